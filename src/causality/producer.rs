@@ -1,0 +1,20 @@
+//! What points-to tells the causality graph: whose future a read or an await may get.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use crate::model::StepId;
+
+/// Calls of an unfolding, named as seen from one of its steps. Where an unfolding has no such call, the step does
+/// not get its future there.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Producer {
+    /// The most recent call before this step that was made by one of these call steps (sorted).
+    Latest(Vec<StepId>),
+    /// Any call that this call step made before this step.
+    Earlier(StepId),
+    /// The one call of a step that is in no repeat and stands later in the text.
+    Later(StepId),
+}
+
+/// The possible producers for each `reads` and `awaits` step. A step without any gives no edge.
+pub type Producers = BTreeMap<StepId, BTreeSet<Producer>>;

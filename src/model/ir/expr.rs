@@ -1,0 +1,176 @@
+//! Pure expressions, and the formulas of protocols.
+
+use dashu::integer::IBig;
+
+use super::{ConstructorId, FieldId, FunctionId, InterfaceId, LocalId, Name, ObjectId, RoleId, Type};
+use crate::source::Span;
+
+#[derive(Clone, Debug)]
+pub struct Expr {
+    pub kind: ExprKind,
+    pub ty: Type,
+    pub span: Span,
+}
+
+#[derive(Clone, Debug)]
+pub enum ExprKind {
+    Unit,
+    Bool(bool),
+    Int(IBig),
+    Float(f64),
+    String(Name),
+    Null,
+    /// A variable of the enclosing body or function; in a formula, one that the formula itself binds.
+    Local(LocalId),
+    /// What only a process or a protocol step can supply.
+    State(State),
+    Not(Box<Expr>),
+    Negate(Box<Expr>),
+    Binary(Operator, Box<Expr>, Box<Expr>),
+    /// Accessors such as `head` are functions too, whose body is a `case`.
+    Apply {
+        function: FunctionId,
+        type_arguments: Vec<Type>,
+        arguments: Vec<Expr>,
+    },
+    Construct(ConstructorId, Vec<Expr>),
+    /// A `List` of these elements, flat so that a long literal is no deep tree.
+    List(Vec<Expr>),
+    When(Box<Expr>, Box<Expr>, Box<Expr>),
+    Case(Box<Expr>, Vec<(Pattern, Expr)>),
+    Let(LocalId, Box<Expr>, Box<Expr>),
+    Implements(Box<Expr>, InterfaceId),
+    /// The object if it implements the interface, else `null`.
+    Cast(Box<Expr>, InterfaceId),
+    /// Formulas only: the value in the heap at the start of the process.
+    Old(Box<Expr>),
+    /// Formulas only.
+    Quantified {
+        quantifier: Quantifier,
+        variable: LocalId,
+        ty: Type,
+        body: Box<Expr>,
+    },
+}
+
+#[derive(Clone, Debug)]
+pub enum State {
+    This,
+    Destiny,
+    /// A field of `this`, in code and in its annotations.
+    Field(FieldId),
+    Object(ObjectId),
+    /// Formulas only, like all that follow.
+    Result,
+    /// In a `requires`: the callee's n-th parameter.
+    Argument(usize),
+    Role(RoleId),
+    RoleField(RoleId, FieldId),
+    /// The future of the latest call step before this one that has this `as` name.
+    NamedFuture(Name),
+    /// A variable of the role's running process, by name, since the method can differ between unfoldings. See
+    /// `Body::variable`. It is looked up in the process's own method, never in a `this.m()` helper. In an `ensures`
+    /// only parameters count, with their values at the start. Where there is none, it is `otherwise`; without that
+    /// the formula does not hold.
+    Variable {
+        role: RoleId,
+        name: Name,
+        otherwise: Option<Box<Expr>>,
+    },
+    /// In annotations: `hasRole(e, "name")`, with the role's index in `Contract::roles`.
+    HasRole(Box<Expr>, usize),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Operator {
+    /// On numbers and on strings.
+    Add,
+    Subtract,
+    Multiply,
+    Divide,
+    Remainder,
+    Equal,
+    NotEqual,
+    /// The four comparisons take any type, as in ABS.
+    Less,
+    LessOrEqual,
+    Greater,
+    GreaterOrEqual,
+    And,
+    Or,
+    Implies,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Quantifier {
+    Exists,
+    Forall,
+}
+
+#[derive(Clone, Debug)]
+pub enum Pattern {
+    Wildcard,
+    Bind(LocalId),
+    /// A literal, or a variable or field that was already bound.
+    Equals(Expr),
+    Construct(ConstructorId, Vec<Pattern>),
+}
+
+impl Expr {
+    /// The operands of the outermost `&&`s, in order.
+    pub fn conjuncts(&self) -> Vec<&Expr> {
+        let (mut found, mut pending) = (Vec::new(), vec![self]);
+        while let Some(expr) = pending.pop() {
+            match &expr.kind {
+                ExprKind::Binary(Operator::And, left, right) => pending.extend([&**right, &**left]),
+                _ => found.push(expr),
+            }
+        }
+        found
+    }
+
+    /// Visits this expression and all inside it, parents first.
+    pub fn walk<'a>(&'a self, visit: &mut impl FnMut(&'a Expr)) {
+        visit(self);
+        match &self.kind {
+            ExprKind::Not(inner)
+            | ExprKind::Negate(inner)
+            | ExprKind::Implements(inner, _)
+            | ExprKind::Cast(inner, _)
+            | ExprKind::Old(inner)
+            | ExprKind::Quantified { body: inner, .. }
+            | ExprKind::State(State::Variable { otherwise: Some(inner), .. } | State::HasRole(inner, _)) => {
+                inner.walk(visit)
+            }
+            ExprKind::Binary(_, first, second) | ExprKind::Let(_, first, second) => {
+                first.walk(visit);
+                second.walk(visit);
+            }
+            ExprKind::Apply { arguments, .. } | ExprKind::Construct(_, arguments) | ExprKind::List(arguments) => {
+                arguments.iter().for_each(|argument| argument.walk(visit))
+            }
+            ExprKind::When(condition, then, otherwise) => {
+                [condition, then, otherwise].into_iter().for_each(|part| part.walk(visit))
+            }
+            ExprKind::Case(subject, branches) => {
+                subject.walk(visit);
+                for (pattern, value) in branches {
+                    pattern.walk(visit);
+                    value.walk(visit);
+                }
+            }
+            _ => {}
+        }
+    }
+}
+
+impl Pattern {
+    /// Visits the expressions that the pattern compares with.
+    pub fn walk<'a>(&'a self, visit: &mut impl FnMut(&'a Expr)) {
+        match self {
+            Pattern::Equals(expr) => expr.walk(visit),
+            Pattern::Construct(_, parts) => parts.iter().for_each(|part| part.walk(visit)),
+            Pattern::Wildcard | Pattern::Bind(_) => {}
+        }
+    }
+}

@@ -1,0 +1,123 @@
+//! The declarations of a whole model, with the standard library's.
+
+use super::*;
+use crate::ids::Table;
+use crate::source::Span;
+
+#[derive(Clone, Debug, Default)]
+pub struct Program {
+    pub data_types: Table<DataId, DataType>,
+    pub constructors: Table<ConstructorId, Constructor>,
+    pub functions: Table<FunctionId, Function>,
+    pub interfaces: Table<InterfaceId, Interface>,
+    pub classes: Table<ClassId, Class>,
+    pub methods: Table<MethodId, Method>,
+    pub objects: Table<ObjectId, Object>,
+    /// The main block, as a method named `main` that has no class.
+    pub main: Option<MethodId>,
+    pub protocols: Vec<Protocol>,
+    pub library: Library,
+}
+
+/// What the other layers must be able to name in the standard library.
+#[derive(Clone, Debug, Default)]
+pub struct Library {
+    pub list: DataId,
+    pub nil: ConstructorId,
+    pub cons: ConstructorId,
+    /// The data type that has every `exception` as a constructor.
+    pub exception: DataId,
+}
+
+#[derive(Clone, Debug)]
+pub struct DataType {
+    pub name: Name,
+    pub type_parameters: Vec<Name>,
+    pub constructors: Vec<ConstructorId>,
+    pub span: Span,
+}
+
+#[derive(Clone, Debug)]
+pub struct Constructor {
+    pub name: Name,
+    pub data_type: DataId,
+    pub arguments: Vec<Type>,
+    pub span: Span,
+}
+
+#[derive(Clone, Debug)]
+pub struct Function {
+    pub name: Name,
+    /// Declared by the standard library, so that its name tells what it does.
+    pub in_library: bool,
+    pub type_parameters: Vec<Name>,
+    /// The first `arity` are the parameters.
+    pub locals: Table<LocalId, Local>,
+    pub arity: usize,
+    pub result: Type,
+    /// `None` for `builtin`: in the library it goes by its name, elsewhere it is foreign.
+    pub body: Option<Expr>,
+    pub span: Span,
+}
+
+#[derive(Clone, Debug)]
+pub struct Interface {
+    pub name: Name,
+    /// Itself and all that it extends, directly or not.
+    pub supertypes: Vec<InterfaceId>,
+    pub span: Span,
+}
+
+#[derive(Clone, Debug)]
+pub struct Class {
+    pub name: Name,
+    pub in_library: bool,
+    /// All that it implements, directly or not.
+    pub interfaces: Vec<InterfaceId>,
+    /// The first `arity` are the class parameters.
+    pub fields: Table<FieldId, Field>,
+    pub arity: usize,
+    /// Assigns each field that is no parameter, in order, and then runs the init block.
+    pub init: Body,
+    /// The `recover` block, whose variables are among those of `init`.
+    pub recover: Vec<(Pattern, Vec<Stmt>)>,
+    pub methods: Vec<MethodId>,
+    /// `Unit run()`, which creating an instance calls. An `object` has none: its `run` is an ordinary method.
+    pub run: Option<MethodId>,
+    pub contract: Contract,
+    pub span: Span,
+}
+
+#[derive(Clone, Debug)]
+pub struct Field {
+    pub name: Name,
+    pub ty: Type,
+    pub span: Span,
+}
+
+#[derive(Clone, Debug)]
+pub struct Method {
+    pub name: Name,
+    pub class: Option<ClassId>,
+    /// The first `arity` locals of the body are the parameters.
+    pub arity: usize,
+    pub result: Type,
+    pub body: Body,
+    /// A `[Spec: Local("...")]` annotation.
+    pub local_type: Option<AnnotatedType>,
+    /// The name in the declaration.
+    pub span: Span,
+}
+
+/// An `object`: the one instance of its class, in a cog of its own, made before the main block starts.
+#[derive(Clone, Debug)]
+pub struct Object {
+    pub name: Name,
+    pub class: ClassId,
+}
+
+impl Program {
+    pub fn method_named(&self, class: ClassId, name: &str) -> Option<MethodId> {
+        self.classes[class].methods.iter().copied().find(|&method| &*self.methods[method].name == name)
+    }
+}

@@ -1,0 +1,1 @@
+//! Symbolic execution of each process against its type.

@@ -1,0 +1,1 @@
+//! Diagnostics and diagrams as people and programs read them.

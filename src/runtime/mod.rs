@@ -1,0 +1,1 @@
+//! The dynamic side: interpreter, monitor and explorer. It uses nothing from the static side.

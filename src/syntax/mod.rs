@@ -1,0 +1,1 @@
+//! Text to a tree with spans: always a tree, with its errors.
