@@ -64,6 +64,16 @@ pub enum Severity {
     Warning,
 }
 
+impl Severity {
+    /// The name that messages and JSON show.
+    pub fn name(self) -> &'static str {
+        match self {
+            Severity::Error => "error",
+            Severity::Warning => "warning",
+        }
+    }
+}
+
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Label {
     pub span: Span,

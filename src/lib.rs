@@ -1,7 +1,12 @@
 //! Absolve proves that an ABS program follows its protocol, or shows a run that goes wrong.
 
+#![warn(missing_docs)]
+
 mod causality;
+mod cli;
 mod diagnostic;
+mod facade;
+mod files;
 mod ids;
 mod model;
 mod proof;
@@ -11,3 +16,9 @@ mod runtime;
 mod smt;
 mod source;
 mod syntax;
+
+#[doc(hidden)]
+pub use cli::main as command_line;
+pub use diagnostic::{Code, Severity};
+pub use facade::Source;
+pub use report::{Finding, Location, Report, Verdict};

@@ -1,1 +1,16 @@
 //! Diagnostics and diagrams as people and programs read them.
+
+mod answer;
+mod excerpt;
+mod explanation;
+pub mod json;
+pub mod printable;
+pub mod sarif;
+pub mod text;
+pub mod uri;
+mod verdict;
+
+pub use answer::{Finding, Location, Report};
+pub(crate) use answer::{RunEvent, WrongRun};
+pub use explanation::explanation;
+pub use verdict::Verdict;

@@ -1,0 +1,77 @@
+//! Standard output and standard error, in the format that was asked for.
+
+use std::io::{self, IsTerminal, Write};
+use std::process::ExitCode;
+
+use anstream::{AutoStream, ColorChoice};
+use clap::ValueEnum;
+
+use crate::files::reason;
+use crate::report::printable::{printable, printable_json};
+use crate::report::{Report, Verdict, json, sarif, text};
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, ValueEnum)]
+pub enum Format {
+    /// For people
+    #[default]
+    Text,
+    /// One object on standard output, whatever the verdict
+    Json,
+    /// A SARIF 2.1.0 log, for code scanning
+    Sarif,
+}
+
+/// What a command is run for, which is what its standard output holds in text mode.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Purpose {
+    /// The messages and the verdict.
+    Verdict,
+    /// A text of its own. Messages go to standard error, and `ok` goes without saying.
+    Product,
+    /// What the model prints. Messages and the verdict go to standard error.
+    ModelOutput,
+}
+
+pub fn show(report: &Report, format: Format, purpose: Purpose) -> ExitCode {
+    let (out, err) = match (format, purpose) {
+        (Format::Json, _) => (printable_json(&format!("{:#}\n", json::render(report))), String::new()),
+        (Format::Sarif, _) => (printable_json(&format!("{:#}\n", sarif::render(report))), String::new()),
+        (Format::Text, Purpose::Verdict) if report.verdict != Verdict::Error => {
+            (text::render(report, has_colour(&io::stdout())), String::new())
+        }
+        (Format::Text, _) => {
+            let is_silent = purpose == Purpose::Product && report.verdict == Verdict::Ok;
+            let messages = if is_silent { text::diagnostics } else { text::render };
+            (printable(&report.product).into_owned(), messages(report, has_colour(&io::stderr())))
+        }
+    };
+    let printed = print(&out);
+    complain(&err);
+    match printed {
+        // A reader such as `head` has seen what it wanted.
+        Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
+            complain(&format!("error: cannot write to standard output: {}\n", reason(&error)));
+            Verdict::Error.exit_code().into()
+        }
+        _ => report.verdict.exit_code().into(),
+    }
+}
+
+/// Passes on what a model prints: exactly for a file or a pipe, and made harmless for a terminal.
+pub fn print_model_output(text: &str) -> io::Result<()> {
+    if io::stdout().is_terminal() { print(&printable(text)) } else { print(text) }
+}
+
+fn print(text: &str) -> io::Result<()> {
+    let mut stdout = io::stdout().lock();
+    stdout.write_all(text.as_bytes()).and_then(|()| stdout.flush())
+}
+
+pub fn complain(text: &str) {
+    // There is nowhere left to say that this failed.
+    let _ = io::stderr().write_all(text.as_bytes());
+}
+
+fn has_colour(stream: &impl anstream::stream::RawStream) -> bool {
+    AutoStream::choice(stream) != ColorChoice::Never
+}

@@ -1,0 +1,85 @@
+//! The command line: one file for each command, which turns its arguments into a call of the facade.
+
+mod completions;
+mod console;
+mod explain;
+mod options;
+mod output_file;
+
+use std::ffi::OsString;
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand, ValueEnum};
+
+use crate::diagnostic::{Code, Diagnostic};
+use crate::facade::{capture_panic_sites, guarded};
+use crate::report::Report;
+use crate::report::printable::printable;
+use console::{Format, Purpose};
+use options::FormatOption;
+
+/// Proves that an ABS program follows its protocol, or shows a run that goes wrong
+#[derive(Parser)]
+#[command(name = "absolve", version)]
+#[command(after_help = "Exit codes: 0 verified or ok, 1 violated or unproven, 2 invalid or unsupported, 3 error")]
+struct Arguments {
+    #[command(subcommand)]
+    command: Commands,
+}
+
+#[derive(Subcommand)]
+enum Commands {
+    /// Say what a diagnostic code means, with a wrong and a mended example
+    Explain(explain::Explain),
+    /// Print a completion script for a shell
+    Completions(completions::Completions),
+}
+
+/// A report, or the error that came before there could be one.
+type Answer = Result<Report, Diagnostic>;
+
+trait Command: Sync {
+    fn presentation(&self) -> (Format, Purpose);
+    fn execute(&self) -> Answer;
+}
+
+pub fn main() -> ExitCode {
+    capture_panic_sites();
+    let words: Vec<OsString> = std::env::args_os().collect();
+    let arguments = match Arguments::try_parse_from(&words) {
+        Ok(arguments) => arguments,
+        Err(error) => return refuse(&error, &words),
+    };
+    let command: &dyn Command = match &arguments.command {
+        Commands::Explain(command) => command,
+        Commands::Completions(command) => command,
+    };
+    let (format, purpose) = command.presentation();
+    let show = |answer: Answer| console::show(&answer.unwrap_or_else(Report::from), format, purpose);
+    guarded(|| show(command.execute())).unwrap_or_else(|bug| show(Err(bug)))
+}
+
+/// Answers `--help`, `--version` and a command line that does not parse.
+fn refuse(error: &clap::Error, words: &[OsString]) -> ExitCode {
+    let text = error.to_string();
+    match format_asked_for(words) {
+        Some(format @ (Format::Json | Format::Sarif)) if error.use_stderr() => {
+            let message = text.split("\n\n").next().unwrap_or_default().trim_start_matches("error: ");
+            let message = message.split_whitespace().collect::<Vec<_>>().join(" ");
+            let error = Diagnostic::error(Code::Usage, message).help("`absolve --help` lists commands and options");
+            return console::show(&error.into(), format, Purpose::Verdict);
+        }
+        _ if words.iter().any(|word| word.to_str().is_some_and(|word| printable(word) != word)) => {
+            console::complain(&printable(&text))
+        }
+        _ => drop(error.print()),
+    }
+    ExitCode::from(if error.use_stderr() { 2 } else { 0 })
+}
+
+fn format_asked_for(words: &[OsString]) -> Option<Format> {
+    words.windows(2).find_map(|pair| {
+        let word = pair[1].to_str()?;
+        Format::from_str(if pair[0] == "--format" { word } else { word.strip_prefix("--format=")? }, false).ok()
+    })
+}

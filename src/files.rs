@@ -1,0 +1,105 @@
+//! Finds and reads the files of a model, for the command line and the language server.
+
+#![expect(clippy::disallowed_methods, reason = "the shells' way to the file system")]
+
+use std::collections::HashSet;
+use std::fs::{self, File};
+use std::io::{self, Read};
+use std::os::unix::fs::MetadataExt;
+use std::path::{Path, PathBuf};
+
+use crate::Source;
+use crate::diagnostic::{Code, Diagnostic};
+
+/// Bounds the memory that an endless or mistaken input, such as a disk image, can take.
+const LARGEST_FILE: u64 = 64 << 20;
+
+/// What tells one file from another, whatever links lead to it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Identity(u64, u64);
+
+impl Identity {
+    pub fn of(metadata: &fs::Metadata) -> Identity {
+        Identity(metadata.dev(), metadata.ino())
+    }
+}
+
+pub fn has_model_extension(path: &Path) -> bool {
+    path.extension().is_some_and(|found| ["abs", "async", "protocol"].iter().any(|own| found.eq_ignore_ascii_case(own)))
+}
+
+/// The given files and the model files in the given folders, each once, in an order that only their names decide.
+pub fn find(paths: &[PathBuf]) -> Result<Vec<PathBuf>, Diagnostic> {
+    let (mut found, mut seen) = (Vec::new(), HashSet::new());
+    let mut pending: Vec<PathBuf> = paths.iter().rev().cloned().collect();
+    while let Some(path) = pending.pop() {
+        let metadata = fs::metadata(&path).map_err(|error| unreadable(&path, &error))?;
+        if !seen.insert(Identity::of(&metadata)) {
+            continue;
+        }
+        if metadata.is_dir() {
+            pending.extend(entries(&path).map_err(|error| unreadable(&path, &error))?.into_iter().rev());
+        } else {
+            found.push(path);
+        }
+    }
+    if found.is_empty() {
+        let folders: Vec<_> = paths.iter().map(|path| format!("`{}`", path.display())).collect();
+        let error = Diagnostic::error(Code::Usage, format!("there is no model in {}", folders.join(", ")));
+        return Err(error.help("a folder is searched for files that end in `.abs`, `.async` or `.protocol`"));
+    }
+    Ok(found)
+}
+
+/// A folder's model files and subfolders, sorted. Hidden ones are editors' locks, backups and tools' state.
+pub fn entries(folder: &Path) -> io::Result<Vec<PathBuf>> {
+    let mut entries = Vec::new();
+    for entry in fs::read_dir(folder)? {
+        let entry = entry?;
+        let path = entry.path();
+        // A broken link is kept, so that a part of the model cannot go missing unseen. A pipe would block.
+        let is_model = has_model_extension(&path) && (path.is_file() || !path.exists());
+        if !entry.file_name().as_encoded_bytes().starts_with(b".") && (is_model || path.is_dir()) {
+            entries.push(path);
+        }
+    }
+    entries.sort();
+    Ok(entries)
+}
+
+pub fn read(path: &Path) -> Result<Source, Diagnostic> {
+    let mut bytes = Vec::new();
+    let size = open(path)?.take(LARGEST_FILE + 1).read_to_end(&mut bytes).map_err(|error| unreadable(path, &error))?;
+    if size as u64 > LARGEST_FILE {
+        let message = format!("`{}` is larger than {} MiB", path.display(), LARGEST_FILE >> 20);
+        return Err(Diagnostic::error(Code::Limit, message).help("check that this is the file that you meant"));
+    }
+    Ok(Source::new(path.to_string_lossy(), bytes))
+}
+
+pub fn open(path: &Path) -> Result<File, Diagnostic> {
+    File::open(path).map_err(|error| unreadable(path, &error))
+}
+
+fn unreadable(path: &Path, error: &io::Error) -> Diagnostic {
+    let message = format!("cannot read `{}`: {}", path.display(), reason(error));
+    let helps = lookalike(path).filter(|_| error.kind() == io::ErrorKind::NotFound);
+    let helps = helps.map(|other| format!("did you mean `{}`?", other.display())).into_iter().collect();
+    Diagnostic { helps, ..Diagnostic::error(Code::Environment, message) }
+}
+
+/// The system's words for an error, without its number.
+pub fn reason(error: &io::Error) -> String {
+    error.to_string().split(" (os error").next().unwrap_or_default().to_lowercase()
+}
+
+pub fn folder_of(path: &Path) -> &Path {
+    path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
+}
+
+fn lookalike(path: &Path) -> Option<PathBuf> {
+    let wanted = path.file_name()?.to_string_lossy();
+    let names = entries(folder_of(path)).ok()?.into_iter().filter_map(|entry| Some(entry.file_name()?.to_owned()));
+    let distances = names.map(|name| (strsim::damerau_levenshtein(&wanted, &name.to_string_lossy()), name));
+    distances.filter(|(distance, _)| (1..=2).contains(distance)).min().map(|(_, name)| path.with_file_name(name))
+}

@@ -1,0 +1,137 @@
+//! Everything that one command found.
+
+use serde_json::{Map, Value};
+
+use super::Verdict;
+use crate::diagnostic::{Code, Diagnostic, Severity};
+use crate::source::Sources;
+
+/// The answer of a command: a verdict and what led to it. `Display` gives the command line's text, without colour.
+#[derive(Clone, Debug)]
+pub struct Report {
+    pub(crate) verdict: Verdict,
+    /// What follows the verdict on the last line of the text.
+    pub(crate) summary: String,
+    pub(crate) diagnostics: Vec<Diagnostic>,
+    pub(crate) counterexample: Option<WrongRun>,
+    /// What the command was asked to print, such as local types or a diagram.
+    pub(crate) product: String,
+    /// The JSON fields that only this command has.
+    pub(crate) fields: Map<String, Value>,
+    pub(crate) stats: Map<String, Value>,
+    pub(crate) sources: Sources,
+}
+
+/// A run that was executed and went wrong.
+#[derive(Clone, Debug)]
+pub(crate) struct WrongRun {
+    pub schedule: String,
+    /// The command that replays it, up to `--schedule`.
+    pub replay: String,
+    pub events: Vec<RunEvent>,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct RunEvent {
+    pub actor: String,
+    pub action: String,
+    pub json: Value,
+}
+
+/// One error or warning of a [`Report`].
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Finding {
+    /// Its kind.
+    pub code: Code,
+    /// Whether it bears on the verdict.
+    pub severity: Severity,
+    /// Its headline.
+    pub message: String,
+    /// Where it is, if some text is to blame.
+    pub location: Option<Location>,
+}
+
+/// A place in a [`Source`](crate::Source).
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Location {
+    /// The name of the source.
+    pub file: String,
+    /// Counted from 1.
+    pub line: usize,
+    /// Counted from 1, in characters.
+    pub column: usize,
+}
+
+impl Report {
+    pub(crate) fn new(verdict: Verdict, summary: impl Into<String>) -> Report {
+        let (diagnostics, counterexample, product, fields, stats, sources) = Default::default();
+        Report { verdict, summary: summary.into(), diagnostics, counterexample, product, fields, stats, sources }
+    }
+
+    /// The report of a command that these errors kept from doing its work.
+    pub(crate) fn refusal(diagnostics: Vec<Diagnostic>) -> Report {
+        Report::new(Verdict::of_refusal(&diagnostics), "").with_diagnostics(diagnostics)
+    }
+
+    pub(crate) fn with_diagnostics(mut self, diagnostics: impl IntoIterator<Item = Diagnostic>) -> Report {
+        self.diagnostics.extend(diagnostics);
+        self
+    }
+
+    pub(crate) fn with_product(self, product: String) -> Report {
+        Report { product, ..self }
+    }
+
+    pub(crate) fn with_field(mut self, name: &str, value: impl Into<Value>) -> Report {
+        self.fields.insert(name.to_owned(), value.into());
+        self
+    }
+
+    pub(crate) fn with_stat(mut self, name: &str, value: impl Into<Value>) -> Report {
+        self.stats.insert(name.to_owned(), value.into());
+        self
+    }
+
+    /// What the command concluded.
+    pub fn verdict(&self) -> Verdict {
+        self.verdict
+    }
+
+    /// The errors and warnings.
+    pub fn findings(&self) -> Vec<Finding> {
+        let finding = |diagnostic: &Diagnostic| Finding {
+            code: diagnostic.code,
+            severity: diagnostic.severity,
+            message: diagnostic.message.clone(),
+            location: diagnostic.primary.as_ref().map(|label| {
+                let (line, column) = self.sources.line_column(label.span);
+                Location { file: self.sources.files[label.span.file].name.clone(), line, column }
+            }),
+        };
+        self.diagnostics.iter().map(finding).collect()
+    }
+
+    /// The schedule of the wrong run, where the verdict is [`Verdict::Violated`].
+    pub fn schedule(&self) -> Option<&str> {
+        self.counterexample.as_ref().map(|run| run.schedule.as_str())
+    }
+
+    /// The object that `--format json` prints.
+    pub fn to_json(&self) -> String {
+        super::json::render(self).to_string()
+    }
+}
+
+impl From<Diagnostic> for Report {
+    fn from(error: Diagnostic) -> Report {
+        Report::refusal(vec![error])
+    }
+}
+
+impl std::fmt::Display for Report {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        formatter.write_str(&super::text::render(self, false))
+    }
+}

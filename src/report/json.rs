@@ -1,0 +1,59 @@
+//! A report as the one object of `--format json`.
+
+use serde_json::{Map, Value, json};
+
+use super::Report;
+use crate::diagnostic::{Diagnostic, Label};
+use crate::source::{Sources, Span};
+
+const SCHEMA: u32 = 1;
+
+pub fn render(report: &Report) -> Value {
+    let diagnostics: Value = report.diagnostics.iter().map(|found| diagnostic(found, &report.sources)).collect();
+    let counterexample = report.counterexample.as_ref().map(|run| {
+        json!({ "schedule": run.schedule, "events": run.events.iter().map(|event| &event.json).collect::<Vec<_>>() })
+    });
+    let mut object = Map::new();
+    object.insert("schema".into(), SCHEMA.into());
+    object.insert("verdict".into(), report.verdict.name().into());
+    object.insert("diagnostics".into(), diagnostics);
+    object.insert("counterexample".into(), counterexample.into());
+    object.extend(report.fields.clone());
+    object.insert("stats".into(), report.stats.clone().into());
+    object.into()
+}
+
+fn diagnostic(diagnostic: &Diagnostic, sources: &Sources) -> Value {
+    let related = |label: &Label| {
+        let mut object = Map::from_iter([("message".into(), label.text.as_str().into())]);
+        object.extend(place(Some(label.span), sources));
+        object
+    };
+    let primary = diagnostic.primary.as_ref();
+    let mut object = Map::new();
+    object.insert("code".into(), diagnostic.code.name().into());
+    object.insert("severity".into(), diagnostic.severity.name().into());
+    object.insert("message".into(), diagnostic.message.as_str().into());
+    object.extend(place(primary.map(|label| label.span), sources));
+    object.insert("label".into(), primary.map(|label| label.text.as_str()).into());
+    object.insert("related".into(), diagnostic.related.iter().map(related).collect());
+    object.insert("notes".into(), diagnostic.notes.clone().into());
+    object.insert("help".into(), diagnostic.helps.clone().into());
+    object.into()
+}
+
+/// The same fields whether or not there is a place, so that a reader need not test for them.
+fn place(span: Option<Span>, sources: &Sources) -> impl Iterator<Item = (String, Value)> {
+    let (line, column) = span.map(|span| sources.line_column(span)).unzip();
+    let (end_line, end_column) = span.map(|span| sources.line_column(Span { start: span.end, ..span })).unzip();
+    let file = span.map(|span| sources.files[span.file].name.as_str());
+    [
+        ("file", file.into()),
+        ("line", line.into()),
+        ("column", column.into()),
+        ("end_line", end_line.into()),
+        ("end_column", end_column.into()),
+    ]
+    .into_iter()
+    .map(|(name, value)| (name.to_owned(), value))
+}

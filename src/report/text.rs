@@ -1,0 +1,191 @@
+//! A report as text in the manner of rustc.
+
+use annotate_snippets::renderer::{AnsiColor, Style};
+use annotate_snippets::{Group, Level, Renderer};
+
+use super::excerpt::excerpts;
+use super::printable::{abridged, printable};
+use super::{Report, Verdict, WrongRun};
+use crate::diagnostic::Diagnostic;
+use crate::source::Sources;
+
+const MOST_DIAGNOSTICS: usize = 50;
+const LONGEST_MESSAGE: usize = 1200;
+const LONGEST_EVENT: usize = 160;
+/// A long run is shown by its first and its last events.
+const FIRST_EVENTS: usize = 15;
+const LAST_EVENTS: usize = 35;
+
+/// The diagnostics, the wrong run and a last line with the verdict.
+pub fn render(report: &Report, colour: bool) -> String {
+    let mut text = diagnostics(report, colour);
+    if let Some(run) = &report.counterexample {
+        text += &wrong_run(run);
+    }
+    text + &verdict_line(report, colour)
+}
+
+pub fn diagnostics(report: &Report, colour: bool) -> String {
+    let renderer = if colour { Renderer::styled() } else { Renderer::plain() };
+    // Where not all fit, warnings must not crowd out the errors.
+    let mut shown: Vec<_> = report.diagnostics.iter().enumerate().collect();
+    shown.sort_by_key(|(_, diagnostic)| diagnostic.severity);
+    shown.truncate(MOST_DIAGNOSTICS);
+    shown.sort_by_key(|&(position, _)| position);
+    let mut text = String::new();
+    for (_, diagnostic) in &shown {
+        text += &renderer.render(&[group(diagnostic, &report.sources)]);
+        text += "\n\n";
+    }
+    if shown.len() < report.diagnostics.len() {
+        text += &format!("... and {} more, which `--format json` lists\n\n", report.diagnostics.len() - shown.len());
+    }
+    text
+}
+
+/// The message with its notes and help, for readers that show the source themselves.
+pub fn without_source(diagnostic: &Diagnostic) -> String {
+    let label = diagnostic.primary.iter().map(|label| label.text.clone()).filter(|text| !text.is_empty());
+    let notes = diagnostic.notes.iter().map(|note| format!("note: {note}"));
+    let helps = diagnostic.helps.iter().map(|help| format!("help: {help}"));
+    let lines = [diagnostic.message.clone()].into_iter().chain(label).chain(notes).chain(helps);
+    lines.map(|line| abridged(&line, LONGEST_MESSAGE)).collect::<Vec<_>>().join("\n")
+}
+
+/// "1 error", "2 errors".
+pub fn counted(count: usize, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+}
+
+fn group<'a>(diagnostic: &'a Diagnostic, sources: &'a Sources) -> Group<'a> {
+    let level = if diagnostic.is_error() { Level::ERROR } else { Level::WARNING };
+    let footer = |level: Level<'a>, lines: &'a [String]| {
+        lines.iter().map(move |line| level.clone().message(abridged(line, LONGEST_MESSAGE)))
+    };
+    level
+        .primary_title(abridged(&diagnostic.message, LONGEST_MESSAGE))
+        .id(diagnostic.code.name())
+        .elements(excerpts(diagnostic, sources))
+        .elements(footer(Level::NOTE, &diagnostic.notes))
+        .elements(footer(Level::HELP, &diagnostic.helps))
+}
+
+fn wrong_run(run: &WrongRun) -> String {
+    let mut text = if run.schedule.len() > LONGEST_MESSAGE {
+        "a run that goes wrong (`--format json` gives its long schedule):\n".to_owned()
+    } else {
+        let replay = format!("{} --schedule {}", run.replay, shell_word(&run.schedule));
+        format!("a run that goes wrong (replay it with `{}`):\n", printable(&replay))
+    };
+    let skipped = FIRST_EVENTS..run.events.len().saturating_sub(LAST_EVENTS);
+    let is_shown = |index: usize| skipped.len() < 2 || !skipped.contains(&index);
+    let shown = || run.events.iter().enumerate().filter(|&(index, _)| is_shown(index));
+    let one_line = |text: &str| abridged(text, LONGEST_EVENT).replace('\n', "\\n");
+    let digits = run.events.len().to_string().len();
+    let width = shown().map(|(_, event)| one_line(&event.actor).chars().count()).max().unwrap_or(0);
+    for (index, event) in shown() {
+        text += &format!("  {:>digits$}  {:width$}  {}\n", index + 1, one_line(&event.actor), one_line(&event.action));
+        if !is_shown(index + 1) {
+            text += &format!("  {:digits$}  ... {} more events ...\n", "", skipped.len());
+        }
+    }
+    if run.events.is_empty() {
+        text += "  it fails before its first event\n";
+    }
+    text + "\n"
+}
+
+fn verdict_line(report: &Report, colour: bool) -> String {
+    let hue = match report.verdict {
+        Verdict::Verified | Verdict::Ok => AnsiColor::Green,
+        Verdict::Unproven | Verdict::Unsupported => AnsiColor::Yellow,
+        Verdict::Violated | Verdict::Invalid | Verdict::Error => AnsiColor::BrightRed,
+    };
+    let style = if colour { hue.on_default().bold() } else { Style::new() };
+    let errors: Vec<_> = report.diagnostics.iter().filter(|diagnostic| diagnostic.is_error()).collect();
+    let summary = match errors.first() {
+        Some(first) if report.summary.is_empty() => {
+            format!("{}; `absolve explain {}` tells more", counted(errors.len(), "error"), first.code.name())
+        }
+        _ => abridged(&report.summary, LONGEST_MESSAGE),
+    };
+    format!("{style}{}{style:#}: {summary}\n", report.verdict.name())
+}
+
+/// The text as one word of a shell command.
+pub fn shell_word(text: &str) -> String {
+    if !text.is_empty() && text.chars().all(|character| character.is_alphanumeric() || "/._-+:,=@".contains(character))
+    {
+        text.to_owned()
+    } else {
+        format!("'{}'", text.replace('\'', r"'\''"))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::RunEvent;
+    use super::super::printable::is_unprintable;
+    use super::*;
+    use crate::diagnostic::Code;
+    use crate::source::Span;
+
+    fn rendered(text: &str, marks: &[std::ops::Range<usize>]) -> String {
+        let mut sources = Sources::default();
+        let file = sources.add("a.abs".into(), text.into(), false);
+        let span = |range: &std::ops::Range<usize>| Span { file, start: range.start as u32, end: range.end as u32 };
+        let error = Diagnostic::error(Code::Syntax, "wrong").at(span(&marks[0]), "here");
+        let error = marks[1..].iter().fold(error, |error, range| error.also(span(range), "there"));
+        Report { sources, ..Report::from(error) }.to_string()
+    }
+
+    #[test]
+    fn a_huge_line_is_shown_through_windows_with_its_true_column() {
+        let text = rendered(&"(".repeat(1_000_000), &[500_000..900_000, 3..4]);
+        assert!(text.contains("a.abs:1:500001") && text.contains("here") && text.contains("there"), "{text}");
+        assert!(text.len() < 1000, "{text}");
+    }
+
+    #[test]
+    fn a_huge_line_between_two_labels_is_cut() {
+        let text = rendered(&format!("a\n{}\nb", "x".repeat(100_000)), &[100_003..100_004, 0..1]);
+        assert!(text.contains("a.abs:3:1") && text.len() < 1000, "{text}");
+    }
+
+    #[test]
+    fn the_underline_stays_in_place_after_control_characters() {
+        let text = rendered("\u{1b}\u{9b}\u{202e} x", &[7..8, 0..1]);
+        assert!(text.contains("a.abs:1:5") && text.contains("| -   ^ here"), "{text}");
+        assert!(!text.contains(is_unprintable), "{text}");
+    }
+
+    #[test]
+    fn any_span_can_be_shown() {
+        let mut random = fastrand::Rng::with_seed(1);
+        let long = "ü".repeat(150);
+        let pieces = ["a", "\n", "\t", "語", "\u{1b}", "\u{202e}", " ", "e\u{301}", long.as_str()];
+        for _ in 0..500 {
+            let text: String = (0..random.usize(0..20)).map(|_| pieces[random.usize(..pieces.len())]).collect();
+            let mut range = || {
+                let start = random.usize(0..=text.len());
+                start..random.usize(start..=text.len())
+            };
+            let shown = rendered(&text, &[range(), range(), range()]);
+            assert!(shown.contains("here") && !shown.contains(is_unprintable), "{shown}");
+        }
+    }
+
+    #[test]
+    fn a_long_run_keeps_its_start_and_its_end() {
+        let event = |n| RunEvent { actor: "A".into(), action: format!("calls B.m({n})"), json: ().into() };
+        let events = (1..=1000).map(event).collect();
+        let text = wrong_run(&WrongRun { schedule: "0.1".into(), replay: "absolve run a.abs".into(), events });
+        assert!(text.contains("     1  A  calls B.m(1)\n") && text.contains("  1000  A  calls B.m(1000)\n"), "{text}");
+        assert!(text.contains("... 950 more events ...") && text.lines().count() == 53, "{text}");
+    }
+
+    #[test]
+    fn words_are_quoted_for_the_shell_only_where_needed() {
+        assert_eq!(["a/tür.abs", "it's here", ""].map(shell_word), ["a/tür.abs", r"'it'\''s here'", "''"]);
+    }
+}
