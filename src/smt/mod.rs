@@ -1,1 +1,21 @@
-//! Terms, their SMT-LIB text and the solver process.
+//! Terms, their SMT-LIB text and the solver process. Nothing here knows ABS.
+
+mod arithmetic;
+mod boolean;
+mod datatype;
+mod failure;
+mod host;
+mod locate;
+mod process;
+mod query;
+mod reply;
+mod session;
+mod solver;
+mod term;
+mod text;
+mod traversal;
+
+pub use failure::SolverFailure;
+pub use host::host_library_if_asked;
+pub use solver::{Satisfiability, Solver, SolverOptions};
+pub use term::{Func, Op, Sort, Term, Terms, Variant};

@@ -1,0 +1,103 @@
+//! A child process that is spoken to in lines, never blocks its caller, and does not outlive it.
+
+use std::io::{self, BufRead, BufReader, Read, Write};
+use std::process::{Child, Command, Stdio};
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
+use std::thread;
+use std::time::{Duration, Instant};
+
+/// Longer lines are cut into pieces, so that endless output cannot fill the memory.
+const MAX_LINE: u64 = 1 << 20;
+
+/// How often a waiting caller looks at its cancel flag.
+const CANCEL_POLL: Duration = Duration::from_millis(2);
+
+pub struct Process {
+    child: Child,
+    guard: Option<Child>,
+    requests: Sender<String>,
+    lines: Receiver<String>,
+}
+
+/// Why no line came.
+pub enum Silence {
+    TimedOut,
+    Cancelled,
+    Ended,
+}
+
+impl Process {
+    pub fn start(mut command: Command) -> io::Result<Process> {
+        let mut guard = start_guard(&mut command);
+        let spawned = command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::null()).spawn();
+        let mut child = spawned.inspect_err(|_| release(&mut guard))?;
+        let pipes = child.stdin.take().zip(child.stdout.take());
+        let (requests, pending) = mpsc::channel::<String>();
+        let (heard, lines) = mpsc::sync_channel(16);
+        let process = Process { child, guard, requests, lines };
+        let (mut input, output) = pipes.ok_or(io::ErrorKind::BrokenPipe)?;
+        // Writing blocks if the child stops reading, so it has a thread of its own, as reading does.
+        thread::Builder::new().spawn(move || pending.iter().try_for_each(|text| input.write_all(text.as_bytes())))?;
+        thread::Builder::new().spawn(move || {
+            let (mut output, mut line) = (BufReader::new(output), Vec::new());
+            while output.by_ref().take(MAX_LINE).read_until(b'\n', &mut line).is_ok_and(|length| length > 0)
+                && heard.send(String::from_utf8_lossy(&line).trim_end().to_string()).is_ok()
+            {
+                line.clear();
+            }
+        })?;
+        Ok(process)
+    }
+
+    /// If the child is gone, the next `line` says so.
+    pub fn send(&self, text: String) {
+        let _ = self.requests.send(text);
+    }
+
+    pub fn line(&self, deadline: Instant, cancel: Option<&AtomicBool>) -> Result<String, Silence> {
+        loop {
+            if cancel.is_some_and(|flag| flag.load(Ordering::Relaxed)) {
+                return Err(Silence::Cancelled);
+            }
+            let left = deadline.checked_duration_since(Instant::now()).ok_or(Silence::TimedOut)?;
+            match self.lines.recv_timeout(if cancel.is_some() { left.min(CANCEL_POLL) } else { left }) {
+                Ok(line) => return Ok(line),
+                Err(RecvTimeoutError::Disconnected) => return Err(Silence::Ended),
+                Err(RecvTimeoutError::Timeout) => {}
+            }
+        }
+    }
+}
+
+impl Drop for Process {
+    fn drop(&mut self) {
+        let _ = self.child.kill();
+        release(&mut self.guard);
+        let _ = self.child.wait();
+    }
+}
+
+/// Starts a shell that leads the command's process group and kills that group when its input closes. The input closes
+/// however this process ends, SIGKILL included, and the group holds whatever a wrapper script has started too.
+#[cfg(unix)]
+fn start_guard(guarded: &mut Command) -> Option<Child> {
+    use std::os::unix::process::CommandExt;
+    let mut shell = Command::new("/bin/sh");
+    shell.args(["-c", "read -r line; kill -s KILL 0"]).env_clear().process_group(0);
+    let guard = shell.stdin(Stdio::piped()).stdout(Stdio::null()).stderr(Stdio::null()).spawn().ok()?;
+    guarded.process_group(guard.id() as i32);
+    Some(guard)
+}
+
+#[cfg(not(unix))]
+fn start_guard(_: &mut Command) -> Option<Child> {
+    None
+}
+
+/// Lets the guard do its work: waiting closes its input.
+fn release(guard: &mut Option<Child>) {
+    if let Some(mut guard) = guard.take() {
+        let _ = guard.wait();
+    }
+}

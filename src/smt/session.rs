@@ -1,0 +1,149 @@
+//! The dialogue with one solver process.
+
+use std::path::{Path, PathBuf};
+use std::sync::atomic::AtomicBool;
+use std::time::{Duration, Instant};
+
+use rustc_hash::FxHashSet;
+
+use super::locate::{Launch, locate};
+use super::process::{Process, Silence};
+use super::query::Query;
+use super::{Satisfiability, SolverFailure, host};
+
+const OLDEST_VERSION: [u32; 3] = [4, 8, 12];
+
+const MAX_REPLY_BYTES: usize = 16 << 20;
+
+/// The empty query makes Z3 set itself up while the caller is still busy, and exposes a program that always says
+/// `unsat`.
+const GREETING: &str = "(get-info :version)\n(set-option :memory_max_size 2048)\n(push 1)\n(check-sat)\n(pop 1)\n";
+
+pub struct Session {
+    process: Process,
+    name: PathBuf,
+    requests: u64,
+    greeted: bool,
+    declared_sorts: FxHashSet<String>,
+}
+
+/// Why a session is over.
+pub enum Fault {
+    TimedOut,
+    /// It died, or ran out of memory.
+    Crashed,
+    Fatal(SolverFailure),
+}
+
+#[derive(Clone, Copy)]
+pub struct Patience<'a> {
+    pub limit: Duration,
+    pub cancel: Option<&'a AtomicBool>,
+}
+
+impl Session {
+    /// Does not wait for the solver.
+    pub fn start(named: Option<&Path>) -> Result<Session, SolverFailure> {
+        let Launch { command, name } = locate(named)?;
+        let process = Process::start(command)
+            .map_err(|error| SolverFailure::CannotStart { solver: name.clone(), cause: error.to_string() })?;
+        let mut session = Session { process, name, requests: 0, greeted: false, declared_sorts: FxHashSet::default() };
+        session.send(GREETING.into());
+        Ok(session)
+    }
+
+    /// Waits for the answer to the greeting, once.
+    pub fn await_greeting(&mut self, patience: Patience) -> Result<(), SolverFailure> {
+        if std::mem::replace(&mut self.greeted, true) {
+            return Ok(());
+        }
+        let reply = self.reply(patience, |line| version_in(line).is_some()).map_err(|fault| match fault {
+            Fault::TimedOut => self.broken(format!("did not answer within {:?} of its start", patience.limit)),
+            Fault::Crashed => self.broken("ended without an answer".into()),
+            Fault::Fatal(failure) => failure,
+        })?;
+        let version = reply.first().and_then(|line| version_in(line)).unwrap_or_default();
+        let numbers = version.split(|it: char| !it.is_ascii_digit()).map_while(|part| part.parse::<u32>().ok());
+        if numbers.lt(OLDEST_VERSION) {
+            return Err(SolverFailure::TooOld { solver: self.name.clone(), version: version.escape_debug().collect() });
+        }
+        if reply[1..] == ["sat"] { Ok(()) } else { Err(self.nonsense(&reply[1..].join(" "))) }
+    }
+
+    /// The answer, and after `sat` the reply that holds the wanted values.
+    pub fn check(
+        &mut self,
+        query: &Query,
+        command: &str,
+        patience: Patience,
+    ) -> Result<(Satisfiability, String), Fault> {
+        let sorts = if self.declared_sorts.insert(query.sorts.clone()) { &query.sorts } else { "" };
+        let pop = if query.wanted.is_empty() { "(pop 1)\n" } else { "" };
+        self.send(format!("{sorts}(push 1)\n{}{command}\n{pop}", query.assertions));
+        let reply = self.reply(patience, |line| ["sat", "unsat", "unknown"].contains(&line))?;
+        // Z3 skips a command that it cannot read and answers all the same, so nothing else may be in the reply.
+        let answer = match &reply[..] {
+            [word] if word == "sat" => Satisfiability::Satisfiable,
+            [word] if word == "unsat" => Satisfiability::Unsatisfiable,
+            [_] => Satisfiability::Unknown("the solver could not decide it".into()),
+            _ => return Err(self.complaint(&reply.join(" "))),
+        };
+        let mut values = String::new();
+        if pop.is_empty() {
+            let is_sat = answer == Satisfiability::Satisfiable;
+            self.send(if is_sat { format!("(get-value ({}))\n(pop 1)\n", query.wanted) } else { "(pop 1)\n".into() });
+            values = self.reply(patience, |line| line.starts_with("(("))?.join("\n");
+        }
+        Ok((answer, values))
+    }
+
+    /// A numbered echo ends each request, so that no answer can be taken for that of another.
+    fn send(&mut self, mut commands: String) {
+        self.requests += 1;
+        commands.push_str(&format!("(echo \"end {}\")\n", self.requests));
+        self.process.send(commands);
+    }
+
+    /// The lines up to the echo. The first is judged at once, since a broken solver may never echo.
+    fn reply(&self, patience: Patience, may_start_with: impl Fn(&str) -> bool) -> Result<Vec<String>, Fault> {
+        let (end, deadline) = (format!("end {}", self.requests), Instant::now() + patience.limit);
+        let (mut lines, mut bytes) = (Vec::new(), 0);
+        loop {
+            let line = self.process.line(deadline, patience.cancel).map_err(|silence| match silence {
+                Silence::TimedOut => Fault::TimedOut,
+                Silence::Ended => Fault::Crashed,
+                Silence::Cancelled => Fault::Fatal(SolverFailure::Cancelled),
+            })?;
+            // The standard echoes the quotes, and Z3 does not.
+            if line.trim_matches('"') == end {
+                return Ok(lines);
+            }
+            bytes += line.len() + size_of::<String>();
+            if lines.is_empty() && !may_start_with(&line) || line.starts_with("(error") || bytes > MAX_REPLY_BYTES {
+                return Err(self.complaint(&line));
+            }
+            lines.push(line);
+        }
+    }
+
+    fn complaint(&self, reply: &str) -> Fault {
+        match reply {
+            host::NO_LIBRARY => Fault::Fatal(SolverFailure::Missing),
+            _ if reply.starts_with("(error") && reply.contains("memory") => Fault::Crashed,
+            _ => Fault::Fatal(self.nonsense(reply)),
+        }
+    }
+
+    fn nonsense(&self, reply: &str) -> SolverFailure {
+        let excerpt: String = reply.chars().take(200).map(|it| if it.is_control() { '\u{FFFD}' } else { it }).collect();
+        self.broken(format!("gave a reply that makes no sense here: `{excerpt}`"))
+    }
+
+    pub fn broken(&self, behaviour: String) -> SolverFailure {
+        SolverFailure::Broken { solver: self.name.clone(), behaviour }
+    }
+}
+
+fn version_in(line: &str) -> Option<&str> {
+    line.strip_prefix("(:version \"")?.strip_suffix("\")")
+}
