@@ -1,0 +1,40 @@
+// The extension's highlighting, through the tokenizer that VS Code itself uses.
+import assert from "node:assert/strict";
+import { readFileSync } from "node:fs";
+import { createRequire } from "node:module";
+import { test } from "node:test";
+import oniguruma from "vscode-oniguruma";
+import textmate from "vscode-textmate";
+
+const path = "editors/vscode/syntaxes/abs.tmLanguage.json";
+await oniguruma.loadWASM(readFileSync(createRequire(import.meta.url).resolve("vscode-oniguruma/release/onig.wasm")));
+const registry = new textmate.Registry({
+  onigLib: Promise.resolve(oniguruma),
+  loadGrammar: async () => textmate.parseRawGrammar(readFileSync(path, "utf8"), path),
+});
+const grammar = await registry.loadGrammar("source.abs");
+
+/**
+ * The innermost scope at each occurrence of a word.
+ * @param {string} line
+ * @param {string} word
+ */
+function scopes(line, word) {
+  const tokens = grammar?.tokenizeLine(line, textmate.INITIAL).tokens ?? [];
+  const at = (/** @type {number} */ index) => tokens.find((token) => token.endIndex > index)?.scopes.at(-1);
+  return [...line.matchAll(new RegExp(word, "g"))].map((match) => at(match.index));
+}
+
+test("a protocol's words are keywords only inside it", () => {
+  const line = "protocol P { repeat { A -> B.m; } A reads f; } { Int reads = 1; }";
+  assert.deepEqual(scopes(line, "reads"), ["keyword.control.protocol.abs", "source.abs"]);
+  assert.deepEqual(scopes(line, "m;"), ["entity.name.function.abs"]);
+});
+
+test("comments and strings hide keywords", () => {
+  assert.deepEqual(scopes('await f?; "await"; // await', "await"), [
+    "keyword.control.abs",
+    "string.quoted.double.abs",
+    "comment.line.double-slash.abs",
+  ]);
+});
