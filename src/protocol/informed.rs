@@ -1,0 +1,181 @@
+//! `uninformed-role`: a process that has read nothing cannot react to another role's choice.
+//!
+//! The proof makes such a process follow every branch anyway. This check only refuses early what no program could
+//! satisfy, so in doubt it accepts.
+
+use rustc_hash::FxHashSet;
+
+use super::GlobalType;
+use super::involvement::Involvement;
+use crate::diagnostic::{Code, Diagnostic};
+use crate::ids::{Table, ids};
+use crate::model::{Block, RoleId, StepId, StepKind};
+use crate::source::{Sources, Span};
+
+ids!(NodeId);
+const END: NodeId = NodeId(0);
+
+/// What a process has yet to do.
+enum Node {
+    End,
+    Action(StepId, NodeId),
+    /// A choice or a repeat.
+    Fork(StepId, Vec<NodeId>),
+}
+
+/// The calls, reads and awaits of one role's processes.
+struct Actions<'a> {
+    global: &'a GlobalType<'a>,
+    sources: &'a Sources,
+    involvement: &'a Involvement,
+    role: RoleId,
+    nodes: Table<NodeId, Node>,
+    starts: Vec<NodeId>,
+}
+
+pub fn check(global: &GlobalType, sources: &Sources) -> Vec<Diagnostic> {
+    let involvement = &Involvement::new(global.protocol);
+    let mut errors = Vec::new();
+    for role in global.protocol.roles.ids() {
+        let nodes = Table::from_iter([Node::End]);
+        let mut actions = Actions { global, sources, involvement, role, nodes, starts: Vec::new() };
+        let first = actions.block(&global.protocol.body, END);
+        actions.starts.push(first);
+        errors.extend(actions.uninformed_choices());
+    }
+    errors
+}
+
+impl Actions<'_> {
+    fn block(&mut self, block: &Block, mut next: NodeId) -> NodeId {
+        for id in self.involvement.steps(self.role, block).into_iter().rev() {
+            next = self.step(id, next);
+        }
+        next
+    }
+
+    fn step(&mut self, id: StepId, mut next: NodeId) -> NodeId {
+        match &self.global.protocol.steps[id].kind {
+            StepKind::Call(call) => {
+                if call.callee == self.role {
+                    self.starts.push(std::mem::replace(&mut next, END));
+                }
+                if call.caller == self.role { self.nodes.push(Node::Action(id, next)) } else { next }
+            }
+            StepKind::Reads { .. } => self.nodes.push(Node::Action(id, next)),
+            StepKind::Ensures { .. } => next,
+            StepKind::Awaits { role, block, .. } if *role == self.role => {
+                self.block(block, END);
+                self.nodes.push(Node::Action(id, next))
+            }
+            StepKind::Awaits { block, .. } => self.block(block, next),
+            StepKind::Choice { branches, .. } => {
+                let entries = branches.iter().map(|branch| self.block(branch, next)).collect();
+                self.nodes.push(Node::Fork(id, entries))
+            }
+            StepKind::Repeat { block, .. } if self.global.repetitions[&id].driver == self.role => {
+                let head = self.nodes.push(Node::End);
+                self.nodes[head] = Node::Fork(id, vec![self.block(block, head), next]);
+                head
+            }
+            StepKind::Repeat { block, .. } => {
+                self.block(block, END);
+                END
+            }
+        }
+    }
+
+    /// Looks at each choice of another role that a process can reach without a read.
+    fn uninformed_choices(&self) -> Vec<Diagnostic> {
+        let (mut errors, mut seen, mut pending) = (Vec::new(), FxHashSet::default(), self.starts.clone());
+        while let Some(node) = pending.pop() {
+            match &self.nodes[node] {
+                _ if !seen.insert(node) => {}
+                Node::End => {}
+                Node::Action(step, _) if matches!(self.kind(*step), StepKind::Reads { .. }) => {}
+                Node::Action(_, next) => pending.push(*next),
+                Node::Fork(step, entries) => {
+                    let mut differences = (1..entries.len()).filter_map(|other| {
+                        let (one, two) = self.difference(entries[0], entries[other])?;
+                        Some([(0, one), (other, two)])
+                    });
+                    if let StepKind::Choice { role, .. } = self.kind(*step)
+                        && *role != self.role
+                        && let Some(difference) = differences.next()
+                    {
+                        errors.push(self.error(*step, *role, difference));
+                    } else {
+                        pending.extend(entries);
+                    }
+                }
+            }
+        }
+        errors
+    }
+
+    /// Where two continuations part, unless one behaviour serves both up to a read or to their end.
+    fn difference(&self, one: NodeId, other: NodeId) -> Option<(NodeId, NodeId)> {
+        let (mut parting, mut seen, mut pending) = (None, FxHashSet::default(), vec![(one, other, false)]);
+        while let Some(pair @ (one, other, renamed)) = pending.pop() {
+            match (&self.nodes[one], &self.nodes[other]) {
+                _ if one == other => return None,
+                _ if !seen.insert(pair) => {}
+                (Node::Fork(_, entries), _) => pending.extend(entries.iter().map(|&one| (one, other, renamed))),
+                (_, Node::Fork(_, entries)) => pending.extend(entries.iter().map(|&other| (one, other, renamed))),
+                (Node::Action(left, after_left), Node::Action(right, after_right)) => {
+                    // Once one call has had two `as` names, two texts may mean one future.
+                    let same = |one, other| renamed || self.words(one).eq(self.words(other));
+                    match (self.kind(*left), self.kind(*right)) {
+                        (StepKind::Call(a), StepKind::Call(b)) if (a.callee, a.method) == (b.callee, b.method) => {
+                            pending.push((*after_left, *after_right, renamed || a.future != b.future))
+                        }
+                        (StepKind::Awaits { future: a, .. }, StepKind::Awaits { future: b, .. })
+                            if same(a.span, b.span) =>
+                        {
+                            pending.push((*after_left, *after_right, renamed))
+                        }
+                        (StepKind::Reads { future: a, .. }, StepKind::Reads { future: b, .. })
+                            if same(a.span, b.span) =>
+                        {
+                            return None;
+                        }
+                        _ => parting = parting.or(Some((one, other))),
+                    }
+                }
+                _ => parting = parting.or(Some((one, other))),
+            }
+        }
+        parting
+    }
+
+    fn kind(&self, step: StepId) -> &StepKind {
+        &self.global.protocol.steps[step].kind
+    }
+
+    fn words(&self, span: Span) -> impl Iterator<Item = char> {
+        self.sources.text(span).chars().filter(|letter| !letter.is_whitespace())
+    }
+
+    fn error(&self, choice: StepId, chooser: RoleId, difference: [(usize, NodeId); 2]) -> Diagnostic {
+        let protocol = self.global.protocol;
+        let (name, chooser) = (&protocol.roles[self.role].name, &protocol.roles[chooser].name);
+        let mut error =
+            Diagnostic::error(Code::UninformedRole, format!("`{name}` cannot know which branch `{chooser}` chose"))
+                .at(protocol.steps[choice].span, format!("`{name}` is already running, and has read nothing"))
+                .help(format!(
+                    "let `{name}` first read a future whose `ensures` differs between the branches, or start a new \
+                     process on `{name}` in each branch"
+                ));
+        for (branch, node) in difference {
+            let (span, what) = match self.nodes[node] {
+                Node::Action(step, _) => (protocol.steps[step].span, "do this"),
+                _ => {
+                    let block = protocol.steps[choice].blocks()[branch].span;
+                    (Span { end: block.start + 1, ..block }, "end its process instead")
+                }
+            };
+            error = error.also(span, format!("for branch {}, `{name}` must {what}", branch + 1));
+        }
+        error
+    }
+}
