@@ -39,6 +39,11 @@ impl<I: Id, T> Table<I, T> {
         I::from(self.rows.len() - 1)
     }
 
+    /// Removes the rows from this index on.
+    pub fn split_off(&mut self, index: usize) -> Vec<T> {
+        self.rows.split_off(index)
+    }
+
     pub fn ids(&self) -> impl DoubleEndedIterator<Item = I> + ExactSizeIterator + Clone + use<I, T> {
         (0..self.rows.len()).map(I::from)
     }

@@ -4,6 +4,7 @@ use dashu::integer::IBig;
 
 use super::{ConstructorId, FieldId, FunctionId, InterfaceId, LocalId, Name, ObjectId, RoleId, Type};
 use crate::source::Span;
+pub use crate::syntax::tree::{Operator, Quantifier};
 
 #[derive(Clone, Debug)]
 pub struct Expr {
@@ -79,32 +80,6 @@ pub enum State {
     },
     /// In annotations: `hasRole(e, "name")`, with the role's index in `Contract::roles`.
     HasRole(Box<Expr>, usize),
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Operator {
-    /// On numbers and on strings.
-    Add,
-    Subtract,
-    Multiply,
-    Divide,
-    Remainder,
-    Equal,
-    NotEqual,
-    /// The four comparisons take any type, as in ABS.
-    Less,
-    LessOrEqual,
-    Greater,
-    GreaterOrEqual,
-    And,
-    Or,
-    Implies,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Quantifier {
-    Exists,
-    Forall,
 }
 
 #[derive(Clone, Debug)]

@@ -1,6 +1,7 @@
 //! The declarations of a whole model, with the standard library's.
 
 use super::*;
+use crate::diagnostic::Diagnostic;
 use crate::ids::Table;
 use crate::source::Span;
 
@@ -17,6 +18,11 @@ pub struct Program {
     pub main: Option<MethodId>,
     pub protocols: Vec<Protocol>,
     pub library: Library,
+    /// The `Spec` annotations that are no `Local`, `Role`, `ObjInv` or `WhileInv` in its place: nothing proves them.
+    pub unchecked_specs: Vec<Span>,
+    /// The errors in `Local("...")` strings. To ABS these are only strings, so they do not make a model invalid, but
+    /// their methods have no `local_type`, and a proof must report them.
+    pub spec_errors: Vec<Diagnostic>,
 }
 
 /// What the other layers must be able to name in the standard library.
@@ -27,6 +33,10 @@ pub struct Library {
     pub cons: ConstructorId,
     /// The data type that has every `exception` as a constructor.
     pub exception: DataId,
+    /// What a `Destiny`, the type of all futures, holds. It has no constructors.
+    pub destiny: DataId,
+    /// The interface that every other one extends.
+    pub object: InterfaceId,
 }
 
 #[derive(Clone, Debug)]

@@ -1,0 +1,48 @@
+//! A formula must mean the same whenever it is evaluated in one state.
+
+use rustc_hash::FxHashSet;
+
+use super::Lowering;
+use crate::diagnostic::{Code, Diagnostic};
+use crate::model::{Expr, ExprKind, Function, FunctionId};
+
+const IMPURE: [&str; 8] =
+    ["random", "print", "println", "readln", "currentms", "ms_since_model_start", "lowlevelDeadline", "thisDC"];
+
+impl Lowering<'_> {
+    pub(super) fn require_pure(&mut self, formula: &Expr) {
+        formula.walk(&mut |expr| {
+            let ExprKind::Apply { function, .. } = expr.kind else { return };
+            let Some(cause) = self.impure_callee(function) else { return };
+            let (called, cause) = (&self.program.functions[function], &self.program.functions[cause]);
+            let error = Diagnostic::error(Code::Type, format!("a formula cannot use `{}`", called.name))
+                .at(
+                    expr.span,
+                    if called.in_library { String::new() } else { format!("this may call `{}`", cause.name) },
+                )
+                .note("its value depends on more than its arguments, or it has an effect")
+                .help("keep the value in a variable or field of the program, and name that");
+            self.report(error);
+        });
+    }
+
+    fn impure_callee(&mut self, start: FunctionId) -> Option<FunctionId> {
+        let (mut pending, mut seen) = (vec![start], FxHashSet::default());
+        while let Some(id) = pending.pop() {
+            if self.pure_functions.contains(&id) || !seen.insert(id) {
+                continue;
+            }
+            match &self.program.functions[id] {
+                Function { body: Some(body), .. } => body.walk(&mut |expr| {
+                    if let ExprKind::Apply { function, .. } = expr.kind {
+                        pending.push(function);
+                    }
+                }),
+                Function { in_library: true, name, .. } if !IMPURE.contains(&&**name) => {}
+                _ => return Some(id),
+            }
+        }
+        self.pure_functions.extend(seen);
+        None
+    }
+}

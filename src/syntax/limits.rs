@@ -1,0 +1,17 @@
+//! The bounds on an input. Every later layer relies on them to end soon and to fit its stack.
+
+/// Of all the files of a model together.
+pub const MODEL_BYTES: usize = 16 << 20;
+/// The depth of a tree of expressions, statements, patterns, types or steps. Each operator of a chain is a level.
+pub const NESTING: usize = 5_000;
+/// Of one number.
+pub const DIGITS: usize = 100_000;
+/// The names in one type, once synonyms and inferred arguments are written out.
+pub const TYPE_SIZE: usize = 10_000;
+/// How often type synonyms, traits and partial functions may be written out, and how deep within each other.
+pub const EXPANSIONS: usize = 50_000;
+pub const EXPANSION_DEPTH: usize = 100;
+/// The interfaces that one class or interface implements or extends.
+pub const SUPERTYPES: usize = 500;
+/// The errors that are reported; past that, more of them help nobody.
+pub const ERRORS: usize = 100;

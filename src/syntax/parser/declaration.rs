@@ -1,0 +1,228 @@
+//! Modules, types, functions and annotations.
+
+use super::{Dialect, Failed, Parsed, Parser, parse_local_type};
+use crate::diagnostic::{Code, Diagnostic};
+use crate::source::Span;
+use crate::syntax::token::Kind;
+use crate::syntax::tree::{
+    Annotation, Constructor, Declaration, DeclarationKind, Expr, ExprKind, Function, Module, Transfer, Type, Variable,
+    Word,
+};
+
+pub(super) type Named<'a> = (Word<'a>, DeclarationKind<'a>);
+
+impl<'a> Parser<'a> {
+    pub(super) fn modules(&mut self) -> Vec<Module<'a>> {
+        let (mut modules, mut module) = (Vec::new(), Module::default());
+        while !self.at(Kind::End) {
+            let start = self.position;
+            if self.at(Kind::Module) {
+                modules.push(std::mem::take(&mut module));
+            }
+            if let Err(Failed) = self.module_item(&mut module) {
+                self.skip_declaration(start);
+            }
+            module.specs.append(&mut self.specs);
+        }
+        modules.push(module);
+        modules.retain(|module| module.name.is_some() || !module.declarations.is_empty() || !module.imports.is_empty());
+        modules
+    }
+
+    fn module_item(&mut self, module: &mut Module<'a>) -> Parsed<()> {
+        match self.peek(0) {
+            _ if self.eat(Kind::Module) => module.name = Some(self.path("a module's name", false)?),
+            _ if self.eat(Kind::Import) => module.imports.push(self.transfer(true)?),
+            _ if self.eat(Kind::Export) => module.exports.push(self.transfer(false)?),
+            _ => {
+                module.declarations.push(self.declaration()?);
+                return Ok(());
+            }
+        }
+        self.semicolon()
+    }
+
+    fn transfer(&mut self, is_import: bool) -> Parsed<Transfer<'a>> {
+        let names = match self.eat(Kind::Star) {
+            true => None,
+            false => Some(self.separated(Kind::Comma, |parser| parser.path("a name or `*`", true))?),
+        };
+        let from = if self.eat_word("from") { Some(self.path("a module's name", false)?) } else { None };
+        let is_qualified = names.as_ref().is_some_and(|names| names.iter().all(|name| name.qualifier.is_some()));
+        if is_import && from.is_none() && !is_qualified {
+            return self.fail(self.mismatch("`from`").help("to import all of a module, write `import * from Module;`"));
+        }
+        Ok(Transfer { names, from })
+    }
+
+    fn declaration(&mut self) -> Parsed<Declaration<'a>> {
+        let annotations = self.annotations()?;
+        let start = self.span();
+        let (name, kind) = match self.peek(0) {
+            Kind::Data | Kind::Exception | Kind::Type | Kind::Def => {
+                let named = self.functional_declaration()?;
+                self.semicolon()?;
+                named
+            }
+            Kind::Interface => self.interface()?,
+            Kind::Class => self.class()?,
+            Kind::Trait => self.trait_declaration()?,
+            _ if self.at_word("object") => self.class()?,
+            _ if self.at_word("protocol") => self.in_dialect(Dialect::Formula, Self::protocol)?,
+            kind if kind == Kind::OpenBrace || self.eat_word("main") => {
+                (Word { text: "main", span: start }, DeclarationKind::Main(self.block()?))
+            }
+            Kind::Lower if matches!(self.text_ahead(0), "delta" | "productline" | "product" | "root" | "extension") => {
+                let error = Diagnostic::error(Code::Unsupported, "deltas and product lines are not supported")
+                    .at(start, "")
+                    .help("have the ABS compiler flatten one product into plain ABS, and give Absolve that");
+                return self.give_up(error);
+            }
+            // What an earlier error left over of its declaration is no new mistake.
+            _ if self.diagnostics.iter().any(Diagnostic::is_error) => return Err(Failed),
+            _ => {
+                let help = match self.peek(0) {
+                    _ if self.at_method() => {
+                        "a method stands in a `class` or an `object`; a function starts with `def`"
+                    }
+                    Kind::CloseBrace | Kind::Semicolon => "remove it",
+                    _ => {
+                        "a declaration starts with `data`, `type`, `def`, `interface`, `class`, `object` or `protocol`"
+                    }
+                };
+                return self.fail(self.mismatch("a declaration").help(help));
+            }
+        };
+        Ok(Declaration { annotations, name, kind, span: self.since(start) })
+    }
+
+    fn functional_declaration(&mut self) -> Parsed<Named<'a>> {
+        let keyword = self.peek(0);
+        self.bump();
+        match keyword {
+            Kind::Def => self.function(),
+            Kind::Exception => {
+                self.constructor().map(|constructor| (constructor.name, DeclarationKind::Exception(constructor)))
+            }
+            Kind::Type => {
+                let name = self.upper("a type's name")?;
+                self.expect(Kind::Assign)?;
+                Ok((name, DeclarationKind::Synonym(self.ty()?)))
+            }
+            _ => {
+                let (name, type_parameters) = (self.upper("a type's name")?, self.type_parameters()?);
+                let constructors =
+                    if self.eat(Kind::Assign) { self.separated(Kind::Bar, Self::constructor)? } else { Vec::new() };
+                Ok((name, DeclarationKind::Data { type_parameters, constructors }))
+            }
+        }
+    }
+
+    fn constructor(&mut self) -> Parsed<Constructor<'a>> {
+        let name = self.upper("a constructor's name")?;
+        let argument = |parser: &mut Self| Ok((parser.ty()?, parser.at(Kind::Lower).then(|| parser.bump())));
+        let arguments =
+            if self.at(Kind::OpenParen) { self.list(Kind::OpenParen, Kind::CloseParen, argument)? } else { Vec::new() };
+        Ok(Constructor { name, arguments })
+    }
+
+    fn function(&mut self) -> Parsed<Named<'a>> {
+        let (result, name, type_parameters) = (self.ty()?, self.lower("a function's name")?, self.type_parameters()?);
+        let is_partial = self.peek(1) == Kind::Lower && matches!(self.peek(2), Kind::Comma | Kind::CloseParen)
+            || self.peek(1) == Kind::CloseParen && self.peek(2) == Kind::OpenParen;
+        let function_parameters = match is_partial {
+            true => Some(self.list(Kind::OpenParen, Kind::CloseParen, |parser| parser.lower("a function's name"))?),
+            false => None,
+        };
+        let parameters = self.parameters()?;
+        self.expect(Kind::Assign)?;
+        let body = if !is_partial && self.eat_word("builtin") {
+            if self.at(Kind::OpenParen) {
+                self.arguments()?;
+            }
+            None
+        } else {
+            Some(self.expression()?)
+        };
+        Ok((
+            name,
+            DeclarationKind::Function(Function { result, type_parameters, function_parameters, parameters, body }),
+        ))
+    }
+
+    fn type_parameters(&mut self) -> Parsed<Vec<Word<'a>>> {
+        match self.peek(0) {
+            Kind::Less => self.list(Kind::Less, Kind::Greater, |parser| parser.upper("a type parameter")),
+            _ => Ok(Vec::new()),
+        }
+    }
+
+    pub(super) fn parameters(&mut self) -> Parsed<Vec<Variable<'a>>> {
+        self.list(Kind::OpenParen, Kind::CloseParen, Self::variable)
+    }
+
+    pub(super) fn variable(&mut self) -> Parsed<Variable<'a>> {
+        Ok(Variable { annotations: self.annotations()?, ty: self.ty()?, name: self.lower("a variable's name")? })
+    }
+
+    /// A type. Annotations on it, such as `[Near]`, mean nothing to Absolve.
+    pub(super) fn ty(&mut self) -> Parsed<Type<'a>> {
+        self.annotations()?;
+        let path = self.path("a type's name", false)?;
+        let arguments = match self.peek(0) {
+            Kind::Less => self.list(Kind::Less, Kind::Greater, |parser| parser.nested(Self::ty))?,
+            _ => Vec::new(),
+        };
+        Ok(Type { path, arguments })
+    }
+
+    pub(super) fn after_path(&self, mut ahead: usize) -> usize {
+        while self.peek(ahead + 1) == Kind::Dot && self.peek(ahead + 2) == Kind::Upper {
+            ahead += 2;
+        }
+        ahead + 1
+    }
+
+    /// If a type and a name start so far ahead, how far ahead the name is.
+    pub(super) fn name_after_type(&self, ahead: usize) -> Option<usize> {
+        if self.peek(ahead) != Kind::Upper {
+            return None;
+        }
+        let mut ahead = self.after_path(ahead);
+        let mut open = 0;
+        while open > 0 || self.peek(ahead) == Kind::Less {
+            match self.peek(ahead) {
+                Kind::Less => open += 1,
+                Kind::Greater => open -= 1,
+                Kind::Upper | Kind::Dot | Kind::Comma | Kind::OpenBracket | Kind::CloseBracket => {}
+                _ => return None,
+            }
+            ahead += 1;
+        }
+        let is_cast = self.text_ahead(ahead) == "as" && self.peek(ahead + 1) == Kind::Upper;
+        (self.peek(ahead) == Kind::Lower && !is_cast).then_some(ahead)
+    }
+
+    pub(super) fn annotations(&mut self) -> Parsed<Vec<Annotation<'a>>> {
+        let mut annotations = Vec::new();
+        while self.at(Kind::OpenBracket) {
+            annotations.extend(self.list(Kind::OpenBracket, Kind::CloseBracket, Self::annotation)?);
+        }
+        Ok(annotations)
+    }
+
+    fn annotation(&mut self) -> Parsed<Annotation<'a>> {
+        let start = self.span();
+        let tag = (self.at(Kind::Upper) && self.peek(1) == Kind::Colon).then(|| self.bump());
+        self.position += usize::from(tag.is_some());
+        let dialect = if tag.is_some_and(|tag| tag.text == "Spec") { Dialect::Formula } else { Dialect::Code };
+        let value = self.nested(|parser| parser.in_dialect(dialect, Self::expression))?;
+        let mut annotation = Annotation { tag, value, local_type: None, span: self.since(start) };
+        if let Some(("Local", [Expr { kind: ExprKind::String(_), span }])) = annotation.construction() {
+            let inside = Span { start: span.start + 1, end: span.end - 1, ..*span };
+            annotation.local_type = Some(Box::new(parse_local_type(self.text, inside)));
+        }
+        self.specs.extend(annotation.is_spec().then_some(annotation.span));
+        Ok(annotation)
+    }
+}
