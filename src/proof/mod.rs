@@ -1,1 +1,3 @@
 //! Symbolic execution of each process against its type.
+
+pub mod logic;

@@ -1,0 +1,114 @@
+//! Functions that have no body.
+
+use super::Logic;
+use super::evaluate::Evaluator;
+use super::primitives::Primitive;
+use crate::model::Function;
+use crate::smt::{Sort, Term};
+use crate::source::Span;
+
+/// The library's builtins whose result depends on their arguments alone.
+const PURE: &[&str] = &[
+    "abs",
+    "ceil",
+    "denominator",
+    "exp",
+    "float",
+    "floor",
+    "log",
+    "max",
+    "min",
+    "numerator",
+    "print",
+    "println",
+    "rat",
+    "sqrt",
+    "strlen",
+    "substr",
+    "toString",
+    "truncate",
+];
+
+/// Those that never fail, and of whose result nothing is known.
+const OBSERVERS: &[&str] = &["currentms", "lowlevelDeadline", "ms_since_model_start", "readln"];
+
+pub fn pure_name(builtin: &Function) -> Option<&'static str> {
+    PURE.iter().copied().find(|&name| builtin.in_library && name == &*builtin.name)
+}
+
+impl Evaluator<'_, '_> {
+    pub fn builtin(&mut self, function: &Function, arguments: &[Term], result: Sort, span: Span) -> Term {
+        let Some(name) = pure_name(function) else { return self.draw(function, arguments, result, span) };
+        let logic = &mut *self.logic;
+        match (name, arguments) {
+            ("max" | "min", &[left, right]) => {
+                let takes_left = if name == "max" { logic.less(right, left) } else { logic.less(left, right) };
+                return logic.terms.ite(takes_left, left, right);
+            }
+            ("abs", &[number]) => match logic.zero(number) {
+                Some(zero) => {
+                    let (is_negative, opposite) = (logic.less(number, zero), logic.negate(number));
+                    return logic.terms.ite(is_negative, opposite, number);
+                }
+                None => self.check(Term::FALSE, span, "`abs` takes only numbers"),
+            },
+            ("truncate", &[number]) => return logic.truncate(number),
+            ("strlen", &[text]) => return logic.terms.string_length(text),
+            ("toString", &[value]) if logic.terms.sort(value) == Sort::STRING => return value,
+            ("print" | "println", _) => return logic.sorts.unit,
+            ("rat" | "floor" | "ceil", _) => {
+                let is_finite = logic.primitive(Primitive::FloatIsFinite, arguments, Sort::BOOL);
+                self.check(is_finite, span, "the number may be infinite or NaN");
+            }
+            ("substr", &[text, offset, count]) => {
+                let is_inside = logic.is_inside(text, offset, count);
+                self.check(is_inside, span, "the part may lie outside the string");
+            }
+            _ => {}
+        }
+        self.logic.primitive(Primitive::Builtin(name), arguments, result)
+    }
+
+    /// A call whose result may be another each time.
+    fn draw(&mut self, function: &Function, arguments: &[Term], result: Sort, span: Span) -> Term {
+        self.is_unpredictable = true;
+        let (logic, name) = (&mut *self.logic, &*function.name);
+        match arguments {
+            &[bound] if function.in_library && name == "random" => {
+                let value = logic.terms.fresh(name, result);
+                let (is_positive, in_range) = (logic.at_least(bound, 1), logic.is_below(value, bound));
+                self.facts.push(logic.terms.implies(is_positive, in_range));
+                self.check(is_positive, span, "the bound of `random` may be zero or negative");
+                value
+            }
+            [] if function.in_library && OBSERVERS.contains(&name) => logic.terms.fresh(name, result),
+            _ => {
+                let (call, succeeds) = (logic.terms.fresh(name, Sort::INT), logic.terms.fresh(name, Sort::BOOL));
+                self.check(succeeds, span, &format!("`{name}` has no definition, so it may fail"));
+                self.logic.primitive(Primitive::Drawn, &[&[call], arguments].concat(), result)
+            }
+        }
+    }
+}
+
+impl Logic<'_> {
+    fn is_inside(&mut self, text: Term, offset: Term, count: Term) -> Term {
+        let (end, length) = (self.terms.add(offset, count), self.terms.string_length(text));
+        let bounds = vec![self.at_least(offset, 0), self.at_least(count, 0), self.terms.le(end, length)];
+        self.terms.all(bounds)
+    }
+
+    /// What is known of an uninterpreted builtin's result.
+    pub(super) fn builtin_lemma(&mut self, name: &str, application: Term) -> Term {
+        let arguments = self.terms.children(application).to_vec();
+        match (name, &arguments[..]) {
+            ("denominator", _) => self.at_least(application, 1),
+            ("substr", &[text, offset, count]) => {
+                let (inside, length) = (self.is_inside(text, offset, count), self.terms.string_length(application));
+                let has_count = self.terms.eq(length, count);
+                self.terms.implies(inside, has_count)
+            }
+            _ => Term::TRUE,
+        }
+    }
+}

@@ -1,0 +1,307 @@
+//! Evaluates an expression to a term, and notes what must hold for the evaluation to succeed.
+
+use std::rc::Rc;
+
+use rustc_hash::FxHashMap;
+
+use super::primitives::Primitive;
+use super::{Check, Environment, Logic};
+use crate::model::{Expr, ExprKind, FunctionId, InterfaceId, LocalId, Operator, Pattern, Quantifier, State, Type};
+use crate::smt::{Sort, Term};
+use crate::source::Span;
+
+/// Needed for an evaluation to give a value. It includes the guard under which its place is reached.
+#[derive(Clone)]
+pub struct Condition {
+    pub formula: Term,
+    pub cause: Cause,
+}
+
+#[derive(Clone)]
+pub enum Cause {
+    /// Without it there is a runtime error.
+    Error(Span, String),
+    /// Without it, and with no error, the evaluation does not end.
+    Termination,
+    /// A call back into the recursion that is being unfolded returns.
+    Recursion { guard: Term, application: Term },
+}
+
+impl Condition {
+    pub fn into_check(self) -> Option<Check> {
+        let Cause::Error(span, what) = self.cause else { return None };
+        Some(Check { condition: self.formula, span, what })
+    }
+}
+
+pub struct Evaluator<'e, 'a> {
+    pub logic: &'e mut Logic<'a>,
+    environment: &'e mut dyn Environment,
+    /// The function whose body this is.
+    pub function: Option<FunctionId>,
+    pub type_arguments: Rc<[Sort]>,
+    pub bound: FxHashMap<LocalId, Term>,
+    /// When the place that is being evaluated is reached.
+    pub guard: Term,
+    in_old: bool,
+    quantifiers: u32,
+    pub conditions: Vec<Condition>,
+    pub facts: Vec<Term>,
+    /// The same values may give another result the next time.
+    pub is_unpredictable: bool,
+}
+
+impl<'e, 'a> Evaluator<'e, 'a> {
+    pub fn new(logic: &'e mut Logic<'a>, environment: &'e mut dyn Environment) -> Self {
+        Self {
+            logic,
+            environment,
+            function: None,
+            type_arguments: Rc::default(),
+            bound: FxHashMap::default(),
+            guard: Term::TRUE,
+            in_old: false,
+            quantifiers: 0,
+            conditions: Vec::new(),
+            facts: Vec::new(),
+            is_unpredictable: false,
+        }
+    }
+
+    pub fn sort(&mut self, ty: &Type) -> Sort {
+        self.logic.sort_with(ty, &self.type_arguments)
+    }
+
+    pub fn need(&mut self, formula: Term, cause: impl FnOnce() -> Cause) {
+        let formula = self.logic.terms.implies(self.guard, formula);
+        if formula != Term::TRUE {
+            self.conditions.push(Condition { formula, cause: cause() });
+        }
+    }
+
+    pub fn check(&mut self, formula: Term, span: Span, what: &str) {
+        self.need(formula, || Cause::Error(span, what.into()));
+    }
+
+    /// That the formula is defined and true. This itself is always defined.
+    pub fn holds(&mut self, formula: &Expr) -> Term {
+        let (guard, outer) = (std::mem::replace(&mut self.guard, Term::TRUE), self.conditions.len());
+        let truth = self.value_at(formula, Sort::BOOL);
+        self.guard = guard;
+        let parts = self.conditions.drain(outer..).map(|condition| condition.formula).chain([truth]).collect();
+        self.logic.terms.all(parts)
+    }
+
+    pub fn value(&mut self, expr: &Expr) -> Term {
+        let sort = self.sort(&expr.ty);
+        self.value_at(expr, sort)
+    }
+
+    /// Data is built in the wanted sort at once, since widening it afterwards may lose what it holds.
+    pub fn value_at(&mut self, expr: &Expr, sort: Sort) -> Term {
+        let term = match &expr.kind {
+            ExprKind::Unit => self.logic.sorts.unit,
+            ExprKind::Bool(truth) => Term::from(*truth),
+            ExprKind::Int(value) => self.logic.terms.int(value.clone()),
+            ExprKind::Float(value) => self.logic.float(*value),
+            ExprKind::String(text) => self.logic.terms.string(text),
+            ExprKind::Null => self.logic.terms.reference(0),
+            ExprKind::Local(local) => {
+                let value = self.bound.get(local).copied().or_else(|| self.environment.local(*local));
+                self.named(value, expr)
+            }
+            ExprKind::State(state) => self.state(state, expr),
+            ExprKind::Not(operand) => {
+                let operand = self.value_at(operand, Sort::BOOL);
+                self.logic.terms.not(operand)
+            }
+            ExprKind::Negate(operand) => {
+                let operand = self.value(operand);
+                self.logic.negate(operand)
+            }
+            ExprKind::Binary(operator, left, right) => self.binary(*operator, left, right, expr.span),
+            ExprKind::Apply { function, type_arguments, arguments } => {
+                self.apply(*function, type_arguments, arguments, expr.span)
+            }
+            ExprKind::Construct(constructor, fields) => {
+                let sort = self.data_sort(expr, sort);
+                let fields = fields.iter().zip(self.logic.field_sorts(*constructor, sort));
+                let fields: Vec<Term> = fields.map(|(field, sort)| self.value_at(field, sort)).collect();
+                self.logic.construct(*constructor, sort, &fields)
+            }
+            ExprKind::List(elements) => self.list(elements, expr, sort),
+            ExprKind::When(condition, then, otherwise) => self.when(condition, then, otherwise, sort),
+            ExprKind::Case(subject, branches) => self.case(subject, branches, sort),
+            ExprKind::Let(local, value, body) => {
+                let value = self.value(value);
+                self.bound.insert(*local, value);
+                self.value_at(body, sort)
+            }
+            ExprKind::Implements(object, interface) => self.implements(object, *interface).1,
+            ExprKind::Cast(object, interface) => {
+                let ((object, implements), null) = (self.implements(object, *interface), self.logic.terms.reference(0));
+                self.logic.terms.ite(implements, object, null)
+            }
+            ExprKind::Old(inner) => {
+                let outer = std::mem::replace(&mut self.in_old, true);
+                let value = self.value_at(inner, sort);
+                self.in_old = outer;
+                value
+            }
+            ExprKind::Quantified { quantifier, variable, ty, body } => {
+                self.quantified(*quantifier, *variable, ty, body)
+            }
+        };
+        self.logic.widen(term, sort)
+    }
+
+    fn data_sort(&mut self, expr: &Expr, wanted: Sort) -> Sort {
+        let own = self.sort(&expr.ty);
+        self.logic.join(own, wanted)
+    }
+
+    fn list(&mut self, elements: &[Expr], list: &Expr, sort: Sort) -> Term {
+        let sort = self.data_sort(list, sort);
+        let element_sort = self.logic.element_sort(sort);
+        let elements = elements.iter().map(|element| self.value_at(element, element_sort)).collect();
+        let nil = self.logic.nil(sort);
+        self.logic.prepend(elements, nil)
+    }
+
+    fn named(&mut self, value: Option<Term>, name: &Expr) -> Term {
+        value.unwrap_or_else(|| {
+            self.check(Term::FALSE, name.span, "this has no value here");
+            let sort = self.sort(&name.ty);
+            self.logic.undefined(sort)
+        })
+    }
+
+    fn state(&mut self, state: &State, expr: &Expr) -> Term {
+        if let State::HasRole(object, _) = state {
+            let (value, role) =
+                (self.value(object), self.environment.state(self.logic, state, &object.ty, self.in_old));
+            let role = self.named(role, object);
+            return self.logic.operate(Operator::Equal, value, role);
+        }
+        match (self.environment.state(self.logic, state, &expr.ty, self.in_old), state) {
+            (None, State::Variable { otherwise: Some(otherwise), .. }) => self.value(otherwise),
+            (value, _) => self.named(value, expr),
+        }
+    }
+
+    /// Evaluates a part that is reached only under `condition`. One that is never reached has no value.
+    fn lazily(&mut self, condition: Term, expr: &Expr, sort: Sort) -> Option<Term> {
+        let outer = self.guard;
+        self.guard = self.logic.terms.and(outer, condition);
+        let value = (condition != Term::FALSE).then(|| self.value_at(expr, sort));
+        self.guard = outer;
+        value
+    }
+
+    fn binary(&mut self, operator: Operator, left: &Expr, right: &Expr, span: Span) -> Term {
+        if matches!(operator, Operator::And | Operator::Or | Operator::Implies) {
+            let left = self.value_at(left, Sort::BOOL);
+            let goes_on = if operator == Operator::Or { self.logic.terms.not(left) } else { left };
+            let right = self.lazily(goes_on, right, Sort::BOOL).unwrap_or(Term::TRUE);
+            return match operator {
+                Operator::And => self.logic.terms.and(left, right),
+                Operator::Or => self.logic.terms.or(left, right),
+                _ => self.logic.terms.implies(left, right),
+            };
+        }
+        let (first, second) = (self.sort(&left.ty), self.sort(&right.ty));
+        let sort = self.logic.join(first, second);
+        let (left, right) = (self.value_at(left, sort), self.value_at(right, sort));
+        if matches!(operator, Operator::Divide | Operator::Remainder) {
+            let zero = self.logic.zero(right);
+            let is_safe = zero.map_or(Term::FALSE, |zero| self.logic.operate(Operator::NotEqual, right, zero));
+            self.check(is_safe, span, "the divisor may be zero");
+        }
+        self.logic.operate(operator, left, right)
+    }
+
+    fn when(&mut self, condition: &Expr, then: &Expr, otherwise: &Expr, sort: Sort) -> Term {
+        let condition = self.value_at(condition, Sort::BOOL);
+        let arms = [(condition, then), (self.logic.terms.not(condition), otherwise)];
+        let cases = arms.into_iter().filter_map(|(taken, arm)| Some((taken, self.lazily(taken, arm, sort)?))).collect();
+        self.logic.first_case(cases, sort)
+    }
+
+    fn case(&mut self, subject: &Expr, branches: &[(Pattern, Expr)], sort: Sort) -> Term {
+        let value = self.value(subject);
+        let (mut cases, mut unmatched) = (Vec::new(), Term::TRUE);
+        for (pattern, branch) in branches {
+            let matches = self.matches(pattern, value);
+            let (taken, fails) = (self.logic.terms.and(unmatched, matches), self.logic.terms.not(matches));
+            cases.extend(self.lazily(taken, branch, sort).map(|value| (matches, value)));
+            unmatched = self.logic.terms.and(unmatched, fails);
+        }
+        if !self.is_complete(branches) {
+            let matched = self.logic.terms.not(unmatched);
+            self.check(matched, subject.span, "this may match no pattern");
+        }
+        self.logic.first_case(cases, sort)
+    }
+
+    /// Whether each constructor has a branch that takes all its values. This spares the solver the usual case.
+    fn is_complete(&self, branches: &[(Pattern, Expr)]) -> bool {
+        let takes_all = |part: &Pattern| matches!(part, Pattern::Wildcard | Pattern::Bind(_));
+        let covered = branches.iter().filter_map(|(pattern, _)| match pattern {
+            Pattern::Construct(constructor, parts) if parts.iter().all(takes_all) => Some(*constructor),
+            _ => None,
+        });
+        let (covered, program) = (covered.collect::<Vec<_>>(), self.logic.program);
+        covered.first().is_some_and(|&first| {
+            program.data_types[program.constructors[first].data_type].constructors.iter().all(|it| covered.contains(it))
+        })
+    }
+
+    /// Binds the pattern's variables as well.
+    pub fn matches(&mut self, pattern: &Pattern, subject: Term) -> Term {
+        match pattern {
+            Pattern::Wildcard => Term::TRUE,
+            Pattern::Bind(local) => {
+                self.bound.insert(*local, subject);
+                Term::TRUE
+            }
+            Pattern::Equals(expr) => {
+                let value = self.value(expr);
+                self.logic.operate(Operator::Equal, subject, value)
+            }
+            Pattern::Construct(constructor, parts) => {
+                let (is_built_so, fields) = self.logic.take_apart(*constructor, subject);
+                let parts = parts.iter().zip(fields).map(|(part, field)| self.matches(part, field));
+                let conditions = std::iter::once(is_built_so).chain(parts).collect();
+                self.logic.terms.all(conditions)
+            }
+        }
+    }
+
+    /// The object, and whether it implements the interface.
+    fn implements(&mut self, object: &Expr, interface: InterfaceId) -> (Term, Term) {
+        let (value, null) = (self.value_at(object, Sort::REFERENCE), self.logic.terms.reference(0));
+        let program = self.logic.program;
+        let implements = match object.ty {
+            Type::Class(class) if program.classes[class].interfaces.contains(&interface) => Term::TRUE,
+            Type::Interface(own) if program.interfaces[own].supertypes.contains(&interface) => Term::TRUE,
+            _ => self.logic.primitive(Primitive::Implements(interface), &[value], Sort::BOOL),
+        };
+        let exists = self.logic.operate(Operator::NotEqual, value, null);
+        (value, self.logic.terms.and(exists, implements))
+    }
+
+    fn quantified(&mut self, quantifier: Quantifier, local: LocalId, ty: &Type, body: &Expr) -> Term {
+        let sort = self.sort(ty);
+        // An uninterpreted sort has elements, though its type may have none.
+        self.is_unpredictable |= self.logic.sorts.origin(sort).is_some() && self.logic.terms.variants(sort).is_empty();
+        let variable = self.logic.terms.bound(self.quantifiers, sort);
+        self.bound.insert(local, variable);
+        self.quantifiers += 1;
+        let body = self.holds(body);
+        self.quantifiers -= 1;
+        match quantifier {
+            Quantifier::Exists => self.logic.terms.exists(variable, body),
+            Quantifier::Forall => self.logic.terms.forall(variable, body),
+        }
+    }
+}

@@ -1,0 +1,102 @@
+//! Operations that the solver knows nothing of. On literals they are computed; else they are uninterpreted.
+
+use dashu::rational::RBig;
+
+use super::{Logic, Meaning};
+use crate::model::{ConstructorId, InterfaceId, Operator};
+use crate::smt::{Sort, Term};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Primitive {
+    /// The value of an evaluation that fails.
+    Undefined,
+    /// What a function outside the model returns. Its first argument tells one call from the next.
+    Drawn,
+    Widen,
+    /// ABS's order on other things than numbers.
+    Less,
+    Implements(InterfaceId),
+    Construct(ConstructorId),
+    Select(ConstructorId, usize),
+    Is(ConstructorId),
+    FloatOperator(Operator),
+    FloatNegate,
+    FloatIsFinite,
+    /// A function of the library, by its name.
+    Builtin(&'static str),
+}
+
+impl Logic<'_> {
+    pub(super) fn primitive(&mut self, primitive: Primitive, arguments: &[Term], result: Sort) -> Term {
+        if let Some(value) = self.compute(primitive, arguments) {
+            return value;
+        }
+        let parameters = arguments.iter().map(|&argument| self.terms.sort(argument)).collect();
+        let function =
+            *self.primitives.entry((primitive, parameters, result)).or_insert_with_key(|(_, parameters, _)| {
+                let function = self.terms.function(&format!("{primitive:?}"), parameters, result);
+                self.meanings.insert(function, Meaning::Primitive(primitive));
+                function
+            });
+        self.terms.apply(function, arguments)
+    }
+
+    pub(super) fn undefined(&mut self, sort: Sort) -> Term {
+        self.primitive(Primitive::Undefined, &[], sort)
+    }
+
+    fn compute(&mut self, primitive: Primitive, arguments: &[Term]) -> Option<Term> {
+        let first = *arguments.first()?;
+        Some(match (primitive, arguments) {
+            (Primitive::Less, &[_, second]) => match self.as_float(first).zip(self.as_float(second)) {
+                Some((a, b)) => Term::from(a.partial_cmp(&b)?.is_lt()),
+                None => Term::from(self.terms.as_string(first)? < self.terms.as_string(second)?),
+            },
+            (Primitive::FloatOperator(operator), &[_, second]) => {
+                let (a, b) = (self.as_float(first)?, self.as_float(second)?);
+                self.float(match operator {
+                    Operator::Add => a + b,
+                    Operator::Subtract => a - b,
+                    Operator::Multiply => a * b,
+                    Operator::Divide => a / b,
+                    _ => return None,
+                })
+            }
+            (Primitive::FloatNegate, _) => self.float(-self.as_float(first)?),
+            (Primitive::FloatIsFinite, _) => Term::from(self.as_float(first)?.is_finite()),
+            (Primitive::Builtin("toString"), _) => self.terms.string(&self.terms.as_int(first)?.to_string()),
+            (Primitive::Builtin("numerator"), _) => self.terms.int(self.terms.as_number(first)?.into_parts().0),
+            (Primitive::Builtin("denominator"), _) => self.terms.int(self.terms.as_number(first)?.into_parts().1),
+            (Primitive::Builtin("rat"), _) => self.terms.real(self.exact_float(first)?),
+            (Primitive::Builtin("floor"), _) => self.terms.int(self.exact_float(first)?.floor()),
+            (Primitive::Builtin("ceil"), _) => self.terms.int(self.exact_float(first)?.ceil()),
+            (Primitive::Builtin("substr"), &[_, offset, count]) => {
+                let natural = |term| usize::try_from(self.terms.as_int(term)?).ok();
+                let part: String =
+                    self.terms.as_string(first)?.chars().skip(natural(offset)?).take(natural(count)?).collect();
+                self.terms.string(&part)
+            }
+            _ => return None,
+        })
+    }
+
+    pub(super) fn float(&mut self, value: f64) -> Term {
+        let code = self.terms.int(float_code(value));
+        self.terms.construct(self.sorts.float_code, &[code])
+    }
+
+    pub(super) fn as_float(&self, term: Term) -> Option<f64> {
+        self.terms.as_variant(term).filter(|&variant| variant == self.sorts.float_code)?;
+        let code = u64::try_from(self.terms.as_int(self.terms.children(term)[0])?).ok()?;
+        Some(f64::from_bits(code)).filter(|&value| float_code(value) == code)
+    }
+
+    fn exact_float(&self, term: Term) -> Option<RBig> {
+        RBig::try_from(self.as_float(term)?).ok()
+    }
+}
+
+/// The same for floats that are `==` in ABS, as both zeros are, and all NaNs.
+fn float_code(value: f64) -> u64 {
+    if value.is_nan() { f64::NAN } else { value + 0.0 }.to_bits()
+}

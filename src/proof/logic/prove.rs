@@ -1,0 +1,100 @@
+//! Whether facts imply a goal. Each attempt gives the solver more lemmas than the one before.
+
+use std::time::Duration;
+
+use rustc_hash::FxHashSet;
+
+use super::Logic;
+use super::lemmas::Lemmas;
+use crate::smt::{Satisfiability, SolverFailure, Term};
+
+/// The rounds of unfolding that each attempt adds.
+pub(super) const ROUNDS: &[u32] = &[1, 2, 5, 24];
+
+/// A guess gets this part of the time that a goal gets.
+const GUESS_SHARE: u32 = 20;
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Answer {
+    Proved,
+    /// It does not follow from what the solver was told. The program may be right all the same.
+    Refuted,
+    /// With the reason, as a clause.
+    Unknown(String),
+}
+
+impl Logic<'_> {
+    pub fn prove(&mut self, facts: &[Term], goal: Term) -> Result<Answer, SolverFailure> {
+        self.prove_within(facts, goal, ROUNDS, self.solver.options.time_limit)
+    }
+
+    fn prove_within(
+        &mut self,
+        facts: &[Term],
+        goal: Term,
+        rounds: &[u32],
+        limit: Duration,
+    ) -> Result<Answer, SolverFailure> {
+        if goal == Term::TRUE {
+            return Ok(Answer::Proved);
+        }
+        let mut query = self.terms.conjuncts_of_all(facts);
+        let known: FxHashSet<Term> = query.iter().copied().collect();
+        let mut open = self.terms.conjuncts(goal);
+        open.retain(|part| !known.contains(part));
+        let is_absurd =
+            |&fact: &Term| fact == Term::FALSE || self.terms.as_not(fact).is_some_and(|it| known.contains(&it));
+        if open.is_empty() || query.iter().any(is_absurd) {
+            return Ok(Answer::Proved);
+        } else if goal == Term::FALSE && query.is_empty() {
+            return Ok(Answer::Refuted);
+        }
+        let goal = self.terms.all(open);
+        query.push(self.terms.not(goal));
+        self.refute(&query, rounds, limit)
+    }
+
+    /// `Proved` if the formulas contradict each other.
+    fn refute(&mut self, query: &[Term], rounds: &[u32], limit: Duration) -> Result<Answer, SolverFailure> {
+        let mut lemmas = Lemmas::new(self, query);
+        let mut asked = None;
+        for (attempt, &more) in rounds.iter().enumerate() {
+            (0..more).for_each(|_| lemmas.deepen(self));
+            if attempt > 0 {
+                lemmas.add_guesses(self);
+            }
+            if asked.replace(lemmas.formulas.len()) == Some(lemmas.formulas.len()) {
+                break;
+            }
+            // A deep unfolding is a long shot, and must not make each false goal wait for the whole limit.
+            let limit = if attempt < 2 { limit } else { limit / GUESS_SHARE };
+            match self.solver.check(&self.terms, &[query, &lemmas.formulas].concat(), limit)? {
+                Satisfiability::Unsatisfiable => return Ok(Answer::Proved),
+                Satisfiability::Unknown(_) if attempt >= 2 => break,
+                Satisfiability::Unknown(reason) => return Ok(Answer::Unknown(reason)),
+                Satisfiability::Satisfiable => {}
+            }
+        }
+        Ok(Answer::Refuted)
+    }
+}
+
+/// Tries the steps of one search for an inductive claim, and gives up once they prove too hard.
+#[derive(Default)]
+pub struct Induction {
+    undecided: u32,
+}
+
+impl Induction {
+    const MAX_UNDECIDED: u32 = 2;
+
+    /// A solver that fails proves nothing here, and fails again for the goal that is being worked on.
+    pub fn proves(&mut self, logic: &mut Logic, step: Term) -> bool {
+        if self.undecided >= Self::MAX_UNDECIDED {
+            return step == Term::TRUE;
+        }
+        let answer = logic.prove_within(&[], step, &[1, 0], logic.solver.options.time_limit / GUESS_SHARE);
+        self.undecided += u32::from(!matches!(answer, Ok(Answer::Proved | Answer::Refuted)));
+        answer == Ok(Answer::Proved)
+    }
+}

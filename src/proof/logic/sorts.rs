@@ -1,0 +1,237 @@
+//! Types as sorts. Each instance of a generic data type is a datatype of its own.
+
+use std::rc::Rc;
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::Logic;
+use super::primitives::Primitive;
+use crate::model::{ConstructorId, DataId, Program, Type};
+use crate::smt::{Sort, Term, Terms, Variant};
+
+/// How many constructors of an unknown value `widen` takes apart before it leaves the rest uninterpreted.
+const WIDENING_DEPTH: u32 = 2;
+
+pub struct Sorts {
+    pub unit: Term,
+    pub float: Sort,
+    /// Wraps a number that codes the `Float`, so that different literals are different values.
+    pub float_code: Variant,
+    instances: FxHashMap<(DataId, Rc<[Sort]>), Sort>,
+    origins: FxHashMap<Sort, (DataId, Rc<[Sort]>)>,
+    variants: FxHashMap<(Sort, ConstructorId), Variant>,
+    constructors: FxHashMap<Variant, ConstructorId>,
+    widened: FxHashMap<(Term, Sort), Term>,
+}
+
+impl Sorts {
+    pub fn new(terms: &mut Terms) -> Sorts {
+        let (unit, float) = (terms.declare_sort(), terms.declare_sort());
+        let unit = terms.declare_variant("Unit", unit, Vec::new());
+        let float_code = terms.declare_variant("Float", float, vec![Sort::INT]);
+        let (instances, origins, variants, constructors, widened) = Default::default();
+        Sorts {
+            unit: terms.construct(unit, &[]),
+            float,
+            float_code,
+            instances,
+            origins,
+            variants,
+            constructors,
+            widened,
+        }
+    }
+
+    /// The data type and the type arguments that a sort stands for.
+    pub fn origin(&self, sort: Sort) -> Option<(DataId, Rc<[Sort]>)> {
+        self.origins.get(&sort).cloned()
+    }
+}
+
+impl Logic<'_> {
+    pub(super) fn sort_with(&mut self, ty: &Type, parameters: &[Sort]) -> Sort {
+        match ty {
+            Type::Unit => self.terms.sort(self.sorts.unit),
+            Type::Bool => Sort::BOOL,
+            // No value has the type `Any`, so any sort will do. `Int` gives way to all others in `join`.
+            Type::Int | Type::Any => Sort::INT,
+            Type::Rat => Sort::REAL,
+            Type::Float => self.sorts.float,
+            Type::String => Sort::STRING,
+            Type::Future(_) | Type::Interface(_) | Type::Class(_) | Type::Null => Sort::REFERENCE,
+            Type::Parameter(index) => parameters.get(*index as usize).copied().unwrap_or(Sort::INT),
+            Type::Data(data, arguments) => {
+                let arguments = arguments.iter().map(|argument| self.sort_with(argument, parameters)).collect();
+                self.data_sort(*data, arguments)
+            }
+        }
+    }
+
+    fn data_sort(&mut self, data: DataId, arguments: Rc<[Sort]>) -> Sort {
+        if let Some(&sort) = self.sorts.instances.get(&(data, arguments.clone())) {
+            return sort;
+        }
+        let (program, sort) = (self.program, self.terms.declare_sort());
+        self.sorts.instances.insert((data, arguments.clone()), sort);
+        self.sorts.origins.insert(sort, (data, arguments.clone()));
+        // SMT-LIB has no datatype for the others, so their sorts stay uninterpreted.
+        if has_finite_value(program, data, vec![true; arguments.len()], &mut Vec::new()) && !expands(program, data) {
+            for &constructor in &program.data_types[data].constructors {
+                let fields = self.field_sorts(constructor, sort);
+                let variant = self.terms.declare_variant(&program.constructors[constructor].name, sort, fields);
+                self.sorts.variants.insert((sort, constructor), variant);
+                self.sorts.constructors.insert(variant, constructor);
+            }
+        }
+        sort
+    }
+
+    pub(super) fn field_sorts(&mut self, constructor: ConstructorId, sort: Sort) -> Vec<Sort> {
+        let arguments = self.sorts.origin(sort).map(|(_, arguments)| arguments).unwrap_or_default();
+        self.program.constructors[constructor].arguments.iter().map(|field| self.sort_with(field, &arguments)).collect()
+    }
+
+    pub(super) fn constructor_of(&self, term: Term) -> Option<ConstructorId> {
+        self.sorts.constructors.get(&self.terms.as_variant(term)?).copied()
+    }
+
+    pub(super) fn construct(&mut self, constructor: ConstructorId, sort: Sort, fields: &[Term]) -> Term {
+        match self.sorts.variants.get(&(sort, constructor)) {
+            Some(&variant) => self.terms.construct(variant, fields),
+            None => self.primitive(Primitive::Construct(constructor), fields, sort),
+        }
+    }
+
+    /// Whether the constructor built the term, and if so from which fields.
+    pub(super) fn take_apart(&mut self, constructor: ConstructorId, term: Term) -> (Term, Vec<Term>) {
+        let sort = self.terms.sort(term);
+        if let Some(&variant) = self.sorts.variants.get(&(sort, constructor)) {
+            let fields = 0..self.program.constructors[constructor].arguments.len();
+            return (
+                self.terms.is(variant, term),
+                fields.map(|field| self.terms.select(variant, field, term)).collect(),
+            );
+        }
+        let fields = self.field_sorts(constructor, sort).into_iter().enumerate();
+        let fields = fields.map(|(field, sort)| self.primitive(Primitive::Select(constructor, field), &[term], sort));
+        let fields = fields.collect();
+        (self.primitive(Primitive::Is(constructor), &[term], Sort::BOOL), fields)
+    }
+
+    /// The sort to which values of both can be widened.
+    pub(super) fn join(&mut self, first: Sort, second: Sort) -> Sort {
+        match (self.sorts.origin(first), self.sorts.origin(second)) {
+            (Some((data, these)), Some((other, those))) if data == other && first != second => {
+                let arguments = these.iter().zip(&*those).map(|(&this, &that)| self.join(this, that)).collect();
+                self.data_sort(data, arguments)
+            }
+            _ if first == Sort::INT => second,
+            _ => first,
+        }
+    }
+
+    pub(super) fn widen(&mut self, term: Term, to: Sort) -> Term {
+        self.widen_within(term, to, WIDENING_DEPTH)
+    }
+
+    fn widen_within(&mut self, term: Term, to: Sort, depth: u32) -> Term {
+        let from = self.terms.sort(term);
+        if from == to {
+            return term;
+        } else if (from, to) == (Sort::INT, Sort::REAL) {
+            return self.terms.int_to_real(term);
+        } else if let Some(&known) = self.sorts.widened.get(&(term, to)) {
+            return known;
+        }
+        let data = self.sorts.origin(from).zip(self.sorts.origin(to)).filter(|(from, to)| from.0 == to.0);
+        let data = data.map(|(from, _)| from.0).filter(|_| !self.terms.variants(to).is_empty());
+        let widened = match (data, self.constructor_of(term)) {
+            (Some(_), Some(_)) if self.is_list(from) && !self.spine(term).0.is_empty() => {
+                let ((elements, rest), element_sort) = (self.spine(term), self.element_sort(to));
+                let elements = elements.into_iter().map(|it| self.widen_within(it, element_sort, depth)).collect();
+                let rest = self.widen_within(rest, to, depth);
+                self.prepend(elements, rest)
+            }
+            (Some(_), Some(constructor)) => self.widen_fields(constructor, term, to, depth).1,
+            (Some(data), None) if depth > 0 => {
+                let constructors = self.program.data_types[data].constructors.iter();
+                let cases = constructors.map(|&it| self.widen_fields(it, term, to, depth - 1)).collect();
+                self.first_case(cases, to)
+            }
+            _ => return self.primitive(Primitive::Widen, &[term], to),
+        };
+        self.sorts.widened.insert((term, to), widened);
+        widened
+    }
+
+    fn widen_fields(&mut self, constructor: ConstructorId, term: Term, to: Sort, depth: u32) -> (Term, Term) {
+        let (is_built_so, fields) = self.take_apart(constructor, term);
+        let fields = fields.into_iter().zip(self.field_sorts(constructor, to));
+        let fields: Vec<Term> = fields.map(|(field, sort)| self.widen_within(field, sort, depth)).collect();
+        (is_built_so, self.construct(constructor, to, &fields))
+    }
+
+    /// The value of the first case whose condition holds, given that one does.
+    pub(super) fn first_case(&mut self, mut cases: Vec<(Term, Term)>, sort: Sort) -> Term {
+        let last = cases.pop().map_or_else(|| self.undefined(sort), |(_, value)| value);
+        cases.into_iter().rfold(last, |otherwise, (condition, value)| self.terms.ite(condition, value, otherwise))
+    }
+}
+
+/// Whether a value can be built without one of the types on `path`, given which type arguments have a value.
+fn has_finite_value(
+    program: &Program,
+    data: DataId,
+    arguments: Vec<bool>,
+    path: &mut Vec<(DataId, Vec<bool>)>,
+) -> bool {
+    fn has_value(program: &Program, ty: &Type, parameters: &[bool], path: &mut Vec<(DataId, Vec<bool>)>) -> bool {
+        match ty {
+            Type::Parameter(index) => parameters.get(*index as usize) != Some(&false),
+            Type::Data(data, arguments) => {
+                let arguments = arguments.iter().map(|it| has_value(program, it, parameters, path)).collect();
+                has_finite_value(program, *data, arguments, path)
+            }
+            _ => true,
+        }
+    }
+    if path.contains(&(data, arguments.clone())) {
+        return false;
+    }
+    path.push((data, arguments.clone()));
+    let mut constructors: Vec<_> =
+        program.data_types[data].constructors.iter().map(|&it| &program.constructors[it]).collect();
+    constructors.sort_by_key(|constructor| constructor.arguments.len());
+    let found = constructors.is_empty()
+        || constructors.iter().any(|it| it.arguments.iter().all(|field| has_value(program, field, &arguments, path)));
+    path.pop();
+    found
+}
+
+/// Whether its values hold ever larger instances of it, as with `data Nest<A> = Leaf(A) | Deeper(Nest<List<A>>)`.
+fn expands(program: &Program, data: DataId) -> bool {
+    let has_parameter = |ty: &Type| parts(ty).iter().any(|part| matches!(part, Type::Parameter(_)));
+    let wraps_parameter = |ty: &Type| matches!(ty, Type::Data(..)) && has_parameter(ty);
+    let mut pending: Vec<DataId> =
+        mentions(program, data).filter(|(_, arguments)| arguments.iter().any(wraps_parameter)).map(|it| it.0).collect();
+    let mut seen = FxHashSet::default();
+    while let Some(reached) = pending.pop() {
+        if seen.insert(reached) {
+            pending.extend(mentions(program, reached).map(|(inner, _)| inner));
+        }
+    }
+    seen.contains(&data)
+}
+
+/// The data types in the fields of this one.
+fn mentions(program: &Program, data: DataId) -> impl Iterator<Item = (DataId, &[Type])> {
+    let fields = program.data_types[data].constructors.iter().flat_map(|&it| &program.constructors[it].arguments);
+    fields
+        .flat_map(parts)
+        .filter_map(|ty| if let Type::Data(id, arguments) = ty { Some((*id, &**arguments)) } else { None })
+}
+
+fn parts(ty: &Type) -> Vec<&Type> {
+    let arguments = if let Type::Data(_, arguments) = ty { &**arguments } else { &[] };
+    std::iter::once(ty).chain(arguments.iter().flat_map(parts)).collect()
+}

@@ -1,0 +1,133 @@
+//! Values that break a goal. The solver's model knows functions only in part, so it is believed only after the facts
+//! and the goal have been evaluated on it.
+
+use dashu::integer::IBig;
+use rustc_hash::FxHashMap;
+
+use super::lemmas::Lemmas;
+use super::primitives::Primitive;
+use super::prove::ROUNDS;
+use super::{Answer, Logic, Meaning};
+use crate::model::Type;
+use crate::smt::{Op, SolverFailure, Term};
+
+/// What a value holds beyond so many bytes of text is shown as `...`.
+const MAX_SHOWN: usize = 200;
+
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Shown {
+    /// In ABS's syntax, as far as the value has one.
+    pub text: String,
+    pub integers: Vec<IBig>,
+}
+
+impl Logic<'_> {
+    /// Values of the wanted terms with which the facts hold and the goal does not.
+    pub fn witness(
+        &mut self,
+        facts: &[Term],
+        goal: Term,
+        wanted: &[(Term, Type)],
+    ) -> Result<Option<Vec<Shown>>, SolverFailure> {
+        let query = [facts, &[self.terms.not(goal)]].concat();
+        let roots: Vec<Term> = query.iter().copied().chain(wanted.iter().map(|(term, _)| *term)).collect();
+        let subterms = self.terms.subterms(&roots);
+        let unknowns: Vec<Term> = subterms.iter().copied().filter(|&term| self.is_unknown(term)).collect();
+        let mut lemmas = Lemmas::new(self, &roots);
+        for &more in &ROUNDS[..3] {
+            (0..more).for_each(|_| lemmas.deepen(self));
+            let (formulas, limit) = ([&query[..], &lemmas.formulas].concat(), self.solver.options.time_limit);
+            let Some(values) = self.solver.model(&mut self.terms, &formulas, &unknowns, limit)? else { break };
+            let model = unknowns.iter().zip(values).filter_map(|(&unknown, value)| Some((unknown, value?))).collect();
+            let images = self.evaluate_under(&subterms, &model);
+            // Quantifiers are what evaluation leaves over.
+            let residue = self.terms.all(query.iter().map(|formula| images[formula]).collect());
+            if self.prove(&[], residue)? == Answer::Proved {
+                return Ok(Some(wanted.iter().map(|(term, ty)| self.show(images[term], ty)).collect()));
+            } else if lemmas.formulas.is_empty() {
+                break;
+            }
+        }
+        Ok(None)
+    }
+
+    /// A symbol, or an application of a function to which only the caller gives a meaning.
+    fn is_unknown(&self, term: Term) -> bool {
+        matches!(self.terms.op(term), Op::Symbol(_) | Op::Apply(_))
+            && self.meaning(term).is_none()
+            && self.terms.is_closed(term)
+    }
+
+    /// The value of each of the terms, which come children first.
+    pub(super) fn evaluate_under(&mut self, subterms: &[Term], model: &FxHashMap<Term, Term>) -> FxHashMap<Term, Term> {
+        let (mut images, mut applied) = (FxHashMap::default(), FxHashMap::default());
+        for &term in subterms {
+            let rebuilt = self.terms.rebuild(term, &images);
+            let (arguments, sort) = (self.terms.children(rebuilt).to_vec(), self.terms.sort(term));
+            let image = match (model.get(&term), self.meaning(term)) {
+                // Equal arguments must give one result, even where the model's differ.
+                (Some(&value), _) => *applied.entry(rebuilt).or_insert(value),
+                (_, Some(Meaning::Result(_))) => self.computed(rebuilt).0,
+                (_, Some(Meaning::Returns(instance))) => {
+                    let application = self.application(instance, &arguments);
+                    self.computed(application).1
+                }
+                (_, Some(Meaning::Primitive(Primitive::Widen))) => self.widen(arguments[0], sort),
+                (_, Some(Meaning::Primitive(primitive))) => self.primitive(primitive, &arguments, sort),
+                (None, None) => rebuilt,
+            };
+            images.insert(term, image);
+        }
+        images
+    }
+
+    fn show(&self, value: Term, ty: &Type) -> Shown {
+        let mut text = String::new();
+        self.write(value, ty, &mut text);
+        let integers = self.terms.subterms(&[value]).into_iter().filter_map(|part| self.terms.as_int(part).cloned());
+        Shown { text, integers: if *ty == Type::Float { Vec::new() } else { integers.collect() } }
+    }
+
+    fn write(&self, value: Term, ty: &Type, out: &mut String) {
+        let arguments = if let Type::Data(_, arguments) = ty { &**arguments } else { &[] };
+        if let Some(elements) = self.elements(value).filter(|it| self.is_list(self.terms.sort(value)) && !it.is_empty())
+        {
+            let ty = arguments.first().unwrap_or(&Type::Any);
+            return self.write_all("list[", elements.into_iter().map(|element| (element, ty.clone())), "]", out);
+        } else if let Some(constructor) = self.constructor_of(value).map(|it| &self.program.constructors[it]) {
+            out.push_str(&constructor.name);
+            let types = constructor.arguments.iter().map(|field| field.instantiate(arguments));
+            if !constructor.arguments.is_empty() {
+                self.write_all("(", self.terms.children(value).iter().copied().zip(types), ")", out);
+            }
+            return;
+        }
+        out.push_str(&match self.terms.op(value) {
+            Op::Bool(truth) => if *truth { "True" } else { "False" }.into(),
+            Op::Int(number) => number.to_string(),
+            Op::Real(number) => number.to_string(),
+            Op::String(text) => format!("{text:?}"),
+            Op::Reference(0) => "null".into(),
+            Op::Reference(number) if ty.is_future() => format!("<future {}>", number.cast_signed()),
+            Op::Reference(number) => match self.program.objects.get(*number as usize - 1) {
+                Some(object) if *ty == Type::Class(object.class) => object.name.to_string(),
+                _ => format!("<object {}>", number.cast_signed()),
+            },
+            _ if value == self.sorts.unit => "Unit".into(),
+            _ => self.as_float(value).map_or("_".into(), |number| format!("{number:?}")),
+        });
+    }
+
+    fn write_all(&self, open: &str, parts: impl Iterator<Item = (Term, Type)>, close: &str, out: &mut String) {
+        out.push_str(open);
+        for (position, (part, ty)) in parts.enumerate() {
+            out.push_str(if position == 0 { "" } else { ", " });
+            if out.len() > MAX_SHOWN {
+                out.push_str("...");
+                break;
+            }
+            self.write(part, &ty, out);
+        }
+        out.push_str(close);
+    }
+}
