@@ -1,0 +1,159 @@
+//! The causality graph of one unfolding, to explain a fault and to draw it.
+
+use super::{Producer, Producers};
+use crate::ids::{Table, ids};
+use crate::model::{Block, Protocol, RoleId, StepId, StepKind};
+
+ids!(EventId);
+
+/// The decisions of an unfolding in the order in which it meets them: a choice's branch, and at the head of a
+/// repeat 1 to go round and 0 to leave. Those that are missing at the end are 0.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Unfolding(pub Vec<(StepId, usize)>);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum EventKind {
+    Start,
+    Call,
+    Read,
+    Suspend,
+    Resume,
+    End,
+}
+
+#[derive(Clone, Debug)]
+pub struct Event {
+    pub kind: EventKind,
+    pub role: RoleId,
+    /// The call step that started its process. The main block has none.
+    pub process: Option<StepId>,
+    /// For a start or an end, the same as `process`.
+    pub step: Option<StepId>,
+    /// The event before it on the same role.
+    pub previous: Option<EventId>,
+    /// For a start, its call. For a read or a resumption, each end that it may wait for.
+    pub causes: Vec<EventId>,
+}
+
+#[derive(Debug, Default)]
+pub struct Graph {
+    pub events: Table<EventId, Event>,
+}
+
+struct Builder<'a, D> {
+    protocol: &'a Protocol,
+    decide: D,
+    events: Table<EventId, Event>,
+    last: Table<RoleId, Option<EventId>>,
+    /// The start of each role's running process.
+    running: Table<RoleId, Option<EventId>>,
+    /// For each call step, the start of each of its processes, and the end once there is one.
+    processes: Table<StepId, Vec<(EventId, Option<EventId>)>>,
+    /// Each read or resumption, with the event at which its future was picked.
+    waits: Vec<(EventId, EventId, StepId)>,
+}
+
+impl Unfolding {
+    pub fn graph(&self, protocol: &Protocol, producers: &Producers) -> Graph {
+        let mut decisions = self.0.iter().map(|&(_, way)| way);
+        Graph::new(protocol, producers, |_| decisions.next().unwrap_or(0))
+    }
+}
+
+impl Graph {
+    /// `decide` is asked at each choice and at each head of a repeat, and answers as in [`Unfolding`].
+    pub fn new(protocol: &Protocol, producers: &Producers, decide: impl FnMut(StepId) -> usize) -> Self {
+        let none: Table<RoleId, _> = protocol.roles.iter().map(|_| None).collect();
+        let processes = protocol.steps.iter().map(|_| Vec::new()).collect();
+        let (events, waits) = Default::default();
+        let mut builder = Builder { protocol, decide, events, last: none.clone(), running: none, processes, waits };
+        builder.start(RoleId::MAIN, None);
+        builder.block(&protocol.body);
+        protocol.roles.ids().for_each(|role| builder.end(role));
+
+        let Builder { mut events, processes, waits, .. } = builder;
+        for (waiter, picked_at, step) in waits {
+            let earlier =
+                |call: StepId| &processes[call][..processes[call].partition_point(|&(start, _)| start < picked_at)];
+            let mut ends = Vec::new();
+            for producer in producers.get(&step).into_iter().flatten() {
+                match producer {
+                    Producer::Latest(calls) => ends.extend(calls.iter().filter_map(|&call| earlier(call).last()).max()),
+                    Producer::Earlier(call) => ends.extend(earlier(*call)),
+                    Producer::Later(call) => ends.extend(&processes[*call]),
+                }
+            }
+            ends.sort();
+            ends.dedup();
+            events[waiter].causes = ends.into_iter().filter_map(|&(_, end)| end).collect();
+        }
+        Self { events }
+    }
+
+    /// The events with an edge to this one.
+    pub fn before(&self, event: EventId) -> impl Iterator<Item = EventId> {
+        self.events[event].causes.iter().copied().chain(self.events[event].previous)
+    }
+}
+
+impl<D: FnMut(StepId) -> usize> Builder<'_, D> {
+    fn block(&mut self, block: &Block) {
+        for &id in &block.steps {
+            match &self.protocol.steps[id].kind {
+                StepKind::Call(call) => {
+                    let sent = self.event(EventKind::Call, call.caller, Some(id));
+                    self.end(call.callee);
+                    let start = self.start(call.callee, Some(id));
+                    self.events[start].causes.push(sent);
+                    self.processes[id].push((start, None));
+                }
+                StepKind::Reads { role, .. } => {
+                    let read = self.event(EventKind::Read, *role, Some(id));
+                    self.waits.push((read, read, id));
+                }
+                StepKind::Ensures { .. } => {}
+                StepKind::Awaits { role, block, .. } => {
+                    let suspension = self.event(EventKind::Suspend, *role, Some(id));
+                    let suspended = self.running[*role].take();
+                    self.block(block);
+                    self.end(*role);
+                    self.running[*role] = suspended;
+                    let resumption = self.event(EventKind::Resume, *role, Some(id));
+                    self.waits.push((resumption, suspension, id));
+                }
+                StepKind::Choice { branches, .. } => {
+                    branches.get((self.decide)(id)).into_iter().for_each(|branch| self.block(branch))
+                }
+                StepKind::Repeat { block, .. } => {
+                    while (self.decide)(id) == 1 {
+                        self.block(block);
+                    }
+                }
+            }
+        }
+    }
+
+    fn event(&mut self, kind: EventKind, role: RoleId, step: Option<StepId>) -> EventId {
+        let process = self.running[role].map_or(step, |start| self.events[start].process);
+        let id = self.events.push(Event { kind, role, process, step, previous: self.last[role], causes: Vec::new() });
+        self.last[role] = Some(id);
+        id
+    }
+
+    fn start(&mut self, role: RoleId, call: Option<StepId>) -> EventId {
+        let start = self.event(EventKind::Start, role, call);
+        self.running[role] = Some(start);
+        start
+    }
+
+    fn end(&mut self, role: RoleId) {
+        let Some(start) = self.running[role] else { return };
+        let call = self.events[start].process;
+        let end = self.event(EventKind::End, role, call);
+        self.running[role] = None;
+        // A step's next process is on the same lane, so it starts after this one has ended.
+        if let Some(process) = call.and_then(|call| self.processes[call].last_mut()) {
+            process.1 = Some(end);
+        }
+    }
+}

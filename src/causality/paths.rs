@@ -1,0 +1,76 @@
+//! Cycles and missing paths in the graph of one unfolding.
+
+use std::collections::VecDeque;
+
+use super::graph::{EventId, EventKind, Graph};
+use crate::ids::Table;
+use crate::model::StepId;
+
+/// Two starts or resumptions of one role that the scheduler may take the other way round.
+#[derive(Clone, Copy, Debug)]
+pub struct Race {
+    pub first: EventId,
+    pub second: EventId,
+}
+
+impl Graph {
+    /// The shortest cycle through the end of a process of this call step. Each event waits for the next.
+    pub fn cycle(&self, call: StepId) -> Option<Vec<EventId>> {
+        let ends = self.events.entries().filter(|(_, event)| event.kind == EventKind::End && event.step == Some(call));
+        ends.filter_map(|(end, _)| self.cycle_through(end)).next()
+    }
+
+    fn cycle_through(&self, first: EventId) -> Option<Vec<EventId>> {
+        let mut waiter: Table<EventId, Option<EventId>> = self.events.iter().map(|_| None).collect();
+        let mut queue = VecDeque::from([first]);
+        while waiter[first].is_none() {
+            let event = queue.pop_front()?;
+            for cause in self.before(event) {
+                if waiter[cause].is_none() {
+                    waiter[cause] = Some(event);
+                    queue.push_back(cause);
+                }
+            }
+        }
+        let back = std::iter::successors(waiter[first], |&event| waiter[event].filter(|_| event != first));
+        let mut cycle: Vec<_> = back.collect();
+        cycle.reverse();
+        Some(cycle)
+    }
+
+    /// A start of this call step, or a resumption of this await step, that may overtake the one before it.
+    pub fn race(&self, step: StepId) -> Option<Race> {
+        let takes_over = |event: EventId| matches!(self.events[event].kind, EventKind::Start | EventKind::Resume);
+        self.events.ids().filter(|&event| takes_over(event) && self.events[event].step == Some(step)).find_map(
+            |second| {
+                let previous = self.events[second].previous?;
+                if self.events[second].kind == EventKind::Resume && self.events[previous].kind == EventKind::Suspend {
+                    return None;
+                }
+                let mut earlier = std::iter::successors(Some(previous), |&event| self.events[event].previous);
+                let first = earlier.find(|&event| takes_over(event))?;
+                let follows = self.certainly_after(first);
+                self.events[second].causes.iter().any(|&cause| !follows[cause]).then_some(Race { first, second })
+            },
+        )
+    }
+
+    /// The events with a path from this one, whichever future each read and await gets.
+    fn certainly_after(&self, first: EventId) -> Table<EventId, bool> {
+        let mut waiters: Table<EventId, Vec<EventId>> = self.events.iter().map(|_| Vec::new()).collect();
+        self.events.ids().for_each(|event| self.before(event).for_each(|cause| waiters[cause].push(event)));
+        let mut follows: Table<EventId, bool> = self.events.ids().map(|event| event == first).collect();
+        let mut pending = vec![first];
+        while let Some(event) = pending.pop() {
+            for &waiter in &waiters[event] {
+                let next = &self.events[waiter];
+                if !follows[waiter] && (next.previous == Some(event) || next.causes.iter().all(|&cause| follows[cause]))
+                {
+                    follows[waiter] = true;
+                    pending.push(waiter);
+                }
+            }
+        }
+        follows
+    }
+}

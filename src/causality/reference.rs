@@ -1,0 +1,212 @@
+//! Holds the analysis against a reference that lists the unfoldings of random protocols.
+
+use std::collections::BTreeSet;
+
+use fastrand::Rng;
+
+use super::fault::{faults, width_for};
+use super::{Fault, Graph, Hazard, Producer, Producers};
+use crate::model::*;
+use crate::source::Span;
+
+/// Draws protocols in which only running processes act.
+struct Generator {
+    rng: Rng,
+    protocol: Protocol,
+    producers: Producers,
+    steps_left: usize,
+    /// How likely a call is to be read at once. Protocols with many such reads are mostly free of races.
+    tidiness: f64,
+}
+
+#[derive(Clone)]
+struct Roles {
+    running: BTreeSet<RoleId>,
+    callable: BTreeSet<RoleId>,
+}
+
+impl Generator {
+    fn generate(seed: u64, with_later: bool) -> (Protocol, Producers) {
+        let mut rng = Rng::with_seed(seed);
+        let role = Role { name: "R".into(), player: Player::Main, class: None, span: Span::default() };
+        let (steps, body, span) = Default::default();
+        let roles = std::iter::repeat_n(role, rng.usize(3..7)).collect();
+        let protocol = Protocol { name: "P".into(), roles, steps, body, span };
+        let mut roles = Roles { running: [RoleId::MAIN].into(), callable: protocol.roles.ids().skip(1).collect() };
+        let (steps_left, tidiness) = (rng.usize(3..16), rng.f64());
+        let mut generator = Self { rng, protocol, producers: Producers::new(), steps_left, tidiness };
+        generator.protocol.body = generator.block(&mut roles, steps_left, 0);
+        generator.add_producers(with_later);
+        (generator.protocol, generator.producers)
+    }
+
+    fn push(&mut self, kind: StepKind) -> StepId {
+        self.protocol.steps.push(Step { kind, span: Span::default() })
+    }
+
+    fn block(&mut self, roles: &mut Roles, length: usize, depth: usize) -> Block {
+        let future = || Expr { kind: ExprKind::Null, ty: Type::Null, span: Span::default() };
+        let (first, mut steps) = (self.protocol.steps.len() as u32, Vec::new());
+        for _ in 0..length.min(self.steps_left) {
+            let Some(&role) = self.rng.choice(&roles.running) else { break };
+            self.steps_left = self.steps_left.saturating_sub(1);
+            let id = self.push(StepKind::Reads { role, future: future() });
+            steps.push(id);
+            let inner = self.rng.usize(0..4);
+            self.protocol.steps[id].kind = match (self.rng.u8(0..12), self.rng.choice(&roles.callable)) {
+                (0..6, Some(&callee)) => {
+                    roles.running.insert(callee);
+                    if callee != role && self.rng.f64() < self.tidiness {
+                        steps.push(self.push(StepKind::Reads { role, future: future() }));
+                        self.producers.insert(StepId(id.0 + 1), [Producer::Latest(vec![id])].into());
+                    }
+                    let (method, future, requires, ensures) = Default::default();
+                    StepKind::Call(Call { caller: role, callee, method, future, requires, ensures })
+                }
+                (6, _) if depth < 3 => {
+                    let was_callable = role == RoleId::MAIN || !roles.callable.insert(role);
+                    roles.running.remove(&role);
+                    let block = self.block(roles, inner, depth + 1);
+                    roles.running.insert(role);
+                    roles.callable.retain(|&other| was_callable || other != role);
+                    StepKind::Awaits { role, future: future(), invariant: None, block }
+                }
+                (7 | 8, _) if depth < 3 => {
+                    let mut ends = [roles.clone(), roles.clone()];
+                    let lengths = [inner, self.rng.usize(0..3)];
+                    let branches = ends.iter_mut().zip(lengths).map(|(end, length)| self.block(end, length, depth + 1));
+                    let branches = branches.collect();
+                    roles.running = &ends[0].running & &ends[1].running;
+                    StepKind::Choice { role, branches }
+                }
+                (9, _) if depth < 2 => {
+                    let callable: BTreeSet<_> =
+                        roles.callable.iter().copied().filter(|&other| other != role && self.rng.bool()).collect();
+                    roles.running = &roles.running - &callable;
+                    let mut inside = Roles { running: roles.running.clone(), callable };
+                    StepKind::Repeat { invariant: None, block: self.block(&mut inside, inner + 1, depth + 1) }
+                }
+                _ => continue,
+            };
+        }
+        Block { steps, ids: first..self.protocol.steps.len() as u32, span: Span::default() }
+    }
+
+    fn add_producers(&mut self, with_later: bool) {
+        let steps = &self.protocol.steps;
+        let calls: Vec<_> = steps.ids().filter(|&id| steps[id].call().is_some()).collect();
+        let is_repeated = |id: StepId| {
+            steps.iter().any(|step| matches!(&step.kind, StepKind::Repeat { block, .. } if block.ids.contains(&id.0)))
+        };
+        for (id, step) in steps.entries() {
+            if !matches!(step.kind, StepKind::Reads { .. } | StepKind::Awaits { .. }) {
+                continue;
+            }
+            let count = if self.producers.contains_key(&id) { usize::from(self.rng.u8(0..8) == 0) } else { 1 };
+            for _ in 0..count + usize::from(self.rng.u8(0..4) == 0) {
+                let (Some(&call), Some(&other)) = (self.rng.choice(&calls), self.rng.choice(&calls)) else { return };
+                let producer = match self.rng.u8(0..4) {
+                    _ if with_later && call > id && !is_repeated(call) => Producer::Later(call),
+                    0 => Producer::Earlier(call),
+                    1 => Producer::Latest(BTreeSet::from([call, other]).into_iter().collect()),
+                    _ => Producer::Latest(vec![call]),
+                };
+                self.producers.entry(id).or_default().insert(producer);
+            }
+        }
+    }
+}
+
+#[derive(Debug, Default, PartialEq)]
+struct Answer {
+    deadlocks: bool,
+    /// The steps whose process may come too early.
+    overtaking: BTreeSet<StepId>,
+}
+
+impl Answer {
+    fn of(faults: &[Fault]) -> Self {
+        let mut answer = Self::default();
+        for fault in faults {
+            match fault.hazard {
+                Hazard::Order { second, .. } => drop(answer.overtaking.insert(second)),
+                Hazard::Deadlock { .. } => answer.deadlocks = true,
+            }
+        }
+        answer
+    }
+
+    fn covers(&self, other: &Self) -> bool {
+        self.deadlocks >= other.deadlocks && self.overtaking.is_superset(&other.overtaking)
+    }
+}
+
+/// Looks at the graph of each unfolding with up to three iterations of each repeat. `None` if there are too many.
+fn by_listing(protocol: &Protocol, producers: &Producers) -> Option<Answer> {
+    let mut answer = Answer::default();
+    // Each decision with the number of ways that it has, counted through like an odometer.
+    let mut decisions: Vec<(usize, usize)> = Vec::new();
+    for _ in 0..100 {
+        let (mut made, mut rounds) = (0, vec![0; protocol.steps.len()]);
+        let graph = Graph::new(protocol, producers, |step| {
+            let round = &mut rounds[step.0 as usize];
+            if made == decisions.len() {
+                decisions.push((0, if *round == 3 { 1 } else { 2 }));
+            }
+            let way = decisions[made].0;
+            made += 1;
+            *round = if matches!(protocol.steps[step].kind, StepKind::Repeat { .. }) { way * (*round + 1) } else { 0 };
+            way
+        });
+        answer.deadlocks |= protocol.steps.ids().any(|step| graph.cycle(step).is_some());
+        answer.overtaking.extend(protocol.steps.ids().filter(|&step| graph.race(step).is_some()));
+        while decisions.pop_if(|(way, ways)| *way + 1 == *ways).is_some() {}
+        match decisions.last_mut() {
+            Some((way, _)) => *way += 1,
+            None => return Some(answer),
+        }
+    }
+    None
+}
+
+const SEEDS: std::ops::Range<u64> = 0..800;
+
+#[test]
+fn finds_exactly_the_faults_that_listing_finds() {
+    let (mut clean, mut deadlocking, mut racing) = (0, 0, 0);
+    for seed in SEEDS {
+        let (protocol, producers) = Generator::generate(seed, false);
+        let Some(mut expected) = by_listing(&protocol, &producers) else { continue };
+        let mut found = faults(&protocol, &producers, width_for(&protocol));
+        // Order is only defined on a graph without a cycle.
+        if expected.deadlocks {
+            expected.overtaking.clear();
+            found.retain(|fault| matches!(fault.hazard, Hazard::Deadlock { .. }));
+        }
+        assert_eq!(Answer::of(&found), expected, "seed {seed}");
+        for fault in found {
+            let graph = fault.unfolding.graph(&protocol, &producers);
+            let is_shown = match fault.hazard {
+                Hazard::Order { second, .. } => graph.race(second).is_some(),
+                Hazard::Deadlock { call, .. } => graph.cycle(call).is_some(),
+            };
+            assert!(is_shown && fault.is_certain, "seed {seed}: {fault:?}");
+        }
+        clean += usize::from(expected == Answer::default());
+        deadlocking += usize::from(expected.deadlocks);
+        racing += usize::from(!expected.overtaking.is_empty());
+    }
+    assert!(clean.min(deadlocking).min(racing) > 50, "{clean} clean, {deadlocking} deadlocking, {racing} racing");
+}
+
+#[test]
+fn misses_no_fault_when_it_merges_or_a_call_comes_later() {
+    for seed in SEEDS {
+        let (protocol, producers) = Generator::generate(seed, seed % 2 == 0);
+        let Some(expected) = by_listing(&protocol, &producers) else { continue };
+        for width in [1, 2, 3, 1024] {
+            let found = Answer::of(&faults(&protocol, &producers, width));
+            assert!(found.covers(&expected), "seed {seed}, width {width}: {found:?} misses some of {expected:?}");
+        }
+    }
+}
