@@ -10,9 +10,7 @@ use std::path::{Path, PathBuf};
 
 use crate::Source;
 use crate::diagnostic::{Code, Diagnostic};
-
-/// Bounds the memory that an endless or mistaken input, such as a disk image, can take.
-const LARGEST_FILE: u64 = 64 << 20;
+use crate::syntax::limits::MODEL_BYTES;
 
 /// What tells one file from another, whatever links lead to it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -67,18 +65,21 @@ pub fn entries(folder: &Path) -> io::Result<Vec<PathBuf>> {
     Ok(entries)
 }
 
-pub fn read(path: &Path) -> Result<Source, Diagnostic> {
-    let mut bytes = Vec::new();
-    let size = open(path)?.take(LARGEST_FILE + 1).read_to_end(&mut bytes).map_err(|error| unreadable(path, &error))?;
-    if size as u64 > LARGEST_FILE {
-        let message = format!("`{}` is larger than {} MiB", path.display(), LARGEST_FILE >> 20);
-        return Err(Diagnostic::error(Code::Limit, message).help("check that this is the file that you meant"));
-    }
-    Ok(Source::new(path.to_string_lossy(), bytes))
+/// Reads just enough of an endless or mistaken input, such as a disk image, to show that it is past the limit.
+pub fn read_all(paths: &[PathBuf]) -> Result<Vec<Source>, Diagnostic> {
+    let mut room = MODEL_BYTES + 1;
+    let source = |path: &PathBuf| {
+        let bytes = read_start(path, room)?;
+        room -= bytes.len();
+        Ok(Source::new(path.to_string_lossy(), bytes))
+    };
+    paths.iter().map(source).collect()
 }
 
-pub fn open(path: &Path) -> Result<File, Diagnostic> {
-    File::open(path).map_err(|error| unreadable(path, &error))
+pub fn read_start(path: &Path, most_bytes: usize) -> Result<Vec<u8>, Diagnostic> {
+    let mut bytes = Vec::new();
+    let read = File::open(path).and_then(|file| file.take(most_bytes as u64).read_to_end(&mut bytes));
+    read.map(|_| bytes).map_err(|error| unreadable(path, &error))
 }
 
 fn unreadable(path: &Path, error: &io::Error) -> Diagnostic {

@@ -20,5 +20,5 @@ mod syntax;
 #[doc(hidden)]
 pub use cli::main as command_line;
 pub use diagnostic::{Code, Severity};
-pub use facade::Source;
+pub use facade::{Options, Source, Verifier};
 pub use report::{Finding, Location, Report, Verdict};

@@ -5,6 +5,7 @@ mod console;
 mod explain;
 mod options;
 mod output_file;
+mod typecheck;
 
 use std::ffi::OsString;
 use std::process::ExitCode;
@@ -29,6 +30,8 @@ struct Arguments {
 
 #[derive(Subcommand)]
 enum Commands {
+    /// Check syntax, names and types
+    Typecheck(typecheck::Typecheck),
     /// Say what a diagnostic code means, with a wrong and a mended example
     Explain(explain::Explain),
     /// Print a completion script for a shell
@@ -44,6 +47,9 @@ trait Command: Sync {
 }
 
 pub fn main() -> ExitCode {
+    if let Some(code) = crate::smt::host_library_if_asked() {
+        return code;
+    }
     capture_panic_sites();
     let words: Vec<OsString> = std::env::args_os().collect();
     let arguments = match Arguments::try_parse_from(&words) {
@@ -51,6 +57,7 @@ pub fn main() -> ExitCode {
         Err(error) => return refuse(&error, &words),
     };
     let command: &dyn Command = match &arguments.command {
+        Commands::Typecheck(command) => command,
         Commands::Explain(command) => command,
         Commands::Completions(command) => command,
     };

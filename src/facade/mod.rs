@@ -1,8 +1,20 @@
-//! The commands, from texts to a [`Report`](crate::Report). The command line and the language server stand on these.
+//! The commands, from texts to a [`Report`]. The command line and the language server stand on these.
 
 mod guard;
+mod options;
+mod session;
+mod typecheck;
 
-pub use guard::{capture_panic_sites, guarded};
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+
+use crate::diagnostic::Diagnostic;
+use crate::model::{self, Model};
+use crate::report::Report;
+use crate::smt::{Solver, SolverOptions};
+pub(crate) use guard::{capture_panic_sites, guarded};
+pub use options::Options;
+use session::{Attempt, Session};
 
 /// One file of a model.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -16,4 +28,70 @@ impl Source {
     pub fn new(name: impl Into<String>, contents: impl Into<Vec<u8>>) -> Source {
         Source { name: name.into(), bytes: contents.into() }
     }
+}
+
+/// Runs commands on models. It starts one solver process when that is first needed, and keeps it until it is dropped.
+///
+/// No method panics or prints: bad input, a missing solver and a bug in Absolve all come back as a [`Report`].
+pub struct Verifier {
+    options: Options,
+    solver: Solver,
+    cancel: Arc<AtomicBool>,
+}
+
+impl Verifier {
+    /// A verifier that applies these options to each command.
+    pub fn new(options: Options) -> Verifier {
+        let cancel = Arc::<AtomicBool>::default();
+        let solver = Solver::new(SolverOptions {
+            path: options.solver.clone(),
+            dump: options.dump_smt.clone(),
+            time_limit: options.solver_timeout,
+            cancel: Some(cancel.clone()),
+        });
+        Verifier { options, solver, cancel }
+    }
+
+    /// From now on, work ends soon after this flag is set. Its report then means nothing.
+    pub(crate) fn cancel_by(&mut self, flag: Arc<AtomicBool>) {
+        self.solver.options.cancel = Some(flag.clone());
+        self.cancel = flag;
+    }
+
+    /// Loads the model and, if it has no errors, does a command's work on it.
+    fn answer(&mut self, sources: &[Source], work: impl FnOnce(&mut Session) -> Attempt + Send) -> Report {
+        let answered = guarded(|| {
+            let Model { sources, program, mut diagnostics, .. } = load(sources);
+            if diagnostics.iter().any(Diagnostic::is_error) {
+                return Report { sources, ..Report::refusal(diagnostics) };
+            }
+            let (options, solver, cancel) = (&self.options, &mut self.solver, &*self.cancel);
+            let mut session = Session { program: &program, sources: &sources, options, solver, cancel };
+            let mut report = work(&mut session).unwrap_or_else(|refusal| refusal);
+            // A broken annotation is a warning to the front end, and an error to a command that needs it.
+            diagnostics.retain(|warning| report.diagnostics.iter().all(|other| other.primary != warning.primary));
+            report.diagnostics.splice(..0, diagnostics);
+            if report.sources.files.is_empty() {
+                report.sources = sources;
+            }
+            report
+        });
+        answered.unwrap_or_else(Report::from)
+    }
+}
+
+impl Default for Verifier {
+    fn default() -> Verifier {
+        Verifier::new(Options::default())
+    }
+}
+
+impl std::fmt::Debug for Verifier {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        formatter.debug_struct("Verifier").field("options", &self.options).finish_non_exhaustive()
+    }
+}
+
+pub(crate) fn load(sources: &[Source]) -> Model {
+    model::load(sources.iter().map(|source| (source.name.clone(), source.bytes.clone())).collect())
 }

@@ -34,8 +34,10 @@ pub fn diagnostics(report: &Report, colour: bool) -> String {
     shown.sort_by_key(|&(position, _)| position);
     let mut text = String::new();
     for (_, diagnostic) in &shown {
-        text += &renderer.render(&[group(diagnostic, &report.sources)]);
-        text += "\n\n";
+        // A window on a long line has its place given apart, which leaves the snippet an empty heading.
+        let rendered = renderer.render(&[group(diagnostic, &report.sources)]);
+        let lines = rendered.lines().filter(|line| anstream::adapter::strip_str(line).to_string().trim() != ":::");
+        text.extend(lines.flat_map(|line| [line, "\n"]).chain(["\n"]));
     }
     if shown.len() < report.diagnostics.len() {
         text += &format!("... and {} more, which `--format json` lists\n\n", report.diagnostics.len() - shown.len());

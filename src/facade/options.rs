@@ -1,0 +1,44 @@
+//! The settings of the commands.
+
+use std::path::PathBuf;
+use std::time::Duration;
+
+use crate::smt::SolverOptions;
+
+/// What the command line's options set. Start from the default and change its fields.
+///
+/// ```
+/// let mut options = absolve::Options::default();
+/// options.protocol = Some("Quiet".into());
+/// let text = "main { skip; }  protocol Quiet { }  protocol Other { }";
+/// let report = absolve::Verifier::new(options).typecheck(&[absolve::Source::new("a.async", text)]);
+/// assert_eq!(report.verdict(), absolve::Verdict::Ok);
+/// ```
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Options {
+    /// The protocol to use, where the model has several.
+    pub protocol: Option<String>,
+    /// The `z3` executable. Without it, `ABSOLVE_SOLVER` and then the usual places are tried.
+    pub solver: Option<PathBuf>,
+    /// How long the solver may take for one query.
+    pub solver_timeout: Duration,
+    /// How many states `explore` may store.
+    pub max_states: usize,
+    /// How long `explore` may take.
+    pub timeout: Option<Duration>,
+    pub(crate) dump_smt: Option<PathBuf>,
+}
+
+impl Default for Options {
+    fn default() -> Options {
+        Options {
+            protocol: None,
+            solver: None,
+            solver_timeout: SolverOptions::default().time_limit,
+            max_states: 10_000_000,
+            timeout: None,
+            dump_smt: None,
+        }
+    }
+}

@@ -1,0 +1,61 @@
+//! One command's view of a model that has no errors, and the steps that several commands share.
+
+use std::sync::atomic::AtomicBool;
+
+use super::Options;
+use crate::diagnostic::{Code, Diagnostic};
+use crate::model::{Program, Protocol, RoleId};
+use crate::report::Report;
+use crate::smt::Solver;
+use crate::source::Sources;
+
+/// The error is the report of a command that had to stop early.
+pub type Attempt<T = Report> = Result<T, Report>;
+
+pub struct Session<'a> {
+    pub program: &'a Program,
+    pub sources: &'a Sources,
+    pub options: &'a Options,
+    pub solver: &'a mut Solver,
+    pub cancel: &'a AtomicBool,
+}
+
+impl<'a> Session<'a> {
+    /// The protocol that the options pick, or the only one, if the model has any.
+    pub fn picked_protocol(&self) -> Attempt<Option<&'a Protocol>> {
+        let protocols = self.program.protocols.as_slice();
+        let message = match (&self.options.protocol, protocols) {
+            (None, [] | [_]) => return Ok(protocols.first()),
+            (None, _) => format!("the model has {} protocols", protocols.len()),
+            (Some(name), _) => match protocols.iter().find(|protocol| *protocol.name == **name) {
+                Some(protocol) => return Ok(Some(protocol)),
+                None => format!("the model has no protocol `{name}`"),
+            },
+        };
+        let help = match protocols {
+            [] => "give the file that declares it along with the program".to_owned(),
+            _ => format!("pick one with `--protocol NAME`: {}", listed(protocols.iter().map(|it| &*it.name))),
+        };
+        Err(Diagnostic::error(Code::NoProtocol, message).help(help).into())
+    }
+
+    pub fn protocol(&self) -> Attempt<&'a Protocol> {
+        let missing = Diagnostic::error(Code::NoProtocol, "the model has no protocol")
+            .help("give its `.protocol` file along with the program, or draft one with `absolve infer`")
+            .help("`absolve explore` finds deadlocks and runtime errors without a protocol");
+        self.picked_protocol()?.ok_or_else(|| missing.into())
+    }
+}
+
+/// The role that a `--role` option names.
+pub fn role_named(protocol: &Protocol, name: &str) -> Attempt<RoleId> {
+    protocol.roles.ids().find(|&role| *protocol.roles[role].name == *name).ok_or_else(|| {
+        Diagnostic::error(Code::Usage, format!("the protocol `{}` has no role `{name}`", protocol.name))
+            .help(format!("its roles are {}", listed(protocol.roles.iter().map(|role| &*role.name))))
+            .into()
+    })
+}
+
+pub fn listed<'a>(names: impl Iterator<Item = &'a str>) -> String {
+    names.map(|name| format!("`{name}`")).collect::<Vec<_>>().join(", ")
+}
