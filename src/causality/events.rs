@@ -22,15 +22,19 @@ pub struct Events<'a> {
 }
 
 impl Events<'_> {
+    pub fn send(&self, summary: &mut Summary, lane: LaneId) {
+        summary.known.call = last_event(summary, self.flow.lanes[lane].role).clone();
+    }
+
     pub fn start(&mut self, summary: &mut Summary, start: &Start) {
         let lane = &self.flow.lanes[start.lane];
-        let call = last_event(summary, start.caller).clone();
+        let call = summary.known.call.clone();
         self.demand(summary, start.lane, start.step, false, &call);
         if let Some(outer) = lane.outer {
             self.demand(summary, outer, start.step, true, &call);
         }
-        // A demand may just have marked the caller's last event, so it is read again.
-        let call = last_event(summary, start.caller).clone();
+        // A demand may just have marked the call, so it is read again.
+        let call = std::mem::take(&mut summary.known.call);
         last_event(summary, lane.role).add(&call);
         self.set_anchor(summary, start.lane, start.step, start.is_followed);
 
@@ -38,6 +42,9 @@ impl Events<'_> {
         let running = Pending::Running(start.lane).mark();
         if start.acts {
             end.pending.insert(running);
+            if start.yields {
+                summary.known.yielding.insert(start.lane.0);
+            }
             if self.question == Question::Deadlock {
                 summary.origins.insert(running, start.step);
             }
@@ -93,6 +100,16 @@ impl Events<'_> {
         }
     }
 
+    /// The lane's process suspends or ends. If it yields, only now is it safe for the next one to be pending.
+    pub fn release(&self, summary: &mut Summary, lane: LaneId) {
+        if self.question == Question::Order
+            && summary.known.yielding.contains(lane.0)
+            && let Some(&origin) = summary.origins.get(&Source::Anchor(lane).mark())
+        {
+            self.set_anchor(summary, lane, origin, true);
+        }
+    }
+
     /// Requires a path from the lane's anchor, if it has one, to an event with this past.
     pub fn demand(&mut self, summary: &mut Summary, lane: LaneId, step: StepId, of_outer: bool, target: &Past) {
         let anchor = Source::Anchor(lane).mark();
@@ -135,6 +152,8 @@ impl Events<'_> {
 
     fn end(&mut self, summary: &mut Summary, id: LaneId) {
         let (lane, mark) = (&self.flow.lanes[id], Pending::Running(id).mark());
+        self.release(summary, id);
+        summary.known.yielding.remove(id.0);
         let end = last_event(summary, lane.role).clone();
         let origin = if self.question == Question::Deadlock { summary.origins.remove(&mark) } else { None };
         // Searching every past would make a long pipeline quadratic.

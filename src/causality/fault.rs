@@ -6,7 +6,7 @@ use super::events::Suspicion;
 use super::flow::Flow;
 use super::summary::Question;
 use super::walk::Walk;
-use super::{EventKind, Producers, Unfolding};
+use super::{EventKind, Producers, Unfolding, Yielding};
 use crate::model::{Protocol, StepId};
 
 /// What may go wrong, in terms of the protocol's steps.
@@ -35,8 +35,8 @@ pub fn width_for(protocol: &Protocol) -> usize {
     (500_000 / (protocol.roles.len() * forks).max(1)).clamp(4, 1024)
 }
 
-pub fn faults(protocol: &Protocol, producers: &Producers, width: usize) -> Vec<Fault> {
-    let flow = Flow::new(protocol, producers);
+pub fn faults(protocol: &Protocol, producers: &Producers, yielding: &Yielding, width: usize) -> Vec<Fault> {
+    let flow = Flow::new(protocol, producers, yielding);
     let mut faults = Vec::new();
 
     let walk = ask(&flow, Question::Deadlock, width);
@@ -62,7 +62,7 @@ pub fn faults(protocol: &Protocol, producers: &Producers, width: usize) -> Vec<F
         let (mut first, mut is_certain) = (suspicion.after.unwrap_or(second), suspicion.is_certain);
         if !is_certain {
             let graph = unfolding.graph(protocol, producers);
-            if let Some(overtaken) = graph.race(second).and_then(|race| graph.events[race.first].step) {
+            if let Some(overtaken) = graph.race(second, yielding).and_then(|race| graph.events[race.first].step) {
                 (first, is_certain) = (overtaken, true);
             }
         }

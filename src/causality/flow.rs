@@ -3,7 +3,7 @@
 use rustc_hash::FxHashMap;
 
 use super::bits::Bits;
-use super::{Producer, Producers, liveness};
+use super::{Producer, Producers, Yielding, liveness};
 use crate::ids::{Table, ids};
 use crate::model::{Block, Protocol, RoleId, StepId, StepKind};
 
@@ -72,11 +72,13 @@ pub enum Op {
 #[derive(Debug)]
 pub struct Start {
     pub step: StepId,
-    pub caller: RoleId,
+
     pub lane: LaneId,
     pub slots: Vec<SlotId>,
     /// A read or await before this call may get its future.
     pub is_promised: bool,
+    /// See [`Yielding`].
+    pub yields: bool,
     /// The process may call, read or await.
     pub acts: bool,
     /// Another process may have to be ordered after it.
@@ -103,6 +105,7 @@ pub struct Flow {
 
 struct Builder<'a> {
     protocol: &'a Protocol,
+    yielding: &'a Yielding,
     lanes: Table<LaneId, Lane>,
     slots: Table<SlotId, Slot>,
     current: Table<RoleId, LaneId>,
@@ -112,7 +115,7 @@ struct Builder<'a> {
 }
 
 impl Flow {
-    pub fn new(protocol: &Protocol, producers: &Producers) -> Self {
+    pub fn new(protocol: &Protocol, producers: &Producers, yielding: &Yielding) -> Self {
         let mut lanes = Table::default();
         let current = protocol.roles.ids().map(|role| lanes.push(Lane { role, outer: None, slots: Vec::new() }));
         let current = current.collect();
@@ -132,7 +135,7 @@ impl Flow {
             });
             slots_of[step].push(slot);
         }
-        let mut builder = Builder { protocol, lanes, slots, current, inner: FxHashMap::default(), slots_of };
+        let mut builder = Builder { protocol, yielding, lanes, slots, current, inner: FxHashMap::default(), slots_of };
         let ops = builder.block(&protocol.body);
         let mut flow = Flow { ops: Vec::new(), lanes: builder.lanes, slots: builder.slots };
         flow.ops = liveness::forget_early(&flow, ops);
@@ -147,12 +150,13 @@ impl Builder<'_> {
             let mut slots = std::mem::take(&mut self.slots_of[step]);
             match &self.protocol.steps[step].kind {
                 StepKind::Call(call) => {
-                    let (caller, lane) = (call.caller, self.current[call.callee]);
+                    let lane = self.current[call.callee];
                     let is_promised = slots.iter().any(|&slot| self.slots[slot] == Slot::Later(step));
                     slots.retain(|&slot| self.slots[slot] != Slot::Later(step));
                     self.lanes[lane].slots.extend(&slots);
-                    let start = Start { step, caller, lane, slots, is_promised, acts: true, is_followed: true };
-                    ops.extend([Op::Send(self.current[caller]), Op::Start(start)]);
+                    let yields = self.yielding.contains(&step);
+                    let start = Start { step, lane, slots, is_promised, yields, acts: true, is_followed: true };
+                    ops.extend([Op::Send(self.current[call.caller]), Op::Start(start)]);
                 }
                 StepKind::Reads { role, .. } => ops.push(Op::Read { lane: self.current[*role], slots }),
                 StepKind::Ensures { .. } => {}

@@ -115,7 +115,7 @@ fn step_back(flow: &Flow, op: &Op, live: &mut Bits) -> Bits {
             let replaced = start.slots.iter().filter(|&&slot| flow.slots[slot] == Slot::Latest);
             let sets = replaced.map(|&slot| Variable::Futures(slot)).chain([Variable::Process(start.lane)]);
             let anchors = flow.lanes[start.lane].outer.into_iter().chain([start.lane]).map(Variable::Anchor);
-            (sets.collect(), anchors.chain([Variable::LastEvent(start.caller), last_event(start.lane)]).collect())
+            (sets.collect(), anchors.chain([last_event(start.lane)]).collect())
         }
         Op::Read { lane, slots } => (Vec::new(), reading(*lane, slots)),
         Op::Suspend { lane, inner, slots, awaited } => {

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::fault::{Fault, Hazard};
-use super::{Event, EventKind, Producer, Producers};
+use super::{Event, EventKind, Producer, Producers, Yielding};
 use crate::diagnostic::{Code, Diagnostic};
 use crate::model::{Call, StepId, StepKind};
 use crate::protocol::GlobalType;
@@ -15,6 +15,7 @@ const MOST_LINKS: usize = 8;
 pub struct Messages<'a> {
     pub global: &'a GlobalType<'a>,
     pub producers: &'a Producers,
+    pub yielding: &'a Yielding,
     pub sites: &'a BTreeMap<StepId, Vec<Span>>,
 }
 
@@ -36,10 +37,15 @@ impl Messages<'_> {
     fn order(&self, first: StepId, second: StepId, fault: &Fault) -> Diagnostic {
         let (early, late) = (self.process(first), self.process(second));
         let (first_call, second_call) = (self.call(first), self.call(second));
-        let done = if first_call.is_some() { "started" } else { "resumed" };
+        let done = match first_call {
+            _ if self.yielding.contains(&first) => "ended",
+            Some(_) => "started",
+            None => "resumed",
+        };
         let (verb, blocker) = if second_call.is_some() { ("start", "this call") } else { ("resume", "this await") };
         let message = match first_call {
             _ if first >= second => format!("{late} may {verb} before {early} of the previous iteration has {done}"),
+            Some(_) if done == "ended" => format!("{late} may {verb} before {early} has ended"),
             Some(_) if early == late => format!("two calls of {late} may start in either order"),
             Some(_) => format!("{late} may {verb} before {early}"),
             None => format!("{late} may {verb} before {early} has resumed"),
@@ -53,6 +59,10 @@ impl Messages<'_> {
             error = self.point(error, first, label, "the protocol puts this first");
         }
         error = self.circumstances(error, first, second, fault);
+        if self.yielding.contains(&first) {
+            error =
+                error.note(format!("{early} may `await duration(..)`, which lets other processes run before it ends"));
+        }
         match second_call {
             Some(_) if first_call.is_some() => error.note("an object starts its pending calls in any order"),
             _ => error.note("an idle object starts or resumes any of its pending processes, in any order"),

@@ -21,7 +21,7 @@ use std::collections::BTreeMap;
 
 pub use fault::{Fault, Hazard};
 pub use graph::{Event, EventId, EventKind, Graph, Unfolding};
-pub use producer::{Producer, Producers};
+pub use producer::{Producer, Producers, Yielding};
 
 use crate::diagnostic::Diagnostic;
 use crate::model::StepId;
@@ -36,8 +36,13 @@ pub struct Finding {
 
 /// Finds nothing only if no unfolding has a cycle or a pair of processes that may swap, whichever of its producers
 /// each read and await gets. `sites` has the statements that may perform each step, for the messages.
-pub fn analyse(global: &GlobalType, producers: &Producers, sites: &BTreeMap<StepId, Vec<Span>>) -> Vec<Finding> {
-    let messages = message::Messages { global, producers, sites };
-    let faults = fault::faults(global.protocol, producers, fault::width_for(global.protocol));
+pub fn analyse(
+    global: &GlobalType,
+    producers: &Producers,
+    sites: &BTreeMap<StepId, Vec<Span>>,
+    yielding: &Yielding,
+) -> Vec<Finding> {
+    let messages = message::Messages { global, producers, sites, yielding };
+    let faults = fault::faults(global.protocol, producers, yielding, fault::width_for(global.protocol));
     faults.into_iter().map(|fault| Finding { diagnostic: messages.explain(&fault), fault }).collect()
 }

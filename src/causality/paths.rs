@@ -2,6 +2,7 @@
 
 use std::collections::VecDeque;
 
+use super::Yielding;
 use super::graph::{EventId, EventKind, Graph};
 use crate::ids::Table;
 use crate::model::StepId;
@@ -39,7 +40,7 @@ impl Graph {
     }
 
     /// A start of this call step, or a resumption of this await step, that may overtake the one before it.
-    pub fn race(&self, step: StepId) -> Option<Race> {
+    pub fn race(&self, step: StepId, yielding: &Yielding) -> Option<Race> {
         let takes_over = |event: EventId| matches!(self.events[event].kind, EventKind::Start | EventKind::Resume);
         self.events.ids().filter(|&event| takes_over(event) && self.events[event].step == Some(step)).find_map(
             |second| {
@@ -49,7 +50,8 @@ impl Graph {
                 }
                 let mut earlier = std::iter::successors(Some(previous), |&event| self.events[event].previous);
                 let first = earlier.find(|&event| takes_over(event))?;
-                let follows = self.certainly_after(first);
+                let yields = self.events[first].process.is_some_and(|call| yielding.contains(&call));
+                let follows = self.certainly_after(if yields { previous } else { first });
                 self.events[second].causes.iter().any(|&cause| !follows[cause]).then_some(Race { first, second })
             },
         )

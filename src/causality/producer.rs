@@ -18,3 +18,7 @@ pub enum Producer {
 
 /// The possible producers for each `reads` and `awaits` step. A step without any gives no edge.
 pub type Producers = BTreeMap<StepId, BTreeSet<Producer>>;
+
+/// The call steps whose process may `await duration(..)`. That is no event, but it lets other processes run, so the
+/// next one must be ordered after the process's end or suspension, not just after its start.
+pub type Yielding = BTreeSet<StepId>;

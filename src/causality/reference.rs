@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use fastrand::Rng;
 
 use super::fault::{faults, width_for};
-use super::{Fault, Graph, Hazard, Producer, Producers};
+use super::{Fault, Graph, Hazard, Producer, Producers, Yielding};
 use crate::model::*;
 use crate::source::Span;
 
@@ -26,7 +26,7 @@ struct Roles {
 }
 
 impl Generator {
-    fn generate(seed: u64, with_later: bool) -> (Protocol, Producers) {
+    fn generate(seed: u64, with_later: bool) -> (Protocol, Producers, Yielding) {
         let mut rng = Rng::with_seed(seed);
         let role = Role { name: "R".into(), player: Player::Main, class: None, span: Span::default() };
         let (steps, body, span) = Default::default();
@@ -37,7 +37,8 @@ impl Generator {
         let mut generator = Self { rng, protocol, producers: Producers::new(), steps_left, tidiness };
         generator.protocol.body = generator.block(&mut roles, steps_left, 0);
         generator.add_producers(with_later);
-        (generator.protocol, generator.producers)
+        let yielding = generator.protocol.steps.ids().filter(|_| generator.rng.u8(0..8) == 0).collect();
+        (generator.protocol, generator.producers, yielding)
     }
 
     fn push(&mut self, kind: StepKind) -> StepId {
@@ -142,7 +143,7 @@ impl Answer {
 }
 
 /// Looks at the graph of each unfolding with up to three iterations of each repeat. `None` if there are too many.
-fn by_listing(protocol: &Protocol, producers: &Producers) -> Option<Answer> {
+fn by_listing(protocol: &Protocol, producers: &Producers, yielding: &Yielding) -> Option<Answer> {
     let mut answer = Answer::default();
     // Each decision with the number of ways that it has, counted through like an odometer.
     let mut decisions: Vec<(usize, usize)> = Vec::new();
@@ -159,7 +160,7 @@ fn by_listing(protocol: &Protocol, producers: &Producers) -> Option<Answer> {
             way
         });
         answer.deadlocks |= protocol.steps.ids().any(|step| graph.cycle(step).is_some());
-        answer.overtaking.extend(protocol.steps.ids().filter(|&step| graph.race(step).is_some()));
+        answer.overtaking.extend(protocol.steps.ids().filter(|&step| graph.race(step, yielding).is_some()));
         while decisions.pop_if(|(way, ways)| *way + 1 == *ways).is_some() {}
         match decisions.last_mut() {
             Some((way, _)) => *way += 1,
@@ -175,9 +176,9 @@ const SEEDS: std::ops::Range<u64> = 0..800;
 fn finds_exactly_the_faults_that_listing_finds() {
     let (mut clean, mut deadlocking, mut racing) = (0, 0, 0);
     for seed in SEEDS {
-        let (protocol, producers) = Generator::generate(seed, false);
-        let Some(mut expected) = by_listing(&protocol, &producers) else { continue };
-        let mut found = faults(&protocol, &producers, width_for(&protocol));
+        let (protocol, producers, yielding) = Generator::generate(seed, false);
+        let Some(mut expected) = by_listing(&protocol, &producers, &yielding) else { continue };
+        let mut found = faults(&protocol, &producers, &yielding, width_for(&protocol));
         // Order is only defined on a graph without a cycle.
         if expected.deadlocks {
             expected.overtaking.clear();
@@ -187,7 +188,7 @@ fn finds_exactly_the_faults_that_listing_finds() {
         for fault in found {
             let graph = fault.unfolding.graph(&protocol, &producers);
             let is_shown = match fault.hazard {
-                Hazard::Order { second, .. } => graph.race(second).is_some(),
+                Hazard::Order { second, .. } => graph.race(second, &yielding).is_some(),
                 Hazard::Deadlock { call, .. } => graph.cycle(call).is_some(),
             };
             assert!(is_shown && fault.is_certain, "seed {seed}: {fault:?}");
@@ -202,10 +203,10 @@ fn finds_exactly_the_faults_that_listing_finds() {
 #[test]
 fn misses_no_fault_when_it_merges_or_a_call_comes_later() {
     for seed in SEEDS {
-        let (protocol, producers) = Generator::generate(seed, seed % 2 == 0);
-        let Some(expected) = by_listing(&protocol, &producers) else { continue };
+        let (protocol, producers, yielding) = Generator::generate(seed, seed % 2 == 0);
+        let Some(expected) = by_listing(&protocol, &producers, &yielding) else { continue };
         for width in [1, 2, 3, 1024] {
-            let found = Answer::of(&faults(&protocol, &producers, width));
+            let found = Answer::of(&faults(&protocol, &producers, &yielding, width));
             assert!(found.covers(&expected), "seed {seed}, width {width}: {found:?} misses some of {expected:?}");
         }
     }

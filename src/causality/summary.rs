@@ -115,6 +115,8 @@ pub struct Demand {
 pub struct Knowledge {
     /// A role without an entry has had no event.
     pub last_events: BTreeMap<RoleId, Past>,
+    /// The call that is under way, between a `Send` and its `Start`.
+    pub call: Past,
     pub futures: BTreeMap<SlotId, Futures>,
     /// By the mark of their source.
     pub demands: BTreeMap<u32, Demand>,
@@ -122,6 +124,8 @@ pub struct Knowledge {
     pub sources: Bits,
     /// The pending ends that a read or await has got. Any other stands only in the slots that its call filled.
     pub awaited: Bits,
+    /// The lanes whose unfinished process may let others run at any time.
+    pub yielding: Bits,
 }
 
 #[derive(Clone, Debug, Default)]
@@ -138,7 +142,8 @@ pub struct Summary {
 impl Knowledge {
     pub fn pasts(&mut self) -> impl Iterator<Item = &mut Past> {
         let ends = self.futures.values_mut().flat_map(|futures| &mut futures.ends);
-        self.last_events.values_mut().chain(ends).chain(self.demands.values_mut().map(|demand| &mut demand.target))
+        let targets = self.demands.values_mut().map(|demand| &mut demand.target);
+        self.last_events.values_mut().chain(ends).chain(targets).chain([&mut self.call])
     }
 
     /// Gives this the other's roles and slots. A source that only the other has asks nothing of these unfoldings,
@@ -153,6 +158,7 @@ impl Knowledge {
         let foreign = other.sources.difference(&self.sources);
         if !foreign.is_empty() {
             self.pasts().for_each(|past| past.sources.add(&foreign));
+            self.call = Past::default();
         }
     }
 }
@@ -191,6 +197,7 @@ impl Summary {
         }
         mine.sources.add(&theirs.sources);
         mine.awaited.add(&theirs.awaited);
+        mine.yielding.add(&theirs.yielding);
         for (mark, origin) in other.origins {
             self.origins.entry(mark).or_insert(origin);
         }

@@ -51,12 +51,13 @@ impl<'a> Walk<'a> {
             }
             let events = &mut self.events;
             match op {
-                Op::Send(_) => {}
+                Op::Send(lane) => summaries.iter_mut().for_each(|summary| events.send(summary, *lane)),
                 Op::Start(start) => summaries.iter_mut().for_each(|summary| events.start(summary, start)),
                 Op::Forget(variable) => summaries.iter_mut().for_each(|summary| events.forget(summary, *variable)),
                 Op::Read { lane, slots } => summaries = self.read(summaries, *lane, slots, None),
-                Op::Suspend { slots, awaited, .. } => {
+                Op::Suspend { lane, slots, awaited, .. } => {
                     for summary in &mut summaries {
+                        events.release(summary, *lane);
                         let futures = events.futures(summary, slots);
                         summary.known.futures.insert(*awaited, futures);
                     }
