@@ -12,6 +12,8 @@ mod reply;
 mod session;
 mod solver;
 mod term;
+#[cfg(test)]
+mod tests;
 mod text;
 mod traversal;
 

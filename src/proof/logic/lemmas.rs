@@ -20,6 +20,8 @@ pub struct Lemmas {
     /// Closed applications and quantifiers, in the order in which they turned up.
     applications: Vec<Term>,
     quantifiers: Vec<Term>,
+    /// The tails of lists that the query itself takes.
+    tails: Vec<Term>,
     /// How many of each have been dealt with.
     unfolded: usize,
     guessed: usize,
@@ -35,6 +37,8 @@ impl Lemmas {
         if !logic.meanings.is_empty() {
             lemmas.scan(logic, query.to_vec());
             lemmas.name_counterexamples(logic);
+            lemmas.tails = lemmas.seen.iter().copied().filter(|&term| logic.as_tail(term).is_some()).collect();
+            lemmas.tails.sort();
         }
         lemmas.allowance = lemmas.applications.len() + MAX_UNFOLDINGS;
         lemmas
@@ -115,11 +119,12 @@ impl Lemmas {
     /// Says what each list that the library built holds at each index that is asked of a list of its type.
     fn relate_elements(&mut self, logic: &mut Logic, end: usize) {
         let applications = self.applications[..end].to_vec();
+        let lists = [&applications[..], if self.unfolded == 0 { &self.tails } else { &[] }].concat();
         for &access in &applications {
             let (Some("nth"), &[accessed, index]) = (logic.library_name(access), logic.arguments(access)) else {
                 continue;
             };
-            for &list in &applications {
+            for &list in &lists {
                 if logic.terms.sort(list) == logic.terms.sort(accessed)
                     && self.indexed.len() < MAX_UNFOLDINGS
                     && !self.indexed.contains(&(list, index))

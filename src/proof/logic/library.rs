@@ -1,7 +1,7 @@
 //! Lists, and what is known of the standard library without a proof.
 
 use super::Logic;
-use crate::smt::{Sort, Term};
+use crate::smt::{Op, Sort, Term};
 
 /// An unknown index into a longer literal is left to lemmas.
 const MAX_SPELT_OUT: usize = 256;
@@ -149,9 +149,30 @@ impl<'a> Logic<'a> {
         self.terms.ite(is_natural, count, zero)
     }
 
-    /// Which element the list that a library function builds has at an index.
+    /// Which element a tail, or a list that a library function builds, has at an index.
     pub(super) fn element_lemma(&mut self, list: Term, index: Term) -> Option<Term> {
-        let element = match (self.library_name(list)?, self.arguments(list)) {
+        let element = match self.as_tail(list) {
+            Some(whole) => {
+                let (one, is_empty) = (self.terms.int(1), self.is_empty(whole));
+                let next = self.terms.add(index, one);
+                let (own, shifted) = (self.nth(list, index), self.nth(whole, next));
+                self.terms.ite(is_empty, own, shifted)
+            }
+            None => self.built_element(list, index)?,
+        };
+        let (is_index, own) = (self.is_index(list, index), self.nth(list, index));
+        let agree = self.terms.eq(own, element);
+        Some(self.terms.implies(is_index, agree))
+    }
+
+    /// The closed list of which this is the tail.
+    pub(super) fn as_tail(&self, term: Term) -> Option<Term> {
+        let whole = *self.terms.children(term).first().filter(|&&whole| self.terms.is_closed(whole))?;
+        (matches!(self.terms.op(term), Op::Select(_, 1)) && self.is_list(self.terms.sort(whole))).then_some(whole)
+    }
+
+    fn built_element(&mut self, list: Term, index: Term) -> Option<Term> {
+        Some(match (self.library_name(list)?, self.arguments(list)) {
             (name @ ("concatenate" | "appendright"), &[front, back]) => {
                 let boundary = self.length(front);
                 let (in_front, behind) = (self.terms.lt(index, boundary), self.terms.sub(index, boundary));
@@ -168,9 +189,6 @@ impl<'a> Logic<'a> {
             ("copy", &[item, _]) => item,
             ("range", &[first, _]) => self.terms.add(first, index),
             _ => return None,
-        };
-        let (is_index, own) = (self.is_index(list, index), self.nth(list, index));
-        let agree = self.terms.eq(own, element);
-        Some(self.terms.implies(is_index, agree))
+        })
     }
 }

@@ -17,6 +17,8 @@ mod primitives;
 mod prove;
 mod sorts;
 mod termination;
+#[cfg(test)]
+mod tests;
 mod witness;
 
 use rustc_hash::FxHashMap;

@@ -28,6 +28,11 @@ impl Logic<'_> {
         self.prove_within(facts, goal, ROUNDS, self.solver.options.time_limit)
     }
 
+    /// For a claim that is only a guess and may well be false: with few lemmas and a short time limit.
+    pub fn prove_guess(&mut self, facts: &[Term], goal: Term) -> Result<Answer, SolverFailure> {
+        self.prove_within(facts, goal, &[1, 0], self.solver.options.time_limit / GUESS_SHARE)
+    }
+
     fn prove_within(
         &mut self,
         facts: &[Term],
@@ -93,7 +98,7 @@ impl Induction {
         if self.undecided >= Self::MAX_UNDECIDED {
             return step == Term::TRUE;
         }
-        let answer = logic.prove_within(&[], step, &[1, 0], logic.solver.options.time_limit / GUESS_SHARE);
+        let answer = logic.prove_guess(&[], step);
         self.undecided += u32::from(!matches!(answer, Ok(Answer::Proved | Answer::Refuted)));
         answer == Ok(Answer::Proved)
     }
