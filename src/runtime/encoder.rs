@@ -4,10 +4,14 @@ use rustc_hash::FxHashMap;
 
 use super::value::{FutureRef, Value};
 
+const MAX_BYTES: usize = 1 << 26;
+
 #[derive(Default)]
 pub struct Encoder {
     pub(super) bytes: Vec<u8>,
     pub(super) futures: Numbering,
+    /// A value was cut, so the bytes mean nothing. Shared parts can make a small value huge when written out.
+    pub(super) overflowed: bool,
 }
 
 /// Numbers futures from 0. Most states have a handful, for which a scan beats a table.
@@ -67,7 +71,15 @@ impl Encoder {
 
     pub fn value(&mut self, value: &Value) {
         match value {
-            Value::Data(_, arguments) if !arguments.is_empty() => value.parts().for_each(|part| self.head(part)),
+            Value::Data(_, arguments) if !arguments.is_empty() => {
+                for part in value.parts() {
+                    self.overflowed |= self.bytes.len() > MAX_BYTES;
+                    if self.overflowed {
+                        return;
+                    }
+                    self.head(part);
+                }
+            }
             _ => self.head(value),
         }
     }

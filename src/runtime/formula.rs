@@ -1,7 +1,14 @@
 //! Evaluates the formulas of a protocol over concrete values.
 
-use super::value::Value;
-use crate::model::{Expr, LocalId, Program, State, Type};
+use super::code::Code;
+use super::fault::Trouble;
+use super::operators;
+use super::thread::{Context, Stop, Thread};
+use super::value::{FutureRef, ObjectRef, Value};
+use crate::model::{Expr, ExprKind, FunctionId, LocalId, Operator, Pattern, Program, State, Type};
+
+/// For one application of a function in a formula.
+const FUEL: i64 = 10_000_000;
 
 /// What a formula cannot work out by itself. `old` says that the expression stands inside `old(...)`.
 pub trait Environment {
@@ -21,23 +28,139 @@ pub enum Undefined {
     Undecided,
 }
 
+impl From<Trouble> for Undefined {
+    fn from(trouble: Trouble) -> Self {
+        if matches!(trouble, Trouble::Fault(_)) { Undefined::Fails } else { Undefined::Undecided }
+    }
+}
+
 /// Cheap to make: it compiles a function when that is first applied.
 pub struct Evaluator<'p> {
-    program: &'p Program,
+    code: Code<'p>,
 }
 
 impl<'p> Evaluator<'p> {
     pub fn new(program: &'p Program) -> Self {
-        Self { program }
+        Self { code: Code::new(program, false) }
     }
 
     /// `bound` gives the formula's own variables that are free in `formula`.
     pub fn evaluate(
         &mut self,
-        _formula: &Expr,
-        _bound: &[(LocalId, Value)],
-        _environment: &mut dyn Environment,
+        formula: &Expr,
+        bound: &[(LocalId, Value)],
+        environment: &mut dyn Environment,
     ) -> Result<Value, Undefined> {
-        Err(Undefined::Undecided)
+        Evaluation { code: &mut self.code, environment, bound: bound.to_vec(), old: false }.value(formula)
+    }
+}
+
+struct Evaluation<'a, 'p> {
+    code: &'a mut Code<'p>,
+    environment: &'a mut dyn Environment,
+    bound: Vec<(LocalId, Value)>,
+    old: bool,
+}
+
+impl Evaluation<'_, '_> {
+    fn value(&mut self, expr: &Expr) -> Result<Value, Undefined> {
+        let (program, depth) = (self.code.program, self.bound.len());
+        let value = match &expr.kind {
+            ExprKind::Local(local) => {
+                self.bound.iter().rfind(|(known, _)| known == local).ok_or(Undefined::Fails)?.1.clone()
+            }
+            ExprKind::State(state) => match (self.environment.state(state, &expr.ty, self.old), state) {
+                (Some(value), _) => value,
+                (None, State::Variable { otherwise: Some(otherwise), .. }) => self.value(otherwise)?,
+                (None, State::Object(object)) => Value::Object(ObjectRef::declared(program, *object)),
+                (None, _) => return Err(Undefined::Fails),
+            },
+            ExprKind::Not(inner) => Value::Bool(!self.holds(inner)?),
+            ExprKind::Negate(inner) => operators::negate(&self.value(inner)?)?,
+            ExprKind::Binary(Operator::And, left, right) => Value::Bool(self.holds(left)? && self.holds(right)?),
+            ExprKind::Binary(Operator::Or, left, right) => Value::Bool(self.holds(left)? || self.holds(right)?),
+            ExprKind::Binary(Operator::Implies, left, right) => Value::Bool(!self.holds(left)? || self.holds(right)?),
+            ExprKind::Binary(operator, left, right) => {
+                operators::binary(program, *operator, &self.value(left)?, &self.value(right)?)?
+            }
+            ExprKind::Apply { function, arguments, .. } => self.apply(*function, arguments)?,
+            ExprKind::Construct(constructor, arguments) => Value::data(*constructor, self.values(arguments)?),
+            ExprKind::List(elements) => Value::list(program, self.values(elements)?.into_iter()),
+            ExprKind::When(condition, then, otherwise) => {
+                let taken = if self.holds(condition)? { then } else { otherwise };
+                self.value(taken)?
+            }
+            ExprKind::Case(subject, branches) => self.case(subject, branches)?,
+            ExprKind::Let(local, value, body) => {
+                let value = self.value(value)?;
+                self.bound.push((*local, value));
+                self.value(body)?
+            }
+            ExprKind::Implements(inner, of) => Value::Bool(operators::implements(program, &self.value(inner)?, *of)),
+            ExprKind::Cast(inner, to) => operators::cast(program, self.value(inner)?, *to),
+            ExprKind::Old(inner) => {
+                let around = std::mem::replace(&mut self.old, true);
+                let value = self.value(inner)?;
+                self.old = around;
+                value
+            }
+            ExprKind::Quantified { .. } => {
+                Value::Bool(self.environment.quantified(expr, &self.bound, self.old).ok_or(Undefined::Undecided)?)
+            }
+            literal => Value::of_literal(literal).ok_or(Undefined::Undecided)?,
+        };
+        self.bound.truncate(depth);
+        Ok(value)
+    }
+
+    fn holds(&mut self, formula: &Expr) -> Result<bool, Undefined> {
+        Ok(self.value(formula)?.is_true())
+    }
+
+    fn values(&mut self, exprs: &[Expr]) -> Result<Vec<Value>, Undefined> {
+        exprs.iter().map(|expr| self.value(expr)).collect()
+    }
+
+    fn case(&mut self, subject: &Expr, branches: &[(Pattern, Expr)]) -> Result<Value, Undefined> {
+        let (subject, depth) = (self.value(subject)?, self.bound.len());
+        for (pattern, value) in branches {
+            if self.matches(pattern, &subject)? {
+                return self.value(value);
+            }
+            self.bound.truncate(depth);
+        }
+        Err(Undefined::Fails)
+    }
+
+    fn matches(&mut self, pattern: &Pattern, value: &Value) -> Result<bool, Undefined> {
+        match (pattern, value) {
+            (Pattern::Wildcard, _) => {}
+            (Pattern::Bind(local), _) => self.bound.push((*local, value.clone())),
+            (Pattern::Equals(expr), _) => return Ok(self.value(expr)? == *value),
+            (Pattern::Construct(wanted, patterns), Value::Data(found, parts)) if wanted == found => {
+                for (pattern, part) in patterns.iter().zip(parts.iter()) {
+                    if !self.matches(pattern, part)? {
+                        return Ok(false);
+                    }
+                }
+            }
+            (Pattern::Construct(..), _) => return Ok(false),
+        }
+        Ok(true)
+    }
+
+    fn apply(&mut self, function: FunctionId, arguments: &[Expr]) -> Result<Value, Undefined> {
+        let mut thread = Thread { pc: Thread::NOWHERE, stack: self.values(arguments)?, ..Thread::default() };
+        thread.enter(self.code, function);
+        let (this, destiny, mut fuel) = (ObjectRef::MAIN, FutureRef::MAIN, FUEL);
+        let context = Context { heap: &[], this, destiny, clock: None, deadline: None, stop_between: false };
+        loop {
+            match thread.run(self.code, &context, &mut fuel) {
+                Stop::Returned => return Ok(thread.pop()),
+                Stop::Print { .. } => *thread.top() = Value::Unit,
+                Stop::Trouble(trouble) => return Err(trouble.into()),
+                _ => return Err(Undefined::Undecided),
+            }
+        }
     }
 }

@@ -1,6 +1,28 @@
 //! The dynamic side: interpreter, monitor and explorer. It uses nothing from the static side.
 
+mod builtin;
+mod code;
+mod display;
 mod encoder;
+mod explore;
+mod fault;
 mod formula;
+mod journal;
+mod machine;
+mod memory;
 mod observer;
+mod operators;
+mod outcome;
+mod run;
+mod schedule;
+mod search;
+mod thread;
 mod value;
+
+pub use explore::{Bounds, explore};
+pub use journal::ShownEvent;
+pub use observer::{Observer, Unobserved};
+pub use outcome::{Conclusion, Outcome, Run, Stats};
+pub use run::{Scheduler, run};
+pub use schedule::Schedule;
+pub use search::{Leads, SEARCH_BUDGET, search};

@@ -8,7 +8,7 @@ use dashu::integer::IBig;
 use dashu::rational::RBig;
 use smallvec::SmallVec;
 
-use crate::model::{ClassId, ConstructorId};
+use crate::model::{ClassId, ConstructorId, ExprKind, ObjectId, Program};
 
 /// An object. The main block's is number 0, the `object` declarations follow, and then the others as they are made.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -20,6 +20,10 @@ pub struct ObjectRef {
 
 impl ObjectRef {
     pub const MAIN: ObjectRef = ObjectRef { index: 0, class: None };
+
+    pub fn declared(program: &Program, object: ObjectId) -> ObjectRef {
+        ObjectRef { index: object.0 + 1, class: Some(program.objects[object].class) }
+    }
 }
 
 /// A future, which also names the process that resolves it. A run numbers them as they are made.
@@ -91,6 +95,27 @@ impl Value {
 
     pub fn string(text: impl Into<String>) -> Value {
         Value::String(Rc::new(text.into()))
+    }
+
+    pub fn list(program: &Program, elements: impl DoubleEndedIterator<Item = Value>) -> Value {
+        let library = &program.library;
+        elements.rfold(Value::data(library.nil, []), |rest, first| Value::data(library.cons, [first, rest]))
+    }
+
+    pub fn of_literal(literal: &ExprKind) -> Option<Value> {
+        Some(match literal {
+            ExprKind::Unit => Value::Unit,
+            ExprKind::Null => Value::Null,
+            ExprKind::Bool(truth) => Value::Bool(*truth),
+            ExprKind::Int(integer) => integer.clone().into(),
+            ExprKind::Float(float) => Value::Float(*float),
+            ExprKind::String(text) => Value::string(&**text),
+            _ => return None,
+        })
+    }
+
+    pub fn is_true(&self) -> bool {
+        matches!(self, Value::Bool(true))
     }
 
     /// The value of an `Int` or a `Rat`.

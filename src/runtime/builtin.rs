@@ -1,0 +1,130 @@
+//! The `builtin` functions of the standard library.
+
+use dashu::rational::RBig;
+
+use super::display;
+use super::fault::Trouble;
+use super::operators::{self, ILL_TYPED, MAX_STRING_BYTES};
+use super::value::Value;
+use crate::model::Program;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Builtin {
+    Pure(Pure),
+    Random,
+    Print { newline: bool },
+    Clock,
+    Deadline,
+}
+
+/// A function of its arguments alone.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Pure {
+    Min,
+    Max,
+    Abs,
+    Sqrt,
+    Log,
+    Exp,
+    Truncate,
+    Float,
+    Rat,
+    Floor,
+    Ceil,
+    Numerator,
+    Denominator,
+    Substr,
+    Strlen,
+    ToString,
+    Watch,
+    WatchEx,
+    /// Wall-clock time would make runs unrepeatable, so it stands still.
+    WallClock,
+}
+
+impl Builtin {
+    pub fn named(name: &str) -> Option<Builtin> {
+        Some(Builtin::Pure(match name {
+            "random" => return Some(Builtin::Random),
+            "print" | "println" => return Some(Builtin::Print { newline: name == "println" }),
+            "currentms" => return Some(Builtin::Clock),
+            "lowlevelDeadline" => return Some(Builtin::Deadline),
+            "min" => Pure::Min,
+            "max" => Pure::Max,
+            "abs" => Pure::Abs,
+            "sqrt" => Pure::Sqrt,
+            "log" => Pure::Log,
+            "exp" => Pure::Exp,
+            "truncate" => Pure::Truncate,
+            "float" => Pure::Float,
+            "rat" => Pure::Rat,
+            "floor" => Pure::Floor,
+            "ceil" => Pure::Ceil,
+            "numerator" => Pure::Numerator,
+            "denominator" => Pure::Denominator,
+            "substr" => Pure::Substr,
+            "strlen" => Pure::Strlen,
+            "toString" => Pure::ToString,
+            "watch" => Pure::Watch,
+            "watchEx" => Pure::WatchEx,
+            "ms_since_model_start" => Pure::WallClock,
+            _ => return None,
+        }))
+    }
+}
+
+impl Pure {
+    pub fn arity(self) -> usize {
+        match self {
+            Pure::WallClock => 0,
+            Pure::Min | Pure::Max | Pure::WatchEx => 2,
+            Pure::Substr => 3,
+            _ => 1,
+        }
+    }
+
+    pub fn apply(self, program: &Program, arguments: &[Value]) -> Result<Value, Trouble> {
+        let exact = |float: f64| {
+            RBig::try_from(float)
+                .map_err(|_| Trouble::Unsupported("turning an infinite `Float` or a NaN into a number"))
+        };
+        let rational = |value: &Value| value.number().ok_or(ILL_TYPED);
+        Ok(match (self, arguments) {
+            (Pure::WallClock, _) => Value::Int(0),
+            (Pure::Min, [a, b]) => if operators::order(program, a, b).is_lt() { a } else { b }.clone(),
+            (Pure::Max, [a, b]) => if operators::order(program, a, b).is_gt() { a } else { b }.clone(),
+            (Pure::Abs, [Value::Float(float)]) => Value::Float(float.abs()),
+            (Pure::Abs, [number]) if *number < Value::Int(0) => operators::negate(number)?,
+            (Pure::Truncate | Pure::Numerator, [whole @ Value::Int(_)]) => whole.clone(),
+            (Pure::Abs | Pure::Watch | Pure::WatchEx, [value, ..]) => value.clone(),
+            (Pure::Sqrt, [Value::Float(float)]) => Value::Float(float.sqrt()),
+            (Pure::Log, [Value::Float(float)]) => Value::Float(float.ln()),
+            (Pure::Exp, [Value::Float(float)]) => Value::Float(float.exp()),
+            (Pure::Rat, [Value::Float(float)]) => exact(*float)?.into(),
+            (Pure::Floor, [Value::Float(float)]) => exact(float.floor())?.into(),
+            (Pure::Ceil, [Value::Float(float)]) => exact(float.ceil())?.into(),
+            (Pure::Truncate, [number]) => rational(number)?.trunc().into(),
+            (Pure::Float, [number]) => Value::Float(rational(number)?.to_f64().value()),
+            (Pure::Numerator, [number]) => rational(number)?.numerator().clone().into(),
+            (Pure::Denominator, [number]) => RBig::from(rational(number)?.denominator().clone()).into(),
+            (Pure::Strlen, [Value::String(text)]) => Value::Int(text.chars().count() as i64),
+            (Pure::Substr, [Value::String(text), start, length]) => {
+                Value::string(text.chars().skip(clamp(start)).take(clamp(length)).collect::<String>())
+            }
+            (Pure::ToString, [text @ Value::String(_)]) => text.clone(),
+            (Pure::ToString, [value]) => match display::show_up_to(program, value, MAX_STRING_BYTES) {
+                Ok(text) => Value::string(text),
+                Err(_) => return Err(Trouble::TooLarge("a string grows beyond 64 MiB")),
+            },
+            _ => return Err(ILL_TYPED),
+        })
+    }
+}
+
+fn clamp(count: &Value) -> usize {
+    match count {
+        _ if *count < Value::Int(0) => 0,
+        Value::Int(small) => usize::try_from(*small).unwrap_or(usize::MAX),
+        _ => usize::MAX,
+    }
+}

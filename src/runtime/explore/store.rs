@@ -1,0 +1,99 @@
+//! The states that were seen, each with the moves that first led to it. Keys are compared in full, never by hash alone.
+
+use std::hash::Hasher;
+
+use hashbrown::HashTable;
+use hashbrown::hash_table::Entry;
+
+use crate::runtime::encoder::write_number;
+use crate::runtime::machine::Move;
+use crate::runtime::value::FutureRef;
+
+/// Records start at multiples of this, so that 32 bits address 16 GiB.
+const ALIGNMENT: usize = 4;
+
+/// A later state has a greater id.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub struct StateId(u32);
+
+#[derive(Default)]
+pub struct Store {
+    /// Each record is the key's length, the key, the distance to the parent, the number of moves, and the moves.
+    records: Vec<u8>,
+    /// With 32 bits of hash, so that growing the table reads no record.
+    table: HashTable<(u32, StateId)>,
+}
+
+fn read_number(bytes: &mut &[u8]) -> u64 {
+    let length = bytes.iter().take_while(|&&byte| byte >= 0x80).count() + 1;
+    let (digits, rest) = bytes.split_at(length);
+    *bytes = rest;
+    digits.iter().rfold(0, |number, digit| number << 7 | u64::from(digit & 0x7f))
+}
+
+/// A record's key and what follows it.
+fn split(records: &[u8], id: StateId) -> (&[u8], &[u8]) {
+    let mut record = &records[id.0 as usize * ALIGNMENT..];
+    let length = read_number(&mut record);
+    record.split_at(length as usize)
+}
+
+fn widen(hash: u32) -> u64 {
+    u64::from(hash).wrapping_mul(0x9e37_79b9_7f4a_7c15)
+}
+
+impl Store {
+    pub const MAX_BYTES: u64 = 15 << 30;
+
+    pub fn len(&self) -> u64 {
+        self.table.len() as u64
+    }
+
+    pub fn bytes(&self) -> u64 {
+        (self.records.len() + self.table.allocation_size()) as u64
+    }
+
+    /// `Err` has the id of a state that was there already.
+    pub fn insert(&mut self, key: &[u8], parent: Option<StateId>, moves: &[Move]) -> Result<StateId, StateId> {
+        let mut hasher = rustc_hash::FxHasher::default();
+        hasher.write(key);
+        let (hash, records) = (hasher.finish() as u32, &mut self.records);
+        let is_same = |&(other, id): &(u32, StateId)| other == hash && split(records, id).0 == key;
+        let slot = match self.table.entry(widen(hash), is_same, |&(hash, _)| widen(hash)) {
+            Entry::Occupied(known) => return Err(known.get().1),
+            Entry::Vacant(slot) => slot,
+        };
+        let id = StateId((records.len() / ALIGNMENT) as u32);
+        slot.insert((hash, id));
+        write_number(records, key.len() as u64);
+        records.extend(key);
+        write_number(records, parent.map_or(0, |parent| id.0 - parent.0).into());
+        write_number(records, moves.len() as u64);
+        for step in moves {
+            write_number(records, u64::from(step.process.0) << 1 | u64::from(step.draw.is_some()));
+            step.draw.into_iter().for_each(|draw| write_number(records, draw));
+        }
+        records.resize(records.len().next_multiple_of(ALIGNMENT), 0);
+        Ok(id)
+    }
+
+    /// The moves from the start to a state.
+    pub fn path(&self, mut id: StateId) -> Vec<Move> {
+        let mut backwards = Vec::new();
+        loop {
+            let record = &mut split(&self.records, id).1;
+            let (distance, first) = (read_number(record), backwards.len());
+            for _ in 0..read_number(record) {
+                let word = read_number(record);
+                let draw = (word & 1 == 1).then(|| read_number(record));
+                backwards.push(Move { process: FutureRef((word >> 1) as u32), draw });
+            }
+            backwards[first..].reverse();
+            if distance == 0 {
+                backwards.reverse();
+                return backwards;
+            }
+            id.0 -= distance as u32;
+        }
+    }
+}

@@ -1,0 +1,229 @@
+//! The breadth-first search over states.
+
+use std::collections::VecDeque;
+use std::ops::ControlFlow::{self, Break, Continue};
+
+use smallvec::SmallVec;
+
+use super::canonical::Canon;
+use super::reduction::{self, Processes, Reduction};
+use super::store::{StateId, Store};
+use crate::diagnostic::{Code, Diagnostic};
+use crate::runtime::code::Segment;
+use crate::runtime::machine::{Halt, Machine, Move, Process, State, Wait};
+use crate::runtime::observer::Observer;
+use crate::runtime::outcome::Stats;
+
+/// Which values of a `random` to try.
+#[derive(Clone, Copy)]
+pub enum Draws<'a> {
+    All,
+    /// All below a small bound; for a greater one these, and the greatest.
+    Likely(&'a [u64]),
+}
+
+const SMALL_BOUND: u64 = 16;
+
+pub enum Ending {
+    /// No state is left.
+    Exhausted,
+    Wrong(Vec<Move>),
+    Unsupported(Halt),
+    Stopped,
+}
+
+/// Asked after each transition, with the memory in use.
+pub type Supervisor<'s, 'a, O> = dyn FnMut(&mut Machine<'a, O>, &Stats, u64) -> ControlFlow<Ending> + 's;
+
+pub struct Sweep<'s, 'a, O: Observer> {
+    machine: &'s mut Machine<'a, O>,
+    supervisor: &'s mut Supervisor<'s, 'a, O>,
+    reduction: Option<Reduction>,
+    draws: Draws<'s>,
+    canon: Canon,
+    store: Store,
+    queue: VecDeque<(StateId, State<O::State>)>,
+    /// The moves of the current transition.
+    moves: Vec<Move>,
+    pub findings: Findings,
+}
+
+#[derive(Default)]
+pub struct Findings {
+    pub stats: Stats,
+    /// Some run ends stuck.
+    pub stuck: Option<Diagnostic>,
+    /// Why some run could not be judged.
+    pub doubt: Option<Diagnostic>,
+    pub skipped_draws: bool,
+}
+
+impl<'s, 'a, O: Observer> Sweep<'s, 'a, O> {
+    pub fn run(
+        machine: &'s mut Machine<'a, O>,
+        reduce: bool,
+        draws: Draws<'s>,
+        supervisor: &'s mut Supervisor<'s, 'a, O>,
+    ) -> (Ending, Findings) {
+        let (canon, store, queue, moves, findings) = Default::default();
+        let reduction = reduce.then(Reduction::default);
+        let mut sweep = Self { machine, supervisor, reduction, draws, canon, store, queue, moves, findings };
+        let ending = sweep.search().break_value().unwrap_or(Ending::Exhausted);
+        (ending, sweep.findings)
+    }
+
+    fn search(&mut self) -> ControlFlow<Ending> {
+        let start = self.machine.start();
+        self.admit(start, None)?;
+        let mut left_in_level = 1;
+        while let Some((id, mut state)) = self.queue.pop_front() {
+            if !self.expand(id, &state)? {
+                self.moves.clear();
+                match self.machine.finish(&mut state) {
+                    Ok(stuck) => self.findings.stuck = self.findings.stuck.take().or(stuck),
+                    Err(halt) => self.halt(halt, id)?,
+                }
+            }
+            left_in_level -= 1;
+            if left_in_level == 0 && !self.queue.is_empty() {
+                left_in_level = self.queue.len();
+                self.findings.stats.depth += 1;
+            }
+        }
+        Continue(())
+    }
+
+    /// Whether anything was enabled.
+    fn expand(&mut self, id: StateId, state: &State<O::State>) -> ControlFlow<Ending, bool> {
+        let enabled: Processes = state.world.enabled().collect();
+        let reduction = self.reduction.as_mut().filter(|_| enabled.len() > 1);
+        let ample = reduction.and_then(|reduction| reduction.ample(self.machine, &state.world, &enabled));
+        let is_first = |process: &Process| ample.is_some_and(|ample| ample.has(process));
+        let mut leads_on = false;
+        for process in enabled.iter().filter(|process| is_first(process)) {
+            leads_on |= self.try_process(id, state, process)?;
+        }
+        // The cycle proviso: the other moves may be put off only to a state that is still to be expanded.
+        for process in enabled.iter().filter(|process| !leads_on && !is_first(process)) {
+            self.try_process(id, state, process)?;
+        }
+        Continue(!enabled.is_empty())
+    }
+
+    /// Whether one of its moves leads to a state that is still to be expanded.
+    fn try_process(&mut self, id: StateId, state: &State<O::State>, process: &Process) -> ControlFlow<Ending, bool> {
+        let step = |draw| Move { process: process.future, draw };
+        let Wait::Random(bound) = process.wait else { return self.transition(id, state, step(None)) };
+        let (all, likely) = match self.draws {
+            Draws::Likely(likely) if bound > SMALL_BOUND => (bound - 1..bound, likely),
+            _ => (0..bound, &[][..]),
+        };
+        self.findings.skipped_draws |= all.start > 0;
+        let mut leads_on = false;
+        for draw in likely.iter().copied().filter(|&draw| draw < bound).chain(all) {
+            leads_on |= self.transition(id, state, step(Some(draw)))?;
+        }
+        Continue(leads_on)
+    }
+
+    fn transition(&mut self, from: StateId, state: &State<O::State>, first: Move) -> ControlFlow<Ending, bool> {
+        let mut next = state.clone();
+        self.moves.clear();
+        let result = self.advance(&mut next, first);
+        self.findings.stats.transitions += self.moves.len() as u64;
+        match result {
+            Ok(()) => self.admit(next, Some(from)),
+            Err(halt) => self.halt(halt, from).map_continue(|()| false),
+        }
+    }
+
+    /// Makes a move, then the safe ones that follow without storing the states between.
+    fn advance(&mut self, state: &mut State<O::State>, first: Move) -> Result<(), Halt> {
+        self.make(state, first)?;
+        // One move for each cog ends the chain even where safe moves go round for ever.
+        let mut moved: SmallVec<[u32; 8]> = SmallVec::new();
+        while self.reduction.is_some() && self.moves.len() < MAX_CHAIN {
+            let (machine, world) = (&mut *self.machine, &state.world);
+            let mut is_due = |process: &Process| {
+                let is_free = process.wait == Wait::Start && reduction::segment(machine, process) == Segment::Silent;
+                let is_due = is_free || !moved.contains(&process.cog) && reduction::is_safe(machine, world, process);
+                moved.extend((is_due && !is_free).then_some(process.cog));
+                is_due
+            };
+            let Some(process) = world.enabled().find(|process| is_due(process)) else { break };
+            let step = Move { process: process.future, draw: None };
+            self.make(state, step)?;
+        }
+        Ok(())
+    }
+
+    /// A process that has only run out of fuel goes on until it waits or is halted.
+    fn make(&mut self, state: &mut State<O::State>, mut step: Move) -> Result<(), Halt> {
+        loop {
+            self.moves.push(step);
+            self.machine.step(state, step)?;
+            let process = state.world.process(step.process);
+            if !process.is_some_and(|process| process.wait == Wait::Paused && process.slices > 0) {
+                return Ok(());
+            }
+            step.draw = None;
+            let used = self.memory(state);
+            if (self.supervisor)(self.machine, &self.findings.stats, used).is_break() {
+                // It will say so again when the transition is over.
+                return Ok(());
+            }
+        }
+    }
+
+    fn memory(&self, typical: &State<O::State>) -> u64 {
+        let world = &typical.world;
+        let queued = QUEUED_OVERHEAD + 24 * world.objects.len() + 8 * world.processes.len() + 40 * world.results.len();
+        self.findings.stats.bytes + (queued * self.queue.len()) as u64
+    }
+
+    fn admit(&mut self, mut state: State<O::State>, parent: Option<StateId>) -> ControlFlow<Ending, bool> {
+        let used = self.memory(&state);
+        let leads_on =
+            match self.canon.key(self.machine, &mut state).map(|key| self.store.insert(key, parent, &self.moves)) {
+                Some(Ok(id)) => {
+                    self.queue.push_back((id, state));
+                    true
+                }
+                Some(Err(known)) if Some(known) > parent => true,
+                Some(Err(_)) => {
+                    // Each cycle of states has such a transition.
+                    if self.findings.doubt.is_none() {
+                        let endless =
+                            "this may last for ever while other processes run, and Absolve cannot tell whether it does";
+                        self.findings.doubt = self.machine.unsettled(&state.world).map(|doubt| doubt.note(endless));
+                    }
+                    false
+                }
+                None => {
+                    let limit = || Diagnostic::error(Code::Limit, "a state holds a value of more than 64 MiB");
+                    self.findings.doubt.get_or_insert_with(limit);
+                    return Break(Ending::Stopped);
+                }
+            };
+        let stats = &mut self.findings.stats;
+        (stats.states, stats.bytes) = (self.store.len(), self.store.bytes() + self.canon.bytes);
+        (self.supervisor)(self.machine, stats, used)?;
+        Continue(leads_on)
+    }
+
+    fn halt(&mut self, halt: Halt, from: StateId) -> ControlFlow<Ending> {
+        match halt {
+            Halt::Wrong(_) => Break(Ending::Wrong([self.store.path(from), std::mem::take(&mut self.moves)].concat())),
+            Halt::Unsupported(_) => Break(Ending::Unsupported(halt)),
+            Halt::Undecided(doubt) => {
+                self.findings.doubt.get_or_insert(*doubt);
+                (self.supervisor)(self.machine, &self.findings.stats, self.findings.stats.bytes)
+            }
+        }
+    }
+}
+
+/// Keeps the record of one transition small.
+const MAX_CHAIN: usize = 256;
+/// A queued state's own allocations and its share of changed heaps and processes, in bytes.
+const QUEUED_OVERHEAD: usize = 512;

@@ -1,0 +1,48 @@
+//! Timed ABS. Time passes only when nothing can run, and then as far as it can without missing a wake-up.
+
+use dashu::rational::RBig;
+
+use super::turn::{Next, Turn};
+use super::*;
+
+impl<O: Observer> Turn<'_, '_, O> {
+    /// Pops the bounds of a duration.
+    pub fn set_timer(&mut self) {
+        let max = self.process.thread.pop().number().unwrap_or_default();
+        let min = self.process.thread.pop().number().unwrap_or_default();
+        if min > RBig::ZERO {
+            let timer = &mut self.process.timing.get_or_insert_default().timer;
+            let (earlier_min, earlier_max) = timer.take().unwrap_or_default();
+            *timer = Some((earlier_min.max(min.clone()), earlier_max.max(max).max(min)));
+        }
+    }
+
+    pub fn block_for_duration(&mut self) -> Next {
+        self.set_timer();
+        if self.process.timer().is_some() { Next::Wait(Wait::Duration) } else { Next::Continue }
+    }
+}
+
+impl<O: Observer> Machine<'_, O> {
+    pub(super) fn pass_time(&mut self, world: &mut World) {
+        while world.enabled().next().is_none() && world.processes.iter().all(|process| process.wait != Wait::Halted) {
+            let latest = world.processes.iter().filter_map(|process| Some(&process.timer()?.1));
+            let Some(leap) = latest.min().cloned() else { return };
+            world.clock = (world.clock.number().unwrap_or_default() + &leap).into();
+            for position in 0..world.processes.len() {
+                if world.processes[position].timing.is_some() {
+                    world.process_mut(position).timing.iter_mut().for_each(|timing| timing.advance(&leap));
+                }
+            }
+            self.review_guards(world, None);
+        }
+    }
+}
+
+impl Timing {
+    fn advance(&mut self, leap: &RBig) {
+        self.timer = self.timer.take().filter(|(min, _)| min > leap).map(|(min, max)| (min - leap, max - leap));
+        let left = self.deadline.as_ref().and_then(Value::number);
+        self.deadline = left.map(|left| (left - leap).max(RBig::ZERO).into());
+    }
+}

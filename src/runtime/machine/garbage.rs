@@ -1,0 +1,48 @@
+//! Which values a run can still use.
+
+use rustc_hash::FxHashSet;
+
+use super::*;
+
+impl<O: Observer> Machine<'_, O> {
+    /// Visits the values that a process may still read, in an order that its frames and points fix.
+    pub fn visit_live(&mut self, process: &Process, mut visit: impl FnMut(&Value)) {
+        if process.wait == Wait::Halted {
+            return;
+        }
+        let stack = &process.thread.stack;
+        for (frame, pc) in process.points() {
+            self.point(frame.unit, pc).live.iter().for_each(|slot| visit(&stack[(frame.base + slot) as usize]));
+        }
+        // Only the innermost frame can be in the middle of an expression.
+        if process.is_running() {
+            let frame = process.frame();
+            stack[(frame.base + self.code.unit(frame.unit).slots) as usize..].iter().for_each(visit);
+        }
+    }
+
+    pub(super) fn readable_futures(&mut self, world: &World) -> FxHashSet<FutureRef> {
+        let (mut found, mut pending) = (FxHashSet::default(), Vec::new());
+        let mut collect = |value: &Value, pending: &mut Vec<FutureRef>| {
+            let futures = value.parts().filter_map(|part| if let Value::Future(f) = part { Some(*f) } else { None });
+            pending.extend(futures.filter(|&future| found.insert(future)));
+        };
+        world.objects.iter().flat_map(|object| &object.heap.fields).for_each(|value| collect(value, &mut pending));
+        world.processes.iter().for_each(|process| self.visit_live(process, |value| collect(value, &mut pending)));
+        while let Some(future) = pending.pop() {
+            if let Some(Resolution::Value(value) | Resolution::Thrown { exception: value, .. }) = world.result(future) {
+                collect(value, &mut pending);
+            }
+        }
+        found
+    }
+
+    /// Drops the results that nobody can read any more, once there are more than `threshold`, which it then raises.
+    pub fn collect_garbage(&mut self, world: &mut World, threshold: &mut usize) {
+        if world.results.len() > *threshold {
+            let readable = self.readable_futures(world);
+            world.results.retain(|(future, _)| readable.contains(future));
+            *threshold = 4096 + 2 * (world.results.len() + world.processes.len() + world.objects.len());
+        }
+    }
+}

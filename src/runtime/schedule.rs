@@ -1,0 +1,102 @@
+//! A run's choices as a string, such as `v1.0.2.r17.a40`.
+//!
+//! After the version, `N` moves the process with that number, `rN` gives the next move's `random` the value N, and `aN`
+//! makes N moves of whichever enabled process is the oldest.
+
+use std::fmt;
+use std::str::FromStr;
+
+use super::machine::Move;
+use crate::diagnostic::{Code, Diagnostic};
+
+const VERSION: &str = "v1";
+/// Fewer moves of the oldest process are written out, which lets a replay notice a changed program sooner.
+const MIN_AUTOMATIC: usize = 16;
+
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Schedule {
+    pub(super) choices: Vec<Choice>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Choice {
+    Process(u32),
+    Draw(u64),
+    Oldest(u64),
+}
+
+/// Writes a schedule while a run goes on.
+#[derive(Default)]
+pub(super) struct Recorder {
+    schedule: Schedule,
+    /// How many of the last moves were the oldest process's.
+    streak: usize,
+}
+
+impl Recorder {
+    pub fn record(&mut self, step: Move, is_oldest: bool) {
+        let choices = &mut self.schedule.choices;
+        choices.extend(step.draw.map(Choice::Draw));
+        self.streak = if is_oldest && step.draw.is_none() { self.streak + 1 } else { 0 };
+        if self.streak < MIN_AUTOMATIC {
+            return choices.push(Choice::Process(step.process.0));
+        }
+        choices.truncate(choices.len() - if self.streak == MIN_AUTOMATIC { MIN_AUTOMATIC - 1 } else { 1 });
+        choices.push(Choice::Oldest(self.streak as u64));
+    }
+
+    pub fn len(&self) -> usize {
+        self.schedule.choices.len()
+    }
+
+    pub fn finish(self) -> Schedule {
+        self.schedule
+    }
+}
+
+impl fmt::Display for Schedule {
+    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        formatter.write_str(VERSION)?;
+        self.choices.iter().try_for_each(|choice| match choice {
+            Choice::Process(number) => write!(formatter, ".{number}"),
+            Choice::Draw(value) => write!(formatter, ".r{value}"),
+            Choice::Oldest(count) => write!(formatter, ".a{count}"),
+        })
+    }
+}
+
+impl FromStr for Schedule {
+    type Err = Diagnostic;
+
+    fn from_str(text: &str) -> Result<Self, Diagnostic> {
+        let refuse = |message: String| {
+            Diagnostic::error(Code::Usage, message).help(format!(
+                "copy the schedule from the output of `check` or `explore`; it looks like `{VERSION}.0.2.1`"
+            ))
+        };
+        let excerpt = |part: &str| part.chars().take(20).flat_map(char::escape_debug).collect::<String>();
+        let mut parts = text.trim().split('.');
+        match parts.next().unwrap_or_default() {
+            VERSION => {}
+            other if other.strip_prefix('v').and_then(number).is_some() => {
+                return Err(refuse(format!("this schedule has version `{other}`, and Absolve reads `{VERSION}`")));
+            }
+            _ => return Err(refuse(format!("a schedule starts with its version, `{VERSION}`"))),
+        }
+        let choices = parts.enumerate().map(|(index, part)| {
+            let choice = match part.split_at_checked(1) {
+                Some(("r", value)) => number(value).map(Choice::Draw),
+                Some(("a", count)) => number(count).filter(|&count| count > 0).map(Choice::Oldest),
+                _ => number(part).and_then(|process| process.try_into().ok()).map(Choice::Process),
+            };
+            choice.ok_or_else(|| {
+                refuse(format!("choice {} of the schedule, `{}`, cannot be read", index + 1, excerpt(part)))
+            })
+        });
+        Ok(Schedule { choices: choices.collect::<Result<_, _>>()? })
+    }
+}
+
+fn number(digits: &str) -> Option<u64> {
+    digits.parse().ok().filter(|_| digits.bytes().all(|byte| byte.is_ascii_digit()))
+}
