@@ -13,7 +13,6 @@ pub enum Location {
     Result,
     Role(RoleId),
     Object(ObjectId),
-    This,
 }
 
 impl Location {
@@ -27,9 +26,13 @@ impl Location {
             State::Result => Self::Result,
             State::Role(role) => Self::Role(*role),
             State::Object(object) => Self::Object(*object),
-            State::This => Self::This,
-            State::Destiny | State::Field(_) | State::HasRole(..) => return None,
+            State::This | State::Destiny | State::Field(_) | State::HasRole(..) => return None,
         })
+    }
+
+    /// Whether it has one value for everyone, at all times.
+    pub fn is_constant(&self) -> bool {
+        matches!(self, Self::Role(_) | Self::Object(_))
     }
 
     /// The role whose state this is.

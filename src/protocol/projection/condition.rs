@@ -1,0 +1,138 @@
+//! The formulas that local types carry, kept as conjuncts so that they can be joined without repeating any.
+
+use std::rc::Rc;
+
+use super::formula::{Tightness, print};
+use crate::model::{Expr, ExprKind, Operator, Quantifier};
+use crate::protocol::GlobalType;
+use crate::protocol::weakening::{Location, conjunction, connect, quantify, rewrite};
+use crate::source::Sources;
+
+/// Two conjuncts are the same when they read the same.
+#[derive(Debug)]
+struct Conjunct {
+    formula: Expr,
+    alone: String,
+    among_others: String,
+}
+
+impl PartialEq for Conjunct {
+    fn eq(&self, other: &Self) -> bool {
+        self.alone == other.alone
+    }
+}
+
+/// Without conjuncts it is `⊤`.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Condition(Vec<Rc<Conjunct>>);
+
+impl Condition {
+    pub fn is_trivial(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    pub fn add(&mut self, other: &Condition) {
+        for conjunct in &other.0 {
+            if !self.0.contains(conjunct) {
+                self.0.push(conjunct.clone());
+            }
+        }
+    }
+
+    pub fn and(mut self, other: &Condition) -> Condition {
+        self.add(other);
+        self
+    }
+
+    /// The conjuncts that all have.
+    pub fn shared(conditions: &[Condition]) -> Condition {
+        let mut shared = conditions.first().cloned().unwrap_or_default();
+        shared.0.retain(|conjunct| conditions.iter().all(|condition| condition.0.contains(conjunct)));
+        shared
+    }
+
+    pub fn formula(&self) -> Option<Expr> {
+        conjunction(self.0.iter().map(|conjunct| conjunct.formula.clone()))
+    }
+}
+
+impl std::fmt::Display for Condition {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
+        match &self.0[..] {
+            [] => formatter.write_str("⊤"),
+            [only] => formatter.write_str(&only.alone),
+            all => formatter.write_str(&all.iter().map(|one| &*one.among_others).collect::<Vec<_>>().join(" ∧ ")),
+        }
+    }
+}
+
+/// Makes conditions.
+#[derive(Clone, Copy)]
+pub struct Notation<'a> {
+    pub global: &'a GlobalType<'a>,
+    pub sources: &'a Sources,
+}
+
+impl Notation<'_> {
+    pub fn text(self, expr: &Expr) -> String {
+        print(expr, Tightness::Binder, self.global, self.sources)
+    }
+
+    pub fn condition<'e>(self, formulas: impl IntoIterator<Item = &'e Expr>) -> Condition {
+        let conjuncts = formulas.into_iter().flat_map(Expr::conjuncts);
+        let conjuncts = conjuncts.filter(|formula| !matches!(formula.kind, ExprKind::Bool(true))).map(|formula| {
+            let among_others = print(formula, Tightness::Conjunction, self.global, self.sources);
+            Rc::new(Conjunct { formula: formula.clone(), alone: self.text(formula), among_others })
+        });
+        Condition(conjuncts.collect())
+    }
+
+    /// The weakening `φ@X`. The quantifiers enclose only the conjuncts that need them.
+    pub fn weakened(self, formula: Option<&Expr>, hidden: impl Fn(&Location, bool) -> bool) -> Condition {
+        let (plain, quantified) = split(formula, hidden);
+        self.condition(plain.into_iter().chain(&quantified))
+    }
+
+    /// What a condition says of the heap as it is now: all that a later process can use.
+    pub fn about_fields(self, condition: &Condition) -> Condition {
+        let formula = condition.formula();
+        let (plain, quantified) = split(formula.as_ref(), |location, under_old| match location {
+            Location::Field(..) => under_old,
+            other => !other.is_constant(),
+        });
+        self.condition(plain.into_iter().chain(&quantified).filter(|conjunct| {
+            let mut names_field = false;
+            conjunct.walk(&mut |expr| names_field |= matches!(Location::of(expr), Some(Location::Field(..))));
+            names_field
+        }))
+    }
+
+    /// What the conditions share, and the disjunction of the rest.
+    pub fn any_of(self, conditions: &[Condition]) -> Condition {
+        let mut shared = Condition::shared(conditions);
+        let mut rests: Vec<Condition> = Vec::new();
+        for condition in conditions {
+            let rest = Condition(condition.0.iter().filter(|part| !shared.0.contains(part)).cloned().collect());
+            if !rests.contains(&rest) {
+                rests.push(rest);
+            }
+        }
+        let rests: Option<Vec<Expr>> = rests.iter().map(Condition::formula).collect();
+        let either = rests.into_iter().flatten().reduce(|left, right| connect(Operator::Or, left, right));
+        shared.add(&self.condition(&either));
+        shared
+    }
+}
+
+/// The conjuncts that name nothing hidden, and the others under their quantifiers.
+fn split(formula: Option<&Expr>, hidden: impl Fn(&Location, bool) -> bool) -> (Vec<&Expr>, Option<Expr>) {
+    let hides_nothing = |conjunct: &&Expr| {
+        let mut hides = false;
+        rewrite(&mut (*conjunct).clone(), false, &mut |expr, under_old| {
+            hides |= Location::of(expr).is_some_and(|location| hidden(&location, under_old));
+        });
+        !hides
+    };
+    let (plain, others): (Vec<_>, Vec<_>) = formula.into_iter().flat_map(Expr::conjuncts).partition(hides_nothing);
+    (plain, conjunction(others.into_iter().cloned()).map(|all| quantify(&all, Quantifier::Exists, &hidden)))
+}

@@ -1,0 +1,130 @@
+//! The paper's local types, which serve for objects and for methods, and their text.
+
+use super::condition::Condition;
+use crate::model::{MethodId, Name, Program};
+
+/// The empty sequence is `skip`.
+pub type LocalType = Vec<Local>;
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Local {
+    /// `?m⟨φ⟩`
+    Receive(Receive),
+    /// `X!_f m⟨φ⟩`
+    Send {
+        callee: Name,
+        future: Option<Name>,
+        method: MethodId,
+        requires: Condition,
+    },
+    Put(Condition),
+    Read(String),
+    /// Beyond the paper: in a branch that the process outlives, `Ensure φ` adds `φ` to its `Put`.
+    Ensure(Condition),
+    /// Beyond the paper: the process is suspended while those of `meanwhile` run.
+    Await {
+        future: String,
+        invariant: Condition,
+        meanwhile: LocalType,
+    },
+    /// `⊕{L, ...}`
+    Select(Vec<LocalType>),
+    /// `&{X.m⟨φ⟩; L, ...}`. An idle role is told by its calls, and has no guards.
+    Offer {
+        guards: Vec<String>,
+        branches: Vec<LocalType>,
+    },
+    /// `(L)*_⟨φ⟩`. It `is_driven` by this role's process, or else holds whole processes.
+    Repetition {
+        invariant: Condition,
+        body: LocalType,
+        is_driven: bool,
+    },
+}
+
+#[derive(Clone, Debug)]
+pub struct Receive {
+    pub method: MethodId,
+    pub requires: Condition,
+    /// The call step, for messages. It is no part of the type.
+    pub span: crate::source::Span,
+}
+
+impl PartialEq for Receive {
+    fn eq(&self, other: &Self) -> bool {
+        self.method == other.method && self.requires == other.requires
+    }
+}
+
+/// One constructor a line.
+pub fn print(sequence: &[Local], program: &Program) -> String {
+    let mut printer = Printer { program, text: String::new() };
+    printer.sequence(sequence, 0);
+    printer.text
+}
+
+struct Printer<'a> {
+    program: &'a Program,
+    text: String,
+}
+
+impl Printer<'_> {
+    fn line(&mut self, depth: usize, text: &str) {
+        if !self.text.is_empty() {
+            self.text.push('\n');
+        }
+        self.text.extend(std::iter::repeat_n("  ", depth).chain([text]));
+    }
+
+    fn sequence(&mut self, sequence: &[Local], depth: usize) {
+        if sequence.is_empty() {
+            self.line(depth, "skip");
+        }
+        for (index, local) in sequence.iter().enumerate() {
+            self.text += if index > 0 { " ." } else { "" };
+            self.local(local, depth);
+        }
+    }
+
+    fn local(&mut self, local: &Local, depth: usize) {
+        let name = |method: &MethodId| &self.program.methods[*method].name;
+        match local {
+            Local::Receive(Receive { method, requires, .. }) => {
+                self.line(depth, &format!("?{}⟨{requires}⟩", name(method)))
+            }
+            Local::Send { callee, future, method, requires } => {
+                let future = future.as_ref().map(|future| format!("_{future} ")).unwrap_or_default();
+                self.line(depth, &format!("{callee}!{future}{}⟨{requires}⟩", name(method)))
+            }
+            Local::Put(condition) => self.line(depth, &format!("Put {condition}")),
+            Local::Read(future) => self.line(depth, &format!("Read {future}")),
+            Local::Ensure(condition) => self.line(depth, &format!("Ensure {condition}")),
+            Local::Await { future, invariant, meanwhile } => {
+                self.line(depth, &format!("Await {future}⟨{invariant}⟩"));
+                if !meanwhile.is_empty() {
+                    self.text += " {";
+                    self.sequence(meanwhile, depth + 1);
+                    self.line(depth, "}");
+                }
+            }
+            Local::Select(branches) => self.branches("⊕{", &[], branches, depth),
+            Local::Offer { guards, branches } => self.branches("&{", guards, branches, depth),
+            Local::Repetition { invariant, body, .. } => {
+                self.line(depth, "(");
+                self.sequence(body, depth + 1);
+                self.line(depth, &format!(")*_⟨{invariant}⟩"));
+            }
+        }
+    }
+
+    fn branches(&mut self, open: &str, guards: &[String], branches: &[LocalType], depth: usize) {
+        for (index, branch) in branches.iter().enumerate() {
+            self.line(depth, if index == 0 { open } else { "|" });
+            if let Some(guard) = guards.get(index) {
+                self.text += &format!(" {guard};");
+            }
+            self.sequence(branch, depth + 1);
+        }
+        self.line(depth, "}");
+    }
+}

@@ -1,0 +1,101 @@
+//! Projection on methods: an object type is cut into the types of its processes.
+
+use super::local_type::{Local, LocalType, Receive};
+
+/// `?m⟨φ⟩.L`
+#[derive(Clone, Debug)]
+pub struct MethodType {
+    pub receive: Receive,
+    pub body: LocalType,
+}
+
+/// One for each `?m` of the object type, in order.
+pub fn project(object_type: &[Local]) -> Vec<MethodType> {
+    let mut found = Vec::new();
+    processes(object_type, &mut Vec::new(), &mut found);
+    found
+}
+
+/// `following` has what comes after each of the blocks around the sequence, the innermost last.
+fn processes<'a>(sequence: &'a [Local], following: &mut Vec<&'a [Local]>, found: &mut Vec<MethodType>) {
+    for (index, local) in sequence.iter().enumerate() {
+        following.push(&sequence[index + 1..]);
+        match local {
+            Local::Receive(receive) => {
+                let mut body = LocalType::new();
+                following.iter().rev().any(|rest| until_put(rest, &mut body));
+                found.push(MethodType { receive: receive.clone(), body });
+            }
+            Local::Select(branches) | Local::Offer { branches, .. } => {
+                branches.iter().for_each(|branch| processes(branch, following, found))
+            }
+            Local::Repetition { body: inner, .. } | Local::Await { meanwhile: inner, .. } => {
+                processes(inner, &mut Vec::new(), found)
+            }
+            Local::Send { .. } | Local::Put(_) | Local::Read(_) | Local::Ensure(_) => {}
+        }
+        following.pop();
+    }
+}
+
+/// Appends what the running process does in the sequence. Tells whether it ends there, in every branch.
+fn until_put(sequence: &[Local], body: &mut LocalType) -> bool {
+    sequence.iter().any(|local| match local {
+        Local::Put(ensures) => {
+            // An `Ensure` that no longer stands in a branch is simply part of the `Put`.
+            let mut ensures = ensures.clone();
+            body.retain(|earlier| match earlier {
+                Local::Ensure(more) => {
+                    ensures = more.clone().and(&ensures);
+                    false
+                }
+                _ => true,
+            });
+            body.push(Local::Put(ensures));
+            true
+        }
+        Local::Await { future, invariant, .. } => {
+            body.push(Local::Await { future: future.clone(), invariant: invariant.clone(), meanwhile: Vec::new() });
+            false
+        }
+        Local::Repetition { invariant, body: inner, is_driven } => {
+            let mut own = LocalType::new();
+            until_put(inner, &mut own);
+            body.push(Local::Repetition { invariant: invariant.clone(), body: own, is_driven: *is_driven });
+            false
+        }
+        Local::Select(branches) => {
+            let (branches, ends) = in_branches(branches);
+            body.push(Local::Select(branches));
+            ends
+        }
+        Local::Offer { guards, branches } => {
+            let (branches, ends) = in_branches(branches);
+            offer(guards, branches, body);
+            ends
+        }
+        Local::Receive(_) | Local::Send { .. } | Local::Read(_) | Local::Ensure(_) => {
+            body.push(local.clone());
+            false
+        }
+    })
+}
+
+fn in_branches(branches: &[LocalType]) -> (Vec<LocalType>, bool) {
+    let mut own = vec![LocalType::new(); branches.len()];
+    let endings = branches.iter().zip(&mut own).map(|(branch, own)| until_put(branch, own));
+    let ends = endings.filter(|&ends| ends).count() == branches.len();
+    (own, ends)
+}
+
+/// The read that tells the branch moves in front of the choice, with all else that the branches start with.
+fn offer(guards: &[String], mut branches: Vec<LocalType>, body: &mut LocalType) {
+    let Some(first) = branches.first() else { return };
+    let is_shared = |&(at, local): &(usize, &Local)| branches.iter().all(|branch| branch.get(at) == Some(local));
+    let shared = first.iter().enumerate().take_while(is_shared).count();
+    body.extend_from_slice(&first[..shared]);
+    branches.iter_mut().for_each(|branch| drop(branch.drain(..shared)));
+    if branches.iter().any(|branch| !branch.is_empty()) {
+        body.push(Local::Offer { guards: guards.to_vec(), branches });
+    }
+}

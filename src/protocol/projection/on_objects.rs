@@ -1,0 +1,215 @@
+//! Projection on objects: the paper's `G ↾ X`.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use super::condition::{Condition, Notation};
+use super::local_type::{Local, LocalType, Receive};
+use crate::ids::Table;
+use crate::model::{Block, Call, Expr, MethodId, RoleId, StepId, StepKind};
+use crate::protocol::involvement::Involvement;
+use crate::protocol::weakening::Location;
+
+/// The paper's `ac(X)`: the postcondition of the running process that no `Put` or `Ensure` has stated yet.
+#[derive(Clone)]
+struct Active {
+    ensures: Condition,
+    /// One method, unless branches started different ones.
+    methods: BTreeSet<MethodId>,
+}
+
+struct Projector<'a> {
+    notation: Notation<'a>,
+    involvement: &'a Involvement,
+    role: RoleId,
+    active: Option<Active>,
+    /// The methods in which each choice may be made.
+    choosers: &'a mut BTreeMap<StepId, BTreeSet<MethodId>>,
+}
+
+pub fn project(notation: Notation) -> Table<RoleId, LocalType> {
+    let (protocol, mut choosers) = (notation.global.protocol, BTreeMap::new());
+    let involvement = &Involvement::new(protocol);
+    let mut on = |role| Projector { notation, involvement, role, active: None, choosers: &mut choosers }.protocol();
+    // A guard names the chooser's method, which only the chooser's own projection finds.
+    let choosing = protocol.steps.iter().filter_map(|step| match step.kind {
+        StepKind::Choice { role, .. } => Some(role),
+        _ => None,
+    });
+    choosing.collect::<BTreeSet<_>>().into_iter().for_each(|role| drop(on(role)));
+    protocol.roles.ids().map(on).collect()
+}
+
+impl Projector<'_> {
+    fn protocol(mut self) -> LocalType {
+        let (global, mut local) = (self.notation.global, LocalType::new());
+        if let (RoleId::MAIN, Some(method)) = (self.role, global.program.main) {
+            local.push(Local::Receive(Receive { method, requires: Condition::default(), span: global.protocol.span }));
+            self.active = Some(Active { ensures: Condition::default(), methods: [method].into() });
+        }
+        self.block(&global.protocol.body, false, &mut local);
+        self.end(&mut local);
+        // The paper's last case of branching: an idle role that only one branch calls has that branch's type.
+        while let Some(Local::Offer { guards, branches }) = local.last_mut()
+            && guards.is_empty()
+            && branches.iter().filter(|branch| !branch.is_empty()).count() == 1
+        {
+            let only = branches.concat();
+            local.pop();
+            local.extend(only);
+        }
+        local
+    }
+
+    /// `goes_on` tells whether the process that runs at the block's end has a step after it.
+    fn block(&mut self, block: &Block, goes_on: bool, local: &mut LocalType) {
+        let steps = self.involvement.steps(self.role, block);
+        let mut goes_on_before = vec![goes_on; steps.len() + 1];
+        for (index, &id) in steps.iter().enumerate().rev() {
+            goes_on_before[index] = self.takes_part(id, goes_on_before[index + 1]);
+        }
+        for (index, id) in steps.into_iter().enumerate() {
+            let goes_on = goes_on_before[index + 1];
+            if !goes_on_before[index] {
+                self.end(local);
+            }
+            match &self.notation.global.protocol.steps[id].kind {
+                StepKind::Call(call) => self.call(call, id, local),
+                StepKind::Reads { future, .. } => local.push(Local::Read(self.notation.text(future))),
+                StepKind::Ensures { formula, .. } => {
+                    let ensures = self.notation.condition([formula]);
+                    self.active.iter_mut().for_each(|active| active.ensures.add(&ensures));
+                }
+                StepKind::Awaits { role, future, invariant, block } if *role == self.role => {
+                    let suspended = self.active.take();
+                    let (future, invariant) = (self.notation.text(future), self.notation.condition(invariant));
+                    local.push(Local::Await { future, invariant, meanwhile: self.whole_processes(block) });
+                    self.active = suspended;
+                }
+                StepKind::Awaits { block, .. } => self.block(block, goes_on, local),
+                StepKind::Choice { role, branches } => self.branching(id, *role, branches, goes_on, local),
+                StepKind::Repeat { invariant, block } => self.repetition(id, invariant.as_ref(), block, local),
+            }
+        }
+    }
+
+    /// Whether the process that runs before this step may have a step in it or after it.
+    fn takes_part(&self, id: StepId, goes_on: bool) -> bool {
+        let step = &self.notation.global.protocol.steps[id];
+        let in_block = |block| {
+            let steps = self.involvement.steps(self.role, block);
+            steps.into_iter().rfold(goes_on, |goes_on, id| self.takes_part(id, goes_on))
+        };
+        match &step.kind {
+            StepKind::Call(call) => call.caller == self.role,
+            StepKind::Reads { .. } | StepKind::Ensures { .. } => true,
+            StepKind::Awaits { role, .. } | StepKind::Choice { role, .. } => {
+                *role == self.role || step.blocks().iter().any(in_block)
+            }
+            StepKind::Repeat { .. } => self.notation.global.repetitions[&id].driver == self.role,
+        }
+    }
+
+    /// Rules 1, 2 and 4. Rule 3 gives `skip`, which is not written.
+    fn call(&mut self, call: &Call, id: StepId, local: &mut LocalType) {
+        let (protocol, method) = (self.notation.global.protocol, call.method);
+        if call.caller == self.role {
+            let (callee, future) = (protocol.roles[call.callee].name.clone(), call.future.clone());
+            local.push(Local::Send { callee, future, method, requires: self.notation.condition(&call.requires) });
+        }
+        if call.callee == self.role {
+            self.end(local);
+            // Even in a call to itself, the caller's fields may change before the callee starts.
+            let is_hidden = |at: &Location, _| !matches!(at, Location::Argument(_)) && !at.is_constant();
+            let requires = self.notation.weakened(call.requires.as_ref(), is_hidden);
+            local.push(Local::Receive(Receive { method, requires, span: protocol.steps[id].span }));
+            self.active = Some(Active { ensures: self.notation.condition(&call.ensures), methods: [method].into() });
+        }
+    }
+
+    /// Rule 5.
+    fn end(&mut self, local: &mut LocalType) {
+        local.extend(self.active.take().map(|active| Local::Put(active.ensures)));
+    }
+
+    /// `G.end`
+    fn whole_processes(&mut self, block: &Block) -> LocalType {
+        let mut local = LocalType::new();
+        self.block(block, false, &mut local);
+        self.end(&mut local);
+        local
+    }
+
+    fn repetition(&mut self, id: StepId, invariant: Option<&Expr>, block: &Block, local: &mut LocalType) {
+        let is_driven = self.notation.global.repetitions[&id].driver == self.role;
+        let mut body = LocalType::new();
+        match is_driven {
+            true => self.block(block, true, &mut body),
+            false => body = self.whole_processes(block),
+        }
+        let invariant = self.notation.weakened(invariant, |at, _| at.owner().is_some_and(|role| role != self.role));
+        local.push(Local::Repetition { invariant, body, is_driven });
+    }
+
+    fn branching(&mut self, id: StepId, chooser: RoleId, blocks: &[Block], goes_on: bool, local: &mut LocalType) {
+        let mut before = self.active.take();
+        if let Some(active) = before.as_ref().filter(|_| chooser == self.role) {
+            self.choosers.insert(id, active.methods.clone());
+        }
+        // What was ensured before the choice waits for the `Put` after it, if every branch gets there.
+        let is_outlived = goes_on && !blocks.iter().any(|block| self.is_called_in(block));
+        let held = before.as_mut().filter(|_| is_outlived).map(|active| std::mem::take(&mut active.ensures));
+
+        let (mut branches, mut methods) = (Vec::new(), BTreeSet::new());
+        for block in blocks {
+            let mut branch = LocalType::new();
+            self.active = before.clone();
+            self.block(block, goes_on, &mut branch);
+            if let Some(active) = self.active.take_if(|_| goes_on) {
+                methods.extend(active.methods);
+                branch.extend((!active.ensures.is_trivial()).then_some(Local::Ensure(active.ensures)));
+            }
+            self.end(&mut branch);
+            branches.push(branch);
+        }
+        self.active = goes_on.then(|| Active { ensures: held.unwrap_or_default(), methods });
+
+        if chooser == self.role {
+            local.push(Local::Select(branches));
+        } else if branches.windows(2).all(|pair| pair[0] == pair[1]) {
+            local.extend(branches.into_iter().next().into_iter().flatten());
+        } else {
+            let guards = blocks.iter().filter(|_| before.is_some()).map(|block| self.guard(id, chooser, block));
+            local.push(Local::Offer { guards: guards.collect(), branches });
+        }
+    }
+
+    fn is_called_in(&self, block: &Block) -> bool {
+        self.involvement.steps(self.role, block).into_iter().any(|id| {
+            let step = &self.notation.global.protocol.steps[id];
+            match &step.kind {
+                StepKind::Call(call) => call.callee == self.role,
+                StepKind::Awaits { role, .. } if *role == self.role => false,
+                _ => step.blocks().iter().any(|block| self.is_called_in(block)),
+            }
+        })
+    }
+
+    /// `X.m⟨φ@Y⟩`: what the choosing process ensures in this branch, as a reader of its future sees it.
+    fn guard(&self, choice: StepId, chooser: RoleId, branch: &Block) -> String {
+        let global = self.notation.global;
+        let mut ensured = Condition::default();
+        for id in self.involvement.steps(chooser, branch) {
+            match &global.protocol.steps[id].kind {
+                StepKind::Ensures { formula, .. } => ensured.add(&self.notation.condition([formula])),
+                StepKind::Call(call) if call.callee == chooser => break,
+                _ => {}
+            }
+        }
+        let is_hidden = |at: &Location, _| at.owner().is_some();
+        let ensured = self.notation.weakened(ensured.formula().as_ref(), is_hidden);
+        let methods = self.choosers.get(&choice).into_iter().flatten().filter(|_| chooser != RoleId::MAIN);
+        let methods: Vec<&str> = methods.map(|&method| &*global.program.methods[method].name).collect();
+        let dot = if methods.is_empty() { "" } else { "." };
+        format!("{}{dot}{}⟨{ensured}⟩", global.protocol.roles[chooser].name, methods.join("/"))
+    }
+}
