@@ -4,6 +4,8 @@ mod index;
 mod ir;
 mod library;
 mod lower;
+#[cfg(test)]
+mod tests;
 mod type_name;
 
 pub use index::{Index, Reference, Symbol, SymbolKind};

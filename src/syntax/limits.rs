@@ -8,8 +8,9 @@ pub const NESTING: usize = 5_000;
 pub const DIGITS: usize = 100_000;
 /// The names in one type, once synonyms and inferred arguments are written out.
 pub const TYPE_SIZE: usize = 10_000;
-/// How often type synonyms, traits and partial functions may be written out, and how deep within each other.
-pub const EXPANSIONS: usize = 50_000;
+/// The text of traits and partial functions, counted once for each time that it is checked for a use.
+pub const EXPANDED_BYTES: usize = 4 << 20;
+/// How deep type synonyms, traits and partial functions may build on each other.
 pub const EXPANSION_DEPTH: usize = 100;
 /// The interfaces that one class or interface implements or extends.
 pub const SUPERTYPES: usize = 500;

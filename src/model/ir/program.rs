@@ -20,8 +20,8 @@ pub struct Program {
     pub library: Library,
     /// The `Spec` annotations that are no `Local`, `Role`, `ObjInv` or `WhileInv` in its place: nothing proves them.
     pub unchecked_specs: Vec<Span>,
-    /// The errors in `Local("...")` strings. To ABS these are only strings, so they do not make a model invalid, but
-    /// their methods have no `local_type`, and a proof must report them.
+    /// The errors in those that are. ABS does not check annotations, so these do not make a model invalid, but such an
+    /// annotation is left out of the IR, and a proof must report them.
     pub spec_errors: Vec<Diagnostic>,
 }
 

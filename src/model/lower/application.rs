@@ -112,7 +112,7 @@ impl<'a> Lowering<'a> {
         let (mut ty, mut elements) = (Type::Any, Vec::with_capacity(trees.len()));
         for tree in trees {
             let element = self.expression(tree, &filled(&hint, &ty));
-            ty = self.join_with(&ty, &element, &hint);
+            ty = self.join_with(&ty, trees[0].span, &element, &hint);
             elements.push(element);
         }
         let ty = filled(&ty, &hint);

@@ -134,3 +134,7 @@ pub(super) fn suggesting<'c>(
         None => error,
     }
 }
+
+pub(super) fn whole_file(span: Span) -> Span {
+    Span { start: 0, end: u32::MAX, ..span }
+}

@@ -102,8 +102,13 @@ impl<'a> Lowering<'a> {
                 let type_parameters = parameters.iter().map(|parameter| parameter.text.into()).collect();
                 let id =
                     self.program.data_types.push(DataType { name, type_parameters, constructors: Vec::new(), span });
-                self.name(Space::Type, word, Item::Data(id));
+                let is_new = self.name(Space::Type, word, Item::Data(id));
+                let reported = self.errors.len();
                 constructors.iter().for_each(|constructor| _ = self.declare_constructor(id, constructor));
+                // A type that is declared twice brings its constructors twice.
+                if !is_new {
+                    self.errors.truncate(reported);
+                }
                 Subject::Data(id, parameters, constructors)
             }
             DeclarationKind::Exception(constructor) => {

@@ -79,7 +79,14 @@ impl<'a> Lowering<'a> {
             }
             tree::Effect::New { class, local, arguments, span } => {
                 for component in statement.annotations.iter().filter(|annotation| annotation.is_tagged("DC")) {
-                    self.expect(&component.value, &self.object_type());
+                    // Where a cog runs does not matter, but finding that out may fail.
+                    let value = self.expect(&component.value, &self.object_type());
+                    if !matches!(&value.kind, ExprKind::Apply { arguments, function, .. } if arguments.is_empty() && self.program.functions[*function].in_library)
+                    {
+                        out.push(
+                            self.stmt(StmtKind::Assign { target: None, value: Effect::Pure(value) }, component.span),
+                        );
+                    }
                 }
                 self.creation(class, arguments, *local, *span).unwrap_or_else(|| wrong(*span))
             }
@@ -137,6 +144,7 @@ impl<'a> Lowering<'a> {
 
     fn invocation(&mut self, statement: &'a tree::Stmt<'a>, callee: Expr, message: Message<'a>) -> Option<Invocation> {
         let Message { mode, method, arguments, span } = message;
+        self.require_known(&callee);
         let original = self.frame.rules.original.clone().filter(|_| callee.span == method.span);
         let signature = if matches!(callee.ty, Type::Interface(_) | Type::Class(_) | Type::Any) {
             self.method_of(&callee.ty, Word { text: original.as_deref().unwrap_or(method.text), ..method })

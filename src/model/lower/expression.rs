@@ -261,7 +261,7 @@ impl<'a> Lowering<'a> {
         let condition = self.boxed(condition, &Type::Bool);
         let mut then = Box::new(self.expression(then, hint));
         let otherwise = Box::new(self.expression(otherwise, &filled(hint, &then.ty)));
-        let ty = self.join_with(&then.ty, &otherwise, hint);
+        let ty = self.join_with(&then.ty, then.span, &otherwise, hint);
         refine(&mut then, &ty);
         (ExprKind::When(condition, then, otherwise), ty)
     }
@@ -277,7 +277,7 @@ impl<'a> Lowering<'a> {
         for (pattern, value) in trees {
             let branch =
                 self.scoped(|this| (this.pattern(pattern, &subject.ty), this.expression(value, &filled(hint, &ty))));
-            ty = self.join_with(&ty, &branch.1, hint);
+            ty = self.join_with(&ty, trees[0].1.span, &branch.1, hint);
             branches.push(branch);
         }
         branches.iter_mut().for_each(|(_, value)| refine(value, &ty));

@@ -1,6 +1,8 @@
 //! Data types with their accessors, exceptions and functions.
 
 use super::Lowering;
+use super::names::Space;
+use crate::diagnostic::{Code, Diagnostic};
 use crate::model::*;
 use crate::syntax::tree::{self, Word};
 
@@ -19,6 +21,19 @@ impl<'a> Lowering<'a> {
     pub(super) fn type_parameters(&mut self, names: &[Word<'a>]) {
         self.require_distinct("type parameter", names.iter().copied());
         self.frame.name_type_parameters(names);
+        let module = &self.names.modules[self.frame.module];
+        if module.in_library || module.name.is_empty() {
+            return;
+        }
+        for &name in names {
+            if let Some(hidden) = self.peek(Space::Type, &name.into()) {
+                let warning =
+                    Diagnostic::warning(Code::Name, format!("the type parameter `{}` hides a type", name.text));
+                self.report(
+                    warning.at(name.span, "").also(hidden.span, "this one").help("rename it for other ABS tools"),
+                );
+            }
+        }
     }
 
     pub(super) fn constructor(&mut self, id: ConstructorId, tree: &'a tree::Constructor<'a>) {

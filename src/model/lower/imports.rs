@@ -1,12 +1,11 @@
-//! Imports and exports, and finding a declaration through them.
+//! The `import` and `export` lines.
 
 use super::Lowering;
-use super::complaints::{nearest, suggesting};
-use super::frame::Setting;
-use super::names::{Entry, Gap, Item, Meaning, ModuleId, STANDARD, Selection, Space};
+use super::complaints::{nearest, suggesting, whole_file};
+use super::names::{Entry, Gap, Item, Meaning, Module, ModuleId, STANDARD, Selection, Space};
 use crate::diagnostic::{Code, Diagnostic};
 use crate::source::Span;
-use crate::syntax::tree::{Path, Transfer};
+use crate::syntax::tree::{ExprKind, Path, Transfer};
 
 impl<'a> Lowering<'a> {
     pub(super) fn check_imports_and_exports(&mut self) {
@@ -21,6 +20,7 @@ impl<'a> Lowering<'a> {
                 imports.push((STANDARD, Selection(None)));
             }
         }
+        self.names.modules.ids().for_each(|module| self.check_exported_names(module));
         for (module, source, name) in listed {
             self.check_imported_name(module, source, name);
         }
@@ -75,9 +75,7 @@ impl<'a> Lowering<'a> {
         let declarations = self.names.modules[module].trees.iter().flat_map(|tree| &tree.declarations);
         let mut annotations = declarations.flat_map(|declaration| &declaration.annotations);
         annotations.any(|annotation| match &annotation.value.kind {
-            crate::syntax::tree::ExprKind::String(task) => {
-                annotation.is_tagged("SmartDeploy") && task.contains(&format!("\"{name}\""))
-            }
+            ExprKind::String(task) => annotation.is_tagged("SmartDeploy") && task.contains(&format!("\"{name}\"")),
             _ => false,
         })
     }
@@ -89,13 +87,23 @@ impl<'a> Lowering<'a> {
         };
         let Some(source) = source else { return self.expect_gaps() };
         self.names.modules[module].exports.push((source, selection(export)));
-        for name in export.names.iter().flatten().filter(|_| source == module) {
-            let declared = &self.names.modules[module].declared;
-            if !Space::ALL.iter().any(|&space| declared.contains_key(&(space, name.name))) {
-                let error =
-                    Diagnostic::error(Code::Name, format!("this module exports `{name}` but does not declare it"));
-                let error = suggesting(error.at(name.span, ""), name.name, declared.keys().map(|key| key.1));
-                self.report(error.note("an imported name is passed on with `export name from Module;`"));
+    }
+
+    fn check_exported_names(&mut self, module: ModuleId) {
+        let exports = self.names.modules[module].trees.clone().into_iter().flat_map(|tree| &tree.exports);
+        for name in exports.filter(|export| export.from.is_none()).flat_map(|export| export.names.iter().flatten()) {
+            let Module { declared, gap, .. } = &self.names.modules[module];
+            if Space::ALL.iter().any(|&space| declared.contains_key(&(space, name.name))) {
+                continue;
+            }
+            let message = format!("this module exports `{name}` but does not declare it");
+            if Space::ALL.iter().any(|&space| !matches!(self.names.imported(module, (space, name.name)), Meaning::None))
+            {
+                let warning = Diagnostic::warning(Code::Name, message).at(name.span, "this has no effect");
+                self.report(warning.help(format!("pass an imported name on with `export {name} from Module;`")));
+            } else if gap.is_none() && !self.is_flooded() {
+                let error = Diagnostic::error(Code::Name, message).at(name.span, "");
+                self.report(suggesting(error, name.name, declared.keys().map(|key| key.1)));
                 self.expect_gaps();
             }
         }
@@ -135,136 +143,23 @@ impl<'a> Lowering<'a> {
         let is_plain_abs = !own.name.is_empty();
         let mut reported_data = None;
         for (entry, (space, name), other) in clashes {
+            let Module { name: source, in_library, .. } = &self.names.modules[other.module];
+            let (message, in_library) =
+                (format!("the {} `{name}` is also imported from `{source}`", space.noun()), *in_library);
+            if !in_library {
+                self.names.modules[module].declared.insert((space, name), Entry { item: Item::Disputed, ..entry });
+            }
             match entry.item {
                 Item::Data(id) => reported_data = Some(id),
                 Item::Constructor(id) if Some(self.program.constructors[id].data_type) == reported_data => continue,
                 _ => {}
             }
-            let source = &self.names.modules[other.module];
-            let message = format!("the {} `{name}` is also imported from `{}`", space.noun(), source.name);
-            if !source.in_library {
+            if !in_library && other.item != Item::Disputed {
                 let error = Diagnostic::error(Code::Name, message).at(entry.span, "declared here");
                 self.report(error.also(other.span, "and here").help("rename or remove one of them"));
-                // Either may have been meant wherever the name is used.
-                self.names.modules[module].declared.insert((space, name), other);
-            } else if is_plain_abs && !matches!(entry.item, Item::Object(_)) {
+            } else if in_library && is_plain_abs && !matches!(entry.item, Item::Object(_)) {
                 let warning = Diagnostic::warning(Code::Name, message).at(entry.span, "this one is used");
                 self.report(warning.help("rename it for other ABS tools"));
-            }
-        }
-    }
-
-    fn sees_everything(&self) -> bool {
-        matches!(self.frame.setting, Setting::Step(_))
-    }
-
-    fn meaning(&self, space: Space, path: &Path<'a>) -> Meaning {
-        let (key, module) = ((space, path.name), self.frame.module);
-        let Some(qualifier) = &path.qualifier else {
-            let visible = self.names.visible(module, key);
-            let is_own = matches!(visible, Meaning::One(entry) if !self.names.modules[entry.module].in_library);
-            if is_own || !self.sees_everything() {
-                return visible;
-            }
-            return match self.main_modules.last().map(|&main| self.names.visible(main, key)) {
-                Some(found @ Meaning::One(_)) => found,
-                _ => self.names.anywhere(key),
-            };
-        };
-        let found = self.names.by_name.get(&**qualifier).and_then(|&source| {
-            let declared = self.names.modules[source].declared.get(&key).copied();
-            declared.filter(|_| source == module || self.sees_everything()).or_else(|| self.names.exported(source, key))
-        });
-        found.map_or(Meaning::None, Meaning::One)
-    }
-
-    /// What a name means, with no message if nothing.
-    pub(super) fn peek(&self, space: Space, path: &Path<'a>) -> Option<Entry> {
-        match self.meaning(space, path) {
-            Meaning::One(entry) => Some(entry),
-            _ => None,
-        }
-    }
-
-    pub(super) fn resolve(&mut self, space: Space, path: &Path<'a>) -> Option<Entry> {
-        match self.meaning(space, path) {
-            Meaning::One(entry) => {
-                self.refer(path.span, entry.span);
-                return Some(entry);
-            }
-            Meaning::Several(one, other) => {
-                self.report_once(format!("`{path}` is ambiguous"), whole_file(path.span), |this, error| {
-                    let help = format!("name its module, as in `{}.{path}`", this.names.modules[one.module].name);
-                    error.at(path.span, "").also(one.span, "it could be this").also(other.span, "or this").help(help)
-                })
-            }
-            Meaning::None => self.unknown(space, path),
-        }
-        None
-    }
-
-    fn unknown(&mut self, space: Space, path: &Path<'a>) {
-        let message = format!("cannot find the {} `{path}`", space.noun());
-        match self.names.modules[self.frame.module].gap {
-            Some(Gap::Reported) if !self.errors.is_empty() => {}
-            Some(Gap::Generated(import)) => {
-                self.names.modules[self.frame.module].gap = Some(Gap::Reported);
-                let error = Diagnostic::error(Code::Name, message).at(path.span, "");
-                let error = error.also(import, "the SmartDeploy tool generates this module");
-                self.report(error.help("run that tool, and give the file that it writes too"));
-            }
-            _ if self.is_flooded() => {}
-            _ => {
-                let advice = self.missing_import(space, path);
-                // One forgotten line hides many names.
-                if advice.as_ref().is_some_and(|(_, help)| self.errors.iter().any(|found| found.helps.contains(help))) {
-                    return;
-                }
-                self.report_once(message, whole_file(path.span), |this, error| match advice {
-                    Some((declared, help)) => error.at(path.span, "").also(declared, "declared here").help(help),
-                    None => this.explain_unknown(error.at(path.span, ""), space, path),
-                });
-            }
-        }
-    }
-
-    /// The declaration in another module, and how to reach it.
-    fn missing_import(&self, space: Space, path: &Path<'a>) -> Option<(Span, String)> {
-        let (Meaning::One(entry) | Meaning::Several(entry, _)) = self.names.anywhere((space, path.name)) else {
-            return None;
-        };
-        let (source, user) = (&self.names.modules[entry.module].name, &self.names.modules[self.frame.module].name);
-        let user = if user.is_empty() { "the file".to_owned() } else { format!("`{user}`") };
-        let help = match self.names.exported(entry.module, (space, path.name)) {
-            _ if source.is_empty() => "move it into a module: nothing outside one can be imported".to_owned(),
-            None => format!("export it from `{source}`, as with `export *;`"),
-            Some(_) if path.qualifier.is_some() => format!("it is in the module `{source}`"),
-            Some(_) => format!("add `import * from {source};` to {user}"),
-        };
-        Some((entry.span, help))
-    }
-
-    fn explain_unknown(&self, error: Diagnostic, space: Space, path: &Path<'a>) -> Diagnostic {
-        let is = |space| self.peek(space, path).is_some();
-        let type_parameters = self.frame.type_names.iter().map(|&(name, _)| name).filter(|_| space == Space::Type);
-        match space {
-            Space::Type if is(Space::Class) => {
-                error.note("a class is no type").help("use an interface that it implements")
-            }
-            Space::Type if path.name == "DeploymentComponent" => error.help("add `import * from ABS.DC;`"),
-            Space::Class if is(Space::Type) => error.help("`new` takes the name of a class, not of a type"),
-            Space::Value if is(Space::Class) => error.help(format!("create an object with `new {path}(...)`")),
-            Space::Function if is(Space::Partial) => {
-                error.help(format!("give it its functions first: `{path}(f)(...)`"))
-            }
-            Space::Function
-                if self.frame.class.is_some_and(|class| self.program.method_named(class, path.name).is_some()) =>
-            {
-                error.help(format!("to call the method, write `this.{path}(...)`"))
-            }
-            _ => {
-                let declared = self.names.candidates(self.frame.module, space, self.sees_everything());
-                suggesting(error, path.name, declared.chain(type_parameters))
             }
         }
     }
@@ -272,8 +167,4 @@ impl<'a> Lowering<'a> {
 
 fn selection<'a>(transfer: &Transfer<'a>) -> Selection<'a> {
     Selection(transfer.names.as_ref().map(|names| names.iter().map(|path| path.name).collect()))
-}
-
-pub(super) fn whole_file(span: Span) -> Span {
-    Span { start: 0, end: u32::MAX, ..span }
 }

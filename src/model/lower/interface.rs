@@ -5,8 +5,7 @@ use std::rc::Rc;
 use rustc_hash::FxHashSet;
 
 use super::Lowering;
-use super::complaints::{nearest, suggesting};
-use super::imports::whole_file;
+use super::complaints::{nearest, suggesting, whole_file};
 use crate::diagnostic::{Code, Diagnostic};
 use crate::model::*;
 use crate::source::Span;

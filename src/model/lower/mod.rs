@@ -13,6 +13,7 @@ mod functional;
 mod imports;
 mod interface;
 mod lambda;
+mod lookup;
 mod names;
 mod partial;
 mod pattern;
@@ -77,7 +78,7 @@ struct Lowering<'a> {
     templates: Vec<Declared<'a>>,
     /// The templates and synonyms that are being expanded, by the name in their declaration.
     expanding: Vec<Span>,
-    expansions: usize,
+    expanded_bytes: usize,
     /// What each interface extends directly.
     extends: FxHashMap<super::InterfaceId, Vec<super::InterfaceId>>,
     /// The methods that an interface or a class declares itself.

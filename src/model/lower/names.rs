@@ -52,6 +52,8 @@ pub enum Item {
     /// A partial function or a trait.
     Template(usize),
     Class(ClassId),
+    /// Both declared and imported, which has been reported: either may be meant.
+    Disputed,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -131,6 +133,8 @@ impl<'a> Names<'a> {
         let in_library = |entry: Entry| self.modules[entry.module].in_library;
         entries.fold(Meaning::None, |meaning, entry| match meaning {
             Meaning::None => Meaning::One(entry),
+            _ if entry.item == Item::Disputed => Meaning::One(entry),
+            Meaning::One(Entry { item: Item::Disputed, .. }) => meaning,
             Meaning::One(first) if first == entry || in_library(entry) && !in_library(first) => meaning,
             Meaning::One(first) if in_library(first) && !in_library(entry) => Meaning::One(entry),
             Meaning::One(first) => Meaning::Several(first, entry),

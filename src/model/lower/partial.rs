@@ -136,9 +136,13 @@ impl<'a> Lowering<'a> {
             let round = |this: &mut Self| {
                 this.within(frame, |this| this.specialise_once(name, tree, scheme, callables, &type_arguments))
             };
-            let (function, widened) = self.expand("partial function", name, round)??;
-            if widened == type_arguments || rounds.next().is_none() {
+            let (function, widened) = self.expand("partial function", name, template.tree.span, round)??;
+            if widened == type_arguments {
                 return Some(function);
+            }
+            if rounds.next().is_none() {
+                self.type_error(name.span, format!("the type arguments of `{}` grow with each call", name.text));
+                return None;
             }
             type_arguments = widened.into_iter().map(|ty| self.bounded(ty, name.span)).collect();
             self.program.functions.split_off(function.index());

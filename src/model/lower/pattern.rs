@@ -11,6 +11,10 @@ impl<'a> Lowering<'a> {
         let compared = match tree {
             tree::Pattern::Wildcard => return Pattern::Wildcard,
             tree::Pattern::Construct(path, parts) => return self.constructor_pattern(path, parts, subject),
+            // ABS lets a generic function compare a value of any type with a literal.
+            tree::Pattern::Literal(literal) if matches!(subject, Type::Parameter(_)) => {
+                return Pattern::Equals(self.expression(literal, subject));
+            }
             tree::Pattern::Literal(literal) => self.expression(literal, subject),
             tree::Pattern::Variable(name) => match self.known_variable(*name, subject) {
                 Some(known) => at(name.span, known),

@@ -26,6 +26,14 @@ impl Lowering<'_> {
         });
     }
 
+    pub(super) fn is_pure(&mut self, expr: &Expr) -> bool {
+        let mut pure = true;
+        expr.walk(&mut |part| {
+            pure &= !matches!(part.kind, ExprKind::Apply { function, .. } if self.impure_callee(function).is_some())
+        });
+        pure
+    }
+
     fn impure_callee(&mut self, start: FunctionId) -> Option<FunctionId> {
         let (mut pending, mut seen) = (vec![start], FxHashSet::default());
         while let Some(id) = pending.pop() {

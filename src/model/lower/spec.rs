@@ -9,6 +9,7 @@ use super::frame::Setting;
 use super::interface::Signature;
 use crate::diagnostic::{Code, Diagnostic, Severity};
 use crate::model::*;
+use crate::syntax::limits;
 use crate::syntax::tree::{self, Annotation, LocalType, Word};
 
 /// Where in a method's local type a formula stands.
@@ -51,14 +52,34 @@ impl<'a> Lowering<'a> {
         formula
     }
 
+    /// ABS does not check annotations, so their errors are only warnings here, and errors for a proof.
+    fn leniently<T>(&mut self, lower: impl FnOnce(&mut Self) -> T) -> Option<T> {
+        let other_errors = std::mem::take(&mut self.errors);
+        let lowered = lower(self);
+        let errors = std::mem::replace(&mut self.errors, other_errors);
+        let lowered = errors.is_empty().then_some(lowered);
+        for error in errors.into_iter().take(limits::ERRORS.saturating_sub(self.program.spec_errors.len())) {
+            self.report(Diagnostic { severity: Severity::Warning, ..error.clone() });
+            self.program.spec_errors.push(error);
+        }
+        lowered
+    }
+
     pub(super) fn invariants(&mut self, kind: &str, annotations: &'a [Annotation<'a>]) -> Vec<Expr> {
-        self.specs(kind, annotations)
-            .into_iter()
-            .map(|[tree]| self.formula(Setting::Annotation, tree, &Type::Bool))
-            .collect()
+        let lower = |this: &mut Self| {
+            let specs = this.specs(kind, annotations).into_iter();
+            specs.map(|[tree]| this.formula(Setting::Annotation, tree, &Type::Bool)).collect()
+        };
+        self.leniently(lower).unwrap_or_default()
     }
 
     pub(super) fn contract(&mut self, class: ClassId, annotations: &'a [Annotation<'a>]) {
+        self.leniently(|this| this.annotated_roles(class, annotations));
+        self.program.classes[class].contract.invariants = self.invariants("ObjInv", annotations);
+        self.frame.take_locals();
+    }
+
+    fn annotated_roles(&mut self, class: ClassId, annotations: &'a [Annotation<'a>]) {
         let mut names = Vec::new();
         for [name, object] in self.specs("Role", annotations) {
             let object = self.closed_formula(Setting::Annotation, object, &self.object_type());
@@ -68,8 +89,6 @@ impl<'a> Lowering<'a> {
             }
         }
         self.require_distinct("role", names.into_iter());
-        self.program.classes[class].contract.invariants = self.invariants("ObjInv", annotations);
-        self.frame.take_locals();
     }
 
     fn literal(&mut self, tree: &'a tree::Expr<'a>) -> Option<&'a str> {
@@ -101,34 +120,26 @@ impl<'a> Lowering<'a> {
         role.map_or(WRONG, |(role, _)| (ExprKind::State(State::HasRole(Box::new(object), role)), Type::Bool))
     }
 
-    /// The method's `Local` annotation. Its errors are only warnings here, and errors for a proof.
+    /// The method's `Local` annotation.
     pub(super) fn annotated_type(
         &mut self,
         method: MethodId,
         annotations: &'a [Annotation<'a>],
     ) -> Option<AnnotatedType> {
-        let specs = self.specs::<1>("Local", annotations);
-        let [text] = *specs.first()?;
-        let other_errors = std::mem::take(&mut self.errors);
-        if let Some([second]) = specs.get(1) {
-            self.type_error(second.span, "a method has one local type: join them with `+` or `.`");
-        }
-        let parsed =
-            self.literal(text).and_then(|_| annotations.iter().find_map(|annotation| annotation.local_type.as_deref()));
-        let lowered = parsed.and_then(|parsed| match parsed {
-            Ok(tree) => self.local_type(method, tree),
-            Err(errors) => {
-                errors.iter().for_each(|error| self.report(error.clone()));
-                None
+        self.leniently(|this| {
+            let specs = this.specs::<1>("Local", annotations);
+            if let Some([second]) = specs.get(1) {
+                this.type_error(second.span, "a method has one local type: join them with `+` or `.`");
             }
-        });
-        let errors = std::mem::replace(&mut self.errors, other_errors);
-        for error in &errors {
-            self.report(Diagnostic { severity: Severity::Warning, ..error.clone() });
-        }
-        let lowered = lowered.filter(|_| errors.is_empty());
-        self.program.spec_errors.extend(errors);
-        lowered
+            this.literal(&specs.first()?[0])?;
+            match annotations.iter().find_map(|annotation| annotation.local_type.as_deref())? {
+                Ok(tree) => this.local_type(method, tree),
+                Err(errors) => {
+                    errors.iter().for_each(|error| this.report(error.clone()));
+                    None
+                }
+            }
+        })?
     }
 
     fn local_type(&mut self, method: MethodId, tree: &'a LocalType<'a>) -> Option<AnnotatedType> {

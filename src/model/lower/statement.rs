@@ -53,6 +53,7 @@ impl<'a> Lowering<'a> {
             Tree::Declare(ty, name, value) => self.declaration(tree, ty, *name, value.as_ref(), out),
             Tree::Assign(target, value) => {
                 let target = self.expression(target, &Type::Any);
+                self.require_known(&target);
                 StmtKind::Assign {
                     value: self.effect_of_type(tree, value, &target.ty, out),
                     target: self.place(&target),
@@ -89,14 +90,14 @@ impl<'a> Lowering<'a> {
             },
             Tree::Await(guards) => {
                 self.require_may_wait("`await`", span);
-                StmtKind::Await(guards.iter().map(|guard| self.guard(guard)).collect())
+                StmtKind::Await(guards.iter().map(|guard| self.guard(guard, out)).collect())
             }
             Tree::Suspend => {
                 self.require_may_wait("`suspend`", span);
                 StmtKind::Suspend
             }
             Tree::Duration(interval) => {
-                let (min, max) = self.interval(interval);
+                let (min, max) = self.interval(interval, out);
                 StmtKind::Duration { min, max }
             }
             Tree::Throw(exception) => {
@@ -218,17 +219,23 @@ impl<'a> Lowering<'a> {
         })
     }
 
-    fn interval(&mut self, interval: &'a tree::Interval<'a>) -> (Expr, Expr) {
-        let min = self.expect(&interval.min, &Type::Rat);
-        let max = interval.max.as_ref().map_or_else(|| min.clone(), |max| self.expect(max, &Type::Rat));
-        (min, max)
+    fn interval(&mut self, interval: &'a tree::Interval<'a>, out: &mut Vec<Stmt>) -> (Expr, Expr) {
+        let mut min = self.expect(&interval.min, &Type::Rat);
+        if let Some(max) = &interval.max {
+            return (min, self.expect(max, &Type::Rat));
+        }
+        // One expression is evaluated once, also where it draws a random number.
+        if !self.is_pure(&min) {
+            min = self.keep(Effect::Pure(min), Type::Rat, interval.min.span, out);
+        }
+        (min.clone(), min)
     }
 
-    fn guard(&mut self, guard: &'a tree::Guard<'a>) -> Guard {
+    fn guard(&mut self, guard: &'a tree::Guard<'a>, out: &mut Vec<Stmt>) -> Guard {
         match guard {
             tree::Guard::Future(future) => Guard::Future(self.future(future)),
             tree::Guard::Duration(interval) => {
-                let (min, max) = self.interval(interval);
+                let (min, max) = self.interval(interval, out);
                 Guard::Duration { min, max }
             }
             tree::Guard::Condition(tree) => {

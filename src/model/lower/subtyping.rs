@@ -6,7 +6,9 @@
 use std::sync::Arc;
 
 use super::Lowering;
+use crate::diagnostic::{Code, Diagnostic};
 use crate::model::{Expr, ExprKind, InterfaceId, Type};
+use crate::source::Span;
 
 impl Lowering<'_> {
     pub(super) fn interfaces_of(&self, ty: &Type) -> &[InterfaceId] {
@@ -86,15 +88,26 @@ impl Lowering<'_> {
         }
     }
 
-    /// The type of an expression that has the value of one of several.
-    pub(super) fn join_with(&mut self, so_far: &Type, next: &Expr, hint: &Type) -> Type {
+    /// The type of an expression that has the value of one of several. `first` is the place of the first of them.
+    pub(super) fn join_with(&mut self, so_far: &Type, first: Span, next: &Expr, hint: &Type) -> Type {
         self.join(so_far, &next.ty, hint).unwrap_or_else(|| {
-            let first_is_wrong = !self.is_assignable(so_far, hint);
-            if !first_is_wrong {
-                self.report(self.mismatch(next.span, so_far, &next.ty).note("the earlier ones have that type"));
+            if self.is_assignable(so_far, hint) {
+                self.report(self.mismatch(next.span, so_far, &next.ty).also(first, "because of this one"));
+                return so_far.clone();
             }
-            so_far.clone()
+            self.report(self.mismatch(first, hint, so_far));
+            hint.clone()
         })
+    }
+
+    /// With no error to explain it, an `Any` is the element of what is always empty, and tells nothing of a value.
+    pub(super) fn require_known(&mut self, expr: &Expr) {
+        if self.errors.is_empty() && is_open(&expr.ty) {
+            let error = Diagnostic::error(Code::Type, "cannot tell the type of this").at(expr.span, "");
+            self.report(
+                error.help("keep the `Nil` or `Nothing` that it comes from in a variable with a declared type"),
+            );
+        }
     }
 }
 

@@ -75,16 +75,15 @@ impl<'a> Lowering<'a> {
 
     fn method_set(&mut self, set: &'a MethodSet<'a>) -> Option<Vec<Member<'a>>> {
         let path = match set {
-            MethodSet::Methods(methods) => {
-                self.expansions += methods.len();
-                return Some(methods.iter().map(Member::new).collect());
-            }
+            MethodSet::Methods(methods) => return Some(methods.iter().map(Member::new).collect()),
             MethodSet::Named(path) => path,
         };
         let Item::Template(index) = self.resolve(Space::Trait, path)?.item else { return None };
         let template = self.templates[index];
         let Subject::Trait(operations) = template.subject else { return None };
         let frame = Frame::new(template.module, template.tree.span);
-        self.expand("trait", template.tree.name, |this| this.within(frame, |this| this.flatten(operations)))?
+        self.expand("trait", template.tree.name, template.tree.span, |this| {
+            this.within(frame, |this| this.flatten(operations))
+        })?
     }
 }

@@ -66,19 +66,25 @@ impl<'a> Lowering<'a> {
             return ty.clone();
         }
         let expand = |this: &mut Self| this.within(Frame::new(module, name.span), |this| this.ty(tree));
-        let ty = self.expand("type synonym", name, expand).unwrap_or(Type::Any);
+        let ty = self.expand("type synonym", name, name.span, expand).unwrap_or(Type::Any);
         self.synonyms[index].meaning.get_or_insert(ty).clone()
     }
 
     /// Lowers what a declaration stands for, unless that leads back to it or goes on too long.
-    pub(super) fn expand<T>(&mut self, what: &str, name: Word, inside: impl FnOnce(&mut Self) -> T) -> Option<T> {
-        self.expansions += 1;
+    pub(super) fn expand<T>(
+        &mut self,
+        what: &str,
+        name: Word,
+        extent: Span,
+        inside: impl FnOnce(&mut Self) -> T,
+    ) -> Option<T> {
+        self.expanded_bytes += (extent.end - extent.start) as usize;
         if self.expanding.contains(&name.span) {
             let error = Diagnostic::error(Code::Type, format!("the {what} `{}` is defined by itself", name.text));
             self.report(error.at(name.span, ""));
             return None;
         }
-        if self.expansions > limits::EXPANSIONS || self.expanding.len() >= limits::EXPANSION_DEPTH {
+        if self.expanded_bytes > limits::EXPANDED_BYTES || self.expanding.len() >= limits::EXPANSION_DEPTH {
             let error = Diagnostic::error(Code::Limit, format!("the {what} `{}` takes too many expansions", name.text));
             self.report(error.at(name.span, "").help("let fewer such declarations build on each other"));
             return None;

@@ -58,6 +58,7 @@ struct Parser<'a> {
     diagnostics: Vec<Diagnostic>,
     /// An error at a token before this one is an echo of the last.
     quiet_until: usize,
+    skipped_items: usize,
     /// Whether `as` has been used as a name; one warning a file is enough.
     named_as: bool,
     specs: Vec<Span>,
@@ -78,6 +79,7 @@ impl<'a> Parser<'a> {
             deepest: 0,
             diagnostics,
             quiet_until: 0,
+            skipped_items: 0,
             named_as: false,
             specs: Vec::new(),
         }

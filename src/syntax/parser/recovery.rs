@@ -116,6 +116,13 @@ impl Parser<'_> {
 
     /// Skips the rest of the statement, member or step that began at `start`.
     fn skip_item(&mut self, start: usize) {
+        self.skipped_items += 1;
+        if self.skipped_items > limits::ERRORS {
+            self.position = self.tokens.len() - 1;
+        }
+        if self.at(Kind::End) {
+            return;
+        }
         let balance = |open, close| {
             let count = |kind| self.tokens[start..self.position].iter().filter(|token| token.kind == kind).count();
             count(open).saturating_sub(count(close))

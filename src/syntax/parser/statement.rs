@@ -1,7 +1,8 @@
 //! Statements, and the expressions with an effect that they hold.
 
 use super::{Parsed, Parser};
-use crate::syntax::token::Kind;
+use crate::source::Span;
+use crate::syntax::token::{Kind, Token};
 use crate::syntax::tree::{Block, Branch, Call, CallMode, Effect, Expr, ExprKind, Guard, Interval, Stmt, StmtKind};
 
 impl<'a> Parser<'a> {
@@ -36,7 +37,7 @@ impl<'a> Parser<'a> {
     /// How far ahead the token after the bracket is that closes the first `open` from here on.
     fn after_brackets(&self, open: Kind, close: Kind) -> usize {
         let mut depth = 0;
-        let closes = |token: &crate::syntax::token::Token| {
+        let closes = |token: &Token| {
             depth += i32::from(token.kind == open) - i32::from(token.kind == close);
             token.kind == close && depth <= 0
         };
@@ -219,7 +220,7 @@ impl<'a> Parser<'a> {
         }
     }
 
-    fn call(&mut self, mode: CallMode, callee: Expr<'a>, start: crate::source::Span) -> Parsed<Effect<'a>> {
+    fn call(&mut self, mode: CallMode, callee: Expr<'a>, start: Span) -> Parsed<Effect<'a>> {
         self.bump();
         let (method, arguments) = (self.lower("a method's name")?, self.arguments()?);
         Ok(Effect::Call(Box::new(Call { mode, callee, method, arguments, span: self.since(start) })))

@@ -277,13 +277,16 @@ impl<'a> Lowering<'a> {
         let has_field = |role: &RoleId| self.field_names(self.protocol.roles[*role].class).any(|own| own == name.text);
         let holder = callee.filter(has_field).or_else(|| self.protocol.roles.ids().find(has_it));
         let is_own = clause.owner().is_some_and(|owner| self.state_names(owner, false).any(|own| own == name.text));
-        if let (Some(holder), Some(_), false) = (holder, clause.owner(), is_own) {
+        if let (Some(holder), Clause::Requires { .. } | Clause::Ensures(_), false) = (holder, clause, is_own) {
             return self.foreign_state(clause, holder, name);
         }
         self.report_once(format!("cannot find `{}` at this step", name.text), name.span, |this, error| {
             let error = error.at(name.span, "").note(clause.rule());
             match (holder, name.text) {
                 _ if is_own => error.help("this is a local variable: keep its value in a field, or return it"),
+                (Some(_), _) if clause.owner().is_some() => {
+                    error.help("this is another role's: name the call's future with `as`")
+                }
                 (Some(holder), _) => error.help(format!("write `{}.{}`", this.protocol.roles[holder].name, name.text)),
                 (_, "true") => error.help("write `True`"),
                 (_, "false") => error.help("write `False`"),
