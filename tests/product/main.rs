@@ -2,4 +2,5 @@
 
 #![expect(clippy::unwrap_used, clippy::disallowed_methods, reason = "tests may fail loudly and touch files")]
 
+mod input;
 mod support;

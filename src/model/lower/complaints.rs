@@ -20,21 +20,31 @@ impl Lowering<'_> {
         }
     }
 
-    /// Reports what `explain` makes of `message`, unless the same has been said within `extent`: a misspelt
-    /// declaration is one mistake however often it is used.
+    /// Reports what `explain` makes of `message` at its first use within `extent`: a misspelt declaration is one
+    /// mistake however often it is used.
     pub(super) fn report_once(
         &mut self,
         message: String,
+        used: Span,
         extent: Span,
         explain: impl FnOnce(&Self, Diagnostic) -> Diagnostic,
     ) {
-        let is_within = |span: Span| span.file == extent.file && (extent.start..=extent.end).contains(&span.start);
-        let said = |found: &Diagnostic| {
-            found.message == message && found.primary.as_ref().is_some_and(|label| is_within(label.span))
-        };
-        if !self.is_flooded() && !self.errors.iter().any(said) {
-            self.report(explain(self, Diagnostic::error(Code::Name, message)));
+        let alike = self.errors.iter_mut().filter(|found| found.message == message);
+        let mut places = alike.filter_map(|found| found.primary.as_mut()).map(|label| &mut label.span);
+        if let Some(first) =
+            places.find(|span| span.file == extent.file && (extent.start..=extent.end).contains(&span.start))
+        {
+            *first = used.min(*first);
+        } else if !self.is_flooded() {
+            self.report(explain(self, Diagnostic::error(Code::Name, message).at(used, "")));
         }
+    }
+
+    /// Whether an error already stands at this name, so that its declaration may be misspelt.
+    pub(super) fn is_doubted(&self, name: &str) -> bool {
+        let places =
+            self.errors.iter().filter(|found| found.code == Code::Name).filter_map(|found| found.primary.as_ref());
+        places.map(|label| label.span).any(|span| self.text(span) == name)
     }
 
     pub(super) fn type_error(&mut self, span: Span, message: impl Into<String>) {

@@ -97,8 +97,7 @@ impl<'a> Lowering<'a> {
     pub(super) fn object_before_dot(&self, path: &Path<'a>) -> Option<(ObjectId, Span)> {
         let length = path.qualifier.as_ref()?.len() as u32;
         let span = Span { end: path.span.start + length, ..path.span };
-        let name = self.texts[span.file.0 as usize].get(span.start as usize..span.end as usize)?;
-        match self.peek(Space::Value, &Word { text: name, span }.into())?.item {
+        match self.peek(Space::Value, &Word { text: self.text(span), span }.into())?.item {
             Item::Object(id) if self.peek(Space::Function, path).is_none() => Some((id, span)),
             _ => None,
         }
@@ -145,6 +144,7 @@ impl<'a> Lowering<'a> {
     fn invocation(&mut self, statement: &'a tree::Stmt<'a>, callee: Expr, message: Message<'a>) -> Option<Invocation> {
         let Message { mode, method, arguments, span } = message;
         self.require_known(&callee);
+        // In `original()`, the one word is both the target and the method.
         let original = self.frame.rules.original.clone().filter(|_| callee.span == method.span);
         let signature = if matches!(callee.ty, Type::Interface(_) | Type::Class(_) | Type::Any) {
             self.method_of(&callee.ty, Word { text: original.as_deref().unwrap_or(method.text), ..method })

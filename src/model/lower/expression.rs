@@ -96,7 +96,7 @@ impl<'a> Lowering<'a> {
     }
 
     fn outside_class(&mut self, span: Span) -> Typed {
-        self.report_once("there is no `this` outside a class".into(), self.frame.extent, |_, error| error.at(span, ""));
+        self.report_once("there is no `this` outside a class".into(), span, self.frame.extent, |_, error| error);
         WRONG
     }
 
@@ -141,20 +141,24 @@ impl<'a> Lowering<'a> {
         if let Setting::Step(clause) = self.frame.setting {
             return self.unknown_in_step(clause, name);
         }
-        self.report_once(format!("cannot find the variable `{}`", name.text), self.frame.extent, |this, error| {
-            let error = error.at(name.span, "");
-            let gone = this.frame.locals.iter().rfind(|local| &*local.name == name.text);
-            match (name.text, gone) {
-                ("true", _) => error.help("write `True`"),
-                ("false", _) => error.help("write `False`"),
-                (_, Some(local)) => error.also(local.span, "this one is out of scope"),
-                _ => suggesting(
-                    error,
-                    name.text,
-                    this.field_names(this.frame.class).chain(this.frame.local_names().map(|name| name as &str)),
-                ),
-            }
-        });
+        self.report_once(
+            format!("cannot find the variable `{}`", name.text),
+            name.span,
+            self.frame.extent,
+            |this, error| {
+                let gone = this.frame.locals.iter().rfind(|local| &*local.name == name.text);
+                match (name.text, gone) {
+                    ("true", _) => error.help("write `True`"),
+                    ("false", _) => error.help("write `False`"),
+                    (_, Some(local)) => error.also(local.span, "this one is out of scope"),
+                    _ => suggesting(
+                        error,
+                        name.text,
+                        this.field_names(this.frame.class).chain(this.frame.local_names().map(|name| name as &str)),
+                    ),
+                }
+            },
+        );
     }
 
     pub(super) fn field_names(&self, class: Option<ClassId>) -> impl Iterator<Item = &str> {
@@ -187,9 +191,12 @@ impl<'a> Lowering<'a> {
 
     pub(super) fn unknown_field(&mut self, class: Option<ClassId>, name: Word) -> Typed {
         let owner = class.map_or("main", |class| &self.program.classes[class].name);
-        self.report_once(format!("`{owner}` has no field `{}`", name.text), self.frame.extent, |this, error| {
-            suggesting(error.at(name.span, ""), name.text, this.field_names(class))
-        });
+        self.report_once(
+            format!("`{owner}` has no field `{}`", name.text),
+            name.span,
+            self.frame.extent,
+            |this, error| suggesting(error, name.text, this.field_names(class)),
+        );
         WRONG
     }
 

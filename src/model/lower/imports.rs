@@ -35,14 +35,12 @@ impl<'a> Lowering<'a> {
         let found = self.names.by_name.get(name).copied();
         if found.is_none() {
             self.names.modules[user].gap = Some(Gap::Reported);
-            self.report_once(
-                format!("cannot find the module `{name}`"),
-                whole_file(span),
-                |this, error| match nearest(name, this.names.by_name.keys().map(String::as_str)) {
-                    Some(other) => error.at(span, "").help(format!("did you mean `{other}`?")),
-                    None => error.at(span, "").help("give the file that declares it too, or the model's folder"),
-                },
-            );
+            self.report_once(format!("cannot find the module `{name}`"), span, whole_file(span), |this, error| {
+                match nearest(name, this.names.by_name.keys().map(String::as_str)) {
+                    Some(other) => error.help(format!("did you mean `{other}`?")),
+                    None => error.help("give the file that declares it too, or the model's folder"),
+                }
+            });
         }
         found
     }

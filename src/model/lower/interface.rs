@@ -113,18 +113,37 @@ impl<'a> Lowering<'a> {
         let found = self.owners(ty).find_map(|owner| self.members.get(&owner)?.get(name.text)).cloned();
         match &found {
             Some(signature) => self.refer(name.span, signature.span),
-            None if *ty == Type::Any || self.incomplete.contains(ty) => {}
+            None if *ty == Type::Any
+                || self.incomplete.contains(ty)
+                || self.is_misspelt_in_interface(ty, name.text) => {}
             None => self.report_once(
                 format!("`{}` has no method `{}`", self.show(ty), name.text),
+                name.span,
                 whole_file(name.span),
                 |this, error| {
                     let names =
                         this.owners(ty).filter_map(|owner| this.members.get(&owner)).flat_map(|members| members.keys());
-                    suggesting(error.at(name.span, ""), name.text, names.map(|name| &**name))
+                    suggesting(error, name.text, names.map(|name| &**name))
                 },
             ),
         }
         found
+    }
+
+    /// Whether a class of this interface has the method but lacks another, which is reported at the class.
+    fn is_misspelt_in_interface(&self, ty: &Type, name: &str) -> bool {
+        let Type::Interface(interface) = ty else { return false };
+        let mut classes = self
+            .program
+            .classes
+            .entries()
+            .filter(|(_, class)| !class.in_library && class.interfaces.contains(interface));
+        self.is_flooded()
+            || classes.any(|(id, _)| {
+                let has =
+                    |name: &str| self.members.get(&Type::Class(id)).is_some_and(|members| members.contains_key(name));
+                has(name) && self.promised_methods(id).iter().any(|promise| !has(&promise.name))
+            })
     }
 
     /// The methods of a class's interfaces, in the order of their text.

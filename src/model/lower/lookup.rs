@@ -48,9 +48,9 @@ impl<'a> Lowering<'a> {
                 return Some(entry).filter(|entry| entry.item != Item::Disputed);
             }
             Meaning::Several(one, other) => {
-                self.report_once(format!("`{path}` is ambiguous"), whole_file(path.span), |this, error| {
+                self.report_once(format!("`{path}` is ambiguous"), path.span, whole_file(path.span), |this, error| {
                     let help = format!("name its module, as in `{}.{path}`", this.names.modules[one.module].name);
-                    error.at(path.span, "").also(one.span, "it could be this").also(other.span, "or this").help(help)
+                    error.also(one.span, "it could be this").also(other.span, "or this").help(help)
                 })
             }
             Meaning::None => self.unknown(space, path),
@@ -75,9 +75,9 @@ impl<'a> Lowering<'a> {
                 if advice.as_ref().is_some_and(|(_, help)| self.errors.iter().any(|found| found.helps.contains(help))) {
                     return;
                 }
-                self.report_once(message, whole_file(path.span), |this, error| match advice {
-                    Some((declared, help)) => error.at(path.span, "").also(declared, "declared here").help(help),
-                    None => this.explain_unknown(error.at(path.span, ""), space, path),
+                self.report_once(message, path.span, whole_file(path.span), |this, error| match advice {
+                    Some((declared, help)) => error.also(declared, "declared here").help(help),
+                    None => this.explain_unknown(error, space, path),
                 });
             }
         }

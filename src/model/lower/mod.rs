@@ -138,6 +138,10 @@ impl<'a> Lowering<'a> {
         }
     }
 
+    fn text(&self, span: Span) -> &'a str {
+        self.texts[span.file.0 as usize].get(span.start as usize..span.end as usize).unwrap_or_default()
+    }
+
     fn refer(&mut self, used: Span, declared: Span) {
         if !self.names.modules[self.frame.module].in_library {
             self.references.push(Reference { used, declared });

@@ -92,6 +92,12 @@ fn names_in_classes_are_scoped() {
         "`Store`",
         "interface Store { Unit m(); } class C implements ‸Stor { Unit m() {} } { Store s = new C(); }",
     );
+    refuses(
+        "type",
+        "misspelt",
+        "interface I { Unit strat(); } class ‸C implements I { Unit start() {} } { I i; i!start(); }",
+    );
+    refuses("name", "`Desk`", "object Desk { Unit m() {} } main { ‸Dsek!m(); } protocol P { main -> Dsek.m; }");
     accepts("class C(Int x) { Unit m() { Int x = this.x; { Int y = x; } Int y = x; } }");
 }
 

@@ -1,7 +1,7 @@
 //! Interfaces, classes, objects and traits.
 
 use super::declaration::Named;
-use super::{Parsed, Parser};
+use super::{Failed, Parsed, Parser};
 use crate::diagnostic::{Code, Diagnostic};
 use crate::syntax::token::Kind;
 use crate::syntax::tree::{Class, DeclarationKind, Method, MethodSet, Path, Signature, TraitOperation, Variable};
@@ -54,6 +54,10 @@ impl<'a> Parser<'a> {
     }
 
     fn member(&mut self, class: &mut Class<'a>) -> Parsed<()> {
+        // After an error the braces may be miscounted, and a method's statements be left over.
+        if !matches!(self.peek(0), Kind::Upper | Kind::OpenBracket) && self.has_errors() {
+            return Err(Failed);
+        }
         if self.at(Kind::OpenBrace) {
             // What follows the methods is more likely the main block after a forgotten `}`.
             if class.init.is_some() || !class.is_object && !class.methods.is_empty() {

@@ -79,7 +79,7 @@ impl<'a> Parser<'a> {
                 return self.give_up(error);
             }
             // What an earlier error left over of its declaration is no new mistake.
-            _ if self.diagnostics.iter().any(Diagnostic::is_error) => return Err(Failed),
+            _ if self.has_errors() => return Err(Failed),
             _ => {
                 let help = match self.peek(0) {
                     _ if self.at_method() => {

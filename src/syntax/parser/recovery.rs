@@ -16,6 +16,10 @@ impl Parser<'_> {
         self.quiet_until = self.quiet_until.max(self.position + 3);
     }
 
+    pub(super) fn has_errors(&self) -> bool {
+        self.diagnostics.iter().any(Diagnostic::is_error)
+    }
+
     pub(super) fn fail<T>(&mut self, error: Diagnostic) -> Parsed<T> {
         self.report(error);
         Err(Failed)
@@ -100,7 +104,7 @@ impl Parser<'_> {
         while !self.eat(Kind::CloseBrace) {
             if self.at(Kind::End) || self.at_declaration() || is_outside(self) {
                 // After another error the braces may be miscounted.
-                if !self.diagnostics.iter().any(Diagnostic::is_error) {
+                if !self.has_errors() {
                     self.report(self.mismatch("`}`").also(open, "this brace is not closed"));
                 }
                 break;
@@ -182,7 +186,7 @@ impl Parser<'_> {
             Kind::Import | Kind::Export => matches!(self.peek(1), Kind::Star | Kind::Upper | Kind::Lower),
             Kind::Lower => match self.peek(1) {
                 Kind::Upper => matches!(self.text_ahead(0), "object" | "protocol" | "delta" | "productline"),
-                Kind::OpenBrace => self.text_ahead(0) == "main",
+                Kind::OpenBrace => self.text_ahead(0) == "main" && !self.after_operand(),
                 _ => false,
             },
             _ => false,

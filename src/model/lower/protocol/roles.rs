@@ -174,13 +174,21 @@ impl<'a> Lowering<'a> {
     }
 
     fn unknown_role(&mut self, name: Word) {
-        self.report_once(format!("cannot find the role `{}`", name.text), self.frame.extent, |this, error| {
-            let classes = this.program.classes.iter().filter(|class| !class.in_library).map(|class| &*class.name);
-            let names = classes.chain(this.protocol.roles.iter().map(|role| &*role.name));
-            suggesting(error.at(name.span, ""), name.text, names).note(
+        if self.is_doubted(name.text) {
+            return;
+        }
+        self.report_once(
+            format!("cannot find the role `{}`", name.text),
+            name.span,
+            self.frame.extent,
+            |this, error| {
+                let classes = this.program.classes.iter().filter(|class| !class.in_library).map(|class| &*class.name);
+                let names = classes.chain(this.protocol.roles.iter().map(|role| &*role.name));
+                suggesting(error, name.text, names).note(
                 "a role is `main`, an `object`, a class that the main block creates once, or the name in a `role` line",
             )
-        });
+            },
+        );
     }
 
     /// A role's name in a formula. Where a constructor has the same name, the hint decides.

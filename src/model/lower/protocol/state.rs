@@ -191,10 +191,7 @@ impl<'a> Lowering<'a> {
         hint: &Type,
     ) -> Typed {
         let role_span = Span { end: name.span.start + qualifier.len() as u32, ..name.span };
-        let text = &self.texts[role_span.file.0 as usize][role_span.start as usize..name.span.end as usize];
-        let Some(role) = self.role(Word { text: text.get(..qualifier.len()).unwrap_or(text), span: role_span }) else {
-            return WRONG;
-        };
+        let Some(role) = self.role(Word { text: self.text(role_span), span: role_span }) else { return WRONG };
         if clause.owner().is_some_and(|owner| owner != role) {
             self.foreign_state(clause, role, name);
             return WRONG;
@@ -214,8 +211,9 @@ impl<'a> Lowering<'a> {
         }
         self.report_once(
             format!("`{owner}` has no variable or field `{}` here", name.text),
+            name.span,
             self.frame.extent,
-            |this, error| suggesting(error.at(name.span, ""), name.text, this.state_names(role, false)),
+            |this, error| suggesting(error, name.text, this.state_names(role, false)),
         );
         WRONG
     }
@@ -262,7 +260,7 @@ impl<'a> Lowering<'a> {
     }
 
     pub(in crate::model::lower) fn unknown_in_step(&mut self, clause: Clause, name: Word<'a>) {
-        if self.is_flooded() {
+        if self.is_flooded() || self.is_doubted(name.text) {
             return;
         }
         if let Some(future) = self.protocol.flow.futures.get(name.text).filter(|future| !future.in_every_unfolding) {
@@ -280,8 +278,8 @@ impl<'a> Lowering<'a> {
         if let (Some(holder), Clause::Requires { .. } | Clause::Ensures(_), false) = (holder, clause, is_own) {
             return self.foreign_state(clause, holder, name);
         }
-        self.report_once(format!("cannot find `{}` at this step", name.text), name.span, |this, error| {
-            let error = error.at(name.span, "").note(clause.rule());
+        self.report_once(format!("cannot find `{}` at this step", name.text), name.span, name.span, |this, error| {
+            let error = error.note(clause.rule());
             match (holder, name.text) {
                 _ if is_own => error.help("this is a local variable: keep its value in a field, or return it"),
                 (Some(_), _) if clause.owner().is_some() => {
