@@ -26,3 +26,5 @@ pub use outcome::{Conclusion, Outcome, Run, Stats};
 pub use run::{Scheduler, run};
 pub use schedule::Schedule;
 pub use search::{Leads, SEARCH_BUDGET, search};
+#[cfg(test)]
+pub use {formula::Environment, formula::Evaluator, formula::Undefined, value::Value};

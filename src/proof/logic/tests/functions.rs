@@ -3,7 +3,7 @@ use crate::model::{ExprKind, Type};
 use crate::proof::logic::Logic;
 use crate::smt::{Solver, Term};
 
-const FUNCTIONS: &str = "
+pub const FUNCTIONS: &str = "
     def Int endless(Int n) = endless(n) + 1;
     def Int upward(Int n) = upward(n + 1) + 1;
     def Bool liar(Int n) = !liar(n);

@@ -1,5 +1,7 @@
+mod agreement;
 mod formulas;
 mod functions;
+mod generator;
 
 use super::{Answer, Environment, Evaluated, Logic};
 use crate::model::{Expr, LocalId, Method, Program, State, StepKind, StmtKind, Type, load_text};
