@@ -1,0 +1,84 @@
+//! `check` beside a bare solver, and `typecheck`.
+
+use std::path::{Path, PathBuf};
+
+use crate::families;
+use crate::measure::{Bench, against, answer, in_turn, table};
+
+const EXAMPLE_STARTS: f64 = 1.5;
+const FILE_STARTS: f64 = 5.0;
+const GROWTH_STARTS: f64 = 100.0;
+const GROWTH_MEBIBYTES: f64 = 200.0;
+const GROWTH_FACTOR: f64 = 15.0;
+const TYPECHECK_MILLISECONDS: f64 = 10.0;
+
+/// A quick wrong answer must not pass for a good time. Returns the number of queries.
+fn expect(bench: &Bench, subcommand: &str, model: &Path, verdict: &str) -> String {
+    let answer = answer(&mut bench.absolve(subcommand, model));
+    assert_eq!(answer["verdict"], verdict, "{}: {}", model.display(), answer["diagnostics"][0]);
+    answer["stats"]["queries"].to_string()
+}
+
+pub fn examples(bench: &Bench) {
+    let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("examples");
+    let models = ["gui.async", "login.async", "progress.async"].map(|name| folder.join(name));
+    models.iter().for_each(|model| drop(expect(bench, "check", model, "verified")));
+    beside_solver(bench, &models, EXAMPLE_STARTS);
+}
+
+pub fn files(bench: &Bench, files: &[String]) {
+    beside_solver(bench, &files.iter().map(PathBuf::from).collect::<Vec<_>>(), FILE_STARTS);
+}
+
+fn beside_solver(bench: &Bench, models: &[PathBuf], target: f64) {
+    table(&["Model", "Verdict", "Queries", "`check` ms", "`z3` ms", &format!("Starts (at most {target})")]);
+    for model in models {
+        let answer = answer(&mut bench.absolve("check", model));
+        let [check, bare] = in_turn([bench.absolve("check", model), bench.bare_solver()]);
+        println!(
+            "| {} | {} | {} | {:.1} | {:.1} | {} |",
+            model.file_name().unwrap().display(),
+            answer["verdict"].as_str().unwrap(),
+            answer["stats"]["queries"],
+            check.milliseconds,
+            bare.milliseconds,
+            against(check.milliseconds / bare.milliseconds, target),
+        );
+    }
+}
+
+pub fn growth(bench: &Bench) {
+    table(&[
+        "Family",
+        "Size",
+        "Queries",
+        "ms",
+        &format!("Starts (at most {GROWTH_STARTS})"),
+        &format!("MiB (at most {GROWTH_MEBIBYTES})"),
+        &format!("Times a tenth (at most {GROWTH_FACTOR})"),
+    ]);
+    for &(name, size, generate) in families::GROWING {
+        let [full, tenth] = [size, size / 10].map(|size| bench.file(&format!("{name} {size}.async"), &generate(size)));
+        let [queries, _] = [&full, &tenth].map(|model| expect(bench, "check", model, "verified"));
+        let [full, tenth, bare] =
+            in_turn([bench.absolve("check", &full), bench.absolve("check", &tenth), bench.bare_solver()]);
+        println!(
+            "| {name} | {size} | {queries} | {:.0} | {} | {} | {} |",
+            full.milliseconds,
+            against(full.milliseconds / bare.milliseconds, GROWTH_STARTS),
+            against(full.mebibytes, GROWTH_MEBIBYTES),
+            against(full.milliseconds / tenth.milliseconds, GROWTH_FACTOR),
+        );
+    }
+}
+
+pub fn typecheck(bench: &Bench) {
+    table(&["Lines", "ms", "MiB"]);
+    for (lines, target) in [(30, f64::INFINITY), (3_000, TYPECHECK_MILLISECONDS), (30_000, f64::INFINITY)] {
+        let text = families::warehouses(lines);
+        let model = bench.file("warehouses.abs", &text);
+        expect(bench, "typecheck", &model, "ok");
+        let [figures] = in_turn([bench.absolve("typecheck", &model)]);
+        println!("| {} | {} | {:.0} |", text.lines().count(), against(figures.milliseconds, target), figures.mebibytes);
+    }
+}
