@@ -76,7 +76,8 @@ pub fn show_with(
             Piece::Value(Value::Bool(truth)) => text += if *truth { "True" } else { "False" },
             Piece::Value(Value::Int(small)) => text += &small.to_string(),
             Piece::Value(Value::Number(big)) => text += &big.to_string(),
-            Piece::Value(Value::Float(float)) => text += &format!("{float:?}"),
+            // Adding 0 turns -0 into 0, to which it is equal.
+            Piece::Value(Value::Float(float)) => text += &format!("{:?}", float + 0.0),
             Piece::Value(Value::String(string)) => text += &format!("{string:?}"),
             Piece::Value(Value::Object(object)) => text += &name(*object),
             Piece::Value(Value::Future(future)) => text += &format!("future#{}", future.0),

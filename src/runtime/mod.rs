@@ -16,6 +16,8 @@ mod outcome;
 mod run;
 mod schedule;
 mod search;
+#[cfg(test)]
+mod tests;
 mod thread;
 mod value;
 

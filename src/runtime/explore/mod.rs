@@ -1,6 +1,7 @@
 //! Every run of a main block.
 
 mod canonical;
+mod network;
 mod reduction;
 mod store;
 mod sweep;
@@ -58,7 +59,7 @@ pub fn explore(
     let (began, next_probe) = (Instant::now(), FIRST_PROBE);
     let mut warden =
         Warden { bounds, progress, cancel, gauge, began, next_report: 0, next_probe, reached: None, found: None };
-    let (ending, findings) = Sweep::run(&mut machine, bounds.reduce, Draws::All, &mut |machine, stats, used| {
+    let (ending, findings) = Sweep::run(&mut machine, bounds.reduce, Draws::All, &mut |machine, _, stats, used| {
         warden.look(machine, stats, used)
     });
     let ending = match (ending, warden.found.take()) {

@@ -1,14 +1,15 @@
 //! Partial-order reduction: finds moves that nothing else can disturb, so that it is enough to try those first.
 //!
-//! Moves of different cogs commute. So the enabled moves of one cog will do if, while that cog stands still, no other
-//! can give it a new one, by calling into it or by resolving a future that it awaits.
+//! Moves of different cogs commute. So the enabled moves of some cogs will do if, while these stand still, no other
+//! can give them a new one, by calling into them or by resolving a future that they await.
 
 use smallvec::SmallVec;
 
-use crate::runtime::code::{ClassSet, Segment};
-use crate::runtime::machine::{Machine, Process, Resolution, Wait, World};
+use super::network::{Cogs, Network};
+use crate::runtime::code::Segment;
+use crate::runtime::machine::{Machine, Process, Wait, World};
 use crate::runtime::observer::Observer;
-use crate::runtime::value::{FutureRef, Value};
+use crate::runtime::value::FutureRef;
 
 pub type Processes<'w> = SmallVec<[&'w Process; 16]>;
 
@@ -17,25 +18,22 @@ pub fn is_safe<O: Observer>(machine: &mut Machine<O>, world: &World, process: &P
     if process.is_running() {
         return !matches!(process.wait, Wait::Random(_));
     }
-    let has_rival = |other: &Process| other.cog == process.cog && other.future != process.future && may_run(other);
     match segment(machine, process) {
         Segment::Silent => true,
         // It commutes with the other processes of its cog too, unless one of them blocks and shuts it out.
         Segment::Stateless if !machine.survey.may_block(world.objects[process.cog as usize].heap.owner.class) => true,
         _ => {
-            let has_died = machine.survey.survives_exceptions;
+            // The processes of a dead object can run whatever their guards say.
+            let may_die = machine.survey.survives_exceptions;
+            let mut others = world.processes.iter().filter(|other| other.future != process.future);
             !is_called(machine, world, process.cog)
-                && !world.processes.iter().any(|other| has_rival(other) || has_died && is_cogmate(other, process))
+                && !others.any(|other| other.cog == process.cog && (may_die || may_run(other)))
         }
     }
 }
 
-fn is_cogmate(other: &Process, process: &Process) -> bool {
-    other.cog == process.cog && other.future != process.future
-}
-
 /// Whether a process can become enabled while its cog stands still.
-fn may_run(process: &Process) -> bool {
+pub fn may_run(process: &Process) -> bool {
     !matches!(process.wait, Wait::Guard { holds: false, .. })
 }
 
@@ -87,7 +85,7 @@ impl Reduction {
             let mut own = world.processes.iter().filter(|process| process.cog == cog && may_run(process));
             own.any(|process| process.awaited().iter().any(|&future| world.position(future).is_some()))
         };
-        let mut candidates = by_size.iter().map(|&(_, cog)| cog);
+        let candidates = by_size.iter().map(|&(_, cog)| cog);
         if let Some(cog) = candidates.clone().find(|&cog| !is_called(machine, world, cog) && !awaits(cog)) {
             return Some(Ample::Cog(cog));
         }
@@ -95,10 +93,10 @@ impl Reduction {
             self.pause -= 1;
             return None;
         }
-        let found = Network::new(machine, world).and_then(|network| candidates.find(|&cog| !network.may_disturb(cog)));
+        let found = Network::new(machine, world).and_then(|network| network.undisturbed(candidates));
         self.misses = if found.is_some() { self.misses / 2 } else { self.misses + 1 };
         self.pause = if found.is_some() { 0 } else { (self.misses / 8).min(256) };
-        found.map(Ample::Cog)
+        found.map(Ample::Cogs)
     }
 }
 
@@ -106,6 +104,7 @@ impl Reduction {
 pub enum Ample {
     Process(FutureRef),
     Cog(u32),
+    Cogs(Cogs),
 }
 
 impl Ample {
@@ -113,101 +112,7 @@ impl Ample {
         match self {
             Ample::Process(future) => process.future == future,
             Ample::Cog(cog) => process.cog == cog,
+            Ample::Cogs(cogs) => cogs >> process.cog & 1 == 1,
         }
     }
 }
-
-/// A bit for each cog.
-type Cogs = u128;
-
-/// Which cog knows which, and which waits for which.
-struct Network {
-    nodes: Vec<Node>,
-    enabled: Cogs,
-    /// The cogs whose running process waits for a future, so that a new call cannot start on them.
-    blocked: Cogs,
-    /// Those of `object`s, and those that the results of futures name.
-    known_to_all: Cogs,
-}
-
-#[derive(Clone, Default)]
-struct Node {
-    classes: ClassSet,
-    calls: ClassSet,
-    knows: Cogs,
-    /// The cogs whose moves may let one of its processes go on.
-    waits_for: Cogs,
-    /// The cogs that wait for this one.
-    wakes: Cogs,
-}
-
-fn members(mut cogs: Cogs) -> impl Iterator<Item = usize> {
-    std::iter::from_fn(move || {
-        let first = (cogs != 0).then(|| cogs.trailing_zeros() as usize)?;
-        cogs &= cogs - 1;
-        Some(first)
-    })
-}
-
-impl Network {
-    fn new<O: Observer>(machine: &mut Machine<O>, world: &World) -> Option<Self> {
-        let is_in_init =
-            |process: &Process| process.frames.iter().any(|frame| world.cog_of(frame.object) != process.cog);
-        if world.objects.len() > Cogs::BITS as usize || world.processes.iter().any(|process| is_in_init(process)) {
-            return None;
-        }
-        let mut budget = MAX_VALUES;
-        let mut named = |value: &Value| {
-            let parts = value.parts().take(budget).inspect(|_| budget -= 1);
-            let objects = parts.filter_map(|part| if let Value::Object(object) = part { Some(*object) } else { None });
-            objects.fold(0, |cogs: Cogs, object| cogs | 1 << world.cog_of(object))
-        };
-        let (nodes, declared) = (vec![Node::default(); world.objects.len()], machine.program.objects.len());
-        let mut network = Network { nodes, enabled: 0, blocked: 0, known_to_all: ((1 << declared) - 1) << 1 };
-        for (_, Resolution::Value(value) | Resolution::Thrown { exception: value, .. }) in &world.results {
-            network.known_to_all |= named(value);
-        }
-        for object in &world.objects {
-            let node = &mut network.nodes[object.cog as usize];
-            object.heap.owner.class.into_iter().for_each(|class| node.classes |= ClassSet::of(class));
-            object.heap.fields.iter().for_each(|field| node.knows |= named(field));
-        }
-        for process in &world.processes {
-            let (cog, own) = (process.cog as usize, 1 << process.cog);
-            network.nodes[cog].calls |= machine.calls(process);
-            machine.visit_live(process, |value| network.nodes[cog].knows |= named(value));
-            network.enabled |= if world.is_enabled(process) { own } else { 0 };
-            network.blocked |= if process.is_running() { own } else { 0 };
-            let counts = may_run(process) && (process.is_running() || world.objects[cog].holder.is_none());
-            for owner in process.awaited().iter().filter(|_| counts).filter_map(|&future| world.process(future)) {
-                network.nodes[cog].waits_for |= 1 << owner.cog;
-                network.nodes[owner.cog as usize].wakes |= own;
-            }
-        }
-        machine.work += (MAX_VALUES - budget + world.objects.len()) as u64 / 2;
-        (budget > 0).then_some(network)
-    }
-
-    /// Assumes that all cogs that can run tell each other all that they know.
-    fn may_disturb(&self, still: u32) -> bool {
-        let (node, own) = (&self.nodes[still as usize], 1 << still);
-        let (mut running, mut fresh) = (0, self.enabled & !own);
-        let (mut known, mut woken, mut calls) = (self.known_to_all, 0, ClassSet::default());
-        while fresh != 0 {
-            running |= fresh;
-            for other in members(fresh).map(|cog| &self.nodes[cog]) {
-                (known, woken) = (known | other.knows, woken | other.wakes);
-                calls |= other.calls;
-            }
-            if running & node.waits_for != 0 || known & own != 0 && calls.meets(node.classes) {
-                return true;
-            }
-            let called = members(known & !self.blocked & !running).filter(|&cog| calls.meets(self.nodes[cog].classes));
-            fresh = called.fold(woken, |fresh, cog| fresh | 1 << cog) & !running & !own;
-        }
-        false
-    }
-}
-
-/// Following the references in more values than these would cost more than it saves.
-const MAX_VALUES: usize = 4096;

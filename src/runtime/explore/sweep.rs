@@ -32,8 +32,9 @@ pub enum Ending {
     Stopped,
 }
 
-/// Asked after each transition, with the memory in use.
-pub type Supervisor<'s, 'a, O> = dyn FnMut(&mut Machine<'a, O>, &Stats, u64) -> ControlFlow<Ending> + 's;
+/// Asked after each transition, with the state that it led to and the memory in use.
+pub type Supervisor<'s, 'a, O> =
+    dyn FnMut(&mut Machine<'a, O>, &State<<O as Observer>::State>, &Stats, u64) -> ControlFlow<Ending> + 's;
 
 pub struct Sweep<'s, 'a, O: Observer> {
     machine: &'s mut Machine<'a, O>,
@@ -133,7 +134,10 @@ impl<'s, 'a, O: Observer> Sweep<'s, 'a, O> {
         self.findings.stats.transitions += self.moves.len() as u64;
         match result {
             Ok(()) => self.admit(next, Some(from)),
-            Err(halt) => self.halt(halt, from).map_continue(|()| false),
+            Err(halt) => {
+                self.halt(halt, from)?;
+                self.supervise(state).map_continue(|()| false)
+            }
         }
     }
 
@@ -167,48 +171,42 @@ impl<'s, 'a, O: Observer> Sweep<'s, 'a, O> {
                 return Ok(());
             }
             step.draw = None;
-            let used = self.memory(state);
-            if (self.supervisor)(self.machine, &self.findings.stats, used).is_break() {
+            if self.supervise(state).is_break() {
                 // It will say so again when the transition is over.
                 return Ok(());
             }
         }
     }
 
-    fn memory(&self, typical: &State<O::State>) -> u64 {
-        let world = &typical.world;
-        let queued = QUEUED_OVERHEAD + 24 * world.objects.len() + 8 * world.processes.len() + 40 * world.results.len();
-        self.findings.stats.bytes + (queued * self.queue.len()) as u64
-    }
-
-    fn admit(&mut self, mut state: State<O::State>, parent: Option<StateId>) -> ControlFlow<Ending, bool> {
-        let used = self.memory(&state);
-        let leads_on =
-            match self.canon.key(self.machine, &mut state).map(|key| self.store.insert(key, parent, &self.moves)) {
-                Some(Ok(id)) => {
-                    self.queue.push_back((id, state));
-                    true
-                }
-                Some(Err(known)) if Some(known) > parent => true,
-                Some(Err(_)) => {
-                    // Each cycle of states has such a transition.
-                    if self.findings.doubt.is_none() {
-                        let endless =
-                            "this may last for ever while other processes run, and Absolve cannot tell whether it does";
-                        self.findings.doubt = self.machine.unsettled(&state.world).map(|doubt| doubt.note(endless));
-                    }
-                    false
-                }
-                None => {
-                    let limit = || Diagnostic::error(Code::Limit, "a state holds a value of more than 64 MiB");
-                    self.findings.doubt.get_or_insert_with(limit);
-                    return Break(Ending::Stopped);
-                }
-            };
+    fn supervise(&mut self, state: &State<O::State>) -> ControlFlow<Ending> {
+        let world = &state.world;
+        let each = QUEUED_OVERHEAD + 24 * world.objects.len() + 8 * world.processes.len() + 40 * world.results.len();
         let stats = &mut self.findings.stats;
         (stats.states, stats.bytes) = (self.store.len(), self.store.bytes() + self.canon.bytes);
-        (self.supervisor)(self.machine, stats, used)?;
-        Continue(leads_on)
+        (self.supervisor)(self.machine, state, stats, stats.bytes + (each * self.queue.len()) as u64)
+    }
+
+    /// Whether the state is still to be expanded.
+    fn admit(&mut self, mut state: State<O::State>, parent: Option<StateId>) -> ControlFlow<Ending, bool> {
+        let Some(key) = self.canon.key(self.machine, &mut state) else {
+            let limit = || Diagnostic::error(Code::Limit, "a state holds a value of more than 64 MiB");
+            self.findings.doubt.get_or_insert_with(limit);
+            return Break(Ending::Stopped);
+        };
+        let stored = self.store.insert(key, parent, &self.moves);
+        self.supervise(&state)?;
+        match stored {
+            Ok(id) => self.queue.push_back((id, state)),
+            Err(known) if Some(known) > parent => {}
+            // Each cycle of states has such a transition.
+            Err(_) => {
+                if self.findings.doubt.is_none() {
+                    self.findings.doubt = self.machine.unsettled(&state.world).map(|doubt| doubt.note(ENDLESS));
+                }
+                return Continue(false);
+            }
+        }
+        Continue(true)
     }
 
     fn halt(&mut self, halt: Halt, from: StateId) -> ControlFlow<Ending> {
@@ -217,12 +215,13 @@ impl<'s, 'a, O: Observer> Sweep<'s, 'a, O> {
             Halt::Unsupported(_) => Break(Ending::Unsupported(halt)),
             Halt::Undecided(doubt) => {
                 self.findings.doubt.get_or_insert(*doubt);
-                (self.supervisor)(self.machine, &self.findings.stats, self.findings.stats.bytes)
+                Continue(())
             }
         }
     }
 }
 
+const ENDLESS: &str = "this may last for ever while other processes run, and Absolve cannot tell whether it does";
 /// Keeps the record of one transition small.
 const MAX_CHAIN: usize = 256;
 /// A queued state's own allocations and its share of changed heaps and processes, in bytes.

@@ -21,7 +21,8 @@ struct Reading {
 }
 
 impl<O: Observer> Machine<'_, O> {
-    fn read_guards(&mut self, world: &World, process: &Process) -> Reading {
+    /// `past_false`: go on after a false condition.
+    fn read_guards(&mut self, world: &World, process: &Process, past_false: bool) -> Reading {
         let deadline = process.timing.as_ref().and_then(|timing| timing.deadline.as_ref());
         let (context, mut fuel) = (world.context(process, deadline), GUARD_FUEL);
         let probe = &mut self.probe;
@@ -30,10 +31,10 @@ impl<O: Observer> Machine<'_, O> {
         probe.stack.extend_from_slice(&process.thread.stack[process.thread.base..]);
         (probe.pc, probe.base) = (process.thread.pc, 0);
         let mut reading = Reading { futures: SmallVec::new(), holds: true, throws: false, unsupported: None };
-        while reading.holds && !reading.throws {
+        while (reading.holds || past_false) && !reading.throws {
             match probe.run(&mut self.code, &context, &mut fuel) {
                 Stop::Act(Action::GuardEnd) => break,
-                Stop::Act(Action::GuardCondition) => reading.holds = probe.pop().is_true(),
+                Stop::Act(Action::GuardCondition) => reading.holds &= probe.pop().is_true(),
                 Stop::Act(Action::GuardFuture) => match probe.pop() {
                     Value::Future(future) => reading.futures.push(future),
                     _ => reading.throws = true,
@@ -55,7 +56,7 @@ impl<O: Observer> Machine<'_, O> {
         for position in 0..world.processes.len() {
             let process = &world.processes[position];
             if process.is_watchful() && cog.is_none_or(|cog| cog == process.cog) {
-                let Reading { futures, holds, .. } = self.read_guards(world, process);
+                let Reading { futures, holds, .. } = self.read_guards(world, process, false);
                 let wait = Wait::Guard { futures, holds, can_change: true };
                 if wait != process.wait {
                     world.process_mut(position).wait = wait;
@@ -68,14 +69,17 @@ impl<O: Observer> Machine<'_, O> {
 impl<O: Observer> Turn<'_, '_, O> {
     pub fn suspend(&mut self, durations: u32, only_futures: bool) -> Progress {
         (0..durations).for_each(|_| self.set_timer());
-        let Reading { futures, holds, throws, unsupported } = self.machine.read_guards(self.world, self.process);
+        let Reading { futures, holds, throws, unsupported } = self.machine.read_guards(self.world, self.process, false);
         if let Some(what) = unsupported {
             return self.trouble(Trouble::Unsupported(what));
         }
         if throws && only_futures {
             return Ok(Next::Continue);
         }
-        self.emit(self.span(), |_| EventKind::Await { futures: futures.to_vec(), only_futures })?;
+        if self.is_watched() {
+            let futures = self.machine.read_guards(self.world, self.process, true).futures.to_vec();
+            self.emit(self.span(), |_| EventKind::Await { futures, only_futures })?;
+        }
         let class = self.process.frame().object.class;
         let can_change = self.machine.code.guard_can_change(&self.machine.survey, class, self.process.thread.pc);
         Ok(Next::Wait(Wait::Guard { futures, holds, can_change }))

@@ -283,13 +283,13 @@ impl<'a, O: Observer> Turn<'_, 'a, O> {
         Ok(Next::Continue)
     }
 
+    pub fn is_watched(&self) -> bool {
+        O::WATCHES || self.machine.journal.is_some()
+    }
+
     #[inline]
     pub fn emit(&mut self, span: Span, kind: impl FnOnce(&Self) -> EventKind) -> Result<(), Halt> {
-        if O::WATCHES || self.machine.journal.is_some() {
-            self.announce(span, kind(self), self.own_scope())
-        } else {
-            Ok(())
-        }
+        if self.is_watched() { self.announce(span, kind(self), self.own_scope()) } else { Ok(()) }
     }
 
     fn announce(&mut self, span: Span, kind: EventKind, scope: Scope) -> Result<(), Halt> {
@@ -319,7 +319,7 @@ impl<'a, O: Observer> Turn<'_, 'a, O> {
     /// The innermost frame has just been made.
     pub fn started(&mut self) -> Result<(), Halt> {
         let frame = self.process.frame();
-        let (Unit::Method(id), true) = (frame.unit, O::WATCHES || self.machine.journal.is_some()) else {
+        let (Unit::Method(id), true) = (frame.unit, self.is_watched()) else {
             return Ok(());
         };
         let method = &self.machine.program.methods[id];

@@ -1,0 +1,85 @@
+//! Endless runs, bounds, and the size of state spaces.
+
+use super::*;
+
+const CROSSED: &str = "object A { Unit go() { B.m(); } Unit m() { } } object B { Unit go() { A.m(); } Unit m() { } }";
+
+#[test]
+fn endless_loops_over_fresh_futures_have_few_states() {
+    let outcome = assert_clean(
+        "object S { Int n = 0; Int next() { n = (n + 1) % 3; return n; } }
+         object C { Fut<Int> last; Unit go() { while (True) { last = S!next(); await duration(1, 1); last.get; } } }
+         { C!go(); while (True) { Int n = await S!next(); await duration(2, 2); } }",
+    );
+    assert!(outcome.stats.states < 100, "{:?}", outcome.stats);
+}
+
+#[test]
+fn a_deadlock_is_found_while_another_object_runs_for_ever() {
+    for spin in ["this!spin();", "n = n + 1; this!spin();", "while (True) suspend;", "while (True) this!idle();"] {
+        let text = format!(
+            "object L {{ Int n = 0; Unit spin() {{ {spin} }} Unit idle() {{ }} }} {CROSSED} {{ L!spin(); A!go(); B!go(); }}"
+        );
+        let story = story(&assert_wrong(&text, Code::Deadlock));
+        assert!(story.iter().all(|line| !line.starts_with("L ")), "{story:?}");
+    }
+}
+
+#[test]
+fn a_process_that_computes_for_ever_is_unproven_and_hides_nothing() {
+    let spinner = "object L { Unit spin() { Int i = 1; while (True) i = (i + 1) * 99999999999999999999 % 7 + large(); } }
+        def Int large() = strlen(doubled(\"x\", 20)); def String doubled(String s, Int n) = when n == 0 then s else doubled(s + s, n - 1);";
+    let explored = |main: &str| summary(&explore_within(&format!("{spinner} {CROSSED} {main}"), &Bounds::default()));
+    assert_eq!(explored("{ L!spin(); A!go(); B!go(); }"), (Conclusion::Violated, vec![Code::Deadlock]));
+    assert_eq!(explored("{ L!spin(); A!go(); }"), (Conclusion::Unproven, vec![Code::Limit]));
+}
+
+#[test]
+fn every_value_of_random_is_tried() {
+    assert_clean("{ Int i = 0; while (i < 40) { Int coin = random(2); assert coin < 2; i = i + 1; } }");
+    let text = "def Int twice() = random(30) * 100 + random(30); { assert 1 + twice() != 2918; }";
+    assert_eq!(assert_wrong(text, Code::RuntimeError).run.unwrap().schedule.to_string(), "v1.0.r29.0.r17.0");
+}
+
+#[test]
+fn each_bound_gives_unproven_and_says_what_was_covered() {
+    let text = "object L { List<Int> l = Nil; Unit grow() { l = Cons(random(2), l); this!grow(); } } { L!grow(); }";
+    for (bounds, reason) in [
+        (Bounds { max_states: 100, ..Bounds::default() }, "100 states"),
+        (Bounds { max_memory: 1 << 20, ..Bounds::default() }, "memory bound of 1 MiB"),
+        (Bounds { timeout: Some(std::time::Duration::ZERO), ..Bounds::default() }, "time limit"),
+    ] {
+        let outcome = explore_within(text, &bounds);
+        assert_eq!(summary(&outcome), (Conclusion::Unproven, vec![Code::Limit]));
+        assert!(outcome.diagnostics[0].message.contains(reason), "{:?}", outcome.diagnostics);
+        assert!(outcome.diagnostics[0].notes[0].contains(&format!("{} states", outcome.stats.states)));
+    }
+    let cancel = AtomicBool::new(false);
+    let mut progress = |stats: &Stats| cancel.store(stats.states > 10, std::sync::atomic::Ordering::Relaxed);
+    let outcome = explore(&model(text).program, None, &mut Unobserved, &Bounds::default(), &mut progress, &cancel);
+    assert!(outcome.diagnostics[0].message.contains("interruption"));
+}
+
+#[test]
+fn independent_pairs_of_one_class_are_not_interleaved() {
+    let text = |pairs: usize| {
+        let main: String =
+            (0..pairs).map(|_| "{ I a = new C(); I b = new C(); a!ping(b, 1); b!ping(a, 1); }").collect();
+        format!(
+            "interface I {{ Unit ping(I other, Int n); }}
+             class C implements I {{ Int x = 0; Unit ping(I other, Int n) {{ x = n; if (n > 0) other!ping(this, n - 1); }} }} {{ {main} }}"
+        )
+    };
+    let states = |pairs, reduce| explore_within(&text(pairs), &Bounds { reduce, ..Bounds::default() }).stats.states;
+    assert!(states(3, true) * 8 < states(3, false), "{} {}", states(3, true), states(3, false));
+}
+
+#[test]
+fn the_order_of_equal_pending_calls_makes_no_new_states() {
+    let clients = "new Client(s);".repeat(7);
+    let outcome = assert_clean(&format!(
+        "interface S {{ Unit hit(); }} class Server implements S {{ Int n = 0; Unit hit() {{ n = n + 1; }} }}
+         class Client(S s) {{ Unit run() {{ s.hit(); }} }} {{ S s = new Server(); {clients} }}"
+    ));
+    assert!(outcome.stats.states <= (1 << 7) + 8, "{:?}", outcome.stats);
+}
