@@ -1,3 +1,91 @@
 //! Symbolic execution of each process against its type.
+//!
+//! `whole` is the entry. For each process, `execute` builds the graph of its events, `product` pairs that with its
+//! type, `typing` turns the pairs into facts and obligations, and `discharge` has them decided. `knowledge` and
+//! `points_to` carry what is known from one process to another.
 
+mod annotated;
+mod behaviour;
+mod discharge;
+mod effects;
+mod execute;
+mod explain;
+mod facts;
+mod guesses;
+mod knowledge;
 pub mod logic;
+mod names;
+mod obligation;
+mod points_to;
+mod product;
+mod session;
+mod store;
+mod typing;
+mod unfolding;
+mod whole;
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use dashu::integer::IBig;
+
+pub use self::annotated::prove_annotated;
+use self::session::Session;
+use self::whole::Whole;
+use crate::causality::Producers;
+use crate::diagnostic::{Code, Diagnostic};
+use crate::model::StepId;
+use crate::protocol::GlobalType;
+use crate::smt::{Solver, SolverFailure};
+use crate::source::Span;
+
+/// With no error among its diagnostics, each process follows its type for as long as the others do, in order.
+#[derive(Default)]
+pub struct Proof {
+    pub diagnostics: Vec<Diagnostic>,
+    pub obligations: Vec<Decided>,
+    pub producers: Producers,
+    /// The statements that may perform each step.
+    pub sites: BTreeMap<StepId, Vec<Span>>,
+    /// The calls whose process may wait for time to pass, and so let another one run.
+    pub yielding: BTreeSet<StepId>,
+    /// From the solver's counter-models: where a search for a wrong run may look first.
+    pub integers: Vec<IBig>,
+    /// For annotated methods.
+    pub methods: Vec<(String, Outcome)>,
+}
+
+pub struct Decided {
+    pub process: String,
+    pub claim: String,
+    pub span: Span,
+    pub proved: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Outcome {
+    Verified,
+    Unproven,
+    Unsupported,
+}
+
+pub fn prove(global: &GlobalType, solver: &mut Solver) -> Result<Proof, SolverFailure> {
+    let Some(main) = global.program.main else {
+        let diagnostic = Diagnostic::error(Code::Name, "the model has no main block")
+            .at(global.protocol.span, "this protocol starts from one");
+        return Ok(Proof { diagnostics: vec![diagnostic], ..Proof::default() });
+    };
+    let session = Session::of(global);
+    let mut proof = Whole::new(&session, main, &session.projection.main(), solver).prove()?;
+    // What was not modelled is cut out of its process, which makes other failures meaningless.
+    if proof.diagnostics.iter().any(|diagnostic| diagnostic.code == Code::Unsupported) {
+        proof.diagnostics.retain(|diagnostic| diagnostic.code == Code::Unsupported);
+    }
+    Ok(proof)
+}
+
+/// Whose future each read may get, found with no solver.
+pub fn points_to(global: &GlobalType) -> Producers {
+    let session = Session::of(global);
+    let whole = |main| Whole::new(&session, main, &session.projection.main(), &mut Solver::absent()).producers();
+    global.program.main.map(whole).unwrap_or_default()
+}

@@ -7,11 +7,17 @@ mod global_type;
 mod informed;
 mod invariant;
 mod involvement;
+mod outline;
+mod process_projection;
+mod process_type;
 mod projection;
 mod repetition;
 mod weakening;
 mod well_formed;
 
 pub use global_type::{GlobalType, Repetition};
+pub use outline::Outline;
+pub use process_projection::ProcessProjection;
+pub use process_type::{Action, Boundary, Callee, Node, Position, ProcessType, Promise, PromiseKind};
 pub use projection::{Projected, Projection, Stage};
 pub use well_formed::{Decide, well_formed};

@@ -1,0 +1,139 @@
+//! The judgement for one object, with no global protocol: each method against the local type in its annotation.
+//!
+//! The object invariant and the roles are assumed where a process starts or resumes, and proved where it ends or
+//! suspends. That the creator of the object establishes them is assumed.
+
+use std::collections::BTreeSet;
+
+use super::behaviour::{EventKind, Phase, Snapshot, Time};
+use super::discharge::{Debtor, Ledger};
+use super::effects::Effects;
+use super::execute::Start;
+use super::logic::Logic;
+use super::names::{Names, null};
+use super::obligation::{Claim, InvariantOf, Moment, Obligation};
+use super::store::Store;
+use super::typing::{Derivation, Process, Prover, Typing};
+use super::{Outcome, Proof};
+use crate::diagnostic::Code;
+use crate::model::*;
+use crate::protocol::ProcessType;
+use crate::smt::{Solver, SolverFailure, Term};
+use crate::source::Span;
+
+pub fn prove_annotated(program: &Program, solver: &mut Solver) -> Result<Proof, SolverFailure> {
+    let (cast, unfolding) = Default::default();
+    let mut prover = Prover { logic: Logic::new(program, solver), program, cast, unfolding, serial: 0 };
+    let mut proof = Proof::default();
+    for (id, class) in program.classes.entries() {
+        if class.methods.iter().all(|&method| program.methods[method].local_type.is_none()) {
+            continue;
+        }
+        let assigned =
+            |&method: &MethodId| Effects::of(program, Some(id), &program.methods[method].body.statements).fields;
+        let shared: BTreeSet<_> = class.methods.iter().flat_map(assigned).collect();
+        let relied_on = mentioned_fields(&class.contract);
+        for method in &class.methods {
+            let declared = &program.methods[*method];
+            // The other methods must keep the invariant too, or the annotated ones could not assume it.
+            let local_type = match &declared.local_type {
+                Some(local_type) => ProcessType::annotated(local_type),
+                None if assigned(method).is_disjoint(&relied_on) => continue,
+                None => ProcessType::unconstrained(declared.span),
+            };
+            let checked = prove_method(&mut prover, id, *method, &local_type, &shared)?;
+            let outcome = match checked.diagnostics.iter().any(|diagnostic| diagnostic.code == Code::Unsupported) {
+                true => Outcome::Unsupported,
+                false if checked.diagnostics.is_empty() => Outcome::Verified,
+                false => Outcome::Unproven,
+            };
+            if declared.local_type.is_some() || outcome != Outcome::Verified {
+                proof.methods.push((format!("{}.{}", class.name, declared.name), outcome));
+            }
+            proof.diagnostics.extend(checked.diagnostics);
+            proof.obligations.extend(checked.obligations);
+        }
+    }
+    Ok(proof)
+}
+
+fn mentioned_fields(contract: &Contract) -> BTreeSet<FieldId> {
+    let mut fields = BTreeSet::new();
+    for formula in contract.invariants.iter().chain(contract.roles.iter().map(|(_, object)| object)) {
+        formula.walk(&mut |expr| {
+            if let ExprKind::State(State::Field(field)) = expr.kind {
+                fields.insert(field);
+            }
+        });
+    }
+    fields
+}
+
+fn prove_method<'a>(
+    prover: &mut Prover<'a, '_>,
+    id: ClassId,
+    method: MethodId,
+    local_type: &ProcessType<'a>,
+    shared: &BTreeSet<FieldId>,
+) -> Result<Proof, SolverFailure> {
+    let (class, declared, logic) = (&prover.program.classes[id], &prover.program.methods[method], &mut prover.logic);
+    let (this, null) = (logic.fresh("this", &Type::Class(id)), null(&mut logic.terms));
+    let heap: Store = class.fields.iter().map(|field| logic.fresh(&field.name, &field.ty)).collect();
+    let arguments =
+        declared.body.locals.iter().take(declared.arity).map(|local| logic.fresh(&local.name, &local.ty)).collect();
+    let first = Snapshot { class: Some(id), this, heap: heap.clone(), frames: Vec::new() };
+    let objects = class.contract.roles.iter().map(|(name, object)| {
+        let mut names = Names::at(prover.program, &prover.cast, &first, &heap);
+        (name.clone(), logic.value(object, &object.ty, &mut names).term)
+    });
+    prover.cast.annotated = objects.collect();
+
+    let start = Start { method, this, arguments, heap: heap.clone(), shared: shared.clone(), alone: true };
+    let behaviour = prover.execute(&start);
+    let process = Process::new(class.name.clone(), None, start, behaviour, local_type);
+    let mut derivation = Derivation::default();
+    let mut typing = Typing { prover, process: &process, derivation: &mut derivation };
+    typing.decide();
+    typing.demand_all();
+
+    let is_null = prover.logic.terms.eq(this, null);
+    derivation.facts.push((Time::default(), prover.logic.terms.not(is_null)));
+    derivation
+        .facts
+        .extend(contract(prover, class, &first, &heap).into_iter().map(|(_, fact)| (Time::default(), fact)));
+    for point in process.behaviour.points.iter() {
+        let Some(event) = point.event() else { continue };
+        let moment = match &event.kind {
+            EventKind::End { .. } => Moment::ProcessEnd,
+            EventKind::Await { resumed, .. } => {
+                for (_, fact) in contract(prover, class, &Snapshot { heap: resumed.clone(), ..first.clone() }, &heap) {
+                    derivation.facts.push((point.time(Phase::After), prover.logic.terms.implies(point.guard, fact)));
+                }
+                Moment::Suspension
+            }
+            _ => continue,
+        };
+        for (span, goal) in contract(prover, class, &event.state, &heap) {
+            let claim = Claim::Invariant(InvariantOf::Object, moment);
+            let obligation = Obligation::new(point.time(Phase::During), point.guard, goal, claim, event.span);
+            derivation.obligations.push(Obligation { demand: Some(span), ..obligation });
+        }
+    }
+    let mut ledger = Ledger::default();
+    let debtor =
+        Debtor { name: format!("{}.{}", class.name, declared.name), call: None, parameters: Vec::new(), draws: &[] };
+    prover.discharge(&process, derivation, &debtor, &[], &mut ledger)?;
+    Ok(ledger.proof)
+}
+
+/// The conjuncts of the object invariant, and that each role is still its object.
+fn contract<'a>(prover: &mut Prover<'a, '_>, class: &Class, state: &Snapshot<'a>, old: &Store) -> Vec<(Span, Term)> {
+    let (mut names, logic) = (Names::at(prover.program, &prover.cast, state, old), &mut prover.logic);
+    let conjuncts = class.contract.invariants.iter().flat_map(Expr::conjuncts);
+    let mut parts: Vec<_> = conjuncts.map(|conjunct| (conjunct.span, logic.holds(conjunct, &mut names))).collect();
+    for ((_, object), (_, player)) in class.contract.roles.iter().zip(&prover.cast.annotated) {
+        let now = logic.value(object, &object.ty, &mut names).term;
+        parts.push((object.span, logic.terms.eq(now, *player)));
+    }
+    parts
+}

@@ -1,0 +1,155 @@
+//! Picks the facts that a query needs. Leaving one out can only make a proof fail, and small queries repeat, so
+//! that most are answered from the solver's cache.
+
+use std::collections::VecDeque;
+use std::ops::Range;
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::behaviour::Time;
+use super::logic::{Answer, Logic};
+use crate::smt::{SolverFailure, Term, Terms};
+
+/// How many facts each attempt may take, and how many of them for one symbol. After these, it takes all.
+const ATTEMPTS: [(usize, usize); 3] = [(24, 6), (256, 32), (usize::MAX, usize::MAX)];
+
+/// Facts in the order in which they come to hold.
+#[derive(Default)]
+pub struct Book {
+    times: Vec<Time>,
+    facts: Vec<Term>,
+    symbols: Vec<Vec<Term>>,
+    mentions: FxHashMap<Term, Vec<usize>>,
+}
+
+/// The facts of a book that hold at some moment.
+#[derive(Clone, Copy)]
+pub struct Extract<'b> {
+    pub book: &'b Book,
+    pub length: usize,
+    pub without: &'b [Range<usize>],
+}
+
+pub fn symbols(terms: &Terms, roots: &[Term]) -> Vec<Term> {
+    terms.subterms(roots).into_iter().filter(|&term| terms.is_symbol(term)).collect()
+}
+
+impl Book {
+    pub fn of(terms: &Terms, facts: Vec<Term>) -> Self {
+        let symbols: Vec<_> = facts.iter().map(|&fact| symbols(terms, &[fact])).collect();
+        let mut mentions: FxHashMap<Term, Vec<usize>> = FxHashMap::default();
+        for (index, symbols) in symbols.iter().enumerate() {
+            symbols.iter().for_each(|&symbol| mentions.entry(symbol).or_default().push(index));
+        }
+        Self { times: Vec::new(), facts, symbols, mentions }
+    }
+
+    pub fn timed(terms: &Terms, facts: impl IntoIterator<Item = (Time, Term)>) -> Self {
+        let mut facts: Vec<_> = facts.into_iter().filter(|(_, fact)| *fact != Term::TRUE).collect();
+        facts.sort_by_key(|(time, _)| *time);
+        let (times, facts) = facts.into_iter().unzip();
+        Self { times, ..Self::of(terms, facts) }
+    }
+
+    pub fn before(&self, time: Time) -> Extract<'_> {
+        Extract { book: self, length: self.times.partition_point(|&known| known < time), without: &[] }
+    }
+}
+
+impl Extract<'_> {
+    fn has(&self, index: usize) -> bool {
+        !self.without.iter().any(|range| range.contains(&index))
+    }
+}
+
+/// The facts nearest to these symbols, and whether they are all that is connected to them.
+fn nearest(extracts: &[Extract], roots: &[Term], (budget, width): (usize, usize)) -> (Vec<Term>, bool) {
+    let (mut seen, mut pending): (FxHashSet<_>, VecDeque<_>) =
+        (roots.iter().copied().collect(), roots.iter().copied().collect());
+    let (mut taken, mut facts, mut complete) = (FxHashSet::default(), Vec::new(), true);
+    while let Some(symbol) = pending.pop_front() {
+        for extract in extracts {
+            let mentions = extract.book.mentions.get(&symbol).into_iter().flatten().copied();
+            // The first facts about a symbol are those that say what it is.
+            for (rank, index) in
+                mentions.take_while(|&index| index < extract.length).filter(|&index| extract.has(index)).enumerate()
+            {
+                if facts.len() == budget {
+                    return (facts, false);
+                }
+                if rank == width {
+                    complete = false;
+                    break;
+                }
+                if taken.insert(extract.book.facts[index]) {
+                    facts.push(extract.book.facts[index]);
+                    pending.extend(extract.book.symbols[index].iter().filter(|&&symbol| seen.insert(symbol)));
+                }
+            }
+        }
+    }
+    (facts, complete)
+}
+
+/// The outcome of proving a goal, and the facts of the last attempt.
+pub struct Attempt {
+    pub answer: Answer,
+    pub facts: Vec<Term>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Effort {
+    /// For a claim that may well be false.
+    Guess,
+    Full,
+}
+
+pub fn prove(
+    logic: &mut Logic,
+    extracts: &[Extract],
+    given: Term,
+    goal: Term,
+    effort: Effort,
+) -> Result<Attempt, SolverFailure> {
+    if logic.terms.implies(given, goal) == Term::TRUE {
+        return Ok(Attempt { answer: Answer::Proved, facts: Vec::new() });
+    }
+    let roots = symbols(&logic.terms, &[goal, given]);
+    let mut asked: Option<Attempt> = None;
+    let mut ask = |mut facts: Vec<Term>, asked: Option<Attempt>, effort| {
+        facts.push(given);
+        match asked {
+            Some(attempt) if attempt.facts.len() == facts.len() && attempt.facts == facts => Ok(attempt),
+            _ if effort == Effort::Guess => Ok(Attempt { answer: logic.prove_guess(&facts, goal)?, facts }),
+            _ => Ok::<_, SolverFailure>(Attempt { answer: logic.prove(&facts, goal)?, facts }),
+        }
+    };
+    for limits in ATTEMPTS {
+        let (facts, complete) = nearest(extracts, &roots, limits);
+        // A part of the facts often fails for want of the rest, which is not worth a deep search.
+        let attempt = ask(facts, None, if complete { effort } else { Effort::Guess })?;
+        if attempt.answer == Answer::Proved
+            || complete && (effort == Effort::Guess || attempt.answer != Answer::Refuted)
+        {
+            return Ok(attempt);
+        }
+        asked = Some(attempt);
+        if complete {
+            break;
+        }
+    }
+    // The other facts matter only where they show that the run does not get here.
+    let mut facts = asked.as_ref().map_or_else(Vec::new, |attempt| attempt.facts[..attempt.facts.len() - 1].to_vec());
+    let mut seen: FxHashSet<_> = facts.iter().copied().collect();
+    for extract in extracts {
+        facts.extend(
+            (0..extract.length)
+                .filter(|&index| extract.has(index))
+                .map(|index| extract.book.facts[index])
+                .filter(|&fact| seen.insert(fact)),
+        );
+    }
+    let connected = asked.as_ref().map(|attempt| attempt.facts.clone()).unwrap_or_default();
+    let attempt = ask(facts, asked, Effort::Guess)?;
+    Ok(if attempt.answer == Answer::Proved { attempt } else { Attempt { answer: Answer::Refuted, facts: connected } })
+}

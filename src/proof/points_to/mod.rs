@@ -1,0 +1,226 @@
+//! Points-to: follows futures and object references through locals, fields, parameters and results.
+//!
+//! Each process gives equations between slots, and so does each stretch in which a role is idle. Their least
+//! solution holds for as long as the run follows the protocol.
+
+mod references;
+mod trace;
+
+use std::collections::BTreeMap;
+
+use rustc_hash::FxHashMap;
+
+pub use self::references::References;
+use self::references::Steps;
+pub use self::trace::Tracer;
+use super::behaviour::EventKind;
+use super::effects::holds_references;
+use super::product::{Move, PairId};
+use super::session::Session;
+use super::store::Store;
+use crate::model::{FieldId, Player, RoleId, StepId, StepKind};
+use crate::protocol::{Boundary, Node};
+use crate::smt::Term;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Slot {
+    Argument(StepId, usize),
+    /// Of the process that a call step starts, as at its end.
+    Result(StepId),
+    Heap(RoleId, Boundary, FieldId),
+    /// The future that a `reads` or `awaits` step acts on.
+    Operand(StepId),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Source {
+    Null,
+    Unknown,
+    Object(Term),
+    Call(StepId),
+    Slot(Slot),
+    /// The value that a `reads` step gets.
+    ResultOf(StepId),
+}
+
+/// Each source of a value, with the steps that may pass on the way from it.
+pub type Flow = Vec<(Source, Steps)>;
+
+pub struct PointsTo<'s, 'a> {
+    session: &'s Session<'a>,
+    equations: Vec<(Slot, Flow)>,
+    values: FxHashMap<Slot, References>,
+}
+
+impl<'s, 'a> PointsTo<'s, 'a> {
+    pub fn new(session: &'s Session<'a>) -> Self {
+        let mut points_to = Self { session, equations: Vec::new(), values: FxHashMap::default() };
+        session.protocol.roles.ids().for_each(|role| points_to.idle(Boundary::Beginning, role));
+        for (id, step) in session.protocol.steps.entries() {
+            if let StepKind::Awaits { role, .. } = step.kind {
+                points_to.idle(Boundary::Suspension(id), role);
+            }
+        }
+        for (&repeat, repetition) in &session.projection.global.repetitions {
+            repetition.called.iter().for_each(|&role| points_to.idle(Boundary::Repeat(repeat), role));
+        }
+        points_to
+    }
+
+    fn reference_fields(&self, role: RoleId) -> Vec<FieldId> {
+        let fields = self.session.fields(role).iter().enumerate();
+        let fields = fields.filter(|(_, field)| holds_references(self.session.projection.global.program, &field.ty));
+        fields.map(|(index, _)| FieldId::from(index)).collect()
+    }
+
+    /// An idle role's fields stay as they are, while the futures in them age.
+    fn idle(&mut self, from: Boundary, role: RoleId) {
+        let fields = self.reference_fields(role);
+        if fields.is_empty() {
+            return;
+        }
+        let idle = self.session.projection.idle(from, role);
+        // A node comes after those that it leads to.
+        let mut pending = BTreeMap::from([(idle.start, Steps::default())]);
+        while let Some((position, mut passed)) = pending.pop_last() {
+            passed.add(idle.nodes[position].passes());
+            if let Node::Put(to) = idle.nodes[position] {
+                let flow = |field| vec![(Source::Slot(Slot::Heap(role, from, field)), passed.clone())];
+                self.equations.extend(fields.iter().map(|&field| (Slot::Heap(role, to, field), flow(field))));
+            }
+            for next in idle.nodes[position].successors() {
+                let known = pending.entry(next).or_default();
+                *known = known.union(&passed);
+            }
+        }
+    }
+
+    pub fn add_process(&mut self, tracer: &mut Tracer) {
+        let (process, program, derivation, role) =
+            (tracer.process, tracer.prover.program, tracer.derivation, tracer.role);
+        for (point, pairs) in process.product.at.entries() {
+            let Some(event) = process.behaviour.points[point].event() else { continue };
+            for pair in
+                derivation.live(pairs).filter(|&pair| matches!(process.product.pairs[pair].step, Move::Match(_)))
+            {
+                let mut flows = |slot, value| self.equations.push((slot, tracer.trace(pair, value)));
+                match (&event.kind, process.matched_step(pair), process.node(pair)) {
+                    (EventKind::Call { arguments, .. }, Some(step), _) => {
+                        let passed =
+                            arguments.iter().enumerate().filter(|(_, (_, _, ty))| holds_references(program, ty));
+                        passed.for_each(|(index, (_, value, _))| flows(Slot::Argument(step, index), *value));
+                    }
+                    (EventKind::Read { future, .. }, Some(step), _) => flows(Slot::Operand(step), *future),
+                    (EventKind::Await { future: Some(future), .. }, Some(step), _) => {
+                        flows(Slot::Operand(step), *future);
+                        self.add_heap(tracer, pair, role, Boundary::Suspension(step), &event.state.heap);
+                    }
+                    (EventKind::End { result }, _, Node::Put(boundary)) => {
+                        if let Some(call) = process
+                            .call
+                            .filter(|_| holds_references(program, &program.methods[process.start.method].result))
+                        {
+                            flows(Slot::Result(call), *result);
+                        }
+                        self.add_heap(tracer, pair, role, *boundary, &event.state.heap);
+                    }
+                    _ => {}
+                }
+            }
+        }
+    }
+
+    /// The first heap of a role, from the main block.
+    pub fn add_creation(&mut self, main: &mut Tracer, role: RoleId, creation: &super::behaviour::Creation) {
+        for pair in main.derivation.live(&main.process.product.at[creation.point]) {
+            self.add_heap(main, pair, role, Boundary::Beginning, &creation.heap);
+        }
+    }
+
+    fn add_heap(&mut self, tracer: &mut Tracer, pair: PairId, role: RoleId, boundary: Boundary, heap: &Store) {
+        for field in self.reference_fields(role) {
+            self.equations
+                .extend(heap.get(field.0).map(|value| (Slot::Heap(role, boundary, field), tracer.trace(pair, value))));
+        }
+    }
+
+    pub fn solve(&mut self) {
+        let mut equations = std::mem::take(&mut self.equations);
+        // Arguments and heaps flow with the text and results against it, so the sweeps alternate.
+        equations.sort_by_key(|(slot, _)| match *slot {
+            Slot::Heap(_, Boundary::Beginning, _) => 0,
+            Slot::Heap(_, Boundary::End, _) => u32::MAX,
+            Slot::Argument(step, _)
+            | Slot::Result(step)
+            | Slot::Operand(step)
+            | Slot::Heap(
+                _,
+                Boundary::Call(step) | Boundary::Repeat(step) | Boundary::Suspension(step) | Boundary::Resumption(step),
+                _,
+            ) => step.0 + 1,
+        });
+        while equations.iter().fold(false, |grew, (slot, flow)| self.grow(*slot, flow) | grew) {
+            equations.reverse();
+        }
+    }
+
+    fn grow(&mut self, slot: Slot, flow: &Flow) -> bool {
+        let mut value = self.evaluate(flow);
+        if let Slot::Heap(role, Boundary::Beginning, _) = slot
+            && matches!(self.session.protocol.roles[role].player, Player::Created(_))
+        {
+            // A creation has no place in the text.
+            value.ahead.extend(value.futures.keys());
+        }
+        let known = self.values.entry(slot).or_default();
+        value.absorb(known, &Steps::default());
+        value != std::mem::replace(known, value.clone())
+    }
+
+    pub fn operand(&self, step: StepId) -> References {
+        self.values.get(&Slot::Operand(step)).cloned().unwrap_or_default()
+    }
+
+    pub fn evaluate(&self, flow: &Flow) -> References {
+        let mut references = References::default();
+        for (source, since) in flow {
+            match source {
+                Source::Null => references.null = true,
+                Source::Unknown => references.unknown = true,
+                Source::Object(object) => references.objects.extend([object]),
+                Source::Call(step) => references.add_future(*step, since),
+                Source::Slot(slot) => {
+                    self.values.get(slot).into_iter().for_each(|value| references.absorb(value, since))
+                }
+                Source::ResultOf(step) => references.absorb(&self.result_of(*step), since),
+            }
+        }
+        references
+    }
+
+    /// A result's futures are aged up to their process's end, which may stand before or after the read.
+    fn result_of(&self, read: StepId) -> References {
+        let (operand, outline) = (self.operand(read), &self.session.projection.outline);
+        let mut value = References { unknown: operand.unknown, ..References::default() };
+        for (&call, since_call) in &operand.futures {
+            let Some(result) = self.values.get(&Slot::Result(call)) else { continue };
+            value.absorb(&References { futures: BTreeMap::new(), ..result.clone() }, since_call);
+            for (&inner, since_inner) in &result.futures {
+                let repeats_with_read = |repeat| outline.extent(repeat).contains(&read.0) && repeat > call;
+                if operand.ahead.contains(&call)
+                    || inner > call && (inner > read || outline.repeats(inner).any(repeats_with_read))
+                {
+                    value.ahead.insert(inner);
+                }
+                let made_on_the_way = !since_call.contains(call)
+                    && !since_inner.contains(call)
+                    && outline.dominates(call, inner)
+                    && outline.dominates(call, read)
+                    && outline.repeats(call).next() == outline.repeats(inner).next();
+                let passed = if made_on_the_way { since_call.after(inner) } else { since_call.clone() };
+                value.add_future(inner, &since_inner.union(&passed));
+            }
+        }
+        value
+    }
+}

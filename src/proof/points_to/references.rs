@@ -1,0 +1,134 @@
+//! The abstract values of points-to: which objects and which calls' futures a value may hold.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::ops::Range;
+
+use crate::causality::Producer;
+use crate::model::StepId;
+use crate::proof::unfolding::Unfolding;
+use crate::smt::Term;
+
+/// A set of steps, as sorted ranges that do not touch.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Steps(Vec<Range<u32>>);
+
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct References {
+    pub null: bool,
+    pub unknown: bool,
+    pub objects: BTreeSet<Term>,
+    /// For each call step, the steps that the unfolding may have passed since that call. This is what tells a
+    /// loop's latest call from its earlier ones.
+    pub futures: BTreeMap<StepId, Steps>,
+    /// The calls that the unfolding may not have passed yet: the text does not order different roles' events.
+    pub ahead: BTreeSet<StepId>,
+}
+
+impl Steps {
+    pub fn all() -> Self {
+        Self(std::iter::once(0..u32::MAX).collect())
+    }
+
+    pub fn add(&mut self, steps: Range<u32>) {
+        if steps.is_empty() {
+            return;
+        }
+        let first = self.0.partition_point(|range| range.end < steps.start);
+        let last = self.0.partition_point(|range| range.start <= steps.end);
+        let merged =
+            self.0[first..last].iter().fold(steps, |all, range| all.start.min(range.start)..all.end.max(range.end));
+        self.0.splice(first..last, [merged]);
+    }
+
+    pub fn union(&self, other: &Steps) -> Steps {
+        let mut both = self.clone();
+        other.0.iter().for_each(|range| both.add(range.clone()));
+        both
+    }
+
+    pub fn contains(&self, step: StepId) -> bool {
+        self.0.get(self.0.partition_point(|range| range.end <= step.0)).is_some_and(|range| range.start <= step.0)
+    }
+
+    pub fn after(&self, step: StepId) -> Steps {
+        Steps(
+            self.0
+                .iter()
+                .map(|range| range.start.max(step.0 + 1)..range.end)
+                .filter(|range| !range.is_empty())
+                .collect(),
+        )
+    }
+}
+
+impl References {
+    pub fn add_future(&mut self, call: StepId, since: &Steps) {
+        let known = self.futures.entry(call).or_default();
+        *known = known.union(since);
+    }
+
+    /// Adds the references of `other`, as they are once these steps have passed.
+    pub fn absorb(&mut self, other: &References, passed: &Steps) {
+        self.null |= other.null;
+        self.unknown |= other.unknown;
+        self.objects.extend(&other.objects);
+        self.ahead.extend(&other.ahead);
+        other.futures.iter().for_each(|(&call, since)| self.add_future(call, &since.union(passed)));
+    }
+
+    /// Whether no call of these steps has been made since the one whose future this is.
+    fn is_latest_of(&self, steps: &[StepId]) -> bool {
+        self.ahead.is_empty() && self.futures.values().all(|since| !steps.iter().any(|&step| since.contains(step)))
+    }
+
+    /// Whether this is for certain the future that the `as` name means.
+    pub fn is_named(&self, name: &str, unfolding: &Unfolding) -> bool {
+        let binders = unfolding.binders(name);
+        !self.null
+            && !self.unknown
+            && self.futures.keys().all(|call| binders.binary_search(call).is_ok())
+            && (unfolding.is_bound_once(name) || self.is_latest_of(binders))
+    }
+
+    /// The calls whose future the step may get, or `None` where they cannot be named.
+    pub fn producers(&self, reader: StepId, unfolding: &Unfolding) -> Option<BTreeSet<Producer>> {
+        let calls: Vec<_> = self.futures.keys().copied().collect();
+        if self.unknown {
+            return None;
+        }
+        if calls.len() > 1 && self.is_latest_of(&calls) {
+            return Some(BTreeSet::from([Producer::Latest(calls)]));
+        }
+        let producers = self.futures.iter().map(|(&call, since)| match unfolding.repeats[call] {
+            None if call > reader => Some(Producer::Later(call)),
+            Some(_) if self.ahead.contains(&call) => None,
+            Some(_) if since.contains(call) => Some(Producer::Earlier(call)),
+            _ => Some(Producer::Latest(vec![call])),
+        });
+        producers.collect()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn steps_hold_exactly_what_was_added() {
+        let mut random = fastrand::Rng::with_seed(1);
+        for _ in 0..200 {
+            let (mut steps, mut plain) = (Steps::default(), BTreeSet::new());
+            for _ in 0..6 {
+                let start = random.u32(0..30);
+                let range = start..start + random.u32(0..5);
+                plain.extend(range.clone());
+                steps.add(range);
+            }
+            assert!((0..40).all(|step| steps.contains(StepId(step)) == plain.contains(&step)), "{steps:?}");
+            assert!(
+                (0..40)
+                    .all(|step| steps.after(StepId(9)).contains(StepId(step)) == (step > 9 && plain.contains(&step)))
+            );
+        }
+    }
+}

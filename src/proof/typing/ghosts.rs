@@ -1,0 +1,92 @@
+//! What the unfolding has bound when the run is at a pair: `as` names, and the current iteration of each repeat.
+
+use super::{Edge, Typing};
+use crate::model::{Name, StepId};
+use crate::proof::behaviour::EventKind;
+use crate::proof::product::{ITERATE, Move, PairId};
+use crate::proof::unfolding::some_iteration;
+use crate::protocol::{Action, Node};
+use crate::smt::{Sort, Term};
+
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub enum Ghost {
+    Future(Name),
+    Iteration(StepId),
+}
+
+/// A decision looks this many pairs back for the call that an `as` name means.
+const LOOK_BACK: usize = 64;
+
+impl Typing<'_, '_, '_> {
+    pub(super) fn ghost(&mut self, pair: PairId, ghost: &Ghost) -> Term {
+        if let Some(&known) = self.derivation.ghosts.get(&(pair, ghost.clone())) {
+            return known;
+        }
+        let mut value = None;
+        for edge in self.derivation.edges[pair].clone() {
+            let arriving = match self.own_future(edge.from, ghost) {
+                Some(future) => future,
+                None if self.rebinds(edge, ghost) => self.unknown_ghost(ghost),
+                None => self.ghost(edge.from, ghost),
+            };
+            let guard = self.process.behaviour.points[self.process.product.pairs[edge.from].point].guard;
+            let terms = &mut self.prover.logic.terms;
+            let came = terms.and(guard, edge.taken);
+            value = Some(value.map_or(arriving, |other| terms.ite(came, arriving, other)));
+        }
+        let value = value.unwrap_or_else(|| match ghost {
+            Ghost::Iteration(repeat) => self.prover.unfolding.iteration(&mut self.prover.logic.terms, *repeat),
+            Ghost::Future(_) => self.unknown_ghost(ghost),
+        });
+        self.derivation.ghosts.insert((pair, ghost.clone()), value);
+        value
+    }
+
+    /// The future of the nearest call before the pair's point that can bind the name. It is a guess, but one made
+    /// of a real value, so a decision may use it.
+    pub(super) fn likely_future(&self, pair: PairId, name: &Name) -> Option<Term> {
+        let (product, ghost) = (&self.process.product, Ghost::Future(name.clone()));
+        let earlier = (*product.at)[..product.pairs[pair].point.0 as usize].iter().flatten().rev();
+        let mut futures = earlier.take(LOOK_BACK).filter_map(|&earlier| self.own_future(earlier, &ghost));
+        futures.next().filter(|_| self.prover.unfolding.binders(name).len() == 1)
+    }
+
+    fn unknown_ghost(&mut self, ghost: &Ghost) -> Term {
+        match ghost {
+            Ghost::Iteration(_) => some_iteration(&mut self.prover.logic.terms),
+            Ghost::Future(_) => self.prover.logic.terms.fresh("named", Sort::REFERENCE),
+        }
+    }
+
+    fn own_future(&self, pair: PairId, ghost: &Ghost) -> Option<Term> {
+        let (Ghost::Future(name), Node::Act { action: Action::Call { future: Some(bound), .. }, .. }) =
+            (ghost, self.process.node(pair))
+        else {
+            return None;
+        };
+        let pair = &self.process.product.pairs[pair];
+        match (&pair.step, &self.process.behaviour.points[pair.point].event()?.kind) {
+            (Move::Match(_), EventKind::Call { future, .. }) if name == *bound => Some(*future),
+            _ => None,
+        }
+    }
+
+    fn rebinds(&self, edge: Edge, ghost: &Ghost) -> bool {
+        let (process, unfolding) = (self.process, &self.prover.unfolding);
+        let binds = |node: &Node| match ghost {
+            // Another process's call that is made once has the same future before the protocol passes it as after.
+            Ghost::Future(name) if unfolding.is_bound_once(name) => false,
+            Ghost::Future(name) => unfolding.binds(name, &node.passes()),
+            Ghost::Iteration(repeat) => matches!(node, Node::Head { step, .. } if *step == Some(*repeat)),
+        };
+        match (&process.product.pairs[edge.from].step, process.node(edge.from)) {
+            (Move::Anchor { anchor, .. }, _) => process.product.anchors[*anchor]
+                .visited
+                .iter()
+                .any(|&position| binds(&process.local_type.nodes[position])),
+            (Move::Select(_), node) => edge.option == ITERATE && binds(node),
+            (Move::Type(_) | Move::Match(_), node) => binds(node),
+            _ => false,
+        }
+    }
+}

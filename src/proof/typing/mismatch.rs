@@ -1,0 +1,75 @@
+//! Says what the code does and what its type has instead.
+
+use rustc_hash::FxHashSet;
+
+use super::Typing;
+use crate::model::Name;
+use crate::proof::behaviour::{EventKind, Phase, PointKind};
+use crate::proof::obligation::{Claim, Obligation};
+use crate::proof::product::PairId;
+use crate::protocol::{Action, Node};
+use crate::smt::Term;
+use crate::source::Span;
+
+const MAX_EXPECTED: usize = 4;
+
+impl Typing<'_, '_, '_> {
+    /// The path to a mismatch must not be taken.
+    pub(super) fn mismatch(&mut self, pair: PairId, given: Term, span: Span) {
+        let process = self.process;
+        let point = &process.behaviour.points[process.product.pairs[pair].point];
+        let (owner, in_protocol) = (&process.owner, !process.start.alone);
+        let (found, help) = match point.event().map(|event| &event.kind) {
+            Some(EventKind::Call { callee, method, .. }) => match self.role_of(*callee) {
+                Some(role) => (format!("calls `{role}.{method}`"), Some(format!("`{owner} -> {role}.{method};`"))),
+                None => (format!("calls `{method}`"), None),
+            },
+            Some(EventKind::Read { .. }) => ("reads a future".into(), Some(format!("`{owner} reads ...;`"))),
+            Some(EventKind::Await { .. }) => ("awaits".into(), Some(format!("`{owner} awaits ...;`"))),
+            Some(EventKind::End { .. }) => ("ends".into(), None),
+            None => ("comes to the end of an iteration".into(), None),
+        };
+        let help = match (&point.kind, help) {
+            (PointKind::Again(_), _) => {
+                Some("a loop that communicates needs a `repeat`, and runs whole iterations of it".into())
+            }
+            (_, step) => step.map(|step| format!("if the code is right, add {step} to the protocol")),
+        };
+        let found = format!("`{owner}.{}` {found}", self.prover.program.methods[process.start.method].name);
+        let found =
+            if process.call.is_none() && in_protocol { found.replacen("`main.main`", "`main`", 1) } else { found };
+        let claim = Claim::Expected { found, expected: self.expected(pair), help: help.filter(|_| in_protocol) };
+        self.derivation.obligations.push(Obligation::new(point.time(Phase::During), given, Term::FALSE, claim, span));
+    }
+
+    fn role_of(&self, object: Term) -> Option<&Name> {
+        let cast = &self.prover.cast;
+        cast.roles.iter().chain(&cast.annotated).find(|(_, player)| *player == object).map(|(name, _)| name)
+    }
+
+    /// The actions that the type can have next.
+    fn expected(&self, pair: PairId) -> Vec<(String, Option<Span>)> {
+        let (mut expected, mut seen) = (Vec::new(), FxHashSet::default());
+        let mut pending = vec![self.process.product.pairs[pair].position];
+        while let Some(position) = pending.pop().filter(|_| expected.len() < MAX_EXPECTED) {
+            let next = match &self.process.local_type.nodes[position] {
+                _ if !seen.insert(position) => continue,
+                Node::Act { action: Action::Call { callee, method, .. }, span, .. } => {
+                    (format!("a call to `{}.{method}`", self.prover.cast.callee(*callee).1), Some(*span))
+                }
+                Node::Act { action: Action::Read(_), span, .. } => ("a read".into(), Some(*span)),
+                Node::Act { action: Action::Await { .. }, span, .. } => ("an await".into(), Some(*span)),
+                Node::Act { span, .. } => ("more after its `Put`".into(), Some(*span)),
+                Node::Put(_) => ("the end of the process".into(), None),
+                node => {
+                    pending.extend(node.successors().into_iter().rev());
+                    continue;
+                }
+            };
+            if !expected.contains(&next) {
+                expected.push(next);
+            }
+        }
+        expected
+    }
+}

@@ -1,0 +1,166 @@
+//! Typing one process: its behaviour held against its type.
+//!
+//! The type is read as a deterministic automaton. At an offer the unfolding's symbols say which way it goes. At a
+//! select, or a repeat's head, a formula over the values of the real run does (`decisions`). So the choices are made
+//! in protocol order, and every obligation is a plain validity check about one unfolding.
+
+mod assumptions;
+mod decisions;
+mod demands;
+mod ghosts;
+mod mismatch;
+
+use std::collections::BTreeMap;
+
+use rustc_hash::FxHashMap;
+
+pub use self::assumptions::Others;
+use self::ghosts::Ghost;
+use super::behaviour::{Behaviour, Frame, Phase, Time};
+use super::execute::{Executor, Start};
+use super::logic::Logic;
+use super::names::{Cast, first_frame};
+use super::obligation::Obligation;
+use super::product::{Move, PairId, Product};
+use super::store::Store;
+use super::unfolding::Unfolding;
+use crate::ids::Table;
+use crate::model::{Name, Program, StepId};
+use crate::protocol::{Node, ProcessType};
+use crate::smt::Term;
+use crate::source::Span;
+
+/// What all processes of one proof share.
+pub struct Prover<'a, 'l> {
+    pub logic: Logic<'l>,
+    pub program: &'a Program,
+    pub cast: Cast,
+    pub unfolding: Unfolding,
+    pub serial: u64,
+}
+
+pub struct Process<'p, 'a> {
+    /// The name of the role or the class.
+    pub owner: Name,
+    /// The step that starts it.
+    pub call: Option<StepId>,
+    pub start: Start,
+    pub local_type: &'p ProcessType<'a>,
+    pub behaviour: Behaviour<'a>,
+    pub product: Product,
+}
+
+/// What typing a process has found so far.
+#[derive(Default)]
+pub struct Derivation {
+    /// The run is at a pair when this and its point's guard hold.
+    pub reach: Table<PairId, Term>,
+    /// The ways into each pair, but for a loop's way back.
+    pub edges: Table<PairId, Vec<Edge>>,
+    pub facts: Vec<(Time, Term)>,
+    pub obligations: Vec<Obligation>,
+    ghosts: FxHashMap<(PairId, Ghost), Term>,
+    /// The `as` names whose futures an obligation speaks of.
+    named: std::collections::BTreeSet<Name>,
+    /// The heap and the result with which the process will end, once a decision has looked ahead to them.
+    ending: Option<(Store, Term)>,
+}
+
+#[derive(Clone, Copy)]
+pub struct Edge {
+    pub from: PairId,
+    pub option: usize,
+    /// Holds, with the guard of `from`, when the run comes this way.
+    pub taken: Term,
+}
+
+pub struct Typing<'t, 'a, 'l> {
+    pub prover: &'t mut Prover<'a, 'l>,
+    pub process: &'t Process<'t, 'a>,
+    pub derivation: &'t mut Derivation,
+}
+
+impl<'a> Prover<'a, '_> {
+    pub fn execute(&mut self, start: &Start) -> Behaviour<'a> {
+        Executor::run(&mut self.logic, self.program, &self.cast, start, &mut self.serial)
+    }
+}
+
+impl<'p, 'a> Process<'p, 'a> {
+    pub fn new(
+        owner: Name,
+        call: Option<StepId>,
+        start: Start,
+        behaviour: Behaviour<'a>,
+        local_type: &'p ProcessType<'a>,
+    ) -> Self {
+        Self { owner, call, start, local_type, product: Product::of(&behaviour, local_type), behaviour }
+    }
+
+    pub fn node(&self, pair: PairId) -> &'p Node<'a> {
+        &self.local_type.nodes[self.product.pairs[pair].position]
+    }
+
+    /// The step that the event at this pair performs.
+    pub fn matched_step(&self, pair: PairId) -> Option<StepId> {
+        match (&self.product.pairs[pair].step, self.node(pair)) {
+            (Move::Match(_), Node::Act { step, .. }) => *step,
+            _ => None,
+        }
+    }
+
+    /// The protocol's steps that are behind once the pair is.
+    pub fn passes(&self, pair: PairId) -> std::ops::Range<u32> {
+        match self.product.pairs[pair].step {
+            Move::Type(_) | Move::Match(_) => self.node(pair).passes(),
+            _ => 0..0,
+        }
+    }
+
+    fn time(&self, pair: PairId, phase: Phase) -> Time {
+        self.behaviour.points[self.product.pairs[pair].point].time(phase)
+    }
+
+    fn first_frame(&self, program: &'a Program) -> Frame<'a> {
+        first_frame(&program.methods[self.start.method], self.start.arguments.iter().copied())
+    }
+}
+
+impl Derivation {
+    /// The pairs that the run may be at, each before those that it leads to at the same point.
+    pub fn live<'d>(&'d self, pairs: &'d [PairId]) -> impl Iterator<Item = PairId> + 'd {
+        pairs.iter().copied().filter(|&pair| self.reach[pair] != Term::FALSE)
+    }
+
+    /// Adds the statements that may perform each step.
+    pub fn note_sites(&self, process: &Process, sites: &mut BTreeMap<StepId, Vec<Span>>) {
+        for (point, pairs) in process.product.at.entries() {
+            let Some(event) = process.behaviour.points[point].event() else { continue };
+            for step in self.live(pairs).filter_map(|pair| process.matched_step(pair)) {
+                let spans = sites.entry(step).or_default();
+                if !spans.contains(&event.span) {
+                    spans.push(event.span);
+                }
+            }
+        }
+    }
+}
+
+impl Typing<'_, '_, '_> {
+    /// Holds when the run is at this pair.
+    fn here(&mut self, pair: PairId) -> Term {
+        let guard = self.process.behaviour.points[self.process.product.pairs[pair].point].guard;
+        self.prover.logic.terms.and(guard, self.derivation.reach[pair])
+    }
+
+    fn assume(&mut self, time: Time, given: Term, fact: Term) {
+        let terms = &mut self.prover.logic.terms;
+        for conjunct in terms.conjuncts(fact) {
+            self.derivation.facts.push((time, terms.implies(given, conjunct)));
+        }
+    }
+
+    fn live_at(&self, point: super::behaviour::PointId) -> Vec<PairId> {
+        self.derivation.live(&self.process.product.at[point]).collect()
+    }
+}
