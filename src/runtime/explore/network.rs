@@ -37,7 +37,7 @@ fn members(mut cogs: Cogs) -> impl Iterator<Item = usize> {
 }
 
 impl Network {
-    /// No process may be in the middle of a move.
+    /// For a state in which no enabled process has its cog.
     pub fn new<O: Observer>(machine: &mut Machine<O>, world: &World) -> Option<Self> {
         let is_in_init =
             |process: &Process| process.frames.iter().any(|frame| world.cog_of(frame.object) != process.cog);
