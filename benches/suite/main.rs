@@ -4,8 +4,10 @@
 #![expect(clippy::unwrap_used, clippy::disallowed_methods, reason = "a benchmark may fail loudly and touch files")]
 
 mod check;
+mod explore;
 mod families;
 mod measure;
+mod systems;
 
 use std::path::Path;
 
@@ -13,8 +15,12 @@ use measure::Bench;
 
 type Section = (&'static str, fn(&Bench));
 
-const SECTIONS: &[Section] =
-    &[("examples", check::examples), ("growth", check::growth), ("typecheck", check::typecheck)];
+const SECTIONS: &[Section] = &[
+    ("examples", check::examples),
+    ("growth", check::growth),
+    ("typecheck", check::typecheck),
+    ("explore", explore::beside_spin),
+];
 
 fn main() {
     // `cargo test --all-targets` runs this too, without the flag.

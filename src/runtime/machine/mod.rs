@@ -152,6 +152,8 @@ impl<'a, O: Observer> Machine<'a, O> {
 
     /// Makes a move of an enabled process. After an error the state is of no use.
     pub fn step(&mut self, state: &mut State<O::State>, step: Move) -> Result<(), Halt> {
+        // Choosing the move has cost a look at each process.
+        self.work += state.world.processes.len() as u64 / 4;
         turn::take(self, state, step)?;
         if self.survey.has_durations {
             self.pass_time(&mut state.world);
@@ -190,7 +192,7 @@ impl<'a, O: Observer> Machine<'a, O> {
         }
         let peers = world.objects.iter().filter(|other| other.heap.owner.class == object.class);
         match (object.class, origin) {
-            (Some(class), Some(Player::Created(_))) if peers.count() == 1 => {
+            (Some(class), Some(Player::Created(_))) if peers.take(2).count() == 1 => {
                 self.program.classes[class].name.to_string()
             }
             _ => super::display::object_name(self.program, object),
