@@ -10,6 +10,7 @@ mod formula;
 mod journal;
 mod machine;
 mod memory;
+mod monitor;
 mod observer;
 mod operators;
 mod outcome;
@@ -19,14 +20,17 @@ mod search;
 #[cfg(test)]
 mod tests;
 mod thread;
+mod trace;
 mod value;
 
 pub use explore::{Bounds, explore};
 pub use journal::ShownEvent;
+pub use monitor::Monitor;
 pub use observer::{Observer, Unobserved};
 pub use outcome::{Conclusion, Outcome, Run, Stats};
 pub use run::{Scheduler, run};
 pub use schedule::Schedule;
 pub use search::{Leads, SEARCH_BUDGET, search};
+pub use trace::{Recorder, judge_trace};
 #[cfg(test)]
 pub use {formula::Environment, formula::Evaluator, formula::Undefined, value::Value};
