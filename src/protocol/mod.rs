@@ -1,6 +1,7 @@
 //! Well-formedness of global types, their projection, and the trace constraint.
 
 mod activity;
+pub mod constraint;
 #[cfg(test)]
 pub mod examples;
 mod global_type;

@@ -10,7 +10,7 @@ mod propagation;
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use condition::Notation;
+pub(super) use condition::Notation;
 use local_type::{Local, LocalType};
 use on_methods::MethodType;
 

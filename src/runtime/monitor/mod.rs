@@ -11,6 +11,8 @@ mod derivation;
 mod explanation;
 mod matching;
 mod outline;
+#[cfg(test)]
+mod reference;
 mod residual;
 mod state;
 #[cfg(test)]
