@@ -6,6 +6,7 @@ use std::process::ExitCode;
 use anstream::{AutoStream, ColorChoice};
 use clap::ValueEnum;
 
+use crate::diagnostic::{Code, Diagnostic};
 use crate::files::reason;
 use crate::report::printable::{printable, printable_json};
 use crate::report::{Report, Verdict, json, sarif, text};
@@ -50,7 +51,7 @@ pub fn show(report: &Report, format: Format, purpose: Purpose) -> ExitCode {
     match printed {
         // A reader such as `head` has seen what it wanted.
         Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
-            complain(&format!("error: cannot write to standard output: {}\n", reason(&error)));
+            complain(&Report::from(unwritable_output(&error)).to_string());
             Verdict::Error.exit_code().into()
         }
         _ => report.verdict.exit_code().into(),
@@ -60,6 +61,10 @@ pub fn show(report: &Report, format: Format, purpose: Purpose) -> ExitCode {
 /// Passes on what a model prints: exactly for a file or a pipe, and made harmless for a terminal.
 pub fn print_model_output(text: &str) -> io::Result<()> {
     if io::stdout().is_terminal() { print(&printable(text)) } else { print(text) }
+}
+
+pub fn unwritable_output(error: &io::Error) -> Diagnostic {
+    Diagnostic::error(Code::Environment, format!("cannot write to standard output: {}", reason(error)))
 }
 
 fn print(text: &str) -> io::Result<()> {

@@ -3,8 +3,12 @@
 mod completions;
 mod console;
 mod explain;
+mod explore;
+mod monitor;
 mod options;
 mod output_file;
+mod project;
+mod run;
 mod typecheck;
 
 use std::ffi::OsString;
@@ -32,6 +36,14 @@ struct Arguments {
 enum Commands {
     /// Check syntax, names and types
     Typecheck(typecheck::Typecheck),
+    /// Make one run, and watch it against the protocol if there is one
+    Run(run::Run),
+    /// Try every run of the main block; with no protocol, look for deadlocks and runtime errors
+    Explore(explore::Explore),
+    /// Judge a stored trace against the protocol
+    Monitor(monitor::Monitor),
+    /// Print the protocol's local types in the paper's notation
+    Project(project::Project),
     /// Say what a diagnostic code means, with a wrong and a mended example
     Explain(explain::Explain),
     /// Print a completion script for a shell
@@ -46,6 +58,7 @@ trait Command: Sync {
     fn execute(&self) -> Answer;
 }
 
+/// The `absolve` executable.
 pub fn main() -> ExitCode {
     if let Some(code) = crate::smt::host_library_if_asked() {
         return code;
@@ -58,6 +71,10 @@ pub fn main() -> ExitCode {
     };
     let command: &dyn Command = match &arguments.command {
         Commands::Typecheck(command) => command,
+        Commands::Run(command) => command,
+        Commands::Explore(command) => command,
+        Commands::Monitor(command) => command,
+        Commands::Project(command) => command,
         Commands::Explain(command) => command,
         Commands::Completions(command) => command,
     };

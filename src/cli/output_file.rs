@@ -37,7 +37,7 @@ impl OutputFile {
         Ok(OutputFile { name: path.to_owned(), writer: BufWriter::new(file), rename })
     }
 
-    pub fn writer(&mut self) -> &mut dyn Write {
+    pub fn writer(&mut self) -> &mut (dyn Write + Send) {
         &mut self.writer
     }
 

@@ -1,7 +1,12 @@
 //! The commands, from texts to a [`Report`]. The command line and the language server stand on these.
 
+mod execution;
+mod explore;
 mod guard;
+mod monitor;
 mod options;
+mod project;
+mod run;
 mod session;
 mod typecheck;
 
@@ -14,6 +19,8 @@ use crate::report::Report;
 use crate::smt::{Solver, SolverOptions};
 pub(crate) use guard::{capture_panic_sites, guarded};
 pub use options::Options;
+pub(crate) use project::ProjectRequest;
+pub(crate) use run::RunRequest;
 use session::{Attempt, Session};
 
 /// One file of a model.

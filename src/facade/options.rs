@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
+use crate::runtime::Bounds;
 use crate::smt::SolverOptions;
 
 /// What the command line's options set. Start from the default and change its fields.
@@ -24,7 +25,7 @@ pub struct Options {
     /// How long the solver may take for one query.
     pub solver_timeout: Duration,
     /// How many states `explore` may store.
-    pub max_states: usize,
+    pub max_states: u64,
     /// How long `explore` may take.
     pub timeout: Option<Duration>,
     pub(crate) dump_smt: Option<PathBuf>,
@@ -36,7 +37,7 @@ impl Default for Options {
             protocol: None,
             solver: None,
             solver_timeout: SolverOptions::default().time_limit,
-            max_states: 10_000_000,
+            max_states: Bounds::default().max_states,
             timeout: None,
             dump_smt: None,
         }

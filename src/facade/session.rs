@@ -5,7 +5,10 @@ use std::sync::atomic::AtomicBool;
 use super::Options;
 use crate::diagnostic::{Code, Diagnostic};
 use crate::model::{Program, Protocol, RoleId};
+use crate::proof::logic;
+use crate::protocol::{Decide, GlobalType, well_formed};
 use crate::report::Report;
+use crate::runtime::Monitor;
 use crate::smt::Solver;
 use crate::source::Sources;
 
@@ -44,6 +47,27 @@ impl<'a> Session<'a> {
             .help("give its `.protocol` file along with the program, or draft one with `absolve infer`")
             .help("`absolve explore` finds deadlocks and runtime errors without a protocol");
         self.picked_protocol()?.ok_or_else(|| missing.into())
+    }
+
+    pub fn global_type(&mut self, protocol: &'a Protocol) -> Attempt<GlobalType<'a>> {
+        let (program, sources) = (self.program, self.sources);
+        self.deciding(|decide| well_formed(program, protocol, sources, decide))?.map_err(Report::refusal)
+    }
+
+    /// Lends the work a monitor of the protocol.
+    pub fn watching<T>(&mut self, protocol: &'a Protocol, work: impl FnOnce(Monitor) -> T) -> Attempt<T> {
+        let global = self.global_type(protocol)?;
+        self.deciding(|decide| work(Monitor::new(&global, decide)))
+    }
+
+    /// Lends the work a way to decide closed formulas. A broken solver decides nothing, and fails the command.
+    pub fn deciding<T>(&mut self, work: impl FnOnce(Decide) -> T) -> Attempt<T> {
+        let mut failure = None;
+        let done = work(&mut |formula| match failure {
+            None => logic::decide(self.program, self.solver, formula).map_err(|error| failure = Some(error)).ok()?,
+            Some(_) => None,
+        });
+        failure.map_or(Ok(done), |failure| Err(Diagnostic::from(failure).into()))
     }
 }
 

@@ -4,6 +4,7 @@ use serde_json::{Map, Value};
 
 use super::Verdict;
 use crate::diagnostic::{Code, Diagnostic, Severity};
+use crate::runtime::Run;
 use crate::source::Sources;
 
 /// The answer of a command: a verdict and what led to it. `Display` gives the command line's text, without colour.
@@ -26,16 +27,11 @@ pub struct Report {
 #[derive(Clone, Debug)]
 pub(crate) struct WrongRun {
     pub schedule: String,
-    /// The command that replays it, up to `--schedule`.
+    /// The command that replays it.
     pub replay: String,
-    pub events: Vec<RunEvent>,
-}
-
-#[derive(Clone, Debug)]
-pub(crate) struct RunEvent {
-    pub actor: String,
-    pub action: String,
-    pub json: Value,
+    /// What goes wrong in it. This is among the report's diagnostics too.
+    pub error: Option<Diagnostic>,
+    pub run: Run,
 }
 
 /// One error or warning of a [`Report`].

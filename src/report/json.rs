@@ -2,17 +2,16 @@
 
 use serde_json::{Map, Value, json};
 
-use super::Report;
+use super::{Report, WrongRun};
 use crate::diagnostic::{Diagnostic, Label};
+use crate::runtime::ShownEvent;
 use crate::source::{Sources, Span};
 
 const SCHEMA: u32 = 1;
 
 pub fn render(report: &Report) -> Value {
     let diagnostics: Value = report.diagnostics.iter().map(|found| diagnostic(found, &report.sources)).collect();
-    let counterexample = report.counterexample.as_ref().map(|run| {
-        json!({ "schedule": run.schedule, "events": run.events.iter().map(|event| &event.json).collect::<Vec<_>>() })
-    });
+    let counterexample = report.counterexample.as_ref().map(|wrong| counterexample(wrong, &report.sources));
     let mut object = Map::new();
     object.insert("schema".into(), SCHEMA.into());
     object.insert("verdict".into(), report.verdict.name().into());
@@ -21,6 +20,27 @@ pub fn render(report: &Report) -> Value {
     object.extend(report.fields.clone());
     object.insert("stats".into(), report.stats.clone().into());
     object.into()
+}
+
+fn counterexample(WrongRun { schedule, run, .. }: &WrongRun, sources: &Sources) -> Value {
+    let event = |event: &ShownEvent| {
+        let (line, column) = sources.line_column(event.span);
+        let heap: Map<_, _> = event.heap.iter().map(|(field, value)| (field.clone(), value.as_str().into())).collect();
+        json!({
+            "object": event.object,
+            "kind": event.kind,
+            "text": event.text,
+            "peer": event.peer,
+            "process": event.process,
+            "future": event.future,
+            "file": sources.files[event.span.file].name,
+            "line": line,
+            "column": column,
+            "heap": heap,
+        })
+    };
+    let events: Value = run.events.iter().map(event).collect();
+    json!({ "schedule": schedule, "events": events, "omitted_events": run.omitted, "output": run.output })
 }
 
 fn diagnostic(diagnostic: &Diagnostic, sources: &Sources) -> Value {

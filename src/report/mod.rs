@@ -10,7 +10,7 @@ pub mod text;
 pub mod uri;
 mod verdict;
 
+pub(crate) use answer::WrongRun;
 pub use answer::{Finding, Location, Report};
-pub(crate) use answer::{RunEvent, WrongRun};
 pub use explanation::explanation;
 pub use verdict::Verdict;

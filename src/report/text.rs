@@ -11,6 +11,7 @@ use crate::source::Sources;
 
 const MOST_DIAGNOSTICS: usize = 50;
 const LONGEST_MESSAGE: usize = 1200;
+const LONGEST_COMMAND: usize = 4000;
 const LONGEST_EVENT: usize = 160;
 /// A long run is shown by its first and its last events.
 const FIRST_EVENTS: usize = 15;
@@ -72,27 +73,25 @@ fn group<'a>(diagnostic: &'a Diagnostic, sources: &'a Sources) -> Group<'a> {
         .elements(footer(Level::HELP, &diagnostic.helps))
 }
 
-fn wrong_run(run: &WrongRun) -> String {
-    let mut text = if run.schedule.len() > LONGEST_MESSAGE {
+fn wrong_run(WrongRun { replay, run, .. }: &WrongRun) -> String {
+    let mut text = if replay.len() > LONGEST_COMMAND {
         "a run that goes wrong (`--format json` gives its long schedule):\n".to_owned()
     } else {
-        let replay = format!("{} --schedule {}", run.replay, shell_word(&run.schedule));
-        format!("a run that goes wrong (replay it with `{}`):\n", printable(&replay))
+        format!("a run that goes wrong (replay it with `{}`):\n", printable(replay))
     };
-    let skipped = FIRST_EVENTS..run.events.len().saturating_sub(LAST_EVENTS);
-    let is_shown = |index: usize| skipped.len() < 2 || !skipped.contains(&index);
-    let shown = || run.events.iter().enumerate().filter(|&(index, _)| is_shown(index));
+    let total = run.omitted + run.events.len();
+    let is_shown = |number: usize| number <= FIRST_EVENTS || number + LAST_EVENTS > total;
+    let shown = || (run.omitted + 1..).zip(&run.events).filter(|&(number, _)| is_shown(number));
     let one_line = |text: &str| abridged(text, LONGEST_EVENT).replace('\n', "\\n");
-    let digits = run.events.len().to_string().len();
-    let width = shown().map(|(_, event)| one_line(&event.actor).chars().count()).max().unwrap_or(0);
-    for (index, event) in shown() {
-        text += &format!("  {:>digits$}  {:width$}  {}\n", index + 1, one_line(&event.actor), one_line(&event.action));
-        if !is_shown(index + 1) {
-            text += &format!("  {:digits$}  ... {} more events ...\n", "", skipped.len());
+    let digits = total.to_string().len();
+    let width = shown().map(|(_, event)| one_line(&event.object).chars().count()).max().unwrap_or(0);
+    let mut next = 1;
+    for (number, event) in shown() {
+        if number > next {
+            text += &format!("  {:digits$}  ... {} ...\n", "", counted(number - next, "more event"));
         }
-    }
-    if run.events.is_empty() {
-        text += "  it fails before its first event\n";
+        text += &format!("  {number:>digits$}  {:width$}  {}\n", one_line(&event.object), one_line(&event.text));
+        next = number + 1;
     }
     text + "\n"
 }
@@ -126,7 +125,6 @@ pub fn shell_word(text: &str) -> String {
 
 #[cfg(test)]
 mod tests {
-    use super::super::RunEvent;
     use super::super::printable::is_unprintable;
     use super::*;
     use crate::diagnostic::Code;
@@ -179,11 +177,11 @@ mod tests {
 
     #[test]
     fn a_long_run_keeps_its_start_and_its_end() {
-        let event = |n| RunEvent { actor: "A".into(), action: format!("calls B.m({n})"), json: ().into() };
-        let events = (1..=1000).map(event).collect();
-        let text = wrong_run(&WrongRun { schedule: "0.1".into(), replay: "absolve run a.abs".into(), events });
-        assert!(text.contains("     1  A  calls B.m(1)\n") && text.contains("  1000  A  calls B.m(1000)\n"), "{text}");
-        assert!(text.contains("... 950 more events ...") && text.lines().count() == 53, "{text}");
+        let model = "main { Int i = 0; while (i < 200) { await A!m(i); i = i + 1; } assert False; }
+            object A { Unit m(Int i) { skip; } }";
+        let text = crate::Verifier::default().explore(&[crate::Source::new("a.abs", model)]).to_string();
+        assert!(text.contains("A.m(0)") && text.contains("A.m(199)") && !text.contains("A.m(100)"), "{text}");
+        assert!(text.contains("more events ...") && text.lines().count() < 70, "{text}");
     }
 
     #[test]

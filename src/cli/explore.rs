@@ -1,0 +1,50 @@
+//! `absolve explore`
+
+use std::time::Duration;
+
+use indicatif::{HumanBytes, HumanCount, ProgressBar};
+
+use super::options::{ModelOptions, seconds};
+use super::{Answer, Command, Format, FormatOption, Purpose};
+use crate::facade::{Options, Verifier};
+use crate::runtime::Stats;
+
+/// A quick search shows no progress line.
+const QUIET_START: Duration = Duration::from_millis(300);
+
+#[derive(clap::Args)]
+pub struct Explore {
+    /// Stop with `unproven` past this many states
+    #[arg(long, value_name = "N", default_value_t = Options::default().max_states)]
+    max_states: u64,
+    /// Stop with `unproven` after this time
+    #[arg(long, value_name = "SECONDS", value_parser = seconds)]
+    timeout: Option<Duration>,
+    #[command(flatten)]
+    output: FormatOption,
+    #[command(flatten)]
+    model: ModelOptions,
+}
+
+impl Command for Explore {
+    fn presentation(&self) -> (Format, Purpose) {
+        (self.output.format, Purpose::Verdict)
+    }
+
+    fn execute(&self) -> Answer {
+        let options = Options { max_states: self.max_states, timeout: self.timeout, ..self.model.options() };
+        // It draws only on a terminal.
+        let spinner = ProgressBar::new_spinner();
+        let mut progress = |stats: &Stats| {
+            if spinner.elapsed() > QUIET_START {
+                let (states, bytes, seconds) =
+                    (HumanCount(stats.states), HumanBytes(stats.bytes), spinner.elapsed().as_secs());
+                spinner.set_message(format!("{states} states in {bytes}, depth {}, {seconds} s", stats.depth));
+                spinner.tick();
+            }
+        };
+        let report = Verifier::new(options).explore_showing(&self.model.paths.read()?, &mut progress);
+        spinner.finish_and_clear();
+        Ok(report)
+    }
+}

@@ -1,0 +1,38 @@
+//! What `run`, `explore`, `monitor` and the search in `check` make of the runtime's outcome.
+
+use super::session::Session;
+use crate::report::text::shell_word;
+use crate::report::{Report, Verdict, WrongRun};
+use crate::runtime::{Conclusion, Outcome};
+
+impl Session<'_> {
+    /// `clean` is the report if nothing was wrong.
+    pub fn report_of(&self, outcome: Outcome, clean: Report) -> Report {
+        let mut report = match outcome.conclusion {
+            _ if Verdict::of_refusal(&outcome.diagnostics) == Verdict::Error => Report::new(Verdict::Error, ""),
+            Conclusion::Clean => clean,
+            Conclusion::Violated => Report::new(Verdict::Violated, ""),
+            Conclusion::Unproven => Report::new(Verdict::Unproven, "no wrong run was found, but not all was examined"),
+            Conclusion::Unsupported => Report::new(Verdict::Unsupported, ""),
+            Conclusion::Invalid => Report::new(Verdict::Invalid, ""),
+        };
+        if let Some(run) = outcome.run.filter(|_| report.verdict == Verdict::Violated) {
+            let schedule = run.schedule.to_string();
+            let error = outcome.diagnostics.iter().find(|diagnostic| diagnostic.is_error()).cloned();
+            report.counterexample = Some(WrongRun { replay: self.replay_command(&schedule), schedule, error, run });
+        }
+        report.with_diagnostics(outcome.diagnostics)
+    }
+
+    fn replay_command(&self, schedule: &str) -> String {
+        let mut command = "absolve run".to_owned();
+        for file in self.sources.files.iter().filter(|file| !file.is_library) {
+            command += if file.name.starts_with('-') { " ./" } else { " " };
+            command += &shell_word(&file.name);
+        }
+        if let Some(protocol) = &self.options.protocol {
+            command += &format!(" --protocol {protocol}");
+        }
+        format!("{command} --schedule {schedule}")
+    }
+}

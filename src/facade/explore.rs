@@ -1,0 +1,52 @@
+//! Every run of the main block.
+
+use super::session::{Attempt, Session};
+use super::{Source, Verifier};
+use crate::report::text::counted;
+use crate::report::{Report, Verdict};
+use crate::runtime::{self, Bounds, Stats, Unobserved};
+
+impl Verifier {
+    /// Tries every schedule and every `random` value of the main block, up to the bounds in the options. With no
+    /// protocol it looks for deadlocks and runtime errors.
+    ///
+    /// ```
+    /// use absolve::{Code, Source, Verdict, Verifier};
+    ///
+    /// let text = "
+    ///     object A { Unit go() { Fut<Unit> f = A!stop(); f.get; }  Unit stop() { skip; } }
+    ///     main { A!go(); }";
+    /// let report = Verifier::default().explore(&[Source::new("a.async", text)]);
+    /// assert_eq!(report.verdict(), Verdict::Violated);
+    /// assert_eq!(report.findings()[0].code, Code::Deadlock);
+    /// assert!(report.schedule().is_some());
+    /// ```
+    pub fn explore(&mut self, sources: &[Source]) -> Report {
+        self.explore_showing(sources, &mut |_| {})
+    }
+
+    pub(crate) fn explore_showing(&mut self, sources: &[Source], progress: &mut (dyn FnMut(&Stats) + Send)) -> Report {
+        self.answer(sources, |session| session.explore(progress))
+    }
+}
+
+impl Session<'_> {
+    fn explore(&mut self, progress: &mut dyn FnMut(&Stats)) -> Attempt {
+        let (program, protocol, cancel) = (self.program, self.picked_protocol()?, self.cancel);
+        let bounds = Bounds { max_states: self.options.max_states, timeout: self.options.timeout, ..Bounds::default() };
+        let outcome = match protocol {
+            Some(watched) => self.watching(watched, |mut monitor| {
+                runtime::explore(program, protocol, &mut monitor, &bounds, progress, cancel)
+            })?,
+            None => runtime::explore(program, None, &mut Unobserved, &bounds, progress, cancel),
+        };
+        let Stats { states, transitions, depth, bytes } = outcome.stats;
+        let claim = match protocol {
+            Some(protocol) => format!("every run follows `{}`", protocol.name),
+            None => "no run has a deadlock or a runtime error".to_owned(),
+        };
+        let clean = Report::new(Verdict::Verified, format!("{claim} ({})", counted(states as usize, "state")));
+        let report = self.report_of(outcome, clean).with_stat("states", states).with_stat("transitions", transitions);
+        Ok(report.with_stat("depth", depth).with_stat("bytes", bytes))
+    }
+}

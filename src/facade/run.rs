@@ -1,0 +1,65 @@
+//! One run, watched against the protocol if there is one.
+
+use std::io::{self, Write};
+use std::sync::atomic::AtomicBool;
+
+use super::{Source, Verifier};
+use crate::diagnostic::{Code, Diagnostic};
+use crate::model::{Program, Protocol};
+use crate::report::{Report, Verdict};
+use crate::runtime::{self, Observer, Outcome, Recorder, Scheduler, Unobserved};
+use crate::source::Sources;
+
+pub struct RunRequest<'a> {
+    pub scheduler: Scheduler,
+    /// Takes what the model prints.
+    pub print: &'a mut (dyn FnMut(&str) + Send),
+    pub trace: Option<&'a mut (dyn Write + Send)>,
+}
+
+impl Verifier {
+    pub(crate) fn run(&mut self, sources: &[Source], request: RunRequest) -> Report {
+        self.answer(sources, |session| {
+            let seed = if let Scheduler::Seed(seed) = request.scheduler { Some(seed) } else { None };
+            let protocol = session.picked_protocol()?;
+            let (program, sources, cancel) = (session.program, session.sources, session.cancel);
+            let run = Run { program, sources, protocol, cancel, request };
+            let outcome = match protocol {
+                Some(protocol) => session.watching(protocol, |monitor| run.under(monitor))?,
+                None => run.under(Unobserved),
+            };
+            let outcome = outcome
+                .map_err(|error| Diagnostic::error(Code::Environment, format!("cannot write the trace: {error}")))?;
+            let run = seed.map_or("this run".to_owned(), |seed| format!("the run with seed {seed}"));
+            let fate = protocol.map_or("ends without an error".to_owned(), |it| format!("follows `{}`", it.name));
+            let moves = outcome.stats.transitions;
+            let mut report = session.report_of(outcome, Report::new(Verdict::Ok, format!("{run} {fate}")));
+            match report.verdict {
+                Verdict::Violated => report.summary = format!("{run} goes wrong"),
+                Verdict::Unproven => report.summary = format!("{run} was not judged to its end"),
+                _ => {}
+            }
+            Ok(report.with_field("seed", seed).with_stat("moves", moves))
+        })
+    }
+}
+
+struct Run<'a, 'r> {
+    program: &'a Program,
+    sources: &'a Sources,
+    protocol: Option<&'a Protocol>,
+    cancel: &'a AtomicBool,
+    request: RunRequest<'r>,
+}
+
+impl Run<'_, '_> {
+    fn under(self, mut observer: impl Observer) -> io::Result<Outcome> {
+        let Run { program, sources, protocol, cancel, request: RunRequest { scheduler, print, trace } } = self;
+        let Some(trace) = trace else {
+            return Ok(runtime::run(program, protocol, &mut observer, scheduler, print, cancel));
+        };
+        let mut recorder = Recorder::new(program, sources, observer, trace);
+        let outcome = runtime::run(program, protocol, &mut recorder, scheduler, print, cancel);
+        recorder.close(&outcome).map(|()| outcome)
+    }
+}
