@@ -1,5 +1,6 @@
 //! The command line: one file for each command, which turns its arguments into a call of the facade.
 
+mod check;
 mod completions;
 mod console;
 mod explain;
@@ -34,6 +35,8 @@ struct Arguments {
 
 #[derive(Subcommand)]
 enum Commands {
+    /// Prove the program against its protocol, or show a run that goes wrong
+    Check(check::Check),
     /// Check syntax, names and types
     Typecheck(typecheck::Typecheck),
     /// Make one run, and watch it against the protocol if there is one
@@ -70,6 +73,7 @@ pub fn main() -> ExitCode {
         Err(error) => return refuse(&error, &words),
     };
     let command: &dyn Command = match &arguments.command {
+        Commands::Check(command) => command,
         Commands::Typecheck(command) => command,
         Commands::Run(command) => command,
         Commands::Explore(command) => command,

@@ -1,5 +1,6 @@
 //! The commands, from texts to a [`Report`]. The command line and the language server stand on these.
 
+mod check;
 mod execution;
 mod explore;
 mod guard;

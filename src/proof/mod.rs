@@ -61,7 +61,7 @@ pub struct Decided {
     pub proved: bool,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Outcome {
     Verified,
     Unproven,

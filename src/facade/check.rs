@@ -1,0 +1,128 @@
+//! The proof, and where it fails the search for a run that shows why.
+
+use serde_json::{Value, json};
+
+use super::session::{Attempt, Session};
+use super::{Source, Verifier};
+use crate::causality::{self, Hazard};
+use crate::diagnostic::{Code, Diagnostic};
+use crate::model::Protocol;
+use crate::proof::{self, Outcome, Proof};
+use crate::report::text::counted;
+use crate::report::{Report, Verdict};
+use crate::runtime::{self, Leads, SEARCH_BUDGET};
+use crate::source::Span;
+
+impl Verifier {
+    /// Proves that every run follows the protocol and has no deadlock and no runtime error. Where the proof fails, it
+    /// looks for a run that goes wrong. A model with no protocol is held against its `Local` annotations.
+    ///
+    /// ```
+    /// use absolve::{Source, Verdict, Verifier};
+    ///
+    /// let text = "
+    ///     object Square { Int of(Int n) { return n * n; } }
+    ///     main { Square!of(7); }
+    ///     protocol Once { main -> Square.of ensures result >= 0; }";
+    /// let report = Verifier::default().check(&[Source::new("a.async", text)]);
+    /// assert_eq!(report.verdict(), Verdict::Verified);
+    /// ```
+    pub fn check(&mut self, sources: &[Source]) -> Report {
+        self.review(sources, true)
+    }
+
+    /// Without the search, a failed proof is `unproven`.
+    pub(crate) fn review(&mut self, sources: &[Source], searches: bool) -> Report {
+        // The solver starts up while the model is read.
+        self.solver.start();
+        self.answer(sources, |session| session.check(searches))
+    }
+}
+
+impl<'a> Session<'a> {
+    fn check(&mut self, searches: bool) -> Attempt {
+        let (program, before) = (self.program, self.solver.counts());
+        let is_annotated = program.methods.iter().any(|method| method.local_type.is_some());
+        let report = match self.picked_protocol()? {
+            None if !program.spec_errors.is_empty() => return Err(Report::refusal(program.spec_errors.clone())),
+            None if is_annotated => self.check_annotations()?,
+            _ => self.check_protocol(self.protocol()?, searches)?,
+        };
+        // Whether a broken solver is noticed must not depend on whether this model happened to need it.
+        self.solver.require().map_err(Diagnostic::from)?;
+        let report = report.with_diagnostics(program.unchecked_specs.iter().map(|&span| not_checked(span)));
+        Ok(report.with_stat("queries", self.solver.counts().sent - before.sent))
+    }
+
+    fn check_protocol(&mut self, protocol: &'a Protocol, searches: bool) -> Attempt {
+        let global = self.global_type(protocol)?;
+        let mut proof = proof::prove(&global, self.solver).map_err(Diagnostic::from)?;
+        if proof.diagnostics.iter().any(|diagnostic| matches!(diagnostic.code, Code::Unsupported | Code::Name)) {
+            return Err(Report::refusal(proof.diagnostics));
+        }
+        let mut leads = Leads { integers: std::mem::take(&mut proof.integers), ..Leads::default() };
+        for finding in causality::analyse(&global, &proof.producers, &proof.sites, &proof.yielding) {
+            match finding.fault.hazard {
+                Hazard::Order { first, second } => leads.swaps.push((first, second)),
+                Hazard::Deadlock { cycle, .. } => leads.cycle.extend(cycle),
+            }
+            proof.diagnostics.push(finding.diagnostic);
+        }
+        let report = if !proof.diagnostics.iter().any(Diagnostic::is_error) {
+            Report::new(Verdict::Verified, format!("every run follows `{}` and none deadlocks", protocol.name))
+        } else if searches {
+            self.search(protocol, &leads)?
+        } else {
+            Report::new(Verdict::Unproven, "the proof failed")
+        };
+        let contracts = self.program.methods.iter().filter(|method| method.local_type.is_some());
+        let warnings = contracts.map(|method| {
+            Diagnostic::warning(Code::Unsupported, "this method's `Local` annotation was not checked")
+                .at(method.span, "it is held against the protocol instead")
+        });
+        Ok(with_proof(report, proof).with_diagnostics(warnings))
+    }
+
+    fn search(&mut self, protocol: &'a Protocol, leads: &Leads) -> Attempt {
+        let (program, cancel) = (self.program, self.cancel);
+        let found = self.watching(protocol, |mut monitor| {
+            runtime::search(program, Some(protocol), &mut monitor, leads, SEARCH_BUDGET, cancel)
+        })?;
+        let unproven = Report::new(
+            Verdict::Unproven,
+            "the proof failed and no wrong run was found; the protocol may have to say more",
+        );
+        Ok(match found {
+            Some(outcome) => self.report_of(outcome, unproven),
+            None => unproven,
+        })
+    }
+
+    fn check_annotations(&mut self) -> Attempt {
+        let proof = proof::prove_annotated(self.program, self.solver).map_err(Diagnostic::from)?;
+        let verdict = |outcome| match outcome {
+            Outcome::Verified => Verdict::Verified,
+            Outcome::Unproven => Verdict::Unproven,
+            Outcome::Unsupported => Verdict::Unsupported,
+        };
+        let entry = |(name, outcome): &(String, Outcome)| json!({ "name": name, "verdict": verdict(*outcome).name() });
+        let methods: Value = proof.methods.iter().map(entry).collect();
+        let worst = proof.methods.iter().map(|(_, outcome)| *outcome).max().unwrap_or(Outcome::Verified);
+        let proved = proof.methods.iter().filter(|(_, outcome)| *outcome == Outcome::Verified).count();
+        let summary =
+            format!("proved {proved} of {} against their local types", counted(proof.methods.len(), "method"));
+        Ok(with_proof(Report::new(verdict(worst), summary).with_field("methods", methods), proof))
+    }
+}
+
+/// The proof's diagnostics come before the run's.
+fn with_proof(mut report: Report, proof: Proof) -> Report {
+    report.diagnostics.splice(..0, proof.diagnostics);
+    report.with_stat("obligations", proof.obligations.len())
+}
+
+fn not_checked(annotation: Span) -> Diagnostic {
+    Diagnostic::warning(Code::Unsupported, "this annotation was not checked")
+        .at(annotation, "it is neither proved nor assumed")
+        .note("`check` knows `Local` on a method, `Role` and `ObjInv` on a class, and `WhileInv` on a loop")
+}
