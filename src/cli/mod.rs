@@ -3,6 +3,7 @@
 mod check;
 mod completions;
 mod console;
+mod constraint;
 mod explain;
 mod explore;
 mod monitor;
@@ -47,6 +48,8 @@ enum Commands {
     Monitor(monitor::Monitor),
     /// Print the protocol's local types in the paper's notation
     Project(project::Project),
+    /// Print the protocol as a formula about traces
+    Constraint(constraint::Constraint),
     /// Say what a diagnostic code means, with a wrong and a mended example
     Explain(explain::Explain),
     /// Print a completion script for a shell
@@ -79,6 +82,7 @@ pub fn main() -> ExitCode {
         Commands::Explore(command) => command,
         Commands::Monitor(command) => command,
         Commands::Project(command) => command,
+        Commands::Constraint(command) => command,
         Commands::Explain(command) => command,
         Commands::Completions(command) => command,
     };
