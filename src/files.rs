@@ -12,6 +12,8 @@ use crate::Source;
 use crate::diagnostic::{Code, Diagnostic};
 use crate::syntax::limits::MODEL_BYTES;
 
+pub const MODEL_EXTENSIONS: [&str; 3] = ["abs", "async", "protocol"];
+
 /// What tells one file from another, whatever links lead to it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Identity(u64, u64);
@@ -23,7 +25,7 @@ impl Identity {
 }
 
 pub fn has_model_extension(path: &Path) -> bool {
-    path.extension().is_some_and(|found| ["abs", "async", "protocol"].iter().any(|own| found.eq_ignore_ascii_case(own)))
+    path.extension().is_some_and(|found| MODEL_EXTENSIONS.iter().any(|own| found.eq_ignore_ascii_case(own)))
 }
 
 /// The given files and the model files in the given folders, each once, in an order that only their names decide.

@@ -8,6 +8,7 @@ mod diagnostic;
 mod facade;
 mod files;
 mod ids;
+mod lsp;
 mod model;
 mod proof;
 mod protocol;

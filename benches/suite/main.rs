@@ -4,6 +4,7 @@
 #![expect(clippy::unwrap_used, clippy::disallowed_methods, reason = "a benchmark may fail loudly and touch files")]
 
 mod check;
+mod editor;
 mod explore;
 mod families;
 mod measure;
@@ -19,6 +20,7 @@ const SECTIONS: &[Section] = &[
     ("examples", check::examples),
     ("growth", check::growth),
     ("typecheck", check::typecheck),
+    ("editor", editor::edits),
     ("explore", explore::beside_spin),
 ];
 

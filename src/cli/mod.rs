@@ -6,6 +6,7 @@ mod console;
 mod constraint;
 mod explain;
 mod explore;
+mod lsp;
 mod monitor;
 mod options;
 mod output_file;
@@ -52,6 +53,8 @@ enum Commands {
     Constraint(constraint::Constraint),
     /// Say what a diagnostic code means, with a wrong and a mended example
     Explain(explain::Explain),
+    /// Serve an editor on standard input and output
+    Lsp(lsp::Lsp),
     /// Print a completion script for a shell
     Completions(completions::Completions),
 }
@@ -85,6 +88,7 @@ pub fn main() -> ExitCode {
         Commands::Constraint(command) => command,
         Commands::Explain(command) => command,
         Commands::Completions(command) => command,
+        Commands::Lsp(server) => return server.serve(),
     };
     let (format, purpose) = command.presentation();
     let show = |answer: Answer| console::show(&answer.unwrap_or_else(Report::from), format, purpose);

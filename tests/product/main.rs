@@ -3,4 +3,5 @@
 #![expect(clippy::unwrap_used, clippy::disallowed_methods, reason = "tests may fail loudly and touch files")]
 
 mod input;
+mod language_server;
 mod support;

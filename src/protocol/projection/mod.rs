@@ -44,6 +44,8 @@ pub struct Projected {
     pub heading: String,
     /// Lines without a final line end.
     pub text: String,
+    /// A method type's precondition, with what earlier processes left on the heap, unless that is `⊤`.
+    pub assumes: Option<String>,
 }
 
 /// The solver is asked about no more pairs of one method's types than this.
@@ -65,17 +67,19 @@ impl<'a> Projection<'a> {
         let (global, mut types) = (self.notation.global, Vec::new());
         let print = |local: &[Local]| local_type::print(local, global.program);
         for (role, object) in self.objects.entries() {
-            let whole = |text| Projected { role, method: None, heading: self.heading(role, None), text };
+            let whole = |text| Projected { role, method: None, heading: self.heading(role, None), text, assumes: None };
             match stage {
                 Stage::Objects => types.push(whole(print(object))),
                 Stage::Propagated => types.push(whole(print(&propagation::propagate(object, self.notation)))),
                 Stage::Methods => {
                     for (method, all) in self.method_types(role) {
                         let count = all.len();
-                        types.extend((1..).zip(all).map(|(number, (_, text))| {
+                        types.extend((1..).zip(all).map(|(number, (one, text))| {
                             let which = if count > 1 { format!(", type {number} of {count}") } else { String::new() };
                             let heading = self.heading(role, Some(method)) + &which;
-                            Projected { role, method: Some(method), heading, text }
+                            let requires = one.receive.requires;
+                            let assumes = (!requires.is_trivial()).then(|| requires.to_string());
+                            Projected { role, method: Some(method), heading, text, assumes }
                         }));
                     }
                 }

@@ -1,0 +1,31 @@
+//! `absolve lsp`
+
+use std::process::ExitCode;
+
+use super::console::complain;
+use super::options::SolverOptions;
+use crate::facade::guarded;
+use crate::report::Report;
+
+#[derive(clap::Args)]
+pub struct Lsp {
+    /// Changes nothing; some editors pass it
+    #[arg(long, hide = true)]
+    stdio: bool,
+    #[command(flatten)]
+    solver: SolverOptions,
+}
+
+impl Lsp {
+    /// The exit codes 0 and 1 are those of the Language Server Protocol.
+    pub fn serve(&self) -> ExitCode {
+        match guarded(|| crate::lsp::serve(self.solver.options())) {
+            Ok(was_shut_down) => ExitCode::from(u8::from(!was_shut_down)),
+            Err(error) => {
+                let report = Report::from(error);
+                complain(&report.to_string());
+                report.verdict.exit_code().into()
+            }
+        }
+    }
+}
