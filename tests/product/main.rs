@@ -2,6 +2,9 @@
 
 #![expect(clippy::unwrap_used, clippy::disallowed_methods, reason = "tests may fail loudly and touch files")]
 
+mod cases;
+mod codes;
+mod command_line;
 mod input;
 mod language_server;
 mod support;
