@@ -124,13 +124,12 @@ impl Flow {
         let mut known = FxHashMap::default();
         for (&step, producer) in producers.iter().flat_map(|(step, all)| all.iter().map(move |one| (step, one))) {
             let slot = *known.entry(producer).or_insert_with(|| {
-                let (slot, calls) = match producer {
-                    Producer::Latest(calls) => (Slot::Latest, &calls[..]),
-                    Producer::Earlier(call) => (Slot::Earlier, std::slice::from_ref(call)),
-                    Producer::Later(call) => (Slot::Later(*call), std::slice::from_ref(call)),
-                };
-                let slot = slots.push(slot);
-                calls.iter().for_each(|&call| slots_of[call].push(slot));
+                let slot = slots.push(match producer {
+                    Producer::Latest(_) => Slot::Latest,
+                    Producer::Earlier(_) => Slot::Earlier,
+                    Producer::Later(call) => Slot::Later(*call),
+                });
+                producer.calls().iter().for_each(|&call| slots_of[call].push(slot));
                 slot
             });
             slots_of[step].push(slot);

@@ -90,6 +90,13 @@ impl Graph {
         Self { events }
     }
 
+    /// For each event, those that it has an edge to.
+    pub fn waiters(&self) -> Table<EventId, Vec<EventId>> {
+        let mut waiters: Table<EventId, Vec<EventId>> = self.events.iter().map(|_| Vec::new()).collect();
+        self.events.ids().for_each(|event| self.before(event).for_each(|cause| waiters[cause].push(event)));
+        waiters
+    }
+
     /// The events with an edge to this one.
     pub fn before(&self, event: EventId) -> impl Iterator<Item = EventId> {
         self.events[event].causes.iter().copied().chain(self.events[event].previous)

@@ -43,7 +43,10 @@ impl Messages<'_> {
             None => "resumed",
         };
         let (verb, blocker) = if second_call.is_some() { ("start", "this call") } else { ("resume", "this await") };
+        // An await stands before its block in the text, but resumes after it.
+        let is_inside = self.global.protocol.steps[second].blocks().iter().any(|block| block.ids.contains(&first.0));
         let message = match first_call {
+            _ if is_inside => format!("{late} may {verb} before {early} has {done}"),
             _ if first >= second => format!("{late} may {verb} before {early} of the previous iteration has {done}"),
             Some(_) if done == "ended" => format!("{late} may {verb} before {early} has ended"),
             Some(_) if early == late => format!("two calls of {late} may start in either order"),
@@ -103,10 +106,7 @@ impl Messages<'_> {
     /// Points at the reads between the two steps that seem to order them, and says why they do not.
     fn circumstances(&self, mut error: Diagnostic, first: StepId, second: StepId, fault: &Fault) -> Diagnostic {
         let steps = &self.global.protocol.steps;
-        let names_first = |producer: &Producer| match producer {
-            Producer::Latest(calls) => calls.contains(&first),
-            Producer::Earlier(call) | Producer::Later(call) => *call == first,
-        };
+        let names_first = |producer: &Producer| producer.calls().contains(&first);
         let end = if first < second { second } else { StepId(u32::MAX) };
         let mut reads = self.producers.range(first..end).take(64).filter(|(_, all)| all.iter().any(names_first));
         let Some((&read, producers)) = reads.next() else { return error };

@@ -12,6 +12,9 @@ use crate::model::StepId;
 pub struct Race {
     pub first: EventId,
     pub second: EventId,
+    /// The ends of the path that would order them.
+    pub from: EventId,
+    pub to: EventId,
 }
 
 impl Graph {
@@ -51,16 +54,21 @@ impl Graph {
                 let mut earlier = std::iter::successors(Some(previous), |&event| self.events[event].previous);
                 let first = earlier.find(|&event| takes_over(event))?;
                 let yields = self.events[first].process.is_some_and(|call| yielding.contains(&call));
-                let follows = self.certainly_after(if yields { previous } else { first });
-                self.events[second].causes.iter().any(|&cause| !follows[cause]).then_some(Race { first, second })
+                let from = if yields { previous } else { first };
+                let follows = self.certainly_after(from);
+                self.events[second].causes.iter().find(|&&cause| !follows[cause]).map(|&to| Race {
+                    first,
+                    second,
+                    from,
+                    to,
+                })
             },
         )
     }
 
     /// The events with a path from this one, whichever future each read and await gets.
     fn certainly_after(&self, first: EventId) -> Table<EventId, bool> {
-        let mut waiters: Table<EventId, Vec<EventId>> = self.events.iter().map(|_| Vec::new()).collect();
-        self.events.ids().for_each(|event| self.before(event).for_each(|cause| waiters[cause].push(event)));
+        let waiters = self.waiters();
         let mut follows: Table<EventId, bool> = self.events.ids().map(|event| event == first).collect();
         let mut pending = vec![first];
         while let Some(event) = pending.pop() {

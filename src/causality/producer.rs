@@ -16,6 +16,16 @@ pub enum Producer {
     Later(StepId),
 }
 
+impl Producer {
+    /// The steps that may have made the call.
+    pub fn calls(&self) -> &[StepId] {
+        match self {
+            Self::Latest(calls) => calls,
+            Self::Earlier(call) | Self::Later(call) => std::slice::from_ref(call),
+        }
+    }
+}
+
 /// The possible producers for each `reads` and `awaits` step. A step without any gives no edge.
 pub type Producers = BTreeMap<StepId, BTreeSet<Producer>>;
 

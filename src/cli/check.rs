@@ -1,6 +1,7 @@
 //! `absolve check`
 
 use super::options::ModelOptions;
+use super::page::PageOption;
 use super::{Answer, Command, Format, FormatOption, Purpose};
 use crate::facade::Verifier;
 
@@ -8,6 +9,8 @@ use crate::facade::Verifier;
 pub struct Check {
     #[command(flatten)]
     output: FormatOption,
+    #[command(flatten)]
+    page: PageOption,
     #[command(flatten)]
     model: ModelOptions,
 }
@@ -18,6 +21,6 @@ impl Command for Check {
     }
 
     fn execute(&self) -> Answer {
-        Ok(Verifier::new(self.model.options()).check(&self.model.paths.read()?))
+        self.page.answer("check", &self.model.paths, self.model.options(), Verifier::check)
     }
 }

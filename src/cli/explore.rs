@@ -5,8 +5,9 @@ use std::time::Duration;
 use indicatif::{HumanBytes, HumanCount, ProgressBar};
 
 use super::options::{ModelOptions, seconds};
+use super::page::PageOption;
 use super::{Answer, Command, Format, FormatOption, Purpose};
-use crate::facade::{Options, Verifier};
+use crate::facade::Options;
 use crate::runtime::Stats;
 
 /// A quick search shows no progress line.
@@ -22,6 +23,8 @@ pub struct Explore {
     timeout: Option<Duration>,
     #[command(flatten)]
     output: FormatOption,
+    #[command(flatten)]
+    page: PageOption,
     #[command(flatten)]
     model: ModelOptions,
 }
@@ -43,8 +46,10 @@ impl Command for Explore {
                 spinner.tick();
             }
         };
-        let report = Verifier::new(options).explore_showing(&self.model.paths.read()?, &mut progress);
+        let answer = self.page.answer("explore", &self.model.paths, options, |verifier, sources| {
+            verifier.explore_showing(sources, &mut progress)
+        });
         spinner.finish_and_clear();
-        Ok(report)
+        answer
     }
 }

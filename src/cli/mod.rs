@@ -4,12 +4,14 @@ mod check;
 mod completions;
 mod console;
 mod constraint;
+mod diagram;
 mod explain;
 mod explore;
 mod lsp;
 mod monitor;
 mod options;
 mod output_file;
+mod page;
 mod project;
 mod run;
 mod typecheck;
@@ -51,6 +53,8 @@ enum Commands {
     Project(project::Project),
     /// Print the protocol as a formula about traces
     Constraint(constraint::Constraint),
+    /// Draw the protocol as a sequence diagram, or its causality graph
+    Diagram(diagram::Diagram),
     /// Say what a diagnostic code means, with a wrong and a mended example
     Explain(explain::Explain),
     /// Serve an editor on standard input and output
@@ -86,6 +90,7 @@ pub fn main() -> ExitCode {
         Commands::Monitor(command) => command,
         Commands::Project(command) => command,
         Commands::Constraint(command) => command,
+        Commands::Diagram(command) => command,
         Commands::Explain(command) => command,
         Commands::Completions(command) => command,
         Commands::Lsp(server) => return server.serve(),

@@ -118,7 +118,8 @@ impl<'a> Session<'a> {
 /// The proof's diagnostics come before the run's.
 fn with_proof(mut report: Report, proof: Proof) -> Report {
     report.diagnostics.splice(..0, proof.diagnostics);
-    report.with_stat("obligations", proof.obligations.len())
+    let report = report.with_stat("obligations", proof.obligations.len());
+    Report { obligations: proof.obligations, ..report }
 }
 
 fn not_checked(annotation: Span) -> Diagnostic {

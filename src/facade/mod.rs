@@ -2,6 +2,7 @@
 
 mod check;
 mod constraint;
+mod diagram;
 mod editor;
 mod execution;
 mod explore;

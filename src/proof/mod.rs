@@ -31,7 +31,7 @@ use dashu::integer::IBig;
 pub use self::annotated::prove_annotated;
 use self::session::Session;
 use self::whole::Whole;
-use crate::causality::Producers;
+use crate::causality::{Producers, Yielding};
 use crate::diagnostic::{Code, Diagnostic};
 use crate::model::StepId;
 use crate::protocol::GlobalType;
@@ -54,6 +54,7 @@ pub struct Proof {
     pub methods: Vec<(String, Outcome)>,
 }
 
+#[derive(Clone, Debug)]
 pub struct Decided {
     pub process: String,
     pub claim: String,
@@ -83,9 +84,11 @@ pub fn prove(global: &GlobalType, solver: &mut Solver) -> Result<Proof, SolverFa
     Ok(proof)
 }
 
-/// Whose future each read may get, found with no solver.
-pub fn points_to(global: &GlobalType) -> Producers {
+/// Whose future each read may get, and which processes may let others run, found with no solver.
+pub fn points_to(global: &GlobalType) -> (Producers, Yielding) {
     let session = Session::of(global);
-    let whole = |main| Whole::new(&session, main, &session.projection.main(), &mut Solver::absent()).producers();
-    global.program.main.map(whole).unwrap_or_default()
+    let Some(main) = global.program.main else { return Default::default() };
+    let (main_type, mut solver) = (session.projection.main(), Solver::absent());
+    let whole = Whole::new(&session, main, &main_type, &mut solver);
+    (whole.producers(), whole.yielding())
 }

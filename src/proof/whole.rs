@@ -15,7 +15,7 @@ use super::points_to::{PointsTo, Tracer};
 use super::session::Session;
 use super::typing::{Derivation, Others, Process, Prover, Typing};
 use super::unfolding::Unfolding;
-use crate::causality::Producers;
+use crate::causality::{Producers, Yielding};
 use crate::diagnostic::{Code, Diagnostic};
 use crate::ids::Table;
 use crate::model::{MethodId, RoleId, StepId, StepKind};
@@ -132,9 +132,13 @@ impl<'s, 'a: 'l, 'l> Whole<'s, 'a, 'l> {
             .collect()
     }
 
+    pub fn yielding(&self) -> Yielding {
+        self.processes.iter().filter_map(|(_, process, _)| process.call.filter(|_| process.behaviour.yields)).collect()
+    }
+
     pub fn prove(mut self) -> Result<Proof, SolverFailure> {
         let mut ledger = Ledger::default();
-        ledger.proof.producers = self.producers();
+        (ledger.proof.producers, ledger.proof.yielding) = (self.producers(), self.yielding());
         let (prover, protocol) = (&mut self.prover, self.session.protocol);
         let logs: Table<RoleId, _> =
             self.knowledge.iter().map(|role| Book::of(&prover.logic.terms, role.log.clone())).collect();
@@ -154,7 +158,6 @@ impl<'s, 'a: 'l, 'l> Whole<'s, 'a, 'l> {
                     .collect();
                 continue;
             };
-            ledger.proof.yielding.extend(process.behaviour.yields.then_some(step));
             let start = &self.knowledge[role].starts[&step];
             let known = births[role].extracts(&main_facts, &logs[role], &start.known);
             prover.discharge(&process, derivation, &debtor, &known, &mut ledger)?;

@@ -4,6 +4,7 @@ use serde_json::{Map, Value};
 
 use super::Verdict;
 use crate::diagnostic::{Code, Diagnostic, Severity};
+use crate::proof::Decided;
 use crate::runtime::Run;
 use crate::source::Sources;
 
@@ -15,6 +16,8 @@ pub struct Report {
     pub(crate) summary: String,
     pub(crate) diagnostics: Vec<Diagnostic>,
     pub(crate) counterexample: Option<WrongRun>,
+    /// What the proof had to show, for the page of `--report`.
+    pub(crate) obligations: Vec<Decided>,
     /// What the command was asked to print, such as local types or a diagram.
     pub(crate) product: String,
     /// The JSON fields that only this command has.
@@ -62,8 +65,9 @@ pub struct Location {
 
 impl Report {
     pub(crate) fn new(verdict: Verdict, summary: impl Into<String>) -> Report {
-        let (diagnostics, counterexample, product, fields, stats, sources) = Default::default();
-        Report { verdict, summary: summary.into(), diagnostics, counterexample, product, fields, stats, sources }
+        let (diagnostics, counterexample, obligations, product, fields, stats, sources) = Default::default();
+        let summary = summary.into();
+        Report { verdict, summary, diagnostics, counterexample, obligations, product, fields, stats, sources }
     }
 
     /// The report of a command that these errors kept from doing its work.

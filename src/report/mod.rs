@@ -1,9 +1,11 @@
 //! Diagnostics and diagrams as people and programs read them.
 
 mod answer;
+pub mod diagram;
 mod excerpt;
 mod explanation;
 pub mod json;
+pub mod page;
 pub mod printable;
 pub mod sarif;
 pub mod text;

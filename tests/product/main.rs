@@ -5,6 +5,8 @@
 mod cases;
 mod codes;
 mod command_line;
+mod diagrams;
 mod input;
 mod language_server;
+mod projection;
 mod support;

@@ -50,6 +50,12 @@ fn bound_names(formula: &Expr, sources: &Sources) -> BTreeMap<LocalId, String> {
     names
 }
 
+fn names_state(formula: &Expr) -> bool {
+    let mut found = false;
+    formula.walk(&mut |expr| found |= matches!(expr.kind, ExprKind::State(_)));
+    found
+}
+
 struct Printer<'a> {
     global: &'a GlobalType<'a>,
     sources: &'a Sources,
@@ -83,6 +89,8 @@ fn notation(operator: Operator) -> (&'static str, [Tightness; 3]) {
 impl Printer<'_> {
     fn expr(&mut self, expr: &Expr, place: Tightness) {
         let own = match &expr.kind {
+            // Once its fields are hidden, `old` has nothing to act on.
+            ExprKind::Old(inner) if !names_state(inner) => return self.expr(inner, place),
             ExprKind::Binary(operator, ..) => notation(*operator).1[0],
             ExprKind::Quantified { .. } | ExprKind::Let(..) | ExprKind::When(..) => Tightness::Binder,
             ExprKind::Implements(..) | ExprKind::Cast(..) => Tightness::Binder,

@@ -1,0 +1,189 @@
+//! What a causality diagram shows: the unfolding with the first fault, or else a typical one.
+
+use std::cmp::Reverse;
+use std::collections::{BTreeMap, BTreeSet, BinaryHeap};
+
+use super::Subject;
+use crate::causality::{Event, EventId, EventKind, Graph, Hazard, analyse};
+use crate::ids::{Id, Table};
+use crate::model::StepKind;
+use crate::report::text::counted;
+
+pub struct EventGraph {
+    pub caption: Vec<String>,
+    pub has_fault: bool,
+    pub lanes: Vec<String>,
+    /// Each comes after its causes, except on a cycle.
+    pub nodes: Vec<Node>,
+    pub edges: Vec<Edge>,
+}
+
+pub struct Node {
+    pub lane: usize,
+    pub text: String,
+    pub is_marked: bool,
+}
+
+pub struct Edge {
+    pub from: usize,
+    pub to: usize,
+    pub kind: EdgeKind,
+    pub is_marked: bool,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum EdgeKind {
+    /// A process's own order.
+    Next,
+    /// From an end or a suspension to the next start or resumption.
+    Handover,
+    /// From a call to its start, or from an end to who waits for it.
+    Cause,
+    /// No edge of the graph: the path that order requires and does not find.
+    Missing,
+}
+
+impl EdgeKind {
+    pub fn is_dashed(self) -> bool {
+        matches!(self, Self::Handover | Self::Missing)
+    }
+}
+
+impl EventGraph {
+    /// Each lane's name, and its nodes with their numbers.
+    pub fn by_lane(&self) -> impl Iterator<Item = (&String, Vec<(usize, &Node)>)> {
+        let mut nodes = vec![Vec::new(); self.lanes.len()];
+        self.nodes.iter().enumerate().for_each(|(number, node)| nodes[node.lane].push((number, node)));
+        self.lanes.iter().zip(nodes)
+    }
+
+    pub fn new(subject: Subject) -> Self {
+        let Subject { global, producers, yielding, .. } = subject;
+        let findings = analyse(global, producers, &BTreeMap::new(), yielding);
+        let finding = findings.iter().min_by_key(|finding| !finding.fault.is_certain);
+        let graph = match finding {
+            Some(finding) => finding.fault.unfolding.graph(global.protocol, producers),
+            None => typical(subject),
+        };
+
+        let mut caption: Vec<String> = finding.iter().map(|found| found.diagnostic.message.replace('`', "")).collect();
+        let untraced = untraced(subject);
+        let (mut marked, mut marked_edges, mut missing) = (BTreeSet::new(), BTreeSet::new(), Vec::new());
+        match finding.map(|finding| &finding.fault.hazard) {
+            Some(Hazard::Deadlock { call, .. }) => {
+                let cycle = graph.cycle(*call).unwrap_or_default();
+                marked_edges.extend(cycle.iter().cycle().skip(1).copied().zip(cycle.iter().copied()));
+                marked.extend(cycle);
+            }
+            Some(Hazard::Order { second, .. }) => {
+                if let Some(race) = graph.race(*second, yielding) {
+                    marked.extend([race.first, race.second]);
+                    missing.push((race.from, race.to));
+                    caption.push("The dashed red path is needed, and is missing.".to_owned());
+                }
+            }
+            None if untraced.is_some() => {}
+            None => caption.push("No unfolding has a cycle or an unordered pair.".to_owned()),
+        }
+        caption.extend(untraced);
+        let mut steps = global.protocol.steps.iter();
+        if steps.any(|step| matches!(step.kind, StepKind::Choice { .. } | StepKind::Repeat { .. })) {
+            let shown = match finding {
+                Some(found) if found.fault.is_certain => "This is an unfolding that has the fault.",
+                Some(_) => "The unfoldings are too many to tell apart, so this may be a false alarm.",
+                None => "This unfolding takes the longest branches, and each repeat once.",
+            };
+            caption.push(shown.to_owned());
+        }
+
+        let order = in_causal_order(&graph);
+        let mut rows: Table<EventId, usize> = order.iter().map(|_| 0).collect();
+        order.iter().enumerate().for_each(|(row, &event)| rows[event] = row);
+        let (mut nodes, mut edges) = (Vec::new(), Vec::new());
+        for &id in &order {
+            let event = &graph.events[id];
+            nodes.push(Node { lane: event.role.index(), text: text(event, subject), is_marked: marked.contains(&id) });
+            let takes_over = matches!(event.kind, EventKind::Start | EventKind::Resume);
+            let previous =
+                event.previous.map(|from| (from, if takes_over { EdgeKind::Handover } else { EdgeKind::Next }));
+            for (from, kind) in previous.into_iter().chain(event.causes.iter().map(|&from| (from, EdgeKind::Cause))) {
+                edges.push(Edge {
+                    from: rows[from],
+                    to: rows[id],
+                    kind,
+                    is_marked: marked_edges.contains(&(from, id)),
+                });
+            }
+        }
+        for (from, to) in missing {
+            edges.push(Edge { from: rows[from], to: rows[to], kind: EdgeKind::Missing, is_marked: true });
+        }
+        let lanes = global.protocol.roles.iter().map(|role| role.name.to_string()).collect();
+        Self { caption, has_fault: finding.is_some(), lanes, nodes, edges }
+    }
+}
+
+/// Says so where points-to has found no call for some read or await, since the graph then lacks its edge.
+fn untraced(subject: Subject) -> Option<String> {
+    let mut steps = subject.global.protocol.steps.entries().filter(|(id, step)| {
+        matches!(step.kind, StepKind::Reads { .. } | StepKind::Awaits { .. })
+            && subject.producers.get(id).is_none_or(BTreeSet::is_empty)
+    });
+    let first = subject.quote(steps.next()?.1.span);
+    let others = match steps.count() {
+        0 => String::new(),
+        count => format!(" and {}", counted(count, "more step")),
+    };
+    Some(format!(
+        "Edges may be missing: the code shows no call for the future of \"{}\"{others}.",
+        first.trim_end_matches(';')
+    ))
+}
+
+fn typical(subject: Subject) -> Graph {
+    let (protocol, mut entered) = (subject.global.protocol, BTreeSet::new());
+    Graph::new(protocol, subject.producers, |step| match &protocol.steps[step].kind {
+        StepKind::Choice { branches, .. } => {
+            (0..branches.len()).min_by_key(|&branch| Reverse(branches[branch].ids.len())).unwrap_or(0)
+        }
+        _ => usize::from(entered.insert(step)),
+    })
+}
+
+/// As close to the order of the text as the edges allow, with each end as early as it can be.
+fn in_causal_order(graph: &Graph) -> Vec<EventId> {
+    let waiters = graph.waiters();
+    let mut missing: Table<EventId, usize> = graph.events.ids().map(|event| graph.before(event).count()).collect();
+    let mut is_placed: Table<EventId, bool> = graph.events.iter().map(|_| false).collect();
+    let (mut order, mut ready, mut by_text) = (Vec::new(), BinaryHeap::new(), graph.events.ids());
+    // Where nothing is ready there is a cycle, which is cut at its first event in the text.
+    while let Some(event) = ready.pop().map(|(_, Reverse(event))| event).or_else(|| by_text.next()) {
+        if std::mem::replace(&mut is_placed[event], true) {
+            continue;
+        }
+        order.push(event);
+        for &waiter in &waiters[event] {
+            missing[waiter] -= 1;
+            if missing[waiter] == 0 {
+                ready.push((graph.events[waiter].kind == EventKind::End, Reverse(waiter)));
+            }
+        }
+    }
+    order
+}
+
+fn text(event: &Event, subject: Subject) -> String {
+    let (program, protocol) = (subject.global.program, subject.global.protocol);
+    let call = event.process.and_then(|call| protocol.steps[call].call());
+    let own = call.map_or("main", |call| &program.methods[call.method].name);
+    match (event.kind, event.step.map(|step| &protocol.steps[step].kind)) {
+        (EventKind::Call, Some(StepKind::Call(call))) => {
+            format!("call {}.{}", protocol.roles[call.callee].name, program.methods[call.method].name)
+        }
+        (EventKind::Read, Some(StepKind::Reads { future, .. })) => format!("read {}", subject.quote(future.span)),
+        (EventKind::Suspend, Some(StepKind::Awaits { future, .. })) => format!("await {}", subject.quote(future.span)),
+        (EventKind::Start, _) => format!("start {own}"),
+        (EventKind::Resume, _) => format!("resume {own}"),
+        _ => format!("end {own}"),
+    }
+}

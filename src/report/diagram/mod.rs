@@ -1,0 +1,112 @@
+//! Sequence diagrams and causality graphs.
+//!
+//! A protocol or a run becomes a `chart`, and an unfolding an `event_graph`. Each is laid out as a `drawing`, which
+//! `svg` writes. `mermaid` and `dot` write the same contents for other programs.
+
+mod chart;
+mod chart_layout;
+mod dot;
+mod drawing;
+mod event_graph;
+mod graph_layout;
+mod mermaid;
+mod of_protocol;
+mod of_run;
+mod svg;
+
+use std::ops::Range;
+
+use drawing::Drawing;
+use event_graph::EventGraph;
+pub use svg::escaped;
+
+use crate::causality::{Producers, Yielding};
+use crate::protocol::GlobalType;
+use crate::runtime::ShownEvent;
+use crate::source::{Sources, Span};
+
+/// What a diagram shows.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
+pub enum DiagramKind {
+    /// The protocol's steps, with their conditions and frames.
+    #[default]
+    Sequence,
+    /// The causality graph of one unfolding, with a cycle or an unordered pair marked.
+    Causality,
+}
+
+/// The language that a diagram is written in.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
+pub enum DiagramFormat {
+    /// A picture for light and dark backgrounds.
+    #[default]
+    Svg,
+    /// Text for Mermaid.
+    Mermaid,
+    /// Text for Graphviz.
+    Dot,
+}
+
+/// A protocol, with what points-to found for it.
+#[derive(Clone, Copy)]
+pub struct Subject<'a> {
+    pub global: &'a GlobalType<'a>,
+    pub sources: &'a Sources,
+    pub producers: &'a Producers,
+    pub yielding: &'a Yielding,
+}
+
+impl Subject<'_> {
+    pub fn draw(self, kind: DiagramKind, format: DiagramFormat) -> String {
+        match (format, kind) {
+            (DiagramFormat::Svg, _) => self.picture(kind).svg,
+            (DiagramFormat::Mermaid, DiagramKind::Sequence) => mermaid::sequence(&of_protocol::chart(self)),
+            (DiagramFormat::Mermaid, DiagramKind::Causality) => mermaid::flowchart(&EventGraph::new(self)),
+            (DiagramFormat::Dot, DiagramKind::Sequence) => dot::pinned(&self.sequence()),
+            (DiagramFormat::Dot, DiagramKind::Causality) => dot::graph(&EventGraph::new(self)),
+        }
+    }
+
+    pub fn picture(self, kind: DiagramKind) -> Picture {
+        let name = &self.global.protocol.name;
+        match kind {
+            DiagramKind::Sequence => Picture::of(&self.sequence(), &format!("The protocol {name}")),
+            DiagramKind::Causality => {
+                Picture::of(&graph_layout::draw(&EventGraph::new(self)), &format!("Causality in {name}"))
+            }
+        }
+    }
+
+    fn sequence(self) -> Drawing {
+        chart_layout::draw(&of_protocol::chart(self), i32::MAX).0
+    }
+
+    fn quote(self, span: Span) -> String {
+        quote(self.sources, span)
+    }
+}
+
+/// The user's own words, on one line.
+pub fn quote(sources: &Sources, span: Span) -> String {
+    sources.text(span).split_whitespace().collect::<Vec<_>>().join(" ")
+}
+
+/// A diagram as SVG, with its size in pixels.
+pub struct Picture {
+    pub svg: String,
+    pub width: i32,
+    pub height: i32,
+}
+
+impl Picture {
+    fn of(drawing: &Drawing, title: &str) -> Self {
+        Self { svg: svg::write(drawing, title), width: drawing.size.0, height: drawing.size.1 }
+    }
+}
+
+/// A run as a sequence diagram that tries to fit into `room` pixels, and how far each event reaches from its top.
+/// The events are numbered from `first_number`.
+pub fn draw_run(events: &[ShownEvent], first_number: usize, room: i32) -> (Picture, Vec<Range<i32>>) {
+    let (drawing, bands) = chart_layout::draw(&of_run::chart(events, first_number), room);
+    (Picture::of(&drawing, "A run that goes wrong"), bands)
+}

@@ -1,0 +1,108 @@
+//! The counterexample, to be stepped through. Radio buttons over the diagram's rows hold the state, so the arrow keys
+//! work, and CSS shows the checked row's source line and heaps.
+
+use super::{Page, framed, prose};
+use crate::report::WrongRun;
+use crate::report::diagram::{draw_run, escaped};
+use crate::report::printable::abridged;
+use crate::runtime::ShownEvent;
+use crate::source::{Sources, Span};
+
+/// A longer run is shown by its end.
+const MOST_EVENTS: usize = 400;
+/// Those of the objects that acted last.
+const MOST_HEAPS: usize = 12;
+/// The pixels that a laptop has for the diagram, beside the step.
+const ROOM: i32 = 1000;
+const CONTEXT_LINES: usize = 3;
+const LONGEST_LINE: usize = 240;
+
+pub fn render(WrongRun { replay, error, run, .. }: &WrongRun, page: &Page) -> String {
+    let skipped = run.events.len().saturating_sub(MOST_EVENTS);
+    let (first, last) = (run.omitted + skipped + 1, run.omitted + run.events.len());
+    let (picture, bands) = draw_run(&run.events[skipped..], first, ROOM);
+    let percent = |pixels: i32| 100.0 * f64::from(pixels) / f64::from(picture.height);
+
+    let (mut rules, mut buttons, mut steps) = (String::new(), String::new(), String::new());
+    // Each object's latest event, the most recent last.
+    let mut latest: Vec<&ShownEvent> = Vec::new();
+    for (index, event) in run.events.iter().enumerate() {
+        let before = latest.iter().position(|other| other.object == event.object).map(|at| latest.remove(at));
+        latest.push(event);
+        let Some(band) = index.checked_sub(skipped).and_then(|row| bands.get(row)) else { continue };
+        let number = run.omitted + index + 1;
+        let title = escaped(&format!("{number}. {} {}", event.object, abridged(&event.text, 300)));
+        rules += &format!(".stepper:has(#at{number}:checked) #step{number}{{display:block}}\n");
+        buttons += &format!(
+            "<input type=\"radio\" name=\"step\" id=\"at{number}\" aria-label=\"{title}\" \
+             style=\"top:{:.4}%;height:{:.4}%\"{}>\n",
+            percent(band.start),
+            percent(band.end - band.start),
+            if number == last { " checked" } else { "" }
+        );
+        let moves = [("First", first), ("Back", number - 1), ("Next", number + 1), ("Last", last)].map(|(name, to)| {
+            match to != number && (first..=last).contains(&to) {
+                true => format!("<label class=\"button\" for=\"at{to}\">{name}</label>"),
+                false => format!("<span class=\"button muted\">{name}</span>"),
+            }
+        });
+        let error = error.as_ref().filter(|_| number == last);
+        steps += &format!(
+            "<div class=\"step\" id=\"step{number}\">{}\n<h3>{title}</h3>\n{}{}\n<pre>{}</pre>\n{}</div>\n",
+            moves.concat(),
+            error.map(|error| format!("<p class=\"error\">{}</p>\n", prose(&error.message))).unwrap_or_default(),
+            page.place(event.span),
+            excerpt(event.span, &page.report.sources),
+            heaps(&latest, before)
+        );
+    }
+
+    let omitted = if first > 1 { format!(" The first {} events are left out.", first - 1) } else { String::new() };
+    format!(
+        "<p>Click a row, and step with the arrow keys.{omitted}</p>\n\
+         <details><summary>Replay it</summary><pre class=\"command\">{}</pre></details>\n<style>\n{rules}</style>\n\
+         <div class=\"stepper\">\n{}<div class=\"steps\">\n{steps}</div>\n</div>\n",
+        escaped(replay),
+        framed(&picture, &buttons)
+    )
+}
+
+/// The lines around the start of the span, with the span marked in its first line.
+fn excerpt(span: Span, sources: &Sources) -> String {
+    let (text, (line, _)) = (&sources.files[span.file].text, sources.line_column(span));
+    let Some((before, from)) = text.split_at_checked(span.start as usize) else { return String::new() };
+    let shown = |text: &str| escaped(&abridged(text, LONGEST_LINE));
+    let (mut above, mut below) = (before.rsplit('\n'), from.split('\n'));
+    let (start, rest) = (above.next().unwrap_or(""), below.next().unwrap_or(""));
+    let (marked, end) = rest.split_at_checked(span.end.saturating_sub(span.start) as usize).unwrap_or((rest, ""));
+
+    let mut lines: Vec<String> = above.take(CONTEXT_LINES).map(shown).collect();
+    lines.reverse();
+    let first = line - lines.len();
+    lines.push(format!("{}<mark>{}</mark>{}", shown(start), shown(marked), shown(end)));
+    lines.extend(below.take(CONTEXT_LINES).map(shown));
+    let numbered =
+        (first..).zip(lines).map(|(number, line)| format!("<span class=\"muted\">{number:>4}</span>  {line}"));
+    numbered.collect::<Vec<_>>().join("\n")
+}
+
+/// Each object's fields as of its latest event. What the acting object changed since the event `before` is marked.
+fn heaps(latest: &[&ShownEvent], before: Option<&ShownEvent>) -> String {
+    let mut shown: Vec<_> = latest.iter().rev().filter(|event| !event.heap.is_empty()).take(MOST_HEAPS).collect();
+    shown.sort_by_key(|event| &event.object);
+    let mut rows = String::new();
+    for event in shown {
+        for field @ (name, value) in &event.heap {
+            let is_new = before.is_some_and(|before| before.object == event.object && !before.heap.contains(field));
+            let value = if is_new { format!("<mark>{}</mark>", escaped(value)) } else { escaped(value) };
+            let name = escaped(&format!("{}.{name}", event.object));
+            rows += &format!(
+                "<tr><td><code class=\"name\">{name}</code></td><td><code class=\"quote\">{value}</code></td></tr>\n"
+            );
+        }
+    }
+    match rows.is_empty() {
+        true => "<p class=\"muted\">No object that has acted so far has fields.</p>\n".to_owned(),
+        false => format!("<table>\n<tr><th>Field</th><th>Value</th></tr>\n{rows}</table>\n"),
+    }
+}
