@@ -8,6 +8,7 @@ mod diagnostic;
 mod facade;
 mod files;
 mod ids;
+mod infer;
 mod lsp;
 mod model;
 mod proof;

@@ -7,6 +7,7 @@ mod constraint;
 mod diagram;
 mod explain;
 mod explore;
+mod infer;
 mod lsp;
 mod monitor;
 mod options;
@@ -55,6 +56,8 @@ enum Commands {
     Constraint(constraint::Constraint),
     /// Draw the protocol as a sequence diagram, or its causality graph
     Diagram(diagram::Diagram),
+    /// Draft a protocol from the program, and check it
+    Infer(infer::Infer),
     /// Say what a diagnostic code means, with a wrong and a mended example
     Explain(explain::Explain),
     /// Serve an editor on standard input and output
@@ -91,6 +94,7 @@ pub fn main() -> ExitCode {
         Commands::Project(command) => command,
         Commands::Constraint(command) => command,
         Commands::Diagram(command) => command,
+        Commands::Infer(command) => command,
         Commands::Explain(command) => command,
         Commands::Completions(command) => command,
         Commands::Lsp(server) => return server.serve(),

@@ -40,7 +40,7 @@ impl Verifier {
 }
 
 impl<'a> Session<'a> {
-    fn check(&mut self, searches: bool) -> Attempt {
+    pub(super) fn check(&mut self, searches: bool) -> Attempt {
         let (program, before) = (self.program, self.solver.counts());
         let is_annotated = program.methods.iter().any(|method| method.local_type.is_some());
         let report = match self.picked_protocol()? {

@@ -7,6 +7,7 @@ mod editor;
 mod execution;
 mod explore;
 mod guard;
+mod infer;
 mod monitor;
 mod options;
 mod project;

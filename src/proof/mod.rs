@@ -7,14 +7,14 @@
 mod annotated;
 mod behaviour;
 mod discharge;
-mod effects;
+pub mod effects;
 mod execute;
 mod explain;
 mod facts;
 mod guesses;
 mod knowledge;
 pub mod logic;
-mod names;
+pub mod names;
 mod obligation;
 mod points_to;
 mod product;

@@ -81,7 +81,7 @@ impl Logic<'_> {
         images
     }
 
-    fn show(&self, value: Term, ty: &Type) -> Shown {
+    pub fn show(&self, value: Term, ty: &Type) -> Shown {
         let mut text = String::new();
         self.write(value, ty, &mut text);
         let integers = self.terms.subterms(&[value]).into_iter().filter_map(|part| self.terms.as_int(part).cloned());

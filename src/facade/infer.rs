@@ -1,0 +1,108 @@
+//! A protocol that is drafted from the program, and then checked like any other.
+
+use std::path::Path;
+
+use super::session::{Attempt, Session};
+use super::{Options, Source, Verifier, load};
+use crate::diagnostic::{Code, Diagnostic};
+use crate::infer::{self, Judge, Trouble, is_hazard};
+use crate::model::Model;
+use crate::report::{Report, Verdict};
+use crate::runtime::{self, Leads, SEARCH_BUDGET, Unobserved};
+use crate::smt::Solver;
+
+impl Verifier {
+    pub(crate) fn infer(&mut self, sources: &[Source]) -> Report {
+        self.solver.start();
+        // An earlier protocol may no longer fit the program, which is a reason to draft a new one.
+        let is_protocol =
+            |source: &Source| Path::new(&source.name).extension().is_some_and(|it| it.eq_ignore_ascii_case("protocol"));
+        let program: Vec<_> = sources.iter().filter(|source| !is_protocol(source)).cloned().collect();
+        let report = self.answer(&program, |session| session.infer(&program));
+        if report.verdict == Verdict::Invalid && program.len() < sources.len() {
+            return self.answer(sources, |session| session.infer(sources));
+        }
+        report
+    }
+}
+
+impl Session<'_> {
+    fn infer(&mut self, files: &[Source]) -> Attempt {
+        let Session { program, sources, cancel, .. } = *self;
+        let main = program.main.ok_or_else(|| {
+            Diagnostic::error(Code::Name, "the model has no main block").note("a protocol starts from one")
+        })?;
+        let name = infer::protocol_name(program, main, sources);
+        let file = Path::new(&sources.files[program.methods[main].span.file].name).with_extension("protocol");
+        let options = Options { protocol: Some(name.clone()), ..self.options.clone() };
+        let check = |solver: &mut Solver, draft: &str, searches: bool| {
+            let draft = Source::new(file.to_string_lossy(), draft);
+            let Model { sources, program, diagnostics, .. } = load(&[files, &[draft]].concat());
+            let options = if program.protocols.len() > 1 { &options } else { self.options };
+            let mut session = Session { program: &program, sources: &sources, options, solver, cancel };
+            let is_valid = !diagnostics.iter().any(Diagnostic::is_error);
+            let report = if is_valid { session.check(searches) } else { Err(Report::refusal(diagnostics)) };
+            Report { sources: sources.clone(), ..report.unwrap_or_else(|refusal| refusal) }
+        };
+        let errors = &mut |solver: &mut Solver, draft: &str| {
+            let Report { verdict, mut diagnostics, .. } = check(solver, draft, false);
+            diagnostics.retain(Diagnostic::is_error);
+            if verdict == Verdict::Error { Err(diagnostics.remove(0)) } else { Ok(diagnostics) }
+        };
+        let mut judge = Judge { solver: self.solver, file: files.len().into(), check: errors };
+        let draft = match infer::draft(program, main, sources, &name, &mut judge) {
+            Ok(draft) => draft,
+            Err(Trouble::Program(reason)) => return Ok(self.without_draft(reason)),
+            Err(Trouble::Environment(failure)) => return Err(failure.into()),
+        };
+        // The first line is kept for the verdict.
+        let mut report = check(self.solver, &format!("\n{draft}"), true);
+        if report.verdict == Verdict::Error {
+            return Err(report);
+        }
+        report.summary = conclude(&mut report).to_owned();
+        let text = format!("// Drafted by `absolve infer`: {}.\n{draft}", report.summary);
+        Ok(report.with_field("protocol", text.as_str()).with_product(text))
+    }
+
+    /// A deadlock or a runtime error can be found with no protocol.
+    fn without_draft(&self, reason: Diagnostic) -> Report {
+        let found = runtime::search(self.program, None, &mut Unobserved, &Leads::default(), SEARCH_BUDGET, self.cancel);
+        let reason = reason.help("`absolve explore` finds deadlocks and runtime errors without a protocol");
+        let report = match found {
+            Some(outcome) => {
+                let warning = Diagnostic { severity: crate::Severity::Warning, ..reason };
+                let summary = "there is no draft, and a run of the program goes wrong".to_owned();
+                Report {
+                    summary,
+                    ..self.report_of(outcome, Report::new(Verdict::Unproven, "")).with_diagnostics([warning])
+                }
+            }
+            None => reason.into(),
+        };
+        report.with_field("protocol", None::<&str>)
+    }
+}
+
+/// Turns the verdict on the draft into one on the program: a run that breaks only a faulty draft is not wrong.
+fn conclude(report: &mut Report) -> &'static str {
+    let run_error = report.counterexample.as_ref().and_then(|run| run.error.clone());
+    let proof_errors = || report.diagnostics.iter().filter(|it| it.is_error() && Some(*it) != run_error.as_ref());
+    let has = |code| proof_errors().any(|error| error.code == code);
+    let summary = match (report.verdict, run_error.as_ref().map(|error| error.code)) {
+        (Verdict::Verified, _) => return "`absolve check` proves it",
+        (Verdict::Unsupported, _) => return "`absolve check` does not support the program",
+        (_, Some(Code::Deadlock)) => return "the program can deadlock",
+        (_, Some(Code::RuntimeError)) => return "the program can stop with a runtime error",
+        (_, Some(code)) if code == Code::Order || has(Code::Order) && proof_errors().all(is_hazard) => {
+            return "the program has a race";
+        }
+        (Verdict::Invalid, _) => "it is ill-formed as it stands",
+        _ if has(Code::Deadlock) => "the program may deadlock, though no such run was found",
+        _ if has(Code::Order) => "the program may have a race, though no such run was found",
+        _ => "it needs the conditions that its comments name",
+    };
+    report.diagnostics.retain(|diagnostic| Some(diagnostic) != run_error.as_ref());
+    (report.verdict, report.counterexample) = (Verdict::Unproven, None);
+    summary
+}

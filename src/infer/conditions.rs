@@ -1,0 +1,272 @@
+//! What is true at each place for a condition. Most of it is not needed, and `refine` drops that.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use super::formula::{self, Bindings, relation};
+use super::roles::Actor;
+use super::sketch::{Moment, Object, Slot};
+use crate::model::*;
+use crate::proof::effects::{holds_references, is_reference};
+use crate::proof::logic::{Answer, Logic};
+use crate::smt::{SolverFailure, Term};
+
+const MAX_TEMPLATES: usize = 48;
+const MAX_TESTS: usize = 32;
+/// A number is taken to have no bound if it has none within this.
+const MAX_BOUND: i64 = 1 << 20;
+const MAX_CONSTRUCTORS: usize = 12;
+/// How deep the arguments of constructors are described.
+const MAX_DEPTH: u32 = 2;
+
+/// The conditions that the code tests or relies on.
+#[derive(Clone, Default)]
+pub struct Hints {
+    /// Those about one value, which may be true of any other value of its type.
+    templates: Vec<Expr>,
+    /// Those about several.
+    tests: BTreeMap<MethodId, Vec<Expr>>,
+    seen: BTreeSet<(Option<MethodId>, String)>,
+}
+
+impl Hints {
+    pub fn note(&mut self, program: &Program, method: MethodId, condition: &Expr) {
+        use Operator::*;
+        match &condition.kind {
+            _ if !formula::is_small(condition) => return,
+            ExprKind::Not(inner) => return self.note(program, method, inner),
+            ExprKind::Binary(And | Or, left, right) => {
+                [left, right].into_iter().for_each(|part| self.note(program, method, part))
+            }
+            // What a loop's test keeps is the comparison with equality.
+            ExprKind::Binary(Less | GreaterOrEqual, left, right) => {
+                self.add(program, method, &relation(left, LessOrEqual, right))
+            }
+            ExprKind::Binary(Greater | LessOrEqual, left, right) => {
+                self.add(program, method, &relation(left, GreaterOrEqual, right))
+            }
+            _ => {}
+        }
+        self.add(program, method, condition);
+    }
+
+    fn add(&mut self, program: &Program, method: MethodId, condition: &Expr) {
+        let (owner, known, limit, condition) = match formula::names(condition)[..] {
+            [] => return,
+            [only] => {
+                let hole = formula::name(&program.type_name(&only.ty, &[]), &only.ty);
+                (None, &mut self.templates, MAX_TEMPLATES, fill(condition, &hole))
+            }
+            _ => (Some(method), self.tests.entry(method).or_default(), MAX_TESTS, Some(condition.clone())),
+        };
+        let Some(condition) = condition.filter(|it| known.len() < limit && formula::is_speakable(it)) else { return };
+        if self.seen.insert((owner, formula::print(program, &condition))) {
+            known.push(condition);
+        }
+    }
+}
+
+/// A template with its one name replaced.
+fn fill(template: &Expr, subject: &Expr) -> Option<Expr> {
+    formula::replace(template, &mut |part| formula::name_of(part).map(|_| subject.clone()))
+}
+
+/// The field or parameter that a name stands for, whatever its role and its time.
+fn bare(name: &str) -> &str {
+    name.trim_end_matches(')').rsplit(['.', '(']).next().unwrap_or(name)
+}
+
+pub struct Describer<'d, 'l> {
+    pub logic: &'d mut Logic<'l>,
+    pub program: &'d Program,
+    pub hints: &'d Hints,
+    pub actors: &'d BTreeMap<Object, Actor>,
+}
+
+/// Makes a formula about a part of a value into one about the whole.
+type Wrap<'w> = &'w dyn Fn(Expr) -> Expr;
+
+impl Describer<'_, '_> {
+    /// The conjuncts that the slot may have, the plainest first.
+    pub fn conjuncts(&mut self, slot: &Slot) -> Result<Vec<String>, SolverFailure> {
+        let mut guesses = self.guesses(slot)?;
+        guesses.extend(slot.subjects.iter().filter_map(|subject| self.constant(subject, &slot.moments)));
+        let mut texts: Vec<_> = guesses.iter().map(|it| formula::print(self.program, it)).collect();
+        let mut seen = BTreeSet::new();
+        texts.retain(|text| seen.insert(text.clone()));
+        Ok(texts)
+    }
+
+    pub fn guesses(&mut self, slot: &Slot) -> Result<Vec<Expr>, SolverFailure> {
+        let mut guesses = Vec::new();
+        for subject in &slot.subjects {
+            self.describe(subject, &|formula| formula, &slot.moments, 0, &mut guesses)?;
+        }
+        guesses.extend(self.relations(slot));
+        guesses.extend(slot.suggestions.iter().filter(|it| formula::is_speakable(it)).cloned());
+        self.holding(guesses, &slot.moments)
+    }
+
+    /// The formulas that hold at each moment.
+    pub fn holding(&mut self, formulas: Vec<Expr>, moments: &[Moment]) -> Result<Vec<Expr>, SolverFailure> {
+        let mut kept = Vec::new();
+        for formula in formulas {
+            if self.holds(&formula, moments)? {
+                kept.push(formula);
+            }
+        }
+        Ok(kept)
+    }
+
+    fn holds(&mut self, formula: &Expr, moments: &[Moment]) -> Result<bool, SolverFailure> {
+        for moment in moments {
+            let goal = self.logic.holds(formula, &mut Bindings(&moment.values));
+            if goal == Term::FALSE || self.logic.prove_guess(&moment.facts, goal)? != Answer::Proved {
+                return Ok(false);
+            }
+        }
+        Ok(true)
+    }
+
+    /// The code's tests about several values, over the slot's names.
+    fn relations(&self, slot: &Slot) -> Vec<Expr> {
+        let Some(moment) = slot.moments.first() else { return Vec::new() };
+        let class = |method: MethodId| self.program.methods[method].class;
+        let related =
+            self.hints.tests.iter().filter(|(method, _)| slot.method.is_none_or(|own| class(own) == class(**method)));
+        let known: Vec<&Expr> = moment.values.iter().map(|(name, _)| name).collect();
+        let mut found = Vec::new();
+        for test in related.flat_map(|(_, tests)| tests) {
+            // Once about the latest values that have these names, and once about the earliest.
+            for names in [known.iter().rev().copied().collect(), known.clone()] {
+                let (mut is_known, mut roles) = (true, BTreeSet::new());
+                let renamed = formula::replace(test, &mut |part| {
+                    let wanted = bare(formula::name_of(part)?);
+                    let image = names
+                        .iter()
+                        .find(|it| it.ty == part.ty && formula::name_of(it).is_some_and(|it| bare(it) == wanted));
+                    is_known &= image.is_some();
+                    let owner = image.and_then(|it| formula::name_of(it)?.split_once('.'));
+                    roles.extend(owner.filter(|_| slot.method.is_none()).map(|(role, _)| role));
+                    image.map(|&image| image.clone())
+                });
+                found.extend(
+                    renamed.filter(|_| is_known && roles.len() < 2).into_iter().flat_map(|it| [formula::not(&it), it]),
+                );
+            }
+        }
+        found
+    }
+
+    /// That the subject always has one value.
+    fn constant(&mut self, subject: &Expr, moments: &[Moment]) -> Option<Expr> {
+        let value = |moment: &Moment| {
+            moment
+                .values
+                .iter()
+                .find(|(name, _)| formula::name_of(name) == formula::name_of(subject))
+                .map(|(_, term)| *term)
+        };
+        let term = value(moments.first()?).filter(|&term| moments.iter().all(|moment| value(moment) == Some(term)))?;
+        let text = match self.actors.get(&term).filter(|actor| actor.class.is_some()) {
+            Some(actor) => actor.name.clone()?,
+            None if self.logic.terms.is_value(term)
+                && !holds_references(self.program, &subject.ty)
+                && subject.ty != Type::Bool =>
+            {
+                self.logic.show(term, &subject.ty).text
+            }
+            None => return None,
+        };
+        (!text.contains("...")).then(|| relation(subject, Operator::Equal, &formula::name(&text, &subject.ty)))
+    }
+
+    fn describe(
+        &mut self,
+        subject: &Expr,
+        wrap: Wrap,
+        moments: &[Moment],
+        depth: u32,
+        guesses: &mut Vec<Expr>,
+    ) -> Result<(), SolverFailure> {
+        let fitting = self.hints.templates.iter().filter(|template| formula::names(template)[0].ty == subject.ty);
+        let filled = fitting.filter_map(|template| fill(template, subject));
+        guesses.extend(filled.flat_map(|it| [formula::not(&it), it]).map(wrap));
+        match &subject.ty {
+            Type::Bool => guesses.extend([subject.clone(), formula::not(subject)].map(wrap)),
+            Type::Int | Type::Rat => self.describe_number(subject, wrap, moments, guesses)?,
+            ty if is_reference(ty) => {
+                let is_null = relation(subject, Operator::Equal, &formula::of(ExprKind::Null, Type::Null));
+                guesses.extend([formula::not(&is_null), is_null].map(wrap));
+            }
+            Type::Data(data, arguments) => {
+                if let Some(length) = formula::length(self.program, subject) {
+                    self.describe_number(&length, wrap, moments, guesses)?;
+                }
+                let constructors = &self.program.data_types[*data].constructors;
+                for &constructor in constructors.iter().filter(|_| depth < MAX_DEPTH).take(MAX_CONSTRUCTORS) {
+                    self.describe_case(subject, (constructor, arguments), wrap, moments, depth, guesses)?;
+                }
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+
+    fn describe_case(
+        &mut self,
+        subject: &Expr,
+        (constructor, type_arguments): (ConstructorId, &[Type]),
+        wrap: Wrap,
+        moments: &[Moment],
+        depth: u32,
+        guesses: &mut Vec<Expr>,
+    ) -> Result<(), SolverFailure> {
+        let parts = &self.program.constructors[constructor].arguments;
+        let variable = LocalId(u32::MAX - depth);
+        let pattern = |bound: Option<usize>| {
+            let part = |index| if Some(index) == bound { Pattern::Bind(variable) } else { Pattern::Wildcard };
+            Pattern::Construct(constructor, (0..parts.len()).map(part).collect())
+        };
+        let [is_never, is_always] =
+            [false, true].map(|fits| wrap(formula::case(subject, pattern(None), formula::truth(fits), !fits)));
+        if self.holds(&is_never, moments)? {
+            guesses.push(is_never);
+            return Ok(());
+        }
+        guesses.push(is_always);
+        for (index, part) in parts.iter().enumerate() {
+            let part = formula::of(ExprKind::Local(variable), part.instantiate(type_arguments));
+            let inside = |about_part| wrap(formula::case(subject, pattern(Some(index)), about_part, true));
+            if part.ty != subject.ty {
+                self.describe(&part, &inside, moments, depth + 1, guesses)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Its sign, and its tightest bounds.
+    fn describe_number(
+        &mut self,
+        subject: &Expr,
+        wrap: Wrap,
+        moments: &[Moment],
+        guesses: &mut Vec<Expr>,
+    ) -> Result<(), SolverFailure> {
+        let bounded = |operator, bound| wrap(relation(subject, operator, &formula::int(bound)));
+        guesses.extend([Operator::GreaterOrEqual, Operator::Greater].map(|operator| bounded(operator, 0)));
+        for (operator, sign) in [(Operator::GreaterOrEqual, 1), (Operator::LessOrEqual, -1)] {
+            let (mut holds, mut fails) = (-MAX_BOUND, MAX_BOUND);
+            if !self.holds(&bounded(operator, sign * holds), moments)? {
+                continue;
+            }
+            while fails - holds > 1 {
+                // Most bounds are small, so the search starts at zero and widens before it halves.
+                let middle = holds.midpoint(fails).clamp(2 * fails.min(0) - 2, 2 * holds.max(0) + 2);
+                let middle = if holds < 0 && fails > 0 { 0 } else { middle };
+                *if self.holds(&bounded(operator, sign * middle), moments)? { &mut holds } else { &mut fails } = middle;
+            }
+            guesses.push(bounded(operator, sign * holds));
+        }
+        Ok(())
+    }
+}

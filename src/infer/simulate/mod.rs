@@ -1,0 +1,359 @@
+//! Runs the whole program on symbolic values, under one schedule, and writes down its events.
+//!
+//! With no race, every schedule gives each role the same events, so one is enough. A test that can go both ways
+//! becomes a choice at the role that makes it. Its branches run on until they are level again, and are then joined.
+
+mod calls;
+mod evaluate;
+mod loops;
+mod processes;
+mod statements;
+mod transcript;
+mod world;
+
+use std::collections::BTreeSet;
+
+use self::world::{Fork, Status, Task, Value, World};
+use super::conditions::Hints;
+use super::roles::actors;
+use super::sketch::{CallId, Item, Sketch, Slot, SlotId};
+use super::{Strategy, Trouble};
+use crate::diagnostic::{Code, Diagnostic};
+use crate::ids::Table;
+use crate::model::*;
+use crate::proof::logic::{Answer, Logic};
+use crate::smt::Term;
+use crate::source::Span;
+
+/// The work that a simulation may do: this much, and this much more for each statement of the program.
+const FUEL: (usize, usize) = (100_000, 2_000);
+const FUEL_PER_QUERY: usize = 20;
+
+pub struct Simulator<'a, 'l> {
+    pub logic: Logic<'l>,
+    pub sketch: Sketch,
+    pub slots: Table<SlotId, Slot>,
+    pub hints: Hints,
+    program: &'a Program,
+    strategy: Strategy,
+    /// The fields that some method assigns.
+    variable_fields: BTreeSet<(ClassId, FieldId)>,
+    fuel: usize,
+    /// The statement that ran last.
+    place: Span,
+}
+
+/// The paths from some point on, as far as they have been followed.
+struct Tree<'a> {
+    items: Vec<Item>,
+    end: End<'a>,
+}
+
+enum End<'a> {
+    Open(Box<World<'a>>),
+    Dead,
+    /// Each branch has its guard, and the first `shared` facts are those from before.
+    Fork {
+        chooser: CallId,
+        shared: usize,
+        branches: Vec<(Value, Tree<'a>)>,
+    },
+}
+
+/// Which processes may move. Keeping the others still keeps their steps out of a branch or an iteration.
+#[derive(Clone)]
+struct Stage {
+    leader: CallId,
+    /// This process may move, and all that are called after it.
+    first: CallId,
+    /// Each of these stops when it has this many tasks left.
+    holds: Vec<(CallId, usize)>,
+    /// Whether a process that would wait for ever goes on, so that `check` gets to see the cycle.
+    forces: bool,
+}
+
+impl<'a> Tree<'a> {
+    fn open(world: World<'a>) -> Self {
+        Tree { items: Vec::new(), end: End::Open(Box::new(world)) }
+    }
+
+    fn worlds(&self) -> Vec<&World<'a>> {
+        match &self.end {
+            End::Open(world) => vec![world],
+            End::Dead => Vec::new(),
+            End::Fork { branches, .. } => branches.iter().flat_map(|(_, tree)| tree.worlds()).collect(),
+        }
+    }
+
+    fn into_items(mut self, sketch: &Sketch) -> Vec<Item> {
+        if let End::Fork { chooser, branches, .. } = self.end {
+            let branches = branches.into_iter().map(|(_, tree)| tree.into_items(sketch));
+            self.items.extend(choice(sketch, chooser, branches.collect()));
+        }
+        self.items
+    }
+}
+
+fn choice(sketch: &Sketch, chooser: CallId, branches: Vec<Vec<Item>>) -> Option<Item> {
+    branches.iter().any(|branch| !branch.is_empty()).then(|| Item::Choice(sketch.calls[chooser].callee, branches))
+}
+
+impl Stage {
+    fn holding(&self, process: CallId, tasks: usize) -> Stage {
+        Stage { holds: [&self.holds[..], &[(process, tasks)]].concat(), forces: false, ..*self }
+    }
+
+    fn movers(&self, world: &World) -> Vec<CallId> {
+        let leader = world.processes.get_key_value(&self.leader).filter(|_| self.leader < self.first);
+        let members = leader.into_iter().chain(world.processes.range(self.first..));
+        members.filter(|(id, process)| self.lets(**id, process.tasks.len())).map(|(id, _)| *id).collect()
+    }
+
+    fn lets(&self, process: CallId, tasks: usize) -> bool {
+        self.holds.iter().all(|&(held, left)| held != process || tasks > left)
+    }
+}
+
+/// What became of a process that was asked to move.
+#[derive(PartialEq)]
+enum Move {
+    Made,
+    None,
+    /// The path is not one of those that are being followed.
+    Fatal,
+}
+
+impl<'a: 'l, 'l> Simulator<'a, 'l> {
+    pub fn run(
+        program: &'a Program,
+        main: MethodId,
+        mut logic: Logic<'l>,
+        strategy: Strategy,
+        hints: Hints,
+    ) -> Result<Self, Trouble> {
+        let sketch = Sketch { actors: actors(program, &program.methods[main], &mut logic.terms), ..Sketch::default() };
+        let (mut fuel, mut variable_fields) = (FUEL.0, BTreeSet::new());
+        for method in program.methods.iter() {
+            walk_statements(&method.body.statements, &mut |statement| {
+                fuel += FUEL.1;
+                if let StmtKind::Assign { target: Some(Place::Field(field)), .. } = statement.kind {
+                    variable_fields.extend(method.class.map(|class| (class, field)));
+                }
+            });
+        }
+        let (slots, place) = (Table::default(), program.methods[main].span);
+        let mut this = Self { logic, sketch, slots, hints, program, strategy, variable_fields, fuel, place };
+
+        let mut tree = Tree::open(this.first_world(main));
+        this.advance(&mut tree, &Stage { leader: CallId(0), first: CallId(0), holds: Vec::new(), forces: true })?;
+        for world in tree.worlds() {
+            this.require_written(world)?;
+        }
+        this.sketch.items = tree.into_items(&this.sketch);
+        Ok(this)
+    }
+
+    fn advance(&mut self, tree: &mut Tree<'a>, stage: &Stage) -> Result<(), Trouble> {
+        loop {
+            let End::Open(world) = &mut tree.end else {
+                if self.advance_branches(tree, stage)? {
+                    continue;
+                }
+                return Ok(());
+            };
+            let is_alive = self.settle(world, stage)?;
+            tree.items.append(&mut world.transcript.written);
+            if !is_alive {
+                tree.end = End::Dead;
+                return Ok(());
+            }
+            let deciders = self.deciders(world, stage);
+            match deciders.first().map(|&id| (id, world.processes[&id].tasks.last().cloned())) {
+                Some((id, Some(Task::Fork(fork)))) => self.fork(tree, id, &fork, stage)?,
+                Some(_) => tree.items.extend(self.some_loop(world, &deciders, stage)?),
+                None if stage.forces && self.force(world, stage) => {}
+                None => return Ok(()),
+            }
+        }
+    }
+
+    /// Whether the branches could then be joined.
+    fn advance_branches(&mut self, tree: &mut Tree<'a>, stage: &Stage) -> Result<bool, Trouble> {
+        let End::Fork { branches, .. } = &mut tree.end else { return Ok(false) };
+        for (_, branch) in branches {
+            self.advance(branch, stage)?;
+        }
+        Ok(self.join(tree))
+    }
+
+    /// Makes every move that needs no decision. Returns whether the path lives.
+    fn settle(&mut self, world: &mut World<'a>, stage: &Stage) -> Result<bool, Trouble> {
+        let mut has_moved = true;
+        while std::mem::take(&mut has_moved) {
+            for id in stage.movers(world) {
+                while world.processes.get(&id).is_some_and(|process| stage.lets(id, process.tasks.len())) {
+                    match self.step(world, id)? {
+                        Move::Made => has_moved = true,
+                        Move::None => break,
+                        Move::Fatal => return Ok(false),
+                    }
+                    self.spend(1)?;
+                }
+            }
+        }
+        Ok(true)
+    }
+
+    /// The processes at a fork or a loop. Those come first whose decision the others are least likely to be part of.
+    fn deciders(&self, world: &World<'a>, stage: &Stage) -> Vec<CallId> {
+        let rank = |id: CallId| {
+            let (is_loop, statement) = match world.processes[&id].tasks.last()? {
+                Task::Fork(fork) => (matches!(fork.statement.0.kind, StmtKind::While { .. }), fork.statement.0),
+                Task::Loop(statement, _) => (true, statement.0),
+                _ => return None,
+            };
+            let class = self.sketch.actors[&world.processes[&id].frame().this].class;
+            let communicates = self.communicates(class, std::slice::from_ref(statement));
+            Some((communicates, is_loop, std::cmp::Reverse(self.sketch.calls[id].depth), id))
+        };
+        let mut ranks: Vec<_> = stage.movers(world).into_iter().filter_map(rank).collect();
+        ranks.sort();
+        ranks.into_iter().map(|(.., id)| id).collect()
+    }
+
+    fn fork(&mut self, tree: &mut Tree<'a>, chooser: CallId, fork: &Fork<'a>, outer: &Stage) -> Result<(), Trouble> {
+        let End::Open(mut world) = std::mem::replace(&mut tree.end, End::Dead) else { return Ok(()) };
+        let process = world.process(chooser);
+        process.tasks.pop();
+        let depth = process.tasks.len();
+        let bases: Vec<_> = process.frames.iter().rev().map(|frame| frame.base).collect();
+        let mut branches = Vec::new();
+        for (index, (guard, tasks)) in fork.arms.iter().enumerate() {
+            let is_last_resort = branches.is_empty() && index + 1 == fork.arms.len();
+            if is_last_resort || self.is_possible(&world, guard.term)? {
+                self.spend(world.heaps.len() + world.processes.len())?;
+                let mut branch = (*world).clone();
+                branch.assume([guard.term]);
+                branch.process(chooser).tasks.extend(tasks.iter().cloned());
+                branches.push((guard.clone(), Tree::open(branch)));
+            }
+        }
+        tree.end = End::Fork { chooser, shared: world.facts.len(), branches };
+        if self.join_single(tree) {
+            return Ok(());
+        }
+
+        // The branches may be level after the statement, or once others have caught up, or after a `return`.
+        let own = Stage { leader: chooser, first: self.sketch.calls.len().into(), ..outer.clone() };
+        if self.advance_branches(tree, &own.holding(chooser, depth))? {
+            return Ok(());
+        }
+        let has_returned = |world: &&World| world.processes[&chooser].tasks.len() < depth;
+        if !tree.worlds().iter().any(has_returned) && self.advance_branches(tree, &outer.holding(chooser, depth))? {
+            return Ok(());
+        }
+        for base in bases {
+            if self.advance_branches(tree, &own.holding(chooser, base))? {
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    /// A fork with at most one living branch is none.
+    fn join_single(&self, tree: &mut Tree<'a>) -> bool {
+        let End::Fork { branches, .. } = &mut tree.end else { return false };
+        branches.retain(|(_, branch)| !matches!(branch.end, End::Dead));
+        if branches.len() > 1 {
+            return false;
+        }
+        let only = branches.pop().map_or(Tree { items: Vec::new(), end: End::Dead }, |(_, only)| only);
+        tree.items.extend(only.items);
+        tree.end = only.end;
+        true
+    }
+
+    fn join(&mut self, tree: &mut Tree<'a>) -> bool {
+        if self.join_single(tree) {
+            return true;
+        }
+        let End::Fork { chooser, shared, branches } = &mut tree.end else { return false };
+        let is_level = |pair: &[(Value, Tree<'a>)]| match (&pair[0].1.end, &pair[1].1.end) {
+            (End::Open(one), End::Open(other)) => one.is_level_with(other),
+            _ => false,
+        };
+        let is_silent = branches.iter().all(|(_, branch)| branch.items.is_empty());
+        if !(self.strategy.joins || is_silent) || !branches.windows(2).all(is_level) {
+            return false;
+        }
+        let (terms, object) = (&mut self.logic.terms, self.sketch.calls[*chooser].callee);
+        let (mut joined, mut blocks, mut cases) = (None::<Box<World>>, Vec::new(), Vec::new());
+        for (guard, branch) in branches.drain(..).rev() {
+            let End::Open(mut world) = branch.end else { continue };
+            blocks.insert(0, branch.items);
+            cases.push(terms.all(world.facts.split_off(*shared)));
+            match &mut joined {
+                Some(joined) => joined.absorb(*world, &guard, (*chooser, object), terms),
+                None => joined = Some(world),
+            }
+        }
+        joined.iter_mut().for_each(|world| world.assume([terms.any(cases.clone())]));
+        tree.items.extend(choice(&self.sketch, *chooser, blocks));
+        tree.end = joined.map_or(End::Dead, End::Open);
+        true
+    }
+
+    /// Lets a process go on that waits for a future, first one whose object another is waiting for.
+    fn force(&mut self, world: &mut World<'a>, stage: &Stage) -> bool {
+        let object = |id: &CallId| self.sketch.calls[*id].callee;
+        let is_wanted = |id: &CallId| world.processes.keys().any(|other| other != id && object(other) == object(id));
+        let waits = |id: &CallId| match (&world.processes[id].status, world.processes[id].tasks.last()) {
+            (Status::Suspended { .. }, _) => !world.busy.contains(&object(id)),
+            (Status::Running, task) => matches!(task, Some(Task::Read(..))),
+            (Status::Pending, _) => false,
+        };
+        let rank = |id: &CallId| (!matches!(world.processes[id].status, Status::Running), !is_wanted(id));
+        let Some(id) = stage.movers(world).into_iter().filter(waits).min_by_key(rank) else { return false };
+        match world.processes[&id].status {
+            Status::Running => self.read(world, id),
+            _ => self.resume(world, id),
+        }
+        true
+    }
+
+    fn require_written(&self, world: &World) -> Result<(), Trouble> {
+        let calls: Vec<_> = world.transcript.unwritten_calls().map(|call| &self.sketch.calls[call]).collect();
+        let Some(first) = calls.iter().find(|call| call.caller == call.callee).or(calls.first()) else { return Ok(()) };
+        let note = "a call step ends the callee's running process, so it must come after all steps of that process";
+        let error = if first.caller == first.callee {
+            inexpressible("a process goes on after a call to its own object", first.span, "this call must be its last")
+        } else {
+            let error = inexpressible("calls cross each other", first.span, "its callee still has a call to make");
+            calls[1..].iter().fold(error, |error, call| error.also(call.span, "and so has this one's"))
+        };
+        Err(error.note(note).into())
+    }
+
+    fn is_possible(&mut self, world: &World, condition: Term) -> Result<bool, Trouble> {
+        if condition == Term::TRUE || condition == Term::FALSE {
+            return Ok(condition == Term::TRUE);
+        }
+        self.spend(FUEL_PER_QUERY)?;
+        let impossible = self.logic.terms.not(condition);
+        Ok(self.logic.prove_guess(&world.facts, impossible)? != Answer::Proved)
+    }
+
+    fn spend(&mut self, fuel: usize) -> Result<(), Trouble> {
+        let exhausted = || inexpressible("the program has too many paths", self.place, "the draft had come this far");
+        self.fuel = self.fuel.checked_sub(fuel).ok_or_else(exhausted)?;
+        Ok(())
+    }
+}
+
+fn inexpressible(reason: &str, span: Span, label: &str) -> Diagnostic {
+    Diagnostic::error(Code::Unsupported, format!("cannot draft a protocol: {reason}")).at(span, label)
+}
+
+fn unmodelled(what: &str, span: Span) -> Trouble {
+    inexpressible(&format!("`check` does not model {what}"), span, "a run may get here").into()
+}
