@@ -76,7 +76,10 @@ fn action(outline: &Outline, cast: &Cast, event: &Event) -> String {
             format!("calls `{}.{}`", name_of(outline, cast, *callee), methods[*method].name)
         }
         EventKind::Start { method, .. } => format!("starts `{}`", methods[*method].name),
-        EventKind::End { .. } => "ends".into(),
+        EventKind::End { result: Ok(_) } => "ends".into(),
+        EventKind::End { result: Err(exception) } => {
+            format!("ends with the exception `{}`", show(outline.global.program, exception))
+        }
         EventKind::Read { .. } => "reads a future".into(),
         EventKind::Await { .. } => "awaits a future".into(),
         EventKind::Resume => "resumes".into(),
@@ -254,9 +257,12 @@ impl<'a> Refusal<'_, 'a> {
                 (Code::WrongFuture, message, "the future goes elsewhere")
             }
         };
-        let here = match self.derivation.goal {
-            Goal::Read(future) | Goal::Await(future) if code == Code::WrongFuture => {
+        let here = match (self.derivation.goal, self.event) {
+            (Goal::Read(future) | Goal::Await(future), _) if code == Code::WrongFuture => {
                 format!("this is {}", show(outline.global.program, &Value::Future(future)))
+            }
+            (_, Some(event @ Event { kind: EventKind::End { result: Err(_) }, .. })) => {
+                action(outline, &self.state.cast, event)
             }
             _ => here.into(),
         };

@@ -172,6 +172,10 @@ impl<'a> Monitor<'a> {
             },
             EventKind::Resume if process.suspended => Goal::Resume,
             EventKind::End { result } => {
+                // An exception has left the method, whose parameters an `ensures` may still name.
+                if scene.view.method.is_none() {
+                    scene.view = View { heap, method: Some(process.method), locals: &[], scope: None };
+                }
                 (scene.old_heap, scene.result) = (&process.old_heap, result.as_ref().ok());
                 Goal::End(&process.arguments)
             }

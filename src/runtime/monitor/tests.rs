@@ -189,6 +189,20 @@ fn a_pause_is_no_event_but_nothing_may_run_in_it() {
 }
 
 #[test]
+fn a_process_that_ends_with_an_exception_has_its_parameters_and_no_result() {
+    let text = |steps: &str| {
+        format!(
+            "exception No; object A {{ Int go(Int i) {{ if (i > 0) throw No; B!x(); return i; }} }} {SERVERS}
+            main {{ Fut<Int> f = A!go(1); try f.get; catch No => skip; }}
+            protocol P {{ main -> A.go as f; main reads f; {steps} }}"
+        )
+    };
+    adheres(&text("A ensures i == 1;"));
+    assert!(breaks(Code::Postcondition, &text("A ensures result == 1;")).contains("ends with the exception `No`"));
+    assert!(breaks(Code::UnexpectedAction, &text("A -> B.x;")).contains("`A.go` ends with the exception `No`"));
+}
+
+#[test]
 fn an_object_that_is_no_role_has_no_events() {
     let message = breaks(Code::UnexpectedAction, &with_main("B!x(); C!x();", "main -> B.x;"));
     assert!(message.contains("`C` is no role"), "{message}");

@@ -261,7 +261,10 @@ impl<'r> Reader<'r> {
 
     fn snapshot(&mut self, object: ObjectRef, line: &mut Line) -> Result<Snapshot, Damage> {
         let method = line.optional("in", "a method of the object", |json| self.names.method(object, json.as_str()?))?;
-        let Some(id) = method else { return Ok(Snapshot::default()) };
+        let Some(id) = method else {
+            let heap = if self.shown.contains_key(&object) { self.heap(object, line)? } else { Vec::new() };
+            return Ok(Snapshot { heap, ..Snapshot::default() });
+        };
         let body = &self.program.methods[id].body;
         let scope = line.required("scope", "a variable or `null`", |json| self.scope(method, json))?;
         self.shown.entry(object).or_default().enter(id, body.locals.len());

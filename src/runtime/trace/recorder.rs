@@ -121,7 +121,11 @@ impl<'r, O: Observer> Recorder<'r, O> {
 
     /// What a line says of its object's state.
     fn state(&mut self, object: ObjectRef, view: &View) -> Members {
-        let Some(id) = view.method else { return Map::new() };
+        let Some(id) = view.method else {
+            // A `recover` block has fields to show. An init block has them once its object is created.
+            let fields = self.shown.contains_key(&object).then(|| self.changed_fields(object, view.heap));
+            return fields.flatten().into_iter().collect();
+        };
         let method = &self.names.program.methods[id];
         let shown = self.shown.entry(object).or_default();
         shown.enter(id, method.body.locals.len());
