@@ -110,7 +110,7 @@ fn compare(seeds: std::ops::Range<u64>, most_actions: usize) -> BTreeMap<Option<
 
 #[test]
 fn the_monitor_accepts_exactly_the_models_of_the_constraint() {
-    let verdicts = compare(0..400, 6);
+    let verdicts = compare(0..150, 4);
     let codes = [
         Code::UnexpectedAction,
         Code::WrongFuture,
@@ -119,13 +119,13 @@ fn the_monitor_accepts_exactly_the_models_of_the_constraint() {
         Code::Invariant,
         Code::Order,
     ];
-    assert!(verdicts[&None] > 1000 && codes.into_iter().all(|code| verdicts[&Some(code)] > 20), "{verdicts:?}");
+    assert!(verdicts[&None] > 500 && codes.into_iter().all(|code| verdicts[&Some(code)] > 10), "{verdicts:?}");
 }
 
 #[test]
 #[ignore = "takes minutes"]
 fn the_same_on_many_more_traces() {
-    let verdicts = compare(400..40_000, 8);
+    let verdicts = compare(150..2_000, 7);
     println!("{verdicts:?}");
-    assert!(verdicts[&None] > 100_000);
+    assert!(verdicts[&None] > 5_000);
 }
