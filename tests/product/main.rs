@@ -10,3 +10,4 @@ mod input;
 mod language_server;
 mod projection;
 mod support;
+mod traces;

@@ -1,12 +1,13 @@
 //! Holds a stored trace against a protocol.
 
+use rustc_hash::FxHashMap;
 use serde_json::Value as Json;
 
 use super::line::{Damage, Line, excerpt};
 use super::reader::{Reader, Record};
 use super::{FORMAT, VERSION};
 use crate::diagnostic::{Code, Diagnostic};
-use crate::model::Program;
+use crate::model::{Program, Protocol};
 use crate::runtime::display::object_name;
 use crate::runtime::journal::Journal;
 use crate::runtime::observer::{Objection, Observer};
@@ -16,6 +17,7 @@ use crate::source::{Sources, Span};
 /// Shows a trace to an observer. A damaged line is added to `sources`, so that its diagnostic can point at it.
 pub fn judge_trace(
     program: &Program,
+    protocol: &Protocol,
     sources: &mut Sources,
     name: &str,
     trace: &[u8],
@@ -23,7 +25,7 @@ pub fn judge_trace(
 ) -> Outcome {
     let trace = trace.strip_prefix("\u{feff}".as_bytes()).unwrap_or(trace).trim_ascii_end();
     let lines = || trace.split(|&byte| byte == b'\n');
-    let (number, damage) = match replay(program, sources, lines(), observer) {
+    let (number, damage) = match replay(program, protocol, sources, lines(), observer) {
         Ok(outcome) => return outcome,
         Err(damaged) => damaged,
     };
@@ -48,13 +50,14 @@ fn check_header(bytes: &[u8]) -> Result<(), Damage> {
 /// Reads on after an objection, since nothing in a damaged trace can be trusted. `Err` has the line's number.
 fn replay<'t, O: Observer>(
     program: &Program,
+    protocol: &Protocol,
     sources: &Sources,
     mut lines: impl Iterator<Item = &'t [u8]>,
     observer: &mut O,
 ) -> Result<Outcome, (usize, Damage)> {
     check_header(lines.next().unwrap_or_default()).map_err(|damage| (1, damage))?;
     let (mut reader, mut journal, mut state) = (Reader::new(program, sources), Journal::default(), observer.begin());
-    let (mut number, mut objection) = (1, None);
+    let (mut number, mut objection, mut origins) = (1, None, FxHashMap::default());
     let (failure, schedule) = loop {
         let bytes = lines.next().ok_or((number, "the trace is cut short after this: it has no `stop` line".into()))?;
         number += 1;
@@ -62,7 +65,10 @@ fn replay<'t, O: Observer>(
             Line::parse(bytes).and_then(|line| reader.read(number, line)).map_err(|damage| (number, damage))?;
         let judgement = match &record {
             _ if objection.is_some() => Ok(()),
-            Record::Create(origin, object, heap) => observer.created(&mut state, *origin, *object, heap),
+            Record::Create(origin, object, heap) => {
+                origins.insert(*object, *origin);
+                observer.created(&mut state, *origin, *object, heap)
+            }
             Record::Event(event, snapshot) => {
                 journal.event(event, snapshot.view().heap);
                 observer.event(&mut state, event, &snapshot.view())
@@ -88,7 +94,10 @@ fn replay<'t, O: Observer>(
         (Some((number, Objection::Undecided(error))), _) => Outcome::new(Conclusion::Unproven, found(*error, number)),
         (None, None) => Outcome::new(Conclusion::Clean, []),
     };
-    let events = journal.tell(program, &|object| object_name(program, object));
+    let events = journal.tell(program, &|object| {
+        let role = protocol.roles.iter().find(|role| origins.get(&object) == Some(&role.player));
+        role.map_or_else(|| object_name(program, object), |role| role.name.to_string())
+    });
     outcome.run = Some(Run { schedule, output: String::new(), omitted: journal.omitted, events });
     Ok(outcome)
 }

@@ -1,5 +1,7 @@
 //! Runs as JSON Lines. `docs/traces.md` defines the format.
 
+#[cfg(test)]
+mod fuzz;
 mod judge;
 mod line;
 mod names;
