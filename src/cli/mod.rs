@@ -7,6 +7,7 @@ mod constraint;
 mod diagram;
 mod explain;
 mod explore;
+mod heap;
 mod infer;
 mod lsp;
 mod monitor;
@@ -79,6 +80,7 @@ pub fn main() -> ExitCode {
     if let Some(code) = crate::smt::host_library_if_asked() {
         return code;
     }
+    heap::grow_in_large_steps();
     capture_panic_sites();
     let words: Vec<OsString> = std::env::args_os().collect();
     let arguments = match Arguments::try_parse_from(&words) {

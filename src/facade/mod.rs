@@ -49,6 +49,7 @@ pub struct Verifier {
     options: Options,
     solver: Solver,
     cancel: Arc<AtomicBool>,
+    frees_programs: bool,
 }
 
 impl Verifier {
@@ -61,7 +62,12 @@ impl Verifier {
             time_limit: options.solver_timeout,
             cancel: Some(cancel.clone()),
         });
-        Verifier { options, solver, cancel }
+        Verifier { options, solver, cancel, frees_programs: true }
+    }
+
+    /// For a process that ends after one command: freeing the program is a tenth of the work of `typecheck`.
+    pub(crate) fn leaving_memory_to_exit(self) -> Verifier {
+        Verifier { frees_programs: false, ..self }
     }
 
     /// From now on, work ends soon after this flag is set. Its report then means nothing.
@@ -85,6 +91,9 @@ impl Verifier {
             report.diagnostics.splice(..0, diagnostics);
             if report.sources.files.is_empty() {
                 report.sources = sources;
+            }
+            if !self.frees_programs {
+                std::mem::forget(program);
             }
             report
         });
