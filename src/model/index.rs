@@ -5,7 +5,7 @@ use crate::syntax::tree::{self, DeclarationKind, Word};
 
 #[derive(Debug, Default)]
 pub struct Index {
-    /// Sorted by use.
+    /// In no order: an editor asks once for each load, and other commands never.
     references: Vec<Reference>,
     /// The declarations of the given files, in the order of their text.
     pub outline: Vec<Symbol>,
@@ -46,20 +46,14 @@ pub enum SymbolKind {
 }
 
 impl Index {
-    pub(super) fn new(modules: &[tree::Module], mut references: Vec<Reference>) -> Self {
-        references.sort_unstable();
-        references.dedup();
+    pub(super) fn new(modules: &[tree::Module], references: Vec<Reference>) -> Self {
         Self { references, outline: modules.iter().flat_map(|module| &module.declarations).map(outline).collect() }
     }
 
     /// The use of a name that `place` starts in or right after.
     pub fn reference_at(&self, place: Span) -> Option<Reference> {
-        let after =
-            self.references.partition_point(|found| (found.used.file, found.used.start) <= (place.file, place.start));
-        self.references[..after]
-            .last()
-            .copied()
-            .filter(|found| found.used.file == place.file && place.start <= found.used.end)
+        let covers = |used: Span| used.file == place.file && (used.start..=used.end).contains(&place.start);
+        self.references.iter().copied().filter(|found| covers(found.used)).max()
     }
 }
 

@@ -47,10 +47,12 @@ pub fn load(files: Vec<(String, Vec<u8>)>) -> Model {
         modules.extend(syntax::parse(FileId::from(index), &file.text, &file.guessed, &mut model.diagnostics));
     }
     let library_files = library::needed_by(&modules);
+    let other_modules = library_files[1..].iter().map(|file| file.text);
+    let standard = library::reachable_from(texts.iter().copied().chain(other_modules.clone()));
     let mut library = Vec::new();
-    for file in &library_files {
-        library.extend(syntax::parse(FileId::from(texts.len()), file.text, &[], &mut model.diagnostics));
-        texts.push(file.text);
+    for text in std::iter::once(standard.as_str()).chain(other_modules) {
+        library.extend(syntax::parse(FileId::from(texts.len()), text, &[], &mut model.diagnostics));
+        texts.push(text);
     }
 
     let lowered = lower::lower(&library, &modules, &texts);

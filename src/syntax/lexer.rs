@@ -9,7 +9,7 @@ use crate::source::Span;
 
 /// The tokens of `text`, which starts at `origin`, and `End`. `guessed` has the places of undecodable bytes.
 pub fn tokens(text: &str, origin: Span, mut guessed: &[u32], errors: &mut Vec<Diagnostic>) -> Vec<Token> {
-    let mut tokens: Vec<Token> = Vec::with_capacity(text.len() / 5);
+    let mut tokens: Vec<Token> = Vec::with_capacity(text.len() / 3);
     let mut lexer = Kind::lexer(text);
     let span_of = |lexer: &Lexer<Kind>| Span {
         file: origin.file,

@@ -14,5 +14,11 @@ pub const EXPANDED_BYTES: usize = 4 << 20;
 pub const EXPANSION_DEPTH: usize = 100;
 /// The interfaces that one class or interface implements or extends.
 pub const SUPERTYPES: usize = 500;
+/// Of one data type or function.
+pub const TYPE_PARAMETERS: usize = 100;
+/// Each accessor counts once for each argument of its constructor.
+pub const ACCESSOR_PARTS: usize = 1_000_000;
+/// The `import` and `export` lines that are looked at to find all names.
+pub const IMPORT_STEPS: usize = 20_000_000;
 /// The errors that are reported; past that, more of them help nobody.
 pub const ERRORS: usize = 100;

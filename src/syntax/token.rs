@@ -62,7 +62,7 @@ kinds! {
     Comma = "," Semicolon = ";" Colon = ":" Dot = "." Question = "?" Underscore = "_" Bar = "|" Ampersand = "&"
     Assign = "=" FatArrow = "=>" Arrow = "->" Implies = "==>" Bang = "!" And = "&&" Or = "||"
     Equal = "==" NotEqual = "!=" Less = "<" LessOrEqual = "<=" Greater = ">" GreaterOrEqual = ">="
-    Plus = "+" Minus = "-" Star = "*" Slash = "/" Percent = "%"
+    Plus = "+" Minus = "-" Star = "*" Slash = "/" Percent = "%" Tilde = "~"
 }
 
 impl Kind {

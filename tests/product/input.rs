@@ -1,6 +1,8 @@
 //! Files as people save them, and the limits on their size and nesting.
 
-use crate::support::{Answer, Folder, ask};
+use std::process::Command;
+
+use crate::support::{Answer, BINARY, Folder, ask};
 
 /// Its one error is at line 3, column 13.
 const WRONG: &str = "// Größe\nmain {\n\tString s = \"é\" * 2;\n}\n";
@@ -54,13 +56,21 @@ fn a_legacy_code_page_is_harmless_only_in_comments() {
 }
 
 #[test]
-fn large_expressions_work() {
-    let list = format!("length(list[{}]) == 50000", ["1"; 50_000].join(", "));
-    let nested = format!("length({}Nil{}) == 1500", "Cons(1, ".repeat(1_500), ")".repeat(1_500));
-    let sum = format!("{} == 1500", ["1"; 1_500].join(" + "));
-    let grouped_sum = format!("{}0{} == 1500", "1 + (".repeat(1_500), ")".repeat(1_500));
-    for claim in [list, nested, sum, grouped_sum] {
-        ask(&["typecheck"], &format!("main {{ assert {claim}; }}")).assert("ok", &[]);
+fn large_expressions_work_in_every_command() {
+    let list = format!("length(list[{}])", ["x"; 50_000].join(", "));
+    let nested = format!("length({}Nil{})", "Cons(x, ".repeat(1_500), ")".repeat(1_500));
+    let sum = ["x"; 1_500].join(" + ");
+    let grouped_sum = format!("{}0{}", "x + (".repeat(1_500), ")".repeat(1_500));
+    for (value, expected) in [(&*list, "50000"), (&nested, "1500"), (&sum, "1500 * x"), (&grouped_sum, &sum)] {
+        let model = format!(
+            "object A {{ Int m(Int x) {{ return {value}; }} }} main {{ A!m(3); }}
+             protocol P {{ main -> A.m ensures result == {expected}; }}"
+        );
+        let folder = Folder::new().with("model.async", model);
+        for command in ["typecheck", "check", "run", "explore", "project", "constraint"] {
+            let printed = folder.run(&[command, "model.async"]);
+            assert_eq!(printed.exit, 0, "{command} of {}: {}", &value[..30], printed.text());
+        }
     }
 }
 
@@ -69,7 +79,15 @@ fn past_a_limit_the_answer_is_limit() {
     let many = |text: &str| text.repeat(200_000);
     let doubling: String = (0..40).map(|n| format!("type T{} = Pair<T{n}, T{n}>;", n + 1)).collect();
     let uses: String = (0..40).map(|n| format!("def Int f{}(g)(Int x) = f{n}(g)(x) + f{n}(g)(x);", n + 1)).collect();
+    let numbered = |count, text: &str| (0..count).map(|n: u32| text.replace('#', &n.to_string())).collect::<String>();
     for text in [
+        format!("data D<{}A>;", numbered(100, "A#, ")),
+        format!("data D = C({}Int);", numbered(2_000, "Int a#, ")),
+        format!(
+            "module E; module Hub; export * from E; {} module M; import * from Hub; {}",
+            "import * from E;".repeat(10_000),
+            numbered(2_500, "data D#;")
+        ),
         format!("main {{ {}1{}; }}", "(".repeat(1_000_000), ")".repeat(1_000_000)),
         format!("main {{ {}1; }}", many("1 + ")),
         format!("main {{ {}1{}; }}", "(".repeat(100), format!("{})", " + 1".repeat(100)).repeat(100)),
@@ -89,4 +107,17 @@ fn past_a_limit_the_answer_is_limit() {
         let answer = ask(&["typecheck"], &text);
         assert_eq!((answer.verdict(), answer.errors()), ("invalid", vec!["limit"]), "{}", &text[..60]);
     }
+}
+
+#[test]
+fn a_million_parentheses_fit_a_cap_of_4_gib() {
+    let folder = Folder::new().with("model.async", format!("main {{ {}", "(".repeat(1_000_000)));
+    let mut capped = Command::new("sh");
+    capped.args(["-c", r#"ulimit -v 4194304 && exec "$@""#, "sh", BINARY, "check"]).arg(folder.path("model.async"));
+    Answer::of(&mut capped).assert("invalid", &["limit"]);
+}
+
+#[test]
+fn the_standard_library_gives_the_values_of_abs() {
+    ask(&["run"], include_str!("standard_library.abs")).assert("ok", &[]);
 }

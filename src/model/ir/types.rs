@@ -37,7 +37,9 @@ impl Type {
         match self {
             Type::Parameter(index) => arguments.get(*index as usize).cloned().unwrap_or(Type::Any),
             Type::Future(value) => Type::Future(Arc::new(value.instantiate(arguments))),
-            Type::Data(id, inner) => Type::Data(*id, inner.iter().map(|ty| ty.instantiate(arguments)).collect()),
+            Type::Data(id, inner) if !inner.is_empty() => {
+                Type::Data(*id, inner.iter().map(|ty| ty.instantiate(arguments)).collect())
+            }
             other => other.clone(),
         }
     }

@@ -1,8 +1,13 @@
 //! The texts of the standard library.
 
+mod selection;
+
+pub use selection::{function_names, reachable_from};
+
 use crate::syntax::tree::Module;
 
-pub const STANDARD_MODULE: &str = "ABS.StdLib";
+const STANDARD_MODULE: &str = "ABS.StdLib";
+const STANDARD_TEXT: &str = include_str!("stdlib.abs");
 
 pub struct File {
     pub name: &'static str,
@@ -11,7 +16,7 @@ pub struct File {
 
 /// The files that the modules use. Every command waits for this, so only the first is always read.
 pub fn needed_by(modules: &[Module]) -> Vec<File> {
-    let mut files = vec![File { name: "<library>/stdlib.abs", text: include_str!("stdlib.abs") }];
+    let mut files = vec![File { name: "<library>/stdlib.abs", text: STANDARD_TEXT }];
     let imported: Vec<String> = (modules.iter().flat_map(|module| &module.imports))
         .flat_map(|import| import.from.iter().chain(import.names.iter().flatten()))
         .map(ToString::to_string)

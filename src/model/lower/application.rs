@@ -1,5 +1,7 @@
 //! Applying functions and constructors, with their type arguments inferred.
 
+use smallvec::{SmallVec, smallvec};
+
 use super::Lowering;
 use super::expression::{Typed, WRONG, at};
 use super::frame::Setting;
@@ -69,12 +71,12 @@ impl<'a> Lowering<'a> {
             self.discard(trees);
             return None;
         }
-        let (mut type_arguments, mut hints) =
-            (vec![Type::Any; scheme.type_parameters], vec![Type::Any; scheme.type_parameters]);
+        let mut type_arguments = vec![Type::Any; scheme.type_parameters];
+        let mut hints: SmallVec<[Type; 3]> = smallvec![Type::Any; scheme.type_parameters];
         self.infer(&scheme.result, hint, &mut hints, &[]);
         let mut arguments = Vec::with_capacity(count);
         for (index, parameter) in scheme.parameters.iter().enumerate() {
-            let likely: smallvec::SmallVec<[Type; 3]> =
+            let likely: SmallVec<[Type; 3]> =
                 hints.iter().zip(&type_arguments).map(|(hint, known)| likelier(known, hint)).collect();
             let hint = scheme.instantiate(parameter, &likely);
             let argument = match given {

@@ -4,6 +4,7 @@ use super::Lowering;
 use super::names::Space;
 use crate::diagnostic::{Code, Diagnostic};
 use crate::model::*;
+use crate::syntax::limits;
 use crate::syntax::tree::{self, Word};
 
 /// An accessor's parameter, and the part of it that is its result.
@@ -65,6 +66,11 @@ impl<'a> Lowering<'a> {
     fn extend_accessor(&mut self, id: FunctionId, name: Word, constructor: ConstructorId, index: usize) {
         let Constructor { ref arguments, data_type, .. } = self.program.constructors[constructor];
         let (ty, span) = (arguments[index].clone(), name.span);
+        self.accessor_parts += arguments.len();
+        if self.accessor_parts > limits::ACCESSOR_PARTS {
+            let error = Diagnostic::error(Code::Limit, "the constructors have too many named arguments");
+            return self.report(error.at(span, "").help("split the widest ones into smaller data types"));
+        }
         let Function { locals, result, body, span: first, .. } = &mut self.program.functions[id];
         // Where the name is another function's, that has been reported.
         let Some(Expr { kind: ExprKind::Case(subject, branches), ty: body_type, .. }) = body else { return };

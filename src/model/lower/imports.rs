@@ -5,7 +5,8 @@ use super::complaints::{nearest, suggesting, whole_file};
 use super::names::{Entry, Gap, Item, Meaning, Module, ModuleId, STANDARD, Selection, Space};
 use crate::diagnostic::{Code, Diagnostic};
 use crate::source::Span;
-use crate::syntax::tree::{ExprKind, Path, Transfer};
+use crate::syntax::limits;
+use crate::syntax::tree::{self, ExprKind, Path, Transfer};
 
 impl<'a> Lowering<'a> {
     pub(super) fn check_imports_and_exports(&mut self) {
@@ -161,6 +162,13 @@ impl<'a> Lowering<'a> {
             }
         }
     }
+}
+
+pub fn too_entangled(modules: &[tree::Module]) -> Diagnostic {
+    let message = format!("finding the names takes more than {} steps through imports", limits::IMPORT_STEPS);
+    let error = Diagnostic::error(Code::Limit, message).help("let fewer modules import and pass on each other's names");
+    let busiest = modules.iter().max_by_key(|module| module.imports.len()).and_then(|module| module.name.as_ref());
+    busiest.into_iter().fold(error, |error, name| error.at(name.span, "no module has more imports than this"))
 }
 
 fn selection<'a>(transfer: &Transfer<'a>) -> Selection<'a> {

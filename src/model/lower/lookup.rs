@@ -5,6 +5,7 @@ use super::complaints::{suggesting, whole_file};
 use super::frame::Setting;
 use super::names::{Entry, Gap, Item, Meaning, Space};
 use crate::diagnostic::{Code, Diagnostic};
+use crate::model::library;
 use crate::source::Span;
 use crate::syntax::tree::Path;
 
@@ -119,7 +120,9 @@ impl<'a> Lowering<'a> {
             }
             _ => {
                 let declared = self.names.candidates(self.frame.module, space, self.sees_everything());
-                suggesting(error, path.name, declared.chain(type_parameters))
+                let is_function = matches!(space, Space::Function | Space::Partial);
+                let standard = library::function_names().filter(|_| is_function).map(|name| name as &str);
+                suggesting(error, path.name, declared.chain(type_parameters).chain(standard))
             }
         }
     }

@@ -48,6 +48,7 @@ pub struct Lowered {
 pub fn lower<'a>(library: &'a [Module<'a>], modules: &'a [Module<'a>], texts: &'a [&'a str]) -> Lowered {
     let mut lowering = Lowering { texts, ..Lowering::default() };
     let declarations = lowering.declare(library, modules);
+    let declaration_errors = lowering.errors.len();
     lowering.check_imports_and_exports();
     // Each pass needs the one before it to be done for the whole model.
     let passes: [fn(&mut Lowering<'a>, &Declared<'a>); 5] =
@@ -58,7 +59,15 @@ pub fn lower<'a>(library: &'a [Module<'a>], modules: &'a [Module<'a>], texts: &'
             pass(&mut lowering, declared);
         }
     }
-    let Lowering { mut program, mut errors, warnings, references, proved_specs, .. } = lowering;
+    let Lowering { mut program, mut errors, mut warnings, references, proved_specs, names, .. } = lowering;
+    // With two modules of one name, it is open what any name means.
+    if names.by_name.len() < names.modules.len() {
+        errors.truncate(declaration_errors);
+        warnings.clear();
+    }
+    if names.is_past_limit() {
+        (errors, warnings) = (vec![imports::too_entangled(modules)], Vec::new());
+    }
     let specs = modules.iter().flat_map(|module| &module.specs);
     program.unchecked_specs = specs.filter(|span| !proved_specs.contains(span)).copied().collect();
     errors.extend(warnings);
@@ -79,6 +88,7 @@ struct Lowering<'a> {
     /// The templates and synonyms that are being expanded, by the name in their declaration.
     expanding: Vec<Span>,
     expanded_bytes: usize,
+    accessor_parts: usize,
     /// What each interface extends directly.
     extends: FxHashMap<super::InterfaceId, Vec<super::InterfaceId>>,
     /// The methods that an interface or a class declares itself.

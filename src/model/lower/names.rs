@@ -1,11 +1,13 @@
 //! Modules, and what a name means in each.
 
+use std::cell::{Cell, RefCell};
+
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::ids::{Table, ids};
 use crate::model::{ClassId, ConstructorId, DataId, FunctionId, InterfaceId, ObjectId};
 use crate::source::Span;
-use crate::syntax::tree;
+use crate::syntax::{limits, tree};
 
 ids!(ModuleId);
 
@@ -101,8 +103,12 @@ pub enum Gap {
 pub struct Names<'a> {
     pub modules: Table<ModuleId, Module<'a>>,
     pub by_name: FxHashMap<String, ModuleId>,
+    /// What `visible` has answered. It is first asked when all imports and exports are settled.
+    answers: RefCell<FxHashMap<(ModuleId, Key<'a>), Meaning>>,
+    import_steps: Cell<usize>,
 }
 
+#[derive(Clone, Copy)]
 pub enum Meaning {
     None,
     One(Entry),
@@ -112,14 +118,29 @@ pub enum Meaning {
 impl<'a> Names<'a> {
     /// What a module's own declarations or its imports make of a name.
     pub fn visible(&self, module: ModuleId, key: Key<'a>) -> Meaning {
-        match self.modules[module].declared.get(&key) {
+        let find = || match self.modules[module].declared.get(&key) {
             Some(&entry) => Meaning::One(entry),
             None => self.imported(module, key),
-        }
+        };
+        *self.answers.borrow_mut().entry((module, key)).or_insert_with(find)
+    }
+
+    /// From then on, no imported name is found.
+    pub fn is_past_limit(&self) -> bool {
+        self.import_steps.get() > limits::IMPORT_STEPS
+    }
+
+    fn may_look_at<T>(&self, lines: &[T]) -> bool {
+        self.import_steps.update(|steps| steps.saturating_add(lines.len()));
+        !self.is_past_limit()
     }
 
     pub fn imported(&self, module: ModuleId, key: Key<'a>) -> Meaning {
-        let imports = self.modules[module].imports.iter().filter(|(_, selection)| selection.has(key.1));
+        let imports = &self.modules[module].imports;
+        if !self.may_look_at(imports) {
+            return Meaning::None;
+        }
+        let imports = imports.iter().filter(|(_, selection)| selection.has(key.1));
         self.choose(imports.filter_map(|&(source, _)| self.exported(source, key)))
     }
 
@@ -147,12 +168,16 @@ impl<'a> Names<'a> {
         let (mut pending, mut seen, mut next) = (Vec::new(), FxHashSet::default(), Some(module));
         while let Some(current) = next {
             let Module { exports, imports, declared, .. } = &self.modules[current];
+            if !self.may_look_at(exports) {
+                break;
+            }
             for &(source, _) in exports.iter().filter(|(_, selection)| selection.has(key.1)) {
                 if source == current {
                     if let Some(&entry) = declared.get(&key) {
                         return Some(entry);
                     }
-                } else if imports.iter().any(|(from, selection)| *from == source && selection.has(key.1))
+                } else if self.may_look_at(imports)
+                    && imports.iter().any(|(from, selection)| *from == source && selection.has(key.1))
                     && seen.insert(source)
                 {
                     pending.push(source);

@@ -45,6 +45,7 @@ impl<'a> Lowering<'a> {
         }
         let ty = match (entry.item, name.text) {
             (Item::Data(id), _) if id == self.program.library.destiny => self.destiny_type(),
+            (Item::Data(id), _) if arity == 0 => Type::Data(id, Arc::default()),
             (Item::Data(id), _) => Type::Data(id, arguments.into()),
             (Item::Interface(id), _) => Type::Interface(id),
             (Item::Object(id), _) => Type::Class(self.program.objects[id].class),

@@ -6,6 +6,7 @@ mod functions;
 mod modules;
 mod mutation;
 mod protocols;
+mod standard_library;
 mod syntax;
 
 use super::*;
@@ -87,12 +88,6 @@ fn written(program: &Program, expr: &Expr) -> String {
         }
         other => format!("{other:?}"),
     }
-}
-
-#[test]
-fn the_whole_library_checks() {
-    let modules = ["DC", "Scheduler", "FLI", "SmartDeploy", "Productline", "Meta", "JUnit"];
-    accepts(&modules.map(|name| format!("module Uses{name}; import * from ABS.{name};")).concat());
 }
 
 #[test]

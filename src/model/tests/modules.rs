@@ -57,3 +57,9 @@ fn the_files_of_a_model_share_their_modules() {
         ["module M; import * from Shapes; { area(Dot); }", SHAPES, "protocol P { main ensures area(Secret) == 0; }"];
     assert_eq!(load(files.map(|text| (String::new(), text.into())).into()).diagnostics, []);
 }
+
+#[test]
+fn a_module_that_is_declared_twice_is_one_error() {
+    refuses("name", "twice", "module ‸ABS.StdLib; export *; data Bool = True | False; def Bool f() = !True;");
+    refuses("name", "twice", "module A; export *; module ‸A; export *; data D; module M; import * from A; type T = D;");
+}

@@ -85,3 +85,16 @@ fn foreign_characters_name_what_to_write() {
 fn product_lines_are_unsupported() {
     refuses("unsupported", "deltas", "module M; { f(); } ‸delta D; adds def Int f() = 1; productline L; features F';");
 }
+
+#[test]
+fn an_unpaired_brace_or_dollar_is_one_error() {
+    refuses("syntax", "`{`", "class C { Unit m(I a) ‸Fut<Int> f = a!n(); a!n(); f.get; } }");
+    refuses("syntax", "a step", "main {} protocol P { choice at main { main reads f; ‸or { } }");
+    refuses("syntax", "`$`", "{ println(`id$ got ‸item $item$`); }");
+}
+
+#[test]
+fn older_models_negate_with_a_tilde() {
+    let model = accepts("{ Bool b = ~True && ~~False; }");
+    assert_eq!(written(&model.program, last_value(&model)), "And(!true, !!false)");
+}

@@ -3,6 +3,7 @@
 use super::{Dialect, Failed, Parsed, Parser, parse_local_type};
 use crate::diagnostic::{Code, Diagnostic};
 use crate::source::Span;
+use crate::syntax::limits;
 use crate::syntax::token::Kind;
 use crate::syntax::tree::{
     Annotation, Constructor, Declaration, DeclarationKind, Expr, ExprKind, Function, Module, Transfer, Type, Variable,
@@ -151,10 +152,13 @@ impl<'a> Parser<'a> {
     }
 
     fn type_parameters(&mut self) -> Parsed<Vec<Word<'a>>> {
-        match self.peek(0) {
-            Kind::Less => self.list(Kind::Less, Kind::Greater, |parser| parser.upper("a type parameter")),
-            _ => Ok(Vec::new()),
+        if !self.at(Kind::Less) {
+            return Ok(Vec::new());
         }
+        let names = self.list(Kind::Less, Kind::Greater, |parser| parser.upper("a type parameter"))?;
+        let Some(excess) = names.get(limits::TYPE_PARAMETERS) else { return Ok(names) };
+        let message = format!("this has more than {} type parameters", limits::TYPE_PARAMETERS);
+        self.give_up(Diagnostic::error(Code::Limit, message).at(excess.span, ""))
     }
 
     pub(super) fn parameters(&mut self) -> Parsed<Vec<Variable<'a>>> {

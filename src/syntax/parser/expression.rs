@@ -72,8 +72,9 @@ impl<'a> Parser<'a> {
         let start = self.span();
         let kind = match self.peek(0) {
             Kind::OpenParen => self.parenthesized(Self::expression)?.kind,
-            Kind::Bang | Kind::Minus => {
-                let wrap = if self.bump().text == "!" { ExprKind::Not } else { ExprKind::Negate };
+            // Older models write `~` for `!`.
+            Kind::Bang | Kind::Tilde | Kind::Minus => {
+                let wrap = if self.bump().text == "-" { ExprKind::Negate } else { ExprKind::Not };
                 wrap(Box::new(self.operators(UNARY)?))
             }
             Kind::Lower | Kind::Upper => self.named()?,

@@ -91,6 +91,13 @@ impl<'a> Parser<'a> {
         if let Some(start) = unsupported.and_then(|found| found.primary.as_ref()).map(|label| label.span.start) {
             self.diagnostics.retain(|found| found.primary.as_ref().is_none_or(|label| label.span.start <= start));
         }
+        if self.has_errors() && !self.has_paired_delimiters() {
+            let errors = self.diagnostics.into_iter().filter(Diagnostic::is_error);
+            // A limit or an encoding is the cause, wherever it shows.
+            let first =
+                errors.min_by_key(|found| (found.code == Code::Syntax, found.primary.as_ref().map(|at| at.span)));
+            return first.into_iter().collect();
+        }
         self.diagnostics
     }
 

@@ -4,7 +4,7 @@ use super::{Failed, Parsed, Parser};
 use crate::diagnostic::{Code, Diagnostic};
 use crate::source::Span;
 use crate::syntax::limits;
-use crate::syntax::token::Kind;
+use crate::syntax::token::{Kind, Token};
 
 impl Parser<'_> {
     pub(super) fn report(&mut self, error: Diagnostic) {
@@ -18,6 +18,14 @@ impl Parser<'_> {
 
     pub(super) fn has_errors(&self) -> bool {
         self.diagnostics.iter().any(Diagnostic::is_error)
+    }
+
+    /// Without that, all after the first error is read at the wrong level, or as the text of a template string.
+    pub(super) fn has_paired_delimiters(&self) -> bool {
+        let count = |kind| self.tokens.iter().filter(|token| token.kind == kind).count();
+        let opens_template = |token: &Token| self.text[token.start as usize..].starts_with(['`', '$']);
+        count(Kind::OpenBrace) == count(Kind::CloseBrace)
+            && !self.tokens.iter().any(|token| token.kind == Kind::Invalid && opens_template(token))
     }
 
     pub(super) fn fail<T>(&mut self, error: Diagnostic) -> Parsed<T> {

@@ -32,6 +32,11 @@ impl Flow {
     pub fn starting_in(main: MethodId) -> Self {
         Self { running: [(RoleId::MAIN, smallvec![main])].into_iter().collect(), ..Self::default() }
     }
+
+    fn put_back(&mut self, part: Flow) {
+        self.running.extend(part.running);
+        self.futures.extend(part.futures);
+    }
 }
 
 impl<'a> Lowering<'a> {
@@ -80,24 +85,37 @@ impl<'a> Lowering<'a> {
                 self.protocol.flow.running.extend(suspended.map(|methods| (*role, methods)));
             }
             (StepKind::Choice { branches, .. }, _) => {
-                let (before, mut after) = (std::mem::take(&mut self.protocol.flow), None);
-                for branch in branches {
-                    self.protocol.flow = before.clone();
+                let (before, mut after) = (self.take_flow_of(branches), None);
+                for branch in branches.iter() {
+                    self.protocol.flow.put_back(before.clone());
                     self.formulas(branch);
-                    let end = std::mem::take(&mut self.protocol.flow);
+                    let end = self.take_flow_of(branches);
                     after = Some(after.into_iter().fold(end, |end, other| self.either(other, end)));
                 }
-                self.protocol.flow = after.unwrap_or(before);
+                self.protocol.flow.put_back(after.unwrap_or(before));
             }
             (StepKind::Repeat { invariant, block }, Tree::Repeat(tree, _)) => {
                 self.enter_repeat(block, &mut FxHashSet::default());
                 *invariant = tree.as_ref().map(|tree| self.clause(Clause::Repeat, tree));
-                let head = self.protocol.flow.clone();
+                let head = self.take_flow_of(std::slice::from_ref(block));
+                self.protocol.flow.put_back(head.clone());
                 self.formulas(block);
-                self.protocol.flow = head;
+                self.take_flow_of(std::slice::from_ref(block));
+                self.protocol.flow.put_back(head);
             }
             _ => {}
         }
+    }
+
+    /// Takes out all that the blocks' calls can change, so that a step costs no more in a long protocol.
+    fn take_flow_of(&mut self, blocks: &[Block]) -> Flow {
+        let (flow, mut part) = (&mut self.protocol.flow, Flow::default());
+        let ids = blocks.iter().flat_map(|block| block.ids.clone());
+        for call in ids.filter_map(|id| self.protocol.steps[StepId(id)].call()) {
+            part.running.extend(flow.running.remove_entry(&call.callee));
+            part.futures.extend(call.future.as_ref().and_then(|name| flow.futures.remove_entry(name)));
+        }
+        part
     }
 
     fn named_future(&self, call: &Call, tree: &tree::CallStep) -> Option<(Name, NamedFuture)> {

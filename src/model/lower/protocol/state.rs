@@ -89,8 +89,8 @@ impl<'a> Lowering<'a> {
         let (ty, declared) = found.iter().find(|(ty, _)| self.is_assignable(ty, hint)).or(found.first())?.clone();
         self.refer(name.span, declared);
         // A future matches whatever it holds.
-        let futures = found.iter().filter(|(other, _)| other.is_future() && ty.is_future());
-        futures.fold(Some(ty.clone()), |all, (other, _)| self.join(&all?, other, &Type::Any))
+        let mut futures = found.iter().filter(|(other, _)| other.is_future() && ty.is_future());
+        futures.try_fold(ty.clone(), |all, (other, _)| self.join(&all, other, &Type::Any))
     }
 
     /// A variable that is looked up by name, with what the name means where it is not in scope.
