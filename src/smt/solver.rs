@@ -65,6 +65,8 @@ pub struct Solver {
     is_absent: bool,
     session: Option<Session>,
     crashes_in_a_row: u32,
+    /// The latest since `start`. A caller that was only guessing may have gone on after it.
+    failure: Option<SolverFailure>,
     sort_groups: SortGroups,
     /// By the text of the assertions, each with the time that it was given.
     answers: FxHashMap<String, (Satisfiability, Duration)>,
@@ -85,13 +87,15 @@ impl Solver {
 
     /// Starts the process ahead of its first query, and does not wait for it. A failure is left to that query.
     pub fn start(&mut self) {
+        self.failure = None;
         if self.session.is_none() && !self.is_absent {
             self.session = Session::start(self.options.path.as_deref()).ok();
         }
     }
 
-    /// Fails unless a working solver has answered, even if no query needs one.
+    /// Fails unless a working solver has answered, even if no query needs one, and none has failed since `start`.
     pub fn require(&mut self) -> Result<(), SolverFailure> {
+        self.failure.take().map_or(Ok(()), Err)?;
         self.session = Some(self.take_session()?);
         Ok(())
     }
@@ -117,7 +121,7 @@ impl Solver {
             self.counts.cached += 1;
             return Ok(answer.clone());
         }
-        let (answer, _) = self.decide(terms, &query, limit)?;
+        let (answer, _) = self.decide(terms, &query, limit).inspect_err(|it| self.failure = Some(it.clone()))?;
         if self.cached_bytes > MAX_CACHED_BYTES {
             (self.answers, self.cached_bytes) = Default::default();
         }

@@ -9,5 +9,6 @@ mod diagrams;
 mod input;
 mod language_server;
 mod projection;
+mod solver;
 mod support;
 mod traces;

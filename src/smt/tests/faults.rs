@@ -105,6 +105,15 @@ fn garbage_and_errors_spoil_an_answer() {
 }
 
 #[test]
+fn a_failure_that_the_caller_passed_over_is_reported_in_the_end() {
+    let mut mock = Mock::answering("5.5.0", "if [ -e babbled ]; then echo unsat; else : >babbled; echo what; fi");
+    mock.assert_broken("what");
+    assert_eq!(mock.ask(LIMIT), Ok(Satisfiability::Unsatisfiable));
+    assert!(matches!(mock.solver.require(), Err(SolverFailure::Broken { .. })));
+    assert_eq!(mock.solver.require(), Ok(()));
+}
+
+#[test]
 fn a_crash_costs_one_answer_and_three_are_a_failure() {
     let crashed = unknown("the solver crashed or ran out of memory");
     let mut once = Mock::answering("5.5.0", "echo unsat; if [ ! -e crashed ]; then : >crashed; exit 139; fi");
