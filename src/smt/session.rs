@@ -19,6 +19,9 @@ const MAX_REPLY_BYTES: usize = 16 << 20;
 /// `unsat`.
 const GREETING: &str = "(get-info :version)\n(set-option :memory_max_size 2048)\n(push 1)\n(check-sat)\n(pop 1)\n";
 
+/// Z3 spends much of its start on page faults for its tables, which glibc can avoid.
+const HUGE_PAGES: (&str, &str) = ("GLIBC_TUNABLES", "glibc.malloc.hugetlb=1");
+
 pub struct Session {
     process: Process,
     name: PathBuf,
@@ -44,7 +47,10 @@ pub struct Patience<'a> {
 impl Session {
     /// Does not wait for the solver.
     pub fn start(named: Option<&Path>) -> Result<Session, SolverFailure> {
-        let Launch { command, name } = locate(named)?;
+        let Launch { mut command, name } = locate(named)?;
+        if std::env::var_os(HUGE_PAGES.0).is_none() {
+            command.env(HUGE_PAGES.0, HUGE_PAGES.1);
+        }
         let process = Process::start(command)
             .map_err(|error| SolverFailure::CannotStart { solver: name.clone(), cause: error.to_string() })?;
         let mut session = Session { process, name, requests: 0, greeted: false, declared_sorts: FxHashSet::default() };
