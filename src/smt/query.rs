@@ -42,7 +42,7 @@ enum Declared {
 impl Query {
     pub fn new(terms: &Terms, formulas: &[Term], wanted: &[Term], groups: &mut SortGroups) -> Query {
         let subterms = terms.subterms(&[formulas, wanted].concat());
-        let mut printer = Printer { terms, out: String::new(), names: Names::default() };
+        let mut printer = Printer { terms, out: String::new(), names: Names::default(), levels: Vec::new() };
         let sorts = printer.name_sorts(&subterms, groups);
         let declared = printer.declare_unknowns(&subterms);
         printer.out.push_str("(assert ");
@@ -94,6 +94,8 @@ struct Printer<'a> {
     terms: &'a Terms,
     out: String,
     names: Names,
+    /// Those of the quantifiers around the term that is being written.
+    levels: Vec<&'a Op>,
 }
 
 /// Appends to a `String`, which cannot fail.
@@ -238,11 +240,7 @@ impl Printer<'_> {
             } else if children.is_empty() {
                 self.head(term);
             } else if *self.terms.op(term) == Op::Forall {
-                self.out.push_str("(forall ((");
-                self.head(children[0]);
-                put!(self.out, " {})) ", self.names.sort(self.terms.sort(children[0])));
-                self.conjunction(&children[1..], true);
-                self.out.push(')');
+                self.quantifier(children[0], children[1]);
             } else {
                 self.out.push('(');
                 self.head(term);
@@ -250,6 +248,25 @@ impl Printer<'_> {
                 pending.extend(children.iter().rev().copied().map(Some));
             }
         }
+    }
+
+    fn quantifier(&mut self, variable: Term, body: Term) {
+        self.out.push_str("(forall ((");
+        self.head(variable);
+        put!(self.out, " {})) ", self.names.sort(self.terms.sort(variable)));
+        // A quantifier that was built outside those around it has a variable of theirs. Their `let`s mean the outer one.
+        let level = self.terms.op(variable);
+        let shadows = self.levels.contains(&level);
+        let hidden: Vec<_> = if shadows {
+            self.names.shared.extract_if(|&term, _| !self.terms.is_closed(term)).collect()
+        } else {
+            vec![]
+        };
+        self.levels.push(level);
+        self.conjunction(&[body], true);
+        self.levels.pop();
+        self.names.shared.extend(hidden);
+        self.out.push(')');
     }
 
     fn head(&mut self, term: Term) {

@@ -31,12 +31,23 @@ impl Terms {
     pub fn instance(&mut self, quantifier: Term, value: Term) -> Term {
         let (variable, body) = (self.children(quantifier)[0], self.children(quantifier)[1]);
         let mut seen = FxHashSet::from_iter([variable]);
-        let mut images = FxHashMap::from_iter([(variable, value)]);
-        for term in self.walk(&[body], |term| !self.is_closed(term) && seen.insert(term)) {
+        let parts = self.walk(&[body], |term| !self.is_closed(term) && seen.insert(term));
+        self.rebuild_all(body, parts, FxHashMap::from_iter([(variable, value)]))
+    }
+
+    /// Replaces unknowns by closed terms, all at once.
+    pub fn substitute(&mut self, root: Term, images: &FxHashMap<Term, Term>) -> Term {
+        let mut seen: FxHashSet<Term> = images.keys().copied().collect();
+        let parts = self.walk(&[root], |term| !self.is_value(term) && seen.insert(term));
+        self.rebuild_all(root, parts, images.clone())
+    }
+
+    fn rebuild_all(&mut self, root: Term, parts: Vec<Term>, mut images: FxHashMap<Term, Term>) -> Term {
+        for term in parts {
             let image = self.rebuild(term, &images);
             images.insert(term, image);
         }
-        images.get(&body).copied().unwrap_or(body)
+        images.get(&root).copied().unwrap_or(root)
     }
 
     /// The term with those children replaced that have an image, folded anew.

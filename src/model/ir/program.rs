@@ -18,6 +18,8 @@ pub struct Program {
     pub main: Option<MethodId>,
     pub protocols: Vec<Protocol>,
     pub library: Library,
+    /// Outside the library a set is built with `Insert`, so its members need not be in order.
+    pub builds_sets_by_hand: bool,
     /// The `Spec` annotations that are no `Local`, `Role`, `ObjInv` or `WhileInv` in its place: nothing proves them.
     pub unchecked_specs: Vec<Span>,
     /// The errors in those that are. ABS does not check annotations, so these do not make a model invalid, but such an
@@ -31,6 +33,8 @@ pub struct Library {
     pub list: DataId,
     pub nil: ConstructorId,
     pub cons: ConstructorId,
+    /// The constructor of a set that has members.
+    pub insert: ConstructorId,
     /// The data type that has every `exception` as a constructor.
     pub exception: DataId,
     /// What a `Destiny`, the type of all futures, holds. It has no constructors.

@@ -219,6 +219,8 @@ impl<'a> Lowering<'a> {
             self.check_count(name, "argument", 0, arguments.len(), entry.span);
             return self.constant(entry.item, path.name);
         };
+        self.program.builds_sets_by_hand |=
+            id == self.program.library.insert && !self.names.modules[self.frame.module].in_library;
         let Constructor { data_type, arguments: ref parameters, span, .. } = self.program.constructors[id];
         let type_parameters = self.program.data_types[data_type].type_parameters.len();
         let scheme = Scheme {

@@ -79,10 +79,12 @@ impl<'a> Lowering<'a> {
             self.name(Space::Value, Word { text, span }, Item::Primitive);
         }
         let data = |name| self.program.data_types.entries().find(|(_, data)| &*data.name == name).map(|(id, _)| id);
-        let [list, exception, destiny] = ["List", "Exception", "Destiny"].map(|name| data(name).unwrap_or_default());
+        let [list, set, exception, destiny] =
+            ["List", "Set", "Exception", "Destiny"].map(|name| data(name).unwrap_or_default());
+        let insert = self.program.data_types[set].constructors[1];
         let (nil, cons) =
             (self.program.data_types[list].constructors[0], self.program.data_types[list].constructors[1]);
-        self.program.library = Library { list, nil, cons, exception, destiny, object: InterfaceId(0) };
+        self.program.library = Library { list, nil, cons, insert, exception, destiny, object: InterfaceId(0) };
     }
 
     /// Whether the name was free.

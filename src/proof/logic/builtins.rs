@@ -62,7 +62,9 @@ impl Evaluator<'_, '_> {
             }
             ("substr", &[text, offset, count]) => {
                 let is_inside = logic.is_inside(text, offset, count);
-                self.check(is_inside, span, "the part may lie outside the string");
+                let clamps = logic.primitive(Primitive::Clamps, arguments, Sort::BOOL);
+                let is_defined = logic.terms.or(is_inside, clamps);
+                self.check(is_defined, span, "the part may lie outside the string");
             }
             _ => {}
         }
@@ -103,6 +105,11 @@ impl Logic<'_> {
         let arguments = self.terms.children(application).to_vec();
         match (name, &arguments[..]) {
             ("denominator", _) => self.at_least(application, 1),
+            // A string is its own text, so this is another value.
+            ("toString", _) => {
+                let length = self.terms.string_length(application);
+                self.at_least(length, 1)
+            }
             ("substr", &[text, offset, count]) => {
                 let (inside, length) = (self.is_inside(text, offset, count), self.terms.string_length(application));
                 let has_count = self.terms.eq(length, count);

@@ -7,6 +7,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::closed::Constants;
 use super::evaluate::{Cause, Condition, Evaluator};
+use super::folds::Fold;
 use super::guesses::Guess;
 use super::termination::Behaviour;
 use super::{Logic, Meaning};
@@ -33,6 +34,7 @@ pub struct Instance {
     is_costly: bool,
     pub behaviour: Option<Behaviour>,
     pub guesses: Option<Vec<Guess>>,
+    pub fold: Option<Option<Fold>>,
 }
 
 /// One evaluation of a function's body.
@@ -140,6 +142,7 @@ impl Logic<'_> {
             is_costly: false,
             behaviour: None,
             guesses: None,
+            fold: None,
         });
         self.meanings.extend([(value, Meaning::Result(instance)), (returns, Meaning::Returns(instance))]);
         self.calls.by_function.insert((id, type_arguments), instance);

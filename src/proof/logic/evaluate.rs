@@ -292,16 +292,11 @@ impl<'e, 'a> Evaluator<'e, 'a> {
 
     fn quantified(&mut self, quantifier: Quantifier, local: LocalId, ty: &Type, body: &Expr) -> Term {
         let sort = self.sort(ty);
-        // An uninterpreted sort has elements, though its type may have none.
-        self.is_unpredictable |= self.logic.sorts.origin(sort).is_some() && self.logic.terms.variants(sort).is_empty();
         let variable = self.logic.terms.bound(self.quantifiers, sort);
         self.bound.insert(local, variable);
         self.quantifiers += 1;
         let body = self.holds(body);
         self.quantifiers -= 1;
-        match quantifier {
-            Quantifier::Exists => self.logic.terms.exists(variable, body),
-            Quantifier::Forall => self.logic.terms.forall(variable, body),
-        }
+        self.logic.quantify(quantifier, variable, body)
     }
 }

@@ -111,8 +111,11 @@ impl Logic<'_> {
         self.terms.implies(premise, related)
     }
 
-    fn size(&mut self, term: Term) -> Option<Term> {
-        let sort = self.terms.sort(term);
-        if self.is_list(sort) { Some(self.length(term)) } else { is_number(sort).then_some(term) }
+    pub(super) fn size(&mut self, term: Term) -> Option<Term> {
+        match self.terms.sort(term) {
+            sort if self.is_list(sort) => Some(self.length(term)),
+            sort if self.is_set(sort) => Some(self.set_size(term)),
+            sort => is_number(sort).then_some(term),
+        }
     }
 }

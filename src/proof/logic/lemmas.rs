@@ -6,11 +6,15 @@
 use rustc_hash::FxHashSet;
 
 use super::primitives::Primitive;
+use super::termination::Kind;
 use super::{Logic, Meaning};
 use crate::smt::{Op, Term};
 
 /// Beyond those that it starts with, a query has at most so many applications unfolded.
 const MAX_UNFOLDINGS: usize = 200;
+
+/// The library's functions that turn up most, and build nothing.
+const ACCESSES: &[&str] = &["length", "nth", "size", "contains", "lookup"];
 
 /// The lemmas for one query, which grow in rounds.
 #[derive(Default)]
@@ -20,15 +24,15 @@ pub struct Lemmas {
     /// Closed applications and quantifiers, in the order in which they turned up.
     applications: Vec<Term>,
     quantifiers: Vec<Term>,
-    /// The tails of lists that the query itself takes.
-    tails: Vec<Term>,
+    /// The tails of lists that the query itself takes, and the unfolded applications that may build a collection.
+    collections: Vec<Term>,
     /// How many of each have been dealt with.
     unfolded: usize,
     guessed: usize,
     named: usize,
     allowance: usize,
-    /// The pairs of a list and an index that have their lemma.
-    indexed: FxHashSet<(Term, Term)>,
+    /// The lemmas that `relate_elements` has added.
+    related: FxHashSet<Term>,
 }
 
 impl Lemmas {
@@ -37,8 +41,8 @@ impl Lemmas {
         if !logic.meanings.is_empty() {
             lemmas.scan(logic, query.to_vec());
             lemmas.name_counterexamples(logic);
-            lemmas.tails = lemmas.seen.iter().copied().filter(|&term| logic.as_tail(term).is_some()).collect();
-            lemmas.tails.sort();
+            lemmas.collections = lemmas.seen.iter().copied().filter(|&term| logic.as_tail(term).is_some()).collect();
+            lemmas.collections.sort();
         }
         lemmas.allowance = lemmas.applications.len() + MAX_UNFOLDINGS;
         lemmas
@@ -94,9 +98,10 @@ impl Lemmas {
                         continue;
                     }
                     Some(Meaning::Primitive(Primitive::Builtin(name))) => logic.builtin_lemma(name, term),
+                    Some(Meaning::Primitive(Primitive::Less)) => logic.order_lemma(term),
                     _ => {
                         self.quantifiers.extend((*logic.terms.op(term) == Op::Forall).then_some(term));
-                        continue;
+                        logic.terms.as_eq(term).map_or(Term::TRUE, |(_, literal)| logic.rank_lemma(literal))
                     }
                 };
                 if lemma != Term::TRUE {
@@ -116,21 +121,19 @@ impl Lemmas {
         }
     }
 
-    /// Says what each list that the library built holds at each index that is asked of a list of its type.
+    /// Asks each collection that the library built what the query asks of any collection of its type.
     fn relate_elements(&mut self, logic: &mut Logic, end: usize) {
-        let applications = self.applications[..end].to_vec();
-        let lists = [&applications[..], if self.unfolded == 0 { &self.tails } else { &[] }].concat();
-        for &access in &applications {
-            let (Some("nth"), &[accessed, index]) = (logic.library_name(access), logic.arguments(access)) else {
-                continue;
-            };
-            for &list in &lists {
-                if logic.terms.sort(list) == logic.terms.sort(accessed)
-                    && self.indexed.len() < MAX_UNFOLDINGS
-                    && !self.indexed.contains(&(list, index))
-                    && let Some(lemma) = logic.element_lemma(list, index)
+        let older = if self.unfolded == 0 { 0 } else { self.collections.len() };
+        let is_built = |&call: &Term| logic.library_name(call).is_some_and(|name| !ACCESSES.contains(&name));
+        self.collections.extend(self.applications[self.unfolded..end].iter().copied().filter(is_built));
+        for position in 0..end {
+            // Earlier rounds have paired the older ones.
+            for other in if position < self.unfolded { older } else { 0 }..self.collections.len() {
+                let (access, collection) = (self.applications[position], self.collections[other]);
+                if self.related.len() < MAX_UNFOLDINGS
+                    && let Some(lemma) = logic.access_lemma(access, collection)
+                    && self.related.insert(lemma)
                 {
-                    self.indexed.insert((list, index));
                     self.add(logic, lemma);
                 }
             }
@@ -139,6 +142,21 @@ impl Lemmas {
 }
 
 impl Logic<'_> {
+    /// What the call would give for another collection, which is an application or a tail.
+    fn access_lemma(&mut self, access: Term, collection: Term) -> Option<Term> {
+        let (sort, is_tail) = (self.terms.sort(collection), self.as_tail(collection).is_some());
+        let fits = |accessed: Term| self.terms.sort(accessed) == sort;
+        match (self.library_name(access), self.arguments(access)) {
+            (Some("nth"), &[list, index]) if fits(list) => self.element_lemma(collection, index),
+            _ if is_tail => None,
+            (Some("contains"), &[set, element]) if fits(set) => self.member_lemma(collection, element),
+            (Some("contains"), &[_, element]) => self.subset_lemma(collection, element),
+            (Some("lookup"), &[map, key]) if fits(map) => self.entry_lemma(collection, key),
+            (None, _) if self.argument(access, Kind::List, 0).is_some_and(fits) => self.fold_lemma(access, collection),
+            _ => None,
+        }
+    }
+
     fn unfolding_lemma(&mut self, application: Term) -> Term {
         if let Some(&known) = self.expansions.get(&application) {
             return known;

@@ -1,4 +1,4 @@
-//! Lists, and what is known of the standard library without a proof.
+//! Lists, and what is known of the standard library's functions on them without a proof.
 
 use super::Logic;
 use crate::smt::{Op, Sort, Term};
@@ -13,7 +13,7 @@ impl<'a> Logic<'a> {
         if self.constructor_of(rest).is_some() {
             return known;
         }
-        let unknown = self.library_call("length", &[rest], Sort::INT);
+        let unknown = self.library_call("length", &[rest]);
         self.terms.add(unknown, known)
     }
 
@@ -24,7 +24,7 @@ impl<'a> Logic<'a> {
         if let Some(&element) = position.and_then(|position| elements.get(position)) {
             return element;
         } else if elements.len() > MAX_SPELT_OUT {
-            return self.library_call("nth", &[list, index], sort);
+            return self.library_call("nth", &[list, index]);
         }
         let mut cases = Vec::new();
         for (position, &element) in elements.iter().enumerate() {
@@ -34,7 +34,7 @@ impl<'a> Logic<'a> {
         if self.constructor_of(rest).is_none() {
             let skipped = self.terms.int(elements.len());
             let index = self.terms.sub(index, skipped);
-            cases.push((Term::TRUE, self.library_call("nth", &[rest, index], sort)));
+            cases.push((Term::TRUE, self.library_call("nth", &[rest, index])));
         }
         self.first_case(cases, sort)
     }
@@ -88,12 +88,13 @@ impl<'a> Logic<'a> {
     }
 
     /// An application of a function that has the type parameters of its first argument.
-    fn library_call(&mut self, name: &str, arguments: &[Term], result: Sort) -> Term {
+    pub(super) fn library_call(&mut self, name: &str, arguments: &[Term]) -> Term {
         let found =
             self.program.functions.entries().find(|(_, function)| function.in_library && &*function.name == name);
         let Some(((function, _), (_, type_arguments))) = found.zip(self.sorts.origin(self.terms.sort(arguments[0])))
         else {
-            return self.terms.fresh(name, result);
+            // The argument's type is `Any`, so it has no value.
+            return self.undefined(Sort::INT);
         };
         let instance = self.instance(function, type_arguments);
         self.application(instance, arguments)
@@ -122,7 +123,6 @@ impl<'a> Logic<'a> {
                 let (returns, is_index) = (self.returns(application), self.is_index(list, index));
                 return self.terms.eq(returns, is_index);
             }
-            ("insertElement", &[_, added]) => return self.library_call("contains", &[application, added], Sort::BOOL),
             ("concatenate", &[front, back]) => {
                 let (front, back) = (self.length(front), self.length(back));
                 self.terms.add(front, back)
@@ -138,7 +138,7 @@ impl<'a> Logic<'a> {
                 let count = self.terms.sub(end, first);
                 self.clamp_at_zero(count)
             }
-            _ => return Term::TRUE,
+            (name, _) => return self.set_lemma(name, application),
         };
         let own = self.length(application);
         self.terms.eq(own, length)
@@ -158,7 +158,10 @@ impl<'a> Logic<'a> {
                 let (own, shifted) = (self.nth(list, index), self.nth(whole, next));
                 self.terms.ite(is_empty, own, shifted)
             }
-            None => self.built_element(list, index)?,
+            None => match self.built_element(list, index) {
+                Some(element) => element,
+                None => return self.listing_lemma(list, index),
+            },
         };
         let (is_index, own) = (self.is_index(list, index), self.nth(list, index));
         let agree = self.terms.eq(own, element);

@@ -8,13 +8,18 @@ mod builtins;
 mod call_graph;
 mod calls;
 mod closed;
+mod collections;
 mod evaluate;
+mod folds;
 mod guesses;
+mod induction;
 mod lemmas;
 mod library;
 mod operators;
+mod order;
 mod primitives;
 mod prove;
+mod quantifiers;
 mod sorts;
 mod termination;
 #[cfg(test)]
@@ -26,7 +31,6 @@ use rustc_hash::FxHashMap;
 pub use closed::decide;
 use evaluate::Evaluator;
 pub use prove::Answer;
-pub use witness::Shown;
 
 use crate::model::{Expr, LocalId, Pattern, Program, State, Type};
 use crate::smt::{Func, Op, Solver, Sort, Term, Terms};

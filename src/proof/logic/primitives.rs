@@ -15,6 +15,12 @@ pub enum Primitive {
     Widen,
     /// ABS's order on other things than numbers.
     Less,
+    /// A number for each value, in that order.
+    Rank,
+    /// That an element of a sort is a value of its type.
+    IsValue,
+    /// That `substr` gives a result outside its string. ABS leaves this open.
+    Clamps,
     Implements(InterfaceId),
     Construct(ConstructorId),
     Select(ConstructorId, usize),
@@ -48,10 +54,7 @@ impl Logic<'_> {
     fn compute(&mut self, primitive: Primitive, arguments: &[Term]) -> Option<Term> {
         let first = *arguments.first()?;
         Some(match (primitive, arguments) {
-            (Primitive::Less, &[_, second]) => match self.as_float(first).zip(self.as_float(second)) {
-                Some((a, b)) => Term::from(a.partial_cmp(&b)?.is_lt()),
-                None => Term::from(self.terms.as_string(first)? < self.terms.as_string(second)?),
-            },
+            (Primitive::Less, &[_, second]) => Term::from(self.order(first, second)?.is_lt()),
             (Primitive::FloatOperator(operator), &[_, second]) => {
                 let (a, b) = (self.as_float(first)?, self.as_float(second)?);
                 self.float(match operator {
@@ -59,12 +62,15 @@ impl Logic<'_> {
                     Operator::Subtract => a - b,
                     Operator::Multiply => a * b,
                     Operator::Divide => a / b,
+                    Operator::Remainder => a % b,
                     _ => return None,
                 })
             }
             (Primitive::FloatNegate, _) => self.float(-self.as_float(first)?),
             (Primitive::FloatIsFinite, _) => Term::from(self.as_float(first)?.is_finite()),
-            (Primitive::Builtin("toString"), _) => self.terms.string(&self.terms.as_int(first)?.to_string()),
+            (Primitive::Builtin("toString"), _) => self.terms.string(&self.terms.as_number(first)?.to_string()),
+            (Primitive::Builtin("float"), _) => self.float(self.terms.as_number(first)?.to_f64().value()),
+            (Primitive::Builtin("sqrt"), _) => self.float(self.as_float(first)?.sqrt()),
             (Primitive::Builtin("numerator"), _) => self.terms.int(self.terms.as_number(first)?.into_parts().0),
             (Primitive::Builtin("denominator"), _) => self.terms.int(self.terms.as_number(first)?.into_parts().1),
             (Primitive::Builtin("rat"), _) => self.terms.real(self.exact_float(first)?),
@@ -91,7 +97,7 @@ impl Logic<'_> {
         Some(f64::from_bits(code)).filter(|&value| float_code(value) == code)
     }
 
-    fn exact_float(&self, term: Term) -> Option<RBig> {
+    pub(super) fn exact_float(&self, term: Term) -> Option<RBig> {
         RBig::try_from(self.as_float(term)?).ok()
     }
 }

@@ -25,7 +25,17 @@ pub enum Answer {
 
 impl Logic<'_> {
     pub fn prove(&mut self, facts: &[Term], goal: Term) -> Result<Answer, SolverFailure> {
-        self.prove_within(facts, goal, ROUNDS, self.solver.options.time_limit)
+        let limit = self.solver.options.time_limit;
+        let answer = self.prove_within(facts, goal, ROUNDS, limit)?;
+        if answer == Answer::Refuted {
+            let (facts, denied) = (self.terms.conjuncts_of_all(facts), self.terms.not(goal));
+            for query in self.induction_queries(&facts, denied) {
+                if self.refute(&query, &[1, 1], limit / GUESS_SHARE)? == Answer::Proved {
+                    return Ok(Answer::Proved);
+                }
+            }
+        }
+        Ok(answer)
     }
 
     /// For a claim that is only a guess and may well be false: with few lemmas and a short time limit.
@@ -93,7 +103,7 @@ pub struct Induction {
 impl Induction {
     const MAX_UNDECIDED: u32 = 2;
 
-    /// A solver that fails proves nothing here, and fails again for the goal that is being worked on.
+    /// A solver that fails proves nothing here, and `Solver::require` reports it.
     pub fn proves(&mut self, logic: &mut Logic, step: Term) -> bool {
         if self.undecided >= Self::MAX_UNDECIDED {
             return step == Term::TRUE;

@@ -61,6 +61,10 @@ enum Measure {
     Structure {
         data: usize,
     },
+    /// Of a list or a set.
+    Size {
+        data: usize,
+    },
     Natural {
         int: usize,
     },
@@ -200,6 +204,7 @@ impl Logic<'_> {
         };
         match measure {
             Measure::Natural { int } => natural(&|logic, call| logic.argument(call, Kind::Int, int)),
+            Measure::Size { data } => natural(&|logic, call| logic.size(logic.argument(call, Kind::Data, data)?)),
             Measure::Gap { low, high } => natural(&|logic, call| {
                 Some(logic.terms.sub(logic.argument(call, Kind::Int, high)?, logic.argument(call, Kind::Int, low)?))
             }),
@@ -314,6 +319,7 @@ impl Logic<'_> {
                 .map(|(list, int)| vec![Measure::Remaining { list, int }]),
         );
         orders.extend(int_pairs.iter().map(|&(a, b)| vec![natural(a), natural(b)]));
+        orders.extend(self.positions(members, Kind::Data).map(|data| vec![Measure::Size { data }]));
         if members.len() == 1 {
             return orders;
         }

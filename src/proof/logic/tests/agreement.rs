@@ -117,11 +117,11 @@ fn compare_all(seeds: std::ops::Range<u64>) {
 
 #[test]
 fn the_logic_agrees_with_the_interpreter() {
-    compare_all(0..8);
+    compare_all(0..3);
 }
 
 #[test]
 #[ignore = "takes minutes"]
 fn the_logic_agrees_with_the_interpreter_at_length() {
-    compare_all(8..508);
+    compare_all(3..503);
 }

@@ -34,8 +34,17 @@ fn strings_floats_and_orders_are_sound() {
            strlen(s) > 2 |- strlen(substr(s, 1, 2)) == 2
            ? substr(s, 0, 1) == substr(s, 0, 1)
            ? toString(a) == toString(b)
+           toString(a) != "" && toString(1 / 2) == "1/2"
            "a" < "b" && False < True && !(s < s) && l <= l
            ? s < "b"
+           s < "b" |- s <= "ba" && !(s > "c")
+           ? s < "ba" |- s <= "b"
+           l < k |- l <= k && !(k < l)
+           Nothing > Just(a) && Pair(a, "b") < Pair(a, "c")
+           ? Pair(a, 1) < Pair(b, 2)
+           x > 1.5 |- x >= -1.0 && x != 0.0
+           ? x > 1.5 |- x > 1.75
+           ? !(exists Int i: i == 0 && substr("ab", i, 5) == "ab")
            0.5 + 0.25 == 0.75 && 0.0 == -0.0 && floor(-0.5) == -1 && x / 2.0 == x / 2.0
            ? 0.1 + 0.2 == 0.3
            ? x + 1.0 > x
@@ -55,7 +64,31 @@ fn quantifiers_range_over_where_their_body_holds() {
          !(exists Int i: i == 0 && 1 / i == 1 / i)
          forall List<Int> any: length(any) >= 0
          forall Maybe<Int> any: any == Nothing || (exists Int i: any == Just(i))
-         ? exists Never n: True",
+         ? exists Never n: True
+         ? exists Maybe<Never> n: n != Nothing",
+    );
+}
+
+#[test]
+fn a_quantifier_over_rat_has_no_irrational_numbers() {
+    assert_claims(
+        "",
+        "? exists Rat q: q * q == 2
+         ? !(forall Rat q: q * q != 2)
+         ? exists Rat q: q > 0 && 2 / q == q
+         ? exists Maybe<Rat> q: q != Nothing && fromJust(q) * fromJust(q) == 2
+         ? exists Rat q: exists Rat o: q == o && q * o == 2
+         forall Rat q: q * q >= 0
+         a < r |- exists Rat q: a < q && q < r",
+    );
+}
+
+#[test]
+fn a_quantifier_that_is_used_inside_another_keeps_its_variable() {
+    assert_claims(
+        "",
+        "? let Bool all = (forall Int i: i + a > 0) in (forall Int j: j + a > 0 && j + a != 5 ==> all)
+         let Bool all = (forall Int i: i + a > 0) in (forall Int j: j + a > 0 && j + a != 5 ==> !all)",
     );
 }
 
@@ -114,6 +147,54 @@ fn sets_and_maps_stop_no_proof() {
          ? take(set(l)) == take(set(l))",
     );
     assert_eq!(open_checks("", "isSubset(union(set(l), set(k)), keys(put(map[Pair(a, s)], b, s)))"), [""; 0]);
+}
+
+#[test]
+fn the_plain_facts_about_sets_are_known() {
+    let positive = |set: &str| format!("(forall Int e: contains({set}, e) ==> e > 0)");
+    assert_claims(
+        "",
+        &format!(
+            "contains(u, a) |- contains(insertElement(u, b), a) && size(u) > 0 && insertElement(u, a) == u
+             !contains(u, a) |- size(insertElement(u, a)) == size(u) + 1 && remove(u, a) == u
+             ? size(insertElement(u, a)) == size(u) + 1
+             v == remove(u, a) |- !contains(v, a) && (a != b ==> contains(v, b) == contains(u, b))
+             contains(u, a) |- size(remove(u, a)) == size(u) - 1
+             contains(union(u, v), a) == (contains(u, a) || contains(v, a))
+             isSubset(intersection(u, v), v) && isSubset(difference(u, v), u) && isSubset(u, insertElement(u, a))
+             ? isSubset(union(u, v), v)
+             isSubset(u, v) && contains(u, a) |- contains(v, a)
+             0 <= a && a < size(u) |- contains(u, nth(elements(u), a))
+             {} && a > 0 && v == insertElement(u, a) |- {}",
+            positive("u"),
+            positive("v")
+        ),
+    );
+}
+
+#[test]
+fn a_set_that_is_built_by_hand_may_be_out_of_order() {
+    assert_claims(
+        "",
+        "? u == Insert(1, Insert(1, EmptySet)) |- !contains(remove(u, 1), 1)
+         ? u == Insert(2, Insert(1, EmptySet)) |- insertElement(u, 1) == u
+         contains(u, a) |- contains(insertElement(u, b), a)",
+    );
+}
+
+#[test]
+fn the_plain_facts_about_maps_are_known() {
+    assert_claims(
+        "",
+        "lookup(put(w, a, b), a) == Just(b) && lookupUnsafe(put(w, a, b), a) == b
+         a != b |- lookupDefault(put(w, a, 1), b, 0) == lookupDefault(w, b, 0)
+         ? lookupDefault(put(w, a, 1), b, 0) == lookupDefault(w, b, 0)
+         a != b |- lookup(removeKey(w, a), b) == lookup(w, b)
+         ? lookup(removeKey(w, a), a) == Nothing
+         contains(keys(w), a) |- lookupUnsafe(w, a) == lookupUnsafe(w, a)
+         contains(keys(put(w, a, b)), a)
+         (forall Int e: lookupDefault(w, e, 0) >= 0) && b >= 0 |- forall Int e: lookupDefault(put(w, a, b), e, 0) >= 0",
+    );
 }
 
 #[test]

@@ -24,6 +24,11 @@ pub const FUNCTIONS: &str = "
       when u == Nil then v else when v == Nil then u
       else when head(u) < head(v) then Cons(head(u), merge(tail(u), v)) else Cons(head(v), merge(u, tail(v)));
     def List<Int> doubled(List<Int> u) = map((Int i) => 2 * i)(u);
+    def Bool positive(List<Int> l) = case l { Nil => True | Cons(h, t) => h > 0 && positive(t) };
+    def Bool has(List<Int> l, Int e) = l != Nil && (head(l) == e || has(tail(l), e));
+    def Int digits(List<Int> l) = case l { Nil => 0 | Cons(h, t) => h + 10 * digits(t) };
+    def Int total(Set<Int> u) = when emptySet(u) then 0 else take(u) + total(remove(u, take(u)));
+    def List<Int> distinct(List<Int> l) = case l { Nil => Nil | Cons(h, t) => Cons(h, distinct(without(t, h))) };
     data Tree = Node(List<Tree>);
     def Int nodes(Tree t) = case t { Node(children) => 1 + all(children) };
     def Int all(List<Tree> ts) = case ts { Nil => 0 | Cons(t, rest) => nodes(t) + all(rest) };
@@ -83,6 +88,45 @@ fn simple_lemmas_are_guessed_and_proved() {
          forall Tree t: nodes(t) >= 0
          ? pow(r, a) >= 0",
     );
+}
+
+#[test]
+fn a_goal_is_proved_by_induction_on_one_of_its_calls() {
+    assert_claims(
+        FUNCTIONS,
+        "a >= 0 |- pow(2, a) >= 1
+         a <= b |- between(a, b) == b - a
+         k == l && positive(k) |- sum(l) >= length(l)
+         concatenate(l, Nil) == l
+         0 <= a && a < length(l) |- nth(doubled(l), a) == 2 * nth(l, a)
+         ? a <= b |- between(a, b) < 1000
+         ? a == b && a > 100 |- fib(a) < b
+         ? a > 100 |- fact(a) == 0
+         ? length(l) > 100 |- sum(l) == 0
+         ? upward(a) > 0",
+    );
+}
+
+#[test]
+fn what_is_said_of_each_element_carries_over_to_longer_lists() {
+    assert_claims(
+        FUNCTIONS,
+        "k == appendright(l, a) |- sum(k) == sum(l) + a
+         sum(concatenate(l, reverse(k))) == sum(k) + sum(l)
+         count(appendright(l, a), a) == count(l, a) + 1
+         positive(l) && a > 0 |- positive(appendright(l, a))
+         ? positive(l) |- positive(appendright(l, a))
+         has(appendright(l, a), a) && has(concatenate(l, k), b) == (has(l, b) || has(k, b))
+         ? digits(appendright(l, a)) == digits(l) + a
+         ? digits(reverse(l)) == digits(l)",
+    );
+}
+
+#[test]
+fn recursion_on_a_smaller_collection_ends() {
+    assert_claims(FUNCTIONS, "total(u) == total(u)\n distinct(l) == distinct(l)");
+    let grows = "def Int grows(Set<Int> u) = when emptySet(u) then 0 else 1 + grows(remove(u, 0));";
+    assert_claims(grows, "? grows(u) == grows(u)");
 }
 
 #[test]

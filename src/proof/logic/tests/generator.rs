@@ -34,9 +34,10 @@ const GRAMMAR: &[(char, &[&str], &[&str])] = &[
             "gcd($I, $I)",
             "fib($I % 6)",
             "fact(abs($I % 5))",
-            "size(set($L))",
-            "take(set($L))",
-            "lookupUnsafe(map[Pair($I, $I)], $I)",
+            "size($U)",
+            "take($U)",
+            "total($U)",
+            "lookupUnsafe($W, $I)",
             "case $L { Cons(0, _) => $I | Cons(h#, Nil) => h# | Nil => $I }",
             "let Int v# = $I in v# * 2 - $I",
         ],
@@ -85,7 +86,13 @@ const GRAMMAR: &[(char, &[&str], &[&str])] = &[
             "$F < $F",
             "isEmpty($L)",
             "isJust($M)",
-            "contains(set($L), $I)",
+            "$M < $M",
+            "Pair($S, $F) < Pair($S, $F)",
+            "contains($U, $I)",
+            "isSubset($U, $U)",
+            "$U == $U",
+            "positive($L)",
+            "has($L, $I)",
             "even(abs($I % 6))",
             "forall Int q#: -2 <= q# && q# <= 2 ==> q# * 2 + $I != $I % q#",
             "exists Int q#: -2 <= q# && q# <= 2 && ($B || nth($L, q#) == $I)",
@@ -95,7 +102,7 @@ const GRAMMAR: &[(char, &[&str], &[&str])] = &[
     (
         'S',
         &["\"\"", "\"a\"", "\"é\\\"\\\\\"", "\"12\""],
-        &["$S + $S", "toString($I)", "toString($S)", "substr($S + \"xy\", 1, 1)"],
+        &["$S + $S", "toString($I)", "toString($R)", "toString($S)", "substr($S + \"xy\", 1, 1)"],
     ),
     (
         'L',
@@ -112,18 +119,53 @@ const GRAMMAR: &[(char, &[&str], &[&str])] = &[
             "range($I % 3, $I % 3)",
             "merge($L, $L)",
             "doubled($L)",
+            "elements($U)",
         ],
     ),
-    ('M', &["Nothing", "Just(0)", "Just(-2)"], &["Just($I)", "lookup(map[Pair($I, $I)], $I)", "takeMaybe(set($L))"]),
-    ('F', &["0.0", "(-0.0)", "0.1", "(-2.5)"], &["$F + $F", "$F * $F", "$F / $F", "$F - $F", "-$F", "abs($F)"]),
+    ('M', &["Nothing", "Just(0)", "Just(-2)"], &["Just($I)", "lookup($W, $I)", "takeMaybe($U)"]),
+    (
+        'U',
+        &["set[]", "set[1]", "set[0, 2]", "set[-1, 1, 2, 5]"],
+        &[
+            "set($L)",
+            "insertElement($U, $I)",
+            "remove($U, $I)",
+            "union($U, $U)",
+            "intersection($U, $U)",
+            "difference($U, $U)",
+            "keys($W)",
+        ],
+    ),
+    (
+        'W',
+        &["map[]", "map[Pair(1, 0)]", "map[Pair(2, 5), Pair(0, 1), Pair(2, -1)]"],
+        &["put($W, $I, $I)", "removeKey($W, $I)", "insert($W, Pair($I, $I))"],
+    ),
+    (
+        'F',
+        &["0.0", "(-0.0)", "0.1", "(-2.5)"],
+        &["$F + $F", "$F * $F", "$F / $F", "$F - $F", "-$F", "abs($F)", "$F % $F", "sqrt($F)", "float($R)"],
+    ),
 ];
 
 const FOR_ANY_TYPE: &[&str] =
     &["when $B then $_ else $_", "case $M { Just(_) => $_ | Nothing => $_ }", "snd(Pair($I, $_))"];
 
 /// In the order of their declaration.
-pub const VARIABLES: &[(char, &str)] =
-    &[('I', "a"), ('I', "b"), ('R', "r"), ('B', "p"), ('S', "s"), ('L', "l"), ('L', "k"), ('M', "m"), ('F', "x")];
+pub const VARIABLES: &[(char, &str)] = &[
+    ('I', "a"),
+    ('I', "b"),
+    ('R', "r"),
+    ('B', "p"),
+    ('S', "s"),
+    ('L', "l"),
+    ('L', "k"),
+    ('M', "m"),
+    ('F', "x"),
+    ('U', "u"),
+    ('U', "v"),
+    ('W', "w"),
+];
 
 pub struct Generator {
     random: Rng,

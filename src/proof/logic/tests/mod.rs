@@ -8,7 +8,8 @@ use crate::model::{Expr, LocalId, Method, Program, State, StepKind, StmtKind, Ty
 use crate::smt::{Solver, Term};
 
 /// The unknowns that each test's formulas may name.
-const PARAMETERS: &str = "Int a, Int b, Rat r, Bool p, String s, List<Int> l, List<Int> k, Maybe<Int> m, Float x";
+const PARAMETERS: &str = "Int a, Int b, Rat r, Bool p, String s, List<Int> l, List<Int> k, Maybe<Int> m, Float x, \
+                          Set<Int> u, Set<Int> v, Map<Int, Int> w";
 
 struct Parameters(Vec<(String, Term)>);
 

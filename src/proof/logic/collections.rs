@@ -1,0 +1,158 @@
+//! What is known of the standard library's sets and maps.
+//!
+//! A model may build a set with `Insert`, out of order or with a member twice. What that would make false is said only
+//! of the other models.
+
+use super::Logic;
+use crate::smt::{Sort, Term};
+
+impl Logic<'_> {
+    pub(super) fn is_set(&self, sort: Sort) -> bool {
+        let set = self.program.constructors[self.program.library.insert].data_type;
+        self.sorts.origin(sort).is_some_and(|(data, _)| data == set)
+    }
+
+    pub(super) fn set_size(&mut self, set: Term) -> Term {
+        self.library_value("size", &[set])
+    }
+
+    fn contains(&mut self, set: Term, element: Term) -> Term {
+        self.library_value("contains", &[set, element])
+    }
+
+    fn library_value(&mut self, name: &str, arguments: &[Term]) -> Term {
+        let application = self.library_call(name, arguments);
+        self.computed(application).0
+    }
+
+    fn if_sets_are_ordered(&self, lemma: Term) -> Term {
+        if self.program.builds_sets_by_hand { Term::TRUE } else { lemma }
+    }
+
+    /// What the library guarantees of one application of a function on sets.
+    pub(super) fn set_lemma(&mut self, name: &str, application: Term) -> Term {
+        let arguments = self.arguments(application).to_vec();
+        let (zero, one) = (self.terms.int(0), self.terms.int(1));
+        let parts = match (name, &arguments[..]) {
+            ("size", &[set]) => {
+                let has_members = self.take_apart(self.program.library.insert, set).0;
+                let is_positive = self.at_least(application, 1);
+                vec![self.at_least(application, 0), self.terms.eq(has_members, is_positive)]
+            }
+            ("elements", &[set]) => {
+                let (length, size) = (self.length(application), self.set_size(set));
+                vec![self.terms.eq(length, size)]
+            }
+            ("set", &[list]) => {
+                let (size, length) = (self.set_size(application), self.length(list));
+                vec![self.terms.le(size, length)]
+            }
+            ("insertElement", &[set, added]) => {
+                let (before, after) = (self.set_size(set), self.set_size(application));
+                let (had, is_same) = (self.contains(set, added), self.terms.eq(application, set));
+                let growth = self.terms.ite(is_same, zero, one);
+                let (grown, stays) = (self.terms.add(before, growth), self.terms.implies(had, is_same));
+                vec![self.contains(application, added), self.terms.eq(after, grown), self.if_sets_are_ordered(stays)]
+            }
+            ("remove", &[set, removed]) => {
+                let (before, after) = (self.set_size(set), self.set_size(application));
+                let (had, is_same) = (self.contains(set, removed), self.terms.eq(application, set));
+                let loss = self.terms.ite(had, one, zero);
+                let shrunk = self.terms.sub(before, loss);
+                vec![self.terms.eq(after, shrunk), self.terms.or(had, is_same)]
+            }
+            ("union", &[some, others]) => {
+                let [own, some, others] = [application, some, others].map(|set| self.set_size(set));
+                let (sum, covers) = (self.terms.add(some, others), self.terms.le(some, own));
+                vec![self.terms.le(own, sum), self.terms.le(others, own), self.if_sets_are_ordered(covers)]
+            }
+            ("intersection" | "difference", &[some, _]) => {
+                let [own, some] = [application, some].map(|set| self.set_size(set));
+                vec![self.terms.le(own, some)]
+            }
+            ("isSubset", &[part, whole]) => {
+                let stray = self.terms.fresh("stray member", self.element_sort(self.terms.sort(part)));
+                let is_covered = self.covers(part, whole, stray);
+                vec![self.terms.implies(is_covered, application)]
+            }
+            _ => Vec::new(),
+        };
+        self.terms.all(parts)
+    }
+
+    fn covers(&mut self, part: Term, whole: Term, element: Term) -> Term {
+        let [in_part, in_whole] = [part, whole].map(|set| self.contains(set, element));
+        self.terms.implies(in_part, in_whole)
+    }
+
+    /// What an `isSubset` means for one element.
+    pub(super) fn subset_lemma(&mut self, application: Term, element: Term) -> Option<Term> {
+        let ("isSubset", &[part, whole]) = (self.library_name(application)?, self.arguments(application)) else {
+            return None;
+        };
+        (self.element_sort(self.terms.sort(part)) == self.terms.sort(element)).then(|| {
+            let is_covered = self.covers(part, whole, element);
+            self.terms.implies(application, is_covered)
+        })
+    }
+
+    /// Whether a set that a library function builds has an element.
+    pub(super) fn member_lemma(&mut self, set: Term, element: Term) -> Option<Term> {
+        let is_member = match (self.library_name(set)?, self.arguments(set)) {
+            ("insertElement", &[before, added]) => {
+                let (is_added, had) = (self.terms.eq(element, added), self.contains(before, element));
+                self.terms.or(is_added, had)
+            }
+            ("remove", &[before, removed]) => {
+                let (is_removed, had) = (self.terms.eq(element, removed), self.contains(before, element));
+                let twice = if self.program.builds_sets_by_hand { self.contains(set, element) } else { Term::FALSE };
+                let remains = self.terms.ite(is_removed, twice, Term::TRUE);
+                self.terms.and(had, remains)
+            }
+            (name @ ("union" | "intersection" | "difference"), &[some, others]) => {
+                let [in_some, in_others] = [some, others].map(|it| self.contains(it, element));
+                match name {
+                    "union" => self.terms.or(in_some, in_others),
+                    "intersection" => self.terms.and(in_some, in_others),
+                    _ => self.terms.ite(in_others, Term::FALSE, in_some),
+                }
+            }
+            ("keys", &[map]) => {
+                let entry = self.library_value("lookup", &[map, element]);
+                self.library_value("isJust", &[entry])
+            }
+            _ => return None,
+        };
+        let own = self.contains(set, element);
+        Some(self.terms.eq(own, is_member))
+    }
+
+    /// That what `elements` lists at an index is a member.
+    pub(super) fn listing_lemma(&mut self, list: Term, index: Term) -> Option<Term> {
+        let ("elements", &[set]) = (self.library_name(list)?, self.arguments(list)) else { return None };
+        let (is_index, element) = (self.is_index(list, index), self.nth(list, index));
+        let is_member = self.contains(set, element);
+        Some(self.terms.implies(is_index, is_member))
+    }
+
+    /// What a map that a library function builds has for a key. Removing a key may uncover an older entry for it.
+    pub(super) fn entry_lemma(&mut self, map: Term, key: Term) -> Option<Term> {
+        let ("put" | "removeKey", &[before, changed, ref value @ ..]) = (self.library_name(map)?, self.arguments(map))
+        else {
+            return None;
+        };
+        let value = value.first().copied();
+        let [own, older] = [map, before].map(|it| self.library_value("lookup", &[it, key]));
+        let (is_changed, is_kept) = (self.terms.eq(key, changed), self.terms.eq(own, older));
+        let has_key = self.library_value("isJust", &[older]);
+        let when_changed = match value {
+            Some(value) => {
+                let (is_found, found) = (self.library_value("isJust", &[own]), self.library_value("fromJust", &[own]));
+                let is_value = self.terms.eq(found, value);
+                self.terms.and(is_found, is_value)
+            }
+            None => self.terms.or(has_key, is_kept),
+        };
+        Some(self.terms.ite(is_changed, when_changed, is_kept))
+    }
+}

@@ -1,0 +1,69 @@
+//! ABS's `<` on other things than numbers. It is total, so each value can be given a number as its rank.
+
+use std::cmp::Ordering;
+
+use dashu::rational::RBig;
+
+use super::Logic;
+use super::primitives::Primitive;
+use crate::smt::{Op, Sort, Term};
+
+/// The rank of a longer string would be too large a fraction.
+const MAX_RANKED_BYTES: usize = 32;
+
+impl Logic<'_> {
+    /// Where their first difference is one between literals or constructors, which go by name.
+    pub(super) fn order(&self, left: Term, right: Term) -> Option<Ordering> {
+        let mut pair = (left, right);
+        loop {
+            let (left, right) = pair;
+            if let Some((a, b)) = self.as_float(left).zip(self.as_float(right)) {
+                return Some(a.partial_cmp(&b).unwrap_or(a.is_nan().cmp(&b.is_nan())));
+            }
+            match (self.terms.op(left), self.terms.op(right)) {
+                (Op::Bool(a), Op::Bool(b)) => return Some(a.cmp(b)),
+                (Op::Int(a), Op::Int(b)) => return Some(a.cmp(b)),
+                (Op::Real(a), Op::Real(b)) => return Some(a.cmp(b)),
+                (Op::String(a), Op::String(b)) => return Some(a.cmp(b)),
+                _ => {}
+            }
+            let (a, b) = (self.constructor_of(left)?, self.constructor_of(right)?);
+            if a != b {
+                let [a, b] = [a, b].map(|it| &self.program.constructors[it].name);
+                return Some(a.cmp(b)).filter(|order| order.is_ne());
+            }
+            let fields = self.terms.children(left).iter().copied().zip(self.terms.children(right).iter().copied());
+            pair = fields.into_iter().find(|(a, b)| a != b)?;
+        }
+    }
+
+    /// For an application of `Less`.
+    pub(super) fn order_lemma(&mut self, less: Term) -> Term {
+        let (left, right) = (self.terms.children(less)[0], self.terms.children(less)[1]);
+        let [first, second] = [left, right].map(|it| self.primitive(Primitive::Rank, &[it], Sort::REAL));
+        let (is_below, is_level) = (self.terms.lt(first, second), self.terms.eq(first, second));
+        let is_equal = self.terms.eq(left, right);
+        let (agrees, is_unique) = (self.terms.eq(less, is_below), self.terms.implies(is_level, is_equal));
+        let parts = vec![agrees, is_unique, self.rank_lemma(left), self.rank_lemma(right)];
+        self.terms.all(parts)
+    }
+
+    /// The rank of a literal, if values of its type are ordered anywhere.
+    pub(super) fn rank_lemma(&mut self, literal: Term) -> Term {
+        let sort = self.terms.sort(literal);
+        let known = self.exact_float(literal).or_else(|| string_rank(self.terms.as_string(literal)?));
+        match known.filter(|_| self.primitives.contains_key(&(Primitive::Less, vec![sort, sort], Sort::BOOL))) {
+            Some(known) => {
+                let (rank, known) = (self.primitive(Primitive::Rank, &[literal], Sort::REAL), self.terms.real(known));
+                self.terms.eq(rank, known)
+            }
+            None => Term::TRUE,
+        }
+    }
+}
+
+/// The bytes as the digits of a fraction, with none of them zero.
+fn string_rank(text: &str) -> Option<RBig> {
+    let shift = |rest: RBig, byte: u8| (rest + RBig::from(u16::from(byte) + 1)) / RBig::from(257);
+    (text.len() <= MAX_RANKED_BYTES).then(|| text.bytes().rfold(RBig::ZERO, shift))
+}
