@@ -77,7 +77,8 @@ impl<'a> Lowering<'a> {
                     return;
                 }
                 self.report_once(message, path.span, whole_file(path.span), |this, error| match advice {
-                    Some((declared, help)) => error.also(declared, "declared here").help(help),
+                    Some((Some(declared), help)) => error.also(declared, "declared here").help(help),
+                    Some((None, help)) => error.help(help),
                     None => this.explain_unknown(error, space, path),
                 });
             }
@@ -85,19 +86,23 @@ impl<'a> Lowering<'a> {
     }
 
     /// The declaration in another module, and how to reach it.
-    fn missing_import(&self, space: Space, path: &Path<'a>) -> Option<(Span, String)> {
-        let (Meaning::One(entry) | Meaning::Several(entry, _)) = self.names.anywhere((space, path.name)) else {
-            return None;
-        };
-        let (source, user) = (&self.names.modules[entry.module].name, &self.names.modules[self.frame.module].name);
+    fn missing_import(&self, space: Space, path: &Path<'a>) -> Option<(Option<Span>, String)> {
+        let user = &self.names.modules[self.frame.module].name;
         let user = if user.is_empty() { "the file".to_owned() } else { format!("`{user}`") };
+        let add_import = |source: &str| format!("add `import * from {source};` to {user}");
+        let (Meaning::One(entry) | Meaning::Several(entry, _)) = self.names.anywhere((space, path.name)) else {
+            let is_unloaded = !self.names.by_name.contains_key("ABS.DC")
+                && library::DEPLOYMENT_NAMES.split(' ').any(|name| name == path.name);
+            return is_unloaded.then(|| (None, add_import("ABS.DC")));
+        };
+        let source = &self.names.modules[entry.module].name;
         let help = match self.names.exported(entry.module, (space, path.name)) {
             _ if source.is_empty() => "move it into a module: nothing outside one can be imported".to_owned(),
             None => format!("export it from `{source}`, as with `export *;`"),
             Some(_) if path.qualifier.is_some() => format!("it is in the module `{source}`"),
-            Some(_) => format!("add `import * from {source};` to {user}"),
+            Some(_) => add_import(source),
         };
-        Some((entry.span, help))
+        Some((Some(entry.span), help))
     }
 
     fn explain_unknown(&self, error: Diagnostic, space: Space, path: &Path<'a>) -> Diagnostic {
@@ -107,7 +112,6 @@ impl<'a> Lowering<'a> {
             Space::Type if is(Space::Class) => {
                 error.note("a class is no type").help("use an interface that it implements")
             }
-            Space::Type if path.name == "DeploymentComponent" => error.help("add `import * from ABS.DC;`"),
             Space::Class if is(Space::Type) => error.help("`new` takes the name of a class, not of a type"),
             Space::Value if is(Space::Class) => error.help(format!("create an object with `new {path}(...)`")),
             Space::Function if is(Space::Partial) => {

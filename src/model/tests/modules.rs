@@ -21,6 +21,7 @@ fn a_wrong_import_is_one_error() {
         ("`area`", "module M; import ‸aera, Dot from Shapes; { area(Dot); }"),
         ("`export Secret;`", "module M; import ‸Secret from Shapes; { Secret; }"),
         ("`import * from Shapes;`", "module M; def Int f(‸Shape s) = area(Dot);"),
+        ("`import * from ABS.DC;`", "module M; { ‸DeploymentComponent here = thisDC(); Speed; }"),
         ("export it", "module M; import * from Shapes; { ‸Secret; }"),
         ("also imported", "module M; import * from Shapes; data ‸Shape = Dot; { Shape s = Dot; area(s); }"),
         (
