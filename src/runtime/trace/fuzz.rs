@@ -152,6 +152,7 @@ fn mutated_traces_and_schedules_get_a_verdict() {
 #[test]
 #[ignore = "takes eight minutes"]
 fn the_same_on_many_more_mutants() {
-    let end = Instant::now() + Duration::from_secs(480);
-    println!("{:?}", fuzz((64..).take_while(|_| Instant::now() < end)));
+    // Each run tries new seeds. A failure names its own.
+    let (first, end) = (fastrand::u32(..).into(), Instant::now() + Duration::from_secs(480));
+    println!("{:?}", fuzz((first..).take_while(|_| Instant::now() < end)));
 }
