@@ -64,7 +64,7 @@ impl<'a> Evaluator<'a> {
     }
 
     fn holds(&mut self, constraint: &'a Constraint, subtrace: Set) -> bool {
-        let mut given = |this: &mut Self, variable: &Variable, value, body| {
+        let given = |this: &mut Self, variable: &Variable, value, body| {
             this.assign(*variable, value);
             this.holds(body, subtrace)
         };
