@@ -2,12 +2,10 @@
 
 #![expect(clippy::disallowed_methods, reason = "the command line's way to write a file")]
 
-use std::fs::{self, File, Permissions};
-use std::io::{self, BufWriter, Write};
-use std::os::unix::fs::PermissionsExt;
+use std::fs::{self, File, Metadata};
+use std::io::{self, BufWriter, Seek, Write};
+use std::os::fd::AsFd;
 use std::path::{Path, PathBuf};
-
-use tempfile::TempPath;
 
 use crate::diagnostic::{Code, Diagnostic};
 use crate::files::{self, Identity};
@@ -15,9 +13,10 @@ use crate::files::{self, Identity};
 /// Dropping it without [`OutputFile::finish`] leaves what was there.
 pub struct OutputFile {
     name: PathBuf,
+    /// A draft has no name, so that an interrupted command leaves none behind.
     writer: BufWriter<File>,
-    /// The draft and the file that it is to replace. A device or a pipe is written directly.
-    rename: Option<(TempPath, PathBuf)>,
+    /// The file that the draft is to replace. A device or a pipe is written directly.
+    target: Option<PathBuf>,
 }
 
 impl OutputFile {
@@ -33,8 +32,8 @@ impl OutputFile {
                 return Err(Diagnostic::error(Code::Usage, message).help("give the output a name of its own"));
             }
         }
-        let (file, rename) = open(path, target, existing).map_err(|error| unwritable(path, &error))?;
-        Ok(OutputFile { name: path.to_owned(), writer: BufWriter::new(file), rename })
+        let (file, target) = open(path, target, existing).map_err(|error| unwritable(path, &error))?;
+        Ok(OutputFile { name: path.to_owned(), writer: BufWriter::new(file), target })
     }
 
     pub fn writer(&mut self) -> &mut (dyn Write + Send) {
@@ -43,30 +42,43 @@ impl OutputFile {
 
     /// Appends the text and puts the file in its place.
     pub fn finish(self, text: &str) -> Result<(), Diagnostic> {
-        let OutputFile { name, mut writer, rename } = self;
-        let written = writer.write_all(text.as_bytes()).and_then(|()| writer.flush()).and_then(|()| match rename {
-            Some((draft, target)) => writer.get_ref().sync_all().and_then(|()| Ok(draft.persist(target)?)),
-            None => Ok(()),
-        });
-        written.map_err(|error| unwritable(&name, &error))
+        let OutputFile { name, mut writer, target } = self;
+        let written = writer.write_all(text.as_bytes()).and_then(|()| writer.flush());
+        let placed = written.and_then(|()| target.map_or(Ok(()), |target| replace(&target, writer.get_mut())));
+        placed.map_err(|error| unwritable(&name, &error))
     }
 }
 
-fn open(
-    path: &Path,
-    target: PathBuf,
-    existing: Option<fs::Metadata>,
-) -> io::Result<(File, Option<(TempPath, PathBuf)>)> {
-    if existing.as_ref().is_some_and(|existing| !existing.is_file()) {
-        return Ok((File::options().write(true).open(path)?, None));
-    }
-    let create = |draft: &Path| File::options().write(true).create_new(true).open(draft);
-    let (file, draft) =
-        tempfile::Builder::new().prefix(".absolve").make_in(files::folder_of(&target), create)?.into_parts();
+fn open(path: &Path, target: PathBuf, existing: Option<Metadata>) -> io::Result<(File, Option<PathBuf>)> {
     if let Some(existing) = existing {
-        file.set_permissions(Permissions::from_mode(existing.permissions().mode()))?;
+        if let Some(stream) = own_stream(&existing) {
+            return Ok((stream, None));
+        } else if !existing.is_file() {
+            return Ok((File::options().write(true).open(path)?, None));
+        } else if existing.permissions().readonly() {
+            return Err(io::Error::other("it is read-only"));
+        }
     }
-    Ok((file, Some((draft, target))))
+    Ok((tempfile::tempfile_in(files::folder_of(&target))?, Some(target)))
+}
+
+/// With `-o /dev/stdout >> log`, the path leads to a file that must be added to and not replaced.
+fn own_stream(file: &Metadata) -> Option<File> {
+    let streams = [io::stdout().as_fd().try_clone_to_owned(), io::stderr().as_fd().try_clone_to_owned()];
+    let is_it = |stream: &File| stream.metadata().is_ok_and(|stream| Identity::of(&stream) == Identity::of(file));
+    streams.into_iter().flatten().map(File::from).find(is_it)
+}
+
+fn replace(target: &Path, draft: &mut File) -> io::Result<()> {
+    let create = |path: &Path| File::options().write(true).create_new(true).open(path);
+    let mut named = tempfile::Builder::new().prefix(".absolve").make_in(files::folder_of(target), create)?;
+    if let Ok(existing) = fs::metadata(target) {
+        named.as_file().set_permissions(existing.permissions())?;
+    }
+    draft.rewind()?;
+    io::copy(draft, named.as_file_mut())?;
+    named.as_file().sync_all()?;
+    Ok(named.into_temp_path().persist(target)?)
 }
 
 fn unwritable(path: &Path, error: &io::Error) -> Diagnostic {

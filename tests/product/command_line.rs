@@ -190,7 +190,7 @@ fn a_full_disk_is_an_error() {
 fn an_output_never_replaces_a_model() {
     let folder = Folder::new().with("a.txt", format!("{PROGRAM}{PROTOCOL}")).with("other.abs", "mine");
     symlink("a.txt", folder.path("link")).unwrap();
-    for (command, flag) in [("run", "--trace")] {
+    for (command, flag) in [("diagram", "-o"), ("check", "--report"), ("explore", "--report"), ("run", "--trace")] {
         for target in ["a.txt", "./link", "other.abs"] {
             let printed = folder.run(&[command, "a.txt", flag, target]);
             assert!(printed.exit == 2 && printed.text().contains("error[usage]"), "{printed:?}");
@@ -206,6 +206,28 @@ fn a_failed_command_leaves_the_old_output() {
     assert_eq!(folder.run(&["run", "a.async", "--trace", "out"]).exit, 2);
     assert_eq!(folder.run(&["run", "a.async", "--trace", "no/such/folder"]).exit, 3);
     assert_eq!((folder.read("out"), names_in(&folder)), ("old".into(), vec!["a.async".into(), "out".into()]));
+}
+
+#[test]
+fn a_killed_command_leaves_the_old_output_and_no_draft() {
+    let folder = Folder::new().with("a.abs", r#"{ while (True) { println("y"); } }"#).with("out", "old");
+    let mut child = folder.command(&["run", "a.abs", "--trace", "out"]).stdout(Stdio::piped()).spawn().unwrap();
+    child.stdout.as_mut().unwrap().read_exact(&mut [0; 2]).unwrap();
+    child.kill().unwrap();
+    child.wait().unwrap();
+    assert_eq!((folder.read("out"), names_in(&folder)), ("old".into(), vec!["a.abs".into(), "out".into()]));
+}
+
+#[test]
+fn a_read_only_file_and_a_log_behind_standard_output_are_kept() {
+    let folder = model().with("out", "old").with("log", "old\n");
+    std::fs::set_permissions(folder.path("out"), PermissionsExt::from_mode(0o444)).unwrap();
+    folder.ask(&["run", "a.async", "--trace", "out"]).assert("error", &["environment"]);
+    assert_eq!(folder.read("out"), "old");
+
+    let log = std::fs::File::options().append(true).open(folder.path("log")).unwrap();
+    assert_eq!(Printed::of(folder.command(&["run", "a.async", "--trace", "/dev/stdout"]).stdout(log)).exit, 0);
+    assert!(folder.read("log").starts_with("old\n{"), "{}", folder.read("log"));
 }
 
 #[test]
