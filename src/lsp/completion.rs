@@ -6,8 +6,8 @@ use lsp_types::{CompletionItem, CompletionItemKind as Kind};
 
 use super::position::word_at;
 use crate::facade::{Source, load};
-use crate::model::{ClassId, Method, Model};
-use crate::source::{FileId, Span};
+use crate::model::{ClassId, Method, Model, Program};
+use crate::source::FileId;
 use crate::syntax::tree::DeclarationKind;
 use crate::syntax::{decode, parse};
 
@@ -86,17 +86,18 @@ fn roles<'a>(model: &'a Model, protocol: &str) -> BTreeMap<&'a str, ClassId> {
 
 fn methods(model: &Model, class: ClassId) -> Vec<CompletionItem> {
     let methods = model.program.classes[class].methods.iter().map(|&method| &model.program.methods[method]);
-    methods.map(|method| item(&method.name, Kind::METHOD, &signature(model, method))).collect()
+    methods.map(|method| item(&method.name, Kind::METHOD, &signature(&model.program, method))).collect()
 }
 
 fn fields(model: &Model, class: ClassId) -> Vec<CompletionItem> {
-    model.program.classes[class].fields.iter().map(|field| item(&field.name, Kind::FIELD, "")).collect()
+    let fields = model.program.classes[class].fields.iter();
+    fields.map(|field| item(&field.name, Kind::FIELD, &model.program.type_name(&field.ty, &[]))).collect()
 }
 
-/// The name and the parameters, as they were written.
-pub fn signature(model: &Model, method: &Method) -> String {
-    let declaration = model.sources.text(Span { end: method.body.end.end, ..method.span });
-    declaration.split('{').next().unwrap_or_default().split_whitespace().collect::<Vec<_>>().join(" ")
+pub fn signature(program: &Program, method: &Method) -> String {
+    let typed = |ty, name| format!("{} {name}", program.type_name(ty, &[]));
+    let parameters = method.body.locals.iter().take(method.arity).map(|local| typed(&local.ty, &local.name));
+    format!("{}({})", typed(&method.result, &method.name), parameters.collect::<Vec<_>>().join(", "))
 }
 
 fn item(label: &str, kind: Kind, detail: &str) -> CompletionItem {

@@ -26,7 +26,7 @@ pub fn at(model: &Model, word: Span, kind: MarkupKind) -> Option<Hover> {
 }
 
 fn describe(model: &Model, method: MethodId) -> Vec<Paragraph> {
-    let mut paragraphs = vec![Paragraph::Code(signature(model, &model.program.methods[method]))];
+    let mut paragraphs = vec![Paragraph::Code(signature(&model.program, &model.program.methods[method]))];
     for protocol in &model.program.protocols {
         let unavailable = || Paragraph::Prose(format!("`{}` gives types once the errors are mended.", protocol.name));
         paragraphs.extend(local_types(model, protocol, method).unwrap_or_else(|| vec![unavailable()]));

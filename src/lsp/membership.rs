@@ -1,10 +1,11 @@
 //! Which files make one model. An editor gives no list, and a folder often holds many models side by side.
 
 use std::collections::BTreeSet;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::sync::Arc;
 
 use crate::facade::Source;
+use crate::files::folder_of;
 use crate::source::FileId;
 use crate::syntax::tree::{DeclarationKind, StepKind, Steps};
 use crate::syntax::{decode, parse};
@@ -21,6 +22,9 @@ enum Part {
 #[derive(Debug)]
 pub struct Outline {
     pub source: Source,
+    folder: String,
+    /// The whole path without its extension.
+    stem: String,
     offers: BTreeSet<Part>,
     needs: BTreeSet<Part>,
     has_protocol: bool,
@@ -53,15 +57,9 @@ impl Outline {
                 }
             }
         }
-        Outline { needs: &needs - &offers, source, offers, has_protocol }
-    }
-
-    fn path(&self) -> &Path {
-        Path::new(&self.source.name)
-    }
-
-    fn stem(&self) -> PathBuf {
-        self.path().with_extension("")
+        let path = Path::new(&source.name);
+        let [folder, stem] = [folder_of(path), &path.with_extension("")].map(|path| path.display().to_string());
+        Outline { needs: &needs - &offers, source, folder, stem, offers, has_protocol }
     }
 
     /// Whether the two cannot be in one model.
@@ -112,15 +110,15 @@ fn closure<'a>(root: &'a Outline, known: &'a [Arc<Outline>]) -> Vec<&'a Outline>
             return members;
         }
         let rank = |file: &Outline| {
-            let served: Vec<&Part> = missing.iter().copied().filter(|part| file.offers.contains(part)).collect();
-            let is_namesake = members.iter().any(|member| member.stem() == file.stem());
-            let shared = root.path().components().zip(file.path().components()).take_while(|(a, b)| a == b).count();
+            let served = || missing.iter().filter(|part| file.offers.contains(part));
+            let is_namesake = members.iter().any(|member| member.stem == file.stem);
             // Nearly every file has a main block, so that alone takes a sign that the two belong together.
-            let is_related = is_namesake
-                || served.iter().any(|part| **part != Part::MainBlock)
-                || file.path().parent() == root.path().parent() && !file.has_protocol;
-            let fits = !served.is_empty() && is_related && !members.iter().any(|member| member.clashes_with(file));
-            fits.then_some((is_namesake, served.len(), shared))
+            let is_related = is_namesake || file.folder == root.folder && !file.has_protocol;
+            let serves = served().any(|part| is_related || **part != Part::MainBlock);
+            (serves && !members.iter().any(|member| member.clashes_with(file))).then(|| {
+                let nearness = root.folder.split('/').zip(file.folder.split('/')).take_while(|(a, b)| a == b).count();
+                (is_namesake, served().count(), nearness)
+            })
         };
         let ranked = known.iter().rev().filter_map(|file| Some((rank(file)?, &**file)));
         match ranked.max_by_key(|(rank, _)| *rank) {

@@ -276,6 +276,7 @@ fn hover_shows_a_local_type_and_what_may_be_assumed() {
     {
         let hover = editor.ask("hover", name, excerpt);
         let text = hover["contents"]["value"].as_str().unwrap();
+        assert!(text.starts_with("```abs\nInt deposit(Int amount)\n```"), "{text}");
         assert!(text.contains("amount > 0") && text.contains("balance > 0") && text.contains("assume"), "{text}");
     }
     assert_eq!(editor.ask("hover", "bank.abs", "ret|urn"), Value::Null);
