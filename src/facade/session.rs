@@ -62,9 +62,9 @@ impl<'a> Session<'a> {
 
     /// Lends the work a way to decide closed formulas. A broken solver decides nothing, and fails the command.
     pub fn deciding<T>(&mut self, work: impl FnOnce(Decide) -> T) -> Attempt<T> {
-        let mut failure = None;
+        let (mut decider, mut failure) = (logic::Decider::default(), None);
         let done = work(&mut |formula| match failure {
-            None => logic::decide(self.program, self.solver, formula).map_err(|error| failure = Some(error)).ok()?,
+            None => decider.decide(self.program, self.solver, formula).map_err(|error| failure = Some(error)).ok()?,
             Some(_) => None,
         });
         failure.map_or(Ok(done), |failure| Err(Diagnostic::from(failure).into()))

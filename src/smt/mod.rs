@@ -19,5 +19,5 @@ mod traversal;
 
 pub use failure::SolverFailure;
 pub use host::host_library_if_asked;
-pub use solver::{Satisfiability, Solver, SolverOptions};
+pub use solver::{Doubt, Satisfiability, Solver, SolverOptions};
 pub use term::{Func, Op, Sort, Term, Terms, Variant};

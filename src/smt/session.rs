@@ -9,7 +9,7 @@ use rustc_hash::FxHashSet;
 use super::locate::{Launch, locate};
 use super::process::{Process, Silence};
 use super::query::Query;
-use super::{Satisfiability, SolverFailure, host};
+use super::{Doubt, Satisfiability, SolverFailure, host};
 
 const OLDEST_VERSION: [u32; 3] = [4, 8, 12];
 
@@ -91,7 +91,7 @@ impl Session {
         let answer = match &reply[..] {
             [word] if word == "sat" => Satisfiability::Satisfiable,
             [word] if word == "unsat" => Satisfiability::Unsatisfiable,
-            [_] => Satisfiability::Unknown("the solver could not decide it".into()),
+            [_] => Satisfiability::Unknown(Doubt::Incomplete),
             _ => return Err(self.complaint(&reply.join(" "))),
         };
         let mut values = String::new();

@@ -48,8 +48,28 @@ impl Default for SolverOptions {
 pub enum Satisfiability {
     Satisfiable,
     Unsatisfiable,
-    /// With the reason, as a clause.
-    Unknown(String),
+    Unknown(Doubt),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Doubt {
+    /// The solver itself said `unknown`.
+    Incomplete,
+    TimedOut,
+    Crashed,
+    NotAsked,
+}
+
+impl Doubt {
+    /// A clause about the solver.
+    pub fn reason(self) -> &'static str {
+        match self {
+            Doubt::Incomplete => "it answered `unknown`",
+            Doubt::TimedOut => "it reached its time limit",
+            Doubt::Crashed => "it crashed or ran out of memory",
+            Doubt::NotAsked => "it was not asked",
+        }
+    }
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -112,7 +132,7 @@ impl Solver {
         limit: Duration,
     ) -> Result<Satisfiability, SolverFailure> {
         if self.is_absent {
-            return Ok(Satisfiability::Unknown("no solver was asked".into()));
+            return Ok(Satisfiability::Unknown(Doubt::NotAsked));
         }
         let query = Query::new(terms, formulas, &[], &mut self.sort_groups);
         if let Some((answer, given)) = self.answers.get(&query.assertions)
@@ -185,7 +205,7 @@ impl Solver {
         let mut session = self.take_session()?;
         let outcome = session.check(query, command, Patience { limit, cancel: self.options.cancel.as_deref() });
         self.crashes_in_a_row = if matches!(outcome, Err(Fault::Crashed)) { self.crashes_in_a_row + 1 } else { 0 };
-        let reason = match outcome {
+        let doubt = match outcome {
             Ok(outcome) => {
                 self.session = Some(session);
                 return Ok(outcome);
@@ -194,10 +214,10 @@ impl Solver {
             Err(Fault::Crashed) if self.crashes_in_a_row >= MAX_CRASHES_IN_A_ROW => {
                 return Err(session.broken(format!("died on {MAX_CRASHES_IN_A_ROW} queries in a row")));
             }
-            Err(Fault::Crashed) => "the solver crashed or ran out of memory",
-            Err(Fault::TimedOut) => "the solver reached its time limit",
+            Err(Fault::Crashed) => Doubt::Crashed,
+            Err(Fault::TimedOut) => Doubt::TimedOut,
         };
-        Ok((Satisfiability::Unknown(reason.into()), String::new()))
+        Ok((Satisfiability::Unknown(doubt), String::new()))
     }
 
     fn take_session(&mut self) -> Result<Session, SolverFailure> {

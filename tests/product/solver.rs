@@ -148,3 +148,17 @@ fn each_query_is_dumped() {
     assert!(folder.read("queries/query-00001.smt2").ends_with("(check-sat)\n"));
     assert!(message(&folder.ask(&["check", "model.async", "--dump-smt", "model.async"])).starts_with("cannot write"));
 }
+
+#[test]
+fn the_search_waits_only_once_for_a_hard_formula() {
+    let model = "
+object A { Unit take(Int n) { skip; } }
+main { A!take(random(1000)); }
+protocol P {
+  main -> A.take ensures forall Int x: forall Int y: forall Int z:
+    x > abs(n) && y > 0 && z > 0 ==> x * x * x + y * y * y != z * z * z;
+}";
+    let answer = crate::support::ask(&["check", "--solver-timeout", "0.2"], model);
+    assert_eq!(answer.verdict(), "unproven");
+    assert!(answer.json["stats"]["queries"].as_u64().unwrap() < 30, "{}", answer.json);
+}

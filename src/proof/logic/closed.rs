@@ -1,8 +1,11 @@
 //! Formulas that name no variable of a process.
 
+use rustc_hash::FxHashSet;
+
 use super::{Answer, Environment, Logic};
 use crate::model::{Expr, ExprKind, LocalId, Program, State, Type};
-use crate::smt::{Solver, SolverFailure, Term};
+use crate::smt::{Doubt, Solver, SolverFailure, Term};
+use crate::source::Span;
 
 /// Knows only objects and roles, each as a reference of its own.
 pub struct Constants;
@@ -21,22 +24,39 @@ impl Environment for Constants {
     }
 }
 
-/// Whether a closed formula holds, or `None` if neither that nor the opposite can be proved.
-pub fn decide(program: &Program, solver: &mut Solver, formula: &Expr) -> Result<Option<bool>, SolverFailure> {
-    let mut is_closed = true;
-    formula.walk(&mut |expr| {
-        is_closed &=
-            !matches!(&expr.kind, ExprKind::State(state) if !matches!(state, State::Object(_) | State::Role(_)))
-    });
-    if !is_closed {
-        return Ok(None);
+/// Decides the closed formulas of one command.
+#[derive(Default)]
+pub struct Decider {
+    /// Where a formula stands that took too long. A search would meet it again with other values, and wait each time.
+    too_hard: FxHashSet<Span>,
+}
+
+impl Decider {
+    /// Whether the formula holds, or `None` if neither that nor the opposite can be proved.
+    pub fn decide(
+        &mut self,
+        program: &Program,
+        solver: &mut Solver,
+        formula: &Expr,
+    ) -> Result<Option<bool>, SolverFailure> {
+        let mut is_closed = true;
+        formula.walk(&mut |expr| {
+            is_closed &=
+                !matches!(&expr.kind, ExprKind::State(state) if !matches!(state, State::Object(_) | State::Role(_)))
+        });
+        if !is_closed || self.too_hard.contains(&formula.span) {
+            return Ok(None);
+        }
+        let mut logic = Logic::new(program, solver);
+        let holds = logic.holds(formula, &mut Constants);
+        let mut timed_out = false;
+        for (claim, truth) in [(holds, true), (logic.terms.not(holds), false)] {
+            match logic.prove(&[], claim)? {
+                Answer::Proved => return Ok(Some(truth)),
+                answer => timed_out |= answer == Answer::Unknown(Doubt::TimedOut.reason().into()),
+            }
+        }
+        self.too_hard.extend(timed_out.then_some(formula.span));
+        Ok(None)
     }
-    let mut logic = Logic::new(program, solver);
-    let holds = logic.holds(formula, &mut Constants);
-    let fails = logic.terms.not(holds);
-    Ok(if logic.prove(&[], holds)? == Answer::Proved {
-        Some(true)
-    } else {
-        (logic.prove(&[], fails)? == Answer::Proved).then_some(false)
-    })
 }

@@ -28,7 +28,7 @@ mod witness;
 
 use rustc_hash::FxHashMap;
 
-pub use closed::decide;
+pub use closed::Decider;
 use evaluate::Evaluator;
 pub use prove::Answer;
 

@@ -6,7 +6,7 @@ use rustc_hash::FxHashSet;
 
 use super::Logic;
 use super::lemmas::Lemmas;
-use crate::smt::{Satisfiability, SolverFailure, Term};
+use crate::smt::{Doubt, Satisfiability, SolverFailure, Term};
 
 /// The rounds of unfolding that each attempt adds.
 pub(super) const ROUNDS: &[u32] = &[1, 2, 5, 24];
@@ -72,7 +72,7 @@ impl Logic<'_> {
     /// `Proved` if the formulas contradict each other.
     fn refute(&mut self, query: &[Term], rounds: &[u32], limit: Duration) -> Result<Answer, SolverFailure> {
         let mut lemmas = Lemmas::new(self, query);
-        let mut asked = None;
+        let (mut asked, mut answer) = (None, Answer::Refuted);
         for (attempt, &more) in rounds.iter().enumerate() {
             (0..more).for_each(|_| lemmas.deepen(self));
             if attempt > 0 {
@@ -85,12 +85,18 @@ impl Logic<'_> {
             let limit = if attempt < 2 { limit } else { limit / GUESS_SHARE };
             match self.solver.check(&self.terms, &[query, &lemmas.formulas].concat(), limit)? {
                 Satisfiability::Unsatisfiable => return Ok(Answer::Proved),
+                Satisfiability::Satisfiable => answer = Answer::Refuted,
                 Satisfiability::Unknown(_) if attempt >= 2 => break,
-                Satisfiability::Unknown(reason) => return Ok(Answer::Unknown(reason)),
-                Satisfiability::Satisfiable => {}
+                Satisfiability::Unknown(doubt) => {
+                    answer = Answer::Unknown(doubt.reason().into());
+                    // With quantifiers, `unknown` is often what the solver says for want of a lemma.
+                    if doubt != Doubt::Incomplete {
+                        break;
+                    }
+                }
             }
         }
-        Ok(Answer::Refuted)
+        Ok(answer)
     }
 }
 

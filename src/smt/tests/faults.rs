@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use super::LIMIT;
-use crate::smt::{Satisfiability, Solver, SolverFailure, SolverOptions, Sort, Terms};
+use crate::smt::{Doubt, Satisfiability, Solver, SolverFailure, SolverOptions, Sort, Terms};
 
 struct Mock {
     folder: tempfile::TempDir,
@@ -55,14 +55,14 @@ impl Mock {
     }
 }
 
-fn unknown(reason: &str) -> Result<Satisfiability, SolverFailure> {
-    Ok(Satisfiability::Unknown(reason.into()))
+fn unknown(doubt: Doubt) -> Result<Satisfiability, SolverFailure> {
+    Ok(Satisfiability::Unknown(doubt))
 }
 
 #[test]
 fn the_mock_is_believed_while_it_behaves() {
     assert_eq!(Mock::answering("4.8.12", "echo unsat").ask(LIMIT), Ok(Satisfiability::Unsatisfiable));
-    assert_eq!(Mock::answering("5.5.0", "echo unknown").ask(LIMIT), unknown("the solver could not decide it"));
+    assert_eq!(Mock::answering("5.5.0", "echo unknown").ask(LIMIT), unknown(Doubt::Incomplete));
 }
 
 #[test]
@@ -115,7 +115,7 @@ fn a_failure_that_the_caller_passed_over_is_reported_in_the_end() {
 
 #[test]
 fn a_crash_costs_one_answer_and_three_are_a_failure() {
-    let crashed = unknown("the solver crashed or ran out of memory");
+    let crashed = unknown(Doubt::Crashed);
     let mut once = Mock::answering("5.5.0", "echo unsat; if [ ! -e crashed ]; then : >crashed; exit 139; fi");
     assert_eq!([once.ask(LIMIT), once.ask(LIMIT)], [crashed.clone(), Ok(Satisfiability::Unsatisfiable)]);
     let mut always = Mock::answering("5.5.0", r#"echo '(error "out of memory")'; exit 101"#);
@@ -128,7 +128,7 @@ const HANGS_ONCE: &str = "if [ -e hung ]; then echo unsat; else : >hung; sleep 6
 #[test]
 fn a_hang_ends_at_the_time_limit_and_the_next_query_is_decided() {
     let mut mock = Mock::answering("5.5.0", HANGS_ONCE);
-    assert_eq!(mock.ask(Duration::from_secs(1)), unknown("the solver reached its time limit"));
+    assert_eq!(mock.ask(Duration::from_secs(1)), unknown(Doubt::TimedOut));
     assert_eq!(mock.ask(LIMIT), Ok(Satisfiability::Unsatisfiable));
 }
 
@@ -137,7 +137,7 @@ fn a_solver_that_stops_reading_cannot_block_a_large_query() {
     let mut mock = Mock::running(r#"printf '(:version "5.5.0")\nsat\nend 1\n'; sleep 600"#);
     let unknowns: Vec<_> = (0..20_000).map(|_| mock.terms.fresh("p", Sort::BOOL)).collect();
     let answer = mock.solver.check(&mock.terms, &unknowns, Duration::from_millis(50));
-    assert_eq!(answer, unknown("the solver reached its time limit"));
+    assert_eq!(answer, unknown(Doubt::TimedOut));
 }
 
 #[test]

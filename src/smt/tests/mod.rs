@@ -13,7 +13,7 @@ const LIMIT: Duration = Duration::from_secs(60);
 
 fn is_satisfiable(solver: &mut Solver, terms: &Terms, formulas: &[Term]) -> bool {
     match solver.check(terms, formulas, LIMIT).unwrap() {
-        Satisfiability::Unknown(reason) => panic!("{reason}"),
+        Satisfiability::Unknown(doubt) => panic!("{doubt:?}"),
         answer => answer == Satisfiability::Satisfiable,
     }
 }

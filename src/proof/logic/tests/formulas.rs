@@ -1,5 +1,5 @@
 use super::{assert_claims, formulas, open_checks, parameters, program};
-use crate::proof::logic::{Logic, decide};
+use crate::proof::logic::{Decider, Logic};
 use crate::smt::Solver;
 
 #[test]
@@ -198,6 +198,17 @@ fn the_plain_facts_about_maps_are_known() {
 }
 
 #[test]
+fn an_unknown_from_the_solver_is_met_with_more_lemmas() {
+    let covered = |set: &str, map: &str| format!("(forall String e: contains({set}, e) ==> contains(keys({map}), e))");
+    let (set, map) = ("names(l)", "ages(l)");
+    assert_claims(
+        "def Set<String> names(List<Int> l) = when l == Nil then set[] else insertElement(names(tail(l)), toString(l));
+         def Map<String, Int> ages(List<Int> l) = when l == Nil then map[] else put(ages(tail(l)), toString(l), 1);",
+        &format!("{} |- {}", covered(set, map), covered("insertElement(names(l), s)", "put(ages(l), s, a)")),
+    );
+}
+
+#[test]
 fn data_types_of_any_shape_have_sorts() {
     assert_claims(
         "data Tree = Node(Int, Forest); data Forest = None | Some(Tree, Forest);
@@ -251,6 +262,7 @@ fn a_witness_is_shown_only_if_it_breaks_the_goal() {
 fn closed_formulas_are_decided() {
     let claims = ["exists Int i: 3 * i == 12", "forall Int i: i * i > 0", "head(Nil) == 1", "a == a", "A != null"];
     let (program, mut solver) = (program("", &claims), Solver::default());
-    let answers: Vec<_> = formulas(&program).map(|formula| decide(&program, &mut solver, formula).unwrap()).collect();
+    let answers: Vec<_> =
+        formulas(&program).map(|formula| Decider::default().decide(&program, &mut solver, formula).unwrap()).collect();
     assert_eq!(answers, [Some(true), Some(false), Some(false), None, Some(true)]);
 }
