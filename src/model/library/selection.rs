@@ -7,7 +7,7 @@ use rustc_hash::FxHashMap;
 use super::STANDARD_TEXT;
 
 /// Template strings and the prover use these where no text names them.
-const IMPLICIT: &str = "toString length nth contains";
+const IMPLICIT: &str = "toString length nth contains size lookup isJust";
 
 /// Searching a longer text costs more than it saves.
 const SEARCHED_BYTES: usize = 48 << 10;
