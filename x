@@ -11,7 +11,7 @@ usage: ./x TASK [ARGUMENTS]
   run ARGUMENTS   build Absolve and run it, as in `./x run check examples/gui.async`
   test [FILTER]   run the Rust tests
   lint            run every formatter check, linter and type checker (needs npm, shellcheck, luacheck)
-  test-clients    test the language server in Neovim, the VS Code extension, and SARIF (needs npm, nvim)
+  test-clients    test the language server in Neovim, the VS Code extension, SARIF and the HTML page (needs npm, nvim, chromium)
   test-installs   install Absolve in all four ways outside the checkout, and try each
   vsix            package the VS Code extension as editors/vscode/absolve.vsix (needs npm)
   solver          fetch the pinned Z3 into .tools/ and print its path

@@ -11,7 +11,7 @@ use crate::model::StepId;
 /// The summaries that have reached the head of a repeat.
 enum Head {
     Apart(FxHashSet<Knowledge>, Vec<Summary>),
-    Merged(Summary),
+    Merged(Box<Summary>),
 }
 
 pub struct Walk<'a> {
@@ -163,11 +163,11 @@ impl<'a> Walk<'a> {
                 }
                 (None, all)
             }
-            Head::Merged(all) => (Some(all.known.clone()), vec![all]),
+            Head::Merged(all) => (Some(all.known.clone()), vec![*all]),
         };
         let Some(all) = self.merged(earlier.into_iter().chain(arrived)) else { return Vec::new() };
         let news = if before.as_ref() == Some(&all.known) { Vec::new() } else { vec![all.clone()] };
-        self.heads.insert(repeat, Head::Merged(all));
+        self.heads.insert(repeat, Head::Merged(Box::new(all)));
         news
     }
 }

@@ -7,6 +7,17 @@ use super::token::{Kind, Token};
 use crate::diagnostic::{Code, Diagnostic};
 use crate::source::Span;
 
+/// The text with one space for each stretch of layout and comments.
+pub fn without_layout(text: &str) -> String {
+    let (mut line, mut end) = (String::new(), 0);
+    for (_, span) in Kind::lexer(text).spanned().filter(|(kind, _)| *kind != Ok(Kind::Comment)) {
+        line += if span.start > end && !line.is_empty() { " " } else { "" };
+        end = span.end;
+        line += &text[span];
+    }
+    line
+}
+
 /// The tokens of `text`, which starts at `origin`, and `End`. `guessed` has the places of undecodable bytes.
 pub fn tokens(text: &str, origin: Span, mut guessed: &[u32], errors: &mut Vec<Diagnostic>) -> Vec<Token> {
     let mut tokens: Vec<Token> = Vec::with_capacity(text.len() / 3);

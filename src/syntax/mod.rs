@@ -8,4 +8,5 @@ mod token;
 pub mod tree;
 
 pub use decode::{Decoded, decode};
+pub use lexer::without_layout;
 pub use parser::parse;

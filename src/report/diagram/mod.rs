@@ -24,6 +24,7 @@ use crate::causality::{Producers, Yielding};
 use crate::protocol::GlobalType;
 use crate::runtime::ShownEvent;
 use crate::source::{Sources, Span};
+use crate::syntax::without_layout;
 
 /// What a diagram shows.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
@@ -81,14 +82,10 @@ impl Subject<'_> {
         chart_layout::draw(&of_protocol::chart(self), i32::MAX).0
     }
 
+    /// The user's own words, on one line.
     fn quote(self, span: Span) -> String {
-        quote(self.sources, span)
+        without_layout(self.sources.text(span))
     }
-}
-
-/// The user's own words, on one line.
-pub fn quote(sources: &Sources, span: Span) -> String {
-    sources.text(span).split_whitespace().collect::<Vec<_>>().join(" ")
 }
 
 /// A diagram as SVG, with its size in pixels.

@@ -2,12 +2,13 @@
 
 mod stepper;
 
-use super::diagram::{DiagramKind, Picture, Subject, escaped, quote};
+use super::diagram::{DiagramKind, Picture, Subject, escaped};
 use super::printable::abridged;
 use super::text::{counted, diagnostics};
 use super::{Report, Verdict};
 use crate::protocol::{Projected, Projection, Stage};
 use crate::source::Span;
+use crate::syntax::without_layout;
 
 /// A browser is slow on longer tables and larger pictures.
 const MOST_ROWS: usize = 2000;
@@ -94,7 +95,7 @@ impl Page<'_> {
                  <td><code class=\"quote\">{}</code></td><td>{}</td></tr>\n",
                 escaped(&obligation.process),
                 prose(&obligation.claim),
-                escaped(&abridged(&quote(&self.report.sources, obligation.span), LONGEST_QUOTE)),
+                escaped(&abridged(&without_layout(self.report.sources.text(obligation.span)), LONGEST_QUOTE)),
                 self.place(obligation.span)
             );
         }
