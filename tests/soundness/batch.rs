@@ -1,0 +1,147 @@
+//! Judges a range of seeds on all cores, and counts the outcomes.
+
+use std::collections::BTreeMap;
+use std::fmt;
+use std::ops::Range;
+use std::path::{Path, PathBuf};
+use std::sync::Mutex;
+
+use absolve::{Severity, Verdict, Verifier};
+
+use crate::judgement::{Fault, Judgement, minimised, verifier};
+use crate::subjects::{Origin, Subject, Subjects};
+
+/// Minimising is slow, and one bug can fail thousands of programs.
+const MINIMISED_FAILURES: usize = 3;
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Outcome {
+    Proved,
+    /// `check` proved it, and `explore` hit a bound with no wrong run found.
+    ProvedBeyondBound,
+    SafeUnproven,
+    Wrong,
+    /// Neither decided it.
+    Open,
+    /// `invalid` or `unsupported`.
+    Refused,
+}
+
+const COLUMNS: [(Outcome, &str); 6] = [
+    (Outcome::Proved, "proved"),
+    (Outcome::ProvedBeyondBound, "proved, cut"),
+    (Outcome::SafeUnproven, "safe, unproven"),
+    (Outcome::Wrong, "wrong"),
+    (Outcome::Open, "open"),
+    (Outcome::Refused, "refused"),
+];
+
+#[derive(Default)]
+pub struct Tally {
+    outcomes: BTreeMap<(Origin, Outcome), usize>,
+    /// Wrong programs for which `check` showed no run.
+    wrong_without_run: usize,
+    /// For each blunder, how many programs had it and how many of those were wrong or refused.
+    pub blunders: BTreeMap<String, (usize, usize)>,
+    /// The seeds of the safe programs that were not proved, by the code of the first error.
+    unproven: BTreeMap<(Origin, &'static str), Vec<u64>>,
+    pub failures: BTreeMap<u64, (Fault, PathBuf)>,
+}
+
+/// Keeps each failing model in the folder.
+pub fn run(seeds: Range<u64>, folder: &Path) -> Tally {
+    let (subjects, seeds, tally) = (Subjects::new(), Mutex::new(seeds), Mutex::new(Tally::default()));
+    let work = || {
+        let (mut verifier, next) = (verifier(), || seeds.lock().unwrap().next());
+        while let Some(seed) = next() {
+            let subject = subjects.of(seed, &mut verifier);
+            let judgement = Judgement::of(&subject.text, &mut verifier);
+            tally.lock().unwrap().count(seed, &subject, &judgement);
+            if let Some(fault) = judgement.fault(subject.origin == Origin::Careful) {
+                let path = folder.join(format!("{seed}.async"));
+                let is_early = tally.lock().unwrap().fail(seed, fault, &path) <= MINIMISED_FAILURES;
+                keep(&path, &subject.text, fault, is_early && fault != Fault::CarefulButWrong, &mut verifier);
+            }
+        }
+    };
+    let cores = std::thread::available_parallelism().map_or(1, usize::from);
+    std::thread::scope(|scope| (0..cores).for_each(|_| drop(scope.spawn(work))));
+    tally.into_inner().unwrap()
+}
+
+fn keep(path: &Path, text: &str, fault: Fault, minimise: bool, verifier: &mut Verifier) {
+    let has_fault = |text: &str| Judgement::of(text, verifier).fault(false) == Some(fault);
+    let text = if minimise { minimised(text, has_fault) } else { text.to_owned() };
+    let Judgement { checked, explored } = Judgement::of(&text, verifier);
+    let explored = explored.map(|report| report.to_string()).unwrap_or_default();
+    let reports = format!("{fault:?}\ncheck:\n{checked}\nexplore:\n{explored}");
+    let comment: String = reports.lines().map(|line| format!("// {line}\n")).collect();
+    std::fs::create_dir_all(path.parent().unwrap()).unwrap();
+    std::fs::write(path, format!("{text}\n{comment}")).unwrap();
+}
+
+impl Tally {
+    fn count(&mut self, seed: u64, subject: &Subject, judgement: &Judgement) {
+        let outcome = match judgement.verdicts() {
+            (Verdict::Invalid | Verdict::Unsupported, _) => Outcome::Refused,
+            (Verdict::Violated, _) | (_, Verdict::Violated) => Outcome::Wrong,
+            (Verdict::Verified, Verdict::Verified) => Outcome::Proved,
+            (Verdict::Verified, _) => Outcome::ProvedBeyondBound,
+            (_, Verdict::Verified) => Outcome::SafeUnproven,
+            _ => Outcome::Open,
+        };
+        *self.outcomes.entry((subject.origin, outcome)).or_default() += 1;
+        self.wrong_without_run += usize::from(judgement.verdicts() == (Verdict::Unproven, Verdict::Violated));
+        if let Some(blunder) = subject.blunder {
+            let (made, harmful) = self.blunders.entry(format!("{blunder:?}")).or_default();
+            *made += 1;
+            *harmful += usize::from(matches!(outcome, Outcome::Wrong | Outcome::Refused));
+        }
+        if outcome == Outcome::SafeUnproven {
+            let error = judgement.checked.findings().into_iter().find(|finding| finding.severity == Severity::Error);
+            self.unproven.entry((subject.origin, error.map_or("none", |it| it.code.name()))).or_default().push(seed);
+        }
+    }
+
+    /// Returns the number of failures so far.
+    fn fail(&mut self, seed: u64, fault: Fault, path: &Path) -> usize {
+        self.failures.insert(seed, (fault, path.to_owned()));
+        self.failures.len()
+    }
+
+    pub fn of(&self, origin: Origin, outcome: Outcome) -> usize {
+        self.outcomes.get(&(origin, outcome)).copied().unwrap_or_default()
+    }
+
+    /// Among the programs that `explore` found safe, the percentage that `check` proved.
+    pub fn share_proved(&self, origin: Origin) -> f64 {
+        let proved = self.of(origin, Outcome::Proved);
+        100.0 * proved as f64 / (proved + self.of(origin, Outcome::SafeUnproven)) as f64
+    }
+}
+
+impl fmt::Display for Tally {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let heads: String = COLUMNS.iter().map(|(_, head)| format!("{head:>16}")).collect();
+        writeln!(out, "{:14}{heads}{:>16}", "", "safe, % proved")?;
+        for origin in Origin::ALL {
+            let counts: String =
+                COLUMNS.iter().map(|(outcome, _)| format!("{:16}", self.of(origin, *outcome))).collect();
+            writeln!(out, "{:14}{counts}{:16.1}", format!("{origin:?}"), self.share_proved(origin))?;
+        }
+        writeln!(
+            out,
+            "\nwrong, but `check` showed no run: {}\n\nblunders (wrong or refused, of all):",
+            self.wrong_without_run
+        )?;
+        for (blunder, (made, harmful)) in &self.blunders {
+            writeln!(out, "  {blunder}: {harmful} of {made}")?;
+        }
+        writeln!(out, "\nsafe but unproven, by the first error:")?;
+        for ((origin, code), seeds) in &self.unproven {
+            writeln!(out, "  {origin:?}, {code}: {}, such as seeds {:?}", seeds.len(), &seeds[..seeds.len().min(5)])?;
+        }
+        writeln!(out, "\nfailures: {}", self.failures.len())?;
+        self.failures.values().take(20).try_for_each(|(fault, path)| writeln!(out, "  {fault:?}: {}", path.display()))
+    }
+}
