@@ -12,3 +12,4 @@ mod projection;
 mod solver;
 mod support;
 mod traces;
+mod tutorial;
