@@ -103,7 +103,11 @@ pub fn main() -> ExitCode {
     };
     let (format, purpose) = command.presentation();
     let show = |answer: Answer| console::show(&answer.unwrap_or_else(Report::from), format, purpose);
-    guarded(|| show(command.execute())).unwrap_or_else(|bug| show(Err(bug)))
+    let work = || {
+        heap::start_on_huge_pages();
+        show(command.execute())
+    };
+    guarded(work).unwrap_or_else(|bug| show(Err(bug)))
 }
 
 /// Answers `--help`, `--version` and a command line that does not parse.
