@@ -18,7 +18,7 @@ pub const SUPERTYPES: usize = 500;
 pub const TYPE_PARAMETERS: usize = 100;
 /// Each accessor counts once for each argument of its constructor.
 pub const ACCESSOR_PARTS: usize = 1_000_000;
-/// The `import` and `export` lines that are looked at to find all names.
+/// The modules, imports and exports that are looked at to find all names.
 pub const IMPORT_STEPS: usize = 20_000_000;
 /// The errors that are reported; past that, more of them help nobody.
 pub const ERRORS: usize = 100;

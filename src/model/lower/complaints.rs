@@ -9,7 +9,7 @@ use crate::syntax::tree::Word;
 
 impl Lowering<'_> {
     pub(super) fn is_flooded(&self) -> bool {
-        self.errors.len() >= limits::ERRORS
+        self.errors.len() >= limits::ERRORS || self.names.is_past_limit()
     }
 
     pub(super) fn report(&mut self, diagnostic: Diagnostic) {

@@ -130,14 +130,14 @@ impl<'a> Names<'a> {
         self.import_steps.get() > limits::IMPORT_STEPS
     }
 
-    fn may_look_at<T>(&self, lines: &[T]) -> bool {
-        self.import_steps.update(|steps| steps.saturating_add(lines.len()));
+    fn may_look_at(&self, count: usize) -> bool {
+        self.import_steps.update(|steps| steps.saturating_add(count));
         !self.is_past_limit()
     }
 
     pub fn imported(&self, module: ModuleId, key: Key<'a>) -> Meaning {
         let imports = &self.modules[module].imports;
-        if !self.may_look_at(imports) {
+        if !self.may_look_at(imports.len()) {
             return Meaning::None;
         }
         let imports = imports.iter().filter(|(_, selection)| selection.has(key.1));
@@ -146,6 +146,9 @@ impl<'a> Names<'a> {
 
     /// A protocol may speak of whatever any module declares.
     pub fn anywhere(&self, key: Key<'a>) -> Meaning {
+        if !self.may_look_at(self.modules.len()) {
+            return Meaning::None;
+        }
         self.choose(self.modules.iter().filter_map(|module| module.declared.get(&key).copied()))
     }
 
@@ -168,7 +171,7 @@ impl<'a> Names<'a> {
         let (mut pending, mut seen, mut next) = (Vec::new(), FxHashSet::default(), Some(module));
         while let Some(current) = next {
             let Module { exports, imports, declared, .. } = &self.modules[current];
-            if !self.may_look_at(exports) {
+            if !self.may_look_at(exports.len()) {
                 break;
             }
             for &(source, _) in exports.iter().filter(|(_, selection)| selection.has(key.1)) {
@@ -176,7 +179,7 @@ impl<'a> Names<'a> {
                     if let Some(&entry) = declared.get(&key) {
                         return Some(entry);
                     }
-                } else if self.may_look_at(imports)
+                } else if self.may_look_at(imports.len())
                     && imports.iter().any(|(from, selection)| *from == source && selection.has(key.1))
                     && seen.insert(source)
                 {
