@@ -31,18 +31,22 @@ pub fn files(bench: &Bench, files: &[String]) {
 }
 
 fn beside_solver(bench: &Bench, models: &[PathBuf], target: f64) {
-    table(&["Model", "Verdict", "Queries", "`check` ms", "`z3` ms", &format!("Starts (at most {target})")]);
+    let starts = format!("Starts (at most {target})");
+    table(&["Model", "Verdict", "Queries", "`check` ms", "`z3` ms", &starts, "`z3` ms with huge pages"]);
     for model in models {
         let answer = answer(&mut bench.absolve("check", model));
-        let [check, bare] = in_turn([bench.absolve("check", model), bench.bare_solver()]);
+        let mut tuned = bench.bare_solver();
+        tuned.env("GLIBC_TUNABLES", "glibc.malloc.hugetlb=1");
+        let [check, bare, tuned] = in_turn([bench.absolve("check", model), bench.bare_solver(), tuned]);
         println!(
-            "| {} | {} | {} | {:.1} | {:.1} | {} |",
+            "| {} | {} | {} | {:.1} | {:.1} | {} | {:.1} |",
             model.file_name().unwrap().display(),
             answer["verdict"].as_str().unwrap(),
             answer["stats"]["queries"],
             check.milliseconds,
             bare.milliseconds,
             against(check.milliseconds / bare.milliseconds, target),
+            tuned.milliseconds,
         );
     }
 }
