@@ -36,8 +36,8 @@ pub enum Pure {
     Substr,
     Strlen,
     ToString,
-    Watch,
-    WatchEx,
+    /// The library defines it for the prover, in quadratic time.
+    Reverse,
     /// Wall-clock time would make runs unrepeatable, so it stands still.
     WallClock,
 }
@@ -65,8 +65,7 @@ impl Builtin {
             "substr" => Pure::Substr,
             "strlen" => Pure::Strlen,
             "toString" => Pure::ToString,
-            "watch" => Pure::Watch,
-            "watchEx" => Pure::WatchEx,
+            "reverse" => Pure::Reverse,
             "ms_since_model_start" => Pure::WallClock,
             _ => return None,
         }))
@@ -77,10 +76,15 @@ impl Pure {
     pub fn arity(self) -> usize {
         match self {
             Pure::WallClock => 0,
-            Pure::Min | Pure::Max | Pure::WatchEx => 2,
+            Pure::Min | Pure::Max => 2,
             Pure::Substr => 3,
             _ => 1,
         }
+    }
+
+    /// The fuel that making this result has cost.
+    pub fn cost(self, result: &Value) -> i64 {
+        if self == Pure::Reverse { elements(result).count() as i64 } else { operators::cost(result) }
     }
 
     pub fn apply(self, program: &Program, arguments: &[Value]) -> Result<Value, Trouble> {
@@ -96,7 +100,10 @@ impl Pure {
             (Pure::Abs, [Value::Float(float)]) => Value::Float(float.abs()),
             (Pure::Abs, [number]) if *number < Value::Int(0) => operators::negate(number)?,
             (Pure::Truncate | Pure::Numerator, [whole @ Value::Int(_)]) => whole.clone(),
-            (Pure::Abs | Pure::Watch | Pure::WatchEx, [value, ..]) => value.clone(),
+            (Pure::Abs, [number]) => number.clone(),
+            (Pure::Reverse, [list]) => elements(list).fold(Value::data(program.library.nil, []), |rest, first| {
+                Value::data(program.library.cons, [first.clone(), rest])
+            }),
             (Pure::Sqrt, [Value::Float(float)]) => Value::Float(float.sqrt()),
             (Pure::Log, [Value::Float(float)]) => Value::Float(float.ln()),
             (Pure::Exp, [Value::Float(float)]) => Value::Float(float.exp()),
@@ -119,6 +126,15 @@ impl Pure {
             _ => return Err(ILL_TYPED),
         })
     }
+}
+
+fn elements(mut list: &Value) -> impl Iterator<Item = &Value> {
+    std::iter::from_fn(move || {
+        let Value::Data(_, parts) = list else { return None };
+        let [first, rest] = &parts[..] else { return None };
+        list = rest;
+        Some(first)
+    })
 }
 
 fn clamp(count: &Value) -> usize {

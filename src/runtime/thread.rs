@@ -179,7 +179,7 @@ impl Thread {
                 Op::Builtin(Builtin::Pure(function)) => {
                     let first = self.stack.len() - function.arity();
                     let result = function.apply(program, &self.stack[first..])?;
-                    *fuel -= operators::cost(&result);
+                    *fuel -= function.cost(&result);
                     self.stack.truncate(first);
                     self.stack.push(result);
                 }

@@ -94,7 +94,7 @@ impl<'p> Compiler<'_, 'p> {
     fn apply(&mut self, id: FunctionId, span: Span, tail: bool) {
         let function = &self.code.program.functions[id];
         let op = match Builtin::named(&function.name).filter(|_| function.in_library) {
-            Some(builtin) if function.body.is_none() => Op::Builtin(builtin),
+            Some(builtin) => Op::Builtin(builtin),
             _ if function.body.is_none() => Op::Act(Action::Unsupported(&function.name)),
             // A failure inside the library is blamed on the call that entered it, so that call keeps its frame.
             _ if tail && function.in_library == self.site.in_library => Op::TailApply(id),

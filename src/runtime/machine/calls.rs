@@ -4,7 +4,7 @@ use std::rc::Rc;
 
 use super::turn::{Next, Progress, Turn};
 use super::*;
-use crate::model::{Invocation, LocalId, Place, Scope, SiteId};
+use crate::model::{Invocation, LocalId, Place, Scope, SiteId, Stmt, StmtKind};
 use crate::runtime::code::{Action, Op};
 use crate::runtime::fault::Fault;
 use crate::runtime::observer::EventKind;
@@ -19,6 +19,9 @@ impl<'a, O: Observer> Turn<'_, 'a, O> {
         });
         let Value::Object(callee) = self.process.thread.pop() else { return self.fail(Fault::CallOnNull) };
         let Some(method) = self.dispatch(callee, &call.method) else { return self.trouble(ILL_TYPED) };
+        if let Some(name) = self.machine.missing_in_library(method) {
+            return Err(self.unsupported(&name));
+        }
         let caller = self.process.frame().object;
         if synchronous && self.world.cog_of(callee) == self.world.cog_of(caller) {
             return self.call_within_cog(callee, method);
@@ -195,6 +198,16 @@ impl<'a, O: Observer> Turn<'_, 'a, O> {
             Err(exception) => return self.unwind(exception),
         }
         Ok(Next::Continue)
+    }
+}
+
+impl<O: Observer> Machine<'_, O> {
+    /// Names a method that the library only declares. It is refused at the call, which is in the user's code.
+    fn missing_in_library(&self, method: MethodId) -> Option<String> {
+        let method = &self.program.methods[method];
+        let [Stmt { kind: StmtKind::Unsupported(_), .. }] = method.body.statements[..] else { return None };
+        let class = &self.program.classes[method.class?];
+        class.in_library.then(|| format!("`{}.{}` of the standard library", class.name, method.name))
     }
 }
 

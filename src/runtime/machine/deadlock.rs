@@ -106,7 +106,15 @@ impl<O: Observer> Machine<'_, O> {
     }
 
     fn deadlock(&self, world: &World, cycle: &[&Process]) -> Diagnostic {
-        let name = |index: usize| format!("`{}`", self.process_name(world, cycle[index % cycle.len()]));
+        let plain = |index: usize| self.process_name(world, cycle[index]);
+        let name = |index: usize| {
+            let (index, own) = (index % cycle.len(), plain(index % cycle.len()));
+            match (0..index).filter(|&earlier| plain(earlier) == own).count() {
+                0 => format!("`{own}`"),
+                1 => format!("a second `{own}`"),
+                _ => format!("yet another `{own}`"),
+            }
+        };
         let link = |index: usize| {
             let (process, needed) = (cycle[index], cycle[(index + 1) % cycle.len()]);
             let how = match process.wait {

@@ -231,7 +231,7 @@ impl<'a, O: Observer> Turn<'_, 'a, O> {
         Next::Wait(Wait::Halted)
     }
 
-    fn unsupported(&self, what: &str) -> Halt {
+    pub fn unsupported(&self, what: &str) -> Halt {
         let refusal = Diagnostic::error(diagnostic::Code::Unsupported, format!("Absolve cannot run {what}"));
         let refusal = self.machine.blame(refusal, &self.trail(), "a run gets here");
         Halt::Unsupported(refusal.help("replace it with plain ABS; `absolve typecheck` takes it as it is").into())
@@ -295,7 +295,7 @@ impl<'a, O: Observer> Turn<'_, 'a, O> {
     fn announce(&mut self, span: Span, kind: EventKind, scope: Scope) -> Result<(), Halt> {
         let (object, process) = self.actor();
         let event = Event { object, process, span, kind };
-        self.machine.work += 2;
+        self.machine.work += if O::WATCHES { 12 } else { 2 };
         if let Some(journal) = &mut self.machine.journal {
             journal.event(&event, &self.world.heap(object).fields);
         }

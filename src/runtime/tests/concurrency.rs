@@ -157,3 +157,9 @@ fn a_deadline_runs_down_to_zero() {
         { println(toString(deadline())); [Deadline: Duration(3)] A!m(); }";
     assert_eq!(printed(text), "InfDuration Duration(3) Duration(1) Duration(0)");
 }
+
+#[test]
+fn a_deadlock_tells_two_processes_of_one_method_apart() {
+    let outcome = assert_wrong("object A { Unit m() { Fut<Unit> f = A!m(); f.get; } } { A!m(); }", Code::Deadlock);
+    assert_eq!(outcome.diagnostics[0].message, "deadlock: `A.m` and a second `A.m` wait for each other");
+}

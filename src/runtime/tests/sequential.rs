@@ -68,6 +68,20 @@ fn loops_and_switches() {
 }
 
 #[test]
+fn reversing_takes_linear_time() {
+    let text = "{ println(toString(Pair(reverse(list[1, 2, 3]), head(reverse(range(1, 100000)))))); }";
+    assert_eq!(printed(text), "Pair(list[3, 2, 1], 100000)");
+}
+
+#[test]
+fn a_missing_method_of_the_library_is_refused_at_its_call() {
+    let text =
+        "module M; import * from ABS.DC; { CloudProvider p = new CloudProvider(\"p\"); p!launchInstance(map[]); }";
+    let refusal = &assert_explored(text, Conclusion::Unsupported, &[Code::Unsupported]).diagnostics[0];
+    assert_eq!(refusal.message, "Absolve cannot run `CloudProvider.launchInstance` of the standard library");
+}
+
+#[test]
 fn deep_recursion_and_long_lists_need_no_deep_stack() {
     let text = "def List<Int> upto(Int n) = when n == 0 then Nil else Cons(n, upto(n - 1));
         data Tower = Ground | Floor(Tower, Int);
