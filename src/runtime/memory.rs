@@ -1,5 +1,7 @@
 //! Keeps a run or a search from taking all of the computer's memory.
 
+use std::sync::OnceLock;
+
 /// Between two looks at the system's figure.
 const WORK_PER_LOOK: u64 = 1 << 15;
 
@@ -14,9 +16,10 @@ impl Gauge {
         Self { bound, peak_at_start: system::peak(), next_look: 0 }
     }
 
-    /// 2 GiB, or a third of what this process can have.
+    /// 2 GiB, or a third of what this process can have, which leaves room for a table to double.
     pub fn default_bound() -> u64 {
-        (system::available() / 3).min(2 << 30)
+        static BOUND: OnceLock<u64> = OnceLock::new();
+        *BOUND.get_or_init(|| (system::available() / 3).min(2 << 30))
     }
 
     /// `counted` is what the caller knows that it holds. The model's own values show only in the system's figure.
@@ -50,7 +53,18 @@ mod system {
             (libc::sysconf(libc::_SC_PHYS_PAGES), libc::sysconf(libc::_SC_PAGESIZE))
         };
         let physical = if pages > 0 && page_size > 0 { pages as u64 * page_size as u64 } else { u64::MAX };
-        (limit.rlim_cur as u64).min(physical)
+        // What is mapped already, such as a thread's large stack, counts against the address space.
+        let mapped = first_number("/proc/self/statm").map_or(0, |pages| pages * page_size.max(0) as u64);
+        let container = CONTAINER_LIMITS.into_iter().find_map(first_number).unwrap_or(u64::MAX);
+        (limit.rlim_cur as u64).saturating_sub(mapped).min(physical).min(container)
+    }
+
+    /// Where a container sees its control group, in versions 2 and 1.
+    const CONTAINER_LIMITS: [&str; 2] = ["/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"];
+
+    #[expect(clippy::disallowed_methods, reason = "Linux tells these figures only through files")]
+    fn first_number(path: &str) -> Option<u64> {
+        std::fs::read_to_string(path).ok()?.split_whitespace().next()?.parse().ok()
     }
 }
 
