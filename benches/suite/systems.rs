@@ -9,8 +9,8 @@ pub struct System {
 }
 
 pub const SYSTEMS: &[System] = &[
-    System { name: "clients", sizes: &[2, 4, 5, 6], abs: clients, promela: CLIENTS },
-    System { name: "philosophers", sizes: &[2, 4, 5, 6], abs: philosophers, promela: PHILOSOPHERS },
+    System { name: "clients", sizes: &[2, 3, 4], abs: clients, promela: CLIENTS },
+    System { name: "philosophers", sizes: &[2, 4, 6, 7, 8], abs: philosophers, promela: PHILOSOPHERS },
     System { name: "token ring", sizes: &[4, 10, 13, 16], abs: token_ring, promela: TOKEN_RING },
 ];
 

@@ -18,7 +18,7 @@ pub struct Explore {
     /// Stop with `unproven` past this many states
     #[arg(long, value_name = "N", default_value_t = Options::default().max_states)]
     max_states: u64,
-    /// Stop with `unproven` after this time
+    /// Stop with `unproven` after this time, rather than after a fixed amount of work
     #[arg(long, value_name = "SECONDS", value_parser = seconds)]
     timeout: Option<Duration>,
     #[command(flatten)]

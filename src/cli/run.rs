@@ -4,14 +4,15 @@ use std::io::ErrorKind;
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Duration;
 
 use clap::ValueHint;
 
-use super::options::ModelOptions;
+use super::options::{ModelOptions, seconds};
 use super::output_file::OutputFile;
 use super::{Answer, Command, Format, FormatOption, Purpose, console};
 use crate::diagnostic::{Code, Diagnostic};
-use crate::facade::{RunRequest, Verifier};
+use crate::facade::{Options, RunRequest, Verifier};
 use crate::files;
 use crate::report::Verdict;
 use crate::runtime::Scheduler;
@@ -30,6 +31,9 @@ pub struct Run {
     /// Write the run's events to this file, as JSON Lines
     #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath)]
     trace: Option<PathBuf>,
+    /// Stop with `unproven` after this time, rather than after a fixed amount of work
+    #[arg(long, value_name = "SECONDS", value_parser = seconds)]
+    timeout: Option<Duration>,
     #[command(flatten)]
     output: FormatOption,
     #[command(flatten)]
@@ -48,7 +52,8 @@ impl Command for Run {
         };
         let inputs = self.model.paths.files()?;
         let mut trace_file = self.trace.as_ref().map(|path| OutputFile::create(path, &inputs)).transpose()?;
-        let (mut verifier, stop) = (Verifier::new(self.model.options()), Arc::<AtomicBool>::default());
+        let options = Options { timeout: self.timeout, ..self.model.options() };
+        let (mut verifier, stop) = (Verifier::new(options), Arc::<AtomicBool>::default());
         verifier.cancel_by(stop.clone());
 
         let (mut kept, mut failure) = (String::new(), None);

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
-use crate::runtime::Bounds;
+use crate::runtime::MAX_STATES;
 use crate::smt::SolverOptions;
 
 /// What the command line's options set. Start from the default and change its fields.
@@ -26,7 +26,7 @@ pub struct Options {
     pub solver_timeout: Duration,
     /// How many states `explore` may store.
     pub max_states: u64,
-    /// How long `explore` may take.
+    /// How long `run` or `explore` may take. Without it, each stops after a fixed amount of work.
     pub timeout: Option<Duration>,
     pub(crate) dump_smt: Option<PathBuf>,
 }
@@ -37,7 +37,7 @@ impl Default for Options {
             protocol: None,
             solver: None,
             solver_timeout: SolverOptions::default().time_limit,
-            max_states: Bounds::default().max_states,
+            max_states: MAX_STATES,
             timeout: None,
             dump_smt: None,
         }

@@ -1,13 +1,12 @@
 //! One run, watched against the protocol if there is one.
 
 use std::io::{self, Write};
-use std::sync::atomic::AtomicBool;
 
 use super::{Source, Verifier};
 use crate::diagnostic::{Code, Diagnostic};
 use crate::model::{Program, Protocol};
 use crate::report::{Report, Verdict};
-use crate::runtime::{self, Observer, Outcome, Recorder, Scheduler, Unobserved};
+use crate::runtime::{self, Leash, Observer, Outcome, Recorder, Scheduler, Unobserved};
 use crate::source::Sources;
 
 pub struct RunRequest<'a> {
@@ -22,8 +21,9 @@ impl Verifier {
         self.answer(sources, |session| {
             let seed = if let Scheduler::Seed(seed) = request.scheduler { Some(seed) } else { None };
             let protocol = session.picked_protocol()?;
-            let (program, sources, cancel) = (session.program, session.sources, session.cancel);
-            let run = Run { program, sources, protocol, cancel, request };
+            let (program, sources) = (session.program, session.sources);
+            let leash = Leash::new(session.cancel, session.options.timeout);
+            let run = Run { program, sources, protocol, leash, request };
             let outcome = match protocol {
                 Some(protocol) => session.watching(protocol, |monitor| run.under(monitor))?,
                 None => run.under(Unobserved),
@@ -48,18 +48,18 @@ struct Run<'a, 'r> {
     program: &'a Program,
     sources: &'a Sources,
     protocol: Option<&'a Protocol>,
-    cancel: &'a AtomicBool,
+    leash: Leash<'a>,
     request: RunRequest<'r>,
 }
 
 impl Run<'_, '_> {
     fn under(self, mut observer: impl Observer) -> io::Result<Outcome> {
-        let Run { program, sources, protocol, cancel, request: RunRequest { scheduler, print, trace } } = self;
+        let Run { program, sources, protocol, leash, request: RunRequest { scheduler, print, trace } } = self;
         let Some(trace) = trace else {
-            return Ok(runtime::run(program, protocol, &mut observer, scheduler, print, cancel));
+            return Ok(runtime::run(program, protocol, &mut observer, scheduler, print, leash));
         };
         let mut recorder = Recorder::new(program, sources, observer, trace);
-        let outcome = runtime::run(program, protocol, &mut recorder, scheduler, print, cancel);
+        let outcome = runtime::run(program, protocol, &mut recorder, scheduler, print, leash);
         recorder.close(&outcome).map(|()| outcome)
     }
 }

@@ -8,6 +8,7 @@ mod explore;
 mod fault;
 mod formula;
 mod journal;
+mod leash;
 mod machine;
 mod memory;
 mod monitor;
@@ -23,8 +24,9 @@ mod thread;
 mod trace;
 mod value;
 
-pub use explore::{Bounds, explore};
+pub use explore::{Bounds, MAX_STATES, explore};
 pub use journal::ShownEvent;
+pub use leash::Leash;
 pub use monitor::Monitor;
 pub use observer::{Observer, Unobserved};
 pub use outcome::{Conclusion, Outcome, Run, Stats};

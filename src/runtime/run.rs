@@ -1,8 +1,9 @@
 //! One run, under a seeded or a given schedule.
 
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::AtomicBool;
 
 use super::journal::Journal;
+use super::leash::{Leash, Pull};
 use super::machine::{Machine, Move, Wait, World};
 use super::memory::Gauge;
 use super::observer::Observer;
@@ -14,6 +15,8 @@ use crate::model::{Program, Protocol};
 
 /// Beyond this, only its seed replays a run.
 const MAX_RECORDED: usize = 1 << 22;
+/// For a seeded run with no time limit. A given schedule has an end of its own.
+const MAX_WORK: u64 = 1 << 27;
 /// Of what a replayed run prints, for a report.
 const MAX_OUTPUT: usize = 1 << 24;
 
@@ -22,22 +25,22 @@ pub enum Scheduler {
     Given(Schedule),
 }
 
-/// Runs the main block once. An endless run ends only through `cancel`.
-pub fn run(
+/// Runs the main block once.
+pub fn run<'l>(
     program: &Program,
     protocol: Option<&Protocol>,
     observer: &mut impl Observer,
     scheduler: Scheduler,
     print: &mut dyn FnMut(&str),
-    cancel: &AtomicBool,
+    leash: impl Into<Leash<'l>>,
 ) -> Outcome {
     let mut machine = match Machine::new(program, protocol, observer) {
         Ok(machine) => machine,
         Err(halt) => return halt.into(),
     };
     match scheduler {
-        Scheduler::Seed(seed) => follow(&mut machine, &mut Dice(fastrand::Rng::with_seed(seed)), print, cancel),
-        Scheduler::Given(schedule) => follow(&mut machine, &mut Script::new(schedule.choices), print, cancel),
+        Scheduler::Seed(seed) => follow(&mut machine, &mut Dice(fastrand::Rng::with_seed(seed)), print, leash.into()),
+        Scheduler::Given(schedule) => follow(&mut machine, &mut Script::new(schedule.choices), print, leash.into()),
     }
 }
 
@@ -47,7 +50,8 @@ pub(super) fn replay<O: Observer>(machine: &mut Machine<O>, moves: &[Move]) -> O
         moves.iter().flat_map(|step| step.draw.map(Choice::Draw).into_iter().chain([Choice::Process(step.process.0)]));
     let mut output = String::new();
     let mut print = |text: &str| output += if output.len() < MAX_OUTPUT { text } else { "" };
-    let mut outcome = follow(machine, &mut Script::new(choices.collect()), &mut print, &AtomicBool::new(false));
+    let mut outcome =
+        follow(machine, &mut Script::new(choices.collect()), &mut print, (&AtomicBool::new(false)).into());
     outcome.run.iter_mut().for_each(|run| run.output = std::mem::take(&mut output));
     outcome
 }
@@ -55,13 +59,17 @@ pub(super) fn replay<O: Observer>(machine: &mut Machine<O>, moves: &[Move]) -> O
 trait Chooser {
     /// `None` when the run is over.
     fn choose(&mut self, world: &World) -> Result<Option<Move>, Box<Diagnostic>>;
+
+    fn max_work(&self) -> u64 {
+        u64::MAX
+    }
 }
 
 fn follow<O: Observer>(
     machine: &mut Machine<O>,
     chooser: &mut dyn Chooser,
     print: &mut dyn FnMut(&str),
-    cancel: &AtomicBool,
+    leash: Leash,
 ) -> Outcome {
     (machine.journal, machine.output) = (Some(Journal::default()), Some(String::new()));
     let (mut state, mut recorder, mut gauge) =
@@ -89,17 +97,23 @@ fn follow<O: Observer>(
         if let Err(halt) = result {
             break halt.into();
         }
-        let obstacle = match () {
-            _ if cancel.load(Ordering::Relaxed) => "it was interrupted",
-            _ if gauge.is_exceeded(machine.work, 0) => "it has reached the bound on memory",
-            _ if state.world.next_future > u32::MAX / 2 => "it has made two thousand million calls",
-            _ => {
+        let (obstacle, help) = match leash.pull(machine.work < chooser.max_work()) {
+            Some(Pull::Cancelled) => ("it was interrupted", "let it run to its end"),
+            Some(Pull::Time) => ("it has reached its time limit", "raise `--timeout`, unless the model never ends"),
+            Some(Pull::Work) => ("it has reached its bound on work", ENDLESS),
+            _ if gauge.is_exceeded(machine.work, 0) => {
+                ("it has reached its bound on memory", "look for a list, a recursion or a queue that grows without end")
+            }
+            _ if state.world.next_future > u32::MAX / 2 => {
+                ("it has made two thousand million calls", "make it shorter")
+            }
+            None => {
                 machine.collect_garbage(&mut state.world, &mut threshold);
                 continue;
             }
         };
         let stopped = Diagnostic::error(Code::Limit, format!("the run stops after {moves} moves: {obstacle}"));
-        break Outcome::new(Conclusion::Unproven, [stopped]);
+        break Outcome::new(Conclusion::Unproven, [stopped.note("nothing has gone wrong so far").help(help)]);
     };
     outcome.stats.transitions = moves;
     if let Some(journal) = machine.journal.as_ref().filter(|_| outcome.conclusion != Conclusion::Invalid) {
@@ -111,6 +125,8 @@ fn follow<O: Observer>(
     outcome
 }
 
+const ENDLESS: &str = "the model may never end; say with `--timeout SECONDS` how long it may run";
+
 struct Dice(fastrand::Rng);
 
 impl Chooser for Dice {
@@ -118,6 +134,10 @@ impl Chooser for Dice {
         let Some(process) = world.random_enabled(&mut self.0) else { return Ok(None) };
         let draw = if let Wait::Random(bound) = process.wait { Some(self.0.u64(..bound)) } else { None };
         Ok(Some(Move { process: process.future, draw }))
+    }
+
+    fn max_work(&self) -> u64 {
+        MAX_WORK
     }
 }
 

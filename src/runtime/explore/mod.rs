@@ -7,12 +7,13 @@ mod store;
 mod sweep;
 
 use std::ops::ControlFlow::{self, Break, Continue};
-use std::sync::atomic::{AtomicBool, Ordering};
-use std::time::{Duration, Instant};
+use std::sync::atomic::AtomicBool;
+use std::time::Duration;
 
 pub(super) use sweep::{Draws, Ending, Sweep};
 
-use super::machine::Machine;
+use super::leash::{Leash, Pull};
+use super::machine::{Halt, Machine, Move};
 use super::memory::Gauge;
 use super::observer::Observer;
 use super::outcome::{Conclusion, Outcome, Stats};
@@ -24,6 +25,8 @@ use crate::model::{Program, Protocol};
 pub struct Bounds {
     pub max_states: u64,
     pub timeout: Option<Duration>,
+    /// What may be spent where there is no `timeout`. Allowing more states than the default raises it in proportion.
+    pub max_work: u64,
     /// In bytes.
     pub max_memory: u64,
     /// Whether to use partial-order reduction, which only tests turn off.
@@ -32,10 +35,17 @@ pub struct Bounds {
 
 impl Default for Bounds {
     fn default() -> Self {
-        Self { max_states: 10_000_000, timeout: None, max_memory: Gauge::default_bound(), reduce: true }
+        Self {
+            max_states: MAX_STATES,
+            timeout: None,
+            max_work: 1 << 30,
+            max_memory: Gauge::default_bound(),
+            reduce: true,
+        }
     }
 }
 
+pub const MAX_STATES: u64 = 10_000_000;
 /// The slices of fuel for a process that does not wait, and the same once one has been halted.
 const PATIENCE: u32 = 1024;
 const SHORT_PATIENCE: u32 = 2;
@@ -56,9 +66,8 @@ pub fn explore(
     };
     machine.patience = PATIENCE;
     let gauge = Gauge::new(bounds.max_memory.min(store::Store::MAX_BYTES));
-    let (began, next_probe) = (Instant::now(), FIRST_PROBE);
-    let mut warden =
-        Warden { bounds, progress, cancel, gauge, began, next_report: 0, next_probe, reached: None, found: None };
+    let (leash, next_probe) = (Leash::new(cancel, bounds.timeout), FIRST_PROBE);
+    let mut warden = Warden { bounds, progress, leash, gauge, next_report: 0, next_probe, reached: None, found: None };
     let (ending, findings) = Sweep::run(&mut machine, bounds.reduce, Draws::All, &mut |machine, _, stats, used| {
         warden.look(machine, stats, used)
     });
@@ -69,10 +78,10 @@ pub fn explore(
         }
         (ending, _) => ending,
     };
-    let mut outcome = match ending {
-        Ending::Wrong(moves) => search::present(&mut machine, moves, search::SHORTENING),
-        Ending::Unsupported(halt) => halt.into(),
-        Ending::Exhausted | Ending::Stopped => {
+    let mut outcome = match (ending, machine.refused.take()) {
+        (Ending::Wrong(moves), _) => search::present(&mut machine, moves, search::SHORTENING),
+        (_, Some(refusal)) => Halt::Unsupported(refusal).into(),
+        (Ending::Exhausted | Ending::Stopped, None) => {
             let bound = warden.reached.map(|bound| bound.explain(bounds, &findings.stats));
             let doubts: Vec<_> = [bound, machine.gave_up.take(), findings.doubt].into_iter().flatten().collect();
             let conclusion = if doubts.is_empty() { Conclusion::Clean } else { Conclusion::Unproven };
@@ -86,22 +95,20 @@ pub fn explore(
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Bound {
     States,
-    Time,
     Memory,
-    Cancelled,
+    Leash(Pull),
 }
 
 /// Watches over the sweep.
 struct Warden<'w> {
     bounds: &'w Bounds,
     progress: &'w mut dyn FnMut(&Stats),
-    cancel: &'w AtomicBool,
+    leash: Leash<'w>,
     gauge: Gauge,
-    began: Instant,
     next_report: u64,
     next_probe: u64,
     reached: Option<Bound>,
-    found: Option<Vec<super::machine::Move>>,
+    found: Option<Vec<Move>>,
 }
 
 impl Warden<'_> {
@@ -113,11 +120,8 @@ impl Warden<'_> {
         } else if machine.work >= self.next_report {
             self.next_report = machine.work + WORK_PER_REPORT;
             (self.progress)(stats);
-            if self.cancel.load(Ordering::Relaxed) {
-                self.reached = Some(Bound::Cancelled);
-            } else if self.is_late() {
-                self.reached = Some(Bound::Time);
-            }
+            let allowed = self.bounds.max_work.saturating_mul(self.bounds.max_states.div_ceil(MAX_STATES));
+            self.reached = self.reached.or(self.leash.pull(machine.work < allowed).map(Bound::Leash));
         }
         if machine.gave_up.is_some() {
             machine.patience = SHORT_PATIENCE;
@@ -126,17 +130,14 @@ impl Warden<'_> {
             self.found = self.probe(machine, machine.work / 16);
             self.next_probe = machine.work * 4;
         }
-        if self.reached.is_some() || self.found.is_some() { Break(Ending::Stopped) } else { Continue(()) }
-    }
-
-    fn is_late(&self) -> bool {
-        self.bounds.timeout.is_some_and(|timeout| self.began.elapsed() > timeout)
+        let is_over = self.reached.is_some() || self.found.is_some() || machine.refused.is_some();
+        if is_over { Break(Ending::Stopped) } else { Continue(()) }
     }
 
     /// A sweep is slow to reach a deep error, and with reduction it may follow one endless process and put off all
     /// others. So a share of the time goes to single runs and to a sweep without reduction.
-    fn probe<O: Observer>(&self, machine: &mut Machine<O>, budget: u64) -> Option<Vec<super::machine::Move>> {
-        let is_over = || self.cancel.load(Ordering::Relaxed) || self.is_late();
+    fn probe<O: Observer>(&self, machine: &mut Machine<O>, budget: u64) -> Option<Vec<Move>> {
+        let is_over = || self.leash.pull(true).is_some();
         Hunt::new(machine, &Leads::default(), budget, false, &is_over).pursue()
     }
 }
@@ -148,12 +149,15 @@ impl Bound {
             Bound::States => {
                 (format!("its bound of {} states", bounds.max_states), format!("raise `--max-states`, {smaller}"))
             }
-            Bound::Time => ("its time limit".into(), format!("raise `--timeout`, {smaller}")),
+            Bound::Leash(Pull::Work) => {
+                ("its bound on work".into(), format!("say with `--timeout SECONDS` how long it may take, {smaller}"))
+            }
+            Bound::Leash(Pull::Time) => ("its time limit".into(), format!("raise `--timeout`, {smaller}")),
             Bound::Memory => (
                 format!("its memory bound of {} MiB", bounds.max_memory >> 20),
                 format!("look for a counter or a list that grows without end, {smaller}"),
             ),
-            Bound::Cancelled => ("an interruption".into(), "let it run to its end".into()),
+            Bound::Leash(Pull::Cancelled) => ("an interruption".into(), "let it run to its end".into()),
         };
         let Stats { states, transitions, depth, .. } = stats;
         Diagnostic::error(Code::Limit, format!("the search stopped at {reason}, before it had seen every run"))

@@ -50,7 +50,7 @@ pub fn segment<O: Observer>(machine: &mut Machine<O>, process: &Process) -> Segm
 /// Whether the code that is left to other cogs may call an object of this cog's classes.
 fn is_called<O: Observer>(machine: &mut Machine<O>, world: &World, cog: u32) -> bool {
     let classes = world.classes_in(cog);
-    machine.work += (world.objects.len() + world.processes.len()) as u64 / 32;
+    machine.work += (world.objects.len() + world.processes.len()) as u64 / 8;
     world.processes.iter().any(|other| other.cog != cog && machine.calls(other).meets(classes))
 }
 

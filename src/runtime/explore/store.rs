@@ -11,6 +11,7 @@ use crate::runtime::value::FutureRef;
 
 /// Records start at multiples of this, so that 32 bits address 16 GiB.
 const ALIGNMENT: usize = 4;
+const HEIR_BYTES: usize = size_of::<u32>();
 
 /// A later state has a greater id.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -18,7 +19,8 @@ pub struct StateId(u32);
 
 #[derive(Default)]
 pub struct Store {
-    /// Each record is the key's length, the key, the distance to the parent, the number of moves, and the moves.
+    /// Each record is the heir, the key's length, the key, the distance to the parent, the number of moves, and the
+    /// moves. The heir is the state to which this one has put off moves, or else itself.
     records: Vec<u8>,
     /// With 32 bits of hash, so that growing the table reads no record.
     table: HashTable<(u32, StateId)>,
@@ -33,7 +35,7 @@ fn read_number(bytes: &mut &[u8]) -> u64 {
 
 /// A record's key and what follows it.
 fn split(records: &[u8], id: StateId) -> (&[u8], &[u8]) {
-    let mut record = &records[id.0 as usize * ALIGNMENT..];
+    let mut record = &records[id.0 as usize * ALIGNMENT + HEIR_BYTES..];
     let length = read_number(&mut record);
     record.split_at(length as usize)
 }
@@ -65,6 +67,7 @@ impl Store {
         };
         let id = StateId((records.len() / ALIGNMENT) as u32);
         slot.insert((hash, id));
+        records.extend(id.0.to_le_bytes());
         write_number(records, key.len() as u64);
         records.extend(key);
         write_number(records, parent.map_or(0, |parent| id.0 - parent.0).into());
@@ -75,6 +78,27 @@ impl Store {
         }
         records.resize(records.len().next_multiple_of(ALIGNMENT), 0);
         Ok(id)
+    }
+
+    /// Lets a state put off moves to a successor, unless that has put its own off, step by step, to this state.
+    pub fn defer(&mut self, state: StateId, successor: StateId) -> bool {
+        let mut last = successor;
+        while self.heir(last) != last {
+            let next = self.heir(self.heir(last));
+            self.set_heir(last, next);
+            last = next;
+        }
+        self.set_heir(state, last);
+        last != state
+    }
+
+    fn heir(&self, id: StateId) -> StateId {
+        let bytes = self.records[id.0 as usize * ALIGNMENT..].first_chunk();
+        bytes.map_or(id, |bytes| StateId(u32::from_le_bytes(*bytes)))
+    }
+
+    fn set_heir(&mut self, id: StateId, heir: StateId) {
+        self.records[id.0 as usize * ALIGNMENT..][..HEIR_BYTES].copy_from_slice(&heir.0.to_le_bytes());
     }
 
     /// The moves from the start to a state.

@@ -28,7 +28,6 @@ pub enum Ending {
     /// No state is left.
     Exhausted,
     Wrong(Vec<Move>),
-    Unsupported(Halt),
     Stopped,
 }
 
@@ -100,43 +99,55 @@ impl<'s, 'a, O: Observer> Sweep<'s, 'a, O> {
         let reduction = self.reduction.as_mut().filter(|_| enabled.len() > 1);
         let ample = reduction.and_then(|reduction| reduction.ample(self.machine, &state.world, &enabled));
         let is_first = |process: &Process| ample.is_some_and(|ample| ample.has(process));
-        let mut leads_on = false;
+        let mut deferred = false;
         for process in enabled.iter().filter(|process| is_first(process)) {
-            leads_on |= self.try_process(id, state, process)?;
+            self.try_process(id, state, process, |store, next| deferred = deferred || store.defer(id, next))?;
         }
-        // The cycle proviso: the other moves may be put off only to a state that is still to be expanded.
-        for process in enabled.iter().filter(|process| !leads_on && !is_first(process)) {
-            self.try_process(id, state, process)?;
+        // The cycle proviso: no move is put off round a cycle, so each state leads to one where all moves are made.
+        for process in enabled.iter().filter(|process| !deferred && !is_first(process)) {
+            self.try_process(id, state, process, |_, _| {})?;
         }
         Continue(!enabled.is_empty())
     }
 
-    /// Whether one of its moves leads to a state that is still to be expanded.
-    fn try_process(&mut self, id: StateId, state: &State<O::State>, process: &Process) -> ControlFlow<Ending, bool> {
-        let step = |draw| Move { process: process.future, draw };
-        let Wait::Random(bound) = process.wait else { return self.transition(id, state, step(None)) };
+    /// Tells `reached` of each state that a move of the process leads to.
+    fn try_process(
+        &mut self,
+        id: StateId,
+        state: &State<O::State>,
+        process: &Process,
+        mut reached: impl FnMut(&mut Store, StateId),
+    ) -> ControlFlow<Ending> {
+        let mut try_move = |sweep: &mut Self, draw| {
+            let next = sweep.transition(id, state, Move { process: process.future, draw })?;
+            next.into_iter().for_each(|next| reached(&mut sweep.store, next));
+            Continue(())
+        };
+        let Wait::Random(bound) = process.wait else { return try_move(self, None) };
         let (all, likely) = match self.draws {
             Draws::Likely(likely) if bound > SMALL_BOUND => (bound - 1..bound, likely),
             _ => (0..bound, &[][..]),
         };
         self.findings.skipped_draws |= all.start > 0;
-        let mut leads_on = false;
-        for draw in likely.iter().copied().filter(|&draw| draw < bound).chain(all) {
-            leads_on |= self.transition(id, state, step(Some(draw)))?;
-        }
-        Continue(leads_on)
+        likely.iter().copied().filter(|&draw| draw < bound).chain(all).try_for_each(|draw| try_move(self, Some(draw)))
     }
 
-    fn transition(&mut self, from: StateId, state: &State<O::State>, first: Move) -> ControlFlow<Ending, bool> {
+    /// `None` if the run cannot be judged from there on.
+    fn transition(
+        &mut self,
+        from: StateId,
+        state: &State<O::State>,
+        first: Move,
+    ) -> ControlFlow<Ending, Option<StateId>> {
         let mut next = state.clone();
         self.moves.clear();
         let result = self.advance(&mut next, first);
         self.findings.stats.transitions += self.moves.len() as u64;
         match result {
-            Ok(()) => self.admit(next, Some(from)),
+            Ok(()) => self.admit(next, Some(from)).map_continue(Some),
             Err(halt) => {
                 self.halt(halt, from)?;
-                self.supervise(state).map_continue(|()| false)
+                self.supervise(state).map_continue(|()| None)
             }
         }
     }
@@ -186,8 +197,7 @@ impl<'s, 'a, O: Observer> Sweep<'s, 'a, O> {
         (self.supervisor)(self.machine, state, stats, stats.bytes + (each * self.queue.len()) as u64)
     }
 
-    /// Whether the state is still to be expanded.
-    fn admit(&mut self, mut state: State<O::State>, parent: Option<StateId>) -> ControlFlow<Ending, bool> {
+    fn admit(&mut self, mut state: State<O::State>, parent: Option<StateId>) -> ControlFlow<Ending, StateId> {
         let Some(key) = self.canon.key(self.machine, &mut state) else {
             let limit = || Diagnostic::error(Code::Limit, "a state holds a value of more than 64 MiB");
             self.findings.doubt.get_or_insert_with(limit);
@@ -197,22 +207,22 @@ impl<'s, 'a, O: Observer> Sweep<'s, 'a, O> {
         self.supervise(&state)?;
         match stored {
             Ok(id) => self.queue.push_back((id, state)),
-            Err(known) if Some(known) > parent => {}
             // Each cycle of states has such a transition.
-            Err(_) => {
-                if self.findings.doubt.is_none() {
-                    self.findings.doubt = self.machine.unsettled(&state.world).map(|doubt| doubt.note(ENDLESS));
-                }
-                return Continue(false);
+            Err(known) if Some(known) <= parent && self.findings.doubt.is_none() => {
+                self.findings.doubt = self.machine.unsettled(&state.world).map(|doubt| doubt.note(ENDLESS));
             }
+            Err(_) => {}
         }
-        Continue(true)
+        Continue(stored.unwrap_or_else(|known| known))
     }
 
     fn halt(&mut self, halt: Halt, from: StateId) -> ControlFlow<Ending> {
         match halt {
             Halt::Wrong(_) => Break(Ending::Wrong([self.store.path(from), std::mem::take(&mut self.moves)].concat())),
-            Halt::Unsupported(_) => Break(Ending::Unsupported(halt)),
+            Halt::Unsupported(refusal) => {
+                self.machine.refused.get_or_insert(refusal);
+                Continue(())
+            }
             Halt::Undecided(doubt) => {
                 self.findings.doubt.get_or_insert(*doubt);
                 Continue(())

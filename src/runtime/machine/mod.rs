@@ -70,6 +70,8 @@ pub struct Machine<'a, O> {
     pub patience: u32,
     /// Why a process was first halted.
     pub gave_up: Option<Diagnostic>,
+    /// The first unsupported construct at which a sweep had to leave a run.
+    pub refused: Option<Box<Diagnostic>>,
     main: MethodId,
     methods: FxHashMap<(Pc, ClassId), MethodId>,
     /// Buffers for the running process and for reading guards.
@@ -95,6 +97,7 @@ impl<'a, O: Observer> Machine<'a, O> {
             work: 0,
             patience: u32::MAX,
             gave_up: None,
+            refused: None,
             main,
             methods: FxHashMap::default(),
             scratch: Vec::new(),
@@ -104,6 +107,7 @@ impl<'a, O: Observer> Machine<'a, O> {
 
     /// The state before the first move, which is the main block's.
     pub fn start(&mut self) -> State<O::State> {
+        self.work += 16;
         let mut world = World { clock: Value::Int(0), ..World::default() };
         self.allocate(&mut world, None, None);
         world.heap_mut(ObjectRef::MAIN).life = Life::Alive;

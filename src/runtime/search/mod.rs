@@ -19,7 +19,7 @@ use super::run::replay;
 use crate::diagnostic::{Code, Diagnostic};
 use crate::model::{MethodId, Program, Protocol, StepId};
 
-/// The work that takes about half a second.
+/// The work that takes about a second.
 pub const SEARCH_BUDGET: u64 = 8_000_000;
 pub(super) const SHORTENING: u64 = SEARCH_BUDGET / 8;
 /// The work of the first round's walks.
@@ -92,10 +92,10 @@ impl<'h, 'a, O: Observer> Hunt<'h, 'a, O> {
     }
 
     pub fn pursue(mut self) -> Option<Vec<Move>> {
-        let around = (self.machine.patience, self.machine.gave_up.take());
+        let around = (self.machine.patience, self.machine.gave_up.take(), self.machine.refused.take());
         self.machine.patience = PATIENCE;
         let found = self.rounds();
-        (self.machine.patience, self.machine.gave_up) = around;
+        (self.machine.patience, self.machine.gave_up, self.machine.refused) = around;
         found
     }
 
@@ -106,11 +106,11 @@ impl<'h, 'a, O: Observer> Hunt<'h, 'a, O> {
     fn rounds(&mut self) -> Option<Vec<Move>> {
         let (mut work, mut all_draws) = (FIRST_ROUND, false);
         while !self.is_spent() {
-            match self.sweep(if all_draws { u64::MAX } else { 8 * work }, all_draws) {
+            match self.sweep(if all_draws { u64::MAX } else { 4 * work }, all_draws) {
                 (Ending::Wrong(moves), _) => return Some(moves),
                 (Ending::Exhausted, true) => all_draws = true,
                 (Ending::Exhausted, false) => return None,
-                (Ending::Stopped | Ending::Unsupported(_), _) => all_draws = false,
+                (Ending::Stopped, _) => all_draws = false,
             }
             if let Some(moves) = self.walks(work) {
                 return Some(moves);

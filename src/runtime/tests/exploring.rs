@@ -83,3 +83,49 @@ fn the_order_of_equal_pending_calls_makes_no_new_states() {
     ));
     assert!(outcome.stats.states <= (1 << 7) + 8, "{:?}", outcome.stats);
 }
+
+#[test]
+fn moves_that_were_put_off_round_a_ring_are_made_up_for_only_once() {
+    let ring = |stations: usize, want: &str| {
+        let station = |id| {
+            format!(
+                "object S{id} {{ Bool hungry = True; Unit want() {{ hungry = True; {want} }}
+                   Unit token() {{ if (hungry) {{ hungry = False; S{id}!want(); }} S{}!token(); }} }}",
+                (id + 1) % stations
+            )
+        };
+        (0..stations).map(station).collect::<String>() + "{ S0!token(); }"
+    };
+    let outcome = explore_within(&ring(12, ""), &Bounds::default());
+    assert!(outcome.conclusion == Conclusion::Clean && outcome.stats.states < 400, "{:?}", outcome.stats);
+    assert_wrong(&ring(4, "assert False;"), Code::RuntimeError);
+}
+
+#[test]
+fn a_model_that_grows_for_ever_ends_at_the_bound_on_work() {
+    let text = "interface I { Unit m(); } class C implements I { Unit m() { I c = new C(); c.m(); } }
+        { I c = new C(); c.m(); }";
+    let outcome = explore_within(text, &Bounds { max_work: 1 << 16, ..Bounds::default() });
+    assert_eq!(summary(&outcome), (Conclusion::Unproven, vec![Code::Limit]));
+    assert!(outcome.diagnostics[0].message.contains("bound on work"), "{:?}", outcome.diagnostics);
+}
+
+#[test]
+fn an_endless_run_ends_at_its_time_limit() {
+    for text in ["{ while (True) skip; }", "{ while (True) await duration(1, 1); }"] {
+        let leash = Leash::new(&NEVER, Some(std::time::Duration::ZERO));
+        let outcome = run(&model(text).program, None, &mut Unobserved, Scheduler::Seed(0), &mut |_| {}, leash);
+        assert_eq!(summary(&outcome), (Conclusion::Unproven, vec![Code::Limit]));
+        assert!(outcome.diagnostics[0].message.contains("time limit"), "{:?}", outcome.diagnostics);
+    }
+}
+
+#[test]
+fn the_search_goes_past_runs_that_cannot_be_made_and_ends_when_none_is_left() {
+    let found = |otherwise: &str| {
+        let model = model(&format!("{{ Int n = random(2); if (n == 0) {{ String s = readln(); }} else {otherwise} }}"));
+        search(&model.program, None, &mut Unobserved, &Leads::default(), 1 << 40, &NEVER).map(|found| summary(&found))
+    };
+    assert_eq!(found("assert False;"), Some((Conclusion::Violated, vec![Code::RuntimeError])));
+    assert_eq!(found("skip;"), None);
+}

@@ -11,8 +11,11 @@ use crate::runtime::value::Value;
 const METHODS: usize = 3;
 /// Each program's `x` stays below this.
 const VALUES: i64 = 11;
+/// The reduction would gladly follow this object alone, for ever.
+const SPINNER: &str = "class Spinner { Int n = 0; Unit run() { while (True) { n = 1 - n; suspend; } } }";
 
-/// Writes programs with two interfaces, in which a method calls only later ones, so that every run ends.
+/// Writes programs with two interfaces, in which a method calls only later ones, so that every run ends, but for a
+/// `SPINNER`.
 struct Generator {
     dice: Rng,
     /// The kinds of statement that this program uses. Few kinds leave room for reduction.
@@ -76,7 +79,8 @@ impl Generator {
         let mut dice = Rng::with_seed(seed);
         let kinds = [0, 8].into_iter().chain((0..3).map(|_| dice.u32(..16))).collect();
         let mut this = Generator { dice, kinds, futures: 0 };
-        let mut text = format!("exception E;\n{}{}{{ P p0 = null; Q q0 = null;\n", this.class('p'), this.class('q'));
+        let (p, q, spin) = (this.class('p'), this.class('q'), if seed % 5 == 4 { "new Spinner();" } else { "" });
+        let mut text = format!("exception E;\n{SPINNER}\n{p}{q}{{ {spin} P p0 = null; Q q0 = null;\n");
         let mut objects = vec![];
         for number in 1..this.dice.usize(3..7) {
             let own = ['p', 'q'][this.dice.usize(..2)];
