@@ -6,6 +6,7 @@ use std::rc::Rc;
 
 use dashu::integer::IBig;
 use dashu::rational::RBig;
+use rustc_hash::FxHashSet;
 use smallvec::SmallVec;
 
 use crate::model::{ClassId, ConstructorId, ExprKind, ObjectId, Program};
@@ -129,11 +130,23 @@ impl Value {
 
     /// This value and all inside it, parents first.
     pub fn parts(&self) -> impl Iterator<Item = &Value> {
+        self.parts_entering(|_| true)
+    }
+
+    /// Like `parts`, but it enters a shared part only once. Written out, a small value may be exponentially large.
+    pub fn distinct_parts(&self) -> impl Iterator<Item = &Value> {
+        let mut seen = FxHashSet::default();
+        self.parts_entering(move |node| Rc::strong_count(node) == 1 || seen.insert(Rc::as_ptr(node)))
+    }
+
+    fn parts_entering(&self, mut enters: impl FnMut(&Rc<Node>) -> bool) -> impl Iterator<Item = &Value> {
         let mut pending: SmallVec<[&Value; 8]> = smallvec::smallvec![self];
         std::iter::from_fn(move || {
             let value = pending.pop()?;
-            if let Value::Data(_, arguments) = value {
-                pending.extend(arguments.iter().rev());
+            if let Value::Data(_, Arguments(Some(node))) = value
+                && enters(node)
+            {
+                pending.extend(node.0.iter().rev());
             }
             Some(value)
         })

@@ -24,7 +24,8 @@ impl<O: Observer> Machine<'_, O> {
     pub(super) fn readable_futures(&mut self, world: &World) -> FxHashSet<FutureRef> {
         let (mut found, mut pending) = (FxHashSet::default(), Vec::new());
         let mut collect = |value: &Value, pending: &mut Vec<FutureRef>| {
-            let futures = value.parts().filter_map(|part| if let Value::Future(f) = part { Some(*f) } else { None });
+            let futures =
+                value.distinct_parts().filter_map(|part| if let Value::Future(f) = part { Some(*f) } else { None });
             pending.extend(futures.filter(|&future| found.insert(future)));
         };
         world.objects.iter().flat_map(|object| &object.heap.fields).for_each(|value| collect(value, &mut pending));
