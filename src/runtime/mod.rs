@@ -31,7 +31,6 @@ pub use monitor::Monitor;
 pub use observer::{Observer, Unobserved};
 pub use outcome::{Conclusion, Outcome, Run, Stats};
 pub use run::{Scheduler, run};
-pub use schedule::Schedule;
 pub use search::{Leads, SEARCH_BUDGET, search};
 pub use trace::{Recorder, judge_trace};
 #[cfg(test)]

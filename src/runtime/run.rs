@@ -15,6 +15,8 @@ use crate::model::{Program, Protocol};
 
 /// Beyond this, only its seed replays a run.
 const MAX_RECORDED: usize = 1 << 22;
+/// Looking further for the oldest enabled process would only make a schedule's text shorter.
+const OLDEST_FEW: usize = 64;
 /// For a seeded run with no time limit. A given schedule has an end of its own.
 const MAX_WORK: u64 = 1 << 27;
 /// Of what a replayed run prints, for a report.
@@ -58,7 +60,7 @@ pub(super) fn replay<O: Observer>(machine: &mut Machine<O>, moves: &[Move]) -> O
 
 trait Chooser {
     /// `None` when the run is over.
-    fn choose(&mut self, world: &World) -> Result<Option<Move>, Box<Diagnostic>>;
+    fn choose(&mut self, world: &World, work: &mut u64) -> Result<Option<Move>, Box<Diagnostic>>;
 
     fn max_work(&self) -> u64 {
         u64::MAX
@@ -76,7 +78,7 @@ fn follow<O: Observer>(
         (machine.start(), Recorder::default(), Gauge::new(Gauge::default_bound()));
     let (mut moves, mut threshold) = (0, 0);
     let mut outcome = loop {
-        let step = match chooser.choose(&state.world) {
+        let step = match chooser.choose(&state.world, &mut machine.work) {
             Ok(Some(step)) => step,
             Ok(None) => match (machine.finish(&mut state), &machine.gave_up) {
                 (Err(halt), _) => break halt.into(),
@@ -86,7 +88,9 @@ fn follow<O: Observer>(
             Err(misfit) => break Outcome::new(Conclusion::Invalid, [*misfit]),
         };
         if recorder.len() < MAX_RECORDED {
-            recorder.record(step, state.world.enabled().next().is_some_and(|oldest| oldest.future == step.process));
+            let mut oldest_few = state.world.processes.iter().take(OLDEST_FEW);
+            let oldest = oldest_few.find(|process| state.world.is_enabled(process));
+            recorder.record(step, oldest.is_some_and(|oldest| oldest.future == step.process));
         }
         let result = machine.step(&mut state, step);
         moves += 1;
@@ -130,8 +134,8 @@ const ENDLESS: &str = "the model may never end; say with `--timeout SECONDS` how
 struct Dice(fastrand::Rng);
 
 impl Chooser for Dice {
-    fn choose(&mut self, world: &World) -> Result<Option<Move>, Box<Diagnostic>> {
-        let Some(process) = world.random_enabled(&mut self.0) else { return Ok(None) };
+    fn choose(&mut self, world: &World, work: &mut u64) -> Result<Option<Move>, Box<Diagnostic>> {
+        let Some(process) = world.random_enabled(&mut self.0, work) else { return Ok(None) };
         let draw = if let Wait::Random(bound) = process.wait { Some(self.0.u64(..bound)) } else { None };
         Ok(Some(Move { process: process.future, draw }))
     }
@@ -160,7 +164,7 @@ impl Script {
 }
 
 impl Chooser for Script {
-    fn choose(&mut self, world: &World) -> Result<Option<Move>, Box<Diagnostic>> {
+    fn choose(&mut self, world: &World, _: &mut u64) -> Result<Option<Move>, Box<Diagnostic>> {
         let mut draw = None;
         if let Some(&Choice::Draw(value)) = self.choices.get(self.next) {
             (draw, self.next) = (Some(value), self.next + 1);

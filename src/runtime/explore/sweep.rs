@@ -176,6 +176,7 @@ impl<'s, 'a, O: Observer> Sweep<'s, 'a, O> {
     fn make(&mut self, state: &mut State<O::State>, mut step: Move) -> Result<(), Halt> {
         loop {
             self.moves.push(step);
+            self.machine.work += state.world.cost_of_scan();
             self.machine.step(state, step)?;
             let process = state.world.process(step.process);
             if !process.is_some_and(|process| process.wait == Wait::Paused && process.slices > 0) {

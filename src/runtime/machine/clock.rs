@@ -26,6 +26,7 @@ impl<O: Observer> Turn<'_, '_, O> {
 impl<O: Observer> Machine<'_, O> {
     pub(super) fn pass_time(&mut self, world: &mut World) {
         while world.enabled().next().is_none() && world.processes.iter().all(|process| process.wait != Wait::Halted) {
+            self.work += 8 * world.cost_of_scan();
             let latest = world.processes.iter().filter_map(|process| Some(&process.timer()?.1));
             let Some(leap) = latest.min().cloned() else { return };
             world.clock = (world.clock.number().unwrap_or_default() + &leap).into();

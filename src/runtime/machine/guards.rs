@@ -53,6 +53,7 @@ impl<O: Observer> Machine<'_, O> {
 
     /// Reads the changeable guards of one cog, or of all, again.
     pub(super) fn review_guards(&mut self, world: &mut World, cog: Option<u32>) {
+        self.work += world.processes.len() as u64 / 16;
         for position in 0..world.processes.len() {
             let process = &world.processes[position];
             if process.is_watchful() && cog.is_none_or(|cog| cog == process.cog) {

@@ -156,8 +156,8 @@ impl<'a, O: Observer> Machine<'a, O> {
 
     /// Makes a move of an enabled process. After an error the state is of no use.
     pub fn step(&mut self, state: &mut State<O::State>, step: Move) -> Result<(), Halt> {
-        // Choosing the move has cost a look at each process.
-        self.work += state.world.processes.len() as u64 / 4;
+        // Ending a process shifts the others. Whoever chose the move counts the cost of that.
+        self.work += state.world.processes.len() as u64 / 256;
         turn::take(self, state, step)?;
         if self.survey.has_durations {
             self.pass_time(&mut state.world);

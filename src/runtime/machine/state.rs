@@ -251,11 +251,19 @@ impl World {
         self.processes.iter().map(|process| &**process).filter(|process| self.is_enabled(process))
     }
 
-    /// Each enabled process is equally likely.
-    pub fn random_enabled(&self, dice: &mut fastrand::Rng) -> Option<&Process> {
+    /// The work of looking at each process.
+    pub fn cost_of_scan(&self) -> u64 {
+        self.processes.len() as u64 / 2
+    }
+
+    /// Each enabled process is equally likely. Adds to `work` if it has to look at all of them.
+    pub fn random_enabled(&self, dice: &mut fastrand::Rng, work: &mut u64) -> Option<&Process> {
         let mut below = |count: usize| dice.u32(..count.max(1) as u32) as usize;
         let mut guesses = (0..8).filter_map(|_| self.processes.get(below(self.processes.len())));
         let lucky = guesses.find(|process| self.is_enabled(process)).map(|process| &**process);
-        lucky.or_else(|| self.enabled().nth(below(self.enabled().count())))
+        lucky.or_else(|| {
+            *work += 3 * self.cost_of_scan();
+            self.enabled().nth(below(self.enabled().count()))
+        })
     }
 }

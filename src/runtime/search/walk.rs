@@ -33,6 +33,7 @@ impl<O: Observer> Hunt<'_, '_, O> {
         let (mut state, mut moves, mut threshold) = (self.machine.start(), Vec::new(), 0);
         let end = self.end.min(self.machine.work + work);
         while self.machine.work < end {
+            self.machine.work += state.world.cost_of_scan();
             let result = match self.choose(policy, &state.world) {
                 Some(step) => {
                     moves.push(step);

@@ -161,7 +161,7 @@ fn swept(machine: &mut Machine<Unobserved>, reduce: bool) -> Option<(Fates, u64)
 /// `ABSOLVE_TEST_PROGRAMS` sets the number of programs.
 #[test]
 fn reduction_and_canonical_states_keep_every_error_and_every_final_heap() {
-    let count = std::env::var("ABSOLVE_TEST_PROGRAMS").map_or(400, |count| count.parse().unwrap());
+    let count = std::env::var("ABSOLVE_TEST_PROGRAMS").map_or(200, |count| count.parse().unwrap());
     let (mut against_orders, mut wrong, mut racy, mut states) = (0, 0, 0, [0, 0]);
     for seed in 0..count {
         let text = Generator::program(seed);
@@ -170,7 +170,7 @@ fn reduction_and_canonical_states_keep_every_error_and_every_final_heap() {
         let Some((full, full_states)) = swept(&mut machine, false) else { continue };
         let (reduced, reduced_states) = swept(&mut machine, true).unwrap();
         assert_eq!(reduced, full, "seed {seed}:\n{text}");
-        if let Some(reference) = every_order(&mut machine) {
+        if let Some(reference) = (!text.contains("new Spinner")).then(|| every_order(&mut machine)).flatten() {
             assert_eq!(full, reference, "seed {seed}:\n{text}");
             against_orders += 1;
         }

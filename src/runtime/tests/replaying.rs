@@ -1,6 +1,7 @@
 //! Seeds, schedules and the search for a wrong run.
 
 use super::*;
+use crate::runtime::schedule::Schedule;
 
 const RACE: &str =
     "object A { Unit say(Int n) { print(toString(n + random(2))); } } { A!say(10); A!say(20); A!say(30); }";

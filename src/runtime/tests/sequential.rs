@@ -68,6 +68,21 @@ fn loops_and_switches() {
 }
 
 #[test]
+fn a_value_with_shared_parts_is_not_unfolded() {
+    let text = "data Tree = Leaf | Fork(Tree, Tree);
+        object O { Tree t = Leaf; Int grow(Int k) { while (k > 0) { t = Fork(t, t); k = k - 1; } return 1; } }
+        { Int done = O.grow(80); println(toString(done)); }";
+    assert_eq!(printed(text), "1");
+}
+
+#[test]
+fn many_pending_calls_do_not_use_up_the_work_of_a_run() {
+    let text = "object O { Int n = 0; Unit add() { n = n + 1; if (n == 40000) println(\"all\"); } Unit go() {
+        Int i = 0; while (i < 40000) { this!add(); i = i + 1; } } } { O!go(); }";
+    assert_eq!(printed(text), "all");
+}
+
+#[test]
 fn reversing_takes_linear_time() {
     let text = "{ println(toString(Pair(reverse(list[1, 2, 3]), head(reverse(range(1, 100000)))))); }";
     assert_eq!(printed(text), "Pair(list[3, 2, 1], 100000)");
