@@ -1,6 +1,7 @@
 //! Every run of a main block.
 
 mod canonical;
+mod frontier;
 mod network;
 mod reduction;
 mod store;
@@ -68,9 +69,8 @@ pub fn explore(
     let gauge = Gauge::new(bounds.max_memory.min(store::Store::MAX_BYTES));
     let (leash, next_probe) = (Leash::new(cancel, bounds.timeout), FIRST_PROBE);
     let mut warden = Warden { bounds, progress, leash, gauge, next_report: 0, next_probe, reached: None, found: None };
-    let (ending, findings) = Sweep::run(&mut machine, bounds.reduce, Draws::All, &mut |machine, _, stats, used| {
-        warden.look(machine, stats, used)
-    });
+    let (ending, findings) =
+        Sweep::run(&mut machine, bounds.reduce, Draws::All, &mut |machine, _, stats| warden.look(machine, stats));
     let ending = match (ending, warden.found.take()) {
         (Ending::Stopped, Some(moves)) => Ending::Wrong(moves),
         (Ending::Stopped, None) if warden.reached == Some(Bound::States) => {
@@ -112,10 +112,10 @@ struct Warden<'w> {
 }
 
 impl Warden<'_> {
-    fn look<O: Observer>(&mut self, machine: &mut Machine<O>, stats: &Stats, used: u64) -> ControlFlow<Ending> {
+    fn look<O: Observer>(&mut self, machine: &mut Machine<O>, stats: &Stats) -> ControlFlow<Ending> {
         if stats.states > self.bounds.max_states {
             self.reached = Some(Bound::States);
-        } else if self.gauge.is_exceeded(machine.work, used) {
+        } else if self.gauge.is_exceeded(machine.work, stats.bytes) {
             self.reached = Some(Bound::Memory);
         } else if machine.work >= self.next_report {
             self.next_report = machine.work + WORK_PER_REPORT;

@@ -101,23 +101,31 @@ impl Store {
         self.records[id.0 as usize * ALIGNMENT..][..HEIR_BYTES].copy_from_slice(&heir.0.to_le_bytes());
     }
 
+    pub fn key(&self, id: StateId) -> &[u8] {
+        split(&self.records, id).0
+    }
+
+    /// A state, its parent, and so on up to the start.
+    pub fn ancestors(&self, id: StateId) -> impl Iterator<Item = StateId> {
+        std::iter::successors(Some(id), |&id| {
+            let distance = read_number(&mut split(&self.records, id).1) as u32;
+            (distance > 0).then(|| StateId(id.0 - distance))
+        })
+    }
+
+    /// The moves from a state's parent to it.
+    pub fn moves(&self, id: StateId) -> impl Iterator<Item = Move> {
+        let mut record = split(&self.records, id).1;
+        let (_distance, count) = (read_number(&mut record), read_number(&mut record));
+        (0..count).map(move |_| {
+            let word = read_number(&mut record);
+            Move { process: FutureRef((word >> 1) as u32), draw: (word & 1 == 1).then(|| read_number(&mut record)) }
+        })
+    }
+
     /// The moves from the start to a state.
-    pub fn path(&self, mut id: StateId) -> Vec<Move> {
-        let mut backwards = Vec::new();
-        loop {
-            let record = &mut split(&self.records, id).1;
-            let (distance, first) = (read_number(record), backwards.len());
-            for _ in 0..read_number(record) {
-                let word = read_number(record);
-                let draw = (word & 1 == 1).then(|| read_number(record));
-                backwards.push(Move { process: FutureRef((word >> 1) as u32), draw });
-            }
-            backwards[first..].reverse();
-            if distance == 0 {
-                backwards.reverse();
-                return backwards;
-            }
-            id.0 -= distance as u32;
-        }
+    pub fn path(&self, id: StateId) -> Vec<Move> {
+        let ancestors: Vec<_> = self.ancestors(id).collect();
+        ancestors.into_iter().rev().flat_map(|id| self.moves(id)).collect()
     }
 }

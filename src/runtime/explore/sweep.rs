@@ -1,11 +1,11 @@
 //! The breadth-first search over states.
 
-use std::collections::VecDeque;
 use std::ops::ControlFlow::{self, Break, Continue};
 
 use smallvec::SmallVec;
 
 use super::canonical::Canon;
+use super::frontier::Frontier;
 use super::reduction::{self, Processes, Reduction};
 use super::store::{StateId, Store};
 use crate::diagnostic::{Code, Diagnostic};
@@ -31,9 +31,9 @@ pub enum Ending {
     Stopped,
 }
 
-/// Asked after each transition, with the state that it led to and the memory in use.
+/// Asked after each transition, with the state that it led to.
 pub type Supervisor<'s, 'a, O> =
-    dyn FnMut(&mut Machine<'a, O>, &State<<O as Observer>::State>, &Stats, u64) -> ControlFlow<Ending> + 's;
+    dyn FnMut(&mut Machine<'a, O>, &State<<O as Observer>::State>, &Stats) -> ControlFlow<Ending> + 's;
 
 pub struct Sweep<'s, 'a, O: Observer> {
     machine: &'s mut Machine<'a, O>,
@@ -42,7 +42,7 @@ pub struct Sweep<'s, 'a, O: Observer> {
     draws: Draws<'s>,
     canon: Canon,
     store: Store,
-    queue: VecDeque<(StateId, State<O::State>)>,
+    queue: Frontier<O::State>,
     /// The moves of the current transition.
     moves: Vec<Move>,
     pub findings: Findings,
@@ -76,18 +76,26 @@ impl<'s, 'a, O: Observer> Sweep<'s, 'a, O> {
         let start = self.machine.start();
         self.admit(start, None)?;
         let mut left_in_level = 1;
-        while let Some((id, mut state)) = self.queue.pop_front() {
-            if !self.expand(id, &state)? {
-                self.moves.clear();
-                match self.machine.finish(&mut state) {
-                    Ok(stuck) => self.findings.stuck = self.findings.stuck.take().or(stuck),
-                    Err(halt) => self.halt(halt, id)?,
-                }
+        while let Some((id, state)) = self.queue.pop(self.machine, &mut self.canon, &self.store) {
+            match state {
+                Some(state) => self.examine(id, state)?,
+                None => _ = self.findings.doubt.get_or_insert_with(|| Diagnostic::error(Code::Limit, LOST)),
             }
             left_in_level -= 1;
-            if left_in_level == 0 && !self.queue.is_empty() {
+            if left_in_level == 0 && self.queue.len() > 0 {
                 left_in_level = self.queue.len();
                 self.findings.stats.depth += 1;
+            }
+        }
+        Continue(())
+    }
+
+    fn examine(&mut self, id: StateId, mut state: State<O::State>) -> ControlFlow<Ending> {
+        if !self.expand(id, &state)? {
+            self.moves.clear();
+            match self.machine.finish(&mut state) {
+                Ok(stuck) => self.findings.stuck = self.findings.stuck.take().or(stuck),
+                Err(halt) => self.halt(halt, id)?,
             }
         }
         Continue(())
@@ -191,11 +199,9 @@ impl<'s, 'a, O: Observer> Sweep<'s, 'a, O> {
     }
 
     fn supervise(&mut self, state: &State<O::State>) -> ControlFlow<Ending> {
-        let world = &state.world;
-        let each = QUEUED_OVERHEAD + 24 * world.objects.len() + 8 * world.processes.len() + 40 * world.results.len();
         let stats = &mut self.findings.stats;
         (stats.states, stats.bytes) = (self.store.len(), self.store.bytes() + self.canon.bytes);
-        (self.supervisor)(self.machine, state, stats, stats.bytes + (each * self.queue.len()) as u64)
+        (self.supervisor)(self.machine, state, stats)
     }
 
     fn admit(&mut self, mut state: State<O::State>, parent: Option<StateId>) -> ControlFlow<Ending, StateId> {
@@ -207,7 +213,7 @@ impl<'s, 'a, O: Observer> Sweep<'s, 'a, O> {
         let stored = self.store.insert(key, parent, &self.moves);
         self.supervise(&state)?;
         match stored {
-            Ok(id) => self.queue.push_back((id, state)),
+            Ok(id) => self.queue.push(id, state, self.findings.stats.transitions),
             // Each cycle of states has such a transition.
             Err(known) if Some(known) <= parent && self.findings.doubt.is_none() => {
                 self.findings.doubt = self.machine.unsettled(&state.world).map(|doubt| doubt.note(ENDLESS));
@@ -232,8 +238,7 @@ impl<'s, 'a, O: Observer> Sweep<'s, 'a, O> {
     }
 }
 
+const LOST: &str = "the search could not get back to a state, and has left out what follows it";
 const ENDLESS: &str = "this may last for ever while other processes run, and Absolve cannot tell whether it does";
 /// Keeps the record of one transition small.
 const MAX_CHAIN: usize = 256;
-/// A queued state's own allocations and its share of changed heaps and processes, in bytes.
-const QUEUED_OVERHEAD: usize = 512;

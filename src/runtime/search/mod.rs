@@ -125,10 +125,10 @@ impl<'h, 'a, O: Observer> Hunt<'h, 'a, O> {
         let (end, is_over) = (self.end.min(self.machine.work.saturating_add(work)), self.is_over);
         let draws = if all_draws { Draws::All } else { Draws::Likely(&self.likely) };
         let (mut gauge, mut next_look) = (Gauge::new(Gauge::default_bound() / 4), 0);
-        let (ending, findings) = Sweep::run(self.machine, self.reduce, draws, &mut |machine, _, _, used| {
+        let (ending, findings) = Sweep::run(self.machine, self.reduce, draws, &mut |machine, _, stats| {
             let looks = machine.work >= next_look;
             next_look = if looks { machine.work + FIRST_ROUND } else { next_look };
-            let stops = machine.work >= end || gauge.is_exceeded(machine.work, used) || looks && is_over();
+            let stops = machine.work >= end || gauge.is_exceeded(machine.work, stats.bytes) || looks && is_over();
             if stops { Break(Ending::Stopped) } else { Continue(()) }
         });
         (ending, findings.skipped_draws)

@@ -147,12 +147,15 @@ fn swept(machine: &mut Machine<Unobserved>, reduce: bool) -> Option<(Fates, u64)
 
     use explore::{Draws, Ending, Sweep};
     let mut ends = BTreeSet::new();
-    let mut supervisor = |_: &mut Machine<Unobserved>, state: &State<()>, stats: &Stats, _| {
+    let mut supervisor = |_: &mut Machine<Unobserved>, state: &State<()>, stats: &Stats| {
         ends.extend(state.world.enabled().next().is_none().then(|| end_of(state)));
         if stats.states > 3000 { Break(Ending::Stopped) } else { Continue(()) }
     };
     match Sweep::run(machine, reduce, Draws::All, &mut supervisor) {
-        (Ending::Exhausted, findings) => Some((Fates { is_wrong: false, ends }, findings.stats.states)),
+        (Ending::Exhausted, findings) => {
+            assert!(findings.doubt.as_ref().is_none_or(|doubt| doubt.code != Code::Limit), "{:?}", findings.doubt);
+            Some((Fates { is_wrong: false, ends }, findings.stats.states))
+        }
         (Ending::Wrong(_), _) => Some((Fates { is_wrong: true, ends: BTreeSet::new() }, 0)),
         _ => None,
     }
