@@ -43,7 +43,7 @@ impl Logic<'_> {
         self.prove_within(facts, goal, &[1, 0], self.solver.options.time_limit / GUESS_SHARE)
     }
 
-    fn prove_within(
+    pub(super) fn prove_within(
         &mut self,
         facts: &[Term],
         goal: Term,
