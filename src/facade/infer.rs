@@ -5,7 +5,7 @@ use std::path::Path;
 use super::session::{Attempt, Session};
 use super::{Options, Source, Verifier, load};
 use crate::diagnostic::{Code, Diagnostic};
-use crate::infer::{self, Judge, Trouble, is_hazard};
+use crate::infer::{self, Judge, Objections, Trouble, is_hazard};
 use crate::model::Model;
 use crate::report::{Report, Verdict};
 use crate::runtime::{self, Leads, SEARCH_BUDGET, Unobserved};
@@ -44,12 +44,16 @@ impl Session<'_> {
             let report = if is_valid { session.check(searches) } else { Err(Report::refusal(diagnostics)) };
             Report { sources: sources.clone(), ..report.unwrap_or_else(|refusal| refusal) }
         };
-        let errors = &mut |solver: &mut Solver, draft: &str| {
-            let Report { verdict, mut diagnostics, .. } = check(solver, draft, false);
-            diagnostics.retain(Diagnostic::is_error);
-            if verdict == Verdict::Error { Err(diagnostics.remove(0)) } else { Ok(diagnostics) }
+        let objections = &mut |solver: &mut Solver, draft: &str, searches| {
+            let mut report = check(solver, draft, searches);
+            let has_wrong_run = matches!(fault_shown(&report), Some(Code::Order | Code::Deadlock));
+            report.diagnostics.retain(Diagnostic::is_error);
+            match report.verdict {
+                Verdict::Error => Err(report.diagnostics.remove(0)),
+                _ => Ok(Objections { errors: report.diagnostics, has_wrong_run }),
+            }
         };
-        let mut judge = Judge { solver: self.solver, file: files.len().into(), check: errors };
+        let mut judge = Judge { solver: self.solver, file: files.len().into(), check: objections };
         let draft = match infer::draft(program, main, sources, &name, &mut judge) {
             Ok(draft) => draft,
             Err(Trouble::Program(reason)) => return Ok(self.without_draft(reason)),
@@ -84,25 +88,37 @@ impl Session<'_> {
     }
 }
 
-/// Turns the verdict on the draft into one on the program: a run that breaks only a faulty draft is not wrong.
+fn run_error(report: &Report) -> Option<&Diagnostic> {
+    report.counterexample.as_ref()?.error.as_ref()
+}
+
+/// What the report's run shows to be wrong with the program. A run that breaks only a faulty draft shows nothing.
+fn fault_shown(report: &Report) -> Option<Code> {
+    let error = run_error(report)?;
+    let mut proof_errors = report.diagnostics.iter().filter(|other| other.is_error() && *other != error);
+    match error.code {
+        Code::Order | Code::Deadlock | Code::RuntimeError => Some(error.code),
+        // Each process follows its type as long as they start in order.
+        _ => proof_errors.all(is_hazard).then_some(Code::Order),
+    }
+}
+
+/// Turns the verdict on the draft into one on the program.
 fn conclude(report: &mut Report) -> &'static str {
-    let run_error = report.counterexample.as_ref().and_then(|run| run.error.clone());
-    let proof_errors = || report.diagnostics.iter().filter(|it| it.is_error() && Some(*it) != run_error.as_ref());
-    let has = |code| proof_errors().any(|error| error.code == code);
-    let summary = match (report.verdict, run_error.as_ref().map(|error| error.code)) {
+    let has = |code| report.diagnostics.iter().any(|error| error.code == code);
+    let summary = match (report.verdict, fault_shown(report)) {
         (Verdict::Verified, _) => return "`absolve check` proves it",
         (Verdict::Unsupported, _) => return "`absolve check` does not support the program",
         (_, Some(Code::Deadlock)) => return "the program can deadlock",
-        (_, Some(Code::RuntimeError)) => return "the program can stop with a runtime error",
-        (_, Some(code)) if code == Code::Order || has(Code::Order) && proof_errors().all(is_hazard) => {
-            return "the program has a race";
-        }
+        (_, Some(Code::Order)) => return "the program has a race",
+        (_, Some(_)) => return "the program can stop with a runtime error",
         (Verdict::Invalid, _) => "it is ill-formed as it stands",
         _ if has(Code::Deadlock) => "the program may deadlock, though no such run was found",
         _ if has(Code::Order) => "the program may have a race, though no such run was found",
         _ => "it needs the conditions that its comments name",
     };
-    report.diagnostics.retain(|diagnostic| Some(diagnostic) != run_error.as_ref());
+    let error = run_error(report).cloned();
+    report.diagnostics.retain(|diagnostic| Some(diagnostic) != error.as_ref());
     (report.verdict, report.counterexample) = (Verdict::Unproven, None);
     summary
 }

@@ -188,9 +188,6 @@ impl Describer<'_, '_> {
         depth: u32,
         guesses: &mut Vec<Expr>,
     ) -> Result<(), SolverFailure> {
-        let fitting = self.hints.templates.iter().filter(|template| formula::names(template)[0].ty == subject.ty);
-        let filled = fitting.filter_map(|template| fill(template, subject));
-        guesses.extend(filled.flat_map(|it| [formula::not(&it), it]).map(wrap));
         match &subject.ty {
             Type::Bool => guesses.extend([subject.clone(), formula::not(subject)].map(wrap)),
             Type::Int | Type::Rat => self.describe_number(subject, wrap, moments, guesses)?,
@@ -199,9 +196,6 @@ impl Describer<'_, '_> {
                 guesses.extend([formula::not(&is_null), is_null].map(wrap));
             }
             Type::Data(data, arguments) => {
-                if let Some(length) = formula::length(self.program, subject) {
-                    self.describe_number(&length, wrap, moments, guesses)?;
-                }
                 let constructors = &self.program.data_types[*data].constructors;
                 for &constructor in constructors.iter().filter(|_| depth < MAX_DEPTH).take(MAX_CONSTRUCTORS) {
                     self.describe_case(subject, (constructor, arguments), wrap, moments, depth, guesses)?;
@@ -209,7 +203,11 @@ impl Describer<'_, '_> {
             }
             _ => {}
         }
-        Ok(())
+        let fitting = self.hints.templates.iter().filter(|template| formula::names(template)[0].ty == subject.ty);
+        let filled = fitting.filter_map(|template| fill(template, subject));
+        guesses.extend(filled.flat_map(|it| [formula::not(&it), it]).map(wrap));
+        let length = formula::length(self.program, subject);
+        length.map_or(Ok(()), |length| self.describe_number(&length, wrap, moments, guesses))
     }
 
     fn describe_case(

@@ -35,7 +35,16 @@ pub fn truth(value: bool) -> Expr {
     of(ExprKind::Bool(value), Type::Bool)
 }
 
+/// A number goes to the right of a comparison.
 pub fn relation(left: &Expr, operator: Operator, right: &Expr) -> Expr {
+    use Operator::*;
+    let mirrored = [(Less, Greater), (Greater, Less), (LessOrEqual, GreaterOrEqual), (GreaterOrEqual, LessOrEqual)];
+    let is_number = |side: &Expr| matches!(side.kind, ExprKind::Int(_));
+    if let Some((_, mirrored)) =
+        mirrored.into_iter().find(|(own, _)| *own == operator && is_number(left) && !is_number(right))
+    {
+        return relation(right, mirrored, left);
+    }
     of(ExprKind::Binary(operator, left.clone().into(), right.clone().into()), Type::Bool)
 }
 
@@ -112,9 +121,7 @@ pub fn replace(expr: &Expr, image: &mut dyn FnMut(&Expr) -> Option<Expr>) -> Opt
     let kind = match &expr.kind {
         ExprKind::Not(operand) => ExprKind::Not(inner(operand)?.into()),
         ExprKind::Negate(operand) => ExprKind::Negate(inner(operand)?.into()),
-        ExprKind::Binary(operator, left, right) => {
-            ExprKind::Binary(*operator, inner(left)?.into(), inner(right)?.into())
-        }
+        ExprKind::Binary(operator, left, right) => relation(&inner(left)?, *operator, &inner(right)?).kind,
         ExprKind::Apply { function, type_arguments, arguments } => ExprKind::Apply {
             function: *function,
             type_arguments: type_arguments.clone(),

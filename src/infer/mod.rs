@@ -14,6 +14,8 @@ mod simulate;
 mod sketch;
 mod steps;
 
+use std::collections::BTreeMap;
+
 use self::comments::Commentator;
 use self::conditions::{Describer, Hints};
 pub use self::refine::is_hazard;
@@ -35,13 +37,17 @@ struct Strategy {
     joins: bool,
 }
 
-/// In the order in which they are tried: the earlier give the more general and the shorter drafts.
+/// The earlier give the more general and the shorter drafts.
 const STRATEGIES: [Strategy; 4] = [
     Strategy { follows_data: false, joins: true },
     Strategy { follows_data: true, joins: true },
     Strategy { follows_data: true, joins: false },
     Strategy { follows_data: false, joins: false },
 ];
+
+/// Each is a strategy, and whether the draft may have conditions.
+const ATTEMPTS: [(usize, bool); 8] =
+    [(0, false), (1, false), (1, true), (2, false), (2, true), (0, true), (3, false), (3, true)];
 
 /// Why there is no draft.
 pub enum Trouble {
@@ -62,8 +68,15 @@ impl From<SolverFailure> for Trouble {
     }
 }
 
-/// Gives the errors of the proof for a draft's text, or the failure of the environment.
-pub type Check<'j> = &'j mut dyn FnMut(&mut Solver, &str) -> Result<Vec<Diagnostic>, Diagnostic>;
+/// What `check` has against a draft.
+pub struct Objections {
+    pub errors: Vec<Diagnostic>,
+    /// A run has shown a race or a deadlock.
+    pub has_wrong_run: bool,
+}
+
+/// Checks a draft's text, with or without the search for a wrong run. The error is the environment's.
+pub type Check<'j> = &'j mut dyn FnMut(&mut Solver, &str, bool) -> Result<Objections, Diagnostic>;
 
 pub struct Judge<'j> {
     pub solver: &'j mut Solver,
@@ -73,8 +86,8 @@ pub struct Judge<'j> {
 }
 
 impl Judge<'_> {
-    fn errors(&mut self, text: &str) -> Result<Vec<Diagnostic>, Diagnostic> {
-        (self.check)(self.solver, text)
+    fn objections(&mut self, text: &str, searches: bool) -> Result<Objections, Diagnostic> {
+        (self.check)(self.solver, text, searches)
     }
 }
 
@@ -93,27 +106,24 @@ pub fn draft(
     name: &str,
     judge: &mut Judge,
 ) -> Result<String, Trouble> {
-    let mut drafter = Drafter { program, main, name, judge, hints: Hints::default() };
+    let mut drafter = Drafter { program, main, name, judge, hints: Hints::default(), searched: BTreeMap::new() };
     let (mut best, mut trouble) = (None::<Draft>, None);
-    // A draft that needs no condition is better than any that does, as long as it is as short.
-    let rounds = [(0, false), (1, false), (1, true), (2, false), (2, true), (0, true), (3, false), (3, true)];
     let mut needs_conditions = [false; STRATEGIES.len()];
-    for (index, with_conditions) in rounds {
+    for (index, with_conditions) in ATTEMPTS {
         if with_conditions && !needs_conditions[index] {
             continue;
         }
         match drafter.attempt(STRATEGIES[index], with_conditions) {
             Ok(draft) => {
                 needs_conditions[index] = !draft.judged.errors.iter().all(is_hazard);
-                if best.as_ref().is_none_or(|best| draft.judged.badness() < best.judged.badness()) {
-                    best = Some(draft);
-                }
+                best = best.into_iter().chain([draft]).min_by_key(|it| (!it.has_wrong_run, it.judged.badness()));
             }
             Err(Trouble::Program(reason)) if index <= 1 => trouble = Some(reason),
             Err(Trouble::Program(_)) => {}
             Err(failure) => return Err(failure),
         }
-        if best.as_ref().is_some_and(|best| best.judged.errors.is_empty()) {
+        let is_final = |best: &Draft| best.judged.errors.iter().all(|error| best.has_wrong_run && is_hazard(error));
+        if best.as_ref().is_some_and(is_final) {
             break;
         }
     }
@@ -129,6 +139,8 @@ struct Drafter<'d, 'j> {
     judge: &'d mut Judge<'j>,
     /// From all simulations so far.
     hints: Hints,
+    /// Whether a run confirms the races and deadlocks that have these messages.
+    searched: BTreeMap<Vec<String>, bool>,
 }
 
 struct Draft {
@@ -136,6 +148,7 @@ struct Draft {
     opening: String,
     steps: Vec<Step>,
     judged: Judged,
+    has_wrong_run: bool,
 }
 
 impl Drafter<'_, '_> {
@@ -161,7 +174,14 @@ impl Drafter<'_, '_> {
         let judged = Refiner { judge: self.judge, opening: &opening }
             .refine(&steps, conditions)
             .map_err(Trouble::Environment)?;
-        Ok(Draft { sketch, opening, steps, judged })
+        let hazards: Vec<_> = judged.errors.iter().filter(|it| is_hazard(it)).map(|it| it.message.clone()).collect();
+        let has_wrong_run = match self.searched.get(&hazards) {
+            _ if hazards.is_empty() => false,
+            Some(&known) => known,
+            None => self.judge.objections(&judged.text.text, true).map_err(Trouble::Environment)?.has_wrong_run,
+        };
+        self.searched.insert(hazards, has_wrong_run);
+        Ok(Draft { sketch, opening, steps, judged, has_wrong_run })
     }
 }
 

@@ -57,7 +57,7 @@ impl Judged {
 impl Refiner<'_, '_> {
     pub fn judge(&mut self, steps: &[Step], conditions: Conditions) -> Result<Judged, Diagnostic> {
         let text = write(steps, &conditions, self.opening);
-        Ok(Judged { errors: self.judge.errors(&text.text)?, conditions, text })
+        Ok(Judged { errors: self.judge.objections(&text.text, false)?.errors, conditions, text })
     }
 
     pub fn refine(&mut self, steps: &[Step], conditions: Conditions) -> Result<Judged, Diagnostic> {
