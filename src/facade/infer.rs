@@ -53,7 +53,7 @@ impl Session<'_> {
                 _ => Ok(Objections { errors: report.diagnostics, has_wrong_run }),
             }
         };
-        let mut judge = Judge { solver: self.solver, file: files.len().into(), check: objections };
+        let mut judge = Judge::new(self.solver, files.len().into(), objections);
         let draft = match infer::draft(program, main, sources, &name, &mut judge) {
             Ok(draft) => draft,
             Err(Trouble::Program(reason)) => return Ok(self.without_draft(reason)),

@@ -70,6 +70,54 @@ fn fill(template: &Expr, subject: &Expr) -> Option<Expr> {
     formula::replace(template, &mut |part| formula::name_of(part).map(|_| subject.clone()))
 }
 
+/// Of the comparisons of one value with numbers, keeps its sign, its tightest bounds, and the gaps between those.
+fn without_weak_bounds(program: &Program, guesses: Vec<Expr>) -> Vec<Expr> {
+    let bound = |guess: &Expr| {
+        let ExprKind::Binary(operator, subject, number) = &guess.kind else { return None };
+        let number = match &number.kind {
+            ExprKind::Int(number) => i64::try_from(number).ok()?,
+            ExprKind::Negate(inner) => {
+                if let ExprKind::Int(number) = &inner.kind {
+                    -i64::try_from(number).ok()?
+                } else {
+                    return None;
+                }
+            }
+            _ => return None,
+        };
+        let range = match operator {
+            _ if subject.ty != Type::Int => return None,
+            Operator::GreaterOrEqual => (number, i64::MAX),
+            Operator::Greater => (number.checked_add(1)?, i64::MAX),
+            Operator::LessOrEqual => (i64::MIN, number),
+            Operator::Less => (i64::MIN, number.checked_sub(1)?),
+            Operator::Equal => (number, number),
+            Operator::NotEqual => (i64::MIN, i64::MAX),
+            _ => return None,
+        };
+        Some((formula::print(program, subject), *operator, number, range))
+    };
+    let mut ranges = BTreeMap::new();
+    for (subject, _, _, (low, high)) in guesses.iter().filter_map(bound) {
+        let range = ranges.entry(subject).or_insert((low, high));
+        *range = (range.0.max(low), range.1.min(high));
+    }
+    let equations = guesses.iter().filter_map(bound).filter(|(_, operator, ..)| *operator == Operator::Equal);
+    let has_equation: BTreeSet<_> = equations.map(|(subject, ..)| subject).collect();
+    let mut said = BTreeSet::new();
+    let is_kept = |guess: &Expr| {
+        let Some((subject, operator, number, own)) = bound(guess) else { return true };
+        let (low, high) = ranges[&subject];
+        match operator {
+            Operator::NotEqual => low < number && number < high,
+            // A bound of a constant is said by its equation, unless it is the sign.
+            _ if number != 0 && own.0 != own.1 && has_equation.contains(&subject) => false,
+            _ => (number == 0 || own.0 == low || own.1 == high) && said.insert((subject, own)),
+        }
+    };
+    guesses.into_iter().filter(is_kept).collect()
+}
+
 /// The field or parameter that a name stands for, whatever its role and its time.
 fn bare(name: &str) -> &str {
     name.trim_end_matches(')').rsplit(['.', '(']).next().unwrap_or(name)
@@ -90,6 +138,8 @@ impl Describer<'_, '_> {
     pub fn conjuncts(&mut self, slot: &Slot) -> Result<Vec<String>, SolverFailure> {
         let mut guesses = self.guesses(slot)?;
         guesses.extend(slot.subjects.iter().filter_map(|subject| self.constant(subject, &slot.moments)));
+        let guesses = without_weak_bounds(self.program, guesses);
+
         let mut texts: Vec<_> = guesses.iter().map(|it| formula::print(self.program, it)).collect();
         let mut seen = BTreeSet::new();
         texts.retain(|text| seen.insert(text.clone()));
@@ -252,6 +302,7 @@ impl Describer<'_, '_> {
     ) -> Result<(), SolverFailure> {
         let bounded = |operator, bound| wrap(relation(subject, operator, &formula::int(bound)));
         guesses.extend([Operator::GreaterOrEqual, Operator::Greater].map(|operator| bounded(operator, 0)));
+        let mut bounds = Vec::new();
         for (operator, sign) in [(Operator::GreaterOrEqual, 1), (Operator::LessOrEqual, -1)] {
             let (mut holds, mut fails) = (-MAX_BOUND, MAX_BOUND);
             if !self.holds(&bounded(operator, sign * holds), moments)? {
@@ -263,7 +314,13 @@ impl Describer<'_, '_> {
                 let middle = if holds < 0 && fails > 0 { 0 } else { middle };
                 *if self.holds(&bounded(operator, sign * middle), moments)? { &mut holds } else { &mut fails } = middle;
             }
-            guesses.push(bounded(operator, sign * holds));
+            bounds.push((operator, sign * holds));
+        }
+        guesses.extend(bounds.iter().map(|&(operator, bound)| bounded(operator, bound)));
+        if let [(_, low), (_, high)] = bounds[..]
+            && low == high
+        {
+            guesses.push(bounded(Operator::Equal, low));
         }
         Ok(())
     }

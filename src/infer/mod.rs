@@ -16,6 +16,8 @@ mod steps;
 
 use std::collections::BTreeMap;
 
+use rustc_hash::FxHashMap;
+
 use self::comments::Commentator;
 use self::conditions::{Describer, Hints};
 pub use self::refine::is_hazard;
@@ -79,15 +81,28 @@ pub struct Objections {
 pub type Check<'j> = &'j mut dyn FnMut(&mut Solver, &str, bool) -> Result<Objections, Diagnostic>;
 
 pub struct Judge<'j> {
-    pub solver: &'j mut Solver,
+    solver: &'j mut Solver,
     /// The file that the draft is in the errors' spans. The model's files come before it.
-    pub file: FileId,
-    pub check: Check<'j>,
+    file: FileId,
+    check: Check<'j>,
+    /// Two strategies often give one draft.
+    known: FxHashMap<String, Vec<Diagnostic>>,
 }
 
-impl Judge<'_> {
-    fn objections(&mut self, text: &str, searches: bool) -> Result<Objections, Diagnostic> {
-        (self.check)(self.solver, text, searches)
+impl<'j> Judge<'j> {
+    pub fn new(solver: &'j mut Solver, file: FileId, check: Check<'j>) -> Self {
+        Self { solver, file, check, known: FxHashMap::default() }
+    }
+
+    fn errors(&mut self, text: &str) -> Result<Vec<Diagnostic>, Diagnostic> {
+        if !self.known.contains_key(text) {
+            self.known.insert(text.to_owned(), (self.check)(self.solver, text, false)?.errors);
+        }
+        Ok(self.known[text].clone())
+    }
+
+    fn has_wrong_run(&mut self, text: &str) -> Result<bool, Diagnostic> {
+        Ok((self.check)(self.solver, text, true)?.has_wrong_run)
     }
 }
 
@@ -128,7 +143,7 @@ pub fn draft(
         }
     }
     let Some(mut best) = best else { return Err(trouble.expect("each attempt gives a draft or a reason").into()) };
-    best.tidy(judge).map_err(Trouble::Environment)?;
+    best.polish(judge).map_err(Trouble::Environment)?;
     Ok(Commentator { program, sources, sketch: &best.sketch, file: judge.file }.annotate(&best.judged))
 }
 
@@ -172,13 +187,13 @@ impl Drafter<'_, '_> {
         let roles: String = roles.iter().map(|line| format!("  {line}\n")).collect();
         let opening = format!("protocol {} {{\n{roles}{}", self.name, if roles.is_empty() { "" } else { "\n" });
         let judged = Refiner { judge: self.judge, opening: &opening }
-            .refine(&steps, conditions)
+            .provable(&steps, conditions)
             .map_err(Trouble::Environment)?;
         let hazards: Vec<_> = judged.errors.iter().filter(|it| is_hazard(it)).map(|it| it.message.clone()).collect();
         let has_wrong_run = match self.searched.get(&hazards) {
             _ if hazards.is_empty() => false,
             Some(&known) => known,
-            None => self.judge.objections(&judged.text.text, true).map_err(Trouble::Environment)?.has_wrong_run,
+            None => self.judge.has_wrong_run(&judged.text.text).map_err(Trouble::Environment)?,
         };
         self.searched.insert(hazards, has_wrong_run);
         Ok(Draft { sketch, opening, steps, judged, has_wrong_run })
@@ -186,9 +201,10 @@ impl Drafter<'_, '_> {
 }
 
 impl Draft {
-    /// Takes the tidiest form that is no worse.
-    fn tidy(&mut self, judge: &mut Judge) -> Result<(), Diagnostic> {
-        let conditions = &self.judged.conditions;
+    /// Drops the conditions that are not needed, and takes the tidiest form that is no worse.
+    fn polish(&mut self, judge: &mut Judge) -> Result<(), Diagnostic> {
+        Refiner { judge, opening: &self.opening }.shorten(&self.steps, &mut self.judged)?;
+        let conditions = &steps::with_equations(&self.judged.conditions);
         for hoists in [true, false] {
             let steps = steps::tidy(&self.steps, conditions, hoists);
             if steps::write(&steps, conditions, &self.opening).text == self.judged.text.text {

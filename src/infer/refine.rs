@@ -57,44 +57,72 @@ impl Judged {
 impl Refiner<'_, '_> {
     pub fn judge(&mut self, steps: &[Step], conditions: Conditions) -> Result<Judged, Diagnostic> {
         let text = write(steps, &conditions, self.opening);
-        Ok(Judged { errors: self.judge.objections(&text.text, false)?.errors, conditions, text })
+        Ok(Judged { errors: self.judge.errors(&text.text)?, conditions, text })
     }
 
-    pub fn refine(&mut self, steps: &[Step], conditions: Conditions) -> Result<Judged, Diagnostic> {
-        let (file, mut effort) = (self.judge.file, EFFORT);
-        let mut best = self.judge(steps, conditions)?;
-        while let Some(conditions) = without_culprits(&best, file) {
-            best = self.judge(steps, conditions)?;
+    /// The draft with as many of the conditions as prove each other.
+    pub fn provable(&mut self, steps: &[Step], conditions: Conditions) -> Result<Judged, Diagnostic> {
+        let mut draft = self.judge(steps, conditions)?;
+        while let Some(conditions) = without_culprits(&draft, self.judge.file) {
+            draft = self.judge(steps, conditions)?;
         }
+        Ok(draft)
+    }
 
-        // Later conditions rest on earlier ones, so they go first; and in a slot, the least plain.
-        let all =
-            best.conditions.entries().flat_map(|(slot, all)| all.iter().map(move |conjunct| (slot, conjunct.clone())));
-        let mut chunks: Vec<Vec<(SlotId, String)>> = vec![all.collect()];
-        while let Some(mut chunk) = chunks.pop().filter(|_| effort > 0) {
-            chunk.retain(|(slot, conjunct)| best.conditions[*slot].contains(conjunct));
-            let mut fewer = Some(best.conditions.clone()).filter(|_| !chunk.is_empty());
-            fewer
-                .iter_mut()
-                .for_each(|fewer| chunk.iter().for_each(|(slot, gone)| fewer[*slot].retain(|it| it != gone)));
-            while let Some(conditions) = fewer.take() {
-                let trial = self.judge(steps, conditions)?;
-                effort = effort.saturating_sub(trial.text.text.len() + OVERHEAD);
-                let (known, found) = (best.failures(file), trial.failures(file));
-                if found.len() > known.len() || found.iter().any(|failure| !known.contains(failure)) {
-                    let later = chunk.split_off(chunk.len() / 2);
-                    if !chunk.is_empty() {
-                        chunks.extend([std::mem::take(&mut chunk), later]);
-                    }
-                    break;
-                }
-                fewer = without_culprits(&trial, file);
-                if fewer.is_none() {
-                    best = trial;
-                }
-            }
+    /// Drops conditions for as long as that brings no new error.
+    pub fn shorten(&mut self, steps: &[Step], draft: &mut Judged) -> Result<(), Diagnostic> {
+        let slots = draft.conditions.entries();
+        let all: Vec<_> = slots.flat_map(|(slot, all)| all.iter().map(move |it| (slot, it.clone()))).collect();
+        let mut effort = EFFORT;
+        self.drop_some(steps, draft, &all, false, &mut effort).map(drop)
+    }
+
+    /// Returns whether all of the chunk went. Later conditions rest on earlier ones, so they go first; and in a slot,
+    /// the least plain.
+    fn drop_some(
+        &mut self,
+        steps: &[Step],
+        draft: &mut Judged,
+        chunk: &[(SlotId, String)],
+        is_needed: bool,
+        effort: &mut usize,
+    ) -> Result<bool, Diagnostic> {
+        if !is_needed && self.drop_all(steps, draft, chunk, effort)? {
+            return Ok(true);
         }
-        Ok(best)
+        if chunk.len() > 1 && *effort > 0 {
+            let (earlier, later) = chunk.split_at(chunk.len() / 2);
+            let is_gone = self.drop_some(steps, draft, later, false, effort)?;
+            self.drop_some(steps, draft, earlier, is_gone, effort)?;
+        }
+        Ok(false)
+    }
+
+    /// Those that rest on the chunk go with it.
+    fn drop_all(
+        &mut self,
+        steps: &[Step],
+        draft: &mut Judged,
+        chunk: &[(SlotId, String)],
+        effort: &mut usize,
+    ) -> Result<bool, Diagnostic> {
+        let (file, mut conditions) = (self.judge.file, draft.conditions.clone());
+        chunk.iter().for_each(|(slot, gone)| conditions[*slot].retain(|conjunct| conjunct != gone));
+        let known = draft.failures(file);
+        while *effort > 0 {
+            let trial = self.judge(steps, conditions)?;
+            *effort = effort.saturating_sub(trial.text.text.len() + OVERHEAD);
+            let found = trial.failures(file);
+            if found.len() > known.len() || found.iter().any(|failure| !known.contains(failure)) {
+                break;
+            }
+            let Some(fewer) = without_culprits(&trial, file) else {
+                *draft = trial;
+                return Ok(true);
+            };
+            conditions = fewer;
+        }
+        Ok(false)
     }
 }
 

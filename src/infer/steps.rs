@@ -46,6 +46,18 @@ impl Step {
     }
 }
 
+/// The conditions with `x == 1` for each `x >= 1 && x <= 1`.
+pub fn with_equations(conditions: &Conditions) -> Conditions {
+    let merge = |conjuncts: &Vec<String>| {
+        let twin = |conjunct: &str, own, other| {
+            Some(conjunct.replacen(own, other, 1)).filter(|twin| twin != conjunct && conjuncts.contains(twin))
+        };
+        let kept = conjuncts.iter().filter(|conjunct| twin(conjunct, " <= ", " >= ").is_none());
+        kept.map(|it| twin(it, " >= ", " <= ").map_or_else(|| it.clone(), |_| it.replacen(" >= ", " == ", 1))).collect()
+    };
+    conditions.iter().map(merge).collect()
+}
+
 /// The slots that the steps have.
 pub fn slots(steps: &[Step], found: &mut Vec<SlotId>) {
     for step in steps {
