@@ -46,7 +46,8 @@ impl Commentator<'_> {
         let spans = || error.primary.iter().chain(&error.related).map(|label| label.span);
         let code = spans().find(|span| span.file < self.file);
         let place = code.map_or(String::new(), |span| {
-            format!(" ({}:{})", self.sources.files[span.file].name, self.sources.line_column(span).0)
+            let file = std::path::Path::new(&self.sources.files[span.file].name).file_name().unwrap_or_default();
+            format!(" ({}:{})", file.display(), self.sources.line_column(span).0)
         });
         let is_written = |call| draft.text.calls.contains_key(call) || call.0 == 0;
         let needs = self.sketch.needs.iter().filter(|need| is_written(&need.process));

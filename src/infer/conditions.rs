@@ -12,6 +12,8 @@ use crate::smt::{SolverFailure, Term};
 
 const MAX_TEMPLATES: usize = 48;
 const MAX_TESTS: usize = 32;
+/// A larger test is too special to be of use elsewhere.
+const MAX_TEST_SIZE: usize = 8;
 /// A number is taken to have no bound if it has none within this.
 const MAX_BOUND: i64 = 1 << 20;
 const MAX_CONSTRUCTORS: usize = 12;
@@ -32,10 +34,12 @@ impl Hints {
     pub fn note(&mut self, program: &Program, method: MethodId, condition: &Expr) {
         use Operator::*;
         match &condition.kind {
-            _ if !formula::is_small(condition) => return,
             ExprKind::Not(inner) => return self.note(program, method, inner),
             ExprKind::Binary(And | Or, left, right) => {
-                [left, right].into_iter().for_each(|part| self.note(program, method, part))
+                [left, right].into_iter().for_each(|part| self.note(program, method, part));
+                if matches!(condition.kind, ExprKind::Binary(And, ..)) && formula::names(condition).len() < 2 {
+                    return;
+                }
             }
             // What a loop's test keeps is the comparison with equality.
             ExprKind::Binary(Less | GreaterOrEqual, left, right) => {
@@ -51,6 +55,7 @@ impl Hints {
 
     fn add(&mut self, program: &Program, method: MethodId, condition: &Expr) {
         let (owner, known, limit, condition) = match formula::names(condition)[..] {
+            _ if formula::size(condition) > MAX_TEST_SIZE => return,
             [] => return,
             [only] => {
                 let hole = formula::name(&program.type_name(&only.ty, &[]), &only.ty);
@@ -138,6 +143,7 @@ impl Describer<'_, '_> {
     pub fn conjuncts(&mut self, slot: &Slot) -> Result<Vec<String>, SolverFailure> {
         let mut guesses = self.guesses(slot)?;
         guesses.extend(slot.subjects.iter().filter_map(|subject| self.constant(subject, &slot.moments)));
+        guesses.retain(formula::is_speakable);
         let guesses = without_weak_bounds(self.program, guesses);
 
         let mut texts: Vec<_> = guesses.iter().map(|it| formula::print(self.program, it)).collect();
@@ -152,7 +158,7 @@ impl Describer<'_, '_> {
             self.describe(subject, &|formula| formula, &slot.moments, 0, &mut guesses)?;
         }
         guesses.extend(self.relations(slot));
-        guesses.extend(slot.suggestions.iter().filter(|it| formula::is_speakable(it)).cloned());
+        guesses.extend(slot.suggestions.iter().cloned());
         self.holding(guesses, &slot.moments)
     }
 
@@ -254,7 +260,8 @@ impl Describer<'_, '_> {
             _ => {}
         }
         let fitting = self.hints.templates.iter().filter(|template| formula::names(template)[0].ty == subject.ty);
-        let filled = fitting.filter_map(|template| fill(template, subject));
+        // Of a constructor's argument, the bounds say enough.
+        let filled = fitting.filter(|_| depth == 0).filter_map(|template| fill(template, subject));
         guesses.extend(filled.flat_map(|it| [formula::not(&it), it]).map(wrap));
         let length = formula::length(self.program, subject);
         length.map_or(Ok(()), |length| self.describe_number(&length, wrap, moments, guesses))

@@ -91,10 +91,14 @@ pub fn length(program: &Program, list: &Expr) -> Option<Expr> {
     Some(of(ExprKind::Apply { function, type_arguments: elements.to_vec(), arguments: vec![list.clone()] }, Type::Int))
 }
 
-pub fn is_small(formula: &Expr) -> bool {
+pub fn size(formula: &Expr) -> usize {
     let mut size = 0;
     formula.walk(&mut |_| size += 1);
-    size <= MAX_SIZE
+    size
+}
+
+pub fn is_small(formula: &Expr) -> bool {
+    size(formula) <= MAX_SIZE
 }
 
 /// Each free name once.

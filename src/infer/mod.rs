@@ -14,7 +14,8 @@ mod simulate;
 mod sketch;
 mod steps;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
+use std::time::Instant;
 
 use rustc_hash::FxHashMap;
 
@@ -31,25 +32,42 @@ use crate::proof::logic::Logic;
 use crate::smt::{Solver, SolverFailure};
 use crate::source::{FileId, Sources};
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 struct Strategy {
     /// Whether values pass from process to process. Without that, each test of a parameter is a choice.
     follows_data: bool,
-    /// Whether the steps after a choice are written once. Without that, they can depend on the branch.
-    joins: bool,
+    joins: Joins,
+    /// Whether a callee runs before its caller goes on. With a race, only some schedules give a draft.
+    callee_first: bool,
 }
 
-/// The earlier give the more general and the shorter drafts.
-const STRATEGIES: [Strategy; 4] = [
-    Strategy { follows_data: false, joins: true },
-    Strategy { follows_data: true, joins: true },
-    Strategy { follows_data: true, joins: false },
-    Strategy { follows_data: false, joins: false },
+/// After which tests the steps that follow are written once. Elsewhere they can depend on the branch.
+#[derive(Clone, Copy, PartialEq)]
+enum Joins {
+    All,
+    /// Those whose branches have no events.
+    Silent,
+    None,
+}
+
+/// `follows_data`, `joins`, and whether the draft may have conditions. The earlier give the more general and the
+/// shorter drafts.
+const ATTEMPTS: [(bool, Joins, bool); 9] = [
+    (false, Joins::All, false),
+    (true, Joins::All, false),
+    (true, Joins::All, true),
+    (true, Joins::Silent, false),
+    (true, Joins::Silent, true),
+    (true, Joins::None, true),
+    (false, Joins::All, true),
+    (false, Joins::Silent, false),
+    (false, Joins::Silent, true),
 ];
 
-/// Each is a strategy, and whether the draft may have conditions.
-const ATTEMPTS: [(usize, bool); 8] =
-    [(0, false), (1, false), (1, true), (2, false), (2, true), (0, true), (3, false), (3, true)];
+/// A draft that joins less may be this many times as long as the first, and `SHORT` bytes in any case.
+const MAX_GROWTH: usize = 8;
+const SHORT: usize = 4_000;
+const TIMEOUTS_PER_PHASE: u32 = 6;
 
 /// Why there is no draft.
 pub enum Trouble {
@@ -94,6 +112,11 @@ impl<'j> Judge<'j> {
         Self { solver, file, check, known: FxHashMap::default() }
     }
 
+    /// A hard goal makes each check wait for the solver, so a phase of many checks needs an end in time too.
+    fn deadline(&self) -> Instant {
+        Instant::now() + self.solver.options.time_limit * TIMEOUTS_PER_PHASE
+    }
+
     fn errors(&mut self, text: &str) -> Result<Vec<Diagnostic>, Diagnostic> {
         if !self.known.contains_key(text) {
             self.known.insert(text.to_owned(), (self.check)(self.solver, text, false)?.errors);
@@ -121,28 +144,15 @@ pub fn draft(
     name: &str,
     judge: &mut Judge,
 ) -> Result<String, Trouble> {
-    let mut drafter = Drafter { program, main, name, judge, hints: Hints::default(), searched: BTreeMap::new() };
-    let (mut best, mut trouble) = (None::<Draft>, None);
-    let mut needs_conditions = [false; STRATEGIES.len()];
-    for (index, with_conditions) in ATTEMPTS {
-        if with_conditions && !needs_conditions[index] {
-            continue;
-        }
-        match drafter.attempt(STRATEGIES[index], with_conditions) {
-            Ok(draft) => {
-                needs_conditions[index] = !draft.judged.errors.iter().all(is_hazard);
-                best = best.into_iter().chain([draft]).min_by_key(|it| (!it.has_wrong_run, it.judged.badness()));
-            }
-            Err(Trouble::Program(reason)) if index <= 1 => trouble = Some(reason),
-            Err(Trouble::Program(_)) => {}
-            Err(failure) => return Err(failure),
-        }
-        let is_final = |best: &Draft| best.judged.errors.iter().all(|error| best.has_wrong_run && is_hazard(error));
-        if best.as_ref().is_some_and(is_final) {
-            break;
-        }
-    }
-    let Some(mut best) = best else { return Err(trouble.expect("each attempt gives a draft or a reason").into()) };
+    let (hints, tried, searched) = Default::default();
+    let mut drafter = Drafter { program, main, name, judge, hints, tried, searched, max_length: None };
+    let mut best = match drafter.best(false) {
+        Err(Trouble::Program(reason)) => drafter.best(true).map_err(|again| match again {
+            Trouble::Program(_) => Trouble::Program(reason),
+            failure => failure,
+        })?,
+        found => found?,
+    };
     best.polish(judge).map_err(Trouble::Environment)?;
     Ok(Commentator { program, sources, sketch: &best.sketch, file: judge.file }.annotate(&best.judged))
 }
@@ -154,8 +164,11 @@ struct Drafter<'d, 'j> {
     judge: &'d mut Judge<'j>,
     /// From all simulations so far.
     hints: Hints,
+    /// The texts, less their conditions, of the attempts with conditions; each with its `follows_data`.
+    tried: BTreeSet<(bool, String)>,
     /// Whether a run confirms the races and deadlocks that have these messages.
     searched: BTreeMap<Vec<String>, bool>,
+    max_length: Option<usize>,
 }
 
 struct Draft {
@@ -167,40 +180,78 @@ struct Draft {
 }
 
 impl Drafter<'_, '_> {
-    fn attempt(&mut self, strategy: Strategy, with_conditions: bool) -> Result<Draft, Trouble> {
-        let program = self.program;
-        let logic = Logic::new(program, self.judge.solver);
+    fn best(&mut self, callee_first: bool) -> Result<Draft, Trouble> {
+        let (mut best, mut trouble, mut failed) = (None::<Draft>, None, Vec::new());
+        let deadline = self.judge.deadline();
+        for (follows_data, joins, with_conditions) in ATTEMPTS {
+            let strategy = Strategy { follows_data, joins, callee_first };
+            if failed.contains(&strategy) {
+                continue;
+            }
+            match self.attempt(strategy, with_conditions) {
+                Ok(draft) => best = best.into_iter().chain(draft).min_by_key(Draft::badness),
+                Err(Trouble::Program(reason)) => {
+                    trouble = if follows_data && joins == Joins::All { Some(reason) } else { trouble.or(Some(reason)) };
+                    failed.push(strategy);
+                }
+                Err(failure) => return Err(failure),
+            }
+            let is_final = |best: &Draft| best.judged.errors.iter().all(|error| best.has_wrong_run && is_hazard(error));
+            if best.as_ref().is_some_and(|best| is_final(best) || Instant::now() > deadline) {
+                break;
+            }
+        }
+        best.ok_or_else(|| trouble.expect("the first attempt gives a draft or a reason").into())
+    }
+
+    /// Gives nothing where the draft would be too long, or no different from an earlier one.
+    fn attempt(&mut self, strategy: Strategy, with_conditions: bool) -> Result<Option<Draft>, Trouble> {
+        let (program, logic) = (self.program, Logic::new(self.program, self.judge.solver));
         let Simulator { mut logic, sketch, slots, hints, .. } =
             Simulator::run(program, self.main, logic, strategy, self.hints.clone())?;
+        self.hints = hints;
         let (steps, roles) = layout::lay_out(program, &sketch);
+        let roles: String = roles.iter().map(|line| format!("  {line}\n")).collect();
+        let opening = format!("protocol {} {{\n{roles}{}", self.name, if roles.is_empty() { "" } else { "\n" });
+
         let mut conditions: Conditions = slots.iter().map(|_| Vec::new()).collect();
+        let bare = steps::write(&steps, &conditions, &opening).text;
+        if bare.len() > *self.max_length.get_or_insert(SHORT.max(MAX_GROWTH * bare.len())) {
+            return Ok(None);
+        }
         if with_conditions {
-            let mut describer = Describer { logic: &mut logic, program, hints: &hints, actors: &sketch.actors };
+            // No condition mends a race, so where nothing else is wrong none is looked for.
+            let is_settled = self.judge.known.get(&bare).is_some_and(|errors| errors.iter().all(is_hazard));
+            if is_settled || !self.tried.insert((strategy.follows_data, bare)) {
+                return Ok(None);
+            }
+            let mut describer = Describer { logic: &mut logic, program, hints: &self.hints, actors: &sketch.actors };
             let mut used = Vec::new();
             steps::slots(&steps, &mut used);
             for slot in used {
                 conditions[slot] = describer.conjuncts(&slots[slot])?;
             }
         }
-        self.hints = hints;
+        let mut refiner = Refiner { judge: self.judge, opening: &opening };
+        let judged = refiner.provable(&steps, conditions).map_err(Trouble::Environment)?;
+        let has_wrong_run = self.has_wrong_run(&judged).map_err(Trouble::Environment)?;
+        Ok(Some(Draft { sketch, opening, steps, judged, has_wrong_run }))
+    }
 
-        let roles: String = roles.iter().map(|line| format!("  {line}\n")).collect();
-        let opening = format!("protocol {} {{\n{roles}{}", self.name, if roles.is_empty() { "" } else { "\n" });
-        let judged = Refiner { judge: self.judge, opening: &opening }
-            .provable(&steps, conditions)
-            .map_err(Trouble::Environment)?;
-        let hazards: Vec<_> = judged.errors.iter().filter(|it| is_hazard(it)).map(|it| it.message.clone()).collect();
-        let has_wrong_run = match self.searched.get(&hazards) {
-            _ if hazards.is_empty() => false,
-            Some(&known) => known,
-            None => self.judge.has_wrong_run(&judged.text.text).map_err(Trouble::Environment)?,
-        };
-        self.searched.insert(hazards, has_wrong_run);
-        Ok(Draft { sketch, opening, steps, judged, has_wrong_run })
+    fn has_wrong_run(&mut self, draft: &Judged) -> Result<bool, Diagnostic> {
+        let hazards: Vec<_> = draft.errors.iter().filter(|it| is_hazard(it)).map(|it| it.message.clone()).collect();
+        if !hazards.is_empty() && !self.searched.contains_key(&hazards) {
+            self.searched.insert(hazards.clone(), self.judge.has_wrong_run(&draft.text.text)?);
+        }
+        Ok(self.searched.get(&hazards) == Some(&true))
     }
 }
 
 impl Draft {
+    fn badness(&self) -> impl Ord + use<> {
+        (!self.has_wrong_run, self.judged.badness())
+    }
+
     /// Drops the conditions that are not needed, and takes the tidiest form that is no worse.
     fn polish(&mut self, judge: &mut Judge) -> Result<(), Diagnostic> {
         Refiner { judge, opening: &self.opening }.shorten(&self.steps, &mut self.judged)?;

@@ -1,5 +1,7 @@
 //! Of the conditions that are true, keeps those that `check` can prove and has a use for.
 
+use std::time::Instant;
+
 use super::Judge;
 use super::sketch::SlotId;
 use super::steps::{Conditions, Step, Text, write};
@@ -21,6 +23,17 @@ pub struct Judged {
 pub struct Refiner<'r, 'j> {
     pub judge: &'r mut Judge<'j>,
     pub opening: &'r str,
+}
+
+struct Effort {
+    bytes: usize,
+    deadline: Instant,
+}
+
+impl Effort {
+    fn is_left(&self) -> bool {
+        self.bytes > 0 && Instant::now() < self.deadline
+    }
 }
 
 pub fn is_hazard(error: &Diagnostic) -> bool {
@@ -73,7 +86,7 @@ impl Refiner<'_, '_> {
     pub fn shorten(&mut self, steps: &[Step], draft: &mut Judged) -> Result<(), Diagnostic> {
         let slots = draft.conditions.entries();
         let all: Vec<_> = slots.flat_map(|(slot, all)| all.iter().map(move |it| (slot, it.clone()))).collect();
-        let mut effort = EFFORT;
+        let mut effort = Effort { bytes: EFFORT, deadline: self.judge.deadline() };
         self.drop_some(steps, draft, &all, false, &mut effort).map(drop)
     }
 
@@ -85,12 +98,12 @@ impl Refiner<'_, '_> {
         draft: &mut Judged,
         chunk: &[(SlotId, String)],
         is_needed: bool,
-        effort: &mut usize,
+        effort: &mut Effort,
     ) -> Result<bool, Diagnostic> {
         if !is_needed && self.drop_all(steps, draft, chunk, effort)? {
             return Ok(true);
         }
-        if chunk.len() > 1 && *effort > 0 {
+        if chunk.len() > 1 && effort.is_left() {
             let (earlier, later) = chunk.split_at(chunk.len() / 2);
             let is_gone = self.drop_some(steps, draft, later, false, effort)?;
             self.drop_some(steps, draft, earlier, is_gone, effort)?;
@@ -104,14 +117,14 @@ impl Refiner<'_, '_> {
         steps: &[Step],
         draft: &mut Judged,
         chunk: &[(SlotId, String)],
-        effort: &mut usize,
+        effort: &mut Effort,
     ) -> Result<bool, Diagnostic> {
         let (file, mut conditions) = (self.judge.file, draft.conditions.clone());
         chunk.iter().for_each(|(slot, gone)| conditions[*slot].retain(|conjunct| conjunct != gone));
         let known = draft.failures(file);
-        while *effort > 0 {
+        while effort.is_left() {
             let trial = self.judge(steps, conditions)?;
-            *effort = effort.saturating_sub(trial.text.text.len() + OVERHEAD);
+            effort.bytes = effort.bytes.saturating_sub(trial.text.text.len() + OVERHEAD);
             let found = trial.failures(file);
             if found.len() > known.len() || found.iter().any(|failure| !known.contains(failure)) {
                 break;

@@ -86,9 +86,14 @@ pub fn tidy(steps: &[Step], conditions: &Conditions, hoists: bool) -> Vec<Step> 
                 invariant: *invariant,
                 block: inner(block),
             }),
-            Step::Repeat { invariant, block } => {
-                tidied.push(Step::Repeat { invariant: *invariant, block: inner(block) })
-            }
+            Step::Repeat { invariant, block } => match &inner(block)[..] {
+                [only @ Step::Repeat { invariant: own, .. }]
+                    if hoists && conditions[*own] == conditions[*invariant] =>
+                {
+                    tidied.push(only.clone())
+                }
+                block => tidied.push(Step::Repeat { invariant: *invariant, block: block.to_vec() }),
+            },
             Step::Choice { role, branches } => {
                 let flat = branches.iter().map(|branch| inner(branch)).flat_map(|branch| match &branch[..] {
                     [Step::Choice { role: same, branches }] if same == role => branches.clone(),
@@ -123,9 +128,25 @@ fn tidy_choice(role: &str, mut branches: Vec<Vec<Step>>, conditions: &Conditions
         before.extend(branches.iter_mut().map(|branch| branch.remove(0)).reduce(|first, _| first));
     }
     branches.sort_by_key(Vec::is_empty);
-    before.push(Step::Choice { role: role.to_owned(), branches });
+    let around = hoists.then(|| await_around(role, &branches, conditions)).flatten();
+    before.push(around.unwrap_or(Step::Choice { role: role.to_owned(), branches }));
     before.extend(after.into_iter().rev());
     before
+}
+
+/// Where each branch is the same await of another role: that await, with the choice in its block.
+fn await_around(chooser: &str, branches: &[Vec<Step>], conditions: &Conditions) -> Option<Step> {
+    let waits = branches.iter().map(|branch| match &branch[..] {
+        [Step::Awaits { role, future, invariant, block }] if role != chooser => {
+            Some(((role, future), *invariant, block))
+        }
+        _ => None,
+    });
+    let waits: Vec<_> = waits.collect::<Option<_>>()?;
+    let &((role, future), invariant, _) = waits.iter().max_by_key(|(_, invariant, _)| conditions[*invariant].len())?;
+    let block = tidy_choice(chooser, waits.iter().map(|(.., block)| block.to_vec()).collect(), conditions, true);
+    let is_same = waits.iter().all(|(head, ..)| *head == (role, future));
+    is_same.then(|| Step::Awaits { role: role.clone(), future: future.clone(), invariant, block })
 }
 
 /// The steps after `opening`, which ends inside the protocol's braces.

@@ -11,14 +11,14 @@ struct Case {
     codes: Vec<String>,
 }
 
-fn models_in(folder: &Path) -> Vec<PathBuf> {
+pub fn models_in(folder: &Path) -> Vec<PathBuf> {
     let mut paths: Vec<PathBuf> = std::fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path()).collect();
     paths.sort();
     let models = paths.into_iter().flat_map(|path| if path.is_dir() { models_in(&path) } else { vec![path] });
     models.filter(|path| path.extension().is_some_and(|found| found == "abs" || found == "async")).collect()
 }
 
-fn with_its_protocol(model: &Path) -> Vec<String> {
+pub fn with_its_protocol(model: &Path) -> Vec<String> {
     let files = [model.to_owned(), model.with_extension("protocol")];
     files.iter().filter(|file| file.exists()).map(|file| file.display().to_string()).collect()
 }

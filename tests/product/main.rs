@@ -6,6 +6,7 @@ mod cases;
 mod codes;
 mod command_line;
 mod diagrams;
+mod inference;
 mod input;
 mod language_server;
 mod projection;

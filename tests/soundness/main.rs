@@ -4,6 +4,7 @@
 
 mod batch;
 mod generator;
+mod inference;
 mod judgement;
 mod mutation;
 mod pieces;

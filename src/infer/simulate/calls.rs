@@ -233,7 +233,9 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
         }
         let ancestors =
             std::iter::successors(Some(&calls[parent]), |call| (call.depth > 0).then(|| &calls[call.parent]));
-        if ancestors.filter(|call| call.span == span && call.callee == callee).count() >= MAX_RECURSION {
+        // Only data can end a recursion.
+        let limit = if self.strategy.follows_data { MAX_RECURSION } else { 2 };
+        if ancestors.filter(|call| call.span == span && call.callee == callee).count() >= limit {
             let error = inexpressible("calls recur with no end in sight", span, "this call leads to itself");
             return Err(error.note("a protocol repeats steps only where one process runs a loop").into());
         }

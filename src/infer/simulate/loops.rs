@@ -3,12 +3,13 @@
 //! What an iteration changes is found by running it, and its invariant by dropping the guesses that it breaks.
 
 use std::collections::BTreeMap;
+use std::rc::Rc;
 
 use super::world::{At, Task, Value, World};
 use super::{Simulator, Stage, Tree, inexpressible};
 use crate::infer::conditions::Describer;
 use crate::infer::sketch::{CallId, Item, Moment, Object, Slot};
-use crate::infer::{Trouble, formula};
+use crate::infer::{Joins, Trouble, formula};
 use crate::model::*;
 use crate::proof::effects::holds_references;
 use crate::smt::Term;
@@ -46,7 +47,7 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
         let element_type = self.type_of(world, id, Place::Local(*element));
         let list = self.value(world, id, list, &Type::Data(self.program.library.list, [element_type.clone()].into()));
         let is_literal = formula::name_of(&list.view).is_none() && invariants.is_empty();
-        let is_wanted = !self.strategy.joins || holds_references(self.program, element_type);
+        let is_wanted = self.strategy.joins != Joins::All || holds_references(self.program, element_type);
         let tasks = &mut world.process(id).tasks;
         match self.logic.elements(list.term).filter(|all| is_literal && is_wanted && all.len() <= MAX_UNROLLED) {
             Some(elements) => {
@@ -90,13 +91,13 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
         header: (&'a Stmt, Option<Term>),
         outer: &Stage,
     ) -> Result<Option<Item>, Trouble> {
-        let (mut changed, mut invariant) = (Changed::new(), Vec::new());
+        let (mut changed, mut restored, mut invariant) = (Changed::new(), Changed::new(), Vec::new());
         let iteration = loop {
             let head = self.arbitrary(world, driver, &changed, &invariant);
             let Some(iteration) = self.iterate(&head, driver, header, outer)? else { break None };
             let known = (changed.len(), invariant.len());
             for end in iteration.worlds() {
-                self.note_changes(&head, end, driver, &mut changed);
+                self.note_changes(&head, end, driver, [&mut changed, &mut restored]);
             }
             let mut describer = Describer {
                 logic: &mut self.logic,
@@ -121,11 +122,14 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
         };
 
         *world = self.arbitrary(world, driver, &changed, &invariant);
+        restored.retain(|cell, _| !changed.contains_key(cell));
+        let subjects = restored.values().cloned().collect();
+        changed.extend(restored);
+        let slot =
+            Slot { moments: vec![moment(world, driver, &changed)], subjects, suggestions: invariant, method: None };
         self.exit(world, driver, header)?;
         let body = iteration.map(|tree| tree.into_items(&self.sketch)).unwrap_or_default();
-        invariant.retain(formula::is_speakable);
-        Ok((!body.is_empty())
-            .then(|| Item::Repeat(self.slots.push(Slot { suggestions: invariant, ..Slot::default() }), body)))
+        Ok((!body.is_empty()).then(|| Item::Repeat(self.slots.push(slot), body)))
     }
 
     /// Some state at the loop's head.
@@ -211,13 +215,24 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
         Err(error.note("a role that is called in a `repeat` must have no running process at its start").into())
     }
 
-    fn note_changes(&self, head: &World<'a>, end: &World<'a>, driver: CallId, changed: &mut Changed) {
+    /// A field is `restored` if the iteration may assign it and leaves it as it was: `check` must be told that.
+    fn note_changes(&self, head: &World<'a>, end: &World<'a>, driver: CallId, [changed, restored]: [&mut Changed; 2]) {
         let process = &head.processes[&driver];
         let frame = process.frame();
         let fields =
             head.heaps.iter().flat_map(|(&object, heap)| (0..heap.len()).map(move |field| Cell::Field(object, field)));
         let locals = frame.body.in_scope(frame.scope).filter(|local| frame.locals.contains_key(local)).map(Cell::Local);
-        for cell in fields.chain(locals).filter(|cell| cell.of(head, driver) != cell.of(end, driver)) {
+        for cell in fields.chain(locals) {
+            let (before, after) = (cell.of(head, driver), cell.of(end, driver));
+            let cells = match cell {
+                _ if before != after => &mut *changed,
+                Cell::Field(object, field)
+                    if self.is_variable(object, field) && !Rc::ptr_eq(&before.view, &after.view) =>
+                {
+                    &mut *restored
+                }
+                _ => continue,
+            };
             let (object, name, ty) = match cell {
                 Cell::Field(object, field) => {
                     (object, &self.fields(object)[field].name, &self.fields(object)[field].ty)
@@ -226,8 +241,8 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
             };
             let is_visible = matches!(cell, Cell::Field(..)) || process.frames.len() == 1;
             let role = self.sketch.actors[&object].name.as_ref().filter(|_| is_visible);
-            let text = role.map_or_else(|| format!("?{}", changed.len()), |role| format!("{role}.{name}"));
-            changed.entry(cell).or_insert_with(|| formula::name(&text, ty));
+            let text = role.map_or_else(|| format!("?{}", cells.len()), |role| format!("{role}.{name}"));
+            cells.entry(cell).or_insert_with(|| formula::name(&text, ty));
         }
     }
 

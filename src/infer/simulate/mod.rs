@@ -17,7 +17,7 @@ use self::world::{Fork, Status, Task, Value, World};
 use super::conditions::Hints;
 use super::roles::actors;
 use super::sketch::{CallId, Item, Sketch, Slot, SlotId};
-use super::{Strategy, Trouble};
+use super::{Joins, Strategy, Trouble};
 use crate::diagnostic::{Code, Diagnostic};
 use crate::ids::Table;
 use crate::model::*;
@@ -26,8 +26,10 @@ use crate::smt::Term;
 use crate::source::Span;
 
 /// The work that a simulation may do: this much, and this much more for each statement of the program.
-const FUEL: (usize, usize) = (100_000, 2_000);
-const FUEL_PER_QUERY: usize = 20;
+const FUEL: (usize, usize) = (50_000, 500);
+const FUEL_PER_QUERY: usize = 100;
+/// The strategy that follows data and joins all is the one that most programs need, so it gets this much more.
+const FUEL_FACTOR: usize = 8;
 
 pub struct Simulator<'a, 'l> {
     pub logic: Logic<'l>,
@@ -141,6 +143,7 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
                 }
             });
         }
+        fuel *= if strategy.follows_data && strategy.joins == Joins::All { FUEL_FACTOR } else { 1 };
         let (slots, place) = (Table::default(), program.methods[main].span);
         let mut this = Self { logic, sketch, slots, hints, program, strategy, variable_fields, fuel, place };
 
@@ -190,7 +193,11 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
     fn settle(&mut self, world: &mut World<'a>, stage: &Stage) -> Result<bool, Trouble> {
         let mut has_moved = true;
         while std::mem::take(&mut has_moved) {
-            for id in stage.movers(world) {
+            let mut movers = stage.movers(world);
+            if self.strategy.callee_first {
+                movers.reverse();
+            }
+            'round: for id in movers {
                 while world.processes.get(&id).is_some_and(|process| stage.lets(id, process.tasks.len())) {
                     match self.step(world, id)? {
                         Move::Made => has_moved = true,
@@ -198,6 +205,9 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
                         Move::Fatal => return Ok(false),
                     }
                     self.spend(1)?;
+                    if self.strategy.callee_first {
+                        break 'round;
+                    }
                 }
             }
         }
@@ -283,7 +293,8 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
             _ => false,
         };
         let is_silent = branches.iter().all(|(_, branch)| branch.items.is_empty());
-        if !(self.strategy.joins || is_silent) || !branches.windows(2).all(is_level) {
+        let is_wanted = self.strategy.joins == Joins::All || self.strategy.joins == Joins::Silent && is_silent;
+        if !is_wanted || !branches.windows(2).all(is_level) {
             return false;
         }
         let (terms, object) = (&mut self.logic.terms, self.sketch.calls[*chooser].callee);

@@ -58,7 +58,7 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
         world.transcript.record(object, Event::Start(id), &self.sketch.calls);
     }
 
-    fn is_variable(&self, object: Object, field: usize) -> bool {
+    pub(super) fn is_variable(&self, object: Object, field: usize) -> bool {
         self.sketch.actors[&object].class.is_some_and(|class| self.variable_fields.contains(&(class, field.into())))
     }
 
@@ -78,6 +78,7 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
         let invariant = self.slots.push(Slot { moments: vec![moment], subjects, method, ..Slot::default() });
         let heap = world.heaps.get(&object).cloned().unwrap_or_default();
         world.process(id).status = Status::Suspended { calls: operand.calls.clone(), invariant, heap };
+        world.process(id).tasks.push(Task::Resume);
         world.busy.remove(&object);
         world.transcript.record(object, Event::Step(Item::Await(object, operand, invariant)), &self.sketch.calls);
         Ok(())
@@ -86,6 +87,7 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
     pub(super) fn resume(&mut self, world: &mut World<'a>, id: CallId) {
         let status = std::mem::replace(&mut world.process(id).status, Status::Running);
         let Status::Suspended { invariant, heap, .. } = status else { return };
+        world.process(id).tasks.pop();
         let object = self.sketch.calls[id].callee;
         for (now, before) in world.heaps.get_mut(&object).into_iter().flatten().zip(heap) {
             *now = if *now == before { before } else { Value::opaque(now.term, &before.view.ty) };

@@ -72,6 +72,8 @@ pub enum Task<'a> {
     Created(Option<Place>, At<'a, Stmt>),
     Invoke(At<'a, Stmt>, Object, Vec<Value>),
     Read(Term, Operand, Option<Place>, Type),
+    /// Keeps an `await` unfinished while its process is suspended.
+    Resume,
     Fork(Rc<Fork<'a>>),
     /// With the list of a `foreach`.
     Loop(At<'a, Stmt>, Option<Term>),
