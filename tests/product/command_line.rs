@@ -6,7 +6,7 @@ use std::process::{Command, Stdio};
 
 use serde_json::json;
 
-use crate::support::{Answer, BINARY, Folder, Printed, ask};
+use crate::support::{Answer, BINARY, Folder, Printed, ask, in_repository};
 
 const PROGRAM: &str = "object A { Unit go() { skip; } }\nmain { A!go(); }\n";
 const PROTOCOL: &str = "protocol P { main -> A.go; }\n";
@@ -260,4 +260,22 @@ fn bash_completes_commands_and_codes() {
     let complete = |words: &[&str]| Printed::of(Command::new("bash").args(["-c", script, BINARY]).args(words)).stdout;
     assert_eq!(complete(&["typ"]), "typecheck\n");
     assert_eq!(complete(&["explain", "dead"]), "deadlock\n");
+}
+
+#[test]
+fn the_manual_has_every_command_and_option() {
+    let manual = std::fs::read_to_string(in_repository("docs/commands.md")).unwrap();
+    let help = Folder::new().run(&["--help"]).stdout;
+    let listed = help.split_once("Commands:\n").unwrap().1.lines().map_while(|line| line.split_whitespace().next());
+    let commands: Vec<&str> = listed.filter(|&command| command != "help").collect();
+    assert!(commands.contains(&"check"), "{help}");
+    let shared = manual.split("\n## ").find(|section| section.starts_with("Shared options")).unwrap();
+    for command in commands {
+        let row = manual.lines().find(|line| line.starts_with(&format!("| [`{command}"))).expect(command);
+        let help = Folder::new().run(&[command, "-h"]).stdout;
+        let names = help.lines().filter_map(|line| line.split_whitespace().next()?.split(',').next());
+        for option in names.filter(|name| name.starts_with('-') && *name != "-h") {
+            assert!(format!("{row}{shared}").contains(&format!("`{option} ")), "{command} {option}");
+        }
+    }
 }

@@ -56,7 +56,7 @@ fn the_tutorial_works_as_written() {
         }
     }
     folder.ask(&["check", "."]).assert("verified", &[]);
-    let (picture, drawn) = (in_repository("docs/tutorial-race.svg"), folder.read("race.svg"));
+    let (picture, drawn) = (in_repository("docs/images/tutorial-race.svg"), folder.read("race.svg"));
     if std::env::var("INSTA_UPDATE").is_ok_and(|mode| mode == "always") {
         std::fs::write(&picture, &drawn).unwrap();
     }
