@@ -14,7 +14,7 @@ use super::names::{Names, null};
 use super::obligation::{Claim, InvariantOf, Moment, Obligation};
 use super::store::Store;
 use super::typing::{Derivation, Process, Prover, Typing};
-use super::{Outcome, Proof};
+use super::{Outcome, Proof, with_retries};
 use crate::diagnostic::Code;
 use crate::model::*;
 use crate::protocol::ProcessType;
@@ -22,8 +22,8 @@ use crate::smt::{Solver, SolverFailure, Term};
 use crate::source::Span;
 
 pub fn prove_annotated(program: &Program, solver: &mut Solver) -> Result<Proof, SolverFailure> {
-    let (cast, unfolding) = Default::default();
-    let mut prover = Prover { logic: Logic::new(program, solver), program, cast, unfolding, serial: 0 };
+    let (cast, unfolding, shunned) = Default::default();
+    let mut prover = Prover { logic: Logic::new(program, solver), program, cast, unfolding, serial: 0, shunned };
     let mut proof = Proof::default();
     for (id, class) in program.classes.entries() {
         if class.methods.iter().all(|&method| program.methods[method].local_type.is_none()) {
@@ -41,7 +41,10 @@ pub fn prove_annotated(program: &Program, solver: &mut Solver) -> Result<Proof, 
                 None if assigned(method).is_disjoint(&relied_on) => continue,
                 None => ProcessType::unconstrained(declared.span),
             };
-            let checked = prove_method(&mut prover, id, *method, &local_type, &shared)?;
+            let checked = with_retries(|shunned| {
+                prover.shunned = shunned;
+                prove_method(&mut prover, id, *method, &local_type, &shared)
+            })?;
             let outcome = match checked.diagnostics.iter().any(|diagnostic| diagnostic.code == Code::Unsupported) {
                 true => Outcome::Unsupported,
                 false if checked.diagnostics.is_empty() => Outcome::Verified,
@@ -75,7 +78,7 @@ fn prove_method<'a>(
     method: MethodId,
     local_type: &ProcessType<'a>,
     shared: &BTreeSet<FieldId>,
-) -> Result<Proof, SolverFailure> {
+) -> Result<Ledger, SolverFailure> {
     let (class, declared, logic) = (&prover.program.classes[id], &prover.program.methods[method], &mut prover.logic);
     let (this, null) = (logic.fresh("this", &Type::Class(id)), null(&mut logic.terms));
     let heap: Store = class.fields.iter().map(|field| logic.fresh(&field.name, &field.ty)).collect();
@@ -123,7 +126,7 @@ fn prove_method<'a>(
     let debtor =
         Debtor { name: format!("{}.{}", class.name, declared.name), call: None, parameters: Vec::new(), draws: &[] };
     prover.discharge(&process, derivation, &debtor, &[], &mut ledger)?;
-    Ok(ledger.proof)
+    Ok(ledger)
 }
 
 /// The conjuncts of the object invariant, and that each role is still its object.

@@ -8,8 +8,8 @@ use rustc_hash::FxHashMap;
 use super::obligation::Obligation;
 use super::store::Store;
 use crate::ids::{Table, ids};
-use crate::model::{Body, ClassId, Expr, FieldId, Name, Place, Scope, SiteId, Type};
-use crate::smt::Term;
+use crate::model::{Body, ClassId, Expr, FieldId, Name, Place, Scope, Type};
+use crate::smt::{Term, Terms};
 use crate::source::Span;
 
 ids! {
@@ -162,7 +162,6 @@ pub enum OriginKind {
 
 /// An object that the main block, or its own declaration, has made.
 pub struct Creation {
-    pub site: Option<SiteId>,
     pub object: Term,
     pub heap: Store,
     pub point: PointId,
@@ -183,6 +182,14 @@ impl<'a> Point<'a> {
 
 impl Behaviour<'_> {
     pub const START: PointId = PointId(0);
+
+    /// Whether the term, apart from its children, means the same before the loop and in each iteration.
+    pub fn is_fixed_in(&self, terms: &Terms, of: &Loop, term: Term) -> bool {
+        match self.origins.get(&term) {
+            Some(origin) if matches!(origin.kind, OriginKind::Call) => origin.point < of.entry.point,
+            _ => !terms.is_symbol(term) || term < of.first_symbol,
+        }
+    }
 }
 
 impl<'a> Snapshot<'a> {

@@ -1,5 +1,7 @@
 //! Decides obligations, and turns those that fail into diagnostics.
 
+use std::collections::BTreeSet;
+
 use rustc_hash::FxHashSet;
 
 use super::behaviour::Time;
@@ -8,7 +10,7 @@ use super::facts::{Attempt, Book, Effort, Extract, prove, symbols};
 use super::guesses::{Guesser, counters};
 use super::logic::Answer;
 use super::obligation::{Claim, Obligation};
-use super::typing::{Derivation, Process, Prover};
+use super::typing::{Anchorage, Derivation, Process, Prover};
 use super::{Decided, Proof};
 use crate::diagnostic::Diagnostic;
 use crate::model::{Name, Type};
@@ -31,6 +33,8 @@ pub struct Debtor<'d> {
 #[derive(Default)]
 pub struct Ledger {
     pub proof: Proof,
+    /// Where a loop that failed might fit another repeat.
+    pub doubts: BTreeSet<Anchorage>,
     reported: FxHashSet<(Claim, Span, Option<Span>)>,
 }
 
@@ -45,7 +49,7 @@ impl<'a> Prover<'a, '_> {
         ledger: &mut Ledger,
     ) -> Result<Book, SolverFailure> {
         let behaviour = &process.behaviour;
-        let mut facts: Vec<(Time, Term)> = behaviour.facts.iter().copied().chain(derivation.facts).collect();
+        let mut facts: Vec<(Time, Term)> = behaviour.facts.iter().copied().chain(derivation.facts.iter().copied()).collect();
         facts.extend(counters(&mut self.logic.terms, behaviour));
         let mut book = Book::timed(&self.logic.terms, facts.iter().copied());
         let mut open: Vec<_> = behaviour.obligations.iter().chain(&derivation.obligations).collect();
@@ -74,32 +78,38 @@ impl<'a> Prover<'a, '_> {
             }
             open = failing;
         }
+        let mut doubt = None;
         for obligation in open {
-            self.settle(obligation, debtor, &[&[book.before(obligation.time)], others].concat(), ledger)?;
+            if !self.settle(obligation, debtor, &[&[book.before(obligation.time)], others].concat(), ledger)? {
+                doubt = doubt.or_else(|| derivation.doubtful_anchorage(process, obligation.time));
+            }
         }
+        ledger.doubts.extend(doubt);
         Ok(book)
     }
 
+    /// Whether the obligation holds.
     pub fn settle(
         &mut self,
         obligation: &Obligation,
         debtor: &Debtor,
         facts: &[Extract],
         ledger: &mut Ledger,
-    ) -> Result<(), SolverFailure> {
+    ) -> Result<bool, SolverFailure> {
         let key = (obligation.claim.clone(), obligation.span, obligation.demand);
         if ledger.reported.contains(&key) {
             ledger.record(debtor, obligation, false);
-            return Ok(());
+            return Ok(false);
         }
         let attempt = prove(&mut self.logic, facts, obligation.given, obligation.goal, Effort::Full)?;
-        ledger.record(debtor, obligation, attempt.answer == Answer::Proved);
-        if attempt.answer != Answer::Proved {
+        let proved = attempt.answer == Answer::Proved;
+        ledger.record(debtor, obligation, proved);
+        if !proved {
             ledger.reported.insert(key);
             let diagnostic = self.diagnose(obligation, debtor, attempt, ledger)?;
             ledger.proof.diagnostics.push(diagnostic);
         }
-        Ok(())
+        Ok(proved)
     }
 
     fn diagnose(

@@ -3,7 +3,7 @@
 use dashu::integer::IBig;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::behaviour::{Behaviour, Loop, OriginKind, Phase, Snapshot, Stop, Time};
+use super::behaviour::{Behaviour, Loop, Phase, Snapshot, Stop, Time};
 use super::effects::is_reference;
 use super::facts::{Book, Effort, Extract, prove};
 use super::logic::{Answer, Logic};
@@ -218,10 +218,7 @@ impl<'g, 'a> Guesser<'g, 'a, '_> {
 /// Whether the formula is about the loop's variables, and otherwise only about values that no iteration changes.
 fn speaks_of(terms: &Terms, behaviour: &Behaviour, of: &Loop, formula: Term) -> bool {
     let is_variable = |term| of.modified.iter().any(|(place, _)| of.head.state.get(*place) == Some(term));
-    let is_fixed = |term| match behaviour.origins.get(&term) {
-        Some(origin) if matches!(origin.kind, OriginKind::Call) => origin.point < of.entry.point,
-        _ => !terms.is_symbol(term) || term < of.first_symbol,
-    };
+    let is_fixed = |term| behaviour.is_fixed_in(terms, of, term);
     let parts = terms.subterms(&[formula]);
     parts.iter().any(|&term| is_variable(term)) && parts.iter().all(|&term| is_variable(term) || is_fixed(term))
 }

@@ -29,7 +29,9 @@ use std::collections::{BTreeMap, BTreeSet};
 use dashu::integer::IBig;
 
 pub use self::annotated::prove_annotated;
+use self::discharge::Ledger;
 use self::session::Session;
+use self::typing::Anchorage;
 use self::whole::Whole;
 use crate::causality::{Producers, Yielding};
 use crate::diagnostic::{Code, Diagnostic};
@@ -37,6 +39,8 @@ use crate::model::StepId;
 use crate::protocol::GlobalType;
 use crate::smt::{Solver, SolverFailure};
 use crate::source::Span;
+
+const MAX_RETRIES: usize = 6;
 
 /// With no error among its diagnostics, each process follows its type for as long as the others do, in order.
 #[derive(Default)]
@@ -76,7 +80,8 @@ pub fn prove(global: &GlobalType, solver: &mut Solver) -> Result<Proof, SolverFa
         return Ok(Proof { diagnostics: vec![diagnostic], ..Proof::default() });
     };
     let session = Session::of(global);
-    let mut proof = Whole::new(&session, main, &session.projection.main(), solver).prove()?;
+    let main_type = session.projection.main();
+    let mut proof = with_retries(|shunned| Whole::new(&session, main, &main_type, solver, shunned).prove())?;
     // What was not modelled is cut out of its process, which makes other failures meaningless.
     if proof.diagnostics.iter().any(|diagnostic| diagnostic.code == Code::Unsupported) {
         proof.diagnostics.retain(|diagnostic| diagnostic.code == Code::Unsupported);
@@ -84,11 +89,32 @@ pub fn prove(global: &GlobalType, solver: &mut Solver) -> Result<Proof, SolverFa
     Ok(proof)
 }
 
+/// Which of two repeats of one shape a loop runs can depend on what holds in all its iterations, and only the solver
+/// knows that. So where a loop does not fit, the next repeat is tried. Any choice is sound.
+fn with_retries(
+    mut attempt: impl FnMut(BTreeSet<Anchorage>) -> Result<Ledger, SolverFailure>,
+) -> Result<Proof, SolverFailure> {
+    let mut shunned = BTreeSet::new();
+    let Ledger { proof: first, mut doubts, .. } = attempt(shunned.clone())?;
+    for _ in 0..MAX_RETRIES {
+        if doubts.is_subset(&shunned) {
+            break;
+        }
+        shunned.append(&mut doubts);
+        let ledger = attempt(shunned.clone())?;
+        if !ledger.proof.diagnostics.iter().any(Diagnostic::is_error) {
+            return Ok(ledger.proof);
+        }
+        doubts = ledger.doubts;
+    }
+    Ok(first)
+}
+
 /// Whose future each read may get, and which processes may let others run, found with no solver.
 pub fn points_to(global: &GlobalType) -> (Producers, Yielding) {
     let session = Session::of(global);
     let Some(main) = global.program.main else { return Default::default() };
     let (main_type, mut solver) = (session.projection.main(), Solver::absent());
-    let whole = Whole::new(&session, main, &main_type, &mut solver);
+    let whole = Whole::new(&session, main, &main_type, &mut solver, BTreeSet::new());
     (whole.producers(), whole.yielding())
 }

@@ -1,11 +1,10 @@
 //! The judgement for a whole program: each process against its type, then what causality needs to know.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
-use super::Proof;
 use super::behaviour::{Creation, Phase, Time};
 use super::discharge::{Debtor, Ledger};
-use super::effects::holds_references;
+use super::effects::{holds_futures, holds_references};
 use super::execute::Start;
 use super::facts::{Book, Effort, Extract, prove};
 use super::knowledge::{Knowledge, Known, Propagated, propagate};
@@ -13,7 +12,7 @@ use super::logic::{Answer, Logic};
 use super::names::Cast;
 use super::points_to::{PointsTo, Tracer};
 use super::session::Session;
-use super::typing::{Derivation, Others, Process, Prover, Typing};
+use super::typing::{Anchorage, Derivation, Others, Process, Prover, Typing};
 use super::unfolding::Unfolding;
 use crate::causality::{Producers, Yielding};
 use crate::diagnostic::{Code, Diagnostic};
@@ -40,12 +39,13 @@ impl<'s, 'a: 'l, 'l> Whole<'s, 'a, 'l> {
         main: MethodId,
         main_type: &'s ProcessType<'a>,
         solver: &'l mut Solver,
+        shunned: BTreeSet<Anchorage>,
     ) -> Self {
         let (program, protocol) = (session.projection.global.program, session.protocol);
         let mut logic = Logic::new(program, solver);
         let (cast, unfolding) =
             (Cast::of(&mut logic.terms, program, protocol), Unfolding::of(protocol, &session.projection.outline));
-        let prover = Prover { logic, program, cast, unfolding, serial: 0 };
+        let prover = Prover { logic, program, cast, unfolding, serial: 0, shunned };
         let (processes, knowledge, creations) = Default::default();
         let mut whole = Self { prover, session, processes, knowledge, creations, points_to: PointsTo::new(session) };
 
@@ -113,7 +113,8 @@ impl<'s, 'a: 'l, 'l> Whole<'s, 'a, 'l> {
         let mut facts = logic.terms.conjuncts(*guard);
         // Points-to follows each field by a symbol of its own.
         let heap = heap.iter().zip(self.session.fields(role)).map(|(&known, field)| {
-            if !holds_references(self.prover.program, &field.ty) {
+            let is_constant = logic.terms.is_value(known) && !holds_futures(self.prover.program, &field.ty);
+            if is_constant || !holds_references(self.prover.program, &field.ty) {
                 return known;
             }
             let symbol = logic.fresh(&field.name, &field.ty);
@@ -136,7 +137,7 @@ impl<'s, 'a: 'l, 'l> Whole<'s, 'a, 'l> {
         self.processes.iter().filter_map(|(_, process, _)| process.call.filter(|_| process.behaviour.yields)).collect()
     }
 
-    pub fn prove(mut self) -> Result<Proof, SolverFailure> {
+    pub fn prove(mut self) -> Result<Ledger, SolverFailure> {
         let mut ledger = Ledger::default();
         (ledger.proof.producers, ledger.proof.yielding) = (self.producers(), self.yielding());
         let (prover, protocol) = (&mut self.prover, self.session.protocol);
@@ -180,7 +181,7 @@ impl<'s, 'a: 'l, 'l> Whole<'s, 'a, 'l> {
                 .at(step, "its assumptions contradict each other")
                 .note("the method is proved for no arguments at all, so its proof says nothing")
         }));
-        Ok(ledger.proof)
+        Ok(ledger)
     }
 }
 

@@ -124,18 +124,6 @@ impl Node<'_> {
             Node::Put(_) => Vec::new(),
         }
     }
-
-    pub fn formulas(&self) -> impl Iterator<Item = &Expr> {
-        let formulas = match *self {
-            Node::Act { action: Action::Call { requires, .. }, .. } => [requires, None],
-            Node::Act { action: Action::Read(future), .. } => [Some(future), None],
-            Node::Act { action: Action::Await { future, invariant }, .. } => [future, invariant],
-            Node::Promise { promise, .. } => [Some(promise.formula), None],
-            Node::Head { invariant, .. } => [invariant, None],
-            _ => [None, None],
-        };
-        formulas.into_iter().flatten()
-    }
 }
 
 impl<'a> ProcessType<'a> {

@@ -252,7 +252,7 @@ impl<'a> Executor<'_, 'a, '_> {
             return Some((path, object));
         }
         let object = created_object(&mut self.logic.terms, self.program, site);
-        let mut path = self.initialise(path, id, Some(site), object, values)?;
+        let mut path = self.initialise(path, id, object, values)?;
         if let Some(run) = class.run {
             path = self.call(path, object, &self.program.methods[run].name, Vec::new(), None, span)?.0;
         }
@@ -264,7 +264,6 @@ impl<'a> Executor<'_, 'a, '_> {
         &mut self,
         mut path: Path<'a>,
         id: ClassId,
-        site: Option<SiteId>,
         object: Term,
         mut values: Vec<Term>,
     ) -> Option<Path<'a>> {
@@ -281,7 +280,7 @@ impl<'a> Executor<'_, 'a, '_> {
         let mut path = path?;
         self.advance(&mut path, PointKind::Plain);
         let heap = std::mem::replace(&mut path.state, creator).heap;
-        self.behaviour.creations.push(Creation { site, object, heap, point: path.last });
+        self.behaviour.creations.push(Creation { object, heap, point: path.last });
         Some(Path { marks, wants_mark: true, ..path })
     }
 }

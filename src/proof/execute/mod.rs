@@ -89,7 +89,7 @@ impl<'e, 'a, 'l> Executor<'e, 'a, 'l> {
             );
         }
         for (field, declared) in method.class.iter().flat_map(|&class| program.classes[class].fields.entries()) {
-            if let Some(value) = start.heap.get(field.0) {
+            if let Some(value) = start.heap.get(field.0).filter(|&value| !self.logic.terms.is_value(value)) {
                 self.note_origin(value, point, OriginKind::Field(field), &declared.ty);
             }
         }
@@ -99,7 +99,7 @@ impl<'e, 'a, 'l> Executor<'e, 'a, 'l> {
         if method.class.is_none() && !start.alone {
             for (id, object) in program.objects.entries() {
                 let this = declared_object(&mut self.logic.terms, id);
-                path = path.and_then(|path| self.initialise(path, object.class, None, this, Vec::new()));
+                path = path.and_then(|path| self.initialise(path, object.class, this, Vec::new()));
             }
         }
         if let Some(path) = path {
@@ -285,8 +285,11 @@ impl<'e, 'a, 'l> Executor<'e, 'a, 'l> {
             (Place::Field(_), None) => &Type::Any,
             (Place::Local(local), _) => match (state.frame().body.locals.get(local.0 as usize), self.helpers.last()) {
                 (Some(declared), _) => &declared.ty,
-                (None, Some((helper, _))) => &self.program.methods[*helper].result,
-                (None, None) => &Type::Any,
+                (None, Some((helper, _))) if local == result_slot(&self.program.methods[*helper]) => {
+                    &self.program.methods[*helper].result
+                }
+                // The counter of a `foreach`.
+                (None, _) => &Type::Int,
             },
         }
     }

@@ -2,7 +2,7 @@
 
 use super::{Edge, Typing};
 use crate::model::{Name, StepId};
-use crate::proof::behaviour::EventKind;
+use crate::proof::behaviour::{EventKind, PointId};
 use crate::proof::product::{ITERATE, Move, PairId};
 use crate::proof::unfolding::some_iteration;
 use crate::protocol::{Action, Node};
@@ -14,7 +14,7 @@ pub enum Ghost {
     Iteration(StepId),
 }
 
-/// A decision looks this many pairs back for the call that an `as` name means.
+/// A decision looks this many points back for the call that an `as` name means.
 const LOOK_BACK: usize = 64;
 
 impl Typing<'_, '_, '_> {
@@ -42,13 +42,32 @@ impl Typing<'_, '_, '_> {
         value
     }
 
-    /// The future of the nearest call before the pair's point that can bind the name. It is a guess, but one made
-    /// of a real value, so a decision may use it.
-    pub(super) fn likely_future(&self, pair: PairId, name: &Name) -> Option<Term> {
-        let (product, ghost) = (&self.process.product, Ghost::Future(name.clone()));
-        let earlier = (*product.at)[..product.pairs[pair].point.0 as usize].iter().flatten().rev();
-        let mut futures = earlier.take(LOOK_BACK).filter_map(|&earlier| self.own_future(earlier, &ghost));
-        futures.next().filter(|_| self.prover.unfolding.binders(name).len() == 1)
+    /// The future of the latest call before the pair's point that can bind the name. It is a guess, but one made of
+    /// real values, so a decision may use it.
+    pub(super) fn likely_future(&mut self, pair: PairId, name: &Name) -> Option<Term> {
+        let (process, ghost) = (self.process, Ghost::Future(name.clone()));
+        let (behaviour, here) = (&process.behaviour, process.product.pairs[pair].point);
+        let binders = self.prover.unfolding.binders(name);
+        let step = process.matched_step(pair).unwrap_or(StepId(u32::MAX));
+        let latest = *binders[..binders.partition_point(|&binder| binder < step)].last()?;
+        let path = self.prover.logic.terms.conjuncts(behaviour.points[here].guard);
+        let (mut calls, mut is_own) = (Vec::new(), false);
+        for point in (0..here.0).rev().take(LOOK_BACK).map(PointId) {
+            let pairs = &process.product.at[point];
+            let Some(future) = pairs.iter().find_map(|&earlier| self.own_future(earlier, &ghost)) else { continue };
+            // A loop that is over has no latest iteration among the terms.
+            if behaviour.loops.iter().any(|of| of.entry.point < point && point < of.exit.point && of.exit.point <= here) {
+                break;
+            }
+            is_own |= pairs.iter().any(|&earlier| process.matched_step(earlier) == Some(latest));
+            let guard = behaviour.points[point].guard;
+            calls.push((guard, future));
+            if self.prover.logic.terms.conjuncts(guard).iter().all(|part| path.contains(part)) {
+                break;
+            }
+        }
+        let (_, oldest) = calls.pop().filter(|_| is_own)?;
+        Some(calls.into_iter().rfold(oldest, |older, (made, future)| self.prover.logic.terms.ite(made, future, older)))
     }
 
     fn unknown_ghost(&mut self, ghost: &Ghost) -> Term {

@@ -9,14 +9,15 @@ mod decisions;
 mod demands;
 mod ghosts;
 mod mismatch;
+mod scores;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use rustc_hash::FxHashMap;
 
 pub use self::assumptions::Others;
 use self::ghosts::Ghost;
-use super::behaviour::{Behaviour, Frame, Phase, Time};
+use super::behaviour::{Behaviour, Frame, Phase, PointId, Time};
 use super::execute::{Executor, Start};
 use super::logic::Logic;
 use super::names::{Cast, first_frame};
@@ -25,8 +26,8 @@ use super::product::{Move, PairId, Product};
 use super::store::Store;
 use super::unfolding::Unfolding;
 use crate::ids::Table;
-use crate::model::{Name, Program, StepId};
-use crate::protocol::{Node, ProcessType};
+use crate::model::{MethodId, Name, Program, StepId};
+use crate::protocol::{Node, Position, ProcessType};
 use crate::smt::Term;
 use crate::source::Span;
 
@@ -37,7 +38,12 @@ pub struct Prover<'a, 'l> {
     pub cast: Cast,
     pub unfolding: Unfolding,
     pub serial: u64,
+    /// Where a loop did not fit in an earlier try.
+    pub shunned: BTreeSet<Anchorage>,
 }
+
+/// A loop of some process, and the position of the type that its iterations come back to.
+pub type Anchorage = (MethodId, Option<StepId>, PointId, Position);
 
 pub struct Process<'p, 'a> {
     /// The name of the role or the class.
@@ -61,7 +67,7 @@ pub struct Derivation {
     pub obligations: Vec<Obligation>,
     ghosts: FxHashMap<(PairId, Ghost), Term>,
     /// The `as` names whose futures an obligation speaks of.
-    named: std::collections::BTreeSet<Name>,
+    named: BTreeSet<Name>,
     /// The heap and the result with which the process will end, once a decision has looked ahead to them.
     ending: Option<(Store, Term)>,
 }
@@ -117,6 +123,11 @@ impl<'p, 'a> Process<'p, 'a> {
         }
     }
 
+    fn anchorage(&self, pair: PairId) -> Anchorage {
+        let pair = &self.product.pairs[pair];
+        (self.start.method, self.call, pair.point, pair.position)
+    }
+
     fn time(&self, pair: PairId, phase: Phase) -> Time {
         self.behaviour.points[self.product.pairs[pair].point].time(phase)
     }
@@ -130,6 +141,23 @@ impl Derivation {
     /// The pairs that the run may be at, each before those that it leads to at the same point.
     pub fn live<'d>(&'d self, pairs: &'d [PairId]) -> impl Iterator<Item = PairId> + 'd {
         pairs.iter().copied().filter(|&pair| self.reach[pair] != Term::FALSE)
+    }
+
+    /// The repeat that the innermost loop around a failure was held against, if it has the shape of another one too.
+    pub fn doubtful_anchorage(&self, process: &Process, failure: Time) -> Option<Anchorage> {
+        let (points, product) = (&process.behaviour.points, &process.product);
+        let around = process.behaviour.loops.iter().rev();
+        let mut around = around.filter(|of| (points[of.entry.point].clock..points[of.exit.point].clock).contains(&failure.0));
+        around.find_map(|of| {
+            let is_repeat = |pair: &&PairId| match (&product.pairs[**pair].step, process.node(**pair)) {
+                (Move::Anchor { anchor, .. }, Node::Head { .. }) => !product.anchors[*anchor].closes.is_empty(),
+                _ => false,
+            };
+            let options: Vec<_> = product.at[of.entry.point].iter().filter(is_repeat).copied().collect();
+            let taken = self.live(&options).next()?;
+            let is_other = |&pair: &PairId| product.pairs[pair].position != product.pairs[taken].position;
+            options.iter().any(is_other).then(|| process.anchorage(taken))
+        })
     }
 
     /// Adds the statements that may perform each step.
@@ -160,7 +188,7 @@ impl Typing<'_, '_, '_> {
         }
     }
 
-    fn live_at(&self, point: super::behaviour::PointId) -> Vec<PairId> {
+    fn live_at(&self, point: PointId) -> Vec<PairId> {
         self.derivation.live(&self.process.product.at[point]).collect()
     }
 }
