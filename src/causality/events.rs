@@ -1,5 +1,6 @@
 //! How each event changes a summary, and the faults that come to light.
 
+use super::bits::Bits;
 use super::flow::{Flow, LaneId, Slot, SlotId, Start, Variable};
 use super::summary::{Demand, Futures, Past, Pending, Question, Source, Summary};
 use crate::model::{RoleId, StepId};
@@ -22,7 +23,10 @@ pub struct Events<'a> {
 }
 
 impl Events<'_> {
-    pub fn send(&self, summary: &mut Summary, lane: LaneId) {
+    pub fn send(&self, summary: &mut Summary, lane: LaneId, has_yielded: bool) {
+        if has_yielded {
+            self.move_anchor(summary, lane);
+        }
         summary.known.call = last_event(summary, self.flow.lanes[lane].role).clone();
     }
 
@@ -55,7 +59,6 @@ impl Events<'_> {
                 futures.ends.clear();
             }
             futures.ends.push(end.clone());
-            futures.is_filled = true;
             futures.keep_worst(self.question);
         }
         let promised = Pending::Promised(start.step).mark();
@@ -74,15 +77,23 @@ impl Events<'_> {
             if let Slot::Later(call) = self.flow.slots[slot] {
                 let pending = [Pending::Promised(call).mark()].into_iter().collect();
                 all.ends.push(Past { pending, ..Past::default() });
-                all.is_filled = true;
             } else if let Some(futures) = summary.known.futures.get(&slot) {
                 all.ends.extend_from_slice(&futures.ends);
-                all.is_filled |= futures.is_filled;
             }
         }
         all.keep_worst(self.question);
         all.ends.iter().for_each(|end| summary.known.awaited.add(&end.pending));
         all
+    }
+
+    /// Stands for the end that a step with no producer waits for.
+    pub fn never(&self, summary: &Summary) -> Past {
+        let mut past = Past::default();
+        if self.question == Question::Order {
+            past.sources = summary.known.sources.clone();
+            past.sources.insert(Source::Never.mark());
+        }
+        past
     }
 
     /// The lane's process goes on after this end.
@@ -102,8 +113,13 @@ impl Events<'_> {
 
     /// The lane's process suspends or ends. If it yields, only now is it safe for the next one to be pending.
     pub fn release(&self, summary: &mut Summary, lane: LaneId) {
+        if summary.known.yielding.contains(lane.0) {
+            self.move_anchor(summary, lane);
+        }
+    }
+
+    fn move_anchor(&self, summary: &mut Summary, lane: LaneId) {
         if self.question == Question::Order
-            && summary.known.yielding.contains(lane.0)
             && let Some(&origin) = summary.origins.get(&Source::Anchor(lane).mark())
         {
             self.set_anchor(summary, lane, origin, true);
@@ -113,7 +129,7 @@ impl Events<'_> {
     /// Requires a path from the lane's anchor, if it has one, to an event with this past.
     pub fn demand(&mut self, summary: &mut Summary, lane: LaneId, step: StepId, of_outer: bool, target: &Past) {
         let anchor = Source::Anchor(lane).mark();
-        if !summary.known.sources.contains(anchor) || target.sources.contains(anchor) {
+        if !summary.known.sources.contains(anchor) || target.is_after(anchor) {
             return;
         }
         if target.pending.is_empty() {
@@ -179,7 +195,8 @@ impl Events<'_> {
 
         let mut settled = Vec::new();
         for (&source, Demand { target, .. }) in &mut summary.known.demands {
-            let is_met = std::mem::take(&mut target.sources).contains(source);
+            let is_met = target.is_after(source);
+            target.sources = Bits::default();
             if is_met || target.pending.is_empty() {
                 settled.push((source, is_met));
             }

@@ -38,8 +38,11 @@ pub enum Slot {
 
 #[derive(Debug)]
 pub enum Op {
-    /// The lane's process makes a call.
-    Send(LaneId),
+    /// The lane's process makes a call, perhaps after it has yielded.
+    Send {
+        lane: LaneId,
+        has_yielded: bool,
+    },
     Start(Start),
     Read {
         lane: LaneId,
@@ -153,9 +156,10 @@ impl Builder<'_> {
                     let is_promised = slots.iter().any(|&slot| self.slots[slot] == Slot::Later(step));
                     slots.retain(|&slot| self.slots[slot] != Slot::Later(step));
                     self.lanes[lane].slots.extend(&slots);
-                    let yields = self.yielding.contains(&step);
+                    let yields = self.yielding.before_end.contains(&step);
                     let start = Start { step, lane, slots, is_promised, yields, acts: true, is_followed: true };
-                    ops.extend([Op::Send(self.current[call.caller]), Op::Start(start)]);
+                    let has_yielded = self.yielding.before_call.contains(&step);
+                    ops.extend([Op::Send { lane: self.current[call.caller], has_yielded }, Op::Start(start)]);
                 }
                 StepKind::Reads { role, .. } => ops.push(Op::Read { lane: self.current[*role], slots }),
                 StepKind::Ensures { .. } => {}

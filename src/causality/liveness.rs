@@ -110,7 +110,7 @@ fn step_back(flow: &Flow, op: &Op, live: &mut Bits) -> Bits {
         acting(lane).into_iter().chain(filled.map(|&slot| Variable::Futures(slot))).collect()
     };
     let (sets, uses): (Vec<Variable>, Vec<Variable>) = match op {
-        Op::Send(lane) => (Vec::new(), acting(*lane)),
+        Op::Send { lane, .. } => (Vec::new(), acting(*lane)),
         Op::Start(start) => {
             let replaced = start.slots.iter().filter(|&&slot| flow.slots[slot] == Slot::Latest);
             let sets = replaced.map(|&slot| Variable::Futures(slot)).chain([Variable::Process(start.lane)]);

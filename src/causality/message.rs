@@ -37,8 +37,11 @@ impl Messages<'_> {
     fn order(&self, first: StepId, second: StepId, fault: &Fault) -> Diagnostic {
         let (early, late) = (self.process(first), self.process(second));
         let (first_call, second_call) = (self.call(first), self.call(second));
+        let mut callers = self.yielding.before_call.iter().filter_map(|&step| self.call(step));
+        let yields = self.yielding.before_end.contains(&first)
+            || callers.any(|later| first_call.is_some_and(|call| call.callee == later.caller));
         let done = match first_call {
-            _ if self.yielding.contains(&first) => "ended",
+            _ if self.yielding.before_end.contains(&first) => "ended",
             Some(_) => "started",
             None => "resumed",
         };
@@ -62,7 +65,7 @@ impl Messages<'_> {
             error = self.point(error, first, label, "the protocol puts this first");
         }
         error = self.circumstances(error, first, second, fault);
-        if self.yielding.contains(&first) {
+        if yields {
             error =
                 error.note(format!("{early} may `await duration(..)`, which lets other processes run before it ends"));
         }

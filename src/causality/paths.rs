@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 
 use super::Yielding;
-use super::graph::{EventId, EventKind, Graph};
+use super::graph::{Event, EventId, EventKind, Graph};
 use crate::ids::Table;
 use crate::model::StepId;
 
@@ -53,8 +53,7 @@ impl Graph {
                 }
                 let mut earlier = std::iter::successors(Some(previous), |&event| self.events[event].previous);
                 let first = earlier.find(|&event| takes_over(event))?;
-                let yields = self.events[first].process.is_some_and(|call| yielding.contains(&call));
-                let from = if yields { previous } else { first };
+                let from = self.last_hold(first, previous, yielding);
                 let follows = self.certainly_after(from);
                 self.events[second].causes.iter().find(|&&cause| !follows[cause]).map(|&to| Race {
                     first,
@@ -66,11 +65,26 @@ impl Graph {
         )
     }
 
-    /// The events with a path from this one, whichever future each read and await gets.
+    /// The event from which a process holds its object without a break, between its start or resumption and `last`.
+    fn last_hold(&self, first: EventId, last: EventId, yielding: &Yielding) -> EventId {
+        if self.events[first].process.is_some_and(|call| yielding.before_end.contains(&call)) {
+            return last;
+        }
+        let has_yielded = |event: &Event| {
+            event.kind == EventKind::Call && event.step.is_some_and(|step| yielding.before_call.contains(&step))
+        };
+        let mut earlier = std::iter::successors(Some(last), |&event| self.events[event].previous);
+        earlier.find(|&event| event == first || has_yielded(&self.events[event])).unwrap_or(first)
+    }
+
+    /// The events with a path from this one, whichever future each read and await gets, and those that never happen.
     fn certainly_after(&self, first: EventId) -> Table<EventId, bool> {
         let waiters = self.waiters();
-        let mut follows: Table<EventId, bool> = self.events.ids().map(|event| event == first).collect();
-        let mut pending = vec![first];
+        let is_stuck =
+            |event: &Event| matches!(event.kind, EventKind::Read | EventKind::Resume) && event.causes.is_empty();
+        let mut follows: Table<EventId, bool> =
+            self.events.entries().map(|(id, event)| id == first || is_stuck(event)).collect();
+        let mut pending: Vec<_> = follows.ids().filter(|&event| follows[event]).collect();
         while let Some(event) = pending.pop() {
             for &waiter in &waiters[event] {
                 let next = &self.events[waiter];

@@ -26,9 +26,16 @@ impl Producer {
     }
 }
 
-/// The possible producers for each `reads` and `awaits` step. A step without any gives no edge.
+/// The possible producers for each `reads` and `awaits` step. Where an unfolding has none of them, no run that follows
+/// it gets past the step, so nothing that comes after the step can come too early.
 pub type Producers = BTreeMap<StepId, BTreeSet<Producer>>;
 
-/// The call steps whose process may `await duration(..)`. That is no event, but it lets other processes run, so the
-/// next one must be ordered after the process's end or suspension, not just after its start.
-pub type Yielding = BTreeSet<StepId>;
+/// Where a process may have done an `await duration(..)`. That is no event, but it lets other processes run, so the
+/// next one must be ordered after the event that follows it, not just after the process's start.
+#[derive(Clone, Debug, Default)]
+pub struct Yielding {
+    /// The call steps whose caller may have yielded since its last call.
+    pub before_call: BTreeSet<StepId>,
+    /// The call steps whose process may have yielded between its last call and its end or a suspension.
+    pub before_end: BTreeSet<StepId>,
+}

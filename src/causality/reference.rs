@@ -37,7 +37,8 @@ impl Generator {
         let mut generator = Self { rng, protocol, producers: Producers::new(), steps_left, tidiness };
         generator.protocol.body = generator.block(&mut roles, steps_left, 0);
         generator.add_producers(with_later);
-        let yielding = generator.protocol.steps.ids().filter(|_| generator.rng.u8(0..8) == 0).collect();
+        let mut some = || generator.protocol.steps.ids().filter(|_| generator.rng.u8(0..8) == 0).collect();
+        let yielding = Yielding { before_call: some(), before_end: some() };
         (generator.protocol, generator.producers, yielding)
     }
 

@@ -34,6 +34,8 @@ pub enum Source {
     Anchor(LaneId),
     /// The anchor of a [`Demand`], which outlives the lane's own.
     Demanded { step: StepId, of_outer: bool },
+    /// What comes after this does not happen, and so needs no path.
+    Never,
 }
 
 /// The end of a process whose past is not known yet.
@@ -49,6 +51,7 @@ impl Source {
         match self {
             Self::Anchor(lane) => lane.0,
             Self::Demanded { step, of_outer } => 1 << 31 | step.0 << 1 | u32::from(of_outer),
+            Self::Never => u32::MAX,
         }
     }
 }
@@ -63,6 +66,10 @@ impl Pending {
 }
 
 impl Past {
+    pub fn is_after(&self, source: u32) -> bool {
+        self.sources.contains(source) || self.sources.contains(Source::Never.mark())
+    }
+
     pub fn add(&mut self, other: &Self) {
         self.sources.add(&other.sources);
         self.pending.add(&other.pending);
@@ -81,8 +88,6 @@ impl Past {
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Futures {
     pub ends: Vec<Past>,
-    /// False where some of the merged unfoldings have none.
-    pub is_filled: bool,
 }
 
 impl Futures {
@@ -185,7 +190,6 @@ impl Summary {
         };
         mine.last_events.values_mut().zip(theirs.last_events.values()).for_each(|(one, another)| combine(one, another));
         for (futures, others) in mine.futures.values_mut().zip(theirs.futures.values_mut()) {
-            futures.is_filled &= others.is_filled;
             futures.ends.append(&mut others.ends);
             if let Some((first, rest)) = futures.ends.split_first_mut() {
                 rest.iter().for_each(|end| combine(first, end));

@@ -5,7 +5,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::Unfolding;
 use super::events::{Events, Suspicion};
 use super::flow::{Flow, LaneId, Op, SlotId};
-use super::summary::{Knowledge, Past, Question, Summary};
+use super::summary::{Knowledge, Question, Summary};
 use crate::model::StepId;
 
 /// The summaries that have reached the head of a repeat.
@@ -51,7 +51,9 @@ impl<'a> Walk<'a> {
             }
             let events = &mut self.events;
             match op {
-                Op::Send(lane) => summaries.iter_mut().for_each(|summary| events.send(summary, *lane)),
+                Op::Send { lane, has_yielded } => {
+                    summaries.iter_mut().for_each(|summary| events.send(summary, *lane, *has_yielded))
+                }
                 Op::Start(start) => summaries.iter_mut().for_each(|summary| events.start(summary, start)),
                 Op::Forget(variable) => summaries.iter_mut().for_each(|summary| events.forget(summary, *variable)),
                 Op::Read { lane, slots } => summaries = self.read(summaries, *lane, slots, None),
@@ -102,16 +104,11 @@ impl<'a> Walk<'a> {
         let (count, mut after) = (summaries.len(), Vec::new());
         for mut summary in summaries {
             let futures = self.events.futures(&mut summary, slots);
-            let mut ends: Vec<Option<&Past>> = futures.ends.iter().map(Some).collect();
-            if ends.is_empty() || !futures.is_filled && self.events.question == Question::Order {
-                ends.push(None);
-            }
-            for (mut summary, end) in vec![summary; ends.len()].into_iter().zip(ends) {
-                if let Some(end) = end {
-                    self.events.wait_for(&mut summary, lane, end);
-                    if let Some((inner, step)) = resumption {
-                        self.events.demand(&mut summary, inner, step, false, end);
-                    }
+            let ends = if futures.ends.is_empty() { vec![self.events.never(&summary)] } else { futures.ends };
+            for (mut summary, end) in vec![summary; ends.len()].into_iter().zip(&ends) {
+                self.events.wait_for(&mut summary, lane, end);
+                if let Some((inner, step)) = resumption {
+                    self.events.demand(&mut summary, inner, step, false, end);
                 }
                 after.push(summary);
             }

@@ -6,7 +6,7 @@
 use std::collections::BTreeSet;
 
 use super::behaviour::{EventKind, Phase, Snapshot, Time};
-use super::discharge::{Debtor, Ledger};
+use super::discharge::Ledger;
 use super::effects::Effects;
 use super::execute::Start;
 use super::logic::Logic;
@@ -93,7 +93,7 @@ fn prove_method<'a>(
 
     let start = Start { method, this, arguments, heap: heap.clone(), shared: shared.clone(), alone: true };
     let behaviour = prover.execute(&start);
-    let process = Process::new(class.name.clone(), None, start, behaviour, local_type);
+    let process = Process::new(prover.program, class.name.clone(), None, start, behaviour, local_type);
     let mut derivation = Derivation::default();
     let mut typing = Typing { prover, process: &process, derivation: &mut derivation };
     typing.decide();
@@ -123,9 +123,7 @@ fn prove_method<'a>(
         }
     }
     let mut ledger = Ledger::default();
-    let debtor =
-        Debtor { name: format!("{}.{}", class.name, declared.name), call: None, parameters: Vec::new(), draws: &[] };
-    prover.discharge(&process, derivation, &debtor, &[], &mut ledger)?;
+    prover.discharge(&process, derivation, None, &[], &mut ledger)?;
     Ok(ledger)
 }
 

@@ -3,7 +3,7 @@
 //! Every term here stands for a value of the real run, whichever unfolding that run follows. The decisions of a
 //! chooser may therefore depend on any of them.
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::obligation::Obligation;
 use super::store::Store;
@@ -46,8 +46,8 @@ pub struct Behaviour<'a> {
     pub uses: Vec<(Time, PointId, Term)>,
     /// The ranges of `random`, whose unknowns are worth trying in a search for a wrong run.
     pub draws: Vec<Term>,
-    /// It may wait for time to pass and let other processes run, which is no event.
-    pub yields: bool,
+    /// The points after which it waits for time to pass and lets other processes run, which is no event.
+    pub yields: Vec<PointId>,
 }
 
 pub struct Point<'a> {
@@ -63,6 +63,10 @@ pub enum PointKind<'a> {
     Plain,
     /// Leads to the arm for true and the arm for false.
     Fork(Term),
+    /// The end of an arm of an `if` that communicates in one arm only.
+    Rejoin {
+        is_silent: bool,
+    },
     Event(Box<Event<'a>>),
     /// Leads to an arbitrary iteration and to the exit.
     Enter(LoopId),
@@ -182,6 +186,20 @@ impl<'a> Point<'a> {
 
 impl Behaviour<'_> {
     pub const START: PointId = PointId(0);
+
+    /// The first calls, awaits and ends that may follow a yield.
+    pub fn after_yields(&self) -> Vec<PointId> {
+        let (mut found, mut seen, mut pending) = (Vec::new(), FxHashSet::default(), self.yields.clone());
+        while let Some(id) = pending.pop() {
+            match &self.points[id].kind {
+                _ if !seen.insert(id) => {}
+                PointKind::Event(event) if !matches!(event.kind, EventKind::Read { .. }) => found.push(id),
+                PointKind::Again(of) => pending.push(self.loops[*of].entry.point),
+                _ => pending.extend(&self.points[id].next),
+            }
+        }
+        found
+    }
 
     /// Whether the term, apart from its children, means the same before the loop and in each iteration.
     pub fn is_fixed_in(&self, terms: &Terms, of: &Loop, term: Term) -> bool {

@@ -4,16 +4,19 @@ use std::collections::BTreeSet;
 
 use rustc_hash::FxHashSet;
 
+use super::advice::{Source, Unknown, advise, cure, unknowns};
 use super::behaviour::Time;
-use super::explain::{Failure, explain, statement};
-use super::facts::{Attempt, Book, Effort, Extract, prove, symbols};
+use super::effects::holds_references;
+use super::explain::{headline, statement};
+use super::facts::{Attempt, Book, Effort, Extract, connected, prove, symbols};
 use super::guesses::{Guesser, counters};
 use super::logic::Answer;
-use super::obligation::{Claim, Obligation};
+use super::obligation::{Claim, Obligation, Shown};
+use super::session::Session;
 use super::typing::{Anchorage, Derivation, Process, Prover};
 use super::{Decided, Proof};
-use crate::diagnostic::Diagnostic;
-use crate::model::{Name, Type};
+use crate::diagnostic::{Code, Diagnostic};
+use crate::model::{Name, Program, Type};
 use crate::smt::{SolverFailure, Sort, Term};
 use crate::source::Span;
 
@@ -21,13 +24,11 @@ use crate::source::Span;
 const MAX_WITNESSES: usize = 20;
 
 /// Whose obligations these are.
-pub struct Debtor<'d> {
-    pub name: String,
-    /// The call step, and the parameters that it leaves open.
-    pub call: Option<Span>,
-    pub parameters: Vec<(Name, Term)>,
-    /// The facts that hold the unknowns of `random`.
-    pub draws: &'d [Term],
+pub struct Debtor<'d, 'a> {
+    pub role: &'d str,
+    /// `None` for what is due while the role runs no process.
+    pub process: Option<&'d Process<'d, 'a>>,
+    pub session: Option<&'d Session<'a>>,
 }
 
 #[derive(Default)]
@@ -44,12 +45,14 @@ impl<'a> Prover<'a, '_> {
         &mut self,
         process: &Process<'_, 'a>,
         derivation: Derivation,
-        debtor: &Debtor,
+        session: Option<&Session<'a>>,
         others: &[Extract],
         ledger: &mut Ledger,
     ) -> Result<Book, SolverFailure> {
-        let behaviour = &process.behaviour;
-        let mut facts: Vec<(Time, Term)> = behaviour.facts.iter().copied().chain(derivation.facts.iter().copied()).collect();
+        let (behaviour, debtor) =
+            (&process.behaviour, &Debtor { role: &process.owner, process: Some(process), session });
+        let mut facts: Vec<(Time, Term)> =
+            behaviour.facts.iter().copied().chain(derivation.facts.iter().copied()).collect();
         facts.extend(counters(&mut self.logic.terms, behaviour));
         let mut book = Book::timed(&self.logic.terms, facts.iter().copied());
         let mut open: Vec<_> = behaviour.obligations.iter().chain(&derivation.obligations).collect();
@@ -106,7 +109,7 @@ impl<'a> Prover<'a, '_> {
         ledger.record(debtor, obligation, proved);
         if !proved {
             ledger.reported.insert(key);
-            let diagnostic = self.diagnose(obligation, debtor, attempt, ledger)?;
+            let diagnostic = self.diagnose(obligation, debtor, facts, attempt, ledger)?;
             ledger.proof.diagnostics.push(diagnostic);
         }
         Ok(proved)
@@ -116,38 +119,76 @@ impl<'a> Prover<'a, '_> {
         &mut self,
         obligation: &Obligation,
         debtor: &Debtor,
+        extracts: &[Extract],
         attempt: Attempt,
         ledger: &mut Ledger,
     ) -> Result<Diagnostic, SolverFailure> {
-        let terms = &self.logic.terms;
-        let involved = symbols(terms, &[obligation.goal, obligation.given]);
-        let open_parameters = debtor.parameters.iter().filter(|(_, symbol)| involved.contains(symbol));
-        let open_parameters: Vec<_> = open_parameters.cloned().collect();
-        let mut failure = Failure {
-            debtor,
-            open_parameters: open_parameters.iter().map(|(name, _)| name.clone()).collect(),
-            values: Vec::new(),
-            gave_up: if let Answer::Unknown(reason) = &attempt.answer { Some(reason.clone()) } else { None },
-        };
-        if attempt.answer == Answer::Refuted && ledger.reported.len() <= MAX_WITNESSES {
-            let shown =
-                obligation.shown.iter().filter(|shown| !super::effects::holds_references(self.program, &shown.ty));
-            let shown: Vec<_> = shown.collect();
-            let unknowns = symbols(terms, debtor.draws).into_iter().filter(|symbol| involved.contains(symbol));
-            let unknowns = unknowns.chain(open_parameters.iter().map(|(_, symbol)| *symbol));
-            let leads = unknowns.filter(|&symbol| terms.sort(symbol) == Sort::INT).map(|symbol| (symbol, Type::Int));
-            let wanted: Vec<_> = shown.iter().map(|shown| (shown.term, shown.ty.clone())).chain(leads).collect();
-            let values =
-                if wanted.is_empty() { None } else { self.logic.witness(&attempt.facts, obligation.goal, &wanted)? };
-            for (index, value) in values.into_iter().flatten().enumerate() {
-                ledger.proof.integers.extend(value.integers);
-                failure.values.extend(shown.get(index).map(|shown| match shown.old {
-                    true => format!("old({}) = {}", shown.name, value.text),
-                    false => format!("{} = {}", shown.name, value.text),
-                }));
-            }
+        let mut diagnostic = headline(obligation, debtor.name());
+        if let Answer::Unknown(reason) = &attempt.answer {
+            return Ok(diagnostic.note(format!("the solver could not decide this: {reason}")));
+        } else if ledger.reported.len() > MAX_WITNESSES || diagnostic.code == Code::Unsupported {
+            return Ok(diagnostic);
         }
-        Ok(explain(obligation, &failure))
+        let involved = symbols(&self.logic.terms, &[obligation.goal, obligation.given]);
+        let blamed = debtor.process.map(|process| unknowns(self.program, debtor.session, process, &involved));
+        let blamed = blamed.unwrap_or_default();
+        let shown = to_show(self.program, obligation, debtor.role, &blamed);
+        let draws =
+            debtor.process.map_or_else(Vec::new, |process| symbols(&self.logic.terms, &process.behaviour.draws));
+        let draws = draws
+            .into_iter()
+            .filter(|&symbol| involved.contains(&symbol) && self.logic.terms.sort(symbol) == Sort::INT);
+        let wanted: Vec<_> = shown
+            .iter()
+            .map(|shown| (shown.term, shown.ty.clone()))
+            .chain(draws.map(|draw| (draw, Type::Int)))
+            .collect();
+        if !wanted.is_empty() {
+            // A goal may have folded away a value that is shown, and with it the facts about that value.
+            let terms: Vec<_> = wanted.iter().map(|(term, _)| *term).collect();
+            let facts = [connected(&self.logic.terms, extracts, &terms), attempt.facts.clone()].concat();
+            let values = self.logic.witness(&facts, obligation.goal, &wanted)?.unwrap_or_default();
+            let texts: Vec<_> =
+                shown.iter().zip(&values).map(|(shown, value)| format!("{} = {}", shown.name, value.text)).collect();
+            if !texts.is_empty() {
+                diagnostic = diagnostic.note(format!("what is known here allows {}", texts.join(", ")));
+            }
+            ledger.proof.integers.extend(values.into_iter().flat_map(|value| value.integers));
+        }
+        let cure = cure(&mut self.logic, &blamed, &attempt.facts, obligation.goal)?;
+        Ok(advise(diagnostic, debtor.role, &blamed, cure))
+    }
+}
+
+/// The values in the failing formula, and those from the process's start that they come from, each under the name that
+/// the protocol would use.
+fn to_show(program: &Program, obligation: &Obligation, role: &str, blamed: &[Unknown]) -> Vec<Shown> {
+    let mut all: Vec<Shown> = Vec::new();
+    for shown in obligation.shown.iter().filter(|shown| !holds_references(program, &shown.ty)) {
+        let is_hidden = obligation.shown.iter().any(|other| other.is_argument && other.name == shown.name);
+        let name = match () {
+            _ if shown.old => format!("old({})", shown.name).into(),
+            _ if is_hidden && !shown.is_argument => format!("{role}.{}", shown.name).into(),
+            _ => shown.name.clone(),
+        };
+        all.push(Shown { name, ..shown.clone() });
+    }
+    for Unknown { name, symbol, ty, source, .. } in blamed {
+        let name: Name = match source {
+            Source::Requires => name.clone(),
+            Source::Ensures | Source::Repeat => format!("old({name})").into(),
+            Source::Read | Source::Loop => continue,
+        };
+        if all.iter().all(|shown| shown.name != name && (shown.term != *symbol || &*shown.name == "result")) {
+            all.push(Shown { name, old: false, is_argument: false, term: *symbol, ty: ty.clone() });
+        }
+    }
+    all
+}
+
+impl Debtor<'_, '_> {
+    fn name(&self) -> &str {
+        self.process.map_or(self.role, |process| &process.name)
     }
 }
 
@@ -156,7 +197,7 @@ impl Ledger {
         let is_routine =
             matches!(obligation.claim, Claim::NotNull(_) | Claim::Defined(_)) && obligation.goal == Term::TRUE;
         if !is_routine {
-            let (process, span) = (debtor.name.clone(), obligation.demand.unwrap_or(obligation.span));
+            let (process, span) = (debtor.name().to_owned(), obligation.demand.unwrap_or(obligation.span));
             self.proof.obligations.push(Decided { process, claim: statement(&obligation.claim), span, proved });
         }
     }

@@ -1,19 +1,7 @@
 //! The words for each claim, proved or not.
 
-use super::discharge::Debtor;
 use super::obligation::{Claim, InvariantOf, Moment, Obligation};
 use crate::diagnostic::{Code, Diagnostic};
-use crate::model::Name;
-
-pub struct Failure<'f> {
-    pub debtor: &'f Debtor<'f>,
-    /// The parameters that the goal depends on.
-    pub open_parameters: Vec<Name>,
-    /// Such as `n = -1`.
-    pub values: Vec<String>,
-    /// Why the solver could not tell.
-    pub gave_up: Option<String>,
-}
 
 /// What an obligation says where it holds.
 pub fn statement(claim: &Claim) -> String {
@@ -54,24 +42,8 @@ fn when(moment: Moment) -> &'static str {
     }
 }
 
-pub fn explain(obligation: &Obligation, failure: &Failure) -> Diagnostic {
-    let mut diagnostic = headline(obligation, &failure.debtor.name);
-    if !failure.values.is_empty() {
-        diagnostic = diagnostic.note(format!("what is known here allows {}", failure.values.join(", ")));
-    }
-    if let Some(reason) = &failure.gave_up {
-        return diagnostic.note(format!("the solver could not decide this: {reason}"));
-    }
-    let names: Vec<_> = failure.open_parameters.iter().map(|name| format!("`{name}`")).collect();
-    match failure.debtor.call {
-        Some(call) if !names.is_empty() && diagnostic.code != Code::Unsupported => diagnostic
-            .also(call, format!("all that is known of {} comes from this step", names.join(" and ")))
-            .help("if the caller never passes such values, say so in a `requires` on that step"),
-        _ => diagnostic,
-    }
-}
-
-fn headline(obligation: &Obligation, process: &str) -> Diagnostic {
+/// What an obligation says where it fails.
+pub fn headline(obligation: &Obligation, process: &str) -> Diagnostic {
     let error = |code, message: String, label: &str| Diagnostic::error(code, message).at(obligation.span, label);
     let demanded = |diagnostic: Diagnostic, label: &str| {
         obligation.demand.into_iter().fold(diagnostic, |it, span| it.also(span, label))

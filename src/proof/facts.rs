@@ -91,6 +91,11 @@ fn nearest(extracts: &[Extract], roots: &[Term], (budget, width): (usize, usize)
     (facts, complete)
 }
 
+/// All the facts that bear on these terms.
+pub fn connected(terms: &Terms, extracts: &[Extract], roots: &[Term]) -> Vec<Term> {
+    nearest(extracts, &symbols(terms, roots), (usize::MAX, usize::MAX)).0
+}
+
 /// The outcome of proving a goal, and the facts of the last attempt.
 pub struct Attempt {
     pub answer: Answer,

@@ -1,5 +1,7 @@
 //! Loop invariants that need no annotation. Candidates are guessed, and those are kept that prove each other.
 
+use std::collections::BTreeSet;
+
 use dashu::integer::IBig;
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -14,7 +16,8 @@ use super::typing::Prover;
 use crate::model::{Expr, ExprKind, Operator, Place, Type};
 use crate::smt::{SolverFailure, Term, Terms};
 
-const MAX_CANDIDATES: usize = 64;
+const MAX_CANDIDATES: usize = 96;
+const MAX_RATES: usize = 5;
 /// Guessing stops when the solver has given up this often.
 const MAX_UNKNOWN: usize = 4;
 
@@ -135,6 +138,16 @@ impl<'g, 'a> Guesser<'g, 'a, '_> {
         let mut formulas: Vec<Vec<Term>> = behaviour.loops.iter().map(|of| self.bounds(of)).collect();
         let terms = &mut self.prover.logic.terms;
         let mut wanted: Vec<Term> = goals.iter().flat_map(|obligation| terms.conjuncts(obligation.goal)).collect();
+        for (of, formulas) in behaviour.loops.iter().zip(&mut formulas) {
+            formulas.extend(self.paces(of, &wanted));
+        }
+        let terms = &mut self.prover.logic.terms;
+        for obligation in goals {
+            // A goal may hold only on the way that a flag of the loop leads.
+            for flag in terms.conjuncts(obligation.given) {
+                wanted.extend(terms.conjuncts(obligation.goal).into_iter().map(|goal| terms.implies(flag, goal)));
+            }
+        }
         // What one loop needs at its entry, or after an iteration, another may have to keep.
         for _ in 0..2 {
             for (of, formulas) in behaviour.loops.iter().zip(&mut formulas).rev() {
@@ -162,6 +175,58 @@ impl<'g, 'a> Guesser<'g, 'a, '_> {
                 speaks_of(terms, behaviour, candidate.of, candidate.formula) && seen.insert(candidate.formula)
             })
             .collect()
+    }
+
+    /// Numbers and lengths that grow as fast as the loop's counter, or no faster, or no slower, or as fast as it takes
+    /// to reach a number in a goal.
+    fn paces(&mut self, of: &Loop<'a>, goals: &[Term]) -> Vec<Term> {
+        let logic = &mut self.prover.logic;
+        let (mut rounds, mut distances) = (None, Vec::new());
+        for (place, ty) in &of.modified {
+            let stops = [Some(&of.entry), Some(&of.head), of.again.as_ref()];
+            let [Some(entry), Some(head), Some(next)] = stops.map(|stop| stop?.state.get(*place)) else { continue };
+            let [entry, head, next] = match ty {
+                Type::Int => [entry, head, next],
+                _ if logic.is_list(logic.terms.sort(head)) => [entry, head, next].map(|list| logic.length(list)),
+                _ => continue,
+            };
+            let terms = &mut logic.terms;
+            let (stride, distance) = (terms.sub(next, head), terms.sub(head, entry));
+            match terms.as_int(stride).and_then(|stride| i8::try_from(stride).ok()) {
+                Some(1) if rounds.is_none() => rounds = Some(distance),
+                Some(-1) if rounds.is_none() => rounds = Some(terms.negate(distance)),
+                // `counters` has related these.
+                Some(_) if *ty == Type::Int => {}
+                _ => distances.push(distance),
+            }
+        }
+        let (terms, Some(rounds)) = (&mut logic.terms, rounds) else { return Vec::new() };
+        let numbers = |terms: &Terms, roots: &[Term]| -> Vec<IBig> {
+            terms.subterms(roots).into_iter().filter_map(|term| terms.as_int(term).cloned()).collect()
+        };
+        let mut counts = vec![IBig::ONE];
+        of.condition.into_iter().for_each(|condition| {
+            condition.walk(&mut |part| {
+                counts.extend(if let ExprKind::Int(count) = &part.kind { Some(count.clone()) } else { None })
+            })
+        });
+        let mut rates = BTreeSet::from([IBig::ONE, IBig::NEG_ONE]);
+        for (total, count) in
+            numbers(terms, goals).iter().flat_map(|total| counts.iter().map(move |count| (total, count)))
+        {
+            if !count.is_zero() && !total.is_zero() && (total % count).is_zero() && rates.len() < MAX_RATES {
+                rates.insert(total / count);
+            }
+        }
+        let mut formulas = Vec::new();
+        for rate in rates {
+            let rate = terms.int(rate);
+            let expected = terms.mul(rate, rounds);
+            formulas.extend(
+                distances.iter().flat_map(|&distance| [terms.le(distance, expected), terms.le(expected, distance)]),
+            );
+        }
+        formulas
     }
 
     /// Variables that stay, stay on one side of their first value or of zero, or stop at the condition's bound.

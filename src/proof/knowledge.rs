@@ -7,6 +7,8 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
 use super::behaviour::Time;
+use super::bounds::{Bounds, Interval};
+use super::logic::{Answer, Logic};
 use super::names::Names;
 use super::obligation::{Claim, InvariantOf, Moment, Obligation};
 use super::session::{Given, Session};
@@ -14,7 +16,11 @@ use super::store::Store;
 use super::typing::Prover;
 use super::unfolding::some_iteration;
 use crate::model::*;
-use crate::smt::{Sort, Term};
+use crate::smt::{SolverFailure, Sort, Term};
+
+/// With fewer calls to a role, a query can take all that is known of its heap.
+const LONG_HISTORY: usize = 8;
+const STEPS_PER_QUERY: usize = 16;
 
 #[derive(Default)]
 pub struct Knowledge {
@@ -22,6 +28,22 @@ pub struct Knowledge {
     pub starts: BTreeMap<StepId, Propagated>,
     /// Invariants that are due while the role runs no process.
     pub obligations: Vec<(Known, Obligation)>,
+    /// Where the log has guessed `bounds`, and what makes them true.
+    guesses: Vec<usize>,
+    inductive_steps: Vec<Term>,
+}
+
+impl Knowledge {
+    pub fn prove_bounds(&mut self, logic: &mut Logic) -> Result<(), SolverFailure> {
+        for steps in self.inductive_steps.chunks(STEPS_PER_QUERY) {
+            let all = logic.terms.all(steps.to_vec());
+            if logic.prove(&[], all)? != Answer::Proved {
+                self.guesses.iter().for_each(|&index| self.log[index] = Term::TRUE);
+                break;
+            }
+        }
+        Ok(())
+    }
 }
 
 /// The part of the log that holds at some moment.
@@ -45,6 +67,8 @@ pub struct Propagated {
 #[derive(Clone)]
 struct Heap {
     fields: Vec<Term>,
+    /// Of the fields' terms, as far as the log has them.
+    bounds: Vec<(Term, Interval)>,
     /// The processes that may be running, each with its promises in the log.
     running: Vec<(StepId, Range<usize>)>,
     may_be_idle: bool,
@@ -65,18 +89,25 @@ struct Propagation<'p, 'a, 'l> {
     role: RoleId,
     /// Not so where a resumed process retraces its await block with symbols of its own.
     is_whole_protocol: bool,
+    guesses_bounds: bool,
     knowledge: Knowledge,
 }
 
 impl Heap {
     fn idle(fields: Vec<Term>) -> Self {
-        Self { fields, running: Vec::new(), may_be_idle: true }
+        Self { fields, bounds: Vec::new(), running: Vec::new(), may_be_idle: true }
     }
 }
 
 pub fn propagate<'a>(prover: &mut Prover<'a, '_>, session: &Session<'a>, role: RoleId, first: Vec<Term>) -> Knowledge {
+    let mut steps =
+        session.projection.outline.concerning(role, 0..u32::MAX).iter().map(|&step| &session.protocol.steps[step]);
+    // A bound would pass on what a suspended process has only promised.
+    let is_interrupted =
+        steps.any(|step| matches!(&step.kind, StepKind::Awaits { block, .. } if !block.steps.is_empty()));
+    let guesses_bounds = !is_interrupted && session.calls_to(role, 0..u32::MAX).count() >= LONG_HISTORY;
     let mut propagation =
-        Propagation { prover, session, role, is_whole_protocol: true, knowledge: Knowledge::default() };
+        Propagation { prover, session, role, is_whole_protocol: true, guesses_bounds, knowledge: Knowledge::default() };
     let context = Context { guard: Term::TRUE, iteration: None, pending: Vec::new(), await_invariant: None };
     propagation.block(&session.protocol.body, Heap::idle(first), &context);
     propagation.knowledge
@@ -93,8 +124,14 @@ pub fn resume<'a>(
     let StepKind::Awaits { role, invariant, block, .. } = &session.protocol.steps[step].kind else {
         return (suspended, Vec::new());
     };
-    let mut propagation =
-        Propagation { prover, session, role: *role, is_whole_protocol: false, knowledge: Knowledge::default() };
+    let mut propagation = Propagation {
+        prover,
+        session,
+        role: *role,
+        is_whole_protocol: false,
+        guesses_bounds: false,
+        knowledge: Knowledge::default(),
+    };
     let context = Context { guard: Term::TRUE, iteration, pending: Vec::new(), await_invariant: invariant.as_ref() };
     let heap = propagation.block(block, Heap::idle(suspended), &context).fields;
     propagation.assume(invariant.iter(), &heap, Term::TRUE);
@@ -137,11 +174,13 @@ impl<'a> Propagation<'_, 'a, '_> {
         let known = self.known(context);
         self.log(context.guard, instance.ensures);
         let running = vec![(step, known.length..self.knowledge.log.len())];
+        let step_fact = self.prover.logic.terms.and(instance.requires, instance.ensures);
+        let bounds = self.bound(&instance.heap, &[(&heap, step_fact)], context.guard);
         let (arguments, requires) = (instance.arguments, instance.requires);
         self.knowledge
             .starts
             .insert(step, Propagated { arguments, heap: heap.fields, guard: context.guard, requires, known });
-        Heap { fields: instance.heap, running, may_be_idle: false }
+        Heap { fields: instance.heap, bounds, running, may_be_idle: false }
     }
 
     fn choice(&mut self, step: StepId, branches: &'a [Block], heap: &Heap, context: &Context<'a>) -> Heap {
@@ -155,15 +194,20 @@ impl<'a> Propagation<'_, 'a, '_> {
         let differs = |field: &usize| ends.iter().any(|(_, end)| end.fields[*field] != heap.fields[*field]);
         let changed: BTreeSet<_> = (0..heap.fields.len()).filter(differs).map(FieldId::from).collect();
         let fields = self.session.havoc(self.prover, self.role, &heap.fields, &changed);
-        let mut joined = Heap { fields, running: Vec::new(), may_be_idle: false };
-        for (guard, end) in ends {
-            for field in changed.iter().map(|field| field.0 as usize) {
-                let same = self.prover.logic.terms.eq(joined.fields[field], end.fields[field]);
-                self.log(guard, same);
-            }
-            joined.running.extend(end.running);
+        let mut joined = Heap { may_be_idle: false, ..Heap::idle(fields) };
+        let mut ways = Vec::new();
+        for (guard, end) in &ends {
+            let terms = &mut self.prover.logic.terms;
+            let same =
+                changed.iter().map(|field| terms.eq(joined.fields[field.0 as usize], end.fields[field.0 as usize]));
+            let same = same.collect();
+            let same = terms.all(same);
+            self.log(*guard, same);
+            ways.push((end, same));
+            joined.running.extend_from_slice(&end.running);
             joined.may_be_idle |= end.may_be_idle;
         }
+        joined.bounds = self.bound(&joined.fields, &ways, context.guard);
         joined.running.sort_by_key(|(step, _)| *step);
         joined.running.dedup();
         joined
@@ -203,6 +247,41 @@ impl<'a> Propagation<'_, 'a, '_> {
         let mut inside = Context { await_invariant: invariant, ..context.clone() };
         inside.pending.extend(heap.running.iter().map(|(_, promises)| promises.clone()));
         self.block(block, Heap::idle(fields), &inside);
+    }
+
+    /// Guesses bounds of the fields, which come about in one of these ways: from an earlier heap, by a fact.
+    fn bound(&mut self, fields: &[Term], ways: &[(&Heap, Term)], guard: Term) -> Vec<(Term, Interval)> {
+        let terms = &mut self.prover.logic.terms;
+        let is_open = |field: &Term| self.guesses_bounds && terms.sort(*field) == Sort::INT && !terms.is_value(*field);
+        let open: Vec<_> = fields.iter().copied().filter(is_open).collect();
+        if open.is_empty() {
+            return Vec::new();
+        }
+        let learnt = ways.iter().map(|(before, fact)| {
+            let mut bounds = Bounds(before.bounds.iter().cloned().collect());
+            bounds.learn(terms, *fact);
+            bounds
+        });
+        let learnt: Vec<_> = learnt.collect();
+        let hull = |field| learnt.iter().map(|bounds| bounds.of(terms, field)).reduce(|one, other| one.hull(&other));
+        let bounds: Vec<_> = open.into_iter().filter_map(|field| Some((field, hull(field)?))).collect();
+        let mut formula = |bounds: &[(Term, Interval)]| {
+            let parts = bounds.iter().map(|(field, interval)| interval.contains(terms, *field)).collect();
+            terms.all(parts)
+        };
+        let (guess, earlier) =
+            (formula(&bounds), ways.iter().map(|(before, _)| formula(&before.bounds)).collect::<Vec<_>>());
+        if earlier.iter().all(|&earlier| earlier == guess) {
+            return bounds;
+        }
+        for (earlier, (_, fact)) in earlier.into_iter().zip(ways) {
+            let premise = terms.and(earlier, *fact);
+            self.knowledge.inductive_steps.push(terms.implies(premise, guess));
+        }
+        let first = self.knowledge.log.len();
+        self.log(guard, guess);
+        self.knowledge.guesses.extend(first..self.knowledge.log.len());
+        bounds
     }
 
     fn known(&self, context: &Context) -> Known {

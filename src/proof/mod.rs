@@ -4,8 +4,10 @@
 //! type, `typing` turns the pairs into facts and obligations, and `discharge` has them decided. `knowledge` and
 //! `points_to` carry what is known from one process to another.
 
+mod advice;
 mod annotated;
 mod behaviour;
+mod bounds;
 mod discharge;
 pub mod effects;
 mod execute;
@@ -50,8 +52,7 @@ pub struct Proof {
     pub producers: Producers,
     /// The statements that may perform each step.
     pub sites: BTreeMap<StepId, Vec<Span>>,
-    /// The calls whose process may wait for time to pass, and so let another one run.
-    pub yielding: BTreeSet<StepId>,
+    pub yielding: Yielding,
     /// From the solver's counter-models: where a search for a wrong run may look first.
     pub integers: Vec<IBig>,
     /// For annotated methods.

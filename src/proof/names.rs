@@ -112,7 +112,7 @@ impl<'r, 'a> Names<'r, 'a> {
 
     fn show(&mut self, name: &Name, old: bool, term: Term, ty: &Type) -> Term {
         if !name.is_empty() && !self.shown.iter().any(|shown| shown.name == *name && shown.term == term) {
-            self.shown.push(Shown { name: name.clone(), old, term, ty: ty.clone() });
+            self.shown.push(Shown { name: name.clone(), old, is_argument: false, term, ty: ty.clone() });
         }
         term
     }
@@ -158,7 +158,16 @@ impl Environment for Names<'_, '_> {
             State::Argument(index) => match self.arguments.get(*index) {
                 Some((name, term, _)) => {
                     let term = logic.coerce(*term, ty);
-                    Some(self.show(name, false, term, ty))
+                    if !self.shown.iter().any(|shown| shown.is_argument && shown.name == *name) {
+                        self.shown.push(Shown {
+                            name: name.clone(),
+                            old: false,
+                            is_argument: true,
+                            term,
+                            ty: ty.clone(),
+                        });
+                    }
+                    Some(term)
                 }
                 None => self.hidden(logic, format!("#{index}"), false, ty),
             },

@@ -24,6 +24,8 @@ pub struct Obligation {
 pub struct Shown {
     pub name: Name,
     pub old: bool,
+    /// In a `requires`: the callee's parameter, which hides the caller's names.
+    pub is_argument: bool,
     pub term: Term,
     pub ty: Type,
 }

@@ -1,6 +1,7 @@
 //! The product of a process's code and its type: which position of the type each point of the code may be at.
 //!
-//! It looks at the shape of events only. The type moves as late as it can, when the code is at an event.
+//! It looks at the shape of events only. The type moves as late as it can, when the code is at an event. That
+//! is quadratic in a long row of choices with an empty branch, so there the type moves in step with the code instead.
 
 use rustc_hash::FxHashMap;
 
@@ -49,6 +50,9 @@ pub const STAY: usize = 0;
 pub const ITERATE: usize = 1;
 const LEAVE: usize = 2;
 
+/// A product of this many pairs is cheap enough.
+const MIN_BUDGET: usize = 4_000;
+
 pub struct Anchor {
     position: Position,
     outer: Option<AnchorId>,
@@ -81,8 +85,15 @@ impl Move {
 
 impl Product {
     pub fn of(behaviour: &Behaviour, local_type: &ProcessType) -> Product {
-        let mut builder = Builder { behaviour, local_type, product: Product::default(), known: FxHashMap::default() };
-        let start = builder.enter(Behaviour::START, local_type.start, None);
+        let build = |in_step, budget| {
+            let (product, known) = Default::default();
+            let mut builder = Builder { behaviour, local_type, product, known, in_step, budget };
+            (builder.enter(Behaviour::START, local_type.start, None), builder)
+        };
+        let (mut start, mut builder) = build(false, MIN_BUDGET + 8 * (behaviour.points.len() + local_type.nodes.len()));
+        if builder.known.len() >= builder.budget {
+            (start, builder) = build(true, usize::MAX);
+        }
         let mut product =
             Product { start, at: behaviour.points.iter().map(|_| Vec::new()).collect(), ..builder.product };
         for id in product.pairs.ids().rev() {
@@ -99,7 +110,7 @@ struct Key {
     anchor: Option<AnchorId>,
     /// Iterations begun since the code last moved. Ending one would make it empty, and the product cyclic.
     begun: u32,
-    /// The type stops here for the loop that the code enters.
+    /// The type stops here for the loop that the code enters, or has taken its empty branch for a silent arm.
     anchored: bool,
 }
 
@@ -108,6 +119,10 @@ struct Builder<'b, 'a> {
     local_type: &'b ProcessType<'a>,
     product: Product,
     known: FxHashMap<Key, PairId>,
+    /// An `if` with a silent arm stands for the next choice with an empty branch.
+    in_step: bool,
+    /// Past this many pairs the product is given up.
+    budget: usize,
 }
 
 impl Builder<'_, '_> {
@@ -121,7 +136,7 @@ impl Builder<'_, '_> {
         if let Some(&pair) = self.known.get(&key) {
             return pair;
         }
-        let step = self.step(key);
+        let step = if self.known.len() < self.budget { self.step(key) } else { Move::Mismatch };
         let (closes, moves_type) =
             (matches!(step, Move::Close), matches!(step, Move::Type(_) | Move::Select(_) | Move::Match(_)));
         let pair = self.product.pairs.push(Pair { point: key.point, position: key.position, step, is_entry: false });
@@ -140,8 +155,23 @@ impl Builder<'_, '_> {
     fn step(&mut self, key: Key) -> Move {
         let (behaviour, point) = (self.behaviour, &self.behaviour.points[key.point]);
         let enters = matches!(point.kind, PointKind::Enter(_));
+        let to = |position| Key { position, ..key };
+        if let PointKind::Rejoin { is_silent } = point.kind
+            && self.in_step
+            && key.anchor.is_none()
+        {
+            match &self.local_type.nodes[key.position] {
+                Node::Pass { next, .. } | Node::Promise { next, .. } => return Move::Type(self.pair(to(*next))),
+                Node::Choice { own: true, branches, .. } if is_silent && !key.anchored => {
+                    if let Some(number) = self.empty_branch(branches) {
+                        return Move::Select(vec![(number, self.pair(Key { anchored: true, ..to(branches[number]) }))]);
+                    }
+                }
+                _ => {}
+            }
+        }
         match point.kind {
-            PointKind::Plain | PointKind::Fork(_) => {
+            PointKind::Plain | PointKind::Fork(_) | PointKind::Rejoin { .. } => {
                 return Move::Code(point.next.iter().map(|&next| self.enter(next, key.position, key.anchor)).collect());
             }
             PointKind::Enter(id) if key.anchored || !behaviour.loops[id].communicates => return self.anchor(key),
@@ -150,13 +180,18 @@ impl Builder<'_, '_> {
             }
             _ => {}
         }
-        let to = |position| Key { position, ..key };
         match &self.local_type.nodes[key.position] {
             Node::Arrive { again: true, .. } if key.begun > 0 => Move::Mismatch,
             Node::Pass { next, .. } | Node::Promise { next, .. } | Node::Arrive { head: next, .. } => {
                 self.viable(to(*next)).map_or(Move::Mismatch, Move::Type)
             }
-            Node::Choice { own: true, branches, .. } => self.select(branches.iter().copied().map(to).enumerate()),
+            Node::Choice { own: true, branches, .. } => {
+                let (options, empty) = (branches.iter().copied().map(to).enumerate(), self.empty_branch(branches));
+                match self.select(options.clone().filter(|(number, _)| Some(*number) != empty)) {
+                    Move::Mismatch if empty.is_some() => self.select(options),
+                    step => step,
+                }
+            }
             Node::Choice { branches, .. } if branches.iter().all(|&branch| self.viable(to(branch)).is_none()) => {
                 Move::Mismatch
             }
@@ -177,6 +212,18 @@ impl Builder<'_, '_> {
                 _ => Move::Mismatch,
             },
         }
+    }
+
+    /// In step with the code only: a branch that leads to what follows the choice with no action.
+    fn empty_branch(&self, branches: &[Position]) -> Option<usize> {
+        let nodes = &self.local_type.nodes;
+        let skip = |&position: &Position| match nodes[position] {
+            Node::Pass { next, .. } | Node::Promise { next, .. } => Some(next),
+            _ => None,
+        };
+        let firsts = branches.iter().filter_map(|&branch| std::iter::successors(Some(branch), skip).last());
+        // A node comes after those that it leads to, so what follows the choice is the least.
+        firsts.enumerate().filter(|_| self.in_step).min_by_key(|&(_, first)| first).map(|(number, _)| number)
     }
 
     fn viable(&mut self, key: Key) -> Option<PairId> {

@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::behaviour::{Creation, Phase, Time};
+use super::behaviour::{Creation, EventKind, Phase, Time};
 use super::discharge::{Debtor, Ledger};
 use super::effects::{holds_futures, holds_references};
 use super::execute::Start;
@@ -75,7 +75,14 @@ impl<'s, 'a: 'l, 'l> Whole<'s, 'a, 'l> {
         facts: Vec<Term>,
     ) {
         let behaviour = self.prover.execute(&start);
-        let process = Process::new(self.session.protocol.roles[role].name.clone(), call, start, behaviour, local_type);
+        let process = Process::new(
+            self.prover.program,
+            self.session.protocol.roles[role].name.clone(),
+            call,
+            start,
+            behaviour,
+            local_type,
+        );
         let mut derivation = Derivation::default();
         derivation.facts.extend(facts.into_iter().map(|fact| (Time::default(), fact)));
         Typing { prover: &mut self.prover, process: &process, derivation: &mut derivation }.decide();
@@ -129,18 +136,35 @@ impl<'s, 'a: 'l, 'l> Whole<'s, 'a, 'l> {
         let steps = self.session.protocol.steps.entries();
         let waits = steps.filter(|(_, step)| matches!(step.kind, StepKind::Reads { .. } | StepKind::Awaits { .. }));
         waits
-            .filter_map(|(id, _)| Some((id, self.points_to.operand(id).producers(id, &self.prover.unfolding)?)))
+            .filter_map(|(id, _)| {
+                Some((id, self.points_to.operand(id).producers(id, self.session.protocol, &self.prover.unfolding)?))
+            })
             .collect()
     }
 
     pub fn yielding(&self) -> Yielding {
-        self.processes.iter().filter_map(|(_, process, _)| process.call.filter(|_| process.behaviour.yields)).collect()
+        let mut yielding = Yielding::default();
+        for (_, process, derivation) in &self.processes {
+            for point in process.behaviour.after_yields() {
+                match process.behaviour.points[point].event().map(|event| &event.kind) {
+                    Some(EventKind::Call { .. }) => {
+                        let pairs = derivation.live(&process.product.at[point]);
+                        yielding.before_call.extend(pairs.filter_map(|pair| process.matched_step(pair)));
+                    }
+                    _ => yielding.before_end.extend(process.call),
+                }
+            }
+        }
+        yielding
     }
 
     pub fn prove(mut self) -> Result<Ledger, SolverFailure> {
         let mut ledger = Ledger::default();
         (ledger.proof.producers, ledger.proof.yielding) = (self.producers(), self.yielding());
         let (prover, protocol) = (&mut self.prover, self.session.protocol);
+        for role in protocol.roles.ids() {
+            self.knowledge[role].prove_bounds(&mut prover.logic)?;
+        }
         let logs: Table<RoleId, _> =
             self.knowledge.iter().map(|role| Book::of(&prover.logic.terms, role.log.clone())).collect();
         let (mut main_facts, mut births, mut warnings) = (Book::default(), Table::<RoleId, _>::default(), Vec::new());
@@ -149,9 +173,8 @@ impl<'s, 'a: 'l, 'l> Whole<'s, 'a, 'l> {
             typing.demand_all();
             typing.assume_all(&Others { session: self.session, points_to: &self.points_to, role });
             derivation.note_sites(&process, &mut ledger.proof.sites);
-            let debtor = debtor(prover, self.session, &process);
             let Some(step) = process.call else {
-                main_facts = prover.discharge(&process, derivation, &debtor, &[], &mut ledger)?;
+                main_facts = prover.discharge(&process, derivation, Some(self.session), &[], &mut ledger)?;
                 births = self
                     .creations
                     .iter()
@@ -161,12 +184,11 @@ impl<'s, 'a: 'l, 'l> Whole<'s, 'a, 'l> {
             };
             let start = &self.knowledge[role].starts[&step];
             let known = births[role].extracts(&main_facts, &logs[role], &start.known);
-            prover.discharge(&process, derivation, &debtor, &known, &mut ledger)?;
+            prover.discharge(&process, derivation, Some(self.session), &known, &mut ledger)?;
             warnings.extend(contradiction(prover, start)?.then_some(protocol.steps[step].span));
         }
         for (role, knowledge) in self.knowledge.entries() {
-            let debtor =
-                Debtor { name: protocol.roles[role].name.to_string(), call: None, parameters: Vec::new(), draws: &[] };
+            let debtor = Debtor { role: &protocol.roles[role].name, process: None, session: None };
             for (known, obligation) in &knowledge.obligations {
                 prover.settle(
                     obligation,
@@ -209,20 +231,15 @@ impl Birth {
     }
 }
 
-fn debtor<'d>(prover: &Prover, session: &Session, process: &'d Process) -> Debtor<'d> {
-    let method = &prover.program.methods[process.start.method];
-    let name = process.call.map_or_else(|| "main".into(), |_| format!("{}.{}", process.owner, method.name));
-    let parameters = method.body.locals.iter().zip(&process.start.arguments);
-    let parameters = parameters.filter(|(local, _)| !holds_references(prover.program, &local.ty));
-    Debtor {
-        name,
-        call: process.call.map(|step| session.protocol.steps[step].span),
-        parameters: parameters.map(|(local, &symbol)| (local.name.clone(), symbol)).collect(),
-        draws: &process.behaviour.draws,
-    }
-}
-
 fn contradiction(prover: &mut Prover, start: &Propagated) -> Result<bool, SolverFailure> {
-    Ok(start.requires != Term::TRUE
+    let terms = &prover.logic.terms;
+    let is_open = |conjunct: Term| match terms.children(terms.as_not(conjunct).unwrap_or(conjunct)) {
+        &[left, right] => {
+            [(left, right), (right, left)].iter().any(|&(a, b)| terms.is_symbol(a) && terms.as_int(b).is_some())
+        }
+        _ => conjunct == Term::TRUE,
+    };
+    // One comparison with a number can always be met, and is not worth a query.
+    Ok(!is_open(start.requires)
         && prove(&mut prover.logic, &[], start.requires, Term::FALSE, Effort::Guess)?.answer == Answer::Proved)
 }

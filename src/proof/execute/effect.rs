@@ -166,7 +166,7 @@ impl<'a> Executor<'_, 'a, '_> {
         }
     }
 
-    pub(super) fn await_guards(&mut self, path: Path<'a>, guards: &'a [Guard], span: Span) -> Option<Path<'a>> {
+    pub(super) fn await_guards(&mut self, mut path: Path<'a>, guards: &'a [Guard], span: Span) -> Option<Path<'a>> {
         let mut futures = Vec::new();
         for guard in guards {
             match guard {
@@ -201,7 +201,12 @@ impl<'a> Executor<'_, 'a, '_> {
         match futures[..] {
             [future] => self.suspend(path, Some(future), span),
             [] if !guards.iter().any(is_suspension) => {
-                self.behaviour.yields = true;
+                self.advance(&mut path, PointKind::Plain);
+                // The check of a recursive helper is detached, so it stands for a yield anywhere.
+                match self.summarised.is_empty() {
+                    true => self.behaviour.yields.push(path.last),
+                    false => self.yields_anywhere = true,
+                }
                 Some(path)
             }
             _ => self.unsupported(&path, "an `await` on several futures at once", span),

@@ -50,6 +50,7 @@ pub struct Executor<'e, 'a, 'l> {
     summarised: Vec<MethodId>,
     /// Set where an event is not modelled, to what the message calls that.
     silence: Option<&'static str>,
+    yields_anywhere: bool,
     loop_depth: usize,
     events: usize,
     returns: usize,
@@ -66,13 +67,16 @@ impl<'e, 'a, 'l> Executor<'e, 'a, 'l> {
         serial: &'e mut u64,
     ) -> Behaviour<'a> {
         let (behaviour, helpers, summarised, values) = Default::default();
-        let (clock, statements, loop_depth, events, returns, silence) = Default::default();
+        let (clock, statements, loop_depth, events, returns, silence, yields_anywhere) = Default::default();
         #[rustfmt::skip]
         let mut executor = Self {
             logic, program, cast, start, serial, behaviour, clock, statements, helpers, summarised, silence,
-            loop_depth, events, returns, values,
+            yields_anywhere, loop_depth, events, returns, values,
         };
         executor.process();
+        if executor.yields_anywhere {
+            executor.behaviour.yields = executor.behaviour.points.ids().collect();
+        }
         executor.behaviour
     }
 

@@ -84,9 +84,16 @@ impl<'a> Executor<'_, 'a, '_> {
         let negated = self.logic.terms.not(condition);
         let (returns, events) = (self.returns, self.events);
         let first = self.arm(&path, condition);
-        let first = then(self, first);
+        let mut first = then(self, first);
+        let (first_is_silent, events_between) = (events == self.events, self.events);
         let second = self.arm(&path, negated);
-        let second = otherwise(self, second);
+        let mut second = otherwise(self, second);
+        if let (Some(first), Some(second)) = (&mut first, &mut second)
+            && first_is_silent != (events_between == self.events)
+        {
+            self.advance(first, PointKind::Rejoin { is_silent: first_is_silent });
+            self.advance(second, PointKind::Rejoin { is_silent: !first_is_silent });
+        }
         let ends = [(condition, first), (negated, second)].into_iter().filter_map(|(when, end)| Some((when, end?)));
         // A path that was cut off is never taken, so only a return narrows the path condition.
         let mut merged = self.merge(ends.collect(), (returns == self.returns).then_some(path.guard))?;

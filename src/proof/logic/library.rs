@@ -68,7 +68,7 @@ impl<'a> Logic<'a> {
         self.take_apart(self.program.library.nil, list).0
     }
 
-    pub(super) fn is_list(&self, sort: Sort) -> bool {
+    pub fn is_list(&self, sort: Sort) -> bool {
         self.sorts.origin(sort).is_some_and(|(data, _)| data == self.program.library.list)
     }
 

@@ -6,10 +6,12 @@ use rustc_hash::FxHashSet;
 
 use super::Logic;
 use super::lemmas::Lemmas;
-use crate::smt::{Doubt, Satisfiability, SolverFailure, Term};
+use crate::smt::{Doubt, Satisfiability, SolverFailure, Sort, Term};
 
 /// The rounds of unfolding that each attempt adds.
 pub(super) const ROUNDS: &[u32] = &[1, 2, 5, 24];
+
+const MANY_MERGES: usize = 8;
 
 /// A guess gets this part of the time that a goal gets.
 const GUESS_SHARE: u32 = 20;
@@ -66,7 +68,27 @@ impl Logic<'_> {
         }
         let goal = self.terms.all(open);
         query.push(self.terms.not(goal));
+        query.extend(self.ranges_of_merges(&query));
         self.refute(&query, rounds, limit)
+    }
+
+    /// A merged value lies between its two arms. Told so, the solver need not try each path through a row of `if`s.
+    fn ranges_of_merges(&mut self, query: &[Term]) -> Vec<Term> {
+        let terms = &mut self.terms;
+        let is_merge =
+            |&term: &Term| terms.sort(term) == Sort::INT && terms.as_ite(term).is_some() && terms.is_closed(term);
+        let merges: Vec<_> = terms.subterms(query).into_iter().filter(is_merge).collect();
+        let range = |&merge: &Term| {
+            let (_, then, otherwise) = terms.as_ite(merge)?;
+            let (low, high) = match terms.le(then, otherwise) {
+                Term::TRUE => (then, otherwise),
+                Term::FALSE => (otherwise, then),
+                _ => return None,
+            };
+            let (above, below) = (terms.le(low, merge), terms.le(merge, high));
+            Some(terms.and(above, below))
+        };
+        merges.iter().filter(|_| merges.len() >= MANY_MERGES).filter_map(range).collect()
     }
 
     /// `Proved` if the formulas contradict each other.

@@ -15,11 +15,12 @@ use self::references::Steps;
 pub use self::trace::Tracer;
 use super::behaviour::EventKind;
 use super::effects::holds_references;
+use super::names::Names;
 use super::product::{Move, PairId};
 use super::session::Session;
 use super::store::Store;
-use crate::model::{FieldId, Player, RoleId, StepId, StepKind};
-use crate::protocol::{Boundary, Node};
+use crate::model::{ExprKind, FieldId, Player, RoleId, State, StepId, StepKind};
+use crate::protocol::{Action, Boundary, Node};
 use crate::smt::Term;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -46,9 +47,22 @@ pub enum Source {
 /// Each source of a value, with the steps that may pass on the way from it.
 pub type Flow = Vec<(Source, Steps)>;
 
+struct Equation {
+    slot: Slot,
+    flow: Flow,
+    /// The call steps that the futures must come from, sorted.
+    only: Option<Vec<StepId>>,
+}
+
+impl Equation {
+    fn new(slot: Slot, flow: Flow) -> Self {
+        Self { slot, flow, only: None }
+    }
+}
+
 pub struct PointsTo<'s, 'a> {
     session: &'s Session<'a>,
-    equations: Vec<(Slot, Flow)>,
+    equations: Vec<Equation>,
     values: FxHashMap<Slot, References>,
 }
 
@@ -86,7 +100,8 @@ impl<'s, 'a> PointsTo<'s, 'a> {
             passed.add(idle.nodes[position].passes());
             if let Node::Put(to) = idle.nodes[position] {
                 let flow = |field| vec![(Source::Slot(Slot::Heap(role, from, field)), passed.clone())];
-                self.equations.extend(fields.iter().map(|&field| (Slot::Heap(role, to, field), flow(field))));
+                self.equations
+                    .extend(fields.iter().map(|&field| Equation::new(Slot::Heap(role, to, field), flow(field))));
             }
             for next in idle.nodes[position].successors() {
                 let known = pending.entry(next).or_default();
@@ -103,16 +118,16 @@ impl<'s, 'a> PointsTo<'s, 'a> {
             for pair in
                 derivation.live(pairs).filter(|&pair| matches!(process.product.pairs[pair].step, Move::Match(_)))
             {
-                let mut flows = |slot, value| self.equations.push((slot, tracer.trace(pair, value)));
+                let mut flows = |slot, value| self.equations.push(Equation::new(slot, tracer.trace(pair, value)));
                 match (&event.kind, process.matched_step(pair), process.node(pair)) {
                     (EventKind::Call { arguments, .. }, Some(step), _) => {
                         let passed =
                             arguments.iter().enumerate().filter(|(_, (_, _, ty))| holds_references(program, ty));
                         passed.for_each(|(index, (_, value, _))| flows(Slot::Argument(step, index), *value));
                     }
-                    (EventKind::Read { future, .. }, Some(step), _) => flows(Slot::Operand(step), *future),
+                    (EventKind::Read { future, .. }, Some(step), _) => self.add_operand(tracer, pair, step, *future),
                     (EventKind::Await { future: Some(future), .. }, Some(step), _) => {
-                        flows(Slot::Operand(step), *future);
+                        self.add_operand(tracer, pair, step, *future);
                         self.add_heap(tracer, pair, role, Boundary::Suspension(step), &event.state.heap);
                     }
                     (EventKind::End { result }, _, Node::Put(boundary)) => {
@@ -130,6 +145,26 @@ impl<'s, 'a> PointsTo<'s, 'a> {
         }
     }
 
+    /// An event may have the shape of several steps. Where it does perform this one, an obligation says that its
+    /// future is the one that the step names, so the step's own expression tells best whose it is.
+    fn add_operand(&mut self, tracer: &mut Tracer, pair: PairId, step: StepId, actual: Term) {
+        let (process, prover) = (tracer.process, &mut *tracer.prover);
+        let (Node::Act { action: Action::Read(named) | Action::Await { future: Some(named), .. }, .. }, Some(event)) =
+            (process.node(pair), process.behaviour.points[process.product.pairs[pair].point].event())
+        else {
+            return;
+        };
+        let mut names = Names::at(prover.program, &prover.cast, &event.state, &process.start.heap);
+        let (value, missed) = (prover.logic.value(named, &named.ty, &mut names).term, names.missed);
+        let is_name = matches!(
+            named.kind,
+            ExprKind::State(State::Variable { .. } | State::NamedFuture(_) | State::RoleField(..))
+        );
+        let flow = tracer.trace(pair, if is_name && missed.is_empty() { value } else { actual });
+        let binders = missed.first().filter(|_| is_name).map(|name| tracer.prover.unfolding.binders(name).to_vec());
+        self.equations.push(Equation { slot: Slot::Operand(step), flow, only: binders });
+    }
+
     /// The first heap of a role, from the main block.
     pub fn add_creation(&mut self, main: &mut Tracer, role: RoleId, creation: &super::behaviour::Creation) {
         for pair in main.derivation.live(&main.process.product.at[creation.point]) {
@@ -139,15 +174,17 @@ impl<'s, 'a> PointsTo<'s, 'a> {
 
     fn add_heap(&mut self, tracer: &mut Tracer, pair: PairId, role: RoleId, boundary: Boundary, heap: &Store) {
         for field in self.reference_fields(role) {
-            self.equations
-                .extend(heap.get(field.0).map(|value| (Slot::Heap(role, boundary, field), tracer.trace(pair, value))));
+            self.equations.extend(
+                heap.get(field.0)
+                    .map(|value| Equation::new(Slot::Heap(role, boundary, field), tracer.trace(pair, value))),
+            );
         }
     }
 
     pub fn solve(&mut self) {
         let mut equations = std::mem::take(&mut self.equations);
         // Arguments and heaps flow with the text and results against it, so the sweeps alternate.
-        equations.sort_by_key(|(slot, _)| match *slot {
+        equations.sort_by_key(|equation| match equation.slot {
             Slot::Heap(_, Boundary::Beginning, _) => 0,
             Slot::Heap(_, Boundary::End, _) => u32::MAX,
             Slot::Argument(step, _)
@@ -159,13 +196,16 @@ impl<'s, 'a> PointsTo<'s, 'a> {
                 _,
             ) => step.0 + 1,
         });
-        while equations.iter().fold(false, |grew, (slot, flow)| self.grow(*slot, flow) | grew) {
+        while equations.iter().fold(false, |grew, equation| self.grow(equation) | grew) {
             equations.reverse();
         }
     }
 
-    fn grow(&mut self, slot: Slot, flow: &Flow) -> bool {
-        let mut value = self.evaluate(flow);
+    fn grow(&mut self, equation: &Equation) -> bool {
+        let (slot, mut value) = (equation.slot, self.evaluate(&equation.flow));
+        if let Some(calls) = &equation.only {
+            value.futures.retain(|call, _| calls.binary_search(call).is_ok());
+        }
         if let Slot::Heap(role, Boundary::Beginning, _) = slot
             && matches!(self.session.protocol.roles[role].player, Player::Created(_))
         {

@@ -4,9 +4,12 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
 use crate::causality::Producer;
-use crate::model::StepId;
+use crate::model::{Protocol, StepId};
 use crate::proof::unfolding::Unfolding;
 use crate::smt::Term;
+
+/// More calls of one name are a long straight line, where listing them at each read would take quadratic time.
+const MAX_NAMESAKES: usize = 64;
 
 /// A set of steps, as sorted ranges that do not touch.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -91,12 +94,20 @@ impl References {
     }
 
     /// The calls whose future the step may get, or `None` where they cannot be named.
-    pub fn producers(&self, reader: StepId, unfolding: &Unfolding) -> Option<BTreeSet<Producer>> {
-        let calls: Vec<_> = self.futures.keys().copied().collect();
+    pub fn producers(&self, reader: StepId, protocol: &Protocol, unfolding: &Unfolding) -> Option<BTreeSet<Producer>> {
         if self.unknown {
             return None;
         }
-        if calls.len() > 1 && self.is_latest_of(&calls) {
+        let mut calls: BTreeSet<_> = self.futures.keys().copied().collect();
+        // The other calls of the same name change nothing in a real run. They keep an unfolding that the code never
+        // follows from reading a stale future.
+        let names = self.futures.keys().filter_map(|&call| protocol.steps[call].call()?.future.as_ref());
+        for namesakes in names.map(|name| unfolding.binders(name)).filter(|all| all.len() <= MAX_NAMESAKES) {
+            calls.extend(namesakes.iter().filter(|&&other| self.is_latest_of(&[other])));
+        }
+        let calls = Vec::from_iter(calls);
+        let is_passed = |&call: &StepId| call < reader || unfolding.repeats[call].is_some();
+        if calls.len() > 1 && self.is_latest_of(&calls) && self.futures.keys().all(is_passed) {
             return Some(BTreeSet::from([Producer::Latest(calls)]));
         }
         let producers = self.futures.iter().map(|(&call, since)| match unfolding.repeats[call] {

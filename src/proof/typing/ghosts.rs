@@ -56,7 +56,8 @@ impl Typing<'_, '_, '_> {
             let pairs = &process.product.at[point];
             let Some(future) = pairs.iter().find_map(|&earlier| self.own_future(earlier, &ghost)) else { continue };
             // A loop that is over has no latest iteration among the terms.
-            if behaviour.loops.iter().any(|of| of.entry.point < point && point < of.exit.point && of.exit.point <= here) {
+            if behaviour.loops.iter().any(|of| of.entry.point < point && point < of.exit.point && of.exit.point <= here)
+            {
                 break;
             }
             is_own |= pairs.iter().any(|&earlier| process.matched_step(earlier) == Some(latest));

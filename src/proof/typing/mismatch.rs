@@ -4,7 +4,7 @@ use rustc_hash::FxHashSet;
 
 use super::Typing;
 use crate::model::Name;
-use crate::proof::behaviour::{EventKind, Phase, PointKind};
+use crate::proof::behaviour::{Event, EventKind, Phase, Point, PointKind};
 use crate::proof::obligation::{Claim, Obligation};
 use crate::proof::product::PairId;
 use crate::protocol::{Action, Node};
@@ -24,8 +24,12 @@ impl Typing<'_, '_, '_> {
                 Some(role) => (format!("calls `{role}.{method}`"), Some(format!("`{owner} -> {role}.{method};`"))),
                 None => (format!("calls `{method}`"), None),
             },
-            Some(EventKind::Read { .. }) => ("reads a future".into(), Some(format!("`{owner} reads ...;`"))),
-            Some(EventKind::Await { .. }) => ("awaits".into(), Some(format!("`{owner} awaits ...;`"))),
+            Some(EventKind::Read { future, .. }) => {
+                ("reads a future".into(), Some(format!("`{owner} reads {};`", self.holder(point, Some(*future)))))
+            }
+            Some(EventKind::Await { future, .. }) => {
+                ("awaits".into(), Some(format!("`{owner} awaits {};`", self.holder(point, *future))))
+            }
             Some(EventKind::End { .. }) => ("ends".into(), None),
             None => ("comes to the end of an iteration".into(), None),
         };
@@ -35,11 +39,22 @@ impl Typing<'_, '_, '_> {
             }
             (_, step) => step.map(|step| format!("if the code is right, add {step} to the protocol")),
         };
-        let found = format!("`{owner}.{}` {found}", self.prover.program.methods[process.start.method].name);
-        let found =
-            if process.call.is_none() && in_protocol { found.replacen("`main.main`", "`main`", 1) } else { found };
+        let found = format!("`{}` {found}", process.name);
         let claim = Claim::Expected { found, expected: self.expected(pair), help: help.filter(|_| in_protocol) };
         self.derivation.obligations.push(Obligation::new(point.time(Phase::During), given, Term::FALSE, claim, span));
+    }
+
+    /// The variable or field under which a step can name the future.
+    fn holder(&self, point: &Point, future: Option<Term>) -> Name {
+        let name = point.event().and_then(|Event { state, .. }| {
+            let frame = state.frames.first()?;
+            let locals =
+                frame.body.in_scope(frame.scope).map(|id| (&frame.body.locals[id].name, frame.locals.get(id.0)));
+            let fields = state.class.iter().flat_map(|&class| self.prover.program.classes[class].fields.entries());
+            let mut places = locals.chain(fields.map(|(id, field)| (&field.name, state.heap.get(id.0))));
+            places.find(|(_, value)| *value == future).map(|(name, _)| name.clone())
+        });
+        name.unwrap_or_else(|| "...".into())
     }
 
     fn role_of(&self, object: Term) -> Option<&Name> {

@@ -48,6 +48,8 @@ pub type Anchorage = (MethodId, Option<StepId>, PointId, Position);
 pub struct Process<'p, 'a> {
     /// The name of the role or the class.
     pub owner: Name,
+    /// As messages call it.
+    pub name: String,
     /// The step that starts it.
     pub call: Option<StepId>,
     pub start: Start,
@@ -94,13 +96,16 @@ impl<'a> Prover<'a, '_> {
 
 impl<'p, 'a> Process<'p, 'a> {
     pub fn new(
+        program: &Program,
         owner: Name,
         call: Option<StepId>,
         start: Start,
         behaviour: Behaviour<'a>,
         local_type: &'p ProcessType<'a>,
     ) -> Self {
-        Self { owner, call, start, local_type, product: Product::of(&behaviour, local_type), behaviour }
+        let method = &program.methods[start.method];
+        let name = if method.class.is_some() { format!("{owner}.{}", method.name) } else { "main".into() };
+        Self { owner, name, call, start, local_type, product: Product::of(&behaviour, local_type), behaviour }
     }
 
     pub fn node(&self, pair: PairId) -> &'p Node<'a> {
@@ -147,7 +152,8 @@ impl Derivation {
     pub fn doubtful_anchorage(&self, process: &Process, failure: Time) -> Option<Anchorage> {
         let (points, product) = (&process.behaviour.points, &process.product);
         let around = process.behaviour.loops.iter().rev();
-        let mut around = around.filter(|of| (points[of.entry.point].clock..points[of.exit.point].clock).contains(&failure.0));
+        let mut around =
+            around.filter(|of| (points[of.entry.point].clock..points[of.exit.point].clock).contains(&failure.0));
         around.find_map(|of| {
             let is_repeat = |pair: &&PairId| match (&product.pairs[**pair].step, process.node(**pair)) {
                 (Move::Anchor { anchor, .. }, Node::Head { .. }) => !product.anchors[*anchor].closes.is_empty(),
