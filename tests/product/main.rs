@@ -2,6 +2,7 @@
 
 #![expect(clippy::unwrap_used, clippy::disallowed_methods, reason = "tests may fail loudly and touch files")]
 
+mod annotations;
 mod cases;
 mod codes;
 mod command_line;
@@ -10,6 +11,7 @@ mod inference;
 mod input;
 mod language_server;
 mod projection;
+mod proofs;
 mod solver;
 mod support;
 mod traces;

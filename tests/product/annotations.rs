@@ -1,0 +1,59 @@
+//! `check` on one class with `Local` annotations and no protocol.
+
+use crate::support::{Answer, ask};
+
+/// The class has a `server` role and the invariant that `count` is not negative.
+fn check(members: &str) -> Answer {
+    let class = "interface Server { Int ask(Int n); Unit stop(); }
+        [Spec: Role(\"server\", this.s)] [Spec: ObjInv(this.s != null && this.count >= 0)]
+        class C(Server s, Server other) { Int count = 0;";
+    ask(&["check"], &format!("{class} {members} }}"))
+}
+
+fn verdicts(answer: &Answer) -> Vec<(&str, &str)> {
+    let methods = answer.json["methods"].as_array().unwrap().iter();
+    methods.map(|method| (method["name"].as_str().unwrap(), method["verdict"].as_str().unwrap())).collect()
+}
+
+#[test]
+fn each_form_of_a_local_type_is_proved_and_refused() {
+    let loop_of = |argument| format!("Int i = 0; while (i < k) {{ s!ask({argument}); i = i + 1; }} s!stop();");
+    let pairs = [
+        ("server!ask(n > 0).Put(true)", "s!ask(1);", "s!ask(0);", "precondition"),
+        ("server!stop", "s!stop();", "if (other != null) other!stop(); else s!stop();", "unexpected-action"),
+        ("server!stop + skip", "if (k > 0) s!stop();", "s!stop(); s!stop();", "unexpected-action"),
+        ("server!ask(n > 0) + server!ask(n <= 0)", "s!ask(k);", "skip;", "unexpected-action"),
+        ("(server!ask(n >= 0))*.server!stop", &loop_of("i"), &loop_of("i - 1"), "precondition"),
+        ("Put(this.count > old(this.count))", "count = count + 1;", "count = count + k * k;", "postcondition"),
+        ("Susp(this.count > 0).Put(this.count >= 0)", "count = 1; suspend;", "suspend;", "invariant"),
+        ("Susp.Put(this.count == 1)", "suspend; count = 1;", "count = 1; suspend;", "postcondition"),
+        ("skip", "count = 0;", "count = k;", "invariant"),
+        (
+            "server!ask.server!ask.Get(f)",
+            "Fut<Int> f = s!ask(1); Fut<Int> g = s!ask(2); g = f; g.get;",
+            "Fut<Int> f = s!ask(1); Fut<Int> g = s!ask(2); g.get;",
+            "wrong-future",
+        ),
+    ];
+    for (local_type, right, wrong, code) in pairs {
+        let method = |name, body| format!("[Spec: Local(\"{local_type}\")] Unit {name}(Int k) {{ {body} }}");
+        let answer = check(&(method("right", right) + &method("wrong", wrong)));
+        answer.assert("unproven", &[code]);
+        assert_eq!(verdicts(&answer), [("C.right", "verified"), ("C.wrong", "unproven")], "{local_type}");
+    }
+}
+
+#[test]
+fn a_method_with_no_annotation_must_keep_the_invariant() {
+    let reader = "[Spec: Local(\"Put(result >= 0)\")] Int read() { return count; }";
+    check(&format!("{reader} Unit up() {{ count = count + 1; }}")).assert("verified", &[]);
+    let answer = check(&format!("{reader} Unit down() {{ count = count - 1; }}"));
+    assert_eq!(verdicts(answer.assert("unproven", &["invariant"])), [("C.read", "verified"), ("C.down", "unproven")]);
+}
+
+#[test]
+fn another_annotation_gets_a_warning_and_a_broken_one_an_error() {
+    let answer = check("[Spec: Local(\"skip\")] [Spec: Ensures(False)] Unit m() { skip; }");
+    assert_eq!(answer.assert("verified", &[]).warnings(), ["unsupported"]);
+    check("[Spec: Local(\"nobody!stop\")] Unit m() { skip; }").assert("invalid", &["name"]);
+}

@@ -1,0 +1,79 @@
+//! What a failed proof advises, and proofs too long to keep as cases.
+
+use crate::support::ask;
+
+#[test]
+fn a_failed_proof_names_the_condition_that_mends_it() {
+    let object = "object S {
+        Int n = 1;
+        Unit put(Int k) { n = k; }
+        Int share() { return 6 % n; }
+        Int one() { return 1; }
+        Int first(List<Int> l) { return head(l); }
+    }";
+    let advice = [
+        ("S!first(list[1]);", "main -> S.first @;", "requires l != Nil"),
+        (
+            "S.put(2); S!share();",
+            "main -> S.put as f requires k > 0 @; main reads f; main -> S.share;",
+            "ensures n != 0",
+        ),
+        ("Int r = S.one(); assert r > 0;", "main -> S.one as f @; main reads f;", "ensures result > 0"),
+        (
+            "S.put(2); S!share();",
+            "repeat @ { main -> S.put as f requires k > 0; main reads f; } main -> S.share;",
+            "invariant S.n != 0",
+        ),
+    ];
+    for (code, steps, condition) in advice {
+        let check = |added| {
+            ask(&["check"], &format!("{object} main {{ {code} }} protocol P {{ {} }}", steps.replace('@', added)))
+        };
+        let answer = check("");
+        let help = answer.assert("unproven", &["runtime-error"]).json["diagnostics"][0]["help"].to_string();
+        assert!(help.contains(&format!("`{condition}`")), "{help}");
+        check(condition).assert("verified", &[]);
+    }
+}
+
+#[test]
+fn a_missing_read_is_spelt_out() {
+    let model =
+        "object S { Unit m() { skip; } } main { Fut<Unit> done = S!m(); done.get; } protocol P { main -> S.m; }";
+    let help = ask(&["check"], model).json["diagnostics"][0]["help"].to_string();
+    assert!(help.contains("`main reads done;`"), "{help}");
+}
+
+#[test]
+fn the_values_shown_meet_the_precondition() {
+    let model = "object A { Int twice(Int n) { return 2 * n; } } main { A!twice(7); }
+        protocol P { main -> A.twice requires 6 < n && n < 8 ensures result > 2 * n; }";
+    let answer = ask(&["check"], model);
+    assert_eq!(answer.json["diagnostics"][0]["notes"][0], "what is known here allows result = 14, n = 7");
+}
+
+#[test]
+fn a_long_row_of_optional_calls_is_matched_in_step_with_the_code() {
+    let model = |calls: usize, bound: usize| {
+        let code: String = (0..calls).map(|number| format!("if (x > {number}) S.up();")).collect();
+        let choice = "choice at A { A -> S.up as f ensures n == old(n) + 1; A reads f; } or { }";
+        format!(
+            "object S {{ Int n = 0; Unit up() {{ n = n + 1; }} Int total() {{ return n; }} }}
+            object A {{ Unit go(Int x) {{ {code} S!total(); }} }}
+            main {{ A!go(100); }}
+            protocol P {{ main -> A.go; {} A -> S.total ensures result <= {bound}; }}",
+            choice.repeat(60)
+        )
+    };
+    ask(&["check"], &model(60, 60)).assert("verified", &[]);
+    ask(&["check"], &model(60, 59)).assert("violated", &["postcondition"]);
+    ask(&["check"], &model(61, 60)).assert("violated", &["unexpected-action"]);
+}
+
+#[test]
+fn a_long_row_of_ifs_is_not_split_into_paths() {
+    let code = "if (random(2) == 0) sum = sum + 1; else sum = sum + 2;".repeat(60);
+    let model = |bound| format!("main {{ Int sum = 0; {code} assert sum >= {bound}; }} protocol P {{ }}");
+    ask(&["check"], &model(60)).assert("verified", &[]);
+    ask(&["check"], &model(61)).assert("violated", &["runtime-error"]);
+}
