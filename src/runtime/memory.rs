@@ -45,6 +45,7 @@ mod system {
         usage.ru_maxrss as u64 * if cfg!(target_vendor = "apple") { 1 } else { 1024 }
     }
 
+    #[allow(clippy::unnecessary_cast, reason = "`rlim_t` is not `u64` on every system")]
     pub fn available() -> u64 {
         let mut limit = libc::rlimit { rlim_cur: libc::RLIM_INFINITY, rlim_max: libc::RLIM_INFINITY };
         // SAFETY: `getrlimit` writes only to `limit`, and `sysconf` takes no pointer.
