@@ -3,6 +3,8 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::formula::{self, Bindings, relation};
+use super::hints::{Hints, fill};
+use super::print::print;
 use super::roles::Actor;
 use super::sketch::{Moment, Object, Slot};
 use crate::model::*;
@@ -10,70 +12,11 @@ use crate::proof::effects::{holds_references, is_reference};
 use crate::proof::logic::{Answer, Logic};
 use crate::smt::{SolverFailure, Term};
 
-const MAX_TEMPLATES: usize = 48;
-const MAX_TESTS: usize = 32;
-/// A larger test is too special to be of use elsewhere.
-const MAX_TEST_SIZE: usize = 8;
 /// A number is taken to have no bound if it has none within this.
 const MAX_BOUND: i64 = 1 << 20;
 const MAX_CONSTRUCTORS: usize = 12;
 /// How deep the arguments of constructors are described.
 const MAX_DEPTH: u32 = 2;
-
-/// The conditions that the code tests or relies on.
-#[derive(Clone, Default)]
-pub struct Hints {
-    /// Those about one value, which may be true of any other value of its type.
-    templates: Vec<Expr>,
-    /// Those about several.
-    tests: BTreeMap<MethodId, Vec<Expr>>,
-    seen: BTreeSet<(Option<MethodId>, String)>,
-}
-
-impl Hints {
-    pub fn note(&mut self, program: &Program, method: MethodId, condition: &Expr) {
-        use Operator::*;
-        match &condition.kind {
-            ExprKind::Not(inner) => return self.note(program, method, inner),
-            ExprKind::Binary(And | Or, left, right) => {
-                [left, right].into_iter().for_each(|part| self.note(program, method, part));
-                if matches!(condition.kind, ExprKind::Binary(And, ..)) && formula::names(condition).len() < 2 {
-                    return;
-                }
-            }
-            // What a loop's test keeps is the comparison with equality.
-            ExprKind::Binary(Less | GreaterOrEqual, left, right) => {
-                self.add(program, method, &relation(left, LessOrEqual, right))
-            }
-            ExprKind::Binary(Greater | LessOrEqual, left, right) => {
-                self.add(program, method, &relation(left, GreaterOrEqual, right))
-            }
-            _ => {}
-        }
-        self.add(program, method, condition);
-    }
-
-    fn add(&mut self, program: &Program, method: MethodId, condition: &Expr) {
-        let (owner, known, limit, condition) = match formula::names(condition)[..] {
-            _ if formula::size(condition) > MAX_TEST_SIZE => return,
-            [] => return,
-            [only] => {
-                let hole = formula::name(&program.type_name(&only.ty, &[]), &only.ty);
-                (None, &mut self.templates, MAX_TEMPLATES, fill(condition, &hole))
-            }
-            _ => (Some(method), self.tests.entry(method).or_default(), MAX_TESTS, Some(condition.clone())),
-        };
-        let Some(condition) = condition.filter(|it| known.len() < limit && formula::is_speakable(it)) else { return };
-        if self.seen.insert((owner, formula::print(program, &condition))) {
-            known.push(condition);
-        }
-    }
-}
-
-/// A template with its one name replaced.
-fn fill(template: &Expr, subject: &Expr) -> Option<Expr> {
-    formula::replace(template, &mut |part| formula::name_of(part).map(|_| subject.clone()))
-}
 
 /// Of the comparisons of one value with numbers, keeps its sign, its tightest bounds, and the gaps between those.
 fn without_weak_bounds(program: &Program, guesses: Vec<Expr>) -> Vec<Expr> {
@@ -100,7 +43,7 @@ fn without_weak_bounds(program: &Program, guesses: Vec<Expr>) -> Vec<Expr> {
             Operator::NotEqual => (i64::MIN, i64::MAX),
             _ => return None,
         };
-        Some((formula::print(program, subject), *operator, number, range))
+        Some((print(program, subject), *operator, number, range))
     };
     let mut ranges = BTreeMap::new();
     for (subject, _, _, (low, high)) in guesses.iter().filter_map(bound) {
@@ -146,7 +89,7 @@ impl Describer<'_, '_> {
         guesses.retain(formula::is_speakable);
         let guesses = without_weak_bounds(self.program, guesses);
 
-        let mut texts: Vec<_> = guesses.iter().map(|it| formula::print(self.program, it)).collect();
+        let mut texts: Vec<_> = guesses.iter().map(|it| print(self.program, it)).collect();
         let mut seen = BTreeSet::new();
         texts.retain(|text| seen.insert(text.clone()));
         Ok(texts)

@@ -7,7 +7,9 @@
 mod comments;
 mod conditions;
 mod formula;
+mod hints;
 mod layout;
+mod print;
 mod refine;
 mod roles;
 mod simulate;
@@ -20,7 +22,8 @@ use std::time::Instant;
 use rustc_hash::FxHashMap;
 
 use self::comments::Commentator;
-use self::conditions::{Describer, Hints};
+use self::conditions::Describer;
+use self::hints::Hints;
 pub use self::refine::is_hazard;
 use self::refine::{Judged, Refiner};
 use self::simulate::Simulator;

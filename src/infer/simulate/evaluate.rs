@@ -3,6 +3,7 @@
 use super::Simulator;
 use super::world::{Frame, Value, World};
 use crate::infer::formula;
+use crate::infer::print::print;
 use crate::infer::sketch::{CallId, Need};
 use crate::model::*;
 use crate::proof::logic::{Environment, Logic};
@@ -137,7 +138,7 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
     }
 
     pub(super) fn spoken(&self, world: &World<'a>, id: CallId, expr: &Expr) -> Option<String> {
-        self.as_written(world, id, expr).map(|formula| formula::print(self.program, &formula))
+        self.as_written(world, id, expr).map(|formula| print(self.program, &formula))
     }
 
     pub(super) fn unknown(&mut self, ty: &Type) -> Value {

@@ -1,10 +1,10 @@
 //! Runs the whole program on symbolic values, under one schedule, and writes down its events.
 //!
-//! With no race, every schedule gives each role the same events, so one is enough. A test that can go both ways
-//! becomes a choice at the role that makes it. Its branches run on until they are level again, and are then joined.
+//! With no race, every schedule gives each role the same events, so one is enough.
 
 mod calls;
 mod evaluate;
+mod forks;
 mod loops;
 mod processes;
 mod statements;
@@ -13,10 +13,11 @@ mod world;
 
 use std::collections::BTreeSet;
 
-use self::world::{Fork, Status, Task, Value, World};
-use super::conditions::Hints;
+use self::forks::{End, Tree};
+use self::world::{Status, Task, World};
+use super::hints::Hints;
 use super::roles::actors;
-use super::sketch::{CallId, Item, Sketch, Slot, SlotId};
+use super::sketch::{CallId, Sketch, Slot, SlotId};
 use super::{Joins, Strategy, Trouble};
 use crate::diagnostic::{Code, Diagnostic};
 use crate::ids::Table;
@@ -45,23 +46,6 @@ pub struct Simulator<'a, 'l> {
     place: Span,
 }
 
-/// The paths from some point on, as far as they have been followed.
-struct Tree<'a> {
-    items: Vec<Item>,
-    end: End<'a>,
-}
-
-enum End<'a> {
-    Open(Box<World<'a>>),
-    Dead,
-    /// Each branch has its guard, and the first `shared` facts are those from before.
-    Fork {
-        chooser: CallId,
-        shared: usize,
-        branches: Vec<(Value, Tree<'a>)>,
-    },
-}
-
 /// Which processes may move. Keeping the others still keeps their steps out of a branch or an iteration.
 #[derive(Clone)]
 struct Stage {
@@ -72,32 +56,6 @@ struct Stage {
     holds: Vec<(CallId, usize)>,
     /// Whether a process that would wait for ever goes on, so that `check` gets to see the cycle.
     forces: bool,
-}
-
-impl<'a> Tree<'a> {
-    fn open(world: World<'a>) -> Self {
-        Tree { items: Vec::new(), end: End::Open(Box::new(world)) }
-    }
-
-    fn worlds(&self) -> Vec<&World<'a>> {
-        match &self.end {
-            End::Open(world) => vec![world],
-            End::Dead => Vec::new(),
-            End::Fork { branches, .. } => branches.iter().flat_map(|(_, tree)| tree.worlds()).collect(),
-        }
-    }
-
-    fn into_items(mut self, sketch: &Sketch) -> Vec<Item> {
-        if let End::Fork { chooser, branches, .. } = self.end {
-            let branches = branches.into_iter().map(|(_, tree)| tree.into_items(sketch));
-            self.items.extend(choice(sketch, chooser, branches.collect()));
-        }
-        self.items
-    }
-}
-
-fn choice(sketch: &Sketch, chooser: CallId, branches: Vec<Vec<Item>>) -> Option<Item> {
-    branches.iter().any(|branch| !branch.is_empty()).then(|| Item::Choice(sketch.calls[chooser].callee, branches))
 }
 
 impl Stage {
@@ -180,15 +138,6 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
         }
     }
 
-    /// Whether the branches could then be joined.
-    fn advance_branches(&mut self, tree: &mut Tree<'a>, stage: &Stage) -> Result<bool, Trouble> {
-        let End::Fork { branches, .. } = &mut tree.end else { return Ok(false) };
-        for (_, branch) in branches {
-            self.advance(branch, stage)?;
-        }
-        Ok(self.join(tree))
-    }
-
     /// Makes every move that needs no decision. Returns whether the path lives.
     fn settle(&mut self, world: &mut World<'a>, stage: &Stage) -> Result<bool, Trouble> {
         let mut has_moved = true;
@@ -229,89 +178,6 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
         let mut ranks: Vec<_> = stage.movers(world).into_iter().filter_map(rank).collect();
         ranks.sort();
         ranks.into_iter().map(|(.., id)| id).collect()
-    }
-
-    fn fork(&mut self, tree: &mut Tree<'a>, chooser: CallId, fork: &Fork<'a>, outer: &Stage) -> Result<(), Trouble> {
-        let End::Open(mut world) = std::mem::replace(&mut tree.end, End::Dead) else { return Ok(()) };
-        let process = world.process(chooser);
-        process.tasks.pop();
-        let depth = process.tasks.len();
-        let bases: Vec<_> = process.frames.iter().rev().map(|frame| frame.base).collect();
-        let mut branches = Vec::new();
-        for (index, (guard, tasks)) in fork.arms.iter().enumerate() {
-            let is_last_resort = branches.is_empty() && index + 1 == fork.arms.len();
-            if is_last_resort || self.is_possible(&world, guard.term)? {
-                self.spend(world.heaps.len() + world.processes.len())?;
-                let mut branch = (*world).clone();
-                branch.assume([guard.term]);
-                branch.process(chooser).tasks.extend(tasks.iter().cloned());
-                branches.push((guard.clone(), Tree::open(branch)));
-            }
-        }
-        tree.end = End::Fork { chooser, shared: world.facts.len(), branches };
-        if self.join_single(tree) {
-            return Ok(());
-        }
-
-        // The branches may be level after the statement, or once others have caught up, or after a `return`.
-        let own = Stage { leader: chooser, first: self.sketch.calls.len().into(), ..outer.clone() };
-        if self.advance_branches(tree, &own.holding(chooser, depth))? {
-            return Ok(());
-        }
-        let has_returned = |world: &&World| world.processes[&chooser].tasks.len() < depth;
-        if !tree.worlds().iter().any(has_returned) && self.advance_branches(tree, &outer.holding(chooser, depth))? {
-            return Ok(());
-        }
-        for base in bases {
-            if self.advance_branches(tree, &own.holding(chooser, base))? {
-                break;
-            }
-        }
-        Ok(())
-    }
-
-    /// A fork with at most one living branch is none.
-    fn join_single(&self, tree: &mut Tree<'a>) -> bool {
-        let End::Fork { branches, .. } = &mut tree.end else { return false };
-        branches.retain(|(_, branch)| !matches!(branch.end, End::Dead));
-        if branches.len() > 1 {
-            return false;
-        }
-        let only = branches.pop().map_or(Tree { items: Vec::new(), end: End::Dead }, |(_, only)| only);
-        tree.items.extend(only.items);
-        tree.end = only.end;
-        true
-    }
-
-    fn join(&mut self, tree: &mut Tree<'a>) -> bool {
-        if self.join_single(tree) {
-            return true;
-        }
-        let End::Fork { chooser, shared, branches } = &mut tree.end else { return false };
-        let is_level = |pair: &[(Value, Tree<'a>)]| match (&pair[0].1.end, &pair[1].1.end) {
-            (End::Open(one), End::Open(other)) => one.is_level_with(other),
-            _ => false,
-        };
-        let is_silent = branches.iter().all(|(_, branch)| branch.items.is_empty());
-        let is_wanted = self.strategy.joins == Joins::All || self.strategy.joins == Joins::Silent && is_silent;
-        if !is_wanted || !branches.windows(2).all(is_level) {
-            return false;
-        }
-        let (terms, object) = (&mut self.logic.terms, self.sketch.calls[*chooser].callee);
-        let (mut joined, mut blocks, mut cases) = (None::<Box<World>>, Vec::new(), Vec::new());
-        for (guard, branch) in branches.drain(..).rev() {
-            let End::Open(mut world) = branch.end else { continue };
-            blocks.insert(0, branch.items);
-            cases.push(terms.all(world.facts.split_off(*shared)));
-            match &mut joined {
-                Some(joined) => joined.absorb(*world, &guard, (*chooser, object), terms),
-                None => joined = Some(world),
-            }
-        }
-        joined.iter_mut().for_each(|world| world.assume([terms.any(cases.clone())]));
-        tree.items.extend(choice(&self.sketch, *chooser, blocks));
-        tree.end = joined.map_or(End::Dead, End::Open);
-        true
     }
 
     /// Lets a process go on that waits for a future, first one whose object another is waiting for.

@@ -28,9 +28,8 @@ impl Transcript {
         while let Some(object) = changed.pop() {
             match self.waiting.get(&object).and_then(VecDeque::front) {
                 Some(&(Event::Start(call) | Event::Step(Item::Call(call)))) => {
-                    if self.write_call(call, &calls[call]) {
-                        changed.extend([calls[call].callee, calls[call].caller]);
-                    }
+                    let is_written = self.write_call(call, &calls[call]);
+                    changed.extend([calls[call].callee, calls[call].caller].into_iter().filter(|_| is_written));
                 }
                 Some(Event::Step(_)) => {
                     self.write_next(object);
