@@ -22,10 +22,12 @@ impl<O: Observer> Machine<'_, O> {
     }
 
     pub(super) fn readable_futures(&mut self, world: &World) -> FxHashSet<FutureRef> {
-        let (mut found, mut pending) = (FxHashSet::default(), Vec::new());
+        let (mut found, mut pending, mut visited) = (FxHashSet::default(), Vec::new(), 0u64);
         let mut collect = |value: &Value, pending: &mut Vec<FutureRef>| {
-            let futures =
-                value.distinct_parts().filter_map(|part| if let Value::Future(f) = part { Some(*f) } else { None });
+            let futures = value
+                .distinct_parts()
+                .inspect(|_| visited += 1)
+                .filter_map(|part| if let Value::Future(f) = part { Some(*f) } else { None });
             pending.extend(futures.filter(|&future| found.insert(future)));
         };
         world.objects.iter().flat_map(|object| &object.heap.fields).for_each(|value| collect(value, &mut pending));
@@ -35,15 +37,19 @@ impl<O: Observer> Machine<'_, O> {
                 collect(value, &mut pending);
             }
         }
+        self.work += visited / 4;
         found
     }
 
     /// Drops the results that nobody can read any more, once there are more than `threshold`, which it then raises.
     pub fn collect_garbage(&mut self, world: &mut World, threshold: &mut usize) {
         if world.results.len() > *threshold {
+            let work_before = self.work;
             let readable = self.readable_futures(world);
             world.results.retain(|(future, _)| readable.contains(future));
             *threshold = 4096 + 2 * (world.results.len() + world.processes.len() + world.objects.len());
+            // Large heaps are walked less often, or a run that builds a long list would take quadratic time.
+            *threshold += (self.work - work_before) as usize;
         }
     }
 }
