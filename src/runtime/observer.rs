@@ -92,6 +92,11 @@ pub trait Observer {
 
     fn event(&mut self, state: &mut Self::State, event: &Event, view: &View) -> Judgement;
 
+    /// What the events since the last call cost beyond the usual, in the units of a search's budget.
+    fn take_work(&mut self) -> u64 {
+        0
+    }
+
     /// Whether to call `between` for this object's running process. Asked after each of its events and each `between`.
     fn wants_between(&self, state: &Self::State, object: ObjectRef) -> bool;
 

@@ -301,6 +301,7 @@ impl<'a, O: Observer> Turn<'_, 'a, O> {
         }
         if O::WATCHES {
             self.show(scope, |observer, watch, view| observer.event(watch, &event, view))?;
+            self.machine.work += self.machine.observer.take_work();
         }
         Ok(())
     }

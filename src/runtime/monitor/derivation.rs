@@ -72,6 +72,7 @@ pub struct Derivation<'d, 'a> {
     pub outline: &'d Outline<'a>,
     pub bans: &'d mut Bans,
     pub conditions: &'d mut Conditions<'a>,
+    pub walked: &'d mut u64,
     pub scene: Scene<'d>,
     pub goal: Goal<'d>,
     /// The driver's invariants that have held in no state since its last event.
@@ -137,6 +138,7 @@ impl Derivation<'_, '_> {
     }
 
     fn walk(&mut self, walk: &mut Walk, node: &Node, mut path: Path) -> Result<Left<Node>, Interruption> {
+        *self.walked += 1;
         let mut passed = Vec::with_capacity(node.items.len() + 3);
         let mut unfolded: SmallVec<[Item; 8]> = SmallVec::new();
         let mut rest = node.items.iter().copied();

@@ -36,11 +36,17 @@ use crate::diagnostic::{Code, Diagnostic};
 use crate::model::{FieldId, LocalId, MethodId, Player, RoleId};
 use crate::protocol::{Decide, GlobalType};
 
+/// An event costs more where many unfoldings still fit the run.
+const USUAL_NODES: u64 = 8;
+const WORK_PER_NODE: u64 = 8;
+
 pub struct Monitor<'a> {
     outline: Outline<'a>,
     roles: FxHashMap<Player, RoleId>,
     bans: Bans,
     conditions: Conditions<'a>,
+    /// The nodes of residuals that were walked since `take_work`.
+    walked: u64,
 }
 
 impl<'a> Monitor<'a> {
@@ -50,6 +56,7 @@ impl<'a> Monitor<'a> {
             roles: global.protocol.roles.entries().map(|(id, role)| (role.player, id)).collect(),
             bans: Bans::default(),
             conditions: Conditions::new(global.program, global.protocol, decide),
+            walked: 0,
         }
     }
 
@@ -58,6 +65,7 @@ impl<'a> Monitor<'a> {
             outline: &self.outline,
             bans: &mut self.bans,
             conditions: &mut self.conditions,
+            walked: &mut self.walked,
             scene,
             goal,
             unmet: state.process(scene.role).map_or(&[], |process| &process.unmet),
@@ -238,6 +246,10 @@ impl Observer for Monitor<'_> {
             }
             None => Err(explanation::outsider(&self.outline, &cast, event, view)),
         }
+    }
+
+    fn take_work(&mut self) -> u64 {
+        std::mem::take(&mut self.walked).saturating_sub(USUAL_NODES) * WORK_PER_NODE
     }
 
     fn wants_between(&self, state: &Progress, object: ObjectRef) -> bool {
