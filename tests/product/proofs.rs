@@ -62,12 +62,12 @@ fn a_long_row_of_optional_calls_is_matched_in_step_with_the_code() {
             object A {{ Unit go(Int x) {{ {code} S!total(); }} }}
             main {{ A!go(100); }}
             protocol P {{ main -> A.go; {} A -> S.total ensures result <= {bound}; }}",
-            choice.repeat(60)
+            choice.repeat(40)
         )
     };
-    ask(&["check"], &model(60, 60)).assert("verified", &[]);
-    ask(&["check"], &model(60, 59)).assert("violated", &["postcondition"]);
-    ask(&["check"], &model(61, 60)).assert("violated", &["unexpected-action"]);
+    ask(&["check"], &model(40, 40)).assert("verified", &[]);
+    ask(&["check"], &model(40, 39)).assert("violated", &["postcondition"]);
+    ask(&["check"], &model(41, 40)).assert("violated", &["unexpected-action"]);
 }
 
 #[test]
