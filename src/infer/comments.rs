@@ -69,6 +69,9 @@ impl Commentator<'_> {
                 process.or(step).unwrap_or(0),
                 format!("Add a condition from which `{}` follows{place}.", need.formula),
             ),
+            (Code::Unsupported, _) => {
+                (process.or(step).unwrap_or(0), format!("Unsupported: {}{place}.", error.message))
+            }
             (Code::RuntimeError, None) => {
                 (process.or(step).unwrap_or(0), format!("Add a condition that rules this out: {label}{place}."))
             }

@@ -90,6 +90,14 @@ fn a_recursion_that_data_ends_is_written_out() {
 }
 
 #[test]
+fn a_foreach_over_a_constant_list_of_objects_is_written_out() {
+    let program = "interface W { Unit work(); } class Worker implements W { Unit work() { skip; } }
+        class Master(List<W> all) { Unit run() { foreach (one in all) { one!work(); } } }
+        { W a = new Worker(); W b = new Worker(); new Master(list[a, b]); }";
+    assert_eq!(steps(program), "role A = a; role B = b; main -> Master.run; Master -> A.work; Master -> B.work;");
+}
+
+#[test]
 fn choices_in_a_row_are_joined() {
     let choice = "if (random(2) == 0) B.yes(); else B.no();";
     let program =

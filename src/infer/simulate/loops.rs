@@ -14,8 +14,9 @@ use crate::model::*;
 use crate::proof::effects::holds_references;
 use crate::smt::Term;
 
-/// `check` writes out a `foreach` over a list literal up to this length.
+/// `check` writes out a `foreach` over a list literal up to this length, inside fewer loops than this.
 const MAX_UNROLLED: usize = 16;
+const MAX_UNROLLED_DEPTH: usize = 2;
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Cell {
@@ -46,7 +47,14 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
         let StmtKind::Foreach { element, index, list, invariants, body } = &statement.kind else { return };
         let element_type = self.type_of(world, id, Place::Local(*element));
         let list = self.value(world, id, list, &Type::Data(self.program.library.list, [element_type.clone()].into()));
-        let is_literal = formula::name_of(&list.view).is_none() && invariants.is_empty();
+        let process = &world.processes[&id];
+        let this = process.frame().this;
+        let mut fields = world.heaps.get(&this).into_iter().flatten().enumerate();
+        let is_constant = fields.any(|(field, value)| *value == list && !self.is_variable(this, field));
+        let depth = process.tasks.iter().filter(|task| matches!(task, Task::Iterated { .. })).count();
+        let is_literal = (is_constant || formula::name_of(&list.view).is_none())
+            && invariants.is_empty()
+            && depth < MAX_UNROLLED_DEPTH;
         let is_wanted = self.strategy.joins != Joins::All || holds_references(self.program, element_type);
         let tasks = &mut world.process(id).tasks;
         match self.logic.elements(list.term).filter(|all| is_literal && is_wanted && all.len() <= MAX_UNROLLED) {
