@@ -76,7 +76,6 @@ pub fn once(command: &mut Command) -> Figures {
     Figures { milliseconds: started.elapsed().as_secs_f64() * 1000.0, mebibytes }
 }
 
-#[cfg(unix)]
 fn wait_for_peak(command: &mut Command) -> f64 {
     let child = command.spawn().map(|child| child.id()).unwrap();
     // SAFETY: `rusage` is plain data, and the child is ours and not yet waited for.
@@ -86,12 +85,6 @@ fn wait_for_peak(command: &mut Command) -> f64 {
         usage
     };
     usage.ru_maxrss as f64 / if cfg!(target_os = "macos") { 1024.0 * 1024.0 } else { 1024.0 }
-}
-
-#[cfg(not(unix))]
-fn wait_for_peak(command: &mut Command) -> f64 {
-    command.status().unwrap();
-    f64::NAN
 }
 
 /// Prints the head of a Markdown table.

@@ -32,7 +32,6 @@ impl Gauge {
     }
 }
 
-#[cfg(unix)]
 mod system {
     /// The most memory that this process has had resident, in bytes.
     pub fn peak() -> u64 {
@@ -66,16 +65,5 @@ mod system {
     #[expect(clippy::disallowed_methods, reason = "Linux tells these figures only through files")]
     fn first_number(path: &str) -> Option<u64> {
         std::fs::read_to_string(path).ok()?.split_whitespace().next()?.parse().ok()
-    }
-}
-
-#[cfg(not(unix))]
-mod system {
-    pub fn peak() -> u64 {
-        0
-    }
-
-    pub fn available() -> u64 {
-        u64::MAX
     }
 }

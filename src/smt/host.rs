@@ -15,7 +15,7 @@ pub(super) const ARGUMENT: &str = "--host-libz3";
 pub(super) const NO_LIBRARY: &str = "no libz3";
 
 const LIBRARY_NAMES: &[&str] =
-    &["libz3.so", "libz3.so.5", "libz3.so.4", "libz3.dylib", "/opt/homebrew/lib/libz3.dylib", "libz3.dll"];
+    &["libz3.so", "libz3.so.5", "libz3.so.4", "libz3.dylib", "/opt/homebrew/lib/libz3.dylib"];
 
 static CAN_HOST: AtomicBool = AtomicBool::new(false);
 

@@ -1,6 +1,7 @@
 //! Finds a solver.
 
 use std::env;
+use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
@@ -38,15 +39,11 @@ fn find(program: &str, first: impl IntoIterator<Item = PathBuf>) -> Option<PathB
     let path = env::var_os("PATH").unwrap_or_default();
     // An empty entry would mean the current folder, which may be a stranger's model.
     let folders = first.into_iter().chain(env::split_paths(&path)).filter(|folder| !folder.as_os_str().is_empty());
-    folders.map(|folder| folder.join(format!("{program}{}", env::consts::EXE_SUFFIX))).find(|file| is_executable(file))
+    folders.map(|folder| folder.join(program)).find(|file| is_executable(file))
 }
 
 fn is_executable(file: &Path) -> bool {
-    #[cfg(unix)]
-    let may_run = |metadata: &std::fs::Metadata| std::os::unix::fs::MetadataExt::mode(metadata) & 0o111 != 0;
-    #[cfg(not(unix))]
-    let may_run = |_: &std::fs::Metadata| true;
-    file.metadata().is_ok_and(|metadata| metadata.is_file() && may_run(&metadata))
+    file.metadata().is_ok_and(|metadata| metadata.is_file() && metadata.mode() & 0o111 != 0)
 }
 
 fn is_library(path: &Path) -> bool {

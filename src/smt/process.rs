@@ -1,6 +1,7 @@
 //! A child process that is spoken to in lines, never blocks its caller, and does not outlive it.
 
 use std::io::{self, BufRead, BufReader, Read, Write};
+use std::os::unix::process::CommandExt;
 use std::process::{Child, Command, Stdio};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
@@ -80,19 +81,12 @@ impl Drop for Process {
 
 /// Starts a shell that leads the command's process group and kills that group when its input closes. The input closes
 /// however this process ends, SIGKILL included, and the group holds whatever a wrapper script has started too.
-#[cfg(unix)]
 fn start_guard(guarded: &mut Command) -> Option<Child> {
-    use std::os::unix::process::CommandExt;
     let mut shell = Command::new("/bin/sh");
     shell.args(["-c", "read -r line; kill -s KILL 0"]).env_clear().process_group(0);
     let guard = shell.stdin(Stdio::piped()).stdout(Stdio::null()).stderr(Stdio::null()).spawn().ok()?;
     guarded.process_group(guard.id() as i32);
     Some(guard)
-}
-
-#[cfg(not(unix))]
-fn start_guard(_: &mut Command) -> Option<Child> {
-    None
 }
 
 /// Lets the guard do its work: waiting closes its input.

@@ -1,5 +1,4 @@
 //! Where the solver is found, and what its faults do to a verdict. The driver's own tests have more faults.
-#![cfg(unix)]
 
 use std::path::PathBuf;
 use std::process::{Command, Stdio};

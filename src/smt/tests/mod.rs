@@ -1,6 +1,5 @@
 //! These tests use the solver that Absolve finds. Set ABSOLVE_SOLVER to run them against another version.
 
-#[cfg(unix)]
 mod faults;
 mod folding;
 mod standard;
