@@ -5,8 +5,7 @@
 
 use rustc_hash::FxHashSet;
 
-use super::GlobalType;
-use super::involvement::Involvement;
+use super::{GlobalType, Outline};
 use crate::diagnostic::{Code, Diagnostic};
 use crate::ids::{Table, ids};
 use crate::model::{Block, RoleId, StepId, StepKind};
@@ -27,18 +26,18 @@ enum Node {
 struct Actions<'a> {
     global: &'a GlobalType<'a>,
     sources: &'a Sources,
-    involvement: &'a Involvement,
+    outline: &'a Outline<'a>,
     role: RoleId,
     nodes: Table<NodeId, Node>,
     starts: Vec<NodeId>,
 }
 
 pub fn check(global: &GlobalType, sources: &Sources) -> Vec<Diagnostic> {
-    let involvement = &Involvement::new(global.protocol);
+    let outline = &Outline::new(global.protocol);
     let mut errors = Vec::new();
     for role in global.protocol.roles.ids() {
         let nodes = Table::from_iter([Node::End]);
-        let mut actions = Actions { global, sources, involvement, role, nodes, starts: Vec::new() };
+        let mut actions = Actions { global, sources, outline, role, nodes, starts: Vec::new() };
         let first = actions.block(&global.protocol.body, END);
         actions.starts.push(first);
         errors.extend(actions.uninformed_choices());
@@ -48,7 +47,7 @@ pub fn check(global: &GlobalType, sources: &Sources) -> Vec<Diagnostic> {
 
 impl Actions<'_> {
     fn block(&mut self, block: &Block, mut next: NodeId) -> NodeId {
-        for id in self.involvement.steps(self.role, block).into_iter().rev() {
+        for id in self.outline.steps_for(self.role, block).into_iter().rev() {
             next = self.step(id, next);
         }
         next

@@ -7,7 +7,6 @@ pub mod examples;
 mod global_type;
 mod informed;
 mod invariant;
-mod involvement;
 mod outline;
 mod process_projection;
 mod process_type;

@@ -78,4 +78,10 @@ impl<'a> Outline<'a> {
         let inner = self.concerning(role, from..block.ids.end).first()?;
         block.steps[..block.steps.partition_point(|step| step <= inner)].last().copied()
     }
+
+    /// The block's own steps that concern the role, or hold one that does.
+    pub fn steps_for(&self, role: RoleId, block: &Block) -> Vec<StepId> {
+        let next = |from| self.next_for(role, block, from);
+        std::iter::successors(next(block.ids.start), |&step| next(self.extent(step).end)).collect()
+    }
 }

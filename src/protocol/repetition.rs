@@ -2,9 +2,8 @@
 
 use std::collections::BTreeMap;
 
-use super::involvement::actor;
 use crate::diagnostic::{Code, Diagnostic};
-use crate::model::{Block, Protocol, RoleId, StepId, StepKind};
+use crate::model::{Block, Protocol, RoleId, Step, StepId, StepKind};
 
 /// The roles of a repeat, each with the first step that puts it in its group.
 #[derive(Default)]
@@ -65,5 +64,14 @@ impl Participants {
             }
         };
         Err(Box::new(error.note("a repeat needs exactly one driver: a role that loops in one of its processes")))
+    }
+}
+
+/// The role whose running process calls, reads, awaits or chooses in this step.
+fn actor(step: &Step) -> Option<RoleId> {
+    match &step.kind {
+        StepKind::Call(call) => Some(call.caller),
+        StepKind::Reads { role, .. } | StepKind::Awaits { role, .. } | StepKind::Choice { role, .. } => Some(*role),
+        StepKind::Ensures { .. } | StepKind::Repeat { .. } => None,
     }
 }

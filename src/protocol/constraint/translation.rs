@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::{Atom, Condition, Constraint, Pattern, Range, Term, Variable};
 use crate::model::{Block, Call, Expr, ExprKind, Name, RoleId, State, StepId, StepKind};
 use crate::protocol::GlobalType;
-use crate::protocol::involvement::Involvement;
+use crate::protocol::Outline;
 use crate::protocol::projection::Notation;
 use crate::protocol::weakening::Location;
 use crate::source::Sources;
@@ -28,7 +28,7 @@ pub struct Context<'a> {
 pub struct Translator<'a> {
     pub global: &'a GlobalType<'a>,
     notation: Notation<'a>,
-    involvement: Involvement,
+    outline: Outline<'a>,
     /// For a local type, its role.
     pub local: Option<RoleId>,
     variables: usize,
@@ -37,8 +37,7 @@ pub struct Translator<'a> {
 /// The constraint of the global type, or of its projection on a role.
 pub fn translate(global: &GlobalType, sources: &Sources, local: Option<RoleId>) -> Constraint {
     let notation = Notation { global, sources };
-    let mut translator =
-        Translator { global, notation, involvement: Involvement::new(global.protocol), local, variables: 0 };
+    let mut translator = Translator { global, notation, outline: Outline::new(global.protocol), local, variables: 0 };
     let (event, position) = (translator.fresh('i'), translator.fresh('n'));
     let own = |position| local.map(|role| Constraint::from(Atom::Active(position, role)));
     let goes_on = Atom::SameProcess(Term::At(event), Term::Next(event)).into();
@@ -104,7 +103,7 @@ impl<'a> Translator<'a> {
 
     /// `G1.G2`: one cut, for all objects at once, parts the two. `exits` are the names' futures at the block's end.
     pub fn block(&mut self, block: &Block, context: &Context<'a>, exits: &Futures) -> Constraint {
-        let steps = self.local.map_or_else(|| block.steps.clone(), |role| self.involvement.steps(role, block));
+        let steps = self.local.map_or_else(|| block.steps.clone(), |role| self.outline.steps_for(role, block));
         let mut lives = vec![context.live.clone()];
         for &step in steps.iter().skip(1).rev() {
             lives.push(self.live_before(&[step], &lives[lives.len() - 1]));

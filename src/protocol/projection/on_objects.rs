@@ -6,7 +6,7 @@ use super::condition::{Condition, Notation};
 use super::local_type::{Local, LocalType, Receive};
 use crate::ids::Table;
 use crate::model::{Block, Call, Expr, MethodId, RoleId, StepId, StepKind};
-use crate::protocol::involvement::Involvement;
+use crate::protocol::Outline;
 use crate::protocol::weakening::Location;
 
 /// The paper's `ac(X)`: the postcondition of the running process that no `Put` or `Ensure` has stated yet.
@@ -19,7 +19,7 @@ struct Active {
 
 struct Projector<'a> {
     notation: Notation<'a>,
-    involvement: &'a Involvement,
+    outline: &'a Outline<'a>,
     role: RoleId,
     active: Option<Active>,
     /// The methods in which each choice may be made.
@@ -28,8 +28,8 @@ struct Projector<'a> {
 
 pub fn project(notation: Notation) -> Table<RoleId, LocalType> {
     let (protocol, mut choosers) = (notation.global.protocol, BTreeMap::new());
-    let involvement = &Involvement::new(protocol);
-    let mut on = |role| Projector { notation, involvement, role, active: None, choosers: &mut choosers }.protocol();
+    let outline = &Outline::new(protocol);
+    let mut on = |role| Projector { notation, outline, role, active: None, choosers: &mut choosers }.protocol();
     // A guard names the chooser's method, which only the chooser's own projection finds.
     let choosing = protocol.steps.iter().filter_map(|step| match step.kind {
         StepKind::Choice { role, .. } => Some(role),
@@ -62,7 +62,7 @@ impl Projector<'_> {
 
     /// `goes_on` tells whether the process that runs at the block's end has a step after it.
     fn block(&mut self, block: &Block, goes_on: bool, local: &mut LocalType) {
-        let steps = self.involvement.steps(self.role, block);
+        let steps = self.outline.steps_for(self.role, block);
         let mut goes_on_before = vec![goes_on; steps.len() + 1];
         for (index, &id) in steps.iter().enumerate().rev() {
             goes_on_before[index] = self.takes_part(id, goes_on_before[index + 1]);
@@ -96,7 +96,7 @@ impl Projector<'_> {
     fn takes_part(&self, id: StepId, goes_on: bool) -> bool {
         let step = &self.notation.global.protocol.steps[id];
         let in_block = |block| {
-            let steps = self.involvement.steps(self.role, block);
+            let steps = self.outline.steps_for(self.role, block);
             steps.into_iter().rfold(goes_on, |goes_on, id| self.takes_part(id, goes_on))
         };
         match &step.kind {
@@ -184,7 +184,7 @@ impl Projector<'_> {
     }
 
     fn is_called_in(&self, block: &Block) -> bool {
-        self.involvement.steps(self.role, block).into_iter().any(|id| {
+        self.outline.steps_for(self.role, block).into_iter().any(|id| {
             let step = &self.notation.global.protocol.steps[id];
             match &step.kind {
                 StepKind::Call(call) => call.callee == self.role,
@@ -198,7 +198,7 @@ impl Projector<'_> {
     fn guard(&self, choice: StepId, chooser: RoleId, branch: &Block) -> String {
         let global = self.notation.global;
         let mut ensured = Condition::default();
-        for id in self.involvement.steps(chooser, branch) {
+        for id in self.outline.steps_for(chooser, branch) {
             match &global.protocol.steps[id].kind {
                 StepKind::Ensures { formula, .. } => ensured.add(&self.notation.condition([formula])),
                 StepKind::Call(call) if call.callee == chooser => break,
