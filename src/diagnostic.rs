@@ -1,4 +1,6 @@
-//! What is wrong and where, as data. Only `report` turns it into text.
+//! What is wrong and where, as data. Only `report` lays it out.
+
+use std::fmt::Display;
 
 use crate::source::Span;
 
@@ -125,4 +127,14 @@ impl Diagnostic {
     pub fn is_error(&self) -> bool {
         self.severity == Severity::Error
     }
+}
+
+/// "1 error", "2 errors".
+pub fn counted(count: usize, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+}
+
+/// Each name in backticks, with commas between.
+pub fn listed(names: impl IntoIterator<Item = impl Display>) -> String {
+    names.into_iter().map(|name| format!("`{name}`")).collect::<Vec<_>>().join(", ")
 }

@@ -9,7 +9,7 @@ use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
 use crate::Source;
-use crate::diagnostic::{Code, Diagnostic};
+use crate::diagnostic::{Code, Diagnostic, listed};
 use crate::syntax::limits::MODEL_BYTES;
 
 pub const MODEL_EXTENSIONS: [&str; 3] = ["abs", "async", "protocol"];
@@ -44,8 +44,8 @@ pub fn find(paths: &[PathBuf]) -> Result<Vec<PathBuf>, Diagnostic> {
         }
     }
     if found.is_empty() {
-        let folders: Vec<_> = paths.iter().map(|path| format!("`{}`", path.display())).collect();
-        let error = Diagnostic::error(Code::Usage, format!("there is no model in {}", folders.join(", ")));
+        let folders = listed(paths.iter().map(|path| path.display()));
+        let error = Diagnostic::error(Code::Usage, format!("there is no model in {folders}"));
         return Err(error.help("a folder is searched for files that end in `.abs`, `.async` or `.protocol`"));
     }
     Ok(found)

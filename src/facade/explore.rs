@@ -2,7 +2,7 @@
 
 use super::session::{Attempt, Session};
 use super::{Source, Verifier};
-use crate::report::text::counted;
+use crate::diagnostic::counted;
 use crate::report::{Report, Verdict};
 use crate::runtime::{self, Bounds, Stats, Unobserved};
 

@@ -2,9 +2,9 @@
 
 use serde_json::{Value, json};
 
-use super::session::{listed, role_named};
+use super::session::role_named;
 use super::{Source, Verifier};
-use crate::diagnostic::{Code, Diagnostic};
+use crate::diagnostic::{Code, Diagnostic, listed};
 use crate::protocol::{Projected, Projection, Stage};
 use crate::report::{Report, Verdict};
 
@@ -29,7 +29,7 @@ impl Verifier {
                 if !types.iter().any(|local| method_name(local) == Some(name)) {
                     let known: std::collections::BTreeSet<&str> = types.iter().filter_map(method_name).collect();
                     let error = Diagnostic::error(Code::Usage, format!("there is no local type for a method `{name}`"));
-                    return Err(error.help(format!("these have one: {}", listed(known.into_iter()))).into());
+                    return Err(error.help(format!("these have one: {}", listed(known))).into());
                 }
                 types.retain(|local| method_name(local) == Some(name));
             }

@@ -3,7 +3,7 @@
 use std::sync::atomic::AtomicBool;
 
 use super::Options;
-use crate::diagnostic::{Code, Diagnostic};
+use crate::diagnostic::{Code, Diagnostic, listed};
 use crate::model::{Program, Protocol, RoleId};
 use crate::proof::logic;
 use crate::protocol::{Decide, GlobalType, well_formed};
@@ -78,8 +78,4 @@ pub fn role_named(protocol: &Protocol, name: &str) -> Attempt<RoleId> {
             .help(format!("its roles are {}", listed(protocol.roles.iter().map(|role| &*role.name))))
             .into()
     })
-}
-
-pub fn listed<'a>(names: impl Iterator<Item = &'a str>) -> String {
-    names.map(|name| format!("`{name}`")).collect::<Vec<_>>().join(", ")
 }

@@ -1,7 +1,7 @@
 //! Syntax, names and types.
 
 use super::{Source, Verifier};
-use crate::report::text::counted;
+use crate::diagnostic::counted;
 use crate::report::{Report, Verdict};
 
 impl Verifier {

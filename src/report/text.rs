@@ -6,7 +6,7 @@ use annotate_snippets::{Group, Level, Renderer};
 use super::excerpt::excerpts;
 use super::printable::{abridged, printable};
 use super::{Report, Verdict, WrongRun};
-use crate::diagnostic::Diagnostic;
+use crate::diagnostic::{Diagnostic, counted};
 use crate::source::Sources;
 
 const MOST_DIAGNOSTICS: usize = 50;
@@ -53,11 +53,6 @@ pub fn without_source(diagnostic: &Diagnostic) -> String {
     let helps = diagnostic.helps.iter().map(|help| format!("help: {help}"));
     let lines = [diagnostic.message.clone()].into_iter().chain(label).chain(notes).chain(helps);
     lines.map(|line| abridged(&line, LONGEST_MESSAGE)).collect::<Vec<_>>().join("\n")
-}
-
-/// "1 error", "2 errors".
-pub fn counted(count: usize, noun: &str) -> String {
-    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }
 
 fn group<'a>(diagnostic: &'a Diagnostic, sources: &'a Sources) -> Group<'a> {

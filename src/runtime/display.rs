@@ -5,7 +5,12 @@ use crate::model::{ConstructorId, Program};
 
 /// For a message: a long value is cut.
 pub fn show(program: &Program, value: &Value) -> String {
-    show_up_to(program, value, 200).unwrap_or_else(|start| start + "...")
+    show_naming(program, value, &|object| object_name(program, object))
+}
+
+/// The same, with other names for the objects.
+pub fn show_naming(program: &Program, value: &Value, name: &dyn Fn(ObjectRef) -> String) -> String {
+    show_with(program, value, 200, name).unwrap_or_else(|start| start + "...")
 }
 
 /// An `object` goes by its name, any other by its class and its number.
@@ -41,7 +46,7 @@ pub fn show_up_to(program: &Program, value: &Value, limit: usize) -> Result<Stri
     show_with(program, value, limit, &|object| object_name(program, object))
 }
 
-pub fn show_with(
+fn show_with(
     program: &Program,
     value: &Value,
     limit: usize,

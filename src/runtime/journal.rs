@@ -124,7 +124,7 @@ struct Narrator<'a> {
 
 impl Narrator<'_> {
     fn value(&self, value: &Value) -> String {
-        display::show_with(self.program, value, 200, self.name).unwrap_or_else(|start| start + "...")
+        display::show_naming(self.program, value, self.name)
     }
 
     fn application(&self, method: MethodId, arguments: &[Value]) -> String {

@@ -1,7 +1,7 @@
 //! The messages that several checks share, and the search for the nearest name.
 
 use super::Lowering;
-use crate::diagnostic::{Code, Diagnostic};
+use crate::diagnostic::{Code, Diagnostic, counted};
 use crate::model::Type;
 use crate::source::Span;
 use crate::syntax::limits;
@@ -112,10 +112,6 @@ impl Lowering<'_> {
         }
         expected == found
     }
-}
-
-fn counted(count: usize, what: &str) -> String {
-    format!("{count} {what}{}", if count == 1 { "" } else { "s" })
 }
 
 /// The candidate that `name` most likely misspells.

@@ -5,9 +5,9 @@ use std::collections::{BTreeMap, BTreeSet, BinaryHeap};
 
 use super::Subject;
 use crate::causality::{Event, EventId, EventKind, Graph, Hazard, analyse};
+use crate::diagnostic::counted;
 use crate::ids::{Id, Table};
 use crate::model::StepKind;
-use crate::report::text::counted;
 
 pub struct EventGraph {
     pub caption: Vec<String>,

@@ -4,8 +4,9 @@ mod stepper;
 
 use super::diagram::{DiagramKind, Picture, Subject, escaped};
 use super::printable::abridged;
-use super::text::{counted, diagnostics};
+use super::text::diagnostics;
 use super::{Report, Verdict};
+use crate::diagnostic::counted;
 use crate::protocol::{Projected, Projection, Stage};
 use crate::source::Span;
 use crate::syntax::without_layout;
