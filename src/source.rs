@@ -17,6 +17,20 @@ impl Span {
     pub fn to(self, last: Span) -> Span {
         Span { end: last.end, ..self }
     }
+
+    pub fn contains(self, inner: Span) -> bool {
+        self.file == inner.file && self.start <= inner.start && inner.end <= self.end
+    }
+
+    /// The empty span before its first character.
+    pub fn at_start(self) -> Span {
+        Span { end: self.start, ..self }
+    }
+
+    /// The empty span after its last character.
+    pub fn at_end(self) -> Span {
+        Span { start: self.end, ..self }
+    }
 }
 
 #[derive(Clone, Debug)]

@@ -1,6 +1,5 @@
 //! Go to definition: from a name to its declaration, and from a method to the steps that call it.
 
-use super::position::contains;
 use crate::model::{ClassId, Effect, MethodId, Model, StmtKind, Type, walk_statements};
 use crate::source::Span;
 
@@ -39,7 +38,7 @@ pub fn methods_at(model: &Model, word: Span) -> Vec<MethodId> {
             if let StmtKind::Assign { value: Effect::Call(call) | Effect::SyncCall(call), .. } = &statement.kind
                 && let Type::Interface(interface) = &call.callee.ty
                 && *call.method == *model.sources.text(word)
-                && contains(call.span, word)
+                && call.span.contains(word)
             {
                 let implements = |&class: &ClassId| program.classes[class].interfaces.contains(interface);
                 let classes = program.classes.ids().filter(implements);

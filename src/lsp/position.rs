@@ -39,10 +39,6 @@ pub fn word_at(text: &str, offset: usize) -> std::ops::Range<usize> {
     text[..offset].trim_end_matches(is_in_name).len()..text.len() - text[offset..].trim_start_matches(is_in_name).len()
 }
 
-pub fn contains(outer: Span, inner: Span) -> bool {
-    outer.file == inner.file && outer.start <= inner.start && inner.end <= outer.end
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;

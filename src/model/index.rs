@@ -52,8 +52,7 @@ impl Index {
 
     /// The use of a name that `place` starts in or right after.
     pub fn reference_at(&self, place: Span) -> Option<Reference> {
-        let covers = |used: Span| used.file == place.file && (used.start..=used.end).contains(&place.start);
-        self.references.iter().copied().filter(|found| covers(found.used)).max()
+        self.references.iter().copied().filter(|found| found.used.contains(place.at_start())).max()
     }
 }
 

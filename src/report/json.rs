@@ -65,7 +65,7 @@ fn diagnostic(diagnostic: &Diagnostic, sources: &Sources) -> Value {
 /// The same fields whether or not there is a place, so that a reader need not test for them.
 fn place(span: Option<Span>, sources: &Sources) -> impl Iterator<Item = (String, Value)> {
     let (line, column) = span.map(|span| sources.line_column(span)).unzip();
-    let (end_line, end_column) = span.map(|span| sources.line_column(Span { start: span.end, ..span })).unzip();
+    let (end_line, end_column) = span.map(|span| sources.line_column(span.at_end())).unzip();
     let file = span.map(|span| sources.files[span.file].name.as_str());
     [
         ("file", file.into()),

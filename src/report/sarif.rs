@@ -6,7 +6,7 @@ use serde_json::{Value, json};
 
 use super::{Report, Verdict, explanation, uri};
 use crate::diagnostic::{Code, Diagnostic, Label};
-use crate::source::{Sources, Span};
+use crate::source::Sources;
 
 pub fn render(report: &Report) -> Value {
     let codes: BTreeSet<Code> = report.diagnostics.iter().map(|diagnostic| diagnostic.code).collect();
@@ -62,7 +62,7 @@ fn result(diagnostic: &Diagnostic, sources: &Sources) -> Value {
 
 fn location(label: &Label, sources: &Sources) -> Value {
     let (line, column) = sources.line_column(label.span);
-    let (end_line, end_column) = sources.line_column(Span { start: label.span.end, ..label.span });
+    let (end_line, end_column) = sources.line_column(label.span.at_end());
     let mut location = json!({ "physicalLocation": {
         "artifactLocation": { "uri": uri::of_path(sources.files[label.span.file].name.as_ref()) },
         "region": { "startLine": line, "startColumn": column, "endLine": end_line, "endColumn": end_column },

@@ -32,7 +32,12 @@ impl std::fmt::Display for Path<'_> {
     }
 }
 
-impl Path<'_> {
+impl<'a> Path<'a> {
+    /// Its last name, at the place of the whole path.
+    pub fn word(&self) -> Word<'a> {
+        Word { text: self.name, span: self.span }
+    }
+
     pub fn is(&self, name: &str) -> bool {
         self.qualifier.is_none() && self.name == name
     }

@@ -156,7 +156,7 @@ impl<'a> Lowering<'a> {
     }
 
     pub(super) fn application(&mut self, path: &Path<'a>, arguments: &'a [tree::Expr<'a>], hint: &Type) -> Typed {
-        let name = Word { text: path.name, span: path.span };
+        let name = path.word();
         if path.qualifier.is_none() {
             if let Some(typed) =
                 self.call_within_partial(name, arguments, hint).or_else(|| self.formula_word(name, arguments, hint))
@@ -199,7 +199,7 @@ impl<'a> Lowering<'a> {
         span: Span,
         hint: &Type,
     ) -> Typed {
-        let name = Word { text: path.name, span: path.span };
+        let name = path.word();
         match self.function_named(path) {
             Some(function) => self.call_function(function, name, Arguments::List(elements, span), hint),
             None => self.discard(elements),
@@ -207,7 +207,7 @@ impl<'a> Lowering<'a> {
     }
 
     pub(super) fn construction(&mut self, path: &Path<'a>, arguments: &'a [tree::Expr<'a>], hint: &Type) -> Typed {
-        let name = Word { text: path.name, span: path.span };
+        let name = path.word();
         if matches!(self.frame.setting, Setting::Step(_))
             && arguments.is_empty()
             && let Some(role) = self.role_as_value(path, hint)

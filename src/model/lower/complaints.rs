@@ -31,9 +31,7 @@ impl Lowering<'_> {
     ) {
         let alike = self.errors.iter_mut().filter(|found| found.message == message);
         let mut places = alike.filter_map(|found| found.primary.as_mut()).map(|label| &mut label.span);
-        if let Some(first) =
-            places.find(|span| span.file == extent.file && (extent.start..=extent.end).contains(&span.start))
-        {
+        if let Some(first) = places.find(|span| extent.contains(span.at_start())) {
             *first = used.min(*first);
         } else if !self.is_flooded() {
             self.report(explain(self, Diagnostic::error(Code::Name, message).at(used, "")));

@@ -189,8 +189,7 @@ impl<'a> Lowering<'a> {
             Type::Class(class),
             *declared,
         );
-        let applied =
-            self.apply(Word { text: path.name, span: path.span }, &scheme, Arguments::Each(arguments), &Type::Any);
+        let applied = self.apply(path.word(), &scheme, Arguments::Each(arguments), &Type::Any);
         self.sites += 1;
         let arguments = applied.map(|applied| applied.arguments).unwrap_or_default();
         Some((Effect::New { site: SiteId(self.sites - 1), class, arguments, local, span }, scheme.result))

@@ -108,7 +108,7 @@ impl<'a> Lowering<'a> {
     }
 
     fn variable(&mut self, path: &Path<'a>, hint: &Type) -> Typed {
-        let name = Word { text: path.name, span: path.span };
+        let name = path.word();
         match (&path.qualifier, &self.frame.setting) {
             (Some(role), &Setting::Step(clause)) => self.state_of_role(clause, role, name, hint),
             (Some(_), _) => {

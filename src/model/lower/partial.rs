@@ -41,7 +41,7 @@ impl<'a> Lowering<'a> {
         span: Span,
         hint: &Type,
     ) -> Typed {
-        let name = Word { text: path.name, span: path.span };
+        let name = path.word();
         if self.passes_own_functions(functions)
             && self.frame.recursion.as_ref().is_some_and(|recursion| path.is(recursion.name))
         {

@@ -4,7 +4,7 @@ use super::Lowering;
 use super::expression::at;
 use super::names::{Item, Space};
 use crate::model::{Pattern, Type};
-use crate::syntax::tree::{self, Path, Word};
+use crate::syntax::tree::{self, Path};
 
 impl<'a> Lowering<'a> {
     pub(super) fn pattern(&mut self, tree: &'a tree::Pattern<'a>, subject: &Type) -> Pattern {
@@ -28,7 +28,7 @@ impl<'a> Lowering<'a> {
     fn constructor_pattern(&mut self, path: &Path<'a>, parts: &'a [tree::Pattern<'a>], subject: &Type) -> Pattern {
         let (mut types, mut constructor) = (Vec::new(), None);
         if let Some(entry) = self.resolve(Space::Value, path) {
-            let name = Word { text: path.name, span: path.span };
+            let name = path.word();
             let Item::Constructor(id) = entry.item else {
                 let value = at(path.span, self.constant(entry.item, path.name));
                 self.check_count(name, "argument", 0, parts.len(), entry.span);

@@ -199,9 +199,8 @@ impl<'a> Lowering<'a> {
             Some(_) => is_known && *hint != Type::Any && is_reference(hint),
             None => is_known || self.peek(Space::Class, path).is_some(),
         };
-        (is_role && path.qualifier.is_none()).then(|| {
-            self.role(Word { text: path.name, span: path.span }).and_then(|role| self.role_value(role)).unwrap_or(WRONG)
-        })
+        (is_role && path.qualifier.is_none())
+            .then(|| self.role(path.word()).and_then(|role| self.role_value(role)).unwrap_or(WRONG))
     }
 
     pub(super) fn role_value(&self, role: RoleId) -> Option<Typed> {
