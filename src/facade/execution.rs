@@ -1,7 +1,6 @@
 //! What `run`, `explore`, `monitor` and the search in `check` make of the runtime's outcome.
 
 use super::session::Session;
-use crate::report::text::shell_word;
 use crate::report::{Report, Verdict, WrongRun};
 use crate::runtime::{Conclusion, Outcome};
 
@@ -34,5 +33,25 @@ impl Session<'_> {
             command += &format!(" --protocol {protocol}");
         }
         format!("{command} --schedule {schedule}")
+    }
+}
+
+/// The text as one word of a shell command.
+fn shell_word(text: &str) -> String {
+    if !text.is_empty() && text.chars().all(|character| character.is_alphanumeric() || "/._-+:,=@".contains(character))
+    {
+        text.to_owned()
+    } else {
+        format!("'{}'", text.replace('\'', r"'\''"))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn words_are_quoted_for_the_shell_only_where_needed() {
+        assert_eq!(["a/tür.abs", "it's here", ""].map(shell_word), ["a/tür.abs", r"'it'\''s here'", "''"]);
     }
 }

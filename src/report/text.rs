@@ -108,16 +108,6 @@ fn verdict_line(report: &Report, colour: bool) -> String {
     format!("{style}{}{style:#}: {summary}\n", report.verdict.name())
 }
 
-/// The text as one word of a shell command.
-pub fn shell_word(text: &str) -> String {
-    if !text.is_empty() && text.chars().all(|character| character.is_alphanumeric() || "/._-+:,=@".contains(character))
-    {
-        text.to_owned()
-    } else {
-        format!("'{}'", text.replace('\'', r"'\''"))
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use super::super::printable::is_unprintable;
@@ -177,10 +167,5 @@ mod tests {
         let text = crate::Verifier::default().explore(&[crate::Source::new("a.abs", model)]).to_string();
         assert!(text.contains("A.m(0)") && text.contains("A.m(199)") && !text.contains("A.m(100)"), "{text}");
         assert!(text.contains("more events ...") && text.lines().count() < 70, "{text}");
-    }
-
-    #[test]
-    fn words_are_quoted_for_the_shell_only_where_needed() {
-        assert_eq!(["a/tür.abs", "it's here", ""].map(shell_word), ["a/tür.abs", r"'it'\''s here'", "''"]);
     }
 }

@@ -1,8 +1,8 @@
 //! Pure expressions.
 
 use super::Lowering;
-use super::complaints::suggesting;
 use super::frame::Setting;
+use super::spelling::suggesting;
 use super::subtyping::{filled, refine};
 use crate::diagnostic::{Code, Diagnostic};
 use crate::model::*;

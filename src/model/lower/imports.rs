@@ -1,8 +1,9 @@
 //! The `import` and `export` lines.
 
 use super::Lowering;
-use super::complaints::{nearest, suggesting, whole_file};
+use super::complaints::whole_file;
 use super::names::{Entry, Gap, Item, Meaning, Module, ModuleId, STANDARD, Selection, Space};
+use super::spelling::{nearest, suggesting};
 use crate::diagnostic::{Code, Diagnostic};
 use crate::source::Span;
 use crate::syntax::limits;

@@ -5,7 +5,8 @@ use std::rc::Rc;
 use rustc_hash::FxHashSet;
 
 use super::Lowering;
-use super::complaints::{nearest, suggesting, whole_file};
+use super::complaints::whole_file;
+use super::spelling::{nearest, suggesting};
 use crate::diagnostic::{Code, Diagnostic};
 use crate::model::*;
 use crate::source::Span;

@@ -1,9 +1,10 @@
 //! Finding the declaration that a name means, and saying why there is none.
 
 use super::Lowering;
-use super::complaints::{suggesting, whole_file};
+use super::complaints::whole_file;
 use super::frame::Setting;
 use super::names::{Entry, Gap, Item, Meaning, Space};
+use super::spelling::suggesting;
 use crate::diagnostic::{Code, Diagnostic};
 use crate::model::library;
 use crate::source::Span;

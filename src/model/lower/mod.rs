@@ -20,6 +20,7 @@ mod pattern;
 mod protocol;
 mod purity;
 mod spec;
+mod spelling;
 mod statement;
 mod subtyping;
 mod traits;

@@ -3,10 +3,10 @@
 use std::rc::Rc;
 
 use super::Lowering;
-use super::complaints::suggesting;
 use super::expression::{Typed, WRONG};
 use super::frame::Setting;
 use super::interface::Signature;
+use super::spelling::suggesting;
 use crate::diagnostic::{Code, Diagnostic, Severity};
 use crate::model::*;
 use crate::syntax::limits;

@@ -4,9 +4,9 @@ use rustc_hash::FxHashMap;
 
 use crate::diagnostic::{Code, Diagnostic};
 use crate::model::lower::Lowering;
-use crate::model::lower::complaints::suggesting;
 use crate::model::lower::expression::{Typed, WRONG};
 use crate::model::lower::names::{Item, Space};
+use crate::model::lower::spelling::suggesting;
 use crate::model::lower::subtyping::is_reference;
 use crate::model::*;
 use crate::source::Span;
