@@ -13,6 +13,7 @@ use crate::subjects::{Origin, Subject, Subjects};
 
 /// Minimising is slow, and one bug can fail thousands of programs.
 const MINIMISED_FAILURES: usize = 3;
+const PROGRESS_INTERVAL: u64 = 5_000;
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Outcome {
@@ -42,7 +43,7 @@ pub struct Tally {
     /// Wrong programs for which `check` showed no run.
     wrong_without_run: usize,
     /// For each blunder, how many programs had it and how many of those were wrong or refused.
-    pub blunders: BTreeMap<String, (usize, usize)>,
+    blunders: BTreeMap<String, (usize, usize)>,
     /// The seeds of the safe programs that were not proved, by the code of the first error.
     unproven: BTreeMap<(Origin, &'static str), Vec<u64>>,
     pub failures: BTreeMap<u64, (Fault, PathBuf)>,
@@ -57,6 +58,9 @@ pub fn run(seeds: Range<u64>, folder: &Path) -> Tally {
             let subject = subjects.of(seed, &mut verifier);
             let judgement = Judgement::of(&subject.text, &mut verifier);
             tally.lock().unwrap().count(seed, &subject, &judgement);
+            if seed % PROGRESS_INTERVAL == PROGRESS_INTERVAL - 1 {
+                eprintln!("at seed {seed}: {} failures", tally.lock().unwrap().failures.len());
+            }
             if let Some(fault) = judgement.fault(subject.origin == Origin::Careful) {
                 let path = folder.join(format!("{seed}.async"));
                 let is_early = tally.lock().unwrap().fail(seed, fault, &path) <= MINIMISED_FAILURES;

@@ -2,7 +2,7 @@
 
 use fastrand::Rng;
 
-use crate::pieces::{end_of, joined, pieces, words};
+use crate::pieces::{end_of, laid_out, pieces, words};
 
 /// Each word may stand for another of its group.
 const ALTERNATIVES: [&[&str]; 7] = [
@@ -15,12 +15,32 @@ const ALTERNATIVES: [&[&str]; 7] = [
     &["min", "max"],
 ];
 
+/// What may be put around a statement, which stands for `@`.
+const STATEMENT_FRAMES: [&str; 7] = [
+    "if (random(2) == 0) { @ }",
+    "if (random(2) < 2) { @ }",
+    "foreach (once in list[1]) { @ }",
+    "Int turns = 1; while (turns > 0) { @ turns = turns - 1; }",
+    "await duration(1, 1); @",
+    "@ await duration(0, 1);",
+    "if (random(2) == 0) { return 1; } @",
+];
+
+/// Ways to write the future or object `@` that points-to has to see through.
+const DETOURS: [&str; 5] = [
+    "head(list[@])",
+    "fromJust(Just(@))",
+    "snd(Pair(1, @))",
+    "nth(list[@, null], random(2))",
+    "(when random(2) == 0 then @ else null)",
+];
+
 /// The model after one edit. It need not be well-typed.
 pub fn mutate(text: &str, rng: &mut Rng) -> String {
     let mut pieces = pieces(text);
     for _ in 0..100 {
         let at = rng.usize(..pieces.len());
-        let edited = match rng.u32(..20) {
+        let edited = match rng.u32(..28) {
             _ if is_loop_counter(&pieces, at) => None,
             0..6 => change_value(&mut pieces[at], rng),
             6..10 => change_name(&mut pieces, at, rng),
@@ -28,13 +48,16 @@ pub fn mutate(text: &str, rng: &mut Rng) -> String {
             12..14 => drop_read(&mut pieces, at),
             14..18 => move_down(&mut pieces, at),
             18 => is_step(&pieces[at]).then(|| drop(pieces.remove(at))),
+            20..24 => wrap_statement(&mut pieces, at, rng),
+            24..26 => hide_reference(&mut pieces[at], rng),
+            26..28 => write_out_iteration(&mut pieces, at, rng),
             _ => is_step(&pieces[at]).then(|| pieces.insert(at, pieces[at].clone())),
         };
         if edited.is_some() {
             break;
         }
     }
-    joined(&pieces)
+    laid_out(&pieces.join(" "))
 }
 
 /// A statement or protocol step without a block.
@@ -126,5 +149,32 @@ fn move_down(pieces: &mut [String], at: usize) -> Option<()> {
         (false, false) => return None,
         _ => pieces.swap(at, at + 1),
     }
+    Some(())
+}
+
+fn wrap_statement(pieces: &mut [String], at: usize, rng: &mut Rng) -> Option<()> {
+    let is_code = !pieces[..at].iter().any(|piece| piece.starts_with("protocol "));
+    let frame = rng.choice(STATEMENT_FRAMES).filter(|_| is_code && is_step(&pieces[at]))?;
+    pieces[at] = frame.replace('@', &pieces[at]);
+    Some(())
+}
+
+/// Sends the target of a call or a `get` through a data value.
+fn hide_reference(piece: &mut String, rng: &mut Rng) -> Option<()> {
+    let is_target = |(_, name, [before, after]): &(usize, &str, [&str; 2])| {
+        *before != "." && (*after == "!" || piece.contains(&format!("{name}.get")))
+    };
+    let (index, name, _) = names(piece).into_iter().find(is_target)?;
+    *piece = with_word(piece, index, &rng.choice(DETOURS)?.replace('@', name));
+    Some(())
+}
+
+/// Copies the body of the next loop to just before or after it.
+fn write_out_iteration(pieces: &mut Vec<String>, at: usize, rng: &mut Rng) -> Option<()> {
+    let is_loop = |piece: &String| piece.ends_with('{') && (piece.contains("while (") || piece.contains("foreach ("));
+    let start = at + pieces[at..].iter().position(is_loop)?;
+    let end = end_of(pieces, start);
+    let body = format!("if (True) {{ {}", pieces[start + 1..end].join(" "));
+    pieces.insert(if rng.bool() { start } else { end }, body);
     Some(())
 }

@@ -39,6 +39,9 @@ impl Composer {
         let fields =
             one_way.roles.iter().enumerate().flat_map(|(role, state)| state.fields.iter().map(move |it| (role, it)));
         for (role, trusted) in fields.chain(one_way.frames[&actor].locals.iter().map(|local| (own, local))) {
+            if role != own && !self.may_call(actor, role) {
+                continue;
+            }
             let (fields, frame) = (&mut self.belief.roles[role].fields, self.belief.frames.get_mut(&actor).unwrap());
             let known = fields.iter_mut().chain(&mut frame.locals).find(|variable| variable.name == trusted.name);
             let Some(known) = known.filter(|known| known.number() != trusted.number()) else { continue };
@@ -52,7 +55,7 @@ impl Composer {
 
     /// Has a new process on the role assert what is believed of its fields.
     pub fn rely_on(&mut self, caller: ProcessId, role: RoleId) {
-        if self.is_available(role) && self.belief.roles[self.role_of(caller)].past >> role & 1 == 1 {
+        if self.may_call(caller, role) {
             let (process, _) = self.call(caller, role, Some(Type::Unit));
             self.belief.roles[role].fields.clone().iter().for_each(|field| self.assert_about(process, &field.name));
         }

@@ -13,6 +13,8 @@ pub enum Blunder {
     LostWriteAfterSelfCall,
     /// What the processes in an await block assign is overlooked.
     LostWriteDuringAwait,
+    /// A guard is judged in the heap from before an assignment, so a branch seems dead.
+    StaleGuard,
     /// A read gives the result of another call of the method.
     OtherCall,
     /// The values of one branch hold after the choice.
@@ -25,6 +27,8 @@ pub enum Blunder {
     LoopRunsOrder,
     /// What holds before a loop holds in every iteration.
     FirstIteration,
+    /// An iteration's call may overtake that of the one before.
+    UnreadIteration,
     /// A read orders a call after each process whose future it may get.
     MayAlias,
     /// A call is made although it may overtake.
@@ -44,18 +48,20 @@ pub enum Blunder {
 }
 
 impl Blunder {
-    pub const ALL: [Blunder; 19] = [
+    pub const ALL: [Blunder; 21] = [
         Blunder::OffByOne,
         Blunder::StaleClaim,
         Blunder::LostWrite,
         Blunder::LostWriteAfterSelfCall,
         Blunder::LostWriteDuringAwait,
+        Blunder::StaleGuard,
         Blunder::OtherCall,
         Blunder::OneBranchValues,
         Blunder::OneBranchOrder,
         Blunder::LoopRunsValues,
         Blunder::LoopRunsOrder,
         Blunder::FirstIteration,
+        Blunder::UnreadIteration,
         Blunder::MayAlias,
         Blunder::Race,
         Blunder::EarlyRead,

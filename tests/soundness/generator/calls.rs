@@ -36,15 +36,19 @@ impl Composer {
         self.start(Call { process, target, message, result: Type::Unit, caller: MAIN, requires }, None);
     }
 
-    pub fn is_available(&self, role: RoleId) -> bool {
+    fn is_available(&self, role: RoleId) -> bool {
         role != MAIN && self.belief.roles[role].running.is_none_or(|process| self.belief.may_end(process))
+    }
+
+    pub fn may_call(&self, caller: ProcessId, role: RoleId) -> bool {
+        self.is_available(role) && self.belief.roles[self.role_of(caller)].past >> role & 1 == 1
     }
 
     /// A role that the caller may call now.
     pub fn callee(&mut self, caller: ProcessId, may_be_own: bool) -> Option<RoleId> {
         let own = self.role_of(caller);
         let roles = (0..self.roles.len()).filter(|&role| self.is_available(role) && (may_be_own || role != own));
-        let (safe, racy): (Vec<_>, Vec<_>) = roles.partition(|role| self.belief.roles[own].past >> role & 1 == 1);
+        let (safe, racy): (Vec<_>, Vec<_>) = roles.partition(|&role| self.may_call(caller, role));
         let roles = if !racy.is_empty() && self.blunders(Blunder::Race) { racy } else { safe };
         self.pick(roles)
     }

@@ -39,6 +39,15 @@ impl Composer {
     }
 
     fn fork(&mut self, chooser: ProcessId) -> Fork {
+        let field = self.belief.roles[self.role_of(chooser)].fields.first().and_then(Variable::number);
+        if let Some((_, range @ Range { high: Some(high), .. })) = field
+            && self.blunders(Blunder::StaleGuard)
+        {
+            self.emit(chooser, "n = n + random(2);");
+            self.assign(chooser, "n", Value::Number(range));
+            let openers = vec![format!("if (n <= {high}) {{"), "} else { assert False;".to_owned()];
+            return Fork { openers, closer: "}", learnt: None };
+        }
         let variable = self.number_variable(chooser);
         if let Some((name, shape, (pivot, parts))) =
             variable.and_then(|(it, shape, range)| Some((it, shape, range.split()?)))

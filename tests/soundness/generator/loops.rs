@@ -39,11 +39,16 @@ impl Composer {
             trial.iteration(&drivers, marks.process);
             let mut head = entry.belief.clone();
             head.join(&trial.belief, if attempt == 0 { Range::hull } else { Range::widened });
-            if head != entry.belief && !trial.blunders(Blunder::FirstIteration) {
+            let own = entry.role_of(driver);
+            let loses_order = head.roles[own].past != entry.belief.roles[own].past;
+            let blunder = if loses_order { Blunder::UnreadIteration } else { Blunder::FirstIteration };
+            if head != entry.belief && !trial.blunders(blunder) {
                 entry.belief = head;
                 continue;
             }
-            if trial.steps.len() == entry.steps.len() && trial.writes.len() == entry.writes.len() {
+            let is_empty = trial.steps.len() == entry.steps.len() && trial.writes.len() == entry.writes.len();
+            let acts = |process| trial.steps[marks.step..].iter().any(|step| step.starts_with(trial.name_of(process)));
+            if is_empty || second.is_some() && !drivers.iter().copied().all(acts) {
                 entry.rng = trial.rng;
                 continue;
             }
@@ -102,7 +107,7 @@ impl Composer {
             let states_all = is_called && self.class_of(role).shares_methods;
             let variables = if role == own { self.variables(driver) } else { self.belief.roles[role].fields.clone() };
             let owner = if is_silent { String::new() } else { format!("{}.", self.roles[role].name) };
-            let is_outside = !is_silent && !is_called && role != own && self.belief.roles[role].running.is_none();
+            let is_outside = !is_silent && !is_called && role != own && self.may_call(driver, role);
             if let Some((_, range)) = variables.first().and_then(|n| n.number())
                 && is_outside
                 && self.blunders(Blunder::Bystander)
