@@ -5,32 +5,30 @@ use std::fmt;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::Mutex;
+use std::time::{Duration, Instant};
 
-use absolve::{Severity, Verdict, Verifier};
+use absolve::{Report, Severity, Verdict, Verifier};
 
 use crate::judgement::{Fault, Judgement, minimised, verifier};
 use crate::subjects::{Origin, Subject, Subjects};
 
 /// Minimising is slow, and one bug can fail thousands of programs.
 const MINIMISED_FAILURES: usize = 3;
-const PROGRESS_INTERVAL: u64 = 5_000;
+const PROGRESS_INTERVAL: u64 = 1_000;
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Outcome {
     Proved,
-    /// `check` proved it, and `explore` hit a bound with no wrong run found.
-    ProvedBeyondBound,
     SafeUnproven,
     Wrong,
-    /// Neither decided it.
+    /// `explore` did not decide it.
     Open,
     /// `invalid` or `unsupported`.
     Refused,
 }
 
-const COLUMNS: [(Outcome, &str); 6] = [
+const COLUMNS: [(Outcome, &str); 5] = [
     (Outcome::Proved, "proved"),
-    (Outcome::ProvedBeyondBound, "proved, cut"),
     (Outcome::SafeUnproven, "safe, unproven"),
     (Outcome::Wrong, "wrong"),
     (Outcome::Open, "open"),
@@ -46,6 +44,7 @@ pub struct Tally {
     blunders: BTreeMap<String, (usize, usize)>,
     /// The seeds of the safe programs that were not proved, by the code of the first error.
     unproven: BTreeMap<(Origin, &'static str), Vec<u64>>,
+    slowest: (Duration, u64),
     pub failures: BTreeMap<u64, (Fault, PathBuf)>,
 }
 
@@ -55,9 +54,10 @@ pub fn run(seeds: Range<u64>, folder: &Path) -> Tally {
     let work = || {
         let (mut verifier, next) = (verifier(), || seeds.lock().unwrap().next());
         while let Some(seed) = next() {
+            let start = Instant::now();
             let subject = subjects.of(seed, &mut verifier);
             let judgement = Judgement::of(&subject.text, &mut verifier);
-            tally.lock().unwrap().count(seed, &subject, &judgement);
+            tally.lock().unwrap().count(seed, &subject, &judgement, start.elapsed());
             if seed % PROGRESS_INTERVAL == PROGRESS_INTERVAL - 1 {
                 eprintln!("at seed {seed}: {} failures", tally.lock().unwrap().failures.len());
             }
@@ -76,21 +76,19 @@ pub fn run(seeds: Range<u64>, folder: &Path) -> Tally {
 fn keep(path: &Path, text: &str, fault: Fault, minimise: bool, verifier: &mut Verifier) {
     let has_fault = |text: &str| Judgement::of(text, verifier).fault(false) == Some(fault);
     let text = if minimise { minimised(text, has_fault) } else { text.to_owned() };
-    let Judgement { checked, explored } = Judgement::of(&text, verifier);
-    let explored = explored.map(|report| report.to_string()).unwrap_or_default();
-    let reports = format!("{fault:?}\ncheck:\n{checked}\nexplore:\n{explored}");
+    let reports = format!("{fault:?}\n{}", Judgement::of(&text, verifier).reports());
     let comment: String = reports.lines().map(|line| format!("// {line}\n")).collect();
     std::fs::create_dir_all(path.parent().unwrap()).unwrap();
     std::fs::write(path, format!("{text}\n{comment}")).unwrap();
 }
 
 impl Tally {
-    fn count(&mut self, seed: u64, subject: &Subject, judgement: &Judgement) {
+    fn count(&mut self, seed: u64, subject: &Subject, judgement: &Judgement, time: Duration) {
+        self.slowest = self.slowest.max((time, seed));
         let outcome = match judgement.verdicts() {
             (Verdict::Invalid | Verdict::Unsupported, _) => Outcome::Refused,
             (Verdict::Violated, _) | (_, Verdict::Violated) => Outcome::Wrong,
             (Verdict::Verified, Verdict::Verified) => Outcome::Proved,
-            (Verdict::Verified, _) => Outcome::ProvedBeyondBound,
             (_, Verdict::Verified) => Outcome::SafeUnproven,
             _ => Outcome::Open,
         };
@@ -102,7 +100,8 @@ impl Tally {
             *harmful += usize::from(matches!(outcome, Outcome::Wrong | Outcome::Refused));
         }
         if outcome == Outcome::SafeUnproven {
-            let error = judgement.checked.findings().into_iter().find(|finding| finding.severity == Severity::Error);
+            let error =
+                judgement.checked.iter().flat_map(Report::findings).find(|finding| finding.severity == Severity::Error);
             self.unproven.entry((subject.origin, error.map_or("none", |it| it.code.name()))).or_default().push(seed);
         }
     }
@@ -145,7 +144,8 @@ impl fmt::Display for Tally {
         for ((origin, code), seeds) in &self.unproven {
             writeln!(out, "  {origin:?}, {code}: {}, such as seeds {:?}", seeds.len(), &seeds[..seeds.len().min(5)])?;
         }
-        writeln!(out, "\nfailures: {}", self.failures.len())?;
+        writeln!(out, "\nslowest: seed {} in {:.1?}", self.slowest.1, self.slowest.0)?;
+        writeln!(out, "failures: {}", self.failures.len())?;
         self.failures.values().take(20).try_for_each(|(fault, path)| writeln!(out, "  {fault:?}: {}", path.display()))
     }
 }

@@ -20,15 +20,15 @@ pub enum Fault {
 }
 
 pub struct Judgement {
-    pub checked: Report,
-    /// A model that `check` does not accept as input is not explored.
-    pub explored: Option<Report>,
+    pub explored: Report,
+    /// Missing where `explore` hit a bound: nothing could contradict `check`, and its own search would take long.
+    pub checked: Option<Report>,
 }
 
 /// Its bounds are far above what a generated program needs, and stop a mutant that runs for ever.
 pub fn verifier() -> Verifier {
     let mut options = Options::default();
-    options.max_states = 20_000;
+    options.max_states = 10_000;
     options.timeout = Some(Duration::from_secs(2));
     options.solver_timeout = Duration::from_secs(1);
     Verifier::new(options)
@@ -36,13 +36,19 @@ pub fn verifier() -> Verifier {
 
 impl Judgement {
     pub fn of(text: &str, verifier: &mut Verifier) -> Judgement {
-        let checked = verifier.check(&source(text));
-        let explored = (checked.verdict() != Verdict::Invalid).then(|| verifier.explore(&source(text)));
-        Judgement { checked, explored }
+        let explored = verifier.explore(&source(text));
+        let checked = (explored.verdict() != Verdict::Unproven).then(|| verifier.check(&source(text)));
+        Judgement { explored, checked }
     }
 
+    /// That of `check`, then that of `explore`.
     pub fn verdicts(&self) -> (Verdict, Verdict) {
-        (self.checked.verdict(), self.explored.as_ref().map_or(Verdict::Invalid, Report::verdict))
+        (self.checked.as_ref().map_or(Verdict::Unproven, Report::verdict), self.explored.verdict())
+    }
+
+    pub fn reports(&self) -> String {
+        let checked = self.checked.as_ref().map_or("not run".to_owned(), Report::to_string);
+        format!("check:\n{checked}\nexplore:\n{}", self.explored)
     }
 
     pub fn fault(&self, is_careful: bool) -> Option<Fault> {
@@ -50,7 +56,9 @@ impl Judgement {
             (Verdict::Error, _) | (_, Verdict::Error) => Some(Fault::Crash),
             (Verdict::Verified, Verdict::Violated | Verdict::Invalid) => Some(Fault::FalseVerified),
             (Verdict::Violated, Verdict::Verified) => Some(Fault::FalseViolated),
-            (_, Verdict::Violated | Verdict::Invalid) if is_careful => Some(Fault::CarefulButWrong),
+            (Verdict::Invalid, _) | (_, Verdict::Violated | Verdict::Invalid) if is_careful => {
+                Some(Fault::CarefulButWrong)
+            }
             _ => None,
         }
     }

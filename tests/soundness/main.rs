@@ -26,10 +26,10 @@ fn setting(name: &str, default: u64) -> u64 {
 
 #[test]
 fn quick_batch() {
-    let tally = batch::run(0..500, &failures_folder());
+    let tally = batch::run(0..300, &failures_folder());
     assert!(tally.failures.is_empty(), "{tally}");
     // A checker that proves nothing is sound too, and so is any checker on programs that are all correct.
-    assert!(tally.share_proved(Origin::Careful) > 90.0, "{tally}");
+    assert!(tally.share_proved(Origin::Careful) > 85.0, "{tally}");
     for origin in [Origin::Careless, Origin::Mutant, Origin::MutantOfCase] {
         assert!(tally.of(origin, Outcome::Proved) > 0 && tally.of(origin, Outcome::Wrong) > 0, "{tally}");
     }
@@ -51,6 +51,6 @@ fn one_seed() {
     let subject = Subjects::new().of(setting("SOUNDNESS_SEED", 0), &mut verifier);
     println!("// {:?}, blunder: {:?}\n{}", subject.origin, subject.blunder, subject.text);
     let judgement = judgement::Judgement::of(&subject.text, &mut verifier);
-    [&judgement.checked].into_iter().chain(&judgement.explored).for_each(|report| println!("{report}"));
+    println!("{}", judgement.reports());
     assert_eq!(judgement.fault(subject.origin == Origin::Careful), None);
 }

@@ -142,7 +142,7 @@ fn drop_read(pieces: &mut Vec<String>, at: usize) -> Option<()> {
 fn move_down(pieces: &mut [String], at: usize) -> Option<()> {
     let next = pieces.get(at + 1)?;
     match (is_step(&pieces[at]), is_step(next)) {
-        (true, false) if at % 2 == 0 => {
+        (true, false) if at.is_multiple_of(2) => {
             let end = end_of(pieces, at + 1);
             pieces[at..end].rotate_left(1);
         }

@@ -9,6 +9,8 @@ use super::{Blunder, Composer, MAIN};
 /// Why an await block has to be written again.
 enum Flaw {
     LateCallback,
+    /// A process in the block assigns the field that is awaited.
+    MovingTarget,
     /// The invariant must also cover these fields.
     NarrowInvariant(Vec<Variable>),
 }
@@ -36,7 +38,7 @@ impl Composer {
             let mut trial = self.clone();
             match trial.try_block(process, name, &invariant, attempt == 5) {
                 Ok(()) => return *self = trial,
-                Err(Flaw::LateCallback) => self.rng = trial.rng,
+                Err(Flaw::LateCallback | Flaw::MovingTarget) => self.rng = trial.rng,
                 Err(Flaw::NarrowInvariant(wider)) if attempt == 0 => invariant = wider,
                 Err(Flaw::NarrowInvariant(wider)) => join_variables(&mut invariant, &wider, Range::widened),
             }
@@ -56,8 +58,12 @@ impl Composer {
         self.steps.push(String::new());
         self.belief.roles[role].running = None;
         join_variables(&mut self.belief.roles[role].fields, &numbers(invariant), Range::hull);
+        let writes = self.writes.len();
         if !is_empty {
             self.block(process, name, first);
+        }
+        if name == "pending" && self.writes[writes..].contains(&(role, name.to_owned())) {
+            return Err(Flaw::MovingTarget);
         }
         let ending = self.wait_for(process, name, &Type::Unit);
         self.belief.roles[role].running.into_iter().for_each(|inner| self.end(inner));
