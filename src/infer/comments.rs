@@ -6,7 +6,7 @@ use super::refine::Judged;
 use super::sketch::Sketch;
 use crate::diagnostic::{Code, Diagnostic};
 use crate::model::Program;
-use crate::source::{FileId, Sources, Span};
+use crate::source::{FileId, Sources};
 
 pub struct Commentator<'c> {
     pub program: &'c Program,
@@ -14,10 +14,6 @@ pub struct Commentator<'c> {
     pub sketch: &'c Sketch,
     /// The draft's.
     pub file: FileId,
-}
-
-fn contains(outer: Span, inner: Span) -> bool {
-    outer.file == inner.file && outer.start <= inner.start && inner.end <= outer.end
 }
 
 impl Commentator<'_> {
@@ -51,11 +47,11 @@ impl Commentator<'_> {
         });
         let is_written = |call| draft.text.calls.contains_key(call) || call.0 == 0;
         let needs = self.sketch.needs.iter().filter(|need| is_written(&need.process));
-        let needs = needs.filter(|need| code.is_some_and(|code| contains(need.span, code)));
+        let needs = needs.filter(|need| code.is_some_and(|code| need.span.contains(code)));
         let need = needs.min_by_key(|need| need.span.end - need.span.start);
         let runs_code = |(call, _): &(_, _)| {
             let method = &self.program.methods[self.sketch.calls[*call].method];
-            code.is_some_and(|code| contains(method.span.to(method.body.end), code))
+            code.is_some_and(|code| method.span.to(method.body.end).contains(code))
         };
         let calls = || draft.text.calls.iter().map(|(call, position)| (*call, *position));
         let step = spans().find(|span| span.file == self.file).map(|span| span.start as usize);

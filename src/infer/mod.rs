@@ -8,6 +8,7 @@ mod comments;
 mod conditions;
 mod formula;
 mod hints;
+mod judge;
 mod layout;
 mod print;
 mod refine;
@@ -19,11 +20,10 @@ mod steps;
 use std::collections::{BTreeMap, BTreeSet};
 use std::time::Instant;
 
-use rustc_hash::FxHashMap;
-
 use self::comments::Commentator;
 use self::conditions::Describer;
 use self::hints::Hints;
+pub use self::judge::{Judge, Objections};
 pub use self::refine::is_hazard;
 use self::refine::{Judged, Refiner};
 use self::simulate::Simulator;
@@ -32,8 +32,8 @@ use self::steps::{Conditions, Step};
 use crate::diagnostic::Diagnostic;
 use crate::model::{MethodId, Program};
 use crate::proof::logic::Logic;
-use crate::smt::{Solver, SolverFailure};
-use crate::source::{FileId, Sources};
+use crate::smt::SolverFailure;
+use crate::source::Sources;
 
 #[derive(Clone, Copy, PartialEq)]
 struct Strategy {
@@ -70,7 +70,6 @@ const ATTEMPTS: [(bool, Joins, bool); 9] = [
 /// A draft that joins less may be this many times as long as the first, and `SHORT` bytes in any case.
 const MAX_GROWTH: usize = 8;
 const SHORT: usize = 4_000;
-const TIMEOUTS_PER_PHASE: u32 = 6;
 
 /// Why there is no draft.
 pub enum Trouble {
@@ -88,47 +87,6 @@ impl From<Diagnostic> for Trouble {
 impl From<SolverFailure> for Trouble {
     fn from(failure: SolverFailure) -> Trouble {
         Trouble::Environment(failure.into())
-    }
-}
-
-/// What `check` has against a draft.
-pub struct Objections {
-    pub errors: Vec<Diagnostic>,
-    /// A run has shown a race or a deadlock.
-    pub has_wrong_run: bool,
-}
-
-/// Checks a draft's text, with or without the search for a wrong run. The error is the environment's.
-pub type Check<'j> = &'j mut dyn FnMut(&mut Solver, &str, bool) -> Result<Objections, Diagnostic>;
-
-pub struct Judge<'j> {
-    solver: &'j mut Solver,
-    /// The file that the draft is in the errors' spans. The model's files come before it.
-    file: FileId,
-    check: Check<'j>,
-    /// Two strategies often give one draft.
-    known: FxHashMap<String, Vec<Diagnostic>>,
-}
-
-impl<'j> Judge<'j> {
-    pub fn new(solver: &'j mut Solver, file: FileId, check: Check<'j>) -> Self {
-        Self { solver, file, check, known: FxHashMap::default() }
-    }
-
-    /// A hard goal makes each check wait for the solver, so a phase of many checks needs an end in time too.
-    fn deadline(&self) -> Instant {
-        Instant::now() + self.solver.options.time_limit * TIMEOUTS_PER_PHASE
-    }
-
-    fn errors(&mut self, text: &str) -> Result<Vec<Diagnostic>, Diagnostic> {
-        if !self.known.contains_key(text) {
-            self.known.insert(text.to_owned(), (self.check)(self.solver, text, false)?.errors);
-        }
-        Ok(self.known[text].clone())
-    }
-
-    fn has_wrong_run(&mut self, text: &str) -> Result<bool, Diagnostic> {
-        Ok((self.check)(self.solver, text, true)?.has_wrong_run)
     }
 }
 
