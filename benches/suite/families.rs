@@ -5,6 +5,7 @@ type Family = (&'static str, usize, fn(usize) -> String);
 pub const GROWING: &[Family] = &[
     ("chained heap, equations", 2_000, |calls| chained_heap(calls, "count == old(count) + 1", "==")),
     ("chained heap, inequalities", 2_000, |calls| chained_heap(calls, "count > old(count)", ">=")),
+    ("chained heap, a goal each", 2_000, goal_at_each_call),
     ("pipeline, one condition", 2_000, |roles| pipeline(roles, |_| 0)),
     ("pipeline, a condition each", 2_000, |roles| pipeline(roles, |stage| stage)),
     ("choices, no conditions", 200, |choices| choices_in_a_row(choices, false)),
@@ -37,6 +38,24 @@ protocol Chain {{
 {steps}  Client -> Counter.total as t ensures result {relation} {calls};
   Client reads t;
 }}
+"
+    )
+}
+
+/// Each call's postcondition follows only from all calls before it.
+fn goal_at_each_call(calls: usize) -> String {
+    let code = lines(calls, |_| "  f = Counter!add(1); f.get;".into());
+    let steps = lines(calls, |before| {
+        format!(
+            "  main -> Counter.add as f requires n > 0 ensures count == old(count) + n && result > {before}; main reads f;"
+        )
+    });
+    format!(
+        "object Counter {{ Int count = 0; Int add(Int n) {{ count = count + n; return count; }} }}
+main {{ Fut<Int> f;
+{code}}}
+protocol Chain {{
+{steps}}}
 "
     )
 }

@@ -74,10 +74,13 @@ impl<'a> Session<'a> {
         } else {
             Report::new(Verdict::Unproven, "the proof failed")
         };
-        let contracts = self.program.methods.iter().filter(|method| method.local_type.is_some());
-        let warnings = contracts.map(|method| {
-            Diagnostic::warning(Code::Unsupported, "this method's `Local` annotation was not checked")
-                .at(method.span, "it is held against the protocol instead")
+        let methods =
+            self.program.methods.iter().filter(|method| method.local_type.is_some()).map(|method| method.span);
+        let invariants =
+            self.program.classes.iter().flat_map(|class| &class.contract.invariants).map(|formula| formula.span);
+        let warnings = methods.chain(invariants).map(|span| {
+            Diagnostic::warning(Code::Unsupported, "an annotation was not checked")
+                .at(span, "with a protocol, `Local` and `ObjInv` are neither proved nor assumed")
         });
         Ok(with_proof(report, proof).with_diagnostics(warnings))
     }

@@ -7,7 +7,7 @@ use std::collections::BTreeSet;
 
 use super::behaviour::{EventKind, Phase, Snapshot, Time};
 use super::discharge::Ledger;
-use super::effects::Effects;
+use super::effects::{Effects, fields_in};
 use super::execute::Start;
 use super::logic::Logic;
 use super::names::{Names, null};
@@ -15,7 +15,7 @@ use super::obligation::{Claim, InvariantOf, Moment, Obligation};
 use super::store::Store;
 use super::typing::{Derivation, Process, Prover, Typing};
 use super::{Outcome, Proof, with_retries};
-use crate::diagnostic::Code;
+use crate::diagnostic::{Code, Diagnostic};
 use crate::model::*;
 use crate::protocol::ProcessType;
 use crate::smt::{Solver, SolverFailure, Term};
@@ -27,12 +27,16 @@ pub fn prove_annotated(program: &Program, solver: &mut Solver) -> Result<Proof, 
     let mut proof = Proof::default();
     for (id, class) in program.classes.entries() {
         if class.methods.iter().all(|&method| program.methods[method].local_type.is_none()) {
+            proof.diagnostics.extend(formulas(&class.contract).map(|formula| {
+                Diagnostic::warning(Code::Unsupported, "this annotation was not checked")
+                    .at(formula.span, "no method of its class has a `Local` annotation")
+            }));
             continue;
         }
         let assigned =
             |&method: &MethodId| Effects::of(program, Some(id), &program.methods[method].body.statements).fields;
         let shared: BTreeSet<_> = class.methods.iter().flat_map(assigned).collect();
-        let relied_on = mentioned_fields(&class.contract);
+        let relied_on: BTreeSet<_> = formulas(&class.contract).flat_map(fields_in).collect();
         for method in &class.methods {
             let declared = &program.methods[*method];
             // The other methods must keep the invariant too, or the annotated ones could not assume it.
@@ -60,16 +64,8 @@ pub fn prove_annotated(program: &Program, solver: &mut Solver) -> Result<Proof, 
     Ok(proof)
 }
 
-fn mentioned_fields(contract: &Contract) -> BTreeSet<FieldId> {
-    let mut fields = BTreeSet::new();
-    for formula in contract.invariants.iter().chain(contract.roles.iter().map(|(_, object)| object)) {
-        formula.walk(&mut |expr| {
-            if let ExprKind::State(State::Field(field)) = expr.kind {
-                fields.insert(field);
-            }
-        });
-    }
-    fields
+fn formulas(contract: &Contract) -> impl Iterator<Item = &Expr> {
+    contract.invariants.iter().chain(contract.roles.iter().map(|(_, object)| object))
 }
 
 fn prove_method<'a>(
@@ -99,6 +95,21 @@ fn prove_method<'a>(
     typing.decide();
     typing.demand_all();
 
+    // Each process would mean its own start by it.
+    for formula in formulas(&class.contract) {
+        formula.walk(&mut |part| {
+            if matches!(part.kind, ExprKind::Old(_)) {
+                let claim = Claim::NotReached("`old` in an annotation of a class");
+                derivation.obligations.push(Obligation::new(
+                    Time::default(),
+                    Term::TRUE,
+                    Term::FALSE,
+                    claim,
+                    part.span,
+                ));
+            }
+        });
+    }
     let is_null = prover.logic.terms.eq(this, null);
     derivation.facts.push((Time::default(), prover.logic.terms.not(is_null)));
     derivation

@@ -3,7 +3,9 @@
 //! Every term here stands for a value of the real run, whichever unfolding that run follows. The decisions of a
 //! chooser may therefore depend on any of them.
 
-use rustc_hash::{FxHashMap, FxHashSet};
+use std::collections::BTreeSet;
+
+use rustc_hash::FxHashMap;
 
 use super::obligation::Obligation;
 use super::store::Store;
@@ -128,9 +130,10 @@ pub struct Loop<'a> {
     pub span: Span,
     pub condition: Option<&'a Expr>,
     pub modified: Vec<(Place, Type)>,
-    /// The first symbol made for the loop. Older ones keep their value while it runs.
+    /// It says that an iteration is being looked at. Older symbols keep their value while the loop runs.
     pub first_symbol: Term,
     pub communicates: bool,
+    pub returns: bool,
     /// A helper returns from inside it, so that what follows may depend on the arbitrary iteration.
     pub escapes: bool,
     pub entry: Stop<'a>,
@@ -187,13 +190,13 @@ impl<'a> Point<'a> {
 impl Behaviour<'_> {
     pub const START: PointId = PointId(0);
 
-    /// The first calls, awaits and ends that may follow a yield.
-    pub fn after_yields(&self) -> Vec<PointId> {
-        let (mut found, mut seen, mut pending) = (Vec::new(), FxHashSet::default(), self.yields.clone());
+    /// The points from each yield up to the first calls, awaits and ends that may follow it.
+    pub fn after_yields(&self) -> BTreeSet<PointId> {
+        let (mut found, mut pending) = (BTreeSet::new(), self.yields.clone());
         while let Some(id) = pending.pop() {
             match &self.points[id].kind {
-                _ if !seen.insert(id) => {}
-                PointKind::Event(event) if !matches!(event.kind, EventKind::Read { .. }) => found.push(id),
+                _ if !found.insert(id) => {}
+                PointKind::Event(event) if !matches!(event.kind, EventKind::Read { .. }) => {}
                 PointKind::Again(of) => pending.push(self.loops[*of].entry.point),
                 _ => pending.extend(&self.points[id].next),
             }

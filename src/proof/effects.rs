@@ -11,7 +11,11 @@ pub struct Effects {
     pub fields: BTreeSet<FieldId>,
     /// Of the statements' own frame.
     pub locals: BTreeSet<LocalId>,
+    /// Those fields that get anything but the future of a call.
+    pub computed: BTreeSet<FieldId>,
     pub suspends: bool,
+    /// If only for the clock.
+    pub awaits: bool,
 }
 
 impl Effects {
@@ -23,7 +27,10 @@ impl Effects {
             walk_statements(statements, &mut |statement| match &statement.kind {
                 StmtKind::Assign { target, value } => {
                     match *target {
-                        Some(Place::Field(field)) => effects.fields.extend([field]),
+                        Some(Place::Field(field)) => {
+                            effects.fields.insert(field);
+                            effects.computed.extend((!matches!(value, Effect::Call(_))).then_some(field));
+                        }
                         Some(Place::Local(local)) if own_frame => effects.locals.extend([local]),
                         _ => {}
                     }
@@ -34,13 +41,26 @@ impl Effects {
                         pending.push((&program.methods[helper].body.statements, false));
                     }
                 }
-                StmtKind::Await(guards) => effects.suspends |= guards.iter().any(is_suspension),
+                StmtKind::Await(guards) => {
+                    effects.awaits = true;
+                    effects.suspends |= guards.iter().any(is_suspension);
+                }
                 StmtKind::Suspend => effects.suspends = true,
                 _ => {}
             });
         }
         effects
     }
+}
+
+pub fn fields_in(expr: &Expr) -> BTreeSet<FieldId> {
+    let mut fields = BTreeSet::new();
+    expr.walk(&mut |part| {
+        if let ExprKind::State(State::Field(field)) = part.kind {
+            fields.insert(field);
+        }
+    });
+    fields
 }
 
 pub fn is_suspension(guard: &Guard) -> bool {

@@ -13,6 +13,10 @@ use crate::smt::{SolverFailure, Term, Terms};
 /// How many facts each attempt may take, and how many of them for one symbol. After these, it takes all.
 const ATTEMPTS: [(usize, usize); 3] = [(24, 6), (256, 32), (usize::MAX, usize::MAX)];
 
+/// A long history gives many queries of one kind, so it pays to try them with very few facts first.
+const LONG_HISTORY: usize = 256;
+const FEW_FACTS: (usize, usize) = (6, 3);
+
 /// Facts in the order in which they come to hold.
 #[derive(Default)]
 pub struct Book {
@@ -129,7 +133,8 @@ pub fn prove(
             _ => Ok::<_, SolverFailure>(Attempt { answer: logic.prove(&facts, goal)?, facts }),
         }
     };
-    for limits in ATTEMPTS {
+    let is_long = extracts.iter().any(|extract| extract.book.facts.len() > LONG_HISTORY);
+    for limits in is_long.then_some(FEW_FACTS).into_iter().chain(ATTEMPTS) {
         let (facts, complete) = nearest(extracts, &roots, limits);
         // A part of the facts often fails for want of the rest, which is not worth a deep search.
         let attempt = ask(facts, None, if complete { effort } else { Effort::Guess })?;

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use dashu::integer::IBig;
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashSet;
 
 use super::behaviour::{Behaviour, Loop, Phase, Snapshot, Stop, Time};
 use super::effects::is_reference;
@@ -43,15 +43,7 @@ impl Candidate<'_, '_> {
 
 /// The formula with the loop's variables as they are in another state.
 fn transfer(terms: &mut Terms, formula: Term, of: &Loop, from: &Snapshot, to: &Snapshot) -> Term {
-    let mut images: FxHashMap<_, _> =
-        of.modified.iter().filter_map(|(place, _)| from.get(*place).zip(to.get(*place))).collect();
-    for term in
-        terms.subterms(&[formula]).into_iter().filter(|&term| !terms.children(term).is_empty()).collect::<Vec<_>>()
-    {
-        let image = terms.rebuild(term, &images);
-        images.insert(term, image);
-    }
-    images.get(&formula).copied().unwrap_or(formula)
+    terms.replace(formula, of.modified.iter().filter_map(|(place, _)| from.get(*place).zip(to.get(*place))).collect())
 }
 
 /// What follows at once from variables that each iteration changes by a constant.
@@ -142,9 +134,16 @@ impl<'g, 'a> Guesser<'g, 'a, '_> {
             formulas.extend(self.paces(of, &wanted));
         }
         let terms = &mut self.prover.logic.terms;
+        // A goal may hold only on one of the ways that a loop's flag leads.
+        let mut flags = Vec::new();
+        for of in behaviour.loops.iter() {
+            let places = of.modified.iter().filter(|(_, ty)| *ty == Type::Bool);
+            flags.extend(
+                places.filter_map(|(place, _)| of.exit.state.get(*place)).flat_map(|flag| [flag, terms.not(flag)]),
+            );
+        }
         for obligation in goals {
-            // A goal may hold only on the way that a flag of the loop leads.
-            for flag in terms.conjuncts(obligation.given) {
+            for flag in [terms.conjuncts(obligation.given), flags.clone()].concat() {
                 wanted.extend(terms.conjuncts(obligation.goal).into_iter().map(|goal| terms.implies(flag, goal)));
             }
         }
@@ -192,12 +191,13 @@ impl<'g, 'a> Guesser<'g, 'a, '_> {
             };
             let terms = &mut logic.terms;
             let (stride, distance) = (terms.sub(next, head), terms.sub(head, entry));
-            match terms.as_int(stride).and_then(|stride| i8::try_from(stride).ok()) {
+            let stride = terms.as_int(stride).filter(|_| *ty == Type::Int);
+            match stride.and_then(|stride| i8::try_from(stride).ok()) {
                 Some(1) if rounds.is_none() => rounds = Some(distance),
                 Some(-1) if rounds.is_none() => rounds = Some(terms.negate(distance)),
                 // `counters` has related these.
-                Some(_) if *ty == Type::Int => {}
-                _ => distances.push(distance),
+                Some(_) => {}
+                None => distances.push(distance),
             }
         }
         let (terms, Some(rounds)) = (&mut logic.terms, rounds) else { return Vec::new() };

@@ -54,6 +54,8 @@ const LEAVE: usize = 2;
 const MIN_BUDGET: usize = 4_000;
 
 pub struct Anchor {
+    /// The first point past the loop's iteration.
+    exit: PointId,
     position: Position,
     outer: Option<AnchorId>,
     /// The positions that an iteration may come through.
@@ -126,7 +128,11 @@ struct Builder<'b, 'a> {
 }
 
 impl Builder<'_, '_> {
-    fn enter(&mut self, point: PointId, position: Position, anchor: Option<AnchorId>) -> PairId {
+    fn enter(&mut self, point: PointId, position: Position, mut anchor: Option<AnchorId>) -> PairId {
+        // A helper's `return` leaves the loops that it stands in.
+        while let Some(left) = anchor.map(|id| &self.product.anchors[id]).filter(|anchor| anchor.exit <= point) {
+            anchor = left.outer;
+        }
         let pair = self.pair(Key { point, position, anchor, begun: 0, anchored: false });
         self.product.pairs[pair].is_entry = true;
         pair
@@ -237,7 +243,8 @@ impl Builder<'_, '_> {
 
     fn anchor(&mut self, key: Key) -> Move {
         let [iteration, exit] = self.behaviour.points[key.point].next[..] else { return Move::Mismatch };
-        let anchor = Anchor { position: key.position, outer: key.anchor, visited: Vec::new(), closes: Vec::new() };
+        let anchor =
+            Anchor { exit, position: key.position, outer: key.anchor, visited: Vec::new(), closes: Vec::new() };
         let anchor = self.product.anchors.push(anchor);
         let iteration = self.enter(iteration, key.position, Some(anchor));
         Move::Anchor { anchor, iteration, exit: self.enter(exit, key.position, key.anchor) }

@@ -24,6 +24,16 @@ impl Store {
         Rc::make_mut(&mut self.chunks[chunk])[index as usize % CHUNK] = Some(value);
     }
 
+    /// Drops each value that the other store has none for.
+    pub fn keep_common(&mut self, other: &Store) {
+        self.chunks.truncate(other.chunks.len());
+        for (ours, theirs) in
+            self.chunks.iter_mut().zip(&other.chunks).filter(|(ours, theirs)| !Rc::ptr_eq(ours, theirs))
+        {
+            *ours = Rc::new(std::array::from_fn(|slot| theirs[slot].and(ours[slot])));
+        }
+    }
+
     /// The indices at which both stores have a value, and not the same one.
     pub fn differences(&self, other: &Store) -> Vec<u32> {
         let mut found = Vec::new();

@@ -11,6 +11,7 @@ use super::knowledge::{Knowledge, Known, Propagated, propagate};
 use super::logic::{Answer, Logic};
 use super::names::Cast;
 use super::points_to::{PointsTo, Tracer};
+use super::product::Move;
 use super::session::Session;
 use super::typing::{Anchorage, Derivation, Others, Process, Prover, Typing};
 use super::unfolding::Unfolding;
@@ -145,13 +146,19 @@ impl<'s, 'a: 'l, 'l> Whole<'s, 'a, 'l> {
     pub fn yielding(&self) -> Yielding {
         let mut yielding = Yielding::default();
         for (_, process, derivation) in &self.processes {
-            for point in process.behaviour.after_yields() {
-                match process.behaviour.points[point].event().map(|event| &event.kind) {
-                    Some(EventKind::Call { .. }) => {
-                        let pairs = derivation.live(&process.product.at[point]);
-                        yielding.before_call.extend(pairs.filter_map(|pair| process.matched_step(pair)));
+            for id in process.behaviour.after_yields() {
+                let point = &process.behaviour.points[id];
+                for pair in derivation.live(&process.product.at[id]) {
+                    match (&process.product.pairs[pair].step, point.event().map(|event| &event.kind)) {
+                        (Move::Match(_), Some(EventKind::Call { .. })) => {
+                            yielding.before_call.extend(process.matched_step(pair))
+                        }
+                        (Move::Match(Some(_)), Some(EventKind::Read { .. })) => {}
+                        // A process that is proved never to get here may still have yielded, and then run for ever.
+                        (Move::Match(_) | Move::Mismatch, _) => yielding.before_end.extend(process.call),
+                        (Move::Code(next), _) if next.is_empty() => yielding.before_end.extend(process.call),
+                        _ => {}
                     }
-                    _ => yielding.before_end.extend(process.call),
                 }
             }
         }

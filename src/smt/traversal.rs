@@ -50,6 +50,16 @@ impl Terms {
         images.get(&root).copied().unwrap_or(root)
     }
 
+    /// The term with each of these parts replaced by its image, all at once.
+    pub fn replace(&mut self, root: Term, mut images: FxHashMap<Term, Term>) -> Term {
+        let mut seen = FxHashSet::default();
+        for term in self.walk(&[root], |term| !images.contains_key(&term) && seen.insert(term)) {
+            let image = self.rebuild(term, &images);
+            images.insert(term, image);
+        }
+        images[&root]
+    }
+
     /// The term with those children replaced that have an image, folded anew.
     pub fn rebuild(&mut self, term: Term, images: &FxHashMap<Term, Term>) -> Term {
         let children: Vec<Term> = self.children(term).iter().map(|child| *images.get(child).unwrap_or(child)).collect();

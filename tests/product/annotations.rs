@@ -57,3 +57,20 @@ fn another_annotation_gets_a_warning_and_a_broken_one_an_error() {
     assert_eq!(answer.assert("verified", &[]).warnings(), ["unsupported"]);
     check("[Spec: Local(\"nobody!stop\")] Unit m() { skip; }").assert("invalid", &["name"]);
 }
+
+#[test]
+fn other_methods_run_during_each_kind_of_await() {
+    let method = |local_type, body| format!("[Spec: Local(\"{local_type}\")] Unit m(Int k) {{ {body} }}");
+    let timed = method("(Susp)*.Put(this.count == 0)", "count = 0; while (k > 0) { await duration(1, 1); k = k - 1; }");
+    check(&format!("{timed} Unit up() {{ count = 1; }}")).assert("unproven", &["postcondition"]);
+    let waiting = "Fut<Int> f;".to_owned() + &method("server!ask.Susp", "f = s!ask(1); await f?;");
+    check(&waiting).assert("verified", &[]);
+    check(&format!("{waiting} Unit clear() {{ f = null; }}")).assert("unproven", &["runtime-error"]);
+}
+
+#[test]
+fn an_object_invariant_with_old_is_not_assumed() {
+    let class = "[Spec: ObjInv(x <= old(x) + 1)] class C { Int x = 0; Unit up() { x = x + 1; }
+        [Spec: Local(\"Susp.Put(result <= old(x) + 1)\")] Int m() { suspend; return x; } }";
+    ask(&["check"], class).assert("unsupported", &["unsupported"]);
+}

@@ -4,7 +4,7 @@ use super::path::Path;
 use super::{Executor, result_slot};
 use crate::model::*;
 use crate::proof::behaviour::*;
-use crate::proof::effects::{Effects, helper, holds_references, is_suspension};
+use crate::proof::effects::{Effects, fields_in, helper, holds_references, is_suspension};
 use crate::proof::names::{call_future, created_object, first_frame, null};
 use crate::proof::obligation::Claim;
 use crate::smt::{Sort, Term};
@@ -173,10 +173,7 @@ impl<'a> Executor<'_, 'a, '_> {
                 Guard::Future(future) => {
                     futures.push(self.value(&path, future, &future.ty));
                     self.demand_not_null(&path, futures[futures.len() - 1], "await", future.span);
-                    if let ExprKind::State(State::Field(field)) = future.kind
-                        && self.start.shared.contains(&field)
-                        && !self.start.alone
-                    {
+                    if !self.start.alone && !fields_in(future).is_disjoint(&self.start.shared) {
                         // The guard is read again at each try, so it may come to wait for another future.
                         return self.unsupported(&path, "an `await` on a field that is assigned meanwhile", span);
                     }
@@ -189,14 +186,7 @@ impl<'a> Executor<'_, 'a, '_> {
             }
         }
         if self.start.alone {
-            let path = self.suspend(path, None, span)?;
-            for guard in guards {
-                if let Guard::Condition(condition) = guard {
-                    let holds = self.value(&path, condition, &Type::Bool);
-                    self.assume(&path, holds);
-                }
-            }
-            return Some(path);
+            return self.await_alone(path, guards, span);
         }
         match futures[..] {
             [future] => self.suspend(path, Some(future), span),
@@ -211,6 +201,30 @@ impl<'a> Executor<'_, 'a, '_> {
             }
             _ => self.unsupported(&path, "an `await` on several futures at once", span),
         }
+    }
+
+    /// Any of the class's methods may run meanwhile, and the guards are read again after each.
+    fn await_alone(&mut self, path: Path<'a>, guards: &'a [Guard], span: Span) -> Option<Path<'a>> {
+        let (path, program, mut conditions) = (self.suspend(path, None, span)?, self.program, Vec::new());
+        let methods = path.state.class.iter().flat_map(|&class| &program.classes[class].methods);
+        let computed =
+            |method: &MethodId| Effects::of(program, None, &program.methods[*method].body.statements).computed;
+        let computed: Vec<_> = methods.flat_map(computed).collect();
+        for guard in guards {
+            match guard {
+                Guard::Condition(condition) => conditions.push(self.value(&path, condition, &Type::Bool)),
+                // A field that only gets the futures of calls cannot become `null`.
+                Guard::Future(Expr { kind: ExprKind::State(State::Field(field)), .. }) if !computed.contains(field) => {
+                }
+                Guard::Future(future) => {
+                    let value = self.value(&path, future, &future.ty);
+                    self.demand_not_null(&path, value, "await", future.span);
+                }
+                Guard::Duration { .. } => {}
+            }
+        }
+        conditions.into_iter().for_each(|holds| self.assume(&path, holds));
+        Some(path)
     }
 
     pub(super) fn suspend(&mut self, path: Path<'a>, future: Option<Term>, span: Span) -> Option<Path<'a>> {

@@ -102,13 +102,14 @@ impl<'a> Executor<'_, 'a, '_> {
         let entry = path.stop();
         let (head, exit, span, condition) = (entry.clone(), entry.clone(), header.span, header.condition);
         let looked_at = self.logic.terms.fresh("iteration", Sort::BOOL);
-        let (communicates, escapes, again) = Default::default();
+        let (communicates, returns, escapes, again) = Default::default();
         self.behaviour.loops.push(Loop {
             span,
             condition,
             modified,
             first_symbol: looked_at,
             communicates,
+            returns,
             escapes,
             entry,
             head,
@@ -145,7 +146,7 @@ impl<'a> Executor<'_, 'a, '_> {
         let escapes = returns_inside && !self.helpers.is_empty();
         let known = &mut self.behaviour.loops[id];
         (known.head, known.again, known.exit) = (head, again, after.stop());
-        (known.communicates, known.escapes) = (communicates, escapes);
+        (known.communicates, known.returns, known.escapes) = (communicates, returns_inside, escapes);
         self.note_merges(id);
         test(self, &mut after, false);
         Some(Path { wants_mark: true, ..after })
@@ -153,7 +154,7 @@ impl<'a> Executor<'_, 'a, '_> {
 
     fn modified(&self, path: &Path<'a>, header: &Header<'a>) -> Vec<(Place, Type)> {
         let mut effects = Effects::of(self.program, path.state.class, header.body);
-        if effects.suspends && self.silence.is_none() {
+        if (effects.suspends || effects.awaits && self.start.alone) && self.silence.is_none() {
             effects.fields.extend(&self.start.shared);
         }
         let places = effects.locals.into_iter().map(Place::Local).chain(effects.fields.into_iter().map(Place::Field));

@@ -112,6 +112,8 @@ impl<'a> Executor<'_, 'a, '_> {
         let guard = guard.unwrap_or_else(|| self.logic.terms.any(guards));
         let join = self.detached_point(guard);
         let mut merged = Path { guard, last: join, marks: Vec::new(), wants_mark: true, ..paths[0].1.clone() };
+        // A variable that some path lacks is out of scope. Were it kept, it could hold the future of a call never made.
+        paths.iter().for_each(|(_, path)| merged.state.frame_mut().locals.keep_common(&path.state.frame().locals));
         let mut places = std::collections::BTreeSet::new();
         for (when, path) in &paths {
             self.behaviour.points[path.last].next.push(join);

@@ -155,12 +155,15 @@ impl<'s, 'a> PointsTo<'s, 'a> {
             return;
         };
         let mut names = Names::at(prover.program, &prover.cast, &event.state, &process.start.heap);
-        let (value, missed) = (prover.logic.value(named, &named.ty, &mut names).term, names.missed);
+        let (evaluated, missed) = (prover.logic.value(named, &named.ty, &mut names), names.missed);
+        if missed.is_empty() && evaluated.checks.iter().any(|check| check.condition == Term::FALSE) {
+            return;
+        }
         let is_name = matches!(
             named.kind,
             ExprKind::State(State::Variable { .. } | State::NamedFuture(_) | State::RoleField(..))
         );
-        let flow = tracer.trace(pair, if is_name && missed.is_empty() { value } else { actual });
+        let flow = tracer.trace(pair, if is_name && missed.is_empty() { evaluated.term } else { actual });
         let binders = missed.first().filter(|_| is_name).map(|name| tracer.prover.unfolding.binders(name).to_vec());
         self.equations.push(Equation { slot: Slot::Operand(step), flow, only: binders });
     }

@@ -73,6 +73,9 @@ impl Tracer<'_, '_, '_> {
                 _ if [Sort::BOOL, Sort::INT, Sort::REAL, Sort::STRING].contains(&logic.terms.sort(term)) => {}
                 Some(0) => walk.find(Source::Null, since),
                 Some(_) => walk.find(Source::Object(term), since),
+                None if logic.terms.is_symbol(term) && logic.terms.sort(term) == Sort::REFERENCE => {
+                    walk.find(Source::Unknown, since)
+                }
                 None if logic.may_make_null(term) => walk.find(Source::Unknown, since),
                 None => pending.extend(logic.terms.children(term)),
             }

@@ -93,8 +93,15 @@ impl<'t, 'a> Typing<'t, 'a, '_> {
     pub(super) fn demands(&mut self, pair: PairId, lookup: Lookup) -> Vec<Demand> {
         let process = self.process;
         let point = &process.behaviour.points[process.product.pairs[pair].point];
+        let is_anchored = matches!(process.product.pairs[pair].step, Move::Anchor { .. } | Move::Close);
         let (state, marks) = match &point.kind {
             PointKind::Event(event) => (&event.state, &event.marks),
+            // A silent loop runs no iteration of a repeat, even where the type is at one's head.
+            PointKind::Enter(id) | PointKind::Again(id)
+                if !process.behaviour.loops[*id].communicates && is_anchored =>
+            {
+                return Vec::new();
+            }
             PointKind::Enter(id) => {
                 (&process.behaviour.loops[*id].entry.state, &process.behaviour.loops[*id].entry.marks)
             }
@@ -148,7 +155,7 @@ impl<'t, 'a> Typing<'t, 'a, '_> {
                 let (object, name) = self.prover.cast.callee(role);
                 let same = self.same_or_null(*callee, object);
                 let mut demands = vec![plain(same, Claim::Callee(name))];
-                if let Some(name) = future.filter(|name| self.home_of(name, &event.state, *stored) != *stored) {
+                if let Some(name) = future.filter(|name| !self.is_at_home(name, &event.state, *stored)) {
                     demands.push(plain(Term::FALSE, Claim::Stored(name.clone())));
                 }
                 demands.extend(self.conjuncts(
@@ -172,17 +179,18 @@ impl<'t, 'a> Typing<'t, 'a, '_> {
         }
     }
 
-    /// Where `as name` wants the future; where it wants it nowhere, the place where it is.
-    fn home_of(&self, name: &str, state: &Snapshot<'a>, stored: Option<Place>) -> Option<Place> {
-        let frame = state.frame();
-        let declared = match stored {
-            Some(Place::Local(local)) if &*frame.body.locals[local].name == name => return stored,
-            _ => frame.body.variable(frame.scope, name, &Type::Future(Type::Any.into())).map(Place::Local),
-        };
+    /// Whether the future is stored where `as name` wants it. A helper's variables are no place that a step can name.
+    fn is_at_home(&self, name: &str, state: &Snapshot<'a>, stored: Option<Place>) -> bool {
+        let frame = &state.frames[0];
+        let stored = stored.filter(|place| state.frames.len() == 1 || matches!(place, Place::Field(_)));
+        if matches!(stored, Some(Place::Local(local)) if &*frame.body.locals[local].name == name) {
+            return true;
+        }
+        let variable = frame.body.variable(frame.scope, name, &Type::Future(Type::Any.into())).map(Place::Local);
         let mut fields = state.class.iter().flat_map(|&class| self.prover.program.classes[class].fields.entries());
         let field =
             || fields.find(|(_, field)| &*field.name == name && field.ty.is_future()).map(|(id, _)| Place::Field(id));
-        declared.or_else(field).or(stored)
+        variable.or_else(field).is_none_or(|home| Some(home) == stored)
     }
 
     /// A `null` has its own obligation, and should not be reported twice.
@@ -250,7 +258,8 @@ impl<'t, 'a> Typing<'t, 'a, '_> {
     fn assume_in_loop(&mut self, pair: PairId, invariant: &Expr) {
         let (behaviour, reach) = (&self.process.behaviour, self.derivation.reach[pair]);
         let PointKind::Enter(id) = behaviour.points[self.process.product.pairs[pair].point].kind else { return };
-        for stop in [&behaviour.loops[id].head, &behaviour.loops[id].exit] {
+        let of = &behaviour.loops[id];
+        for stop in [&of.head, &of.exit].into_iter().filter(|_| of.communicates) {
             let (holds, _) = self.holds(pair, invariant, View::of(&stop.state, Lookup::Exact));
             let given = self.prover.logic.terms.and(behaviour.points[stop.point].guard, reach);
             self.assume(behaviour.points[stop.point].time(Phase::After), given, holds);

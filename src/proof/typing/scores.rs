@@ -122,8 +122,13 @@ impl Typing<'_, '_, '_> {
             (Move::Match(next), _) => next.map_or(never, |next| self.score_from(next, before, scores)),
             (Move::Anchor { .. }, _) if self.prover.shunned.contains(&process.anchorage(pair)) => now,
             (Move::Anchor { iteration, exit, .. }, &PointKind::Enter(id)) => {
-                let escapes = process.behaviour.loops[id].escapes;
-                let after = if escapes { never } else { self.score_from(*exit, before, scores) };
+                let of = &process.behaviour.loops[id];
+                let mut after = if of.escapes { never } else { self.score_from(*exit, before, scores) };
+                // Where the loop has a `return`, later values may say that no iteration is being looked at.
+                if of.returns {
+                    let leaves = FxHashMap::from_iter([(of.first_symbol, Term::FALSE)]);
+                    after.term = self.prover.logic.terms.replace(after.term, leaves);
+                }
                 let inside = self.score(*iteration, before.or(Some(id)), scores);
                 after.min(&mut self.prover.logic.terms, inside)
             }
