@@ -111,8 +111,7 @@ impl<'a> Session<'a> {
         let methods: Value = proof.methods.iter().map(entry).collect();
         let worst = proof.methods.iter().map(|(_, outcome)| *outcome).max().unwrap_or(Outcome::Verified);
         let proved = proof.methods.iter().filter(|(_, outcome)| *outcome == Outcome::Verified).count();
-        let summary =
-            format!("proved {proved} of {} against their local types", counted(proof.methods.len(), "method"));
+        let summary = format!("the local type is proved for {proved} of {}", counted(proof.methods.len(), "method"));
         Ok(with_proof(Report::new(verdict(worst), summary).with_field("methods", methods), proof))
     }
 }

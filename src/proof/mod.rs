@@ -32,6 +32,7 @@ use dashu::integer::IBig;
 
 pub use self::annotated::prove_annotated;
 use self::discharge::Ledger;
+pub use self::execute::{MAX_UNROLLED, MAX_UNROLLED_DEPTH};
 use self::session::Session;
 use self::typing::Anchorage;
 use self::whole::Whole;

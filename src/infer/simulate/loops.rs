@@ -12,11 +12,8 @@ use crate::infer::sketch::{CallId, Item, Moment, Object, Slot};
 use crate::infer::{Joins, Trouble, formula};
 use crate::model::*;
 use crate::proof::effects::holds_references;
+use crate::proof::{MAX_UNROLLED, MAX_UNROLLED_DEPTH};
 use crate::smt::Term;
-
-/// `check` writes out a `foreach` over a list literal up to this length, inside fewer loops than this.
-const MAX_UNROLLED: usize = 16;
-const MAX_UNROLLED_DEPTH: usize = 2;
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Cell {

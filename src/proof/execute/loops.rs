@@ -12,8 +12,8 @@ use crate::smt::{Sort, Term};
 use crate::source::Span;
 
 /// A `foreach` over a list literal up to this length is written out, so that it can call one role after another.
-const MAX_UNROLLED: usize = 16;
-const MAX_UNROLLED_DEPTH: usize = 2;
+pub const MAX_UNROLLED: usize = 16;
+pub const MAX_UNROLLED_DEPTH: usize = 2;
 
 struct Header<'a> {
     span: Span,

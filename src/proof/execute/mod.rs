@@ -8,6 +8,7 @@ use std::collections::BTreeSet;
 
 use rustc_hash::FxHashMap;
 
+pub use self::loops::{MAX_UNROLLED, MAX_UNROLLED_DEPTH};
 use self::path::Path;
 use super::behaviour::*;
 use super::effects::holds_references;
