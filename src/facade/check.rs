@@ -109,7 +109,9 @@ impl<'a> Session<'a> {
         };
         let entry = |(name, outcome): &(String, Outcome)| json!({ "name": name, "verdict": verdict(*outcome).name() });
         let methods: Value = proof.methods.iter().map(entry).collect();
-        let worst = proof.methods.iter().map(|(_, outcome)| *outcome).max().unwrap_or(Outcome::Verified);
+        let least =
+            if proof.diagnostics.iter().any(Diagnostic::is_error) { Outcome::Unproven } else { Outcome::Verified };
+        let worst = proof.methods.iter().map(|(_, outcome)| *outcome).fold(least, Outcome::max);
         let proved = proof.methods.iter().filter(|(_, outcome)| *outcome == Outcome::Verified).count();
         let summary = format!("the local type is proved for {proved} of {}", counted(proof.methods.len(), "method"));
         Ok(with_proof(Report::new(verdict(worst), summary).with_field("methods", methods), proof))

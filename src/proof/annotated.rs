@@ -8,8 +8,8 @@ use std::collections::BTreeSet;
 use super::behaviour::{EventKind, Phase, Snapshot, Time};
 use super::discharge::Ledger;
 use super::effects::{Effects, fields_in};
-use super::execute::Start;
-use super::logic::Logic;
+use super::execute::{Executor, Start};
+use super::logic::{Answer, Logic};
 use super::names::{Names, null};
 use super::obligation::{Claim, InvariantOf, Moment, Obligation};
 use super::store::Store;
@@ -33,6 +33,7 @@ pub fn prove_annotated(program: &Program, solver: &mut Solver) -> Result<Proof, 
             }));
             continue;
         }
+        proof.diagnostics.extend(broken_from_the_start(&mut prover, id)?);
         let assigned =
             |&method: &MethodId| Effects::of(program, Some(id), &program.methods[method].body.statements).fields;
         let shared: BTreeSet<_> = class.methods.iter().flat_map(assigned).collect();
@@ -64,6 +65,26 @@ pub fn prove_annotated(program: &Program, solver: &mut Solver) -> Result<Proof, 
     Ok(proof)
 }
 
+/// A creator picks only the class's parameters. It cannot establish an invariant that fails for all of them.
+fn broken_from_the_start(prover: &mut Prover, id: ClassId) -> Result<Option<Diagnostic>, SolverFailure> {
+    let (program, class) = (prover.program, &prover.program.classes[id]);
+    let (Some(&method), Some(first)) = (class.methods.first(), class.contract.invariants.first()) else {
+        return Ok(None);
+    };
+    let (this, (arguments, heap, shared)) = (prover.logic.fresh("this", &Type::Class(id)), Default::default());
+    let start = Start { method, this, arguments, heap, shared, alone: true };
+    let behaviour = Executor::create_alone(&mut prover.logic, program, &prover.cast, &start, &mut prover.serial, id);
+    let Some(creation) = behaviour.creations.last() else { return Ok(None) };
+    let state = Snapshot { class: Some(id), this, heap: creation.heap.clone(), frames: Vec::new() };
+    let mut names = Names::at(program, &prover.cast, &state, &creation.heap);
+    let mut facts: Vec<_> = class.contract.invariants.iter().map(|it| prover.logic.holds(it, &mut names)).collect();
+    facts.extend(behaviour.facts.iter().map(|(_, fact)| *fact));
+    Ok((prover.logic.prove(&facts, Term::FALSE)? == Answer::Proved).then(|| {
+        Diagnostic::error(Code::Invariant, format!("no new `{}` meets the object invariant", class.name))
+            .at(first.span, "this fails after the fields are initialised, whatever the class's arguments")
+    }))
+}
+
 fn formulas(contract: &Contract) -> impl Iterator<Item = &Expr> {
     contract.invariants.iter().chain(contract.roles.iter().map(|(_, object)| object))
 }
@@ -89,7 +110,7 @@ fn prove_method<'a>(
 
     let start = Start { method, this, arguments, heap: heap.clone(), shared: shared.clone(), alone: true };
     let behaviour = prover.execute(&start);
-    let process = Process::new(prover.program, class.name.clone(), None, start, behaviour, local_type);
+    let process = Process::new(prover, class.name.clone(), None, start, behaviour, local_type);
     let mut derivation = Derivation::default();
     let mut typing = Typing { prover, process: &process, derivation: &mut derivation };
     typing.decide();
@@ -110,6 +131,14 @@ fn prove_method<'a>(
             }
         });
     }
+    // It runs when a method that is not checked throws, and the object lives on.
+    let recovery = class.recover.iter().flat_map(|(_, statements)| statements);
+    let assigns =
+        |statement: &&Stmt| !Effects::of(prover.program, Some(id), std::slice::from_ref(statement)).fields.is_empty();
+    derivation.obligations.extend(recovery.filter(assigns).map(|statement| {
+        let claim = Claim::NotReached("a `recover` block that assigns a field");
+        Obligation::new(Time::default(), Term::TRUE, Term::FALSE, claim, statement.span)
+    }));
     let is_null = prover.logic.terms.eq(this, null);
     derivation.facts.push((Time::default(), prover.logic.terms.not(is_null)));
     derivation

@@ -62,6 +62,8 @@ pub struct Names<'r, 'a> {
     pub old: Option<&'r Store>,
     /// Where a protocol's bare names are looked up.
     pub variables: Option<&'r Frame<'a>>,
+    /// Where they are looked up under `old`, if that is elsewhere.
+    pub old_variables: Option<&'r Frame<'a>>,
     /// Where the code's variables are.
     pub locals: Option<&'r Frame<'a>>,
     pub result: Option<Term>,
@@ -88,6 +90,7 @@ impl<'r, 'a> Names<'r, 'a> {
             heap,
             old,
             variables,
+            old_variables: None,
             locals,
             result,
             arguments,
@@ -179,9 +182,11 @@ impl Environment for Names<'_, '_> {
                 }
             },
             State::Variable { name, otherwise, .. } => {
-                let Some(frame) = self.variables else { return self.hidden(logic, format!("?{name}"), old, ty) };
+                let Some(frame) = self.old_variables.filter(|_| old).or(self.variables) else {
+                    return self.hidden(logic, format!("?{name}"), old, ty);
+                };
                 match frame.body.variable(frame.scope, name, ty).and_then(|local| frame.locals.get(local.0)) {
-                    Some(term) => Some(self.show(name, false, term, ty)),
+                    Some(term) => Some(self.show(name, old && self.old_variables.is_some(), term, ty)),
                     None if otherwise.is_some() => None,
                     None => self.hidden(logic, format!("?{name}"), old, ty),
                 }

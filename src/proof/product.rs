@@ -7,7 +7,8 @@ use rustc_hash::FxHashMap;
 
 use super::behaviour::{Behaviour, EventKind, PointId, PointKind};
 use crate::ids::{Table, ids};
-use crate::protocol::{Action, Node, Position, ProcessType};
+use crate::protocol::{Action, Callee, Node, Position, ProcessType};
+use crate::smt::Term;
 
 ids! {
     /// Each pair comes after all that it leads to.
@@ -52,6 +53,8 @@ const LEAVE: usize = 2;
 
 /// A product of this many pairs is cheap enough.
 const MIN_BUDGET: usize = 4_000;
+/// What lies beyond this many counts as a mismatch, so the proof fails instead of filling the memory.
+const MAX_BUDGET: usize = 4_000_000;
 
 pub struct Anchor {
     /// The first point past the loop's iteration.
@@ -86,15 +89,16 @@ impl Move {
 }
 
 impl Product {
-    pub fn of(behaviour: &Behaviour, local_type: &ProcessType) -> Product {
+    /// `is_other` says that a callee is for certain not the type's.
+    pub fn of(behaviour: &Behaviour, local_type: &ProcessType, is_other: &dyn Fn(Term, Callee) -> bool) -> Product {
         let build = |in_step, budget| {
             let (product, known) = Default::default();
-            let mut builder = Builder { behaviour, local_type, product, known, in_step, budget };
+            let mut builder = Builder { behaviour, local_type, is_other, product, known, in_step, budget };
             (builder.enter(Behaviour::START, local_type.start, None), builder)
         };
         let (mut start, mut builder) = build(false, MIN_BUDGET + 8 * (behaviour.points.len() + local_type.nodes.len()));
         if builder.known.len() >= builder.budget {
-            (start, builder) = build(true, usize::MAX);
+            (start, builder) = build(true, MAX_BUDGET);
         }
         let mut product =
             Product { start, at: behaviour.points.iter().map(|_| Vec::new()).collect(), ..builder.product };
@@ -119,6 +123,7 @@ struct Key {
 struct Builder<'b, 'a> {
     behaviour: &'b Behaviour<'a>,
     local_type: &'b ProcessType<'a>,
+    is_other: &'b dyn Fn(Term, Callee) -> bool,
     product: Product,
     known: FxHashMap<Key, PairId>,
     /// An `if` with a silent arm stands for the next choice with an empty branch.
@@ -212,7 +217,7 @@ impl Builder<'_, '_> {
             Node::Act { .. } | Node::Put(_) if enters => self.anchor(key),
             node => match (node, point.event().map(|event| &event.kind)) {
                 (Node::Put(_), Some(EventKind::End { .. })) => Move::Match(None),
-                (Node::Act { action, next, .. }, Some(event)) if has_shape(event, action) => {
+                (Node::Act { action, next, .. }, Some(event)) if self.has_shape(event, action) => {
                     Move::Match(point.next.first().map(|&point| self.enter(point, *next, key.anchor)))
                 }
                 _ => Move::Mismatch,
@@ -249,13 +254,15 @@ impl Builder<'_, '_> {
         let iteration = self.enter(iteration, key.position, Some(anchor));
         Move::Anchor { anchor, iteration, exit: self.enter(exit, key.position, key.anchor) }
     }
-}
 
-fn has_shape(event: &EventKind, action: &Action) -> bool {
-    match (event, action) {
-        (EventKind::Call { method, .. }, Action::Call { method: expected, .. }) => method == *expected,
-        (EventKind::Read { .. }, Action::Read(_)) | (EventKind::Await { .. }, Action::Await { .. }) => true,
-        (EventKind::End { .. }, _) => false,
-        (_, action) => matches!(action, Action::Anything),
+    fn has_shape(&self, event: &EventKind, action: &Action) -> bool {
+        match (event, action) {
+            (EventKind::Call { callee, method, .. }, Action::Call { callee: role, method: expected, .. }) => {
+                method == *expected && !(self.is_other)(*callee, *role)
+            }
+            (EventKind::Read { .. }, Action::Read(_)) | (EventKind::Await { .. }, Action::Await { .. }) => true,
+            (EventKind::End { .. }, _) => false,
+            (_, action) => matches!(action, Action::Anything),
+        }
     }
 }

@@ -77,7 +77,7 @@ impl<'s, 'a: 'l, 'l> Whole<'s, 'a, 'l> {
     ) {
         let behaviour = self.prover.execute(&start);
         let process = Process::new(
-            self.prover.program,
+            &self.prover,
             self.session.protocol.roles[role].name.clone(),
             call,
             start,
@@ -138,7 +138,7 @@ impl<'s, 'a: 'l, 'l> Whole<'s, 'a, 'l> {
         let waits = steps.filter(|(_, step)| matches!(step.kind, StepKind::Reads { .. } | StepKind::Awaits { .. }));
         waits
             .filter_map(|(id, _)| {
-                Some((id, self.points_to.operand(id).producers(id, self.session.protocol, &self.prover.unfolding)?))
+                Some((id, self.points_to.operand(id).producers(id, self.session, &self.prover.unfolding)?))
             })
             .collect()
     }

@@ -74,3 +74,21 @@ fn an_object_invariant_with_old_is_not_assumed() {
         [Spec: Local(\"Susp.Put(result <= old(x) + 1)\")] Int m() { suspend; return x; } }";
     ask(&["check"], class).assert("unsupported", &["unsupported"]);
 }
+
+#[test]
+fn old_of_a_parameter_is_its_first_value() {
+    let method = |value| format!("[Spec: Local(\"Put(result == {value})\")] Int m(Int n) {{ n = n + 1; return n; }}");
+    check(&method("old(n) + 1")).assert("verified", &[]);
+    check(&method("old(n)")).assert("unproven", &["postcondition"]);
+}
+
+#[test]
+fn an_invariant_is_not_assumed_where_the_class_itself_breaks_it() {
+    let model = |start: &str| {
+        let reader = "[Spec: Local(\"Put(result > 0)\")] Int m() { return x; }";
+        format!("[Spec: ObjInv(x > 0)] class C(Int k) {{ {start} {reader} }}")
+    };
+    ask(&["check"], &model("Int x = k;")).assert("verified", &[]);
+    ask(&["check"], &model("Int x = 0;")).assert("unproven", &["invariant"]);
+    ask(&["check"], &model("Int x = 1; recover { _ => x = 0; }")).assert("unsupported", &["unsupported"]);
+}

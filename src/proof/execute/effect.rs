@@ -125,7 +125,7 @@ impl<'a> Executor<'_, 'a, '_> {
         let merged = self.merge(returned.into_iter().map(|path| (path.guard, path)).collect(), Some(guard));
         self.helpers.pop();
         self.returns = returns;
-        let mut path = merged?;
+        let mut path = Path { guard, ..merged? };
         self.assume(&path, came_back);
         let result = path.state.get(Place::Local(result_slot(method)))?;
         path.state.frames.pop();
@@ -176,6 +176,9 @@ impl<'a> Executor<'_, 'a, '_> {
                     if !self.start.alone && !fields_in(future).is_disjoint(&self.start.shared) {
                         // The guard is read again at each try, so it may come to wait for another future.
                         return self.unsupported(&path, "an `await` on a field that is assigned meanwhile", span);
+                    }
+                    if futures.last() != Some(&self.value(&path, future, &future.ty)) {
+                        return self.unsupported(&path, "an `await` on a future that chance or the clock picks", span);
                     }
                 }
                 Guard::Condition(_) if self.start.alone => {}

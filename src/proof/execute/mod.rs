@@ -67,18 +67,57 @@ impl<'e, 'a, 'l> Executor<'e, 'a, 'l> {
         start: &'e Start,
         serial: &'e mut u64,
     ) -> Behaviour<'a> {
-        let (behaviour, helpers, summarised, values) = Default::default();
-        let (clock, statements, loop_depth, events, returns, silence, yields_anywhere) = Default::default();
-        #[rustfmt::skip]
-        let mut executor = Self {
-            logic, program, cast, start, serial, behaviour, clock, statements, helpers, summarised, silence,
-            yields_anywhere, loop_depth, events, returns, values,
-        };
+        let mut executor = Self::new(logic, program, cast, start, serial);
         executor.process();
         if executor.yields_anywhere {
             executor.behaviour.yields = executor.behaviour.points.ids().collect();
         }
         executor.behaviour
+    }
+
+    /// Only initialises `start.this`, from unknown arguments.
+    pub fn create_alone(
+        logic: &'e mut Logic<'l>,
+        program: &'a Program,
+        cast: &'e Cast,
+        start: &'e Start,
+        serial: &'e mut u64,
+        class: ClassId,
+    ) -> Behaviour<'a> {
+        let mut executor = Self::new(logic, program, cast, start, serial);
+        let creator = Snapshot { class: None, this: start.this, heap: Store::default(), frames: Vec::new() };
+        let path = Path::new(executor.detached_point(Term::TRUE), creator);
+        executor.initialise(path, class, start.this, Vec::new());
+        executor.behaviour
+    }
+
+    fn new(
+        logic: &'e mut Logic<'l>,
+        program: &'a Program,
+        cast: &'e Cast,
+        start: &'e Start,
+        serial: &'e mut u64,
+    ) -> Self {
+        let (behaviour, helpers, summarised, values) = Default::default();
+        let (clock, statements, loop_depth, events, returns, silence, yields_anywhere) = Default::default();
+        Self {
+            logic,
+            program,
+            cast,
+            start,
+            serial,
+            behaviour,
+            clock,
+            statements,
+            helpers,
+            summarised,
+            silence,
+            yields_anywhere,
+            loop_depth,
+            events,
+            returns,
+            values,
+        }
     }
 
     fn process(&mut self) {

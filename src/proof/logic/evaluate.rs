@@ -107,7 +107,10 @@ impl<'e, 'a> Evaluator<'e, 'a> {
             ExprKind::String(text) => self.logic.terms.string(text),
             ExprKind::Null => self.logic.terms.reference(0),
             ExprKind::Local(local) => {
-                let value = self.bound.get(local).copied().or_else(|| self.environment.local(*local));
+                // `old` reaches back in the heap only, so a variable of the code has no value under it.
+                let in_old = self.in_old;
+                let value =
+                    self.bound.get(local).copied().or_else(|| self.environment.local(*local).filter(|_| !in_old));
                 self.named(value, expr)
             }
             ExprKind::State(state) => self.state(state, expr),

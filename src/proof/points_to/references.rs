@@ -4,7 +4,8 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
 use crate::causality::Producer;
-use crate::model::{Protocol, StepId};
+use crate::model::StepId;
+use crate::proof::session::Session;
 use crate::proof::unfolding::Unfolding;
 use crate::smt::Term;
 
@@ -94,14 +95,21 @@ impl References {
     }
 
     /// The calls whose future the step may get, or `None` where they cannot be named.
-    pub fn producers(&self, reader: StepId, protocol: &Protocol, unfolding: &Unfolding) -> Option<BTreeSet<Producer>> {
+    pub fn producers(&self, reader: StepId, session: &Session, unfolding: &Unfolding) -> Option<BTreeSet<Producer>> {
         if self.unknown {
             return None;
         }
         let mut calls: BTreeSet<_> = self.futures.keys().copied().collect();
         // The other calls of the same name change nothing in a real run. They keep an unfolding that the code never
         // follows from reading a stale future.
-        let names = self.futures.keys().filter_map(|&call| protocol.steps[call].call()?.future.as_ref());
+        let is_in_each_unfolding = |call: StepId, name: &str| {
+            session.projection.outline.dominates(call, reader)
+                && unfolding.repeats[call] == unfolding.repeats[reader]
+                && !unfolding.binds(name, &(call.0 + 1..reader.0))
+        };
+        let names = self.futures.keys().filter_map(|&call| {
+            session.calls[&call].0.future.as_ref().filter(|name| !is_in_each_unfolding(call, name))
+        });
         for namesakes in names.map(|name| unfolding.binders(name)).filter(|all| all.len() <= MAX_NAMESAKES) {
             calls.extend(namesakes.iter().filter(|&&other| self.is_latest_of(&[other])));
         }

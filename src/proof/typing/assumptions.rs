@@ -58,12 +58,7 @@ impl<'a> Typing<'_, 'a, '_> {
                     EventKind::Await { resumed, .. } => self.resume(others, pair, step, &event.state, resumed),
                     _ => continue,
                 }
-                if others
-                    .points_to
-                    .operand(step)
-                    .producers(step, others.session.protocol, &self.prover.unfolding)
-                    .is_none()
-                {
+                if others.points_to.operand(step).producers(step, others.session, &self.prover.unfolding).is_none() {
                     let obligation = Obligation::new(
                         point.time(Phase::During),
                         self.here(pair),

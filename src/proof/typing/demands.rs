@@ -233,10 +233,17 @@ impl<'t, 'a> Typing<'t, 'a, '_> {
         formula: &dyn Fn(&mut Logic, &mut Names) -> Term,
     ) -> (Term, Vec<Shown>) {
         let mut futures = Vec::new();
+        let first = self.process.start.alone.then(|| self.process.first_frame(self.prover.program));
         loop {
             let prover = &mut *self.prover;
             let names = Names::at(prover.program, &prover.cast, view.state, &self.process.start.heap);
-            let mut names = Names { arguments: view.arguments, result: view.result, futures: &futures, ..names };
+            let mut names = Names {
+                arguments: view.arguments,
+                result: view.result,
+                futures: &futures,
+                old_variables: first.as_ref(),
+                ..names
+            };
             let goal = formula(&mut prover.logic, &mut names);
             let (shown, missed) = (names.shown, names.missed);
             if missed.is_empty() {

@@ -96,16 +96,29 @@ impl<'a> Prover<'a, '_> {
 
 impl<'p, 'a> Process<'p, 'a> {
     pub fn new(
-        program: &Program,
+        prover: &Prover,
         owner: Name,
         call: Option<StepId>,
         start: Start,
         behaviour: Behaviour<'a>,
         local_type: &'p ProcessType<'a>,
     ) -> Self {
-        let method = &program.methods[start.method];
+        let is_object = |term| prover.logic.terms.as_reference(term).is_some_and(|number| number != 0);
+        let is_other = |callee, role| {
+            let (object, _) = prover.cast.callee(role);
+            callee != object && is_object(callee) && is_object(object)
+        };
+        let method = &prover.program.methods[start.method];
         let name = if method.class.is_some() { format!("{owner}.{}", method.name) } else { "main".into() };
-        Self { owner, name, call, start, local_type, product: Product::of(&behaviour, local_type), behaviour }
+        Self {
+            owner,
+            name,
+            call,
+            start,
+            local_type,
+            product: Product::of(&behaviour, local_type, &is_other),
+            behaviour,
+        }
     }
 
     pub fn node(&self, pair: PairId) -> &'p Node<'a> {

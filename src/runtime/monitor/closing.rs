@@ -37,7 +37,11 @@ impl Closer<'_> {
             ExprKind::State(state) => match (self.environment.state(state, &expr.ty, old), state) {
                 (Some(value), _) => *expr = self.literal(&value, &expr.ty, expr.span),
                 (None, State::Variable { otherwise, .. }) => {
-                    *expr = *otherwise.take()?;
+                    // A variable that is out of scope fails the formula only where it is evaluated.
+                    let unit = Expr { kind: ExprKind::Unit, ty: Type::Unit, span: expr.span };
+                    let failing =
+                        Expr { kind: ExprKind::Case(Box::new(unit), Vec::new()), ty: expr.ty.clone(), span: expr.span };
+                    *expr = otherwise.take().map_or(failing, |otherwise| *otherwise);
                     self.close(expr, old)?;
                 }
                 (None, _) => return None,

@@ -71,12 +71,14 @@ impl<'a> Lowering<'a> {
         by_name.get(name).cloned().unwrap_or_default()
     }
 
-    /// The type of the methods' variables of this name. Where they differ, the hint decides.
+    /// The type of the methods' variables of this name. Where they differ, the hint decides, and the others count as
+    /// out of scope. That must not make the name mean something else, so it is an error if it `has_fallback`.
     pub(in crate::model::lower) fn variable_type(
         &mut self,
         methods: &[MethodId],
         name: Word,
         only_parameters: bool,
+        has_fallback: bool,
         hint: &Type,
     ) -> Option<Type> {
         let mut found: Vec<(Type, Span)> = Vec::new();
@@ -88,6 +90,15 @@ impl<'a> Lowering<'a> {
         }
         let (ty, declared) = found.iter().find(|(ty, _)| self.is_assignable(ty, hint)).or(found.first())?.clone();
         self.refer(name.span, declared);
+        let differs = |(other, _): &&(Type, Span)| *other != ty && !(other.is_future() && ty.is_future());
+        if let Some((_, other)) = found.iter().find(differs).filter(|_| has_fallback) {
+            let error =
+                Diagnostic::error(Code::Type, format!("`{}` has different types in different places", name.text))
+                    .at(name.span, "this may be either variable, or a field or future of that name")
+                    .also(declared, "declared here")
+                    .also(*other, "and here, with another type");
+            self.report(error.help("give one of the variables another name"));
+        }
         // A future matches whatever it holds.
         let mut futures = found.iter().filter(|(other, _)| other.is_future() && ty.is_future());
         futures.try_fold(ty.clone(), |all, (other, _)| self.join(&all, other, &Type::Any))
@@ -133,11 +144,12 @@ impl<'a> Lowering<'a> {
             // The check of well-formedness reports that the role has no process.
             (None, _) => return Some(self.process_variable(role, name, Type::Any, None)),
         };
-        let variable = self.variable_type(&methods, name, clause.is_postcondition(), hint);
-        let references = self.references.len();
+        let before = self.references.len();
         let otherwise = self.role_field(role, name).or_else(|| self.as_future(name).filter(|_| is_bare));
+        let of_fallback = before..self.references.len();
+        let variable = self.variable_type(&methods, name, clause.is_postcondition(), otherwise.is_some(), hint);
         let Some(ty) = variable else { return otherwise };
-        self.references.truncate(references);
+        self.references.drain(of_fallback);
         Some(self.process_variable(role, name, ty, otherwise))
     }
 
