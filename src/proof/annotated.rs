@@ -131,14 +131,12 @@ fn prove_method<'a>(
             }
         });
     }
-    // It runs when a method that is not checked throws, and the object lives on.
-    let recovery = class.recover.iter().flat_map(|(_, statements)| statements);
-    let assigns =
-        |statement: &&Stmt| !Effects::of(prover.program, Some(id), std::slice::from_ref(statement)).fields.is_empty();
-    derivation.obligations.extend(recovery.filter(assigns).map(|statement| {
-        let claim = Claim::NotReached("a `recover` block that assigns a field");
-        Obligation::new(Time::default(), Term::TRUE, Term::FALSE, claim, statement.span)
-    }));
+    // With one, the object outlives an exception, in whatever state that leaves it.
+    if let Some((_, statements)) = class.recover.first() {
+        let (claim, span) =
+            (Claim::NotReached("a `recover` block"), statements.first().map_or(class.span, |it| it.span));
+        derivation.obligations.push(Obligation::new(Time::default(), Term::TRUE, Term::FALSE, claim, span));
+    }
     let is_null = prover.logic.terms.eq(this, null);
     derivation.facts.push((Time::default(), prover.logic.terms.not(is_null)));
     derivation

@@ -43,7 +43,7 @@ use crate::protocol::GlobalType;
 use crate::smt::{Solver, SolverFailure};
 use crate::source::Span;
 
-const MAX_RETRIES: usize = 6;
+const MAX_RETRIES: usize = 3;
 
 /// With no error among its diagnostics, each process follows its type for as long as the others do, in order.
 #[derive(Default)]

@@ -10,6 +10,9 @@ use crate::proof::obligation::Claim;
 use crate::smt::{Sort, Term};
 use crate::source::Span;
 
+/// Each way round a cycle of helpers is followed, and a few helpers can have very many.
+const MAX_RECURSIVE_CALLS: usize = 500;
+
 type Arguments = Vec<(Name, Term, Type)>;
 
 impl<'a> Executor<'_, 'a, '_> {
@@ -114,6 +117,11 @@ impl<'a> Executor<'_, 'a, '_> {
     /// `this.m()` is no event: its body runs in this process.
     fn inline(&mut self, mut path: Path<'a>, id: MethodId, arguments: Vec<Term>) -> Option<(Path<'a>, Term)> {
         if self.summarised.contains(&id) || self.helpers.iter().any(|(running, _)| *running == id) {
+            self.recursive_calls += 1;
+            if self.recursive_calls > MAX_RECURSIVE_CALLS {
+                let span = self.program.methods[id].span;
+                self.unsupported(&path, "helpers that call each other in so many ways", span)?;
+            }
             return Some(self.summarise(path, id));
         }
         let (method, guard, returns) = (&self.program.methods[id], path.guard, self.returns);

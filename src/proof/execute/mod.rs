@@ -45,6 +45,7 @@ pub struct Executor<'e, 'a, 'l> {
     behaviour: Behaviour<'a>,
     clock: u32,
     statements: usize,
+    recursive_calls: usize,
     /// The helpers being run, each with the paths that have returned from it.
     helpers: Vec<(MethodId, Vec<Path<'a>>)>,
     /// The recursive helpers whose body is being checked for arbitrary arguments.
@@ -109,6 +110,7 @@ impl<'e, 'a, 'l> Executor<'e, 'a, 'l> {
             behaviour,
             clock,
             statements,
+            recursive_calls: 0,
             helpers,
             summarised,
             silence,
