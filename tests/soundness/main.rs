@@ -3,6 +3,7 @@
 #![expect(clippy::unwrap_used, clippy::disallowed_methods, reason = "tests may fail loudly and touch files")]
 
 mod batch;
+mod extraction;
 mod generator;
 mod inference;
 mod judgement;

@@ -2,6 +2,7 @@
 
 use fastrand::Rng;
 
+use crate::extraction::extract_helper;
 use crate::pieces::{end_of, laid_out, pieces, words};
 
 /// Each word may stand for another of its group.
@@ -40,7 +41,7 @@ pub fn mutate(text: &str, rng: &mut Rng) -> String {
     let mut pieces = pieces(text);
     for _ in 0..100 {
         let at = rng.usize(..pieces.len());
-        let edited = match rng.u32(..28) {
+        let edited = match rng.u32(..34) {
             _ if is_loop_counter(&pieces, at) => None,
             0..6 => change_value(&mut pieces[at], rng),
             6..10 => change_name(&mut pieces, at, rng),
@@ -51,6 +52,7 @@ pub fn mutate(text: &str, rng: &mut Rng) -> String {
             20..24 => wrap_statement(&mut pieces, at, rng),
             24..26 => hide_reference(&mut pieces[at], rng),
             26..28 => write_out_iteration(&mut pieces, at, rng),
+            28..34 => extract_helper(&mut pieces, at, rng),
             _ => is_step(&pieces[at]).then(|| pieces.insert(at, pieces[at].clone())),
         };
         if edited.is_some() {
