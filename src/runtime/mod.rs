@@ -1,5 +1,6 @@
 //! The dynamic side: interpreter, monitor and explorer. It uses nothing from the static side.
 
+mod ages;
 mod builtin;
 mod code;
 mod display;

@@ -18,6 +18,10 @@ pub fn order(program: &Program, left: &Value, right: &Value) -> Ordering {
     left.compare(right, |a, b| (&program.constructors[a].name, a).cmp(&(&program.constructors[b].name, b)))
 }
 
+pub fn is_order(operator: Operator) -> bool {
+    matches!(operator, Operator::Less | Operator::LessOrEqual | Operator::Greater | Operator::GreaterOrEqual)
+}
+
 #[inline]
 pub fn on_small(operator: Operator, left: i64, right: i64) -> Option<Value> {
     Some(match operator {

@@ -1,6 +1,6 @@
 //! Runs the pure part of the code. Calls of functions live on the heap, so recursion never overflows Absolve's stack.
 
-use super::builtin::Builtin;
+use super::builtin::{Builtin, Pure};
 use super::code::{Action, Code, Op, Pc};
 use super::fault::{Fault, Trouble};
 use super::operators::{self, ILL_TYPED};
@@ -127,6 +127,9 @@ impl Thread {
                     {
                         *left = result;
                     } else {
+                        if operators::is_order(operator) {
+                            code.ages.note_order(left, &right);
+                        }
                         *left = operators::binary(program, operator, left, &right)?;
                         *fuel -= operators::cost(left);
                     }
@@ -178,6 +181,9 @@ impl Thread {
                 }
                 Op::Builtin(Builtin::Pure(function)) => {
                     let first = self.stack.len() - function.arity();
+                    if let (Pure::Min | Pure::Max, [left, right]) = (function, &self.stack[first..]) {
+                        code.ages.note_order(left, right);
+                    }
                     let result = function.apply(program, &self.stack[first..])?;
                     *fuel -= function.cost(&result);
                     self.stack.truncate(first);

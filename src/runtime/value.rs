@@ -168,6 +168,21 @@ impl Value {
 
     /// Compares from left to right, with the given order of constructors.
     pub fn compare(&self, other: &Value, constructors: impl Fn(ConstructorId, ConstructorId) -> Ordering) -> Ordering {
+        self.deciding_parts(other, constructors).0
+    }
+
+    /// The first parts in which two values differ.
+    pub fn first_difference<'v>(&'v self, other: &'v Value) -> Option<(&'v Value, &'v Value)> {
+        let (order, parts) = self.deciding_parts(other, |a, b| a.cmp(&b));
+        order.is_ne().then_some(parts)
+    }
+
+    #[inline]
+    fn deciding_parts<'v>(
+        &'v self,
+        other: &'v Value,
+        constructors: impl Fn(ConstructorId, ConstructorId) -> Ordering,
+    ) -> (Ordering, (&'v Value, &'v Value)) {
         let mut pending: SmallVec<[(&Value, &Value); 8]> = SmallVec::new();
         let mut pair = (self, other);
         loop {
@@ -192,7 +207,7 @@ impl Value {
             };
             match pending.pop() {
                 Some(next) if order.is_eq() => pair = next,
-                _ => return order,
+                _ => return (order, pair),
             }
         }
     }

@@ -129,6 +129,7 @@ fn segment(code: &Code, survey: &Survey, class: Option<ClassId>, start: Pc) -> S
             }
             Op::Act(Action::Await { durations: 0, .. }) => continue,
             Op::Field(field) if survey.is_mutable(class, field) => return Segment::Stateful,
+            op if survey.is_unsteady(op) => return Segment::Stateful,
             Op::Act(Action::Call(_) | Action::Return) => found = Segment::Stateless,
             Op::Act(Action::GuardFuture | Action::GuardCondition | Action::GuardEnd) => {}
             Op::Act(_) => return Segment::Stateful,

@@ -10,6 +10,7 @@ use rustc_hash::FxHashMap;
 pub use flow::{Flow, Point, Segment};
 pub use survey::{ClassSet, Survey};
 
+use super::ages::Ages;
 use super::builtin::Builtin;
 use super::fault::Fault;
 use super::value::Value;
@@ -138,6 +139,7 @@ pub struct Code<'p> {
     pub ops: Vec<Op<'p>>,
     pub sites: Vec<Site>,
     pub constants: Vec<Value>,
+    pub ages: Ages,
     /// Whether to emit `Op::Between`.
     observed: bool,
     functions: Vec<Option<Routine>>,
@@ -146,8 +148,8 @@ pub struct Code<'p> {
 
 impl<'p> Code<'p> {
     pub fn new(program: &'p Program, observed: bool) -> Self {
-        let (ops, sites, constants, functions, units) = Default::default();
-        Self { program, ops, sites, constants, observed, functions, units }
+        let (ops, sites, constants, ages, functions, units) = Default::default();
+        Self { program, ops, sites, constants, ages, observed, functions, units }
     }
 
     #[inline]

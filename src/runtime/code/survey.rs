@@ -5,17 +5,22 @@ use std::collections::BTreeSet;
 use dashu::integer::IBig;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::Unit;
+use super::{Op, Unit};
 use crate::ids::Id;
 use crate::model::*;
+use crate::runtime::builtin::Builtin;
 
-/// A set of classes that may hold more than was put in.
+/// A set of classes that may hold more than was put in. As the calls of some code, it also says what that may make.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct ClassSet(u128);
 
 impl ClassSet {
+    pub const NEW_OBJECT: Self = Self(1);
+    /// Code that makes an object counts too, since that may call `run`.
+    pub const NEW_FUTURE: Self = Self(2);
+
     pub fn of(class: ClassId) -> Self {
-        Self(1 << (class.0 % u128::BITS))
+        Self(4 << (class.0 % (u128::BITS - 2)))
     }
 
     pub fn meets(self, other: Self) -> bool {
@@ -36,12 +41,15 @@ pub struct Survey {
     pub has_durations: bool,
     pub reads_clock: bool,
     pub draws: bool,
+    pub uses_destiny: bool,
     /// The integer literals of the user's code.
     pub literals: BTreeSet<IBig>,
     /// The methods of the classes that may have instances.
     pub methods: Vec<MethodId>,
     classes: FxHashSet<ClassId>,
     functions: FxHashSet<FunctionId>,
+    /// The functions that may draw a number or, where time passes, look at the clock or a deadline.
+    unsteady: FxHashSet<FunctionId>,
     /// The fields that are assigned after the init block.
     mutable: FxHashSet<(ClassId, FieldId)>,
     /// The classes whose processes may keep their cog while they wait, or bring other objects into it.
@@ -106,6 +114,7 @@ impl Survey {
         while let Some((root, in_library)) = exprs.pop() {
             root.walk(&mut |expr| match &expr.kind {
                 ExprKind::Int(literal) if !in_library => _ = survey.literals.insert(literal.clone()),
+                ExprKind::State(State::Destiny) => survey.uses_destiny = true,
                 ExprKind::Apply { function, .. } if survey.functions.insert(*function) => {
                     let function = &program.functions[*function];
                     survey.reads_clock |= function.in_library && &*function.name == "currentms";
@@ -116,7 +125,46 @@ impl Survey {
             });
         }
         survey.methods.sort();
+        if survey.draws || survey.has_durations {
+            survey.find_unsteady(program);
+        }
         survey
+    }
+
+    fn find_unsteady(&mut self, program: &Program) {
+        let (mut callers, mut pending) = (FxHashMap::<FunctionId, Vec<FunctionId>>::default(), Vec::new());
+        for &id in &self.functions {
+            let Function { body, name, in_library, .. } = &program.functions[id];
+            match body {
+                Some(body) => body.walk(&mut |expr| {
+                    if let ExprKind::Apply { function, .. } = expr.kind {
+                        callers.entry(function).or_default().push(id);
+                    }
+                }),
+                None if *in_library && Builtin::named(name).is_some_and(|it| self.is_unsteady_builtin(it)) => {
+                    pending.push(id)
+                }
+                None => {}
+            }
+        }
+        while let Some(id) = pending.pop() {
+            self.unsteady.insert(id);
+            pending.extend(callers.remove(&id).into_iter().flatten());
+        }
+    }
+
+    fn is_unsteady_builtin(&self, builtin: Builtin) -> bool {
+        builtin == Builtin::Random || self.has_durations && matches!(builtin, Builtin::Clock | Builtin::Deadline)
+    }
+
+    /// Whether it matters when the op runs, though it touches no field. A process that draws numbers can keep its cog
+    /// for ever in finitely many states.
+    pub fn is_unsteady(&self, op: Op) -> bool {
+        match op {
+            Op::Apply(function) => self.unsteady.contains(&function),
+            Op::Builtin(builtin) => self.is_unsteady_builtin(builtin),
+            _ => false,
+        }
     }
 
     fn instantiate(&mut self, program: &Program, id: ClassId, units: &mut Vec<Unit>) {
@@ -182,7 +230,11 @@ impl Survey {
             }
             let mut next = Vec::new();
             match unit {
-                Unit::Init(class) => next.extend(program.classes[class].run.map(Unit::Method)),
+                Unit::Init(class) => {
+                    called |= ClassSet::NEW_OBJECT;
+                    called |= ClassSet::NEW_FUTURE;
+                    next.extend(program.classes[class].run.map(Unit::Method));
+                }
                 _ => next.extend(unit.class(program).map(Unit::Recover)),
             }
             walk_unit(program, unit, &mut |statement| match &statement.kind {
@@ -203,7 +255,7 @@ impl Survey {
 
     /// Adds the methods that a call may start, and returns their classes unless the call is on `this`.
     pub fn targets(&self, program: &Program, call: &Invocation, methods: &mut Vec<Unit>) -> ClassSet {
-        let mut classes = ClassSet::default();
+        let mut classes = ClassSet::NEW_FUTURE;
         let candidates = match call.callee.ty {
             Type::Class(class) => &program.classes[class].methods,
             _ => &self.methods,
@@ -217,7 +269,7 @@ impl Survey {
                 classes |= ClassSet::of(class);
             }
         }
-        if is_on_this(call) { ClassSet::default() } else { classes }
+        if is_on_this(call) { ClassSet::NEW_FUTURE } else { classes }
     }
 }
 

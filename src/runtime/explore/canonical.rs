@@ -64,8 +64,21 @@ impl Canon {
             process.digest.0.get().into_iter().for_each(|digest| self.key.digest(digest));
             self.key.number(self.key.futures.find(process.future).map_or(0, |number| number as u64 + 1));
         }
+        if machine.code.ages.futures.is_kept {
+            self.ages(world, machine.survey.uses_destiny);
+        }
         machine.work += (self.key.bytes.len() as u64 + std::mem::take(&mut self.written)) / 16;
         (!self.key.overflowed && !self.part.overflowed).then_some(&self.key.bytes)
+    }
+
+    /// The futures that something holds, or may get as its `destiny`, from the oldest to the youngest.
+    fn ages(&mut self, world: &World, uses_destiny: bool) {
+        for &(_, position) in self.order.iter().filter(|_| uses_destiny) {
+            self.key.future(world.processes[position as usize].future);
+        }
+        let mut futures = self.key.futures.order.clone();
+        futures.sort_unstable();
+        futures.into_iter().for_each(|future| self.key.future(future));
     }
 
     /// Numbers the futures that processes hold. Those of twins come last, when most twins can be told apart.

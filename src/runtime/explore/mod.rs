@@ -69,8 +69,13 @@ pub fn explore(
     let gauge = Gauge::new(bounds.max_memory.min(store::Store::MAX_BYTES));
     let (leash, next_probe) = (Leash::new(cancel, bounds.timeout), FIRST_PROBE);
     let mut warden = Warden { bounds, progress, leash, gauge, next_report: 0, next_probe, reached: None, found: None };
-    let (ending, findings) =
-        Sweep::run(&mut machine, bounds.reduce, Draws::All, &mut |machine, _, stats| warden.look(machine, stats));
+    let (ending, findings) = loop {
+        let swept =
+            Sweep::run(&mut machine, bounds.reduce, Draws::All, &mut |machine, _, stats| warden.look(machine, stats));
+        if !matches!(swept.0, Ending::Exhausted) || !machine.code.ages.keep_those_that_mattered() {
+            break swept;
+        }
+    };
     let ending = match (ending, warden.found.take()) {
         (Ending::Stopped, Some(moves)) => Ending::Wrong(moves),
         (Ending::Stopped, None) if warden.reached == Some(Bound::States) => {

@@ -15,6 +15,9 @@ pub type Processes<'w> = SmallVec<[&'w Process; 16]>;
 
 /// Whether this enabled process's move is the only one that needs trying.
 pub fn is_safe<O: Observer>(machine: &mut Machine<O>, world: &World, process: &Process) -> bool {
+    if races_for_age(machine, world, process) {
+        return false;
+    }
     if process.is_running() {
         return !matches!(process.wait, Wait::Random(_));
     }
@@ -30,6 +33,13 @@ pub fn is_safe<O: Observer>(machine: &mut Machine<O>, world: &World, process: &P
                 && !others.any(|other| other.cog == process.cog && (may_die || may_run(other)))
         }
     }
+}
+
+/// Where ages are kept, two moves that make references do not commute, even in different cogs.
+fn races_for_age<O: Observer>(machine: &mut Machine<O>, world: &World, process: &Process) -> bool {
+    let Some(births) = machine.code.ages.kept() else { return false };
+    let mut others = world.processes.iter().filter(|other| other.future != process.future);
+    machine.calls(process).meets(births) && others.any(|other| machine.calls(other).meets(births))
 }
 
 /// Whether a process can become enabled while its cog stands still.
@@ -64,6 +74,16 @@ pub struct Reduction {
 impl Reduction {
     /// A part of the enabled processes that will do, or all of them.
     pub fn ample<O: Observer>(
+        &mut self,
+        machine: &mut Machine<O>,
+        world: &World,
+        enabled: &Processes,
+    ) -> Option<Ample> {
+        let ample = self.undisturbed(machine, world, enabled)?;
+        enabled.iter().all(|process| !ample.has(process) || !races_for_age(machine, world, process)).then_some(ample)
+    }
+
+    fn undisturbed<O: Observer>(
         &mut self,
         machine: &mut Machine<O>,
         world: &World,

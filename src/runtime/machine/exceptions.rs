@@ -69,17 +69,22 @@ impl<O: Observer> Turn<'_, '_, O> {
             if frame.kind == FrameKind::Root {
                 return self.end_with(exception);
             }
-            let result = || Err(exception.clone());
-            if let FrameKind::Guest(_) = frame.kind {
-                self.emit(self.span(), |_| EventKind::End { result: result() })?;
-            }
-            self.pop_frame();
-            match frame.kind {
-                FrameKind::Guest(future) => self.emit(self.span(), |_| EventKind::Read { future, result: result() })?,
-                FrameKind::Init(_) => self.world.heap_mut(frame.object).life = Life::Dead,
-                _ => {}
-            }
+            self.abandon_frame(&exception)?;
         }
+    }
+
+    fn abandon_frame(&mut self, exception: &Value) -> Result<(), Halt> {
+        let (frame, result) = (self.process.frame(), || Err(exception.clone()));
+        if let FrameKind::Guest(_) = frame.kind {
+            self.emit(self.span(), |_| EventKind::End { result: result() })?;
+        }
+        self.pop_frame();
+        match frame.kind {
+            FrameKind::Guest(future) => self.emit(self.span(), |_| EventKind::Read { future, result: result() })?,
+            FrameKind::Init(_) => self.world.heap_mut(frame.object).life = Life::Dead,
+            _ => {}
+        }
+        Ok(())
     }
 
     fn jump_with(&mut self, exception: Value, frame: Frame, target: Pc) {
@@ -104,13 +109,22 @@ impl<O: Observer> Turn<'_, '_, O> {
         self.store(exception, matched, !matched)
     }
 
-    /// `die` ends the object on purpose, so it is no error by itself.
+    /// `die` ends the object on purpose, so it is no error by itself. But a creator, or a caller within the cog, gets
+    /// the exception.
     pub fn die(&mut self) -> Progress {
-        let exception = self.take_thrown();
-        if self.process.frame().object.class.is_none() {
+        let (exception, object) = (self.take_thrown(), self.process.frame().object);
+        if object.class.is_none() {
             return Err(self.uncaught(&exception));
         }
-        self.store(exception, true, true)
+        if object == self.process.frames[0].object {
+            return self.store(exception, true, true);
+        }
+        self.world.heap_mut(object).life = Life::Dead;
+        let survivors = self.process.frames.iter().take_while(|frame| frame.object != object).count();
+        while self.process.frames.len() > survivors {
+            self.abandon_frame(&exception)?;
+        }
+        self.unwind(exception)
     }
 
     fn store(&mut self, exception: Value, handled: bool, kills: bool) -> Progress {

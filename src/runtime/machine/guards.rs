@@ -51,6 +51,16 @@ impl<O: Observer> Machine<'_, O> {
         reading
     }
 
+    /// At the end of a run, a process also waits for the futures that stand after a false condition.
+    pub(super) fn complete_guards(&mut self, world: &mut World) {
+        for position in 0..world.processes.len() {
+            if let Wait::Guard { holds: false, can_change, .. } = world.processes[position].wait {
+                let futures = self.read_guards(world, &world.processes[position], true).futures;
+                world.process_mut(position).wait = Wait::Guard { futures, holds: false, can_change };
+            }
+        }
+    }
+
     /// Reads the changeable guards of one cog, or of all, again.
     pub(super) fn review_guards(&mut self, world: &mut World, cog: Option<u32>) {
         self.work += world.processes.len() as u64 / 16;

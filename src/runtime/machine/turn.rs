@@ -177,6 +177,10 @@ impl<'a, O: Observer> Turn<'_, 'a, O> {
             Action::GuardFuture if !matches!(self.process.thread.top(), Value::Future(_)) => {
                 self.fail(Fault::NullFuture)
             }
+            // Only a guard that could not be read while its process was suspended is false after it has resumed.
+            Action::GuardCondition if !self.process.thread.top().is_true() => {
+                Err(self.unsupported("a guard that draws a number or computes this long"))
+            }
             Action::GuardFuture | Action::GuardCondition => {
                 self.process.thread.pop();
                 Ok(Next::Continue)

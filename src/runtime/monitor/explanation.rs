@@ -172,9 +172,15 @@ impl<'a> Refusal<'_, 'a> {
         {
             error = error.note(format!("`{}` is no role of the protocol", object_name(outline.global.program, callee)));
         } else if expected.iter().all(Option::is_none) {
-            error = error
-                .also(outline.protocol.span, format!("has no more steps for this process of `{}`", self.role_name()))
-                .help("add a step for it to the protocol, or take it out of the code");
+            let (role, name) = (self.derivation.scene.role, self.role_name());
+            let is_self_call = |&&step: &&StepId| matches!(outline.kind(step), StepKind::Call(call) if (call.caller, call.callee) == (role, role));
+            error = error.also(outline.protocol.span, format!("has no more steps for this process of `{name}`"));
+            error = match outline.parts[role].steps.iter().find(is_self_call) {
+                Some(&step) => {
+                    error.also(self.span(step), format!("the steps of `{name}` after this are the new process's"))
+                }
+                None => error.help("add a step for it to the protocol, or take it out of the code"),
+            };
         }
         error
     }

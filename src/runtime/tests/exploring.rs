@@ -129,3 +129,59 @@ fn the_search_goes_past_runs_that_cannot_be_made_and_ends_when_none_is_left() {
     assert_eq!(found("assert False;"), Some((Conclusion::Violated, vec![Code::RuntimeError])));
     assert_eq!(found("skip;"), None);
 }
+
+#[test]
+fn a_move_that_looks_at_the_time_or_draws_does_not_commute_with_its_cog() {
+    for look in ["timeValue(now()) == 0", "durationValue(deadline()) > 0", "early()"] {
+        let text = format!(
+            "def Bool early() = currentms() == 0;
+             object O {{ Unit look() {{ Bool ok = {look}; suspend; assert ok; }} Unit work() {{ duration(5, 5); }} }}
+             {{ [Deadline: Duration(3)] O!look(); O!work(); }}"
+        );
+        assert_wrong(&text.replace("suspend;", "await True;"), Code::RuntimeError);
+        assert_wrong(&text, Code::RuntimeError);
+    }
+    let spinner = "object O { Unit spin() { while (True) { Int x = random(2); } } Unit bad() { assert False; } }";
+    assert_wrong(&format!("{spinner} {{ O!spin(); O!bad(); }}"), Code::RuntimeError);
+}
+
+#[test]
+fn each_order_of_ages_is_tried_once_a_run_looks_at_it() {
+    let kinds = [("I", "I made = new C();"), ("Fut<Unit>", "Fut<Unit> made = Idle!m();")];
+    for (ty, making) in kinds {
+        let model = |claim: &str| {
+            let maker = |name| format!("object {name} {{ {ty} make() {{ {making} return made; }} }}");
+            format!(
+                "interface I {{ }} class C implements I {{ }} object Idle {{ Unit m() {{ }} }} {} {}
+                 {{ Fut<{ty}> f = A!make(); Fut<{ty}> g = B!make(); {ty} a = f.get; {ty} b = g.get; assert {claim}; }}",
+                maker("A"),
+                maker("B")
+            )
+        };
+        for claim in ["take(set[a, b]) == a", "max(Just(a), Just(b)) == Just(b)", "b < a"] {
+            assert_wrong(&model(claim), Code::RuntimeError);
+        }
+        assert_clean(&model("size(set[a, b, a]) == 2"));
+    }
+}
+
+#[test]
+fn the_creator_or_a_caller_in_the_cog_outlives_an_object_that_dies() {
+    let classes = "exception E; interface I { Unit m(); }
+        class C(Bool early) implements I { { if (early) die E; } Unit m() { try this.n(); catch _ => skip; } Unit n() { die E; } }";
+    for code in ["I c = new C(True);", "I c = new local C(False); c.m();"] {
+        assert_wrong(&format!("{classes} {{ {code} }}"), Code::RuntimeError);
+        assert_eq!(printed(&format!("{classes} {{ try {{ {code} }} catch E => println(\"caught\"); }}")), "caught");
+    }
+}
+
+#[test]
+fn a_false_guard_is_not_passed_and_hides_no_cycle() {
+    let drawing =
+        "object O { Bool b = False; Unit wait() { await b && random(1) == 1; assert False; } Unit set() { b = True; } }
+        { O!wait(); await duration(1, 1); O!set(); }";
+    assert_explored(drawing, Conclusion::Unsupported, &[Code::Unsupported]);
+    let crossed = "object A { Bool go = False; Unit m() { Fut<Unit> f = B!n(destiny); await go & f?; } }
+        object B { Unit n(Destiny d) { await d?; } } { A!m(); }";
+    assert_wrong(crossed, Code::Deadlock);
+}

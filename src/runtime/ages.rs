@@ -1,0 +1,58 @@
+//! `<` orders objects and futures by age, which depends on the schedule unless the main block has made both. The
+//! explorer ignores ages until some run has looked at one that may vary.
+
+use super::code::ClassSet;
+use super::value::{FutureRef, Value};
+
+#[derive(Default)]
+pub struct Ages {
+    pub objects: Generation,
+    pub futures: Generation,
+}
+
+/// What all runs so far have done with one kind of reference, by its number.
+#[derive(Default)]
+pub struct Generation {
+    youngest_ordered: Option<u32>,
+    oldest_not_by_main: Option<u32>,
+    /// The search tells states apart by these ages, and tries each order of the moves that make such a reference.
+    pub is_kept: bool,
+}
+
+impl Generation {
+    pub fn note_birth(&mut self, number: u32, maker: FutureRef) {
+        if maker != FutureRef::MAIN && self.oldest_not_by_main.is_none_or(|oldest| number < oldest) {
+            self.oldest_not_by_main = Some(number);
+        }
+    }
+
+    fn keep_if_it_mattered(&mut self) -> bool {
+        let mattered = self.oldest_not_by_main.is_some() && self.oldest_not_by_main <= self.youngest_ordered;
+        mattered && !std::mem::replace(&mut self.is_kept, true)
+    }
+}
+
+impl Ages {
+    pub fn note_order(&mut self, left: &Value, right: &Value) {
+        let (generation, younger) = match left.first_difference(right) {
+            Some((Value::Object(a), Value::Object(b))) => (&mut self.objects, a.index.max(b.index)),
+            Some((Value::Future(a), Value::Future(b))) => (&mut self.futures, a.0.max(b.0)),
+            _ => return,
+        };
+        generation.youngest_ordered = generation.youngest_ordered.max(Some(younger));
+    }
+
+    /// Whether the search has ignored an age that mattered. If so, it must start again, and then it will not.
+    pub fn keep_those_that_mattered(&mut self) -> bool {
+        self.objects.keep_if_it_mattered() | self.futures.keep_if_it_mattered()
+    }
+
+    /// The births whose order is kept.
+    pub fn kept(&self) -> Option<ClassSet> {
+        match (self.objects.is_kept, self.futures.is_kept) {
+            (_, true) => Some(ClassSet::NEW_FUTURE),
+            (true, false) => Some(ClassSet::NEW_OBJECT),
+            (false, false) => None,
+        }
+    }
+}
