@@ -109,8 +109,10 @@ impl<'a> Session<'a> {
         };
         let entry = |(name, outcome): &(String, Outcome)| json!({ "name": name, "verdict": verdict(*outcome).name() });
         let methods: Value = proof.methods.iter().map(entry).collect();
-        let least =
-            if proof.diagnostics.iter().any(Diagnostic::is_error) { Outcome::Unproven } else { Outcome::Verified };
+        let errors = proof.diagnostics.iter().filter(|diagnostic| diagnostic.is_error());
+        let of_error =
+            |error: &Diagnostic| if error.code == Code::Unsupported { Outcome::Unsupported } else { Outcome::Unproven };
+        let least = errors.map(of_error).fold(Outcome::Verified, Outcome::max);
         let worst = proof.methods.iter().map(|(_, outcome)| *outcome).fold(least, Outcome::max);
         let proved = proof.methods.iter().filter(|(_, outcome)| *outcome == Outcome::Verified).count();
         let summary = format!("the local type is proved for {proved} of {}", counted(proof.methods.len(), "method"));

@@ -1,15 +1,16 @@
 //! The judgement for one object, with no global protocol: each method against the local type in its annotation.
 //!
 //! The object invariant and the roles are assumed where a process starts or resumes, and proved where it ends or
-//! suspends. That the creator of the object establishes them is assumed.
+//! suspends. `creation` asks whether a new object can meet them.
 
 use std::collections::BTreeSet;
 
 use super::behaviour::{EventKind, Phase, Snapshot, Time};
+use super::creation::doubts_at_creation;
 use super::discharge::Ledger;
 use super::effects::{Effects, fields_in};
-use super::execute::{Executor, Start};
-use super::logic::{Answer, Logic};
+use super::execute::Start;
+use super::logic::Logic;
 use super::names::{Names, null};
 use super::obligation::{Claim, InvariantOf, Moment, Obligation};
 use super::store::Store;
@@ -33,7 +34,7 @@ pub fn prove_annotated(program: &Program, solver: &mut Solver) -> Result<Proof, 
             }));
             continue;
         }
-        proof.diagnostics.extend(broken_from_the_start(&mut prover, id)?);
+        proof.diagnostics.extend(doubts_at_creation(&mut prover, id)?);
         let assigned =
             |&method: &MethodId| Effects::of(program, Some(id), &program.methods[method].body.statements).fields;
         let shared: BTreeSet<_> = class.methods.iter().flat_map(assigned).collect();
@@ -63,26 +64,6 @@ pub fn prove_annotated(program: &Program, solver: &mut Solver) -> Result<Proof, 
         }
     }
     Ok(proof)
-}
-
-/// A creator picks only the class's parameters. It cannot establish an invariant that fails for all of them.
-fn broken_from_the_start(prover: &mut Prover, id: ClassId) -> Result<Option<Diagnostic>, SolverFailure> {
-    let (program, class) = (prover.program, &prover.program.classes[id]);
-    let (Some(&method), Some(first)) = (class.methods.first(), class.contract.invariants.first()) else {
-        return Ok(None);
-    };
-    let (this, (arguments, heap, shared)) = (prover.logic.fresh("this", &Type::Class(id)), Default::default());
-    let start = Start { method, this, arguments, heap, shared, alone: true };
-    let behaviour = Executor::create_alone(&mut prover.logic, program, &prover.cast, &start, &mut prover.serial, id);
-    let Some(creation) = behaviour.creations.last() else { return Ok(None) };
-    let state = Snapshot { class: Some(id), this, heap: creation.heap.clone(), frames: Vec::new() };
-    let mut names = Names::at(program, &prover.cast, &state, &creation.heap);
-    let mut facts: Vec<_> = class.contract.invariants.iter().map(|it| prover.logic.holds(it, &mut names)).collect();
-    facts.extend(behaviour.facts.iter().map(|(_, fact)| *fact));
-    Ok((prover.logic.prove(&facts, Term::FALSE)? == Answer::Proved).then(|| {
-        Diagnostic::error(Code::Invariant, format!("no new `{}` meets the object invariant", class.name))
-            .at(first.span, "this fails after the fields are initialised, whatever the class's arguments")
-    }))
 }
 
 fn formulas(contract: &Contract) -> impl Iterator<Item = &Expr> {

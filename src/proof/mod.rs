@@ -8,6 +8,7 @@ mod advice;
 mod annotated;
 mod behaviour;
 mod bounds;
+mod creation;
 mod discharge;
 pub mod effects;
 mod execute;

@@ -92,3 +92,34 @@ fn an_invariant_is_not_assumed_where_the_class_itself_breaks_it() {
     ask(&["check"], &model("Int x = 0;")).assert("unproven", &["invariant"]);
     ask(&["check"], &model("Int x = 1; recover { _ => x = 0; }")).assert("unsupported", &["unsupported"]);
 }
+
+#[test]
+fn what_no_argument_affects_is_proved_of_a_new_object() {
+    let check = |start: &str| {
+        let class = "interface S { Unit hello(); } [Spec: ObjInv(x == 1 && k > 0)] class C(Int k, S s)";
+        ask(&["check"], &format!("{class} {{ {start} [Spec: Local(\"Put(result == 1)\")] Int m() {{ return x; }} }}"))
+    };
+    let counting = |hint, bound| format!("Int x = 0; {{ [Spec: WhileInv({hint})] while (x < {bound}) x = x + 1; }}");
+    for right in ["Int x = 1; { s!hello(); }", "Int x = k;", &counting("x <= 1", "1"), &counting("True", "k")] {
+        check(right).assert("verified", &[]);
+    }
+    let unhinted = "Int x = 0; { Int i = 0; while (i < 3) { x = x + 1; i = i + 1; } }";
+    for wrong in ["Int x = 0; { s!hello(); }", "Int x = random(9);", unhinted, &counting("x == 1", "0")] {
+        check(wrong).assert("unproven", &["invariant"]);
+    }
+    check("Int x = 0; { try { skip; } catch _ => skip; }").assert("unsupported", &["unsupported"]);
+}
+
+#[test]
+fn an_object_invariant_may_name_a_role() {
+    let class =
+        "interface S { Unit hello(); } [Spec: Role(\"server\", s)] [Spec: ObjInv(hasRole(t, \"server\") && s != null)]
+        class C(S s) { S t = s; [Spec: Local(\"server!hello\")] Unit m() { t!hello(); } }";
+    ask(&["check"], class).assert("verified", &[]);
+}
+
+#[test]
+fn only_the_local_type_of_a_spec_counts() {
+    let tags = "[Old: Local(\"Put(result == 1)\")] [Spec: Local(\"Put(result == 2)\")]";
+    check(&format!("{tags} Int m() {{ return 1; }}")).assert("unproven", &["postcondition"]);
+}

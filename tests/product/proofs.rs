@@ -45,11 +45,45 @@ fn a_missing_read_is_spelt_out() {
 }
 
 #[test]
+fn no_step_is_advised_after_a_call_to_oneself() {
+    let model = |code: &str, steps: &str| {
+        format!(
+            "object A {{ Unit m() {{ skip; }} Unit go() {{ {code} }} }} main {{ A!go(); }}
+            protocol P {{ main -> A.go; {steps} }}"
+        )
+    };
+    let answer = ask(&["check"], &model("await this!m();", "A -> A.m;"));
+    let diagnostics = answer.assert("violated", &["unexpected-action"]).json["diagnostics"].to_string();
+    assert!(diagnostics.contains("`this.m()`") && !diagnostics.contains("add "), "{diagnostics}");
+    ask(&["check"], &model("this.m();", "")).assert("verified", &[]);
+}
+
+#[test]
 fn the_values_shown_meet_the_precondition() {
     let model = "object A { Int twice(Int n) { return 2 * n; } } main { A!twice(7); }
         protocol P { main -> A.twice requires 6 < n && n < 8 ensures result > 2 * n; }";
     let answer = ask(&["check"], model);
     assert_eq!(answer.json["diagnostics"][0]["notes"][0], "what is known here allows result = 14, n = 7");
+}
+
+#[test]
+fn a_quantifier_takes_no_object_of_another_type() {
+    let check = |ty: &str, object: &str| {
+        let objects =
+            format!("interface I {{ }} object B {{ }} object C implements I {{ }} object A {{ Unit m({ty} x) {{ }} }}");
+        let step = format!("main -> A.m requires x == {object} ensures exists I o: o == x;");
+        ask(&["check"], &format!("{objects} main {{ A!m({object}); }} protocol P {{ {step} }}"))
+    };
+    check("I", "C").assert("verified", &[]);
+    check("Object", "B").assert("unproven", &["postcondition"]);
+}
+
+#[test]
+fn deeply_nested_records_do_not_double_the_work_at_each_level() {
+    let types: String = (0..60).map(|level| format!("data D{level} = C{level}(D{0}, D{0});", level + 1)).collect();
+    let rest =
+        "data D60 = Leaf; object A { Unit m(Maybe<D0> d) { } } main { A!m(Nothing); } protocol P { main -> A.m; }";
+    ask(&["check"], &(types + rest)).assert("verified", &[]);
 }
 
 #[test]

@@ -300,6 +300,8 @@ impl<'a> Lowering<'a> {
     ) -> Typed {
         let ty = self.ty(&variable.ty);
         let value = self.boxed(value, &ty);
+        let open = self.open_type(&variable.ty, &ty);
+        self.given_to_open_types.extend(open.map(|open| (open, value.ty.clone())));
         let (id, body) = self.scoped(|this| (this.frame.bind(variable.name, ty), this.expression(body, hint)));
         let ty = body.ty.clone();
         (ExprKind::Let(id, value, Box::new(body)), ty)

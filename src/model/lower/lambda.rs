@@ -12,9 +12,11 @@ impl<'a> Lowering<'a> {
     pub(super) fn lambda(&mut self, parameters: &'a [tree::Variable<'a>], body: &'a tree::Expr<'a>) -> Callable {
         self.require_distinct("parameter", parameters.iter().map(|parameter| parameter.name));
         let (first_own, written) = (self.frame.locals.len(), parameters.len());
+        let mut open_types = Vec::new();
         let mut body = self.scoped(|this| {
             for parameter in parameters {
                 let ty = this.ty(&parameter.ty);
+                open_types.push(this.open_type(&parameter.ty, &ty));
                 this.frame.bind(parameter.name, ty);
             }
             this.expression(body, &Type::Any)
@@ -35,7 +37,7 @@ impl<'a> Lowering<'a> {
             ..blank_function("lambda", body.span)
         });
         self.program.functions[function].body = Some(body);
-        Callable::Closure(function, captures)
+        Callable::Closure(function, captures, open_types)
     }
 
     /// Each use of state in the order of the text, and then each variable from outside once.

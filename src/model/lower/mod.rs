@@ -15,6 +15,7 @@ mod interface;
 mod lambda;
 mod lookup;
 mod names;
+mod open_types;
 mod partial;
 mod pattern;
 mod protocol;
@@ -89,6 +90,7 @@ struct Lowering<'a> {
     /// The templates and synonyms that are being expanded, by the name in their declaration.
     expanding: Vec<Span>,
     expanded_bytes: usize,
+    given_to_open_types: Vec<(open_types::OpenType, Type)>,
     accessor_parts: usize,
     /// What each interface extends directly.
     extends: FxHashMap<super::InterfaceId, Vec<super::InterfaceId>>,

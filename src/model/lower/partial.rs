@@ -6,6 +6,7 @@ use super::declare::{Declared, Subject, blank_function};
 use super::expression::{Typed, WRONG, at};
 use super::frame::Frame;
 use super::names::{Item, Space};
+use super::open_types::OpenType;
 use crate::ids::Id;
 use crate::model::*;
 use crate::source::Span;
@@ -15,14 +16,15 @@ use crate::syntax::tree::{self, FunctionArgument, Path, Word};
 #[derive(Clone)]
 pub enum Callable {
     Declared(FunctionId),
-    /// A function that was made for a lambda, and the values that it takes after its written arguments.
-    Closure(FunctionId, Vec<Expr>),
+    /// A function that was made for a lambda, the values that it takes after its written arguments, and the open types of
+    /// those arguments.
+    Closure(FunctionId, Vec<Expr>, Vec<Option<OpenType>>),
 }
 
 /// The use that is being lowered, as its own body calls it.
 pub struct Recursion<'a> {
     name: &'a str,
-    function: FunctionId,
+    pub function: FunctionId,
     captures: Vec<Expr>,
     parameters: Vec<Type>,
     /// They widen until the recursive calls and the body fit them.
@@ -78,7 +80,7 @@ impl<'a> Lowering<'a> {
         self.blame_use(known_errors, template, span);
         let Some(function) = made.filter(|_| self.errors.len() == known_errors) else { return WRONG };
         for (_, callable) in named {
-            if let Callable::Closure(_, captures) = callable {
+            if let Callable::Closure(_, captures, _) = callable {
                 applied.arguments.extend(captures);
             }
         }
@@ -162,7 +164,7 @@ impl<'a> Lowering<'a> {
         self.declare_parameters(&tree.parameters, scheme.parameters.iter().map(|ty| ty.instantiate(type_arguments)));
         let (mut callables, mut captures) = (callables.to_vec(), Vec::new());
         for (_, callable) in &mut callables {
-            let Callable::Closure(_, values) = callable else { continue };
+            let Callable::Closure(_, values, _) = callable else { continue };
             for value in values {
                 let parameter = self.frame.temporary(value.ty.clone(), value.span);
                 *value = at(value.span, (ExprKind::Local(parameter), value.ty.clone()));
@@ -183,6 +185,7 @@ impl<'a> Lowering<'a> {
         let body = self.expect(tree.body.as_ref()?, &result);
         let mut widened = self.frame.recursion.take()?.type_arguments;
         self.infer(&scheme.result, &body.ty, &mut widened, &[]);
+        self.fill_open_types(function, &mut widened);
         let made = &mut self.program.functions[function];
         (made.body, made.locals) = (Some(body), self.frame.take_locals());
         Some((function, widened))
@@ -196,12 +199,12 @@ impl<'a> Lowering<'a> {
         hint: &Type,
     ) -> Option<Typed> {
         let recursion = self.frame.recursion.as_ref()?;
-        let (function, captures) = match self.own_callable(name.text) {
+        let (function, captures, open_types) = match self.own_callable(name.text) {
             Some(Callable::Declared(id)) => {
                 return Some(self.call_function(id, name, Arguments::Each(arguments), hint));
             }
-            Some(Callable::Closure(id, captures)) => (id, captures),
-            None if name.text == recursion.name => (recursion.function, recursion.captures.clone()),
+            Some(Callable::Closure(id, captures, open_types)) => (id, captures, open_types),
+            None if name.text == recursion.name => (recursion.function, recursion.captures.clone(), Vec::new()),
             None => return None,
         };
         let Scheme { mut parameters, result, declared, .. } = self.function_scheme(function);
@@ -214,6 +217,8 @@ impl<'a> Lowering<'a> {
             }
             self.frame.recursion = Some(recursion);
         }
+        let given = open_types.into_iter().zip(&applied.arguments);
+        self.given_to_open_types.extend(given.filter_map(|(open, argument)| Some((open?, argument.ty.clone()))));
         applied.arguments.extend(captures);
         Some((self.call_made_function(function, applied.arguments), applied.result))
     }

@@ -123,7 +123,7 @@ fn argument_of(ty: &Type, index: usize) -> &Type {
     }
 }
 
-fn is_open(ty: &Type) -> bool {
+pub(super) fn is_open(ty: &Type) -> bool {
     match ty {
         Type::Any => true,
         Type::Future(value) => is_open(value),

@@ -20,8 +20,21 @@ struct Header<'a> {
     condition: Option<&'a Expr>,
     /// A `foreach` counts its iterations here, in its own variable or in a slot past the frame's.
     counter: Option<LocalId>,
+    index: Option<LocalId>,
     invariants: &'a [Expr],
     body: &'a [Stmt],
+}
+
+impl Header<'_> {
+    /// To an invariant the index is the count, whatever the body has assigned to it.
+    fn as_invariants_see<'a>(&self, state: &Snapshot<'a>) -> Snapshot<'a> {
+        let mut state = state.clone();
+        if let Some((index, count)) = self.index.zip(self.counter.and_then(|counter| state.get(Place::Local(counter))))
+        {
+            state.set(Place::Local(index), count);
+        }
+        state
+    }
 }
 
 impl<'a> Executor<'_, 'a, '_> {
@@ -32,7 +45,8 @@ impl<'a> Executor<'_, 'a, '_> {
         invariants: &'a [Expr],
         body: &'a [Stmt],
     ) -> Option<Path<'a>> {
-        let header = Header { span: condition.span, condition: Some(condition), counter: None, invariants, body };
+        let header =
+            Header { span: condition.span, condition: Some(condition), counter: None, index: None, invariants, body };
         self.repeat(path, &header, &mut |this, path, goes_on| {
             let checked = this.behaviour.obligations.len();
             let mut holds = this.value(path, condition, &Type::Bool);
@@ -72,7 +86,7 @@ impl<'a> Executor<'_, 'a, '_> {
         let counter = index.filter(|index| !assigns_index.contains(index)).unwrap_or(spare);
         let (zero, length) = (self.logic.terms.int(0), self.logic.length(values));
         path.state.set(Place::Local(counter), zero);
-        let header = Header { span: list.span, condition: None, counter: Some(counter), invariants, body };
+        let header = Header { span: list.span, condition: None, counter: Some(counter), index, invariants, body };
         self.repeat(path, &header, &mut |this, path, goes_on| {
             let Some(count) = path.state.get(Place::Local(counter)) else { return };
             let terms = &mut this.logic.terms;
@@ -170,8 +184,8 @@ impl<'a> Executor<'_, 'a, '_> {
             path.state.set(*place, self.logic.fresh("loop", ty));
         }
         for invariant in header.invariants {
-            let holds =
-                self.logic.holds(invariant, &mut Names::at(self.program, self.cast, &path.state, &self.start.heap));
+            let state = header.as_invariants_see(&path.state);
+            let holds = self.logic.holds(invariant, &mut Names::at(self.program, self.cast, &state, &self.start.heap));
             self.assume(&path, holds);
         }
         path
@@ -179,7 +193,8 @@ impl<'a> Executor<'_, 'a, '_> {
 
     fn demand_invariants(&mut self, path: &Path<'a>, header: &Header<'a>, moment: Moment) {
         for conjunct in header.invariants.iter().flat_map(Expr::conjuncts) {
-            let mut names = Names::at(self.program, self.cast, &path.state, &self.start.heap);
+            let state = header.as_invariants_see(&path.state);
+            let mut names = Names::at(self.program, self.cast, &state, &self.start.heap);
             let (goal, shown) = (self.logic.holds(conjunct, &mut names), names.shown);
             let obligation = self.demand(path, goal, Claim::Invariant(InvariantOf::While, moment), header.span);
             (obligation.demand, obligation.shown) = (Some(conjunct.span), shown);

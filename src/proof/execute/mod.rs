@@ -76,7 +76,7 @@ impl<'e, 'a, 'l> Executor<'e, 'a, 'l> {
         executor.behaviour
     }
 
-    /// Only initialises `start.this`, from unknown arguments.
+    /// Only initialises `start.this`, from `start.arguments`.
     pub fn create_alone(
         logic: &'e mut Logic<'l>,
         program: &'a Program,
@@ -88,7 +88,7 @@ impl<'e, 'a, 'l> Executor<'e, 'a, 'l> {
         let mut executor = Self::new(logic, program, cast, start, serial);
         let creator = Snapshot { class: None, this: start.this, heap: Store::default(), frames: Vec::new() };
         let path = Path::new(executor.detached_point(Term::TRUE), creator);
-        executor.initialise(path, class, start.this, Vec::new());
+        executor.initialise(path, class, start.this, start.arguments.clone());
         executor.behaviour
     }
 

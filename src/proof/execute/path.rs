@@ -53,6 +53,10 @@ impl<'a> Executor<'_, 'a, '_> {
 
     pub(super) fn emit(&mut self, mut path: Path<'a>, kind: EventKind, span: Span) -> Option<Path<'a>> {
         if let Some(what) = self.silence {
+            // With no protocol an init block's events matter to nobody, and no call or read changes its heap.
+            if self.start.alone && self.summarised.is_empty() && !matches!(kind, EventKind::Await { .. }) {
+                return Some(path);
+            }
             return self.unsupported(&path, what, span);
         }
         self.events += usize::from(!matches!(kind, EventKind::End { .. }));

@@ -269,6 +269,10 @@ impl<'e, 'a> Evaluator<'e, 'a> {
             }
             Pattern::Equals(expr) => {
                 let value = self.value(expr);
+                // A generic function may hold a value of any type against a literal.
+                if !self.logic.are_comparable(subject, value) {
+                    return Term::FALSE;
+                }
                 self.logic.operate(Operator::Equal, subject, value)
             }
             Pattern::Construct(constructor, parts) => {
@@ -298,8 +302,8 @@ impl<'e, 'a> Evaluator<'e, 'a> {
         let variable = self.logic.terms.bound(self.quantifiers, sort);
         self.bound.insert(local, variable);
         self.quantifiers += 1;
-        let body = self.holds(body);
+        let holds = self.holds(body);
         self.quantifiers -= 1;
-        self.logic.quantify(quantifier, variable, body)
+        self.logic.quantify(quantifier, (variable, ty), (holds, body))
     }
 }

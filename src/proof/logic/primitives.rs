@@ -5,6 +5,7 @@ use dashu::rational::RBig;
 use super::{Logic, Meaning};
 use crate::model::{ConstructorId, InterfaceId, Operator};
 use crate::smt::{Sort, Term};
+use crate::source::Span;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Primitive {
@@ -19,6 +20,8 @@ pub enum Primitive {
     Rank,
     /// That an element of a sort is a value of its type.
     IsValue,
+    /// That a value's references have the types which the quantifier at this place gives them.
+    InRange(Span),
     /// That `substr` gives a result outside its string. ABS leaves this open.
     Clamps,
     Implements(InterfaceId),

@@ -4,12 +4,19 @@ use rustc_hash::FxHashSet;
 
 use super::Logic;
 use super::primitives::Primitive;
-use crate::model::Quantifier;
+use crate::model::{Expr, ExprKind, Program, Quantifier, Type};
 use crate::smt::{Op, Sort, Term};
 
 impl Logic<'_> {
-    pub(super) fn quantify(&mut self, quantifier: Quantifier, variable: Term, body: Term) -> Term {
-        let is_value = if self.sees_surplus(self.terms.sort(variable), body) {
+    pub(super) fn quantify(
+        &mut self,
+        quantifier: Quantifier,
+        (variable, ty): (Term, &Type),
+        (body, written): (Term, &Expr),
+    ) -> Term {
+        let is_value = if sees_other_references(self.program, ty, written) {
+            self.primitive(Primitive::InRange(written.span), &[variable], Sort::BOOL)
+        } else if self.sees_surplus(self.terms.sort(variable), body) {
             self.primitive(Primitive::IsValue, &[variable], Sort::BOOL)
         } else {
             Term::TRUE
@@ -51,4 +58,48 @@ impl Logic<'_> {
             _ => true,
         })
     }
+}
+
+/// All references share one sort. So this asks whether the body could name one that the variable's type excludes.
+fn sees_other_references(program: &Program, variable: &Type, body: &Expr) -> bool {
+    let own = references_in(program, vec![variable]);
+    if own.is_empty() {
+        return false;
+    }
+    let (mut pending, mut entered, mut types, mut tests_types) = (vec![body], FxHashSet::default(), Vec::new(), false);
+    while let Some(root) = pending.pop() {
+        root.walk(&mut |expr| {
+            types.push(&expr.ty);
+            match expr.kind {
+                ExprKind::Implements(..) | ExprKind::Cast(..) => tests_types = true,
+                ExprKind::Apply { function, .. } if entered.insert(function) => {
+                    pending.extend(&program.functions[function].body)
+                }
+                _ => {}
+            }
+        });
+    }
+    let is_excluded = |named: &Type, by: &Type| match (named, by) {
+        (Type::Class(class), Type::Interface(by)) => !program.classes[*class].interfaces.contains(by),
+        (Type::Interface(named), Type::Interface(by)) => !program.interfaces[*named].supertypes.contains(by),
+        _ => named.is_future() == by.is_future() && named != by,
+    };
+    tests_types || references_in(program, types).iter().any(|named| own.iter().any(|by| is_excluded(named, by)))
+}
+
+/// The types of the objects and futures that values of these types may hold.
+fn references_in<'t>(program: &'t Program, mut pending: Vec<&'t Type>) -> FxHashSet<&'t Type> {
+    let (mut found, mut entered) = (FxHashSet::default(), FxHashSet::default());
+    while let Some(ty) = pending.pop() {
+        match ty {
+            Type::Interface(_) | Type::Class(_) | Type::Future(_) => _ = found.insert(ty),
+            Type::Data(data, arguments) => {
+                pending.extend(arguments.iter());
+                let constructors = entered.insert(*data).then(|| &program.data_types[*data].constructors);
+                pending.extend(constructors.into_iter().flatten().flat_map(|&it| &program.constructors[it].arguments));
+            }
+            _ => {}
+        }
+    }
+    found
 }

@@ -22,6 +22,7 @@ pub struct Sorts {
     variants: FxHashMap<(Sort, ConstructorId), Variant>,
     constructors: FxHashMap<Variant, ConstructorId>,
     widened: FxHashMap<(Term, Sort), Term>,
+    inhabited: Inhabited,
 }
 
 impl Sorts {
@@ -29,7 +30,7 @@ impl Sorts {
         let (unit, float) = (terms.declare_sort(), terms.declare_sort());
         let unit = terms.declare_variant("Unit", unit, Vec::new());
         let float_code = terms.declare_variant("Float", float, vec![Sort::INT]);
-        let (instances, origins, variants, constructors, widened) = Default::default();
+        let (instances, origins, variants, constructors, widened, inhabited) = Default::default();
         Sorts {
             unit: terms.construct(unit, &[]),
             float,
@@ -39,6 +40,7 @@ impl Sorts {
             variants,
             constructors,
             widened,
+            inhabited,
         }
     }
 
@@ -75,7 +77,7 @@ impl Logic<'_> {
         self.sorts.instances.insert((data, arguments.clone()), sort);
         self.sorts.origins.insert(sort, (data, arguments.clone()));
         // SMT-LIB has no datatype for the others, so their sorts stay uninterpreted.
-        if has_finite_value(program, data, vec![true; arguments.len()], &mut Vec::new()) && !expands(program, data) {
+        if self.sorts.inhabited.has(program, data, arguments.len()) && !expands(program, data) {
             for &constructor in &program.data_types[data].constructors {
                 let fields = self.field_sorts(constructor, sort);
                 let variant = self.terms.declare_variant(&program.constructors[constructor].name, sort, fields);
@@ -116,6 +118,15 @@ impl Logic<'_> {
         let fields = fields.map(|(field, sort)| self.primitive(Primitive::Select(constructor, field), &[term], sort));
         let fields = fields.collect();
         (self.primitive(Primitive::Is(constructor), &[term], Sort::BOOL), fields)
+    }
+
+    /// Whether both are numbers, or of one type up to its arguments.
+    pub(super) fn are_comparable(&self, first: Term, second: Term) -> bool {
+        let [first, second] = [first, second].map(|term| match self.terms.sort(term) {
+            Sort::REAL => Ok(Sort::INT),
+            sort => self.sorts.origin(sort).map_or(Ok(sort), |(data, _)| Err(data)),
+        });
+        first == second
     }
 
     /// The sort to which values of both can be widened.
@@ -178,34 +189,48 @@ impl Logic<'_> {
     }
 }
 
-/// Whether a value can be built without one of the types on `path`, given which type arguments have a value.
-fn has_finite_value(
-    program: &Program,
-    data: DataId,
-    arguments: Vec<bool>,
-    path: &mut Vec<(DataId, Vec<bool>)>,
-) -> bool {
-    fn has_value(program: &Program, ty: &Type, parameters: &[bool], path: &mut Vec<(DataId, Vec<bool>)>) -> bool {
+/// The least set of data types that have a finite value, each with which of its type arguments have one.
+#[derive(Default)]
+struct Inhabited {
+    found: FxHashSet<(DataId, Vec<bool>)>,
+    tried: FxHashSet<(DataId, Vec<bool>)>,
+}
+
+impl Inhabited {
+    fn has(&mut self, program: &Program, data: DataId, arity: usize) -> bool {
+        loop {
+            self.tried.clear();
+            let known = self.found.len();
+            let is_found = self.find_data(program, (data, vec![true; arity]));
+            if is_found || self.found.len() == known {
+                return is_found;
+            }
+        }
+    }
+
+    fn find_data(&mut self, program: &Program, instance: (DataId, Vec<bool>)) -> bool {
+        if self.found.contains(&instance) || !self.tried.insert(instance.clone()) {
+            return self.found.contains(&instance);
+        }
+        let mut constructors: Vec<_> =
+            program.data_types[instance.0].constructors.iter().map(|&it| &program.constructors[it]).collect();
+        constructors.sort_by_key(|constructor| constructor.arguments.len());
+        let is_found = constructors.is_empty()
+            || constructors.iter().any(|it| it.arguments.iter().all(|field| self.find(program, field, &instance.1)));
+        self.found.extend(is_found.then_some(instance));
+        is_found
+    }
+
+    fn find(&mut self, program: &Program, ty: &Type, parameters: &[bool]) -> bool {
         match ty {
             Type::Parameter(index) => parameters.get(*index as usize) != Some(&false),
             Type::Data(data, arguments) => {
-                let arguments = arguments.iter().map(|it| has_value(program, it, parameters, path)).collect();
-                has_finite_value(program, *data, arguments, path)
+                let arguments = arguments.iter().map(|it| self.find(program, it, parameters)).collect();
+                self.find_data(program, (*data, arguments))
             }
             _ => true,
         }
     }
-    if path.contains(&(data, arguments.clone())) {
-        return false;
-    }
-    path.push((data, arguments.clone()));
-    let mut constructors: Vec<_> =
-        program.data_types[data].constructors.iter().map(|&it| &program.constructors[it]).collect();
-    constructors.sort_by_key(|constructor| constructor.arguments.len());
-    let found = constructors.is_empty()
-        || constructors.iter().any(|it| it.arguments.iter().all(|field| has_value(program, field, &arguments, path)));
-    path.pop();
-    found
 }
 
 /// Whether its values hold ever larger instances of it, as with `data Nest<A> = Leaf(A) | Deeper(Nest<List<A>>)`.

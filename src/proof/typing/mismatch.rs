@@ -12,6 +12,8 @@ use crate::smt::Term;
 use crate::source::Span;
 
 const MAX_EXPECTED: usize = 4;
+const AFTER_SELF_CALL: &str = "a call of a role to itself is the caller's last step: make that call last, or write \
+    `this.m()`, which needs no step, if the caller has to wait for it";
 
 impl Typing<'_, '_, '_> {
     /// The path to a mismatch must not be taken.
@@ -37,11 +39,28 @@ impl Typing<'_, '_, '_> {
             (PointKind::Again(_), _) => {
                 Some("a loop that communicates needs a `repeat`, and runs whole iterations of it".into())
             }
+            (_, Some(_)) if self.follows_self_call(pair) => Some(AFTER_SELF_CALL.into()),
             (_, step) => step.map(|step| format!("if the code is right, add {step} to the protocol")),
         };
         let found = format!("`{}` {found}", process.name);
         let claim = Claim::Expected { found, expected: self.expected(pair), help: help.filter(|_| in_protocol) };
         self.derivation.obligations.push(Obligation::new(point.time(Phase::During), given, Term::FALSE, claim, span));
+    }
+
+    /// Whether the last event before the pair may be a call on the process's own object.
+    fn follows_self_call(&self, pair: PairId) -> bool {
+        let (process, mut seen, mut pending) = (self.process, FxHashSet::default(), vec![pair]);
+        while let Some(pair) = pending.pop() {
+            for edge in self.derivation.edges[pair].iter().filter(|edge| seen.insert(edge.from)) {
+                let event = process.behaviour.points[process.product.pairs[edge.from].point].event();
+                match event.filter(|_| process.matched_step(edge.from).is_some()).map(|event| &event.kind) {
+                    Some(EventKind::Call { callee, .. }) if *callee == process.start.this => return true,
+                    Some(_) => {}
+                    None => pending.push(edge.from),
+                }
+            }
+        }
+        false
     }
 
     /// The variable or field under which a step can name the future.

@@ -222,7 +222,9 @@ impl<'a> Parser<'a> {
         let dialect = if tag.is_some_and(|tag| tag.text == "Spec") { Dialect::Formula } else { Dialect::Code };
         let value = self.nested(|parser| parser.in_dialect(dialect, Self::expression))?;
         let mut annotation = Annotation { tag, value, local_type: None, span: self.since(start) };
-        if let Some(("Local", [Expr { kind: ExprKind::String(_), span }])) = annotation.construction() {
+        if let Some(("Local", [Expr { kind: ExprKind::String(_), span }])) = annotation.construction()
+            && annotation.is_spec()
+        {
             let inside = Span { start: span.start + 1, end: span.end - 1, ..*span };
             annotation.local_type = Some(Box::new(parse_local_type(self.text, inside)));
         }
