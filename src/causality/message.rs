@@ -66,8 +66,9 @@ impl Messages<'_> {
         }
         error = self.circumstances(error, first, second, fault);
         if yields {
-            error =
-                error.note(format!("{early} may `await duration(..)`, which lets other processes run before it ends"));
+            error = error
+                .note(format!("{early} may `await duration(..)`, which lets other processes run before it ends"))
+                .help("a plain `duration(..)` waits without freeing the object");
         }
         match second_call {
             Some(_) if first_call.is_some() => error.note("an object starts its pending calls in any order"),

@@ -6,7 +6,7 @@ use super::logic::{Answer, Logic};
 use super::session::Session;
 use super::typing::Process;
 use crate::diagnostic::Diagnostic;
-use crate::model::{FieldId, LocalId, Name, Place, Program, StepId, Type};
+use crate::model::{FieldId, LocalId, Method, Name, Place, Program, StepId, Type};
 use crate::smt::{SolverFailure, Term};
 use crate::source::Span;
 
@@ -173,4 +173,10 @@ pub fn advise(mut diagnostic: Diagnostic, role: &str, unknowns: &[Unknown], cure
         }
     }
     diagnostic
+}
+
+pub fn blame_recursion(diagnostic: Diagnostic, helper: &Method) -> Diagnostic {
+    diagnostic
+        .also(helper.span, "nothing is known of what a recursive call of this returns or assigns")
+        .help("compute it in a loop, or in a `def` function, whose definition the proof can use")
 }

@@ -10,7 +10,7 @@ use rustc_hash::FxHashMap;
 use super::obligation::Obligation;
 use super::store::Store;
 use crate::ids::{Table, ids};
-use crate::model::{Body, ClassId, Expr, FieldId, Name, Place, Scope, Type};
+use crate::model::{Body, ClassId, Expr, FieldId, MethodId, Name, Place, Scope, Type};
 use crate::smt::{Term, Terms};
 use crate::source::Span;
 
@@ -48,6 +48,8 @@ pub struct Behaviour<'a> {
     pub uses: Vec<(Time, PointId, Term)>,
     /// The ranges of `random`, whose unknowns are worth trying in a search for a wrong run.
     pub draws: Vec<Term>,
+    /// The values that a recursive call of a helper has returned or may have assigned, with that helper.
+    pub forgotten: Vec<(Term, MethodId)>,
     /// The points after which it waits for time to pass and lets other processes run, which is no event.
     pub yields: Vec<PointId>,
 }

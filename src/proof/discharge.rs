@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use rustc_hash::FxHashSet;
 
-use super::advice::{Source, Unknown, advise, cure, unknowns};
+use super::advice::{Source, Unknown, advise, blame_recursion, cure, unknowns};
 use super::behaviour::Time;
 use super::effects::holds_references;
 use super::explain::{headline, statement};
@@ -156,6 +156,10 @@ impl<'a> Prover<'a, '_> {
             ledger.proof.integers.extend(values.into_iter().flat_map(|value| value.integers));
         }
         let cure = cure(&mut self.logic, &blamed, &attempt.facts, obligation.goal)?;
+        let mut forgotten = debtor.process.iter().flat_map(|process| &process.behaviour.forgotten);
+        if let Some((_, helper)) = forgotten.find(|(value, _)| cure.is_none() && involved.contains(value)) {
+            return Ok(blame_recursion(diagnostic, &self.program.methods[*helper]));
+        }
         Ok(advise(diagnostic, debtor.role, &blamed, cure))
     }
 }

@@ -7,7 +7,7 @@ use rustc_hash::FxHashSet;
 
 use super::behaviour::{Behaviour, Loop, Phase, Snapshot, Stop, Time};
 use super::effects::is_reference;
-use super::facts::{Book, Effort, Extract, prove};
+use super::facts::{Attempt, Book, Effort, Extract, prove};
 use super::logic::{Answer, Logic};
 use super::names::{Names, null};
 use super::obligation::Obligation;
@@ -20,6 +20,24 @@ const MAX_CANDIDATES: usize = 96;
 const MAX_RATES: usize = 5;
 /// Guessing stops when the solver has given up this often.
 const MAX_UNKNOWN: usize = 4;
+/// Or when one process's guesses have been tried with so many facts in all.
+const MAX_FACTS: usize = 500_000;
+
+struct Allowance {
+    unknowns: usize,
+    facts: usize,
+}
+
+impl Allowance {
+    fn pay_for(&mut self, attempt: &Attempt) {
+        self.unknowns -= usize::from(matches!(attempt.answer, Answer::Unknown(_)));
+        self.facts = self.facts.saturating_sub(attempt.facts.len());
+    }
+
+    fn is_spent(&self) -> bool {
+        self.unknowns == 0 || self.facts == 0
+    }
+}
 
 /// A formula over a loop's symbols at its head.
 #[derive(Clone, Copy)]
@@ -88,23 +106,41 @@ impl<'g, 'a> Guesser<'g, 'a, '_> {
         book: &Book,
         others: &[Extract],
     ) -> Result<Vec<(Time, Term)>, SolverFailure> {
-        let mut alive = self.candidates(goals);
-        let (behaviour, logic, mut unknown) = (self.behaviour, &mut self.prover.logic, 0);
+        let (mut candidates, mut proved) = (self.candidates(goals), Vec::new());
+        let mut allowance = Allowance { unknowns: MAX_UNKNOWN, facts: MAX_FACTS };
+        // No loop's invariant can help a loop that was over before it began.
+        while let Some(outermost) = candidates.first().map(|first| first.of).filter(|_| !allowance.is_spent()) {
+            let later = candidates.split_off(candidates.partition_point(|it| it.of.entry.point < outermost.exit.point));
+            let earlier = Book::timed(&self.prover.logic.terms, proved.iter().copied());
+            proved.extend(self.survivors(candidates, [&earlier, book], others, &mut allowance)?);
+            candidates = later;
+        }
+        Ok(proved)
+    }
+
+    /// The facts of those candidates that prove each other.
+    fn survivors(
+        &mut self,
+        mut alive: Vec<Candidate>,
+        [earlier, book]: [&Book; 2],
+        others: &[Extract],
+        allowance: &mut Allowance,
+    ) -> Result<Vec<(Time, Term)>, SolverFailure> {
+        let (behaviour, logic) = (self.behaviour, &mut self.prover.logic);
         loop {
             let facts: Vec<_> =
                 alive.iter().flat_map(|candidate| candidate.as_facts(&mut logic.terms, behaviour)).collect();
             let guessed = Book::timed(&logic.terms, facts.iter().copied());
             let mut holds_at = |logic: &mut Logic, candidate: Candidate, stop: &Stop| {
+                if allowance.is_spent() {
+                    return Ok(false);
+                }
                 let (point, goal) = (&behaviour.points[stop.point], candidate.at(&mut logic.terms, &stop.state));
                 let time = point.time(Phase::During);
-                let extracts = [&[guessed.before(time), book.before(time)], others].concat();
-                let answer = if unknown < MAX_UNKNOWN {
-                    prove(logic, &extracts, point.guard, goal, Effort::Guess)?.answer
-                } else {
-                    Answer::Refuted
-                };
-                unknown += usize::from(matches!(answer, Answer::Unknown(_)));
-                Ok::<_, SolverFailure>(answer == Answer::Proved)
+                let extracts = [&[guessed.before(time), earlier.before(time), book.before(time)], others].concat();
+                let attempt = prove(logic, &extracts, point.guard, goal, Effort::Guess)?;
+                allowance.pay_for(&attempt);
+                Ok::<_, SolverFailure>(attempt.answer == Answer::Proved)
             };
             // The candidates that fail at the entry go first, since they may contradict the others.
             let mut kept = Vec::new();

@@ -37,6 +37,15 @@ fn a_failed_proof_names_the_condition_that_mends_it() {
 }
 
 #[test]
+fn a_recursive_helper_is_blamed_for_what_it_hides() {
+    let model = "object A { Int count(Int n) { if (n <= 0) return 0; Int rest = this.count(n - 1); return rest + 1; } }
+        main { A!count(3); } protocol P { main -> A.count ensures result >= 0; }";
+    let answer = ask(&["check"], model);
+    let help = answer.assert("unproven", &["postcondition"]).json["diagnostics"][0]["help"].to_string();
+    assert!(help.contains("`def`") && !help.contains("requires"), "{help}");
+}
+
+#[test]
 fn a_missing_read_is_spelt_out() {
     let model =
         "object S { Unit m() { skip; } } main { Fut<Unit> done = S!m(); done.get; } protocol P { main -> S.m; }";

@@ -164,6 +164,8 @@ impl<'a> Executor<'_, 'a, '_> {
         fields.retain(|field| path.state.heap.get(field.0).is_some());
         self.forget(&mut path, &fields);
         let result = self.unknown(&path, &method.result);
+        let values = fields.iter().filter_map(|field| path.state.heap.get(field.0)).chain([result]);
+        self.behaviour.forgotten.extend(values.map(|value| (value, id)));
         (path, result)
     }
 

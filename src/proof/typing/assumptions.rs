@@ -41,6 +41,9 @@ impl<'a> Typing<'_, 'a, '_> {
                 for pair in self.entries(point) {
                     let references = self.references(others, pair, reference);
                     self.assume_among(time, pair, reference, &references, is_future);
+                    if is_future {
+                        self.assume_named(others, time, (pair, pair), reference, &references);
+                    }
                 }
             }
         }
@@ -100,22 +103,35 @@ impl<'a> Typing<'_, 'a, '_> {
         for (definition, pair) in places {
             let (references, time) = (self.references(others, pair, symbol), process.time(definition, Phase::After));
             self.assume_among(time, definition, symbol, &references, origin.ty.is_future());
-            let binder =
-                references.futures.keys().next().and_then(|&call| others.session.calls[&call].0.future.as_ref());
-            // A self-call's future is in the heap before the step that names it has passed.
-            let is_own = pair == process.product.start
-                && process.call.is_some_and(|call| {
-                    references.futures.contains_key(&call) && others.session.calls[&call].0.caller == others.role
-                });
-            let unfolding = &self.prover.unfolding;
-            if let Some(name) = binder.filter(|&name| self.derivation.named.contains(name) && origin.ty.is_future())
-                && references.is_named(name, unfolding)
-                && (!is_own || unfolding.is_bound_once(name))
-            {
-                let named = self.ghost(pair, &Ghost::Future(name.clone()));
-                let (here, same) = (self.here(definition), self.prover.logic.terms.eq(symbol, named));
-                self.assume(time, here, same);
+            if origin.ty.is_future() {
+                self.assume_named(others, time, (definition, pair), symbol, &references);
             }
+        }
+    }
+
+    /// If the run is at `definition`, the future is the one that an `as` name means at `pair`.
+    fn assume_named(
+        &mut self,
+        others: &Others,
+        time: Time,
+        (definition, pair): (PairId, PairId),
+        future: Term,
+        references: &References,
+    ) {
+        let binder = references.futures.keys().next().and_then(|&call| others.session.calls[&call].0.future.as_ref());
+        // A self-call's future is in the heap before the step that names it has passed.
+        let is_own = (pair == self.process.product.start || !self.prover.logic.terms.is_symbol(future))
+            && self.process.call.is_some_and(|call| {
+                references.futures.contains_key(&call) && others.session.calls[&call].0.caller == others.role
+            });
+        let unfolding = &self.prover.unfolding;
+        if let Some(name) = binder.filter(|&name| self.derivation.named.contains(name))
+            && references.is_named(name, unfolding)
+            && (!is_own || unfolding.is_bound_once(name))
+        {
+            let named = self.ghost(pair, &Ghost::Future(name.clone()));
+            let (here, same) = (self.here(definition), self.prover.logic.terms.eq(future, named));
+            self.assume(time, here, same);
         }
     }
 
