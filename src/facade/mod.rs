@@ -65,7 +65,7 @@ impl Verifier {
         Verifier { options, solver, cancel, frees_programs: true }
     }
 
-    /// For a process that ends after one command: freeing the program is a tenth of the work of `typecheck`.
+    /// For a process that ends after one command: freeing the trees and the program is a seventh of the work of `typecheck`.
     pub(crate) fn leaving_memory_to_exit(self) -> Verifier {
         Verifier { frees_programs: false, ..self }
     }
@@ -79,7 +79,7 @@ impl Verifier {
     /// Loads the model and, if it has no errors, does a command's work on it.
     fn answer(&mut self, sources: &[Source], work: impl FnOnce(&mut Session) -> Attempt + Send) -> Report {
         let answered = guarded(|| {
-            let Model { sources, program, mut diagnostics, .. } = load(sources);
+            let Model { sources, program, mut diagnostics, .. } = model::load_with(files(sources), self.frees_programs);
             if diagnostics.iter().any(Diagnostic::is_error) {
                 return Report { sources, ..Report::refusal(diagnostics) };
             }
@@ -114,5 +114,9 @@ impl std::fmt::Debug for Verifier {
 }
 
 pub(crate) fn load(sources: &[Source]) -> Model {
-    model::load(sources.iter().map(|source| (source.name.clone(), source.bytes.clone())).collect())
+    model::load(files(sources))
+}
+
+fn files(sources: &[Source]) -> Vec<(String, Vec<u8>)> {
+    sources.iter().map(|source| (source.name.clone(), source.bytes.clone())).collect()
 }
