@@ -158,8 +158,9 @@ impl<'a> Lowering<'a> {
     pub(super) fn application(&mut self, path: &Path<'a>, arguments: &'a [tree::Expr<'a>], hint: &Type) -> Typed {
         let name = path.word();
         if path.qualifier.is_none() {
-            if let Some(typed) =
-                self.call_within_partial(name, arguments, hint).or_else(|| self.formula_word(name, arguments, hint))
+            if let Some(typed) = self
+                .call_within_partial(name, Arguments::Each(arguments), hint)
+                .or_else(|| self.formula_word(name, arguments, hint))
             {
                 return typed;
             }
@@ -200,6 +201,11 @@ impl<'a> Lowering<'a> {
         hint: &Type,
     ) -> Typed {
         let name = path.word();
+        if path.qualifier.is_none()
+            && let Some(typed) = self.call_within_partial(name, Arguments::List(elements, span), hint)
+        {
+            return typed;
+        }
         match self.function_named(path) {
             Some(function) => self.call_function(function, name, Arguments::List(elements, span), hint),
             None => self.discard(elements),

@@ -42,15 +42,19 @@ impl<'a> Lowering<'a> {
 
     /// Each use of state in the order of the text, and then each variable from outside once.
     fn captures(&mut self, body: &Expr, first_own: usize) -> Vec<Expr> {
-        let (mut states, mut variables, mut inside_state) = (Vec::new(), std::collections::BTreeMap::new(), None);
+        let (mut states, mut variables, mut fallback) = (Vec::new(), std::collections::BTreeMap::new(), None::<&Expr>);
         body.walk(&mut |expr| match &expr.kind {
             ExprKind::Old(_) | ExprKind::Quantified { .. } | ExprKind::State(State::HasRole(..)) => {
                 let error =
                     Diagnostic::error(Code::Unsupported, "a lambda cannot hold `old`, `hasRole` or a quantifier");
                 self.report(error.at(expr.span, "").help("name the value with a `let` outside the lambda"));
             }
-            // A variable's fallback has the variable's place.
-            ExprKind::State(_) if inside_state.replace(expr.span) != Some(expr.span) => states.push(expr.clone()),
+            // A variable's fallback is captured with it.
+            ExprKind::State(_) if fallback.is_some_and(|fallback| std::ptr::eq(fallback, expr)) => {}
+            ExprKind::State(state) => {
+                fallback = if let State::Variable { otherwise, .. } = state { otherwise.as_deref() } else { None };
+                states.push(expr.clone());
+            }
             ExprKind::Local(id) if id.index() < first_own => drop(variables.insert(*id, expr.clone())),
             _ => {}
         });

@@ -47,7 +47,7 @@ impl<'a> Lowering<'a> {
         if self.passes_own_functions(functions)
             && self.frame.recursion.as_ref().is_some_and(|recursion| path.is(recursion.name))
         {
-            return self.call_within_partial(name, arguments, hint).unwrap_or(WRONG);
+            return self.call_within_partial(name, Arguments::Each(arguments), hint).unwrap_or(WRONG);
         }
         let callables: Vec<Option<Callable>> = functions.iter().map(|function| self.callable(function)).collect();
         let template = match self.resolve(Space::Partial, path).map(|entry| entry.item) {
@@ -192,16 +192,11 @@ impl<'a> Lowering<'a> {
     }
 
     /// A call of a function parameter, or of the partial function itself.
-    pub(super) fn call_within_partial(
-        &mut self,
-        name: Word,
-        arguments: &'a [tree::Expr<'a>],
-        hint: &Type,
-    ) -> Option<Typed> {
+    pub(super) fn call_within_partial(&mut self, name: Word, arguments: Arguments<'a>, hint: &Type) -> Option<Typed> {
         let recursion = self.frame.recursion.as_ref()?;
         let (function, captures, open_types) = match self.own_callable(name.text) {
             Some(Callable::Declared(id)) => {
-                return Some(self.call_function(id, name, Arguments::Each(arguments), hint));
+                return Some(self.call_function(id, name, arguments, hint));
             }
             Some(Callable::Closure(id, captures, open_types)) => (id, captures, open_types),
             None if name.text == recursion.name => (recursion.function, recursion.captures.clone(), Vec::new()),
@@ -210,7 +205,7 @@ impl<'a> Lowering<'a> {
         let Scheme { mut parameters, result, declared, .. } = self.function_scheme(function);
         parameters.truncate(parameters.len() - captures.len());
         let scheme = Scheme::fixed(parameters, result, declared);
-        let Some(mut applied) = self.apply(name, &scheme, Arguments::Each(arguments), hint) else { return Some(WRONG) };
+        let Some(mut applied) = self.apply(name, &scheme, arguments, hint) else { return Some(WRONG) };
         if let Some(mut recursion) = self.frame.recursion.take_if(|recursion| recursion.function == function) {
             for (parameter, argument) in recursion.parameters.iter().zip(&applied.arguments) {
                 self.infer(parameter, &argument.ty, &mut recursion.type_arguments, &[]);

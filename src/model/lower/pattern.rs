@@ -2,6 +2,7 @@
 
 use super::Lowering;
 use super::expression::at;
+use super::frame::Setting;
 use super::names::{Item, Space};
 use crate::model::{Pattern, Type};
 use crate::syntax::tree::{self, Path};
@@ -16,10 +17,14 @@ impl<'a> Lowering<'a> {
                 return Pattern::Equals(self.expression(literal, subject));
             }
             tree::Pattern::Literal(literal) => self.expression(literal, subject),
-            tree::Pattern::Variable(name) => match self.known_variable(*name, subject) {
-                Some(known) => at(name.span, known),
-                None => return Pattern::Bind(self.frame.bind(*name, subject.clone())),
-            },
+            tree::Pattern::Variable(name) => {
+                let known = self.known_variable(*name, subject);
+                if let Setting::Step(clause) = self.frame.setting {
+                    self.doubt_pattern_name(clause, *name, known.as_ref());
+                }
+                let Some(known) = known else { return Pattern::Bind(self.frame.bind(*name, subject.clone())) };
+                at(name.span, known)
+            }
         };
         self.require_comparable(subject, &compared.ty, compared.span);
         Pattern::Equals(compared)

@@ -189,7 +189,7 @@ impl<'a> Lowering<'a> {
             return Some((ExprKind::State(State::Argument(index)), callee.parameters[index].clone()));
         }
         let field = self.field(name);
-        match self.variable_type(&[place.method], name, false, field.is_some(), hint) {
+        match self.variable_type(&[place.method], name, false, field.as_ref().map(|(_, ty)| ty), hint) {
             Some(ty) => Some(self.process_variable(RoleId::MAIN, name, ty, field)),
             None => field,
         }

@@ -122,9 +122,11 @@ impl<'a> Lowering<'a> {
         };
         self.refer(name.span, declarations[0]);
         let assignments = &self.protocol.main.assignments;
+        let mut copied_at = None;
         for _ in 0..assignments.len() {
             match assignments.get(&variable).map_or(&[][..], Vec::as_slice) {
-                [(Origin::Variable(other), _)] => variable = *other,
+                [(_, span)] if copied_at.is_some_and(|copy| copy < *span) => break,
+                [(Origin::Variable(other), span)] => (variable, copied_at) = (*other, Some(*span)),
                 [(origin @ (Origin::New(_) | Origin::Object(_)), _)] => return Some(*origin),
                 [] | [_] => break,
                 several => {

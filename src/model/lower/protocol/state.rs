@@ -72,32 +72,38 @@ impl<'a> Lowering<'a> {
     }
 
     /// The type of the methods' variables of this name. Where they differ, the hint decides, and the others count as
-    /// out of scope. That must not make the name mean something else, so it is an error if it `has_fallback`.
+    /// out of scope. So it is an error if there is a `fallback`, which the name would then mean, or if the hint
+    /// cannot decide.
     pub(in crate::model::lower) fn variable_type(
         &mut self,
         methods: &[MethodId],
         name: Word,
         only_parameters: bool,
-        has_fallback: bool,
+        fallback: Option<&Type>,
         hint: &Type,
     ) -> Option<Type> {
-        let mut found: Vec<(Type, Span)> = Vec::new();
+        let (mut found, mut may_be_absent) = (Vec::<(Type, Span)>::new(), false);
         for &method in methods {
             let variables = self.variables_named(method, name.text);
             let Method { body, arity, .. } = &self.program.methods[method];
+            may_be_absent |= !only_parameters && variables.iter().all(|id| id.index() >= *arity);
             let counted = variables.into_iter().filter(|id| !only_parameters || id.index() < *arity);
             found.extend(counted.map(|id| (body.locals[id].ty.clone(), body.locals[id].span)));
         }
         let (ty, declared) = found.iter().find(|(ty, _)| self.is_assignable(ty, hint)).or(found.first())?.clone();
         self.refer(name.span, declared);
         let differs = |(other, _): &&(Type, Span)| *other != ty && !(other.is_future() && ty.is_future());
-        if let Some((_, other)) = found.iter().find(differs).filter(|_| has_fallback) {
+        let is_rival = |other: &Type| self.is_assignable(other, hint) && self.join(&ty, other, hint).is_some();
+        let other = found.iter().filter(differs).find(|(other, _)| fallback.is_some() || is_rival(other));
+        let is_wider = |other: &Type| !other.is_future() && !self.is_assignable(other, &ty) && is_rival(other);
+        if other.is_some() || may_be_absent && fallback.is_some_and(is_wider) {
             let error =
                 Diagnostic::error(Code::Type, format!("`{}` has different types in different places", name.text))
-                    .at(name.span, "this may be either variable, or a field or future of that name")
-                    .also(declared, "declared here")
-                    .also(*other, "and here, with another type");
-            self.report(error.help("give one of the variables another name"));
+                    .at(name.span, "this means the variable that is in scope, or else a field or future of that name")
+                    .also(declared, "declared here");
+            let error =
+                other.into_iter().fold(error, |error, (_, span)| error.also(*span, "and here, with another type"));
+            self.report(error.help("give one of them another name"));
         }
         // A future matches whatever it holds.
         let mut futures = found.iter().filter(|(other, _)| other.is_future() && ty.is_future());
@@ -147,7 +153,8 @@ impl<'a> Lowering<'a> {
         let before = self.references.len();
         let otherwise = self.role_field(role, name).or_else(|| self.as_future(name).filter(|_| is_bare));
         let of_fallback = before..self.references.len();
-        let variable = self.variable_type(&methods, name, clause.is_postcondition(), otherwise.is_some(), hint);
+        let variable =
+            self.variable_type(&methods, name, clause.is_postcondition(), otherwise.as_ref().map(|(_, ty)| ty), hint);
         let Some(ty) = variable else { return otherwise };
         self.references.drain(of_fallback);
         Some(self.process_variable(role, name, ty, otherwise))
@@ -304,6 +311,29 @@ impl<'a> Lowering<'a> {
                 _ => suggesting(error, name.text, this.names_in(clause)),
             }
         });
+    }
+
+    /// Whether a name in a pattern binds or compares cannot vary with the unfolding, or with the place in the code.
+    pub(in crate::model::lower) fn doubt_pattern_name(
+        &mut self,
+        clause: Clause,
+        name: Word<'a>,
+        known: Option<&Typed>,
+    ) {
+        match known {
+            None if self.protocol.flow.futures.get(name.text).is_some_and(|future| !future.in_every_unfolding) => {
+                self.unknown_in_step(clause, name)
+            }
+            Some((ExprKind::State(State::Variable { otherwise: None, .. }), _)) if !clause.is_postcondition() => {
+                let message = format!("this pattern compares with the process's variable `{}`", name.text);
+                self.report(
+                    Diagnostic::warning(Code::Name, message)
+                        .at(name.span, "where that is out of scope, the formula does not hold")
+                        .help("to bind a new name, pick one that the method does not use"),
+                );
+            }
+            _ => {}
+        }
     }
 
     fn names_in(&self, clause: Clause) -> impl Iterator<Item = &str> {
