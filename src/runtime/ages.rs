@@ -1,5 +1,5 @@
 //! `<` orders objects and futures by age, which depends on the schedule unless the main block has made both. The
-//! explorer ignores ages until some run has looked at one that may vary.
+//! explorer ignores ages until some run has looked at one.
 
 use super::code::ClassSet;
 use super::value::{FutureRef, Value};
@@ -8,6 +8,8 @@ use super::value::{FutureRef, Value};
 pub struct Ages {
     pub objects: Generation,
     pub futures: Generation,
+    /// The key of a state renames futures, so it needs their ages whoever has made them.
+    pub are_in_key: bool,
 }
 
 /// What all runs so far have done with one kind of reference, by its number.
@@ -15,8 +17,8 @@ pub struct Ages {
 pub struct Generation {
     youngest_ordered: Option<u32>,
     oldest_not_by_main: Option<u32>,
-    /// The search tells states apart by these ages, and tries each order of the moves that make such a reference.
-    pub is_kept: bool,
+    /// The search tries each order of the moves that make such a reference.
+    is_kept: bool,
 }
 
 impl Generation {
@@ -44,7 +46,8 @@ impl Ages {
 
     /// Whether the search has ignored an age that mattered. If so, it must start again, and then it will not.
     pub fn keep_those_that_mattered(&mut self) -> bool {
-        self.objects.keep_if_it_mattered() | self.futures.keep_if_it_mattered()
+        let were_in_key = std::mem::replace(&mut self.are_in_key, self.futures.youngest_ordered.is_some());
+        (were_in_key != self.are_in_key) | self.objects.keep_if_it_mattered() | self.futures.keep_if_it_mattered()
     }
 
     /// The births whose order is kept.

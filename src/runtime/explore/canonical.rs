@@ -64,7 +64,7 @@ impl Canon {
             process.digest.0.get().into_iter().for_each(|digest| self.key.digest(digest));
             self.key.number(self.key.futures.find(process.future).map_or(0, |number| number as u64 + 1));
         }
-        if machine.code.ages.futures.is_kept {
+        if machine.code.ages.are_in_key {
             self.ages(world, machine.survey.uses_destiny);
         }
         machine.work += (self.key.bytes.len() as u64 + std::mem::take(&mut self.written)) / 16;

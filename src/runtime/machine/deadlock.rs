@@ -10,7 +10,7 @@ use crate::source::Span;
 
 /// The processes without which this one cannot go on.
 fn needs<'w>(world: &'w World, process: &'w Process, changeable: bool) -> impl Iterator<Item = &'w Process> {
-    let is_dead = world.heap(process.frames[0].object).life == Life::Dead && !process.is_running();
+    let is_dead = !process.is_running() && world.first_dead_frame(process).is_some();
     let awaited = if is_dead || process.is_watchful() && !changeable { &[] } else { process.awaited() };
     let cog = &world.objects[process.cog as usize];
     let holder = cog.holder.filter(|_| !process.is_running());

@@ -139,6 +139,16 @@ impl<O: Observer> Turn<'_, '_, O> {
         Ok(Next::End(Resolution::Thrown { exception, origin, handled }))
     }
 
+    /// An object of the cog may have died while this process was suspended in a call on it.
+    pub fn leave_dead_guests(&mut self) -> Progress {
+        let Some(survivors) = self.world.first_dead_frame(self.process) else { return Ok(Next::Continue) };
+        self.process.timing.iter_mut().for_each(|timing| timing.timer = None);
+        while self.process.frames.len() > survivors {
+            self.abandon_frame(&Fault::DeadObject.exception(self.machine.program))?;
+        }
+        self.fail(Fault::DeadObject)
+    }
+
     pub fn die_with_object(&mut self) -> Next {
         self.process.thread.pc += 1;
         self.record_origin(Some((Fault::DeadObject, Value::Unit)));

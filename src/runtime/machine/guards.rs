@@ -11,7 +11,8 @@ use crate::runtime::thread::Stop;
 
 const GUARD_FUEL: i64 = 1 << 24;
 
-/// What the guards say, from the left up to the first that is false or throws.
+/// What the guards say, from the left up to the first that throws. A process waits for the futures after a false
+/// condition too.
 struct Reading {
     futures: SmallVec<[FutureRef; 2]>,
     holds: bool,
@@ -21,8 +22,7 @@ struct Reading {
 }
 
 impl<O: Observer> Machine<'_, O> {
-    /// `past_false`: go on after a false condition.
-    fn read_guards(&mut self, world: &World, process: &Process, past_false: bool) -> Reading {
+    fn read_guards(&mut self, world: &World, process: &Process) -> Reading {
         let deadline = process.timing.as_ref().and_then(|timing| timing.deadline.as_ref());
         let (context, mut fuel) = (world.context(process, deadline), GUARD_FUEL);
         let probe = &mut self.probe;
@@ -31,7 +31,7 @@ impl<O: Observer> Machine<'_, O> {
         probe.stack.extend_from_slice(&process.thread.stack[process.thread.base..]);
         (probe.pc, probe.base) = (process.thread.pc, 0);
         let mut reading = Reading { futures: SmallVec::new(), holds: true, throws: false, unsupported: None };
-        while (reading.holds || past_false) && !reading.throws {
+        while !reading.throws {
             match probe.run(&mut self.code, &context, &mut fuel) {
                 Stop::Act(Action::GuardEnd) => break,
                 Stop::Act(Action::GuardCondition) => reading.holds &= probe.pop().is_true(),
@@ -51,23 +51,13 @@ impl<O: Observer> Machine<'_, O> {
         reading
     }
 
-    /// At the end of a run, a process also waits for the futures that stand after a false condition.
-    pub(super) fn complete_guards(&mut self, world: &mut World) {
-        for position in 0..world.processes.len() {
-            if let Wait::Guard { holds: false, can_change, .. } = world.processes[position].wait {
-                let futures = self.read_guards(world, &world.processes[position], true).futures;
-                world.process_mut(position).wait = Wait::Guard { futures, holds: false, can_change };
-            }
-        }
-    }
-
     /// Reads the changeable guards of one cog, or of all, again.
     pub(super) fn review_guards(&mut self, world: &mut World, cog: Option<u32>) {
         self.work += world.processes.len() as u64 / 16;
         for position in 0..world.processes.len() {
             let process = &world.processes[position];
             if process.is_watchful() && cog.is_none_or(|cog| cog == process.cog) {
-                let Reading { futures, holds, .. } = self.read_guards(world, process, false);
+                let Reading { futures, holds, .. } = self.read_guards(world, process);
                 let wait = Wait::Guard { futures, holds, can_change: true };
                 if wait != process.wait {
                     world.process_mut(position).wait = wait;
@@ -80,17 +70,14 @@ impl<O: Observer> Machine<'_, O> {
 impl<O: Observer> Turn<'_, '_, O> {
     pub fn suspend(&mut self, durations: u32, only_futures: bool) -> Progress {
         (0..durations).for_each(|_| self.set_timer());
-        let Reading { futures, holds, throws, unsupported } = self.machine.read_guards(self.world, self.process, false);
-        if let Some(what) = unsupported {
+        let Reading { futures, holds, throws, unsupported } = self.machine.read_guards(self.world, self.process);
+        if let Some(what) = unsupported.filter(|_| holds) {
             return self.trouble(Trouble::Unsupported(what));
         }
         if throws && only_futures {
             return Ok(Next::Continue);
         }
-        if self.is_watched() {
-            let futures = self.machine.read_guards(self.world, self.process, true).futures.to_vec();
-            self.emit(self.span(), |_| EventKind::Await { futures, only_futures })?;
-        }
+        self.emit(self.span(), |_| EventKind::Await { futures: futures.to_vec(), only_futures })?;
         let class = self.process.frame().object.class;
         let can_change = self.machine.code.guard_can_change(&self.machine.survey, class, self.process.thread.pc);
         Ok(Next::Wait(Wait::Guard { futures, holds, can_change }))

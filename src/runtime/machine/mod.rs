@@ -168,7 +168,6 @@ impl<'a, O: Observer> Machine<'a, O> {
 
     /// Judges a state in which nothing is enabled. Without a protocol, being stuck is only a warning.
     pub fn finish(&mut self, state: &mut State<O::State>) -> Result<Option<Diagnostic>, Halt> {
-        self.complete_guards(&mut state.world);
         let world = &state.world;
         if world.processes.iter().any(|process| process.wait == Wait::Halted) {
             return Ok(None);

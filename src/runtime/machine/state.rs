@@ -244,7 +244,11 @@ impl World {
         let cog = &self.objects[process.cog as usize];
         cog.holder.is_none()
             && cog.heap.life != Life::Unborn
-            && (holds && is_over() || self.heap(process.frames[0].object).life == Life::Dead)
+            && (holds && is_over() || self.first_dead_frame(process).is_some())
+    }
+
+    pub fn first_dead_frame(&self, process: &Process) -> Option<usize> {
+        process.frames.iter().position(|frame| self.heap(frame.object).life == Life::Dead)
     }
 
     pub fn enabled(&self) -> impl Iterator<Item = &Process> {

@@ -123,7 +123,13 @@ impl<'a, O: Observer> Turn<'_, 'a, O> {
                 return Ok(self.die_with_object());
             }
             Wait::Start => self.started()?,
-            Wait::Guard { .. } => self.emit(self.span(), |_| EventKind::Resume)?,
+            Wait::Guard { .. } => {
+                self.emit(self.span(), |_| EventKind::Resume)?;
+                match self.leave_dead_guests()? {
+                    Next::Continue => {}
+                    next => return Ok(next),
+                }
+            }
             Wait::Random(_) => {
                 let drawn = draw.unwrap_or(0);
                 self.note(|| format!("draws {drawn} from random"), "random");

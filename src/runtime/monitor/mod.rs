@@ -18,6 +18,7 @@ mod state;
 #[cfg(test)]
 mod tests;
 
+use std::collections::BTreeSet;
 use std::rc::Rc;
 
 use rustc_hash::FxHashMap;
@@ -103,8 +104,11 @@ impl<'a> Monitor<'a> {
         }
         repeats.sort();
         repeats.dedup();
-        let owing = repeats.iter().flat_map(|&repeat| self.outline.repetition(repeat).invariants.keys().copied());
-        Ok(owing.filter(|&role| state.idle_heaps[role.0 as usize].is_some()).collect())
+        // A role that this repeat calls may owe the invariant of a later one, once this one is over.
+        let repetitions = repeats.iter().map(|&repeat| self.outline.repetition(repeat));
+        let owing = repetitions.flat_map(|repetition| repetition.invariants.keys().chain(&repetition.called).copied());
+        let owing: BTreeSet<_> = owing.collect();
+        Ok(owing.into_iter().filter(|&role| state.idle_heaps[role.0 as usize].is_some()).collect())
     }
 
     /// Checks the invariants that have come due for idle roles.
@@ -273,6 +277,7 @@ impl Observer for Monitor<'_> {
 
     /// The end of each process has left it no steps, so steps remain only if a process never ran or never ended.
     fn finished(&mut self, state: &mut Progress) -> Judgement {
+        self.settle(state, self.outline.protocol.roles.ids().collect(), None)?;
         if state.processes.is_empty() && state.residual.pending().next().is_none() {
             return Ok(());
         }

@@ -182,6 +182,26 @@ fn a_false_guard_is_not_passed_and_hides_no_cycle() {
         { O!wait(); await duration(1, 1); O!set(); }";
     assert_explored(drawing, Conclusion::Unsupported, &[Code::Unsupported]);
     let crossed = "object A { Bool go = False; Unit m() { Fut<Unit> f = B!n(destiny); await go & f?; } }
-        object B { Unit n(Destiny d) { await d?; } } { A!m(); }";
-    assert_wrong(crossed, Code::Deadlock);
+        object B { Unit n(Destiny d) { await d?; } } object L { Unit spin() { while (True) suspend; } }";
+    for main in ["{ A!m(); }", "{ A!m(); L!spin(); }"] {
+        assert_wrong(&format!("{crossed} {main}"), Code::Deadlock);
+    }
+}
+
+#[test]
+fn states_that_differ_in_the_ages_of_the_main_blocks_futures_are_not_merged() {
+    let text = "object O { Unit m() { } }
+        { Fut<Unit> f; Fut<Unit> g; if (random(2) == 0) { f = O!m(); g = O!m(); } else { g = O!m(); f = O!m(); }
+          await f? & g?; Int k = random(2); assert f < g; }";
+    assert_wrong(text, Code::RuntimeError);
+}
+
+#[test]
+fn a_suspended_call_within_the_cog_does_not_outlive_its_object() {
+    let class = "exception E; interface I { Unit m(); }
+        class C implements I { Unit m() { this!kill(); await False; } Unit kill() { die E; } }";
+    assert_wrong(&format!("{class} {{ I c = new local C(); c.m(); }}"), Code::RuntimeError);
+    assert_clean(&format!(
+        "{class} {{ I c = new local C(); try {{ c.m(); assert False; }} catch ObjectDeadException => skip; }}"
+    ));
 }
