@@ -1,17 +1,16 @@
 //! Whether a new object meets its invariant, where there is no protocol. A creator picks the class's arguments, and is
-//! trusted to pick them well. What they cannot affect has to be proved.
-
-use rustc_hash::FxHashSet;
+//! trusted to pick them well. What depends on anything else has to be proved.
 
 use super::behaviour::{Behaviour, Snapshot};
 use super::execute::{Executor, Start};
+use super::facts::symbols;
 use super::logic::{Answer, Logic};
 use super::names::{Names, null};
 use super::obligation::Claim;
 use super::typing::Prover;
 use crate::diagnostic::{Code, Diagnostic};
 use crate::model::{ClassId, Expr, Type};
-use crate::smt::{SolverFailure, Term, Terms};
+use crate::smt::{SolverFailure, Sort, Term};
 
 pub fn doubts_at_creation(prover: &mut Prover, id: ClassId) -> Result<Vec<Diagnostic>, SolverFailure> {
     let (program, class) = (prover.program, &prover.program.classes[id]);
@@ -24,7 +23,12 @@ pub fn doubts_at_creation(prover: &mut Prover, id: ClassId) -> Result<Vec<Diagno
     let start = Start { method, this, arguments, heap, shared, alone: true };
     prover.cast.annotated.clear();
     let behaviour = Executor::create_alone(&mut prover.logic, program, &prover.cast, &start, &mut prover.serial, id);
-    if let Some(gap) = unjustified_shortcut(&mut prover.logic, &behaviour)? {
+    let terms = &mut prover.logic.terms;
+    let older: Vec<_> = start.arguments.iter().copied().filter(|&it| terms.sort(it) == Sort::REFERENCE).collect();
+    let is_older = older.into_iter().chain([null(terms)]).map(|other| terms.eq(this, other)).collect();
+    let is_older = terms.any(is_older);
+    let is_new = terms.not(is_older);
+    if let Some(gap) = unjustified_shortcut(&mut prover.logic, &behaviour, is_new)? {
         return Ok(vec![gap]);
     }
     let Some(creation) = behaviour.creations.last() else { return Ok(Vec::new()) };
@@ -40,11 +44,7 @@ pub fn doubts_at_creation(prover: &mut Prover, id: ClassId) -> Result<Vec<Diagno
     let conjuncts = class.contract.invariants.iter().flat_map(Expr::conjuncts);
     let goals: Vec<_> = conjuncts.map(|conjunct| (conjunct.span, logic.holds(conjunct, &mut names))).collect();
 
-    let mut facts: Vec<_> = behaviour.facts.iter().map(|(_, fact)| *fact).collect();
-    let influenced = influenced_by(&logic.terms, &start.arguments, &facts, this);
-    let null = null(&mut logic.terms);
-    let is_null = logic.terms.eq(this, null);
-    facts.push(logic.terms.not(is_null));
+    let mut facts: Vec<_> = behaviour.facts.iter().map(|(_, fact)| *fact).chain([is_new]).collect();
     let together: Vec<_> = facts.iter().copied().chain(goals.iter().map(|(_, goal)| *goal)).collect();
     if logic.prove(&together, Term::FALSE)? == Answer::Proved {
         let error = Diagnostic::error(Code::Invariant, format!("no new `{}` meets the object invariant", class.name));
@@ -52,14 +52,19 @@ pub fn doubts_at_creation(prover: &mut Prover, id: ClassId) -> Result<Vec<Diagno
             error.at(first.span, "this fails after the fields are initialised, whatever the class's arguments"),
         ]);
     }
+    let is_up_to_creator = |&goal: &Term| {
+        let symbols = symbols(&logic.terms, &[goal]);
+        !symbols.is_empty() && symbols.iter().all(|symbol| start.arguments.contains(symbol))
+    };
+    facts.extend(goals.iter().map(|(_, goal)| *goal).filter(is_up_to_creator));
     let mut doubts = Vec::new();
     for (span, goal) in goals {
-        if symbols(&logic.terms, goal).is_disjoint(&influenced) && logic.prove(&facts, goal)? != Answer::Proved {
+        if logic.prove(&facts, goal)? != Answer::Proved {
             let message = format!("a new `{}` may not meet the object invariant", class.name);
             doubts.push(
                 Diagnostic::error(Code::Invariant, message)
                     .at(span, "cannot prove this after the fields are initialised")
-                    .note("it does not depend on the class's arguments, so no creator can see to it")
+                    .note("the creator is trusted only with what the class's arguments alone decide")
                     .help("a loop in the init block needs a `[Spec: WhileInv(..)]`"),
             );
         }
@@ -67,34 +72,26 @@ pub fn doubts_at_creation(prover: &mut Prover, id: ClassId) -> Result<Vec<Diagno
     Ok(doubts)
 }
 
-/// Execution has relied on the annotated loop invariants, and on not reaching what is not modelled.
-fn unjustified_shortcut(logic: &mut Logic, behaviour: &Behaviour) -> Result<Option<Diagnostic>, SolverFailure> {
+/// Execution has relied on the annotated loop invariants, on calls going to other objects, and on not reaching what
+/// is not modelled.
+fn unjustified_shortcut(
+    logic: &mut Logic,
+    behaviour: &Behaviour,
+    is_new: Term,
+) -> Result<Option<Diagnostic>, SolverFailure> {
     for obligation in &behaviour.obligations {
         let error = match obligation.claim {
             Claim::NotReached(what) => Diagnostic::error(Code::Unsupported, format!("`check` does not model {what}")),
             Claim::Invariant(..) => Diagnostic::error(Code::Invariant, "cannot prove this invariant of an init block"),
+            Claim::OtherObject => Diagnostic::error(Code::Invariant, "this call of an init block may go to `this`"),
             _ => continue,
         };
         let earlier = behaviour.facts.iter().filter(|(time, _)| *time < obligation.time).map(|(_, fact)| *fact);
-        let facts: Vec<_> = earlier.chain([obligation.given]).collect();
+        let facts: Vec<_> = earlier.chain([is_new, obligation.given]).collect();
         if logic.prove(&facts, obligation.goal)? != Answer::Proved {
             let span = obligation.demand.unwrap_or(obligation.span);
             return Ok(Some(error.at(span, "so the object invariant may not hold in a new object")));
         }
     }
     Ok(None)
-}
-
-/// The arguments, and the symbols that facts tie to them.
-fn influenced_by(terms: &Terms, arguments: &[Term], facts: &[Term], this: Term) -> FxHashSet<Term> {
-    let mut influenced: FxHashSet<_> = arguments.iter().copied().collect();
-    let mut groups: Vec<_> = facts.iter().map(|&fact| symbols(terms, fact)).collect();
-    while let Some(position) = groups.iter().position(|group| !group.is_disjoint(&influenced)) {
-        influenced.extend(groups.swap_remove(position).into_iter().filter(|&symbol| symbol != this));
-    }
-    influenced
-}
-
-fn symbols(terms: &Terms, term: Term) -> FxHashSet<Term> {
-    terms.subterms(&[term]).into_iter().filter(|&part| terms.is_symbol(part)).collect()
 }

@@ -94,17 +94,28 @@ fn an_invariant_is_not_assumed_where_the_class_itself_breaks_it() {
 }
 
 #[test]
-fn what_no_argument_affects_is_proved_of_a_new_object() {
+fn what_the_arguments_do_not_decide_is_proved_of_a_new_object() {
     let check = |start: &str| {
-        let class = "interface S { Unit hello(); } [Spec: ObjInv(x == 1 && k > 0)] class C(Int k, S s)";
+        let class =
+            "interface S { [Atomic] Unit hello(); } [Spec: ObjInv(x == 1 && k > 0)] class C(Int k, S s) implements S";
+        let start = format!("{start} [Atomic] Unit hello() {{ x = x * x; }}");
         ask(&["check"], &format!("{class} {{ {start} [Spec: Local(\"Put(result == 1)\")] Int m() {{ return x; }} }}"))
     };
     let counting = |hint, bound| format!("Int x = 0; {{ [Spec: WhileInv({hint})] while (x < {bound}) x = x + 1; }}");
-    for right in ["Int x = 1; { s!hello(); }", "Int x = k;", &counting("x <= 1", "1"), &counting("True", "k")] {
+    for right in ["Int x = 1; { s!hello(); }", "Int x = k;", &counting("x <= 1", "1"), "Int x = min(1, k + random(2));"]
+    {
         check(right).assert("verified", &[]);
     }
+    let aliased = "Int x = 1; { S me = when s == null then this else s; me.hello(); }";
     let unhinted = "Int x = 0; { Int i = 0; while (i < 3) { x = x + 1; i = i + 1; } }";
-    for wrong in ["Int x = 0; { s!hello(); }", "Int x = random(9);", unhinted, &counting("x == 1", "0")] {
+    for wrong in [
+        "Int x = 0; { s!hello(); }",
+        "Int x = random(9);",
+        "Int x = k + random(2);",
+        aliased,
+        unhinted,
+        &counting("x == 1", "0"),
+    ] {
         check(wrong).assert("unproven", &["invariant"]);
     }
     check("Int x = 0; { try { skip; } catch _ => skip; }").assert("unsupported", &["unsupported"]);

@@ -77,14 +77,15 @@ fn the_values_shown_meet_the_precondition() {
 
 #[test]
 fn a_quantifier_takes_no_object_of_another_type() {
-    let check = |ty: &str, object: &str| {
+    let check = |ty: &str, object: &str, claim: &str| {
         let objects =
             format!("interface I {{ }} object B {{ }} object C implements I {{ }} object A {{ Unit m({ty} x) {{ }} }}");
-        let step = format!("main -> A.m requires x == {object} ensures exists I o: o == x;");
+        let step = format!("main -> A.m requires x == {object} ensures {claim};");
         ask(&["check"], &format!("{objects} main {{ A!m({object}); }} protocol P {{ {step} }}"))
     };
-    check("I", "C").assert("verified", &[]);
-    check("Object", "B").assert("unproven", &["postcondition"]);
+    check("I", "C", "exists I o: o == x && B != null").assert("verified", &[]);
+    check("I", "C", "exists B o: o != B && o != null").assert("unproven", &["postcondition"]);
+    check("Object", "B", "exists I o: o == x").assert("unproven", &["postcondition"]);
 }
 
 #[test]

@@ -304,6 +304,7 @@ impl<'e, 'a> Evaluator<'e, 'a> {
         self.quantifiers += 1;
         let holds = self.holds(body);
         self.quantifiers -= 1;
-        self.logic.quantify(quantifier, (variable, ty), (holds, body))
+        let in_range = self.in_range(variable, ty, body);
+        self.logic.quantify(quantifier, variable, in_range, holds)
     }
 }

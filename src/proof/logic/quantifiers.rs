@@ -3,24 +3,43 @@
 use rustc_hash::FxHashSet;
 
 use super::Logic;
+use super::evaluate::Evaluator;
 use super::primitives::Primitive;
 use crate::model::{Expr, ExprKind, Program, Quantifier, Type};
+use crate::proof::effects::is_reference;
 use crate::smt::{Op, Sort, Term};
 
+impl Evaluator<'_, '_> {
+    /// That a reference has the variable's type, where that matters. It does if the body names one that has.
+    pub(super) fn in_range(&mut self, variable: Term, ty: &Type, body: &Expr) -> Term {
+        let program = self.logic.program;
+        if !matches!(ty, Type::Class(_)) && !sees_other_references(program, ty, body) {
+            return Term::TRUE;
+        }
+        let mut options = vec![self.logic.primitive(Primitive::InRange(body.span), &[variable], Sort::BOOL)];
+        if is_reference(ty) {
+            let (mut named, known) = (vec![self.logic.terms.reference(0)], self.conditions.len());
+            body.walk(&mut |expr| {
+                let fits = is_reference(&expr.ty) && expr.ty.is_future() == ty.is_future();
+                if matches!(expr.kind, ExprKind::State(_)) && fits && !is_excluded(program, &expr.ty, ty) {
+                    named.push(self.value(expr));
+                }
+            });
+            self.conditions.truncate(known);
+            options.extend(named.into_iter().map(|value| self.logic.terms.eq(variable, value)));
+        }
+        self.logic.terms.any(options)
+    }
+}
+
 impl Logic<'_> {
-    pub(super) fn quantify(
-        &mut self,
-        quantifier: Quantifier,
-        (variable, ty): (Term, &Type),
-        (body, written): (Term, &Expr),
-    ) -> Term {
-        let is_value = if sees_other_references(self.program, ty, written) {
-            self.primitive(Primitive::InRange(written.span), &[variable], Sort::BOOL)
-        } else if self.sees_surplus(self.terms.sort(variable), body) {
+    pub(super) fn quantify(&mut self, quantifier: Quantifier, variable: Term, in_range: Term, body: Term) -> Term {
+        let is_value = if self.sees_surplus(self.terms.sort(variable), body) {
             self.primitive(Primitive::IsValue, &[variable], Sort::BOOL)
         } else {
             Term::TRUE
         };
+        let is_value = self.terms.and(is_value, in_range);
         match quantifier {
             Quantifier::Exists => {
                 let body = self.terms.and(is_value, body);
@@ -79,12 +98,17 @@ fn sees_other_references(program: &Program, variable: &Type, body: &Expr) -> boo
             }
         });
     }
-    let is_excluded = |named: &Type, by: &Type| match (named, by) {
+    let named = references_in(program, types);
+    tests_types || named.iter().any(|named| own.iter().any(|by| is_excluded(program, named, by)))
+}
+
+/// Whether a reference of the one type could be mistaken for one of the other. No object is compared with a future.
+fn is_excluded(program: &Program, named: &Type, by: &Type) -> bool {
+    match (named, by) {
         (Type::Class(class), Type::Interface(by)) => !program.classes[*class].interfaces.contains(by),
         (Type::Interface(named), Type::Interface(by)) => !program.interfaces[*named].supertypes.contains(by),
         _ => named.is_future() == by.is_future() && named != by,
-    };
-    tests_types || references_in(program, types).iter().any(|named| own.iter().any(|by| is_excluded(named, by)))
+    }
 }
 
 /// The types of the objects and futures that values of these types may hold.
