@@ -39,6 +39,12 @@ pub fn split(
             return Err(Box::new(does_not_split(&conjuncts, protocol, answer.is_some())));
         }
         joined.iter().zip(weakenings).for_each(|(&role, part)| parts.entry(role).or_default().push(part));
+        // `cs` took each variable to have a value, so the driver must show that it has.
+        whole.walk(&mut |expr| {
+            if let ExprKind::State(State::Variable { otherwise: None, .. }) = expr.kind {
+                parts.entry(repetition.driver).or_default().push(connect(Operator::Equal, expr.clone(), expr.clone()));
+            }
+        });
     }
     Ok(parts.into_iter().filter_map(|(role, parts)| Some((role, conjunction(parts)?))).collect())
 }

@@ -85,6 +85,8 @@ fn a_quantifier_takes_no_object_of_another_type() {
     };
     check("I", "C", "exists I o: o == x && B != null").assert("verified", &[]);
     check("I", "C", "exists B o: o != B && o != null").assert("unproven", &["postcondition"]);
+    let in_data = "exists Maybe<B> o: o != Nothing && o != Just(B) && o != Just(null)";
+    check("I", "C", in_data).assert("unproven", &["postcondition"]);
     check("Object", "B", "exists I o: o == x").assert("unproven", &["postcondition"]);
 }
 

@@ -13,7 +13,8 @@ impl Evaluator<'_, '_> {
     /// That a reference has the variable's type, where that matters. It does if the body names one that has.
     pub(super) fn in_range(&mut self, variable: Term, ty: &Type, body: &Expr) -> Term {
         let program = self.logic.program;
-        if !matches!(ty, Type::Class(_)) && !sees_other_references(program, ty, body) {
+        let has_single_object = references_in(program, vec![ty]).iter().any(|held| matches!(held, Type::Class(_)));
+        if !has_single_object && !sees_other_references(program, ty, body) {
             return Term::TRUE;
         }
         let mut options = vec![self.logic.primitive(Primitive::InRange(body.span), &[variable], Sort::BOOL)];

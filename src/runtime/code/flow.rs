@@ -140,7 +140,14 @@ fn segment(code: &Code, survey: &Survey, class: Option<ClassId>, start: Pc) -> S
     found
 }
 
-impl Code<'_> {
+impl<'p> Code<'p> {
+    /// The op that takes the value of the guard at `start`, or that ends the guards.
+    pub fn end_of_guard(&self, start: Pc) -> (Pc, Action<'p>) {
+        let mut ops = (start..).zip(&self.ops[start as usize..]);
+        let end = ops.find_map(|(pc, op)| if let Op::Act(action) = op { Some((pc, *action)) } else { None });
+        end.unwrap_or((start, Action::GuardEnd))
+    }
+
     /// Whether the guards that start at `pc` depend on something that changes while their process is suspended.
     pub fn guard_can_change(&self, survey: &Survey, class: Option<ClassId>, pc: Pc) -> bool {
         let mut guards = self.ops[pc as usize..].iter().take_while(|op| !matches!(op, Op::Act(Action::GuardEnd)));

@@ -10,10 +10,12 @@ use crate::runtime::observer::EventKind;
 use crate::runtime::thread::Stop;
 
 const GUARD_FUEL: i64 = 1 << 24;
+/// For a future after a false condition, which may be there to keep it from being evaluated.
+const GLIMPSE_FUEL: i64 = 1 << 10;
 
-/// What the guards say, from the left up to the first that throws. A process waits for the futures after a false
-/// condition too.
+/// What the guards say, from the left up to the first that is false or throws.
 struct Reading {
+    /// With those after a false condition, for which the process waits all the same.
     futures: SmallVec<[FutureRef; 2]>,
     holds: bool,
     /// The process may go on, and evaluating its guards again then throws the exception in it.
@@ -31,7 +33,7 @@ impl<O: Observer> Machine<'_, O> {
         probe.stack.extend_from_slice(&process.thread.stack[process.thread.base..]);
         (probe.pc, probe.base) = (process.thread.pc, 0);
         let mut reading = Reading { futures: SmallVec::new(), holds: true, throws: false, unsupported: None };
-        while !reading.throws {
+        while reading.holds && !reading.throws {
             match probe.run(&mut self.code, &context, &mut fuel) {
                 Stop::Act(Action::GuardEnd) => break,
                 Stop::Act(Action::GuardCondition) => reading.holds &= probe.pop().is_true(),
@@ -46,6 +48,23 @@ impl<O: Observer> Machine<'_, O> {
                 }
                 _ => reading.throws = true,
             }
+        }
+        while !reading.holds {
+            let (end, action) = self.code.end_of_guard(probe.pc);
+            match action {
+                Action::GuardEnd => break,
+                Action::GuardFuture => {
+                    let mut glimpse = GLIMPSE_FUEL;
+                    if let Stop::Act(Action::GuardFuture) = probe.run(&mut self.code, &context, &mut glimpse)
+                        && let Value::Future(future) = probe.pop()
+                    {
+                        reading.futures.push(future);
+                    }
+                    probe.callers.clear();
+                }
+                _ => {}
+            }
+            (probe.pc, probe.base) = (end + 1, 0);
         }
         self.work += 1 + (GUARD_FUEL - fuel) as u64 / 4;
         reading
@@ -71,7 +90,7 @@ impl<O: Observer> Turn<'_, '_, O> {
     pub fn suspend(&mut self, durations: u32, only_futures: bool) -> Progress {
         (0..durations).for_each(|_| self.set_timer());
         let Reading { futures, holds, throws, unsupported } = self.machine.read_guards(self.world, self.process);
-        if let Some(what) = unsupported.filter(|_| holds) {
+        if let Some(what) = unsupported {
             return self.trouble(Trouble::Unsupported(what));
         }
         if throws && only_futures {

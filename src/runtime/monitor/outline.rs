@@ -158,10 +158,11 @@ impl<'a> Outline<'a> {
                 self.names[id].uses.push(step);
                 self.sites[step].uses.push(id);
             }
-            (ExprKind::State(State::Variable { name, .. }), Some(role)) => {
-                add_once(&mut self.parts[role].ensured_parameters, name.clone())
+            (ExprKind::State(State::Variable { name, .. }), _) => {
+                // Until a process starts, only the machine has the parameters that its `ensures` will name.
+                self.variables.push(name.clone());
+                ending.into_iter().for_each(|role| add_once(&mut self.parts[role].ensured_parameters, name.clone()));
             }
-            (ExprKind::State(State::Variable { name, .. }), None) => self.variables.push(name.clone()),
             (ExprKind::Old(inner), Some(role)) => inner.walk(&mut |expr| {
                 if let ExprKind::State(State::RoleField(_, field) | State::Field(field)) = expr.kind {
                     add_once(&mut self.parts[role].old_fields, field);

@@ -181,7 +181,7 @@ fn a_false_guard_is_not_passed_and_hides_no_cycle() {
         "object O { Bool b = False; Unit wait() { await b && random(1) == 1; assert False; } Unit set() { b = True; } }
         { O!wait(); await duration(1, 1); O!set(); }";
     assert_explored(drawing, Conclusion::Unsupported, &[Code::Unsupported]);
-    let crossed = "object A { Bool go = False; Unit m() { Fut<Unit> f = B!n(destiny); await go & f?; } }
+    let crossed = "object A { Bool go = False; Unit m() { Fut<Unit> f = B!n(destiny); await go & head(tail(list[1])) == 1 & f?; } }
         object B { Unit n(Destiny d) { await d?; } } object L { Unit spin() { while (True) suspend; } }";
     for main in ["{ A!m(); }", "{ A!m(); L!spin(); }"] {
         assert_wrong(&format!("{crossed} {main}"), Code::Deadlock);
@@ -204,4 +204,12 @@ fn a_suspended_call_within_the_cog_does_not_outlive_its_object() {
     assert_clean(&format!(
         "{class} {{ I c = new local C(); try {{ c.m(); assert False; }} catch ObjectDeadException => skip; }}"
     ));
+}
+
+#[test]
+fn a_condition_after_a_false_one_is_not_evaluated() {
+    let text = "def Int steps(Int n) = when n == 0 then 0 else steps(n - 1);
+        object A { Int n = -1; Unit wait() { await n >= 0 & steps(n) == 0; } Unit set() { n = 3; } } { A!wait(); A!set(); }";
+    let outcome = explore_within(text, &Bounds { max_work: 1 << 16, ..Bounds::default() });
+    assert_eq!(summary(&outcome), (Conclusion::Clean, vec![]));
 }
