@@ -85,7 +85,8 @@ pub fn headline(obligation: &Obligation, process: &str) -> Diagnostic {
         Claim::Stored(name) => demanded(error(Code::WrongFuture, format!("the call's future is not stored in `{name}`"), "the call"), &format!("`as {name}` is here"))
             .help(format!("a variable or field `{name}` is in scope: assign the call to it, or give `as` another name")),
         Claim::Traced => demanded(error(Code::WrongFuture, "cannot tell which call this future belongs to".into(), "it is waited for here"), "in this step")
-            .note("order and deadlock can be decided only where each future is traced to a call that the protocol's text has passed"),
+            .note("order and deadlock can be decided only where each future is traced to a call that the protocol's text has passed")
+            .help("if the call's step stands after a read that leads to its future, move it before that read"),
         Claim::Requires(method) => conjunct(Code::Precondition, format!("`{process}` may call `{method}` without its precondition"), "at this call"),
         Claim::Ensures => conjunct(Code::Postcondition, format!("`{process}` may end without its postcondition"), "it ends here"),
         Claim::Invariant(of, moment) => {

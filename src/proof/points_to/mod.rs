@@ -213,7 +213,7 @@ impl<'s, 'a> PointsTo<'s, 'a> {
             && matches!(self.session.protocol.roles[role].player, Player::Created(_))
         {
             // A creation has no place in the text.
-            value.ahead.extend(value.futures.keys());
+            value.ahead.extend(value.futures.keys().map(|&call| (call, None)));
         }
         let known = self.values.entry(slot).or_default();
         value.absorb(known, &Steps::default());
@@ -250,16 +250,18 @@ impl<'s, 'a> PointsTo<'s, 'a> {
             value.absorb(&References { futures: BTreeMap::new(), ..result.clone() }, since_call);
             for (&inner, since_inner) in &result.futures {
                 let repeats_with_read = |repeat| outline.extent(repeat).contains(&read.0) && repeat > call;
-                if operand.ahead.contains(&call)
-                    || inner > call && (inner > read || outline.repeats(inner).any(repeats_with_read))
-                {
-                    value.ahead.insert(inner);
-                }
                 let made_on_the_way = !since_call.contains(call)
                     && !since_inner.contains(call)
                     && outline.dominates(call, inner)
                     && outline.dominates(call, read)
                     && outline.repeats(call).next() == outline.repeats(inner).next();
+                if operand.ahead.contains_key(&call) || inner > call && outline.repeats(inner).any(repeats_with_read) {
+                    value.add_ahead(inner, None);
+                } else if inner > call && inner > read {
+                    let is_same_iteration =
+                        made_on_the_way && outline.repeats(call).next() == outline.repeats(read).next();
+                    value.add_ahead(inner, is_same_iteration.then_some(call));
+                }
                 let passed = if made_on_the_way { since_call.after(inner) } else { since_call.clone() };
                 value.add_future(inner, &since_inner.union(&passed));
             }

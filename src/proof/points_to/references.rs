@@ -24,8 +24,9 @@ pub struct References {
     /// For each call step, the steps that the unfolding may have passed since that call. This is what tells a
     /// loop's latest call from its earlier ones.
     pub futures: BTreeMap<StepId, Steps>,
-    /// The calls that the unfolding may not have passed yet: the text does not order different roles' events.
-    pub ahead: BTreeSet<StepId>,
+    /// The calls that the unfolding may not have passed yet: the text does not order different roles' events. Each has
+    /// the call of the same iteration whose process returned its future, if that is the only way in which it got ahead.
+    pub ahead: BTreeMap<StepId, Option<StepId>>,
 }
 
 impl Steps {
@@ -71,12 +72,17 @@ impl References {
         *known = known.union(since);
     }
 
+    pub fn add_ahead(&mut self, call: StepId, returned_by: Option<StepId>) {
+        let known = self.ahead.entry(call).or_insert(returned_by);
+        *known = known.filter(|_| *known == returned_by);
+    }
+
     /// Adds the references of `other`, as they are once these steps have passed.
     pub fn absorb(&mut self, other: &References, passed: &Steps) {
         self.null |= other.null;
         self.unknown |= other.unknown;
         self.objects.extend(&other.objects);
-        self.ahead.extend(&other.ahead);
+        other.ahead.iter().for_each(|(&call, &returned_by)| self.add_ahead(call, returned_by));
         other.futures.iter().for_each(|(&call, since)| self.add_future(call, &since.union(passed)));
     }
 
@@ -118,9 +124,15 @@ impl References {
         if calls.len() > 1 && self.is_latest_of(&calls) && self.futures.keys().all(is_passed) {
             return Some(BTreeSet::from([Producer::Latest(calls)]));
         }
+        let is_caught_up = |call: StepId, since: &Steps| {
+            self.ahead.get(&call).copied().flatten().is_some_and(|returner| !since.contains(returner))
+                && session.projection.outline.dominates(call, reader)
+                && unfolding.repeats[call] == unfolding.repeats[reader]
+        };
         let producers = self.futures.iter().map(|(&call, since)| match unfolding.repeats[call] {
             None if call > reader => Some(Producer::Later(call)),
-            Some(_) if self.ahead.contains(&call) => None,
+            Some(_) if is_caught_up(call, since) => Some(Producer::Latest(vec![call])),
+            Some(_) if self.ahead.contains_key(&call) => None,
             Some(_) if since.contains(call) => Some(Producer::Earlier(call)),
             _ => Some(Producer::Latest(vec![call])),
         });

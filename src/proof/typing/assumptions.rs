@@ -212,7 +212,7 @@ impl<'a> Typing<'_, 'a, '_> {
         let mut options = Vec::new();
         for (&call, since) in &operand.futures {
             let is_current = !since.contains(call)
-                && !operand.ahead.contains(&call)
+                && !operand.ahead.contains_key(&call)
                 && others.session.projection.outline.dominates(call, read);
             let iteration = self.prover.unfolding.repeats[call].map(|repeat| match is_current {
                 true => self.ghost(pair, &Ghost::Iteration(repeat)),

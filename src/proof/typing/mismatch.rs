@@ -100,7 +100,7 @@ impl Typing<'_, '_, '_> {
                     continue;
                 }
             };
-            if !expected.contains(&next) {
+            if expected.iter().all(|(text, _)| *text != next.0) {
                 expected.push(next);
             }
         }
