@@ -91,6 +91,16 @@ fn a_quantifier_takes_no_object_of_another_type() {
 }
 
 #[test]
+fn questions_about_quantifiers_count_against_the_search() {
+    let model = "object A { Int n = 0; Unit set(Int x) { n = x; } }
+        main { Int r = random(1000000); A!set(r); }
+        protocol P { main -> A.set ensures exists Int half: n >= 0 && n < 2 * half && 2 * half <= n + 2; }";
+    let answer = ask(&["check"], model);
+    let queries = answer.assert("unproven", &["postcondition"]).json["stats"]["queries"].as_u64().unwrap();
+    assert!((100..1000).contains(&queries), "{queries}");
+}
+
+#[test]
 fn deeply_nested_records_do_not_double_the_work_at_each_level() {
     let types: String = (0..60).map(|level| format!("data D{level} = C{level}(D{0}, D{0});", level + 1)).collect();
     let rest =

@@ -105,6 +105,14 @@ impl Logic<'_> {
         let arguments = self.terms.children(application).to_vec();
         match (name, &arguments[..]) {
             ("denominator", _) => self.at_least(application, 1),
+            // Only a tiny fraction is rounded to zero.
+            ("float", &[number]) => {
+                let (opposite, zero) = (self.terms.negate(number), self.float(0.0));
+                let (is_zero, is_large) =
+                    (self.terms.eq(application, zero), [number, opposite].map(|it| self.at_least(it, 1)));
+                let (is_large, is_not_zero) = (self.terms.any(is_large.into()), self.terms.not(is_zero));
+                self.terms.implies(is_large, is_not_zero)
+            }
             // A string is its own text, so this is another value.
             ("toString", _) => {
                 let length = self.terms.string_length(application);

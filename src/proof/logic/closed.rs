@@ -3,9 +3,12 @@
 use rustc_hash::FxHashSet;
 
 use super::{Answer, Environment, Logic};
-use crate::model::{Expr, ExprKind, LocalId, Program, State, Type};
+use crate::model::{Expr, ExprKind, LocalId, Program, Quantifier, State, Type};
 use crate::smt::{Doubt, Solver, SolverFailure, Term};
 use crate::source::Span;
+
+/// How many values may be tried for the variables of one formula.
+const MAX_EXAMPLES: usize = 256;
 
 /// Knows only objects and roles, each as a reference of its own.
 pub struct Constants;
@@ -49,6 +52,9 @@ impl Decider {
         }
         let mut logic = Logic::new(program, solver);
         let holds = logic.holds(formula, &mut Constants);
+        if let Some(truth) = by_example(&mut logic, formula, &mut { MAX_EXAMPLES }) {
+            return Ok(Some(truth));
+        }
         let mut timed_out = false;
         for (claim, truth) in [(holds, true), (logic.terms.not(holds), false)] {
             match logic.prove(&[], claim)? {
@@ -59,4 +65,38 @@ impl Decider {
         self.too_hard.extend(timed_out.then_some(formula.span));
         Ok(None)
     }
+}
+
+/// Looks among the formula's own literals for a value that refutes a `forall` or bears out an `exists`. The solver
+/// finds none inside a set or a map, since it does not see their definitions.
+fn by_example(logic: &mut Logic, formula: &Expr, allowance: &mut usize) -> Option<bool> {
+    let ExprKind::Quantified { quantifier, variable, ty, body } = &formula.kind else { return None };
+    let (decisive, mut examples) = (*quantifier == Quantifier::Exists, Vec::new());
+    body.walk(&mut |expr| {
+        let is_literal = matches!(expr.kind, ExprKind::Int(_) | ExprKind::String(_));
+        examples.extend((is_literal && expr.ty == *ty).then_some(expr));
+    });
+    for example in examples {
+        *allowance = allowance.checked_sub(1)?;
+        let instance = with_value(*variable, example, body);
+        let holds = logic.holds(&instance, &mut Constants);
+        if holds == Term::from(decisive) || by_example(logic, &instance, allowance) == Some(decisive) {
+            return Some(decisive);
+        }
+    }
+    None
+}
+
+/// The `let` goes inside the leading quantifiers, so that these stay in view.
+fn with_value(variable: LocalId, value: &Expr, body: &Expr) -> Expr {
+    let kind = match &body.kind {
+        ExprKind::Quantified { quantifier, variable: inner, ty, body } => ExprKind::Quantified {
+            quantifier: *quantifier,
+            variable: *inner,
+            ty: ty.clone(),
+            body: Box::new(with_value(variable, value, body)),
+        },
+        _ => ExprKind::Let(variable, Box::new(value.clone()), Box::new(body.clone())),
+    };
+    Expr { kind, ty: Type::Bool, span: body.span }
 }

@@ -34,6 +34,22 @@ impl Logic<'_> {
         Some(self.terms.eq(whole, parts))
     }
 
+    /// What a call that holds of all elements, or of none, says of the one that `nth` gives.
+    pub(super) fn folded_element_lemma(&mut self, call: Term, access: Term) -> Option<Term> {
+        let ("nth", &[list, index]) = (self.library_name(access)?, self.arguments(access)) else { return None };
+        if self.library_name(call).is_some() || self.argument(call, Kind::List, 0) != Some(list) {
+            return None;
+        }
+        let (fold, singleton) = (self.fold(self.instance_of(call))?, self.singleton(access, self.terms.sort(list)));
+        let follows = match (fold, self.on_list(call, singleton)) {
+            (Fold::Sum, _) => return None,
+            (Fold::All, of_element) => self.terms.implies(call, of_element),
+            (Fold::Any, of_element) => self.terms.implies(of_element, call),
+        };
+        let is_index = self.is_index(list, index);
+        Some(self.terms.implies(is_index, follows))
+    }
+
     fn fold(&mut self, instance: InstanceId) -> Option<Fold> {
         if let Some(known) = self.calls.instances[instance].fold {
             return known;

@@ -51,6 +51,9 @@ impl Lemmas {
     /// Unfolds each application that has turned up so far.
     pub fn deepen(&mut self, logic: &mut Logic) {
         let end = self.applications.len().min(self.allowance);
+        if self.unfolded == 0 {
+            self.relate_folds(logic, end);
+        }
         self.relate_elements(logic, end);
         for position in std::mem::replace(&mut self.unfolded, end)..end {
             let lemma = logic.unfolding_lemma(self.applications[position]);
@@ -118,6 +121,17 @@ impl Lemmas {
             self.named += 1;
             let lemma = logic.counterexample_lemma(quantifier);
             self.add(logic, lemma);
+        }
+    }
+
+    /// Ties each element that the query takes to what it says of the whole list.
+    fn relate_folds(&mut self, logic: &mut Logic, end: usize) {
+        let applications = self.applications[..end].iter().copied();
+        let (own, library): (Vec<_>, Vec<_>) = applications.partition(|&call| logic.library_name(call).is_none());
+        for (call, access) in own.into_iter().flat_map(|call| library.iter().map(move |&access| (call, access))) {
+            if let Some(lemma) = logic.folded_element_lemma(call, access) {
+                self.add(logic, lemma);
+            }
         }
     }
 

@@ -58,12 +58,18 @@ struct Oracle<'a> {
     decide: Decide<'a>,
     /// An explorer meets the same question in many states.
     answers: FxHashMap<String, Option<bool>>,
+    /// The questions that were put since `take_questions`.
+    asked: u64,
 }
 
 impl<'a> Conditions<'a> {
     pub fn new(program: &'a Program, protocol: &'a Protocol, decide: Decide<'a>) -> Self {
-        let oracle = Oracle { program, protocol, decide, answers: FxHashMap::default() };
+        let oracle = Oracle { program, protocol, decide, answers: FxHashMap::default(), asked: 0 };
         Conditions { evaluator: Evaluator::new(program), oracle }
+    }
+
+    pub fn take_questions(&mut self) -> u64 {
+        std::mem::take(&mut self.oracle.asked)
     }
 
     pub fn value(&mut self, expr: &'a Expr, scene: &Scene, futures: Futures) -> Result<Value, Undefined> {
@@ -132,7 +138,10 @@ impl Environment for Lookup<'_, '_> {
             self.lacks_state = true;
             return None;
         };
-        let Oracle { decide, answers, .. } = &mut *self.oracle;
-        *answers.entry(format!("{closed:?}")).or_insert_with(|| decide(&closed))
+        let Oracle { decide, answers, asked, .. } = &mut *self.oracle;
+        *answers.entry(format!("{closed:?}")).or_insert_with(|| {
+            *asked += 1;
+            decide(&closed)
+        })
     }
 }

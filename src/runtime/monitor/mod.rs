@@ -40,6 +40,8 @@ use crate::protocol::{Decide, GlobalType};
 /// An event costs more where many unfoldings still fit the run.
 const USUAL_NODES: u64 = 8;
 const WORK_PER_NODE: u64 = 8;
+/// A quantified formula takes the solver some milliseconds.
+const WORK_PER_QUESTION: u64 = 1 << 15;
 
 pub struct Monitor<'a> {
     outline: Outline<'a>,
@@ -254,6 +256,7 @@ impl Observer for Monitor<'_> {
 
     fn take_work(&mut self) -> u64 {
         std::mem::take(&mut self.walked).saturating_sub(USUAL_NODES) * WORK_PER_NODE
+            + self.conditions.take_questions() * WORK_PER_QUESTION
     }
 
     fn wants_between(&self, state: &Progress, object: ObjectRef) -> bool {
