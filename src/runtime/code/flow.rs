@@ -144,7 +144,10 @@ impl<'p> Code<'p> {
     /// The op that takes the value of the guard at `start`, or that ends the guards.
     pub fn end_of_guard(&self, start: Pc) -> (Pc, Action<'p>) {
         let mut ops = (start..).zip(&self.ops[start as usize..]);
-        let end = ops.find_map(|(pc, op)| if let Op::Act(action) = op { Some((pc, *action)) } else { None });
+        let end = ops.find_map(|(pc, op)| match op {
+            Op::Act(action @ (Action::GuardFuture | Action::GuardCondition | Action::GuardEnd)) => Some((pc, *action)),
+            _ => None,
+        });
         end.unwrap_or((start, Action::GuardEnd))
     }
 

@@ -10,8 +10,6 @@ use crate::runtime::observer::EventKind;
 use crate::runtime::thread::Stop;
 
 const GUARD_FUEL: i64 = 1 << 24;
-/// For a future after a false condition, which may be there to keep it from being evaluated.
-const GLIMPSE_FUEL: i64 = 1 << 10;
 
 /// What the guards say, from the left up to the first that is false or throws.
 struct Reading {
@@ -49,13 +47,13 @@ impl<O: Observer> Machine<'_, O> {
                 _ => reading.throws = true,
             }
         }
+        // A false condition may be there to keep a later one from being evaluated.
         while !reading.holds {
             let (end, action) = self.code.end_of_guard(probe.pc);
             match action {
                 Action::GuardEnd => break,
                 Action::GuardFuture => {
-                    let mut glimpse = GLIMPSE_FUEL;
-                    if let Stop::Act(Action::GuardFuture) = probe.run(&mut self.code, &context, &mut glimpse)
+                    if let Stop::Act(Action::GuardFuture) = probe.run(&mut self.code, &context, &mut fuel)
                         && let Value::Future(future) = probe.pop()
                     {
                         reading.futures.push(future);

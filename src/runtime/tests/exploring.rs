@@ -213,3 +213,16 @@ fn a_condition_after_a_false_one_is_not_evaluated() {
     let outcome = explore_within(text, &Bounds { max_work: 1 << 16, ..Bounds::default() });
     assert_eq!(summary(&outcome), (Conclusion::Clean, vec![]));
 }
+
+#[test]
+fn a_future_after_a_false_condition_may_be_costly_or_have_no_value() {
+    let model = |index: &str| {
+        format!(
+            "def Int down(Int n) = when n == 0 then 0 else down(n - 1); def Int foreign() = builtin;
+             object A {{ Unit m() {{ Fut<Unit> f = B!n(destiny); await False & nth(list[f], {index})?; }} }}
+             object B {{ Unit n(Destiny d) {{ await d?; }} }} {{ A!m(); }}"
+        )
+    };
+    assert_wrong(&model("down(2000)"), Code::Deadlock);
+    assert_explored(&model("foreign()"), Conclusion::Clean, &[Code::Stuck]);
+}
