@@ -8,6 +8,7 @@ use crate::runtime::code::Action;
 use crate::runtime::fault::Trouble;
 use crate::runtime::observer::EventKind;
 use crate::runtime::thread::Stop;
+use crate::source::Span;
 
 const GUARD_FUEL: i64 = 1 << 24;
 
@@ -53,10 +54,15 @@ impl<O: Observer> Machine<'_, O> {
             match action {
                 Action::GuardEnd => break,
                 Action::GuardFuture => {
-                    if let Stop::Act(Action::GuardFuture) = probe.run(&mut self.code, &context, &mut fuel)
-                        && let Value::Future(future) = probe.pop()
-                    {
-                        reading.futures.push(future);
+                    match probe.run(&mut self.code, &context, &mut fuel) {
+                        Stop::Act(Action::GuardFuture) => {
+                            if let Value::Future(future) = probe.pop() {
+                                reading.futures.push(future);
+                            }
+                        }
+                        Stop::Trouble(Trouble::Fault(_)) => {}
+                        // The future that it would have given may close a cycle.
+                        _ => _ = self.gave_up.get_or_insert_with(|| unknown_future(self.code.site(end).span)),
                     }
                     probe.callers.clear();
                 }
@@ -99,4 +105,10 @@ impl<O: Observer> Turn<'_, '_, O> {
         let can_change = self.machine.code.guard_can_change(&self.machine.survey, class, self.process.thread.pc);
         Ok(Next::Wait(Wait::Guard { futures, holds, can_change }))
     }
+}
+
+fn unknown_future(guard: Span) -> Diagnostic {
+    Diagnostic::error(diagnostic::Code::Limit, "cannot tell which future this guard waits for")
+        .at(guard, "it draws, prints, computes too long or uses what Absolve cannot run")
+        .help("keep the future in a variable before the `await`")
 }

@@ -224,5 +224,8 @@ fn a_future_after_a_false_condition_may_be_costly_or_have_no_value() {
         )
     };
     assert_wrong(&model("down(2000)"), Code::Deadlock);
-    assert_explored(&model("foreign()"), Conclusion::Clean, &[Code::Stuck]);
+    assert_explored(&model("1"), Conclusion::Clean, &[Code::Stuck]);
+    for unknown in ["foreign()", "random(1)", "down(-1)"] {
+        assert_explored(&model(unknown), Conclusion::Unproven, &[Code::Limit, Code::Stuck]);
+    }
 }
