@@ -83,11 +83,7 @@ fn prove_method<'a>(
     let arguments =
         declared.body.locals.iter().take(declared.arity).map(|local| logic.fresh(&local.name, &local.ty)).collect();
     let first = Snapshot { class: Some(id), this, heap: heap.clone(), frames: Vec::new() };
-    let objects = class.contract.roles.iter().map(|(name, object)| {
-        let mut names = Names::at(prover.program, &prover.cast, &first, &heap);
-        (name.clone(), logic.value(object, &object.ty, &mut names).term)
-    });
-    prover.cast.annotated = objects.collect();
+    bind_roles(prover, class, &first);
 
     let start = Start { method, this, arguments, heap: heap.clone(), shared: shared.clone(), alone: true };
     let behaviour = prover.execute(&start);
@@ -146,8 +142,22 @@ fn prove_method<'a>(
     Ok(ledger)
 }
 
+/// Takes each role to be the object that it is in this state.
+pub fn bind_roles<'a>(prover: &mut Prover<'a, '_>, class: &Class, state: &Snapshot<'a>) {
+    let objects = class.contract.roles.iter().map(|(name, object)| {
+        let mut names = Names::at(prover.program, &prover.cast, state, &state.heap);
+        (name.clone(), prover.logic.value(object, &object.ty, &mut names).term)
+    });
+    prover.cast.annotated = objects.collect();
+}
+
 /// The conjuncts of the object invariant, and that each role is still its object.
-fn contract<'a>(prover: &mut Prover<'a, '_>, class: &Class, state: &Snapshot<'a>, old: &Store) -> Vec<(Span, Term)> {
+pub fn contract<'a>(
+    prover: &mut Prover<'a, '_>,
+    class: &Class,
+    state: &Snapshot<'a>,
+    old: &Store,
+) -> Vec<(Span, Term)> {
     let (mut names, logic) = (Names::at(prover.program, &prover.cast, state, old), &mut prover.logic);
     let conjuncts = class.contract.invariants.iter().flat_map(Expr::conjuncts);
     let mut parts: Vec<_> = conjuncts.map(|conjunct| (conjunct.span, logic.holds(conjunct, &mut names))).collect();

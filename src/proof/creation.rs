@@ -1,15 +1,16 @@
 //! Whether a new object meets its invariant, where there is no protocol. A creator picks the class's arguments, and is
 //! trusted to pick them well. What depends on anything else has to be proved.
 
+use super::annotated::{bind_roles, contract};
 use super::behaviour::{Behaviour, Snapshot};
 use super::execute::{Executor, Start};
 use super::facts::symbols;
 use super::logic::{Answer, Logic};
-use super::names::{Names, null};
+use super::names::null;
 use super::obligation::Claim;
 use super::typing::Prover;
 use crate::diagnostic::{Code, Diagnostic};
-use crate::model::{ClassId, Expr, Type};
+use crate::model::{ClassId, Type};
 use crate::smt::{SolverFailure, Sort, Term};
 
 pub fn doubts_at_creation(prover: &mut Prover, id: ClassId) -> Result<Vec<Diagnostic>, SolverFailure> {
@@ -34,15 +35,8 @@ pub fn doubts_at_creation(prover: &mut Prover, id: ClassId) -> Result<Vec<Diagno
     let Some(creation) = behaviour.creations.last() else { return Ok(Vec::new()) };
 
     let state = Snapshot { class: Some(id), this, heap: creation.heap.clone(), frames: Vec::new() };
-    let logic = &mut prover.logic;
-    let roles = class.contract.roles.iter().map(|(name, object)| {
-        let mut names = Names::at(program, &prover.cast, &state, &creation.heap);
-        (name.clone(), logic.value(object, &object.ty, &mut names).term)
-    });
-    prover.cast.annotated = roles.collect();
-    let mut names = Names::at(program, &prover.cast, &state, &creation.heap);
-    let conjuncts = class.contract.invariants.iter().flat_map(Expr::conjuncts);
-    let goals: Vec<_> = conjuncts.map(|conjunct| (conjunct.span, logic.holds(conjunct, &mut names))).collect();
+    bind_roles(prover, class, &state);
+    let (goals, logic) = (contract(prover, class, &state, &state.heap), &mut prover.logic);
 
     let mut facts: Vec<_> = behaviour.facts.iter().map(|(_, fact)| *fact).chain([is_new]).collect();
     let together: Vec<_> = facts.iter().copied().chain(goals.iter().map(|(_, goal)| *goal)).collect();

@@ -36,6 +36,9 @@ impl Generation {
 
 impl Ages {
     pub fn note_order(&mut self, left: &Value, right: &Value) {
+        if !matches!(left, Value::Object(_) | Value::Future(_) | Value::Data(..)) {
+            return;
+        }
         let (generation, younger) = match left.first_difference(right) {
             Some((Value::Object(a), Value::Object(b))) => (&mut self.objects, a.index.max(b.index)),
             Some((Value::Future(a), Value::Future(b))) => (&mut self.futures, a.0.max(b.0)),

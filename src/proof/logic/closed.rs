@@ -51,11 +51,10 @@ impl Decider {
             return Ok(None);
         }
         let mut logic = Logic::new(program, solver);
-        let holds = logic.holds(formula, &mut Constants);
         if let Some(truth) = by_example(&mut logic, formula, &mut { MAX_EXAMPLES }) {
             return Ok(Some(truth));
         }
-        let mut timed_out = false;
+        let (holds, mut timed_out) = (logic.holds(formula, &mut Constants), false);
         for (claim, truth) in [(holds, true), (logic.terms.not(holds), false)] {
             match logic.prove(&[], claim)? {
                 Answer::Proved => return Ok(Some(truth)),

@@ -13,8 +13,9 @@ impl Evaluator<'_, '_> {
     /// That a reference has the variable's type, where that matters. It does if the body names one that has.
     pub(super) fn in_range(&mut self, variable: Term, ty: &Type, body: &Expr) -> Term {
         let program = self.logic.program;
-        let has_single_object = references_in(program, vec![ty]).iter().any(|held| matches!(held, Type::Class(_)));
-        if !has_single_object && !sees_other_references(program, ty, body) {
+        let own = references_in(program, vec![ty]);
+        let has_single_object = own.iter().any(|held| matches!(held, Type::Class(_)));
+        if own.is_empty() || !has_single_object && !sees_other_references(program, &own, body) {
             return Term::TRUE;
         }
         let mut options = vec![self.logic.primitive(Primitive::InRange(body.span), &[variable], Sort::BOOL)];
@@ -81,11 +82,7 @@ impl Logic<'_> {
 }
 
 /// All references share one sort. So this asks whether the body could name one that the variable's type excludes.
-fn sees_other_references(program: &Program, variable: &Type, body: &Expr) -> bool {
-    let own = references_in(program, vec![variable]);
-    if own.is_empty() {
-        return false;
-    }
+fn sees_other_references(program: &Program, own: &FxHashSet<&Type>, body: &Expr) -> bool {
     let (mut pending, mut entered, mut types, mut tests_types) = (vec![body], FxHashSet::default(), Vec::new(), false);
     while let Some(root) = pending.pop() {
         root.walk(&mut |expr| {

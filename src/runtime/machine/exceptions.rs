@@ -73,6 +73,11 @@ impl<O: Observer> Turn<'_, '_, O> {
         }
     }
 
+    /// Leaves all frames but the outermost `survivors`, past their handlers.
+    fn abandon_frames(&mut self, survivors: usize, exception: &Value) -> Result<(), Halt> {
+        (survivors..self.process.frames.len()).try_for_each(|_| self.abandon_frame(exception))
+    }
+
     fn abandon_frame(&mut self, exception: &Value) -> Result<(), Halt> {
         let (frame, result) = (self.process.frame(), || Err(exception.clone()));
         if let FrameKind::Guest(_) = frame.kind {
@@ -121,9 +126,7 @@ impl<O: Observer> Turn<'_, '_, O> {
         }
         self.world.heap_mut(object).life = Life::Dead;
         let survivors = self.process.frames.iter().take_while(|frame| frame.object != object).count();
-        while self.process.frames.len() > survivors {
-            self.abandon_frame(&exception)?;
-        }
+        self.abandon_frames(survivors, &exception)?;
         self.unwind(exception)
     }
 
@@ -143,9 +146,7 @@ impl<O: Observer> Turn<'_, '_, O> {
     pub fn leave_dead_guests(&mut self) -> Progress {
         let Some(survivors) = self.world.first_dead_frame(self.process) else { return Ok(Next::Continue) };
         self.process.timing.iter_mut().for_each(|timing| timing.timer = None);
-        while self.process.frames.len() > survivors {
-            self.abandon_frame(&Fault::DeadObject.exception(self.machine.program))?;
-        }
+        self.abandon_frames(survivors, &Fault::DeadObject.exception(self.machine.program))?;
         self.fail(Fault::DeadObject)
     }
 

@@ -173,7 +173,8 @@ impl<'a> Refusal<'_, 'a> {
             error = error.note(format!("`{}` is no role of the protocol", object_name(outline.global.program, callee)));
         } else if expected.iter().all(Option::is_none) {
             let (role, name) = (self.derivation.scene.role, self.role_name());
-            let is_self_call = |&&step: &&StepId| matches!(outline.kind(step), StepKind::Call(call) if (call.caller, call.callee) == (role, role));
+            let is_self_call =
+                |&&step: &&StepId| outline.protocol.steps[step].call().is_some_and(|call| call.caller == call.callee);
             error = error.also(outline.protocol.span, format!("has no more steps for this process of `{name}`"));
             error = match outline.parts[role].steps.iter().find(is_self_call) {
                 Some(&step) => {

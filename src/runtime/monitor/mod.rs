@@ -109,8 +109,8 @@ impl<'a> Monitor<'a> {
         // A role that this repeat calls may owe the invariant of a later one, once this one is over.
         let repetitions = repeats.iter().map(|&repeat| self.outline.repetition(repeat));
         let owing = repetitions.flat_map(|repetition| repetition.invariants.keys().chain(&repetition.called).copied());
-        let owing: BTreeSet<_> = owing.collect();
-        Ok(owing.into_iter().filter(|&role| state.idle_heaps[role.0 as usize].is_some()).collect())
+        let owing: BTreeSet<_> = owing.filter(|&role| state.idle_heaps[role.0 as usize].is_some()).collect();
+        Ok(owing.into_iter().collect())
     }
 
     /// Checks the invariants that have come due for idle roles.
