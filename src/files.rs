@@ -30,7 +30,8 @@ pub fn has_model_extension(path: &Path) -> bool {
 
 /// The given files and the model files in the given folders, each once, in an order that only their names decide.
 pub fn find(paths: &[PathBuf]) -> Result<Vec<PathBuf>, Diagnostic> {
-    let (mut found, mut seen) = (Vec::new(), HashSet::new());
+    let mut found = Vec::new();
+    let mut seen = HashSet::new();
     let mut pending: Vec<PathBuf> = paths.iter().rev().cloned().collect();
     while let Some(path) = pending.pop() {
         let metadata = fs::metadata(&path).map_err(|error| unreadable(&path, &error))?;

@@ -56,7 +56,8 @@ pub fn edits(bench: &Bench) {
     let uri = format!("file://{}", bench.file("bank.async", &bank("1")).display());
     let mut command = Command::new(env!("CARGO_BIN_EXE_absolve"));
     let mut server = command.arg("lsp").stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
-    let (mut input, mut output) = (server.stdin.take().unwrap(), BufReader::new(server.stdout.take().unwrap()));
+    let mut input = server.stdin.take().unwrap();
+    let mut output = BufReader::new(server.stdout.take().unwrap());
     let initialize = Request::new(0.into(), "initialize".into(), json!({ "capabilities": {} }));
     Message::from(initialize).write(&mut input).unwrap();
 
@@ -97,7 +98,8 @@ pub fn edits(bench: &Bench) {
         };
         let mut times: Vec<f64> = (0..EDITS).map(timed).collect();
         times.sort_by(f64::total_cmp);
-        let (median, lines) = (against(times[EDITS / 2], TARGET_MILLISECONDS), bank("1").lines().count());
+        let median = against(times[EDITS / 2], TARGET_MILLISECONDS);
+        let lines = bank("1").lines().count();
         println!("| {edit} | {lines} | {median} | {:.0} |", times[EDITS - 1]);
     }
     drop(input);

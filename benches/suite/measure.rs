@@ -60,7 +60,8 @@ pub fn answer(command: &mut Command) -> serde_json::Value {
 
 /// Runs the commands in turn, so that a change in the machine's load touches all alike.
 pub fn in_turn<const N: usize>(mut commands: [Command; N]) -> [Figures; N] {
-    let (started, mut runs) = (Instant::now(), [const { Vec::new() }; N]);
+    let started = Instant::now();
+    let mut runs = [const { Vec::new() }; N];
     while runs[0].len() < MIN_ROUNDS || runs[0].len() < MAX_ROUNDS && started.elapsed() < BUDGET {
         commands.iter_mut().zip(&mut runs).for_each(|(command, runs)| runs.push(once(command)));
     }

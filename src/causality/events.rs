@@ -167,7 +167,8 @@ impl Events<'_> {
     }
 
     fn end(&mut self, summary: &mut Summary, id: LaneId) {
-        let (lane, mark) = (&self.flow.lanes[id], Pending::Running(id).mark());
+        let lane = &self.flow.lanes[id];
+        let mark = Pending::Running(id).mark();
         self.release(summary, id);
         summary.known.yielding.remove(id.0);
         let end = last_event(summary, lane.role).clone();

@@ -58,8 +58,10 @@ pub fn faults(protocol: &Protocol, producers: &Producers, yielding: &Yielding, w
 
     let walk = ask(&flow, Question::Order, width);
     for suspicion in one_for_each_step(&walk) {
-        let (unfolding, second) = (walk.unfolding(&suspicion), suspicion.step);
-        let (mut first, mut is_certain) = (suspicion.after.unwrap_or(second), suspicion.is_certain);
+        let unfolding = walk.unfolding(&suspicion);
+        let second = suspicion.step;
+        let mut first = suspicion.after.unwrap_or(second);
+        let mut is_certain = suspicion.is_certain;
         if !is_certain {
             let graph = unfolding.graph(protocol, producers);
             if let Some(overtaken) = graph.race(second, yielding).and_then(|race| graph.events[race.first].step) {

@@ -164,7 +164,9 @@ impl Builder<'_> {
                 StepKind::Reads { role, .. } => ops.push(Op::Read { lane: self.current[*role], slots }),
                 StepKind::Ensures { .. } => {}
                 StepKind::Awaits { role, block, .. } => {
-                    let (role, lane, awaited) = (*role, self.current[*role], self.slots.push(Slot::Awaited));
+                    let role = *role;
+                    let lane = self.current[role];
+                    let awaited = self.slots.push(Slot::Awaited);
                     let new_lane = || self.lanes.push(Lane { role, outer: Some(lane), slots: Vec::new() });
                     let inner = *self.inner.entry(lane).or_insert_with(new_lane);
                     ops.push(Op::Suspend { lane, inner, slots, awaited });

@@ -35,8 +35,10 @@ impl Messages<'_> {
     }
 
     fn order(&self, first: StepId, second: StepId, fault: &Fault) -> Diagnostic {
-        let (early, late) = (self.process(first), self.process(second));
-        let (first_call, second_call) = (self.call(first), self.call(second));
+        let early = self.process(first);
+        let late = self.process(second);
+        let first_call = self.call(first);
+        let second_call = self.call(second);
         let mut callers = self.yielding.before_call.iter().filter_map(|&step| self.call(step));
         let yields = self.yielding.before_end.contains(&first)
             || callers.any(|later| first_call.is_some_and(|call| call.callee == later.caller));
@@ -86,8 +88,8 @@ impl Messages<'_> {
                  it into the block of `awaits ... {{ ... }}` and let the awaited process read its future"
             );
         };
-        let (caller, call) =
-            (&roles[early.caller].name, format!("`{}!{}()`", roles[early.callee].name, self.method(early)));
+        let caller = &roles[early.caller].name;
+        let call = format!("`{}!{}()`", roles[early.callee].name, self.method(early));
         let future = early.future.as_deref().unwrap_or("...");
         let reads = |role: &str| format!("add `{role} reads {future};` to the protocol");
         match self.call(second) {
@@ -188,7 +190,8 @@ impl Messages<'_> {
     }
 
     fn link(&self, event: &Event, cause: &Event) -> String {
-        let (waiter, other) = (self.owner(event), self.owner(cause));
+        let waiter = self.owner(event);
+        let other = self.owner(cause);
         let verb = if event.kind == EventKind::Start { "start" } else { "resume" };
         match cause.kind {
             EventKind::Call => format!("{waiter} cannot start until {other} calls it"),

@@ -33,7 +33,8 @@ impl Generator {
         let roles = std::iter::repeat_n(role, rng.usize(3..7)).collect();
         let protocol = Protocol { name: "P".into(), roles, steps, body, span };
         let mut roles = Roles { running: [RoleId::MAIN].into(), callable: protocol.roles.ids().skip(1).collect() };
-        let (steps_left, tidiness) = (rng.usize(3..16), rng.f64());
+        let steps_left = rng.usize(3..16);
+        let tidiness = rng.f64();
         let mut generator = Self { rng, protocol, producers: Producers::new(), steps_left, tidiness };
         generator.protocol.body = generator.block(&mut roles, steps_left, 0);
         generator.add_producers(with_later);
@@ -48,7 +49,8 @@ impl Generator {
 
     fn block(&mut self, roles: &mut Roles, length: usize, depth: usize) -> Block {
         let future = || Expr { kind: ExprKind::Null, ty: Type::Null, span: Span::default() };
-        let (first, mut steps) = (self.protocol.steps.len() as u32, Vec::new());
+        let first = self.protocol.steps.len() as u32;
+        let mut steps = Vec::new();
         for _ in 0..length.min(self.steps_left) {
             let Some(&role) = self.rng.choice(&roles.running) else { break };
             self.steps_left = self.steps_left.saturating_sub(1);
@@ -149,7 +151,8 @@ fn by_listing(protocol: &Protocol, producers: &Producers, yielding: &Yielding) -
     // Each decision with the number of ways that it has, counted through like an odometer.
     let mut decisions: Vec<(usize, usize)> = Vec::new();
     for _ in 0..100 {
-        let (mut made, mut rounds) = (0, vec![0; protocol.steps.len()]);
+        let mut made = 0;
+        let mut rounds = vec![0; protocol.steps.len()];
         let graph = Graph::new(protocol, producers, |step| {
             let round = &mut rounds[step.0 as usize];
             if made == decisions.len() {
@@ -175,7 +178,9 @@ const SEEDS: std::ops::Range<u64> = 0..800;
 
 #[test]
 fn finds_exactly_the_faults_that_listing_finds() {
-    let (mut clean, mut deadlocking, mut racing) = (0, 0, 0);
+    let mut clean = 0;
+    let mut deadlocking = 0;
+    let mut racing = 0;
     for seed in SEEDS {
         let (protocol, producers, yielding) = Generator::generate(seed, false);
         let Some(mut expected) = by_listing(&protocol, &producers, &yielding) else { continue };

@@ -181,7 +181,8 @@ impl Summary {
     /// Makes this stand for the other's unfoldings too: whatever fault lies ahead of either lies ahead of the result.
     pub fn merge(&mut self, mut other: Summary, question: Question) {
         self.is_merged |= other.is_merged || self.known != other.known;
-        let (mine, theirs) = (&mut self.known, &mut other.known);
+        let mine = &mut self.known;
+        let theirs = &mut other.known;
         mine.align_with(theirs);
         theirs.align_with(mine);
         let combine = |one: &mut Past, another: &Past| match question {

@@ -101,7 +101,8 @@ impl<'a> Walk<'a> {
         slots: &[SlotId],
         resumption: Option<(LaneId, StepId)>,
     ) -> Vec<Summary> {
-        let (count, mut after) = (summaries.len(), Vec::new());
+        let count = summaries.len();
+        let mut after = Vec::new();
         for mut summary in summaries {
             let futures = self.events.futures(&mut summary, slots);
             let ends = if futures.ends.is_empty() { vec![self.events.never(&summary)] } else { futures.ends };

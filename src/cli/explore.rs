@@ -40,8 +40,9 @@ impl Command for Explore {
         let spinner = ProgressBar::new_spinner();
         let mut progress = |stats: &Stats| {
             if spinner.elapsed() > QUIET_START {
-                let (states, bytes, seconds) =
-                    (HumanCount(stats.states), HumanBytes(stats.bytes), spinner.elapsed().as_secs());
+                let states = HumanCount(stats.states);
+                let bytes = HumanBytes(stats.bytes);
+                let seconds = spinner.elapsed().as_secs();
                 spinner.set_message(format!("{states} states in {bytes}, depth {}, {seconds} s", stats.depth));
                 spinner.tick();
             }

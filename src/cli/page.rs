@@ -27,7 +27,8 @@ impl PageOption {
         work: impl FnOnce(&mut Verifier, &[Source]) -> Report,
     ) -> Answer {
         let file = self.report.as_ref().map(|path| OutputFile::create(path, &paths.files()?)).transpose()?;
-        let (mut verifier, sources) = (Verifier::new(options), paths.read()?);
+        let mut verifier = Verifier::new(options);
+        let sources = paths.read()?;
         let report = work(&mut verifier, &sources);
         if let Some(file) = file {
             match verifier.page(&sources, command, &report) {

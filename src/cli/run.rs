@@ -53,10 +53,12 @@ impl Command for Run {
         let inputs = self.model.paths.files()?;
         let mut trace_file = self.trace.as_ref().map(|path| OutputFile::create(path, &inputs)).transpose()?;
         let options = Options { timeout: self.timeout, ..self.model.options() };
-        let (mut verifier, stop) = (Verifier::new(options), Arc::<AtomicBool>::default());
+        let mut verifier = Verifier::new(options);
+        let stop = Arc::<AtomicBool>::default();
         verifier.cancel_by(stop.clone());
 
-        let (mut kept, mut failure) = (String::new(), None);
+        let mut kept = String::new();
+        let mut failure = None;
         let mut print = |text: &str| {
             if self.output.format == Format::Text {
                 failure = failure.take().or_else(|| console::print_model_output(text).err());

@@ -40,7 +40,8 @@ impl Verifier {
 
 impl<'a> Session<'a> {
     pub(super) fn check(&mut self, searches: bool) -> Attempt {
-        let (program, before) = (self.program, self.solver.counts());
+        let program = self.program;
+        let before = self.solver.counts();
         let is_annotated = program.methods.iter().any(|method| method.local_type.is_some());
         let report = match self.picked_protocol()? {
             None if !program.spec_errors.is_empty() => return Err(Report::refusal(program.spec_errors.clone())),
@@ -86,7 +87,8 @@ impl<'a> Session<'a> {
     }
 
     fn search(&mut self, protocol: &'a Protocol, leads: &Leads) -> Attempt {
-        let (program, cancel) = (self.program, self.cancel);
+        let program = self.program;
+        let cancel = self.cancel;
         let found = self.watching(protocol, |mut monitor| {
             runtime::search(program, Some(protocol), &mut monitor, leads, SEARCH_BUDGET, cancel)
         })?;

@@ -32,7 +32,9 @@ impl Verifier {
 
 impl Session<'_> {
     fn explore(&mut self, progress: &mut dyn FnMut(&Stats)) -> Attempt {
-        let (program, protocol, cancel) = (self.program, self.picked_protocol()?, self.cancel);
+        let program = self.program;
+        let protocol = self.picked_protocol()?;
+        let cancel = self.cancel;
         let bounds = Bounds { max_states: self.options.max_states, timeout: self.options.timeout, ..Bounds::default() };
         let outcome = match protocol {
             Some(watched) => self.watching(watched, |mut monitor| {

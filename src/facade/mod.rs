@@ -83,7 +83,9 @@ impl Verifier {
             if diagnostics.iter().any(Diagnostic::is_error) {
                 return Report { sources, ..Report::refusal(diagnostics) };
             }
-            let (options, solver, cancel) = (&self.options, &mut self.solver, &*self.cancel);
+            let options = &self.options;
+            let solver = &mut self.solver;
+            let cancel = &*self.cancel;
             let mut session = Session { program: &program, sources: &sources, options, solver, cancel };
             let mut report = work(&mut session).unwrap_or_else(|refusal| refusal);
             // A broken annotation is a warning to the front end, and an error to a command that needs it.

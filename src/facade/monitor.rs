@@ -7,7 +7,8 @@ use crate::runtime::judge_trace;
 impl Verifier {
     pub(crate) fn monitor(&mut self, sources: &[Source], trace: &Source) -> Report {
         self.answer(sources, |session| {
-            let (program, protocol) = (session.program, session.protocol()?);
+            let program = session.program;
+            let protocol = session.protocol()?;
             // A message about a damaged line shows that line.
             let mut sources = session.sources.clone();
             let outcome = session.watching(protocol, |mut monitor| {

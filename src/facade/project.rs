@@ -17,7 +17,8 @@ pub struct ProjectRequest<'a> {
 impl Verifier {
     pub(crate) fn project(&mut self, sources: &[Source], request: ProjectRequest) -> Report {
         self.answer(sources, |session| {
-            let (program, protocol) = (session.program, session.protocol()?);
+            let program = session.program;
+            let protocol = session.protocol()?;
             let role = request.role.map(|name| role_named(protocol, name)).transpose()?;
             let global = session.global_type(protocol)?;
             let projection = Projection::new(&global, session.sources);

@@ -21,7 +21,8 @@ impl Verifier {
         self.answer(sources, |session| {
             let seed = if let Scheduler::Seed(seed) = request.scheduler { Some(seed) } else { None };
             let protocol = session.picked_protocol()?;
-            let (program, sources) = (session.program, session.sources);
+            let program = session.program;
+            let sources = session.sources;
             let leash = Leash::new(session.cancel, session.options.timeout);
             let run = Run { program, sources, protocol, leash, request };
             let outcome = match protocol {

@@ -50,7 +50,8 @@ impl<'a> Session<'a> {
     }
 
     pub fn global_type(&mut self, protocol: &'a Protocol) -> Attempt<GlobalType<'a>> {
-        let (program, sources) = (self.program, self.sources);
+        let program = self.program;
+        let sources = self.sources;
         self.deciding(|decide| well_formed(program, protocol, sources, decide))?.map_err(Report::refusal)
     }
 
@@ -62,7 +63,8 @@ impl<'a> Session<'a> {
 
     /// Lends the work a way to decide closed formulas. A broken solver decides nothing, and fails the command.
     pub fn deciding<T>(&mut self, work: impl FnOnce(Decide) -> T) -> Attempt<T> {
-        let (mut decider, mut failure) = (logic::Decider::default(), None);
+        let mut decider = logic::Decider::default();
+        let mut failure = None;
         let done = work(&mut |formula| match failure {
             None => decider.decide(self.program, self.solver, formula).map_err(|error| failure = Some(error)).ok()?,
             Some(_) => None,

@@ -19,7 +19,8 @@ pub struct Commentator<'c> {
 impl Commentator<'_> {
     /// The draft with a comment above the step that each error concerns.
     pub fn annotate(&self, draft: &Judged) -> String {
-        let (text, mut comments) = (&draft.text.text, BTreeMap::<usize, Vec<String>>::new());
+        let text = &draft.text.text;
+        let mut comments = BTreeMap::<usize, Vec<String>>::new();
         for error in &draft.errors {
             let (position, comment) = self.comment(error, draft);
             let line = text.get(..position).and_then(|before| before.rfind('\n')).map_or(0, |end| end + 1);

@@ -137,7 +137,8 @@ impl Describer<'_, '_> {
         for test in related.flat_map(|(_, tests)| tests) {
             // Once about the latest values that have these names, and once about the earliest.
             for names in [known.iter().rev().copied().collect(), known.clone()] {
-                let (mut is_known, mut roles) = (true, BTreeSet::new());
+                let mut is_known = true;
+                let mut roles = BTreeSet::new();
                 let renamed = formula::replace(test, &mut |part| {
                     let wanted = bare(formula::name_of(part)?);
                     let image = names
@@ -254,7 +255,8 @@ impl Describer<'_, '_> {
         guesses.extend([Operator::GreaterOrEqual, Operator::Greater].map(|operator| bounded(operator, 0)));
         let mut bounds = Vec::new();
         for (operator, sign) in [(Operator::GreaterOrEqual, 1), (Operator::LessOrEqual, -1)] {
-            let (mut holds, mut fails) = (-MAX_BOUND, MAX_BOUND);
+            let mut holds = -MAX_BOUND;
+            let mut fails = MAX_BOUND;
             if !self.holds(&bounded(operator, sign * holds), moments)? {
                 continue;
             }

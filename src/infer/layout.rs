@@ -43,7 +43,9 @@ fn each_item<'i>(items: &'i [Item], repeats: usize, visit: &mut impl FnMut(&'i I
 /// A future that is read under its variable's name gets that name. One that the code gives no name gets a new one,
 /// which is used again once nothing reads the old future.
 fn name_futures(program: &Program, sketch: &Sketch) -> BTreeMap<CallId, String> {
-    let (mut names, mut made, mut position) = (BTreeMap::new(), BTreeMap::new(), 0);
+    let mut names = BTreeMap::new();
+    let mut made = BTreeMap::new();
+    let mut position = 0;
     // Calls that one step may read share a name, from the first of them to their last read.
     let mut groups: Vec<(BTreeSet<CallId>, usize)> = Vec::new();
     each_item(&sketch.items, 0, &mut |item, repeats| {
@@ -74,7 +76,8 @@ fn name_futures(program: &Program, sketch: &Sketch) -> BTreeMap<CallId, String> 
     });
     let first = |calls: &BTreeSet<CallId>| calls.iter().filter_map(|call| Some(made.get(call)?.0)).min().unwrap_or(0);
     groups.sort_by_key(|(calls, _)| first(calls));
-    let (mut in_use_until, mut declared) = (BTreeMap::new(), BTreeMap::new());
+    let mut in_use_until = BTreeMap::new();
+    let mut declared = BTreeMap::new();
     for (calls, last) in groups {
         let Some(&call) = calls.first() else { continue };
         let hint = &sketch.calls[call].hint;
@@ -101,7 +104,9 @@ impl Layout<'_> {
     }
 
     fn steps(&self, items: Vec<Item>) -> Vec<Step> {
-        let (mut steps, mut calls, mut items) = (Vec::new(), BTreeMap::new(), items);
+        let mut steps = Vec::new();
+        let mut calls = BTreeMap::new();
+        let mut items = items;
         let mut at = 0;
         while at < items.len() {
             if let Item::Await(role, operand, invariant) = items[at].clone() {
@@ -137,8 +142,9 @@ impl Layout<'_> {
 
     fn call(&self, id: CallId) -> Step {
         let call = &self.sketch.calls[id];
-        let (caller, callee, method) =
-            (self.role(call.caller), self.role(call.callee), &self.program.methods[call.method].name);
+        let caller = self.role(call.caller);
+        let callee = self.role(call.callee);
+        let method = &self.program.methods[call.method].name;
         let future = self.futures.get(&id).map(|name| format!(" as {name}")).unwrap_or_default();
         Step::Call {
             id,
@@ -170,7 +176,8 @@ impl Layout<'_> {
             return None;
         }
         // Blocks must nest: an await that begins in this block takes its own block along, or moves out.
-        let (mut end, mut index) = (last, at + 1);
+        let mut end = last;
+        let mut index = at + 1;
         while index <= end {
             if let Item::Await(role, _, invariant) = items[index] {
                 match self.suspension(items, index, (role, invariant)).inner {

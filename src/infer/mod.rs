@@ -142,7 +142,9 @@ struct Draft {
 
 impl Drafter<'_, '_> {
     fn best(&mut self, callee_first: bool) -> Result<Draft, Trouble> {
-        let (mut best, mut trouble, mut failed) = (None::<Draft>, None, Vec::new());
+        let mut best = None::<Draft>;
+        let mut trouble = None;
+        let mut failed = Vec::new();
         let deadline = self.judge.deadline();
         for (follows_data, joins, with_conditions) in ATTEMPTS {
             let strategy = Strategy { follows_data, joins, callee_first };
@@ -167,7 +169,8 @@ impl Drafter<'_, '_> {
 
     /// Gives nothing where the draft would be too long, or no different from an earlier one.
     fn attempt(&mut self, strategy: Strategy, with_conditions: bool) -> Result<Option<Draft>, Trouble> {
-        let (program, logic) = (self.program, Logic::new(self.program, self.judge.solver));
+        let program = self.program;
+        let logic = Logic::new(self.program, self.judge.solver);
         let Simulator { mut logic, sketch, slots, hints, .. } =
             Simulator::run(program, self.main, logic, strategy, self.hints.clone())?;
         self.hints = hints;

@@ -119,7 +119,8 @@ impl Refiner<'_, '_> {
         chunk: &[(SlotId, String)],
         effort: &mut Effort,
     ) -> Result<bool, Diagnostic> {
-        let (file, mut conditions) = (self.judge.file, draft.conditions.clone());
+        let file = self.judge.file;
+        let mut conditions = draft.conditions.clone();
         chunk.iter().for_each(|(slot, gone)| conditions[*slot].retain(|conjunct| conjunct != gone));
         let known = draft.failures(file);
         while effort.is_left() {

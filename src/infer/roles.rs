@@ -26,7 +26,8 @@ pub fn actors(program: &Program, main: &Method, terms: &mut Terms) -> BTreeMap<T
         actors.insert(declared_object(terms, id), named(&object.name, Some(object.class), span));
     }
 
-    let (mut creations, mut assignments) = (Vec::new(), BTreeMap::<Place, usize>::new());
+    let mut creations = Vec::new();
+    let mut assignments = BTreeMap::<Place, usize>::new();
     walk_statements(&main.body.statements, &mut |statement| match &statement.kind {
         StmtKind::Assign { value: Effect::Pure(Expr { kind: ExprKind::Null, .. }), .. } => {}
         StmtKind::Assign { target, value } => {

@@ -119,7 +119,8 @@ fn tidy_choice(role: &str, mut branches: Vec<Vec<Step>>, conditions: &Conditions
             branches.iter().map(|branch| end(branch).map(|step| text(std::slice::from_ref(step)))).collect();
         hoists && texts[0].is_some() && texts.iter().all(|other| *other == texts[0])
     };
-    let (mut before, mut after) = (Vec::new(), Vec::new());
+    let mut before = Vec::new();
+    let mut after = Vec::new();
     while agree(&branches, <[Step]>::last) {
         after.extend(branches.iter_mut().filter_map(Vec::pop).reduce(|first, _| first));
     }

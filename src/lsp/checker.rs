@@ -26,7 +26,8 @@ impl Checker {
     pub fn start(options: Options, roots: Vec<PathBuf>, published: Published) -> Checker {
         let (jobs, inbox) = channel();
         std::thread::spawn(move || {
-            let (verifier, workspace) = (Verifier::new(options), Workspace::new(roots));
+            let verifier = Verifier::new(options);
+            let workspace = Workspace::new(roots);
             let mut worker = Worker { verifier, workspace, checked: Vec::new(), published };
             if let Err(error) = guarded(|| worker.work(inbox)) {
                 worker.published.tell(&error);

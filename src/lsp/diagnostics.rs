@@ -77,7 +77,8 @@ impl Published {
         let others = diagnostic.primary.iter().chain(&diagnostic.related).filter(|&label| label != anchor);
         let mut message = without_source(&Diagnostic { primary: Some(anchor.clone()), ..diagnostic.clone() });
         for label in others.clone().filter(|_| !self.shows_related_places) {
-            let (file, (line, _)) = (&sources.files[label.span.file].name, sources.line_column(label.span));
+            let file = &sources.files[label.span.file].name;
+            let (line, _) = sources.line_column(label.span);
             message += &format!("\n{}:{line}: {}", file.rsplit('/').next().unwrap_or(file), label.text);
         }
         if let Some(run) = report.counterexample.as_ref().filter(|run| run.error.as_ref() == Some(diagnostic)) {

@@ -32,7 +32,9 @@ pub struct Outline {
 
 impl Outline {
     pub fn of(source: Source) -> Outline {
-        let (mut offers, mut needs, mut has_protocol) = (BTreeSet::new(), BTreeSet::new(), false);
+        let mut offers = BTreeSet::new();
+        let mut needs = BTreeSet::new();
+        let mut has_protocol = false;
         let text = decode(source.bytes.clone()).text;
         for module in parse(FileId::default(), &text, &[], &mut Vec::new()) {
             offers.extend(module.name.iter().map(|name| Part::Module(name.to_string())));

@@ -117,7 +117,8 @@ impl Session {
         let folders = parameters["workspaceFolders"].as_array().into_iter().flatten().map(|folder| &folder["uri"]);
         let uris = folders.chain([&parameters["rootUri"]]);
         let roots: BTreeSet<PathBuf> = uris.filter_map(|root| uri::to_path(root.as_str()?)).collect();
-        let (roots, abilities) = (Vec::from_iter(roots), Abilities::of(&parameters["capabilities"]));
+        let roots = Vec::from_iter(roots);
+        let abilities = Abilities::of(&parameters["capabilities"]);
         Session {
             documents: Documents::default(),
             workspace: Workspace::new(roots.clone()),

@@ -46,7 +46,8 @@ fn flatten(symbols: Vec<DocumentSymbol>, container: Option<&str>, uri: &Uri) -> 
     let mut flat = Vec::new();
     for DocumentSymbol { name, kind, range, children, .. } in symbols {
         let children = flatten(children.unwrap_or_default(), Some(&name), uri);
-        let (location, container_name) = (Location::new(uri.clone(), range), container.map(str::to_owned));
+        let location = Location::new(uri.clone(), range);
+        let container_name = container.map(str::to_owned);
         flat.push(SymbolInformation { name, kind, location, container_name, tags: None, deprecated: None });
         flat.extend(children);
     }

@@ -15,7 +15,8 @@ pub fn receive(input: &mut impl BufRead) -> Option<Message> {
             refuse(&Value::Null, ErrorCode::ParseError, "this is not JSON");
             continue;
         };
-        let (id, is_response) = (json["id"].clone(), json.get("result").or(json.get("error")).is_some());
+        let id = json["id"].clone();
+        let is_response = json.get("result").or(json.get("error")).is_some();
         match serde_json::from_value(json) {
             Ok(Message::Notification(_)) if !id.is_null() => {
                 refuse(&id, ErrorCode::InvalidRequest, "an id is a string or a 32-bit integer")

@@ -99,7 +99,8 @@ impl Workspace {
 
 /// Breadth first, so that the bound cuts off what is farthest. Links to folders would show files twice.
 fn search(roots: &[PathBuf]) -> Vec<PathBuf> {
-    let (mut found, mut pending) = (Vec::new(), VecDeque::from_iter(roots.iter().cloned()));
+    let mut found = Vec::new();
+    let mut pending = VecDeque::from_iter(roots.iter().cloned());
     for _ in 0..MOST_SEARCHED_ENTRIES {
         let Some(path) = pending.pop_front() else { break };
         match files::entries(&path) {

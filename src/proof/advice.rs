@@ -36,7 +36,8 @@ pub enum Source {
 
 /// The unknowns of a process that are among these symbols.
 pub fn unknowns(program: &Program, session: Option<&Session>, process: &Process, symbols: &[Term]) -> Vec<Unknown> {
-    let (method, mut found) = (&program.methods[process.start.method], Vec::new());
+    let method = &program.methods[process.start.method];
+    let mut found = Vec::new();
     let mut add = |name: &Name, symbol: Option<Term>, ty: &Type, (source, span)| {
         if let Some(symbol) = symbol.filter(|symbol| symbols.contains(symbol) && !holds_references(program, ty)) {
             found.push(Unknown { name: name.clone(), symbol, ty: ty.clone(), source, span });
@@ -79,7 +80,8 @@ fn name_of<'a>(program: &'a Program, stop: &Stop<'a>, place: Place) -> Option<&'
 }
 
 fn last_assignment(session: &Session, call: StepId, field: FieldId) -> Option<(Source, Span)> {
-    let (outline, role) = (&session.projection.outline, session.calls[&call].0.callee);
+    let outline = &session.projection.outline;
+    let role = session.calls[&call].0.callee;
     let assigns = |step: &&StepId| {
         session
             .calls
@@ -127,7 +129,8 @@ fn conditions(logic: &mut Logic, unknown: &Unknown) -> Vec<(&'static str, Term)>
     };
     let terms = &mut logic.terms;
     let zero = terms.zero(value);
-    let (is_zero, is_positive) = (terms.eq(value, zero), terms.lt(zero, value));
+    let is_zero = terms.eq(value, zero);
+    let is_positive = terms.lt(zero, value);
     if value != unknown.symbol {
         return vec![("!= Nil", is_positive)];
     }

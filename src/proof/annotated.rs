@@ -77,8 +77,11 @@ fn prove_method<'a>(
     local_type: &ProcessType<'a>,
     shared: &BTreeSet<FieldId>,
 ) -> Result<Ledger, SolverFailure> {
-    let (class, declared, logic) = (&prover.program.classes[id], &prover.program.methods[method], &mut prover.logic);
-    let (this, null) = (logic.fresh("this", &Type::Class(id)), null(&mut logic.terms));
+    let class = &prover.program.classes[id];
+    let declared = &prover.program.methods[method];
+    let logic = &mut prover.logic;
+    let this = logic.fresh("this", &Type::Class(id));
+    let null = null(&mut logic.terms);
     let heap: Store = class.fields.iter().map(|field| logic.fresh(&field.name, &field.ty)).collect();
     let arguments =
         declared.body.locals.iter().take(declared.arity).map(|local| logic.fresh(&local.name, &local.ty)).collect();
@@ -110,8 +113,8 @@ fn prove_method<'a>(
     }
     // With one, the object outlives an exception, in whatever state that leaves it.
     if let Some((_, statements)) = class.recover.first() {
-        let (claim, span) =
-            (Claim::NotReached("a `recover` block"), statements.first().map_or(class.span, |it| it.span));
+        let claim = Claim::NotReached("a `recover` block");
+        let span = statements.first().map_or(class.span, |it| it.span);
         derivation.obligations.push(Obligation::new(Time::default(), Term::TRUE, Term::FALSE, claim, span));
     }
     let is_null = prover.logic.terms.eq(this, null);
@@ -158,7 +161,8 @@ pub fn contract<'a>(
     state: &Snapshot<'a>,
     old: &Store,
 ) -> Vec<(Span, Term)> {
-    let (mut names, logic) = (Names::at(prover.program, &prover.cast, state, old), &mut prover.logic);
+    let mut names = Names::at(prover.program, &prover.cast, state, old);
+    let logic = &mut prover.logic;
     let conjuncts = class.contract.invariants.iter().flat_map(Expr::conjuncts);
     let mut parts: Vec<_> = conjuncts.map(|conjunct| (conjunct.span, logic.holds(conjunct, &mut names))).collect();
     for ((_, object), (_, player)) in class.contract.roles.iter().zip(&prover.cast.annotated) {

@@ -194,7 +194,8 @@ impl Behaviour<'_> {
 
     /// The points from each yield up to the first calls, awaits and ends that may follow it.
     pub fn after_yields(&self) -> BTreeSet<PointId> {
-        let (mut found, mut pending) = (BTreeSet::new(), self.yields.clone());
+        let mut found = BTreeSet::new();
+        let mut pending = self.yields.clone();
         while let Some(id) = pending.pop() {
             match &self.points[id].kind {
                 _ if !found.insert(id) => {}

@@ -80,7 +80,8 @@ impl Bounds {
     }
 
     fn order(&mut self, terms: &Terms, small: Term, large: Term, gap: i8) {
-        let (of_small, of_large) = (self.of(terms, small), self.of(terms, large));
+        let of_small = self.of(terms, small);
+        let of_large = self.of(terms, large);
         let above = Interval { low: of_small.low.clone().map(|low| low + gap), high: None };
         let below = Interval { low: None, high: of_large.high.clone().map(|high| high - gap) };
         self.0.extend([(small, of_small.meet(below)), (large, of_large.meet(above))]);

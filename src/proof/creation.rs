@@ -14,11 +14,13 @@ use crate::model::{ClassId, Type};
 use crate::smt::{SolverFailure, Sort, Term};
 
 pub fn doubts_at_creation(prover: &mut Prover, id: ClassId) -> Result<Vec<Diagnostic>, SolverFailure> {
-    let (program, class) = (prover.program, &prover.program.classes[id]);
+    let program = prover.program;
+    let class = &prover.program.classes[id];
     let (Some(&method), Some(first)) = (class.methods.first(), class.contract.invariants.first()) else {
         return Ok(Vec::new());
     };
-    let (this, (heap, shared)) = (prover.logic.fresh("this", &Type::Class(id)), Default::default());
+    let this = prover.logic.fresh("this", &Type::Class(id));
+    let (heap, shared) = Default::default();
     let parameters = class.fields.iter().take(class.arity);
     let arguments = parameters.map(|field| prover.logic.fresh(&field.name, &field.ty)).collect();
     let start = Start { method, this, arguments, heap, shared, alone: true };
@@ -36,7 +38,8 @@ pub fn doubts_at_creation(prover: &mut Prover, id: ClassId) -> Result<Vec<Diagno
 
     let state = Snapshot { class: Some(id), this, heap: creation.heap.clone(), frames: Vec::new() };
     bind_roles(prover, class, &state);
-    let (goals, logic) = (contract(prover, class, &state, &state.heap), &mut prover.logic);
+    let goals = contract(prover, class, &state, &state.heap);
+    let logic = &mut prover.logic;
 
     let mut facts: Vec<_> = behaviour.facts.iter().map(|(_, fact)| *fact).chain([is_new]).collect();
     let together: Vec<_> = facts.iter().copied().chain(goals.iter().map(|(_, goal)| *goal)).collect();

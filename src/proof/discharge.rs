@@ -49,8 +49,8 @@ impl<'a> Prover<'a, '_> {
         others: &[Extract],
         ledger: &mut Ledger,
     ) -> Result<Book, SolverFailure> {
-        let (behaviour, debtor) =
-            (&process.behaviour, &Debtor { role: &process.owner, process: Some(process), session });
+        let behaviour = &process.behaviour;
+        let debtor = &Debtor { role: &process.owner, process: Some(process), session };
         let mut facts: Vec<(Time, Term)> =
             behaviour.facts.iter().copied().chain(derivation.facts.iter().copied()).collect();
         facts.extend(counters(&mut self.logic.terms, behaviour));
@@ -201,7 +201,8 @@ impl Ledger {
         let is_routine =
             matches!(obligation.claim, Claim::NotNull(_) | Claim::Defined(_)) && obligation.goal == Term::TRUE;
         if !is_routine {
-            let (process, span) = (debtor.name().to_owned(), obligation.demand.unwrap_or(obligation.span));
+            let process = debtor.name().to_owned();
+            let span = obligation.demand.unwrap_or(obligation.span);
             self.proof.obligations.push(Decided { process, claim: statement(&obligation.claim), span, proved });
         }
     }

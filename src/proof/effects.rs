@@ -22,7 +22,8 @@ impl Effects {
     /// Counts the bodies of the synchronous calls that may be on `this`.
     pub fn of(program: &Program, class: Option<ClassId>, statements: &[Stmt]) -> Self {
         let mut effects = Effects::default();
-        let (mut seen, mut pending) = (FxHashSet::default(), vec![(statements, true)]);
+        let mut seen = FxHashSet::default();
+        let mut pending = vec![(statements, true)];
         while let Some((statements, own_frame)) = pending.pop() {
             walk_statements(statements, &mut |statement| match &statement.kind {
                 StmtKind::Assign { target, value } => {

@@ -70,7 +70,9 @@ impl Extract<'_> {
 fn nearest(extracts: &[Extract], roots: &[Term], (budget, width): (usize, usize)) -> (Vec<Term>, bool) {
     let (mut seen, mut pending): (FxHashSet<_>, VecDeque<_>) =
         (roots.iter().copied().collect(), roots.iter().copied().collect());
-    let (mut taken, mut facts, mut complete) = (FxHashSet::default(), Vec::new(), true);
+    let mut taken = FxHashSet::default();
+    let mut facts = Vec::new();
+    let mut complete = true;
     while let Some(symbol) = pending.pop_front() {
         for extract in extracts {
             let mentions = extract.book.mentions.get(&symbol).into_iter().flatten().copied();

@@ -53,7 +53,8 @@ impl Candidate<'_, '_> {
 
     fn as_facts(self, terms: &mut Terms, behaviour: &Behaviour) -> [(Time, Term); 2] {
         [&self.of.head, &self.of.exit].map(|stop| {
-            let (point, holds) = (&behaviour.points[stop.point], self.at(terms, &stop.state));
+            let point = &behaviour.points[stop.point];
+            let holds = self.at(terms, &stop.state);
             (point.time(Phase::After), terms.implies(point.guard, holds))
         })
     }
@@ -81,7 +82,8 @@ pub fn counters(terms: &mut Terms, behaviour: &Behaviour) -> Vec<(Time, Term)> {
             formulas.push(if sign.is_ge() { terms.le(entry, head) } else { Term::TRUE });
             let distance = terms.sub(head, entry);
             if let Some((other_distance, other_stride)) = first {
-                let (ours, theirs) = (terms.mul(other_stride, distance), terms.mul(stride, other_distance));
+                let ours = terms.mul(other_stride, distance);
+                let theirs = terms.mul(stride, other_distance);
                 formulas.push(terms.eq(ours, theirs));
             } else if sign.is_ne() {
                 first = Some((distance, stride));
@@ -106,7 +108,8 @@ impl<'g, 'a> Guesser<'g, 'a, '_> {
         book: &Book,
         others: &[Extract],
     ) -> Result<Vec<(Time, Term)>, SolverFailure> {
-        let (mut candidates, mut proved) = (self.candidates(goals), Vec::new());
+        let mut candidates = self.candidates(goals);
+        let mut proved = Vec::new();
         let mut allowance = Allowance { unknowns: MAX_UNKNOWN, facts: MAX_FACTS };
         // No loop's invariant can help a loop that was over before it began.
         while let Some(outermost) = candidates.first().map(|first| first.of).filter(|_| !allowance.is_spent()) {
@@ -126,7 +129,8 @@ impl<'g, 'a> Guesser<'g, 'a, '_> {
         others: &[Extract],
         allowance: &mut Allowance,
     ) -> Result<Vec<(Time, Term)>, SolverFailure> {
-        let (behaviour, logic) = (self.behaviour, &mut self.prover.logic);
+        let behaviour = self.behaviour;
+        let logic = &mut self.prover.logic;
         loop {
             let facts: Vec<_> =
                 alive.iter().flat_map(|candidate| candidate.as_facts(&mut logic.terms, behaviour)).collect();
@@ -135,7 +139,8 @@ impl<'g, 'a> Guesser<'g, 'a, '_> {
                 if allowance.is_spent() {
                     return Ok(false);
                 }
-                let (point, goal) = (&behaviour.points[stop.point], candidate.at(&mut logic.terms, &stop.state));
+                let point = &behaviour.points[stop.point];
+                let goal = candidate.at(&mut logic.terms, &stop.state);
                 let time = point.time(Phase::During);
                 let extracts = [&[guessed.before(time), earlier.before(time), book.before(time)], others].concat();
                 let attempt = prove(logic, &extracts, point.guard, goal, Effort::Guess)?;
@@ -216,7 +221,8 @@ impl<'g, 'a> Guesser<'g, 'a, '_> {
     /// to reach a number in a goal.
     fn paces(&mut self, of: &Loop<'a>, goals: &[Term]) -> Vec<Term> {
         let logic = &mut self.prover.logic;
-        let (mut rounds, mut distances) = (None, Vec::new());
+        let mut rounds = None;
+        let mut distances = Vec::new();
         for (place, ty) in &of.modified {
             let stops = [Some(&of.entry), Some(&of.head), of.again.as_ref()];
             let [Some(entry), Some(head), Some(next)] = stops.map(|stop| stop?.state.get(*place)) else { continue };
@@ -226,7 +232,8 @@ impl<'g, 'a> Guesser<'g, 'a, '_> {
                 _ => continue,
             };
             let terms = &mut logic.terms;
-            let (stride, distance) = (terms.sub(next, head), terms.sub(head, entry));
+            let stride = terms.sub(next, head);
+            let distance = terms.sub(head, entry);
             let stride = terms.as_int(stride).filter(|_| *ty == Type::Int);
             match stride.and_then(|stride| i8::try_from(stride).ok()) {
                 Some(1) if rounds.is_none() => rounds = Some(distance),
@@ -307,7 +314,8 @@ impl<'g, 'a> Guesser<'g, 'a, '_> {
             for (low, high, past) in limits {
                 let past = terms.int(past);
                 let limit = terms.add(high, past);
-                let (within, first) = (terms.le(low, limit), transfer(terms, low, of, &of.head.state, &of.entry.state));
+                let within = terms.le(low, limit);
+                let first = transfer(terms, low, of, &of.head.state, &of.entry.state);
                 let not_begun = terms.eq(low, first);
                 formulas.extend([within, terms.or(within, not_begun)]);
             }

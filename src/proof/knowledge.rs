@@ -140,7 +140,8 @@ pub fn resume<'a>(
 
 impl<'a> Propagation<'_, 'a, '_> {
     fn block(&mut self, block: &'a Block, mut heap: Heap, context: &Context<'a>) -> Heap {
-        let (session, mut from) = (self.session, block.ids.start);
+        let session = self.session;
+        let mut from = block.ids.start;
         let outline = &session.projection.outline;
         while let Some(step) = outline.next_for(self.role, block, from) {
             if session.calls_to(self.role, outline.extent(step)).next().is_some() {
@@ -176,7 +177,8 @@ impl<'a> Propagation<'_, 'a, '_> {
         let running = vec![(step, known.length..self.knowledge.log.len())];
         let step_fact = self.prover.logic.terms.and(instance.requires, instance.ensures);
         let bounds = self.bound(&instance.heap, &[(&heap, step_fact)], context.guard);
-        let (arguments, requires) = (instance.arguments, instance.requires);
+        let arguments = instance.arguments;
+        let requires = instance.requires;
         self.knowledge
             .starts
             .insert(step, Propagated { arguments, heap: heap.fields, guard: context.guard, requires, known });
@@ -214,7 +216,8 @@ impl<'a> Propagation<'_, 'a, '_> {
     }
 
     fn repeat(&mut self, step: StepId, block: &'a Block, heap: Heap, context: &Context<'a>) -> Heap {
-        let (session, terms) = (self.session, &mut self.prover.logic.terms);
+        let session = self.session;
+        let terms = &mut self.prover.logic.terms;
         let looked_at = terms.fresh("iteration", Sort::BOOL);
         let iteration =
             if self.is_whole_protocol { self.prover.unfolding.iteration(terms, step) } else { some_iteration(terms) };
@@ -269,8 +272,8 @@ impl<'a> Propagation<'_, 'a, '_> {
             let parts = bounds.iter().map(|(field, interval)| interval.contains(terms, *field)).collect();
             terms.all(parts)
         };
-        let (guess, earlier) =
-            (formula(&bounds), ways.iter().map(|(before, _)| formula(&before.bounds)).collect::<Vec<_>>());
+        let guess = formula(&bounds);
+        let earlier = ways.iter().map(|(before, _)| formula(&before.bounds)).collect::<Vec<_>>();
         if earlier.iter().all(|&earlier| earlier == guess) {
             return bounds;
         }
@@ -294,7 +297,8 @@ impl<'a> Propagation<'_, 'a, '_> {
     }
 
     fn holds(&mut self, formula: &Expr, fields: &[Term], weaken: bool) -> (Term, Vec<super::obligation::Shown>) {
-        let (heap, prover): (Store, _) = (fields.iter().copied().collect(), &mut *self.prover);
+        let heap: Store = fields.iter().copied().collect();
+        let prover = &mut *self.prover;
         let names = Names::unknown(prover.program, &prover.cast, self.session.protocol.roles[self.role].class);
         let mut names = Names { this: Some(prover.cast.roles[self.role].1), heap: Some(&heap), weaken, ..names };
         (prover.logic.holds(formula, &mut names), names.shown)
@@ -311,8 +315,8 @@ impl<'a> Propagation<'_, 'a, '_> {
     fn demand(&mut self, repeat: StepId, invariants: &[&'a Expr], heap: &Heap, context: &Context<'a>, moment: Moment) {
         for conjunct in invariants.iter().filter(|_| heap.may_be_idle).flat_map(|invariant| invariant.conjuncts()) {
             let (goal, shown) = self.holds(conjunct, &heap.fields, false);
-            let (claim, span) =
-                (Claim::Invariant(InvariantOf::Repeat, moment), self.session.protocol.steps[repeat].span);
+            let claim = Claim::Invariant(InvariantOf::Repeat, moment);
+            let span = self.session.protocol.steps[repeat].span;
             let obligation = Obligation::new(Time::default(), context.guard, goal, claim, span);
             let obligation = Obligation { demand: Some(conjunct.span), shown, ..obligation };
             self.knowledge.obligations.push((self.known(context), obligation));

@@ -117,7 +117,8 @@ fn with_retries(
 pub fn points_to(global: &GlobalType) -> (Producers, Yielding) {
     let session = Session::of(global);
     let Some(main) = global.program.main else { return Default::default() };
-    let (main_type, mut solver) = (session.projection.main(), Solver::absent());
+    let main_type = session.projection.main();
+    let mut solver = Solver::absent();
     let whole = Whole::new(&session, main, &main_type, &mut solver, BTreeSet::new());
     (whole.producers(), whole.yielding())
 }

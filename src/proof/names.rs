@@ -142,7 +142,8 @@ impl<'r, 'a> Names<'r, 'a> {
 impl Environment for Names<'_, '_> {
     fn local(&mut self, local: LocalId) -> Option<Term> {
         let frame = self.locals?;
-        let (term, declared) = (frame.locals.get(local.0)?, frame.body.locals.get(local.index())?);
+        let term = frame.locals.get(local.0)?;
+        let declared = frame.body.locals.get(local.index())?;
         Some(self.show(&declared.name, false, term, &declared.ty))
     }
 

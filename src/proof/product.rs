@@ -148,8 +148,8 @@ impl Builder<'_, '_> {
             return pair;
         }
         let step = if self.known.len() < self.budget { self.step(key) } else { Move::Mismatch };
-        let (closes, moves_type) =
-            (matches!(step, Move::Close), matches!(step, Move::Type(_) | Move::Select(_) | Move::Match(_)));
+        let closes = matches!(step, Move::Close);
+        let moves_type = matches!(step, Move::Type(_) | Move::Select(_) | Move::Match(_));
         let pair = self.product.pairs.push(Pair { point: key.point, position: key.position, step, is_entry: false });
         self.known.insert(key, pair);
         if let Some(anchor) = key.anchor.filter(|_| closes) {
@@ -164,7 +164,8 @@ impl Builder<'_, '_> {
     }
 
     fn step(&mut self, key: Key) -> Move {
-        let (behaviour, point) = (self.behaviour, &self.behaviour.points[key.point]);
+        let behaviour = self.behaviour;
+        let point = &self.behaviour.points[key.point];
         let enters = matches!(point.kind, PointKind::Enter(_));
         let to = |position| Key { position, ..key };
         if let PointKind::Rejoin { is_silent } = point.kind
@@ -197,7 +198,8 @@ impl Builder<'_, '_> {
                 self.viable(to(*next)).map_or(Move::Mismatch, Move::Type)
             }
             Node::Choice { own: true, branches, .. } => {
-                let (options, empty) = (branches.iter().copied().map(to).enumerate(), self.empty_branch(branches));
+                let options = branches.iter().copied().map(to).enumerate();
+                let empty = self.empty_branch(branches);
                 match self.select(options.clone().filter(|(number, _)| Some(*number) != empty)) {
                     Move::Mismatch if empty.is_some() => self.select(options),
                     step => step,

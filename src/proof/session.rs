@@ -42,8 +42,11 @@ pub struct Given<'g> {
 
 impl<'a> Session<'a> {
     pub fn of(global: &'a GlobalType<'a>) -> Self {
-        let (program, protocol, projection) = (global.program, global.protocol, ProcessProjection::new(global));
-        let (mut calls, mut assigned) = (BTreeMap::new(), FxHashMap::default());
+        let program = global.program;
+        let protocol = global.protocol;
+        let projection = ProcessProjection::new(global);
+        let mut calls = BTreeMap::new();
+        let mut assigned = FxHashMap::default();
         for (id, call) in protocol.steps.entries().filter_map(|(id, step)| Some((id, step.call()?))) {
             calls.insert(id, (call, projection.process(id, call.callee)));
             let method = &program.methods[call.method];
@@ -96,7 +99,8 @@ impl<'a> Session<'a> {
 
     pub fn instance(&self, prover: &mut Prover<'a, '_>, step: StepId, given: Given) -> Instance {
         let (call, local_type) = &self.calls[&step];
-        let (program, method) = (prover.program, &prover.program.methods[call.method]);
+        let program = prover.program;
+        let method = &prover.program.methods[call.method];
         let parameters = &(*method.body.locals)[..method.arity];
         let unknown =
             |prover: &mut Prover| parameters.iter().map(|local| prover.logic.fresh(&local.name, &local.ty)).collect();

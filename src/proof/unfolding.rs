@@ -50,7 +50,8 @@ impl Unfolding {
             terms.ite(condition, first, second)
         } else {
             let taken = *self.branches.entry((choice, iteration)).or_insert_with(|| terms.fresh("branch", Sort::INT));
-            let (number, before) = (terms.int(branch), terms.int(branch as i64 - 1));
+            let number = terms.int(branch);
+            let before = terms.int(branch as i64 - 1);
             let from = if branch == 0 { Term::TRUE } else { terms.lt(before, taken) };
             let to = if branch + 1 == self.branch_counts[choice] { Term::TRUE } else { terms.le(taken, number) };
             terms.and(from, to)

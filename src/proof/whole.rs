@@ -42,15 +42,17 @@ impl<'s, 'a: 'l, 'l> Whole<'s, 'a, 'l> {
         solver: &'l mut Solver,
         shunned: BTreeSet<Anchorage>,
     ) -> Self {
-        let (program, protocol) = (session.projection.global.program, session.protocol);
+        let program = session.projection.global.program;
+        let protocol = session.protocol;
         let mut logic = Logic::new(program, solver);
-        let (cast, unfolding) =
-            (Cast::of(&mut logic.terms, program, protocol), Unfolding::of(protocol, &session.projection.outline));
+        let cast = Cast::of(&mut logic.terms, program, protocol);
+        let unfolding = Unfolding::of(protocol, &session.projection.outline);
         let prover = Prover { logic, program, cast, unfolding, serial: 0, shunned };
         let (processes, knowledge, creations) = Default::default();
         let mut whole = Self { prover, session, processes, knowledge, creations, points_to: PointsTo::new(session) };
 
-        let (this, (arguments, heap, shared)) = (whole.prover.cast.roles[RoleId::MAIN].1, Default::default());
+        let this = whole.prover.cast.roles[RoleId::MAIN].1;
+        let (arguments, heap, shared) = Default::default();
         whole.add(
             RoleId::MAIN,
             None,
@@ -116,8 +118,8 @@ impl<'s, 'a: 'l, 'l> Whole<'s, 'a, 'l> {
     }
 
     fn start(&mut self, step: StepId, role: RoleId, method: MethodId) -> (Start, Vec<Term>) {
-        let (Propagated { arguments, heap, guard, .. }, logic) =
-            (&self.knowledge[role].starts[&step], &mut self.prover.logic);
+        let Propagated { arguments, heap, guard, .. } = &self.knowledge[role].starts[&step];
+        let logic = &mut self.prover.logic;
         let mut facts = logic.terms.conjuncts(*guard);
         // Points-to follows each field by a symbol of its own.
         let heap = heap.iter().zip(self.session.fields(role)).map(|(&known, field)| {
@@ -129,7 +131,9 @@ impl<'s, 'a: 'l, 'l> Whole<'s, 'a, 'l> {
             facts.push(logic.terms.eq(symbol, known));
             symbol
         });
-        let (heap, this, shared) = (heap.collect(), self.prover.cast.roles[role].1, self.session.shared(step));
+        let heap = heap.collect();
+        let this = self.prover.cast.roles[role].1;
+        let shared = self.session.shared(step);
         (Start { method, this, arguments: arguments.clone(), heap, shared, alone: false }, facts)
     }
 
@@ -168,13 +172,16 @@ impl<'s, 'a: 'l, 'l> Whole<'s, 'a, 'l> {
     pub fn prove(mut self) -> Result<Ledger, SolverFailure> {
         let mut ledger = Ledger::default();
         (ledger.proof.producers, ledger.proof.yielding) = (self.producers(), self.yielding());
-        let (prover, protocol) = (&mut self.prover, self.session.protocol);
+        let prover = &mut self.prover;
+        let protocol = self.session.protocol;
         for role in protocol.roles.ids() {
             self.knowledge[role].prove_bounds(&mut prover.logic)?;
         }
         let logs: Table<RoleId, _> =
             self.knowledge.iter().map(|role| Book::of(&prover.logic.terms, role.log.clone())).collect();
-        let (mut main_facts, mut births, mut warnings) = (Book::default(), Table::<RoleId, _>::default(), Vec::new());
+        let mut main_facts = Book::default();
+        let mut births = Table::<RoleId, _>::default();
+        let mut warnings = Vec::new();
         for (role, process, mut derivation) in self.processes {
             let mut typing = Typing { prover, process: &process, derivation: &mut derivation };
             typing.demand_all();

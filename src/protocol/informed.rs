@@ -86,7 +86,9 @@ impl Actions<'_> {
 
     /// Looks at each choice of another role that a process can reach without a read.
     fn uninformed_choices(&self) -> Vec<Diagnostic> {
-        let (mut errors, mut seen, mut pending) = (Vec::new(), FxHashSet::default(), self.starts.clone());
+        let mut errors = Vec::new();
+        let mut seen = FxHashSet::default();
+        let mut pending = self.starts.clone();
         while let Some(node) = pending.pop() {
             match &self.nodes[node] {
                 _ if !seen.insert(node) => {}
@@ -114,7 +116,9 @@ impl Actions<'_> {
 
     /// Where two continuations part, unless one behaviour serves both up to a read or to their end.
     fn difference(&self, one: NodeId, other: NodeId) -> Option<(NodeId, NodeId)> {
-        let (mut parting, mut seen, mut pending) = (None, FxHashSet::default(), vec![(one, other, false)]);
+        let mut parting = None;
+        let mut seen = FxHashSet::default();
+        let mut pending = vec![(one, other, false)];
         while let Some(pair @ (one, other, renamed)) = pending.pop() {
             match (&self.nodes[one], &self.nodes[other]) {
                 _ if one == other => return None,
@@ -157,7 +161,8 @@ impl Actions<'_> {
 
     fn error(&self, choice: StepId, chooser: RoleId, difference: [(usize, NodeId); 2]) -> Diagnostic {
         let protocol = self.global.protocol;
-        let (name, chooser) = (&protocol.roles[self.role].name, &protocol.roles[chooser].name);
+        let name = &protocol.roles[self.role].name;
+        let chooser = &protocol.roles[chooser].name;
         let mut error =
             Diagnostic::error(Code::UninformedRole, format!("`{name}` cannot know which branch `{chooser}` chose"))
                 .at(protocol.steps[choice].span, format!("`{name}` is already running, and has read nothing"))

@@ -71,7 +71,8 @@ impl<'a> ProcessProjection<'a> {
     /// What a called role's heap meets around each iteration: its part of the repeat's invariant, and that of each
     /// repeat that comes next with no process between. This is the paper's fourth rule of propagation.
     pub fn repeat_invariants(&self, repeat: StepId, role: RoleId) -> Vec<&'a Expr> {
-        let (mut found, mut pending) = (BTreeSet::from([repeat]), vec![repeat]);
+        let mut found = BTreeSet::from([repeat]);
+        let mut pending = vec![repeat];
         while let Some(repeat) = pending.pop() {
             let idle = self.idle(Boundary::Repeat(repeat), role);
             for mut position in idle.nodes[idle.start].successors() {
@@ -165,8 +166,10 @@ impl<'p, 'a> Builder<'p, 'a> {
         let (action, passes) = match &step.kind {
             StepKind::Call(call) if call.caller != self.role => return self.push(Node::Put(Boundary::Call(id))),
             StepKind::Call(call) => {
-                let (callee, method) = (Callee::Role(call.callee), &global.program.methods[call.method].name);
-                let (future, requires) = (call.future.as_ref(), call.requires.as_ref());
+                let callee = Callee::Role(call.callee);
+                let method = &global.program.methods[call.method].name;
+                let future = call.future.as_ref();
+                let requires = call.requires.as_ref();
                 (Action::Call { callee, method, future, requires }, id.0..id.0 + 1)
             }
             StepKind::Reads { future, .. } => (Action::Read(future), 0..0),

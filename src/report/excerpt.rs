@@ -70,7 +70,8 @@ fn whole_lines<'a>(file: FileId, marks: &[Mark<'a>], sources: &'a Sources) -> El
     let start = marks.iter().map(|mark| mark.lines.start).min().unwrap_or(0);
     let end = marks.iter().map(|mark| mark.lines.end).max().unwrap_or(0);
     let mut ranges = vec![0..0; marks.len()];
-    let (mut shown, mut line_start) = (String::new(), start);
+    let mut shown = String::new();
+    let mut line_start = start;
     for line in file.text[start..end].split('\n') {
         for (mark, range) in marks.iter().zip(&mut ranges) {
             for (at, moved) in [(mark.range.start, &mut range.start), (mark.range.end, &mut range.end)] {

@@ -52,7 +52,8 @@ fn show_with(
     limit: usize,
     name: &dyn Fn(ObjectRef) -> String,
 ) -> Result<String, String> {
-    let (mut text, mut pending) = (String::new(), vec![Piece::Value(value)]);
+    let mut text = String::new();
+    let mut pending = vec![Piece::Value(value)];
     while let Some(piece) = pending.pop() {
         match piece {
             Piece::Text(fixed) => text += fixed,

@@ -64,7 +64,8 @@ struct Evaluation<'a, 'p> {
 
 impl Evaluation<'_, '_> {
     fn value(&mut self, expr: &Expr) -> Result<Value, Undefined> {
-        let (program, depth) = (self.code.program, self.bound.len());
+        let program = self.code.program;
+        let depth = self.bound.len();
         let value = match &expr.kind {
             ExprKind::Local(local) => {
                 self.bound.iter().rfind(|(known, _)| known == local).ok_or(Undefined::Fails)?.1.clone()
@@ -122,7 +123,8 @@ impl Evaluation<'_, '_> {
     }
 
     fn case(&mut self, subject: &Expr, branches: &[(Pattern, Expr)]) -> Result<Value, Undefined> {
-        let (subject, depth) = (self.value(subject)?, self.bound.len());
+        let subject = self.value(subject)?;
+        let depth = self.bound.len();
         for (pattern, value) in branches {
             if self.matches(pattern, &subject)? {
                 return self.value(value);
@@ -152,7 +154,9 @@ impl Evaluation<'_, '_> {
     fn apply(&mut self, function: FunctionId, arguments: &[Expr]) -> Result<Value, Undefined> {
         let mut thread = Thread { pc: Thread::NOWHERE, stack: self.values(arguments)?, ..Thread::default() };
         thread.enter(self.code, function);
-        let (this, destiny, mut fuel) = (ObjectRef::MAIN, FutureRef::MAIN, FUEL);
+        let this = ObjectRef::MAIN;
+        let destiny = FutureRef::MAIN;
+        let mut fuel = FUEL;
         let context = Context { heap: &[], this, destiny, clock: None, deadline: None, stop_between: false };
         loop {
             match thread.run(self.code, &context, &mut fuel) {

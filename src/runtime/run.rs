@@ -74,9 +74,11 @@ fn follow<O: Observer>(
     leash: Leash,
 ) -> Outcome {
     (machine.journal, machine.output) = (Some(Journal::default()), Some(String::new()));
-    let (mut state, mut recorder, mut gauge) =
-        (machine.start(), Recorder::default(), Gauge::new(Gauge::default_bound()));
-    let (mut moves, mut threshold) = (0, 0);
+    let mut state = machine.start();
+    let mut recorder = Recorder::default();
+    let mut gauge = Gauge::new(Gauge::default_bound());
+    let mut moves = 0;
+    let mut threshold = 0;
     let mut outcome = loop {
         let step = match chooser.choose(&state.world, &mut machine.work) {
             Ok(Some(step)) => step,

@@ -80,7 +80,8 @@ impl Terms {
         if self.sort(left) == Sort::REAL {
             return self.fold_numbers(Op::Add, left, right, |a, b| Some(a + b));
         }
-        let ((first, a), (second, b)) = (self.split_offset(left), self.split_offset(right));
+        let (first, a) = self.split_offset(left);
+        let (second, b) = self.split_offset(right);
         let base = match (first, second) {
             (Some(first), Some(second)) => {
                 Some(self.intern(Op::Add, &[first.min(second), first.max(second)], Sort::INT))
@@ -95,7 +96,8 @@ impl Terms {
         if self.sort(left) == Sort::REAL {
             return self.fold_numbers(Op::Sub, left, right, |a, b| Some(a - b));
         }
-        let ((first, a), (second, b)) = (self.split_offset(left), self.split_offset(right));
+        let (first, a) = self.split_offset(left);
+        let (second, b) = self.split_offset(right);
         let base = match second {
             None => first,
             _ if first == second => None,

@@ -104,7 +104,9 @@ impl Terms {
             return self.eq_of_leaves(left, right);
         }
         // A loop, since a list can be deeper than the stack.
-        let (mut pending, mut seen, mut parts) = (vec![(left, right)], FxHashSet::default(), Vec::new());
+        let mut pending = vec![(left, right)];
+        let mut seen = FxHashSet::default();
+        let mut parts = Vec::new();
         while let Some((left, right)) = pending.pop() {
             match (self.as_variant(left), self.as_variant(right)) {
                 _ if left == right || !seen.insert((left, right)) => {}
@@ -143,7 +145,8 @@ impl Terms {
 
     pub fn conjuncts_of_all(&self, formulas: &[Term]) -> Vec<Term> {
         let mut pending: Vec<Term> = formulas.iter().rev().copied().collect();
-        let (mut seen, mut found) = (FxHashSet::default(), Vec::new());
+        let mut seen = FxHashSet::default();
+        let mut found = Vec::new();
         while let Some(formula) = pending.pop() {
             match self.op(formula) {
                 _ if formula == Term::TRUE || !seen.insert(formula) => {}

@@ -41,7 +41,8 @@ impl Process {
         // Writing blocks if the child stops reading, so it has a thread of its own, as reading does.
         thread::Builder::new().spawn(move || pending.iter().try_for_each(|text| input.write_all(text.as_bytes())))?;
         thread::Builder::new().spawn(move || {
-            let (mut output, mut line) = (BufReader::new(output), Vec::new());
+            let mut output = BufReader::new(output);
+            let mut line = Vec::new();
             while output.by_ref().take(MAX_LINE).read_until(b'\n', &mut line).is_ok_and(|length| length > 0)
                 && heard.send(String::from_utf8_lossy(&line).trim_end().to_string()).is_ok()
             {

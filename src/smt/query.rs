@@ -130,7 +130,9 @@ impl Printer<'_> {
     }
 
     fn sort_declaration(&self, sorts: &[Sort]) -> String {
-        let (mut declaration, mut heads, mut bodies) = (String::new(), String::new(), String::new());
+        let mut declaration = String::new();
+        let mut heads = String::new();
+        let mut bodies = String::new();
         for &sort in sorts {
             if self.terms.variants(sort).is_empty() {
                 put!(declaration, "(declare-sort {} 0)\n", self.names.sort(sort));
@@ -270,7 +272,8 @@ impl Printer<'_> {
     }
 
     fn head(&mut self, term: Term) {
-        let (out, names) = (&mut self.out, &self.names);
+        let out = &mut self.out;
+        let names = &self.names;
         let word = match self.terms.op(term) {
             Op::Int(value) => return signed(out, value, ""),
             Op::Reference(number) => return signed(out, &number.cast_signed().into(), ""),

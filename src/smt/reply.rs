@@ -90,7 +90,8 @@ impl<'a> Reader<'a> {
                     Some(self.terms.negate(number))
                 }
                 [Tree::Word("/"), numerator, denominator] => {
-                    let (numerator, denominator) = (self.value(numerator)?, self.value(denominator)?);
+                    let numerator = self.value(numerator)?;
+                    let denominator = self.value(denominator)?;
                     let denominator = self.terms.as_number(denominator).filter(|it| !it.is_zero())?;
                     Some(self.terms.real(self.terms.as_number(numerator)? / denominator))
                 }

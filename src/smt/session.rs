@@ -112,8 +112,10 @@ impl Session {
 
     /// The lines up to the echo. The first is judged at once, since a broken solver may never echo.
     fn reply(&self, patience: Patience, may_start_with: impl Fn(&str) -> bool) -> Result<Vec<String>, Fault> {
-        let (end, deadline) = (format!("end {}", self.requests), Instant::now() + patience.limit);
-        let (mut lines, mut bytes) = (Vec::new(), 0);
+        let end = format!("end {}", self.requests);
+        let deadline = Instant::now() + patience.limit;
+        let mut lines = Vec::new();
+        let mut bytes = 0;
         loop {
             let line = self.process.line(deadline, patience.cancel).map_err(|silence| match silence {
                 Silence::TimedOut => Fault::TimedOut,

@@ -29,7 +29,8 @@ impl Terms {
 
     /// The body of a closed `Forall`, with a closed term for its variable.
     pub fn instance(&mut self, quantifier: Term, value: Term) -> Term {
-        let (variable, body) = (self.children(quantifier)[0], self.children(quantifier)[1]);
+        let variable = self.children(quantifier)[0];
+        let body = self.children(quantifier)[1];
         let mut seen = FxHashSet::from_iter([variable]);
         let parts = self.walk(&[body], |term| !self.is_closed(term) && seen.insert(term));
         self.rebuild_all(body, parts, FxHashMap::from_iter([(variable, value)]))

@@ -9,7 +9,8 @@ use crate::source::Span;
 
 /// The text with one space for each stretch of layout and comments.
 pub fn without_layout(text: &str) -> String {
-    let (mut line, mut end) = (String::new(), 0);
+    let mut line = String::new();
+    let mut end = 0;
     for (_, span) in Kind::lexer(text).spanned().filter(|(kind, _)| *kind != Ok(Kind::Comment)) {
         line += if span.start > end && !line.is_empty() { " " } else { "" };
         end = span.end;

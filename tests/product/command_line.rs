@@ -48,7 +48,8 @@ fn a_file_that_is_given_twice_counts_once() {
 
 #[test]
 fn a_path_need_not_be_unicode() {
-    let (folder, name) = (model(), <std::ffi::OsStr as std::os::unix::ffi::OsStrExt>::from_bytes(b"t\xfcr.abs"));
+    let folder = model();
+    let name = <std::ffi::OsStr as std::os::unix::ffi::OsStrExt>::from_bytes(b"t\xfcr.abs");
     std::fs::rename(folder.path("a.async"), folder.path("").join(name)).unwrap();
     Answer::of(folder.command(&["check"]).arg(name)).assert("verified", &[]);
 }

@@ -19,7 +19,9 @@ fn steps(program: &str) -> String {
 
 #[test]
 fn each_verified_case_gets_a_verified_draft_and_each_race_and_deadlock_is_told() {
-    let (mut told, mut verified, mut complaints) = (0, 0, Vec::new());
+    let mut told = 0;
+    let mut verified = 0;
+    let mut complaints = Vec::new();
     for model in models_in(&in_repository("tests/cases")) {
         let text = std::fs::read_to_string(&model).unwrap();
         let program = text.split("\nprotocol ").next().unwrap();

@@ -49,7 +49,8 @@ impl Editor {
     fn spawn(folder: Folder, options: &[&str]) -> Editor {
         let mut server =
             folder.command(&["lsp"]).args(options).stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
-        let (mut output, (sender, inbox)) = (BufReader::new(server.stdout.take().unwrap()), channel());
+        let mut output = BufReader::new(server.stdout.take().unwrap());
+        let (sender, inbox) = channel();
         std::thread::spawn(move || std::iter::from_fn(|| read_message(&mut output)).try_for_each(|it| sender.send(it)));
         Editor { folder, server, inbox, texts: BTreeMap::new(), latest_number: 0 }
     }
@@ -102,7 +103,8 @@ impl Editor {
     /// Opens the document, or replaces its text.
     fn write(&mut self, name: &str, text: &str) {
         self.latest_number += 1;
-        let (uri, version) = (self.uri(name), self.latest_number);
+        let uri = self.uri(name);
+        let version = self.latest_number;
         if self.texts.insert(name.into(), text.into()).is_none() {
             let document = json!({ "uri": uri, "languageId": "abs", "version": version, "text": text });
             self.notify("textDocument/didOpen", json!({ "textDocument": document }));
@@ -190,7 +192,8 @@ fn positions_count_utf16_units_with_any_line_end() {
     let mut editor = Editor::start(Folder::new(), &[]);
     editor.write("my tür.abs", "{\r\n  String s = \"😀ü\"; Int n = wrong;\r\n}");
     let published = editor.await_diagnostic("my tür.abs", Some("name"));
-    let (start, end) = (editor.position("my tür.abs", "|wrong"), editor.position("my tür.abs", "wrong|"));
+    let start = editor.position("my tür.abs", "|wrong");
+    let end = editor.position("my tür.abs", "wrong|");
     assert_eq!(published["diagnostics"][0]["range"], json!({ "start": start, "end": end }));
     assert_eq!(published["version"], editor.latest_number);
     editor.notify("textDocument/didClose", json!({ "textDocument": { "uri": editor.uri("my tür.abs") } }));
@@ -294,7 +297,8 @@ fn hover_passes_on_what_an_earlier_process_left_on_the_heap() {
 #[test]
 fn definitions_lead_from_protocol_to_code_and_back() {
     let mut editor = Editor::with_bank();
-    let (code, protocol) = ("bank.abs", "bank.protocol");
+    let code = "bank.abs";
+    let protocol = "bank.protocol";
     for (from, to) in [
         ((protocol, "Mine.dep|osit"), (code, "*/ Int |deposit")),
         ((protocol, "-> M|ine"), (code, "class |Savings")),

@@ -67,7 +67,8 @@ pub struct Printed {
 impl Printed {
     pub fn of(command: &mut Command) -> Printed {
         let output = command.output().unwrap();
-        let (stdout, stderr) = (String::from_utf8(output.stdout).unwrap(), String::from_utf8(output.stderr).unwrap());
+        let stdout = String::from_utf8(output.stdout).unwrap();
+        let stderr = String::from_utf8(output.stderr).unwrap();
         let exit = output.status.code().unwrap_or_else(|| panic!("{command:?} ended by {}: {stderr}", output.status));
         Printed { exit, stdout, stderr }
     }

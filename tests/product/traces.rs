@@ -27,7 +27,8 @@ fn traces_of_version_1_keep_their_verdicts() {
 #[test]
 fn schedules_of_version_1_replay_and_their_new_traces_agree() {
     for (name, verdict, codes) in RUNS {
-        let (folder, schedule) = (with_model(), stored(&format!("{name}.schedule")));
+        let folder = with_model();
+        let schedule = stored(&format!("{name}.schedule"));
         let ran = folder.ask(&["run", "till.abs", "--schedule", &schedule, "--trace", "new.jsonl"]);
         ran.assert(verdict, codes);
         let judged = folder.ask(&["monitor", "till.abs", "--trace", "new.jsonl"]);

@@ -15,7 +15,9 @@ fn edit(folder: &Folder, name: &str, diff: &str) {
         let lines = diff.lines().filter(|line| !line.starts_with(sign));
         lines.map(|line| format!("{}\n", line.get(1..).unwrap_or_default())).collect()
     };
-    let (text, old, new) = (folder.read(name), without('+'), without('-'));
+    let text = folder.read(name);
+    let old = without('+');
+    let new = without('-');
     assert_eq!(text.matches(&old).count(), 1, "{name} must have this once:\n{old}\nbut it is:\n{text}");
     std::fs::write(folder.path(name), text.replace(&old, &new)).unwrap();
 }
@@ -40,7 +42,8 @@ fn run(folder: &Folder, command: &str, shown: &str) {
 
 #[test]
 fn the_tutorial_works_as_written() {
-    let (page, folder) = (std::fs::read_to_string(in_repository("docs/tutorial.md")).unwrap(), Folder::new());
+    let page = std::fs::read_to_string(in_repository("docs/tutorial.md")).unwrap();
+    let folder = Folder::new();
     for piece in page.split("\n```").collect::<Vec<_>>().chunks_exact(2) {
         let (language, block) = piece[1].split_once('\n').unwrap();
         match language {
@@ -56,7 +59,8 @@ fn the_tutorial_works_as_written() {
         }
     }
     folder.ask(&["check", "."]).assert("verified", &[]);
-    let (picture, drawn) = (in_repository("docs/images/tutorial-race.svg"), folder.read("race.svg"));
+    let picture = in_repository("docs/images/tutorial-race.svg");
+    let drawn = folder.read("race.svg");
     if std::env::var("INSTA_UPDATE").is_ok_and(|mode| mode == "always") {
         std::fs::write(&picture, &drawn).unwrap();
     }

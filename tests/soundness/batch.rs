@@ -50,9 +50,12 @@ pub struct Tally {
 
 /// Keeps each failing model in the folder.
 pub fn run(seeds: Range<u64>, folder: &Path) -> Tally {
-    let (subjects, seeds, tally) = (Subjects::new(), Mutex::new(seeds), Mutex::new(Tally::default()));
+    let subjects = Subjects::new();
+    let seeds = Mutex::new(seeds);
+    let tally = Mutex::new(Tally::default());
     let work = || {
-        let (mut verifier, next) = (verifier(), || seeds.lock().unwrap().next());
+        let mut verifier = verifier();
+        let next = || seeds.lock().unwrap().next();
         while let Some(seed) = next() {
             let start = Instant::now();
             let subject = subjects.of(seed, &mut verifier);

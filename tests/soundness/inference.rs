@@ -37,11 +37,14 @@ fn infer(program: &str, verifier: &mut Verifier) -> String {
 }
 
 fn run(seeds: Range<u64>) -> Tally {
-    let (seeds, tally) = (Mutex::new(seeds), Mutex::new(Tally::new()));
+    let seeds = Mutex::new(seeds);
+    let tally = Mutex::new(Tally::new());
     let work = || {
-        let (mut verifier, next) = (verifier(), || seeds.lock().unwrap().next());
+        let mut verifier = verifier();
+        let next = || seeds.lock().unwrap().next();
         while let Some(seed) = next() {
-            let (right, wrong) = (careful(seed), careless(seed));
+            let right = careful(seed);
+            let wrong = careless(seed);
             let is_proved = verifier.check(&source(&right.text())).verdict() == Verdict::Verified;
             let report = verifier.check(&source(&wrong.text()));
             let has_hazard = report.verdict() == Verdict::Violated

@@ -39,7 +39,9 @@ fn quick_batch() {
 #[test]
 #[ignore = "takes minutes; SOUNDNESS_SEED and SOUNDNESS_COUNT pick the seeds"]
 fn large_batch() {
-    let (first, count, start) = (setting("SOUNDNESS_SEED", 0), setting("SOUNDNESS_COUNT", 100_000), Instant::now());
+    let first = setting("SOUNDNESS_SEED", 0);
+    let count = setting("SOUNDNESS_COUNT", 100_000);
+    let start = Instant::now();
     let tally = batch::run(first..first + count, &failures_folder());
     println!("{count} programs from seed {first} in {} s\n\n{tally}", start.elapsed().as_secs());
     assert!(tally.failures.is_empty());

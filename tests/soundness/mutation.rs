@@ -80,7 +80,8 @@ fn with_word(piece: &str, index: usize, word: &str) -> String {
 }
 
 fn change_value(piece: &mut String, rng: &mut Rng) -> Option<()> {
-    let (words, mut edits) = (words(piece), Vec::new());
+    let words = words(piece);
+    let mut edits = Vec::new();
     for (index, &word) in words.iter().enumerate() {
         let is_type_bracket = ["<", ">"].contains(&word) && index > 0 && words[index - 1] != " ";
         if let Ok(number) = word.parse::<i64>() {

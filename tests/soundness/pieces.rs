@@ -4,7 +4,10 @@
 pub fn pieces(text: &str) -> Vec<String> {
     let lines = text.lines().map(|line| line.split("//").next().unwrap_or_default());
     let text = lines.flat_map(str::split_whitespace).collect::<Vec<_>>().join(" ");
-    let (mut pieces, mut piece, mut open_cases, mut is_quoted) = (Vec::new(), String::new(), 0, false);
+    let mut pieces = Vec::new();
+    let mut piece = String::new();
+    let mut open_cases = 0;
+    let mut is_quoted = false;
     for letter in text.chars() {
         let is_inline = is_quoted || open_cases > 0;
         if letter == '}' && !is_inline {
@@ -29,7 +32,8 @@ pub fn words(piece: &str) -> Vec<&str> {
         '<' | '>' | '=' | '!' | '&' | '|' | '-' => Some(1),
         _ => None,
     };
-    let (mut words, mut rest) = (Vec::new(), piece);
+    let mut words = Vec::new();
+    let mut rest = piece;
     while let Some(first) = rest.chars().next() {
         let run = rest.find(|letter| kind(letter) != kind(first)).unwrap_or(rest.len());
         let (word, after) = rest.split_at(if kind(first).is_some() { run } else { first.len_utf8() });
@@ -41,7 +45,8 @@ pub fn words(piece: &str) -> Vec<&str> {
 
 /// One piece on each line, indented.
 pub fn joined(pieces: &[String]) -> String {
-    let (mut text, mut depth) = (String::new(), 0usize);
+    let mut text = String::new();
+    let mut depth = 0usize;
     for piece in pieces {
         depth = depth.saturating_sub(usize::from(piece == "}"));
         if (piece.starts_with("else ") || piece == "or {") && text.ends_with("}\n")

@@ -166,7 +166,8 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
         arguments: Vec<Value>,
         target: Option<Place>,
     ) -> Result<(), Trouble> {
-        let (method, process) = (&self.program.methods[method], world.process(id));
+        let method = &self.program.methods[method];
+        let process = world.process(id);
         let this = process.frame().this;
         if process.frames[1..].iter().all(|frame| !std::ptr::eq(frame.body, &method.body)) {
             process.enter(Some(Task::Leave(target)), this, &method.body, &method.result, arguments);
@@ -192,7 +193,8 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
         target: Option<Place>,
         span: Span,
     ) -> Result<CallId, Trouble> {
-        let (process, declared) = (&world.processes[&parent], &self.program.methods[method]);
+        let process = &world.processes[&parent];
+        let declared = &self.program.methods[method];
         self.admit(process, parent, callee, span)?;
         let name = target.map(|place| match place {
             Place::Local(local) => &process.frame().body.locals[local].name,
@@ -213,8 +215,10 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
         let subjects = values.iter().map(|(parameter, _)| parameter.clone()).collect();
         let moments = vec![Moment { facts: world.facts.clone(), values }];
         let requires = self.slots.push(Slot { moments, subjects, method: Some(method), ..Slot::default() });
-        let (caller, depth) = (self.sketch.calls[parent].callee, self.sketch.calls[parent].depth + 1);
-        let (home, hint) = (home.cloned(), name.unwrap_or(&declared.name).clone());
+        let caller = self.sketch.calls[parent].callee;
+        let depth = self.sketch.calls[parent].depth + 1;
+        let home = home.cloned();
+        let hint = name.unwrap_or(&declared.name).clone();
         let id = self.sketch.calls.push(Call { caller, callee, method, parent, depth, home, hint, requires, span });
         world.processes.insert(id, Process::pending(callee, declared, arguments));
         world.transcript.record(caller, Event::Step(Item::Call(id)), &self.sketch.calls);
@@ -222,7 +226,8 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
     }
 
     fn admit(&self, process: &Process, parent: CallId, callee: Object, span: Span) -> Result<(), Trouble> {
-        let (calls, actor) = (&self.sketch.calls, &self.sketch.actors[&callee]);
+        let calls = &self.sketch.calls;
+        let actor = &self.sketch.actors[&callee];
         if process.frame().this != calls[parent].callee {
             return Err(unmodelled("communication in an init block", span));
         }
@@ -251,7 +256,8 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
     ) -> Result<(Term, Operand), Trouble> {
         let term = self.value(world, id, future, &future.ty).term;
         let first = call_future(&mut self.logic.terms, 0);
-        let (references, mut calls) = (self.references(term).0, Vec::new());
+        let references = self.references(term).0;
+        let mut calls = Vec::new();
         for &reference in &references {
             let [number, first] = [reference, first].map(|it| self.logic.terms.as_reference(it).unwrap_or(0));
             let same = self.logic.terms.eq(term, reference);
@@ -295,8 +301,8 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
         let mut term = self.logic.fresh("read", &ty);
         if self.strategy.follows_data || holds_references(self.program, &ty) {
             for (call, &result) in operand.calls.iter().filter_map(|call| Some((call, world.results.get(call)?))) {
-                let (made, result) =
-                    (call_future(&mut self.logic.terms, call.0.into()), self.logic.coerce(result, &ty));
+                let made = call_future(&mut self.logic.terms, call.0.into());
+                let result = self.logic.coerce(result, &ty);
                 let same = self.logic.terms.eq(future, made);
                 term = self.logic.terms.ite(same, result, term);
             }
@@ -327,7 +333,8 @@ impl<'a> Process<'a> {
         arguments: Vec<Value>,
     ) {
         self.tasks.extend(then);
-        let (locals, base) = (body.locals.ids().zip(arguments).collect(), self.tasks.len());
+        let locals = body.locals.ids().zip(arguments).collect();
+        let base = self.tasks.len();
         self.frames.push(Frame { this, body, scope: None, locals, result_type, result: None, base });
         self.tasks.extend(Task::run(&body.statements));
     }

@@ -130,8 +130,11 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
         if !is_wanted || !branches.windows(2).all(is_level) {
             return false;
         }
-        let (terms, object) = (&mut self.logic.terms, self.sketch.calls[*chooser].callee);
-        let (mut joined, mut blocks, mut cases) = (None::<Box<World>>, Vec::new(), Vec::new());
+        let terms = &mut self.logic.terms;
+        let object = self.sketch.calls[*chooser].callee;
+        let mut joined = None::<Box<World>>;
+        let mut blocks = Vec::new();
+        let mut cases = Vec::new();
         for (guard, branch) in branches.drain(..).rev() {
             let End::Open(mut world) = branch.end else { continue };
             blocks.insert(0, branch.items);

@@ -96,7 +96,9 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
         header: (&'a Stmt, Option<Term>),
         outer: &Stage,
     ) -> Result<Option<Item>, Trouble> {
-        let (mut changed, mut restored, mut invariant) = (Changed::new(), Changed::new(), Vec::new());
+        let mut changed = Changed::new();
+        let mut restored = Changed::new();
+        let mut invariant = Vec::new();
         let iteration = loop {
             let head = self.arbitrary(world, driver, &changed, &invariant);
             let Some(iteration) = self.iterate(&head, driver, header, outer)? else { break None };
@@ -168,7 +170,8 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
                 [holds.clone(), self.negation(&holds)]
             }
             (StmtKind::Foreach { element, index, body, .. }, Some(list)) => {
-                let (count, length) = (self.unknown(&Type::Int), self.logic.length(list));
+                let count = self.unknown(&Type::Int);
+                let length = self.logic.length(list);
                 let value = Value::opaque(
                     self.logic.nth(list, count.term),
                     self.type_of(world, driver, Place::Local(*element)),
@@ -228,7 +231,8 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
             head.heaps.iter().flat_map(|(&object, heap)| (0..heap.len()).map(move |field| Cell::Field(object, field)));
         let locals = frame.body.in_scope(frame.scope).filter(|local| frame.locals.contains_key(local)).map(Cell::Local);
         for cell in fields.chain(locals) {
-            let (before, after) = (cell.of(head, driver), cell.of(end, driver));
+            let before = cell.of(head, driver);
+            let after = cell.of(end, driver);
             let cells = match cell {
                 _ if before != after => &mut *changed,
                 Cell::Field(object, field)

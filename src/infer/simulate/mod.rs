@@ -92,7 +92,8 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
         hints: Hints,
     ) -> Result<Self, Trouble> {
         let sketch = Sketch { actors: actors(program, &program.methods[main], &mut logic.terms), ..Sketch::default() };
-        let (mut fuel, mut variable_fields) = (FUEL.0, BTreeSet::new());
+        let mut fuel = FUEL.0;
+        let mut variable_fields = BTreeSet::new();
         for method in program.methods.iter() {
             walk_statements(&method.body.statements, &mut |statement| {
                 fuel += FUEL.1;
@@ -102,7 +103,8 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
             });
         }
         fuel *= if strategy.follows_data && strategy.joins == Joins::All { FUEL_FACTOR } else { 1 };
-        let (slots, place) = (Table::default(), program.methods[main].span);
+        let slots = Table::default();
+        let place = program.methods[main].span;
         let mut this = Self { logic, sketch, slots, hints, program, strategy, variable_fields, fuel, place };
 
         let mut tree = Tree::open(this.first_world(main));

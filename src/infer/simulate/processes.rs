@@ -12,7 +12,8 @@ use crate::smt::Term;
 
 impl<'a: 'l, 'l> Simulator<'a, 'l> {
     pub(super) fn first_world(&mut self, method: MethodId) -> World<'a> {
-        let (main, declared) = (null(&mut self.logic.terms), &self.program.methods[method]);
+        let main = null(&mut self.logic.terms);
+        let declared = &self.program.methods[method];
         let id = self.sketch.calls.push(Call {
             caller: main,
             callee: main,
@@ -34,7 +35,8 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
     }
 
     pub(super) fn start(&mut self, world: &mut World<'a>, id: CallId) {
-        let (object, method) = (self.sketch.calls[id].callee, &self.program.methods[self.sketch.calls[id].method]);
+        let object = self.sketch.calls[id].callee;
+        let method = &self.program.methods[self.sketch.calls[id].method];
         let mut start = Vec::new();
         let mut rename = |this: &mut Self, value: &mut Value, name: &str, ty: &Type, may_vary: bool| {
             if may_vary && !this.strategy.follows_data && !holds_references(this.program, ty) {
@@ -48,7 +50,8 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
             rename(self, value, &local.name, &local.ty, true);
         }
         for (index, value) in world.heaps.entry(object).or_default().iter_mut().enumerate() {
-            let (field, is_variable) = (&self.fields(object)[index], self.is_variable(object, index));
+            let field = &self.fields(object)[index];
+            let is_variable = self.is_variable(object, index);
             let name = field_name(method, field);
             rename(self, value, &if is_variable { format!("old({name})") } else { name }, &field.ty, is_variable);
         }
@@ -70,7 +73,8 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
     }
 
     pub(super) fn suspend(&mut self, world: &mut World<'a>, id: CallId, future: &Expr) -> Result<(), Trouble> {
-        let (object, (_, operand)) = (self.sketch.calls[id].callee, self.operand(world, id, future)?);
+        let object = self.sketch.calls[id].callee;
+        let (_, operand) = self.operand(world, id, future)?;
         let moment = self.heap_moment(world, object);
         let variable = moment.values.iter().enumerate().filter(|(index, _)| self.is_variable(object, *index));
         let subjects = variable.map(|(_, (name, _))| name.clone()).collect();
@@ -97,7 +101,8 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
     }
 
     pub(super) fn end(&mut self, world: &mut World<'a>, id: CallId) {
-        let (object, result) = (self.sketch.calls[id].callee, self.pop_frame(world, id));
+        let object = self.sketch.calls[id].callee;
+        let result = self.pop_frame(world, id);
         let start = world.processes.remove(&id).map(|process| process.start).unwrap_or_default();
         world.results.insert(id, result.term);
         world.busy.remove(&object);

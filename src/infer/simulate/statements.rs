@@ -139,7 +139,8 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
         branches: &'a [(Pattern, Vec<Stmt>)],
     ) {
         let value = self.value(world, id, subject, &subject.ty);
-        let (mut arms, mut unmatched) = (Vec::new(), Term::TRUE);
+        let mut arms = Vec::new();
+        let mut unmatched = Term::TRUE;
         for (pattern, body) in branches {
             let (matches, bound) = self.logic.matches(pattern, value.term, &mut Visible::to(world, id));
             let guard = self.logic.terms.and(unmatched, matches);
@@ -179,7 +180,9 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
 
     /// Whether the statements or their helpers may have events.
     pub(super) fn communicates(&self, class: Option<ClassId>, statements: &'a [Stmt]) -> bool {
-        let (mut found, mut seen, mut pending) = (false, FxHashSet::default(), vec![statements]);
+        let mut found = false;
+        let mut seen = FxHashSet::default();
+        let mut pending = vec![statements];
         while let Some(statements) = pending.pop() {
             walk_statements(statements, &mut |statement| match &statement.kind {
                 StmtKind::Assign { value: Effect::Pure(_), .. } => {}

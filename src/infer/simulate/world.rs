@@ -177,7 +177,8 @@ impl<'a> World<'a> {
             if ours.term == theirs.term {
                 return;
             }
-            let (term, ty) = (terms.ite(guard.term, theirs.term, ours.term), ours.view.ty.clone());
+            let term = terms.ite(guard.term, theirs.term, ours.term);
+            let ty = ours.view.ty.clone();
             let [condition, then, otherwise] = [guard, &theirs, ours].map(|value| Box::new((*value.view).clone()));
             let view = formula::of(ExprKind::When(condition, then, otherwise), ty.clone());
             *ours =

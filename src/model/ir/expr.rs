@@ -94,7 +94,8 @@ pub enum Pattern {
 impl Expr {
     /// The operands of the outermost `&&`s, in order.
     pub fn conjuncts(&self) -> Vec<&Expr> {
-        let (mut found, mut pending) = (Vec::new(), vec![self]);
+        let mut found = Vec::new();
+        let mut pending = vec![self];
         while let Some(expr) = pending.pop() {
             match &expr.kind {
                 ExprKind::Binary(Operator::And, left, right) => pending.extend([&**right, &**left]),

@@ -48,7 +48,8 @@ fn definitions() -> impl Iterator<Item = (&'static str, Range<usize>)> {
 }
 
 fn lower_case_words(text: &str) -> impl Iterator<Item = &str> {
-    let (bytes, mut at) = (text.as_bytes(), 0);
+    let bytes = text.as_bytes();
+    let mut at = 0;
     std::iter::from_fn(move || {
         loop {
             let start = at + bytes[at..].iter().position(u8::is_ascii_alphabetic)?;

@@ -111,7 +111,8 @@ impl<'a> Lowering<'a> {
 
     fn list(&mut self, trees: &'a [tree::Expr<'a>], hint: &Type) -> Typed {
         let hint = self.element_of(hint);
-        let (mut ty, mut elements) = (Type::Any, Vec::with_capacity(trees.len()));
+        let mut ty = Type::Any;
+        let mut elements = Vec::with_capacity(trees.len());
         for tree in trees {
             let element = self.expression(tree, &filled(&hint, &ty));
             ty = self.join_with(&ty, trees[0].span, &element, &hint);

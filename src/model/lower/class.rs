@@ -63,7 +63,9 @@ impl<'a> Lowering<'a> {
 
     fn add_method(&mut self, class: ClassId, signature: &Signature) -> MethodId {
         let Signature { name, parameters, result, span, .. } = signature;
-        let (name, arity, result) = (name.clone(), parameters.len(), result.clone());
+        let name = name.clone();
+        let arity = parameters.len();
+        let result = result.clone();
         let method =
             Method { name, class: Some(class), arity, result, body: Body::default(), local_type: None, span: *span };
         let id = self.program.methods.push(method);
@@ -89,7 +91,8 @@ impl<'a> Lowering<'a> {
     fn add_unmodelled_methods(&mut self, class: ClassId) {
         for promise in self.promised_methods(class) {
             if self.program.method_named(class, &promise.name).is_none() {
-                let (id, span) = (self.add_method(class, &promise), promise.span);
+                let id = self.add_method(class, &promise);
+                let span = promise.span;
                 promise.parameters.iter().for_each(|ty| _ = self.frame.temporary(ty.clone(), span));
                 let statement = self.stmt(StmtKind::Unsupported("this method of the standard library"), span);
                 self.program.methods[id].body = self.finish_body(vec![statement], span);
@@ -155,7 +158,8 @@ impl<'a> Lowering<'a> {
         // In a class, a `return` that is not the last statement has been reported.
         let ends_well = if in_object { !can_complete(&statements) } else { has_return };
         if !ends_well && !matches!(signature.result, Type::Unit | Type::Any) {
-            let (name, result) = (tree.signature.name.text, self.show(&signature.result));
+            let name = tree.signature.name.text;
+            let result = self.show(&signature.result);
             let error = Diagnostic::error(Code::Type, format!("`{name}` may end without returning its `{result}`"));
             self.report(error.at(signature.span, "").also(tree.body.end, "add a `return` before this"));
         }

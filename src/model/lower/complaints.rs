@@ -77,7 +77,8 @@ impl Lowering<'_> {
     }
 
     pub(super) fn mismatch(&self, span: Span, expected: &Type, found: &Type) -> Diagnostic {
-        let (wanted, got) = (self.show(expected), self.show(found));
+        let wanted = self.show(expected);
+        let got = self.show(found);
         let error = Diagnostic::error(Code::Type, format!("expected `{wanted}`, found `{got}`"))
             .at(span, format!("this is `{got}`"));
         match (expected, found) {

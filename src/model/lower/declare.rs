@@ -82,8 +82,8 @@ impl<'a> Lowering<'a> {
         let [list, set, exception, destiny] =
             ["List", "Set", "Exception", "Destiny"].map(|name| data(name).unwrap_or_default());
         let insert = self.program.data_types[set].constructors[1];
-        let (nil, cons) =
-            (self.program.data_types[list].constructors[0], self.program.data_types[list].constructors[1]);
+        let nil = self.program.data_types[list].constructors[0];
+        let cons = self.program.data_types[list].constructors[1];
         self.program.library = Library { list, nil, cons, insert, exception, destiny, object: InterfaceId(0) };
     }
 
@@ -98,7 +98,9 @@ impl<'a> Lowering<'a> {
     }
 
     fn subject(&mut self, declaration: &'a tree::Declaration<'a>) -> Subject<'a> {
-        let (word, name, span) = (declaration.name, Name::from(declaration.name.text), declaration.name.span);
+        let word = declaration.name;
+        let name = Name::from(declaration.name.text);
+        let span = declaration.name.span;
         match &declaration.kind {
             DeclarationKind::Data { type_parameters: parameters, constructors } => {
                 let type_parameters = parameters.iter().map(|parameter| parameter.text.into()).collect();
@@ -142,7 +144,8 @@ impl<'a> Lowering<'a> {
     }
 
     fn declare_constructor(&mut self, data_type: DataId, tree: &'a tree::Constructor<'a>) -> ConstructorId {
-        let (name, span) = (tree.name.text.into(), tree.name.span);
+        let name = tree.name.text.into();
+        let span = tree.name.span;
         let id = self.program.constructors.push(Constructor { name, data_type, arguments: Vec::new(), span });
         self.program.data_types[data_type].constructors.push(id);
         self.name(Space::Value, tree.name, Item::Constructor(id));

@@ -124,7 +124,8 @@ impl<'a> Lowering<'a> {
         message: Message<'a>,
         out: &mut Vec<Stmt>,
     ) -> (Effect, Type) {
-        let (mode, span) = (message.mode, message.span);
+        let mode = message.mode;
+        let span = message.span;
         let Some(invocation) = self.invocation(statement, callee, message) else { return wrong(span) };
         let result = invocation.result.clone();
         match mode {

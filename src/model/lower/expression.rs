@@ -70,7 +70,8 @@ impl<'a> Lowering<'a> {
         let as_string = |part: &'a tree::Expr<'a>| match self.expression(part, &Type::Any) {
             text @ Expr { ty: Type::String, .. } => text,
             value => {
-                let (span, type_arguments) = (value.span, vec![value.ty.clone()]);
+                let span = value.span;
+                let type_arguments = vec![value.ty.clone()];
                 at(
                     span,
                     (ExprKind::Apply { function: to_string, type_arguments, arguments: vec![value] }, Type::String),
@@ -280,7 +281,8 @@ impl<'a> Lowering<'a> {
         hint: &Type,
     ) -> Typed {
         let subject = self.expression(subject, &Type::Any);
-        let (mut ty, mut branches) = (Type::Any, Vec::with_capacity(trees.len()));
+        let mut ty = Type::Any;
+        let mut branches = Vec::with_capacity(trees.len());
         for (pattern, value) in trees {
             let branch =
                 self.scoped(|this| (this.pattern(pattern, &subject.ty), this.expression(value, &filled(hint, &ty))));

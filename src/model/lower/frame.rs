@@ -70,7 +70,8 @@ impl<'a> Frame<'a> {
     /// Like `new`, but keeps the memory.
     pub fn restart(&mut self, module: ModuleId, extent: Span) {
         self.leave(0);
-        let (in_scope, hidden) = (std::mem::take(&mut self.in_scope), std::mem::take(&mut self.hidden));
+        let in_scope = std::mem::take(&mut self.in_scope);
+        let hidden = std::mem::take(&mut self.hidden);
         *self = Self { in_scope, hidden, ..Self::new(module, extent) };
     }
 
@@ -119,7 +120,8 @@ impl<'a> Frame<'a> {
 impl<'a> Lowering<'a> {
     /// The names that are bound inside go out of scope after it.
     pub(super) fn scoped<T>(&mut self, inside: impl FnOnce(&mut Self) -> T) -> T {
-        let (count, scope) = (self.frame.hidden.len(), self.frame.scope);
+        let count = self.frame.hidden.len();
+        let scope = self.frame.scope;
         let value = inside(self);
         self.frame.leave(count);
         self.frame.scope = scope;

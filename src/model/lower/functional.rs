@@ -65,7 +65,8 @@ impl<'a> Lowering<'a> {
 
     fn extend_accessor(&mut self, id: FunctionId, name: Word, constructor: ConstructorId, index: usize) {
         let Constructor { ref arguments, data_type, .. } = self.program.constructors[constructor];
-        let (ty, span) = (arguments[index].clone(), name.span);
+        let ty = arguments[index].clone();
+        let span = name.span;
         self.accessor_parts += arguments.len();
         if self.accessor_parts > limits::ACCESSOR_PARTS {
             let error = Diagnostic::error(Code::Limit, "the constructors have too many named arguments");

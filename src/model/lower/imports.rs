@@ -144,8 +144,8 @@ impl<'a> Lowering<'a> {
         let mut reported_data = None;
         for (entry, (space, name), other) in clashes {
             let Module { name: source, in_library, .. } = &self.names.modules[other.module];
-            let (message, in_library) =
-                (format!("the {} `{name}` is also imported from `{source}`", space.noun()), *in_library);
+            let message = format!("the {} `{name}` is also imported from `{source}`", space.noun());
+            let in_library = *in_library;
             if !in_library {
                 self.names.modules[module].declared.insert((space, name), Entry { item: Item::Disputed, ..entry });
             }

@@ -44,7 +44,8 @@ impl<'a> Lowering<'a> {
         mut pending: Vec<InterfaceId>,
         span: Span,
     ) -> Vec<InterfaceId> {
-        let (mut all, mut seen) = (Vec::new(), FxHashSet::default());
+        let mut all = Vec::new();
+        let mut seen = FxHashSet::default();
         pending.push(self.program.library.object);
         pending.reverse();
         while let Some(id) = pending.pop() {
@@ -157,7 +158,8 @@ impl<'a> Lowering<'a> {
     }
 
     pub(super) fn check_conformance(&mut self, class: ClassId) {
-        let (own, promised) = (Type::Class(class), self.promised_methods(class));
+        let own = Type::Class(class);
+        let promised = self.promised_methods(class);
         let mut missing = Vec::new();
         for promise in &promised {
             match self.members.get(&own).and_then(|members| members.get(&promise.name)) {

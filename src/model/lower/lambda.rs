@@ -11,7 +11,8 @@ use crate::syntax::tree;
 impl<'a> Lowering<'a> {
     pub(super) fn lambda(&mut self, parameters: &'a [tree::Variable<'a>], body: &'a tree::Expr<'a>) -> Callable {
         self.require_distinct("parameter", parameters.iter().map(|parameter| parameter.name));
-        let (first_own, written) = (self.frame.locals.len(), parameters.len());
+        let first_own = self.frame.locals.len();
+        let written = parameters.len();
         let mut open_types = Vec::new();
         let mut body = self.scoped(|this| {
             for parameter in parameters {
@@ -42,7 +43,9 @@ impl<'a> Lowering<'a> {
 
     /// Each use of state in the order of the text, and then each variable from outside once.
     fn captures(&mut self, body: &Expr, first_own: usize) -> Vec<Expr> {
-        let (mut states, mut variables, mut fallback) = (Vec::new(), std::collections::BTreeMap::new(), None::<&Expr>);
+        let mut states = Vec::new();
+        let mut variables = std::collections::BTreeMap::new();
+        let mut fallback = None::<&Expr>;
         body.walk(&mut |expr| match &expr.kind {
             ExprKind::Old(_) | ExprKind::Quantified { .. } | ExprKind::State(State::HasRole(..)) => {
                 let error =

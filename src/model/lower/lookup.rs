@@ -16,7 +16,8 @@ impl<'a> Lowering<'a> {
     }
 
     fn meaning(&self, space: Space, path: &Path<'a>) -> Meaning {
-        let (key, module) = ((space, path.name), self.frame.module);
+        let key = (space, path.name);
+        let module = self.frame.module;
         let Some(qualifier) = &path.qualifier else {
             let visible = self.names.visible(module, key);
             let is_own = matches!(visible, Meaning::One(entry) if !self.names.modules[entry.module].in_library);

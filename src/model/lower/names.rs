@@ -168,7 +168,9 @@ impl<'a> Names<'a> {
 
     pub fn exported(&self, module: ModuleId, key: Key<'a>) -> Option<Entry> {
         // Re-exports may form a cycle. Nothing is allocated for a module's own names.
-        let (mut pending, mut seen, mut next) = (Vec::new(), FxHashSet::default(), Some(module));
+        let mut pending = Vec::new();
+        let mut seen = FxHashSet::default();
+        let mut next = Some(module);
         while let Some(current) = next {
             let Module { exports, imports, declared, .. } = &self.modules[current];
             if !self.may_look_at(exports.len()) {

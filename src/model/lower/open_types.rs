@@ -20,7 +20,8 @@ impl<'a> Lowering<'a> {
         let parameters =
             self.frame.type_names.iter().zip(0..).map(|((name, _), index)| (*name, Type::Parameter(index)));
         let parameters = parameters.collect();
-        let (arguments, known_errors) = (std::mem::replace(&mut self.frame.type_names, parameters), self.errors.len());
+        let arguments = std::mem::replace(&mut self.frame.type_names, parameters);
+        let known_errors = self.errors.len();
         let generic = self.ty(tree);
         self.frame.type_names = arguments;
         self.errors.truncate(known_errors);

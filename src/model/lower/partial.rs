@@ -59,13 +59,15 @@ impl<'a> Lowering<'a> {
         else {
             return self.discard(arguments);
         };
-        let (declared, names) = (template.tree.name.span, tree.function_parameters.as_deref().unwrap_or_default());
+        let declared = template.tree.name.span;
+        let names = tree.function_parameters.as_deref().unwrap_or_default();
         if !self.check_count(name, "function", names.len(), callables.len(), declared) {
             return self.discard(arguments);
         }
         let scheme = self.within(Frame::new(template.module, template.tree.span), |this| {
             this.type_parameters(&tree.type_parameters);
-            let (parameters, result) = (this.parameter_types(&tree.parameters), this.ty(&tree.result));
+            let parameters = this.parameter_types(&tree.parameters);
+            let result = this.ty(&tree.result);
             Scheme { type_parameters: tree.type_parameters.len(), parameters, result, declared }
         });
         let Some(mut applied) = self.infer_arguments(name, &scheme, Arguments::Each(arguments), &Type::Any) else {
@@ -129,7 +131,8 @@ impl<'a> Lowering<'a> {
         callables: &[(&'a str, Callable)],
         mut type_arguments: Vec<Type>,
     ) -> Option<FunctionId> {
-        let (name, known_errors) = (template.tree.name, self.errors.len());
+        let name = template.tree.name;
+        let known_errors = self.errors.len();
         let mut rounds = 1..=ROUNDS;
         loop {
             let mut frame = Frame::new(template.module, template.tree.span);
@@ -162,7 +165,8 @@ impl<'a> Lowering<'a> {
         type_arguments: &[Type],
     ) -> Option<(FunctionId, Vec<Type>)> {
         self.declare_parameters(&tree.parameters, scheme.parameters.iter().map(|ty| ty.instantiate(type_arguments)));
-        let (mut callables, mut captures) = (callables.to_vec(), Vec::new());
+        let mut callables = callables.to_vec();
+        let mut captures = Vec::new();
         for (_, callable) in &mut callables {
             let Callable::Closure(_, values, _) = callable else { continue };
             for value in values {
@@ -179,7 +183,8 @@ impl<'a> Lowering<'a> {
             result: result.clone(),
             ..blank_function(name.text, name.span)
         });
-        let (parameters, type_arguments) = (scheme.parameters.clone(), type_arguments.to_vec());
+        let parameters = scheme.parameters.clone();
+        let type_arguments = type_arguments.to_vec();
         self.frame.callables = callables;
         self.frame.recursion = Some(Recursion { name: name.text, function, captures, parameters, type_arguments });
         let body = self.expect(tree.body.as_ref()?, &result);

@@ -31,7 +31,8 @@ impl<'a> Lowering<'a> {
     }
 
     fn constructor_pattern(&mut self, path: &Path<'a>, parts: &'a [tree::Pattern<'a>], subject: &Type) -> Pattern {
-        let (mut types, mut constructor) = (Vec::new(), None);
+        let mut types = Vec::new();
+        let mut constructor = None;
         if let Some(entry) = self.resolve(Space::Value, path) {
             let name = path.word();
             let Item::Constructor(id) = entry.item else {
@@ -41,8 +42,8 @@ impl<'a> Lowering<'a> {
                 parts.iter().for_each(|part| drop(self.pattern(part, &Type::Any)));
                 return Pattern::Equals(value);
             };
-            let (data_type, count) =
-                (self.program.constructors[id].data_type, self.program.constructors[id].arguments.len());
+            let data_type = self.program.constructors[id].data_type;
+            let count = self.program.constructors[id].arguments.len();
             match subject {
                 _ if !self.check_count(name, "argument", count, parts.len(), entry.span) => {}
                 Type::Data(of, arguments) if *of == data_type => {

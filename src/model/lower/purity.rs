@@ -14,7 +14,8 @@ impl Lowering<'_> {
         formula.walk(&mut |expr| {
             let ExprKind::Apply { function, .. } = expr.kind else { return };
             let Some(cause) = self.impure_callee(function) else { return };
-            let (called, cause) = (&self.program.functions[function], &self.program.functions[cause]);
+            let called = &self.program.functions[function];
+            let cause = &self.program.functions[cause];
             let error = Diagnostic::error(Code::Type, format!("a formula cannot use `{}`", called.name))
                 .at(
                     expr.span,
@@ -35,7 +36,8 @@ impl Lowering<'_> {
     }
 
     fn impure_callee(&mut self, start: FunctionId) -> Option<FunctionId> {
-        let (mut pending, mut seen) = (vec![start], FxHashSet::default());
+        let mut pending = vec![start];
+        let mut seen = FxHashSet::default();
         while let Some(id) = pending.pop() {
             if self.pure_functions.contains(&id) || !seen.insert(id) {
                 continue;

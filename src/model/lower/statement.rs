@@ -46,7 +46,8 @@ impl<'a> Lowering<'a> {
 
     fn statement(&mut self, tree: &'a tree::Stmt<'a>, out: &mut Vec<Stmt>) {
         self.unsupported_annotations(&tree.annotations, out);
-        let (span, scope) = (tree.span, self.frame.scope);
+        let span = tree.span;
+        let scope = self.frame.scope;
         let kind = match &tree.kind {
             Tree::Block(block) => return self.scoped(|this| this.statements(&block.statements, out)),
             Tree::Skip => StmtKind::Skip,

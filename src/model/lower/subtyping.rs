@@ -67,7 +67,8 @@ impl Lowering<'_> {
     pub(super) fn infer(&self, declared: &Type, actual: &Type, arguments: &mut [Type], hints: &[Type]) {
         match (declared, actual) {
             (&Type::Parameter(index), _) => {
-                let (index, hint) = (index as usize, hints.get(index as usize).unwrap_or(&Type::Any));
+                let index = index as usize;
+                let hint = hints.get(index).unwrap_or(&Type::Any);
                 if let Some(joined) = arguments.get(index).and_then(|known| self.join(known, actual, hint)) {
                     arguments[index] = joined;
                 }

@@ -21,7 +21,8 @@ pub struct Synonym<'a> {
 impl<'a> Lowering<'a> {
     pub(super) fn ty(&mut self, tree: &tree::Type<'a>) -> Type {
         let mut arguments: Vec<Type> = tree.arguments.iter().map(|argument| self.ty(argument)).collect();
-        let (path, name) = (&tree.path, Word { text: tree.path.name, span: tree.path.span });
+        let path = &tree.path;
+        let name = Word { text: tree.path.name, span: tree.path.span };
         if let Some((_, ty)) =
             self.frame.type_names.iter().find(|(name, _)| path.is(name)).filter(|_| arguments.is_empty())
         {

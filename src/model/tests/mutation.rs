@@ -30,7 +30,8 @@ fn mutated_texts_load() {
     for _ in 0..300 {
         let mut mutant = pieces.clone();
         for _ in 0..random.usize(1..4) {
-            let (at, other) = (random.usize(..pieces.len()), pieces[random.usize(..pieces.len())]);
+            let at = random.usize(..pieces.len());
+            let other = pieces[random.usize(..pieces.len())];
             mutant[at] = if random.bool() { other } else { "" };
         }
         let model = load_text(&mutant.concat());

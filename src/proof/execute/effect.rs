@@ -124,7 +124,9 @@ impl<'a> Executor<'_, 'a, '_> {
             }
             return Some(self.summarise(path, id));
         }
-        let (method, guard, returns) = (&self.program.methods[id], path.guard, self.returns);
+        let method = &self.program.methods[id];
+        let guard = path.guard;
+        let returns = self.returns;
         path.state.frames.push(first_frame(method, arguments));
         self.helpers.push((id, Vec::new()));
         self.body(method, path);
@@ -153,7 +155,8 @@ impl<'a> Executor<'_, 'a, '_> {
             let parameters = method.body.locals.iter().take(method.arity);
             let arguments: Vec<_> = parameters.map(|parameter| self.unknown(&check, &parameter.ty)).collect();
             check.state.frames.push(first_frame(method, arguments));
-            let (silence, returns) = (self.silence.replace("communication in a recursive helper method"), self.returns);
+            let silence = self.silence.replace("communication in a recursive helper method");
+            let returns = self.returns;
             self.summarised.push(id);
             self.helpers.push((id, Vec::new()));
             self.body(method, check);
@@ -218,7 +221,9 @@ impl<'a> Executor<'_, 'a, '_> {
 
     /// Any of the class's methods may run meanwhile, and the guards are read again after each.
     fn await_alone(&mut self, path: Path<'a>, guards: &'a [Guard], span: Span) -> Option<Path<'a>> {
-        let (path, program, mut conditions) = (self.suspend(path, None, span)?, self.program, Vec::new());
+        let path = self.suspend(path, None, span)?;
+        let program = self.program;
+        let mut conditions = Vec::new();
         let methods = path.state.class.iter().flat_map(|&class| &program.classes[class].methods);
         let computed =
             |method: &MethodId| Effects::of(program, None, &program.methods[*method].body.statements).computed;
@@ -275,7 +280,8 @@ impl<'a> Executor<'_, 'a, '_> {
             self.unsupported(&path, what, span)?;
         }
         if self.start.alone {
-            let (object, null) = (self.unknown(&path, &Type::Class(id)), null(&mut self.logic.terms));
+            let object = self.unknown(&path, &Type::Class(id));
+            let null = null(&mut self.logic.terms);
             for other in [null, path.state.this] {
                 let same = self.logic.terms.eq(object, other);
                 let fact = self.logic.terms.not(same);
@@ -305,7 +311,8 @@ impl<'a> Executor<'_, 'a, '_> {
         }
         let frames = vec![Frame { body: &class.init, scope: None, locals: Default::default() }];
         let inside = Snapshot { class: Some(id), this: object, heap: values.into_iter().collect(), frames };
-        let (creator, marks) = (std::mem::replace(&mut path.state, inside), std::mem::take(&mut path.marks));
+        let creator = std::mem::replace(&mut path.state, inside);
+        let marks = std::mem::take(&mut path.marks);
         let silence = self.silence.replace("communication in an init block");
         let path = self.block(&class.init.statements, path);
         self.silence = silence;

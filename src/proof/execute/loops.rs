@@ -84,7 +84,8 @@ impl<'a> Executor<'_, 'a, '_> {
         let assigns_index = Effects::of(self.program, None, body).locals;
         let spare = LocalId::from(path.state.frame().body.locals.len() + 1 + self.loop_depth);
         let counter = index.filter(|index| !assigns_index.contains(index)).unwrap_or(spare);
-        let (zero, length) = (self.logic.terms.int(0), self.logic.length(values));
+        let zero = self.logic.terms.int(0);
+        let length = self.logic.length(values);
         path.state.set(Place::Local(counter), zero);
         let header = Header { span: list.span, condition: None, counter: Some(counter), index, invariants, body };
         self.repeat(path, &header, &mut |this, path, goes_on| {
@@ -114,7 +115,10 @@ impl<'a> Executor<'_, 'a, '_> {
         let id = LoopId::from(self.behaviour.loops.len());
         self.advance(&mut path, PointKind::Enter(id));
         let entry = path.stop();
-        let (head, exit, span, condition) = (entry.clone(), entry.clone(), header.span, header.condition);
+        let head = entry.clone();
+        let exit = entry.clone();
+        let span = header.span;
+        let condition = header.condition;
         let looked_at = self.logic.terms.fresh("iteration", Sort::BOOL);
         let (communicates, returns, escapes, again) = Default::default();
         self.behaviour.loops.push(Loop {
@@ -131,7 +135,8 @@ impl<'a> Executor<'_, 'a, '_> {
             exit,
         });
 
-        let (events, returns) = (self.events, self.returns);
+        let events = self.events;
+        let returns = self.returns;
         let mut iteration = self.arbitrary(&path, looked_at, id, header);
         iteration.marks.clear();
         let head = iteration.stop();
@@ -151,7 +156,8 @@ impl<'a> Executor<'_, 'a, '_> {
         });
         self.loop_depth -= 1;
 
-        let (communicates, returns_inside) = (events != self.events, returns != self.returns);
+        let communicates = events != self.events;
+        let returns_inside = returns != self.returns;
         let leaves = if returns_inside { self.logic.terms.not(looked_at) } else { Term::TRUE };
         let mut after = self.arbitrary(&path, leaves, id, header);
         if communicates {
@@ -195,7 +201,8 @@ impl<'a> Executor<'_, 'a, '_> {
         for conjunct in header.invariants.iter().flat_map(Expr::conjuncts) {
             let state = header.as_invariants_see(&path.state);
             let mut names = Names::at(self.program, self.cast, &state, &self.start.heap);
-            let (goal, shown) = (self.logic.holds(conjunct, &mut names), names.shown);
+            let goal = self.logic.holds(conjunct, &mut names);
+            let shown = names.shown;
             let obligation = self.demand(path, goal, Claim::Invariant(InvariantOf::While, moment), header.span);
             (obligation.demand, obligation.shown) = (Some(conjunct.span), shown);
         }

@@ -123,7 +123,8 @@ impl<'e, 'a, 'l> Executor<'e, 'a, 'l> {
     }
 
     fn process(&mut self) {
-        let (program, start) = (self.program, self.start);
+        let program = self.program;
+        let start = self.start;
         let method = &program.methods[start.method];
         let point = self.detached_point(Term::TRUE);
         for (index, &argument) in start.arguments.iter().enumerate() {
@@ -304,7 +305,8 @@ impl<'e, 'a, 'l> Executor<'e, 'a, 'l> {
     }
 
     fn demand_not_null(&mut self, path: &Path<'a>, reference: Term, operation: &'static str, span: Span) {
-        let (before, next) = (Time(self.tick(), Phase::Before), PointId::from(self.behaviour.points.len()));
+        let before = Time(self.tick(), Phase::Before);
+        let next = PointId::from(self.behaviour.points.len());
         self.behaviour.uses.push((before, next, reference));
         let null = null(&mut self.logic.terms);
         let is_null = self.logic.terms.eq(reference, null);

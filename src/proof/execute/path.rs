@@ -86,10 +86,12 @@ impl<'a> Executor<'_, 'a, '_> {
             _ => self.advance(&mut path, PointKind::Fork(condition)),
         }
         let negated = self.logic.terms.not(condition);
-        let (returns, events) = (self.returns, self.events);
+        let returns = self.returns;
+        let events = self.events;
         let first = self.arm(&path, condition);
         let mut first = then(self, first);
-        let (first_is_silent, events_between) = (events == self.events, self.events);
+        let first_is_silent = events == self.events;
+        let events_between = self.events;
         let second = self.arm(&path, negated);
         let mut second = otherwise(self, second);
         if let (Some(first), Some(second)) = (&mut first, &mut second)

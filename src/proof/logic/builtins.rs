@@ -47,7 +47,8 @@ impl Evaluator<'_, '_> {
             }
             ("abs", &[number]) => match logic.zero(number) {
                 Some(zero) => {
-                    let (is_negative, opposite) = (logic.less(number, zero), logic.negate(number));
+                    let is_negative = logic.less(number, zero);
+                    let opposite = logic.negate(number);
                     return logic.terms.ite(is_negative, opposite, number);
                 }
                 None => self.check(Term::FALSE, span, "`abs` takes only numbers"),
@@ -74,18 +75,21 @@ impl Evaluator<'_, '_> {
     /// A call whose result may be another each time.
     fn draw(&mut self, function: &Function, arguments: &[Term], result: Sort, span: Span) -> Term {
         self.is_unpredictable = true;
-        let (logic, name) = (&mut *self.logic, &*function.name);
+        let logic = &mut *self.logic;
+        let name = &*function.name;
         match arguments {
             &[bound] if function.in_library && name == "random" => {
                 let value = logic.terms.fresh(name, result);
-                let (is_positive, in_range) = (logic.at_least(bound, 1), logic.is_below(value, bound));
+                let is_positive = logic.at_least(bound, 1);
+                let in_range = logic.is_below(value, bound);
                 self.facts.push(logic.terms.implies(is_positive, in_range));
                 self.check(is_positive, span, "the bound of `random` may be zero or negative");
                 value
             }
             [] if function.in_library && OBSERVERS.contains(&name) => logic.terms.fresh(name, result),
             _ => {
-                let (call, succeeds) = (logic.terms.fresh(name, Sort::INT), logic.terms.fresh(name, Sort::BOOL));
+                let call = logic.terms.fresh(name, Sort::INT);
+                let succeeds = logic.terms.fresh(name, Sort::BOOL);
                 self.check(succeeds, span, &format!("`{name}` has no definition, so it may fail"));
                 self.logic.primitive(Primitive::Drawn, &[&[call], arguments].concat(), result)
             }
@@ -95,7 +99,8 @@ impl Evaluator<'_, '_> {
 
 impl Logic<'_> {
     fn is_inside(&mut self, text: Term, offset: Term, count: Term) -> Term {
-        let (end, length) = (self.terms.add(offset, count), self.terms.string_length(text));
+        let end = self.terms.add(offset, count);
+        let length = self.terms.string_length(text);
         let bounds = vec![self.at_least(offset, 0), self.at_least(count, 0), self.terms.le(end, length)];
         self.terms.all(bounds)
     }
@@ -107,10 +112,12 @@ impl Logic<'_> {
             ("denominator", _) => self.at_least(application, 1),
             // Only a tiny fraction is rounded to zero.
             ("float", &[number]) => {
-                let (opposite, zero) = (self.terms.negate(number), self.float(0.0));
-                let (is_zero, is_large) =
-                    (self.terms.eq(application, zero), [number, opposite].map(|it| self.at_least(it, 1)));
-                let (is_large, is_not_zero) = (self.terms.any(is_large.into()), self.terms.not(is_zero));
+                let opposite = self.terms.negate(number);
+                let zero = self.float(0.0);
+                let is_zero = self.terms.eq(application, zero);
+                let is_large = [number, opposite].map(|it| self.at_least(it, 1));
+                let is_large = self.terms.any(is_large.into());
+                let is_not_zero = self.terms.not(is_zero);
                 self.terms.implies(is_large, is_not_zero)
             }
             // A string is its own text, so this is another value.
@@ -119,7 +126,8 @@ impl Logic<'_> {
                 self.at_least(length, 1)
             }
             ("substr", &[text, offset, count]) => {
-                let (inside, length) = (self.is_inside(text, offset, count), self.terms.string_length(application));
+                let inside = self.is_inside(text, offset, count);
+                let length = self.terms.string_length(application);
                 let has_count = self.terms.eq(length, count);
                 self.terms.implies(inside, has_count)
             }

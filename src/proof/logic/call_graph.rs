@@ -48,7 +48,8 @@ impl<'a> CallGraph<'a> {
         if let Some(&known) = self.traits.get(&function) {
             return known;
         }
-        let (own, reached) = (self.summary(function), self.reached(function));
+        let own = self.summary(function);
+        let reached = self.reached(function);
         let all: Vec<_> = reached.iter().chain([&function]).map(|&it| self.summary(it)).collect();
         let is_recursive = reached.contains(&function);
         let inlined = if is_recursive { 0 } else { own.callees.iter().map(|&callee| self.traits(callee).size).sum() };
@@ -73,7 +74,8 @@ impl<'a> CallGraph<'a> {
         if let Some(known) = self.reached.get(&function) {
             return known.clone();
         }
-        let (mut reached, mut pending) = (FxHashSet::default(), vec![function]);
+        let mut reached = FxHashSet::default();
+        let mut pending = vec![function];
         while let Some(caller) = pending.pop() {
             pending.extend(self.summary(caller).callees.iter().filter(|&&callee| reached.insert(callee)));
         }

@@ -70,9 +70,11 @@ pub struct Calls {
 impl Evaluator<'_, '_> {
     pub fn apply(&mut self, id: FunctionId, type_arguments: &[Type], arguments: &[Expr], span: Span) -> Term {
         let type_arguments = type_arguments.iter().map(|ty| self.sort(ty)).collect();
-        let (instance, function) = (self.logic.instance(id, type_arguments), &self.logic.program.functions[id]);
+        let instance = self.logic.instance(id, type_arguments);
+        let function = &self.logic.program.functions[id];
         let Instance { parameters, result, .. } = &self.logic.calls.instances[instance];
-        let (parameters, result) = (parameters.clone(), *result);
+        let parameters = parameters.clone();
+        let result = *result;
         let mut arguments: Vec<Term> =
             arguments.iter().zip(&*parameters).map(|(it, &sort)| self.value_at(it, sort)).collect();
         if function.body.is_none() {
@@ -86,7 +88,8 @@ impl Evaluator<'_, '_> {
         let application = self.logic.application(instance, &arguments);
         let outcome = if self.function.is_some_and(|caller| self.logic.call_graph.leads_back(id, caller)) {
             let Some(Some(outcome)) = self.logic.calls.outcomes.get(&application).cloned() else {
-                let (guard, returns) = (self.guard, self.logic.returns(application));
+                let guard = self.guard;
+                let returns = self.logic.returns(application);
                 self.need(returns, || Cause::Recursion { guard, application });
                 return application;
             };
@@ -185,7 +188,9 @@ impl Logic<'_> {
     pub(super) fn unfold(&mut self, application: Term) -> Unfolding {
         self.calls.fuel = self.calls.fuel.saturating_sub(1);
         let Instance { function, type_arguments, result, .. } = &self.calls.instances[self.instance_of(application)];
-        let (id, type_arguments, result) = (*function, type_arguments.clone(), *result);
+        let id = *function;
+        let type_arguments = type_arguments.clone();
+        let result = *result;
         let function = &self.program.functions[id];
         let bound = function.locals.ids().zip(self.arguments(application).iter().copied()).collect();
         let mut constants = Constants;
@@ -216,7 +221,8 @@ impl Logic<'_> {
 
     fn uninterpreted(&mut self, application: Term) -> Outcome {
         let behaviour = self.behaviour(self.instance_of(application));
-        let (in_domain, returns) = (self.in_domain(behaviour.domain, application), self.returns(application));
+        let in_domain = self.in_domain(behaviour.domain, application);
+        let returns = self.returns(application);
         let returns = self.terms.or(in_domain, returns);
         let is_safe = if behaviour.never_fails { Term::TRUE } else { returns };
         Outcome { value: application, is_safe, returns, reason: None }
@@ -245,7 +251,8 @@ impl Logic<'_> {
     /// Computes the calls that are sure to be made, innermost first, with a stack of its own. A call is left as it
     /// is where it depends on unknowns whether the recursion goes on. Returns false if it saw no end.
     fn follow_recursion(&mut self, first: Term) -> bool {
-        let (mut stack, mut started) = (vec![first], FxHashSet::from_iter([first]));
+        let mut stack = vec![first];
+        let mut started = FxHashSet::from_iter([first]);
         while let Some(&application) = stack.last() {
             if self.calls.fuel == 0 {
                 return false;
@@ -271,7 +278,9 @@ impl Logic<'_> {
 
     /// Each recursive call that is left in the unfolding must be sure to be made.
     fn summarise(&mut self, unfolding: Unfolding) -> Outcome {
-        let (mut safe, mut returns, mut reasons) = (Vec::new(), Vec::new(), Vec::new());
+        let mut safe = Vec::new();
+        let mut returns = Vec::new();
+        let mut reasons = Vec::new();
         for Condition { formula, cause } in unfolding.conditions {
             match cause {
                 Cause::Error(_, reason) => {

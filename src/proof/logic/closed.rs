@@ -54,7 +54,8 @@ impl Decider {
         if let Some(truth) = by_example(&mut logic, formula, &mut { MAX_EXAMPLES }) {
             return Ok(Some(truth));
         }
-        let (holds, mut timed_out) = (logic.holds(formula, &mut Constants), false);
+        let holds = logic.holds(formula, &mut Constants);
+        let mut timed_out = false;
         for (claim, truth) in [(holds, true), (logic.terms.not(holds), false)] {
             match logic.prove(&[], claim)? {
                 Answer::Proved => return Ok(Some(truth)),
@@ -70,7 +71,8 @@ impl Decider {
 /// finds none inside a set or a map, since it does not see their definitions.
 fn by_example(logic: &mut Logic, formula: &Expr, allowance: &mut usize) -> Option<bool> {
     let ExprKind::Quantified { quantifier, variable, ty, body } = &formula.kind else { return None };
-    let (decisive, mut examples) = (*quantifier == Quantifier::Exists, Vec::new());
+    let decisive = *quantifier == Quantifier::Exists;
+    let mut examples = Vec::new();
     body.walk(&mut |expr| {
         let is_literal = matches!(expr.kind, ExprKind::Int(_) | ExprKind::String(_));
         examples.extend((is_literal && expr.ty == *ty).then_some(expr));

@@ -32,7 +32,8 @@ impl Logic<'_> {
     /// What the library guarantees of one application of a function on sets.
     pub(super) fn set_lemma(&mut self, name: &str, application: Term) -> Term {
         let arguments = self.arguments(application).to_vec();
-        let (zero, one) = (self.terms.int(0), self.terms.int(1));
+        let zero = self.terms.int(0);
+        let one = self.terms.int(1);
         let parts = match (name, &arguments[..]) {
             ("size", &[set]) => {
                 let has_members = self.take_apart(self.program.library.insert, set).0;
@@ -40,30 +41,38 @@ impl Logic<'_> {
                 vec![self.at_least(application, 0), self.terms.eq(has_members, is_positive)]
             }
             ("elements", &[set]) => {
-                let (length, size) = (self.length(application), self.set_size(set));
+                let length = self.length(application);
+                let size = self.set_size(set);
                 vec![self.terms.eq(length, size)]
             }
             ("set", &[list]) => {
-                let (size, length) = (self.set_size(application), self.length(list));
+                let size = self.set_size(application);
+                let length = self.length(list);
                 vec![self.terms.le(size, length)]
             }
             ("insertElement", &[set, added]) => {
-                let (before, after) = (self.set_size(set), self.set_size(application));
-                let (had, is_same) = (self.contains(set, added), self.terms.eq(application, set));
+                let before = self.set_size(set);
+                let after = self.set_size(application);
+                let had = self.contains(set, added);
+                let is_same = self.terms.eq(application, set);
                 let growth = self.terms.ite(is_same, zero, one);
-                let (grown, stays) = (self.terms.add(before, growth), self.terms.implies(had, is_same));
+                let grown = self.terms.add(before, growth);
+                let stays = self.terms.implies(had, is_same);
                 vec![self.contains(application, added), self.terms.eq(after, grown), self.if_sets_are_ordered(stays)]
             }
             ("remove", &[set, removed]) => {
-                let (before, after) = (self.set_size(set), self.set_size(application));
-                let (had, is_same) = (self.contains(set, removed), self.terms.eq(application, set));
+                let before = self.set_size(set);
+                let after = self.set_size(application);
+                let had = self.contains(set, removed);
+                let is_same = self.terms.eq(application, set);
                 let loss = self.terms.ite(had, one, zero);
                 let shrunk = self.terms.sub(before, loss);
                 vec![self.terms.eq(after, shrunk), self.terms.or(had, is_same)]
             }
             ("union", &[some, others]) => {
                 let [own, some, others] = [application, some, others].map(|set| self.set_size(set));
-                let (sum, covers) = (self.terms.add(some, others), self.terms.le(some, own));
+                let sum = self.terms.add(some, others);
+                let covers = self.terms.le(some, own);
                 vec![self.terms.le(own, sum), self.terms.le(others, own), self.if_sets_are_ordered(covers)]
             }
             ("intersection" | "difference", &[some, _]) => {
@@ -100,11 +109,13 @@ impl Logic<'_> {
     pub(super) fn member_lemma(&mut self, set: Term, element: Term) -> Option<Term> {
         let is_member = match (self.library_name(set)?, self.arguments(set)) {
             ("insertElement", &[before, added]) => {
-                let (is_added, had) = (self.terms.eq(element, added), self.contains(before, element));
+                let is_added = self.terms.eq(element, added);
+                let had = self.contains(before, element);
                 self.terms.or(is_added, had)
             }
             ("remove", &[before, removed]) => {
-                let (is_removed, had) = (self.terms.eq(element, removed), self.contains(before, element));
+                let is_removed = self.terms.eq(element, removed);
+                let had = self.contains(before, element);
                 let twice = if self.program.builds_sets_by_hand { self.contains(set, element) } else { Term::FALSE };
                 let remains = self.terms.ite(is_removed, twice, Term::TRUE);
                 self.terms.and(had, remains)
@@ -130,7 +141,8 @@ impl Logic<'_> {
     /// That what `elements` lists at an index is a member.
     pub(super) fn listing_lemma(&mut self, list: Term, index: Term) -> Option<Term> {
         let ("elements", &[set]) = (self.library_name(list)?, self.arguments(list)) else { return None };
-        let (is_index, element) = (self.is_index(list, index), self.nth(list, index));
+        let is_index = self.is_index(list, index);
+        let element = self.nth(list, index);
         let is_member = self.contains(set, element);
         Some(self.terms.implies(is_index, is_member))
     }
@@ -143,11 +155,13 @@ impl Logic<'_> {
         };
         let value = value.first().copied();
         let [own, older] = [map, before].map(|it| self.library_value("lookup", &[it, key]));
-        let (is_changed, is_kept) = (self.terms.eq(key, changed), self.terms.eq(own, older));
+        let is_changed = self.terms.eq(key, changed);
+        let is_kept = self.terms.eq(own, older);
         let has_key = self.library_value("isJust", &[older]);
         let when_changed = match value {
             Some(value) => {
-                let (is_found, found) = (self.library_value("isJust", &[own]), self.library_value("fromJust", &[own]));
+                let is_found = self.library_value("isJust", &[own]);
+                let found = self.library_value("fromJust", &[own]);
                 let is_value = self.terms.eq(found, value);
                 self.terms.and(is_found, is_value)
             }

@@ -85,7 +85,8 @@ impl<'e, 'a> Evaluator<'e, 'a> {
 
     /// That the formula is defined and true. This itself is always defined.
     pub fn holds(&mut self, formula: &Expr) -> Term {
-        let (guard, outer) = (std::mem::replace(&mut self.guard, Term::TRUE), self.conditions.len());
+        let guard = std::mem::replace(&mut self.guard, Term::TRUE);
+        let outer = self.conditions.len();
         let truth = self.value_at(formula, Sort::BOOL);
         self.guard = guard;
         let parts = self.conditions.drain(outer..).map(|condition| condition.formula).chain([truth]).collect();
@@ -142,7 +143,8 @@ impl<'e, 'a> Evaluator<'e, 'a> {
             }
             ExprKind::Implements(object, interface) => self.implements(object, *interface).1,
             ExprKind::Cast(object, interface) => {
-                let ((object, implements), null) = (self.implements(object, *interface), self.logic.terms.reference(0));
+                let (object, implements) = self.implements(object, *interface);
+                let null = self.logic.terms.reference(0);
                 self.logic.terms.ite(implements, object, null)
             }
             ExprKind::Old(inner) => {
@@ -181,8 +183,8 @@ impl<'e, 'a> Evaluator<'e, 'a> {
 
     fn state(&mut self, state: &State, expr: &Expr) -> Term {
         if let State::HasRole(object, _) = state {
-            let (value, role) =
-                (self.value(object), self.environment.state(self.logic, state, &object.ty, self.in_old));
+            let value = self.value(object);
+            let role = self.environment.state(self.logic, state, &object.ty, self.in_old);
             let role = self.named(role, object);
             return self.logic.operate(Operator::Equal, value, role);
         }
@@ -212,9 +214,11 @@ impl<'e, 'a> Evaluator<'e, 'a> {
                 _ => self.logic.terms.implies(left, right),
             };
         }
-        let (first, second) = (self.sort(&left.ty), self.sort(&right.ty));
+        let first = self.sort(&left.ty);
+        let second = self.sort(&right.ty);
         let sort = self.logic.join(first, second);
-        let (left, right) = (self.value_at(left, sort), self.value_at(right, sort));
+        let left = self.value_at(left, sort);
+        let right = self.value_at(right, sort);
         if matches!(operator, Operator::Divide | Operator::Remainder) {
             let zero = self.logic.zero(right);
             let is_safe = zero.map_or(Term::FALSE, |zero| self.logic.operate(Operator::NotEqual, right, zero));
@@ -232,10 +236,12 @@ impl<'e, 'a> Evaluator<'e, 'a> {
 
     fn case(&mut self, subject: &Expr, branches: &[(Pattern, Expr)], sort: Sort) -> Term {
         let value = self.value(subject);
-        let (mut cases, mut unmatched) = (Vec::new(), Term::TRUE);
+        let mut cases = Vec::new();
+        let mut unmatched = Term::TRUE;
         for (pattern, branch) in branches {
             let matches = self.matches(pattern, value);
-            let (taken, fails) = (self.logic.terms.and(unmatched, matches), self.logic.terms.not(matches));
+            let taken = self.logic.terms.and(unmatched, matches);
+            let fails = self.logic.terms.not(matches);
             cases.extend(self.lazily(taken, branch, sort).map(|value| (matches, value)));
             unmatched = self.logic.terms.and(unmatched, fails);
         }
@@ -253,7 +259,8 @@ impl<'e, 'a> Evaluator<'e, 'a> {
             Pattern::Construct(constructor, parts) if parts.iter().all(takes_all) => Some(*constructor),
             _ => None,
         });
-        let (covered, program) = (covered.collect::<Vec<_>>(), self.logic.program);
+        let covered = covered.collect::<Vec<_>>();
+        let program = self.logic.program;
         covered.first().is_some_and(|&first| {
             program.data_types[program.constructors[first].data_type].constructors.iter().all(|it| covered.contains(it))
         })
@@ -286,7 +293,8 @@ impl<'e, 'a> Evaluator<'e, 'a> {
 
     /// The object, and whether it implements the interface.
     fn implements(&mut self, object: &Expr, interface: InterfaceId) -> (Term, Term) {
-        let (value, null) = (self.value_at(object, Sort::REFERENCE), self.logic.terms.reference(0));
+        let value = self.value_at(object, Sort::REFERENCE);
+        let null = self.logic.terms.reference(0);
         let program = self.logic.program;
         let implements = match object.ty {
             Type::Class(class) if program.classes[class].interfaces.contains(&interface) => Term::TRUE,

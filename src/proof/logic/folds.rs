@@ -40,7 +40,8 @@ impl Logic<'_> {
         if self.library_name(call).is_some() || self.argument(call, Kind::List, 0) != Some(list) {
             return None;
         }
-        let (fold, singleton) = (self.fold(self.instance_of(call))?, self.singleton(access, self.terms.sort(list)));
+        let fold = self.fold(self.instance_of(call))?;
+        let singleton = self.singleton(access, self.terms.sort(list));
         let follows = match (fold, self.on_list(call, singleton)) {
             (Fold::Sum, _) => return None,
             (Fold::All, of_element) => self.terms.implies(call, of_element),
@@ -55,7 +56,8 @@ impl Logic<'_> {
             return known;
         }
         self.calls.instances[instance].fold = Some(None);
-        let (function, result) = (self.calls.instances[instance].function, self.calls.instances[instance].result);
+        let function = self.calls.instances[instance].function;
+        let result = self.calls.instances[instance].result;
         if self.call_graph.traits(function).is_impure || self.behaviour(instance).domain != Domain::Everywhere {
             return None;
         }

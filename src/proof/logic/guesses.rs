@@ -31,7 +31,8 @@ impl Logic<'_> {
         }
         let guesses = self.calls.instances[instance].guesses.clone().unwrap_or_default();
         let claims = guesses.into_iter().map(|guess| self.claim(guess, application, application)).collect();
-        let (claims, returns) = (self.terms.all(claims), self.returns(application));
+        let claims = self.terms.all(claims);
+        let returns = self.returns(application);
         self.terms.implies(returns, claims)
     }
 
@@ -94,7 +95,8 @@ impl Logic<'_> {
                 let hypothesis = self.claim(guess, call, call);
                 given.push(self.terms.implies(guard, hypothesis));
             }
-            let (given, claim) = (self.terms.all(given), self.claim(guess, *application, unfolding.value));
+            let given = self.terms.all(given);
+            let claim = self.claim(guess, *application, unfolding.value);
             steps.push(self.terms.implies(given, claim));
         }
         self.terms.all(steps)
@@ -107,7 +109,8 @@ impl Logic<'_> {
             Bound::Argument(kind, position) => self.argument(call, kind, position).and_then(|it| self.size(it)),
         };
         let Some((size, bound)) = self.size(result).zip(bound) else { return Term::TRUE };
-        let (premise, related) = (self.in_domain(guess.premise, call), self.operate(guess.relation, size, bound));
+        let premise = self.in_domain(guess.premise, call);
+        let related = self.operate(guess.relation, size, bound);
         self.terms.implies(premise, related)
     }
 

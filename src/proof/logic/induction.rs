@@ -65,7 +65,8 @@ impl Logic<'_> {
                 smaller.push(self.terms.and(guard, again));
             }
         }
-        let (returns, has_smaller) = (self.returns(call), self.terms.any(smaller));
+        let returns = self.returns(call);
+        let has_smaller = self.terms.any(smaller);
         let is_not_least = self.terms.and(returns, has_smaller);
         (is_not_least != Term::FALSE).then(|| self.terms.not(is_not_least))
     }

@@ -91,8 +91,10 @@ impl Lemmas {
                     Some(Meaning::Result(instance)) => {
                         self.applications.push(term);
                         let domain = logic.behaviour(instance).domain;
-                        let (in_domain, returns) = (logic.in_domain(domain, term), logic.returns(term));
-                        let (returns, known) = (logic.terms.implies(in_domain, returns), logic.library_lemma(term));
+                        let in_domain = logic.in_domain(domain, term);
+                        let returns = logic.returns(term);
+                        let returns = logic.terms.implies(in_domain, returns);
+                        let known = logic.library_lemma(term);
                         logic.terms.and(returns, known)
                     }
                     Some(Meaning::Returns(instance)) => {
@@ -143,7 +145,8 @@ impl Lemmas {
         for position in 0..end {
             // Earlier rounds have paired the older ones.
             for other in if position < self.unfolded { older } else { 0 }..self.collections.len() {
-                let (access, collection) = (self.applications[position], self.collections[other]);
+                let access = self.applications[position];
+                let collection = self.collections[other];
                 if self.related.len() < MAX_UNFOLDINGS
                     && let Some(lemma) = logic.access_lemma(access, collection)
                     && self.related.insert(lemma)
@@ -158,7 +161,8 @@ impl Lemmas {
 impl Logic<'_> {
     /// What the call would give for another collection, which is an application or a tail.
     fn access_lemma(&mut self, access: Term, collection: Term) -> Option<Term> {
-        let (sort, is_tail) = (self.terms.sort(collection), self.as_tail(collection).is_some());
+        let sort = self.terms.sort(collection);
+        let is_tail = self.as_tail(collection).is_some();
         let fits = |accessed: Term| self.terms.sort(accessed) == sort;
         match (self.library_name(access), self.arguments(access)) {
             (Some("nth"), &[list, index]) if fits(list) => self.element_lemma(collection, index),
@@ -175,7 +179,8 @@ impl Logic<'_> {
         if let Some(&known) = self.expansions.get(&application) {
             return known;
         }
-        let (unfolding, returns) = (self.unfold(application), self.returns(application));
+        let unfolding = self.unfold(application);
+        let returns = self.returns(application);
         let body_returns = self.terms.all(unfolding.conditions.iter().map(|condition| condition.formula).collect());
         let equal = self.terms.eq(application, unfolding.value);
         let mut parts = vec![self.terms.eq(returns, body_returns), self.terms.implies(returns, equal)];

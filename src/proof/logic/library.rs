@@ -19,7 +19,8 @@ impl<'a> Logic<'a> {
 
     /// Meaningful only for an index within the list.
     pub fn nth(&mut self, list: Term, index: Term) -> Term {
-        let ((elements, rest), sort) = (self.spine(list), self.element_sort(self.terms.sort(list)));
+        let (elements, rest) = self.spine(list);
+        let sort = self.element_sort(self.terms.sort(list));
         let position = self.terms.as_int(index).and_then(|index| usize::try_from(index).ok());
         if let Some(&element) = position.and_then(|position| elements.get(position)) {
             return element;
@@ -56,7 +57,8 @@ impl<'a> Logic<'a> {
     }
 
     pub(super) fn prepend(&mut self, elements: Vec<Term>, rest: Term) -> Term {
-        let (cons, sort) = (self.program.library.cons, self.terms.sort(rest));
+        let cons = self.program.library.cons;
+        let sort = self.terms.sort(rest);
         elements.into_iter().rfold(rest, |rest, element| self.construct(cons, sort, &[element, rest]))
     }
 
@@ -112,19 +114,24 @@ impl<'a> Logic<'a> {
     /// What the library guarantees of one application. It calls only functions whose own lemmas call no more.
     pub(super) fn library_lemma(&mut self, application: Term) -> Term {
         let arguments = self.arguments(application).to_vec();
-        let (zero, one) = (self.terms.int(0), self.terms.int(1));
+        let zero = self.terms.int(0);
+        let one = self.terms.int(1);
         let length = match (self.library_name(application).unwrap_or_default(), &arguments[..]) {
             ("length", &[list]) => {
-                let (is_empty, is_zero) = (self.is_empty(list), self.terms.eq(application, zero));
-                let (is_natural, agree) = (self.at_least(application, 0), self.terms.eq(is_empty, is_zero));
+                let is_empty = self.is_empty(list);
+                let is_zero = self.terms.eq(application, zero);
+                let is_natural = self.at_least(application, 0);
+                let agree = self.terms.eq(is_empty, is_zero);
                 return self.terms.and(is_natural, agree);
             }
             ("nth", &[list, index]) => {
-                let (returns, is_index) = (self.returns(application), self.is_index(list, index));
+                let returns = self.returns(application);
+                let is_index = self.is_index(list, index);
                 return self.terms.eq(returns, is_index);
             }
             ("concatenate", &[front, back]) => {
-                let (front, back) = (self.length(front), self.length(back));
+                let front = self.length(front);
+                let back = self.length(back);
                 self.terms.add(front, back)
             }
             ("appendright", &[front, _]) => {
@@ -145,7 +152,8 @@ impl<'a> Logic<'a> {
     }
 
     fn clamp_at_zero(&mut self, count: Term) -> Term {
-        let (is_natural, zero) = (self.at_least(count, 0), self.terms.int(0));
+        let is_natural = self.at_least(count, 0);
+        let zero = self.terms.int(0);
         self.terms.ite(is_natural, count, zero)
     }
 
@@ -153,9 +161,11 @@ impl<'a> Logic<'a> {
     pub(super) fn element_lemma(&mut self, list: Term, index: Term) -> Option<Term> {
         let element = match self.as_tail(list) {
             Some(whole) => {
-                let (one, is_empty) = (self.terms.int(1), self.is_empty(whole));
+                let one = self.terms.int(1);
+                let is_empty = self.is_empty(whole);
                 let next = self.terms.add(index, one);
-                let (own, shifted) = (self.nth(list, index), self.nth(whole, next));
+                let own = self.nth(list, index);
+                let shifted = self.nth(whole, next);
                 self.terms.ite(is_empty, own, shifted)
             }
             None => match self.built_element(list, index) {
@@ -163,7 +173,8 @@ impl<'a> Logic<'a> {
                 None => return self.listing_lemma(list, index),
             },
         };
-        let (is_index, own) = (self.is_index(list, index), self.nth(list, index));
+        let is_index = self.is_index(list, index);
+        let own = self.nth(list, index);
         let agree = self.terms.eq(own, element);
         Some(self.terms.implies(is_index, agree))
     }
@@ -178,13 +189,15 @@ impl<'a> Logic<'a> {
         Some(match (self.library_name(list)?, self.arguments(list)) {
             (name @ ("concatenate" | "appendright"), &[front, back]) => {
                 let boundary = self.length(front);
-                let (in_front, behind) = (self.terms.lt(index, boundary), self.terms.sub(index, boundary));
-                let (early, late) =
-                    (self.nth(front, index), if name == "concatenate" { self.nth(back, behind) } else { back });
+                let in_front = self.terms.lt(index, boundary);
+                let behind = self.terms.sub(index, boundary);
+                let early = self.nth(front, index);
+                let late = if name == "concatenate" { self.nth(back, behind) } else { back };
                 self.terms.ite(in_front, early, late)
             }
             ("reverse", &[original]) => {
-                let (length, one) = (self.length(original), self.terms.int(1));
+                let length = self.length(original);
+                let one = self.terms.int(1);
                 let last = self.terms.sub(length, one);
                 let mirrored = self.terms.sub(last, index);
                 self.nth(original, mirrored)

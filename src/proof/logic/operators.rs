@@ -10,7 +10,8 @@ impl Logic<'_> {
     pub(super) fn operate(&mut self, operator: Operator, left: Term, right: Term) -> Term {
         let sort = self.join(self.terms.sort(left), self.terms.sort(right));
         let sort = if operator == Operator::Divide && sort == Sort::INT { Sort::REAL } else { sort };
-        let (left, right) = (self.widen(left, sort), self.widen(right, sort));
+        let left = self.widen(left, sort);
+        let right = self.widen(right, sort);
         let (operator, negated) = match operator {
             Operator::NotEqual => (Operator::Equal, true),
             Operator::LessOrEqual => (Operator::Greater, true),
@@ -38,8 +39,8 @@ impl Logic<'_> {
             Sort::INT | Sort::REAL => self.terms.lt(left, right),
             Sort::BOOL => self.terms.ite(left, Term::FALSE, right),
             _ => {
-                let (equal, less) =
-                    (self.terms.eq(left, right), self.primitive(Primitive::Less, &[left, right], Sort::BOOL));
+                let equal = self.terms.eq(left, right);
+                let less = self.primitive(Primitive::Less, &[left, right], Sort::BOOL);
                 self.terms.ite(equal, Term::FALSE, less)
             }
         }
@@ -80,7 +81,8 @@ impl Logic<'_> {
     /// Applies the operation to the number's magnitude, and gives the result the number's sign.
     fn symmetrically(&mut self, number: Term, operation: impl Fn(&mut Self, Term) -> Term) -> Term {
         let is_natural = self.at_least(number, 0);
-        let (positive, opposite) = (operation(self, number), self.terms.negate(number));
+        let positive = operation(self, number);
+        let opposite = self.terms.negate(number);
         let negative = operation(self, opposite);
         let negative = self.terms.negate(negative);
         self.terms.ite(is_natural, positive, negative)
@@ -94,7 +96,8 @@ impl Logic<'_> {
 
     /// `0 <= index < end`
     pub(super) fn is_below(&mut self, index: Term, end: Term) -> Term {
-        let (above, below) = (self.at_least(index, 0), self.terms.lt(index, end));
+        let above = self.at_least(index, 0);
+        let below = self.terms.lt(index, end);
         self.terms.and(above, below)
     }
 }

@@ -27,7 +27,8 @@ impl Logic<'_> {
                 (Op::String(a), Op::String(b)) => return Some(a.cmp(b)),
                 _ => {}
             }
-            let (a, b) = (self.constructor_of(left)?, self.constructor_of(right)?);
+            let a = self.constructor_of(left)?;
+            let b = self.constructor_of(right)?;
             if a != b {
                 let [a, b] = [a, b].map(|it| &self.program.constructors[it].name);
                 return Some(a.cmp(b)).filter(|order| order.is_ne());
@@ -39,11 +40,14 @@ impl Logic<'_> {
 
     /// For an application of `Less`.
     pub(super) fn order_lemma(&mut self, less: Term) -> Term {
-        let (left, right) = (self.terms.children(less)[0], self.terms.children(less)[1]);
+        let left = self.terms.children(less)[0];
+        let right = self.terms.children(less)[1];
         let [first, second] = [left, right].map(|it| self.primitive(Primitive::Rank, &[it], Sort::REAL));
-        let (is_below, is_level) = (self.terms.lt(first, second), self.terms.eq(first, second));
+        let is_below = self.terms.lt(first, second);
+        let is_level = self.terms.eq(first, second);
         let is_equal = self.terms.eq(left, right);
-        let (agrees, is_unique) = (self.terms.eq(less, is_below), self.terms.implies(is_level, is_equal));
+        let agrees = self.terms.eq(less, is_below);
+        let is_unique = self.terms.implies(is_level, is_equal);
         let parts = vec![agrees, is_unique, self.rank_lemma(left), self.rank_lemma(right)];
         self.terms.all(parts)
     }
@@ -54,7 +58,8 @@ impl Logic<'_> {
         let known = self.exact_float(literal).or_else(|| string_rank(self.terms.as_string(literal)?));
         match known.filter(|_| self.primitives.contains_key(&(Primitive::Less, vec![sort, sort], Sort::BOOL))) {
             Some(known) => {
-                let (rank, known) = (self.primitive(Primitive::Rank, &[literal], Sort::REAL), self.terms.real(known));
+                let rank = self.primitive(Primitive::Rank, &[literal], Sort::REAL);
+                let known = self.terms.real(known);
                 self.terms.eq(rank, known)
             }
             None => Term::TRUE,

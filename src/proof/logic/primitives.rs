@@ -59,7 +59,8 @@ impl Logic<'_> {
         Some(match (primitive, arguments) {
             (Primitive::Less, &[_, second]) => Term::from(self.order(first, second)?.is_lt()),
             (Primitive::FloatOperator(operator), &[_, second]) => {
-                let (a, b) = (self.as_float(first)?, self.as_float(second)?);
+                let a = self.as_float(first)?;
+                let b = self.as_float(second)?;
                 self.float(match operator {
                     Operator::Add => a + b,
                     Operator::Subtract => a - b,

@@ -30,7 +30,8 @@ impl Logic<'_> {
         let limit = self.solver.options.time_limit;
         let answer = self.prove_within(facts, goal, ROUNDS, limit)?;
         if answer == Answer::Refuted {
-            let (facts, denied) = (self.terms.conjuncts_of_all(facts), self.terms.not(goal));
+            let facts = self.terms.conjuncts_of_all(facts);
+            let denied = self.terms.not(goal);
             for query in self.induction_queries(&facts, denied) {
                 if self.refute(&query, &[1, 1], limit / GUESS_SHARE)? == Answer::Proved {
                     return Ok(Answer::Proved);
@@ -85,7 +86,8 @@ impl Logic<'_> {
                 Term::FALSE => (otherwise, then),
                 _ => return None,
             };
-            let (above, below) = (terms.le(low, merge), terms.le(merge, high));
+            let above = terms.le(low, merge);
+            let below = terms.le(merge, high);
             Some(terms.and(above, below))
         };
         merges.iter().filter(|_| merges.len() >= MANY_MERGES).filter_map(range).collect()
@@ -94,7 +96,8 @@ impl Logic<'_> {
     /// `Proved` if the formulas contradict each other.
     fn refute(&mut self, query: &[Term], rounds: &[u32], limit: Duration) -> Result<Answer, SolverFailure> {
         let mut lemmas = Lemmas::new(self, query);
-        let (mut asked, mut answer) = (None, Answer::Refuted);
+        let mut asked = None;
+        let mut answer = Answer::Refuted;
         for (attempt, &more) in rounds.iter().enumerate() {
             (0..more).for_each(|_| lemmas.deepen(self));
             if attempt > 0 {

@@ -20,7 +20,8 @@ impl Evaluator<'_, '_> {
         }
         let mut options = vec![self.logic.primitive(Primitive::InRange(body.span), &[variable], Sort::BOOL)];
         if is_reference(ty) {
-            let (mut named, known) = (vec![self.logic.terms.reference(0)], self.conditions.len());
+            let mut named = vec![self.logic.terms.reference(0)];
+            let known = self.conditions.len();
             body.walk(&mut |expr| {
                 let fits = is_reference(&expr.ty) && expr.ty.is_future() == ty.is_future();
                 if matches!(expr.kind, ExprKind::State(_)) && fits && !is_excluded(program, &expr.ty, ty) {
@@ -57,7 +58,8 @@ impl Logic<'_> {
     /// Whether the body could tell the sort from its type. The surplus is irrational numbers, sets out of order, and
     /// the elements of an uninterpreted sort, whose type may have no values.
     fn sees_surplus(&mut self, sort: Sort, body: Term) -> bool {
-        let (mut pending, mut seen) = (vec![sort], FxHashSet::from_iter([sort]));
+        let mut pending = vec![sort];
+        let mut seen = FxHashSet::from_iter([sort]);
         while let Some(sort) = pending.pop() {
             let Some((data, _)) = self.sorts.origin(sort) else { continue };
             if self.is_set(sort) || self.terms.variants(sort).is_empty() {
@@ -83,7 +85,10 @@ impl Logic<'_> {
 
 /// All references share one sort. So this asks whether the body could name one that the variable's type excludes.
 fn sees_other_references(program: &Program, own: &FxHashSet<&Type>, body: &Expr) -> bool {
-    let (mut pending, mut entered, mut types, mut tests_types) = (vec![body], FxHashSet::default(), Vec::new(), false);
+    let mut pending = vec![body];
+    let mut entered = FxHashSet::default();
+    let mut types = Vec::new();
+    let mut tests_types = false;
     while let Some(root) = pending.pop() {
         root.walk(&mut |expr| {
             types.push(&expr.ty);
@@ -111,7 +116,8 @@ fn is_excluded(program: &Program, named: &Type, by: &Type) -> bool {
 
 /// The types of the objects and futures that values of these types may hold.
 fn references_in<'t>(program: &'t Program, mut pending: Vec<&'t Type>) -> FxHashSet<&'t Type> {
-    let (mut found, mut entered) = (FxHashSet::default(), FxHashSet::default());
+    let mut found = FxHashSet::default();
+    let mut entered = FxHashSet::default();
     while let Some(ty) = pending.pop() {
         match ty {
             Type::Interface(_) | Type::Class(_) | Type::Future(_) => _ = found.insert(ty),

@@ -27,7 +27,8 @@ pub struct Sorts {
 
 impl Sorts {
     pub fn new(terms: &mut Terms) -> Sorts {
-        let (unit, float) = (terms.declare_sort(), terms.declare_sort());
+        let unit = terms.declare_sort();
+        let float = terms.declare_sort();
         let unit = terms.declare_variant("Unit", unit, Vec::new());
         let float_code = terms.declare_variant("Float", float, vec![Sort::INT]);
         let (instances, origins, variants, constructors, widened, inhabited) = Default::default();
@@ -73,7 +74,8 @@ impl Logic<'_> {
         if let Some(&sort) = self.sorts.instances.get(&(data, arguments.clone())) {
             return sort;
         }
-        let (program, sort) = (self.program, self.terms.declare_sort());
+        let program = self.program;
+        let sort = self.terms.declare_sort();
         self.sorts.instances.insert((data, arguments.clone()), sort);
         self.sorts.origins.insert(sort, (data, arguments.clone()));
         // SMT-LIB has no datatype for the others, so their sorts stay uninterpreted.
@@ -158,7 +160,8 @@ impl Logic<'_> {
         let data = data.map(|(from, _)| from.0).filter(|_| !self.terms.variants(to).is_empty());
         let widened = match (data, self.constructor_of(term)) {
             (Some(_), Some(_)) if self.is_list(from) && !self.spine(term).0.is_empty() => {
-                let ((elements, rest), element_sort) = (self.spine(term), self.element_sort(to));
+                let (elements, rest) = self.spine(term);
+                let element_sort = self.element_sort(to);
                 let elements = elements.into_iter().map(|it| self.widen_within(it, element_sort, depth)).collect();
                 let rest = self.widen_within(rest, to, depth);
                 self.prepend(elements, rest)

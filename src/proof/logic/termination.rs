@@ -109,7 +109,8 @@ impl Logic<'_> {
 
     /// The instance, and all that it calls and that call its function in turn.
     pub(super) fn recursion(&mut self, instance: InstanceId) -> Option<Vec<Member>> {
-        let (mut instances, mut members) = (vec![instance], Vec::new());
+        let mut instances = vec![instance];
+        let mut members = Vec::new();
         while let Some(&next) = instances.get(members.len()) {
             let application = self.generic_application(next);
             let unfolding = self.unfold(application);
@@ -198,8 +199,10 @@ impl Logic<'_> {
     /// Whether the callee's measure is smaller than the caller's, and whether it is the same.
     fn compare(&mut self, measure: Measure, caller: Term, callee: Term) -> Option<(Term, Term)> {
         let mut natural = |of: &dyn Fn(&mut Self, Term) -> Option<Term>| {
-            let (before, after) = (of(self, caller)?, of(self, callee)?);
-            let (is_natural, smaller) = (self.at_least(before, 0), self.terms.lt(after, before));
+            let before = of(self, caller)?;
+            let after = of(self, callee)?;
+            let is_natural = self.at_least(before, 0);
+            let smaller = self.terms.lt(after, before);
             Some((self.terms.and(is_natural, smaller), self.terms.eq(after, before)))
         };
         match measure {
@@ -213,8 +216,8 @@ impl Logic<'_> {
                 Some(logic.terms.sub(length, logic.argument(call, Kind::Int, int)?))
             }),
             Measure::Structure { data } => {
-                let (whole, part) =
-                    (self.argument(caller, Kind::Data, data)?, self.argument(callee, Kind::Data, data)?);
+                let whole = self.argument(caller, Kind::Data, data)?;
+                let part = self.argument(callee, Kind::Data, data)?;
                 Some((Term::from(self.is_part(part, whole)), Term::from(part == whole)))
             }
             Measure::Place { forward } => {
@@ -288,7 +291,8 @@ impl Logic<'_> {
 
     /// The larger ones first.
     fn domains(&self, members: &[Member]) -> Vec<Domain> {
-        let (ints, indices) = (self.positions(members, Kind::Int), self.pairs(members, Kind::List, Kind::Int));
+        let ints = self.positions(members, Kind::Int);
+        let indices = self.pairs(members, Kind::List, Kind::Int);
         let mut domains = vec![Domain::Everywhere];
         domains.extend(ints.clone().map(|int| Domain::AtLeast { int, bound: 0 }));
         domains.extend((ints.len() > 1).then_some(Domain::AllNatural));
@@ -304,7 +308,8 @@ impl Logic<'_> {
 
     /// Lexicographic orders, those first that need no solver.
     fn orders(&self, members: &[Member]) -> Vec<Vec<Measure>> {
-        let (structure, natural) = (|data| Measure::Structure { data }, |int| Measure::Natural { int });
+        let structure = |data| Measure::Structure { data };
+        let natural = |int| Measure::Natural { int };
         let int_pairs = self.pairs(members, Kind::Int, Kind::Int);
         let mut orders = vec![Vec::new()];
         orders.extend(self.positions(members, Kind::Data).map(|data| vec![structure(data)]));

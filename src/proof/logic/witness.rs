@@ -36,7 +36,8 @@ impl Logic<'_> {
         let mut lemmas = Lemmas::new(self, &roots);
         for &more in &ROUNDS[..3] {
             (0..more).for_each(|_| lemmas.deepen(self));
-            let (formulas, limit) = ([&query[..], &lemmas.formulas].concat(), self.solver.options.time_limit);
+            let formulas = [&query[..], &lemmas.formulas].concat();
+            let limit = self.solver.options.time_limit;
             let Some(values) = self.solver.model(&mut self.terms, &formulas, &unknowns, limit)? else { break };
             let model = unknowns.iter().zip(values).filter_map(|(&unknown, value)| Some((unknown, value?))).collect();
             let images = self.evaluate_under(&subterms, &model);
@@ -60,10 +61,12 @@ impl Logic<'_> {
 
     /// The value of each of the terms, which come children first.
     pub(super) fn evaluate_under(&mut self, subterms: &[Term], model: &FxHashMap<Term, Term>) -> FxHashMap<Term, Term> {
-        let (mut images, mut applied) = (FxHashMap::default(), FxHashMap::default());
+        let mut images = FxHashMap::default();
+        let mut applied = FxHashMap::default();
         for &term in subterms {
             let rebuilt = self.terms.rebuild(term, &images);
-            let (arguments, sort) = (self.terms.children(rebuilt).to_vec(), self.terms.sort(term));
+            let arguments = self.terms.children(rebuilt).to_vec();
+            let sort = self.terms.sort(term);
             let image = match (model.get(&term), self.meaning(term)) {
                 // Equal arguments must give one result, even where the model's differ.
                 (Some(&value), _) => *applied.entry(rebuilt).or_insert(value),

@@ -111,8 +111,10 @@ impl<'s, 'a> PointsTo<'s, 'a> {
     }
 
     pub fn add_process(&mut self, tracer: &mut Tracer) {
-        let (process, program, derivation, role) =
-            (tracer.process, tracer.prover.program, tracer.derivation, tracer.role);
+        let process = tracer.process;
+        let program = tracer.prover.program;
+        let derivation = tracer.derivation;
+        let role = tracer.role;
         for (point, pairs) in process.product.at.entries() {
             let Some(event) = process.behaviour.points[point].event() else { continue };
             for pair in
@@ -148,14 +150,16 @@ impl<'s, 'a> PointsTo<'s, 'a> {
     /// An event may have the shape of several steps. Where it does perform this one, an obligation says that its
     /// future is the one that the step names, so the step's own expression tells best whose it is.
     fn add_operand(&mut self, tracer: &mut Tracer, pair: PairId, step: StepId, actual: Term) {
-        let (process, prover) = (tracer.process, &mut *tracer.prover);
+        let process = tracer.process;
+        let prover = &mut *tracer.prover;
         let (Node::Act { action: Action::Read(named) | Action::Await { future: Some(named), .. }, .. }, Some(event)) =
             (process.node(pair), process.behaviour.points[process.product.pairs[pair].point].event())
         else {
             return;
         };
         let mut names = Names::at(prover.program, &prover.cast, &event.state, &process.start.heap);
-        let (evaluated, missed) = (prover.logic.value(named, &named.ty, &mut names), names.missed);
+        let evaluated = prover.logic.value(named, &named.ty, &mut names);
+        let missed = names.missed;
         if missed.is_empty() && evaluated.checks.iter().any(|check| check.condition == Term::FALSE) {
             return;
         }
@@ -205,7 +209,8 @@ impl<'s, 'a> PointsTo<'s, 'a> {
     }
 
     fn grow(&mut self, equation: &Equation) -> bool {
-        let (slot, mut value) = (equation.slot, self.evaluate(&equation.flow));
+        let slot = equation.slot;
+        let mut value = self.evaluate(&equation.flow);
         if let Some(calls) = &equation.only {
             value.futures.retain(|call, _| calls.binary_search(call).is_ok());
         }
@@ -243,7 +248,8 @@ impl<'s, 'a> PointsTo<'s, 'a> {
 
     /// A result's futures are aged up to their process's end, which may stand before or after the read.
     fn result_of(&self, read: StepId) -> References {
-        let (operand, outline) = (self.operand(read), &self.session.projection.outline);
+        let operand = self.operand(read);
+        let outline = &self.session.projection.outline;
         let mut value = References { unknown: operand.unknown, ..References::default() };
         for (&call, since_call) in &operand.futures {
             let Some(result) = self.values.get(&Slot::Result(call)) else { continue };

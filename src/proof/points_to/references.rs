@@ -148,7 +148,8 @@ mod tests {
     fn steps_hold_exactly_what_was_added() {
         let mut random = fastrand::Rng::with_seed(1);
         for _ in 0..200 {
-            let (mut steps, mut plain) = (Steps::default(), BTreeSet::new());
+            let mut steps = Steps::default();
+            let mut plain = BTreeSet::new();
             for _ in 0..6 {
                 let start = random.u32(0..30);
                 let range = start..start + random.u32(0..5);

@@ -64,8 +64,10 @@ impl Tracer<'_, '_, '_> {
 
     /// Pure functions make no reference but `null`, so a value holds only those of the terms that it is made of.
     fn split(&mut self, walk: &mut Walk, pair: PairId, value: Term, since: &Steps) {
-        let (logic, origins) = (&mut self.prover.logic, &self.process.behaviour.origins);
-        let (mut seen, mut pending) = (FxHashSet::default(), vec![value]);
+        let logic = &mut self.prover.logic;
+        let origins = &self.process.behaviour.origins;
+        let mut seen = FxHashSet::default();
+        let mut pending = vec![value];
         while let Some(term) = pending.pop() {
             match logic.terms.as_reference(term) {
                 _ if !seen.insert(term) => {}
@@ -83,7 +85,8 @@ impl Tracer<'_, '_, '_> {
     }
 
     fn step_back(&mut self, walk: &mut Walk, pair: PairId, symbol: Term, since: &Steps) {
-        let (process, origin) = (self.process, &self.process.behaviour.origins[&symbol]);
+        let process = self.process;
+        let origin = &self.process.behaviour.origins[&symbol];
         let point = process.product.pairs[pair].point;
         let slot = match (&origin.kind, process.call) {
             (OriginKind::Argument(index), Some(call)) => Some(Source::Slot(Slot::Argument(call, *index))),
@@ -167,7 +170,8 @@ impl Tracer<'_, '_, '_> {
 
     /// With the ends of iterations before a loop's head and its exit.
     fn predecessors(&self, pair: PairId) -> Vec<PairId> {
-        let (product, mut found) = (&self.process.product, Vec::new());
+        let product = &self.process.product;
+        let mut found = Vec::new();
         for edge in &self.derivation.edges[pair] {
             found.push(edge.from);
             if let Move::Anchor { anchor, .. } = product.pairs[edge.from].step {

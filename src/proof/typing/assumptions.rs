@@ -101,7 +101,8 @@ impl<'a> Typing<'_, 'a, '_> {
             _ => self.entries(origin.point).into_iter().map(|pair| (pair, pair)).collect(),
         };
         for (definition, pair) in places {
-            let (references, time) = (self.references(others, pair, symbol), process.time(definition, Phase::After));
+            let references = self.references(others, pair, symbol);
+            let time = process.time(definition, Phase::After);
             self.assume_among(time, definition, symbol, &references, origin.ty.is_future());
             if origin.ty.is_future() {
                 self.assume_named(others, time, (definition, pair), symbol, &references);
@@ -130,7 +131,8 @@ impl<'a> Typing<'_, 'a, '_> {
             && (!is_own || unfolding.is_bound_once(name))
         {
             let named = self.ghost(pair, &Ghost::Future(name.clone()));
-            let (here, same) = (self.here(definition), self.prover.logic.terms.eq(future, named));
+            let here = self.here(definition);
+            let same = self.prover.logic.terms.eq(future, named);
             self.assume(time, here, same);
         }
     }
@@ -139,7 +141,8 @@ impl<'a> Typing<'_, 'a, '_> {
         if references.unknown || is_future && references.null {
             return;
         }
-        let (here, terms) = (self.here(pair), &mut self.prover.logic.terms);
+        let here = self.here(pair);
+        let terms = &mut self.prover.logic.terms;
         let null = null(terms);
         let fact = if is_future {
             let is_null = terms.eq(value, null);
@@ -154,7 +157,9 @@ impl<'a> Typing<'_, 'a, '_> {
 
     /// The futures that a term may be, as far as this process's own branching goes.
     fn alternatives(&self, future: Term) -> Vec<Term> {
-        let (mut found, mut seen, mut pending) = (Vec::new(), FxHashSet::default(), vec![future]);
+        let mut found = Vec::new();
+        let mut seen = FxHashSet::default();
+        let mut pending = vec![future];
         while let Some(term) = pending.pop() {
             match (self.prover.logic.terms.as_ite(term), self.process.behaviour.definitions.get(&term)) {
                 _ if !seen.insert(term) => {}
@@ -220,15 +225,19 @@ impl<'a> Typing<'_, 'a, '_> {
             });
             options.push(self.promised(others, call, Given { iteration, ..Given::default() }, value));
         }
-        let (here, promised) = (self.here(pair), self.prover.logic.terms.any(options));
+        let here = self.here(pair);
+        let promised = self.prover.logic.terms.any(options);
         self.assume(self.process.time(pair, Phase::After), here, promised);
     }
 
     /// What holds once this call of the step has ended with this value.
     fn promised(&mut self, others: &Others<'_, 'a>, call: StepId, given: Given, (value, ty): (Term, &Type)) -> Term {
-        let (session, prover) = (others.session, &mut *self.prover);
-        let (returns, iteration) = (&prover.program.methods[session.calls[&call].0.method].result, given.iteration);
-        let (mut facts, mut result) = (Vec::new(), value);
+        let session = others.session;
+        let prover = &mut *self.prover;
+        let returns = &prover.program.methods[session.calls[&call].0.method].result;
+        let iteration = given.iteration;
+        let mut facts = Vec::new();
+        let mut result = value;
         if prover.logic.sort(returns) != prover.logic.sort(ty) {
             result = prover.logic.fresh("result", returns);
             if (prover.logic.sort(returns), prover.logic.sort(ty)) == (Sort::INT, Sort::REAL) {
@@ -266,7 +275,8 @@ impl<'a> Typing<'_, 'a, '_> {
         let (heap, mut facts) = resume(self.prover, others.session, step, suspended, iteration);
         let fields = heap.into_iter().zip((0..).map_while(|field| resumed.get(field)));
         facts.extend(fields.map(|(known, resumed)| self.prover.logic.terms.eq(known, resumed)));
-        let (here, time) = (self.here(pair), self.process.time(pair, Phase::After));
+        let here = self.here(pair);
+        let time = self.process.time(pair, Phase::After);
         facts.into_iter().for_each(|fact| self.assume(time, here, fact));
     }
 }

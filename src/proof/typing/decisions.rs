@@ -42,7 +42,8 @@ impl Typing<'_, '_, '_> {
     }
 
     fn reach(&mut self, point: PointId, pair: PairId, single_entry: bool) -> Term {
-        let (product, points) = (&self.process.product, &self.process.behaviour.points);
+        let product = &self.process.product;
+        let points = &self.process.behaviour.points;
         let edges = &self.derivation.edges[pair];
         let from = |edge: &Edge| product.pairs[edge.from].point;
         if pair == product.start || single_entry && edges.iter().any(|edge| from(edge) != point) {
@@ -73,7 +74,8 @@ impl Typing<'_, '_, '_> {
             }
             self.derivation.edges[next].push(Edge { from: pair, option, taken });
             if let (Move::Select(_), Some(choice)) = (&self.process.product.pairs[pair].step, choice) {
-                let (here, takes) = (self.here(pair), self.takes(pair, choice, option));
+                let here = self.here(pair);
+                let takes = self.takes(pair, choice, option);
                 let given = self.prover.logic.terms.and(here, condition);
                 self.assume(self.process.time(pair, Phase::Before), given, takes);
             }

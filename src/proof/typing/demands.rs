@@ -197,7 +197,8 @@ impl<'t, 'a> Typing<'t, 'a, '_> {
     fn same_or_null(&mut self, actual: Term, expected: Term) -> Term {
         let terms = &mut self.prover.logic.terms;
         let null = null(terms);
-        let (same, is_null) = (terms.eq(actual, expected), terms.eq(actual, null));
+        let same = terms.eq(actual, expected);
+        let is_null = terms.eq(actual, null);
         terms.or(same, is_null)
     }
 
@@ -207,7 +208,8 @@ impl<'t, 'a> Typing<'t, 'a, '_> {
             let null = null(&mut logic.terms);
             let mut conditions: Vec<_> = evaluated.checks.iter().map(|check| check.condition).collect();
             conditions.push(logic.terms.eq(evaluated.term, actual));
-            let (same, is_null) = (logic.terms.all(conditions), logic.terms.eq(actual, null));
+            let same = logic.terms.all(conditions);
+            let is_null = logic.terms.eq(actual, null);
             logic.terms.or(same, is_null)
         });
         Demand { goal, claim: Claim::SameFuture, span: expected.span, shown: Vec::new() }
@@ -245,7 +247,8 @@ impl<'t, 'a> Typing<'t, 'a, '_> {
                 ..names
             };
             let goal = formula(&mut prover.logic, &mut names);
-            let (shown, missed) = (names.shown, names.missed);
+            let shown = names.shown;
+            let missed = names.missed;
             if missed.is_empty() {
                 return (goal, shown);
             }
@@ -263,7 +266,8 @@ impl<'t, 'a> Typing<'t, 'a, '_> {
 
     /// The driver has proved its invariant at the loop's entry and after an iteration.
     fn assume_in_loop(&mut self, pair: PairId, invariant: &Expr) {
-        let (behaviour, reach) = (&self.process.behaviour, self.derivation.reach[pair]);
+        let behaviour = &self.process.behaviour;
+        let reach = self.derivation.reach[pair];
         let PointKind::Enter(id) = behaviour.points[self.process.product.pairs[pair].point].kind else { return };
         let of = &behaviour.loops[id];
         for stop in [&of.head, &of.exit].into_iter().filter(|_| of.communicates) {
@@ -288,7 +292,8 @@ impl<'t, 'a> Typing<'t, 'a, '_> {
             PromiseKind::RepeatInvariant => Claim::Invariant(InvariantOf::Repeat, Moment::ProcessEnd),
             PromiseKind::AwaitInvariant => Claim::Invariant(InvariantOf::Await, Moment::ProcessEnd),
         };
-        let (state, promised) = (self.ending_state(state), self.here(pair));
+        let state = self.ending_state(state);
+        let promised = self.here(pair);
         let given = self.prover.logic.terms.and(promised, end.guard);
         if given != Term::FALSE {
             let view = View { result: Some(result), ..View::of(&state, Lookup::Exact) };
@@ -299,11 +304,13 @@ impl<'t, 'a> Typing<'t, 'a, '_> {
 
     /// Whether the process will keep the promise.
     pub(super) fn promise_ahead(&mut self, pair: PairId, promise: &Promise<'a>) -> Term {
-        let (process, program) = (self.process, self.prover.program);
+        let process = self.process;
+        let program = self.prover.program;
         let (state, result) = match process.behaviour.points[process.product.pairs[pair].point].event() {
             Some(Event { kind: EventKind::End { result }, state, .. }) => (self.ending_state(state), *result),
             _ => {
-                let (method, logic) = (&program.methods[process.start.method], &mut self.prover.logic);
+                let method = &program.methods[process.start.method];
+                let logic = &mut self.prover.logic;
                 let (heap, result) = self.derivation.ending.get_or_insert_with(|| {
                     let fields = method.class.iter().flat_map(|&class| program.classes[class].fields.iter());
                     (

@@ -45,13 +45,16 @@ impl Typing<'_, '_, '_> {
     /// The future of the latest call before the pair's point that can bind the name. It is a guess, but one made of
     /// real values, so a decision may use it.
     pub(super) fn likely_future(&mut self, pair: PairId, name: &Name) -> Option<Term> {
-        let (process, ghost) = (self.process, Ghost::Future(name.clone()));
-        let (behaviour, here) = (&process.behaviour, process.product.pairs[pair].point);
+        let process = self.process;
+        let ghost = Ghost::Future(name.clone());
+        let behaviour = &process.behaviour;
+        let here = process.product.pairs[pair].point;
         let binders = self.prover.unfolding.binders(name);
         let step = process.matched_step(pair).unwrap_or(StepId(u32::MAX));
         let latest = *binders[..binders.partition_point(|&binder| binder < step)].last()?;
         let path = self.prover.logic.terms.conjuncts(behaviour.points[here].guard);
-        let (mut calls, mut is_own) = (Vec::new(), false);
+        let mut calls = Vec::new();
+        let mut is_own = false;
         for point in (0..here.0).rev().take(LOOK_BACK).map(PointId) {
             let pairs = &process.product.at[point];
             let Some(future) = pairs.iter().find_map(|&earlier| self.own_future(earlier, &ghost)) else { continue };
@@ -92,7 +95,8 @@ impl Typing<'_, '_, '_> {
     }
 
     fn rebinds(&self, edge: Edge, ghost: &Ghost) -> bool {
-        let (process, unfolding) = (self.process, &self.prover.unfolding);
+        let process = self.process;
+        let unfolding = &self.prover.unfolding;
         let binds = |node: &Node| match ghost {
             // Another process's call that is made once has the same future before the protocol passes it as after.
             Ghost::Future(name) if unfolding.is_bound_once(name) => false,

@@ -20,7 +20,8 @@ impl Typing<'_, '_, '_> {
     pub(super) fn mismatch(&mut self, pair: PairId, given: Term, span: Span) {
         let process = self.process;
         let point = &process.behaviour.points[process.product.pairs[pair].point];
-        let (owner, in_protocol) = (&process.owner, !process.start.alone);
+        let owner = &process.owner;
+        let in_protocol = !process.start.alone;
         let (found, help) = match point.event().map(|event| &event.kind) {
             Some(EventKind::Call { callee, method, .. }) => match self.role_of(*callee) {
                 Some(role) => (format!("calls `{role}.{method}`"), Some(format!("`{owner} -> {role}.{method};`"))),
@@ -49,7 +50,9 @@ impl Typing<'_, '_, '_> {
 
     /// Whether the last event before the pair may be a call on the process's own object.
     fn follows_self_call(&self, pair: PairId) -> bool {
-        let (process, mut seen, mut pending) = (self.process, FxHashSet::default(), vec![pair]);
+        let process = self.process;
+        let mut seen = FxHashSet::default();
+        let mut pending = vec![pair];
         while let Some(pair) = pending.pop() {
             for edge in self.derivation.edges[pair].iter().filter(|edge| seen.insert(edge.from)) {
                 let event = process.behaviour.points[process.product.pairs[edge.from].point].event();
@@ -83,7 +86,8 @@ impl Typing<'_, '_, '_> {
 
     /// The actions that the type can have next.
     fn expected(&self, pair: PairId) -> Vec<(String, Option<Span>)> {
-        let (mut expected, mut seen) = (Vec::new(), FxHashSet::default());
+        let mut expected = Vec::new();
+        let mut seen = FxHashSet::default();
         let mut pending = vec![self.process.product.pairs[pair].position];
         while let Some(position) = pending.pop().filter(|_| expected.len() < MAX_EXPECTED) {
             let next = match &self.process.local_type.nodes[position] {

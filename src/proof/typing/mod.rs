@@ -163,7 +163,8 @@ impl Derivation {
 
     /// The repeat that the innermost loop around a failure was held against, if it has the shape of another one too.
     pub fn doubtful_anchorage(&self, process: &Process, failure: Time) -> Option<Anchorage> {
-        let (points, product) = (&process.behaviour.points, &process.product);
+        let points = &process.behaviour.points;
+        let product = &process.product;
         let around = process.behaviour.loops.iter().rev();
         let mut around =
             around.filter(|of| (points[of.entry.point].clock..points[of.exit.point].clock).contains(&failure.0));

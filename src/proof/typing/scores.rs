@@ -68,7 +68,8 @@ impl Score {
 impl Typing<'_, '_, '_> {
     /// For each option: it is the first with the best score.
     pub(super) fn best(&mut self, options: &[(usize, PairId)], scores: &mut Scores) -> Vec<Term> {
-        let (mut none_before, mut conditions) = (Term::TRUE, Vec::new());
+        let mut none_before = Term::TRUE;
+        let mut conditions = Vec::new();
         for (index, &(_, option)) in options.iter().enumerate() {
             let rest = &options[index + 1..];
             let mut wins = Term::TRUE;
@@ -107,9 +108,11 @@ impl Typing<'_, '_, '_> {
         if let Some(&score) = scores.known.get(&(pair, before)) {
             return score;
         }
-        let (process, step) = (self.process, &self.process.product.pairs[pair].step);
+        let process = self.process;
+        let step = &self.process.product.pairs[pair].step;
         let point = &process.behaviour.points[process.product.pairs[pair].point];
-        let (never, now) = (self.time_score(NEVER), self.time_score(point.clock));
+        let never = self.time_score(NEVER);
+        let now = self.time_score(point.clock);
         let later = match (step, &point.kind) {
             (Move::Code(arms), PointKind::Fork(condition)) if arms.len() == 2 => {
                 let [then, otherwise] = [arms[0], arms[1]].map(|arm| self.score_from(arm, before, scores));
@@ -150,7 +153,8 @@ impl Typing<'_, '_, '_> {
     }
 
     fn is_visible(&self, term: Term, before: Option<LoopId>) -> bool {
-        let (behaviour, terms) = (&self.process.behaviour, &self.prover.logic.terms);
+        let behaviour = &self.process.behaviour;
+        let terms = &self.prover.logic.terms;
         before.is_none_or(|id| {
             terms.subterms(&[term]).into_iter().all(|part| behaviour.is_fixed_in(terms, &behaviour.loops[id], part))
         })

@@ -195,7 +195,9 @@ impl Printer<'_> {
             Constraint::And(parts) if parts.is_empty() => "true".into(),
             Constraint::Or(parts) if parts.is_empty() => "false".into(),
             _ => {
-                let ((symbol, operands), mut parts, mut left) = (constraint.operands(), Vec::new(), room);
+                let (symbol, operands) = constraint.operands();
+                let mut parts = Vec::new();
+                let mut left = room;
                 for (index, operand) in operands.iter().enumerate() {
                     let text = self.flat(operand, left)?;
                     left = left.saturating_sub(text.chars().count());

@@ -61,7 +61,8 @@ impl<'a> Translator<'a> {
         let before_later = Constraint::forall(next, is_later.implies(less(origin, Term::At(next))));
         let ends = Constraint::forall(position, within(position, to).iff(before_later));
 
-        let (entries, exits) = (self.rebind(step, &context.live), self.rebind(step, &context.live));
+        let entries = self.rebind(step, &context.live);
+        let exits = self.rebind(step, &context.live);
         let mut inner = Context { past: from, ..context.clone() };
         inner.futures.extend(entries.clone());
         let marks = exits.iter().map(|(name, &exit)| {
@@ -87,7 +88,8 @@ impl<'a> Translator<'a> {
         before: Option<&Variable>,
         context: &Context,
     ) -> Constraint {
-        let (call, other) = (self.fresh('y'), self.fresh('y'));
+        let call = self.fresh('y');
+        let other = self.fresh('y');
         let counts = |call| Constraint::all([within(call, calls)].into_iter().chain(cut.map(|cut| within(call, cut))));
         let is_last = counts(other).implies(!less(self.origin(call, context), self.origin(other, context)));
         let inside = [counts(call), Atom::Makes(call, future).into(), Constraint::forall(other, is_last)];
@@ -98,7 +100,8 @@ impl<'a> Translator<'a> {
 
     /// Each role's part of the invariant holds where that role stands after a cut.
     fn invariant(&mut self, step: StepId, cut: Variable, context: &Context) -> Constraint {
-        let (repetition, mut parts) = (&self.global.repetitions[&step], Vec::new());
+        let repetition = &self.global.repetitions[&step];
+        let mut parts = Vec::new();
         for (&role, formula) in &repetition.invariants {
             if self.sees(role) && role == repetition.driver {
                 let state = self.fresh('s');

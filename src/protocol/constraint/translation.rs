@@ -38,7 +38,8 @@ pub struct Translator<'a> {
 pub fn translate(global: &GlobalType, sources: &Sources, local: Option<RoleId>) -> Constraint {
     let notation = Notation { global, sources };
     let mut translator = Translator { global, notation, outline: Outline::new(global.protocol), local, variables: 0 };
-    let (event, position) = (translator.fresh('i'), translator.fresh('n'));
+    let event = translator.fresh('i');
+    let position = translator.fresh('n');
     let own = |position| local.map(|role| Constraint::from(Atom::Active(position, role)));
     let goes_on = Atom::SameProcess(Term::At(event), Term::Next(event)).into();
     let uninterrupted = Constraint::all(own(event).into_iter().chain([Atom::Keeps(event).into()])).implies(goes_on);
@@ -108,7 +109,9 @@ impl<'a> Translator<'a> {
         for &step in steps.iter().skip(1).rev() {
             lives.push(self.live_before(&[step], &lives[lives.len() - 1]));
         }
-        let (mut inner, mut parts, mut is_covered) = (context.clone(), Vec::new(), false);
+        let mut inner = context.clone();
+        let mut parts = Vec::new();
+        let mut is_covered = false;
         for (index, (&step, live)) in steps.iter().zip(lives.into_iter().rev()).enumerate() {
             let bound = self.rebind(step, &live);
             inner.live = live;
@@ -116,7 +119,8 @@ impl<'a> Translator<'a> {
             let mut cut = None;
             if !matches!(self.global.protocol.steps[step].kind, StepKind::Ensures { .. }) {
                 is_covered = index + 1 == steps.len();
-                let (position, before) = (self.fresh('n'), inner.past);
+                let position = self.fresh('n');
+                let before = inner.past;
                 cut = (!is_covered).then(|| (self.fresh('M'), before));
                 let up_to = cut.map(|(cut, _)| Constraint::from(Atom::In(position, cut)));
                 let from = (before != context.past).then(|| !Constraint::from(Atom::In(position, before)));
@@ -148,7 +152,8 @@ impl<'a> Translator<'a> {
         match &self.global.protocol.steps[step].kind {
             StepKind::Call(call) => self.call(call, context, exits),
             StepKind::Reads { role, future: expr } => {
-                let (future, read) = (self.fresh('κ'), self.fresh('i'));
+                let future = self.fresh('κ');
+                let read = self.fresh('i');
                 let event = Atom::Is(read, Pattern::Read { role: *role, future }).into();
                 let denotes = self.condition(expr, context, |expr| Atom::Denotes(read, expr, future));
                 Constraint::exists(read, Range::Subtrace, [event, self.only(&[read]), denotes]).for_some([future])
@@ -241,7 +246,8 @@ impl<'a> Translator<'a> {
 
     /// A name that the context does not bind may stand for any future.
     fn condition(&mut self, formula: &Expr, context: &Context, atom: impl FnOnce(Condition) -> Atom) -> Constraint {
-        let (mut futures, mut hidden) = (Vec::new(), Vec::new());
+        let mut futures = Vec::new();
+        let mut hidden = Vec::new();
         for name in names_in(formula) {
             let future = context.futures.get(&name).copied().unwrap_or_else(|| self.fresh('κ'));
             hidden.extend((!context.futures.contains_key(&name)).then_some(future));

@@ -66,8 +66,10 @@ struct Printer<'a> {
 /// Its symbol, its own tightness, and what it asks of its left and its right operand.
 fn notation(operator: Operator) -> (&'static str, [Tightness; 3]) {
     use Tightness::*;
-    let (equality, comparison) = ([Equality, Sum, Sum], [Comparison, Sum, Sum]);
-    let (sum, product) = ([Sum, Sum, Product], [Product, Product, Prefix]);
+    let equality = [Equality, Sum, Sum];
+    let comparison = [Comparison, Sum, Sum];
+    let sum = [Sum, Sum, Product];
+    let product = [Product, Product, Prefix];
     match operator {
         Operator::Implies => ("⇒", [Implication, Disjunction, Implication]),
         Operator::Or => ("∨", [Disjunction; 3]),
@@ -107,7 +109,8 @@ impl Printer<'_> {
     }
 
     fn bare(&mut self, expr: &Expr) {
-        let (program, free) = (self.global.program, Tightness::Binder);
+        let program = self.global.program;
+        let free = Tightness::Binder;
         match &expr.kind {
             ExprKind::Unit => self.text += "Unit",
             ExprKind::Bool(value) => self.text += if *value { "⊤" } else { "⊥" },

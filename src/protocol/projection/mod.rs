@@ -64,7 +64,8 @@ impl<'a> Projection<'a> {
 
     /// By role, and within a role in the order of the methods' declarations.
     pub fn types(&self, stage: Stage) -> Vec<Projected> {
-        let (global, mut types) = (self.notation.global, Vec::new());
+        let global = self.notation.global;
+        let mut types = Vec::new();
         let print = |local: &[Local]| local_type::print(local, global.program);
         for (role, object) in self.objects.entries() {
             let whole = |text| Projected { role, method: None, heading: self.heading(role, None), text, assumes: None };
@@ -109,7 +110,8 @@ impl<'a> Projection<'a> {
 
     /// Each different type once, with its text.
     fn method_types(&self, role: RoleId) -> BTreeMap<MethodId, Vec<(MethodType, String)>> {
-        let (mut by_method, mut seen) = (BTreeMap::<_, Vec<_>>::new(), BTreeSet::new());
+        let mut by_method = BTreeMap::<_, Vec<_>>::new();
+        let mut seen = BTreeSet::new();
         for one in on_methods::project(&propagation::propagate(&self.objects[role], self.notation)) {
             let whole = [&[Local::Receive(one.receive.clone())], &one.body[..]].concat();
             let text = local_type::print(&whole, self.notation.global.program);

@@ -27,7 +27,8 @@ struct Projector<'a> {
 }
 
 pub fn project(notation: Notation) -> Table<RoleId, LocalType> {
-    let (protocol, mut choosers) = (notation.global.protocol, BTreeMap::new());
+    let protocol = notation.global.protocol;
+    let mut choosers = BTreeMap::new();
     let outline = &Outline::new(protocol);
     let mut on = |role| Projector { notation, outline, role, active: None, choosers: &mut choosers }.protocol();
     // A guard names the chooser's method, which only the chooser's own projection finds.
@@ -41,7 +42,8 @@ pub fn project(notation: Notation) -> Table<RoleId, LocalType> {
 
 impl Projector<'_> {
     fn protocol(mut self) -> LocalType {
-        let (global, mut local) = (self.notation.global, LocalType::new());
+        let global = self.notation.global;
+        let mut local = LocalType::new();
         if let (RoleId::MAIN, Some(method)) = (self.role, global.program.main) {
             local.push(Local::Receive(Receive { method, requires: Condition::default(), span: global.protocol.span }));
             self.active = Some(Active { ensures: Condition::default(), methods: [method].into() });
@@ -81,7 +83,8 @@ impl Projector<'_> {
                 }
                 StepKind::Awaits { role, future, invariant, block } if *role == self.role => {
                     let suspended = self.active.take();
-                    let (future, invariant) = (self.notation.text(future), self.notation.condition(invariant));
+                    let future = self.notation.text(future);
+                    let invariant = self.notation.condition(invariant);
                     local.push(Local::Await { future, invariant, meanwhile: self.whole_processes(block) });
                     self.active = suspended;
                 }
@@ -111,9 +114,11 @@ impl Projector<'_> {
 
     /// Rules 1, 2 and 4. Rule 3 gives `skip`, which is not written.
     fn call(&mut self, call: &Call, id: StepId, local: &mut LocalType) {
-        let (protocol, method) = (self.notation.global.protocol, call.method);
+        let protocol = self.notation.global.protocol;
+        let method = call.method;
         if call.caller == self.role {
-            let (callee, future) = (protocol.roles[call.callee].name.clone(), call.future.clone());
+            let callee = protocol.roles[call.callee].name.clone();
+            let future = call.future.clone();
             local.push(Local::Send { callee, future, method, requires: self.notation.condition(&call.requires) });
         }
         if call.callee == self.role {
@@ -159,7 +164,8 @@ impl Projector<'_> {
         let is_outlived = goes_on && !blocks.iter().any(|block| self.is_called_in(block));
         let held = before.as_mut().filter(|_| is_outlived).map(|active| std::mem::take(&mut active.ensures));
 
-        let (mut branches, mut methods) = (Vec::new(), BTreeSet::new());
+        let mut branches = Vec::new();
+        let mut methods = BTreeSet::new();
         for block in blocks {
             let mut branch = LocalType::new();
             self.active = before.clone();

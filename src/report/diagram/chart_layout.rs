@@ -53,7 +53,9 @@ impl<'a> Layout<'a> {
 
         // For each lane, and last for the right edge: the lanes to its left that it must keep a distance from.
         let mut distances: Vec<Vec<(usize, i32)>> = vec![Vec::new(); heads.len() + 1];
-        let (mut depth, mut deepest, mut widest_caption) = (0, 0, 0);
+        let mut depth = 0;
+        let mut deepest = 0;
+        let mut widest_caption = 0;
         let mut make_room = |left: usize, right: usize, label: &Label| {
             let bound = if is_tight { heads.len() } else { right.max(left + 1) };
             distances[bound].push((left, reaches[left] + label.width() + 26));
@@ -71,7 +73,8 @@ impl<'a> Layout<'a> {
             }
         }
         let side = MARGIN + deepest * FRAME_INSET;
-        let (mut middles, mut free) = (Vec::<i32>::new(), side);
+        let mut middles = Vec::<i32>::new();
+        let mut free = side;
         for (lane, distances) in distances.iter().enumerate() {
             let half = heads.get(lane).map_or(0, |head| plate_size(head).0.max(2 * LOOP_WIDTH + 16) / 2);
             middles
@@ -126,7 +129,8 @@ impl<'a> Layout<'a> {
     fn rows(&self, drawing: &mut Drawing) {
         let mut frames = Vec::new();
         // The bars of each lane that have begun, to end an arrow at the edge of the one that it meets.
-        let (mut begun, mut bars) = (vec![Vec::new(); self.middles.len()], self.chart.bars.iter().peekable());
+        let mut begun = vec![Vec::new(); self.middles.len()];
+        let mut bars = self.chart.bars.iter().peekable();
         for (number, (row, band)) in self.chart.rows.iter().zip(&self.bands).enumerate() {
             while let Some(bar) = bars.next_if(|bar| bar.first <= number) {
                 begun[bar.lane].push(bar);
@@ -162,7 +166,9 @@ impl<'a> Layout<'a> {
                     frames.push(band.start + 6);
                 }
                 Row::Otherwise => {
-                    let (left, top, label) = (inset(frames.len() - 1), band.start + 6, Label::new(Ink::Plain, "or"));
+                    let left = inset(frames.len() - 1);
+                    let top = band.start + 6;
+                    let label = Label::new(Ink::Plain, "or");
                     drawing.line(Ink::Faint, &[(left, top), (self.width - left, top)], true);
                     drawing.plate(Ink::Faint, (left + plate_size(&label).0 / 2, top), &label);
                 }

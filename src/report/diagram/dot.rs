@@ -48,12 +48,14 @@ pub fn pinned(drawing: &Drawing) -> String {
     );
     let place = |(x, y): Point, (width, height): Point| {
         let inches = |points: i32| f64::from(points) / 72.0;
-        let (x, y) = (x + width / 2, drawing.size.1 - y - height / 2);
+        let x = x + width / 2;
+        let y = drawing.size.1 - y - height / 2;
         format!("pos=\"{x},{y}!\", width={:.3}, height={:.3}", inches(width), inches(height))
     };
     for (number, (ink, shape)) in drawing.shapes.iter().enumerate() {
         let [colours, _] = look(*ink).1;
-        let (line, fill) = (colours.line, colours.fill);
+        let line = colours.line;
+        let fill = colours.fill;
         match shape {
             Shape::Line { points, is_dashed, is_arrow } => {
                 let style = if *is_dashed { "dashed" } else { "solid" };
@@ -71,7 +73,8 @@ pub fn pinned(drawing: &Drawing) -> String {
                 text += &format!("  s{number} [{}, color=\"{line}\"{filling}];\n", place(*corner, *size));
             }
             Shape::Text { corner, text: words, is_backed } => {
-                let (place, label) = (place(*corner, (text_width(words), LINE_HEIGHT)), escaped(words));
+                let place = place(*corner, (text_width(words), LINE_HEIGHT));
+                let label = escaped(words);
                 let backing = if *is_backed { ", style=filled, fillcolor=white" } else { "" };
                 text += &format!(
                     "  s{number} [{place}, label=\"{label}\", fontcolor=\"{line}\", peripheries=0{backing}];\n"

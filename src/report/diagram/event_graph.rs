@@ -68,7 +68,9 @@ impl EventGraph {
 
         let mut caption: Vec<String> = finding.iter().map(|found| found.diagnostic.message.replace('`', "")).collect();
         let untraced = untraced(subject);
-        let (mut marked, mut marked_edges, mut missing) = (BTreeSet::new(), BTreeSet::new(), Vec::new());
+        let mut marked = BTreeSet::new();
+        let mut marked_edges = BTreeSet::new();
+        let mut missing = Vec::new();
         match finding.map(|finding| &finding.fault.hazard) {
             Some(Hazard::Deadlock { call, .. }) => {
                 let cycle = graph.cycle(*call).unwrap_or_default();
@@ -99,7 +101,8 @@ impl EventGraph {
         let order = in_causal_order(&graph);
         let mut rows: Table<EventId, usize> = order.iter().map(|_| 0).collect();
         order.iter().enumerate().for_each(|(row, &event)| rows[event] = row);
-        let (mut nodes, mut edges) = (Vec::new(), Vec::new());
+        let mut nodes = Vec::new();
+        let mut edges = Vec::new();
         for &id in &order {
             let event = &graph.events[id];
             nodes.push(Node { lane: event.role.index(), text: text(event, subject), is_marked: marked.contains(&id) });
@@ -141,7 +144,8 @@ fn untraced(subject: Subject) -> Option<String> {
 }
 
 fn typical(subject: Subject) -> Graph {
-    let (protocol, mut entered) = (subject.global.protocol, BTreeSet::new());
+    let protocol = subject.global.protocol;
+    let mut entered = BTreeSet::new();
     Graph::new(protocol, subject.producers, |step| match &protocol.steps[step].kind {
         StepKind::Choice { branches, .. } => {
             (0..branches.len()).min_by_key(|&branch| Reverse(branches[branch].ids.len())).unwrap_or(0)
@@ -155,7 +159,9 @@ fn in_causal_order(graph: &Graph) -> Vec<EventId> {
     let waiters = graph.waiters();
     let mut missing: Table<EventId, usize> = graph.events.ids().map(|event| graph.before(event).count()).collect();
     let mut is_placed: Table<EventId, bool> = graph.events.iter().map(|_| false).collect();
-    let (mut order, mut ready, mut by_text) = (Vec::new(), BinaryHeap::new(), graph.events.ids());
+    let mut order = Vec::new();
+    let mut ready = BinaryHeap::new();
+    let mut by_text = graph.events.ids();
     // Where nothing is ready there is a cycle, which is cut at its first event in the text.
     while let Some(event) = ready.pop().map(|(_, Reverse(event))| event).or_else(|| by_text.next()) {
         if std::mem::replace(&mut is_placed[event], true) {
@@ -173,7 +179,8 @@ fn in_causal_order(graph: &Graph) -> Vec<EventId> {
 }
 
 fn text(event: &Event, subject: Subject) -> String {
-    let (program, protocol) = (subject.global.program, subject.global.protocol);
+    let program = subject.global.program;
+    let protocol = subject.global.protocol;
     let call = event.process.and_then(|call| protocol.steps[call].call());
     let own = call.map_or("main", |call| &program.methods[call.method].name);
     match (event.kind, event.step.map(|step| &protocol.steps[step].kind)) {

@@ -20,7 +20,9 @@ pub fn draw(graph: &EventGraph) -> Drawing {
     }
 
     let (tracks, track_counts) = tracks(graph);
-    let (mut middles, mut gutters, mut right) = (Vec::new(), Vec::new(), MARGIN);
+    let mut middles = Vec::new();
+    let mut gutters = Vec::new();
+    let mut right = MARGIN;
     for (width, count) in widths.iter().zip(track_counts) {
         middles.push(right + width / 2);
         gutters.push(right + width + CLEARANCE);
@@ -84,7 +86,8 @@ fn tracks(graph: &EventGraph) -> (Vec<Option<(usize, i32)>>, Vec<i32>) {
     let mut taken: Vec<Vec<usize>> = vec![Vec::new(); graph.lanes.len()];
     let mut tracks = vec![None; graph.edges.len()];
     for (number, edge) in by_top {
-        let (from, to) = (graph.nodes[edge.from].lane, graph.nodes[edge.to].lane);
+        let from = graph.nodes[edge.from].lane;
+        let to = graph.nodes[edge.to].lane;
         let gutter = if from < to { to - 1 } else { to };
         let taken = &mut taken[gutter];
         let track = taken.iter().position(|&last| last < edge.from.min(edge.to)).unwrap_or(taken.len());

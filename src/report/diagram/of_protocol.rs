@@ -87,7 +87,8 @@ impl Builder<'_> {
         let future = call.future.as_ref().map(|future| format!(" as {future}")).unwrap_or_default();
         let label = self.with(Label::new(Ink::Plain, &format!("{method}{future}")), "requires", call.requires.as_ref());
         let label = self.with(label, "ensures", call.ensures.as_ref());
-        let (from, to) = (call.caller.index(), call.callee.index());
+        let from = call.caller.index();
+        let to = call.callee.index();
         self.add(call.caller, Row::Message { from, to, label, is_reply: false });
         let lane = &mut self.lanes[call.callee];
         lane.running = Some((self.chart.begin_bar(to, lane.depth), Some(id)));

@@ -19,7 +19,8 @@ pub fn chart(events: &[ShownEvent], first_number: usize) -> Chart {
                 chart.lanes.len() - 1
             })
         };
-        let (lane, peer) = (lane_of(&event.object), event.peer.as_ref().map(lane_of));
+        let lane = lane_of(&event.object);
+        let peer = event.peer.as_ref().map(lane_of);
         let is_fault = number + 1 == first_number + events.len() || ends_blocked && event.kind == "block";
         let ink = if is_fault { Ink::Fault } else { Ink::Plain };
         let label = Label::new(ink, &format!("{number}. {}", event.text));

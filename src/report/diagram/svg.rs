@@ -76,7 +76,8 @@ fn element(ink: Ink, shape: &Shape) -> String {
             let line = format!("<polyline class=\"{class}{dashed}\" points=\"{}\"/>\n", listed(points));
             match points[..] {
                 [.., (from_x, from_y), (x, y)] if *is_arrow => {
-                    let (dx, dy) = ((x - from_x).signum(), (y - from_y).signum());
+                    let dx = (x - from_x).signum();
+                    let dy = (y - from_y).signum();
                     let head = [
                         (x, y),
                         (x - 8 * dx - 4 * dy, y - 8 * dy - 4 * dx),

@@ -34,7 +34,8 @@ impl Page<'_> {
             ("types", "Local types", self.protocol.map(local_types)),
             ("obligations", "Obligations", self.obligations()),
         ];
-        let (mut links, mut body) = (String::new(), String::new());
+        let mut links = String::new();
+        let mut body = String::new();
         for (id, title, contents) in sections {
             if let Some(contents) = contents {
                 links += &format!("<a href=\"#{id}\">{title}</a> ");

@@ -19,11 +19,14 @@ const LONGEST_LINE: usize = 240;
 
 pub fn render(WrongRun { replay, error, run, .. }: &WrongRun, page: &Page) -> String {
     let skipped = run.events.len().saturating_sub(MOST_EVENTS);
-    let (first, last) = (run.omitted + skipped + 1, run.omitted + run.events.len());
+    let first = run.omitted + skipped + 1;
+    let last = run.omitted + run.events.len();
     let (picture, bands) = draw_run(&run.events[skipped..], first, ROOM);
     let percent = |pixels: i32| 100.0 * f64::from(pixels) / f64::from(picture.height);
 
-    let (mut rules, mut buttons, mut steps) = (String::new(), String::new(), String::new());
+    let mut rules = String::new();
+    let mut buttons = String::new();
+    let mut steps = String::new();
     // Each object's latest event, the most recent last.
     let mut latest: Vec<&ShownEvent> = Vec::new();
     for (index, event) in run.events.iter().enumerate() {
@@ -69,11 +72,14 @@ pub fn render(WrongRun { replay, error, run, .. }: &WrongRun, page: &Page) -> St
 
 /// The lines around the start of the span, with the span marked in its first line.
 fn excerpt(span: Span, sources: &Sources) -> String {
-    let (text, (line, _)) = (&sources.files[span.file].text, sources.line_column(span));
+    let text = &sources.files[span.file].text;
+    let (line, _) = sources.line_column(span);
     let Some((before, from)) = text.split_at_checked(span.start as usize) else { return String::new() };
     let shown = |text: &str| escaped(&abridged(text, LONGEST_LINE));
-    let (mut above, mut below) = (before.rsplit('\n'), from.split('\n'));
-    let (start, rest) = (above.next().unwrap_or(""), below.next().unwrap_or(""));
+    let mut above = before.rsplit('\n');
+    let mut below = from.split('\n');
+    let start = above.next().unwrap_or("");
+    let rest = below.next().unwrap_or("");
     let (marked, end) = rest.split_at_checked(span.end.saturating_sub(span.start) as usize).unwrap_or((rest, ""));
 
     let mut lines: Vec<String> = above.take(CONTEXT_LINES).map(shown).collect();

@@ -108,7 +108,8 @@ impl Prospects {
 
 /// The classes that one op may call, or have others call.
 fn set_off(code: &Code, survey: &mut Survey, pc: Pc) -> ClassSet {
-    let (mut called, mut units) = (ClassSet::default(), Vec::new());
+    let mut called = ClassSet::default();
+    let mut units = Vec::new();
     match code.op(pc) {
         Op::Act(Action::Call(call) | Action::SyncCall(call)) => called = survey.targets(code.program, call, &mut units),
         Op::Act(Action::New { class, .. }) => units.push(Unit::Init(class)),
@@ -120,7 +121,9 @@ fn set_off(code: &Code, survey: &mut Survey, pc: Pc) -> ClassSet {
 }
 
 fn segment(code: &Code, survey: &Survey, class: Option<ClassId>, start: Pc) -> Segment {
-    let (mut found, mut seen, mut pending) = (Segment::Silent, FxHashSet::default(), vec![start]);
+    let mut found = Segment::Silent;
+    let mut seen = FxHashSet::default();
+    let mut pending = vec![start];
     while let Some(pc) = pending.pop() {
         match code.op(pc) {
             // Whether a field holds `null` when the await is reached decides whether it throws.

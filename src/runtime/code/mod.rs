@@ -206,7 +206,8 @@ struct Compiler<'c, 'p> {
 
 impl<'c, 'p> Compiler<'c, 'p> {
     fn new(code: &'c mut Code<'p>, locals: usize, span: Span, in_library: bool) -> Self {
-        let (entry, site) = (code.ops.len() as Pc, Site { span, in_library, ..Site::default() });
+        let entry = code.ops.len() as Pc;
+        let site = Site { span, in_library, ..Site::default() };
         Self { code, entry, slots: locals as u32, site, finalisers: Vec::new() }
     }
 

@@ -226,7 +226,8 @@ impl<'p> Compiler<'_, 'p> {
     }
 
     fn try_catch(&mut self, body: &'p [Stmt], catches: &'p [(Pattern, Vec<Stmt>)], finally: &'p [Stmt]) {
-        let (reason, pending) = (self.fresh_slot(), self.fresh_slot());
+        let reason = self.fresh_slot();
+        let pending = self.fresh_slot();
         self.finalisers.push(Finaliser { reason, pending, jumps: Vec::new() });
         let start = self.here();
         self.block(body);

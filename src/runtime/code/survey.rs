@@ -132,7 +132,8 @@ impl Survey {
     }
 
     fn find_unsteady(&mut self, program: &Program) {
-        let (mut callers, mut pending) = (FxHashMap::<FunctionId, Vec<FunctionId>>::default(), Vec::new());
+        let mut callers = FxHashMap::<FunctionId, Vec<FunctionId>>::default();
+        let mut pending = Vec::new();
         for &id in &self.functions {
             let Function { body, name, in_library, .. } = &program.functions[id];
             match body {
@@ -220,8 +221,9 @@ impl Survey {
         if let Some(known) = self.calls.get(&start) {
             return *known;
         }
-        let (mut called, mut seen, mut pending) =
-            (ClassSet::default(), vec![false; program.methods.len()], vec![start]);
+        let mut called = ClassSet::default();
+        let mut seen = vec![false; program.methods.len()];
+        let mut pending = vec![start];
         let mut seen_classes = FxHashSet::default();
         while let Some(unit) = pending.pop() {
             if let Some(known) = self.calls.get(&unit) {

@@ -182,7 +182,8 @@ impl Canon {
     }
 
     fn intern(&mut self, kind: Part) -> Digest {
-        let (shapes, bytes) = (&mut self.shapes[kind as usize], &self.part.bytes[..]);
+        let shapes = &mut self.shapes[kind as usize];
+        let bytes = &self.part.bytes[..];
         self.written += bytes.len() as u64;
         let shape = shapes.get(bytes).copied().unwrap_or_else(|| {
             self.bytes += bytes.len() as u64 + SHAPE_OVERHEAD;

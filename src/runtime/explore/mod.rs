@@ -67,7 +67,8 @@ pub fn explore(
     };
     machine.patience = PATIENCE;
     let gauge = Gauge::new(bounds.max_memory.min(store::Store::MAX_BYTES));
-    let (leash, next_probe) = (Leash::new(cancel, bounds.timeout), FIRST_PROBE);
+    let leash = Leash::new(cancel, bounds.timeout);
+    let next_probe = FIRST_PROBE;
     let mut warden = Warden { bounds, progress, leash, gauge, next_report: 0, next_probe, reached: None, found: None };
     let (ending, findings) = loop {
         let swept =

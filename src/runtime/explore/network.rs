@@ -50,7 +50,8 @@ impl Network {
             let objects = parts.filter_map(|part| if let Value::Object(object) = part { Some(*object) } else { None });
             objects.fold(0, |cogs: Cogs, object| cogs | 1 << world.cog_of(object))
         };
-        let (nodes, declared) = (vec![Node::default(); world.objects.len()], machine.program.objects.len());
+        let nodes = vec![Node::default(); world.objects.len()];
+        let declared = machine.program.objects.len();
         let mut network = Network { nodes, enabled: 0, blocked: 0, known_to_all: ((1 << declared) - 1) << 1 };
         for (_, Resolution::Value(value) | Resolution::Thrown { exception: value, .. }) in &world.results {
             network.known_to_all |= named(value);
@@ -61,7 +62,8 @@ impl Network {
             object.heap.fields.iter().for_each(|field| node.knows |= named(field));
         }
         for process in &world.processes {
-            let (cog, own) = (process.cog as usize, 1 << process.cog);
+            let cog = process.cog as usize;
+            let own = 1 << process.cog;
             network.nodes[cog].calls |= machine.calls(process);
             machine.visit_live(process, |value| network.nodes[cog].knows |= named(value));
             network.enabled |= if world.is_enabled(process) { own } else { 0 };
@@ -94,8 +96,11 @@ impl Network {
     /// The cogs that may get a new move if `moving` run and `still` do not. It assumes that all that run tell each
     /// other all that they know.
     fn reach(&self, moving: Cogs, still: Cogs) -> Cogs {
-        let (mut running, mut fresh, mut reached) = (0, moving, 0);
-        let (mut known, mut calls) = (self.known_to_all, ClassSet::default());
+        let mut running = 0;
+        let mut fresh = moving;
+        let mut reached = 0;
+        let mut known = self.known_to_all;
+        let mut calls = ClassSet::default();
         while fresh != 0 && reached & still == 0 {
             running |= fresh;
             for node in members(fresh).map(|cog| &self.nodes[cog]) {

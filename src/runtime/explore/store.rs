@@ -59,7 +59,8 @@ impl Store {
     pub fn insert(&mut self, key: &[u8], parent: Option<StateId>, moves: &[Move]) -> Result<StateId, StateId> {
         let mut hasher = rustc_hash::FxHasher::default();
         hasher.write(key);
-        let (hash, records) = (hasher.finish() as u32, &mut self.records);
+        let hash = hasher.finish() as u32;
+        let records = &mut self.records;
         let is_same = |&(other, id): &(u32, StateId)| other == hash && split(records, id).0 == key;
         let slot = match self.table.entry(widen(hash), is_same, |&(hash, _)| widen(hash)) {
             Entry::Occupied(known) => return Err(known.get().1),
@@ -116,7 +117,8 @@ impl Store {
     /// The moves from a state's parent to it.
     pub fn moves(&self, id: StateId) -> impl Iterator<Item = Move> {
         let mut record = split(&self.records, id).1;
-        let (_distance, count) = (read_number(&mut record), read_number(&mut record));
+        let _distance = read_number(&mut record);
+        let count = read_number(&mut record);
         (0..count).map(move |_| {
             let word = read_number(&mut record);
             Move { process: FutureRef((word >> 1) as u32), draw: (word & 1 == 1).then(|| read_number(&mut record)) }

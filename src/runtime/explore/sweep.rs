@@ -166,7 +166,8 @@ impl<'s, 'a, O: Observer> Sweep<'s, 'a, O> {
         // One move for each cog ends the chain even where safe moves go round for ever.
         let mut moved: SmallVec<[u32; 8]> = SmallVec::new();
         while self.reduction.is_some() && self.moves.len() < MAX_CHAIN {
-            let (machine, world) = (&mut *self.machine, &state.world);
+            let machine = &mut *self.machine;
+            let world = &state.world;
             let mut is_due = |process: &Process| {
                 let is_free = process.wait == Wait::Start && reduction::segment(machine, process) == Segment::Silent;
                 let is_due = is_free || !moved.contains(&process.cog) && reduction::is_safe(machine, world, process);

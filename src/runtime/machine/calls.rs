@@ -52,7 +52,8 @@ impl<'a, O: Observer> Turn<'_, 'a, O> {
     }
 
     fn scope_after(&self, target: Option<Place>) -> Scope {
-        let (scope, body) = (self.own_scope(), self.process.frame().unit.body(self.machine.program));
+        let scope = self.own_scope();
+        let body = self.process.frame().unit.body(self.machine.program);
         match target {
             Some(Place::Local(local)) if body.locals[local].outer == scope && !body.locals[local].name.is_empty() => {
                 Some(local)
@@ -115,7 +116,8 @@ impl<'a, O: Observer> Turn<'_, 'a, O> {
         if self.process.thread.is_too_deep() || self.process.frames.len() > MAX_FRAMES {
             return self.trouble(TOO_DEEP);
         }
-        let (routine, thread) = (self.machine.code.unit(unit), &mut self.process.thread);
+        let routine = self.machine.code.unit(unit);
+        let thread = &mut self.process.thread;
         thread.base = thread.stack.len() - arity;
         thread.stack.resize_with(thread.base + routine.slots as usize, Value::default);
         let resume = std::mem::replace(&mut thread.pc, routine.entry);
@@ -148,7 +150,8 @@ impl<'a, O: Observer> Turn<'_, 'a, O> {
     }
 
     pub fn leave(&mut self) -> Progress {
-        let (frame, mut result) = (self.process.frame(), self.process.thread.pop());
+        let frame = self.process.frame();
+        let mut result = self.process.thread.pop();
         if matches!(frame.kind, FrameKind::Root | FrameKind::Guest(_)) {
             self.emit(self.span(), |_| EventKind::End { result: Ok(result.clone()) })?;
         }
@@ -177,8 +180,8 @@ impl<'a, O: Observer> Turn<'_, 'a, O> {
         let Value::Future(future) = *self.process.thread.top() else { return self.fail(Fault::NullFuture) };
         if self.world.position(future).is_some() {
             if let Some(journal) = &mut self.machine.journal {
-                let (object, span) =
-                    (self.process.frame().object, self.machine.code.site(self.process.thread.pc - 1).span);
+                let object = self.process.frame().object;
+                let span = self.machine.code.site(self.process.thread.pc - 1).span;
                 journal.blocked(object, self.process.future, span, future, &self.world.heap(object).fields);
             }
             self.process.thread.pc -= 1;

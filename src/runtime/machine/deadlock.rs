@@ -108,7 +108,8 @@ impl<O: Observer> Machine<'_, O> {
     fn deadlock(&self, world: &World, cycle: &[&Process]) -> Diagnostic {
         let plain = |index: usize| self.process_name(world, cycle[index]);
         let name = |index: usize| {
-            let (index, own) = (index % cycle.len(), plain(index % cycle.len()));
+            let index = index % cycle.len();
+            let own = plain(index);
             match (0..index).filter(|&earlier| plain(earlier) == own).count() {
                 0 => format!("`{own}`"),
                 1 => format!("a second `{own}`"),
@@ -116,7 +117,8 @@ impl<O: Observer> Machine<'_, O> {
             }
         };
         let link = |index: usize| {
-            let (process, needed) = (cycle[index], cycle[(index + 1) % cycle.len()]);
+            let process = cycle[index];
+            let needed = cycle[(index + 1) % cycle.len()];
             let how = match process.wait {
                 Wait::Get(_) => "blocks its cog and waits for",
                 Wait::Guard { .. } if process.awaited().contains(&needed.future) => "awaits",

@@ -17,7 +17,8 @@ use crate::source::Span;
 impl<O: Observer> Turn<'_, '_, O> {
     /// The innermost op of the user's code that has begun, and the method's op that led there.
     pub fn trail(&self) -> SmallVec<[Pc; 2]> {
-        let (thread, code) = (&self.process.thread, &self.machine.code);
+        let thread = &self.process.thread;
+        let code = &self.machine.code;
         let callers = thread.callers.iter().rev().map(|&(pc, _)| pc);
         let frames = self.process.frames[1..].iter().rev().map(|frame| frame.resume);
         let mut begun = [thread.pc].into_iter().chain(callers).chain(frames).map(|pc| pc.saturating_sub(1));
@@ -47,7 +48,8 @@ impl<O: Observer> Turn<'_, '_, O> {
     }
 
     fn take_thrown(&mut self) -> Value {
-        let (exception, program) = (self.process.thread.pop(), self.machine.program);
+        let exception = self.process.thread.pop();
+        let program = self.machine.program;
         self.note(|| format!("throws {}", show(program, &exception)), "fail");
         self.record_origin(None);
         exception
@@ -79,7 +81,8 @@ impl<O: Observer> Turn<'_, '_, O> {
     }
 
     fn abandon_frame(&mut self, exception: &Value) -> Result<(), Halt> {
-        let (frame, result) = (self.process.frame(), || Err(exception.clone()));
+        let frame = self.process.frame();
+        let result = || Err(exception.clone());
         if let FrameKind::Guest(_) = frame.kind {
             self.emit(self.span(), |_| EventKind::End { result: result() })?;
         }
@@ -93,7 +96,8 @@ impl<O: Observer> Turn<'_, '_, O> {
     }
 
     fn jump_with(&mut self, exception: Value, frame: Frame, target: Pc) {
-        let (slots, thread) = (self.machine.code.unit(frame.unit).slots, &mut self.process.thread);
+        let slots = self.machine.code.unit(frame.unit).slots;
+        let thread = &mut self.process.thread;
         thread.stack.resize_with((frame.base + slots) as usize, Value::default);
         thread.stack.push(exception);
         (thread.pc, thread.base) = (target, frame.base as usize);
@@ -117,7 +121,8 @@ impl<O: Observer> Turn<'_, '_, O> {
     /// `die` ends the object on purpose, so it is no error by itself. But a creator, or a caller within the cog, gets
     /// the exception.
     pub fn die(&mut self) -> Progress {
-        let (exception, object) = (self.take_thrown(), self.process.frame().object);
+        let exception = self.take_thrown();
+        let object = self.process.frame().object;
         if object.class.is_none() {
             return Err(self.uncaught(&exception));
         }

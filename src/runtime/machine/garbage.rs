@@ -22,7 +22,9 @@ impl<O: Observer> Machine<'_, O> {
     }
 
     pub(super) fn readable_futures(&mut self, world: &World) -> FxHashSet<FutureRef> {
-        let (mut found, mut pending, mut visited) = (FxHashSet::default(), Vec::new(), 0u64);
+        let mut found = FxHashSet::default();
+        let mut pending = Vec::new();
+        let mut visited = 0u64;
         let mut collect = |value: &Value, pending: &mut Vec<FutureRef>| {
             let futures = value
                 .distinct_parts()

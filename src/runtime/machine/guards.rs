@@ -25,7 +25,8 @@ struct Reading {
 impl<O: Observer> Machine<'_, O> {
     fn read_guards(&mut self, world: &World, process: &Process) -> Reading {
         let deadline = process.timing.as_ref().and_then(|timing| timing.deadline.as_ref());
-        let (context, mut fuel) = (world.context(process, deadline), GUARD_FUEL);
+        let context = world.context(process, deadline);
+        let mut fuel = GUARD_FUEL;
         let probe = &mut self.probe;
         probe.callers.clear();
         probe.stack.clear();

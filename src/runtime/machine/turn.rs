@@ -101,7 +101,8 @@ fn check_out(stored: &mut Rc<Process>, mut stack: Vec<Value>) -> Process {
 impl World {
     pub(super) fn context<'w>(&'w self, process: &Process, deadline: Option<&'w Value>) -> Context<'w> {
         let this = process.frame().object;
-        let (heap, clock) = (&self.heap(this).fields, Some(&self.clock));
+        let heap = &self.heap(this).fields;
+        let clock = Some(&self.clock);
         Context { heap, this, destiny: process.future, clock, deadline, stop_between: false }
     }
 
@@ -161,7 +162,8 @@ impl<'a, O: Observer> Turn<'_, 'a, O> {
     fn act(&mut self, action: Action<'a>) -> Progress {
         match action {
             Action::SetField(field) => {
-                let (object, value) = (self.process.frame().object, self.process.thread.pop());
+                let object = self.process.frame().object;
+                let value = self.process.thread.pop();
                 self.world.heap_mut(object).fields[field.index()] = value;
                 self.wrote_fields = true;
                 Ok(Next::Continue)
@@ -321,7 +323,8 @@ impl<'a, O: Observer> Turn<'_, 'a, O> {
         if self.machine.journal.is_none() {
             return;
         }
-        let ((object, process), span) = (self.actor(), self.machine.user_span(&self.trail()));
+        let (object, process) = self.actor();
+        let span = self.machine.user_span(&self.trail());
         if let Some(journal) = &mut self.machine.journal {
             journal.note(object, process, span, kind, text(), &self.world.heap(object).fields);
         }

@@ -95,7 +95,8 @@ impl Closer<'_> {
             Value::Int(small) => return integer((*small).into()),
             Value::Number(big) if big.is_int() => return integer(big.numerator().clone()),
             Value::Number(big) => {
-                let (numerator, denominator) = (big.numerator().clone(), big.denominator().clone().into());
+                let numerator = big.numerator().clone();
+                let denominator = big.denominator().clone().into();
                 ExprKind::Binary(Operator::Divide, Box::new(integer(numerator)), Box::new(integer(denominator)))
             }
             Value::Float(float) => ExprKind::Float(*float),
@@ -112,7 +113,8 @@ impl Closer<'_> {
             }
             Value::Data(constructor, _) if *constructor == program.library.cons => {
                 let element = type_arguments.first().unwrap_or(&Type::Any);
-                let (mut elements, mut rest) = (Vec::new(), value);
+                let mut elements = Vec::new();
+                let mut rest = value;
                 while let Value::Data(_, cell) = rest
                     && let [head, tail] = &cell[..]
                 {

@@ -47,7 +47,8 @@ pub fn outsider(outline: &Outline, cast: &Cast, event: &Event, view: &View) -> O
 /// A process runs while another has paused with no `awaits` step.
 pub fn interleaved(outline: &Outline, event: &Event, method: MethodId, paused: &Process) -> Objection {
     let verb = if matches!(event.kind, EventKind::Start { .. }) { "starts" } else { "resumes" };
-    let (early, late) = (qualified(outline, paused.role, method), qualified(outline, paused.role, paused.method));
+    let early = qualified(outline, paused.role, method);
+    let late = qualified(outline, paused.role, paused.method);
     let error = Diagnostic::error(Code::Order, format!("`{early}` {verb} before `{late}` has ended"))
         .at(event.span, format!("{verb} out of turn"))
         .also(outline.global.program.methods[paused.method].span, "this process has released the object")
@@ -156,8 +157,9 @@ impl<'a> Refusal<'_, 'a> {
             let others = format!("one of {} other steps", wanted.len() + 1 - LISTED);
             wanted.splice(LISTED - 1.., [others]);
         }
-        let (process, action, wanted) =
-            (self.process_name(), action(outline, &self.state.cast, event), wanted.join(" or "));
+        let process = self.process_name();
+        let action = action(outline, &self.state.cast, event);
+        let wanted = wanted.join(" or ");
         let error = Diagnostic::error(
             Code::UnexpectedAction,
             format!("`{process}` {action} where the protocol expects {wanted}"),
@@ -172,7 +174,8 @@ impl<'a> Refusal<'_, 'a> {
         {
             error = error.note(format!("`{}` is no role of the protocol", object_name(outline.global.program, callee)));
         } else if expected.iter().all(Option::is_none) {
-            let (role, name) = (self.derivation.scene.role, self.role_name());
+            let role = self.derivation.scene.role;
+            let name = self.role_name();
             let is_self_call =
                 |&&step: &&StepId| outline.protocol.steps[step].call().is_some_and(|call| call.caller == call.callee);
             error = error.also(outline.protocol.span, format!("has no more steps for this process of `{name}`"));
@@ -188,7 +191,8 @@ impl<'a> Refusal<'_, 'a> {
 
     /// Whether a branch around a failed condition has a step for what the role has just done.
     fn excludes_goal(&self, failed: StepId) -> bool {
-        let (outline, role) = (self.derivation.outline, self.derivation.scene.role);
+        let outline = self.derivation.outline;
+        let role = self.derivation.scene.role;
         let choice = outline.ancestors(failed).find(|&step| matches!(outline.kind(step), StepKind::Choice { .. }));
         let mut branches = choice.into_iter().flat_map(|choice| outline.protocol.steps[choice].blocks());
         let Some(branch) = branches.find(|branch| branch.ids.contains(&failed.0)) else { return false };
@@ -203,7 +207,8 @@ impl<'a> Refusal<'_, 'a> {
     }
 
     fn out_of_turn(&self, event: &Event, expected: &[Option<StepId>]) -> Diagnostic {
-        let (early, starts) = (self.process_name(), matches!(event.kind, EventKind::Start { .. }));
+        let early = self.process_name();
+        let starts = matches!(event.kind, EventKind::Start { .. });
         let verb = if starts { "starts" } else { "resumes" };
         let first = expected.iter().flatten().next().copied();
         let own = self.state.residual.pending().find(|&(_, future)| future == event.process).map(|(step, _)| step);
@@ -229,7 +234,9 @@ impl<'a> Refusal<'_, 'a> {
     }
 
     fn fault(&mut self, fault: &Fault<'a>) -> Diagnostic {
-        let (outline, process, role) = (self.derivation.outline, self.process_name(), self.role_name());
+        let outline = self.derivation.outline;
+        let process = self.process_name();
+        let role = self.role_name();
         let callee = self.callee(fault.step).unwrap_or_default();
         let (code, message, here) = match (&fault.kind, outline.kind(fault.step), self.derivation.goal) {
             (FaultKind::Requires(_), ..) => {
@@ -273,7 +280,8 @@ impl<'a> Refusal<'_, 'a> {
             }
             _ => here.into(),
         };
-        let ((span, text), error) = (self.blame(fault), Diagnostic::error(code, message));
+        let (span, text) = self.blame(fault);
+        let error = Diagnostic::error(code, message);
         match self.event {
             Some(event) => error.at(event.span, here).also(span, text),
             None => error.at(span, text).note(format!("these are the fields that `{role}` was created with")),
@@ -317,7 +325,9 @@ impl<'a> Refusal<'_, 'a> {
             let name = *outline.name_ids.get(name)?;
             Some(future_or_unmade(name, fault.futures.iter().find(|(followed, _)| *followed == name)?.1))
         };
-        let (mut values, mut in_old, mut fallbacks) = (Vec::new(), Vec::<&Expr>::new(), Vec::<&Expr>::new());
+        let mut values = Vec::new();
+        let mut in_old = Vec::<&Expr>::new();
+        let mut fallbacks = Vec::<&Expr>::new();
         let among = |list: &[&Expr], expr| list.iter().any(|&other| std::ptr::eq(other, expr));
         formula.walk(&mut |expr| match &expr.kind {
             ExprKind::Old(inner) => inner.walk(&mut |part| in_old.push(part)),
@@ -346,7 +356,8 @@ impl<'a> Refusal<'_, 'a> {
 
     fn name(&self, state: &State, step: StepId) -> Option<String> {
         let outline = self.derivation.outline;
-        let (program, roles) = (outline.global.program, &outline.protocol.roles);
+        let program = outline.global.program;
+        let roles = &outline.protocol.roles;
         // In a `requires` the caller's names are qualified, since the callee's parameters may hide them.
         let own = |name: &Name| match self.derivation.goal {
             Goal::Call { .. } => format!("{}.{name}", self.role_name()),

@@ -104,7 +104,8 @@ impl<'d, 'a> Derivation<'d, 'a> {
     }
 
     pub fn meet(&mut self, item: Item, path: &mut Path) -> Met {
-        let (outline, role) = (self.outline, self.scene.role);
+        let outline = self.outline;
+        let role = self.scene.role;
         match item {
             Item::Steps(stretch, ban) if self.takes_turn() => self.overtake(stretch, ban, path),
             Item::Steps(stretch, ban) => self.meet_steps(stretch, ban, path),
@@ -140,7 +141,8 @@ impl<'d, 'a> Derivation<'d, 'a> {
     }
 
     fn meet_steps(&mut self, stretch: Stretch, ban: BanId, path: &mut Path) -> Met {
-        let (outline, role) = (self.outline, self.scene.role);
+        let outline = self.outline;
+        let role = self.scene.role;
         let part = &outline.parts[role];
         let first = |steps: &[StepId]| stretch.among(steps).first().copied();
         let own = first(&part.steps).filter(|_| !self.is_banned(role, ban));
@@ -175,8 +177,10 @@ impl<'d, 'a> Derivation<'d, 'a> {
     }
 
     fn meet_iterations(&mut self, step: StepId, ban: BanId, path: &mut Path) -> Met {
-        let (outline, role) = (self.outline, self.scene.role);
-        let (repetition, body) = (outline.repetition(step), outline.inside(step));
+        let outline = self.outline;
+        let role = self.scene.role;
+        let repetition = outline.repetition(step);
+        let body = outline.inside(step);
         if !self.is_banned(role, ban) && repetition.called.binary_search(&role).is_ok() {
             if !self.takes_turn() {
                 return Ok(self.process_ends());
@@ -206,7 +210,8 @@ impl<'d, 'a> Derivation<'d, 'a> {
 
     /// A process starts or resumes, so the steps before it must leave its role alone.
     fn overtake(&mut self, stretch: Stretch, ban: BanId, path: &mut Path) -> Met {
-        let (outline, role) = (self.outline, self.scene.role);
+        let outline = self.outline;
+        let role = self.scene.role;
         if self.is_banned(role, ban) || stretch.among(&outline.parts[role].steps).is_empty() {
             return Ok(Move::Pass);
         }
@@ -227,7 +232,8 @@ impl<'d, 'a> Derivation<'d, 'a> {
 
     /// Bans the calls to the role in a stretch, and the repeats there whose invariant its heap does not meet.
     fn ban_role(&mut self, stretch: Stretch, ban: BanId) -> Result<BanId, Interruption> {
-        let (outline, role) = (self.outline, self.scene.role);
+        let outline = self.outline;
+        let role = self.scene.role;
         let mut broken = Vec::new();
         for &repeat in stretch.among(&outline.parts[role].idle_invariants) {
             match self.conditions.check(&outline.repetition(repeat).invariants[&role], &self.scene, &mut |_| None) {
@@ -243,7 +249,8 @@ impl<'d, 'a> Derivation<'d, 'a> {
     }
 
     fn meet_invariant(&mut self, step: StepId, path: &mut Path) -> Met {
-        let (repetition, role) = (self.outline.repetition(step), self.scene.role);
+        let repetition = self.outline.repetition(step);
+        let role = self.scene.role;
         let is_due = match self.goal {
             Goal::Foresee if repetition.driver == role => {
                 self.findings.invariants.push(step);
@@ -261,7 +268,8 @@ impl<'d, 'a> Derivation<'d, 'a> {
     /// An `ensures` step, or what a call step asks of the end of its process.
     fn meet_promise(&mut self, step: StepId, path: &mut Path) -> Met {
         let Some(parameters) = self.ending(path) else { return Ok(Move::Pass) };
-        let (outline, scene) = (self.outline, self.scene.with_parameters(parameters));
+        let outline = self.outline;
+        let scene = self.scene.with_parameters(parameters);
         let ensures = match outline.kind(step) {
             StepKind::Call(call) => call.ensures.as_ref(),
             StepKind::Ensures { formula, .. } => Some(formula),

@@ -117,7 +117,8 @@ impl<'a> Monitor<'a> {
     fn settle(&mut self, state: &mut Progress, roles: Vec<RoleId>, event: Option<&Event>) -> Judgement {
         for role in roles {
             if let Some(heap) = state.idle_heaps[role.0 as usize].clone() {
-                let (cast, view) = (state.cast.clone(), View { heap: &heap, method: None, locals: &[], scope: None });
+                let cast = state.cast.clone();
+                let view = View { heap: &heap, method: None, locals: &[], scope: None };
                 self.advance(state, Scene::new(role, &cast.players, view), Goal::Idle, event)?;
             }
         }
@@ -144,8 +145,8 @@ impl<'a> Monitor<'a> {
     }
 
     fn new_process(&self, scene: &Scene, event: &Event, method: MethodId, arguments: &[Value]) -> Process {
-        let (part, locals) =
-            (&self.outline.parts[scene.role], &self.outline.global.program.methods[method].body.locals);
+        let part = &self.outline.parts[scene.role];
+        let locals = &self.outline.global.program.methods[method].body.locals;
         Process {
             role: scene.role,
             future: event.process,
@@ -171,7 +172,8 @@ impl<'a> Monitor<'a> {
 
     /// An event of the role's newest process.
     fn act(&mut self, state: &mut Progress, scene: Scene, event: &Event, process: &Process) -> Judgement {
-        let (role, heap) = (scene.role, scene.view.heap);
+        let role = scene.role;
+        let heap = scene.view.heap;
         let mut scene = scene;
         let goal = match &event.kind {
             &EventKind::Call { callee, method, ref arguments, future, target, scope_after } => {

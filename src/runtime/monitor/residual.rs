@@ -169,7 +169,8 @@ struct Tidier<'t> {
 impl Tidier<'_> {
     /// In a tidy node, `next` is a real choice between different nodes, none of which merely leads on.
     fn tidy(&mut self, mut node: Node) -> Node {
-        let (mut pending, mut seen) = (std::mem::take(&mut node.next), FxHashSet::default());
+        let mut pending = std::mem::take(&mut node.next);
+        let mut seen = FxHashSet::default();
         pending.reverse();
         while let Some(id) = pending.pop() {
             let old = &self.old[id];

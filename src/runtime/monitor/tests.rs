@@ -35,8 +35,10 @@ fn breaks(code: Code, text: &str) -> String {
 #[track_caller]
 fn one_run_adheres(text: &str) {
     let model = loaded(text);
-    let (global, mut decide) = (global_type(&model), |_: &Expr| None);
-    let (mut monitor, cancel) = (Monitor::new(&global, &mut decide), AtomicBool::new(false));
+    let global = global_type(&model);
+    let mut decide = |_: &Expr| None;
+    let mut monitor = Monitor::new(&global, &mut decide);
+    let cancel = AtomicBool::new(false);
     let outcome = run(&model.program, Some(global.protocol), &mut monitor, Scheduler::Seed(1), &mut |_| {}, &cancel);
     assert_eq!(outcome.conclusion, Conclusion::Clean, "{}", rendered(&model, outcome.diagnostics));
 }
@@ -251,7 +253,8 @@ fn many_open_choices_share_their_unfoldings() {
 fn many_roles_and_many_iterations_are_followed() {
     let stages = (0..2000).map(|at| format!("object S{at} {{ Unit go() {{ S{}!go(); }} }}\n", at + 1));
     let steps = (0..2000).map(|at| format!("S{at} -> S{}.go;\n", at + 1));
-    let (stages, steps) = (stages.collect::<String>(), steps.collect::<String>());
+    let stages = stages.collect::<String>();
+    let steps = steps.collect::<String>();
     one_run_adheres(&format!(
         "{stages} object S2000 {{ Unit go() {{ skip; }} }} main {{ S0!go(); }} protocol P {{ main -> S0.go; {steps} }}"
     ));

@@ -87,7 +87,8 @@ impl<'h, 'a, O: Observer> Hunt<'h, 'a, O> {
     ) -> Self {
         let likely = likely_draws(leads, machine.survey.literals.iter());
         let policies = policies(machine, leads, &likely);
-        let (end, dice) = (machine.work.saturating_add(budget), fastrand::Rng::with_seed(budget));
+        let end = machine.work.saturating_add(budget);
+        let dice = fastrand::Rng::with_seed(budget);
         Self { machine, is_over, reduce, end, likely, policies, dice }
     }
 
@@ -104,7 +105,8 @@ impl<'h, 'a, O: Observer> Hunt<'h, 'a, O> {
     }
 
     fn rounds(&mut self) -> Option<Vec<Move>> {
-        let (mut work, mut all_draws) = (FIRST_ROUND, false);
+        let mut work = FIRST_ROUND;
+        let mut all_draws = false;
         while !self.is_spent() {
             match self.sweep(if all_draws { u64::MAX } else { 4 * work }, all_draws) {
                 (Ending::Wrong(moves), _) => return Some(moves),
@@ -122,9 +124,11 @@ impl<'h, 'a, O: Observer> Hunt<'h, 'a, O> {
 
     /// Also says whether it left out values of a `random`.
     fn sweep(&mut self, work: u64, all_draws: bool) -> (Ending, bool) {
-        let (end, is_over) = (self.end.min(self.machine.work.saturating_add(work)), self.is_over);
+        let end = self.end.min(self.machine.work.saturating_add(work));
+        let is_over = self.is_over;
         let draws = if all_draws { Draws::All } else { Draws::Likely(&self.likely) };
-        let (mut gauge, mut next_look) = (Gauge::new(Gauge::default_bound() / 4), 0);
+        let mut gauge = Gauge::new(Gauge::default_bound() / 4);
+        let mut next_look = 0;
         let (ending, findings) = Sweep::run(self.machine, self.reduce, draws, &mut |machine, _, stats| {
             let looks = machine.work >= next_look;
             next_look = if looks { machine.work + FIRST_ROUND } else { next_look };
@@ -135,7 +139,8 @@ impl<'h, 'a, O: Observer> Hunt<'h, 'a, O> {
     }
 
     fn walks(&mut self, work: u64) -> Option<Vec<Move>> {
-        let (guided_end, mut unfinished) = (self.machine.work + 12 * work, Vec::new());
+        let guided_end = self.machine.work + 12 * work;
+        let mut unfinished = Vec::new();
         for policy in std::mem::take(&mut self.policies) {
             if self.machine.work >= guided_end || self.is_spent() {
                 unfinished.push(policy);
@@ -162,7 +167,8 @@ impl<'h, 'a, O: Observer> Hunt<'h, 'a, O> {
 
 /// The solver's values, then the program's literals, each with its neighbours.
 fn likely_draws<'i>(leads: &'i Leads, literals: impl Iterator<Item = &'i IBig>) -> Vec<u64> {
-    let (zero, mut seen) = ([IBig::ZERO], FxHashSet::default());
+    let zero = [IBig::ZERO];
+    let mut seen = FxHashSet::default();
     let centres: Vec<IBig> = leads.integers.iter().chain(literals).cloned().chain(zero).collect();
     let around =
         [0, 1, -1].into_iter().flat_map(|offset| centres.iter().map(move |centre| centre + IBig::from(offset)));

@@ -45,7 +45,10 @@ fn attempt<O: Observer>(
     wanted: impl Iterator<Item = Move>,
     mut before: Option<Offspring>,
 ) -> Option<WrongRun> {
-    let (mut state, mut moves, mut offspring, mut threshold) = (machine.start(), Vec::new(), Offspring::default(), 0);
+    let mut state = machine.start();
+    let mut moves = Vec::new();
+    let mut offspring = Offspring::default();
+    let mut threshold = 0;
     let mut renamed = FxHashMap::from_iter([(FutureRef::MAIN, FutureRef::MAIN)]);
     let mut result = Ok(());
     for old in wanted {
@@ -59,7 +62,8 @@ fn attempt<O: Observer>(
         if !fits || !state.world.is_enabled(process) {
             continue;
         }
-        let (step, first) = (Move { process: process.future, draw: old.draw }, state.world.next_future);
+        let step = Move { process: process.future, draw: old.draw };
+        let first = state.world.next_future;
         moves.push(step);
         result = machine.step(&mut state, step);
         if result.is_err() {

@@ -30,7 +30,9 @@ pub enum Walked {
 
 impl<O: Observer> Hunt<'_, '_, O> {
     pub(super) fn walk(&mut self, policy: &Policy, work: u64) -> Walked {
-        let (mut state, mut moves, mut threshold) = (self.machine.start(), Vec::new(), 0);
+        let mut state = self.machine.start();
+        let mut moves = Vec::new();
+        let mut threshold = 0;
         let end = self.end.min(self.machine.work + work);
         while self.machine.work < end {
             self.machine.work += state.world.cost_of_scan();

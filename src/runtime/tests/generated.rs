@@ -33,7 +33,8 @@ impl Generator {
 
     fn statement(&mut self, own: char, level: usize) -> String {
         self.futures += 1;
-        let (f, k) = (format!("f{}", self.futures), self.dice.i64(1..4));
+        let f = format!("f{}", self.futures);
+        let k = self.dice.i64(1..4);
         let kind = self.kinds[self.dice.usize(..self.kinds.len())];
         let update = |with: &str| format!("x = (2 * x + {with}) % {VALUES};");
         if kind >= 8 && level + 1 < METHODS {
@@ -79,13 +80,17 @@ impl Generator {
         let mut dice = Rng::with_seed(seed);
         let kinds = [0, 8].into_iter().chain((0..3).map(|_| dice.u32(..16))).collect();
         let mut this = Generator { dice, kinds, futures: 0 };
-        let (p, q, spin) = (this.class('p'), this.class('q'), if seed % 5 == 4 { "new Spinner();" } else { "" });
+        let p = this.class('p');
+        let q = this.class('q');
+        let spin = if seed % 5 == 4 { "new Spinner();" } else { "" };
         let mut text = format!("exception E;\n{SPINNER}\n{p}{q}{{ {spin} P p0 = null; Q q0 = null;\n");
         let mut objects = vec![];
         for number in 1..this.dice.usize(3..7) {
             let own = ['p', 'q'][this.dice.usize(..2)];
-            let (p, q) = (this.pick(&objects, 'p'), this.pick(&objects, 'q'));
-            let (name, local) = (own.to_ascii_uppercase(), if this.dice.u32(..6) == 0 { "local" } else { "" });
+            let p = this.pick(&objects, 'p');
+            let q = this.pick(&objects, 'q');
+            let name = own.to_ascii_uppercase();
+            let local = if this.dice.u32(..6) == 0 { "local" } else { "" };
             text += &format!("  {name} {own}{number} = new {local} C{name}({p}, {q});\n");
             objects.push((own, number));
         }
@@ -118,7 +123,8 @@ fn end_of(state: &State<()>) -> (Vec<Value>, usize) {
 
 /// `None` if there are too many runs.
 fn every_order(machine: &mut Machine<Unobserved>) -> Option<Fates> {
-    let (mut fates, mut pending) = (Fates::default(), vec![machine.start()]);
+    let mut fates = Fates::default();
+    let mut pending = vec![machine.start()];
     for _ in 0..4000 {
         let Some(mut state) = pending.pop() else { return Some(fates) };
         let mut results = Vec::new();
@@ -165,10 +171,14 @@ fn swept(machine: &mut Machine<Unobserved>, reduce: bool) -> Option<(Fates, u64)
 #[test]
 fn reduction_and_canonical_states_keep_every_error_and_every_final_heap() {
     let count = std::env::var("ABSOLVE_TEST_PROGRAMS").map_or(200, |count| count.parse().unwrap());
-    let (mut against_orders, mut wrong, mut racy, mut states) = (0, 0, 0, [0, 0]);
+    let mut against_orders = 0;
+    let mut wrong = 0;
+    let mut racy = 0;
+    let mut states = [0, 0];
     for seed in 0..count {
         let text = Generator::program(seed);
-        let (model, mut observer) = (model(&text), Unobserved);
+        let model = model(&text);
+        let mut observer = Unobserved;
         let mut machine = Machine::new(&model.program, None, &mut observer).unwrap();
         let Some((full, full_states)) = swept(&mut machine, false) else { continue };
         let (reduced, reduced_states) = swept(&mut machine, true).unwrap();

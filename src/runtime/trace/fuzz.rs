@@ -28,7 +28,9 @@ const MODELS: [&str; 8] = [
 
 /// Returns the outcome and the trace.
 fn record(global: &GlobalType, sources: &Sources, scheduler: Scheduler) -> (Outcome, Vec<u8>) {
-    let (mut trace, mut decide, cancel) = (Vec::new(), |_: &Expr| None, AtomicBool::new(false));
+    let mut trace = Vec::new();
+    let mut decide = |_: &Expr| None;
+    let cancel = AtomicBool::new(false);
     let mut recorder = Recorder::new(global.program, sources, Monitor::new(global, &mut decide), &mut trace);
     let outcome = run(global.program, Some(global.protocol), &mut recorder, scheduler, &mut |_| {}, &cancel);
     recorder.close(&outcome).unwrap();
@@ -37,7 +39,8 @@ fn record(global: &GlobalType, sources: &Sources, scheduler: Scheduler) -> (Outc
 
 /// Returns the conclusion and the message.
 fn judge(global: &GlobalType, sources: &Sources, trace: &[u8]) -> (Conclusion, String) {
-    let (mut sources, mut decide) = (sources.clone(), |_: &Expr| None);
+    let mut sources = sources.clone();
+    let mut decide = |_: &Expr| None;
     let outcome =
         judge_trace(global.program, global.protocol, &mut sources, "t", trace, &mut Monitor::new(global, &mut decide));
     (outcome.conclusion, text::diagnostics(&Report { sources, ..Report::refusal(outcome.diagnostics) }, false))
@@ -116,11 +119,14 @@ fn mutated_trace(trace: &[u8], random: &mut Rng) -> Vec<u8> {
 
 /// Counts the conclusions, for traces and for schedules.
 fn fuzz(seeds: impl Iterator<Item = u64>) -> BTreeMap<String, usize> {
-    let (models, mut counts) = (MODELS.map(loaded), BTreeMap::new());
+    let models = MODELS.map(loaded);
+    let mut counts = BTreeMap::new();
     let globals = models.each_ref().map(global_type);
     for seed in seeds {
-        let (mut random, index) = (Rng::with_seed(seed), seed as usize % MODELS.len());
-        let (Model { sources, .. }, global) = (&models[index], &globals[index]);
+        let mut random = Rng::with_seed(seed);
+        let index = seed as usize % MODELS.len();
+        let Model { sources, .. } = &models[index];
+        let global = &globals[index];
         let (outcome, trace) = record(global, sources, Scheduler::Seed(seed));
         assert_eq!(judge(global, sources, &trace).0, outcome.conclusion, "seed {seed}");
         for _ in 0..10 {
@@ -153,6 +159,7 @@ fn mutated_traces_and_schedules_get_a_verdict() {
 #[ignore = "takes eight minutes"]
 fn the_same_on_many_more_mutants() {
     // Each run tries new seeds. A failure names its own.
-    let (first, end) = (fastrand::u32(..).into(), Instant::now() + Duration::from_secs(480));
+    let first = fastrand::u32(..).into();
+    let end = Instant::now() + Duration::from_secs(480);
     println!("{:?}", fuzz((first..).take_while(|_| Instant::now() < end)));
 }

@@ -30,7 +30,8 @@ pub fn judge_trace(
         Err(damaged) => damaged,
     };
     let shown = excerpt(&String::from_utf8_lossy(lines().nth(number - 1).unwrap_or_default().trim_ascii()));
-    let (start, end) = (number as u32 - 1, (number - 1 + shown.len()) as u32);
+    let start = number as u32 - 1;
+    let end = (number - 1 + shown.len()) as u32;
     let file = sources.add(name.to_owned(), "\n".repeat(number - 1) + &shown + "\n", false);
     let error = Diagnostic::error(Code::Syntax, format!("the trace cannot be read at line {number}"))
         .at(Span { file, start, end }, damage)
@@ -56,8 +57,12 @@ fn replay<'t, O: Observer>(
     observer: &mut O,
 ) -> Result<Outcome, (usize, Damage)> {
     check_header(lines.next().unwrap_or_default()).map_err(|damage| (1, damage))?;
-    let (mut reader, mut journal, mut state) = (Reader::new(program, sources), Journal::default(), observer.begin());
-    let (mut number, mut objection, mut origins) = (1, None, FxHashMap::default());
+    let mut reader = Reader::new(program, sources);
+    let mut journal = Journal::default();
+    let mut state = observer.begin();
+    let mut number = 1;
+    let mut objection = None;
+    let mut origins = FxHashMap::default();
     let (failure, schedule) = loop {
         let bytes = lines.next().ok_or((number, "the trace is cut short after this: it has no `stop` line".into()))?;
         number += 1;

@@ -40,7 +40,8 @@ fn members<const N: usize>(members: [(&str, Json); N]) -> Members {
 
 impl<'r, O: Observer> Recorder<'r, O> {
     pub fn new(program: &'r Program, sources: &'r Sources, inner: O, output: &'r mut dyn Write) -> Self {
-        let (names, (values, shown, last_state)) = (Names::new(program), Default::default());
+        let names = Names::new(program);
+        let (values, shown, last_state) = Default::default();
         let mut recorder = Recorder {
             inner,
             names,

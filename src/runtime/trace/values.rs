@@ -22,7 +22,8 @@ pub struct ValueWriter {
 
 impl ValueWriter {
     pub fn write(&mut self, names: &Names, value: &Value) -> Json {
-        let (mut pending, mut done) = (vec![(value, false)], Vec::<(Json, usize)>::new());
+        let mut pending = vec![(value, false)];
+        let mut done = Vec::<(Json, usize)>::new();
         while let Some((value, has_arguments)) = pending.pop() {
             let Value::Data(constructor, arguments) = value else {
                 done.push((plain(names, value), 0));
@@ -36,7 +37,8 @@ impl ValueWriter {
             } else {
                 let (written, sizes): (Vec<_>, Vec<_>) = done.drain(done.len() - arguments.len()..).unzip();
                 let whole = Json::from_iter([(names.constructors.name(*constructor), Json::Array(written))]);
-                let (size, id) = (1 + sizes.iter().sum::<usize>(), self.parts.len() + 1);
+                let size = 1 + sizes.iter().sum::<usize>();
+                let id = self.parts.len() + 1;
                 if size <= PART_SIZE {
                     done.push((whole, size));
                     continue;
@@ -130,7 +132,8 @@ impl ValueReader {
             let fits = match (value, &ty) {
                 (_, Type::Any | Type::Parameter(_)) => true,
                 (Value::Data(constructor, arguments), Type::Data(data_type, type_arguments)) => {
-                    let (constructor, address) = (&program.constructors[*constructor], arguments.as_ptr());
+                    let constructor = &program.constructors[*constructor];
+                    let address = arguments.as_ptr();
                     if !self.part_addresses.contains(&address) || self.typed.insert((address, ty.clone())) {
                         let types = constructor.arguments.iter().map(|ty| ty.instantiate(type_arguments));
                         pending.extend(arguments.iter().zip(types));

@@ -19,7 +19,8 @@ struct Mock {
 impl Mock {
     fn running(script: &str) -> Mock {
         let folder = tempfile::tempdir().unwrap();
-        let (draft, path) = (folder.path().join("draft"), folder.path().join("solver"));
+        let draft = folder.path().join("draft");
+        let path = folder.path().join("solver");
         std::fs::write(&draft, format!("#!/bin/sh\ncd \"$(dirname \"$0\")\"\n{script}\n")).unwrap();
         std::fs::set_permissions(&draft, std::fs::Permissions::from_mode(0o755)).unwrap();
         // A file that this process wrote can be "busy" while another test's thread forks.
@@ -41,7 +42,8 @@ impl Mock {
 
     fn ask(&mut self, limit: Duration) -> Result<Satisfiability, SolverFailure> {
         self.asked += 1;
-        let (unknown, number) = (self.terms.fresh("x", Sort::INT), self.terms.int(self.asked));
+        let unknown = self.terms.fresh("x", Sort::INT);
+        let number = self.terms.int(self.asked);
         let formula = self.terms.eq(unknown, number);
         self.solver.check(&self.terms, &[formula], limit)
     }
@@ -142,7 +144,8 @@ fn a_solver_that_stops_reading_cannot_block_a_large_query() {
 
 #[test]
 fn cancelling_ends_a_running_query() {
-    let (mut mock, cancel) = (Mock::answering("5.5.0", HANGS_ONCE), Arc::new(AtomicBool::new(false)));
+    let mut mock = Mock::answering("5.5.0", HANGS_ONCE);
+    let cancel = Arc::new(AtomicBool::new(false));
     mock.solver.options.cancel = Some(cancel.clone());
     let hung = mock.folder.path().join("hung");
     std::thread::scope(|scope| {

@@ -19,8 +19,8 @@ impl Generator {
     fn new(seed: u64) -> Generator {
         let mut terms = Terms::default();
         let list = terms.declare_sort();
-        let (nil, cons) =
-            (terms.declare_variant("Nil", list, vec![]), terms.declare_variant("Cons", list, vec![Sort::INT, list]));
+        let nil = terms.declare_variant("Nil", list, vec![]);
+        let cons = terms.declare_variant("Cons", list, vec![Sort::INT, list]);
         let mut leaves = vec![Term::TRUE, Term::FALSE, terms.construct(nil, &[])];
         leaves.extend([-3, 0, 1, 2].map(|value| terms.int(value)));
         leaves.extend([Sort::BOOL, Sort::BOOL, Sort::INT, Sort::INT, list].map(|sort| terms.fresh("x", sort)));
@@ -37,7 +37,9 @@ impl Generator {
     }
 
     fn grow(&mut self) {
-        let (b, i, list) = (Sort::BOOL, Sort::INT, self.terms.variants[self.nil].result);
+        let b = Sort::BOOL;
+        let i = Sort::INT;
+        let list = self.terms.variants[self.nil].result;
         let any = [b, i, list][self.random.usize(..3)];
         let operations = [
             (Op::Not, vec![b], b),
@@ -85,8 +87,12 @@ fn folding_keeps_the_meaning() {
 #[test]
 fn the_usual_obligations_fold() {
     let mut terms = Terms::default();
-    let (x, p, one, two) = (terms.fresh("x", Sort::INT), terms.fresh("p", Sort::BOOL), terms.int(1), terms.int(2));
-    let (next, not_p) = (terms.add(one, x), terms.not(p));
+    let x = terms.fresh("x", Sort::INT);
+    let p = terms.fresh("p", Sort::BOOL);
+    let one = terms.int(1);
+    let two = terms.int(2);
+    let next = terms.add(one, x);
+    let not_p = terms.not(p);
     assert_eq!(terms.add(next, one), terms.add(x, two));
     assert_eq!(terms.sub(next, x), one);
     assert_eq!(terms.lt(x, next), Term::TRUE);

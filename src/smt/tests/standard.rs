@@ -13,7 +13,8 @@ fn list_sort(terms: &mut Terms, element: Sort) -> (Sort, Variant, Variant) {
 
 #[test]
 fn strings_reach_the_solver_and_come_back_unchanged() {
-    let (mut solver, mut terms) = (Solver::default(), Terms::default());
+    let mut solver = Solver::default();
+    let mut terms = Terms::default();
     let unknown = terms.fresh("s", Sort::STRING);
     let length = terms.string_length(unknown);
     for text in [
@@ -29,7 +30,8 @@ fn strings_reach_the_solver_and_come_back_unchanged() {
         "|",
         "\u{7f}\u{ff}",
     ] {
-        let (literal, count) = (terms.string(text), terms.int(text.chars().count()));
+        let literal = terms.string(text);
+        let count = terms.int(text.chars().count());
         assert_eq!(solved(&mut solver, &mut terms, &[(unknown, literal)], length), Some(count), "{text:?}");
         assert_eq!(solved(&mut solver, &mut terms, &[(unknown, literal)], unknown), Some(literal), "{text:?}");
     }
@@ -37,7 +39,8 @@ fn strings_reach_the_solver_and_come_back_unchanged() {
 
 #[test]
 fn text_that_looks_like_an_escape_is_no_escape() {
-    let (mut solver, mut terms) = (Solver::default(), Terms::default());
+    let mut solver = Solver::default();
+    let mut terms = Terms::default();
     let unknown = terms.fresh("s", Sort::STRING);
     for lookalike in ["\\u{41}", "\\u0041", "\\x41", "\\101"] {
         let equations = [lookalike, "A"].map(|text| {
@@ -50,8 +53,11 @@ fn text_that_looks_like_an_escape_is_no_escape() {
 
 #[test]
 fn a_character_beyond_the_alphabet_is_not_taken_for_others() {
-    let (mut solver, mut terms) = (Solver::default(), Terms::default());
-    let (unknown, literal, one) = (terms.fresh("s", Sort::STRING), terms.string("\u{E0041}"), terms.int(1));
+    let mut solver = Solver::default();
+    let mut terms = Terms::default();
+    let unknown = terms.fresh("s", Sort::STRING);
+    let literal = terms.string("\u{E0041}");
+    let one = terms.int(1);
     let length = terms.string_length(unknown);
     let formulas = [terms.eq(unknown, literal), terms.eq(length, one)];
     assert!(is_satisfiable(&mut solver, &terms, &formulas));
@@ -59,9 +65,13 @@ fn a_character_beyond_the_alphabet_is_not_taken_for_others() {
 
 #[test]
 fn mod_is_never_negative_and_to_int_rounds_down() {
-    let (mut solver, mut terms) = (Solver::default(), Terms::default());
-    let (x, y, r) = (terms.fresh("x", Sort::INT), terms.fresh("y", Sort::INT), terms.fresh("r", Sort::REAL));
-    let (modulo, floor) = (terms.modulo(x, y), terms.floor(r));
+    let mut solver = Solver::default();
+    let mut terms = Terms::default();
+    let x = terms.fresh("x", Sort::INT);
+    let y = terms.fresh("y", Sort::INT);
+    let r = terms.fresh("r", Sort::REAL);
+    let modulo = terms.modulo(x, y);
+    let floor = terms.floor(r);
     for (dividend, divisor, remainder, quotient) in [(7, 2, 1, 3), (-7, 2, 1, -4), (7, -3, 1, -3), (-7, -3, 2, 2)] {
         let fraction = terms.real(RBig::from(dividend) / RBig::from(divisor));
         let [dividend, divisor, remainder, quotient] = [dividend, divisor, remainder, quotient].map(|it| terms.int(it));
@@ -74,10 +84,14 @@ fn mod_is_never_negative_and_to_int_rounds_down() {
 
 #[test]
 fn nothing_is_known_of_a_wrong_selector_or_a_zero_divisor() {
-    let (mut solver, mut terms) = (Solver::default(), Terms::default());
+    let mut solver = Solver::default();
+    let mut terms = Terms::default();
     let (_, nil, cons) = list_sort(&mut terms, Sort::INT);
-    let (empty, zero, seven) = (terms.construct(nil, &[]), terms.int(0), terms.int(7));
-    let (real_seven, real_zero) = (terms.int_to_real(seven), terms.int_to_real(zero));
+    let empty = terms.construct(nil, &[]);
+    let zero = terms.int(0);
+    let seven = terms.int(7);
+    let real_seven = terms.int_to_real(seven);
+    let real_zero = terms.int_to_real(zero);
     let quotient = terms.divide(real_seven, real_zero);
     for undefined in [terms.select(cons, 0, empty), terms.modulo(seven, zero), terms.floor(quotient)] {
         for value in [zero, seven] {
@@ -89,7 +103,8 @@ fn nothing_is_known_of_a_wrong_selector_or_a_zero_divisor() {
 
 #[test]
 fn values_are_read_through_lets_and_signs() {
-    let (mut solver, mut terms) = (Solver::default(), Terms::default());
+    let mut solver = Solver::default();
+    let mut terms = Terms::default();
     let (list, nil, cons) = list_sort(&mut terms, Sort::REAL);
     let mut value = terms.construct(nil, &[]);
     for numerator in -20..20 {
@@ -98,15 +113,18 @@ fn values_are_read_through_lets_and_signs() {
     }
     let unknown = terms.fresh("l", list);
     assert_eq!(solved(&mut solver, &mut terms, &[(unknown, value)], unknown), Some(value));
-    let (unknown, value) = (terms.fresh("o", Sort::REFERENCE), terms.reference(u64::MAX));
+    let unknown = terms.fresh("o", Sort::REFERENCE);
+    let value = terms.reference(u64::MAX);
     assert_eq!(solved(&mut solver, &mut terms, &[(unknown, value)], unknown), Some(value));
 }
 
 #[test]
 fn an_element_of_an_uninterpreted_sort_has_no_value() {
-    let (mut solver, mut terms) = (Solver::default(), Terms::default());
+    let mut solver = Solver::default();
+    let mut terms = Terms::default();
     let sort = terms.declare_sort();
-    let (unknown, other) = (terms.fresh("a", sort), terms.fresh("b", sort));
+    let unknown = terms.fresh("a", sort);
+    let other = terms.fresh("b", sort);
     assert_eq!(solved(&mut solver, &mut terms, &[(unknown, other)], unknown), None);
 }
 
@@ -131,7 +149,8 @@ fn datatypes_of_different_programs_do_not_mix() {
 #[test]
 fn a_deep_shared_term_has_a_text_of_linear_size() {
     let mut terms = Terms::default();
-    let (function, level) = (terms.function("f", &[Sort::INT, Sort::INT], Sort::INT), terms.bound(0, Sort::INT));
+    let function = terms.function("f", &[Sort::INT, Sort::INT], Sort::INT);
+    let level = terms.bound(0, Sort::INT);
     let mut towers = [terms.fresh("x", Sort::INT), level];
     for _ in 0..50_000 {
         towers = towers.map(|tower| terms.apply(function, &[tower, tower]));
@@ -143,9 +162,11 @@ fn a_deep_shared_term_has_a_text_of_linear_size() {
 
 #[test]
 fn queries_that_differ_only_in_names_are_asked_once() {
-    let (mut solver, mut terms) = (Solver::default(), Terms::default());
+    let mut solver = Solver::default();
+    let mut terms = Terms::default();
     for name in ["a", "b", "c"] {
-        let (x, y) = (terms.fresh(name, Sort::INT), terms.fresh(name, Sort::INT));
+        let x = terms.fresh(name, Sort::INT);
+        let y = terms.fresh(name, Sort::INT);
         let less = terms.lt(x, y);
         assert!(is_satisfiable(&mut solver, &terms, &[less]));
     }

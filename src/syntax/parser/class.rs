@@ -13,7 +13,8 @@ impl<'a> Parser<'a> {
 
     pub(super) fn interface(&mut self) -> Parsed<Named<'a>> {
         self.bump();
-        let (name, extends) = (self.upper("an interface's name")?, self.interfaces_after(Kind::Extends)?);
+        let name = self.upper("an interface's name")?;
+        let extends = self.interfaces_after(Kind::Extends)?;
         Ok((name, DeclarationKind::Interface { extends, methods: self.signatures()? }))
     }
 
@@ -31,7 +32,9 @@ impl<'a> Parser<'a> {
     }
 
     fn signature(&mut self) -> Parsed<Signature<'a>> {
-        let (annotations, result, name) = (self.annotations()?, self.ty()?, self.lower("a method's name")?);
+        let annotations = self.annotations()?;
+        let result = self.ty()?;
+        let name = self.lower("a method's name")?;
         Ok(Signature { annotations, result, name, parameters: self.parameters()? })
     }
 
@@ -73,7 +76,8 @@ impl<'a> Parser<'a> {
             class.uses.push(self.trait_operations()?);
             self.semicolon()?;
         } else {
-            let (annotations, ty) = (self.annotations()?, self.ty()?);
+            let annotations = self.annotations()?;
+            let ty = self.ty()?;
             let name = self.lower("the name of a field or a method")?;
             if self.at(Kind::OpenParen) {
                 let signature = Signature { annotations, result: ty, name, parameters: self.parameters()? };

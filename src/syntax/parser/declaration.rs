@@ -14,7 +14,8 @@ pub(super) type Named<'a> = (Word<'a>, DeclarationKind<'a>);
 
 impl<'a> Parser<'a> {
     pub(super) fn modules(&mut self) -> Vec<Module<'a>> {
-        let (mut modules, mut module) = (Vec::new(), Module::default());
+        let mut modules = Vec::new();
+        let mut module = Module::default();
         while !self.at(Kind::End) {
             let start = self.position;
             if self.at(Kind::Module) {
@@ -111,7 +112,8 @@ impl<'a> Parser<'a> {
                 Ok((name, DeclarationKind::Synonym(self.ty()?)))
             }
             _ => {
-                let (name, type_parameters) = (self.upper("a type's name")?, self.type_parameters()?);
+                let name = self.upper("a type's name")?;
+                let type_parameters = self.type_parameters()?;
                 let constructors =
                     if self.eat(Kind::Assign) { self.separated(Kind::Bar, Self::constructor)? } else { Vec::new() };
                 Ok((name, DeclarationKind::Data { type_parameters, constructors }))
@@ -128,7 +130,9 @@ impl<'a> Parser<'a> {
     }
 
     fn function(&mut self) -> Parsed<Named<'a>> {
-        let (result, name, type_parameters) = (self.ty()?, self.lower("a function's name")?, self.type_parameters()?);
+        let result = self.ty()?;
+        let name = self.lower("a function's name")?;
+        let type_parameters = self.type_parameters()?;
         let is_partial = self.peek(1) == Kind::Lower && matches!(self.peek(2), Kind::Comma | Kind::CloseParen)
             || self.peek(1) == Kind::CloseParen && self.peek(2) == Kind::OpenParen;
         let function_parameters = match is_partial {

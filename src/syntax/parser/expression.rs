@@ -199,7 +199,8 @@ impl<'a> Parser<'a> {
     }
 
     fn literal(&mut self) -> Parsed<ExprKind<'a>> {
-        let (kind, text) = (self.peek(0), self.text_ahead(0));
+        let kind = self.peek(0);
+        let text = self.text_ahead(0);
         if kind != Kind::String && text.len() > limits::DIGITS {
             let message = format!("this number has more than {} digits", limits::DIGITS);
             let start = Span { end: self.span().start + 1, ..self.span() };

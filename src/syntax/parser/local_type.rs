@@ -28,7 +28,8 @@ impl<'a> Parser<'a> {
         if self.peek(1) == Kind::Bang {
             let role = self.bump();
             self.bump();
-            let (method, requires) = (self.lower("a method's name")?, self.condition()?);
+            let method = self.lower("a method's name")?;
+            let requires = self.condition()?;
             return Ok(LocalType::Call { role, method, requires, span: self.since(start) });
         }
         if !matches!(self.text_ahead(0), "skip" | "Get" | "Susp" | "Put") {

@@ -68,7 +68,8 @@ impl<'a> Parser<'a> {
     fn new(text: &'a str, origin: Span, guessed: &[u32]) -> Self {
         let mut diagnostics = Vec::new();
         let tokens = lexer::tokens(&text[origin.start as usize..], origin, guessed, &mut diagnostics);
-        let (file, dialect) = (origin.file, Dialect::Code);
+        let file = origin.file;
+        let dialect = Dialect::Code;
         Self {
             text,
             file,

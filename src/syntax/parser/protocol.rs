@@ -10,7 +10,9 @@ impl<'a> Parser<'a> {
     pub(super) fn protocol(&mut self) -> Parsed<Named<'a>> {
         self.bump();
         let name = self.upper("a protocol's name")?;
-        let (start, mut bindings, mut steps) = (self.span(), Vec::new(), Vec::new());
+        let start = self.span();
+        let mut bindings = Vec::new();
+        let mut steps = Vec::new();
         self.braced(
             |_| false,
             |parser| {
@@ -83,7 +85,8 @@ impl<'a> Parser<'a> {
             return self.fail(self.mismatch("`;`").help("a step lists no arguments: speak of them in `requires`"));
         }
         let future = if self.eat_word("as") { Some(self.lower("a future's name")?) } else { None };
-        let (requires, ensures) = (self.clause("requires")?, self.clause("ensures")?);
+        let requires = self.clause("requires")?;
+        let ensures = self.clause("ensures")?;
         if ["as", "requires", "ensures"].iter().any(|clause| self.at_word(clause)) {
             let help =
                 "a call has `as`, `requires` and `ensures` at most once each, in this order; join formulas with `&&`";
@@ -93,7 +96,8 @@ impl<'a> Parser<'a> {
     }
 
     fn awaits(&mut self, role: Word<'a>) -> Parsed<Step<'a>> {
-        let (future, invariant) = (self.expression()?, self.clause("invariant")?);
+        let future = self.expression()?;
+        let invariant = self.clause("invariant")?;
         let span = self.since(role.span);
         let block = if self.at(Kind::OpenBrace) {
             self.steps()?

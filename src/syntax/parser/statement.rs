@@ -138,7 +138,8 @@ impl<'a> Parser<'a> {
             Kind::Duration => StmtKind::Duration(self.interval()?),
             Kind::Await => self.await_statement()?,
             Kind::Upper if self.at_variable() => {
-                let (ty, name) = (self.ty()?, self.lower("a variable's name")?);
+                let ty = self.ty()?;
+                let name = self.lower("a variable's name")?;
                 StmtKind::Declare(ty, name, if self.eat(Kind::Assign) { Some(self.effect()?) } else { None })
             }
             Kind::Lower if self.peek(1) == Kind::Lower && matches!(self.peek(2), Kind::Assign | Kind::Semicolon) => {
@@ -201,7 +202,8 @@ impl<'a> Parser<'a> {
             if self.at_word("cog") {
                 return self.fail(self.mismatch("a class's name").help("today a plain `new` makes a cog: drop `cog`"));
             }
-            let (class, arguments) = (self.path("a class's name", false)?, self.arguments()?);
+            let class = self.path("a class's name", false)?;
+            let arguments = self.arguments()?;
             return Ok(Effect::New { class, local, arguments, span: self.since(start) });
         }
         let awaited = self.eat(Kind::Await);
@@ -222,7 +224,8 @@ impl<'a> Parser<'a> {
 
     fn call(&mut self, mode: CallMode, callee: Expr<'a>, start: Span) -> Parsed<Effect<'a>> {
         self.bump();
-        let (method, arguments) = (self.lower("a method's name")?, self.arguments()?);
+        let method = self.lower("a method's name")?;
+        let arguments = self.arguments()?;
         Ok(Effect::Call(Box::new(Call { mode, callee, method, arguments, span: self.since(start) })))
     }
 }

@@ -52,8 +52,11 @@ impl Composer {
         invariant: &[Variable],
         is_empty: bool,
     ) -> Result<(), Flaw> {
-        let (role, head, first) = (self.role_of(process), self.steps.len(), self.processes.len());
-        let (suspended, endings) = (self.belief.roles[role].fields.clone(), self.roles[role].endings.len());
+        let role = self.role_of(process);
+        let head = self.steps.len();
+        let first = self.processes.len();
+        let suspended = self.belief.roles[role].fields.clone();
+        let endings = self.roles[role].endings.len();
         let liberty = std::mem::replace(&mut self.belief.frame(process).liberty, Liberty::Frozen);
         self.steps.push(String::new());
         self.belief.roles[role].running = None;
@@ -105,7 +108,8 @@ impl Composer {
     }
 
     fn block(&mut self, process: ProcessId, name: &str, first: ProcessId) {
-        let (role, sources) = (self.role_of(process), self.future(process, name).running);
+        let role = self.role_of(process);
+        let sources = self.future(process, name).running;
         self.nesting += 1;
         if let Some(&source) = sources.first()
             && role != MAIN

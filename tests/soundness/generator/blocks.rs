@@ -42,7 +42,8 @@ impl Composer {
             if role != own && !self.may_call(actor, role) {
                 continue;
             }
-            let (fields, frame) = (&mut self.belief.roles[role].fields, self.belief.frames.get_mut(&actor).unwrap());
+            let fields = &mut self.belief.roles[role].fields;
+            let frame = self.belief.frames.get_mut(&actor).unwrap();
             let known = fields.iter_mut().chain(&mut frame.locals).find(|variable| variable.name == trusted.name);
             let Some(known) = known.filter(|known| known.number() != trusted.number()) else { continue };
             if self.planned == Some(values) && self.rng.bool() {

@@ -78,7 +78,8 @@ impl Composer {
     pub fn call(&mut self, caller: ProcessId, role: RoleId, result: Option<Type>) -> (ProcessId, Option<String>) {
         let is_kept = result.is_some() || self.nesting > 0 || self.chance(85);
         let mut call = self.prepare(caller, role, result);
-        let (process, ty) = (call.process, call.result.clone().future());
+        let process = call.process;
+        let ty = call.result.clone().future();
         let text = format!("{}!{}", call.target, call.message);
         let future = match self.pick(self.variables(caller).into_iter().filter(|variable| variable.ty == ty)) {
             _ if !is_kept => {
@@ -129,7 +130,8 @@ impl Composer {
             requires
                 .extend(self.chance(50).then(|| format!("{parameter} == {}.{}", self.name_of(caller), future.name)));
         }
-        let (target, message) = (self.reference(caller, role), format!("{name}({})", arguments_marker(process)));
+        let target = self.reference(caller, role);
+        let message = format!("{name}({})", arguments_marker(process));
         Call { process, target, message, result, caller: self.role_of(caller), requires }
     }
 
@@ -187,7 +189,8 @@ impl Composer {
     }
 
     fn add_method(&mut self, role: RoleId, name: String, result: Type, kind: MethodKind) -> usize {
-        let (methods, (parameters, processes)) = (&mut self.class_of(role).methods, Default::default());
+        let methods = &mut self.class_of(role).methods;
+        let (parameters, processes) = Default::default();
         methods.push(Method { name, result, parameters, kind, processes });
         methods.len() - 1
     }
@@ -201,8 +204,10 @@ impl Composer {
 
     /// Writes the call step. A method with a fixed body also ends here.
     pub fn start(&mut self, Call { process, result, caller, requires, .. }: Call, future: Option<&str>) {
-        let (role, Method { name: method, kind, .. }) = (self.role_of(process), self.method_of(process).clone());
-        let (from, to) = (self.roles[caller].name, self.roles[role].name);
+        let role = self.role_of(process);
+        let Method { name: method, kind, .. } = self.method_of(process).clone();
+        let from = self.roles[caller].name;
+        let to = self.roles[role].name;
         let named = future.map(|name| format!(" as {name}")).unwrap_or_default();
         (self.processes[process].step, self.processes[process].first_write) = (self.steps.len(), self.writes.len());
         self.steps.push(format!("{from} -> {to}.{method}{named}{};", conjunction("requires", &requires)));

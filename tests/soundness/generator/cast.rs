@@ -102,11 +102,13 @@ impl Composer {
         let has_twin = self.classes.len() > 1 && !self.classes.last().unwrap().is_object && self.chance(25);
         if !has_twin {
             let k = self.chance(50).then(|| (self.shape(), self.rng.i64(0..4)));
-            let (is_object, shares_methods) = (self.chance(share_of_objects), self.chance(35));
+            let is_object = self.chance(share_of_objects);
+            let shares_methods = self.chance(35);
             let has_init_block = !is_object && self.chance(25);
             self.classes.push(Class { name, is_object, shares_methods, has_init_block, k, ..Class::default() });
         }
-        let (class, first_n) = (self.classes.len() - 1, self.rng.i64(-1..4));
+        let class = self.classes.len() - 1;
+        let first_n = self.rng.i64(-1..4);
         let number = |name: &str, shape, first| Variable {
             name: name.to_owned(),
             ty: Type::Number(shape),
@@ -158,7 +160,9 @@ impl Composer {
             self.class_of(own).peers.insert(role);
             return format!("peer{name}");
         };
-        let (parameter, ty, argument) = (format!("to{name}"), self.type_of(role), self.reference(caller, role));
+        let parameter = format!("to{name}");
+        let ty = self.type_of(role);
+        let argument = self.reference(caller, role);
         self.method_of(process).parameters.insert(parameter.clone(), (ty, "null".to_owned()));
         self.processes[process].arguments.insert(parameter.clone(), argument);
         parameter

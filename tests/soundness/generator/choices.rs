@@ -55,7 +55,8 @@ impl Composer {
             let openers = vec![format!("if ({} <= {pivot}) {{", shape.number_in(&name)), "} else {".to_owned()];
             return Fork { openers, closer: "}", learnt: Some((name, parts)) };
         }
-        let (count, name) = (if self.chance(20) { 3 } else { 2 }, self.fresh("pick"));
+        let count = if self.chance(20) { 3 } else { 2 };
+        let name = self.fresh("pick");
         self.emit(chooser, format!("Int {name} = random({count});"));
         Fork::on_values(&name, count, self.chance(30))
     }
@@ -64,10 +65,12 @@ impl Composer {
         let ends = follower.is_some() || self.belief.may_end(chooser) && self.chance(35);
         self.processes[chooser].ends_in_branches |= ends;
         let actors: Vec<_> = follower.iter().map(|follower| follower.process).chain([chooser]).collect();
-        let (liberties, fork) = (self.confine_to(&actors), self.fork(chooser));
+        let liberties = self.confine_to(&actors);
+        let fork = self.fork(chooser);
         let mut reaction = None;
         if let Some(Follower { process, future }) = &follower {
-            let (answer, reads_first) = (self.fresh("v"), self.chance(30));
+            let answer = self.fresh("v");
+            let reads_first = self.chance(30);
             let step = format!("{} reads {future};", self.name_of(*process));
             self.emit(*process, format!("Int {answer} = {future}.get;"));
             self.steps.extend(reads_first.then(|| step.clone()));
@@ -75,7 +78,9 @@ impl Composer {
             reaction = Some((*process, future, answer, fork, Some(step).filter(|_| !reads_first)));
         }
 
-        let (before, head, mut outcomes) = (self.belief.clone(), self.steps.len(), Vec::new());
+        let before = self.belief.clone();
+        let head = self.steps.len();
+        let mut outcomes = Vec::new();
         for (number, opener) in fork.openers.iter().enumerate() {
             self.belief = before.clone();
             let first = self.processes.len();

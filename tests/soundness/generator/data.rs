@@ -43,7 +43,8 @@ impl Composer {
     }
 
     pub fn expression(&mut self, process: ProcessId) -> (String, Range) {
-        let ((one, range), (other, other_range)) = (self.operand(process), self.operand(process));
+        let (one, range) = self.operand(process);
+        let (other, other_range) = self.operand(process);
         match self.rng.u32(..20) {
             0..4 => (format!("{one} + 1"), range.plus(Range::exactly(1))),
             4..6 => (format!("{one} + {other}"), range.plus(other_range)),
@@ -74,7 +75,8 @@ impl Composer {
         match self.number_variable(process) {
             Some((name, shape, _)) if self.chance(70) => self.assign_number(process, &name, shape, Blunder::LostWrite),
             _ => {
-                let ((text, range), shape) = (self.expression(process), self.shape());
+                let (text, range) = self.expression(process);
+                let shape = self.shape();
                 self.declare(process, Type::Number(shape), &shape.wrap(&text), Value::Number(range));
             }
         }
@@ -82,9 +84,11 @@ impl Composer {
 
     pub fn assign_number(&mut self, process: ProcessId, name: &str, shape: Shape, overlooked: Blunder) {
         let (text, range) = self.expression(process);
-        let (text, is_field) = (shape.wrap(&text), ["n", "k"].contains(&name));
+        let text = shape.wrap(&text);
+        let is_field = ["n", "k"].contains(&name);
         if is_field && self.chance(25) {
-            let (parameter, body) = (format!("{} value", Type::Number(shape)), format!("{name} = value;"));
+            let parameter = format!("{} value", Type::Number(shape));
+            let body = format!("{name} = value;");
             let helper = self.helper(process, &Type::Unit, &parameter, &body);
             self.emit(process, format!("this.{helper}({text});"));
         } else {
@@ -163,7 +167,8 @@ impl Composer {
                 if process == MAIN || self.chance(60) {
                     target.name = self.declare(process, target.ty, &target.name, target.value.clone());
                 }
-                let (mut value, is_conditional) = (source.value, self.chance(70));
+                let mut value = source.value;
+                let is_conditional = self.chance(70);
                 if is_conditional {
                     value.join(&target.value, Range::hull);
                 }

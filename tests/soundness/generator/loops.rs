@@ -30,7 +30,8 @@ impl Composer {
         let drivers: Vec<_> = [driver].into_iter().chain(second).collect();
         let liberties = entry.confine_to(&drivers);
         let counters: Vec<_> = drivers.iter().map(|&driver| entry.open_loop(driver)).collect();
-        let (line, process) = (entry.processes[driver].code.len() - 1, entry.processes.len());
+        let line = entry.processes[driver].code.len() - 1;
+        let process = entry.processes.len();
         let marks = Marks { step: entry.steps.len(), line, process, write: entry.writes.len() };
         entry.steps.push(String::new());
 
@@ -100,8 +101,10 @@ impl Composer {
 
     /// States the belief about all that the body assigns. Returns the role, if any, that it wrongly speaks for.
     fn close_loop(&mut self, driver: ProcessId, marks: &Marks) -> Option<RoleId> {
-        let (own, is_silent) = (self.role_of(driver), self.steps.len() == marks.step + 1);
-        let (mut conjuncts, mut bystander) = (Vec::new(), None);
+        let own = self.role_of(driver);
+        let is_silent = self.steps.len() == marks.step + 1;
+        let mut conjuncts = Vec::new();
+        let mut bystander = None;
         for role in 0..self.roles.len() {
             let is_called = self.processes[marks.process..].iter().any(|process| process.role == role);
             let states_all = is_called && self.class_of(role).shares_methods;

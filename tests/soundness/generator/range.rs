@@ -19,7 +19,8 @@ impl Range {
     }
 
     pub fn hull(self, other: Range) -> Range {
-        let (lows, highs) = (self.low.zip(other.low), self.high.zip(other.high));
+        let lows = self.low.zip(other.low);
+        let highs = self.high.zip(other.high);
         Range { low: lows.map(|(a, b)| a.min(b)), high: highs.map(|(a, b)| a.max(b)) }
     }
 
@@ -30,7 +31,8 @@ impl Range {
     }
 
     pub fn plus(self, other: Range) -> Range {
-        let (lows, highs) = (self.low.zip(other.low), self.high.zip(other.high));
+        let lows = self.low.zip(other.low);
+        let highs = self.high.zip(other.high);
         Range { low: lows.map(|(a, b)| a + b), high: highs.map(|(a, b)| a + b) }
     }
 

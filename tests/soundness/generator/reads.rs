@@ -59,7 +59,8 @@ impl Composer {
         if ty == Type::Unit || self.chance(15) {
             return self.emit(process, format!("{text};"));
         }
-        let (is_future, name) = (matches!(ty, Type::Future(_)), self.declare(process, ty, text, value));
+        let is_future = matches!(ty, Type::Future(_));
+        let name = self.declare(process, ty, text, value);
         match self.chance(50) {
             true if is_future => self.read(process, &name),
             true => self.assert_about(process, &name),
@@ -95,8 +96,10 @@ impl Composer {
     /// `o.m()` or `await o!m()`. Only the protocol has a name for the future.
     pub fn call_and_wait(&mut self, caller: ProcessId) {
         let Some(role) = self.callee(caller, false) else { return };
-        let (call, name) = (self.prepare(caller, role, None), self.fresh("f"));
-        let (result, is_blocking) = (call.result.clone(), self.chance(55));
+        let call = self.prepare(caller, role, None);
+        let name = self.fresh("f");
+        let result = call.result.clone();
+        let is_blocking = self.chance(55);
         let text = match is_blocking {
             true => format!("{}.{}", call.target, call.message),
             false => format!("await {}!{}", call.target, call.message),

@@ -47,12 +47,15 @@ impl Composer {
     fn creation(&self, role: RoleId) -> String {
         let peer = |&peer: &RoleId| format!(", {}", if peer < role { self.handle(peer) } else { "null".to_owned() });
         let peers: String = self.classes[self.roles[role].class].peers.iter().map(peer).collect();
-        let (ty, variable, first_n) = (self.type_of(role), self.handle(role), self.roles[role].first_n);
+        let ty = self.type_of(role);
+        let variable = self.handle(role);
+        let first_n = self.roles[role].first_n;
         format!("{ty} {variable} = new {}({first_n}{peers});", self.class_name(role))
     }
 
     fn class_text(&self, index: usize) -> String {
-        let (class, role) = (&self.classes[index], self.roles.iter().position(|role| role.class == index).unwrap());
+        let class = &self.classes[index];
+        let role = self.roles.iter().position(|role| role.class == index).unwrap();
         let methods =
             class.methods.iter().map(|method| format!("{} {{ {} }}", signature(method), self.body(class, method)));
         let methods = methods.chain(class.helpers.iter().cloned()).collect::<String>();
@@ -67,7 +70,8 @@ impl Composer {
         let offered: String = offered.map(|method| format!("{};", signature(method))).collect();
         let peer = |&peer: &RoleId| format!(", {} peer{}", self.type_of(peer), self.roles[peer].name);
         let peers: String = class.peers.iter().map(peer).collect();
-        let (interface, name) = (self.type_of(role), self.class_name(role));
+        let interface = self.type_of(role);
+        let name = self.class_name(role);
         let init = if class.has_init_block { "{ n = n + 1; }" } else { "" };
         format!(
             "interface {interface} {{ {offered} }} \
@@ -88,7 +92,8 @@ impl Composer {
             return body;
         }
         // In a class, `return` must be the last statement.
-        let (ty, default) = (&method.result, method.result.default_value());
+        let ty = &method.result;
+        let default = method.result.default_value();
         format!("{ty} answer = {default}; {} return answer;", body.replace("return ", "answer = "))
     }
 }

@@ -85,7 +85,8 @@ impl<'a> Lowering<'a> {
                 self.protocol.flow.running.extend(suspended.map(|methods| (*role, methods)));
             }
             (StepKind::Choice { branches, .. }, _) => {
-                let (before, mut after) = (self.take_flow_of(branches), None);
+                let before = self.take_flow_of(branches);
+                let mut after = None;
                 for branch in branches.iter() {
                     self.protocol.flow.put_back(before.clone());
                     self.formulas(branch);
@@ -109,7 +110,8 @@ impl<'a> Lowering<'a> {
 
     /// Takes out all that the blocks' calls can change, so that a step costs no more in a long protocol.
     fn take_flow_of(&mut self, blocks: &[Block]) -> Flow {
-        let (flow, mut part) = (&mut self.protocol.flow, Flow::default());
+        let flow = &mut self.protocol.flow;
+        let mut part = Flow::default();
         let ids = blocks.iter().flat_map(|block| block.ids.clone());
         for call in ids.filter_map(|id| self.protocol.steps[StepId(id)].call()) {
             part.running.extend(flow.running.remove_entry(&call.callee));

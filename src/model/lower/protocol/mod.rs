@@ -80,7 +80,8 @@ impl<'a> Lowering<'a> {
         let later = Expr { kind: ExprKind::Null, ty: Type::Any, span: tree.span };
         Some(match &tree.kind {
             Tree::Call(call) => {
-                let (caller, callee) = (self.role(call.caller), self.role(call.callee));
+                let caller = self.role(call.caller);
+                let callee = self.role(call.callee);
                 let method = self.method_of_role(callee?, call.method)?;
                 let future = call.future.map(|name| name.text.into());
                 StepKind::Call(Call { caller: caller?, callee: callee?, method, future, requires: None, ensures: None })
@@ -88,11 +89,13 @@ impl<'a> Lowering<'a> {
             Tree::Reads(role, _) => StepKind::Reads { role: self.role(*role)?, future: later },
             Tree::Ensures(role, _) => StepKind::Ensures { role: self.role(*role)?, formula: later },
             Tree::Awaits { role, block, .. } => {
-                let (role, block) = (self.role(*role), self.block(block));
+                let role = self.role(*role);
+                let block = self.block(block);
                 StepKind::Awaits { role: role?, future: later, invariant: None, block }
             }
             Tree::Choice(role, branches) => {
-                let (role, branches) = (self.role(*role), branches.iter().map(|branch| self.block(branch)).collect());
+                let role = self.role(*role);
+                let branches = branches.iter().map(|branch| self.block(branch)).collect();
                 StepKind::Choice { role: role?, branches }
             }
             Tree::Repeat(_, block) => StepKind::Repeat { invariant: None, block: self.block(block) },

@@ -109,7 +109,8 @@ impl<'a> Lowering<'a> {
 
     /// What the main block's variable is assigned, once.
     fn held_object(&mut self, main: MethodId, name: Word<'a>) -> Option<Origin> {
-        let (variables, locals) = (self.variables_named(main, name.text), &self.program.methods[main].body.locals);
+        let variables = self.variables_named(main, name.text);
+        let locals = &self.program.methods[main].body.locals;
         let declarations: Vec<Span> = variables.iter().map(|&id| locals[id].span).collect();
         let mut variable = match variables[..] {
             [only] => only,

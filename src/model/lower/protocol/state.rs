@@ -82,7 +82,8 @@ impl<'a> Lowering<'a> {
         fallback: Option<&Type>,
         hint: &Type,
     ) -> Option<Type> {
-        let (mut found, mut may_be_absent) = (Vec::<(Type, Span)>::new(), false);
+        let mut found = Vec::<(Type, Span)>::new();
+        let mut may_be_absent = false;
         for &method in methods {
             let variables = self.variables_named(method, name.text);
             let Method { body, arity, .. } = &self.program.methods[method];

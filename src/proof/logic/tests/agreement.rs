@@ -71,19 +71,22 @@ fn compare(seed: u64, solver: &mut Solver) -> (usize, usize) {
     }
     let program = program(FUNCTIONS, &texts.iter().map(String::as_str).collect::<Vec<_>>());
     let exprs = left_sides(&program);
-    let (mut concrete, mut logic) = (Concrete { program: &program, values: Vec::new() }, Logic::new(&program, solver));
+    let mut concrete = Concrete { program: &program, values: Vec::new() };
+    let mut logic = Logic::new(&program, solver);
     concrete.values = exprs[..VARIABLES.len()].iter().map(|literal| concrete.evaluate(literal, &[]).unwrap()).collect();
 
     // The values are given once as constants, which fold, and once as facts, which leave the work to the solver.
     let (unknowns, _) = parameters(&mut logic);
-    let (mut constants, mut facts) = (Parameters(Vec::new()), Vec::new());
+    let mut constants = Parameters(Vec::new());
+    let mut facts = Vec::new();
     for ((name, unknown), value) in unknowns.0.iter().zip(&concrete.values) {
         let sort = logic.terms.sort(*unknown);
         let constant = term_of(&mut logic, value, sort);
         constants.0.push((name.clone(), constant));
         facts.push(logic.terms.eq(*unknown, constant));
     }
-    let (mut proved, mut claims) = (0, 0);
+    let mut proved = 0;
+    let mut claims = 0;
     for mut names in [constants, unknowns] {
         for (expr, text) in exprs.iter().zip(&texts).skip(VARIABLES.len()) {
             let evaluated = logic.value(expr, &expr.ty, &mut names);

@@ -120,7 +120,8 @@ fn the_plain_facts_about_lists_are_known() {
 #[test]
 fn what_holds_of_all_elements_is_kept() {
     let positive = |list: &str| format!("(forall Int i: 0 <= i && i < length({list}) ==> nth({list}, i) > 0)");
-    let (l, k) = (positive("l"), positive("k"));
+    let l = positive("l");
+    let k = positive("k");
     assert_claims(
         "",
         &format!(
@@ -200,7 +201,8 @@ fn the_plain_facts_about_maps_are_known() {
 #[test]
 fn an_unknown_from_the_solver_is_met_with_more_lemmas() {
     let covered = |set: &str, map: &str| format!("(forall String e: contains({set}, e) ==> contains(keys({map}), e))");
-    let (set, map) = ("names(l)", "ages(l)");
+    let set = "names(l)";
+    let map = "ages(l)";
     assert_claims(
         "def Set<String> names(List<Int> l) = when l == Nil then set[] else insertElement(names(tail(l)), toString(l));
          def Map<String, Int> ages(List<Int> l) = when l == Nil then map[] else put(ages(tail(l)), toString(l), 1);",
@@ -245,7 +247,8 @@ fn checks_follow_lazy_evaluation() {
 fn a_witness_is_shown_only_if_it_breaks_the_goal() {
     let witness = |fact: &str, goal: &str| {
         let declarations = "def Int twice(Int n) = when n <= 0 then 0 else 2 + twice(n - 1);";
-        let (program, mut solver) = (program(declarations, &[fact, goal]), Solver::default());
+        let program = program(declarations, &[fact, goal]);
+        let mut solver = Solver::default();
         let mut logic = Logic::new(&program, &mut solver);
         let (mut names, wanted) = parameters(&mut logic);
         let terms: Vec<_> = formulas(&program).map(|formula| logic.holds(formula, &mut names)).collect();
@@ -261,7 +264,8 @@ fn a_witness_is_shown_only_if_it_breaks_the_goal() {
 #[test]
 fn closed_formulas_are_decided() {
     let claims = ["exists Int i: 3 * i == 12", "forall Int i: i * i > 0", "head(Nil) == 1", "a == a", "A != null"];
-    let (program, mut solver) = (program("", &claims), Solver::default());
+    let program = program("", &claims);
+    let mut solver = Solver::default();
     let answers: Vec<_> =
         formulas(&program).map(|formula| Decider::default().decide(&program, &mut solver, formula).unwrap()).collect();
     assert_eq!(answers, [Some(true), Some(false), Some(false), None, Some(true)]);

@@ -162,7 +162,8 @@ fn nested_calls_do_not_double_the_work() {
 #[test]
 fn only_a_function_that_names_a_reference_can_make_one() {
     let declarations = "def List<Fut<Int>> nulls(Int n) = when n <= 0 then Nil else Cons(null, nulls(n - 1));";
-    let (program, mut solver) = (program(declarations, &["nulls(a) == reverse(nulls(a))"]), Solver::absent());
+    let program = program(declarations, &["nulls(a) == reverse(nulls(a))"]);
+    let mut solver = Solver::absent();
     let ExprKind::Binary(_, nulls, reversed) = &formulas(&program).next().unwrap().kind else { panic!() };
     let mut logic = Logic::new(&program, &mut solver);
     let (mut names, _) = parameters(&mut logic);

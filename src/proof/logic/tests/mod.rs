@@ -72,11 +72,13 @@ fn assert_claims(declarations: &str, claims: &str) {
         [fact, goal]
     });
     let program = program(declarations, &parts.collect::<Vec<_>>());
-    let (mut solver, mut wrong) = (Solver::default(), Vec::new());
+    let mut solver = Solver::default();
+    let mut wrong = Vec::new();
     for (claim, pair) in claims.iter().zip(formulas(&program).collect::<Vec<_>>().chunks(2)) {
         let mut logic = Logic::new(&program, &mut solver);
         let (mut names, _) = parameters(&mut logic);
-        let (fact, goal) = (logic.holds(pair[0], &mut names), logic.holds(pair[1], &mut names));
+        let fact = logic.holds(pair[0], &mut names);
+        let goal = logic.holds(pair[1], &mut names);
         let answer = logic.prove(&[fact], goal).unwrap();
         if (answer == Answer::Proved) == claim.starts_with("? ") {
             wrong.push(format!("{claim}: {answer:?}"));
@@ -87,7 +89,8 @@ fn assert_claims(declarations: &str, claims: &str) {
 
 /// The checks of a `Bool` expression in code that cannot be proved.
 fn open_checks(declarations: &str, code: &str) -> Vec<String> {
-    let (program, mut solver) = (program_with_code(declarations, code, &[]), Solver::default());
+    let program = program_with_code(declarations, code, &[]);
+    let mut solver = Solver::default();
     let StmtKind::Return(code) = &method(&program).body.statements[0].kind else { panic!() };
     let mut logic = Logic::new(&program, &mut solver);
     let (mut names, _) = parameters(&mut logic);

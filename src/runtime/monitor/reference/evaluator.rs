@@ -99,7 +99,8 @@ impl<'a> Evaluator<'a> {
             Range::SetsOf(role) => subsets(self.select(subtrace, |at| self.plays(at, role))),
             Range::SetsOfCalls => subsets(calls(subtrace)),
             Range::Cuts(past) => {
-                let (mut cuts, mut left) = (vec![self.values[past.id]], subtrace & !self.values[past.id]);
+                let mut cuts = vec![self.values[past.id]];
+                let mut left = subtrace & !self.values[past.id];
                 while let Some(first) = members(left).next() {
                     let own = self.select(left, |at| at.object == self.trace[first].object);
                     let prefixes: Vec<Set> = members(own).map(|end| own & ((1 << end) - 1)).chain([own]).collect();
@@ -183,7 +184,8 @@ impl<'a> Evaluator<'a> {
                 self.trace[self.term(left)?].process() == self.trace[self.term(right)?].process()
             }
             Atom::Gap(event, state) => {
-                let (event, state) = (self.term(event)?, self.index(state));
+                let event = self.term(event)?;
+                let state = self.index(state);
                 self.trace[event].object == self.trace[state].object && event < state && state <= self.next(event)?
             }
             Atom::Is(position, pattern) => self.matches(self.at(position), pattern)?,

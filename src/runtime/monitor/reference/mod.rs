@@ -79,7 +79,8 @@ fn compare(seeds: std::ops::Range<u64>, most_actions: usize) -> BTreeMap<Option<
         let model = load_text(&text);
         assert!(model.diagnostics.is_empty(), "{text}\n{:?}", model.diagnostics);
         let Ok(global) = checked(&model, |_| None) else { continue };
-        let (program, protocol) = (&model.program, global.protocol);
+        let program = &model.program;
+        let protocol = global.protocol;
         let player =
             |player| if let Player::Object(id) = player { ObjectRef::declared(program, id) } else { ObjectRef::MAIN };
         let players: Vec<_> = protocol.roles.iter().map(|role| Some(player(role.player))).collect();

@@ -81,7 +81,8 @@ impl Writer<'_> {
 
     fn awaits(&mut self, place: &mut Place, role: &'static str, name: &str, depth: usize) -> String {
         let invariant = if role == "main" { String::new() } else { self.clause("invariant", |_| "n == 0".into()) };
-        let (outer, calls) = (place.clone(), self.called.len());
+        let outer = place.clone();
+        let calls = self.called.len();
         place.active.retain(|&other| other != role);
         place.driver = place.driver.filter(|&driver| driver != role);
         let block = self.block(place, 3, depth - 1);

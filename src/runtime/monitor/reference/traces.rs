@@ -52,7 +52,8 @@ pub struct Simulation<'s> {
 
 /// `None` if the trace would have more than `most` calls, reads and awaits.
 pub fn trace(program: &Program, players: &[Option<ObjectRef>], most: usize, random: &mut Rng) -> Option<Vec<Position>> {
-    let (protocol, (processes, running, names, heaps, futures, trace)) = (&program.protocols[0], Default::default());
+    let protocol = &program.protocols[0];
+    let (processes, running, names, heaps, futures, trace) = Default::default();
     let mut simulation =
         Simulation { program, protocol, players, random, processes, running, names, heaps, futures, trace };
     simulation.add(RoleId::MAIN, program.main?);
@@ -65,8 +66,8 @@ pub fn trace(program: &Program, players: &[Option<ObjectRef>], most: usize, rand
 
 impl Simulation<'_> {
     fn add(&mut self, role: RoleId, method: MethodId) -> usize {
-        let (object, argument) =
-            (self.players[role.0 as usize].unwrap(), vec![self.bit(); self.program.methods[method].arity]);
+        let object = self.players[role.0 as usize].unwrap();
+        let argument = vec![self.bit(); self.program.methods[method].arity];
         self.processes.push(Process {
             object,
             method,
@@ -97,7 +98,8 @@ impl Simulation<'_> {
         for &step in &block.steps {
             match &self.protocol.steps[step].kind {
                 StepKind::Call(call) => {
-                    let (caller, called) = (self.running[&call.caller], self.add(call.callee, call.method));
+                    let caller = self.running[&call.caller];
+                    let called = self.add(call.callee, call.method);
                     self.processes[caller].actions.push(Action::Call(called));
                     self.names.extend(call.future.clone().map(|name| (name, called)));
                 }
@@ -107,7 +109,8 @@ impl Simulation<'_> {
                 }
                 StepKind::Ensures { .. } => {}
                 StepKind::Awaits { role, future, block, .. } => {
-                    let (suspended, awaited) = (self.running[role], self.named(future));
+                    let suspended = self.running[role];
+                    let awaited = self.named(future);
                     self.unfold(block);
                     let last = self.processes.len() - 1;
                     self.processes[suspended].actions.push(Action::Await(awaited, last));
@@ -216,10 +219,13 @@ impl Simulation<'_> {
             (_, Some(Action::Pause)) => (EventKind::Await { futures: Vec::new(), only_futures: false }, Phase::Paused),
             (_, Some(Action::Call(other))) => {
                 self.futures += 1;
-                let (future, called) = (FutureRef(self.futures), &mut self.processes[other]);
+                let future = FutureRef(self.futures);
+                let called = &mut self.processes[other];
                 called.future = Some(future);
                 let target = (object != ObjectRef::MAIN && self.random.u8(..5) > 0).then_some(Place::Field(FieldId(1)));
-                let (callee, method, arguments) = (called.object, called.method, called.argument.clone());
+                let callee = called.object;
+                let method = called.method;
+                let arguments = called.argument.clone();
                 (EventKind::Call { callee, method, arguments, future, target, scope_after: None }, Phase::Running)
             }
             (_, None) => (EventKind::End { result: Ok(self.bit()) }, Phase::Ended),
