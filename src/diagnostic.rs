@@ -97,7 +97,15 @@ pub struct Diagnostic {
 impl Diagnostic {
     pub fn error(code: Code, message: impl Into<String>) -> Self {
         let (related, notes, helps) = Default::default();
-        Self { code, severity: Severity::Error, message: message.into(), primary: None, related, notes, helps }
+        Self {
+            code,
+            severity: Severity::Error,
+            message: message.into(),
+            primary: None,
+            related,
+            notes,
+            helps,
+        }
     }
 
     pub fn warning(code: Code, message: impl Into<String>) -> Self {

@@ -26,7 +26,8 @@ pub trait Id: Copy + From<usize> {
     fn index(self) -> usize;
 }
 
-/// A vector that is indexed by one kind of id. It dereferences to a slice for `iter`, `len` and the like.
+/// A vector that is indexed by one kind of id. It dereferences to a slice for `iter`, `len` and the
+/// like.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Table<I, T> {
     rows: Vec<T>,
@@ -44,7 +45,9 @@ impl<I: Id, T> Table<I, T> {
         self.rows.split_off(index)
     }
 
-    pub fn ids(&self) -> impl DoubleEndedIterator<Item = I> + ExactSizeIterator + Clone + use<I, T> {
+    pub fn ids(
+        &self,
+    ) -> impl DoubleEndedIterator<Item = I> + ExactSizeIterator + Clone + use<I, T> {
         (0..self.rows.len()).map(I::from)
     }
 

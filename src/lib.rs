@@ -1,7 +1,7 @@
 //! Absolve proves that an ABS program follows its protocol, or shows a run that goes wrong.
 //!
-//! A [`Verifier`] takes the [`Source`]s of one model and gives a [`Report`], as the command of the same name would.
-//! [`Verifier::check`] needs the Z3 solver.
+//! A [`Verifier`] takes the [`Source`]s of one model and gives a [`Report`], as the command of the
+//! same name would. [`Verifier::check`] needs the Z3 solver.
 //!
 //! ```
 //! use absolve::{Code, Source, Verdict, Verifier};

@@ -50,7 +50,9 @@ pub struct Sources {
 
 impl Sources {
     pub fn add(&mut self, name: String, text: String, is_library: bool) -> FileId {
-        let line_starts = std::iter::once(0).chain(text.match_indices('\n').map(|(at, _)| at as u32 + 1)).collect();
+        let line_starts = std::iter::once(0)
+            .chain(text.match_indices('\n').map(|(at, _)| at as u32 + 1))
+            .collect();
         self.files.push(SourceFile { name, text, is_library, line_starts })
     }
 
@@ -62,7 +64,8 @@ impl Sources {
     pub fn line_column(&self, span: Span) -> (usize, usize) {
         let file = &self.files[span.file];
         let line = file.line_starts.partition_point(|&start| start <= span.start);
-        let before = file.text.get(file.line_starts[line - 1] as usize..span.start as usize).unwrap_or("");
+        let before =
+            file.text.get(file.line_starts[line - 1] as usize..span.start as usize).unwrap_or("");
         (line, before.chars().count() + 1)
     }
 }

@@ -32,12 +32,21 @@ pub fn files(bench: &Bench, files: &[String]) {
 
 fn beside_solver(bench: &Bench, models: &[PathBuf], target: f64) {
     let starts = format!("Starts (at most {target})");
-    table(&["Model", "Verdict", "Queries", "`check` ms", "`z3` ms", &starts, "`z3` ms with huge pages"]);
+    table(&[
+        "Model",
+        "Verdict",
+        "Queries",
+        "`check` ms",
+        "`z3` ms",
+        &starts,
+        "`z3` ms with huge pages",
+    ]);
     for model in models {
         let answer = answer(&mut bench.absolve("check", model));
         let mut tuned = bench.bare_solver();
         tuned.env("GLIBC_TUNABLES", "glibc.malloc.hugetlb=1");
-        let [check, bare, tuned] = in_turn([bench.absolve("check", model), bench.bare_solver(), tuned]);
+        let [check, bare, tuned] =
+            in_turn([bench.absolve("check", model), bench.bare_solver(), tuned]);
         println!(
             "| {} | {} | {} | {:.1} | {:.1} | {} | {:.1} |",
             model.file_name().unwrap().display(),
@@ -62,10 +71,14 @@ pub fn growth(bench: &Bench) {
         &format!("Times a tenth (at most {GROWTH_FACTOR})"),
     ]);
     for &(name, size, generate) in families::GROWING {
-        let [full, tenth] = [size, size / 10].map(|size| bench.file(&format!("{name} {size}.async"), &generate(size)));
+        let [full, tenth] = [size, size / 10]
+            .map(|size| bench.file(&format!("{name} {size}.async"), &generate(size)));
         let [queries, _] = [&full, &tenth].map(|model| expect(bench, "check", model, "verified"));
-        let [full, tenth, bare] =
-            in_turn([bench.absolve("check", &full), bench.absolve("check", &tenth), bench.bare_solver()]);
+        let [full, tenth, bare] = in_turn([
+            bench.absolve("check", &full),
+            bench.absolve("check", &tenth),
+            bench.bare_solver(),
+        ]);
         println!(
             "| {name} | {size} | {queries} | {:.0} | {} | {} | {} |",
             full.milliseconds,
@@ -78,11 +91,18 @@ pub fn growth(bench: &Bench) {
 
 pub fn typecheck(bench: &Bench) {
     table(&["Lines", "ms", "MiB"]);
-    for (lines, target) in [(30, f64::INFINITY), (3_000, TYPECHECK_MILLISECONDS), (30_000, f64::INFINITY)] {
+    for (lines, target) in
+        [(30, f64::INFINITY), (3_000, TYPECHECK_MILLISECONDS), (30_000, f64::INFINITY)]
+    {
         let text = families::warehouses(lines);
         let model = bench.file("warehouses.abs", &text);
         expect(bench, "typecheck", &model, "ok");
         let [figures] = in_turn([bench.absolve("typecheck", &model)]);
-        println!("| {} | {} | {:.0} |", text.lines().count(), against(figures.milliseconds, target), figures.mebibytes);
+        println!(
+            "| {} | {} | {:.0} |",
+            text.lines().count(),
+            against(figures.milliseconds, target),
+            figures.mebibytes
+        );
     }
 }

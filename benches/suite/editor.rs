@@ -46,7 +46,9 @@ fn bank(last: &str) -> String {
     let owners = LINES.div_ceil(ACCOUNT.lines().count() + STEPS.lines().count() + 1);
     let each = |text: &str| -> String {
         let extra = |owner| if owner + 1 == owners { last } else { "1" };
-        (0..owners).map(|owner| text.replace('#', &owner.to_string()).replace('@', extra(owner))).collect()
+        (0..owners)
+            .map(|owner| text.replace('#', &owner.to_string()).replace('@', extra(owner)))
+            .collect()
     };
     let main = each("  Owner#!shop(# + 1);\n");
     format!("{}main {{\n{main}}}\nprotocol Bank {{\n{}}}\n", each(ACCOUNT), each(STEPS))
@@ -55,7 +57,8 @@ fn bank(last: &str) -> String {
 pub fn edits(bench: &Bench) {
     let uri = format!("file://{}", bench.file("bank.async", &bank("1")).display());
     let mut command = Command::new(env!("CARGO_BIN_EXE_absolve"));
-    let mut server = command.arg("lsp").stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
+    let mut server =
+        command.arg("lsp").stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
     let mut input = server.stdin.take().unwrap();
     let mut output = BufReader::new(server.stdout.take().unwrap());
     let initialize = Request::new(0.into(), "initialize".into(), json!({ "capabilities": {} }));
@@ -74,12 +77,18 @@ pub fn edits(bench: &Bench) {
             ),
         };
         let started = Instant::now();
-        Message::from(Notification::new(format!("textDocument/{method}"), parameters)).write(&mut input).unwrap();
+        Message::from(Notification::new(format!("textDocument/{method}"), parameters))
+            .write(&mut input)
+            .unwrap();
         loop {
-            if let Message::Notification(Notification { params, .. }) = Message::read(&mut output).unwrap().unwrap()
+            if let Message::Notification(Notification { params, .. }) =
+                Message::read(&mut output).unwrap().unwrap()
                 && params["version"] == version
             {
-                return (started.elapsed().as_secs_f64() * 1000.0, params["diagnostics"][0]["code"].clone());
+                return (
+                    started.elapsed().as_secs_f64() * 1000.0,
+                    params["diagnostics"][0]["code"].clone(),
+                );
             }
         }
     };

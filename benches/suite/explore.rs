@@ -47,7 +47,8 @@ fn figure<'a>(mut words: impl Iterator<Item = &'a str>) -> u64 {
 
 /// Runs SPIN's verifier, and gives its states and its depth.
 fn verify(command: &mut Command) -> (u64, u64) {
-    let report = String::from_utf8(command.stdout(Stdio::piped()).output().unwrap().stdout).unwrap();
+    let report =
+        String::from_utf8(command.stdout(Stdio::piped()).output().unwrap().stdout).unwrap();
     assert!(report.contains("errors: 0") && !report.contains("too small"), "{report}");
     let states = figure(report.split_once("states, stored").unwrap().0.split_whitespace().rev());
     (states, figure(report.split_once("depth reached").unwrap().1.split_whitespace()))
@@ -55,11 +56,17 @@ fn verify(command: &mut Command) -> (u64, u64) {
 
 fn compare(bench: &Bench, system: &System, size: usize) {
     let each: String = (0..size).map(|index| format!(" F({index})")).collect();
-    let promela = bench.file("system.pml", &format!("#define N {size}\n#define EACH(F){each}\n{}", system.promela));
+    let promela = bench.file(
+        "system.pml",
+        &format!("#define N {size}\n#define EACH(F){each}\n{}", system.promela),
+    );
     let folder = promela.parent().unwrap();
-    // A first run tells the smallest stack and hash table that will do, which spares SPIN their set-up.
-    let (spin_states, depth) = verify(&mut shell(folder, &format!("{BUILD} && ./pan -n -m10000000")));
-    let sizes = ["-n".into(), format!("-m{}", depth + 10), format!("-w{}", spin_states.ilog2() + 2)];
+    // A first run tells the smallest stack and hash table that will do, which spares SPIN their
+    // set-up.
+    let (spin_states, depth) =
+        verify(&mut shell(folder, &format!("{BUILD} && ./pan -n -m10000000")));
+    let sizes =
+        ["-n".into(), format!("-m{}", depth + 10), format!("-w{}", spin_states.ilog2() + 2)];
     let mut pan = Command::new(folder.join("pan"));
     assert_eq!(verify(pan.args(&sizes).current_dir(folder)).0, spin_states);
 

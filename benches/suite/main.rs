@@ -1,7 +1,12 @@
-//! Absolve's benchmarks. `cargo bench` runs them all, and `cargo bench -- WORD` the sections whose name has that word.
-//! `cargo bench -- FILE` times `check` on a model of your own, and `cargo bench -- all FILE` does so after the rest.
+//! Absolve's benchmarks. `cargo bench` runs them all, and `cargo bench -- WORD` the sections whose
+//! name has that word. `cargo bench -- FILE` times `check` on a model of your own, and `cargo bench
+//! -- all FILE` does so after the rest.
 
-#![expect(clippy::unwrap_used, clippy::disallowed_methods, reason = "a benchmark may fail loudly and touch files")]
+#![expect(
+    clippy::unwrap_used,
+    clippy::disallowed_methods,
+    reason = "a benchmark may fail loudly and touch files"
+)]
 
 mod check;
 mod editor;
@@ -30,7 +35,8 @@ fn main() {
         return;
     }
     let words = std::env::args().skip(1).filter(|argument| !argument.starts_with("--"));
-    let (files, words): (Vec<String>, Vec<String>) = words.partition(|word| Path::new(word).is_file());
+    let (files, words): (Vec<String>, Vec<String>) =
+        words.partition(|word| Path::new(word).is_file());
     let bench = Bench::new();
     let runs_all = files.is_empty() && words.is_empty() || words.iter().any(|word| word == "all");
     for (name, section) in SECTIONS {

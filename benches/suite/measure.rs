@@ -9,7 +9,8 @@ const BUDGET: Duration = Duration::from_secs(3);
 const MIN_ROUNDS: usize = 5;
 const MAX_ROUNDS: usize = 101;
 
-const ONE_QUERY: &str = "(declare-const x Int)\n(push)\n(assert (> x 0))\n(assert (< x 0))\n(check-sat)\n(pop)\n";
+const ONE_QUERY: &str =
+    "(declare-const x Int)\n(push)\n(assert (> x 0))\n(assert (< x 0))\n(check-sat)\n(pop)\n";
 
 pub struct Bench {
     folder: tempfile::TempDir,
@@ -20,14 +21,18 @@ pub struct Bench {
 pub struct Figures {
     /// The median of the runs.
     pub milliseconds: f64,
-    /// The most that any one process held in any run, among the command and the children that it waited for.
+    /// The most that any one process held in any run, among the command and the children that it
+    /// waited for.
     pub mebibytes: f64,
 }
 
 impl Bench {
     pub fn new() -> Bench {
         let solver = std::env::var_os("ABSOLVE_SOLVER").map_or("z3".into(), PathBuf::from);
-        let version = Command::new(&solver).arg("--version").output().expect("`z3` on PATH or in ABSOLVE_SOLVER");
+        let version = Command::new(&solver)
+            .arg("--version")
+            .output()
+            .expect("`z3` on PATH or in ABSOLVE_SOLVER");
         print!("{}", String::from_utf8_lossy(&version.stdout));
         Bench { folder: tempfile::tempdir().unwrap(), solver }
     }
@@ -41,11 +46,16 @@ impl Bench {
 
     pub fn absolve(&self, subcommand: &str, model: &Path) -> Command {
         let mut command = Command::new(env!("CARGO_BIN_EXE_absolve"));
-        command.arg(subcommand).arg(model).args(["--format", "json"]).env("ABSOLVE_SOLVER", &self.solver);
+        command
+            .arg(subcommand)
+            .arg(model)
+            .args(["--format", "json"])
+            .env("ABSOLVE_SOLVER", &self.solver);
         command
     }
 
-    /// A `z3` that starts, answers one query and ends. `push` makes it skip its tactics, so this is its quickest way.
+    /// A `z3` that starts, answers one query and ends. `push` makes it skip its tactics, so this is
+    /// its quickest way.
     pub fn bare_solver(&self) -> Command {
         let mut command = Command::new(&self.solver);
         command.arg(self.file("one-query.smt2", ONE_QUERY));
@@ -67,7 +77,10 @@ pub fn in_turn<const N: usize>(mut commands: [Command; N]) -> [Figures; N] {
     }
     runs.map(|mut runs: Vec<Figures>| {
         runs.sort_by(|a, b| a.milliseconds.total_cmp(&b.milliseconds));
-        Figures { mebibytes: runs.iter().map(|run| run.mebibytes).fold(0.0, f64::max), ..runs[runs.len() / 2] }
+        Figures {
+            mebibytes: runs.iter().map(|run| run.mebibytes).fold(0.0, f64::max),
+            ..runs[runs.len() / 2]
+        }
     })
 }
 

@@ -1,5 +1,6 @@
-//! The same systems in ABS and in Promela. In both, calls are messages, a server takes pending ones in any order, and
-//! what a process does between two waits is one step. None has an error, so both tools must see every state.
+//! The same systems in ABS and in Promela. In both, calls are messages, a server takes pending ones
+//! in any order, and what a process does between two waits is one step. None has an error, so both
+//! tools must see every state.
 
 pub struct System {
     pub name: &'static str,
@@ -10,7 +11,12 @@ pub struct System {
 
 pub const SYSTEMS: &[System] = &[
     System { name: "clients", sizes: &[2, 3, 4], abs: clients, promela: CLIENTS },
-    System { name: "philosophers", sizes: &[2, 4, 6, 7, 8], abs: philosophers, promela: PHILOSOPHERS },
+    System {
+        name: "philosophers",
+        sizes: &[2, 4, 6, 7, 8],
+        abs: philosophers,
+        promela: PHILOSOPHERS,
+    },
     System { name: "token ring", sizes: &[4, 10, 13, 16], abs: token_ring, promela: TOKEN_RING },
 ];
 
@@ -75,8 +81,10 @@ end:
 
 /// They eat for ever. The last takes the forks the other way round, so there is no deadlock.
 fn philosophers(count: usize) -> String {
-    let forks: String = (0..count).map(|seat| format!("  Fork f{seat} = new Utensil();\n")).collect();
-    let seats: String = (1..count).map(|seat| format!("  new Philosopher(f{}, f{seat});\n", seat - 1)).collect();
+    let forks: String =
+        (0..count).map(|seat| format!("  Fork f{seat} = new Utensil();\n")).collect();
+    let seats: String =
+        (1..count).map(|seat| format!("  new Philosopher(f{}, f{seat});\n", seat - 1)).collect();
     format!(
         "interface Fork {{ Unit take(); Unit put(); }}
 class Utensil implements Fork {{
@@ -108,7 +116,8 @@ active [N] proctype philosopher() {
   wanted[FIRST] = true;
   do
   :: d_step { !wanted[FIRST]; wanted[SECOND] = true }
-     d_step { !wanted[SECOND]; returned[FIRST / 2] = true; returned[SECOND / 2] = true; wanted[FIRST] = true }
+     d_step { !wanted[SECOND]; returned[FIRST / 2] = true; returned[SECOND / 2] = true; \
+                            wanted[FIRST] = true }
   od
 }
 
@@ -123,10 +132,13 @@ active [N] proctype fork() {
 }
 ";
 
-/// A token goes round for ever. Each station gets hungry at any time, and is served when the token comes by.
+/// A token goes round for ever. Each station gets hungry at any time, and is served when the token
+/// comes by.
 fn token_ring(count: usize) -> String {
-    let stations: String = (0..count).map(|id| format!("  Station s{id} = new Node({id});\n")).collect();
-    let links: String = (0..count).map(|id| format!("  s{id}.link(s{});\n", (id + 1) % count)).collect();
+    let stations: String =
+        (0..count).map(|id| format!("  Station s{id} = new Node({id});\n")).collect();
+    let links: String =
+        (0..count).map(|id| format!("  s{id}.link(s{});\n", (id + 1) % count)).collect();
     format!(
         "interface Station {{ Unit link(Station successor); Unit token(Int hops); }}
 class Node(Int id) implements Station {{
@@ -156,7 +168,8 @@ active [N] proctype station() {
   if :: _pid == 0 -> token[0]!0 :: else fi;
   do
   :: d_step { !hungry; hungry = true }
-  :: d_step { token[_pid]?hops; assert(hops == _pid); hungry = false; token[(_pid + 1) % N]!(hops + 1) % N; hops = 0 }
+  :: d_step { token[_pid]?hops; assert(hops == _pid); hungry = false; token[(_pid + 1) % N]!(hops \
+                          + 1) % N; hops = 0 }
   od
 }
 ";

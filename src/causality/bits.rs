@@ -33,7 +33,9 @@ impl Bits {
     /// Tells whether it was there.
     pub fn remove(&mut self, number: u32) -> bool {
         let bit = 1 << (number % 64);
-        let Some(at) = self.find(number / 64).ok().filter(|&at| self.0[at].1 & bit != 0) else { return false };
+        let Some(at) = self.find(number / 64).ok().filter(|&at| self.0[at].1 & bit != 0) else {
+            return false;
+        };
         self.0[at].1 &= !bit;
         if self.0[at].1 == 0 {
             self.0.remove(at);
@@ -54,7 +56,13 @@ impl Bits {
     }
 
     fn masked(&self, mask: impl Fn(u32) -> u64) -> Self {
-        Self(self.0.iter().map(|&(index, word)| (index, word & mask(index))).filter(|&(_, word)| word != 0).collect())
+        Self(
+            self.0
+                .iter()
+                .map(|&(index, word)| (index, word & mask(index)))
+                .filter(|&(_, word)| word != 0)
+                .collect(),
+        )
     }
 
     pub fn is_subset(&self, other: &Self) -> bool {
@@ -67,7 +75,9 @@ impl Bits {
 
     pub fn iter(&self) -> impl Iterator<Item = u32> {
         self.0.iter().flat_map(|&(index, word)| {
-            let rests = std::iter::successors(Some(word), |rest| Some(rest & (rest - 1)).filter(|&rest| rest != 0));
+            let rests = std::iter::successors(Some(word), |rest| {
+                Some(rest & (rest - 1)).filter(|&rest| rest != 0)
+            });
             rests.map(move |rest| index * 64 + rest.trailing_zeros())
         })
     }

@@ -8,7 +8,8 @@ use crate::model::{RoleId, StepId};
 /// A fault as the walk sees it.
 #[derive(Clone, Copy, Debug)]
 pub struct Suspicion {
-    /// The call or await whose process may come too early, or the call whose process waits for itself.
+    /// The call or await whose process may come too early, or the call whose process waits for
+    /// itself.
     pub step: StepId,
     /// For order: the call or await whose process should come first.
     pub after: Option<StepId>,
@@ -101,7 +102,13 @@ impl Events<'_> {
         last_event(summary, self.flow.lanes[lane].role).add(end);
     }
 
-    pub fn set_anchor(&self, summary: &mut Summary, lane: LaneId, origin: StepId, is_followed: bool) {
+    pub fn set_anchor(
+        &self,
+        summary: &mut Summary,
+        lane: LaneId,
+        origin: StepId,
+        is_followed: bool,
+    ) {
         let mark = Source::Anchor(lane).mark();
         summary.forget_source(mark);
         if is_followed && self.question == Question::Order {
@@ -111,7 +118,8 @@ impl Events<'_> {
         }
     }
 
-    /// The lane's process suspends or ends. If it yields, only now is it safe for the next one to be pending.
+    /// The lane's process suspends or ends. If it yields, only now is it safe for the next one to
+    /// be pending.
     pub fn release(&self, summary: &mut Summary, lane: LaneId) {
         if summary.known.yielding.contains(lane.0) {
             self.move_anchor(summary, lane);
@@ -127,7 +135,14 @@ impl Events<'_> {
     }
 
     /// Requires a path from the lane's anchor, if it has one, to an event with this past.
-    pub fn demand(&mut self, summary: &mut Summary, lane: LaneId, step: StepId, of_outer: bool, target: &Past) {
+    pub fn demand(
+        &mut self,
+        summary: &mut Summary,
+        lane: LaneId,
+        step: StepId,
+        of_outer: bool,
+        target: &Past,
+    ) {
         let anchor = Source::Anchor(lane).mark();
         if !summary.known.sources.contains(anchor) || target.is_after(anchor) {
             return;
@@ -137,16 +152,21 @@ impl Events<'_> {
         }
         let mark = Source::Demanded { step, of_outer }.mark();
         if summary.known.demands.contains_key(&mark) {
-            // An earlier iteration's demand is still open, and there is one mark for the step: give that one up.
+            // An earlier iteration's demand is still open, and there is one mark for the step: give
+            // that one up.
             summary.is_merged = true;
             self.give_up(summary, mark);
         }
-        summary.known.pasts().filter(|past| past.sources.contains(anchor)).for_each(|past| past.sources.insert(mark));
-        summary.known.sources.insert(mark);
         summary
             .known
-            .demands
-            .insert(mark, Demand { step, target: Past { pending: target.pending.clone(), ..Past::default() } });
+            .pasts()
+            .filter(|past| past.sources.contains(anchor))
+            .for_each(|past| past.sources.insert(mark));
+        summary.known.sources.insert(mark);
+        summary.known.demands.insert(
+            mark,
+            Demand { step, target: Past { pending: target.pending.clone(), ..Past::default() } },
+        );
         summary.origins.extend(summary.origins.get(&anchor).map(|&origin| (mark, origin)));
     }
 
@@ -172,7 +192,8 @@ impl Events<'_> {
         self.release(summary, id);
         summary.known.yielding.remove(id.0);
         let end = last_event(summary, lane.role).clone();
-        let origin = if self.question == Question::Deadlock { summary.origins.remove(&mark) } else { None };
+        let origin =
+            if self.question == Question::Deadlock { summary.origins.remove(&mark) } else { None };
         // Searching every past would make a long pipeline quadratic.
         if summary.known.awaited.remove(mark) || summary.known.futures.len() < lane.slots.len() {
             return self.resolve(summary, mark, end, origin);
@@ -220,7 +241,12 @@ impl Events<'_> {
 
     fn suspect(&mut self, summary: &Summary, step: StepId, source: Option<u32>) {
         let after = source.and_then(|mark| summary.origins.get(&mark).copied());
-        self.suspicions.push(Suspicion { step, after, decision: summary.decision, is_certain: !summary.is_merged });
+        self.suspicions.push(Suspicion {
+            step,
+            after,
+            decision: summary.decision,
+            is_certain: !summary.is_merged,
+        });
     }
 }
 

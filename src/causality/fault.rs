@@ -12,9 +12,11 @@ use crate::model::{Protocol, StepId};
 /// What may go wrong, in terms of the protocol's steps.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Hazard {
-    /// The process that `second` starts or resumes may run before that of `first`. Each is a call or an await.
+    /// The process that `second` starts or resumes may run before that of `first`. Each is a call
+    /// or an await.
     Order { first: StepId, second: StepId },
-    /// The process of `call` waits for its own end. `cycle` has the steps on the way, each waiting for the next.
+    /// The process of `call` waits for its own end. `cycle` has the steps on the way, each waiting
+    /// for the next.
     Deadlock { call: StepId, cycle: Vec<StepId> },
 }
 
@@ -29,13 +31,19 @@ pub struct Fault {
 /// Each cycle costs a pass over its graph, and a few are enough to go on with.
 const MOST_CYCLES: usize = 20;
 
-/// How many summaries to keep apart: all that a small protocol has, and fewer as each one gets dearer.
+/// How many summaries to keep apart: all that a small protocol has, and fewer as each one gets
+/// dearer.
 pub fn width_for(protocol: &Protocol) -> usize {
     let forks = protocol.steps.iter().filter(|step| !step.blocks().is_empty()).count();
     (500_000 / (protocol.roles.len() * forks).max(1)).clamp(4, 1024)
 }
 
-pub fn faults(protocol: &Protocol, producers: &Producers, yielding: &Yielding, width: usize) -> Vec<Fault> {
+pub fn faults(
+    protocol: &Protocol,
+    producers: &Producers,
+    yielding: &Yielding,
+    width: usize,
+) -> Vec<Fault> {
     let flow = Flow::new(protocol, producers, yielding);
     let mut faults = Vec::new();
 
@@ -47,13 +55,26 @@ pub fn faults(protocol: &Protocol, producers: &Producers, yielding: &Yielding, w
         }
         let unfolding = walk.unfolding(&suspicion);
         let graph = unfolding.graph(protocol, producers);
-        let events: Vec<_> = graph.cycle(suspicion.step).into_iter().flatten().map(|id| &graph.events[id]).collect();
-        explained.extend(events.iter().filter(|event| event.kind == EventKind::End).filter_map(|event| event.step));
-        let mut cycle: Vec<_> =
-            events.iter().filter(|event| event.kind != EventKind::End).flat_map(|e| e.step).collect();
+        let events: Vec<_> =
+            graph.cycle(suspicion.step).into_iter().flatten().map(|id| &graph.events[id]).collect();
+        explained.extend(
+            events
+                .iter()
+                .filter(|event| event.kind == EventKind::End)
+                .filter_map(|event| event.step),
+        );
+        let mut cycle: Vec<_> = events
+            .iter()
+            .filter(|event| event.kind != EventKind::End)
+            .flat_map(|e| e.step)
+            .collect();
         cycle.dedup();
         let is_certain = !cycle.is_empty();
-        faults.push(Fault { hazard: Hazard::Deadlock { call: suspicion.step, cycle }, unfolding, is_certain });
+        faults.push(Fault {
+            hazard: Hazard::Deadlock { call: suspicion.step, cycle },
+            unfolding,
+            is_certain,
+        });
     }
 
     let walk = ask(&flow, Question::Order, width);
@@ -64,7 +85,9 @@ pub fn faults(protocol: &Protocol, producers: &Producers, yielding: &Yielding, w
         let mut is_certain = suspicion.is_certain;
         if !is_certain {
             let graph = unfolding.graph(protocol, producers);
-            if let Some(overtaken) = graph.race(second, yielding).and_then(|race| graph.events[race.first].step) {
+            if let Some(overtaken) =
+                graph.race(second, yielding).and_then(|race| graph.events[race.first].step)
+            {
                 (first, is_certain) = (overtaken, true);
             }
         }

@@ -88,8 +88,8 @@ pub struct Start {
     pub is_followed: bool,
 }
 
-/// A part of a summary that is kept only while a later step may need it. Processes come first, since ending one
-/// uses the rest.
+/// A part of a summary that is kept only while a later step may need it. Processes come first,
+/// since ending one uses the rest.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Variable {
     /// The lane's process. To forget it is to end it: a process ends right after its last action.
@@ -120,12 +120,18 @@ struct Builder<'a> {
 impl Flow {
     pub fn new(protocol: &Protocol, producers: &Producers, yielding: &Yielding) -> Self {
         let mut lanes = Table::default();
-        let current = protocol.roles.ids().map(|role| lanes.push(Lane { role, outer: None, slots: Vec::new() }));
+        let current = protocol
+            .roles
+            .ids()
+            .map(|role| lanes.push(Lane { role, outer: None, slots: Vec::new() }));
         let current = current.collect();
         let mut slots = Table::default();
-        let mut slots_of: Table<StepId, Vec<SlotId>> = protocol.steps.iter().map(|_| Vec::new()).collect();
+        let mut slots_of: Table<StepId, Vec<SlotId>> =
+            protocol.steps.iter().map(|_| Vec::new()).collect();
         let mut known = FxHashMap::default();
-        for (&step, producer) in producers.iter().flat_map(|(step, all)| all.iter().map(move |one| (step, one))) {
+        for (&step, producer) in
+            producers.iter().flat_map(|(step, all)| all.iter().map(move |one| (step, one)))
+        {
             let slot = *known.entry(producer).or_insert_with(|| {
                 let slot = slots.push(match producer {
                     Producer::Latest(_) => Slot::Latest,
@@ -137,7 +143,15 @@ impl Flow {
             });
             slots_of[step].push(slot);
         }
-        let mut builder = Builder { protocol, yielding, lanes, slots, current, inner: FxHashMap::default(), slots_of };
+        let mut builder = Builder {
+            protocol,
+            yielding,
+            lanes,
+            slots,
+            current,
+            inner: FxHashMap::default(),
+            slots_of,
+        };
         let ops = builder.block(&protocol.body);
         let mut flow = Flow { ops: Vec::new(), lanes: builder.lanes, slots: builder.slots };
         flow.ops = liveness::forget_early(&flow, ops);
@@ -153,21 +167,36 @@ impl Builder<'_> {
             match &self.protocol.steps[step].kind {
                 StepKind::Call(call) => {
                     let lane = self.current[call.callee];
-                    let is_promised = slots.iter().any(|&slot| self.slots[slot] == Slot::Later(step));
+                    let is_promised =
+                        slots.iter().any(|&slot| self.slots[slot] == Slot::Later(step));
                     slots.retain(|&slot| self.slots[slot] != Slot::Later(step));
                     self.lanes[lane].slots.extend(&slots);
                     let yields = self.yielding.before_end.contains(&step);
-                    let start = Start { step, lane, slots, is_promised, yields, acts: true, is_followed: true };
+                    let start = Start {
+                        step,
+                        lane,
+                        slots,
+                        is_promised,
+                        yields,
+                        acts: true,
+                        is_followed: true,
+                    };
                     let has_yielded = self.yielding.before_call.contains(&step);
-                    ops.extend([Op::Send { lane: self.current[call.caller], has_yielded }, Op::Start(start)]);
+                    ops.extend([
+                        Op::Send { lane: self.current[call.caller], has_yielded },
+                        Op::Start(start),
+                    ]);
                 }
-                StepKind::Reads { role, .. } => ops.push(Op::Read { lane: self.current[*role], slots }),
+                StepKind::Reads { role, .. } => {
+                    ops.push(Op::Read { lane: self.current[*role], slots })
+                }
                 StepKind::Ensures { .. } => {}
                 StepKind::Awaits { role, block, .. } => {
                     let role = *role;
                     let lane = self.current[role];
                     let awaited = self.slots.push(Slot::Awaited);
-                    let new_lane = || self.lanes.push(Lane { role, outer: Some(lane), slots: Vec::new() });
+                    let new_lane =
+                        || self.lanes.push(Lane { role, outer: Some(lane), slots: Vec::new() });
                     let inner = *self.inner.entry(lane).or_insert_with(new_lane);
                     ops.push(Op::Suspend { lane, inner, slots, awaited });
                     self.current[role] = inner;
@@ -175,9 +204,10 @@ impl Builder<'_> {
                     self.current[role] = lane;
                     ops.push(Op::Resume { step, lane, inner, awaited, is_followed: true });
                 }
-                StepKind::Choice { branches, .. } => {
-                    ops.push(Op::Choice(step, branches.iter().map(|branch| self.block(branch)).collect()))
-                }
+                StepKind::Choice { branches, .. } => ops.push(Op::Choice(
+                    step,
+                    branches.iter().map(|branch| self.block(branch)).collect(),
+                )),
                 StepKind::Repeat { block, .. } => {
                     ops.push(Op::Repeat { step, body: self.block(block), needs: Bits::default() })
                 }

@@ -6,8 +6,8 @@ use crate::model::{Block, Protocol, RoleId, StepId, StepKind};
 
 ids!(EventId);
 
-/// The decisions of an unfolding in the order in which it meets them: a choice's branch, and at the head of a
-/// repeat 1 to go round and 0 to leave. Those that are missing at the end are 0.
+/// The decisions of an unfolding in the order in which it meets them: a choice's branch, and at the
+/// head of a repeat 1 to go round and 0 to leave. Those that are missing at the end are 0.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Unfolding(pub Vec<(StepId, usize)>);
 
@@ -61,24 +61,40 @@ impl Unfolding {
 }
 
 impl Graph {
-    /// `decide` is asked at each choice and at each head of a repeat, and answers as in [`Unfolding`].
-    pub fn new(protocol: &Protocol, producers: &Producers, decide: impl FnMut(StepId) -> usize) -> Self {
+    /// `decide` is asked at each choice and at each head of a repeat, and answers as in
+    /// [`Unfolding`].
+    pub fn new(
+        protocol: &Protocol,
+        producers: &Producers,
+        decide: impl FnMut(StepId) -> usize,
+    ) -> Self {
         let none: Table<RoleId, _> = protocol.roles.iter().map(|_| None).collect();
         let processes = protocol.steps.iter().map(|_| Vec::new()).collect();
         let (events, waits) = Default::default();
-        let mut builder = Builder { protocol, decide, events, last: none.clone(), running: none, processes, waits };
+        let mut builder = Builder {
+            protocol,
+            decide,
+            events,
+            last: none.clone(),
+            running: none,
+            processes,
+            waits,
+        };
         builder.start(RoleId::MAIN, None);
         builder.block(&protocol.body);
         protocol.roles.ids().for_each(|role| builder.end(role));
 
         let Builder { mut events, processes, waits, .. } = builder;
         for (waiter, picked_at, step) in waits {
-            let earlier =
-                |call: StepId| &processes[call][..processes[call].partition_point(|&(start, _)| start < picked_at)];
+            let earlier = |call: StepId| {
+                &processes[call][..processes[call].partition_point(|&(start, _)| start < picked_at)]
+            };
             let mut ends = Vec::new();
             for producer in producers.get(&step).into_iter().flatten() {
                 match producer {
-                    Producer::Latest(calls) => ends.extend(calls.iter().filter_map(|&call| earlier(call).last()).max()),
+                    Producer::Latest(calls) => {
+                        ends.extend(calls.iter().filter_map(|&call| earlier(call).last()).max())
+                    }
                     Producer::Earlier(call) => ends.extend(earlier(*call)),
                     Producer::Later(call) => ends.extend(&processes[*call]),
                 }
@@ -92,8 +108,11 @@ impl Graph {
 
     /// For each event, those that it has an edge to.
     pub fn waiters(&self) -> Table<EventId, Vec<EventId>> {
-        let mut waiters: Table<EventId, Vec<EventId>> = self.events.iter().map(|_| Vec::new()).collect();
-        self.events.ids().for_each(|event| self.before(event).for_each(|cause| waiters[cause].push(event)));
+        let mut waiters: Table<EventId, Vec<EventId>> =
+            self.events.iter().map(|_| Vec::new()).collect();
+        self.events
+            .ids()
+            .for_each(|event| self.before(event).for_each(|cause| waiters[cause].push(event)));
         waiters
     }
 
@@ -128,9 +147,10 @@ impl<D: FnMut(StepId) -> usize> Builder<'_, D> {
                     let resumption = self.event(EventKind::Resume, *role, Some(id));
                     self.waits.push((resumption, suspension, id));
                 }
-                StepKind::Choice { branches, .. } => {
-                    branches.get((self.decide)(id)).into_iter().for_each(|branch| self.block(branch))
-                }
+                StepKind::Choice { branches, .. } => branches
+                    .get((self.decide)(id))
+                    .into_iter()
+                    .for_each(|branch| self.block(branch)),
                 StepKind::Repeat { block, .. } => {
                     while (self.decide)(id) == 1 {
                         self.block(block);
@@ -142,7 +162,14 @@ impl<D: FnMut(StepId) -> usize> Builder<'_, D> {
 
     fn event(&mut self, kind: EventKind, role: RoleId, step: Option<StepId>) -> EventId {
         let process = self.running[role].map_or(step, |start| self.events[start].process);
-        let id = self.events.push(Event { kind, role, process, step, previous: self.last[role], causes: Vec::new() });
+        let id = self.events.push(Event {
+            kind,
+            role,
+            process,
+            step,
+            previous: self.last[role],
+            causes: Vec::new(),
+        });
         self.last[role] = Some(id);
         id
     }

@@ -1,5 +1,5 @@
-//! Finds where each part of a summary is needed for the last time. Forgetting it there keeps summaries small, and
-//! makes those of different unfoldings equal.
+//! Finds where each part of a summary is needed for the last time. Forgetting it there keeps
+//! summaries small, and makes those of different unfoldings equal.
 
 use super::bits::Bits;
 use super::flow::{Flow, LaneId, Op, Slot, SlotId, Variable};
@@ -25,7 +25,8 @@ impl Variable {
     }
 }
 
-/// The operations with a `Forget` after each last use, and without the work whose result nothing needs.
+/// The operations with a `Forget` after each last use, and without the work whose result nothing
+/// needs.
 pub fn forget_early(flow: &Flow, mut ops: Vec<Op>) -> Vec<Op> {
     needed_before(flow, &mut ops, &mut Bits::default());
     with_forgetting(flow, ops, &mut Bits::default())
@@ -101,7 +102,8 @@ fn forgetting(dead: &Bits) -> impl DoubleEndedIterator<Item = Op> + use<> {
     variables.into_iter().map(Op::Forget)
 }
 
-/// Takes `live` from after an operation without blocks to before it. Returns what it is the last to use.
+/// Takes `live` from after an operation without blocks to before it. Returns what it is the last to
+/// use.
 fn step_back(flow: &Flow, op: &Op, live: &mut Bits) -> Bits {
     let last_event = |lane: LaneId| Variable::LastEvent(flow.lanes[lane].role);
     let acting = |lane: LaneId| vec![Variable::Process(lane), last_event(lane)];
@@ -113,8 +115,11 @@ fn step_back(flow: &Flow, op: &Op, live: &mut Bits) -> Bits {
         Op::Send { lane, .. } => (Vec::new(), acting(*lane)),
         Op::Start(start) => {
             let replaced = start.slots.iter().filter(|&&slot| flow.slots[slot] == Slot::Latest);
-            let sets = replaced.map(|&slot| Variable::Futures(slot)).chain([Variable::Process(start.lane)]);
-            let anchors = flow.lanes[start.lane].outer.into_iter().chain([start.lane]).map(Variable::Anchor);
+            let sets = replaced
+                .map(|&slot| Variable::Futures(slot))
+                .chain([Variable::Process(start.lane)]);
+            let anchors =
+                flow.lanes[start.lane].outer.into_iter().chain([start.lane]).map(Variable::Anchor);
             (sets.collect(), anchors.chain([last_event(start.lane)]).collect())
         }
         Op::Read { lane, slots } => (Vec::new(), reading(*lane, slots)),
@@ -128,7 +133,11 @@ fn step_back(flow: &Flow, op: &Op, live: &mut Bits) -> Bits {
         }
         Op::Forget(_) | Op::Choice(..) | Op::Repeat { .. } => Default::default(),
     };
-    let dead = uses.iter().map(|variable| variable.number()).filter(|&number| !live.contains(number)).collect();
+    let dead = uses
+        .iter()
+        .map(|variable| variable.number())
+        .filter(|&number| !live.contains(number))
+        .collect();
     for variable in sets {
         live.remove(variable.number());
     }

@@ -29,8 +29,8 @@ impl Messages<'_> {
             return error;
         }
         error.note(
-            "the protocol has too many different unfoldings to tell them all apart, so this may be a false alarm: \
-             `absolve explore` tries the real runs",
+            "the protocol has too many different unfoldings to tell them all apart, so this may \
+             be a false alarm: `absolve explore` tries the real runs",
         )
     }
 
@@ -47,12 +47,18 @@ impl Messages<'_> {
             Some(_) => "started",
             None => "resumed",
         };
-        let (verb, blocker) = if second_call.is_some() { ("start", "this call") } else { ("resume", "this await") };
+        let (verb, blocker) =
+            if second_call.is_some() { ("start", "this call") } else { ("resume", "this await") };
         // An await stands before its block in the text, but resumes after it.
-        let is_inside = self.global.protocol.steps[second].blocks().iter().any(|block| block.ids.contains(&first.0));
+        let is_inside = self.global.protocol.steps[second]
+            .blocks()
+            .iter()
+            .any(|block| block.ids.contains(&first.0));
         let message = match first_call {
             _ if is_inside => format!("{late} may {verb} before {early} has {done}"),
-            _ if first >= second => format!("{late} may {verb} before {early} of the previous iteration has {done}"),
+            _ if first >= second => {
+                format!("{late} may {verb} before {early} of the previous iteration has {done}")
+            }
             Some(_) if done == "ended" => format!("{late} may {verb} before {early} has ended"),
             Some(_) if early == late => format!("two calls of {late} may start in either order"),
             Some(_) => format!("{late} may {verb} before {early}"),
@@ -63,18 +69,28 @@ impl Messages<'_> {
         let label = format!("nothing makes {blocker} wait until {awaited} has {done}");
         error = self.point(error, second, label, "the protocol puts this second");
         if first != second {
-            let label = format!("{awaited} {} here", if first_call.is_some() { "is called" } else { "awaits" });
+            let label = format!(
+                "{awaited} {} here",
+                if first_call.is_some() { "is called" } else { "awaits" }
+            );
             error = self.point(error, first, label, "the protocol puts this first");
         }
         error = self.circumstances(error, first, second, fault);
         if yields {
             error = error
-                .note(format!("{early} may `await duration(..)`, which lets other processes run before it ends"))
+                .note(format!(
+                    "{early} may `await duration(..)`, which lets other processes run before it \
+                     ends"
+                ))
                 .help("a plain `duration(..)` waits without freeing the object");
         }
         match second_call {
-            Some(_) if first_call.is_some() => error.note("an object starts its pending calls in any order"),
-            _ => error.note("an idle object starts or resumes any of its pending processes, in any order"),
+            Some(_) if first_call.is_some() => {
+                error.note("an object starts its pending calls in any order")
+            }
+            _ => error.note(
+                "an idle object starts or resumes any of its pending processes, in any order",
+            ),
         }
         .help(self.mend(first, second))
     }
@@ -84,8 +100,9 @@ impl Messages<'_> {
         let Some(early) = self.call(first) else {
             let role = self.process(first);
             return format!(
-                "make this wait for something that {role} does after its `await`; or, if it may run meanwhile, move \
-                 it into the block of `awaits ... {{ ... }}` and let the awaited process read its future"
+                "make this wait for something that {role} does after its `await`; or, if it may \
+                 run meanwhile, move it into the block of `awaits ... {{ ... }}` and let the \
+                 awaited process read its future"
             );
         };
         let caller = &roles[early.caller].name;
@@ -93,16 +110,25 @@ impl Messages<'_> {
         let future = early.future.as_deref().unwrap_or("...");
         let reads = |role: &str| format!("add `{role} reads {future};` to the protocol");
         match self.call(second) {
-            None => format!("let the awaited process `get` the future of {call} before it ends, and {}", reads(caller)),
+            None => format!(
+                "let the awaited process `get` the future of {call} before it ends, and {}",
+                reads(caller)
+            ),
             Some(late) if late.caller == early.caller && first >= second => {
-                format!("keep the future of {call}, `get` it before the next iteration, and {}", reads(caller))
+                format!(
+                    "keep the future of {call}, `get` it before the next iteration, and {}",
+                    reads(caller)
+                )
             }
             Some(late) if late.caller == early.caller => {
-                format!("keep the future of {call}, `get` it before this call, and {}", reads(caller))
+                format!(
+                    "keep the future of {call}, `get` it before this call, and {}",
+                    reads(caller)
+                )
             }
             Some(late) => format!(
-                "let `{caller}` `get` the future of {call} before it does what leads to this call, and {}; or pass \
-                 that future to `{}` and read it there",
+                "let `{caller}` `get` the future of {call} before it does what leads to this \
+                 call, and {}; or pass that future to `{}` and read it there",
                 reads(caller),
                 roles[late.caller].name
             ),
@@ -110,26 +136,45 @@ impl Messages<'_> {
     }
 
     /// Points at the reads between the two steps that seem to order them, and says why they do not.
-    fn circumstances(&self, mut error: Diagnostic, first: StepId, second: StepId, fault: &Fault) -> Diagnostic {
+    fn circumstances(
+        &self,
+        mut error: Diagnostic,
+        first: StepId,
+        second: StepId,
+        fault: &Fault,
+    ) -> Diagnostic {
         let steps = &self.global.protocol.steps;
         let names_first = |producer: &Producer| producer.calls().contains(&first);
         let end = if first < second { second } else { StepId(u32::MAX) };
-        let mut reads = self.producers.range(first..end).take(64).filter(|(_, all)| all.iter().any(names_first));
+        let mut reads = self
+            .producers
+            .range(first..end)
+            .take(64)
+            .filter(|(_, all)| all.iter().any(names_first));
         let Some((&read, producers)) = reads.next() else { return error };
         if producers.len() > 1 || matches!(producers.first(), Some(Producer::Earlier(_))) {
             error = self.point(error, read, "this may get the future of another call".into(), "");
         }
-        let around = |step: StepId| steps[step].blocks().iter().position(|block| block.ids.contains(&read.0));
+        let around = |step: StepId| {
+            steps[step].blocks().iter().position(|block| block.ids.contains(&read.0))
+        };
         let mut taken = BTreeMap::new();
-        for &(step, way) in fault.unfolding.0.iter().filter(|&&(step, _)| first < step && around(step).is_some()) {
+        for &(step, way) in
+            fault.unfolding.0.iter().filter(|&&(step, _)| first < step && around(step).is_some())
+        {
             let is_choice = matches!(steps[step].kind, StepKind::Choice { .. });
-            taken.entry(step).and_modify(|known| *known = if is_choice { way } else { way.max(*known) }).or_insert(way);
+            taken
+                .entry(step)
+                .and_modify(|known| *known = if is_choice { way } else { way.max(*known) })
+                .or_insert(way);
         }
         taken.into_iter().fold(error, |error, (step, way)| match steps[step].kind {
             StepKind::Choice { .. } if around(step) != Some(way) => {
                 error.also(steps[step].span, format!("branch {} does not wait for it", way + 1))
             }
-            StepKind::Repeat { .. } if way == 0 => error.also(steps[step].span, "this may be repeated zero times"),
+            StepKind::Repeat { .. } if way == 0 => {
+                error.also(steps[step].span, "this may be repeated zero times")
+            }
             _ => error,
         })
     }
@@ -137,15 +182,18 @@ impl Messages<'_> {
     fn deadlock(&self, call: StepId, fault: &Fault) -> Diagnostic {
         let graph = fault.unfolding.graph(self.global.protocol, self.producers);
         let cycle = graph.cycle(call).unwrap_or_default();
-        // Each place where one process waits for another, with the first read or await in the text as the first.
+        // Each place where one process waits for another, with the first read or await in the text
+        // as the first.
         let mut links: Vec<(&Event, &Event)> = (cycle.iter().zip(cycle.iter().cycle().skip(1)))
             .filter(|&(&event, cause)| {
                 let event = &graph.events[event];
-                event.causes.contains(cause) || matches!(event.kind, EventKind::Start | EventKind::Resume)
+                event.causes.contains(cause)
+                    || matches!(event.kind, EventKind::Start | EventKind::Resume)
             })
             .map(|(&event, &cause)| (&graph.events[event], &graph.events[cause]))
             .collect();
-        let lead = (0..links.len()).min_by_key(|&at| (links[at].0.kind == EventKind::Start, links[at].0.step));
+        let lead = (0..links.len())
+            .min_by_key(|&at| (links[at].0.kind == EventKind::Start, links[at].0.step));
         links.rotate_left(lead.unwrap_or(0));
 
         let mut names: Vec<String> = links.iter().map(|(event, _)| self.owner(event)).collect();
@@ -154,8 +202,12 @@ impl Messages<'_> {
             [] => format!("{} may wait for its own end", self.process(call)),
             [one] => format!("{one} waits for its own end"),
             [one, other] => format!("{one} and {other} wait for each other"),
-            [one, other, third] => format!("{one}, {other} and {third} wait for each other in a cycle"),
-            [one, other, rest @ ..] => format!("{one}, {other} and {} more wait for each other in a cycle", rest.len()),
+            [one, other, third] => {
+                format!("{one}, {other} and {third} wait for each other in a cycle")
+            }
+            [one, other, rest @ ..] => {
+                format!("{one}, {other} and {} more wait for each other in a cycle", rest.len())
+            }
         };
         let mut error = Diagnostic::error(Code::Deadlock, message);
         if links.is_empty() {
@@ -165,7 +217,12 @@ impl Messages<'_> {
         for (number, &(event, cause)) in (1..=MOST_LINKS).zip(&links) {
             let link = self.link(event, cause);
             if let Some(step) = event.step {
-                error = self.point(error, step, format!("({number}) {link}"), &format!("({number}) in the protocol"));
+                error = self.point(
+                    error,
+                    step,
+                    format!("({number}) {link}"),
+                    &format!("({number}) in the protocol"),
+                );
             }
             notes.push(link);
         }
@@ -174,15 +231,21 @@ impl Messages<'_> {
         }
         error = error.note(format!("the cycle: {}", notes.join("; ")));
         // A role that the cycle finds busy is held by the read that the cycle reaches next.
-        let holder = links.iter().zip(links.iter().cycle().skip(1)).find_map(|(&(event, cause), &(next, _))| {
-            (event.role == cause.role && event.kind != EventKind::Read && next.kind == EventKind::Read).then_some(next)
-        });
+        let holder = links.iter().zip(links.iter().cycle().skip(1)).find_map(
+            |(&(event, cause), &(next, _))| {
+                (event.role == cause.role
+                    && event.kind != EventKind::Read
+                    && next.kind == EventKind::Read)
+                    .then_some(next)
+            },
+        );
         match holder {
             Some(read) => {
                 let role = &self.global.protocol.roles[read.role].name;
                 error.help(format!(
-                    "a `get` blocks all of `{role}`: `await` the future first, and list what `{role}` serves meanwhile \
-                     in `{role} awaits ... {{ ... }}`; or drop one of the reads"
+                    "a `get` blocks all of `{role}`: `await` the future first, and list what \
+                     `{role}` serves meanwhile in `{role} awaits ... {{ ... }}`; or drop one of \
+                     the reads"
                 ))
             }
             None => error.help("drop one of these reads or awaits, or move it to a later process"),
@@ -196,12 +259,15 @@ impl Messages<'_> {
         match cause.kind {
             EventKind::Call => format!("{waiter} cannot start until {other} calls it"),
             EventKind::Suspend => format!("{waiter} cannot {verb} until {other} suspends"),
-            _ if event.kind == EventKind::Start => format!("{waiter} cannot start until {other} ends"),
+            _ if event.kind == EventKind::Start => {
+                format!("{waiter} cannot start until {other} ends")
+            }
             _ => format!("{waiter} waits for {other} to end"),
         }
     }
 
-    /// Labels the statement that performs a step, and the step. Without a statement the step gets its label.
+    /// Labels the statement that performs a step, and the step. Without a statement the step gets
+    /// its label.
     fn point(&self, error: Diagnostic, step: StepId, on_code: String, on_step: &str) -> Diagnostic {
         let label = |error: Diagnostic, span, text: String| match error.primary {
             None => error.at(span, text),

@@ -1,7 +1,8 @@
 //! The causality graph: deadlock and order, in every unfolding.
 //!
-//! Unfoldings are not listed. The protocol becomes a `flow` of operations, which `walk` applies to a set of
-//! summaries (`summary`, `events`). Only to explain or draw a fault is the `graph` of one unfolding built.
+//! Unfoldings are not listed. The protocol becomes a `flow` of operations, which `walk` applies to
+//! a set of summaries (`summary`, `events`). Only to explain or draw a fault is the `graph` of one
+//! unfolding built.
 
 mod bits;
 mod events;
@@ -34,8 +35,9 @@ pub struct Finding {
     pub diagnostic: Diagnostic,
 }
 
-/// Finds nothing only if no unfolding has a cycle or a pair of processes that may swap, whichever of its producers
-/// each read and await gets. `sites` has the statements that may perform each step, for the messages.
+/// Finds nothing only if no unfolding has a cycle or a pair of processes that may swap, whichever
+/// of its producers each read and await gets. `sites` has the statements that may perform each
+/// step, for the messages.
 pub fn analyse(
     global: &GlobalType,
     producers: &Producers,
@@ -43,6 +45,10 @@ pub fn analyse(
     yielding: &Yielding,
 ) -> Vec<Finding> {
     let messages = message::Messages { global, producers, sites, yielding };
-    let faults = fault::faults(global.protocol, producers, yielding, fault::width_for(global.protocol));
-    faults.into_iter().map(|fault| Finding { diagnostic: messages.explain(&fault), fault }).collect()
+    let faults =
+        fault::faults(global.protocol, producers, yielding, fault::width_for(global.protocol));
+    faults
+        .into_iter()
+        .map(|fault| Finding { diagnostic: messages.explain(&fault), fault })
+        .collect()
 }

@@ -18,14 +18,19 @@ pub struct Race {
 }
 
 impl Graph {
-    /// The shortest cycle through the end of a process of this call step. Each event waits for the next.
+    /// The shortest cycle through the end of a process of this call step. Each event waits for the
+    /// next.
     pub fn cycle(&self, call: StepId) -> Option<Vec<EventId>> {
-        let ends = self.events.entries().filter(|(_, event)| event.kind == EventKind::End && event.step == Some(call));
+        let ends = self
+            .events
+            .entries()
+            .filter(|(_, event)| event.kind == EventKind::End && event.step == Some(call));
         ends.filter_map(|(end, _)| self.cycle_through(end)).next()
     }
 
     fn cycle_through(&self, first: EventId) -> Option<Vec<EventId>> {
-        let mut waiter: Table<EventId, Option<EventId>> = self.events.iter().map(|_| None).collect();
+        let mut waiter: Table<EventId, Option<EventId>> =
+            self.events.iter().map(|_| None).collect();
         let mut queue = VecDeque::from([first]);
         while waiter[first].is_none() {
             let event = queue.pop_front()?;
@@ -36,22 +41,31 @@ impl Graph {
                 }
             }
         }
-        let back = std::iter::successors(waiter[first], |&event| waiter[event].filter(|_| event != first));
+        let back =
+            std::iter::successors(waiter[first], |&event| waiter[event].filter(|_| event != first));
         let mut cycle: Vec<_> = back.collect();
         cycle.reverse();
         Some(cycle)
     }
 
-    /// A start of this call step, or a resumption of this await step, that may overtake the one before it.
+    /// A start of this call step, or a resumption of this await step, that may overtake the one
+    /// before it.
     pub fn race(&self, step: StepId, yielding: &Yielding) -> Option<Race> {
-        let takes_over = |event: EventId| matches!(self.events[event].kind, EventKind::Start | EventKind::Resume);
-        self.events.ids().filter(|&event| takes_over(event) && self.events[event].step == Some(step)).find_map(
-            |second| {
+        let takes_over = |event: EventId| {
+            matches!(self.events[event].kind, EventKind::Start | EventKind::Resume)
+        };
+        self.events
+            .ids()
+            .filter(|&event| takes_over(event) && self.events[event].step == Some(step))
+            .find_map(|second| {
                 let previous = self.events[second].previous?;
-                if self.events[second].kind == EventKind::Resume && self.events[previous].kind == EventKind::Suspend {
+                if self.events[second].kind == EventKind::Resume
+                    && self.events[previous].kind == EventKind::Suspend
+                {
                     return None;
                 }
-                let mut earlier = std::iter::successors(Some(previous), |&event| self.events[event].previous);
+                let mut earlier =
+                    std::iter::successors(Some(previous), |&event| self.events[event].previous);
                 let first = earlier.find(|&event| takes_over(event))?;
                 let from = self.last_hold(first, previous, yielding);
                 let follows = self.certainly_after(from);
@@ -61,34 +75,39 @@ impl Graph {
                     from,
                     to,
                 })
-            },
-        )
+            })
     }
 
-    /// The event from which a process holds its object without a break, between its start or resumption and `last`.
+    /// The event from which a process holds its object without a break, between its start or
+    /// resumption and `last`.
     fn last_hold(&self, first: EventId, last: EventId, yielding: &Yielding) -> EventId {
         if self.events[first].process.is_some_and(|call| yielding.before_end.contains(&call)) {
             return last;
         }
         let has_yielded = |event: &Event| {
-            event.kind == EventKind::Call && event.step.is_some_and(|step| yielding.before_call.contains(&step))
+            event.kind == EventKind::Call
+                && event.step.is_some_and(|step| yielding.before_call.contains(&step))
         };
         let mut earlier = std::iter::successors(Some(last), |&event| self.events[event].previous);
         earlier.find(|&event| event == first || has_yielded(&self.events[event])).unwrap_or(first)
     }
 
-    /// The events with a path from this one, whichever future each read and await gets, and those that never happen.
+    /// The events with a path from this one, whichever future each read and await gets, and those
+    /// that never happen.
     fn certainly_after(&self, first: EventId) -> Table<EventId, bool> {
         let waiters = self.waiters();
-        let is_stuck =
-            |event: &Event| matches!(event.kind, EventKind::Read | EventKind::Resume) && event.causes.is_empty();
+        let is_stuck = |event: &Event| {
+            matches!(event.kind, EventKind::Read | EventKind::Resume) && event.causes.is_empty()
+        };
         let mut follows: Table<EventId, bool> =
             self.events.entries().map(|(id, event)| id == first || is_stuck(event)).collect();
         let mut pending: Vec<_> = follows.ids().filter(|&event| follows[event]).collect();
         while let Some(event) = pending.pop() {
             for &waiter in &waiters[event] {
                 let next = &self.events[waiter];
-                if !follows[waiter] && (next.previous == Some(event) || next.causes.iter().all(|&cause| follows[cause]))
+                if !follows[waiter]
+                    && (next.previous == Some(event)
+                        || next.causes.iter().all(|&cause| follows[cause]))
                 {
                     follows[waiter] = true;
                     pending.push(waiter);

@@ -4,8 +4,8 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use crate::model::StepId;
 
-/// Calls of an unfolding, named as seen from one of its steps. Where an unfolding has no such call, the step does
-/// not get its future there.
+/// Calls of an unfolding, named as seen from one of its steps. Where an unfolding has no such call,
+/// the step does not get its future there.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Producer {
     /// The most recent call before this step that was made by one of these call steps (sorted).
@@ -26,16 +26,19 @@ impl Producer {
     }
 }
 
-/// The possible producers for each `reads` and `awaits` step. Where an unfolding has none of them, no run that follows
-/// it gets past the step, so nothing that comes after the step can come too early.
+/// The possible producers for each `reads` and `awaits` step. Where an unfolding has none of them,
+/// no run that follows it gets past the step, so nothing that comes after the step can come too
+/// early.
 pub type Producers = BTreeMap<StepId, BTreeSet<Producer>>;
 
-/// Where a process may have done an `await duration(..)`. That is no event, but it lets other processes run, so the
-/// next one must be ordered after the event that follows it, not just after the process's start.
+/// Where a process may have done an `await duration(..)`. That is no event, but it lets other
+/// processes run, so the next one must be ordered after the event that follows it, not just after
+/// the process's start.
 #[derive(Clone, Debug, Default)]
 pub struct Yielding {
     /// The call steps whose caller may have yielded since its last call.
     pub before_call: BTreeSet<StepId>,
-    /// The call steps whose process may have yielded between its last call and its end or a suspension.
+    /// The call steps whose process may have yielded between its last call and its end or a
+    /// suspension.
     pub before_end: BTreeSet<StepId>,
 }

@@ -15,7 +15,8 @@ struct Generator {
     protocol: Protocol,
     producers: Producers,
     steps_left: usize,
-    /// How likely a call is to be read at once. Protocols with many such reads are mostly free of races.
+    /// How likely a call is to be read at once. Protocols with many such reads are mostly free of
+    /// races.
     tidiness: f64,
 }
 
@@ -28,17 +29,23 @@ struct Roles {
 impl Generator {
     fn generate(seed: u64, with_later: bool) -> (Protocol, Producers, Yielding) {
         let mut rng = Rng::with_seed(seed);
-        let role = Role { name: "R".into(), player: Player::Main, class: None, span: Span::default() };
+        let role =
+            Role { name: "R".into(), player: Player::Main, class: None, span: Span::default() };
         let (steps, body, span) = Default::default();
         let roles = std::iter::repeat_n(role, rng.usize(3..7)).collect();
         let protocol = Protocol { name: "P".into(), roles, steps, body, span };
-        let mut roles = Roles { running: [RoleId::MAIN].into(), callable: protocol.roles.ids().skip(1).collect() };
+        let mut roles = Roles {
+            running: [RoleId::MAIN].into(),
+            callable: protocol.roles.ids().skip(1).collect(),
+        };
         let steps_left = rng.usize(3..16);
         let tidiness = rng.f64();
-        let mut generator = Self { rng, protocol, producers: Producers::new(), steps_left, tidiness };
+        let mut generator =
+            Self { rng, protocol, producers: Producers::new(), steps_left, tidiness };
         generator.protocol.body = generator.block(&mut roles, steps_left, 0);
         generator.add_producers(with_later);
-        let mut some = || generator.protocol.steps.ids().filter(|_| generator.rng.u8(0..8) == 0).collect();
+        let mut some =
+            || generator.protocol.steps.ids().filter(|_| generator.rng.u8(0..8) == 0).collect();
         let yielding = Yielding { before_call: some(), before_end: some() };
         (generator.protocol, generator.producers, yielding)
     }
@@ -57,41 +64,60 @@ impl Generator {
             let id = self.push(StepKind::Reads { role, future: future() });
             steps.push(id);
             let inner = self.rng.usize(0..4);
-            self.protocol.steps[id].kind = match (self.rng.u8(0..12), self.rng.choice(&roles.callable)) {
-                (0..6, Some(&callee)) => {
-                    roles.running.insert(callee);
-                    if callee != role && self.rng.f64() < self.tidiness {
-                        steps.push(self.push(StepKind::Reads { role, future: future() }));
-                        self.producers.insert(StepId(id.0 + 1), [Producer::Latest(vec![id])].into());
+            self.protocol.steps[id].kind =
+                match (self.rng.u8(0..12), self.rng.choice(&roles.callable)) {
+                    (0..6, Some(&callee)) => {
+                        roles.running.insert(callee);
+                        if callee != role && self.rng.f64() < self.tidiness {
+                            steps.push(self.push(StepKind::Reads { role, future: future() }));
+                            self.producers
+                                .insert(StepId(id.0 + 1), [Producer::Latest(vec![id])].into());
+                        }
+                        let (method, future, requires, ensures) = Default::default();
+                        StepKind::Call(Call {
+                            caller: role,
+                            callee,
+                            method,
+                            future,
+                            requires,
+                            ensures,
+                        })
                     }
-                    let (method, future, requires, ensures) = Default::default();
-                    StepKind::Call(Call { caller: role, callee, method, future, requires, ensures })
-                }
-                (6, _) if depth < 3 => {
-                    let was_callable = role == RoleId::MAIN || !roles.callable.insert(role);
-                    roles.running.remove(&role);
-                    let block = self.block(roles, inner, depth + 1);
-                    roles.running.insert(role);
-                    roles.callable.retain(|&other| was_callable || other != role);
-                    StepKind::Awaits { role, future: future(), invariant: None, block }
-                }
-                (7 | 8, _) if depth < 3 => {
-                    let mut ends = [roles.clone(), roles.clone()];
-                    let lengths = [inner, self.rng.usize(0..3)];
-                    let branches = ends.iter_mut().zip(lengths).map(|(end, length)| self.block(end, length, depth + 1));
-                    let branches = branches.collect();
-                    roles.running = &ends[0].running & &ends[1].running;
-                    StepKind::Choice { role, branches }
-                }
-                (9, _) if depth < 2 => {
-                    let callable: BTreeSet<_> =
-                        roles.callable.iter().copied().filter(|&other| other != role && self.rng.bool()).collect();
-                    roles.running = &roles.running - &callable;
-                    let mut inside = Roles { running: roles.running.clone(), callable };
-                    StepKind::Repeat { invariant: None, block: self.block(&mut inside, inner + 1, depth + 1) }
-                }
-                _ => continue,
-            };
+                    (6, _) if depth < 3 => {
+                        let was_callable = role == RoleId::MAIN || !roles.callable.insert(role);
+                        roles.running.remove(&role);
+                        let block = self.block(roles, inner, depth + 1);
+                        roles.running.insert(role);
+                        roles.callable.retain(|&other| was_callable || other != role);
+                        StepKind::Awaits { role, future: future(), invariant: None, block }
+                    }
+                    (7 | 8, _) if depth < 3 => {
+                        let mut ends = [roles.clone(), roles.clone()];
+                        let lengths = [inner, self.rng.usize(0..3)];
+                        let branches = ends
+                            .iter_mut()
+                            .zip(lengths)
+                            .map(|(end, length)| self.block(end, length, depth + 1));
+                        let branches = branches.collect();
+                        roles.running = &ends[0].running & &ends[1].running;
+                        StepKind::Choice { role, branches }
+                    }
+                    (9, _) if depth < 2 => {
+                        let callable: BTreeSet<_> = roles
+                            .callable
+                            .iter()
+                            .copied()
+                            .filter(|&other| other != role && self.rng.bool())
+                            .collect();
+                        roles.running = &roles.running - &callable;
+                        let mut inside = Roles { running: roles.running.clone(), callable };
+                        StepKind::Repeat {
+                            invariant: None,
+                            block: self.block(&mut inside, inner + 1, depth + 1),
+                        }
+                    }
+                    _ => continue,
+                };
         }
         Block { steps, ids: first..self.protocol.steps.len() as u32, span: Span::default() }
     }
@@ -106,9 +132,17 @@ impl Generator {
             if !matches!(step.kind, StepKind::Reads { .. } | StepKind::Awaits { .. }) {
                 continue;
             }
-            let count = if self.producers.contains_key(&id) { usize::from(self.rng.u8(0..8) == 0) } else { 1 };
+            let count = if self.producers.contains_key(&id) {
+                usize::from(self.rng.u8(0..8) == 0)
+            } else {
+                1
+            };
             for _ in 0..count + usize::from(self.rng.u8(0..4) == 0) {
-                let (Some(&call), Some(&other)) = (self.rng.choice(&calls), self.rng.choice(&calls)) else { return };
+                let (Some(&call), Some(&other)) =
+                    (self.rng.choice(&calls), self.rng.choice(&calls))
+                else {
+                    return;
+                };
                 let producer = match self.rng.u8(0..4) {
                     _ if with_later && call > id && !is_repeated(call) => Producer::Later(call),
                     0 => Producer::Earlier(call),
@@ -145,7 +179,8 @@ impl Answer {
     }
 }
 
-/// Looks at the graph of each unfolding with up to three iterations of each repeat. `None` if there are too many.
+/// Looks at the graph of each unfolding with up to three iterations of each repeat. `None` if there
+/// are too many.
 fn by_listing(protocol: &Protocol, producers: &Producers, yielding: &Yielding) -> Option<Answer> {
     let mut answer = Answer::default();
     // Each decision with the number of ways that it has, counted through like an odometer.
@@ -160,11 +195,17 @@ fn by_listing(protocol: &Protocol, producers: &Producers, yielding: &Yielding) -
             }
             let way = decisions[made].0;
             made += 1;
-            *round = if matches!(protocol.steps[step].kind, StepKind::Repeat { .. }) { way * (*round + 1) } else { 0 };
+            *round = if matches!(protocol.steps[step].kind, StepKind::Repeat { .. }) {
+                way * (*round + 1)
+            } else {
+                0
+            };
             way
         });
         answer.deadlocks |= protocol.steps.ids().any(|step| graph.cycle(step).is_some());
-        answer.overtaking.extend(protocol.steps.ids().filter(|&step| graph.race(step, yielding).is_some()));
+        answer
+            .overtaking
+            .extend(protocol.steps.ids().filter(|&step| graph.race(step, yielding).is_some()));
         while decisions.pop_if(|(way, ways)| *way + 1 == *ways).is_some() {}
         match decisions.last_mut() {
             Some((way, _)) => *way += 1,
@@ -203,7 +244,10 @@ fn finds_exactly_the_faults_that_listing_finds() {
         deadlocking += usize::from(expected.deadlocks);
         racing += usize::from(!expected.overtaking.is_empty());
     }
-    assert!(clean.min(deadlocking).min(racing) > 50, "{clean} clean, {deadlocking} deadlocking, {racing} racing");
+    assert!(
+        clean.min(deadlocking).min(racing) > 50,
+        "{clean} clean, {deadlocking} deadlocking, {racing} racing"
+    );
 }
 
 #[test]
@@ -213,7 +257,10 @@ fn misses_no_fault_when_it_merges_or_a_call_comes_later() {
         let Some(expected) = by_listing(&protocol, &producers, &yielding) else { continue };
         for width in [1, 2, 3, 1024] {
             let found = Answer::of(&faults(&protocol, &producers, &yielding, width));
-            assert!(found.covers(&expected), "seed {seed}, width {width}: {found:?} misses some of {expected:?}");
+            assert!(
+                found.covers(&expected),
+                "seed {seed}, width {width}: {found:?} misses some of {expected:?}"
+            );
         }
     }
 }

@@ -1,8 +1,9 @@
 //! What the rest of a protocol can still observe of the causality graph of an unfolding's prefix.
 //!
-//! The graph itself is not kept. Each event that may yet get an outgoing edge is known by its *past*: the marks of
-//! the events that have a path to it. A read can come before the end that it waits for, so that end is marked too,
-//! and once the process ends its mark is replaced by its past. An end that finds its own mark there is on a cycle.
+//! The graph itself is not kept. Each event that may yet get an outgoing edge is known by its
+//! *past*: the marks of the events that have a path to it. A read can come before the end that it
+//! waits for, so that end is marked too, and once the process ends its mark is replaced by its
+//! past. An end that finds its own mark there is on a cycle.
 
 use std::collections::BTreeMap;
 
@@ -76,7 +77,10 @@ impl Past {
     }
 
     fn intersection(&self, other: &Self) -> Self {
-        Self { sources: self.sources.intersection(&other.sources), pending: self.pending.intersection(&other.pending) }
+        Self {
+            sources: self.sources.intersection(&other.sources),
+            pending: self.pending.intersection(&other.pending),
+        }
     }
 
     fn is_within(&self, other: &Self) -> bool {
@@ -91,8 +95,8 @@ pub struct Futures {
 }
 
 impl Futures {
-    /// Drops what cannot be the worst case. A cycle enters a read by one edge, so for deadlock one past with all
-    /// the edges is exact.
+    /// Drops what cannot be the worst case. A cycle enters a read by one edge, so for deadlock one
+    /// past with all the edges is exact.
     pub fn keep_worst(&mut self, question: Question) {
         let mut ends = std::mem::take(&mut self.ends);
         ends.sort();
@@ -127,7 +131,8 @@ pub struct Knowledge {
     pub demands: BTreeMap<u32, Demand>,
     /// The sources that exist. No path is required from one that does not.
     pub sources: Bits,
-    /// The pending ends that a read or await has got. Any other stands only in the slots that its call filled.
+    /// The pending ends that a read or await has got. Any other stands only in the slots that its
+    /// call filled.
     pub awaited: Bits,
     /// The lanes whose unfinished process may let others run at any time.
     pub yielding: Bits,
@@ -136,7 +141,8 @@ pub struct Knowledge {
 #[derive(Clone, Debug, Default)]
 pub struct Summary {
     pub known: Knowledge,
-    /// For messages: the call or await step behind each source, or for deadlock behind each pending end.
+    /// For messages: the call or await step behind each source, or for deadlock behind each
+    /// pending end.
     pub origins: BTreeMap<u32, StepId>,
     /// For messages: the last decision of one unfolding that leads here.
     pub decision: Option<usize>,
@@ -151,8 +157,8 @@ impl Knowledge {
         self.last_events.values_mut().chain(ends).chain(targets).chain([&mut self.call])
     }
 
-    /// Gives this the other's roles and slots. A source that only the other has asks nothing of these unfoldings,
-    /// just as if it had a path to every event.
+    /// Gives this the other's roles and slots. A source that only the other has asks nothing of
+    /// these unfoldings, just as if it had a path to every event.
     fn align_with(&mut self, other: &Self) {
         for &role in other.last_events.keys() {
             self.last_events.entry(role).or_default();
@@ -178,7 +184,8 @@ impl Summary {
         }
     }
 
-    /// Makes this stand for the other's unfoldings too: whatever fault lies ahead of either lies ahead of the result.
+    /// Makes this stand for the other's unfoldings too: whatever fault lies ahead of either lies
+    /// ahead of the result.
     pub fn merge(&mut self, mut other: Summary, question: Question) {
         self.is_merged |= other.is_merged || self.known != other.known;
         let mine = &mut self.known;
@@ -189,7 +196,10 @@ impl Summary {
             Question::Deadlock => one.add(another),
             Question::Order => *one = one.intersection(another),
         };
-        mine.last_events.values_mut().zip(theirs.last_events.values()).for_each(|(one, another)| combine(one, another));
+        mine.last_events
+            .values_mut()
+            .zip(theirs.last_events.values())
+            .for_each(|(one, another)| combine(one, another));
         for (futures, others) in mine.futures.values_mut().zip(theirs.futures.values_mut()) {
             futures.ends.append(&mut others.ends);
             if let Some((first, rest)) = futures.ends.split_first_mut() {
@@ -198,7 +208,10 @@ impl Summary {
             futures.ends.truncate(1);
         }
         for (mark, demand) in std::mem::take(&mut theirs.demands) {
-            mine.demands.entry(mark).and_modify(|known| combine(&mut known.target, &demand.target)).or_insert(demand);
+            mine.demands
+                .entry(mark)
+                .and_modify(|known| combine(&mut known.target, &demand.target))
+                .or_insert(demand);
         }
         mine.sources.add(&theirs.sources);
         mine.awaited.add(&theirs.awaited);

@@ -38,7 +38,8 @@ impl<'a> Walk<'a> {
     }
 
     pub fn unfolding(&self, suspicion: &Suspicion) -> Unfolding {
-        let back = std::iter::successors(suspicion.decision, |&decision| self.decisions[decision].0);
+        let back =
+            std::iter::successors(suspicion.decision, |&decision| self.decisions[decision].0);
         let mut decisions: Vec<_> = back.map(|decision| self.decisions[decision].1).collect();
         decisions.reverse();
         Unfolding(decisions)
@@ -51,11 +52,15 @@ impl<'a> Walk<'a> {
             }
             let events = &mut self.events;
             match op {
-                Op::Send { lane, has_yielded } => {
-                    summaries.iter_mut().for_each(|summary| events.send(summary, *lane, *has_yielded))
+                Op::Send { lane, has_yielded } => summaries
+                    .iter_mut()
+                    .for_each(|summary| events.send(summary, *lane, *has_yielded)),
+                Op::Start(start) => {
+                    summaries.iter_mut().for_each(|summary| events.start(summary, start))
                 }
-                Op::Start(start) => summaries.iter_mut().for_each(|summary| events.start(summary, start)),
-                Op::Forget(variable) => summaries.iter_mut().for_each(|summary| events.forget(summary, *variable)),
+                Op::Forget(variable) => {
+                    summaries.iter_mut().for_each(|summary| events.forget(summary, *variable))
+                }
                 Op::Read { lane, slots } => summaries = self.read(summaries, *lane, slots, None),
                 Op::Suspend { lane, slots, awaited, .. } => {
                     for summary in &mut summaries {
@@ -66,12 +71,16 @@ impl<'a> Walk<'a> {
                 }
                 Op::Resume { step, lane, inner, awaited, is_followed } => {
                     summaries = self.read(summaries, *lane, &[*awaited], Some((*inner, *step)));
-                    summaries.iter_mut().for_each(|one| self.events.set_anchor(one, *lane, *step, *is_followed));
+                    summaries
+                        .iter_mut()
+                        .for_each(|one| self.events.set_anchor(one, *lane, *step, *is_followed));
                 }
                 Op::Choice(step, branches) => {
                     let before = self.narrowed(summaries);
                     summaries = Vec::new();
-                    for (number, (branch, entry)) in branches.iter().zip(vec![before; branches.len()]).enumerate() {
+                    for (number, (branch, entry)) in
+                        branches.iter().zip(vec![before; branches.len()]).enumerate()
+                    {
                         let entry = self.decide(entry, *step, number);
                         summaries.extend(self.ops(branch, entry));
                     }
@@ -92,8 +101,8 @@ impl<'a> Walk<'a> {
         summaries
     }
 
-    /// One summary for each end that the process may wait for. A resumption must also come after the last process
-    /// of the inner lane.
+    /// One summary for each end that the process may wait for. A resumption must also come after
+    /// the last process of the inner lane.
     fn read(
         &mut self,
         summaries: Vec<Summary>,
@@ -105,7 +114,11 @@ impl<'a> Walk<'a> {
         let mut after = Vec::new();
         for mut summary in summaries {
             let futures = self.events.futures(&mut summary, slots);
-            let ends = if futures.ends.is_empty() { vec![self.events.never(&summary)] } else { futures.ends };
+            let ends = if futures.ends.is_empty() {
+                vec![self.events.never(&summary)]
+            } else {
+                futures.ends
+            };
             for (mut summary, end) in vec![summary; ends.len()].into_iter().zip(&ends) {
                 self.events.wait_for(&mut summary, lane, end);
                 if let Some((inner, step)) = resumption {
@@ -124,13 +137,19 @@ impl<'a> Walk<'a> {
         summaries
     }
 
-    /// Without repetitions, and no more than the width allows. Neighbours differ in the oldest decisions, which
-    /// matter least, so they are merged first.
+    /// Without repetitions, and no more than the width allows. Neighbours differ in the oldest
+    /// decisions, which matter least, so they are merged first.
     fn narrowed(&self, mut summaries: Vec<Summary>) -> Vec<Summary> {
         if summaries.len() > 1 {
             let mut seen = FxHashSet::default();
-            let is_new: Vec<bool> = summaries.iter().map(|summary| seen.insert(&summary.known)).collect();
-            summaries = summaries.into_iter().zip(is_new).filter(|(_, is_new)| *is_new).map(|(new, _)| new).collect();
+            let is_new: Vec<bool> =
+                summaries.iter().map(|summary| seen.insert(&summary.known)).collect();
+            summaries = summaries
+                .into_iter()
+                .zip(is_new)
+                .filter(|(_, is_new)| *is_new)
+                .map(|(new, _)| new)
+                .collect();
         }
         let group = summaries.len().div_ceil(self.width);
         if group <= 1 {
@@ -147,22 +166,24 @@ impl<'a> Walk<'a> {
         })
     }
 
-    /// Those that say something new. The others have been taken round the loop and past it before, perhaps in an
-    /// earlier iteration of an outer repeat, so nesting does not multiply the cost.
+    /// Those that say something new. The others have been taken round the loop and past it before,
+    /// perhaps in an earlier iteration of an outer repeat, so nesting does not multiply the
+    /// cost.
     fn new_at_head(&mut self, repeat: StepId, mut arrived: Vec<Summary>) -> Vec<Summary> {
-        let (before, earlier) = match self.heads.remove(&repeat).unwrap_or(Head::Apart(Default::default(), Vec::new()))
-        {
-            Head::Apart(mut seen, mut all) => {
-                arrived.retain(|summary| seen.insert(summary.known.clone()));
-                if all.len() + arrived.len() <= self.width {
-                    all.extend_from_slice(&arrived);
-                    self.heads.insert(repeat, Head::Apart(seen, all));
-                    return arrived;
+        let (before, earlier) =
+            match self.heads.remove(&repeat).unwrap_or(Head::Apart(Default::default(), Vec::new()))
+            {
+                Head::Apart(mut seen, mut all) => {
+                    arrived.retain(|summary| seen.insert(summary.known.clone()));
+                    if all.len() + arrived.len() <= self.width {
+                        all.extend_from_slice(&arrived);
+                        self.heads.insert(repeat, Head::Apart(seen, all));
+                        return arrived;
+                    }
+                    (None, all)
                 }
-                (None, all)
-            }
-            Head::Merged(all) => (Some(all.known.clone()), vec![*all]),
-        };
+                Head::Merged(all) => (Some(all.known.clone()), vec![*all]),
+            };
         let Some(all) = self.merged(earlier.into_iter().chain(arrived)) else { return Vec::new() };
         let news = if before.as_ref() == Some(&all.known) { Vec::new() } else { vec![all.clone()] };
         self.heads.insert(repeat, Head::Merged(Box::new(all)));

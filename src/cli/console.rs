@@ -35,8 +35,12 @@ pub enum Purpose {
 
 pub fn show(report: &Report, format: Format, purpose: Purpose) -> ExitCode {
     let (out, err) = match (format, purpose) {
-        (Format::Json, _) => (printable_json(&format!("{:#}\n", json::render(report))), String::new()),
-        (Format::Sarif, _) => (printable_json(&format!("{:#}\n", sarif::render(report))), String::new()),
+        (Format::Json, _) => {
+            (printable_json(&format!("{:#}\n", json::render(report))), String::new())
+        }
+        (Format::Sarif, _) => {
+            (printable_json(&format!("{:#}\n", sarif::render(report))), String::new())
+        }
         (Format::Text, Purpose::Verdict) if report.verdict != Verdict::Error => {
             (text::render(report, has_colour(&io::stdout())), String::new())
         }
@@ -64,7 +68,10 @@ pub fn print_model_output(text: &str) -> io::Result<()> {
 }
 
 pub fn unwritable_output(error: &io::Error) -> Diagnostic {
-    Diagnostic::error(Code::Environment, format!("cannot write to standard output: {}", reason(error)))
+    Diagnostic::error(
+        Code::Environment,
+        format!("cannot write to standard output: {}", reason(error)),
+    )
 }
 
 fn print(text: &str) -> io::Result<()> {

@@ -21,6 +21,7 @@ impl Command for Constraint {
     }
 
     fn execute(&self) -> Answer {
-        Ok(Verifier::new(self.model.options()).constraint(&self.model.paths.read()?, self.role.as_deref()))
+        Ok(Verifier::new(self.model.options())
+            .constraint(&self.model.paths.read()?, self.role.as_deref()))
     }
 }

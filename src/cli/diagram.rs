@@ -18,7 +18,8 @@ pub struct Diagram {
     /// What to draw
     #[arg(long, value_enum, default_value_t)]
     kind: DiagramKind,
-    /// The language to write it in [default: dot for FILE.dot or .gv, mermaid for FILE.mmd, else svg]
+    /// The language to write it in [default: dot for FILE.dot or .gv, mermaid for FILE.mmd, else
+    /// svg]
     #[arg(long, value_enum)]
     format: Option<DiagramFormat>,
     /// Write to this file, not to standard output
@@ -31,7 +32,11 @@ pub struct Diagram {
 
 impl Diagram {
     fn format(&self) -> DiagramFormat {
-        let extension = self.output.as_ref().and_then(|path| path.extension()?.to_str()).map(str::to_ascii_lowercase);
+        let extension = self
+            .output
+            .as_ref()
+            .and_then(|path| path.extension()?.to_str())
+            .map(str::to_ascii_lowercase);
         self.format.unwrap_or(match extension.as_deref() {
             Some("dot" | "gv") => DiagramFormat::Dot,
             Some("mmd") => DiagramFormat::Mermaid,
@@ -46,8 +51,13 @@ impl Command for Diagram {
     }
 
     fn execute(&self) -> Answer {
-        let file = self.output.as_ref().map(|path| OutputFile::create(path, &self.paths.files()?)).transpose()?;
-        let mut verifier = Verifier::new(Options { protocol: self.protocol.clone(), ..Options::default() });
+        let file = self
+            .output
+            .as_ref()
+            .map(|path| OutputFile::create(path, &self.paths.files()?))
+            .transpose()?;
+        let mut verifier =
+            Verifier::new(Options { protocol: self.protocol.clone(), ..Options::default() });
         let mut report = verifier.diagram(&self.paths.read()?, self.kind, self.format());
         if let Some(file) = file.filter(|_| report.verdict == Verdict::Ok) {
             file.finish(&std::mem::take(&mut report.product))?;

@@ -35,7 +35,8 @@ impl Command for Explore {
     }
 
     fn execute(&self) -> Answer {
-        let options = Options { max_states: self.max_states, timeout: self.timeout, ..self.model.options() };
+        let options =
+            Options { max_states: self.max_states, timeout: self.timeout, ..self.model.options() };
         // It draws only on a terminal.
         let spinner = ProgressBar::new_spinner();
         let mut progress = |stats: &Stats| {
@@ -43,13 +44,17 @@ impl Command for Explore {
                 let states = HumanCount(stats.states);
                 let bytes = HumanBytes(stats.bytes);
                 let seconds = spinner.elapsed().as_secs();
-                spinner.set_message(format!("{states} states in {bytes}, depth {}, {seconds} s", stats.depth));
+                spinner.set_message(format!(
+                    "{states} states in {bytes}, depth {}, {seconds} s",
+                    stats.depth
+                ));
                 spinner.tick();
             }
         };
-        let answer = self.page.answer("explore", &self.model.paths, options, |verifier, sources| {
-            verifier.explore_showing(sources, &mut progress)
-        });
+        let answer =
+            self.page.answer("explore", &self.model.paths, options, |verifier, sources| {
+                verifier.explore_showing(sources, &mut progress)
+            });
         spinner.finish_and_clear();
         answer
     }

@@ -1,4 +1,5 @@
-//! The command line: one file for each command, which turns its arguments into a call of the facade.
+//! The command line: one file for each command, which turns its arguments into a call of the
+//! facade.
 
 mod check;
 mod completions;
@@ -33,7 +34,8 @@ use options::FormatOption;
 /// Proves that an ABS program follows its protocol, or shows a run that goes wrong
 #[derive(Parser)]
 #[command(name = "absolve", version)]
-#[command(after_help = "Exit codes: 0 verified or ok, 1 violated or unproven, 2 invalid or unsupported, 3 error")]
+#[command(after_help = "Exit codes: 0 verified or ok, 1 violated or unproven, 2 invalid or \
+                        unsupported, 3 error")]
 struct Arguments {
     #[command(subcommand)]
     command: Commands,
@@ -102,7 +104,8 @@ pub fn main() -> ExitCode {
         Commands::Lsp(server) => return server.serve(),
     };
     let (format, purpose) = command.presentation();
-    let show = |answer: Answer| console::show(&answer.unwrap_or_else(Report::from), format, purpose);
+    let show =
+        |answer: Answer| console::show(&answer.unwrap_or_else(Report::from), format, purpose);
     let work = || {
         heap::start_on_huge_pages();
         show(command.execute())
@@ -115,9 +118,11 @@ fn refuse(error: &clap::Error, words: &[OsString]) -> ExitCode {
     let text = error.to_string();
     match format_asked_for(words) {
         Some(format @ (Format::Json | Format::Sarif)) if error.use_stderr() => {
-            let message = text.split("\n\n").next().unwrap_or_default().trim_start_matches("error: ");
+            let message =
+                text.split("\n\n").next().unwrap_or_default().trim_start_matches("error: ");
             let message = message.split_whitespace().collect::<Vec<_>>().join(" ");
-            let error = Diagnostic::error(Code::Usage, message).help("`absolve --help` lists commands and options");
+            let error = Diagnostic::error(Code::Usage, message)
+                .help("`absolve --help` lists commands and options");
             return console::show(&error.into(), format, Purpose::Verdict);
         }
         _ if words.iter().any(|word| word.to_str().is_some_and(|word| printable(word) != word)) => {
@@ -131,6 +136,10 @@ fn refuse(error: &clap::Error, words: &[OsString]) -> ExitCode {
 fn format_asked_for(words: &[OsString]) -> Option<Format> {
     words.windows(2).find_map(|pair| {
         let word = pair[1].to_str()?;
-        Format::from_str(if pair[0] == "--format" { word } else { word.strip_prefix("--format=")? }, false).ok()
+        Format::from_str(
+            if pair[0] == "--format" { word } else { word.strip_prefix("--format=")? },
+            false,
+        )
+        .ok()
     })
 }

@@ -33,9 +33,13 @@ impl Command for Monitor {
         let sources = self.model.paths.read()?;
         let bytes = files::read_start(&self.trace, MOST_TRACE_BYTES)?;
         if bytes.len() == MOST_TRACE_BYTES {
-            let error = Diagnostic::error(Code::Limit, format!("`{}` has 1 GiB or more", self.trace.display()));
+            let error = Diagnostic::error(
+                Code::Limit,
+                format!("`{}` has 1 GiB or more", self.trace.display()),
+            );
             return Err(error.help("`absolve run` watches a run of any length while it goes on"));
         }
-        Ok(Verifier::new(self.model.options()).monitor(&sources, &Source::new(self.trace.to_string_lossy(), bytes)))
+        Ok(Verifier::new(self.model.options())
+            .monitor(&sources, &Source::new(self.trace.to_string_lossy(), bytes)))
     }
 }

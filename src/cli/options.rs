@@ -69,7 +69,12 @@ impl SolverOptions {
     pub fn options(&self) -> Options {
         let default = Options::default();
         let solver_timeout = self.solver_timeout.unwrap_or(default.solver_timeout);
-        Options { solver: self.solver.clone(), solver_timeout, dump_smt: self.dump_smt.clone(), ..default }
+        Options {
+            solver: self.solver.clone(),
+            solver_timeout,
+            dump_smt: self.dump_smt.clone(),
+            ..default
+        }
     }
 }
 

@@ -25,14 +25,25 @@ impl OutputFile {
         let existing = fs::metadata(path).ok();
         let target = fs::canonicalize(path).unwrap_or_else(|_| path.to_owned());
         if let Some(existing) = existing.as_ref().filter(|existing| existing.is_file()) {
-            let is_it = |input| fs::metadata(input).is_ok_and(|input| Identity::of(&input) == Identity::of(existing));
+            let is_it = |input| {
+                fs::metadata(input)
+                    .is_ok_and(|input| Identity::of(&input) == Identity::of(existing))
+            };
             // `--report a.abs b.abs` makes `a.abs` no input, but it surely was meant as one.
-            if inputs.iter().any(is_it) || files::has_model_extension(path) || files::has_model_extension(&target) {
-                let message = format!("`{}` is a model's file, and Absolve does not write over it", path.display());
-                return Err(Diagnostic::error(Code::Usage, message).help("give the output a name of its own"));
+            if inputs.iter().any(is_it)
+                || files::has_model_extension(path)
+                || files::has_model_extension(&target)
+            {
+                let message = format!(
+                    "`{}` is a model's file, and Absolve does not write over it",
+                    path.display()
+                );
+                return Err(Diagnostic::error(Code::Usage, message)
+                    .help("give the output a name of its own"));
             }
         }
-        let (file, target) = open(path, target, existing).map_err(|error| unwritable(path, &error))?;
+        let (file, target) =
+            open(path, target, existing).map_err(|error| unwritable(path, &error))?;
         Ok(OutputFile { name: path.to_owned(), writer: BufWriter::new(file), target })
     }
 
@@ -44,12 +55,17 @@ impl OutputFile {
     pub fn finish(self, text: &str) -> Result<(), Diagnostic> {
         let OutputFile { name, mut writer, target } = self;
         let written = writer.write_all(text.as_bytes()).and_then(|()| writer.flush());
-        let placed = written.and_then(|()| target.map_or(Ok(()), |target| replace(&target, writer.get_mut())));
+        let placed = written
+            .and_then(|()| target.map_or(Ok(()), |target| replace(&target, writer.get_mut())));
         placed.map_err(|error| unwritable(&name, &error))
     }
 }
 
-fn open(path: &Path, target: PathBuf, existing: Option<Metadata>) -> io::Result<(File, Option<PathBuf>)> {
+fn open(
+    path: &Path,
+    target: PathBuf,
+    existing: Option<Metadata>,
+) -> io::Result<(File, Option<PathBuf>)> {
     if let Some(existing) = existing {
         if let Some(stream) = own_stream(&existing) {
             return Ok((stream, None));
@@ -64,14 +80,18 @@ fn open(path: &Path, target: PathBuf, existing: Option<Metadata>) -> io::Result<
 
 /// With `-o /dev/stdout >> log`, the path leads to a file that must be added to and not replaced.
 fn own_stream(file: &Metadata) -> Option<File> {
-    let streams = [io::stdout().as_fd().try_clone_to_owned(), io::stderr().as_fd().try_clone_to_owned()];
-    let is_it = |stream: &File| stream.metadata().is_ok_and(|stream| Identity::of(&stream) == Identity::of(file));
+    let streams =
+        [io::stdout().as_fd().try_clone_to_owned(), io::stderr().as_fd().try_clone_to_owned()];
+    let is_it = |stream: &File| {
+        stream.metadata().is_ok_and(|stream| Identity::of(&stream) == Identity::of(file))
+    };
     streams.into_iter().flatten().map(File::from).find(is_it)
 }
 
 fn replace(target: &Path, draft: &mut File) -> io::Result<()> {
     let create = |path: &Path| File::options().write(true).create_new(true).open(path);
-    let mut named = tempfile::Builder::new().prefix(".absolve").make_in(files::folder_of(target), create)?;
+    let mut named =
+        tempfile::Builder::new().prefix(".absolve").make_in(files::folder_of(target), create)?;
     if let Ok(existing) = fs::metadata(target) {
         named.as_file().set_permissions(existing.permissions())?;
     }
@@ -82,5 +102,8 @@ fn replace(target: &Path, draft: &mut File) -> io::Result<()> {
 }
 
 fn unwritable(path: &Path, error: &io::Error) -> Diagnostic {
-    Diagnostic::error(Code::Environment, format!("cannot write `{}`: {}", path.display(), files::reason(error)))
+    Diagnostic::error(
+        Code::Environment,
+        format!("cannot write `{}`: {}", path.display(), files::reason(error)),
+    )
 }

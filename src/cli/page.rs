@@ -26,7 +26,11 @@ impl PageOption {
         options: Options,
         work: impl FnOnce(&mut Verifier, &[Source]) -> Report,
     ) -> Answer {
-        let file = self.report.as_ref().map(|path| OutputFile::create(path, &paths.files()?)).transpose()?;
+        let file = self
+            .report
+            .as_ref()
+            .map(|path| OutputFile::create(path, &paths.files()?))
+            .transpose()?;
         let mut verifier = Verifier::new(options);
         let sources = paths.read()?;
         let report = work(&mut verifier, &sources);

@@ -45,10 +45,14 @@ impl Command for Project {
             Stage::Methods => protocol::Stage::Methods,
         };
         if self.method.is_some() && stage != protocol::Stage::Methods {
-            let error = Diagnostic::error(Code::Usage, "only `--stage methods` has types for single methods");
+            let error = Diagnostic::error(
+                Code::Usage,
+                "only `--stage methods` has types for single methods",
+            );
             return Err(error.help("use `--role` with the earlier stages"));
         }
-        let request = ProjectRequest { stage, role: self.role.as_deref(), method: self.method.as_deref() };
+        let request =
+            ProjectRequest { stage, role: self.role.as_deref(), method: self.method.as_deref() };
         Ok(Verifier::new(self.model.options()).project(&self.model.paths.read()?, request))
     }
 }

@@ -51,7 +51,8 @@ impl Command for Run {
             None => Scheduler::Seed(self.seed),
         };
         let inputs = self.model.paths.files()?;
-        let mut trace_file = self.trace.as_ref().map(|path| OutputFile::create(path, &inputs)).transpose()?;
+        let mut trace_file =
+            self.trace.as_ref().map(|path| OutputFile::create(path, &inputs)).transpose()?;
         let options = Options { timeout: self.timeout, ..self.model.options() };
         let mut verifier = Verifier::new(options);
         let stop = Arc::<AtomicBool>::default();
@@ -67,7 +68,11 @@ impl Command for Run {
             }
             stop.store(failure.is_some() || kept.len() > MOST_KEPT_BYTES, Ordering::Relaxed);
         };
-        let request = RunRequest { scheduler, print: &mut print, trace: trace_file.as_mut().map(OutputFile::writer) };
+        let request = RunRequest {
+            scheduler,
+            print: &mut print,
+            trace: trace_file.as_mut().map(OutputFile::writer),
+        };
         let mut report = verifier.run(&files::read_all(&inputs)?, request);
 
         if let Some(error) = failure.filter(|error| error.kind() != ErrorKind::BrokenPipe) {
@@ -75,11 +80,13 @@ impl Command for Run {
         }
         if kept.len() > MOST_KEPT_BYTES {
             let message = format!("the model has printed more than {} MiB", MOST_KEPT_BYTES >> 20);
-            report
-                .diagnostics
-                .push(Diagnostic::warning(Code::Limit, message).help("`--format text` has no such limit"));
+            report.diagnostics.push(
+                Diagnostic::warning(Code::Limit, message).help("`--format text` has no such limit"),
+            );
         }
-        if let (Some(file), Verdict::Ok | Verdict::Violated | Verdict::Unproven) = (trace_file, report.verdict) {
+        if let (Some(file), Verdict::Ok | Verdict::Violated | Verdict::Unproven) =
+            (trace_file, report.verdict)
+        {
             file.finish("")?;
         }
         Ok(report.with_field("output", kept))

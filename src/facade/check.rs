@@ -13,8 +13,9 @@ use crate::runtime::{self, Leads, SEARCH_BUDGET};
 use crate::source::Span;
 
 impl Verifier {
-    /// Proves that every run follows the protocol and has no deadlock and no runtime error. Where the proof fails, it
-    /// looks for a run that goes wrong. A model with no protocol is held against its `Local` annotations.
+    /// Proves that every run follows the protocol and has no deadlock and no runtime error. Where
+    /// the proof fails, it looks for a run that goes wrong. A model with no protocol is held
+    /// against its `Local` annotations.
     ///
     /// ```
     /// use absolve::{Source, Verdict, Verifier};
@@ -44,24 +45,33 @@ impl<'a> Session<'a> {
         let before = self.solver.counts();
         let is_annotated = program.methods.iter().any(|method| method.local_type.is_some());
         let report = match self.picked_protocol()? {
-            None if !program.spec_errors.is_empty() => return Err(Report::refusal(program.spec_errors.clone())),
+            None if !program.spec_errors.is_empty() => {
+                return Err(Report::refusal(program.spec_errors.clone()));
+            }
             None if is_annotated => self.check_annotations()?,
             _ => self.check_protocol(self.protocol()?, searches)?,
         };
-        // Whether a broken solver is noticed must not depend on whether this model happened to need it.
+        // Whether a broken solver is noticed must not depend on whether this model happened to need
+        // it.
         self.solver.require().map_err(Diagnostic::from)?;
-        let report = report.with_diagnostics(program.unchecked_specs.iter().map(|&span| not_checked(span)));
+        let report =
+            report.with_diagnostics(program.unchecked_specs.iter().map(|&span| not_checked(span)));
         Ok(report.with_stat("queries", self.solver.counts().sent - before.sent))
     }
 
     fn check_protocol(&mut self, protocol: &'a Protocol, searches: bool) -> Attempt {
         let global = self.global_type(protocol)?;
         let mut proof = proof::prove(&global, self.solver).map_err(Diagnostic::from)?;
-        if proof.diagnostics.iter().any(|diagnostic| matches!(diagnostic.code, Code::Unsupported | Code::Name)) {
+        if proof
+            .diagnostics
+            .iter()
+            .any(|diagnostic| matches!(diagnostic.code, Code::Unsupported | Code::Name))
+        {
             return Err(Report::refusal(proof.diagnostics));
         }
         let mut leads = Leads { integers: std::mem::take(&mut proof.integers), ..Leads::default() };
-        for finding in causality::analyse(&global, &proof.producers, &proof.sites, &proof.yielding) {
+        for finding in causality::analyse(&global, &proof.producers, &proof.sites, &proof.yielding)
+        {
             match finding.fault.hazard {
                 Hazard::Order { first, second } => leads.swaps.push((first, second)),
                 Hazard::Deadlock { cycle, .. } => leads.cycle.extend(cycle),
@@ -69,16 +79,27 @@ impl<'a> Session<'a> {
             proof.diagnostics.push(finding.diagnostic);
         }
         let report = if !proof.diagnostics.iter().any(Diagnostic::is_error) {
-            Report::new(Verdict::Verified, format!("every run follows `{}` and none deadlocks", protocol.name))
+            Report::new(
+                Verdict::Verified,
+                format!("every run follows `{}` and none deadlocks", protocol.name),
+            )
         } else if searches {
             self.search(protocol, &leads)?
         } else {
             Report::new(Verdict::Unproven, "the proof failed")
         };
-        let methods =
-            self.program.methods.iter().filter(|method| method.local_type.is_some()).map(|method| method.span);
-        let invariants =
-            self.program.classes.iter().flat_map(|class| &class.contract.invariants).map(|formula| formula.span);
+        let methods = self
+            .program
+            .methods
+            .iter()
+            .filter(|method| method.local_type.is_some())
+            .map(|method| method.span);
+        let invariants = self
+            .program
+            .classes
+            .iter()
+            .flat_map(|class| &class.contract.invariants)
+            .map(|formula| formula.span);
         let warnings = methods.chain(invariants).map(|span| {
             Diagnostic::warning(Code::Unsupported, "an annotation was not checked")
                 .at(span, "with a protocol, `Local` and `ObjInv` are neither proved nor assumed")
@@ -112,12 +133,17 @@ impl<'a> Session<'a> {
         let entry = |(name, outcome): &(String, Outcome)| json!({ "name": name, "verdict": verdict(*outcome).name() });
         let methods: Value = proof.methods.iter().map(entry).collect();
         let errors = proof.diagnostics.iter().filter(|diagnostic| diagnostic.is_error());
-        let of_error =
-            |error: &Diagnostic| if error.code == Code::Unsupported { Outcome::Unsupported } else { Outcome::Unproven };
+        let of_error = |error: &Diagnostic| {
+            if error.code == Code::Unsupported { Outcome::Unsupported } else { Outcome::Unproven }
+        };
         let least = errors.map(of_error).fold(Outcome::Verified, Outcome::max);
         let worst = proof.methods.iter().map(|(_, outcome)| *outcome).fold(least, Outcome::max);
-        let proved = proof.methods.iter().filter(|(_, outcome)| *outcome == Outcome::Verified).count();
-        let summary = format!("the local type is proved for {proved} of {}", counted(proof.methods.len(), "method"));
+        let proved =
+            proof.methods.iter().filter(|(_, outcome)| *outcome == Outcome::Verified).count();
+        let summary = format!(
+            "the local type is proved for {proved} of {}",
+            counted(proof.methods.len(), "method")
+        );
         Ok(with_proof(Report::new(verdict(worst), summary).with_field("methods", methods), proof))
     }
 }
@@ -132,5 +158,8 @@ fn with_proof(mut report: Report, proof: Proof) -> Report {
 fn not_checked(annotation: Span) -> Diagnostic {
     Diagnostic::warning(Code::Unsupported, "this annotation was not checked")
         .at(annotation, "it is neither proved nor assumed")
-        .note("`check` knows `Local` on a method, `Role` and `ObjInv` on a class, and `WhileInv` on a loop")
+        .note(
+            "`check` knows `Local` on a method, `Role` and `ObjInv` on a class, and `WhileInv` on \
+             a loop",
+        )
 }

@@ -11,7 +11,9 @@ impl Verifier {
             let protocol = session.protocol()?;
             let role = role.map(|name| role_named(protocol, name)).transpose()?;
             let text = constraint::print(&session.global_type(protocol)?, session.sources, role);
-            Ok(Report::new(Verdict::Ok, "").with_field("constraint", text.as_str()).with_product(text))
+            Ok(Report::new(Verdict::Ok, "")
+                .with_field("constraint", text.as_str())
+                .with_product(text))
         })
     }
 }

@@ -6,7 +6,11 @@ use crate::report::Report;
 
 impl Verifier {
     /// One report for each protocol. That a model has none yet is no error here.
-    pub(crate) fn review_each_protocol(&mut self, sources: &[Source], searches: bool) -> Vec<Report> {
+    pub(crate) fn review_each_protocol(
+        &mut self,
+        sources: &[Source],
+        searches: bool,
+    ) -> Vec<Report> {
         let mut report = self.review(sources, searches);
         if report.diagnostics.pop_if(|last| last.code == Code::NoProtocol).is_none() {
             return vec![report];

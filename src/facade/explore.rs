@@ -7,8 +7,8 @@ use crate::report::{Report, Verdict};
 use crate::runtime::{self, Bounds, Stats, Unobserved};
 
 impl Verifier {
-    /// Tries every schedule and every `random` value of the main block, up to the bounds in the options. With no
-    /// protocol it looks for deadlocks and runtime errors.
+    /// Tries every schedule and every `random` value of the main block, up to the bounds in the
+    /// options. With no protocol it looks for deadlocks and runtime errors.
     ///
     /// ```
     /// use absolve::{Code, Source, Verdict, Verifier};
@@ -25,7 +25,11 @@ impl Verifier {
         self.explore_showing(sources, &mut |_| {})
     }
 
-    pub(crate) fn explore_showing(&mut self, sources: &[Source], progress: &mut (dyn FnMut(&Stats) + Send)) -> Report {
+    pub(crate) fn explore_showing(
+        &mut self,
+        sources: &[Source],
+        progress: &mut (dyn FnMut(&Stats) + Send),
+    ) -> Report {
         self.answer(sources, |session| session.explore(progress))
     }
 }
@@ -35,7 +39,11 @@ impl Session<'_> {
         let program = self.program;
         let protocol = self.picked_protocol()?;
         let cancel = self.cancel;
-        let bounds = Bounds { max_states: self.options.max_states, timeout: self.options.timeout, ..Bounds::default() };
+        let bounds = Bounds {
+            max_states: self.options.max_states,
+            timeout: self.options.timeout,
+            ..Bounds::default()
+        };
         let outcome = match protocol {
             Some(watched) => self.watching(watched, |mut monitor| {
                 runtime::explore(program, protocol, &mut monitor, &bounds, progress, cancel)
@@ -47,8 +55,14 @@ impl Session<'_> {
             Some(protocol) => format!("every run follows `{}`", protocol.name),
             None => "no run has a deadlock or a runtime error".to_owned(),
         };
-        let clean = Report::new(Verdict::Verified, format!("{claim} ({})", counted(states as usize, "state")));
-        let report = self.report_of(outcome, clean).with_stat("states", states).with_stat("transitions", transitions);
+        let clean = Report::new(
+            Verdict::Verified,
+            format!("{claim} ({})", counted(states as usize, "state")),
+        );
+        let report = self
+            .report_of(outcome, clean)
+            .with_stat("states", states)
+            .with_stat("transitions", transitions);
         Ok(report.with_stat("depth", depth).with_stat("bytes", bytes))
     }
 }

@@ -7,7 +7,8 @@ use std::sync::Mutex;
 
 use crate::diagnostic::{Code, Diagnostic};
 
-/// Only the pages that are touched cost memory. It leaves three quarters of a 4 GiB address space to the heap.
+/// Only the pages that are touched cost memory. It leaves three quarters of a 4 GiB address space
+/// to the heap.
 const STACK_BYTES: usize = 1 << 30;
 
 thread_local! {
@@ -22,20 +23,27 @@ pub fn guarded<T: Send>(work: impl FnOnce() -> T + Send) -> Result<T, Diagnostic
         return catch_unwind(AssertUnwindSafe(work)).map_err(bug);
     }
     std::thread::scope(|scope| {
-        let worker = std::thread::Builder::new().stack_size(STACK_BYTES).spawn_scoped(scope, || {
-            HAS_LARGE_STACK.set(true);
-            work()
-        });
+        let worker =
+            std::thread::Builder::new().stack_size(STACK_BYTES).spawn_scoped(scope, || {
+                HAS_LARGE_STACK.set(true);
+                work()
+            });
         let no_thread = |error| {
-            Diagnostic::error(Code::Environment, format!("cannot start a thread with a 1 GiB stack: {error}"))
-                .help("allow Absolve 2 GiB of address space or more (`ulimit -v`); it uses only a small part")
+            Diagnostic::error(
+                Code::Environment,
+                format!("cannot start a thread with a 1 GiB stack: {error}"),
+            )
+            .help(
+                "allow Absolve 2 GiB of address space or more (`ulimit -v`); it uses only a small \
+                 part",
+            )
         };
         worker.map_err(no_thread)?.join().map_err(bug)
     })
 }
 
-/// Moves a panic's place from standard error into its `internal` error. This holds for the whole process, so it is
-/// for the command line to ask for.
+/// Moves a panic's place from standard error into its `internal` error. This holds for the whole
+/// process, so it is for the command line to ask for.
 pub fn capture_panic_sites() {
     let print = std::panic::take_hook();
     std::panic::set_hook(Box::new(move |panic| {
@@ -49,12 +57,18 @@ pub fn capture_panic_sites() {
 }
 
 fn bug(panic: Box<dyn Any + Send>) -> Diagnostic {
-    let cause = panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref::<&str>().copied());
+    let cause = panic
+        .downcast_ref::<String>()
+        .map(String::as_str)
+        .or(panic.downcast_ref::<&str>().copied());
     let site = LATEST_PANIC_SITE.lock().ok().and_then(|mut site| site.take());
     let site = site.map(|site| format!(", at {site}")).unwrap_or_default();
-    Diagnostic::error(Code::Internal, format!("Absolve has a bug: {}", cause.unwrap_or("it panicked")))
-        .note(format!("in version {}{site}", env!("CARGO_PKG_VERSION")))
-        .help("this says nothing about your model; please report it with the files and the command")
+    Diagnostic::error(
+        Code::Internal,
+        format!("Absolve has a bug: {}", cause.unwrap_or("it panicked")),
+    )
+    .note(format!("in version {}{site}", env!("CARGO_PKG_VERSION")))
+    .help("this says nothing about your model; please report it with the files and the command")
 }
 
 #[cfg(test)]
@@ -67,7 +81,10 @@ mod tests {
         let direct = guarded(|| panic!("row {} is missing", 7));
         let nested = guarded(|| guarded(|| panic!("row 7 is missing"))).unwrap();
         for error in [direct.unwrap_err(), nested.unwrap_err()] {
-            assert_eq!((error.code, error.message.as_str()), (Code::Internal, "Absolve has a bug: row 7 is missing"));
+            assert_eq!(
+                (error.code, error.message.as_str()),
+                (Code::Internal, "Absolve has a bug: row 7 is missing")
+            );
             let verdict = Report::from(error).verdict();
             assert_eq!((verdict, verdict.exit_code()), (Verdict::Error, 3));
         }

@@ -15,9 +15,13 @@ impl Verifier {
     pub(crate) fn infer(&mut self, sources: &[Source]) -> Report {
         self.solver.start();
         // An earlier protocol may no longer fit the program, which is a reason to draft a new one.
-        let is_protocol =
-            |source: &Source| Path::new(&source.name).extension().is_some_and(|it| it.eq_ignore_ascii_case("protocol"));
-        let program: Vec<_> = sources.iter().filter(|source| !is_protocol(source)).cloned().collect();
+        let is_protocol = |source: &Source| {
+            Path::new(&source.name)
+                .extension()
+                .is_some_and(|it| it.eq_ignore_ascii_case("protocol"))
+        };
+        let program: Vec<_> =
+            sources.iter().filter(|source| !is_protocol(source)).cloned().collect();
         let report = self.answer(&program, |session| session.infer(&program));
         if report.verdict == Verdict::Invalid && program.len() < sources.len() {
             return self.answer(sources, |session| session.infer(sources));
@@ -30,18 +34,22 @@ impl Session<'_> {
     fn infer(&mut self, files: &[Source]) -> Attempt {
         let Session { program, sources, cancel, .. } = *self;
         let main = program.main.ok_or_else(|| {
-            Diagnostic::error(Code::Name, "the model has no main block").note("a protocol starts from one")
+            Diagnostic::error(Code::Name, "the model has no main block")
+                .note("a protocol starts from one")
         })?;
         let name = infer::protocol_name(program, main, sources);
-        let file = Path::new(&sources.files[program.methods[main].span.file].name).with_extension("protocol");
+        let file = Path::new(&sources.files[program.methods[main].span.file].name)
+            .with_extension("protocol");
         let options = Options { protocol: Some(name.clone()), ..self.options.clone() };
         let check = |solver: &mut Solver, draft: &str, searches: bool| {
             let draft = Source::new(file.to_string_lossy(), draft);
             let Model { sources, program, diagnostics, .. } = load(&[files, &[draft]].concat());
             let options = if program.protocols.len() > 1 { &options } else { self.options };
-            let mut session = Session { program: &program, sources: &sources, options, solver, cancel };
+            let mut session =
+                Session { program: &program, sources: &sources, options, solver, cancel };
             let is_valid = !diagnostics.iter().any(Diagnostic::is_error);
-            let report = if is_valid { session.check(searches) } else { Err(Report::refusal(diagnostics)) };
+            let report =
+                if is_valid { session.check(searches) } else { Err(Report::refusal(diagnostics)) };
             Report { sources: sources.clone(), ..report.unwrap_or_else(|refusal| refusal) }
         };
         let objections = &mut |solver: &mut Solver, draft: &str, searches| {
@@ -71,15 +79,25 @@ impl Session<'_> {
 
     /// A deadlock or a runtime error can be found with no protocol.
     fn without_draft(&self, reason: Diagnostic) -> Report {
-        let found = runtime::search(self.program, None, &mut Unobserved, &Leads::default(), SEARCH_BUDGET, self.cancel);
-        let reason = reason.help("`absolve explore` finds deadlocks and runtime errors without a protocol");
+        let found = runtime::search(
+            self.program,
+            None,
+            &mut Unobserved,
+            &Leads::default(),
+            SEARCH_BUDGET,
+            self.cancel,
+        );
+        let reason =
+            reason.help("`absolve explore` finds deadlocks and runtime errors without a protocol");
         let report = match found {
             Some(outcome) => {
                 let warning = Diagnostic { severity: crate::Severity::Warning, ..reason };
                 let summary = "there is no draft, and a run of the program goes wrong".to_owned();
                 Report {
                     summary,
-                    ..self.report_of(outcome, Report::new(Verdict::Unproven, "")).with_diagnostics([warning])
+                    ..self
+                        .report_of(outcome, Report::new(Verdict::Unproven, ""))
+                        .with_diagnostics([warning])
                 }
             }
             None => reason.into(),
@@ -92,10 +110,12 @@ fn run_error(report: &Report) -> Option<&Diagnostic> {
     report.counterexample.as_ref()?.error.as_ref()
 }
 
-/// What the report's run shows to be wrong with the program. A run that breaks only a faulty draft shows nothing.
+/// What the report's run shows to be wrong with the program. A run that breaks only a faulty draft
+/// shows nothing.
 fn fault_shown(report: &Report) -> Option<Code> {
     let error = run_error(report)?;
-    let mut proof_errors = report.diagnostics.iter().filter(|other| other.is_error() && *other != error);
+    let mut proof_errors =
+        report.diagnostics.iter().filter(|other| other.is_error() && *other != error);
     match error.code {
         Code::Order | Code::Deadlock | Code::RuntimeError => Some(error.code),
         // Each process follows its type as long as they start in order.

@@ -1,4 +1,5 @@
-//! The commands, from texts to a [`Report`]. The command line and the language server stand on these.
+//! The commands, from texts to a [`Report`]. The command line and the language server stand on
+//! these.
 
 mod check;
 mod constraint;
@@ -36,15 +37,18 @@ pub struct Source {
 }
 
 impl Source {
-    /// A file's contents, as text or as the bytes that were saved, under the name that messages are to show.
+    /// A file's contents, as text or as the bytes that were saved, under the name that messages are
+    /// to show.
     pub fn new(name: impl Into<String>, contents: impl Into<Vec<u8>>) -> Source {
         Source { name: name.into(), bytes: contents.into() }
     }
 }
 
-/// Runs commands on models. It starts one solver process when that is first needed, and keeps it until it is dropped.
+/// Runs commands on models. It starts one solver process when that is first needed, and keeps it
+/// until it is dropped.
 ///
-/// No method panics or prints: bad input, a missing solver and a bug in Absolve all come back as a [`Report`].
+/// No method panics or prints: bad input, a missing solver and a bug in Absolve all come back as a
+/// [`Report`].
 pub struct Verifier {
     options: Options,
     solver: Solver,
@@ -65,7 +69,8 @@ impl Verifier {
         Verifier { options, solver, cancel, frees_programs: true }
     }
 
-    /// For a process that ends after one command: freeing the trees and the program is a seventh of the work of `typecheck`.
+    /// For a process that ends after one command: freeing the trees and the program is a seventh of
+    /// the work of `typecheck`.
     pub(crate) fn leaving_memory_to_exit(self) -> Verifier {
         Verifier { frees_programs: false, ..self }
     }
@@ -77,19 +82,28 @@ impl Verifier {
     }
 
     /// Loads the model and, if it has no errors, does a command's work on it.
-    fn answer(&mut self, sources: &[Source], work: impl FnOnce(&mut Session) -> Attempt + Send) -> Report {
+    fn answer(
+        &mut self,
+        sources: &[Source],
+        work: impl FnOnce(&mut Session) -> Attempt + Send,
+    ) -> Report {
         let answered = guarded(|| {
-            let Model { sources, program, mut diagnostics, .. } = model::load_with(files(sources), self.frees_programs);
+            let Model { sources, program, mut diagnostics, .. } =
+                model::load_with(files(sources), self.frees_programs);
             if diagnostics.iter().any(Diagnostic::is_error) {
                 return Report { sources, ..Report::refusal(diagnostics) };
             }
             let options = &self.options;
             let solver = &mut self.solver;
             let cancel = &*self.cancel;
-            let mut session = Session { program: &program, sources: &sources, options, solver, cancel };
+            let mut session =
+                Session { program: &program, sources: &sources, options, solver, cancel };
             let mut report = work(&mut session).unwrap_or_else(|refusal| refusal);
-            // A broken annotation is a warning to the front end, and an error to a command that needs it.
-            diagnostics.retain(|warning| report.diagnostics.iter().all(|other| other.primary != warning.primary));
+            // A broken annotation is a warning to the front end, and an error to a command that
+            // needs it.
+            diagnostics.retain(|warning| {
+                report.diagnostics.iter().all(|other| other.primary != warning.primary)
+            });
             report.diagnostics.splice(..0, diagnostics);
             if report.sources.files.is_empty() {
                 report.sources = sources;

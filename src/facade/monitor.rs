@@ -12,7 +12,14 @@ impl Verifier {
             // A message about a damaged line shows that line.
             let mut sources = session.sources.clone();
             let outcome = session.watching(protocol, |mut monitor| {
-                judge_trace(program, protocol, &mut sources, &trace.name, &trace.bytes, &mut monitor)
+                judge_trace(
+                    program,
+                    protocol,
+                    &mut sources,
+                    &trace.name,
+                    &trace.bytes,
+                    &mut monitor,
+                )
             })?;
             let clean = Report::new(Verdict::Ok, format!("the trace follows `{}`", protocol.name));
             Ok(Report { sources, ..session.report_of(outcome, clean) })

@@ -19,7 +19,8 @@ pub struct RunRequest<'a> {
 impl Verifier {
     pub(crate) fn run(&mut self, sources: &[Source], request: RunRequest) -> Report {
         self.answer(sources, |session| {
-            let seed = if let Scheduler::Seed(seed) = request.scheduler { Some(seed) } else { None };
+            let seed =
+                if let Scheduler::Seed(seed) = request.scheduler { Some(seed) } else { None };
             let protocol = session.picked_protocol()?;
             let program = session.program;
             let sources = session.sources;
@@ -29,12 +30,16 @@ impl Verifier {
                 Some(protocol) => session.watching(protocol, |monitor| run.under(monitor))?,
                 None => run.under(Unobserved),
             };
-            let outcome = outcome
-                .map_err(|error| Diagnostic::error(Code::Environment, format!("cannot write the trace: {error}")))?;
-            let run = seed.map_or("this run".to_owned(), |seed| format!("the run with seed {seed}"));
-            let fate = protocol.map_or("ends without an error".to_owned(), |it| format!("follows `{}`", it.name));
+            let outcome = outcome.map_err(|error| {
+                Diagnostic::error(Code::Environment, format!("cannot write the trace: {error}"))
+            })?;
+            let run =
+                seed.map_or("this run".to_owned(), |seed| format!("the run with seed {seed}"));
+            let fate = protocol
+                .map_or("ends without an error".to_owned(), |it| format!("follows `{}`", it.name));
             let moves = outcome.stats.transitions;
-            let mut report = session.report_of(outcome, Report::new(Verdict::Ok, format!("{run} {fate}")));
+            let mut report =
+                session.report_of(outcome, Report::new(Verdict::Ok, format!("{run} {fate}")));
             match report.verdict {
                 Verdict::Violated => report.summary = format!("{run} goes wrong"),
                 Verdict::Unproven => report.summary = format!("{run} was not judged to its end"),
@@ -55,7 +60,13 @@ struct Run<'a, 'r> {
 
 impl Run<'_, '_> {
     fn under(self, mut observer: impl Observer) -> io::Result<Outcome> {
-        let Run { program, sources, protocol, leash, request: RunRequest { scheduler, print, trace } } = self;
+        let Run {
+            program,
+            sources,
+            protocol,
+            leash,
+            request: RunRequest { scheduler, print, trace },
+        } = self;
         let Some(trace) = trace else {
             return Ok(runtime::run(program, protocol, &mut observer, scheduler, print, leash));
         };

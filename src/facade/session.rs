@@ -37,14 +37,20 @@ impl<'a> Session<'a> {
         };
         let help = match protocols {
             [] => "give the file that declares it along with the program".to_owned(),
-            _ => format!("pick one with `--protocol NAME`: {}", listed(protocols.iter().map(|it| &*it.name))),
+            _ => format!(
+                "pick one with `--protocol NAME`: {}",
+                listed(protocols.iter().map(|it| &*it.name))
+            ),
         };
         Err(Diagnostic::error(Code::NoProtocol, message).help(help).into())
     }
 
     pub fn protocol(&self) -> Attempt<&'a Protocol> {
         let missing = Diagnostic::error(Code::NoProtocol, "the model has no protocol")
-            .help("give its `.protocol` file along with the program, or draft one with `absolve infer`")
+            .help(
+                "give its `.protocol` file along with the program, or draft one with `absolve \
+                 infer`",
+            )
             .help("`absolve explore` finds deadlocks and runtime errors without a protocol");
         self.picked_protocol()?.ok_or_else(|| missing.into())
     }
@@ -52,21 +58,30 @@ impl<'a> Session<'a> {
     pub fn global_type(&mut self, protocol: &'a Protocol) -> Attempt<GlobalType<'a>> {
         let program = self.program;
         let sources = self.sources;
-        self.deciding(|decide| well_formed(program, protocol, sources, decide))?.map_err(Report::refusal)
+        self.deciding(|decide| well_formed(program, protocol, sources, decide))?
+            .map_err(Report::refusal)
     }
 
     /// Lends the work a monitor of the protocol.
-    pub fn watching<T>(&mut self, protocol: &'a Protocol, work: impl FnOnce(Monitor) -> T) -> Attempt<T> {
+    pub fn watching<T>(
+        &mut self,
+        protocol: &'a Protocol,
+        work: impl FnOnce(Monitor) -> T,
+    ) -> Attempt<T> {
         let global = self.global_type(protocol)?;
         self.deciding(|decide| work(Monitor::new(&global, decide)))
     }
 
-    /// Lends the work a way to decide closed formulas. A broken solver decides nothing, and fails the command.
+    /// Lends the work a way to decide closed formulas. A broken solver decides nothing, and fails
+    /// the command.
     pub fn deciding<T>(&mut self, work: impl FnOnce(Decide) -> T) -> Attempt<T> {
         let mut decider = logic::Decider::default();
         let mut failure = None;
         let done = work(&mut |formula| match failure {
-            None => decider.decide(self.program, self.solver, formula).map_err(|error| failure = Some(error)).ok()?,
+            None => decider
+                .decide(self.program, self.solver, formula)
+                .map_err(|error| failure = Some(error))
+                .ok()?,
             Some(_) => None,
         });
         failure.map_or(Ok(done), |failure| Err(Diagnostic::from(failure).into()))
@@ -76,8 +91,11 @@ impl<'a> Session<'a> {
 /// The role that a `--role` option names.
 pub fn role_named(protocol: &Protocol, name: &str) -> Attempt<RoleId> {
     protocol.roles.ids().find(|&role| *protocol.roles[role].name == *name).ok_or_else(|| {
-        Diagnostic::error(Code::Usage, format!("the protocol `{}` has no role `{name}`", protocol.name))
-            .help(format!("its roles are {}", listed(protocol.roles.iter().map(|role| &*role.name))))
-            .into()
+        Diagnostic::error(
+            Code::Usage,
+            format!("the protocol `{}` has no role `{name}`", protocol.name),
+        )
+        .help(format!("its roles are {}", listed(protocol.roles.iter().map(|role| &*role.name))))
+        .into()
     })
 }

@@ -23,7 +23,8 @@ impl Commentator<'_> {
         let mut comments = BTreeMap::<usize, Vec<String>>::new();
         for error in &draft.errors {
             let (position, comment) = self.comment(error, draft);
-            let line = text.get(..position).and_then(|before| before.rfind('\n')).map_or(0, |end| end + 1);
+            let line =
+                text.get(..position).and_then(|before| before.rfind('\n')).map_or(0, |end| end + 1);
             let known = comments.entry(line).or_default();
             if !known.contains(&comment) {
                 known.push(comment);
@@ -32,8 +33,9 @@ impl Commentator<'_> {
         let mut annotated = text.clone();
         for (line, comments) in comments.into_iter().rev() {
             let indent: String = text[line..].chars().take_while(|&letter| letter == ' ').collect();
-            let lines =
-                comments.iter().map(|comment| format!("{indent}// {}\n", comment.replace(char::is_control, " ")));
+            let lines = comments
+                .iter()
+                .map(|comment| format!("{indent}// {}\n", comment.replace(char::is_control, " ")));
             annotated.insert_str(line, &lines.collect::<String>());
         }
         annotated
@@ -43,7 +45,9 @@ impl Commentator<'_> {
         let spans = || error.primary.iter().chain(&error.related).map(|label| label.span);
         let code = spans().find(|span| span.file < self.file);
         let place = code.map_or(String::new(), |span| {
-            let file = std::path::Path::new(&self.sources.files[span.file].name).file_name().unwrap_or_default();
+            let file = std::path::Path::new(&self.sources.files[span.file].name)
+                .file_name()
+                .unwrap_or_default();
             format!(" ({}:{})", file.display(), self.sources.line_column(span).0)
         });
         let is_written = |call| draft.text.calls.contains_key(call) || call.0 == 0;
@@ -61,7 +65,9 @@ impl Commentator<'_> {
         let label = error.primary.as_ref().map_or("", |label| &label.text);
         match (error.code, need) {
             (Code::Order, _) => (step.unwrap_or(0), format!("Race: {}{place}.", error.message)),
-            (Code::Deadlock, _) => (step.unwrap_or(0), format!("Deadlock: {}{place}.", error.message)),
+            (Code::Deadlock, _) => {
+                (step.unwrap_or(0), format!("Deadlock: {}{place}.", error.message))
+            }
             (Code::RuntimeError | Code::UnexpectedAction, Some(need)) => (
                 process.or(step).unwrap_or(0),
                 format!("Add a condition from which `{}` follows{place}.", need.formula),
@@ -69,9 +75,10 @@ impl Commentator<'_> {
             (Code::Unsupported, _) => {
                 (process.or(step).unwrap_or(0), format!("Unsupported: {}{place}.", error.message))
             }
-            (Code::RuntimeError, None) => {
-                (process.or(step).unwrap_or(0), format!("Add a condition that rules this out: {label}{place}."))
-            }
+            (Code::RuntimeError, None) => (
+                process.or(step).unwrap_or(0),
+                format!("Add a condition that rules this out: {label}{place}."),
+            ),
             _ => (
                 step.or(process).unwrap_or(0),
                 format!("Add a condition that rules this out: {}{place}.", error.message),

@@ -18,7 +18,8 @@ const MAX_CONSTRUCTORS: usize = 12;
 /// How deep the arguments of constructors are described.
 const MAX_DEPTH: u32 = 2;
 
-/// Of the comparisons of one value with numbers, keeps its sign, its tightest bounds, and the gaps between those.
+/// Of the comparisons of one value with numbers, keeps its sign, its tightest bounds, and the gaps
+/// between those.
 fn without_weak_bounds(program: &Program, guesses: Vec<Expr>) -> Vec<Expr> {
     let bound = |guess: &Expr| {
         let ExprKind::Binary(operator, subject, number) = &guess.kind else { return None };
@@ -50,7 +51,8 @@ fn without_weak_bounds(program: &Program, guesses: Vec<Expr>) -> Vec<Expr> {
         let range = ranges.entry(subject).or_insert((low, high));
         *range = (range.0.max(low), range.1.min(high));
     }
-    let equations = guesses.iter().filter_map(bound).filter(|(_, operator, ..)| *operator == Operator::Equal);
+    let equations =
+        guesses.iter().filter_map(bound).filter(|(_, operator, ..)| *operator == Operator::Equal);
     let has_equation: BTreeSet<_> = equations.map(|(subject, ..)| subject).collect();
     let mut said = BTreeSet::new();
     let is_kept = |guess: &Expr| {
@@ -85,7 +87,9 @@ impl Describer<'_, '_> {
     /// The conjuncts that the slot may have, the plainest first.
     pub fn conjuncts(&mut self, slot: &Slot) -> Result<Vec<String>, SolverFailure> {
         let mut guesses = self.guesses(slot)?;
-        guesses.extend(slot.subjects.iter().filter_map(|subject| self.constant(subject, &slot.moments)));
+        guesses.extend(
+            slot.subjects.iter().filter_map(|subject| self.constant(subject, &slot.moments)),
+        );
         guesses.retain(formula::is_speakable);
         let guesses = without_weak_bounds(self.program, guesses);
 
@@ -106,7 +110,11 @@ impl Describer<'_, '_> {
     }
 
     /// The formulas that hold at each moment.
-    pub fn holding(&mut self, formulas: Vec<Expr>, moments: &[Moment]) -> Result<Vec<Expr>, SolverFailure> {
+    pub fn holding(
+        &mut self,
+        formulas: Vec<Expr>,
+        moments: &[Moment],
+    ) -> Result<Vec<Expr>, SolverFailure> {
         let mut kept = Vec::new();
         for formula in formulas {
             if self.holds(&formula, moments)? {
@@ -119,7 +127,8 @@ impl Describer<'_, '_> {
     fn holds(&mut self, formula: &Expr, moments: &[Moment]) -> Result<bool, SolverFailure> {
         for moment in moments {
             let goal = self.logic.holds(formula, &mut Bindings(&moment.values));
-            if goal == Term::FALSE || self.logic.prove_guess(&moment.facts, goal)? != Answer::Proved {
+            if goal == Term::FALSE || self.logic.prove_guess(&moment.facts, goal)? != Answer::Proved
+            {
                 return Ok(false);
             }
         }
@@ -130,8 +139,11 @@ impl Describer<'_, '_> {
     fn relations(&self, slot: &Slot) -> Vec<Expr> {
         let Some(moment) = slot.moments.first() else { return Vec::new() };
         let class = |method: MethodId| self.program.methods[method].class;
-        let related =
-            self.hints.tests.iter().filter(|(method, _)| slot.method.is_none_or(|own| class(own) == class(**method)));
+        let related = self
+            .hints
+            .tests
+            .iter()
+            .filter(|(method, _)| slot.method.is_none_or(|own| class(own) == class(**method)));
         let known: Vec<&Expr> = moment.values.iter().map(|(name, _)| name).collect();
         let mut found = Vec::new();
         for test in related.flat_map(|(_, tests)| tests) {
@@ -141,16 +153,20 @@ impl Describer<'_, '_> {
                 let mut roles = BTreeSet::new();
                 let renamed = formula::replace(test, &mut |part| {
                     let wanted = bare(formula::name_of(part)?);
-                    let image = names
-                        .iter()
-                        .find(|it| it.ty == part.ty && formula::name_of(it).is_some_and(|it| bare(it) == wanted));
+                    let image = names.iter().find(|it| {
+                        it.ty == part.ty
+                            && formula::name_of(it).is_some_and(|it| bare(it) == wanted)
+                    });
                     is_known &= image.is_some();
                     let owner = image.and_then(|it| formula::name_of(it)?.split_once('.'));
                     roles.extend(owner.filter(|_| slot.method.is_none()).map(|(role, _)| role));
                     image.map(|&image| image.clone())
                 });
                 found.extend(
-                    renamed.filter(|_| is_known && roles.len() < 2).into_iter().flat_map(|it| [formula::not(&it), it]),
+                    renamed
+                        .filter(|_| is_known && roles.len() < 2)
+                        .into_iter()
+                        .flat_map(|it| [formula::not(&it), it]),
                 );
             }
         }
@@ -166,7 +182,8 @@ impl Describer<'_, '_> {
                 .find(|(name, _)| formula::name_of(name) == formula::name_of(subject))
                 .map(|(_, term)| *term)
         };
-        let term = value(moments.first()?).filter(|&term| moments.iter().all(|moment| value(moment) == Some(term)))?;
+        let term = value(moments.first()?)
+            .filter(|&term| moments.iter().all(|moment| value(moment) == Some(term)))?;
         let text = match self.actors.get(&term).filter(|actor| actor.class.is_some()) {
             Some(actor) => actor.name.clone()?,
             None if self.logic.terms.is_value(term)
@@ -177,7 +194,8 @@ impl Describer<'_, '_> {
             }
             None => return None,
         };
-        (!text.contains("...")).then(|| relation(subject, Operator::Equal, &formula::name(&text, &subject.ty)))
+        (!text.contains("..."))
+            .then(|| relation(subject, Operator::Equal, &formula::name(&text, &subject.ty)))
     }
 
     fn describe(
@@ -192,18 +210,32 @@ impl Describer<'_, '_> {
             Type::Bool => guesses.extend([subject.clone(), formula::not(subject)].map(wrap)),
             Type::Int | Type::Rat => self.describe_number(subject, wrap, moments, guesses)?,
             ty if is_reference(ty) => {
-                let is_null = relation(subject, Operator::Equal, &formula::of(ExprKind::Null, Type::Null));
+                let is_null =
+                    relation(subject, Operator::Equal, &formula::of(ExprKind::Null, Type::Null));
                 guesses.extend([formula::not(&is_null), is_null].map(wrap));
             }
             Type::Data(data, arguments) => {
                 let constructors = &self.program.data_types[*data].constructors;
-                for &constructor in constructors.iter().filter(|_| depth < MAX_DEPTH).take(MAX_CONSTRUCTORS) {
-                    self.describe_case(subject, (constructor, arguments), wrap, moments, depth, guesses)?;
+                for &constructor in
+                    constructors.iter().filter(|_| depth < MAX_DEPTH).take(MAX_CONSTRUCTORS)
+                {
+                    self.describe_case(
+                        subject,
+                        (constructor, arguments),
+                        wrap,
+                        moments,
+                        depth,
+                        guesses,
+                    )?;
                 }
             }
             _ => {}
         }
-        let fitting = self.hints.templates.iter().filter(|template| formula::names(template)[0].ty == subject.ty);
+        let fitting = self
+            .hints
+            .templates
+            .iter()
+            .filter(|template| formula::names(template)[0].ty == subject.ty);
         // Of a constructor's argument, the bounds say enough.
         let filled = fitting.filter(|_| depth == 0).filter_map(|template| fill(template, subject));
         guesses.extend(filled.flat_map(|it| [formula::not(&it), it]).map(wrap));
@@ -223,11 +255,13 @@ impl Describer<'_, '_> {
         let parts = &self.program.constructors[constructor].arguments;
         let variable = LocalId(u32::MAX - depth);
         let pattern = |bound: Option<usize>| {
-            let part = |index| if Some(index) == bound { Pattern::Bind(variable) } else { Pattern::Wildcard };
+            let part = |index| {
+                if Some(index) == bound { Pattern::Bind(variable) } else { Pattern::Wildcard }
+            };
             Pattern::Construct(constructor, (0..parts.len()).map(part).collect())
         };
-        let [is_never, is_always] =
-            [false, true].map(|fits| wrap(formula::case(subject, pattern(None), formula::truth(fits), !fits)));
+        let [is_never, is_always] = [false, true]
+            .map(|fits| wrap(formula::case(subject, pattern(None), formula::truth(fits), !fits)));
         if self.holds(&is_never, moments)? {
             guesses.push(is_never);
             return Ok(());
@@ -235,7 +269,8 @@ impl Describer<'_, '_> {
         guesses.push(is_always);
         for (index, part) in parts.iter().enumerate() {
             let part = formula::of(ExprKind::Local(variable), part.instantiate(type_arguments));
-            let inside = |about_part| wrap(formula::case(subject, pattern(Some(index)), about_part, true));
+            let inside =
+                |about_part| wrap(formula::case(subject, pattern(Some(index)), about_part, true));
             if part.ty != subject.ty {
                 self.describe(&part, &inside, moments, depth + 1, guesses)?;
             }
@@ -252,7 +287,9 @@ impl Describer<'_, '_> {
         guesses: &mut Vec<Expr>,
     ) -> Result<(), SolverFailure> {
         let bounded = |operator, bound| wrap(relation(subject, operator, &formula::int(bound)));
-        guesses.extend([Operator::GreaterOrEqual, Operator::Greater].map(|operator| bounded(operator, 0)));
+        guesses.extend(
+            [Operator::GreaterOrEqual, Operator::Greater].map(|operator| bounded(operator, 0)),
+        );
         let mut bounds = Vec::new();
         for (operator, sign) in [(Operator::GreaterOrEqual, 1), (Operator::LessOrEqual, -1)] {
             let mut holds = -MAX_BOUND;
@@ -262,9 +299,14 @@ impl Describer<'_, '_> {
             }
             while fails - holds > 1 {
                 // Most bounds are small, so the search starts at zero and widens before it halves.
-                let middle = holds.midpoint(fails).clamp(2 * fails.min(0) - 2, 2 * holds.max(0) + 2);
+                let middle =
+                    holds.midpoint(fails).clamp(2 * fails.min(0) - 2, 2 * holds.max(0) + 2);
                 let middle = if holds < 0 && fails > 0 { 0 } else { middle };
-                *if self.holds(&bounded(operator, sign * middle), moments)? { &mut holds } else { &mut fails } = middle;
+                *if self.holds(&bounded(operator, sign * middle), moments)? {
+                    &mut holds
+                } else {
+                    &mut fails
+                } = middle;
             }
             bounds.push((operator, sign * holds));
         }

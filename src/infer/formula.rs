@@ -1,4 +1,5 @@
-//! The formulas of a draft: expressions whose only free names are those that the protocol's text will have.
+//! The formulas of a draft: expressions whose only free names are those that the protocol's text
+//! will have.
 
 use crate::model::*;
 use crate::proof::logic::{Environment, Logic};
@@ -38,10 +39,16 @@ pub fn truth(value: bool) -> Expr {
 /// A number goes to the right of a comparison.
 pub fn relation(left: &Expr, operator: Operator, right: &Expr) -> Expr {
     use Operator::*;
-    let mirrored = [(Less, Greater), (Greater, Less), (LessOrEqual, GreaterOrEqual), (GreaterOrEqual, LessOrEqual)];
+    let mirrored = [
+        (Less, Greater),
+        (Greater, Less),
+        (LessOrEqual, GreaterOrEqual),
+        (GreaterOrEqual, LessOrEqual),
+    ];
     let is_number = |side: &Expr| matches!(side.kind, ExprKind::Int(_));
-    if let Some((_, mirrored)) =
-        mirrored.into_iter().find(|(own, _)| *own == operator && is_number(left) && !is_number(right))
+    if let Some((_, mirrored)) = mirrored
+        .into_iter()
+        .find(|(own, _)| *own == operator && is_number(left) && !is_number(right))
     {
         return relation(right, mirrored, left);
     }
@@ -50,12 +57,14 @@ pub fn relation(left: &Expr, operator: Operator, right: &Expr) -> Expr {
 
 pub fn not(formula: &Expr) -> Expr {
     use Operator::*;
-    const OPPOSITES: [(Operator, Operator); 3] = [(Equal, NotEqual), (Less, GreaterOrEqual), (Greater, LessOrEqual)];
+    const OPPOSITES: [(Operator, Operator); 3] =
+        [(Equal, NotEqual), (Less, GreaterOrEqual), (Greater, LessOrEqual)];
     let mut opposites = OPPOSITES.into_iter().flat_map(|(one, other)| [(one, other), (other, one)]);
     match &formula.kind {
         ExprKind::Not(inner) => (**inner).clone(),
         ExprKind::Bool(value) => truth(!value),
-        ExprKind::Binary(operator, left, right) => match opposites.find(|(one, _)| one == operator) {
+        ExprKind::Binary(operator, left, right) => match opposites.find(|(one, _)| one == operator)
+        {
             Some((_, opposite)) => relation(left, opposite, right),
             None => of(ExprKind::Not(formula.clone().into()), Type::Bool),
         },
@@ -87,8 +96,16 @@ pub fn case(subject: &Expr, pattern: Pattern, matched: Expr, otherwise: bool) ->
 pub fn length(program: &Program, list: &Expr) -> Option<Expr> {
     let Type::Data(data, elements) = &list.ty else { return None };
     let mut functions = program.functions.entries().filter(|_| *data == program.library.list);
-    let (function, _) = functions.find(|(_, function)| function.in_library && &*function.name == "length")?;
-    Some(of(ExprKind::Apply { function, type_arguments: elements.to_vec(), arguments: vec![list.clone()] }, Type::Int))
+    let (function, _) =
+        functions.find(|(_, function)| function.in_library && &*function.name == "length")?;
+    Some(of(
+        ExprKind::Apply {
+            function,
+            type_arguments: elements.to_vec(),
+            arguments: vec![list.clone()],
+        },
+        Type::Int,
+    ))
 }
 
 pub fn size(formula: &Expr) -> usize {
@@ -116,7 +133,8 @@ pub fn is_speakable(formula: &Expr) -> bool {
     names(formula).into_iter().filter_map(name_of).all(|name| !name.starts_with(UNSPEAKABLE))
 }
 
-/// Puts `image`'s answer in the place of each part for which it has one. Fails on what a draft never says.
+/// Puts `image`'s answer in the place of each part for which it has one. Fails on what a draft
+/// never says.
 pub fn replace(expr: &Expr, image: &mut dyn FnMut(&Expr) -> Option<Expr>) -> Option<Expr> {
     if let Some(replaced) = image(expr) {
         return Some(replaced);
@@ -125,7 +143,9 @@ pub fn replace(expr: &Expr, image: &mut dyn FnMut(&Expr) -> Option<Expr>) -> Opt
     let kind = match &expr.kind {
         ExprKind::Not(operand) => ExprKind::Not(inner(operand)?.into()),
         ExprKind::Negate(operand) => ExprKind::Negate(inner(operand)?.into()),
-        ExprKind::Binary(operator, left, right) => relation(&inner(left)?, *operator, &inner(right)?).kind,
+        ExprKind::Binary(operator, left, right) => {
+            relation(&inner(left)?, *operator, &inner(right)?).kind
+        }
         ExprKind::Apply { function, type_arguments, arguments } => ExprKind::Apply {
             function: *function,
             type_arguments: type_arguments.clone(),
@@ -134,7 +154,9 @@ pub fn replace(expr: &Expr, image: &mut dyn FnMut(&Expr) -> Option<Expr>) -> Opt
         ExprKind::Construct(constructor, arguments) => {
             ExprKind::Construct(*constructor, arguments.iter().map(inner).collect::<Option<_>>()?)
         }
-        ExprKind::List(elements) => ExprKind::List(elements.iter().map(inner).collect::<Option<_>>()?),
+        ExprKind::List(elements) => {
+            ExprKind::List(elements.iter().map(inner).collect::<Option<_>>()?)
+        }
         ExprKind::When(condition, then, otherwise) => {
             ExprKind::When(inner(condition)?.into(), inner(then)?.into(), inner(otherwise)?.into())
         }
@@ -157,7 +179,10 @@ pub fn replace(expr: &Expr, image: &mut dyn FnMut(&Expr) -> Option<Expr>) -> Opt
     Some(of(kind, expr.ty.clone()))
 }
 
-pub fn replace_in_pattern(pattern: &Pattern, image: &mut dyn FnMut(&Expr) -> Option<Expr>) -> Option<Pattern> {
+pub fn replace_in_pattern(
+    pattern: &Pattern,
+    image: &mut dyn FnMut(&Expr) -> Option<Expr>,
+) -> Option<Pattern> {
     Some(match pattern {
         Pattern::Equals(value) => Pattern::Equals(replace(value, image)?),
         Pattern::Construct(constructor, parts) => {
@@ -184,7 +209,11 @@ impl Environment for Bindings<'_> {
 
 /// Whether some method has a variable, or some class a field, of this name.
 pub fn is_declared(program: &Program, name: &str) -> bool {
-    let locals = program.methods.iter().flat_map(|method| method.body.locals.iter().map(|local| &local.name));
-    let fields = program.classes.iter().flat_map(|class| class.fields.iter().map(|field| &field.name));
+    let locals = program
+        .methods
+        .iter()
+        .flat_map(|method| method.body.locals.iter().map(|local| &local.name));
+    let fields =
+        program.classes.iter().flat_map(|class| class.fields.iter().map(|field| &field.name));
     locals.chain(fields).any(|declared| **declared == *name)
 }

@@ -1,4 +1,5 @@
-//! The conditions that the code tests or relies on. A draft's conditions are likely to be among them.
+//! The conditions that the code tests or relies on. A draft's conditions are likely to be among
+//! them.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -27,7 +28,9 @@ impl Hints {
             ExprKind::Not(inner) => return self.note(program, method, inner),
             ExprKind::Binary(And | Or, left, right) => {
                 [left, right].into_iter().for_each(|part| self.note(program, method, part));
-                if matches!(condition.kind, ExprKind::Binary(And, ..)) && formula::names(condition).len() < 2 {
+                if matches!(condition.kind, ExprKind::Binary(And, ..))
+                    && formula::names(condition).len() < 2
+                {
                     return;
                 }
             }
@@ -51,9 +54,18 @@ impl Hints {
                 let hole = formula::name(&program.type_name(&only.ty, &[]), &only.ty);
                 (None, &mut self.templates, MAX_TEMPLATES, fill(condition, &hole))
             }
-            _ => (Some(method), self.tests.entry(method).or_default(), MAX_TESTS, Some(condition.clone())),
+            _ => (
+                Some(method),
+                self.tests.entry(method).or_default(),
+                MAX_TESTS,
+                Some(condition.clone()),
+            ),
         };
-        let Some(condition) = condition.filter(|it| known.len() < limit && formula::is_speakable(it)) else { return };
+        let Some(condition) =
+            condition.filter(|it| known.len() < limit && formula::is_speakable(it))
+        else {
+            return;
+        };
         if self.seen.insert((owner, print(program, &condition))) {
             known.push(condition);
         }

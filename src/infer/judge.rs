@@ -17,7 +17,8 @@ pub struct Objections {
     pub has_wrong_run: bool,
 }
 
-/// Checks a draft's text, with or without the search for a wrong run. The error is the environment's.
+/// Checks a draft's text, with or without the search for a wrong run. The error is the
+/// environment's.
 pub type Check<'j> = &'j mut dyn FnMut(&mut Solver, &str, bool) -> Result<Objections, Diagnostic>;
 
 pub struct Judge<'j> {
@@ -34,7 +35,8 @@ impl<'j> Judge<'j> {
         Self { solver, file, check, known: FxHashMap::default() }
     }
 
-    /// A hard goal makes each check wait for the solver, so a phase of many checks needs an end in time too.
+    /// A hard goal makes each check wait for the solver, so a phase of many checks needs an end in
+    /// time too.
     pub(super) fn deadline(&self) -> Instant {
         Instant::now() + self.solver.options.time_limit * TIMEOUTS_PER_PHASE
     }

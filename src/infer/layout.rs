@@ -26,8 +26,9 @@ pub fn lay_out(program: &Program, sketch: &Sketch) -> (Vec<Step>, Vec<String>) {
     });
     let mut actors: Vec<_> = called.iter().map(|object| &sketch.actors[object]).collect();
     actors.sort_by_key(|actor| actor.span);
-    let lines =
-        actors.into_iter().filter_map(|it| Some(format!("role {} = {};", it.name.as_ref()?, it.variable.as_ref()?)));
+    let lines = actors
+        .into_iter()
+        .filter_map(|it| Some(format!("role {} = {};", it.name.as_ref()?, it.variable.as_ref()?)));
     (layout.steps(sketch.items.clone()), lines.collect())
 }
 
@@ -40,8 +41,8 @@ fn each_item<'i>(items: &'i [Item], repeats: usize, visit: &mut impl FnMut(&'i I
     }
 }
 
-/// A future that is read under its variable's name gets that name. One that the code gives no name gets a new one,
-/// which is used again once nothing reads the old future.
+/// A future that is read under its variable's name gets that name. One that the code gives no name
+/// gets a new one, which is used again once nothing reads the old future.
 fn name_futures(program: &Program, sketch: &Sketch) -> BTreeMap<CallId, String> {
     let mut names = BTreeMap::new();
     let mut made = BTreeMap::new();
@@ -53,20 +54,23 @@ fn name_futures(program: &Program, sketch: &Sketch) -> BTreeMap<CallId, String> 
         match item {
             Item::Call(call) => drop(made.entry(*call).or_insert((position, repeats))),
             Item::Read(_, operand) | Item::Await(_, operand, _) if operand.text.is_some() => {
-                let homes = operand
-                    .calls
-                    .iter()
-                    .filter_map(|&call| Some((call, sketch.calls[call].home.as_ref()?.to_string())));
+                let homes = operand.calls.iter().filter_map(|&call| {
+                    Some((call, sketch.calls[call].home.as_ref()?.to_string()))
+                });
                 names.extend(homes.filter(|(_, home)| Some(home) == operand.text.as_ref()));
             }
             Item::Read(_, operand) | Item::Await(_, operand, _) => {
-                let is_read_again =
-                    operand.calls.iter().any(|call| made.get(call).is_none_or(|(_, around)| *around < repeats));
-                let mut group =
-                    (BTreeSet::from_iter(operand.calls.clone()), if is_read_again { usize::MAX } else { position });
-                for (calls, last) in
-                    groups.extract_if(.., |(calls, _)| operand.calls.iter().any(|call| calls.contains(call)))
-                {
+                let is_read_again = operand
+                    .calls
+                    .iter()
+                    .any(|call| made.get(call).is_none_or(|(_, around)| *around < repeats));
+                let mut group = (
+                    BTreeSet::from_iter(operand.calls.clone()),
+                    if is_read_again { usize::MAX } else { position },
+                );
+                for (calls, last) in groups.extract_if(.., |(calls, _)| {
+                    operand.calls.iter().any(|call| calls.contains(call))
+                }) {
                     group = (&group.0 | &calls, group.1.max(last));
                 }
                 groups.push(group);
@@ -74,7 +78,9 @@ fn name_futures(program: &Program, sketch: &Sketch) -> BTreeMap<CallId, String> 
             _ => {}
         }
     });
-    let first = |calls: &BTreeSet<CallId>| calls.iter().filter_map(|call| Some(made.get(call)?.0)).min().unwrap_or(0);
+    let first = |calls: &BTreeSet<CallId>| {
+        calls.iter().filter_map(|call| Some(made.get(call)?.0)).min().unwrap_or(0)
+    };
     groups.sort_by_key(|(calls, _)| first(calls));
     let mut in_use_until = BTreeMap::new();
     let mut declared = BTreeMap::new();
@@ -82,9 +88,12 @@ fn name_futures(program: &Program, sketch: &Sketch) -> BTreeMap<CallId, String> 
         let Some(&call) = calls.first() else { continue };
         let hint = &sketch.calls[call].hint;
         let mut is_declared = |name: &str| {
-            *declared.entry(name.to_owned()).or_insert_with(|| name == "result" || is_declared(program, name))
+            *declared
+                .entry(name.to_owned())
+                .or_insert_with(|| name == "result" || is_declared(program, name))
         };
-        let base = if is_declared(hint) { &program.methods[sketch.calls[call].method].name } else { hint };
+        let base =
+            if is_declared(hint) { &program.methods[sketch.calls[call].method].name } else { hint };
         let name = numbered(base, |name| {
             is_declared(name) || in_use_until.get(name).is_some_and(|&until| until > first(&calls))
         });
@@ -100,7 +109,11 @@ impl Layout<'_> {
     }
 
     fn future(&self, operand: &Operand) -> String {
-        operand.text.clone().or_else(|| self.futures.get(operand.calls.first()?).cloned()).unwrap_or_default()
+        operand
+            .text
+            .clone()
+            .or_else(|| self.futures.get(operand.calls.first()?).cloned())
+            .unwrap_or_default()
     }
 
     fn steps(&self, items: Vec<Item>) -> Vec<Step> {
@@ -110,9 +123,16 @@ impl Layout<'_> {
         let mut at = 0;
         while at < items.len() {
             if let Item::Await(role, operand, invariant) = items[at].clone() {
-                let Some(block) = self.await_block(&mut items, at, (role, invariant)) else { continue };
+                let Some(block) = self.await_block(&mut items, at, (role, invariant)) else {
+                    continue;
+                };
                 let block = self.steps(block);
-                steps.push(Step::Awaits { role: self.role(role), future: self.future(&operand), invariant, block });
+                steps.push(Step::Awaits {
+                    role: self.role(role),
+                    future: self.future(&operand),
+                    invariant,
+                    block,
+                });
                 at += 1;
                 continue;
             }
@@ -126,13 +146,18 @@ impl Layout<'_> {
                 }
                 Item::End(id, slot) => match calls.get(&id).map(|&index| &mut steps[index]) {
                     Some(Step::Call { ensures, .. }) => *ensures = Some(slot),
-                    _ => steps.push(Step::Ensures { role: self.role(self.sketch.calls[id].callee), formula: slot }),
+                    _ => steps.push(Step::Ensures {
+                        role: self.role(self.sketch.calls[id].callee),
+                        formula: slot,
+                    }),
                 },
                 Item::Choice(role, branches) => {
                     let branches = branches.into_iter().map(|branch| self.steps(branch)).collect();
                     steps.push(Step::Choice { role: self.role(role), branches });
                 }
-                Item::Repeat(invariant, body) => steps.push(Step::Repeat { invariant, block: self.steps(body) }),
+                Item::Repeat(invariant, body) => {
+                    steps.push(Step::Repeat { invariant, block: self.steps(body) })
+                }
                 Item::Await(..) | Item::Resumption(..) => {}
             }
             at += 1;
@@ -155,12 +180,20 @@ impl Layout<'_> {
         }
     }
 
-    /// Takes the block of the await at `at` out of the items. Where the await had to move, there is none yet.
-    fn await_block(&self, items: &mut Vec<Item>, at: usize, wait: (Object, SlotId)) -> Option<Vec<Item>> {
+    /// Takes the block of the await at `at` out of the items. Where the await had to move, there is
+    /// none yet.
+    fn await_block(
+        &self,
+        items: &mut Vec<Item>,
+        at: usize,
+        wait: (Object, SlotId),
+    ) -> Option<Vec<Item>> {
         let Suspension { inner, resumption } = self.suspension(items, at, wait);
         let Some((first, last)) = inner else {
             // With nothing to hold, it reads best just before the process goes on.
-            return match resumption.filter(|&end| end > at + 1 && matches!(items[end], Item::Resumption(..))) {
+            return match resumption
+                .filter(|&end| end > at + 1 && matches!(items[end], Item::Resumption(..)))
+            {
                 Some(end) => {
                     items[at..end].rotate_left(1);
                     None
@@ -175,7 +208,8 @@ impl Layout<'_> {
             }
             return None;
         }
-        // Blocks must nest: an await that begins in this block takes its own block along, or moves out.
+        // Blocks must nest: an await that begins in this block takes its own block along, or moves
+        // out.
         let mut end = last;
         let mut index = at + 1;
         while index <= end {
@@ -214,20 +248,27 @@ impl Layout<'_> {
         found
     }
 
-    /// Whether another process of the role has a part in the items before it resumes, and whether it resumes.
+    /// Whether another process of the role has a part in the items before it resumes, and whether
+    /// it resumes.
     fn passage(&self, items: &[Item], role: Object, wait: SlotId) -> (bool, bool) {
         let mut is_inner = false;
         for item in items {
             let mut resumes = matches!(item, Item::Resumption(_, ended) if *ended == wait);
             is_inner |= match item {
-                Item::Call(call) => [self.sketch.calls[*call].caller, self.sketch.calls[*call].callee].contains(&role),
-                Item::End(call, _) => self.sketch.calls[*call].callee == role,
-                Item::Read(actor, _) | Item::Await(actor, ..) | Item::Resumption(actor, _) | Item::Choice(actor, _) => {
-                    *actor == role && !resumes
+                Item::Call(call) => {
+                    [self.sketch.calls[*call].caller, self.sketch.calls[*call].callee]
+                        .contains(&role)
                 }
+                Item::End(call, _) => self.sketch.calls[*call].callee == role,
+                Item::Read(actor, _)
+                | Item::Await(actor, ..)
+                | Item::Resumption(actor, _)
+                | Item::Choice(actor, _) => *actor == role && !resumes,
                 Item::Repeat(..) => false,
             };
-            for (inner, resumed) in item.blocks().iter().map(|block| self.passage(block, role, wait)) {
+            for (inner, resumed) in
+                item.blocks().iter().map(|block| self.passage(block, role, wait))
+            {
                 (is_inner, resumes) = (is_inner || inner, resumes || resumed);
             }
             if resumes {

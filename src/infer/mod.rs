@@ -1,8 +1,8 @@
 //! Drafts a protocol from a program.
 //!
-//! `simulate` runs the program on symbolic values and `layout` makes steps of its events. Where `check` wants more,
-//! `conditions` lists what is true at each step and `refine` keeps what the proof needs. Nothing here is trusted: a
-//! draft is judged by checking its text.
+//! `simulate` runs the program on symbolic values and `layout` makes steps of its events. Where
+//! `check` wants more, `conditions` lists what is true at each step and `refine` keeps what the
+//! proof needs. Nothing here is trusted: a draft is judged by checking its text.
 
 mod comments;
 mod conditions;
@@ -37,14 +37,17 @@ use crate::source::Sources;
 
 #[derive(Clone, Copy, PartialEq)]
 struct Strategy {
-    /// Whether values pass from process to process. Without that, each test of a parameter is a choice.
+    /// Whether values pass from process to process. Without that, each test of a parameter is a
+    /// choice.
     follows_data: bool,
     joins: Joins,
-    /// Whether a callee runs before its caller goes on. With a race, only some schedules give a draft.
+    /// Whether a callee runs before its caller goes on. With a race, only some schedules give a
+    /// draft.
     callee_first: bool,
 }
 
-/// After which tests the steps that follow are written once. Elsewhere they can depend on the branch.
+/// After which tests the steps that follow are written once. Elsewhere they can depend on the
+/// branch.
 #[derive(Clone, Copy, PartialEq)]
 enum Joins {
     All,
@@ -53,8 +56,8 @@ enum Joins {
     None,
 }
 
-/// `follows_data`, `joins`, and whether the draft may have conditions. The earlier give the more general and the
-/// shorter drafts.
+/// `follows_data`, `joins`, and whether the draft may have conditions. The earlier give the more
+/// general and the shorter drafts.
 const ATTEMPTS: [(bool, Joins, bool); 9] = [
     (false, Joins::All, false),
     (true, Joins::All, false),
@@ -67,7 +70,8 @@ const ATTEMPTS: [(bool, Joins, bool); 9] = [
     (false, Joins::Silent, true),
 ];
 
-/// A draft that joins less may be this many times as long as the first, and `SHORT` bytes in any case.
+/// A draft that joins less may be this many times as long as the first, and `SHORT` bytes in any
+/// case.
 const MAX_GROWTH: usize = 8;
 const SHORT: usize = 4_000;
 
@@ -106,7 +110,8 @@ pub fn draft(
     judge: &mut Judge,
 ) -> Result<String, Trouble> {
     let (hints, tried, searched) = Default::default();
-    let mut drafter = Drafter { program, main, name, judge, hints, tried, searched, max_length: None };
+    let mut drafter =
+        Drafter { program, main, name, judge, hints, tried, searched, max_length: None };
     let mut best = match drafter.best(false) {
         Err(Trouble::Program(reason)) => drafter.best(true).map_err(|again| match again {
             Trouble::Program(_) => Trouble::Program(reason),
@@ -115,7 +120,8 @@ pub fn draft(
         found => found?,
     };
     best.polish(judge).map_err(Trouble::Environment)?;
-    Ok(Commentator { program, sources, sketch: &best.sketch, file: judge.file }.annotate(&best.judged))
+    Ok(Commentator { program, sources, sketch: &best.sketch, file: judge.file }
+        .annotate(&best.judged))
 }
 
 struct Drafter<'d, 'j> {
@@ -125,7 +131,8 @@ struct Drafter<'d, 'j> {
     judge: &'d mut Judge<'j>,
     /// From all simulations so far.
     hints: Hints,
-    /// The texts, less their conditions, of the attempts with conditions; each with its `follows_data`.
+    /// The texts, less their conditions, of the attempts with conditions; each with its
+    /// `follows_data`.
     tried: BTreeSet<(bool, String)>,
     /// Whether a run confirms the races and deadlocks that have these messages.
     searched: BTreeMap<Vec<String>, bool>,
@@ -154,12 +161,18 @@ impl Drafter<'_, '_> {
             match self.attempt(strategy, with_conditions) {
                 Ok(draft) => best = best.into_iter().chain(draft).min_by_key(Draft::badness),
                 Err(Trouble::Program(reason)) => {
-                    trouble = if follows_data && joins == Joins::All { Some(reason) } else { trouble.or(Some(reason)) };
+                    trouble = if follows_data && joins == Joins::All {
+                        Some(reason)
+                    } else {
+                        trouble.or(Some(reason))
+                    };
                     failed.push(strategy);
                 }
                 Err(failure) => return Err(failure),
             }
-            let is_final = |best: &Draft| best.judged.errors.iter().all(|error| best.has_wrong_run && is_hazard(error));
+            let is_final = |best: &Draft| {
+                best.judged.errors.iter().all(|error| best.has_wrong_run && is_hazard(error))
+            };
             if best.as_ref().is_some_and(|best| is_final(best) || Instant::now() > deadline) {
                 break;
             }
@@ -168,7 +181,11 @@ impl Drafter<'_, '_> {
     }
 
     /// Gives nothing where the draft would be too long, or no different from an earlier one.
-    fn attempt(&mut self, strategy: Strategy, with_conditions: bool) -> Result<Option<Draft>, Trouble> {
+    fn attempt(
+        &mut self,
+        strategy: Strategy,
+        with_conditions: bool,
+    ) -> Result<Option<Draft>, Trouble> {
         let program = self.program;
         let logic = Logic::new(self.program, self.judge.solver);
         let Simulator { mut logic, sketch, slots, hints, .. } =
@@ -176,7 +193,11 @@ impl Drafter<'_, '_> {
         self.hints = hints;
         let (steps, roles) = layout::lay_out(program, &sketch);
         let roles: String = roles.iter().map(|line| format!("  {line}\n")).collect();
-        let opening = format!("protocol {} {{\n{roles}{}", self.name, if roles.is_empty() { "" } else { "\n" });
+        let opening = format!(
+            "protocol {} {{\n{roles}{}",
+            self.name,
+            if roles.is_empty() { "" } else { "\n" }
+        );
 
         let mut conditions: Conditions = slots.iter().map(|_| Vec::new()).collect();
         let bare = steps::write(&steps, &conditions, &opening).text;
@@ -185,11 +206,17 @@ impl Drafter<'_, '_> {
         }
         if with_conditions {
             // No condition mends a race, so where nothing else is wrong none is looked for.
-            let is_settled = self.judge.known.get(&bare).is_some_and(|errors| errors.iter().all(is_hazard));
+            let is_settled =
+                self.judge.known.get(&bare).is_some_and(|errors| errors.iter().all(is_hazard));
             if is_settled || !self.tried.insert((strategy.follows_data, bare)) {
                 return Ok(None);
             }
-            let mut describer = Describer { logic: &mut logic, program, hints: &self.hints, actors: &sketch.actors };
+            let mut describer = Describer {
+                logic: &mut logic,
+                program,
+                hints: &self.hints,
+                actors: &sketch.actors,
+            };
             let mut used = Vec::new();
             steps::slots(&steps, &mut used);
             for slot in used {
@@ -203,7 +230,8 @@ impl Drafter<'_, '_> {
     }
 
     fn has_wrong_run(&mut self, draft: &Judged) -> Result<bool, Diagnostic> {
-        let hazards: Vec<_> = draft.errors.iter().filter(|it| is_hazard(it)).map(|it| it.message.clone()).collect();
+        let hazards: Vec<_> =
+            draft.errors.iter().filter(|it| is_hazard(it)).map(|it| it.message.clone()).collect();
         if !hazards.is_empty() && !self.searched.contains_key(&hazards) {
             self.searched.insert(hazards.clone(), self.judge.has_wrong_run(&draft.text.text)?);
         }
@@ -225,7 +253,8 @@ impl Draft {
             if steps::write(&steps, conditions, &self.opening).text == self.judged.text.text {
                 break;
             }
-            let tidied = Refiner { judge, opening: &self.opening }.judge(&steps, conditions.clone())?;
+            let tidied =
+                Refiner { judge, opening: &self.opening }.judge(&steps, conditions.clone())?;
             if tidied.badness() <= self.judged.badness() {
                 self.judged = tidied;
                 break;

@@ -43,7 +43,14 @@ impl Printer<'_> {
             ExprKind::Binary(operator, left, right) => {
                 let (symbol, own) = strength(*operator);
                 let chains = !matches!(own, 1 | 4);
-                (own, format!("{} {symbol} {}", self.expr(left, own + u8::from(!chains)), self.expr(right, own + 1)))
+                (
+                    own,
+                    format!(
+                        "{} {symbol} {}",
+                        self.expr(left, own + u8::from(!chains)),
+                        self.expr(right, own + 1)
+                    ),
+                )
             }
             ExprKind::When(condition, then, otherwise) => {
                 let [condition, then] = [condition, then].map(|part| self.expr(part, 1));
@@ -64,9 +71,11 @@ impl Printer<'_> {
             ExprKind::Int(value) => value.to_string(),
             ExprKind::String(text) => format!("{text:?}"),
             ExprKind::Null => "null".to_owned(),
-            ExprKind::Local(local) => {
-                self.bound.iter().rfind(|(bound, _)| bound == local).map_or("_".to_owned(), |(_, name)| name.clone())
-            }
+            ExprKind::Local(local) => self
+                .bound
+                .iter()
+                .rfind(|(bound, _)| bound == local)
+                .map_or("_".to_owned(), |(_, name)| name.clone()),
             ExprKind::State(State::NamedFuture(name)) => name.to_string(),
             ExprKind::Apply { function, arguments, .. } => {
                 match (&*program.functions[*function].name, &arguments[..]) {
@@ -83,11 +92,15 @@ impl Printer<'_> {
                 let subject = self.expr(subject, 1);
                 let branch = |(pattern, value): &(Pattern, Expr)| {
                     let outer = self.bound.len();
-                    let text = format!("{} => {}", self.pattern(pattern, value), self.expr(value, 0));
+                    let text =
+                        format!("{} => {}", self.pattern(pattern, value), self.expr(value, 0));
                     self.bound.truncate(outer);
                     text
                 };
-                format!("case {subject} {{ {} }}", branches.iter().map(branch).collect::<Vec<_>>().join(" | "))
+                format!(
+                    "case {subject} {{ {} }}",
+                    branches.iter().map(branch).collect::<Vec<_>>().join(" | ")
+                )
             }
             _ => "Unit".to_owned(),
         }
@@ -105,9 +118,12 @@ impl Printer<'_> {
     fn pattern(&mut self, pattern: &Pattern, value: &Expr) -> String {
         match pattern {
             Pattern::Bind(local) if mentions(value, *local) => {
-                // A pattern compares with a name that is bound already, so this one must be new to the whole model.
+                // A pattern compares with a name that is bound already, so this one must be new to
+                // the whole model.
                 let mut name = format!("v{}", self.bound.len() + 1);
-                while self.taken.iter().any(|taken| **taken == name) || is_declared(self.program, &name) {
+                while self.taken.iter().any(|taken| **taken == name)
+                    || is_declared(self.program, &name)
+                {
                     name.push('_');
                 }
                 self.bound.push((*local, name.clone()));

@@ -8,7 +8,8 @@ use super::steps::{Conditions, Step, Text, write};
 use crate::diagnostic::{Code, Diagnostic};
 use crate::source::{FileId, Span};
 
-/// How many bytes of drafts may be checked for the sake of a shorter one. Each check counts as at least `OVERHEAD`.
+/// How many bytes of drafts may be checked for the sake of a shorter one. Each check counts as at
+/// least `OVERHEAD`.
 const EFFORT: usize = 2_000_000;
 const OVERHEAD: usize = 2_000;
 
@@ -45,15 +46,22 @@ impl Judged {
     pub fn badness(&self) -> (bool, bool, usize) {
         let is_failed_proof = |error: &Diagnostic| {
             use Code::*;
-            is_hazard(error) || matches!(error.code, UnexpectedAction | WrongFuture | RuntimeError | Invariant)
+            is_hazard(error)
+                || matches!(error.code, UnexpectedAction | WrongFuture | RuntimeError | Invariant)
         };
-        (!self.errors.iter().all(is_failed_proof), self.errors.iter().any(is_hazard), self.errors.len())
+        (
+            !self.errors.iter().all(is_failed_proof),
+            self.errors.iter().any(is_hazard),
+            self.errors.len(),
+        )
     }
 
     /// The conjunct that the error is about.
     fn culprit(&self, error: &Diagnostic, file: FileId) -> Option<(SlotId, &String)> {
-        let span = error.primary.as_ref().map(|label| label.span).filter(|span| span.file == file)?;
-        let before = self.text.conjuncts.partition_point(|(range, ..)| range.start <= span.start as usize);
+        let span =
+            error.primary.as_ref().map(|label| label.span).filter(|span| span.file == file)?;
+        let before =
+            self.text.conjuncts.partition_point(|(range, ..)| range.start <= span.start as usize);
         let (range, slot, conjunct) = self.text.conjuncts[..before].last()?;
         range.contains(&(span.start as usize)).then_some((*slot, conjunct))
     }
@@ -62,7 +70,12 @@ impl Judged {
     fn failures(&self, file: FileId) -> Vec<(Code, Option<Span>)> {
         let others = self.errors.iter().filter(|error| self.culprit(error, file).is_none());
         others
-            .map(|error| (error.code, error.primary.as_ref().map(|label| label.span).filter(|span| span.file != file)))
+            .map(|error| {
+                (
+                    error.code,
+                    error.primary.as_ref().map(|label| label.span).filter(|span| span.file != file),
+                )
+            })
             .collect()
     }
 }
@@ -74,7 +87,11 @@ impl Refiner<'_, '_> {
     }
 
     /// The draft with as many of the conditions as prove each other.
-    pub fn provable(&mut self, steps: &[Step], conditions: Conditions) -> Result<Judged, Diagnostic> {
+    pub fn provable(
+        &mut self,
+        steps: &[Step],
+        conditions: Conditions,
+    ) -> Result<Judged, Diagnostic> {
         let mut draft = self.judge(steps, conditions)?;
         while let Some(conditions) = without_culprits(&draft, self.judge.file) {
             draft = self.judge(steps, conditions)?;
@@ -85,13 +102,14 @@ impl Refiner<'_, '_> {
     /// Drops conditions for as long as that brings no new error.
     pub fn shorten(&mut self, steps: &[Step], draft: &mut Judged) -> Result<(), Diagnostic> {
         let slots = draft.conditions.entries();
-        let all: Vec<_> = slots.flat_map(|(slot, all)| all.iter().map(move |it| (slot, it.clone()))).collect();
+        let all: Vec<_> =
+            slots.flat_map(|(slot, all)| all.iter().map(move |it| (slot, it.clone()))).collect();
         let mut effort = Effort { bytes: EFFORT, deadline: self.judge.deadline() };
         self.drop_some(steps, draft, &all, false, &mut effort).map(drop)
     }
 
-    /// Returns whether all of the chunk went. Later conditions rest on earlier ones, so they go first; and in a slot,
-    /// the least plain.
+    /// Returns whether all of the chunk went. Later conditions rest on earlier ones, so they go
+    /// first; and in a slot, the least plain.
     fn drop_some(
         &mut self,
         steps: &[Step],
@@ -142,7 +160,8 @@ impl Refiner<'_, '_> {
 
 /// The conditions less those that could not be proved, if there are such.
 fn without_culprits(draft: &Judged, file: FileId) -> Option<Conditions> {
-    let mut culprits = draft.errors.iter().filter_map(|error| draft.culprit(error, file)).peekable();
+    let mut culprits =
+        draft.errors.iter().filter_map(|error| draft.culprit(error, file)).peekable();
     culprits.peek()?;
     let mut conditions = draft.conditions.clone();
     culprits.for_each(|(slot, culprit)| conditions[slot].retain(|conjunct| conjunct != culprit));

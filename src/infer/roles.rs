@@ -19,7 +19,12 @@ pub struct Actor {
 
 /// The main block, the `object`s, and what each `new` of the main block makes.
 pub fn actors(program: &Program, main: &Method, terms: &mut Terms) -> BTreeMap<Term, Actor> {
-    let named = |name: &str, class, span| Actor { name: Some(name.to_owned()), variable: None, class, span };
+    let named = |name: &str, class, span| Actor {
+        name: Some(name.to_owned()),
+        variable: None,
+        class,
+        span,
+    };
     let mut actors = BTreeMap::from([(null(terms), named("main", None, main.span))]);
     for (id, object) in program.objects.entries() {
         let span = program.classes[object.class].span;
@@ -41,15 +46,20 @@ pub fn actors(program: &Program, main: &Method, terms: &mut Terms) -> BTreeMap<T
     let instances = tally(creations.iter().map(|(_, class, ..)| *class));
     let class_names = tally(program.classes.iter().map(|class| &*class.name));
     let variable_names = tally(main.body.locals.iter().map(|local| &*local.name));
-    let mut taken: std::collections::BTreeSet<String> = class_names.keys().map(|&name| name.to_owned()).collect();
+    let mut taken: std::collections::BTreeSet<String> =
+        class_names.keys().map(|&name| name.to_owned()).collect();
     for (site, class, target, span) in creations {
         let class_name = &*program.classes[class].name;
         let variable = match target {
-            Some(place @ Place::Local(local)) if assignments[&place] == 1 => Some(&main.body.locals[local].name),
+            Some(place @ Place::Local(local)) if assignments[&place] == 1 => {
+                Some(&main.body.locals[local].name)
+            }
             _ => None,
         };
         let actor = match variable.filter(|name| variable_names[&***name] == 1) {
-            _ if instances[&class] == 1 && class_names[class_name] == 1 => named(class_name, Some(class), span),
+            _ if instances[&class] == 1 && class_names[class_name] == 1 => {
+                named(class_name, Some(class), span)
+            }
             Some(variable) => {
                 let name = numbered(&capitalised(variable), |name| !taken.insert(name.to_owned()));
                 Actor { variable: Some(variable.clone()), ..named(&name, Some(class), span) }
@@ -69,13 +79,19 @@ fn tally<T: Ord>(items: impl Iterator<Item = T>) -> BTreeMap<T, usize> {
 
 /// `two_phase-commit` becomes `TwoPhaseCommit`.
 pub fn capitalised(text: &str) -> String {
-    let words = text.split(|letter: char| !letter.is_ascii_alphanumeric()).filter(|word| !word.is_empty());
+    let words =
+        text.split(|letter: char| !letter.is_ascii_alphanumeric()).filter(|word| !word.is_empty());
     let name: String = words.map(|word| word[..1].to_ascii_uppercase() + &word[1..]).collect();
-    if name.starts_with(|letter: char| letter.is_ascii_uppercase()) { name } else { format!("Draft{name}") }
+    if name.starts_with(|letter: char| letter.is_ascii_uppercase()) {
+        name
+    } else {
+        format!("Draft{name}")
+    }
 }
 
 /// The first of `base`, `base2`, `base3` and so on that is not taken.
 pub fn numbered(base: &str, mut is_taken: impl FnMut(&str) -> bool) -> String {
-    let mut names = std::iter::once(base.to_owned()).chain((2..).map(|number| format!("{base}{number}")));
+    let mut names =
+        std::iter::once(base.to_owned()).chain((2..).map(|number| format!("{base}{number}")));
     names.find(|name| !is_taken(name)).unwrap_or_default()
 }

@@ -50,10 +50,14 @@ impl Step {
 pub fn with_equations(conditions: &Conditions) -> Conditions {
     let merge = |conjuncts: &Vec<String>| {
         let twin = |conjunct: &str, own, other| {
-            Some(conjunct.replacen(own, other, 1)).filter(|twin| twin != conjunct && conjuncts.contains(twin))
+            Some(conjunct.replacen(own, other, 1))
+                .filter(|twin| twin != conjunct && conjuncts.contains(twin))
         };
         let kept = conjuncts.iter().filter(|conjunct| twin(conjunct, " <= ", " >= ").is_none());
-        kept.map(|it| twin(it, " >= ", " <= ").map_or_else(|| it.clone(), |_| it.replacen(" >= ", " == ", 1))).collect()
+        kept.map(|it| {
+            twin(it, " >= ", " <= ").map_or_else(|| it.clone(), |_| it.replacen(" >= ", " == ", 1))
+        })
+        .collect()
     };
     conditions.iter().map(merge).collect()
 }
@@ -62,7 +66,9 @@ pub fn with_equations(conditions: &Conditions) -> Conditions {
 pub fn slots(steps: &[Step], found: &mut Vec<SlotId>) {
     for step in steps {
         match step {
-            Step::Call { requires, ensures, .. } => found.extend([*requires].into_iter().chain(*ensures)),
+            Step::Call { requires, ensures, .. } => {
+                found.extend([*requires].into_iter().chain(*ensures))
+            }
             Step::Awaits { block, .. } if block.is_empty() => {}
             Step::Ensures { formula: slot, .. }
             | Step::Awaits { invariant: slot, .. }
@@ -73,7 +79,8 @@ pub fn slots(steps: &[Step], found: &mut Vec<SlotId>) {
     }
 }
 
-/// Says once what several branches say. With `hoists`, what all branches begin or end with moves out of the choice.
+/// Says once what several branches say. With `hoists`, what all branches begin or end with moves
+/// out of the choice.
 pub fn tidy(steps: &[Step], conditions: &Conditions, hoists: bool) -> Vec<Step> {
     let inner = |block: &[Step]| tidy(block, conditions, hoists);
     let mut tidied = Vec::new();
@@ -95,9 +102,11 @@ pub fn tidy(steps: &[Step], conditions: &Conditions, hoists: bool) -> Vec<Step> 
                 block => tidied.push(Step::Repeat { invariant: *invariant, block: block.to_vec() }),
             },
             Step::Choice { role, branches } => {
-                let flat = branches.iter().map(|branch| inner(branch)).flat_map(|branch| match &branch[..] {
-                    [Step::Choice { role: same, branches }] if same == role => branches.clone(),
-                    _ => vec![branch],
+                let flat = branches.iter().map(|branch| inner(branch)).flat_map(|branch| {
+                    match &branch[..] {
+                        [Step::Choice { role: same, branches }] if same == role => branches.clone(),
+                        _ => vec![branch],
+                    }
                 });
                 tidied.extend(tidy_choice(role, flat.collect(), conditions, hoists));
             }
@@ -107,7 +116,12 @@ pub fn tidy(steps: &[Step], conditions: &Conditions, hoists: bool) -> Vec<Step> 
     tidied
 }
 
-fn tidy_choice(role: &str, mut branches: Vec<Vec<Step>>, conditions: &Conditions, hoists: bool) -> Vec<Step> {
+fn tidy_choice(
+    role: &str,
+    mut branches: Vec<Vec<Step>>,
+    conditions: &Conditions,
+    hoists: bool,
+) -> Vec<Step> {
     let text = |steps: &[Step]| Writer::write(steps, conditions, String::new(), 0).text;
     let mut seen = std::collections::BTreeSet::new();
     branches.retain(|branch| seen.insert(text(branch)));
@@ -115,8 +129,10 @@ fn tidy_choice(role: &str, mut branches: Vec<Vec<Step>>, conditions: &Conditions
         return branches.remove(0);
     }
     let agree = |branches: &[Vec<Step>], end: fn(&[Step]) -> Option<&Step>| {
-        let texts: Vec<_> =
-            branches.iter().map(|branch| end(branch).map(|step| text(std::slice::from_ref(step)))).collect();
+        let texts: Vec<_> = branches
+            .iter()
+            .map(|branch| end(branch).map(|step| text(std::slice::from_ref(step))))
+            .collect();
         hoists && texts[0].is_some() && texts.iter().all(|other| *other == texts[0])
     };
     let mut before = Vec::new();
@@ -144,8 +160,14 @@ fn await_around(chooser: &str, branches: &[Vec<Step>], conditions: &Conditions) 
         _ => None,
     });
     let waits: Vec<_> = waits.collect::<Option<_>>()?;
-    let &((role, future), invariant, _) = waits.iter().max_by_key(|(_, invariant, _)| conditions[*invariant].len())?;
-    let block = tidy_choice(chooser, waits.iter().map(|(.., block)| block.to_vec()).collect(), conditions, true);
+    let &((role, future), invariant, _) =
+        waits.iter().max_by_key(|(_, invariant, _)| conditions[*invariant].len())?;
+    let block = tidy_choice(
+        chooser,
+        waits.iter().map(|(.., block)| block.to_vec()).collect(),
+        conditions,
+        true,
+    );
     let is_same = waits.iter().all(|(head, ..)| *head == (role, future));
     is_same.then(|| Step::Awaits { role: role.clone(), future: future.clone(), invariant, block })
 }
@@ -199,7 +221,8 @@ impl<'w> Writer<'w> {
                 self.clause("invariant", *invariant);
             }
         }
-        let is_bare = step.blocks().is_empty() || matches!(step, Step::Awaits { block, .. } if block.is_empty());
+        let is_bare = step.blocks().is_empty()
+            || matches!(step, Step::Awaits { block, .. } if block.is_empty());
         for (index, block) in step.blocks().iter().enumerate().filter(|_| !is_bare) {
             self.out.text += if index > 0 { " or " } else { " " };
             self.block(block);
@@ -220,9 +243,11 @@ impl<'w> Writer<'w> {
 
     fn clause(&mut self, keyword: &str, slot: SlotId) {
         let conjuncts = &self.conditions[slot];
-        let whole = keyword.len() + conjuncts.iter().map(|conjunct| conjunct.len() + " && ".len()).sum::<usize>();
+        let whole = keyword.len()
+            + conjuncts.iter().map(|conjunct| conjunct.len() + " && ".len()).sum::<usize>();
         for (index, conjunct) in conjuncts.iter().enumerate() {
-            let (word, needs, indent) = if index == 0 { (keyword, whole, 1) } else { ("&&", conjunct.len() + 5, 2) };
+            let (word, needs, indent) =
+                if index == 0 { (keyword, whole, 1) } else { ("&&", conjunct.len() + 5, 2) };
             let text = &mut self.out.text;
             let line = &text[text.rfind('\n').map_or(0, |end| end + 1)..];
             if line.len() + needs > LINE_WIDTH && line.trim_start().contains(' ') {
@@ -230,7 +255,11 @@ impl<'w> Writer<'w> {
             } else {
                 *text += &format!(" {word} ");
             }
-            self.out.conjuncts.push((text.len()..text.len() + conjunct.len(), slot, conjunct.clone()));
+            self.out.conjuncts.push((
+                text.len()..text.len() + conjunct.len(),
+                slot,
+                conjunct.clone(),
+            ));
             *text += conjunct;
         }
     }

@@ -17,10 +17,15 @@ impl Abilities {
         let document = &capabilities["textDocument"];
         let prefers_markdown = document["hover"]["contentFormat"][0] == "markdown";
         Abilities {
-            hover_markup: if prefers_markdown { MarkupKind::Markdown } else { MarkupKind::PlainText },
+            hover_markup: if prefers_markdown {
+                MarkupKind::Markdown
+            } else {
+                MarkupKind::PlainText
+            },
             nests_symbols: document["documentSymbol"]["hierarchicalDocumentSymbolSupport"] == true,
             shows_related_places: document["publishDiagnostics"]["relatedInformation"] == true,
-            watches_files: capabilities["workspace"]["didChangeWatchedFiles"]["dynamicRegistration"] == true,
+            watches_files: capabilities["workspace"]["didChangeWatchedFiles"]["dynamicRegistration"]
+                == true,
         }
     }
 }

@@ -78,7 +78,8 @@ impl Worker {
         }
     }
 
-    /// The proofs come first, since they are quick and already say what is wrong. Then come the searches.
+    /// The proofs come first, since they are quick and already say what is wrong. Then come the
+    /// searches.
     fn update(&mut self, job: &Job) {
         self.verifier.cancel_by(job.cancel.clone());
         let mut models: Vec<Vec<Source>> = Vec::new();
@@ -91,7 +92,8 @@ impl Worker {
         self.publish(&models, job);
         for searches in [false, true] {
             for model in &models {
-                let is_done = |checked: &Checked| checked.model == *model && (checked.is_final || !searches);
+                let is_done =
+                    |checked: &Checked| checked.model == *model && (checked.is_final || !searches);
                 if self.checked.iter().any(is_done) {
                     continue;
                 }
@@ -100,7 +102,8 @@ impl Worker {
                     return;
                 }
                 self.checked.retain(|checked| checked.model != *model);
-                let is_final = searches || reports.iter().all(|report| report.verdict != Verdict::Unproven);
+                let is_final =
+                    searches || reports.iter().all(|report| report.verdict != Verdict::Unproven);
                 self.checked.push(Checked { model: model.clone(), reports, is_final });
                 self.publish(&models, job);
             }
@@ -108,8 +111,14 @@ impl Worker {
     }
 
     fn publish(&mut self, models: &[Vec<Source>], job: &Job) {
-        let pending = models.iter().filter(|model| self.checked.iter().all(|checked| checked.model != **model));
+        let pending = models
+            .iter()
+            .filter(|model| self.checked.iter().all(|checked| checked.model != **model));
         let pending: Vec<&str> = pending.flatten().map(|source| source.name.as_str()).collect();
-        self.published.update(self.checked.iter().flat_map(|checked| &checked.reports), &pending, &job.documents);
+        self.published.update(
+            self.checked.iter().flat_map(|checked| &checked.reports),
+            &pending,
+            &job.documents,
+        );
     }
 }

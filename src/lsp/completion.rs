@@ -12,11 +12,23 @@ use crate::syntax::tree::DeclarationKind;
 use crate::syntax::{decode, parse};
 
 const FIRST_WORDS: [&str; 6] = ["main", "choice at", "or", "repeat", "invariant", "role"];
-const LATER_WORDS: [&str; 10] =
-    ["reads", "awaits", "as", "requires", "ensures", "invariant", "result", "old", "exists", "forall"];
+const LATER_WORDS: [&str; 10] = [
+    "reads",
+    "awaits",
+    "as",
+    "requires",
+    "ensures",
+    "invariant",
+    "result",
+    "old",
+    "exists",
+    "forall",
+];
 
 pub fn at(mut sources: Vec<Source>, name: &str, offset: usize) -> Vec<CompletionItem> {
-    let Some(document) = sources.iter_mut().find(|source| source.name == name) else { return Vec::new() };
+    let Some(document) = sources.iter_mut().find(|source| source.name == name) else {
+        return Vec::new();
+    };
     let text = decode(std::mem::take(&mut document.bytes)).text;
     let Some(step) = step_around(&text, offset) else { return Vec::new() };
     // The step that is being typed does not parse yet, and would take its protocol's roles with it.
@@ -38,17 +50,22 @@ pub fn at(mut sources: Vec<Source>, name: &str, offset: usize) -> Vec<Completion
         _ if before.ends_with("->") => &[],
         _ => &LATER_WORDS,
     };
-    let roles = roles.iter().map(|(role, &class)| item(role, Kind::CLASS, &model.program.classes[class].name));
+    let roles = roles
+        .iter()
+        .map(|(role, &class)| item(role, Kind::CLASS, &model.program.classes[class].name));
     roles.chain(words.iter().map(|word| item(word, Kind::KEYWORD, ""))).collect()
 }
 
-/// The text of the step at the offset, up to its semicolon or the end of that line. A comment has none.
+/// The text of the step at the offset, up to its semicolon or the end of that line. A comment has
+/// none.
 fn step_around(text: &str, offset: usize) -> Option<std::ops::Range<usize>> {
     let mut start = 0;
     let mut at = 0;
     while at < offset {
         let rest = &text[at..];
-        let closer = [("//", "\n"), ("/*", "*/"), ("\"", "\"")].into_iter().find(|(open, _)| rest.starts_with(open));
+        let closer = [("//", "\n"), ("/*", "*/"), ("\"", "\"")]
+            .into_iter()
+            .find(|(open, _)| rest.starts_with(open));
         let length = match closer {
             Some((open, close)) => open.len() + rest[open.len()..].find(close)? + close.len(),
             None => rest.chars().next()?.len_utf8(),
@@ -65,13 +82,15 @@ fn step_around(text: &str, offset: usize) -> Option<std::ops::Range<usize>> {
     (at == offset).then_some(start..offset + length + usize::from(rest[length..].starts_with(';')))
 }
 
-/// The name of the protocol that is the last declaration to start before the offset, unless it has ended.
+/// The name of the protocol that is the last declaration to start before the offset, unless it has
+/// ended.
 fn protocol_around(text: &str, offset: usize) -> Option<&str> {
     let modules = parse(FileId::default(), text, &[], &mut Vec::new());
     let mut declarations = modules.iter().flat_map(|module| &module.declarations);
     let around = declarations.rfind(|declaration| (declaration.span.start as usize) < offset)?;
     let whole = &text[around.span.start as usize..around.span.end as usize];
-    let has_ended = offset >= around.span.end as usize && whole.matches('{').count() == whole.matches('}').count();
+    let has_ended = offset >= around.span.end as usize
+        && whole.matches('{').count() == whole.matches('}').count();
     (matches!(around.kind, DeclarationKind::Protocol(_)) && !has_ended).then_some(around.name.text)
 }
 
@@ -79,25 +98,36 @@ fn protocol_around(text: &str, offset: usize) -> Option<&str> {
 fn roles<'a>(model: &'a Model, protocol: &str) -> BTreeMap<&'a str, ClassId> {
     let classes = model.program.classes.entries().filter(|(_, class)| !class.in_library);
     let protocols = model.program.protocols.iter().filter(|candidate| *candidate.name == *protocol);
-    let bound =
-        protocols.flat_map(|protocol| protocol.roles.iter()).filter_map(|role| Some((&*role.name, role.class?)));
+    let bound = protocols
+        .flat_map(|protocol| protocol.roles.iter())
+        .filter_map(|role| Some((&*role.name, role.class?)));
     classes.map(|(id, class)| (&*class.name, id)).chain(bound).collect()
 }
 
 fn methods(model: &Model, class: ClassId) -> Vec<CompletionItem> {
-    let methods = model.program.classes[class].methods.iter().map(|&method| &model.program.methods[method]);
-    methods.map(|method| item(&method.name, Kind::METHOD, &signature(&model.program, method))).collect()
+    let methods =
+        model.program.classes[class].methods.iter().map(|&method| &model.program.methods[method]);
+    methods
+        .map(|method| item(&method.name, Kind::METHOD, &signature(&model.program, method)))
+        .collect()
 }
 
 fn fields(model: &Model, class: ClassId) -> Vec<CompletionItem> {
     let fields = model.program.classes[class].fields.iter();
-    fields.map(|field| item(&field.name, Kind::FIELD, &model.program.type_name(&field.ty, &[]))).collect()
+    fields
+        .map(|field| item(&field.name, Kind::FIELD, &model.program.type_name(&field.ty, &[])))
+        .collect()
 }
 
 pub fn signature(program: &Program, method: &Method) -> String {
     let typed = |ty, name| format!("{} {name}", program.type_name(ty, &[]));
-    let parameters = method.body.locals.iter().take(method.arity).map(|local| typed(&local.ty, &local.name));
-    format!("{}({})", typed(&method.result, &method.name), parameters.collect::<Vec<_>>().join(", "))
+    let parameters =
+        method.body.locals.iter().take(method.arity).map(|local| typed(&local.ty, &local.name));
+    format!(
+        "{}({})",
+        typed(&method.result, &method.name),
+        parameters.collect::<Vec<_>>().join(", ")
+    )
 }
 
 fn item(label: &str, kind: Kind, detail: &str) -> CompletionItem {

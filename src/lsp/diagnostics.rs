@@ -4,8 +4,8 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use lsp_types::notification::{PublishDiagnostics, ShowMessage};
 use lsp_types::{
-    DiagnosticRelatedInformation, DiagnosticSeverity, MessageType, NumberOrString, PublishDiagnosticsParams,
-    ShowMessageParams, Uri,
+    DiagnosticRelatedInformation, DiagnosticSeverity, MessageType, NumberOrString,
+    PublishDiagnosticsParams, ShowMessageParams, Uri,
 };
 
 use super::position::{location, range};
@@ -33,9 +33,15 @@ impl Published {
     }
 
     /// Makes the editor show just these reports, but leaves alone the files that are `pending`.
-    pub fn update<'a>(&mut self, reports: impl Iterator<Item = &'a Report>, pending: &[&str], documents: &Documents) {
+    pub fn update<'a>(
+        &mut self,
+        reports: impl Iterator<Item = &'a Report>,
+        pending: &[&str],
+        documents: &Documents,
+    ) {
         let names = self.files.keys().chain(documents.0.keys());
-        let mut files: BTreeMap<String, Vec<_>> = names.map(|name| (name.clone(), Vec::new())).collect();
+        let mut files: BTreeMap<String, Vec<_>> =
+            names.map(|name| (name.clone(), Vec::new())).collect();
         for report in reports {
             for diagnostic in &report.diagnostics {
                 let anchors = anchors(diagnostic, &report.sources);
@@ -43,22 +49,34 @@ impl Published {
                     self.tell(diagnostic);
                 }
                 for anchor in anchors {
-                    let shown = files.entry(report.sources.files[anchor.span.file].name.clone()).or_default();
+                    let shown = files
+                        .entry(report.sources.files[anchor.span.file].name.clone())
+                        .or_default();
                     if shown.len() < MOST_PER_FILE {
                         add(shown, self.convert(diagnostic, anchor, report, documents));
                     }
                 }
             }
         }
-        for (name, diagnostics) in files.into_iter().filter(|(name, _)| !pending.contains(&name.as_str())) {
+        for (name, diagnostics) in
+            files.into_iter().filter(|(name, _)| !pending.contains(&name.as_str()))
+        {
             let document = documents.0.get(&name);
             let known = self.files.get(&name).map(|(uri, ..)| uri);
-            let uri = document.map(|document| &document.uri).or(known).cloned().or_else(|| documents.uri(&name));
+            let uri = document
+                .map(|document| &document.uri)
+                .or(known)
+                .cloned()
+                .or_else(|| documents.uri(&name));
             let Some(uri) = uri else { continue };
             let state = (uri, document.map(|document| document.version), diagnostics);
             if self.files.get(&name) != Some(&state) {
                 let (uri, version, diagnostics) = state.clone();
-                notify::<PublishDiagnostics>(PublishDiagnosticsParams { uri, diagnostics, version });
+                notify::<PublishDiagnostics>(PublishDiagnosticsParams {
+                    uri,
+                    diagnostics,
+                    version,
+                });
                 self.files.insert(name, state);
             }
         }
@@ -72,16 +90,27 @@ impl Published {
         }
     }
 
-    fn convert(&self, diagnostic: &Diagnostic, anchor: &Label, report: &Report, documents: &Documents) -> Shown {
+    fn convert(
+        &self,
+        diagnostic: &Diagnostic,
+        anchor: &Label,
+        report: &Report,
+        documents: &Documents,
+    ) -> Shown {
         let sources = &report.sources;
-        let others = diagnostic.primary.iter().chain(&diagnostic.related).filter(|&label| label != anchor);
-        let mut message = without_source(&Diagnostic { primary: Some(anchor.clone()), ..diagnostic.clone() });
+        let others =
+            diagnostic.primary.iter().chain(&diagnostic.related).filter(|&label| label != anchor);
+        let mut message =
+            without_source(&Diagnostic { primary: Some(anchor.clone()), ..diagnostic.clone() });
         for label in others.clone().filter(|_| !self.shows_related_places) {
             let file = &sources.files[label.span.file].name;
             let (line, _) = sources.line_column(label.span);
-            message += &format!("\n{}:{line}: {}", file.rsplit('/').next().unwrap_or(file), label.text);
+            message +=
+                &format!("\n{}:{line}: {}", file.rsplit('/').next().unwrap_or(file), label.text);
         }
-        if let Some(run) = report.counterexample.as_ref().filter(|run| run.error.as_ref() == Some(diagnostic)) {
+        if let Some(run) =
+            report.counterexample.as_ref().filter(|run| run.error.as_ref() == Some(diagnostic))
+        {
             message += &format!("\nreplay a run that goes wrong here: {}", run.replay);
         }
         let related = |label: &Label| {
@@ -90,31 +119,47 @@ impl Published {
         };
         Shown {
             range: range(sources, anchor.span),
-            severity: Some(if diagnostic.is_error() { DiagnosticSeverity::ERROR } else { DiagnosticSeverity::WARNING }),
+            severity: Some(if diagnostic.is_error() {
+                DiagnosticSeverity::ERROR
+            } else {
+                DiagnosticSeverity::WARNING
+            }),
             code: Some(NumberOrString::String(diagnostic.code.name().to_owned())),
             source: Some("absolve".to_owned()),
             message,
-            related_information: self.shows_related_places.then(|| others.filter_map(related).collect()),
+            related_information: self
+                .shows_related_places
+                .then(|| others.filter_map(related).collect()),
             ..Default::default()
         }
     }
 }
 
-/// Where to mark a diagnostic. A failure inside the standard library stands at the user's nearest related place. A
-/// condition that fails is marked both in the protocol and in the code, since either may be the one in view.
+/// Where to mark a diagnostic. A failure inside the standard library stands at the user's nearest
+/// related place. A condition that fails is marked both in the protocol and in the code, since
+/// either may be the one in view.
 fn anchors<'a>(diagnostic: &'a Diagnostic, sources: &Sources) -> Vec<&'a Label> {
-    let is_condition = matches!(diagnostic.code, Code::Precondition | Code::Postcondition | Code::Invariant);
+    let is_condition =
+        matches!(diagnostic.code, Code::Precondition | Code::Postcondition | Code::Invariant);
     let labels = diagnostic.primary.iter().chain(&diagnostic.related);
-    labels.filter(|label| !sources.files[label.span.file].is_library).take(1 + usize::from(is_condition)).collect()
+    labels
+        .filter(|label| !sources.files[label.span.file].is_library)
+        .take(1 + usize::from(is_condition))
+        .collect()
 }
 
 /// The proof and the wrong run often find one fault at one place, which gets one mark.
 fn add(shown: &mut Vec<Shown>, new: Shown) {
-    match shown.iter_mut().find(|old| (old.range, &old.code, old.severity) == (new.range, &new.code, new.severity)) {
+    match shown
+        .iter_mut()
+        .find(|old| (old.range, &old.code, old.severity) == (new.range, &new.code, new.severity))
+    {
         Some(old) if old.message.contains(&new.message) => {}
         Some(old) => {
             old.message += &format!("\n\n{}", new.message);
-            if let (Some(known), Some(mut more)) = (&mut old.related_information, new.related_information) {
+            if let (Some(known), Some(mut more)) =
+                (&mut old.related_information, new.related_information)
+            {
                 more.retain(|place| !known.contains(place));
                 known.extend(more);
             }

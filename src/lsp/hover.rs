@@ -26,10 +26,14 @@ pub fn at(model: &Model, word: Span, kind: MarkupKind) -> Option<Hover> {
 }
 
 fn describe(model: &Model, method: MethodId) -> Vec<Paragraph> {
-    let mut paragraphs = vec![Paragraph::Code(signature(&model.program, &model.program.methods[method]))];
+    let mut paragraphs =
+        vec![Paragraph::Code(signature(&model.program, &model.program.methods[method]))];
     for protocol in &model.program.protocols {
-        let unavailable = || Paragraph::Prose(format!("`{}` gives types once the errors are mended.", protocol.name));
-        paragraphs.extend(local_types(model, protocol, method).unwrap_or_else(|| vec![unavailable()]));
+        let unavailable = || {
+            Paragraph::Prose(format!("`{}` gives types once the errors are mended.", protocol.name))
+        };
+        paragraphs
+            .extend(local_types(model, protocol, method).unwrap_or_else(|| vec![unavailable()]));
     }
     paragraphs
 }
@@ -38,7 +42,8 @@ fn local_types(model: &Model, protocol: &Protocol, method: MethodId) -> Option<V
     if model.diagnostics.iter().any(Diagnostic::is_error) {
         return None;
     }
-    // A hover must not wait for the solver. If an invariant cannot be split after all, the diagnostics say so.
+    // A hover must not wait for the solver. If an invariant cannot be split after all, the
+    // diagnostics say so.
     let global = well_formed(&model.program, protocol, &model.sources, &mut |_| Some(true)).ok()?;
     let mut types = Projection::new(&global, &model.sources).types(Stage::Methods);
     types.retain(|local| local.method == Some(method));
@@ -48,9 +53,11 @@ fn local_types(model: &Model, protocol: &Protocol, method: MethodId) -> Option<V
         count => Some(format!("`absolve project` prints all its {count} types.")),
     };
     let shown = types.into_iter().take(MOST_TYPES).flat_map(|local| {
-        let heading = Paragraph::Prose(format!("Local type of `{}` in `{}`:", local.heading, protocol.name));
-        let assumed =
-            local.assumes.map(|formula| [Paragraph::Prose("It may assume:".into()), Paragraph::Code(formula)]);
+        let heading =
+            Paragraph::Prose(format!("Local type of `{}` in `{}`:", local.heading, protocol.name));
+        let assumed = local
+            .assumes
+            .map(|formula| [Paragraph::Prose("It may assume:".into()), Paragraph::Code(formula)]);
         [heading, Paragraph::Code(local.text)].into_iter().chain(assumed.into_iter().flatten())
     });
     Some(shown.chain(remark.map(Paragraph::Prose)).collect())
@@ -60,8 +67,10 @@ impl Paragraph {
     fn render(self, kind: &MarkupKind) -> String {
         match self {
             Paragraph::Code(text) if *kind == MarkupKind::Markdown => {
-                // No string in the user's formula can close a fence that is longer than any of its own.
-                let longest = text.split(|character| character != '`').map(str::len).max().unwrap_or(0);
+                // No string in the user's formula can close a fence that is longer than any of its
+                // own.
+                let longest =
+                    text.split(|character| character != '`').map(str::len).max().unwrap_or(0);
                 let fence = "`".repeat(longest.max(2) + 1);
                 format!("{fence}abs\n{text}\n{fence}")
             }

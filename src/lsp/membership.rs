@@ -1,4 +1,5 @@
-//! Which files make one model. An editor gives no list, and a folder often holds many models side by side.
+//! Which files make one model. An editor gives no list, and a folder often holds many models side
+//! by side.
 
 use std::collections::BTreeSet;
 use std::path::Path;
@@ -39,18 +40,25 @@ impl Outline {
         for module in parse(FileId::default(), &text, &[], &mut Vec::new()) {
             offers.extend(module.name.iter().map(|name| Part::Module(name.to_string())));
             for import in &module.imports {
-                let qualifiers = import.names.iter().flatten().filter_map(|name| name.qualifier.as_deref());
-                let modules = qualifiers.map(str::to_owned).chain(import.from.iter().map(ToString::to_string));
+                let qualifiers =
+                    import.names.iter().flatten().filter_map(|name| name.qualifier.as_deref());
+                let modules = qualifiers
+                    .map(str::to_owned)
+                    .chain(import.from.iter().map(ToString::to_string));
                 needs.extend(modules.filter(|name| !name.starts_with("ABS.")).map(Part::Module));
             }
             for declaration in &module.declarations {
                 match &declaration.kind {
-                    DeclarationKind::Class(_) => drop(offers.insert(Part::Player(declaration.name.text.to_owned()))),
+                    DeclarationKind::Class(_) => {
+                        drop(offers.insert(Part::Player(declaration.name.text.to_owned())))
+                    }
                     DeclarationKind::Main(_) => drop(offers.insert(Part::MainBlock)),
                     DeclarationKind::Protocol(protocol) => {
                         let mut roles = BTreeSet::new();
                         callees(&protocol.body, &mut roles);
-                        roles.retain(|role| protocol.bindings.iter().all(|(bound, _)| bound.text != *role));
+                        roles.retain(|role| {
+                            protocol.bindings.iter().all(|(bound, _)| bound.text != *role)
+                        });
                         needs.extend(roles.into_iter().map(|role| Part::Player(role.to_owned())));
                         needs.insert(Part::MainBlock);
                         has_protocol = true;
@@ -60,7 +68,8 @@ impl Outline {
             }
         }
         let path = Path::new(&source.name);
-        let [folder, stem] = [folder_of(path), &path.with_extension("")].map(|path| path.display().to_string());
+        let [folder, stem] =
+            [folder_of(path), &path.with_extension("")].map(|path| path.display().to_string());
         Outline { needs: &needs - &offers, source, folder, stem, offers, has_protocol }
     }
 
@@ -75,18 +84,23 @@ fn callees<'a>(steps: &Steps<'a>, found: &mut BTreeSet<&'a str>) {
         match &step.kind {
             StepKind::Call(call) => drop(found.insert(call.callee.text)),
             StepKind::Awaits { block, .. } | StepKind::Repeat(_, block) => callees(block, found),
-            StepKind::Choice(_, branches) => branches.iter().for_each(|branch| callees(branch, found)),
+            StepKind::Choice(_, branches) => {
+                branches.iter().for_each(|branch| callees(branch, found))
+            }
             StepKind::Reads(..) | StepKind::Ensures(..) => {}
         }
     }
 }
 
-/// The largest model that has this file in it, with each protocol file that is about that model. `known` holds the
-/// file. Also tells whether all that the model needs was found.
+/// The largest model that has this file in it, with each protocol file that is about that model.
+/// `known` holds the file. Also tells whether all that the model needs was found.
 pub fn model_of(name: &str, known: &[Arc<Outline>]) -> (Vec<Source>, bool) {
-    let has = |model: &[&Outline], name: &str| model.iter().any(|member| member.source.name == name);
-    let models: Vec<_> = known.iter().map(|root| closure(root, known)).filter(|model| has(model, name)).collect();
-    let mut members = models.iter().rev().max_by_key(|model| model.len()).cloned().unwrap_or_default();
+    let has =
+        |model: &[&Outline], name: &str| model.iter().any(|member| member.source.name == name);
+    let models: Vec<_> =
+        known.iter().map(|root| closure(root, known)).filter(|model| has(model, name)).collect();
+    let mut members =
+        models.iter().rev().max_by_key(|model| model.len()).cloned().unwrap_or_default();
     for model in &models {
         if let [root, program @ ..] = model.as_slice()
             && root.offers.is_empty()
@@ -102,8 +116,8 @@ pub fn model_of(name: &str, known: &[Arc<Outline>]) -> (Vec<Source>, bool) {
     (members.into_iter().map(|member| member.source.clone()).collect(), is_whole)
 }
 
-/// The root first, then what it needs. Of several that could serve, a namesake wins, then the most useful, then the
-/// nearest.
+/// The root first, then what it needs. Of several that could serve, a namesake wins, then the most
+/// useful, then the nearest.
 fn closure<'a>(root: &'a Outline, known: &'a [Arc<Outline>]) -> Vec<&'a Outline> {
     let mut members = vec![root];
     loop {
@@ -114,11 +128,17 @@ fn closure<'a>(root: &'a Outline, known: &'a [Arc<Outline>]) -> Vec<&'a Outline>
         let rank = |file: &Outline| {
             let served = || missing.iter().filter(|part| file.offers.contains(part));
             let is_namesake = members.iter().any(|member| member.stem == file.stem);
-            // Nearly every file has a main block, so that alone takes a sign that the two belong together.
+            // Nearly every file has a main block, so that alone takes a sign that the two belong
+            // together.
             let is_related = is_namesake || file.folder == root.folder && !file.has_protocol;
             let serves = served().any(|part| is_related || **part != Part::MainBlock);
             (serves && !members.iter().any(|member| member.clashes_with(file))).then(|| {
-                let nearness = root.folder.split('/').zip(file.folder.split('/')).take_while(|(a, b)| a == b).count();
+                let nearness = root
+                    .folder
+                    .split('/')
+                    .zip(file.folder.split('/'))
+                    .take_while(|(a, b)| a == b)
+                    .count();
                 (is_namesake, served().count(), nearness)
             })
         };
@@ -140,7 +160,10 @@ mod tests {
     use super::*;
 
     const FILES: [(&str, &str); 9] = [
-        ("/m/alone.async", "object A { Unit go() {} } main { A!go(); } protocol P { main -> A.go; }"),
+        (
+            "/m/alone.async",
+            "object A { Unit go() {} } main { A!go(); } protocol P { main -> A.go; }",
+        ),
         ("/m/app.abs", "module App; import * from Lib; { new Shop(); }"),
         ("/m/buy.protocol", "protocol Buy { main -> Shop.buy; }"),
         ("/m/lib.abs", "module Lib; import Deep.Util.f; class Shop { Unit buy() {} }"),
@@ -172,9 +195,18 @@ mod tests {
     #[test]
     fn imports_and_roles_join_files_from_either_end() {
         for name in ["/m/app.abs", "/m/lib.abs", "/m/sub/util.abs"] {
-            let expected = ["/m/app.abs", "/m/buy.protocol", "/m/lib.abs", "/m/sell.protocol", "/m/sub/util.abs"];
+            let expected = [
+                "/m/app.abs",
+                "/m/buy.protocol",
+                "/m/lib.abs",
+                "/m/sell.protocol",
+                "/m/sub/util.abs",
+            ];
             assert_eq!(members(name), expected);
         }
-        assert_eq!(members("/m/buy.protocol"), ["/m/app.abs", "/m/buy.protocol", "/m/lib.abs", "/m/sub/util.abs"]);
+        assert_eq!(
+            members("/m/buy.protocol"),
+            ["/m/app.abs", "/m/buy.protocol", "/m/lib.abs", "/m/sub/util.abs"]
+        );
     }
 }

@@ -1,4 +1,5 @@
-//! The language server. One thread answers the editor, while another checks the models of the open documents.
+//! The language server. One thread answers the editor, while another checks the models of the open
+//! documents.
 
 mod abilities;
 mod checker;
@@ -18,7 +19,8 @@ use lsp_server::Message;
 use crate::facade::Options;
 use server::Server;
 
-/// Serves standard input until it ends or says `exit`. Tells whether `shutdown` came first, as it should.
+/// Serves standard input until it ends or says `exit`. Tells whether `shutdown` came first, as it
+/// should.
 pub fn serve(options: Options) -> bool {
     let mut server = Server::new(options);
     let mut input = std::io::stdin().lock();

@@ -20,7 +20,8 @@ pub fn offset(text: &str, position: Position) -> usize {
 pub fn range(sources: &Sources, span: Span) -> Range {
     let position = |at: u32| {
         let (line, column) = sources.line_column(Span { start: at, ..span });
-        let before = sources.text(Span { start: 0, end: at, ..span }).chars().rev().take(column - 1);
+        let before =
+            sources.text(Span { start: 0, end: at, ..span }).chars().rev().take(column - 1);
         Position::new(line as u32 - 1, before.map(char::len_utf16).sum::<usize>() as u32)
     };
     Range::new(position(span.start), position(span.end))
@@ -36,7 +37,8 @@ pub fn location(documents: &Documents, sources: &Sources, span: Span) -> Option<
 /// The name that the offset is in, or just after.
 pub fn word_at(text: &str, offset: usize) -> std::ops::Range<usize> {
     let is_in_name = |character: char| character.is_alphanumeric() || character == '_';
-    text[..offset].trim_end_matches(is_in_name).len()..text.len() - text[offset..].trim_start_matches(is_in_name).len()
+    text[..offset].trim_end_matches(is_in_name).len()
+        ..text.len() - text[offset..].trim_start_matches(is_in_name).len()
 }
 
 #[cfg(test)]

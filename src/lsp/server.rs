@@ -5,15 +5,16 @@ use std::path::PathBuf;
 
 use lsp_server::{ErrorCode, Notification, Request, Response};
 use lsp_types::notification::{
-    DidChangeTextDocument, DidChangeWatchedFiles, DidCloseTextDocument, DidOpenTextDocument, DidSaveTextDocument,
-    Initialized, Notification as _,
+    DidChangeTextDocument, DidChangeWatchedFiles, DidCloseTextDocument, DidOpenTextDocument,
+    DidSaveTextDocument, Initialized, Notification as _,
 };
 use lsp_types::request::{
-    Completion, DocumentSymbolRequest, GotoDefinition, HoverRequest, RegisterCapability, Request as _,
+    Completion, DocumentSymbolRequest, GotoDefinition, HoverRequest, RegisterCapability,
+    Request as _,
 };
 use lsp_types::{
-    DidChangeTextDocumentParams, DidCloseTextDocumentParams, DidOpenTextDocumentParams, DocumentSymbolParams,
-    TextDocumentPositionParams, TextDocumentSyncKind,
+    DidChangeTextDocumentParams, DidCloseTextDocumentParams, DidOpenTextDocumentParams,
+    DocumentSymbolParams, TextDocumentPositionParams, TextDocumentSyncKind,
 };
 use serde::de::DeserializeOwned;
 use serde_json::{Value, from_value, json};
@@ -64,12 +65,19 @@ impl Server {
         let refusal = |code, message: &str| Err((code, message.to_owned()));
         let reply = match (&mut self.phase, request.method.as_str()) {
             (Phase::New, "initialize") => {
-                self.phase = Phase::Serving(Box::new(Session::new(self.options.clone(), &request.params)));
+                self.phase =
+                    Phase::Serving(Box::new(Session::new(self.options.clone(), &request.params)));
                 Ok(capabilities())
             }
-            (Phase::New, _) => refusal(ErrorCode::ServerNotInitialized, "`initialize` must come first"),
-            (Phase::ShutDown, _) => refusal(ErrorCode::InvalidRequest, "only `exit` may follow `shutdown`"),
-            (Phase::Serving(_), "initialize") => refusal(ErrorCode::InvalidRequest, "`initialize` came before"),
+            (Phase::New, _) => {
+                refusal(ErrorCode::ServerNotInitialized, "`initialize` must come first")
+            }
+            (Phase::ShutDown, _) => {
+                refusal(ErrorCode::InvalidRequest, "only `exit` may follow `shutdown`")
+            }
+            (Phase::Serving(_), "initialize") => {
+                refusal(ErrorCode::InvalidRequest, "`initialize` came before")
+            }
             (Phase::Serving(_), "shutdown") => {
                 self.phase = Phase::ShutDown;
                 Ok(Value::Null)
@@ -109,14 +117,22 @@ fn ask_to_watch_files() {
     let watchers = json!({ "watchers": [{ "globPattern": format!("**/*.{{{}}}", MODEL_EXTENSIONS.join(",")) }] });
     let registration = json!({ "id": "models", "method": DidChangeWatchedFiles::METHOD, "registerOptions": watchers });
     let parameters = json!({ "registrations": [registration] });
-    transport::send(Request::new("watch".to_owned().into(), RegisterCapability::METHOD.to_owned(), parameters).into());
+    transport::send(
+        Request::new("watch".to_owned().into(), RegisterCapability::METHOD.to_owned(), parameters)
+            .into(),
+    );
 }
 
 impl Session {
     fn new(options: Options, parameters: &Value) -> Session {
-        let folders = parameters["workspaceFolders"].as_array().into_iter().flatten().map(|folder| &folder["uri"]);
+        let folders = parameters["workspaceFolders"]
+            .as_array()
+            .into_iter()
+            .flatten()
+            .map(|folder| &folder["uri"]);
         let uris = folders.chain([&parameters["rootUri"]]);
-        let roots: BTreeSet<PathBuf> = uris.filter_map(|root| uri::to_path(root.as_str()?)).collect();
+        let roots: BTreeSet<PathBuf> =
+            uris.filter_map(|root| uri::to_path(root.as_str()?)).collect();
         let roots = Vec::from_iter(roots);
         let abilities = Abilities::of(&parameters["capabilities"]);
         Session {
@@ -132,18 +148,24 @@ impl Session {
         let mut edited = None;
         match method {
             DidOpenTextDocument::METHOD => {
-                let opened = from_value::<DidOpenTextDocumentParams>(parameters).ok()?.text_document;
-                let document = Document { uri: opened.uri, version: opened.version, text: opened.text.into() };
+                let opened =
+                    from_value::<DidOpenTextDocumentParams>(parameters).ok()?.text_document;
+                let document =
+                    Document { uri: opened.uri, version: opened.version, text: opened.text.into() };
                 self.documents.0.insert(Documents::name(&document.uri), document);
             }
             DidChangeTextDocument::METHOD => {
                 let mut change: DidChangeTextDocumentParams = from_value(parameters).ok()?;
-                let document = self.documents.0.get_mut(edited.insert(Documents::name(&change.text_document.uri)))?;
+                let document = self
+                    .documents
+                    .0
+                    .get_mut(edited.insert(Documents::name(&change.text_document.uri)))?;
                 document.text = change.content_changes.pop()?.text.into();
                 document.version = change.text_document.version;
             }
             DidCloseTextDocument::METHOD => {
-                let closed = from_value::<DidCloseTextDocumentParams>(parameters).ok()?.text_document;
+                let closed =
+                    from_value::<DidCloseTextDocumentParams>(parameters).ok()?.text_document;
                 self.documents.0.remove(&Documents::name(&closed.uri));
             }
             Initialized::METHOD if self.abilities.watches_files => ask_to_watch_files(),
@@ -161,14 +183,25 @@ impl Session {
         Ok(match method {
             HoverRequest::METHOD => {
                 let found = self.word_at(&read(parameters)?);
-                json!(found.and_then(|(model, word)| hover::at(&model, word, self.abilities.hover_markup.clone())))
+                json!(found.and_then(|(model, word)| hover::at(
+                    &model,
+                    word,
+                    self.abilities.hover_markup.clone()
+                )))
             }
-            GotoDefinition::METHOD => json!(self.word_at(&read(parameters)?).map(|(model, word)| {
-                let spans = definition::of(&model, word).into_iter();
-                spans.filter_map(|span| location(&self.documents, &model.sources, span)).collect::<Vec<_>>()
-            })),
+            GotoDefinition::METHOD => {
+                json!(self.word_at(&read(parameters)?).map(|(model, word)| {
+                    let spans = definition::of(&model, word).into_iter();
+                    spans
+                        .filter_map(|span| location(&self.documents, &model.sources, span))
+                        .collect::<Vec<_>>()
+                }))
+            }
             Completion::METHOD => {
-                json!(self.cursor(&read(parameters)?).map(|(model, name, at)| completion::at(model, &name, at)))
+                json!(
+                    self.cursor(&read(parameters)?)
+                        .map(|(model, name, at)| completion::at(model, &name, at))
+                )
             }
             DocumentSymbolRequest::METHOD => {
                 let uri = read::<DocumentSymbolParams>(parameters)?.text_document.uri;
@@ -184,7 +217,10 @@ impl Session {
     }
 
     /// The document's model, its name in that, and the offset in its decoded text.
-    fn cursor(&mut self, place: &TextDocumentPositionParams) -> Option<(Vec<Source>, String, usize)> {
+    fn cursor(
+        &mut self,
+        place: &TextDocumentPositionParams,
+    ) -> Option<(Vec<Source>, String, usize)> {
         let name = Documents::name(&place.text_document.uri);
         let text = decode(self.documents.0.get(&name)?.text.as_bytes().to_vec()).text;
         Some((self.workspace.model(&name, &self.documents), name, offset(&text, place.position)))
@@ -193,9 +229,11 @@ impl Session {
     fn word_at(&mut self, place: &TextDocumentPositionParams) -> Option<(Model, Span)> {
         let (sources, name, offset) = self.cursor(place)?;
         let model = load(&sources);
-        let (file, source) = model.sources.files.entries().find(|(_, source)| source.name == name)?;
+        let (file, source) =
+            model.sources.files.entries().find(|(_, source)| source.name == name)?;
         let word = word_at(&source.text, offset);
-        (!word.is_empty()).then_some((model, Span { file, start: word.start as u32, end: word.end as u32 }))
+        (!word.is_empty())
+            .then_some((model, Span { file, start: word.start as u32, end: word.end as u32 }))
     }
 }
 

@@ -1,8 +1,13 @@
 //! A document's outline.
 
-#![expect(deprecated, reason = "the protocol's types have a field of that name, which must be given")]
+#![expect(
+    deprecated,
+    reason = "the protocol's types have a field of that name, which must be given"
+)]
 
-use lsp_types::{DocumentSymbol, DocumentSymbolResponse, Location, SymbolInformation, SymbolKind as Kind, Uri};
+use lsp_types::{
+    DocumentSymbol, DocumentSymbolResponse, Location, SymbolInformation, SymbolKind as Kind, Uri,
+};
 
 use super::position::range;
 use super::workspace::Document;
@@ -16,7 +21,8 @@ pub fn of(document: &Document, nested: bool) -> DocumentSymbolResponse {
     if nested { symbols.into() } else { flatten(symbols, None, &document.uri).into() }
 }
 
-/// Editors refuse a symbol with no name, or whose name is outside its range, and a broken text can give both.
+/// Editors refuse a symbol with no name, or whose name is outside its range, and a broken text can
+/// give both.
 fn convert(symbols: &[Symbol], sources: &Sources) -> Vec<DocumentSymbol> {
     let converted = |Symbol { name, kind, span, extent, children }: &Symbol| DocumentSymbol {
         name: name.clone(),
@@ -32,7 +38,10 @@ fn convert(symbols: &[Symbol], sources: &Sources) -> Vec<DocumentSymbol> {
             SymbolKind::Method => Kind::METHOD,
             SymbolKind::Protocol => Kind::NAMESPACE,
         },
-        range: range(sources, Span { start: extent.start.min(span.start), end: extent.end.max(span.end), ..*span }),
+        range: range(
+            sources,
+            Span { start: extent.start.min(span.start), end: extent.end.max(span.end), ..*span },
+        ),
         selection_range: range(sources, *span),
         children: Some(convert(children, sources)),
         detail: None,
@@ -42,13 +51,24 @@ fn convert(symbols: &[Symbol], sources: &Sources) -> Vec<DocumentSymbol> {
     symbols.iter().filter(|symbol| !symbol.name.is_empty()).map(converted).collect()
 }
 
-fn flatten(symbols: Vec<DocumentSymbol>, container: Option<&str>, uri: &Uri) -> Vec<SymbolInformation> {
+fn flatten(
+    symbols: Vec<DocumentSymbol>,
+    container: Option<&str>,
+    uri: &Uri,
+) -> Vec<SymbolInformation> {
     let mut flat = Vec::new();
     for DocumentSymbol { name, kind, range, children, .. } in symbols {
         let children = flatten(children.unwrap_or_default(), Some(&name), uri);
         let location = Location::new(uri.clone(), range);
         let container_name = container.map(str::to_owned);
-        flat.push(SymbolInformation { name, kind, location, container_name, tags: None, deprecated: None });
+        flat.push(SymbolInformation {
+            name,
+            kind,
+            location,
+            container_name,
+            tags: None,
+            deprecated: None,
+        });
         flat.extend(children);
     }
     flat

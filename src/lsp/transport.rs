@@ -8,7 +8,8 @@ use serde_json::{Value, json};
 
 /// The next message, or `None` at the end of the input. What is no message is refused and skipped.
 ///
-/// `Message::read` would reserve whatever length a header claims, and tells no bad JSON from a bad request.
+/// `Message::read` would reserve whatever length a header claims, and tells no bad JSON from a bad
+/// request.
 pub fn receive(input: &mut impl BufRead) -> Option<Message> {
     loop {
         let Ok(json) = serde_json::from_slice::<Value>(&content(input)?) else {
@@ -33,7 +34,9 @@ fn content(input: &mut impl BufRead) -> Option<Vec<u8>> {
     let mut length = None;
     for line in input.by_ref().lines() {
         match line.ok()?.split_once(':') {
-            Some((name, value)) if name.eq_ignore_ascii_case("Content-Length") => length = value.trim().parse().ok(),
+            Some((name, value)) if name.eq_ignore_ascii_case("Content-Length") => {
+                length = value.trim().parse().ok()
+            }
             Some(_) => {}
             None => break,
         }
@@ -54,9 +57,12 @@ pub fn send(message: Message) {
 
 /// The id may be null, which `Message` cannot hold.
 fn refuse(id: &Value, code: ErrorCode, message: &str) {
-    let text = json!({ "jsonrpc": "2.0", "id": id, "error": { "code": code as i32, "message": message } }).to_string();
+    let text =
+        json!({ "jsonrpc": "2.0", "id": id, "error": { "code": code as i32, "message": message } })
+            .to_string();
     let mut output = io::stdout().lock();
-    let _ = write!(output, "Content-Length: {}\r\n\r\n{text}", text.len()).and_then(|()| output.flush());
+    let _ = write!(output, "Content-Length: {}\r\n\r\n{text}", text.len())
+        .and_then(|()| output.flush());
 }
 
 #[cfg(test)]
@@ -66,12 +72,19 @@ mod tests {
     #[test]
     fn headers_may_come_in_any_order_and_case() {
         let mut input = &b"Content-Type: a; charset=utf8\r\ncontent-length: 2\r\n\r\n{}Content-Length: 1\r\n\r\n7"[..];
-        assert_eq!([(); 3].map(|()| content(&mut input)), [Some(b"{}".to_vec()), Some(b"7".to_vec()), None]);
+        assert_eq!(
+            [(); 3].map(|()| content(&mut input)),
+            [Some(b"{}".to_vec()), Some(b"7".to_vec()), None]
+        );
     }
 
     #[test]
     fn a_missing_or_untrue_length_ends_the_input() {
-        for text in ["hello\n", "Content-Length: x\r\n\r\n{}", "Content-Length: 99999999999999999\r\n\r\n{}"] {
+        for text in [
+            "hello\n",
+            "Content-Length: x\r\n\r\n{}",
+            "Content-Length: 99999999999999999\r\n\r\n{}",
+        ] {
             assert_eq!(content(&mut text.as_bytes()), None);
         }
     }

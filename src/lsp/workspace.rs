@@ -27,14 +27,19 @@ pub struct Document {
 pub struct Documents(pub BTreeMap<String, Document>);
 
 impl Documents {
-    /// Its path, so that it stands in for the file on disk. A document that was never saved has only its URI.
+    /// Its path, so that it stands in for the file on disk. A document that was never saved has
+    /// only its URI.
     pub fn name(uri: &Uri) -> String {
-        uri::to_path(uri.as_str()).map_or(uri.as_str().to_owned(), |path| path.to_string_lossy().into_owned())
+        uri::to_path(uri.as_str())
+            .map_or(uri.as_str().to_owned(), |path| path.to_string_lossy().into_owned())
     }
 
     /// The editor's own spelling where there is one, since editors compare URIs as text.
     pub fn uri(&self, name: &str) -> Option<Uri> {
-        self.0.get(name).map(|document| document.uri.clone()).or_else(|| uri::of_path(name.as_ref()).parse().ok())
+        self.0
+            .get(name)
+            .map(|document| document.uri.clone())
+            .or_else(|| uri::of_path(name.as_ref()).parse().ok())
     }
 }
 
@@ -59,9 +64,15 @@ impl Workspace {
     /// The files of the model that an open document is part of, as they are now.
     pub fn model(&mut self, name: &str, documents: &Documents) -> Vec<Source> {
         self.open.retain(|name, _| documents.0.contains_key(name));
-        let folders = documents.0.keys().map(Path::new).filter(|path| path.is_absolute()).map(files::folder_of);
+        let folders = documents
+            .0
+            .keys()
+            .map(Path::new)
+            .filter(|path| path.is_absolute())
+            .map(files::folder_of);
         let folders: BTreeSet<&Path> = folders.collect();
-        let mut paths: BTreeSet<PathBuf> = folders.into_iter().flat_map(files::entries).flatten().collect();
+        let mut paths: BTreeSet<PathBuf> =
+            folders.into_iter().flat_map(files::entries).flatten().collect();
         let (model, is_whole) = model_of(name, &self.outlines(&paths, documents));
         if is_whole {
             return model;
@@ -71,7 +82,8 @@ impl Workspace {
     }
 
     fn outlines(&mut self, paths: &BTreeSet<PathBuf>, documents: &Documents) -> Vec<Arc<Outline>> {
-        let closed = paths.iter().filter(|path| !documents.0.contains_key(&*path.to_string_lossy()));
+        let closed =
+            paths.iter().filter(|path| !documents.0.contains_key(&*path.to_string_lossy()));
         let mut outlines: Vec<_> = closed.filter_map(|path| self.saved_outline(path)).collect();
         for (name, document) in &documents.0 {
             let source = Source::new(name, &*document.text);
@@ -97,14 +109,17 @@ impl Workspace {
     }
 }
 
-/// Breadth first, so that the bound cuts off what is farthest. Links to folders would show files twice.
+/// Breadth first, so that the bound cuts off what is farthest. Links to folders would show files
+/// twice.
 fn search(roots: &[PathBuf]) -> Vec<PathBuf> {
     let mut found = Vec::new();
     let mut pending = VecDeque::from_iter(roots.iter().cloned());
     for _ in 0..MOST_SEARCHED_ENTRIES {
         let Some(path) = pending.pop_front() else { break };
         match files::entries(&path) {
-            Ok(entries) => pending.extend(entries.into_iter().filter(|entry| !(entry.is_symlink() && entry.is_dir()))),
+            Ok(entries) => pending.extend(
+                entries.into_iter().filter(|entry| !(entry.is_symlink() && entry.is_dir())),
+            ),
             Err(_) => found.push(path),
         }
     }

@@ -47,7 +47,10 @@ pub enum SymbolKind {
 
 impl Index {
     pub(super) fn new(modules: &[tree::Module], references: Vec<Reference>) -> Self {
-        Self { references, outline: modules.iter().flat_map(|module| &module.declarations).map(outline).collect() }
+        Self {
+            references,
+            outline: modules.iter().flat_map(|module| &module.declarations).map(outline).collect(),
+        }
     }
 
     /// The use of a name that `place` starts in or right after.
@@ -68,11 +71,15 @@ fn outline(declaration: &tree::Declaration) -> Symbol {
     let (kind, children) = match &declaration.kind {
         DeclarationKind::Data { constructors, .. } => (
             SymbolKind::Type,
-            constructors.iter().map(|constructor| leaf(constructor.name, SymbolKind::Constructor)).collect(),
+            constructors
+                .iter()
+                .map(|constructor| leaf(constructor.name, SymbolKind::Constructor))
+                .collect(),
         ),
-        DeclarationKind::Interface { methods, .. } => {
-            (SymbolKind::Interface, methods.iter().map(|method| leaf(method.name, SymbolKind::Method)).collect())
-        }
+        DeclarationKind::Interface { methods, .. } => (
+            SymbolKind::Interface,
+            methods.iter().map(|method| leaf(method.name, SymbolKind::Method)).collect(),
+        ),
         DeclarationKind::Class(class) => {
             let fields = class.parameters.iter().chain(class.fields.iter().map(|(field, _)| field));
             let methods = class.methods.iter().map(|tree::Method { signature, body }| {
@@ -81,9 +88,10 @@ fn outline(declaration: &tree::Declaration) -> Symbol {
             let kind = if class.is_object { SymbolKind::Object } else { SymbolKind::Class };
             (kind, fields.map(|field| leaf(field.name, SymbolKind::Field)).chain(methods).collect())
         }
-        DeclarationKind::Protocol(protocol) => {
-            (SymbolKind::Protocol, protocol.bindings.iter().map(|&(role, _)| leaf(role, SymbolKind::Role)).collect())
-        }
+        DeclarationKind::Protocol(protocol) => (
+            SymbolKind::Protocol,
+            protocol.bindings.iter().map(|&(role, _)| leaf(role, SymbolKind::Role)).collect(),
+        ),
         DeclarationKind::Exception(_) => (SymbolKind::Constructor, Vec::new()),
         DeclarationKind::Synonym(_) => (SymbolKind::Type, Vec::new()),
         DeclarationKind::Function(_) => (SymbolKind::Function, Vec::new()),

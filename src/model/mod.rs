@@ -49,7 +49,12 @@ pub fn load_with(files: Vec<(String, Vec<u8>)>, frees_trees: bool) -> Model {
     let mut texts: Vec<&str> = decoded.iter().map(|(_, file)| file.text.as_str()).collect();
     let mut modules = Vec::new();
     for (index, (_, file)) in decoded.iter().enumerate() {
-        modules.extend(syntax::parse(FileId::from(index), &file.text, &file.guessed, &mut model.diagnostics));
+        modules.extend(syntax::parse(
+            FileId::from(index),
+            &file.text,
+            &file.guessed,
+            &mut model.diagnostics,
+        ));
     }
     let library_files = library::needed_by(&modules);
     let other_modules = library_files[1..].iter().map(|file| file.text);
@@ -65,7 +70,9 @@ pub fn load_with(files: Vec<(String, Vec<u8>)>, frees_trees: bool) -> Model {
     if !model.diagnostics.iter().any(Diagnostic::is_error) {
         model.diagnostics.extend(lowered.diagnostics);
     }
-    model.diagnostics.sort_by_key(|found| (found.severity, found.primary.as_ref().map(|label| label.span)));
+    model
+        .diagnostics
+        .sort_by_key(|found| (found.severity, found.primary.as_ref().map(|label| label.span)));
     model.diagnostics.dedup();
     model.index = Index::new(&modules, lowered.references);
     model.program = lowered.program;
@@ -83,7 +90,8 @@ pub fn load_with(files: Vec<(String, Vec<u8>)>, frees_trees: bool) -> Model {
 }
 
 fn too_large(file: &str) -> Diagnostic {
-    let message = format!("with `{file}`, the model is larger than {} MiB", limits::MODEL_BYTES >> 20);
+    let message =
+        format!("with `{file}`, the model is larger than {} MiB", limits::MODEL_BYTES >> 20);
     Diagnostic::error(Code::Limit, message).help("give the files of one model only")
 }
 

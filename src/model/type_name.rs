@@ -18,14 +18,19 @@ impl Program {
                 "Destiny".into()
             }
             Type::Future(value) => format!("Fut<{}>", self.type_name(value, parameters)),
-            Type::Data(id, arguments) if arguments.is_empty() => self.data_types[*id].name.to_string(),
+            Type::Data(id, arguments) if arguments.is_empty() => {
+                self.data_types[*id].name.to_string()
+            }
             Type::Data(id, arguments) => {
-                let arguments: Vec<String> = arguments.iter().map(|ty| self.type_name(ty, parameters)).collect();
+                let arguments: Vec<String> =
+                    arguments.iter().map(|ty| self.type_name(ty, parameters)).collect();
                 format!("{}<{}>", self.data_types[*id].name, arguments.join(", "))
             }
             Type::Interface(id) => self.interfaces[*id].name.to_string(),
             Type::Class(id) => self.classes[*id].name.to_string(),
-            Type::Parameter(index) => parameters.get(*index as usize).map_or("_", |name| name).to_owned(),
+            Type::Parameter(index) => {
+                parameters.get(*index as usize).map_or("_", |name| name).to_owned()
+            }
         }
     }
 }

@@ -1,4 +1,5 @@
-//! What a failed proof was missing: which values it knew too little of, and a condition on one that would do.
+//! What a failed proof was missing: which values it knew too little of, and a condition on one that
+//! would do.
 
 use super::behaviour::{EventKind, Stop};
 use super::effects::holds_references;
@@ -35,25 +36,45 @@ pub enum Source {
 }
 
 /// The unknowns of a process that are among these symbols.
-pub fn unknowns(program: &Program, session: Option<&Session>, process: &Process, symbols: &[Term]) -> Vec<Unknown> {
+pub fn unknowns(
+    program: &Program,
+    session: Option<&Session>,
+    process: &Process,
+    symbols: &[Term],
+) -> Vec<Unknown> {
     let method = &program.methods[process.start.method];
     let mut found = Vec::new();
     let mut add = |name: &Name, symbol: Option<Term>, ty: &Type, (source, span)| {
-        if let Some(symbol) = symbol.filter(|symbol| symbols.contains(symbol) && !holds_references(program, ty)) {
+        if let Some(symbol) =
+            symbol.filter(|symbol| symbols.contains(symbol) && !holds_references(program, ty))
+        {
             found.push(Unknown { name: name.clone(), symbol, ty: ty.clone(), source, span });
         }
     };
     if let Some((session, call)) = session.zip(process.call) {
         for (parameter, &symbol) in method.body.locals.iter().zip(&process.start.arguments) {
-            add(&parameter.name, Some(symbol), &parameter.ty, (Source::Requires, session.protocol.steps[call].span));
+            add(
+                &parameter.name,
+                Some(symbol),
+                &parameter.ty,
+                (Source::Requires, session.protocol.steps[call].span),
+            );
         }
-        for (id, field) in method.class.iter().flat_map(|&class| program.classes[class].fields.entries()) {
+        for (id, field) in
+            method.class.iter().flat_map(|&class| program.classes[class].fields.entries())
+        {
             if let Some(source) = last_assignment(session, call, id) {
                 add(&field.name, process.start.heap.get(id.0), &field.ty, source);
             }
         }
     }
-    for event in process.behaviour.points.iter().filter_map(|point| point.event()).filter(|_| session.is_some()) {
+    for event in process
+        .behaviour
+        .points
+        .iter()
+        .filter_map(|point| point.event())
+        .filter(|_| session.is_some())
+    {
         if let EventKind::Read { value, ty, .. } = &event.kind {
             add(&"result".into(), Some(*value), ty, (Source::Read, event.span));
         }
@@ -73,8 +94,12 @@ pub fn unknowns(program: &Program, session: Option<&Session>, process: &Process,
 
 fn name_of<'a>(program: &'a Program, stop: &Stop<'a>, place: Place) -> Option<&'a Name> {
     match place {
-        Place::Local(LocalId(local)) => stop.state.frame().body.locals.get(local as usize).map(|local| &local.name),
-        Place::Field(field) => stop.state.class.map(|class| &program.classes[class].fields[field].name),
+        Place::Local(LocalId(local)) => {
+            stop.state.frame().body.locals.get(local as usize).map(|local| &local.name)
+        }
+        Place::Field(field) => {
+            stop.state.class.map(|class| &program.classes[class].fields[field].name)
+        }
     }
     .filter(|name| !name.is_empty())
 }
@@ -83,22 +108,26 @@ fn last_assignment(session: &Session, call: StepId, field: FieldId) -> Option<(S
     let outline = &session.projection.outline;
     let role = session.calls[&call].0.callee;
     let assigns = |step: &&StepId| {
-        session
-            .calls
-            .get(step)
-            .is_some_and(|(call, _)| call.callee == role && session.assignable(**step).contains(&field))
+        session.calls.get(step).is_some_and(|(call, _)| {
+            call.callee == role && session.assignable(**step).contains(&field)
+        })
     };
     let last = outline.concerning(role, 0..call.0).iter().rev().find(assigns).copied();
     let comes_round = |&repeat: &StepId| {
-        last.is_none_or(|last| last < repeat) && session.assigned_in(role, outline.extent(repeat)).contains(&field)
+        last.is_none_or(|last| last < repeat)
+            && session.assigned_in(role, outline.extent(repeat)).contains(&field)
     };
     let is_left = |repeat: &StepId| !outline.extent(*repeat).contains(&call.0);
-    let repeat = outline.repeats(call).find(comes_round).or_else(|| outline.repeats(last?).find(is_left));
-    let (source, step) = repeat.map(|repeat| (Source::Repeat, repeat)).or(last.map(|last| (Source::Ensures, last)))?;
+    let repeat =
+        outline.repeats(call).find(comes_round).or_else(|| outline.repeats(last?).find(is_left));
+    let (source, step) = repeat
+        .map(|repeat| (Source::Repeat, repeat))
+        .or(last.map(|last| (Source::Ensures, last)))?;
     Some((source, session.protocol.steps[step].span))
 }
 
-/// The first simple condition, on one of the unknowns, that the facts allow and with which the goal follows.
+/// The first simple condition, on one of the unknowns, that the facts allow and with which the goal
+/// follows.
 pub fn cure(
     logic: &mut Logic,
     unknowns: &[Unknown],
@@ -123,7 +152,12 @@ pub fn cure(
 fn conditions(logic: &mut Logic, unknown: &Unknown) -> Vec<(&'static str, Term)> {
     let value = match &unknown.ty {
         Type::Int | Type::Rat => unknown.symbol,
-        Type::Bool => return vec![("== True", unknown.symbol), ("== False", logic.terms.not(unknown.symbol))],
+        Type::Bool => {
+            return vec![
+                ("== True", unknown.symbol),
+                ("== False", logic.terms.not(unknown.symbol)),
+            ];
+        }
         _ if logic.is_list(logic.terms.sort(unknown.symbol)) => logic.length(unknown.symbol),
         _ => return Vec::new(),
     };
@@ -138,7 +172,12 @@ fn conditions(logic: &mut Logic, unknown: &Unknown) -> Vec<(&'static str, Term)>
 }
 
 /// `role` is the name under which an invariant speaks of the process's object.
-pub fn advise(mut diagnostic: Diagnostic, role: &str, unknowns: &[Unknown], cure: Option<(usize, &str)>) -> Diagnostic {
+pub fn advise(
+    mut diagnostic: Diagnostic,
+    role: &str,
+    unknowns: &[Unknown],
+    cure: Option<(usize, &str)>,
+) -> Diagnostic {
     for (index, Unknown { name, source, span, .. }) in unknowns.iter().enumerate() {
         let condition = match (cure, source) {
             (Some((cured, _)), _) if cured != index => continue,
@@ -149,11 +188,17 @@ pub fn advise(mut diagnostic: Diagnostic, role: &str, unknowns: &[Unknown], cure
         let (label, help) = match source {
             Source::Requires => (
                 format!("all that is known of `{name}` comes from this step"),
-                format!("if the caller keeps to it, add `requires {condition}` to the step that calls this method"),
+                format!(
+                    "if the caller keeps to it, add `requires {condition}` to the step that calls \
+                     this method"
+                ),
             ),
             Source::Ensures => (
                 format!("this process may assign `{name}`, and only its `ensures` says how"),
-                format!("if it holds there, add `ensures {condition}` to the step that last assigns `{name}`"),
+                format!(
+                    "if it holds there, add `ensures {condition}` to the step that last assigns \
+                     `{name}`"
+                ),
             ),
             Source::Repeat => (
                 format!("an iteration may assign `{name}`, and only the invariant says how"),
@@ -161,11 +206,17 @@ pub fn advise(mut diagnostic: Diagnostic, role: &str, unknowns: &[Unknown], cure
             ),
             Source::Read => (
                 "all that is known of this value comes from the `ensures` of its call".into(),
-                format!("if the callee keeps to it, add `ensures {condition}` to the call whose future is read"),
+                format!(
+                    "if the callee keeps to it, add `ensures {condition}` to the call whose \
+                     future is read"
+                ),
             ),
             Source::Loop => (
                 format!("this loop assigns `{name}`"),
-                format!("if each iteration keeps it, write `[Spec: WhileInv({condition})]` before the loop"),
+                format!(
+                    "if each iteration keeps it, write `[Spec: WhileInv({condition})]` before the \
+                     loop"
+                ),
             ),
         };
         if diagnostic.related.iter().all(|related| related.span != *span) {

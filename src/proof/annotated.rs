@@ -1,7 +1,8 @@
-//! The judgement for one object, with no global protocol: each method against the local type in its annotation.
+//! The judgement for one object, with no global protocol: each method against the local type in its
+//! annotation.
 //!
-//! The object invariant and the roles are assumed where a process starts or resumes, and proved where it ends or
-//! suspends. `creation` asks whether a new object can meet them.
+//! The object invariant and the roles are assumed where a process starts or resumes, and proved
+//! where it ends or suspends. `creation` asks whether a new object can meet them.
 
 use std::collections::BTreeSet;
 
@@ -24,7 +25,8 @@ use crate::source::Span;
 
 pub fn prove_annotated(program: &Program, solver: &mut Solver) -> Result<Proof, SolverFailure> {
     let (cast, unfolding, shunned) = Default::default();
-    let mut prover = Prover { logic: Logic::new(program, solver), program, cast, unfolding, serial: 0, shunned };
+    let mut prover =
+        Prover { logic: Logic::new(program, solver), program, cast, unfolding, serial: 0, shunned };
     let mut proof = Proof::default();
     for (id, class) in program.classes.entries() {
         if class.methods.iter().all(|&method| program.methods[method].local_type.is_none()) {
@@ -35,13 +37,15 @@ pub fn prove_annotated(program: &Program, solver: &mut Solver) -> Result<Proof, 
             continue;
         }
         proof.diagnostics.extend(doubts_at_creation(&mut prover, id)?);
-        let assigned =
-            |&method: &MethodId| Effects::of(program, Some(id), &program.methods[method].body.statements).fields;
+        let assigned = |&method: &MethodId| {
+            Effects::of(program, Some(id), &program.methods[method].body.statements).fields
+        };
         let shared: BTreeSet<_> = class.methods.iter().flat_map(assigned).collect();
         let relied_on: BTreeSet<_> = formulas(&class.contract).flat_map(fields_in).collect();
         for method in &class.methods {
             let declared = &program.methods[*method];
-            // The other methods must keep the invariant too, or the annotated ones could not assume it.
+            // The other methods must keep the invariant too, or the annotated ones could not assume
+            // it.
             let local_type = match &declared.local_type {
                 Some(local_type) => ProcessType::annotated(local_type),
                 None if assigned(method).is_disjoint(&relied_on) => continue,
@@ -51,7 +55,11 @@ pub fn prove_annotated(program: &Program, solver: &mut Solver) -> Result<Proof, 
                 prover.shunned = shunned;
                 prove_method(&mut prover, id, *method, &local_type, &shared)
             })?;
-            let outcome = match checked.diagnostics.iter().any(|diagnostic| diagnostic.code == Code::Unsupported) {
+            let outcome = match checked
+                .diagnostics
+                .iter()
+                .any(|diagnostic| diagnostic.code == Code::Unsupported)
+            {
                 true => Outcome::Unsupported,
                 false if checked.diagnostics.is_empty() => Outcome::Verified,
                 false => Outcome::Unproven,
@@ -82,13 +90,20 @@ fn prove_method<'a>(
     let logic = &mut prover.logic;
     let this = logic.fresh("this", &Type::Class(id));
     let null = null(&mut logic.terms);
-    let heap: Store = class.fields.iter().map(|field| logic.fresh(&field.name, &field.ty)).collect();
-    let arguments =
-        declared.body.locals.iter().take(declared.arity).map(|local| logic.fresh(&local.name, &local.ty)).collect();
+    let heap: Store =
+        class.fields.iter().map(|field| logic.fresh(&field.name, &field.ty)).collect();
+    let arguments = declared
+        .body
+        .locals
+        .iter()
+        .take(declared.arity)
+        .map(|local| logic.fresh(&local.name, &local.ty))
+        .collect();
     let first = Snapshot { class: Some(id), this, heap: heap.clone(), frames: Vec::new() };
     bind_roles(prover, class, &first);
 
-    let start = Start { method, this, arguments, heap: heap.clone(), shared: shared.clone(), alone: true };
+    let start =
+        Start { method, this, arguments, heap: heap.clone(), shared: shared.clone(), alone: true };
     let behaviour = prover.execute(&start);
     let process = Process::new(prover, class.name.clone(), None, start, behaviour, local_type);
     let mut derivation = Derivation::default();
@@ -115,20 +130,34 @@ fn prove_method<'a>(
     if let Some((_, statements)) = class.recover.first() {
         let claim = Claim::NotReached("a `recover` block");
         let span = statements.first().map_or(class.span, |it| it.span);
-        derivation.obligations.push(Obligation::new(Time::default(), Term::TRUE, Term::FALSE, claim, span));
+        derivation.obligations.push(Obligation::new(
+            Time::default(),
+            Term::TRUE,
+            Term::FALSE,
+            claim,
+            span,
+        ));
     }
     let is_null = prover.logic.terms.eq(this, null);
     derivation.facts.push((Time::default(), prover.logic.terms.not(is_null)));
-    derivation
-        .facts
-        .extend(contract(prover, class, &first, &heap).into_iter().map(|(_, fact)| (Time::default(), fact)));
+    derivation.facts.extend(
+        contract(prover, class, &first, &heap).into_iter().map(|(_, fact)| (Time::default(), fact)),
+    );
     for point in process.behaviour.points.iter() {
         let Some(event) = point.event() else { continue };
         let moment = match &event.kind {
             EventKind::End { .. } => Moment::ProcessEnd,
             EventKind::Await { resumed, .. } => {
-                for (_, fact) in contract(prover, class, &Snapshot { heap: resumed.clone(), ..first.clone() }, &heap) {
-                    derivation.facts.push((point.time(Phase::After), prover.logic.terms.implies(point.guard, fact)));
+                for (_, fact) in contract(
+                    prover,
+                    class,
+                    &Snapshot { heap: resumed.clone(), ..first.clone() },
+                    &heap,
+                ) {
+                    derivation.facts.push((
+                        point.time(Phase::After),
+                        prover.logic.terms.implies(point.guard, fact),
+                    ));
                 }
                 Moment::Suspension
             }
@@ -136,7 +165,8 @@ fn prove_method<'a>(
         };
         for (span, goal) in contract(prover, class, &event.state, &heap) {
             let claim = Claim::Invariant(InvariantOf::Object, moment);
-            let obligation = Obligation::new(point.time(Phase::During), point.guard, goal, claim, event.span);
+            let obligation =
+                Obligation::new(point.time(Phase::During), point.guard, goal, claim, event.span);
             derivation.obligations.push(Obligation { demand: Some(span), ..obligation });
         }
     }
@@ -164,7 +194,8 @@ pub fn contract<'a>(
     let mut names = Names::at(prover.program, &prover.cast, state, old);
     let logic = &mut prover.logic;
     let conjuncts = class.contract.invariants.iter().flat_map(Expr::conjuncts);
-    let mut parts: Vec<_> = conjuncts.map(|conjunct| (conjunct.span, logic.holds(conjunct, &mut names))).collect();
+    let mut parts: Vec<_> =
+        conjuncts.map(|conjunct| (conjunct.span, logic.holds(conjunct, &mut names))).collect();
     for ((_, object), (_, player)) in class.contract.roles.iter().zip(&prover.cast.annotated) {
         let now = logic.value(object, &object.ty, &mut names).term;
         parts.push((object.span, logic.terms.eq(now, *player)));

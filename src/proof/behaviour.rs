@@ -1,7 +1,8 @@
-//! What symbolic execution finds out about a method body, before any type is looked at: a graph of its events.
+//! What symbolic execution finds out about a method body, before any type is looked at: a graph of
+//! its events.
 //!
-//! Every term here stands for a value of the real run, whichever unfolding that run follows. The decisions of a
-//! chooser may therefore depend on any of them.
+//! Every term here stands for a value of the real run, whichever unfolding that run follows. The
+//! decisions of a chooser may therefore depend on any of them.
 
 use std::collections::BTreeSet;
 
@@ -44,13 +45,16 @@ pub struct Behaviour<'a> {
     pub creations: Vec<Creation>,
     /// The values of the symbols that name futures merged at a join.
     pub definitions: FxHashMap<Term, Term>,
-    /// The references that are called or read, each with the time of its check for `null` and the point after that.
+    /// The references that are called or read, each with the time of its check for `null` and the
+    /// point after that.
     pub uses: Vec<(Time, PointId, Term)>,
     /// The ranges of `random`, whose unknowns are worth trying in a search for a wrong run.
     pub draws: Vec<Term>,
-    /// The values that a recursive call of a helper has returned or may have assigned, with that helper.
+    /// The values that a recursive call of a helper has returned or may have assigned, with that
+    /// helper.
     pub forgotten: Vec<(Term, MethodId)>,
-    /// The points after which it waits for time to pass and lets other processes run, which is no event.
+    /// The points after which it waits for time to pass and lets other processes run, which is no
+    /// event.
     pub yields: Vec<PointId>,
 }
 
@@ -63,7 +67,8 @@ pub struct Point<'a> {
 }
 
 pub enum PointKind<'a> {
-    /// The start, an arm or a join. With no successor the path is cut off, and an obligation says it is never taken.
+    /// The start, an arm or a join. With no successor the path is cut off, and an obligation says
+    /// it is never taken.
     Plain,
     /// Leads to the arm for true and the arm for false.
     Fork(Term),
@@ -132,11 +137,13 @@ pub struct Loop<'a> {
     pub span: Span,
     pub condition: Option<&'a Expr>,
     pub modified: Vec<(Place, Type)>,
-    /// It says that an iteration is being looked at. Older symbols keep their value while the loop runs.
+    /// It says that an iteration is being looked at. Older symbols keep their value while the loop
+    /// runs.
     pub first_symbol: Term,
     pub communicates: bool,
     pub returns: bool,
-    /// A helper returns from inside it, so that what follows may depend on the arbitrary iteration.
+    /// A helper returns from inside it, so that what follows may depend on the arbitrary
+    /// iteration.
     pub escapes: bool,
     pub entry: Stop<'a>,
     pub head: Stop<'a>,
@@ -207,10 +214,13 @@ impl Behaviour<'_> {
         found
     }
 
-    /// Whether the term, apart from its children, means the same before the loop and in each iteration.
+    /// Whether the term, apart from its children, means the same before the loop and in each
+    /// iteration.
     pub fn is_fixed_in(&self, terms: &Terms, of: &Loop, term: Term) -> bool {
         match self.origins.get(&term) {
-            Some(origin) if matches!(origin.kind, OriginKind::Call) => origin.point < of.entry.point,
+            Some(origin) if matches!(origin.kind, OriginKind::Call) => {
+                origin.point < of.entry.point
+            }
             _ => !terms.is_symbol(term) || term < of.first_symbol,
         }
     }

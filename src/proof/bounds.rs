@@ -1,5 +1,6 @@
-//! Guessed bounds of a role's integer fields after each of its processes. In a long protocol they spare a query the
-//! whole history of the heap. The solver proves each from the one before, or none is used.
+//! Guessed bounds of a role's integer fields after each of its processes. In a long protocol they
+//! spare a query the whole history of the heap. The solver proves each from the one before, or none
+//! is used.
 
 use dashu::integer::IBig;
 use rustc_hash::FxHashMap;
@@ -18,7 +19,12 @@ pub struct Interval {
 pub struct Bounds(pub FxHashMap<Term, Interval>);
 
 impl Interval {
-    fn combine(&self, other: &Self, low: fn(IBig, IBig) -> IBig, high: fn(IBig, IBig) -> IBig) -> Self {
+    fn combine(
+        &self,
+        other: &Self,
+        low: fn(IBig, IBig) -> IBig,
+        high: fn(IBig, IBig) -> IBig,
+    ) -> Self {
         let both = |ours: &Option<IBig>, theirs: &Option<IBig>| ours.clone().zip(theirs.clone());
         Self {
             low: both(&self.low, &other.low).map(|(ours, theirs)| low(ours, theirs)),
@@ -43,7 +49,8 @@ impl Interval {
     }
 
     pub fn contains(&self, terms: &mut Terms, term: Term) -> Term {
-        let [low, high] = [&self.low, &self.high].map(|bound| bound.clone().map(|bound| terms.int(bound)));
+        let [low, high] =
+            [&self.low, &self.high].map(|bound| bound.clone().map(|bound| terms.int(bound)));
         let above = low.map_or(Term::TRUE, |low| terms.le(low, term));
         let below = high.map_or(Term::TRUE, |high| terms.le(term, high));
         terms.and(above, below)
@@ -53,15 +60,20 @@ impl Interval {
 impl Bounds {
     pub fn of(&self, terms: &Terms, term: Term) -> Interval {
         match (self.0.get(&term), terms.op(term), terms.children(term)) {
-            (_, Op::Int(value), _) => Interval { low: Some(value.clone()), high: Some(value.clone()) },
+            (_, Op::Int(value), _) => {
+                Interval { low: Some(value.clone()), high: Some(value.clone()) }
+            }
             (Some(known), ..) => known.clone(),
             (_, Op::Add, &[left, right]) => self.of(terms, left).plus(&self.of(terms, right)),
-            (_, Op::Sub, &[left, right]) => self.of(terms, left).plus(&self.of(terms, right).negated()),
+            (_, Op::Sub, &[left, right]) => {
+                self.of(terms, left).plus(&self.of(terms, right).negated())
+            }
             _ => Interval::default(),
         }
     }
 
-    /// Takes in the comparisons among the fact's conjuncts. A second pass lets them come in any order.
+    /// Takes in the comparisons among the fact's conjuncts. A second pass lets them come in any
+    /// order.
     pub fn learn(&mut self, terms: &Terms, fact: Term) {
         let conjuncts = terms.conjuncts(fact);
         for &conjunct in conjuncts.iter().chain(&conjuncts) {
@@ -71,9 +83,9 @@ impl Bounds {
                 _ if terms.sort(left) != Sort::INT => {}
                 (Op::Le, true) => self.order(terms, left, right, 0),
                 (Op::Le, false) => self.order(terms, right, left, 1),
-                (Op::Eq, true) => {
-                    [(left, right), (right, left)].into_iter().for_each(|(a, b)| self.order(terms, a, b, 0))
-                }
+                (Op::Eq, true) => [(left, right), (right, left)]
+                    .into_iter()
+                    .for_each(|(a, b)| self.order(terms, a, b, 0)),
                 _ => {}
             }
         }

@@ -1,5 +1,6 @@
-//! Whether a new object meets its invariant, where there is no protocol. A creator picks the class's arguments, and is
-//! trusted to pick them well. What depends on anything else has to be proved.
+//! Whether a new object meets its invariant, where there is no protocol. A creator picks the
+//! class's arguments, and is trusted to pick them well. What depends on anything else has to be
+//! proved.
 
 use super::annotated::{bind_roles, contract};
 use super::behaviour::{Behaviour, Snapshot};
@@ -13,10 +14,14 @@ use crate::diagnostic::{Code, Diagnostic};
 use crate::model::{ClassId, Type};
 use crate::smt::{SolverFailure, Sort, Term};
 
-pub fn doubts_at_creation(prover: &mut Prover, id: ClassId) -> Result<Vec<Diagnostic>, SolverFailure> {
+pub fn doubts_at_creation(
+    prover: &mut Prover,
+    id: ClassId,
+) -> Result<Vec<Diagnostic>, SolverFailure> {
     let program = prover.program;
     let class = &prover.program.classes[id];
-    let (Some(&method), Some(first)) = (class.methods.first(), class.contract.invariants.first()) else {
+    let (Some(&method), Some(first)) = (class.methods.first(), class.contract.invariants.first())
+    else {
         return Ok(Vec::new());
     };
     let this = prover.logic.fresh("this", &Type::Class(id));
@@ -25,10 +30,19 @@ pub fn doubts_at_creation(prover: &mut Prover, id: ClassId) -> Result<Vec<Diagno
     let arguments = parameters.map(|field| prover.logic.fresh(&field.name, &field.ty)).collect();
     let start = Start { method, this, arguments, heap, shared, alone: true };
     prover.cast.annotated.clear();
-    let behaviour = Executor::create_alone(&mut prover.logic, program, &prover.cast, &start, &mut prover.serial, id);
+    let behaviour = Executor::create_alone(
+        &mut prover.logic,
+        program,
+        &prover.cast,
+        &start,
+        &mut prover.serial,
+        id,
+    );
     let terms = &mut prover.logic.terms;
-    let older: Vec<_> = start.arguments.iter().copied().filter(|&it| terms.sort(it) == Sort::REFERENCE).collect();
-    let is_older = older.into_iter().chain([null(terms)]).map(|other| terms.eq(this, other)).collect();
+    let older: Vec<_> =
+        start.arguments.iter().copied().filter(|&it| terms.sort(it) == Sort::REFERENCE).collect();
+    let is_older =
+        older.into_iter().chain([null(terms)]).map(|other| terms.eq(this, other)).collect();
     let is_older = terms.any(is_older);
     let is_new = terms.not(is_older);
     if let Some(gap) = unjustified_shortcut(&mut prover.logic, &behaviour, is_new)? {
@@ -42,12 +56,17 @@ pub fn doubts_at_creation(prover: &mut Prover, id: ClassId) -> Result<Vec<Diagno
     let logic = &mut prover.logic;
 
     let mut facts: Vec<_> = behaviour.facts.iter().map(|(_, fact)| *fact).chain([is_new]).collect();
-    let together: Vec<_> = facts.iter().copied().chain(goals.iter().map(|(_, goal)| *goal)).collect();
+    let together: Vec<_> =
+        facts.iter().copied().chain(goals.iter().map(|(_, goal)| *goal)).collect();
     if logic.prove(&together, Term::FALSE)? == Answer::Proved {
-        let error = Diagnostic::error(Code::Invariant, format!("no new `{}` meets the object invariant", class.name));
-        return Ok(vec![
-            error.at(first.span, "this fails after the fields are initialised, whatever the class's arguments"),
-        ]);
+        let error = Diagnostic::error(
+            Code::Invariant,
+            format!("no new `{}` meets the object invariant", class.name),
+        );
+        return Ok(vec![error.at(
+            first.span,
+            "this fails after the fields are initialised, whatever the class's arguments",
+        )]);
     }
     let is_up_to_creator = |&goal: &Term| {
         let symbols = symbols(&logic.terms, &[goal]);
@@ -61,7 +80,9 @@ pub fn doubts_at_creation(prover: &mut Prover, id: ClassId) -> Result<Vec<Diagno
             doubts.push(
                 Diagnostic::error(Code::Invariant, message)
                     .at(span, "cannot prove this after the fields are initialised")
-                    .note("the creator is trusted only with what the class's arguments alone decide")
+                    .note(
+                        "the creator is trusted only with what the class's arguments alone decide",
+                    )
                     .help("a loop in the init block needs a `[Spec: WhileInv(..)]`"),
             );
         }
@@ -69,8 +90,8 @@ pub fn doubts_at_creation(prover: &mut Prover, id: ClassId) -> Result<Vec<Diagno
     Ok(doubts)
 }
 
-/// Execution has relied on the annotated loop invariants, on calls going to other objects, and on not reaching what
-/// is not modelled.
+/// Execution has relied on the annotated loop invariants, on calls going to other objects, and on
+/// not reaching what is not modelled.
 fn unjustified_shortcut(
     logic: &mut Logic,
     behaviour: &Behaviour,
@@ -78,16 +99,28 @@ fn unjustified_shortcut(
 ) -> Result<Option<Diagnostic>, SolverFailure> {
     for obligation in &behaviour.obligations {
         let error = match obligation.claim {
-            Claim::NotReached(what) => Diagnostic::error(Code::Unsupported, format!("`check` does not model {what}")),
-            Claim::Invariant(..) => Diagnostic::error(Code::Invariant, "cannot prove this invariant of an init block"),
-            Claim::OtherObject => Diagnostic::error(Code::Invariant, "this call of an init block may go to `this`"),
+            Claim::NotReached(what) => {
+                Diagnostic::error(Code::Unsupported, format!("`check` does not model {what}"))
+            }
+            Claim::Invariant(..) => {
+                Diagnostic::error(Code::Invariant, "cannot prove this invariant of an init block")
+            }
+            Claim::OtherObject => {
+                Diagnostic::error(Code::Invariant, "this call of an init block may go to `this`")
+            }
             _ => continue,
         };
-        let earlier = behaviour.facts.iter().filter(|(time, _)| *time < obligation.time).map(|(_, fact)| *fact);
+        let earlier = behaviour
+            .facts
+            .iter()
+            .filter(|(time, _)| *time < obligation.time)
+            .map(|(_, fact)| *fact);
         let facts: Vec<_> = earlier.chain([is_new, obligation.given]).collect();
         if logic.prove(&facts, obligation.goal)? != Answer::Proved {
             let span = obligation.demand.unwrap_or(obligation.span);
-            return Ok(Some(error.at(span, "so the object invariant may not hold in a new object")));
+            return Ok(Some(
+                error.at(span, "so the object invariant may not hold in a new object"),
+            ));
         }
     }
     Ok(None)

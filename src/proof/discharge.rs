@@ -55,14 +55,23 @@ impl<'a> Prover<'a, '_> {
             behaviour.facts.iter().copied().chain(derivation.facts.iter().copied()).collect();
         facts.extend(counters(&mut self.logic.terms, behaviour));
         let mut book = Book::timed(&self.logic.terms, facts.iter().copied());
-        let mut open: Vec<_> = behaviour.obligations.iter().chain(&derivation.obligations).collect();
+        let mut open: Vec<_> =
+            behaviour.obligations.iter().chain(&derivation.obligations).collect();
         open.sort_by_key(|obligation| obligation.time);
 
         if !behaviour.loops.is_empty() {
             let mut failing = Vec::new();
             for obligation in std::mem::take(&mut open) {
                 let extracts = [&[book.before(obligation.time)], others].concat();
-                match prove(&mut self.logic, &extracts, obligation.given, obligation.goal, Effort::Guess)?.answer {
+                match prove(
+                    &mut self.logic,
+                    &extracts,
+                    obligation.given,
+                    obligation.goal,
+                    Effort::Guess,
+                )?
+                .answer
+                {
                     Answer::Proved => ledger.record(debtor, obligation, true),
                     _ => failing.push(obligation),
                 }
@@ -83,7 +92,12 @@ impl<'a> Prover<'a, '_> {
         }
         let mut doubt = None;
         for obligation in open {
-            if !self.settle(obligation, debtor, &[&[book.before(obligation.time)], others].concat(), ledger)? {
+            if !self.settle(
+                obligation,
+                debtor,
+                &[&[book.before(obligation.time)], others].concat(),
+                ledger,
+            )? {
                 doubt = doubt.or_else(|| derivation.doubtful_anchorage(process, obligation.time));
             }
         }
@@ -104,7 +118,8 @@ impl<'a> Prover<'a, '_> {
             ledger.record(debtor, obligation, false);
             return Ok(false);
         }
-        let attempt = prove(&mut self.logic, facts, obligation.given, obligation.goal, Effort::Full)?;
+        let attempt =
+            prove(&mut self.logic, facts, obligation.given, obligation.goal, Effort::Full)?;
         let proved = attempt.answer == Answer::Proved;
         ledger.record(debtor, obligation, proved);
         if !proved {
@@ -130,46 +145,63 @@ impl<'a> Prover<'a, '_> {
             return Ok(diagnostic);
         }
         let involved = symbols(&self.logic.terms, &[obligation.goal, obligation.given]);
-        let blamed = debtor.process.map(|process| unknowns(self.program, debtor.session, process, &involved));
+        let blamed = debtor
+            .process
+            .map(|process| unknowns(self.program, debtor.session, process, &involved));
         let blamed = blamed.unwrap_or_default();
         let shown = to_show(self.program, obligation, debtor.role, &blamed);
-        let draws =
-            debtor.process.map_or_else(Vec::new, |process| symbols(&self.logic.terms, &process.behaviour.draws));
-        let draws = draws
-            .into_iter()
-            .filter(|&symbol| involved.contains(&symbol) && self.logic.terms.sort(symbol) == Sort::INT);
+        let draws = debtor
+            .process
+            .map_or_else(Vec::new, |process| symbols(&self.logic.terms, &process.behaviour.draws));
+        let draws = draws.into_iter().filter(|&symbol| {
+            involved.contains(&symbol) && self.logic.terms.sort(symbol) == Sort::INT
+        });
         let wanted: Vec<_> = shown
             .iter()
             .map(|shown| (shown.term, shown.ty.clone()))
             .chain(draws.map(|draw| (draw, Type::Int)))
             .collect();
         if !wanted.is_empty() {
-            // A goal may have folded away a value that is shown, and with it the facts about that value.
+            // A goal may have folded away a value that is shown, and with it the facts about that
+            // value.
             let terms: Vec<_> = wanted.iter().map(|(term, _)| *term).collect();
-            let facts = [connected(&self.logic.terms, extracts, &terms), attempt.facts.clone()].concat();
+            let facts =
+                [connected(&self.logic.terms, extracts, &terms), attempt.facts.clone()].concat();
             let values = self.logic.witness(&facts, obligation.goal, &wanted)?.unwrap_or_default();
-            let texts: Vec<_> =
-                shown.iter().zip(&values).map(|(shown, value)| format!("{} = {}", shown.name, value.text)).collect();
+            let texts: Vec<_> = shown
+                .iter()
+                .zip(&values)
+                .map(|(shown, value)| format!("{} = {}", shown.name, value.text))
+                .collect();
             if !texts.is_empty() {
-                diagnostic = diagnostic.note(format!("what is known here allows {}", texts.join(", ")));
+                diagnostic =
+                    diagnostic.note(format!("what is known here allows {}", texts.join(", ")));
             }
             ledger.proof.integers.extend(values.into_iter().flat_map(|value| value.integers));
         }
         let cure = cure(&mut self.logic, &blamed, &attempt.facts, obligation.goal)?;
         let mut forgotten = debtor.process.iter().flat_map(|process| &process.behaviour.forgotten);
-        if let Some((_, helper)) = forgotten.find(|(value, _)| cure.is_none() && involved.contains(value)) {
+        if let Some((_, helper)) =
+            forgotten.find(|(value, _)| cure.is_none() && involved.contains(value))
+        {
             return Ok(blame_recursion(diagnostic, &self.program.methods[*helper]));
         }
         Ok(advise(diagnostic, debtor.role, &blamed, cure))
     }
 }
 
-/// The values in the failing formula, and those from the process's start that they come from, each under the name that
-/// the protocol would use.
-fn to_show(program: &Program, obligation: &Obligation, role: &str, blamed: &[Unknown]) -> Vec<Shown> {
+/// The values in the failing formula, and those from the process's start that they come from, each
+/// under the name that the protocol would use.
+fn to_show(
+    program: &Program,
+    obligation: &Obligation,
+    role: &str,
+    blamed: &[Unknown],
+) -> Vec<Shown> {
     let mut all: Vec<Shown> = Vec::new();
     for shown in obligation.shown.iter().filter(|shown| !holds_references(program, &shown.ty)) {
-        let is_hidden = obligation.shown.iter().any(|other| other.is_argument && other.name == shown.name);
+        let is_hidden =
+            obligation.shown.iter().any(|other| other.is_argument && other.name == shown.name);
         let name = match () {
             _ if shown.old => format!("old({})", shown.name).into(),
             _ if is_hidden && !shown.is_argument => format!("{role}.{}", shown.name).into(),
@@ -183,7 +215,10 @@ fn to_show(program: &Program, obligation: &Obligation, role: &str, blamed: &[Unk
             Source::Ensures | Source::Repeat => format!("old({name})").into(),
             Source::Read | Source::Loop => continue,
         };
-        if all.iter().all(|shown| shown.name != name && (shown.term != *symbol || &*shown.name == "result")) {
+        if all
+            .iter()
+            .all(|shown| shown.name != name && (shown.term != *symbol || &*shown.name == "result"))
+        {
             all.push(Shown { name, old: false, is_argument: false, term: *symbol, ty: ty.clone() });
         }
     }
@@ -198,12 +233,17 @@ impl Debtor<'_, '_> {
 
 impl Ledger {
     fn record(&mut self, debtor: &Debtor, obligation: &Obligation, proved: bool) {
-        let is_routine =
-            matches!(obligation.claim, Claim::NotNull(_) | Claim::Defined(_)) && obligation.goal == Term::TRUE;
+        let is_routine = matches!(obligation.claim, Claim::NotNull(_) | Claim::Defined(_))
+            && obligation.goal == Term::TRUE;
         if !is_routine {
             let process = debtor.name().to_owned();
             let span = obligation.demand.unwrap_or(obligation.span);
-            self.proof.obligations.push(Decided { process, claim: statement(&obligation.claim), span, proved });
+            self.proof.obligations.push(Decided {
+                process,
+                claim: statement(&obligation.claim),
+                span,
+                proved,
+            });
         }
     }
 }

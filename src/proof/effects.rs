@@ -30,7 +30,9 @@ impl Effects {
                     match *target {
                         Some(Place::Field(field)) => {
                             effects.fields.insert(field);
-                            effects.computed.extend((!matches!(value, Effect::Call(_))).then_some(field));
+                            effects
+                                .computed
+                                .extend((!matches!(value, Effect::Call(_))).then_some(field));
                         }
                         Some(Place::Local(local)) if own_frame => effects.locals.extend([local]),
                         _ => {}
@@ -100,5 +102,7 @@ fn holds(program: &Program, ty: &Type, wanted: fn(&Type) -> bool, seen: &mut Vec
     }
     seen.push(*data);
     let constructors = program.data_types[*data].constructors.iter();
-    constructors.flat_map(|&id| &program.constructors[id].arguments).any(|part| holds(program, part, wanted, seen))
+    constructors
+        .flat_map(|&id| &program.constructors[id].arguments)
+        .any(|part| holds(program, part, wanted, seen))
 }

@@ -1,5 +1,5 @@
-//! Picks the facts that a query needs. Leaving one out can only make a proof fail, and small queries repeat, so
-//! that most are answered from the solver's cache.
+//! Picks the facts that a query needs. Leaving one out can only make a proof fail, and small
+//! queries repeat, so that most are answered from the solver's cache.
 
 use std::collections::VecDeque;
 use std::ops::Range;
@@ -10,7 +10,8 @@ use super::behaviour::Time;
 use super::logic::{Answer, Logic};
 use crate::smt::{SolverFailure, Term, Terms};
 
-/// How many facts each attempt may take, and how many of them for one symbol. After these, it takes all.
+/// How many facts each attempt may take, and how many of them for one symbol. After these, it takes
+/// all.
 const ATTEMPTS: [(usize, usize); 3] = [(24, 6), (256, 32), (usize::MAX, usize::MAX)];
 
 /// A long history gives many queries of one kind, so it pays to try them with very few facts first.
@@ -56,7 +57,11 @@ impl Book {
     }
 
     pub fn before(&self, time: Time) -> Extract<'_> {
-        Extract { book: self, length: self.times.partition_point(|&known| known < time), without: &[] }
+        Extract {
+            book: self,
+            length: self.times.partition_point(|&known| known < time),
+            without: &[],
+        }
     }
 }
 
@@ -67,7 +72,11 @@ impl Extract<'_> {
 }
 
 /// The facts nearest to these symbols, and whether they are all that is connected to them.
-fn nearest(extracts: &[Extract], roots: &[Term], (budget, width): (usize, usize)) -> (Vec<Term>, bool) {
+fn nearest(
+    extracts: &[Extract],
+    roots: &[Term],
+    (budget, width): (usize, usize),
+) -> (Vec<Term>, bool) {
     let (mut seen, mut pending): (FxHashSet<_>, VecDeque<_>) =
         (roots.iter().copied().collect(), roots.iter().copied().collect());
     let mut taken = FxHashSet::default();
@@ -77,8 +86,10 @@ fn nearest(extracts: &[Extract], roots: &[Term], (budget, width): (usize, usize)
         for extract in extracts {
             let mentions = extract.book.mentions.get(&symbol).into_iter().flatten().copied();
             // The first facts about a symbol are those that say what it is.
-            for (rank, index) in
-                mentions.take_while(|&index| index < extract.length).filter(|&index| extract.has(index)).enumerate()
+            for (rank, index) in mentions
+                .take_while(|&index| index < extract.length)
+                .filter(|&index| extract.has(index))
+                .enumerate()
             {
                 if facts.len() == budget {
                     return (facts, false);
@@ -89,7 +100,9 @@ fn nearest(extracts: &[Extract], roots: &[Term], (budget, width): (usize, usize)
                 }
                 if taken.insert(extract.book.facts[index]) {
                     facts.push(extract.book.facts[index]);
-                    pending.extend(extract.book.symbols[index].iter().filter(|&&symbol| seen.insert(symbol)));
+                    pending.extend(
+                        extract.book.symbols[index].iter().filter(|&&symbol| seen.insert(symbol)),
+                    );
                 }
             }
         }
@@ -130,8 +143,12 @@ pub fn prove(
     let mut ask = |mut facts: Vec<Term>, asked: Option<Attempt>, effort| {
         facts.push(given);
         match asked {
-            Some(attempt) if attempt.facts.len() == facts.len() && attempt.facts == facts => Ok(attempt),
-            _ if effort == Effort::Guess => Ok(Attempt { answer: logic.prove_guess(&facts, goal)?, facts }),
+            Some(attempt) if attempt.facts.len() == facts.len() && attempt.facts == facts => {
+                Ok(attempt)
+            }
+            _ if effort == Effort::Guess => {
+                Ok(Attempt { answer: logic.prove_guess(&facts, goal)?, facts })
+            }
             _ => Ok::<_, SolverFailure>(Attempt { answer: logic.prove(&facts, goal)?, facts }),
         }
     };
@@ -151,7 +168,9 @@ pub fn prove(
         }
     }
     // The other facts matter only where they show that the run does not get here.
-    let mut facts = asked.as_ref().map_or_else(Vec::new, |attempt| attempt.facts[..attempt.facts.len() - 1].to_vec());
+    let mut facts = asked
+        .as_ref()
+        .map_or_else(Vec::new, |attempt| attempt.facts[..attempt.facts.len() - 1].to_vec());
     let mut seen: FxHashSet<_> = facts.iter().copied().collect();
     for extract in extracts {
         facts.extend(
@@ -163,5 +182,9 @@ pub fn prove(
     }
     let connected = asked.as_ref().map(|attempt| attempt.facts.clone()).unwrap_or_default();
     let attempt = ask(facts, asked, Effort::Guess)?;
-    Ok(if attempt.answer == Answer::Proved { attempt } else { Attempt { answer: Answer::Refuted, facts: connected } })
+    Ok(if attempt.answer == Answer::Proved {
+        attempt
+    } else {
+        Attempt { answer: Answer::Refuted, facts: connected }
+    })
 }

@@ -1,4 +1,5 @@
-//! Loop invariants that need no annotation. Candidates are guessed, and those are kept that prove each other.
+//! Loop invariants that need no annotation. Candidates are guessed, and those are kept that prove
+//! each other.
 
 use std::collections::BTreeSet;
 
@@ -62,7 +63,10 @@ impl Candidate<'_, '_> {
 
 /// The formula with the loop's variables as they are in another state.
 fn transfer(terms: &mut Terms, formula: Term, of: &Loop, from: &Snapshot, to: &Snapshot) -> Term {
-    terms.replace(formula, of.modified.iter().filter_map(|(place, _)| from.get(*place).zip(to.get(*place))).collect())
+    terms.replace(
+        formula,
+        of.modified.iter().filter_map(|(place, _)| from.get(*place).zip(to.get(*place))).collect(),
+    )
 }
 
 /// What follows at once from variables that each iteration changes by a constant.
@@ -72,12 +76,15 @@ pub fn counters(terms: &mut Terms, behaviour: &Behaviour) -> Vec<(Time, Term)> {
         let Some(again) = &of.again else { continue };
         let mut first: Option<(Term, Term)> = None;
         for &(place, _) in of.modified.iter().filter(|(_, ty)| *ty == Type::Int) {
-            let [Some(entry), Some(head), Some(next)] = [&of.entry, &of.head, again].map(|stop| stop.state.get(place))
+            let [Some(entry), Some(head), Some(next)] =
+                [&of.entry, &of.head, again].map(|stop| stop.state.get(place))
             else {
                 continue;
             };
             let stride = terms.sub(next, head);
-            let Some(sign) = terms.as_int(stride).map(|stride| stride.cmp(&IBig::ZERO)) else { continue };
+            let Some(sign) = terms.as_int(stride).map(|stride| stride.cmp(&IBig::ZERO)) else {
+                continue;
+            };
             let mut formulas = vec![if sign.is_le() { terms.le(head, entry) } else { Term::TRUE }];
             formulas.push(if sign.is_ge() { terms.le(entry, head) } else { Term::TRUE });
             let distance = terms.sub(head, entry);
@@ -88,7 +95,11 @@ pub fn counters(terms: &mut Terms, behaviour: &Behaviour) -> Vec<(Time, Term)> {
             } else if sign.is_ne() {
                 first = Some((distance, stride));
             }
-            facts.extend(formulas.into_iter().flat_map(|formula| Candidate { of, formula }.as_facts(terms, behaviour)));
+            facts.extend(
+                formulas
+                    .into_iter()
+                    .flat_map(|formula| Candidate { of, formula }.as_facts(terms, behaviour)),
+            );
         }
     }
     facts
@@ -112,8 +123,12 @@ impl<'g, 'a> Guesser<'g, 'a, '_> {
         let mut proved = Vec::new();
         let mut allowance = Allowance { unknowns: MAX_UNKNOWN, facts: MAX_FACTS };
         // No loop's invariant can help a loop that was over before it began.
-        while let Some(outermost) = candidates.first().map(|first| first.of).filter(|_| !allowance.is_spent()) {
-            let later = candidates.split_off(candidates.partition_point(|it| it.of.entry.point < outermost.exit.point));
+        while let Some(outermost) =
+            candidates.first().map(|first| first.of).filter(|_| !allowance.is_spent())
+        {
+            let later = candidates.split_off(
+                candidates.partition_point(|it| it.of.entry.point < outermost.exit.point),
+            );
             let earlier = Book::timed(&self.prover.logic.terms, proved.iter().copied());
             proved.extend(self.survivors(candidates, [&earlier, book], others, &mut allowance)?);
             candidates = later;
@@ -132,8 +147,10 @@ impl<'g, 'a> Guesser<'g, 'a, '_> {
         let behaviour = self.behaviour;
         let logic = &mut self.prover.logic;
         loop {
-            let facts: Vec<_> =
-                alive.iter().flat_map(|candidate| candidate.as_facts(&mut logic.terms, behaviour)).collect();
+            let facts: Vec<_> = alive
+                .iter()
+                .flat_map(|candidate| candidate.as_facts(&mut logic.terms, behaviour))
+                .collect();
             let guessed = Book::timed(&logic.terms, facts.iter().copied());
             let mut holds_at = |logic: &mut Logic, candidate: Candidate, stop: &Stop| {
                 if allowance.is_spent() {
@@ -142,7 +159,9 @@ impl<'g, 'a> Guesser<'g, 'a, '_> {
                 let point = &behaviour.points[stop.point];
                 let goal = candidate.at(&mut logic.terms, &stop.state);
                 let time = point.time(Phase::During);
-                let extracts = [&[guessed.before(time), earlier.before(time), book.before(time)], others].concat();
+                let extracts =
+                    [&[guessed.before(time), earlier.before(time), book.before(time)], others]
+                        .concat();
                 let attempt = prove(logic, &extracts, point.guard, goal, Effort::Guess)?;
                 allowance.pay_for(&attempt);
                 Ok::<_, SolverFailure>(attempt.answer == Answer::Proved)
@@ -156,7 +175,11 @@ impl<'g, 'a> Guesser<'g, 'a, '_> {
                 kept.clear();
                 for &candidate in &alive {
                     let again = candidate.of.again.as_ref();
-                    kept.extend(again.map_or(Ok(true), |stop| holds_at(logic, candidate, stop))?.then_some(candidate));
+                    kept.extend(
+                        again
+                            .map_or(Ok(true), |stop| holds_at(logic, candidate, stop))?
+                            .then_some(candidate),
+                    );
                 }
             }
             if kept.len() == alive.len() {
@@ -168,9 +191,11 @@ impl<'g, 'a> Guesser<'g, 'a, '_> {
 
     fn candidates(&mut self, goals: &[&Obligation]) -> Vec<Candidate<'g, 'a>> {
         let behaviour = self.behaviour;
-        let mut formulas: Vec<Vec<Term>> = behaviour.loops.iter().map(|of| self.bounds(of)).collect();
+        let mut formulas: Vec<Vec<Term>> =
+            behaviour.loops.iter().map(|of| self.bounds(of)).collect();
         let terms = &mut self.prover.logic.terms;
-        let mut wanted: Vec<Term> = goals.iter().flat_map(|obligation| terms.conjuncts(obligation.goal)).collect();
+        let mut wanted: Vec<Term> =
+            goals.iter().flat_map(|obligation| terms.conjuncts(obligation.goal)).collect();
         for (of, formulas) in behaviour.loops.iter().zip(&mut formulas) {
             formulas.extend(self.paces(of, &wanted));
         }
@@ -180,12 +205,19 @@ impl<'g, 'a> Guesser<'g, 'a, '_> {
         for of in behaviour.loops.iter() {
             let places = of.modified.iter().filter(|(_, ty)| *ty == Type::Bool);
             flags.extend(
-                places.filter_map(|(place, _)| of.exit.state.get(*place)).flat_map(|flag| [flag, terms.not(flag)]),
+                places
+                    .filter_map(|(place, _)| of.exit.state.get(*place))
+                    .flat_map(|flag| [flag, terms.not(flag)]),
             );
         }
         for obligation in goals {
             for flag in [terms.conjuncts(obligation.given), flags.clone()].concat() {
-                wanted.extend(terms.conjuncts(obligation.goal).into_iter().map(|goal| terms.implies(flag, goal)));
+                wanted.extend(
+                    terms
+                        .conjuncts(obligation.goal)
+                        .into_iter()
+                        .map(|goal| terms.implies(flag, goal)),
+                );
             }
         }
         // What one loop needs at its entry, or after an iteration, another may have to keep.
@@ -199,36 +231,42 @@ impl<'g, 'a> Guesser<'g, 'a, '_> {
                     {
                         formulas.push(formula);
                         let stops = std::iter::once(&of.entry).chain(&of.again);
-                        wanted.extend(stops.map(|stop| Candidate { of, formula }.at(terms, &stop.state)));
+                        wanted.extend(
+                            stops.map(|stop| Candidate { of, formula }.at(terms, &stop.state)),
+                        );
                     }
                 }
             }
         }
         let mut seen = FxHashSet::default();
-        let candidates = behaviour
-            .loops
-            .iter()
-            .zip(formulas)
-            .flat_map(|(of, formulas)| formulas.into_iter().map(move |formula| Candidate { of, formula }));
+        let candidates = behaviour.loops.iter().zip(formulas).flat_map(|(of, formulas)| {
+            formulas.into_iter().map(move |formula| Candidate { of, formula })
+        });
         candidates
             .filter(|candidate| {
-                speaks_of(terms, behaviour, candidate.of, candidate.formula) && seen.insert(candidate.formula)
+                speaks_of(terms, behaviour, candidate.of, candidate.formula)
+                    && seen.insert(candidate.formula)
             })
             .collect()
     }
 
-    /// Numbers and lengths that grow as fast as the loop's counter, or no faster, or no slower, or as fast as it takes
-    /// to reach a number in a goal.
+    /// Numbers and lengths that grow as fast as the loop's counter, or no faster, or no slower, or
+    /// as fast as it takes to reach a number in a goal.
     fn paces(&mut self, of: &Loop<'a>, goals: &[Term]) -> Vec<Term> {
         let logic = &mut self.prover.logic;
         let mut rounds = None;
         let mut distances = Vec::new();
         for (place, ty) in &of.modified {
             let stops = [Some(&of.entry), Some(&of.head), of.again.as_ref()];
-            let [Some(entry), Some(head), Some(next)] = stops.map(|stop| stop?.state.get(*place)) else { continue };
+            let [Some(entry), Some(head), Some(next)] = stops.map(|stop| stop?.state.get(*place))
+            else {
+                continue;
+            };
             let [entry, head, next] = match ty {
                 Type::Int => [entry, head, next],
-                _ if logic.is_list(logic.terms.sort(head)) => [entry, head, next].map(|list| logic.length(list)),
+                _ if logic.is_list(logic.terms.sort(head)) => {
+                    [entry, head, next].map(|list| logic.length(list))
+                }
                 _ => continue,
             };
             let terms = &mut logic.terms;
@@ -245,19 +283,32 @@ impl<'g, 'a> Guesser<'g, 'a, '_> {
         }
         let (terms, Some(rounds)) = (&mut logic.terms, rounds) else { return Vec::new() };
         let numbers = |terms: &Terms, roots: &[Term]| -> Vec<IBig> {
-            terms.subterms(roots).into_iter().filter_map(|term| terms.as_int(term).cloned()).collect()
+            terms
+                .subterms(roots)
+                .into_iter()
+                .filter_map(|term| terms.as_int(term).cloned())
+                .collect()
         };
         let mut counts = vec![IBig::ONE];
         of.condition.into_iter().for_each(|condition| {
             condition.walk(&mut |part| {
-                counts.extend(if let ExprKind::Int(count) = &part.kind { Some(count.clone()) } else { None })
+                counts.extend(if let ExprKind::Int(count) = &part.kind {
+                    Some(count.clone())
+                } else {
+                    None
+                })
             })
         });
         let mut rates = BTreeSet::from([IBig::ONE, IBig::NEG_ONE]);
-        for (total, count) in
-            numbers(terms, goals).iter().flat_map(|total| counts.iter().map(move |count| (total, count)))
+        for (total, count) in numbers(terms, goals)
+            .iter()
+            .flat_map(|total| counts.iter().map(move |count| (total, count)))
         {
-            if !count.is_zero() && !total.is_zero() && (total % count).is_zero() && rates.len() < MAX_RATES {
+            if !count.is_zero()
+                && !total.is_zero()
+                && (total % count).is_zero()
+                && rates.len() < MAX_RATES
+            {
                 rates.insert(total / count);
             }
         }
@@ -265,18 +316,22 @@ impl<'g, 'a> Guesser<'g, 'a, '_> {
         for rate in rates {
             let rate = terms.int(rate);
             let expected = terms.mul(rate, rounds);
-            formulas.extend(
-                distances.iter().flat_map(|&distance| [terms.le(distance, expected), terms.le(expected, distance)]),
-            );
+            formulas.extend(distances.iter().flat_map(|&distance| {
+                [terms.le(distance, expected), terms.le(expected, distance)]
+            }));
         }
         formulas
     }
 
-    /// Variables that stay, stay on one side of their first value or of zero, or stop at the condition's bound.
+    /// Variables that stay, stay on one side of their first value or of zero, or stop at the
+    /// condition's bound.
     fn bounds(&mut self, of: &Loop<'a>) -> Vec<Term> {
         let mut formulas = Vec::new();
         for (place, ty) in &of.modified {
-            let (Some(entry), Some(head)) = (of.entry.state.get(*place), of.head.state.get(*place)) else { continue };
+            let (Some(entry), Some(head)) = (of.entry.state.get(*place), of.head.state.get(*place))
+            else {
+                continue;
+            };
             let terms = &mut self.prover.logic.terms;
             if *ty == Type::Int {
                 let zero = terms.int(0);
@@ -300,7 +355,12 @@ impl<'g, 'a> Guesser<'g, 'a, '_> {
                 continue;
             }
             let [left, right] = [left, right].map(|side| {
-                let mut names = Names::at(self.prover.program, &self.prover.cast, &of.head.state, self.first_heap);
+                let mut names = Names::at(
+                    self.prover.program,
+                    &self.prover.cast,
+                    &of.head.state,
+                    self.first_heap,
+                );
                 self.prover.logic.value(side, &Type::Int, &mut names).term
             });
             let terms = &mut self.prover.logic.terms;
@@ -324,10 +384,13 @@ impl<'g, 'a> Guesser<'g, 'a, '_> {
     }
 }
 
-/// Whether the formula is about the loop's variables, and otherwise only about values that no iteration changes.
+/// Whether the formula is about the loop's variables, and otherwise only about values that no
+/// iteration changes.
 fn speaks_of(terms: &Terms, behaviour: &Behaviour, of: &Loop, formula: Term) -> bool {
-    let is_variable = |term| of.modified.iter().any(|(place, _)| of.head.state.get(*place) == Some(term));
+    let is_variable =
+        |term| of.modified.iter().any(|(place, _)| of.head.state.get(*place) == Some(term));
     let is_fixed = |term| behaviour.is_fixed_in(terms, of, term);
     let parts = terms.subterms(&[formula]);
-    parts.iter().any(|&term| is_variable(term)) && parts.iter().all(|&term| is_variable(term) || is_fixed(term))
+    parts.iter().any(|&term| is_variable(term))
+        && parts.iter().all(|&term| is_variable(term) || is_fixed(term))
 }

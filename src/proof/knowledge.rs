@@ -1,7 +1,8 @@
 //! What is known of a role's heap from process to process: the paper's propagation.
 //!
-//! Nothing is hidden by a quantifier. Each process gets new symbols for the fields that it may assign, and the facts
-//! about all earlier symbols stay in a log, of which a process may use the part before its start.
+//! Nothing is hidden by a quantifier. Each process gets new symbols for the fields that it may
+//! assign, and the facts about all earlier symbols stay in a log, of which a process may use the
+//! part before its start.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
@@ -99,16 +100,34 @@ impl Heap {
     }
 }
 
-pub fn propagate<'a>(prover: &mut Prover<'a, '_>, session: &Session<'a>, role: RoleId, first: Vec<Term>) -> Knowledge {
-    let mut steps =
-        session.projection.outline.concerning(role, 0..u32::MAX).iter().map(|&step| &session.protocol.steps[step]);
+pub fn propagate<'a>(
+    prover: &mut Prover<'a, '_>,
+    session: &Session<'a>,
+    role: RoleId,
+    first: Vec<Term>,
+) -> Knowledge {
+    let mut steps = session
+        .projection
+        .outline
+        .concerning(role, 0..u32::MAX)
+        .iter()
+        .map(|&step| &session.protocol.steps[step]);
     // A bound would pass on what a suspended process has only promised.
-    let is_interrupted =
-        steps.any(|step| matches!(&step.kind, StepKind::Awaits { block, .. } if !block.steps.is_empty()));
-    let guesses_bounds = !is_interrupted && session.calls_to(role, 0..u32::MAX).count() >= LONG_HISTORY;
-    let mut propagation =
-        Propagation { prover, session, role, is_whole_protocol: true, guesses_bounds, knowledge: Knowledge::default() };
-    let context = Context { guard: Term::TRUE, iteration: None, pending: Vec::new(), await_invariant: None };
+    let is_interrupted = steps.any(
+        |step| matches!(&step.kind, StepKind::Awaits { block, .. } if !block.steps.is_empty()),
+    );
+    let guesses_bounds =
+        !is_interrupted && session.calls_to(role, 0..u32::MAX).count() >= LONG_HISTORY;
+    let mut propagation = Propagation {
+        prover,
+        session,
+        role,
+        is_whole_protocol: true,
+        guesses_bounds,
+        knowledge: Knowledge::default(),
+    };
+    let context =
+        Context { guard: Term::TRUE, iteration: None, pending: Vec::new(), await_invariant: None };
     propagation.block(&session.protocol.body, Heap::idle(first), &context);
     propagation.knowledge
 }
@@ -132,7 +151,12 @@ pub fn resume<'a>(
         guesses_bounds: false,
         knowledge: Knowledge::default(),
     };
-    let context = Context { guard: Term::TRUE, iteration, pending: Vec::new(), await_invariant: invariant.as_ref() };
+    let context = Context {
+        guard: Term::TRUE,
+        iteration,
+        pending: Vec::new(),
+        await_invariant: invariant.as_ref(),
+    };
     let heap = propagation.block(block, Heap::idle(suspended), &context).fields;
     propagation.assume(invariant.iter(), &heap, Term::TRUE);
     (heap, propagation.knowledge.log)
@@ -169,7 +193,8 @@ impl<'a> Propagation<'_, 'a, '_> {
     }
 
     fn call(&mut self, step: StepId, heap: Heap, context: &Context<'a>) -> Heap {
-        let given = Given { heap: Some(&heap.fields), iteration: context.iteration, ..Given::default() };
+        let given =
+            Given { heap: Some(&heap.fields), iteration: context.iteration, ..Given::default() };
         let instance = self.session.instance(self.prover, step, given);
         self.log(context.guard, instance.requires);
         let known = self.known(context);
@@ -179,29 +204,42 @@ impl<'a> Propagation<'_, 'a, '_> {
         let bounds = self.bound(&instance.heap, &[(&heap, step_fact)], context.guard);
         let arguments = instance.arguments;
         let requires = instance.requires;
-        self.knowledge
-            .starts
-            .insert(step, Propagated { arguments, heap: heap.fields, guard: context.guard, requires, known });
+        self.knowledge.starts.insert(
+            step,
+            Propagated { arguments, heap: heap.fields, guard: context.guard, requires, known },
+        );
         Heap { fields: instance.heap, bounds, running, may_be_idle: false }
     }
 
-    fn choice(&mut self, step: StepId, branches: &'a [Block], heap: &Heap, context: &Context<'a>) -> Heap {
+    fn choice(
+        &mut self,
+        step: StepId,
+        branches: &'a [Block],
+        heap: &Heap,
+        context: &Context<'a>,
+    ) -> Heap {
         let mut ends = Vec::new();
         for (number, branch) in branches.iter().enumerate() {
             let terms = &mut self.prover.logic.terms;
             let takes = self.prover.unfolding.takes(terms, step, number, context.iteration);
             let guard = terms.and(context.guard, takes);
-            ends.push((guard, self.block(branch, heap.clone(), &Context { guard, ..context.clone() })));
+            ends.push((
+                guard,
+                self.block(branch, heap.clone(), &Context { guard, ..context.clone() }),
+            ));
         }
-        let differs = |field: &usize| ends.iter().any(|(_, end)| end.fields[*field] != heap.fields[*field]);
-        let changed: BTreeSet<_> = (0..heap.fields.len()).filter(differs).map(FieldId::from).collect();
+        let differs =
+            |field: &usize| ends.iter().any(|(_, end)| end.fields[*field] != heap.fields[*field]);
+        let changed: BTreeSet<_> =
+            (0..heap.fields.len()).filter(differs).map(FieldId::from).collect();
         let fields = self.session.havoc(self.prover, self.role, &heap.fields, &changed);
         let mut joined = Heap { may_be_idle: false, ..Heap::idle(fields) };
         let mut ways = Vec::new();
         for (guard, end) in &ends {
             let terms = &mut self.prover.logic.terms;
-            let same =
-                changed.iter().map(|field| terms.eq(joined.fields[field.0 as usize], end.fields[field.0 as usize]));
+            let same = changed.iter().map(|field| {
+                terms.eq(joined.fields[field.0 as usize], end.fields[field.0 as usize])
+            });
             let same = same.collect();
             let same = terms.all(same);
             self.log(*guard, same);
@@ -215,14 +253,26 @@ impl<'a> Propagation<'_, 'a, '_> {
         joined
     }
 
-    fn repeat(&mut self, step: StepId, block: &'a Block, heap: Heap, context: &Context<'a>) -> Heap {
+    fn repeat(
+        &mut self,
+        step: StepId,
+        block: &'a Block,
+        heap: Heap,
+        context: &Context<'a>,
+    ) -> Heap {
         let session = self.session;
         let terms = &mut self.prover.logic.terms;
         let looked_at = terms.fresh("iteration", Sort::BOOL);
-        let iteration =
-            if self.is_whole_protocol { self.prover.unfolding.iteration(terms, step) } else { some_iteration(terms) };
-        let inside =
-            Context { guard: terms.and(context.guard, looked_at), iteration: Some(iteration), ..context.clone() };
+        let iteration = if self.is_whole_protocol {
+            self.prover.unfolding.iteration(terms, step)
+        } else {
+            some_iteration(terms)
+        };
+        let inside = Context {
+            guard: terms.and(context.guard, looked_at),
+            iteration: Some(iteration),
+            ..context.clone()
+        };
         if !session.projection.is_called_in(step, self.role) {
             self.block(block, heap.clone(), &inside);
             return heap;
@@ -243,8 +293,15 @@ impl<'a> Propagation<'_, 'a, '_> {
         between_processes(self, context.guard)
     }
 
-    fn suspension(&mut self, invariant: Option<&'a Expr>, block: &'a Block, heap: &Heap, context: &Context<'a>) {
-        let assignable = heap.running.iter().flat_map(|(step, _)| self.session.assignable(*step)).collect();
+    fn suspension(
+        &mut self,
+        invariant: Option<&'a Expr>,
+        block: &'a Block,
+        heap: &Heap,
+        context: &Context<'a>,
+    ) {
+        let assignable =
+            heap.running.iter().flat_map(|(step, _)| self.session.assignable(*step)).collect();
         let fields = self.session.havoc(self.prover, self.role, &heap.fields, &assignable);
         self.assume(invariant.into_iter(), &fields, context.guard);
         let mut inside = Context { await_invariant: invariant, ..context.clone() };
@@ -252,10 +309,18 @@ impl<'a> Propagation<'_, 'a, '_> {
         self.block(block, Heap::idle(fields), &inside);
     }
 
-    /// Guesses bounds of the fields, which come about in one of these ways: from an earlier heap, by a fact.
-    fn bound(&mut self, fields: &[Term], ways: &[(&Heap, Term)], guard: Term) -> Vec<(Term, Interval)> {
+    /// Guesses bounds of the fields, which come about in one of these ways: from an earlier heap,
+    /// by a fact.
+    fn bound(
+        &mut self,
+        fields: &[Term],
+        ways: &[(&Heap, Term)],
+        guard: Term,
+    ) -> Vec<(Term, Interval)> {
         let terms = &mut self.prover.logic.terms;
-        let is_open = |field: &Term| self.guesses_bounds && terms.sort(*field) == Sort::INT && !terms.is_value(*field);
+        let is_open = |field: &Term| {
+            self.guesses_bounds && terms.sort(*field) == Sort::INT && !terms.is_value(*field)
+        };
         let open: Vec<_> = fields.iter().copied().filter(is_open).collect();
         if open.is_empty() {
             return Vec::new();
@@ -266,10 +331,17 @@ impl<'a> Propagation<'_, 'a, '_> {
             bounds
         });
         let learnt: Vec<_> = learnt.collect();
-        let hull = |field| learnt.iter().map(|bounds| bounds.of(terms, field)).reduce(|one, other| one.hull(&other));
-        let bounds: Vec<_> = open.into_iter().filter_map(|field| Some((field, hull(field)?))).collect();
+        let hull = |field| {
+            learnt
+                .iter()
+                .map(|bounds| bounds.of(terms, field))
+                .reduce(|one, other| one.hull(&other))
+        };
+        let bounds: Vec<_> =
+            open.into_iter().filter_map(|field| Some((field, hull(field)?))).collect();
         let mut formula = |bounds: &[(Term, Interval)]| {
-            let parts = bounds.iter().map(|(field, interval)| interval.contains(terms, *field)).collect();
+            let parts =
+                bounds.iter().map(|(field, interval)| interval.contains(terms, *field)).collect();
             terms.all(parts)
         };
         let guess = formula(&bounds);
@@ -293,14 +365,30 @@ impl<'a> Propagation<'_, 'a, '_> {
 
     fn log(&mut self, guard: Term, fact: Term) {
         let terms = &mut self.prover.logic.terms;
-        self.knowledge.log.extend(terms.conjuncts(fact).into_iter().map(|conjunct| terms.implies(guard, conjunct)));
+        self.knowledge.log.extend(
+            terms.conjuncts(fact).into_iter().map(|conjunct| terms.implies(guard, conjunct)),
+        );
     }
 
-    fn holds(&mut self, formula: &Expr, fields: &[Term], weaken: bool) -> (Term, Vec<super::obligation::Shown>) {
+    fn holds(
+        &mut self,
+        formula: &Expr,
+        fields: &[Term],
+        weaken: bool,
+    ) -> (Term, Vec<super::obligation::Shown>) {
         let heap: Store = fields.iter().copied().collect();
         let prover = &mut *self.prover;
-        let names = Names::unknown(prover.program, &prover.cast, self.session.protocol.roles[self.role].class);
-        let mut names = Names { this: Some(prover.cast.roles[self.role].1), heap: Some(&heap), weaken, ..names };
+        let names = Names::unknown(
+            prover.program,
+            &prover.cast,
+            self.session.protocol.roles[self.role].class,
+        );
+        let mut names = Names {
+            this: Some(prover.cast.roles[self.role].1),
+            heap: Some(&heap),
+            weaken,
+            ..names
+        };
         (prover.logic.holds(formula, &mut names), names.shown)
     }
 
@@ -311,9 +399,21 @@ impl<'a> Propagation<'_, 'a, '_> {
         }
     }
 
-    /// A running process owes the invariant at its end; with none, it must follow from what is known.
-    fn demand(&mut self, repeat: StepId, invariants: &[&'a Expr], heap: &Heap, context: &Context<'a>, moment: Moment) {
-        for conjunct in invariants.iter().filter(|_| heap.may_be_idle).flat_map(|invariant| invariant.conjuncts()) {
+    /// A running process owes the invariant at its end; with none, it must follow from what is
+    /// known.
+    fn demand(
+        &mut self,
+        repeat: StepId,
+        invariants: &[&'a Expr],
+        heap: &Heap,
+        context: &Context<'a>,
+        moment: Moment,
+    ) {
+        for conjunct in invariants
+            .iter()
+            .filter(|_| heap.may_be_idle)
+            .flat_map(|invariant| invariant.conjuncts())
+        {
             let (goal, shown) = self.holds(conjunct, &heap.fields, false);
             let claim = Claim::Invariant(InvariantOf::Repeat, moment);
             let span = self.session.protocol.steps[repeat].span;

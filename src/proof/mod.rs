@@ -1,8 +1,8 @@
 //! Symbolic execution of each process against its type.
 //!
-//! `whole` is the entry. For each process, `execute` builds the graph of its events, `product` pairs that with its
-//! type, `typing` turns the pairs into facts and obligations, and `discharge` has them decided. `knowledge` and
-//! `points_to` carry what is known from one process to another.
+//! `whole` is the entry. For each process, `execute` builds the graph of its events, `product`
+//! pairs that with its type, `typing` turns the pairs into facts and obligations, and `discharge`
+//! has them decided. `knowledge` and `points_to` carry what is known from one process to another.
 
 mod advice;
 mod annotated;
@@ -46,7 +46,8 @@ use crate::source::Span;
 
 const MAX_RETRIES: usize = 3;
 
-/// With no error among its diagnostics, each process follows its type for as long as the others do, in order.
+/// With no error among its diagnostics, each process follows its type for as long as the others do,
+/// in order.
 #[derive(Default)]
 pub struct Proof {
     pub diagnostics: Vec<Diagnostic>,
@@ -84,7 +85,8 @@ pub fn prove(global: &GlobalType, solver: &mut Solver) -> Result<Proof, SolverFa
     };
     let session = Session::of(global);
     let main_type = session.projection.main();
-    let mut proof = with_retries(|shunned| Whole::new(&session, main, &main_type, solver, shunned).prove())?;
+    let mut proof =
+        with_retries(|shunned| Whole::new(&session, main, &main_type, solver, shunned).prove())?;
     // What was not modelled is cut out of its process, which makes other failures meaningless.
     if proof.diagnostics.iter().any(|diagnostic| diagnostic.code == Code::Unsupported) {
         proof.diagnostics.retain(|diagnostic| diagnostic.code == Code::Unsupported);
@@ -92,8 +94,9 @@ pub fn prove(global: &GlobalType, solver: &mut Solver) -> Result<Proof, SolverFa
     Ok(proof)
 }
 
-/// Which of two repeats of one shape a loop runs can depend on what holds in all its iterations, and only the solver
-/// knows that. So where a loop does not fit, the next repeat is tried. Any choice is sound.
+/// Which of two repeats of one shape a loop runs can depend on what holds in all its iterations,
+/// and only the solver knows that. So where a loop does not fit, the next repeat is tried. Any
+/// choice is sound.
 fn with_retries(
     mut attempt: impl FnMut(BTreeSet<Anchorage>) -> Result<Ledger, SolverFailure>,
 ) -> Result<Proof, SolverFailure> {

@@ -41,7 +41,10 @@ impl Cast {
             Player::Object(object) => declared_object(terms, object),
             Player::Created(site) => created_object(terms, program, site),
         });
-        Self { roles: protocol.roles.iter().map(|role| role.name.clone()).zip(roles).collect(), annotated: Vec::new() }
+        Self {
+            roles: protocol.roles.iter().map(|role| role.name.clone()).zip(roles).collect(),
+            annotated: Vec::new(),
+        }
     }
 
     pub fn callee(&self, callee: Callee) -> (Term, Name) {
@@ -69,8 +72,8 @@ pub struct Names<'r, 'a> {
     pub result: Option<Term>,
     pub arguments: &'r [(Name, Term, Type)],
     pub futures: &'r [(Name, Term)],
-    /// In an assumption, what is not at hand is some unknown value: this is the paper's weakening. Elsewhere it
-    /// makes the formula fail.
+    /// In an assumption, what is not at hand is some unknown value: this is the paper's weakening.
+    /// Elsewhere it makes the formula fail.
     pub weaken: bool,
     /// What has been looked up, unknowns too.
     pub shown: Vec<Shown>,
@@ -81,7 +84,8 @@ pub struct Names<'r, 'a> {
 impl<'r, 'a> Names<'r, 'a> {
     /// For an assumption, with nothing at hand yet.
     pub fn unknown(program: &'a Program, cast: &'r Cast, class: Option<ClassId>) -> Self {
-        let (this, heap, old, variables, locals, result, arguments, futures, shown, missed) = Default::default();
+        let (this, heap, old, variables, locals, result, arguments, futures, shown, missed) =
+            Default::default();
         Self {
             program,
             cast,
@@ -101,7 +105,12 @@ impl<'r, 'a> Names<'r, 'a> {
         }
     }
 
-    pub fn at(program: &'a Program, cast: &'r Cast, state: &'r Snapshot<'a>, old: &'r Store) -> Self {
+    pub fn at(
+        program: &'a Program,
+        cast: &'r Cast,
+        state: &'r Snapshot<'a>,
+        old: &'r Store,
+    ) -> Self {
         Self {
             this: Some(state.this),
             heap: Some(&state.heap),
@@ -114,26 +123,44 @@ impl<'r, 'a> Names<'r, 'a> {
     }
 
     fn show(&mut self, name: &Name, old: bool, term: Term, ty: &Type) -> Term {
-        if !name.is_empty() && !self.shown.iter().any(|shown| shown.name == *name && shown.term == term) {
-            self.shown.push(Shown { name: name.clone(), old, is_argument: false, term, ty: ty.clone() });
+        if !name.is_empty()
+            && !self.shown.iter().any(|shown| shown.name == *name && shown.term == term)
+        {
+            self.shown.push(Shown {
+                name: name.clone(),
+                old,
+                is_argument: false,
+                term,
+                ty: ty.clone(),
+            });
         }
         term
     }
 
-    /// The same unknown each time for one name, which the leading sign keeps apart from the names at hand.
+    /// The same unknown each time for one name, which the leading sign keeps apart from the names
+    /// at hand.
     fn hidden(&mut self, logic: &mut Logic, name: String, old: bool, ty: &Type) -> Option<Term> {
         if !self.weaken {
             return None;
         }
-        let known = self.shown.iter().find(|shown| *shown.name == name && shown.old == old && shown.ty == *ty);
+        let known = self
+            .shown
+            .iter()
+            .find(|shown| *shown.name == name && shown.old == old && shown.ty == *ty);
         let term = known.map_or_else(|| logic.fresh("hidden", ty), |shown| shown.term);
         Some(self.show(&name.into(), old, term, ty))
     }
 
     fn field(&mut self, logic: &mut Logic, field: FieldId, ty: &Type, old: bool) -> Option<Term> {
-        let declared = self.class.and_then(|class| self.program.classes[class].fields.get(field.index()));
-        match (if old { self.old } else { self.heap }).and_then(|heap| heap.get(field.0)).zip(declared) {
-            Some((term, declared)) if declared.ty == *ty => Some(self.show(&declared.name, old, term, ty)),
+        let declared =
+            self.class.and_then(|class| self.program.classes[class].fields.get(field.index()));
+        match (if old { self.old } else { self.heap })
+            .and_then(|heap| heap.get(field.0))
+            .zip(declared)
+        {
+            Some((term, declared)) if declared.ty == *ty => {
+                Some(self.show(&declared.name, old, term, ty))
+            }
             _ => self.hidden(logic, format!(".{}", field.0), old, ty),
         }
     }
@@ -175,19 +202,27 @@ impl Environment for Names<'_, '_> {
                 }
                 None => self.hidden(logic, format!("#{index}"), false, ty),
             },
-            State::NamedFuture(name) => match self.futures.iter().find(|(known, _)| known == name) {
-                Some(&(_, future)) => Some(future),
-                None => {
-                    self.missed.push(name.clone());
-                    self.hidden(logic, format!("@{name}"), false, ty)
+            State::NamedFuture(name) => {
+                match self.futures.iter().find(|(known, _)| known == name) {
+                    Some(&(_, future)) => Some(future),
+                    None => {
+                        self.missed.push(name.clone());
+                        self.hidden(logic, format!("@{name}"), false, ty)
+                    }
                 }
-            },
+            }
             State::Variable { name, otherwise, .. } => {
                 let Some(frame) = self.old_variables.filter(|_| old).or(self.variables) else {
                     return self.hidden(logic, format!("?{name}"), old, ty);
                 };
-                match frame.body.variable(frame.scope, name, ty).and_then(|local| frame.locals.get(local.0)) {
-                    Some(term) => Some(self.show(name, old && self.old_variables.is_some(), term, ty)),
+                match frame
+                    .body
+                    .variable(frame.scope, name, ty)
+                    .and_then(|local| frame.locals.get(local.0))
+                {
+                    Some(term) => {
+                        Some(self.show(name, old && self.old_variables.is_some(), term, ty))
+                    }
                     None if otherwise.is_some() => None,
                     None => self.hidden(logic, format!("?{name}"), old, ty),
                 }

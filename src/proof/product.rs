@@ -1,7 +1,9 @@
-//! The product of a process's code and its type: which position of the type each point of the code may be at.
+//! The product of a process's code and its type: which position of the type each point of the code
+//! may be at.
 //!
-//! It looks at the shape of events only. The type moves as late as it can, when the code is at an event. That
-//! is quadratic in a long row of choices with an empty branch, so there the type moves in step with the code instead.
+//! It looks at the shape of events only. The type moves as late as it can, when the code is at an
+//! event. That is quadratic in a long row of choices with an empty branch, so there the type moves
+//! in step with the code instead.
 
 use rustc_hash::FxHashMap;
 
@@ -53,7 +55,8 @@ const LEAVE: usize = 2;
 
 /// A product of this many pairs is cheap enough.
 const MIN_BUDGET: usize = 4_000;
-/// What lies beyond this many counts as a mismatch, so the proof fails instead of filling the memory.
+/// What lies beyond this many counts as a mismatch, so the proof fails instead of filling the
+/// memory.
 const MAX_BUDGET: usize = 4_000_000;
 
 pub struct Anchor {
@@ -90,18 +93,27 @@ impl Move {
 
 impl Product {
     /// `is_other` says that a callee is for certain not the type's.
-    pub fn of(behaviour: &Behaviour, local_type: &ProcessType, is_other: &dyn Fn(Term, Callee) -> bool) -> Product {
+    pub fn of(
+        behaviour: &Behaviour,
+        local_type: &ProcessType,
+        is_other: &dyn Fn(Term, Callee) -> bool,
+    ) -> Product {
         let build = |in_step, budget| {
             let (product, known) = Default::default();
-            let mut builder = Builder { behaviour, local_type, is_other, product, known, in_step, budget };
+            let mut builder =
+                Builder { behaviour, local_type, is_other, product, known, in_step, budget };
             (builder.enter(Behaviour::START, local_type.start, None), builder)
         };
-        let (mut start, mut builder) = build(false, MIN_BUDGET + 8 * (behaviour.points.len() + local_type.nodes.len()));
+        let (mut start, mut builder) =
+            build(false, MIN_BUDGET + 8 * (behaviour.points.len() + local_type.nodes.len()));
         if builder.known.len() >= builder.budget {
             (start, builder) = build(true, MAX_BUDGET);
         }
-        let mut product =
-            Product { start, at: behaviour.points.iter().map(|_| Vec::new()).collect(), ..builder.product };
+        let mut product = Product {
+            start,
+            at: behaviour.points.iter().map(|_| Vec::new()).collect(),
+            ..builder.product
+        };
         for id in product.pairs.ids().rev() {
             product.at[product.pairs[id].point].push(id);
         }
@@ -114,9 +126,11 @@ struct Key {
     point: PointId,
     position: Position,
     anchor: Option<AnchorId>,
-    /// Iterations begun since the code last moved. Ending one would make it empty, and the product cyclic.
+    /// Iterations begun since the code last moved. Ending one would make it empty, and the product
+    /// cyclic.
     begun: u32,
-    /// The type stops here for the loop that the code enters, or has taken its empty branch for a silent arm.
+    /// The type stops here for the loop that the code enters, or has taken its empty branch for a
+    /// silent arm.
     anchored: bool,
 }
 
@@ -133,9 +147,16 @@ struct Builder<'b, 'a> {
 }
 
 impl Builder<'_, '_> {
-    fn enter(&mut self, point: PointId, position: Position, mut anchor: Option<AnchorId>) -> PairId {
+    fn enter(
+        &mut self,
+        point: PointId,
+        position: Position,
+        mut anchor: Option<AnchorId>,
+    ) -> PairId {
         // A helper's `return` leaves the loops that it stands in.
-        while let Some(left) = anchor.map(|id| &self.product.anchors[id]).filter(|anchor| anchor.exit <= point) {
+        while let Some(left) =
+            anchor.map(|id| &self.product.anchors[id]).filter(|anchor| anchor.exit <= point)
+        {
             anchor = left.outer;
         }
         let pair = self.pair(Key { point, position, anchor, begun: 0, anchored: false });
@@ -150,7 +171,12 @@ impl Builder<'_, '_> {
         let step = if self.known.len() < self.budget { self.step(key) } else { Move::Mismatch };
         let closes = matches!(step, Move::Close);
         let moves_type = matches!(step, Move::Type(_) | Move::Select(_) | Move::Match(_));
-        let pair = self.product.pairs.push(Pair { point: key.point, position: key.position, step, is_entry: false });
+        let pair = self.product.pairs.push(Pair {
+            point: key.point,
+            position: key.position,
+            step,
+            is_entry: false,
+        });
         self.known.insert(key, pair);
         if let Some(anchor) = key.anchor.filter(|_| closes) {
             self.product.anchors[anchor].closes.push(pair);
@@ -173,10 +199,15 @@ impl Builder<'_, '_> {
             && key.anchor.is_none()
         {
             match &self.local_type.nodes[key.position] {
-                Node::Pass { next, .. } | Node::Promise { next, .. } => return Move::Type(self.pair(to(*next))),
+                Node::Pass { next, .. } | Node::Promise { next, .. } => {
+                    return Move::Type(self.pair(to(*next)));
+                }
                 Node::Choice { own: true, branches, .. } if is_silent && !key.anchored => {
                     if let Some(number) = self.empty_branch(branches) {
-                        return Move::Select(vec![(number, self.pair(Key { anchored: true, ..to(branches[number]) }))]);
+                        return Move::Select(vec![(
+                            number,
+                            self.pair(Key { anchored: true, ..to(branches[number]) }),
+                        )]);
                     }
                 }
                 _ => {}
@@ -184,17 +215,31 @@ impl Builder<'_, '_> {
         }
         match point.kind {
             PointKind::Plain | PointKind::Fork(_) | PointKind::Rejoin { .. } => {
-                return Move::Code(point.next.iter().map(|&next| self.enter(next, key.position, key.anchor)).collect());
+                return Move::Code(
+                    point
+                        .next
+                        .iter()
+                        .map(|&next| self.enter(next, key.position, key.anchor))
+                        .collect(),
+                );
             }
-            PointKind::Enter(id) if key.anchored || !behaviour.loops[id].communicates => return self.anchor(key),
-            PointKind::Again(_) if key.anchor.is_some_and(|id| self.product.anchors[id].position == key.position) => {
+            PointKind::Enter(id) if key.anchored || !behaviour.loops[id].communicates => {
+                return self.anchor(key);
+            }
+            PointKind::Again(_)
+                if key
+                    .anchor
+                    .is_some_and(|id| self.product.anchors[id].position == key.position) =>
+            {
                 return Move::Close;
             }
             _ => {}
         }
         match &self.local_type.nodes[key.position] {
             Node::Arrive { again: true, .. } if key.begun > 0 => Move::Mismatch,
-            Node::Pass { next, .. } | Node::Promise { next, .. } | Node::Arrive { head: next, .. } => {
+            Node::Pass { next, .. }
+            | Node::Promise { next, .. }
+            | Node::Arrive { head: next, .. } => {
                 self.viable(to(*next)).map_or(Move::Mismatch, Move::Type)
             }
             Node::Choice { own: true, branches, .. } => {
@@ -205,7 +250,9 @@ impl Builder<'_, '_> {
                     step => step,
                 }
             }
-            Node::Choice { branches, .. } if branches.iter().all(|&branch| self.viable(to(branch)).is_none()) => {
+            Node::Choice { branches, .. }
+                if branches.iter().all(|&branch| self.viable(to(branch)).is_none()) =>
+            {
                 Move::Mismatch
             }
             Node::Choice { branches, .. } => {
@@ -220,7 +267,9 @@ impl Builder<'_, '_> {
             node => match (node, point.event().map(|event| &event.kind)) {
                 (Node::Put(_), Some(EventKind::End { .. })) => Move::Match(None),
                 (Node::Act { action, next, .. }, Some(event)) if self.has_shape(event, action) => {
-                    Move::Match(point.next.first().map(|&point| self.enter(point, *next, key.anchor)))
+                    Move::Match(
+                        point.next.first().map(|&point| self.enter(point, *next, key.anchor)),
+                    )
                 }
                 _ => Move::Mismatch,
             },
@@ -234,24 +283,38 @@ impl Builder<'_, '_> {
             Node::Pass { next, .. } | Node::Promise { next, .. } => Some(next),
             _ => None,
         };
-        let firsts = branches.iter().filter_map(|&branch| std::iter::successors(Some(branch), skip).last());
+        let firsts =
+            branches.iter().filter_map(|&branch| std::iter::successors(Some(branch), skip).last());
         // A node comes after those that it leads to, so what follows the choice is the least.
-        firsts.enumerate().filter(|_| self.in_step).min_by_key(|&(_, first)| first).map(|(number, _)| number)
+        firsts
+            .enumerate()
+            .filter(|_| self.in_step)
+            .min_by_key(|&(_, first)| first)
+            .map(|(number, _)| number)
     }
 
     fn viable(&mut self, key: Key) -> Option<PairId> {
-        Some(self.pair(key)).filter(|&pair| !matches!(self.product.pairs[pair].step, Move::Mismatch))
+        Some(self.pair(key))
+            .filter(|&pair| !matches!(self.product.pairs[pair].step, Move::Mismatch))
     }
 
     fn select(&mut self, options: impl Iterator<Item = (usize, Key)>) -> Move {
-        let viable: Vec<_> = options.filter_map(|(number, key)| Some((number, self.viable(key)?))).collect();
+        let viable: Vec<_> =
+            options.filter_map(|(number, key)| Some((number, self.viable(key)?))).collect();
         if viable.is_empty() { Move::Mismatch } else { Move::Select(viable) }
     }
 
     fn anchor(&mut self, key: Key) -> Move {
-        let [iteration, exit] = self.behaviour.points[key.point].next[..] else { return Move::Mismatch };
-        let anchor =
-            Anchor { exit, position: key.position, outer: key.anchor, visited: Vec::new(), closes: Vec::new() };
+        let [iteration, exit] = self.behaviour.points[key.point].next[..] else {
+            return Move::Mismatch;
+        };
+        let anchor = Anchor {
+            exit,
+            position: key.position,
+            outer: key.anchor,
+            visited: Vec::new(),
+            closes: Vec::new(),
+        };
         let anchor = self.product.anchors.push(anchor);
         let iteration = self.enter(iteration, key.position, Some(anchor));
         Move::Anchor { anchor, iteration, exit: self.enter(exit, key.position, key.anchor) }
@@ -259,10 +322,12 @@ impl Builder<'_, '_> {
 
     fn has_shape(&self, event: &EventKind, action: &Action) -> bool {
         match (event, action) {
-            (EventKind::Call { callee, method, .. }, Action::Call { callee: role, method: expected, .. }) => {
-                method == *expected && !(self.is_other)(*callee, *role)
-            }
-            (EventKind::Read { .. }, Action::Read(_)) | (EventKind::Await { .. }, Action::Await { .. }) => true,
+            (
+                EventKind::Call { callee, method, .. },
+                Action::Call { callee: role, method: expected, .. },
+            ) => method == *expected && !(self.is_other)(*callee, *role),
+            (EventKind::Read { .. }, Action::Read(_))
+            | (EventKind::Await { .. }, Action::Await { .. }) => true,
             (EventKind::End { .. }, _) => false,
             (_, action) => matches!(action, Action::Anything),
         }

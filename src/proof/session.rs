@@ -1,4 +1,5 @@
-//! The processes of a protocol as others may rely on them: what each may assign, and what each promises.
+//! The processes of a protocol as others may rely on them: what each may assign, and what each
+//! promises.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
@@ -47,24 +48,29 @@ impl<'a> Session<'a> {
         let projection = ProcessProjection::new(global);
         let mut calls = BTreeMap::new();
         let mut assigned = FxHashMap::default();
-        for (id, call) in protocol.steps.entries().filter_map(|(id, step)| Some((id, step.call()?))) {
+        for (id, call) in protocol.steps.entries().filter_map(|(id, step)| Some((id, step.call()?)))
+        {
             calls.insert(id, (call, projection.process(id, call.callee)));
             let method = &program.methods[call.method];
-            assigned
-                .entry(call.method)
-                .or_insert_with(|| Effects::of(program, method.class, &method.body.statements).fields);
+            assigned.entry(call.method).or_insert_with(|| {
+                Effects::of(program, method.class, &method.body.statements).fields
+            });
         }
         Self { protocol, projection, calls, assigned }
     }
 
     pub fn fields(&self, role: RoleId) -> &'a [Field] {
-        self.protocol.roles[role].class.map_or(&[], |class| &self.projection.global.program.classes[class].fields)
+        self.protocol.roles[role]
+            .class
+            .map_or(&[], |class| &self.projection.global.program.classes[class].fields)
     }
 
     /// The calls to the role among these steps.
     pub fn calls_to(&self, role: RoleId, steps: Range<u32>) -> impl Iterator<Item = &'a Call> {
         let steps = self.projection.outline.concerning(role, steps).iter();
-        steps.filter_map(|&step| self.protocol.steps[step].call()).filter(move |call| call.callee == role)
+        steps
+            .filter_map(|&step| self.protocol.steps[step].call())
+            .filter(move |call| call.callee == role)
     }
 
     pub fn assigned_in(&self, role: RoleId, steps: Range<u32>) -> BTreeSet<FieldId> {
@@ -74,8 +80,10 @@ impl<'a> Session<'a> {
     /// The fields that the processes in this one's await blocks may assign.
     pub fn shared(&self, step: StepId) -> BTreeSet<FieldId> {
         let (call, local_type) = &self.calls[&step];
-        let awaits =
-            local_type.nodes.iter().filter(|node| matches!(node, Node::Act { action: Action::Await { .. }, .. }));
+        let awaits = local_type
+            .nodes
+            .iter()
+            .filter(|node| matches!(node, Node::Act { action: Action::Await { .. }, .. }));
         awaits.flat_map(|node| self.assigned_in(call.callee, node.passes())).collect()
     }
 
@@ -85,10 +93,17 @@ impl<'a> Session<'a> {
     }
 
     /// The heap with an unknown for each of these fields.
-    pub fn havoc(&self, prover: &mut Prover, role: RoleId, heap: &[Term], fields: &BTreeSet<FieldId>) -> Vec<Term> {
+    pub fn havoc(
+        &self,
+        prover: &mut Prover,
+        role: RoleId,
+        heap: &[Term],
+        fields: &BTreeSet<FieldId>,
+    ) -> Vec<Term> {
         let mut heap = heap.to_vec();
         for field in fields.iter().map(|field| field.0 as usize) {
-            heap[field] = prover.logic.fresh(&self.fields(role)[field].name, &self.fields(role)[field].ty);
+            heap[field] =
+                prover.logic.fresh(&self.fields(role)[field].name, &self.fields(role)[field].ty);
         }
         heap
     }
@@ -102,23 +117,30 @@ impl<'a> Session<'a> {
         let program = prover.program;
         let method = &prover.program.methods[call.method];
         let parameters = &(*method.body.locals)[..method.arity];
-        let unknown =
-            |prover: &mut Prover| parameters.iter().map(|local| prover.logic.fresh(&local.name, &local.ty)).collect();
+        let unknown = |prover: &mut Prover| {
+            parameters.iter().map(|local| prover.logic.fresh(&local.name, &local.ty)).collect()
+        };
         let is_open = given.arguments.is_none();
         let mut arguments: Vec<Term> = given.arguments.unwrap_or_else(|| unknown(prover));
 
-        let passed =
-            parameters.iter().zip(&arguments).map(|(local, &term)| (local.name.clone(), term, local.ty.clone()));
+        let passed = parameters
+            .iter()
+            .zip(&arguments)
+            .map(|(local, &term)| (local.name.clone(), term, local.ty.clone()));
         let passed: Vec<_> = passed.collect();
         let mut names = Names { arguments: &passed, ..Names::unknown(program, &prover.cast, None) };
         names.this = Some(prover.cast.roles[call.caller].1);
-        let requires = call.requires.as_ref().map_or(Term::TRUE, |formula| prover.logic.holds(formula, &mut names));
+        let requires = call
+            .requires
+            .as_ref()
+            .map_or(Term::TRUE, |formula| prover.logic.holds(formula, &mut names));
         if is_open {
             let plain = |index: usize| !holds_references(program, &parameters[index].ty);
             solve(&prover.logic.terms, requires, &mut arguments, plain);
         }
 
-        let before = given.heap.map_or_else(|| self.unknown_heap(prover, call.callee), <[Term]>::to_vec);
+        let before =
+            given.heap.map_or_else(|| self.unknown_heap(prover, call.callee), <[Term]>::to_vec);
         let assignable = self.assignable(step);
         let mut heap = self.havoc(prover, call.callee, &before, &assignable);
         let ending = Ending {
@@ -131,19 +153,25 @@ impl<'a> Session<'a> {
             iteration: given.iteration,
         };
         let ensures = ending.promised(prover, local_type.start, &mut FxHashMap::default());
-        solve(&prover.logic.terms, ensures, &mut heap, |index| assignable.contains(&FieldId::from(index)));
+        solve(&prover.logic.terms, ensures, &mut heap, |index| {
+            assignable.contains(&FieldId::from(index))
+        });
         Instance { arguments, heap, requires, ensures }
     }
 }
 
-/// Replaces each unknown that the fact equates with a simple term by that term, so that a chain such as
-/// `n == old(n) + 1` folds and needs no solver.
+/// Replaces each unknown that the fact equates with a simple term by that term, so that a chain
+/// such as `n == old(n) + 1` folds and needs no solver.
 fn solve(terms: &Terms, fact: Term, values: &mut [Term], is_unknown: impl Fn(usize) -> bool) {
-    for (left, right) in terms.conjuncts(fact).into_iter().filter_map(|conjunct| terms.as_eq(conjunct)) {
+    for (left, right) in
+        terms.conjuncts(fact).into_iter().filter_map(|conjunct| terms.as_eq(conjunct))
+    {
         for (symbol, value) in [(left, right), (right, left)] {
             let Some(index) = values.iter().position(|&term| term == symbol) else { continue };
-            let is_leaf = |term: &Term| terms.is_value(*term) || terms.is_symbol(*term) && *term < symbol;
-            let is_simple = is_leaf(&value) || !terms.is_symbol(value) && terms.children(value).iter().all(is_leaf);
+            let is_leaf =
+                |term: &Term| terms.is_value(*term) || terms.is_symbol(*term) && *term < symbol;
+            let is_simple = is_leaf(&value)
+                || !terms.is_symbol(value) && terms.children(value).iter().all(is_leaf);
             if is_unknown(index) && terms.is_symbol(symbol) && is_simple {
                 values[index] = value;
             }
@@ -162,8 +190,14 @@ struct Ending<'e, 'a> {
 }
 
 impl<'a> Ending<'_, 'a> {
-    /// All that the process promises from this position on, each promise in the branch that holds it.
-    fn promised(&self, prover: &mut Prover<'a, '_>, position: Position, known: &mut FxHashMap<Position, Term>) -> Term {
+    /// All that the process promises from this position on, each promise in the branch that holds
+    /// it.
+    fn promised(
+        &self,
+        prover: &mut Prover<'a, '_>,
+        position: Position,
+        known: &mut FxHashMap<Position, Term>,
+    ) -> Term {
         if let Some(&promised) = known.get(&position) {
             return promised;
         }
@@ -188,12 +222,15 @@ impl<'a> Ending<'_, 'a> {
                 prover.logic.terms.and(holds, rest)
             }
             Node::Choice { step: Some(choice), branches, .. } => {
-                let promised: Vec<_> = branches.iter().map(|&branch| self.promised(prover, branch, known)).collect();
+                let promised: Vec<_> =
+                    branches.iter().map(|&branch| self.promised(prover, branch, known)).collect();
                 let terms = &mut prover.logic.terms;
-                let either = promised.into_iter().enumerate().rev().reduce(|(_, other), (branch, promised)| {
-                    let takes = prover.unfolding.takes(terms, *choice, branch, self.iteration);
-                    (branch, terms.ite(takes, promised, other))
-                });
+                let either = promised.into_iter().enumerate().rev().reduce(
+                    |(_, other), (branch, promised)| {
+                        let takes = prover.unfolding.takes(terms, *choice, branch, self.iteration);
+                        (branch, terms.ite(takes, promised, other))
+                    },
+                );
                 either.map_or(Term::TRUE, |(_, promised)| promised)
             }
             Node::Choice { .. } | Node::Put(_) => Term::TRUE,

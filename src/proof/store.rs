@@ -1,4 +1,5 @@
-//! Symbolic values of variables or fields. A copy is kept at each event, so copies share their chunks.
+//! Symbolic values of variables or fields. A copy is kept at each event, so copies share their
+//! chunks.
 
 use std::rc::Rc;
 
@@ -27,8 +28,11 @@ impl Store {
     /// Drops each value that the other store has none for.
     pub fn keep_common(&mut self, other: &Store) {
         self.chunks.truncate(other.chunks.len());
-        for (ours, theirs) in
-            self.chunks.iter_mut().zip(&other.chunks).filter(|(ours, theirs)| !Rc::ptr_eq(ours, theirs))
+        for (ours, theirs) in self
+            .chunks
+            .iter_mut()
+            .zip(&other.chunks)
+            .filter(|(ours, theirs)| !Rc::ptr_eq(ours, theirs))
         {
             *ours = Rc::new(std::array::from_fn(|slot| theirs[slot].and(ours[slot])));
         }
@@ -39,7 +43,8 @@ impl Store {
         let mut found = Vec::new();
         for (chunk, (ours, theirs)) in self.chunks.iter().zip(&other.chunks).enumerate() {
             if !Rc::ptr_eq(ours, theirs) {
-                let differs = |&slot: &usize| ours[slot].zip(theirs[slot]).is_some_and(|(a, b)| a != b);
+                let differs =
+                    |&slot: &usize| ours[slot].zip(theirs[slot]).is_some_and(|(a, b)| a != b);
                 found.extend((0..CHUNK).filter(differs).map(|slot| (chunk * CHUNK + slot) as u32));
             }
         }

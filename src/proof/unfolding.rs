@@ -41,19 +41,35 @@ impl Unfolding {
     }
 
     /// The choice takes this branch. Exactly one branch is taken, whatever the symbol's value.
-    pub fn takes(&mut self, terms: &mut Terms, choice: StepId, branch: usize, iteration: Option<Term>) -> Term {
+    pub fn takes(
+        &mut self,
+        terms: &mut Terms,
+        choice: StepId,
+        branch: usize,
+        iteration: Option<Term>,
+    ) -> Term {
         if let Some(&known) = self.selections.get(&(choice, branch, iteration)) {
             return known;
         }
-        let takes = if let Some((condition, first, second)) = iteration.and_then(|term| terms.as_ite(term)) {
-            let [first, second] = [first, second].map(|iteration| self.takes(terms, choice, branch, Some(iteration)));
+        let takes = if let Some((condition, first, second)) =
+            iteration.and_then(|term| terms.as_ite(term))
+        {
+            let [first, second] =
+                [first, second].map(|iteration| self.takes(terms, choice, branch, Some(iteration)));
             terms.ite(condition, first, second)
         } else {
-            let taken = *self.branches.entry((choice, iteration)).or_insert_with(|| terms.fresh("branch", Sort::INT));
+            let taken = *self
+                .branches
+                .entry((choice, iteration))
+                .or_insert_with(|| terms.fresh("branch", Sort::INT));
             let number = terms.int(branch);
             let before = terms.int(branch as i64 - 1);
             let from = if branch == 0 { Term::TRUE } else { terms.lt(before, taken) };
-            let to = if branch + 1 == self.branch_counts[choice] { Term::TRUE } else { terms.le(taken, number) };
+            let to = if branch + 1 == self.branch_counts[choice] {
+                Term::TRUE
+            } else {
+                terms.le(taken, number)
+            };
             terms.and(from, to)
         };
         self.selections.insert((choice, branch, iteration), takes);
@@ -67,10 +83,13 @@ impl Unfolding {
     /// Whether one of these steps binds the name.
     pub fn binds(&self, name: &str, steps: &Range<u32>) -> bool {
         let binders = self.binders(name);
-        binders.get(binders.partition_point(|step| step.0 < steps.start)).is_some_and(|step| step.0 < steps.end)
+        binders
+            .get(binders.partition_point(|step| step.0 < steps.start))
+            .is_some_and(|step| step.0 < steps.end)
     }
 
-    /// Whether the name is bound at most once in a run, so that it means one future wherever it is used.
+    /// Whether the name is bound at most once in a run, so that it means one future wherever it is
+    /// used.
     pub fn is_bound_once(&self, name: &str) -> bool {
         matches!(self.binders(name), [step] if self.repeats[*step].is_none())
     }

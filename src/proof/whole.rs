@@ -1,4 +1,5 @@
-//! The judgement for a whole program: each process against its type, then what causality needs to know.
+//! The judgement for a whole program: each process against its type, then what causality needs to
+//! know.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -49,7 +50,14 @@ impl<'s, 'a: 'l, 'l> Whole<'s, 'a, 'l> {
         let unfolding = Unfolding::of(protocol, &session.projection.outline);
         let prover = Prover { logic, program, cast, unfolding, serial: 0, shunned };
         let (processes, knowledge, creations) = Default::default();
-        let mut whole = Self { prover, session, processes, knowledge, creations, points_to: PointsTo::new(session) };
+        let mut whole = Self {
+            prover,
+            session,
+            processes,
+            knowledge,
+            creations,
+            points_to: PointsTo::new(session),
+        };
 
         let this = whole.prover.cast.roles[RoleId::MAIN].1;
         let (arguments, heap, shared) = Default::default();
@@ -88,7 +96,8 @@ impl<'s, 'a: 'l, 'l> Whole<'s, 'a, 'l> {
         );
         let mut derivation = Derivation::default();
         derivation.facts.extend(facts.into_iter().map(|fact| (Time::default(), fact)));
-        Typing { prover: &mut self.prover, process: &process, derivation: &mut derivation }.decide();
+        Typing { prover: &mut self.prover, process: &process, derivation: &mut derivation }
+            .decide();
         self.points_to.add_process(&mut Tracer {
             prover: &mut self.prover,
             process: &process,
@@ -100,13 +109,23 @@ impl<'s, 'a: 'l, 'l> Whole<'s, 'a, 'l> {
 
     fn propagate(&mut self) {
         let (_, main, derivation) = &self.processes[0];
-        let made = main.behaviour.creations.iter().enumerate().map(|(index, creation)| (creation.object, index));
+        let made = main
+            .behaviour
+            .creations
+            .iter()
+            .enumerate()
+            .map(|(index, creation)| (creation.object, index));
         let made: BTreeMap<_, _> = made.collect();
         for role in self.session.protocol.roles.ids() {
             let index = made.get(&self.prover.cast.roles[role].1).copied();
             let first = match index.map(|index| &main.behaviour.creations[index]) {
                 Some(creation) => {
-                    let mut tracer = Tracer { prover: &mut self.prover, process: main, derivation, role: RoleId::MAIN };
+                    let mut tracer = Tracer {
+                        prover: &mut self.prover,
+                        process: main,
+                        derivation,
+                        role: RoleId::MAIN,
+                    };
                     self.points_to.add_creation(&mut tracer, role, creation);
                     (0..).map_while(|field| creation.heap.get(field)).collect()
                 }
@@ -123,7 +142,8 @@ impl<'s, 'a: 'l, 'l> Whole<'s, 'a, 'l> {
         let mut facts = logic.terms.conjuncts(*guard);
         // Points-to follows each field by a symbol of its own.
         let heap = heap.iter().zip(self.session.fields(role)).map(|(&known, field)| {
-            let is_constant = logic.terms.is_value(known) && !holds_futures(self.prover.program, &field.ty);
+            let is_constant =
+                logic.terms.is_value(known) && !holds_futures(self.prover.program, &field.ty);
             if is_constant || !holds_references(self.prover.program, &field.ty) {
                 return known;
             }
@@ -139,10 +159,19 @@ impl<'s, 'a: 'l, 'l> Whole<'s, 'a, 'l> {
 
     pub fn producers(&self) -> Producers {
         let steps = self.session.protocol.steps.entries();
-        let waits = steps.filter(|(_, step)| matches!(step.kind, StepKind::Reads { .. } | StepKind::Awaits { .. }));
+        let waits = steps.filter(|(_, step)| {
+            matches!(step.kind, StepKind::Reads { .. } | StepKind::Awaits { .. })
+        });
         waits
             .filter_map(|(id, _)| {
-                Some((id, self.points_to.operand(id).producers(id, self.session, &self.prover.unfolding)?))
+                Some((
+                    id,
+                    self.points_to.operand(id).producers(
+                        id,
+                        self.session,
+                        &self.prover.unfolding,
+                    )?,
+                ))
             })
             .collect()
     }
@@ -153,14 +182,22 @@ impl<'s, 'a: 'l, 'l> Whole<'s, 'a, 'l> {
             for id in process.behaviour.after_yields() {
                 let point = &process.behaviour.points[id];
                 for pair in derivation.live(&process.product.at[id]) {
-                    match (&process.product.pairs[pair].step, point.event().map(|event| &event.kind)) {
+                    match (
+                        &process.product.pairs[pair].step,
+                        point.event().map(|event| &event.kind),
+                    ) {
                         (Move::Match(_), Some(EventKind::Call { .. })) => {
                             yielding.before_call.extend(process.matched_step(pair))
                         }
                         (Move::Match(Some(_)), Some(EventKind::Read { .. })) => {}
-                        // A process that is proved never to get here may still have yielded, and then run for ever.
-                        (Move::Match(_) | Move::Mismatch, _) => yielding.before_end.extend(process.call),
-                        (Move::Code(next), _) if next.is_empty() => yielding.before_end.extend(process.call),
+                        // A process that is proved never to get here may still have yielded, and
+                        // then run for ever.
+                        (Move::Match(_) | Move::Mismatch, _) => {
+                            yielding.before_end.extend(process.call)
+                        }
+                        (Move::Code(next), _) if next.is_empty() => {
+                            yielding.before_end.extend(process.call)
+                        }
                         _ => {}
                     }
                 }
@@ -177,8 +214,11 @@ impl<'s, 'a: 'l, 'l> Whole<'s, 'a, 'l> {
         for role in protocol.roles.ids() {
             self.knowledge[role].prove_bounds(&mut prover.logic)?;
         }
-        let logs: Table<RoleId, _> =
-            self.knowledge.iter().map(|role| Book::of(&prover.logic.terms, role.log.clone())).collect();
+        let logs: Table<RoleId, _> = self
+            .knowledge
+            .iter()
+            .map(|role| Book::of(&prover.logic.terms, role.log.clone()))
+            .collect();
         let mut main_facts = Book::default();
         let mut births = Table::<RoleId, _>::default();
         let mut warnings = Vec::new();
@@ -188,11 +228,18 @@ impl<'s, 'a: 'l, 'l> Whole<'s, 'a, 'l> {
             typing.assume_all(&Others { session: self.session, points_to: &self.points_to, role });
             derivation.note_sites(&process, &mut ledger.proof.sites);
             let Some(step) = process.call else {
-                main_facts = prover.discharge(&process, derivation, Some(self.session), &[], &mut ledger)?;
+                main_facts =
+                    prover.discharge(&process, derivation, Some(self.session), &[], &mut ledger)?;
                 births = self
                     .creations
                     .iter()
-                    .map(|index| Birth::of(prover, &process, index.map(|index| &process.behaviour.creations[index])))
+                    .map(|index| {
+                        Birth::of(
+                            prover,
+                            &process,
+                            index.map(|index| &process.behaviour.creations[index]),
+                        )
+                    })
                     .collect();
                 continue;
             };
@@ -230,10 +277,16 @@ struct Birth {
 impl Birth {
     fn of(prover: &Prover, main: &Process, creation: Option<&Creation>) -> Self {
         let point = creation.map(|creation| &main.behaviour.points[creation.point]);
-        let (time, guard) =
-            point.map_or((Time::default(), Term::TRUE), |point| (point.time(Phase::After), point.guard));
+        let (time, guard) = point
+            .map_or((Time::default(), Term::TRUE), |point| (point.time(Phase::After), point.guard));
         let terms = &prover.logic.terms;
-        Self { time, path: Book::timed(terms, terms.conjuncts(guard).into_iter().map(|fact| (Time::default(), fact))) }
+        Self {
+            time,
+            path: Book::timed(
+                terms,
+                terms.conjuncts(guard).into_iter().map(|fact| (Time::default(), fact)),
+            ),
+        }
     }
 
     fn extracts<'b>(&'b self, main: &'b Book, log: &'b Book, known: &'b Known) -> [Extract<'b>; 3] {
@@ -247,13 +300,15 @@ impl Birth {
 
 fn contradiction(prover: &mut Prover, start: &Propagated) -> Result<bool, SolverFailure> {
     let terms = &prover.logic.terms;
-    let is_open = |conjunct: Term| match terms.children(terms.as_not(conjunct).unwrap_or(conjunct)) {
-        &[left, right] => {
-            [(left, right), (right, left)].iter().any(|&(a, b)| terms.is_symbol(a) && terms.as_int(b).is_some())
-        }
+    let is_open = |conjunct: Term| match terms.children(terms.as_not(conjunct).unwrap_or(conjunct))
+    {
+        &[left, right] => [(left, right), (right, left)]
+            .iter()
+            .any(|&(a, b)| terms.is_symbol(a) && terms.as_int(b).is_some()),
         _ => conjunct == Term::TRUE,
     };
     // One comparison with a number can always be met, and is not worth a query.
     Ok(!is_open(start.requires)
-        && prove(&mut prover.logic, &[], start.requires, Term::FALSE, Effort::Guess)?.answer == Answer::Proved)
+        && prove(&mut prover.logic, &[], start.requires, Term::FALSE, Effort::Guess)?.answer
+            == Answer::Proved)
 }

@@ -1,4 +1,5 @@
-//! `inactive-role`: a role acts, chooses or gets an `ensures` only where it has a running process in every unfolding.
+//! `inactive-role`: a role acts, chooses or gets an `ensures` only where it has a running process
+//! in every unfolding.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -39,7 +40,8 @@ pub fn check(
     protocol: &Protocol,
     participants: &BTreeMap<StepId, Participants>,
 ) -> (Vec<Diagnostic>, BTreeSet<RoleId>) {
-    let initial = |role| if role == RoleId::MAIN { Activity::Running(None) } else { Activity::NeverCalled };
+    let initial =
+        |role| if role == RoleId::MAIN { Activity::Running(None) } else { Activity::NeverCalled };
     let activity = protocol.roles.ids().map(initial).collect();
     let (undo, errors, blamed) = Default::default();
     let mut walk = Walk { protocol, participants, activity, undo, errors, blamed };
@@ -54,9 +56,13 @@ impl Walk<'_> {
                 StepKind::Call(call) => {
                     self.require(call.caller, id, "make this call");
                     if call.callee == RoleId::MAIN {
-                        let error = Diagnostic::error(Code::InactiveRole, "`main` cannot be called")
-                            .at(self.protocol.steps[id].span, "its one process is the main block")
-                            .help("let `main` read the future of a call that it made");
+                        let error =
+                            Diagnostic::error(Code::InactiveRole, "`main` cannot be called")
+                                .at(
+                                    self.protocol.steps[id].span,
+                                    "its one process is the main block",
+                                )
+                                .help("let `main` read the future of a call that it made");
                         self.errors.push(error);
                     }
                     self.set(call.callee, Activity::Running(Some(id)));
@@ -76,16 +82,21 @@ impl Walk<'_> {
                 }
                 StepKind::Repeat { block, .. } => {
                     let called = &self.participants[&id].called;
-                    called.iter().for_each(|(&role, &call)| self.set(role, Activity::BeforeIteration { call }));
+                    called.iter().for_each(|(&role, &call)| {
+                        self.set(role, Activity::BeforeIteration { call })
+                    });
                     self.block(block, Some(id));
-                    called.iter().for_each(|(&role, &call)| self.set(role, Activity::AfterRepeat { call }));
+                    called
+                        .iter()
+                        .for_each(|(&role, &call)| self.set(role, Activity::AfterRepeat { call }));
                 }
             }
         }
     }
 
     fn choice(&mut self, branches: &[Block], repeat: Option<StepId>) {
-        // For each role that some branch changes: those branches' numbers, in order, and what they leave.
+        // For each role that some branch changes: those branches' numbers, in order, and what they
+        // leave.
         let mut changes: BTreeMap<RoleId, Vec<(usize, Activity)>> = BTreeMap::new();
         for (number, branch) in branches.iter().enumerate() {
             let mark = self.undo.len();
@@ -99,14 +110,17 @@ impl Walk<'_> {
             }
         }
         for (role, mut left) in changes {
-            let untouched = (0..branches.len()).find(|&number| left.get(number).is_none_or(|&(at, _)| at != number));
+            let untouched = (0..branches.len())
+                .find(|&number| left.get(number).is_none_or(|&(at, _)| at != number));
             left.extend(untouched.map(|number| (number, self.activity[role])));
             let worst = left.into_iter().map(|(number, activity)| match activity {
                 Activity::NeverCalled => Activity::NotCalledInBranch(branches[number].span),
                 other => other,
             });
             let worst = worst.reduce(|one, other| match (one, other) {
-                (Activity::Running(one), Activity::Running(other)) => Activity::Running(one.min(other)),
+                (Activity::Running(one), Activity::Running(other)) => {
+                    Activity::Running(one.min(other))
+                }
                 (Activity::Running(_), idle) | (idle, _) => idle,
             });
             worst.into_iter().for_each(|worst| self.set(role, worst));
@@ -122,10 +136,17 @@ impl Walk<'_> {
         let (Some(repeat), Activity::Running(call)) = (repeat, self.activity[role]) else { return };
         if call < Some(repeat) {
             let name = &self.protocol.roles[role].name;
-            let message = format!("this `ensures` is about a process of `{name}` from before the repeat");
+            let message =
+                format!("this `ensures` is about a process of `{name}` from before the repeat");
             let mut error = Diagnostic::error(Code::InactiveRole, message)
-                .at(self.protocol.steps[id].span, "it would hold or not, depending on the number of iterations")
-                .note("inside a repeat, an `ensures` step is about a process that was started in the same iteration")
+                .at(
+                    self.protocol.steps[id].span,
+                    "it would hold or not, depending on the number of iterations",
+                )
+                .note(
+                    "inside a repeat, an `ensures` step is about a process that was started in \
+                     the same iteration",
+                )
                 .help("move it out of the repeat, or state it as the repeat's `invariant`");
             if let Some(call) = call {
                 error = error.also(self.protocol.steps[call].span, "the process is started here");
@@ -138,27 +159,46 @@ impl Walk<'_> {
         let name = &self.protocol.roles[role].name;
         let span = |step: StepId| self.protocol.steps[step].span;
         let error = |label: String| {
-            Diagnostic::error(Code::InactiveRole, format!("`{name}` has no running process that could {verb}"))
-                .at(span(id), label)
+            Diagnostic::error(
+                Code::InactiveRole,
+                format!("`{name}` has no running process that could {verb}"),
+            )
+            .at(span(id), label)
         };
         let error = match self.activity[role] {
             Activity::Running(_) => return,
             Activity::NeverCalled => error(format!("nothing has called `{name}` before this step"))
                 .note("a role acts only in a process that an earlier call step started")
                 .help(format!("add a call to `{name}` before this step")),
-            Activity::NotCalledInBranch(branch) => error(format!("`{name}` may not have been called"))
-                .also(Span { end: branch.start + 1, ..branch }, format!("this branch does not call `{name}`"))
-                .help(format!("call `{name}` in every branch, or move this step into the branches that do")),
-            Activity::Suspended(awaits) => error(format!("the process of `{name}` is suspended here"))
-                .also(span(awaits), "it is suspended for this block")
-                .help(format!("move this step after the block, or call `{name}` in the block before it")),
-            Activity::BeforeIteration { call } => error(format!("`{name}` is idle at the start of an iteration"))
-                .also(span(call), format!("`{name}` is called in the repeat"))
-                .note("a role that is called in a repeat ends its process before each iteration")
-                .help(format!(
-                    "move this step after a call to `{name}`; for a callback, put the call in a block \
-                     `{name} awaits ... {{ ... }}`"
-                )),
+            Activity::NotCalledInBranch(branch) => {
+                error(format!("`{name}` may not have been called"))
+                    .also(
+                        Span { end: branch.start + 1, ..branch },
+                        format!("this branch does not call `{name}`"),
+                    )
+                    .help(format!(
+                        "call `{name}` in every branch, or move this step into the branches that \
+                         do"
+                    ))
+            }
+            Activity::Suspended(awaits) => {
+                error(format!("the process of `{name}` is suspended here"))
+                    .also(span(awaits), "it is suspended for this block")
+                    .help(format!(
+                        "move this step after the block, or call `{name}` in the block before it"
+                    ))
+            }
+            Activity::BeforeIteration { call } => {
+                error(format!("`{name}` is idle at the start of an iteration"))
+                    .also(span(call), format!("`{name}` is called in the repeat"))
+                    .note(
+                        "a role that is called in a repeat ends its process before each iteration",
+                    )
+                    .help(format!(
+                        "move this step after a call to `{name}`; for a callback, put the call in \
+                         a block `{name} awaits ... {{ ... }}`"
+                    ))
+            }
             Activity::AfterRepeat { call } => error(format!("`{name}` is idle after the repeat"))
                 .also(span(call), format!("`{name}` is called in the repeat"))
                 .note("a process that is started in an iteration ends in it")

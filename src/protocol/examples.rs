@@ -7,8 +7,10 @@ use crate::report::Report;
 
 /// The objects `A` to `D`, which have the same members, and a protocol with these steps.
 pub fn with_steps(steps: &str) -> Model {
-    let members = "Int n = 0; Int go(Int i) { Int k = 0; return k; } Int m(Int j) { return j; } Int x() { return 0; }";
-    let objects: String = ["A", "B", "C", "D"].map(|name| format!("object {name} {{ {members} }}\n")).concat();
+    let members = "Int n = 0; Int go(Int i) { Int k = 0; return k; } Int m(Int j) { return j; } \
+                   Int x() { return 0; }";
+    let objects: String =
+        ["A", "B", "C", "D"].map(|name| format!("object {name} {{ {members} }}\n")).concat();
     loaded(&format!("{objects}main {{ }}\nprotocol P {{\n{steps}\n}}\n"))
 }
 

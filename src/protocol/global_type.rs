@@ -15,9 +15,10 @@ pub struct GlobalType<'a> {
 pub struct Repetition {
     /// The one role that acts or chooses in the loop with a process from before it.
     pub driver: RoleId,
-    /// The roles that are called inside, sorted. Calls to a role within its own await block, where that block is
-    /// inside the loop, do not count.
+    /// The roles that are called inside, sorted. Calls to a role within its own await block, where
+    /// that block is inside the loop, do not count.
     pub called: Vec<RoleId>,
-    /// The invariant weakened for each role that it speaks of. Conjuncts that name no role are the driver's.
+    /// The invariant weakened for each role that it speaks of. Conjuncts that name no role are the
+    /// driver's.
     pub invariants: BTreeMap<RoleId, Expr>,
 }

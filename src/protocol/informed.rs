@@ -1,7 +1,7 @@
 //! `uninformed-role`: a process that has read nothing cannot react to another role's choice.
 //!
-//! The proof makes such a process follow every branch anyway. This check only refuses early what no program could
-//! satisfy, so in doubt it accepts.
+//! The proof makes such a process follow every branch anyway. This check only refuses early what no
+//! program could satisfy, so in doubt it accepts.
 
 use rustc_hash::FxHashSet;
 
@@ -59,7 +59,11 @@ impl Actions<'_> {
                 if call.callee == self.role {
                     self.starts.push(std::mem::replace(&mut next, END));
                 }
-                if call.caller == self.role { self.nodes.push(Node::Action(id, next)) } else { next }
+                if call.caller == self.role {
+                    self.nodes.push(Node::Action(id, next))
+                } else {
+                    next
+                }
             }
             StepKind::Reads { .. } => self.nodes.push(Node::Action(id, next)),
             StepKind::Ensures { .. } => next,
@@ -123,18 +127,29 @@ impl Actions<'_> {
             match (&self.nodes[one], &self.nodes[other]) {
                 _ if one == other => return None,
                 _ if !seen.insert(pair) => {}
-                (Node::Fork(_, entries), _) => pending.extend(entries.iter().map(|&one| (one, other, renamed))),
-                (_, Node::Fork(_, entries)) => pending.extend(entries.iter().map(|&other| (one, other, renamed))),
+                (Node::Fork(_, entries), _) => {
+                    pending.extend(entries.iter().map(|&one| (one, other, renamed)))
+                }
+                (_, Node::Fork(_, entries)) => {
+                    pending.extend(entries.iter().map(|&other| (one, other, renamed)))
+                }
                 (Node::Action(left, after_left), Node::Action(right, after_right)) => {
                     // Once one call has had two `as` names, two texts may mean one future.
                     let same = |one, other| renamed || self.words(one).eq(self.words(other));
                     match (self.kind(*left), self.kind(*right)) {
-                        (StepKind::Call(a), StepKind::Call(b)) if (a.callee, a.method) == (b.callee, b.method) => {
-                            pending.push((*after_left, *after_right, renamed || a.future != b.future))
-                        }
-                        (StepKind::Awaits { future: a, .. }, StepKind::Awaits { future: b, .. })
-                            if same(a.span, b.span) =>
+                        (StepKind::Call(a), StepKind::Call(b))
+                            if (a.callee, a.method) == (b.callee, b.method) =>
                         {
+                            pending.push((
+                                *after_left,
+                                *after_right,
+                                renamed || a.future != b.future,
+                            ))
+                        }
+                        (
+                            StepKind::Awaits { future: a, .. },
+                            StepKind::Awaits { future: b, .. },
+                        ) if same(a.span, b.span) => {
                             pending.push((*after_left, *after_right, renamed))
                         }
                         (StepKind::Reads { future: a, .. }, StepKind::Reads { future: b, .. })
@@ -159,17 +174,27 @@ impl Actions<'_> {
         self.sources.text(span).chars().filter(|letter| !letter.is_whitespace())
     }
 
-    fn error(&self, choice: StepId, chooser: RoleId, difference: [(usize, NodeId); 2]) -> Diagnostic {
+    fn error(
+        &self,
+        choice: StepId,
+        chooser: RoleId,
+        difference: [(usize, NodeId); 2],
+    ) -> Diagnostic {
         let protocol = self.global.protocol;
         let name = &protocol.roles[self.role].name;
         let chooser = &protocol.roles[chooser].name;
-        let mut error =
-            Diagnostic::error(Code::UninformedRole, format!("`{name}` cannot know which branch `{chooser}` chose"))
-                .at(protocol.steps[choice].span, format!("`{name}` is already running, and has read nothing"))
-                .help(format!(
-                    "let `{name}` first read a future whose `ensures` differs between the branches, or start a new \
-                     process on `{name}` in each branch"
-                ));
+        let mut error = Diagnostic::error(
+            Code::UninformedRole,
+            format!("`{name}` cannot know which branch `{chooser}` chose"),
+        )
+        .at(
+            protocol.steps[choice].span,
+            format!("`{name}` is already running, and has read nothing"),
+        )
+        .help(format!(
+            "let `{name}` first read a future whose `ensures` differs between the branches, or \
+             start a new process on `{name}` in each branch"
+        ));
         for (branch, node) in difference {
             let (span, what) = match self.nodes[node] {
                 Node::Action(step, _) => (protocol.steps[step].span, "do this"),

@@ -21,28 +21,48 @@ pub fn split(
     for conjunct in invariant.conjuncts() {
         conjuncts.push((conjunct, owners(conjunct, repetition, protocol, sources)?));
     }
-    let joined: BTreeSet<RoleId> =
-        conjuncts.iter().filter(|(_, roles)| roles.len() > 1).flat_map(|(_, roles)| roles).copied().collect();
-    let (joint, separate): (Vec<_>, Vec<_>) = conjuncts.iter().partition(|(_, roles)| !roles.is_disjoint(&joined));
+    let joined: BTreeSet<RoleId> = conjuncts
+        .iter()
+        .filter(|(_, roles)| roles.len() > 1)
+        .flat_map(|(_, roles)| roles)
+        .copied()
+        .collect();
+    let (joint, separate): (Vec<_>, Vec<_>) =
+        conjuncts.iter().partition(|(_, roles)| !roles.is_disjoint(&joined));
 
     let mut parts: BTreeMap<RoleId, Vec<Expr>> = BTreeMap::new();
     for (conjunct, roles) in separate {
-        parts.entry(roles.first().copied().unwrap_or(repetition.driver)).or_default().push((*conjunct).clone());
+        parts
+            .entry(roles.first().copied().unwrap_or(repetition.driver))
+            .or_default()
+            .push((*conjunct).clone());
     }
     if let Some(whole) = conjunction(joint.iter().map(|(conjunct, _)| (*conjunct).clone())) {
-        let weakened = |role| quantify(&whole, Quantifier::Exists, |at, _| at.owner().is_some_and(|of| of != role));
+        let weakened = |role| {
+            quantify(&whole, Quantifier::Exists, |at, _| at.owner().is_some_and(|of| of != role))
+        };
         let weakenings: Vec<Expr> = joined.iter().map(|&role| weakened(role)).collect();
         // The paper's `cs`: together, the weakenings imply the invariant.
-        let cs = weakenings.iter().cloned().rfold(whole.clone(), |then, part| connect(Operator::Implies, part, then));
+        let cs = weakenings
+            .iter()
+            .cloned()
+            .rfold(whole.clone(), |then, part| connect(Operator::Implies, part, then));
         let answer = decide(&quantify(&cs, Quantifier::Forall, |_, _| true));
         if answer != Some(true) {
             return Err(Box::new(does_not_split(&conjuncts, protocol, answer.is_some())));
         }
-        joined.iter().zip(weakenings).for_each(|(&role, part)| parts.entry(role).or_default().push(part));
+        joined
+            .iter()
+            .zip(weakenings)
+            .for_each(|(&role, part)| parts.entry(role).or_default().push(part));
         // `cs` took each variable to have a value, so the driver must show that it has.
         whole.walk(&mut |expr| {
             if let ExprKind::State(State::Variable { otherwise: None, .. }) = expr.kind {
-                parts.entry(repetition.driver).or_default().push(connect(Operator::Equal, expr.clone(), expr.clone()));
+                parts.entry(repetition.driver).or_default().push(connect(
+                    Operator::Equal,
+                    expr.clone(),
+                    expr.clone(),
+                ));
             }
         });
     }
@@ -70,46 +90,73 @@ fn owners(
     sources: &Sources,
 ) -> Result<BTreeSet<RoleId>, Box<Diagnostic>> {
     let mut named = Vec::new();
-    conjunct.walk(&mut |expr| named.extend(Location::of(expr).map(|location| (location, expr.span))));
+    conjunct
+        .walk(&mut |expr| named.extend(Location::of(expr).map(|location| (location, expr.span))));
     let name = |role: RoleId| &protocol.roles[role].name;
     let driver = name(repetition.driver);
     for (location, span) in &named {
         let text = sources.text(*span);
         let error = match *location {
-            Location::Field(role, _) | Location::Variable(role, _) if role == repetition.driver => continue,
+            Location::Field(role, _) | Location::Variable(role, _) if role == repetition.driver => {
+                continue;
+            }
             Location::Field(role, _) | Location::Variable(role, _)
                 if repetition.called.binary_search(&role).is_err() =>
             {
                 let role = name(role);
-                Diagnostic::error(Code::SplitInvariant, format!("`{role}` takes no part in this repeat"))
-                    .at(*span, "no process of the loop would prove this")
-                    .help(format!("state it as an `ensures` of the last call to `{role}` before the loop"))
+                Diagnostic::error(
+                    Code::SplitInvariant,
+                    format!("`{role}` takes no part in this repeat"),
+                )
+                .at(*span, "no process of the loop would prove this")
+                .help(format!(
+                    "state it as an `ensures` of the last call to `{role}` before the loop"
+                ))
             }
-            Location::Variable(role, _) => {
-                Diagnostic::error(Code::SplitInvariant, format!("`{text}` does not exist between two iterations"))
-                    .at(*span, format!("this is no field, and `{}` has no running process there", name(role)))
-                    .help("keep the value in a field, or state it in the call's `requires` or `ensures`")
-            }
+            Location::Variable(role, _) => Diagnostic::error(
+                Code::SplitInvariant,
+                format!("`{text}` does not exist between two iterations"),
+            )
+            .at(
+                *span,
+                format!("this is no field, and `{}` has no running process there", name(role)),
+            )
+            .help("keep the value in a field, or state it in the call's `requires` or `ensures`"),
             _ => continue,
         };
-        let note = format!("an invariant may name the state of the driver, `{driver}`, and fields of the called roles");
+        let note = format!(
+            "an invariant may name the state of the driver, `{driver}`, and fields of the called \
+             roles"
+        );
         return Err(Box::new(error.note(note)));
     }
     Ok(named.iter().filter_map(|(location, _)| location.owner()).collect())
 }
 
-fn does_not_split(conjuncts: &[(&Expr, BTreeSet<RoleId>)], protocol: &Protocol, is_certain: bool) -> Diagnostic {
+fn does_not_split(
+    conjuncts: &[(&Expr, BTreeSet<RoleId>)],
+    protocol: &Protocol,
+    is_certain: bool,
+) -> Diagnostic {
     let message = match is_certain {
         true => "this invariant does not split into one part for each role",
         false => "could not show that this invariant splits into one part for each role",
     };
     let mut error = Diagnostic::error(Code::SplitInvariant, message)
         .note("each role proves its part alone, and sees no other role's state")
-        .help("join conditions on one role each with `&&`, and pass shared values as arguments with a `requires`");
+        .help(
+            "join conditions on one role each with `&&`, and pass shared values as arguments with \
+             a `requires`",
+        );
     for (conjunct, roles) in conjuncts.iter().filter(|(_, roles)| roles.len() > 1) {
-        let names: Vec<_> = roles.iter().map(|&role| format!("`{}`", protocol.roles[role].name)).collect();
+        let names: Vec<_> =
+            roles.iter().map(|&role| format!("`{}`", protocol.roles[role].name)).collect();
         let label = format!("this joins the state of {}", names.join(" and "));
-        error = if error.primary.is_none() { error.at(conjunct.span, label) } else { error.also(conjunct.span, label) };
+        error = if error.primary.is_none() {
+            error.at(conjunct.span, label)
+        } else {
+            error.also(conjunct.span, label)
+        };
     }
     error
 }

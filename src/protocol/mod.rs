@@ -18,6 +18,8 @@ mod well_formed;
 pub use global_type::{GlobalType, Repetition};
 pub use outline::Outline;
 pub use process_projection::ProcessProjection;
-pub use process_type::{Action, Boundary, Callee, Node, Position, ProcessType, Promise, PromiseKind};
+pub use process_type::{
+    Action, Boundary, Callee, Node, Position, ProcessType, Promise, PromiseKind,
+};
 pub use projection::{Projected, Projection, Stage};
 pub use well_formed::{Decide, well_formed};

@@ -16,13 +16,16 @@ pub struct Outline<'a> {
 impl<'a> Outline<'a> {
     pub fn new(protocol: &'a Protocol) -> Self {
         let mut parents: Table<StepId, _> = protocol.steps.iter().map(|_| None).collect();
-        let mut concerns: Table<RoleId, Vec<StepId>> = protocol.roles.iter().map(|_| Vec::new()).collect();
+        let mut concerns: Table<RoleId, Vec<StepId>> =
+            protocol.roles.iter().map(|_| Vec::new()).collect();
         for (id, step) in protocol.steps.entries() {
             for (index, block) in step.blocks().iter().enumerate() {
                 block.steps.iter().for_each(|&child| parents[child] = Some((id, index)));
             }
             match &step.kind {
-                StepKind::Call(call) => [call.caller, call.callee].into_iter().for_each(|role| concerns[role].push(id)),
+                StepKind::Call(call) => {
+                    [call.caller, call.callee].into_iter().for_each(|role| concerns[role].push(id))
+                }
                 StepKind::Reads { role, .. }
                 | StepKind::Ensures { role, .. }
                 | StepKind::Awaits { role, .. }
@@ -45,7 +48,9 @@ impl<'a> Outline<'a> {
     /// The repeats around this step, innermost first.
     pub fn repeats(&self, step: StepId) -> impl Iterator<Item = StepId> {
         let ancestors = self.ancestors(step).map(|(ancestor, _)| ancestor);
-        ancestors.filter(|&ancestor| matches!(self.protocol.steps[ancestor].kind, StepKind::Repeat { .. }))
+        ancestors.filter(|&ancestor| {
+            matches!(self.protocol.steps[ancestor].kind, StepKind::Repeat { .. })
+        })
     }
 
     pub fn block_of(&self, step: StepId) -> &'a Block {
@@ -61,7 +66,8 @@ impl<'a> Outline<'a> {
         step.0..ends.fold(step.0 + 1, u32::max)
     }
 
-    /// Whether each pass through `later` has come through `earlier`, in the same iteration of the repeats around it.
+    /// Whether each pass through `later` has come through `earlier`, in the same iteration of the
+    /// repeats around it.
     pub fn dominates(&self, earlier: StepId, later: StepId) -> bool {
         earlier < later && self.block_of(earlier).ids.contains(&later.0)
     }
@@ -73,7 +79,8 @@ impl<'a> Outline<'a> {
         &rest[..rest.partition_point(|step| step.0 < ids.end)]
     }
 
-    /// The first step of the block, from the id `from` on, that concerns the role or holds one that does.
+    /// The first step of the block, from the id `from` on, that concerns the role or holds one that
+    /// does.
     pub fn next_for(&self, role: RoleId, block: &Block, from: u32) -> Option<StepId> {
         let inner = self.concerning(role, from..block.ids.end).first()?;
         block.steps[..block.steps.partition_point(|step| step <= inner)].last().copied()

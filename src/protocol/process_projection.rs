@@ -5,7 +5,9 @@ use std::ops::Range;
 
 use rustc_hash::FxHashMap;
 
-use super::process_type::{Action, Boundary, Callee, Node, Position, ProcessType, Promise, PromiseKind};
+use super::process_type::{
+    Action, Boundary, Callee, Node, Position, ProcessType, Promise, PromiseKind,
+};
 use super::{GlobalType, Outline};
 use crate::model::{Block, Expr, RoleId, StepId, StepKind};
 
@@ -33,7 +35,9 @@ impl<'a> ProcessProjection<'a> {
         for formula in self.await_invariants(step, role).into_iter().flatten() {
             start = builder.promise(formula, PromiseKind::AwaitInvariant, start);
         }
-        if let Some(formula) = self.global.protocol.steps[step].call().and_then(|call| call.ensures.as_ref()) {
+        if let Some(formula) =
+            self.global.protocol.steps[step].call().and_then(|call| call.ensures.as_ref())
+        {
             start = builder.promise(formula, PromiseKind::Ensures, start);
         }
         builder.process.start = start;
@@ -59,17 +63,23 @@ impl<'a> ProcessProjection<'a> {
 
     /// The invariants of the role's own await blocks around this step, innermost first.
     pub fn await_invariants(&self, step: StepId, role: RoleId) -> Vec<Option<&'a Expr>> {
-        let ancestors = self.outline.ancestors(step).map(|(ancestor, _)| &self.global.protocol.steps[ancestor].kind);
+        let ancestors = self
+            .outline
+            .ancestors(step)
+            .map(|(ancestor, _)| &self.global.protocol.steps[ancestor].kind);
         ancestors
             .filter_map(|kind| match kind {
-                StepKind::Awaits { role: waiter, invariant, .. } if *waiter == role => Some(invariant.as_ref()),
+                StepKind::Awaits { role: waiter, invariant, .. } if *waiter == role => {
+                    Some(invariant.as_ref())
+                }
                 _ => None,
             })
             .collect()
     }
 
-    /// What a called role's heap meets around each iteration: its part of the repeat's invariant, and that of each
-    /// repeat that comes next with no process between. This is the paper's fourth rule of propagation.
+    /// What a called role's heap meets around each iteration: its part of the repeat's invariant,
+    /// and that of each repeat that comes next with no process between. This is the paper's
+    /// fourth rule of propagation.
     pub fn repeat_invariants(&self, repeat: StepId, role: RoleId) -> Vec<&'a Expr> {
         let mut found = BTreeSet::from([repeat]);
         let mut pending = vec![repeat];
@@ -86,7 +96,10 @@ impl<'a> ProcessProjection<'a> {
                 }
             }
         }
-        found.iter().filter_map(|repeat| self.global.repetitions[repeat].invariants.get(&role)).collect()
+        found
+            .iter()
+            .filter_map(|repeat| self.global.repetitions[repeat].invariants.get(&role))
+            .collect()
     }
 
     pub fn is_called_in(&self, repeat: StepId, role: RoleId) -> bool {
@@ -132,7 +145,8 @@ impl<'p, 'a> Builder<'p, 'a> {
             return position;
         }
         let outline = &self.projection.outline;
-        let position = self.rest(outline.block_of(step), outline.parent(step), outline.extent(step).end);
+        let position =
+            self.rest(outline.block_of(step), outline.parent(step), outline.extent(step).end);
         self.continuations.insert(step, position);
         position
     }
@@ -148,23 +162,35 @@ impl<'p, 'a> Builder<'p, 'a> {
     fn block_end(&mut self, parent: Option<StepId>) -> Position {
         let Some(parent) = parent else { return self.push(Node::Put(Boundary::End)) };
         match self.projection.global.protocol.steps[parent].kind {
-            StepKind::Repeat { .. } => self.again.get(&parent).copied().unwrap_or_else(|| self.end_at_repeat(parent)),
-            StepKind::Awaits { role, .. } if role == self.role => self.push(Node::Put(Boundary::Resumption(parent))),
+            StepKind::Repeat { .. } => {
+                self.again.get(&parent).copied().unwrap_or_else(|| self.end_at_repeat(parent))
+            }
+            StepKind::Awaits { role, .. } if role == self.role => {
+                self.push(Node::Put(Boundary::Resumption(parent)))
+            }
             _ => self.after(parent),
         }
     }
 
     fn end_at_repeat(&mut self, repeat: StepId) -> Position {
         let put = self.push(Node::Put(Boundary::Repeat(repeat)));
-        let invariants = if self.idle { Vec::new() } else { self.projection.repeat_invariants(repeat, self.role) };
-        invariants.into_iter().rfold(put, |next, formula| self.promise(formula, PromiseKind::RepeatInvariant, next))
+        let invariants = if self.idle {
+            Vec::new()
+        } else {
+            self.projection.repeat_invariants(repeat, self.role)
+        };
+        invariants
+            .into_iter()
+            .rfold(put, |next, formula| self.promise(formula, PromiseKind::RepeatInvariant, next))
     }
 
     fn step(&mut self, id: StepId) -> Position {
         let global = self.projection.global;
         let step = &global.protocol.steps[id];
         let (action, passes) = match &step.kind {
-            StepKind::Call(call) if call.caller != self.role => return self.push(Node::Put(Boundary::Call(id))),
+            StepKind::Call(call) if call.caller != self.role => {
+                return self.push(Node::Put(Boundary::Call(id)));
+            }
             StepKind::Call(call) => {
                 let callee = Callee::Role(call.callee);
                 let method = &global.program.methods[call.method].name;
@@ -173,23 +199,33 @@ impl<'p, 'a> Builder<'p, 'a> {
                 (Action::Call { callee, method, future, requires }, id.0..id.0 + 1)
             }
             StepKind::Reads { future, .. } => (Action::Read(future), 0..0),
-            StepKind::Awaits { role, block, .. } if *role != self.role => return self.block(block, Some(id)),
-            StepKind::Awaits { future, invariant, block, .. } => {
-                (Action::Await { future: Some(future), invariant: invariant.as_ref() }, block.ids.clone())
+            StepKind::Awaits { role, block, .. } if *role != self.role => {
+                return self.block(block, Some(id));
             }
+            StepKind::Awaits { future, invariant, block, .. } => (
+                Action::Await { future: Some(future), invariant: invariant.as_ref() },
+                block.ids.clone(),
+            ),
             StepKind::Ensures { formula, .. } => {
                 let next = self.after(id);
                 return self.promise(formula, PromiseKind::Ensures, next);
             }
             StepKind::Choice { role, branches } => {
                 let branches = branches.iter().map(|branch| self.block(branch, Some(id))).collect();
-                return self.push(Node::Choice { step: Some(id), own: *role == self.role, branches });
+                return self.push(Node::Choice {
+                    step: Some(id),
+                    own: *role == self.role,
+                    branches,
+                });
             }
-            StepKind::Repeat { .. } if self.projection.is_called_in(id, self.role) => return self.end_at_repeat(id),
+            StepKind::Repeat { .. } if self.projection.is_called_in(id, self.role) => {
+                return self.end_at_repeat(id);
+            }
             StepKind::Repeat { block, .. } => return self.driven_repeat(id, block),
         };
         let calls_itself = step.call().is_some_and(|call| call.callee == self.role);
-        let next = if calls_itself { self.push(Node::Put(Boundary::Call(id))) } else { self.after(id) };
+        let next =
+            if calls_itself { self.push(Node::Put(Boundary::Call(id))) } else { self.after(id) };
         self.push(Node::Act { action, step: Some(id), span: step.span, passes, next })
     }
 

@@ -1,4 +1,5 @@
-//! The type of one process, as an automaton: its local type with what follows a choice shared between the branches.
+//! The type of one process, as an automaton: its local type with what follows a choice shared
+//! between the branches.
 
 use std::ops::Range;
 
@@ -117,7 +118,9 @@ impl Node<'_> {
 
     pub fn successors(&self) -> Vec<Position> {
         match self {
-            Node::Pass { next, .. } | Node::Act { next, .. } | Node::Promise { next, .. } => vec![*next],
+            Node::Pass { next, .. } | Node::Act { next, .. } | Node::Promise { next, .. } => {
+                vec![*next]
+            }
             Node::Choice { branches, .. } => branches.clone(),
             Node::Arrive { head, .. } => vec![*head],
             Node::Head { iterate, exit, .. } => vec![*iterate, *exit],
@@ -138,21 +141,31 @@ impl<'a> ProcessType<'a> {
     pub fn unconstrained(span: Span) -> Self {
         let mut process = Self::default();
         let end = process.nodes.push(Node::Put(Boundary::End));
-        process.start = process.repetition(end, |process, next| process.act(Action::Anything, span, next));
+        process.start =
+            process.repetition(end, |process, next| process.act(Action::Anything, span, next));
         process
     }
 
     fn prefix(&mut self, local_type: &'a AnnotatedType, next: Position, end: Position) -> Position {
         match local_type {
-            AnnotatedType::Sequence(parts) => parts.iter().rfold(next, |next, part| self.prefix(part, next, end)),
+            AnnotatedType::Sequence(parts) => {
+                parts.iter().rfold(next, |next, part| self.prefix(part, next, end))
+            }
             AnnotatedType::Alternative(options) => {
-                let branches = options.iter().map(|option| self.prefix(option, next, end)).collect();
+                let branches =
+                    options.iter().map(|option| self.prefix(option, next, end)).collect();
                 self.nodes.push(Node::Choice { step: None, own: true, branches })
             }
-            AnnotatedType::Repetition(body) => self.repetition(next, |this, again| this.prefix(body, again, end)),
+            AnnotatedType::Repetition(body) => {
+                self.repetition(next, |this, again| this.prefix(body, again, end))
+            }
             AnnotatedType::Call { role, method, requires, span } => {
                 let callee = Callee::Annotated(*role);
-                self.act(Action::Call { callee, method, future: None, requires: requires.as_ref() }, *span, next)
+                self.act(
+                    Action::Call { callee, method, future: None, requires: requires.as_ref() },
+                    *span,
+                    next,
+                )
             }
             AnnotatedType::Get { future, span } => self.act(Action::Read(future), *span, next),
             AnnotatedType::Suspend { requires, span } => {
@@ -160,8 +173,10 @@ impl<'a> ProcessType<'a> {
             }
             AnnotatedType::Put { ensures, span } => {
                 // A `Put` is the return, so a type that owes more after it fits no method.
-                let next = if self.may_end(next) { end } else { self.act(Action::Nothing, *span, end) };
-                let promise = ensures.as_ref().map(|formula| Promise { formula, kind: PromiseKind::Ensures });
+                let next =
+                    if self.may_end(next) { end } else { self.act(Action::Nothing, *span, end) };
+                let promise =
+                    ensures.as_ref().map(|formula| Promise { formula, kind: PromiseKind::Ensures });
                 promise.map_or(next, |promise| self.nodes.push(Node::Promise { promise, next }))
             }
         }
@@ -181,10 +196,15 @@ impl<'a> ProcessType<'a> {
         self.nodes.push(Node::Act { action, step: None, span, passes: 0..0, next })
     }
 
-    fn repetition(&mut self, exit: Position, body: impl FnOnce(&mut Self, Position) -> Position) -> Position {
+    fn repetition(
+        &mut self,
+        exit: Position,
+        body: impl FnOnce(&mut Self, Position) -> Position,
+    ) -> Position {
         let head = self.nodes.push(Node::Head { step: None, invariant: None, iterate: exit, exit });
         let again = self.nodes.push(Node::Arrive { again: true, head });
-        self.nodes[head] = Node::Head { step: None, invariant: None, iterate: body(self, again), exit };
+        self.nodes[head] =
+            Node::Head { step: None, invariant: None, iterate: body(self, again), exit };
         self.nodes.push(Node::Arrive { again: false, head })
     }
 }

@@ -28,7 +28,9 @@ impl Participants {
                     let until = suspended_until.entry(*role).or_insert(0);
                     *until = block.ids.end.max(*until);
                 }
-                StepKind::Call(call) if suspended_until.get(&call.callee).is_none_or(|&until| until <= id.0) => {
+                StepKind::Call(call)
+                    if suspended_until.get(&call.callee).is_none_or(|&until| until <= id.0) =>
+                {
                     called.entry(call.callee).or_insert(id);
                 }
                 _ => {}
@@ -41,29 +43,40 @@ impl Participants {
     pub fn driver(&self, protocol: &Protocol, repeat: StepId) -> Result<RoleId, Box<Diagnostic>> {
         let span = protocol.steps[repeat].span;
         let name = |role: RoleId| &protocol.roles[role].name;
-        let mut drivers: Vec<_> = self.continuing.iter().map(|(&role, &step)| (step, role)).collect();
+        let mut drivers: Vec<_> =
+            self.continuing.iter().map(|(&role, &step)| (step, role)).collect();
         drivers.sort();
         let error = match drivers[..] {
             [(_, driver)] => return Ok(driver),
             [] => Diagnostic::error(Code::NoDriver, "no role drives this repeat")
                 .at(span, "nobody decides how often this is repeated")
-                .help("let one role that is already running, and is not called in the loop, make the first call"),
+                .help(
+                    "let one role that is already running, and is not called in the loop, make \
+                     the first call",
+                ),
             [(_, first), (_, second), ..] => {
-                let message = format!("both `{}` and `{}` drive this repeat", name(first), name(second));
+                let message =
+                    format!("both `{}` and `{}` drive this repeat", name(first), name(second));
                 let error = Diagnostic::error(Code::NoDriver, message)
                     .at(span, "they could disagree on the number of iterations")
                     .help(format!(
-                        "let `{}` call `{}` in each iteration, or give each of them a repeat of its own",
+                        "let `{}` call `{}` in each iteration, or give each of them a repeat of \
+                         its own",
                         name(first),
                         name(second)
                     ));
                 drivers.iter().fold(error, |error, &(step, role)| {
-                    let label = format!("`{}` acts with a process from before the loop", name(role));
+                    let label =
+                        format!("`{}` acts with a process from before the loop", name(role));
                     error.also(protocol.steps[step].span, label)
                 })
             }
         };
-        Err(Box::new(error.note("a repeat needs exactly one driver: a role that loops in one of its processes")))
+        Err(Box::new(
+            error.note(
+                "a repeat needs exactly one driver: a role that loops in one of its processes",
+            ),
+        ))
     }
 }
 
@@ -71,7 +84,9 @@ impl Participants {
 fn actor(step: &Step) -> Option<RoleId> {
     match &step.kind {
         StepKind::Call(call) => Some(call.caller),
-        StepKind::Reads { role, .. } | StepKind::Awaits { role, .. } | StepKind::Choice { role, .. } => Some(*role),
+        StepKind::Reads { role, .. }
+        | StepKind::Awaits { role, .. }
+        | StepKind::Choice { role, .. } => Some(*role),
         StepKind::Ensures { .. } | StepKind::Repeat { .. } => None,
     }
 }

@@ -1,7 +1,10 @@
-//! The paper's weakening `φ@X`: what a role cannot see becomes an existentially quantified variable.
+//! The paper's weakening `φ@X`: what a role cannot see becomes an existentially quantified
+//! variable.
 
 use crate::model::FieldId;
-use crate::model::{Expr, ExprKind, LocalId, Name, ObjectId, Operator, Pattern, Quantifier, RoleId, State, Type};
+use crate::model::{
+    Expr, ExprKind, LocalId, Name, ObjectId, Operator, Pattern, Quantifier, RoleId, State, Type,
+};
 
 /// What a formula's free name stands for. Equal locations hold equal values.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -44,14 +47,22 @@ impl Location {
     }
 }
 
-/// Replaces each hidden location by a fresh variable, and binds those around the formula. `hidden` is also told
-/// whether the location stands under `old`, where a field is another value than outside.
-pub fn quantify(formula: &Expr, quantifier: Quantifier, hidden: impl Fn(&Location, bool) -> bool) -> Expr {
+/// Replaces each hidden location by a fresh variable, and binds those around the formula. `hidden`
+/// is also told whether the location stands under `old`, where a field is another value than
+/// outside.
+pub fn quantify(
+    formula: &Expr,
+    quantifier: Quantifier,
+    hidden: impl Fn(&Location, bool) -> bool,
+) -> Expr {
     let first = first_free_variable(formula);
     let mut bound: Vec<(Location, bool, Type)> = Vec::new();
     let mut body = formula.clone();
     rewrite(&mut body, false, &mut |expr, under_old| {
-        let Some(location) = Location::of(expr).filter(|location| hidden(location, under_old)) else { return };
+        let Some(location) = Location::of(expr).filter(|location| hidden(location, under_old))
+        else {
+            return;
+        };
         let is_old = under_old && matches!(location, Location::Field(..));
         let key = (location, is_old, expr.ty.clone());
         let index = bound.iter().position(|known| *known == key).unwrap_or_else(|| {
@@ -88,15 +99,19 @@ fn first_free_variable(formula: &Expr) -> u32 {
     }
     let mut first = 0;
     formula.walk(&mut |expr| match &expr.kind {
-        ExprKind::Let(variable, ..) | ExprKind::Quantified { variable, .. } => first = first.max(variable.0 + 1),
-        ExprKind::Case(_, branches) => first = branches.iter().map(|(pattern, _)| above(pattern)).fold(first, u32::max),
+        ExprKind::Let(variable, ..) | ExprKind::Quantified { variable, .. } => {
+            first = first.max(variable.0 + 1)
+        }
+        ExprKind::Case(_, branches) => {
+            first = branches.iter().map(|(pattern, _)| above(pattern)).fold(first, u32::max)
+        }
         _ => {}
     });
     first
 }
 
-/// Lets `change` alter each expression, parents first. What a variable falls back on is part of that variable, and
-/// is not visited.
+/// Lets `change` alter each expression, parents first. What a variable falls back on is part of
+/// that variable, and is not visited.
 pub fn rewrite(expr: &mut Expr, under_old: bool, change: &mut impl FnMut(&mut Expr, bool)) {
     fn compared<'a>(pattern: &'a mut Pattern, found: &mut Vec<&'a mut Expr>) {
         match pattern {
@@ -116,9 +131,9 @@ pub fn rewrite(expr: &mut Expr, under_old: bool, change: &mut impl FnMut(&mut Ex
         | ExprKind::Quantified { body: inner, .. } => vec![inner],
         ExprKind::Binary(_, first, second) | ExprKind::Let(_, first, second) => vec![first, second],
         ExprKind::When(condition, then, otherwise) => vec![condition, then, otherwise],
-        ExprKind::Apply { arguments, .. } | ExprKind::Construct(_, arguments) | ExprKind::List(arguments) => {
-            arguments.iter_mut().collect()
-        }
+        ExprKind::Apply { arguments, .. }
+        | ExprKind::Construct(_, arguments)
+        | ExprKind::List(arguments) => arguments.iter_mut().collect(),
         ExprKind::Case(subject, branches) => {
             let mut parts = vec![&mut **subject];
             for (pattern, value) in branches {

@@ -11,8 +11,8 @@ use crate::source::Sources;
 /// Tells whether a closed formula holds, or `None` where it cannot tell.
 pub type Decide<'a> = &'a mut dyn FnMut(&Expr) -> Option<bool>;
 
-/// Checks the protocol in all its unfoldings at once. `decide` is asked only about an invariant with a conjunct that
-/// names several roles.
+/// Checks the protocol in all its unfoldings at once. `decide` is asked only about an invariant
+/// with a conjunct that names several roles.
 pub fn well_formed<'a>(
     program: &'a Program,
     protocol: &'a Protocol,
@@ -37,7 +37,8 @@ pub fn well_formed<'a>(
             let called = participants.called.into_keys().collect();
             let mut repetition = Repetition { driver, called, invariants: BTreeMap::new() };
             if let StepKind::Repeat { invariant: Some(formula), .. } = &protocol.steps[id].kind {
-                repetition.invariants = invariant::split(formula, &repetition, protocol, sources, decide)?;
+                repetition.invariants =
+                    invariant::split(formula, &repetition, protocol, sources, decide)?;
             }
             Ok(repetition)
         });

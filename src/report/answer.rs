@@ -8,7 +8,8 @@ use crate::proof::Decided;
 use crate::runtime::Run;
 use crate::source::Sources;
 
-/// The answer of a command: a verdict and what led to it. `Display` gives the command line's text, without colour.
+/// The answer of a command: a verdict and what led to it. `Display` gives the command line's text,
+/// without colour.
 #[derive(Clone, Debug)]
 pub struct Report {
     pub(crate) verdict: Verdict,
@@ -65,9 +66,20 @@ pub struct Location {
 
 impl Report {
     pub(crate) fn new(verdict: Verdict, summary: impl Into<String>) -> Report {
-        let (diagnostics, counterexample, obligations, product, fields, stats, sources) = Default::default();
+        let (diagnostics, counterexample, obligations, product, fields, stats, sources) =
+            Default::default();
         let summary = summary.into();
-        Report { verdict, summary, diagnostics, counterexample, obligations, product, fields, stats, sources }
+        Report {
+            verdict,
+            summary,
+            diagnostics,
+            counterexample,
+            obligations,
+            product,
+            fields,
+            stats,
+            sources,
+        }
     }
 
     /// The report of a command that these errors kept from doing its work.
@@ -75,7 +87,10 @@ impl Report {
         Report::new(Verdict::of_refusal(&diagnostics), "").with_diagnostics(diagnostics)
     }
 
-    pub(crate) fn with_diagnostics(mut self, diagnostics: impl IntoIterator<Item = Diagnostic>) -> Report {
+    pub(crate) fn with_diagnostics(
+        mut self,
+        diagnostics: impl IntoIterator<Item = Diagnostic>,
+    ) -> Report {
         self.diagnostics.extend(diagnostics);
         self
     }

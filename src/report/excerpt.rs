@@ -32,7 +32,8 @@ pub fn excerpts<'a>(diagnostic: &'a Diagnostic, sources: &'a Sources) -> Vec<Ele
     for (kind, label) in primary.chain(related).take(MOST_LABELS) {
         let file = label.span.file;
         let mark = Mark::new(kind, label, &sources.files[file].text);
-        let shares_excerpt = |(other, marks): &&mut (FileId, Vec<Mark>)| *other == file && !marks[0].needs_window;
+        let shares_excerpt =
+            |(other, marks): &&mut (FileId, Vec<Mark>)| *other == file && !marks[0].needs_window;
         match groups.iter_mut().find(shares_excerpt) {
             Some((_, marks)) if !mark.needs_window => marks.push(mark),
             _ => groups.push((file, vec![mark])),
@@ -74,8 +75,12 @@ fn whole_lines<'a>(file: FileId, marks: &[Mark<'a>], sources: &'a Sources) -> El
     let mut line_start = start;
     for line in file.text[start..end].split('\n') {
         for (mark, range) in marks.iter().zip(&mut ranges) {
-            for (at, moved) in [(mark.range.start, &mut range.start), (mark.range.end, &mut range.end)] {
-                if let Some(before) = at.checked_sub(line_start).and_then(|length| line.get(..length)) {
+            for (at, moved) in
+                [(mark.range.start, &mut range.start), (mark.range.end, &mut range.end)]
+            {
+                if let Some(before) =
+                    at.checked_sub(line_start).and_then(|length| line.get(..length))
+                {
                     *moved = shown.len() + printable(before).len();
                 }
             }
@@ -94,13 +99,22 @@ fn whole_lines<'a>(file: FileId, marks: &[Mark<'a>], sources: &'a Sources) -> El
 fn window<'a>(mark: &Mark<'a>, sources: &'a Sources) -> Vec<Element<'a>> {
     let file = &sources.files[mark.label.span.file];
     let text = file.text.as_str();
-    let start = boundary(text, mark.range.start.saturating_sub(WINDOW_MARGIN).max(mark.lines.start));
+    let start =
+        boundary(text, mark.range.start.saturating_sub(WINDOW_MARGIN).max(mark.lines.start));
     let marked_end = boundary(text, mark.range.end.min(mark.range.start + 2 * WINDOW_MARGIN));
     let end = boundary(text, mark.lines.end.min(marked_end + WINDOW_MARGIN));
     let ellipsis = |is_cut: bool| if is_cut { "..." } else { "" };
-    let before = format!("{}{}", ellipsis(start > mark.lines.start), printable(&text[start..mark.range.start]));
+    let before = format!(
+        "{}{}",
+        ellipsis(start > mark.lines.start),
+        printable(&text[start..mark.range.start])
+    );
     let marked = printable(&text[mark.range.start..marked_end]);
-    let shown = format!("{before}{marked}{}{}\n", printable(&text[marked_end..end]), ellipsis(end < mark.lines.end));
+    let shown = format!(
+        "{before}{marked}{}{}\n",
+        printable(&text[marked_end..end]),
+        ellipsis(end < mark.lines.end)
+    );
     let (line, column) = sources.line_column(mark.label.span);
     let annotation = mark.annotation(before.len()..before.len() + marked.len());
     vec![

@@ -10,8 +10,10 @@ use crate::source::{Sources, Span};
 const SCHEMA: u32 = 1;
 
 pub fn render(report: &Report) -> Value {
-    let diagnostics: Value = report.diagnostics.iter().map(|found| diagnostic(found, &report.sources)).collect();
-    let counterexample = report.counterexample.as_ref().map(|wrong| counterexample(wrong, &report.sources));
+    let diagnostics: Value =
+        report.diagnostics.iter().map(|found| diagnostic(found, &report.sources)).collect();
+    let counterexample =
+        report.counterexample.as_ref().map(|wrong| counterexample(wrong, &report.sources));
     let mut object = Map::new();
     object.insert("schema".into(), SCHEMA.into());
     object.insert("verdict".into(), report.verdict.name().into());
@@ -25,7 +27,11 @@ pub fn render(report: &Report) -> Value {
 fn counterexample(WrongRun { schedule, run, .. }: &WrongRun, sources: &Sources) -> Value {
     let event = |event: &ShownEvent| {
         let (line, column) = sources.line_column(event.span);
-        let heap: Map<_, _> = event.heap.iter().map(|(field, value)| (field.clone(), value.as_str().into())).collect();
+        let heap: Map<_, _> = event
+            .heap
+            .iter()
+            .map(|(field, value)| (field.clone(), value.as_str().into()))
+            .collect();
         json!({
             "object": event.object,
             "kind": event.kind,

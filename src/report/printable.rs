@@ -16,7 +16,8 @@ pub fn printable(text: &str) -> Cow<'_, str> {
     const CONTROL_PICTURES: u32 = 0x2400;
     let visible = |character: char| match character {
         _ if !is_unprintable(character) => character,
-        '\0'..' ' => char::from_u32(CONTROL_PICTURES + character as u32).unwrap_or(char::REPLACEMENT_CHARACTER),
+        '\0'..' ' => char::from_u32(CONTROL_PICTURES + character as u32)
+            .unwrap_or(char::REPLACEMENT_CHARACTER),
         _ => char::REPLACEMENT_CHARACTER,
     };
     if text.contains(is_unprintable) { text.chars().map(visible).collect() } else { text.into() }
@@ -27,7 +28,9 @@ pub fn abridged(text: &str, limit: usize) -> String {
     let head = text.char_indices().nth(limit * 3 / 4).map(|(at, _)| at);
     let tail = text.char_indices().nth_back(limit / 4).map(|(at, _)| at);
     match head.zip(tail) {
-        Some((head, tail)) if head < tail => format!("{} ... {}", printable(&text[..head]), printable(&text[tail..])),
+        Some((head, tail)) if head < tail => {
+            format!("{} ... {}", printable(&text[..head]), printable(&text[tail..]))
+        }
         _ => printable(text).into_owned(),
     }
 }

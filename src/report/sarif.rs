@@ -9,8 +9,10 @@ use crate::diagnostic::{Code, Diagnostic, Label};
 use crate::source::Sources;
 
 pub fn render(report: &Report) -> Value {
-    let codes: BTreeSet<Code> = report.diagnostics.iter().map(|diagnostic| diagnostic.code).collect();
-    let results: Value = report.diagnostics.iter().map(|diagnostic| result(diagnostic, &report.sources)).collect();
+    let codes: BTreeSet<Code> =
+        report.diagnostics.iter().map(|diagnostic| diagnostic.code).collect();
+    let results: Value =
+        report.diagnostics.iter().map(|diagnostic| result(diagnostic, &report.sources)).collect();
     let mut properties = json!({ "verdict": report.verdict.name() });
     if let Some(schedule) = report.schedule() {
         properties["schedule"] = schedule.into();

@@ -35,20 +35,27 @@ pub fn diagnostics(report: &Report, colour: bool) -> String {
     shown.sort_by_key(|&(position, _)| position);
     let mut text = String::new();
     for (_, diagnostic) in &shown {
-        // A window on a long line has its place given apart, which leaves the snippet an empty heading.
+        // A window on a long line has its place given apart, which leaves the snippet an empty
+        // heading.
         let rendered = renderer.render(&[group(diagnostic, &report.sources)]);
-        let lines = rendered.lines().filter(|line| anstream::adapter::strip_str(line).to_string().trim() != ":::");
+        let lines = rendered
+            .lines()
+            .filter(|line| anstream::adapter::strip_str(line).to_string().trim() != ":::");
         text.extend(lines.flat_map(|line| [line, "\n"]).chain(["\n"]));
     }
     if shown.len() < report.diagnostics.len() {
-        text += &format!("... and {} more, which `--format json` lists\n\n", report.diagnostics.len() - shown.len());
+        text += &format!(
+            "... and {} more, which `--format json` lists\n\n",
+            report.diagnostics.len() - shown.len()
+        );
     }
     text
 }
 
 /// The message with its notes and help, for readers that show the source themselves.
 pub fn without_source(diagnostic: &Diagnostic) -> String {
-    let label = diagnostic.primary.iter().map(|label| label.text.clone()).filter(|text| !text.is_empty());
+    let label =
+        diagnostic.primary.iter().map(|label| label.text.clone()).filter(|text| !text.is_empty());
     let notes = diagnostic.notes.iter().map(|note| format!("note: {note}"));
     let helps = diagnostic.helps.iter().map(|help| format!("help: {help}"));
     let lines = [diagnostic.message.clone()].into_iter().chain(label).chain(notes).chain(helps);
@@ -79,13 +86,19 @@ fn wrong_run(WrongRun { replay, run, .. }: &WrongRun) -> String {
     let shown = || (run.omitted + 1..).zip(&run.events).filter(|&(number, _)| is_shown(number));
     let one_line = |text: &str| abridged(text, LONGEST_EVENT).replace('\n', "\\n");
     let digits = total.to_string().len();
-    let width = shown().map(|(_, event)| one_line(&event.object).chars().count()).max().unwrap_or(0);
+    let width =
+        shown().map(|(_, event)| one_line(&event.object).chars().count()).max().unwrap_or(0);
     let mut next = 1;
     for (number, event) in shown() {
         if number > next {
-            text += &format!("  {:digits$}  ... {} ...\n", "", counted(number - next, "more event"));
+            text +=
+                &format!("  {:digits$}  ... {} ...\n", "", counted(number - next, "more event"));
         }
-        text += &format!("  {number:>digits$}  {:width$}  {}\n", one_line(&event.object), one_line(&event.text));
+        text += &format!(
+            "  {number:>digits$}  {:width$}  {}\n",
+            one_line(&event.object),
+            one_line(&event.text)
+        );
         next = number + 1;
     }
     text + "\n"
@@ -98,10 +111,15 @@ fn verdict_line(report: &Report, colour: bool) -> String {
         Verdict::Violated | Verdict::Invalid | Verdict::Error => AnsiColor::BrightRed,
     };
     let style = if colour { hue.on_default().bold() } else { Style::new() };
-    let errors: Vec<_> = report.diagnostics.iter().filter(|diagnostic| diagnostic.is_error()).collect();
+    let errors: Vec<_> =
+        report.diagnostics.iter().filter(|diagnostic| diagnostic.is_error()).collect();
     let summary = match errors.first() {
         Some(first) if report.summary.is_empty() => {
-            format!("{}; `absolve explain {}` tells more", counted(errors.len(), "error"), first.code.name())
+            format!(
+                "{}; `absolve explain {}` tells more",
+                counted(errors.len(), "error"),
+                first.code.name()
+            )
         }
         _ => abridged(&report.summary, LONGEST_MESSAGE),
     };
@@ -118,7 +136,11 @@ mod tests {
     fn rendered(text: &str, marks: &[std::ops::Range<usize>]) -> String {
         let mut sources = Sources::default();
         let file = sources.add("a.abs".into(), text.into(), false);
-        let span = |range: &std::ops::Range<usize>| Span { file, start: range.start as u32, end: range.end as u32 };
+        let span = |range: &std::ops::Range<usize>| Span {
+            file,
+            start: range.start as u32,
+            end: range.end as u32,
+        };
         let error = Diagnostic::error(Code::Syntax, "wrong").at(span(&marks[0]), "here");
         let error = marks[1..].iter().fold(error, |error, range| error.also(span(range), "there"));
         Report { sources, ..Report::from(error) }.to_string()
@@ -127,7 +149,10 @@ mod tests {
     #[test]
     fn a_huge_line_is_shown_through_windows_with_its_true_column() {
         let text = rendered(&"(".repeat(1_000_000), &[500_000..900_000, 3..4]);
-        assert!(text.contains("a.abs:1:500001") && text.contains("here") && text.contains("there"), "{text}");
+        assert!(
+            text.contains("a.abs:1:500001") && text.contains("here") && text.contains("there"),
+            "{text}"
+        );
         assert!(text.len() < 1000, "{text}");
     }
 
@@ -150,7 +175,8 @@ mod tests {
         let long = "ü".repeat(150);
         let pieces = ["a", "\n", "\t", "語", "\u{1b}", "\u{202e}", " ", "e\u{301}", long.as_str()];
         for _ in 0..500 {
-            let text: String = (0..random.usize(0..20)).map(|_| pieces[random.usize(..pieces.len())]).collect();
+            let text: String =
+                (0..random.usize(0..20)).map(|_| pieces[random.usize(..pieces.len())]).collect();
             let mut range = || {
                 let start = random.usize(0..=text.len());
                 start..random.usize(start..=text.len())
@@ -162,10 +188,15 @@ mod tests {
 
     #[test]
     fn a_long_run_keeps_its_start_and_its_end() {
-        let model = "main { Int i = 0; while (i < 200) { await A!m(i); i = i + 1; } assert False; }
+        let model = "main { Int i = 0; while (i < 200) { await A!m(i); i = i + 1; } assert False; \
+                     }
             object A { Unit m(Int i) { skip; } }";
-        let text = crate::Verifier::default().explore(&[crate::Source::new("a.abs", model)]).to_string();
-        assert!(text.contains("A.m(0)") && text.contains("A.m(199)") && !text.contains("A.m(100)"), "{text}");
+        let text =
+            crate::Verifier::default().explore(&[crate::Source::new("a.abs", model)]).to_string();
+        assert!(
+            text.contains("A.m(0)") && text.contains("A.m(199)") && !text.contains("A.m(100)"),
+            "{text}"
+        );
         assert!(text.contains("more events ...") && text.lines().count() < 70, "{text}");
     }
 }

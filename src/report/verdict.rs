@@ -47,7 +47,8 @@ impl Verdict {
 
     /// The verdict of a command that these errors kept from doing its work.
     pub(crate) fn of_refusal(diagnostics: &[Diagnostic]) -> Verdict {
-        let mut errors = diagnostics.iter().filter(|diagnostic| diagnostic.is_error()).map(|error| error.code);
+        let mut errors =
+            diagnostics.iter().filter(|diagnostic| diagnostic.is_error()).map(|error| error.code);
         if errors.clone().any(|code| matches!(code, Code::Environment | Code::Internal)) {
             Verdict::Error
         } else if errors.any(|code| code == Code::Unsupported) {

@@ -1,5 +1,5 @@
-//! `<` orders objects and futures by age, which depends on the schedule unless the main block has made both. The
-//! explorer ignores ages until some run has looked at one.
+//! `<` orders objects and futures by age, which depends on the schedule unless the main block has
+//! made both. The explorer ignores ages until some run has looked at one.
 
 use super::code::ClassSet;
 use super::value::{FutureRef, Value};
@@ -23,13 +23,15 @@ pub struct Generation {
 
 impl Generation {
     pub fn note_birth(&mut self, number: u32, maker: FutureRef) {
-        if maker != FutureRef::MAIN && self.oldest_not_by_main.is_none_or(|oldest| number < oldest) {
+        if maker != FutureRef::MAIN && self.oldest_not_by_main.is_none_or(|oldest| number < oldest)
+        {
             self.oldest_not_by_main = Some(number);
         }
     }
 
     fn keep_if_it_mattered(&mut self) -> bool {
-        let mattered = self.oldest_not_by_main.is_some() && self.oldest_not_by_main <= self.youngest_ordered;
+        let mattered =
+            self.oldest_not_by_main.is_some() && self.oldest_not_by_main <= self.youngest_ordered;
         mattered && !std::mem::replace(&mut self.is_kept, true)
     }
 }
@@ -47,10 +49,14 @@ impl Ages {
         generation.youngest_ordered = generation.youngest_ordered.max(Some(younger));
     }
 
-    /// Whether the search has ignored an age that mattered. If so, it must start again, and then it will not.
+    /// Whether the search has ignored an age that mattered. If so, it must start again, and then it
+    /// will not.
     pub fn keep_those_that_mattered(&mut self) -> bool {
-        let were_in_key = std::mem::replace(&mut self.are_in_key, self.futures.youngest_ordered.is_some());
-        (were_in_key != self.are_in_key) | self.objects.keep_if_it_mattered() | self.futures.keep_if_it_mattered()
+        let were_in_key =
+            std::mem::replace(&mut self.are_in_key, self.futures.youngest_ordered.is_some());
+        (were_in_key != self.are_in_key)
+            | self.objects.keep_if_it_mattered()
+            | self.futures.keep_if_it_mattered()
     }
 
     /// The births whose order is kept.

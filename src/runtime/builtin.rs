@@ -84,26 +84,36 @@ impl Pure {
 
     /// The fuel that making this result has cost.
     pub fn cost(self, result: &Value) -> i64 {
-        if self == Pure::Reverse { elements(result).count() as i64 } else { operators::cost(result) }
+        if self == Pure::Reverse {
+            elements(result).count() as i64
+        } else {
+            operators::cost(result)
+        }
     }
 
     pub fn apply(self, program: &Program, arguments: &[Value]) -> Result<Value, Trouble> {
         let exact = |float: f64| {
-            RBig::try_from(float)
-                .map_err(|_| Trouble::Unsupported("turning an infinite `Float` or a NaN into a number"))
+            RBig::try_from(float).map_err(|_| {
+                Trouble::Unsupported("turning an infinite `Float` or a NaN into a number")
+            })
         };
         let rational = |value: &Value| value.number().ok_or(ILL_TYPED);
         Ok(match (self, arguments) {
             (Pure::WallClock, _) => Value::Int(0),
-            (Pure::Min, [a, b]) => if operators::order(program, a, b).is_lt() { a } else { b }.clone(),
-            (Pure::Max, [a, b]) => if operators::order(program, a, b).is_gt() { a } else { b }.clone(),
+            (Pure::Min, [a, b]) => {
+                if operators::order(program, a, b).is_lt() { a } else { b }.clone()
+            }
+            (Pure::Max, [a, b]) => {
+                if operators::order(program, a, b).is_gt() { a } else { b }.clone()
+            }
             (Pure::Abs, [Value::Float(float)]) => Value::Float(float.abs()),
             (Pure::Abs, [number]) if *number < Value::Int(0) => operators::negate(number)?,
             (Pure::Truncate | Pure::Numerator, [whole @ Value::Int(_)]) => whole.clone(),
             (Pure::Abs, [number]) => number.clone(),
-            (Pure::Reverse, [list]) => elements(list).fold(Value::data(program.library.nil, []), |rest, first| {
-                Value::data(program.library.cons, [first.clone(), rest])
-            }),
+            (Pure::Reverse, [list]) => elements(list)
+                .fold(Value::data(program.library.nil, []), |rest, first| {
+                    Value::data(program.library.cons, [first.clone(), rest])
+                }),
             (Pure::Sqrt, [Value::Float(float)]) => Value::Float(float.sqrt()),
             (Pure::Log, [Value::Float(float)]) => Value::Float(float.ln()),
             (Pure::Exp, [Value::Float(float)]) => Value::Float(float.exp()),
@@ -113,16 +123,20 @@ impl Pure {
             (Pure::Truncate, [number]) => rational(number)?.trunc().into(),
             (Pure::Float, [number]) => Value::Float(rational(number)?.to_f64().value()),
             (Pure::Numerator, [number]) => rational(number)?.numerator().clone().into(),
-            (Pure::Denominator, [number]) => RBig::from(rational(number)?.denominator().clone()).into(),
-            (Pure::Strlen, [Value::String(text)]) => Value::Int(text.chars().count() as i64),
-            (Pure::Substr, [Value::String(text), start, length]) => {
-                Value::string(text.chars().skip(clamp(start)).take(clamp(length)).collect::<String>())
+            (Pure::Denominator, [number]) => {
+                RBig::from(rational(number)?.denominator().clone()).into()
             }
+            (Pure::Strlen, [Value::String(text)]) => Value::Int(text.chars().count() as i64),
+            (Pure::Substr, [Value::String(text), start, length]) => Value::string(
+                text.chars().skip(clamp(start)).take(clamp(length)).collect::<String>(),
+            ),
             (Pure::ToString, [text @ Value::String(_)]) => text.clone(),
-            (Pure::ToString, [value]) => match display::show_up_to(program, value, MAX_STRING_BYTES) {
-                Ok(text) => Value::string(text),
-                Err(_) => return Err(Trouble::TooLarge("a string grows beyond 64 MiB")),
-            },
+            (Pure::ToString, [value]) => {
+                match display::show_up_to(program, value, MAX_STRING_BYTES) {
+                    Ok(text) => Value::string(text),
+                    Err(_) => return Err(Trouble::TooLarge("a string grows beyond 64 MiB")),
+                }
+            }
             _ => return Err(ILL_TYPED),
         })
     }

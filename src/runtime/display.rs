@@ -58,25 +58,36 @@ fn show_with(
         match piece {
             Piece::Text(fixed) => text += fixed,
             Piece::Rest(Value::Data(_, parts)) if parts.len() == 2 => {
-                pending.extend([Piece::Rest(&parts[1]), Piece::Value(&parts[0]), Piece::Text(", ")]);
+                pending.extend([
+                    Piece::Rest(&parts[1]),
+                    Piece::Value(&parts[0]),
+                    Piece::Text(", "),
+                ]);
             }
             Piece::Rest(_) => text += "]",
-            Piece::Value(whole @ Value::Data(constructor, parts)) => match collection(program, *constructor) {
-                Some(opening) => {
-                    text += opening;
-                    match &parts[..] {
-                        [first, rest] => pending.extend([Piece::Rest(rest), Piece::Value(first)]),
-                        _ => pending.push(Piece::Rest(whole)),
+            Piece::Value(whole @ Value::Data(constructor, parts)) => {
+                match collection(program, *constructor) {
+                    Some(opening) => {
+                        text += opening;
+                        match &parts[..] {
+                            [first, rest] => {
+                                pending.extend([Piece::Rest(rest), Piece::Value(first)])
+                            }
+                            _ => pending.push(Piece::Rest(whole)),
+                        }
+                    }
+                    None => {
+                        text += &program.constructors[*constructor].name;
+                        pending.extend(parts.first().map(|_| Piece::Text(")")));
+                        for (index, part) in parts.iter().enumerate().rev() {
+                            pending.extend([
+                                Piece::Value(part),
+                                Piece::Text(if index == 0 { "(" } else { ", " }),
+                            ]);
+                        }
                     }
                 }
-                None => {
-                    text += &program.constructors[*constructor].name;
-                    pending.extend(parts.first().map(|_| Piece::Text(")")));
-                    for (index, part) in parts.iter().enumerate().rev() {
-                        pending.extend([Piece::Value(part), Piece::Text(if index == 0 { "(" } else { ", " })]);
-                    }
-                }
-            },
+            }
             Piece::Value(Value::Unit) => text += "Unit",
             Piece::Value(Value::Null) => text += "null",
             Piece::Value(Value::Bool(truth)) => text += if *truth { "True" } else { "False" },

@@ -10,7 +10,8 @@ const MAX_BYTES: usize = 1 << 26;
 pub struct Encoder {
     pub(super) bytes: Vec<u8>,
     pub(super) futures: Numbering,
-    /// A value was cut, so the bytes mean nothing. Shared parts can make a small value huge when written out.
+    /// A value was cut, so the bytes mean nothing. Shared parts can make a small value huge when
+    /// written out.
     pub(super) overflowed: bool,
 }
 

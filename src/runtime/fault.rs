@@ -24,9 +24,12 @@ impl Fault {
             Fault::CallOnNull | Fault::NullFuture => "NullPointerException",
             Fault::DeadObject => "ObjectDeadException",
         };
-        // The library's exceptions are declared first, so a user's of the same name is not taken for one.
+        // The library's exceptions are declared first, so a user's of the same name is not taken
+        // for one.
         let exceptions = &program.data_types[program.library.exception].constructors;
-        let constructor = exceptions.iter().find(|&&constructor| &*program.constructors[constructor].name == name);
+        let constructor = exceptions
+            .iter()
+            .find(|&&constructor| &*program.constructors[constructor].name == name);
         constructor.map_or(Value::string(name), |&constructor| Value::data(constructor, []))
     }
 

@@ -10,13 +10,17 @@ use crate::model::{Expr, ExprKind, FunctionId, LocalId, Operator, Pattern, Progr
 /// For one application of a function in a formula.
 const FUEL: i64 = 10_000_000;
 
-/// What a formula cannot work out by itself. `old` says that the expression stands inside `old(...)`.
+/// What a formula cannot work out by itself. `old` says that the expression stands inside
+/// `old(...)`.
 pub trait Environment {
-    /// With `None`, a `State::Variable` falls back on its `otherwise`, and anything else is `Undefined::Fails`.
+    /// With `None`, a `State::Variable` falls back on its `otherwise`, and anything else is
+    /// `Undefined::Fails`.
     fn state(&mut self, state: &State, ty: &Type, old: bool) -> Option<Value>;
 
-    /// Decides an `ExprKind::Quantified`, given the variables that `let` and `case` have bound around it.
-    fn quantified(&mut self, formula: &Expr, bound: &[(LocalId, Value)], old: bool) -> Option<bool>;
+    /// Decides an `ExprKind::Quantified`, given the variables that `let` and `case` have bound
+    /// around it.
+    fn quantified(&mut self, formula: &Expr, bound: &[(LocalId, Value)], old: bool)
+    -> Option<bool>;
 }
 
 /// Why a formula has no value.
@@ -51,7 +55,8 @@ impl<'p> Evaluator<'p> {
         bound: &[(LocalId, Value)],
         environment: &mut dyn Environment,
     ) -> Result<Value, Undefined> {
-        Evaluation { code: &mut self.code, environment, bound: bound.to_vec(), old: false }.value(formula)
+        Evaluation { code: &mut self.code, environment, bound: bound.to_vec(), old: false }
+            .value(formula)
     }
 }
 
@@ -67,25 +72,43 @@ impl Evaluation<'_, '_> {
         let program = self.code.program;
         let depth = self.bound.len();
         let value = match &expr.kind {
-            ExprKind::Local(local) => {
-                self.bound.iter().rfind(|(known, _)| known == local).ok_or(Undefined::Fails)?.1.clone()
+            ExprKind::Local(local) => self
+                .bound
+                .iter()
+                .rfind(|(known, _)| known == local)
+                .ok_or(Undefined::Fails)?
+                .1
+                .clone(),
+            ExprKind::State(state) => {
+                match (self.environment.state(state, &expr.ty, self.old), state) {
+                    (Some(value), _) => value,
+                    (None, State::Variable { otherwise: Some(otherwise), .. }) => {
+                        self.value(otherwise)?
+                    }
+                    (None, State::Object(object)) => {
+                        Value::Object(ObjectRef::declared(program, *object))
+                    }
+                    (None, _) => return Err(Undefined::Fails),
+                }
             }
-            ExprKind::State(state) => match (self.environment.state(state, &expr.ty, self.old), state) {
-                (Some(value), _) => value,
-                (None, State::Variable { otherwise: Some(otherwise), .. }) => self.value(otherwise)?,
-                (None, State::Object(object)) => Value::Object(ObjectRef::declared(program, *object)),
-                (None, _) => return Err(Undefined::Fails),
-            },
             ExprKind::Not(inner) => Value::Bool(!self.holds(inner)?),
             ExprKind::Negate(inner) => operators::negate(&self.value(inner)?)?,
-            ExprKind::Binary(Operator::And, left, right) => Value::Bool(self.holds(left)? && self.holds(right)?),
-            ExprKind::Binary(Operator::Or, left, right) => Value::Bool(self.holds(left)? || self.holds(right)?),
-            ExprKind::Binary(Operator::Implies, left, right) => Value::Bool(!self.holds(left)? || self.holds(right)?),
+            ExprKind::Binary(Operator::And, left, right) => {
+                Value::Bool(self.holds(left)? && self.holds(right)?)
+            }
+            ExprKind::Binary(Operator::Or, left, right) => {
+                Value::Bool(self.holds(left)? || self.holds(right)?)
+            }
+            ExprKind::Binary(Operator::Implies, left, right) => {
+                Value::Bool(!self.holds(left)? || self.holds(right)?)
+            }
             ExprKind::Binary(operator, left, right) => {
                 operators::binary(program, *operator, &self.value(left)?, &self.value(right)?)?
             }
             ExprKind::Apply { function, arguments, .. } => self.apply(*function, arguments)?,
-            ExprKind::Construct(constructor, arguments) => Value::data(*constructor, self.values(arguments)?),
+            ExprKind::Construct(constructor, arguments) => {
+                Value::data(*constructor, self.values(arguments)?)
+            }
             ExprKind::List(elements) => Value::list(program, self.values(elements)?.into_iter()),
             ExprKind::When(condition, then, otherwise) => {
                 let taken = if self.holds(condition)? { then } else { otherwise };
@@ -97,7 +120,9 @@ impl Evaluation<'_, '_> {
                 self.bound.push((*local, value));
                 self.value(body)?
             }
-            ExprKind::Implements(inner, of) => Value::Bool(operators::implements(program, &self.value(inner)?, *of)),
+            ExprKind::Implements(inner, of) => {
+                Value::Bool(operators::implements(program, &self.value(inner)?, *of))
+            }
             ExprKind::Cast(inner, to) => operators::cast(program, self.value(inner)?, *to),
             ExprKind::Old(inner) => {
                 let around = std::mem::replace(&mut self.old, true);
@@ -105,9 +130,11 @@ impl Evaluation<'_, '_> {
                 self.old = around;
                 value
             }
-            ExprKind::Quantified { .. } => {
-                Value::Bool(self.environment.quantified(expr, &self.bound, self.old).ok_or(Undefined::Undecided)?)
-            }
+            ExprKind::Quantified { .. } => Value::Bool(
+                self.environment
+                    .quantified(expr, &self.bound, self.old)
+                    .ok_or(Undefined::Undecided)?,
+            ),
             literal => Value::of_literal(literal).ok_or(Undefined::Undecided)?,
         };
         self.bound.truncate(depth);
@@ -139,7 +166,9 @@ impl Evaluation<'_, '_> {
             (Pattern::Wildcard, _) => {}
             (Pattern::Bind(local), _) => self.bound.push((*local, value.clone())),
             (Pattern::Equals(expr), _) => return Ok(self.value(expr)? == *value),
-            (Pattern::Construct(wanted, patterns), Value::Data(found, parts)) if wanted == found => {
+            (Pattern::Construct(wanted, patterns), Value::Data(found, parts))
+                if wanted == found =>
+            {
                 for (pattern, part) in patterns.iter().zip(parts.iter()) {
                     if !self.matches(pattern, part)? {
                         return Ok(false);
@@ -152,12 +181,14 @@ impl Evaluation<'_, '_> {
     }
 
     fn apply(&mut self, function: FunctionId, arguments: &[Expr]) -> Result<Value, Undefined> {
-        let mut thread = Thread { pc: Thread::NOWHERE, stack: self.values(arguments)?, ..Thread::default() };
+        let mut thread =
+            Thread { pc: Thread::NOWHERE, stack: self.values(arguments)?, ..Thread::default() };
         thread.enter(self.code, function);
         let this = ObjectRef::MAIN;
         let destiny = FutureRef::MAIN;
         let mut fuel = FUEL;
-        let context = Context { heap: &[], this, destiny, clock: None, deadline: None, stop_between: false };
+        let context =
+            Context { heap: &[], this, destiny, clock: None, deadline: None, stop_between: false };
         loop {
             match thread.run(self.code, &context, &mut fuel) {
                 Stop::Returned => return Ok(thread.pop()),

@@ -17,12 +17,13 @@ const MAX_ENTRIES: usize = 2000;
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct ShownEvent {
     pub object: String,
-    /// `call`, `start`, `end`, `read`, `await` or `resume`; or, for what is no event of a trace, `block`, `random` or
-    /// `fail`.
+    /// `call`, `start`, `end`, `read`, `await` or `resume`; or, for what is no event of a trace,
+    /// `block`, `random` or `fail`.
     pub kind: &'static str,
     /// As in "calls B.open()".
     pub text: String,
-    /// The callee of a call, the caller of a start, or the object whose future is read or waited for.
+    /// The callee of a call, the caller of a start, or the object whose future is read or waited
+    /// for.
     pub peer: Option<String>,
     pub process: u32,
     /// The future that a call makes, or that is read or waited for.
@@ -78,10 +79,23 @@ impl Journal {
             }
             self.calls.insert(future, Call { caller: event.object, callee, method });
         }
-        self.add(event.object, event.process, event.span, Happening::Event(event.kind.clone()), heap);
+        self.add(
+            event.object,
+            event.process,
+            event.span,
+            Happening::Event(event.kind.clone()),
+            heap,
+        );
     }
 
-    pub fn blocked(&mut self, object: ObjectRef, process: FutureRef, span: Span, future: FutureRef, heap: &[Value]) {
+    pub fn blocked(
+        &mut self,
+        object: ObjectRef,
+        process: FutureRef,
+        span: Span,
+        future: FutureRef,
+        heap: &[Value],
+    ) {
         self.add(object, process, span, Happening::Blocked(future), heap);
     }
 
@@ -97,7 +111,14 @@ impl Journal {
         self.add(object, process, span, Happening::Note(kind, text), heap);
     }
 
-    fn add(&mut self, object: ObjectRef, process: FutureRef, span: Span, happening: Happening, heap: &[Value]) {
+    fn add(
+        &mut self,
+        object: ObjectRef,
+        process: FutureRef,
+        span: Span,
+        happening: Happening,
+        heap: &[Value],
+    ) {
         if self.entries.len() == MAX_ENTRIES {
             self.entries.pop_front();
             self.omitted += 1;
@@ -112,7 +133,12 @@ impl Journal {
                 || self.entries.iter().skip(index + 1).all(|later| later.process != entry.process)
         };
         let narrator = Narrator { journal: self, program, name };
-        self.entries.iter().enumerate().filter(is_told).map(|(_, entry)| narrator.tell(entry)).collect()
+        self.entries
+            .iter()
+            .enumerate()
+            .filter(is_told)
+            .map(|(_, entry)| narrator.tell(entry))
+            .collect()
     }
 }
 
@@ -134,24 +160,34 @@ impl Narrator<'_> {
 
     fn producer(&self, future: FutureRef) -> String {
         match self.journal.calls.get(&future) {
-            Some(call) => format!("{}.{}", (self.name)(call.callee), self.program.methods[call.method].name),
+            Some(call) => {
+                format!("{}.{}", (self.name)(call.callee), self.program.methods[call.method].name)
+            }
             None => self.value(&Value::Future(future)),
         }
     }
 
     fn tell(&self, entry: &Entry) -> ShownEvent {
-        let own_call = self.journal.calls.get(&entry.process).filter(|call| call.callee == entry.object);
-        let own = own_call.map_or(String::new(), |call| format!(" {}", self.program.methods[call.method].name));
+        let own_call =
+            self.journal.calls.get(&entry.process).filter(|call| call.callee == entry.object);
+        let own = own_call
+            .map_or(String::new(), |call| format!(" {}", self.program.methods[call.method].name));
         let (kind, text, future) = match &entry.happening {
             Happening::Note(kind, text) => (*kind, text.clone(), None),
-            Happening::Blocked(future) => ("block", format!("blocks on {}", self.producer(*future)), Some(*future)),
+            Happening::Blocked(future) => {
+                ("block", format!("blocks on {}", self.producer(*future)), Some(*future))
+            }
             Happening::Event(event) => self.event(event, &own),
         };
         let peer = match future {
             Some(future) => self.journal.calls.get(&future).map(|call| call.callee),
             None => own_call.filter(|_| kind == "start").map(|call| call.caller),
         };
-        let fields = entry.object.class.into_iter().flat_map(|class| self.program.classes[class].fields.iter());
+        let fields = entry
+            .object
+            .class
+            .into_iter()
+            .flat_map(|class| self.program.classes[class].fields.iter());
         ShownEvent {
             object: (self.name)(entry.object),
             kind,
@@ -160,7 +196,10 @@ impl Narrator<'_> {
             process: entry.process.0,
             future: future.map(|future| future.0),
             span: entry.span,
-            heap: fields.zip(&entry.heap).map(|(field, value)| (field.name.to_string(), self.value(value))).collect(),
+            heap: fields
+                .zip(&entry.heap)
+                .map(|(field, value)| (field.name.to_string(), self.value(value)))
+                .collect(),
         }
     }
 
@@ -172,21 +211,30 @@ impl Narrator<'_> {
                 format!("calls {}.{}", (self.name)(*callee), self.application(*method, arguments)),
                 Some(*future),
             ),
-            EventKind::Start { method, .. } if self.program.main == Some(*method) => ("start", "starts".into(), None),
+            EventKind::Start { method, .. } if self.program.main == Some(*method) => {
+                ("start", "starts".into(), None)
+            }
             EventKind::Start { method, arguments } => {
                 ("start", format!("starts {}", self.application(*method, arguments)), None)
             }
             EventKind::End { result: Ok(Value::Unit) } => ("end", format!("ends{own}"), None),
-            EventKind::End { result: Ok(value) } => ("end", format!("ends{own} with {}", self.value(value)), None),
+            EventKind::End { result: Ok(value) } => {
+                ("end", format!("ends{own} with {}", self.value(value)), None)
+            }
             EventKind::End { result: Err(exception) } => {
                 ("end", format!("ends{own} with the exception {}", self.value(exception)), None)
             }
-            EventKind::Read { future, result: Ok(value) | Err(value) } => {
-                ("read", format!("reads {} from {}", self.value(value), self.producer(*future)), Some(*future))
+            EventKind::Read { future, result: Ok(value) | Err(value) } => (
+                "read",
+                format!("reads {} from {}", self.value(value), self.producer(*future)),
+                Some(*future),
+            ),
+            EventKind::Await { futures, .. } if futures.is_empty() => {
+                ("await", format!("suspends{own}"), None)
             }
-            EventKind::Await { futures, .. } if futures.is_empty() => ("await", format!("suspends{own}"), None),
             EventKind::Await { futures, .. } => {
-                let producers: Vec<_> = futures.iter().map(|&future| self.producer(future)).collect();
+                let producers: Vec<_> =
+                    futures.iter().map(|&future| self.producer(future)).collect();
                 ("await", format!("awaits {}", producers.join(" and ")), futures.first().copied())
             }
             EventKind::Resume => ("resume", format!("resumes{own}"), None),

@@ -22,7 +22,8 @@ impl<'a> Leash<'a> {
         Self { cancel, timeout, began: Instant::now() }
     }
 
-    /// Why to stop now. With no time limit it goes by the work that is left, so that every computer answers alike.
+    /// Why to stop now. With no time limit it goes by the work that is left, so that every computer
+    /// answers alike.
     pub(super) fn pull(&self, has_work_left: bool) -> Option<Pull> {
         match self.timeout {
             _ if self.cancel.load(Ordering::Relaxed) => Some(Pull::Cancelled),

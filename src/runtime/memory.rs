@@ -22,7 +22,8 @@ impl Gauge {
         *BOUND.get_or_init(|| (system::available() / 3).min(2 << 30))
     }
 
-    /// `counted` is what the caller knows that it holds. The model's own values show only in the system's figure.
+    /// `counted` is what the caller knows that it holds. The model's own values show only in the
+    /// system's figure.
     pub fn is_exceeded(&mut self, work: u64, counted: u64) -> bool {
         if work < self.next_look {
             return counted > self.bound;
@@ -46,21 +47,25 @@ mod system {
 
     #[allow(clippy::unnecessary_cast, reason = "`rlim_t` is not `u64` on every system")]
     pub fn available() -> u64 {
-        let mut limit = libc::rlimit { rlim_cur: libc::RLIM_INFINITY, rlim_max: libc::RLIM_INFINITY };
+        let mut limit =
+            libc::rlimit { rlim_cur: libc::RLIM_INFINITY, rlim_max: libc::RLIM_INFINITY };
         // SAFETY: `getrlimit` writes only to `limit`, and `sysconf` takes no pointer.
         let (pages, page_size) = unsafe {
             libc::getrlimit(libc::RLIMIT_AS, &mut limit);
             (libc::sysconf(libc::_SC_PHYS_PAGES), libc::sysconf(libc::_SC_PAGESIZE))
         };
-        let physical = if pages > 0 && page_size > 0 { pages as u64 * page_size as u64 } else { u64::MAX };
+        let physical =
+            if pages > 0 && page_size > 0 { pages as u64 * page_size as u64 } else { u64::MAX };
         // What is mapped already, such as a thread's large stack, counts against the address space.
-        let mapped = first_number("/proc/self/statm").map_or(0, |pages| pages * page_size.max(0) as u64);
+        let mapped =
+            first_number("/proc/self/statm").map_or(0, |pages| pages * page_size.max(0) as u64);
         let container = CONTAINER_LIMITS.into_iter().find_map(first_number).unwrap_or(u64::MAX);
         (limit.rlim_cur as u64).saturating_sub(mapped).min(physical).min(container)
     }
 
     /// Where a container sees its control group, in versions 2 and 1.
-    const CONTAINER_LIMITS: [&str; 2] = ["/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"];
+    const CONTAINER_LIMITS: [&str; 2] =
+        ["/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"];
 
     #[expect(clippy::disallowed_methods, reason = "Linux tells these figures only through files")]
     fn first_number(path: &str) -> Option<u64> {

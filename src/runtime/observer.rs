@@ -17,13 +17,15 @@ pub struct Event {
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum EventKind {
-    /// Also the first half of `o.m()` on another object, and the call of `run` by the object's creator.
+    /// Also the first half of `o.m()` on another object, and the call of `run` by the object's
+    /// creator.
     Call {
         callee: ObjectRef,
         method: MethodId,
         arguments: Vec<Value>,
         future: FutureRef,
-        /// Where the statement is about to store the future. A variable of a `this.m()` helper counts as nowhere.
+        /// Where the statement is about to store the future. A variable of a `this.m()` helper
+        /// counts as nowhere.
         target: Option<Place>,
         /// The scope of the process's own method after the statement.
         scope_after: Scope,
@@ -75,8 +77,8 @@ pub type Judgement = Result<(), Objection>;
 
 /// Watches runs. `self` holds what all runs share, and `State` what belongs to one of them.
 ///
-/// The explorer tries only one order of two events on different cogs that do not cause each other. So whether an
-/// observer objects, sooner or later, must not depend on that order.
+/// The explorer tries only one order of two events on different cogs that do not cause each other.
+/// So whether an observer objects, sooner or later, must not depend on that order.
 pub trait Observer {
     /// Cloned for each explored transition, so it should be small or shared.
     type State: Clone;
@@ -86,31 +88,43 @@ pub trait Observer {
 
     fn begin(&mut self) -> Self::State;
 
-    /// An object's init block has ended. The main block and each `object` come before the main block starts; an
-    /// object with a `run` method comes before that call. One `SiteId` comes many times if its `new` runs again.
-    fn created(&mut self, state: &mut Self::State, origin: Player, object: ObjectRef, heap: &[Value]) -> Judgement;
+    /// An object's init block has ended. The main block and each `object` come before the main
+    /// block starts; an object with a `run` method comes before that call. One `SiteId` comes
+    /// many times if its `new` runs again.
+    fn created(
+        &mut self,
+        state: &mut Self::State,
+        origin: Player,
+        object: ObjectRef,
+        heap: &[Value],
+    ) -> Judgement;
 
     fn event(&mut self, state: &mut Self::State, event: &Event, view: &View) -> Judgement;
 
-    /// What the events since the last call cost beyond the usual, in the units of a search's budget.
+    /// What the events since the last call cost beyond the usual, in the units of a search's
+    /// budget.
     fn take_work(&mut self) -> u64 {
         0
     }
 
-    /// Whether to call `between` for this object's running process. Asked after each of its events and each `between`.
+    /// Whether to call `between` for this object's running process. Asked after each of its events
+    /// and each `between`.
     fn wants_between(&self, state: &Self::State, object: ObjectRef) -> bool;
 
-    /// A state between two events: before a statement, at a loop's test or at the end of a body, in helpers too.
+    /// A state between two events: before a statement, at a loop's test or at the end of a body, in
+    /// helpers too.
     fn between(&mut self, state: &mut Self::State, object: ObjectRef, view: &View) -> Judgement;
 
-    /// No process can go on, and none is deadlocked. Some may be left on Boolean guards: then this is not called.
+    /// No process can go on, and none is deadlocked. Some may be left on Boolean guards: then this
+    /// is not called.
     fn finished(&mut self, state: &mut Self::State) -> Judgement;
 
-    /// Whether the observer may ever look at a variable of this name. The explorer forgets the others once dead.
+    /// Whether the observer may ever look at a variable of this name. The explorer forgets the
+    /// others once dead.
     fn reads_variable(&self, name: &str) -> bool;
 
-    /// Two states with one encoding count as the same. The encoder renames futures, so the order in which things are
-    /// written should not depend on their numbers.
+    /// Two states with one encoding count as the same. The encoder renames futures, so the order in
+    /// which things are written should not depend on their numbers.
     fn encode(&self, state: &Self::State, encoder: &mut Encoder);
 }
 

@@ -15,11 +15,16 @@ pub const ILL_TYPED: Trouble = Trouble::Unsupported("an operation on a value of 
 
 /// ABS's `<`, which orders constructors by name.
 pub fn order(program: &Program, left: &Value, right: &Value) -> Ordering {
-    left.compare(right, |a, b| (&program.constructors[a].name, a).cmp(&(&program.constructors[b].name, b)))
+    left.compare(right, |a, b| {
+        (&program.constructors[a].name, a).cmp(&(&program.constructors[b].name, b))
+    })
 }
 
 pub fn is_order(operator: Operator) -> bool {
-    matches!(operator, Operator::Less | Operator::LessOrEqual | Operator::Greater | Operator::GreaterOrEqual)
+    matches!(
+        operator,
+        Operator::Less | Operator::LessOrEqual | Operator::Greater | Operator::GreaterOrEqual
+    )
 }
 
 #[inline]
@@ -40,7 +45,12 @@ pub fn on_small(operator: Operator, left: i64, right: i64) -> Option<Value> {
     })
 }
 
-pub fn binary(program: &Program, operator: Operator, left: &Value, right: &Value) -> Result<Value, Trouble> {
+pub fn binary(
+    program: &Program,
+    operator: Operator,
+    left: &Value,
+    right: &Value,
+) -> Result<Value, Trouble> {
     Ok(match (operator, left, right) {
         (Operator::Equal, ..) => Value::Bool(left == right),
         (Operator::NotEqual, ..) => Value::Bool(left != right),
@@ -54,8 +64,15 @@ pub fn binary(program: &Program, operator: Operator, left: &Value, right: &Value
             }
             Value::string([left.as_str(), right.as_str()].concat())
         }
-        (_, Value::Float(left), Value::Float(right)) => Value::Float(on_floats(operator, *left, *right)?),
-        _ => on_rationals(operator, left.number().ok_or(ILL_TYPED)?, right.number().ok_or(ILL_TYPED)?)?.into(),
+        (_, Value::Float(left), Value::Float(right)) => {
+            Value::Float(on_floats(operator, *left, *right)?)
+        }
+        _ => on_rationals(
+            operator,
+            left.number().ok_or(ILL_TYPED)?,
+            right.number().ok_or(ILL_TYPED)?,
+        )?
+        .into(),
     })
 }
 
@@ -64,7 +81,9 @@ fn on_floats(operator: Operator, left: f64, right: f64) -> Result<f64, Trouble> 
         Operator::Add => Ok(left + right),
         Operator::Subtract => Ok(left - right),
         Operator::Multiply => Ok(left * right),
-        Operator::Divide | Operator::Remainder if right == 0.0 => Err(Trouble::Fault(Fault::ZeroDivisor)),
+        Operator::Divide | Operator::Remainder if right == 0.0 => {
+            Err(Trouble::Fault(Fault::ZeroDivisor))
+        }
         Operator::Divide => Ok(left / right),
         Operator::Remainder => Ok(left % right),
         _ => Err(ILL_TYPED),
@@ -83,7 +102,9 @@ fn on_rationals(operator: Operator, left: RBig, right: RBig) -> Result<RBig, Tro
         Operator::Add => Ok(left + right),
         Operator::Subtract => Ok(left - right),
         Operator::Multiply => Ok(left * right),
-        Operator::Divide | Operator::Remainder if right.is_zero() => Err(Trouble::Fault(Fault::ZeroDivisor)),
+        Operator::Divide | Operator::Remainder if right.is_zero() => {
+            Err(Trouble::Fault(Fault::ZeroDivisor))
+        }
         Operator::Divide => Ok(left / right),
         Operator::Remainder => Ok(&left - RBig::from((&left / &right).trunc()) * right),
         _ => Err(ILL_TYPED),

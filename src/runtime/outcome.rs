@@ -48,8 +48,16 @@ pub struct Stats {
 }
 
 impl Outcome {
-    pub(super) fn new(conclusion: Conclusion, diagnostics: impl IntoIterator<Item = Diagnostic>) -> Self {
-        Self { conclusion, diagnostics: diagnostics.into_iter().collect(), run: None, stats: Stats::default() }
+    pub(super) fn new(
+        conclusion: Conclusion,
+        diagnostics: impl IntoIterator<Item = Diagnostic>,
+    ) -> Self {
+        Self {
+            conclusion,
+            diagnostics: diagnostics.into_iter().collect(),
+            run: None,
+            stats: Stats::default(),
+        }
     }
 }
 
@@ -58,7 +66,9 @@ impl From<Halt> for Outcome {
         let (conclusion, diagnostic) = match halt {
             Halt::Wrong(diagnostic) => (Conclusion::Violated, diagnostic),
             Halt::Undecided(diagnostic) => (Conclusion::Unproven, diagnostic),
-            Halt::Unsupported(diagnostic) if diagnostic.code == Code::Usage => (Conclusion::Invalid, diagnostic),
+            Halt::Unsupported(diagnostic) if diagnostic.code == Code::Usage => {
+                (Conclusion::Invalid, diagnostic)
+            }
             Halt::Unsupported(diagnostic) => (Conclusion::Unsupported, diagnostic),
         };
         Outcome::new(conclusion, [*diagnostic])

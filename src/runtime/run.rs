@@ -41,19 +41,28 @@ pub fn run<'l>(
         Err(halt) => return halt.into(),
     };
     match scheduler {
-        Scheduler::Seed(seed) => follow(&mut machine, &mut Dice(fastrand::Rng::with_seed(seed)), print, leash.into()),
-        Scheduler::Given(schedule) => follow(&mut machine, &mut Script::new(schedule.choices), print, leash.into()),
+        Scheduler::Seed(seed) => {
+            follow(&mut machine, &mut Dice(fastrand::Rng::with_seed(seed)), print, leash.into())
+        }
+        Scheduler::Given(schedule) => {
+            follow(&mut machine, &mut Script::new(schedule.choices), print, leash.into())
+        }
     }
 }
 
 /// Makes these moves from the start, and tells the run.
 pub(super) fn replay<O: Observer>(machine: &mut Machine<O>, moves: &[Move]) -> Outcome {
-    let choices =
-        moves.iter().flat_map(|step| step.draw.map(Choice::Draw).into_iter().chain([Choice::Process(step.process.0)]));
+    let choices = moves.iter().flat_map(|step| {
+        step.draw.map(Choice::Draw).into_iter().chain([Choice::Process(step.process.0)])
+    });
     let mut output = String::new();
     let mut print = |text: &str| output += if output.len() < MAX_OUTPUT { text } else { "" };
-    let mut outcome =
-        follow(machine, &mut Script::new(choices.collect()), &mut print, (&AtomicBool::new(false)).into());
+    let mut outcome = follow(
+        machine,
+        &mut Script::new(choices.collect()),
+        &mut print,
+        (&AtomicBool::new(false)).into(),
+    );
     outcome.run.iter_mut().for_each(|run| run.output = std::mem::take(&mut output));
     outcome
 }
@@ -105,11 +114,14 @@ fn follow<O: Observer>(
         }
         let (obstacle, help) = match leash.pull(machine.work < chooser.max_work()) {
             Some(Pull::Cancelled) => ("it was interrupted", "let it run to its end"),
-            Some(Pull::Time) => ("it has reached its time limit", "raise `--timeout`, unless the model never ends"),
-            Some(Pull::Work) => ("it has reached its bound on work", ENDLESS),
-            _ if gauge.is_exceeded(machine.work, 0) => {
-                ("it has reached its bound on memory", "look for a list, a recursion or a queue that grows without end")
+            Some(Pull::Time) => {
+                ("it has reached its time limit", "raise `--timeout`, unless the model never ends")
             }
+            Some(Pull::Work) => ("it has reached its bound on work", ENDLESS),
+            _ if gauge.is_exceeded(machine.work, 0) => (
+                "it has reached its bound on memory",
+                "look for a list, a recursion or a queue that grows without end",
+            ),
             _ if state.world.next_future > u32::MAX / 2 => {
                 ("it has made two thousand million calls", "make it shorter")
             }
@@ -118,14 +130,26 @@ fn follow<O: Observer>(
                 continue;
             }
         };
-        let stopped = Diagnostic::error(Code::Limit, format!("the run stops after {moves} moves: {obstacle}"));
-        break Outcome::new(Conclusion::Unproven, [stopped.note("nothing has gone wrong so far").help(help)]);
+        let stopped = Diagnostic::error(
+            Code::Limit,
+            format!("the run stops after {moves} moves: {obstacle}"),
+        );
+        break Outcome::new(
+            Conclusion::Unproven,
+            [stopped.note("nothing has gone wrong so far").help(help)],
+        );
     };
     outcome.stats.transitions = moves;
-    if let Some(journal) = machine.journal.as_ref().filter(|_| outcome.conclusion != Conclusion::Invalid) {
+    if let Some(journal) =
+        machine.journal.as_ref().filter(|_| outcome.conclusion != Conclusion::Invalid)
+    {
         let events = journal.tell(machine.program, &|object| machine.name(&state.world, object));
-        outcome.run =
-            Some(Run { schedule: recorder.finish(), output: String::new(), omitted: journal.omitted, events });
+        outcome.run = Some(Run {
+            schedule: recorder.finish(),
+            output: String::new(),
+            omitted: journal.omitted,
+            events,
+        });
     }
     (machine.journal, machine.output) = (None, None);
     outcome
@@ -138,7 +162,8 @@ struct Dice(fastrand::Rng);
 impl Chooser for Dice {
     fn choose(&mut self, world: &World, work: &mut u64) -> Result<Option<Move>, Box<Diagnostic>> {
         let Some(process) = world.random_enabled(&mut self.0, work) else { return Ok(None) };
-        let draw = if let Wait::Random(bound) = process.wait { Some(self.0.u64(..bound)) } else { None };
+        let draw =
+            if let Wait::Random(bound) = process.wait { Some(self.0.u64(..bound)) } else { None };
         Ok(Some(Move { process: process.future, draw }))
     }
 
@@ -158,9 +183,15 @@ impl Script {
     }
 
     fn misfit(&self, reason: String) -> Box<Diagnostic> {
-        let misfit = Diagnostic::error(Code::Usage, format!("the schedule does not fit this program: {reason}"));
+        let misfit = Diagnostic::error(
+            Code::Usage,
+            format!("the schedule does not fit this program: {reason}"),
+        );
         misfit
-            .help("a schedule replays only the program that it was made for; `absolve explore` finds a new one")
+            .help(
+                "a schedule replays only the program that it was made for; `absolve explore` \
+                 finds a new one",
+            )
             .into()
     }
 }
@@ -176,7 +207,9 @@ impl Chooser for Script {
             (None, None) if draw.is_none() => return Ok(None),
             (None, Some(_)) => return Err(self.misfit("it ends before the run does".into())),
             (_, None) => return Err(self.misfit(format!("the run is over before choice {place}"))),
-            (Some(Choice::Draw(_)), _) => return Err(self.misfit(format!("choice {place} is a second random value"))),
+            (Some(Choice::Draw(_)), _) => {
+                return Err(self.misfit(format!("choice {place} is a second random value")));
+            }
             (Some(Choice::Oldest(count)), Some(oldest)) => {
                 *count -= 1;
                 self.next += usize::from(*count == 0);
@@ -184,9 +217,13 @@ impl Chooser for Script {
             }
             (Some(&mut Choice::Process(number)), _) => {
                 self.next += 1;
-                let process = world.process(FutureRef(number)).filter(|process| world.is_enabled(process));
-                process
-                    .ok_or_else(|| self.misfit(format!("choice {place} is process {number}, which cannot run then")))?
+                let process =
+                    world.process(FutureRef(number)).filter(|process| world.is_enabled(process));
+                process.ok_or_else(|| {
+                    self.misfit(format!(
+                        "choice {place} is process {number}, which cannot run then"
+                    ))
+                })?
             }
         };
         match (&process.wait, draw) {
@@ -194,7 +231,8 @@ impl Chooser for Script {
                 Err(self.misfit(format!("choice {place} needs a random value below {bound}")))
             }
             (Wait::Random(_), _) | (_, None) => Ok(Some(Move { process: process.future, draw })),
-            _ => Err(self.misfit(format!("choice {place} has a random value, and the process draws none"))),
+            _ => Err(self
+                .misfit(format!("choice {place} has a random value, and the process draws none"))),
         }
     }
 }

@@ -1,7 +1,7 @@
 //! A run's choices as a string, such as `v1.0.2.r17.a40`.
 //!
-//! After the version, `N` moves the process with that number, `rN` gives the next move's `random` the value N, and `aN`
-//! makes N moves of whichever enabled process is the oldest.
+//! After the version, `N` moves the process with that number, `rN` gives the next move's `random`
+//! the value N, and `aN` makes N moves of whichever enabled process is the oldest.
 
 use std::fmt;
 use std::str::FromStr;
@@ -10,7 +10,8 @@ use super::machine::Move;
 use crate::diagnostic::{Code, Diagnostic};
 
 const VERSION: &str = "v1";
-/// Fewer moves of the oldest process are written out, which lets a replay notice a changed program sooner.
+/// Fewer moves of the oldest process are written out, which lets a replay notice a changed program
+/// sooner.
 const MIN_AUTOMATIC: usize = 16;
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -41,7 +42,9 @@ impl Recorder {
         if self.streak < MIN_AUTOMATIC {
             return choices.push(Choice::Process(step.process.0));
         }
-        choices.truncate(choices.len() - if self.streak == MIN_AUTOMATIC { MIN_AUTOMATIC - 1 } else { 1 });
+        choices.truncate(
+            choices.len() - if self.streak == MIN_AUTOMATIC { MIN_AUTOMATIC - 1 } else { 1 },
+        );
         choices.push(Choice::Oldest(self.streak as u64));
     }
 
@@ -71,15 +74,19 @@ impl FromStr for Schedule {
     fn from_str(text: &str) -> Result<Self, Diagnostic> {
         let refuse = |message: String| {
             Diagnostic::error(Code::Usage, message).help(format!(
-                "copy the schedule from the output of `check` or `explore`; it looks like `{VERSION}.0.2.1`"
+                "copy the schedule from the output of `check` or `explore`; it looks like \
+                 `{VERSION}.0.2.1`"
             ))
         };
-        let excerpt = |part: &str| part.chars().take(20).flat_map(char::escape_debug).collect::<String>();
+        let excerpt =
+            |part: &str| part.chars().take(20).flat_map(char::escape_debug).collect::<String>();
         let mut parts = text.trim().split('.');
         match parts.next().unwrap_or_default() {
             VERSION => {}
             other if other.strip_prefix('v').and_then(number).is_some() => {
-                return Err(refuse(format!("this schedule has version `{other}`, and Absolve reads `{VERSION}`")));
+                return Err(refuse(format!(
+                    "this schedule has version `{other}`, and Absolve reads `{VERSION}`"
+                )));
             }
             _ => return Err(refuse(format!("a schedule starts with its version, `{VERSION}`"))),
         }
@@ -90,7 +97,11 @@ impl FromStr for Schedule {
                 _ => number(part).and_then(|process| process.try_into().ok()).map(Choice::Process),
             };
             choice.ok_or_else(|| {
-                refuse(format!("choice {} of the schedule, `{}`, cannot be read", index + 1, excerpt(part)))
+                refuse(format!(
+                    "choice {} of the schedule, `{}`, cannot be read",
+                    index + 1,
+                    excerpt(part)
+                ))
             })
         });
         Ok(Schedule { choices: choices.collect::<Result<_, _>>()? })

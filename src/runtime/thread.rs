@@ -1,4 +1,5 @@
-//! Runs the pure part of the code. Calls of functions live on the heap, so recursion never overflows Absolve's stack.
+//! Runs the pure part of the code. Calls of functions live on the heap, so recursion never
+//! overflows Absolve's stack.
 
 use super::builtin::{Builtin, Pure};
 use super::code::{Action, Code, Op, Pc};
@@ -14,7 +15,8 @@ pub const TOO_DEEP: Trouble = Trouble::TooLarge("the recursion goes too deep");
 
 #[derive(Clone, Debug, Default)]
 pub struct Thread {
-    /// The next op. After a stop for trouble or for an action, the op that caused it is the one before.
+    /// The next op. After a stop for trouble or for an action, the op that caused it is the one
+    /// before.
     pub pc: Pc,
     /// Where the current routine's slots start.
     pub base: usize,
@@ -114,7 +116,9 @@ impl Thread {
                     _ => return Err(ILL_TYPED),
                 },
                 Op::Field(field) => self.stack.push(context.heap[field.index()].clone()),
-                Op::This => self.stack.push(context.this.class.map_or(Value::Null, |_| Value::Object(context.this))),
+                Op::This => self
+                    .stack
+                    .push(context.this.class.map_or(Value::Null, |_| Value::Object(context.this))),
                 Op::Destiny => self.stack.push(Value::Future(context.destiny)),
                 Op::Pop => _ = self.pop(),
                 Op::Not => *self.top() = Value::Bool(!self.top().is_true()),
@@ -135,14 +139,20 @@ impl Thread {
                     }
                 }
                 Op::Construct(constructor, count) => {
-                    let value = Value::data(constructor, self.stack.drain(self.stack.len() - count as usize..));
+                    let value = Value::data(
+                        constructor,
+                        self.stack.drain(self.stack.len() - count as usize..),
+                    );
                     self.stack.push(value);
                 }
                 Op::List(count) => {
-                    let list = Value::list(program, self.stack.drain(self.stack.len() - count as usize..));
+                    let list =
+                        Value::list(program, self.stack.drain(self.stack.len() - count as usize..));
                     self.stack.push(list);
                 }
-                Op::Implements(of) => *self.top() = Value::Bool(operators::implements(program, self.top(), of)),
+                Op::Implements(of) => {
+                    *self.top() = Value::Bool(operators::implements(program, self.top(), of))
+                }
                 Op::Cast(to) => *self.top() = operators::cast(program, self.top().clone(), to),
                 Op::Jump(to) => self.pc = to,
                 Op::JumpUnless(to) => {
@@ -151,7 +161,8 @@ impl Thread {
                     }
                 }
                 Op::JumpUnlessBuiltBy(slot, wanted, to) => {
-                    if !matches!(self.stack[self.base + slot as usize], Value::Data(found, _) if found == wanted) {
+                    if !matches!(self.stack[self.base + slot as usize], Value::Data(found, _) if found == wanted)
+                    {
                         self.pc = to;
                     }
                 }
@@ -167,7 +178,8 @@ impl Thread {
                 }
                 Op::TailApply(function) => {
                     *fuel -= 1;
-                    self.stack.drain(self.base..self.stack.len() - program.functions[function].arity);
+                    self.stack
+                        .drain(self.base..self.stack.len() - program.functions[function].arity);
                     self.start(code, function);
                 }
                 Op::Leave => {
@@ -181,7 +193,8 @@ impl Thread {
                 }
                 Op::Builtin(Builtin::Pure(function)) => {
                     let first = self.stack.len() - function.arity();
-                    if let (Pure::Min | Pure::Max, [left, right]) = (function, &self.stack[first..]) {
+                    if let (Pure::Min | Pure::Max, [left, right]) = (function, &self.stack[first..])
+                    {
                         code.ages.note_order(left, right);
                     }
                     let result = function.apply(program, &self.stack[first..])?;
@@ -189,10 +202,12 @@ impl Thread {
                     self.stack.truncate(first);
                     self.stack.push(result);
                 }
-                Op::Builtin(Builtin::Clock) => {
-                    self.stack.push(context.clock.ok_or(Trouble::Unsupported("the time in a formula"))?.clone())
+                Op::Builtin(Builtin::Clock) => self.stack.push(
+                    context.clock.ok_or(Trouble::Unsupported("the time in a formula"))?.clone(),
+                ),
+                Op::Builtin(Builtin::Deadline) => {
+                    self.stack.push(context.deadline.cloned().unwrap_or(Value::Int(-1)))
                 }
-                Op::Builtin(Builtin::Deadline) => self.stack.push(context.deadline.cloned().unwrap_or(Value::Int(-1))),
                 Op::Builtin(Builtin::Print { newline }) => return Ok(Stop::Print { newline }),
                 Op::Builtin(Builtin::Random) if *self.top() <= Value::Int(0) => {
                     return Err(Trouble::Fault(Fault::EmptyRandom));

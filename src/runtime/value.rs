@@ -11,7 +11,8 @@ use smallvec::SmallVec;
 
 use crate::model::{ClassId, ConstructorId, ExprKind, ObjectId, Program};
 
-/// An object. The main block's is number 0, the `object` declarations follow, and then the others as they are made.
+/// An object. The main block's is number 0, the `object` declarations follow, and then the others
+/// as they are made.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct ObjectRef {
     pub index: u32,
@@ -91,7 +92,10 @@ impl std::fmt::Debug for Arguments {
 impl Value {
     pub fn data(constructor: ConstructorId, arguments: impl IntoIterator<Item = Value>) -> Value {
         let arguments: SmallVec<[Value; 2]> = arguments.into_iter().collect();
-        Value::Data(constructor, Arguments((!arguments.is_empty()).then(|| Rc::new(Node(arguments)))))
+        Value::Data(
+            constructor,
+            Arguments((!arguments.is_empty()).then(|| Rc::new(Node(arguments)))),
+        )
     }
 
     pub fn string(text: impl Into<String>) -> Value {
@@ -100,7 +104,9 @@ impl Value {
 
     pub fn list(program: &Program, elements: impl DoubleEndedIterator<Item = Value>) -> Value {
         let library = &program.library;
-        elements.rfold(Value::data(library.nil, []), |rest, first| Value::data(library.cons, [first, rest]))
+        elements.rfold(Value::data(library.nil, []), |rest, first| {
+            Value::data(library.cons, [first, rest])
+        })
     }
 
     pub fn of_literal(literal: &ExprKind) -> Option<Value> {
@@ -133,13 +139,19 @@ impl Value {
         self.parts_entering(|_| true)
     }
 
-    /// Like `parts`, but it enters a shared part only once. Written out, a small value may be exponentially large.
+    /// Like `parts`, but it enters a shared part only once. Written out, a small value may be
+    /// exponentially large.
     pub fn distinct_parts(&self) -> impl Iterator<Item = &Value> {
         let mut seen = FxHashSet::default();
-        self.parts_entering(move |node| Rc::strong_count(node) == 1 || seen.insert(Rc::as_ptr(node)))
+        self.parts_entering(move |node| {
+            Rc::strong_count(node) == 1 || seen.insert(Rc::as_ptr(node))
+        })
     }
 
-    fn parts_entering(&self, mut enters: impl FnMut(&Rc<Node>) -> bool) -> impl Iterator<Item = &Value> {
+    fn parts_entering(
+        &self,
+        mut enters: impl FnMut(&Rc<Node>) -> bool,
+    ) -> impl Iterator<Item = &Value> {
         let mut pending: SmallVec<[&Value; 8]> = smallvec::smallvec![self];
         std::iter::from_fn(move || {
             let value = pending.pop()?;
@@ -167,7 +179,11 @@ impl Value {
     }
 
     /// Compares from left to right, with the given order of constructors.
-    pub fn compare(&self, other: &Value, constructors: impl Fn(ConstructorId, ConstructorId) -> Ordering) -> Ordering {
+    pub fn compare(
+        &self,
+        other: &Value,
+        constructors: impl Fn(ConstructorId, ConstructorId) -> Ordering,
+    ) -> Ordering {
         self.deciding_parts(other, constructors).0
     }
 
@@ -189,10 +205,13 @@ impl Value {
             let order = match pair {
                 (Value::Bool(a), Value::Bool(b)) => a.cmp(b),
                 (Value::Int(a), Value::Int(b)) => a.cmp(b),
-                (a @ (Value::Int(_) | Value::Number(_)), b @ (Value::Int(_) | Value::Number(_))) => {
-                    a.number().cmp(&b.number())
+                (
+                    a @ (Value::Int(_) | Value::Number(_)),
+                    b @ (Value::Int(_) | Value::Number(_)),
+                ) => a.number().cmp(&b.number()),
+                (Value::Float(a), Value::Float(b)) => {
+                    a.partial_cmp(b).unwrap_or_else(|| a.is_nan().cmp(&b.is_nan()))
                 }
-                (Value::Float(a), Value::Float(b)) => a.partial_cmp(b).unwrap_or_else(|| a.is_nan().cmp(&b.is_nan())),
                 (Value::String(a), Value::String(b)) => a.cmp(b),
                 (Value::Object(a), Value::Object(b)) => a.cmp(b),
                 (Value::Future(a), Value::Future(b)) => a.cmp(b),

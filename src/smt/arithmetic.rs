@@ -6,7 +6,8 @@ use dashu::rational::RBig;
 
 use super::{Op, Sort, Term, Terms};
 
-/// Repeated squaring would fill the memory, so larger products are left to the solver and its time limit.
+/// Repeated squaring would fill the memory, so larger products are left to the solver and its time
+/// limit.
 const MAX_FOLDED_BITS: usize = 1 << 16;
 
 impl Terms {
@@ -43,9 +44,9 @@ impl Terms {
     fn split_offset(&self, term: Term) -> (Option<Term>, IBig) {
         match (self.op(term), self.children(term)) {
             (Op::Int(value), _) => (None, value.clone()),
-            (Op::Add, &[base, offset]) => {
-                self.as_int(offset).map_or((Some(term), IBig::ZERO), |offset| (Some(base), offset.clone()))
-            }
+            (Op::Add, &[base, offset]) => self
+                .as_int(offset)
+                .map_or((Some(term), IBig::ZERO), |offset| (Some(base), offset.clone())),
             _ => (Some(term), IBig::ZERO),
         }
     }
@@ -137,10 +138,19 @@ impl Terms {
         })
     }
 
-    fn fold_numbers(&mut self, op: Op, left: Term, right: Term, fold: fn(RBig, RBig) -> Option<RBig>) -> Term {
+    fn fold_numbers(
+        &mut self,
+        op: Op,
+        left: Term,
+        right: Term,
+        fold: fn(RBig, RBig) -> Option<RBig>,
+    ) -> Term {
         debug_assert_eq!(self.sort(left), self.sort(right));
-        let is_small = |value: &RBig| value.numerator().bit_len() + value.denominator().bit_len() <= MAX_FOLDED_BITS;
-        let operands = self.as_number(left).filter(is_small).zip(self.as_number(right).filter(is_small));
+        let is_small = |value: &RBig| {
+            value.numerator().bit_len() + value.denominator().bit_len() <= MAX_FOLDED_BITS
+        };
+        let operands =
+            self.as_number(left).filter(is_small).zip(self.as_number(right).filter(is_small));
         match operands.and_then(|(a, b)| fold(a, b)) {
             Some(value) => self.number(value, left),
             None => self.intern(op, &[left, right], self.sort(left)),

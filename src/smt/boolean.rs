@@ -49,21 +49,25 @@ impl Terms {
             right
         } else if right == neutral {
             left
-        } else if [left, right].contains(&decisive) || self.as_not(left.max(right)) == Some(left.min(right)) {
+        } else if [left, right].contains(&decisive)
+            || self.as_not(left.max(right)) == Some(left.min(right))
+        {
             decisive
         } else {
             self.intern(op, &[left, right], Sort::BOOL)
         }
     }
 
-    /// Nested connectives stay nested: flattening a growing path condition would take quadratic space.
+    /// Nested connectives stay nested: flattening a growing path condition would take quadratic
+    /// space.
     fn connect(&mut self, op: Op, neutral: Term, mut parts: Vec<Term>) -> Term {
         parts.retain(|&part| part != neutral);
         let decisive = self.not(neutral);
         if parts.len() > 2 {
             let mut seen = FxHashSet::default();
             parts.retain(|&part| seen.insert(part));
-            let is_denied = |&part: &Term| self.as_not(part).is_some_and(|denied| seen.contains(&denied));
+            let is_denied =
+                |&part: &Term| self.as_not(part).is_some_and(|denied| seen.contains(&denied));
             if seen.contains(&decisive) || parts.iter().any(is_denied) {
                 return decisive;
             }
@@ -81,8 +85,12 @@ impl Terms {
         if let Some(denied) = self.as_not(condition) {
             return self.ite(denied, otherwise, then);
         }
-        let then = self.as_ite(then).filter(|inner| inner.0 == condition).map_or(then, |inner| inner.1);
-        let otherwise = self.as_ite(otherwise).filter(|inner| inner.0 == condition).map_or(otherwise, |inner| inner.2);
+        let then =
+            self.as_ite(then).filter(|inner| inner.0 == condition).map_or(then, |inner| inner.1);
+        let otherwise = self
+            .as_ite(otherwise)
+            .filter(|inner| inner.0 == condition)
+            .map_or(otherwise, |inner| inner.2);
         match (condition, then, otherwise) {
             (Term::TRUE, ..) => then,
             (Term::FALSE, ..) => otherwise,
@@ -111,9 +119,13 @@ impl Terms {
             match (self.as_variant(left), self.as_variant(right)) {
                 _ if left == right || !seen.insert((left, right)) => {}
                 (Some(first), Some(second)) if first != second => return Term::FALSE,
-                (Some(_), Some(_)) => {
-                    pending.extend(self.children(left).iter().copied().zip(self.children(right).iter().copied()).rev())
-                }
+                (Some(_), Some(_)) => pending.extend(
+                    self.children(left)
+                        .iter()
+                        .copied()
+                        .zip(self.children(right).iter().copied())
+                        .rev(),
+                ),
                 _ => parts.push(self.eq_of_leaves(left, right)),
             }
         }
@@ -131,7 +143,9 @@ impl Terms {
         match (right, self.as_ite(left)) {
             (Term::TRUE, _) => left,
             (Term::FALSE, _) => self.not(left),
-            (_, Some((condition, then, otherwise))) if [right, then, otherwise].iter().all(|&it| self.is_value(it)) => {
+            (_, Some((condition, then, otherwise)))
+                if [right, then, otherwise].iter().all(|&it| self.is_value(it)) =>
+            {
                 self.ite(condition, Term::from(then == right), Term::from(otherwise == right))
             }
             _ => self.intern(Op::Eq, &[left, right], Sort::BOOL),
@@ -163,7 +177,11 @@ impl Terms {
     }
 
     pub fn forall(&mut self, variable: Term, body: Term) -> Term {
-        if self.is_closed(body) { body } else { self.intern(Op::Forall, &[variable, body], Sort::BOOL) }
+        if self.is_closed(body) {
+            body
+        } else {
+            self.intern(Op::Forall, &[variable, body], Sort::BOOL)
+        }
     }
 
     pub fn exists(&mut self, variable: Term, body: Term) -> Term {

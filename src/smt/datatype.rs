@@ -1,4 +1,5 @@
-//! Declared sorts: uninterpreted ones, and datatypes with their constructors, selectors and testers.
+//! Declared sorts: uninterpreted ones, and datatypes with their constructors, selectors and
+//! testers.
 
 use super::term::Signature;
 use super::{Op, Sort, Term, Terms, Variant};
@@ -11,7 +12,8 @@ impl Terms {
 
     /// In the end each datatype must have a finite value.
     pub fn declare_variant(&mut self, hint: &str, sort: Sort, fields: Vec<Sort>) -> Variant {
-        let variant = self.variants.push(Signature { hint: hint.into(), parameters: fields, result: sort });
+        let variant =
+            self.variants.push(Signature { hint: hint.into(), parameters: fields, result: sort });
         self.sorts[sort].push(variant);
         variant
     }
@@ -35,7 +37,11 @@ impl Terms {
         if self.as_variant(term) == Some(variant) {
             return self.children(term)[field];
         }
-        self.intern(Op::Select(variant, field as u32), &[term], self.variants[variant].parameters[field])
+        self.intern(
+            Op::Select(variant, field as u32),
+            &[term],
+            self.variants[variant].parameters[field],
+        )
     }
 
     /// Whether the term was built by this constructor.
@@ -47,7 +53,11 @@ impl Terms {
         if let Some((condition, then, otherwise)) = self.as_ite(term)
             && let (Some(first), Some(second)) = (self.as_variant(then), self.as_variant(otherwise))
         {
-            return self.ite(condition, Term::from(first == variant), Term::from(second == variant));
+            return self.ite(
+                condition,
+                Term::from(first == variant),
+                Term::from(second == variant),
+            );
         }
         match self.sorts[self.sort(term)][..] {
             [_] => Term::TRUE,

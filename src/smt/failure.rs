@@ -4,8 +4,9 @@ use std::path::PathBuf;
 
 use crate::diagnostic::{Code, Diagnostic};
 
-const HOW_TO_INSTALL: &str = "install Z3 with `pip install z3-solver==5.5.0.0`, `apt install z3` or `brew install z3`, \
-                              or name it with `--solver PATH` or ABSOLVE_SOLVER";
+const HOW_TO_INSTALL: &str = "install Z3 with `pip install z3-solver==5.5.0.0`, `apt install z3` \
+                              or `brew install z3`, or name it with `--solver PATH` or \
+                              ABSOLVE_SOLVER";
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum SolverFailure {
@@ -39,7 +40,8 @@ impl From<SolverFailure> for Diagnostic {
                 .note("looked beside the `absolve` executable, on PATH, and for the system's libz3")
                 .help(HOW_TO_INSTALL),
             SolverFailure::CannotStart { solver, cause } => {
-                error(format!("cannot start the solver `{}`: {cause}", solver.display())).help(HOW_TO_INSTALL)
+                error(format!("cannot start the solver `{}`: {cause}", solver.display()))
+                    .help(HOW_TO_INSTALL)
             }
             SolverFailure::TooOld { solver, version } => {
                 error(format!("the solver `{}` is too old: it is Z3 {version}", solver.display()))
@@ -48,11 +50,16 @@ impl From<SolverFailure> for Diagnostic {
             }
             SolverFailure::Broken { solver, behaviour } => {
                 error(format!("the solver `{}` {behaviour}", solver.display()))
-                    .note("if it is a working Z3, please report this, with the queries that `--dump-smt DIR` keeps")
+                    .note(
+                        "if it is a working Z3, please report this, with the queries that \
+                         `--dump-smt DIR` keeps",
+                    )
                     .help(HOW_TO_INSTALL)
             }
-            SolverFailure::CannotDump { file, cause } => error(format!("cannot write `{}`: {cause}", file.display()))
-                .help("give `--dump-smt` a folder that you may write to"),
+            SolverFailure::CannotDump { file, cause } => {
+                error(format!("cannot write `{}`: {cause}", file.display()))
+                    .help("give `--dump-smt` a folder that you may write to")
+            }
             SolverFailure::Cancelled => error("the check was cancelled".into()),
         }
     }

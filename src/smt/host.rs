@@ -19,7 +19,8 @@ const LIBRARY_NAMES: &[&str] =
 
 static CAN_HOST: AtomicBool = AtomicBool::new(false);
 
-/// To be called first in `main`. If this process was started to host libz3, does so and returns its exit code.
+/// To be called first in `main`. If this process was started to host libz3, does so and returns its
+/// exit code.
 pub fn host_library_if_asked() -> Option<ExitCode> {
     CAN_HOST.store(true, Ordering::Relaxed);
     let mut arguments = std::env::args_os().skip(1);
@@ -42,18 +43,24 @@ pub(super) fn own_executable() -> Option<PathBuf> {
 type Handle = *mut c_void;
 
 fn serve(named: Option<OsString>) -> Result<(), Box<dyn std::error::Error>> {
-    // SAFETY: the signatures are those of z3_api.h. The library and the context outlive all calls, and each reply is
-    // written out before the next call makes it invalid.
+    // SAFETY: the signatures are those of z3_api.h. The library and the context outlive all calls,
+    // and each reply is written out before the next call makes it invalid.
     unsafe {
         let library = match named {
             Some(path) => Library::new(path)?,
-            None => LIBRARY_NAMES.iter().find_map(|&name| Library::new(name).ok()).ok_or(NO_LIBRARY)?,
+            None => {
+                LIBRARY_NAMES.iter().find_map(|&name| Library::new(name).ok()).ok_or(NO_LIBRARY)?
+            }
         };
         let make_config = library.get::<unsafe extern "C" fn() -> Handle>("Z3_mk_config")?;
-        let make_context = library.get::<unsafe extern "C" fn(Handle) -> Handle>("Z3_mk_context")?;
-        let set_error_handler = library.get::<unsafe extern "C" fn(Handle, Handle)>("Z3_set_error_handler")?;
-        let evaluate =
-            library.get::<unsafe extern "C" fn(Handle, *const c_char) -> *const c_char>("Z3_eval_smtlib2_string")?;
+        let make_context =
+            library.get::<unsafe extern "C" fn(Handle) -> Handle>("Z3_mk_context")?;
+        let set_error_handler =
+            library.get::<unsafe extern "C" fn(Handle, Handle)>("Z3_set_error_handler")?;
+        let evaluate = library
+            .get::<unsafe extern "C" fn(Handle, *const c_char) -> *const c_char>(
+                "Z3_eval_smtlib2_string",
+            )?;
         let context = make_context(make_config());
         // With no handler, an error is reported in the reply and does not end the process.
         set_error_handler(context, std::ptr::null_mut());
@@ -66,7 +73,8 @@ fn serve(named: Option<OsString>) -> Result<(), Box<dyn std::error::Error>> {
             // The driver ends each request with an echo.
             if line.starts_with("(echo ") {
                 let commands = CString::new(std::mem::take(&mut request))?;
-                output.write_all(CStr::from_ptr(evaluate(context, commands.as_ptr())).to_bytes())?;
+                output
+                    .write_all(CStr::from_ptr(evaluate(context, commands.as_ptr())).to_bytes())?;
                 output.flush()?;
             }
         }

@@ -31,19 +31,26 @@ pub enum Silence {
 impl Process {
     pub fn start(mut command: Command) -> io::Result<Process> {
         let mut guard = start_guard(&mut command);
-        let spawned = command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::null()).spawn();
+        let spawned =
+            command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::null()).spawn();
         let mut child = spawned.inspect_err(|_| release(&mut guard))?;
         let pipes = child.stdin.take().zip(child.stdout.take());
         let (requests, pending) = mpsc::channel::<String>();
         let (heard, lines) = mpsc::sync_channel(16);
         let process = Process { child, guard, requests, lines };
         let (mut input, output) = pipes.ok_or(io::ErrorKind::BrokenPipe)?;
-        // Writing blocks if the child stops reading, so it has a thread of its own, as reading does.
-        thread::Builder::new().spawn(move || pending.iter().try_for_each(|text| input.write_all(text.as_bytes())))?;
+        // Writing blocks if the child stops reading, so it has a thread of its own, as reading
+        // does.
+        thread::Builder::new()
+            .spawn(move || pending.iter().try_for_each(|text| input.write_all(text.as_bytes())))?;
         thread::Builder::new().spawn(move || {
             let mut output = BufReader::new(output);
             let mut line = Vec::new();
-            while output.by_ref().take(MAX_LINE).read_until(b'\n', &mut line).is_ok_and(|length| length > 0)
+            while output
+                .by_ref()
+                .take(MAX_LINE)
+                .read_until(b'\n', &mut line)
+                .is_ok_and(|length| length > 0)
                 && heard.send(String::from_utf8_lossy(&line).trim_end().to_string()).is_ok()
             {
                 line.clear();
@@ -63,7 +70,11 @@ impl Process {
                 return Err(Silence::Cancelled);
             }
             let left = deadline.checked_duration_since(Instant::now()).ok_or(Silence::TimedOut)?;
-            match self.lines.recv_timeout(if cancel.is_some() { left.min(CANCEL_POLL) } else { left }) {
+            match self.lines.recv_timeout(if cancel.is_some() {
+                left.min(CANCEL_POLL)
+            } else {
+                left
+            }) {
                 Ok(line) => return Ok(line),
                 Err(RecvTimeoutError::Disconnected) => return Err(Silence::Ended),
                 Err(RecvTimeoutError::Timeout) => {}
@@ -80,12 +91,14 @@ impl Drop for Process {
     }
 }
 
-/// Starts a shell that leads the command's process group and kills that group when its input closes. The input closes
-/// however this process ends, SIGKILL included, and the group holds whatever a wrapper script has started too.
+/// Starts a shell that leads the command's process group and kills that group when its input
+/// closes. The input closes however this process ends, SIGKILL included, and the group holds
+/// whatever a wrapper script has started too.
 fn start_guard(guarded: &mut Command) -> Option<Child> {
     let mut shell = Command::new("/bin/sh");
     shell.args(["-c", "read -r line; kill -s KILL 0"]).env_clear().process_group(0);
-    let guard = shell.stdin(Stdio::piped()).stdout(Stdio::null()).stderr(Stdio::null()).spawn().ok()?;
+    let guard =
+        shell.stdin(Stdio::piped()).stdout(Stdio::null()).stderr(Stdio::null()).spawn().ok()?;
     guarded.process_group(guard.id() as i32);
     Some(guard)
 }

@@ -1,5 +1,5 @@
-//! Terms as SMT-LIB text. Every name is made up here and numbered by first occurrence, so a user's names never reach
-//! the solver, and queries that differ only in their unknowns have the same text.
+//! Terms as SMT-LIB text. Every name is made up here and numbered by first occurrence, so a user's
+//! names never reach the solver, and queries that differ only in their unknowns have the same text.
 
 use std::fmt::Write;
 
@@ -11,8 +11,8 @@ use super::term::Signature;
 use super::text::LAST_CHARACTER;
 use super::{Func, Op, Sort, Term, Terms, Variant};
 
-/// Numbers the groups of sorts that queries have used. Z3 remembers a datatype by its name beyond a `pop`, so each
-/// group gets names of its own and is declared once.
+/// Numbers the groups of sorts that queries have used. Z3 remembers a datatype by its name beyond a
+/// `pop`, so each group gets names of its own and is declared once.
 #[derive(Default)]
 pub struct SortGroups(FxHashMap<String, usize>);
 
@@ -40,9 +40,15 @@ enum Declared {
 }
 
 impl Query {
-    pub fn new(terms: &Terms, formulas: &[Term], wanted: &[Term], groups: &mut SortGroups) -> Query {
+    pub fn new(
+        terms: &Terms,
+        formulas: &[Term],
+        wanted: &[Term],
+        groups: &mut SortGroups,
+    ) -> Query {
         let subterms = terms.subterms(&[formulas, wanted].concat());
-        let mut printer = Printer { terms, out: String::new(), names: Names::default(), levels: Vec::new() };
+        let mut printer =
+            Printer { terms, out: String::new(), names: Names::default(), levels: Vec::new() };
         let sorts = printer.name_sorts(&subterms, groups);
         let declared = printer.declare_unknowns(&subterms);
         printer.out.push_str("(assert ");
@@ -54,7 +60,8 @@ impl Query {
             printer.conjunction(&[term], false);
             printer.out.push(' ');
         }
-        let constructors = printer.names.variants.into_iter().map(|(variant, name)| (name, variant)).collect();
+        let constructors =
+            printer.names.variants.into_iter().map(|(variant, name)| (name, variant)).collect();
         let is_quantified = subterms.iter().any(|&term| *terms.op(term) == Op::Forall);
         Query { sorts, assertions, wanted: printer.out, is_quantified, constructors, declared }
     }
@@ -73,9 +80,9 @@ impl Query {
         });
         let mut constructors: Vec<_> = self.constructors.iter().collect();
         constructors.sort();
-        let constructors = constructors
-            .into_iter()
-            .map(|(name, &variant)| format!("; {name}: {}\n", terms.variants[variant].hint.escape_default()));
+        let constructors = constructors.into_iter().map(|(name, &variant)| {
+            format!("; {name}: {}\n", terms.variants[variant].hint.escape_default())
+        });
         constructors.chain(unknowns).collect()
     }
 }
@@ -116,7 +123,9 @@ impl Printer<'_> {
             self.names.sorts.insert(sort, format!("S{GROUP}_{}", used.len()));
             used.push(sort);
             for &variant in terms.variants(sort) {
-                self.names.variants.insert(variant, format!("c{GROUP}_{}", self.names.variants.len()));
+                self.names
+                    .variants
+                    .insert(variant, format!("c{GROUP}_{}", self.names.variants.len()));
                 pending.extend(&terms.variants[variant].parameters);
             }
         }
@@ -161,7 +170,9 @@ impl Printer<'_> {
         for &term in subterms {
             let (declared, parameters) = match self.terms.op(term) {
                 Op::Symbol(_) => (Declared::Constant(term), &[][..]),
-                Op::String(text) if text.chars().any(|it| it > LAST_CHARACTER) => (Declared::Constant(term), &[][..]),
+                Op::String(text) if text.chars().any(|it| it > LAST_CHARACTER) => {
+                    (Declared::Constant(term), &[][..])
+                }
                 Op::Apply(function) => {
                     let Signature { parameters, .. } = &self.terms.functions[*function];
                     (Declared::Function(*function), &parameters[..])
@@ -169,17 +180,23 @@ impl Printer<'_> {
                 _ => continue,
             };
             if *self.names.unknowns.entry(declared).or_insert(all.len()) == all.len() {
-                let parameters: Vec<&str> = parameters.iter().map(|&sort| self.names.sort(sort)).collect();
+                let parameters: Vec<&str> =
+                    parameters.iter().map(|&sort| self.names.sort(sort)).collect();
                 let result = self.names.sort(self.terms.sort(term));
-                put!(self.out, "(declare-fun x{} ({}) {result})\n", all.len(), parameters.join(" "));
+                put!(
+                    self.out,
+                    "(declare-fun x{} ({}) {result})\n",
+                    all.len(),
+                    parameters.join(" ")
+                );
                 all.push(declared);
             }
         }
         all
     }
 
-    /// Names each shared part with a `let`. Closed parts are named outside all quantifiers, the others inside the
-    /// nearest one.
+    /// Names each shared part with a `let`. Closed parts are named outside all quantifiers, the
+    /// others inside the nearest one.
     fn conjunction(&mut self, formulas: &[Term], in_quantifier: bool) {
         let terms = self.terms;
         let mut uses: FxHashMap<Term, u32> = FxHashMap::default();
@@ -189,7 +206,8 @@ impl Printer<'_> {
             if entered {
                 order.push(term);
             } else if !(terms.children(term).is_empty() && terms.as_string(term).is_none()
-                || in_quantifier && (terms.is_closed(term) || self.names.shared.contains_key(&term)))
+                || in_quantifier
+                    && (terms.is_closed(term) || self.names.shared.contains_key(&term)))
                 && *uses.entry(term).and_modify(|count| *count += 1).or_insert(1) == 1
             {
                 pending.push((term, true));
@@ -256,7 +274,8 @@ impl Printer<'_> {
         self.out.push_str("(forall ((");
         self.head(variable);
         put!(self.out, " {})) ", self.names.sort(self.terms.sort(variable)));
-        // A quantifier that was built outside those around it has a variable of theirs. Their `let`s mean the outer one.
+        // A quantifier that was built outside those around it has a variable of theirs. Their
+        // `let`s mean the outer one.
         let level = self.terms.op(variable);
         let shadows = self.levels.contains(&level);
         let hidden: Vec<_> = if shadows {
@@ -277,15 +296,23 @@ impl Printer<'_> {
         let word = match self.terms.op(term) {
             Op::Int(value) => return signed(out, value, ""),
             Op::Reference(number) => return signed(out, &number.cast_signed().into(), ""),
-            Op::Real(value) if value.denominator().is_one() => return signed(out, value.numerator(), ".0"),
+            Op::Real(value) if value.denominator().is_one() => {
+                return signed(out, value.numerator(), ".0");
+            }
             Op::Real(value) => {
                 out.push_str("(/ ");
                 signed(out, value.numerator(), ".0");
                 return put!(out, " {}.0)", value.denominator());
             }
-            Op::String(text) if !names.unknowns.contains_key(&Declared::Constant(term)) => return quoted(out, text),
-            Op::String(_) | Op::Symbol(_) => return put!(out, "x{}", names.unknowns[&Declared::Constant(term)]),
-            Op::Apply(function) => return put!(out, "x{}", names.unknowns[&Declared::Function(*function)]),
+            Op::String(text) if !names.unknowns.contains_key(&Declared::Constant(term)) => {
+                return quoted(out, text);
+            }
+            Op::String(_) | Op::Symbol(_) => {
+                return put!(out, "x{}", names.unknowns[&Declared::Constant(term)]);
+            }
+            Op::Apply(function) => {
+                return put!(out, "x{}", names.unknowns[&Declared::Function(*function)]);
+            }
             Op::Bound(level) => return put!(out, "q{level}"),
             Op::Select(variant, field) => return put!(out, "{}_{field}", names.variants[variant]),
             Op::Is(variant) => return put!(out, "(_ is {})", names.variants[variant]),
@@ -327,7 +354,11 @@ impl Names {
 
 /// SMT-LIB has no negative numerals.
 fn signed(out: &mut String, value: &IBig, suffix: &str) {
-    if value.is_negative() { put!(out, "(- {}{suffix})", value.unsigned_abs()) } else { put!(out, "{value}{suffix}") }
+    if value.is_negative() {
+        put!(out, "(- {}{suffix})", value.unsigned_abs())
+    } else {
+        put!(out, "{value}{suffix}")
+    }
 }
 
 fn quoted(out: &mut String, text: &str) {

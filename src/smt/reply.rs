@@ -16,8 +16,8 @@ enum Tree<'a> {
     List(Vec<Tree<'a>>),
 }
 
-/// The value of each wanted term, where it has one that terms can express: `root-obj` and the elements of
-/// uninterpreted sorts do not.
+/// The value of each wanted term, where it has one that terms can express: `root-obj` and the
+/// elements of uninterpreted sorts do not.
 pub fn values(
     reply: &str,
     wanted: &[Term],
@@ -27,7 +27,9 @@ pub fn values(
     let Tree::List(pairs) = parse(reply)? else { return None };
     let mut reader = Reader { terms, constructors, bindings: Vec::new() };
     let values = pairs.iter().zip(wanted).map(|(pair, &term)| match pair {
-        Tree::List(pair) => reader.value(pair.get(1)?).and_then(|value| reader.at_sort(value, reader.terms.sort(term))),
+        Tree::List(pair) => reader
+            .value(pair.get(1)?)
+            .and_then(|value| reader.at_sort(value, reader.terms.sort(term))),
         _ => None,
     });
     (pairs.len() == wanted.len()).then(|| values.collect())
@@ -53,7 +55,9 @@ fn parse(mut rest: &str) -> Option<Tree<'_>> {
                 (Tree::Text(&rest[1..end]), end + 1)
             }
             _ => {
-                let end = rest.find(|it: char| it.is_whitespace() || "()\"".contains(it)).unwrap_or(rest.len());
+                let end = rest
+                    .find(|it: char| it.is_whitespace() || "()\"".contains(it))
+                    .unwrap_or(rest.len());
                 (Tree::Word(&rest[..end]), end)
             }
         };
@@ -76,7 +80,9 @@ impl<'a> Reader<'a> {
         match tree {
             Tree::Word("true") => Some(Term::TRUE),
             Tree::Word("false") => Some(Term::FALSE),
-            Tree::Word(word) if word.starts_with(|it: char| it.is_ascii_digit()) => self.numeral(word),
+            Tree::Word(word) if word.starts_with(|it: char| it.is_ascii_digit()) => {
+                self.numeral(word)
+            }
             Tree::Word(word) => match self.bindings.iter().rfind(|(name, _)| name == word) {
                 Some(&(_, value)) => value,
                 None => self.constructed(word, &[]),
@@ -84,15 +90,19 @@ impl<'a> Reader<'a> {
             Tree::Text(text) => Some(self.terms.string(&unescape(text)?)),
             Tree::List(list) => match &list[..] {
                 [Tree::Word("as"), constant, _] => self.value(constant),
-                [Tree::Word("let"), Tree::List(bindings), body] => self.with_bindings(bindings, body),
+                [Tree::Word("let"), Tree::List(bindings), body] => {
+                    self.with_bindings(bindings, body)
+                }
                 [Tree::Word("-"), number] => {
-                    let number = self.value(number).filter(|&it| self.terms.as_number(it).is_some())?;
+                    let number =
+                        self.value(number).filter(|&it| self.terms.as_number(it).is_some())?;
                     Some(self.terms.negate(number))
                 }
                 [Tree::Word("/"), numerator, denominator] => {
                     let numerator = self.value(numerator)?;
                     let denominator = self.value(denominator)?;
-                    let denominator = self.terms.as_number(denominator).filter(|it| !it.is_zero())?;
+                    let denominator =
+                        self.terms.as_number(denominator).filter(|it| !it.is_zero())?;
                     Some(self.terms.real(self.terms.as_number(numerator)? / denominator))
                 }
                 [Tree::Word(name), fields @ ..] => self.constructed(name, fields),
@@ -131,8 +141,10 @@ impl<'a> Reader<'a> {
         if sorts.len() != fields.len() {
             return None;
         }
-        let fields =
-            fields.iter().zip(sorts).map(|(field, sort)| self.value(field).and_then(|it| self.at_sort(it, sort)));
+        let fields = fields
+            .iter()
+            .zip(sorts)
+            .map(|(field, sort)| self.value(field).and_then(|it| self.at_sort(it, sort)));
         let fields: Vec<Term> = fields.collect::<Option<_>>()?;
         Some(self.terms.construct(variant, &fields))
     }
@@ -155,8 +167,13 @@ fn unescape(text: &str) -> Option<String> {
     let mut parts = text.split("\\u{");
     let mut plain = parts.next()?.to_string();
     for part in parts {
-        match part.split_once('}').and_then(|(digits, rest)| Some((u32::from_str_radix(digits, 16).ok()?, rest))) {
-            Some((code, rest)) => plain.extend(std::iter::once(char::from_u32(code)?).chain(rest.chars())),
+        match part
+            .split_once('}')
+            .and_then(|(digits, rest)| Some((u32::from_str_radix(digits, 16).ok()?, rest)))
+        {
+            Some((code, rest)) => {
+                plain.extend(std::iter::once(char::from_u32(code)?).chain(rest.chars()))
+            }
             None => plain.extend(["\\u{", part]),
         }
     }

@@ -15,9 +15,10 @@ const OLDEST_VERSION: [u32; 3] = [4, 8, 12];
 
 const MAX_REPLY_BYTES: usize = 16 << 20;
 
-/// The empty query makes Z3 set itself up while the caller is still busy, and exposes a program that always says
-/// `unsat`.
-const GREETING: &str = "(get-info :version)\n(set-option :memory_max_size 2048)\n(push 1)\n(check-sat)\n(pop 1)\n";
+/// The empty query makes Z3 set itself up while the caller is still busy, and exposes a program
+/// that always says `unsat`.
+const GREETING: &str =
+    "(get-info :version)\n(set-option :memory_max_size 2048)\n(push 1)\n(check-sat)\n(pop 1)\n";
 
 /// Z3 spends much of its start on page faults for its tables, which glibc can avoid.
 const HUGE_PAGES: (&str, &str) = ("GLIBC_TUNABLES", "glibc.malloc.hugetlb=1");
@@ -51,9 +52,17 @@ impl Session {
         if std::env::var_os(HUGE_PAGES.0).is_none() {
             command.env(HUGE_PAGES.0, HUGE_PAGES.1);
         }
-        let process = Process::start(command)
-            .map_err(|error| SolverFailure::CannotStart { solver: name.clone(), cause: error.to_string() })?;
-        let mut session = Session { process, name, requests: 0, greeted: false, declared_sorts: FxHashSet::default() };
+        let process = Process::start(command).map_err(|error| SolverFailure::CannotStart {
+            solver: name.clone(),
+            cause: error.to_string(),
+        })?;
+        let mut session = Session {
+            process,
+            name,
+            requests: 0,
+            greeted: false,
+            declared_sorts: FxHashSet::default(),
+        };
         session.send(GREETING.into());
         Ok(session)
     }
@@ -63,15 +72,24 @@ impl Session {
         if std::mem::replace(&mut self.greeted, true) {
             return Ok(());
         }
-        let reply = self.reply(patience, |line| version_in(line).is_some()).map_err(|fault| match fault {
-            Fault::TimedOut => self.broken(format!("did not answer within {:?} of its start", patience.limit)),
-            Fault::Crashed => self.broken("ended without an answer".into()),
-            Fault::Fatal(failure) => failure,
-        })?;
+        let reply =
+            self.reply(patience, |line| version_in(line).is_some()).map_err(
+                |fault| match fault {
+                    Fault::TimedOut => self
+                        .broken(format!("did not answer within {:?} of its start", patience.limit)),
+                    Fault::Crashed => self.broken("ended without an answer".into()),
+                    Fault::Fatal(failure) => failure,
+                },
+            )?;
         let version = reply.first().and_then(|line| version_in(line)).unwrap_or_default();
-        let numbers = version.split(|it: char| !it.is_ascii_digit()).map_while(|part| part.parse::<u32>().ok());
+        let numbers = version
+            .split(|it: char| !it.is_ascii_digit())
+            .map_while(|part| part.parse::<u32>().ok());
         if numbers.lt(OLDEST_VERSION) {
-            return Err(SolverFailure::TooOld { solver: self.name.clone(), version: version.escape_debug().collect() });
+            return Err(SolverFailure::TooOld {
+                solver: self.name.clone(),
+                version: version.escape_debug().collect(),
+            });
         }
         if reply[1..] == ["sat"] { Ok(()) } else { Err(self.nonsense(&reply[1..].join(" "))) }
     }
@@ -87,7 +105,8 @@ impl Session {
         let pop = if query.wanted.is_empty() { "(pop 1)\n" } else { "" };
         self.send(format!("{sorts}(push 1)\n{}{command}\n{pop}", query.assertions));
         let reply = self.reply(patience, |line| ["sat", "unsat", "unknown"].contains(&line))?;
-        // Z3 skips a command that it cannot read and answers all the same, so nothing else may be in the reply.
+        // Z3 skips a command that it cannot read and answers all the same, so nothing else may be
+        // in the reply.
         let answer = match &reply[..] {
             [word] if word == "sat" => Satisfiability::Satisfiable,
             [word] if word == "unsat" => Satisfiability::Unsatisfiable,
@@ -97,7 +116,11 @@ impl Session {
         let mut values = String::new();
         if pop.is_empty() {
             let is_sat = answer == Satisfiability::Satisfiable;
-            self.send(if is_sat { format!("(get-value ({}))\n(pop 1)\n", query.wanted) } else { "(pop 1)\n".into() });
+            self.send(if is_sat {
+                format!("(get-value ({}))\n(pop 1)\n", query.wanted)
+            } else {
+                "(pop 1)\n".into()
+            });
             values = self.reply(patience, |line| line.starts_with("(("))?.join("\n");
         }
         Ok((answer, values))
@@ -111,23 +134,31 @@ impl Session {
     }
 
     /// The lines up to the echo. The first is judged at once, since a broken solver may never echo.
-    fn reply(&self, patience: Patience, may_start_with: impl Fn(&str) -> bool) -> Result<Vec<String>, Fault> {
+    fn reply(
+        &self,
+        patience: Patience,
+        may_start_with: impl Fn(&str) -> bool,
+    ) -> Result<Vec<String>, Fault> {
         let end = format!("end {}", self.requests);
         let deadline = Instant::now() + patience.limit;
         let mut lines = Vec::new();
         let mut bytes = 0;
         loop {
-            let line = self.process.line(deadline, patience.cancel).map_err(|silence| match silence {
-                Silence::TimedOut => Fault::TimedOut,
-                Silence::Ended => Fault::Crashed,
-                Silence::Cancelled => Fault::Fatal(SolverFailure::Cancelled),
-            })?;
+            let line =
+                self.process.line(deadline, patience.cancel).map_err(|silence| match silence {
+                    Silence::TimedOut => Fault::TimedOut,
+                    Silence::Ended => Fault::Crashed,
+                    Silence::Cancelled => Fault::Fatal(SolverFailure::Cancelled),
+                })?;
             // The standard echoes the quotes, and Z3 does not.
             if line.trim_matches('"') == end {
                 return Ok(lines);
             }
             bytes += line.len() + size_of::<String>();
-            if lines.is_empty() && !may_start_with(&line) || line.starts_with("(error") || bytes > MAX_REPLY_BYTES {
+            if lines.is_empty() && !may_start_with(&line)
+                || line.starts_with("(error")
+                || bytes > MAX_REPLY_BYTES
+            {
                 return Err(self.complaint(&line));
             }
             lines.push(line);
@@ -143,7 +174,11 @@ impl Session {
     }
 
     fn nonsense(&self, reply: &str) -> SolverFailure {
-        let excerpt: String = reply.chars().take(200).map(|it| if it.is_control() { '\u{FFFD}' } else { it }).collect();
+        let excerpt: String = reply
+            .chars()
+            .take(200)
+            .map(|it| if it.is_control() { '\u{FFFD}' } else { it })
+            .collect();
         self.broken(format!("gave a reply that makes no sense here: `{excerpt}`"))
     }
 

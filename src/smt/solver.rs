@@ -23,12 +23,14 @@ const MAX_CACHED_BYTES: usize = 32 << 20;
 
 const CHECK: &str = "(check-sat)";
 
-/// Between `push` and `pop` Z3 only instantiates quantifiers. This lets it choose a tactic that eliminates them.
+/// Between `push` and `pop` Z3 only instantiates quantifiers. This lets it choose a tactic that
+/// eliminates them.
 const CHECK_AFRESH: &str = "(check-sat-using default)";
 
 #[derive(Clone, Debug)]
 pub struct SolverOptions {
-    /// A `z3` executable or a libz3. Without it, ABSOLVE_SOLVER and then the usual places are tried.
+    /// A `z3` executable or a libz3. Without it, ABSOLVE_SOLVER and then the usual places are
+    /// tried.
     pub path: Option<PathBuf>,
     /// A folder that gets each query as a file.
     pub dump: Option<PathBuf>,
@@ -105,7 +107,8 @@ impl Solver {
         Solver { is_absent: true, ..Solver::default() }
     }
 
-    /// Starts the process ahead of its first query, and does not wait for it. A failure is left to that query.
+    /// Starts the process ahead of its first query, and does not wait for it. A failure is left to
+    /// that query.
     pub fn start(&mut self) {
         self.failure = None;
         if self.session.is_none() && !self.is_absent {
@@ -113,7 +116,8 @@ impl Solver {
         }
     }
 
-    /// Fails unless a working solver has answered, even if no query needs one, and none has failed since `start`.
+    /// Fails unless a working solver has answered, even if no query needs one, and none has failed
+    /// since `start`.
     pub fn require(&mut self) -> Result<(), SolverFailure> {
         self.failure.take().map_or(Ok(()), Err)?;
         self.session = Some(self.take_session()?);
@@ -141,7 +145,8 @@ impl Solver {
             self.counts.cached += 1;
             return Ok(answer.clone());
         }
-        let (answer, _) = self.decide(terms, &query, limit).inspect_err(|it| self.failure = Some(it.clone()))?;
+        let (answer, _) =
+            self.decide(terms, &query, limit).inspect_err(|it| self.failure = Some(it.clone()))?;
         if self.cached_bytes > MAX_CACHED_BYTES {
             (self.answers, self.cached_bytes) = Default::default();
         }
@@ -152,7 +157,8 @@ impl Solver {
         Ok(answer)
     }
 
-    /// The values of closed terms in one model of the formulas, each as far as a term can express it.
+    /// The values of closed terms in one model of the formulas, each as far as a term can express
+    /// it.
     pub fn model(
         &mut self,
         terms: &mut Terms,
@@ -166,7 +172,9 @@ impl Solver {
         let query = Query::new(terms, formulas, wanted, &mut self.sort_groups);
         Ok(match self.decide(terms, &query, limit)? {
             (Satisfiability::Satisfiable, _) if wanted.is_empty() => Some(Vec::new()),
-            (Satisfiability::Satisfiable, values) => reply::values(&values, wanted, &query.constructors, terms),
+            (Satisfiability::Satisfiable, values) => {
+                reply::values(&values, wanted, &query.constructors, terms)
+            }
             _ => None,
         })
     }
@@ -198,13 +206,19 @@ impl Solver {
         }
         self.counts.sent += 1;
         if let Some(folder) = &self.options.dump {
-            let text = format!("{}{}{}{command}\n", query.legend(terms), query.sorts, query.assertions);
+            let text =
+                format!("{}{}{}{command}\n", query.legend(terms), query.sorts, query.assertions);
             dump(folder, self.counts.sent, &text)?;
         }
         // On each way out but the first the session is dropped, which kills its process.
         let mut session = self.take_session()?;
-        let outcome = session.check(query, command, Patience { limit, cancel: self.options.cancel.as_deref() });
-        self.crashes_in_a_row = if matches!(outcome, Err(Fault::Crashed)) { self.crashes_in_a_row + 1 } else { 0 };
+        let outcome = session.check(
+            query,
+            command,
+            Patience { limit, cancel: self.options.cancel.as_deref() },
+        );
+        self.crashes_in_a_row =
+            if matches!(outcome, Err(Fault::Crashed)) { self.crashes_in_a_row + 1 } else { 0 };
         let doubt = match outcome {
             Ok(outcome) => {
                 self.session = Some(session);
@@ -212,7 +226,9 @@ impl Solver {
             }
             Err(Fault::Fatal(failure)) => return Err(failure),
             Err(Fault::Crashed) if self.crashes_in_a_row >= MAX_CRASHES_IN_A_ROW => {
-                return Err(session.broken(format!("died on {MAX_CRASHES_IN_A_ROW} queries in a row")));
+                return Err(
+                    session.broken(format!("died on {MAX_CRASHES_IN_A_ROW} queries in a row"))
+                );
             }
             Err(Fault::Crashed) => Doubt::Crashed,
             Err(Fault::TimedOut) => Doubt::TimedOut,
@@ -221,7 +237,8 @@ impl Solver {
     }
 
     fn take_session(&mut self) -> Result<Session, SolverFailure> {
-        let mut session = self.session.take().map_or_else(|| Session::start(self.options.path.as_deref()), Ok)?;
+        let mut session =
+            self.session.take().map_or_else(|| Session::start(self.options.path.as_deref()), Ok)?;
         let limit = self.options.time_limit.max(MIN_START_LIMIT);
         session.await_greeting(Patience { limit, cancel: self.options.cancel.as_deref() })?;
         Ok(session)
@@ -238,5 +255,6 @@ fn dump(folder: &Path, number: usize, text: &str) -> Result<(), SolverFailure> {
         draft.write_all(text.as_bytes())?;
         draft.persist(&file).map(drop).map_err(|refusal| refusal.error)
     };
-    write().map_err(|error| SolverFailure::CannotDump { file: file.clone(), cause: error.to_string() })
+    write()
+        .map_err(|error| SolverFailure::CannotDump { file: file.clone(), cause: error.to_string() })
 }

@@ -123,20 +123,32 @@ impl Terms {
     pub(super) fn intern(&mut self, op: Op, children: &[Term], sort: Sort) -> Term {
         let hash = FxBuildHasher.hash_one((&op, children, sort));
         let nodes = &mut self.nodes;
-        let same =
-            |&term: &Term| nodes[term].op == op && *nodes[term].children == *children && nodes[term].sort == sort;
+        let same = |&term: &Term| {
+            nodes[term].op == op && *nodes[term].children == *children && nodes[term].sort == sort
+        };
         if let Some(&term) = self.index.find(hash, same) {
             return term;
         }
         let outermost_free = match (&op, children) {
             (Op::Bound(level), _) => *level,
-            (Op::Forall, &[variable, body]) if nodes[body].outermost_free >= nodes[variable].outermost_free => CLOSED,
+            (Op::Forall, &[variable, body])
+                if nodes[body].outermost_free >= nodes[variable].outermost_free =>
+            {
+                CLOSED
+            }
             _ => children.iter().map(|&child| nodes[child].outermost_free).min().unwrap_or(CLOSED),
         };
-        let is_value =
-            matches!(op, Op::Bool(_) | Op::Int(_) | Op::Real(_) | Op::String(_) | Op::Reference(_) | Op::Construct(_))
-                && children.iter().all(|&child| nodes[child].is_value);
-        let term = nodes.push(Node { op, children: children.into(), sort, outermost_free, is_value });
+        let is_value = matches!(
+            op,
+            Op::Bool(_)
+                | Op::Int(_)
+                | Op::Real(_)
+                | Op::String(_)
+                | Op::Reference(_)
+                | Op::Construct(_)
+        ) && children.iter().all(|&child| nodes[child].is_value);
+        let term =
+            nodes.push(Node { op, children: children.into(), sort, outermost_free, is_value });
         self.index.insert_unique(hash, term, |&term| {
             FxBuildHasher.hash_one((&nodes[term].op, &*nodes[term].children, nodes[term].sort))
         });
@@ -159,16 +171,27 @@ impl Terms {
 
     /// A new uninterpreted function.
     pub fn function(&mut self, hint: &str, parameters: &[Sort], result: Sort) -> Func {
-        self.functions.push(Signature { hint: hint.into(), parameters: parameters.to_vec(), result })
+        self.functions.push(Signature {
+            hint: hint.into(),
+            parameters: parameters.to_vec(),
+            result,
+        })
     }
 
     pub fn apply(&mut self, function: Func, arguments: &[Term]) -> Term {
-        debug_assert!(self.fit(arguments, &self.functions[function]), "{}", self.functions[function].hint);
+        debug_assert!(
+            self.fit(arguments, &self.functions[function]),
+            "{}",
+            self.functions[function].hint
+        );
         self.intern(Op::Apply(function), arguments, self.functions[function].result)
     }
 
     pub(super) fn fit(&self, arguments: &[Term], signature: &Signature) -> bool {
-        arguments.iter().map(|&argument| self.sort(argument)).eq(signature.parameters.iter().copied())
+        arguments
+            .iter()
+            .map(|&argument| self.sort(argument))
+            .eq(signature.parameters.iter().copied())
     }
 
     pub fn op(&self, term: Term) -> &Op {
@@ -187,7 +210,8 @@ impl Terms {
         matches!(self.op(term), Op::Symbol(_))
     }
 
-    /// Made of literals and constructors alone. Two values are equal just if they are the same term.
+    /// Made of literals and constructors alone. Two values are equal just if they are the same
+    /// term.
     pub fn is_value(&self, term: Term) -> bool {
         self.nodes[term].is_value
     }

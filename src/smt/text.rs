@@ -21,7 +21,9 @@ impl Terms {
         match (self.as_string(left), self.as_string(right)) {
             (Some(""), _) => right,
             (_, Some("")) => left,
-            (Some(a), Some(b)) if a.len() + b.len() <= MAX_FOLDED_BYTES => self.string(&[a, b].concat()),
+            (Some(a), Some(b)) if a.len() + b.len() <= MAX_FOLDED_BYTES => {
+                self.string(&[a, b].concat())
+            }
             _ => self.intern(Op::Concat, &[left, right], Sort::STRING),
         }
     }

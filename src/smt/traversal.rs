@@ -1,12 +1,13 @@
-//! Walks over terms. They use loops and visit a shared part once, since terms are deep and heavily shared.
+//! Walks over terms. They use loops and visit a shared part once, since terms are deep and heavily
+//! shared.
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{Op, Term, Terms};
 
 impl Terms {
-    /// The terms under `roots` that `enter` lets in, children first. `enter` is asked at each use of a term, and
-    /// must let it in only once.
+    /// The terms under `roots` that `enter` lets in, children first. `enter` is asked at each use
+    /// of a term, and must let it in only once.
     pub fn walk(&self, roots: &[Term], mut enter: impl FnMut(Term) -> bool) -> Vec<Term> {
         let mut pending: Vec<_> = roots.iter().rev().map(|&root| (root, false)).collect();
         let mut order = Vec::new();
@@ -43,7 +44,12 @@ impl Terms {
         self.rebuild_all(root, parts, images.clone())
     }
 
-    fn rebuild_all(&mut self, root: Term, parts: Vec<Term>, mut images: FxHashMap<Term, Term>) -> Term {
+    fn rebuild_all(
+        &mut self,
+        root: Term,
+        parts: Vec<Term>,
+        mut images: FxHashMap<Term, Term>,
+    ) -> Term {
         for term in parts {
             let image = self.rebuild(term, &images);
             images.insert(term, image);
@@ -63,7 +69,8 @@ impl Terms {
 
     /// The term with those children replaced that have an image, folded anew.
     pub fn rebuild(&mut self, term: Term, images: &FxHashMap<Term, Term>) -> Term {
-        let children: Vec<Term> = self.children(term).iter().map(|child| *images.get(child).unwrap_or(child)).collect();
+        let children: Vec<Term> =
+            self.children(term).iter().map(|child| *images.get(child).unwrap_or(child)).collect();
         if children == self.children(term) {
             return term;
         }

@@ -15,7 +15,9 @@ pub fn decode(bytes: Vec<u8>) -> Decoded {
     match code_unit(&bytes) {
         Some((width, big_endian)) => writer.wide(&bytes, width, big_endian),
         None => match String::from_utf8(bytes) {
-            Ok(text) if !text.contains('\r') && !text.starts_with('\u{feff}') => decoded.text = text,
+            Ok(text) if !text.contains('\r') && !text.starts_with('\u{feff}') => {
+                decoded.text = text
+            }
             Ok(text) => writer.narrow(text.as_bytes()),
             Err(error) => writer.narrow(error.as_bytes()),
         },
@@ -23,7 +25,8 @@ pub fn decode(bytes: Vec<u8>) -> Decoded {
     decoded
 }
 
-/// The width and byte order of UTF-16 or UTF-32. Without a mark they show in the zeros around ASCII characters.
+/// The width and byte order of UTF-16 or UTF-32. Without a mark they show in the zeros around ASCII
+/// characters.
 fn code_unit(bytes: &[u8]) -> Option<(usize, bool)> {
     match bytes {
         [0xff, 0xfe, 0, 0, ..] | [1..=0x7f, 0, 0, 0, ..] => Some((4, false)),
@@ -44,22 +47,24 @@ impl Writer<'_> {
     fn narrow(&mut self, bytes: &[u8]) {
         for chunk in bytes.utf8_chunks() {
             chunk.valid().chars().for_each(|character| self.push(character));
-            let guess: Cow<str> = encoding_rs::WINDOWS_1252.decode_without_bom_handling(chunk.invalid()).0;
+            let guess: Cow<str> =
+                encoding_rs::WINDOWS_1252.decode_without_bom_handling(chunk.invalid()).0;
             guess.chars().for_each(|character| self.guess(character));
         }
     }
 
     fn wide(&mut self, bytes: &[u8], width: usize, big_endian: bool) {
         let append = |unit: u32, byte: &u8| unit << 8 | u32::from(*byte);
-        let units = bytes
-            .chunks_exact(width)
-            .map(|unit| if big_endian { unit.iter().fold(0, append) } else { unit.iter().rfold(0, append) });
+        let units = bytes.chunks_exact(width).map(|unit| {
+            if big_endian { unit.iter().fold(0, append) } else { unit.iter().rfold(0, append) }
+        });
         let mut write = |character: Option<char>| match character {
             Some(character) => self.push(character),
             None => self.guess(char::REPLACEMENT_CHARACTER),
         };
         if width == 2 {
-            char::decode_utf16(units.map(|unit| unit as u16)).for_each(|character| write(character.ok()));
+            char::decode_utf16(units.map(|unit| unit as u16))
+                .for_each(|character| write(character.ok()));
         } else {
             units.for_each(|unit| write(char::from_u32(unit)));
         }

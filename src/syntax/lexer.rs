@@ -19,8 +19,14 @@ pub fn without_layout(text: &str) -> String {
     line
 }
 
-/// The tokens of `text`, which starts at `origin`, and `End`. `guessed` has the places of undecodable bytes.
-pub fn tokens(text: &str, origin: Span, mut guessed: &[u32], errors: &mut Vec<Diagnostic>) -> Vec<Token> {
+/// The tokens of `text`, which starts at `origin`, and `End`. `guessed` has the places of
+/// undecodable bytes.
+pub fn tokens(
+    text: &str,
+    origin: Span,
+    mut guessed: &[u32],
+    errors: &mut Vec<Diagnostic>,
+) -> Vec<Token> {
     let mut tokens: Vec<Token> = Vec::with_capacity(text.len() / 3);
     let mut lexer = Kind::lexer(text);
     let span_of = |lexer: &Lexer<Kind>| Span {
@@ -42,14 +48,19 @@ pub fn tokens(text: &str, origin: Span, mut guessed: &[u32], errors: &mut Vec<Di
             guessed = &guessed[1..];
         }
         let mut blamed = span;
-        if let Some(&at) = guessed.first().filter(|&&at| at < span.end && !lexer.slice().starts_with(CURLY_QUOTES)) {
+        if let Some(&at) =
+            guessed.first().filter(|&&at| at < span.end && !lexer.slice().starts_with(CURLY_QUOTES))
+        {
             complaint = Some(undecodable());
             blamed = Span { start: at, ..span };
         }
         if let Some(complaint) = complaint {
             // A run of stray characters is one mistake.
-            let continues = tokens.last().is_some_and(|last| last.kind == Kind::Invalid && last.end == span.start);
-            let rest = &text[(blamed.start - origin.start) as usize..(span.end - origin.start) as usize];
+            let continues = tokens
+                .last()
+                .is_some_and(|last| last.kind == Kind::Invalid && last.end == span.start);
+            let rest =
+                &text[(blamed.start - origin.start) as usize..(span.end - origin.start) as usize];
             let shown = match kind {
                 Kind::Lower | Kind::Upper => rest.len(),
                 _ => rest.chars().next().map_or(0, char::len_utf8),
@@ -68,23 +79,32 @@ pub fn tokens(text: &str, origin: Span, mut guessed: &[u32], errors: &mut Vec<Di
 const CURLY_QUOTES: [char; 5] = ['“', '”', '„', '«', '»'];
 
 fn undecodable() -> Diagnostic {
-    Diagnostic::error(Code::Encoding, "this file has bytes that are not valid UTF-8 or UTF-16 outside its comments")
-        .note("the characters that they stand for depend on a code page, which the file does not name")
-        .help("save the file as UTF-8")
+    Diagnostic::error(
+        Code::Encoding,
+        "this file has bytes that are not valid UTF-8 or UTF-16 outside its comments",
+    )
+    .note("the characters that they stand for depend on a code page, which the file does not name")
+    .help("save the file as UTF-8")
 }
 
 /// What the text that the lexer could not read was meant to be, and the message for it.
 fn stray(lexer: &mut Lexer<Kind>) -> (Kind, Diagnostic) {
     let error = |message: String, help: &str| Diagnostic::error(Code::Syntax, message).help(help);
     let first = lexer.slice().chars().next().unwrap_or_default();
-    let unclosed = |what: &str, help| (Kind::Invalid, error(format!("this {what} is never closed"), help));
+    let unclosed =
+        |what: &str, help| (Kind::Invalid, error(format!("this {what} is never closed"), help));
     match first {
-        '"' => unclosed("string", "end it with `\"` on the same line; write `\\n` for a line break"),
-        '`' | '$' => unclosed("template string", "a template string is written `text $expression$ text`"),
+        '"' => {
+            unclosed("string", "end it with `\"` on the same line; write `\\n` for a line break")
+        }
+        '`' | '$' => {
+            unclosed("template string", "a template string is written `text $expression$ text`")
+        }
         '/' => unclosed("comment", "end it with `*/`"),
         _ if CURLY_QUOTES.contains(&first) || matches!(first, '\'' | '‘') => {
             let rest = lexer.remainder();
-            let closes = |c: char| CURLY_QUOTES.contains(&c) || matches!(c, '"' | '\'' | '’' | '\n');
+            let closes =
+                |c: char| CURLY_QUOTES.contains(&c) || matches!(c, '"' | '\'' | '’' | '\n');
             if let Some((at, quote)) = rest.char_indices().take(500).find(|&(_, c)| closes(c)) {
                 lexer.bump(if quote == '\n' { 0 } else { at + quote.len_utf8() });
             }
@@ -96,7 +116,10 @@ fn stray(lexer: &mut Lexer<Kind>) -> (Kind, Diagnostic) {
             let rest = lexer.remainder();
             lexer.bump(rest.find(|c: char| !c.is_alphanumeric() && c != '_').unwrap_or(rest.len()));
             let message = format!("a name cannot hold `{first}`");
-            (Kind::Invalid, error(message, "ABS names have only the letters `a` to `z`, digits and `_`"))
+            (
+                Kind::Invalid,
+                error(message, "ABS names have only the letters `a` to `z`, digits and `_`"),
+            )
         }
         _ => match look_alike(first) {
             Some((kind, spelling)) => {
@@ -105,10 +128,17 @@ fn stray(lexer: &mut Lexer<Kind>) -> (Kind, Diagnostic) {
             }
             None if first == '\0' => {
                 let message = "this file holds a zero byte, so it is not text".to_owned();
-                (Kind::Invalid, Diagnostic::error(Code::Encoding, message).help("save the model as UTF-8 text"))
+                (
+                    Kind::Invalid,
+                    Diagnostic::error(Code::Encoding, message).help("save the model as UTF-8 text"),
+                )
             }
             None => {
-                let message = format!("unexpected character `{}` (U+{:04X})", first.escape_debug(), first as u32);
+                let message = format!(
+                    "unexpected character `{}` (U+{:04X})",
+                    first.escape_debug(),
+                    first as u32
+                );
                 (Kind::Invalid, error(message, "remove it, or put it into a string or a comment"))
             }
         },
@@ -139,7 +169,9 @@ fn look_alike(symbol: char) -> Option<(Kind, &'static str)> {
         '∀' => (Kind::Invalid, "`forall`, as in `forall Int k: k * k >= 0`"),
         '⊤' => (Kind::Invalid, "`True`"),
         '⊥' => (Kind::Invalid, "`False`"),
-        '⟨' | '⟩' | '〈' | '〉' => (Kind::Invalid, "conditions as `requires pre ensures post`"),
+        '⟨' | '⟩' | '〈' | '〉' => {
+            (Kind::Invalid, "conditions as `requires pre ensures post`")
+        }
         _ => return None,
     })
 }

@@ -2,13 +2,15 @@
 
 /// Of all the files of a model together.
 pub const MODEL_BYTES: usize = 16 << 20;
-/// The depth of a tree of expressions, statements, patterns, types or steps. Each operator of a chain is a level.
+/// The depth of a tree of expressions, statements, patterns, types or steps. Each operator of a
+/// chain is a level.
 pub const NESTING: usize = 5_000;
 /// Of one number.
 pub const DIGITS: usize = 100_000;
 /// The names in one type, once synonyms and inferred arguments are written out.
 pub const TYPE_SIZE: usize = 10_000;
-/// The text of traits and partial functions, counted once for each time that it is checked for a use.
+/// The text of traits and partial functions, counted once for each time that it is checked for a
+/// use.
 pub const EXPANDED_BYTES: usize = 4 << 20;
 /// How deep type synonyms, traits and partial functions may build on each other.
 pub const EXPANSION_DEPTH: usize = 100;

@@ -1,4 +1,5 @@
-//! The words and symbols of the language. Those that ABS programs may use as names are no keywords here.
+//! The words and symbols of the language. Those that ABS programs may use as names are no keywords
+//! here.
 
 use logos::{Lexer, Logos};
 
@@ -72,18 +73,27 @@ impl Kind {
 }
 
 /// Takes the text up to and with the first byte that `closes` and that no backslash `escapes`.
-fn delimited(lexer: &mut Lexer<Kind>, closes: impl Fn(u8) -> bool, escapes: impl Fn(u8) -> bool) -> Option<u8> {
+fn delimited(
+    lexer: &mut Lexer<Kind>,
+    closes: impl Fn(u8) -> bool,
+    escapes: impl Fn(u8) -> bool,
+) -> Option<u8> {
     let rest = lexer.remainder().as_bytes();
     let mut at = 0;
     while at < rest.len() && !closes(rest[at]) {
-        at += if rest[at] == b'\\' && rest.get(at + 1).is_some_and(|&next| escapes(next)) { 2 } else { 1 };
+        at += if rest[at] == b'\\' && rest.get(at + 1).is_some_and(|&next| escapes(next)) {
+            2
+        } else {
+            1
+        };
     }
     lexer.bump(rest.len().min(at + 1));
     rest.get(at).copied()
 }
 
 fn string(lexer: &mut Lexer<Kind>) -> bool {
-    delimited(lexer, |byte| matches!(byte, b'"' | b'\n'), |byte| matches!(byte, b'"' | b'\\')) == Some(b'"')
+    delimited(lexer, |byte| matches!(byte, b'"' | b'\n'), |byte| matches!(byte, b'"' | b'\\'))
+        == Some(b'"')
 }
 
 fn template(lexer: &mut Lexer<Kind>) -> bool {

@@ -87,7 +87,8 @@ pub enum DeclarationKind<'a> {
 pub struct Annotation<'a> {
     pub tag: Option<Word<'a>>,
     pub value: Expr<'a>,
-    /// What the string of a `Local("...")` holds. To ABS it is only a string, so its errors are kept apart.
+    /// What the string of a `Local("...")` holds. To ABS it is only a string, so its errors are
+    /// kept apart.
     pub local_type: Option<Box<Result<LocalType<'a>, Vec<Diagnostic>>>>,
     pub span: Span,
 }
@@ -106,14 +107,19 @@ impl<'a> Annotation<'a> {
     }
 
     pub fn is_spec(&self) -> bool {
-        let is_condition = |name| matches!(name, "Requires" | "Ensures" | "ObjInv" | "WhileInv" | "Local" | "Role");
-        self.is_tagged("Spec") || self.tag.is_none() && self.construction().is_some_and(|(name, _)| is_condition(name))
+        let is_condition = |name| {
+            matches!(name, "Requires" | "Ensures" | "ObjInv" | "WhileInv" | "Local" | "Role")
+        };
+        self.is_tagged("Spec")
+            || self.tag.is_none() && self.construction().is_some_and(|(name, _)| is_condition(name))
     }
 }
 
 /// Whether one of the annotations is a flag such as `[Final]`.
 pub fn has_flag(annotations: &[Annotation], flag: &str) -> bool {
-    annotations.iter().any(|annotation| annotation.construction().is_some_and(|(name, _)| name == flag))
+    annotations
+        .iter()
+        .any(|annotation| annotation.construction().is_some_and(|(name, _)| name == flag))
 }
 
 #[derive(Debug)]

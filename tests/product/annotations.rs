@@ -12,21 +12,45 @@ fn check(members: &str) -> Answer {
 
 fn verdicts(answer: &Answer) -> Vec<(&str, &str)> {
     let methods = answer.json["methods"].as_array().unwrap().iter();
-    methods.map(|method| (method["name"].as_str().unwrap(), method["verdict"].as_str().unwrap())).collect()
+    methods
+        .map(|method| (method["name"].as_str().unwrap(), method["verdict"].as_str().unwrap()))
+        .collect()
 }
 
 #[test]
 fn each_form_of_a_local_type_is_proved_and_refused() {
-    let loop_of = |argument| format!("Int i = 0; while (i < k) {{ s!ask({argument}); i = i + 1; }} s!stop();");
+    let loop_of = |argument| {
+        format!("Int i = 0; while (i < k) {{ s!ask({argument}); i = i + 1; }} s!stop();")
+    };
     let pairs = [
         ("server!ask(n > 0).Put(true)", "s!ask(1);", "s!ask(0);", "precondition"),
-        ("server!stop", "s!stop();", "if (other != null) other!stop(); else s!stop();", "unexpected-action"),
+        (
+            "server!stop",
+            "s!stop();",
+            "if (other != null) other!stop(); else s!stop();",
+            "unexpected-action",
+        ),
         ("server!stop + skip", "if (k > 0) s!stop();", "s!stop(); s!stop();", "unexpected-action"),
         ("server!ask(n > 0) + server!ask(n <= 0)", "s!ask(k);", "skip;", "unexpected-action"),
         ("(server!ask(n >= 0))*.server!stop", &loop_of("i"), &loop_of("i - 1"), "precondition"),
-        ("Put(this.count > old(this.count))", "count = count + 1;", "count = count + k * k;", "postcondition"),
-        ("Susp(this.count > 0).Put(this.count >= 0)", "count = 1; suspend;", "suspend;", "invariant"),
-        ("Susp.Put(this.count == 1)", "suspend; count = 1;", "count = 1; suspend;", "postcondition"),
+        (
+            "Put(this.count > old(this.count))",
+            "count = count + 1;",
+            "count = count + k * k;",
+            "postcondition",
+        ),
+        (
+            "Susp(this.count > 0).Put(this.count >= 0)",
+            "count = 1; suspend;",
+            "suspend;",
+            "invariant",
+        ),
+        (
+            "Susp.Put(this.count == 1)",
+            "suspend; count = 1;",
+            "count = 1; suspend;",
+            "postcondition",
+        ),
         ("skip", "count = 0;", "count = k;", "invariant"),
         (
             "server!ask.server!ask.Get(f)",
@@ -36,10 +60,15 @@ fn each_form_of_a_local_type_is_proved_and_refused() {
         ),
     ];
     for (local_type, right, wrong, code) in pairs {
-        let method = |name, body| format!("[Spec: Local(\"{local_type}\")] Unit {name}(Int k) {{ {body} }}");
+        let method =
+            |name, body| format!("[Spec: Local(\"{local_type}\")] Unit {name}(Int k) {{ {body} }}");
         let answer = check(&(method("right", right) + &method("wrong", wrong)));
         answer.assert("unproven", &[code]);
-        assert_eq!(verdicts(&answer), [("C.right", "verified"), ("C.wrong", "unproven")], "{local_type}");
+        assert_eq!(
+            verdicts(&answer),
+            [("C.right", "verified"), ("C.wrong", "unproven")],
+            "{local_type}"
+        );
     }
 }
 
@@ -48,7 +77,10 @@ fn a_method_with_no_annotation_must_keep_the_invariant() {
     let reader = "[Spec: Local(\"Put(result >= 0)\")] Int read() { return count; }";
     check(&format!("{reader} Unit up() {{ count = count + 1; }}")).assert("verified", &[]);
     let answer = check(&format!("{reader} Unit down() {{ count = count - 1; }}"));
-    assert_eq!(verdicts(answer.assert("unproven", &["invariant"])), [("C.read", "verified"), ("C.down", "unproven")]);
+    assert_eq!(
+        verdicts(answer.assert("unproven", &["invariant"])),
+        [("C.read", "verified"), ("C.down", "unproven")]
+    );
 }
 
 #[test]
@@ -60,12 +92,17 @@ fn another_annotation_gets_a_warning_and_a_broken_one_an_error() {
 
 #[test]
 fn other_methods_run_during_each_kind_of_await() {
-    let method = |local_type, body| format!("[Spec: Local(\"{local_type}\")] Unit m(Int k) {{ {body} }}");
-    let timed = method("(Susp)*.Put(this.count == 0)", "count = 0; while (k > 0) { await duration(1, 1); k = k - 1; }");
+    let method =
+        |local_type, body| format!("[Spec: Local(\"{local_type}\")] Unit m(Int k) {{ {body} }}");
+    let timed = method(
+        "(Susp)*.Put(this.count == 0)",
+        "count = 0; while (k > 0) { await duration(1, 1); k = k - 1; }",
+    );
     check(&format!("{timed} Unit up() {{ count = 1; }}")).assert("unproven", &["postcondition"]);
     let waiting = "Fut<Int> f;".to_owned() + &method("server!ask.Susp", "f = s!ask(1); await f?;");
     check(&waiting).assert("verified", &[]);
-    check(&format!("{waiting} Unit clear() {{ f = null; }}")).assert("unproven", &["runtime-error"]);
+    check(&format!("{waiting} Unit clear() {{ f = null; }}"))
+        .assert("unproven", &["runtime-error"]);
 }
 
 #[test]
@@ -77,7 +114,9 @@ fn an_object_invariant_with_old_is_not_assumed() {
 
 #[test]
 fn old_of_a_parameter_is_its_first_value() {
-    let method = |value| format!("[Spec: Local(\"Put(result == {value})\")] Int m(Int n) {{ n = n + 1; return n; }}");
+    let method = |value| {
+        format!("[Spec: Local(\"Put(result == {value})\")] Int m(Int n) {{ n = n + 1; return n; }}")
+    };
     check(&method("old(n) + 1")).assert("verified", &[]);
     check(&method("old(n)")).assert("unproven", &["postcondition"]);
 }
@@ -90,20 +129,32 @@ fn an_invariant_is_not_assumed_where_the_class_itself_breaks_it() {
     };
     ask(&["check"], &model("Int x = k;")).assert("verified", &[]);
     ask(&["check"], &model("Int x = 0;")).assert("unproven", &["invariant"]);
-    ask(&["check"], &model("Int x = 1; recover { _ => x = 0; }")).assert("unsupported", &["unsupported"]);
+    ask(&["check"], &model("Int x = 1; recover { _ => x = 0; }"))
+        .assert("unsupported", &["unsupported"]);
 }
 
 #[test]
 fn what_the_arguments_do_not_decide_is_proved_of_a_new_object() {
     let check = |start: &str| {
-        let class =
-            "interface S { [Atomic] Unit hello(); } [Spec: ObjInv(x == 1 && k > 0)] class C(Int k, S s) implements S";
+        let class = "interface S { [Atomic] Unit hello(); } [Spec: ObjInv(x == 1 && k > 0)] class \
+                     C(Int k, S s) implements S";
         let start = format!("{start} [Atomic] Unit hello() {{ x = x * x; }}");
-        ask(&["check"], &format!("{class} {{ {start} [Spec: Local(\"Put(result == 1)\")] Int m() {{ return x; }} }}"))
+        ask(
+            &["check"],
+            &format!(
+                "{class} {{ {start} [Spec: Local(\"Put(result == 1)\")] Int m() {{ return x; }} }}"
+            ),
+        )
     };
-    let counting = |hint, bound| format!("Int x = 0; {{ [Spec: WhileInv({hint})] while (x < {bound}) x = x + 1; }}");
-    for right in ["Int x = 1; { s!hello(); }", "Int x = k;", &counting("x <= 1", "1"), "Int x = min(1, k + random(2));"]
-    {
+    let counting = |hint, bound| {
+        format!("Int x = 0; {{ [Spec: WhileInv({hint})] while (x < {bound}) x = x + 1; }}")
+    };
+    for right in [
+        "Int x = 1; { s!hello(); }",
+        "Int x = k;",
+        &counting("x <= 1", "1"),
+        "Int x = min(1, k + random(2));",
+    ] {
         check(right).assert("verified", &[]);
     }
     let aliased = "Int x = 1; { S me = when s == null then this else s; me.hello(); }";
@@ -123,8 +174,8 @@ fn what_the_arguments_do_not_decide_is_proved_of_a_new_object() {
 
 #[test]
 fn an_object_invariant_may_name_a_role() {
-    let class =
-        "interface S { Unit hello(); } [Spec: Role(\"server\", s)] [Spec: ObjInv(hasRole(t, \"server\") && s != null)]
+    let class = "interface S { Unit hello(); } [Spec: Role(\"server\", s)] [Spec: \
+                 ObjInv(hasRole(t, \"server\") && s != null)]
         class C(S s) { S t = s; [Spec: Local(\"server!hello\")] Unit m() { t!hello(); } }";
     ask(&["check"], class).assert("verified", &[]);
 }

@@ -1,5 +1,6 @@
-//! Every model in tests/cases/. Its first line is `// expect: VERDICT [CODE...]`, where one of the codes must be among
-//! the errors, and its protocol may stand in a `.protocol` file of the same name.
+//! Every model in tests/cases/. Its first line is `// expect: VERDICT [CODE...]`, where one of the
+//! codes must be among the errors, and its protocol may stand in a `.protocol` file of the same
+//! name.
 
 use std::path::{Path, PathBuf};
 
@@ -12,10 +13,15 @@ struct Case {
 }
 
 pub fn models_in(folder: &Path) -> Vec<PathBuf> {
-    let mut paths: Vec<PathBuf> = std::fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path()).collect();
+    let mut paths: Vec<PathBuf> =
+        std::fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path()).collect();
     paths.sort();
-    let models = paths.into_iter().flat_map(|path| if path.is_dir() { models_in(&path) } else { vec![path] });
-    models.filter(|path| path.extension().is_some_and(|found| found == "abs" || found == "async")).collect()
+    let models = paths
+        .into_iter()
+        .flat_map(|path| if path.is_dir() { models_in(&path) } else { vec![path] });
+    models
+        .filter(|path| path.extension().is_some_and(|found| found == "abs" || found == "async"))
+        .collect()
 }
 
 pub fn with_its_protocol(model: &Path) -> Vec<String> {
@@ -27,9 +33,15 @@ fn cases() -> Vec<Case> {
     let case = |model: &PathBuf| {
         let text = std::fs::read_to_string(model).unwrap();
         let header = text.lines().next().and_then(|line| line.strip_prefix("// expect:"));
-        let mut words =
-            header.unwrap_or_else(|| panic!("{model:?} expects nothing")).split_whitespace().map(String::from);
-        Case { files: with_its_protocol(model), verdict: words.next().unwrap(), codes: words.collect() }
+        let mut words = header
+            .unwrap_or_else(|| panic!("{model:?} expects nothing"))
+            .split_whitespace()
+            .map(String::from);
+        Case {
+            files: with_its_protocol(model),
+            verdict: words.next().unwrap(),
+            codes: words.collect(),
+        }
     };
     models_in(&in_repository("tests/cases")).iter().map(case).collect()
 }
@@ -41,8 +53,11 @@ impl Case {
 
     fn complaint(&self, command: &str, verdict: &str, codes: &[String]) -> Option<String> {
         let answer = self.ask(&[command]);
-        let has_code = codes.is_empty() || codes.iter().any(|code| answer.errors().contains(&code.as_str()));
-        let replays = |schedule| self.ask(&["run", &format!("--schedule={schedule}")]).verdict() == "violated";
+        let has_code =
+            codes.is_empty() || codes.iter().any(|code| answer.errors().contains(&code.as_str()));
+        let replays = |schedule| {
+            self.ask(&["run", &format!("--schedule={schedule}")]).verdict() == "violated"
+        };
         let problem = if answer.verdict() != verdict || !has_code {
             format!("expected {verdict} {codes:?}, got {} {:?}", answer.verdict(), answer.errors())
         } else if answer.schedule().map(replays) != (verdict == "violated").then_some(true) {
@@ -57,7 +72,13 @@ impl Case {
 fn assert_no_complaints(cases: &[Case], complaint: impl Fn(&Case) -> Option<String>) {
     assert!(!cases.is_empty());
     let complaints: Vec<String> = cases.iter().filter_map(complaint).collect();
-    assert!(complaints.is_empty(), "{} of {} cases fail:\n{}", complaints.len(), cases.len(), complaints.join("\n"));
+    assert!(
+        complaints.is_empty(),
+        "{} of {} cases fail:\n{}",
+        complaints.len(),
+        cases.len(),
+        complaints.join("\n")
+    );
 }
 
 #[test]
@@ -75,7 +96,11 @@ fn explore_finds_a_wrong_run_in_just_the_violated_cases() {
 
 #[test]
 fn the_examples_are_verified() {
-    let example = |model: &PathBuf| Case { files: with_its_protocol(model), verdict: "verified".into(), codes: vec![] };
+    let example = |model: &PathBuf| Case {
+        files: with_its_protocol(model),
+        verdict: "verified".into(),
+        codes: vec![],
+    };
     let examples: Vec<Case> = models_in(&in_repository("examples")).iter().map(example).collect();
     assert_no_complaints(&examples, |case| case.complaint("check", &case.verdict, &[]));
 }

@@ -14,7 +14,10 @@ fn example<'a>(explanation: &'a str, heading: &str) -> (Vec<&'a str>, Option<&'a
 
 /// The page is UTF-8, so it spells out the one byte that is not.
 fn folder_with(example: &str) -> Folder {
-    Folder::new().with("example.async", example.split("\\xFC").map(str::as_bytes).collect::<Vec<_>>().join(&0xFC))
+    Folder::new().with(
+        "example.async",
+        example.split("\\xFC").map(str::as_bytes).collect::<Vec<_>>().join(&0xFC),
+    )
 }
 
 /// No input is known to cause a bug, so `internal` is tested where panics are caught.
@@ -28,11 +31,16 @@ fn each_wrong_example_gives_its_code_and_each_mended_one_nothing() {
     for (code, explanation) in explanations() {
         let (command, wrong) = example(&explanation, "Wrong");
         let answer = folder_with(wrong.unwrap()).ask(&command);
-        assert!([answer.errors(), answer.warnings()].concat().contains(&code), "{code}: {:#}", answer.json);
+        assert!(
+            [answer.errors(), answer.warnings()].concat().contains(&code),
+            "{code}: {:#}",
+            answer.json
+        );
 
         let (command, mended) = example(&explanation, "Mended");
         let answer = folder_with(mended.or(wrong).unwrap()).ask(&command);
-        let is_clean = ["verified", "ok"].contains(&answer.verdict()) && answer.warnings().is_empty();
+        let is_clean =
+            ["verified", "ok"].contains(&answer.verdict()) && answer.warnings().is_empty();
         assert!(is_clean, "{code}: {:#}", answer.json);
     }
 }
@@ -40,9 +48,15 @@ fn each_wrong_example_gives_its_code_and_each_mended_one_nothing() {
 #[test]
 fn messages() {
     for (code, explanation) in explanations() {
-        let (command, Some(source)) = example(&explanation, "Wrong") else { panic!("{code} has no example") };
+        let (command, Some(source)) = example(&explanation, "Wrong") else {
+            panic!("{code} has no example")
+        };
         let printed = folder_with(source).run(&command).text();
-        insta::assert_snapshot!(code, format!("{source}\n$ absolve {}\n{printed}", command.join(" ")), "");
+        insta::assert_snapshot!(
+            code,
+            format!("{source}\n$ absolve {}\n{printed}", command.join(" ")),
+            ""
+        );
     }
 }
 

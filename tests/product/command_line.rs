@@ -20,7 +20,8 @@ fn model() -> Folder {
 
 fn names_in(folder: &Folder) -> Vec<String> {
     let entries = std::fs::read_dir(folder.path("")).unwrap();
-    let mut names: Vec<String> = entries.map(|entry| entry.unwrap().file_name().into_string().unwrap()).collect();
+    let mut names: Vec<String> =
+        entries.map(|entry| entry.unwrap().file_name().into_string().unwrap()).collect();
     names.sort();
     names
 }
@@ -85,11 +86,16 @@ fn a_bad_command_line_gets_json_too() {
     for arguments in [&["check"][..], &["chekc", "a.async"], &["run", "a.async", "--seed", "x"]] {
         let answer = model().ask(arguments);
         answer.assert("invalid", &["usage"]);
-        assert_eq!((&answer.json["schema"], &answer.json["counterexample"]), (&json!(1), &json!(null)));
+        assert_eq!(
+            (&answer.json["schema"], &answer.json["counterexample"]),
+            (&json!(1), &json!(null))
+        );
     }
     assert_eq!(model().run(&["check", "a.async", "--nonsense"]).exit, 2);
     for seconds in ["-1", "NaN", "1e99", "0"] {
-        model().ask(&["explore", "a.async", &format!("--timeout={seconds}")]).assert("invalid", &["usage"]);
+        model()
+            .ask(&["explore", "a.async", &format!("--timeout={seconds}")])
+            .assert("invalid", &["usage"]);
     }
 }
 
@@ -99,7 +105,10 @@ fn json_has_the_place_and_the_same_input_gives_the_same_output() {
     let answer = folder.ask(&["check", "door.async"]);
     let first = &answer.assert("violated", &["order"]).json["diagnostics"][0];
     assert_eq!((&first["file"], &first["severity"]), (&json!("door.async"), &json!("error")));
-    assert!(first["line"].is_u64() && first["column"].is_u64() && first["related"][0]["line"].is_u64(), "{first}");
+    assert!(
+        first["line"].is_u64() && first["column"].is_u64() && first["related"][0]["line"].is_u64(),
+        "{first}"
+    );
     assert!(!answer.json["counterexample"]["events"].as_array().unwrap().is_empty());
     assert_eq!(folder.ask(&["check", "door.async"]).json, answer.json);
 }
@@ -108,9 +117,11 @@ fn json_has_the_place_and_the_same_input_gives_the_same_output() {
 fn the_printed_replay_command_works_in_a_shell() {
     let folder = Folder::new().with("Bob's door.async", format!("{RACE} protocol Other {{ }}"));
     let printed = folder.run(&["check", "Bob's door.async", "--protocol", "P"]).stdout;
-    let command = printed.split_once("replay it with `absolve").unwrap().1.split_once("`)").unwrap().0;
+    let command =
+        printed.split_once("replay it with `absolve").unwrap().1.split_once("`)").unwrap().0;
     let script = format!("\"$0\"{command}");
-    let replay = Printed::of(Command::new("sh").args(["-c", &script, BINARY]).current_dir(folder.path("")));
+    let replay =
+        Printed::of(Command::new("sh").args(["-c", &script, BINARY]).current_dir(folder.path("")));
     assert!(replay.exit == 1 && replay.stderr.contains("error[order]"), "{replay:?}");
 }
 
@@ -128,12 +139,16 @@ fn what_the_model_prints_is_kept_apart_from_messages() {
 fn control_characters_in_names_and_text_are_not_passed_on() {
     let name = "\u{1b}[2J\u{202e}.abs";
     let folder = Folder::new().with(name, "{ String s = \"\u{1b}[31m\u{9b}\u{2066}\" + 1; }");
-    for arguments in
-        [&["typecheck", name][..], &["typecheck", name, "--format=json"], &["typecheck", "\u{1b}"], &[name]]
-    {
+    for arguments in [
+        &["typecheck", name][..],
+        &["typecheck", name, "--format=json"],
+        &["typecheck", "\u{1b}"],
+        &[name],
+    ] {
         let printed = folder.run(arguments);
         assert!(
-            printed.exit >= 2 && !printed.text().contains(['\u{1b}', '\u{9b}', '\u{202e}', '\u{2066}']),
+            printed.exit >= 2
+                && !printed.text().contains(['\u{1b}', '\u{9b}', '\u{202e}', '\u{2066}']),
             "{printed:?}"
         );
     }
@@ -142,8 +157,15 @@ fn control_characters_in_names_and_text_are_not_passed_on() {
 /// What a command shows on a terminal, which `script` provides.
 fn on_a_terminal(folder: &Folder, command: &str) -> String {
     let mut script = Command::new("script");
-    script.args(["--quiet", "--command", command, "/dev/null"]).current_dir(folder.path("")).stdin(Stdio::null());
-    script.env("ABSOLVE", BINARY).env("TERM", "xterm").env_remove("NO_COLOR").env_remove("CLICOLOR");
+    script
+        .args(["--quiet", "--command", command, "/dev/null"])
+        .current_dir(folder.path(""))
+        .stdin(Stdio::null());
+    script
+        .env("ABSOLVE", BINARY)
+        .env("TERM", "xterm")
+        .env_remove("NO_COLOR")
+        .env_remove("CLICOLOR");
     Printed::of(&mut script).stdout
 }
 
@@ -160,10 +182,17 @@ fn a_terminal_gets_colour_from_absolve_and_none_from_the_model() {
 #[test]
 fn a_closed_pipe_keeps_the_exit_code() {
     let folder = model().with("door.async", RACE);
-    for (arguments, exit) in [(["check", "a.async"], 0), (["check", "door.async"], 1), (["completions", "zsh"], 0)] {
+    for (arguments, exit) in
+        [(["check", "a.async"], 0), (["check", "door.async"], 1), (["completions", "zsh"], 0)]
+    {
         let (reader, writer) = std::io::pipe().unwrap();
         drop(reader);
-        let status = folder.command(&arguments).stdout(writer.try_clone().unwrap()).stderr(writer).status().unwrap();
+        let status = folder
+            .command(&arguments)
+            .stdout(writer.try_clone().unwrap())
+            .stderr(writer)
+            .status()
+            .unwrap();
         assert_eq!(status.code(), Some(exit), "{arguments:?}");
     }
 }
@@ -171,7 +200,12 @@ fn a_closed_pipe_keeps_the_exit_code() {
 #[test]
 fn an_endless_run_ends_when_its_reader_does() {
     let folder = Folder::new().with("a.abs", r#"{ while (True) { println("y"); } }"#);
-    let mut child = folder.command(&["run", "a.abs"]).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+    let mut child = folder
+        .command(&["run", "a.abs"])
+        .stdout(Stdio::piped())
+        .stderr(Stdio::piped())
+        .spawn()
+        .unwrap();
     child.stdout.take().unwrap().read_exact(&mut [0; 2]).unwrap();
     let output = child.wait_with_output().unwrap();
     assert_eq!(output.status.code(), Some(1), "{output:?}");
@@ -189,15 +223,21 @@ fn a_full_disk_is_an_error() {
 
 #[test]
 fn an_output_never_replaces_a_model() {
-    let folder = Folder::new().with("a.txt", format!("{PROGRAM}{PROTOCOL}")).with("other.abs", "mine");
+    let folder =
+        Folder::new().with("a.txt", format!("{PROGRAM}{PROTOCOL}")).with("other.abs", "mine");
     symlink("a.txt", folder.path("link")).unwrap();
-    for (command, flag) in [("diagram", "-o"), ("check", "--report"), ("explore", "--report"), ("run", "--trace")] {
+    for (command, flag) in
+        [("diagram", "-o"), ("check", "--report"), ("explore", "--report"), ("run", "--trace")]
+    {
         for target in ["a.txt", "./link", "other.abs"] {
             let printed = folder.run(&[command, "a.txt", flag, target]);
             assert!(printed.exit == 2 && printed.text().contains("error[usage]"), "{printed:?}");
         }
     }
-    assert_eq!((folder.read("a.txt"), folder.read("other.abs")), (format!("{PROGRAM}{PROTOCOL}"), "mine".into()));
+    assert_eq!(
+        (folder.read("a.txt"), folder.read("other.abs")),
+        (format!("{PROGRAM}{PROTOCOL}"), "mine".into())
+    );
 }
 
 #[test]
@@ -206,17 +246,25 @@ fn a_failed_command_leaves_the_old_output() {
     assert_eq!(folder.run(&["diagram", "a.async", "-o", "out"]).exit, 2);
     assert_eq!(folder.run(&["run", "a.async", "--trace", "out"]).exit, 2);
     assert_eq!(folder.run(&["run", "a.async", "--trace", "no/such/folder"]).exit, 3);
-    assert_eq!((folder.read("out"), names_in(&folder)), ("old".into(), vec!["a.async".into(), "out".into()]));
+    assert_eq!(
+        (folder.read("out"), names_in(&folder)),
+        ("old".into(), vec!["a.async".into(), "out".into()])
+    );
 }
 
 #[test]
 fn a_killed_command_leaves_the_old_output_and_no_draft() {
-    let folder = Folder::new().with("a.abs", r#"{ while (True) { println("y"); } }"#).with("out", "old");
-    let mut child = folder.command(&["run", "a.abs", "--trace", "out"]).stdout(Stdio::piped()).spawn().unwrap();
+    let folder =
+        Folder::new().with("a.abs", r#"{ while (True) { println("y"); } }"#).with("out", "old");
+    let mut child =
+        folder.command(&["run", "a.abs", "--trace", "out"]).stdout(Stdio::piped()).spawn().unwrap();
     child.stdout.as_mut().unwrap().read_exact(&mut [0; 2]).unwrap();
     child.kill().unwrap();
     child.wait().unwrap();
-    assert_eq!((folder.read("out"), names_in(&folder)), ("old".into(), vec!["a.abs".into(), "out".into()]));
+    assert_eq!(
+        (folder.read("out"), names_in(&folder)),
+        ("old".into(), vec!["a.abs".into(), "out".into()])
+    );
 }
 
 #[test]
@@ -227,7 +275,10 @@ fn a_read_only_file_and_a_log_behind_standard_output_are_kept() {
     assert_eq!(folder.read("out"), "old");
 
     let log = std::fs::File::options().append(true).open(folder.path("log")).unwrap();
-    assert_eq!(Printed::of(folder.command(&["run", "a.async", "--trace", "/dev/stdout"]).stdout(log)).exit, 0);
+    assert_eq!(
+        Printed::of(folder.command(&["run", "a.async", "--trace", "/dev/stdout"]).stdout(log)).exit,
+        0
+    );
     assert!(folder.read("log").starts_with("old\n{"), "{}", folder.read("log"));
 }
 
@@ -237,7 +288,10 @@ fn an_output_keeps_its_link_and_its_permissions() {
     std::fs::set_permissions(folder.path("real.jsonl"), PermissionsExt::from_mode(0o640)).unwrap();
     symlink("real.jsonl", folder.path("link.jsonl")).unwrap();
     assert_eq!(folder.run(&["run", "a.async", "--trace", "link.jsonl"]).exit, 0);
-    assert!(folder.path("link.jsonl").is_symlink() && folder.read("real.jsonl").contains("absolve-trace"));
+    assert!(
+        folder.path("link.jsonl").is_symlink()
+            && folder.read("real.jsonl").contains("absolve-trace")
+    );
     assert_eq!(folder.path("real.jsonl").metadata().unwrap().permissions().mode() & 0o777, 0o640);
 }
 
@@ -247,7 +301,11 @@ fn it_works_under_a_memory_cap_and_says_when_that_is_too_low() {
     let folder = model();
     let capped = |kibibytes: u32| {
         let script = format!("ulimit -v {kibibytes}; exec \"$0\" \"$@\"");
-        Answer::of(Command::new("sh").args(["-c", &script, BINARY, "check", "a.async"]).current_dir(folder.path("")))
+        Answer::of(
+            Command::new("sh")
+                .args(["-c", &script, BINARY, "check", "a.async"])
+                .current_dir(folder.path("")),
+        )
     };
     capped(4 << 20).assert("verified", &[]);
     capped(512 << 10).assert("error", &["environment"]);
@@ -258,7 +316,9 @@ fn bash_completes_commands_and_codes() {
     let script = r#"source <("$0" completions bash)
         COMP_WORDS=(absolve "$@"); COMP_CWORD=$#
         _absolve absolve "${COMP_WORDS[-1]}" "${COMP_WORDS[-2]}"; echo "${COMPREPLY[@]}""#;
-    let complete = |words: &[&str]| Printed::of(Command::new("bash").args(["-c", script, BINARY]).args(words)).stdout;
+    let complete = |words: &[&str]| {
+        Printed::of(Command::new("bash").args(["-c", script, BINARY]).args(words)).stdout
+    };
     assert_eq!(complete(&["typ"]), "typecheck\n");
     assert_eq!(complete(&["explain", "dead"]), "deadlock\n");
 }
@@ -267,16 +327,27 @@ fn bash_completes_commands_and_codes() {
 fn the_manual_has_every_command_and_option() {
     let manual = std::fs::read_to_string(in_repository("docs/commands.md")).unwrap();
     let help = Folder::new().run(&["--help"]).stdout;
-    let listed = help.split_once("Commands:\n").unwrap().1.lines().map_while(|line| line.split_whitespace().next());
+    let listed = help
+        .split_once("Commands:\n")
+        .unwrap()
+        .1
+        .lines()
+        .map_while(|line| line.split_whitespace().next());
     let commands: Vec<&str> = listed.filter(|&command| command != "help").collect();
     assert!(commands.contains(&"check"), "{help}");
-    let shared = manual.split("\n## ").find(|section| section.starts_with("Shared options")).unwrap();
+    let shared =
+        manual.split("\n## ").find(|section| section.starts_with("Shared options")).unwrap();
     for command in commands {
-        let row = manual.lines().find(|line| line.starts_with(&format!("| [`{command}"))).expect(command);
+        let row =
+            manual.lines().find(|line| line.starts_with(&format!("| [`{command}"))).expect(command);
         let help = Folder::new().run(&[command, "-h"]).stdout;
-        let names = help.lines().filter_map(|line| line.split_whitespace().next()?.split(',').next());
+        let names =
+            help.lines().filter_map(|line| line.split_whitespace().next()?.split(',').next());
         for option in names.filter(|name| name.starts_with('-') && *name != "-h") {
-            assert!(format!("{row}{shared}").contains(&format!("`{option} ")), "{command} {option}");
+            assert!(
+                format!("{row}{shared}").contains(&format!("`{option} ")),
+                "{command} {option}"
+            );
         }
     }
 }

@@ -1,4 +1,5 @@
-//! `absolve diagram` and `--report`. How the page looks and steps is tested in a browser, in tests/clients.
+//! `absolve diagram` and `--report`. How the page looks and steps is tested in a browser, in
+//! tests/clients.
 
 use crate::support::{Folder, Printed, in_repository};
 
@@ -12,7 +13,8 @@ fn folder(model: &str) -> Folder {
 /// Drawn where no solver can be started.
 fn draw(model: &str, kind: &str, format: &str) -> String {
     let folder = folder(model);
-    let mut command = folder.command(&["diagram", "model.async", "--kind", kind, "--format", format]);
+    let mut command =
+        folder.command(&["diagram", "model.async", "--kind", kind, "--format", format]);
     let printed = Printed::of(command.env("ABSOLVE_SOLVER", folder.path("no-solver")));
     assert_eq!((printed.exit, printed.stderr.as_str()), (0, ""));
     printed.stdout
@@ -49,7 +51,9 @@ fn a_cycle_is_marked() {
 #[test]
 fn an_unordered_pair_is_marked_in_an_unfolding_that_has_it() {
     let model = "tests/cases/loops/unread-iterations.async";
-    assert!(texts(&draw(model, "causality", "svg"), "fault").ends_with(&["start tick", "start tick"]));
+    assert!(
+        texts(&draw(model, "causality", "svg"), "fault").ends_with(&["start tick", "start tick"])
+    );
     insta::assert_snapshot!(draw(model, "causality", "mermaid"));
 }
 
@@ -72,7 +76,10 @@ fn users_text_stays_text() {
     let svg = draw(CROWDED, "sequence", "svg");
     assert!(!svg.contains("<script"));
     let conditions = texts(&svg, "condition").join(" ");
-    assert!(conditions.contains(r"&lt;/script&gt; &amp; \&quot;q\&quot; \\N #35; %% 注文書 é"), "{conditions}");
+    assert!(
+        conditions.contains(r"&lt;/script&gt; &amp; \&quot;q\&quot; \\N #35; %% 注文書 é"),
+        "{conditions}"
+    );
     assert!(draw(CROWDED, "sequence", "dot").contains(r#"&amp; \\\"q\\\" \\\\N"#));
 }
 
@@ -80,8 +87,13 @@ fn users_text_stays_text() {
 fn the_name_of_the_output_file_picks_its_format() {
     let folder = folder(CROWDED);
     for kind in KINDS {
-        for (name, format) in [("a.svg", "svg"), ("a.DOT", "dot"), ("a.mmd", "mermaid"), ("a", "svg")] {
-            assert_eq!(folder.run(&["diagram", "model.async", "--kind", kind, "-o", name]).text(), "");
+        for (name, format) in
+            [("a.svg", "svg"), ("a.DOT", "dot"), ("a.mmd", "mermaid"), ("a", "svg")]
+        {
+            assert_eq!(
+                folder.run(&["diagram", "model.async", "--kind", kind, "-o", name]).text(),
+                ""
+            );
             assert_eq!(folder.read(name), draw(CROWDED, kind, format));
         }
     }
@@ -94,8 +106,12 @@ fn a_refusal_leaves_files_as_they_were() {
     let refused = folder.run(&["diagram", "model.async", "-o", "old.svg"]);
     assert!(refused.exit == 2 && refused.stderr.contains("error[no-driver]"), "{refused:?}");
     assert_eq!(folder.run(&["diagram", "model.async", "-o", "model.async"]).exit, 2);
-    folder.ask(&["explore", "model.async", "--report", "model.async"]).assert("invalid", &["usage"]);
-    folder.ask(&["explore", "model.async", "--report", "no/folder.html"]).assert("error", &["environment"]);
+    folder
+        .ask(&["explore", "model.async", "--report", "model.async"])
+        .assert("invalid", &["usage"]);
+    folder
+        .ask(&["explore", "model.async", "--report", "no/folder.html"])
+        .assert("error", &["environment"]);
     assert_eq!((folder.read("old.svg"), folder.read("model.async")), ("old".to_owned(), model));
 }
 
@@ -112,18 +128,33 @@ fn page(command: &str, folder: &Folder) -> String {
 
 #[test]
 fn the_page_of_explore_has_what_there_is_to_show() {
-    assert_eq!(page("explore", &folder("examples/gui.async")), "verified: protocol causality types");
-    assert_eq!(page("explore", &folder(CROWDED)), "violated: messages run protocol causality types");
-    assert_eq!(page("explore", &folder("tests/cases/invalid/missing-semicolon.async")), "invalid: messages");
+    assert_eq!(
+        page("explore", &folder("examples/gui.async")),
+        "verified: protocol causality types"
+    );
+    assert_eq!(
+        page("explore", &folder(CROWDED)),
+        "violated: messages run protocol causality types"
+    );
+    assert_eq!(
+        page("explore", &folder("tests/cases/invalid/missing-semicolon.async")),
+        "invalid: messages"
+    );
     let no_protocol = Folder::new().with("model.async", "main { assert random(2) == 0; }");
     assert_eq!(page("explore", &no_protocol), "violated: messages run");
 }
 
 #[test]
 fn the_page_of_check_lists_the_obligations_with_the_failed_ones_first() {
-    assert_eq!(page("check", &folder("examples/gui.async")), "verified: protocol causality types obligations");
+    assert_eq!(
+        page("check", &folder("examples/gui.async")),
+        "verified: protocol causality types obligations"
+    );
     let folder = folder("tests/cases/state/wrong-argument.async");
-    assert_eq!(page("check", &folder), "violated: messages run protocol causality types obligations");
+    assert_eq!(
+        page("check", &folder),
+        "violated: messages run protocol causality types obligations"
+    );
     let page = folder.read("page.html");
     let first = page.split("<tr><td class=").nth(1).unwrap();
     assert!(first.contains("not proved") && first.contains("the precondition of"), "{first}");

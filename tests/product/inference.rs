@@ -26,7 +26,8 @@ fn each_verified_case_gets_a_verified_draft_and_each_race_and_deadlock_is_told()
         let text = std::fs::read_to_string(&model).unwrap();
         let program = text.split("\nprotocol ").next().unwrap();
         let header = text.lines().next().unwrap();
-        let has_hazard = ["// expect: violated order", "// expect: violated deadlock"].contains(&header);
+        let has_hazard =
+            ["// expect: violated order", "// expect: violated deadlock"].contains(&header);
         let has_protocol = program != text || with_its_protocol(&model).len() > 1;
         if !has_protocol || !has_hazard && header != "// expect: verified" {
             continue;
@@ -34,10 +35,15 @@ fn each_verified_case_gets_a_verified_draft_and_each_race_and_deadlock_is_told()
         let answer = ask(&["infer"], program);
         match answer.verdict() {
             "verified" if !has_hazard => verified += 1,
-            "violated" if has_hazard && answer.errors().iter().any(|code| ["order", "deadlock"].contains(code)) => {
+            "violated"
+                if has_hazard
+                    && answer.errors().iter().any(|code| ["order", "deadlock"].contains(code)) =>
+            {
                 told += 1
             }
-            verdict => complaints.push(format!("{}: {verdict} {:?}", model.display(), answer.errors())),
+            verdict => {
+                complaints.push(format!("{}: {verdict} {:?}", model.display(), answer.errors()))
+            }
         }
     }
     println!("{verified} drafts are verified, and {told} races and deadlocks are told");
@@ -46,7 +52,8 @@ fn each_verified_case_gets_a_verified_draft_and_each_race_and_deadlock_is_told()
 
 #[test]
 fn a_draft_has_calls_reads_choices_repeats_and_await_blocks() {
-    let folder = Folder::new().with("auction.abs", std::fs::read(in_repository("examples/auction.abs")).unwrap());
+    let folder = Folder::new()
+        .with("auction.abs", std::fs::read(in_repository("examples/auction.abs")).unwrap());
     let printed = folder.run(&["infer", "auction.abs"]);
     assert_eq!(printed.exit, 0, "{printed:?}");
     let page = std::fs::read_to_string(in_repository("docs/infer.md")).unwrap();
@@ -56,33 +63,47 @@ fn a_draft_has_calls_reads_choices_repeats_and_await_blocks() {
 
 #[test]
 fn only_the_conditions_that_the_proof_needs_are_kept() {
-    let program =
-        "object B { Int n = 5; Unit set(Int k, Int unused) { n = k; } Int share(Int all) { return all % n; } }
+    let program = "object B { Int n = 5; Unit set(Int k, Int unused) { n = k; } Int share(Int \
+                   all) { return all % n; } }
         main { Fut<Unit> f = B!set(1 + random(3), 7); f.get; B!share(9); }";
-    assert_eq!(steps(program), "main -> B.set as f requires k > 0 ensures n > 0; main reads f; main -> B.share;");
+    assert_eq!(
+        steps(program),
+        "main -> B.set as f requires k > 0 ensures n > 0; main reads f; main -> B.share;"
+    );
 }
 
 #[test]
 fn a_repeat_gets_the_invariant_that_later_code_relies_on() {
     let program = "object C { Int n = 0; Unit up() { n = n + 1; } Unit look() { assert n >= 0; } }
         main { Int i = random(4); while (i > 0) { C.up(); i = i - 1; } C!look(); }";
-    assert_eq!(steps(program), "repeat invariant C.n >= 0 { main -> C.up as up; main reads up; } main -> C.look;");
+    assert_eq!(
+        steps(program),
+        "repeat invariant C.n >= 0 { main -> C.up as up; main reads up; } main -> C.look;"
+    );
 }
 
 #[test]
 fn a_test_that_is_made_twice_is_one_choice() {
     let program = "object B { Unit open() { skip; } Unit close() { skip; } }
-        main { Bool b = random(2) == 0; Fut<Unit> f; if (b) f = B!open(); if (b) f.get; B!close(); }";
-    assert_eq!(steps(program), "choice at main { main -> B.open as f; main reads f; } or { } main -> B.close;");
+        main { Bool b = random(2) == 0; Fut<Unit> f; if (b) f = B!open(); if (b) f.get; B!close(); \
+                   }";
+    assert_eq!(
+        steps(program),
+        "choice at main { main -> B.open as f; main reads f; } or { } main -> B.close;"
+    );
 }
 
 #[test]
 fn a_return_from_a_loop_follows_the_repeat() {
     let program = "object B { Bool has() { return random(2) == 0; } }
-        object A { Bool find(Int n) { while (n > 0) { Bool b = B.has(); if (b) return True; n = n - 1; } return False; } }
+        object A { Bool find(Int n) { while (n > 0) { Bool b = B.has(); if (b) return True; n = n \
+                   - 1; } return False; } }
         main { A!find(3); }";
     let ask = "A -> B.has as has; A reads has;";
-    assert_eq!(steps(program), format!("main -> A.find; repeat {{ {ask} }} choice at A {{ {ask} }} or {{ }}"));
+    assert_eq!(
+        steps(program),
+        format!("main -> A.find; repeat {{ {ask} }} choice at A {{ {ask} }} or {{ }}")
+    );
 }
 
 #[test]
@@ -93,29 +114,36 @@ fn a_recursion_that_data_ends_is_written_out() {
 
 #[test]
 fn a_foreach_over_a_constant_list_of_objects_is_written_out() {
-    let program = "interface W { Unit work(); } class Worker implements W { Unit work() { skip; } }
+    let program = "interface W { Unit work(); } class Worker implements W { Unit work() { skip; } \
+                   }
         class Master(List<W> all) { Unit run() { foreach (one in all) { one!work(); } } }
         { W a = new Worker(); W b = new Worker(); new Master(list[a, b]); }";
-    assert_eq!(steps(program), "role A = a; role B = b; main -> Master.run; Master -> A.work; Master -> B.work;");
+    assert_eq!(
+        steps(program),
+        "role A = a; role B = b; main -> Master.run; Master -> A.work; Master -> B.work;"
+    );
 }
 
 #[test]
 fn choices_in_a_row_are_joined() {
     let choice = "if (random(2) == 0) B.yes(); else B.no();";
-    let program =
-        format!("object B {{ Unit yes() {{ skip; }} Unit no() {{ skip; }} }} main {{ {} }}", choice.repeat(30));
+    let program = format!(
+        "object B {{ Unit yes() {{ skip; }} Unit no() {{ skip; }} }} main {{ {} }}",
+        choice.repeat(30)
+    );
     assert_eq!(steps(&program).matches("choice at main").count(), 30);
 }
 
 #[test]
 fn a_condition_that_is_not_found_is_named_in_a_comment() {
     let program = "
-        object C { Int pick() { return random(9); } Unit same(Int low, Int high) { assert high - low + 1 != low + low + low; } }
+        object C { Int pick() { return random(9); } Unit same(Int low, Int high) { assert high - \
+                   low + 1 != low + low + low; } }
         main { Int low = C.pick(); C!same(low, 4 * low); }";
     let answer = ask(&["infer"], program);
     answer.assert("unproven", &["runtime-error"]);
-    let comment =
-        "// Add a condition from which `high - low + 1 != low + low + low` follows (model.async:2).\n  main -> C.same";
+    let comment = "// Add a condition from which `high - low + 1 != low + low + low` follows \
+                   (model.async:2).\n  main -> C.same";
     assert!(draft(&answer).contains(comment), "{}", draft(&answer));
     let mended = draft(&answer).replace("C.same", "C.same requires high == 4 * low");
     ask(&["check"], &format!("{program}\n{mended}")).assert("verified", &[]);
@@ -123,14 +151,24 @@ fn a_condition_that_is_not_found_is_named_in_a_comment() {
 
 #[test]
 fn a_race_is_told_and_its_run_replays_with_the_draft() {
-    let program = "object B { Unit open() { skip; } Unit close() { skip; } } main { B!open(); B!close(); }";
+    let program =
+        "object B { Unit open() { skip; } Unit close() { skip; } } main { B!open(); B!close(); }";
     // The old protocol no longer fits the program.
-    let folder = Folder::new().with("door.async", program).with("door.protocol", "protocol Old { main -> B.gone; }");
+    let folder = Folder::new()
+        .with("door.async", program)
+        .with("door.protocol", "protocol Old { main -> B.gone; }");
     let answer = folder.ask(&["infer", "."]);
     answer.assert("violated", &["order"]);
-    assert!(draft(&answer).contains("// Race: `B.close` may start before `B.open`"), "{}", draft(&answer));
+    assert!(
+        draft(&answer).contains("// Race: `B.close` may start before `B.open`"),
+        "{}",
+        draft(&answer)
+    );
     let schedule = format!("--schedule={}", answer.schedule().unwrap());
-    folder.with("door.protocol", draft(&answer)).ask(&["run", ".", &schedule]).assert("violated", &["order"]);
+    folder
+        .with("door.protocol", draft(&answer))
+        .ask(&["run", ".", &schedule])
+        .assert("violated", &["order"]);
 }
 
 #[test]
@@ -138,21 +176,30 @@ fn where_no_protocol_fits_the_message_says_why() {
     for (program, reason) in [
         ("object A { Unit go() { A!go(); } } main { A!go(); }", "calls recur"),
         (
-            "object A { Unit go() { A!m(); B!m(); } Unit m() { } } object B { Unit m() { } } main { A!go(); }",
+            "object A { Unit go() { A!m(); B!m(); } Unit m() { } } object B { Unit m() { } } main \
+             { A!go(); }",
             "own object",
         ),
         ("object A { Unit go() { suspend; } } main { A!go(); }", "`suspend`"),
         (
-            "interface I { Unit m(); } class C implements I { Unit m() { } } { I c = new C(); c = new C(); c!m(); }",
+            "interface I { Unit m(); } class C implements I { Unit m() { } } { I c = new C(); c = \
+             new C(); c!m(); }",
             "no role",
         ),
     ] {
         let answer = ask(&["infer"], program);
         answer.assert("unsupported", &["unsupported"]);
-        assert!(answer.json["diagnostics"][0]["message"].as_str().unwrap().contains(reason), "{:#}", answer.json);
+        assert!(
+            answer.json["diagnostics"][0]["message"].as_str().unwrap().contains(reason),
+            "{:#}",
+            answer.json
+        );
         assert!(answer.json["protocol"].is_null());
     }
-    ask(&["infer"], "object A { Unit go() { Fut<Unit> f = A!m(); f.get; } Unit m() { } } main { A!go(); }")
-        .assert("violated", &["deadlock"]);
+    ask(
+        &["infer"],
+        "object A { Unit go() { Fut<Unit> f = A!m(); f.get; } Unit m() { } } main { A!go(); }",
+    )
+    .assert("violated", &["deadlock"]);
     ask(&["infer"], "object A { }").assert("invalid", &["name"]);
 }

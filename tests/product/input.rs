@@ -19,7 +19,8 @@ fn place(answer: &Answer) -> (u64, u64) {
 fn saved_forms(text: &str) -> Vec<Vec<u8>> {
     let marked = format!("\u{feff}{text}");
     let windows = text.replace('\n', "\r\n");
-    let utf16 = |text: &str, order: fn(u16) -> [u8; 2]| text.encode_utf16().flat_map(order).collect();
+    let utf16 =
+        |text: &str, order: fn(u16) -> [u8; 2]| text.encode_utf16().flat_map(order).collect();
     vec![
         text.into(),
         marked.clone().into(),
@@ -41,7 +42,9 @@ fn every_encoding_gives_the_same_answer() {
         answer.assert("invalid", &["type"]);
         assert_eq!(place(&answer), (3, 13));
     }
-    saved_forms(&WRONG.replace(" * 2", "")).into_iter().for_each(|bytes| _ = typecheck(bytes).assert("ok", &[]));
+    saved_forms(&WRONG.replace(" * 2", ""))
+        .into_iter()
+        .for_each(|bytes| _ = typecheck(bytes).assert("ok", &[]));
 }
 
 #[test]
@@ -62,7 +65,9 @@ fn large_expressions_work_in_every_command() {
     let nested = format!("length({}Nil{})", "Cons(x, ".repeat(1_500), ")".repeat(1_500));
     let sum = ["x"; 1_500].join(" + ");
     let grouped_sum = format!("{}0{}", "x + (".repeat(1_500), ")".repeat(1_500));
-    for (value, expected) in [(&*list, "50000"), (&nested, "1500"), (&sum, "1500 * x"), (&grouped_sum, &sum)] {
+    for (value, expected) in
+        [(&*list, "50000"), (&nested, "1500"), (&sum, "1500 * x"), (&grouped_sum, &sum)]
+    {
         let model = format!(
             "object A {{ Int m(Int x) {{ return {value}; }} }} main {{ A!m(3); }}
              protocol P {{ main -> A.m ensures result == {expected}; }}"
@@ -78,9 +83,14 @@ fn large_expressions_work_in_every_command() {
 #[test]
 fn past_a_limit_the_answer_is_limit() {
     let many = |text: &str| text.repeat(200_000);
-    let doubling: String = (0..40).map(|n| format!("type T{} = Pair<T{n}, T{n}>;", n + 1)).collect();
-    let uses: String = (0..40).map(|n| format!("def Int f{}(g)(Int x) = f{n}(g)(x) + f{n}(g)(x);", n + 1)).collect();
-    let numbered = |count, text: &str| (0..count).map(|n: u32| text.replace('#', &n.to_string())).collect::<String>();
+    let doubling: String =
+        (0..40).map(|n| format!("type T{} = Pair<T{n}, T{n}>;", n + 1)).collect();
+    let uses: String = (0..40)
+        .map(|n| format!("def Int f{}(g)(Int x) = f{n}(g)(x) + f{n}(g)(x);", n + 1))
+        .collect();
+    let numbered = |count, text: &str| {
+        (0..count).map(|n: u32| text.replace('#', &n.to_string())).collect::<String>()
+    };
     for text in [
         format!("data D<{}A>;", numbered(100, "A#, ")),
         format!("data D = C({}Int);", numbered(2_000, "Int a#, ")),
@@ -91,7 +101,11 @@ fn past_a_limit_the_answer_is_limit() {
         ),
         format!("main {{ {}1{}; }}", "(".repeat(1_000_000), ")".repeat(1_000_000)),
         format!("main {{ {}1; }}", many("1 + ")),
-        format!("main {{ {}1{}; }}", "(".repeat(100), format!("{})", " + 1".repeat(100)).repeat(100)),
+        format!(
+            "main {{ {}1{}; }}",
+            "(".repeat(100),
+            format!("{})", " + 1".repeat(100)).repeat(100)
+        ),
         format!("main {{ {}1; }}", many("-")),
         format!("main {{ `{}`; }}", many("$1$")),
         format!("main {{ {} }}", many("{")),
@@ -101,12 +115,21 @@ fn past_a_limit_the_answer_is_limit() {
         format!("main {{ {}; }}", many("9")),
         format!("protocol P {{ {} }}", many("repeat {")),
         format!("type T0 = Int; {doubling}"),
-        format!("def Pair<A, A> two<A>(A a) = Pair(a, a); main {{ {}1{}; }}", "two(".repeat(60), ")".repeat(60)),
+        format!(
+            "def Pair<A, A> two<A>(A a) = Pair(a, a); main {{ {}1{}; }}",
+            "two(".repeat(60),
+            ")".repeat(60)
+        ),
         format!("def Int f0(g)(Int x) = g(x); {uses} main {{ f40(abs)(1); }}"),
         " ".repeat(17 << 20),
     ] {
         let answer = ask(&["typecheck"], &text);
-        assert_eq!((answer.verdict(), answer.errors()), ("invalid", vec!["limit"]), "{}", &text[..60]);
+        assert_eq!(
+            (answer.verdict(), answer.errors()),
+            ("invalid", vec!["limit"]),
+            "{}",
+            &text[..60]
+        );
     }
 }
 
@@ -114,7 +137,9 @@ fn past_a_limit_the_answer_is_limit() {
 fn a_million_parentheses_fit_a_cap_of_4_gib() {
     let folder = Folder::new().with("model.async", format!("main {{ {}", "(".repeat(1_000_000)));
     let mut capped = Command::new("sh");
-    capped.args(["-c", r#"ulimit -v 4194304 && exec "$@""#, "sh", BINARY, "check"]).arg(folder.path("model.async"));
+    capped
+        .args(["-c", r#"ulimit -v 4194304 && exec "$@""#, "sh", BINARY, "check"])
+        .arg(folder.path("model.async"));
     Answer::of(&mut capped).assert("invalid", &["limit"]);
 }
 

@@ -47,11 +47,18 @@ fn read_message(output: &mut impl BufRead) -> Option<Value> {
 
 impl Editor {
     fn spawn(folder: Folder, options: &[&str]) -> Editor {
-        let mut server =
-            folder.command(&["lsp"]).args(options).stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
+        let mut server = folder
+            .command(&["lsp"])
+            .args(options)
+            .stdin(Stdio::piped())
+            .stdout(Stdio::piped())
+            .spawn()
+            .unwrap();
         let mut output = BufReader::new(server.stdout.take().unwrap());
         let (sender, inbox) = channel();
-        std::thread::spawn(move || std::iter::from_fn(|| read_message(&mut output)).try_for_each(|it| sender.send(it)));
+        std::thread::spawn(move || {
+            std::iter::from_fn(|| read_message(&mut output)).try_for_each(|it| sender.send(it))
+        });
         Editor { folder, server, inbox, texts: BTreeMap::new(), latest_number: 0 }
     }
 
@@ -65,24 +72,31 @@ impl Editor {
             },
             "workspace": { "didChangeWatchedFiles": { "dynamicRegistration": true } },
         });
-        editor.request("initialize", json!({ "rootUri": editor.uri(""), "capabilities": abilities }));
+        editor
+            .request("initialize", json!({ "rootUri": editor.uri(""), "capabilities": abilities }));
         editor.notify("initialized", json!({}));
         editor
     }
 
     fn with_bank() -> Editor {
-        let mut editor = Editor::start(Folder::new().with("bank.abs", PROGRAM).with("bank.protocol", PROTOCOL), &[]);
+        let mut editor = Editor::start(
+            Folder::new().with("bank.abs", PROGRAM).with("bank.protocol", PROTOCOL),
+            &[],
+        );
         editor.write("bank.abs", PROGRAM);
         editor.write("bank.protocol", PROTOCOL);
         editor
     }
 
     fn uri(&self, name: &str) -> String {
-        format!("file://{}", self.folder.path(name).display()).replace(' ', "%20").replace('ü', "%c3%bc")
+        format!("file://{}", self.folder.path(name).display())
+            .replace(' ', "%20")
+            .replace('ü', "%c3%bc")
     }
 
     fn send(&mut self, text: &str) {
-        write!(self.server.stdin.as_ref().unwrap(), "Content-Length: {}\r\n\r\n{text}", text.len()).unwrap();
+        write!(self.server.stdin.as_ref().unwrap(), "Content-Length: {}\r\n\r\n{text}", text.len())
+            .unwrap();
     }
 
     fn notify(&mut self, method: &str, parameters: Value) {
@@ -92,7 +106,10 @@ impl Editor {
     fn request(&mut self, method: &str, parameters: Value) -> Value {
         self.latest_number += 1;
         let id = self.latest_number;
-        self.send(&json!({ "jsonrpc": "2.0", "id": id, "method": method, "params": parameters }).to_string());
+        self.send(
+            &json!({ "jsonrpc": "2.0", "id": id, "method": method, "params": parameters })
+                .to_string(),
+        );
         self.await_message(|message| message["id"] == id)
     }
 
@@ -106,7 +123,8 @@ impl Editor {
         let uri = self.uri(name);
         let version = self.latest_number;
         if self.texts.insert(name.into(), text.into()).is_none() {
-            let document = json!({ "uri": uri, "languageId": "abs", "version": version, "text": text });
+            let document =
+                json!({ "uri": uri, "languageId": "abs", "version": version, "text": text });
             self.notify("textDocument/didOpen", json!({ "textDocument": document }));
         } else {
             let document = json!({ "uri": uri, "version": version });
@@ -119,14 +137,17 @@ impl Editor {
 
     /// Waits until the file's diagnostics are one with this code first, or none.
     fn await_diagnostic(&self, name: &str, code: Option<&str>) -> Value {
-        let is_it = |it: &Value| it["uri"] == self.uri(name) && it["diagnostics"][0]["code"].as_str() == code;
+        let is_it = |it: &Value| {
+            it["uri"] == self.uri(name) && it["diagnostics"][0]["code"].as_str() == code
+        };
         self.await_message(|message| is_it(&message["params"]))["params"].take()
     }
 
     /// Where the `|` of the excerpt stands in the document.
     fn position(&self, name: &str, excerpt: &str) -> Value {
         let text = &self.texts[name];
-        let before = &text[..text.find(&excerpt.replace('|', "")).unwrap() + excerpt.find('|').unwrap()];
+        let before =
+            &text[..text.find(&excerpt.replace('|', "")).unwrap() + excerpt.find('|').unwrap()];
         let line = before.rsplit('\n').next().unwrap();
         json!({ "line": before.matches('\n').count(), "character": line.encode_utf16().count() })
     }
@@ -159,7 +180,10 @@ fn each<'a>(list: &'a Value, field: &str) -> Vec<&'a str> {
 fn the_life_cycle_follows_the_specification() {
     let mut editor = Editor::spawn(Folder::new(), &["--stdio"]);
     assert_eq!(editor.request("textDocument/hover", json!({}))["error"]["code"], -32002);
-    assert_eq!(editor.request("initialize", json!({ "capabilities": {} }))["result"]["serverInfo"]["name"], "absolve");
+    assert_eq!(
+        editor.request("initialize", json!({ "capabilities": {} }))["result"]["serverInfo"]["name"],
+        "absolve"
+    );
     assert_eq!(editor.request("initialize", json!({}))["error"]["code"], -32600);
     assert_eq!(editor.request("$/unknown", json!({}))["error"]["code"], -32601);
     assert_eq!(editor.request("textDocument/hover", json!({}))["error"]["code"], -32602);
@@ -180,7 +204,10 @@ fn an_edit_to_the_protocol_shows_in_the_program_and_goes_again() {
     let mut editor = Editor::start(Folder::new().with("bank.abs", PROGRAM), &[]);
     editor.write("bank.protocol", &PROTOCOL.replace("amount > 0", "amount > 5"));
     let published = editor.await_diagnostic("bank.abs", Some("precondition"));
-    assert_eq!(published["diagnostics"][0]["relatedInformation"][0]["location"]["uri"], editor.uri("bank.protocol"));
+    assert_eq!(
+        published["diagnostics"][0]["relatedInformation"][0]["location"]["uri"],
+        editor.uri("bank.protocol")
+    );
     let replayable = editor.await_message(|message| message.to_string().contains("--schedule"));
     assert_eq!(each(&replayable["params"]["diagnostics"], "code"), ["precondition"]);
     editor.write("bank.protocol", PROTOCOL);
@@ -196,14 +223,18 @@ fn positions_count_utf16_units_with_any_line_end() {
     let end = editor.position("my tür.abs", "wrong|");
     assert_eq!(published["diagnostics"][0]["range"], json!({ "start": start, "end": end }));
     assert_eq!(published["version"], editor.latest_number);
-    editor.notify("textDocument/didClose", json!({ "textDocument": { "uri": editor.uri("my tür.abs") } }));
+    editor.notify(
+        "textDocument/didClose",
+        json!({ "textDocument": { "uri": editor.uri("my tür.abs") } }),
+    );
     editor.await_diagnostic("my tür.abs", None);
 }
 
 #[test]
 fn imports_are_found_in_the_workspace_and_other_models_are_left_out() {
-    let folder =
-        Folder::new().with("lib/util.abs", "module Util; export *; def Int one() = True;").with("app/other.abs", "{");
+    let folder = Folder::new()
+        .with("lib/util.abs", "module Util; export *; def Int one() = True;")
+        .with("app/other.abs", "{");
     let mut editor = Editor::start(folder, &[]);
     editor.write("app/main.abs", "module Main; import * from Util; { Int n = one(); }");
     editor.await_diagnostic("app/main.abs", None);
@@ -218,7 +249,11 @@ fn a_change_on_disk_is_checked() {
     assert_eq!(each(watchers, "globPattern"), ["**/*.{abs,async,protocol}"]);
     editor.write("bank.abs", PROGRAM);
     editor.await_diagnostic("bank.abs", None);
-    std::fs::write(editor.folder.path("bank.protocol"), PROTOCOL.replace("amount > 0", "amount > 5")).unwrap();
+    std::fs::write(
+        editor.folder.path("bank.protocol"),
+        PROTOCOL.replace("amount > 0", "amount > 5"),
+    )
+    .unwrap();
     let created = json!({ "uri": editor.uri("bank.protocol"), "type": 1 });
     editor.notify("workspace/didChangeWatchedFiles", json!({ "changes": [created] }));
     editor.await_diagnostic("bank.abs", Some("precondition"));
@@ -237,15 +272,23 @@ fn each_of_several_protocols_is_checked() {
 fn an_editor_gets_only_what_it_says_it_can_show() {
     let mut editor = Editor::spawn(Folder::new(), &[]);
     editor.request("initialize", json!({ "capabilities": {} }));
-    editor.write("bank.async", &format!("{PROGRAM}{}", PROTOCOL.replace("amount > 0", "amount > 5")));
+    editor
+        .write("bank.async", &format!("{PROGRAM}{}", PROTOCOL.replace("amount > 0", "amount > 5")));
     let diagnostic = &editor.await_diagnostic("bank.async", Some("precondition"))["diagnostics"][0];
     assert!(diagnostic["message"].as_str().unwrap().contains("\nbank.async:7: "), "{diagnostic}");
     assert_eq!(diagnostic.get("relatedInformation"), None);
     let hover = editor.ask("hover", "bank.async", "Mine.dep|osit");
-    assert!(hover["contents"]["kind"] == "plaintext" && !hover.to_string().contains("```"), "{hover}");
+    assert!(
+        hover["contents"]["kind"] == "plaintext" && !hover.to_string().contains("```"),
+        "{hover}"
+    );
     let symbols = editor.ask("documentSymbol", "bank.async", "|");
-    let is_plain = |symbol: &Value| symbol["location"].is_object() && symbol["kind"].as_u64().unwrap() <= 18;
-    assert!(each(&symbols, "name").contains(&"Mine") && symbols.as_array().unwrap().iter().all(is_plain));
+    let is_plain =
+        |symbol: &Value| symbol["location"].is_object() && symbol["kind"].as_u64().unwrap() <= 18;
+    assert!(
+        each(&symbols, "name").contains(&"Mine")
+            && symbols.as_array().unwrap().iter().all(is_plain)
+    );
 }
 
 #[test]
@@ -260,7 +303,13 @@ fn a_missing_solver_is_told() {
 fn a_newer_edit_cancels_the_older_check_and_its_solver() {
     let folder = Folder::new().with("z3", "#!/bin/sh\necho $$ > started\nexec sleep 600\n");
     std::fs::set_permissions(folder.path("z3"), PermissionsExt::from_mode(0o755)).unwrap();
-    assert!(std::process::Command::new("mkfifo").arg(folder.path("started")).status().unwrap().success());
+    assert!(
+        std::process::Command::new("mkfifo")
+            .arg(folder.path("started"))
+            .status()
+            .unwrap()
+            .success()
+    );
     let mut editor = Editor::start(folder, &["--solver", "./z3", "--solver-timeout", "600"]);
     editor.write("bank.async", &format!("{PROGRAM}{PROTOCOL}"));
     let solver = editor.folder.read("started");
@@ -268,19 +317,26 @@ fn a_newer_edit_cancels_the_older_check_and_its_solver() {
     assert!(editor.ask("definition", "bank.async", "Mine.dep|osit").is_array());
     editor.write("bank.async", "{ oops");
     editor.await_diagnostic("bank.async", Some("syntax"));
-    let signal = std::process::Command::new("sh").args(["-c", &format!("kill -0 {solver}")]).output().unwrap();
+    let signal = std::process::Command::new("sh")
+        .args(["-c", &format!("kill -0 {solver}")])
+        .output()
+        .unwrap();
     assert!(!signal.status.success(), "the hung solver is still there");
 }
 
 #[test]
 fn hover_shows_a_local_type_and_what_may_be_assumed() {
     let mut editor = Editor::with_bank();
-    for (name, excerpt) in [("bank.abs", "*/ Int dep|osit"), ("bank.abs", "!|deposit"), ("bank.protocol", ".deposit|")]
+    for (name, excerpt) in
+        [("bank.abs", "*/ Int dep|osit"), ("bank.abs", "!|deposit"), ("bank.protocol", ".deposit|")]
     {
         let hover = editor.ask("hover", name, excerpt);
         let text = hover["contents"]["value"].as_str().unwrap();
         assert!(text.starts_with("```abs\nInt deposit(Int amount)\n```"), "{text}");
-        assert!(text.contains("amount > 0") && text.contains("balance > 0") && text.contains("assume"), "{text}");
+        assert!(
+            text.contains("amount > 0") && text.contains("balance > 0") && text.contains("assume"),
+            "{text}"
+        );
     }
     assert_eq!(editor.ask("hover", "bank.abs", "ret|urn"), Value::Null);
 }
@@ -288,9 +344,11 @@ fn hover_shows_a_local_type_and_what_may_be_assumed() {
 #[test]
 fn hover_passes_on_what_an_earlier_process_left_on_the_heap() {
     let mut editor = Editor::start(Folder::new(), &[]);
-    editor.write("gui.async", &std::fs::read_to_string(in_repository("examples/gui.async")).unwrap());
+    editor
+        .write("gui.async", &std::fs::read_to_string(in_repository("examples/gui.async")).unwrap());
     let hover = editor.ask("hover", "gui.async", "U.res|ume");
-    let assumed = hover["contents"]["value"].as_str().unwrap().split_once("It may assume:").unwrap().1;
+    let assumed =
+        hover["contents"]["value"].as_str().unwrap().split_once("It may assume:").unwrap().1;
     assert!(assumed.contains("self.intern ≐ Expect"), "{hover}");
 }
 
@@ -320,8 +378,12 @@ fn definitions_lead_from_protocol_to_code_and_back() {
 fn a_half_typed_step_is_completed() {
     let mut editor = Editor::with_bank();
     let mut complete = |step: &str| {
-        editor.write("bank.protocol", &PROTOCOL.replace("  main", &format!("  {}\n  main", step.replace('|', ""))));
-        each(&editor.ask("completion", "bank.protocol", &format!("account;\n  {step}")), "label").join(" ")
+        editor.write(
+            "bank.protocol",
+            &PROTOCOL.replace("  main", &format!("  {}\n  main", step.replace('|', ""))),
+        );
+        each(&editor.ask("completion", "bank.protocol", &format!("account;\n  {step}")), "label")
+            .join(" ")
     };
     assert_eq!(complete("main -> |"), "Mine Savings");
     assert_eq!(complete("main -> Mine.|"), "deposit");
@@ -338,7 +400,10 @@ fn symbols_are_nested() {
     let symbols = editor.ask("documentSymbol", "bank.abs", "|");
     assert_eq!(each(&symbols, "name"), ["Account", "Savings", "main"]);
     assert_eq!(each(&symbols[1]["children"], "name"), ["balance", "deposit"]);
-    assert_eq!(symbols[1]["children"][1]["selectionRange"]["start"], editor.position("bank.abs", "*/ Int |deposit"));
+    assert_eq!(
+        symbols[1]["children"][1]["selectionRange"]["start"],
+        editor.position("bank.abs", "*/ Int |deposit")
+    );
 }
 
 #[test]

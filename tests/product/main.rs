@@ -1,6 +1,10 @@
 //! Tests of Absolve as its users meet it. They are one binary, since each further one costs a link.
 
-#![expect(clippy::unwrap_used, clippy::disallowed_methods, reason = "tests may fail loudly and touch files")]
+#![expect(
+    clippy::unwrap_used,
+    clippy::disallowed_methods,
+    reason = "tests may fail loudly and touch files"
+)]
 
 mod annotations;
 mod cases;

@@ -1,23 +1,32 @@
-//! `absolve project`: the local types that the paper prints, those beyond it, and what is not well-formed.
+//! `absolve project`: the local types that the paper prints, those beyond it, and what is not
+//! well-formed.
 
 use crate::support::{Answer, Folder, ask, in_repository};
 
 /// The types on one line each.
 fn types(answer: &Answer) -> Vec<String> {
-    let types = answer.json["types"].as_array().unwrap_or_else(|| panic!("{:#}", answer.json)).iter();
-    types.map(|one| one["type"].as_str().unwrap().split_whitespace().collect::<Vec<_>>().join(" ")).collect()
+    let types =
+        answer.json["types"].as_array().unwrap_or_else(|| panic!("{:#}", answer.json)).iter();
+    types
+        .map(|one| one["type"].as_str().unwrap().split_whitespace().collect::<Vec<_>>().join(" "))
+        .collect()
 }
 
 fn of_example(name: &str, options: &[&str]) -> Vec<String> {
-    let model = std::fs::read_to_string(in_repository(&format!("tests/cases/paper/{name}.async"))).unwrap();
+    let model =
+        std::fs::read_to_string(in_repository(&format!("tests/cases/paper/{name}.async"))).unwrap();
     types(ask(&[&["project"], options].concat(), &model).assert("ok", &[]))
 }
 
 /// The objects `A` to `C` have the same members. `A.go` has been called before the steps.
 fn projected(steps: &str, options: &[&str]) -> Answer {
-    let members = "Int n = 0; Int go(Int i) { Int k = 0; return k; } Int m(Int j) { return j; } Int x() { return 0; }";
+    let members = "Int n = 0; Int go(Int i) { Int k = 0; return k; } Int m(Int j) { return j; } \
+                   Int x() { return 0; }";
     let objects = ["A", "B", "C"].map(|name| format!("object {name} {{ {members} }}\n")).concat();
-    ask(&[&["project"], options].concat(), &format!("{objects}main {{ }}\nprotocol P {{ main -> A.go; {steps} }}"))
+    ask(
+        &[&["project"], options].concat(),
+        &format!("{objects}main {{ }}\nprotocol P {{ main -> A.go; {steps} }}"),
+    )
 }
 
 fn of_role(steps: &str, role: &str, stage: &str) -> Vec<String> {
@@ -28,15 +37,25 @@ fn of_role(steps: &str, role: &str, stage: &str) -> Vec<String> {
 fn the_papers_running_example_at_each_stage() {
     let start = "?start⟨⊤⟩ . I!cmp⟨⊤⟩ . Put self.intern ≐ Expect";
     let weakened = "?resume⟨∃ Fut<Int> f. x ≐ f⟩ . Read x . Put result > 0";
-    let propagated = "?resume⟨(∃ Fut<Int> f. x ≐ f) ∧ self.intern ≐ Expect⟩ . Read x . Put result > 0";
-    assert_eq!(of_example("gui", &["--role", "U", "--stage", "objects"]), [format!("{start} . {weakened}")]);
-    assert_eq!(of_example("gui", &["--role", "U", "--stage", "propagated"]), [format!("{start} . {propagated}")]);
+    let propagated =
+        "?resume⟨(∃ Fut<Int> f. x ≐ f) ∧ self.intern ≐ Expect⟩ . Read x . Put result > 0";
+    assert_eq!(
+        of_example("gui", &["--role", "U", "--stage", "objects"]),
+        [format!("{start} . {weakened}")]
+    );
+    assert_eq!(
+        of_example("gui", &["--role", "U", "--stage", "propagated"]),
+        [format!("{start} . {propagated}")]
+    );
     assert_eq!(of_example("gui", &["--method", "resume"]), [propagated]);
 }
 
 #[test]
 fn the_papers_example_of_repetition() {
-    assert_eq!(of_example("progress", &["--method", "up"]), ["?up⟨self.expect ≠ Nil⟩ . Put self.expect ≠ Nil"]);
+    assert_eq!(
+        of_example("progress", &["--method", "up"]),
+        ["?up⟨self.expect ≠ Nil⟩ . Put self.expect ≠ Nil"]
+    );
     assert_eq!(
         of_example("progress", &["--method", "comp"]),
         ["?comp⟨⊤⟩ . ( U!_x up⟨⊤⟩ . Read x )*_⟨∃ List<Int> expect. expect ≠ Nil⟩ . Put ⊤"]
@@ -69,14 +88,18 @@ fn weakening_hides_the_callers_state_even_in_a_call_to_itself() {
 #[test]
 fn propagation_hides_the_result_the_parameters_and_the_old_heap() {
     let steps = "A -> B.m ensures result > 0 && j > 0 && n > j; A -> B.x;";
-    assert_eq!(of_role(steps, "B", "methods")[1], "?x⟨∃ Int result. ∃ Int j. result > 0 ∧ j > 0 ∧ self.n > j⟩ . Put ⊤");
+    assert_eq!(
+        of_role(steps, "B", "methods")[1],
+        "?x⟨∃ Int result. ∃ Int j. result > 0 ∧ j > 0 ∧ self.n > j⟩ . Put ⊤"
+    );
     let steps = "A -> B.m ensures n == 2 * old(n + 1); A -> B.x;";
     assert_eq!(of_role(steps, "B", "methods")[1], "?x⟨∃ Int n. self.n ≐ 2 * (n + 1)⟩ . Put ⊤");
 }
 
 #[test]
 fn after_a_choice_one_of_its_postconditions_holds() {
-    let steps = "choice at A { A -> B.m ensures n == 1; } or { A -> B.go ensures n == 2; } A -> B.x;";
+    let steps =
+        "choice at A { A -> B.m ensures n == 1; } or { A -> B.go ensures n == 2; } A -> B.x;";
     assert_eq!(of_role(steps, "B", "methods")[2], "?x⟨self.n ≐ 1 ∨ self.n ≐ 2⟩ . Put ⊤");
 }
 
@@ -106,7 +129,11 @@ fn each_rule_of_well_formedness_refuses_and_accepts() {
             "choice at A { A -> B.x; } or { A -> B.m; } B -> C.x;",
         ),
         ("inactive-role", "repeat { A -> B.x; } B -> C.x;", "repeat { A -> B.x; B -> C.x; }"),
-        ("inactive-role", "repeat { A -> B.x; A ensures n > 0; }", "repeat { A -> B.x; B ensures n > 0; }"),
+        (
+            "inactive-role",
+            "repeat { A -> B.x; A ensures n > 0; }",
+            "repeat { A -> B.x; B ensures n > 0; }",
+        ),
         ("foreign-state", "A -> B.m requires B.n > 0;", "A -> B.m requires A.n > 0;"),
         ("foreign-state", "A -> B.m ensures A.n > 0;", "A -> B.m ensures B.n > 0;"),
         (
@@ -114,7 +141,11 @@ fn each_rule_of_well_formedness_refuses_and_accepts() {
             &format!("repeat invariant B.n == C.n {both}"),
             &format!("repeat invariant B.n == C.n && C.n == 1 {both}"),
         ),
-        ("split-invariant", "repeat invariant C.n > 0 { A -> B.x; }", "repeat invariant B.n > 0 { A -> B.x; }"),
+        (
+            "split-invariant",
+            "repeat invariant C.n > 0 { A -> B.x; }",
+            "repeat invariant B.n > 0 { A -> B.x; }",
+        ),
         ("no-driver", "A -> B.x; repeat { A -> C.x; B -> C.m; }", "repeat { A -> B.x; B -> C.m; }"),
         (
             "uninformed-role",
@@ -136,6 +167,9 @@ fn the_manual_shows_what_is_printed() {
     for session in sessions {
         let (command, shown) = session.split("```").next().unwrap().split_once('\n').unwrap();
         let mut command = Folder::new().command(&command.split(' ').collect::<Vec<_>>());
-        assert_eq!(crate::support::Printed::of(command.current_dir(in_repository(""))).text(), shown);
+        assert_eq!(
+            crate::support::Printed::of(command.current_dir(in_repository(""))).text(),
+            shown
+        );
     }
 }

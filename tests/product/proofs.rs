@@ -18,7 +18,11 @@ fn a_failed_proof_names_the_condition_that_mends_it() {
             "main -> S.put as f requires k > 0 @; main reads f; main -> S.share;",
             "ensures n != 0",
         ),
-        ("Int r = S.one(); assert r > 0;", "main -> S.one as f @; main reads f;", "ensures result > 0"),
+        (
+            "Int r = S.one(); assert r > 0;",
+            "main -> S.one as f @; main reads f;",
+            "ensures result > 0",
+        ),
         (
             "S.put(2); S!share();",
             "repeat @ { main -> S.put as f requires k > 0; main reads f; } main -> S.share;",
@@ -27,10 +31,17 @@ fn a_failed_proof_names_the_condition_that_mends_it() {
     ];
     for (code, steps, condition) in advice {
         let check = |added| {
-            ask(&["check"], &format!("{object} main {{ {code} }} protocol P {{ {} }}", steps.replace('@', added)))
+            ask(
+                &["check"],
+                &format!(
+                    "{object} main {{ {code} }} protocol P {{ {} }}",
+                    steps.replace('@', added)
+                ),
+            )
         };
         let answer = check("");
-        let help = answer.assert("unproven", &["runtime-error"]).json["diagnostics"][0]["help"].to_string();
+        let help = answer.assert("unproven", &["runtime-error"]).json["diagnostics"][0]["help"]
+            .to_string();
         assert!(help.contains(&format!("`{condition}`")), "{help}");
         check(condition).assert("verified", &[]);
     }
@@ -38,17 +49,19 @@ fn a_failed_proof_names_the_condition_that_mends_it() {
 
 #[test]
 fn a_recursive_helper_is_blamed_for_what_it_hides() {
-    let model = "object A { Int count(Int n) { if (n <= 0) return 0; Int rest = this.count(n - 1); return rest + 1; } }
+    let model = "object A { Int count(Int n) { if (n <= 0) return 0; Int rest = this.count(n - \
+                 1); return rest + 1; } }
         main { A!count(3); } protocol P { main -> A.count ensures result >= 0; }";
     let answer = ask(&["check"], model);
-    let help = answer.assert("unproven", &["postcondition"]).json["diagnostics"][0]["help"].to_string();
+    let help =
+        answer.assert("unproven", &["postcondition"]).json["diagnostics"][0]["help"].to_string();
     assert!(help.contains("`def`") && !help.contains("requires"), "{help}");
 }
 
 #[test]
 fn a_missing_read_is_spelt_out() {
-    let model =
-        "object S { Unit m() { skip; } } main { Fut<Unit> done = S!m(); done.get; } protocol P { main -> S.m; }";
+    let model = "object S { Unit m() { skip; } } main { Fut<Unit> done = S!m(); done.get; } \
+                 protocol P { main -> S.m; }";
     let help = ask(&["check"], model).json["diagnostics"][0]["help"].to_string();
     assert!(help.contains("`main reads done;`"), "{help}");
 }
@@ -62,7 +75,8 @@ fn no_step_is_advised_after_a_call_to_oneself() {
         )
     };
     let answer = ask(&["check"], &model("await this!m();", "A -> A.m;"));
-    let diagnostics = answer.assert("violated", &["unexpected-action"]).json["diagnostics"].to_string();
+    let diagnostics =
+        answer.assert("violated", &["unexpected-action"]).json["diagnostics"].to_string();
     assert!(diagnostics.contains("`this.m()`") && !diagnostics.contains("add "), "{diagnostics}");
     ask(&["check"], &model("this.m();", "")).assert("verified", &[]);
 }
@@ -72,14 +86,19 @@ fn the_values_shown_meet_the_precondition() {
     let model = "object A { Int twice(Int n) { return 2 * n; } } main { A!twice(7); }
         protocol P { main -> A.twice requires 6 < n && n < 8 ensures result > 2 * n; }";
     let answer = ask(&["check"], model);
-    assert_eq!(answer.json["diagnostics"][0]["notes"][0], "what is known here allows result = 14, n = 7");
+    assert_eq!(
+        answer.json["diagnostics"][0]["notes"][0],
+        "what is known here allows result = 14, n = 7"
+    );
 }
 
 #[test]
 fn a_quantifier_takes_no_object_of_another_type() {
     let check = |ty: &str, object: &str, claim: &str| {
-        let objects =
-            format!("interface I {{ }} object B {{ }} object C implements I {{ }} object A {{ Unit m({ty} x) {{ }} }}");
+        let objects = format!(
+            "interface I {{ }} object B {{ }} object C implements I {{ }} object A {{ Unit m({ty} \
+             x) {{ }} }}"
+        );
         let step = format!("main -> A.m requires x == {object} ensures {claim};");
         ask(&["check"], &format!("{objects} main {{ A!m({object}); }} protocol P {{ {step} }}"))
     };
@@ -94,17 +113,20 @@ fn a_quantifier_takes_no_object_of_another_type() {
 fn questions_about_quantifiers_count_against_the_search() {
     let model = "object A { Int n = 0; Unit set(Int x) { n = x; } }
         main { Int r = random(1000000); A!set(r); }
-        protocol P { main -> A.set ensures exists Int half: n >= 0 && n < 2 * half && 2 * half <= n + 2; }";
+        protocol P { main -> A.set ensures exists Int half: n >= 0 && n < 2 * half && 2 * half <= \
+                 n + 2; }";
     let answer = ask(&["check"], model);
-    let queries = answer.assert("unproven", &["postcondition"]).json["stats"]["queries"].as_u64().unwrap();
+    let queries =
+        answer.assert("unproven", &["postcondition"]).json["stats"]["queries"].as_u64().unwrap();
     assert!((100..1000).contains(&queries), "{queries}");
 }
 
 #[test]
 fn deeply_nested_records_do_not_double_the_work_at_each_level() {
-    let types: String = (0..60).map(|level| format!("data D{level} = C{level}(D{0}, D{0});", level + 1)).collect();
-    let rest =
-        "data D60 = Leaf; object A { Unit m(Maybe<D0> d) { } } main { A!m(Nothing); } protocol P { main -> A.m; }";
+    let types: String =
+        (0..60).map(|level| format!("data D{level} = C{level}(D{0}, D{0});", level + 1)).collect();
+    let rest = "data D60 = Leaf; object A { Unit m(Maybe<D0> d) { } } main { A!m(Nothing); } \
+                protocol P { main -> A.m; }";
     ask(&["check"], &(types + rest)).assert("verified", &[]);
 }
 
@@ -129,7 +151,8 @@ fn a_long_row_of_optional_calls_is_matched_in_step_with_the_code() {
 #[test]
 fn a_long_row_of_ifs_is_not_split_into_paths() {
     let code = "if (random(2) == 0) sum = sum + 1; else sum = sum + 2;".repeat(60);
-    let model = |bound| format!("main {{ Int sum = 0; {code} assert sum >= {bound}; }} protocol P {{ }}");
+    let model =
+        |bound| format!("main {{ Int sum = 0; {code} assert sum >= {bound}; }} protocol P {{ }}");
     ask(&["check"], &model(60)).assert("verified", &[]);
     ask(&["check"], &model(61)).assert("violated", &["runtime-error"]);
 }

@@ -1,4 +1,5 @@
-//! Where the solver is found, and what its faults do to a verdict. The driver's own tests have more faults.
+//! Where the solver is found, and what its faults do to a verdict. The driver's own tests have more
+//! faults.
 
 use std::path::PathBuf;
 use std::process::{Command, Stdio};
@@ -14,10 +15,12 @@ protocol P { main -> A.twice requires n > 0 ensures result > n; }";
 
 /// A folder with the model and an executable script.
 fn with_script(name: &str, script: &str) -> Folder {
-    let folder =
-        Folder::new().with("model.async", MODEL).with("draft", format!("#!/bin/sh\nPATH=/usr/bin:/bin\n{script}\n"));
+    let folder = Folder::new()
+        .with("model.async", MODEL)
+        .with("draft", format!("#!/bin/sh\nPATH=/usr/bin:/bin\n{script}\n"));
     // A file that this process wrote can be "busy" while another test's thread forks.
-    let installed = Command::new("install").args([folder.path("draft"), folder.path(name)]).status();
+    let installed =
+        Command::new("install").args([folder.path("draft"), folder.path(name)]).status();
     assert!(installed.unwrap().success());
     folder
 }
@@ -37,7 +40,8 @@ fn message(answer: &Answer) -> &str {
 }
 
 fn eventually(what: &str, is_so: impl Fn() -> bool) {
-    let waits = (0..3000).take_while(|_| !is_so()).map(|_| std::thread::sleep(Duration::from_millis(10)));
+    let waits =
+        (0..3000).take_while(|_| !is_so()).map(|_| std::thread::sleep(Duration::from_millis(10)));
     assert!(waits.count() < 3000, "never: {what}");
 }
 
@@ -47,8 +51,9 @@ const HANGS: &str = "sleep 600 & echo $$ $! >>ids; wait";
 fn assert_all_ended(folder: &Folder) {
     for id in folder.read("ids").split_whitespace() {
         eventually("the solver ends", || {
-            let state =
-                Command::new("sh").args(["-c", "cut -d' ' -f3 /proc/$0/stat || ps -o stat= -p $0", id]).output();
+            let state = Command::new("sh")
+                .args(["-c", "cut -d' ' -f3 /proc/$0/stat || ps -o stat= -p $0", id])
+                .output();
             matches!(state.unwrap().stdout.first(), None | Some(b'Z'))
         });
     }
@@ -61,14 +66,30 @@ fn the_flag_comes_before_the_variable_the_own_folder_and_the_path() {
         std::fs::create_dir(copy.parent().unwrap()).unwrap();
         std::fs::hard_link(folder.path("z3"), copy).unwrap();
     }
-    assert!(Command::new("cp").arg(BINARY).arg(folder.path("beside/absolve")).status().unwrap().success());
+    assert!(
+        Command::new("cp")
+            .arg(BINARY)
+            .arg(folder.path("beside/absolve"))
+            .status()
+            .unwrap()
+            .success()
+    );
     let used = |flag: &[&str], variable: Option<PathBuf>| {
         let mut command = Command::new(folder.path("beside/absolve"));
-        command.arg("check").arg(folder.path("model.async")).args(flag).current_dir(folder.path("."));
-        command.env("PATH", folder.path("path")).env("ABSOLVE_SOLVER", variable.unwrap_or_default());
+        command
+            .arg("check")
+            .arg(folder.path("model.async"))
+            .args(flag)
+            .current_dir(folder.path("."));
+        command
+            .env("PATH", folder.path("path"))
+            .env("ABSOLVE_SOLVER", variable.unwrap_or_default());
         message(&Answer::of(&mut command)).to_string()
     };
-    assert!(used(&["--solver", "flag/z3"], Some(folder.path("variable/z3"))).contains("flag/z3` is too old"));
+    assert!(
+        used(&["--solver", "flag/z3"], Some(folder.path("variable/z3")))
+            .contains("flag/z3` is too old")
+    );
     assert!(used(&[], Some(folder.path("variable/z3"))).contains("variable/z3` is too old"));
     assert!(used(&[], None).contains("beside/z3` is too old"));
     std::fs::remove_file(folder.path("beside/z3")).unwrap();
@@ -78,12 +99,17 @@ fn the_flag_comes_before_the_variable_the_own_folder_and_the_path() {
 #[test]
 fn with_no_executable_the_library_is_used_or_the_user_is_told_how_to_get_one() {
     let folder = Folder::new().with("model.async", MODEL);
-    let answer = Answer::of(folder.command(&["check", "model.async"]).env("PATH", "").env_remove("ABSOLVE_SOLVER"));
+    let answer = Answer::of(
+        folder.command(&["check", "model.async"]).env("PATH", "").env_remove("ABSOLVE_SOLVER"),
+    );
     let hosted = Command::new(BINARY).arg("--host-libz3").stdin(Stdio::null()).output().unwrap();
     if hosted.status.success() {
         answer.assert("verified", &[]);
     } else {
-        assert!(message(&answer).contains("none was found") && answer.json.to_string().contains("pip install"));
+        assert!(
+            message(&answer).contains("none was found")
+                && answer.json.to_string().contains("pip install")
+        );
     }
 }
 
@@ -91,15 +117,28 @@ fn with_no_executable_the_library_is_used_or_the_user_is_told_how_to_get_one() {
 fn a_solver_that_is_not_there_is_an_error() {
     let folder = Folder::new().with("model.async", MODEL);
     assert!(message(&check_with_mock(&folder)).starts_with("cannot start the solver `./mock`"));
-    assert!(message(&folder.ask(&["check", "model.async", "--solver", "./libz3.so"])).contains("libz3.so"));
+    assert!(
+        message(&folder.ask(&["check", "model.async", "--solver", "./libz3.so"]))
+            .contains("libz3.so")
+    );
 }
 
 #[test]
 fn a_faulty_solver_never_verifies() {
-    check_with_mock(&after_greeting("printf 'unsat\\nend 2\\n'; exec cat >/dev/null")).assert("verified", &[]);
-    assert!(message(&check_with_mock(&with_script("mock", "exec yes unsat"))).contains("makes no sense"));
-    assert!(message(&check_with_mock(&after_greeting(r#"printf '(error "no")\nunsat\nend 2\n'"#))).contains("(error"));
-    assert_ne!(check_with_mock(&after_greeting("echo unsat; kill -s SEGV $$")).verdict(), "verified");
+    check_with_mock(&after_greeting("printf 'unsat\\nend 2\\n'; exec cat >/dev/null"))
+        .assert("verified", &[]);
+    assert!(
+        message(&check_with_mock(&with_script("mock", "exec yes unsat")))
+            .contains("makes no sense")
+    );
+    assert!(
+        message(&check_with_mock(&after_greeting(r#"printf '(error "no")\nunsat\nend 2\n'"#)))
+            .contains("(error")
+    );
+    assert_ne!(
+        check_with_mock(&after_greeting("echo unsat; kill -s SEGV $$")).verdict(),
+        "verified"
+    );
 }
 
 #[test]
@@ -114,12 +153,25 @@ fn a_solver_that_hangs_is_killed_with_its_children() {
 fn no_solver_outlives_a_signal() {
     for signal in ["INT", "TERM", "KILL"] {
         let folder = after_greeting(HANGS);
-        let mut command = folder.command(&["check", "model.async", "--solver", "./mock", "--solver-timeout", "600"]);
+        let mut command = folder.command(&[
+            "check",
+            "model.async",
+            "--solver",
+            "./mock",
+            "--solver-timeout",
+            "600",
+        ]);
         let mut absolve = command.stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap();
-        eventually("the solver starts", || folder.path("ids").exists() && folder.read("ids").ends_with('\n'));
-        // A shell that runs the tests in the background has them ignore SIGINT, so a SIGKILL follows.
+        eventually("the solver starts", || {
+            folder.path("ids").exists() && folder.read("ids").ends_with('\n')
+        });
+        // A shell that runs the tests in the background has them ignore SIGINT, so a SIGKILL
+        // follows.
         let script = "kill -s $0 $1; sleep 0.2; kill -s KILL $1";
-        Command::new("sh").args(["-c", script, signal, &absolve.id().to_string()]).status().unwrap();
+        Command::new("sh")
+            .args(["-c", script, signal, &absolve.id().to_string()])
+            .status()
+            .unwrap();
         assert!(!absolve.wait().unwrap().success());
         assert_all_ended(&folder);
     }
@@ -145,7 +197,10 @@ fn each_query_is_dumped() {
     let folder = Folder::new().with("model.async", MODEL);
     folder.ask(&["check", "model.async", "--dump-smt", "queries"]).assert("verified", &[]);
     assert!(folder.read("queries/query-00001.smt2").ends_with("(check-sat)\n"));
-    assert!(message(&folder.ask(&["check", "model.async", "--dump-smt", "model.async"])).starts_with("cannot write"));
+    assert!(
+        message(&folder.ask(&["check", "model.async", "--dump-smt", "model.async"]))
+            .starts_with("cannot write")
+    );
 }
 
 #[test]

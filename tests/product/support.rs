@@ -52,7 +52,8 @@ impl Folder {
     }
 }
 
-/// The JSON answer of a command, such as `&["explore", "--max-states", "9"]`, for one text as `model.async`.
+/// The JSON answer of a command, such as `&["explore", "--max-states", "9"]`, for one text as
+/// `model.async`.
 pub fn ask(arguments: &[&str], model: &str) -> Answer {
     Folder::new().with("model.async", model).ask(&[arguments, &["model.async"]].concat())
 }
@@ -69,7 +70,10 @@ impl Printed {
         let output = command.output().unwrap();
         let stdout = String::from_utf8(output.stdout).unwrap();
         let stderr = String::from_utf8(output.stderr).unwrap();
-        let exit = output.status.code().unwrap_or_else(|| panic!("{command:?} ended by {}: {stderr}", output.status));
+        let exit = output
+            .status
+            .code()
+            .unwrap_or_else(|| panic!("{command:?} ended by {}: {stderr}", output.status));
         Printed { exit, stdout, stderr }
     }
 
@@ -85,10 +89,12 @@ pub struct Answer {
 }
 
 impl Answer {
-    /// Adds `--format json`, and asserts that the output is one object and that the exit code fits its verdict.
+    /// Adds `--format json`, and asserts that the output is one object and that the exit code fits
+    /// its verdict.
     pub fn of(command: &mut Command) -> Answer {
         let printed = Printed::of(command.args(["--format", "json"]));
-        let json = serde_json::from_str(&printed.stdout).unwrap_or_else(|error| panic!("{error}: {printed:?}"));
+        let json = serde_json::from_str(&printed.stdout)
+            .unwrap_or_else(|error| panic!("{error}: {printed:?}"));
         let answer = Answer { json };
         let exit = match answer.verdict() {
             "verified" | "ok" => 0,
@@ -123,12 +129,20 @@ impl Answer {
     #[track_caller]
     pub fn assert(&self, verdict: &str, codes: &[&str]) -> &Answer {
         let found: std::collections::BTreeSet<&str> = self.errors().into_iter().collect();
-        assert_eq!((self.verdict(), found), (verdict, codes.iter().copied().collect()), "{:#}", self.json);
+        assert_eq!(
+            (self.verdict(), found),
+            (verdict, codes.iter().copied().collect()),
+            "{:#}",
+            self.json
+        );
         self
     }
 
     fn codes(&self, severity: &str) -> Vec<&str> {
         let diagnostics = self.json["diagnostics"].as_array().unwrap().iter();
-        diagnostics.filter(|found| found["severity"] == severity).map(|found| found["code"].as_str().unwrap()).collect()
+        diagnostics
+            .filter(|found| found["severity"] == severity)
+            .map(|found| found["code"].as_str().unwrap())
+            .collect()
     }
 }

@@ -1,4 +1,5 @@
-//! `run --trace`, `monitor` and `constraint`. What tests/formats/v1 holds, every later release must still open.
+//! `run --trace`, `monitor` and `constraint`. What tests/formats/v1 holds, every later release must
+//! still open.
 
 use crate::support::{Answer, Folder, in_repository};
 
@@ -14,8 +15,11 @@ fn judged(folder: Folder, trace: impl AsRef<[u8]>) -> Answer {
     folder.with("run.jsonl", trace).ask(&["monitor", "till.abs", "--trace", "run.jsonl"])
 }
 
-const RUNS: [(&str, &str, &[&str]); 3] =
-    [("follows", "ok", &[]), ("breaks", "violated", &["postcondition"]), ("fails", "violated", &["runtime-error"])];
+const RUNS: [(&str, &str, &[&str]); 3] = [
+    ("follows", "ok", &[]),
+    ("breaks", "violated", &["postcondition"]),
+    ("fails", "violated", &["runtime-error"]),
+];
 
 #[test]
 fn traces_of_version_1_keep_their_verdicts() {
@@ -46,7 +50,8 @@ fn a_trace_is_judged_against_the_protocol_at_hand() {
 
 #[test]
 fn a_trace_may_be_saved_with_a_byte_order_mark_and_crlf() {
-    judged(with_model(), format!("\u{feff}{}", stored("follows.jsonl").replace('\n', "\r\n"))).assert("ok", &[]);
+    judged(with_model(), format!("\u{feff}{}", stored("follows.jsonl").replace('\n', "\r\n")))
+        .assert("ok", &[]);
 }
 
 #[test]
@@ -65,12 +70,21 @@ fn a_cut_or_damaged_trace_gets_its_line_number() {
         ((trace.clone() + lines[5], lines.len() + 1), "nothing may follow"),
         (changed("\"taken\":0", "\"taken\":\"0\""), "no value for `taken`"),
         (changed("\"method\":\"audit\"", "\"method\":\"other\""), "a method of the callee"),
-        (changed("\"future\":2,\"value\":2", "\"future\":2,\"value\":1"), "does not hold what is read"),
+        (
+            changed("\"future\":2,\"value\":2", "\"future\":2,\"value\":1"),
+            "does not hold what is read",
+        ),
         (changed("\"kind\":\"resume\"", "\"kind\":\"start\""), "is suspended"),
         (changed("\"futures\":[2]", "\"futures\":[2],\"more\":0"), "does not belong"),
     ] {
-        let printed = with_model().with("run.jsonl", damaged).run(&["monitor", "till.abs", "--trace", "run.jsonl"]);
-        let is_told = printed.text().contains(&format!("run.jsonl:{line}:1")) && printed.text().contains(reason);
+        let printed = with_model().with("run.jsonl", damaged).run(&[
+            "monitor",
+            "till.abs",
+            "--trace",
+            "run.jsonl",
+        ]);
+        let is_told = printed.text().contains(&format!("run.jsonl:{line}:1"))
+            && printed.text().contains(reason);
         assert!(printed.exit == 2 && is_told, "{reason} at line {line}: {printed:?}");
     }
 }
@@ -79,7 +93,11 @@ fn a_cut_or_damaged_trace_gets_its_line_number() {
 fn the_constraint_of_a_role_has_only_its_steps() {
     let folder = with_model();
     let whole = folder.run(&["constraint", "till.abs"]);
-    assert!(whole.exit == 0 && whole.stdout.starts_with("C(Sales) =") && whole.stdout.contains("invoc(main, Log"));
+    assert!(
+        whole.exit == 0
+            && whole.stdout.starts_with("C(Sales) =")
+            && whole.stdout.contains("invoc(main, Log")
+    );
     let answer = folder.ask(&["constraint", "till.abs", "--role", "Vault"]);
     let local = answer.assert("ok", &[]).json["constraint"].as_str().unwrap();
     assert!(local.contains("invocR(Vault") && !local.contains("Log"), "{local}");

@@ -1,4 +1,5 @@
-//! Follows docs/tutorial.md as a reader would: saves each file, makes each edit and runs each command.
+//! Follows docs/tutorial.md as a reader would: saves each file, makes each edit and runs each
+//! command.
 
 use std::path::Path;
 use std::process::Command;
@@ -18,7 +19,11 @@ fn edit(folder: &Folder, name: &str, diff: &str) {
     let text = folder.read(name);
     let old = without('+');
     let new = without('-');
-    assert_eq!(text.matches(&old).count(), 1, "{name} must have this once:\n{old}\nbut it is:\n{text}");
+    assert_eq!(
+        text.matches(&old).count(),
+        1,
+        "{name} must have this once:\n{old}\nbut it is:\n{text}"
+    );
     std::fs::write(folder.path(name), text.replace(&old, &new)).unwrap();
 }
 
@@ -32,12 +37,20 @@ fn fits(shown: &[&str], printed: &[&str]) -> bool {
 }
 
 fn run(folder: &Folder, command: &str, shown: &str) {
-    let path = format!("{}:{}", Path::new(BINARY).parent().unwrap().display(), std::env::var("PATH").unwrap());
+    let path = format!(
+        "{}:{}",
+        Path::new(BINARY).parent().unwrap().display(),
+        std::env::var("PATH").unwrap()
+    );
     let mut shell = Command::new("sh");
     shell.args(["-c", &format!("exec 2>&1; {command}")]).env("PATH", path).env("NO_COLOR", "1");
     let printed = Printed::of(shell.current_dir(folder.path(""))).stdout;
-    let [shown_lines, printed_lines] = [shown, &printed].map(|text| Vec::from_iter(text.trim_end().lines()));
-    assert!(fits(&shown_lines, &printed_lines), "$ {command}\nthe page shows:\n{shown}\nbut it prints:\n{printed}");
+    let [shown_lines, printed_lines] =
+        [shown, &printed].map(|text| Vec::from_iter(text.trim_end().lines()));
+    assert!(
+        fits(&shown_lines, &printed_lines),
+        "$ {command}\nthe page shows:\n{shown}\nbut it prints:\n{printed}"
+    );
 }
 
 #[test]
@@ -47,7 +60,9 @@ fn the_tutorial_works_as_written() {
     for piece in page.split("\n```").collect::<Vec<_>>().chunks_exact(2) {
         let (language, block) = piece[1].split_once('\n').unwrap();
         match language {
-            "abs" => std::fs::write(folder.path(file_named_in(piece[0])), format!("{block}\n")).unwrap(),
+            "abs" => {
+                std::fs::write(folder.path(file_named_in(piece[0])), format!("{block}\n")).unwrap()
+            }
             "diff" => edit(&folder, file_named_in(piece[0]), block),
             "console" => {
                 for step in format!("\n{block}").split("\n$ ").skip(1) {
@@ -64,5 +79,8 @@ fn the_tutorial_works_as_written() {
     if std::env::var("INSTA_UPDATE").is_ok_and(|mode| mode == "always") {
         std::fs::write(&picture, &drawn).unwrap();
     }
-    assert!(std::fs::read_to_string(picture).unwrap() == drawn, "the page's picture is stale: set INSTA_UPDATE=always");
+    assert!(
+        std::fs::read_to_string(picture).unwrap() == drawn,
+        "the page's picture is stale: set INSTA_UPDATE=always"
+    );
 }

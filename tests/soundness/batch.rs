@@ -67,7 +67,13 @@ pub fn run(seeds: Range<u64>, folder: &Path) -> Tally {
             if let Some(fault) = judgement.fault(subject.origin == Origin::Careful) {
                 let path = folder.join(format!("{seed}.async"));
                 let is_early = tally.lock().unwrap().fail(seed, fault, &path) <= MINIMISED_FAILURES;
-                keep(&path, &subject.text, fault, is_early && fault != Fault::CarefulButWrong, &mut verifier);
+                keep(
+                    &path,
+                    &subject.text,
+                    fault,
+                    is_early && fault != Fault::CarefulButWrong,
+                    &mut verifier,
+                );
             }
         }
     };
@@ -96,16 +102,23 @@ impl Tally {
             _ => Outcome::Open,
         };
         *self.outcomes.entry((subject.origin, outcome)).or_default() += 1;
-        self.wrong_without_run += usize::from(judgement.verdicts() == (Verdict::Unproven, Verdict::Violated));
+        self.wrong_without_run +=
+            usize::from(judgement.verdicts() == (Verdict::Unproven, Verdict::Violated));
         if let Some(blunder) = subject.blunder {
             let (made, harmful) = self.blunders.entry(format!("{blunder:?}")).or_default();
             *made += 1;
             *harmful += usize::from(matches!(outcome, Outcome::Wrong | Outcome::Refused));
         }
         if outcome == Outcome::SafeUnproven {
-            let error =
-                judgement.checked.iter().flat_map(Report::findings).find(|finding| finding.severity == Severity::Error);
-            self.unproven.entry((subject.origin, error.map_or("none", |it| it.code.name()))).or_default().push(seed);
+            let error = judgement
+                .checked
+                .iter()
+                .flat_map(Report::findings)
+                .find(|finding| finding.severity == Severity::Error);
+            self.unproven
+                .entry((subject.origin, error.map_or("none", |it| it.code.name())))
+                .or_default()
+                .push(seed);
         }
     }
 
@@ -131,9 +144,16 @@ impl fmt::Display for Tally {
         let heads: String = COLUMNS.iter().map(|(_, head)| format!("{head:>16}")).collect();
         writeln!(out, "{:14}{heads}{:>16}", "", "safe, % proved")?;
         for origin in Origin::ALL {
-            let counts: String =
-                COLUMNS.iter().map(|(outcome, _)| format!("{:16}", self.of(origin, *outcome))).collect();
-            writeln!(out, "{:14}{counts}{:16.1}", format!("{origin:?}"), self.share_proved(origin))?;
+            let counts: String = COLUMNS
+                .iter()
+                .map(|(outcome, _)| format!("{:16}", self.of(origin, *outcome)))
+                .collect();
+            writeln!(
+                out,
+                "{:14}{counts}{:16.1}",
+                format!("{origin:?}"),
+                self.share_proved(origin)
+            )?;
         }
         writeln!(
             out,
@@ -145,10 +165,18 @@ impl fmt::Display for Tally {
         }
         writeln!(out, "\nsafe but unproven, by the first error:")?;
         for ((origin, code), seeds) in &self.unproven {
-            writeln!(out, "  {origin:?}, {code}: {}, such as seeds {:?}", seeds.len(), &seeds[..seeds.len().min(5)])?;
+            writeln!(
+                out,
+                "  {origin:?}, {code}: {}, such as seeds {:?}",
+                seeds.len(),
+                &seeds[..seeds.len().min(5)]
+            )?;
         }
         writeln!(out, "\nslowest: seed {} in {:.1?}", self.slowest.1, self.slowest.0)?;
         writeln!(out, "failures: {}", self.failures.len())?;
-        self.failures.values().take(20).try_for_each(|(fault, path)| writeln!(out, "  {fault:?}: {}", path.display()))
+        self.failures
+            .values()
+            .take(20)
+            .try_for_each(|(fault, path)| writeln!(out, "  {fault:?}: {}", path.display()))
     }
 }

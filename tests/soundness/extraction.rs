@@ -1,10 +1,12 @@
-//! Moves code into a helper method that has loops and early returns, which the generator does not write.
+//! Moves code into a helper method that has loops and early returns, which the generator does not
+//! write.
 
 use fastrand::Rng;
 
 use crate::pieces::{end_of, words};
 
-/// Bodies for the helper. `@` is the moved code and `$` the return after it, so the last three may run it twice.
+/// Bodies for the helper. `@` is the moved code and `$` the return after it, so the last three may
+/// run it twice.
 const BODIES: [&str; 10] = [
     "@ $",
     "if (random(2) == 0) { @ $ } @ $",
@@ -18,11 +20,13 @@ const BODIES: [&str; 10] = [
     "Int passes = 2; while (True) { @ passes = passes - 1; if (passes <= random(2)) { $ } } @ $",
 ];
 
-/// Puts a call of a new helper in place of the statement or block. Only an `object` may return from anywhere.
+/// Puts a call of a new helper in place of the statement or block. Only an `object` may return from
+/// anywhere.
 pub fn extract_helper(pieces: &mut Vec<String>, at: usize, rng: &mut Rng) -> Option<()> {
     let blocks: Vec<_> = (0..at).filter(|&start| end_of(pieces, start) > at + 1).collect();
     let [object, method, ..] = blocks[..] else { return None };
-    if !pieces[object].starts_with("object ") || pieces[at] == "}" || pieces[at].starts_with("else") {
+    if !pieces[object].starts_with("object ") || pieces[at] == "}" || pieces[at].starts_with("else")
+    {
         return None;
     }
     let mut end = end_of(pieces, at);
@@ -35,15 +39,19 @@ pub fn extract_helper(pieces: &mut Vec<String>, at: usize, rng: &mut Rng) -> Opt
     }
 
     let signature = pieces[method].split_once('(')?.1.rsplit_once(')')?.0;
-    let is_in_scope = |&piece: &usize| (method..piece).all(|start| !(piece + 1..=at).contains(&end_of(pieces, start)));
+    let is_in_scope = |&piece: &usize| {
+        (method..piece).all(|start| !(piece + 1..=at).contains(&end_of(pieces, start)))
+    };
     let earlier = (method + 1..at).filter(is_in_scope).map(|piece| pieces[piece].as_str());
     let variables = signature.split(", ").chain(earlier).filter_map(declared);
     let used: Vec<_> = variables.filter(|(_, name)| words(&code).contains(name)).collect();
-    let parameters = used.iter().map(|(ty, name)| format!("{ty} {name}")).collect::<Vec<_>>().join(", ");
+    let parameters =
+        used.iter().map(|(ty, name)| format!("{ty} {name}")).collect::<Vec<_>>().join(", ");
     let arguments = used.iter().map(|(_, name)| *name).collect::<Vec<_>>().join(", ");
 
     // One variable comes back: the one that the code declares, or else the first that it assigns.
-    let assigned = used.iter().find(|(_, name)| format!(" {code}").contains(&format!(" {name} = ")));
+    let assigned =
+        used.iter().find(|(_, name)| format!(" {code}").contains(&format!(" {name} = ")));
     let (target, result, value) = match (declared(&pieces[at]), assigned) {
         (Some((ty, name)), _) => (format!("{ty} {name} = "), ty, name),
         (None, Some(&(ty, name))) => (format!("{name} = "), ty, name),

@@ -48,7 +48,10 @@ fn run(seeds: Range<u64>) -> Tally {
             let is_proved = verifier.check(&source(&right.text())).verdict() == Verdict::Verified;
             let report = verifier.check(&source(&wrong.text()));
             let has_hazard = report.verdict() == Verdict::Violated
-                && report.findings().iter().all(|finding| matches!(finding.code, Code::Order | Code::Deadlock));
+                && report
+                    .findings()
+                    .iter()
+                    .all(|finding| matches!(finding.code, Code::Order | Code::Deadlock));
             let kinds = [(if is_proved { PROVED } else { UNPROVEN }, right), (HAZARD, wrong)];
             for (kind, generated) in kinds.into_iter().take(if has_hazard { 2 } else { 1 }) {
                 let verdict = infer(&generated.program, &mut verifier);
@@ -60,9 +63,15 @@ fn run(seeds: Range<u64>) -> Tally {
     std::thread::scope(|scope| (0..cores).for_each(|_| drop(scope.spawn(work))));
     let tally = tally.into_inner().unwrap();
     for ((kind, verdict), seeds) in &tally {
-        println!("{kind}: {} {verdict}, such as seeds {:?}", seeds.len(), &seeds[..seeds.len().min(8)]);
+        println!(
+            "{kind}: {} {verdict}, such as seeds {:?}",
+            seeds.len(),
+            &seeds[..seeds.len().min(8)]
+        );
     }
-    let is_false = |(kind, verdict): &(&str, String)| verdict == "error" || *kind != HAZARD && verdict == "violated";
+    let is_false = |(kind, verdict): &(&str, String)| {
+        verdict == "error" || *kind != HAZARD && verdict == "violated"
+    };
     assert!(!tally.keys().any(is_false));
     tally
 }

@@ -21,7 +21,8 @@ pub enum Fault {
 
 pub struct Judgement {
     pub explored: Report,
-    /// Missing where `explore` hit a bound: nothing could contradict `check`, and its own search would take long.
+    /// Missing where `explore` hit a bound: nothing could contradict `check`, and its own search
+    /// would take long.
     pub checked: Option<Report>,
 }
 
@@ -37,7 +38,8 @@ pub fn verifier() -> Verifier {
 impl Judgement {
     pub fn of(text: &str, verifier: &mut Verifier) -> Judgement {
         let explored = verifier.explore(&source(text));
-        let checked = (explored.verdict() != Verdict::Unproven).then(|| verifier.check(&source(text)));
+        let checked =
+            (explored.verdict() != Verdict::Unproven).then(|| verifier.check(&source(text)));
         Judgement { explored, checked }
     }
 
@@ -64,9 +66,11 @@ impl Judgement {
     }
 }
 
-/// Removes statements, steps and blocks, alone or one from the code with one from the protocol, while `keeps` holds.
+/// Removes statements, steps and blocks, alone or one from the code with one from the protocol,
+/// while `keeps` holds.
 pub fn minimised(text: &str, mut keeps: impl FnMut(&str) -> bool) -> String {
-    let without = |pieces: &[String], at: usize| [&pieces[..at], &pieces[end_of(pieces, at)..]].concat();
+    let without =
+        |pieces: &[String], at: usize| [&pieces[..at], &pieces[end_of(pieces, at)..]].concat();
     let mut pieces = pieces(text);
     loop {
         let before = pieces.len();
@@ -76,8 +80,10 @@ pub fn minimised(text: &str, mut keeps: impl FnMut(&str) -> bool) -> String {
             }
             let shorter = without(&pieces, at);
             let partners = (0..at).filter(|&other| is_pair(&pieces[other], &pieces[at]));
-            let mut candidates = [shorter.clone()].into_iter().chain(partners.map(|other| without(&shorter, other)));
-            pieces = candidates.find(|candidate| keeps(&joined(candidate))).unwrap_or(pieces.clone());
+            let mut candidates =
+                [shorter.clone()].into_iter().chain(partners.map(|other| without(&shorter, other)));
+            pieces =
+                candidates.find(|candidate| keeps(&joined(candidate))).unwrap_or(pieces.clone());
         }
         if pieces.len() == before {
             return joined(&pieces);

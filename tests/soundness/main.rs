@@ -1,6 +1,11 @@
-//! The standing test of soundness: in what `check` verifies, `explore` finds no wrong run. See docs/soundness.md.
+//! The standing test of soundness: in what `check` verifies, `explore` finds no wrong run. See
+//! docs/soundness.md.
 
-#![expect(clippy::unwrap_used, clippy::disallowed_methods, reason = "tests may fail loudly and touch files")]
+#![expect(
+    clippy::unwrap_used,
+    clippy::disallowed_methods,
+    reason = "tests may fail loudly and touch files"
+)]
 
 mod batch;
 mod extraction;
@@ -22,17 +27,23 @@ fn failures_folder() -> PathBuf {
 }
 
 fn setting(name: &str, default: u64) -> u64 {
-    std::env::var(name).map_or(default, |text| text.parse().unwrap_or_else(|_| panic!("{name} must be a whole number")))
+    std::env::var(name).map_or(default, |text| {
+        text.parse().unwrap_or_else(|_| panic!("{name} must be a whole number"))
+    })
 }
 
 #[test]
 fn quick_batch() {
     let tally = batch::run(0..300, &failures_folder());
     assert!(tally.failures.is_empty(), "{tally}");
-    // A checker that proves nothing is sound too, and so is any checker on programs that are all correct.
+    // A checker that proves nothing is sound too, and so is any checker on programs that are all
+    // correct.
     assert!(tally.share_proved(Origin::Careful) > 85.0, "{tally}");
     for origin in [Origin::Careless, Origin::Mutant, Origin::MutantOfCase] {
-        assert!(tally.of(origin, Outcome::Proved) > 0 && tally.of(origin, Outcome::Wrong) > 0, "{tally}");
+        assert!(
+            tally.of(origin, Outcome::Proved) > 0 && tally.of(origin, Outcome::Wrong) > 0,
+            "{tally}"
+        );
     }
 }
 

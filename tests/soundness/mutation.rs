@@ -69,8 +69,13 @@ fn is_step(piece: &str) -> bool {
 
 /// Editing it mostly gives an endless loop, which takes long to explore and shows little.
 fn is_loop_counter(pieces: &[String], at: usize) -> bool {
-    let [name, " ", "=", " ", same, ..] = words(&pieces[at])[..] else { return pieces[at].contains("while (") };
-    name == same && pieces[..at].iter().any(|piece| piece.contains("while (") && words(piece).contains(&name))
+    let [name, " ", "=", " ", same, ..] = words(&pieces[at])[..] else {
+        return pieces[at].contains("while (");
+    };
+    name == same
+        && pieces[..at]
+            .iter()
+            .any(|piece| piece.contains("while (") && words(piece).contains(&name))
 }
 
 fn with_word(piece: &str, index: usize, word: &str) -> String {
@@ -86,7 +91,9 @@ fn change_value(piece: &mut String, rng: &mut Rng) -> Option<()> {
         let is_type_bracket = ["<", ">"].contains(&word) && index > 0 && words[index - 1] != " ";
         if let Ok(number) = word.parse::<i64>() {
             edits.push((index, (if rng.bool() { number + 1 } else { number - 1 }).to_string()));
-        } else if let Some(group) = ALTERNATIVES.iter().find(|group| group.contains(&word) && !is_type_bracket) {
+        } else if let Some(group) =
+            ALTERNATIVES.iter().find(|group| group.contains(&word) && !is_type_bracket)
+        {
             let others: Vec<_> = group.iter().filter(|&&other| other != word).collect();
             edits.push((index, rng.choice(others)?.to_string()));
         }
@@ -98,7 +105,8 @@ fn change_value(piece: &mut String, rng: &mut Rng) -> Option<()> {
 
 /// The names that a piece uses, each with its place and its two neighbours.
 fn names(piece: &str) -> Vec<(usize, &str, [&str; 2])> {
-    let words: Vec<_> = words(piece).into_iter().enumerate().filter(|(_, word)| *word != " ").collect();
+    let words: Vec<_> =
+        words(piece).into_iter().enumerate().filter(|(_, word)| *word != " ").collect();
     let word = |at: usize| words.get(at).map_or("", |(_, word)| word);
     let is_name = |at: &usize| word(*at).starts_with(char::is_alphabetic);
     (0..words.len())
@@ -112,8 +120,9 @@ fn change_name(pieces: &mut [String], at: usize, rng: &mut Rng) -> Option<()> {
     let stem = |name: &str| name.trim_end_matches(|letter: char| !letter.is_lowercase()).to_owned();
     let (index, name, neighbours) = rng.choice(names(&pieces[at]))?;
     let nearby = pieces[at.saturating_sub(12)..].iter().take(18).flat_map(|piece| names(piece));
-    let fitting =
-        nearby.filter(|&(_, other, around)| other != name && (around == neighbours || stem(other) == stem(name)));
+    let fitting = nearby.filter(|&(_, other, around)| {
+        other != name && (around == neighbours || stem(other) == stem(name))
+    });
     let (_, other, _) = rng.choice(fitting.collect::<Vec<_>>())?;
     pieces[at] = with_word(&pieces[at], index, other);
     Some(())
@@ -123,8 +132,10 @@ fn change_name(pieces: &mut [String], at: usize, rng: &mut Rng) -> Option<()> {
 fn drop_condition(piece: &mut String, rng: &mut Rng) -> Option<()> {
     let words = words(piece);
     let is_opener = |word: &str| ["&&", "requires", "ensures", "invariant"].contains(&word);
-    let start = rng.choice((0..words.len()).filter(|&index| is_opener(words[index])).collect::<Vec<_>>())?;
-    let end = (start + 1..words.len()).find(|&index| is_opener(words[index]) || [";", "{"].contains(&words[index]))?;
+    let start =
+        rng.choice((0..words.len()).filter(|&index| is_opener(words[index])).collect::<Vec<_>>())?;
+    let end = (start + 1..words.len())
+        .find(|&index| is_opener(words[index]) || [";", "{"].contains(&words[index]))?;
     let (start, end) = if words[end] == "&&" { (start + 1, end + 1) } else { (start, end) };
     *piece = [&words[..start], &words[end..]].concat().concat();
     Some(())
@@ -135,8 +146,11 @@ fn drop_read(pieces: &mut Vec<String>, at: usize) -> Option<()> {
     let [_, " ", "reads", " ", future, ";"] = words(&pieces[at])[..] else { return None };
     let read = format!("{future}.get");
     let statement = pieces.iter().position(|piece| piece.contains(&read))?;
-    pieces[statement] =
-        if pieces[statement].starts_with(&read) { "skip;".into() } else { pieces[statement].replace(&read, "1") };
+    pieces[statement] = if pieces[statement].starts_with(&read) {
+        "skip;".into()
+    } else {
+        pieces[statement].replace(&read, "1")
+    };
     pieces.remove(at);
     Some(())
 }
@@ -174,7 +188,9 @@ fn hide_reference(piece: &mut String, rng: &mut Rng) -> Option<()> {
 
 /// Copies the body of the next loop to just before or after it.
 fn write_out_iteration(pieces: &mut Vec<String>, at: usize, rng: &mut Rng) -> Option<()> {
-    let is_loop = |piece: &String| piece.ends_with('{') && (piece.contains("while (") || piece.contains("foreach ("));
+    let is_loop = |piece: &String| {
+        piece.ends_with('{') && (piece.contains("while (") || piece.contains("foreach ("))
+    };
     let start = at + pieces[at..].iter().position(is_loop)?;
     let end = end_of(pieces, start);
     let body = format!("if (True) {{ {}", pieces[start + 1..end].join(" "));

@@ -1,6 +1,8 @@
-//! A model's text as statements, steps and braces: the units that are laid out, mutated and removed.
+//! A model's text as statements, steps and braces: the units that are laid out, mutated and
+//! removed.
 
-/// Cuts after each `;` and `{`, and around each `}`. Comments are dropped, and a `case` expression stays whole.
+/// Cuts after each `;` and `{`, and around each `}`. Comments are dropped, and a `case` expression
+/// stays whole.
 pub fn pieces(text: &str) -> Vec<String> {
     let lines = text.lines().map(|line| line.split("//").next().unwrap_or_default());
     let text = lines.flat_map(str::split_whitespace).collect::<Vec<_>>().join(" ");
@@ -16,13 +18,23 @@ pub fn pieces(text: &str) -> Vec<String> {
         piece.push(letter);
         match letter {
             '"' => is_quoted = !is_quoted,
-            ' ' if !is_quoted && piece.ends_with("case ") && words(&piece).ends_with(&["case", " "]) => open_cases += 1,
+            ' ' if !is_quoted
+                && piece.ends_with("case ")
+                && words(&piece).ends_with(&["case", " "]) =>
+            {
+                open_cases += 1
+            }
             '}' if !is_quoted && open_cases > 0 => open_cases -= 1,
             ';' | '{' | '}' if !is_inline => pieces.push(std::mem::take(&mut piece)),
             _ => {}
         }
     }
-    pieces.iter().chain([&piece]).map(|piece| piece.trim().to_owned()).filter(|piece| !piece.is_empty()).collect()
+    pieces
+        .iter()
+        .chain([&piece])
+        .map(|piece| piece.trim().to_owned())
+        .filter(|piece| !piece.is_empty())
+        .collect()
 }
 
 /// Names, numbers, operators and single other characters. Together they are the piece.
@@ -36,7 +48,8 @@ pub fn words(piece: &str) -> Vec<&str> {
     let mut rest = piece;
     while let Some(first) = rest.chars().next() {
         let run = rest.find(|letter| kind(letter) != kind(first)).unwrap_or(rest.len());
-        let (word, after) = rest.split_at(if kind(first).is_some() { run } else { first.len_utf8() });
+        let (word, after) =
+            rest.split_at(if kind(first).is_some() { run } else { first.len_utf8() });
         words.push(word);
         rest = after;
     }

@@ -36,11 +36,16 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
             }
             Effect::Call(call) | Effect::SyncCall(call) => {
                 let callee = self.value(world, id, &call.callee, &call.callee.ty);
-                let arguments: Vec<_> = call.arguments.iter().map(|it| self.value(world, id, it, &it.ty)).collect();
+                let arguments: Vec<_> =
+                    call.arguments.iter().map(|it| self.value(world, id, it, &it.ty)).collect();
                 let mut arms = Vec::new();
                 for object in self.callees(world, callee.term, call) {
-                    let guard = Value::opaque(self.logic.terms.eq(callee.term, object), &Type::Bool);
-                    arms.push((guard, vec![Task::Invoke(At(statement), object, arguments.clone())]));
+                    let guard =
+                        Value::opaque(self.logic.terms.eq(callee.term, object), &Type::Bool);
+                    arms.push((
+                        guard,
+                        vec![Task::Invoke(At(statement), object, arguments.clone())],
+                    ));
                 }
                 if let Some(place) = target.filter(|_| arms.is_empty()) {
                     let value = self.unknown(self.type_of(world, id, place));
@@ -58,14 +63,17 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
                     _ => None,
                 };
                 let object = created_object(&mut self.logic.terms, self.program, *site);
-                let repeats = process.tasks.iter().any(|task| matches!(task, Task::Iterated { .. }));
-                if let Some(what) =
-                    refused.or((repeats || world.heaps.contains_key(&object)).then_some("creating an object in a loop"))
+                let repeats =
+                    process.tasks.iter().any(|task| matches!(task, Task::Iterated { .. }));
+                if let Some(what) = refused.or((repeats || world.heaps.contains_key(&object))
+                    .then_some("creating an object in a loop"))
                 {
                     return Err(unmodelled(what, *span));
                 }
                 let fields = arguments.iter().zip(self.program.classes[*class].fields.iter());
-                let heap = fields.map(|(argument, field)| self.value(world, id, argument, &field.ty)).collect();
+                let heap = fields
+                    .map(|(argument, field)| self.value(world, id, argument, &field.ty))
+                    .collect();
                 self.initialise(world, object, heap, Task::Created(target, At(statement)));
             }
         }
@@ -73,8 +81,18 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
     }
 
     /// Has the main block run an object's init block, and then do `then`.
-    pub(super) fn initialise(&mut self, world: &mut World<'a>, object: Object, mut heap: Vec<Value>, then: Task<'a>) {
-        let Some(class) = self.sketch.actors[&object].class.map(|class| &self.program.classes[class]) else { return };
+    pub(super) fn initialise(
+        &mut self,
+        world: &mut World<'a>,
+        object: Object,
+        mut heap: Vec<Value>,
+        then: Task<'a>,
+    ) {
+        let Some(class) =
+            self.sketch.actors[&object].class.map(|class| &self.program.classes[class])
+        else {
+            return;
+        };
         for field in &class.fields.iter().as_slice()[heap.len()..] {
             heap.push(self.unknown(&field.ty));
         }
@@ -92,7 +110,9 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
         let object = world.process(id).frame().this;
         self.pop_frame(world, id);
         world.store(id, target, Value::opaque(object, &Type::Null));
-        if let Some(run) = self.sketch.actors[&object].class.and_then(|class| self.program.classes[class].run) {
+        if let Some(run) =
+            self.sketch.actors[&object].class.and_then(|class| self.program.classes[class].run)
+        {
             self.call(world, id, (object, run), Vec::new(), None, statement.span)?;
         }
         Ok(())
@@ -101,7 +121,8 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
     /// The references that a term may be, and whether it may be any other too.
     fn references(&self, term: Term) -> (Vec<Term>, bool) {
         let terms = &self.logic.terms;
-        let is_plain = |part| [Sort::BOOL, Sort::INT, Sort::REAL, Sort::STRING].contains(&terms.sort(part));
+        let is_plain =
+            |part| [Sort::BOOL, Sort::INT, Sort::REAL, Sort::STRING].contains(&terms.sort(part));
         let mut seen = rustc_hash::FxHashSet::default();
         let mut parts = terms.walk(&[term], |part| !is_plain(part) && seen.insert(part));
         let is_open = parts.iter().any(|&part| terms.is_symbol(part));
@@ -115,10 +136,16 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
             objects = world.heaps.keys().copied().collect();
         }
         let fits = |class: ClassId| match call.callee.ty {
-            Type::Interface(interface) if !self.program.classes[class].interfaces.contains(&interface) => false,
+            Type::Interface(interface)
+                if !self.program.classes[class].interfaces.contains(&interface) =>
+            {
+                false
+            }
             _ => self.program.method_named(class, &call.method).is_some(),
         };
-        objects.retain(|object| self.sketch.actors.get(object).and_then(|actor| actor.class).is_some_and(fits));
+        objects.retain(|object| {
+            self.sketch.actors.get(object).and_then(|actor| actor.class).is_some_and(fits)
+        });
         objects.sort_by_key(|object| self.sketch.actors[object].span);
         objects
     }
@@ -131,29 +158,45 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
         callee: Object,
         mut arguments: Vec<Value>,
     ) -> Result<(), Trouble> {
-        let StmtKind::Assign { target, value: effect @ (Effect::Call(call) | Effect::SyncCall(call)) } =
-            &statement.kind
+        let StmtKind::Assign {
+            target,
+            value: effect @ (Effect::Call(call) | Effect::SyncCall(call)),
+        } = &statement.kind
         else {
             return Ok(());
         };
         let class = self.sketch.actors[&callee].class;
-        let Some(method) = class.and_then(|class| self.program.method_named(class, &call.method)) else {
+        let Some(method) = class.and_then(|class| self.program.method_named(class, &call.method))
+        else {
             return Ok(());
         };
-        for (argument, parameter) in arguments.iter_mut().zip(self.program.methods[method].body.locals.iter()) {
+        for (argument, parameter) in
+            arguments.iter_mut().zip(self.program.methods[method].body.locals.iter())
+        {
             argument.term = self.logic.coerce(argument.term, &parameter.ty);
         }
         let is_synchronous = matches!(effect, Effect::SyncCall(_));
         if is_synchronous && callee == world.process(id).frame().this {
             return self.call_helper(world, id, method, arguments, *target);
         }
-        let made = self.call(world, id, (callee, method), arguments, target.filter(|_| !is_synchronous), call.span)?;
+        let made = self.call(
+            world,
+            id,
+            (callee, method),
+            arguments,
+            target.filter(|_| !is_synchronous),
+            call.span,
+        )?;
         let future = call_future(&mut self.logic.terms, made.0.into());
         if is_synchronous {
             let operand = Operand { text: None, calls: vec![made] };
             world.process(id).tasks.push(Task::Read(future, operand, *target, call.result.clone()));
         } else {
-            world.store(id, *target, Value::opaque(future, &Type::Future(call.result.clone().into())));
+            world.store(
+                id,
+                *target,
+                Value::opaque(future, &Type::Future(call.result.clone().into())),
+            );
         }
         Ok(())
     }
@@ -210,39 +253,67 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
             _ => process.frames.len() == 1,
         });
 
-        let parameters = declared.body.locals.iter().map(|local| formula::name(&local.name, &local.ty));
-        let values: Vec<_> = parameters.zip(arguments.iter().map(|argument| argument.term)).collect();
+        let parameters =
+            declared.body.locals.iter().map(|local| formula::name(&local.name, &local.ty));
+        let values: Vec<_> =
+            parameters.zip(arguments.iter().map(|argument| argument.term)).collect();
         let subjects = values.iter().map(|(parameter, _)| parameter.clone()).collect();
         let moments = vec![Moment { facts: world.facts.clone(), values }];
-        let requires = self.slots.push(Slot { moments, subjects, method: Some(method), ..Slot::default() });
+        let requires =
+            self.slots.push(Slot { moments, subjects, method: Some(method), ..Slot::default() });
         let caller = self.sketch.calls[parent].callee;
         let depth = self.sketch.calls[parent].depth + 1;
         let home = home.cloned();
         let hint = name.unwrap_or(&declared.name).clone();
-        let id = self.sketch.calls.push(Call { caller, callee, method, parent, depth, home, hint, requires, span });
+        let id = self.sketch.calls.push(Call {
+            caller,
+            callee,
+            method,
+            parent,
+            depth,
+            home,
+            hint,
+            requires,
+            span,
+        });
         world.processes.insert(id, Process::pending(callee, declared, arguments));
         world.transcript.record(caller, Event::Step(Item::Call(id)), &self.sketch.calls);
         Ok(id)
     }
 
-    fn admit(&self, process: &Process, parent: CallId, callee: Object, span: Span) -> Result<(), Trouble> {
+    fn admit(
+        &self,
+        process: &Process,
+        parent: CallId,
+        callee: Object,
+        span: Span,
+    ) -> Result<(), Trouble> {
         let calls = &self.sketch.calls;
         let actor = &self.sketch.actors[&callee];
         if process.frame().this != calls[parent].callee {
             return Err(unmodelled("communication in an init block", span));
         }
         if actor.name.is_none() {
-            let error = inexpressible("no role can stand for an object", actor.span, "it is created here");
-            let help = "keep it in a variable of the main block that is declared once and assigned once";
+            let error =
+                inexpressible("no role can stand for an object", actor.span, "it is created here");
+            let help =
+                "keep it in a variable of the main block that is declared once and assigned once";
             return Err(error.also(span, "and called here").help(help).into());
         }
-        let ancestors =
-            std::iter::successors(Some(&calls[parent]), |call| (call.depth > 0).then(|| &calls[call.parent]));
+        let ancestors = std::iter::successors(Some(&calls[parent]), |call| {
+            (call.depth > 0).then(|| &calls[call.parent])
+        });
         // Only data can end a recursion.
         let limit = if self.strategy.follows_data { MAX_RECURSION } else { 2 };
         if ancestors.filter(|call| call.span == span && call.callee == callee).count() >= limit {
-            let error = inexpressible("calls recur with no end in sight", span, "this call leads to itself");
-            return Err(error.note("a protocol repeats steps only where one process runs a loop").into());
+            let error = inexpressible(
+                "calls recur with no end in sight",
+                span,
+                "this call leads to itself",
+            );
+            return Err(error
+                .note("a protocol repeats steps only where one process runs a loop")
+                .into());
         }
         Ok(())
     }
@@ -259,7 +330,8 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
         let references = self.references(term).0;
         let mut calls = Vec::new();
         for &reference in &references {
-            let [number, first] = [reference, first].map(|it| self.logic.terms.as_reference(it).unwrap_or(0));
+            let [number, first] =
+                [reference, first].map(|it| self.logic.terms.as_reference(it).unwrap_or(0));
             let same = self.logic.terms.eq(term, reference);
             if number > first && (references.len() == 1 || self.is_possible(world, same)?) {
                 calls.push(CallId((number - first) as u32));
@@ -268,19 +340,29 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
 
         let frames = &world.processes[&id].frames;
         let own = &frames[0];
-        let variables =
-            || own.body.in_scope(own.scope).map(|local| (&own.body.locals[local].name, own.locals.get(&local)));
+        let variables = || {
+            own.body
+                .in_scope(own.scope)
+                .map(|local| (&own.body.locals[local].name, own.locals.get(&local)))
+        };
         let mut is_nameable = true;
         future.walk(&mut |part| match part.kind {
-            ExprKind::Local(local) => is_nameable &= frames.len() == 1 && !own.body.locals[local].name.is_empty(),
+            ExprKind::Local(local) => {
+                is_nameable &= frames.len() == 1 && !own.body.locals[local].name.is_empty()
+            }
             ExprKind::State(State::Field(field)) => {
-                is_nameable &= variables().all(|(name, _)| *name != self.fields(own.this)[field.0 as usize].name)
+                is_nameable &= variables()
+                    .all(|(name, _)| *name != self.fields(own.this)[field.0 as usize].name)
             }
             _ => {}
         });
         let heap = world.heaps.get(&own.this).into_iter().flatten().map(Some);
         let fields = self.fields(own.this).iter().map(|field| &field.name).zip(heap);
-        let holder = || variables().chain(fields).find(|(_, value)| value.is_some_and(|value| value.term == term));
+        let holder = || {
+            variables()
+                .chain(fields)
+                .find(|(_, value)| value.is_some_and(|value| value.term == term))
+        };
         let text = self.spoken(world, id, future).filter(|_| is_nameable);
         let text = text.or_else(|| holder().map(|(name, _)| name.to_string()));
         match text {
@@ -288,8 +370,17 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
                 Err(inexpressible("a future is `null`", future.span, "here").into())
             }
             None if calls.is_empty() => {
-                let error = inexpressible("no step can name a future", future.span, "which call has made this?");
-                Err(error.help("keep it in a field, or in a variable of the method that the process starts in").into())
+                let error = inexpressible(
+                    "no step can name a future",
+                    future.span,
+                    "which call has made this?",
+                );
+                Err(error
+                    .help(
+                        "keep it in a field, or in a variable of the method that the process \
+                         starts in",
+                    )
+                    .into())
             }
             text => Ok((term, Operand { text, calls })),
         }
@@ -297,10 +388,14 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
 
     /// Does the read that is the process's next task, whether or not the future has its value.
     pub(super) fn read(&mut self, world: &mut World<'a>, id: CallId) {
-        let Some(Task::Read(future, operand, target, ty)) = world.process(id).tasks.pop() else { return };
+        let Some(Task::Read(future, operand, target, ty)) = world.process(id).tasks.pop() else {
+            return;
+        };
         let mut term = self.logic.fresh("read", &ty);
         if self.strategy.follows_data || holds_references(self.program, &ty) {
-            for (call, &result) in operand.calls.iter().filter_map(|call| Some((call, world.results.get(call)?))) {
+            for (call, &result) in
+                operand.calls.iter().filter_map(|call| Some((call, world.results.get(call)?)))
+            {
                 let made = call_future(&mut self.logic.terms, call.0.into());
                 let result = self.logic.coerce(result, &ty);
                 let same = self.logic.terms.eq(future, made);
@@ -309,7 +404,11 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
         }
         self.assign(world, id, target, Value::opaque(term, &ty));
         let object = self.sketch.calls[id].callee;
-        world.transcript.record(object, Event::Step(Item::Read(object, operand)), &self.sketch.calls);
+        world.transcript.record(
+            object,
+            Event::Step(Item::Read(object, operand)),
+            &self.sketch.calls,
+        );
     }
 
     pub(super) fn fields(&self, object: Object) -> &'a [Field] {
@@ -319,7 +418,12 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
 
 impl<'a> Process<'a> {
     pub fn pending(object: Object, method: &'a Method, arguments: Vec<Value>) -> Self {
-        let mut process = Process { status: Status::Pending, frames: Vec::new(), tasks: Vec::new(), start: Vec::new() };
+        let mut process = Process {
+            status: Status::Pending,
+            frames: Vec::new(),
+            tasks: Vec::new(),
+            start: Vec::new(),
+        };
         process.enter(None, object, &method.body, &method.result, arguments);
         process
     }
@@ -335,7 +439,15 @@ impl<'a> Process<'a> {
         self.tasks.extend(then);
         let locals = body.locals.ids().zip(arguments).collect();
         let base = self.tasks.len();
-        self.frames.push(Frame { this, body, scope: None, locals, result_type, result: None, base });
+        self.frames.push(Frame {
+            this,
+            body,
+            scope: None,
+            locals,
+            result_type,
+            result: None,
+            base,
+        });
         self.tasks.extend(Task::run(&body.statements));
     }
 }

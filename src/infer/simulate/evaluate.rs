@@ -48,9 +48,17 @@ impl Environment for Visible<'_, '_> {
 }
 
 impl<'a: 'l, 'l> Simulator<'a, 'l> {
-    pub(super) fn value(&mut self, world: &mut World<'a>, id: CallId, expr: &Expr, ty: &Type) -> Value {
+    pub(super) fn value(
+        &mut self,
+        world: &mut World<'a>,
+        id: CallId,
+        expr: &Expr,
+        ty: &Type,
+    ) -> Value {
         let evaluated = self.logic.value(expr, ty, &mut Visible::to(world, id));
-        let view = self.view(world, id, expr).filter(|view| evaluated.facts.is_empty() && formula::is_small(view));
+        let view = self
+            .view(world, id, expr)
+            .filter(|view| evaluated.facts.is_empty() && formula::is_small(view));
         if !evaluated.checks.is_empty() {
             expr.walk(&mut |part| {
                 if let Some(condition) = self.definedness(part) {
@@ -60,7 +68,10 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
             });
         }
         world.assume(evaluated.facts);
-        view.map_or_else(|| Value::opaque(evaluated.term, ty), |view| Value::new(evaluated.term, view))
+        view.map_or_else(
+            || Value::opaque(evaluated.term, ty),
+            |view| Value::new(evaluated.term, view),
+        )
     }
 
     pub(super) fn test(&mut self, world: &mut World<'a>, id: CallId, condition: &Expr) -> Value {
@@ -70,31 +81,46 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
 
     /// Notes a condition as one that a draft may have to speak of.
     fn hint(&mut self, world: &World<'a>, id: CallId, condition: &Expr) {
-        for formula in self.view(world, id, condition).iter().chain(&self.as_written(world, id, condition)) {
+        for formula in
+            self.view(world, id, condition).iter().chain(&self.as_written(world, id, condition))
+        {
             self.hints.note(self.program, self.sketch.calls[id].method, formula);
         }
     }
 
-    pub(super) fn need(&mut self, world: &World<'a>, process: CallId, span: Span, condition: &Expr) {
+    pub(super) fn need(
+        &mut self,
+        world: &World<'a>,
+        process: CallId,
+        span: Span,
+        condition: &Expr,
+    ) {
         let formula = self.spoken(world, process, condition);
         self.sketch.needs.extend(formula.map(|formula| Need { process, span, formula }));
     }
 
     /// What the outermost operation asks of its operands.
     fn definedness(&self, expr: &Expr) -> Option<Expr> {
-        let to_zero = |operand: &Expr, operator| formula::relation(operand, operator, &formula::int(0));
+        let to_zero =
+            |operand: &Expr, operator| formula::relation(operand, operator, &formula::int(0));
         match &expr.kind {
             ExprKind::Binary(Operator::Divide | Operator::Remainder, _, divisor) => {
                 Some(to_zero(divisor, Operator::NotEqual))
             }
-            ExprKind::Apply { function, arguments, .. } if self.program.functions[*function].in_library => {
+            ExprKind::Apply { function, arguments, .. }
+                if self.program.functions[*function].in_library =>
+            {
                 let length = |list| formula::length(self.program, list);
                 match (&*self.program.functions[*function].name, &arguments[..]) {
                     ("random", [bound]) => Some(to_zero(bound, Operator::Greater)),
                     ("head" | "tail", [list]) => Some(to_zero(&length(list)?, Operator::Greater)),
                     ("nth", [list, index]) => {
                         let is_below = formula::relation(index, Operator::Less, &length(list)?);
-                        Some(formula::relation(&to_zero(index, Operator::GreaterOrEqual), Operator::And, &is_below))
+                        Some(formula::relation(
+                            &to_zero(index, Operator::GreaterOrEqual),
+                            Operator::And,
+                            &is_below,
+                        ))
                     }
                     _ => None,
                 }
@@ -110,12 +136,17 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
 
     pub(super) fn view_of_leaf(&self, world: &World<'a>, id: CallId, leaf: &Expr) -> Option<Expr> {
         let visible = Visible::to(world, id);
-        visible.value(leaf).map(|value| (*value.view).clone()).or_else(|| self.object_name(&visible, leaf))
+        visible
+            .value(leaf)
+            .map(|value| (*value.view).clone())
+            .or_else(|| self.object_name(&visible, leaf))
     }
 
     fn object_name(&self, visible: &Visible, leaf: &Expr) -> Option<Expr> {
         let name = match leaf.kind {
-            ExprKind::State(State::This) => self.sketch.actors[&visible.frame.this].name.as_deref()?,
+            ExprKind::State(State::This) => {
+                self.sketch.actors[&visible.frame.this].name.as_deref()?
+            }
             ExprKind::State(State::Object(object)) => &self.program.objects[object].name,
             _ => return None,
         };
@@ -127,9 +158,13 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
         let visible = Visible::to(world, id);
         formula::replace(expr, &mut |part| {
             let name = match part.kind {
-                ExprKind::Local(local) if visible.value(part).is_some() => &visible.frame.body.locals[local].name,
+                ExprKind::Local(local) if visible.value(part).is_some() => {
+                    &visible.frame.body.locals[local].name
+                }
                 ExprKind::State(State::Field(field)) => {
-                    &self.program.classes[self.sketch.actors[&visible.frame.this].class?].fields[field].name
+                    &self.program.classes[self.sketch.actors[&visible.frame.this].class?].fields
+                        [field]
+                        .name
                 }
                 _ => return self.object_name(&visible, part),
             };

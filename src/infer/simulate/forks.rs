@@ -1,4 +1,5 @@
-//! A test that can go both ways becomes a choice. Its branches run on until they are level again, and are then joined.
+//! A test that can go both ways becomes a choice. Its branches run on until they are level again,
+//! and are then joined.
 
 use super::world::{Fork, Value, World};
 use super::{Simulator, Stage};
@@ -31,7 +32,9 @@ impl<'a> Tree<'a> {
         match &self.end {
             End::Open(world) => vec![world],
             End::Dead => Vec::new(),
-            End::Fork { branches, .. } => branches.iter().flat_map(|(_, tree)| tree.worlds()).collect(),
+            End::Fork { branches, .. } => {
+                branches.iter().flat_map(|(_, tree)| tree.worlds()).collect()
+            }
         }
     }
 
@@ -45,12 +48,19 @@ impl<'a> Tree<'a> {
 }
 
 fn choice(sketch: &Sketch, chooser: CallId, branches: Vec<Vec<Item>>) -> Option<Item> {
-    branches.iter().any(|branch| !branch.is_empty()).then(|| Item::Choice(sketch.calls[chooser].callee, branches))
+    branches
+        .iter()
+        .any(|branch| !branch.is_empty())
+        .then(|| Item::Choice(sketch.calls[chooser].callee, branches))
 }
 
 impl<'a: 'l, 'l> Simulator<'a, 'l> {
     /// Whether the branches could then be joined.
-    pub(super) fn advance_branches(&mut self, tree: &mut Tree<'a>, stage: &Stage) -> Result<bool, Trouble> {
+    pub(super) fn advance_branches(
+        &mut self,
+        tree: &mut Tree<'a>,
+        stage: &Stage,
+    ) -> Result<bool, Trouble> {
         let End::Fork { branches, .. } = &mut tree.end else { return Ok(false) };
         for (_, branch) in branches {
             self.advance(branch, stage)?;
@@ -65,7 +75,9 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
         fork: &Fork<'a>,
         outer: &Stage,
     ) -> Result<(), Trouble> {
-        let End::Open(mut world) = std::mem::replace(&mut tree.end, End::Dead) else { return Ok(()) };
+        let End::Open(mut world) = std::mem::replace(&mut tree.end, End::Dead) else {
+            return Ok(());
+        };
         let process = world.process(chooser);
         process.tasks.pop();
         let depth = process.tasks.len();
@@ -86,13 +98,16 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
             return Ok(());
         }
 
-        // The branches may be level after the statement, or once others have caught up, or after a `return`.
+        // The branches may be level after the statement, or once others have caught up, or after a
+        // `return`.
         let own = Stage { leader: chooser, first: self.sketch.calls.len().into(), ..outer.clone() };
         if self.advance_branches(tree, &own.holding(chooser, depth))? {
             return Ok(());
         }
         let has_returned = |world: &&World| world.processes[&chooser].tasks.len() < depth;
-        if !tree.worlds().iter().any(has_returned) && self.advance_branches(tree, &outer.holding(chooser, depth))? {
+        if !tree.worlds().iter().any(has_returned)
+            && self.advance_branches(tree, &outer.holding(chooser, depth))?
+        {
             return Ok(());
         }
         for base in bases {
@@ -110,7 +125,8 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
         if branches.len() > 1 {
             return false;
         }
-        let only = branches.pop().map_or(Tree { items: Vec::new(), end: End::Dead }, |(_, only)| only);
+        let only =
+            branches.pop().map_or(Tree { items: Vec::new(), end: End::Dead }, |(_, only)| only);
         tree.items.extend(only.items);
         tree.end = only.end;
         true
@@ -126,7 +142,8 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
             _ => false,
         };
         let is_silent = branches.iter().all(|(_, branch)| branch.items.is_empty());
-        let is_wanted = self.strategy.joins == Joins::All || self.strategy.joins == Joins::Silent && is_silent;
+        let is_wanted =
+            self.strategy.joins == Joins::All || self.strategy.joins == Joins::Silent && is_silent;
         if !is_wanted || !branches.windows(2).all(is_level) {
             return false;
         }

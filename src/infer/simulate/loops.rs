@@ -1,6 +1,7 @@
 //! A loop becomes a repeat of one arbitrary iteration.
 //!
-//! What an iteration changes is found by running it, and its invariant by dropping the guesses that it breaks.
+//! What an iteration changes is found by running it, and its invariant by dropping the guesses that
+//! it breaks.
 
 use std::collections::BTreeMap;
 use std::rc::Rc;
@@ -41,20 +42,34 @@ fn moment(world: &World, driver: CallId, changed: &Changed) -> Moment {
 
 impl<'a: 'l, 'l> Simulator<'a, 'l> {
     pub(super) fn foreach(&mut self, world: &mut World<'a>, id: CallId, statement: &'a Stmt) {
-        let StmtKind::Foreach { element, index, list, invariants, body } = &statement.kind else { return };
+        let StmtKind::Foreach { element, index, list, invariants, body } = &statement.kind else {
+            return;
+        };
         let element_type = self.type_of(world, id, Place::Local(*element));
-        let list = self.value(world, id, list, &Type::Data(self.program.library.list, [element_type.clone()].into()));
+        let list = self.value(
+            world,
+            id,
+            list,
+            &Type::Data(self.program.library.list, [element_type.clone()].into()),
+        );
         let process = &world.processes[&id];
         let this = process.frame().this;
         let mut fields = world.heaps.get(&this).into_iter().flatten().enumerate();
-        let is_constant = fields.any(|(field, value)| *value == list && !self.is_variable(this, field));
-        let depth = process.tasks.iter().filter(|task| matches!(task, Task::Iterated { .. })).count();
+        let is_constant =
+            fields.any(|(field, value)| *value == list && !self.is_variable(this, field));
+        let depth =
+            process.tasks.iter().filter(|task| matches!(task, Task::Iterated { .. })).count();
         let is_literal = (is_constant || formula::name_of(&list.view).is_none())
             && invariants.is_empty()
             && depth < MAX_UNROLLED_DEPTH;
-        let is_wanted = self.strategy.joins != Joins::All || holds_references(self.program, element_type);
+        let is_wanted =
+            self.strategy.joins != Joins::All || holds_references(self.program, element_type);
         let tasks = &mut world.process(id).tasks;
-        match self.logic.elements(list.term).filter(|all| is_literal && is_wanted && all.len() <= MAX_UNROLLED) {
+        match self
+            .logic
+            .elements(list.term)
+            .filter(|all| is_literal && is_wanted && all.len() <= MAX_UNROLLED)
+        {
             Some(elements) => {
                 for (count, term) in elements.into_iter().enumerate().rev() {
                     tasks.extend(Task::run(body));
@@ -77,7 +92,9 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
         let mut first_failure = None;
         for &driver in drivers {
             let mut after = world.clone();
-            let Some(Task::Loop(statement, list)) = after.process(driver).tasks.pop() else { continue };
+            let Some(Task::Loop(statement, list)) = after.process(driver).tasks.pop() else {
+                continue;
+            };
             match self.repeat(&mut after, driver, (statement.0, list), stage) {
                 Ok(item) => {
                     *world = after;
@@ -113,7 +130,11 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
                 actors: &self.sketch.actors,
             };
             if changed.len() == known.0 {
-                let ends: Vec<_> = iteration.worlds().into_iter().map(|end| moment(end, driver, &changed)).collect();
+                let ends: Vec<_> = iteration
+                    .worlds()
+                    .into_iter()
+                    .map(|end| moment(end, driver, &changed))
+                    .collect();
                 invariant = describer.holding(invariant, &ends)?;
             } else if self.strategy.follows_data {
                 let subjects = changed.values().cloned().collect();
@@ -132,15 +153,25 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
         restored.retain(|cell, _| !changed.contains_key(cell));
         let subjects = restored.values().cloned().collect();
         changed.extend(restored);
-        let slot =
-            Slot { moments: vec![moment(world, driver, &changed)], subjects, suggestions: invariant, method: None };
+        let slot = Slot {
+            moments: vec![moment(world, driver, &changed)],
+            subjects,
+            suggestions: invariant,
+            method: None,
+        };
         self.exit(world, driver, header)?;
         let body = iteration.map(|tree| tree.into_items(&self.sketch)).unwrap_or_default();
         Ok((!body.is_empty()).then(|| Item::Repeat(self.slots.push(slot), body)))
     }
 
     /// Some state at the loop's head.
-    fn arbitrary(&mut self, entry: &World<'a>, driver: CallId, changed: &Changed, invariant: &[Expr]) -> World<'a> {
+    fn arbitrary(
+        &mut self,
+        entry: &World<'a>,
+        driver: CallId,
+        changed: &Changed,
+        invariant: &[Expr],
+    ) -> World<'a> {
         let mut world = entry.clone();
         for (&cell, name) in changed {
             let value = self.unknown(&name.ty);
@@ -150,7 +181,11 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
             }
         }
         let values = moment(&world, driver, changed).values;
-        world.assume(invariant.iter().map(|conjunct| self.logic.holds(conjunct, &mut formula::Bindings(&values))));
+        world.assume(
+            invariant
+                .iter()
+                .map(|conjunct| self.logic.holds(conjunct, &mut formula::Bindings(&values))),
+        );
         world
     }
 
@@ -208,11 +243,16 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
         world.process(driver).tasks.extend(tasks);
         let first = self.sketch.calls.len().into();
         let mut tree = Tree::open(world);
-        self.advance(&mut tree, &Stage { leader: driver, first, forces: true, ..outer.holding(driver, depth) })?;
+        self.advance(
+            &mut tree,
+            &Stage { leader: driver, first, forces: true, ..outer.holding(driver, depth) },
+        )?;
 
         let mut level = head.clone();
         level.process(driver).tasks.push(Task::Iterated { returns: false });
-        let Some(end) = tree.worlds().into_iter().find(|end| !end.is_level_with(&level)) else { return Ok(Some(tree)) };
+        let Some(end) = tree.worlds().into_iter().find(|end| !end.is_level_with(&level)) else {
+            return Ok(Some(tree));
+        };
         let late = end.transcript.unwritten_calls().chain(end.processes.keys().copied()).max();
         let span = late.map_or(header.0.span, |call| self.sketch.calls[call].span);
         let error = inexpressible(
@@ -220,23 +260,38 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
             span,
             "its object is still busy when the iteration ends",
         );
-        Err(error.note("a role that is called in a `repeat` must have no running process at its start").into())
+        Err(error
+            .note("a role that is called in a `repeat` must have no running process at its start")
+            .into())
     }
 
-    /// A field is `restored` if the iteration may assign it and leaves it as it was: `check` must be told that.
-    fn note_changes(&self, head: &World<'a>, end: &World<'a>, driver: CallId, [changed, restored]: [&mut Changed; 2]) {
+    /// A field is `restored` if the iteration may assign it and leaves it as it was: `check` must
+    /// be told that.
+    fn note_changes(
+        &self,
+        head: &World<'a>,
+        end: &World<'a>,
+        driver: CallId,
+        [changed, restored]: [&mut Changed; 2],
+    ) {
         let process = &head.processes[&driver];
         let frame = process.frame();
-        let fields =
-            head.heaps.iter().flat_map(|(&object, heap)| (0..heap.len()).map(move |field| Cell::Field(object, field)));
-        let locals = frame.body.in_scope(frame.scope).filter(|local| frame.locals.contains_key(local)).map(Cell::Local);
+        let fields = head.heaps.iter().flat_map(|(&object, heap)| {
+            (0..heap.len()).map(move |field| Cell::Field(object, field))
+        });
+        let locals = frame
+            .body
+            .in_scope(frame.scope)
+            .filter(|local| frame.locals.contains_key(local))
+            .map(Cell::Local);
         for cell in fields.chain(locals) {
             let before = cell.of(head, driver);
             let after = cell.of(end, driver);
             let cells = match cell {
                 _ if before != after => &mut *changed,
                 Cell::Field(object, field)
-                    if self.is_variable(object, field) && !Rc::ptr_eq(&before.view, &after.view) =>
+                    if self.is_variable(object, field)
+                        && !Rc::ptr_eq(&before.view, &after.view) =>
                 {
                     &mut *restored
                 }
@@ -246,26 +301,37 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
                 Cell::Field(object, field) => {
                     (object, &self.fields(object)[field].name, &self.fields(object)[field].ty)
                 }
-                Cell::Local(local) => (frame.this, &frame.body.locals[local].name, &frame.body.locals[local].ty),
+                Cell::Local(local) => {
+                    (frame.this, &frame.body.locals[local].name, &frame.body.locals[local].ty)
+                }
             };
             let is_visible = matches!(cell, Cell::Field(..)) || process.frames.len() == 1;
             let role = self.sketch.actors[&object].name.as_ref().filter(|_| is_visible);
-            let text = role.map_or_else(|| format!("?{}", cells.len()), |role| format!("{role}.{name}"));
+            let text =
+                role.map_or_else(|| format!("?{}", cells.len()), |role| format!("{role}.{name}"));
             cells.entry(cell).or_insert_with(|| formula::name(&text, ty));
         }
     }
 
     /// Lets the driver leave the loop: by its test, or by a `return` in one more iteration.
-    fn exit(&mut self, world: &mut World<'a>, driver: CallId, header: (&'a Stmt, Option<Term>)) -> Result<(), Trouble> {
+    fn exit(
+        &mut self,
+        world: &mut World<'a>,
+        driver: CallId,
+        header: (&'a Stmt, Option<Term>),
+    ) -> Result<(), Trouble> {
         let ([goes_on, stops], tasks) = self.decision(world, driver, header, true);
         let mut returns = false;
-        walk_statements(std::slice::from_ref(header.0), &mut |it| returns |= matches!(it.kind, StmtKind::Return(_)));
+        walk_statements(std::slice::from_ref(header.0), &mut |it| {
+            returns |= matches!(it.kind, StmtKind::Return(_))
+        });
         if returns {
             self.branch(world, driver, header.0, vec![(goes_on, tasks), (stops, Vec::new())]);
         } else if self.is_possible(world, stops.term)? {
             world.assume([stops.term]);
         } else if !world.process(driver).tasks.contains(&Task::Iterated { returns: false }) {
-            // The loop never ends, yet the steps of other roles that wait for it belong in the draft.
+            // The loop never ends, yet the steps of other roles that wait for it belong in the
+            // draft.
             self.leave(world, driver, None);
         }
         Ok(())

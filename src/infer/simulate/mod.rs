@@ -26,10 +26,12 @@ use crate::proof::logic::{Answer, Logic};
 use crate::smt::Term;
 use crate::source::Span;
 
-/// The work that a simulation may do: this much, and this much more for each statement of the program.
+/// The work that a simulation may do: this much, and this much more for each statement of the
+/// program.
 const FUEL: (usize, usize) = (50_000, 500);
 const FUEL_PER_QUERY: usize = 100;
-/// The strategy that follows data and joins all is the one that most programs need, so it gets this much more.
+/// The strategy that follows data and joins all is the one that most programs need, so it gets this
+/// much more.
 const FUEL_FACTOR: usize = 8;
 
 pub struct Simulator<'a, 'l> {
@@ -46,7 +48,8 @@ pub struct Simulator<'a, 'l> {
     place: Span,
 }
 
-/// Which processes may move. Keeping the others still keeps their steps out of a branch or an iteration.
+/// Which processes may move. Keeping the others still keeps their steps out of a branch or an
+/// iteration.
 #[derive(Clone)]
 struct Stage {
     leader: CallId,
@@ -64,9 +67,13 @@ impl Stage {
     }
 
     fn movers(&self, world: &World) -> Vec<CallId> {
-        let leader = world.processes.get_key_value(&self.leader).filter(|_| self.leader < self.first);
+        let leader =
+            world.processes.get_key_value(&self.leader).filter(|_| self.leader < self.first);
         let members = leader.into_iter().chain(world.processes.range(self.first..));
-        members.filter(|(id, process)| self.lets(**id, process.tasks.len())).map(|(id, _)| *id).collect()
+        members
+            .filter(|(id, process)| self.lets(**id, process.tasks.len()))
+            .map(|(id, _)| *id)
+            .collect()
     }
 
     fn lets(&self, process: CallId, tasks: usize) -> bool {
@@ -91,7 +98,10 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
         strategy: Strategy,
         hints: Hints,
     ) -> Result<Self, Trouble> {
-        let sketch = Sketch { actors: actors(program, &program.methods[main], &mut logic.terms), ..Sketch::default() };
+        let sketch = Sketch {
+            actors: actors(program, &program.methods[main], &mut logic.terms),
+            ..Sketch::default()
+        };
         let mut fuel = FUEL.0;
         let mut variable_fields = BTreeSet::new();
         for method in program.methods.iter() {
@@ -105,10 +115,14 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
         fuel *= if strategy.follows_data && strategy.joins == Joins::All { FUEL_FACTOR } else { 1 };
         let slots = Table::default();
         let place = program.methods[main].span;
-        let mut this = Self { logic, sketch, slots, hints, program, strategy, variable_fields, fuel, place };
+        let mut this =
+            Self { logic, sketch, slots, hints, program, strategy, variable_fields, fuel, place };
 
         let mut tree = Tree::open(this.first_world(main));
-        this.advance(&mut tree, &Stage { leader: CallId(0), first: CallId(0), holds: Vec::new(), forces: true })?;
+        this.advance(
+            &mut tree,
+            &Stage { leader: CallId(0), first: CallId(0), holds: Vec::new(), forces: true },
+        )?;
         for world in tree.worlds() {
             this.require_written(world)?;
         }
@@ -149,7 +163,11 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
                 movers.reverse();
             }
             'round: for id in movers {
-                while world.processes.get(&id).is_some_and(|process| stage.lets(id, process.tasks.len())) {
+                while world
+                    .processes
+                    .get(&id)
+                    .is_some_and(|process| stage.lets(id, process.tasks.len()))
+                {
                     match self.step(world, id)? {
                         Move::Made => has_moved = true,
                         Move::None => break,
@@ -165,11 +183,14 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
         Ok(true)
     }
 
-    /// The processes at a fork or a loop. Those come first whose decision the others are least likely to be part of.
+    /// The processes at a fork or a loop. Those come first whose decision the others are least
+    /// likely to be part of.
     fn deciders(&self, world: &World<'a>, stage: &Stage) -> Vec<CallId> {
         let rank = |id: CallId| {
             let (is_loop, statement) = match world.processes[&id].tasks.last()? {
-                Task::Fork(fork) => (matches!(fork.statement.0.kind, StmtKind::While { .. }), fork.statement.0),
+                Task::Fork(fork) => {
+                    (matches!(fork.statement.0.kind, StmtKind::While { .. }), fork.statement.0)
+                }
                 Task::Loop(statement, _) => (true, statement.0),
                 _ => return None,
             };
@@ -185,14 +206,20 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
     /// Lets a process go on that waits for a future, first one whose object another is waiting for.
     fn force(&mut self, world: &mut World<'a>, stage: &Stage) -> bool {
         let object = |id: &CallId| self.sketch.calls[*id].callee;
-        let is_wanted = |id: &CallId| world.processes.keys().any(|other| other != id && object(other) == object(id));
-        let waits = |id: &CallId| match (&world.processes[id].status, world.processes[id].tasks.last()) {
-            (Status::Suspended { .. }, _) => !world.busy.contains(&object(id)),
-            (Status::Running, task) => matches!(task, Some(Task::Read(..))),
-            (Status::Pending, _) => false,
+        let is_wanted = |id: &CallId| {
+            world.processes.keys().any(|other| other != id && object(other) == object(id))
         };
-        let rank = |id: &CallId| (!matches!(world.processes[id].status, Status::Running), !is_wanted(id));
-        let Some(id) = stage.movers(world).into_iter().filter(waits).min_by_key(rank) else { return false };
+        let waits =
+            |id: &CallId| match (&world.processes[id].status, world.processes[id].tasks.last()) {
+                (Status::Suspended { .. }, _) => !world.busy.contains(&object(id)),
+                (Status::Running, task) => matches!(task, Some(Task::Read(..))),
+                (Status::Pending, _) => false,
+            };
+        let rank =
+            |id: &CallId| (!matches!(world.processes[id].status, Status::Running), !is_wanted(id));
+        let Some(id) = stage.movers(world).into_iter().filter(waits).min_by_key(rank) else {
+            return false;
+        };
         match world.processes[&id].status {
             Status::Running => self.read(world, id),
             _ => self.resume(world, id),
@@ -201,14 +228,29 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
     }
 
     fn require_written(&self, world: &World) -> Result<(), Trouble> {
-        let calls: Vec<_> = world.transcript.unwritten_calls().map(|call| &self.sketch.calls[call]).collect();
-        let Some(first) = calls.iter().find(|call| call.caller == call.callee).or(calls.first()) else { return Ok(()) };
-        let note = "a call step ends the callee's running process, so it must come after all steps of that process";
+        let calls: Vec<_> =
+            world.transcript.unwritten_calls().map(|call| &self.sketch.calls[call]).collect();
+        let Some(first) = calls.iter().find(|call| call.caller == call.callee).or(calls.first())
+        else {
+            return Ok(());
+        };
+        let note = "a call step ends the callee's running process, so it must come after all \
+                    steps of that process";
         let error = if first.caller == first.callee {
-            inexpressible("a process goes on after a call to its own object", first.span, "this call must be its last")
+            inexpressible(
+                "a process goes on after a call to its own object",
+                first.span,
+                "this call must be its last",
+            )
         } else {
-            let error = inexpressible("calls cross each other", first.span, "its callee still has a call to make");
-            calls[1..].iter().fold(error, |error, call| error.also(call.span, "and so has this one's"))
+            let error = inexpressible(
+                "calls cross each other",
+                first.span,
+                "its callee still has a call to make",
+            );
+            calls[1..]
+                .iter()
+                .fold(error, |error, call| error.also(call.span, "and so has this one's"))
         };
         Err(error.note(note).into())
     }
@@ -223,14 +265,21 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
     }
 
     fn spend(&mut self, fuel: usize) -> Result<(), Trouble> {
-        let exhausted = || inexpressible("the program has too many paths", self.place, "the draft had come this far");
+        let exhausted = || {
+            inexpressible(
+                "the program has too many paths",
+                self.place,
+                "the draft had come this far",
+            )
+        };
         self.fuel = self.fuel.checked_sub(fuel).ok_or_else(exhausted)?;
         Ok(())
     }
 }
 
 fn inexpressible(reason: &str, span: Span, label: &str) -> Diagnostic {
-    Diagnostic::error(Code::Unsupported, format!("cannot draft a protocol: {reason}")).at(span, label)
+    Diagnostic::error(Code::Unsupported, format!("cannot draft a protocol: {reason}"))
+        .at(span, label)
 }
 
 fn unmodelled(what: &str, span: Span) -> Trouble {

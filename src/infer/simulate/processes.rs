@@ -26,7 +26,10 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
             span: declared.span,
         });
         let mut world = World::default();
-        world.processes.insert(id, Process { status: Status::Running, ..Process::pending(main, declared, Vec::new()) });
+        world.processes.insert(
+            id,
+            Process { status: Status::Running, ..Process::pending(main, declared, Vec::new()) },
+        );
         for object in self.program.objects.ids().rev() {
             let object = declared_object(&mut self.logic.terms, object);
             self.initialise(&mut world, object, Vec::new(), Task::Leave(None));
@@ -38,22 +41,35 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
         let object = self.sketch.calls[id].callee;
         let method = &self.program.methods[self.sketch.calls[id].method];
         let mut start = Vec::new();
-        let mut rename = |this: &mut Self, value: &mut Value, name: &str, ty: &Type, may_vary: bool| {
-            if may_vary && !this.strategy.follows_data && !holds_references(this.program, ty) {
-                value.term = this.logic.fresh("any", ty);
-            }
-            let view = if name == "result" { formula::unspeakable(value.term, ty) } else { formula::name(name, ty) };
-            start.push((view.clone(), value.term));
-            value.view = view.into();
-        };
-        for (value, local) in world.process(id).frames[0].locals.values_mut().zip(method.body.locals.iter()) {
+        let mut rename =
+            |this: &mut Self, value: &mut Value, name: &str, ty: &Type, may_vary: bool| {
+                if may_vary && !this.strategy.follows_data && !holds_references(this.program, ty) {
+                    value.term = this.logic.fresh("any", ty);
+                }
+                let view = if name == "result" {
+                    formula::unspeakable(value.term, ty)
+                } else {
+                    formula::name(name, ty)
+                };
+                start.push((view.clone(), value.term));
+                value.view = view.into();
+            };
+        for (value, local) in
+            world.process(id).frames[0].locals.values_mut().zip(method.body.locals.iter())
+        {
             rename(self, value, &local.name, &local.ty, true);
         }
         for (index, value) in world.heaps.entry(object).or_default().iter_mut().enumerate() {
             let field = &self.fields(object)[index];
             let is_variable = self.is_variable(object, index);
             let name = field_name(method, field);
-            rename(self, value, &if is_variable { format!("old({name})") } else { name }, &field.ty, is_variable);
+            rename(
+                self,
+                value,
+                &if is_variable { format!("old({name})") } else { name },
+                &field.ty,
+                is_variable,
+            );
         }
         let process = world.process(id);
         (process.status, process.start) = (Status::Running, start);
@@ -62,7 +78,9 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
     }
 
     pub(super) fn is_variable(&self, object: Object, field: usize) -> bool {
-        self.sketch.actors[&object].class.is_some_and(|class| self.variable_fields.contains(&(class, field.into())))
+        self.sketch.actors[&object]
+            .class
+            .is_some_and(|class| self.variable_fields.contains(&(class, field.into())))
     }
 
     /// The heap under the bare names of its fields.
@@ -72,19 +90,31 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
         Moment { facts: world.facts.clone(), values: names.zip(terms).collect() }
     }
 
-    pub(super) fn suspend(&mut self, world: &mut World<'a>, id: CallId, future: &Expr) -> Result<(), Trouble> {
+    pub(super) fn suspend(
+        &mut self,
+        world: &mut World<'a>,
+        id: CallId,
+        future: &Expr,
+    ) -> Result<(), Trouble> {
         let object = self.sketch.calls[id].callee;
         let (_, operand) = self.operand(world, id, future)?;
         let moment = self.heap_moment(world, object);
-        let variable = moment.values.iter().enumerate().filter(|(index, _)| self.is_variable(object, *index));
+        let variable =
+            moment.values.iter().enumerate().filter(|(index, _)| self.is_variable(object, *index));
         let subjects = variable.map(|(_, (name, _))| name.clone()).collect();
         let method = Some(self.sketch.calls[id].method);
-        let invariant = self.slots.push(Slot { moments: vec![moment], subjects, method, ..Slot::default() });
+        let invariant =
+            self.slots.push(Slot { moments: vec![moment], subjects, method, ..Slot::default() });
         let heap = world.heaps.get(&object).cloned().unwrap_or_default();
-        world.process(id).status = Status::Suspended { calls: operand.calls.clone(), invariant, heap };
+        world.process(id).status =
+            Status::Suspended { calls: operand.calls.clone(), invariant, heap };
         world.process(id).tasks.push(Task::Resume);
         world.busy.remove(&object);
-        world.transcript.record(object, Event::Step(Item::Await(object, operand, invariant)), &self.sketch.calls);
+        world.transcript.record(
+            object,
+            Event::Step(Item::Await(object, operand, invariant)),
+            &self.sketch.calls,
+        );
         Ok(())
     }
 
@@ -97,7 +127,11 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
             *now = if *now == before { before } else { Value::opaque(now.term, &before.view.ty) };
         }
         world.busy.insert(object);
-        world.transcript.record(object, Event::Step(Item::Resumption(object, invariant)), &self.sketch.calls);
+        world.transcript.record(
+            object,
+            Event::Step(Item::Resumption(object, invariant)),
+            &self.sketch.calls,
+        );
     }
 
     pub(super) fn end(&mut self, world: &mut World<'a>, id: CallId) {
@@ -117,11 +151,21 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
         if id != CallId(0) {
             let ensures = self.postcondition(world, id, start, &result);
             let ensures = self.slots.push(ensures);
-            world.transcript.record(object, Event::Step(Item::End(id, ensures)), &self.sketch.calls);
+            world.transcript.record(
+                object,
+                Event::Step(Item::End(id, ensures)),
+                &self.sketch.calls,
+            );
         }
     }
 
-    fn postcondition(&self, world: &World<'a>, id: CallId, start: Vec<(Expr, Term)>, result: &Value) -> Slot {
+    fn postcondition(
+        &self,
+        world: &World<'a>,
+        id: CallId,
+        start: Vec<(Expr, Term)>,
+        result: &Value,
+    ) -> Slot {
         let call = &self.sketch.calls[id];
         let method = &self.program.methods[call.method];
         let effects = Effects::of(self.program, method.class, &method.body.statements);
@@ -130,10 +174,20 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
         if method.result != Type::Unit {
             outcomes.push((formula::name("result", &method.result), result, None));
         }
-        let fields = self.fields(call.callee).iter().zip(&world.heaps[&call.callee]).zip(&start[method.arity..]);
+        let fields = self
+            .fields(call.callee)
+            .iter()
+            .zip(&world.heaps[&call.callee])
+            .zip(&start[method.arity..]);
         for (index, ((field, value), (old, _))) in fields.enumerate() {
-            if effects.fields.contains(&index.into()) || effects.suspends && self.is_variable(call.callee, index) {
-                outcomes.push((formula::name(&field_name(method, field), &field.ty), value, Some(old)));
+            if effects.fields.contains(&index.into())
+                || effects.suspends && self.is_variable(call.callee, index)
+            {
+                outcomes.push((
+                    formula::name(&field_name(method, field), &field.ty),
+                    value,
+                    Some(old),
+                ));
             }
         }
         let mut values = start.clone();
@@ -152,7 +206,7 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
 
 /// What the method's `ensures` calls a field.
 fn field_name(method: &Method, field: &Field) -> String {
-    let is_hidden =
-        &*field.name == "result" || method.body.locals.iter().take(method.arity).any(|it| it.name == field.name);
+    let is_hidden = &*field.name == "result"
+        || method.body.locals.iter().take(method.arity).any(|it| it.name == field.name);
     format!("{}{}", if is_hidden { "this." } else { "" }, field.name)
 }

@@ -1,7 +1,7 @@
 //! Puts the events of a run in an order that a protocol's text can have.
 //!
-//! One step stands for a call and for the start of its process, so a call is written when its process starts, and its
-//! caller's later events wait until then.
+//! One step stands for a call and for the start of its process, so a call is written when its
+//! process starts, and its caller's later events wait until then.
 
 use std::collections::{BTreeMap, VecDeque};
 
@@ -29,7 +29,9 @@ impl Transcript {
             match self.waiting.get(&object).and_then(VecDeque::front) {
                 Some(&(Event::Start(call) | Event::Step(Item::Call(call)))) => {
                     let is_written = self.write_call(call, &calls[call]);
-                    changed.extend([calls[call].callee, calls[call].caller].into_iter().filter(|_| is_written));
+                    changed.extend(
+                        [calls[call].callee, calls[call].caller].into_iter().filter(|_| is_written),
+                    );
                 }
                 Some(Event::Step(_)) => {
                     self.write_next(object);

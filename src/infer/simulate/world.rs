@@ -77,7 +77,8 @@ pub enum Task<'a> {
     Fork(Rc<Fork<'a>>),
     /// With the list of a `foreach`.
     Loop(At<'a, Stmt>, Option<Term>),
-    /// The end of a loop's body. A path that is to `return` from the loop dies here; any other dies at a `return`.
+    /// The end of a loop's body. A path that is to `return` from the loop dies here; any other dies
+    /// at a `return`.
     Iterated {
         returns: bool,
     },
@@ -136,7 +137,10 @@ impl<'a> Process<'a> {
 
     fn is_level_with(&self, other: &Self) -> bool {
         let same_status = match (&self.status, &other.status) {
-            (Status::Suspended { invariant: one, .. }, Status::Suspended { invariant: other, .. }) => one == other,
+            (
+                Status::Suspended { invariant: one, .. },
+                Status::Suspended { invariant: other, .. },
+            ) => one == other,
             (one, other) => std::mem::discriminant(one) == std::mem::discriminant(other),
         };
         same_status && self.tasks == other.tasks && self.frames.len() == other.frames.len()
@@ -168,30 +172,51 @@ impl<'a> World<'a> {
     pub fn is_level_with(&self, other: &Self) -> bool {
         self.transcript.is_level_with(&other.transcript)
             && self.processes.keys().eq(other.processes.keys())
-            && self.processes.values().zip(other.processes.values()).all(|(one, other)| one.is_level_with(other))
+            && self
+                .processes
+                .values()
+                .zip(other.processes.values())
+                .all(|(one, other)| one.is_level_with(other))
     }
 
-    /// Makes this world the other where the guard holds, and keeps it elsewhere. Facts are left to the caller.
-    pub fn absorb(&mut self, other: Self, guard: &Value, chooser: (CallId, Object), terms: &mut Terms) {
+    /// Makes this world the other where the guard holds, and keeps it elsewhere. Facts are left to
+    /// the caller.
+    pub fn absorb(
+        &mut self,
+        other: Self,
+        guard: &Value,
+        chooser: (CallId, Object),
+        terms: &mut Terms,
+    ) {
         let mut join = |ours: &mut Value, theirs: Value, is_choosers: bool| {
             if ours.term == theirs.term {
                 return;
             }
             let term = terms.ite(guard.term, theirs.term, ours.term);
             let ty = ours.view.ty.clone();
-            let [condition, then, otherwise] = [guard, &theirs, ours].map(|value| Box::new((*value.view).clone()));
+            let [condition, then, otherwise] =
+                [guard, &theirs, ours].map(|value| Box::new((*value.view).clone()));
             let view = formula::of(ExprKind::When(condition, then, otherwise), ty.clone());
-            *ours =
-                if is_choosers && formula::is_small(&view) { Value::new(term, view) } else { Value::opaque(term, &ty) };
+            *ours = if is_choosers && formula::is_small(&view) {
+                Value::new(term, view)
+            } else {
+                Value::opaque(term, &ty)
+            };
         };
         for (object, heap) in other.heaps {
             let ours = self.heaps.entry(object).or_insert_with(|| heap.clone());
-            ours.iter_mut().zip(heap).for_each(|(ours, theirs)| join(ours, theirs, object == chooser.1));
+            ours.iter_mut()
+                .zip(heap)
+                .for_each(|(ours, theirs)| join(ours, theirs, object == chooser.1));
         }
         for ((&id, ours), theirs) in self.processes.iter_mut().zip(other.processes.into_values()) {
             for (ours, theirs) in ours.frames.iter_mut().zip(theirs.frames) {
                 for (local, value) in theirs.locals {
-                    join(ours.locals.entry(local).or_insert_with(|| value.clone()), value, id == chooser.0);
+                    join(
+                        ours.locals.entry(local).or_insert_with(|| value.clone()),
+                        value,
+                        id == chooser.0,
+                    );
                 }
                 if let Some(value) = theirs.result {
                     join(ours.result.get_or_insert_with(|| value.clone()), value, id == chooser.0);

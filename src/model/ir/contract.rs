@@ -1,4 +1,5 @@
-//! The `Spec` annotations that give one object's methods their local types, with no global protocol.
+//! The `Spec` annotations that give one object's methods their local types, with no global
+//! protocol.
 
 use super::{Expr, Name};
 use crate::source::Span;
@@ -11,7 +12,8 @@ pub struct Contract {
     pub invariants: Vec<Expr>,
 }
 
-/// A local type. Its formulas name fields by `State::Field` and variables by `State::Variable`, with any role.
+/// A local type. Its formulas name fields by `State::Field` and variables by `State::Variable`,
+/// with any role.
 #[derive(Clone, Debug)]
 pub enum AnnotatedType {
     /// `skip` is the empty sequence.

@@ -2,7 +2,9 @@
 
 use dashu::integer::IBig;
 
-use super::{ConstructorId, FieldId, FunctionId, InterfaceId, LocalId, Name, ObjectId, RoleId, Type};
+use super::{
+    ConstructorId, FieldId, FunctionId, InterfaceId, LocalId, Name, ObjectId, RoleId, Type,
+};
 use crate::source::Span;
 pub use crate::syntax::tree::{Operator, Quantifier};
 
@@ -21,7 +23,8 @@ pub enum ExprKind {
     Float(f64),
     String(Name),
     Null,
-    /// A variable of the enclosing body or function; in a formula, one that the formula itself binds.
+    /// A variable of the enclosing body or function; in a formula, one that the formula itself
+    /// binds.
     Local(LocalId),
     /// What only a process or a protocol step can supply.
     State(State),
@@ -69,10 +72,10 @@ pub enum State {
     RoleField(RoleId, FieldId),
     /// The future of the latest call step before this one that has this `as` name.
     NamedFuture(Name),
-    /// A variable of the role's running process, by name, since the method can differ between unfoldings. See
-    /// `Body::variable`. It is looked up in the process's own method, never in a `this.m()` helper. In an `ensures`
-    /// only parameters count, with their values at the start. Where there is none, it is `otherwise`; without that
-    /// the formula does not hold.
+    /// A variable of the role's running process, by name, since the method can differ between
+    /// unfoldings. See `Body::variable`. It is looked up in the process's own method, never in
+    /// a `this.m()` helper. In an `ensures` only parameters count, with their values at the
+    /// start. Where there is none, it is `otherwise`; without that the formula does not hold.
     Variable {
         role: RoleId,
         name: Name,
@@ -115,14 +118,16 @@ impl Expr {
             | ExprKind::Cast(inner, _)
             | ExprKind::Old(inner)
             | ExprKind::Quantified { body: inner, .. }
-            | ExprKind::State(State::Variable { otherwise: Some(inner), .. } | State::HasRole(inner, _)) => {
-                inner.walk(visit)
-            }
+            | ExprKind::State(
+                State::Variable { otherwise: Some(inner), .. } | State::HasRole(inner, _),
+            ) => inner.walk(visit),
             ExprKind::Binary(_, first, second) | ExprKind::Let(_, first, second) => {
                 first.walk(visit);
                 second.walk(visit);
             }
-            ExprKind::Apply { arguments, .. } | ExprKind::Construct(_, arguments) | ExprKind::List(arguments) => {
+            ExprKind::Apply { arguments, .. }
+            | ExprKind::Construct(_, arguments)
+            | ExprKind::List(arguments) => {
                 arguments.iter().for_each(|argument| argument.walk(visit))
             }
             ExprKind::When(condition, then, otherwise) => {

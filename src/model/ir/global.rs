@@ -67,8 +67,8 @@ pub struct Call {
     pub caller: RoleId,
     pub callee: RoleId,
     pub method: MethodId,
-    /// The name after `as`. If the code that makes the call has a future-typed variable (else a field) of this name
-    /// in scope after the call, the call's statement must assign it.
+    /// The name after `as`. If the code that makes the call has a future-typed variable (else a
+    /// field) of this name in scope after the call, the call's statement must assign it.
     pub future: Option<Name>,
     pub requires: Option<Expr>,
     pub ensures: Option<Expr>,
@@ -77,7 +77,9 @@ pub struct Call {
 impl Step {
     pub fn blocks(&self) -> &[Block] {
         match &self.kind {
-            StepKind::Awaits { block, .. } | StepKind::Repeat { block, .. } => std::slice::from_ref(block),
+            StepKind::Awaits { block, .. } | StepKind::Repeat { block, .. } => {
+                std::slice::from_ref(block)
+            }
             StepKind::Choice { branches, .. } => branches,
             _ => &[],
         }

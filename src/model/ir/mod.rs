@@ -1,4 +1,5 @@
-//! The typed IR. Traits, type synonyms, partial functions, template strings and `await o!m()` are gone from it.
+//! The typed IR. Traits, type synonyms, partial functions, template strings and `await o!m()` are
+//! gone from it.
 
 mod contract;
 mod expr;

@@ -20,10 +20,11 @@ pub struct Program {
     pub library: Library,
     /// Outside the library a set is built with `Insert`, so its members need not be in order.
     pub builds_sets_by_hand: bool,
-    /// The `Spec` annotations that are no `Local`, `Role`, `ObjInv` or `WhileInv` in its place: nothing proves them.
+    /// The `Spec` annotations that are no `Local`, `Role`, `ObjInv` or `WhileInv` in its place:
+    /// nothing proves them.
     pub unchecked_specs: Vec<Span>,
-    /// The errors in those that are. ABS does not check annotations, so these do not make a model invalid, but such an
-    /// annotation is left out of the IR, and a proof must report them.
+    /// The errors in those that are. ABS does not check annotations, so these do not make a model
+    /// invalid, but such an annotation is left out of the IR, and a proof must report them.
     pub spec_errors: Vec<Diagnostic>,
 }
 
@@ -96,7 +97,8 @@ pub struct Class {
     /// The `recover` block, whose variables are among those of `init`.
     pub recover: Vec<(Pattern, Vec<Stmt>)>,
     pub methods: Vec<MethodId>,
-    /// `Unit run()`, which creating an instance calls. An `object` has none: its `run` is an ordinary method.
+    /// `Unit run()`, which creating an instance calls. An `object` has none: its `run` is an
+    /// ordinary method.
     pub run: Option<MethodId>,
     pub contract: Contract,
     pub span: Span,
@@ -123,7 +125,8 @@ pub struct Method {
     pub span: Span,
 }
 
-/// An `object`: the one instance of its class, in a cog of its own, made before the main block starts.
+/// An `object`: the one instance of its class, in a cog of its own, made before the main block
+/// starts.
 #[derive(Clone, Debug)]
 pub struct Object {
     pub name: Name,
@@ -132,6 +135,10 @@ pub struct Object {
 
 impl Program {
     pub fn method_named(&self, class: ClassId, name: &str) -> Option<MethodId> {
-        self.classes[class].methods.iter().copied().find(|&method| &*self.methods[method].name == name)
+        self.classes[class]
+            .methods
+            .iter()
+            .copied()
+            .find(|&method| &*self.methods[method].name == name)
     }
 }

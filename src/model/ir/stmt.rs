@@ -4,7 +4,8 @@ use super::{ClassId, Expr, FieldId, LocalId, Name, Pattern, SiteId, Type};
 use crate::ids::Table;
 use crate::source::Span;
 
-/// The variables in scope at a place: the innermost one, from which `Local::outer` leads to the others.
+/// The variables in scope at a place: the innermost one, from which `Local::outer` leads to the
+/// others.
 pub type Scope = Option<LocalId>;
 
 #[derive(Clone, Debug)]
@@ -39,8 +40,9 @@ pub struct Stmt {
 #[derive(Clone, Debug)]
 pub enum StmtKind {
     Skip,
-    /// Also a declaration (one without a value assigns `null`) and, with no target, an expression statement.
-    /// `await o!m()` is a `Call` into a temporary, an `Await` and, where the value is used, a `Get`.
+    /// Also a declaration (one without a value assigns `null`) and, with no target, an expression
+    /// statement. `await o!m()` is a `Call` into a temporary, an `Await` and, where the value
+    /// is used, a `Get`.
     Assign {
         target: Option<Place>,
         value: Effect,
@@ -158,8 +160,12 @@ pub fn walk_statements<'a>(statements: &'a [Stmt], visit: &mut impl FnMut(&'a St
                 walk_statements(then, visit);
                 walk_statements(otherwise, visit);
             }
-            StmtKind::Switch { branches, .. } => branches.iter().for_each(|(_, body)| walk_statements(body, visit)),
-            StmtKind::While { body, .. } | StmtKind::Foreach { body, .. } => walk_statements(body, visit),
+            StmtKind::Switch { branches, .. } => {
+                branches.iter().for_each(|(_, body)| walk_statements(body, visit))
+            }
+            StmtKind::While { body, .. } | StmtKind::Foreach { body, .. } => {
+                walk_statements(body, visit)
+            }
             StmtKind::Try { body, catches, finally } => {
                 walk_statements(body, visit);
                 catches.iter().for_each(|(_, body)| walk_statements(body, visit));

@@ -8,8 +8,8 @@ use super::{ClassId, DataId, InterfaceId};
 pub enum Type {
     Unit,
     Bool,
-    /// A subtype of `Rat`. The IR has no conversions, so an `Int` may stand where a `Rat` is expected, also
-    /// inside a data type.
+    /// A subtype of `Rat`. The IR has no conversions, so an `Int` may stand where a `Rat` is
+    /// expected, also inside a data type.
     Int,
     Rat,
     Float,
@@ -23,7 +23,8 @@ pub enum Type {
     Null,
     /// The n-th type parameter of the enclosing function or data type.
     Parameter(u32),
-    /// A type that nothing fixes, such as the element type of a lone `Nil`; also the type of an erroneous expression.
+    /// A type that nothing fixes, such as the element type of a lone `Nil`; also the type of an
+    /// erroneous expression.
     Any,
 }
 

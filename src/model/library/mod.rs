@@ -10,8 +10,8 @@ const STANDARD_MODULE: &str = "ABS.StdLib";
 const STANDARD_TEXT: &str = include_str!("stdlib.abs");
 
 /// What a model that forgets to import `ABS.DC`, and so does not load it, is likely to miss.
-pub const DEPLOYMENT_NAMES: &str = "DeploymentComponent CloudProvider DC thisDC InfRat Fin finvalue Resourcetype Speed \
-    Cores Bandwidth Memory Startupduration Shutdownduration PaymentInterval CostPerInterval";
+pub const DEPLOYMENT_NAMES: &str = "DeploymentComponent CloudProvider DC thisDC InfRat Fin finvalue Resourcetype Speed Cores \
+     Bandwidth Memory Startupduration Shutdownduration PaymentInterval CostPerInterval";
 
 pub struct File {
     pub name: &'static str,

@@ -1,4 +1,5 @@
-//! Leaves out the standard functions that a model cannot reach, since every command waits for them to be checked.
+//! Leaves out the standard functions that a model cannot reach, since every command waits for them
+//! to be checked.
 
 use std::ops::Range;
 
@@ -12,13 +13,15 @@ const IMPLICIT: &str = "toString length nth contains size lookup isJust";
 /// Searching a longer text costs more than it saves.
 const SEARCHED_BYTES: usize = 48 << 10;
 
-/// The standard module with spaces in place of each function that the texts name neither directly nor through others.
+/// The standard module with spaces in place of each function that the texts name neither directly
+/// nor through others.
 pub fn reachable_from<'a>(texts: impl Iterator<Item = &'a str>) -> String {
     let mut pending: Vec<&str> = texts.chain([IMPLICIT]).collect();
     if pending.iter().map(|text| text.len()).sum::<usize>() > SEARCHED_BYTES {
         return STANDARD_TEXT.to_owned();
     }
-    let mut unreached: FxHashMap<&str, smallvec::SmallVec<[Range<usize>; 1]>> = FxHashMap::default();
+    let mut unreached: FxHashMap<&str, smallvec::SmallVec<[Range<usize>; 1]>> =
+        FxHashMap::default();
     unreached.reserve(100);
     for (name, extent) in definitions() {
         unreached.entry(name).or_default().push(extent);
@@ -53,7 +56,9 @@ fn lower_case_words(text: &str) -> impl Iterator<Item = &str> {
     std::iter::from_fn(move || {
         loop {
             let start = at + bytes[at..].iter().position(u8::is_ascii_alphabetic)?;
-            let length = bytes[start..].iter().position(|&byte| !byte.is_ascii_alphanumeric() && byte != b'_');
+            let length = bytes[start..]
+                .iter()
+                .position(|&byte| !byte.is_ascii_alphanumeric() && byte != b'_');
             at = length.map_or(bytes.len(), |length| start + length);
             if bytes[start].is_ascii_lowercase() {
                 return Some(&text[start..at]);

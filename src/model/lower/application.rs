@@ -45,7 +45,11 @@ impl Scheme {
 
 impl<'a> Lowering<'a> {
     pub(super) fn standard_function(&self, name: &'a str) -> FunctionId {
-        match self.names.modules[STANDARD].declared.get(&(Space::Function, name)).map(|entry| entry.item) {
+        match self.names.modules[STANDARD]
+            .declared
+            .get(&(Space::Function, name))
+            .map(|entry| entry.item)
+        {
             Some(Item::Function(id)) => id,
             _ => FunctionId::default(),
         }
@@ -76,8 +80,11 @@ impl<'a> Lowering<'a> {
         self.infer(&scheme.result, hint, &mut hints, &[]);
         let mut arguments = Vec::with_capacity(count);
         for (index, parameter) in scheme.parameters.iter().enumerate() {
-            let likely: SmallVec<[Type; 3]> =
-                hints.iter().zip(&type_arguments).map(|(hint, known)| likelier(known, hint)).collect();
+            let likely: SmallVec<[Type; 3]> = hints
+                .iter()
+                .zip(&type_arguments)
+                .map(|(hint, known)| likelier(known, hint))
+                .collect();
             let hint = scheme.instantiate(parameter, &likely);
             let argument = match given {
                 Arguments::Each(trees) => self.expression(&trees[index], &hint),
@@ -86,12 +93,21 @@ impl<'a> Lowering<'a> {
             self.infer(parameter, &argument.ty, &mut type_arguments, &hints);
             arguments.push(argument);
         }
-        type_arguments.iter_mut().zip(&hints).for_each(|(known, hint)| *known = filled(known, hint));
+        type_arguments
+            .iter_mut()
+            .zip(&hints)
+            .for_each(|(known, hint)| *known = filled(known, hint));
         let result = self.bounded(scheme.instantiate(&scheme.result, &type_arguments), name.span);
         Some(Applied { type_arguments, arguments, result })
     }
 
-    pub(super) fn apply(&mut self, name: Word, scheme: &Scheme, given: Arguments<'a>, hint: &Type) -> Option<Applied> {
+    pub(super) fn apply(
+        &mut self,
+        name: Word,
+        scheme: &Scheme,
+        given: Arguments<'a>,
+        hint: &Type,
+    ) -> Option<Applied> {
         let mut applied = self.infer_arguments(name, scheme, given, hint)?;
         if !self.fit_arguments(scheme, &mut applied) && scheme.type_parameters > 0 {
             applied.result = Type::Any;
@@ -124,9 +140,15 @@ impl<'a> Lowering<'a> {
     }
 
     pub(super) fn function_scheme(&self, id: FunctionId) -> Scheme {
-        let Function { type_parameters, locals, arity, result, span, .. } = &self.program.functions[id];
+        let Function { type_parameters, locals, arity, result, span, .. } =
+            &self.program.functions[id];
         let parameters = locals.iter().take(*arity).map(|local| local.ty.clone()).collect();
-        Scheme { type_parameters: type_parameters.len(), parameters, result: result.clone(), declared: *span }
+        Scheme {
+            type_parameters: type_parameters.len(),
+            parameters,
+            result: result.clone(),
+            declared: *span,
+        }
     }
 
     pub(super) fn function_named(&mut self, path: &Path<'a>) -> Option<FunctionId> {
@@ -143,7 +165,9 @@ impl<'a> Lowering<'a> {
         given: Arguments<'a>,
         hint: &Type,
     ) -> Typed {
-        let Some(applied) = self.apply(name, &self.function_scheme(function), given, hint) else { return WRONG };
+        let Some(applied) = self.apply(name, &self.function_scheme(function), given, hint) else {
+            return WRONG;
+        };
         let Applied { type_arguments, mut arguments, mut result } = applied;
         let declaration = &self.program.functions[function];
         let is_standard = |name| declaration.in_library && &*declaration.name == name;
@@ -156,7 +180,12 @@ impl<'a> Lowering<'a> {
         (ExprKind::Apply { function, type_arguments, arguments }, result)
     }
 
-    pub(super) fn application(&mut self, path: &Path<'a>, arguments: &'a [tree::Expr<'a>], hint: &Type) -> Typed {
+    pub(super) fn application(
+        &mut self,
+        path: &Path<'a>,
+        arguments: &'a [tree::Expr<'a>],
+        hint: &Type,
+    ) -> Typed {
         let name = path.word();
         if path.qualifier.is_none() {
             if let Some(typed) = self
@@ -166,7 +195,10 @@ impl<'a> Lowering<'a> {
                 return typed;
             }
         } else if self.object_before_dot(path).is_some() {
-            self.type_error(path.span, "a method call is never part of a larger expression or a formula");
+            self.type_error(
+                path.span,
+                "a method call is never part of a larger expression or a formula",
+            );
             return self.discard(arguments);
         }
         match self.function_named(path) {
@@ -176,7 +208,12 @@ impl<'a> Lowering<'a> {
     }
 
     /// `old(...)` and `hasRole(...)`, where they are no ordinary calls.
-    fn formula_word(&mut self, name: Word, arguments: &'a [tree::Expr<'a>], hint: &Type) -> Option<Typed> {
+    fn formula_word(
+        &mut self,
+        name: Word,
+        arguments: &'a [tree::Expr<'a>],
+        hint: &Type,
+    ) -> Option<Typed> {
         match (&self.frame.setting, name.text, arguments) {
             (Setting::Function | Setting::Code, ..) => None,
             (setting, "old", [inner]) => {
@@ -203,17 +240,25 @@ impl<'a> Lowering<'a> {
     ) -> Typed {
         let name = path.word();
         if path.qualifier.is_none()
-            && let Some(typed) = self.call_within_partial(name, Arguments::List(elements, span), hint)
+            && let Some(typed) =
+                self.call_within_partial(name, Arguments::List(elements, span), hint)
         {
             return typed;
         }
         match self.function_named(path) {
-            Some(function) => self.call_function(function, name, Arguments::List(elements, span), hint),
+            Some(function) => {
+                self.call_function(function, name, Arguments::List(elements, span), hint)
+            }
             None => self.discard(elements),
         }
     }
 
-    pub(super) fn construction(&mut self, path: &Path<'a>, arguments: &'a [tree::Expr<'a>], hint: &Type) -> Typed {
+    pub(super) fn construction(
+        &mut self,
+        path: &Path<'a>,
+        arguments: &'a [tree::Expr<'a>],
+        hint: &Type,
+    ) -> Typed {
         let name = path.word();
         if matches!(self.frame.setting, Setting::Step(_))
             && arguments.is_empty()
@@ -228,7 +273,8 @@ impl<'a> Lowering<'a> {
         };
         self.program.builds_sets_by_hand |=
             id == self.program.library.insert && !self.names.modules[self.frame.module].in_library;
-        let Constructor { data_type, arguments: ref parameters, span, .. } = self.program.constructors[id];
+        let Constructor { data_type, arguments: ref parameters, span, .. } =
+            self.program.constructors[id];
         let type_parameters = self.program.data_types[data_type].type_parameters.len();
         let scheme = Scheme {
             type_parameters,
@@ -237,20 +283,24 @@ impl<'a> Lowering<'a> {
             declared: span,
         };
         let applied = self.apply(name, &scheme, Arguments::Each(arguments), hint);
-        applied.map_or(WRONG, |applied| (ExprKind::Construct(id, applied.arguments), applied.result))
+        applied
+            .map_or(WRONG, |applied| (ExprKind::Construct(id, applied.arguments), applied.result))
     }
 
     /// An object, or a built-in value.
     pub(super) fn constant(&self, item: Item, name: &str) -> Typed {
         match item {
-            Item::Object(id) => (ExprKind::State(State::Object(id)), Type::Class(self.program.objects[id].class)),
+            Item::Object(id) => {
+                (ExprKind::State(State::Object(id)), Type::Class(self.program.objects[id].class))
+            }
             _ if name == "Unit" => (ExprKind::Unit, Type::Unit),
             _ => (ExprKind::Bool(name == "True"), Type::Bool),
         }
     }
 }
 
-/// The hint for a later argument. An expected interface stays, since the arguments may have only that in common.
+/// The hint for a later argument. An expected interface stays, since the arguments may have only
+/// that in common.
 fn likelier(known: &Type, hint: &Type) -> Type {
     if let Type::Int | Type::Any = known { filled(known, hint) } else { filled(hint, known) }
 }

@@ -35,14 +35,27 @@ impl<'a> Lowering<'a> {
         }
         let mut pending = Vec::new();
         for (method, name, original) in members.iter().flat_map(Member::versions) {
-            let signature =
-                self.add_member(Type::Class(id), name, Some(self.program.methods.len().into()), &method.signature);
+            let signature = self.add_member(
+                Type::Class(id),
+                name,
+                Some(self.program.methods.len().into()),
+                &method.signature,
+            );
             let method_id = self.add_method(id, &signature);
             if &*signature.name == "run" && !tree.is_object {
-                if !signature.parameters.is_empty() || !self.is_assignable(&signature.result, &Type::Unit) {
-                    let error = Diagnostic::error(Code::Type, "a class's `run` method must be `Unit run()`")
-                        .at(signature.span, "");
-                    self.report(error.note("creating an object calls it").help("give this method another name"));
+                if !signature.parameters.is_empty()
+                    || !self.is_assignable(&signature.result, &Type::Unit)
+                {
+                    let error = Diagnostic::error(
+                        Code::Type,
+                        "a class's `run` method must be `Unit run()`",
+                    )
+                    .at(signature.span, "");
+                    self.report(
+                        error
+                            .note("creating an object calls it")
+                            .help("give this method another name"),
+                    );
                 }
                 self.program.classes[id].run = Some(method_id);
             }
@@ -52,7 +65,8 @@ impl<'a> Lowering<'a> {
     }
 
     fn declare_field(&mut self, class: ClassId, tree: &tree::Variable<'a>) {
-        let field = Field { name: tree.name.text.into(), ty: self.ty(&tree.ty), span: tree.name.span };
+        let field =
+            Field { name: tree.name.text.into(), ty: self.ty(&tree.ty), span: tree.name.span };
         self.finals.extend(has_flag(&tree.annotations, "Final").then_some(field.span));
         let id = self.program.classes[class].fields.push(field);
         let first = *self.fields.entry((class, tree.name.text)).or_insert(id);
@@ -66,14 +80,26 @@ impl<'a> Lowering<'a> {
         let name = name.clone();
         let arity = parameters.len();
         let result = result.clone();
-        let method =
-            Method { name, class: Some(class), arity, result, body: Body::default(), local_type: None, span: *span };
+        let method = Method {
+            name,
+            class: Some(class),
+            arity,
+            result,
+            body: Body::default(),
+            local_type: None,
+            span: *span,
+        };
         let id = self.program.methods.push(method);
         self.program.classes[class].methods.push(id);
         id
     }
 
-    pub(super) fn class_body(&mut self, id: ClassId, tree: &'a tree::Class<'a>, annotations: &'a [Annotation<'a>]) {
+    pub(super) fn class_body(
+        &mut self,
+        id: ClassId,
+        tree: &'a tree::Class<'a>,
+        annotations: &'a [Annotation<'a>],
+    ) {
         (self.frame.class, self.frame.setting) = (Some(id), Setting::Code);
         if self.program.classes[id].in_library {
             self.add_unmodelled_methods(id);
@@ -94,7 +120,8 @@ impl<'a> Lowering<'a> {
                 let id = self.add_method(class, &promise);
                 let span = promise.span;
                 promise.parameters.iter().for_each(|ty| _ = self.frame.temporary(ty.clone(), span));
-                let statement = self.stmt(StmtKind::Unsupported("this method of the standard library"), span);
+                let statement =
+                    self.stmt(StmtKind::Unsupported("this method of the standard library"), span);
                 self.program.methods[id].body = self.finish_body(vec![statement], span);
             }
         }
@@ -104,10 +131,16 @@ impl<'a> Lowering<'a> {
         Body { statements, end_scope: self.frame.scope, end, locals: self.frame.take_locals() }
     }
 
-    fn initialisation(&mut self, id: ClassId, tree: &'a tree::Class<'a>, annotations: &'a [Annotation<'a>]) {
+    fn initialisation(
+        &mut self,
+        id: ClassId,
+        tree: &'a tree::Class<'a>,
+        annotations: &'a [Annotation<'a>],
+    ) {
         let mut statements = Vec::new();
         self.unsupported_annotations(annotations, &mut statements);
-        self.frame.rules = Rules { atomic: Some("an init block"), forbids_throw: true, ..Rules::default() };
+        self.frame.rules =
+            Rules { atomic: Some("an init block"), forbids_throw: true, ..Rules::default() };
         for (index, (field, value)) in (tree.parameters.len()..).zip(&tree.fields) {
             self.frame.ready_fields = Some(index);
             let ty = self.program.classes[id].fields[FieldId::from(index)].ty.clone();
@@ -117,7 +150,8 @@ impl<'a> Lowering<'a> {
             };
             let span = field.ty.path.span.to(value.span);
             let target = Some(Place::Field(FieldId::from(index)));
-            statements.push(self.stmt(StmtKind::Assign { target, value: Effect::Pure(value) }, span));
+            statements
+                .push(self.stmt(StmtKind::Assign { target, value: Effect::Pure(value) }, span));
         }
         self.frame.ready_fields = None;
         if let Some(block) = &tree.init {
@@ -132,19 +166,28 @@ impl<'a> Lowering<'a> {
     /// The value of a variable or field that is declared without one.
     pub(super) fn default_value(&mut self, name: Word, ty: &Type) -> Expr {
         if !self.is_assignable(&Type::Null, ty) {
-            let error = Diagnostic::error(Code::Type, format!("`{}` needs a first value", name.text)).at(name.span, "");
+            let error =
+                Diagnostic::error(Code::Type, format!("`{}` needs a first value", name.text))
+                    .at(name.span, "");
             self.report(
-                error.note("only objects and futures start as `null`").help(format!("write `{} = ...`", name.text)),
+                error
+                    .note("only objects and futures start as `null`")
+                    .help(format!("write `{} = ...`", name.text)),
             );
         }
         at(name.span, (ExprKind::Null, Type::Null))
     }
 
-    fn method(&mut self, PendingMethod { id, tree, signature, original }: PendingMethod<'a>, in_object: bool) {
+    fn method(
+        &mut self,
+        PendingMethod { id, tree, signature, original }: PendingMethod<'a>,
+        in_object: bool,
+    ) {
         let last = tree.body.statements.last();
         self.frame.rules = Rules {
             result: Some(signature.result.clone()),
-            last_statement: (!in_object).then(|| last.map(|statement| statement.span).unwrap_or_default()),
+            last_statement: (!in_object)
+                .then(|| last.map(|statement| statement.span).unwrap_or_default()),
             atomic: signature.atomic.then_some("an `[Atomic]` method"),
             forbids_throw: false,
             readonly: signature.readonly,
@@ -154,14 +197,21 @@ impl<'a> Lowering<'a> {
         let mut statements = Vec::with_capacity(tree.body.statements.len());
         self.statements(&tree.body.statements, &mut statements);
         let mut has_return = false;
-        walk_statements(&statements, &mut |statement| has_return |= matches!(statement.kind, StmtKind::Return(_)));
+        walk_statements(&statements, &mut |statement| {
+            has_return |= matches!(statement.kind, StmtKind::Return(_))
+        });
         // In a class, a `return` that is not the last statement has been reported.
         let ends_well = if in_object { !can_complete(&statements) } else { has_return };
         if !ends_well && !matches!(signature.result, Type::Unit | Type::Any) {
             let name = tree.signature.name.text;
             let result = self.show(&signature.result);
-            let error = Diagnostic::error(Code::Type, format!("`{name}` may end without returning its `{result}`"));
-            self.report(error.at(signature.span, "").also(tree.body.end, "add a `return` before this"));
+            let error = Diagnostic::error(
+                Code::Type,
+                format!("`{name}` may end without returning its `{result}`"),
+            );
+            self.report(
+                error.at(signature.span, "").also(tree.body.end, "add a `return` before this"),
+            );
         }
         self.program.methods[id].body = self.finish_body(statements, tree.body.end);
         self.program.methods[id].local_type = self.annotated_type(id, &tree.signature.annotations);
@@ -196,7 +246,8 @@ impl<'a> Lowering<'a> {
 
 /// Whether running the statements may get past the last.
 fn can_complete(statements: &[Stmt]) -> bool {
-    let any_branch = |branches: &[(Pattern, Vec<Stmt>)]| branches.iter().any(|(_, body)| can_complete(body));
+    let any_branch =
+        |branches: &[(Pattern, Vec<Stmt>)]| branches.iter().any(|(_, body)| can_complete(body));
     statements.iter().all(|statement| match &statement.kind {
         StmtKind::Return(_) | StmtKind::Throw(_) | StmtKind::Die(_) => false,
         StmtKind::If { then, otherwise, .. } => can_complete(then) || can_complete(otherwise),

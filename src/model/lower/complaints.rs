@@ -14,14 +14,15 @@ impl Lowering<'_> {
 
     pub(super) fn report(&mut self, diagnostic: Diagnostic) {
         let list = if diagnostic.is_error() { &mut self.errors } else { &mut self.warnings };
-        let repeats_limit = diagnostic.code == Code::Limit && list.iter().any(|found| found.code == Code::Limit);
+        let repeats_limit =
+            diagnostic.code == Code::Limit && list.iter().any(|found| found.code == Code::Limit);
         if list.len() < limits::ERRORS && !repeats_limit {
             list.push(diagnostic);
         }
     }
 
-    /// Reports what `explain` makes of `message` at its first use within `extent`: a misspelt declaration is one
-    /// mistake however often it is used.
+    /// Reports what `explain` makes of `message` at its first use within `extent`: a misspelt
+    /// declaration is one mistake however often it is used.
     pub(super) fn report_once(
         &mut self,
         message: String,
@@ -30,7 +31,8 @@ impl Lowering<'_> {
         explain: impl FnOnce(&Self, Diagnostic) -> Diagnostic,
     ) {
         let alike = self.errors.iter_mut().filter(|found| found.message == message);
-        let mut places = alike.filter_map(|found| found.primary.as_mut()).map(|label| &mut label.span);
+        let mut places =
+            alike.filter_map(|found| found.primary.as_mut()).map(|label| &mut label.span);
         if let Some(first) = places.find(|span| extent.contains(span.at_start())) {
             *first = used.min(*first);
         } else if !self.is_flooded() {
@@ -40,8 +42,11 @@ impl Lowering<'_> {
 
     /// Whether an error already stands at this name, so that its declaration may be misspelt.
     pub(super) fn is_doubted(&self, name: &str) -> bool {
-        let places =
-            self.errors.iter().filter(|found| found.code == Code::Name).filter_map(|found| found.primary.as_ref());
+        let places = self
+            .errors
+            .iter()
+            .filter(|found| found.code == Code::Name)
+            .filter_map(|found| found.primary.as_ref());
         places.map(|label| label.span).any(|span| self.text(span) == name)
     }
 
@@ -50,14 +55,22 @@ impl Lowering<'_> {
     }
 
     pub(super) fn duplicate(&mut self, what: &str, name: Word, first: Span) {
-        let error = Diagnostic::error(Code::Name, format!("the {what} `{}` is declared twice", name.text));
+        let error =
+            Diagnostic::error(Code::Name, format!("the {what} `{}` is declared twice", name.text));
         self.report(
-            error.at(name.span, "declared again here").also(first, "first declared here").help("rename one of them"),
+            error
+                .at(name.span, "declared again here")
+                .also(first, "first declared here")
+                .help("rename one of them"),
         );
     }
 
     /// Reports the second of each two equal names.
-    pub(super) fn require_distinct<'w>(&mut self, what: &str, names: impl ExactSizeIterator<Item = Word<'w>>) {
+    pub(super) fn require_distinct<'w>(
+        &mut self,
+        what: &str,
+        names: impl ExactSizeIterator<Item = Word<'w>>,
+    ) {
         if names.len() < 2 {
             return;
         }
@@ -83,7 +96,9 @@ impl Lowering<'_> {
             .at(span, format!("this is `{got}`"));
         match (expected, found) {
             _ if wanted == got => error.note("two modules each declare a type of this name"),
-            (Type::Int, Type::Rat) => error.note("`/` gives a `Rat`").help("round it toward zero with `truncate(...)`"),
+            (Type::Int, Type::Rat) => {
+                error.note("`/` gives a `Rat`").help("round it toward zero with `truncate(...)`")
+            }
             (Type::Float, Type::Int | Type::Rat) => error.help("convert it with `float(...)`"),
             (Type::Rat, Type::Float) => error.help("convert it with `rat(...)`"),
             (Type::Int, Type::Float) => error.help("round it with `floor(...)` or `ceil(...)`"),
@@ -91,7 +106,9 @@ impl Lowering<'_> {
             (_, Type::Future(value)) if self.is_assignable(value, expected) => {
                 error.help("keep the future in a variable `f`, and read its value with `f.get`")
             }
-            (Type::Interface(_), Type::Class(_)) => error.help(format!("declare that `{got}` `implements {wanted}`")),
+            (Type::Interface(_), Type::Class(_)) => {
+                error.help(format!("declare that `{got}` `implements {wanted}`"))
+            }
             _ => error,
         }
     }
@@ -106,8 +123,13 @@ impl Lowering<'_> {
         declared: Span,
     ) -> bool {
         if expected != found {
-            let message = format!("`{}` takes {}, but gets {found}", name.text, counted(expected, what));
-            self.report(Diagnostic::error(Code::Type, message).at(name.span, "").also(declared, "declared here"));
+            let message =
+                format!("`{}` takes {}, but gets {found}", name.text, counted(expected, what));
+            self.report(
+                Diagnostic::error(Code::Type, message)
+                    .at(name.span, "")
+                    .also(declared, "declared here"),
+            );
         }
         expected == found
     }

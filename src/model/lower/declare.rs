@@ -62,7 +62,11 @@ impl<'a> Lowering<'a> {
             self.duplicate("module", Word { text: &name, span: again.span }, first.span);
         }
         let id = earlier.filter(|_| name.is_empty()).unwrap_or_else(|| {
-            let id = self.names.modules.push(Module { name: name.clone(), in_library, ..Module::default() });
+            let id = self.names.modules.push(Module {
+                name: name.clone(),
+                in_library,
+                ..Module::default()
+            });
             self.names.by_name.entry(name).or_insert(id);
             id
         });
@@ -78,19 +82,27 @@ impl<'a> Lowering<'a> {
         for text in ["Unit", "True", "False"] {
             self.name(Space::Value, Word { text, span }, Item::Primitive);
         }
-        let data = |name| self.program.data_types.entries().find(|(_, data)| &*data.name == name).map(|(id, _)| id);
+        let data = |name| {
+            self.program
+                .data_types
+                .entries()
+                .find(|(_, data)| &*data.name == name)
+                .map(|(id, _)| id)
+        };
         let [list, set, exception, destiny] =
             ["List", "Set", "Exception", "Destiny"].map(|name| data(name).unwrap_or_default());
         let insert = self.program.data_types[set].constructors[1];
         let nil = self.program.data_types[list].constructors[0];
         let cons = self.program.data_types[list].constructors[1];
-        self.program.library = Library { list, nil, cons, insert, exception, destiny, object: InterfaceId(0) };
+        self.program.library =
+            Library { list, nil, cons, insert, exception, destiny, object: InterfaceId(0) };
     }
 
     /// Whether the name was free.
     fn name(&mut self, space: Space, name: Word<'a>, item: Item) -> bool {
         let entry = Entry { item, module: self.frame.module, span: name.span };
-        let first = *self.names.modules[entry.module].declared.entry((space, name.text)).or_insert(entry);
+        let first =
+            *self.names.modules[entry.module].declared.entry((space, name.text)).or_insert(entry);
         if first != entry {
             self.duplicate(space.noun(), name, first.span);
         }
@@ -103,33 +115,49 @@ impl<'a> Lowering<'a> {
         let span = declaration.name.span;
         match &declaration.kind {
             DeclarationKind::Data { type_parameters: parameters, constructors } => {
-                let type_parameters = parameters.iter().map(|parameter| parameter.text.into()).collect();
-                let id =
-                    self.program.data_types.push(DataType { name, type_parameters, constructors: Vec::new(), span });
+                let type_parameters =
+                    parameters.iter().map(|parameter| parameter.text.into()).collect();
+                let id = self.program.data_types.push(DataType {
+                    name,
+                    type_parameters,
+                    constructors: Vec::new(),
+                    span,
+                });
                 let is_new = self.name(Space::Type, word, Item::Data(id));
                 let reported = self.errors.len();
-                constructors.iter().for_each(|constructor| _ = self.declare_constructor(id, constructor));
+                constructors
+                    .iter()
+                    .for_each(|constructor| _ = self.declare_constructor(id, constructor));
                 // A type that is declared twice brings its constructors twice.
                 if !is_new {
                     self.errors.truncate(reported);
                 }
                 Subject::Data(id, parameters, constructors)
             }
-            DeclarationKind::Exception(constructor) => {
-                Subject::Exception(self.declare_constructor(self.program.library.exception, constructor), constructor)
-            }
+            DeclarationKind::Exception(constructor) => Subject::Exception(
+                self.declare_constructor(self.program.library.exception, constructor),
+                constructor,
+            ),
             DeclarationKind::Synonym(tree) => {
                 self.name(Space::Type, word, Item::Synonym(self.synonyms.len()));
-                self.synonyms.push(Synonym { module: self.frame.module, name: word, tree, meaning: None });
+                self.synonyms.push(Synonym {
+                    module: self.frame.module,
+                    name: word,
+                    tree,
+                    meaning: None,
+                });
                 Subject::Synonym(self.synonyms.len() - 1)
             }
             DeclarationKind::Function(function) if function.function_parameters.is_some() => {
                 self.name(Space::Partial, word, Item::Template(self.templates.len()));
                 Subject::Partial(function)
             }
-            DeclarationKind::Function(function) => Subject::Function(self.declare_function(word), function),
+            DeclarationKind::Function(function) => {
+                Subject::Function(self.declare_function(word), function)
+            }
             DeclarationKind::Interface { extends, methods } => {
-                let id = self.program.interfaces.push(Interface { name, supertypes: Vec::new(), span });
+                let id =
+                    self.program.interfaces.push(Interface { name, supertypes: Vec::new(), span });
                 self.name(Space::Type, word, Item::Interface(id));
                 Subject::Interface(id, extends, methods)
             }
@@ -143,17 +171,30 @@ impl<'a> Lowering<'a> {
         }
     }
 
-    fn declare_constructor(&mut self, data_type: DataId, tree: &'a tree::Constructor<'a>) -> ConstructorId {
+    fn declare_constructor(
+        &mut self,
+        data_type: DataId,
+        tree: &'a tree::Constructor<'a>,
+    ) -> ConstructorId {
         let name = tree.name.text.into();
         let span = tree.name.span;
-        let id = self.program.constructors.push(Constructor { name, data_type, arguments: Vec::new(), span });
+        let id = self.program.constructors.push(Constructor {
+            name,
+            data_type,
+            arguments: Vec::new(),
+            span,
+        });
         self.program.data_types[data_type].constructors.push(id);
         self.name(Space::Value, tree.name, Item::Constructor(id));
         for accessor in tree.arguments.iter().filter_map(|&(_, accessor)| accessor) {
-            // The constructors of one type may share an accessor, whose parameter tells it from other functions.
-            let earlier =
-                self.own_function(accessor.text).and_then(|earlier| self.program.functions[earlier].locals.first());
-            if !earlier.is_some_and(|subject| matches!(subject.ty, Type::Data(of, _) if of == data_type)) {
+            // The constructors of one type may share an accessor, whose parameter tells it from
+            // other functions.
+            let earlier = self
+                .own_function(accessor.text)
+                .and_then(|earlier| self.program.functions[earlier].locals.first());
+            if !earlier
+                .is_some_and(|subject| matches!(subject.ty, Type::Data(of, _) if of == data_type))
+            {
                 let function = self.declare_function(accessor);
                 self.start_accessor(function, data_type);
             }
@@ -170,7 +211,10 @@ impl<'a> Lowering<'a> {
 
     fn declare_function(&mut self, name: Word<'a>) -> FunctionId {
         let in_library = self.names.modules[self.frame.module].in_library;
-        let id = self.program.functions.push(Function { in_library, ..blank_function(name.text, name.span) });
+        let id = self
+            .program
+            .functions
+            .push(Function { in_library, ..blank_function(name.text, name.span) });
         self.name(Space::Function, name, Item::Function(id));
         id
     }

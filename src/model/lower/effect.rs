@@ -41,7 +41,9 @@ impl<'a> Lowering<'a> {
         let (effect, ty) = self.effect(statement, tree, expected, out);
         if !self.is_assignable(&ty, expected) {
             let span = match &effect {
-                Effect::Pure(Expr { span, .. }) | Effect::Get { span, .. } | Effect::New { span, .. } => *span,
+                Effect::Pure(Expr { span, .. })
+                | Effect::Get { span, .. }
+                | Effect::New { span, .. } => *span,
                 Effect::Call(invocation) | Effect::SyncCall(invocation) => invocation.span,
             };
             self.report(self.mismatch(span, expected, &ty));
@@ -69,7 +71,11 @@ impl<'a> Lowering<'a> {
             tree::Effect::Get(future, span) => {
                 self.require_may_wait("`get`", *span);
                 let future = self.future(future);
-                let ty = if let Type::Future(value) = &future.ty { Type::clone(value) } else { Type::Any };
+                let ty = if let Type::Future(value) = &future.ty {
+                    Type::clone(value)
+                } else {
+                    Type::Any
+                };
                 (Effect::Get { future, span: *span }, ty)
             }
             tree::Effect::Call(call) => {
@@ -78,14 +84,17 @@ impl<'a> Lowering<'a> {
                 self.call(statement, callee, Message { mode, method, arguments, span }, out)
             }
             tree::Effect::New { class, local, arguments, span } => {
-                for component in statement.annotations.iter().filter(|annotation| annotation.is_tagged("DC")) {
+                for component in
+                    statement.annotations.iter().filter(|annotation| annotation.is_tagged("DC"))
+                {
                     // Where a cog runs does not matter, but finding that out may fail.
                     let value = self.expect(&component.value, &self.object_type());
                     if !matches!(&value.kind, ExprKind::Apply { arguments, function, .. } if arguments.is_empty() && self.program.functions[*function].in_library)
                     {
-                        out.push(
-                            self.stmt(StmtKind::Assign { target: None, value: Effect::Pure(value) }, component.span),
-                        );
+                        out.push(self.stmt(
+                            StmtKind::Assign { target: None, value: Effect::Pure(value) },
+                            component.span,
+                        ));
                     }
                 }
                 self.creation(class, arguments, *local, *span).unwrap_or_else(|| wrong(*span))
@@ -106,11 +115,16 @@ impl<'a> Lowering<'a> {
     /// `O.m(...)` on an object, and `original(...)` in a trait.
     fn disguised_call(&mut self, tree: &'a tree::Expr<'a>) -> Option<(Expr, Message<'a>)> {
         let tree::ExprKind::Apply(path, arguments) = &tree.kind else { return None };
-        let method =
-            Word { text: path.name, span: Span { start: path.span.end - path.name.len() as u32, ..path.span } };
+        let method = Word {
+            text: path.name,
+            span: Span { start: path.span.end - path.name.len() as u32, ..path.span },
+        };
         let message = Message { mode: CallMode::Synchronous, method, arguments, span: tree.span };
         if path.is("original") && self.frame.rules.original.is_some() {
-            return Some((at(path.span, (ExprKind::State(State::This), Type::Class(self.frame.class?))), message));
+            return Some((
+                at(path.span, (ExprKind::State(State::This), Type::Class(self.frame.class?))),
+                message,
+            ));
         }
         let (object, span) = self.object_before_dot(path)?;
         self.refer(span, self.program.classes[self.program.objects[object].class].span);
@@ -126,32 +140,51 @@ impl<'a> Lowering<'a> {
     ) -> (Effect, Type) {
         let mode = message.mode;
         let span = message.span;
-        let Some(invocation) = self.invocation(statement, callee, message) else { return wrong(span) };
+        let Some(invocation) = self.invocation(statement, callee, message) else {
+            return wrong(span);
+        };
         let result = invocation.result.clone();
         match mode {
             CallMode::Synchronous => (Effect::SyncCall(invocation), result),
             CallMode::Asynchronous => (Effect::Call(invocation), Type::Future(result.into())),
             CallMode::Awaited => {
                 self.require_may_wait("`await`", span);
-                let future =
-                    self.keep(Effect::Call(invocation), Type::Future(result.clone().into()), statement.span, out);
+                let future = self.keep(
+                    Effect::Call(invocation),
+                    Type::Future(result.clone().into()),
+                    statement.span,
+                    out,
+                );
                 let future = Expr { span, ..future };
-                out.push(self.stmt(StmtKind::Await(vec![Guard::Future(future.clone())]), statement.span));
+                out.push(
+                    self.stmt(StmtKind::Await(vec![Guard::Future(future.clone())]), statement.span),
+                );
                 (Effect::Get { future, span }, result)
             }
         }
     }
 
-    fn invocation(&mut self, statement: &'a tree::Stmt<'a>, callee: Expr, message: Message<'a>) -> Option<Invocation> {
+    fn invocation(
+        &mut self,
+        statement: &'a tree::Stmt<'a>,
+        callee: Expr,
+        message: Message<'a>,
+    ) -> Option<Invocation> {
         let Message { mode, method, arguments, span } = message;
         self.require_known(&callee);
         // In `original()`, the one word is both the target and the method.
         let original = self.frame.rules.original.clone().filter(|_| callee.span == method.span);
         let signature = if matches!(callee.ty, Type::Interface(_) | Type::Class(_) | Type::Any) {
-            self.method_of(&callee.ty, Word { text: original.as_deref().unwrap_or(method.text), ..method })
+            self.method_of(
+                &callee.ty,
+                Word { text: original.as_deref().unwrap_or(method.text), ..method },
+            )
         } else {
-            let error = Diagnostic::error(Code::Type, format!("`{}` has no methods", self.show(&callee.ty)))
-                .at(callee.span, "this is no object");
+            let error = Diagnostic::error(
+                Code::Type,
+                format!("`{}` has no methods", self.show(&callee.ty)),
+            )
+            .at(callee.span, "this is no object");
             self.report(if callee.ty.is_future() {
                 error.help("a future's value is read with `.get`, without brackets")
             } else {
@@ -166,11 +199,23 @@ impl<'a> Lowering<'a> {
         if mode == CallMode::Synchronous && !signature.atomic {
             self.require_may_wait("a synchronous call of a method that is not `[Atomic]`", span);
         }
-        let scheme = Scheme::fixed(signature.parameters.clone(), signature.result.clone(), signature.span);
-        let arguments = self.apply(method, &scheme, Arguments::Each(arguments), &Type::Any)?.arguments;
-        let deadline = statement.annotations.iter().find(|annotation| annotation.is_tagged("Deadline"));
-        let deadline = deadline.map(|deadline| Box::new(self.expect(&deadline.value, &self.standard_type("Duration"))));
-        Some(Invocation { callee, method: signature.name.clone(), arguments, result: scheme.result, deadline, span })
+        let scheme =
+            Scheme::fixed(signature.parameters.clone(), signature.result.clone(), signature.span);
+        let arguments =
+            self.apply(method, &scheme, Arguments::Each(arguments), &Type::Any)?.arguments;
+        let deadline =
+            statement.annotations.iter().find(|annotation| annotation.is_tagged("Deadline"));
+        let deadline = deadline.map(|deadline| {
+            Box::new(self.expect(&deadline.value, &self.standard_type("Duration")))
+        });
+        Some(Invocation {
+            callee,
+            method: signature.name.clone(),
+            arguments,
+            result: scheme.result,
+            deadline,
+            span,
+        })
     }
 
     fn creation(
@@ -180,7 +225,8 @@ impl<'a> Lowering<'a> {
         local: bool,
         span: Span,
     ) -> Option<(Effect, Type)> {
-        let Some(Item::Class(class)) = self.resolve(Space::Class, path).map(|entry| entry.item) else {
+        let Some(Item::Class(class)) = self.resolve(Space::Class, path).map(|entry| entry.item)
+        else {
             self.discard(arguments);
             return None;
         };
@@ -193,7 +239,10 @@ impl<'a> Lowering<'a> {
         let applied = self.apply(path.word(), &scheme, Arguments::Each(arguments), &Type::Any);
         self.sites += 1;
         let arguments = applied.map(|applied| applied.arguments).unwrap_or_default();
-        Some((Effect::New { site: SiteId(self.sites - 1), class, arguments, local, span }, scheme.result))
+        Some((
+            Effect::New { site: SiteId(self.sites - 1), class, arguments, local, span },
+            scheme.result,
+        ))
     }
 }
 

@@ -45,7 +45,9 @@ impl<'a> Lowering<'a> {
             Tree::Negate(operand) => self.negation(operand),
             Tree::Binary(operator, left, right) => self.binary(*operator, left, right),
             Tree::Apply(path, arguments) => self.application(path, arguments, hint),
-            Tree::ApplyToList(path, elements) => self.application_to_list(path, elements, span, hint),
+            Tree::ApplyToList(path, elements) => {
+                self.application_to_list(path, elements, span, hint)
+            }
             Tree::ApplyPartial(path, functions, arguments) => {
                 self.partial_application(path, functions, arguments, span, hint)
             }
@@ -54,19 +56,24 @@ impl<'a> Lowering<'a> {
             Tree::Case(subject, branches) => self.case(subject, branches, hint),
             Tree::Let(variable, value, body) => self.binding(variable, value, body, hint),
             Tree::Implements(subject, interface) => {
-                self.type_test(subject, interface, |subject, id| (ExprKind::Implements(subject, id), Type::Bool))
+                self.type_test(subject, interface, |subject, id| {
+                    (ExprKind::Implements(subject, id), Type::Bool)
+                })
             }
-            Tree::Cast(subject, interface) => {
-                self.type_test(subject, interface, |subject, id| (ExprKind::Cast(subject, id), Type::Interface(id)))
+            Tree::Cast(subject, interface) => self.type_test(subject, interface, |subject, id| {
+                (ExprKind::Cast(subject, id), Type::Interface(id))
+            }),
+            Tree::Quantified(quantifier, variable, body) => {
+                self.quantified(*quantifier, variable, body)
             }
-            Tree::Quantified(quantifier, variable, body) => self.quantified(*quantifier, variable, body),
         };
         at(span, typed)
     }
 
     fn template(&mut self, parts: &'a [tree::Expr<'a>]) -> Typed {
         let to_string = self.standard_function("toString");
-        let is_empty = |part: &&tree::Expr| matches!(&part.kind, Tree::String(text) if text.is_empty());
+        let is_empty =
+            |part: &&tree::Expr| matches!(&part.kind, Tree::String(text) if text.is_empty());
         let as_string = |part: &'a tree::Expr<'a>| match self.expression(part, &Type::Any) {
             text @ Expr { ty: Type::String, .. } => text,
             value => {
@@ -74,7 +81,14 @@ impl<'a> Lowering<'a> {
                 let type_arguments = vec![value.ty.clone()];
                 at(
                     span,
-                    (ExprKind::Apply { function: to_string, type_arguments, arguments: vec![value] }, Type::String),
+                    (
+                        ExprKind::Apply {
+                            function: to_string,
+                            type_arguments,
+                            arguments: vec![value],
+                        },
+                        Type::String,
+                    ),
                 )
             }
         };
@@ -97,13 +111,21 @@ impl<'a> Lowering<'a> {
     }
 
     fn outside_class(&mut self, span: Span) -> Typed {
-        self.report_once("there is no `this` outside a class".into(), span, self.frame.extent, |_, error| error);
+        self.report_once(
+            "there is no `this` outside a class".into(),
+            span,
+            self.frame.extent,
+            |_, error| error,
+        );
         WRONG
     }
 
     fn destiny(&mut self, span: Span) -> Typed {
         if self.frame.rules.result.is_none() {
-            self.type_error(span, "`destiny` is the future of the running method, and this is in none");
+            self.type_error(
+                span,
+                "`destiny` is the future of the running method, and this is in none",
+            );
         }
         (ExprKind::State(State::Destiny), self.destiny_type())
     }
@@ -114,8 +136,13 @@ impl<'a> Lowering<'a> {
             (Some(role), &Setting::Step(clause)) => self.state_of_role(clause, role, name, hint),
             (Some(_), _) => {
                 let error =
-                    Diagnostic::error(Code::Name, format!("cannot find the variable `{path}`")).at(path.span, "");
-                self.report(error.note("no object reads the fields of another, and a module has no variables"));
+                    Diagnostic::error(Code::Name, format!("cannot find the variable `{path}`"))
+                        .at(path.span, "");
+                self.report(
+                    error.note(
+                        "no object reads the fields of another, and a module has no variables",
+                    ),
+                );
                 WRONG
             }
             (None, _) => self.known_variable(name, hint).unwrap_or_else(|| {
@@ -155,7 +182,8 @@ impl<'a> Lowering<'a> {
                     _ => suggesting(
                         error,
                         name.text,
-                        this.field_names(this.frame.class).chain(this.frame.local_names().map(|name| name as &str)),
+                        this.field_names(this.frame.class)
+                            .chain(this.frame.local_names().map(|name| name as &str)),
                     ),
                 }
             },
@@ -163,10 +191,16 @@ impl<'a> Lowering<'a> {
     }
 
     pub(super) fn field_names(&self, class: Option<ClassId>) -> impl Iterator<Item = &str> {
-        class.into_iter().flat_map(|class| self.program.classes[class].fields.iter().map(|field| &*field.name))
+        class
+            .into_iter()
+            .flat_map(|class| self.program.classes[class].fields.iter().map(|field| &*field.name))
     }
 
-    pub(super) fn field_of(&mut self, class: Option<ClassId>, name: Word<'a>) -> Option<(FieldId, Type)> {
+    pub(super) fn field_of(
+        &mut self,
+        class: Option<ClassId>,
+        name: Word<'a>,
+    ) -> Option<(FieldId, Type)> {
         let id = *self.fields.get(&(class?, name.text))?;
         let Field { span, ty, .. } = self.program.classes[class?].fields[id].clone();
         self.refer(name.span, span);
@@ -176,8 +210,15 @@ impl<'a> Lowering<'a> {
     pub(super) fn field(&mut self, name: Word<'a>) -> Option<Typed> {
         let (id, ty) = self.field_of(self.frame.class, name)?;
         if self.frame.ready_fields.is_some_and(|ready| id.0 as usize >= ready) {
-            let error = Diagnostic::error(Code::Name, format!("the field `{}` has no value yet", name.text));
-            self.report(error.at(name.span, "").help("fields get their values in order: declare it earlier"));
+            let error = Diagnostic::error(
+                Code::Name,
+                format!("the field `{}` has no value yet", name.text),
+            );
+            self.report(
+                error
+                    .at(name.span, "")
+                    .help("fields get their values in order: declare it earlier"),
+            );
         }
         Some((ExprKind::State(State::Field(id)), ty))
     }
@@ -209,7 +250,11 @@ impl<'a> Lowering<'a> {
         let found = self.show(&expr.ty);
         let error = Diagnostic::error(Code::Type, format!("expected a number, found `{found}`"))
             .at(expr.span, format!("this is `{found}`"));
-        self.report(if expr.ty.is_future() { error.help("read the future's value with `get` first") } else { error });
+        self.report(if expr.ty.is_future() {
+            error.help("read the future's value with `get` first")
+        } else {
+            error
+        });
         Type::Any
     }
 
@@ -219,18 +264,29 @@ impl<'a> Lowering<'a> {
         (ExprKind::Negate(Box::new(operand)), ty)
     }
 
-    fn binary(&mut self, operator: Operator, left: &'a tree::Expr<'a>, right: &'a tree::Expr<'a>) -> Typed {
+    fn binary(
+        &mut self,
+        operator: Operator,
+        left: &'a tree::Expr<'a>,
+        right: &'a tree::Expr<'a>,
+    ) -> Typed {
         use Operator::*;
         if let And | Or | Implies = operator {
             return (
-                ExprKind::Binary(operator, self.boxed(left, &Type::Bool), self.boxed(right, &Type::Bool)),
+                ExprKind::Binary(
+                    operator,
+                    self.boxed(left, &Type::Bool),
+                    self.boxed(right, &Type::Bool),
+                ),
                 Type::Bool,
             );
         }
         let mut left = Box::new(self.expression(left, &Type::Any));
         let right = Box::new(self.expression(right, &left.ty));
         let ty = match operator {
-            Add | Subtract | Multiply | Divide | Remainder => self.arithmetic(operator, &left, &right),
+            Add | Subtract | Multiply | Divide | Remainder => {
+                self.arithmetic(operator, &left, &right)
+            }
             _ => {
                 refine(&mut left, &right.ty);
                 self.require_comparable(&left.ty, &right.ty, left.span.to(right.span));
@@ -242,7 +298,10 @@ impl<'a> Lowering<'a> {
 
     pub(super) fn require_comparable(&mut self, one: &Type, other: &Type, span: Span) {
         if self.join(one, other, &Type::Any).is_none() {
-            self.type_error(span, format!("cannot compare `{}` with `{}`", self.show(one), self.show(other)));
+            self.type_error(
+                span,
+                format!("cannot compare `{}` with `{}`", self.show(one), self.show(other)),
+            );
         }
     }
 
@@ -252,7 +311,8 @@ impl<'a> Lowering<'a> {
             return if left.ty == right.ty { Type::String } else { Type::Any };
         }
         let one = self.number(left);
-        let other = if one == Type::Any && left.ty == right.ty { Type::Any } else { self.number(right) };
+        let other =
+            if one == Type::Any && left.ty == right.ty { Type::Any } else { self.number(right) };
         match (one, other) {
             (Type::Any, _) | (_, Type::Any) => Type::Any,
             (Type::Float, Type::Float) => Type::Float,
@@ -265,7 +325,11 @@ impl<'a> Lowering<'a> {
         }
     }
 
-    fn conditional(&mut self, [condition, then, otherwise]: &'a [tree::Expr<'a>; 3], hint: &Type) -> Typed {
+    fn conditional(
+        &mut self,
+        [condition, then, otherwise]: &'a [tree::Expr<'a>; 3],
+        hint: &Type,
+    ) -> Typed {
         let condition = self.boxed(condition, &Type::Bool);
         let mut then = Box::new(self.expression(then, hint));
         let otherwise = Box::new(self.expression(otherwise, &filled(hint, &then.ty)));
@@ -284,8 +348,9 @@ impl<'a> Lowering<'a> {
         let mut ty = Type::Any;
         let mut branches = Vec::with_capacity(trees.len());
         for (pattern, value) in trees {
-            let branch =
-                self.scoped(|this| (this.pattern(pattern, &subject.ty), this.expression(value, &filled(hint, &ty))));
+            let branch = self.scoped(|this| {
+                (this.pattern(pattern, &subject.ty), this.expression(value, &filled(hint, &ty)))
+            });
             ty = self.join_with(&ty, trees[0].1.span, &branch.1, hint);
             branches.push(branch);
         }
@@ -304,7 +369,8 @@ impl<'a> Lowering<'a> {
         let value = self.boxed(value, &ty);
         let open = self.open_type(&variable.ty, &ty);
         self.given_to_open_types.extend(open.map(|open| (open, value.ty.clone())));
-        let (id, body) = self.scoped(|this| (this.frame.bind(variable.name, ty), this.expression(body, hint)));
+        let (id, body) =
+            self.scoped(|this| (this.frame.bind(variable.name, ty), this.expression(body, hint)));
         let ty = body.ty.clone();
         (ExprKind::Let(id, value, Box::new(body)), ty)
     }
@@ -319,10 +385,16 @@ impl<'a> Lowering<'a> {
         self.interface_named(interface).map_or(WRONG, |id| build(subject, id))
     }
 
-    fn quantified(&mut self, quantifier: Quantifier, variable: &tree::Variable<'a>, body: &'a tree::Expr<'a>) -> Typed {
+    fn quantified(
+        &mut self,
+        quantifier: Quantifier,
+        variable: &tree::Variable<'a>,
+        body: &'a tree::Expr<'a>,
+    ) -> Typed {
         let ty = self.ty(&variable.ty);
-        let (variable, body) =
-            self.scoped(|this| (this.frame.bind(variable.name, ty.clone()), this.boxed(body, &Type::Bool)));
+        let (variable, body) = self.scoped(|this| {
+            (this.frame.bind(variable.name, ty.clone()), this.boxed(body, &Type::Bool))
+        });
         (ExprKind::Quantified { quantifier, variable, ty, body }, Type::Bool)
     }
 }

@@ -77,7 +77,11 @@ impl<'a> Frame<'a> {
 
     pub fn name_type_parameters(&mut self, names: &[Word<'a>]) {
         self.type_parameters = names.iter().map(|name| name.text.into()).collect();
-        self.type_names = names.iter().zip(0..).map(|(name, index)| (name.text, Type::Parameter(index))).collect();
+        self.type_names = names
+            .iter()
+            .zip(0..)
+            .map(|(name, index)| (name.text, Type::Parameter(index)))
+            .collect();
     }
 
     pub fn local(&self, name: &str) -> Option<LocalId> {
@@ -89,7 +93,12 @@ impl<'a> Frame<'a> {
     }
 
     pub fn bind(&mut self, name: Word<'a>, ty: Type) -> LocalId {
-        let id = self.locals.push(Local { name: name.text.into(), ty, span: name.span, outer: self.scope });
+        let id = self.locals.push(Local {
+            name: name.text.into(),
+            ty,
+            span: name.span,
+            outer: self.scope,
+        });
         self.hidden.push((name.text, self.in_scope.insert(name.text, id)));
         self.scope = Some(id);
         id
@@ -136,7 +145,11 @@ impl<'a> Lowering<'a> {
         value
     }
 
-    pub(super) fn in_setting<T>(&mut self, setting: Setting, inside: impl FnOnce(&mut Self) -> T) -> T {
+    pub(super) fn in_setting<T>(
+        &mut self,
+        setting: Setting,
+        inside: impl FnOnce(&mut Self) -> T,
+    ) -> T {
         let outer = std::mem::replace(&mut self.frame.setting, setting);
         let value = inside(self);
         self.frame.setting = outer;
@@ -151,9 +164,14 @@ impl<'a> Lowering<'a> {
         self.frame.bind(name, ty)
     }
 
-    pub(super) fn declare_parameters(&mut self, parameters: &'a [Variable<'a>], types: impl IntoIterator<Item = Type>) {
+    pub(super) fn declare_parameters(
+        &mut self,
+        parameters: &'a [Variable<'a>],
+        types: impl IntoIterator<Item = Type>,
+    ) {
         for (parameter, ty) in parameters.iter().zip(types) {
-            self.finals.extend(has_flag(&parameter.annotations, "Final").then_some(parameter.name.span));
+            self.finals
+                .extend(has_flag(&parameter.annotations, "Final").then_some(parameter.name.span));
             self.declare_variable(parameter.name, ty);
         }
     }

@@ -31,8 +31,13 @@ impl<'a> Lowering<'a> {
         self.extends.insert(id, direct);
     }
 
-    pub(super) fn interfaces_named(&mut self, subtype: Type, paths: &[Path<'a>]) -> Vec<InterfaceId> {
-        let found: Vec<InterfaceId> = paths.iter().filter_map(|path| self.interface_named(path)).collect();
+    pub(super) fn interfaces_named(
+        &mut self,
+        subtype: Type,
+        paths: &[Path<'a>],
+    ) -> Vec<InterfaceId> {
+        let found: Vec<InterfaceId> =
+            paths.iter().filter_map(|path| self.interface_named(path)).collect();
         self.incomplete.extend((found.len() < paths.len()).then_some(subtype));
         found
     }
@@ -50,8 +55,10 @@ impl<'a> Lowering<'a> {
         pending.reverse();
         while let Some(id) = pending.pop() {
             if all.len() == limits::SUPERTYPES {
-                let error =
-                    Diagnostic::error(Code::Limit, format!("this has more than {} supertypes", limits::SUPERTYPES));
+                let error = Diagnostic::error(
+                    Code::Limit,
+                    format!("this has more than {} supertypes", limits::SUPERTYPES),
+                );
                 self.report(error.at(span, ""));
                 self.incomplete.insert(subtype);
                 break;
@@ -59,7 +66,9 @@ impl<'a> Lowering<'a> {
             if seen.insert(id) {
                 all.push(id);
                 pending.extend(self.extends.get(&id).into_iter().flatten());
-                self.incomplete.extend(self.incomplete.contains(&Type::Interface(id)).then(|| subtype.clone()));
+                self.incomplete.extend(
+                    self.incomplete.contains(&Type::Interface(id)).then(|| subtype.clone()),
+                );
             }
         }
         all
@@ -68,14 +77,20 @@ impl<'a> Lowering<'a> {
     pub(super) fn interface(&mut self, id: InterfaceId, methods: &'a [tree::Signature<'a>]) {
         let Interface { name, span, .. } = self.program.interfaces[id].clone();
         let supertypes = self.with_supertypes(Type::Interface(id), vec![id], span);
-        let closes_cycle = |other: &InterfaceId| self.extends.get(other).is_some_and(|direct| direct.contains(&id));
-        let is_reported = |other: &InterfaceId| self.program.interfaces[*other].supertypes.contains(&id);
+        let closes_cycle = |other: &InterfaceId| {
+            self.extends.get(other).is_some_and(|direct| direct.contains(&id))
+        };
+        let is_reported =
+            |other: &InterfaceId| self.program.interfaces[*other].supertypes.contains(&id);
         if supertypes.iter().any(closes_cycle) && !supertypes.iter().any(is_reported) {
             self.type_error(span, format!("the interface `{name}` extends itself"));
         }
         self.program.interfaces[id].supertypes = supertypes;
         for method in methods {
-            self.require_distinct("parameter", method.parameters.iter().map(|parameter| parameter.name));
+            self.require_distinct(
+                "parameter",
+                method.parameters.iter().map(|parameter| parameter.name),
+            );
             self.add_member(Type::Interface(id), method.name.text.into(), None, method);
         }
     }
@@ -89,7 +104,11 @@ impl<'a> Lowering<'a> {
     ) -> Rc<Signature> {
         let signature = Rc::new(Signature {
             name: name.clone(),
-            parameter_names: tree.parameters.iter().map(|parameter| parameter.name.text.into()).collect(),
+            parameter_names: tree
+                .parameters
+                .iter()
+                .map(|parameter| parameter.name.text.into())
+                .collect(),
             parameters: self.parameter_types(&tree.parameters),
             result: self.ty(&tree.result),
             atomic: has_flag(&tree.annotations, "Atomic"),
@@ -97,7 +116,8 @@ impl<'a> Lowering<'a> {
             method,
             span: tree.name.span,
         });
-        let first = self.members.entry(owner).or_default().entry(name).or_insert_with(|| signature.clone());
+        let first =
+            self.members.entry(owner).or_default().entry(name).or_insert_with(|| signature.clone());
         if !Rc::ptr_eq(first, &signature) {
             let first = first.span;
             self.duplicate("method", tree.name, first);
@@ -112,7 +132,8 @@ impl<'a> Lowering<'a> {
     }
 
     pub(super) fn method_of(&mut self, ty: &Type, name: Word) -> Option<Rc<Signature>> {
-        let found = self.owners(ty).find_map(|owner| self.members.get(&owner)?.get(name.text)).cloned();
+        let found =
+            self.owners(ty).find_map(|owner| self.members.get(&owner)?.get(name.text)).cloned();
         match &found {
             Some(signature) => self.refer(name.span, signature.span),
             None if *ty == Type::Any
@@ -123,8 +144,10 @@ impl<'a> Lowering<'a> {
                 name.span,
                 whole_file(name.span),
                 |this, error| {
-                    let names =
-                        this.owners(ty).filter_map(|owner| this.members.get(&owner)).flat_map(|members| members.keys());
+                    let names = this
+                        .owners(ty)
+                        .filter_map(|owner| this.members.get(&owner))
+                        .flat_map(|members| members.keys());
                     suggesting(error, name.text, names.map(|name| &**name))
                 },
             ),
@@ -132,7 +155,8 @@ impl<'a> Lowering<'a> {
         found
     }
 
-    /// Whether a class of this interface has the method but lacks another, which is reported at the class.
+    /// Whether a class of this interface has the method but lacks another, which is reported at the
+    /// class.
     fn is_misspelt_in_interface(&self, ty: &Type, name: &str) -> bool {
         let Type::Interface(interface) = ty else { return false };
         let mut classes = self
@@ -142,8 +166,11 @@ impl<'a> Lowering<'a> {
             .filter(|(_, class)| !class.in_library && class.interfaces.contains(interface));
         self.is_flooded()
             || classes.any(|(id, _)| {
-                let has =
-                    |name: &str| self.members.get(&Type::Class(id)).is_some_and(|members| members.contains_key(name));
+                let has = |name: &str| {
+                    self.members
+                        .get(&Type::Class(id))
+                        .is_some_and(|members| members.contains_key(name))
+                };
                 has(name) && self.promised_methods(id).iter().any(|promise| !has(&promise.name))
             })
     }
@@ -167,16 +194,30 @@ impl<'a> Lowering<'a> {
                 None => missing.push(promise),
             }
         }
-        let Some(first) = missing.first().filter(|_| !self.incomplete.contains(&own)) else { return };
+        let Some(first) = missing.first().filter(|_| !self.incomplete.contains(&own)) else {
+            return;
+        };
         let Class { name, span, methods, .. } = &self.program.classes[class];
-        let others = if missing.len() > 1 { format!(" and {} more", missing.len() - 1) } else { String::new() };
-        let error =
-            Diagnostic::error(Code::Type, format!("`{name}` lacks the method `{}`{others}", first.name)).at(*span, "");
-        let error =
-            missing.iter().take(5).fold(error, |error, promise| error.also(promise.span, "its interface has this"));
+        let others = if missing.len() > 1 {
+            format!(" and {} more", missing.len() - 1)
+        } else {
+            String::new()
+        };
+        let error = Diagnostic::error(
+            Code::Type,
+            format!("`{name}` lacks the method `{}`{others}", first.name),
+        )
+        .at(*span, "");
+        let error = missing
+            .iter()
+            .take(5)
+            .fold(error, |error, promise| error.also(promise.span, "its interface has this"));
         let names = methods.iter().map(|&method| &*self.program.methods[method].name);
         self.report(
-            match nearest(&first.name, names.filter(|name| promised.iter().all(|promise| &*promise.name != *name))) {
+            match nearest(
+                &first.name,
+                names.filter(|name| promised.iter().all(|promise| &*promise.name != *name)),
+            ) {
                 Some(similar) => error.help(format!("is its method `{similar}` misspelt?")),
                 None => error.help("add it, or take the interface off the `implements` list"),
             },
@@ -184,11 +225,15 @@ impl<'a> Lowering<'a> {
     }
 
     fn check_implementation(&mut self, method: &Signature, promise: &Signature) {
-        let is_same = |(one, other)| self.is_assignable(one, other) && self.is_assignable(other, one);
+        let is_same =
+            |(one, other)| self.is_assignable(one, other) && self.is_assignable(other, one);
         let takes_the_same = method.parameters.len() == promise.parameters.len()
             && method.parameters.iter().zip(&promise.parameters).all(is_same);
         let demand = if !takes_the_same {
-            format!("take `({})`", promise.parameters.iter().map(|ty| self.show(ty)).collect::<Vec<_>>().join(", "))
+            format!(
+                "take `({})`",
+                promise.parameters.iter().map(|ty| self.show(ty)).collect::<Vec<_>>().join(", ")
+            )
         } else if !self.is_assignable(&method.result, &promise.result) {
             format!("return `{}`", self.show(&promise.result))
         } else if promise.atomic && !method.atomic {
@@ -198,7 +243,10 @@ impl<'a> Lowering<'a> {
         } else {
             return;
         };
-        let error = Diagnostic::error(Code::Type, format!("`{}` must {demand}, as in its interface", method.name));
+        let error = Diagnostic::error(
+            Code::Type,
+            format!("`{}` must {demand}, as in its interface", method.name),
+        );
         self.report(error.at(method.span, "").also(promise.span, "declared here"));
     }
 }

@@ -1,4 +1,5 @@
-//! Lambdas. Each is checked where it stands, and then lifted into a function that takes what it captures.
+//! Lambdas. Each is checked where it stands, and then lifted into a function that takes what it
+//! captures.
 
 use super::Lowering;
 use super::declare::blank_function;
@@ -9,7 +10,11 @@ use crate::model::*;
 use crate::syntax::tree;
 
 impl<'a> Lowering<'a> {
-    pub(super) fn lambda(&mut self, parameters: &'a [tree::Variable<'a>], body: &'a tree::Expr<'a>) -> Callable {
+    pub(super) fn lambda(
+        &mut self,
+        parameters: &'a [tree::Variable<'a>],
+        body: &'a tree::Expr<'a>,
+    ) -> Callable {
         self.require_distinct("parameter", parameters.iter().map(|parameter| parameter.name));
         let first_own = self.frame.locals.len();
         let written = parameters.len();
@@ -27,8 +32,12 @@ impl<'a> Lowering<'a> {
         lifting.expression(&mut body);
 
         let mut locals = self.frame.locals.split_off(first_own);
-        let as_parameter =
-            |value: &Expr| Local { name: Name::default(), ty: value.ty.clone(), span: value.span, outer: None };
+        let as_parameter = |value: &Expr| Local {
+            name: Name::default(),
+            ty: value.ty.clone(),
+            span: value.span,
+            outer: None,
+        };
         locals.splice(written..written, captures.iter().map(as_parameter));
         let function = self.program.functions.push(Function {
             type_parameters: self.frame.type_parameters.clone(),
@@ -47,18 +56,31 @@ impl<'a> Lowering<'a> {
         let mut variables = std::collections::BTreeMap::new();
         let mut fallback = None::<&Expr>;
         body.walk(&mut |expr| match &expr.kind {
-            ExprKind::Old(_) | ExprKind::Quantified { .. } | ExprKind::State(State::HasRole(..)) => {
-                let error =
-                    Diagnostic::error(Code::Unsupported, "a lambda cannot hold `old`, `hasRole` or a quantifier");
-                self.report(error.at(expr.span, "").help("name the value with a `let` outside the lambda"));
+            ExprKind::Old(_)
+            | ExprKind::Quantified { .. }
+            | ExprKind::State(State::HasRole(..)) => {
+                let error = Diagnostic::error(
+                    Code::Unsupported,
+                    "a lambda cannot hold `old`, `hasRole` or a quantifier",
+                );
+                self.report(
+                    error.at(expr.span, "").help("name the value with a `let` outside the lambda"),
+                );
             }
             // A variable's fallback is captured with it.
-            ExprKind::State(_) if fallback.is_some_and(|fallback| std::ptr::eq(fallback, expr)) => {}
+            ExprKind::State(_) if fallback.is_some_and(|fallback| std::ptr::eq(fallback, expr)) => {
+            }
             ExprKind::State(state) => {
-                fallback = if let State::Variable { otherwise, .. } = state { otherwise.as_deref() } else { None };
+                fallback = if let State::Variable { otherwise, .. } = state {
+                    otherwise.as_deref()
+                } else {
+                    None
+                };
                 states.push(expr.clone());
             }
-            ExprKind::Local(id) if id.index() < first_own => drop(variables.insert(*id, expr.clone())),
+            ExprKind::Local(id) if id.index() < first_own => {
+                drop(variables.insert(*id, expr.clone()))
+            }
             _ => {}
         });
         states.extend(variables.into_values());
@@ -76,7 +98,8 @@ struct Lifting<'c> {
 
 impl Lifting<'_> {
     fn local(&self, id: &mut LocalId) {
-        let is_it = |capture: &Expr| matches!(capture.kind, ExprKind::Local(captured) if captured == *id);
+        let is_it =
+            |capture: &Expr| matches!(capture.kind, ExprKind::Local(captured) if captured == *id);
         *id = LocalId::from(match id.index().checked_sub(self.first_own) {
             Some(own) if own < self.written => own,
             Some(own) => own + self.captures.len(),
@@ -96,12 +119,16 @@ impl Lifting<'_> {
             | ExprKind::Negate(inner)
             | ExprKind::Implements(inner, _)
             | ExprKind::Cast(inner, _) => self.expression(inner),
-            ExprKind::Binary(_, left, right) => [left, right].into_iter().for_each(|part| self.expression(part)),
+            ExprKind::Binary(_, left, right) => {
+                [left, right].into_iter().for_each(|part| self.expression(part))
+            }
             ExprKind::Let(id, value, body) => {
                 self.local(id);
                 [value, body].into_iter().for_each(|part| self.expression(part));
             }
-            ExprKind::Apply { arguments, .. } | ExprKind::Construct(_, arguments) | ExprKind::List(arguments) => {
+            ExprKind::Apply { arguments, .. }
+            | ExprKind::Construct(_, arguments)
+            | ExprKind::List(arguments) => {
                 arguments.iter_mut().for_each(|argument| self.expression(argument))
             }
             ExprKind::When(condition, then, otherwise) => {

@@ -31,7 +31,9 @@ impl<'a> Lowering<'a> {
         };
         let found = self.names.by_name.get(&**qualifier).and_then(|&source| {
             let declared = self.names.modules[source].declared.get(&key).copied();
-            declared.filter(|_| source == module || self.sees_everything()).or_else(|| self.names.exported(source, key))
+            declared
+                .filter(|_| source == module || self.sees_everything())
+                .or_else(|| self.names.exported(source, key))
         });
         found.map_or(Meaning::None, Meaning::One)
     }
@@ -50,12 +52,18 @@ impl<'a> Lowering<'a> {
                 self.refer(path.span, entry.span);
                 return Some(entry).filter(|entry| entry.item != Item::Disputed);
             }
-            Meaning::Several(one, other) => {
-                self.report_once(format!("`{path}` is ambiguous"), path.span, whole_file(path.span), |this, error| {
-                    let help = format!("name its module, as in `{}.{path}`", this.names.modules[one.module].name);
+            Meaning::Several(one, other) => self.report_once(
+                format!("`{path}` is ambiguous"),
+                path.span,
+                whole_file(path.span),
+                |this, error| {
+                    let help = format!(
+                        "name its module, as in `{}.{path}`",
+                        this.names.modules[one.module].name
+                    );
                     error.also(one.span, "it could be this").also(other.span, "or this").help(help)
-                })
-            }
+                },
+            ),
             Meaning::None => self.unknown(space, path),
         }
         None
@@ -75,13 +83,19 @@ impl<'a> Lowering<'a> {
             _ => {
                 let advice = self.missing_import(space, path);
                 // One forgotten line hides many names.
-                if advice.as_ref().is_some_and(|(_, help)| self.errors.iter().any(|found| found.helps.contains(help))) {
+                if advice.as_ref().is_some_and(|(_, help)| {
+                    self.errors.iter().any(|found| found.helps.contains(help))
+                }) {
                     return;
                 }
-                self.report_once(message, path.span, whole_file(path.span), |this, error| match advice {
-                    Some((Some(declared), help)) => error.also(declared, "declared here").help(help),
-                    Some((None, help)) => error.help(help),
-                    None => this.explain_unknown(error, space, path),
+                self.report_once(message, path.span, whole_file(path.span), |this, error| {
+                    match advice {
+                        Some((Some(declared), help)) => {
+                            error.also(declared, "declared here").help(help)
+                        }
+                        Some((None, help)) => error.help(help),
+                        None => this.explain_unknown(error, space, path),
+                    }
                 });
             }
         }
@@ -92,14 +106,18 @@ impl<'a> Lowering<'a> {
         let user = &self.names.modules[self.frame.module].name;
         let user = if user.is_empty() { "the file".to_owned() } else { format!("`{user}`") };
         let add_import = |source: &str| format!("add `import * from {source};` to {user}");
-        let (Meaning::One(entry) | Meaning::Several(entry, _)) = self.names.anywhere((space, path.name)) else {
+        let (Meaning::One(entry) | Meaning::Several(entry, _)) =
+            self.names.anywhere((space, path.name))
+        else {
             let is_unloaded = !self.names.by_name.contains_key("ABS.DC")
                 && library::DEPLOYMENT_NAMES.split(' ').any(|name| name == path.name);
             return is_unloaded.then(|| (None, add_import("ABS.DC")));
         };
         let source = &self.names.modules[entry.module].name;
         let help = match self.names.exported(entry.module, (space, path.name)) {
-            _ if source.is_empty() => "move it into a module: nothing outside one can be imported".to_owned(),
+            _ if source.is_empty() => {
+                "move it into a module: nothing outside one can be imported".to_owned()
+            }
             None => format!("export it from `{source}`, as with `export *;`"),
             Some(_) if path.qualifier.is_some() => format!("it is in the module `{source}`"),
             Some(_) => add_import(source),
@@ -109,25 +127,35 @@ impl<'a> Lowering<'a> {
 
     fn explain_unknown(&self, error: Diagnostic, space: Space, path: &Path<'a>) -> Diagnostic {
         let is = |space| self.peek(space, path).is_some();
-        let type_parameters = self.frame.type_names.iter().map(|&(name, _)| name).filter(|_| space == Space::Type);
+        let type_parameters =
+            self.frame.type_names.iter().map(|&(name, _)| name).filter(|_| space == Space::Type);
         match space {
             Space::Type if is(Space::Class) => {
                 error.note("a class is no type").help("use an interface that it implements")
             }
-            Space::Class if is(Space::Type) => error.help("`new` takes the name of a class, not of a type"),
-            Space::Value if is(Space::Class) => error.help(format!("create an object with `new {path}(...)`")),
+            Space::Class if is(Space::Type) => {
+                error.help("`new` takes the name of a class, not of a type")
+            }
+            Space::Value if is(Space::Class) => {
+                error.help(format!("create an object with `new {path}(...)`"))
+            }
             Space::Function if is(Space::Partial) => {
                 error.help(format!("give it its functions first: `{path}(f)(...)`"))
             }
             Space::Function
-                if self.frame.class.is_some_and(|class| self.program.method_named(class, path.name).is_some()) =>
+                if self
+                    .frame
+                    .class
+                    .is_some_and(|class| self.program.method_named(class, path.name).is_some()) =>
             {
                 error.help(format!("to call the method, write `this.{path}(...)`"))
             }
             _ => {
-                let declared = self.names.candidates(self.frame.module, space, self.sees_everything());
+                let declared =
+                    self.names.candidates(self.frame.module, space, self.sees_everything());
                 let is_function = matches!(space, Space::Function | Space::Partial);
-                let standard = library::function_names().filter(|_| is_function).map(|name| name as &str);
+                let standard =
+                    library::function_names().filter(|_| is_function).map(|name| name as &str);
                 suggesting(error, path.name, declared.chain(type_parameters).chain(standard))
             }
         }

@@ -47,21 +47,31 @@ pub struct Lowered {
 }
 
 /// `texts` has each file's text, by its id.
-pub fn lower<'a>(library: &'a [Module<'a>], modules: &'a [Module<'a>], texts: &'a [&'a str]) -> Lowered {
+pub fn lower<'a>(
+    library: &'a [Module<'a>],
+    modules: &'a [Module<'a>],
+    texts: &'a [&'a str],
+) -> Lowered {
     let mut lowering = Lowering { texts, ..Lowering::default() };
     let declarations = lowering.declare(library, modules);
     let declaration_errors = lowering.errors.len();
     lowering.check_imports_and_exports();
     // Each pass needs the one before it to be done for the whole model.
-    let passes: [fn(&mut Lowering<'a>, &Declared<'a>); 5] =
-        [Lowering::hierarchy, Lowering::signatures, Lowering::functions, Lowering::code, Lowering::protocols];
+    let passes: [fn(&mut Lowering<'a>, &Declared<'a>); 5] = [
+        Lowering::hierarchy,
+        Lowering::signatures,
+        Lowering::functions,
+        Lowering::code,
+        Lowering::protocols,
+    ];
     for pass in passes {
         for declared in &declarations {
             lowering.frame.restart(declared.module, declared.tree.span);
             pass(&mut lowering, declared);
         }
     }
-    let Lowering { mut program, mut errors, mut warnings, references, proved_specs, names, .. } = lowering;
+    let Lowering { mut program, mut errors, mut warnings, references, proved_specs, names, .. } =
+        lowering;
     // With two modules of one name, it is open what any name means.
     if names.by_name.len() < names.modules.len() {
         errors.truncate(declaration_errors);
@@ -101,7 +111,8 @@ struct Lowering<'a> {
     fields: FxHashMap<(super::ClassId, &'a str), FieldId>,
     /// The variables and fields that are `[Final]`, by the name in their declaration.
     finals: FxHashSet<Span>,
-    /// Interfaces and classes with a supertype or trait that is unknown, so that they may have any other.
+    /// Interfaces and classes with a supertype or trait that is unknown, so that they may have any
+    /// other.
     incomplete: FxHashSet<Type>,
     pure_functions: FxHashSet<FunctionId>,
     proved_specs: FxHashSet<Span>,
@@ -121,7 +132,9 @@ impl<'a> Lowering<'a> {
 
     fn signatures(&mut self, declared: &Declared<'a>) {
         match declared.subject {
-            Subject::Data(id, parameters, constructors) => self.data_type(id, parameters, constructors),
+            Subject::Data(id, parameters, constructors) => {
+                self.data_type(id, parameters, constructors)
+            }
             Subject::Exception(id, constructor) => self.constructor(id, constructor),
             Subject::Synonym(index) => drop(self.synonym(index)),
             Subject::Function(id, function) => self.function_signature(id, function),
@@ -152,7 +165,9 @@ impl<'a> Lowering<'a> {
     }
 
     fn text(&self, span: Span) -> &'a str {
-        self.texts[span.file.0 as usize].get(span.start as usize..span.end as usize).unwrap_or_default()
+        self.texts[span.file.0 as usize]
+            .get(span.start as usize..span.end as usize)
+            .unwrap_or_default()
     }
 
     fn refer(&mut self, used: Span, declared: Span) {

@@ -159,7 +159,9 @@ impl<'a> Names<'a> {
             Meaning::None => Meaning::One(entry),
             _ if entry.item == Item::Disputed => Meaning::One(entry),
             Meaning::One(Entry { item: Item::Disputed, .. }) => meaning,
-            Meaning::One(first) if first == entry || in_library(entry) && !in_library(first) => meaning,
+            Meaning::One(first) if first == entry || in_library(entry) && !in_library(first) => {
+                meaning
+            }
             Meaning::One(first) if in_library(first) && !in_library(entry) => Meaning::One(entry),
             Meaning::One(first) => Meaning::Several(first, entry),
             Meaning::Several(..) => meaning,
@@ -182,7 +184,9 @@ impl<'a> Names<'a> {
                         return Some(entry);
                     }
                 } else if self.may_look_at(imports.len())
-                    && imports.iter().any(|(from, selection)| *from == source && selection.has(key.1))
+                    && imports
+                        .iter()
+                        .any(|(from, selection)| *from == source && selection.has(key.1))
                     && seen.insert(source)
                 {
                     pending.push(source);
@@ -194,9 +198,16 @@ impl<'a> Names<'a> {
     }
 
     /// The names that a module can use, in no order.
-    pub fn candidates(&self, module: ModuleId, space: Space, anywhere: bool) -> impl Iterator<Item = &'a str> {
+    pub fn candidates(
+        &self,
+        module: ModuleId,
+        space: Space,
+        anywhere: bool,
+    ) -> impl Iterator<Item = &'a str> {
         let all = self.modules.iter().flat_map(|module| module.declared.keys());
-        all.filter(move |&&key| key.0 == space && (anywhere || !matches!(self.visible(module, key), Meaning::None)))
-            .map(|key| key.1)
+        all.filter(move |&&key| {
+            key.0 == space && (anywhere || !matches!(self.visible(module, key), Meaning::None))
+        })
+        .map(|key| key.1)
     }
 }

@@ -11,7 +11,9 @@ impl<'a> Lowering<'a> {
     pub(super) fn pattern(&mut self, tree: &'a tree::Pattern<'a>, subject: &Type) -> Pattern {
         let compared = match tree {
             tree::Pattern::Wildcard => return Pattern::Wildcard,
-            tree::Pattern::Construct(path, parts) => return self.constructor_pattern(path, parts, subject),
+            tree::Pattern::Construct(path, parts) => {
+                return self.constructor_pattern(path, parts, subject);
+            }
             // ABS lets a generic function compare a value of any type with a literal.
             tree::Pattern::Literal(literal) if matches!(subject, Type::Parameter(_)) => {
                 return Pattern::Equals(self.expression(literal, subject));
@@ -22,7 +24,9 @@ impl<'a> Lowering<'a> {
                 if let Setting::Step(clause) = self.frame.setting {
                     self.doubt_pattern_name(clause, *name, known.as_ref());
                 }
-                let Some(known) = known else { return Pattern::Bind(self.frame.bind(*name, subject.clone())) };
+                let Some(known) = known else {
+                    return Pattern::Bind(self.frame.bind(*name, subject.clone()));
+                };
                 at(name.span, known)
             }
         };
@@ -30,7 +34,12 @@ impl<'a> Lowering<'a> {
         Pattern::Equals(compared)
     }
 
-    fn constructor_pattern(&mut self, path: &Path<'a>, parts: &'a [tree::Pattern<'a>], subject: &Type) -> Pattern {
+    fn constructor_pattern(
+        &mut self,
+        path: &Path<'a>,
+        parts: &'a [tree::Pattern<'a>],
+        subject: &Type,
+    ) -> Pattern {
         let mut types = Vec::new();
         let mut constructor = None;
         if let Some(entry) = self.resolve(Space::Value, path) {
@@ -47,15 +56,25 @@ impl<'a> Lowering<'a> {
             match subject {
                 _ if !self.check_count(name, "argument", count, parts.len(), entry.span) => {}
                 Type::Data(of, arguments) if *of == data_type => {
-                    types =
-                        self.program.constructors[id].arguments.iter().map(|ty| ty.instantiate(arguments)).collect();
+                    types = self.program.constructors[id]
+                        .arguments
+                        .iter()
+                        .map(|ty| ty.instantiate(arguments))
+                        .collect();
                 }
                 Type::Any => {
-                    types = self.program.constructors[id].arguments.iter().map(|ty| ty.instantiate(&[])).collect()
+                    types = self.program.constructors[id]
+                        .arguments
+                        .iter()
+                        .map(|ty| ty.instantiate(&[]))
+                        .collect()
                 }
                 _ => {
                     let made = self.show(&self.generic_type(data_type).instantiate(&[]));
-                    self.type_error(path.span, format!("a pattern for `{made}` cannot match `{}`", self.show(subject)));
+                    self.type_error(
+                        path.span,
+                        format!("a pattern for `{made}` cannot match `{}`", self.show(subject)),
+                    );
                 }
             }
             constructor = Some(id);

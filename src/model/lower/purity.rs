@@ -6,8 +6,16 @@ use super::Lowering;
 use crate::diagnostic::{Code, Diagnostic};
 use crate::model::{Expr, ExprKind, Function, FunctionId};
 
-const IMPURE: [&str; 8] =
-    ["random", "print", "println", "readln", "currentms", "ms_since_model_start", "lowlevelDeadline", "thisDC"];
+const IMPURE: [&str; 8] = [
+    "random",
+    "print",
+    "println",
+    "readln",
+    "currentms",
+    "ms_since_model_start",
+    "lowlevelDeadline",
+    "thisDC",
+];
 
 impl Lowering<'_> {
     pub(super) fn require_pure(&mut self, formula: &Expr) {
@@ -16,13 +24,18 @@ impl Lowering<'_> {
             let Some(cause) = self.impure_callee(function) else { return };
             let called = &self.program.functions[function];
             let cause = &self.program.functions[cause];
-            let error = Diagnostic::error(Code::Type, format!("a formula cannot use `{}`", called.name))
-                .at(
-                    expr.span,
-                    if called.in_library { String::new() } else { format!("this may call `{}`", cause.name) },
-                )
-                .note("its value depends on more than its arguments, or it has an effect")
-                .help("keep the value in a variable or field of the program, and name that");
+            let error =
+                Diagnostic::error(Code::Type, format!("a formula cannot use `{}`", called.name))
+                    .at(
+                        expr.span,
+                        if called.in_library {
+                            String::new()
+                        } else {
+                            format!("this may call `{}`", cause.name)
+                        },
+                    )
+                    .note("its value depends on more than its arguments, or it has an effect")
+                    .help("keep the value in a variable or field of the program, and name that");
             self.report(error);
         });
     }

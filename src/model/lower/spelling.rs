@@ -3,14 +3,18 @@
 use crate::diagnostic::Diagnostic;
 
 /// The candidate that `name` most likely misspells.
-pub(super) fn nearest<'c>(name: &str, candidates: impl IntoIterator<Item = &'c str>) -> Option<&'c str> {
+pub(super) fn nearest<'c>(
+    name: &str,
+    candidates: impl IntoIterator<Item = &'c str>,
+) -> Option<&'c str> {
     let allowed = if name.len() > 100 { 0 } else { (name.len() + 1) / 3 };
     let distance = |candidate: &str| match candidate.eq_ignore_ascii_case(name) {
         true => 0,
         false if candidate.len().abs_diff(name.len()) > allowed || allowed == 0 => usize::MAX,
         false => strsim::osa_distance(name, candidate),
     };
-    let others = candidates.into_iter().filter(|&candidate| candidate != name && !candidate.contains('$'));
+    let others =
+        candidates.into_iter().filter(|&candidate| candidate != name && !candidate.contains('$'));
     others
         .map(|candidate| (distance(candidate), candidate))
         .min()

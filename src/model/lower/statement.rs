@@ -19,20 +19,33 @@ impl<'a> Lowering<'a> {
 
     /// The body of an `if`, a loop or a branch.
     fn nested(&mut self, tree: &'a tree::Stmt<'a>) -> Vec<Stmt> {
-        let mut statements =
-            Vec::with_capacity(if let Tree::Block(block) = &tree.kind { block.statements.len() } else { 1 });
+        let mut statements = Vec::with_capacity(if let Tree::Block(block) = &tree.kind {
+            block.statements.len()
+        } else {
+            1
+        });
         self.scoped(|this| this.statement(tree, &mut statements));
         statements
     }
 
-    pub(super) fn branches(&mut self, trees: &'a [tree::Branch<'a>], subject: &Type) -> Vec<(Pattern, Vec<Stmt>)> {
+    pub(super) fn branches(
+        &mut self,
+        trees: &'a [tree::Branch<'a>],
+        subject: &Type,
+    ) -> Vec<(Pattern, Vec<Stmt>)> {
         trees
             .iter()
-            .map(|(pattern, body)| self.scoped(|this| (this.pattern(pattern, subject), this.nested(body))))
+            .map(|(pattern, body)| {
+                self.scoped(|this| (this.pattern(pattern, subject), this.nested(body)))
+            })
             .collect()
     }
 
-    pub(super) fn unsupported_annotations(&mut self, annotations: &[Annotation], out: &mut Vec<Stmt>) {
+    pub(super) fn unsupported_annotations(
+        &mut self,
+        annotations: &[Annotation],
+        out: &mut Vec<Stmt>,
+    ) {
         for annotation in annotations {
             let construct = match annotation.tag.map(|tag| tag.text) {
                 Some("Cost") => "a `[Cost: ...]` annotation",
@@ -49,9 +62,13 @@ impl<'a> Lowering<'a> {
         let span = tree.span;
         let scope = self.frame.scope;
         let kind = match &tree.kind {
-            Tree::Block(block) => return self.scoped(|this| this.statements(&block.statements, out)),
+            Tree::Block(block) => {
+                return self.scoped(|this| this.statements(&block.statements, out));
+            }
             Tree::Skip => StmtKind::Skip,
-            Tree::Declare(ty, name, value) => self.declaration(tree, ty, *name, value.as_ref(), out),
+            Tree::Declare(ty, name, value) => {
+                self.declaration(tree, ty, *name, value.as_ref(), out)
+            }
             Tree::Assign(target, value) => {
                 let target = self.expression(target, &Type::Any);
                 self.require_known(&target);
@@ -66,11 +83,16 @@ impl<'a> Lowering<'a> {
                 let result = self.frame.rules.result.clone().unwrap_or(Type::Any);
                 StmtKind::Return(self.value_of(tree, value, &result, out))
             }
-            Tree::Assert(condition) => StmtKind::Assert(self.value_of(tree, condition, &Type::Bool, out)),
+            Tree::Assert(condition) => {
+                StmtKind::Assert(self.value_of(tree, condition, &Type::Bool, out))
+            }
             Tree::If(condition, then, otherwise) => StmtKind::If {
                 condition: self.expect(condition, &Type::Bool),
                 then: self.nested(then),
-                otherwise: otherwise.as_ref().map(|otherwise| self.nested(otherwise)).unwrap_or_default(),
+                otherwise: otherwise
+                    .as_ref()
+                    .map(|otherwise| self.nested(otherwise))
+                    .unwrap_or_default(),
             },
             Tree::Switch(subject, branches) => {
                 let subject = self.expression(subject, &Type::Any);
@@ -164,9 +186,17 @@ impl<'a> Lowering<'a> {
         }
     }
 
-    pub(super) fn keep(&mut self, value: Effect, ty: Type, span: Span, out: &mut Vec<Stmt>) -> Expr {
+    pub(super) fn keep(
+        &mut self,
+        value: Effect,
+        ty: Type,
+        span: Span,
+        out: &mut Vec<Stmt>,
+    ) -> Expr {
         let temporary = self.frame.temporary(ty.clone(), span);
-        out.push(self.stmt(StmtKind::Assign { target: Some(Place::Local(temporary)), value }, span));
+        out.push(
+            self.stmt(StmtKind::Assign { target: Some(Place::Local(temporary)), value }, span),
+        );
         at(span, (ExprKind::Local(temporary), ty))
     }
 
@@ -175,27 +205,37 @@ impl<'a> Lowering<'a> {
         if result.is_none() {
             self.type_error(span, "`return` stands only in a method");
         } else if last_statement.is_some_and(|last| last != span) {
-            let message = "in a class, `return` must be the last statement of its method".to_owned();
+            let message =
+                "in a class, `return` must be the last statement of its method".to_owned();
             let method = last_statement.unwrap_or_default();
-            let is_said =
-                |found: &Diagnostic| found.message == message && found.related.iter().any(|label| label.span == method);
+            let is_said = |found: &Diagnostic| {
+                found.message == message && found.related.iter().any(|label| label.span == method)
+            };
             if !self.errors.iter().any(is_said) {
-                let error =
-                    Diagnostic::error(Code::Type, message).at(span, "").also(method, "the method ends with this");
-                self.report(error.help("assign the result to a variable, and return that at the end"));
+                let error = Diagnostic::error(Code::Type, message)
+                    .at(span, "")
+                    .also(method, "the method ends with this");
+                self.report(
+                    error.help("assign the result to a variable, and return that at the end"),
+                );
             }
         }
     }
 
     pub(super) fn require_may_wait(&mut self, what: &str, span: Span) {
         if let Some(place) = self.frame.rules.atomic {
-            let error = Diagnostic::error(Code::Type, format!("{what} cannot stand in {place}")).at(span, "");
+            let error = Diagnostic::error(Code::Type, format!("{what} cannot stand in {place}"))
+                .at(span, "");
             self.report(error.note("such code runs to its end without waiting for anything"));
         }
     }
 
     fn finally(&mut self, body: &'a tree::Stmt<'a>) -> Vec<Stmt> {
-        let rules = Rules { atomic: Some("a `finally` block"), forbids_throw: true, ..self.frame.rules.clone() };
+        let rules = Rules {
+            atomic: Some("a `finally` block"),
+            forbids_throw: true,
+            ..self.frame.rules.clone()
+        };
         let outer = std::mem::replace(&mut self.frame.rules, rules);
         let statements = self.nested(body);
         self.frame.rules = outer;
@@ -242,7 +282,8 @@ impl<'a> Lowering<'a> {
             tree::Guard::Condition(tree) => {
                 let condition = self.expression(tree, &Type::Bool);
                 if condition.ty.is_future() {
-                    let error = Diagnostic::error(Code::Type, "a future is no condition").at(tree.span, "");
+                    let error =
+                        Diagnostic::error(Code::Type, "a future is no condition").at(tree.span, "");
                     self.report(error.help("to wait for a future, put `?` after it"));
                 } else {
                     self.require(&condition, &Type::Bool);

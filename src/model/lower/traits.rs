@@ -23,14 +23,16 @@ impl<'a> Member<'a> {
         self.tree.signature.name.text
     }
 
-    /// Each version with its name and the next one's. Earlier ones get names that no program can write.
+    /// Each version with its name and the next one's. Earlier ones get names that no program can
+    /// write.
     pub fn versions(&self) -> impl Iterator<Item = (&'a tree::Method<'a>, Name, Option<Name>)> {
-        let name =
-            |age: usize| if age == 0 { self.name().into() } else { Name::from(format!("{}${age}", self.name())) };
+        let name = |age: usize| {
+            if age == 0 { self.name().into() } else { Name::from(format!("{}${age}", self.name())) }
+        };
         let versions = std::iter::successors(Some(self), |member| member.original.as_deref());
-        versions
-            .enumerate()
-            .map(move |(age, member)| (member.tree, name(age), member.original.as_ref().map(|_| name(age + 1))))
+        versions.enumerate().map(move |(age, member)| {
+            (member.tree, name(age), member.original.as_ref().map(|_| name(age + 1)))
+        })
     }
 
     fn put_over(&mut self, replaced: Member<'a>) {
@@ -44,14 +46,19 @@ impl<'a> Member<'a> {
 
 impl<'a> Lowering<'a> {
     /// `None` after an error.
-    pub(super) fn flatten(&mut self, operations: &'a [TraitOperation<'a>]) -> Option<Vec<Member<'a>>> {
+    pub(super) fn flatten(
+        &mut self,
+        operations: &'a [TraitOperation<'a>],
+    ) -> Option<Vec<Member<'a>>> {
         let mut members: Vec<Member> = Vec::new();
         for operation in operations {
             match operation {
                 TraitOperation::Adds(set) => members.extend(self.method_set(set)?),
                 TraitOperation::Modifies(set) => {
                     for mut member in self.method_set(set)? {
-                        if let Some(index) = members.iter().position(|old| old.name() == member.name()) {
+                        if let Some(index) =
+                            members.iter().position(|old| old.name() == member.name())
+                        {
                             member.put_over(members.remove(index));
                         }
                         members.push(member);
@@ -62,8 +69,11 @@ impl<'a> Lowering<'a> {
                         match members.iter().position(|member| member.name() == name.text) {
                             Some(index) => drop(members.remove(index)),
                             None => {
-                                let message = format!("the trait has no method `{}` to remove", name.text);
-                                self.report(Diagnostic::error(Code::Name, message).at(name.span, ""));
+                                let message =
+                                    format!("the trait has no method `{}` to remove", name.text);
+                                self.report(
+                                    Diagnostic::error(Code::Name, message).at(name.span, ""),
+                                );
                             }
                         }
                     }

@@ -20,18 +20,27 @@ pub struct Synonym<'a> {
 
 impl<'a> Lowering<'a> {
     pub(super) fn ty(&mut self, tree: &tree::Type<'a>) -> Type {
-        let mut arguments: Vec<Type> = tree.arguments.iter().map(|argument| self.ty(argument)).collect();
+        let mut arguments: Vec<Type> =
+            tree.arguments.iter().map(|argument| self.ty(argument)).collect();
         let path = &tree.path;
         let name = Word { text: tree.path.name, span: tree.path.span };
-        if let Some((_, ty)) =
-            self.frame.type_names.iter().find(|(name, _)| path.is(name)).filter(|_| arguments.is_empty())
+        if let Some((_, ty)) = self
+            .frame
+            .type_names
+            .iter()
+            .find(|(name, _)| path.is(name))
+            .filter(|_| arguments.is_empty())
         {
             return ty.clone();
         }
         // An object's name is also the type of its one instance.
-        let is_object =
-            |this: &Self| this.peek(Space::Value, path).is_some_and(|entry| matches!(entry.item, Item::Object(_)));
-        let space = if !self.program.objects.is_empty() && self.peek(Space::Type, path).is_none() && is_object(self) {
+        let is_object = |this: &Self| {
+            this.peek(Space::Value, path).is_some_and(|entry| matches!(entry.item, Item::Object(_)))
+        };
+        let space = if !self.program.objects.is_empty()
+            && self.peek(Space::Type, path).is_none()
+            && is_object(self)
+        {
             Space::Value
         } else {
             Space::Type
@@ -67,7 +76,8 @@ impl<'a> Lowering<'a> {
         if let Some(ty) = meaning {
             return ty.clone();
         }
-        let expand = |this: &mut Self| this.within(Frame::new(module, name.span), |this| this.ty(tree));
+        let expand =
+            |this: &mut Self| this.within(Frame::new(module, name.span), |this| this.ty(tree));
         let ty = self.expand("type synonym", name, name.span, expand).unwrap_or(Type::Any);
         self.synonyms[index].meaning.get_or_insert(ty).clone()
     }
@@ -82,13 +92,23 @@ impl<'a> Lowering<'a> {
     ) -> Option<T> {
         self.expanded_bytes += (extent.end - extent.start) as usize;
         if self.expanding.contains(&name.span) {
-            let error = Diagnostic::error(Code::Type, format!("the {what} `{}` is defined by itself", name.text));
+            let error = Diagnostic::error(
+                Code::Type,
+                format!("the {what} `{}` is defined by itself", name.text),
+            );
             self.report(error.at(name.span, ""));
             return None;
         }
-        if self.expanded_bytes > limits::EXPANDED_BYTES || self.expanding.len() >= limits::EXPANSION_DEPTH {
-            let error = Diagnostic::error(Code::Limit, format!("the {what} `{}` takes too many expansions", name.text));
-            self.report(error.at(name.span, "").help("let fewer such declarations build on each other"));
+        if self.expanded_bytes > limits::EXPANDED_BYTES
+            || self.expanding.len() >= limits::EXPANSION_DEPTH
+        {
+            let error = Diagnostic::error(
+                Code::Limit,
+                format!("the {what} `{}` takes too many expansions", name.text),
+            );
+            self.report(
+                error.at(name.span, "").help("let fewer such declarations build on each other"),
+            );
             return None;
         }
         self.expanding.push(name.span);
@@ -102,7 +122,10 @@ impl<'a> Lowering<'a> {
         if fits(&ty, &mut { limits::TYPE_SIZE }) {
             return ty;
         }
-        let error = Diagnostic::error(Code::Limit, format!("this type has more than {} parts", limits::TYPE_SIZE));
+        let error = Diagnostic::error(
+            Code::Limit,
+            format!("this type has more than {} parts", limits::TYPE_SIZE),
+        );
         self.report(error.at(span, "").help("declare a `data` type for a part of it"));
         Type::Any
     }

@@ -12,13 +12,16 @@ fn written_type(program: &Program, ty: &AnnotatedType) -> String {
     let all = |parts: &[AnnotatedType], separator| {
         parts.iter().map(|part| written_type(program, part)).collect::<Vec<_>>().join(separator)
     };
-    let formula =
-        |formula: &Option<Expr>| formula.as_ref().map(|formula| written(program, formula)).unwrap_or_default();
+    let formula = |formula: &Option<Expr>| {
+        formula.as_ref().map(|formula| written(program, formula)).unwrap_or_default()
+    };
     match ty {
         AnnotatedType::Sequence(parts) => format!("<{}>", all(parts, " . ")),
         AnnotatedType::Alternative(parts) => format!("<{}>", all(parts, " + ")),
         AnnotatedType::Repetition(body) => format!("{}*", written_type(program, body)),
-        AnnotatedType::Call { role, method, requires, .. } => format!("{role}!{method}({})", formula(requires)),
+        AnnotatedType::Call { role, method, requires, .. } => {
+            format!("{role}!{method}({})", formula(requires))
+        }
         AnnotatedType::Get { future, .. } => format!("Get({})", written(program, future)),
         AnnotatedType::Suspend { requires, .. } => format!("Susp({})", formula(requires)),
         AnnotatedType::Put { ensures, .. } => format!("Put({})", formula(ensures)),
@@ -31,10 +34,14 @@ fn local_types_are_read_from_their_strings() {
     let model = accepts(&class_with(annotation, ""));
     assert_eq!(
         written_type(&model.program, method(&model, "m").local_type.as_ref().unwrap()),
-        "<0!ask(Equal(argument0, role0.a)) . <<Susp() . Get(role0.f)> + <>>* . Put(Or(Equal(State(Result), old(field1)), false))>"
+        "<0!ask(Equal(argument0, role0.a)) . <<Susp() . Get(role0.f)> + <>>* . \
+         Put(Or(Equal(State(Result), old(field1)), false))>"
     );
     let contract = &model.program.classes.last().unwrap().contract;
-    assert_eq!((contract.roles.len(), contract.invariants.len(), model.program.unchecked_specs.len()), (1, 1, 0));
+    assert_eq!(
+        (contract.roles.len(), contract.invariants.len(), model.program.unchecked_specs.len()),
+        (1, 1, 0)
+    );
 }
 
 #[test]
@@ -55,7 +62,11 @@ fn a_broken_annotation_warns_and_is_kept_for_the_proof() {
 
 #[test]
 fn other_specs_are_listed() {
-    let model = accepts(&class_with("[Spec: Ensures(result > 0)] [HTTPCallable]", "[Spec: WhileInv(True)] skip;"));
-    let listed: Vec<_> = model.program.unchecked_specs.iter().map(|&span| model.sources.text(span)).collect();
+    let model = accepts(&class_with(
+        "[Spec: Ensures(result > 0)] [HTTPCallable]",
+        "[Spec: WhileInv(True)] skip;",
+    ));
+    let listed: Vec<_> =
+        model.program.unchecked_specs.iter().map(|&span| model.sources.text(span)).collect();
     assert_eq!(listed, ["Spec: Ensures(result > 0)", "Spec: WhileInv(True)"]);
 }

@@ -27,7 +27,8 @@ fn sugar_becomes_plain_statements() {
         ("duration(random(2));", &["assign", "duration"]),
         ("[Cost: 1] skip;", &["unsupported", "other"]),
     ] {
-        let model = accepts(&format!("object A {{ Int n() {{ return 1; }} Unit m() {{ {body} }} }}"));
+        let model =
+            accepts(&format!("object A {{ Int n() {{ return 1; }} Unit m() {{ {body} }} }}"));
         assert_eq!(kinds(&method(&model, "m").body.statements), lowered, "{body}");
     }
 }
@@ -37,9 +38,11 @@ fn subtypes_stand_for_their_supertypes() {
     accepts(
         "interface I { Rat m(); } interface J extends I {} interface K {}
          class C implements J, K { Int m() { return 1; } }
-         class D implements K, I { Rat m() { Destiny d = destiny; d = this!m(); return 1; } List<K> all() { return list[this]; } }
+         class D implements K, I { Rat m() { Destiny d = destiny; d = this!m(); return 1; } \
+         List<K> all() { return list[this]; } }
          interface L extends I, K {} interface M extends I, K {}
-         { J j = new C(); I i = j; Object o = i; K k = o as K; L l; M m; List<K> ks = list[l, m]; List<I> is = Cons(l, list[m]);
+         { J j = new C(); I i = j; Object o = i; K k = o as K; L l; M m; List<K> ks = list[l, m]; \
+         List<I> is = Cons(l, list[m]);
            Fut<Rat> f = j!m(); Bool b = i implements K && k != null; }",
     );
     refuses("type", "`implements I`", "interface I {} class C {} { I i = ‸new C(); }");
@@ -52,8 +55,14 @@ fn subtypes_stand_for_their_supertypes() {
 fn the_rules_of_classes_hold() {
     for (words, text) in [
         ("misspelt", "interface I { Unit start(); } class ‸C implements I { Unit strat() {} }"),
-        ("take `(Int)`", "interface I { Unit m(Int x); } class C implements I { Unit ‸m(Rat x) {} }"),
-        ("last statement", "class C { Int m(Bool b) { if (b) { ‸return 1; } else { return 2; } } }"),
+        (
+            "take `(Int)`",
+            "interface I { Unit m(Int x); } class C implements I { Unit ‸m(Rat x) {} }",
+        ),
+        (
+            "last statement",
+            "class C { Int m(Bool b) { if (b) { ‸return 1; } else { return 2; } } }",
+        ),
         ("without returning", "class C { Int ‸m() { skip; } }"),
         ("without returning", "object A { Int ‸m(Bool b) { if (b) return 1; } }"),
         ("only in a method", "{ ‸return Unit; }"),
@@ -72,7 +81,8 @@ fn the_rules_of_classes_hold() {
         refuses("type", words, text);
     }
     accepts(
-        "object A { Int m(Bool b) { if (b) return 1; else throw AssertionFailException; } Int n() { while (True) skip; } }",
+        "object A { Int m(Bool b) { if (b) return 1; else throw AssertionFailException; } Int n() \
+         { while (True) skip; } }",
     );
 }
 
@@ -90,28 +100,38 @@ fn names_in_classes_are_scoped() {
     refuses(
         "name",
         "`Store`",
-        "interface Store { Unit m(); } class C implements ‸Stor { Unit m() {} } { Store s = new C(); }",
+        "interface Store { Unit m(); } class C implements ‸Stor { Unit m() {} } { Store s = new \
+         C(); }",
     );
     refuses(
         "type",
         "misspelt",
-        "interface I { Unit strat(); } class ‸C implements I { Unit start() {} } { I i; i!start(); }",
+        "interface I { Unit strat(); } class ‸C implements I { Unit start() {} } { I i; \
+         i!start(); }",
     );
-    refuses("name", "`Desk`", "object Desk { Unit m() {} } main { ‸Dsek!m(); } protocol P { main -> Dsek.m; }");
+    refuses(
+        "name",
+        "`Desk`",
+        "object Desk { Unit m() {} } main { ‸Dsek!m(); } protocol P { main -> Dsek.m; }",
+    );
     accepts("class C(Int x) { Unit m() { Int x = this.x; { Int y = x; } Int y = x; } }");
 }
 
 #[test]
 fn traits_are_flattened() {
     let model = accepts(
-        "trait T = { Int m() { return n; } Unit gone() {} } trait U = Int m() { Int before = original(); return before + 1; }
-         interface I { Int m(); } class C(Int n) implements I { uses T modifies U removes Unit gone(); }",
+        "trait T = { Int m() { return n; } Unit gone() {} } trait U = Int m() { Int before = \
+         original(); return before + 1; }
+         interface I { Int m(); } class C(Int n) implements I { uses T modifies U removes Unit \
+         gone(); }",
     );
     let class = model.program.classes.last().unwrap();
     let names: Vec<_> = class.methods.iter().map(|&id| &*model.program.methods[id].name).collect();
     assert_eq!(names, ["m", "m$1"]);
     let first = &method(&model, "m").body.statements[0].kind;
-    assert!(matches!(first, StmtKind::Assign { value: Effect::SyncCall(call), .. } if &*call.method == "m$1"));
+    assert!(
+        matches!(first, StmtKind::Assign { value: Effect::SyncCall(call), .. } if &*call.method == "m$1")
+    );
     refuses("type", "defined by itself", "trait ‸T = U; trait U = T; class C { uses T; }");
 }
 

@@ -63,7 +63,11 @@ fn wrong_types_are_refused() {
 fn unknown_names_are_reported_once_with_the_nearest() {
     refuses("name", "`length`", "def Int f(List<Int> l) = ‸lenght(l) + lenght(l);");
     refuses("name", "`count`", "{ Int count = 0; count = ‸cuont + 1; println(cuont); }");
-    refuses("name", "`Colour`", "data Colour = Red; def ‸Color f(Color c) = Red; { Color d = f(Red); }");
+    refuses(
+        "name",
+        "`Colour`",
+        "data Colour = Red; def ‸Color f(Color c) = Red; { Color d = f(Red); }",
+    );
     refuses("name", "`True`", "{ Bool b = ‸true; }");
     refuses("name", "twice", "data T = A | B; data ‸T = A | B;");
     refuses("name", "twice", "data T = A(Int n); def Int ‸n(Int x) = x;");
@@ -80,14 +84,22 @@ fn a_bound_name_in_a_pattern_compares() {
 
 #[test]
 fn a_lambda_takes_what_it_captures() {
-    let model = accepts("class C(Int step) { Unit m(Int a, Int b) { map((Int x) => x + b * step + b)(Nil); } }");
-    let StmtKind::Assign { value: Effect::Pure(call), .. } = &method(&model, "m").body.statements[0].kind else {
+    let model = accepts(
+        "class C(Int step) { Unit m(Int a, Int b) { map((Int x) => x + b * step + b)(Nil); } }",
+    );
+    let StmtKind::Assign { value: Effect::Pure(call), .. } =
+        &method(&model, "m").body.statements[0].kind
+    else {
         panic!()
     };
     assert!(written(&model.program, call).ends_with(", field0, #1)"));
-    let lambda = model.program.functions.iter().find(|function| &*function.name == "lambda").unwrap();
+    let lambda =
+        model.program.functions.iter().find(|function| &*function.name == "lambda").unwrap();
     assert_eq!(lambda.arity, 3);
-    assert_eq!(written(&model.program, lambda.body.as_ref().unwrap()), "Add(Add(#0, Multiply(#2, #1)), #2)");
+    assert_eq!(
+        written(&model.program, lambda.body.as_ref().unwrap()),
+        "Add(Add(#0, Multiply(#2, #1)), #2)"
+    );
 }
 
 #[test]

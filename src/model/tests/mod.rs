@@ -31,7 +31,10 @@ fn reports(severity: Severity, code: &str, words: &str, marked: &str) -> Model {
         (severity, code, marked.find('‸')),
         "{found:#?} in {marked}"
     );
-    assert!(found.helps.iter().chain([&found.message]).any(|text| text.contains(words)), "{found:#?} lacks {words}");
+    assert!(
+        found.helps.iter().chain([&found.message]).any(|text| text.contains(words)),
+        "{found:#?} lacks {words}"
+    );
     model
 }
 
@@ -69,7 +72,9 @@ fn written(program: &Program, expr: &Expr) -> String {
         ExprKind::Not(inner) => format!("!{}", one(inner)),
         ExprKind::Negate(inner) => format!("-{}", one(inner)),
         ExprKind::Old(inner) => format!("old({})", one(inner)),
-        ExprKind::Binary(operator, left, right) => format!("{operator:?}({}, {})", one(left), one(right)),
+        ExprKind::Binary(operator, left, right) => {
+            format!("{operator:?}({}, {})", one(left), one(right))
+        }
         ExprKind::Apply { function, arguments, .. } => {
             format!("{}({})", program.functions[*function].name, all(arguments))
         }
@@ -80,10 +85,13 @@ fn written(program: &Program, expr: &Expr) -> String {
         ExprKind::State(State::Field(field)) => format!("field{}", field.0),
         ExprKind::State(State::Argument(index)) => format!("argument{index}"),
         ExprKind::State(State::Role(role)) => format!("role{}", role.0),
-        ExprKind::State(State::RoleField(role, field)) => format!("role{}.field{}", role.0, field.0),
+        ExprKind::State(State::RoleField(role, field)) => {
+            format!("role{}.field{}", role.0, field.0)
+        }
         ExprKind::State(State::NamedFuture(name)) => format!("as {name}"),
         ExprKind::State(State::Variable { role, name, otherwise }) => {
-            let otherwise = otherwise.as_ref().map(|other| format!(" or {}", one(other))).unwrap_or_default();
+            let otherwise =
+                otherwise.as_ref().map(|other| format!(" or {}", one(other))).unwrap_or_default();
             format!("role{}.{name}{otherwise}", role.0)
         }
         other => format!("{other:?}"),
@@ -92,8 +100,9 @@ fn written(program: &Program, expr: &Expr) -> String {
 
 #[test]
 fn uses_lead_to_their_declarations() {
-    let text = "def Int twice(Int n) = 2 * n;\nobject A { Int total = 0; Unit add(Int k) { total = twice(k); } }\n\
-        main { A!add(1); }\nprotocol P { main -> A.add requires k > 0 ensures A.total > 0; }";
+    let text = "def Int twice(Int n) = 2 * n;\nobject A { Int total = 0; Unit add(Int k) { total \
+                = twice(k); } }\nmain { A!add(1); }\nprotocol P { main -> A.add requires k > 0 \
+                ensures A.total > 0; }";
     let model = accepts(text);
     for (used, declared) in [
         ("twice(k", "twice(Int"),
@@ -109,6 +118,7 @@ fn uses_lead_to_their_declarations() {
         let found = model.index.reference_at(Span { start, end: start, ..Span::default() });
         assert_eq!(found.map(|found| found.declared.start as usize), text.find(declared), "{used}");
     }
-    let outline: Vec<_> = model.index.outline.iter().map(|symbol| (&*symbol.name, symbol.children.len())).collect();
+    let outline: Vec<_> =
+        model.index.outline.iter().map(|symbol| (&*symbol.name, symbol.children.len())).collect();
     assert_eq!(outline, [("twice", 0), ("A", 2), ("main", 0), ("P", 0)]);
 }

@@ -1,14 +1,20 @@
 use super::*;
 
-const SHAPES: &str = "module Shapes; export Shape, Dot, area; data Shape = Dot | Secret; def Int area(Shape s) = 0;";
+const SHAPES: &str =
+    "module Shapes; export Shape, Dot, area; data Shape = Dot | Secret; def Int area(Shape s) = 0;";
 
 #[test]
 fn names_travel_by_import_and_export() {
-    accepts(&format!("{SHAPES} module M; import * from Shapes; {{ Shape s = Dot; Shapes.area(Shapes.Dot); }}"));
-    accepts(&format!("{SHAPES} module M; import area from Shapes; import Shapes.Dot; {{ area(Shapes.Dot); }}"));
+    accepts(&format!(
+        "{SHAPES} module M; import * from Shapes; {{ Shape s = Dot; Shapes.area(Shapes.Dot); }}"
+    ));
+    accepts(&format!(
+        "{SHAPES} module M; import area from Shapes; import Shapes.Dot; {{ area(Shapes.Dot); }}"
+    ));
     accepts(&format!(
         "module M; import * from Hub; {{ area(Dot); }}
-         module Hub; import * from Shapes; import * from Loop; export * from Shapes; export * from Loop;
+         module Hub; import * from Shapes; import * from Loop; export * from Shapes; export * from \
+         Loop;
          module Loop; import * from Hub; export * from Hub; {SHAPES}"
     ));
 }
@@ -23,14 +29,19 @@ fn a_wrong_import_is_one_error() {
         ("`import * from Shapes;`", "module M; def Int f(‸Shape s) = area(Dot);"),
         ("`import * from ABS.DC;`", "module M; { ‸DeploymentComponent here = thisDC(); Speed; }"),
         ("export it", "module M; import * from Shapes; { ‸Secret; }"),
-        ("also imported", "module M; import * from Shapes; data ‸Shape = Dot; { Shape s = Dot; area(s); }"),
+        (
+            "also imported",
+            "module M; import * from Shapes; data ‸Shape = Dot; { Shape s = Dot; area(s); }",
+        ),
         (
             "`Unseen`",
-            "module N; export ‸Unsene; data Unseen = U; module M; import Unseen from N; def Int f(Unseen u) = 1;",
+            "module N; export ‸Unsene; data Unseen = U; module M; import Unseen from N; def Int \
+             f(Unseen u) = 1;",
         ),
         (
             "ambiguous",
-            "module N; export *; def Int area() = 1; module M; import * from Shapes; import * from N; { ‸area(); }",
+            "module N; export *; def Int area() = 1; module M; import * from Shapes; import * \
+             from N; { ‸area(); }",
         ),
     ] {
         refuses("name", words, &format!("{SHAPES} {text}"));
@@ -49,18 +60,33 @@ fn a_generated_module_is_missed_where_it_is_used() {
 #[test]
 fn names_that_a_later_abs_took_only_warn() {
     warns("name", "`Object`", "module M; interface ‸Object { Unit m(); } { Object o; o!m(); }");
-    warns("name", "hides a type", "module M; type Key = String; def Key first<‸Key>(List<Key> l) = head(l);");
+    warns(
+        "name",
+        "hides a type",
+        "module M; type Key = String; def Key first<‸Key>(List<Key> l) = head(l);",
+    );
 }
 
 #[test]
 fn the_files_of_a_model_share_their_modules() {
-    let files =
-        ["module M; import * from Shapes; { area(Dot); }", SHAPES, "protocol P { main ensures area(Secret) == 0; }"];
+    let files = [
+        "module M; import * from Shapes; { area(Dot); }",
+        SHAPES,
+        "protocol P { main ensures area(Secret) == 0; }",
+    ];
     assert_eq!(load(files.map(|text| (String::new(), text.into())).into()).diagnostics, []);
 }
 
 #[test]
 fn a_module_that_is_declared_twice_is_one_error() {
-    refuses("name", "twice", "module ‸ABS.StdLib; export *; data Bool = True | False; def Bool f() = !True;");
-    refuses("name", "twice", "module A; export *; module ‸A; export *; data D; module M; import * from A; type T = D;");
+    refuses(
+        "name",
+        "twice",
+        "module ‸ABS.StdLib; export *; data Bool = True | False; def Bool f() = !True;",
+    );
+    refuses(
+        "name",
+        "twice",
+        "module A; export *; module ‸A; export *; data D; module M; import * from A; type T = D;",
+    );
 }

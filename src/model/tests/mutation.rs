@@ -24,7 +24,8 @@ protocol P { role X = c; main -> X.run; main -> O.g as f requires i == X ensures
 #[test]
 fn mutated_texts_load() {
     accepts(SEED_TEXT);
-    let pieces: Vec<&str> = SEED_TEXT.split_inclusive(|character: char| !character.is_alphanumeric()).collect();
+    let pieces: Vec<&str> =
+        SEED_TEXT.split_inclusive(|character: char| !character.is_alphanumeric()).collect();
     let mut random = fastrand::Rng::with_seed(7);
     let mut refused = 0;
     for _ in 0..300 {
@@ -35,9 +36,15 @@ fn mutated_texts_load() {
             mutant[at] = if random.bool() { other } else { "" };
         }
         let model = load_text(&mutant.concat());
-        for label in model.diagnostics.iter().flat_map(|found| found.primary.iter().chain(&found.related)) {
+        for label in
+            model.diagnostics.iter().flat_map(|found| found.primary.iter().chain(&found.related))
+        {
             let Span { file, start, end } = label.span;
-            assert!(model.sources.files[file].text.get(start as usize..end as usize).is_some(), "{}", mutant.concat());
+            assert!(
+                model.sources.files[file].text.get(start as usize..end as usize).is_some(),
+                "{}",
+                mutant.concat()
+            );
         }
         refused += usize::from(model.diagnostics.iter().any(Diagnostic::is_error));
     }

@@ -1,8 +1,10 @@
 use super::*;
 
 const PROGRAM: &str = "
-    object A { Int n = 0; Fut<Int> kept; Unit go(Int p) { Int local = p; Fut<Int> f = B!get1(local); } }
-    object B { Int n = 0; Int own = 0; Int get1(Int i) { return i; } Bool flag(Int n) { return True; } }
+    object A { Int n = 0; Fut<Int> kept; Unit go(Int p) { Int local = p; Fut<Int> f = \
+                       B!get1(local); } }
+    object B { Int n = 0; Int own = 0; Int get1(Int i) { return i; } Bool flag(Int n) { return \
+                       True; } }
     def Int dice() = 1 + random(6);
     main { Int seed = 1; A!go(seed); }";
 
@@ -15,8 +17,12 @@ fn last_formula(steps: &str) -> String {
     let model = accepts(&with_steps(steps));
     let formula = model.program.protocols[0].steps.iter().rev().find_map(|step| match &step.kind {
         StepKind::Call(call) => call.ensures.as_ref().or(call.requires.as_ref()),
-        StepKind::Reads { future: formula, .. } | StepKind::Ensures { formula, .. } => Some(formula),
-        StepKind::Awaits { invariant, .. } | StepKind::Repeat { invariant, .. } => invariant.as_ref(),
+        StepKind::Reads { future: formula, .. } | StepKind::Ensures { formula, .. } => {
+            Some(formula)
+        }
+        StepKind::Awaits { invariant, .. } | StepKind::Repeat { invariant, .. } => {
+            invariant.as_ref()
+        }
         StepKind::Choice { .. } => None,
     });
     written(&model.program, formula.unwrap())
@@ -71,7 +77,11 @@ fn formulas_stay_within_their_state() {
         ("name", "no methods", "A -> main.‸m;"),
         ("type", "`Fut<_>`", "A reads ‸n;"),
         ("type", "only in an `ensures`", "A -> B.get1 requires ‸old(n) == 0;"),
-        ("type", "different types", "choice at A { A -> B.get1; } or { A -> B.flag; } B ensures ‸result;"),
+        (
+            "type",
+            "different types",
+            "choice at A { A -> B.get1; } or { A -> B.flag; } B ensures ‸result;",
+        ),
         ("type", "`random`", "A ensures ‸random(2) == 0;"),
         ("type", "`dice`", "A ensures ‸dice() > 0;"),
         ("type", "`now`", "A ensures ‸now() == Time(0);"),
@@ -84,10 +94,12 @@ fn formulas_stay_within_their_state() {
 fn a_role_is_one_object() {
     let text = |main: &str, protocol: &str| {
         format!(
-            "module M; interface I {{ Unit m(); }} class C implements I {{ Unit m() {{}} }} {{ {main} }} protocol P {{ {protocol} }}"
+            "module M; interface I {{ Unit m(); }} class C implements I {{ Unit m() {{}} }} {{ \
+             {main} }} protocol P {{ {protocol} }}"
         )
     };
-    let model = accepts(&text("I a = new C(); I b; b = new C(); I c = b;", "role R = c; main -> R.m;"));
+    let model =
+        accepts(&text("I a = new C(); I b; b = new C(); I c = b;", "role R = c; main -> R.m;"));
     assert_eq!(model.program.protocols[0].roles[RoleId(1)].player, Player::Created(SiteId(1)));
     for (words, main, protocol) in [
         ("one object", "new C(); new C();", "main -> ‸C.m;"),

@@ -7,7 +7,8 @@ fn has_function(model: &Model, name: &str) -> bool {
 #[test]
 fn the_whole_library_checks() {
     let modules = ["DC", "Scheduler", "FLI", "SmartDeploy", "Productline", "Meta", "JUnit"];
-    let users = modules.map(|name| format!("module Uses{name}; import * from ABS.{name};")).concat();
+    let users =
+        modules.map(|name| format!("module Uses{name}; import * from ABS.{name};")).concat();
     let names: Vec<&str> = library::function_names().collect();
     let model = accepts(&format!("{users} // {}", names.join(" ")));
     let texts = model.sources.files.iter().map(|file| file.text.as_str());
@@ -19,7 +20,9 @@ fn the_whole_library_checks() {
 #[test]
 fn a_model_gets_the_functions_that_it_can_reach() {
     let model = accepts("{ lookupDefault(EmptyMap, 1, 2); }");
-    for name in ["lookupDefault", "lookup", "fromJustDefault", "toString", "length", "nth", "contains"] {
+    for name in
+        ["lookupDefault", "lookup", "fromJustDefault", "toString", "length", "nth", "contains"]
+    {
         assert!(has_function(&model, name), "{name}");
     }
     assert!(!has_function(&model, "union"));

@@ -18,7 +18,8 @@ fn operators_bind_as_in_abs() {
 #[test]
 fn the_new_words_are_names_elsewhere() {
     accepts(
-        "class C { Int result = 0; Unit main(Int role, Int old, Int exists) { Int object = old + exists; Int or = object; } }
+        "class C { Int result = 0; Unit main(Int role, Int old, Int exists) { Int object = old + \
+         exists; Int or = object; } }
          def Int repeat(Int at, Int protocol) = at * protocol; { Int main = repeat(1, 2); }",
     );
     warns("name", "`as`", "{ Int ‸as = 1; Int b = as + as; }");
@@ -26,8 +27,12 @@ fn the_new_words_are_names_elsewhere() {
 
 #[test]
 fn older_forms_are_read() {
-    accepts("def Int f(Int x) = if x > 0 then let (Int y) = x in y else case x { 0 => 1; _ => 2; };");
-    accepts(r#"{ case 1 { 0 => skip; n => { println("n"); } } case 1 { 0 => print("a") | _ => print("b") }; }"#);
+    accepts(
+        "def Int f(Int x) = if x > 0 then let (Int y) = x in y else case x { 0 => 1; _ => 2; };",
+    );
+    accepts(
+        r#"{ case 1 { 0 => skip; n => { println("n"); } } case 1 { 0 => print("a") | _ => print("b") }; }"#,
+    );
     accepts(r#"{ if True then print("a") else print("b"); Fut<Int> f; case 1 { _ => f }.get; }"#);
 }
 
@@ -58,9 +63,12 @@ fn one_mistake_is_one_error() {
 
 #[test]
 fn independent_mistakes_are_all_reported() {
-    let model =
-        load_text("def Int f() = ;\nobject A { Unit m() {\nInt x = * 2;\nskip;\nA!m(; } }\nprotocol P { A B; }");
-    let line = |found: &Diagnostic| model.sources.line_column(found.primary.as_ref().unwrap().span).0;
+    let model = load_text(
+        "def Int f() = ;\nobject A { Unit m() {\nInt x = * 2;\nskip;\nA!m(; } }\nprotocol P { A \
+         B; }",
+    );
+    let line =
+        |found: &Diagnostic| model.sources.line_column(found.primary.as_ref().unwrap().span).0;
     assert_eq!(model.diagnostics.iter().map(line).collect::<Vec<_>>(), [1, 3, 5, 6]);
 }
 
@@ -83,7 +91,11 @@ fn foreign_characters_name_what_to_write() {
 
 #[test]
 fn product_lines_are_unsupported() {
-    refuses("unsupported", "deltas", "module M; { f(); } ‸delta D; adds def Int f() = 1; productline L; features F';");
+    refuses(
+        "unsupported",
+        "deltas",
+        "module M; { f(); } ‸delta D; adds def Int f() = 1; productline L; features F';",
+    );
 }
 
 #[test]

@@ -16,7 +16,12 @@ const MAX_RECURSIVE_CALLS: usize = 500;
 type Arguments = Vec<(Name, Term, Type)>;
 
 impl<'a> Executor<'_, 'a, '_> {
-    pub(super) fn assign(&mut self, path: Path<'a>, target: Option<Place>, effect: &'a Effect) -> Option<Path<'a>> {
+    pub(super) fn assign(
+        &mut self,
+        path: Path<'a>,
+        target: Option<Place>,
+        effect: &'a Effect,
+    ) -> Option<Path<'a>> {
         let wanted = target.map(|place| self.type_of(&path.state, place));
         let (mut path, value) = match effect {
             Effect::Pure(expr) => {
@@ -57,8 +62,9 @@ impl<'a> Executor<'_, 'a, '_> {
         };
         let parameters = declared.map_or(&[][..], |method| &*program.methods[method].body.locals);
         let arguments = call.arguments.iter().enumerate().map(|(index, argument)| {
-            let (name, ty) =
-                parameters.get(index).map_or(("".into(), &argument.ty), |local| (local.name.clone(), &local.ty));
+            let (name, ty) = parameters
+                .get(index)
+                .map_or(("".into(), &argument.ty), |local| (local.name.clone(), &local.ty));
             (name, self.value(path, argument, ty), ty.clone())
         });
         let arguments = arguments.collect();
@@ -80,13 +86,22 @@ impl<'a> Executor<'_, 'a, '_> {
     ) -> Option<(Path<'a>, Term)> {
         *self.serial += 1;
         let future = call_future(&mut self.logic.terms, *self.serial);
-        let path =
-            self.emit(path, EventKind::Call { callee, method: method.clone(), arguments, future, stored }, span)?;
+        let path = self.emit(
+            path,
+            EventKind::Call { callee, method: method.clone(), arguments, future, stored },
+            span,
+        )?;
         self.note_origin(future, path.last, OriginKind::Call, &Type::Future(Type::Any.into()));
         Some((path, future))
     }
 
-    fn read(&mut self, path: Path<'a>, future: Term, ty: &Type, span: Span) -> Option<(Path<'a>, Term)> {
+    fn read(
+        &mut self,
+        path: Path<'a>,
+        future: Term,
+        ty: &Type,
+        span: Span,
+    ) -> Option<(Path<'a>, Term)> {
         let mut value = self.logic.fresh("read", ty);
         if !holds_references(self.program, ty) {
             value = *self.values.entry((future, self.logic.sort(ty))).or_insert(value);
@@ -96,14 +111,21 @@ impl<'a> Executor<'_, 'a, '_> {
         Some((path, value))
     }
 
-    fn sync_call(&mut self, path: Path<'a>, call: &'a Invocation) -> Option<(Path<'a>, Term, &'a Type)> {
+    fn sync_call(
+        &mut self,
+        path: Path<'a>,
+        call: &'a Invocation,
+    ) -> Option<(Path<'a>, Term, &'a Type)> {
         let (callee, arguments) = self.operands(&path, call);
         if let Some(method) = path.state.class.and_then(|class| helper(self.program, class, call)) {
             let is_this = self.logic.terms.eq(callee, path.state.this);
             if is_this == Term::TRUE {
                 let declared = &self.program.methods[method];
-                let (path, value) =
-                    self.inline(path, method, arguments.into_iter().map(|(_, value, _)| value).collect())?;
+                let (path, value) = self.inline(
+                    path,
+                    method,
+                    arguments.into_iter().map(|(_, value, _)| value).collect(),
+                )?;
                 return Some((path, value, &declared.result));
             }
             let goal = self.logic.terms.not(is_this);
@@ -115,7 +137,12 @@ impl<'a> Executor<'_, 'a, '_> {
     }
 
     /// `this.m()` is no event: its body runs in this process.
-    fn inline(&mut self, mut path: Path<'a>, id: MethodId, arguments: Vec<Term>) -> Option<(Path<'a>, Term)> {
+    fn inline(
+        &mut self,
+        mut path: Path<'a>,
+        id: MethodId,
+        arguments: Vec<Term>,
+    ) -> Option<(Path<'a>, Term)> {
         if self.summarised.contains(&id) || self.helpers.iter().any(|(running, _)| *running == id) {
             self.recursive_calls += 1;
             if self.recursive_calls > MAX_RECURSIVE_CALLS {
@@ -130,9 +157,11 @@ impl<'a> Executor<'_, 'a, '_> {
         path.state.frames.push(first_frame(method, arguments));
         self.helpers.push((id, Vec::new()));
         self.body(method, path);
-        let returned = self.helpers.last_mut().map(|(_, paths)| std::mem::take(paths)).unwrap_or_default();
+        let returned =
+            self.helpers.last_mut().map(|(_, paths)| std::mem::take(paths)).unwrap_or_default();
         let came_back = self.logic.terms.any(returned.iter().map(|path| path.guard).collect());
-        let merged = self.merge(returned.into_iter().map(|path| (path.guard, path)).collect(), Some(guard));
+        let merged =
+            self.merge(returned.into_iter().map(|path| (path.guard, path)).collect(), Some(guard));
         self.helpers.pop();
         self.returns = returns;
         let mut path = Path { guard, ..merged? };
@@ -142,7 +171,8 @@ impl<'a> Executor<'_, 'a, '_> {
         Some((path, result))
     }
 
-    /// A recursive call may assign any value. Its body is checked once, from any state, and must not communicate.
+    /// A recursive call may assign any value. Its body is checked once, from any state, and must
+    /// not communicate.
     fn summarise(&mut self, mut path: Path<'a>, id: MethodId) -> (Path<'a>, Term) {
         let method = &self.program.methods[id];
         let mut fields = Effects::of(self.program, method.class, &method.body.statements).fields;
@@ -153,7 +183,8 @@ impl<'a> Executor<'_, 'a, '_> {
             check.last = self.detached_point(check.guard);
             self.forget(&mut check, &fields);
             let parameters = method.body.locals.iter().take(method.arity);
-            let arguments: Vec<_> = parameters.map(|parameter| self.unknown(&check, &parameter.ty)).collect();
+            let arguments: Vec<_> =
+                parameters.map(|parameter| self.unknown(&check, &parameter.ty)).collect();
             check.state.frames.push(first_frame(method, arguments));
             let silence = self.silence.replace("communication in a recursive helper method");
             let returns = self.returns;
@@ -179,7 +210,12 @@ impl<'a> Executor<'_, 'a, '_> {
         }
     }
 
-    pub(super) fn await_guards(&mut self, mut path: Path<'a>, guards: &'a [Guard], span: Span) -> Option<Path<'a>> {
+    pub(super) fn await_guards(
+        &mut self,
+        mut path: Path<'a>,
+        guards: &'a [Guard],
+        span: Span,
+    ) -> Option<Path<'a>> {
         let mut futures = Vec::new();
         for guard in guards {
             match guard {
@@ -187,18 +223,33 @@ impl<'a> Executor<'_, 'a, '_> {
                     futures.push(self.value(&path, future, &future.ty));
                     self.demand_not_null(&path, futures[futures.len() - 1], "await", future.span);
                     if !self.start.alone && !fields_in(future).is_disjoint(&self.start.shared) {
-                        // The guard is read again at each try, so it may come to wait for another future.
-                        return self.unsupported(&path, "an `await` on a field that is assigned meanwhile", span);
+                        // The guard is read again at each try, so it may come to wait for another
+                        // future.
+                        return self.unsupported(
+                            &path,
+                            "an `await` on a field that is assigned meanwhile",
+                            span,
+                        );
                     }
                     if futures.last() != Some(&self.value(&path, future, &future.ty)) {
-                        return self.unsupported(&path, "an `await` on a future that chance or the clock picks", span);
+                        return self.unsupported(
+                            &path,
+                            "an `await` on a future that chance or the clock picks",
+                            span,
+                        );
                     }
                 }
                 Guard::Condition(_) if self.start.alone => {}
                 Guard::Condition(condition) => {
-                    return self.unsupported(&path, "an `await` on a Boolean guard", condition.span);
+                    return self.unsupported(
+                        &path,
+                        "an `await` on a Boolean guard",
+                        condition.span,
+                    );
                 }
-                Guard::Duration { min, max } => [min, max].into_iter().for_each(|at| _ = self.value(&path, at, &at.ty)),
+                Guard::Duration { min, max } => {
+                    [min, max].into_iter().for_each(|at| _ = self.value(&path, at, &at.ty))
+                }
             }
         }
         if self.start.alone {
@@ -225,15 +276,18 @@ impl<'a> Executor<'_, 'a, '_> {
         let program = self.program;
         let mut conditions = Vec::new();
         let methods = path.state.class.iter().flat_map(|&class| &program.classes[class].methods);
-        let computed =
-            |method: &MethodId| Effects::of(program, None, &program.methods[*method].body.statements).computed;
+        let computed = |method: &MethodId| {
+            Effects::of(program, None, &program.methods[*method].body.statements).computed
+        };
         let computed: Vec<_> = methods.flat_map(computed).collect();
         for guard in guards {
             match guard {
-                Guard::Condition(condition) => conditions.push(self.value(&path, condition, &Type::Bool)),
-                // A field that only gets the futures of calls cannot become `null`.
-                Guard::Future(Expr { kind: ExprKind::State(State::Field(field)), .. }) if !computed.contains(field) => {
+                Guard::Condition(condition) => {
+                    conditions.push(self.value(&path, condition, &Type::Bool))
                 }
+                // A field that only gets the futures of calls cannot become `null`.
+                Guard::Future(Expr { kind: ExprKind::State(State::Field(field)), .. })
+                    if !computed.contains(field) => {}
                 Guard::Future(future) => {
                     let value = self.value(&path, future, &future.ty);
                     self.demand_not_null(&path, value, "await", future.span);
@@ -245,12 +299,24 @@ impl<'a> Executor<'_, 'a, '_> {
         Some(path)
     }
 
-    pub(super) fn suspend(&mut self, path: Path<'a>, future: Option<Term>, span: Span) -> Option<Path<'a>> {
+    pub(super) fn suspend(
+        &mut self,
+        path: Path<'a>,
+        future: Option<Term>,
+        span: Span,
+    ) -> Option<Path<'a>> {
         let mut resumed = path.state.heap.clone();
-        let shared = self.start.shared.iter().map(|&field| (field, self.type_of(&path.state, Place::Field(field))));
+        let shared = self
+            .start
+            .shared
+            .iter()
+            .map(|&field| (field, self.type_of(&path.state, Place::Field(field))));
         let shared: Vec<_> = shared.collect();
-        shared.iter().for_each(|&(field, ty)| resumed.set(field.0, self.logic.fresh("resumed", ty)));
-        let mut path = self.emit(path, EventKind::Await { future, resumed: resumed.clone() }, span)?;
+        shared
+            .iter()
+            .for_each(|&(field, ty)| resumed.set(field.0, self.logic.fresh("resumed", ty)));
+        let mut path =
+            self.emit(path, EventKind::Await { future, resumed: resumed.clone() }, span)?;
         for (field, ty) in shared {
             self.note_origin(resumed.get(field.0)?, path.last, OriginKind::Resumed(field), ty);
         }
@@ -266,8 +332,10 @@ impl<'a> Executor<'_, 'a, '_> {
         span: Span,
     ) -> Option<(Path<'a>, Term)> {
         let class = &self.program.classes[id];
-        let values =
-            arguments.iter().zip(class.fields.iter()).map(|(argument, field)| self.value(&path, argument, &field.ty));
+        let values = arguments
+            .iter()
+            .zip(class.fields.iter())
+            .map(|(argument, field)| self.value(&path, argument, &field.ty));
         let values: Vec<_> = values.collect();
         let refused = match () {
             _ if local => Some("`new local`, which makes two objects share a cog"),
@@ -292,7 +360,8 @@ impl<'a> Executor<'_, 'a, '_> {
         let object = created_object(&mut self.logic.terms, self.program, site);
         let mut path = self.initialise(path, id, object, values)?;
         if let Some(run) = class.run {
-            path = self.call(path, object, &self.program.methods[run].name, Vec::new(), None, span)?.0;
+            path =
+                self.call(path, object, &self.program.methods[run].name, Vec::new(), None, span)?.0;
         }
         Some((path, object))
     }
@@ -310,7 +379,8 @@ impl<'a> Executor<'_, 'a, '_> {
             values.push(self.unknown(&path, &field.ty));
         }
         let frames = vec![Frame { body: &class.init, scope: None, locals: Default::default() }];
-        let inside = Snapshot { class: Some(id), this: object, heap: values.into_iter().collect(), frames };
+        let inside =
+            Snapshot { class: Some(id), this: object, heap: values.into_iter().collect(), frames };
         let creator = std::mem::replace(&mut path.state, inside);
         let marks = std::mem::take(&mut path.marks);
         let silence = self.silence.replace("communication in an init block");

@@ -1,5 +1,5 @@
-//! Loops. One arbitrary iteration is executed, and the exit is a second arbitrary state: were the two the same, a
-//! decision made before the loop could come to depend on the iteration.
+//! Loops. One arbitrary iteration is executed, and the exit is a second arbitrary state: were the
+//! two the same, a decision made before the loop could come to depend on the iteration.
 
 use super::Executor;
 use super::path::Path;
@@ -11,7 +11,8 @@ use crate::proof::obligation::{Claim, InvariantOf, Moment};
 use crate::smt::{Sort, Term};
 use crate::source::Span;
 
-/// A `foreach` over a list literal up to this length is written out, so that it can call one role after another.
+/// A `foreach` over a list literal up to this length is written out, so that it can call one role
+/// after another.
 pub const MAX_UNROLLED: usize = 16;
 pub const MAX_UNROLLED_DEPTH: usize = 2;
 
@@ -29,7 +30,8 @@ impl Header<'_> {
     /// To an invariant the index is the count, whatever the body has assigned to it.
     fn as_invariants_see<'a>(&self, state: &Snapshot<'a>) -> Snapshot<'a> {
         let mut state = state.clone();
-        if let Some((index, count)) = self.index.zip(self.counter.and_then(|counter| state.get(Place::Local(counter))))
+        if let Some((index, count)) =
+            self.index.zip(self.counter.and_then(|counter| state.get(Place::Local(counter))))
         {
             state.set(Place::Local(index), count);
         }
@@ -45,8 +47,14 @@ impl<'a> Executor<'_, 'a, '_> {
         invariants: &'a [Expr],
         body: &'a [Stmt],
     ) -> Option<Path<'a>> {
-        let header =
-            Header { span: condition.span, condition: Some(condition), counter: None, index: None, invariants, body };
+        let header = Header {
+            span: condition.span,
+            condition: Some(condition),
+            counter: None,
+            index: None,
+            invariants,
+            body,
+        };
         self.repeat(path, &header, &mut |this, path, goes_on| {
             let checked = this.behaviour.obligations.len();
             let mut holds = this.value(path, condition, &Type::Bool);
@@ -71,13 +79,18 @@ impl<'a> Executor<'_, 'a, '_> {
         let list_type = Type::Data(self.program.library.list, [element_type.clone()].into());
         let values = self.value(&path, list, &list_type);
         let literal = self.logic.elements(values).filter(|elements| elements.len() <= MAX_UNROLLED);
-        if let Some(elements) = literal.filter(|_| invariants.is_empty() && self.loop_depth < MAX_UNROLLED_DEPTH) {
+        if let Some(elements) =
+            literal.filter(|_| invariants.is_empty() && self.loop_depth < MAX_UNROLLED_DEPTH)
+        {
             self.loop_depth += 1;
-            let path = elements.into_iter().enumerate().try_fold(path, |mut path, (count, value)| {
-                path.state.set(Place::Local(element), value);
-                index.inspect(|&index| path.state.set(Place::Local(index), self.logic.terms.int(count)));
-                self.block(body, Path { wants_mark: true, ..path })
-            });
+            let path =
+                elements.into_iter().enumerate().try_fold(path, |mut path, (count, value)| {
+                    path.state.set(Place::Local(element), value);
+                    index.inspect(|&index| {
+                        path.state.set(Place::Local(index), self.logic.terms.int(count))
+                    });
+                    self.block(body, Path { wants_mark: true, ..path })
+                });
             self.loop_depth -= 1;
             return path.map(|path| Path { wants_mark: true, ..path });
         }
@@ -87,12 +100,21 @@ impl<'a> Executor<'_, 'a, '_> {
         let zero = self.logic.terms.int(0);
         let length = self.logic.length(values);
         path.state.set(Place::Local(counter), zero);
-        let header = Header { span: list.span, condition: None, counter: Some(counter), index, invariants, body };
+        let header = Header {
+            span: list.span,
+            condition: None,
+            counter: Some(counter),
+            index,
+            invariants,
+            body,
+        };
         self.repeat(path, &header, &mut |this, path, goes_on| {
             let Some(count) = path.state.get(Place::Local(counter)) else { return };
             let terms = &mut this.logic.terms;
-            let bounds =
-                vec![terms.le(zero, count), if goes_on { terms.lt(count, length) } else { terms.eq(count, length) }];
+            let bounds = vec![
+                terms.le(zero, count),
+                if goes_on { terms.lt(count, length) } else { terms.eq(count, length) },
+            ];
             let bounds = terms.all(bounds);
             this.assume(path, bounds);
             if goes_on {
@@ -166,7 +188,8 @@ impl<'a> Executor<'_, 'a, '_> {
         let escapes = returns_inside && !self.helpers.is_empty();
         let known = &mut self.behaviour.loops[id];
         (known.head, known.again, known.exit) = (head, again, after.stop());
-        (known.communicates, known.returns, known.escapes) = (communicates, returns_inside, escapes);
+        (known.communicates, known.returns, known.escapes) =
+            (communicates, returns_inside, escapes);
         self.note_merges(id);
         test(self, &mut after, false);
         Some(Path { wants_mark: true, ..after })
@@ -177,21 +200,37 @@ impl<'a> Executor<'_, 'a, '_> {
         if (effects.suspends || effects.awaits && self.start.alone) && self.silence.is_none() {
             effects.fields.extend(&self.start.shared);
         }
-        let places = effects.locals.into_iter().map(Place::Local).chain(effects.fields.into_iter().map(Place::Field));
+        let places = effects
+            .locals
+            .into_iter()
+            .map(Place::Local)
+            .chain(effects.fields.into_iter().map(Place::Field));
         let places = places.filter(|&place| path.state.get(place).is_some());
         let counter = header.counter.map(|counter| (Place::Local(counter), Type::Int));
-        places.map(|place| (place, self.type_of(&path.state, place).clone())).chain(counter).collect()
+        places
+            .map(|place| (place, self.type_of(&path.state, place).clone()))
+            .chain(counter)
+            .collect()
     }
 
     /// Some state at the loop's head.
-    fn arbitrary(&mut self, entry: &Path<'a>, condition: Term, id: LoopId, header: &Header<'a>) -> Path<'a> {
+    fn arbitrary(
+        &mut self,
+        entry: &Path<'a>,
+        condition: Term,
+        id: LoopId,
+        header: &Header<'a>,
+    ) -> Path<'a> {
         let mut path = self.arm(entry, condition);
         for (place, ty) in &self.behaviour.loops[id].modified {
             path.state.set(*place, self.logic.fresh("loop", ty));
         }
         for invariant in header.invariants {
             let state = header.as_invariants_see(&path.state);
-            let holds = self.logic.holds(invariant, &mut Names::at(self.program, self.cast, &state, &self.start.heap));
+            let holds = self.logic.holds(
+                invariant,
+                &mut Names::at(self.program, self.cast, &state, &self.start.heap),
+            );
             self.assume(&path, holds);
         }
         path
@@ -203,7 +242,8 @@ impl<'a> Executor<'_, 'a, '_> {
             let mut names = Names::at(self.program, self.cast, &state, &self.start.heap);
             let goal = self.logic.holds(conjunct, &mut names);
             let shown = names.shown;
-            let obligation = self.demand(path, goal, Claim::Invariant(InvariantOf::While, moment), header.span);
+            let obligation =
+                self.demand(path, goal, Claim::Invariant(InvariantOf::While, moment), header.span);
             (obligation.demand, obligation.shown) = (Some(conjunct.span), shown);
         }
     }
@@ -213,9 +253,14 @@ impl<'a> Executor<'_, 'a, '_> {
         let mut merges = Vec::new();
         for (place, ty) in &known.modified {
             let ways_in = std::iter::once(&known.entry).chain(&known.again);
-            let incoming: Vec<_> = ways_in.filter_map(|stop| Some((stop.point, stop.state.get(*place)?))).collect();
+            let incoming: Vec<_> =
+                ways_in.filter_map(|stop| Some((stop.point, stop.state.get(*place)?))).collect();
             for stop in [&known.head, &known.exit] {
-                merges.extend(stop.state.get(*place).map(|symbol| (symbol, stop.point, incoming.clone(), ty.clone())));
+                merges.extend(
+                    stop.state
+                        .get(*place)
+                        .map(|symbol| (symbol, stop.point, incoming.clone(), ty.clone())),
+                );
             }
         }
         for (symbol, point, incoming, ty) in merges {

@@ -31,7 +31,8 @@ pub struct Start {
     pub heap: Store,
     /// The fields that other processes may assign while this one is suspended.
     pub shared: BTreeSet<FieldId>,
-    /// Checked against an annotation, where nothing is claimed of other objects or of the order of processes.
+    /// Checked against an annotation, where nothing is claimed of other objects or of the order of
+    /// processes.
     pub alone: bool,
 }
 
@@ -86,7 +87,8 @@ impl<'e, 'a, 'l> Executor<'e, 'a, 'l> {
         class: ClassId,
     ) -> Behaviour<'a> {
         let mut executor = Self::new(logic, program, cast, start, serial);
-        let creator = Snapshot { class: None, this: start.this, heap: Store::default(), frames: Vec::new() };
+        let creator =
+            Snapshot { class: None, this: start.this, heap: Store::default(), frames: Vec::new() };
         let path = Path::new(executor.detached_point(Term::TRUE), creator);
         executor.initialise(path, class, start.this, start.arguments.clone());
         executor.behaviour
@@ -100,7 +102,8 @@ impl<'e, 'a, 'l> Executor<'e, 'a, 'l> {
         serial: &'e mut u64,
     ) -> Self {
         let (behaviour, helpers, summarised, values) = Default::default();
-        let (clock, statements, loop_depth, events, returns, silence, yields_anywhere) = Default::default();
+        let (clock, statements, loop_depth, events, returns, silence, yields_anywhere) =
+            Default::default();
         Self {
             logic,
             program,
@@ -135,13 +138,18 @@ impl<'e, 'a, 'l> Executor<'e, 'a, 'l> {
                 &method.body.locals[LocalId::from(index)].ty,
             );
         }
-        for (field, declared) in method.class.iter().flat_map(|&class| program.classes[class].fields.entries()) {
-            if let Some(value) = start.heap.get(field.0).filter(|&value| !self.logic.terms.is_value(value)) {
+        for (field, declared) in
+            method.class.iter().flat_map(|&class| program.classes[class].fields.entries())
+        {
+            if let Some(value) =
+                start.heap.get(field.0).filter(|&value| !self.logic.terms.is_value(value))
+            {
                 self.note_origin(value, point, OriginKind::Field(field), &declared.ty);
             }
         }
         let frames = vec![first_frame(method, start.arguments.iter().copied())];
-        let state = Snapshot { class: method.class, this: start.this, heap: start.heap.clone(), frames };
+        let state =
+            Snapshot { class: method.class, this: start.this, heap: start.heap.clone(), frames };
         let mut path = Some(Path::new(point, state));
         if method.class.is_none() && !start.alone {
             for (id, object) in program.objects.entries() {
@@ -162,13 +170,19 @@ impl<'e, 'a, 'l> Executor<'e, 'a, 'l> {
             if method.result == Type::Unit {
                 self.leave(path, &unit, method.body.end);
             } else {
-                self.demand(&path, Term::FALSE, Claim::Defined("the method may end with no value".into()), unit.span);
+                self.demand(
+                    &path,
+                    Term::FALSE,
+                    Claim::Defined("the method may end with no value".into()),
+                    unit.span,
+                );
             }
         }
     }
 
     fn leave(&mut self, mut path: Path<'a>, value: &Expr, span: Span) {
-        let method = &self.program.methods[self.helpers.last().map_or(self.start.method, |(helper, _)| *helper)];
+        let method = &self.program.methods
+            [self.helpers.last().map_or(self.start.method, |(helper, _)| *helper)];
         let result = self.value(&path, value, &method.result);
         self.returns += 1;
         if let Some((_, returned)) = self.helpers.last_mut() {
@@ -188,7 +202,11 @@ impl<'e, 'a, 'l> Executor<'e, 'a, 'l> {
         let span = statement.span;
         self.statements += 1;
         if self.statements > MAX_STATEMENTS {
-            return self.unsupported(&path, "a process of over a million statements, counting its helpers", span);
+            return self.unsupported(
+                &path,
+                "a process of over a million statements, counting its helpers",
+                span,
+            );
         }
         path.begin(statement.scope);
         match &statement.kind {
@@ -218,7 +236,9 @@ impl<'e, 'a, 'l> Executor<'e, 'a, 'l> {
                 let (value, shown) = self.shown_value(&path, subject, &subject.ty);
                 self.switch(path, (subject, value, &shown), branches)
             }
-            StmtKind::While { condition, invariants, body } => self.while_loop(path, condition, invariants, body),
+            StmtKind::While { condition, invariants, body } => {
+                self.while_loop(path, condition, invariants, body)
+            }
             StmtKind::Foreach { element, index, list, invariants, body } => {
                 self.foreach(path, (*element, *index), list, invariants, body)
             }
@@ -273,10 +293,16 @@ impl<'e, 'a, 'l> Executor<'e, 'a, 'l> {
         evaluated.facts.into_iter().for_each(|fact| self.assume(path, fact));
         let mut uses_destiny = false;
         if !evaluated.checks.is_empty() {
-            expr.walk(&mut |part| uses_destiny |= matches!(part.kind, ExprKind::State(State::Destiny)));
+            expr.walk(&mut |part| {
+                uses_destiny |= matches!(part.kind, ExprKind::State(State::Destiny))
+            });
         }
         for check in evaluated.checks {
-            let claim = if uses_destiny { Claim::NotReached("`destiny`") } else { Claim::Defined(check.what) };
+            let claim = if uses_destiny {
+                Claim::NotReached("`destiny`")
+            } else {
+                Claim::Defined(check.what)
+            };
             self.demand(path, check.condition, claim, check.span).shown = shown.clone();
         }
         (evaluated.term, shown)
@@ -293,7 +319,8 @@ impl<'e, 'a, 'l> Executor<'e, 'a, 'l> {
     }
 
     fn demand(&mut self, path: &Path<'a>, goal: Term, claim: Claim, span: Span) -> &mut Obligation {
-        let obligation = Obligation::new(Time(self.tick(), Phase::During), path.guard, goal, claim, span);
+        let obligation =
+            Obligation::new(Time(self.tick(), Phase::During), path.guard, goal, claim, span);
         let index = self.behaviour.obligations.len();
         self.behaviour.obligations.push(obligation);
         &mut self.behaviour.obligations[index]
@@ -304,7 +331,13 @@ impl<'e, 'a, 'l> Executor<'e, 'a, 'l> {
         None
     }
 
-    fn demand_not_null(&mut self, path: &Path<'a>, reference: Term, operation: &'static str, span: Span) {
+    fn demand_not_null(
+        &mut self,
+        path: &Path<'a>,
+        reference: Term,
+        operation: &'static str,
+        span: Span,
+    ) {
         let before = Time(self.tick(), Phase::Before);
         let next = PointId::from(self.behaviour.points.len());
         self.behaviour.uses.push((before, next, reference));
@@ -331,14 +364,18 @@ impl<'e, 'a, 'l> Executor<'e, 'a, 'l> {
         match (place, state.class) {
             (Place::Field(field), Some(class)) => &self.program.classes[class].fields[field].ty,
             (Place::Field(_), None) => &Type::Any,
-            (Place::Local(local), _) => match (state.frame().body.locals.get(local.0 as usize), self.helpers.last()) {
-                (Some(declared), _) => &declared.ty,
-                (None, Some((helper, _))) if local == result_slot(&self.program.methods[*helper]) => {
-                    &self.program.methods[*helper].result
+            (Place::Local(local), _) => {
+                match (state.frame().body.locals.get(local.0 as usize), self.helpers.last()) {
+                    (Some(declared), _) => &declared.ty,
+                    (None, Some((helper, _)))
+                        if local == result_slot(&self.program.methods[*helper]) =>
+                    {
+                        &self.program.methods[*helper].result
+                    }
+                    // The counter of a `foreach`.
+                    (None, _) => &Type::Int,
                 }
-                // The counter of a `foreach`.
-                (None, _) => &Type::Int,
-            },
+            }
         }
     }
 }

@@ -51,16 +51,26 @@ impl<'a> Executor<'_, 'a, '_> {
         path.last = point;
     }
 
-    pub(super) fn emit(&mut self, mut path: Path<'a>, kind: EventKind, span: Span) -> Option<Path<'a>> {
+    pub(super) fn emit(
+        &mut self,
+        mut path: Path<'a>,
+        kind: EventKind,
+        span: Span,
+    ) -> Option<Path<'a>> {
         if let Some(what) = self.silence {
-            // With no protocol an init block's events matter to nobody, and no call or read changes its heap.
-            if self.start.alone && self.summarised.is_empty() && !matches!(kind, EventKind::Await { .. }) {
+            // With no protocol an init block's events matter to nobody, and no call or read changes
+            // its heap.
+            if self.start.alone
+                && self.summarised.is_empty()
+                && !matches!(kind, EventKind::Await { .. })
+            {
                 return Some(path);
             }
             return self.unsupported(&path, what, span);
         }
         self.events += usize::from(!matches!(kind, EventKind::End { .. }));
-        let event = Event { kind, span, state: path.state.clone(), marks: std::mem::take(&mut path.marks) };
+        let event =
+            Event { kind, span, state: path.state.clone(), marks: std::mem::take(&mut path.marks) };
         self.advance(&mut path, PointKind::Event(Box::new(event)));
         path.wants_mark = true;
         Some(path)
@@ -100,9 +110,12 @@ impl<'a> Executor<'_, 'a, '_> {
             self.advance(first, PointKind::Rejoin { is_silent: first_is_silent });
             self.advance(second, PointKind::Rejoin { is_silent: !first_is_silent });
         }
-        let ends = [(condition, first), (negated, second)].into_iter().filter_map(|(when, end)| Some((when, end?)));
+        let ends = [(condition, first), (negated, second)]
+            .into_iter()
+            .filter_map(|(when, end)| Some((when, end?)));
         // A path that was cut off is never taken, so only a return narrows the path condition.
-        let mut merged = self.merge(ends.collect(), (returns == self.returns).then_some(path.guard))?;
+        let mut merged =
+            self.merge(ends.collect(), (returns == self.returns).then_some(path.guard))?;
         if events == self.events {
             (merged.marks, merged.wants_mark) = (path.marks, path.wants_mark);
         }
@@ -110,32 +123,51 @@ impl<'a> Executor<'_, 'a, '_> {
     }
 
     /// Joins paths, each given with a condition that tells it from the others.
-    pub(super) fn merge(&mut self, mut paths: Vec<(Term, Path<'a>)>, guard: Option<Term>) -> Option<Path<'a>> {
+    pub(super) fn merge(
+        &mut self,
+        mut paths: Vec<(Term, Path<'a>)>,
+        guard: Option<Term>,
+    ) -> Option<Path<'a>> {
         if paths.len() < 2 {
             return paths.pop().map(|(_, path)| path);
         }
         let guards = paths.iter().map(|(_, path)| path.guard).collect();
         let guard = guard.unwrap_or_else(|| self.logic.terms.any(guards));
         let join = self.detached_point(guard);
-        let mut merged = Path { guard, last: join, marks: Vec::new(), wants_mark: true, ..paths[0].1.clone() };
-        // A variable that some path lacks is out of scope. Were it kept, it could hold the future of a call never made.
-        paths.iter().for_each(|(_, path)| merged.state.frame_mut().locals.keep_common(&path.state.frame().locals));
+        let mut merged =
+            Path { guard, last: join, marks: Vec::new(), wants_mark: true, ..paths[0].1.clone() };
+        // A variable that some path lacks is out of scope. Were it kept, it could hold the future
+        // of a call never made.
+        paths.iter().for_each(|(_, path)| {
+            merged.state.frame_mut().locals.keep_common(&path.state.frame().locals)
+        });
         let mut places = std::collections::BTreeSet::new();
         for (when, path) in &paths {
             self.behaviour.points[path.last].next.push(join);
-            let fields = merged.state.heap.differences(&path.state.heap).into_iter().map(FieldId).map(Place::Field);
+            let fields = merged
+                .state
+                .heap
+                .differences(&path.state.heap)
+                .into_iter()
+                .map(FieldId)
+                .map(Place::Field);
             let locals = merged.state.frame().locals.differences(&path.state.frame().locals);
             places.extend(fields.chain(locals.into_iter().map(LocalId).map(Place::Local)));
-            for (came, state) in path.marks.iter().take(MAX_MARKS - 1 - merged.marks.len().min(MAX_MARKS - 1)) {
+            for (came, state) in
+                path.marks.iter().take(MAX_MARKS - 1 - merged.marks.len().min(MAX_MARKS - 1))
+            {
                 merged.marks.push((self.logic.terms.and(*when, *came), state.clone()));
             }
         }
         for place in places {
-            let values: Vec<_> =
-                paths.iter().filter_map(|(when, path)| Some((*when, path.last, path.state.get(place)?))).collect();
+            let values: Vec<_> = paths
+                .iter()
+                .filter_map(|(when, path)| Some((*when, path.last, path.state.get(place)?)))
+                .collect();
             let Some((&(_, _, last), rest)) = values.split_last() else { continue };
-            let mut value =
-                rest.iter().rfold(last, |other, &(when, _, value)| self.logic.terms.ite(when, value, other));
+            let mut value = rest
+                .iter()
+                .rfold(last, |other, &(when, _, value)| self.logic.terms.ite(when, value, other));
             let ty = self.type_of(&merged.state, place);
             if holds_futures(self.program, ty) {
                 // Points-to must know where the paths met, to tell how old the future is on each.
@@ -143,7 +175,9 @@ impl<'a> Executor<'_, 'a, '_> {
                 let incoming = values.iter().map(|&(_, from, value)| (from, value)).collect();
                 self.note_origin(symbol, join, OriginKind::Merge(incoming), ty);
                 let definition = self.logic.terms.eq(symbol, value);
-                self.behaviour.facts.push((self.behaviour.points[join].time(Phase::Before), definition));
+                self.behaviour
+                    .facts
+                    .push((self.behaviour.points[join].time(Phase::Before), definition));
                 self.behaviour.definitions.insert(symbol, value);
                 value = symbol;
             }

@@ -37,12 +37,21 @@ pub fn pure_name(builtin: &Function) -> Option<&'static str> {
 }
 
 impl Evaluator<'_, '_> {
-    pub fn builtin(&mut self, function: &Function, arguments: &[Term], result: Sort, span: Span) -> Term {
-        let Some(name) = pure_name(function) else { return self.draw(function, arguments, result, span) };
+    pub fn builtin(
+        &mut self,
+        function: &Function,
+        arguments: &[Term],
+        result: Sort,
+        span: Span,
+    ) -> Term {
+        let Some(name) = pure_name(function) else {
+            return self.draw(function, arguments, result, span);
+        };
         let logic = &mut *self.logic;
         match (name, arguments) {
             ("max" | "min", &[left, right]) => {
-                let takes_left = if name == "max" { logic.less(right, left) } else { logic.less(left, right) };
+                let takes_left =
+                    if name == "max" { logic.less(right, left) } else { logic.less(left, right) };
                 return logic.terms.ite(takes_left, left, right);
             }
             ("abs", &[number]) => match logic.zero(number) {
@@ -86,7 +95,9 @@ impl Evaluator<'_, '_> {
                 self.check(is_positive, span, "the bound of `random` may be zero or negative");
                 value
             }
-            [] if function.in_library && OBSERVERS.contains(&name) => logic.terms.fresh(name, result),
+            [] if function.in_library && OBSERVERS.contains(&name) => {
+                logic.terms.fresh(name, result)
+            }
             _ => {
                 let call = logic.terms.fresh(name, Sort::INT);
                 let succeeds = logic.terms.fresh(name, Sort::BOOL);
@@ -101,7 +112,8 @@ impl Logic<'_> {
     fn is_inside(&mut self, text: Term, offset: Term, count: Term) -> Term {
         let end = self.terms.add(offset, count);
         let length = self.terms.string_length(text);
-        let bounds = vec![self.at_least(offset, 0), self.at_least(count, 0), self.terms.le(end, length)];
+        let bounds =
+            vec![self.at_least(offset, 0), self.at_least(count, 0), self.terms.le(end, length)];
         self.terms.all(bounds)
     }
 

@@ -52,7 +52,11 @@ impl<'a> CallGraph<'a> {
         let reached = self.reached(function);
         let all: Vec<_> = reached.iter().chain([&function]).map(|&it| self.summary(it)).collect();
         let is_recursive = reached.contains(&function);
-        let inlined = if is_recursive { 0 } else { own.callees.iter().map(|&callee| self.traits(callee).size).sum() };
+        let inlined = if is_recursive {
+            0
+        } else {
+            own.callees.iter().map(|&callee| self.traits(callee).size).sum()
+        };
         let is_inlined = !is_recursive && inlined <= MAX_INLINED_NODES;
         let traits = Traits {
             is_recursive,
@@ -77,7 +81,9 @@ impl<'a> CallGraph<'a> {
         let mut reached = FxHashSet::default();
         let mut pending = vec![function];
         while let Some(caller) = pending.pop() {
-            pending.extend(self.summary(caller).callees.iter().filter(|&&callee| reached.insert(callee)));
+            pending.extend(
+                self.summary(caller).callees.iter().filter(|&&callee| reached.insert(callee)),
+            );
         }
         self.reached.entry(function).or_insert(Rc::new(reached)).clone()
     }
@@ -88,14 +94,17 @@ impl<'a> CallGraph<'a> {
             let mut summary = Summary::default();
             let Some(body) = &function.body else {
                 let is_impure = pure_name(function).is_none();
-                let makes_references = is_impure && !(function.in_library && &*function.name == "random");
+                let makes_references =
+                    is_impure && !(function.in_library && &*function.name == "random");
                 return Summary { is_impure, makes_references, ..summary };
             };
             body.walk(&mut |expr| {
                 summary.nodes += 1;
                 match expr.kind {
                     ExprKind::Apply { function, .. } => summary.callees.push(function),
-                    ExprKind::Null | ExprKind::State(_) | ExprKind::Cast(..) => summary.makes_references = true,
+                    ExprKind::Null | ExprKind::State(_) | ExprKind::Cast(..) => {
+                        summary.makes_references = true
+                    }
                     _ => {}
                 }
             });

@@ -1,5 +1,5 @@
-//! Calls of functions. A call is replaced by the function's body as far as that is sure to end, and is otherwise an
-//! uninterpreted application, of which `lemmas` says more.
+//! Calls of functions. A call is replaced by the function's body as far as that is sure to end, and
+//! is otherwise an uninterpreted application, of which `lemmas` says more.
 
 use std::rc::Rc;
 
@@ -27,7 +27,8 @@ pub struct Instance {
     pub type_arguments: Rc<[Sort]>,
     pub parameters: Rc<[Sort]>,
     pub result: Sort,
-    /// For an impure function, this and `returns` take one more argument, which tells one call from the next.
+    /// For an impure function, this and `returns` take one more argument, which tells one call
+    /// from the next.
     value: Func,
     returns: Func,
     /// Computing one of its calls has taken too long, so no other is tried.
@@ -68,7 +69,13 @@ pub struct Calls {
 }
 
 impl Evaluator<'_, '_> {
-    pub fn apply(&mut self, id: FunctionId, type_arguments: &[Type], arguments: &[Expr], span: Span) -> Term {
+    pub fn apply(
+        &mut self,
+        id: FunctionId,
+        type_arguments: &[Type],
+        arguments: &[Expr],
+        span: Span,
+    ) -> Term {
         let type_arguments = type_arguments.iter().map(|ty| self.sort(ty)).collect();
         let instance = self.logic.instance(id, type_arguments);
         let function = &self.logic.program.functions[id];
@@ -86,21 +93,23 @@ impl Evaluator<'_, '_> {
             arguments.push(self.logic.terms.fresh(&function.name, Sort::INT));
         }
         let application = self.logic.application(instance, &arguments);
-        let outcome = if self.function.is_some_and(|caller| self.logic.call_graph.leads_back(id, caller)) {
-            let Some(Some(outcome)) = self.logic.calls.outcomes.get(&application).cloned() else {
-                let guard = self.guard;
-                let returns = self.logic.returns(application);
-                self.need(returns, || Cause::Recursion { guard, application });
-                return application;
+        let outcome =
+            if self.function.is_some_and(|caller| self.logic.call_graph.leads_back(id, caller)) {
+                let Some(Some(outcome)) = self.logic.calls.outcomes.get(&application).cloned()
+                else {
+                    let guard = self.guard;
+                    let returns = self.logic.returns(application);
+                    self.need(returns, || Cause::Recursion { guard, application });
+                    return application;
+                };
+                outcome
+            } else if traits.is_impure && traits.is_inlined {
+                let unfolding = self.logic.unfold(application);
+                self.facts.extend(&unfolding.facts);
+                self.logic.summarise(unfolding)
+            } else {
+                self.logic.outcome(application)
             };
-            outcome
-        } else if traits.is_impure && traits.is_inlined {
-            let unfolding = self.logic.unfold(application);
-            self.facts.extend(&unfolding.facts);
-            self.logic.summarise(unfolding)
-        } else {
-            self.logic.outcome(application)
-        };
         self.need(outcome.is_safe, || Cause::Error(span, complaint(function, outcome.reason)));
         if outcome.returns != outcome.is_safe {
             self.need(outcome.returns, || Cause::Termination);
@@ -116,7 +125,9 @@ fn complaint(function: &Function, reason: Option<String>) -> String {
         (true, "fromJust", _) => "the value may be `Nothing`".into(),
         (true, "take" | "next", _) => "the set may be empty".into(),
         (true, "lookupUnsafe", _) => "the map may lack the key".into(),
-        (_, name, Some(reason)) if reason.starts_with("this ") => format!("`{name}` may have no case for its argument"),
+        (_, name, Some(reason)) if reason.starts_with("this ") => {
+            format!("`{name}` may have no case for its argument")
+        }
         (_, name, Some(reason)) if !reason.contains('`') => format!("in `{name}`, {reason}"),
         (_, name, _) => format!("`{name}` may fail on these arguments"),
     }
@@ -129,12 +140,14 @@ impl Logic<'_> {
         }
         let function = &self.program.functions[id];
         let declared = function.locals.iter().take(function.arity);
-        let parameters: Rc<[Sort]> = declared.map(|it| self.sort_with(&it.ty, &type_arguments)).collect();
+        let parameters: Rc<[Sort]> =
+            declared.map(|it| self.sort_with(&it.ty, &type_arguments)).collect();
         let result = self.sort_with(&function.result, &type_arguments);
         let call = self.call_graph.traits(id).is_impure.then_some(Sort::INT);
         let signature: Vec<Sort> = parameters.iter().copied().chain(call).collect();
         let value = self.terms.function(&function.name, &signature, result);
-        let returns = self.terms.function(&format!("{} returns", function.name), &signature, Sort::BOOL);
+        let returns =
+            self.terms.function(&format!("{} returns", function.name), &signature, Sort::BOOL);
         let instance = self.calls.instances.push(Instance {
             function: id,
             type_arguments: type_arguments.clone(),
@@ -147,7 +160,8 @@ impl Logic<'_> {
             guesses: None,
             fold: None,
         });
-        self.meanings.extend([(value, Meaning::Result(instance)), (returns, Meaning::Returns(instance))]);
+        self.meanings
+            .extend([(value, Meaning::Result(instance)), (returns, Meaning::Returns(instance))]);
         self.calls.by_function.insert((id, type_arguments), instance);
         instance
     }
@@ -160,8 +174,12 @@ impl Logic<'_> {
     pub(super) fn generic_application(&mut self, instance: InstanceId) -> Term {
         let Instance { function, parameters, .. } = &self.calls.instances[instance];
         let call = self.call_graph.traits(*function).is_impure.then_some(Sort::INT);
-        let unknowns: Vec<Term> =
-            parameters.iter().copied().chain(call).map(|it| self.terms.fresh("argument", it)).collect();
+        let unknowns: Vec<Term> = parameters
+            .iter()
+            .copied()
+            .chain(call)
+            .map(|it| self.terms.fresh("argument", it))
+            .collect();
         self.application(instance, &unknowns)
     }
 
@@ -175,7 +193,8 @@ impl Logic<'_> {
 
     /// The arguments that the program passes.
     pub(super) fn arguments(&self, application: Term) -> &[Term] {
-        &self.terms.children(application)[..self.calls.instances[self.instance_of(application)].parameters.len()]
+        &self.terms.children(application)
+            [..self.calls.instances[self.instance_of(application)].parameters.len()]
     }
 
     /// That the call ends with no error.
@@ -184,19 +203,24 @@ impl Logic<'_> {
         self.terms.apply(self.calls.instances[self.instance_of(application)].returns, &arguments)
     }
 
-    /// Evaluates the body once. Calls that lead back to the function stay, unless they have been computed.
+    /// Evaluates the body once. Calls that lead back to the function stay, unless they have been
+    /// computed.
     pub(super) fn unfold(&mut self, application: Term) -> Unfolding {
         self.calls.fuel = self.calls.fuel.saturating_sub(1);
-        let Instance { function, type_arguments, result, .. } = &self.calls.instances[self.instance_of(application)];
+        let Instance { function, type_arguments, result, .. } =
+            &self.calls.instances[self.instance_of(application)];
         let id = *function;
         let type_arguments = type_arguments.clone();
         let result = *result;
         let function = &self.program.functions[id];
-        let bound = function.locals.ids().zip(self.arguments(application).iter().copied()).collect();
+        let bound =
+            function.locals.ids().zip(self.arguments(application).iter().copied()).collect();
         let mut constants = Constants;
         let mut evaluator = Evaluator::new(self, &mut constants);
-        (evaluator.function, evaluator.type_arguments, evaluator.bound) = (Some(id), type_arguments, bound);
-        let value = function.body.as_ref().map_or(application, |body| evaluator.value_at(body, result));
+        (evaluator.function, evaluator.type_arguments, evaluator.bound) =
+            (Some(id), type_arguments, bound);
+        let value =
+            function.body.as_ref().map_or(application, |body| evaluator.value_at(body, result));
         Unfolding { value, conditions: evaluator.conditions, facts: evaluator.facts }
     }
 
@@ -237,7 +261,8 @@ impl Logic<'_> {
             self.calls.outcomes.insert(application, Some(outcome));
         } else if !traits.is_impure
             && !self.calls.instances[instance].is_costly
-            && (traits.is_recursive || self.arguments(application).iter().all(|&it| self.terms.is_value(it)))
+            && (traits.is_recursive
+                || self.arguments(application).iter().all(|&it| self.terms.is_value(it)))
         {
             if self.calls.depth == 0 {
                 self.calls.fuel = FUEL;
@@ -248,8 +273,9 @@ impl Logic<'_> {
         }
     }
 
-    /// Computes the calls that are sure to be made, innermost first, with a stack of its own. A call is left as it
-    /// is where it depends on unknowns whether the recursion goes on. Returns false if it saw no end.
+    /// Computes the calls that are sure to be made, innermost first, with a stack of its own. A
+    /// call is left as it is where it depends on unknowns whether the recursion goes on.
+    /// Returns false if it saw no end.
     fn follow_recursion(&mut self, first: Term) -> bool {
         let mut stack = vec![first];
         let mut started = FxHashSet::from_iter([first]);
@@ -258,12 +284,17 @@ impl Logic<'_> {
                 return false;
             }
             let mut unfolding = self.unfold(application);
-            if let Some(failure) = unfolding.conditions.iter().position(|it| it.formula == Term::FALSE) {
+            if let Some(failure) =
+                unfolding.conditions.iter().position(|it| it.formula == Term::FALSE)
+            {
                 unfolding.conditions.truncate(failure + 1);
             }
             let calls: Vec<_> = unfolding.recursive_calls().collect();
             let is_sure = |&(guard, _): &(Term, Term)| guard == Term::TRUE;
-            match calls.iter().find(|call| is_sure(call) && !self.calls.outcomes.contains_key(&call.1)) {
+            match calls
+                .iter()
+                .find(|call| is_sure(call) && !self.calls.outcomes.contains_key(&call.1))
+            {
                 Some(&(_, next)) if started.insert(next) => stack.push(next),
                 Some(_) => return false,
                 None => {
@@ -299,7 +330,12 @@ impl Logic<'_> {
         }
         reasons.dedup();
         let reason = reasons.pop().filter(|_| reasons.is_empty()).flatten();
-        Outcome { value: unfolding.value, is_safe: self.terms.all(safe), returns: self.terms.all(returns), reason }
+        Outcome {
+            value: unfolding.value,
+            is_safe: self.terms.all(safe),
+            returns: self.terms.all(returns),
+            reason,
+        }
     }
 }
 

@@ -30,7 +30,8 @@ impl Environment for Constants {
 /// Decides the closed formulas of one command.
 #[derive(Default)]
 pub struct Decider {
-    /// Where a formula stands that took too long. A search would meet it again with other values, and wait each time.
+    /// Where a formula stands that took too long. A search would meet it again with other values,
+    /// and wait each time.
     too_hard: FxHashSet<Span>,
 }
 
@@ -67,10 +68,12 @@ impl Decider {
     }
 }
 
-/// Looks among the formula's own literals for a value that refutes a `forall` or bears out an `exists`. The solver
-/// finds none inside a set or a map, since it does not see their definitions.
+/// Looks among the formula's own literals for a value that refutes a `forall` or bears out an
+/// `exists`. The solver finds none inside a set or a map, since it does not see their definitions.
 fn by_example(logic: &mut Logic, formula: &Expr, allowance: &mut usize) -> Option<bool> {
-    let ExprKind::Quantified { quantifier, variable, ty, body } = &formula.kind else { return None };
+    let ExprKind::Quantified { quantifier, variable, ty, body } = &formula.kind else {
+        return None;
+    };
     let decisive = *quantifier == Quantifier::Exists;
     let mut examples = Vec::new();
     body.walk(&mut |expr| {
@@ -81,7 +84,9 @@ fn by_example(logic: &mut Logic, formula: &Expr, allowance: &mut usize) -> Optio
         *allowance = allowance.checked_sub(1)?;
         let instance = with_value(*variable, example, body);
         let holds = logic.holds(&instance, &mut Constants);
-        if holds == Term::from(decisive) || by_example(logic, &instance, allowance) == Some(decisive) {
+        if holds == Term::from(decisive)
+            || by_example(logic, &instance, allowance) == Some(decisive)
+        {
             return Some(decisive);
         }
     }

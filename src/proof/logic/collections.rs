@@ -1,7 +1,7 @@
 //! What is known of the standard library's sets and maps.
 //!
-//! A model may build a set with `Insert`, out of order or with a member twice. What that would make false is said only
-//! of the other models.
+//! A model may build a set with `Insert`, out of order or with a member twice. What that would make
+//! false is said only of the other models.
 
 use super::Logic;
 use crate::smt::{Sort, Term};
@@ -58,7 +58,11 @@ impl Logic<'_> {
                 let growth = self.terms.ite(is_same, zero, one);
                 let grown = self.terms.add(before, growth);
                 let stays = self.terms.implies(had, is_same);
-                vec![self.contains(application, added), self.terms.eq(after, grown), self.if_sets_are_ordered(stays)]
+                vec![
+                    self.contains(application, added),
+                    self.terms.eq(after, grown),
+                    self.if_sets_are_ordered(stays),
+                ]
             }
             ("remove", &[set, removed]) => {
                 let before = self.set_size(set);
@@ -73,14 +77,19 @@ impl Logic<'_> {
                 let [own, some, others] = [application, some, others].map(|set| self.set_size(set));
                 let sum = self.terms.add(some, others);
                 let covers = self.terms.le(some, own);
-                vec![self.terms.le(own, sum), self.terms.le(others, own), self.if_sets_are_ordered(covers)]
+                vec![
+                    self.terms.le(own, sum),
+                    self.terms.le(others, own),
+                    self.if_sets_are_ordered(covers),
+                ]
             }
             ("intersection" | "difference", &[some, _]) => {
                 let [own, some] = [application, some].map(|set| self.set_size(set));
                 vec![self.terms.le(own, some)]
             }
             ("isSubset", &[part, whole]) => {
-                let stray = self.terms.fresh("stray member", self.element_sort(self.terms.sort(part)));
+                let stray =
+                    self.terms.fresh("stray member", self.element_sort(self.terms.sort(part)));
                 let is_covered = self.covers(part, whole, stray);
                 vec![self.terms.implies(is_covered, application)]
             }
@@ -96,7 +105,9 @@ impl Logic<'_> {
 
     /// What an `isSubset` means for one element.
     pub(super) fn subset_lemma(&mut self, application: Term, element: Term) -> Option<Term> {
-        let ("isSubset", &[part, whole]) = (self.library_name(application)?, self.arguments(application)) else {
+        let ("isSubset", &[part, whole]) =
+            (self.library_name(application)?, self.arguments(application))
+        else {
             return None;
         };
         (self.element_sort(self.terms.sort(part)) == self.terms.sort(element)).then(|| {
@@ -116,7 +127,11 @@ impl Logic<'_> {
             ("remove", &[before, removed]) => {
                 let is_removed = self.terms.eq(element, removed);
                 let had = self.contains(before, element);
-                let twice = if self.program.builds_sets_by_hand { self.contains(set, element) } else { Term::FALSE };
+                let twice = if self.program.builds_sets_by_hand {
+                    self.contains(set, element)
+                } else {
+                    Term::FALSE
+                };
                 let remains = self.terms.ite(is_removed, twice, Term::TRUE);
                 self.terms.and(had, remains)
             }
@@ -140,16 +155,20 @@ impl Logic<'_> {
 
     /// That what `elements` lists at an index is a member.
     pub(super) fn listing_lemma(&mut self, list: Term, index: Term) -> Option<Term> {
-        let ("elements", &[set]) = (self.library_name(list)?, self.arguments(list)) else { return None };
+        let ("elements", &[set]) = (self.library_name(list)?, self.arguments(list)) else {
+            return None;
+        };
         let is_index = self.is_index(list, index);
         let element = self.nth(list, index);
         let is_member = self.contains(set, element);
         Some(self.terms.implies(is_index, is_member))
     }
 
-    /// What a map that a library function builds has for a key. Removing a key may uncover an older entry for it.
+    /// What a map that a library function builds has for a key. Removing a key may uncover an older
+    /// entry for it.
     pub(super) fn entry_lemma(&mut self, map: Term, key: Term) -> Option<Term> {
-        let ("put" | "removeKey", &[before, changed, ref value @ ..]) = (self.library_name(map)?, self.arguments(map))
+        let ("put" | "removeKey", &[before, changed, ref value @ ..]) =
+            (self.library_name(map)?, self.arguments(map))
         else {
             return None;
         };

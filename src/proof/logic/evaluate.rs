@@ -6,11 +6,14 @@ use rustc_hash::FxHashMap;
 
 use super::primitives::Primitive;
 use super::{Check, Environment, Logic};
-use crate::model::{Expr, ExprKind, FunctionId, InterfaceId, LocalId, Operator, Pattern, Quantifier, State, Type};
+use crate::model::{
+    Expr, ExprKind, FunctionId, InterfaceId, LocalId, Operator, Pattern, Quantifier, State, Type,
+};
 use crate::smt::{Sort, Term};
 use crate::source::Span;
 
-/// Needed for an evaluation to give a value. It includes the guard under which its place is reached.
+/// Needed for an evaluation to give a value. It includes the guard under which its place is
+/// reached.
 #[derive(Clone)]
 pub struct Condition {
     pub formula: Term,
@@ -89,7 +92,12 @@ impl<'e, 'a> Evaluator<'e, 'a> {
         let outer = self.conditions.len();
         let truth = self.value_at(formula, Sort::BOOL);
         self.guard = guard;
-        let parts = self.conditions.drain(outer..).map(|condition| condition.formula).chain([truth]).collect();
+        let parts = self
+            .conditions
+            .drain(outer..)
+            .map(|condition| condition.formula)
+            .chain([truth])
+            .collect();
         self.logic.terms.all(parts)
     }
 
@@ -98,7 +106,8 @@ impl<'e, 'a> Evaluator<'e, 'a> {
         self.value_at(expr, sort)
     }
 
-    /// Data is built in the wanted sort at once, since widening it afterwards may lose what it holds.
+    /// Data is built in the wanted sort at once, since widening it afterwards may lose what it
+    /// holds.
     pub fn value_at(&mut self, expr: &Expr, sort: Sort) -> Term {
         let term = match &expr.kind {
             ExprKind::Unit => self.logic.sorts.unit,
@@ -108,10 +117,14 @@ impl<'e, 'a> Evaluator<'e, 'a> {
             ExprKind::String(text) => self.logic.terms.string(text),
             ExprKind::Null => self.logic.terms.reference(0),
             ExprKind::Local(local) => {
-                // `old` reaches back in the heap only, so a variable of the code has no value under it.
+                // `old` reaches back in the heap only, so a variable of the code has no value under
+                // it.
                 let in_old = self.in_old;
-                let value =
-                    self.bound.get(local).copied().or_else(|| self.environment.local(*local).filter(|_| !in_old));
+                let value = self
+                    .bound
+                    .get(local)
+                    .copied()
+                    .or_else(|| self.environment.local(*local).filter(|_| !in_old));
                 self.named(value, expr)
             }
             ExprKind::State(state) => self.state(state, expr),
@@ -123,18 +136,23 @@ impl<'e, 'a> Evaluator<'e, 'a> {
                 let operand = self.value(operand);
                 self.logic.negate(operand)
             }
-            ExprKind::Binary(operator, left, right) => self.binary(*operator, left, right, expr.span),
+            ExprKind::Binary(operator, left, right) => {
+                self.binary(*operator, left, right, expr.span)
+            }
             ExprKind::Apply { function, type_arguments, arguments } => {
                 self.apply(*function, type_arguments, arguments, expr.span)
             }
             ExprKind::Construct(constructor, fields) => {
                 let sort = self.data_sort(expr, sort);
                 let fields = fields.iter().zip(self.logic.field_sorts(*constructor, sort));
-                let fields: Vec<Term> = fields.map(|(field, sort)| self.value_at(field, sort)).collect();
+                let fields: Vec<Term> =
+                    fields.map(|(field, sort)| self.value_at(field, sort)).collect();
                 self.logic.construct(*constructor, sort, &fields)
             }
             ExprKind::List(elements) => self.list(elements, expr, sort),
-            ExprKind::When(condition, then, otherwise) => self.when(condition, then, otherwise, sort),
+            ExprKind::When(condition, then, otherwise) => {
+                self.when(condition, then, otherwise, sort)
+            }
             ExprKind::Case(subject, branches) => self.case(subject, branches, sort),
             ExprKind::Let(local, value, body) => {
                 let value = self.value(value);
@@ -168,7 +186,8 @@ impl<'e, 'a> Evaluator<'e, 'a> {
     fn list(&mut self, elements: &[Expr], list: &Expr, sort: Sort) -> Term {
         let sort = self.data_sort(list, sort);
         let element_sort = self.logic.element_sort(sort);
-        let elements = elements.iter().map(|element| self.value_at(element, element_sort)).collect();
+        let elements =
+            elements.iter().map(|element| self.value_at(element, element_sort)).collect();
         let nil = self.logic.nil(sort);
         self.logic.prepend(elements, nil)
     }
@@ -194,7 +213,8 @@ impl<'e, 'a> Evaluator<'e, 'a> {
         }
     }
 
-    /// Evaluates a part that is reached only under `condition`. One that is never reached has no value.
+    /// Evaluates a part that is reached only under `condition`. One that is never reached has no
+    /// value.
     fn lazily(&mut self, condition: Term, expr: &Expr, sort: Sort) -> Option<Term> {
         let outer = self.guard;
         self.guard = self.logic.terms.and(outer, condition);
@@ -221,7 +241,8 @@ impl<'e, 'a> Evaluator<'e, 'a> {
         let right = self.value_at(right, sort);
         if matches!(operator, Operator::Divide | Operator::Remainder) {
             let zero = self.logic.zero(right);
-            let is_safe = zero.map_or(Term::FALSE, |zero| self.logic.operate(Operator::NotEqual, right, zero));
+            let is_safe = zero
+                .map_or(Term::FALSE, |zero| self.logic.operate(Operator::NotEqual, right, zero));
             self.check(is_safe, span, "the divisor may be zero");
         }
         self.logic.operate(operator, left, right)
@@ -230,7 +251,10 @@ impl<'e, 'a> Evaluator<'e, 'a> {
     fn when(&mut self, condition: &Expr, then: &Expr, otherwise: &Expr, sort: Sort) -> Term {
         let condition = self.value_at(condition, Sort::BOOL);
         let arms = [(condition, then), (self.logic.terms.not(condition), otherwise)];
-        let cases = arms.into_iter().filter_map(|(taken, arm)| Some((taken, self.lazily(taken, arm, sort)?))).collect();
+        let cases = arms
+            .into_iter()
+            .filter_map(|(taken, arm)| Some((taken, self.lazily(taken, arm, sort)?)))
+            .collect();
         self.logic.first_case(cases, sort)
     }
 
@@ -252,17 +276,23 @@ impl<'e, 'a> Evaluator<'e, 'a> {
         self.logic.first_case(cases, sort)
     }
 
-    /// Whether each constructor has a branch that takes all its values. This spares the solver the usual case.
+    /// Whether each constructor has a branch that takes all its values. This spares the solver the
+    /// usual case.
     fn is_complete(&self, branches: &[(Pattern, Expr)]) -> bool {
         let takes_all = |part: &Pattern| matches!(part, Pattern::Wildcard | Pattern::Bind(_));
         let covered = branches.iter().filter_map(|(pattern, _)| match pattern {
-            Pattern::Construct(constructor, parts) if parts.iter().all(takes_all) => Some(*constructor),
+            Pattern::Construct(constructor, parts) if parts.iter().all(takes_all) => {
+                Some(*constructor)
+            }
             _ => None,
         });
         let covered = covered.collect::<Vec<_>>();
         let program = self.logic.program;
         covered.first().is_some_and(|&first| {
-            program.data_types[program.constructors[first].data_type].constructors.iter().all(|it| covered.contains(it))
+            program.data_types[program.constructors[first].data_type]
+                .constructors
+                .iter()
+                .all(|it| covered.contains(it))
         })
     }
 
@@ -297,15 +327,25 @@ impl<'e, 'a> Evaluator<'e, 'a> {
         let null = self.logic.terms.reference(0);
         let program = self.logic.program;
         let implements = match object.ty {
-            Type::Class(class) if program.classes[class].interfaces.contains(&interface) => Term::TRUE,
-            Type::Interface(own) if program.interfaces[own].supertypes.contains(&interface) => Term::TRUE,
+            Type::Class(class) if program.classes[class].interfaces.contains(&interface) => {
+                Term::TRUE
+            }
+            Type::Interface(own) if program.interfaces[own].supertypes.contains(&interface) => {
+                Term::TRUE
+            }
             _ => self.logic.primitive(Primitive::Implements(interface), &[value], Sort::BOOL),
         };
         let exists = self.logic.operate(Operator::NotEqual, value, null);
         (value, self.logic.terms.and(exists, implements))
     }
 
-    fn quantified(&mut self, quantifier: Quantifier, local: LocalId, ty: &Type, body: &Expr) -> Term {
+    fn quantified(
+        &mut self,
+        quantifier: Quantifier,
+        local: LocalId,
+        ty: &Type,
+        body: &Expr,
+    ) -> Term {
         let sort = self.sort(ty);
         let variable = self.logic.terms.bound(self.quantifiers, sort);
         self.bound.insert(local, variable);

@@ -1,5 +1,5 @@
-//! Functions that add up, or join with `&&` or `||`, what they say of each element of a list. Such a function gives the
-//! same for a list as for its parts together, in any order.
+//! Functions that add up, or join with `&&` or `||`, what they say of each element of a list. Such
+//! a function gives the same for a list as for its parts together, in any order.
 
 use super::Logic;
 use super::calls::InstanceId;
@@ -16,11 +16,14 @@ pub enum Fold {
 }
 
 impl Logic<'_> {
-    /// What the call's function gives, with its other arguments, for a list that a library function builds.
+    /// What the call's function gives, with its other arguments, for a list that a library function
+    /// builds.
     pub(super) fn fold_lemma(&mut self, call: Term, list: Term) -> Option<Term> {
         let (front, back) = match (self.library_name(list)?, self.arguments(list)) {
             ("concatenate", &[front, back]) => (front, Some(back)),
-            ("appendright", &[front, last]) => (front, Some(self.singleton(last, self.terms.sort(list)))),
+            ("appendright", &[front, last]) => {
+                (front, Some(self.singleton(last, self.terms.sort(list))))
+            }
             ("reverse", &[original]) => (original, None),
             _ => return None,
         };
@@ -36,7 +39,9 @@ impl Logic<'_> {
 
     /// What a call that holds of all elements, or of none, says of the one that `nth` gives.
     pub(super) fn folded_element_lemma(&mut self, call: Term, access: Term) -> Option<Term> {
-        let ("nth", &[list, index]) = (self.library_name(access)?, self.arguments(access)) else { return None };
+        let ("nth", &[list, index]) = (self.library_name(access)?, self.arguments(access)) else {
+            return None;
+        };
         if self.library_name(call).is_some() || self.argument(call, Kind::List, 0) != Some(list) {
             return None;
         }
@@ -58,7 +63,9 @@ impl Logic<'_> {
         self.calls.instances[instance].fold = Some(None);
         let function = self.calls.instances[instance].function;
         let result = self.calls.instances[instance].result;
-        if self.call_graph.traits(function).is_impure || self.behaviour(instance).domain != Domain::Everywhere {
+        if self.call_graph.traits(function).is_impure
+            || self.behaviour(instance).domain != Domain::Everywhere
+        {
             return None;
         }
         let candidates: &[Fold] = match result {
@@ -70,7 +77,8 @@ impl Logic<'_> {
         let rest = self.argument(call, Kind::List, 0)?;
         let sort = self.terms.sort(rest);
         let first = self.terms.fresh("element", self.element_sort(sort));
-        let lists = [self.nil(sort), self.singleton(first, sort), rest, self.prepend(vec![first], rest)];
+        let lists =
+            [self.nil(sort), self.singleton(first, sort), rest, self.prepend(vec![first], rest)];
         let [of_none, of_first, of_rest, of_all] = lists.map(|list| self.on_list(call, list));
         let fold = candidates.iter().copied().find(|&fold| {
             let neutral = match fold {

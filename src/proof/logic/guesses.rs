@@ -1,4 +1,5 @@
-//! Simple claims about a recursive function's results, guessed and then proved by induction on its evaluation.
+//! Simple claims about a recursive function's results, guessed and then proved by induction on its
+//! evaluation.
 
 use super::Logic;
 use super::calls::InstanceId;
@@ -8,7 +9,8 @@ use super::termination::{Domain, Kind, Member};
 use crate::model::Operator;
 use crate::smt::Term;
 
-/// For a call in `premise` that returns, `size(result) relation bound`. A list's size is its length.
+/// For a call in `premise` that returns, `size(result) relation bound`. A list's size is its
+/// length.
 #[derive(Clone, Copy)]
 pub struct Guess {
     premise: Domain,
@@ -30,7 +32,8 @@ impl Logic<'_> {
             self.find_guesses(instance);
         }
         let guesses = self.calls.instances[instance].guesses.clone().unwrap_or_default();
-        let claims = guesses.into_iter().map(|guess| self.claim(guess, application, application)).collect();
+        let claims =
+            guesses.into_iter().map(|guess| self.claim(guess, application, application)).collect();
         let claims = self.terms.all(claims);
         let returns = self.returns(application);
         self.terms.implies(returns, claims)
@@ -44,7 +47,8 @@ impl Logic<'_> {
         if self.library_lemma(members[0].application) != Term::TRUE {
             return;
         }
-        let instances: Vec<_> = members.iter().map(|member| self.instance_of(member.application)).collect();
+        let instances: Vec<_> =
+            members.iter().map(|member| self.instance_of(member.application)).collect();
         for &member in &instances {
             self.calls.instances[member].guesses.get_or_insert_default();
         }
@@ -68,16 +72,26 @@ impl Logic<'_> {
             return Vec::new();
         }
         let has_ints = !self.positions(members, Kind::Int).is_empty();
-        let premises = if has_ints { &[Domain::Everywhere, Domain::AllNatural][..] } else { &[Domain::Everywhere] };
+        let premises = if has_ints {
+            &[Domain::Everywhere, Domain::AllNatural][..]
+        } else {
+            &[Domain::Everywhere]
+        };
         let alternatives = |claims: &[(Operator, Bound)]| -> Vec<Guess> {
-            let each = |&(relation, bound)| premises.iter().map(move |&premise| Guess { premise, relation, bound });
+            let each = |&(relation, bound)| {
+                premises.iter().map(move |&premise| Guess { premise, relation, bound })
+            };
             claims.iter().flat_map(each).collect()
         };
-        let signs = [Operator::GreaterOrEqual, Operator::Greater].map(|relation| (relation, Bound::Constant(0)));
-        let mut candidates =
-            Vec::from_iter(signs.iter().filter(|_| is_number(sort)).map(|&sign| alternatives(&[sign])));
+        let signs = [Operator::GreaterOrEqual, Operator::Greater]
+            .map(|relation| (relation, Bound::Constant(0)));
+        let mut candidates = Vec::from_iter(
+            signs.iter().filter(|_| is_number(sort)).map(|&sign| alternatives(&[sign])),
+        );
         for kind in [Kind::Int, Kind::List] {
-            for bound in self.positions(members, kind).map(|position| Bound::Argument(kind, position)) {
+            for bound in
+                self.positions(members, kind).map(|position| Bound::Argument(kind, position))
+            {
                 let relations = [Operator::Equal, Operator::GreaterOrEqual, Operator::LessOrEqual];
                 candidates.push(alternatives(&relations.map(|relation| (relation, bound))));
             }
@@ -106,7 +120,9 @@ impl Logic<'_> {
     fn claim(&mut self, guess: Guess, call: Term, result: Term) -> Term {
         let bound = match guess.bound {
             Bound::Constant(value) => Some(self.terms.int(value)),
-            Bound::Argument(kind, position) => self.argument(call, kind, position).and_then(|it| self.size(it)),
+            Bound::Argument(kind, position) => {
+                self.argument(call, kind, position).and_then(|it| self.size(it))
+            }
         };
         let Some((size, bound)) = self.size(result).zip(bound) else { return Term::TRUE };
         let premise = self.in_domain(guess.premise, call);

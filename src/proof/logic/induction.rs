@@ -1,7 +1,7 @@
 //! Proves a goal by induction on the evaluation of one of its recursive calls.
 //!
-//! If the goal has a counterexample on which the call returns, it has one on which the call returns soonest. For that
-//! one, the arguments of each recursive call are no counterexample.
+//! If the goal has a counterexample on which the call returns, it has one on which the call returns
+//! soonest. For that one, the arguments of each recursive call are no counterexample.
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -19,13 +19,17 @@ impl Logic<'_> {
         }
         let (facts, denied) = self.without_equations(facts, denied);
         let subterms = self.terms.subterms(&[denied]);
-        let unknowns: FxHashSet<Term> = subterms.iter().copied().filter(|&it| self.terms.is_symbol(it)).collect();
-        // A fact about another unknown would hardly hold of a recursive call, and so spoil the hypothesis.
+        let unknowns: FxHashSet<Term> =
+            subterms.iter().copied().filter(|&it| self.terms.is_symbol(it)).collect();
+        // A fact about another unknown would hardly hold of a recursive call, and so spoil the
+        // hypothesis.
         let is_foreign = |it: &Term| self.terms.is_symbol(*it) && !unknowns.contains(it);
-        let own = facts.into_iter().filter(|&fact| !self.terms.subterms(&[fact]).iter().any(is_foreign));
+        let own =
+            facts.into_iter().filter(|&fact| !self.terms.subterms(&[fact]).iter().any(is_foreign));
         let parts = own.chain([denied]).collect();
         let counterexample = self.terms.all(parts);
-        let hypotheses = subterms.into_iter().filter_map(|call| self.hypothesis(call, counterexample));
+        let hypotheses =
+            subterms.into_iter().filter_map(|call| self.hypothesis(call, counterexample));
         hypotheses.take(MAX_CALLS).map(|hypothesis| vec![counterexample, hypothesis]).collect()
     }
 
@@ -34,10 +38,12 @@ impl Logic<'_> {
         let mut facts = facts.to_vec();
         for _ in 0..MAX_EQUATIONS {
             let sides = facts.iter().filter_map(|&fact| self.terms.as_eq(fact));
-            let definition =
-                sides.flat_map(|(left, right)| [(left, right), (right, left)]).find(|&(unknown, value)| {
-                    self.terms.is_symbol(unknown) && !self.terms.subterms(&[value]).contains(&unknown)
-                });
+            let definition = sides.flat_map(|(left, right)| [(left, right), (right, left)]).find(
+                |&(unknown, value)| {
+                    self.terms.is_symbol(unknown)
+                        && !self.terms.subterms(&[value]).contains(&unknown)
+                },
+            );
             let Some(definition) = definition else { break };
             let images = FxHashMap::from_iter([definition]);
             let all = self.terms.all(facts);
@@ -50,7 +56,9 @@ impl Logic<'_> {
     /// `None` unless the term is a call whose recursion can be had by replacing unknowns.
     fn hypothesis(&mut self, call: Term, counterexample: Term) -> Option<Term> {
         let Some(Meaning::Result(instance)) = self.meaning(call) else { return None };
-        if !self.terms.is_closed(call) || self.call_graph.traits(self.calls.instances[instance].function).is_impure {
+        if !self.terms.is_closed(call)
+            || self.call_graph.traits(self.calls.instances[instance].function).is_impure
+        {
             return None;
         }
         let mut smaller = Vec::new();
@@ -58,7 +66,8 @@ impl Logic<'_> {
             if self.instance_of(inner) != instance {
                 continue;
             }
-            let pairs = self.arguments(call).iter().copied().zip(self.arguments(inner).iter().copied());
+            let pairs =
+                self.arguments(call).iter().copied().zip(self.arguments(inner).iter().copied());
             let images = pairs.filter(|&(argument, _)| self.terms.is_symbol(argument)).collect();
             if self.terms.substitute(call, &images) == inner {
                 let again = self.terms.substitute(counterexample, &images);

@@ -1,7 +1,8 @@
-//! Instances of true statements about the applications in a query. The solver gets no recursive definition.
+//! Instances of true statements about the applications in a query. The solver gets no recursive
+//! definition.
 //!
-//! An unfolding says: the call returns just if its body does, and *then* it equals its body. That is true of every
-//! function, and of `f(n) = f(n) + 1` it says only that no call returns.
+//! An unfolding says: the call returns just if its body does, and *then* it equals its body. That
+//! is true of every function, and of `f(n) = f(n) + 1` it says only that no call returns.
 
 use rustc_hash::FxHashSet;
 
@@ -24,7 +25,8 @@ pub struct Lemmas {
     /// Closed applications and quantifiers, in the order in which they turned up.
     applications: Vec<Term>,
     quantifiers: Vec<Term>,
-    /// The tails of lists that the query itself takes, and the unfolded applications that may build a collection.
+    /// The tails of lists that the query itself takes, and the unfolded applications that may
+    /// build a collection.
     collections: Vec<Term>,
     /// How many of each have been dealt with.
     unfolded: usize,
@@ -41,7 +43,8 @@ impl Lemmas {
         if !logic.meanings.is_empty() {
             lemmas.scan(logic, query.to_vec());
             lemmas.name_counterexamples(logic);
-            lemmas.collections = lemmas.seen.iter().copied().filter(|&term| logic.as_tail(term).is_some()).collect();
+            lemmas.collections =
+                lemmas.seen.iter().copied().filter(|&term| logic.as_tail(term).is_some()).collect();
             lemmas.collections.sort();
         }
         lemmas.allowance = lemmas.applications.len() + MAX_UNFOLDINGS;
@@ -79,8 +82,9 @@ impl Lemmas {
     /// Finds what is new in the terms, and adds what is known of it with no unfolding.
     fn scan(&mut self, logic: &mut Logic, mut roots: Vec<Term>) {
         while !roots.is_empty() {
-            let found =
-                logic.terms.walk(&std::mem::take(&mut roots), |it| !logic.terms.is_value(it) && self.seen.insert(it));
+            let found = logic.terms.walk(&std::mem::take(&mut roots), |it| {
+                !logic.terms.is_value(it) && self.seen.insert(it)
+            });
             for term in found {
                 let lemma = match logic.meaning(term) {
                     Some(Meaning::Result(_)) if !logic.terms.is_closed(term) => {
@@ -102,11 +106,17 @@ impl Lemmas {
                         roots.push(logic.application(instance, &arguments));
                         continue;
                     }
-                    Some(Meaning::Primitive(Primitive::Builtin(name))) => logic.builtin_lemma(name, term),
+                    Some(Meaning::Primitive(Primitive::Builtin(name))) => {
+                        logic.builtin_lemma(name, term)
+                    }
                     Some(Meaning::Primitive(Primitive::Less)) => logic.order_lemma(term),
                     _ => {
-                        self.quantifiers.extend((*logic.terms.op(term) == Op::Forall).then_some(term));
-                        logic.terms.as_eq(term).map_or(Term::TRUE, |(_, literal)| logic.rank_lemma(literal))
+                        self.quantifiers
+                            .extend((*logic.terms.op(term) == Op::Forall).then_some(term));
+                        logic
+                            .terms
+                            .as_eq(term)
+                            .map_or(Term::TRUE, |(_, literal)| logic.rank_lemma(literal))
                     }
                 };
                 if lemma != Term::TRUE {
@@ -117,7 +127,8 @@ impl Lemmas {
         }
     }
 
-    /// Only closed applications get lemmas, so a quantifier over one gets a name for the value that refutes it.
+    /// Only closed applications get lemmas, so a quantifier over one gets a name for the value that
+    /// refutes it.
     fn name_counterexamples(&mut self, logic: &mut Logic) {
         while let Some(&quantifier) = self.quantifiers.get(self.named) {
             self.named += 1;
@@ -129,19 +140,25 @@ impl Lemmas {
     /// Ties each element that the query takes to what it says of the whole list.
     fn relate_folds(&mut self, logic: &mut Logic, end: usize) {
         let applications = self.applications[..end].iter().copied();
-        let (own, library): (Vec<_>, Vec<_>) = applications.partition(|&call| logic.library_name(call).is_none());
-        for (call, access) in own.into_iter().flat_map(|call| library.iter().map(move |&access| (call, access))) {
+        let (own, library): (Vec<_>, Vec<_>) =
+            applications.partition(|&call| logic.library_name(call).is_none());
+        for (call, access) in
+            own.into_iter().flat_map(|call| library.iter().map(move |&access| (call, access)))
+        {
             if let Some(lemma) = logic.folded_element_lemma(call, access) {
                 self.add(logic, lemma);
             }
         }
     }
 
-    /// Asks each collection that the library built what the query asks of any collection of its type.
+    /// Asks each collection that the library built what the query asks of any collection of its
+    /// type.
     fn relate_elements(&mut self, logic: &mut Logic, end: usize) {
         let older = if self.unfolded == 0 { 0 } else { self.collections.len() };
-        let is_built = |&call: &Term| logic.library_name(call).is_some_and(|name| !ACCESSES.contains(&name));
-        self.collections.extend(self.applications[self.unfolded..end].iter().copied().filter(is_built));
+        let is_built =
+            |&call: &Term| logic.library_name(call).is_some_and(|name| !ACCESSES.contains(&name));
+        self.collections
+            .extend(self.applications[self.unfolded..end].iter().copied().filter(is_built));
         for position in 0..end {
             // Earlier rounds have paired the older ones.
             for other in if position < self.unfolded { older } else { 0 }..self.collections.len() {
@@ -167,10 +184,14 @@ impl Logic<'_> {
         match (self.library_name(access), self.arguments(access)) {
             (Some("nth"), &[list, index]) if fits(list) => self.element_lemma(collection, index),
             _ if is_tail => None,
-            (Some("contains"), &[set, element]) if fits(set) => self.member_lemma(collection, element),
+            (Some("contains"), &[set, element]) if fits(set) => {
+                self.member_lemma(collection, element)
+            }
             (Some("contains"), &[_, element]) => self.subset_lemma(collection, element),
             (Some("lookup"), &[map, key]) if fits(map) => self.entry_lemma(collection, key),
-            (None, _) if self.argument(access, Kind::List, 0).is_some_and(fits) => self.fold_lemma(access, collection),
+            (None, _) if self.argument(access, Kind::List, 0).is_some_and(fits) => {
+                self.fold_lemma(access, collection)
+            }
             _ => None,
         }
     }
@@ -181,9 +202,12 @@ impl Logic<'_> {
         }
         let unfolding = self.unfold(application);
         let returns = self.returns(application);
-        let body_returns = self.terms.all(unfolding.conditions.iter().map(|condition| condition.formula).collect());
+        let body_returns = self
+            .terms
+            .all(unfolding.conditions.iter().map(|condition| condition.formula).collect());
         let equal = self.terms.eq(application, unfolding.value);
-        let mut parts = vec![self.terms.eq(returns, body_returns), self.terms.implies(returns, equal)];
+        let mut parts =
+            vec![self.terms.eq(returns, body_returns), self.terms.implies(returns, equal)];
         parts.extend(unfolding.facts);
         let lemma = self.terms.all(parts);
         self.expansions.insert(application, lemma);
@@ -197,8 +221,9 @@ impl Logic<'_> {
         let is_open_call = |term: Term| !self.terms.is_closed(term) && self.meaning(term).is_some();
         let mut lemma = Term::TRUE;
         if self.terms.subterms(&[quantifier]).into_iter().any(is_open_call) {
-            let counterexample =
-                self.terms.fresh("counterexample", self.terms.sort(self.terms.children(quantifier)[0]));
+            let counterexample = self
+                .terms
+                .fresh("counterexample", self.terms.sort(self.terms.children(quantifier)[0]));
             let instance = self.terms.instance(quantifier, counterexample);
             lemma = self.terms.implies(instance, quantifier);
         }
@@ -206,7 +231,8 @@ impl Logic<'_> {
         lemma
     }
 
-    /// For an `nth` at a quantified index, the one at 0. Its unfolding ties what is said of all elements to `head`.
+    /// For an `nth` at a quantified index, the one at 0. Its unfolding ties what is said of all
+    /// elements to `head`.
     fn first_element(&mut self, access: Term) -> Option<Term> {
         let list = *self.arguments(access).first().filter(|&&list| self.terms.is_closed(list))?;
         let zero = self.terms.int(0);

@@ -59,7 +59,9 @@ impl<'a> Logic<'a> {
     pub(super) fn prepend(&mut self, elements: Vec<Term>, rest: Term) -> Term {
         let cons = self.program.library.cons;
         let sort = self.terms.sort(rest);
-        elements.into_iter().rfold(rest, |rest, element| self.construct(cons, sort, &[element, rest]))
+        elements
+            .into_iter()
+            .rfold(rest, |rest, element| self.construct(cons, sort, &[element, rest]))
     }
 
     pub(super) fn nil(&mut self, sort: Sort) -> Term {
@@ -75,7 +77,10 @@ impl<'a> Logic<'a> {
     }
 
     pub(super) fn element_sort(&self, list: Sort) -> Sort {
-        self.sorts.origin(list).and_then(|(_, arguments)| arguments.first().copied()).unwrap_or(Sort::INT)
+        self.sorts
+            .origin(list)
+            .and_then(|(_, arguments)| arguments.first().copied())
+            .unwrap_or(Sort::INT)
     }
 
     pub(super) fn is_index(&mut self, list: Term, index: Term) -> Term {
@@ -85,15 +90,20 @@ impl<'a> Logic<'a> {
 
     /// The name of the library function that an application calls.
     pub(super) fn library_name(&self, application: Term) -> Option<&'a str> {
-        let function = &self.program.functions[self.calls.instances[self.instance_of(application)].function];
+        let function =
+            &self.program.functions[self.calls.instances[self.instance_of(application)].function];
         function.in_library.then_some(&function.name)
     }
 
     /// An application of a function that has the type parameters of its first argument.
     pub(super) fn library_call(&mut self, name: &str, arguments: &[Term]) -> Term {
-        let found =
-            self.program.functions.entries().find(|(_, function)| function.in_library && &*function.name == name);
-        let Some(((function, _), (_, type_arguments))) = found.zip(self.sorts.origin(self.terms.sort(arguments[0])))
+        let found = self
+            .program
+            .functions
+            .entries()
+            .find(|(_, function)| function.in_library && &*function.name == name);
+        let Some(((function, _), (_, type_arguments))) =
+            found.zip(self.sorts.origin(self.terms.sort(arguments[0])))
         else {
             // The argument's type is `Any`, so it has no value.
             return self.undefined(Sort::INT);
@@ -111,7 +121,8 @@ impl<'a> Logic<'a> {
         }
     }
 
-    /// What the library guarantees of one application. It calls only functions whose own lemmas call no more.
+    /// What the library guarantees of one application. It calls only functions whose own lemmas
+    /// call no more.
     pub(super) fn library_lemma(&mut self, application: Term) -> Term {
         let arguments = self.arguments(application).to_vec();
         let zero = self.terms.int(0);
@@ -181,8 +192,10 @@ impl<'a> Logic<'a> {
 
     /// The closed list of which this is the tail.
     pub(super) fn as_tail(&self, term: Term) -> Option<Term> {
-        let whole = *self.terms.children(term).first().filter(|&&whole| self.terms.is_closed(whole))?;
-        (matches!(self.terms.op(term), Op::Select(_, 1)) && self.is_list(self.terms.sort(whole))).then_some(whole)
+        let whole =
+            *self.terms.children(term).first().filter(|&&whole| self.terms.is_closed(whole))?;
+        (matches!(self.terms.op(term), Op::Select(_, 1)) && self.is_list(self.terms.sort(whole)))
+            .then_some(whole)
     }
 
     fn built_element(&mut self, list: Term, index: Term) -> Option<Term> {

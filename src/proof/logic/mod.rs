@@ -1,8 +1,9 @@
 //! ABS's pure expressions as terms, and the validity of formulas over them.
 //!
-//! A term stands for an expression's value only where its evaluation succeeds. What that takes is kept apart: as
-//! checks for code, and as a conjunct for formulas. All that is not modelled is an uninterpreted function, so each
-//! real evaluation is one of the terms' interpretations, and what is valid for the terms is true of the program.
+//! A term stands for an expression's value only where its evaluation succeeds. What that takes is
+//! kept apart: as checks for code, and as a conjunct for formulas. All that is not modelled is an
+//! uninterpreted function, so each real evaluation is one of the terms' interpretations, and what
+//! is valid for the terms is true of the program.
 
 mod builtins;
 mod call_graph;
@@ -40,7 +41,8 @@ use crate::source::Span;
 pub trait Environment {
     fn local(&mut self, local: LocalId) -> Option<Term>;
 
-    /// For `State::Variable`, `None` leads to its `otherwise`. For `State::HasRole`, this is the role's object.
+    /// For `State::Variable`, `None` leads to its `otherwise`. For `State::HasRole`, this is the
+    /// role's object.
     fn state(&mut self, logic: &mut Logic, state: &State, ty: &Type, old: bool) -> Option<Term>;
 }
 
@@ -48,7 +50,8 @@ pub struct Evaluated {
     pub term: Term,
     /// In the order of evaluation.
     pub checks: Vec<Check>,
-    /// What is known of the values that were drawn. They can be assumed whether or not the checks hold.
+    /// What is known of the values that were drawn. They can be assumed whether or not the checks
+    /// hold.
     pub facts: Vec<Term>,
 }
 
@@ -109,11 +112,17 @@ impl<'a> Logic<'a> {
     }
 
     /// Evaluates code. That it ends is not among the checks.
-    pub fn value(&mut self, expr: &Expr, as_type: &Type, environment: &mut dyn Environment) -> Evaluated {
+    pub fn value(
+        &mut self,
+        expr: &Expr,
+        as_type: &Type,
+        environment: &mut dyn Environment,
+    ) -> Evaluated {
         let sort = self.sort(as_type);
         let mut evaluator = Evaluator::new(self, environment);
         let term = evaluator.value_at(expr, sort);
-        let checks = evaluator.conditions.into_iter().filter_map(evaluate::Condition::into_check).collect();
+        let checks =
+            evaluator.conditions.into_iter().filter_map(evaluate::Condition::into_check).collect();
         Evaluated { term, checks, facts: evaluator.facts }
     }
 
@@ -121,8 +130,13 @@ impl<'a> Logic<'a> {
     pub fn holds(&mut self, formula: &Expr, environment: &mut dyn Environment) -> Term {
         let mut evaluator = Evaluator::new(self, environment);
         let truth = evaluator.holds(formula);
-        // A drawn value cannot depend on a quantifier's variable, so such a formula is left wholly unknown.
-        if evaluator.is_unpredictable { self.terms.fresh("an unpredictable formula", Sort::BOOL) } else { truth }
+        // A drawn value cannot depend on a quantifier's variable, so such a formula is left wholly
+        // unknown.
+        if evaluator.is_unpredictable {
+            self.terms.fresh("an unpredictable formula", Sort::BOOL)
+        } else {
+            truth
+        }
     }
 
     /// When the pattern matches, and what it then binds.
@@ -139,7 +153,8 @@ impl<'a> Logic<'a> {
         (condition, bindings)
     }
 
-    /// Whether the term's own head may yield or hold a reference, `null` included, that is not among its children.
+    /// Whether the term's own head may yield or hold a reference, `null` included, that is not
+    /// among its children.
     pub fn may_make_null(&mut self, term: Term) -> bool {
         let Op::Apply(function) = self.terms.op(term) else { return false };
         match self.meanings.get(function) {
@@ -152,6 +167,10 @@ impl<'a> Logic<'a> {
     }
 
     fn meaning(&self, term: Term) -> Option<Meaning> {
-        if let Op::Apply(function) = self.terms.op(term) { self.meanings.get(function).copied() } else { None }
+        if let Op::Apply(function) = self.terms.op(term) {
+            self.meanings.get(function).copied()
+        } else {
+            None
+        }
     }
 }

@@ -9,7 +9,8 @@ impl Logic<'_> {
     /// Both operands are evaluated. The result is that of a divisor that is not zero.
     pub(super) fn operate(&mut self, operator: Operator, left: Term, right: Term) -> Term {
         let sort = self.join(self.terms.sort(left), self.terms.sort(right));
-        let sort = if operator == Operator::Divide && sort == Sort::INT { Sort::REAL } else { sort };
+        let sort =
+            if operator == Operator::Divide && sort == Sort::INT { Sort::REAL } else { sort };
         let left = self.widen(left, sort);
         let right = self.widen(right, sort);
         let (operator, negated) = match operator {
@@ -58,13 +59,18 @@ impl Logic<'_> {
     /// Zero as a number of this kind. What is no number has none.
     pub(super) fn zero(&mut self, like: Term) -> Option<Term> {
         let sort = self.terms.sort(like);
-        if is_number(sort) { Some(self.terms.zero(like)) } else { (sort == self.sorts.float).then(|| self.float(0.0)) }
+        if is_number(sort) {
+            Some(self.terms.zero(like))
+        } else {
+            (sort == self.sorts.float).then(|| self.float(0.0))
+        }
     }
 
     /// It has the sign of `left`, whereas SMT-LIB's `mod` is never negative.
     fn remainder(&mut self, left: Term, right: Term) -> Term {
         if self.terms.sort(left) == Sort::INT {
-            return self.symmetrically(left, |logic, magnitude| logic.terms.modulo(magnitude, right));
+            return self
+                .symmetrically(left, |logic, magnitude| logic.terms.modulo(magnitude, right));
         }
         let quotient = self.terms.divide(left, right);
         let quotient = self.truncate(quotient);

@@ -1,4 +1,5 @@
-//! ABS's `<` on other things than numbers. It is total, so each value can be given a number as its rank.
+//! ABS's `<` on other things than numbers. It is total, so each value can be given a number as its
+//! rank.
 
 use std::cmp::Ordering;
 
@@ -33,7 +34,12 @@ impl Logic<'_> {
                 let [a, b] = [a, b].map(|it| &self.program.constructors[it].name);
                 return Some(a.cmp(b)).filter(|order| order.is_ne());
             }
-            let fields = self.terms.children(left).iter().copied().zip(self.terms.children(right).iter().copied());
+            let fields = self
+                .terms
+                .children(left)
+                .iter()
+                .copied()
+                .zip(self.terms.children(right).iter().copied());
             pair = fields.into_iter().find(|(a, b)| a != b)?;
         }
     }
@@ -42,7 +48,8 @@ impl Logic<'_> {
     pub(super) fn order_lemma(&mut self, less: Term) -> Term {
         let left = self.terms.children(less)[0];
         let right = self.terms.children(less)[1];
-        let [first, second] = [left, right].map(|it| self.primitive(Primitive::Rank, &[it], Sort::REAL));
+        let [first, second] =
+            [left, right].map(|it| self.primitive(Primitive::Rank, &[it], Sort::REAL));
         let is_below = self.terms.lt(first, second);
         let is_level = self.terms.eq(first, second);
         let is_equal = self.terms.eq(left, right);
@@ -55,8 +62,11 @@ impl Logic<'_> {
     /// The rank of a literal, if values of its type are ordered anywhere.
     pub(super) fn rank_lemma(&mut self, literal: Term) -> Term {
         let sort = self.terms.sort(literal);
-        let known = self.exact_float(literal).or_else(|| string_rank(self.terms.as_string(literal)?));
-        match known.filter(|_| self.primitives.contains_key(&(Primitive::Less, vec![sort, sort], Sort::BOOL))) {
+        let known =
+            self.exact_float(literal).or_else(|| string_rank(self.terms.as_string(literal)?));
+        match known.filter(|_| {
+            self.primitives.contains_key(&(Primitive::Less, vec![sort, sort], Sort::BOOL))
+        }) {
             Some(known) => {
                 let rank = self.primitive(Primitive::Rank, &[literal], Sort::REAL);
                 let known = self.terms.real(known);

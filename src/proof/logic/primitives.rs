@@ -1,4 +1,5 @@
-//! Operations that the solver knows nothing of. On literals they are computed; else they are uninterpreted.
+//! Operations that the solver knows nothing of. On literals they are computed; else they are
+//! uninterpreted.
 
 use dashu::rational::RBig;
 
@@ -36,17 +37,23 @@ pub enum Primitive {
 }
 
 impl Logic<'_> {
-    pub(super) fn primitive(&mut self, primitive: Primitive, arguments: &[Term], result: Sort) -> Term {
+    pub(super) fn primitive(
+        &mut self,
+        primitive: Primitive,
+        arguments: &[Term],
+        result: Sort,
+    ) -> Term {
         if let Some(value) = self.compute(primitive, arguments) {
             return value;
         }
         let parameters = arguments.iter().map(|&argument| self.terms.sort(argument)).collect();
-        let function =
-            *self.primitives.entry((primitive, parameters, result)).or_insert_with_key(|(_, parameters, _)| {
+        let function = *self.primitives.entry((primitive, parameters, result)).or_insert_with_key(
+            |(_, parameters, _)| {
                 let function = self.terms.function(&format!("{primitive:?}"), parameters, result);
                 self.meanings.insert(function, Meaning::Primitive(primitive));
                 function
-            });
+            },
+        );
         self.terms.apply(function, arguments)
     }
 
@@ -72,18 +79,31 @@ impl Logic<'_> {
             }
             (Primitive::FloatNegate, _) => self.float(-self.as_float(first)?),
             (Primitive::FloatIsFinite, _) => Term::from(self.as_float(first)?.is_finite()),
-            (Primitive::Builtin("toString"), _) => self.terms.string(&self.terms.as_number(first)?.to_string()),
-            (Primitive::Builtin("float"), _) => self.float(self.terms.as_number(first)?.to_f64().value()),
+            (Primitive::Builtin("toString"), _) => {
+                self.terms.string(&self.terms.as_number(first)?.to_string())
+            }
+            (Primitive::Builtin("float"), _) => {
+                self.float(self.terms.as_number(first)?.to_f64().value())
+            }
             (Primitive::Builtin("sqrt"), _) => self.float(self.as_float(first)?.sqrt()),
-            (Primitive::Builtin("numerator"), _) => self.terms.int(self.terms.as_number(first)?.into_parts().0),
-            (Primitive::Builtin("denominator"), _) => self.terms.int(self.terms.as_number(first)?.into_parts().1),
+            (Primitive::Builtin("numerator"), _) => {
+                self.terms.int(self.terms.as_number(first)?.into_parts().0)
+            }
+            (Primitive::Builtin("denominator"), _) => {
+                self.terms.int(self.terms.as_number(first)?.into_parts().1)
+            }
             (Primitive::Builtin("rat"), _) => self.terms.real(self.exact_float(first)?),
             (Primitive::Builtin("floor"), _) => self.terms.int(self.exact_float(first)?.floor()),
             (Primitive::Builtin("ceil"), _) => self.terms.int(self.exact_float(first)?.ceil()),
             (Primitive::Builtin("substr"), &[_, offset, count]) => {
                 let natural = |term| usize::try_from(self.terms.as_int(term)?).ok();
-                let part: String =
-                    self.terms.as_string(first)?.chars().skip(natural(offset)?).take(natural(count)?).collect();
+                let part: String = self
+                    .terms
+                    .as_string(first)?
+                    .chars()
+                    .skip(natural(offset)?)
+                    .take(natural(count)?)
+                    .collect();
                 self.terms.string(&part)
             }
             _ => return None,

@@ -41,7 +41,8 @@ impl Logic<'_> {
         Ok(answer)
     }
 
-    /// For a claim that is only a guess and may well be false: with few lemmas and a short time limit.
+    /// For a claim that is only a guess and may well be false: with few lemmas and a short time
+    /// limit.
     pub fn prove_guess(&mut self, facts: &[Term], goal: Term) -> Result<Answer, SolverFailure> {
         self.prove_within(facts, goal, &[1, 0], self.solver.options.time_limit / GUESS_SHARE)
     }
@@ -60,8 +61,9 @@ impl Logic<'_> {
         let known: FxHashSet<Term> = query.iter().copied().collect();
         let mut open = self.terms.conjuncts(goal);
         open.retain(|part| !known.contains(part));
-        let is_absurd =
-            |&fact: &Term| fact == Term::FALSE || self.terms.as_not(fact).is_some_and(|it| known.contains(&it));
+        let is_absurd = |&fact: &Term| {
+            fact == Term::FALSE || self.terms.as_not(fact).is_some_and(|it| known.contains(&it))
+        };
         if open.is_empty() || query.iter().any(is_absurd) {
             return Ok(Answer::Proved);
         } else if goal == Term::FALSE && query.is_empty() {
@@ -73,11 +75,13 @@ impl Logic<'_> {
         self.refute(&query, rounds, limit)
     }
 
-    /// A merged value lies between its two arms. Told so, the solver need not try each path through a row of `if`s.
+    /// A merged value lies between its two arms. Told so, the solver need not try each path through
+    /// a row of `if`s.
     fn ranges_of_merges(&mut self, query: &[Term]) -> Vec<Term> {
         let terms = &mut self.terms;
-        let is_merge =
-            |&term: &Term| terms.sort(term) == Sort::INT && terms.as_ite(term).is_some() && terms.is_closed(term);
+        let is_merge = |&term: &Term| {
+            terms.sort(term) == Sort::INT && terms.as_ite(term).is_some() && terms.is_closed(term)
+        };
         let merges: Vec<_> = terms.subterms(query).into_iter().filter(is_merge).collect();
         let range = |&merge: &Term| {
             let (_, then, otherwise) = terms.as_ite(merge)?;
@@ -94,7 +98,12 @@ impl Logic<'_> {
     }
 
     /// `Proved` if the formulas contradict each other.
-    fn refute(&mut self, query: &[Term], rounds: &[u32], limit: Duration) -> Result<Answer, SolverFailure> {
+    fn refute(
+        &mut self,
+        query: &[Term],
+        rounds: &[u32],
+        limit: Duration,
+    ) -> Result<Answer, SolverFailure> {
         let mut lemmas = Lemmas::new(self, query);
         let mut asked = None;
         let mut answer = Answer::Refuted;
@@ -106,7 +115,8 @@ impl Logic<'_> {
             if asked.replace(lemmas.formulas.len()) == Some(lemmas.formulas.len()) {
                 break;
             }
-            // A deep unfolding is a long shot, and must not make each false goal wait for the whole limit.
+            // A deep unfolding is a long shot, and must not make each false goal wait for the whole
+            // limit.
             let limit = if attempt < 2 { limit } else { limit / GUESS_SHARE };
             match self.solver.check(&self.terms, &[query, &lemmas.formulas].concat(), limit)? {
                 Satisfiability::Unsatisfiable => return Ok(Answer::Proved),
@@ -114,7 +124,8 @@ impl Logic<'_> {
                 Satisfiability::Unknown(_) if attempt >= 2 => break,
                 Satisfiability::Unknown(doubt) => {
                     answer = Answer::Unknown(doubt.reason().into());
-                    // With quantifiers, `unknown` is often what the solver says for want of a lemma.
+                    // With quantifiers, `unknown` is often what the solver says for want of a
+                    // lemma.
                     if doubt != Doubt::Incomplete {
                         break;
                     }

@@ -10,7 +10,8 @@ use crate::proof::effects::is_reference;
 use crate::smt::{Op, Sort, Term};
 
 impl Evaluator<'_, '_> {
-    /// That a reference has the variable's type, where that matters. It does if the body names one that has.
+    /// That a reference has the variable's type, where that matters. It does if the body names one
+    /// that has.
     pub(super) fn in_range(&mut self, variable: Term, ty: &Type, body: &Expr) -> Term {
         let program = self.logic.program;
         let own = references_in(program, vec![ty]);
@@ -18,13 +19,17 @@ impl Evaluator<'_, '_> {
         if own.is_empty() || !has_single_object && !sees_other_references(program, &own, body) {
             return Term::TRUE;
         }
-        let mut options = vec![self.logic.primitive(Primitive::InRange(body.span), &[variable], Sort::BOOL)];
+        let mut options =
+            vec![self.logic.primitive(Primitive::InRange(body.span), &[variable], Sort::BOOL)];
         if is_reference(ty) {
             let mut named = vec![self.logic.terms.reference(0)];
             let known = self.conditions.len();
             body.walk(&mut |expr| {
                 let fits = is_reference(&expr.ty) && expr.ty.is_future() == ty.is_future();
-                if matches!(expr.kind, ExprKind::State(_)) && fits && !is_excluded(program, &expr.ty, ty) {
+                if matches!(expr.kind, ExprKind::State(_))
+                    && fits
+                    && !is_excluded(program, &expr.ty, ty)
+                {
                     named.push(self.value(expr));
                 }
             });
@@ -36,7 +41,13 @@ impl Evaluator<'_, '_> {
 }
 
 impl Logic<'_> {
-    pub(super) fn quantify(&mut self, quantifier: Quantifier, variable: Term, in_range: Term, body: Term) -> Term {
+    pub(super) fn quantify(
+        &mut self,
+        quantifier: Quantifier,
+        variable: Term,
+        in_range: Term,
+        body: Term,
+    ) -> Term {
         let is_value = if self.sees_surplus(self.terms.sort(variable), body) {
             self.primitive(Primitive::IsValue, &[variable], Sort::BOOL)
         } else {
@@ -55,8 +66,8 @@ impl Logic<'_> {
         }
     }
 
-    /// Whether the body could tell the sort from its type. The surplus is irrational numbers, sets out of order, and
-    /// the elements of an uninterpreted sort, whose type may have no values.
+    /// Whether the body could tell the sort from its type. The surplus is irrational numbers, sets
+    /// out of order, and the elements of an uninterpreted sort, whose type may have no values.
     fn sees_surplus(&mut self, sort: Sort, body: Term) -> bool {
         let mut pending = vec![sort];
         let mut seen = FxHashSet::from_iter([sort]);
@@ -66,13 +77,18 @@ impl Logic<'_> {
                 return true;
             }
             for &constructor in &self.program.data_types[data].constructors {
-                pending.extend(self.field_sorts(constructor, sort).into_iter().filter(|&field| seen.insert(field)));
+                pending.extend(
+                    self.field_sorts(constructor, sort)
+                        .into_iter()
+                        .filter(|&field| seen.insert(field)),
+                );
             }
         }
         seen.contains(&Sort::REAL) && !self.is_linear(body)
     }
 
-    /// In its bound variables. Such a formula says the same of the rational numbers as of the real ones.
+    /// In its bound variables. Such a formula says the same of the rational numbers as of the real
+    /// ones.
     fn is_linear(&self, formula: Term) -> bool {
         let is_open = |term: &Term| !self.terms.is_closed(*term);
         self.terms.subterms(&[formula]).into_iter().all(|term| match self.terms.op(term) {
@@ -83,7 +99,8 @@ impl Logic<'_> {
     }
 }
 
-/// All references share one sort. So this asks whether the body could name one that the variable's type excludes.
+/// All references share one sort. So this asks whether the body could name one that the variable's
+/// type excludes.
 fn sees_other_references(program: &Program, own: &FxHashSet<&Type>, body: &Expr) -> bool {
     let mut pending = vec![body];
     let mut entered = FxHashSet::default();
@@ -105,11 +122,16 @@ fn sees_other_references(program: &Program, own: &FxHashSet<&Type>, body: &Expr)
     tests_types || named.iter().any(|named| own.iter().any(|by| is_excluded(program, named, by)))
 }
 
-/// Whether a reference of the one type could be mistaken for one of the other. No object is compared with a future.
+/// Whether a reference of the one type could be mistaken for one of the other. No object is
+/// compared with a future.
 fn is_excluded(program: &Program, named: &Type, by: &Type) -> bool {
     match (named, by) {
-        (Type::Class(class), Type::Interface(by)) => !program.classes[*class].interfaces.contains(by),
-        (Type::Interface(named), Type::Interface(by)) => !program.interfaces[*named].supertypes.contains(by),
+        (Type::Class(class), Type::Interface(by)) => {
+            !program.classes[*class].interfaces.contains(by)
+        }
+        (Type::Interface(named), Type::Interface(by)) => {
+            !program.interfaces[*named].supertypes.contains(by)
+        }
         _ => named.is_future() == by.is_future() && named != by,
     }
 }
@@ -123,8 +145,14 @@ fn references_in<'t>(program: &'t Program, mut pending: Vec<&'t Type>) -> FxHash
             Type::Interface(_) | Type::Class(_) | Type::Future(_) => _ = found.insert(ty),
             Type::Data(data, arguments) => {
                 pending.extend(arguments.iter());
-                let constructors = entered.insert(*data).then(|| &program.data_types[*data].constructors);
-                pending.extend(constructors.into_iter().flatten().flat_map(|&it| &program.constructors[it].arguments));
+                let constructors =
+                    entered.insert(*data).then(|| &program.data_types[*data].constructors);
+                pending.extend(
+                    constructors
+                        .into_iter()
+                        .flatten()
+                        .flat_map(|&it| &program.constructors[it].arguments),
+                );
             }
             _ => {}
         }

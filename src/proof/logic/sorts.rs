@@ -9,7 +9,8 @@ use super::primitives::Primitive;
 use crate::model::{ConstructorId, DataId, Program, Type};
 use crate::smt::{Sort, Term, Terms, Variant};
 
-/// How many constructors of an unknown value `widen` takes apart before it leaves the rest uninterpreted.
+/// How many constructors of an unknown value `widen` takes apart before it leaves the rest
+/// uninterpreted.
 const WIDENING_DEPTH: u32 = 2;
 
 pub struct Sorts {
@@ -56,7 +57,8 @@ impl Logic<'_> {
         match ty {
             Type::Unit => self.terms.sort(self.sorts.unit),
             Type::Bool => Sort::BOOL,
-            // No value has the type `Any`, so any sort will do. `Int` gives way to all others in `join`.
+            // No value has the type `Any`, so any sort will do. `Int` gives way to all others in
+            // `join`.
             Type::Int | Type::Any => Sort::INT,
             Type::Rat => Sort::REAL,
             Type::Float => self.sorts.float,
@@ -64,7 +66,8 @@ impl Logic<'_> {
             Type::Future(_) | Type::Interface(_) | Type::Class(_) | Type::Null => Sort::REFERENCE,
             Type::Parameter(index) => parameters.get(*index as usize).copied().unwrap_or(Sort::INT),
             Type::Data(data, arguments) => {
-                let arguments = arguments.iter().map(|argument| self.sort_with(argument, parameters)).collect();
+                let arguments =
+                    arguments.iter().map(|argument| self.sort_with(argument, parameters)).collect();
                 self.data_sort(*data, arguments)
             }
         }
@@ -82,7 +85,11 @@ impl Logic<'_> {
         if self.sorts.inhabited.has(program, data, arguments.len()) && !expands(program, data) {
             for &constructor in &program.data_types[data].constructors {
                 let fields = self.field_sorts(constructor, sort);
-                let variant = self.terms.declare_variant(&program.constructors[constructor].name, sort, fields);
+                let variant = self.terms.declare_variant(
+                    &program.constructors[constructor].name,
+                    sort,
+                    fields,
+                );
                 self.sorts.variants.insert((sort, constructor), variant);
                 self.sorts.constructors.insert(variant, constructor);
             }
@@ -92,14 +99,23 @@ impl Logic<'_> {
 
     pub(super) fn field_sorts(&mut self, constructor: ConstructorId, sort: Sort) -> Vec<Sort> {
         let arguments = self.sorts.origin(sort).map(|(_, arguments)| arguments).unwrap_or_default();
-        self.program.constructors[constructor].arguments.iter().map(|field| self.sort_with(field, &arguments)).collect()
+        self.program.constructors[constructor]
+            .arguments
+            .iter()
+            .map(|field| self.sort_with(field, &arguments))
+            .collect()
     }
 
     pub(super) fn constructor_of(&self, term: Term) -> Option<ConstructorId> {
         self.sorts.constructors.get(&self.terms.as_variant(term)?).copied()
     }
 
-    pub(super) fn construct(&mut self, constructor: ConstructorId, sort: Sort, fields: &[Term]) -> Term {
+    pub(super) fn construct(
+        &mut self,
+        constructor: ConstructorId,
+        sort: Sort,
+        fields: &[Term],
+    ) -> Term {
         match self.sorts.variants.get(&(sort, constructor)) {
             Some(&variant) => self.terms.construct(variant, fields),
             None => self.primitive(Primitive::Construct(constructor), fields, sort),
@@ -107,7 +123,11 @@ impl Logic<'_> {
     }
 
     /// Whether the constructor built the term, and if so from which fields.
-    pub(super) fn take_apart(&mut self, constructor: ConstructorId, term: Term) -> (Term, Vec<Term>) {
+    pub(super) fn take_apart(
+        &mut self,
+        constructor: ConstructorId,
+        term: Term,
+    ) -> (Term, Vec<Term>) {
         let sort = self.terms.sort(term);
         if let Some(&variant) = self.sorts.variants.get(&(sort, constructor)) {
             let fields = 0..self.program.constructors[constructor].arguments.len();
@@ -117,7 +137,9 @@ impl Logic<'_> {
             );
         }
         let fields = self.field_sorts(constructor, sort).into_iter().enumerate();
-        let fields = fields.map(|(field, sort)| self.primitive(Primitive::Select(constructor, field), &[term], sort));
+        let fields = fields.map(|(field, sort)| {
+            self.primitive(Primitive::Select(constructor, field), &[term], sort)
+        });
         let fields = fields.collect();
         (self.primitive(Primitive::Is(constructor), &[term], Sort::BOOL), fields)
     }
@@ -135,7 +157,8 @@ impl Logic<'_> {
     pub(super) fn join(&mut self, first: Sort, second: Sort) -> Sort {
         match (self.sorts.origin(first), self.sorts.origin(second)) {
             (Some((data, these)), Some((other, those))) if data == other && first != second => {
-                let arguments = these.iter().zip(&*those).map(|(&this, &that)| self.join(this, that)).collect();
+                let arguments =
+                    these.iter().zip(&*those).map(|(&this, &that)| self.join(this, that)).collect();
                 self.data_sort(data, arguments)
             }
             _ if first == Sort::INT => second,
@@ -156,20 +179,25 @@ impl Logic<'_> {
         } else if let Some(&known) = self.sorts.widened.get(&(term, to)) {
             return known;
         }
-        let data = self.sorts.origin(from).zip(self.sorts.origin(to)).filter(|(from, to)| from.0 == to.0);
+        let data =
+            self.sorts.origin(from).zip(self.sorts.origin(to)).filter(|(from, to)| from.0 == to.0);
         let data = data.map(|(from, _)| from.0).filter(|_| !self.terms.variants(to).is_empty());
         let widened = match (data, self.constructor_of(term)) {
             (Some(_), Some(_)) if self.is_list(from) && !self.spine(term).0.is_empty() => {
                 let (elements, rest) = self.spine(term);
                 let element_sort = self.element_sort(to);
-                let elements = elements.into_iter().map(|it| self.widen_within(it, element_sort, depth)).collect();
+                let elements = elements
+                    .into_iter()
+                    .map(|it| self.widen_within(it, element_sort, depth))
+                    .collect();
                 let rest = self.widen_within(rest, to, depth);
                 self.prepend(elements, rest)
             }
             (Some(_), Some(constructor)) => self.widen_fields(constructor, term, to, depth).1,
             (Some(data), None) if depth > 0 => {
                 let constructors = self.program.data_types[data].constructors.iter();
-                let cases = constructors.map(|&it| self.widen_fields(it, term, to, depth - 1)).collect();
+                let cases =
+                    constructors.map(|&it| self.widen_fields(it, term, to, depth - 1)).collect();
                 self.first_case(cases, to)
             }
             _ => return self.primitive(Primitive::Widen, &[term], to),
@@ -178,21 +206,31 @@ impl Logic<'_> {
         widened
     }
 
-    fn widen_fields(&mut self, constructor: ConstructorId, term: Term, to: Sort, depth: u32) -> (Term, Term) {
+    fn widen_fields(
+        &mut self,
+        constructor: ConstructorId,
+        term: Term,
+        to: Sort,
+        depth: u32,
+    ) -> (Term, Term) {
         let (is_built_so, fields) = self.take_apart(constructor, term);
         let fields = fields.into_iter().zip(self.field_sorts(constructor, to));
-        let fields: Vec<Term> = fields.map(|(field, sort)| self.widen_within(field, sort, depth)).collect();
+        let fields: Vec<Term> =
+            fields.map(|(field, sort)| self.widen_within(field, sort, depth)).collect();
         (is_built_so, self.construct(constructor, to, &fields))
     }
 
     /// The value of the first case whose condition holds, given that one does.
     pub(super) fn first_case(&mut self, mut cases: Vec<(Term, Term)>, sort: Sort) -> Term {
         let last = cases.pop().map_or_else(|| self.undefined(sort), |(_, value)| value);
-        cases.into_iter().rfold(last, |otherwise, (condition, value)| self.terms.ite(condition, value, otherwise))
+        cases.into_iter().rfold(last, |otherwise, (condition, value)| {
+            self.terms.ite(condition, value, otherwise)
+        })
     }
 }
 
-/// The least set of data types that have a finite value, each with which of its type arguments have one.
+/// The least set of data types that have a finite value, each with which of its type arguments have
+/// one.
 #[derive(Default)]
 struct Inhabited {
     found: FxHashSet<(DataId, Vec<bool>)>,
@@ -215,11 +253,16 @@ impl Inhabited {
         if self.found.contains(&instance) || !self.tried.insert(instance.clone()) {
             return self.found.contains(&instance);
         }
-        let mut constructors: Vec<_> =
-            program.data_types[instance.0].constructors.iter().map(|&it| &program.constructors[it]).collect();
+        let mut constructors: Vec<_> = program.data_types[instance.0]
+            .constructors
+            .iter()
+            .map(|&it| &program.constructors[it])
+            .collect();
         constructors.sort_by_key(|constructor| constructor.arguments.len());
         let is_found = constructors.is_empty()
-            || constructors.iter().any(|it| it.arguments.iter().all(|field| self.find(program, field, &instance.1)));
+            || constructors
+                .iter()
+                .any(|it| it.arguments.iter().all(|field| self.find(program, field, &instance.1)));
         self.found.extend(is_found.then_some(instance));
         is_found
     }
@@ -228,7 +271,8 @@ impl Inhabited {
         match ty {
             Type::Parameter(index) => parameters.get(*index as usize) != Some(&false),
             Type::Data(data, arguments) => {
-                let arguments = arguments.iter().map(|it| self.find(program, it, parameters)).collect();
+                let arguments =
+                    arguments.iter().map(|it| self.find(program, it, parameters)).collect();
                 self.find_data(program, (*data, arguments))
             }
             _ => true,
@@ -236,12 +280,15 @@ impl Inhabited {
     }
 }
 
-/// Whether its values hold ever larger instances of it, as with `data Nest<A> = Leaf(A) | Deeper(Nest<List<A>>)`.
+/// Whether its values hold ever larger instances of it, as with `data Nest<A> = Leaf(A) |
+/// Deeper(Nest<List<A>>)`.
 fn expands(program: &Program, data: DataId) -> bool {
     let has_parameter = |ty: &Type| parts(ty).iter().any(|part| matches!(part, Type::Parameter(_)));
     let wraps_parameter = |ty: &Type| matches!(ty, Type::Data(..)) && has_parameter(ty);
-    let mut pending: Vec<DataId> =
-        mentions(program, data).filter(|(_, arguments)| arguments.iter().any(wraps_parameter)).map(|it| it.0).collect();
+    let mut pending: Vec<DataId> = mentions(program, data)
+        .filter(|(_, arguments)| arguments.iter().any(wraps_parameter))
+        .map(|it| it.0)
+        .collect();
     let mut seen = FxHashSet::default();
     while let Some(reached) = pending.pop() {
         if seen.insert(reached) {
@@ -253,10 +300,13 @@ fn expands(program: &Program, data: DataId) -> bool {
 
 /// The data types in the fields of this one.
 fn mentions(program: &Program, data: DataId) -> impl Iterator<Item = (DataId, &[Type])> {
-    let fields = program.data_types[data].constructors.iter().flat_map(|&it| &program.constructors[it].arguments);
-    fields
-        .flat_map(parts)
-        .filter_map(|ty| if let Type::Data(id, arguments) = ty { Some((*id, &**arguments)) } else { None })
+    let fields = program.data_types[data]
+        .constructors
+        .iter()
+        .flat_map(|&it| &program.constructors[it].arguments);
+    fields.flat_map(parts).filter_map(|ty| {
+        if let Type::Data(id, arguments) = ty { Some((*id, &**arguments)) } else { None }
+    })
 }
 
 fn parts(ty: &Type) -> Vec<&Type> {

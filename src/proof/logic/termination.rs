@@ -20,7 +20,8 @@ pub struct Behaviour {
     pub domain: Domain,
 }
 
-/// Parameters are counted within their kind, so that one domain or measure can fit all the functions of a recursion.
+/// Parameters are counted within their kind, so that one domain or measure can fit all the
+/// functions of a recursion.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Kind {
     Int,
@@ -96,7 +97,8 @@ impl Logic<'_> {
         // The proofs below ask again, and must not rely on their own result.
         self.calls.instances[instance].behaviour = Some(Behaviour::default());
         let Some(members) = self.recursion(instance) else { return Behaviour::default() };
-        let instances: Vec<_> = members.iter().map(|member| self.instance_of(member.application)).collect();
+        let instances: Vec<_> =
+            members.iter().map(|member| self.instance_of(member.application)).collect();
         for &member in &instances {
             self.calls.instances[member].behaviour.get_or_insert_default();
         }
@@ -138,13 +140,14 @@ impl Logic<'_> {
             orders.iter().any(|order| {
                 let Some(shrinks) = self.shrinks(members, domain, order) else { return false };
                 *closed.get_or_insert_with(|| {
-                    let stays = self.step(members, domain, |logic, _, condition, cause| match *cause {
-                        Cause::Recursion { guard, application } => {
-                            let in_domain = logic.in_domain(domain, application);
-                            logic.terms.implies(guard, in_domain)
-                        }
-                        _ => condition,
-                    });
+                    let stays =
+                        self.step(members, domain, |logic, _, condition, cause| match *cause {
+                            Cause::Recursion { guard, application } => {
+                                let in_domain = logic.in_domain(domain, application);
+                                logic.terms.implies(guard, in_domain)
+                            }
+                            _ => condition,
+                        });
                     induction.proves(self, stays)
                 }) && induction.proves(self, shrinks)
             })
@@ -158,7 +161,8 @@ impl Logic<'_> {
         Behaviour { never_fails, domain: domain.unwrap_or_default() }
     }
 
-    /// That within the domain each condition of each body meets its `demand`, given that evaluation got that far.
+    /// That within the domain each condition of each body meets its `demand`, given that evaluation
+    /// got that far.
     fn step(
         &mut self,
         members: &[Member],
@@ -180,13 +184,16 @@ impl Logic<'_> {
         self.terms.all(claims)
     }
 
-    /// That each recursive call is smaller in the lexicographic order. `None` where one plainly is not.
+    /// That each recursive call is smaller in the lexicographic order. `None` where one plainly is
+    /// not.
     fn shrinks(&mut self, members: &[Member], domain: Domain, order: &[Measure]) -> Option<Term> {
         let mut is_possible = true;
         let claim = self.step(members, domain, |logic, caller, _, cause| {
             let Cause::Recursion { guard, application } = *cause else { return Term::TRUE };
             let smaller = order.iter().rfold(Term::FALSE, |by_later, &measure| {
-                let (smaller, same) = logic.compare(measure, caller, application).unwrap_or((Term::FALSE, Term::FALSE));
+                let (smaller, same) = logic
+                    .compare(measure, caller, application)
+                    .unwrap_or((Term::FALSE, Term::FALSE));
                 let by_later = logic.terms.and(same, by_later);
                 logic.terms.or(smaller, by_later)
             });
@@ -206,10 +213,17 @@ impl Logic<'_> {
             Some((self.terms.and(is_natural, smaller), self.terms.eq(after, before)))
         };
         match measure {
-            Measure::Natural { int } => natural(&|logic, call| logic.argument(call, Kind::Int, int)),
-            Measure::Size { data } => natural(&|logic, call| logic.size(logic.argument(call, Kind::Data, data)?)),
+            Measure::Natural { int } => {
+                natural(&|logic, call| logic.argument(call, Kind::Int, int))
+            }
+            Measure::Size { data } => {
+                natural(&|logic, call| logic.size(logic.argument(call, Kind::Data, data)?))
+            }
             Measure::Gap { low, high } => natural(&|logic, call| {
-                Some(logic.terms.sub(logic.argument(call, Kind::Int, high)?, logic.argument(call, Kind::Int, low)?))
+                Some(logic.terms.sub(
+                    logic.argument(call, Kind::Int, high)?,
+                    logic.argument(call, Kind::Int, low)?,
+                ))
             }),
             Measure::Remaining { list, int } => natural(&|logic, call| {
                 let length = logic.length(logic.argument(call, Kind::List, list)?);
@@ -221,13 +235,15 @@ impl Logic<'_> {
                 Some((Term::from(self.is_part(part, whole)), Term::from(part == whole)))
             }
             Measure::Place { forward } => {
-                let [from, to] = [caller, callee].map(|call| self.calls.instances[self.instance_of(call)].function);
+                let [from, to] = [caller, callee]
+                    .map(|call| self.calls.instances[self.instance_of(call)].function);
                 Some((Term::from(from != to && (from < to) == forward), Term::from(from == to)))
             }
         }
     }
 
-    /// A selector comes only from a pattern that matched, so its value is a proper part of its argument.
+    /// A selector comes only from a pattern that matched, so its value is a proper part of its
+    /// argument.
     fn is_part(&self, mut part: Term, whole: Term) -> bool {
         while let Op::Select(..) = self.terms.op(part) {
             part = self.terms.children(part)[0];
@@ -243,21 +259,29 @@ impl Logic<'_> {
             Some(match domain {
                 Domain::Nowhere => Term::FALSE,
                 Domain::Everywhere => Term::TRUE,
-                Domain::AtLeast { int, bound } => self.at_least(self.argument(call, Kind::Int, int)?, bound),
+                Domain::AtLeast { int, bound } => {
+                    self.at_least(self.argument(call, Kind::Int, int)?, bound)
+                }
                 Domain::AllNatural => {
-                    let each = self.of_kind(call, Kind::Int).into_iter().map(|int| self.at_least(int, 0)).collect();
+                    let each = self
+                        .of_kind(call, Kind::Int)
+                        .into_iter()
+                        .map(|int| self.at_least(int, 0))
+                        .collect();
                     self.terms.all(each)
                 }
-                Domain::Ordered { low, high } => {
-                    self.terms.le(self.argument(call, Kind::Int, low)?, self.argument(call, Kind::Int, high)?)
-                }
+                Domain::Ordered { low, high } => self.terms.le(
+                    self.argument(call, Kind::Int, low)?,
+                    self.argument(call, Kind::Int, high)?,
+                ),
                 Domain::NonEmpty { list } => {
                     let is_empty = self.is_empty(self.argument(call, Kind::List, list)?);
                     self.terms.not(is_empty)
                 }
                 Domain::Index { list, int } | Domain::IndexOrEnd { list, int } => {
                     let length = self.length(self.argument(call, Kind::List, list)?);
-                    let beyond = self.terms.int(u8::from(matches!(domain, Domain::IndexOrEnd { .. })));
+                    let beyond =
+                        self.terms.int(u8::from(matches!(domain, Domain::IndexOrEnd { .. })));
                     let end = self.terms.add(length, beyond);
                     self.is_below(self.argument(call, Kind::Int, int)?, end)
                 }
@@ -276,16 +300,25 @@ impl Logic<'_> {
             Kind::List => self.is_list(sort),
             Kind::Data => self.sorts.origin(sort).is_some(),
         };
-        self.arguments(call).iter().copied().filter(|&argument| fits(self.terms.sort(argument))).collect()
+        self.arguments(call)
+            .iter()
+            .copied()
+            .filter(|&argument| fits(self.terms.sort(argument)))
+            .collect()
     }
 
     /// The positions at which each member has a parameter of this kind.
     pub(super) fn positions(&self, members: &[Member], kind: Kind) -> std::ops::Range<usize> {
-        0..members.iter().map(|member| self.of_kind(member.application, kind).len()).fold(MAX_POSITIONS, usize::min)
+        0..members
+            .iter()
+            .map(|member| self.of_kind(member.application, kind).len())
+            .fold(MAX_POSITIONS, usize::min)
     }
 
     fn pairs(&self, members: &[Member], first: Kind, second: Kind) -> Vec<(usize, usize)> {
-        let pairs = self.positions(members, first).flat_map(|a| self.positions(members, second).map(move |b| (a, b)));
+        let pairs = self
+            .positions(members, first)
+            .flat_map(|a| self.positions(members, second).map(move |b| (a, b)));
         pairs.filter(|(a, b)| first != second || a != b).collect()
     }
 
@@ -298,7 +331,9 @@ impl Logic<'_> {
         domains.extend((ints.len() > 1).then_some(Domain::AllNatural));
         domains.extend(ints.map(|int| Domain::AtLeast { int, bound: 1 }));
         domains.extend(
-            self.pairs(members, Kind::Int, Kind::Int).into_iter().map(|(low, high)| Domain::Ordered { low, high }),
+            self.pairs(members, Kind::Int, Kind::Int)
+                .into_iter()
+                .map(|(low, high)| Domain::Ordered { low, high }),
         );
         domains.extend(self.positions(members, Kind::List).map(|list| Domain::NonEmpty { list }));
         domains.extend(indices.iter().map(|&(list, int)| Domain::IndexOrEnd { list, int }));
@@ -314,7 +349,9 @@ impl Logic<'_> {
         let mut orders = vec![Vec::new()];
         orders.extend(self.positions(members, Kind::Data).map(|data| vec![structure(data)]));
         orders.extend(
-            self.pairs(members, Kind::Data, Kind::Data).into_iter().map(|(a, b)| vec![structure(a), structure(b)]),
+            self.pairs(members, Kind::Data, Kind::Data)
+                .into_iter()
+                .map(|(a, b)| vec![structure(a), structure(b)]),
         );
         orders.extend(self.positions(members, Kind::Int).map(|int| vec![natural(int)]));
         orders.extend(int_pairs.iter().map(|&(low, high)| vec![Measure::Gap { low, high }]));
@@ -328,8 +365,9 @@ impl Logic<'_> {
         if members.len() == 1 {
             return orders;
         }
-        let with_place =
-            |order: Vec<Measure>| [true, false].map(|forward| [&order[..], &[Measure::Place { forward }]].concat());
+        let with_place = |order: Vec<Measure>| {
+            [true, false].map(|forward| [&order[..], &[Measure::Place { forward }]].concat())
+        };
         orders.into_iter().flat_map(with_place).collect()
     }
 }

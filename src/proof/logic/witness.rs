@@ -1,5 +1,5 @@
-//! Values that break a goal. The solver's model knows functions only in part, so it is believed only after the facts
-//! and the goal have been evaluated on it.
+//! Values that break a goal. The solver's model knows functions only in part, so it is believed
+//! only after the facts and the goal have been evaluated on it.
 
 use dashu::integer::IBig;
 use rustc_hash::FxHashMap;
@@ -30,21 +30,32 @@ impl Logic<'_> {
         wanted: &[(Term, Type)],
     ) -> Result<Option<Vec<Shown>>, SolverFailure> {
         let query = [facts, &[self.terms.not(goal)]].concat();
-        let roots: Vec<Term> = query.iter().copied().chain(wanted.iter().map(|(term, _)| *term)).collect();
+        let roots: Vec<Term> =
+            query.iter().copied().chain(wanted.iter().map(|(term, _)| *term)).collect();
         let subterms = self.terms.subterms(&roots);
-        let unknowns: Vec<Term> = subterms.iter().copied().filter(|&term| self.is_unknown(term)).collect();
+        let unknowns: Vec<Term> =
+            subterms.iter().copied().filter(|&term| self.is_unknown(term)).collect();
         let mut lemmas = Lemmas::new(self, &roots);
         for &more in &ROUNDS[..3] {
             (0..more).for_each(|_| lemmas.deepen(self));
             let formulas = [&query[..], &lemmas.formulas].concat();
             let limit = self.solver.options.time_limit;
-            let Some(values) = self.solver.model(&mut self.terms, &formulas, &unknowns, limit)? else { break };
-            let model = unknowns.iter().zip(values).filter_map(|(&unknown, value)| Some((unknown, value?))).collect();
+            let Some(values) = self.solver.model(&mut self.terms, &formulas, &unknowns, limit)?
+            else {
+                break;
+            };
+            let model = unknowns
+                .iter()
+                .zip(values)
+                .filter_map(|(&unknown, value)| Some((unknown, value?)))
+                .collect();
             let images = self.evaluate_under(&subterms, &model);
             // Quantifiers are what evaluation leaves over.
             let residue = self.terms.all(query.iter().map(|formula| images[formula]).collect());
             if self.prove(&[], residue)? == Answer::Proved {
-                return Ok(Some(wanted.iter().map(|(term, ty)| self.show(images[term], ty)).collect()));
+                return Ok(Some(
+                    wanted.iter().map(|(term, ty)| self.show(images[term], ty)).collect(),
+                ));
             } else if lemmas.formulas.is_empty() {
                 break;
             }
@@ -60,7 +71,11 @@ impl Logic<'_> {
     }
 
     /// The value of each of the terms, which come children first.
-    pub(super) fn evaluate_under(&mut self, subterms: &[Term], model: &FxHashMap<Term, Term>) -> FxHashMap<Term, Term> {
+    pub(super) fn evaluate_under(
+        &mut self,
+        subterms: &[Term],
+        model: &FxHashMap<Term, Term>,
+    ) -> FxHashMap<Term, Term> {
         let mut images = FxHashMap::default();
         let mut applied = FxHashMap::default();
         for &term in subterms {
@@ -76,7 +91,9 @@ impl Logic<'_> {
                     self.computed(application).1
                 }
                 (_, Some(Meaning::Primitive(Primitive::Widen))) => self.widen(arguments[0], sort),
-                (_, Some(Meaning::Primitive(primitive))) => self.primitive(primitive, &arguments, sort),
+                (_, Some(Meaning::Primitive(primitive))) => {
+                    self.primitive(primitive, &arguments, sort)
+                }
                 (None, None) => rebuilt,
             };
             images.insert(term, image);
@@ -87,21 +104,38 @@ impl Logic<'_> {
     pub fn show(&self, value: Term, ty: &Type) -> Shown {
         let mut text = String::new();
         self.write(value, ty, &mut text);
-        let integers = self.terms.subterms(&[value]).into_iter().filter_map(|part| self.terms.as_int(part).cloned());
+        let integers = self
+            .terms
+            .subterms(&[value])
+            .into_iter()
+            .filter_map(|part| self.terms.as_int(part).cloned());
         Shown { text, integers: if *ty == Type::Float { Vec::new() } else { integers.collect() } }
     }
 
     fn write(&self, value: Term, ty: &Type, out: &mut String) {
         let arguments = if let Type::Data(_, arguments) = ty { &**arguments } else { &[] };
-        if let Some(elements) = self.elements(value).filter(|it| self.is_list(self.terms.sort(value)) && !it.is_empty())
+        if let Some(elements) =
+            self.elements(value).filter(|it| self.is_list(self.terms.sort(value)) && !it.is_empty())
         {
             let ty = arguments.first().unwrap_or(&Type::Any);
-            return self.write_all("list[", elements.into_iter().map(|element| (element, ty.clone())), "]", out);
-        } else if let Some(constructor) = self.constructor_of(value).map(|it| &self.program.constructors[it]) {
+            return self.write_all(
+                "list[",
+                elements.into_iter().map(|element| (element, ty.clone())),
+                "]",
+                out,
+            );
+        } else if let Some(constructor) =
+            self.constructor_of(value).map(|it| &self.program.constructors[it])
+        {
             out.push_str(&constructor.name);
             let types = constructor.arguments.iter().map(|field| field.instantiate(arguments));
             if !constructor.arguments.is_empty() {
-                self.write_all("(", self.terms.children(value).iter().copied().zip(types), ")", out);
+                self.write_all(
+                    "(",
+                    self.terms.children(value).iter().copied().zip(types),
+                    ")",
+                    out,
+                );
             }
             return;
         }
@@ -121,7 +155,13 @@ impl Logic<'_> {
         });
     }
 
-    fn write_all(&self, open: &str, parts: impl Iterator<Item = (Term, Type)>, close: &str, out: &mut String) {
+    fn write_all(
+        &self,
+        open: &str,
+        parts: impl Iterator<Item = (Term, Type)>,
+        close: &str,
+        out: &mut String,
+    ) {
         out.push_str(open);
         for (position, (part, ty)) in parts.enumerate() {
             out.push_str(if position == 0 { "" } else { ", " });

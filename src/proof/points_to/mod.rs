@@ -1,7 +1,7 @@
 //! Points-to: follows futures and object references through locals, fields, parameters and results.
 //!
-//! Each process gives equations between slots, and so does each stretch in which a role is idle. Their least
-//! solution holds for as long as the run follows the protocol.
+//! Each process gives equations between slots, and so does each stretch in which a role is idle.
+//! Their least solution holds for as long as the run follows the protocol.
 
 mod references;
 mod trace;
@@ -76,14 +76,19 @@ impl<'s, 'a> PointsTo<'s, 'a> {
             }
         }
         for (&repeat, repetition) in &session.projection.global.repetitions {
-            repetition.called.iter().for_each(|&role| points_to.idle(Boundary::Repeat(repeat), role));
+            repetition
+                .called
+                .iter()
+                .for_each(|&role| points_to.idle(Boundary::Repeat(repeat), role));
         }
         points_to
     }
 
     fn reference_fields(&self, role: RoleId) -> Vec<FieldId> {
         let fields = self.session.fields(role).iter().enumerate();
-        let fields = fields.filter(|(_, field)| holds_references(self.session.projection.global.program, &field.ty));
+        let fields = fields.filter(|(_, field)| {
+            holds_references(self.session.projection.global.program, &field.ty)
+        });
         fields.map(|(index, _)| FieldId::from(index)).collect()
     }
 
@@ -99,9 +104,13 @@ impl<'s, 'a> PointsTo<'s, 'a> {
         while let Some((position, mut passed)) = pending.pop_last() {
             passed.add(idle.nodes[position].passes());
             if let Node::Put(to) = idle.nodes[position] {
-                let flow = |field| vec![(Source::Slot(Slot::Heap(role, from, field)), passed.clone())];
-                self.equations
-                    .extend(fields.iter().map(|&field| Equation::new(Slot::Heap(role, to, field), flow(field))));
+                let flow =
+                    |field| vec![(Source::Slot(Slot::Heap(role, from, field)), passed.clone())];
+                self.equations.extend(
+                    fields
+                        .iter()
+                        .map(|&field| Equation::new(Slot::Heap(role, to, field), flow(field))),
+                );
             }
             for next in idle.nodes[position].successors() {
                 let known = pending.entry(next).or_default();
@@ -117,26 +126,40 @@ impl<'s, 'a> PointsTo<'s, 'a> {
         let role = tracer.role;
         for (point, pairs) in process.product.at.entries() {
             let Some(event) = process.behaviour.points[point].event() else { continue };
-            for pair in
-                derivation.live(pairs).filter(|&pair| matches!(process.product.pairs[pair].step, Move::Match(_)))
+            for pair in derivation
+                .live(pairs)
+                .filter(|&pair| matches!(process.product.pairs[pair].step, Move::Match(_)))
             {
-                let mut flows = |slot, value| self.equations.push(Equation::new(slot, tracer.trace(pair, value)));
+                let mut flows = |slot, value| {
+                    self.equations.push(Equation::new(slot, tracer.trace(pair, value)))
+                };
                 match (&event.kind, process.matched_step(pair), process.node(pair)) {
                     (EventKind::Call { arguments, .. }, Some(step), _) => {
-                        let passed =
-                            arguments.iter().enumerate().filter(|(_, (_, _, ty))| holds_references(program, ty));
-                        passed.for_each(|(index, (_, value, _))| flows(Slot::Argument(step, index), *value));
+                        let passed = arguments
+                            .iter()
+                            .enumerate()
+                            .filter(|(_, (_, _, ty))| holds_references(program, ty));
+                        passed.for_each(|(index, (_, value, _))| {
+                            flows(Slot::Argument(step, index), *value)
+                        });
                     }
-                    (EventKind::Read { future, .. }, Some(step), _) => self.add_operand(tracer, pair, step, *future),
+                    (EventKind::Read { future, .. }, Some(step), _) => {
+                        self.add_operand(tracer, pair, step, *future)
+                    }
                     (EventKind::Await { future: Some(future), .. }, Some(step), _) => {
                         self.add_operand(tracer, pair, step, *future);
-                        self.add_heap(tracer, pair, role, Boundary::Suspension(step), &event.state.heap);
+                        self.add_heap(
+                            tracer,
+                            pair,
+                            role,
+                            Boundary::Suspension(step),
+                            &event.state.heap,
+                        );
                     }
                     (EventKind::End { result }, _, Node::Put(boundary)) => {
-                        if let Some(call) = process
-                            .call
-                            .filter(|_| holds_references(program, &program.methods[process.start.method].result))
-                        {
+                        if let Some(call) = process.call.filter(|_| {
+                            holds_references(program, &program.methods[process.start.method].result)
+                        }) {
                             flows(Slot::Result(call), *result);
                         }
                         self.add_heap(tracer, pair, role, *boundary, &event.state.heap);
@@ -147,44 +170,69 @@ impl<'s, 'a> PointsTo<'s, 'a> {
         }
     }
 
-    /// An event may have the shape of several steps. Where it does perform this one, an obligation says that its
-    /// future is the one that the step names, so the step's own expression tells best whose it is.
+    /// An event may have the shape of several steps. Where it does perform this one, an obligation
+    /// says that its future is the one that the step names, so the step's own expression tells
+    /// best whose it is.
     fn add_operand(&mut self, tracer: &mut Tracer, pair: PairId, step: StepId, actual: Term) {
         let process = tracer.process;
         let prover = &mut *tracer.prover;
-        let (Node::Act { action: Action::Read(named) | Action::Await { future: Some(named), .. }, .. }, Some(event)) =
-            (process.node(pair), process.behaviour.points[process.product.pairs[pair].point].event())
+        let (
+            Node::Act {
+                action: Action::Read(named) | Action::Await { future: Some(named), .. },
+                ..
+            },
+            Some(event),
+        ) = (
+            process.node(pair),
+            process.behaviour.points[process.product.pairs[pair].point].event(),
+        )
         else {
             return;
         };
         let mut names = Names::at(prover.program, &prover.cast, &event.state, &process.start.heap);
         let evaluated = prover.logic.value(named, &named.ty, &mut names);
         let missed = names.missed;
-        if missed.is_empty() && evaluated.checks.iter().any(|check| check.condition == Term::FALSE) {
+        if missed.is_empty() && evaluated.checks.iter().any(|check| check.condition == Term::FALSE)
+        {
             return;
         }
         let is_name = matches!(
             named.kind,
             ExprKind::State(State::Variable { .. } | State::NamedFuture(_) | State::RoleField(..))
         );
-        let flow = tracer.trace(pair, if is_name && missed.is_empty() { evaluated.term } else { actual });
-        let binders = missed.first().filter(|_| is_name).map(|name| tracer.prover.unfolding.binders(name).to_vec());
+        let flow =
+            tracer.trace(pair, if is_name && missed.is_empty() { evaluated.term } else { actual });
+        let binders = missed
+            .first()
+            .filter(|_| is_name)
+            .map(|name| tracer.prover.unfolding.binders(name).to_vec());
         self.equations.push(Equation { slot: Slot::Operand(step), flow, only: binders });
     }
 
     /// The first heap of a role, from the main block.
-    pub fn add_creation(&mut self, main: &mut Tracer, role: RoleId, creation: &super::behaviour::Creation) {
+    pub fn add_creation(
+        &mut self,
+        main: &mut Tracer,
+        role: RoleId,
+        creation: &super::behaviour::Creation,
+    ) {
         for pair in main.derivation.live(&main.process.product.at[creation.point]) {
             self.add_heap(main, pair, role, Boundary::Beginning, &creation.heap);
         }
     }
 
-    fn add_heap(&mut self, tracer: &mut Tracer, pair: PairId, role: RoleId, boundary: Boundary, heap: &Store) {
+    fn add_heap(
+        &mut self,
+        tracer: &mut Tracer,
+        pair: PairId,
+        role: RoleId,
+        boundary: Boundary,
+        heap: &Store,
+    ) {
         for field in self.reference_fields(role) {
-            self.equations.extend(
-                heap.get(field.0)
-                    .map(|value| Equation::new(Slot::Heap(role, boundary, field), tracer.trace(pair, value))),
-            );
+            self.equations.extend(heap.get(field.0).map(|value| {
+                Equation::new(Slot::Heap(role, boundary, field), tracer.trace(pair, value))
+            }));
         }
     }
 
@@ -199,7 +247,10 @@ impl<'s, 'a> PointsTo<'s, 'a> {
             | Slot::Operand(step)
             | Slot::Heap(
                 _,
-                Boundary::Call(step) | Boundary::Repeat(step) | Boundary::Suspension(step) | Boundary::Resumption(step),
+                Boundary::Call(step)
+                | Boundary::Repeat(step)
+                | Boundary::Suspension(step)
+                | Boundary::Resumption(step),
                 _,
             ) => step.0 + 1,
         });
@@ -237,16 +288,19 @@ impl<'s, 'a> PointsTo<'s, 'a> {
                 Source::Unknown => references.unknown = true,
                 Source::Object(object) => references.objects.extend([object]),
                 Source::Call(step) => references.add_future(*step, since),
-                Source::Slot(slot) => {
-                    self.values.get(slot).into_iter().for_each(|value| references.absorb(value, since))
-                }
+                Source::Slot(slot) => self
+                    .values
+                    .get(slot)
+                    .into_iter()
+                    .for_each(|value| references.absorb(value, since)),
                 Source::ResultOf(step) => references.absorb(&self.result_of(*step), since),
             }
         }
         references
     }
 
-    /// A result's futures are aged up to their process's end, which may stand before or after the read.
+    /// A result's futures are aged up to their process's end, which may stand before or after the
+    /// read.
     fn result_of(&self, read: StepId) -> References {
         let operand = self.operand(read);
         let outline = &self.session.projection.outline;
@@ -255,20 +309,24 @@ impl<'s, 'a> PointsTo<'s, 'a> {
             let Some(result) = self.values.get(&Slot::Result(call)) else { continue };
             value.absorb(&References { futures: BTreeMap::new(), ..result.clone() }, since_call);
             for (&inner, since_inner) in &result.futures {
-                let repeats_with_read = |repeat| outline.extent(repeat).contains(&read.0) && repeat > call;
+                let repeats_with_read =
+                    |repeat| outline.extent(repeat).contains(&read.0) && repeat > call;
                 let made_on_the_way = !since_call.contains(call)
                     && !since_inner.contains(call)
                     && outline.dominates(call, inner)
                     && outline.dominates(call, read)
                     && outline.repeats(call).next() == outline.repeats(inner).next();
-                if operand.ahead.contains_key(&call) || inner > call && outline.repeats(inner).any(repeats_with_read) {
+                if operand.ahead.contains_key(&call)
+                    || inner > call && outline.repeats(inner).any(repeats_with_read)
+                {
                     value.add_ahead(inner, None);
                 } else if inner > call && inner > read {
-                    let is_same_iteration =
-                        made_on_the_way && outline.repeats(call).next() == outline.repeats(read).next();
+                    let is_same_iteration = made_on_the_way
+                        && outline.repeats(call).next() == outline.repeats(read).next();
                     value.add_ahead(inner, is_same_iteration.then_some(call));
                 }
-                let passed = if made_on_the_way { since_call.after(inner) } else { since_call.clone() };
+                let passed =
+                    if made_on_the_way { since_call.after(inner) } else { since_call.clone() };
                 value.add_future(inner, &since_inner.union(&passed));
             }
         }

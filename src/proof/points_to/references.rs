@@ -9,7 +9,8 @@ use crate::proof::session::Session;
 use crate::proof::unfolding::Unfolding;
 use crate::smt::Term;
 
-/// More calls of one name are a long straight line, where listing them at each read would take quadratic time.
+/// More calls of one name are a long straight line, where listing them at each read would take
+/// quadratic time.
 const MAX_NAMESAKES: usize = 64;
 
 /// A set of steps, as sorted ranges that do not touch.
@@ -21,11 +22,12 @@ pub struct References {
     pub null: bool,
     pub unknown: bool,
     pub objects: BTreeSet<Term>,
-    /// For each call step, the steps that the unfolding may have passed since that call. This is what tells a
-    /// loop's latest call from its earlier ones.
+    /// For each call step, the steps that the unfolding may have passed since that call. This is
+    /// what tells a loop's latest call from its earlier ones.
     pub futures: BTreeMap<StepId, Steps>,
-    /// The calls that the unfolding may not have passed yet: the text does not order different roles' events. Each has
-    /// the call of the same iteration whose process returned its future, if that is the only way in which it got ahead.
+    /// The calls that the unfolding may not have passed yet: the text does not order different
+    /// roles' events. Each has the call of the same iteration whose process returned its
+    /// future, if that is the only way in which it got ahead.
     pub ahead: BTreeMap<StepId, Option<StepId>>,
 }
 
@@ -40,8 +42,9 @@ impl Steps {
         }
         let first = self.0.partition_point(|range| range.end < steps.start);
         let last = self.0.partition_point(|range| range.start <= steps.end);
-        let merged =
-            self.0[first..last].iter().fold(steps, |all, range| all.start.min(range.start)..all.end.max(range.end));
+        let merged = self.0[first..last]
+            .iter()
+            .fold(steps, |all, range| all.start.min(range.start)..all.end.max(range.end));
         self.0.splice(first..last, [merged]);
     }
 
@@ -52,7 +55,9 @@ impl Steps {
     }
 
     pub fn contains(&self, step: StepId) -> bool {
-        self.0.get(self.0.partition_point(|range| range.end <= step.0)).is_some_and(|range| range.start <= step.0)
+        self.0
+            .get(self.0.partition_point(|range| range.end <= step.0))
+            .is_some_and(|range| range.start <= step.0)
     }
 
     pub fn after(&self, step: StepId) -> Steps {
@@ -88,7 +93,8 @@ impl References {
 
     /// Whether no call of these steps has been made since the one whose future this is.
     fn is_latest_of(&self, steps: &[StepId]) -> bool {
-        self.ahead.is_empty() && self.futures.values().all(|since| !steps.iter().any(|&step| since.contains(step)))
+        self.ahead.is_empty()
+            && self.futures.values().all(|since| !steps.iter().any(|&step| since.contains(step)))
     }
 
     /// Whether this is for certain the future that the `as` name means.
@@ -101,13 +107,18 @@ impl References {
     }
 
     /// The calls whose future the step may get, or `None` where they cannot be named.
-    pub fn producers(&self, reader: StepId, session: &Session, unfolding: &Unfolding) -> Option<BTreeSet<Producer>> {
+    pub fn producers(
+        &self,
+        reader: StepId,
+        session: &Session,
+        unfolding: &Unfolding,
+    ) -> Option<BTreeSet<Producer>> {
         if self.unknown {
             return None;
         }
         let mut calls: BTreeSet<_> = self.futures.keys().copied().collect();
-        // The other calls of the same name change nothing in a real run. They keep an unfolding that the code never
-        // follows from reading a stale future.
+        // The other calls of the same name change nothing in a real run. They keep an unfolding
+        // that the code never follows from reading a stale future.
         let is_in_each_unfolding = |call: StepId, name: &str| {
             session.projection.outline.dominates(call, reader)
                 && unfolding.repeats[call] == unfolding.repeats[reader]
@@ -116,7 +127,9 @@ impl References {
         let names = self.futures.keys().filter_map(|&call| {
             session.calls[&call].0.future.as_ref().filter(|name| !is_in_each_unfolding(call, name))
         });
-        for namesakes in names.map(|name| unfolding.binders(name)).filter(|all| all.len() <= MAX_NAMESAKES) {
+        for namesakes in
+            names.map(|name| unfolding.binders(name)).filter(|all| all.len() <= MAX_NAMESAKES)
+        {
             calls.extend(namesakes.iter().filter(|&&other| self.is_latest_of(&[other])));
         }
         let calls = Vec::from_iter(calls);
@@ -125,7 +138,11 @@ impl References {
             return Some(BTreeSet::from([Producer::Latest(calls)]));
         }
         let is_caught_up = |call: StepId, since: &Steps| {
-            self.ahead.get(&call).copied().flatten().is_some_and(|returner| !since.contains(returner))
+            self.ahead
+                .get(&call)
+                .copied()
+                .flatten()
+                .is_some_and(|returner| !since.contains(returner))
                 && session.projection.outline.dominates(call, reader)
                 && unfolding.repeats[call] == unfolding.repeats[reader]
         };
@@ -156,11 +173,12 @@ mod tests {
                 plain.extend(range.clone());
                 steps.add(range);
             }
-            assert!((0..40).all(|step| steps.contains(StepId(step)) == plain.contains(&step)), "{steps:?}");
             assert!(
-                (0..40)
-                    .all(|step| steps.after(StepId(9)).contains(StepId(step)) == (step > 9 && plain.contains(&step)))
+                (0..40).all(|step| steps.contains(StepId(step)) == plain.contains(&step)),
+                "{steps:?}"
             );
+            assert!((0..40).all(|step| steps.after(StepId(9)).contains(StepId(step))
+                == (step > 9 && plain.contains(&step))));
         }
     }
 }

@@ -14,8 +14,8 @@ use crate::proof::typing::{Derivation, Process, Prover};
 use crate::protocol::Boundary;
 use crate::smt::{Sort, Term};
 
-/// Past this many points, a call that is made only once is not followed step by step: its age decides nothing there
-/// that is worth quadratic time.
+/// Past this many points, a call that is made only once is not followed step by step: its age
+/// decides nothing there that is worth quadratic time.
 const LONG_WAY: u32 = 256;
 
 pub struct Tracer<'t, 'a, 'l> {
@@ -62,7 +62,8 @@ impl Tracer<'_, '_, '_> {
         walk.found.into_iter().collect()
     }
 
-    /// Pure functions make no reference but `null`, so a value holds only those of the terms that it is made of.
+    /// Pure functions make no reference but `null`, so a value holds only those of the terms that
+    /// it is made of.
     fn split(&mut self, walk: &mut Walk, pair: PairId, value: Term, since: &Steps) {
         let logic = &mut self.prover.logic;
         let origins = &self.process.behaviour.origins;
@@ -72,10 +73,13 @@ impl Tracer<'_, '_, '_> {
             match logic.terms.as_reference(term) {
                 _ if !seen.insert(term) => {}
                 _ if origins.contains_key(&term) => walk.visit(pair, term, since),
-                _ if [Sort::BOOL, Sort::INT, Sort::REAL, Sort::STRING].contains(&logic.terms.sort(term)) => {}
+                _ if [Sort::BOOL, Sort::INT, Sort::REAL, Sort::STRING]
+                    .contains(&logic.terms.sort(term)) => {}
                 Some(0) => walk.find(Source::Null, since),
                 Some(_) => walk.find(Source::Object(term), since),
-                None if logic.terms.is_symbol(term) && logic.terms.sort(term) == Sort::REFERENCE => {
+                None if logic.terms.is_symbol(term)
+                    && logic.terms.sort(term) == Sort::REFERENCE =>
+                {
                     walk.find(Source::Unknown, since)
                 }
                 None if logic.may_make_null(term) => walk.find(Source::Unknown, since),
@@ -89,7 +93,9 @@ impl Tracer<'_, '_, '_> {
         let origin = &self.process.behaviour.origins[&symbol];
         let point = process.product.pairs[pair].point;
         let slot = match (&origin.kind, process.call) {
-            (OriginKind::Argument(index), Some(call)) => Some(Source::Slot(Slot::Argument(call, *index))),
+            (OriginKind::Argument(index), Some(call)) => {
+                Some(Source::Slot(Slot::Argument(call, *index)))
+            }
             (OriginKind::Field(field), Some(call)) => {
                 Some(Source::Slot(Slot::Heap(self.role, Boundary::Call(call), *field)))
             }
@@ -120,7 +126,9 @@ impl Tracer<'_, '_, '_> {
                     let values = incoming.iter().filter(|(way, _)| *way == from_point);
                     values.for_each(|&(_, value)| self.carry(walk, from, value, since));
                 }
-                OriginKind::Call | OriginKind::Read | OriginKind::Resumed(_) if from_point == origin.point => {
+                OriginKind::Call | OriginKind::Read | OriginKind::Resumed(_)
+                    if from_point == origin.point =>
+                {
                     self.define(walk, from, origin, since);
                 }
                 _ => walk.visit(from, symbol, &earlier),
@@ -128,7 +136,8 @@ impl Tracer<'_, '_, '_> {
         }
     }
 
-    /// Follows a value as it is on leaving the pair, which may be the event that defines a part of it.
+    /// Follows a value as it is on leaving the pair, which may be the event that defines a part of
+    /// it.
     fn carry(&mut self, walk: &mut Walk, from: PairId, value: Term, since: &Steps) {
         let mut parts = Walk::default();
         self.split(&mut parts, from, value, since);
@@ -137,7 +146,8 @@ impl Tracer<'_, '_, '_> {
         earlier.add(self.process.passes(from));
         for (_, symbol) in parts.pending {
             let origin = &self.process.behaviour.origins[&symbol];
-            let is_event = matches!(origin.kind, OriginKind::Call | OriginKind::Read | OriginKind::Resumed(_));
+            let is_event =
+                matches!(origin.kind, OriginKind::Call | OriginKind::Read | OriginKind::Resumed(_));
             if is_event && origin.point == self.process.product.pairs[from].point {
                 self.define(walk, from, origin, since);
             } else {
@@ -150,15 +160,20 @@ impl Tracer<'_, '_, '_> {
         let Some(step) = self.process.matched_step(pair) else { return };
         let source = match origin.kind {
             OriginKind::Call => Source::Call(step),
-            OriginKind::Resumed(field) => Source::Slot(Slot::Heap(self.role, Boundary::Resumption(step), field)),
+            OriginKind::Resumed(field) => {
+                Source::Slot(Slot::Heap(self.role, Boundary::Resumption(step), field))
+            }
             _ => Source::ResultOf(step),
         };
         walk.find(source, since);
     }
 
     fn is_ageless(&self, origin: &Origin, at: PointId) -> bool {
-        let is_once =
-            |pair| self.process.matched_step(pair).is_none_or(|step| self.prover.unfolding.repeats[step].is_none());
+        let is_once = |pair| {
+            self.process
+                .matched_step(pair)
+                .is_none_or(|step| self.prover.unfolding.repeats[step].is_none())
+        };
         match origin.kind {
             OriginKind::Call => {
                 at.0 > origin.point.0 + LONG_WAY

@@ -26,7 +26,8 @@ impl<'a> Typing<'_, 'a, '_> {
     /// Comes after `demand_all`, which finds the `as` names that matter.
     pub fn assume_all(&mut self, others: &Others<'_, 'a>) {
         let behaviour = &self.process.behaviour;
-        let mut origins: Vec<_> = behaviour.origins.iter().filter(|(_, origin)| is_reference(&origin.ty)).collect();
+        let mut origins: Vec<_> =
+            behaviour.origins.iter().filter(|(_, origin)| is_reference(&origin.ty)).collect();
         origins.sort_by_key(|(symbol, _)| **symbol);
         for (&symbol, origin) in origins {
             self.assume_origin(others, symbol, origin);
@@ -34,10 +35,15 @@ impl<'a> Typing<'_, 'a, '_> {
         for &(time, point, reference) in &behaviour.uses {
             let is_opaque = !self.prover.logic.terms.children(reference).is_empty();
             if is_opaque
-                && behaviour.points.get(point.0 as usize).is_some_and(|point| operand(point) == Some(reference))
+                && behaviour
+                    .points
+                    .get(point.0 as usize)
+                    .is_some_and(|point| operand(point) == Some(reference))
             {
-                let is_future =
-                    !matches!(behaviour.points[point].event(), Some(Event { kind: EventKind::Call { .. }, .. }));
+                let is_future = !matches!(
+                    behaviour.points[point].event(),
+                    Some(Event { kind: EventKind::Call { .. }, .. })
+                );
                 for pair in self.entries(point) {
                     let references = self.references(others, pair, reference);
                     self.assume_among(time, pair, reference, &references, is_future);
@@ -58,10 +64,17 @@ impl<'a> Typing<'_, 'a, '_> {
                     EventKind::Read { future, value, ty } => {
                         self.read_any_call(others, pair, step, *future, (*value, ty))
                     }
-                    EventKind::Await { resumed, .. } => self.resume(others, pair, step, &event.state, resumed),
+                    EventKind::Await { resumed, .. } => {
+                        self.resume(others, pair, step, &event.state, resumed)
+                    }
                     _ => continue,
                 }
-                if others.points_to.operand(step).producers(step, others.session, &self.prover.unfolding).is_none() {
+                if others
+                    .points_to
+                    .operand(step)
+                    .producers(step, others.session, &self.prover.unfolding)
+                    .is_none()
+                {
                     let obligation = Obligation::new(
                         point.time(Phase::During),
                         self.here(pair),
@@ -77,12 +90,19 @@ impl<'a> Typing<'_, 'a, '_> {
     }
 
     fn entries(&self, point: PointId) -> Vec<PairId> {
-        self.live_at(point).into_iter().filter(|&pair| self.process.product.pairs[pair].is_entry).collect()
+        self.live_at(point)
+            .into_iter()
+            .filter(|&pair| self.process.product.pairs[pair].is_entry)
+            .collect()
     }
 
     fn references(&mut self, others: &Others, pair: PairId, value: Term) -> References {
-        let mut tracer =
-            Tracer { prover: self.prover, process: self.process, derivation: self.derivation, role: others.role };
+        let mut tracer = Tracer {
+            prover: self.prover,
+            process: self.process,
+            derivation: self.derivation,
+            role: others.role,
+        };
         others.points_to.evaluate(&tracer.trace(pair, value))
     }
 
@@ -119,11 +139,17 @@ impl<'a> Typing<'_, 'a, '_> {
         future: Term,
         references: &References,
     ) {
-        let binder = references.futures.keys().next().and_then(|&call| others.session.calls[&call].0.future.as_ref());
+        let binder = references
+            .futures
+            .keys()
+            .next()
+            .and_then(|&call| others.session.calls[&call].0.future.as_ref());
         // A self-call's future is in the heap before the step that names it has passed.
-        let is_own = (pair == self.process.product.start || !self.prover.logic.terms.is_symbol(future))
+        let is_own = (pair == self.process.product.start
+            || !self.prover.logic.terms.is_symbol(future))
             && self.process.call.is_some_and(|call| {
-                references.futures.contains_key(&call) && others.session.calls[&call].0.caller == others.role
+                references.futures.contains_key(&call)
+                    && others.session.calls[&call].0.caller == others.role
             });
         let unfolding = &self.prover.unfolding;
         if let Some(name) = binder.filter(|&name| self.derivation.named.contains(name))
@@ -137,7 +163,14 @@ impl<'a> Typing<'_, 'a, '_> {
         }
     }
 
-    fn assume_among(&mut self, time: Time, pair: PairId, value: Term, references: &References, is_future: bool) {
+    fn assume_among(
+        &mut self,
+        time: Time,
+        pair: PairId,
+        value: Term,
+        references: &References,
+        is_future: bool,
+    ) {
         if references.unknown || is_future && references.null {
             return;
         }
@@ -161,7 +194,10 @@ impl<'a> Typing<'_, 'a, '_> {
         let mut seen = FxHashSet::default();
         let mut pending = vec![future];
         while let Some(term) = pending.pop() {
-            match (self.prover.logic.terms.as_ite(term), self.process.behaviour.definitions.get(&term)) {
+            match (
+                self.prover.logic.terms.as_ite(term),
+                self.process.behaviour.definitions.get(&term),
+            ) {
                 _ if !seen.insert(term) => {}
                 (Some((_, then, otherwise)), _) => pending.extend([then, otherwise]),
                 (_, Some(&value)) => pending.push(value),
@@ -177,7 +213,13 @@ impl<'a> Typing<'_, 'a, '_> {
     }
 
     /// A reader that made the call knows the arguments that it passed.
-    fn read_own_calls(&mut self, others: &Others<'_, 'a>, read: &Point, future: Term, value: (Term, &Type)) {
+    fn read_own_calls(
+        &mut self,
+        others: &Others<'_, 'a>,
+        read: &Point,
+        future: Term,
+        value: (Term, &Type),
+    ) {
         for alternative in self.alternatives(future) {
             let Some(point) = self.own_call(alternative) else { continue };
             let Some(Event { kind: EventKind::Call { arguments, .. }, .. }) =
@@ -187,15 +229,27 @@ impl<'a> Typing<'_, 'a, '_> {
             };
             for pair in self.live_at(point) {
                 let Some(call) = self.process.matched_step(pair) else { continue };
-                let iteration =
-                    self.prover.unfolding.repeats[call].map(|repeat| self.ghost(pair, &Ghost::Iteration(repeat)));
+                let iteration = self.prover.unfolding.repeats[call]
+                    .map(|repeat| self.ghost(pair, &Ghost::Iteration(repeat)));
                 let method = &self.prover.program.methods[others.session.calls[&call].0.method];
                 let fits = method.arity == arguments.len()
-                    && method.body.locals.iter().zip(arguments).all(|(local, (_, _, ty))| local.ty == *ty);
-                let arguments = fits.then(|| arguments.iter().map(|(_, value, _)| *value).collect());
-                let promised = self.promised(others, call, Given { arguments, iteration, ..Given::default() }, value);
+                    && method
+                        .body
+                        .locals
+                        .iter()
+                        .zip(arguments)
+                        .all(|(local, (_, _, ty))| local.ty == *ty);
+                let arguments =
+                    fits.then(|| arguments.iter().map(|(_, value, _)| *value).collect());
+                let promised = self.promised(
+                    others,
+                    call,
+                    Given { arguments, iteration, ..Given::default() },
+                    value,
+                );
                 let terms = &mut self.prover.logic.terms;
-                let given = vec![read.guard, terms.eq(future, alternative), self.derivation.reach[pair]];
+                let given =
+                    vec![read.guard, terms.eq(future, alternative), self.derivation.reach[pair]];
                 let given = terms.all(given);
                 self.assume(read.time(Phase::After), given, promised);
             }
@@ -211,7 +265,9 @@ impl<'a> Typing<'_, 'a, '_> {
         value: (Term, &Type),
     ) {
         let operand = others.points_to.operand(read);
-        if operand.unknown || self.alternatives(future).into_iter().all(|future| self.own_call(future).is_some()) {
+        if operand.unknown
+            || self.alternatives(future).into_iter().all(|future| self.own_call(future).is_some())
+        {
             return;
         }
         let mut options = Vec::new();
@@ -223,7 +279,12 @@ impl<'a> Typing<'_, 'a, '_> {
                 true => self.ghost(pair, &Ghost::Iteration(repeat)),
                 false => some_iteration(&mut self.prover.logic.terms),
             });
-            options.push(self.promised(others, call, Given { iteration, ..Given::default() }, value));
+            options.push(self.promised(
+                others,
+                call,
+                Given { iteration, ..Given::default() },
+                value,
+            ));
         }
         let here = self.here(pair);
         let promised = self.prover.logic.terms.any(options);
@@ -231,7 +292,13 @@ impl<'a> Typing<'_, 'a, '_> {
     }
 
     /// What holds once this call of the step has ended with this value.
-    fn promised(&mut self, others: &Others<'_, 'a>, call: StepId, given: Given, (value, ty): (Term, &Type)) -> Term {
+    fn promised(
+        &mut self,
+        others: &Others<'_, 'a>,
+        call: StepId,
+        given: Given,
+        (value, ty): (Term, &Type),
+    ) -> Term {
         let session = others.session;
         let prover = &mut *self.prover;
         let returns = &prover.program.methods[session.calls[&call].0.method].result;
@@ -249,9 +316,12 @@ impl<'a> Typing<'_, 'a, '_> {
         facts.extend([instance.requires, instance.ensures]);
         for (step, branch) in session.projection.outline.ancestors(call) {
             match session.protocol.steps[step].kind {
-                StepKind::Choice { .. } => {
-                    facts.push(prover.unfolding.takes(&mut prover.logic.terms, step, branch, iteration))
-                }
+                StepKind::Choice { .. } => facts.push(prover.unfolding.takes(
+                    &mut prover.logic.terms,
+                    step,
+                    branch,
+                    iteration,
+                )),
                 StepKind::Repeat { .. } => break,
                 _ => {}
             }
@@ -270,7 +340,8 @@ impl<'a> Typing<'_, 'a, '_> {
         if self.process.start.shared.is_empty() {
             return;
         }
-        let iteration = self.prover.unfolding.repeats[step].map(|repeat| self.ghost(pair, &Ghost::Iteration(repeat)));
+        let iteration = self.prover.unfolding.repeats[step]
+            .map(|repeat| self.ghost(pair, &Ghost::Iteration(repeat)));
         let suspended = (0..).map_while(|field| state.heap.get(field)).collect();
         let (heap, mut facts) = resume(self.prover, others.session, step, suspended, iteration);
         let fields = heap.into_iter().zip((0..).map_while(|field| resumed.get(field)));
@@ -283,7 +354,9 @@ impl<'a> Typing<'_, 'a, '_> {
 
 fn operand(point: &Point) -> Option<Term> {
     match point.event()?.kind {
-        EventKind::Call { callee: reference, .. } | EventKind::Read { future: reference, .. } => Some(reference),
+        EventKind::Call { callee: reference, .. } | EventKind::Read { future: reference, .. } => {
+            Some(reference)
+        }
         EventKind::Await { future, .. } => future,
         EventKind::End { .. } => None,
     }

@@ -1,8 +1,9 @@
 //! Which way the type goes at each select and repeat, and so when the run is at each pair.
 //!
-//! The process takes the option with the best of the `scores`. Soundness asks only one thing of that
-//! rule: it may read values of the real run, but no symbol of the unfolding and nothing of a later loop's arbitrary
-//! iteration. A poor decision makes an obligation fail; it cannot make one hold.
+//! The process takes the option with the best of the `scores`. Soundness asks only one thing of
+//! that rule: it may read values of the real run, but no symbol of the unfolding and nothing of a
+//! later loop's arbitrary iteration. A poor decision makes an obligation fail; it cannot make one
+//! hold.
 
 use super::ghosts::Ghost;
 use super::scores::Scores;
@@ -20,7 +21,9 @@ impl Typing<'_, '_, '_> {
         self.derivation.edges = product.pairs.iter().map(|_| Vec::new()).collect();
         let mut scores = Scores::default();
         for (point, pairs) in product.at.entries() {
-            let entered = |pair: &&PairId| **pair == product.start || !self.derivation.edges[**pair].is_empty();
+            let entered = |pair: &&PairId| {
+                **pair == product.start || !self.derivation.edges[**pair].is_empty()
+            };
             let entries = pairs.iter().filter(entered).count();
             let mut outcomes = Vec::new();
             for &pair in pairs {
@@ -28,7 +31,9 @@ impl Typing<'_, '_, '_> {
                 self.derivation.reach[pair] = reach;
                 match product.pairs[pair].step {
                     _ if reach == Term::FALSE => {}
-                    Move::Type(_) | Move::Select(_) | Move::Offer(_) => self.leave(pair, &mut scores),
+                    Move::Type(_) | Move::Select(_) | Move::Offer(_) => {
+                        self.leave(pair, &mut scores)
+                    }
                     _ => outcomes.push(pair),
                 }
             }
@@ -61,9 +66,12 @@ impl Typing<'_, '_, '_> {
 
     fn leave(&mut self, pair: PairId, scores: &mut Scores) {
         let successors = self.process.product.pairs[pair].step.successors();
-        let choice = if let Node::Choice { step, .. } = self.process.node(pair) { *step } else { None };
+        let choice =
+            if let Node::Choice { step, .. } = self.process.node(pair) { *step } else { None };
         let conditions = match (&self.process.product.pairs[pair].step, choice) {
-            (Move::Offer(branches), Some(choice)) => (0..branches.len()).map(|n| self.takes(pair, choice, n)).collect(),
+            (Move::Offer(branches), Some(choice)) => {
+                (0..branches.len()).map(|n| self.takes(pair, choice, n)).collect()
+            }
             (Move::Select(options), _) => self.best(options, scores),
             _ => vec![Term::TRUE; successors.len()],
         };
@@ -73,7 +81,9 @@ impl Typing<'_, '_, '_> {
                 continue;
             }
             self.derivation.edges[next].push(Edge { from: pair, option, taken });
-            if let (Move::Select(_), Some(choice)) = (&self.process.product.pairs[pair].step, choice) {
+            if let (Move::Select(_), Some(choice)) =
+                (&self.process.product.pairs[pair].step, choice)
+            {
                 let here = self.here(pair);
                 let takes = self.takes(pair, choice, option);
                 let given = self.prover.logic.terms.and(here, condition);
@@ -83,7 +93,8 @@ impl Typing<'_, '_, '_> {
     }
 
     fn takes(&mut self, pair: PairId, choice: StepId, branch: usize) -> Term {
-        let iteration = self.prover.unfolding.repeats[choice].map(|repeat| self.ghost(pair, &Ghost::Iteration(repeat)));
+        let iteration = self.prover.unfolding.repeats[choice]
+            .map(|repeat| self.ghost(pair, &Ghost::Iteration(repeat)));
         self.prover.unfolding.takes(&mut self.prover.logic.terms, choice, branch, iteration)
     }
 

@@ -54,7 +54,9 @@ impl<'t, 'a> Typing<'t, 'a, '_> {
                 let demands = self.demands(pair, Lookup::Exact);
                 self.owe(point, here, span, demands);
                 match (&process.product.pairs[pair].step, process.node(pair)) {
-                    (Move::Type(_), Node::Promise { promise, .. }) => owed_now.push((pair, promise)),
+                    (Move::Type(_), Node::Promise { promise, .. }) => {
+                        owed_now.push((pair, promise))
+                    }
                     (Move::Mismatch, _) => self.mismatch(pair, here, span),
                     (Move::Anchor { .. }, Node::Head { invariant: Some(invariant), .. }) => {
                         self.assume_in_loop(pair, invariant)
@@ -64,10 +66,9 @@ impl<'t, 'a> Typing<'t, 'a, '_> {
             }
             match point.event() {
                 Some(Event { kind: EventKind::End { result }, state, .. }) => {
-                    promised
-                        .iter()
-                        .chain(&owed_now)
-                        .for_each(|&(pair, promise)| self.fulfil(pair, promise, point, state, *result));
+                    promised.iter().chain(&owed_now).for_each(|&(pair, promise)| {
+                        self.fulfil(pair, promise, point, state, *result)
+                    });
                 }
                 _ => promised.extend(owed_now),
             }
@@ -86,14 +87,19 @@ impl<'t, 'a> Typing<'t, 'a, '_> {
         let time = point.time(Phase::During);
         for Demand { goal, claim, span: demand, shown } in demands {
             let obligation = Obligation::new(time, given, goal, claim, span);
-            self.derivation.obligations.push(Obligation { demand: Some(demand), shown, ..obligation });
+            self.derivation.obligations.push(Obligation {
+                demand: Some(demand),
+                shown,
+                ..obligation
+            });
         }
     }
 
     pub(super) fn demands(&mut self, pair: PairId, lookup: Lookup) -> Vec<Demand> {
         let process = self.process;
         let point = &process.behaviour.points[process.product.pairs[pair].point];
-        let is_anchored = matches!(process.product.pairs[pair].step, Move::Anchor { .. } | Move::Close);
+        let is_anchored =
+            matches!(process.product.pairs[pair].step, Move::Anchor { .. } | Move::Close);
         let (state, marks) = match &point.kind {
             PointKind::Event(event) => (&event.state, &event.marks),
             // A silent loop runs no iteration of a repeat, even where the type is at one's head.
@@ -102,9 +108,10 @@ impl<'t, 'a> Typing<'t, 'a, '_> {
             {
                 return Vec::new();
             }
-            PointKind::Enter(id) => {
-                (&process.behaviour.loops[*id].entry.state, &process.behaviour.loops[*id].entry.marks)
-            }
+            PointKind::Enter(id) => (
+                &process.behaviour.loops[*id].entry.state,
+                &process.behaviour.loops[*id].entry.marks,
+            ),
             PointKind::Again(id) => match &process.behaviour.loops[*id].again {
                 Some(stop) => (&stop.state, &stop.marks),
                 None => return Vec::new(),
@@ -113,15 +120,21 @@ impl<'t, 'a> Typing<'t, 'a, '_> {
         };
         let view = View::of(state, lookup);
         let repeat = |again| {
-            Claim::Invariant(InvariantOf::Repeat, if again { Moment::AfterIteration } else { Moment::BeforeLoop })
+            Claim::Invariant(
+                InvariantOf::Repeat,
+                if again { Moment::AfterIteration } else { Moment::BeforeLoop },
+            )
         };
         match (&process.product.pairs[pair].step, process.node(pair), point.event()) {
-            (Move::Match(_), Node::Act { action, span, .. }, Some(event)) => self.act(pair, action, *span, event, view),
+            (Move::Match(_), Node::Act { action, span, .. }, Some(event)) => {
+                self.act(pair, action, *span, event, view)
+            }
             (step @ (Move::Anchor { .. } | Move::Close), Node::Head { invariant, .. }, _) => {
                 self.conjuncts(pair, *invariant, view, repeat(matches!(step, Move::Close)))
             }
             (Move::Type(_), Node::Arrive { again, head }, _) => {
-                let Node::Head { invariant: Some(invariant), .. } = process.local_type.nodes[*head] else {
+                let Node::Head { invariant: Some(invariant), .. } = process.local_type.nodes[*head]
+                else {
                     return Vec::new();
                 };
                 let mut demands = self.conjuncts(pair, Some(invariant), view, repeat(*again));
@@ -155,7 +168,9 @@ impl<'t, 'a> Typing<'t, 'a, '_> {
                 let (object, name) = self.prover.cast.callee(role);
                 let same = self.same_or_null(*callee, object);
                 let mut demands = vec![plain(same, Claim::Callee(name))];
-                if let Some(name) = future.filter(|name| !self.is_at_home(name, &event.state, *stored)) {
+                if let Some(name) =
+                    future.filter(|name| !self.is_at_home(name, &event.state, *stored))
+                {
                     demands.push(plain(Term::FALSE, Claim::Stored(name.clone())));
                 }
                 demands.extend(self.conjuncts(
@@ -171,25 +186,37 @@ impl<'t, 'a> Typing<'t, 'a, '_> {
             }
             (Action::Await { future: expected, invariant }, EventKind::Await { future, .. }) => {
                 let claim = Claim::Invariant(InvariantOf::Await, Moment::Suspension);
-                let same =
-                    expected.zip(*future).map(|(expected, future)| self.same_future(pair, expected, future, view));
+                let same = expected
+                    .zip(*future)
+                    .map(|(expected, future)| self.same_future(pair, expected, future, view));
                 same.into_iter().chain(self.conjuncts(pair, invariant, view, claim)).collect()
             }
             _ => Vec::new(),
         }
     }
 
-    /// Whether the future is stored where `as name` wants it. A helper's variables are no place that a step can name.
+    /// Whether the future is stored where `as name` wants it. A helper's variables are no place
+    /// that a step can name.
     fn is_at_home(&self, name: &str, state: &Snapshot<'a>, stored: Option<Place>) -> bool {
         let frame = &state.frames[0];
-        let stored = stored.filter(|place| state.frames.len() == 1 || matches!(place, Place::Field(_)));
+        let stored =
+            stored.filter(|place| state.frames.len() == 1 || matches!(place, Place::Field(_)));
         if matches!(stored, Some(Place::Local(local)) if &*frame.body.locals[local].name == name) {
             return true;
         }
-        let variable = frame.body.variable(frame.scope, name, &Type::Future(Type::Any.into())).map(Place::Local);
-        let mut fields = state.class.iter().flat_map(|&class| self.prover.program.classes[class].fields.entries());
-        let field =
-            || fields.find(|(_, field)| &*field.name == name && field.ty.is_future()).map(|(id, _)| Place::Field(id));
+        let variable = frame
+            .body
+            .variable(frame.scope, name, &Type::Future(Type::Any.into()))
+            .map(Place::Local);
+        let mut fields = state
+            .class
+            .iter()
+            .flat_map(|&class| self.prover.program.classes[class].fields.entries());
+        let field = || {
+            fields
+                .find(|(_, field)| &*field.name == name && field.ty.is_future())
+                .map(|(id, _)| Place::Field(id))
+        };
         variable.or_else(field).is_none_or(|home| Some(home) == stored)
     }
 
@@ -202,11 +229,18 @@ impl<'t, 'a> Typing<'t, 'a, '_> {
         terms.or(same, is_null)
     }
 
-    fn same_future(&mut self, pair: PairId, expected: &Expr, actual: Term, view: View<'_, 'a>) -> Demand {
+    fn same_future(
+        &mut self,
+        pair: PairId,
+        expected: &Expr,
+        actual: Term,
+        view: View<'_, 'a>,
+    ) -> Demand {
         let (goal, _) = self.read(pair, view, &|logic, names| {
             let evaluated = logic.value(expected, &expected.ty, names);
             let null = null(&mut logic.terms);
-            let mut conditions: Vec<_> = evaluated.checks.iter().map(|check| check.condition).collect();
+            let mut conditions: Vec<_> =
+                evaluated.checks.iter().map(|check| check.condition).collect();
             conditions.push(logic.terms.eq(evaluated.term, actual));
             let same = logic.terms.all(conditions);
             let is_null = logic.terms.eq(actual, null);
@@ -215,7 +249,13 @@ impl<'t, 'a> Typing<'t, 'a, '_> {
         Demand { goal, claim: Claim::SameFuture, span: expected.span, shown: Vec::new() }
     }
 
-    fn conjuncts(&mut self, pair: PairId, formula: Option<&Expr>, view: View<'_, 'a>, claim: Claim) -> Vec<Demand> {
+    fn conjuncts(
+        &mut self,
+        pair: PairId,
+        formula: Option<&Expr>,
+        view: View<'_, 'a>,
+        claim: Claim,
+    ) -> Vec<Demand> {
         let demands = formula.into_iter().flat_map(Expr::conjuncts).map(|conjunct| {
             let (goal, shown) = self.holds(pair, conjunct, view);
             Demand { goal, claim: claim.clone(), span: conjunct.span, shown }
@@ -227,7 +267,8 @@ impl<'t, 'a> Typing<'t, 'a, '_> {
         self.read(pair, view, &|logic, names| logic.holds(formula, names))
     }
 
-    /// Most `as` names are hidden by a variable, so they are looked up only once they turn out to be needed.
+    /// Most `as` names are hidden by a variable, so they are looked up only once they turn out to
+    /// be needed.
     fn read(
         &mut self,
         pair: PairId,
@@ -238,7 +279,8 @@ impl<'t, 'a> Typing<'t, 'a, '_> {
         let first = self.process.start.alone.then(|| self.process.first_frame(self.prover.program));
         loop {
             let prover = &mut *self.prover;
-            let names = Names::at(prover.program, &prover.cast, view.state, &self.process.start.heap);
+            let names =
+                Names::at(prover.program, &prover.cast, view.state, &self.process.start.heap);
             let mut names = Names {
                 arguments: view.arguments,
                 result: view.result,
@@ -268,7 +310,10 @@ impl<'t, 'a> Typing<'t, 'a, '_> {
     fn assume_in_loop(&mut self, pair: PairId, invariant: &Expr) {
         let behaviour = &self.process.behaviour;
         let reach = self.derivation.reach[pair];
-        let PointKind::Enter(id) = behaviour.points[self.process.product.pairs[pair].point].kind else { return };
+        let PointKind::Enter(id) = behaviour.points[self.process.product.pairs[pair].point].kind
+        else {
+            return;
+        };
         let of = &behaviour.loops[id];
         for stop in [&of.head, &of.exit].into_iter().filter(|_| of.communicates) {
             let (holds, _) = self.holds(pair, invariant, View::of(&stop.state, Lookup::Exact));
@@ -277,7 +322,8 @@ impl<'t, 'a> Typing<'t, 'a, '_> {
         }
     }
 
-    /// An `ensures` reads the parameters as they were at the start; an annotation's `Put` sees the last variables.
+    /// An `ensures` reads the parameters as they were at the start; an annotation's `Put` sees the
+    /// last variables.
     fn ending_state(&self, state: &Snapshot<'a>) -> Snapshot<'a> {
         let mut state = state.clone();
         if !self.process.start.alone {
@@ -286,10 +332,19 @@ impl<'t, 'a> Typing<'t, 'a, '_> {
         state
     }
 
-    fn fulfil(&mut self, pair: PairId, promise: &Promise<'a>, end: &Point, state: &Snapshot<'a>, result: Term) {
+    fn fulfil(
+        &mut self,
+        pair: PairId,
+        promise: &Promise<'a>,
+        end: &Point,
+        state: &Snapshot<'a>,
+        result: Term,
+    ) {
         let claim = match promise.kind {
             PromiseKind::Ensures => Claim::Ensures,
-            PromiseKind::RepeatInvariant => Claim::Invariant(InvariantOf::Repeat, Moment::ProcessEnd),
+            PromiseKind::RepeatInvariant => {
+                Claim::Invariant(InvariantOf::Repeat, Moment::ProcessEnd)
+            }
             PromiseKind::AwaitInvariant => Claim::Invariant(InvariantOf::Await, Moment::ProcessEnd),
         };
         let state = self.ending_state(state);
@@ -306,22 +361,40 @@ impl<'t, 'a> Typing<'t, 'a, '_> {
     pub(super) fn promise_ahead(&mut self, pair: PairId, promise: &Promise<'a>) -> Term {
         let process = self.process;
         let program = self.prover.program;
-        let (state, result) = match process.behaviour.points[process.product.pairs[pair].point].event() {
-            Some(Event { kind: EventKind::End { result }, state, .. }) => (self.ending_state(state), *result),
+        let (state, result) = match process.behaviour.points[process.product.pairs[pair].point]
+            .event()
+        {
+            Some(Event { kind: EventKind::End { result }, state, .. }) => {
+                (self.ending_state(state), *result)
+            }
             _ => {
                 let method = &program.methods[process.start.method];
                 let logic = &mut self.prover.logic;
                 let (heap, result) = self.derivation.ending.get_or_insert_with(|| {
-                    let fields = method.class.iter().flat_map(|&class| program.classes[class].fields.iter());
+                    let fields =
+                        method.class.iter().flat_map(|&class| program.classes[class].fields.iter());
                     (
                         fields.map(|field| logic.fresh("ending", &field.ty)).collect(),
                         logic.fresh("ending", &method.result),
                     )
                 });
                 let frames = vec![process.first_frame(program)];
-                (Snapshot { class: method.class, this: process.start.this, heap: heap.clone(), frames }, *result)
+                (
+                    Snapshot {
+                        class: method.class,
+                        this: process.start.this,
+                        heap: heap.clone(),
+                        frames,
+                    },
+                    *result,
+                )
             }
         };
-        self.holds(pair, promise.formula, View { result: Some(result), ..View::of(&state, Lookup::Ahead) }).0
+        self.holds(
+            pair,
+            promise.formula,
+            View { result: Some(result), ..View::of(&state, Lookup::Ahead) },
+        )
+        .0
     }
 }

@@ -1,4 +1,5 @@
-//! What the unfolding has bound when the run is at a pair: `as` names, and the current iteration of each repeat.
+//! What the unfolding has bound when the run is at a pair: `as` names, and the current iteration of
+//! each repeat.
 
 use super::{Edge, Typing};
 use crate::model::{Name, StepId};
@@ -29,21 +30,24 @@ impl Typing<'_, '_, '_> {
                 None if self.rebinds(edge, ghost) => self.unknown_ghost(ghost),
                 None => self.ghost(edge.from, ghost),
             };
-            let guard = self.process.behaviour.points[self.process.product.pairs[edge.from].point].guard;
+            let guard =
+                self.process.behaviour.points[self.process.product.pairs[edge.from].point].guard;
             let terms = &mut self.prover.logic.terms;
             let came = terms.and(guard, edge.taken);
             value = Some(value.map_or(arriving, |other| terms.ite(came, arriving, other)));
         }
         let value = value.unwrap_or_else(|| match ghost {
-            Ghost::Iteration(repeat) => self.prover.unfolding.iteration(&mut self.prover.logic.terms, *repeat),
+            Ghost::Iteration(repeat) => {
+                self.prover.unfolding.iteration(&mut self.prover.logic.terms, *repeat)
+            }
             Ghost::Future(_) => self.unknown_ghost(ghost),
         });
         self.derivation.ghosts.insert((pair, ghost.clone()), value);
         value
     }
 
-    /// The future of the latest call before the pair's point that can bind the name. It is a guess, but one made of
-    /// real values, so a decision may use it.
+    /// The future of the latest call before the pair's point that can bind the name. It is a guess,
+    /// but one made of real values, so a decision may use it.
     pub(super) fn likely_future(&mut self, pair: PairId, name: &Name) -> Option<Term> {
         let process = self.process;
         let ghost = Ghost::Future(name.clone());
@@ -57,9 +61,15 @@ impl Typing<'_, '_, '_> {
         let mut is_own = false;
         for point in (0..here.0).rev().take(LOOK_BACK).map(PointId) {
             let pairs = &process.product.at[point];
-            let Some(future) = pairs.iter().find_map(|&earlier| self.own_future(earlier, &ghost)) else { continue };
+            let Some(future) = pairs.iter().find_map(|&earlier| self.own_future(earlier, &ghost))
+            else {
+                continue;
+            };
             // A loop that is over has no latest iteration among the terms.
-            if behaviour.loops.iter().any(|of| of.entry.point < point && point < of.exit.point && of.exit.point <= here)
+            if behaviour
+                .loops
+                .iter()
+                .any(|of| of.entry.point < point && point < of.exit.point && of.exit.point <= here)
             {
                 break;
             }
@@ -71,7 +81,9 @@ impl Typing<'_, '_, '_> {
             }
         }
         let (_, oldest) = calls.pop().filter(|_| is_own)?;
-        Some(calls.into_iter().rfold(oldest, |older, (made, future)| self.prover.logic.terms.ite(made, future, older)))
+        Some(calls.into_iter().rfold(oldest, |older, (made, future)| {
+            self.prover.logic.terms.ite(made, future, older)
+        }))
     }
 
     fn unknown_ghost(&mut self, ghost: &Ghost) -> Term {
@@ -82,8 +94,10 @@ impl Typing<'_, '_, '_> {
     }
 
     fn own_future(&self, pair: PairId, ghost: &Ghost) -> Option<Term> {
-        let (Ghost::Future(name), Node::Act { action: Action::Call { future: Some(bound), .. }, .. }) =
-            (ghost, self.process.node(pair))
+        let (
+            Ghost::Future(name),
+            Node::Act { action: Action::Call { future: Some(bound), .. }, .. },
+        ) = (ghost, self.process.node(pair))
         else {
             return None;
         };
@@ -98,10 +112,13 @@ impl Typing<'_, '_, '_> {
         let process = self.process;
         let unfolding = &self.prover.unfolding;
         let binds = |node: &Node| match ghost {
-            // Another process's call that is made once has the same future before the protocol passes it as after.
+            // Another process's call that is made once has the same future before the protocol
+            // passes it as after.
             Ghost::Future(name) if unfolding.is_bound_once(name) => false,
             Ghost::Future(name) => unfolding.binds(name, &node.passes()),
-            Ghost::Iteration(repeat) => matches!(node, Node::Head { step, .. } if *step == Some(*repeat)),
+            Ghost::Iteration(repeat) => {
+                matches!(node, Node::Head { step, .. } if *step == Some(*repeat))
+            }
         };
         match (&process.product.pairs[edge.from].step, process.node(edge.from)) {
             (Move::Anchor { anchor, .. }, _) => process.product.anchors[*anchor]

@@ -1,8 +1,9 @@
 //! Typing one process: its behaviour held against its type.
 //!
-//! The type is read as a deterministic automaton. At an offer the unfolding's symbols say which way it goes. At a
-//! select, or a repeat's head, a formula over the values of the real run does (`decisions`). So the choices are made
-//! in protocol order, and every obligation is a plain validity check about one unfolding.
+//! The type is read as a deterministic automaton. At an offer the unfolding's symbols say which way
+//! it goes. At a select, or a repeat's head, a formula over the values of the real run does
+//! (`decisions`). So the choices are made in protocol order, and every obligation is a plain
+//! validity check about one unfolding.
 
 mod assumptions;
 mod decisions;
@@ -70,7 +71,8 @@ pub struct Derivation {
     ghosts: FxHashMap<(PairId, Ghost), Term>,
     /// The `as` names whose futures an obligation speaks of.
     named: BTreeSet<Name>,
-    /// The heap and the result with which the process will end, once a decision has looked ahead to them.
+    /// The heap and the result with which the process will end, once a decision has looked ahead
+    /// to them.
     ending: Option<(Store, Term)>,
 }
 
@@ -103,13 +105,15 @@ impl<'p, 'a> Process<'p, 'a> {
         behaviour: Behaviour<'a>,
         local_type: &'p ProcessType<'a>,
     ) -> Self {
-        let is_object = |term| prover.logic.terms.as_reference(term).is_some_and(|number| number != 0);
+        let is_object =
+            |term| prover.logic.terms.as_reference(term).is_some_and(|number| number != 0);
         let is_other = |callee, role| {
             let (object, _) = prover.cast.callee(role);
             callee != object && is_object(callee) && is_object(object)
         };
         let method = &prover.program.methods[start.method];
-        let name = if method.class.is_some() { format!("{owner}.{}", method.name) } else { "main".into() };
+        let name =
+            if method.class.is_some() { format!("{owner}.{}", method.name) } else { "main".into() };
         Self {
             owner,
             name,
@@ -161,21 +165,28 @@ impl Derivation {
         pairs.iter().copied().filter(|&pair| self.reach[pair] != Term::FALSE)
     }
 
-    /// The repeat that the innermost loop around a failure was held against, if it has the shape of another one too.
+    /// The repeat that the innermost loop around a failure was held against, if it has the shape of
+    /// another one too.
     pub fn doubtful_anchorage(&self, process: &Process, failure: Time) -> Option<Anchorage> {
         let points = &process.behaviour.points;
         let product = &process.product;
         let around = process.behaviour.loops.iter().rev();
-        let mut around =
-            around.filter(|of| (points[of.entry.point].clock..points[of.exit.point].clock).contains(&failure.0));
+        let mut around = around.filter(|of| {
+            (points[of.entry.point].clock..points[of.exit.point].clock).contains(&failure.0)
+        });
         around.find_map(|of| {
-            let is_repeat = |pair: &&PairId| match (&product.pairs[**pair].step, process.node(**pair)) {
-                (Move::Anchor { anchor, .. }, Node::Head { .. }) => !product.anchors[*anchor].closes.is_empty(),
-                _ => false,
-            };
-            let options: Vec<_> = product.at[of.entry.point].iter().filter(is_repeat).copied().collect();
+            let is_repeat =
+                |pair: &&PairId| match (&product.pairs[**pair].step, process.node(**pair)) {
+                    (Move::Anchor { anchor, .. }, Node::Head { .. }) => {
+                        !product.anchors[*anchor].closes.is_empty()
+                    }
+                    _ => false,
+                };
+            let options: Vec<_> =
+                product.at[of.entry.point].iter().filter(is_repeat).copied().collect();
             let taken = self.live(&options).next()?;
-            let is_other = |&pair: &PairId| product.pairs[pair].position != product.pairs[taken].position;
+            let is_other =
+                |&pair: &PairId| product.pairs[pair].position != product.pairs[taken].position;
             options.iter().any(is_other).then(|| process.anchorage(taken))
         })
     }

@@ -13,7 +13,8 @@ const NEVER: u32 = u32::MAX;
 /// A broken promise is the latest failure there is.
 const AT_THE_END: u32 = NEVER - 1;
 
-/// The time of the first failure. Its bounds settle most comparisons, which keeps hopeless options dead.
+/// The time of the first failure. Its bounds settle most comparisons, which keeps hopeless options
+/// dead.
 #[derive(Clone, Copy)]
 struct Score {
     term: Term,
@@ -92,7 +93,12 @@ impl Typing<'_, '_, '_> {
         Score::at(&mut self.prover.logic.terms, time)
     }
 
-    fn best_score(&mut self, options: &[(usize, PairId)], before: Option<LoopId>, scores: &mut Scores) -> Score {
+    fn best_score(
+        &mut self,
+        options: &[(usize, PairId)],
+        before: Option<LoopId>,
+        scores: &mut Scores,
+    ) -> Score {
         let mut best = self.time_score(if options.is_empty() { NEVER } else { 0 });
         for &(_, option) in options {
             if best.least != NEVER {
@@ -103,7 +109,8 @@ impl Typing<'_, '_, '_> {
         best
     }
 
-    /// Seen from `before` a loop, only the values that are the same in all of its iterations may count.
+    /// Seen from `before` a loop, only the values that are the same in all of its iterations may
+    /// count.
     fn score(&mut self, pair: PairId, before: Option<LoopId>, scores: &mut Scores) -> Score {
         if let Some(&score) = scores.known.get(&(pair, before)) {
             return score;
@@ -115,19 +122,28 @@ impl Typing<'_, '_, '_> {
         let now = self.time_score(point.clock);
         let later = match (step, &point.kind) {
             (Move::Code(arms), PointKind::Fork(condition)) if arms.len() == 2 => {
-                let [then, otherwise] = [arms[0], arms[1]].map(|arm| self.score_from(arm, before, scores));
+                let [then, otherwise] =
+                    [arms[0], arms[1]].map(|arm| self.score_from(arm, before, scores));
                 match self.is_visible(*condition, before) {
                     true => Score::when(&mut self.prover.logic.terms, *condition, then, otherwise),
                     false => then.min(&mut self.prover.logic.terms, otherwise),
                 }
             }
-            (Move::Code(next), _) => next.first().map_or(never, |&next| self.score_from(next, before, scores)),
-            (Move::Match(next), _) => next.map_or(never, |next| self.score_from(next, before, scores)),
-            (Move::Anchor { .. }, _) if self.prover.shunned.contains(&process.anchorage(pair)) => now,
+            (Move::Code(next), _) => {
+                next.first().map_or(never, |&next| self.score_from(next, before, scores))
+            }
+            (Move::Match(next), _) => {
+                next.map_or(never, |next| self.score_from(next, before, scores))
+            }
+            (Move::Anchor { .. }, _) if self.prover.shunned.contains(&process.anchorage(pair)) => {
+                now
+            }
             (Move::Anchor { iteration, exit, .. }, &PointKind::Enter(id)) => {
                 let of = &process.behaviour.loops[id];
-                let mut after = if of.escapes { never } else { self.score_from(*exit, before, scores) };
-                // Where the loop has a `return`, later values may say that no iteration is being looked at.
+                let mut after =
+                    if of.escapes { never } else { self.score_from(*exit, before, scores) };
+                // Where the loop has a `return`, later values may say that no iteration is being
+                // looked at.
                 if of.returns {
                     let leaves = FxHashMap::from_iter([(of.first_symbol, Term::FALSE)]);
                     after.term = self.prover.logic.terms.replace(after.term, leaves);
@@ -141,9 +157,15 @@ impl Typing<'_, '_, '_> {
         let (goals, failed) = match (step, process.node(pair)) {
             (Move::Type(_), Node::Promise { promise, .. }) => {
                 let end = self.time_score(AT_THE_END);
-                (vec![self.promise_ahead(pair, promise)], later.min(&mut self.prover.logic.terms, end))
+                (
+                    vec![self.promise_ahead(pair, promise)],
+                    later.min(&mut self.prover.logic.terms, end),
+                )
             }
-            _ => (self.demands(pair, Lookup::Ahead).into_iter().map(|demand| demand.goal).collect(), now),
+            _ => (
+                self.demands(pair, Lookup::Ahead).into_iter().map(|demand| demand.goal).collect(),
+                now,
+            ),
         };
         let goals = goals.into_iter().filter(|&goal| self.is_visible(goal, before)).collect();
         let met = self.prover.logic.terms.all(goals);
@@ -156,7 +178,10 @@ impl Typing<'_, '_, '_> {
         let behaviour = &self.process.behaviour;
         let terms = &self.prover.logic.terms;
         before.is_none_or(|id| {
-            terms.subterms(&[term]).into_iter().all(|part| behaviour.is_fixed_in(terms, &behaviour.loops[id], part))
+            terms
+                .subterms(&[term])
+                .into_iter()
+                .all(|part| behaviour.is_fixed_in(terms, &behaviour.loops[id], part))
         })
     }
 
@@ -164,7 +189,8 @@ impl Typing<'_, '_, '_> {
     fn score_from(&mut self, entry: PairId, before: Option<LoopId>, scores: &mut Scores) -> Score {
         let product = &self.process.product;
         let point = product.pairs[entry].point;
-        let is_only = || product.at[point].iter().filter(|&&pair| product.pairs[pair].is_entry).count() == 1;
+        let is_only =
+            || product.at[point].iter().filter(|&&pair| product.pairs[pair].is_entry).count() == 1;
         if *scores.confluent.entry(point).or_insert_with(is_only) {
             return self.time_score(NEVER);
         }

@@ -1,5 +1,5 @@
-//! The paper's `C(G)`: a formula of monadic second-order logic whose models are the finished runs that adhere.
-//! `docs/traces.md` gives the rules, and says where they depart from the paper's.
+//! The paper's `C(G)`: a formula of monadic second-order logic whose models are the finished runs
+//! that adhere. `docs/traces.md` gives the rules, and says where they depart from the paper's.
 
 mod printer;
 mod repetition;
@@ -64,7 +64,8 @@ pub enum Term {
     At(Variable),
     /// The next event of the same object.
     Next(Variable),
-    /// The earliest event outside a cut from which a chain of calls leads to the process of a position.
+    /// The earliest event outside a cut from which a chain of calls leads to the process of a
+    /// position.
     Origin {
         position: Variable,
         cut: Variable,
@@ -75,8 +76,8 @@ pub enum Term {
     Last(RoleId, Variable),
     /// The end of the process that has that event.
     EndOfLast(RoleId, Variable),
-    /// Where the role's heap is at rest after a cut: its `Last` if that is an await, else the end of that process, and
-    /// with no event its creation.
+    /// Where the role's heap is at rest after a cut: its `Last` if that is an await, else the end
+    /// of that process, and with no event its creation.
     Rest(RoleId, Variable),
 }
 
@@ -93,7 +94,8 @@ pub enum Atom {
     /// An event after which its object stays with its process: neither an end nor an await.
     Keeps(Variable),
     SameProcess(Term, Term),
-    /// The second position is a state of the same object after the first, up to and including its next event.
+    /// The second position is a state of the same object after the first, up to and including its
+    /// next event.
     Gap(Term, Variable),
     Is(Variable, Pattern),
     /// The call at a position makes this future.
@@ -138,13 +140,15 @@ impl std::ops::Not for Constraint {
 
 impl Constraint {
     fn all(parts: impl IntoIterator<Item = Constraint>) -> Constraint {
-        let flat =
-            parts.into_iter().flat_map(|part| if let Constraint::And(inner) = part { inner } else { vec![part] });
+        let flat = parts
+            .into_iter()
+            .flat_map(|part| if let Constraint::And(inner) = part { inner } else { vec![part] });
         <[_; 1]>::try_from(flat.collect::<Vec<_>>()).map_or_else(Constraint::And, |[only]| only)
     }
 
     fn any(parts: impl IntoIterator<Item = Constraint>) -> Constraint {
-        <[_; 1]>::try_from(parts.into_iter().collect::<Vec<_>>()).map_or_else(Constraint::Or, |[only]| only)
+        <[_; 1]>::try_from(parts.into_iter().collect::<Vec<_>>())
+            .map_or_else(Constraint::Or, |[only]| only)
     }
 
     fn implies(self, conclusion: Constraint) -> Constraint {
@@ -155,7 +159,11 @@ impl Constraint {
         Constraint::Iff(Box::new(self), Box::new(other))
     }
 
-    fn exists(variable: Variable, range: Range, parts: impl IntoIterator<Item = Constraint>) -> Constraint {
+    fn exists(
+        variable: Variable,
+        range: Range,
+        parts: impl IntoIterator<Item = Constraint>,
+    ) -> Constraint {
         Constraint::Exists(variable, range, Box::new(Constraint::all(parts)))
     }
 
@@ -169,6 +177,8 @@ impl Constraint {
 
     /// Binds futures around it.
     fn for_some(self, futures: impl IntoIterator<Item = Variable>) -> Constraint {
-        futures.into_iter().fold(self, |body, future| Constraint::exists(future, Range::Futures, [body]))
+        futures
+            .into_iter()
+            .fold(self, |body, future| Constraint::exists(future, Range::Futures, [body]))
     }
 }

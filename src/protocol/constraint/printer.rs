@@ -66,16 +66,20 @@ impl Constraint {
         }
     }
 
-    /// A quantifier may go without brackets as the last operand, where nothing follows that it could swallow.
+    /// A quantifier may go without brackets as the last operand, where nothing follows that it
+    /// could swallow.
     fn needs_brackets(&self, within: &Constraint, is_last: bool) -> bool {
-        let is_open_ended = is_last && self.binding() == Binding::Quantifier && within.binding() != Binding::Or;
+        let is_open_ended =
+            is_last && self.binding() == Binding::Quantifier && within.binding() != Binding::Or;
         self.binding() <= within.binding() && !is_open_ended
             || self.binding() == Binding::And && !is_last && self.ends_open()
     }
 
     fn ends_open(&self) -> bool {
         match self {
-            Constraint::And(parts) => parts.last().is_some_and(|last| last.binding() == Binding::Quantifier),
+            Constraint::And(parts) => {
+                parts.last().is_some_and(|last| last.binding() == Binding::Quantifier)
+            }
             Constraint::Of(_, inner) => inner.ends_open(),
             _ => false,
         }
@@ -86,16 +90,27 @@ impl Printer<'_> {
     /// Numbers each variable by how many with its letter are in scope.
     fn name_variables(&mut self, constraint: &Constraint, in_scope: &mut FxHashMap<char, usize>) {
         let (bound, body) = match constraint {
-            Constraint::Exists(variable, _, body) | Constraint::Forall(variable, _, body) => (variable, body),
+            Constraint::Exists(variable, _, body) | Constraint::Forall(variable, _, body) => {
+                (variable, body)
+            }
             Constraint::Relativised { body, position, guard } => {
                 self.name_variables(body, in_scope);
                 (position, guard)
             }
-            _ => return constraint.operands().1.into_iter().for_each(|part| self.name_variables(part, in_scope)),
+            _ => {
+                return constraint
+                    .operands()
+                    .1
+                    .into_iter()
+                    .for_each(|part| self.name_variables(part, in_scope));
+            }
         };
         let count = *in_scope.entry(bound.letter).and_modify(|count| *count += 1).or_insert(1);
         let is_plain = count == 1 && !['M', 'κ'].contains(&bound.letter);
-        self.names.insert(*bound, if is_plain { bound.letter.into() } else { format!("{}{count}", bound.letter) });
+        self.names.insert(
+            *bound,
+            if is_plain { bound.letter.into() } else { format!("{}{count}", bound.letter) },
+        );
         self.name_variables(body, in_scope);
         in_scope.insert(bound.letter, count - 1);
     }
@@ -157,13 +172,21 @@ impl Printer<'_> {
 
     fn comment(&self, step: StepId) -> String {
         let text = self.notation.sources.text(self.notation.global.protocol.steps[step].span);
-        format!("// {}", text.split_whitespace().collect::<Vec<_>>().join(" ").replace(char::is_control, "\u{fffd}"))
+        format!(
+            "// {}",
+            text.split_whitespace()
+                .collect::<Vec<_>>()
+                .join(" ")
+                .replace(char::is_control, "\u{fffd}")
+        )
     }
 
     /// The quantifiers that a constraint begins with, and what they bind.
     fn prefix<'c>(&self, mut constraint: &'c Constraint) -> (String, &'c Constraint) {
         let mut text = String::new();
-        while let Constraint::Exists(variable, range, body) | Constraint::Forall(variable, range, body) = constraint {
+        while let Constraint::Exists(variable, range, body)
+        | Constraint::Forall(variable, range, body) = constraint
+        {
             let range = match range {
                 Range::Subtrace | Range::Futures => String::new(),
                 Range::WholeTrace => " ∈ ℕ".into(),
@@ -178,13 +201,16 @@ impl Printer<'_> {
         (text, constraint)
     }
 
-    /// The constraint as one line, if that is no longer than `room`. A step always has lines of its own.
+    /// The constraint as one line, if that is no longer than `room`. A step always has lines of its
+    /// own.
     fn flat(&self, constraint: &Constraint, room: usize) -> Option<String> {
         let text = match constraint {
             Constraint::Of(..) | Constraint::Relativised { .. } => return None,
             Constraint::Atom(atom) => self.atom(atom, true),
             Constraint::Not(inner) => match &**inner {
-                Constraint::Atom(atom @ (Atom::Less(..) | Atom::Equal(..) | Atom::In(..))) => self.atom(atom, false),
+                Constraint::Atom(atom @ (Atom::Less(..) | Atom::Equal(..) | Atom::In(..))) => {
+                    self.atom(atom, false)
+                }
                 _ => format!("¬({})", self.flat(inner, room)?),
             },
             Constraint::Exists(..) | Constraint::Forall(..) => {
@@ -201,11 +227,13 @@ impl Printer<'_> {
                 for (index, operand) in operands.iter().enumerate() {
                     let text = self.flat(operand, left)?;
                     left = left.saturating_sub(text.chars().count());
-                    parts.push(if operand.needs_brackets(constraint, index + 1 == operands.len()) {
-                        format!("({text})")
-                    } else {
-                        text
-                    });
+                    parts.push(
+                        if operand.needs_brackets(constraint, index + 1 == operands.len()) {
+                            format!("({text})")
+                        } else {
+                            text
+                        },
+                    );
                 }
                 parts.join(&format!(" {symbol} "))
             }
@@ -235,18 +263,32 @@ impl Printer<'_> {
         let name = |variable| &self.names[variable];
         let sign = |positive, negative| if is_positive { positive } else { negative };
         match atom {
-            Atom::Less(left, right) => format!("{} {} {}", self.term(left), sign('<', '≥'), self.term(right)),
-            Atom::Equal(left, right) => format!("{} {} {}", name(left), sign('=', '≠'), name(right)),
-            Atom::In(position, set) => format!("{} {} {}", name(position), sign('∈', '∉'), name(set)),
-            Atom::Active(position, role) => format!("active({}, {})", name(position), self.role(*role)),
+            Atom::Less(left, right) => {
+                format!("{} {} {}", self.term(left), sign('<', '≥'), self.term(right))
+            }
+            Atom::Equal(left, right) => {
+                format!("{} {} {}", name(left), sign('=', '≠'), name(right))
+            }
+            Atom::In(position, set) => {
+                format!("{} {} {}", name(position), sign('∈', '∉'), name(set))
+            }
+            Atom::Active(position, role) => {
+                format!("active({}, {})", name(position), self.role(*role))
+            }
             Atom::Action(position) => format!("action({})", name(position)),
             Atom::Keeps(position) => format!("keeps({})", name(position)),
-            Atom::SameProcess(left, right) => format!("process({}) = process({})", self.term(left), self.term(right)),
+            Atom::SameProcess(left, right) => {
+                format!("process({}) = process({})", self.term(left), self.term(right))
+            }
             Atom::Gap(event, state) => format!("gap({}, {})", self.term(event), name(state)),
-            Atom::Is(position, pattern) => format!("ev({}) ≐ {}", name(position), self.pattern(pattern)),
+            Atom::Is(position, pattern) => {
+                format!("ev({}) ≐ {}", name(position), self.pattern(pattern))
+            }
             Atom::Makes(position, future) => format!("makes({}, {})", name(position), name(future)),
             Atom::Stores(position, place) => format!("stores({}, {place})", name(position)),
-            Atom::Holds(position, condition) => format!("C({}) ⊨ {}", self.term(position), self.condition(condition)),
+            Atom::Holds(position, condition) => {
+                format!("C({}) ⊨ {}", self.term(position), self.condition(condition))
+            }
             Atom::Denotes(position, expr, future) => {
                 format!("C({}) ⊨ {} ≐ {}", name(position), self.condition(expr), name(future))
             }
@@ -258,19 +300,32 @@ impl Printer<'_> {
         let method = |method: &MethodId| &self.notation.global.program.methods[*method].name;
         match pattern {
             Pattern::Call { caller, callee, future, method: called } => {
-                format!("invoc({}, {}, {}, {})", self.role(*caller), self.role(*callee), name(future), method(called))
+                format!(
+                    "invoc({}, {}, {}, {})",
+                    self.role(*caller),
+                    self.role(*callee),
+                    name(future),
+                    method(called)
+                )
             }
             Pattern::Start { role, future, method: started } => {
                 format!("invocR({}, {}, {})", self.role(*role), name(future), method(started))
             }
-            Pattern::Read { role, future } => format!("resolvR({}, {})", self.role(*role), name(future)),
-            Pattern::Await { role, future } => format!("await({}, {})", self.role(*role), name(future)),
+            Pattern::Read { role, future } => {
+                format!("resolvR({}, {})", self.role(*role), name(future))
+            }
+            Pattern::Await { role, future } => {
+                format!("await({}, {})", self.role(*role), name(future))
+            }
             Pattern::Resume { role } => format!("resume({})", self.role(*role)),
         }
     }
 
     fn condition(&self, condition: &Condition) -> String {
-        let futures = condition.futures.iter().map(|(name, future)| format!("{{{name} ↦ {}}}", self.names[future]));
+        let futures = condition
+            .futures
+            .iter()
+            .map(|(name, future)| format!("{{{name} ↦ {}}}", self.names[future]));
         format!("⟨{}⟩{}", self.notation.text(&condition.formula), futures.collect::<String>())
     }
 }
@@ -285,8 +340,8 @@ mod tests {
         print(&global_type(&model), &model.sources, role.map(RoleId))
     }
 
-    const ALL_RULES: &str =
-        "main -> A.go; repeat invariant A.k >= 0 && B.n >= 0 { A -> B.m as f requires j > A.n ensures result > 0;
+    const ALL_RULES: &str = "main -> A.go; repeat invariant A.k >= 0 && B.n >= 0 { A -> B.m as f \
+                             requires j > A.n ensures result > 0;
         choice at B { B ensures result == 1; A reads f; } or { A reads f; } }";
 
     #[test]
@@ -301,7 +356,10 @@ mod tests {
 
     #[test]
     fn an_await_and_a_name_that_passes_between_iterations() {
-        insta::assert_snapshot!(printed("main -> A.x as f; repeat { main awaits f; main -> A.x as f; }", None));
+        insta::assert_snapshot!(printed(
+            "main -> A.x as f; repeat { main awaits f; main -> A.x as f; }",
+            None
+        ));
     }
 
     #[test]

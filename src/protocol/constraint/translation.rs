@@ -37,17 +37,31 @@ pub struct Translator<'a> {
 /// The constraint of the global type, or of its projection on a role.
 pub fn translate(global: &GlobalType, sources: &Sources, local: Option<RoleId>) -> Constraint {
     let notation = Notation { global, sources };
-    let mut translator = Translator { global, notation, outline: Outline::new(global.protocol), local, variables: 0 };
+    let mut translator = Translator {
+        global,
+        notation,
+        outline: Outline::new(global.protocol),
+        local,
+        variables: 0,
+    };
     let event = translator.fresh('i');
     let position = translator.fresh('n');
     let own = |position| local.map(|role| Constraint::from(Atom::Active(position, role)));
     let goes_on = Atom::SameProcess(Term::At(event), Term::Next(event)).into();
-    let uninterrupted = Constraint::all(own(event).into_iter().chain([Atom::Keeps(event).into()])).implies(goes_on);
-    let context =
-        Context { past: Variable::BEGINNING, futures: Futures::new(), live: BTreeSet::new(), awaits: Vec::new() };
+    let uninterrupted =
+        Constraint::all(own(event).into_iter().chain([Atom::Keeps(event).into()])).implies(goes_on);
+    let context = Context {
+        past: Variable::BEGINNING,
+        futures: Futures::new(),
+        live: BTreeSet::new(),
+        awaits: Vec::new(),
+    };
     let steps = translator.block(&global.protocol.body, &context, &Futures::new());
     let actions = Constraint::all(own(position).into_iter().chain([Atom::Action(position).into()]));
-    Constraint::And(vec![Constraint::forall(event, uninterrupted), steps.relativised(position, actions)])
+    Constraint::And(vec![
+        Constraint::forall(event, uninterrupted),
+        steps.relativised(position, actions),
+    ])
 }
 
 fn names_in(formula: &Expr) -> BTreeSet<Name> {
@@ -70,7 +84,8 @@ impl<'a> Translator<'a> {
         self.local.is_none_or(|local| local == role)
     }
 
-    /// The names that are used from the start of these steps on, given those that are used after them.
+    /// The names that are used from the start of these steps on, given those that are used after
+    /// them.
     pub fn live_before(&self, steps: &[StepId], after: &BTreeSet<Name>) -> BTreeSet<Name> {
         steps.iter().rev().fold(after.clone(), |mut live, &step| {
             match &self.global.protocol.steps[step].kind {
@@ -85,9 +100,14 @@ impl<'a> Translator<'a> {
                     live = &self.live_before(&block.steps, &live) | &names_in(future)
                 }
                 StepKind::Choice { branches, .. } => {
-                    live = branches.iter().flat_map(|branch| self.live_before(&branch.steps, &live)).collect()
+                    live = branches
+                        .iter()
+                        .flat_map(|branch| self.live_before(&branch.steps, &live))
+                        .collect()
                 }
-                StepKind::Repeat { block, .. } => live.extend(self.live_before(&block.steps, &BTreeSet::new())),
+                StepKind::Repeat { block, .. } => {
+                    live.extend(self.live_before(&block.steps, &BTreeSet::new()))
+                }
             }
             live
         })
@@ -98,13 +118,17 @@ impl<'a> Translator<'a> {
         let steps = &self.global.protocol.steps;
         let nested = steps[step].blocks().iter().flat_map(|block| block.ids.clone().map(StepId));
         let bound = nested.chain([step]).filter_map(|step| steps[step].call()?.future.as_ref());
-        let bound: BTreeSet<_> = bound.filter(|name| self.local.is_none() && names.contains(*name)).collect();
+        let bound: BTreeSet<_> =
+            bound.filter(|name| self.local.is_none() && names.contains(*name)).collect();
         bound.into_iter().map(|name| (name.clone(), self.fresh('κ'))).collect()
     }
 
-    /// `G1.G2`: one cut, for all objects at once, parts the two. `exits` are the names' futures at the block's end.
+    /// `G1.G2`: one cut, for all objects at once, parts the two. `exits` are the names' futures at
+    /// the block's end.
     pub fn block(&mut self, block: &Block, context: &Context<'a>, exits: &Futures) -> Constraint {
-        let steps = self.local.map_or_else(|| block.steps.clone(), |role| self.outline.steps_for(role, block));
+        let steps = self
+            .local
+            .map_or_else(|| block.steps.clone(), |role| self.outline.steps_for(role, block));
         let mut lives = vec![context.live.clone()];
         for &step in steps.iter().skip(1).rev() {
             lives.push(self.live_before(&[step], &lives[lives.len() - 1]));
@@ -123,9 +147,11 @@ impl<'a> Translator<'a> {
                 let before = inner.past;
                 cut = (!is_covered).then(|| (self.fresh('M'), before));
                 let up_to = cut.map(|(cut, _)| Constraint::from(Atom::In(position, cut)));
-                let from = (before != context.past).then(|| !Constraint::from(Atom::In(position, before)));
+                let from =
+                    (before != context.past).then(|| !Constraint::from(Atom::In(position, before)));
                 if up_to.is_some() || from.is_some() {
-                    part = part.relativised(position, Constraint::all(up_to.into_iter().chain(from)));
+                    part =
+                        part.relativised(position, Constraint::all(up_to.into_iter().chain(from)));
                 }
                 inner.past = cut.map_or(before, |(cut, _)| cut);
             }
@@ -137,13 +163,16 @@ impl<'a> Translator<'a> {
             true => Constraint::forall(position, Constraint::any([])),
             false => Constraint::forall(position, Atom::In(position, inner.past).into()),
         });
-        let passed_on =
-            exits.iter().filter_map(|(name, &exit)| Some(Atom::Equal(exit, *inner.futures.get(name)?).into()));
+        let passed_on = exits
+            .iter()
+            .filter_map(|(name, &exit)| Some(Atom::Equal(exit, *inner.futures.get(name)?).into()));
         parts.into_iter().rev().fold(
             Constraint::all(nothing_else.into_iter().chain(passed_on)),
             |rest, (cut, bound, part)| {
                 let both = Constraint::all([part, rest]).for_some(bound.into_values());
-                cut.into_iter().fold(both, |both, (cut, before)| Constraint::exists(cut, Range::Cuts(before), [both]))
+                cut.into_iter().fold(both, |both, (cut, before)| {
+                    Constraint::exists(cut, Range::Cuts(before), [both])
+                })
             },
         )
     }
@@ -155,10 +184,14 @@ impl<'a> Translator<'a> {
                 let future = self.fresh('κ');
                 let read = self.fresh('i');
                 let event = Atom::Is(read, Pattern::Read { role: *role, future }).into();
-                let denotes = self.condition(expr, context, |expr| Atom::Denotes(read, expr, future));
-                Constraint::exists(read, Range::Subtrace, [event, self.only(&[read]), denotes]).for_some([future])
+                let denotes =
+                    self.condition(expr, context, |expr| Atom::Denotes(read, expr, future));
+                Constraint::exists(read, Range::Subtrace, [event, self.only(&[read]), denotes])
+                    .for_some([future])
             }
-            StepKind::Ensures { role, formula } => self.holds(Term::EndOfLast(*role, context.past), formula, context),
+            StepKind::Ensures { role, formula } => {
+                self.holds(Term::EndOfLast(*role, context.past), formula, context)
+            }
             StepKind::Awaits { role, future, invariant, block } if self.sees(*role) => {
                 self.awaits(*role, future, invariant.as_ref(), block, context, exits)
             }
@@ -178,21 +211,36 @@ impl<'a> Translator<'a> {
         let started = self.sees(callee).then(|| self.fresh('j'));
         let mut whole = self.only(&[sent, started].into_iter().flatten().collect::<Vec<_>>());
         if let Some(start) = started {
-            let mut parts = vec![Atom::Is(start, Pattern::Start { role: callee, future, method }).into(), whole];
+            let mut parts = vec![
+                Atom::Is(start, Pattern::Start { role: callee, future, method }).into(),
+                whole,
+            ];
             if self.local.is_some() {
-                let is_hidden = |at: &Location, _| !matches!(at, Location::Argument(_)) && !at.is_constant();
+                let is_hidden =
+                    |at: &Location, _| !matches!(at, Location::Argument(_)) && !at.is_constant();
                 let received = self.notation.weakened(call.requires.as_ref(), is_hidden).formula();
-                parts.extend(received.map(|formula| self.holds(Term::At(start), &formula, context)));
+                parts
+                    .extend(received.map(|formula| self.holds(Term::At(start), &formula, context)));
             }
-            let around = context.awaits.iter().filter(|(role, _)| *role == callee).map(|&(_, invariant)| invariant);
+            let around = context
+                .awaits
+                .iter()
+                .filter(|(role, _)| *role == callee)
+                .map(|&(_, invariant)| invariant);
             parts.extend(
-                call.ensures.iter().chain(around).map(|formula| self.holds(Term::End(start), formula, context)),
+                call.ensures
+                    .iter()
+                    .chain(around)
+                    .map(|formula| self.holds(Term::End(start), formula, context)),
             );
             whole = Constraint::exists(start, Range::Subtrace, parts);
         }
         if let Some(sent) = sent {
-            let mut parts = vec![Atom::Is(sent, Pattern::Call { caller, callee, future, method }).into()];
-            parts.extend(call.requires.as_ref().map(|formula| self.holds(Term::At(sent), formula, context)));
+            let mut parts =
+                vec![Atom::Is(sent, Pattern::Call { caller, callee, future, method }).into()];
+            parts.extend(
+                call.requires.as_ref().map(|formula| self.holds(Term::At(sent), formula, context)),
+            );
             parts.extend(call.future.clone().map(|name| Atom::Stores(sent, name).into()));
             whole = Constraint::exists(sent, Range::Subtrace, parts.into_iter().chain([whole]));
         }
@@ -213,10 +261,14 @@ impl<'a> Translator<'a> {
         let mut inner = Context { past: cut, ..context.clone() };
         inner.awaits.extend(invariant.map(|invariant| (role, invariant)));
         let is = |position, event| Constraint::from(Atom::Equal(position, event));
-        let meanwhile = self
-            .block(block, &inner, exits)
-            .relativised(position, Constraint::all([!is(position, suspend), !is(position, resume)]));
-        let only_suspend = Constraint::forall(other, Constraint::from(Atom::In(other, cut)).iff(is(other, suspend)));
+        let meanwhile = self.block(block, &inner, exits).relativised(
+            position,
+            Constraint::all([!is(position, suspend), !is(position, resume)]),
+        );
+        let only_suspend = Constraint::forall(
+            other,
+            Constraint::from(Atom::In(other, cut)).iff(is(other, suspend)),
+        );
         let later = Constraint::from(Atom::Less(Term::At(resume), Term::At(own)));
         let resumes = [
             Atom::Is(resume, Pattern::Resume { role }).into(),
@@ -245,7 +297,12 @@ impl<'a> Translator<'a> {
     }
 
     /// A name that the context does not bind may stand for any future.
-    fn condition(&mut self, formula: &Expr, context: &Context, atom: impl FnOnce(Condition) -> Atom) -> Constraint {
+    fn condition(
+        &mut self,
+        formula: &Expr,
+        context: &Context,
+        atom: impl FnOnce(Condition) -> Atom,
+    ) -> Constraint {
         let mut futures = Vec::new();
         let mut hidden = Vec::new();
         for name in names_in(formula) {
@@ -253,6 +310,7 @@ impl<'a> Translator<'a> {
             hidden.extend((!context.futures.contains_key(&name)).then_some(future));
             futures.push((name, future));
         }
-        Constraint::from(atom(Condition { formula: Box::new(formula.clone()), futures })).for_some(hidden)
+        Constraint::from(atom(Condition { formula: Box::new(formula.clone()), futures }))
+            .for_some(hidden)
     }
 }

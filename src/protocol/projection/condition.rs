@@ -1,4 +1,5 @@
-//! The formulas that local types carry, kept as conjuncts so that they can be joined without repeating any.
+//! The formulas that local types carry, kept as conjuncts so that they can be joined without
+//! repeating any.
 
 use std::rc::Rc;
 
@@ -47,7 +48,9 @@ impl Condition {
     /// The conjuncts that all have.
     pub fn shared(conditions: &[Condition]) -> Condition {
         let mut shared = conditions.first().cloned().unwrap_or_default();
-        shared.0.retain(|conjunct| conditions.iter().all(|condition| condition.0.contains(conjunct)));
+        shared
+            .0
+            .retain(|conjunct| conditions.iter().all(|condition| condition.0.contains(conjunct)));
         shared
     }
 
@@ -61,7 +64,9 @@ impl std::fmt::Display for Condition {
         match &self.0[..] {
             [] => formatter.write_str("⊤"),
             [only] => formatter.write_str(&only.alone),
-            all => formatter.write_str(&all.iter().map(|one| &*one.among_others).collect::<Vec<_>>().join(" ∧ ")),
+            all => formatter.write_str(
+                &all.iter().map(|one| &*one.among_others).collect::<Vec<_>>().join(" ∧ "),
+            ),
         }
     }
 }
@@ -80,15 +85,26 @@ impl Notation<'_> {
 
     pub fn condition<'e>(self, formulas: impl IntoIterator<Item = &'e Expr>) -> Condition {
         let conjuncts = formulas.into_iter().flat_map(Expr::conjuncts);
-        let conjuncts = conjuncts.filter(|formula| !matches!(formula.kind, ExprKind::Bool(true))).map(|formula| {
-            let among_others = print(formula, Tightness::Conjunction, self.global, self.sources);
-            Rc::new(Conjunct { formula: formula.clone(), alone: self.text(formula), among_others })
-        });
+        let conjuncts = conjuncts
+            .filter(|formula| !matches!(formula.kind, ExprKind::Bool(true)))
+            .map(|formula| {
+                let among_others =
+                    print(formula, Tightness::Conjunction, self.global, self.sources);
+                Rc::new(Conjunct {
+                    formula: formula.clone(),
+                    alone: self.text(formula),
+                    among_others,
+                })
+            });
         Condition(conjuncts.collect())
     }
 
     /// The weakening `φ@X`. The quantifiers enclose only the conjuncts that need them.
-    pub fn weakened(self, formula: Option<&Expr>, hidden: impl Fn(&Location, bool) -> bool) -> Condition {
+    pub fn weakened(
+        self,
+        formula: Option<&Expr>,
+        hidden: impl Fn(&Location, bool) -> bool,
+    ) -> Condition {
         let (plain, quantified) = split(formula, hidden);
         self.condition(plain.into_iter().chain(&quantified))
     }
@@ -102,7 +118,9 @@ impl Notation<'_> {
         });
         self.condition(plain.into_iter().chain(&quantified).filter(|conjunct| {
             let mut names_field = false;
-            conjunct.walk(&mut |expr| names_field |= matches!(Location::of(expr), Some(Location::Field(..))));
+            conjunct.walk(&mut |expr| {
+                names_field |= matches!(Location::of(expr), Some(Location::Field(..)))
+            });
             names_field
         }))
     }
@@ -112,20 +130,26 @@ impl Notation<'_> {
         let mut shared = Condition::shared(conditions);
         let mut rests: Vec<Condition> = Vec::new();
         for condition in conditions {
-            let rest = Condition(condition.0.iter().filter(|part| !shared.0.contains(part)).cloned().collect());
+            let rest = Condition(
+                condition.0.iter().filter(|part| !shared.0.contains(part)).cloned().collect(),
+            );
             if !rests.contains(&rest) {
                 rests.push(rest);
             }
         }
         let rests: Option<Vec<Expr>> = rests.iter().map(Condition::formula).collect();
-        let either = rests.into_iter().flatten().reduce(|left, right| connect(Operator::Or, left, right));
+        let either =
+            rests.into_iter().flatten().reduce(|left, right| connect(Operator::Or, left, right));
         shared.add(&self.condition(&either));
         shared
     }
 }
 
 /// The conjuncts that name nothing hidden, and the others under their quantifiers.
-fn split(formula: Option<&Expr>, hidden: impl Fn(&Location, bool) -> bool) -> (Vec<&Expr>, Option<Expr>) {
+fn split(
+    formula: Option<&Expr>,
+    hidden: impl Fn(&Location, bool) -> bool,
+) -> (Vec<&Expr>, Option<Expr>) {
     let hides_nothing = |conjunct: &&Expr| {
         let mut hides = false;
         rewrite(&mut (*conjunct).clone(), false, &mut |expr, under_old| {
@@ -133,6 +157,11 @@ fn split(formula: Option<&Expr>, hidden: impl Fn(&Location, bool) -> bool) -> (V
         });
         !hides
     };
-    let (plain, others): (Vec<_>, Vec<_>) = formula.into_iter().flat_map(Expr::conjuncts).partition(hides_nothing);
-    (plain, conjunction(others.into_iter().cloned()).map(|all| quantify(&all, Quantifier::Exists, &hidden)))
+    let (plain, others): (Vec<_>, Vec<_>) =
+        formula.into_iter().flat_map(Expr::conjuncts).partition(hides_nothing);
+    (
+        plain,
+        conjunction(others.into_iter().cloned())
+            .map(|all| quantify(&all, Quantifier::Exists, &hidden)),
+    )
 }

@@ -21,12 +21,14 @@ pub enum Tightness {
 }
 
 pub fn print(formula: &Expr, place: Tightness, global: &GlobalType, sources: &Sources) -> String {
-    let mut printer = Printer { global, sources, names: bound_names(formula, sources), text: String::new() };
+    let mut printer =
+        Printer { global, sources, names: bound_names(formula, sources), text: String::new() };
     printer.expr(formula, place);
     printer.text
 }
 
-/// Each bound variable is named as it was written, or after the state that it hides, with primes where names clash.
+/// Each bound variable is named as it was written, or after the state that it hides, with primes
+/// where names clash.
 fn bound_names(formula: &Expr, sources: &Sources) -> BTreeMap<LocalId, String> {
     let mut taken = BTreeSet::new();
     formula.walk(&mut |expr| {
@@ -38,7 +40,9 @@ fn bound_names(formula: &Expr, sources: &Sources) -> BTreeMap<LocalId, String> {
     formula.walk(&mut |expr| {
         if let ExprKind::Local(variable) = expr.kind {
             names.entry(variable).or_insert_with(|| {
-                let words = sources.text(expr.span).split(|letter: char| !letter.is_alphanumeric() && letter != '_');
+                let words = sources
+                    .text(expr.span)
+                    .split(|letter: char| !letter.is_alphanumeric() && letter != '_');
                 let mut name = words.rev().find(|word| !word.is_empty()).unwrap_or("v").to_owned();
                 while !taken.insert(name.clone()) {
                     name.push('′');
@@ -94,7 +98,9 @@ impl Printer<'_> {
             // Once its fields are hidden, `old` has nothing to act on.
             ExprKind::Old(inner) if !names_state(inner) => return self.expr(inner, place),
             ExprKind::Binary(operator, ..) => notation(*operator).1[0],
-            ExprKind::Quantified { .. } | ExprKind::Let(..) | ExprKind::When(..) => Tightness::Binder,
+            ExprKind::Quantified { .. } | ExprKind::Let(..) | ExprKind::When(..) => {
+                Tightness::Binder
+            }
             ExprKind::Implements(..) | ExprKind::Cast(..) => Tightness::Binder,
             _ => Tightness::Prefix,
         };
@@ -132,12 +138,18 @@ impl Printer<'_> {
                 self.expr(left, of_left);
                 self.after(&format!(" {symbol} "), right, of_right);
             }
-            ExprKind::Apply { function, arguments, .. } => self.applied(&program.functions[*function].name, arguments),
-            ExprKind::Construct(constructor, arguments) => match &program.constructors[*constructor].name {
-                name if arguments.is_empty() => self.text += name,
-                name => self.applied(name, arguments),
-            },
-            ExprKind::List(elements) => self.listed("list[", elements, "]", |this, part| this.expr(part, free)),
+            ExprKind::Apply { function, arguments, .. } => {
+                self.applied(&program.functions[*function].name, arguments)
+            }
+            ExprKind::Construct(constructor, arguments) => {
+                match &program.constructors[*constructor].name {
+                    name if arguments.is_empty() => self.text += name,
+                    name => self.applied(name, arguments),
+                }
+            }
+            ExprKind::List(elements) => {
+                self.listed("list[", elements, "]", |this, part| this.expr(part, free))
+            }
             ExprKind::Old(inner) => self.applied("old", std::slice::from_ref(inner)),
             ExprKind::When(condition, then, otherwise) => {
                 self.after("when ", condition, free);
@@ -159,13 +171,18 @@ impl Printer<'_> {
                 self.after(" in ", body, free);
             }
             ExprKind::Implements(inner, interface) | ExprKind::Cast(inner, interface) => {
-                let word = if matches!(expr.kind, ExprKind::Cast(..)) { "as" } else { "implements" };
+                let word =
+                    if matches!(expr.kind, ExprKind::Cast(..)) { "as" } else { "implements" };
                 self.expr(inner, Tightness::Prefix);
                 self.text += &format!(" {word} {}", program.interfaces[*interface].name);
             }
             ExprKind::Quantified { quantifier, variable, ty, body } => {
                 let symbol = if *quantifier == Quantifier::Exists { '∃' } else { '∀' };
-                self.after(&format!("{symbol} {} {}. ", program.type_name(ty, &[]), self.name(*variable)), body, free);
+                self.after(
+                    &format!("{symbol} {} {}. ", program.type_name(ty, &[]), self.name(*variable)),
+                    body,
+                    free,
+                );
             }
         }
     }
@@ -185,7 +202,9 @@ impl Printer<'_> {
     }
 
     fn applied(&mut self, name: &str, arguments: &[Expr]) {
-        self.listed(&format!("{name}("), arguments, ")", |this, argument| this.expr(argument, Tightness::Binder));
+        self.listed(&format!("{name}("), arguments, ")", |this, argument| {
+            this.expr(argument, Tightness::Binder)
+        });
     }
 
     fn listed<T>(&mut self, open: &str, parts: &[T], close: &str, print: impl Fn(&mut Self, &T)) {

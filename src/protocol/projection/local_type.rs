@@ -93,7 +93,8 @@ impl Printer<'_> {
                 self.line(depth, &format!("?{}⟨{requires}⟩", name(method)))
             }
             Local::Send { callee, future, method, requires } => {
-                let future = future.as_ref().map(|future| format!("_{future} ")).unwrap_or_default();
+                let future =
+                    future.as_ref().map(|future| format!("_{future} ")).unwrap_or_default();
                 self.line(depth, &format!("{callee}!{future}{}⟨{requires}⟩", name(method)))
             }
             Local::Put(condition) => self.line(depth, &format!("Put {condition}")),

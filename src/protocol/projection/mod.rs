@@ -1,5 +1,5 @@
-//! The paper's local types, stage by stage, for people to read. The proof has its own form of them: see
-//! `process_type`.
+//! The paper's local types, stage by stage, for people to read. The proof has its own form of them:
+//! see `process_type`.
 
 mod condition;
 mod formula;
@@ -44,7 +44,8 @@ pub struct Projected {
     pub heading: String,
     /// Lines without a final line end.
     pub text: String,
-    /// A method type's precondition, with what earlier processes left on the heap, unless that is `⊤`.
+    /// A method type's precondition, with what earlier processes left on the heap, unless that is
+    /// `⊤`.
     pub assumes: Option<String>,
 }
 
@@ -68,15 +69,27 @@ impl<'a> Projection<'a> {
         let mut types = Vec::new();
         let print = |local: &[Local]| local_type::print(local, global.program);
         for (role, object) in self.objects.entries() {
-            let whole = |text| Projected { role, method: None, heading: self.heading(role, None), text, assumes: None };
+            let whole = |text| Projected {
+                role,
+                method: None,
+                heading: self.heading(role, None),
+                text,
+                assumes: None,
+            };
             match stage {
                 Stage::Objects => types.push(whole(print(object))),
-                Stage::Propagated => types.push(whole(print(&propagation::propagate(object, self.notation)))),
+                Stage::Propagated => {
+                    types.push(whole(print(&propagation::propagate(object, self.notation))))
+                }
                 Stage::Methods => {
                     for (method, all) in self.method_types(role) {
                         let count = all.len();
                         types.extend((1..).zip(all).map(|(number, (one, text))| {
-                            let which = if count > 1 { format!(", type {number} of {count}") } else { String::new() };
+                            let which = if count > 1 {
+                                format!(", type {number} of {count}")
+                            } else {
+                                String::new()
+                            };
                             let heading = self.heading(role, Some(method)) + &which;
                             let requires = one.receive.requires;
                             let assumes = (!requires.is_trivial()).then(|| requires.to_string());
@@ -89,20 +102,29 @@ impl<'a> Projection<'a> {
         types
     }
 
-    /// One `overlapping-types` warning for each method that has two types which its preconditions do not tell apart.
+    /// One `overlapping-types` warning for each method that has two types which its preconditions
+    /// do not tell apart.
     pub fn overlaps(&self, decide: Decide) -> Vec<Diagnostic> {
         let mut warnings = Vec::new();
         for role in self.objects.ids() {
             for (method, all) in self.method_types(role) {
-                let pairs = (0..all.len()).flat_map(|second| (0..second).map(move |first| (first, second)));
+                let pairs =
+                    (0..all.len()).flat_map(|second| (0..second).map(move |first| (first, second)));
                 let pairs = pairs.map(|(first, second)| (&all[first].0, &all[second].0));
-                let overlap =
-                    pairs.filter(|(one, other)| one.body != other.body).take(MOST_PAIRS).find(|(one, other)| {
-                        let both = one.receive.requires.clone().and(&other.receive.requires).formula();
-                        let can_hold = |both| decide(&quantify(&both, Quantifier::Exists, |at, _| !at.is_constant()));
+                let overlap = pairs
+                    .filter(|(one, other)| one.body != other.body)
+                    .take(MOST_PAIRS)
+                    .find(|(one, other)| {
+                        let both =
+                            one.receive.requires.clone().and(&other.receive.requires).formula();
+                        let can_hold = |both| {
+                            decide(&quantify(&both, Quantifier::Exists, |at, _| !at.is_constant()))
+                        };
                         both.map_or(Some(true), can_hold) == Some(true)
                     });
-                warnings.extend(overlap.map(|(one, other)| overlapping(&self.heading(role, Some(method)), one, other)));
+                warnings.extend(overlap.map(|(one, other)| {
+                    overlapping(&self.heading(role, Some(method)), one, other)
+                }));
             }
         }
         warnings
@@ -112,7 +134,8 @@ impl<'a> Projection<'a> {
     fn method_types(&self, role: RoleId) -> BTreeMap<MethodId, Vec<(MethodType, String)>> {
         let mut by_method = BTreeMap::<_, Vec<_>>::new();
         let mut seen = BTreeSet::new();
-        for one in on_methods::project(&propagation::propagate(&self.objects[role], self.notation)) {
+        for one in on_methods::project(&propagation::propagate(&self.objects[role], self.notation))
+        {
             let whole = [&[Local::Receive(one.receive.clone())], &one.body[..]].concat();
             let text = local_type::print(&whole, self.notation.global.program);
             if seen.insert(text.clone()) {
@@ -125,16 +148,25 @@ impl<'a> Projection<'a> {
     fn heading(&self, role: RoleId, method: Option<MethodId>) -> String {
         let global = self.notation.global;
         match method.filter(|_| role != RoleId::MAIN) {
-            Some(method) => format!("{}.{}", global.protocol.roles[role].name, global.program.methods[method].name),
+            Some(method) => format!(
+                "{}.{}",
+                global.protocol.roles[role].name, global.program.methods[method].name
+            ),
             None => global.protocol.roles[role].name.to_string(),
         }
     }
 }
 
 fn overlapping(method: &str, one: &MethodType, other: &MethodType) -> Diagnostic {
-    Diagnostic::warning(Code::OverlappingTypes, format!("`{method}` has two types whose preconditions overlap"))
-        .at(other.receive.span, format!("this type starts from {}", other.receive.requires))
-        .also(one.receive.span, format!("this type starts from {}", one.receive.requires))
-        .note("`check` proves the body against each type, so where both preconditions hold it must follow both")
-        .help("if the method should act differently, tell it which by a `requires` on its arguments")
+    Diagnostic::warning(
+        Code::OverlappingTypes,
+        format!("`{method}` has two types whose preconditions overlap"),
+    )
+    .at(other.receive.span, format!("this type starts from {}", other.receive.requires))
+    .also(one.receive.span, format!("this type starts from {}", one.receive.requires))
+    .note(
+        "`check` proves the body against each type, so where both preconditions hold it must \
+         follow both",
+    )
+    .help("if the method should act differently, tell it which by a `requires` on its arguments")
 }

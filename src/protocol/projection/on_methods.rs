@@ -17,7 +17,11 @@ pub fn project(object_type: &[Local]) -> Vec<MethodType> {
 }
 
 /// `following` has what comes after each of the blocks around the sequence, the innermost last.
-fn processes<'a>(sequence: &'a [Local], following: &mut Vec<&'a [Local]>, found: &mut Vec<MethodType>) {
+fn processes<'a>(
+    sequence: &'a [Local],
+    following: &mut Vec<&'a [Local]>,
+    found: &mut Vec<MethodType>,
+) {
     for (index, local) in sequence.iter().enumerate() {
         following.push(&sequence[index + 1..]);
         match local {
@@ -38,7 +42,8 @@ fn processes<'a>(sequence: &'a [Local], following: &mut Vec<&'a [Local]>, found:
     }
 }
 
-/// Appends what the running process does in the sequence. Tells whether it ends there, in every branch.
+/// Appends what the running process does in the sequence. Tells whether it ends there, in every
+/// branch.
 fn until_put(sequence: &[Local], body: &mut LocalType) -> bool {
     sequence.iter().any(|local| match local {
         Local::Put(ensures) => {
@@ -55,13 +60,21 @@ fn until_put(sequence: &[Local], body: &mut LocalType) -> bool {
             true
         }
         Local::Await { future, invariant, .. } => {
-            body.push(Local::Await { future: future.clone(), invariant: invariant.clone(), meanwhile: Vec::new() });
+            body.push(Local::Await {
+                future: future.clone(),
+                invariant: invariant.clone(),
+                meanwhile: Vec::new(),
+            });
             false
         }
         Local::Repetition { invariant, body: inner, is_driven } => {
             let mut own = LocalType::new();
             until_put(inner, &mut own);
-            body.push(Local::Repetition { invariant: invariant.clone(), body: own, is_driven: *is_driven });
+            body.push(Local::Repetition {
+                invariant: invariant.clone(),
+                body: own,
+                is_driven: *is_driven,
+            });
             false
         }
         Local::Select(branches) => {
@@ -88,10 +101,13 @@ fn in_branches(branches: &[LocalType]) -> (Vec<LocalType>, bool) {
     (own, ends)
 }
 
-/// The read that tells the branch moves in front of the choice, with all else that the branches start with.
+/// The read that tells the branch moves in front of the choice, with all else that the branches
+/// start with.
 fn offer(guards: &[String], mut branches: Vec<LocalType>, body: &mut LocalType) {
     let Some(first) = branches.first() else { return };
-    let is_shared = |&(at, local): &(usize, &Local)| branches.iter().all(|branch| branch.get(at) == Some(local));
+    let is_shared = |&(at, local): &(usize, &Local)| {
+        branches.iter().all(|branch| branch.get(at) == Some(local))
+    };
     let shared = first.iter().enumerate().take_while(is_shared).count();
     body.extend_from_slice(&first[..shared]);
     branches.iter_mut().for_each(|branch| drop(branch.drain(..shared)));

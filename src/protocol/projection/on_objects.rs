@@ -9,7 +9,8 @@ use crate::model::{Block, Call, Expr, MethodId, RoleId, StepId, StepKind};
 use crate::protocol::Outline;
 use crate::protocol::weakening::Location;
 
-/// The paper's `ac(X)`: the postcondition of the running process that no `Put` or `Ensure` has stated yet.
+/// The paper's `ac(X)`: the postcondition of the running process that no `Put` or `Ensure` has
+/// stated yet.
 #[derive(Clone)]
 struct Active {
     ensures: Condition,
@@ -30,7 +31,9 @@ pub fn project(notation: Notation) -> Table<RoleId, LocalType> {
     let protocol = notation.global.protocol;
     let mut choosers = BTreeMap::new();
     let outline = &Outline::new(protocol);
-    let mut on = |role| Projector { notation, outline, role, active: None, choosers: &mut choosers }.protocol();
+    let mut on = |role| {
+        Projector { notation, outline, role, active: None, choosers: &mut choosers }.protocol()
+    };
     // A guard names the chooser's method, which only the chooser's own projection finds.
     let choosing = protocol.steps.iter().filter_map(|step| match step.kind {
         StepKind::Choice { role, .. } => Some(role),
@@ -45,12 +48,17 @@ impl Projector<'_> {
         let global = self.notation.global;
         let mut local = LocalType::new();
         if let (RoleId::MAIN, Some(method)) = (self.role, global.program.main) {
-            local.push(Local::Receive(Receive { method, requires: Condition::default(), span: global.protocol.span }));
+            local.push(Local::Receive(Receive {
+                method,
+                requires: Condition::default(),
+                span: global.protocol.span,
+            }));
             self.active = Some(Active { ensures: Condition::default(), methods: [method].into() });
         }
         self.block(&global.protocol.body, false, &mut local);
         self.end(&mut local);
-        // The paper's last case of branching: an idle role that only one branch calls has that branch's type.
+        // The paper's last case of branching: an idle role that only one branch calls has that
+        // branch's type.
         while let Some(Local::Offer { guards, branches }) = local.last_mut()
             && guards.is_empty()
             && branches.iter().filter(|branch| !branch.is_empty()).count() == 1
@@ -76,7 +84,9 @@ impl Projector<'_> {
             }
             match &self.notation.global.protocol.steps[id].kind {
                 StepKind::Call(call) => self.call(call, id, local),
-                StepKind::Reads { future, .. } => local.push(Local::Read(self.notation.text(future))),
+                StepKind::Reads { future, .. } => {
+                    local.push(Local::Read(self.notation.text(future)))
+                }
                 StepKind::Ensures { formula, .. } => {
                     let ensures = self.notation.condition([formula]);
                     self.active.iter_mut().for_each(|active| active.ensures.add(&ensures));
@@ -85,12 +95,20 @@ impl Projector<'_> {
                     let suspended = self.active.take();
                     let future = self.notation.text(future);
                     let invariant = self.notation.condition(invariant);
-                    local.push(Local::Await { future, invariant, meanwhile: self.whole_processes(block) });
+                    local.push(Local::Await {
+                        future,
+                        invariant,
+                        meanwhile: self.whole_processes(block),
+                    });
                     self.active = suspended;
                 }
                 StepKind::Awaits { block, .. } => self.block(block, goes_on, local),
-                StepKind::Choice { role, branches } => self.branching(id, *role, branches, goes_on, local),
-                StepKind::Repeat { invariant, block } => self.repetition(id, invariant.as_ref(), block, local),
+                StepKind::Choice { role, branches } => {
+                    self.branching(id, *role, branches, goes_on, local)
+                }
+                StepKind::Repeat { invariant, block } => {
+                    self.repetition(id, invariant.as_ref(), block, local)
+                }
             }
         }
     }
@@ -119,15 +137,24 @@ impl Projector<'_> {
         if call.caller == self.role {
             let callee = protocol.roles[call.callee].name.clone();
             let future = call.future.clone();
-            local.push(Local::Send { callee, future, method, requires: self.notation.condition(&call.requires) });
+            local.push(Local::Send {
+                callee,
+                future,
+                method,
+                requires: self.notation.condition(&call.requires),
+            });
         }
         if call.callee == self.role {
             self.end(local);
             // Even in a call to itself, the caller's fields may change before the callee starts.
-            let is_hidden = |at: &Location, _| !matches!(at, Location::Argument(_)) && !at.is_constant();
+            let is_hidden =
+                |at: &Location, _| !matches!(at, Location::Argument(_)) && !at.is_constant();
             let requires = self.notation.weakened(call.requires.as_ref(), is_hidden);
             local.push(Local::Receive(Receive { method, requires, span: protocol.steps[id].span }));
-            self.active = Some(Active { ensures: self.notation.condition(&call.ensures), methods: [method].into() });
+            self.active = Some(Active {
+                ensures: self.notation.condition(&call.ensures),
+                methods: [method].into(),
+            });
         }
     }
 
@@ -144,25 +171,44 @@ impl Projector<'_> {
         local
     }
 
-    fn repetition(&mut self, id: StepId, invariant: Option<&Expr>, block: &Block, local: &mut LocalType) {
+    fn repetition(
+        &mut self,
+        id: StepId,
+        invariant: Option<&Expr>,
+        block: &Block,
+        local: &mut LocalType,
+    ) {
         let is_driven = self.notation.global.repetitions[&id].driver == self.role;
         let mut body = LocalType::new();
         match is_driven {
             true => self.block(block, true, &mut body),
             false => body = self.whole_processes(block),
         }
-        let invariant = self.notation.weakened(invariant, |at, _| at.owner().is_some_and(|role| role != self.role));
+        let invariant = self
+            .notation
+            .weakened(invariant, |at, _| at.owner().is_some_and(|role| role != self.role));
         local.push(Local::Repetition { invariant, body, is_driven });
     }
 
-    fn branching(&mut self, id: StepId, chooser: RoleId, blocks: &[Block], goes_on: bool, local: &mut LocalType) {
+    fn branching(
+        &mut self,
+        id: StepId,
+        chooser: RoleId,
+        blocks: &[Block],
+        goes_on: bool,
+        local: &mut LocalType,
+    ) {
         let mut before = self.active.take();
         if let Some(active) = before.as_ref().filter(|_| chooser == self.role) {
             self.choosers.insert(id, active.methods.clone());
         }
-        // What was ensured before the choice waits for the `Put` after it, if every branch gets there.
+        // What was ensured before the choice waits for the `Put` after it, if every branch gets
+        // there.
         let is_outlived = goes_on && !blocks.iter().any(|block| self.is_called_in(block));
-        let held = before.as_mut().filter(|_| is_outlived).map(|active| std::mem::take(&mut active.ensures));
+        let held = before
+            .as_mut()
+            .filter(|_| is_outlived)
+            .map(|active| std::mem::take(&mut active.ensures));
 
         let mut branches = Vec::new();
         let mut methods = BTreeSet::new();
@@ -172,7 +218,9 @@ impl Projector<'_> {
             self.block(block, goes_on, &mut branch);
             if let Some(active) = self.active.take_if(|_| goes_on) {
                 methods.extend(active.methods);
-                branch.extend((!active.ensures.is_trivial()).then_some(Local::Ensure(active.ensures)));
+                branch.extend(
+                    (!active.ensures.is_trivial()).then_some(Local::Ensure(active.ensures)),
+                );
             }
             self.end(&mut branch);
             branches.push(branch);
@@ -184,7 +232,10 @@ impl Projector<'_> {
         } else if branches.windows(2).all(|pair| pair[0] == pair[1]) {
             local.extend(branches.into_iter().next().into_iter().flatten());
         } else {
-            let guards = blocks.iter().filter(|_| before.is_some()).map(|block| self.guard(id, chooser, block));
+            let guards = blocks
+                .iter()
+                .filter(|_| before.is_some())
+                .map(|block| self.guard(id, chooser, block));
             local.push(Local::Offer { guards: guards.collect(), branches });
         }
     }
@@ -200,21 +251,26 @@ impl Projector<'_> {
         })
     }
 
-    /// `X.m⟨φ@Y⟩`: what the choosing process ensures in this branch, as a reader of its future sees it.
+    /// `X.m⟨φ@Y⟩`: what the choosing process ensures in this branch, as a reader of its future sees
+    /// it.
     fn guard(&self, choice: StepId, chooser: RoleId, branch: &Block) -> String {
         let global = self.notation.global;
         let mut ensured = Condition::default();
         for id in self.outline.steps_for(chooser, branch) {
             match &global.protocol.steps[id].kind {
-                StepKind::Ensures { formula, .. } => ensured.add(&self.notation.condition([formula])),
+                StepKind::Ensures { formula, .. } => {
+                    ensured.add(&self.notation.condition([formula]))
+                }
                 StepKind::Call(call) if call.callee == chooser => break,
                 _ => {}
             }
         }
         let is_hidden = |at: &Location, _| at.owner().is_some();
         let ensured = self.notation.weakened(ensured.formula().as_ref(), is_hidden);
-        let methods = self.choosers.get(&choice).into_iter().flatten().filter(|_| chooser != RoleId::MAIN);
-        let methods: Vec<&str> = methods.map(|&method| &*global.program.methods[method].name).collect();
+        let methods =
+            self.choosers.get(&choice).into_iter().flatten().filter(|_| chooser != RoleId::MAIN);
+        let methods: Vec<&str> =
+            methods.map(|&method| &*global.program.methods[method].name).collect();
         let dot = if methods.is_empty() { "" } else { "." };
         format!("{}{dot}{}⟨{ensured}⟩", global.protocol.roles[chooser].name, methods.join("/"))
     }

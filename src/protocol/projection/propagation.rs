@@ -1,4 +1,5 @@
-//! Propagation, the paper's `prp*`: a heap does not change between two processes, so what one leaves the next finds.
+//! Propagation, the paper's `prp*`: a heap does not change between two processes, so what one
+//! leaves the next finds.
 
 use super::condition::{Condition, Notation};
 use super::local_type::{Local, LocalType};
@@ -13,9 +14,15 @@ pub fn propagate(object_type: &LocalType, notation: Notation) -> LocalType {
     propagated
 }
 
-/// Rules 2, 4 and the second half of 5: an invariant goes back to the last `Put` before each place where it must
-/// hold. `always` is the invariant of the await that these processes run in. Returns what has found no `Put`.
-fn require(sequence: &mut [Local], mut required: Condition, always: &Condition, notation: Notation) -> Condition {
+/// Rules 2, 4 and the second half of 5: an invariant goes back to the last `Put` before each place
+/// where it must hold. `always` is the invariant of the await that these processes run in. Returns
+/// what has found no `Put`.
+fn require(
+    sequence: &mut [Local],
+    mut required: Condition,
+    always: &Condition,
+    notation: Notation,
+) -> Condition {
     for local in sequence.iter_mut().rev() {
         match local {
             Local::Put(ensures) => {
@@ -30,7 +37,9 @@ fn require(sequence: &mut [Local], mut required: Condition, always: &Condition, 
             }
             Local::Select(branches) | Local::Offer { branches, .. } => {
                 let after = std::mem::take(&mut required);
-                branches.iter_mut().for_each(|branch| required.add(&require(branch, after.clone(), always, notation)));
+                branches.iter_mut().for_each(|branch| {
+                    required.add(&require(branch, after.clone(), always, notation))
+                });
             }
             Local::Await { invariant, meanwhile, .. } => {
                 require(meanwhile, Condition::default(), invariant, notation);
@@ -41,16 +50,20 @@ fn require(sequence: &mut [Local], mut required: Condition, always: &Condition, 
     required
 }
 
-/// Rules 1, 3 and the first half of 5. One of `cases` holds when the running process ends, or else now.
+/// Rules 1, 3 and the first half of 5. One of `cases` holds when the running process ends, or else
+/// now.
 fn assume(sequence: &mut [Local], mut cases: Vec<Condition>, notation: Notation) -> Vec<Condition> {
     for local in sequence {
         match local {
             Local::Receive(receive) => {
-                let on_heap: Vec<_> = cases.iter().map(|case| notation.about_fields(case)).collect();
+                let on_heap: Vec<_> =
+                    cases.iter().map(|case| notation.about_fields(case)).collect();
                 receive.requires.add(&notation.any_of(&on_heap));
                 cases = vec![Condition::default()];
             }
-            Local::Put(ensures) | Local::Ensure(ensures) => cases.iter_mut().for_each(|case| case.add(ensures)),
+            Local::Put(ensures) | Local::Ensure(ensures) => {
+                cases.iter_mut().for_each(|case| case.add(ensures))
+            }
             Local::Repetition { invariant, body, is_driven } => {
                 if !*is_driven {
                     cases = vec![invariant.clone()];
@@ -59,7 +72,9 @@ fn assume(sequence: &mut [Local], mut cases: Vec<Condition>, notation: Notation)
             }
             Local::Select(branches) | Local::Offer { branches, .. } => {
                 let before = std::mem::take(&mut cases);
-                for case in branches.iter_mut().flat_map(|branch| assume(branch, before.clone(), notation)) {
+                for case in
+                    branches.iter_mut().flat_map(|branch| assume(branch, before.clone(), notation))
+                {
                     if !cases.contains(&case) {
                         cases.push(case);
                     }
@@ -68,7 +83,9 @@ fn assume(sequence: &mut [Local], mut cases: Vec<Condition>, notation: Notation)
                     cases = vec![Condition::shared(&cases)];
                 }
             }
-            Local::Await { invariant, meanwhile, .. } => drop(assume(meanwhile, vec![invariant.clone()], notation)),
+            Local::Await { invariant, meanwhile, .. } => {
+                drop(assume(meanwhile, vec![invariant.clone()], notation))
+            }
             Local::Send { .. } | Local::Read(_) => {}
         }
     }

@@ -1,5 +1,5 @@
-//! Lays out a chart. Each row has a band of its own, so that no two labels can meet, and lanes move apart until its
-//! label fits between them.
+//! Lays out a chart. Each row has a band of its own, so that no two labels can meet, and lanes move
+//! apart until its label fits between them.
 
 use std::ops::Range;
 
@@ -25,8 +25,8 @@ struct Layout<'a> {
     bands: Vec<Range<i32>>,
 }
 
-/// The drawing, and the band of each row. Where it would be wider than `room`, the lanes close up and labels run
-/// across them.
+/// The drawing, and the band of each row. Where it would be wider than `room`, the lanes close up
+/// and labels run across them.
 pub fn draw(chart: &Chart, room: i32) -> (Drawing, Vec<Range<i32>>) {
     let roomy = Some(Layout::new(chart, false)).filter(|layout| layout.width <= room);
     let layout = roomy.unwrap_or_else(|| Layout::new(chart, true));
@@ -47,11 +47,15 @@ fn shift(depth: usize) -> i32 {
 
 impl<'a> Layout<'a> {
     fn new(chart: &'a Chart, is_tight: bool) -> Self {
-        let heads: Vec<Label> = chart.lanes.iter().map(|name| Label::new(Ink::Plain, name)).collect();
+        let heads: Vec<Label> =
+            chart.lanes.iter().map(|name| Label::new(Ink::Plain, name)).collect();
         let mut reaches = vec![BAR_WIDTH / 2; heads.len()];
-        chart.bars.iter().for_each(|bar| reaches[bar.lane] = reaches[bar.lane].max(BAR_WIDTH / 2 + shift(bar.depth)));
+        chart.bars.iter().for_each(|bar| {
+            reaches[bar.lane] = reaches[bar.lane].max(BAR_WIDTH / 2 + shift(bar.depth))
+        });
 
-        // For each lane, and last for the right edge: the lanes to its left that it must keep a distance from.
+        // For each lane, and last for the right edge: the lanes to its left that it must keep a
+        // distance from.
         let mut distances: Vec<Vec<(usize, i32)>> = vec![Vec::new(); heads.len() + 1];
         let mut depth = 0;
         let mut deepest = 0;
@@ -62,11 +66,14 @@ impl<'a> Layout<'a> {
         };
         for row in &chart.rows {
             match row {
-                Row::Message { from, to, label, .. } => make_room(*from.min(to), *from.max(to), label),
+                Row::Message { from, to, label, .. } => {
+                    make_room(*from.min(to), *from.max(to), label)
+                }
                 Row::Note { lane, label } => make_room(*lane, *lane, label),
                 Row::Open(_, label) => {
                     depth += 1;
-                    (deepest, widest_caption) = (depth.max(deepest), plate_size(label).0.max(widest_caption));
+                    (deepest, widest_caption) =
+                        (depth.max(deepest), plate_size(label).0.max(widest_caption));
                 }
                 Row::Otherwise => {}
                 Row::Close => depth -= 1,
@@ -76,9 +83,14 @@ impl<'a> Layout<'a> {
         let mut middles = Vec::<i32>::new();
         let mut free = side;
         for (lane, distances) in distances.iter().enumerate() {
-            let half = heads.get(lane).map_or(0, |head| plate_size(head).0.max(2 * LOOP_WIDTH + 16) / 2);
-            middles
-                .push(distances.iter().map(|&(left, distance)| middles[left] + distance).fold(free + half, i32::max));
+            let half =
+                heads.get(lane).map_or(0, |head| plate_size(head).0.max(2 * LOOP_WIDTH + 16) / 2);
+            middles.push(
+                distances
+                    .iter()
+                    .map(|&(left, distance)| middles[left] + distance)
+                    .fold(free + half, i32::max),
+            );
             free = middles[lane] + half + 12;
         }
         let width = middles.pop().unwrap_or(0).max(side + widest_caption) + side;
@@ -87,7 +99,9 @@ impl<'a> Layout<'a> {
         let mut top = layout.top();
         for row in &chart.rows {
             let height = match row {
-                Row::Message { from, to, label, .. } => label.height() + if from == to { 34 } else { 18 },
+                Row::Message { from, to, label, .. } => {
+                    label.height() + if from == to { 34 } else { 18 }
+                }
                 Row::Note { label, .. } => label.height() + 10,
                 Row::Open(_, label) => plate_size(label).1 + 10,
                 Row::Otherwise => LINE_HEIGHT + 18,
@@ -116,7 +130,8 @@ impl<'a> Layout<'a> {
     fn bars(&self, drawing: &mut Drawing) {
         for bar in &self.chart.bars {
             let (leaves, arrives) = self.levels(bar.first);
-            // After a call to itself a role has two bars in one row: the caller's ends and the callee's begins.
+            // After a call to itself a role has two bars in one row: the caller's ends and the
+            // callee's begins.
             let is_callee = self.chart.bars.partition_point(|other| other.first <= bar.first);
             let is_callee = std::ptr::eq(bar, &self.chart.bars[is_callee - 1]);
             let top = if is_callee { arrives } else { leaves } - 4;
@@ -128,7 +143,8 @@ impl<'a> Layout<'a> {
 
     fn rows(&self, drawing: &mut Drawing) {
         let mut frames = Vec::new();
-        // The bars of each lane that have begun, to end an arrow at the edge of the one that it meets.
+        // The bars of each lane that have begun, to end an arrow at the edge of the one that it
+        // meets.
         let mut begun = vec![Vec::new(); self.middles.len()];
         let mut bars = self.chart.bars.iter().peekable();
         for (number, (row, band)) in self.chart.rows.iter().zip(&self.bands).enumerate() {
@@ -137,9 +153,11 @@ impl<'a> Layout<'a> {
             }
             let mut edge = |lane: usize, side: i32| {
                 begun[lane].retain(|bar| bar.last >= number);
-                self.middles[lane] + begun[lane].last().map_or(0, |bar| shift(bar.depth) + side * BAR_WIDTH / 2)
+                self.middles[lane]
+                    + begun[lane].last().map_or(0, |bar| shift(bar.depth) + side * BAR_WIDTH / 2)
             };
-            let beside = |lane: usize| (self.middles[lane] + self.reaches[lane] + 8, band.start + 4);
+            let beside =
+                |lane: usize| (self.middles[lane] + self.reaches[lane] + 8, band.start + 4);
             let inset = |depth: usize| MARGIN + depth as i32 * FRAME_INSET;
             match row {
                 Row::Message { from, to, label, is_reply } => {
@@ -157,12 +175,20 @@ impl<'a> Layout<'a> {
                     // The label stands at the arrow's start, or for a reply at the reader.
                     let (x, y) = beside(*from.min(to));
                     let is_at_right = if *is_reply { to > from } else { from > to };
-                    let x = if is_at_right { x.max(self.middles[*from.max(to)] - 16 - label.width()) } else { x };
+                    let x = if is_at_right {
+                        x.max(self.middles[*from.max(to)] - 16 - label.width())
+                    } else {
+                        x
+                    };
                     drawing.label((x, y), label);
                 }
                 Row::Note { lane, label } => drawing.label(beside(*lane), label),
                 Row::Open(_, label) => {
-                    drawing.plate(Ink::Faint, (inset(frames.len()) + plate_size(label).0 / 2, band.start + 6), label);
+                    drawing.plate(
+                        Ink::Faint,
+                        (inset(frames.len()) + plate_size(label).0 / 2, band.start + 6),
+                        label,
+                    );
                     frames.push(band.start + 6);
                 }
                 Row::Otherwise => {
@@ -175,7 +201,12 @@ impl<'a> Layout<'a> {
                 Row::Close => {
                     let top = frames.pop().unwrap_or(0);
                     let left = inset(frames.len());
-                    drawing.rectangle(Ink::Faint, (left, top), (self.width - 2 * left, band.start + 7 - top), false);
+                    drawing.rectangle(
+                        Ink::Faint,
+                        (left, top),
+                        (self.width - 2 * left, band.start + 7 - top),
+                        false,
+                    );
                 }
             }
         }

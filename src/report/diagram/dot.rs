@@ -13,15 +13,19 @@ fn escaped(text: &str) -> String {
 pub fn graph(graph: &EventGraph) -> String {
     let caption: String = graph.caption.iter().map(|line| escaped(line) + "\\l").collect();
     let mut text = format!(
-        "digraph causality {{\n  graph [label=\"{caption}\", labelloc=t, fontname=monospace, newrank=true, ranksep=0.3];\n  \
-         node [shape=box, style=rounded, fontname=monospace, height=0.3];\n  edge [fontname=monospace];\n"
+        "digraph causality {{\n  graph [label=\"{caption}\", labelloc=t, fontname=monospace, \
+         newrank=true, ranksep=0.3];\n  node [shape=box, style=rounded, fontname=monospace, \
+         height=0.3];\n  edge [fontname=monospace];\n"
     );
     let red = format!("color=\"{0}\", fontcolor=\"{0}\", penwidth=2", look(Ink::Fault).1[0].line);
     for (lane, (name, nodes)) in graph.by_lane().enumerate() {
         text += &format!("  subgraph cluster_{lane} {{\n    label=\"{}\";\n", escaped(name));
         for (number, node) in nodes {
             let marking = if node.is_marked { format!(", {red}") } else { String::new() };
-            text += &format!("    e{number} [label=\"{}\", group=r{lane}{marking}];\n", escaped(&node.text));
+            text += &format!(
+                "    e{number} [label=\"{}\", group=r{lane}{marking}];\n",
+                escaped(&node.text)
+            );
         }
         text += "  }\n";
     }
@@ -32,8 +36,13 @@ pub fn graph(graph: &EventGraph) -> String {
             (edge.kind == EdgeKind::Missing || edge.from > edge.to, "constraint=false"),
             (edge.is_marked, &red),
         ];
-        let attributes: Vec<&str> = attributes.iter().filter(|(applies, _)| *applies).map(|(_, text)| *text).collect();
-        let attributes = if attributes.is_empty() { String::new() } else { format!(" [{}]", attributes.join(", ")) };
+        let attributes: Vec<&str> =
+            attributes.iter().filter(|(applies, _)| *applies).map(|(_, text)| *text).collect();
+        let attributes = if attributes.is_empty() {
+            String::new()
+        } else {
+            format!(" [{}]", attributes.join(", "))
+        };
         text += &format!("  e{} -> e{}{attributes};\n", edge.from, edge.to);
     }
     text + "}\n"
@@ -42,9 +51,9 @@ pub fn graph(graph: &EventGraph) -> String {
 /// Graphviz has no layout for sequence diagrams, so each shape is pinned where ours put it.
 pub fn pinned(drawing: &Drawing) -> String {
     let mut text = format!(
-        "digraph sequence {{\n  graph [layout=neato, inputscale=72, pad=0.2, outputorder=edgesfirst];\n  \
-         node [shape=box, fixedsize=shape, label=\"\", margin=0, fontname=monospace, fontsize={FONT_SIZE}];\n  \
-         edge [arrowsize=0.7];\n"
+        "digraph sequence {{\n  graph [layout=neato, inputscale=72, pad=0.2, \
+         outputorder=edgesfirst];\n  node [shape=box, fixedsize=shape, label=\"\", margin=0, \
+         fontname=monospace, fontsize={FONT_SIZE}];\n  edge [arrowsize=0.7];\n"
     );
     let place = |(x, y): Point, (width, height): Point| {
         let inches = |points: i32| f64::from(points) / 72.0;
@@ -69,15 +78,23 @@ pub fn pinned(drawing: &Drawing) -> String {
                 }
             }
             Shape::Box { corner, size, is_filled } => {
-                let filling = if *is_filled { format!(", style=filled, fillcolor=\"{fill}\"") } else { String::new() };
-                text += &format!("  s{number} [{}, color=\"{line}\"{filling}];\n", place(*corner, *size));
+                let filling = if *is_filled {
+                    format!(", style=filled, fillcolor=\"{fill}\"")
+                } else {
+                    String::new()
+                };
+                text += &format!(
+                    "  s{number} [{}, color=\"{line}\"{filling}];\n",
+                    place(*corner, *size)
+                );
             }
             Shape::Text { corner, text: words, is_backed } => {
                 let place = place(*corner, (text_width(words), LINE_HEIGHT));
                 let label = escaped(words);
                 let backing = if *is_backed { ", style=filled, fillcolor=white" } else { "" };
                 text += &format!(
-                    "  s{number} [{place}, label=\"{label}\", fontcolor=\"{line}\", peripheries=0{backing}];\n"
+                    "  s{number} [{place}, label=\"{label}\", fontcolor=\"{line}\", \
+                     peripheries=0{backing}];\n"
                 );
             }
         }

@@ -103,7 +103,8 @@ pub fn text_width(text: &str) -> i32 {
 
 impl Drawing {
     pub fn line(&mut self, ink: Ink, points: &[Point], is_dashed: bool) {
-        self.shapes.push((ink, Shape::Line { points: points.to_vec(), is_dashed, is_arrow: false }));
+        self.shapes
+            .push((ink, Shape::Line { points: points.to_vec(), is_dashed, is_arrow: false }));
     }
 
     pub fn arrow(&mut self, ink: Ink, points: &[Point], is_dashed: bool) {
@@ -120,7 +121,10 @@ impl Drawing {
 
     fn text(&mut self, (x, y): Point, label: &Label, is_backed: bool) {
         for (row, (ink, text)) in (0..).zip(&label.0) {
-            self.shapes.push((*ink, Shape::Text { corner: (x, y + row * LINE_HEIGHT), text: text.clone(), is_backed }));
+            self.shapes.push((
+                *ink,
+                Shape::Text { corner: (x, y + row * LINE_HEIGHT), text: text.clone(), is_backed },
+            ));
         }
     }
 

@@ -53,7 +53,10 @@ impl EventGraph {
     /// Each lane's name, and its nodes with their numbers.
     pub fn by_lane(&self) -> impl Iterator<Item = (&String, Vec<(usize, &Node)>)> {
         let mut nodes = vec![Vec::new(); self.lanes.len()];
-        self.nodes.iter().enumerate().for_each(|(number, node)| nodes[node.lane].push((number, node)));
+        self.nodes
+            .iter()
+            .enumerate()
+            .for_each(|(number, node)| nodes[node.lane].push((number, node)));
         self.lanes.iter().zip(nodes)
     }
 
@@ -66,7 +69,8 @@ impl EventGraph {
             None => typical(subject),
         };
 
-        let mut caption: Vec<String> = finding.iter().map(|found| found.diagnostic.message.replace('`', "")).collect();
+        let mut caption: Vec<String> =
+            finding.iter().map(|found| found.diagnostic.message.replace('`', "")).collect();
         let untraced = untraced(subject);
         let mut marked = BTreeSet::new();
         let mut marked_edges = BTreeSet::new();
@@ -74,7 +78,8 @@ impl EventGraph {
         match finding.map(|finding| &finding.fault.hazard) {
             Some(Hazard::Deadlock { call, .. }) => {
                 let cycle = graph.cycle(*call).unwrap_or_default();
-                marked_edges.extend(cycle.iter().cycle().skip(1).copied().zip(cycle.iter().copied()));
+                marked_edges
+                    .extend(cycle.iter().cycle().skip(1).copied().zip(cycle.iter().copied()));
                 marked.extend(cycle);
             }
             Some(Hazard::Order { second, .. }) => {
@@ -89,10 +94,13 @@ impl EventGraph {
         }
         caption.extend(untraced);
         let mut steps = global.protocol.steps.iter();
-        if steps.any(|step| matches!(step.kind, StepKind::Choice { .. } | StepKind::Repeat { .. })) {
+        if steps.any(|step| matches!(step.kind, StepKind::Choice { .. } | StepKind::Repeat { .. }))
+        {
             let shown = match finding {
                 Some(found) if found.fault.is_certain => "This is an unfolding that has the fault.",
-                Some(_) => "The unfoldings are too many to tell apart, so this may be a false alarm.",
+                Some(_) => {
+                    "The unfoldings are too many to tell apart, so this may be a false alarm."
+                }
                 None => "This unfolding takes the longest branches, and each repeat once.",
             };
             caption.push(shown.to_owned());
@@ -105,11 +113,18 @@ impl EventGraph {
         let mut edges = Vec::new();
         for &id in &order {
             let event = &graph.events[id];
-            nodes.push(Node { lane: event.role.index(), text: text(event, subject), is_marked: marked.contains(&id) });
+            nodes.push(Node {
+                lane: event.role.index(),
+                text: text(event, subject),
+                is_marked: marked.contains(&id),
+            });
             let takes_over = matches!(event.kind, EventKind::Start | EventKind::Resume);
-            let previous =
-                event.previous.map(|from| (from, if takes_over { EdgeKind::Handover } else { EdgeKind::Next }));
-            for (from, kind) in previous.into_iter().chain(event.causes.iter().map(|&from| (from, EdgeKind::Cause))) {
+            let previous = event
+                .previous
+                .map(|from| (from, if takes_over { EdgeKind::Handover } else { EdgeKind::Next }));
+            for (from, kind) in
+                previous.into_iter().chain(event.causes.iter().map(|&from| (from, EdgeKind::Cause)))
+            {
                 edges.push(Edge {
                     from: rows[from],
                     to: rows[id],
@@ -119,14 +134,20 @@ impl EventGraph {
             }
         }
         for (from, to) in missing {
-            edges.push(Edge { from: rows[from], to: rows[to], kind: EdgeKind::Missing, is_marked: true });
+            edges.push(Edge {
+                from: rows[from],
+                to: rows[to],
+                kind: EdgeKind::Missing,
+                is_marked: true,
+            });
         }
         let lanes = global.protocol.roles.iter().map(|role| role.name.to_string()).collect();
         Self { caption, has_fault: finding.is_some(), lanes, nodes, edges }
     }
 }
 
-/// Says so where points-to has found no call for some read or await, since the graph then lacks its edge.
+/// Says so where points-to has found no call for some read or await, since the graph then lacks its
+/// edge.
 fn untraced(subject: Subject) -> Option<String> {
     let mut steps = subject.global.protocol.steps.entries().filter(|(id, step)| {
         matches!(step.kind, StepKind::Reads { .. } | StepKind::Awaits { .. })
@@ -147,9 +168,9 @@ fn typical(subject: Subject) -> Graph {
     let protocol = subject.global.protocol;
     let mut entered = BTreeSet::new();
     Graph::new(protocol, subject.producers, |step| match &protocol.steps[step].kind {
-        StepKind::Choice { branches, .. } => {
-            (0..branches.len()).min_by_key(|&branch| Reverse(branches[branch].ids.len())).unwrap_or(0)
-        }
+        StepKind::Choice { branches, .. } => (0..branches.len())
+            .min_by_key(|&branch| Reverse(branches[branch].ids.len()))
+            .unwrap_or(0),
         _ => usize::from(entered.insert(step)),
     })
 }
@@ -157,13 +178,15 @@ fn typical(subject: Subject) -> Graph {
 /// As close to the order of the text as the edges allow, with each end as early as it can be.
 fn in_causal_order(graph: &Graph) -> Vec<EventId> {
     let waiters = graph.waiters();
-    let mut missing: Table<EventId, usize> = graph.events.ids().map(|event| graph.before(event).count()).collect();
+    let mut missing: Table<EventId, usize> =
+        graph.events.ids().map(|event| graph.before(event).count()).collect();
     let mut is_placed: Table<EventId, bool> = graph.events.iter().map(|_| false).collect();
     let mut order = Vec::new();
     let mut ready = BinaryHeap::new();
     let mut by_text = graph.events.ids();
     // Where nothing is ready there is a cycle, which is cut at its first event in the text.
-    while let Some(event) = ready.pop().map(|(_, Reverse(event))| event).or_else(|| by_text.next()) {
+    while let Some(event) = ready.pop().map(|(_, Reverse(event))| event).or_else(|| by_text.next())
+    {
         if std::mem::replace(&mut is_placed[event], true) {
             continue;
         }
@@ -185,10 +208,17 @@ fn text(event: &Event, subject: Subject) -> String {
     let own = call.map_or("main", |call| &program.methods[call.method].name);
     match (event.kind, event.step.map(|step| &protocol.steps[step].kind)) {
         (EventKind::Call, Some(StepKind::Call(call))) => {
-            format!("call {}.{}", protocol.roles[call.callee].name, program.methods[call.method].name)
+            format!(
+                "call {}.{}",
+                protocol.roles[call.callee].name, program.methods[call.method].name
+            )
         }
-        (EventKind::Read, Some(StepKind::Reads { future, .. })) => format!("read {}", subject.quote(future.span)),
-        (EventKind::Suspend, Some(StepKind::Awaits { future, .. })) => format!("await {}", subject.quote(future.span)),
+        (EventKind::Read, Some(StepKind::Reads { future, .. })) => {
+            format!("read {}", subject.quote(future.span))
+        }
+        (EventKind::Suspend, Some(StepKind::Awaits { future, .. })) => {
+            format!("await {}", subject.quote(future.span))
+        }
         (EventKind::Start, _) => format!("start {own}"),
         (EventKind::Resume, _) => format!("resume {own}"),
         _ => format!("end {own}"),

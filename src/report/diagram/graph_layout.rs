@@ -1,5 +1,5 @@
-//! Lays out a causality graph with a column for each role and a row for each event. An edge between columns runs
-//! along its source's row and then down a gutter, so that it crosses no event.
+//! Lays out a causality graph with a column for each role and a row for each event. An edge between
+//! columns runs along its source's row and then down a gutter, so that it crosses no event.
 
 use super::drawing::{Drawing, Ink, Label, MARGIN, plate_size};
 use super::event_graph::{Edge, EdgeKind, EventGraph};
@@ -13,7 +13,8 @@ const CLEARANCE: i32 = 14;
 pub fn draw(graph: &EventGraph) -> Drawing {
     let ink = |is_marked| if is_marked { Ink::Fault } else { Ink::Plain };
     let heads: Vec<Label> = graph.lanes.iter().map(|name| Label::new(Ink::Plain, name)).collect();
-    let labels: Vec<Label> = graph.nodes.iter().map(|node| Label::new(ink(node.is_marked), &node.text)).collect();
+    let labels: Vec<Label> =
+        graph.nodes.iter().map(|node| Label::new(ink(node.is_marked), &node.text)).collect();
     let mut widths: Vec<i32> = heads.iter().map(|head| plate_size(head).0).collect();
     for (node, label) in graph.nodes.iter().zip(&labels) {
         widths[node.lane] = widths[node.lane].max(plate_size(label).0);
@@ -31,17 +32,24 @@ pub fn draw(graph: &EventGraph) -> Drawing {
 
     let columns = (right as usize / 8).max(50);
     let inks = std::iter::once(ink(graph.has_fault)).chain(std::iter::repeat(Ink::Plain));
-    let caption =
-        graph.caption.iter().zip(inks).fold(Label::default(), |all, (line, ink)| all.wrapped(ink, line, columns));
+    let caption = graph
+        .caption
+        .iter()
+        .zip(inks)
+        .fold(Label::default(), |all, (line, ink)| all.wrapped(ink, line, columns));
     let head_top = MARGIN + caption.height() + ROW_GAP;
-    let mut bottom = head_top + heads.iter().map(|head| plate_size(head).1).max().unwrap_or(0) + ROW_GAP;
+    let mut bottom =
+        head_top + heads.iter().map(|head| plate_size(head).1).max().unwrap_or(0) + ROW_GAP;
     let mut tops = Vec::new();
     for label in &labels {
         tops.push(bottom);
         bottom += plate_size(label).1 + ROW_GAP;
     }
 
-    let mut drawing = Drawing { size: (right.max(MARGIN + caption.width()) + MARGIN, bottom), ..Drawing::default() };
+    let mut drawing = Drawing {
+        size: (right.max(MARGIN + caption.width()) + MARGIN, bottom),
+        ..Drawing::default()
+    };
     drawing.label((MARGIN, MARGIN), &caption);
     for ((head, &middle), width) in heads.iter().zip(&middles).zip(widths) {
         let size = (width + 2 * LANE_PADDING, bottom - head_top);
@@ -63,7 +71,10 @@ pub fn draw(graph: &EventGraph) -> Drawing {
                 let lift = if edge.kind == EdgeKind::Missing { 7 } else { 0 };
                 let [from, to] = [edge.from, edge.to].map(|node| {
                     let (width, height) = plate_size(&labels[node]);
-                    (middle(node) + (x - middle(node)).signum() * width / 2, tops[node] + height / 2 - lift)
+                    (
+                        middle(node) + (x - middle(node)).signum() * width / 2,
+                        tops[node] + height / 2 - lift,
+                    )
                 });
                 vec![from, (x, from.1), (x, to.1), to]
             }
@@ -71,13 +82,17 @@ pub fn draw(graph: &EventGraph) -> Drawing {
         drawing.arrow(ink(edge.is_marked), &path, edge.kind.is_dashed());
     }
     for (number, (node, label)) in graph.nodes.iter().zip(&labels).enumerate() {
-        drawing.plate(if node.is_marked { Ink::Fault } else { Ink::Faint }, (middle(number), tops[number]), label);
+        drawing.plate(
+            if node.is_marked { Ink::Fault } else { Ink::Faint },
+            (middle(number), tops[number]),
+            label,
+        );
     }
     drawing
 }
 
-/// For each edge that leaves its column, the gutter and the track in it; and the number of tracks in each gutter.
-/// A gutter has the number of the column to its left.
+/// For each edge that leaves its column, the gutter and the track in it; and the number of tracks
+/// in each gutter. A gutter has the number of the column to its left.
 fn tracks(graph: &EventGraph) -> (Vec<Option<(usize, i32)>>, Vec<i32>) {
     let mut by_top: Vec<(usize, &Edge)> = graph.edges.iter().enumerate().collect();
     by_top.retain(|(_, edge)| matches!(edge.kind, EdgeKind::Cause | EdgeKind::Missing));
@@ -90,7 +105,8 @@ fn tracks(graph: &EventGraph) -> (Vec<Option<(usize, i32)>>, Vec<i32>) {
         let to = graph.nodes[edge.to].lane;
         let gutter = if from < to { to - 1 } else { to };
         let taken = &mut taken[gutter];
-        let track = taken.iter().position(|&last| last < edge.from.min(edge.to)).unwrap_or(taken.len());
+        let track =
+            taken.iter().position(|&last| last < edge.from.min(edge.to)).unwrap_or(taken.len());
         taken.resize(taken.len().max(track + 1), 0);
         taken[track] = edge.from.max(edge.to);
         tracks[number] = Some((gutter, track as i32));

@@ -11,7 +11,9 @@ use crate::report::printable::printable;
 /// All that Mermaid or HTML might act on becomes a character reference.
 fn escaped(text: &str) -> String {
     let plain = |letter: char| letter.is_alphanumeric() || " .,_()=+-/!?".contains(letter);
-    let encoded = |letter: char| if plain(letter) { letter.to_string() } else { format!("#{};", letter as u32) };
+    let encoded = |letter: char| {
+        if plain(letter) { letter.to_string() } else { format!("#{};", letter as u32) }
+    };
     printable(text).chars().map(encoded).collect()
 }
 
@@ -55,8 +57,10 @@ pub fn sequence(chart: &Chart) -> String {
 
 pub fn flowchart(graph: &EventGraph) -> String {
     let caption: Vec<String> = graph.caption.iter().map(|line| escaped(line)).collect();
-    let mut text =
-        format!("flowchart TB\n  caption[\"{}\"]\n  style caption fill:none,stroke:none\n", caption.join("<br/>"));
+    let mut text = format!(
+        "flowchart TB\n  caption[\"{}\"]\n  style caption fill:none,stroke:none\n",
+        caption.join("<br/>")
+    );
     for (lane, (name, nodes)) in graph.by_lane().enumerate() {
         text += &format!("  subgraph r{lane}[\"{}\"]\n", escaped(name));
         for (number, node) in nodes {

@@ -1,7 +1,7 @@
 //! Sequence diagrams and causality graphs.
 //!
-//! A protocol or a run becomes a `chart`, and an unfolding an `event_graph`. Each is laid out as a `drawing`, which
-//! `svg` writes. `mermaid` and `dot` write the same contents for other programs.
+//! A protocol or a run becomes a `chart`, and an unfolding an `event_graph`. Each is laid out as a
+//! `drawing`, which `svg` writes. `mermaid` and `dot` write the same contents for other programs.
 
 mod chart;
 mod chart_layout;
@@ -61,8 +61,12 @@ impl Subject<'_> {
     pub fn draw(self, kind: DiagramKind, format: DiagramFormat) -> String {
         match (format, kind) {
             (DiagramFormat::Svg, _) => self.picture(kind).svg,
-            (DiagramFormat::Mermaid, DiagramKind::Sequence) => mermaid::sequence(&of_protocol::chart(self)),
-            (DiagramFormat::Mermaid, DiagramKind::Causality) => mermaid::flowchart(&EventGraph::new(self)),
+            (DiagramFormat::Mermaid, DiagramKind::Sequence) => {
+                mermaid::sequence(&of_protocol::chart(self))
+            }
+            (DiagramFormat::Mermaid, DiagramKind::Causality) => {
+                mermaid::flowchart(&EventGraph::new(self))
+            }
             (DiagramFormat::Dot, DiagramKind::Sequence) => dot::pinned(&self.sequence()),
             (DiagramFormat::Dot, DiagramKind::Causality) => dot::graph(&EventGraph::new(self)),
         }
@@ -72,9 +76,10 @@ impl Subject<'_> {
         let name = &self.global.protocol.name;
         match kind {
             DiagramKind::Sequence => Picture::of(&self.sequence(), &format!("The protocol {name}")),
-            DiagramKind::Causality => {
-                Picture::of(&graph_layout::draw(&EventGraph::new(self)), &format!("Causality in {name}"))
-            }
+            DiagramKind::Causality => Picture::of(
+                &graph_layout::draw(&EventGraph::new(self)),
+                &format!("Causality in {name}"),
+            ),
         }
     }
 
@@ -101,9 +106,13 @@ impl Picture {
     }
 }
 
-/// A run as a sequence diagram that tries to fit into `room` pixels, and how far each event reaches from its top.
-/// The events are numbered from `first_number`.
-pub fn draw_run(events: &[ShownEvent], first_number: usize, room: i32) -> (Picture, Vec<Range<i32>>) {
+/// A run as a sequence diagram that tries to fit into `room` pixels, and how far each event reaches
+/// from its top. The events are numbered from `first_number`.
+pub fn draw_run(
+    events: &[ShownEvent],
+    first_number: usize,
+    room: i32,
+) -> (Picture, Vec<Range<i32>>) {
     let (drawing, bands) = chart_layout::draw(&of_run::chart(events, first_number), room);
     (Picture::of(&drawing, "A run that goes wrong"), bands)
 }

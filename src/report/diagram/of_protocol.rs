@@ -23,8 +23,12 @@ struct Builder<'a> {
 
 pub fn chart(subject: Subject) -> Chart {
     let roles = &subject.global.protocol.roles;
-    let chart = Chart { lanes: roles.iter().map(|role| role.name.to_string()).collect(), ..Chart::default() };
-    let mut builder = Builder { subject, chart, lanes: roles.iter().map(|_| Lane::default()).collect() };
+    let chart = Chart {
+        lanes: roles.iter().map(|role| role.name.to_string()).collect(),
+        ..Chart::default()
+    };
+    let mut builder =
+        Builder { subject, chart, lanes: roles.iter().map(|_| Lane::default()).collect() };
     builder.block(&subject.global.protocol.body);
     builder.chart
 }
@@ -44,8 +48,13 @@ impl Builder<'_> {
                     self.wait(id, *role, "awaits", future, invariant.as_ref())
                 }
                 StepKind::Awaits { role, future, invariant, block } => {
-                    let text = format!("{} awaits {}", protocol.roles[*role].name, self.subject.quote(future.span));
-                    let label = self.with(Label::new(Ink::Plain, &text), "invariant", invariant.as_ref());
+                    let text = format!(
+                        "{} awaits {}",
+                        protocol.roles[*role].name,
+                        self.subject.quote(future.span)
+                    );
+                    let label =
+                        self.with(Label::new(Ink::Plain, &text), "invariant", invariant.as_ref());
                     self.add(*role, Row::Open(Frame::Await, label));
                     let suspended = self.lanes[*role];
                     self.lanes[*role] = Lane { running: None, depth: suspended.depth + 1 };
@@ -54,7 +63,10 @@ impl Builder<'_> {
                     self.add(*role, Row::Close);
                 }
                 StepKind::Choice { role, branches } => {
-                    let label = Label::new(Ink::Plain, &format!("choice at {}", protocol.roles[*role].name));
+                    let label = Label::new(
+                        Ink::Plain,
+                        &format!("choice at {}", protocol.roles[*role].name),
+                    );
                     self.add(*role, Row::Open(Frame::Choice, label));
                     for (number, branch) in branches.iter().enumerate() {
                         self.chart.rows.extend((number > 0).then_some(Row::Otherwise));
@@ -63,7 +75,11 @@ impl Builder<'_> {
                     self.chart.rows.push(Row::Close);
                 }
                 StepKind::Repeat { invariant, block } => {
-                    let label = self.with(Label::new(Ink::Plain, "repeat"), "invariant", invariant.as_ref());
+                    let label = self.with(
+                        Label::new(Ink::Plain, "repeat"),
+                        "invariant",
+                        invariant.as_ref(),
+                    );
                     let driver = self.subject.global.repetitions[&id].driver;
                     self.add(driver, Row::Open(Frame::Repeat, label));
                     self.framed(block);
@@ -85,7 +101,11 @@ impl Builder<'_> {
     fn call(&mut self, call: &Call, id: StepId) {
         let method = &self.subject.global.program.methods[call.method].name;
         let future = call.future.as_ref().map(|future| format!(" as {future}")).unwrap_or_default();
-        let label = self.with(Label::new(Ink::Plain, &format!("{method}{future}")), "requires", call.requires.as_ref());
+        let label = self.with(
+            Label::new(Ink::Plain, &format!("{method}{future}")),
+            "requires",
+            call.requires.as_ref(),
+        );
         let label = self.with(label, "ensures", call.ensures.as_ref());
         let from = call.caller.index();
         let to = call.callee.index();
@@ -95,21 +115,39 @@ impl Builder<'_> {
     }
 
     /// An arrow from the one other role that can have resolved the future, or else a note.
-    fn wait(&mut self, id: StepId, role: RoleId, verb: &str, future: &Expr, invariant: Option<&Expr>) {
+    fn wait(
+        &mut self,
+        id: StepId,
+        role: RoleId,
+        verb: &str,
+        future: &Expr,
+        invariant: Option<&Expr>,
+    ) {
         let protocol = self.subject.global.protocol;
-        let calls = self.subject.producers.get(&id).into_iter().flatten().flat_map(|producer| producer.calls());
+        let calls = self
+            .subject
+            .producers
+            .get(&id)
+            .into_iter()
+            .flatten()
+            .flat_map(|producer| producer.calls());
         let calls: BTreeSet<StepId> = calls.copied().collect();
-        let callees = calls.iter().filter_map(|&call| protocol.steps[call].call()).map(|call| call.callee);
+        let callees =
+            calls.iter().filter_map(|&call| protocol.steps[call].call()).map(|call| call.callee);
         let callees: Vec<RoleId> = callees.collect::<BTreeSet<_>>().into_iter().collect();
         let mut text = format!("{verb} {}", self.subject.quote(future.span));
         if callees.len() > 1 {
-            let names: Vec<&str> = callees.iter().map(|&callee| &*protocol.roles[callee].name).collect();
+            let names: Vec<&str> =
+                callees.iter().map(|&callee| &*protocol.roles[callee].name).collect();
             text += &format!(" (from {})", names.join(" or "));
         }
         let label = self.with(Label::new(Ink::Plain, &text), "invariant", invariant);
         match callees[..] {
             [callee] if callee != role => {
-                self.add(role, Row::Message { from: callee.index(), to: role.index(), label, is_reply: true });
+                self.add(
+                    role,
+                    Row::Message { from: callee.index(), to: role.index(), label, is_reply: true },
+                );
                 if let Some((bar, Some(call))) = self.lanes[callee].running
                     && calls.contains(&call)
                 {
@@ -124,13 +162,15 @@ impl Builder<'_> {
     fn add(&mut self, role: RoleId, row: Row) {
         self.chart.rows.push(row);
         let Lane { running, depth } = &mut self.lanes[role];
-        let (bar, _) = *running.get_or_insert_with(|| (self.chart.begin_bar(role.index(), *depth), None));
+        let (bar, _) =
+            *running.get_or_insert_with(|| (self.chart.begin_bar(role.index(), *depth), None));
         self.chart.extend_bar(bar);
     }
 
     fn with(&self, label: Label, keyword: &str, formula: Option<&Expr>) -> Label {
         match formula {
-            Some(formula) => label.and(Ink::Condition, &format!("{keyword} {}", self.subject.quote(formula.span))),
+            Some(formula) => label
+                .and(Ink::Condition, &format!("{keyword} {}", self.subject.quote(formula.span))),
             None => label,
         }
     }

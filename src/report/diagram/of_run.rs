@@ -21,22 +21,29 @@ pub fn chart(events: &[ShownEvent], first_number: usize) -> Chart {
         };
         let lane = lane_of(&event.object);
         let peer = event.peer.as_ref().map(lane_of);
-        let is_fault = number + 1 == first_number + events.len() || ends_blocked && event.kind == "block";
+        let is_fault =
+            number + 1 == first_number + events.len() || ends_blocked && event.kind == "block";
         let ink = if is_fault { Ink::Fault } else { Ink::Plain };
         let label = Label::new(ink, &format!("{number}. {}", event.text));
         chart.rows.push(match (event.kind, peer) {
             ("call", Some(to)) => Row::Message { from: lane, to, label, is_reply: false },
-            ("read", Some(from)) if from != lane => Row::Message { from, to: lane, label, is_reply: true },
+            ("read", Some(from)) if from != lane => {
+                Row::Message { from, to: lane, label, is_reply: true }
+            }
             _ => Row::Note { lane, label },
         });
 
         let processes = unfinished.entry(lane).or_default();
         if processes.iter().all(|&(process, _)| process != event.process) {
-            let is_free = |depth: &usize| processes.iter().all(|&(_, bar)| chart.bars[bar].depth != *depth);
+            let is_free =
+                |depth: &usize| processes.iter().all(|&(_, bar)| chart.bars[bar].depth != *depth);
             let depth = (0..processes.len()).find(is_free).unwrap_or(processes.len());
             processes.push((event.process, chart.begin_bar(lane, depth)));
         }
-        if let Some(at) = processes.iter().position(|&(process, _)| process == event.process && event.kind == "end") {
+        if let Some(at) = processes
+            .iter()
+            .position(|&(process, _)| process == event.process && event.kind == "end")
+        {
             chart.extend_bar(processes.remove(at).1);
         }
     }

@@ -9,7 +9,8 @@ pub struct Colours {
     pub fill: &'static str,
 }
 
-const INKS: [Ink; 6] = [Ink::Plain, Ink::Faint, Ink::Lane, Ink::Condition, Ink::Process, Ink::Fault];
+const INKS: [Ink; 6] =
+    [Ink::Plain, Ink::Faint, Ink::Lane, Ink::Condition, Ink::Process, Ink::Fault];
 
 /// Its class, and its colours in light and in dark. The fill of `Plain` is the background.
 pub fn look(ink: Ink) -> (&'static str, [Colours; 2]) {
@@ -33,9 +34,10 @@ pub fn escaped(text: &str) -> String {
 pub fn write(drawing: &Drawing, title: &str) -> String {
     let (width, height) = drawing.size;
     let mut svg = format!(
-        "<svg xmlns=\"http://www.w3.org/2000/svg\" class=\"absolve\" role=\"img\" width=\"{width}\" \
-         height=\"{height}\" viewBox=\"0 0 {width} {height}\">\n<title>{}</title>\n<style>\n{}</style>\n\
-         <rect class=\"paper\" width=\"{width}\" height=\"{height}\"/>\n",
+        "<svg xmlns=\"http://www.w3.org/2000/svg\" class=\"absolve\" role=\"img\" \
+         width=\"{width}\" height=\"{height}\" viewBox=\"0 0 {width} \
+         {height}\">\n<title>{}</title>\n<style>\n{}</style>\n<rect class=\"paper\" \
+         width=\"{width}\" height=\"{height}\"/>\n",
         escaped(title),
         style()
     );
@@ -56,12 +58,12 @@ fn style() -> String {
         format!(".absolve .paper{{fill:{paper}}}\n{}", rules.concat())
     };
     format!(
-        ".absolve text{{font-family:'DejaVu Sans Mono',Menlo,Consolas,monospace;font-size:{FONT_SIZE}px}}\n\
-         .absolve text,.absolve polygon{{fill:currentColor}}\n\
-         .absolve polyline,.absolve .box{{stroke:currentColor}}\n\
-         .absolve polyline{{fill:none}} .absolve polyline.fault{{stroke-width:2}}\n\
-         .absolve .dashed{{stroke-dasharray:4 3}} .absolve rect.box.hollow{{fill:none}}\n\
-         {}@media (prefers-color-scheme:dark){{\n{}}}\n",
+        ".absolve text{{font-family:'DejaVu Sans \
+         Mono',Menlo,Consolas,monospace;font-size:{FONT_SIZE}px}}\n.absolve text,.absolve \
+         polygon{{fill:currentColor}}\n.absolve polyline,.absolve \
+         .box{{stroke:currentColor}}\n.absolve polyline{{fill:none}} .absolve \
+         polyline.fault{{stroke-width:2}}\n.absolve .dashed{{stroke-dasharray:4 3}} .absolve \
+         rect.box.hollow{{fill:none}}\n{}@media (prefers-color-scheme:dark){{\n{}}}\n",
         colours(0),
         colours(1)
     )
@@ -69,11 +71,14 @@ fn style() -> String {
 
 fn element(ink: Ink, shape: &Shape) -> String {
     let class = look(ink).0;
-    let listed = |points: &[Point]| points.iter().map(|(x, y)| format!("{x},{y}")).collect::<Vec<_>>().join(" ");
+    let listed = |points: &[Point]| {
+        points.iter().map(|(x, y)| format!("{x},{y}")).collect::<Vec<_>>().join(" ")
+    };
     match shape {
         Shape::Line { points, is_dashed, is_arrow } => {
             let dashed = if *is_dashed { " dashed" } else { "" };
-            let line = format!("<polyline class=\"{class}{dashed}\" points=\"{}\"/>\n", listed(points));
+            let line =
+                format!("<polyline class=\"{class}{dashed}\" points=\"{}\"/>\n", listed(points));
             match points[..] {
                 [.., (from_x, from_y), (x, y)] if *is_arrow => {
                     let dx = (x - from_x).signum();
@@ -91,15 +96,19 @@ fn element(ink: Ink, shape: &Shape) -> String {
         Shape::Box { corner: (x, y), size: (width, height), is_filled } => {
             let hollow = if *is_filled { "" } else { " hollow" };
             format!(
-                "<rect class=\"{class} box{hollow}\" x=\"{x}\" y=\"{y}\" width=\"{width}\" height=\"{height}\" rx=\"3\"/>\n"
+                "<rect class=\"{class} box{hollow}\" x=\"{x}\" y=\"{y}\" width=\"{width}\" \
+                 height=\"{height}\" rx=\"3\"/>\n"
             )
         }
         Shape::Text { corner: (x, y), text, is_backed } => {
             let width = text_width(text);
-            let backing =
-                format!("<rect class=\"paper\" x=\"{x}\" y=\"{y}\" width=\"{width}\" height=\"{LINE_HEIGHT}\"/>");
+            let backing = format!(
+                "<rect class=\"paper\" x=\"{x}\" y=\"{y}\" width=\"{width}\" \
+                 height=\"{LINE_HEIGHT}\"/>"
+            );
             let backing = if *is_backed { &backing } else { "" };
-            // Letters from another font may be wider than reckoned, so such text is held to its width.
+            // Letters from another font may be wider than reckoned, so such text is held to its
+            // width.
             let fitted = format!(" textLength=\"{width}\" lengthAdjust=\"spacingAndGlyphs\"");
             let fitted = if text.is_ascii() { "" } else { &fitted };
             format!(

@@ -28,7 +28,11 @@ impl Page<'_> {
     pub fn render(&self) -> String {
         let sections = [
             ("messages", "Messages", self.messages()),
-            ("run", "A run that goes wrong", self.report.counterexample.as_ref().map(|run| stepper::render(run, self))),
+            (
+                "run",
+                "A run that goes wrong",
+                self.report.counterexample.as_ref().map(|run| stepper::render(run, self)),
+            ),
             ("protocol", "Protocol", self.figure(DiagramKind::Sequence)),
             ("causality", "Causality", self.figure(DiagramKind::Causality)),
             ("types", "Local types", self.protocol.map(local_types)),
@@ -42,9 +46,19 @@ impl Page<'_> {
                 body += &format!("<section id=\"{id}\">\n<h2>{title}</h2>\n{contents}</section>\n");
             }
         }
-        let files = self.report.sources.files.iter().filter(|file| !file.is_library).map(|file| file.name.as_str());
+        let files = self
+            .report
+            .sources
+            .files
+            .iter()
+            .filter(|file| !file.is_library)
+            .map(|file| file.name.as_str());
         let files = escaped(&abridged(&files.collect::<Vec<_>>().join(" "), 200));
-        let first_error = self.report.diagnostics.iter().find(|it| it.is_error() && self.report.summary.is_empty());
+        let first_error = self
+            .report
+            .diagnostics
+            .iter()
+            .find(|it| it.is_error() && self.report.summary.is_empty());
         let summary = prose(first_error.map_or(&self.report.summary, |error| &error.message));
         let verdict = self.report.verdict.name();
         let tone = match self.report.verdict {
@@ -53,12 +67,14 @@ impl Page<'_> {
             _ => "bad",
         };
         format!(
-            "<!DOCTYPE html>\n<html lang=\"en\">\n<head>\n<meta charset=\"utf-8\">\n\
-             <meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\n\
-             <meta http-equiv=\"Content-Security-Policy\" content=\"default-src 'none'; style-src 'unsafe-inline'\">\n\
-             <title>{verdict}: {files}</title>\n<style>\n{style}</style>\n</head>\n<body>\n\
-             <code class=\"muted\">absolve {command} {files}</code>\n<h1 class=\"{tone}\">{verdict}</h1>\n\
-             <p>{summary}</p>\n<nav>{links}</nav>\n{body}</body>\n</html>\n",
+            "<!DOCTYPE html>\n<html lang=\"en\">\n<head>\n<meta charset=\"utf-8\">\n<meta \
+             name=\"viewport\" content=\"width=device-width, initial-scale=1\">\n<meta \
+             http-equiv=\"Content-Security-Policy\" content=\"default-src 'none'; style-src \
+             'unsafe-inline'\">\n<title>{verdict}: \
+             {files}</title>\n<style>\n{style}</style>\n</head>\n<body>\n<code \
+             class=\"muted\">absolve {command} {files}</code>\n<h1 \
+             class=\"{tone}\">{verdict}</h1>\n<p>{summary}</p>\n<nav>{links}</nav>\n{body}</body>\\
+             n</html>\n",
             style = include_str!("page.css"),
             command = self.command,
         )
@@ -74,7 +90,10 @@ impl Page<'_> {
         Some(match subject.global.protocol.steps.len() {
             ..=MOST_STEPS_DRAWN => framed(&subject.picture(kind), ""),
             steps => {
-                format!("<p>With {steps} steps it is too large for this page: use <code>absolve diagram</code>.</p>\n")
+                format!(
+                    "<p>With {steps} steps it is too large for this page: use <code>absolve \
+                     diagram</code>.</p>\n"
+                )
             }
         })
     }
@@ -84,20 +103,27 @@ impl Page<'_> {
         let mut all: Vec<_> = self.report.obligations.iter().collect();
         all.sort_by_key(|obligation| obligation.proved);
         let proved = all.iter().filter(|obligation| obligation.proved).count();
-        let rest = self.protocol.map_or("", |_| " Order and deadlock are decided on the causality graph.");
+        let rest =
+            self.protocol.map_or("", |_| " Order and deadlock are decided on the causality graph.");
         let mut html = format!(
-            "<p>{proved} of {} proved.{rest}</p>\n<div class=\"figure\"><table>\n\
-             <tr><th>Result</th><th>Process</th><th>Claim</th><th>About</th><th>Place</th></tr>\n",
+            "<p>{proved} of {} proved.{rest}</p>\n<div \
+             class=\"figure\"><table>\n<tr><th>Result</th><th>Process</th><th>Claim</\
+             th><th>About</th><th>Place</th></tr>\n",
             counted(all.len(), "obligation")
         );
         for obligation in all.iter().take(MOST_ROWS) {
-            let (tone, result) = if obligation.proved { ("good", "proved") } else { ("bad", "not proved") };
+            let (tone, result) =
+                if obligation.proved { ("good", "proved") } else { ("bad", "not proved") };
             html += &format!(
-                "<tr><td class=\"{tone}\">{result}</td><td><code class=\"name\">{}</code></td><td>{}</td>\
-                 <td><code class=\"quote\">{}</code></td><td>{}</td></tr>\n",
+                "<tr><td class=\"{tone}\">{result}</td><td><code \
+                 class=\"name\">{}</code></td><td>{}</td><td><code \
+                 class=\"quote\">{}</code></td><td>{}</td></tr>\n",
                 escaped(&obligation.process),
                 prose(&obligation.claim),
-                escaped(&abridged(&without_layout(self.report.sources.text(obligation.span)), LONGEST_QUOTE)),
+                escaped(&abridged(
+                    &without_layout(self.report.sources.text(obligation.span)),
+                    LONGEST_QUOTE
+                )),
                 self.place(obligation.span)
             );
         }
@@ -106,14 +132,21 @@ impl Page<'_> {
 
     fn place(&self, span: Span) -> String {
         let (line, column) = self.report.sources.line_column(span);
-        format!("<span class=\"muted\">{}:{line}:{column}</span>", escaped(&self.report.sources.files[span.file].name))
+        format!(
+            "<span class=\"muted\">{}:{line}:{column}</span>",
+            escaped(&self.report.sources.files[span.file].name)
+        )
     }
 }
 
-/// In a narrow window the picture shrinks for as long as it can be read, and then scrolls. `overlay` lies on it.
+/// In a narrow window the picture shrinks for as long as it can be read, and then scrolls.
+/// `overlay` lies on it.
 fn framed(Picture { svg, width, .. }: &Picture, overlay: &str) -> String {
     let style = format!("max-width:{width}px;min-width:{}px", width / 10 * 7);
-    format!("<div class=\"figure\"><div class=\"picture\" style=\"{style}\">{svg}{overlay}</div></div>\n")
+    format!(
+        "<div class=\"figure\"><div class=\"picture\" \
+         style=\"{style}\">{svg}{overlay}</div></div>\n"
+    )
 }
 
 fn local_types(subject: Subject) -> String {
@@ -121,7 +154,11 @@ fn local_types(subject: Subject) -> String {
     let grid = |stage| {
         let types = projection.types(stage);
         let cell = |one: &Projected| {
-            format!("<div><h3>{}</h3><pre>{}</pre></div>\n", escaped(&one.heading), escaped(&one.text))
+            format!(
+                "<div><h3>{}</h3><pre>{}</pre></div>\n",
+                escaped(&one.heading),
+                escaped(&one.text)
+            )
         };
         let cells: String = types.iter().take(MOST_ROWS).map(cell).collect();
         format!("<div class=\"types\">\n{cells}</div>\n{}", rest_of(types.len()))
@@ -135,7 +172,9 @@ fn local_types(subject: Subject) -> String {
 
 /// A message's words, with what stands between backticks as code.
 fn prose(text: &str) -> String {
-    let part = |(at, part)| if at % 2 == 1 { format!("<code>{}</code>", escaped(part)) } else { escaped(part) };
+    let part = |(at, part)| {
+        if at % 2 == 1 { format!("<code>{}</code>", escaped(part)) } else { escaped(part) }
+    };
     abridged(text, 2 * LONGEST_QUOTE).split('`').enumerate().map(part).collect()
 }
 

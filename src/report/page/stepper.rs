@@ -1,5 +1,5 @@
-//! The counterexample, to be stepped through. Radio buttons over the diagram's rows hold the state, so the arrow keys
-//! work, and CSS shows the checked row's source line and heaps.
+//! The counterexample, to be stepped through. Radio buttons over the diagram's rows hold the state,
+//! so the arrow keys work, and CSS shows the checked row's source line and heaps.
 
 use super::{Page, framed, prose};
 use crate::report::WrongRun;
@@ -30,9 +30,14 @@ pub fn render(WrongRun { replay, error, run, .. }: &WrongRun, page: &Page) -> St
     // Each object's latest event, the most recent last.
     let mut latest: Vec<&ShownEvent> = Vec::new();
     for (index, event) in run.events.iter().enumerate() {
-        let before = latest.iter().position(|other| other.object == event.object).map(|at| latest.remove(at));
+        let before = latest
+            .iter()
+            .position(|other| other.object == event.object)
+            .map(|at| latest.remove(at));
         latest.push(event);
-        let Some(band) = index.checked_sub(skipped).and_then(|row| bands.get(row)) else { continue };
+        let Some(band) = index.checked_sub(skipped).and_then(|row| bands.get(row)) else {
+            continue;
+        };
         let number = run.omitted + index + 1;
         let title = escaped(&format!("{number}. {} {}", event.object, abridged(&event.text, 300)));
         rules += &format!(".stepper:has(#at{number}:checked) #step{number}{{display:block}}\n");
@@ -43,28 +48,34 @@ pub fn render(WrongRun { replay, error, run, .. }: &WrongRun, page: &Page) -> St
             percent(band.end - band.start),
             if number == last { " checked" } else { "" }
         );
-        let moves = [("First", first), ("Back", number - 1), ("Next", number + 1), ("Last", last)].map(|(name, to)| {
-            match to != number && (first..=last).contains(&to) {
+        let moves = [("First", first), ("Back", number - 1), ("Next", number + 1), ("Last", last)]
+            .map(|(name, to)| match to != number && (first..=last).contains(&to) {
                 true => format!("<label class=\"button\" for=\"at{to}\">{name}</label>"),
                 false => format!("<span class=\"button muted\">{name}</span>"),
-            }
-        });
+            });
         let error = error.as_ref().filter(|_| number == last);
         steps += &format!(
-            "<div class=\"step\" id=\"step{number}\">{}\n<h3>{title}</h3>\n{}{}\n<pre>{}</pre>\n{}</div>\n",
+            "<div class=\"step\" \
+             id=\"step{number}\">{}\n<h3>{title}</h3>\n{}{}\n<pre>{}</pre>\n{}</div>\n",
             moves.concat(),
-            error.map(|error| format!("<p class=\"error\">{}</p>\n", prose(&error.message))).unwrap_or_default(),
+            error
+                .map(|error| format!("<p class=\"error\">{}</p>\n", prose(&error.message)))
+                .unwrap_or_default(),
             page.place(event.span),
             excerpt(event.span, &page.report.sources),
             heaps(&latest, before)
         );
     }
 
-    let omitted = if first > 1 { format!(" The first {} events are left out.", first - 1) } else { String::new() };
+    let omitted = if first > 1 {
+        format!(" The first {} events are left out.", first - 1)
+    } else {
+        String::new()
+    };
     format!(
-        "<p>Click a row, and step with the arrow keys.{omitted}</p>\n\
-         <details><summary>Replay it</summary><pre class=\"command\">{}</pre></details>\n<style>\n{rules}</style>\n\
-         <div class=\"stepper\">\n{}<div class=\"steps\">\n{steps}</div>\n</div>\n",
+        "<p>Click a row, and step with the arrow keys.{omitted}</p>\n<details><summary>Replay \
+         it</summary><pre class=\"command\">{}</pre></details>\n<style>\n{rules}</style>\n<div \
+         class=\"stepper\">\n{}<div class=\"steps\">\n{steps}</div>\n</div>\n",
         escaped(replay),
         framed(&picture, &buttons)
     )
@@ -74,36 +85,46 @@ pub fn render(WrongRun { replay, error, run, .. }: &WrongRun, page: &Page) -> St
 fn excerpt(span: Span, sources: &Sources) -> String {
     let text = &sources.files[span.file].text;
     let (line, _) = sources.line_column(span);
-    let Some((before, from)) = text.split_at_checked(span.start as usize) else { return String::new() };
+    let Some((before, from)) = text.split_at_checked(span.start as usize) else {
+        return String::new();
+    };
     let shown = |text: &str| escaped(&abridged(text, LONGEST_LINE));
     let mut above = before.rsplit('\n');
     let mut below = from.split('\n');
     let start = above.next().unwrap_or("");
     let rest = below.next().unwrap_or("");
-    let (marked, end) = rest.split_at_checked(span.end.saturating_sub(span.start) as usize).unwrap_or((rest, ""));
+    let (marked, end) =
+        rest.split_at_checked(span.end.saturating_sub(span.start) as usize).unwrap_or((rest, ""));
 
     let mut lines: Vec<String> = above.take(CONTEXT_LINES).map(shown).collect();
     lines.reverse();
     let first = line - lines.len();
     lines.push(format!("{}<mark>{}</mark>{}", shown(start), shown(marked), shown(end)));
     lines.extend(below.take(CONTEXT_LINES).map(shown));
-    let numbered =
-        (first..).zip(lines).map(|(number, line)| format!("<span class=\"muted\">{number:>4}</span>  {line}"));
+    let numbered = (first..)
+        .zip(lines)
+        .map(|(number, line)| format!("<span class=\"muted\">{number:>4}</span>  {line}"));
     numbered.collect::<Vec<_>>().join("\n")
 }
 
-/// Each object's fields as of its latest event. What the acting object changed since the event `before` is marked.
+/// Each object's fields as of its latest event. What the acting object changed since the event
+/// `before` is marked.
 fn heaps(latest: &[&ShownEvent], before: Option<&ShownEvent>) -> String {
-    let mut shown: Vec<_> = latest.iter().rev().filter(|event| !event.heap.is_empty()).take(MOST_HEAPS).collect();
+    let mut shown: Vec<_> =
+        latest.iter().rev().filter(|event| !event.heap.is_empty()).take(MOST_HEAPS).collect();
     shown.sort_by_key(|event| &event.object);
     let mut rows = String::new();
     for event in shown {
         for field @ (name, value) in &event.heap {
-            let is_new = before.is_some_and(|before| before.object == event.object && !before.heap.contains(field));
-            let value = if is_new { format!("<mark>{}</mark>", escaped(value)) } else { escaped(value) };
+            let is_new = before.is_some_and(|before| {
+                before.object == event.object && !before.heap.contains(field)
+            });
+            let value =
+                if is_new { format!("<mark>{}</mark>", escaped(value)) } else { escaped(value) };
             let name = escaped(&format!("{}.{name}", event.object));
             rows += &format!(
-                "<tr><td><code class=\"name\">{name}</code></td><td><code class=\"quote\">{value}</code></td></tr>\n"
+                "<tr><td><code class=\"name\">{name}</code></td><td><code \
+                 class=\"quote\">{value}</code></td></tr>\n"
             );
         }
     }

@@ -41,19 +41,25 @@ impl<'p> Compiler<'_, 'p> {
             ExprKind::State(State::Destiny) => Op::Destiny,
             ExprKind::State(State::Field(field)) => Op::Field(*field),
             ExprKind::State(State::Object(object)) => {
-                return self.constant(Value::Object(ObjectRef::declared(self.code.program, *object)));
+                return self
+                    .constant(Value::Object(ObjectRef::declared(self.code.program, *object)));
             }
             ExprKind::Not(inner) => self.after(inner, Op::Not),
             ExprKind::Negate(inner) => self.after(inner, Op::Negate),
             ExprKind::Implements(inner, interface) => self.after(inner, Op::Implements(*interface)),
             ExprKind::Cast(inner, interface) => self.after(inner, Op::Cast(*interface)),
-            ExprKind::Binary(operator @ (Operator::And | Operator::Or | Operator::Implies), left, right) => {
+            ExprKind::Binary(
+                operator @ (Operator::And | Operator::Or | Operator::Implies),
+                left,
+                right,
+            ) => {
                 self.expression(left);
                 if *operator == Operator::Or {
                     self.emit(Op::Not);
                 }
                 let settled = Value::Bool(*operator != Operator::And);
-                return self.branch(|this| this.expression_in(right, tail), |this| this.constant(settled));
+                return self
+                    .branch(|this| this.expression_in(right, tail), |this| this.constant(settled));
             }
             ExprKind::Binary(operator, left, right) => {
                 self.expression(left);
@@ -63,15 +69,21 @@ impl<'p> Compiler<'_, 'p> {
                 self.expressions(arguments);
                 return self.apply(*function, expr.span, tail);
             }
-            ExprKind::Construct(constructor, arguments) => Op::Construct(*constructor, self.expressions(arguments)),
+            ExprKind::Construct(constructor, arguments) => {
+                Op::Construct(*constructor, self.expressions(arguments))
+            }
             ExprKind::List(elements) => Op::List(self.expressions(elements)),
             ExprKind::When(condition, then, otherwise) => {
                 self.expression(condition);
-                return self.branch(|this| this.expression_in(then, tail), |this| this.expression_in(otherwise, tail));
+                return self.branch(
+                    |this| this.expression_in(then, tail),
+                    |this| this.expression_in(otherwise, tail),
+                );
             }
             ExprKind::Case(subject, branches) => {
                 let subject = self.slot_of(subject);
-                let done = self.cases(subject, branches, |this, value| this.expression_in(value, tail));
+                let done =
+                    self.cases(subject, branches, |this, value| this.expression_in(value, tail));
                 self.emit(Op::Load(subject));
                 self.emit_at(expr.span, Op::Fail(Fault::NoMatch));
                 return self.land(done);
@@ -96,7 +108,8 @@ impl<'p> Compiler<'_, 'p> {
         let op = match Builtin::named(&function.name).filter(|_| function.in_library) {
             Some(builtin) => Op::Builtin(builtin),
             _ if function.body.is_none() => Op::Act(Action::Unsupported(&function.name)),
-            // A failure inside the library is blamed on the call that entered it, so that call keeps its frame.
+            // A failure inside the library is blamed on the call that entered it, so that call
+            // keeps its frame.
             _ if tail && function.in_library == self.site.in_library => Op::TailApply(id),
             _ => Op::Apply(id),
         };
@@ -104,7 +117,11 @@ impl<'p> Compiler<'_, 'p> {
     }
 
     /// Pops a `Bool` and goes one way or the other.
-    pub(super) fn branch(&mut self, then: impl FnOnce(&mut Self), otherwise: impl FnOnce(&mut Self)) {
+    pub(super) fn branch(
+        &mut self,
+        then: impl FnOnce(&mut Self),
+        otherwise: impl FnOnce(&mut Self),
+    ) {
         let to_otherwise = self.emit(Op::JumpUnless(0));
         then(self);
         let to_end = self.emit(Op::Jump(0));
@@ -121,7 +138,8 @@ impl<'p> Compiler<'_, 'p> {
         self.keep()
     }
 
-    /// Takes the first branch that matches, or falls through. Returns the jumps at the ends of the branches.
+    /// Takes the first branch that matches, or falls through. Returns the jumps at the ends of the
+    /// branches.
     pub(super) fn cases<T>(
         &mut self,
         subject: Slot,

@@ -20,7 +20,8 @@ use crate::source::Span;
 
 /// An index in `Code::ops`.
 pub type Pc = u32;
-/// A variable's place in its frame. The IR's variables keep their ids, and the compiler's own follow.
+/// A variable's place in its frame. The IR's variables keep their ids, and the compiler's own
+/// follow.
 pub type Slot = u32;
 
 #[derive(Clone, Copy, Debug)]
@@ -75,7 +76,8 @@ pub enum Action<'p> {
     Initialise(ObjectId),
     BeginMain,
     Return,
-    /// Pops the bounds of its duration guards. The code of the other guards follows, up to `GuardEnd`.
+    /// Pops the bounds of its duration guards. The code of the other guards follows, up to
+    /// `GuardEnd`.
     Await {
         durations: u32,
         only_futures: bool,
@@ -163,7 +165,8 @@ impl<'p> Code<'p> {
     #[cold]
     fn compile_function(&mut self, id: FunctionId) -> Routine {
         let function = &self.program.functions[id];
-        let mut compiler = Compiler::new(self, function.locals.len(), function.span, function.in_library);
+        let mut compiler =
+            Compiler::new(self, function.locals.len(), function.span, function.in_library);
         compiler.function(id);
         let routine = compiler.finish();
         self.functions.resize(self.program.functions.len(), None);

@@ -93,7 +93,10 @@ impl<'p> Compiler<'_, 'p> {
             }
             StmtKind::Assert(condition) => {
                 self.expression(condition);
-                self.branch(|_| {}, |this| _ = this.emit_at(condition.span, Op::Fail(Fault::Assertion)));
+                self.branch(
+                    |_| {},
+                    |this| _ = this.emit_at(condition.span, Op::Fail(Fault::Assertion)),
+                );
             }
             StmtKind::If { condition, then, otherwise } => {
                 self.expression(condition);
@@ -113,7 +116,9 @@ impl<'p> Compiler<'_, 'p> {
                 self.emit_at(condition.span, Op::Loop(start));
                 self.land([exit]);
             }
-            StmtKind::Foreach { element, index, list, body, .. } => self.foreach(*element, *index, list, body),
+            StmtKind::Foreach { element, index, list, body, .. } => {
+                self.foreach(*element, *index, list, body)
+            }
             StmtKind::Await(guards) => self.await_guards(guards),
             StmtKind::Suspend => self.await_guards(&[]),
             StmtKind::Duration { min, max } => {
@@ -145,7 +150,10 @@ impl<'p> Compiler<'_, 'p> {
             Effect::SyncCall(call) => self.invocation(call, &[Action::SyncCall(call), Action::Get]),
             Effect::New { site, class, arguments, local, span } => {
                 self.expressions(arguments);
-                self.emit_at(*span, Op::Act(Action::New { site: *site, class: *class, local: *local }));
+                self.emit_at(
+                    *span,
+                    Op::Act(Action::New { site: *site, class: *class, local: *local }),
+                );
             }
         }
     }
@@ -161,7 +169,13 @@ impl<'p> Compiler<'_, 'p> {
         }
     }
 
-    fn foreach(&mut self, element: LocalId, index: Option<LocalId>, list: &'p Expr, body: &'p [Stmt]) {
+    fn foreach(
+        &mut self,
+        element: LocalId,
+        index: Option<LocalId>,
+        list: &'p Expr,
+        body: &'p [Stmt],
+    ) {
         self.expression(list);
         let rest = self.keep();
         self.emit(Op::Small(0));
@@ -169,10 +183,16 @@ impl<'p> Compiler<'_, 'p> {
         let test = self.here();
         self.between();
         let exit = self.emit(Op::JumpUnlessBuiltBy(rest, self.code.program.library.cons, 0));
-        let mut ops = vec![Op::Part(rest, 0), Op::Store(element.0), Op::Part(rest, 1), Op::Store(rest)];
+        let mut ops =
+            vec![Op::Part(rest, 0), Op::Store(element.0), Op::Part(rest, 1), Op::Store(rest)];
         if let Some(index) = index {
             ops.extend([Op::Load(count), Op::Store(index.0)]);
-            ops.extend([Op::Load(count), Op::Small(1), Op::Binary(Operator::Add), Op::Store(count)]);
+            ops.extend([
+                Op::Load(count),
+                Op::Small(1),
+                Op::Binary(Operator::Add),
+                Op::Store(count),
+            ]);
         }
         ops.into_iter().for_each(|op| _ = self.emit(op));
         self.block(body);
@@ -189,7 +209,8 @@ impl<'p> Compiler<'_, 'p> {
                 durations += 1;
             }
         }
-        let only_futures = !guards.is_empty() && guards.iter().all(|guard| matches!(guard, Guard::Future(_)));
+        let only_futures =
+            !guards.is_empty() && guards.iter().all(|guard| matches!(guard, Guard::Future(_)));
         self.act(Action::Await { durations, only_futures });
         for guard in guards {
             let (expr, action) = match guard {
@@ -205,7 +226,11 @@ impl<'p> Compiler<'_, 'p> {
 
     /// Returns the value on the stack, by way of the `finally` blocks around.
     fn leave(&mut self) {
-        if self.finalisers.is_empty() { self.act(Action::Return) } else { self.enter_finally(Leaving::Returning) }
+        if self.finalisers.is_empty() {
+            self.act(Action::Return)
+        } else {
+            self.enter_finally(Leaving::Returning)
+        }
     }
 
     fn enter_finally(&mut self, leaving: Leaving) {
@@ -217,7 +242,8 @@ impl<'p> Compiler<'_, 'p> {
         self.finalisers.push(finaliser);
     }
 
-    /// Makes the next op the handler of all since `start` that have none yet. It finds the exception on the stack.
+    /// Makes the next op the handler of all since `start` that have none yet. It finds the
+    /// exception on the stack.
     fn handle_from(&mut self, start: Pc) {
         let handler = self.here();
         for site in &mut self.code.sites[start as usize..] {
@@ -225,7 +251,12 @@ impl<'p> Compiler<'_, 'p> {
         }
     }
 
-    fn try_catch(&mut self, body: &'p [Stmt], catches: &'p [(Pattern, Vec<Stmt>)], finally: &'p [Stmt]) {
+    fn try_catch(
+        &mut self,
+        body: &'p [Stmt],
+        catches: &'p [(Pattern, Vec<Stmt>)],
+        finally: &'p [Stmt],
+    ) {
         let reason = self.fresh_slot();
         let pending = self.fresh_slot();
         self.finalisers.push(Finaliser { reason, pending, jumps: Vec::new() });

@@ -10,7 +10,8 @@ use crate::ids::Id;
 use crate::model::*;
 use crate::runtime::builtin::Builtin;
 
-/// A set of classes that may hold more than was put in. As the calls of some code, it also says what that may make.
+/// A set of classes that may hold more than was put in. As the calls of some code, it also says
+/// what that may make.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct ClassSet(u128);
 
@@ -48,11 +49,13 @@ pub struct Survey {
     pub methods: Vec<MethodId>,
     classes: FxHashSet<ClassId>,
     functions: FxHashSet<FunctionId>,
-    /// The functions that may draw a number or, where time passes, look at the clock or a deadline.
+    /// The functions that may draw a number or, where time passes, look at the clock or a
+    /// deadline.
     unsteady: FxHashSet<FunctionId>,
     /// The fields that are assigned after the init block.
     mutable: FxHashSet<(ClassId, FieldId)>,
-    /// The classes whose processes may keep their cog while they wait, or bring other objects into it.
+    /// The classes whose processes may keep their cog while they wait, or bring other objects into
+    /// it.
     blocking: FxHashSet<ClassId>,
     calls: FxHashMap<Unit, ClassSet>,
 }
@@ -73,7 +76,9 @@ fn operands(statement: &StmtKind) -> Vec<&Expr> {
             call.arguments.iter().chain([&call.callee]).chain(call.deadline.as_deref()).collect()
         }
         StmtKind::Assign { value: Effect::New { arguments, .. }, .. } => arguments.iter().collect(),
-        StmtKind::Assign { value: Effect::Pure(expr) | Effect::Get { future: expr, .. }, .. }
+        StmtKind::Assign {
+            value: Effect::Pure(expr) | Effect::Get { future: expr, .. }, ..
+        }
         | StmtKind::Return(expr)
         | StmtKind::Assert(expr)
         | StmtKind::Throw(expr)
@@ -94,7 +99,9 @@ fn operands(statement: &StmtKind) -> Vec<&Expr> {
             });
             parts.collect()
         }
-        StmtKind::Skip | StmtKind::Suspend | StmtKind::Try { .. } | StmtKind::Unsupported(_) => Vec::new(),
+        StmtKind::Skip | StmtKind::Suspend | StmtKind::Try { .. } | StmtKind::Unsupported(_) => {
+            Vec::new()
+        }
     }
 }
 
@@ -102,10 +109,14 @@ impl Survey {
     pub fn new(program: &Program) -> Self {
         let mut survey = Self::default();
         let mut units: Vec<Unit> = program.main.map(Unit::Method).into_iter().collect();
-        program.objects.iter().for_each(|object| survey.instantiate(program, object.class, &mut units));
+        program
+            .objects
+            .iter()
+            .for_each(|object| survey.instantiate(program, object.class, &mut units));
         let mut exprs = Vec::new();
         while let Some(unit) = units.pop() {
-            let in_library = unit.class(program).is_some_and(|class| program.classes[class].in_library);
+            let in_library =
+                unit.class(program).is_some_and(|class| program.classes[class].in_library);
             walk_unit(program, unit, &mut |statement| {
                 survey.statement(program, unit, &statement.kind, &mut units);
                 exprs.extend(operands(&statement.kind).into_iter().map(|expr| (expr, in_library)));
@@ -113,7 +124,9 @@ impl Survey {
         }
         while let Some((root, in_library)) = exprs.pop() {
             root.walk(&mut |expr| match &expr.kind {
-                ExprKind::Int(literal) if !in_library => _ = survey.literals.insert(literal.clone()),
+                ExprKind::Int(literal) if !in_library => {
+                    _ = survey.literals.insert(literal.clone())
+                }
                 ExprKind::State(State::Destiny) => survey.uses_destiny = true,
                 ExprKind::Apply { function, .. } if survey.functions.insert(*function) => {
                     let function = &program.functions[*function];
@@ -142,7 +155,9 @@ impl Survey {
                         callers.entry(function).or_default().push(id);
                     }
                 }),
-                None if *in_library && Builtin::named(name).is_some_and(|it| self.is_unsteady_builtin(it)) => {
+                None if *in_library
+                    && Builtin::named(name).is_some_and(|it| self.is_unsteady_builtin(it)) =>
+                {
                     pending.push(id)
                 }
                 None => {}
@@ -155,11 +170,12 @@ impl Survey {
     }
 
     fn is_unsteady_builtin(&self, builtin: Builtin) -> bool {
-        builtin == Builtin::Random || self.has_durations && matches!(builtin, Builtin::Clock | Builtin::Deadline)
+        builtin == Builtin::Random
+            || self.has_durations && matches!(builtin, Builtin::Clock | Builtin::Deadline)
     }
 
-    /// Whether it matters when the op runs, though it touches no field. A process that draws numbers can keep its cog
-    /// for ever in finitely many states.
+    /// Whether it matters when the op runs, though it touches no field. A process that draws
+    /// numbers can keep its cog for ever in finitely many states.
     pub fn is_unsteady(&self, op: Op) -> bool {
         match op {
             Op::Apply(function) => self.unsteady.contains(&function),
@@ -178,14 +194,21 @@ impl Survey {
         }
     }
 
-    fn statement(&mut self, program: &Program, unit: Unit, statement: &StmtKind, units: &mut Vec<Unit>) {
+    fn statement(
+        &mut self,
+        program: &Program,
+        unit: Unit,
+        statement: &StmtKind,
+        units: &mut Vec<Unit>,
+    ) {
         let class = unit.class(program);
         let mut blocks = false;
         match statement {
             StmtKind::Try { .. } | StmtKind::Die(_) => self.survives_exceptions = true,
             StmtKind::Duration { .. } => (self.has_durations, blocks) = (true, true),
             StmtKind::Await(guards) => {
-                self.has_durations |= guards.iter().any(|guard| matches!(guard, Guard::Duration { .. }));
+                self.has_durations |=
+                    guards.iter().any(|guard| matches!(guard, Guard::Duration { .. }));
             }
             StmtKind::Assign { target, value } => {
                 if let (Some(Place::Field(field)), Some(class)) = (target, class)
@@ -216,7 +239,8 @@ impl Survey {
         class.is_none_or(|class| self.blocking.contains(&class))
     }
 
-    /// The classes whose objects may be called from outside themselves, by these units or by anything they set off.
+    /// The classes whose objects may be called from outside themselves, by these units or by
+    /// anything they set off.
     pub fn calls(&mut self, program: &Program, start: Unit) -> ClassSet {
         if let Some(known) = self.calls.get(&start) {
             return *known;
@@ -243,7 +267,9 @@ impl Survey {
                 StmtKind::Assign { value: Effect::Call(call) | Effect::SyncCall(call), .. } => {
                     called |= self.targets(program, call, &mut next);
                 }
-                StmtKind::Assign { value: Effect::New { class, .. }, .. } => next.push(Unit::Init(*class)),
+                StmtKind::Assign { value: Effect::New { class, .. }, .. } => {
+                    next.push(Unit::Init(*class))
+                }
                 _ => {}
             });
             pending.extend(next.into_iter().filter(|&unit| match unit {
@@ -255,8 +281,14 @@ impl Survey {
         called
     }
 
-    /// Adds the methods that a call may start, and returns their classes unless the call is on `this`.
-    pub fn targets(&self, program: &Program, call: &Invocation, methods: &mut Vec<Unit>) -> ClassSet {
+    /// Adds the methods that a call may start, and returns their classes unless the call is on
+    /// `this`.
+    pub fn targets(
+        &self,
+        program: &Program,
+        call: &Invocation,
+        methods: &mut Vec<Unit>,
+    ) -> ClassSet {
         let mut classes = ClassSet::NEW_FUTURE;
         let candidates = match call.callee.ty {
             Type::Class(class) => &program.classes[class].methods,

@@ -1,15 +1,18 @@
-//! The key of a state: the same for states that differ only in dead variables, in results that nobody can read, in the
-//! names of futures and in the order in which pending calls were made.
+//! The key of a state: the same for states that differ only in dead variables, in results that
+//! nobody can read, in the names of futures and in the order in which pending calls were made.
 
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
 use crate::runtime::encoder::Encoder;
-use crate::runtime::machine::{Digest, FrameKind, Heap, Machine, Process, Resolution, State, Wait, World};
+use crate::runtime::machine::{
+    Digest, FrameKind, Heap, Machine, Process, Resolution, State, Wait, World,
+};
 use crate::runtime::observer::Observer;
 use crate::runtime::value::Value;
 
-/// Gives each distinct heap, process and observer's state a small number, so that a key holds only numbers.
+/// Gives each distinct heap, process and observer's state a small number, so that a key holds only
+/// numbers.
 #[derive(Default)]
 pub struct Canon {
     shapes: [FxHashMap<Box<[u8]>, u32>; 3],
@@ -31,7 +34,11 @@ enum Part {
 
 impl Canon {
     /// Also drops the results that the key leaves out. `None` if a value is too large to write.
-    pub fn key<O: Observer>(&mut self, machine: &mut Machine<O>, state: &mut State<O::State>) -> Option<&[u8]> {
+    pub fn key<O: Observer>(
+        &mut self,
+        machine: &mut Machine<O>,
+        state: &mut State<O::State>,
+    ) -> Option<&[u8]> {
         let world = &mut state.world;
         self.key.clear();
         self.key.number(world.objects.len() as u64);
@@ -62,7 +69,9 @@ impl Canon {
         for &(_, position) in &self.order {
             let process = &world.processes[position as usize];
             process.digest.0.get().into_iter().for_each(|digest| self.key.digest(digest));
-            self.key.number(self.key.futures.find(process.future).map_or(0, |number| number as u64 + 1));
+            self.key.number(
+                self.key.futures.find(process.future).map_or(0, |number| number as u64 + 1),
+            );
         }
         if machine.code.ages.are_in_key {
             self.ages(world, machine.survey.uses_destiny);
@@ -71,7 +80,8 @@ impl Canon {
         (!self.key.overflowed && !self.part.overflowed).then_some(&self.key.bytes)
     }
 
-    /// The futures that something holds, or may get as its `destiny`, from the oldest to the youngest.
+    /// The futures that something holds, or may get as its `destiny`, from the oldest to the
+    /// youngest.
     fn ages(&mut self, world: &World, uses_destiny: bool) {
         for &(_, position) in self.order.iter().filter(|_| uses_destiny) {
             self.key.future(world.processes[position as usize].future);
@@ -81,12 +91,15 @@ impl Canon {
         futures.into_iter().for_each(|future| self.key.future(future));
     }
 
-    /// Numbers the futures that processes hold. Those of twins come last, when most twins can be told apart.
+    /// Numbers the futures that processes hold. Those of twins come last, when most twins can be
+    /// told apart.
     fn number_futures(&mut self, world: &World) -> bool {
         let mut has_twins = false;
         for group in self.order.chunk_by(|a, b| a.0 == b.0) {
             match group {
-                [(_, position)] => held(world, *position).for_each(|future| _ = self.key.futures.number(future)),
+                [(_, position)] => {
+                    held(world, *position).for_each(|future| _ = self.key.futures.number(future))
+                }
                 _ => has_twins = true,
             }
         }
@@ -102,7 +115,9 @@ impl Canon {
         let numbering = &self.key.futures;
         for twins in self.order.chunk_by_mut(|a, b| a.0 == b.0).filter(|group| group.len() > 1) {
             twins.sort_by_cached_key(|&(_, position)| {
-                let futures = [world.processes[position as usize].future].into_iter().chain(held(world, position));
+                let futures = [world.processes[position as usize].future]
+                    .into_iter()
+                    .chain(held(world, position));
                 futures
                     .map(|future| numbering.find(future).map_or(u32::MAX, |n| n as u32))
                     .collect::<SmallVec<[_; 4]>>()
@@ -112,12 +127,16 @@ impl Canon {
 
     fn results(&mut self, world: &mut World) {
         let mut number = 0;
-        while let Some(&future) = self.key.futures.order.get(number).filter(|_| !world.results.is_empty()) {
+        while let Some(&future) =
+            self.key.futures.order.get(number).filter(|_| !world.results.is_empty())
+        {
             number += 1;
             let (tag, value) = match world.result(future) {
                 None => continue,
                 Some(Resolution::Value(value)) => (0, value),
-                Some(Resolution::Thrown { exception, handled, .. }) => (1 + u64::from(*handled), exception),
+                Some(Resolution::Thrown { exception, handled, .. }) => {
+                    (1 + u64::from(*handled), exception)
+                }
             };
             self.key.number(3 * number as u64 + tag);
             self.key.value(value);
@@ -155,9 +174,10 @@ impl Canon {
             }
             if O::WATCHES && frame.kind != FrameKind::Helper && process.wait != Wait::Halted {
                 let body = frame.unit.body(machine.program);
-                // The scope of the op that is due, and of the one before, at which an observer sees a resumption.
-                let scopes =
-                    [pc, pc.max(machine.code.unit(frame.unit).entry + 1) - 1].map(|pc| machine.code.site(pc).scope);
+                // The scope of the op that is due, and of the one before, at which an observer sees
+                // a resumption.
+                let scopes = [pc, pc.max(machine.code.unit(frame.unit).entry + 1) - 1]
+                    .map(|pc| machine.code.site(pc).scope);
                 let scopes = &scopes[..if scopes[0] == scopes[1] { 1 } else { 2 }];
                 for local in scopes.iter().flat_map(|&scope| body.in_scope(scope)) {
                     if machine.observer.reads_variable(&body.locals[local].name) {
@@ -174,7 +194,9 @@ impl Canon {
         let deadline = process.timing.as_ref().and_then(|timing| timing.deadline.as_ref());
         part.value(deadline.unwrap_or(&Value::Null));
         match process.timer() {
-            Some((min, max)) => [min, max].into_iter().for_each(|bound| part.value(&bound.clone().into())),
+            Some((min, max)) => {
+                [min, max].into_iter().for_each(|bound| part.value(&bound.clone().into()))
+            }
             None => part.value(&Value::Null),
         }
         machine.visit_live(process, |value| part.value(value));
@@ -198,7 +220,13 @@ impl Canon {
 const SHAPE_OVERHEAD: u64 = 56;
 
 fn held(world: &World, position: u32) -> impl Iterator<Item = crate::runtime::value::FutureRef> {
-    world.processes[position as usize].digest.0.get().map_or(&[][..], |digest| &digest.futures).iter().copied()
+    world.processes[position as usize]
+        .digest
+        .0
+        .get()
+        .map_or(&[][..], |digest| &digest.futures)
+        .iter()
+        .copied()
 }
 
 impl Encoder {

@@ -1,5 +1,6 @@
-//! The states that are still to be expanded. A state takes twenty times the room of its key, so a long queue holds
-//! only ids, and each state is made again by replaying its moves. Neighbours in the queue share most of those.
+//! The states that are still to be expanded. A state takes twenty times the room of its key, so a
+//! long queue holds only ids, and each state is made again by replaying its moves. Neighbours in
+//! the queue share most of those.
 
 use std::collections::VecDeque;
 
@@ -8,7 +9,8 @@ use super::store::{StateId, Store};
 use crate::runtime::machine::{Machine, State};
 use crate::runtime::observer::Observer;
 
-/// The length up to which the queue holds states in full. Tests get to the replay with small models.
+/// The length up to which the queue holds states in full. Tests get to the replay with small
+/// models.
 const SHORT: usize = if cfg!(test) { 8 } else { 1024 };
 
 pub struct Frontier<W> {
@@ -29,13 +31,15 @@ impl<W: Clone> Frontier<W> {
         self.queue.len()
     }
 
-    /// Where paths share little, replaying would come to cost more than the search's own moves. Then states are kept.
+    /// Where paths share little, replaying would come to cost more than the search's own moves.
+    /// Then states are kept.
     pub fn push(&mut self, id: StateId, state: State<W>, moves_of_search: u64) {
         let keeps = self.queue.len() < SHORT || self.replayed_moves > moves_of_search;
         self.queue.push_back((id, keeps.then(|| Box::new(state))));
     }
 
-    /// The state is `None` if its replay came out otherwise, as when the machine has since lost its patience.
+    /// The state is `None` if its replay came out otherwise, as when the machine has since lost its
+    /// patience.
     pub fn pop<O: Observer<State = W>>(
         &mut self,
         machine: &mut Machine<O>,
@@ -62,10 +66,14 @@ impl<W: Clone> Frontier<W> {
             missing.push(ancestor);
         }
         for next in missing.into_iter().rev() {
-            let mut state = self.trail.last().map_or_else(|| machine.start(), |(_, parent)| parent.clone());
+            let mut state =
+                self.trail.last().map_or_else(|| machine.start(), |(_, parent)| parent.clone());
             for step in store.moves(next) {
                 self.replayed_moves += 1;
-                state.world.process(step.process).filter(|process| state.world.is_enabled(process))?;
+                state
+                    .world
+                    .process(step.process)
+                    .filter(|process| state.world.is_enabled(process))?;
                 machine.step(&mut state, step).ok()?;
             }
             canon.key(machine, &mut state).filter(|key| *key == store.key(next))?;

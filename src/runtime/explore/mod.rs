@@ -26,7 +26,8 @@ use crate::model::{Program, Protocol};
 pub struct Bounds {
     pub max_states: u64,
     pub timeout: Option<Duration>,
-    /// What may be spent where there is no `timeout`. Allowing more states than the default raises it in proportion.
+    /// What may be spent where there is no `timeout`. Allowing more states than the default raises
+    /// it in proportion.
     pub max_work: u64,
     /// In bytes.
     pub max_memory: u64,
@@ -69,10 +70,21 @@ pub fn explore(
     let gauge = Gauge::new(bounds.max_memory.min(store::Store::MAX_BYTES));
     let leash = Leash::new(cancel, bounds.timeout);
     let next_probe = FIRST_PROBE;
-    let mut warden = Warden { bounds, progress, leash, gauge, next_report: 0, next_probe, reached: None, found: None };
+    let mut warden = Warden {
+        bounds,
+        progress,
+        leash,
+        gauge,
+        next_report: 0,
+        next_probe,
+        reached: None,
+        found: None,
+    };
     let (ending, findings) = loop {
         let swept =
-            Sweep::run(&mut machine, bounds.reduce, Draws::All, &mut |machine, _, stats| warden.look(machine, stats));
+            Sweep::run(&mut machine, bounds.reduce, Draws::All, &mut |machine, _, stats| {
+                warden.look(machine, stats)
+            });
         if !matches!(swept.0, Ending::Exhausted) || !machine.code.ages.keep_those_that_mattered() {
             break swept;
         }
@@ -89,8 +101,10 @@ pub fn explore(
         (_, Some(refusal)) => Halt::Unsupported(refusal).into(),
         (Ending::Exhausted | Ending::Stopped, None) => {
             let bound = warden.reached.map(|bound| bound.explain(bounds, &findings.stats));
-            let doubts: Vec<_> = [bound, machine.gave_up.take(), findings.doubt].into_iter().flatten().collect();
-            let conclusion = if doubts.is_empty() { Conclusion::Clean } else { Conclusion::Unproven };
+            let doubts: Vec<_> =
+                [bound, machine.gave_up.take(), findings.doubt].into_iter().flatten().collect();
+            let conclusion =
+                if doubts.is_empty() { Conclusion::Clean } else { Conclusion::Unproven };
             Outcome::new(conclusion, doubts.into_iter().chain(findings.stuck))
         }
     };
@@ -118,7 +132,11 @@ struct Warden<'w> {
 }
 
 impl Warden<'_> {
-    fn look<O: Observer>(&mut self, machine: &mut Machine<O>, stats: &Stats) -> ControlFlow<Ending> {
+    fn look<O: Observer>(
+        &mut self,
+        machine: &mut Machine<O>,
+        stats: &Stats,
+    ) -> ControlFlow<Ending> {
         if stats.states > self.bounds.max_states {
             self.reached = Some(Bound::States);
         } else if self.gauge.is_exceeded(machine.work, stats.bytes) {
@@ -126,8 +144,10 @@ impl Warden<'_> {
         } else if machine.work >= self.next_report {
             self.next_report = machine.work + WORK_PER_REPORT;
             (self.progress)(stats);
-            let allowed = self.bounds.max_work.saturating_mul(self.bounds.max_states.div_ceil(MAX_STATES));
-            self.reached = self.reached.or(self.leash.pull(machine.work < allowed).map(Bound::Leash));
+            let allowed =
+                self.bounds.max_work.saturating_mul(self.bounds.max_states.div_ceil(MAX_STATES));
+            self.reached =
+                self.reached.or(self.leash.pull(machine.work < allowed).map(Bound::Leash));
         }
         if machine.gave_up.is_some() {
             machine.patience = SHORT_PATIENCE;
@@ -140,8 +160,9 @@ impl Warden<'_> {
         if is_over { Break(Ending::Stopped) } else { Continue(()) }
     }
 
-    /// A sweep is slow to reach a deep error, and with reduction it may follow one endless process and put off all
-    /// others. So a share of the time goes to single runs and to a sweep without reduction.
+    /// A sweep is slow to reach a deep error, and with reduction it may follow one endless process
+    /// and put off all others. So a share of the time goes to single runs and to a sweep
+    /// without reduction.
     fn probe<O: Observer>(&self, machine: &mut Machine<O>, budget: u64) -> Option<Vec<Move>> {
         let is_over = || self.leash.pull(true).is_some();
         Hunt::new(machine, &Leads::default(), budget, false, &is_over).pursue()
@@ -150,26 +171,37 @@ impl Warden<'_> {
 
 impl Bound {
     fn explain(self, bounds: &Bounds, stats: &Stats) -> Diagnostic {
-        let smaller = "or explore a smaller instance; `absolve check` proves a protocol for all runs at once";
+        let smaller =
+            "or explore a smaller instance; `absolve check` proves a protocol for all runs at once";
         let (reason, help) = match self {
-            Bound::States => {
-                (format!("its bound of {} states", bounds.max_states), format!("raise `--max-states`, {smaller}"))
+            Bound::States => (
+                format!("its bound of {} states", bounds.max_states),
+                format!("raise `--max-states`, {smaller}"),
+            ),
+            Bound::Leash(Pull::Work) => (
+                "its bound on work".into(),
+                format!("say with `--timeout SECONDS` how long it may take, {smaller}"),
+            ),
+            Bound::Leash(Pull::Time) => {
+                ("its time limit".into(), format!("raise `--timeout`, {smaller}"))
             }
-            Bound::Leash(Pull::Work) => {
-                ("its bound on work".into(), format!("say with `--timeout SECONDS` how long it may take, {smaller}"))
-            }
-            Bound::Leash(Pull::Time) => ("its time limit".into(), format!("raise `--timeout`, {smaller}")),
             Bound::Memory => (
                 format!("its memory bound of {} MiB", bounds.max_memory >> 20),
                 format!("look for a counter or a list that grows without end, {smaller}"),
             ),
-            Bound::Leash(Pull::Cancelled) => ("an interruption".into(), "let it run to its end".into()),
+            Bound::Leash(Pull::Cancelled) => {
+                ("an interruption".into(), "let it run to its end".into())
+            }
         };
         let Stats { states, transitions, depth, .. } = stats;
-        Diagnostic::error(Code::Limit, format!("the search stopped at {reason}, before it had seen every run"))
-            .note(format!(
-                "nothing is wrong in the {states} states and {transitions} moves that it saw, to a depth of {depth}"
-            ))
-            .help(help)
+        Diagnostic::error(
+            Code::Limit,
+            format!("the search stopped at {reason}, before it had seen every run"),
+        )
+        .note(format!(
+            "nothing is wrong in the {states} states and {transitions} moves that it saw, to a \
+             depth of {depth}"
+        ))
+        .help(help)
     }
 }

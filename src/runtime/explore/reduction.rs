@@ -1,7 +1,9 @@
-//! Partial-order reduction: finds moves that nothing else can disturb, so that it is enough to try those first.
+//! Partial-order reduction: finds moves that nothing else can disturb, so that it is enough to try
+//! those first.
 //!
-//! Moves of different cogs commute. So the enabled moves of some cogs will do if, while these stand still, no other
-//! can give them a new one, by calling into them or by resolving a future that they await.
+//! Moves of different cogs commute. So the enabled moves of some cogs will do if, while these stand
+//! still, no other can give them a new one, by calling into them or by resolving a future that they
+//! await.
 
 use smallvec::SmallVec;
 
@@ -23,8 +25,13 @@ pub fn is_safe<O: Observer>(machine: &mut Machine<O>, world: &World, process: &P
     }
     match segment(machine, process) {
         Segment::Silent => true,
-        // It commutes with the other processes of its cog too, unless one of them blocks and shuts it out.
-        Segment::Stateless if !machine.survey.may_block(world.objects[process.cog as usize].heap.owner.class) => true,
+        // It commutes with the other processes of its cog too, unless one of them blocks and shuts
+        // it out.
+        Segment::Stateless
+            if !machine.survey.may_block(world.objects[process.cog as usize].heap.owner.class) =>
+        {
+            true
+        }
         _ => {
             // The processes of a dead object can run whatever their guards say.
             let may_die = machine.survey.survives_exceptions;
@@ -47,7 +54,8 @@ pub fn may_run(process: &Process) -> bool {
     !matches!(process.wait, Wait::Guard { holds: false, .. })
 }
 
-/// An observer sees the order of one object's processes, and an exception can kill an object with all of its own.
+/// An observer sees the order of one object's processes, and an exception can kill an object with
+/// all of its own.
 pub fn segment<O: Observer>(machine: &mut Machine<O>, process: &Process) -> Segment {
     match process.frames[..] {
         [frame] if !O::WATCHES && !machine.survey.survives_exceptions && !process.is_watchful() => {
@@ -80,7 +88,10 @@ impl Reduction {
         enabled: &Processes,
     ) -> Option<Ample> {
         let ample = self.undisturbed(machine, world, enabled)?;
-        enabled.iter().all(|process| !ample.has(process) || !races_for_age(machine, world, process)).then_some(ample)
+        enabled
+            .iter()
+            .all(|process| !ample.has(process) || !races_for_age(machine, world, process))
+            .then_some(ample)
     }
 
     fn undisturbed<O: Observer>(
@@ -97,24 +108,31 @@ impl Reduction {
         }
         let mut cogs: SmallVec<[u32; 16]> = enabled.iter().map(|process| process.cog).collect();
         cogs.sort_unstable();
-        let mut by_size: SmallVec<[_; 16]> = cogs.chunk_by(|a, b| a == b).map(|same| (same.len(), same[0])).collect();
+        let mut by_size: SmallVec<[_; 16]> =
+            cogs.chunk_by(|a, b| a == b).map(|same| (same.len(), same[0])).collect();
         if by_size.len() < 2 {
             return None;
         }
         by_size.sort_unstable();
         let awaits = |cog: u32| {
-            let mut own = world.processes.iter().filter(|process| process.cog == cog && may_run(process));
-            own.any(|process| process.awaited().iter().any(|&future| world.position(future).is_some()))
+            let mut own =
+                world.processes.iter().filter(|process| process.cog == cog && may_run(process));
+            own.any(|process| {
+                process.awaited().iter().any(|&future| world.position(future).is_some())
+            })
         };
         let candidates = by_size.iter().map(|&(_, cog)| cog);
-        if let Some(cog) = candidates.clone().find(|&cog| !is_called(machine, world, cog) && !awaits(cog)) {
+        if let Some(cog) =
+            candidates.clone().find(|&cog| !is_called(machine, world, cog) && !awaits(cog))
+        {
             return Some(Ample::Cog(cog));
         }
         if self.pause > 0 {
             self.pause -= 1;
             return None;
         }
-        let found = Network::new(machine, world).and_then(|network| network.undisturbed(candidates));
+        let found =
+            Network::new(machine, world).and_then(|network| network.undisturbed(candidates));
         self.misses = if found.is_some() { self.misses / 2 } else { self.misses + 1 };
         self.pause = if found.is_some() { 0 } else { (self.misses / 8).min(256) };
         found.map(Ample::Cogs)

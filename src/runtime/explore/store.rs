@@ -1,4 +1,5 @@
-//! The states that were seen, each with the moves that first led to it. Keys are compared in full, never by hash alone.
+//! The states that were seen, each with the moves that first led to it. Keys are compared in full,
+//! never by hash alone.
 
 use std::hash::Hasher;
 
@@ -19,8 +20,9 @@ pub struct StateId(u32);
 
 #[derive(Default)]
 pub struct Store {
-    /// Each record is the heir, the key's length, the key, the distance to the parent, the number of moves, and the
-    /// moves. The heir is the state to which this one has put off moves, or else itself.
+    /// Each record is the heir, the key's length, the key, the distance to the parent, the number
+    /// of moves, and the moves. The heir is the state to which this one has put off moves, or
+    /// else itself.
     records: Vec<u8>,
     /// With 32 bits of hash, so that growing the table reads no record.
     table: HashTable<(u32, StateId)>,
@@ -56,7 +58,12 @@ impl Store {
     }
 
     /// `Err` has the id of a state that was there already.
-    pub fn insert(&mut self, key: &[u8], parent: Option<StateId>, moves: &[Move]) -> Result<StateId, StateId> {
+    pub fn insert(
+        &mut self,
+        key: &[u8],
+        parent: Option<StateId>,
+        moves: &[Move],
+    ) -> Result<StateId, StateId> {
         let mut hasher = rustc_hash::FxHasher::default();
         hasher.write(key);
         let hash = hasher.finish() as u32;
@@ -81,7 +88,8 @@ impl Store {
         Ok(id)
     }
 
-    /// Lets a state put off moves to a successor, unless that has put its own off, step by step, to this state.
+    /// Lets a state put off moves to a successor, unless that has put its own off, step by step, to
+    /// this state.
     pub fn defer(&mut self, state: StateId, successor: StateId) -> bool {
         let mut last = successor;
         while self.heir(last) != last {
@@ -99,7 +107,8 @@ impl Store {
     }
 
     fn set_heir(&mut self, id: StateId, heir: StateId) {
-        self.records[id.0 as usize * ALIGNMENT..][..HEIR_BYTES].copy_from_slice(&heir.0.to_le_bytes());
+        self.records[id.0 as usize * ALIGNMENT..][..HEIR_BYTES]
+            .copy_from_slice(&heir.0.to_le_bytes());
     }
 
     pub fn key(&self, id: StateId) -> &[u8] {
@@ -121,7 +130,10 @@ impl Store {
         let count = read_number(&mut record);
         (0..count).map(move |_| {
             let word = read_number(&mut record);
-            Move { process: FutureRef((word >> 1) as u32), draw: (word & 1 == 1).then(|| read_number(&mut record)) }
+            Move {
+                process: FutureRef((word >> 1) as u32),
+                draw: (word & 1 == 1).then(|| read_number(&mut record)),
+            }
         })
     }
 

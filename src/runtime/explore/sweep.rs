@@ -32,8 +32,8 @@ pub enum Ending {
 }
 
 /// Asked after each transition, with the state that it led to.
-pub type Supervisor<'s, 'a, O> =
-    dyn FnMut(&mut Machine<'a, O>, &State<<O as Observer>::State>, &Stats) -> ControlFlow<Ending> + 's;
+pub type Supervisor<'s, 'a, O> = dyn FnMut(&mut Machine<'a, O>, &State<<O as Observer>::State>, &Stats) -> ControlFlow<Ending>
+    + 's;
 
 pub struct Sweep<'s, 'a, O: Observer> {
     machine: &'s mut Machine<'a, O>,
@@ -67,7 +67,8 @@ impl<'s, 'a, O: Observer> Sweep<'s, 'a, O> {
     ) -> (Ending, Findings) {
         let (canon, store, queue, moves, findings) = Default::default();
         let reduction = reduce.then(Reduction::default);
-        let mut sweep = Self { machine, supervisor, reduction, draws, canon, store, queue, moves, findings };
+        let mut sweep =
+            Self { machine, supervisor, reduction, draws, canon, store, queue, moves, findings };
         let ending = sweep.search().break_value().unwrap_or(Ending::Exhausted);
         (ending, sweep.findings)
     }
@@ -79,7 +80,12 @@ impl<'s, 'a, O: Observer> Sweep<'s, 'a, O> {
         while let Some((id, state)) = self.queue.pop(self.machine, &mut self.canon, &self.store) {
             match state {
                 Some(state) => self.examine(id, state)?,
-                None => _ = self.findings.doubt.get_or_insert_with(|| Diagnostic::error(Code::Limit, LOST)),
+                None => {
+                    _ = self
+                        .findings
+                        .doubt
+                        .get_or_insert_with(|| Diagnostic::error(Code::Limit, LOST))
+                }
             }
             left_in_level -= 1;
             if left_in_level == 0 && self.queue.len() > 0 {
@@ -105,13 +111,17 @@ impl<'s, 'a, O: Observer> Sweep<'s, 'a, O> {
     fn expand(&mut self, id: StateId, state: &State<O::State>) -> ControlFlow<Ending, bool> {
         let enabled: Processes = state.world.enabled().collect();
         let reduction = self.reduction.as_mut().filter(|_| enabled.len() > 1);
-        let ample = reduction.and_then(|reduction| reduction.ample(self.machine, &state.world, &enabled));
+        let ample =
+            reduction.and_then(|reduction| reduction.ample(self.machine, &state.world, &enabled));
         let is_first = |process: &Process| ample.is_some_and(|ample| ample.has(process));
         let mut deferred = false;
         for process in enabled.iter().filter(|process| is_first(process)) {
-            self.try_process(id, state, process, |store, next| deferred = deferred || store.defer(id, next))?;
+            self.try_process(id, state, process, |store, next| {
+                deferred = deferred || store.defer(id, next)
+            })?;
         }
-        // The cycle proviso: no move is put off round a cycle, so each state leads to one where all moves are made.
+        // The cycle proviso: no move is put off round a cycle, so each state leads to one where all
+        // moves are made.
         for process in enabled.iter().filter(|process| !deferred && !is_first(process)) {
             self.try_process(id, state, process, |_, _| {})?;
         }
@@ -137,7 +147,12 @@ impl<'s, 'a, O: Observer> Sweep<'s, 'a, O> {
             _ => (0..bound, &[][..]),
         };
         self.findings.skipped_draws |= all.start > 0;
-        likely.iter().copied().filter(|&draw| draw < bound).chain(all).try_for_each(|draw| try_move(self, Some(draw)))
+        likely
+            .iter()
+            .copied()
+            .filter(|&draw| draw < bound)
+            .chain(all)
+            .try_for_each(|draw| try_move(self, Some(draw)))
     }
 
     /// `None` if the run cannot be judged from there on.
@@ -169,8 +184,10 @@ impl<'s, 'a, O: Observer> Sweep<'s, 'a, O> {
             let machine = &mut *self.machine;
             let world = &state.world;
             let mut is_due = |process: &Process| {
-                let is_free = process.wait == Wait::Start && reduction::segment(machine, process) == Segment::Silent;
-                let is_due = is_free || !moved.contains(&process.cog) && reduction::is_safe(machine, world, process);
+                let is_free = process.wait == Wait::Start
+                    && reduction::segment(machine, process) == Segment::Silent;
+                let is_due = is_free
+                    || !moved.contains(&process.cog) && reduction::is_safe(machine, world, process);
                 moved.extend((is_due && !is_free).then_some(process.cog));
                 is_due
             };
@@ -205,9 +222,14 @@ impl<'s, 'a, O: Observer> Sweep<'s, 'a, O> {
         (self.supervisor)(self.machine, state, stats)
     }
 
-    fn admit(&mut self, mut state: State<O::State>, parent: Option<StateId>) -> ControlFlow<Ending, StateId> {
+    fn admit(
+        &mut self,
+        mut state: State<O::State>,
+        parent: Option<StateId>,
+    ) -> ControlFlow<Ending, StateId> {
         let Some(key) = self.canon.key(self.machine, &mut state) else {
-            let limit = || Diagnostic::error(Code::Limit, "a state holds a value of more than 64 MiB");
+            let limit =
+                || Diagnostic::error(Code::Limit, "a state holds a value of more than 64 MiB");
             self.findings.doubt.get_or_insert_with(limit);
             return Break(Ending::Stopped);
         };
@@ -217,7 +239,8 @@ impl<'s, 'a, O: Observer> Sweep<'s, 'a, O> {
             Ok(id) => self.queue.push(id, state, self.findings.stats.transitions),
             // Each cycle of states has such a transition.
             Err(known) if Some(known) <= parent && self.findings.doubt.is_none() => {
-                self.findings.doubt = self.machine.unsettled(&state.world).map(|doubt| doubt.note(ENDLESS));
+                self.findings.doubt =
+                    self.machine.unsettled(&state.world).map(|doubt| doubt.note(ENDLESS));
             }
             Err(_) => {}
         }
@@ -226,7 +249,9 @@ impl<'s, 'a, O: Observer> Sweep<'s, 'a, O> {
 
     fn halt(&mut self, halt: Halt, from: StateId) -> ControlFlow<Ending> {
         match halt {
-            Halt::Wrong(_) => Break(Ending::Wrong([self.store.path(from), std::mem::take(&mut self.moves)].concat())),
+            Halt::Wrong(_) => Break(Ending::Wrong(
+                [self.store.path(from), std::mem::take(&mut self.moves)].concat(),
+            )),
             Halt::Unsupported(refusal) => {
                 self.machine.refused.get_or_insert(refusal);
                 Continue(())
@@ -240,6 +265,7 @@ impl<'s, 'a, O: Observer> Sweep<'s, 'a, O> {
 }
 
 const LOST: &str = "the search could not get back to a state, and has left out what follows it";
-const ENDLESS: &str = "this may last for ever while other processes run, and Absolve cannot tell whether it does";
+const ENDLESS: &str =
+    "this may last for ever while other processes run, and Absolve cannot tell whether it does";
 /// Keeps the record of one transition small.
 const MAX_CHAIN: usize = 256;

@@ -17,8 +17,12 @@ impl<'a, O: Observer> Turn<'_, 'a, O> {
             Value::Data(_, span) => span.first().cloned(),
             _ => None,
         });
-        let Value::Object(callee) = self.process.thread.pop() else { return self.fail(Fault::CallOnNull) };
-        let Some(method) = self.dispatch(callee, &call.method) else { return self.trouble(ILL_TYPED) };
+        let Value::Object(callee) = self.process.thread.pop() else {
+            return self.fail(Fault::CallOnNull);
+        };
+        let Some(method) = self.dispatch(callee, &call.method) else {
+            return self.trouble(ILL_TYPED);
+        };
         if let Some(name) = self.machine.missing_in_library(method) {
             return Err(self.unsupported(&name));
         }
@@ -45,7 +49,9 @@ impl<'a, O: Observer> Turn<'_, 'a, O> {
     /// Where the statement stores its value, as far as observers can see.
     fn destination(&self) -> Option<Place> {
         match self.next_op() {
-            Op::Store(slot) if self.process.frame().kind != FrameKind::Helper => Some(Place::Local(LocalId(slot))),
+            Op::Store(slot) if self.process.frame().kind != FrameKind::Helper => {
+                Some(Place::Local(LocalId(slot)))
+            }
             Op::Act(Action::SetField(field)) => Some(Place::Field(field)),
             _ => None,
         }
@@ -55,7 +61,9 @@ impl<'a, O: Observer> Turn<'_, 'a, O> {
         let scope = self.own_scope();
         let body = self.process.frame().unit.body(self.machine.program);
         match target {
-            Some(Place::Local(local)) if body.locals[local].outer == scope && !body.locals[local].name.is_empty() => {
+            Some(Place::Local(local))
+                if body.locals[local].outer == scope && !body.locals[local].name.is_empty() =>
+            {
                 Some(local)
             }
             _ => scope,
@@ -63,7 +71,12 @@ impl<'a, O: Observer> Turn<'_, 'a, O> {
     }
 
     /// The arguments are on the stack, and the call is about to get the next future.
-    fn announce_call(&mut self, callee: ObjectRef, method: MethodId, target: Option<Place>) -> Result<usize, Halt> {
+    fn announce_call(
+        &mut self,
+        callee: ObjectRef,
+        method: MethodId,
+        target: Option<Place>,
+    ) -> Result<usize, Halt> {
         let first = self.process.thread.stack.len() - self.machine.program.methods[method].arity;
         self.emit(self.span(), |turn| EventKind::Call {
             callee,
@@ -84,8 +97,14 @@ impl<'a, O: Observer> Turn<'_, 'a, O> {
         target: Option<Place>,
     ) -> Result<FutureRef, Halt> {
         let first = self.announce_call(callee, method, target)?;
-        let mut process = self.machine.process(self.world, callee, method, self.process.thread.stack.drain(first..));
-        process.timing = deadline.map(|deadline| Box::new(Timing { timer: None, deadline: Some(deadline) }));
+        let mut process = self.machine.process(
+            self.world,
+            callee,
+            method,
+            self.process.thread.stack.drain(first..),
+        );
+        process.timing =
+            deadline.map(|deadline| Box::new(Timing { timer: None, deadline: Some(deadline) }));
         let future = process.future;
         self.machine.code.ages.futures.note_birth(future.0, self.process.future);
         self.world.processes.push(Rc::new(process));
@@ -105,14 +124,25 @@ impl<'a, O: Observer> Turn<'_, 'a, O> {
             self.announce_call(callee, method, None)?;
             FrameKind::Guest(self.world.fresh_future())
         };
-        let next = self.push_frame(Unit::Method(method), callee, kind, self.machine.program.methods[method].arity)?;
+        let next = self.push_frame(
+            Unit::Method(method),
+            callee,
+            kind,
+            self.machine.program.methods[method].arity,
+        )?;
         if !is_helper && !matches!(next, Next::Wait(Wait::Halted)) {
             self.started()?;
         }
         Ok(next)
     }
 
-    fn push_frame(&mut self, unit: Unit, object: ObjectRef, kind: FrameKind, arity: usize) -> Progress {
+    fn push_frame(
+        &mut self,
+        unit: Unit,
+        object: ObjectRef,
+        kind: FrameKind,
+        arity: usize,
+    ) -> Progress {
         if self.process.thread.is_too_deep() || self.process.frames.len() > MAX_FRAMES {
             return self.trouble(TOO_DEEP);
         }
@@ -130,7 +160,8 @@ impl<'a, O: Observer> Turn<'_, 'a, O> {
     pub fn pop_frame(&mut self) {
         let Some(left) = self.process.frames.pop() else { return };
         self.process.thread.stack.truncate(left.base as usize);
-        (self.process.thread.pc, self.process.thread.base) = (left.resume, self.process.frame().base as usize);
+        (self.process.thread.pc, self.process.thread.base) =
+            (left.resume, self.process.frame().base as usize);
     }
 
     pub fn create(&mut self, site: SiteId, class: ClassId, local: bool) -> Progress {
@@ -139,7 +170,12 @@ impl<'a, O: Observer> Turn<'_, 'a, O> {
         self.machine.code.ages.objects.note_birth(object.index, self.process.future);
         let stack = &mut self.process.thread.stack;
         let arguments = stack.drain(stack.len() - self.machine.program.classes[class].arity..);
-        self.world.heap_mut(object).fields.iter_mut().zip(arguments).for_each(|(field, value)| *field = value);
+        self.world
+            .heap_mut(object)
+            .fields
+            .iter_mut()
+            .zip(arguments)
+            .for_each(|(field, value)| *field = value);
         self.fuel -= 16;
         self.initialise(object, FrameKind::Init(Player::Created(site)))
     }
@@ -165,7 +201,9 @@ impl<'a, O: Observer> Turn<'_, 'a, O> {
         if let FrameKind::Init(origin) = frame.kind {
             self.world.heap_mut(frame.object).life = Life::Alive;
             self.created(origin, frame.object)?;
-            if let Some(run) = frame.object.class.and_then(|class| self.machine.program.classes[class].run) {
+            if let Some(run) =
+                frame.object.class.and_then(|class| self.machine.program.classes[class].run)
+            {
                 self.send(frame.object, run, None, None)?;
             }
             result = Value::Object(frame.object);
@@ -177,17 +215,29 @@ impl<'a, O: Observer> Turn<'_, 'a, O> {
     }
 
     pub fn get(&mut self) -> Progress {
-        let Value::Future(future) = *self.process.thread.top() else { return self.fail(Fault::NullFuture) };
+        let Value::Future(future) = *self.process.thread.top() else {
+            return self.fail(Fault::NullFuture);
+        };
         if self.world.position(future).is_some() {
             if let Some(journal) = &mut self.machine.journal {
                 let object = self.process.frame().object;
                 let span = self.machine.code.site(self.process.thread.pc - 1).span;
-                journal.blocked(object, self.process.future, span, future, &self.world.heap(object).fields);
+                journal.blocked(
+                    object,
+                    self.process.future,
+                    span,
+                    future,
+                    &self.world.heap(object).fields,
+                );
             }
             self.process.thread.pc -= 1;
             return Ok(Next::Wait(Wait::Get(future)));
         }
-        let result = match self.world.result_position(future).map(|position| &mut self.world.results[position].1) {
+        let result = match self
+            .world
+            .result_position(future)
+            .map(|position| &mut self.world.results[position].1)
+        {
             Err(_) => Ok(Value::Unit),
             Ok(Resolution::Value(value)) => Ok(value.clone()),
             Ok(Resolution::Thrown { exception, origin, handled }) => {
@@ -207,12 +257,17 @@ impl<'a, O: Observer> Turn<'_, 'a, O> {
 }
 
 impl<O: Observer> Machine<'_, O> {
-    /// Names a method that the library only declares. It is refused at the call, which is in the user's code.
+    /// Names a method that the library only declares. It is refused at the call, which is in the
+    /// user's code.
     fn missing_in_library(&self, method: MethodId) -> Option<String> {
         let method = &self.program.methods[method];
-        let [Stmt { kind: StmtKind::Unsupported(_), .. }] = method.body.statements[..] else { return None };
+        let [Stmt { kind: StmtKind::Unsupported(_), .. }] = method.body.statements[..] else {
+            return None;
+        };
         let class = &self.program.classes[method.class?];
-        class.in_library.then(|| format!("`{}.{}` of the standard library", class.name, method.name))
+        class
+            .in_library
+            .then(|| format!("`{}.{}` of the standard library", class.name, method.name))
     }
 }
 

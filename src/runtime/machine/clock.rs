@@ -1,4 +1,5 @@
-//! Timed ABS. Time passes only when nothing can run, and then as far as it can without missing a wake-up.
+//! Timed ABS. Time passes only when nothing can run, and then as far as it can without missing a
+//! wake-up.
 
 use dashu::rational::RBig;
 
@@ -25,14 +26,20 @@ impl<O: Observer> Turn<'_, '_, O> {
 
 impl<O: Observer> Machine<'_, O> {
     pub(super) fn pass_time(&mut self, world: &mut World) {
-        while world.enabled().next().is_none() && world.processes.iter().all(|process| process.wait != Wait::Halted) {
+        while world.enabled().next().is_none()
+            && world.processes.iter().all(|process| process.wait != Wait::Halted)
+        {
             self.work += 8 * world.cost_of_scan();
             let latest = world.processes.iter().filter_map(|process| Some(&process.timer()?.1));
             let Some(leap) = latest.min().cloned() else { return };
             world.clock = (world.clock.number().unwrap_or_default() + &leap).into();
             for position in 0..world.processes.len() {
                 if world.processes[position].timing.is_some() {
-                    world.process_mut(position).timing.iter_mut().for_each(|timing| timing.advance(&leap));
+                    world
+                        .process_mut(position)
+                        .timing
+                        .iter_mut()
+                        .for_each(|timing| timing.advance(&leap));
                 }
             }
             self.review_guards(world, None);
@@ -42,7 +49,11 @@ impl<O: Observer> Machine<'_, O> {
 
 impl Timing {
     fn advance(&mut self, leap: &RBig) {
-        self.timer = self.timer.take().filter(|(min, _)| min > leap).map(|(min, max)| (min - leap, max - leap));
+        self.timer = self
+            .timer
+            .take()
+            .filter(|(min, _)| min > leap)
+            .map(|(min, max)| (min - leap, max - leap));
         let left = self.deadline.as_ref().and_then(Value::number);
         self.deadline = left.map(|left| (left - leap).max(RBig::ZERO).into());
     }

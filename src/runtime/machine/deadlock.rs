@@ -9,20 +9,40 @@ use crate::runtime::code::ClassSet;
 use crate::source::Span;
 
 /// The processes without which this one cannot go on.
-fn needs<'w>(world: &'w World, process: &'w Process, changeable: bool) -> impl Iterator<Item = &'w Process> {
+fn needs<'w>(
+    world: &'w World,
+    process: &'w Process,
+    changeable: bool,
+) -> impl Iterator<Item = &'w Process> {
     let is_dead = !process.is_running() && world.first_dead_frame(process).is_some();
-    let awaited = if is_dead || process.is_watchful() && !changeable { &[] } else { process.awaited() };
+    let awaited =
+        if is_dead || process.is_watchful() && !changeable { &[] } else { process.awaited() };
     let cog = &world.objects[process.cog as usize];
     let holder = cog.holder.filter(|_| !process.is_running());
     let creator = (cog.heap.life == Life::Unborn).then(|| {
-        let is_init = |frame: &Frame| frame.object == cog.heap.owner && matches!(frame.kind, FrameKind::Init(_));
-        world.processes.iter().find(|other| other.frames.iter().any(is_init)).map(|creator| creator.future)
+        let is_init = |frame: &Frame| {
+            frame.object == cog.heap.owner && matches!(frame.kind, FrameKind::Init(_))
+        };
+        world
+            .processes
+            .iter()
+            .find(|other| other.frames.iter().any(is_init))
+            .map(|creator| creator.future)
     });
-    awaited.iter().copied().chain(holder).chain(creator.flatten()).filter_map(|future| world.process(future))
+    awaited
+        .iter()
+        .copied()
+        .chain(holder)
+        .chain(creator.flatten())
+        .filter_map(|future| world.process(future))
 }
 
 /// A cycle through `start`. `changeable`: also through guards that can change.
-fn cycle_through<'w>(world: &'w World, start: &'w Process, changeable: bool) -> Option<Vec<&'w Process>> {
+fn cycle_through<'w>(
+    world: &'w World,
+    start: &'w Process,
+    changeable: bool,
+) -> Option<Vec<&'w Process>> {
     // Each process with the index of the one that needs it.
     let mut found: SmallVec<[(&Process, usize); 16]> = smallvec::smallvec![(start, 0)];
     let mut seen = FxHashSet::default();
@@ -35,7 +55,8 @@ fn cycle_through<'w>(world: &'w World, start: &'w Process, changeable: bool) -> 
                 cycle.reverse();
                 return Some(cycle);
             }
-            // A short search may see a process twice; a long one must not, or it would go round another cycle.
+            // A short search may see a process twice; a long one must not, or it would go round
+            // another cycle.
             if found.len() < found.inline_size() || seen.insert(needed.future) {
                 found.push((needed, next));
             }
@@ -46,27 +67,36 @@ fn cycle_through<'w>(world: &'w World, start: &'w Process, changeable: bool) -> 
 }
 
 impl World {
-    /// The cycles that hang on a guard such as `this.f?`, which an assignment to the field would break.
+    /// The cycles that hang on a guard such as `this.f?`, which an assignment to the field would
+    /// break.
     fn fragile_cycles(&self) -> impl Iterator<Item = Vec<&Process>> {
         let candidates = if self.watchful > 0 { &self.processes[..] } else { &[] };
-        let waiting = candidates.iter().filter(|process| process.is_watchful() && !process.awaited().is_empty());
+        let waiting = candidates
+            .iter()
+            .filter(|process| process.is_watchful() && !process.awaited().is_empty());
         waiting.filter_map(|process| cycle_through(self, process, true))
     }
 }
 
 impl<O: Observer> Machine<'_, O> {
-    /// A move can close a cycle only through the process that made it, or through a guard that it changed.
+    /// A move can close a cycle only through the process that made it, or through a guard that it
+    /// changed.
     pub(super) fn find_deadlock(&mut self, world: &World, moved: FutureRef) -> Result<(), Halt> {
         let waiting = world.process(moved).filter(|process| !process.awaited().is_empty());
         let cycle = waiting.and_then(|process| cycle_through(world, process, false));
-        match cycle.or_else(|| world.fragile_cycles().find(|cycle| !self.may_be_broken(world, cycle))) {
+        match cycle
+            .or_else(|| world.fragile_cycles().find(|cycle| !self.may_be_broken(world, cycle)))
+        {
             Some(cycle) => Err(Halt::Wrong(self.deadlock(world, &cycle).into())),
             None => Ok(()),
         }
     }
 
     fn may_be_broken(&mut self, world: &World, cycle: &[&Process]) -> bool {
-        let mut outside = world.processes.iter().filter(|other| cycle.iter().all(|own| own.future != other.future));
+        let mut outside = world
+            .processes
+            .iter()
+            .filter(|other| cycle.iter().all(|own| own.future != other.future));
         outside.any(|other| {
             let calls = self.calls(other);
             let mut guards = cycle.iter().filter(|process| process.is_watchful());
@@ -87,11 +117,13 @@ impl<O: Observer> Machine<'_, O> {
     }
 
     pub(super) fn final_deadlock(&self, world: &World) -> Option<Diagnostic> {
-        let cycle = world.processes.iter().find_map(|process| cycle_through(world, process, true))?;
+        let cycle =
+            world.processes.iter().find_map(|process| cycle_through(world, process, true))?;
         Some(self.deadlock(world, &cycle))
     }
 
-    /// What would be an error if it stayed so for ever: a fragile cycle, or an exception that nobody has read.
+    /// What would be an error if it stayed so for ever: a fragile cycle, or an exception that
+    /// nobody has read.
     pub fn unsettled(&self, world: &World) -> Option<Diagnostic> {
         let cycle = world.fragile_cycles().next().map(|cycle| self.deadlock(world, &cycle));
         cycle.or_else(|| self.unhandled_exception(world, |_| true).filter(|_| world.unhandled > 0))
@@ -132,8 +164,8 @@ impl<O: Observer> Machine<'_, O> {
             2 => format!("deadlock: {} and {} wait for each other", name(0), name(1)),
             count => format!("deadlock: {count} processes wait for each other in a cycle"),
         };
-        let mut deadlock =
-            Diagnostic::error(diagnostic::Code::Deadlock, message).at(self.waiting_place(cycle[0]), link(0));
+        let mut deadlock = Diagnostic::error(diagnostic::Code::Deadlock, message)
+            .at(self.waiting_place(cycle[0]), link(0));
         let mut places = vec![self.waiting_place(cycle[0])];
         for (index, process) in cycle.iter().enumerate().take(MAX_SHOWN) {
             let place = self.waiting_place(process);
@@ -143,10 +175,13 @@ impl<O: Observer> Machine<'_, O> {
             }
         }
         let mut names: Vec<_> = (0..cycle.len().min(MAX_SHOWN)).map(name).collect();
-        names.extend((cycle.len() > MAX_SHOWN).then(|| "...".to_string()).into_iter().chain([name(0)]));
+        names.extend(
+            (cycle.len() > MAX_SHOWN).then(|| "...".to_string()).into_iter().chain([name(0)]),
+        );
         deadlock = deadlock.note(format!("the cycle: {}", names.join(" -> ")));
         if cycle.iter().any(|process| matches!(process.wait, Wait::Get(_))) {
-            deadlock = deadlock.help("`await f?;` before `f.get` lets the cog run other processes meanwhile");
+            deadlock = deadlock
+                .help("`await f?;` before `f.get` lets the cog run other processes meanwhile");
         }
         deadlock
     }
@@ -157,19 +192,28 @@ impl<O: Observer> Machine<'_, O> {
             count => format!("a run ends with {count} processes that wait for ever"),
         };
         let mut stuck = Diagnostic::error(diagnostic::Code::Stuck, message);
-        let guarded = world.processes.iter().filter(|process| matches!(process.wait, Wait::Guard { holds: false, .. }));
+        let guarded = world
+            .processes
+            .iter()
+            .filter(|process| matches!(process.wait, Wait::Guard { holds: false, .. }));
         let mut places = Vec::new();
         for process in guarded {
             let place = self.waiting_place(process);
             if !places.contains(&place) && places.len() < MAX_SHOWN {
                 let label = format!("`{}` waits for this guard", self.process_name(world, process));
-                stuck = if places.is_empty() { stuck.at(place, label) } else { stuck.also(place, label) };
+                stuck = if places.is_empty() {
+                    stuck.at(place, label)
+                } else {
+                    stuck.also(place, label)
+                };
                 places.push(place);
             }
         }
         if self.protocol.is_none() {
             stuck.severity = Severity::Warning;
-            return stuck.note("no cycle is to blame, and a server that waits for more work ends this way too");
+            return stuck.note(
+                "no cycle is to blame, and a server that waits for more work ends this way too",
+            );
         }
         stuck
     }
@@ -179,7 +223,9 @@ impl World {
     pub fn classes_in(&self, cog: u32) -> ClassSet {
         let mut classes = ClassSet::default();
         let members = self.objects[cog as usize..].iter().filter(|object| object.cog == cog);
-        members.filter_map(|object| object.heap.owner.class).for_each(|class| classes |= ClassSet::of(class));
+        members
+            .filter_map(|object| object.heap.owner.class)
+            .for_each(|class| classes |= ClassSet::of(class));
         classes
     }
 }

@@ -1,7 +1,7 @@
 //! Throwing and catching.
 //!
-//! An exception that ends a process is stored in its future, as in ABS. It is a runtime error unless a `recover` block
-//! takes it or some process reads the future, which throws it again there.
+//! An exception that ends a process is stored in its future, as in ABS. It is a runtime error
+//! unless a `recover` block takes it or some process reads the future, which throws it again there.
 
 use std::rc::Rc;
 
@@ -21,9 +21,11 @@ impl<O: Observer> Turn<'_, '_, O> {
         let code = &self.machine.code;
         let callers = thread.callers.iter().rev().map(|&(pc, _)| pc);
         let frames = self.process.frames[1..].iter().rev().map(|frame| frame.resume);
-        let mut begun = [thread.pc].into_iter().chain(callers).chain(frames).map(|pc| pc.saturating_sub(1));
-        let mut trail =
-            SmallVec::from_slice(&[begun.find(|&pc| !code.site(pc).in_library).unwrap_or(thread.pc.saturating_sub(1))]);
+        let mut begun =
+            [thread.pc].into_iter().chain(callers).chain(frames).map(|pc| pc.saturating_sub(1));
+        let mut trail = SmallVec::from_slice(&[begun
+            .find(|&pc| !code.site(pc).in_library)
+            .unwrap_or(thread.pc.saturating_sub(1))]);
         let statement = thread.method_pc().saturating_sub(1);
         if statement != trail[0] && !code.site(statement).in_library {
             trail.push(statement);
@@ -88,7 +90,9 @@ impl<O: Observer> Turn<'_, '_, O> {
         }
         self.pop_frame();
         match frame.kind {
-            FrameKind::Guest(future) => self.emit(self.span(), |_| EventKind::Read { future, result: result() })?,
+            FrameKind::Guest(future) => {
+                self.emit(self.span(), |_| EventKind::Read { future, result: result() })?
+            }
             FrameKind::Init(_) => self.world.heap_mut(frame.object).life = Life::Dead,
             _ => {}
         }
@@ -105,7 +109,9 @@ impl<O: Observer> Turn<'_, '_, O> {
 
     /// The exception has left the process's method.
     fn end_with(&mut self, exception: Value) -> Progress {
-        let Some(class) = self.process.frames[0].object.class else { return Err(self.uncaught(&exception)) };
+        let Some(class) = self.process.frames[0].object.class else {
+            return Err(self.uncaught(&exception));
+        };
         let unit = Unit::Recover(class);
         self.process.frames[0].unit = unit;
         let entry = self.machine.code.unit(unit).entry;
@@ -118,8 +124,8 @@ impl<O: Observer> Turn<'_, '_, O> {
         self.store(exception, matched, !matched)
     }
 
-    /// `die` ends the object on purpose, so it is no error by itself. But a creator, or a caller within the cog, gets
-    /// the exception.
+    /// `die` ends the object on purpose, so it is no error by itself. But a creator, or a caller
+    /// within the cog, gets the exception.
     pub fn die(&mut self) -> Progress {
         let exception = self.take_thrown();
         let object = self.process.frame().object;
@@ -130,7 +136,8 @@ impl<O: Observer> Turn<'_, '_, O> {
             return self.store(exception, true, true);
         }
         self.world.heap_mut(object).life = Life::Dead;
-        let survivors = self.process.frames.iter().take_while(|frame| frame.object != object).count();
+        let survivors =
+            self.process.frames.iter().take_while(|frame| frame.object != object).count();
         self.abandon_frames(survivors, &exception)?;
         self.unwind(exception)
     }
@@ -138,18 +145,24 @@ impl<O: Observer> Turn<'_, '_, O> {
     fn store(&mut self, exception: Value, handled: bool, kills: bool) -> Progress {
         for index in (0..self.process.frames.len()).rev().filter(|_| kills) {
             let frame = self.process.frames[index];
-            if frame.object == self.process.frame().object || matches!(frame.kind, FrameKind::Init(_)) {
+            if frame.object == self.process.frame().object
+                || matches!(frame.kind, FrameKind::Init(_))
+            {
                 self.world.heap_mut(frame.object).life = Life::Dead;
             }
         }
         let origin = self.origin();
-        self.emit(self.machine.user_span(&origin.trail), |_| EventKind::End { result: Err(exception.clone()) })?;
+        self.emit(self.machine.user_span(&origin.trail), |_| EventKind::End {
+            result: Err(exception.clone()),
+        })?;
         Ok(Next::End(Resolution::Thrown { exception, origin, handled }))
     }
 
     /// An object of the cog may have died while this process was suspended in a call on it.
     pub fn leave_dead_guests(&mut self) -> Progress {
-        let Some(survivors) = self.world.first_dead_frame(self.process) else { return Ok(Next::Continue) };
+        let Some(survivors) = self.world.first_dead_frame(self.process) else {
+            return Ok(Next::Continue);
+        };
         self.process.timing.iter_mut().for_each(|timing| timing.timer = None);
         self.abandon_frames(survivors, &Fault::DeadObject.exception(self.machine.program))?;
         self.fail(Fault::DeadObject)
@@ -163,14 +176,22 @@ impl<O: Observer> Turn<'_, '_, O> {
     }
 
     fn origin(&self) -> Rc<Origin> {
-        self.process.origin.clone().unwrap_or_else(|| Rc::new(Origin { fault: None, trail: self.trail() }))
+        self.process
+            .origin
+            .clone()
+            .unwrap_or_else(|| Rc::new(Origin { fault: None, trail: self.trail() }))
     }
 
     fn uncaught(&self, exception: &Value) -> Halt {
         let name = self.machine.process_name(self.world, self.process);
         let error = self.machine.runtime_error(exception, &self.origin());
         Halt::Wrong(
-            error.note(format!("nothing in `{name}` catches the `{}`", show(self.machine.program, exception))).into(),
+            error
+                .note(format!(
+                    "nothing in `{name}` catches the `{}`",
+                    show(self.machine.program, exception)
+                ))
+                .into(),
         )
     }
 }
@@ -182,28 +203,42 @@ impl<O: Observer> Machine<'_, O> {
 
     pub(super) fn blame(&self, diagnostic: Diagnostic, trail: &[Pc], label: &str) -> Diagnostic {
         let blamed = diagnostic.at(self.user_span(trail), label);
-        trail[1..].iter().fold(blamed, |blamed, &pc| blamed.also(self.code.site(pc).span, "by way of this call"))
+        trail[1..]
+            .iter()
+            .fold(blamed, |blamed, &pc| blamed.also(self.code.site(pc).span, "by way of this call"))
     }
 
     fn runtime_error(&self, exception: &Value, origin: &Origin) -> Diagnostic {
         let thrown = format!("uncaught exception `{}`", show(self.program, exception));
         let (message, label) = match &origin.fault {
             None => (thrown.as_str(), "thrown here".into()),
-            Some((fault @ Fault::NoMatch, subject)) => {
-                (fault.describe(), format!("there is no case for `{}`", show(self.program, subject)))
-            }
+            Some((fault @ Fault::NoMatch, subject)) => (
+                fault.describe(),
+                format!("there is no case for `{}`", show(self.program, subject)),
+            ),
             Some((fault @ Fault::Assertion, _)) => (fault.describe(), "this is `False`".into()),
             Some((fault, _)) => (fault.describe(), "here".into()),
         };
-        self.blame(Diagnostic::error(diagnostic::Code::RuntimeError, message), &origin.trail, &label)
+        self.blame(
+            Diagnostic::error(diagnostic::Code::RuntimeError, message),
+            &origin.trail,
+            &label,
+        )
     }
 
-    /// The first stored exception that nobody has dealt with, among the futures that `counts` picks.
-    pub fn unhandled_exception(&self, world: &World, counts: impl Fn(FutureRef) -> bool) -> Option<Diagnostic> {
+    /// The first stored exception that nobody has dealt with, among the futures that `counts`
+    /// picks.
+    pub fn unhandled_exception(
+        &self,
+        world: &World,
+        counts: impl Fn(FutureRef) -> bool,
+    ) -> Option<Diagnostic> {
         world.results.iter().find_map(|(future, resolution)| match resolution {
             Resolution::Thrown { exception, origin, handled: false } if counts(*future) => {
                 let error = self.runtime_error(exception, origin);
-                Some(error.note("the exception ends its process, and no process reads it from the future"))
+                Some(error.note(
+                    "the exception ends its process, and no process reads it from the future",
+                ))
             }
             _ => None,
         })

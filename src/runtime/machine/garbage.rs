@@ -12,12 +12,17 @@ impl<O: Observer> Machine<'_, O> {
         }
         let stack = &process.thread.stack;
         for (frame, pc) in process.points() {
-            self.point(frame.unit, pc).live.iter().for_each(|slot| visit(&stack[(frame.base + slot) as usize]));
+            self.point(frame.unit, pc)
+                .live
+                .iter()
+                .for_each(|slot| visit(&stack[(frame.base + slot) as usize]));
         }
         // Only the innermost frame can be in the middle of an expression.
         if process.is_running() {
             let frame = process.frame();
-            stack[(frame.base + self.code.unit(frame.unit).slots) as usize..].iter().for_each(visit);
+            stack[(frame.base + self.code.unit(frame.unit).slots) as usize..]
+                .iter()
+                .for_each(visit);
         }
     }
 
@@ -32,10 +37,19 @@ impl<O: Observer> Machine<'_, O> {
                 .filter_map(|part| if let Value::Future(f) = part { Some(*f) } else { None });
             pending.extend(futures.filter(|&future| found.insert(future)));
         };
-        world.objects.iter().flat_map(|object| &object.heap.fields).for_each(|value| collect(value, &mut pending));
-        world.processes.iter().for_each(|process| self.visit_live(process, |value| collect(value, &mut pending)));
+        world
+            .objects
+            .iter()
+            .flat_map(|object| &object.heap.fields)
+            .for_each(|value| collect(value, &mut pending));
+        world
+            .processes
+            .iter()
+            .for_each(|process| self.visit_live(process, |value| collect(value, &mut pending)));
         while let Some(future) = pending.pop() {
-            if let Some(Resolution::Value(value) | Resolution::Thrown { exception: value, .. }) = world.result(future) {
+            if let Some(Resolution::Value(value) | Resolution::Thrown { exception: value, .. }) =
+                world.result(future)
+            {
                 collect(value, &mut pending);
             }
         }
@@ -43,14 +57,17 @@ impl<O: Observer> Machine<'_, O> {
         found
     }
 
-    /// Drops the results that nobody can read any more, once there are more than `threshold`, which it then raises.
+    /// Drops the results that nobody can read any more, once there are more than `threshold`, which
+    /// it then raises.
     pub fn collect_garbage(&mut self, world: &mut World, threshold: &mut usize) {
         if world.results.len() > *threshold {
             let work_before = self.work;
             let readable = self.readable_futures(world);
             world.results.retain(|(future, _)| readable.contains(future));
-            *threshold = 4096 + 2 * (world.results.len() + world.processes.len() + world.objects.len());
-            // Large heaps are walked less often, or a run that builds a long list would take quadratic time.
+            *threshold =
+                4096 + 2 * (world.results.len() + world.processes.len() + world.objects.len());
+            // Large heaps are walked less often, or a run that builds a long list would take
+            // quadratic time.
             *threshold += (self.work - work_before) as usize;
         }
     }

@@ -1,4 +1,5 @@
-//! `await` and `suspend`. A suspended process stands at the code of its guards, and keeps what they last said.
+//! `await` and `suspend`. A suspended process stands at the code of its guards, and keeps what they
+//! last said.
 
 use smallvec::SmallVec;
 
@@ -32,7 +33,8 @@ impl<O: Observer> Machine<'_, O> {
         probe.stack.clear();
         probe.stack.extend_from_slice(&process.thread.stack[process.thread.base..]);
         (probe.pc, probe.base) = (process.thread.pc, 0);
-        let mut reading = Reading { futures: SmallVec::new(), holds: true, throws: false, unsupported: None };
+        let mut reading =
+            Reading { futures: SmallVec::new(), holds: true, throws: false, unsupported: None };
         while reading.holds && !reading.throws {
             match probe.run(&mut self.code, &context, &mut fuel) {
                 Stop::Act(Action::GuardEnd) => break,
@@ -42,9 +44,12 @@ impl<O: Observer> Machine<'_, O> {
                     _ => reading.throws = true,
                 },
                 Stop::Print { .. } => *probe.top() = Value::Unit,
-                Stop::Random => (reading.throws, reading.unsupported) = (true, Some("`random` in a guard")),
+                Stop::Random => {
+                    (reading.throws, reading.unsupported) = (true, Some("`random` in a guard"))
+                }
                 Stop::OutOfFuel => {
-                    (reading.throws, reading.unsupported) = (true, Some("a guard that computes this long"))
+                    (reading.throws, reading.unsupported) =
+                        (true, Some("a guard that computes this long"))
                 }
                 _ => reading.throws = true,
             }
@@ -63,7 +68,11 @@ impl<O: Observer> Machine<'_, O> {
                         }
                         Stop::Trouble(Trouble::Fault(_)) => {}
                         // The future that it would have given may close a cycle.
-                        _ => _ = self.gave_up.get_or_insert_with(|| unknown_future(self.code.site(end).span)),
+                        _ => {
+                            _ = self
+                                .gave_up
+                                .get_or_insert_with(|| unknown_future(self.code.site(end).span))
+                        }
                     }
                     probe.callers.clear();
                 }
@@ -94,7 +103,8 @@ impl<O: Observer> Machine<'_, O> {
 impl<O: Observer> Turn<'_, '_, O> {
     pub fn suspend(&mut self, durations: u32, only_futures: bool) -> Progress {
         (0..durations).for_each(|_| self.set_timer());
-        let Reading { futures, holds, throws, unsupported } = self.machine.read_guards(self.world, self.process);
+        let Reading { futures, holds, throws, unsupported } =
+            self.machine.read_guards(self.world, self.process);
         if let Some(what) = unsupported {
             return self.trouble(Trouble::Unsupported(what));
         }
@@ -103,7 +113,8 @@ impl<O: Observer> Turn<'_, '_, O> {
         }
         self.emit(self.span(), |_| EventKind::Await { futures: futures.to_vec(), only_futures })?;
         let class = self.process.frame().object.class;
-        let can_change = self.machine.code.guard_can_change(&self.machine.survey, class, self.process.thread.pc);
+        let can_change =
+            self.machine.code.guard_can_change(&self.machine.survey, class, self.process.thread.pc);
         Ok(Next::Wait(Wait::Guard { futures, holds, can_change }))
     }
 }

@@ -1,6 +1,8 @@
-//! The small-step semantics. A move runs one process until it ends, releases its cog, blocks or draws a number.
+//! The small-step semantics. A move runs one process until it ends, releases its cog, blocks or
+//! draws a number.
 //!
-//! What a cog does in one move cannot be disturbed by another cog, so finer interleavings add no behaviour.
+//! What a cog does in one move cannot be disturbed by another cog, so finer interleavings add no
+//! behaviour.
 
 mod calls;
 mod clock;
@@ -80,10 +82,19 @@ pub struct Machine<'a, O> {
 }
 
 impl<'a, O: Observer> Machine<'a, O> {
-    pub fn new(program: &'a Program, protocol: Option<&'a Protocol>, observer: &'a mut O) -> Result<Self, Halt> {
+    pub fn new(
+        program: &'a Program,
+        protocol: Option<&'a Protocol>,
+        observer: &'a mut O,
+    ) -> Result<Self, Halt> {
         let Some(main) = program.main else {
-            let missing = Diagnostic::error(diagnostic::Code::Usage, "this model has no main block, so nothing runs");
-            return Err(Halt::Unsupported(missing.help("add one, or name the file that has it as well").into()));
+            let missing = Diagnostic::error(
+                diagnostic::Code::Usage,
+                "this model has no main block, so nothing runs",
+            );
+            return Err(Halt::Unsupported(
+                missing.help("add one, or name the file that has it as well").into(),
+            ));
         };
         Ok(Self {
             program,
@@ -122,8 +133,7 @@ impl<'a, O: Observer> Machine<'a, O> {
 
     fn allocate(&self, world: &mut World, class: Option<ClassId>, cog: Option<u32>) -> ObjectRef {
         let owner = ObjectRef { index: world.objects.len() as u32, class };
-        let fields =
-            smallvec::smallvec![Value::Null; class.map_or(0, |class| self.program.classes[class].fields.len())];
+        let fields = smallvec::smallvec![Value::Null; class.map_or(0, |class| self.program.classes[class].fields.len())];
         let heap = Rc::new(Heap { owner, fields, life: Life::Unborn, digest: Cached::default() });
         world.objects.push(Object { heap, cog: cog.unwrap_or(owner.index), holder: None });
         owner
@@ -145,7 +155,14 @@ impl<'a, O: Observer> Machine<'a, O> {
             future: world.fresh_future(),
             cog: world.cog_of(object),
             wait: Wait::Start,
-            frames: [Frame { unit, object, base: 0, resume: Thread::NOWHERE, kind: FrameKind::Root }].into(),
+            frames: [Frame {
+                unit,
+                object,
+                base: 0,
+                resume: Thread::NOWHERE,
+                kind: FrameKind::Root,
+            }]
+            .into(),
             thread: Thread { pc: routine.entry, base: 0, stack, callers: Vec::new() },
             timing: None,
             slices: 0,
@@ -166,13 +183,16 @@ impl<'a, O: Observer> Machine<'a, O> {
         self.find_lost_exception(&state.world)
     }
 
-    /// Judges a state in which nothing is enabled. Without a protocol, being stuck is only a warning.
+    /// Judges a state in which nothing is enabled. Without a protocol, being stuck is only a
+    /// warning.
     pub fn finish(&mut self, state: &mut State<O::State>) -> Result<Option<Diagnostic>, Halt> {
         let world = &state.world;
         if world.processes.iter().any(|process| process.wait == Wait::Halted) {
             return Ok(None);
         }
-        if let Some(error) = self.unhandled_exception(world, |_| true).or_else(|| self.final_deadlock(world)) {
+        if let Some(error) =
+            self.unhandled_exception(world, |_| true).or_else(|| self.final_deadlock(world))
+        {
             return Err(Halt::Wrong(error.into()));
         }
         if world.processes.is_empty() {
@@ -187,7 +207,8 @@ impl<'a, O: Observer> Machine<'a, O> {
         self.flow.at(&mut self.code, &mut self.survey, unit, pc)
     }
 
-    /// An object goes by its role's name where it has one, and by its class's where it is the only one.
+    /// An object goes by its role's name where it has one, and by its class's where it is the only
+    /// one.
     pub fn name(&self, world: &World, object: ObjectRef) -> String {
         let origin = self.journal.as_ref().and_then(|journal| journal.origin(object));
         let roles = self.protocol.iter().flat_map(|protocol| protocol.roles.iter());

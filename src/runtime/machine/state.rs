@@ -185,7 +185,8 @@ impl Process {
 
     /// Each frame with the point where it goes on.
     pub fn points(&self) -> impl Iterator<Item = (Frame, Pc)> {
-        let points = self.frames[1..].iter().map(|above| above.resume).chain([self.thread.method_pc()]);
+        let points =
+            self.frames[1..].iter().map(|above| above.resume).chain([self.thread.method_pc()]);
         self.frames.iter().copied().zip(points)
     }
 }
@@ -233,7 +234,10 @@ impl World {
     }
 
     pub fn is_enabled(&self, process: &Process) -> bool {
-        let is_over = || process.timer().is_none() && process.awaited().iter().all(|&f| self.position(f).is_none());
+        let is_over = || {
+            process.timer().is_none()
+                && process.awaited().iter().all(|&f| self.position(f).is_none())
+        };
         let holds = match process.wait {
             Wait::Random(_) | Wait::Paused => return true,
             Wait::Halted => return false,

@@ -15,7 +15,8 @@ pub(super) struct Turn<'t, 'a, O: Observer> {
     pub machine: &'t mut Machine<'a, O>,
     pub world: &'t mut World,
     pub watch: &'t mut O::State,
-    /// A copy to work on. The world has the process as it was, so that its future stays unresolved.
+    /// A copy to work on. The world has the process as it was, so that its future stays
+    /// unresolved.
     pub process: &'t mut Process,
     pub fuel: i64,
     pub calls: u32,
@@ -31,14 +32,27 @@ pub(super) enum Next {
 
 pub(super) type Progress = Result<Next, Halt>;
 
-pub(super) fn take<O: Observer>(machine: &mut Machine<O>, state: &mut State<O::State>, step: Move) -> Result<(), Halt> {
+pub(super) fn take<O: Observer>(
+    machine: &mut Machine<O>,
+    state: &mut State<O::State>,
+    step: Move,
+) -> Result<(), Halt> {
     let State { world, watch } = state;
     let Some(position) = world.position(step.process) else { return Ok(()) };
-    let mut process = check_out(&mut world.processes[position], std::mem::take(&mut machine.scratch));
+    let mut process =
+        check_out(&mut world.processes[position], std::mem::take(&mut machine.scratch));
     let cog = process.cog as usize;
     world.watchful -= u32::from(process.is_watchful());
     world.objects[cog].holder = Some(process.future);
-    let mut turn = Turn { machine, world, watch, process: &mut process, fuel: SLICE, calls: 0, wrote_fields: false };
+    let mut turn = Turn {
+        machine,
+        world,
+        watch,
+        process: &mut process,
+        fuel: SLICE,
+        calls: 0,
+        wrote_fields: false,
+    };
     let next = turn.run(step.draw);
     let wrote_fields = turn.wrote_fields;
     machine.work += (SLICE - turn.fuel.max(0)) as u64 / 4 + 4;
@@ -99,7 +113,11 @@ fn check_out(stored: &mut Rc<Process>, mut stack: Vec<Value>) -> Process {
 }
 
 impl World {
-    pub(super) fn context<'w>(&'w self, process: &Process, deadline: Option<&'w Value>) -> Context<'w> {
+    pub(super) fn context<'w>(
+        &'w self,
+        process: &Process,
+        deadline: Option<&'w Value>,
+    ) -> Context<'w> {
         let this = process.frame().object;
         let heap = &self.heap(this).fields;
         let clock = Some(&self.clock);
@@ -107,7 +125,8 @@ impl World {
     }
 
     fn resolve(&mut self, future: FutureRef, resolution: Resolution) {
-        self.unhandled += u32::from(matches!(resolution, Resolution::Thrown { handled: false, .. }));
+        self.unhandled +=
+            u32::from(matches!(resolution, Resolution::Thrown { handled: false, .. }));
         if !matches!(resolution, Resolution::Value(Value::Unit))
             && let Err(position) = self.result_position(future)
         {
@@ -141,18 +160,25 @@ impl<'a, O: Observer> Turn<'_, 'a, O> {
         loop {
             let deadline = self.process.timing.as_ref().and_then(|timing| timing.deadline.clone());
             let mut context = self.world.context(self.process, deadline.as_ref());
-            context.stop_between = O::WATCHES && self.machine.observer.wants_between(self.watch, context.this);
-            let next = match self.process.thread.run(&mut self.machine.code, &context, &mut self.fuel) {
-                Stop::Act(action) => self.act(action)?,
-                Stop::Between => self.between()?,
-                Stop::Print { newline } => self.print(newline),
-                Stop::Random => {
-                    let bound = self.process.thread.top().number().and_then(|bound| bound.trunc().try_into().ok());
-                    Next::Wait(Wait::Random(bound.unwrap_or(u64::MAX)))
-                }
-                Stop::OutOfFuel | Stop::Returned => self.pause(),
-                Stop::Trouble(trouble) => self.trouble(trouble)?,
-            };
+            context.stop_between =
+                O::WATCHES && self.machine.observer.wants_between(self.watch, context.this);
+            let next =
+                match self.process.thread.run(&mut self.machine.code, &context, &mut self.fuel) {
+                    Stop::Act(action) => self.act(action)?,
+                    Stop::Between => self.between()?,
+                    Stop::Print { newline } => self.print(newline),
+                    Stop::Random => {
+                        let bound = self
+                            .process
+                            .thread
+                            .top()
+                            .number()
+                            .and_then(|bound| bound.trunc().try_into().ok());
+                        Next::Wait(Wait::Random(bound.unwrap_or(u64::MAX)))
+                    }
+                    Stop::OutOfFuel | Stop::Returned => self.pause(),
+                    Stop::Trouble(trouble) => self.trouble(trouble)?,
+                };
             if !matches!(next, Next::Continue) {
                 return Ok(next);
             }
@@ -185,7 +211,8 @@ impl<'a, O: Observer> Turn<'_, 'a, O> {
             Action::GuardFuture if !matches!(self.process.thread.top(), Value::Future(_)) => {
                 self.fail(Fault::NullFuture)
             }
-            // Only a guard that could not be read while its process was suspended is false after it has resumed.
+            // Only a guard that could not be read while its process was suspended is false after it
+            // has resumed.
             Action::GuardCondition if !self.process.thread.top().is_true() => {
                 Err(self.unsupported("a guard that draws a number or computes this long"))
             }
@@ -202,7 +229,9 @@ impl<'a, O: Observer> Turn<'_, 'a, O> {
             }
             Action::Die => self.die(),
             Action::Recovered(matched) => self.recovered(matched),
-            Action::Unsupported(what) if what.contains(' ') || what.contains('`') => Err(self.unsupported(what)),
+            Action::Unsupported(what) if what.contains(' ') || what.contains('`') => {
+                Err(self.unsupported(what))
+            }
             Action::Unsupported(function) => Err(self.unsupported(&format!("`{function}`"))),
         }
     }
@@ -217,7 +246,8 @@ impl<'a, O: Observer> Turn<'_, 'a, O> {
     }
 
     pub fn pause(&mut self) -> Next {
-        self.process.slices = if self.calls >= CALLS_PER_MOVE { 0 } else { self.process.slices.saturating_add(1) };
+        self.process.slices =
+            if self.calls >= CALLS_PER_MOVE { 0 } else { self.process.slices.saturating_add(1) };
         if self.process.slices <= self.machine.patience {
             return Next::Wait(Wait::Paused);
         }
@@ -236,17 +266,23 @@ impl<'a, O: Observer> Turn<'_, 'a, O> {
 
     fn give_up(&mut self, reason: &str) -> Next {
         let name = self.machine.process_name(self.world, self.process);
-        let limit = Diagnostic::error(diagnostic::Code::Limit, format!("gave up on `{name}`: {reason}"));
+        let limit =
+            Diagnostic::error(diagnostic::Code::Limit, format!("gave up on `{name}`: {reason}"));
         let limit = self.machine.blame(limit, &self.trail(), "it had come this far");
-        self.machine.gave_up.get_or_insert(limit.help("check that this loop or recursion comes to an end"));
+        self.machine
+            .gave_up
+            .get_or_insert(limit.help("check that this loop or recursion comes to an end"));
         self.process.thread = Thread { pc: self.process.thread.method_pc(), ..Thread::default() };
         Next::Wait(Wait::Halted)
     }
 
     pub fn unsupported(&self, what: &str) -> Halt {
-        let refusal = Diagnostic::error(diagnostic::Code::Unsupported, format!("Absolve cannot run {what}"));
+        let refusal =
+            Diagnostic::error(diagnostic::Code::Unsupported, format!("Absolve cannot run {what}"));
         let refusal = self.machine.blame(refusal, &self.trail(), "a run gets here");
-        Halt::Unsupported(refusal.help("replace it with plain ABS; `absolve typecheck` takes it as it is").into())
+        Halt::Unsupported(
+            refusal.help("replace it with plain ABS; `absolve typecheck` takes it as it is").into(),
+        )
     }
 
     /// The span of the op that has just begun.
@@ -264,13 +300,20 @@ impl<'a, O: Observer> Turn<'_, 'a, O> {
     }
 
     pub fn own_scope(&self) -> Scope {
-        let pc = self.process.frames.get(self.own_frame() + 1).map_or(self.process.thread.pc, |helper| helper.resume);
+        let pc = self
+            .process
+            .frames
+            .get(self.own_frame() + 1)
+            .map_or(self.process.thread.pc, |helper| helper.resume);
         self.machine.code.site(pc - 1).scope
     }
 
     fn actor(&self) -> (ObjectRef, FutureRef) {
         let frame = self.process.frames[self.own_frame()];
-        (frame.object, if let FrameKind::Guest(future) = frame.kind { future } else { self.process.future })
+        (
+            frame.object,
+            if let FrameKind::Guest(future) = frame.kind { future } else { self.process.future },
+        )
     }
 
     fn show(
@@ -338,7 +381,8 @@ impl<'a, O: Observer> Turn<'_, 'a, O> {
         };
         let method = &self.machine.program.methods[id];
         let arguments = self.process.thread.stack[frame.base as usize..][..method.arity].to_vec();
-        let scope = method.body.statements.first().map_or(method.body.end_scope, |first| first.scope);
+        let scope =
+            method.body.statements.first().map_or(method.body.end_scope, |first| first.scope);
         self.announce(method.span, EventKind::Start { method: id, arguments }, scope)
     }
 
@@ -346,6 +390,11 @@ impl<'a, O: Observer> Turn<'_, 'a, O> {
         if let Some(journal) = &mut self.machine.journal {
             journal.created(object, origin);
         }
-        Ok(self.machine.observer.created(self.watch, origin, object, &self.world.heap(object).fields)?)
+        Ok(self.machine.observer.created(
+            self.watch,
+            origin,
+            object,
+            &self.world.heap(object).fields,
+        )?)
     }
 }

@@ -1,7 +1,7 @@
 //! What a role that runs ahead rules out in the steps that it leaves behind.
 //!
-//! A process that starts after a repeat which its driver has not finished shows that no further iteration calls its
-//! role. The repeat stays in the residual, under a ban.
+//! A process that starts after a repeat which its driver has not finished shows that no further
+//! iteration calls its role. The repeat stays in the residual, under a ban.
 
 use rustc_hash::FxHashMap;
 
@@ -33,7 +33,10 @@ pub struct Bans {
 
 impl Default for Bans {
     fn default() -> Self {
-        Bans { all: Table::from_iter([Ban::default()]), ids: FxHashMap::from_iter([(Ban::default(), BanId::NONE)]) }
+        Bans {
+            all: Table::from_iter([Ban::default()]),
+            ids: FxHashMap::from_iter([(Ban::default(), BanId::NONE)]),
+        }
     }
 }
 
@@ -82,7 +85,9 @@ impl Bans {
             StepKind::Awaits { .. } => self.obstacle(outline, id, outline.inside(step)),
             StepKind::Repeat { .. } => ban.repeats.contains(&step).then_some(step),
             StepKind::Choice { branches, .. } => {
-                let mut obstacles = branches.iter().map(|branch| self.obstacle(outline, id, outline.stretch(branch)));
+                let mut obstacles = branches
+                    .iter()
+                    .map(|branch| self.obstacle(outline, id, outline.stretch(branch)));
                 let first = obstacles.next().flatten();
                 first.filter(|_| obstacles.all(|obstacle| obstacle.is_some()))
             }

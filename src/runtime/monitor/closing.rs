@@ -22,7 +22,8 @@ struct Closer<'c> {
     program: &'c Program,
     bound: &'c [(LocalId, Value)],
     environment: &'c mut dyn Environment,
-    /// The futures and created objects met so far. Each becomes a constant after those of the `object`s.
+    /// The futures and created objects met so far. Each becomes a constant after those of the
+    /// `object`s.
     references: Vec<Value>,
 }
 
@@ -39,8 +40,11 @@ impl Closer<'_> {
                 (None, State::Variable { otherwise, .. }) => {
                     // A variable that is out of scope fails the formula only where it is evaluated.
                     let unit = Expr { kind: ExprKind::Unit, ty: Type::Unit, span: expr.span };
-                    let failing =
-                        Expr { kind: ExprKind::Case(Box::new(unit), Vec::new()), ty: expr.ty.clone(), span: expr.span };
+                    let failing = Expr {
+                        kind: ExprKind::Case(Box::new(unit), Vec::new()),
+                        ty: expr.ty.clone(),
+                        span: expr.span,
+                    };
                     *expr = otherwise.take().map_or(failing, |otherwise| *otherwise);
                     self.close(expr, old)?;
                 }
@@ -58,10 +62,12 @@ impl Closer<'_> {
             ExprKind::Binary(_, first, second) | ExprKind::Let(_, first, second) => {
                 [first, second].into_iter().try_for_each(|part| self.close(part, old))?
             }
-            ExprKind::When(condition, then, otherwise) => {
-                [condition, then, otherwise].into_iter().try_for_each(|part| self.close(part, old))?
-            }
-            ExprKind::Apply { arguments, .. } | ExprKind::Construct(_, arguments) | ExprKind::List(arguments) => {
+            ExprKind::When(condition, then, otherwise) => [condition, then, otherwise]
+                .into_iter()
+                .try_for_each(|part| self.close(part, old))?,
+            ExprKind::Apply { arguments, .. }
+            | ExprKind::Construct(_, arguments)
+            | ExprKind::List(arguments) => {
                 arguments.iter_mut().try_for_each(|part| self.close(part, old))?
             }
             ExprKind::Case(subject, branches) => {
@@ -79,7 +85,9 @@ impl Closer<'_> {
     fn close_pattern(&mut self, pattern: &mut Pattern, old: bool) -> Option<()> {
         match pattern {
             Pattern::Equals(expr) => self.close(expr, old),
-            Pattern::Construct(_, parts) => parts.iter_mut().try_for_each(|part| self.close_pattern(part, old)),
+            Pattern::Construct(_, parts) => {
+                parts.iter_mut().try_for_each(|part| self.close_pattern(part, old))
+            }
             Pattern::Wildcard | Pattern::Bind(_) => Some(()),
         }
     }
@@ -97,18 +105,25 @@ impl Closer<'_> {
             Value::Number(big) => {
                 let numerator = big.numerator().clone();
                 let denominator = big.denominator().clone().into();
-                ExprKind::Binary(Operator::Divide, Box::new(integer(numerator)), Box::new(integer(denominator)))
+                ExprKind::Binary(
+                    Operator::Divide,
+                    Box::new(integer(numerator)),
+                    Box::new(integer(denominator)),
+                )
             }
             Value::Float(float) => ExprKind::Float(*float),
             Value::String(text) => ExprKind::String(text.as_str().into()),
-            Value::Object(object) if (1..=program.objects.len()).contains(&(object.index as usize)) => {
+            Value::Object(object)
+                if (1..=program.objects.len()).contains(&(object.index as usize)) =>
+            {
                 ExprKind::State(State::Object(ObjectId(object.index - 1)))
             }
             Value::Object(_) | Value::Future(_) => {
-                let index = self.references.iter().position(|known| known == value).unwrap_or_else(|| {
-                    self.references.push(value.clone());
-                    self.references.len() - 1
-                });
+                let index =
+                    self.references.iter().position(|known| known == value).unwrap_or_else(|| {
+                        self.references.push(value.clone());
+                        self.references.len() - 1
+                    });
                 ExprKind::State(State::Object(ObjectId::from(program.objects.len() + index)))
             }
             Value::Data(constructor, _) if *constructor == program.library.cons => {
@@ -124,9 +139,12 @@ impl Closer<'_> {
                 ExprKind::List(elements)
             }
             Value::Data(constructor, arguments) => {
-                let types =
-                    program.constructors[*constructor].arguments.iter().map(|ty| ty.instantiate(type_arguments));
-                let parts = arguments.iter().zip(types).map(|(part, ty)| self.literal(part, &ty, span));
+                let types = program.constructors[*constructor]
+                    .arguments
+                    .iter()
+                    .map(|ty| ty.instantiate(type_arguments));
+                let parts =
+                    arguments.iter().zip(types).map(|(part, ty)| self.literal(part, &ty, span));
                 ExprKind::Construct(*constructor, parts.collect())
             }
         };

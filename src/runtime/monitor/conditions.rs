@@ -72,13 +72,23 @@ impl<'a> Conditions<'a> {
         std::mem::take(&mut self.oracle.asked)
     }
 
-    pub fn value(&mut self, expr: &'a Expr, scene: &Scene, futures: Futures) -> Result<Value, Undefined> {
+    pub fn value(
+        &mut self,
+        expr: &'a Expr,
+        scene: &Scene,
+        futures: Futures,
+    ) -> Result<Value, Undefined> {
         let mut lookup = Lookup { oracle: &mut self.oracle, scene, futures, lacks_state: false };
         let value = self.evaluator.evaluate(expr, &[], &mut lookup);
         if lookup.lacks_state { Err(Undefined::Fails) } else { value }
     }
 
-    pub fn check(&mut self, formula: &'a Expr, scene: &Scene, futures: Futures) -> Result<(), Unmet<'a>> {
+    pub fn check(
+        &mut self,
+        formula: &'a Expr,
+        scene: &Scene,
+        futures: Futures,
+    ) -> Result<(), Unmet<'a>> {
         if let Ok(Value::Bool(true)) = self.value(formula, scene, futures) {
             return Ok(());
         }
@@ -116,11 +126,14 @@ impl Environment for Lookup<'_, '_> {
         match state {
             State::This => Some(player(role)),
             State::Role(role) => Some(player(*role)),
-            State::Object(id @ ObjectId(index)) => {
-                Some(Value::Object(ObjectRef { index: index + 1, class: Some(program.objects[*id].class) }))
-            }
+            State::Object(id @ ObjectId(index)) => Some(Value::Object(ObjectRef {
+                index: index + 1,
+                class: Some(program.objects[*id].class),
+            })),
             State::Field(field) => heap.get(field.0 as usize).cloned(),
-            State::RoleField(owner, field) => heap.get(field.0 as usize).filter(|_| *owner == role).cloned(),
+            State::RoleField(owner, field) => {
+                heap.get(field.0 as usize).filter(|_| *owner == role).cloned()
+            }
             State::Result => result.cloned(),
             State::Argument(index) => arguments.get(*index).cloned(),
             State::NamedFuture(name) => (self.futures)(name).map(Value::Future),
@@ -133,7 +146,12 @@ impl Environment for Lookup<'_, '_> {
         }
     }
 
-    fn quantified(&mut self, formula: &Expr, bound: &[(LocalId, Value)], old: bool) -> Option<bool> {
+    fn quantified(
+        &mut self,
+        formula: &Expr,
+        bound: &[(LocalId, Value)],
+        old: bool,
+    ) -> Option<bool> {
         let Some(closed) = close(self.oracle.program, formula, bound, old, self) else {
             self.lacks_state = true;
             return None;

@@ -1,6 +1,8 @@
-//! Takes one event of one role out of every path of a residual, and drops the paths that have no room for it.
+//! Takes one event of one role out of every path of a residual, and drops the paths that have no
+//! room for it.
 //!
-//! This file walks the paths and unfolds the text. What an event asks of each item is in `matching`.
+//! This file walks the paths and unfolds the text. What an event asks of each item is in
+//! `matching`.
 
 use rustc_hash::FxHashMap;
 use smallvec::{SmallVec, smallvec};
@@ -21,7 +23,8 @@ pub type Items = SmallVec<[Item; 3]>;
 pub struct Path {
     /// For each followed name, its future. `None` while the call that binds it has not been made.
     pub futures: SmallVec<[Option<FutureRef>; 2]>,
-    /// The repeat whose iteration was just entered. An iteration in which nothing happens adds nothing.
+    /// The repeat whose iteration was just entered. An iteration in which nothing happens adds
+    /// nothing.
     pub entered: Option<StepId>,
     /// How many suspensions of the role lie behind.
     pub depth: usize,
@@ -55,7 +58,8 @@ pub enum Interruption {
 /// What a walk has seen on its way.
 #[derive(Default)]
 pub struct Findings<'a> {
-    /// The role's next steps on the paths that had no room for the event. `None` is the end of its process.
+    /// The role's next steps on the paths that had no room for the event. `None` is the end of its
+    /// process.
     pub expected: Vec<Option<StepId>>,
     pub faults: Vec<Fault<'a>>,
     /// When explaining: the faults without which a path would have fitted.
@@ -109,7 +113,12 @@ impl Derivation<'_, '_> {
                 Ok(Left::New(root)) => {
                     self.findings.names.sort();
                     self.findings.names.dedup();
-                    return Ok(Left::New(Residual::new(self.outline, root, walk.graph, &self.findings.names)));
+                    return Ok(Left::New(Residual::new(
+                        self.outline,
+                        root,
+                        walk.graph,
+                        &self.findings.names,
+                    )));
                 }
                 Ok(Left::Same) => return Ok(Left::Same),
                 Ok(Left::Nothing) => return Ok(Left::Nothing),
@@ -122,7 +131,12 @@ impl Derivation<'_, '_> {
         }
     }
 
-    fn visit(&mut self, walk: &mut Walk, id: NodeId, path: Path) -> Result<Left<NodeId>, Interruption> {
+    fn visit(
+        &mut self,
+        walk: &mut Walk,
+        id: NodeId,
+        path: Path,
+    ) -> Result<Left<NodeId>, Interruption> {
         let key = (id, path);
         if let Some(&left) = walk.visited.get(&key) {
             return Ok(left);
@@ -137,7 +151,12 @@ impl Derivation<'_, '_> {
         Ok(left)
     }
 
-    fn walk(&mut self, walk: &mut Walk, node: &Node, mut path: Path) -> Result<Left<Node>, Interruption> {
+    fn walk(
+        &mut self,
+        walk: &mut Walk,
+        node: &Node,
+        mut path: Path,
+    ) -> Result<Left<Node>, Interruption> {
         *self.walked += 1;
         let mut passed = Vec::with_capacity(node.items.len() + 3);
         let mut unfolded: SmallVec<[Item; 8]> = SmallVec::new();
@@ -152,7 +171,11 @@ impl Derivation<'_, '_> {
                     return Ok(Left::Nothing);
                 }
                 self.findings.decisive.extend(path.overlooked);
-                return Ok(if changed { Left::New(Node { items: passed, next: Vec::new() }) } else { Left::Same });
+                return Ok(if changed {
+                    Left::New(Node { items: passed, next: Vec::new() })
+                } else {
+                    Left::Same
+                });
             };
             let last = match self.meet(item, &mut path)? {
                 Move::Pass => {
@@ -172,7 +195,10 @@ impl Derivation<'_, '_> {
                     let items = unfolded.into_iter().rev().chain(rest).collect();
                     let after = walk.graph.add(Node { items, next: node.next.clone() });
                     let node = |items: Items| Node { items: items.into_vec(), next: vec![after] };
-                    break ways.into_iter().map(|(items, path)| (walk.graph.add(node(items)), path)).collect();
+                    break ways
+                        .into_iter()
+                        .map(|(items, path)| (walk.graph.add(node(items)), path))
+                        .collect();
                 }
                 Move::Refuse => return Ok(Left::Nothing),
                 Move::Take(items) => Some(items),
@@ -202,23 +228,37 @@ impl Derivation<'_, '_> {
 
     /// The item for a stretch, if it is not empty.
     pub fn steps(&mut self, stretch: Stretch, ban: BanId) -> Option<Item> {
-        (!stretch.is_empty()).then(|| Item::Steps(stretch, self.bans.narrow(self.outline, ban, stretch)))
+        (!stretch.is_empty())
+            .then(|| Item::Steps(stretch, self.bans.narrow(self.outline, ban, stretch)))
     }
 
-    /// Sets apart the step of a stretch that holds `nested`, or spells it out if it stands alone and has blocks.
-    pub fn unfold(&mut self, stretch: Stretch, ban: BanId, nested: StepId, path: &Path) -> Option<Move> {
+    /// Sets apart the step of a stretch that holds `nested`, or spells it out if it stands alone
+    /// and has blocks.
+    pub fn unfold(
+        &mut self,
+        stretch: Stretch,
+        ban: BanId,
+        nested: StepId,
+        path: &Path,
+    ) -> Option<Move> {
         let outline = self.outline;
         let step = outline.holder(stretch, nested);
         let only = outline.only(step);
         if only != stretch {
-            let parts = [Stretch { end: step, ..stretch }, only, Stretch { first: only.end, ..stretch }];
-            return Some(Move::Unfold(parts.into_iter().filter_map(|part| self.steps(part, ban)).collect()));
+            let parts =
+                [Stretch { end: step, ..stretch }, only, Stretch { first: only.end, ..stretch }];
+            return Some(Move::Unfold(
+                parts.into_iter().filter_map(|part| self.steps(part, ban)).collect(),
+            ));
         }
         Some(match outline.kind(step) {
             StepKind::Awaits { .. } => {
                 let block = self.steps(outline.inside(step), ban);
                 Move::Unfold(
-                    [Some(Item::Suspend(step)), block, Some(Item::Resume(step))].into_iter().flatten().collect(),
+                    [Some(Item::Suspend(step)), block, Some(Item::Resume(step))]
+                        .into_iter()
+                        .flatten()
+                        .collect(),
                 )
             }
             StepKind::Repeat { .. } => Move::Unfold(self.loop_head(step, ban)),
@@ -235,11 +275,20 @@ impl Derivation<'_, '_> {
         })
     }
 
-    /// A repeat's invariant, and then its further iterations. A banned role's heap has been checked already.
+    /// A repeat's invariant, and then its further iterations. A banned role's heap has been checked
+    /// already.
     fn loop_head(&mut self, step: StepId, ban: BanId) -> Items {
         self.findings.repeats.push(step);
-        let owing = self.outline.repetition(step).invariants.keys().filter(|&&role| !self.is_banned(role, ban));
-        owing.map(|&role| Item::Invariant(step, role)).chain([Item::Iterations(step, ban)]).collect()
+        let owing = self
+            .outline
+            .repetition(step)
+            .invariants
+            .keys()
+            .filter(|&&role| !self.is_banned(role, ban));
+        owing
+            .map(|&role| Item::Invariant(step, role))
+            .chain([Item::Iterations(step, ban)])
+            .collect()
     }
 
     /// One more iteration and all after it, unless the ban leaves no way through it.

@@ -16,23 +16,34 @@ use crate::source::Span;
 const LISTED: usize = 4;
 
 pub fn undecided(formula: Span) -> Objection {
-    let error = Diagnostic::error(Code::Limit, "could not decide whether a formula holds in this run")
-        .at(formula, "neither proved nor refuted for the values at hand")
-        .note("a quantifier needs an answer from the solver, and a function must end within a bound")
-        .help("write the formula without the quantifier, or with a recursive function over the values");
+    let error =
+        Diagnostic::error(Code::Limit, "could not decide whether a formula holds in this run")
+            .at(formula, "neither proved nor refuted for the values at hand")
+            .note(
+                "a quantifier needs an answer from the solver, and a function must end within a \
+                 bound",
+            )
+            .help(
+                "write the formula without the quantifier, or with a recursive function over the \
+                 values",
+            );
     Objection::Undecided(Box::new(error))
 }
 
 pub fn several_futures(event: &Event) -> Objection {
-    let error = Diagnostic::error(Code::Unsupported, "no protocol step stands for an `await` on several futures")
-        .at(event.span, "waits for more than one future")
-        .help("write one `await` for each future, and one `awaits` step for each");
+    let error = Diagnostic::error(
+        Code::Unsupported,
+        "no protocol step stands for an `await` on several futures",
+    )
+    .at(event.span, "waits for more than one future")
+    .help("write one `await` for each future, and one `awaits` step for each");
     Objection::Undecided(Box::new(error))
 }
 
 /// An event where no process of a role is running.
 pub fn outsider(outline: &Outline, cast: &Cast, event: &Event, view: &View) -> Objection {
-    let message = format!("`{}` {}", name_of(outline, cast, event.object), action(outline, cast, event));
+    let message =
+        format!("`{}` {}", name_of(outline, cast, event.object), action(outline, cast, event));
     let error = Diagnostic::error(Code::UnexpectedAction, message);
     Objection::Violation(Box::new(match view.method {
         None => error
@@ -45,14 +56,26 @@ pub fn outsider(outline: &Outline, cast: &Cast, event: &Event, view: &View) -> O
 }
 
 /// A process runs while another has paused with no `awaits` step.
-pub fn interleaved(outline: &Outline, event: &Event, method: MethodId, paused: &Process) -> Objection {
+pub fn interleaved(
+    outline: &Outline,
+    event: &Event,
+    method: MethodId,
+    paused: &Process,
+) -> Objection {
     let verb = if matches!(event.kind, EventKind::Start { .. }) { "starts" } else { "resumes" };
     let early = qualified(outline, paused.role, method);
     let late = qualified(outline, paused.role, paused.method);
-    let error = Diagnostic::error(Code::Order, format!("`{early}` {verb} before `{late}` has ended"))
-        .at(event.span, format!("{verb} out of turn"))
-        .also(outline.global.program.methods[paused.method].span, "this process has released the object")
-        .note("any `await` or `suspend` lets other processes run, but only an `awaits` block makes room for them");
+    let error =
+        Diagnostic::error(Code::Order, format!("`{early}` {verb} before `{late}` has ended"))
+            .at(event.span, format!("{verb} out of turn"))
+            .also(
+                outline.global.program.methods[paused.method].span,
+                "this process has released the object",
+            )
+            .note(
+                "any `await` or `suspend` lets other processes run, but only an `awaits` block \
+                 makes room for them",
+            );
     Objection::Violation(Box::new(error))
 }
 
@@ -66,7 +89,10 @@ fn name_of(outline: &Outline, cast: &Cast, object: ObjectRef) -> String {
 fn qualified(outline: &Outline, role: RoleId, method: MethodId) -> String {
     match role {
         RoleId::MAIN => "main".into(),
-        _ => format!("{}.{}", outline.protocol.roles[role].name, outline.global.program.methods[method].name),
+        _ => format!(
+            "{}.{}",
+            outline.protocol.roles[role].name, outline.global.program.methods[method].name
+        ),
     }
 }
 
@@ -110,11 +136,16 @@ impl<'a> Refusal<'_, 'a> {
                 let (span, text) = self.blame(other);
                 error.also(span, format!("another unfolding fails here: {text}"))
             }),
-            (None, Some(event)) if matches!(self.derivation.goal, Goal::Start(_) | Goal::Resume) => {
+            (None, Some(event))
+                if matches!(self.derivation.goal, Goal::Start(_) | Goal::Resume) =>
+            {
                 self.out_of_turn(event, &findings.expected)
             }
             (None, Some(event)) => self.unexpected(event, &findings.expected),
-            (None, None) => Diagnostic::error(Code::UnexpectedAction, "the run fits no unfolding of the protocol"),
+            (None, None) => Diagnostic::error(
+                Code::UnexpectedAction,
+                "the run fits no unfolding of the protocol",
+            ),
         }
     }
 
@@ -124,7 +155,9 @@ impl<'a> Refusal<'_, 'a> {
 
     fn process_name(&self) -> String {
         let Scene { role, view, .. } = self.derivation.scene;
-        view.method.map_or(self.role_name().to_string(), |method| qualified(self.derivation.outline, role, method))
+        view.method.map_or(self.role_name().to_string(), |method| {
+            qualified(self.derivation.outline, role, method)
+        })
     }
 
     fn call(&self, step: StepId) -> Option<&'a Call> {
@@ -166,23 +199,38 @@ impl<'a> Refusal<'_, 'a> {
         )
         .at(event.span, format!("{action} here"));
         let steps = expected.iter().flatten().take(LISTED);
-        let mut error = steps.fold(error, |error, &step| error.also(self.span(step), "the protocol expects this step"));
-        if let Some(step) = self.state.ruled_out.iter().flatten().find(|&&step| self.excludes_goal(step)) {
-            error = error.also(self.span(*step), "this did not hold, which ruled out the branch that allows it");
+        let mut error = steps.fold(error, |error, &step| {
+            error.also(self.span(step), "the protocol expects this step")
+        });
+        if let Some(step) =
+            self.state.ruled_out.iter().flatten().find(|&&step| self.excludes_goal(step))
+        {
+            error = error.also(
+                self.span(*step),
+                "this did not hold, which ruled out the branch that allows it",
+            );
         } else if let EventKind::Call { callee, .. } = event.kind
             && self.state.cast.role(callee).is_none()
         {
-            error = error.note(format!("`{}` is no role of the protocol", object_name(outline.global.program, callee)));
+            error = error.note(format!(
+                "`{}` is no role of the protocol",
+                object_name(outline.global.program, callee)
+            ));
         } else if expected.iter().all(Option::is_none) {
             let role = self.derivation.scene.role;
             let name = self.role_name();
-            let is_self_call =
-                |&&step: &&StepId| outline.protocol.steps[step].call().is_some_and(|call| call.caller == call.callee);
-            error = error.also(outline.protocol.span, format!("has no more steps for this process of `{name}`"));
+            let is_self_call = |&&step: &&StepId| {
+                outline.protocol.steps[step].call().is_some_and(|call| call.caller == call.callee)
+            };
+            error = error.also(
+                outline.protocol.span,
+                format!("has no more steps for this process of `{name}`"),
+            );
             error = match outline.parts[role].steps.iter().find(is_self_call) {
-                Some(&step) => {
-                    error.also(self.span(step), format!("the steps of `{name}` after this are the new process's"))
-                }
+                Some(&step) => error.also(
+                    self.span(step),
+                    format!("the steps of `{name}` after this are the new process's"),
+                ),
                 None => error.help("add a step for it to the protocol, or take it out of the code"),
             };
         }
@@ -193,15 +241,22 @@ impl<'a> Refusal<'_, 'a> {
     fn excludes_goal(&self, failed: StepId) -> bool {
         let outline = self.derivation.outline;
         let role = self.derivation.scene.role;
-        let choice = outline.ancestors(failed).find(|&step| matches!(outline.kind(step), StepKind::Choice { .. }));
-        let mut branches = choice.into_iter().flat_map(|choice| outline.protocol.steps[choice].blocks());
-        let Some(branch) = branches.find(|branch| branch.ids.contains(&failed.0)) else { return false };
+        let choice = outline
+            .ancestors(failed)
+            .find(|&step| matches!(outline.kind(step), StepKind::Choice { .. }));
+        let mut branches =
+            choice.into_iter().flat_map(|choice| outline.protocol.steps[choice].blocks());
+        let Some(branch) = branches.find(|branch| branch.ids.contains(&failed.0)) else {
+            return false;
+        };
         let mut steps = outline.stretch(branch).among(&outline.parts[role].steps).iter();
         steps.any(|&step| match (outline.kind(step), self.derivation.goal) {
             (StepKind::Call(call), Goal::Call { callee, method, .. }) => {
                 (call.caller, Some(call.callee), call.method) == (role, callee, method)
             }
-            (StepKind::Reads { .. }, Goal::Read(_)) | (StepKind::Awaits { .. }, Goal::Await(_)) => true,
+            (StepKind::Reads { .. }, Goal::Read(_)) | (StepKind::Awaits { .. }, Goal::Await(_)) => {
+                true
+            }
             _ => false,
         })
     }
@@ -211,14 +266,26 @@ impl<'a> Refusal<'_, 'a> {
         let starts = matches!(event.kind, EventKind::Start { .. });
         let verb = if starts { "starts" } else { "resumes" };
         let first = expected.iter().flatten().next().copied();
-        let own = self.state.residual.pending().find(|&(_, future)| future == event.process).map(|(step, _)| step);
+        let own = self
+            .state
+            .residual
+            .pending()
+            .find(|&(_, future)| future == event.process)
+            .map(|(step, _)| step);
         let (late, label) = match first.and_then(|step| self.callee(step)) {
-            Some(callee) if callee == early => (format!("an earlier call of `{callee}`"), "must start first"),
+            Some(callee) if callee == early => {
+                (format!("an earlier call of `{callee}`"), "must start first")
+            }
             Some(callee) => (format!("`{callee}`"), "must start first"),
             None => {
                 let suspended = self.state.process(self.derivation.scene.role);
-                let name = suspended.map(|process| qualified(self.derivation.outline, process.role, process.method));
-                (format!("`{}` has resumed", name.unwrap_or_default()), "its block has no room for the process")
+                let name = suspended.map(|process| {
+                    qualified(self.derivation.outline, process.role, process.method)
+                });
+                (
+                    format!("`{}` has resumed", name.unwrap_or_default()),
+                    "its block has no room for the process",
+                )
             }
         };
         let mut error = Diagnostic::error(Code::Order, format!("`{early}` {verb} before {late}"))
@@ -238,39 +305,61 @@ impl<'a> Refusal<'_, 'a> {
         let process = self.process_name();
         let role = self.role_name();
         let callee = self.callee(fault.step).unwrap_or_default();
-        let (code, message, here) = match (&fault.kind, outline.kind(fault.step), self.derivation.goal) {
-            (FaultKind::Requires(_), ..) => {
-                (Code::Precondition, format!("the call to `{callee}` breaks its precondition"), "called here")
-            }
-            (FaultKind::Ensures(_), ..) => {
-                (Code::Postcondition, format!("`{process}` ends without its postcondition"), "the process ends here")
-            }
-            (FaultKind::Invariant(_), StepKind::Awaits { .. }, Goal::Await(_)) => (
-                Code::Invariant,
-                format!("`{process}` suspends without the invariant of its `awaits`"),
-                "suspends here",
-            ),
-            (FaultKind::Invariant(_), StepKind::Awaits { .. }, _) => {
-                (Code::Invariant, format!("`{process}` breaks the invariant of an `awaits`"), "the process ends here")
-            }
-            (FaultKind::Invariant(_), ..) if outline.owner(fault.step) == self.derivation.scene.role => {
-                let message = format!("`{process}` does not meet the invariant of the `repeat` that it drives");
-                (Code::Invariant, message, "it held in no state since the last event; the values are those here")
-            }
-            (FaultKind::Invariant(_), ..) => (
-                Code::Invariant,
-                format!("`{role}` does not meet the invariant of a `repeat`"),
-                "it is due from here on",
-            ),
-            (FaultKind::OtherFuture(..), kind, _) => {
-                let verb = if matches!(kind, StepKind::Reads { .. }) { "reads" } else { "awaits" };
-                (Code::WrongFuture, format!("`{process}` {verb} another future than the protocol says"), "")
-            }
-            (FaultKind::NotStored(_), ..) => {
-                let message = format!("the future of the call to `{callee}` is not stored where `as` says");
-                (Code::WrongFuture, message, "the future goes elsewhere")
-            }
-        };
+        let (code, message, here) =
+            match (&fault.kind, outline.kind(fault.step), self.derivation.goal) {
+                (FaultKind::Requires(_), ..) => (
+                    Code::Precondition,
+                    format!("the call to `{callee}` breaks its precondition"),
+                    "called here",
+                ),
+                (FaultKind::Ensures(_), ..) => (
+                    Code::Postcondition,
+                    format!("`{process}` ends without its postcondition"),
+                    "the process ends here",
+                ),
+                (FaultKind::Invariant(_), StepKind::Awaits { .. }, Goal::Await(_)) => (
+                    Code::Invariant,
+                    format!("`{process}` suspends without the invariant of its `awaits`"),
+                    "suspends here",
+                ),
+                (FaultKind::Invariant(_), StepKind::Awaits { .. }, _) => (
+                    Code::Invariant,
+                    format!("`{process}` breaks the invariant of an `awaits`"),
+                    "the process ends here",
+                ),
+                (FaultKind::Invariant(_), ..)
+                    if outline.owner(fault.step) == self.derivation.scene.role =>
+                {
+                    let message = format!(
+                        "`{process}` does not meet the invariant of the `repeat` that it drives"
+                    );
+                    (
+                        Code::Invariant,
+                        message,
+                        "it held in no state since the last event; the values are those here",
+                    )
+                }
+                (FaultKind::Invariant(_), ..) => (
+                    Code::Invariant,
+                    format!("`{role}` does not meet the invariant of a `repeat`"),
+                    "it is due from here on",
+                ),
+                (FaultKind::OtherFuture(..), kind, _) => {
+                    let verb =
+                        if matches!(kind, StepKind::Reads { .. }) { "reads" } else { "awaits" };
+                    (
+                        Code::WrongFuture,
+                        format!("`{process}` {verb} another future than the protocol says"),
+                        "",
+                    )
+                }
+                (FaultKind::NotStored(_), ..) => {
+                    let message = format!(
+                        "the future of the call to `{callee}` is not stored where `as` says"
+                    );
+                    (Code::WrongFuture, message, "the future goes elsewhere")
+                }
+            };
         let here = match (self.derivation.goal, self.event) {
             (Goal::Read(future) | Goal::Await(future), _) if code == Code::WrongFuture => {
                 format!("this is {}", show(outline.global.program, &Value::Future(future)))
@@ -284,7 +373,9 @@ impl<'a> Refusal<'_, 'a> {
         let error = Diagnostic::error(code, message);
         match self.event {
             Some(event) => error.at(event.span, here).also(span, text),
-            None => error.at(span, text).note(format!("these are the fields that `{role}` was created with")),
+            None => error
+                .at(span, text)
+                .note(format!("these are the fields that `{role}` was created with")),
         }
     }
 
@@ -292,38 +383,63 @@ impl<'a> Refusal<'_, 'a> {
     fn blame(&mut self, fault: &Fault<'a>) -> (Span, String) {
         let program = self.derivation.outline.global.program;
         let unmet = match &fault.kind {
-            FaultKind::Requires(unmet) | FaultKind::Ensures(unmet) | FaultKind::Invariant(unmet) => *unmet,
-            FaultKind::OtherFuture(expr, Some(Value::Future(future))) if future.0 > u32::MAX / 2 => {
+            FaultKind::Requires(unmet)
+            | FaultKind::Ensures(unmet)
+            | FaultKind::Invariant(unmet) => *unmet,
+            FaultKind::OtherFuture(expr, Some(Value::Future(future)))
+                if future.0 > u32::MAX / 2 =>
+            {
                 return (expr.span, "the call that this names has not been made yet".into());
             }
             FaultKind::OtherFuture(expr, Some(value)) => {
                 return (expr.span, format!("this is {}", show(program, value)));
             }
-            FaultKind::OtherFuture(expr, None) => return (expr.span, "this denotes no future there".into()),
+            FaultKind::OtherFuture(expr, None) => {
+                return (expr.span, "this denotes no future there".into());
+            }
             FaultKind::NotStored(place) => {
                 let kind = if matches!(place, Place::Local(_)) { "variable" } else { "field" };
-                let name = self.call(fault.step).and_then(|call| call.future.as_deref()).unwrap_or_default();
-                return (self.span(fault.step), format!("the call must assign the {kind} `{name}`"));
+                let name = self
+                    .call(fault.step)
+                    .and_then(|call| call.future.as_deref())
+                    .unwrap_or_default();
+                return (
+                    self.span(fault.step),
+                    format!("the call must assign the {kind} `{name}`"),
+                );
             }
         };
         let (conjunct, verdict) = match unmet {
             Unmet::False(conjunct) => (conjunct, "false"),
-            Unmet::Fails(conjunct) | Unmet::Undecided(conjunct) => (conjunct, "cannot be evaluated"),
+            Unmet::Fails(conjunct) | Unmet::Undecided(conjunct) => {
+                (conjunct, "cannot be evaluated")
+            }
         };
         let values = self.values(conjunct, fault);
-        (conjunct.span, if values.is_empty() { verdict.into() } else { format!("{verdict}, as {}", values.join(", ")) })
+        (
+            conjunct.span,
+            if values.is_empty() {
+                verdict.into()
+            } else {
+                format!("{verdict}, as {}", values.join(", "))
+            },
+        )
     }
 
     /// What a formula reads, as in "`n` is 3".
     fn values(&mut self, formula: &'a Expr, fault: &Fault) -> Vec<String> {
         let outline = self.derivation.outline;
         let mut scene = self.derivation.scene;
-        if let (Goal::End(parameters), FaultKind::Ensures(_)) = (self.derivation.goal, &fault.kind) {
+        if let (Goal::End(parameters), FaultKind::Ensures(_)) = (self.derivation.goal, &fault.kind)
+        {
             scene = scene.with_parameters(parameters);
         }
         let mut futures = |name: &Name| {
             let name = *outline.name_ids.get(name)?;
-            Some(future_or_unmade(name, fault.futures.iter().find(|(followed, _)| *followed == name)?.1))
+            Some(future_or_unmade(
+                name,
+                fault.futures.iter().find(|(followed, _)| *followed == name)?.1,
+            ))
         };
         let mut values = Vec::new();
         let mut in_old = Vec::<&Expr>::new();
@@ -341,7 +457,9 @@ impl<'a> Refusal<'_, 'a> {
                     (name, scene.view.heap) = (format!("old({name})"), scene.old_heap);
                 }
                 let text = match self.derivation.conditions.value(expr, &scene, &mut futures) {
-                    Ok(Value::Future(future)) if future.0 > u32::MAX / 2 => format!("`{name}` is yet to be made"),
+                    Ok(Value::Future(future)) if future.0 > u32::MAX / 2 => {
+                        format!("`{name}` is yet to be made")
+                    }
                     Ok(value) => format!("`{name}` is {}", show(outline.global.program, &value)),
                     Err(_) => format!("`{name}` has no value there"),
                 };
@@ -358,7 +476,8 @@ impl<'a> Refusal<'_, 'a> {
         let outline = self.derivation.outline;
         let program = outline.global.program;
         let roles = &outline.protocol.roles;
-        // In a `requires` the caller's names are qualified, since the callee's parameters may hide them.
+        // In a `requires` the caller's names are qualified, since the callee's parameters may hide
+        // them.
         let own = |name: &Name| match self.derivation.goal {
             Goal::Call { .. } => format!("{}.{name}", self.role_name()),
             _ => name.to_string(),
@@ -368,7 +487,9 @@ impl<'a> Refusal<'_, 'a> {
             State::Argument(index) => {
                 program.methods[self.call(step)?.method].body.locals.get(*index)?.name.to_string()
             }
-            State::RoleField(role, field) => own(&program.classes[roles[*role].class?].fields[*field].name),
+            State::RoleField(role, field) => {
+                own(&program.classes[roles[*role].class?].fields[*field].name)
+            }
             State::Variable { name, .. } => own(name),
             State::NamedFuture(name) => name.to_string(),
             _ => return None,

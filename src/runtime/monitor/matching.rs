@@ -60,13 +60,23 @@ pub fn future_or_unmade(name: NameId, future: Option<FutureRef>) -> FutureRef {
 }
 
 /// Where a caller must store the future that a step names, if anywhere.
-pub fn place_of(program: &Program, caller: MethodId, scope_after: Scope, name: &str) -> Option<Place> {
+pub fn place_of(
+    program: &Program,
+    caller: MethodId,
+    scope_after: Scope,
+    name: &str,
+) -> Option<Place> {
     let method = &program.methods[caller];
-    let variable = method.body.in_scope(scope_after).find(|&local| &*method.body.locals[local].name == name);
-    variable.filter(|&local| method.body.locals[local].ty.is_future()).map(Place::Local).or_else(|| {
-        let mut fields = program.classes[method.class?].fields.entries();
-        fields.find(|(_, field)| &*field.name == name && field.ty.is_future()).map(|(id, _)| Place::Field(id))
-    })
+    let variable =
+        method.body.in_scope(scope_after).find(|&local| &*method.body.locals[local].name == name);
+    variable.filter(|&local| method.body.locals[local].ty.is_future()).map(Place::Local).or_else(
+        || {
+            let mut fields = program.classes[method.class?].fields.entries();
+            fields
+                .find(|(_, field)| &*field.name == name && field.ty.is_future())
+                .map(|(id, _)| Place::Field(id))
+        },
+    )
 }
 
 type Met = Result<Move, Interruption>;
@@ -122,20 +132,27 @@ impl<'d, 'a> Derivation<'d, 'a> {
                 self.bind(name, Some(future), path);
                 Ok(Move::Pass)
             }
-            Item::Start(step, _) | Item::Promise(step) | Item::Suspend(step) | Item::Resume(step)
+            Item::Start(step, _)
+            | Item::Promise(step)
+            | Item::Suspend(step)
+            | Item::Resume(step)
                 if outline.owner(step) != role =>
             {
                 Ok(Move::Pass)
             }
             Item::Promise(step) => self.meet_promise(step, path),
             Item::Suspend(step) => self.meet_action(step, path),
-            Item::Start(step, created) if matches!(self.goal, Goal::Start(future) if future == created) => {
-                let ensures = outline.protocol.steps[step].call().is_some_and(|call| call.ensures.is_some());
+            Item::Start(step, created) if matches!(self.goal, Goal::Start(future) if future == created) =>
+            {
+                let ensures =
+                    outline.protocol.steps[step].call().is_some_and(|call| call.ensures.is_some());
                 let promises = ensures || !outline.sites[step].awaited_in.is_empty();
                 Ok(self.take(step, promises.then_some(Item::Promise(step)).into_iter().collect()))
             }
             Item::Resume(_) if matches!(self.goal, Goal::Resume) => Ok(Move::Take(Items::new())),
-            Item::Start(step, _) | Item::Resume(step) if self.takes_turn() => Ok(self.expect(Some(step))),
+            Item::Start(step, _) | Item::Resume(step) if self.takes_turn() => {
+                Ok(self.expect(Some(step)))
+            }
             Item::Start(..) | Item::Resume(_) => Ok(self.process_ends()),
         }
     }
@@ -146,15 +163,23 @@ impl<'d, 'a> Derivation<'d, 'a> {
         let part = &outline.parts[role];
         let first = |steps: &[StepId]| stretch.among(steps).first().copied();
         let own = first(&part.steps).filter(|_| !self.is_banned(role, ban));
-        let ensures = first(&part.ensures).filter(|_| self.ending(path).is_some() && !self.is_banned(role, ban));
-        let binding = self.rebindable(ban, path).filter_map(|name| first(&outline.names[name].bindings)).min();
-        let Some(step) = [own, ensures, binding].into_iter().flatten().min() else { return Ok(Move::Pass) };
+        let ensures = first(&part.ensures)
+            .filter(|_| self.ending(path).is_some() && !self.is_banned(role, ban));
+        let binding = self
+            .rebindable(ban, path)
+            .filter_map(|name| first(&outline.names[name].bindings))
+            .min();
+        let Some(step) = [own, ensures, binding].into_iter().flatten().min() else {
+            return Ok(Move::Pass);
+        };
         if let Some(unfolded) = self.unfold(stretch, ban, step, path) {
             return Ok(unfolded);
         }
         match outline.kind(step) {
             StepKind::Ensures { .. } => self.meet_promise(step, path),
-            StepKind::Call(call) if call.caller != role && call.callee == role => Ok(self.process_ends()),
+            StepKind::Call(call) if call.caller != role && call.callee == role => {
+                Ok(self.process_ends())
+            }
             StepKind::Call(call) if call.caller != role => {
                 outline.sites[step].binds.into_iter().for_each(|name| self.bind(name, None, path));
                 Ok(Move::Pass)
@@ -163,7 +188,8 @@ impl<'d, 'a> Derivation<'d, 'a> {
         }
     }
 
-    /// The followed names that mean an existing future on this path, and that a later call may bind anew.
+    /// The followed names that mean an existing future on this path, and that a later call may bind
+    /// anew.
     fn rebindable(&self, ban: BanId, path: &Path) -> impl Iterator<Item = NameId> {
         let bound = self.followed.iter().zip(&path.futures).filter(|(_, future)| future.is_some());
         bound.map(|(&name, _)| name).filter(move |name| !self.bans[ban].names.contains(name))
@@ -201,11 +227,16 @@ impl<'d, 'a> Derivation<'d, 'a> {
         if drives && matches!(self.goal, Goal::End(_)) && !self.explaining {
             return Ok(Move::Replace(Items::new()));
         }
-        // For a role that only looks on, the iterations that matter are those that bind one of its names.
-        let before = (!drives).then(|| Item::Iterations(step, self.bans.with(ban, |ban| ban.names.extend(rebound))));
-        let again =
-            self.iteration(step, ban, path).map(|(items, path)| (before.into_iter().chain(items).collect(), path));
-        Ok(Move::Fork(again.into_iter().chain([(before.into_iter().collect(), path.clone())]).collect()))
+        // For a role that only looks on, the iterations that matter are those that bind one of its
+        // names.
+        let before = (!drives)
+            .then(|| Item::Iterations(step, self.bans.with(ban, |ban| ban.names.extend(rebound))));
+        let again = self
+            .iteration(step, ban, path)
+            .map(|(items, path)| (before.into_iter().chain(items).collect(), path));
+        Ok(Move::Fork(
+            again.into_iter().chain([(before.into_iter().collect(), path.clone())]).collect(),
+        ))
     }
 
     /// A process starts or resumes, so the steps before it must leave its role alone.
@@ -230,15 +261,22 @@ impl<'d, 'a> Derivation<'d, 'a> {
         Ok(Move::Replace(smallvec![Item::Steps(stretch, ban)]))
     }
 
-    /// Bans the calls to the role in a stretch, and the repeats there whose invariant its heap does not meet.
+    /// Bans the calls to the role in a stretch, and the repeats there whose invariant its heap does
+    /// not meet.
     fn ban_role(&mut self, stretch: Stretch, ban: BanId) -> Result<BanId, Interruption> {
         let outline = self.outline;
         let role = self.scene.role;
         let mut broken = Vec::new();
         for &repeat in stretch.among(&outline.parts[role].idle_invariants) {
-            match self.conditions.check(&outline.repetition(repeat).invariants[&role], &self.scene, &mut |_| None) {
+            match self.conditions.check(
+                &outline.repetition(repeat).invariants[&role],
+                &self.scene,
+                &mut |_| None,
+            ) {
                 Ok(()) => {}
-                Err(Unmet::Undecided(conjunct)) => return Err(Interruption::Undecided(conjunct.span)),
+                Err(Unmet::Undecided(conjunct)) => {
+                    return Err(Interruption::Undecided(conjunct.span));
+                }
                 Err(_) => broken.push(repeat),
             }
         }
@@ -278,7 +316,14 @@ impl<'d, 'a> Derivation<'d, 'a> {
         let mut holds = self.require(step, ensures, scene, FaultKind::Ensures, path)?;
         for &around in &outline.sites[step].awaited_in {
             if let StepKind::Awaits { invariant, .. } = outline.kind(around) {
-                holds = holds && self.require(around, invariant.as_ref(), scene, FaultKind::Invariant, path)?;
+                holds = holds
+                    && self.require(
+                        around,
+                        invariant.as_ref(),
+                        scene,
+                        FaultKind::Invariant,
+                        path,
+                    )?;
             }
         }
         self.findings.names.extend(&outline.sites[step].uses);
@@ -291,9 +336,15 @@ impl<'d, 'a> Derivation<'d, 'a> {
             (StepKind::Call(call), Goal::Call { callee, method, future, target, scope_after })
                 if callee == Some(call.callee) && method == call.method =>
             {
-                let fits = self.require(step, call.requires.as_ref(), self.scene, FaultKind::Requires, path)?
-                    && self.is_stored(step, call, target, scope_after, path);
-                let binding = self.outline.sites[step].binds.map(|name| Item::Binding(name, future));
+                let fits = self.require(
+                    step,
+                    call.requires.as_ref(),
+                    self.scene,
+                    FaultKind::Requires,
+                    path,
+                )? && self.is_stored(step, call, target, scope_after, path);
+                let binding =
+                    self.outline.sites[step].binds.map(|name| Item::Binding(name, future));
                 (fits, [Item::Start(step, future)].into_iter().chain(binding).collect())
             }
             (StepKind::Reads { future: expr, .. }, Goal::Read(future)) => {
@@ -301,7 +352,13 @@ impl<'d, 'a> Derivation<'d, 'a> {
             }
             (StepKind::Awaits { future: expr, invariant, .. }, Goal::Await(future)) => {
                 let fits = self.denotes(step, expr, future, path)?
-                    && self.require(step, invariant.as_ref(), self.scene, FaultKind::Invariant, path)?;
+                    && self.require(
+                        step,
+                        invariant.as_ref(),
+                        self.scene,
+                        FaultKind::Invariant,
+                        path,
+                    )?;
                 (fits, smallvec![Item::Suspended(self.scene.role)])
             }
             _ => return Ok(self.expect(Some(step))),
@@ -315,10 +372,21 @@ impl<'d, 'a> Derivation<'d, 'a> {
         Move::Take(left)
     }
 
-    fn is_stored(&mut self, step: StepId, call: &Call, target: Option<Place>, after: Scope, path: &mut Path) -> bool {
+    fn is_stored(
+        &mut self,
+        step: StepId,
+        call: &Call,
+        target: Option<Place>,
+        after: Scope,
+        path: &mut Path,
+    ) -> bool {
         let named = call.future.as_ref().zip(self.scene.view.method);
-        match named.and_then(|(name, caller)| place_of(self.outline.global.program, caller, after, name)) {
-            Some(place) if target != Some(place) => self.fault(step, FaultKind::NotStored(place), path),
+        match named
+            .and_then(|(name, caller)| place_of(self.outline.global.program, caller, after, name))
+        {
+            Some(place) if target != Some(place) => {
+                self.fault(step, FaultKind::NotStored(place), path)
+            }
             _ => true,
         }
     }

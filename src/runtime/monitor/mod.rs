@@ -1,8 +1,8 @@
 //! Decides while a run goes on whether it adheres to a protocol.
 //!
-//! The monitor keeps the *residual*: what is left of the unfoldings that the run still fits. Each event takes its
-//! role's next step out of each of them, wherever in the text the other roles are. The run is wrong as soon as no
-//! unfolding is left.
+//! The monitor keeps the *residual*: what is left of the unfoldings that the run still fits. Each
+//! event takes its role's next step out of each of them, wherever in the text the other roles are.
+//! The run is wrong as soon as no unfolding is left.
 
 mod bans;
 mod closing;
@@ -63,7 +63,12 @@ impl<'a> Monitor<'a> {
         }
     }
 
-    fn derivation<'d>(&'d mut self, state: &'d Progress, scene: Scene<'d>, goal: Goal<'d>) -> Derivation<'d, 'a> {
+    fn derivation<'d>(
+        &'d mut self,
+        state: &'d Progress,
+        scene: Scene<'d>,
+        goal: Goal<'d>,
+    ) -> Derivation<'d, 'a> {
         Derivation {
             outline: &self.outline,
             bans: &mut self.bans,
@@ -79,7 +84,8 @@ impl<'a> Monitor<'a> {
         }
     }
 
-    /// Keeps the unfoldings in which the role can reach the goal. Returns the idle roles that may now owe an invariant.
+    /// Keeps the unfoldings in which the role can reach the goal. Returns the idle roles that may
+    /// now owe an invariant.
     fn advance(
         &mut self,
         state: &mut Progress,
@@ -95,7 +101,9 @@ impl<'a> Monitor<'a> {
                 (derivation.explaining, derivation.findings) = (true, Findings::default());
                 // The run is wrong whatever a formula that is only reached now may say.
                 let _ = derivation.derive(&state.residual);
-                return Err(Objection::Violation(Box::new(Refusal { derivation, state, event }.diagnostic())));
+                return Err(Objection::Violation(Box::new(
+                    Refusal { derivation, state, event }.diagnostic(),
+                )));
             }
         };
         let Findings { faults, mut repeats, .. } = derivation.findings;
@@ -106,15 +114,23 @@ impl<'a> Monitor<'a> {
         }
         repeats.sort();
         repeats.dedup();
-        // A role that this repeat calls may owe the invariant of a later one, once this one is over.
+        // A role that this repeat calls may owe the invariant of a later one, once this one is
+        // over.
         let repetitions = repeats.iter().map(|&repeat| self.outline.repetition(repeat));
-        let owing = repetitions.flat_map(|repetition| repetition.invariants.keys().chain(&repetition.called).copied());
-        let owing: BTreeSet<_> = owing.filter(|&role| state.idle_heaps[role.0 as usize].is_some()).collect();
+        let owing = repetitions
+            .flat_map(|repetition| repetition.invariants.keys().chain(&repetition.called).copied());
+        let owing: BTreeSet<_> =
+            owing.filter(|&role| state.idle_heaps[role.0 as usize].is_some()).collect();
         Ok(owing.into_iter().collect())
     }
 
     /// Checks the invariants that have come due for idle roles.
-    fn settle(&mut self, state: &mut Progress, roles: Vec<RoleId>, event: Option<&Event>) -> Judgement {
+    fn settle(
+        &mut self,
+        state: &mut Progress,
+        roles: Vec<RoleId>,
+        event: Option<&Event>,
+    ) -> Judgement {
         for role in roles {
             if let Some(heap) = state.idle_heaps[role.0 as usize].clone() {
                 let cast = state.cast.clone();
@@ -144,21 +160,37 @@ impl<'a> Monitor<'a> {
         Ok(())
     }
 
-    fn new_process(&self, scene: &Scene, event: &Event, method: MethodId, arguments: &[Value]) -> Process {
+    fn new_process(
+        &self,
+        scene: &Scene,
+        event: &Event,
+        method: MethodId,
+        arguments: &[Value],
+    ) -> Process {
         let part = &self.outline.parts[scene.role];
         let locals = &self.outline.global.program.methods[method].body.locals;
         Process {
             role: scene.role,
             future: event.process,
             method,
-            arguments: only(arguments, |index| part.ensured_parameters.contains(&locals[LocalId::from(index)].name)),
-            old_heap: only(scene.view.heap, |index| part.old_fields.contains(&FieldId::from(index))),
+            arguments: only(arguments, |index| {
+                part.ensured_parameters.contains(&locals[LocalId::from(index)].name)
+            }),
+            old_heap: only(scene.view.heap, |index| {
+                part.old_fields.contains(&FieldId::from(index))
+            }),
             suspended: false,
             unmet: Vec::new(),
         }
     }
 
-    fn start(&mut self, state: &mut Progress, scene: Scene, event: &Event, process: Process) -> Judgement {
+    fn start(
+        &mut self,
+        state: &mut Progress,
+        scene: Scene,
+        event: &Event,
+        process: Process,
+    ) -> Judgement {
         if let Some(running) = state.process(scene.role).filter(|process| !process.suspended) {
             return Err(explanation::interleaved(&self.outline, event, process.method, running));
         }
@@ -171,7 +203,13 @@ impl<'a> Monitor<'a> {
     }
 
     /// An event of the role's newest process.
-    fn act(&mut self, state: &mut Progress, scene: Scene, event: &Event, process: &Process) -> Judgement {
+    fn act(
+        &mut self,
+        state: &mut Progress,
+        scene: Scene,
+        event: &Event,
+        process: &Process,
+    ) -> Judgement {
         let role = scene.role;
         let heap = scene.view.heap;
         let mut scene = scene;
@@ -190,7 +228,8 @@ impl<'a> Monitor<'a> {
             EventKind::End { result } => {
                 // An exception has left the method, whose parameters an `ensures` may still name.
                 if scene.view.method.is_none() {
-                    scene.view = View { heap, method: Some(process.method), locals: &[], scope: None };
+                    scene.view =
+                        View { heap, method: Some(process.method), locals: &[], scope: None };
                 }
                 (scene.old_heap, scene.result) = (&process.old_heap, result.as_ref().ok());
                 Goal::End(&process.arguments)
@@ -204,7 +243,9 @@ impl<'a> Monitor<'a> {
                 self.set_idle_heap(state, role, Some(heap));
             }
             Goal::Await(_) => {
-                state.change(role, |process| (process.suspended, process.unmet) = (true, Vec::new()));
+                state.change(role, |process| {
+                    (process.suspended, process.unmet) = (true, Vec::new())
+                });
                 self.set_idle_heap(state, role, Some(heap));
                 owing.push(role);
             }
@@ -226,8 +267,18 @@ impl Observer for Monitor<'_> {
         Progress::new(&self.outline)
     }
 
-    fn created(&mut self, state: &mut Progress, origin: Player, object: ObjectRef, heap: &[Value]) -> Judgement {
-        let role = self.roles.get(&origin).copied().filter(|role| state.cast.players[role.0 as usize].is_none());
+    fn created(
+        &mut self,
+        state: &mut Progress,
+        origin: Player,
+        object: ObjectRef,
+        heap: &[Value],
+    ) -> Judgement {
+        let role = self
+            .roles
+            .get(&origin)
+            .copied()
+            .filter(|role| state.cast.players[role.0 as usize].is_none());
         let Some(role) = role else { return Ok(()) };
         Rc::make_mut(&mut state.cast).assign(role, object);
         self.set_idle_heap(state, role, Some(heap));
@@ -248,10 +299,15 @@ impl Observer for Monitor<'_> {
             return self.start(state, scene, event, process);
         }
         match state.process(role).cloned() {
-            Some(process) if process.future == event.process => self.act(state, scene, event, &process),
-            Some(newer) => {
-                Err(explanation::interleaved(&self.outline, event, view.method.unwrap_or(newer.method), &newer))
+            Some(process) if process.future == event.process => {
+                self.act(state, scene, event, &process)
             }
+            Some(newer) => Err(explanation::interleaved(
+                &self.outline,
+                event,
+                view.method.unwrap_or(newer.method),
+                &newer,
+            )),
             None => Err(explanation::outsider(&self.outline, &cast, event, view)),
         }
     }
@@ -262,17 +318,24 @@ impl Observer for Monitor<'_> {
     }
 
     fn wants_between(&self, state: &Progress, object: ObjectRef) -> bool {
-        state.cast.role(object).and_then(|role| state.process(role)).is_some_and(|process| !process.unmet.is_empty())
+        state
+            .cast
+            .role(object)
+            .and_then(|role| state.process(role))
+            .is_some_and(|process| !process.unmet.is_empty())
     }
 
     fn between(&mut self, state: &mut Progress, object: ObjectRef, view: &View) -> Judgement {
         let cast = state.cast.clone();
-        let Some(process) = cast.role(object).and_then(|role| state.process(role)).cloned() else { return Ok(()) };
+        let Some(process) = cast.role(object).and_then(|role| state.process(role)).cloned() else {
+            return Ok(());
+        };
         let scene = Scene::new(process.role, &cast.players, *view);
         for &repeat in &process.unmet {
             let invariant = &self.outline.repetition(repeat).invariants[&process.role];
             match self.conditions.check(invariant, &scene, &mut |_| None) {
-                Ok(()) => state.change(process.role, |process| process.unmet.retain(|&other| other != repeat)),
+                Ok(()) => state
+                    .change(process.role, |process| process.unmet.retain(|&other| other != repeat)),
                 Err(Unmet::Undecided(conjunct)) => return Err(undecided(conjunct.span)),
                 Err(_) => {}
             }
@@ -280,14 +343,20 @@ impl Observer for Monitor<'_> {
         Ok(())
     }
 
-    /// The end of each process has left it no steps, so steps remain only if a process never ran or never ended.
+    /// The end of each process has left it no steps, so steps remain only if a process never ran or
+    /// never ended.
     fn finished(&mut self, state: &mut Progress) -> Judgement {
         self.settle(state, self.outline.protocol.roles.ids().collect(), None)?;
         if state.processes.is_empty() && state.residual.pending().next().is_none() {
             return Ok(());
         }
-        let error = Diagnostic::error(Code::UnexpectedAction, "the run ends before all of its processes have");
-        Err(Objection::Violation(Box::new(error.at(self.outline.protocol.span, "this protocol is not finished"))))
+        let error = Diagnostic::error(
+            Code::UnexpectedAction,
+            "the run ends before all of its processes have",
+        );
+        Err(Objection::Violation(Box::new(
+            error.at(self.outline.protocol.span, "this protocol is not finished"),
+        )))
     }
 
     fn reads_variable(&self, name: &str) -> bool {

@@ -1,9 +1,12 @@
-//! Tables over a protocol's text, so that the monitor can skip any stretch of it that a role has no part in.
+//! Tables over a protocol's text, so that the monitor can skip any stretch of it that a role has no
+//! part in.
 
 use rustc_hash::FxHashMap;
 
 use crate::ids::{Table, ids};
-use crate::model::{Block, Expr, ExprKind, FieldId, Name, Protocol, RoleId, State, StepId, StepKind};
+use crate::model::{
+    Block, Expr, ExprKind, FieldId, Name, Protocol, RoleId, State, StepId, StepKind,
+};
 use crate::protocol::{GlobalType, Repetition};
 
 ids! {
@@ -33,7 +36,8 @@ impl Stretch {
 /// Where a role occurs, and what its formulas need remembered. The steps are sorted.
 #[derive(Default)]
 pub struct Part {
-    /// Its calls, reads and awaits, the calls to it, and the repeats that it drives or owes an invariant.
+    /// Its calls, reads and awaits, the calls to it, and the repeats that it drives or owes an
+    /// invariant.
     pub steps: Vec<StepId>,
     pub ensures: Vec<StepId>,
     /// The repeats whose invariant must hold of its heap between two processes.
@@ -85,7 +89,9 @@ impl<'a> Outline<'a> {
         };
         outline.survey(&protocol.body, None, &mut Vec::new());
         for (id, step) in protocol.steps.entries() {
-            if let Some(&name) = step.call().and_then(|call| outline.name_ids.get(call.future.as_ref()?)) {
+            if let Some(&name) =
+                step.call().and_then(|call| outline.name_ids.get(call.future.as_ref()?))
+            {
                 outline.sites[id].binds = Some(name);
                 outline.names[name].bindings.push(id);
             }
@@ -95,7 +101,12 @@ impl<'a> Outline<'a> {
         outline
     }
 
-    fn survey(&mut self, block: &Block, parent: Option<StepId>, awaits: &mut Vec<(RoleId, StepId)>) {
+    fn survey(
+        &mut self,
+        block: &Block,
+        parent: Option<StepId>,
+        awaits: &mut Vec<(RoleId, StepId)>,
+    ) {
         for &id in &block.steps {
             let step = &self.protocol.steps[id];
             let depth = awaits.len();
@@ -104,10 +115,15 @@ impl<'a> Outline<'a> {
                 StepKind::Call(call) => {
                     self.parts[call.caller].steps.push(id);
                     self.parts[call.callee].steps.push(id);
-                    self.sites[id].awaited_in =
-                        awaits.iter().filter(|(role, _)| *role == call.callee).map(|&(_, step)| step).collect();
+                    self.sites[id].awaited_in = awaits
+                        .iter()
+                        .filter(|(role, _)| *role == call.callee)
+                        .map(|&(_, step)| step)
+                        .collect();
                     call.requires.iter().for_each(|formula| self.note(id, formula, None));
-                    call.ensures.iter().for_each(|formula| self.note(id, formula, Some(call.callee)));
+                    call.ensures
+                        .iter()
+                        .for_each(|formula| self.note(id, formula, Some(call.callee)));
                 }
                 StepKind::Reads { role, future } => {
                     self.parts[*role].steps.push(id);
@@ -154,17 +170,24 @@ impl<'a> Outline<'a> {
     fn note(&mut self, step: StepId, formula: &Expr, ending: Option<RoleId>) {
         formula.walk(&mut |expr| match (&expr.kind, ending) {
             (ExprKind::State(State::NamedFuture(name)), _) => {
-                let id = *self.name_ids.entry(name.clone()).or_insert_with(|| self.names.push(Occurrences::default()));
+                let id = *self
+                    .name_ids
+                    .entry(name.clone())
+                    .or_insert_with(|| self.names.push(Occurrences::default()));
                 self.names[id].uses.push(step);
                 self.sites[step].uses.push(id);
             }
             (ExprKind::State(State::Variable { name, .. }), _) => {
-                // Until a process starts, only the machine has the parameters that its `ensures` will name.
+                // Until a process starts, only the machine has the parameters that its `ensures`
+                // will name.
                 self.variables.push(name.clone());
-                ending.into_iter().for_each(|role| add_once(&mut self.parts[role].ensured_parameters, name.clone()));
+                ending.into_iter().for_each(|role| {
+                    add_once(&mut self.parts[role].ensured_parameters, name.clone())
+                });
             }
             (ExprKind::Old(inner), Some(role)) => inner.walk(&mut |expr| {
-                if let ExprKind::State(State::RoleField(_, field) | State::Field(field)) = expr.kind {
+                if let ExprKind::State(State::RoleField(_, field) | State::Field(field)) = expr.kind
+                {
                     add_once(&mut self.parts[role].old_fields, field);
                 }
             }),
@@ -224,13 +247,15 @@ impl<'a> Outline<'a> {
         self.ancestors(nested).take_while(|&step| step >= stretch.first).last().unwrap_or(nested)
     }
 
-    /// Whether a name's earlier binding may be used in a stretch (`true`), or is surely replaced first (`false`).
+    /// Whether a name's earlier binding may be used in a stretch (`true`), or is surely replaced
+    /// first (`false`).
     pub fn needs(&self, stretch: Stretch, name: NameId) -> Option<bool> {
         let Occurrences { bindings, uses } = &self.names[name];
         let first_use = stretch.among(uses).first();
         let before_use = Stretch { end: first_use.copied().unwrap_or(stretch.end), ..stretch };
         let parent = self.sites[stretch.first].parent;
-        let replaced = before_use.among(bindings).iter().any(|&step| self.sites[step].parent == parent);
+        let replaced =
+            before_use.among(bindings).iter().any(|&step| self.sites[step].parent == parent);
         if replaced { Some(false) } else { first_use.map(|_| true) }
     }
 }

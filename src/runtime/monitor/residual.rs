@@ -1,7 +1,8 @@
 //! What is left of the unfoldings that a run still fits.
 //!
-//! Each path through a residual is one such unfolding, less the steps that have happened. Paths share their nodes, and
-//! text that no role has reached stays folded, so the size follows how far the roles are apart.
+//! Each path through a residual is one such unfolding, less the steps that have happened. Paths
+//! share their nodes, and text that no role has reached stays folded, so the size follows how far
+//! the roles are apart.
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -73,7 +74,8 @@ impl Residual {
         Graph { nodes: self.nodes.clone(), ids: FxHashMap::default() }
     }
 
-    /// The paths from `root` in their normal form. The bindings of `names` that nothing can use any more are dropped.
+    /// The paths from `root` in their normal form. The bindings of `names` that nothing can use any
+    /// more are dropped.
     pub fn new(outline: &Outline, mut root: Node, mut graph: Graph, names: &[NameId]) -> Residual {
         for &name in names {
             let mut needed = Vec::with_capacity(graph.nodes.len());
@@ -82,7 +84,12 @@ impl Residual {
             }
             forget(outline, &mut root, name, &needed);
         }
-        let mut tidier = Tidier { outline, old: &graph.nodes, new: Graph::default(), moved: FxHashMap::default() };
+        let mut tidier = Tidier {
+            outline,
+            old: &graph.nodes,
+            new: Graph::default(),
+            moved: FxHashMap::default(),
+        };
         let mut root = tidier.tidy(root);
         let mut nodes = Table::default();
         keep_reachable(&mut root, &tidier.new.nodes, &mut nodes, &mut FxHashMap::default());
@@ -93,7 +100,8 @@ impl Residual {
         std::iter::once(&self.root).chain(self.nodes.iter())
     }
 
-    /// The processes that have been created and have not started, each with a call step that it may belong to.
+    /// The processes that have been created and have not started, each with a call step that it may
+    /// belong to.
     pub fn pending(&self) -> impl Iterator<Item = (StepId, FutureRef)> {
         self.all_nodes().flat_map(|node| &node.items).filter_map(|item| match *item {
             Item::Start(step, future) => Some((step, future)),
@@ -127,9 +135,13 @@ impl Item {
         };
         encoder.number(u64::from(id) * 9 + tag);
         match self {
-            Item::Steps(stretch, ban) => [stretch.end.0, ban.0].into_iter().for_each(|id| encoder.number(id.into())),
+            Item::Steps(stretch, ban) => {
+                [stretch.end.0, ban.0].into_iter().for_each(|id| encoder.number(id.into()))
+            }
             Item::Start(_, future) | Item::Binding(_, future) => encoder.future(future),
-            Item::Invariant(_, RoleId(id)) | Item::Iterations(_, BanId(id)) => encoder.number(id.into()),
+            Item::Invariant(_, RoleId(id)) | Item::Iterations(_, BanId(id)) => {
+                encoder.number(id.into())
+            }
             Item::Promise(_) | Item::Suspend(_) | Item::Resume(_) | Item::Suspended(_) => {}
         }
     }
@@ -167,7 +179,8 @@ struct Tidier<'t> {
 }
 
 impl Tidier<'_> {
-    /// In a tidy node, `next` is a real choice between different nodes, none of which merely leads on.
+    /// In a tidy node, `next` is a real choice between different nodes, none of which merely leads
+    /// on.
     fn tidy(&mut self, mut node: Node) -> Node {
         let mut pending = std::mem::take(&mut node.next);
         let mut seen = FxHashSet::default();
@@ -196,8 +209,11 @@ impl Tidier<'_> {
         }
         self.drop_repeated_invariants(&mut node.items);
         node.items.dedup_by(|second, first| match (first, *second) {
-            (Item::Steps(first, ban), Item::Steps(second, other)) if first.end == second.first && *ban == other => {
-                let siblings = self.outline.sites[first.first].parent == self.outline.sites[second.first].parent;
+            (Item::Steps(first, ban), Item::Steps(second, other))
+                if first.end == second.first && *ban == other =>
+            {
+                let siblings = self.outline.sites[first.first].parent
+                    == self.outline.sites[second.first].parent;
                 first.end = if siblings { second.end } else { first.end };
                 siblings
             }
@@ -206,7 +222,8 @@ impl Tidier<'_> {
         node
     }
 
-    /// A role that lags would else owe the same invariant once more for each iteration that does not call it.
+    /// A role that lags would else owe the same invariant once more for each iteration that does
+    /// not call it.
     fn drop_repeated_invariants(&self, items: &mut Vec<Item>) {
         let outline = self.outline;
         let mut owed: FxHashMap<RoleId, Vec<StepId>> = FxHashMap::default();
@@ -223,7 +240,9 @@ impl Tidier<'_> {
                 Item::Start(step, _) | Item::Suspend(step) | Item::Resume(step) => {
                     drop(owed.remove(&outline.owner(step)))
                 }
-                Item::Steps(stretch, _) => owed.retain(|&role, _| stretch.among(&outline.parts[role].steps).is_empty()),
+                Item::Steps(stretch, _) => {
+                    owed.retain(|&role, _| stretch.among(&outline.parts[role].steps).is_empty())
+                }
                 Item::Iterations(..) => owed.clear(),
                 Item::Promise(_) | Item::Binding(..) | Item::Suspended(_) => {}
             }
@@ -232,7 +251,8 @@ impl Tidier<'_> {
     }
 }
 
-/// Copies what `node` leads to, numbered by the order of a walk, so that equal residuals are encoded alike.
+/// Copies what `node` leads to, numbered by the order of a walk, so that equal residuals are
+/// encoded alike.
 fn keep_reachable(
     node: &mut Node,
     all: &Table<NodeId, Node>,

@@ -12,9 +12,11 @@ use crate::runtime::value::{FutureRef, ObjectRef, Value};
 pub struct Progress {
     pub(super) residual: Rc<Residual>,
     pub(super) cast: Rc<Cast>,
-    /// The processes that have started and not ended, by role, and for one role from the oldest to the newest.
+    /// The processes that have started and not ended, by role, and for one role from the oldest to
+    /// the newest.
     pub(super) processes: Vec<Rc<Process>>,
-    /// The heap of each idle role that owes a repeat's invariant. The run's own state holds the same.
+    /// The heap of each idle role that owes a repeat's invariant. The run's own state holds the
+    /// same.
     pub(super) idle_heaps: Rc<Vec<Option<Rc<[Value]>>>>,
     /// The latest steps whose conditions ruled out a branch. They only serve messages.
     pub(super) ruled_out: [Option<StepId>; 4],
@@ -38,7 +40,8 @@ pub struct Process {
     pub old_heap: Vec<Value>,
     /// At an `awaits` step.
     pub suspended: bool,
-    /// The invariants that it may have to meet before its next event, and has not met since its last one.
+    /// The invariants that it may have to meet before its next event, and has not met since its
+    /// last one.
     pub unmet: Vec<StepId>,
 }
 
@@ -82,12 +85,19 @@ impl Progress {
 
     /// How many processes of the role are suspended under its newest one.
     pub(super) fn depth(&self, role: RoleId) -> usize {
-        self.processes[..self.after(role)].iter().rev().skip(1).take_while(|process| process.role == role).count()
+        self.processes[..self.after(role)]
+            .iter()
+            .rev()
+            .skip(1)
+            .take_while(|process| process.role == role)
+            .count()
     }
 
     pub(super) fn change(&mut self, role: RoleId, change: impl FnOnce(&mut Process)) {
         let end = self.after(role);
-        if let Some(process) = self.processes[..end].last_mut().filter(|process| process.role == role) {
+        if let Some(process) =
+            self.processes[..end].last_mut().filter(|process| process.role == role)
+        {
             change(Rc::make_mut(process));
         }
     }

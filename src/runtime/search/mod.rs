@@ -1,4 +1,5 @@
-//! The search for a wrong run where a proof has failed. It is bounded by work, so it gives the same answer each time.
+//! The search for a wrong run where a proof has failed. It is bounded by work, so it gives the same
+//! answer each time.
 
 mod shorten;
 mod walk;
@@ -48,20 +49,32 @@ pub fn search(
     cancel: &AtomicBool,
 ) -> Option<Outcome> {
     let mut machine = Machine::new(program, protocol, observer).ok()?;
-    let moves = Hunt::new(&mut machine, leads, budget, true, &|| cancel.load(Ordering::Relaxed)).pursue()?;
-    Some(present(&mut machine, moves, budget / 8)).filter(|outcome| outcome.conclusion == Conclusion::Violated)
+    let moves = Hunt::new(&mut machine, leads, budget, true, &|| cancel.load(Ordering::Relaxed))
+        .pursue()?;
+    Some(present(&mut machine, moves, budget / 8))
+        .filter(|outcome| outcome.conclusion == Conclusion::Violated)
 }
 
 /// Shortens a wrong run, and judges it afresh by replaying it.
-pub(super) fn present<O: Observer>(machine: &mut Machine<O>, moves: Vec<Move>, budget: u64) -> Outcome {
+pub(super) fn present<O: Observer>(
+    machine: &mut Machine<O>,
+    moves: Vec<Move>,
+    budget: u64,
+) -> Outcome {
     (machine.patience, machine.gave_up) = (u32::MAX, None);
     let moves = shorten::shorten(machine, moves, budget);
     let outcome = replay(machine, &moves);
     if matches!(outcome.conclusion, Conclusion::Violated | Conclusion::Unproven) {
         return outcome;
     }
-    let bug = Diagnostic::error(Code::Internal, "a run went wrong during the search, and its replay did not");
-    Outcome::new(Conclusion::Unproven, [bug.help("this is a bug in Absolve: please report it with the model")])
+    let bug = Diagnostic::error(
+        Code::Internal,
+        "a run went wrong during the search, and its replay did not",
+    );
+    Outcome::new(
+        Conclusion::Unproven,
+        [bug.help("this is a bug in Absolve: please report it with the model")],
+    )
 }
 
 /// Takes turns at single runs under several policies and at sweeps, with more work in each round.
@@ -93,7 +106,8 @@ impl<'h, 'a, O: Observer> Hunt<'h, 'a, O> {
     }
 
     pub fn pursue(mut self) -> Option<Vec<Move>> {
-        let around = (self.machine.patience, self.machine.gave_up.take(), self.machine.refused.take());
+        let around =
+            (self.machine.patience, self.machine.gave_up.take(), self.machine.refused.take());
         self.machine.patience = PATIENCE;
         let found = self.rounds();
         (self.machine.patience, self.machine.gave_up, self.machine.refused) = around;
@@ -129,12 +143,15 @@ impl<'h, 'a, O: Observer> Hunt<'h, 'a, O> {
         let draws = if all_draws { Draws::All } else { Draws::Likely(&self.likely) };
         let mut gauge = Gauge::new(Gauge::default_bound() / 4);
         let mut next_look = 0;
-        let (ending, findings) = Sweep::run(self.machine, self.reduce, draws, &mut |machine, _, stats| {
-            let looks = machine.work >= next_look;
-            next_look = if looks { machine.work + FIRST_ROUND } else { next_look };
-            let stops = machine.work >= end || gauge.is_exceeded(machine.work, stats.bytes) || looks && is_over();
-            if stops { Break(Ending::Stopped) } else { Continue(()) }
-        });
+        let (ending, findings) =
+            Sweep::run(self.machine, self.reduce, draws, &mut |machine, _, stats| {
+                let looks = machine.work >= next_look;
+                next_look = if looks { machine.work + FIRST_ROUND } else { next_look };
+                let stops = machine.work >= end
+                    || gauge.is_exceeded(machine.work, stats.bytes)
+                    || looks && is_over();
+                if stops { Break(Ending::Stopped) } else { Continue(()) }
+            });
         (ending, findings.skipped_draws)
     }
 
@@ -157,7 +174,9 @@ impl<'h, 'a, O: Observer> Hunt<'h, 'a, O> {
         while self.machine.work < random_end && !self.is_spent() {
             let methods = &self.machine.survey.methods;
             let delayed = methods.get(self.dice.u32(..=2 * methods.len() as u32) as usize).copied();
-            if let Walked::Wrong(moves) = self.walk(&Policy { order: Order::Random, delayed, draw: None }, work) {
+            if let Walked::Wrong(moves) =
+                self.walk(&Policy { order: Order::Random, delayed, draw: None }, work)
+            {
                 return Some(moves);
             }
         }
@@ -170,18 +189,25 @@ fn likely_draws<'i>(leads: &'i Leads, literals: impl Iterator<Item = &'i IBig>) 
     let zero = [IBig::ZERO];
     let mut seen = FxHashSet::default();
     let centres: Vec<IBig> = leads.integers.iter().chain(literals).cloned().chain(zero).collect();
-    let around =
-        [0, 1, -1].into_iter().flat_map(|offset| centres.iter().map(move |centre| centre + IBig::from(offset)));
-    around.filter_map(|value| u64::try_from(value).ok()).filter(|&value| seen.insert(value)).collect()
+    let around = [0, 1, -1]
+        .into_iter()
+        .flat_map(|offset| centres.iter().map(move |centre| centre + IBig::from(offset)));
+    around
+        .filter_map(|value| u64::try_from(value).ok())
+        .filter(|&value| seen.insert(value))
+        .collect()
 }
 
 fn policies<O>(machine: &Machine<O>, leads: &Leads, likely: &[u64]) -> Vec<Policy> {
-    let method =
-        |step: StepId| -> Option<MethodId> { Some(machine.protocol?.steps.get(step.0 as usize)?.call()?.method) };
+    let method = |step: StepId| -> Option<MethodId> {
+        Some(machine.protocol?.steps.get(step.0 as usize)?.call()?.method)
+    };
     let steps = leads.swaps.iter().map(|swap| swap.0).chain(leads.cycle.iter().copied());
     let suspects = steps.filter_map(method).map(Some).chain([None]);
-    let delaying = |delayed| [Order::Newest, Order::Oldest].map(|order| Policy { order, delayed, draw: None });
-    let drawing = likely.iter().map(|&draw| Policy { order: Order::Oldest, delayed: None, draw: Some(draw) });
+    let delaying =
+        |delayed| [Order::Newest, Order::Oldest].map(|order| Policy { order, delayed, draw: None });
+    let drawing =
+        likely.iter().map(|&draw| Policy { order: Order::Oldest, delayed: None, draw: Some(draw) });
     let mut policies: Vec<_> = suspects.flat_map(delaying).collect();
     policies.extend(drawing.take(if machine.survey.draws { 32 } else { 0 }));
     policies.extend(machine.survey.methods.iter().copied().map(Some).flat_map(delaying));

@@ -9,7 +9,8 @@ use crate::runtime::machine::{Halt, Machine, Move, Wait};
 use crate::runtime::observer::Observer;
 use crate::runtime::value::FutureRef;
 
-/// The futures that each process makes, in order. Leaving out moves changes their numbers but not their descent.
+/// The futures that each process makes, in order. Leaving out moves changes their numbers but not
+/// their descent.
 type Offspring = FxHashMap<FutureRef, VecDeque<FutureRef>>;
 
 struct WrongRun {
@@ -27,8 +28,8 @@ pub fn shorten<O: Observer>(machine: &mut Machine<O>, moves: Vec<Move>, budget: 
         while upto > 1 && machine.work < end {
             let from = upto.saturating_sub(size).max(1);
             let rest = best.moves[..from].iter().chain(&best.moves[upto..]).copied();
-            if let Some(shorter) =
-                attempt(machine, rest, Some(best.offspring.clone())).filter(|run| run.code == best.code)
+            if let Some(shorter) = attempt(machine, rest, Some(best.offspring.clone()))
+                .filter(|run| run.code == best.code)
             {
                 best = shorter;
             }
@@ -39,7 +40,8 @@ pub fn shorten<O: Observer>(machine: &mut Machine<O>, moves: Vec<Move>, budget: 
     best.moves
 }
 
-/// Makes those of the moves that can be made. With `before`, they name the processes of that earlier run.
+/// Makes those of the moves that can be made. With `before`, they name the processes of that
+/// earlier run.
 fn attempt<O: Observer>(
     machine: &mut Machine<O>,
     wanted: impl Iterator<Item = Move>,
@@ -53,7 +55,8 @@ fn attempt<O: Observer>(
     let mut result = Ok(());
     for old in wanted {
         machine.work += 1;
-        let future = if before.is_some() { renamed.get(&old.process).copied() } else { Some(old.process) };
+        let future =
+            if before.is_some() { renamed.get(&old.process).copied() } else { Some(old.process) };
         let Some(process) = future.and_then(|future| state.world.process(future)) else { continue };
         let fits = match process.wait {
             Wait::Random(bound) => old.draw.is_some_and(|draw| draw < bound),
@@ -72,7 +75,8 @@ fn attempt<O: Observer>(
         machine.collect_garbage(&mut state.world, &mut threshold);
         for child in (first..state.world.next_future).map(FutureRef) {
             offspring.entry(step.process).or_default().push_back(child);
-            let earlier = before.as_mut().and_then(|before| before.get_mut(&old.process)?.pop_front());
+            let earlier =
+                before.as_mut().and_then(|before| before.get_mut(&old.process)?.pop_front());
             renamed.extend(earlier.map(|earlier| (earlier, child)));
         }
     }

@@ -9,7 +9,8 @@ use crate::runtime::observer::Observer;
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub struct Policy {
     pub order: Order,
-    /// Its processes run only when nothing else can, which lets every call that can overtake them do so.
+    /// Its processes run only when nothing else can, which lets every call that can overtake them
+    /// do so.
     pub delayed: Option<MethodId>,
     /// The value of each `random` whose bound allows it.
     pub draw: Option<u64>,
@@ -54,9 +55,11 @@ impl<O: Observer> Hunt<'_, '_, O> {
 
     fn choose(&mut self, policy: &Policy, world: &World) -> Option<Move> {
         let is_delayed = |process: &Process| {
-            !process.is_running() && policy.delayed.map(Unit::Method) == Some(process.frames[0].unit)
+            !process.is_running()
+                && policy.delayed.map(Unit::Method) == Some(process.frames[0].unit)
         };
-        let mut candidates: Vec<&Process> = world.enabled().filter(|process| !is_delayed(process)).collect();
+        let mut candidates: Vec<&Process> =
+            world.enabled().filter(|process| !is_delayed(process)).collect();
         if candidates.is_empty() {
             candidates.extend(world.enabled());
         }
@@ -66,12 +69,21 @@ impl<O: Observer> Hunt<'_, '_, O> {
             Order::Newest => last,
             Order::Random => self.dice.u32(..=last as u32) as usize,
         }];
-        let draw = if let Wait::Random(bound) = process.wait { Some(self.draw(policy, bound)) } else { None };
+        let draw = if let Wait::Random(bound) = process.wait {
+            Some(self.draw(policy, bound))
+        } else {
+            None
+        };
         Some(Move { process: process.future, draw })
     }
 
     fn draw(&mut self, policy: &Policy, bound: u64) -> u64 {
-        let likely = self.likely.get(self.dice.u32(..=2 * self.likely.len() as u32) as usize).copied();
-        [policy.draw, likely].into_iter().flatten().find(|&draw| draw < bound).unwrap_or_else(|| self.dice.u64(..bound))
+        let likely =
+            self.likely.get(self.dice.u32(..=2 * self.likely.len() as u32) as usize).copied();
+        [policy.draw, likely]
+            .into_iter()
+            .flatten()
+            .find(|&draw| draw < bound)
+            .unwrap_or_else(|| self.dice.u64(..bound))
     }
 }

@@ -3,7 +3,8 @@
 use super::*;
 
 const ECHO: &str = "interface I { Unit ask(I other); Int one(); }
-    class C implements I { Unit ask(I other) { Fut<Int> f = other!one(); WAIT f.get; } Int one() { return 1; } }";
+    class C implements I { Unit ask(I other) { Fut<Int> f = other!one(); WAIT f.get; } Int one() { \
+                    return 1; } }";
 
 fn echo(wait: &str, main: &str) -> String {
     format!("{} {{ {main} }}", ECHO.replace("WAIT", wait))
@@ -30,7 +31,8 @@ fn a_synchronous_call_runs_at_once_within_a_cog_and_blocks_across_cogs() {
 fn pending_calls_start_in_any_order() {
     let text = |between| {
         format!(
-            "object D {{ Bool o = False; Unit open() {{ o = True; }} Unit close() {{ assert o; }} }}
+            "object D {{ Bool o = False; Unit open() {{ o = True; }} Unit close() {{ assert o; }} \
+             }}
              {{ Fut<Unit> f = D!open(); {between} D!close(); }}"
         )
     };
@@ -44,7 +46,8 @@ fn pending_calls_start_in_any_order() {
 fn an_await_lets_others_run_even_if_its_guard_holds() {
     let text = |wait| {
         format!(
-            "object A {{ Int x = 0; Unit set() {{ x = 1; }} Unit go() {{ this!set(); {wait} assert x == 0; }} }} {{ A!go(); }}"
+            "object A {{ Int x = 0; Unit set() {{ x = 1; }} Unit go() {{ this!set(); {wait} \
+             assert x == 0; }} }} {{ A!go(); }}"
         )
     };
     assert_clean(&text(""));
@@ -57,22 +60,25 @@ fn an_await_lets_others_run_even_if_its_guard_holds() {
 fn a_guard_is_read_again_when_the_process_is_to_resume() {
     assert_clean(
         "object Lock { Bool free = True; Int inside = 0;
-           Unit use() { await free; free = False; inside = inside + 1; suspend; assert inside == 1; inside = 0; free = True; } }
+           Unit use() { await free; free = False; inside = inside + 1; suspend; assert inside == \
+         1; inside = 0; free = True; } }
          { Lock!use(); Lock!use(); Lock!use(); }",
     );
     assert_clean(
         "object B { Unit m() { } }
-         object A { Fut<Unit> f; Bool ready = False; Unit wait() { await ready & f?; } Unit set() { f = B!m(); ready = True; } }
+         object A { Fut<Unit> f; Bool ready = False; Unit wait() { await ready & f?; } Unit set() \
+         { f = B!m(); ready = True; } }
          { A!wait(); A!set(); }",
     );
-    let throwing =
-        "object A { Int d = 1; Unit wait() { await 1 / d > 1; } Unit zero() { d = 0; } } { A!wait(); A!zero(); }";
+    let throwing = "object A { Int d = 1; Unit wait() { await 1 / d > 1; } Unit zero() { d = 0; } \
+                    } { A!wait(); A!zero(); }";
     assert_wrong(throwing, Code::RuntimeError);
 }
 
 #[test]
 fn waiting_on_a_false_guard_is_stuck_and_no_deadlock() {
-    let text = "object A { Bool b = False; Unit wait() { await b; } } { Fut<Unit> f = A!wait(); f.get; }";
+    let text =
+        "object A { Bool b = False; Unit wait() { await b; } } { Fut<Unit> f = A!wait(); f.get; }";
     assert!(!assert_explored(text, Conclusion::Clean, &[Code::Stuck]).diagnostics[0].is_error());
 }
 
@@ -81,7 +87,8 @@ fn a_cycle_through_a_field_is_a_deadlock_only_if_nothing_assigns_the_field() {
     let text = |more| {
         format!(
             "object B {{ Unit m() {{ }} Unit spin() {{ this!spin(); }} }}
-             object A {{ Fut<Unit> f; Unit go() {{ f = this!wait(); {more} }} Unit wait() {{ await f?; }} Unit mend() {{ f = B!m(); }} }}
+             object A {{ Fut<Unit> f; Unit go() {{ f = this!wait(); {more} }} Unit wait() {{ await \
+             f?; }} Unit mend() {{ f = B!m(); }} }}
              {{ A!go(); }}"
         )
     };
@@ -111,7 +118,8 @@ fn destiny_is_the_future_of_the_running_process() {
 fn failing(recover: &str, main: &str) -> String {
     format!(
         "exception E; interface I {{ Int bad(); Int good(); }}
-         class C implements I {{ Int n = 0; {recover} Int bad() {{ throw E; return 0; }} Int good() {{ return n; }} }}
+         class C implements I {{ Int n = 0; {recover} Int bad() {{ throw E; return 0; }} Int \
+         good() {{ return n; }} }}
          {{ I o = new C(); Fut<Int> f = o!bad(); {main} }}"
     )
 }
@@ -119,12 +127,20 @@ fn failing(recover: &str, main: &str) -> String {
 #[test]
 fn an_exception_in_a_future_is_an_error_unless_its_reader_catches_it() {
     assert_clean(&failing("", "try f.get; catch E => skip;"));
-    for main in ["f.get;", "", "try await f?; catch E => skip;", "try f.get; catch DivisionByZeroException => skip;"] {
+    for main in [
+        "f.get;",
+        "",
+        "try await f?; catch E => skip;",
+        "try f.get; catch DivisionByZeroException => skip;",
+    ] {
         let error = &assert_wrong(&failing("", main), Code::RuntimeError).diagnostics[0];
         assert_eq!(error.message, "uncaught exception `E`");
     }
     // Nobody can read it any more, though the run never ends.
-    assert_wrong(&failing("", "try skip; catch _ => skip; while (True) suspend;"), Code::RuntimeError);
+    assert_wrong(
+        &failing("", "try skip; catch _ => skip; while (True) suspend;"),
+        Code::RuntimeError,
+    );
     let put_off = failing("", "while (random(2) == 0) suspend; try f.get; catch E => skip;");
     assert_explored(&put_off, Conclusion::Unproven, &[Code::RuntimeError]);
 }
@@ -132,7 +148,8 @@ fn an_exception_in_a_future_is_an_error_unless_its_reader_catches_it() {
 #[test]
 fn an_exception_kills_its_object_unless_it_recovers() {
     let main = "try f.get; catch E => skip;
-        try { Int n = o.good(); println(toString(n)); } catch ObjectDeadException => println(\"dead\");";
+        try { Int n = o.good(); println(toString(n)); } catch ObjectDeadException => \
+                println(\"dead\");";
     assert_eq!(printed(&failing("", main)), "dead");
     assert_eq!(printed(&failing("recover { E => n = 7; }", main)), "7");
     assert_eq!(printed(&failing("recover { E => n = 1 % n; }", main)), "dead");
@@ -141,25 +158,33 @@ fn an_exception_kills_its_object_unless_it_recovers() {
 
 #[test]
 fn time_leaps_as_far_as_it_can_once_nothing_runs() {
-    let text =
-        "object A { Unit nap(Rat min, Rat max) { await duration(min, max); println(toString(timeValue(now()))); } }
+    let text = "object A { Unit nap(Rat min, Rat max) { await duration(min, max); \
+                println(toString(timeValue(now()))); } }
         { A!nap(4, 6); A!nap(3, 5); A!nap(11/2, 7); duration(9, 9); println(toString(now())); }";
     assert_eq!(printed(text), "5 5 7 Time(9)");
     assert_clean(
-        "object A { Int x = 0; Unit block() { this!other(); duration(2, 2); assert x == 0; } Unit other() { x = 1; assert now() == Time(2); } }
+        "object A { Int x = 0; Unit block() { this!other(); duration(2, 2); assert x == 0; } Unit \
+         other() { x = 1; assert now() == Time(2); } }
          { A!block(); }",
     );
 }
 
 #[test]
 fn a_deadline_runs_down_to_zero() {
-    let text = "object A { Unit m() { Int i = 0; while (i < 3) { println(toString(deadline())); await duration(2, 2); i = i + 1; } } }
+    let text = "object A { Unit m() { Int i = 0; while (i < 3) { println(toString(deadline())); \
+                await duration(2, 2); i = i + 1; } } }
         { println(toString(deadline())); [Deadline: Duration(3)] A!m(); }";
     assert_eq!(printed(text), "InfDuration Duration(3) Duration(1) Duration(0)");
 }
 
 #[test]
 fn a_deadlock_tells_two_processes_of_one_method_apart() {
-    let outcome = assert_wrong("object A { Unit m() { Fut<Unit> f = A!m(); f.get; } } { A!m(); }", Code::Deadlock);
-    assert_eq!(outcome.diagnostics[0].message, "deadlock: `A.m` and a second `A.m` wait for each other");
+    let outcome = assert_wrong(
+        "object A { Unit m() { Fut<Unit> f = A!m(); f.get; } } { A!m(); }",
+        Code::Deadlock,
+    );
+    assert_eq!(
+        outcome.diagnostics[0].message,
+        "deadlock: `A.m` and a second `A.m` wait for each other"
+    );
 }

@@ -1,4 +1,5 @@
-//! Holds the explorer against a search that tries every order of moves, with no reduction and no stored states.
+//! Holds the explorer against a search that tries every order of moves, with no reduction and no
+//! stored states.
 
 use std::collections::BTreeSet;
 
@@ -12,10 +13,11 @@ const METHODS: usize = 3;
 /// Each program's `x` stays below this.
 const VALUES: i64 = 11;
 /// The reduction would gladly follow this object alone, for ever.
-const SPINNER: &str = "class Spinner { Int n = 0; Unit run() { while (True) { n = 1 - n; suspend; } } }";
+const SPINNER: &str =
+    "class Spinner { Int n = 0; Unit run() { while (True) { n = 1 - n; suspend; } } }";
 
-/// Writes programs with two interfaces, in which a method calls only later ones, so that every run ends, but for a
-/// `SPINNER`.
+/// Writes programs with two interfaces, in which a method calls only later ones, so that every run
+/// ends, but for a `SPINNER`.
 struct Generator {
     dice: Rng,
     /// The kinds of statement that this program uses. Few kinds leave room for reduction.
@@ -25,9 +27,15 @@ struct Generator {
 
 impl Generator {
     fn call(&mut self, own: char, level: usize, operator: &str) -> String {
-        let (callee, kind) = [("this", own), ("p", 'p'), ("q", 'q'), ("arg", 'q')][self.dice.usize(..4)];
-        let argument = if own == 'q' && self.dice.bool() { "this" } else { ["q", "arg"][self.dice.usize(..2)] };
-        let call = format!("{callee}{operator}{kind}{}({argument})", self.dice.usize(level + 1..METHODS));
+        let (callee, kind) =
+            [("this", own), ("p", 'p'), ("q", 'q'), ("arg", 'q')][self.dice.usize(..4)];
+        let argument = if own == 'q' && self.dice.bool() {
+            "this"
+        } else {
+            ["q", "arg"][self.dice.usize(..2)]
+        };
+        let call =
+            format!("{callee}{operator}{kind}{}({argument})", self.dice.usize(level + 1..METHODS));
         if callee == "this" { call } else { format!("{callee}?{call}") }
     }
 
@@ -45,8 +53,15 @@ impl Generator {
                 10 => format!("Fut<Int> {f} = {call}; await {f}?; {}", update("1")),
                 11 => format!("Int r = {call}; {}", update("r")),
                 12 => format!("kept = {call}; await kept?;"),
-                13 => format!("try {{ Fut<Int> {f} = {call}; await {f}?; {f}.get; }} catch _ => {}", update("5")),
-                14 => format!("Q made = new {} CQ(p, q); made!q{}(arg);", ["", "local"][k as usize % 2], level + 1),
+                13 => format!(
+                    "try {{ Fut<Int> {f} = {call}; await {f}?; {f}.get; }} catch _ => {}",
+                    update("5")
+                ),
+                14 => format!(
+                    "Q made = new {} CQ(p, q); made!q{}(arg);",
+                    ["", "local"][k as usize % 2],
+                    level + 1
+                ),
                 15 => format!("await {call};"),
                 _ => format!("{call};"),
             };
@@ -66,12 +81,19 @@ impl Generator {
 
     fn class(&mut self, own: char) -> String {
         let name = own.to_ascii_uppercase();
-        let signatures: Vec<_> = (0..METHODS).map(|level| format!("Int {own}{level}(Q arg)")).collect();
+        let signatures: Vec<_> =
+            (0..METHODS).map(|level| format!("Int {own}{level}(Q arg)")).collect();
         let mut text = format!("interface {name} {{ {}; }}\n", signatures.join("; "));
-        text += &format!("class C{name}(P p, Q q) implements {name} {{ Int x = 0; Fut<Int> kept;\n");
+        text +=
+            &format!("class C{name}(P p, Q q) implements {name} {{ Int x = 0; Fut<Int> kept;\n");
         for (level, signature) in signatures.iter().enumerate() {
-            let body: Vec<_> = (0..self.dice.usize(1..3)).map(|_| self.statement(own, level)).collect();
-            text += &format!("  {signature} {{ {} return {}; }}\n", body.join(" "), ["x", "1"][self.dice.usize(..2)]);
+            let body: Vec<_> =
+                (0..self.dice.usize(1..3)).map(|_| self.statement(own, level)).collect();
+            text += &format!(
+                "  {signature} {{ {} return {}; }}\n",
+                body.join(" "),
+                ["x", "1"][self.dice.usize(..2)]
+            );
         }
         text + "}\n"
     }
@@ -83,7 +105,8 @@ impl Generator {
         let p = this.class('p');
         let q = this.class('q');
         let spin = if seed % 5 == 4 { "new Spinner();" } else { "" };
-        let mut text = format!("exception E;\n{SPINNER}\n{p}{q}{{ {spin} P p0 = null; Q q0 = null;\n");
+        let mut text =
+            format!("exception E;\n{SPINNER}\n{p}{q}{{ {spin} P p0 = null; Q q0 = null;\n");
         let mut objects = vec![];
         for number in 1..this.dice.usize(3..7) {
             let own = ['p', 'q'][this.dice.usize(..2)];
@@ -96,7 +119,11 @@ impl Generator {
         }
         for _ in 0..this.dice.usize(2..6) {
             let (own, number) = objects[this.dice.usize(..objects.len())];
-            text += &format!("  {own}{number}!{own}{}({});\n", this.dice.usize(..2), this.pick(&objects, 'q'));
+            text += &format!(
+                "  {own}{number}!{own}{}({});\n",
+                this.dice.usize(..2),
+                this.pick(&objects, 'q')
+            );
         }
         text + "}\n"
     }
@@ -116,7 +143,8 @@ struct Fates {
 }
 
 fn end_of(state: &State<()>) -> (Vec<Value>, usize) {
-    let mut values: Vec<_> = state.world.objects[1..].iter().map(|object| object.heap.fields[2].clone()).collect();
+    let mut values: Vec<_> =
+        state.world.objects[1..].iter().map(|object| object.heap.fields[2].clone()).collect();
     values.sort();
     (values, state.world.processes.len())
 }
@@ -129,8 +157,11 @@ fn every_order(machine: &mut Machine<Unobserved>) -> Option<Fates> {
         let Some(mut state) = pending.pop() else { return Some(fates) };
         let mut results = Vec::new();
         for process in state.world.enabled() {
-            let draws =
-                if let Wait::Random(bound) = process.wait { (0..bound).map(Some).collect() } else { vec![None] };
+            let draws = if let Wait::Random(bound) = process.wait {
+                (0..bound).map(Some).collect()
+            } else {
+                vec![None]
+            };
             for draw in draws {
                 let mut next = state.clone();
                 results.push(machine.step(&mut next, Move { process: process.future, draw }));
@@ -159,7 +190,11 @@ fn swept(machine: &mut Machine<Unobserved>, reduce: bool) -> Option<(Fates, u64)
     };
     match Sweep::run(machine, reduce, Draws::All, &mut supervisor) {
         (Ending::Exhausted, findings) => {
-            assert!(findings.doubt.as_ref().is_none_or(|doubt| doubt.code != Code::Limit), "{:?}", findings.doubt);
+            assert!(
+                findings.doubt.as_ref().is_none_or(|doubt| doubt.code != Code::Limit),
+                "{:?}",
+                findings.doubt
+            );
             Some((Fates { is_wrong: false, ends }, findings.stats.states))
         }
         (Ending::Wrong(_), _) => Some((Fates { is_wrong: true, ends: BTreeSet::new() }, 0)),
@@ -183,13 +218,22 @@ fn reduction_and_canonical_states_keep_every_error_and_every_final_heap() {
         let Some((full, full_states)) = swept(&mut machine, false) else { continue };
         let (reduced, reduced_states) = swept(&mut machine, true).unwrap();
         assert_eq!(reduced, full, "seed {seed}:\n{text}");
-        if let Some(reference) = (!text.contains("new Spinner")).then(|| every_order(&mut machine)).flatten() {
+        if let Some(reference) =
+            (!text.contains("new Spinner")).then(|| every_order(&mut machine)).flatten()
+        {
             assert_eq!(full, reference, "seed {seed}:\n{text}");
             against_orders += 1;
         }
         (wrong, racy) = (wrong + u64::from(full.is_wrong), racy + u64::from(full.ends.len() > 1));
         states = [states[0] + full_states, states[1] + reduced_states];
     }
-    println!("{against_orders} against every order, {wrong} wrong, {racy} with races, states {states:?}");
-    assert!(against_orders > count / 3 && wrong > count / 40 && racy > count / 8 && states[1] * 2 < states[0]);
+    println!(
+        "{against_orders} against every order, {wrong} wrong, {racy} with races, states {states:?}"
+    );
+    assert!(
+        against_orders > count / 3
+            && wrong > count / 40
+            && racy > count / 8
+            && states[1] * 2 < states[0]
+    );
 }

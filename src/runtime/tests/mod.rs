@@ -17,14 +17,25 @@ static NEVER: AtomicBool = AtomicBool::new(false);
 #[track_caller]
 fn model(text: &str) -> Model {
     let model = load_text(text);
-    assert!(model.diagnostics.iter().all(|found| !found.is_error()), "{:?}\n{text}", model.diagnostics);
+    assert!(
+        model.diagnostics.iter().all(|found| !found.is_error()),
+        "{:?}\n{text}",
+        model.diagnostics
+    );
     model
 }
 
 #[track_caller]
 fn run_with(text: &str, scheduler: Scheduler) -> (Outcome, String) {
     let mut output = String::new();
-    let outcome = run(&model(text).program, None, &mut Unobserved, scheduler, &mut |text| output += text, &NEVER);
+    let outcome = run(
+        &model(text).program,
+        None,
+        &mut Unobserved,
+        scheduler,
+        &mut |text| output += text,
+        &NEVER,
+    );
     (outcome, output)
 }
 
@@ -49,11 +60,20 @@ fn summary(outcome: &Outcome) -> (Conclusion, Vec<Code>) {
 #[track_caller]
 fn assert_explored(text: &str, conclusion: Conclusion, codes: &[Code]) -> Outcome {
     let [_, reduced] = [false, true].map(|reduce| {
-        let outcome = explore_within(text, &Bounds { reduce, max_states: 20_000, ..Bounds::default() });
-        assert_eq!(summary(&outcome), (conclusion, codes.to_vec()), "reduce: {reduce}: {:?}", outcome.diagnostics);
+        let outcome =
+            explore_within(text, &Bounds { reduce, max_states: 20_000, ..Bounds::default() });
+        assert_eq!(
+            summary(&outcome),
+            (conclusion, codes.to_vec()),
+            "reduce: {reduce}: {:?}",
+            outcome.diagnostics
+        );
         if conclusion == Conclusion::Violated {
             let schedule = outcome.run.as_ref().unwrap().schedule.to_string().parse().unwrap();
-            assert_eq!(run_with(text, Scheduler::Given(schedule)).0.diagnostics, outcome.diagnostics);
+            assert_eq!(
+                run_with(text, Scheduler::Given(schedule)).0.diagnostics,
+                outcome.diagnostics
+            );
         }
         outcome
     });
@@ -71,5 +91,12 @@ fn assert_wrong(text: &str, code: Code) -> Outcome {
 }
 
 fn story(outcome: &Outcome) -> Vec<String> {
-    outcome.run.as_ref().unwrap().events.iter().map(|event| format!("{} {}", event.object, event.text)).collect()
+    outcome
+        .run
+        .as_ref()
+        .unwrap()
+        .events
+        .iter()
+        .map(|event| format!("{} {}", event.object, event.text))
+        .collect()
 }

@@ -3,8 +3,8 @@
 use super::*;
 use crate::runtime::schedule::Schedule;
 
-const RACE: &str =
-    "object A { Unit say(Int n) { print(toString(n + random(2))); } } { A!say(10); A!say(20); A!say(30); }";
+const RACE: &str = "object A { Unit say(Int n) { print(toString(n + random(2))); } } { A!say(10); \
+                    A!say(20); A!say(30); }";
 
 #[test]
 fn a_seed_and_its_schedule_give_the_same_run() {
@@ -16,7 +16,10 @@ fn a_seed_and_its_schedule_give_the_same_run() {
         assert!(schedule.len() < 40, "{schedule}");
         for scheduler in [Scheduler::Seed(seed), Scheduler::Given(schedule.parse().unwrap())] {
             let (again, output_again) = run_with(text, scheduler);
-            assert_eq!((again.conclusion, story(&again), &output_again), (Conclusion::Clean, story(&outcome), &output));
+            assert_eq!(
+                (again.conclusion, story(&again), &output_again),
+                (Conclusion::Clean, story(&outcome), &output)
+            );
         }
         outputs.insert(output);
     }
@@ -25,7 +28,10 @@ fn a_seed_and_its_schedule_give_the_same_run() {
 
 #[test]
 fn a_schedule_that_does_not_fit_says_where() {
-    assert_eq!(run_with(RACE, Scheduler::Given("v1.0.3.r1.3.1.r0.1.2.r0.2".parse().unwrap())).1, "311020");
+    assert_eq!(
+        run_with(RACE, Scheduler::Given("v1.0.3.r1.3.1.r0.1.2.r0.2".parse().unwrap())).1,
+        "311020"
+    );
     for (schedule, reason) in [
         ("v1", "ends before the run does"),
         ("v1.0.9", "choice 2 is process 9"),
@@ -38,20 +44,39 @@ fn a_schedule_that_does_not_fit_says_where() {
     ] {
         let outcome = run_with(RACE, Scheduler::Given(schedule.parse().unwrap())).0;
         assert_eq!(summary(&outcome), (Conclusion::Invalid, vec![Code::Usage]));
-        assert!(outcome.diagnostics[0].message.contains(reason), "{schedule}: {:?}", outcome.diagnostics);
+        assert!(
+            outcome.diagnostics[0].message.contains(reason),
+            "{schedule}: {:?}",
+            outcome.diagnostics
+        );
     }
 }
 
 #[test]
 fn a_schedule_that_cannot_be_read_is_refused() {
-    for text in ["", "0.1", "v2.0", "v1.", "v1..0", "v1.-1", "v1.+1", "v1.a0", "v1.r", "v1.\u{e9}", "v1.4294967296"] {
+    for text in [
+        "",
+        "0.1",
+        "v2.0",
+        "v1.",
+        "v1..0",
+        "v1.-1",
+        "v1.+1",
+        "v1.a0",
+        "v1.r",
+        "v1.\u{e9}",
+        "v1.4294967296",
+    ] {
         assert_eq!(text.parse::<Schedule>().unwrap_err().code, Code::Usage, "{text}");
     }
     assert!("v2.0".parse::<Schedule>().unwrap_err().message.contains("version `v2`"));
 }
 
 fn searched(text: &str, integers: &[i64]) -> Option<Outcome> {
-    let leads = Leads { integers: integers.iter().map(|&integer| integer.into()).collect(), ..Leads::default() };
+    let leads = Leads {
+        integers: integers.iter().map(|&integer| integer.into()).collect(),
+        ..Leads::default()
+    };
     search(&model(text).program, None, &mut Unobserved, &leads, SEARCH_BUDGET / 16, &NEVER)
 }
 
@@ -81,12 +106,14 @@ fn the_search_finds_a_race_deep_in_a_loop_among_other_races() {
 
 #[test]
 fn a_wrong_run_is_cut_to_what_matters() {
-    let text = "object Noise { Int x = 0; Unit m() { x = x + 1; } } object A { Unit a() { this!b(); } Unit b() { assert False; } }
+    let text = "object Noise { Int x = 0; Unit m() { x = x + 1; } } object A { Unit a() { \
+                this!b(); } Unit b() { assert False; } }
         { Noise!m(); A!a(); Noise!m(); }";
     let model = model(text);
     let mut observer = Unobserved;
     let mut machine = machine::Machine::new(&model.program, None, &mut observer).unwrap();
-    let moves = [0, 1, 2, 3, 4].map(|number| machine::Move { process: value::FutureRef(number), draw: None });
+    let moves = [0, 1, 2, 3, 4]
+        .map(|number| machine::Move { process: value::FutureRef(number), draw: None });
     let outcome = search::present(&mut machine, moves.to_vec(), 10_000);
     assert_eq!(outcome.run.unwrap().schedule.to_string(), "v1.0.2.4");
 }

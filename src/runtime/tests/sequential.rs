@@ -4,7 +4,8 @@ use super::*;
 
 #[track_caller]
 fn assert_values(declarations: &str, cases: &[(&str, &str)]) {
-    let body: String = cases.iter().map(|(expr, _)| format!("println(toString({expr}));")).collect();
+    let body: String =
+        cases.iter().map(|(expr, _)| format!("println(toString({expr}));")).collect();
     let (_, output) = run_with(&format!("{declarations} {{ {body} }}"), Scheduler::Seed(0));
     let found: Vec<_> = cases.iter().map(|(expr, _)| *expr).zip(output.lines()).collect();
     assert_eq!(found, cases);
@@ -63,37 +64,45 @@ fn evaluation_is_lazy_and_patterns_compare_bound_variables() {
 #[test]
 fn loops_and_switches() {
     let text = "{ foreach (v, i in list[\"a\", \"b\"]) { print(v + toString(i)); }
-        Int n = 0; while (n < 3) { switch (n) { 1 => print(\"one\"); m => print(toString(m)); } n = n + 1; } }";
+        Int n = 0; while (n < 3) { switch (n) { 1 => print(\"one\"); m => print(toString(m)); } n \
+                = n + 1; } }";
     assert_eq!(printed(text), "a0b10one2");
 }
 
 #[test]
 fn a_value_with_shared_parts_is_not_unfolded() {
     let text = "data Tree = Leaf | Fork(Tree, Tree);
-        object O { Tree t = Leaf; Int grow(Int k) { while (k > 0) { t = Fork(t, t); k = k - 1; } return 1; } }
+        object O { Tree t = Leaf; Int grow(Int k) { while (k > 0) { t = Fork(t, t); k = k - 1; } \
+                return 1; } }
         { Int done = O.grow(80); println(toString(done)); }";
     assert_eq!(printed(text), "1");
 }
 
 #[test]
 fn many_pending_calls_do_not_use_up_the_work_of_a_run() {
-    let text = "object O { Int n = 0; Unit add() { n = n + 1; if (n == 40000) println(\"all\"); } Unit go() {
+    let text = "object O { Int n = 0; Unit add() { n = n + 1; if (n == 40000) println(\"all\"); } \
+                Unit go() {
         Int i = 0; while (i < 40000) { this!add(); i = i + 1; } } } { O!go(); }";
     assert_eq!(printed(text), "all");
 }
 
 #[test]
 fn reversing_takes_linear_time() {
-    let text = "{ println(toString(Pair(reverse(list[1, 2, 3]), head(reverse(range(1, 100000)))))); }";
+    let text =
+        "{ println(toString(Pair(reverse(list[1, 2, 3]), head(reverse(range(1, 100000)))))); }";
     assert_eq!(printed(text), "Pair(list[3, 2, 1], 100000)");
 }
 
 #[test]
 fn a_missing_method_of_the_library_is_refused_at_its_call() {
-    let text =
-        "module M; import * from ABS.DC; { CloudProvider p = new CloudProvider(\"p\"); p!launchInstance(map[]); }";
-    let refusal = &assert_explored(text, Conclusion::Unsupported, &[Code::Unsupported]).diagnostics[0];
-    assert_eq!(refusal.message, "Absolve cannot run `CloudProvider.launchInstance` of the standard library");
+    let text = "module M; import * from ABS.DC; { CloudProvider p = new CloudProvider(\"p\"); \
+                p!launchInstance(map[]); }";
+    let refusal =
+        &assert_explored(text, Conclusion::Unsupported, &[Code::Unsupported]).diagnostics[0];
+    assert_eq!(
+        refusal.message,
+        "Absolve cannot run `CloudProvider.launchInstance` of the standard library"
+    );
 }
 
 #[test]
@@ -101,7 +110,8 @@ fn deep_recursion_and_long_lists_need_no_deep_stack() {
     let text = "def List<Int> upto(Int n) = when n == 0 then Nil else Cons(n, upto(n - 1));
         data Tower = Ground | Floor(Tower, Int);
         def Tower tower(Int n) = when n == 0 then Ground else Floor(tower(n - 1), n);
-        object O { Int depth(Int n) { if (n == 0) return 0; Int d = this.depth(n - 1); return d + 1; } }
+        object O { Int depth(Int n) { if (n == 0) return 0; Int d = this.depth(n - 1); return d + \
+                1; } }
         { List<Int> a = upto(100000); Tower t = tower(100000); Int d = O.depth(100000);
           println(toString(Pair(a == upto(100000), t < tower(100000))));
           println(toString(list[length(a), strlen(toString(a)), strlen(toString(t)), d])); }";
@@ -129,7 +139,8 @@ fn each_runtime_error_points_at_the_users_code() {
         ("throw Oops(3);", "uncaught exception `Oops(3)`", "throw Oops(3);"),
     ] {
         let text = format!(
-            "exception Oops(Int); def Int first(List<Int> l) = head(l); interface I {{ Unit m(); }} {{ {statement} }}"
+            "exception Oops(Int); def Int first(List<Int> l) = head(l); interface I {{ Unit m(); \
+             }} {{ {statement} }}"
         );
         let error = &assert_wrong(&text, Code::RuntimeError).diagnostics[0];
         let span = error.primary.as_ref().unwrap().span;
@@ -141,12 +152,15 @@ fn each_runtime_error_points_at_the_users_code() {
 fn finally_runs_on_every_way_out() {
     let text = "exception A; exception B;
         object O {
-          Int early() { try { try { return 1; } catch _ => skip; finally print(\"i\"); } catch _ => skip; finally print(\"o\"); return 2; }
+          Int early() { try { try { return 1; } catch _ => skip; finally print(\"i\"); } catch _ \
+                => skip; finally print(\"o\"); return 2; }
           Unit thrower() { throw A; }
         }
         { try print(\"1\"); catch _ => print(\"no\"); finally print(\"2\");
-          try { try throw A; catch B => print(\"no\"); finally print(\"3\"); } catch A => print(\"4\");
-          try { try throw A; catch A => throw B; finally print(\"5\"); } catch { A => print(\"no\"); B => print(\"6\"); }
+          try { try throw A; catch B => print(\"no\"); finally print(\"3\"); } catch A => \
+                print(\"4\");
+          try { try throw A; catch A => throw B; finally print(\"5\"); } catch { A => \
+                print(\"no\"); B => print(\"6\"); }
           try { Rat r = 1 + length(list[1 / 0]); } catch DivisionByZeroException => print(\"7\");
           Int r = O.early(); print(toString(r)); }";
     assert_eq!(printed(text), "1234567io1");
@@ -154,7 +168,9 @@ fn finally_runs_on_every_way_out() {
 
 #[test]
 fn what_no_command_runs_is_unsupported_only_where_a_run_gets_to_it() {
-    let text = |reached| format!("def Int foreign() = builtin; {{ if ({reached}) {{ Int i = foreign(); }} }}");
+    let text = |reached| {
+        format!("def Int foreign() = builtin; {{ if ({reached}) {{ Int i = foreign(); }} }}")
+    };
     assert_clean(&text("False"));
     assert_explored(&text("True"), Conclusion::Unsupported, &[Code::Unsupported]);
     assert_explored("{ String line = readln(); }", Conclusion::Unsupported, &[Code::Unsupported]);
@@ -163,6 +179,10 @@ fn what_no_command_runs_is_unsupported_only_where_a_run_gets_to_it() {
 
 #[test]
 fn values_that_outgrow_the_limits_are_no_crash() {
-    assert_explored("{ String s = \"x\"; while (True) s = s + s; }", Conclusion::Unproven, &[Code::Limit]);
+    assert_explored(
+        "{ String s = \"x\"; while (True) s = s + s; }",
+        Conclusion::Unproven,
+        &[Code::Limit],
+    );
     assert_explored("{ Int i = 2; while (True) i = i * i; }", Conclusion::Unproven, &[Code::Limit]);
 }

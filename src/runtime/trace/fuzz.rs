@@ -17,7 +17,10 @@ use crate::source::Sources;
 
 const MODELS: [&str; 8] = [
     include_str!("../../../tests/formats/v1/till.abs"),
-    concat!(include_str!("../../../tests/cases/abs/shop.abs"), include_str!("../../../tests/cases/abs/shop.protocol")),
+    concat!(
+        include_str!("../../../tests/cases/abs/shop.abs"),
+        include_str!("../../../tests/cases/abs/shop.protocol")
+    ),
     include_str!("../../../tests/cases/paper/login.async"),
     include_str!("../../../tests/cases/paper/progress.async"),
     include_str!("../../../tests/cases/await/callback.async"),
@@ -31,8 +34,10 @@ fn record(global: &GlobalType, sources: &Sources, scheduler: Scheduler) -> (Outc
     let mut trace = Vec::new();
     let mut decide = |_: &Expr| None;
     let cancel = AtomicBool::new(false);
-    let mut recorder = Recorder::new(global.program, sources, Monitor::new(global, &mut decide), &mut trace);
-    let outcome = run(global.program, Some(global.protocol), &mut recorder, scheduler, &mut |_| {}, &cancel);
+    let mut recorder =
+        Recorder::new(global.program, sources, Monitor::new(global, &mut decide), &mut trace);
+    let outcome =
+        run(global.program, Some(global.protocol), &mut recorder, scheduler, &mut |_| {}, &cancel);
     recorder.close(&outcome).unwrap();
     (outcome, trace)
 }
@@ -41,9 +46,18 @@ fn record(global: &GlobalType, sources: &Sources, scheduler: Scheduler) -> (Outc
 fn judge(global: &GlobalType, sources: &Sources, trace: &[u8]) -> (Conclusion, String) {
     let mut sources = sources.clone();
     let mut decide = |_: &Expr| None;
-    let outcome =
-        judge_trace(global.program, global.protocol, &mut sources, "t", trace, &mut Monitor::new(global, &mut decide));
-    (outcome.conclusion, text::diagnostics(&Report { sources, ..Report::refusal(outcome.diagnostics) }, false))
+    let outcome = judge_trace(
+        global.program,
+        global.protocol,
+        &mut sources,
+        "t",
+        trace,
+        &mut Monitor::new(global, &mut decide),
+    );
+    (
+        outcome.conclusion,
+        text::diagnostics(&Report { sources, ..Report::refusal(outcome.diagnostics) }, false),
+    )
 }
 
 /// A member or an element, at any depth.
@@ -70,7 +84,9 @@ fn odd_value(random: &mut Rng) -> Json {
 fn mutate_lines(lines: &mut Vec<Json>, random: &mut Rng) {
     let [at, other] = [(); 2].map(|()| random.usize(1..lines.len()));
     let mut donor = lines[other].clone();
-    let key = |line: &Json, random: &mut Rng| random.choice(line.as_object().unwrap().keys()).unwrap().clone();
+    let key = |line: &Json, random: &mut Rng| {
+        random.choice(line.as_object().unwrap().keys()).unwrap().clone()
+    };
     match random.u8(..9) {
         0 if lines.len() > 2 => drop(lines.remove(at)),
         1 => lines.insert(at, donor),
@@ -95,19 +111,24 @@ fn mutate_lines(lines: &mut Vec<Json>, random: &mut Rng) {
 
 fn mutate_bytes(bytes: &mut Vec<u8>, random: &mut Rng) {
     let [at, other] = [(); 2].map(|()| random.usize(..=bytes.len()));
-    let byte = if random.bool() { random.u8(..) } else { *random.choice(b"0123456789..ra\n\"").unwrap() };
+    let byte =
+        if random.bool() { random.u8(..) } else { *random.choice(b"0123456789..ra\n\"").unwrap() };
     match random.u8(..8) {
         0 => bytes.truncate(at),
         1 => drop(bytes.drain(at..bytes.len().min(at + random.usize(1..4)))),
-        2 => drop(bytes.splice(at..at, bytes[other..].iter().copied().take(20).collect::<Vec<_>>())),
+        2 => {
+            drop(bytes.splice(at..at, bytes[other..].iter().copied().take(20).collect::<Vec<_>>()))
+        }
         3 | 4 => bytes.insert(at, byte),
         _ => bytes.iter_mut().skip(at).take(1).for_each(|old| *old = byte),
     }
 }
 
-/// Most mutants stay JSON and have their lines numbered anew, so that they get past the first checks.
+/// Most mutants stay JSON and have their lines numbered anew, so that they get past the first
+/// checks.
 fn mutated_trace(trace: &[u8], random: &mut Rng) -> Vec<u8> {
-    let mut lines: Vec<Json> = serde_json::Deserializer::from_slice(trace).into_iter().map(Result::unwrap).collect();
+    let mut lines: Vec<Json> =
+        serde_json::Deserializer::from_slice(trace).into_iter().map(Result::unwrap).collect();
     (0..random.usize(1..4)).for_each(|_| mutate_lines(&mut lines, random));
     (1..lines.len()).for_each(|index| lines[index]["line"] = (index + 1).into());
     let mut mutant = lines.iter().map(|line| format!("{line}\n")).collect::<String>().into_bytes();
@@ -131,16 +152,22 @@ fn fuzz(seeds: impl Iterator<Item = u64>) -> BTreeMap<String, usize> {
         assert_eq!(judge(global, sources, &trace).0, outcome.conclusion, "seed {seed}");
         for _ in 0..10 {
             let mutant = mutated_trace(&trace, &mut random);
-            let judged = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| judge(global, sources, &mutant)));
-            let (conclusion, message) =
-                judged.unwrap_or_else(|_| panic!("seed {seed}:\n{}", String::from_utf8_lossy(&mutant)));
-            assert!(conclusion == Conclusion::Clean || message.contains(" line "), "seed {seed}: {message}");
+            let judged = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| {
+                judge(global, sources, &mutant)
+            }));
+            let (conclusion, message) = judged
+                .unwrap_or_else(|_| panic!("seed {seed}:\n{}", String::from_utf8_lossy(&mutant)));
+            assert!(
+                conclusion == Conclusion::Clean || message.contains(" line "),
+                "seed {seed}: {message}"
+            );
             *counts.entry(format!("trace {conclusion:?}")).or_default() += 1;
 
             let mut mutant = outcome.run.as_ref().unwrap().schedule.to_string().into_bytes();
             (0..random.usize(1..3)).for_each(|_| mutate_bytes(&mut mutant, &mut random));
             let schedule = String::from_utf8_lossy(&mutant).parse();
-            let replayed = schedule.map(|schedule| record(global, sources, Scheduler::Given(schedule)).0.conclusion);
+            let replayed = schedule
+                .map(|schedule| record(global, sources, Scheduler::Given(schedule)).0.conclusion);
             *counts.entry(format!("schedule {:?}", replayed.ok())).or_default() += 1;
         }
     }
@@ -150,7 +177,13 @@ fn fuzz(seeds: impl Iterator<Item = u64>) -> BTreeMap<String, usize> {
 #[test]
 fn mutated_traces_and_schedules_get_a_verdict() {
     let counts = fuzz(0..64);
-    for kind in ["trace Clean", "trace Violated", "trace Invalid", "schedule None", "schedule Some(Invalid)"] {
+    for kind in [
+        "trace Clean",
+        "trace Violated",
+        "trace Invalid",
+        "schedule None",
+        "schedule Some(Invalid)",
+    ] {
         assert!(counts[kind] > 10, "{counts:?}");
     }
 }

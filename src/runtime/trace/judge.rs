@@ -14,7 +14,8 @@ use crate::runtime::observer::{Objection, Observer};
 use crate::runtime::outcome::{Conclusion, Outcome, Run};
 use crate::source::{Sources, Span};
 
-/// Shows a trace to an observer. A damaged line is added to `sources`, so that its diagnostic can point at it.
+/// Shows a trace to an observer. A damaged line is added to `sources`, so that its diagnostic can
+/// point at it.
 pub fn judge_trace(
     program: &Program,
     protocol: &Protocol,
@@ -29,13 +30,18 @@ pub fn judge_trace(
         Ok(outcome) => return outcome,
         Err(damaged) => damaged,
     };
-    let shown = excerpt(&String::from_utf8_lossy(lines().nth(number - 1).unwrap_or_default().trim_ascii()));
+    let shown =
+        excerpt(&String::from_utf8_lossy(lines().nth(number - 1).unwrap_or_default().trim_ascii()));
     let start = number as u32 - 1;
     let end = (number - 1 + shown.len()) as u32;
     let file = sources.add(name.to_owned(), "\n".repeat(number - 1) + &shown + "\n", false);
-    let error = Diagnostic::error(Code::Syntax, format!("the trace cannot be read at line {number}"))
-        .at(Span { file, start, end }, damage)
-        .help("a trace fits only the program that made it; `absolve run --trace FILE` records a new one");
+    let error =
+        Diagnostic::error(Code::Syntax, format!("the trace cannot be read at line {number}"))
+            .at(Span { file, start, end }, damage)
+            .help(
+                "a trace fits only the program that made it; `absolve run --trace FILE` records a \
+                 new one",
+            );
     Outcome::new(Conclusion::Invalid, [error])
 }
 
@@ -44,11 +50,14 @@ fn check_header(bytes: &[u8]) -> Result<(), Damage> {
     line.required("format", &format!("`\"{FORMAT}\"`"), |json| (json == FORMAT).then_some(()))?;
     match line.required("version", "a number", Json::as_u64)? {
         VERSION => line.finish(),
-        other => Err(format!("the trace has version {other}, and this Absolve reads version {VERSION}")),
+        other => {
+            Err(format!("the trace has version {other}, and this Absolve reads version {VERSION}"))
+        }
     }
 }
 
-/// Reads on after an objection, since nothing in a damaged trace can be trusted. `Err` has the line's number.
+/// Reads on after an objection, since nothing in a damaged trace can be trusted. `Err` has the
+/// line's number.
 fn replay<'t, O: Observer>(
     program: &Program,
     protocol: &Protocol,
@@ -64,10 +73,13 @@ fn replay<'t, O: Observer>(
     let mut objection = None;
     let mut origins = FxHashMap::default();
     let (failure, schedule) = loop {
-        let bytes = lines.next().ok_or((number, "the trace is cut short after this: it has no `stop` line".into()))?;
+        let bytes = lines
+            .next()
+            .ok_or((number, "the trace is cut short after this: it has no `stop` line".into()))?;
         number += 1;
-        let record =
-            Line::parse(bytes).and_then(|line| reader.read(number, line)).map_err(|damage| (number, damage))?;
+        let record = Line::parse(bytes)
+            .and_then(|line| reader.read(number, line))
+            .map_err(|damage| (number, damage))?;
         let judgement = match &record {
             _ if objection.is_some() => Ok(()),
             Record::Create(origin, object, heap) => {
@@ -92,11 +104,16 @@ fn replay<'t, O: Observer>(
     if lines.next().is_some() {
         return Err((number + 1, "nothing may follow the `stop` line".into()));
     }
-    let found = |error: Diagnostic, number| [error.note(format!("this is line {number} of the trace"))];
+    let found =
+        |error: Diagnostic, number| [error.note(format!("this is line {number} of the trace"))];
     let mut outcome = match (objection, failure) {
-        (Some((number, Objection::Violation(error))), _) => Outcome::new(Conclusion::Violated, found(*error, number)),
+        (Some((number, Objection::Violation(error))), _) => {
+            Outcome::new(Conclusion::Violated, found(*error, number))
+        }
         (_, Some(failure)) => Outcome::new(Conclusion::Violated, found(failure, number)),
-        (Some((number, Objection::Undecided(error))), _) => Outcome::new(Conclusion::Unproven, found(*error, number)),
+        (Some((number, Objection::Undecided(error))), _) => {
+            Outcome::new(Conclusion::Unproven, found(*error, number))
+        }
         (None, None) => Outcome::new(Conclusion::Clean, []),
     };
     let events = journal.tell(program, &|object| {

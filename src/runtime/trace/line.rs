@@ -1,4 +1,5 @@
-//! One line of a trace, whose members are taken out as they are read, so that a stray one is noticed.
+//! One line of a trace, whose members are taken out as they are read, so that a stray one is
+//! noticed.
 
 use serde_json::{Map, Value as Json};
 
@@ -9,7 +10,10 @@ pub struct Line(Map<String, Json>);
 
 /// The start of a text from the trace, fit for a message.
 pub fn excerpt(text: &str) -> String {
-    let shown = text.chars().take(60).map(|character| if character.is_control() { '\u{fffd}' } else { character });
+    let shown = text
+        .chars()
+        .take(60)
+        .map(|character| if character.is_control() { '\u{fffd}' } else { character });
     shown.chain(text.chars().nth(60).map(|_| '…')).collect()
 }
 
@@ -18,7 +22,9 @@ impl Line {
         match serde_json::from_slice(bytes) {
             Ok(members) => Ok(Line(members)),
             Err(error) if error.is_eof() => Err("the line is cut short".into()),
-            Err(error) => Err(format!("it is no JSON object: see column {}", error.column().max(1))),
+            Err(error) => {
+                Err(format!("it is no JSON object: see column {}", error.column().max(1)))
+            }
         }
     }
 
@@ -30,9 +36,9 @@ impl Line {
         read: impl FnOnce(&Json) -> Option<T>,
     ) -> Result<Option<T>, Damage> {
         let Some(json) = self.0.remove(key) else { return Ok(None) };
-        read(&json)
-            .map(Some)
-            .ok_or_else(|| format!("`{key}` should be {expected}, and is `{}`", excerpt(&json.to_string())))
+        read(&json).map(Some).ok_or_else(|| {
+            format!("`{key}` should be {expected}, and is `{}`", excerpt(&json.to_string()))
+        })
     }
 
     pub fn required<T>(
@@ -53,6 +59,9 @@ impl Line {
     }
 
     pub fn finish(self) -> Result<(), Damage> {
-        self.0.keys().next().map_or(Ok(()), |key| Err(format!("`{}` does not belong on this line", excerpt(key))))
+        self.0
+            .keys()
+            .next()
+            .map_or(Ok(()), |key| Err(format!("`{}` does not belong on this line", excerpt(key))))
     }
 }

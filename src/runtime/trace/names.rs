@@ -1,4 +1,5 @@
-//! The names by which a trace refers to a program, so that it does not depend on how Absolve numbers things.
+//! The names by which a trace refers to a program, so that it does not depend on how Absolve
+//! numbers things.
 
 use std::hash::Hash;
 
@@ -21,7 +22,8 @@ impl<I: Copy + Ord + Hash> Directory<I> {
     fn new<'p>(declarations: impl Iterator<Item = (Span, I, &'p Name)>) -> Self {
         let mut declarations: Vec<_> = declarations.collect();
         declarations.sort();
-        let (mut names, mut ids, mut counts) = <(FxHashMap<_, _>, FxHashMap<_, _>, FxHashMap<_, u32>)>::default();
+        let (mut names, mut ids, mut counts) =
+            <(FxHashMap<_, _>, FxHashMap<_, _>, FxHashMap<_, u32>)>::default();
         for (_, id, name) in declarations {
             let count = *counts.entry(name).and_modify(|count| *count += 1).or_insert(1);
             let name = if count == 1 { name.to_string() } else { format!("{name}#{count}") };
@@ -55,16 +57,23 @@ impl<'p> Names<'p> {
         let mut sites = Vec::new();
         let main = program.main.map_or(&[][..], |main| &program.methods[main].body.statements);
         walk_statements(main, &mut |statement| {
-            if let StmtKind::Assign { value: Effect::New { site, class, .. }, .. } = statement.kind {
+            if let StmtKind::Assign { value: Effect::New { site, class, .. }, .. } = statement.kind
+            {
                 sites.push((site, class));
             }
         });
-        let objects =
-            program.objects.entries().map(|(id, object)| (program.classes[object.class].span, id, &object.name));
+        let objects = program
+            .objects
+            .entries()
+            .map(|(id, object)| (program.classes[object.class].span, id, &object.name));
         Names {
             program,
-            constructors: Directory::new(program.constructors.entries().map(|(id, it)| (it.span, id, &it.name))),
-            classes: Directory::new(program.classes.entries().map(|(id, it)| (it.span, id, &it.name))),
+            constructors: Directory::new(
+                program.constructors.entries().map(|(id, it)| (it.span, id, &it.name)),
+            ),
+            classes: Directory::new(
+                program.classes.entries().map(|(id, it)| (it.span, id, &it.name)),
+            ),
             objects: Directory::new(objects),
             variables: FxHashMap::default(),
             sites,
@@ -73,14 +82,18 @@ impl<'p> Names<'p> {
 
     pub fn variables(&mut self, method: MethodId) -> &Directory<LocalId> {
         let locals = &self.program.methods[method].body.locals;
-        self.variables
-            .entry(method)
-            .or_insert_with(|| Directory::new(locals.entries().map(|(id, it)| (it.span, id, &it.name))))
+        self.variables.entry(method).or_insert_with(|| {
+            Directory::new(locals.entries().map(|(id, it)| (it.span, id, &it.name)))
+        })
     }
 
     /// The `object` declaration that an object comes from.
     pub fn declared(&self, object: ObjectRef) -> Option<ObjectId> {
-        object.index.checked_sub(1).filter(|&index| (index as usize) < self.program.objects.len()).map(ObjectId)
+        object
+            .index
+            .checked_sub(1)
+            .filter(|&index| (index as usize) < self.program.objects.len())
+            .map(ObjectId)
     }
 
     pub fn object_name(&self, object: ObjectRef) -> String {
@@ -93,9 +106,14 @@ impl<'p> Names<'p> {
 
     pub fn object(&self, name: &str) -> Option<ObjectRef> {
         if let Some(declared) = self.objects.id(name) {
-            return Some(ObjectRef { index: declared.0 + 1, class: Some(self.program.objects[declared].class) });
+            return Some(ObjectRef {
+                index: declared.0 + 1,
+                class: Some(self.program.objects[declared].class),
+            });
         }
-        let Some((class, index)) = name.split_once('@') else { return (name == "main").then_some(ObjectRef::MAIN) };
+        let Some((class, index)) = name.split_once('@') else {
+            return (name == "main").then_some(ObjectRef::MAIN);
+        };
         let created = self.program.objects.len() as u32 + 1..=MAX_NUMBER;
         let index = index.parse().ok().filter(|index| created.contains(index))?;
         Some(ObjectRef { index, class: Some(self.classes.id(class)?) })

@@ -39,7 +39,12 @@ fn members<const N: usize>(members: [(&str, Json); N]) -> Members {
 }
 
 impl<'r, O: Observer> Recorder<'r, O> {
-    pub fn new(program: &'r Program, sources: &'r Sources, inner: O, output: &'r mut dyn Write) -> Self {
+    pub fn new(
+        program: &'r Program,
+        sources: &'r Sources,
+        inner: O,
+        output: &'r mut dyn Write,
+    ) -> Self {
         let names = Names::new(program);
         let (values, shown, last_state) = Default::default();
         let mut recorder = Recorder {
@@ -61,14 +66,20 @@ impl<'r, O: Observer> Recorder<'r, O> {
     /// Writes the last line, which says how the run ended.
     pub fn close(mut self, outcome: &Outcome) -> io::Result<()> {
         let mut line = members([("finished", self.finished.into())]);
-        if let Some(failure) = outcome.diagnostics.iter().find(|found| FAILURES.contains(&found.code)) {
+        if let Some(failure) =
+            outcome.diagnostics.iter().find(|found| FAILURES.contains(&found.code))
+        {
             line.extend(members([
                 ("failure", failure.code.name().into()),
                 ("message", failure.message.as_str().into()),
             ]));
-            line.extend(failure.primary.as_ref().map(|label| ("at".into(), self.place(label.span))));
+            line.extend(
+                failure.primary.as_ref().map(|label| ("at".into(), self.place(label.span))),
+            );
         }
-        line.extend(outcome.run.as_ref().map(|run| ("schedule".into(), run.schedule.to_string().into())));
+        line.extend(
+            outcome.run.as_ref().map(|run| ("schedule".into(), run.schedule.to_string().into())),
+        );
         self.write("stop", line);
         self.written.and_then(|()| self.output.flush())
     }
@@ -82,7 +93,8 @@ impl<'r, O: Observer> Recorder<'r, O> {
 
     fn write(&mut self, kind: &str, rest: Members) {
         let parts = std::mem::take(&mut self.values.unwritten).into_iter();
-        let parts = parts.map(|(id, value)| ("part", members([("part", id.into()), ("value", value)])));
+        let parts =
+            parts.map(|(id, value)| ("part", members([("part", id.into()), ("value", value)])));
         for (kind, rest) in parts.chain([(kind, rest)]) {
             let mut line = members([("line", (self.lines + 1).into()), ("kind", kind.into())]);
             line.extend(rest);
@@ -92,7 +104,12 @@ impl<'r, O: Observer> Recorder<'r, O> {
 
     fn place(&self, span: Span) -> Json {
         let (line, column) = self.sources.line_column(span);
-        json!([self.sources.files[span.file].name, line, column, self.sources.text(span).chars().count()])
+        json!([
+            self.sources.files[span.file].name,
+            line,
+            column,
+            self.sources.text(span).chars().count()
+        ])
     }
 
     fn list(&mut self, values: &[Value]) -> Json {
@@ -101,11 +118,16 @@ impl<'r, O: Observer> Recorder<'r, O> {
 
     fn result(&mut self, result: &Result<Value, Value>) -> Members {
         let (Ok(value) | Err(value)) = result;
-        members([(if result.is_ok() { "value" } else { "exception" }, self.values.write(&self.names, value))])
+        members([(
+            if result.is_ok() { "value" } else { "exception" },
+            self.values.write(&self.names, value),
+        )])
     }
 
     fn scope(&mut self, method: Option<MethodId>, scope: Scope) -> Json {
-        method.zip(scope).map_or(Json::Null, |(method, local)| self.names.variables(method).name(local).into())
+        method
+            .zip(scope)
+            .map_or(Json::Null, |(method, local)| self.names.variables(method).name(local).into())
     }
 
     fn changed_fields(&mut self, object: ObjectRef, heap: &[Value]) -> Option<(String, Json)> {
@@ -123,8 +145,10 @@ impl<'r, O: Observer> Recorder<'r, O> {
     /// What a line says of its object's state.
     fn state(&mut self, object: ObjectRef, view: &View) -> Members {
         let Some(id) = view.method else {
-            // A `recover` block has fields to show. An init block has them once its object is created.
-            let fields = self.shown.contains_key(&object).then(|| self.changed_fields(object, view.heap));
+            // A `recover` block has fields to show. An init block has them once its object is
+            // created.
+            let fields =
+                self.shown.contains_key(&object).then(|| self.changed_fields(object, view.heap));
             return fields.flatten().into_iter().collect();
         };
         let method = &self.names.program.methods[id];
@@ -134,11 +158,20 @@ impl<'r, O: Observer> Recorder<'r, O> {
         for local in method.body.in_scope(view.scope) {
             let value = &view.locals[local.index()];
             if shown.variables[local.index()].replace(value.clone()).as_ref() != Some(value) {
-                changed.push((self.names.variables(id).name(local).to_owned(), self.values.write(&self.names, value)));
+                changed.push((
+                    self.names.variables(id).name(local).to_owned(),
+                    self.values.write(&self.names, value),
+                ));
             }
         }
-        let mut state = members([("in", (*method.name).into()), ("scope", self.scope(view.method, view.scope))]);
-        state.extend((!changed.is_empty()).then(|| ("variables".into(), changed.into_iter().rev().collect())));
+        let mut state = members([
+            ("in", (*method.name).into()),
+            ("scope", self.scope(view.method, view.scope)),
+        ]);
+        state.extend(
+            (!changed.is_empty())
+                .then(|| ("variables".into(), changed.into_iter().rev().collect())),
+        );
         state.extend(self.changed_fields(object, view.heap));
         state
     }
@@ -167,9 +200,13 @@ impl<'r, O: Observer> Recorder<'r, O> {
             }
             EventKind::Start { .. } => ("start", Map::new()),
             EventKind::End { result } => ("end", self.result(result)),
-            EventKind::Read { future, result } => {
-                ("read", members([("future", future.0.into())]).into_iter().chain(self.result(result)).collect())
-            }
+            EventKind::Read { future, result } => (
+                "read",
+                members([("future", future.0.into())])
+                    .into_iter()
+                    .chain(self.result(result))
+                    .collect(),
+            ),
             EventKind::Await { futures, .. } => {
                 ("await", members([("futures", futures.iter().map(|future| future.0).collect())]))
             }
@@ -185,7 +222,13 @@ impl<O: Observer> Observer for Recorder<'_, O> {
         self.inner.begin()
     }
 
-    fn created(&mut self, state: &mut O::State, origin: Player, object: ObjectRef, heap: &[Value]) -> Judgement {
+    fn created(
+        &mut self,
+        state: &mut O::State,
+        origin: Player,
+        object: ObjectRef,
+        heap: &[Value],
+    ) -> Judgement {
         let mut line = members([("object", self.names.object_name(object).into())]);
         let site = self.names.sites.iter().position(|&(site, _)| origin == Player::Created(site));
         line.extend(site.map(|index| ("new".into(), (index + 1).into())));
@@ -195,8 +238,10 @@ impl<O: Observer> Observer for Recorder<'_, O> {
     }
 
     fn event(&mut self, state: &mut O::State, event: &Event, view: &View) -> Judgement {
-        let mut line =
-            members([("object", self.names.object_name(event.object).into()), ("process", event.process.0.into())]);
+        let mut line = members([
+            ("object", self.names.object_name(event.object).into()),
+            ("process", event.process.0.into()),
+        ]);
         let (kind, details) = self.details(event, view);
         line.extend(details);
         line.extend(self.state(event.object, view));
@@ -212,15 +257,19 @@ impl<O: Observer> Observer for Recorder<'_, O> {
 
     fn between(&mut self, state: &mut O::State, object: ObjectRef, view: &View) -> Judgement {
         let rest = self.state(object, view);
-        let repeats =
-            self.last_state == Some((object, view.scope)) && rest.keys().all(|key| key == "in" || key == "scope");
+        let repeats = self.last_state == Some((object, view.scope))
+            && rest.keys().all(|key| key == "in" || key == "scope");
         if !repeats && !rest.is_empty() {
             let mut line = members([("object", self.names.object_name(object).into())]);
             line.extend(rest);
             self.write("state", line);
             self.last_state = Some((object, view.scope));
         }
-        if self.inner.wants_between(state, object) { self.inner.between(state, object, view) } else { Ok(()) }
+        if self.inner.wants_between(state, object) {
+            self.inner.between(state, object, view)
+        } else {
+            Ok(())
+        }
     }
 
     fn finished(&mut self, state: &mut O::State) -> Judgement {

@@ -1,4 +1,5 @@
-//! Values as JSON. A large one is cut into numbered parts, so that no line nests deeply and no part is written twice.
+//! Values as JSON. A large one is cut into numbered parts, so that no line nests deeply and no part
+//! is written twice.
 
 use dashu::integer::{IBig, UBig};
 use dashu::rational::RBig;
@@ -35,8 +36,12 @@ impl ValueWriter {
                 pending.push((value, true));
                 pending.extend(arguments.iter().rev().map(|argument| (argument, false)));
             } else {
-                let (written, sizes): (Vec<_>, Vec<_>) = done.drain(done.len() - arguments.len()..).unzip();
-                let whole = Json::from_iter([(names.constructors.name(*constructor), Json::Array(written))]);
+                let (written, sizes): (Vec<_>, Vec<_>) =
+                    done.drain(done.len() - arguments.len()..).unzip();
+                let whole = Json::from_iter([(
+                    names.constructors.name(*constructor),
+                    Json::Array(written),
+                )]);
                 let size = 1 + sizes.iter().sum::<usize>();
                 let id = self.parts.len() + 1;
                 if size <= PART_SIZE {
@@ -77,12 +82,16 @@ pub struct ValueReader {
 }
 
 pub fn future(json: &Json) -> Option<FutureRef> {
-    json.as_u64().and_then(|number| number.try_into().ok()).filter(|&number| number <= MAX_NUMBER).map(FutureRef)
+    json.as_u64()
+        .and_then(|number| number.try_into().ok())
+        .filter(|&number| number <= MAX_NUMBER)
+        .map(FutureRef)
 }
 
 fn number(text: &str) -> Option<Value> {
     let (numerator, denominator) = text.split_once('/').unwrap_or((text, "1"));
-    let denominator = denominator.parse::<UBig>().ok().filter(|denominator| !denominator.is_zero())?;
+    let denominator =
+        denominator.parse::<UBig>().ok().filter(|denominator| !denominator.is_zero())?;
     Some(RBig::from_parts(numerator.parse::<IBig>().ok()?, denominator).into())
 }
 
@@ -113,14 +122,20 @@ impl ValueReader {
         match tag.as_str() {
             "number" => number(content.as_str()?),
             "float" => content.as_str()?.parse().ok().map(Value::Float),
-            "object" => names.object(content.as_str()?).filter(|object| object.class.is_some()).map(Value::Object),
+            "object" => names
+                .object(content.as_str()?)
+                .filter(|object| object.class.is_some())
+                .map(Value::Object),
             "future" => future(content).map(Value::Future),
-            "part" => self.parts.get(usize::try_from(content.as_u64()?).ok()?.checked_sub(1)?).cloned(),
+            "part" => {
+                self.parts.get(usize::try_from(content.as_u64()?).ok()?.checked_sub(1)?).cloned()
+            }
             name => {
                 let constructor = names.constructors.id(name)?;
                 let arity = names.program.constructors[constructor].arguments.len();
                 let arguments = content.as_array().filter(|arguments| arguments.len() == arity)?;
-                let arguments: Option<Vec<_>> = arguments.iter().map(|json| self.untyped(names, json)).collect();
+                let arguments: Option<Vec<_>> =
+                    arguments.iter().map(|json| self.untyped(names, json)).collect();
                 Some(Value::data(constructor, arguments?))
             }
         }
@@ -134,8 +149,11 @@ impl ValueReader {
                 (Value::Data(constructor, arguments), Type::Data(data_type, type_arguments)) => {
                     let constructor = &program.constructors[*constructor];
                     let address = arguments.as_ptr();
-                    if !self.part_addresses.contains(&address) || self.typed.insert((address, ty.clone())) {
-                        let types = constructor.arguments.iter().map(|ty| ty.instantiate(type_arguments));
+                    if !self.part_addresses.contains(&address)
+                        || self.typed.insert((address, ty.clone()))
+                    {
+                        let types =
+                            constructor.arguments.iter().map(|ty| ty.instantiate(type_arguments));
                         pending.extend(arguments.iter().zip(types));
                     }
                     constructor.data_type == *data_type
@@ -149,7 +167,10 @@ impl ValueReader {
                 | (Value::String(_), Type::String)
                 | (Value::Future(_), Type::Future(_))
                 | (Value::Object(_), Type::Interface(_))
-                | (Value::Null, Type::Future(_) | Type::Interface(_) | Type::Class(_) | Type::Null) => true,
+                | (
+                    Value::Null,
+                    Type::Future(_) | Type::Interface(_) | Type::Class(_) | Type::Null,
+                ) => true,
                 _ => false,
             };
             if !fits {

@@ -51,7 +51,9 @@ impl Mock {
     #[track_caller]
     fn assert_broken(&mut self, words: &str) {
         match self.ask(LIMIT) {
-            Err(SolverFailure::Broken { behaviour, .. }) => assert!(behaviour.contains(words), "{behaviour}"),
+            Err(SolverFailure::Broken { behaviour, .. }) => {
+                assert!(behaviour.contains(words), "{behaviour}")
+            }
             other => panic!("{other:?}"),
         }
     }
@@ -63,7 +65,10 @@ fn unknown(doubt: Doubt) -> Result<Satisfiability, SolverFailure> {
 
 #[test]
 fn the_mock_is_believed_while_it_behaves() {
-    assert_eq!(Mock::answering("4.8.12", "echo unsat").ask(LIMIT), Ok(Satisfiability::Unsatisfiable));
+    assert_eq!(
+        Mock::answering("4.8.12", "echo unsat").ask(LIMIT),
+        Ok(Satisfiability::Unsatisfiable)
+    );
     assert_eq!(Mock::answering("5.5.0", "echo unknown").ask(LIMIT), unknown(Doubt::Incomplete));
 }
 
@@ -79,7 +84,10 @@ fn a_missing_solver_fails_at_the_first_query() {
 fn an_old_solver_is_refused() {
     for version in ["4.8.9", "4.4.1", "3.2", "new"] {
         assert!(
-            matches!(Mock::answering(version, "echo unsat").ask(LIMIT), Err(SolverFailure::TooOld { .. })),
+            matches!(
+                Mock::answering(version, "echo unsat").ask(LIMIT),
+                Err(SolverFailure::TooOld { .. })
+            ),
             "{version}"
         );
     }
@@ -92,7 +100,8 @@ fn a_program_that_is_no_solver_is_refused() {
     Mock::running("exec cat").assert_broken("makes no sense");
     Mock::running("exec yes unsat").assert_broken("`unsat`");
     Mock::running("exec cat /dev/zero").assert_broken("makes no sense");
-    Mock::running(r#"printf '(:version "5.5.0")\nunsat\nend 1\nunsat\nend 2\n'; cat"#).assert_broken("`unsat`");
+    Mock::running(r#"printf '(:version "5.5.0")\nunsat\nend 1\nunsat\nend 2\n'; cat"#)
+        .assert_broken("`unsat`");
 }
 
 #[test]
@@ -102,13 +111,17 @@ fn garbage_and_errors_spoil_an_answer() {
     Mock::answering("5.5.0", ":").assert_broken("makes no sense");
     Mock::answering("5.5.0", "echo unsat; echo sat").assert_broken("unsat sat");
     Mock::answering("5.5.0", "exec yes unsat").assert_broken("unsat");
-    Mock::answering("5.5.0", r#"echo '(error "unknown constant")'; echo unsat"#).assert_broken("unknown constant");
+    Mock::answering("5.5.0", r#"echo '(error "unknown constant")'; echo unsat"#)
+        .assert_broken("unknown constant");
     Mock::answering("5.5.0", r#"echo unsat; echo '(error "late")'"#).assert_broken("late");
 }
 
 #[test]
 fn a_failure_that_the_caller_passed_over_is_reported_in_the_end() {
-    let mut mock = Mock::answering("5.5.0", "if [ -e babbled ]; then echo unsat; else : >babbled; echo what; fi");
+    let mut mock = Mock::answering(
+        "5.5.0",
+        "if [ -e babbled ]; then echo unsat; else : >babbled; echo what; fi",
+    );
     mock.assert_broken("what");
     assert_eq!(mock.ask(LIMIT), Ok(Satisfiability::Unsatisfiable));
     assert!(matches!(mock.solver.require(), Err(SolverFailure::Broken { .. })));
@@ -118,8 +131,12 @@ fn a_failure_that_the_caller_passed_over_is_reported_in_the_end() {
 #[test]
 fn a_crash_costs_one_answer_and_three_are_a_failure() {
     let crashed = unknown(Doubt::Crashed);
-    let mut once = Mock::answering("5.5.0", "echo unsat; if [ ! -e crashed ]; then : >crashed; exit 139; fi");
-    assert_eq!([once.ask(LIMIT), once.ask(LIMIT)], [crashed.clone(), Ok(Satisfiability::Unsatisfiable)]);
+    let mut once =
+        Mock::answering("5.5.0", "echo unsat; if [ ! -e crashed ]; then : >crashed; exit 139; fi");
+    assert_eq!(
+        [once.ask(LIMIT), once.ask(LIMIT)],
+        [crashed.clone(), Ok(Satisfiability::Unsatisfiable)]
+    );
     let mut always = Mock::answering("5.5.0", r#"echo '(error "out of memory")'; exit 101"#);
     assert_eq!([always.ask(LIMIT), always.ask(LIMIT)], [crashed.clone(), crashed]);
     always.assert_broken("died on 3 queries in a row");
@@ -150,7 +167,9 @@ fn cancelling_ends_a_running_query() {
     let hung = mock.folder.path().join("hung");
     std::thread::scope(|scope| {
         scope.spawn(|| {
-            (0..6000).take_while(|_| !hung.exists()).for_each(|_| std::thread::sleep(Duration::from_millis(10)));
+            (0..6000)
+                .take_while(|_| !hung.exists())
+                .for_each(|_| std::thread::sleep(Duration::from_millis(10)));
             cancel.store(true, Ordering::Relaxed);
         });
         assert_eq!(mock.ask(LIMIT), Err(SolverFailure::Cancelled));

@@ -23,9 +23,17 @@ impl Generator {
         let cons = terms.declare_variant("Cons", list, vec![Sort::INT, list]);
         let mut leaves = vec![Term::TRUE, Term::FALSE, terms.construct(nil, &[])];
         leaves.extend([-3, 0, 1, 2].map(|value| terms.int(value)));
-        leaves.extend([Sort::BOOL, Sort::BOOL, Sort::INT, Sort::INT, list].map(|sort| terms.fresh("x", sort)));
-        let mut generator =
-            Generator { terms, random: Rng::with_seed(seed), nil, cons, pool: vec![], definitions: vec![] };
+        leaves.extend(
+            [Sort::BOOL, Sort::BOOL, Sort::INT, Sort::INT, list].map(|sort| terms.fresh("x", sort)),
+        );
+        let mut generator = Generator {
+            terms,
+            random: Rng::with_seed(seed),
+            nil,
+            cons,
+            pool: vec![],
+            definitions: vec![],
+        };
         leaves.into_iter().for_each(|leaf| generator.define(leaf, leaf));
         generator
     }
@@ -58,12 +66,15 @@ impl Generator {
         ];
         let (op, operands, sort) = self.random.choice(operations).unwrap();
         let operands = operands.into_iter().map(|sort| {
-            let fitting: Vec<_> = self.pool.iter().filter(|(term, _)| self.terms.sort(*term) == sort).collect();
+            let fitting: Vec<_> =
+                self.pool.iter().filter(|(term, _)| self.terms.sort(*term) == sort).collect();
             self.random.choice(fitting).unwrap().1
         });
         let operands: Vec<Term> = operands.collect();
         let plain = self.terms.intern(op, &operands, sort);
-        let folded = self.terms.rebuild(plain, &self.pool.iter().map(|&(folded, name)| (name, folded)).collect());
+        let folded = self
+            .terms
+            .rebuild(plain, &self.pool.iter().map(|&(folded, name)| (name, folded)).collect());
         self.define(folded, plain);
     }
 }
@@ -75,8 +86,10 @@ fn folding_keeps_the_meaning() {
         let mut generator = Generator::new(seed);
         (0..40).for_each(|_| generator.grow());
         let Generator { mut terms, pool, mut definitions, .. } = generator;
-        let agreements: Vec<Term> =
-            pool.iter().map(|&(folded, name)| terms.intern(Op::Eq, &[folded, name], Sort::BOOL)).collect();
+        let agreements: Vec<Term> = pool
+            .iter()
+            .map(|&(folded, name)| terms.intern(Op::Eq, &[folded, name], Sort::BOOL))
+            .collect();
         let all_agree = terms.intern(Op::And, &agreements, Sort::BOOL);
         assert!(is_satisfiable(&mut solver, &terms, &definitions), "seed {seed}");
         definitions.push(terms.not(all_agree));

@@ -1,4 +1,5 @@
-//! These tests use the solver that Absolve finds. Set ABSOLVE_SOLVER to run them against another version.
+//! These tests use the solver that Absolve finds. Set ABSOLVE_SOLVER to run them against another
+//! version.
 
 mod faults;
 mod folding;
@@ -18,7 +19,13 @@ fn is_satisfiable(solver: &mut Solver, terms: &Terms, formulas: &[Term]) -> bool
 }
 
 /// The value that the solver gives `wanted` when each unknown has its value.
-fn solved(solver: &mut Solver, terms: &mut Terms, values: &[(Term, Term)], wanted: Term) -> Option<Term> {
-    let equations: Vec<Term> = values.iter().map(|&(unknown, value)| terms.eq(unknown, value)).collect();
+fn solved(
+    solver: &mut Solver,
+    terms: &mut Terms,
+    values: &[(Term, Term)],
+    wanted: Term,
+) -> Option<Term> {
+    let equations: Vec<Term> =
+        values.iter().map(|&(unknown, value)| terms.eq(unknown, value)).collect();
     solver.model(terms, &equations, &[wanted], LIMIT).unwrap().unwrap()[0]
 }

@@ -8,7 +8,11 @@ use crate::smt::{Solver, SolverOptions, Sort, Term, Terms, Variant};
 
 fn list_sort(terms: &mut Terms, element: Sort) -> (Sort, Variant, Variant) {
     let list = terms.declare_sort();
-    (list, terms.declare_variant("Nil", list, vec![]), terms.declare_variant("Cons", list, vec![element, list]))
+    (
+        list,
+        terms.declare_variant("Nil", list, vec![]),
+        terms.declare_variant("Cons", list, vec![element, list]),
+    )
 }
 
 #[test]
@@ -32,8 +36,16 @@ fn strings_reach_the_solver_and_come_back_unchanged() {
     ] {
         let literal = terms.string(text);
         let count = terms.int(text.chars().count());
-        assert_eq!(solved(&mut solver, &mut terms, &[(unknown, literal)], length), Some(count), "{text:?}");
-        assert_eq!(solved(&mut solver, &mut terms, &[(unknown, literal)], unknown), Some(literal), "{text:?}");
+        assert_eq!(
+            solved(&mut solver, &mut terms, &[(unknown, literal)], length),
+            Some(count),
+            "{text:?}"
+        );
+        assert_eq!(
+            solved(&mut solver, &mut terms, &[(unknown, literal)], unknown),
+            Some(literal),
+            "{text:?}"
+        );
     }
 }
 
@@ -72,10 +84,16 @@ fn mod_is_never_negative_and_to_int_rounds_down() {
     let r = terms.fresh("r", Sort::REAL);
     let modulo = terms.modulo(x, y);
     let floor = terms.floor(r);
-    for (dividend, divisor, remainder, quotient) in [(7, 2, 1, 3), (-7, 2, 1, -4), (7, -3, 1, -3), (-7, -3, 2, 2)] {
+    for (dividend, divisor, remainder, quotient) in
+        [(7, 2, 1, 3), (-7, 2, 1, -4), (7, -3, 1, -3), (-7, -3, 2, 2)]
+    {
         let fraction = terms.real(RBig::from(dividend) / RBig::from(divisor));
-        let [dividend, divisor, remainder, quotient] = [dividend, divisor, remainder, quotient].map(|it| terms.int(it));
-        assert_eq!(solved(&mut solver, &mut terms, &[(x, dividend), (y, divisor)], modulo), Some(remainder));
+        let [dividend, divisor, remainder, quotient] =
+            [dividend, divisor, remainder, quotient].map(|it| terms.int(it));
+        assert_eq!(
+            solved(&mut solver, &mut terms, &[(x, dividend), (y, divisor)], modulo),
+            Some(remainder)
+        );
         assert_eq!(solved(&mut solver, &mut terms, &[(r, fraction)], floor), Some(quotient));
         assert_eq!(solved(&mut solver, &mut terms, &[(r, fraction)], r), Some(fraction));
         assert_eq!((terms.modulo(dividend, divisor), terms.floor(fraction)), (remainder, quotient));
@@ -93,7 +111,9 @@ fn nothing_is_known_of_a_wrong_selector_or_a_zero_divisor() {
     let real_seven = terms.int_to_real(seven);
     let real_zero = terms.int_to_real(zero);
     let quotient = terms.divide(real_seven, real_zero);
-    for undefined in [terms.select(cons, 0, empty), terms.modulo(seven, zero), terms.floor(quotient)] {
+    for undefined in
+        [terms.select(cons, 0, empty), terms.modulo(seven, zero), terms.floor(quotient)]
+    {
         for value in [zero, seven] {
             let equation = terms.eq(undefined, value);
             assert!(is_satisfiable(&mut solver, &terms, &[equation]));
@@ -134,7 +154,8 @@ fn datatypes_of_different_programs_do_not_mix() {
     for size in [2, 3, 2, 1, 3] {
         let mut terms = Terms::default();
         let sort = terms.declare_sort();
-        let variants: Vec<_> = (0..size).map(|_| terms.declare_variant("C", sort, vec![])).collect();
+        let variants: Vec<_> =
+            (0..size).map(|_| terms.declare_variant("C", sort, vec![])).collect();
         let unknown = terms.fresh("x", sort);
         let differs = variants.iter().take(2).map(|&variant| {
             let constant = terms.construct(variant, &[]);
@@ -157,7 +178,10 @@ fn a_deep_shared_term_has_a_text_of_linear_size() {
     }
     let equal = terms.eq(towers[0], towers[1]);
     let formula = terms.forall(level, equal);
-    assert!(Query::new(&terms, &[formula], &[], &mut SortGroups::default()).assertions.len() < 100_000 * 50);
+    assert!(
+        Query::new(&terms, &[formula], &[], &mut SortGroups::default()).assertions.len()
+            < 100_000 * 50
+    );
 }
 
 #[test]
@@ -177,7 +201,8 @@ fn queries_that_differ_only_in_names_are_asked_once() {
 #[expect(clippy::disallowed_methods, reason = "reads the dumped query")]
 fn a_name_is_only_ever_a_comment() {
     let folder = tempfile::tempdir().unwrap();
-    let mut solver = Solver::new(SolverOptions { dump: Some(folder.path().join("new")), ..Default::default() });
+    let mut solver =
+        Solver::new(SolverOptions { dump: Some(folder.path().join("new")), ..Default::default() });
     let mut terms = Terms::default();
     let unknown = terms.fresh("x\n(assert false)", Sort::BOOL);
     assert!(solver.model(&mut terms, &[unknown], &[], LIMIT).unwrap().is_some());

@@ -4,7 +4,9 @@ use super::declaration::Named;
 use super::{Failed, Parsed, Parser};
 use crate::diagnostic::{Code, Diagnostic};
 use crate::syntax::token::Kind;
-use crate::syntax::tree::{Class, DeclarationKind, Method, MethodSet, Path, Signature, TraitOperation, Variable};
+use crate::syntax::tree::{
+    Class, DeclarationKind, Method, MethodSet, Path, Signature, TraitOperation, Variable,
+};
 
 impl<'a> Parser<'a> {
     pub(super) fn at_method(&self) -> bool {
@@ -26,8 +28,9 @@ impl<'a> Parser<'a> {
     }
 
     fn signatures(&mut self) -> Parsed<Vec<Signature<'a>>> {
-        let terminated =
-            |parser: &mut Self| parser.signature().and_then(|signature| parser.semicolon().map(|()| signature));
+        let terminated = |parser: &mut Self| {
+            parser.signature().and_then(|signature| parser.semicolon().map(|()| signature))
+        };
         Ok(self.braced(|_| false, terminated)?.0)
     }
 
@@ -44,10 +47,14 @@ impl<'a> Parser<'a> {
 
     pub(super) fn class(&mut self) -> Parsed<Named<'a>> {
         let mut class = Class { is_object: self.bump().text == "object", ..Class::default() };
-        let name = self.upper(if class.is_object { "an object's name" } else { "a class's name" })?;
+        let name =
+            self.upper(if class.is_object { "an object's name" } else { "a class's name" })?;
         if self.at(Kind::OpenParen) {
             if class.is_object {
-                return self.fail(self.mismatch("`{`").help("an `object` has no parameters: give its fields values"));
+                return self.fail(
+                    self.mismatch("`{`")
+                        .help("an `object` has no parameters: give its fields values"),
+                );
             }
             class.parameters = self.parameters()?;
         }
@@ -64,10 +71,15 @@ impl<'a> Parser<'a> {
         if self.at(Kind::OpenBrace) {
             // What follows the methods is more likely the main block after a forgotten `}`.
             if class.init.is_some() || !class.is_object && !class.methods.is_empty() {
-                let error =
-                    Diagnostic::error(Code::Syntax, "a class has one init block, which stands before its methods");
-                return self
-                    .fail(error.at(self.span(), "").help("if this is the main block, close the class with `}` first"));
+                let error = Diagnostic::error(
+                    Code::Syntax,
+                    "a class has one init block, which stands before its methods",
+                );
+                return self.fail(
+                    error
+                        .at(self.span(), "")
+                        .help("if this is the main block, close the class with `}` first"),
+                );
             }
             class.init = Some(self.block()?);
         } else if self.eat_word("recover") {
@@ -80,7 +92,8 @@ impl<'a> Parser<'a> {
             let ty = self.ty()?;
             let name = self.lower("the name of a field or a method")?;
             if self.at(Kind::OpenParen) {
-                let signature = Signature { annotations, result: ty, name, parameters: self.parameters()? };
+                let signature =
+                    Signature { annotations, result: ty, name, parameters: self.parameters()? };
                 class.methods.push(Method { signature, body: self.block()? });
             } else {
                 let value = if self.eat(Kind::Assign) { Some(self.expression()?) } else { None };
@@ -125,7 +138,9 @@ impl<'a> Parser<'a> {
     fn method_set(&mut self) -> Parsed<MethodSet<'a>> {
         Ok(match self.peek(0) {
             Kind::OpenBrace => MethodSet::Methods(self.braced(|_| false, Self::method)?.0),
-            Kind::Upper if !self.at_method() => MethodSet::Named(self.path("a trait's name", false)?),
+            Kind::Upper if !self.at_method() => {
+                MethodSet::Named(self.path("a trait's name", false)?)
+            }
             _ => MethodSet::Methods(vec![self.method()?]),
         })
     }

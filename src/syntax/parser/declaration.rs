@@ -6,8 +6,8 @@ use crate::source::Span;
 use crate::syntax::limits;
 use crate::syntax::token::Kind;
 use crate::syntax::tree::{
-    Annotation, Constructor, Declaration, DeclarationKind, Expr, ExprKind, Function, Module, Transfer, Type, Variable,
-    Word,
+    Annotation, Constructor, Declaration, DeclarationKind, Expr, ExprKind, Function, Module,
+    Transfer, Type, Variable, Word,
 };
 
 pub(super) type Named<'a> = (Word<'a>, DeclarationKind<'a>);
@@ -27,7 +27,9 @@ impl<'a> Parser<'a> {
             module.specs.append(&mut self.specs);
         }
         modules.push(module);
-        modules.retain(|module| module.name.is_some() || !module.declarations.is_empty() || !module.imports.is_empty());
+        modules.retain(|module| {
+            module.name.is_some() || !module.declarations.is_empty() || !module.imports.is_empty()
+        });
         modules
     }
 
@@ -47,12 +49,19 @@ impl<'a> Parser<'a> {
     fn transfer(&mut self, is_import: bool) -> Parsed<Transfer<'a>> {
         let names = match self.eat(Kind::Star) {
             true => None,
-            false => Some(self.separated(Kind::Comma, |parser| parser.path("a name or `*`", true))?),
+            false => {
+                Some(self.separated(Kind::Comma, |parser| parser.path("a name or `*`", true))?)
+            }
         };
-        let from = if self.eat_word("from") { Some(self.path("a module's name", false)?) } else { None };
-        let is_qualified = names.as_ref().is_some_and(|names| names.iter().all(|name| name.qualifier.is_some()));
+        let from =
+            if self.eat_word("from") { Some(self.path("a module's name", false)?) } else { None };
+        let is_qualified =
+            names.as_ref().is_some_and(|names| names.iter().all(|name| name.qualifier.is_some()));
         if is_import && from.is_none() && !is_qualified {
-            return self.fail(self.mismatch("`from`").help("to import all of a module, write `import * from Module;`"));
+            return self.fail(
+                self.mismatch("`from`")
+                    .help("to import all of a module, write `import * from Module;`"),
+            );
         }
         Ok(Transfer { names, from })
     }
@@ -74,10 +83,21 @@ impl<'a> Parser<'a> {
             kind if kind == Kind::OpenBrace || self.eat_word("main") => {
                 (Word { text: "main", span: start }, DeclarationKind::Main(self.block()?))
             }
-            Kind::Lower if matches!(self.text_ahead(0), "delta" | "productline" | "product" | "root" | "extension") => {
-                let error = Diagnostic::error(Code::Unsupported, "deltas and product lines are not supported")
-                    .at(start, "")
-                    .help("have the ABS compiler flatten one product into plain ABS, and give Absolve that");
+            Kind::Lower
+                if matches!(
+                    self.text_ahead(0),
+                    "delta" | "productline" | "product" | "root" | "extension"
+                ) =>
+            {
+                let error = Diagnostic::error(
+                    Code::Unsupported,
+                    "deltas and product lines are not supported",
+                )
+                .at(start, "")
+                .help(
+                    "have the ABS compiler flatten one product into plain ABS, and give Absolve \
+                     that",
+                );
                 return self.give_up(error);
             }
             // What an earlier error left over of its declaration is no new mistake.
@@ -89,7 +109,8 @@ impl<'a> Parser<'a> {
                     }
                     Kind::CloseBrace | Kind::Semicolon => "remove it",
                     _ => {
-                        "a declaration starts with `data`, `type`, `def`, `interface`, `class`, `object` or `protocol`"
+                        "a declaration starts with `data`, `type`, `def`, `interface`, `class`, \
+                         `object` or `protocol`"
                     }
                 };
                 return self.fail(self.mismatch("a declaration").help(help));
@@ -103,9 +124,9 @@ impl<'a> Parser<'a> {
         self.bump();
         match keyword {
             Kind::Def => self.function(),
-            Kind::Exception => {
-                self.constructor().map(|constructor| (constructor.name, DeclarationKind::Exception(constructor)))
-            }
+            Kind::Exception => self
+                .constructor()
+                .map(|constructor| (constructor.name, DeclarationKind::Exception(constructor))),
             Kind::Type => {
                 let name = self.upper("a type's name")?;
                 self.expect(Kind::Assign)?;
@@ -114,8 +135,11 @@ impl<'a> Parser<'a> {
             _ => {
                 let name = self.upper("a type's name")?;
                 let type_parameters = self.type_parameters()?;
-                let constructors =
-                    if self.eat(Kind::Assign) { self.separated(Kind::Bar, Self::constructor)? } else { Vec::new() };
+                let constructors = if self.eat(Kind::Assign) {
+                    self.separated(Kind::Bar, Self::constructor)?
+                } else {
+                    Vec::new()
+                };
                 Ok((name, DeclarationKind::Data { type_parameters, constructors }))
             }
         }
@@ -123,9 +147,13 @@ impl<'a> Parser<'a> {
 
     fn constructor(&mut self) -> Parsed<Constructor<'a>> {
         let name = self.upper("a constructor's name")?;
-        let argument = |parser: &mut Self| Ok((parser.ty()?, parser.at(Kind::Lower).then(|| parser.bump())));
-        let arguments =
-            if self.at(Kind::OpenParen) { self.list(Kind::OpenParen, Kind::CloseParen, argument)? } else { Vec::new() };
+        let argument =
+            |parser: &mut Self| Ok((parser.ty()?, parser.at(Kind::Lower).then(|| parser.bump())));
+        let arguments = if self.at(Kind::OpenParen) {
+            self.list(Kind::OpenParen, Kind::CloseParen, argument)?
+        } else {
+            Vec::new()
+        };
         Ok(Constructor { name, arguments })
     }
 
@@ -133,10 +161,13 @@ impl<'a> Parser<'a> {
         let result = self.ty()?;
         let name = self.lower("a function's name")?;
         let type_parameters = self.type_parameters()?;
-        let is_partial = self.peek(1) == Kind::Lower && matches!(self.peek(2), Kind::Comma | Kind::CloseParen)
+        let is_partial = self.peek(1) == Kind::Lower
+            && matches!(self.peek(2), Kind::Comma | Kind::CloseParen)
             || self.peek(1) == Kind::CloseParen && self.peek(2) == Kind::OpenParen;
         let function_parameters = match is_partial {
-            true => Some(self.list(Kind::OpenParen, Kind::CloseParen, |parser| parser.lower("a function's name"))?),
+            true => Some(self.list(Kind::OpenParen, Kind::CloseParen, |parser| {
+                parser.lower("a function's name")
+            })?),
             false => None,
         };
         let parameters = self.parameters()?;
@@ -151,7 +182,13 @@ impl<'a> Parser<'a> {
         };
         Ok((
             name,
-            DeclarationKind::Function(Function { result, type_parameters, function_parameters, parameters, body }),
+            DeclarationKind::Function(Function {
+                result,
+                type_parameters,
+                function_parameters,
+                parameters,
+                body,
+            }),
         ))
     }
 
@@ -159,7 +196,8 @@ impl<'a> Parser<'a> {
         if !self.at(Kind::Less) {
             return Ok(Vec::new());
         }
-        let names = self.list(Kind::Less, Kind::Greater, |parser| parser.upper("a type parameter"))?;
+        let names =
+            self.list(Kind::Less, Kind::Greater, |parser| parser.upper("a type parameter"))?;
         let Some(excess) = names.get(limits::TYPE_PARAMETERS) else { return Ok(names) };
         let message = format!("this has more than {} type parameters", limits::TYPE_PARAMETERS);
         self.give_up(Diagnostic::error(Code::Limit, message).at(excess.span, ""))
@@ -170,7 +208,11 @@ impl<'a> Parser<'a> {
     }
 
     pub(super) fn variable(&mut self) -> Parsed<Variable<'a>> {
-        Ok(Variable { annotations: self.annotations()?, ty: self.ty()?, name: self.lower("a variable's name")? })
+        Ok(Variable {
+            annotations: self.annotations()?,
+            ty: self.ty()?,
+            name: self.lower("a variable's name")?,
+        })
     }
 
     /// A type. Annotations on it, such as `[Near]`, mean nothing to Absolve.
@@ -214,7 +256,11 @@ impl<'a> Parser<'a> {
     pub(super) fn annotations(&mut self) -> Parsed<Vec<Annotation<'a>>> {
         let mut annotations = Vec::new();
         while self.at(Kind::OpenBracket) {
-            annotations.extend(self.list(Kind::OpenBracket, Kind::CloseBracket, Self::annotation)?);
+            annotations.extend(self.list(
+                Kind::OpenBracket,
+                Kind::CloseBracket,
+                Self::annotation,
+            )?);
         }
         Ok(annotations)
     }
@@ -223,10 +269,15 @@ impl<'a> Parser<'a> {
         let start = self.span();
         let tag = (self.at(Kind::Upper) && self.peek(1) == Kind::Colon).then(|| self.bump());
         self.position += usize::from(tag.is_some());
-        let dialect = if tag.is_some_and(|tag| tag.text == "Spec") { Dialect::Formula } else { Dialect::Code };
+        let dialect = if tag.is_some_and(|tag| tag.text == "Spec") {
+            Dialect::Formula
+        } else {
+            Dialect::Code
+        };
         let value = self.nested(|parser| parser.in_dialect(dialect, Self::expression))?;
         let mut annotation = Annotation { tag, value, local_type: None, span: self.since(start) };
-        if let Some(("Local", [Expr { kind: ExprKind::String(_), span }])) = annotation.construction()
+        if let Some(("Local", [Expr { kind: ExprKind::String(_), span }])) =
+            annotation.construction()
             && annotation.is_spec()
         {
             let inside = Span { start: span.start + 1, end: span.end - 1, ..*span };

@@ -5,7 +5,9 @@ use crate::diagnostic::{Code, Diagnostic};
 use crate::source::Span;
 use crate::syntax::limits;
 use crate::syntax::token::Kind;
-use crate::syntax::tree::{Expr, ExprKind, FunctionArgument, Operator, Path, Pattern, Quantifier, Variable};
+use crate::syntax::tree::{
+    Expr, ExprKind, FunctionArgument, Operator, Path, Pattern, Quantifier, Variable,
+};
 
 const UNARY: u8 = 7;
 
@@ -55,12 +57,17 @@ impl<'a> Parser<'a> {
             self.bump();
             let kind = match operator {
                 Some((operator, strength)) => {
-                    let strength = if operator == Operator::Implies { strength } else { strength + 1 };
+                    let strength =
+                        if operator == Operator::Implies { strength } else { strength + 1 };
                     let right = self.nested(|parser| parser.operators(strength))?;
                     ExprKind::Binary(operator, Box::new(left), Box::new(right))
                 }
-                None if is_cast => ExprKind::Cast(Box::new(left), self.path("an interface's name", false)?),
-                None => ExprKind::Implements(Box::new(left), self.path("an interface's name", false)?),
+                None if is_cast => {
+                    ExprKind::Cast(Box::new(left), self.path("an interface's name", false)?)
+                }
+                None => {
+                    ExprKind::Implements(Box::new(left), self.path("an interface's name", false)?)
+                }
             };
             left = Expr { kind, span: self.since(start) };
         }
@@ -84,7 +91,9 @@ impl<'a> Parser<'a> {
             Kind::Case => self.case()?,
             Kind::Let => self.bindings()?,
             Kind::This
-                if self.peek(1) == Kind::Dot && self.peek(2) == Kind::Lower && self.peek(3) != Kind::OpenParen =>
+                if self.peek(1) == Kind::Dot
+                    && self.peek(2) == Kind::Lower
+                    && self.peek(3) != Kind::OpenParen =>
             {
                 self.position += 2;
                 ExprKind::Field(self.bump())
@@ -107,7 +116,11 @@ impl<'a> Parser<'a> {
                 self.bump();
                 let name = self.lower("a variable's name")?.text;
                 let span = self.since(role.span);
-                return Ok(ExprKind::Variable(Path { qualifier: Some(role.text.into()), name, span }));
+                return Ok(ExprKind::Variable(Path {
+                    qualifier: Some(role.text.into()),
+                    name,
+                    span,
+                }));
             }
         }
         let path = self.path("a name", true)?;
@@ -116,13 +129,15 @@ impl<'a> Parser<'a> {
             Kind::OpenParen if is_constructor => ExprKind::Construct(path, self.arguments()?),
             _ if is_constructor => ExprKind::Construct(path, Vec::new()),
             Kind::OpenParen if self.at_function_arguments() => {
-                let functions = self.list(Kind::OpenParen, Kind::CloseParen, Self::function_argument)?;
+                let functions =
+                    self.list(Kind::OpenParen, Kind::CloseParen, Self::function_argument)?;
                 ExprKind::ApplyPartial(Box::new(path), functions, self.arguments()?)
             }
             Kind::OpenParen => ExprKind::Apply(path, self.arguments()?),
-            Kind::OpenBracket => {
-                ExprKind::ApplyToList(path, self.list(Kind::OpenBracket, Kind::CloseBracket, Self::expression)?)
-            }
+            Kind::OpenBracket => ExprKind::ApplyToList(
+                path,
+                self.list(Kind::OpenBracket, Kind::CloseBracket, Self::expression)?,
+            ),
             _ => ExprKind::Variable(path),
         })
     }
@@ -151,7 +166,8 @@ impl<'a> Parser<'a> {
     }
 
     fn quantified(&mut self) -> Parsed<ExprKind<'a>> {
-        let quantifier = if self.bump().text == "exists" { Quantifier::Exists } else { Quantifier::Forall };
+        let quantifier =
+            if self.bump().text == "exists" { Quantifier::Exists } else { Quantifier::Forall };
         let variable = self.variable()?;
         self.expect(Kind::Colon)?;
         Ok(ExprKind::Quantified(quantifier, Box::new(variable), Box::new(self.expression()?)))
@@ -184,8 +200,11 @@ impl<'a> Parser<'a> {
     /// From a `let`, or the comma before a further binding.
     fn bindings(&mut self) -> Parsed<ExprKind<'a>> {
         self.bump();
-        let variable: Variable =
-            if self.at(Kind::OpenParen) { self.parenthesized(Self::variable)? } else { self.variable()? };
+        let variable: Variable = if self.at(Kind::OpenParen) {
+            self.parenthesized(Self::variable)?
+        } else {
+            self.variable()?
+        };
         self.expect(Kind::Assign)?;
         let value = self.expression()?;
         let body = if self.at(Kind::Comma) {
@@ -227,9 +246,12 @@ impl<'a> Parser<'a> {
                 Some(quoted @ ('"' | '\\')) => quoted,
                 Some(other) => {
                     let start = span.start + 1 + at as u32;
-                    let error = Diagnostic::error(Code::Syntax, format!("unknown escape `\\{}`", other.escape_debug()))
-                        .at(Span { start, end: start + 1 + other.len_utf8() as u32, ..span }, "")
-                        .help(r#"the escapes are `\n`, `\r`, `\t`, `\"` and, for a backslash, `\\`"#);
+                    let error = Diagnostic::error(
+                        Code::Syntax,
+                        format!("unknown escape `\\{}`", other.escape_debug()),
+                    )
+                    .at(Span { start, end: start + 1 + other.len_utf8() as u32, ..span }, "")
+                    .help(r#"the escapes are `\n`, `\r`, `\t`, `\"` and, for a backslash, `\\`"#);
                     self.report(error);
                     other
                 }
@@ -260,7 +282,9 @@ impl<'a> Parser<'a> {
         let start = self.span();
         Ok(match self.peek(0) {
             _ if self.eat(Kind::Underscore) => Pattern::Wildcard,
-            Kind::Integer | Kind::Float | Kind::String | Kind::Null => Pattern::Literal(self.operand()?),
+            Kind::Integer | Kind::Float | Kind::String | Kind::Null => {
+                Pattern::Literal(self.operand()?)
+            }
             Kind::Minus if self.peek(1) == Kind::Integer => {
                 self.bump();
                 let kind = ExprKind::Negate(Box::new(self.operand()?));
@@ -270,9 +294,9 @@ impl<'a> Parser<'a> {
             Kind::Upper => {
                 let constructor = self.path("a constructor's name", false)?;
                 let parts = match self.peek(0) {
-                    Kind::OpenParen => {
-                        self.list(Kind::OpenParen, Kind::CloseParen, |parser| parser.nested(Self::pattern))?
-                    }
+                    Kind::OpenParen => self.list(Kind::OpenParen, Kind::CloseParen, |parser| {
+                        parser.nested(Self::pattern)
+                    })?,
                     _ => Vec::new(),
                 };
                 Pattern::Construct(constructor, parts)

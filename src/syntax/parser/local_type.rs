@@ -1,4 +1,5 @@
-//! Local types in Crowbar's notation, such as `server!ask(i > 0).(Susp + Get(f))*.Put(result == 0)`.
+//! Local types in Crowbar's notation, such as `server!ask(i > 0).(Susp + Get(f))*.Put(result ==
+//! 0)`.
 
 use super::{Parsed, Parser};
 use crate::syntax::token::Kind;
@@ -11,19 +12,29 @@ impl<'a> Parser<'a> {
     }
 
     fn alternative(&mut self) -> Parsed<LocalType<'a>> {
-        let sequence = |parser: &mut Self| Ok(one_or(parser.separated(Kind::Dot, Self::action)?, LocalType::Sequence));
+        let sequence = |parser: &mut Self| {
+            Ok(one_or(parser.separated(Kind::Dot, Self::action)?, LocalType::Sequence))
+        };
         Ok(one_or(self.separated(Kind::Plus, sequence)?, LocalType::Alternative))
     }
 
     fn condition(&mut self) -> Parsed<Option<Expr<'a>>> {
-        if self.at(Kind::OpenParen) { self.parenthesized(Self::expression).map(Some) } else { Ok(None) }
+        if self.at(Kind::OpenParen) {
+            self.parenthesized(Self::expression).map(Some)
+        } else {
+            Ok(None)
+        }
     }
 
     fn action(&mut self) -> Parsed<LocalType<'a>> {
         let start = self.span();
         if self.at(Kind::OpenParen) {
             let inner = self.nested(|parser| parser.parenthesized(Self::alternative))?;
-            return Ok(if self.eat(Kind::Star) { LocalType::Repetition(Box::new(inner)) } else { inner });
+            return Ok(if self.eat(Kind::Star) {
+                LocalType::Repetition(Box::new(inner))
+            } else {
+                inner
+            });
         }
         if self.peek(1) == Kind::Bang {
             let role = self.bump();
@@ -44,6 +55,9 @@ impl<'a> Parser<'a> {
     }
 }
 
-fn one_or<'a>(parts: Vec<LocalType<'a>>, join: fn(Vec<LocalType<'a>>) -> LocalType<'a>) -> LocalType<'a> {
+fn one_or<'a>(
+    parts: Vec<LocalType<'a>>,
+    join: fn(Vec<LocalType<'a>>) -> LocalType<'a>,
+) -> LocalType<'a> {
     <[_; 1]>::try_from(parts).map_or_else(join, |[only]| only)
 }

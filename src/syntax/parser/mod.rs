@@ -1,4 +1,5 @@
-//! A recursive-descent parser that reports an error and goes on at the next statement, member or declaration.
+//! A recursive-descent parser that reports an error and goes on at the next statement, member or
+//! declaration.
 
 mod class;
 mod declaration;
@@ -15,7 +16,12 @@ use crate::diagnostic::{Code, Diagnostic};
 use crate::source::{FileId, Span};
 
 /// The modules of a file. `guessed` has the places of undecodable bytes.
-pub fn parse<'a>(file: FileId, text: &'a str, guessed: &[u32], diagnostics: &mut Vec<Diagnostic>) -> Vec<Module<'a>> {
+pub fn parse<'a>(
+    file: FileId,
+    text: &'a str,
+    guessed: &[u32],
+    diagnostics: &mut Vec<Diagnostic>,
+) -> Vec<Module<'a>> {
     let mut parser = Parser::new(text, Span { file, start: 0, end: 0 }, guessed);
     let modules = parser.modules();
     diagnostics.extend(parser.finish());
@@ -67,7 +73,8 @@ struct Parser<'a> {
 impl<'a> Parser<'a> {
     fn new(text: &'a str, origin: Span, guessed: &[u32]) -> Self {
         let mut diagnostics = Vec::new();
-        let tokens = lexer::tokens(&text[origin.start as usize..], origin, guessed, &mut diagnostics);
+        let tokens =
+            lexer::tokens(&text[origin.start as usize..], origin, guessed, &mut diagnostics);
         let file = origin.file;
         let dialect = Dialect::Code;
         Self {
@@ -89,14 +96,19 @@ impl<'a> Parser<'a> {
     fn finish(mut self) -> Vec<Diagnostic> {
         // The text of a product line has characters of its own.
         let unsupported = self.diagnostics.iter().find(|found| found.code == Code::Unsupported);
-        if let Some(start) = unsupported.and_then(|found| found.primary.as_ref()).map(|label| label.span.start) {
-            self.diagnostics.retain(|found| found.primary.as_ref().is_none_or(|label| label.span.start <= start));
+        if let Some(start) =
+            unsupported.and_then(|found| found.primary.as_ref()).map(|label| label.span.start)
+        {
+            self.diagnostics.retain(|found| {
+                found.primary.as_ref().is_none_or(|label| label.span.start <= start)
+            });
         }
         if self.has_errors() && !self.has_paired_delimiters() {
             let errors = self.diagnostics.into_iter().filter(Diagnostic::is_error);
             // A limit or an encoding is the cause, wherever it shows.
-            let first =
-                errors.min_by_key(|found| (found.code == Code::Syntax, found.primary.as_ref().map(|at| at.span)));
+            let first = errors.min_by_key(|found| {
+                (found.code == Code::Syntax, found.primary.as_ref().map(|at| at.span))
+            });
             return first.into_iter().collect();
         }
         self.diagnostics
@@ -158,7 +170,11 @@ impl<'a> Parser<'a> {
     }
 
     fn expect(&mut self, kind: Kind) -> Parsed<()> {
-        if self.eat(kind) { Ok(()) } else { self.expected(&format!("`{}`", kind.spelling().unwrap_or_default())) }
+        if self.eat(kind) {
+            Ok(())
+        } else {
+            self.expected(&format!("`{}`", kind.spelling().unwrap_or_default()))
+        }
     }
 
     /// The name of a variable, a function or a method.
@@ -168,13 +184,19 @@ impl<'a> Parser<'a> {
         }
         if self.at_word("as") && !std::mem::replace(&mut self.named_as, true) {
             let warning = Diagnostic::warning(Code::Name, "`as` is a keyword in today's ABS");
-            self.diagnostics.push(warning.at(self.span(), "read as a name").help("rename it for other ABS tools"));
+            self.diagnostics.push(
+                warning.at(self.span(), "read as a name").help("rename it for other ABS tools"),
+            );
         }
         Ok(self.bump())
     }
 
     fn upper(&mut self, what: &str) -> Parsed<Word<'a>> {
-        if self.at(Kind::Upper) { Ok(self.bump()) } else { self.expected_name(what, "an upper-case") }
+        if self.at(Kind::Upper) {
+            Ok(self.bump())
+        } else {
+            self.expected_name(what, "an upper-case")
+        }
     }
 
     /// A name after any number of `Upper.`; with `any_case` the name may be a lower-case one.
@@ -193,11 +215,19 @@ impl<'a> Parser<'a> {
             self.bump();
         }
         let name = self.bump().text;
-        Ok(Path { qualifier: (!qualifier.is_empty()).then(|| qualifier.into()), name, span: self.since(start) })
+        Ok(Path {
+            qualifier: (!qualifier.is_empty()).then(|| qualifier.into()),
+            name,
+            span: self.since(start),
+        })
     }
 
     /// One or more.
-    fn separated<T>(&mut self, separator: Kind, mut item: impl FnMut(&mut Self) -> Parsed<T>) -> Parsed<Vec<T>> {
+    fn separated<T>(
+        &mut self,
+        separator: Kind,
+        mut item: impl FnMut(&mut Self) -> Parsed<T>,
+    ) -> Parsed<Vec<T>> {
         let first = item(self)?;
         let mut items = Vec::with_capacity(if self.at(separator) { 2 } else { 1 });
         items.push(first);
@@ -208,7 +238,12 @@ impl<'a> Parser<'a> {
     }
 
     /// Any number, with commas, between two brackets.
-    fn list<T>(&mut self, open: Kind, close: Kind, item: impl FnMut(&mut Self) -> Parsed<T>) -> Parsed<Vec<T>> {
+    fn list<T>(
+        &mut self,
+        open: Kind,
+        close: Kind,
+        item: impl FnMut(&mut Self) -> Parsed<T>,
+    ) -> Parsed<Vec<T>> {
         self.expect(open)?;
         let items = if self.at(close) { Vec::new() } else { self.separated(Kind::Comma, item)? };
         if self.eat(close) {
@@ -240,14 +275,23 @@ impl<'a> Parser<'a> {
         if level <= limits::NESTING {
             return Ok(());
         }
-        let error = Diagnostic::error(Code::Limit, format!("this is nested more than {} levels deep", limits::NESTING))
-            .at(self.span(), "")
-            .note("each bracket, each block and each operator of a chain is a level")
-            .help("name its parts with variables or functions, and write a long list as `list[a, b, c]`");
+        let error = Diagnostic::error(
+            Code::Limit,
+            format!("this is nested more than {} levels deep", limits::NESTING),
+        )
+        .at(self.span(), "")
+        .note("each bracket, each block and each operator of a chain is a level")
+        .help(
+            "name its parts with variables or functions, and write a long list as `list[a, b, c]`",
+        );
         self.give_up(error)
     }
 
-    fn in_dialect<T>(&mut self, dialect: Dialect, inside: impl FnOnce(&mut Self) -> Parsed<T>) -> Parsed<T> {
+    fn in_dialect<T>(
+        &mut self,
+        dialect: Dialect,
+        inside: impl FnOnce(&mut Self) -> Parsed<T>,
+    ) -> Parsed<T> {
         let outer = std::mem::replace(&mut self.dialect, dialect);
         let parsed = inside(self);
         self.dialect = outer;

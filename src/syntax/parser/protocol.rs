@@ -25,7 +25,13 @@ impl<'a> Parser<'a> {
                 parser.step().map(|step| steps.push(step))
             },
         )?;
-        Ok((name, DeclarationKind::Protocol(Protocol { bindings, body: Steps { steps, span: self.since(start) } })))
+        Ok((
+            name,
+            DeclarationKind::Protocol(Protocol {
+                bindings,
+                body: Steps { steps, span: self.since(start) },
+            }),
+        ))
     }
 
     fn steps(&mut self) -> Parsed<Steps<'a>> {
@@ -53,10 +59,15 @@ impl<'a> Parser<'a> {
             return self.choice(start);
         }
         if self.at_word("role") {
-            return self.fail(self.mismatch("a step").help("move the `role` lines before the protocol's first step"));
+            return self.fail(
+                self.mismatch("a step")
+                    .help("move the `role` lines before the protocol's first step"),
+            );
         }
         if !self.at(Kind::Upper) && !self.at_word("main") {
-            return self.fail(self.mismatch("a step").help("a step starts with a role, `choice` or `repeat`"));
+            return self.fail(
+                self.mismatch("a step").help("a step starts with a role, `choice` or `repeat`"),
+            );
         }
         let role = self.bump();
         let kind = if self.eat(Kind::Arrow) {
@@ -78,18 +89,21 @@ impl<'a> Parser<'a> {
     fn call_step(&mut self, caller: Word<'a>) -> Parsed<StepKind<'a>> {
         let callee = self.role()?;
         if !self.eat(Kind::Dot) {
-            return self.fail(self.mismatch("`.`").help("a call is written `Caller -> Callee.method;`"));
+            return self
+                .fail(self.mismatch("`.`").help("a call is written `Caller -> Callee.method;`"));
         }
         let method = self.lower("a method's name")?;
         if self.at(Kind::OpenParen) {
-            return self.fail(self.mismatch("`;`").help("a step lists no arguments: speak of them in `requires`"));
+            return self.fail(
+                self.mismatch("`;`").help("a step lists no arguments: speak of them in `requires`"),
+            );
         }
         let future = if self.eat_word("as") { Some(self.lower("a future's name")?) } else { None };
         let requires = self.clause("requires")?;
         let ensures = self.clause("ensures")?;
         if ["as", "requires", "ensures"].iter().any(|clause| self.at_word(clause)) {
-            let help =
-                "a call has `as`, `requires` and `ensures` at most once each, in this order; join formulas with `&&`";
+            let help = "a call has `as`, `requires` and `ensures` at most once each, in this \
+                        order; join formulas with `&&`";
             return self.fail(self.mismatch("`;`").help(help));
         }
         Ok(StepKind::Call(CallStep { caller, callee, method, future, requires, ensures }))
@@ -110,8 +124,10 @@ impl<'a> Parser<'a> {
 
     fn choice(&mut self, start: Span) -> Parsed<Step<'a>> {
         if !self.eat_word("at") {
-            return self
-                .fail(self.mismatch("`at`").help("name the role that chooses: `choice at Role { ... } or { ... }`"));
+            return self.fail(
+                self.mismatch("`at`")
+                    .help("name the role that chooses: `choice at Role { ... } or { ... }`"),
+            );
         }
         let role = self.role()?;
         let span = self.since(start);
@@ -120,7 +136,10 @@ impl<'a> Parser<'a> {
             branches.push(self.steps()?);
         }
         if branches.len() == 1 {
-            self.report(self.mismatch("`or`").help("a choice has two or more branches; `or { }` is an empty one"));
+            self.report(
+                self.mismatch("`or`")
+                    .help("a choice has two or more branches; `or { }` is an empty one"),
+            );
         }
         Ok(Step { kind: StepKind::Choice(role, branches), span })
     }

@@ -10,7 +10,10 @@ impl Parser<'_> {
     pub(super) fn report(&mut self, error: Diagnostic) {
         let follows_stray_text = (self.position.saturating_sub(1)..=self.position + 1)
             .any(|at| self.tokens.get(at).is_some_and(|token| token.kind == Kind::Invalid));
-        if self.position >= self.quiet_until && !follows_stray_text && self.diagnostics.len() < limits::ERRORS {
+        if self.position >= self.quiet_until
+            && !follows_stray_text
+            && self.diagnostics.len() < limits::ERRORS
+        {
             self.diagnostics.push(error);
         }
         self.quiet_until = self.quiet_until.max(self.position + 3);
@@ -20,10 +23,12 @@ impl Parser<'_> {
         self.diagnostics.iter().any(Diagnostic::is_error)
     }
 
-    /// Without that, all after the first error is read at the wrong level, or as the text of a template string.
+    /// Without that, all after the first error is read at the wrong level, or as the text of a
+    /// template string.
     pub(super) fn has_paired_delimiters(&self) -> bool {
         let count = |kind| self.tokens.iter().filter(|token| token.kind == kind).count();
-        let opens_template = |token: &Token| self.text[token.start as usize..].starts_with(['`', '$']);
+        let opens_template =
+            |token: &Token| self.text[token.start as usize..].starts_with(['`', '$']);
         count(Kind::OpenBrace) == count(Kind::CloseBrace)
             && !self.tokens.iter().any(|token| token.kind == Kind::Invalid && opens_template(token))
     }
@@ -55,9 +60,15 @@ impl Parser<'_> {
         let is_call = matches!(self.peek(0), Kind::Dot | Kind::Bang) && self.peek(1) == Kind::Lower;
         match self.peek(0) {
             _ if is_call => error.help(EFFECTS_STAND_ALONE),
-            Kind::New | Kind::Await if expected == "an expression" => error.help(EFFECTS_STAND_ALONE),
-            Kind::Assign if expected != "an expression" && self.after_operand() => error.help("to compare, write `==`"),
-            Kind::Question if self.after_operand() => error.help("a conditional is `when c then a else b`"),
+            Kind::New | Kind::Await if expected == "an expression" => {
+                error.help(EFFECTS_STAND_ALONE)
+            }
+            Kind::Assign if expected != "an expression" && self.after_operand() => {
+                error.help("to compare, write `==`")
+            }
+            Kind::Question if self.after_operand() => {
+                error.help("a conditional is `when c then a else b`")
+            }
             _ => error,
         }
     }
@@ -100,7 +111,8 @@ impl Parser<'_> {
         Ok(())
     }
 
-    /// Items between braces, and the span of the closing one. `is_outside` tells what can only follow that brace.
+    /// Items between braces, and the span of the closing one. `is_outside` tells what can only
+    /// follow that brace.
     pub(super) fn braced<T>(
         &mut self,
         is_outside: fn(&Self) -> bool,
@@ -136,7 +148,9 @@ impl Parser<'_> {
             return;
         }
         let balance = |open, close| {
-            let count = |kind| self.tokens[start..self.position].iter().filter(|token| token.kind == kind).count();
+            let count = |kind| {
+                self.tokens[start..self.position].iter().filter(|token| token.kind == kind).count()
+            };
             count(open).saturating_sub(count(close))
         };
         let mut braces = balance(Kind::OpenBrace, Kind::CloseBrace);
@@ -155,11 +169,13 @@ impl Parser<'_> {
                 _ => {}
             }
             let ends = braces == 0 && (kind == Kind::CloseBrace || kind == Kind::Semicolon);
-            let in_loop_head =
-                kind == Kind::Semicolon && !self.starts_line() && (parentheses > 0 || self.closes_head());
-            let goes_on = matches!(self.peek(0), Kind::Else | Kind::Catch | Kind::Finally | Kind::Semicolon)
-                || matches!(self.peek(0), Kind::CloseParen | Kind::Comma)
-                || self.at_word("or");
+            let in_loop_head = kind == Kind::Semicolon
+                && !self.starts_line()
+                && (parentheses > 0 || self.closes_head());
+            let goes_on =
+                matches!(self.peek(0), Kind::Else | Kind::Catch | Kind::Finally | Kind::Semicolon)
+                    || matches!(self.peek(0), Kind::CloseParen | Kind::Comma)
+                    || self.at_word("or");
             if ends && !goes_on && !in_loop_head {
                 break;
             }
@@ -167,13 +183,16 @@ impl Parser<'_> {
         self.quiet_until = self.quiet_until.max(self.position + 1);
     }
 
-    /// Whether a `)` that nothing opens comes soon, as after the first `;` of another language's `for (a; b; c)`.
+    /// Whether a `)` that nothing opens comes soon, as after the first `;` of another language's
+    /// `for (a; b; c)`.
     fn closes_head(&self) -> bool {
         let mut open = 0;
-        (0..40).map(|ahead| self.peek(ahead)).take_while(|&kind| kind != Kind::OpenBrace).any(|kind| {
-            open += i32::from(kind == Kind::OpenParen) - i32::from(kind == Kind::CloseParen);
-            open < 0
-        })
+        (0..40).map(|ahead| self.peek(ahead)).take_while(|&kind| kind != Kind::OpenBrace).any(
+            |kind| {
+                open += i32::from(kind == Kind::OpenParen) - i32::from(kind == Kind::CloseParen);
+                open < 0
+            },
+        )
     }
 
     /// Skips to the next declaration after the one that began at `start`.
@@ -187,13 +206,21 @@ impl Parser<'_> {
     pub(super) fn at_declaration(&self) -> bool {
         let names = |ahead| self.peek(ahead) == Kind::Upper;
         match self.peek(0) {
-            Kind::Module | Kind::Data | Kind::Type | Kind::Exception | Kind::Interface | Kind::Class | Kind::Trait => {
-                names(1)
-            }
+            Kind::Module
+            | Kind::Data
+            | Kind::Type
+            | Kind::Exception
+            | Kind::Interface
+            | Kind::Class
+            | Kind::Trait => names(1),
             Kind::Def => names(1) || self.peek(1) == Kind::OpenBracket,
-            Kind::Import | Kind::Export => matches!(self.peek(1), Kind::Star | Kind::Upper | Kind::Lower),
+            Kind::Import | Kind::Export => {
+                matches!(self.peek(1), Kind::Star | Kind::Upper | Kind::Lower)
+            }
             Kind::Lower => match self.peek(1) {
-                Kind::Upper => matches!(self.text_ahead(0), "object" | "protocol" | "delta" | "productline"),
+                Kind::Upper => {
+                    matches!(self.text_ahead(0), "object" | "protocol" | "delta" | "productline")
+                }
                 Kind::OpenBrace => self.text_ahead(0) == "main" && !self.after_operand(),
                 _ => false,
             },
@@ -202,5 +229,6 @@ impl Parser<'_> {
     }
 }
 
-const EFFECTS_STAND_ALONE: &str = "a method call, `get` or `new` is never part of a larger expression, and no \
-    object reads another's fields: store the value in a variable first";
+const EFFECTS_STAND_ALONE: &str = "a method call, `get` or `new` is never part of a larger \
+                                   expression, and no object reads another's fields: store the \
+                                   value in a variable first";

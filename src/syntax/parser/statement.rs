@@ -3,7 +3,9 @@
 use super::{Parsed, Parser};
 use crate::source::Span;
 use crate::syntax::token::{Kind, Token};
-use crate::syntax::tree::{Block, Branch, Call, CallMode, Effect, Expr, ExprKind, Guard, Interval, Stmt, StmtKind};
+use crate::syntax::tree::{
+    Block, Branch, Call, CallMode, Effect, Expr, ExprKind, Guard, Interval, Stmt, StmtKind,
+};
 
 impl<'a> Parser<'a> {
     pub(super) fn block(&mut self) -> Parsed<Block<'a>> {
@@ -41,7 +43,11 @@ impl<'a> Parser<'a> {
             depth += i32::from(token.kind == open) - i32::from(token.kind == close);
             token.kind == close && depth <= 0
         };
-        self.tokens[self.position..].iter().take(LOOKAHEAD).position(closes).map_or(0, |ahead| ahead + 1)
+        self.tokens[self.position..]
+            .iter()
+            .take(LOOKAHEAD)
+            .position(closes)
+            .map_or(0, |ahead| ahead + 1)
     }
 
     fn at_conditional_expression(&self) -> bool {
@@ -50,14 +56,19 @@ impl<'a> Parser<'a> {
             Kind::OpenParen => self.peek(after_condition) == Kind::Then,
             _ => (0..LOOKAHEAD)
                 .map(|ahead| self.peek(ahead))
-                .find(|kind| matches!(kind, Kind::Then | Kind::Semicolon | Kind::OpenBrace | Kind::End))
+                .find(|kind| {
+                    matches!(kind, Kind::Then | Kind::Semicolon | Kind::OpenBrace | Kind::End)
+                })
                 .is_some_and(|kind| kind == Kind::Then),
         }
     }
 
     /// Whether this `case` is the future of a `get` or the target of a call.
     fn at_case_operand(&self) -> bool {
-        matches!(self.peek(self.after_brackets(Kind::OpenBrace, Kind::CloseBrace)), Kind::Dot | Kind::Bang)
+        matches!(
+            self.peek(self.after_brackets(Kind::OpenBrace, Kind::CloseBrace)),
+            Kind::Dot | Kind::Bang
+        )
     }
 
     fn if_statement(&mut self) -> Parsed<StmtKind<'a>> {
@@ -99,12 +110,16 @@ impl<'a> Parser<'a> {
 
     fn repetition(&mut self) -> Parsed<StmtKind<'a>> {
         if self.eat(Kind::While) {
-            return Ok(StmtKind::While(self.parenthesized(Self::expression)?, self.boxed_statement()?));
+            return Ok(StmtKind::While(
+                self.parenthesized(Self::expression)?,
+                self.boxed_statement()?,
+            ));
         }
         self.bump();
         self.expect(Kind::OpenParen)?;
         let element = self.lower("a variable's name")?;
-        let index = if self.eat(Kind::Comma) { Some(self.lower("a variable's name")?) } else { None };
+        let index =
+            if self.eat(Kind::Comma) { Some(self.lower("a variable's name")?) } else { None };
         self.expect(Kind::In)?;
         let list = self.expression()?;
         self.expect(Kind::CloseParen)?;
@@ -115,8 +130,11 @@ impl<'a> Parser<'a> {
         self.bump();
         let body = self.boxed_statement()?;
         self.expect(Kind::Catch)?;
-        let catches =
-            if self.at(Kind::OpenBrace) { self.branches()? } else { vec![self.branch_ending_with(Self::semicolon)?] };
+        let catches = if self.at(Kind::OpenBrace) {
+            self.branches()?
+        } else {
+            vec![self.branch_ending_with(Self::semicolon)?]
+        };
         let finally = if self.eat(Kind::Finally) { Some(self.boxed_statement()?) } else { None };
         Ok(StmtKind::Try { body, catches, finally })
     }
@@ -128,7 +146,9 @@ impl<'a> Parser<'a> {
             _ if self.eat(Kind::Suspend) => StmtKind::Suspend,
             Kind::Return if self.peek(1) == Kind::Semicolon => {
                 self.bump();
-                return self.fail(self.mismatch("a value").help("to return no value, write `return Unit;`"));
+                return self.fail(
+                    self.mismatch("a value").help("to return no value, write `return Unit;`"),
+                );
             }
             _ if self.eat(Kind::Return) => StmtKind::Return(self.effect()?),
             _ if self.eat(Kind::Assert) => StmtKind::Assert(self.effect()?),
@@ -140,21 +160,33 @@ impl<'a> Parser<'a> {
             Kind::Upper if self.at_variable() => {
                 let ty = self.ty()?;
                 let name = self.lower("a variable's name")?;
-                StmtKind::Declare(ty, name, if self.eat(Kind::Assign) { Some(self.effect()?) } else { None })
+                StmtKind::Declare(
+                    ty,
+                    name,
+                    if self.eat(Kind::Assign) { Some(self.effect()?) } else { None },
+                )
             }
-            Kind::Lower if self.peek(1) == Kind::Lower && matches!(self.peek(2), Kind::Assign | Kind::Semicolon) => {
+            Kind::Lower
+                if self.peek(1) == Kind::Lower
+                    && matches!(self.peek(2), Kind::Assign | Kind::Semicolon) =>
+            {
                 return self.expected_name("a type's name", "an upper-case");
             }
-            Kind::Lower if self.at_word("for") && self.peek(1) == Kind::OpenParen && self.peek(3) == Kind::Lower => {
-                return self.fail(self.mismatch("a statement").help("ABS has `while (c)` and `foreach (x in list)`"));
+            Kind::Lower
+                if self.at_word("for")
+                    && self.peek(1) == Kind::OpenParen
+                    && self.peek(3) == Kind::Lower =>
+            {
+                return self.fail(
+                    self.mismatch("a statement")
+                        .help("ABS has `while (c)` and `foreach (x in list)`"),
+                );
             }
             Kind::Semicolon | Kind::Else | Kind::CloseBrace => return self.expected("a statement"),
             _ => match self.effect()? {
-                Effect::Pure(target @ Expr { kind: ExprKind::Variable(_) | ExprKind::Field(_), .. })
-                    if self.eat(Kind::Assign) =>
-                {
-                    StmtKind::Assign(target, self.effect()?)
-                }
+                Effect::Pure(
+                    target @ Expr { kind: ExprKind::Variable(_) | ExprKind::Field(_), .. },
+                ) if self.eat(Kind::Assign) => StmtKind::Assign(target, self.effect()?),
                 effect => StmtKind::Effect(effect),
             },
         })
@@ -171,7 +203,14 @@ impl<'a> Parser<'a> {
         self.bump();
         self.parenthesized(|parser| {
             let min = parser.expression()?;
-            Ok(Interval { min, max: if parser.eat(Kind::Comma) { Some(Box::new(parser.expression()?)) } else { None } })
+            Ok(Interval {
+                min,
+                max: if parser.eat(Kind::Comma) {
+                    Some(Box::new(parser.expression()?))
+                } else {
+                    None
+                },
+            })
         })
     }
 
@@ -187,7 +226,11 @@ impl<'a> Parser<'a> {
             if guards.is_empty() && self.at(Kind::Bang) {
                 return Ok(StmtKind::Effect(self.call(CallMode::Awaited, subject, start)?));
             }
-            guards.push(if self.eat(Kind::Question) { Guard::Future(subject) } else { Guard::Condition(subject) });
+            guards.push(if self.eat(Kind::Question) {
+                Guard::Future(subject)
+            } else {
+                Guard::Condition(subject)
+            });
         }
         if self.at(Kind::And) {
             return self.fail(self.mismatch("`;`").help("guards are joined by a single `&`"));
@@ -200,7 +243,10 @@ impl<'a> Parser<'a> {
         if self.eat(Kind::New) {
             let local = self.eat_word("local");
             if self.at_word("cog") {
-                return self.fail(self.mismatch("a class's name").help("today a plain `new` makes a cog: drop `cog`"));
+                return self.fail(
+                    self.mismatch("a class's name")
+                        .help("today a plain `new` makes a cog: drop `cog`"),
+                );
             }
             let class = self.path("a class's name", false)?;
             let arguments = self.arguments()?;
@@ -209,15 +255,22 @@ impl<'a> Parser<'a> {
         let awaited = self.eat(Kind::Await);
         let subject = self.expression()?;
         match self.peek(0) {
-            Kind::Bang => self.call(if awaited { CallMode::Awaited } else { CallMode::Asynchronous }, subject, start),
-            _ if awaited => {
-                self.fail(self.mismatch("`!`").help("to get a future's value, write `await f?;` and then `f.get`"))
-            }
+            Kind::Bang => self.call(
+                if awaited { CallMode::Awaited } else { CallMode::Asynchronous },
+                subject,
+                start,
+            ),
+            _ if awaited => self.fail(
+                self.mismatch("`!`")
+                    .help("to get a future's value, write `await f?;` and then `f.get`"),
+            ),
             Kind::Dot if self.text_ahead(1) == "get" && self.peek(2) != Kind::OpenParen => {
                 self.position += 2;
                 Ok(Effect::Get(subject, self.since(start)))
             }
-            Kind::Dot if self.peek(2) == Kind::OpenParen => self.call(CallMode::Synchronous, subject, start),
+            Kind::Dot if self.peek(2) == Kind::OpenParen => {
+                self.call(CallMode::Synchronous, subject, start)
+            }
             _ => Ok(Effect::Pure(subject)),
         }
     }
@@ -226,7 +279,13 @@ impl<'a> Parser<'a> {
         self.bump();
         let method = self.lower("a method's name")?;
         let arguments = self.arguments()?;
-        Ok(Effect::Call(Box::new(Call { mode, callee, method, arguments, span: self.since(start) })))
+        Ok(Effect::Call(Box::new(Call {
+            mode,
+            callee,
+            method,
+            arguments,
+            span: self.since(start),
+        })))
     }
 }
 

@@ -17,8 +17,16 @@ enum Flaw {
 
 impl Composer {
     pub fn await_something(&mut self, process: ProcessId) {
-        let called = if self.chance(70) { self.call_other(process, None).map(|(_, name)| name) } else { None };
-        let Some(name) = called.or_else(|| self.pick(self.futures(process)).map(|future| future.name)) else { return };
+        let called = if self.chance(70) {
+            self.call_other(process, None).map(|(_, name)| name)
+        } else {
+            None
+        };
+        let Some(name) =
+            called.or_else(|| self.pick(self.futures(process)).map(|future| future.name))
+        else {
+            return;
+        };
         if self.can_wait_for(process, &name) {
             self.emit(process, format!("await {name}?;"));
             self.suspend(process, &name);
@@ -40,7 +48,9 @@ impl Composer {
                 Ok(()) => return *self = trial,
                 Err(Flaw::LateCallback | Flaw::MovingTarget) => self.rng = trial.rng,
                 Err(Flaw::NarrowInvariant(wider)) if attempt == 0 => invariant = wider,
-                Err(Flaw::NarrowInvariant(wider)) => join_variables(&mut invariant, &wider, Range::widened),
+                Err(Flaw::NarrowInvariant(wider)) => {
+                    join_variables(&mut invariant, &wider, Range::widened)
+                }
             }
         }
     }
@@ -86,16 +96,28 @@ impl Composer {
             }
             for field in invariant {
                 conjuncts.extend(
-                    field.number().iter_mut().flat_map(|(shape, range)| self.claim(&field.name, *shape, range)),
+                    field
+                        .number()
+                        .iter_mut()
+                        .flat_map(|(shape, range)| self.claim(&field.name, *shape, range)),
                 );
             }
         }
         let is_changed = numbers(&self.belief.roles[role].fields) != numbers(&suspended);
-        let is_overlooked = is_interrupted && is_changed && self.blunders(Blunder::LostWriteDuringAwait);
+        let is_overlooked =
+            is_interrupted && is_changed && self.blunders(Blunder::LostWriteDuringAwait);
         if !is_interrupted || is_overlooked {
-            self.belief.roles[role].fields.iter_mut().zip(numbers(&suspended)).for_each(|(field, was)| *field = was);
+            self.belief.roles[role]
+                .fields
+                .iter_mut()
+                .zip(numbers(&suspended))
+                .for_each(|(field, was)| *field = was);
         }
-        let step = format!("{} awaits {name}{}", self.roles[role].name, conjunction("invariant", &conjuncts));
+        let step = format!(
+            "{} awaits {name}{}",
+            self.roles[role].name,
+            conjunction("invariant", &conjuncts)
+        );
         if self.steps.len() == head + 1 {
             self.steps[head] = format!("{step};");
         } else {
@@ -132,7 +154,10 @@ impl Composer {
         if self.belief.may_end(callback) && self.chance(60) {
             self.compute(callback);
         }
-        future.filter(|_| self.chance(75)).into_iter().for_each(|future| self.read(source, &future));
+        future
+            .filter(|_| self.chance(75))
+            .into_iter()
+            .for_each(|future| self.read(source, &future));
     }
 }
 

@@ -1,4 +1,5 @@
-//! What the generator believes at one place in the protocol: the values of variables, and who may call whom.
+//! What the generator believes at one place in the protocol: the values of variables, and who may
+//! call whom.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -8,7 +9,8 @@ use super::types::Type;
 pub type RoleId = usize;
 pub type ProcessId = usize;
 
-/// A bit for each role whose latest start or resumption lies in an event's past. A call to it then cannot overtake.
+/// A bit for each role whose latest start or resumption lies in an event's past. A call to it then
+/// cannot overtake.
 pub type Past = u8;
 
 #[derive(Clone, PartialEq)]
@@ -112,7 +114,10 @@ impl Future {
 
 /// Variables that only the other has are out of scope after the join.
 pub fn join_variables(variables: &mut [Variable], others: &[Variable], join: Join) {
-    variables.iter_mut().zip(others).for_each(|(variable, other)| variable.value.join(&other.value, join));
+    variables
+        .iter_mut()
+        .zip(others)
+        .for_each(|(variable, other)| variable.value.join(&other.value, join));
 }
 
 impl Belief {

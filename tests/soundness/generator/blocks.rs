@@ -5,7 +5,8 @@ use super::types::Type;
 use super::{Blunder, Composer};
 
 impl Composer {
-    /// Starts a block in which only these processes, and new ones, act. Returns the liberties to restore after it.
+    /// Starts a block in which only these processes, and new ones, act. Returns the liberties to
+    /// restore after it.
     pub fn confine_to(&mut self, actors: &[ProcessId]) -> Vec<(ProcessId, Liberty)> {
         for process in self.belief.frames.keys().copied().collect::<Vec<_>>() {
             if !actors.contains(&process) && self.belief.may_end(process) && self.chance(80) {
@@ -20,7 +21,8 @@ impl Composer {
         self.belief.frames.iter_mut().map(confine).collect()
     }
 
-    /// After a choice or a loop, the actor may blunder by trusting the values or the order of one way through it.
+    /// After a choice or a loop, the actor may blunder by trusting the values or the order of one
+    /// way through it.
     pub fn leave_block(
         &mut self,
         actor: ProcessId,
@@ -36,19 +38,33 @@ impl Composer {
             return;
         }
         let own = self.role_of(actor);
-        let fields =
-            one_way.roles.iter().enumerate().flat_map(|(role, state)| state.fields.iter().map(move |it| (role, it)));
-        for (role, trusted) in fields.chain(one_way.frames[&actor].locals.iter().map(|local| (own, local))) {
+        let fields = one_way
+            .roles
+            .iter()
+            .enumerate()
+            .flat_map(|(role, state)| state.fields.iter().map(move |it| (role, it)));
+        for (role, trusted) in
+            fields.chain(one_way.frames[&actor].locals.iter().map(|local| (own, local)))
+        {
             if role != own && !self.may_call(actor, role) {
                 continue;
             }
             let fields = &mut self.belief.roles[role].fields;
             let frame = self.belief.frames.get_mut(&actor).unwrap();
-            let known = fields.iter_mut().chain(&mut frame.locals).find(|variable| variable.name == trusted.name);
-            let Some(known) = known.filter(|known| known.number() != trusted.number()) else { continue };
+            let known = fields
+                .iter_mut()
+                .chain(&mut frame.locals)
+                .find(|variable| variable.name == trusted.name);
+            let Some(known) = known.filter(|known| known.number() != trusted.number()) else {
+                continue;
+            };
             if self.planned == Some(values) && self.rng.bool() {
                 (known.value, self.planned) = (trusted.value.clone(), None);
-                return if role == own { self.assert_about(actor, &trusted.name) } else { self.rely_on(actor, role) };
+                return if role == own {
+                    self.assert_about(actor, &trusted.name)
+                } else {
+                    self.rely_on(actor, role)
+                };
             }
         }
         self.overtake(actor, one_way.roles[own].past, order);
@@ -58,7 +74,11 @@ impl Composer {
     pub fn rely_on(&mut self, caller: ProcessId, role: RoleId) {
         if self.may_call(caller, role) {
             let (process, _) = self.call(caller, role, Some(Type::Unit));
-            self.belief.roles[role].fields.clone().iter().for_each(|field| self.assert_about(process, &field.name));
+            self.belief.roles[role]
+                .fields
+                .clone()
+                .iter()
+                .for_each(|field| self.assert_about(process, &field.name));
         }
     }
 }

@@ -1,6 +1,7 @@
 //! The errors of reasoning that the generator commits on purpose.
 
-/// After a blunder the generator goes on as if it were right, so a checker that shares the error accepts the result.
+/// After a blunder the generator goes on as if it were right, so a checker that shares the error
+/// accepts the result.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Blunder {
     /// A condition misses one end of the range.

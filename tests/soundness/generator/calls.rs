@@ -33,11 +33,15 @@ impl Composer {
         let method = self.add_method(role, "run".to_owned(), Type::Unit, MethodKind::Single);
         let process = self.add_process(role, method, None);
         let (target, message, requires) = Default::default();
-        self.start(Call { process, target, message, result: Type::Unit, caller: MAIN, requires }, None);
+        self.start(
+            Call { process, target, message, result: Type::Unit, caller: MAIN, requires },
+            None,
+        );
     }
 
     fn is_available(&self, role: RoleId) -> bool {
-        role != MAIN && self.belief.roles[role].running.is_none_or(|process| self.belief.may_end(process))
+        role != MAIN
+            && self.belief.roles[role].running.is_none_or(|process| self.belief.may_end(process))
     }
 
     pub fn may_call(&self, caller: ProcessId, role: RoleId) -> bool {
@@ -47,7 +51,8 @@ impl Composer {
     /// A role that the caller may call now.
     pub fn callee(&mut self, caller: ProcessId, may_be_own: bool) -> Option<RoleId> {
         let own = self.role_of(caller);
-        let roles = (0..self.roles.len()).filter(|&role| self.is_available(role) && (may_be_own || role != own));
+        let roles = (0..self.roles.len())
+            .filter(|&role| self.is_available(role) && (may_be_own || role != own));
         let (safe, racy): (Vec<_>, Vec<_>) = roles.partition(|&role| self.may_call(caller, role));
         let roles = if !racy.is_empty() && self.blunders(Blunder::Race) { racy } else { safe };
         self.pick(roles)
@@ -59,7 +64,11 @@ impl Composer {
     }
 
     /// The caller goes on after this call.
-    pub fn call_other(&mut self, caller: ProcessId, result: Option<Type>) -> Option<(ProcessId, String)> {
+    pub fn call_other(
+        &mut self,
+        caller: ProcessId,
+        result: Option<Type>,
+    ) -> Option<(ProcessId, String)> {
         let role = self.callee(caller, false)?;
         let (process, future) = self.call(caller, role, result);
         Some((process, future?))
@@ -68,20 +77,28 @@ impl Composer {
     /// Commits the blunder of trusting a larger past, where a call can rely on it at once.
     pub fn overtake(&mut self, caller: ProcessId, trusted: Past, blunder: Blunder) {
         let gained = trusted & !self.belief.roles[self.role_of(caller)].past;
-        let victim = (0..self.roles.len()).find(|&role| gained >> role & 1 == 1 && self.is_available(role));
+        let victim =
+            (0..self.roles.len()).find(|&role| gained >> role & 1 == 1 && self.is_available(role));
         if let Some(role) = victim.filter(|_| self.blunders(blunder)) {
             self.call(caller, role, None);
         }
     }
 
     /// An asynchronous call. Returns the new process, and the variable that has its future.
-    pub fn call(&mut self, caller: ProcessId, role: RoleId, result: Option<Type>) -> (ProcessId, Option<String>) {
+    pub fn call(
+        &mut self,
+        caller: ProcessId,
+        role: RoleId,
+        result: Option<Type>,
+    ) -> (ProcessId, Option<String>) {
         let is_kept = result.is_some() || self.nesting > 0 || self.chance(85);
         let mut call = self.prepare(caller, role, result);
         let process = call.process;
         let ty = call.result.clone().future();
         let text = format!("{}!{}", call.target, call.message);
-        let future = match self.pick(self.variables(caller).into_iter().filter(|variable| variable.ty == ty)) {
+        let future = match self
+            .pick(self.variables(caller).into_iter().filter(|variable| variable.ty == ty))
+        {
             _ if !is_kept => {
                 self.emit(caller, format!("{text};"));
                 None
@@ -100,8 +117,10 @@ impl Composer {
                 call.requires.extend(self.claim("n", Shape::Int, &mut range));
                 self.assign_number(caller, "n", Shape::Int, Blunder::LostWriteAfterSelfCall);
             }
-            // An `ensures` would bring the overlooked assignment to light in this process, not in the next.
-            let hides_fields = planned == Some(Blunder::LostWriteAfterSelfCall) && self.planned.is_none();
+            // An `ensures` would bring the overlooked assignment to light in this process, not in
+            // the next.
+            let hides_fields =
+                planned == Some(Blunder::LostWriteAfterSelfCall) && self.planned.is_none();
             self.end_with(caller, None, hides_fields);
         }
         self.start(call, future.as_deref());
@@ -110,7 +129,11 @@ impl Composer {
 
     /// Picks the method and the arguments. The process that runs on another role ends.
     pub fn prepare(&mut self, caller: ProcessId, role: RoleId, result: Option<Type>) -> Call {
-        self.belief.roles[role].running.filter(|&running| running != caller).into_iter().for_each(|it| self.end(it));
+        self.belief.roles[role]
+            .running
+            .filter(|&running| running != caller)
+            .into_iter()
+            .for_each(|it| self.end(it));
         let method = self.method(role, result);
         let process = self.add_process(role, method, Some(caller));
         let Method { name, result, kind, processes, .. } = self.method_of(process).clone();
@@ -125,10 +148,14 @@ impl Composer {
             let shape = if is_service { Shape::Int } else { self.shape() };
             requires.extend(self.pass_number(caller, process, shape));
         }
-        if let Some(future) = self.pick(self.futures(caller)).filter(|_| !is_service && self.chance(40)) {
+        if let Some(future) =
+            self.pick(self.futures(caller)).filter(|_| !is_service && self.chance(40))
+        {
             let parameter = self.pass(process, future.ty, future.name.clone(), future.value);
-            requires
-                .extend(self.chance(50).then(|| format!("{parameter} == {}.{}", self.name_of(caller), future.name)));
+            requires.extend(
+                self.chance(50)
+                    .then(|| format!("{parameter} == {}.{}", self.name_of(caller), future.name)),
+            );
         }
         let target = self.reference(caller, role);
         let message = format!("{name}({})", arguments_marker(process));
@@ -142,7 +169,10 @@ impl Composer {
             // The callee learns the range only by weakening.
             Some((name, own, mut range)) if own == shape && self.chance(25) => {
                 let theirs = format!("{}.{name}", self.name_of(caller));
-                let requires = [vec![format!("{parameter} == {theirs}")], self.promise(&theirs, shape, &mut range)];
+                let requires = [
+                    vec![format!("{parameter} == {theirs}")],
+                    self.promise(&theirs, shape, &mut range),
+                ];
                 (name, range, requires.concat())
             }
             _ => {
@@ -163,7 +193,9 @@ impl Composer {
     }
 
     fn add_argument(&mut self, process: ProcessId, name: &str, ty: &Type, argument: String) {
-        self.method_of(process).parameters.insert(name.to_owned(), (ty.to_string(), ty.default_value()));
+        self.method_of(process)
+            .parameters
+            .insert(name.to_owned(), (ty.to_string(), ty.default_value()));
         self.processes[process].arguments.insert(name.to_owned(), argument);
     }
 
@@ -174,8 +206,12 @@ impl Composer {
             2..9 if self.class_of(role).shares_methods => MethodKind::Shared,
             _ => MethodKind::Single,
         };
-        let fits = |method: &Method| method.kind == kind && result.as_ref().is_none_or(|it| *it == method.result);
-        if let Some(method) = self.class_of(role).methods.iter().position(fits).filter(|_| kind != MethodKind::Single) {
+        let fits = |method: &Method| {
+            method.kind == kind && result.as_ref().is_none_or(|it| *it == method.result)
+        };
+        if let Some(method) =
+            self.class_of(role).methods.iter().position(fits).filter(|_| kind != MethodKind::Single)
+        {
             return method;
         }
         let (name, result) = match (kind, self.rng.u32(..10)) {
@@ -203,14 +239,20 @@ impl Composer {
     }
 
     /// Writes the call step. A method with a fixed body also ends here.
-    pub fn start(&mut self, Call { process, result, caller, requires, .. }: Call, future: Option<&str>) {
+    pub fn start(
+        &mut self,
+        Call { process, result, caller, requires, .. }: Call,
+        future: Option<&str>,
+    ) {
         let role = self.role_of(process);
         let Method { name: method, kind, .. } = self.method_of(process).clone();
         let from = self.roles[caller].name;
         let to = self.roles[role].name;
         let named = future.map(|name| format!(" as {name}")).unwrap_or_default();
-        (self.processes[process].step, self.processes[process].first_write) = (self.steps.len(), self.writes.len());
-        self.steps.push(format!("{from} -> {to}.{method}{named}{};", conjunction("requires", &requires)));
+        (self.processes[process].step, self.processes[process].first_write) =
+            (self.steps.len(), self.writes.len());
+        self.steps
+            .push(format!("{from} -> {to}.{method}{named}{};", conjunction("requires", &requires)));
         let locals = self.processes[process].parameters.clone();
         self.belief.frames.insert(process, Frame { locals, liberty: Liberty::MayEnd });
         self.belief.activate(role, process, self.belief.roles[caller].past);
@@ -218,7 +260,8 @@ impl Composer {
             MethodKind::Next | MethodKind::Add => self.serve(process, kind),
             _ if matches!(result, Type::Future(_)) => {
                 // A call to the caller would end a process that is still being written.
-                if let Some(callee) = self.callee(process, false).filter(|&callee| callee != caller) {
+                if let Some(callee) = self.callee(process, false).filter(|&callee| callee != caller)
+                {
                     self.call(process, callee, Some(Type::INT));
                 }
             }

@@ -99,13 +99,21 @@ impl Composer {
     }
 
     fn add_role(&mut self, name: &'static str, share_of_objects: u32) {
-        let has_twin = self.classes.len() > 1 && !self.classes.last().unwrap().is_object && self.chance(25);
+        let has_twin =
+            self.classes.len() > 1 && !self.classes.last().unwrap().is_object && self.chance(25);
         if !has_twin {
             let k = self.chance(50).then(|| (self.shape(), self.rng.i64(0..4)));
             let is_object = self.chance(share_of_objects);
             let shares_methods = self.chance(35);
             let has_init_block = !is_object && self.chance(25);
-            self.classes.push(Class { name, is_object, shares_methods, has_init_block, k, ..Class::default() });
+            self.classes.push(Class {
+                name,
+                is_object,
+                shares_methods,
+                has_init_block,
+                k,
+                ..Class::default()
+            });
         }
         let class = self.classes.len() - 1;
         let first_n = self.rng.i64(-1..4);
@@ -114,9 +122,14 @@ impl Composer {
             ty: Type::Number(shape),
             value: Value::Number(Range::exactly(first)),
         };
-        let mut fields = vec![number("n", Shape::Int, first_n + i64::from(self.classes[class].has_init_block))];
+        let mut fields =
+            vec![number("n", Shape::Int, first_n + i64::from(self.classes[class].has_init_block))];
         fields.extend(self.classes[class].k.map(|(shape, first)| number("k", shape, first)));
-        fields.push(Variable { name: "pending".to_owned(), ty: Type::INT.future(), value: Value::null() });
+        fields.push(Variable {
+            name: "pending".to_owned(),
+            ty: Type::INT.future(),
+            value: Value::null(),
+        });
         self.roles.push(Role { name, class, endings: Vec::new(), first_n });
         self.belief.roles.push(RoleState { fields, past: Past::MAX, running: None });
     }
@@ -169,9 +182,17 @@ impl Composer {
     }
 
     /// Adds a method that only its own object calls, and returns its name.
-    pub fn helper(&mut self, process: ProcessId, result: &Type, parameters: &str, body: &str) -> String {
+    pub fn helper(
+        &mut self,
+        process: ProcessId,
+        result: &Type,
+        parameters: &str,
+        body: &str,
+    ) -> String {
         let name = self.fresh("help");
-        self.class_of(self.role_of(process)).helpers.push(format!("{result} {name}({parameters}) {{ {body} }}"));
+        self.class_of(self.role_of(process))
+            .helpers
+            .push(format!("{result} {name}({parameters}) {{ {body} }}"));
         name
     }
 }

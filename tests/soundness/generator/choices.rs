@@ -27,7 +27,11 @@ impl Fork {
             (false, _) if number + 1 == count => "} else {".to_owned(),
             (false, _) => format!("}} else if ({subject} == {number}) {{"),
         };
-        Fork { openers: (0..count).map(opener).collect(), closer: if as_switch { "} }" } else { "}" }, learnt: None }
+        Fork {
+            openers: (0..count).map(opener).collect(),
+            closer: if as_switch { "} }" } else { "}" },
+            learnt: None,
+        }
     }
 }
 
@@ -39,7 +43,8 @@ impl Composer {
     }
 
     fn fork(&mut self, chooser: ProcessId) -> Fork {
-        let field = self.belief.roles[self.role_of(chooser)].fields.first().and_then(Variable::number);
+        let field =
+            self.belief.roles[self.role_of(chooser)].fields.first().and_then(Variable::number);
         if let Some((_, range @ Range { high: Some(high), .. })) = field
             && self.blunders(Blunder::StaleGuard)
         {
@@ -52,7 +57,10 @@ impl Composer {
         if let Some((name, shape, (pivot, parts))) =
             variable.and_then(|(it, shape, range)| Some((it, shape, range.split()?)))
         {
-            let openers = vec![format!("if ({} <= {pivot}) {{", shape.number_in(&name)), "} else {".to_owned()];
+            let openers = vec![
+                format!("if ({} <= {pivot}) {{", shape.number_in(&name)),
+                "} else {".to_owned(),
+            ];
             return Fork { openers, closer: "}", learnt: Some((name, parts)) };
         }
         let count = if self.chance(20) { 3 } else { 2 };
@@ -64,7 +72,8 @@ impl Composer {
     pub fn choose(&mut self, chooser: ProcessId, follower: Option<Follower>) {
         let ends = follower.is_some() || self.belief.may_end(chooser) && self.chance(35);
         self.processes[chooser].ends_in_branches |= ends;
-        let actors: Vec<_> = follower.iter().map(|follower| follower.process).chain([chooser]).collect();
+        let actors: Vec<_> =
+            follower.iter().map(|follower| follower.process).chain([chooser]).collect();
         let liberties = self.confine_to(&actors);
         let fork = self.fork(chooser);
         let mut reaction = None;
@@ -100,7 +109,11 @@ impl Composer {
                 let value = self.wait_for(*process, future, &Type::INT).result;
                 self.steps.extend(step.clone());
                 self.emit(*process, &fork.openers[number]);
-                self.belief.frame(*process).locals.push(Variable { name: answer.clone(), ty: Type::INT, value });
+                self.belief.frame(*process).locals.push(Variable {
+                    name: answer.clone(),
+                    ty: Type::INT,
+                    value,
+                });
                 self.belief.frame(*process).liberty = Liberty::MayAct;
                 self.branch(*process);
             } else {
@@ -143,9 +156,19 @@ impl Composer {
         }
     }
 
-    fn join_branches(&mut self, outcomes: &[Belief], actor: ProcessId, liberties: Vec<(ProcessId, Liberty)>) {
+    fn join_branches(
+        &mut self,
+        outcomes: &[Belief],
+        actor: ProcessId,
+        liberties: Vec<(ProcessId, Liberty)>,
+    ) {
         outcomes.iter().for_each(|outcome| self.belief.join(outcome, Range::hull));
         let favourite = self.pick(outcomes).unwrap();
-        self.leave_block(actor, favourite, liberties, [Blunder::OneBranchValues, Blunder::OneBranchOrder]);
+        self.leave_block(
+            actor,
+            favourite,
+            liberties,
+            [Blunder::OneBranchValues, Blunder::OneBranchOrder],
+        );
     }
 }

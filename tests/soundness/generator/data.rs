@@ -15,19 +15,28 @@ impl Variable {
 }
 
 pub fn conjunction(keyword: &str, conjuncts: &[String]) -> String {
-    if conjuncts.is_empty() { String::new() } else { format!(" {keyword} {}", conjuncts.join(" && ")) }
+    if conjuncts.is_empty() {
+        String::new()
+    } else {
+        format!(" {keyword} {}", conjuncts.join(" && "))
+    }
 }
 
 impl Composer {
     pub fn shape(&mut self) -> Shape {
-        if self.chance(70) { Shape::Int } else { self.pick([Shape::Parcel, Shape::Maybe, Shape::List]).unwrap() }
+        if self.chance(70) {
+            Shape::Int
+        } else {
+            self.pick([Shape::Parcel, Shape::Maybe, Shape::List]).unwrap()
+        }
     }
 
     /// The newest is the likeliest, so that a wrong belief is soon relied on.
     pub fn number_variable(&mut self, process: ProcessId) -> Option<(String, Shape, Range)> {
         let variables = self.variables(process).into_iter();
-        let mut numbers: Vec<_> =
-            variables.filter_map(|it| it.number().map(|(shape, range)| (it.name, shape, range))).collect();
+        let mut numbers: Vec<_> = variables
+            .filter_map(|it| it.number().map(|(shape, range)| (it.name, shape, range)))
+            .collect();
         if self.chance(40) { numbers.pop() } else { self.pick(numbers) }
     }
 
@@ -50,7 +59,9 @@ impl Composer {
             4..6 => (format!("{one} + {other}"), range.plus(other_range)),
             6..8 => (format!("{one} - {other}"), range.plus(other_range.negated())),
             8 => (format!("twice({one})"), range.plus(range)),
-            9 => (format!("{one} % 3"), Range::between(if range.low >= Some(0) { 0 } else { -2 }, 2)),
+            9 => {
+                (format!("{one} % 3"), Range::between(if range.low >= Some(0) { 0 } else { -2 }, 2))
+            }
             10 => (format!("max({one}, {other})"), range.hull(other_range)),
             11 => (format!("total(list[{one}, {other}])"), range.plus(other_range)),
             12..15 if range.low.is_some() => self.partial_expression(&one, range),
@@ -61,7 +72,11 @@ impl Composer {
     /// One that fails just below the range.
     fn partial_expression(&mut self, number: &str, range: Range) -> (String, Range) {
         let bound = range.low.unwrap() - i64::from(!self.blunders(Blunder::Unguarded));
-        let above = if bound < 0 { format!("({number} + {})", -bound) } else { format!("({number} - {bound})") };
+        let above = if bound < 0 {
+            format!("({number} + {})", -bound)
+        } else {
+            format!("({number} - {bound})")
+        };
         match self.rng.u32(..5) {
             0 => (format!("7 % {above}"), Range::ANY),
             1 => (format!("truncate(6 / {above})"), Range::ANY),
@@ -73,16 +88,29 @@ impl Composer {
 
     pub fn compute(&mut self, process: ProcessId) {
         match self.number_variable(process) {
-            Some((name, shape, _)) if self.chance(70) => self.assign_number(process, &name, shape, Blunder::LostWrite),
+            Some((name, shape, _)) if self.chance(70) => {
+                self.assign_number(process, &name, shape, Blunder::LostWrite)
+            }
             _ => {
                 let (text, range) = self.expression(process);
                 let shape = self.shape();
-                self.declare(process, Type::Number(shape), &shape.wrap(&text), Value::Number(range));
+                self.declare(
+                    process,
+                    Type::Number(shape),
+                    &shape.wrap(&text),
+                    Value::Number(range),
+                );
             }
         }
     }
 
-    pub fn assign_number(&mut self, process: ProcessId, name: &str, shape: Shape, overlooked: Blunder) {
+    pub fn assign_number(
+        &mut self,
+        process: ProcessId,
+        name: &str,
+        shape: Shape,
+        overlooked: Blunder,
+    ) {
         let (text, range) = self.expression(process);
         let text = shape.wrap(&text);
         let is_field = ["n", "k"].contains(&name);
@@ -106,7 +134,13 @@ impl Composer {
     }
 
     /// Returns the new local's name.
-    pub fn declare(&mut self, process: ProcessId, ty: Type, initialiser: &str, value: Value) -> String {
+    pub fn declare(
+        &mut self,
+        process: ProcessId,
+        ty: Type,
+        initialiser: &str,
+        value: Value,
+    ) -> String {
         let name = self.fresh(if matches!(ty, Type::Future(_)) { "f" } else { "v" });
         self.emit(process, format!("{ty} {name} = {initialiser};"));
         self.belief.frame(process).locals.push(Variable { name: name.clone(), ty, value });
@@ -136,14 +170,18 @@ impl Composer {
         }
         let mut conjuncts = self.claim(subject, shape, range);
         if let Some(low) = range.low.filter(|_| self.rng.u32(..100) == 0) {
-            conjuncts.push(format!("(forall Int q: q < {low} ==> q != {})", shape.number_in(subject)));
+            conjuncts
+                .push(format!("(forall Int q: q < {low} ==> q != {})", shape.number_in(subject)));
         }
         conjuncts
     }
 
     /// The conjuncts which say that the subject is in the range. A blunder changes the range.
     pub fn claim(&mut self, subject: &str, shape: Shape, range: &mut Range) -> Vec<String> {
-        let earlier = self.claims.iter().rfind(|(other, earlier)| other == subject && earlier.hull(*range) != *earlier);
+        let earlier = self
+            .claims
+            .iter()
+            .rfind(|(other, earlier)| other == subject && earlier.hull(*range) != *earlier);
         if let Some(&(_, earlier)) = earlier
             && self.blunders(Blunder::StaleClaim)
         {
@@ -161,11 +199,15 @@ impl Composer {
             (0..2).for_each(|_| drop(self.call_other(process, Some(Type::INT))));
         }
         let Some(source) = self.pick(self.futures(process)) else { return };
-        let others = self.variables(process).into_iter().filter(|it| it.ty == source.ty && it.name != source.name);
+        let others = self
+            .variables(process)
+            .into_iter()
+            .filter(|it| it.ty == source.ty && it.name != source.name);
         let name = match self.pick(others) {
             Some(mut target) if self.chance(85) => {
                 if process == MAIN || self.chance(60) {
-                    target.name = self.declare(process, target.ty, &target.name, target.value.clone());
+                    target.name =
+                        self.declare(process, target.ty, &target.name, target.value.clone());
                 }
                 let mut value = source.value;
                 let is_conditional = self.chance(70);

@@ -17,7 +17,10 @@ impl Composer {
             self.assign(process, "n", Value::Number(n.plus(x)));
             self.emit(process, "n = n + x;");
             let mut result = n.plus(x);
-            let ensures = [vec!["n == old(n) + x".to_owned()], self.promise("result", Shape::Int, &mut result)];
+            let ensures = [
+                vec!["n == old(n) + x".to_owned()],
+                self.promise("result", Shape::Int, &mut result),
+            ];
             ("return n;", ensures.concat(), result)
         };
         self.emit(process, code);
@@ -48,7 +51,11 @@ impl Composer {
                 Value::Number(range)
             }
             ty => {
-                let future = self.variables(process).into_iter().rfind(|variable| variable.ty == ty).unwrap();
+                let future = self
+                    .variables(process)
+                    .into_iter()
+                    .rfind(|variable| variable.ty == ty)
+                    .unwrap();
                 self.emit(process, format!("return {};", future.name));
                 future.value
             }
@@ -88,7 +95,8 @@ impl Composer {
         }
         self.processes[process].result = Some(result.clone());
         let siblings = self.method_of(process).processes.clone();
-        let mut results = siblings.into_iter().filter_map(|sibling| self.processes[sibling].result.clone());
+        let mut results =
+            siblings.into_iter().filter_map(|sibling| self.processes[sibling].result.clone());
         if let Some(other @ Value::Number(_)) = results.find(|other| *other != result)
             && self.blunders(Blunder::OtherCall)
         {

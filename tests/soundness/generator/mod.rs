@@ -1,7 +1,9 @@
-//! Writes a protocol and its program together, step by step, as a programmer would who reasons with intervals.
+//! Writes a protocol and its program together, step by step, as a programmer would who reasons with
+//! intervals.
 //!
-//! Without a [`Blunder`] the program is correct: a call is made only where it cannot overtake, a read only of a process
-//! that has ended earlier in the text, and each condition states what the generator believes.
+//! Without a [`Blunder`] the program is correct: a call is made only where it cannot overtake, a
+//! read only of a process that has ended earlier in the text, and each condition states what the
+//! generator believes.
 
 mod awaits;
 mod belief;
@@ -43,12 +45,15 @@ pub fn careful(seed: u64) -> Generated {
     Composer::compose(Rng::with_seed(seed), None).finish(None)
 }
 
-/// A program with one blunder, which often makes it wrong. Rarely none of the attempts has a place for the blunder.
+/// A program with one blunder, which often makes it wrong. Rarely none of the attempts has a place
+/// for the blunder.
 pub fn careless(seed: u64) -> Generated {
     let mut rng = Rng::with_seed(seed);
     let blunder = rng.choice(Blunder::ALL);
     let mut attempts = (0..200).map(|_| Composer::compose(rng.fork(), blunder));
-    attempts.find(|attempt| attempt.planned.is_none()).map_or_else(|| careful(seed), |done| done.finish(blunder))
+    attempts
+        .find(|attempt| attempt.planned.is_none())
+        .map_or_else(|| careful(seed), |done| done.finish(blunder))
 }
 
 const MAIN: usize = 0;
@@ -90,7 +95,8 @@ impl Composer {
                 return;
             }
             self.moves_left -= 1;
-            let frames = self.belief.frames.iter().filter(|(_, frame)| frame.liberty != Liberty::Frozen);
+            let frames =
+                self.belief.frames.iter().filter(|(_, frame)| frame.liberty != Liberty::Frozen);
             let actors: Vec<_> = frames.map(|(&process, _)| process).collect();
             let actor = if self.chance(50) { actors.last().copied() } else { self.pick(actors) };
             actor.into_iter().for_each(|actor| self.one_move(actor));
@@ -151,7 +157,8 @@ impl Composer {
 
     /// The fields and locals that the process sees.
     fn variables(&self, process: ProcessId) -> Vec<Variable> {
-        [&self.belief.roles[self.role_of(process)].fields[..], &self.belief.frames[&process].locals].concat()
+        [&self.belief.roles[self.role_of(process)].fields[..], &self.belief.frames[&process].locals]
+            .concat()
     }
 
     fn variable(&mut self, process: ProcessId, name: &str) -> &mut Variable {

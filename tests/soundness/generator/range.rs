@@ -27,7 +27,10 @@ impl Range {
     /// Without the bounds that the other range passes.
     pub fn widened(self, other: Range) -> Range {
         let hull = self.hull(other);
-        Range { low: self.low.filter(|_| hull.low == self.low), high: self.high.filter(|_| hull.high == self.high) }
+        Range {
+            low: self.low.filter(|_| hull.low == self.low),
+            high: self.high.filter(|_| hull.high == self.high),
+        }
     }
 
     pub fn plus(self, other: Range) -> Range {
@@ -50,8 +53,12 @@ impl Range {
     /// A range that misses one end of this one.
     pub fn off_by_one(self, at_the_bottom: bool) -> Range {
         match (self.low, self.high) {
-            (Some(low), Some(high)) if low == high => Range::exactly(if at_the_bottom { low + 1 } else { low - 1 }),
-            (Some(low), high) if at_the_bottom || high.is_none() => Range { low: Some(low + 1), high },
+            (Some(low), Some(high)) if low == high => {
+                Range::exactly(if at_the_bottom { low + 1 } else { low - 1 })
+            }
+            (Some(low), high) if at_the_bottom || high.is_none() => {
+                Range { low: Some(low + 1), high }
+            }
             (low, Some(high)) => Range { low, high: Some(high - 1) },
             _ => Range { low: Some(1), high: None },
         }
@@ -63,7 +70,9 @@ impl Range {
             (Some(low), Some(high)) if low == high => vec![format!("{subject} == {low}")],
             (low, high) => {
                 let low = low.map(|low| format!("{subject} >= {low}"));
-                low.into_iter().chain(high.map(|high| format!("{subject} < {}", high + 1))).collect()
+                low.into_iter()
+                    .chain(high.map(|high| format!("{subject} < {}", high + 1)))
+                    .collect()
             }
         }
     }

@@ -13,14 +13,17 @@ impl Composer {
     }
 
     pub fn future(&mut self, process: ProcessId, name: &str) -> Future {
-        let Value::Future(future) = &self.variable(process, name).value else { panic!("`{name}` is no future") };
+        let Value::Future(future) = &self.variable(process, name).value else {
+            panic!("`{name}` is no future")
+        };
         future.clone()
     }
 
     /// Whether each process that the variable may stand for can end before this place in the text.
     pub fn can_wait_for(&mut self, process: ProcessId, name: &str) -> bool {
         let Future { running, may_be_null, .. } = self.future(process, name);
-        let can_end = running.iter().all(|&source| source != process && self.belief.may_end(source));
+        let can_end =
+            running.iter().all(|&source| source != process && self.belief.may_end(source));
         can_end && (!may_be_null || self.blunders(Blunder::NullFuture))
     }
 
@@ -39,7 +42,9 @@ impl Composer {
         let Type::Future(payload) = self.variable(process, name).ty.clone() else { return };
         let step = format!("{} reads {name};", self.name_of(process));
         let source = self.future(process, name).running.pop_first();
-        if let Some(source) = source.filter(|_| self.belief.may_end(process) && self.blunders(Blunder::EarlyRead)) {
+        if let Some(source) =
+            source.filter(|_| self.belief.may_end(process) && self.blunders(Blunder::EarlyRead))
+        {
             self.emit(process, format!("{name}.get;"));
             self.steps.push(step);
             return self.call_back(source, self.role_of(process));
@@ -49,7 +54,10 @@ impl Composer {
         let mut text = format!("{name}.get");
         if process != MAIN && *payload != Type::Unit && self.chance(10) {
             let parameter = format!("Fut<{payload}> {name}");
-            text = format!("this.{}({name})", self.helper(process, &payload, &parameter, &format!("return {text};")));
+            text = format!(
+                "this.{}({name})",
+                self.helper(process, &payload, &parameter, &format!("return {text};"))
+            );
         }
         self.receive(process, *payload, &text, ending.result);
         self.overtake(process, ending.possible_past, Blunder::MayAlias);
@@ -71,18 +79,39 @@ impl Composer {
     /// Ends the future's processes, and gives their past to the one that waits.
     pub fn wait_for(&mut self, process: ProcessId, name: &str, payload: &Type) -> Ending {
         self.future(process, name).running.into_iter().for_each(|source| self.end(source));
-        let result = if matches!(payload, Type::Future(_)) { Value::null() } else { Value::Number(Range::ANY) };
-        let ending = self.future(process, name).ended.map_or(Ending { result, past: 0, possible_past: 0 }, |it| *it);
+        let result = if matches!(payload, Type::Future(_)) {
+            Value::null()
+        } else {
+            Value::Number(Range::ANY)
+        };
+        let ending = self
+            .future(process, name)
+            .ended
+            .map_or(Ending { result, past: 0, possible_past: 0 }, |it| *it);
         self.belief.roles[self.processes[process].role].past |= ending.past;
         ending
     }
 
-    /// Lets these processes, newest first, read each future that tells them of a start they do not know of.
+    /// Lets these processes, newest first, read each future that tells them of a start they do not
+    /// know of.
     pub fn catch_up(&mut self, is_included: impl Fn(ProcessId) -> bool) {
-        for process in self.belief.frames.keys().rev().copied().filter(|&it| is_included(it)).collect::<Vec<_>>() {
-            let mut futures = self.belief.frames.contains_key(&process).then(|| self.futures(process));
+        for process in self
+            .belief
+            .frames
+            .keys()
+            .rev()
+            .copied()
+            .filter(|&it| is_included(it))
+            .collect::<Vec<_>>()
+        {
+            let mut futures =
+                self.belief.frames.contains_key(&process).then(|| self.futures(process));
             while let Some(Variable { name, .. }) = futures.as_mut().and_then(Vec::pop)
-                && self.belief.frames.get(&process).is_some_and(|frame| frame.liberty != Liberty::Frozen)
+                && self
+                    .belief
+                    .frames
+                    .get(&process)
+                    .is_some_and(|frame| frame.liberty != Liberty::Frozen)
             {
                 let Future { running, ended, .. } = self.future(process, &name);
                 let known = self.belief.roles[self.role_of(process)].past;
@@ -104,8 +133,11 @@ impl Composer {
             true => format!("{}.{}", call.target, call.message),
             false => format!("await {}!{}", call.target, call.message),
         };
-        let unseen =
-            Variable { name: name.clone(), ty: result.clone().future(), value: Value::future_of(call.process) };
+        let unseen = Variable {
+            name: name.clone(),
+            ty: result.clone().future(),
+            value: Value::future_of(call.process),
+        };
         self.belief.frame(caller).locals.push(unseen);
         let liberty = std::mem::replace(&mut self.belief.frame(caller).liberty, Liberty::Frozen);
         self.start(call, Some(&name));

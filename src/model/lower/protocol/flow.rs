@@ -53,7 +53,11 @@ impl<'a> Lowering<'a> {
     }
 
     fn clause(&mut self, clause: Clause, tree: &'a tree::Expr<'a>) -> Expr {
-        let ty = if let Clause::Future(_) = clause { Type::Future(Type::Any.into()) } else { Type::Bool };
+        let ty = if let Clause::Future(_) = clause {
+            Type::Future(Type::Any.into())
+        } else {
+            Type::Bool
+        };
         self.closed_formula(Setting::Step(clause), tree, &ty)
     }
 
@@ -61,10 +65,13 @@ impl<'a> Lowering<'a> {
         match (step, &tree.kind) {
             (StepKind::Call(call), Tree::Call(tree)) => {
                 let Call { caller, callee, method, .. } = *call;
-                call.requires =
-                    tree.requires.as_ref().map(|tree| self.clause(Clause::Requires { caller, callee, method }, tree));
+                call.requires = tree
+                    .requires
+                    .as_ref()
+                    .map(|tree| self.clause(Clause::Requires { caller, callee, method }, tree));
                 self.protocol.flow.running.insert(callee, smallvec![method]);
-                call.ensures = tree.ensures.as_ref().map(|tree| self.clause(Clause::Ensures(callee), tree));
+                call.ensures =
+                    tree.ensures.as_ref().map(|tree| self.clause(Clause::Ensures(callee), tree));
                 self.protocol.flow.futures.extend(self.named_future(call, tree));
             }
             (StepKind::Reads { role, future }, Tree::Reads(_, tree)) => {
@@ -108,28 +115,36 @@ impl<'a> Lowering<'a> {
         }
     }
 
-    /// Takes out all that the blocks' calls can change, so that a step costs no more in a long protocol.
+    /// Takes out all that the blocks' calls can change, so that a step costs no more in a long
+    /// protocol.
     fn take_flow_of(&mut self, blocks: &[Block]) -> Flow {
         let flow = &mut self.protocol.flow;
         let mut part = Flow::default();
         let ids = blocks.iter().flat_map(|block| block.ids.clone());
         for call in ids.filter_map(|id| self.protocol.steps[StepId(id)].call()) {
             part.running.extend(flow.running.remove_entry(&call.callee));
-            part.futures.extend(call.future.as_ref().and_then(|name| flow.futures.remove_entry(name)));
+            part.futures
+                .extend(call.future.as_ref().and_then(|name| flow.futures.remove_entry(name)));
         }
         part
     }
 
     fn named_future(&self, call: &Call, tree: &tree::CallStep) -> Option<(Name, NamedFuture)> {
         let ty = Type::Future(self.program.methods[call.method].result.clone().into());
-        Some((call.future.clone()?, NamedFuture { ty, span: tree.future?.span, in_every_unfolding: true }))
+        Some((
+            call.future.clone()?,
+            NamedFuture { ty, span: tree.future?.span, in_every_unfolding: true },
+        ))
     }
 
-    /// Makes the flow hold at the head of every iteration. Calls to a suspended role end within its block.
+    /// Makes the flow hold at the head of every iteration. Calls to a suspended role end within its
+    /// block.
     fn enter_repeat(&mut self, block: &Block, suspended: &mut FxHashSet<RoleId>) {
         for &id in &block.steps {
             let step = self.protocol.steps[id].clone();
-            if let (Some(call), Tree::Call(tree)) = (step.call(), &self.protocol.trees[id.index()].kind) {
+            if let (Some(call), Tree::Call(tree)) =
+                (step.call(), &self.protocol.trees[id.index()].kind)
+            {
                 if !suspended.contains(&call.callee) {
                     self.protocol.flow.running.remove(&call.callee);
                 }
@@ -161,13 +176,22 @@ impl<'a> Lowering<'a> {
             let merged = self.either_future(future, other.futures.remove(&name));
             futures.insert(name, merged);
         }
-        futures.extend(other.futures.into_iter().map(|(name, future)| (name, self.either_future(future, None))));
+        futures.extend(
+            other
+                .futures
+                .into_iter()
+                .map(|(name, future)| (name, self.either_future(future, None))),
+        );
         Flow { running: one.running, futures }
     }
 
     fn either_future(&self, one: NamedFuture, other: Option<NamedFuture>) -> NamedFuture {
         let Some(other) = other else { return NamedFuture { in_every_unfolding: false, ..one } };
         let ty = self.join(&one.ty, &other.ty, &Type::Any).unwrap_or(Type::Any);
-        NamedFuture { ty, span: other.span, in_every_unfolding: one.in_every_unfolding && other.in_every_unfolding }
+        NamedFuture {
+            ty,
+            span: other.span,
+            in_every_unfolding: one.in_every_unfolding && other.in_every_unfolding,
+        }
     }
 }

@@ -1,4 +1,5 @@
-//! Protocols: first their roles and steps, and then their formulas, whose names depend on what runs where.
+//! Protocols: first their roles and steps, and then their formulas, whose names depend on what runs
+//! where.
 
 mod flow;
 mod roles;
@@ -33,15 +34,22 @@ pub struct ProtocolScope<'a> {
 
 impl<'a> Lowering<'a> {
     pub(super) fn lower_protocol(&mut self, name: Word<'a>, tree: &'a tree::Protocol<'a>) {
-        if let Some(first) = self.program.protocols.iter().find(|protocol| &*protocol.name == name.text) {
+        if let Some(first) =
+            self.program.protocols.iter().find(|protocol| &*protocol.name == name.text)
+        {
             return self.duplicate("protocol", name, first.span);
         }
         let Some(main) = self.program.main else {
-            let error = Diagnostic::error(Code::Name, "a protocol needs a program with a main block").at(name.span, "");
+            let error =
+                Diagnostic::error(Code::Name, "a protocol needs a program with a main block")
+                    .at(name.span, "");
             return self.report(error.help("give the program's files too, or their folder"));
         };
         if self.main_modules.len() > 1 {
-            let error = Diagnostic::error(Code::Name, "a protocol is about one main block, and the model has several");
+            let error = Diagnostic::error(
+                Code::Name,
+                "a protocol is about one main block, and the model has several",
+            );
             self.report(error.at(name.span, "").help("give the files of one model only"));
         }
         // Names are looked up in all modules from here on.
@@ -53,7 +61,13 @@ impl<'a> Lowering<'a> {
             self.formulas(&body);
         }
         let ProtocolScope { roles, steps, .. } = std::mem::take(&mut self.protocol);
-        self.program.protocols.push(Protocol { name: name.text.into(), roles, steps, body, span: name.span });
+        self.program.protocols.push(Protocol {
+            name: name.text.into(),
+            roles,
+            steps,
+            body,
+            span: name.span,
+        });
     }
 
     fn block(&mut self, tree: &'a tree::Steps<'a>) -> Block {
@@ -64,10 +78,10 @@ impl<'a> Lowering<'a> {
 
     /// A step without its formulas. One with an error stays an empty repeat.
     fn step(&mut self, tree: &'a tree::Step<'a>) -> StepId {
-        let id = self
-            .protocol
-            .steps
-            .push(Step { kind: StepKind::Repeat { invariant: None, block: Block::default() }, span: tree.span });
+        let id = self.protocol.steps.push(Step {
+            kind: StepKind::Repeat { invariant: None, block: Block::default() },
+            span: tree.span,
+        });
         self.protocol.trees.push(tree);
         match self.step_kind(tree) {
             Some(kind) => self.protocol.steps[id].kind = kind,
@@ -84,7 +98,14 @@ impl<'a> Lowering<'a> {
                 let callee = self.role(call.callee);
                 let method = self.method_of_role(callee?, call.method)?;
                 let future = call.future.map(|name| name.text.into());
-                StepKind::Call(Call { caller: caller?, callee: callee?, method, future, requires: None, ensures: None })
+                StepKind::Call(Call {
+                    caller: caller?,
+                    callee: callee?,
+                    method,
+                    future,
+                    requires: None,
+                    ensures: None,
+                })
             }
             Tree::Reads(role, _) => StepKind::Reads { role: self.role(*role)?, future: later },
             Tree::Ensures(role, _) => StepKind::Ensures { role: self.role(*role)?, formula: later },
@@ -98,7 +119,9 @@ impl<'a> Lowering<'a> {
                 let branches = branches.iter().map(|branch| self.block(branch)).collect();
                 StepKind::Choice { role: role?, branches }
             }
-            Tree::Repeat(_, block) => StepKind::Repeat { invariant: None, block: self.block(block) },
+            Tree::Repeat(_, block) => {
+                StepKind::Repeat { invariant: None, block: self.block(block) }
+            }
         })
     }
 

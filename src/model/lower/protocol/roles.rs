@@ -40,16 +40,21 @@ impl MainBlock {
     fn scan(&mut self, statements: &[Stmt]) {
         let mut loop_end = 0;
         walk_statements(statements, &mut |statement| match &statement.kind {
-            StmtKind::While { .. } | StmtKind::Foreach { .. } => loop_end = loop_end.max(statement.span.end),
+            StmtKind::While { .. } | StmtKind::Foreach { .. } => {
+                loop_end = loop_end.max(statement.span.end)
+            }
             StmtKind::Assign { value: Effect::Pure(Expr { kind: ExprKind::Null, .. }), .. } => {}
             StmtKind::Assign { target, value } => {
                 let origin = match *value {
                     Effect::New { site, class, span, .. } => {
-                        let creation = Creation { site, class, in_loop: span.start < loop_end, span };
+                        let creation =
+                            Creation { site, class, in_loop: span.start < loop_end, span };
                         self.creations.entry(class).or_default().push(creation);
                         Origin::New(creation)
                     }
-                    Effect::Pure(Expr { kind: ExprKind::State(State::Object(id)), .. }) => Origin::Object(id),
+                    Effect::Pure(Expr { kind: ExprKind::State(State::Object(id)), .. }) => {
+                        Origin::Object(id)
+                    }
                     Effect::Pure(Expr { kind: ExprKind::Local(id), .. }) => Origin::Variable(id),
                     _ => Origin::Other,
                 };
@@ -63,7 +68,12 @@ impl MainBlock {
 }
 
 impl<'a> Lowering<'a> {
-    pub(super) fn start_roles(&mut self, main: MethodId, span: Span, bindings: &[(Word<'a>, Word<'a>)]) {
+    pub(super) fn start_roles(
+        &mut self,
+        main: MethodId,
+        span: Span,
+        bindings: &[(Word<'a>, Word<'a>)],
+    ) {
         self.protocol.main.scan(&self.program.methods[main].body.statements);
         let role = self.add_role(Word { text: "main", span }, Player::Main, None);
         self.protocol.role_names.insert("main", role);
@@ -77,32 +87,47 @@ impl<'a> Lowering<'a> {
     fn add_role(&mut self, name: Word, player: Player, class: Option<ClassId>) -> Option<RoleId> {
         if let Some(&first) = self.protocol.players.get(&player) {
             let first = &self.protocol.roles[first];
-            let error =
-                Diagnostic::error(Code::Name, format!("the roles `{}` and `{}` are one object", first.name, name.text));
+            let error = Diagnostic::error(
+                Code::Name,
+                format!("the roles `{}` and `{}` are one object", first.name, name.text),
+            );
             let error = error.at(name.span, "").also(first.span, "its first name");
             self.report(error.help(format!("call it `{}` everywhere", first.name)));
             return None;
         }
-        let id = self.protocol.roles.push(Role { name: name.text.into(), player, class, span: name.span });
+        let id = self.protocol.roles.push(Role {
+            name: name.text.into(),
+            player,
+            class,
+            span: name.span,
+        });
         self.protocol.players.insert(player, id);
         Some(id)
     }
 
     fn cast(&mut self, name: Word, origin: Origin) -> Option<RoleId> {
         match origin {
-            Origin::Object(id) => self.add_role(name, Player::Object(id), Some(self.program.objects[id].class)),
+            Origin::Object(id) => {
+                self.add_role(name, Player::Object(id), Some(self.program.objects[id].class))
+            }
             Origin::New(Creation { site, class, in_loop: false, .. }) => {
                 self.add_role(name, Player::Created(site), Some(class))
             }
-            Origin::New(Creation { span, .. }) => self.no_role(name, "it is created in a loop", &[span]),
+            Origin::New(Creation { span, .. }) => {
+                self.no_role(name, "it is created in a loop", &[span])
+            }
             Origin::Variable(_) | Origin::Other => None,
         }
     }
 
     fn no_role<T>(&mut self, name: Word, reason: &str, places: &[Span]) -> Option<T> {
-        let error = Diagnostic::error(Code::Name, format!("`{}` does not stand for one object", name.text))
-            .at(name.span, reason)
-            .help("give each role a variable of the main block that one `new` assigns, and a line `role Name = variable;`");
+        let error =
+            Diagnostic::error(Code::Name, format!("`{}` does not stand for one object", name.text))
+                .at(name.span, reason)
+                .help(
+                    "give each role a variable of the main block that one `new` assigns, and a \
+                     line `role Name = variable;`",
+                );
         self.report(places.iter().take(3).fold(error, |error, &place| error.also(place, "here")));
         None
     }
@@ -115,11 +140,24 @@ impl<'a> Lowering<'a> {
         let mut variable = match variables[..] {
             [only] => only,
             [] => {
-                let error = Diagnostic::error(Code::Name, format!("the main block has no variable `{}`", name.text));
-                self.report(suggesting(error.at(name.span, ""), name.text, locals.iter().map(|local| &*local.name)));
+                let error = Diagnostic::error(
+                    Code::Name,
+                    format!("the main block has no variable `{}`", name.text),
+                );
+                self.report(suggesting(
+                    error.at(name.span, ""),
+                    name.text,
+                    locals.iter().map(|local| &*local.name),
+                ));
                 return None;
             }
-            _ => return self.no_role(name, "the main block declares it more than once", &declarations),
+            _ => {
+                return self.no_role(
+                    name,
+                    "the main block declares it more than once",
+                    &declarations,
+                );
+            }
         };
         self.refer(name.span, declarations[0]);
         let assignments = &self.protocol.main.assignments;
@@ -145,7 +183,8 @@ impl<'a> Lowering<'a> {
     }
 
     pub(super) fn role(&mut self, name: Word<'a>) -> Option<RoleId> {
-        let role = self.protocol.role_names.get(name.text).copied().unwrap_or_else(|| self.new_role(name));
+        let role =
+            self.protocol.role_names.get(name.text).copied().unwrap_or_else(|| self.new_role(name));
         self.protocol.role_names.insert(name.text, role);
         let Role { class, span, name: declared_name, .. } = &self.protocol.roles[role?];
         let declared = match class.map(|class| &self.program.classes[class]) {
@@ -158,10 +197,14 @@ impl<'a> Lowering<'a> {
     }
 
     fn new_role(&mut self, name: Word<'a>) -> Option<RoleId> {
-        if let Some(Item::Object(id)) = self.peek(Space::Value, &name.into()).map(|entry| entry.item) {
+        if let Some(Item::Object(id)) =
+            self.peek(Space::Value, &name.into()).map(|entry| entry.item)
+        {
             return self.cast(name, Origin::Object(id));
         }
-        let Some(Item::Class(class)) = self.peek(Space::Class, &name.into()).map(|entry| entry.item) else {
+        let Some(Item::Class(class)) =
+            self.peek(Space::Class, &name.into()).map(|entry| entry.item)
+        else {
             self.unknown_role(name);
             return None;
         };
@@ -185,17 +228,27 @@ impl<'a> Lowering<'a> {
             name.span,
             self.frame.extent,
             |this, error| {
-                let classes = this.program.classes.iter().filter(|class| !class.in_library).map(|class| &*class.name);
+                let classes = this
+                    .program
+                    .classes
+                    .iter()
+                    .filter(|class| !class.in_library)
+                    .map(|class| &*class.name);
                 let names = classes.chain(this.protocol.roles.iter().map(|role| &*role.name));
                 suggesting(error, name.text, names).note(
-                "a role is `main`, an `object`, a class that the main block creates once, or the name in a `role` line",
-            )
+                    "a role is `main`, an `object`, a class that the main block creates once, or \
+                     the name in a `role` line",
+                )
             },
         );
     }
 
     /// A role's name in a formula. Where a constructor has the same name, the hint decides.
-    pub(in crate::model::lower) fn role_as_value(&mut self, path: &Path<'a>, hint: &Type) -> Option<Typed> {
+    pub(in crate::model::lower) fn role_as_value(
+        &mut self,
+        path: &Path<'a>,
+        hint: &Type,
+    ) -> Option<Typed> {
         let is_known = self.protocol.role_names.contains_key(path.name);
         let is_role = match self.peek(Space::Value, path).map(|entry| entry.item) {
             Some(Item::Object(_)) => is_known,

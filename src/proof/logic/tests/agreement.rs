@@ -31,10 +31,18 @@ impl runtime::Environment for Concrete<'_> {
 
     /// Each generated quantifier guards its variable, so that it matters only from -2 to 2.
     fn quantified(&mut self, formula: &Expr, bound: &[(LocalId, Value)], _: bool) -> Option<bool> {
-        let ExprKind::Quantified { quantifier, variable, body, .. } = &formula.kind else { return None };
-        let holds =
-            |n| self.evaluate(body, &[bound, &[(*variable, Value::Int(n))]].concat()) == Some(Value::Bool(true));
-        Some(if *quantifier == Quantifier::Exists { (-2..=2).any(holds) } else { (-2..=2).all(holds) })
+        let ExprKind::Quantified { quantifier, variable, body, .. } = &formula.kind else {
+            return None;
+        };
+        let holds = |n| {
+            self.evaluate(body, &[bound, &[(*variable, Value::Int(n))]].concat())
+                == Some(Value::Bool(true))
+        };
+        Some(if *quantifier == Quantifier::Exists {
+            (-2..=2).any(holds)
+        } else {
+            (-2..=2).all(holds)
+        })
     }
 }
 
@@ -45,7 +53,8 @@ fn term_of(logic: &mut Logic, value: &Value, sort: Sort) -> Term {
         Value::String(text) => logic.terms.string(text),
         Value::Data(constructor, fields) => {
             let fields = fields.iter().zip(logic.field_sorts(*constructor, sort));
-            let fields: Vec<Term> = fields.map(|(field, sort)| term_of(logic, field, sort)).collect();
+            let fields: Vec<Term> =
+                fields.map(|(field, sort)| term_of(logic, field, sort)).collect();
             logic.construct(*constructor, sort, &fields)
         }
         number => logic.terms.real(number.number().unwrap()),
@@ -56,15 +65,22 @@ fn term_of(logic: &mut Logic, value: &Value, sort: Sort) -> Term {
 /// Of each formula `left == right`, the left.
 fn left_sides(program: &Program) -> Vec<&Expr> {
     formulas(program)
-        .map(|formula| if let ExprKind::Binary(_, left, _) = &formula.kind { &**left } else { panic!() })
+        .map(
+            |formula| {
+                if let ExprKind::Binary(_, left, _) = &formula.kind { &**left } else { panic!() }
+            },
+        )
         .collect()
 }
 
-/// Returns how many of its claims the logic proved, and how many there were. It may never prove the opposite.
+/// Returns how many of its claims the logic proved, and how many there were. It may never prove the
+/// opposite.
 fn compare(seed: u64, solver: &mut Solver) -> (usize, usize) {
     let mut generator = Generator::new(seed);
-    let mut texts: Vec<_> =
-        VARIABLES.iter().map(|&(ty, name)| format!("{} == {name}", generator.literal(ty))).collect();
+    let mut texts: Vec<_> = VARIABLES
+        .iter()
+        .map(|&(ty, name)| format!("{} == {name}", generator.literal(ty)))
+        .collect();
     for _ in 0..EXPRESSIONS_PER_SEED {
         let ty = generator.any_type();
         texts.push(format!("{} == {}", generator.expression(ty, 3), generator.literal(ty)));
@@ -73,9 +89,13 @@ fn compare(seed: u64, solver: &mut Solver) -> (usize, usize) {
     let exprs = left_sides(&program);
     let mut concrete = Concrete { program: &program, values: Vec::new() };
     let mut logic = Logic::new(&program, solver);
-    concrete.values = exprs[..VARIABLES.len()].iter().map(|literal| concrete.evaluate(literal, &[]).unwrap()).collect();
+    concrete.values = exprs[..VARIABLES.len()]
+        .iter()
+        .map(|literal| concrete.evaluate(literal, &[]).unwrap())
+        .collect();
 
-    // The values are given once as constants, which fold, and once as facts, which leave the work to the solver.
+    // The values are given once as constants, which fold, and once as facts, which leave the work
+    // to the solver.
     let (unknowns, _) = parameters(&mut logic);
     let mut constants = Parameters(Vec::new());
     let mut facts = Vec::new();
@@ -90,7 +110,8 @@ fn compare(seed: u64, solver: &mut Solver) -> (usize, usize) {
     for mut names in [constants, unknowns] {
         for (expr, text) in exprs.iter().zip(&texts).skip(VARIABLES.len()) {
             let evaluated = logic.value(expr, &expr.ty, &mut names);
-            let succeeds = logic.terms.all(evaluated.checks.iter().map(|check| check.condition).collect());
+            let succeeds =
+                logic.terms.all(evaluated.checks.iter().map(|check| check.condition).collect());
             let truth = match concrete.evaluate(expr, &[]) {
                 None => logic.terms.not(succeeds),
                 Some(value) => {
@@ -102,10 +123,13 @@ fn compare(seed: u64, solver: &mut Solver) -> (usize, usize) {
             };
             let falsehood = logic.terms.not(truth);
             let given = &texts[..VARIABLES.len()];
-            // Deeper attempts add only more instances of the same lemmas, and would take most of the time.
-            let answer = logic.prove_within(&facts, falsehood, &[2, 0], logic.solver.options.time_limit);
+            // Deeper attempts add only more instances of the same lemmas, and would take most of
+            // the time.
+            let answer =
+                logic.prove_within(&facts, falsehood, &[2, 0], logic.solver.options.time_limit);
             assert_ne!(answer.unwrap(), Answer::Proved, "seed {seed}: {text} with {given:?}");
-            let answer = logic.prove_within(&facts, truth, &[1, 2, 5], logic.solver.options.time_limit);
+            let answer =
+                logic.prove_within(&facts, truth, &[1, 2, 5], logic.solver.options.time_limit);
             proved += usize::from(answer.unwrap() == Answer::Proved);
             claims += 1;
         }
@@ -115,8 +139,9 @@ fn compare(seed: u64, solver: &mut Solver) -> (usize, usize) {
 
 fn compare_all(seeds: std::ops::Range<u64>) {
     let mut solver = Solver::default();
-    let (proved, claims) =
-        seeds.map(|seed| compare(seed, &mut solver)).fold((0, 0), |sum, one| (sum.0 + one.0, sum.1 + one.1));
+    let (proved, claims) = seeds
+        .map(|seed| compare(seed, &mut solver))
+        .fold((0, 0), |sum, one| (sum.0 + one.0, sum.1 + one.1));
     println!("{proved} of {claims} true claims were proved");
     assert!(proved * 10 >= claims * 8);
 }

@@ -87,8 +87,10 @@ fn a_quantifier_over_rat_has_no_irrational_numbers() {
 fn a_quantifier_that_is_used_inside_another_keeps_its_variable() {
     assert_claims(
         "",
-        "? let Bool all = (forall Int i: i + a > 0) in (forall Int j: j + a > 0 && j + a != 5 ==> all)
-         let Bool all = (forall Int i: i + a > 0) in (forall Int j: j + a > 0 && j + a != 5 ==> !all)",
+        "? let Bool all = (forall Int i: i + a > 0) in (forall Int j: j + a > 0 && j + a != 5 ==> \
+         all)
+         let Bool all = (forall Int i: i + a > 0) in (forall Int j: j + a > 0 && j + a != 5 ==> \
+         !all)",
     );
 }
 
@@ -119,7 +121,8 @@ fn the_plain_facts_about_lists_are_known() {
 
 #[test]
 fn what_holds_of_all_elements_is_kept() {
-    let positive = |list: &str| format!("(forall Int i: 0 <= i && i < length({list}) ==> nth({list}, i) > 0)");
+    let positive =
+        |list: &str| format!("(forall Int i: 0 <= i && i < length({list}) ==> nth({list}, i) > 0)");
     let l = positive("l");
     let k = positive("k");
     assert_claims(
@@ -147,7 +150,10 @@ fn sets_and_maps_stop_no_proof() {
          ? contains(set(l), a)
          ? take(set(l)) == take(set(l))",
     );
-    assert_eq!(open_checks("", "isSubset(union(set(l), set(k)), keys(put(map[Pair(a, s)], b, s)))"), [""; 0]);
+    assert_eq!(
+        open_checks("", "isSubset(union(set(l), set(k)), keys(put(map[Pair(a, s)], b, s)))"),
+        [""; 0]
+    );
 }
 
 #[test]
@@ -156,13 +162,15 @@ fn the_plain_facts_about_sets_are_known() {
     assert_claims(
         "",
         &format!(
-            "contains(u, a) |- contains(insertElement(u, b), a) && size(u) > 0 && insertElement(u, a) == u
+            "contains(u, a) |- contains(insertElement(u, b), a) && size(u) > 0 && \
+             insertElement(u, a) == u
              !contains(u, a) |- size(insertElement(u, a)) == size(u) + 1 && remove(u, a) == u
              ? size(insertElement(u, a)) == size(u) + 1
              v == remove(u, a) |- !contains(v, a) && (a != b ==> contains(v, b) == contains(u, b))
              contains(u, a) |- size(remove(u, a)) == size(u) - 1
              contains(union(u, v), a) == (contains(u, a) || contains(v, a))
-             isSubset(intersection(u, v), v) && isSubset(difference(u, v), u) && isSubset(u, insertElement(u, a))
+             isSubset(intersection(u, v), v) && isSubset(difference(u, v), u) && isSubset(u, \
+             insertElement(u, a))
              ? isSubset(union(u, v), v)
              isSubset(u, v) && contains(u, a) |- contains(v, a)
              0 <= a && a < size(u) |- contains(u, nth(elements(u), a))
@@ -194,19 +202,28 @@ fn the_plain_facts_about_maps_are_known() {
          ? lookup(removeKey(w, a), a) == Nothing
          contains(keys(w), a) |- lookupUnsafe(w, a) == lookupUnsafe(w, a)
          contains(keys(put(w, a, b)), a)
-         (forall Int e: lookupDefault(w, e, 0) >= 0) && b >= 0 |- forall Int e: lookupDefault(put(w, a, b), e, 0) >= 0",
+         (forall Int e: lookupDefault(w, e, 0) >= 0) && b >= 0 |- forall Int e: \
+         lookupDefault(put(w, a, b), e, 0) >= 0",
     );
 }
 
 #[test]
 fn an_unknown_from_the_solver_is_met_with_more_lemmas() {
-    let covered = |set: &str, map: &str| format!("(forall String e: contains({set}, e) ==> contains(keys({map}), e))");
+    let covered = |set: &str, map: &str| {
+        format!("(forall String e: contains({set}, e) ==> contains(keys({map}), e))")
+    };
     let set = "names(l)";
     let map = "ages(l)";
     assert_claims(
-        "def Set<String> names(List<Int> l) = when l == Nil then set[] else insertElement(names(tail(l)), toString(l));
-         def Map<String, Int> ages(List<Int> l) = when l == Nil then map[] else put(ages(tail(l)), toString(l), 1);",
-        &format!("{} |- {}", covered(set, map), covered("insertElement(names(l), s)", "put(ages(l), s, a)")),
+        "def Set<String> names(List<Int> l) = when l == Nil then set[] else \
+         insertElement(names(tail(l)), toString(l));
+         def Map<String, Int> ages(List<Int> l) = when l == Nil then map[] else put(ages(tail(l)), \
+         toString(l), 1);",
+        &format!(
+            "{} |- {}",
+            covered(set, map),
+            covered("insertElement(names(l), s)", "put(ages(l), s, a)")
+        ),
     );
 }
 
@@ -230,13 +247,28 @@ fn data_types_of_any_shape_have_sorts() {
 
 #[test]
 fn checks_follow_lazy_evaluation() {
-    assert_eq!(open_checks("", "a / b > head(l)"), ["the divisor may be zero", "the list may be empty"]);
+    assert_eq!(
+        open_checks("", "a / b > head(l)"),
+        ["the divisor may be zero", "the list may be empty"]
+    );
     assert_eq!(open_checks("", "b != 0 && a / b > (when l == Nil then 0 else head(l))"), [""; 0]);
-    assert_eq!(open_checks("", "case m { Just(0) => True | Nothing => False }"), ["this may match no pattern"]);
-    assert_eq!(open_checks("", "case m { Just(0) => True | Just(n) => 1 / n > 0 | Nothing => False }"), [""; 0]);
+    assert_eq!(
+        open_checks("", "case m { Just(0) => True | Nothing => False }"),
+        ["this may match no pattern"]
+    );
+    assert_eq!(
+        open_checks("", "case m { Just(0) => True | Just(n) => 1 / n > 0 | Nothing => False }"),
+        [""; 0]
+    );
     assert_eq!(open_checks("", "nth(list[1, 2], random(2)) > 0"), [""; 0]);
-    assert_eq!(open_checks("", "nth(list[1, 2], random(3)) > 0"), ["the index may lie outside the list"]);
-    assert_eq!(open_checks("", "random(0) == 0"), ["the bound of `random` may be zero or negative"]);
+    assert_eq!(
+        open_checks("", "nth(list[1, 2], random(3)) > 0"),
+        ["the index may lie outside the list"]
+    );
+    assert_eq!(
+        open_checks("", "random(0) == 0"),
+        ["the bound of `random` may be zero or negative"]
+    );
     assert_eq!(
         open_checks("def Int outside() = builtin;", "outside() > 0"),
         ["`outside` has no definition, so it may fail"]
@@ -251,7 +283,8 @@ fn a_witness_is_shown_only_if_it_breaks_the_goal() {
         let mut solver = Solver::default();
         let mut logic = Logic::new(&program, &mut solver);
         let (mut names, wanted) = parameters(&mut logic);
-        let terms: Vec<_> = formulas(&program).map(|formula| logic.holds(formula, &mut names)).collect();
+        let terms: Vec<_> =
+            formulas(&program).map(|formula| logic.holds(formula, &mut names)).collect();
         let shown = logic.witness(&terms[..1], terms[1], &wanted).unwrap()?;
         Some([0, 2, 4, 5, 7].map(|position| shown[position].text.clone()).join("; "))
     };
@@ -263,10 +296,17 @@ fn a_witness_is_shown_only_if_it_breaks_the_goal() {
 
 #[test]
 fn closed_formulas_are_decided() {
-    let claims = ["exists Int i: 3 * i == 12", "forall Int i: i * i > 0", "head(Nil) == 1", "a == a", "A != null"];
+    let claims = [
+        "exists Int i: 3 * i == 12",
+        "forall Int i: i * i > 0",
+        "head(Nil) == 1",
+        "a == a",
+        "A != null",
+    ];
     let program = program("", &claims);
     let mut solver = Solver::default();
-    let answers: Vec<_> =
-        formulas(&program).map(|formula| Decider::default().decide(&program, &mut solver, formula).unwrap()).collect();
+    let answers: Vec<_> = formulas(&program)
+        .map(|formula| Decider::default().decide(&program, &mut solver, formula).unwrap())
+        .collect();
     assert_eq!(answers, [Some(true), Some(false), Some(false), None, Some(true)]);
 }

@@ -11,24 +11,29 @@ pub const FUNCTIONS: &str = "
     def Int fact(Int n) = case n { 0 => 1 | _ => n * fact(n - 1) };
     def Int fib(Int n) = when n < 2 then n else fib(n - 1) + fib(n - 2);
     def Int sum(List<Int> l) = case l { Nil => 0 | Cons(h, t) => h + sum(t) };
-    def Int count(List<Int> l, Int e) = when l == Nil then 0 else count(tail(l), e) + (when head(l) == e then 1 else 0);
+    def Int count(List<Int> l, Int e) = when l == Nil then 0 else count(tail(l), e) + (when \
+                             head(l) == e then 1 else 0);
     def Int last(List<Int> l) = case l { Cons(h, Nil) => h | Cons(_, t) => last(t) };
-    def Int sumFrom(List<Int> l, Int i) = when i >= length(l) then 0 else nth(l, i) + sumFrom(l, i + 1);
+    def Int sumFrom(List<Int> l, Int i) = when i >= length(l) then 0 else nth(l, i) + sumFrom(l, i \
+                             + 1);
     def Int between(Int i, Int j) = when i == j then 0 else 1 + between(i + 1, j);
     def Int gcd(Int i, Int j) = when j == 0 then i else gcd(j, i % j);
-    def Int collatz(Int n) = when n <= 1 then 0 else 1 + collatz(when n % 2 == 0 then truncate(n / 2) else 3 * n + 1);
+    def Int collatz(Int n) = when n <= 1 then 0 else 1 + collatz(when n % 2 == 0 then truncate(n / \
+                             2) else 3 * n + 1);
     def Rat harmonic(Int n) = when n == -5 then 0 else 1 / n + harmonic(n - 1);
     def Bool even(Int n) = when n == 0 then True else odd(n - 1);
     def Bool odd(Int n) = when n == 0 then False else even(n - 1);
     def List<Int> merge(List<Int> u, List<Int> v) =
       when u == Nil then v else when v == Nil then u
-      else when head(u) < head(v) then Cons(head(u), merge(tail(u), v)) else Cons(head(v), merge(u, tail(v)));
+      else when head(u) < head(v) then Cons(head(u), merge(tail(u), v)) else Cons(head(v), \
+                             merge(u, tail(v)));
     def List<Int> doubled(List<Int> u) = map((Int i) => 2 * i)(u);
     def Bool positive(List<Int> l) = case l { Nil => True | Cons(h, t) => h > 0 && positive(t) };
     def Bool has(List<Int> l, Int e) = l != Nil && (head(l) == e || has(tail(l), e));
     def Int digits(List<Int> l) = case l { Nil => 0 | Cons(h, t) => h + 10 * digits(t) };
     def Int total(Set<Int> u) = when emptySet(u) then 0 else take(u) + total(remove(u, take(u)));
-    def List<Int> distinct(List<Int> l) = case l { Nil => Nil | Cons(h, t) => Cons(h, distinct(without(t, h))) };
+    def List<Int> distinct(List<Int> l) = case l { Nil => Nil | Cons(h, t) => Cons(h, \
+                             distinct(without(t, h))) };
     data Tree = Node(List<Tree>);
     def Int nodes(Tree t) = case t { Node(children) => 1 + all(children) };
     def Int all(List<Tree> ts) = case ts { Nil => 0 | Cons(t, rest) => nodes(t) + all(rest) };
@@ -61,7 +66,8 @@ fn recursion_with_no_end_proves_nothing() {
 fn recursion_that_ends_is_unfolded() {
     assert_claims(
         FUNCTIONS,
-        "fact(20) == 2432902008176640000 && fib(80) == 23416728348467685 && collatz(27) == 111 && depth(s, 3) == 3
+        "fact(20) == 2432902008176640000 && fib(80) == 23416728348467685 && collatz(27) == 111 && \
+         depth(s, 3) == 3
          sum(range(1, 3000)) == 4501500
          sum(Cons(a, l)) == a + sum(l)
          a == 6 |- fact(a) == 720
@@ -131,14 +137,21 @@ fn recursion_on_a_smaller_collection_ends() {
 
 #[test]
 fn freedom_from_errors_is_proved_by_induction() {
-    for safe in
-        ["collatz(a) > 0", "fact(a) > 0", "l == Nil || last(l) > 0", "sumFrom(l, 0) > gcd(a, b)", "harmonic(-1) > 0"]
-    {
+    for safe in [
+        "collatz(a) > 0",
+        "fact(a) > 0",
+        "l == Nil || last(l) > 0",
+        "sumFrom(l, 0) > gcd(a, b)",
+        "harmonic(-1) > 0",
+    ] {
         assert_eq!(open_checks(FUNCTIONS, safe), [""; 0], "{safe}");
     }
-    for (unsafe_call, name) in
-        [("last(l)", "last"), ("sumFrom(l, a)", "sumFrom"), ("harmonic(a)", "harmonic"), ("gamble(2)", "gamble")]
-    {
+    for (unsafe_call, name) in [
+        ("last(l)", "last"),
+        ("sumFrom(l, a)", "sumFrom"),
+        ("harmonic(a)", "harmonic"),
+        ("gamble(2)", "gamble"),
+    ] {
         let complaint = format!("`{name}` may fail on these arguments");
         assert_eq!(open_checks(FUNCTIONS, &format!("{unsafe_call} > 0")), [complaint]);
     }
@@ -147,27 +160,36 @@ fn freedom_from_errors_is_proved_by_induction() {
 
 #[test]
 fn each_draw_is_another() {
-    let can_differ = |call: &str| !open_checks(FUNCTIONS, &format!("{call} == {call} || 1 / 0 > 0")).is_empty();
-    assert_eq!(["random(6)", "roll()", "dice(a)", "now()", "fib(a)"].map(can_differ), [true, true, true, true, false]);
+    let can_differ =
+        |call: &str| !open_checks(FUNCTIONS, &format!("{call} == {call} || 1 / 0 > 0")).is_empty();
+    assert_eq!(
+        ["random(6)", "roll()", "dice(a)", "now()", "fib(a)"].map(can_differ),
+        [true, true, true, true, false]
+    );
     assert_eq!(open_checks(FUNCTIONS, "1 / (roll() - 6) < 1 / (dice(a) + 1)"), [""; 0]);
 }
 
 #[test]
 fn nested_calls_do_not_double_the_work() {
-    let levels = (1..60).map(|level| format!("def Int f{level}(Int n) = f{0}(f{0}(n) * n);", level - 1));
+    let levels =
+        (1..60).map(|level| format!("def Int f{level}(Int n) = f{0}(f{0}(n) * n);", level - 1));
     let declarations = format!("def Int f0(Int n) = n + 1; {}", levels.collect::<String>());
     assert_claims(&declarations, "f2(1) == 13\n f59(a) == f59(a)\n f59(1) == f59(1)");
 }
 
 #[test]
 fn only_a_function_that_names_a_reference_can_make_one() {
-    let declarations = "def List<Fut<Int>> nulls(Int n) = when n <= 0 then Nil else Cons(null, nulls(n - 1));";
+    let declarations =
+        "def List<Fut<Int>> nulls(Int n) = when n <= 0 then Nil else Cons(null, nulls(n - 1));";
     let program = program(declarations, &["nulls(a) == reverse(nulls(a))"]);
     let mut solver = Solver::absent();
-    let ExprKind::Binary(_, nulls, reversed) = &formulas(&program).next().unwrap().kind else { panic!() };
+    let ExprKind::Binary(_, nulls, reversed) = &formulas(&program).next().unwrap().kind else {
+        panic!()
+    };
     let mut logic = Logic::new(&program, &mut solver);
     let (mut names, _) = parameters(&mut logic);
-    let mut value = |expr: &crate::model::Expr, ty: &Type| -> Term { logic.value(expr, ty, &mut names).term };
+    let mut value =
+        |expr: &crate::model::Expr, ty: &Type| -> Term { logic.value(expr, ty, &mut names).term };
     let terms = [value(nulls, &nulls.ty), value(reversed, &reversed.ty)];
     assert_eq!(terms.map(|term| logic.may_make_null(term)), [true, false]);
 }

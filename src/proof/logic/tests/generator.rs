@@ -2,8 +2,8 @@
 
 use fastrand::Rng;
 
-/// For each type its literals and its other forms. In a form, `$T` is an expression of type `T`, `$_` one of the
-/// form's own type, and `#` a number that is unique to this use of the form.
+/// For each type its literals and its other forms. In a form, `$T` is an expression of type `T`,
+/// `$_` one of the form's own type, and `#` a number that is unique to this use of the form.
 const GRAMMAR: &[(char, &[&str], &[&str])] = &[
     (
         'I',
@@ -96,7 +96,8 @@ const GRAMMAR: &[(char, &[&str], &[&str])] = &[
             "even(abs($I % 6))",
             "forall Int q#: -2 <= q# && q# <= 2 ==> q# * 2 + $I != $I % q#",
             "exists Int q#: -2 <= q# && q# <= 2 && ($B || nth($L, q#) == $I)",
-            "forall Int q#: -2 <= q# && q# <= 2 ==> (exists Int w#: -2 <= w# && w# <= 2 && (q# + w#) % 3 == $I)",
+            "forall Int q#: -2 <= q# && q# <= 2 ==> (exists Int w#: -2 <= w# && w# <= 2 && (q# + \
+             w#) % 3 == $I)",
         ],
     ),
     (
@@ -144,7 +145,17 @@ const GRAMMAR: &[(char, &[&str], &[&str])] = &[
     (
         'F',
         &["0.0", "(-0.0)", "0.1", "(-2.5)"],
-        &["$F + $F", "$F * $F", "$F / $F", "$F - $F", "-$F", "abs($F)", "$F % $F", "sqrt(abs($F))", "float($R)"],
+        &[
+            "$F + $F",
+            "$F * $F",
+            "$F / $F",
+            "$F - $F",
+            "-$F",
+            "abs($F)",
+            "$F % $F",
+            "sqrt(abs($F))",
+            "float($R)",
+        ],
     ),
 ];
 
@@ -188,11 +199,18 @@ impl Generator {
     pub fn expression(&mut self, ty: char, depth: u32) -> String {
         if depth == 0 {
             let variables: Vec<_> = VARIABLES.iter().filter(|variable| variable.0 == ty).collect();
-            return if self.random.u8(..3) == 0 { self.literal(ty) } else { self.random.choice(variables).unwrap().1 }
-                .into();
+            return if self.random.u8(..3) == 0 {
+                self.literal(ty)
+            } else {
+                self.random.choice(variables).unwrap().1
+            }
+            .into();
         }
-        let forms =
-            if self.random.u8(..8) == 0 { FOR_ANY_TYPE } else { GRAMMAR.iter().find(|row| row.0 == ty).unwrap().2 };
+        let forms = if self.random.u8(..8) == 0 {
+            FOR_ANY_TYPE
+        } else {
+            GRAMMAR.iter().find(|row| row.0 == ty).unwrap().2
+        };
         self.forms_used += 1;
         let form = self.random.choice(forms).unwrap().replace('#', &self.forms_used.to_string());
         let mut pieces = form.split('$');

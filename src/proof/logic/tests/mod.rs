@@ -8,8 +8,8 @@ use crate::model::{Expr, LocalId, Method, Program, State, StepKind, StmtKind, Ty
 use crate::smt::{Solver, Term};
 
 /// The unknowns that each test's formulas may name.
-const PARAMETERS: &str = "Int a, Int b, Rat r, Bool p, String s, List<Int> l, List<Int> k, Maybe<Int> m, Float x, \
-                          Set<Int> u, Set<Int> v, Map<Int, Int> w";
+const PARAMETERS: &str = "Int a, Int b, Rat r, Bool p, String s, List<Int> l, List<Int> k, \
+                          Maybe<Int> m, Float x, Set<Int> u, Set<Int> v, Map<Int, Int> w";
 
 struct Parameters(Vec<(String, Term)>);
 
@@ -49,7 +49,9 @@ fn program_with_code(declarations: &str, code: &str, formulas: &[&str]) -> Progr
 
 fn formulas(program: &Program) -> impl Iterator<Item = &Expr> {
     let steps = program.protocols[0].steps.iter();
-    steps.filter_map(|step| if let StepKind::Ensures { formula, .. } = &step.kind { Some(formula) } else { None })
+    steps.filter_map(|step| {
+        if let StepKind::Ensures { formula, .. } = &step.kind { Some(formula) } else { None }
+    })
 }
 
 fn method(program: &Program) -> &Method {
@@ -59,11 +61,24 @@ fn method(program: &Program) -> &Method {
 fn parameters(logic: &mut Logic) -> (Parameters, Vec<(Term, Type)>) {
     let method = method(logic.program);
     let declared = method.body.locals.split_at(method.arity).0;
-    let typed: Vec<_> = declared.iter().map(|local| (logic.fresh(&local.name, &local.ty), local.ty.clone())).collect();
-    (Parameters(declared.iter().zip(&typed).map(|(local, &(term, _))| (local.name.to_string(), term)).collect()), typed)
+    let typed: Vec<_> = declared
+        .iter()
+        .map(|local| (logic.fresh(&local.name, &local.ty), local.ty.clone()))
+        .collect();
+    (
+        Parameters(
+            declared
+                .iter()
+                .zip(&typed)
+                .map(|(local, &(term, _))| (local.name.to_string(), term))
+                .collect(),
+        ),
+        typed,
+    )
 }
 
-/// Each line is a formula that must be proved, or after `? ` one that must not. `|-` separates a fact from a goal.
+/// Each line is a formula that must be proved, or after `? ` one that must not. `|-` separates a
+/// fact from a goal.
 #[track_caller]
 fn assert_claims(declarations: &str, claims: &str) {
     let claims: Vec<&str> = claims.lines().map(str::trim).filter(|line| !line.is_empty()).collect();
@@ -96,6 +111,8 @@ fn open_checks(declarations: &str, code: &str) -> Vec<String> {
     let (mut names, _) = parameters(&mut logic);
     let Evaluated { checks, facts, .. } = logic.value(code, &Type::Bool, &mut names);
     assert_ne!(logic.prove(&facts, Term::FALSE).unwrap(), Answer::Proved);
-    let open = checks.into_iter().filter(|check| logic.prove(&facts, check.condition).unwrap() != Answer::Proved);
+    let open = checks
+        .into_iter()
+        .filter(|check| logic.prove(&facts, check.condition).unwrap() != Answer::Proved);
     open.map(|check| check.what).collect()
 }

@@ -20,7 +20,9 @@ fn members(mut set: Set) -> impl Iterator<Item = usize> {
 }
 
 fn subsets(of: Set) -> Vec<Set> {
-    members(of).fold(vec![0], |sets, member| sets.iter().flat_map(|&set| [set, set | 1 << member]).collect())
+    members(of).fold(vec![0], |sets, member| {
+        sets.iter().flat_map(|&set| [set, set | 1 << member]).collect()
+    })
 }
 
 pub struct Evaluator<'a> {
@@ -44,8 +46,9 @@ impl<'a> Evaluator<'a> {
     }
 
     pub fn is_model(&mut self, constraint: &'a Constraint) -> bool {
-        let main_starts =
-            self.select(!0, |at| at.object == ObjectRef::MAIN && matches!(at.event(), Some(EventKind::Start { .. })));
+        let main_starts = self.select(!0, |at| {
+            at.object == ObjectRef::MAIN && matches!(at.event(), Some(EventKind::Start { .. }))
+        });
         self.assign(Variable::BEGINNING, main_starts);
         self.holds(constraint, self.select(!0, |_| true))
     }
@@ -72,16 +75,23 @@ impl<'a> Evaluator<'a> {
             Constraint::And(parts) => parts.iter().all(|part| self.holds(part, subtrace)),
             Constraint::Or(parts) => parts.iter().any(|part| self.holds(part, subtrace)),
             Constraint::Not(inner) => !self.holds(inner, subtrace),
-            Constraint::Implies(left, right) => !self.holds(left, subtrace) || self.holds(right, subtrace),
-            Constraint::Iff(left, right) => self.holds(left, subtrace) == self.holds(right, subtrace),
-            Constraint::Exists(variable, range, body) => {
-                self.range(*range, subtrace).into_iter().any(|value| given(self, variable, value, body))
+            Constraint::Implies(left, right) => {
+                !self.holds(left, subtrace) || self.holds(right, subtrace)
             }
-            Constraint::Forall(variable, range, body) => {
-                self.range(*range, subtrace).into_iter().all(|value| given(self, variable, value, body))
+            Constraint::Iff(left, right) => {
+                self.holds(left, subtrace) == self.holds(right, subtrace)
             }
+            Constraint::Exists(variable, range, body) => self
+                .range(*range, subtrace)
+                .into_iter()
+                .any(|value| given(self, variable, value, body)),
+            Constraint::Forall(variable, range, body) => self
+                .range(*range, subtrace)
+                .into_iter()
+                .all(|value| given(self, variable, value, body)),
             Constraint::Relativised { body, position, guard } => {
-                let kept = members(subtrace).filter(|&index| given(self, position, index as Set, guard));
+                let kept =
+                    members(subtrace).filter(|&index| given(self, position, index as Set, guard));
                 let kept = kept.map(|index| 1 << index).sum();
                 self.holds(body, kept)
             }
@@ -91,7 +101,8 @@ impl<'a> Evaluator<'a> {
     }
 
     fn range(&self, range: Range, subtrace: Set) -> Vec<Set> {
-        let calls = |among| self.select(among, |at| matches!(at.event(), Some(EventKind::Call { .. })));
+        let calls =
+            |among| self.select(among, |at| matches!(at.event(), Some(EventKind::Call { .. })));
         match range {
             Range::Subtrace => members(subtrace).map(|index| index as Set).collect(),
             Range::WholeTrace => (0..self.trace.len() as Set).collect(),
@@ -103,8 +114,12 @@ impl<'a> Evaluator<'a> {
                 let mut left = subtrace & !self.values[past.id];
                 while let Some(first) = members(left).next() {
                     let own = self.select(left, |at| at.object == self.trace[first].object);
-                    let prefixes: Vec<Set> = members(own).map(|end| own & ((1 << end) - 1)).chain([own]).collect();
-                    cuts = cuts.iter().flat_map(|cut| prefixes.iter().map(move |prefix| cut | prefix)).collect();
+                    let prefixes: Vec<Set> =
+                        members(own).map(|end| own & ((1 << end) - 1)).chain([own]).collect();
+                    cuts = cuts
+                        .iter()
+                        .flat_map(|cut| prefixes.iter().map(move |prefix| cut | prefix))
+                        .collect();
                     left &= !own;
                 }
                 cuts
@@ -148,20 +163,26 @@ impl<'a> Evaluator<'a> {
             Term::End(position) => self.end(self.index(&position)),
             Term::Origin { position, cut } => {
                 let creator = |&index: &usize| {
-                    let call = self
-                        .trace
-                        .iter()
-                        .position(|at| at.made().is_some() && at.made() == self.trace[index].process());
+                    let call = self.trace.iter().position(|at| {
+                        at.made().is_some() && at.made() == self.trace[index].process()
+                    });
                     call.filter(|call| self.values[cut.id] >> call & 1 == 0)
                 };
                 std::iter::successors(Some(self.index(&position)), creator).last()
             }
-            Term::Last(role, cut) => members(self.select(self.values[cut.id], |at| self.plays(at, role))).last(),
+            Term::Last(role, cut) => {
+                members(self.select(self.values[cut.id], |at| self.plays(at, role))).last()
+            }
             Term::EndOfLast(role, cut) => self.end(self.term(&Term::Last(role, cut))?),
             Term::Rest(role, cut) => match self.term(&Term::Last(role, cut)) {
-                Some(last) if matches!(self.trace[last].event(), Some(EventKind::Await { .. })) => Some(last),
+                Some(last) if matches!(self.trace[last].event(), Some(EventKind::Await { .. })) => {
+                    Some(last)
+                }
                 Some(last) => self.end(last),
-                None => self.trace.iter().position(|at| self.plays(at, role) && matches!(at.kind, Kind::Created(_))),
+                None => self
+                    .trace
+                    .iter()
+                    .position(|at| self.plays(at, role) && matches!(at.kind, Kind::Created(_))),
             },
         }
     }
@@ -177,21 +198,26 @@ impl<'a> Evaluator<'a> {
                 EventKind::Start { .. } => self.at(position).object != ObjectRef::MAIN,
                 _ => true,
             },
-            Atom::Keeps(position) => {
-                !matches!(self.at(position).event()?, EventKind::End { .. } | EventKind::Await { .. })
-            }
+            Atom::Keeps(position) => !matches!(
+                self.at(position).event()?,
+                EventKind::End { .. } | EventKind::Await { .. }
+            ),
             Atom::SameProcess(left, right) => {
                 self.trace[self.term(left)?].process() == self.trace[self.term(right)?].process()
             }
             Atom::Gap(event, state) => {
                 let event = self.term(event)?;
                 let state = self.index(state);
-                self.trace[event].object == self.trace[state].object && event < state && state <= self.next(event)?
+                self.trace[event].object == self.trace[state].object
+                    && event < state
+                    && state <= self.next(event)?
             }
             Atom::Is(position, pattern) => self.matches(self.at(position), pattern)?,
             Atom::Makes(position, future) => self.at(position).made()? == self.future(future),
             Atom::Stores(position, name) => {
-                let EventKind::Call { target, scope_after, .. } = self.at(position).event()? else { return None };
+                let EventKind::Call { target, scope_after, .. } = self.at(position).event()? else {
+                    return None;
+                };
                 place_of(self.program, self.at(position).method?, *scope_after, name)
                     .is_none_or(|place| *target == Some(place))
             }
@@ -212,10 +238,13 @@ impl<'a> Evaluator<'a> {
                 EventKind::Call { callee: called, method: which, future: made, .. },
             ) => {
                 self.plays(position, caller)
-                    && (self.players[callee.0 as usize], method, self.future(&future)) == (Some(*called), *which, *made)
+                    && (self.players[callee.0 as usize], method, self.future(&future))
+                        == (Some(*called), *which, *made)
             }
             (Pattern::Start { role, future, method }, EventKind::Start { method: which, .. }) => {
-                self.plays(position, role) && method == *which && position.process()? == self.future(&future)
+                self.plays(position, role)
+                    && method == *which
+                    && position.process()? == self.future(&future)
             }
             (Pattern::Read { role, future }, EventKind::Read { future: read, .. }) => {
                 self.plays(position, role) && *read == self.future(&future)
@@ -233,18 +262,26 @@ impl<'a> Evaluator<'a> {
         let role = self.players.iter().position(|&player| player == Some(position.object))?;
         let mut scene = Scene::new(RoleId::from(role), self.players, position.view());
         match position.event() {
-            Some(EventKind::Call { arguments, .. } | EventKind::Start { arguments, .. }) => scene.arguments = arguments,
+            Some(EventKind::Call { arguments, .. } | EventKind::Start { arguments, .. }) => {
+                scene.arguments = arguments
+            }
             Some(EventKind::End { result }) if is_ending => {
-                let start =
-                    &self.trace[self.find(position.process(), |event| matches!(event, EventKind::Start { .. }))?];
+                let start = &self.trace[self
+                    .find(position.process(), |event| matches!(event, EventKind::Start { .. }))?];
                 let EventKind::Start { arguments, .. } = start.event()? else { return None };
-                scene =
-                    Scene { old_heap: &start.heap, result: result.as_ref().ok(), ..scene.with_parameters(arguments) };
+                scene = Scene {
+                    old_heap: &start.heap,
+                    result: result.as_ref().ok(),
+                    ..scene.with_parameters(arguments)
+                };
             }
             _ => {}
         }
-        let futures: Vec<_> = condition.futures.iter().map(|(name, future)| (name, self.future(future))).collect();
-        let mut named = |name: &Name| futures.iter().find(|(other, _)| *other == name).map(|&(_, future)| future);
+        let futures: Vec<_> =
+            condition.futures.iter().map(|(name, future)| (name, self.future(future))).collect();
+        let mut named = |name: &Name| {
+            futures.iter().find(|(other, _)| *other == name).map(|&(_, future)| future)
+        };
         self.conditions.value(&condition.formula, &scene, &mut named).ok()
     }
 }

@@ -1,4 +1,5 @@
-//! Holds the monitor against the trace constraint, decided by brute force, on right and on wrong traces.
+//! Holds the monitor against the trace constraint, decided by brute force, on right and on wrong
+//! traces.
 
 mod evaluator;
 mod protocols;
@@ -58,12 +59,18 @@ impl Position {
 fn watch(monitor: &mut Monitor, trace: &[Position]) -> Judgement {
     let mut state = monitor.begin();
     for position in trace {
-        if matches!(position.kind, Kind::State | Kind::Pause(_)) && monitor.wants_between(&state, position.object) {
+        if matches!(position.kind, Kind::State | Kind::Pause(_))
+            && monitor.wants_between(&state, position.object)
+        {
             monitor.between(&mut state, position.object, &position.view())?;
         }
         match &position.kind {
-            Kind::Created(origin) => monitor.created(&mut state, *origin, position.object, &position.heap)?,
-            Kind::Event(event) | Kind::Pause(event) => monitor.event(&mut state, event, &position.view())?,
+            Kind::Created(origin) => {
+                monitor.created(&mut state, *origin, position.object, &position.heap)?
+            }
+            Kind::Event(event) | Kind::Pause(event) => {
+                monitor.event(&mut state, event, &position.view())?
+            }
             Kind::State => {}
         }
     }
@@ -81,23 +88,44 @@ fn compare(seeds: std::ops::Range<u64>, most_actions: usize) -> BTreeMap<Option<
         let Ok(global) = checked(&model, |_| None) else { continue };
         let program = &model.program;
         let protocol = global.protocol;
-        let player =
-            |player| if let Player::Object(id) = player { ObjectRef::declared(program, id) } else { ObjectRef::MAIN };
+        let player = |player| {
+            if let Player::Object(id) = player {
+                ObjectRef::declared(program, id)
+            } else {
+                ObjectRef::MAIN
+            }
+        };
         let players: Vec<_> = protocol.roles.iter().map(|role| Some(player(role.player))).collect();
         let whole = translate(&global, &model.sources, None);
-        let locals: Vec<_> = protocol.roles.ids().map(|role| translate(&global, &model.sources, Some(role))).collect();
+        let locals: Vec<_> = protocol
+            .roles
+            .ids()
+            .map(|role| translate(&global, &model.sources, Some(role)))
+            .collect();
         let mut undecided = |_: &Expr| None;
         let mut monitor = Monitor::new(&global, &mut undecided);
-        for trace in (0..20).filter_map(|_| traces::trace(program, &players, most_actions, &mut random)) {
+        for trace in
+            (0..20).filter_map(|_| traces::trace(program, &players, most_actions, &mut random))
+        {
             let verdict = match watch(&mut monitor, &trace) {
                 Ok(()) => None,
                 Err(Objection::Violation(error) | Objection::Undecided(error)) => Some(error.code),
             };
             let mut undecided = |_: &Expr| None;
-            let mut evaluator =
-                Evaluator::new(program, Conditions::new(program, protocol, &mut undecided), &players, &trace);
-            let lines = || trace.iter().map(|position| format!("{position:?}\n")).collect::<String>();
-            assert_eq!(evaluator.is_model(&whole), verdict.is_none(), "seed {seed}: {verdict:?}\n{text}\n{}", lines());
+            let mut evaluator = Evaluator::new(
+                program,
+                Conditions::new(program, protocol, &mut undecided),
+                &players,
+                &trace,
+            );
+            let lines =
+                || trace.iter().map(|position| format!("{position:?}\n")).collect::<String>();
+            assert_eq!(
+                evaluator.is_model(&whole),
+                verdict.is_none(),
+                "seed {seed}: {verdict:?}\n{text}\n{}",
+                lines()
+            );
             assert!(
                 verdict.is_some() || locals.iter().all(|local| evaluator.is_model(local)),
                 "seed {seed}\n{text}\n{}",
@@ -120,7 +148,10 @@ fn the_monitor_accepts_exactly_the_models_of_the_constraint() {
         Code::Invariant,
         Code::Order,
     ];
-    assert!(verdicts[&None] > 500 && codes.into_iter().all(|code| verdicts[&Some(code)] > 10), "{verdicts:?}");
+    assert!(
+        verdicts[&None] > 500 && codes.into_iter().all(|code| verdicts[&Some(code)] > 10),
+        "{verdicts:?}"
+    );
 }
 
 #[test]

@@ -7,7 +7,8 @@ const OBJECTS: [&str; 3] = ["A", "B", "C"];
 pub fn model(random: &mut Rng) -> String {
     let members = "Int n = 0; Fut<Int> p; Int m(Int j) { return j; } Int x(Int j) { return j; }";
     let objects = OBJECTS.map(|name| format!("object {name} {{ {members} }}\n")).concat();
-    let mut place = Place { active: vec!["main"], ensurable: vec!["main"], driver: None, names: Vec::new() };
+    let mut place =
+        Place { active: vec!["main"], ensurable: vec!["main"], driver: None, names: Vec::new() };
     let mut writer = Writer { budget: random.usize(3..11), random, called: Vec::new() };
     format!("{objects}main {{ }}\nprotocol P {{ {} }}", writer.block(&mut place, 8, 3))
 }
@@ -34,18 +35,30 @@ impl Writer<'_> {
     }
 
     fn clause(&mut self, keyword: &str, formula: impl FnOnce(&mut Self) -> String) -> String {
-        if self.random.u8(..3) == 0 { format!(" {keyword} {}", formula(self)) } else { String::new() }
+        if self.random.u8(..3) == 0 {
+            format!(" {keyword} {}", formula(self))
+        } else {
+            String::new()
+        }
     }
 
     fn postcondition(&mut self, place: &Place) -> String {
         match self.pick(&place.names).filter(|_| self.random.bool()) {
-            Some(name) => format!("this.p {} {name}", if self.random.u8(..3) == 0 { "==" } else { "!=" }),
-            None => self.pick(&["result == 0", "result > 0", "n == 0", "n >= old(n)", "j == 0"]).unwrap().into(),
+            Some(name) => {
+                format!("this.p {} {name}", if self.random.u8(..3) == 0 { "==" } else { "!=" })
+            }
+            None => self
+                .pick(&["result == 0", "result > 0", "n == 0", "n >= old(n)", "j == 0"])
+                .unwrap()
+                .into(),
         }
     }
 
     fn block(&mut self, place: &mut Place, most: usize, depth: usize) -> String {
-        (0..self.random.usize(most / 3..=most)).filter_map(|_| self.step(place, depth)).collect::<Vec<_>>().join(" ")
+        (0..self.random.usize(most / 3..=most))
+            .filter_map(|_| self.step(place, depth))
+            .collect::<Vec<_>>()
+            .join(" ")
     }
 
     fn step(&mut self, place: &mut Place, depth: usize) -> Option<String> {
@@ -64,23 +77,36 @@ impl Writer<'_> {
     }
 
     fn call(&mut self, place: &mut Place, caller: &str) -> Option<String> {
-        let callee = self
-            .random
-            .choice(OBJECTS.into_iter().filter(|&object| Some(object) != place.driver).collect::<Vec<_>>())?;
+        let callee = self.random.choice(
+            OBJECTS.into_iter().filter(|&object| Some(object) != place.driver).collect::<Vec<_>>(),
+        )?;
         let method = self.pick(&["m", "m", "m", "x"])?;
-        let requires = self.clause("requires", |this| this.pick(&["j == 0", "j == 0", "j > 0"]).unwrap().into());
+        let requires = self
+            .clause("requires", |this| this.pick(&["j == 0", "j == 0", "j > 0"]).unwrap().into());
         let ensures = self.clause("ensures", |this| this.postcondition(place));
         let name = self.pick(&["f", "f", "f", "g", "p"]).filter(|_| self.random.u8(..3) > 0);
         place.names.extend(name.filter(|&name| name != "p"));
-        [&mut place.active, &mut place.ensurable, &mut self.called].into_iter().for_each(|roles| roles.push(callee));
+        [&mut place.active, &mut place.ensurable, &mut self.called]
+            .into_iter()
+            .for_each(|roles| roles.push(callee));
         Some(format!(
             "{caller} -> {callee}.{method}{}{requires}{ensures};",
             name.map_or(String::new(), |name| format!(" as {name}"))
         ))
     }
 
-    fn awaits(&mut self, place: &mut Place, role: &'static str, name: &str, depth: usize) -> String {
-        let invariant = if role == "main" { String::new() } else { self.clause("invariant", |_| "n == 0".into()) };
+    fn awaits(
+        &mut self,
+        place: &mut Place,
+        role: &'static str,
+        name: &str,
+        depth: usize,
+    ) -> String {
+        let invariant = if role == "main" {
+            String::new()
+        } else {
+            self.clause("invariant", |_| "n == 0".into())
+        };
         let outer = place.clone();
         let calls = self.called.len();
         place.active.retain(|&other| other != role);
@@ -95,7 +121,8 @@ impl Writer<'_> {
     }
 
     fn choice(&mut self, place: &mut Place, role: &'static str, depth: usize) -> String {
-        // Others could not tell the branches apart, so only the chooser and those that it calls act in them.
+        // Others could not tell the branches apart, so only the chooser and those that it calls act
+        // in them.
         let mut first = Place { active: vec![role], ..place.clone() };
         let mut second = first.clone();
         let blocks = [self.block(&mut first, 2, depth - 1), self.block(&mut second, 2, depth - 1)];
@@ -105,16 +132,26 @@ impl Writer<'_> {
     }
 
     fn repeat(&mut self, place: &mut Place, driver: &'static str, depth: usize) -> String {
-        let mut inside =
-            Place { active: vec![driver], ensurable: Vec::new(), driver: Some(driver), names: place.names.clone() };
+        let mut inside = Place {
+            active: vec![driver],
+            ensurable: Vec::new(),
+            driver: Some(driver),
+            names: place.names.clone(),
+        };
         let calls = self.called.len();
         let block = self.block(&mut inside, 3, depth - 1);
         let called = self.called[calls..].to_vec();
         place.active.retain(|role| !called.contains(role));
-        let owing = called.into_iter().chain([driver]).filter(|&role| role != "main" && self.random.u8(..3) == 0);
+        let owing = called
+            .into_iter()
+            .chain([driver])
+            .filter(|&role| role != "main" && self.random.u8(..3) == 0);
         let conjuncts: Vec<_> = owing.map(|role| format!("{role}.n == 0")).collect();
-        let invariant =
-            if conjuncts.is_empty() { String::new() } else { format!("invariant {}", conjuncts.join(" && ")) };
+        let invariant = if conjuncts.is_empty() {
+            String::new()
+        } else {
+            format!("invariant {}", conjuncts.join(" && "))
+        };
         format!("repeat {invariant} {{ {block} }}")
     }
 }

@@ -1,4 +1,5 @@
-//! Random finished traces near a protocol: an unfolding, perhaps changed, with random values and a random schedule.
+//! Random finished traces near a protocol: an unfolding, perhaps changed, with random values and a
+//! random schedule.
 
 use std::collections::BTreeMap;
 
@@ -51,17 +52,33 @@ pub struct Simulation<'s> {
 }
 
 /// `None` if the trace would have more than `most` calls, reads and awaits.
-pub fn trace(program: &Program, players: &[Option<ObjectRef>], most: usize, random: &mut Rng) -> Option<Vec<Position>> {
+pub fn trace(
+    program: &Program,
+    players: &[Option<ObjectRef>],
+    most: usize,
+    random: &mut Rng,
+) -> Option<Vec<Position>> {
     let protocol = &program.protocols[0];
     let (processes, running, names, heaps, futures, trace) = Default::default();
-    let mut simulation =
-        Simulation { program, protocol, players, random, processes, running, names, heaps, futures, trace };
+    let mut simulation = Simulation {
+        program,
+        protocol,
+        players,
+        random,
+        processes,
+        running,
+        names,
+        heaps,
+        futures,
+        trace,
+    };
     simulation.add(RoleId::MAIN, program.main?);
     simulation.unfold(&protocol.body);
     if simulation.random.u8(..4) == 0 {
         simulation.mutate();
     }
-    (simulation.processes.iter().map(|process| process.actions.len()).sum::<usize>() <= most).then(|| simulation.run())
+    (simulation.processes.iter().map(|process| process.actions.len()).sum::<usize>() <= most)
+        .then(|| simulation.run())
 }
 
 impl Simulation<'_> {
@@ -120,7 +137,9 @@ impl Simulation<'_> {
                     let branch = self.random.usize(..branches.len());
                     self.unfold(&branches[branch]);
                 }
-                StepKind::Repeat { block, .. } => (0..self.random.u8(..4)).for_each(|_| self.unfold(block)),
+                StepKind::Repeat { block, .. } => {
+                    (0..self.random.u8(..4)).for_each(|_| self.unfold(block))
+                }
             }
         }
     }
@@ -146,7 +165,10 @@ impl Simulation<'_> {
     fn readiness(&self, index: usize) -> Option<bool> {
         let process = &self.processes[index];
         let peers = || {
-            self.processes.iter().enumerate().filter(|&(other, peer)| other != index && peer.object == process.object)
+            self.processes
+                .iter()
+                .enumerate()
+                .filter(|&(other, peer)| other != index && peer.object == process.object)
         };
         let is_free = peers().all(|(_, peer)| peer.phase != Phase::Running);
         let is_over = |peer: &Process| peer.phase == Phase::Ended;
@@ -156,7 +178,8 @@ impl Simulation<'_> {
             }
             (Phase::Running, _) => Some(true),
             (Phase::Unstarted, _) if process.future.is_some() && is_free => {
-                let has_room = |peer: &Process| matches!(peer.phase, Phase::Suspended(last) if index <= last);
+                let has_room =
+                    |peer: &Process| matches!(peer.phase, Phase::Suspended(last) if index <= last);
                 Some(peers().all(|(other, peer)| other > index || is_over(peer) || has_room(peer)))
             }
             (Phase::Suspended(last), _) if is_free => {
@@ -168,8 +191,10 @@ impl Simulation<'_> {
     }
 
     fn run(mut self) -> Vec<Position> {
-        for (role, object) in self.protocol.roles.iter().zip(self.players.iter().flatten().copied()) {
-            let heap = if object == ObjectRef::MAIN { Vec::new() } else { vec![self.bit(), Value::Null] };
+        for (role, object) in self.protocol.roles.iter().zip(self.players.iter().flatten().copied())
+        {
+            let heap =
+                if object == ObjectRef::MAIN { Vec::new() } else { vec![self.bit(), Value::Null] };
             self.heaps.insert(object, heap.clone());
             self.trace.push(Position {
                 object,
@@ -181,10 +206,12 @@ impl Simulation<'_> {
         }
         self.processes[0].future = Some(FutureRef::MAIN);
         loop {
-            let ready: Vec<_> =
-                (0..self.processes.len()).filter_map(|index| Some((index, self.readiness(index)?))).collect();
+            let ready: Vec<_> = (0..self.processes.len())
+                .filter_map(|index| Some((index, self.readiness(index)?)))
+                .collect();
             let in_turn: Vec<_> = ready.iter().copied().filter(|&(_, in_turn)| in_turn).collect();
-            let choices = if in_turn.is_empty() || self.random.u8(..12) == 0 { ready } else { in_turn };
+            let choices =
+                if in_turn.is_empty() || self.random.u8(..12) == 0 { ready } else { in_turn };
             let Some((index, _)) = self.random.choice(choices) else { return self.trace };
             self.step(index);
         }
@@ -206,33 +233,50 @@ impl Simulation<'_> {
         let action = (phase == Phase::Running && !actions.is_empty()).then(|| actions.remove(0));
         let made = |other: usize| self.processes[other].future.unwrap_or(FutureRef(self.futures));
         let (kind, phase) = match (phase, action) {
-            (Phase::Unstarted, _) => {
-                (EventKind::Start { method, arguments: self.processes[index].argument.clone() }, Phase::Running)
-            }
+            (Phase::Unstarted, _) => (
+                EventKind::Start { method, arguments: self.processes[index].argument.clone() },
+                Phase::Running,
+            ),
             (Phase::Suspended(_) | Phase::Paused, _) => (EventKind::Resume, Phase::Running),
             (_, Some(Action::Read(other))) => {
                 (EventKind::Read { future: made(other), result: Ok(Value::Unit) }, Phase::Running)
             }
-            (_, Some(Action::Await(other, last))) => {
-                (EventKind::Await { futures: vec![made(other)], only_futures: true }, Phase::Suspended(last))
+            (_, Some(Action::Await(other, last))) => (
+                EventKind::Await { futures: vec![made(other)], only_futures: true },
+                Phase::Suspended(last),
+            ),
+            (_, Some(Action::Pause)) => {
+                (EventKind::Await { futures: Vec::new(), only_futures: false }, Phase::Paused)
             }
-            (_, Some(Action::Pause)) => (EventKind::Await { futures: Vec::new(), only_futures: false }, Phase::Paused),
             (_, Some(Action::Call(other))) => {
                 self.futures += 1;
                 let future = FutureRef(self.futures);
                 let called = &mut self.processes[other];
                 called.future = Some(future);
-                let target = (object != ObjectRef::MAIN && self.random.u8(..5) > 0).then_some(Place::Field(FieldId(1)));
+                let target = (object != ObjectRef::MAIN && self.random.u8(..5) > 0)
+                    .then_some(Place::Field(FieldId(1)));
                 let callee = called.object;
                 let method = called.method;
                 let arguments = called.argument.clone();
-                (EventKind::Call { callee, method, arguments, future, target, scope_after: None }, Phase::Running)
+                (
+                    EventKind::Call {
+                        callee,
+                        method,
+                        arguments,
+                        future,
+                        target,
+                        scope_after: None,
+                    },
+                    Phase::Running,
+                )
             }
             (_, None) => (EventKind::End { result: Ok(self.bit()) }, Phase::Ended),
         };
         let process = &mut self.processes[index];
-        let is_pause = std::mem::replace(&mut process.phase, phase) == Phase::Paused || phase == Phase::Paused;
-        let event = Event { object, process: process.future.unwrap(), span: Default::default(), kind };
+        let is_pause =
+            std::mem::replace(&mut process.phase, phase) == Phase::Paused || phase == Phase::Paused;
+        let event =
+            Event { object, process: process.future.unwrap(), span: Default::default(), kind };
         self.record(index, if is_pause { Kind::Pause(event) } else { Kind::Event(event) });
     }
 
