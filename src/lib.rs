@@ -29,6 +29,7 @@ mod facade;
 mod files;
 mod ids;
 mod infer;
+mod logic;
 mod lsp;
 mod model;
 mod proof;

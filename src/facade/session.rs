@@ -4,8 +4,8 @@ use std::sync::atomic::AtomicBool;
 
 use super::Options;
 use crate::diagnostic::{Code, Diagnostic, listed};
+use crate::logic;
 use crate::model::{Program, Protocol, RoleId};
-use crate::proof::logic;
 use crate::protocol::{Decide, GlobalType, well_formed};
 use crate::report::Report;
 use crate::runtime::Monitor;

@@ -7,9 +7,9 @@ use super::hints::{Hints, fill};
 use super::print::print;
 use super::roles::Actor;
 use super::sketch::{Moment, Object, Slot};
+use crate::logic::{Answer, Logic};
 use crate::model::*;
-use crate::proof::effects::{holds_references, is_reference};
-use crate::proof::logic::{Answer, Logic};
+use crate::proof::effects::holds_references;
 use crate::smt::{SolverFailure, Term};
 
 /// A number is taken to have no bound if it has none within this.
@@ -209,7 +209,7 @@ impl Describer<'_, '_> {
         match &subject.ty {
             Type::Bool => guesses.extend([subject.clone(), formula::not(subject)].map(wrap)),
             Type::Int | Type::Rat => self.describe_number(subject, wrap, moments, guesses)?,
-            ty if is_reference(ty) => {
+            ty if ty.is_reference() => {
                 let is_null =
                     relation(subject, Operator::Equal, &formula::of(ExprKind::Null, Type::Null));
                 guesses.extend([formula::not(&is_null), is_null].map(wrap));

@@ -1,8 +1,8 @@
 //! The formulas of a draft: expressions whose only free names are those that the protocol's text
 //! will have.
 
+use crate::logic::{Environment, Logic};
 use crate::model::*;
-use crate::proof::logic::{Environment, Logic};
 use crate::smt::Term;
 use crate::source::Span;
 

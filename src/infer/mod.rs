@@ -30,8 +30,8 @@ use self::simulate::Simulator;
 use self::sketch::Sketch;
 use self::steps::{Conditions, Step};
 use crate::diagnostic::Diagnostic;
+use crate::logic::Logic;
 use crate::model::{MethodId, Program};
-use crate::proof::logic::Logic;
 use crate::smt::SolverFailure;
 use crate::source::Sources;
 

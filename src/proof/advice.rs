@@ -3,10 +3,10 @@
 
 use super::behaviour::{EventKind, Stop};
 use super::effects::holds_references;
-use super::logic::{Answer, Logic};
 use super::session::Session;
 use super::typing::Process;
 use crate::diagnostic::Diagnostic;
+use crate::logic::{Answer, Logic};
 use crate::model::{FieldId, LocalId, Method, Name, Place, Program, StepId, Type};
 use crate::smt::{SolverFailure, Term};
 use crate::source::Span;

@@ -6,11 +6,11 @@ use super::annotated::{bind_roles, contract};
 use super::behaviour::{Behaviour, Snapshot};
 use super::execute::{Executor, Start};
 use super::facts::symbols;
-use super::logic::{Answer, Logic};
 use super::names::null;
 use super::obligation::Claim;
 use super::typing::Prover;
 use crate::diagnostic::{Code, Diagnostic};
+use crate::logic::{Answer, Logic};
 use crate::model::{ClassId, Type};
 use crate::smt::{SolverFailure, Sort, Term};
 

@@ -80,12 +80,8 @@ pub fn helper(program: &Program, class: ClassId, call: &Invocation) -> Option<Me
     program.method_named(class, &call.method).filter(|_| may_be_this)
 }
 
-pub fn is_reference(ty: &Type) -> bool {
-    matches!(ty, Type::Future(_) | Type::Interface(_) | Type::Class(_) | Type::Null)
-}
-
 pub fn holds_references(program: &Program, ty: &Type) -> bool {
-    holds(program, ty, is_reference, &mut Vec::new())
+    holds(program, ty, Type::is_reference, &mut Vec::new())
 }
 
 pub fn holds_futures(program: &Program, ty: &Type) -> bool {

@@ -7,7 +7,7 @@ use std::ops::Range;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::behaviour::Time;
-use super::logic::{Answer, Logic};
+use crate::logic::{Answer, Logic};
 use crate::smt::{SolverFailure, Term, Terms};
 
 /// How many facts each attempt may take, and how many of them for one symbol. After these, it takes

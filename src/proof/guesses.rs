@@ -7,13 +7,12 @@ use dashu::integer::IBig;
 use rustc_hash::FxHashSet;
 
 use super::behaviour::{Behaviour, Loop, Phase, Snapshot, Stop, Time};
-use super::effects::is_reference;
 use super::facts::{Attempt, Book, Effort, Extract, prove};
-use super::logic::{Answer, Logic};
 use super::names::{Names, null};
 use super::obligation::Obligation;
 use super::store::Store;
 use super::typing::Prover;
+use crate::logic::{Answer, Logic};
 use crate::model::{Expr, ExprKind, Operator, Place, Type};
 use crate::smt::{SolverFailure, Term, Terms};
 
@@ -341,7 +340,7 @@ impl<'g, 'a> Guesser<'g, 'a, '_> {
                     terms.le(zero, head),
                     terms.lt(zero, head),
                 ]);
-            } else if is_reference(ty) {
+            } else if ty.is_reference() {
                 let null = null(terms);
                 let is_null = terms.eq(head, null);
                 formulas.extend([terms.not(is_null), terms.eq(head, entry)]);

@@ -9,13 +9,13 @@ use std::ops::Range;
 
 use super::behaviour::Time;
 use super::bounds::{Bounds, Interval};
-use super::logic::{Answer, Logic};
 use super::names::Names;
 use super::obligation::{Claim, InvariantOf, Moment, Obligation};
 use super::session::{Given, Session};
 use super::store::Store;
 use super::typing::Prover;
 use super::unfolding::some_iteration;
+use crate::logic::{Answer, Logic};
 use crate::model::*;
 use crate::smt::{SolverFailure, Sort, Term};
 

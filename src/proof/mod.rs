@@ -16,7 +16,6 @@ mod explain;
 mod facts;
 mod guesses;
 mod knowledge;
-pub mod logic;
 pub mod names;
 mod obligation;
 mod points_to;

@@ -1,10 +1,10 @@
 //! What the names in an expression or formula stand for at one moment of a process.
 
 use super::behaviour::{Frame, Snapshot};
-use super::logic::{Environment, Logic};
 use super::obligation::Shown;
 use super::store::Store;
 use crate::ids::{Id, Table};
+use crate::logic::{Environment, Logic};
 use crate::model::*;
 use crate::protocol::Callee;
 use crate::smt::{Term, Terms};

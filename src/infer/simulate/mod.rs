@@ -21,8 +21,8 @@ use super::sketch::{CallId, Sketch, Slot, SlotId};
 use super::{Joins, Strategy, Trouble};
 use crate::diagnostic::{Code, Diagnostic};
 use crate::ids::Table;
+use crate::logic::{Answer, Logic};
 use crate::model::*;
-use crate::proof::logic::{Answer, Logic};
 use crate::smt::Term;
 use crate::source::Span;
 

@@ -33,6 +33,11 @@ impl Type {
         matches!(self, Type::Future(_))
     }
 
+    /// Whether a value is a future, an object or `null`.
+    pub fn is_reference(&self) -> bool {
+        matches!(self, Type::Future(_) | Type::Interface(_) | Type::Class(_) | Type::Null)
+    }
+
     /// Replaces each type parameter by its argument.
     pub fn instantiate(&self, arguments: &[Type]) -> Type {
         match self {

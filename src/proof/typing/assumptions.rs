@@ -6,7 +6,6 @@ use super::Typing;
 use super::ghosts::Ghost;
 use crate::model::{RoleId, StepId, StepKind, Type};
 use crate::proof::behaviour::*;
-use crate::proof::effects::is_reference;
 use crate::proof::knowledge::resume;
 use crate::proof::names::null;
 use crate::proof::obligation::{Claim, Obligation};
@@ -27,7 +26,7 @@ impl<'a> Typing<'_, 'a, '_> {
     pub fn assume_all(&mut self, others: &Others<'_, 'a>) {
         let behaviour = &self.process.behaviour;
         let mut origins: Vec<_> =
-            behaviour.origins.iter().filter(|(_, origin)| is_reference(&origin.ty)).collect();
+            behaviour.origins.iter().filter(|(_, origin)| origin.ty.is_reference()).collect();
         origins.sort_by_key(|(symbol, _)| **symbol);
         for (&symbol, origin) in origins {
             self.assume_origin(others, symbol, origin);

@@ -2,9 +2,9 @@
 
 use super::Typing;
 use super::ghosts::Ghost;
+use crate::logic::Logic;
 use crate::model::*;
 use crate::proof::behaviour::*;
-use crate::proof::logic::Logic;
 use crate::proof::names::{Names, null};
 use crate::proof::obligation::{Claim, InvariantOf, Moment, Obligation, Shown};
 use crate::proof::product::{Move, PairId};

@@ -1,6 +1,6 @@
 use super::{assert_claims, formulas, open_checks, parameters, program};
+use crate::logic::Logic;
 use crate::model::{ExprKind, Type};
-use crate::proof::logic::Logic;
 use crate::smt::{Solver, Term};
 
 pub const FUNCTIONS: &str = "

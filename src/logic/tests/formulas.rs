@@ -1,5 +1,5 @@
 use super::{assert_claims, formulas, open_checks, parameters, program};
-use crate::proof::logic::{Decider, Logic};
+use crate::logic::{Decider, Logic};
 use crate::smt::Solver;
 
 #[test]

@@ -6,7 +6,6 @@ use super::Logic;
 use super::evaluate::Evaluator;
 use super::primitives::Primitive;
 use crate::model::{Expr, ExprKind, Program, Quantifier, Type};
-use crate::proof::effects::is_reference;
 use crate::smt::{Op, Sort, Term};
 
 impl Evaluator<'_, '_> {
@@ -21,11 +20,11 @@ impl Evaluator<'_, '_> {
         }
         let mut options =
             vec![self.logic.primitive(Primitive::InRange(body.span), &[variable], Sort::BOOL)];
-        if is_reference(ty) {
+        if ty.is_reference() {
             let mut named = vec![self.logic.terms.reference(0)];
             let known = self.conditions.len();
             body.walk(&mut |expr| {
-                let fits = is_reference(&expr.ty) && expr.ty.is_future() == ty.is_future();
+                let fits = expr.ty.is_reference() && expr.ty.is_future() == ty.is_future();
                 if matches!(expr.kind, ExprKind::State(_))
                     && fits
                     && !is_excluded(program, &expr.ty, ty)

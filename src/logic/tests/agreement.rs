@@ -3,8 +3,8 @@
 use super::functions::FUNCTIONS;
 use super::generator::{Generator, VARIABLES};
 use super::{Parameters, formulas, parameters, program};
+use crate::logic::{Answer, Logic};
 use crate::model::{Expr, ExprKind, LocalId, Program, Quantifier, State, Type};
-use crate::proof::logic::{Answer, Logic};
 use crate::runtime::{self, Undefined, Value};
 use crate::smt::{Solver, Sort, Term};
 
