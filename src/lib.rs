@@ -25,20 +25,23 @@
 mod causality;
 mod cli;
 mod diagnostic;
+mod explorer;
 mod facade;
 mod files;
 mod ids;
 mod infer;
+mod interpreter;
 mod logic;
 mod lsp;
 mod model;
+mod monitor;
 mod proof;
 mod protocol;
 mod report;
-mod runtime;
 mod smt;
 mod source;
 mod syntax;
+mod trace;
 
 #[doc(hidden)]
 pub use cli::main as command_line;

@@ -8,7 +8,7 @@ use super::options::{ModelOptions, seconds};
 use super::page::PageOption;
 use super::{Answer, Command, Format, FormatOption, Purpose};
 use crate::facade::Options;
-use crate::runtime::Stats;
+use crate::interpreter::Stats;
 
 /// A quick search shows no progress line.
 const QUIET_START: Duration = Duration::from_millis(300);

@@ -14,8 +14,8 @@ use super::{Answer, Command, Format, FormatOption, Purpose, console};
 use crate::diagnostic::{Code, Diagnostic};
 use crate::facade::{Options, RunRequest, Verifier};
 use crate::files;
+use crate::interpreter::Scheduler;
 use crate::report::Verdict;
-use crate::runtime::Scheduler;
 
 /// JSON holds the whole output, so an endless run that prints must be stopped.
 const MOST_KEPT_BYTES: usize = 64 << 20;

@@ -6,10 +6,10 @@ use super::session::{Attempt, Session};
 use super::{Source, Verifier};
 use crate::causality::{self, Hazard};
 use crate::diagnostic::{Code, Diagnostic, counted};
+use crate::explorer::{self, Leads, SEARCH_BUDGET};
 use crate::model::Protocol;
 use crate::proof::{self, Outcome, Proof};
 use crate::report::{Report, Verdict};
-use crate::runtime::{self, Leads, SEARCH_BUDGET};
 use crate::source::Span;
 
 impl Verifier {
@@ -111,7 +111,7 @@ impl<'a> Session<'a> {
         let program = self.program;
         let cancel = self.cancel;
         let found = self.watching(protocol, |mut monitor| {
-            runtime::search(program, Some(protocol), &mut monitor, leads, SEARCH_BUDGET, cancel)
+            explorer::search(program, Some(protocol), &mut monitor, leads, SEARCH_BUDGET, cancel)
         })?;
         let unproven = Report::new(
             Verdict::Unproven,

@@ -1,8 +1,8 @@
-//! What `run`, `explore`, `monitor` and the search in `check` make of the runtime's outcome.
+//! What `run`, `explore`, `monitor` and the search in `check` make of a run's outcome.
 
 use super::session::Session;
+use crate::interpreter::{Conclusion, Outcome};
 use crate::report::{Report, Verdict, WrongRun};
-use crate::runtime::{Conclusion, Outcome};
 
 impl Session<'_> {
     /// `clean` is the report if nothing was wrong.

@@ -3,8 +3,9 @@
 use super::session::{Attempt, Session};
 use super::{Source, Verifier};
 use crate::diagnostic::counted;
+use crate::explorer::{self, Bounds};
+use crate::interpreter::{Stats, Unobserved};
 use crate::report::{Report, Verdict};
-use crate::runtime::{self, Bounds, Stats, Unobserved};
 
 impl Verifier {
     /// Tries every schedule and every `random` value of the main block, up to the bounds in the
@@ -46,9 +47,9 @@ impl Session<'_> {
         };
         let outcome = match protocol {
             Some(watched) => self.watching(watched, |mut monitor| {
-                runtime::explore(program, protocol, &mut monitor, &bounds, progress, cancel)
+                explorer::explore(program, protocol, &mut monitor, &bounds, progress, cancel)
             })?,
-            None => runtime::explore(program, None, &mut Unobserved, &bounds, progress, cancel),
+            None => explorer::explore(program, None, &mut Unobserved, &bounds, progress, cancel),
         };
         let Stats { states, transitions, depth, bytes } = outcome.stats;
         let claim = match protocol {

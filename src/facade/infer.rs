@@ -5,10 +5,11 @@ use std::path::Path;
 use super::session::{Attempt, Session};
 use super::{Options, Source, Verifier, load};
 use crate::diagnostic::{Code, Diagnostic};
+use crate::explorer::{self, Leads, SEARCH_BUDGET};
 use crate::infer::{self, Judge, Objections, Trouble, is_hazard};
+use crate::interpreter::Unobserved;
 use crate::model::Model;
 use crate::report::{Report, Verdict};
-use crate::runtime::{self, Leads, SEARCH_BUDGET, Unobserved};
 use crate::smt::Solver;
 
 impl Verifier {
@@ -79,7 +80,7 @@ impl Session<'_> {
 
     /// A deadlock or a runtime error can be found with no protocol.
     fn without_draft(&self, reason: Diagnostic) -> Report {
-        let found = runtime::search(
+        let found = explorer::search(
             self.program,
             None,
             &mut Unobserved,

@@ -2,7 +2,7 @@
 
 use super::{Source, Verifier};
 use crate::report::{Report, Verdict};
-use crate::runtime::judge_trace;
+use crate::trace::judge_trace;
 
 impl Verifier {
     pub(crate) fn monitor(&mut self, sources: &[Source], trace: &Source) -> Report {

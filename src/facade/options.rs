@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
-use crate::runtime::MAX_STATES;
+use crate::explorer::MAX_STATES;
 use crate::smt::SolverOptions;
 
 /// What the command line's options set. Start from the default and change its fields.

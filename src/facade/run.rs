@@ -4,10 +4,11 @@ use std::io::{self, Write};
 
 use super::{Source, Verifier};
 use crate::diagnostic::{Code, Diagnostic};
+use crate::interpreter::{self, Budget, Observer, Outcome, Scheduler, Unobserved};
 use crate::model::{Program, Protocol};
 use crate::report::{Report, Verdict};
-use crate::runtime::{self, Leash, Observer, Outcome, Recorder, Scheduler, Unobserved};
 use crate::source::Sources;
+use crate::trace::Recorder;
 
 pub struct RunRequest<'a> {
     pub scheduler: Scheduler,
@@ -24,8 +25,8 @@ impl Verifier {
             let protocol = session.picked_protocol()?;
             let program = session.program;
             let sources = session.sources;
-            let leash = Leash::new(session.cancel, session.options.timeout);
-            let run = Run { program, sources, protocol, leash, request };
+            let budget = Budget::new(session.cancel, session.options.timeout);
+            let run = Run { program, sources, protocol, budget, request };
             let outcome = match protocol {
                 Some(protocol) => session.watching(protocol, |monitor| run.under(monitor))?,
                 None => run.under(Unobserved),
@@ -54,7 +55,7 @@ struct Run<'a, 'r> {
     program: &'a Program,
     sources: &'a Sources,
     protocol: Option<&'a Protocol>,
-    leash: Leash<'a>,
+    budget: Budget<'a>,
     request: RunRequest<'r>,
 }
 
@@ -64,14 +65,21 @@ impl Run<'_, '_> {
             program,
             sources,
             protocol,
-            leash,
+            budget,
             request: RunRequest { scheduler, print, trace },
         } = self;
         let Some(trace) = trace else {
-            return Ok(runtime::run(program, protocol, &mut observer, scheduler, print, leash));
+            return Ok(interpreter::run(
+                program,
+                protocol,
+                &mut observer,
+                scheduler,
+                print,
+                budget,
+            ));
         };
         let mut recorder = Recorder::new(program, sources, observer, trace);
-        let outcome = runtime::run(program, protocol, &mut recorder, scheduler, print, leash);
+        let outcome = interpreter::run(program, protocol, &mut recorder, scheduler, print, budget);
         recorder.close(&outcome).map(|()| outcome)
     }
 }

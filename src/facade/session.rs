@@ -6,9 +6,9 @@ use super::Options;
 use crate::diagnostic::{Code, Diagnostic, listed};
 use crate::logic;
 use crate::model::{Program, Protocol, RoleId};
+use crate::monitor::Monitor;
 use crate::protocol::{Decide, GlobalType, well_formed};
 use crate::report::Report;
-use crate::runtime::Monitor;
 use crate::smt::Solver;
 use crate::source::Sources;
 

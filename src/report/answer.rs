@@ -4,8 +4,8 @@ use serde_json::{Map, Value};
 
 use super::Verdict;
 use crate::diagnostic::{Code, Diagnostic, Severity};
+use crate::interpreter::Run;
 use crate::proof::Decided;
-use crate::runtime::Run;
 use crate::source::Sources;
 
 /// The answer of a command: a verdict and what led to it. `Display` gives the command line's text,

@@ -4,7 +4,7 @@ use serde_json::{Map, Value, json};
 
 use super::{Report, WrongRun};
 use crate::diagnostic::{Diagnostic, Label};
-use crate::runtime::ShownEvent;
+use crate::interpreter::ShownEvent;
 use crate::source::{Sources, Span};
 
 const SCHEMA: u32 = 1;

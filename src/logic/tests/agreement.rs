@@ -3,9 +3,9 @@
 use super::functions::FUNCTIONS;
 use super::generator::{Generator, VARIABLES};
 use super::{Parameters, formulas, parameters, program};
+use crate::interpreter::{self, Undefined, Value};
 use crate::logic::{Answer, Logic};
 use crate::model::{Expr, ExprKind, LocalId, Program, Quantifier, State, Type};
-use crate::runtime::{self, Undefined, Value};
 use crate::smt::{Solver, Sort, Term};
 
 const EXPRESSIONS_PER_SEED: usize = 20;
@@ -17,13 +17,13 @@ struct Concrete<'a> {
 
 impl Concrete<'_> {
     fn evaluate(&mut self, expr: &Expr, bound: &[(LocalId, Value)]) -> Option<Value> {
-        let outcome = runtime::Evaluator::new(self.program).evaluate(expr, bound, self);
+        let outcome = interpreter::Evaluator::new(self.program).evaluate(expr, bound, self);
         assert_ne!(outcome, Err(Undefined::Undecided));
         outcome.ok()
     }
 }
 
-impl runtime::Environment for Concrete<'_> {
+impl interpreter::Environment for Concrete<'_> {
     fn state(&mut self, state: &State, _: &Type, _: bool) -> Option<Value> {
         let State::Variable { name, .. } = state else { return None };
         Some(self.values[VARIABLES.iter().position(|variable| variable.1 == &**name)?].clone())

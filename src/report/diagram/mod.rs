@@ -21,8 +21,8 @@ use event_graph::EventGraph;
 pub use svg::escaped;
 
 use crate::causality::{Producers, Yielding};
+use crate::interpreter::ShownEvent;
 use crate::protocol::GlobalType;
-use crate::runtime::ShownEvent;
 use crate::source::{Sources, Span};
 use crate::syntax::without_layout;
 

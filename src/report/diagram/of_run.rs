@@ -4,7 +4,7 @@ use rustc_hash::FxHashMap;
 
 use super::chart::{Chart, Row};
 use super::drawing::{Ink, Label};
-use crate::runtime::ShownEvent;
+use crate::interpreter::ShownEvent;
 
 pub fn chart(events: &[ShownEvent], first_number: usize) -> Chart {
     let mut chart = Chart::default();

@@ -2,10 +2,10 @@
 //! so the arrow keys work, and CSS shows the checked row's source line and heaps.
 
 use super::{Page, framed, prose};
+use crate::interpreter::ShownEvent;
 use crate::report::WrongRun;
 use crate::report::diagram::{draw_run, escaped};
 use crate::report::printable::abridged;
-use crate::runtime::ShownEvent;
 use crate::source::{Sources, Span};
 
 /// A longer run is shown by its end.

@@ -1,0 +1,236 @@
+//! The key of a state: the same for states that differ only in dead variables, in results that
+//! nobody can read, in the names of futures and in the order in which pending calls were made.
+
+use rustc_hash::FxHashMap;
+use smallvec::SmallVec;
+
+use crate::interpreter::{
+    Digest, Encoder, FrameKind, FutureRef, Heap, Machine, Observer, Process, Resolution, State,
+    Value, Wait, World,
+};
+
+/// Gives each distinct heap, process and observer's state a small number, so that a key holds only
+/// numbers.
+#[derive(Default)]
+pub struct Canon {
+    shapes: [FxHashMap<Box<[u8]>, u32>; 3],
+    pub bytes: u64,
+    /// The bytes of parts that were written for the current key.
+    written: u64,
+    part: Encoder,
+    key: Encoder,
+    /// The shape and the position of each process, in the key's order.
+    order: Vec<(u32, u32)>,
+}
+
+#[derive(Clone, Copy)]
+enum Part {
+    Heap,
+    Process,
+    Watch,
+}
+
+impl Canon {
+    /// Also drops the results that the key leaves out. `None` if a value is too large to write.
+    pub fn key<O: Observer>(
+        &mut self,
+        machine: &mut Machine<O>,
+        state: &mut State<O::State>,
+    ) -> Option<&[u8]> {
+        let world = &mut state.world;
+        self.key.clear();
+        self.key.number(world.objects.len() as u64);
+        for object in &world.objects {
+            let digest = object.heap.digest.0.get_or_init(|| self.heap(&object.heap, object.cog));
+            self.key.digest(digest);
+        }
+        if O::WATCHES {
+            self.part.clear();
+            machine.observer.encode(&state.watch, &mut self.part);
+            let digest = self.intern(Part::Watch);
+            self.key.digest(&digest);
+        }
+        if machine.survey.reads_clock {
+            self.key.value(&world.clock);
+        }
+        self.order.clear();
+        for (position, process) in (0..).zip(&world.processes) {
+            let shape = process.digest.0.get_or_init(|| self.process(machine, process)).shape;
+            self.order.push((shape, position));
+        }
+        self.order.sort_unstable();
+        let has_twins = self.number_futures(world);
+        self.results(world);
+        if has_twins {
+            self.sort_twins(world);
+        }
+        for &(_, position) in &self.order {
+            let process = &world.processes[position as usize];
+            process.digest.0.get().into_iter().for_each(|digest| self.key.digest(digest));
+            self.key.number(
+                self.key.futures.find(process.future).map_or(0, |number| number as u64 + 1),
+            );
+        }
+        if machine.code.ages.are_in_key {
+            self.ages(world, machine.survey.uses_destiny);
+        }
+        machine.work += (self.key.bytes.len() as u64 + std::mem::take(&mut self.written)) / 16;
+        (!self.key.overflowed && !self.part.overflowed).then_some(&self.key.bytes)
+    }
+
+    /// The futures that something holds, or may get as its `destiny`, from the oldest to the
+    /// youngest.
+    fn ages(&mut self, world: &World, uses_destiny: bool) {
+        for &(_, position) in self.order.iter().filter(|_| uses_destiny) {
+            self.key.future(world.processes[position as usize].future);
+        }
+        let mut futures = self.key.futures.order.clone();
+        futures.sort_unstable();
+        futures.into_iter().for_each(|future| self.key.future(future));
+    }
+
+    /// Numbers the futures that processes hold. Those of twins come last, when most twins can be
+    /// told apart.
+    fn number_futures(&mut self, world: &World) -> bool {
+        let mut has_twins = false;
+        for group in self.order.chunk_by(|a, b| a.0 == b.0) {
+            match group {
+                [(_, position)] => {
+                    held(world, *position).for_each(|future| _ = self.key.futures.number(future))
+                }
+                _ => has_twins = true,
+            }
+        }
+        if has_twins {
+            self.sort_twins(world);
+            let futures = self.order.iter().flat_map(|&(_, position)| held(world, position));
+            futures.for_each(|future| _ = self.key.futures.number(future));
+        }
+        has_twins
+    }
+
+    fn sort_twins(&mut self, world: &World) {
+        let numbering = &self.key.futures;
+        for twins in self.order.chunk_by_mut(|a, b| a.0 == b.0).filter(|group| group.len() > 1) {
+            twins.sort_by_cached_key(|&(_, position)| {
+                let futures = [world.processes[position as usize].future]
+                    .into_iter()
+                    .chain(held(world, position));
+                futures
+                    .map(|future| numbering.find(future).map_or(u32::MAX, |n| n as u32))
+                    .collect::<SmallVec<[_; 4]>>()
+            });
+        }
+    }
+
+    fn results(&mut self, world: &mut World) {
+        let mut number = 0;
+        while let Some(&future) =
+            self.key.futures.order.get(number).filter(|_| !world.results.is_empty())
+        {
+            number += 1;
+            let (tag, value) = match world.result(future) {
+                None => continue,
+                Some(Resolution::Value(value)) => (0, value),
+                Some(Resolution::Thrown { exception, handled, .. }) => {
+                    (1 + u64::from(*handled), exception)
+                }
+            };
+            self.key.number(3 * number as u64 + tag);
+            self.key.value(value);
+        }
+        self.key.number(0);
+        world.results.retain(|(future, _)| self.key.futures.find(*future).is_some());
+    }
+
+    fn heap(&mut self, heap: &Heap, cog: u32) -> Digest {
+        self.part.clear();
+        self.part.number(heap.owner.class.map_or(0, |class| u64::from(class.0) + 1));
+        self.part.number(u64::from(heap.owner.index - cog) * 3 + heap.life as u64);
+        heap.fields.iter().for_each(|field| self.part.value(field));
+        self.intern(Part::Heap)
+    }
+
+    fn process<O: Observer>(&mut self, machine: &mut Machine<O>, process: &Process) -> Digest {
+        let part = &mut self.part;
+        part.clear();
+        part.number(match process.wait {
+            Wait::Start => 0,
+            Wait::Guard { .. } => 1,
+            Wait::Get(_) => 2,
+            Wait::Duration => 3,
+            Wait::Random(_) => 4,
+            Wait::Paused => 5,
+            Wait::Halted => 6,
+        });
+        part.number(process.frames.len() as u64);
+        for (frame, pc) in process.points() {
+            part.number(pc.into());
+            part.number(frame.object.index.into());
+            if let FrameKind::Guest(future) = frame.kind {
+                part.future(future);
+            }
+            if O::WATCHES && frame.kind != FrameKind::Helper && process.wait != Wait::Halted {
+                let body = frame.unit.body(machine.program);
+                // The scope of the op that is due, and of the one before, at which an observer sees
+                // a resumption.
+                let scopes = [pc, pc.max(machine.code.unit(frame.unit).entry + 1) - 1]
+                    .map(|pc| machine.code.site(pc).scope);
+                let scopes = &scopes[..if scopes[0] == scopes[1] { 1 } else { 2 }];
+                for local in scopes.iter().flat_map(|&scope| body.in_scope(scope)) {
+                    if machine.observer.reads_variable(&body.locals[local].name) {
+                        part.value(&process.thread.stack[(frame.base + local.0) as usize]);
+                    }
+                }
+            }
+        }
+        part.number(process.thread.callers.len() as u64);
+        if !process.thread.callers.is_empty() {
+            process.thread.callers.iter().for_each(|&(pc, _)| part.number(pc.into()));
+            part.number(process.thread.pc.into());
+        }
+        let deadline = process.timing.as_ref().and_then(|timing| timing.deadline.as_ref());
+        part.value(deadline.unwrap_or(&Value::Null));
+        match process.timer() {
+            Some((min, max)) => {
+                [min, max].into_iter().for_each(|bound| part.value(&bound.clone().into()))
+            }
+            None => part.value(&Value::Null),
+        }
+        machine.visit_live(process, |value| part.value(value));
+        self.intern(Part::Process)
+    }
+
+    fn intern(&mut self, kind: Part) -> Digest {
+        let shapes = &mut self.shapes[kind as usize];
+        let bytes = &self.part.bytes[..];
+        self.written += bytes.len() as u64;
+        let shape = shapes.get(bytes).copied().unwrap_or_else(|| {
+            self.bytes += bytes.len() as u64 + SHAPE_OVERHEAD;
+            shapes.insert(bytes.into(), shapes.len() as u32);
+            shapes.len() as u32 - 1
+        });
+        Digest { shape, futures: SmallVec::from_slice(&self.part.futures.order) }
+    }
+}
+
+/// A table's slot and an allocation's header.
+const SHAPE_OVERHEAD: u64 = 56;
+
+fn held(world: &World, position: u32) -> impl Iterator<Item = FutureRef> {
+    world.processes[position as usize]
+        .digest
+        .0
+        .get()
+        .map_or(&[][..], |digest| &digest.futures)
+        .iter()
+        .copied()
+}
+
+impl Encoder {
+    #[inline]
+    fn digest(&mut self, digest: &Digest) {
+        self.number(digest.shape.into());
+        digest.futures.iter().for_each(|&future| self.future(future));
+    }
+}

@@ -1,0 +1,238 @@
+//! Holds the explorer against a search that tries every order of moves, with no reduction and no
+//! stored states.
+
+use std::collections::BTreeSet;
+
+use fastrand::Rng;
+
+use super::*;
+use crate::interpreter::{Halt, Machine, Move, State, Value, Wait};
+
+const METHODS: usize = 3;
+/// Each program's `x` stays below this.
+const VALUES: i64 = 11;
+/// The reduction would gladly follow this object alone, for ever.
+const SPINNER: &str =
+    "class Spinner { Int n = 0; Unit run() { while (True) { n = 1 - n; suspend; } } }";
+
+/// Writes programs with two interfaces, in which a method calls only later ones, so that every run
+/// ends, but for a `SPINNER`.
+struct Generator {
+    dice: Rng,
+    /// The kinds of statement that this program uses. Few kinds leave room for reduction.
+    kinds: Vec<u32>,
+    futures: usize,
+}
+
+impl Generator {
+    fn call(&mut self, own: char, level: usize, operator: &str) -> String {
+        let (callee, kind) =
+            [("this", own), ("p", 'p'), ("q", 'q'), ("arg", 'q')][self.dice.usize(..4)];
+        let argument = if own == 'q' && self.dice.bool() {
+            "this"
+        } else {
+            ["q", "arg"][self.dice.usize(..2)]
+        };
+        let call =
+            format!("{callee}{operator}{kind}{}({argument})", self.dice.usize(level + 1..METHODS));
+        if callee == "this" { call } else { format!("{callee}?{call}") }
+    }
+
+    fn statement(&mut self, own: char, level: usize) -> String {
+        self.futures += 1;
+        let f = format!("f{}", self.futures);
+        let k = self.dice.i64(1..4);
+        let kind = self.kinds[self.dice.usize(..self.kinds.len())];
+        let update = |with: &str| format!("x = (2 * x + {with}) % {VALUES};");
+        if kind >= 8 && level + 1 < METHODS {
+            let call = self.call(own, level, if kind == 11 { "." } else { "!" });
+            let (callee, call) = call.split_once('?').unwrap_or(("this", &call));
+            let body = match kind {
+                9 => format!("Fut<Int> {f} = {call}; Int r = {f}.get; {}", update("r")),
+                10 => format!("Fut<Int> {f} = {call}; await {f}?; {}", update("1")),
+                11 => format!("Int r = {call}; {}", update("r")),
+                12 => format!("kept = {call}; await kept?;"),
+                13 => format!(
+                    "try {{ Fut<Int> {f} = {call}; await {f}?; {f}.get; }} catch _ => {}",
+                    update("5")
+                ),
+                14 => format!(
+                    "Q made = new {} CQ(p, q); made!q{}(arg);",
+                    ["", "local"][k as usize % 2],
+                    level + 1
+                ),
+                15 => format!("await {call};"),
+                _ => format!("{call};"),
+            };
+            return format!("if ({callee} != null) {{ {body} }}");
+        }
+        match kind {
+            1 => format!("await x != {};", k - 1),
+            2 => "suspend;".into(),
+            3 => update("random(2)"),
+            4 => format!("await duration({k}, 3);"),
+            5 => format!("if (x == {k} && arg != null) throw E;"),
+            6 => "q = arg;".into(),
+            7 => "skip;".into(),
+            _ => update(&k.to_string()),
+        }
+    }
+
+    fn class(&mut self, own: char) -> String {
+        let name = own.to_ascii_uppercase();
+        let signatures: Vec<_> =
+            (0..METHODS).map(|level| format!("Int {own}{level}(Q arg)")).collect();
+        let mut text = format!("interface {name} {{ {}; }}\n", signatures.join("; "));
+        text +=
+            &format!("class C{name}(P p, Q q) implements {name} {{ Int x = 0; Fut<Int> kept;\n");
+        for (level, signature) in signatures.iter().enumerate() {
+            let body: Vec<_> =
+                (0..self.dice.usize(1..3)).map(|_| self.statement(own, level)).collect();
+            text += &format!(
+                "  {signature} {{ {} return {}; }}\n",
+                body.join(" "),
+                ["x", "1"][self.dice.usize(..2)]
+            );
+        }
+        text + "}\n"
+    }
+
+    fn program(seed: u64) -> String {
+        let mut dice = Rng::with_seed(seed);
+        let kinds = [0, 8].into_iter().chain((0..3).map(|_| dice.u32(..16))).collect();
+        let mut this = Generator { dice, kinds, futures: 0 };
+        let p = this.class('p');
+        let q = this.class('q');
+        let spin = if seed % 5 == 4 { "new Spinner();" } else { "" };
+        let mut text =
+            format!("exception E;\n{SPINNER}\n{p}{q}{{ {spin} P p0 = null; Q q0 = null;\n");
+        let mut objects = vec![];
+        for number in 1..this.dice.usize(3..7) {
+            let own = ['p', 'q'][this.dice.usize(..2)];
+            let p = this.pick(&objects, 'p');
+            let q = this.pick(&objects, 'q');
+            let name = own.to_ascii_uppercase();
+            let local = if this.dice.u32(..6) == 0 { "local" } else { "" };
+            text += &format!("  {name} {own}{number} = new {local} C{name}({p}, {q});\n");
+            objects.push((own, number));
+        }
+        for _ in 0..this.dice.usize(2..6) {
+            let (own, number) = objects[this.dice.usize(..objects.len())];
+            text += &format!(
+                "  {own}{number}!{own}{}({});\n",
+                this.dice.usize(..2),
+                this.pick(&objects, 'q')
+            );
+        }
+        text + "}\n"
+    }
+
+    fn pick(&mut self, objects: &[(char, usize)], wanted: char) -> String {
+        let fitting: Vec<_> = objects.iter().filter(|(own, _)| *own == wanted).collect();
+        format!("{wanted}{}", self.dice.choice(fitting).map_or(0, |(_, number)| *number))
+    }
+}
+
+/// What the runs of a program come to.
+#[derive(Debug, Default, PartialEq)]
+struct Fates {
+    is_wrong: bool,
+    /// The sorted values of `x`, and how many processes are left, at the end of each run.
+    ends: BTreeSet<(Vec<Value>, usize)>,
+}
+
+fn end_of(state: &State<()>) -> (Vec<Value>, usize) {
+    let mut values: Vec<_> =
+        state.world.objects[1..].iter().map(|object| object.heap.fields[2].clone()).collect();
+    values.sort();
+    (values, state.world.processes.len())
+}
+
+/// `None` if there are too many runs.
+fn every_order(machine: &mut Machine<Unobserved>) -> Option<Fates> {
+    let mut fates = Fates::default();
+    let mut pending = vec![machine.start()];
+    for _ in 0..4000 {
+        let Some(mut state) = pending.pop() else { return Some(fates) };
+        let mut results = Vec::new();
+        for process in state.world.enabled() {
+            let draws = if let Wait::Random(bound) = process.wait {
+                (0..bound).map(Some).collect()
+            } else {
+                vec![None]
+            };
+            for draw in draws {
+                let mut next = state.clone();
+                results.push(machine.step(&mut next, Move { process: process.future, draw }));
+                pending.push(next);
+            }
+        }
+        if results.is_empty() {
+            fates.ends.insert(end_of(&state));
+            results.push(machine.finish(&mut state).map(drop));
+        }
+        if results.iter().any(|result| matches!(result, Err(Halt::Wrong(_)))) {
+            return Some(Fates { is_wrong: true, ends: BTreeSet::new() });
+        }
+    }
+    None
+}
+
+fn swept(machine: &mut Machine<Unobserved>, reduce: bool) -> Option<(Fates, u64)> {
+    use std::ops::ControlFlow::{Break, Continue};
+
+    use crate::explorer::breadth_first::{Draws, Ending, Sweep};
+    let mut ends = BTreeSet::new();
+    let mut supervisor = |_: &mut Machine<Unobserved>, state: &State<()>, stats: &Stats| {
+        ends.extend(state.world.enabled().next().is_none().then(|| end_of(state)));
+        if stats.states > 3000 { Break(Ending::Stopped) } else { Continue(()) }
+    };
+    match Sweep::run(machine, reduce, Draws::All, &mut supervisor) {
+        (Ending::Exhausted, findings) => {
+            assert!(
+                findings.doubt.as_ref().is_none_or(|doubt| doubt.code != Code::Limit),
+                "{:?}",
+                findings.doubt
+            );
+            Some((Fates { is_wrong: false, ends }, findings.stats.states))
+        }
+        (Ending::Wrong(_), _) => Some((Fates { is_wrong: true, ends: BTreeSet::new() }, 0)),
+        _ => None,
+    }
+}
+
+/// `ABSOLVE_TEST_PROGRAMS` sets the number of programs.
+#[test]
+fn reduction_and_canonical_states_keep_every_error_and_every_final_heap() {
+    let count = std::env::var("ABSOLVE_TEST_PROGRAMS").map_or(200, |count| count.parse().unwrap());
+    let mut against_orders = 0;
+    let mut wrong = 0;
+    let mut racy = 0;
+    let mut states = [0, 0];
+    for seed in 0..count {
+        let text = Generator::program(seed);
+        let model = model(&text);
+        let mut observer = Unobserved;
+        let mut machine = Machine::new(&model.program, None, &mut observer).unwrap();
+        let Some((full, full_states)) = swept(&mut machine, false) else { continue };
+        let (reduced, reduced_states) = swept(&mut machine, true).unwrap();
+        assert_eq!(reduced, full, "seed {seed}:\n{text}");
+        if let Some(reference) =
+            (!text.contains("new Spinner")).then(|| every_order(&mut machine)).flatten()
+        {
+            assert_eq!(full, reference, "seed {seed}:\n{text}");
+            against_orders += 1;
+        }
+        (wrong, racy) = (wrong + u64::from(full.is_wrong), racy + u64::from(full.ends.len() > 1));
+        states = [states[0] + full_states, states[1] + reduced_states];
+    }
+    println!(
+        "{against_orders} against every order, {wrong} wrong, {racy} with races, states {states:?}"
+    );
+    assert!(
+        against_orders > count / 3
+            && wrong > count / 40
+            && racy > count / 8
+            && states[1] * 2 < states[0]
+    );
+}

@@ -1,0 +1,12 @@
+//! Tests on models without a protocol.
+
+mod exploring;
+mod generated;
+mod replaying;
+
+use std::sync::atomic::AtomicBool;
+
+use super::*;
+use crate::diagnostic::Code;
+use crate::interpreter::tests::*;
+use crate::interpreter::*;

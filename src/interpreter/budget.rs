@@ -1,0 +1,40 @@
+//! Ends a run or a search that does not end by itself.
+
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::{Duration, Instant};
+
+#[derive(Clone, Copy)]
+pub struct Budget<'a> {
+    cancel: &'a AtomicBool,
+    timeout: Option<Duration>,
+    began: Instant,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Cutoff {
+    Cancelled,
+    Time,
+    Work,
+}
+
+impl<'a> Budget<'a> {
+    pub fn new(cancel: &'a AtomicBool, timeout: Option<Duration>) -> Self {
+        Self { cancel, timeout, began: Instant::now() }
+    }
+
+    /// Why to stop now. With no time limit it goes by the work that is left, so that every computer
+    /// answers alike.
+    pub fn cutoff(&self, has_work_left: bool) -> Option<Cutoff> {
+        match self.timeout {
+            _ if self.cancel.load(Ordering::Relaxed) => Some(Cutoff::Cancelled),
+            Some(timeout) => (self.began.elapsed() > timeout).then_some(Cutoff::Time),
+            None => (!has_work_left).then_some(Cutoff::Work),
+        }
+    }
+}
+
+impl<'a> From<&'a AtomicBool> for Budget<'a> {
+    fn from(cancel: &'a AtomicBool) -> Self {
+        Self::new(cancel, None)
+    }
+}

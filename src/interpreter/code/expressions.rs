@@ -1,0 +1,188 @@
+//! Compiles functions, expressions and patterns.
+
+use super::*;
+use crate::interpreter::value::ObjectRef;
+
+impl<'p> Compiler<'_, 'p> {
+    pub(super) fn function(&mut self, id: FunctionId) {
+        let function = &self.code.program.functions[id];
+        match &function.body {
+            Some(body) => self.expression_in(body, true),
+            None => {
+                for parameter in 0..function.arity {
+                    self.emit(Op::Load(parameter as Slot));
+                }
+                self.apply(id, function.span, false);
+            }
+        }
+        self.emit(Op::Leave);
+    }
+
+    pub(super) fn expression(&mut self, expr: &'p Expr) {
+        self.expression_in(expr, false);
+    }
+
+    pub(super) fn expressions(&mut self, exprs: &'p [Expr]) -> u32 {
+        exprs.iter().for_each(|expr| self.expression(expr));
+        exprs.len() as u32
+    }
+
+    /// `tail`: the expression's value is that of the function.
+    fn expression_in(&mut self, expr: &'p Expr, tail: bool) {
+        if let Some(value) = Value::of_literal(&expr.kind) {
+            return match value {
+                Value::Int(small) => _ = self.emit(Op::Small(small)),
+                other => self.constant(other),
+            };
+        }
+        let op = match &expr.kind {
+            ExprKind::Local(local) => Op::Load(local.0),
+            ExprKind::State(State::This) => Op::This,
+            ExprKind::State(State::Destiny) => Op::Destiny,
+            ExprKind::State(State::Field(field)) => Op::Field(*field),
+            ExprKind::State(State::Object(object)) => {
+                return self
+                    .constant(Value::Object(ObjectRef::declared(self.code.program, *object)));
+            }
+            ExprKind::Not(inner) => self.after(inner, Op::Not),
+            ExprKind::Negate(inner) => self.after(inner, Op::Negate),
+            ExprKind::Implements(inner, interface) => self.after(inner, Op::Implements(*interface)),
+            ExprKind::Cast(inner, interface) => self.after(inner, Op::Cast(*interface)),
+            ExprKind::Binary(
+                operator @ (Operator::And | Operator::Or | Operator::Implies),
+                left,
+                right,
+            ) => {
+                self.expression(left);
+                if *operator == Operator::Or {
+                    self.emit(Op::Not);
+                }
+                let settled = Value::Bool(*operator != Operator::And);
+                return self
+                    .branch(|this| this.expression_in(right, tail), |this| this.constant(settled));
+            }
+            ExprKind::Binary(operator, left, right) => {
+                self.expression(left);
+                self.after(right, Op::Binary(*operator))
+            }
+            ExprKind::Apply { function, arguments, .. } => {
+                self.expressions(arguments);
+                return self.apply(*function, expr.span, tail);
+            }
+            ExprKind::Construct(constructor, arguments) => {
+                Op::Construct(*constructor, self.expressions(arguments))
+            }
+            ExprKind::List(elements) => Op::List(self.expressions(elements)),
+            ExprKind::When(condition, then, otherwise) => {
+                self.expression(condition);
+                return self.branch(
+                    |this| this.expression_in(then, tail),
+                    |this| this.expression_in(otherwise, tail),
+                );
+            }
+            ExprKind::Case(subject, branches) => {
+                let subject = self.slot_of(subject);
+                let done =
+                    self.cases(subject, branches, |this, value| this.expression_in(value, tail));
+                self.emit(Op::Load(subject));
+                self.emit_at(expr.span, Op::Fail(Fault::NoMatch));
+                return self.land(done);
+            }
+            ExprKind::Let(local, value, body) => {
+                self.expression(value);
+                self.emit(Op::Store(local.0));
+                return self.expression_in(body, tail);
+            }
+            _ => Op::Act(Action::Unsupported("a protocol's formula inside code")),
+        };
+        self.emit_at(expr.span, op);
+    }
+
+    fn after(&mut self, operand: &'p Expr, op: Op<'p>) -> Op<'p> {
+        self.expression(operand);
+        op
+    }
+
+    fn apply(&mut self, id: FunctionId, span: Span, tail: bool) {
+        let function = &self.code.program.functions[id];
+        let op = match Builtin::named(&function.name).filter(|_| function.in_library) {
+            Some(builtin) => Op::Builtin(builtin),
+            _ if function.body.is_none() => Op::Act(Action::Unsupported(&function.name)),
+            // A failure inside the library is blamed on the call that entered it, so that call
+            // keeps its frame.
+            _ if tail && function.in_library == self.site.in_library => Op::TailApply(id),
+            _ => Op::Apply(id),
+        };
+        self.emit_at(span, op);
+    }
+
+    /// Pops a `Bool` and goes one way or the other.
+    pub(super) fn branch(
+        &mut self,
+        then: impl FnOnce(&mut Self),
+        otherwise: impl FnOnce(&mut Self),
+    ) {
+        let to_otherwise = self.emit(Op::JumpUnless(0));
+        then(self);
+        let to_end = self.emit(Op::Jump(0));
+        self.land([to_otherwise]);
+        otherwise(self);
+        self.land([to_end]);
+    }
+
+    pub(super) fn slot_of(&mut self, expr: &'p Expr) -> Slot {
+        if let ExprKind::Local(local) = expr.kind {
+            return local.0;
+        }
+        self.expression(expr);
+        self.keep()
+    }
+
+    /// Takes the first branch that matches, or falls through. Returns the jumps at the ends of the
+    /// branches.
+    pub(super) fn cases<T>(
+        &mut self,
+        subject: Slot,
+        branches: &'p [(Pattern, T)],
+        mut compile: impl FnMut(&mut Self, &'p T),
+    ) -> Vec<Pc> {
+        let branch = |(pattern, body): &'p (Pattern, T)| {
+            let mut misses = Vec::new();
+            self.pattern(pattern, Op::Load(subject), &mut misses);
+            compile(self, body);
+            let done = self.emit(Op::Jump(0));
+            self.land(misses);
+            done
+        };
+        branches.iter().map(branch).collect()
+    }
+
+    /// `fetch` pushes the value to match.
+    fn pattern(&mut self, pattern: &'p Pattern, fetch: Op<'p>, misses: &mut Vec<Pc>) {
+        match pattern {
+            Pattern::Wildcard => {}
+            Pattern::Bind(local) => {
+                self.emit(fetch);
+                self.emit(Op::Store(local.0));
+            }
+            Pattern::Equals(expr) => {
+                self.emit(fetch);
+                self.expression(expr);
+                self.emit(Op::Binary(Operator::Equal));
+                misses.push(self.emit(Op::JumpUnless(0)));
+            }
+            Pattern::Construct(constructor, parts) => {
+                let slot = if let Op::Load(slot) = fetch {
+                    slot
+                } else {
+                    self.emit(fetch);
+                    self.keep()
+                };
+                misses.push(self.emit(Op::JumpUnlessBuiltBy(slot, *constructor, 0)));
+                for (index, part) in (0..).zip(parts) {
+                    self.pattern(part, Op::Part(slot, index), misses);
+                }
+            }
+        }
+    }
+}

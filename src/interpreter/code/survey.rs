@@ -1,0 +1,312 @@
+//! What the code that the main block can reach may do, whatever the schedule.
+
+use std::collections::BTreeSet;
+
+use dashu::integer::IBig;
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::{Op, Unit};
+use crate::ids::Id;
+use crate::interpreter::builtin::Builtin;
+use crate::model::*;
+
+/// A set of classes that may hold more than was put in. As the calls of some code, it also says
+/// what that may make.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct ClassSet(u128);
+
+impl ClassSet {
+    pub const NEW_OBJECT: Self = Self(1);
+    /// Code that makes an object counts too, since that may call `run`.
+    pub const NEW_FUTURE: Self = Self(2);
+
+    pub fn of(class: ClassId) -> Self {
+        Self(4 << (class.0 % (u128::BITS - 2)))
+    }
+
+    pub fn meets(self, other: Self) -> bool {
+        self.0 & other.0 != 0
+    }
+}
+
+impl std::ops::BitOrAssign for ClassSet {
+    fn bitor_assign(&mut self, other: Self) {
+        self.0 |= other.0;
+    }
+}
+
+#[derive(Default)]
+pub struct Survey {
+    /// There is a `try`, a `recover` or a `die`, so that a run may go on after an exception.
+    pub survives_exceptions: bool,
+    pub has_durations: bool,
+    pub reads_clock: bool,
+    pub draws: bool,
+    pub uses_destiny: bool,
+    /// The integer literals of the user's code.
+    pub literals: BTreeSet<IBig>,
+    /// The methods of the classes that may have instances.
+    pub methods: Vec<MethodId>,
+    classes: FxHashSet<ClassId>,
+    functions: FxHashSet<FunctionId>,
+    /// The functions that may draw a number or, where time passes, look at the clock or a
+    /// deadline.
+    unsteady: FxHashSet<FunctionId>,
+    /// The fields that are assigned after the init block.
+    mutable: FxHashSet<(ClassId, FieldId)>,
+    /// The classes whose processes may keep their cog while they wait, or bring other objects into
+    /// it.
+    blocking: FxHashSet<ClassId>,
+    calls: FxHashMap<Unit, ClassSet>,
+}
+
+fn walk_unit<'p>(program: &'p Program, unit: Unit, visit: &mut impl FnMut(&'p Stmt)) {
+    match unit {
+        Unit::Recover(class) => {
+            program.classes[class].recover.iter().for_each(|(_, body)| walk_statements(body, visit))
+        }
+        _ => walk_statements(&unit.body(program).statements, visit),
+    }
+}
+
+/// The expressions of a statement itself, not of those inside it.
+fn operands(statement: &StmtKind) -> Vec<&Expr> {
+    match statement {
+        StmtKind::Assign { value: Effect::Call(call) | Effect::SyncCall(call), .. } => {
+            call.arguments.iter().chain([&call.callee]).chain(call.deadline.as_deref()).collect()
+        }
+        StmtKind::Assign { value: Effect::New { arguments, .. }, .. } => arguments.iter().collect(),
+        StmtKind::Assign {
+            value: Effect::Pure(expr) | Effect::Get { future: expr, .. }, ..
+        }
+        | StmtKind::Return(expr)
+        | StmtKind::Assert(expr)
+        | StmtKind::Throw(expr)
+        | StmtKind::Die(expr)
+        | StmtKind::If { condition: expr, .. }
+        | StmtKind::While { condition: expr, .. }
+        | StmtKind::Foreach { list: expr, .. } => vec![expr],
+        StmtKind::Switch { subject, branches } => {
+            let mut found = vec![subject];
+            branches.iter().for_each(|(pattern, _)| pattern.walk(&mut |expr| found.push(expr)));
+            found
+        }
+        StmtKind::Duration { min, max } => vec![min, max],
+        StmtKind::Await(guards) => {
+            let parts = guards.iter().flat_map(|guard| match guard {
+                Guard::Future(expr) | Guard::Condition(expr) => vec![expr],
+                Guard::Duration { min, max } => vec![min, max],
+            });
+            parts.collect()
+        }
+        StmtKind::Skip | StmtKind::Suspend | StmtKind::Try { .. } | StmtKind::Unsupported(_) => {
+            Vec::new()
+        }
+    }
+}
+
+impl Survey {
+    pub fn new(program: &Program) -> Self {
+        let mut survey = Self::default();
+        let mut units: Vec<Unit> = program.main.map(Unit::Method).into_iter().collect();
+        program
+            .objects
+            .iter()
+            .for_each(|object| survey.instantiate(program, object.class, &mut units));
+        let mut exprs = Vec::new();
+        while let Some(unit) = units.pop() {
+            let in_library =
+                unit.class(program).is_some_and(|class| program.classes[class].in_library);
+            walk_unit(program, unit, &mut |statement| {
+                survey.statement(program, unit, &statement.kind, &mut units);
+                exprs.extend(operands(&statement.kind).into_iter().map(|expr| (expr, in_library)));
+            });
+        }
+        while let Some((root, in_library)) = exprs.pop() {
+            root.walk(&mut |expr| match &expr.kind {
+                ExprKind::Int(literal) if !in_library => {
+                    _ = survey.literals.insert(literal.clone())
+                }
+                ExprKind::State(State::Destiny) => survey.uses_destiny = true,
+                ExprKind::Apply { function, .. } if survey.functions.insert(*function) => {
+                    let function = &program.functions[*function];
+                    survey.reads_clock |= function.in_library && &*function.name == "currentms";
+                    survey.draws |= function.in_library && &*function.name == "random";
+                    exprs.extend(function.body.iter().map(|body| (body, function.in_library)));
+                }
+                _ => {}
+            });
+        }
+        survey.methods.sort();
+        if survey.draws || survey.has_durations {
+            survey.find_unsteady(program);
+        }
+        survey
+    }
+
+    fn find_unsteady(&mut self, program: &Program) {
+        let mut callers = FxHashMap::<FunctionId, Vec<FunctionId>>::default();
+        let mut pending = Vec::new();
+        for &id in &self.functions {
+            let Function { body, name, in_library, .. } = &program.functions[id];
+            match body {
+                Some(body) => body.walk(&mut |expr| {
+                    if let ExprKind::Apply { function, .. } = expr.kind {
+                        callers.entry(function).or_default().push(id);
+                    }
+                }),
+                None if *in_library
+                    && Builtin::named(name).is_some_and(|it| self.is_unsteady_builtin(it)) =>
+                {
+                    pending.push(id)
+                }
+                None => {}
+            }
+        }
+        while let Some(id) = pending.pop() {
+            self.unsteady.insert(id);
+            pending.extend(callers.remove(&id).into_iter().flatten());
+        }
+    }
+
+    fn is_unsteady_builtin(&self, builtin: Builtin) -> bool {
+        builtin == Builtin::Random
+            || self.has_durations && matches!(builtin, Builtin::Clock | Builtin::Deadline)
+    }
+
+    /// Whether it matters when the op runs, though it touches no field. A process that draws
+    /// numbers can keep its cog for ever in finitely many states.
+    pub fn is_unsteady(&self, op: Op) -> bool {
+        match op {
+            Op::Apply(function) => self.unsteady.contains(&function),
+            Op::Builtin(builtin) => self.is_unsteady_builtin(builtin),
+            _ => false,
+        }
+    }
+
+    fn instantiate(&mut self, program: &Program, id: ClassId, units: &mut Vec<Unit>) {
+        if self.classes.insert(id) {
+            let class = &program.classes[id];
+            self.survives_exceptions |= !class.recover.is_empty();
+            self.methods.extend(&class.methods);
+            units.extend(class.methods.iter().map(|&method| Unit::Method(method)));
+            units.extend([Unit::Init(id), Unit::Recover(id)]);
+        }
+    }
+
+    fn statement(
+        &mut self,
+        program: &Program,
+        unit: Unit,
+        statement: &StmtKind,
+        units: &mut Vec<Unit>,
+    ) {
+        let class = unit.class(program);
+        let mut blocks = false;
+        match statement {
+            StmtKind::Try { .. } | StmtKind::Die(_) => self.survives_exceptions = true,
+            StmtKind::Duration { .. } => (self.has_durations, blocks) = (true, true),
+            StmtKind::Await(guards) => {
+                self.has_durations |=
+                    guards.iter().any(|guard| matches!(guard, Guard::Duration { .. }));
+            }
+            StmtKind::Assign { target, value } => {
+                if let (Some(Place::Field(field)), Some(class)) = (target, class)
+                    && !matches!(unit, Unit::Init(_))
+                {
+                    self.mutable.insert((class, *field));
+                }
+                blocks = match value {
+                    Effect::Pure(_) | Effect::Call(_) => false,
+                    Effect::SyncCall(call) => !is_on_this(call),
+                    Effect::Get { .. } => true,
+                    Effect::New { class, .. } => {
+                        self.instantiate(program, *class, units);
+                        true
+                    }
+                };
+            }
+            _ => {}
+        }
+        self.blocking.extend(class.filter(|_| blocks));
+    }
+
+    pub fn is_mutable(&self, class: Option<ClassId>, field: FieldId) -> bool {
+        class.is_some_and(|class| self.mutable.contains(&(class, field)))
+    }
+
+    pub fn may_block(&self, class: Option<ClassId>) -> bool {
+        class.is_none_or(|class| self.blocking.contains(&class))
+    }
+
+    /// The classes whose objects may be called from outside themselves, by these units or by
+    /// anything they set off.
+    pub fn calls(&mut self, program: &Program, start: Unit) -> ClassSet {
+        if let Some(known) = self.calls.get(&start) {
+            return *known;
+        }
+        let mut called = ClassSet::default();
+        let mut seen = vec![false; program.methods.len()];
+        let mut pending = vec![start];
+        let mut seen_classes = FxHashSet::default();
+        while let Some(unit) = pending.pop() {
+            if let Some(known) = self.calls.get(&unit) {
+                called |= *known;
+                continue;
+            }
+            let mut next = Vec::new();
+            match unit {
+                Unit::Init(class) => {
+                    called |= ClassSet::NEW_OBJECT;
+                    called |= ClassSet::NEW_FUTURE;
+                    next.extend(program.classes[class].run.map(Unit::Method));
+                }
+                _ => next.extend(unit.class(program).map(Unit::Recover)),
+            }
+            walk_unit(program, unit, &mut |statement| match &statement.kind {
+                StmtKind::Assign { value: Effect::Call(call) | Effect::SyncCall(call), .. } => {
+                    called |= self.targets(program, call, &mut next);
+                }
+                StmtKind::Assign { value: Effect::New { class, .. }, .. } => {
+                    next.push(Unit::Init(*class))
+                }
+                _ => {}
+            });
+            pending.extend(next.into_iter().filter(|&unit| match unit {
+                Unit::Method(method) => !std::mem::replace(&mut seen[method.index()], true),
+                _ => seen_classes.insert(unit),
+            }));
+        }
+        self.calls.insert(start, called);
+        called
+    }
+
+    /// Adds the methods that a call may start, and returns their classes unless the call is on
+    /// `this`.
+    pub fn targets(
+        &self,
+        program: &Program,
+        call: &Invocation,
+        methods: &mut Vec<Unit>,
+    ) -> ClassSet {
+        let mut classes = ClassSet::NEW_FUTURE;
+        let candidates = match call.callee.ty {
+            Type::Class(class) => &program.classes[class].methods,
+            _ => &self.methods,
+        };
+        for &id in candidates {
+            let method = &program.methods[id];
+            let Some(class) = method.class.filter(|_| method.name == call.method) else { continue };
+            if !matches!(call.callee.ty, Type::Interface(wanted) if !program.classes[class].interfaces.contains(&wanted))
+            {
+                methods.push(Unit::Method(id));
+                classes |= ClassSet::of(class);
+            }
+        }
+        if is_on_this(call) { ClassSet::NEW_FUTURE } else { classes }
+    }
+}
+
+fn is_on_this(call: &Invocation) -> bool {
+    matches!(call.callee.kind, ExprKind::State(State::This))
+}

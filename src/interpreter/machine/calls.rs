@@ -1,0 +1,274 @@
+//! Calls, returns, reads and the creation of objects.
+
+use std::rc::Rc;
+
+use super::turn::{Next, Progress, Turn};
+use super::*;
+use crate::interpreter::code::{Action, Op};
+use crate::interpreter::fault::Fault;
+use crate::interpreter::observer::EventKind;
+use crate::interpreter::operators::ILL_TYPED;
+use crate::interpreter::thread::TOO_DEEP;
+use crate::model::{Invocation, LocalId, Place, Scope, SiteId, Stmt, StmtKind};
+
+impl<'a, O: Observer> Turn<'_, 'a, O> {
+    pub fn call(&mut self, call: &Invocation, synchronous: bool) -> Progress {
+        let deadline = call.deadline.as_ref().and_then(|_| match self.process.thread.pop() {
+            Value::Data(_, span) => span.first().cloned(),
+            _ => None,
+        });
+        let Value::Object(callee) = self.process.thread.pop() else {
+            return self.fail(Fault::CallOnNull);
+        };
+        let Some(method) = self.dispatch(callee, &call.method) else {
+            return self.trouble(ILL_TYPED);
+        };
+        if let Some(name) = self.machine.missing_in_library(method) {
+            return Err(self.unsupported(&name));
+        }
+        let caller = self.process.frame().object;
+        if synchronous && self.world.cog_of(callee) == self.world.cog_of(caller) {
+            return self.call_within_cog(callee, method);
+        }
+        let stored = if synchronous { None } else { self.destination() };
+        let future = self.send(callee, method, deadline, stored)?;
+        self.process.thread.stack.push(Value::Future(future));
+        Ok(Next::Continue)
+    }
+
+    fn dispatch(&mut self, callee: ObjectRef, name: &str) -> Option<MethodId> {
+        let key = (self.process.thread.pc, callee.class?);
+        if let Some(method) = self.machine.methods.get(&key) {
+            return Some(*method);
+        }
+        let method = self.machine.program.method_named(key.1, name)?;
+        self.machine.methods.insert(key, method);
+        Some(method)
+    }
+
+    /// Where the statement stores its value, as far as observers can see.
+    fn destination(&self) -> Option<Place> {
+        match self.next_op() {
+            Op::Store(slot) if self.process.frame().kind != FrameKind::Helper => {
+                Some(Place::Local(LocalId(slot)))
+            }
+            Op::Act(Action::SetField(field)) => Some(Place::Field(field)),
+            _ => None,
+        }
+    }
+
+    fn scope_after(&self, target: Option<Place>) -> Scope {
+        let scope = self.own_scope();
+        let body = self.process.frame().unit.body(self.machine.program);
+        match target {
+            Some(Place::Local(local))
+                if body.locals[local].outer == scope && !body.locals[local].name.is_empty() =>
+            {
+                Some(local)
+            }
+            _ => scope,
+        }
+    }
+
+    /// The arguments are on the stack, and the call is about to get the next future.
+    fn announce_call(
+        &mut self,
+        callee: ObjectRef,
+        method: MethodId,
+        target: Option<Place>,
+    ) -> Result<usize, Halt> {
+        let first = self.process.thread.stack.len() - self.machine.program.methods[method].arity;
+        self.emit(self.span(), |turn| EventKind::Call {
+            callee,
+            method,
+            arguments: turn.process.thread.stack[first..].to_vec(),
+            future: FutureRef(turn.world.next_future),
+            target,
+            scope_after: turn.scope_after(target),
+        })?;
+        Ok(first)
+    }
+
+    fn send(
+        &mut self,
+        callee: ObjectRef,
+        method: MethodId,
+        deadline: Option<Value>,
+        target: Option<Place>,
+    ) -> Result<FutureRef, Halt> {
+        let first = self.announce_call(callee, method, target)?;
+        let mut process = self.machine.process(
+            self.world,
+            callee,
+            method,
+            self.process.thread.stack.drain(first..),
+        );
+        process.timing =
+            deadline.map(|deadline| Box::new(Timing { timer: None, deadline: Some(deadline) }));
+        let future = process.future;
+        self.machine.code.ages.futures.note_birth(future.0, self.process.future);
+        self.world.processes.push(Rc::new(process));
+        self.calls += 1;
+        self.fuel = if self.calls >= CALLS_PER_MOVE { 0 } else { self.fuel };
+        Ok(future)
+    }
+
+    fn call_within_cog(&mut self, callee: ObjectRef, method: MethodId) -> Progress {
+        if self.world.heap(callee).life == Life::Dead {
+            return self.fail(Fault::DeadObject);
+        }
+        let is_helper = callee == self.process.frame().object;
+        let kind = if is_helper {
+            FrameKind::Helper
+        } else {
+            self.announce_call(callee, method, None)?;
+            FrameKind::Guest(self.world.fresh_future())
+        };
+        let next = self.push_frame(
+            Unit::Method(method),
+            callee,
+            kind,
+            self.machine.program.methods[method].arity,
+        )?;
+        if !is_helper && !matches!(next, Next::Wait(Wait::Halted)) {
+            self.started()?;
+        }
+        Ok(next)
+    }
+
+    fn push_frame(
+        &mut self,
+        unit: Unit,
+        object: ObjectRef,
+        kind: FrameKind,
+        arity: usize,
+    ) -> Progress {
+        if self.process.thread.is_too_deep() || self.process.frames.len() > MAX_FRAMES {
+            return self.trouble(TOO_DEEP);
+        }
+        let routine = self.machine.code.unit(unit);
+        let thread = &mut self.process.thread;
+        thread.base = thread.stack.len() - arity;
+        thread.stack.resize_with(thread.base + routine.slots as usize, Value::default);
+        let resume = std::mem::replace(&mut thread.pc, routine.entry);
+        self.process.frames.push(Frame { unit, object, base: thread.base as u32, resume, kind });
+        self.fuel -= 1;
+        Ok(if self.fuel < -SLICE { self.pause() } else { Next::Continue })
+    }
+
+    /// Goes back to the op after the one that made the innermost frame.
+    pub fn pop_frame(&mut self) {
+        let Some(left) = self.process.frames.pop() else { return };
+        self.process.thread.stack.truncate(left.base as usize);
+        (self.process.thread.pc, self.process.thread.base) =
+            (left.resume, self.process.frame().base as usize);
+    }
+
+    pub fn create(&mut self, site: SiteId, class: ClassId, local: bool) -> Progress {
+        let cog = local.then(|| self.world.cog_of(self.process.frame().object));
+        let object = self.machine.allocate(self.world, Some(class), cog);
+        self.machine.code.ages.objects.note_birth(object.index, self.process.future);
+        let stack = &mut self.process.thread.stack;
+        let arguments = stack.drain(stack.len() - self.machine.program.classes[class].arity..);
+        self.world
+            .heap_mut(object)
+            .fields
+            .iter_mut()
+            .zip(arguments)
+            .for_each(|(field, value)| *field = value);
+        self.fuel -= 16;
+        self.initialise(object, FrameKind::Init(Player::Created(site)))
+    }
+
+    pub fn initialise(&mut self, object: ObjectRef, kind: FrameKind) -> Progress {
+        let Some(class) = object.class else { return self.trouble(ILL_TYPED) };
+        self.push_frame(Unit::Init(class), object, kind, 0)
+    }
+
+    pub fn leave(&mut self) -> Progress {
+        let frame = self.process.frame();
+        let mut result = self.process.thread.pop();
+        if matches!(frame.kind, FrameKind::Root | FrameKind::Guest(_)) {
+            self.emit(self.span(), |_| EventKind::End { result: Ok(result.clone()) })?;
+        }
+        if frame.kind == FrameKind::Root {
+            return Ok(Next::End(Resolution::Value(result)));
+        }
+        self.pop_frame();
+        if let FrameKind::Guest(future) = frame.kind {
+            self.emit(self.span(), |_| EventKind::Read { future, result: Ok(result.clone()) })?;
+        }
+        if let FrameKind::Init(origin) = frame.kind {
+            self.world.heap_mut(frame.object).life = Life::Alive;
+            self.created(origin, frame.object)?;
+            if let Some(run) =
+                frame.object.class.and_then(|class| self.machine.program.classes[class].run)
+            {
+                self.send(frame.object, run, None, None)?;
+            }
+            result = Value::Object(frame.object);
+        } else {
+            self.process.thread.pc += 1;
+        }
+        self.process.thread.stack.push(result);
+        Ok(Next::Continue)
+    }
+
+    pub fn get(&mut self) -> Progress {
+        let Value::Future(future) = *self.process.thread.top() else {
+            return self.fail(Fault::NullFuture);
+        };
+        if self.world.position(future).is_some() {
+            if let Some(journal) = &mut self.machine.journal {
+                let object = self.process.frame().object;
+                let span = self.machine.code.site(self.process.thread.pc - 1).span;
+                journal.blocked(
+                    object,
+                    self.process.future,
+                    span,
+                    future,
+                    &self.world.heap(object).fields,
+                );
+            }
+            self.process.thread.pc -= 1;
+            return Ok(Next::Wait(Wait::Get(future)));
+        }
+        let result = match self
+            .world
+            .result_position(future)
+            .map(|position| &mut self.world.results[position].1)
+        {
+            Err(_) => Ok(Value::Unit),
+            Ok(Resolution::Value(value)) => Ok(value.clone()),
+            Ok(Resolution::Thrown { exception, origin, handled }) => {
+                // From here on it is the reader's to handle.
+                self.world.unhandled -= u32::from(!std::mem::replace(handled, true));
+                self.process.origin = Some(origin.clone());
+                Err(exception.clone())
+            }
+        };
+        self.emit(self.span(), |_| EventKind::Read { future, result: result.clone() })?;
+        match result {
+            Ok(value) => *self.process.thread.top() = value,
+            Err(exception) => return self.unwind(exception),
+        }
+        Ok(Next::Continue)
+    }
+}
+
+impl<O: Observer> Machine<'_, O> {
+    /// Names a method that the library only declares. It is refused at the call, which is in the
+    /// user's code.
+    fn missing_in_library(&self, method: MethodId) -> Option<String> {
+        let method = &self.program.methods[method];
+        let [Stmt { kind: StmtKind::Unsupported(_), .. }] = method.body.statements[..] else {
+            return None;
+        };
+        let class = &self.program.classes[method.class?];
+        class
+            .in_library
+            .then(|| format!("`{}.{}` of the standard library", class.name, method.name))
+    }
+}
+
+const MAX_FRAMES: usize = 1 << 22;

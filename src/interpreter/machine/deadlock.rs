@@ -1,0 +1,233 @@
+//! Processes that wait for each other in a cycle, and runs that end with processes left over.
+
+use rustc_hash::FxHashSet;
+use smallvec::SmallVec;
+
+use super::*;
+use crate::diagnostic::Severity;
+use crate::interpreter::code::ClassSet;
+use crate::source::Span;
+
+/// The processes without which this one cannot go on.
+fn needs<'w>(
+    world: &'w World,
+    process: &'w Process,
+    changeable: bool,
+) -> impl Iterator<Item = &'w Process> {
+    let is_dead = !process.is_running() && world.first_dead_frame(process).is_some();
+    let awaited =
+        if is_dead || process.is_watchful() && !changeable { &[] } else { process.awaited() };
+    let cog = &world.objects[process.cog as usize];
+    let holder = cog.holder.filter(|_| !process.is_running());
+    let creator = (cog.heap.life == Life::Unborn).then(|| {
+        let is_init = |frame: &Frame| {
+            frame.object == cog.heap.owner && matches!(frame.kind, FrameKind::Init(_))
+        };
+        world
+            .processes
+            .iter()
+            .find(|other| other.frames.iter().any(is_init))
+            .map(|creator| creator.future)
+    });
+    awaited
+        .iter()
+        .copied()
+        .chain(holder)
+        .chain(creator.flatten())
+        .filter_map(|future| world.process(future))
+}
+
+/// A cycle through `start`. `changeable`: also through guards that can change.
+fn cycle_through<'w>(
+    world: &'w World,
+    start: &'w Process,
+    changeable: bool,
+) -> Option<Vec<&'w Process>> {
+    // Each process with the index of the one that needs it.
+    let mut found: SmallVec<[(&Process, usize); 16]> = smallvec::smallvec![(start, 0)];
+    let mut seen = FxHashSet::default();
+    let mut next = 0;
+    while let Some(&(process, _)) = found.get(next) {
+        for needed in needs(world, process, changeable) {
+            if needed.future == start.future {
+                let back = std::iter::successors(Some(next), |&at| (at > 0).then(|| found[at].1));
+                let mut cycle: Vec<_> = back.map(|at| found[at].0).collect();
+                cycle.reverse();
+                return Some(cycle);
+            }
+            // A short search may see a process twice; a long one must not, or it would go round
+            // another cycle.
+            if found.len() < found.inline_size() || seen.insert(needed.future) {
+                found.push((needed, next));
+            }
+        }
+        next += 1;
+    }
+    None
+}
+
+impl World {
+    /// The cycles that hang on a guard such as `this.f?`, which an assignment to the field would
+    /// break.
+    fn fragile_cycles(&self) -> impl Iterator<Item = Vec<&Process>> {
+        let candidates = if self.watchful > 0 { &self.processes[..] } else { &[] };
+        let waiting = candidates
+            .iter()
+            .filter(|process| process.is_watchful() && !process.awaited().is_empty());
+        waiting.filter_map(|process| cycle_through(self, process, true))
+    }
+}
+
+impl<O: Observer> Machine<'_, O> {
+    /// A move can close a cycle only through the process that made it, or through a guard that it
+    /// changed.
+    pub(super) fn find_deadlock(&mut self, world: &World, moved: FutureRef) -> Result<(), Halt> {
+        let waiting = world.process(moved).filter(|process| !process.awaited().is_empty());
+        let cycle = waiting.and_then(|process| cycle_through(world, process, false));
+        match cycle
+            .or_else(|| world.fragile_cycles().find(|cycle| !self.may_be_broken(world, cycle)))
+        {
+            Some(cycle) => Err(Halt::Wrong(self.deadlock(world, &cycle).into())),
+            None => Ok(()),
+        }
+    }
+
+    fn may_be_broken(&mut self, world: &World, cycle: &[&Process]) -> bool {
+        let mut outside = world
+            .processes
+            .iter()
+            .filter(|other| cycle.iter().all(|own| own.future != other.future));
+        outside.any(|other| {
+            let calls = self.calls(other);
+            let mut guards = cycle.iter().filter(|process| process.is_watchful());
+            guards.any(|guard| guard.cog == other.cog || calls.meets(world.classes_in(guard.cog)))
+        })
+    }
+
+    /// The classes that a process may still call, or have others call.
+    pub fn calls(&mut self, process: &Process) -> ClassSet {
+        let mut calls = ClassSet::default();
+        for (frame, pc) in process.points() {
+            calls |= self.point(frame.unit, pc).calls;
+            if let (FrameKind::Init(_), Unit::Init(_)) = (frame.kind, frame.unit) {
+                calls |= self.survey.calls(self.program, frame.unit);
+            }
+        }
+        calls
+    }
+
+    pub(super) fn final_deadlock(&self, world: &World) -> Option<Diagnostic> {
+        let cycle =
+            world.processes.iter().find_map(|process| cycle_through(world, process, true))?;
+        Some(self.deadlock(world, &cycle))
+    }
+
+    /// What would be an error if it stayed so for ever: a fragile cycle, or an exception that
+    /// nobody has read.
+    pub fn unsettled(&self, world: &World) -> Option<Diagnostic> {
+        let cycle = world.fragile_cycles().next().map(|cycle| self.deadlock(world, &cycle));
+        cycle.or_else(|| self.unhandled_exception(world, |_| true).filter(|_| world.unhandled > 0))
+    }
+
+    fn waiting_place(&self, process: &Process) -> Span {
+        match (&process.wait, process.frames[0].unit) {
+            (Wait::Start, Unit::Method(method)) => self.program.methods[method].span,
+            (Wait::Get(_), _) => self.code.site(process.thread.pc).span,
+            _ => self.code.site(process.thread.pc.saturating_sub(1)).span,
+        }
+    }
+
+    fn deadlock(&self, world: &World, cycle: &[&Process]) -> Diagnostic {
+        let plain = |index: usize| self.process_name(world, cycle[index]);
+        let name = |index: usize| {
+            let index = index % cycle.len();
+            let own = plain(index);
+            match (0..index).filter(|&earlier| plain(earlier) == own).count() {
+                0 => format!("`{own}`"),
+                1 => format!("a second `{own}`"),
+                _ => format!("yet another `{own}`"),
+            }
+        };
+        let link = |index: usize| {
+            let process = cycle[index];
+            let needed = cycle[(index + 1) % cycle.len()];
+            let how = match process.wait {
+                Wait::Get(_) => "blocks its cog and waits for",
+                Wait::Guard { .. } if process.awaited().contains(&needed.future) => "awaits",
+                Wait::Start => "cannot start: its cog is held by",
+                _ => "cannot resume: its cog is held by",
+            };
+            format!("{} {how} {}", name(index), name(index + 1))
+        };
+        let message = match cycle.len() {
+            1 => format!("deadlock: {} waits for itself", name(0)),
+            2 => format!("deadlock: {} and {} wait for each other", name(0), name(1)),
+            count => format!("deadlock: {count} processes wait for each other in a cycle"),
+        };
+        let mut deadlock = Diagnostic::error(diagnostic::Code::Deadlock, message)
+            .at(self.waiting_place(cycle[0]), link(0));
+        let mut places = vec![self.waiting_place(cycle[0])];
+        for (index, process) in cycle.iter().enumerate().take(MAX_SHOWN) {
+            let place = self.waiting_place(process);
+            if !places.contains(&place) {
+                places.push(place);
+                deadlock = deadlock.also(place, link(index));
+            }
+        }
+        let mut names: Vec<_> = (0..cycle.len().min(MAX_SHOWN)).map(name).collect();
+        names.extend(
+            (cycle.len() > MAX_SHOWN).then(|| "...".to_string()).into_iter().chain([name(0)]),
+        );
+        deadlock = deadlock.note(format!("the cycle: {}", names.join(" -> ")));
+        if cycle.iter().any(|process| matches!(process.wait, Wait::Get(_))) {
+            deadlock = deadlock
+                .help("`await f?;` before `f.get` lets the cog run other processes meanwhile");
+        }
+        deadlock
+    }
+
+    pub(super) fn stuck(&self, world: &World) -> Diagnostic {
+        let message = match world.processes.len() {
+            1 => "a run ends with 1 process that waits for ever".into(),
+            count => format!("a run ends with {count} processes that wait for ever"),
+        };
+        let mut stuck = Diagnostic::error(diagnostic::Code::Stuck, message);
+        let guarded = world
+            .processes
+            .iter()
+            .filter(|process| matches!(process.wait, Wait::Guard { holds: false, .. }));
+        let mut places = Vec::new();
+        for process in guarded {
+            let place = self.waiting_place(process);
+            if !places.contains(&place) && places.len() < MAX_SHOWN {
+                let label = format!("`{}` waits for this guard", self.process_name(world, process));
+                stuck = if places.is_empty() {
+                    stuck.at(place, label)
+                } else {
+                    stuck.also(place, label)
+                };
+                places.push(place);
+            }
+        }
+        if self.protocol.is_none() {
+            stuck.severity = Severity::Warning;
+            return stuck.note(
+                "no cycle is to blame, and a server that waits for more work ends this way too",
+            );
+        }
+        stuck
+    }
+}
+
+impl World {
+    pub fn classes_in(&self, cog: u32) -> ClassSet {
+        let mut classes = ClassSet::default();
+        let members = self.objects[cog as usize..].iter().filter(|object| object.cog == cog);
+        members
+            .filter_map(|object| object.heap.owner.class)
+            .for_each(|class| classes |= ClassSet::of(class));
+        classes
+    }
+}
+
+const MAX_SHOWN: usize = 12;

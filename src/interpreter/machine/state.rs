@@ -1,0 +1,277 @@
+//! The state of a run between two moves. A clone shares the heaps and the processes.
+
+use std::cell::OnceCell;
+use std::rc::Rc;
+
+use dashu::rational::RBig;
+use smallvec::SmallVec;
+
+use crate::interpreter::code::{Pc, Unit};
+use crate::interpreter::fault::Fault;
+use crate::interpreter::thread::Thread;
+use crate::interpreter::value::{FutureRef, ObjectRef, Value};
+use crate::model::Player;
+
+#[derive(Clone)]
+pub struct State<W> {
+    pub world: World,
+    /// The observer's part.
+    pub watch: W,
+}
+
+#[derive(Clone, Default)]
+pub struct World {
+    /// By `ObjectRef::index`.
+    pub objects: Vec<Object>,
+    /// Sorted by future. A future is resolved once it has no process here.
+    pub processes: Vec<Rc<Process>>,
+    /// Sorted. A resolved future that is not here holds `Unit`, or can no longer be read.
+    pub results: Vec<(FutureRef, Resolution)>,
+    pub next_future: u32,
+    /// How many of the processes wait on a guard that can change.
+    pub watchful: u32,
+    /// How many of the results are exceptions that nobody has dealt with.
+    pub unhandled: u32,
+    pub clock: Value,
+}
+
+#[derive(Clone)]
+pub struct Object {
+    pub heap: Rc<Heap>,
+    /// The index of the first object of its cog.
+    pub cog: u32,
+    /// For the first object of a cog: the process that has the cog.
+    pub holder: Option<FutureRef>,
+}
+
+#[derive(Clone)]
+pub struct Heap {
+    pub owner: ObjectRef,
+    pub fields: SmallVec<[Value; 4]>,
+    pub life: Life,
+    pub digest: Cached,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Life {
+    /// Its init block has not ended, so its cog starts nothing.
+    Unborn,
+    Alive,
+    Dead,
+}
+
+#[derive(Clone)]
+pub struct Process {
+    pub future: FutureRef,
+    pub cog: u32,
+    pub wait: Wait,
+    /// The methods and init blocks that it is in, outermost first.
+    pub frames: SmallVec<[Frame; 1]>,
+    pub thread: Thread,
+    pub timing: Option<Box<Timing>>,
+    /// How often it has run out of fuel since it last waited.
+    pub slices: u32,
+    /// Where its latest exception came from.
+    pub origin: Option<Rc<Origin>>,
+    pub digest: Cached,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Wait {
+    Start,
+    /// Suspended until the futures are resolved, the conditions hold and its timer has run out.
+    Guard {
+        futures: SmallVec<[FutureRef; 2]>,
+        holds: bool,
+        can_change: bool,
+    },
+    Get(FutureRef),
+    Duration,
+    /// For a number below this bound.
+    Random(u64),
+    /// It has run for long, and other cogs get a turn.
+    Paused,
+    /// It has hit a limit of Absolve's and never goes on.
+    Halted,
+}
+
+/// Spans of time from now.
+#[derive(Clone, Default)]
+pub struct Timing {
+    /// The earliest and the latest moment to wake up.
+    pub timer: Option<(RBig, RBig)>,
+    pub deadline: Option<Value>,
+}
+
+#[derive(Clone, Copy)]
+pub struct Frame {
+    pub unit: Unit,
+    pub object: ObjectRef,
+    pub base: u32,
+    /// Where the frame below goes on.
+    pub resume: Pc,
+    pub kind: FrameKind,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum FrameKind {
+    /// The method of an asynchronous call.
+    Root,
+    /// `this.m()`
+    Helper,
+    /// `o.m()` within the cog, which observers see as a process with this future.
+    Guest(FutureRef),
+    Init(Player),
+}
+
+#[derive(Clone)]
+pub enum Resolution {
+    Value(Value),
+    Thrown { exception: Value, origin: Rc<Origin>, handled: bool },
+}
+
+/// Where an exception was first thrown.
+pub struct Origin {
+    /// The fault, with the value that no pattern matched. `None` for a `throw`.
+    pub fault: Option<(Fault, Value)>,
+    /// The op that threw, then the calls that led to it.
+    pub trail: SmallVec<[Pc; 2]>,
+}
+
+/// A heap or a process as the explorer sees it.
+pub struct Digest {
+    /// The same for two that differ only in dead variables and in the names of futures.
+    pub shape: u32,
+    /// The futures that it holds, in the order in which the shape has them.
+    pub futures: SmallVec<[FutureRef; 3]>,
+}
+
+/// A clone is about to be changed, so it starts empty.
+#[derive(Default)]
+pub struct Cached(pub OnceCell<Digest>);
+
+impl Clone for Cached {
+    fn clone(&self) -> Self {
+        Self::default()
+    }
+}
+
+impl Process {
+    pub fn frame(&self) -> Frame {
+        self.frames[self.frames.len() - 1]
+    }
+
+    /// Whether it has its cog.
+    pub fn is_running(&self) -> bool {
+        !matches!(self.wait, Wait::Start | Wait::Guard { .. })
+    }
+
+    pub fn is_watchful(&self) -> bool {
+        matches!(self.wait, Wait::Guard { can_change: true, .. })
+    }
+
+    pub fn timer(&self) -> Option<&(RBig, RBig)> {
+        self.timing.as_ref()?.timer.as_ref()
+    }
+
+    /// The futures that it waits for, resolved ones too.
+    pub fn awaited(&self) -> &[FutureRef] {
+        match &self.wait {
+            Wait::Guard { futures, .. } => futures,
+            Wait::Get(future) => std::slice::from_ref(future),
+            _ => &[],
+        }
+    }
+
+    /// Each frame with the point where it goes on.
+    pub fn points(&self) -> impl Iterator<Item = (Frame, Pc)> {
+        let points =
+            self.frames[1..].iter().map(|above| above.resume).chain([self.thread.method_pc()]);
+        self.frames.iter().copied().zip(points)
+    }
+}
+
+impl World {
+    pub fn position(&self, future: FutureRef) -> Option<usize> {
+        self.processes.binary_search_by_key(&future, |process| process.future).ok()
+    }
+
+    pub fn process(&self, future: FutureRef) -> Option<&Process> {
+        Some(&self.processes[self.position(future)?])
+    }
+
+    pub fn result_position(&self, future: FutureRef) -> Result<usize, usize> {
+        self.results.binary_search_by_key(&future, |(known, _)| *known)
+    }
+
+    pub fn result(&self, future: FutureRef) -> Option<&Resolution> {
+        Some(&self.results[self.result_position(future).ok()?].1)
+    }
+
+    pub fn heap(&self, object: ObjectRef) -> &Heap {
+        &self.objects[object.index as usize].heap
+    }
+
+    pub fn heap_mut(&mut self, object: ObjectRef) -> &mut Heap {
+        let heap = Rc::make_mut(&mut self.objects[object.index as usize].heap);
+        heap.digest.0.take();
+        heap
+    }
+
+    pub fn process_mut(&mut self, position: usize) -> &mut Process {
+        let process = Rc::make_mut(&mut self.processes[position]);
+        process.digest.0.take();
+        process
+    }
+
+    pub fn cog_of(&self, object: ObjectRef) -> u32 {
+        self.objects[object.index as usize].cog
+    }
+
+    pub fn fresh_future(&mut self) -> FutureRef {
+        self.next_future += 1;
+        FutureRef(self.next_future - 1)
+    }
+
+    pub fn is_enabled(&self, process: &Process) -> bool {
+        let is_over = || {
+            process.timer().is_none()
+                && process.awaited().iter().all(|&f| self.position(f).is_none())
+        };
+        let holds = match process.wait {
+            Wait::Random(_) | Wait::Paused => return true,
+            Wait::Halted => return false,
+            Wait::Get(_) | Wait::Duration => return is_over(),
+            Wait::Start => true,
+            Wait::Guard { holds, .. } => holds,
+        };
+        let cog = &self.objects[process.cog as usize];
+        cog.holder.is_none()
+            && cog.heap.life != Life::Unborn
+            && (holds && is_over() || self.first_dead_frame(process).is_some())
+    }
+
+    pub fn first_dead_frame(&self, process: &Process) -> Option<usize> {
+        process.frames.iter().position(|frame| self.heap(frame.object).life == Life::Dead)
+    }
+
+    pub fn enabled(&self) -> impl Iterator<Item = &Process> {
+        self.processes.iter().map(|process| &**process).filter(|process| self.is_enabled(process))
+    }
+
+    /// The work of looking at each process.
+    pub fn cost_of_scan(&self) -> u64 {
+        self.processes.len() as u64 / 2
+    }
+
+    /// Each enabled process is equally likely. Adds to `work` if it has to look at all of them.
+    pub fn random_enabled(&self, dice: &mut fastrand::Rng, work: &mut u64) -> Option<&Process> {
+        let mut below = |count: usize| dice.u32(..count.max(1) as u32) as usize;
+        let mut guesses = (0..8).filter_map(|_| self.processes.get(below(self.processes.len())));
+        let lucky = guesses.find(|process| self.is_enabled(process)).map(|process| &**process);
+        lucky.or_else(|| {
+            *work += 3 * self.cost_of_scan();
+            self.enabled().nth(below(self.enabled().count()))
+        })
+    }
+}

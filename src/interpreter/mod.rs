@@ -1,0 +1,41 @@
+//! Executes a model: its values, its compiled code, the machine that makes moves, and single runs.
+//!
+//! The interpreter uses nothing of the proof, so it is a second opinion on it. An [`Observer`]
+//! watches the events of a run.
+
+mod ages;
+mod budget;
+mod builtin;
+mod code;
+mod display;
+mod encoder;
+mod fault;
+mod formula;
+mod journal;
+mod machine;
+mod memory;
+mod observer;
+mod operators;
+mod outcome;
+mod run;
+mod schedule;
+#[cfg(test)]
+pub mod tests;
+mod thread;
+mod value;
+
+pub use budget::{Budget, Cutoff};
+pub use code::{ClassSet, Segment, Unit};
+pub use display::{object_name, show};
+pub use encoder::{Encoder, write_number};
+pub use formula::{Environment, Evaluator, Undefined};
+pub use journal::{Journal, ShownEvent};
+pub use machine::{
+    Digest, FrameKind, Halt, Heap, Machine, Move, Process, Resolution, State, Wait, World,
+};
+pub use memory::Gauge;
+pub use observer::{Event, EventKind, Judgement, Objection, Observer, Unobserved, View};
+pub use outcome::{Conclusion, Outcome, Run, Stats};
+pub use run::{Scheduler, replay, run};
+pub use schedule::Schedule;
+pub use value::{FutureRef, ObjectRef, Value};

@@ -1,0 +1,73 @@
+//! What running or exploring a model comes to.
+
+use super::journal::ShownEvent;
+use super::machine::Halt;
+use super::schedule::Schedule;
+use crate::diagnostic::{Code, Diagnostic};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Conclusion {
+    /// Nothing is wrong in the run, or in any run.
+    Clean,
+    Violated,
+    Unproven,
+    Unsupported,
+    /// There is no main block, or the schedule does not fit.
+    Invalid,
+}
+
+#[derive(Clone, Debug)]
+pub struct Outcome {
+    pub conclusion: Conclusion,
+    pub diagnostics: Vec<Diagnostic>,
+    /// The run that was made, or the one that goes wrong.
+    pub run: Option<Run>,
+    pub stats: Stats,
+}
+
+#[derive(Clone, Debug)]
+pub struct Run {
+    pub schedule: Schedule,
+    /// What the model printed, unless that went to a callback.
+    pub output: String,
+    /// How many events before `events` are left out.
+    pub omitted: usize,
+    pub events: Vec<ShownEvent>,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Stats {
+    /// The states that were stored.
+    pub states: u64,
+    /// The moves that were made.
+    pub transitions: u64,
+    /// Every run was followed for at least this many stored states.
+    pub depth: u64,
+    /// The memory that the stored states take.
+    pub bytes: u64,
+}
+
+impl Outcome {
+    pub fn new(conclusion: Conclusion, diagnostics: impl IntoIterator<Item = Diagnostic>) -> Self {
+        Self {
+            conclusion,
+            diagnostics: diagnostics.into_iter().collect(),
+            run: None,
+            stats: Stats::default(),
+        }
+    }
+}
+
+impl From<Halt> for Outcome {
+    fn from(halt: Halt) -> Self {
+        let (conclusion, diagnostic) = match halt {
+            Halt::Wrong(diagnostic) => (Conclusion::Violated, diagnostic),
+            Halt::Undecided(diagnostic) => (Conclusion::Unproven, diagnostic),
+            Halt::Unsupported(diagnostic) if diagnostic.code == Code::Usage => {
+                (Conclusion::Invalid, diagnostic)
+            }
+            Halt::Unsupported(diagnostic) => (Conclusion::Unsupported, diagnostic),
+        };
+        Outcome::new(conclusion, [*diagnostic])
+    }
+}

@@ -1,0 +1,164 @@
+//! Holds the monitor against the trace constraint, decided by brute force, on right and on wrong
+//! traces.
+
+mod evaluator;
+mod protocols;
+mod traces;
+
+use std::collections::BTreeMap;
+
+use self::evaluator::Evaluator;
+use super::Monitor;
+use super::conditions::Conditions;
+use crate::diagnostic::Code;
+use crate::interpreter::{
+    Event, EventKind, FutureRef, Judgement, ObjectRef, Objection, Observer, Value, View,
+};
+use crate::model::{Expr, LocalId, MethodId, Player, load_text};
+use crate::protocol::constraint::translate;
+use crate::protocol::examples::checked;
+
+/// An event or a state of one object.
+#[derive(Debug)]
+struct Position {
+    object: ObjectRef,
+    kind: Kind,
+    heap: Vec<Value>,
+    method: Option<MethodId>,
+    /// All are in scope.
+    locals: Vec<Value>,
+}
+
+#[derive(Debug)]
+enum Kind {
+    Created(Player),
+    Event(Event),
+    /// A `suspend` or its resumption, which the monitor sees though it is no event of the protocol.
+    Pause(Event),
+    State,
+}
+
+impl Position {
+    fn event(&self) -> Option<&EventKind> {
+        if let Kind::Event(event) = &self.kind { Some(&event.kind) } else { None }
+    }
+
+    fn process(&self) -> Option<FutureRef> {
+        if let Kind::Event(event) = &self.kind { Some(event.process) } else { None }
+    }
+
+    fn made(&self) -> Option<FutureRef> {
+        if let EventKind::Call { future, .. } = self.event()? { Some(*future) } else { None }
+    }
+
+    fn view(&self) -> View<'_> {
+        let scope = self.locals.len().checked_sub(1).map(LocalId::from);
+        View { heap: &self.heap, method: self.method, locals: &self.locals, scope }
+    }
+}
+
+fn watch(monitor: &mut Monitor, trace: &[Position]) -> Judgement {
+    let mut state = monitor.begin();
+    for position in trace {
+        if matches!(position.kind, Kind::State | Kind::Pause(_))
+            && monitor.wants_between(&state, position.object)
+        {
+            monitor.between(&mut state, position.object, &position.view())?;
+        }
+        match &position.kind {
+            Kind::Created(origin) => {
+                monitor.created(&mut state, *origin, position.object, &position.heap)?
+            }
+            Kind::Event(event) | Kind::Pause(event) => {
+                monitor.event(&mut state, event, &position.view())?
+            }
+            Kind::State => {}
+        }
+    }
+    monitor.finished(&mut state)
+}
+
+/// Counts the verdicts. `None` is a trace that adheres.
+fn compare(seeds: std::ops::Range<u64>, most_actions: usize) -> BTreeMap<Option<Code>, usize> {
+    let mut verdicts = BTreeMap::new();
+    for seed in seeds {
+        let mut random = fastrand::Rng::with_seed(seed);
+        let text = protocols::model(&mut random);
+        let model = load_text(&text);
+        assert!(model.diagnostics.is_empty(), "{text}\n{:?}", model.diagnostics);
+        let Ok(global) = checked(&model, |_| None) else { continue };
+        let program = &model.program;
+        let protocol = global.protocol;
+        let player = |player| {
+            if let Player::Object(id) = player {
+                ObjectRef::declared(program, id)
+            } else {
+                ObjectRef::MAIN
+            }
+        };
+        let players: Vec<_> = protocol.roles.iter().map(|role| Some(player(role.player))).collect();
+        let whole = translate(&global, &model.sources, None);
+        let locals: Vec<_> = protocol
+            .roles
+            .ids()
+            .map(|role| translate(&global, &model.sources, Some(role)))
+            .collect();
+        let mut undecided = |_: &Expr| None;
+        let mut monitor = Monitor::new(&global, &mut undecided);
+        for trace in
+            (0..20).filter_map(|_| traces::trace(program, &players, most_actions, &mut random))
+        {
+            let verdict = match watch(&mut monitor, &trace) {
+                Ok(()) => None,
+                Err(Objection::Violation(error) | Objection::Undecided(error)) => Some(error.code),
+            };
+            let mut undecided = |_: &Expr| None;
+            let mut evaluator = Evaluator::new(
+                program,
+                Conditions::new(program, protocol, &mut undecided),
+                &players,
+                &trace,
+            );
+            let lines =
+                || trace.iter().map(|position| format!("{position:?}\n")).collect::<String>();
+            assert_eq!(
+                evaluator.is_model(&whole),
+                verdict.is_none(),
+                "seed {seed}: {verdict:?}\n{text}\n{}",
+                lines()
+            );
+            assert!(
+                verdict.is_some() || locals.iter().all(|local| evaluator.is_model(local)),
+                "seed {seed}\n{text}\n{}",
+                lines()
+            );
+            *verdicts.entry(verdict).or_default() += 1;
+        }
+    }
+    verdicts
+}
+
+#[test]
+fn the_monitor_accepts_exactly_the_models_of_the_constraint() {
+    let verdicts = compare(0..150, 4);
+    let codes = [
+        Code::UnexpectedAction,
+        Code::WrongFuture,
+        Code::Precondition,
+        Code::Postcondition,
+        Code::Invariant,
+        Code::Order,
+    ];
+    assert!(
+        verdicts[&None] > 500 && codes.into_iter().all(|code| verdicts[&Some(code)] > 10),
+        "{verdicts:?}"
+    );
+}
+
+#[test]
+#[ignore = "takes minutes"]
+fn the_same_on_many_more_traces() {
+    let verdicts = compare(150..2_000, 7);
+    println!("{verdicts:?}");
+    assert!(verdicts[&None] > 5_000);
+}

@@ -1,0 +1,292 @@
+//! Random finished traces near a protocol: an unfolding, perhaps changed, with random values and a
+//! random schedule.
+
+use std::collections::BTreeMap;
+
+use fastrand::Rng;
+
+use super::{Kind, Position};
+use crate::interpreter::{Event, EventKind, FutureRef, ObjectRef, Value};
+use crate::model::*;
+
+/// Processes are named by their index.
+#[derive(Clone, Copy)]
+enum Action {
+    Call(usize),
+    Read(usize),
+    /// With the last process that is to start before the resumption.
+    Await(usize, usize),
+    Pause,
+}
+
+struct Process {
+    object: ObjectRef,
+    method: MethodId,
+    actions: Vec<Action>,
+    future: Option<FutureRef>,
+    argument: Vec<Value>,
+    phase: Phase,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Phase {
+    Unstarted,
+    Running,
+    Suspended(usize),
+    Paused,
+    Ended,
+}
+
+pub struct Simulation<'s> {
+    program: &'s Program,
+    protocol: &'s Protocol,
+    players: &'s [Option<ObjectRef>],
+    random: &'s mut Rng,
+    processes: Vec<Process>,
+    running: BTreeMap<RoleId, usize>,
+    names: BTreeMap<Name, usize>,
+    heaps: BTreeMap<ObjectRef, Vec<Value>>,
+    futures: u32,
+    trace: Vec<Position>,
+}
+
+/// `None` if the trace would have more than `most` calls, reads and awaits.
+pub fn trace(
+    program: &Program,
+    players: &[Option<ObjectRef>],
+    most: usize,
+    random: &mut Rng,
+) -> Option<Vec<Position>> {
+    let protocol = &program.protocols[0];
+    let (processes, running, names, heaps, futures, trace) = Default::default();
+    let mut simulation = Simulation {
+        program,
+        protocol,
+        players,
+        random,
+        processes,
+        running,
+        names,
+        heaps,
+        futures,
+        trace,
+    };
+    simulation.add(RoleId::MAIN, program.main?);
+    simulation.unfold(&protocol.body);
+    if simulation.random.u8(..4) == 0 {
+        simulation.mutate();
+    }
+    (simulation.processes.iter().map(|process| process.actions.len()).sum::<usize>() <= most)
+        .then(|| simulation.run())
+}
+
+impl Simulation<'_> {
+    fn add(&mut self, role: RoleId, method: MethodId) -> usize {
+        let object = self.players[role.0 as usize].unwrap();
+        let argument = vec![self.bit(); self.program.methods[method].arity];
+        self.processes.push(Process {
+            object,
+            method,
+            actions: Vec::new(),
+            future: None,
+            argument,
+            phase: Phase::Unstarted,
+        });
+        self.running.insert(role, self.processes.len() - 1);
+        self.processes.len() - 1
+    }
+
+    fn bit(&mut self) -> Value {
+        Value::Int((self.random.u8(..5) == 0).into())
+    }
+
+    fn named(&self, expr: &Expr) -> usize {
+        let mut found = 0;
+        expr.walk(&mut |expr| {
+            if let ExprKind::State(State::NamedFuture(name)) = &expr.kind {
+                found = self.names[name];
+            }
+        });
+        found
+    }
+
+    fn unfold(&mut self, block: &Block) {
+        for &step in &block.steps {
+            match &self.protocol.steps[step].kind {
+                StepKind::Call(call) => {
+                    let caller = self.running[&call.caller];
+                    let called = self.add(call.callee, call.method);
+                    self.processes[caller].actions.push(Action::Call(called));
+                    self.names.extend(call.future.clone().map(|name| (name, called)));
+                }
+                StepKind::Reads { role, future } => {
+                    let read = Action::Read(self.named(future));
+                    self.processes[self.running[role]].actions.push(read);
+                }
+                StepKind::Ensures { .. } => {}
+                StepKind::Awaits { role, future, block, .. } => {
+                    let suspended = self.running[role];
+                    let awaited = self.named(future);
+                    self.unfold(block);
+                    let last = self.processes.len() - 1;
+                    self.processes[suspended].actions.push(Action::Await(awaited, last));
+                    self.running.insert(*role, suspended);
+                }
+                StepKind::Choice { branches, .. } => {
+                    let branch = self.random.usize(..branches.len());
+                    self.unfold(&branches[branch]);
+                }
+                StepKind::Repeat { block, .. } => {
+                    (0..self.random.u8(..4)).for_each(|_| self.unfold(block))
+                }
+            }
+        }
+    }
+
+    fn mutate(&mut self) {
+        let [process, other] = [(); 2].map(|()| self.random.usize(..self.processes.len()));
+        let actions = &mut self.processes[process].actions;
+        let index = self.random.usize(..=actions.len());
+        match (self.random.u8(..5), actions.get(index).copied()) {
+            (0, Some(_)) => drop(actions.remove(index)),
+            (1, Some(_)) => actions.swap(0, index),
+            (2, Some(action)) => {
+                actions.remove(index);
+                self.processes[other].actions.push(action);
+            }
+            (3, Some(Action::Read(_))) => actions[index] = Action::Read(other),
+            (3, _) => actions.insert(index, Action::Read(other)),
+            _ => actions.insert(index, Action::Pause),
+        }
+    }
+
+    /// Whether a process can move, and whether that is its turn by the unfolding.
+    fn readiness(&self, index: usize) -> Option<bool> {
+        let process = &self.processes[index];
+        let peers = || {
+            self.processes
+                .iter()
+                .enumerate()
+                .filter(|&(other, peer)| other != index && peer.object == process.object)
+        };
+        let is_free = peers().all(|(_, peer)| peer.phase != Phase::Running);
+        let is_over = |peer: &Process| peer.phase == Phase::Ended;
+        match (process.phase, process.actions.first()) {
+            (Phase::Running, Some(Action::Read(other) | Action::Await(other, _))) => {
+                Some(self.processes[*other].future.is_some())
+            }
+            (Phase::Running, _) => Some(true),
+            (Phase::Unstarted, _) if process.future.is_some() && is_free => {
+                let has_room =
+                    |peer: &Process| matches!(peer.phase, Phase::Suspended(last) if index <= last);
+                Some(peers().all(|(other, peer)| other > index || is_over(peer) || has_room(peer)))
+            }
+            (Phase::Suspended(last), _) if is_free => {
+                Some(peers().all(|(other, peer)| !(index..=last).contains(&other) || is_over(peer)))
+            }
+            (Phase::Paused, _) if is_free => Some(true),
+            _ => None,
+        }
+    }
+
+    fn run(mut self) -> Vec<Position> {
+        for (role, object) in self.protocol.roles.iter().zip(self.players.iter().flatten().copied())
+        {
+            let heap =
+                if object == ObjectRef::MAIN { Vec::new() } else { vec![self.bit(), Value::Null] };
+            self.heaps.insert(object, heap.clone());
+            self.trace.push(Position {
+                object,
+                kind: Kind::Created(role.player),
+                heap,
+                method: None,
+                locals: Vec::new(),
+            });
+        }
+        self.processes[0].future = Some(FutureRef::MAIN);
+        loop {
+            let ready: Vec<_> = (0..self.processes.len())
+                .filter_map(|index| Some((index, self.readiness(index)?)))
+                .collect();
+            let in_turn: Vec<_> = ready.iter().copied().filter(|&(_, in_turn)| in_turn).collect();
+            let choices =
+                if in_turn.is_empty() || self.random.u8(..12) == 0 { ready } else { in_turn };
+            let Some((index, _)) = self.random.choice(choices) else { return self.trace };
+            self.step(index);
+        }
+    }
+
+    fn step(&mut self, index: usize) {
+        let Process { object, method, phase, .. } = self.processes[index];
+        if phase == Phase::Running && object != ObjectRef::MAIN && self.random.bool() {
+            for last in [false, true] {
+                let future = Value::Future(FutureRef(self.random.u32(..=self.futures)));
+                let heap = vec![self.bit(), future];
+                self.heaps.insert(object, heap);
+                if !last {
+                    self.record(index, Kind::State);
+                }
+            }
+        }
+        let actions = &mut self.processes[index].actions;
+        let action = (phase == Phase::Running && !actions.is_empty()).then(|| actions.remove(0));
+        let made = |other: usize| self.processes[other].future.unwrap_or(FutureRef(self.futures));
+        let (kind, phase) = match (phase, action) {
+            (Phase::Unstarted, _) => (
+                EventKind::Start { method, arguments: self.processes[index].argument.clone() },
+                Phase::Running,
+            ),
+            (Phase::Suspended(_) | Phase::Paused, _) => (EventKind::Resume, Phase::Running),
+            (_, Some(Action::Read(other))) => {
+                (EventKind::Read { future: made(other), result: Ok(Value::Unit) }, Phase::Running)
+            }
+            (_, Some(Action::Await(other, last))) => (
+                EventKind::Await { futures: vec![made(other)], only_futures: true },
+                Phase::Suspended(last),
+            ),
+            (_, Some(Action::Pause)) => {
+                (EventKind::Await { futures: Vec::new(), only_futures: false }, Phase::Paused)
+            }
+            (_, Some(Action::Call(other))) => {
+                self.futures += 1;
+                let future = FutureRef(self.futures);
+                let called = &mut self.processes[other];
+                called.future = Some(future);
+                let target = (object != ObjectRef::MAIN && self.random.u8(..5) > 0)
+                    .then_some(Place::Field(FieldId(1)));
+                let callee = called.object;
+                let method = called.method;
+                let arguments = called.argument.clone();
+                (
+                    EventKind::Call {
+                        callee,
+                        method,
+                        arguments,
+                        future,
+                        target,
+                        scope_after: None,
+                    },
+                    Phase::Running,
+                )
+            }
+            (_, None) => (EventKind::End { result: Ok(self.bit()) }, Phase::Ended),
+        };
+        let process = &mut self.processes[index];
+        let is_pause =
+            std::mem::replace(&mut process.phase, phase) == Phase::Paused || phase == Phase::Paused;
+        let event =
+            Event { object, process: process.future.unwrap(), span: Default::default(), kind };
+        self.record(index, if is_pause { Kind::Pause(event) } else { Kind::Event(event) });
+    }
+
+    fn record(&mut self, index: usize, kind: Kind) {
+        let Process { object, method, ref argument, .. } = self.processes[index];
+        self.trace.push(Position {
+            object,
+            kind,
+            heap: self.heaps[&object].clone(),
+            method: Some(method),
+            locals: argument.clone(),
+        });
+    }
+}

@@ -1,0 +1,122 @@
+//! Holds a stored trace against a protocol.
+
+use rustc_hash::FxHashMap;
+use serde_json::Value as Json;
+
+use super::line::{Damage, Line, excerpt};
+use super::reader::{Reader, Record};
+use super::{FORMAT, VERSION};
+use crate::diagnostic::{Code, Diagnostic};
+use crate::interpreter::{Conclusion, Journal, Objection, Observer, Outcome, Run, object_name};
+use crate::model::{Program, Protocol};
+use crate::source::{Sources, Span};
+
+/// Shows a trace to an observer. A damaged line is added to `sources`, so that its diagnostic can
+/// point at it.
+pub fn judge_trace(
+    program: &Program,
+    protocol: &Protocol,
+    sources: &mut Sources,
+    name: &str,
+    trace: &[u8],
+    observer: &mut impl Observer,
+) -> Outcome {
+    let trace = trace.strip_prefix("\u{feff}".as_bytes()).unwrap_or(trace).trim_ascii_end();
+    let lines = || trace.split(|&byte| byte == b'\n');
+    let (number, damage) = match replay(program, protocol, sources, lines(), observer) {
+        Ok(outcome) => return outcome,
+        Err(damaged) => damaged,
+    };
+    let shown =
+        excerpt(&String::from_utf8_lossy(lines().nth(number - 1).unwrap_or_default().trim_ascii()));
+    let start = number as u32 - 1;
+    let end = (number - 1 + shown.len()) as u32;
+    let file = sources.add(name.to_owned(), "\n".repeat(number - 1) + &shown + "\n", false);
+    let error =
+        Diagnostic::error(Code::Syntax, format!("the trace cannot be read at line {number}"))
+            .at(Span { file, start, end }, damage)
+            .help(
+                "a trace fits only the program that made it; `absolve run --trace FILE` records a \
+                 new one",
+            );
+    Outcome::new(Conclusion::Invalid, [error])
+}
+
+fn check_header(bytes: &[u8]) -> Result<(), Damage> {
+    let mut line = Line::parse(bytes).map_err(|_| "this is not the first line of a trace")?;
+    line.required("format", &format!("`\"{FORMAT}\"`"), |json| (json == FORMAT).then_some(()))?;
+    match line.required("version", "a number", Json::as_u64)? {
+        VERSION => line.finish(),
+        other => {
+            Err(format!("the trace has version {other}, and this Absolve reads version {VERSION}"))
+        }
+    }
+}
+
+/// Reads on after an objection, since nothing in a damaged trace can be trusted. `Err` has the
+/// line's number.
+fn replay<'t, O: Observer>(
+    program: &Program,
+    protocol: &Protocol,
+    sources: &Sources,
+    mut lines: impl Iterator<Item = &'t [u8]>,
+    observer: &mut O,
+) -> Result<Outcome, (usize, Damage)> {
+    check_header(lines.next().unwrap_or_default()).map_err(|damage| (1, damage))?;
+    let mut reader = Reader::new(program, sources);
+    let mut journal = Journal::default();
+    let mut state = observer.begin();
+    let mut number = 1;
+    let mut objection = None;
+    let mut origins = FxHashMap::default();
+    let (failure, schedule) = loop {
+        let bytes = lines
+            .next()
+            .ok_or((number, "the trace is cut short after this: it has no `stop` line".into()))?;
+        number += 1;
+        let record = Line::parse(bytes)
+            .and_then(|line| reader.read(number, line))
+            .map_err(|damage| (number, damage))?;
+        let judgement = match &record {
+            _ if objection.is_some() => Ok(()),
+            Record::Create(origin, object, heap) => {
+                origins.insert(*object, *origin);
+                observer.created(&mut state, *origin, *object, heap)
+            }
+            Record::Event(event, snapshot) => {
+                journal.event(event, snapshot.view().heap);
+                observer.event(&mut state, event, &snapshot.view())
+            }
+            Record::State(object, snapshot) if observer.wants_between(&state, *object) => {
+                observer.between(&mut state, *object, &snapshot.view())
+            }
+            Record::Stop { finished: true, .. } => observer.finished(&mut state),
+            Record::Part | Record::State(..) | Record::Stop { .. } => Ok(()),
+        };
+        objection = objection.or(judgement.err().map(|objection| (number, objection)));
+        if let Record::Stop { failure, schedule, .. } = record {
+            break (failure, schedule);
+        }
+    };
+    if lines.next().is_some() {
+        return Err((number + 1, "nothing may follow the `stop` line".into()));
+    }
+    let found =
+        |error: Diagnostic, number| [error.note(format!("this is line {number} of the trace"))];
+    let mut outcome = match (objection, failure) {
+        (Some((number, Objection::Violation(error))), _) => {
+            Outcome::new(Conclusion::Violated, found(*error, number))
+        }
+        (_, Some(failure)) => Outcome::new(Conclusion::Violated, found(failure, number)),
+        (Some((number, Objection::Undecided(error))), _) => {
+            Outcome::new(Conclusion::Unproven, found(*error, number))
+        }
+        (None, None) => Outcome::new(Conclusion::Clean, []),
+    };
+    let events = journal.tell(program, &|object| {
+        let role = protocol.roles.iter().find(|role| origins.get(&object) == Some(&role.player));
+        role.map_or_else(|| object_name(program, object), |role| role.name.to_string())
+    });
+    outcome.run = Some(Run { schedule, output: String::new(), omitted: journal.omitted, events });
+    Ok(outcome)
+}

@@ -1,0 +1,394 @@
+//! Turns a trace's lines back into what an observer sees, and refuses those that no run of the
+//! program could give.
+
+use std::path::Path;
+
+use rustc_hash::{FxHashMap, FxHashSet};
+use serde_json::Value as Json;
+
+use super::line::{Damage, Line, excerpt};
+use super::names::Names;
+use super::values::{ValueReader, future};
+use super::{FAILURES, Shown};
+use crate::diagnostic::Diagnostic;
+use crate::ids::Id;
+use crate::interpreter::{Event, EventKind, FutureRef, ObjectRef, Schedule, Value, View};
+use crate::model::{FieldId, MethodId, Place, Player, Program, Scope, SiteId, Type};
+use crate::source::{Sources, Span};
+
+pub enum Record {
+    Part,
+    Create(Player, ObjectRef, Vec<Value>),
+    Event(Event, Snapshot),
+    State(ObjectRef, Snapshot),
+    Stop { finished: bool, failure: Option<Diagnostic>, schedule: Schedule },
+}
+
+#[derive(Default)]
+pub struct Snapshot {
+    heap: Vec<Value>,
+    method: Option<MethodId>,
+    locals: Vec<Value>,
+    scope: Scope,
+}
+
+impl Snapshot {
+    pub fn view(&self) -> View<'_> {
+        View { heap: &self.heap, method: self.method, locals: &self.locals, scope: self.scope }
+    }
+}
+
+struct Process {
+    object: ObjectRef,
+    method: MethodId,
+    phase: Phase,
+}
+
+#[derive(PartialEq)]
+enum Phase {
+    Called(Vec<Value>),
+    Running,
+    Suspended,
+    Ended(Result<Value, Value>),
+}
+
+pub struct Reader<'r> {
+    program: &'r Program,
+    sources: &'r Sources,
+    names: Names<'r>,
+    values: ValueReader,
+    shown: FxHashMap<ObjectRef, Shown>,
+    created: FxHashSet<u32>,
+    processes: FxHashMap<FutureRef, Process>,
+    /// Finding a place takes time, and a run comes by the same ones again.
+    places: FxHashMap<Json, Option<Span>>,
+}
+
+const OBJECT: &str = "an object of this program";
+
+impl<'r> Reader<'r> {
+    pub fn new(program: &'r Program, sources: &'r Sources) -> Self {
+        let main = program.main.map(|method| Process {
+            object: ObjectRef::MAIN,
+            method,
+            phase: Phase::Called(Vec::new()),
+        });
+        let processes = main.map(|main| (FutureRef::MAIN, main)).into_iter().collect();
+        let (values, shown, created, places) = Default::default();
+        Reader {
+            program,
+            sources,
+            names: Names::new(program),
+            values,
+            shown,
+            created,
+            processes,
+            places,
+        }
+    }
+
+    pub fn read(&mut self, number: usize, mut line: Line) -> Result<Record, Damage> {
+        let claimed = line.required("line", "a number", Json::as_u64)?;
+        if claimed != number as u64 {
+            return Err(format!(
+                "this was line {claimed}, so lines have been lost, added or moved"
+            ));
+        }
+        let record = match line.text("kind")?.as_str() {
+            "part" => {
+                let next = self.values.parts.len() as u64 + 1;
+                line.required("part", "the next number", |json| (*json == next).then_some(()))?;
+                line.required("value", "a value", |json| self.values.add_part(&self.names, json))?;
+                Record::Part
+            }
+            "create" => self.create(&mut line)?,
+            "state" => {
+                let object = self.object(&mut line, "object")?;
+                Record::State(object, self.snapshot(object, &mut line)?)
+            }
+            "stop" => self.stop(&mut line)?,
+            kind @ ("call" | "start" | "end" | "read" | "await" | "resume") => {
+                self.event(kind, &mut line)?
+            }
+            other => return Err(format!("`{}` is no kind of line", excerpt(other))),
+        };
+        line.finish().map(|()| record)
+    }
+
+    fn object(&self, line: &mut Line, key: &str) -> Result<ObjectRef, Damage> {
+        line.required(key, OBJECT, |json| self.names.object(json.as_str()?))
+    }
+
+    fn create(&mut self, line: &mut Line) -> Result<Record, Damage> {
+        let object = self.object(line, "object")?;
+        if !self.created.insert(object.index) {
+            return Err("this object has been created before".into());
+        }
+        let site = line.optional("new", "a `new` of this class in the main block", |json| {
+            let &(site, class) =
+                self.names.sites.get(usize::try_from(json.as_u64()?).ok()?.checked_sub(1)?)?;
+            (object.class == Some(class)).then_some(site)
+        })?;
+        let origin = match self.names.declared(object) {
+            _ if object == ObjectRef::MAIN => Player::Main,
+            Some(declared) => Player::Object(declared),
+            None => Player::Created(site.unwrap_or(SiteId(u32::MAX))),
+        };
+        Ok(Record::Create(origin, object, self.heap(object, line)?))
+    }
+
+    fn stop(&mut self, line: &mut Line) -> Result<Record, Damage> {
+        let finished = line.required("finished", "`true` or `false`", Json::as_bool)?;
+        let is_running = |process: &Process| process.phase == Phase::Running;
+        let main_waits = self
+            .processes
+            .get(&FutureRef::MAIN)
+            .is_none_or(|main| !matches!(main.phase, Phase::Ended(_)));
+        if finished && (main_waits || self.processes.values().any(is_running)) {
+            return Err("the run is said to be finished, and a process has not ended".into());
+        }
+        let code = line.optional("failure", "a failure's code", |json| {
+            FAILURES.into_iter().find(|code| json == code.name())
+        })?;
+        let mut failure = None;
+        if let Some(code) = code {
+            let error =
+                Diagnostic::error(code, line.text("message")?.replace(char::is_control, " "));
+            failure = Some(match self.place(line)? {
+                Some(span) => error.at(span, "the recorded run failed here"),
+                None => error,
+            });
+        }
+        let schedule =
+            line.optional("schedule", "a schedule", |json| json.as_str()?.parse().ok())?;
+        Ok(Record::Stop { finished, failure, schedule: schedule.unwrap_or_default() })
+    }
+
+    fn event(&mut self, kind: &str, line: &mut Line) -> Result<Record, Damage> {
+        let object = self.object(line, "object")?;
+        let id = line.required("process", "a future's number", future)?;
+        let snapshot = self.snapshot(object, line)?;
+        let Some(process) = self.processes.get_mut(&id) else {
+            return Err(format!("no call has created process {}", id.0));
+        };
+        let method = process.method;
+        let in_own_method = process.object == object && snapshot.method == Some(method);
+        let is_outside_methods = snapshot.method.is_none() && kind != "start";
+        if !in_own_method && !is_outside_methods {
+            return Err(format!("process {} was called on another object or method", id.0));
+        }
+        let (kind, phase) = match (kind, std::mem::replace(&mut process.phase, Phase::Running)) {
+            ("start", Phase::Called(arguments)) => {
+                (EventKind::Start { method, arguments }, Phase::Running)
+            }
+            ("resume", Phase::Suspended) => (EventKind::Resume, Phase::Running),
+            ("call", Phase::Running) => (self.call(object, snapshot.method, line)?, Phase::Running),
+            ("read", Phase::Running) => (self.read_event(line)?, Phase::Running),
+            ("await", Phase::Running) => {
+                let futures = line.required("futures", "a list of futures that exist", |json| {
+                    json.as_array()?
+                        .iter()
+                        .map(|json| future(json).filter(|it| self.processes.contains_key(it)))
+                        .collect()
+                })?;
+                (EventKind::Await { futures, only_futures: false }, Phase::Suspended)
+            }
+            ("end", Phase::Running) => {
+                let result = self.result(line, &self.program.methods[method].result)?;
+                (EventKind::End { result: result.clone() }, Phase::Ended(result))
+            }
+            (_, Phase::Called(_)) => return Err(format!("process {} has not started", id.0)),
+            (_, Phase::Running) => return Err(format!("process {} is running already", id.0)),
+            (_, Phase::Suspended) => return Err(format!("process {} is suspended", id.0)),
+            (_, Phase::Ended(_)) => return Err(format!("process {} has ended", id.0)),
+        };
+        self.processes.entry(id).and_modify(|process| process.phase = phase);
+        let span = self.place(line)?.unwrap_or(self.program.methods[method].span);
+        Ok(Record::Event(Event { object, process: id, span, kind }, snapshot))
+    }
+
+    fn call(
+        &mut self,
+        caller: ObjectRef,
+        within: Option<MethodId>,
+        line: &mut Line,
+    ) -> Result<EventKind, Damage> {
+        let callee = self.object(line, "callee")?;
+        let method = line.required("method", "a method of the callee", |json| {
+            self.names.method(callee, json.as_str()?).filter(|_| callee != ObjectRef::MAIN)
+        })?;
+        let declaration = &self.program.methods[method];
+        let arguments: Vec<Value> =
+            line.required("arguments", "a value for each parameter", |json| {
+                let typed = json
+                    .as_array()
+                    .filter(|all| all.len() == declaration.arity)?
+                    .iter()
+                    .zip(declaration.body.locals.iter());
+                typed
+                    .map(|(json, parameter)| self.values.read(&self.names, json, &parameter.ty))
+                    .collect()
+            })?;
+        let future = line.required("future", "a new number", |json| {
+            future(json).filter(|new| !self.processes.contains_key(new))
+        })?;
+        let target = line.required("target", "a variable, a field or `null`", |json| {
+            match (json.get("variable"), json.get("field")) {
+                (Some(name), None) => {
+                    self.scope(within, name)?.map(|local| Some(Place::Local(local)))
+                }
+                (None, Some(name)) => {
+                    self.field(caller, name.as_str()?).map(|field| Some(Place::Field(field)))
+                }
+                _ => json.as_null().map(|()| None),
+            }
+        })?;
+        let scope_after =
+            line.required("scope_after", "a variable or `null`", |json| self.scope(within, json))?;
+        self.processes.insert(
+            future,
+            Process { object: callee, method, phase: Phase::Called(arguments.clone()) },
+        );
+        Ok(EventKind::Call { callee, method, arguments, future, target, scope_after })
+    }
+
+    fn read_event(&mut self, line: &mut Line) -> Result<EventKind, Damage> {
+        let future = line.required("future", "a future's number", future)?;
+        let result = self.result(line, &Type::Any)?;
+        // The processes of an object that has died get an exception without ending.
+        match (self.processes.get(&future).map(|process| &process.phase), &result) {
+            (Some(Phase::Ended(held)), _) if *held == result => {
+                Ok(EventKind::Read { future, result })
+            }
+            (Some(Phase::Called(_) | Phase::Suspended), Err(_)) => {
+                Ok(EventKind::Read { future, result })
+            }
+            _ => Err(format!("future {} does not hold what is read from it", future.0)),
+        }
+    }
+
+    fn result(&mut self, line: &mut Line, ty: &Type) -> Result<Result<Value, Value>, Damage> {
+        match line.optional("exception", "a value", |json| {
+            self.values.read(&self.names, json, &Type::Any)
+        })? {
+            Some(exception) => Ok(Err(exception)),
+            None => line
+                .required("value", "a value of the method's type", |json| {
+                    self.values.read(&self.names, json, ty)
+                })
+                .map(Ok),
+        }
+    }
+
+    fn scope(&mut self, method: Option<MethodId>, json: &Json) -> Option<Scope> {
+        if json.is_null() {
+            Some(None)
+        } else {
+            self.names.variables(method?).id(json.as_str()?).map(Some)
+        }
+    }
+
+    fn field(&self, object: ObjectRef, name: &str) -> Option<FieldId> {
+        self.names.fields(object).iter().position(|field| &*field.name == name).map(FieldId::from)
+    }
+
+    fn value(&mut self, name: &str, json: &Json, ty: &Type) -> Result<Option<Value>, Damage> {
+        let value = self.values.read(&self.names, json, ty);
+        value
+            .map(Some)
+            .ok_or_else(|| format!("`{}` is no value for `{name}`", excerpt(&json.to_string())))
+    }
+
+    fn heap(&mut self, object: ObjectRef, line: &mut Line) -> Result<Vec<Value>, Damage> {
+        let fields = self.names.fields(object);
+        let mut heap = std::mem::take(&mut self.shown.entry(object).or_default().fields);
+        heap.resize(fields.len(), None);
+        for (name, json) in line.members("fields")? {
+            let field = self
+                .field(object, &name)
+                .ok_or_else(|| format!("the object has no field `{}`", excerpt(&name)))?;
+            heap[field.index()] = self.value(&name, &json, &fields[field.index()].ty)?;
+        }
+        let values = heap
+            .iter()
+            .zip(fields)
+            .map(|(value, field)| value.clone().ok_or_else(|| unset(&field.name)))
+            .collect();
+        self.shown.entry(object).or_default().fields = heap;
+        values
+    }
+
+    fn snapshot(&mut self, object: ObjectRef, line: &mut Line) -> Result<Snapshot, Damage> {
+        let method = line.optional("in", "a method of the object", |json| {
+            self.names.method(object, json.as_str()?)
+        })?;
+        let Some(id) = method else {
+            let heap = if self.shown.contains_key(&object) {
+                self.heap(object, line)?
+            } else {
+                Vec::new()
+            };
+            return Ok(Snapshot { heap, ..Snapshot::default() });
+        };
+        let body = &self.program.methods[id].body;
+        let scope =
+            line.required("scope", "a variable or `null`", |json| self.scope(method, json))?;
+        self.shown.entry(object).or_default().enter(id, body.locals.len());
+        for (name, json) in line.members("variables")? {
+            let local = self
+                .names
+                .variables(id)
+                .id(&name)
+                .ok_or_else(|| format!("the method has no variable `{}`", excerpt(&name)))?;
+            let value = self.value(&name, &json, &body.locals[local].ty)?;
+            self.shown.entry(object).or_default().variables[local.index()] = value;
+        }
+        let heap = self.heap(object, line)?;
+        let variables = &self.shown.entry(object).or_default().variables;
+        if let Some(local) = body.in_scope(scope).find(|local| variables[local.index()].is_none()) {
+            return Err(unset(&body.locals[local].name));
+        }
+        Ok(Snapshot {
+            heap,
+            method,
+            locals: variables.iter().map(|value| value.clone().unwrap_or_default()).collect(),
+            scope,
+        })
+    }
+
+    /// A place that the model's files do not have is no damage: they may have been moved or laid
+    /// out anew.
+    fn place(&mut self, line: &mut Line) -> Result<Option<Span>, Damage> {
+        let found = line.optional("at", "a file, a line, a column and a length", |json| {
+            if !self.places.contains_key(json) {
+                let (file, line, column, length): (String, _, _, _) =
+                    serde_json::from_value(json.clone()).ok()?;
+                self.places.insert(json.clone(), find(self.sources, &file, line, column, length));
+            }
+            self.places.get(json).copied()
+        });
+        found.map(Option::flatten)
+    }
+}
+
+fn unset(name: &str) -> Damage {
+    format!("no line so far gives `{name}` a value")
+}
+
+fn find(sources: &Sources, name: &str, line: usize, column: usize, length: usize) -> Option<Span> {
+    let base = Path::new(name).file_name();
+    let named =
+        |same: &dyn Fn(&str) -> bool| sources.files.entries().find(|(_, file)| same(&file.name));
+    let (file, source) = named(&|other| other == name)
+        .or_else(|| named(&|other| Path::new(other).file_name() == base))?;
+    let line_start: usize =
+        source.text.split_inclusive('\n').take(line.checked_sub(1)?).map(str::len).sum();
+    let skip =
+        |from: usize, count| source.text[from..].char_indices().nth(count).map(|(at, _)| from + at);
+    let start = skip(line_start, column.checked_sub(1)?)?;
+    Some(Span {
+        file,
+        start: start as u32,
+        end: skip(start, length).unwrap_or(source.text.len()) as u32,
+    })
+}

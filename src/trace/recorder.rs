@@ -1,0 +1,286 @@
+//! Writes a run as it goes on.
+
+use std::io::{self, Write};
+
+use rustc_hash::FxHashMap;
+use serde_json::{Map, Value as Json, json};
+
+use super::names::Names;
+use super::values::ValueWriter;
+use super::{FAILURES, FORMAT, Shown, VERSION};
+use crate::ids::Id;
+use crate::interpreter::{
+    Encoder, Event, EventKind, Judgement, ObjectRef, Observer, Outcome, Value, View,
+};
+use crate::model::{MethodId, Place, Player, Program, Scope};
+use crate::source::{Sources, Span};
+
+/// Records one run, and passes it on to another observer.
+pub struct Recorder<'r, O> {
+    inner: O,
+    names: Names<'r>,
+    sources: &'r Sources,
+    values: ValueWriter,
+    shown: FxHashMap<ObjectRef, Shown>,
+    /// The object and scope of the last line, if that is a `state`.
+    last_state: Option<(ObjectRef, Scope)>,
+    output: &'r mut dyn Write,
+    /// The first failure to write. Nothing is written after it.
+    written: io::Result<()>,
+    lines: u64,
+    finished: bool,
+}
+
+type Members = Map<String, Json>;
+
+fn members<const N: usize>(members: [(&str, Json); N]) -> Members {
+    members.into_iter().map(|(key, value)| (key.to_owned(), value)).collect()
+}
+
+impl<'r, O: Observer> Recorder<'r, O> {
+    pub fn new(
+        program: &'r Program,
+        sources: &'r Sources,
+        inner: O,
+        output: &'r mut dyn Write,
+    ) -> Self {
+        let names = Names::new(program);
+        let (values, shown, last_state) = Default::default();
+        let mut recorder = Recorder {
+            inner,
+            names,
+            sources,
+            values,
+            shown,
+            last_state,
+            output,
+            written: Ok(()),
+            lines: 0,
+            finished: false,
+        };
+        recorder.write_line(members([("format", FORMAT.into()), ("version", VERSION.into())]));
+        recorder
+    }
+
+    /// Writes the last line, which says how the run ended.
+    pub fn close(mut self, outcome: &Outcome) -> io::Result<()> {
+        let mut line = members([("finished", self.finished.into())]);
+        if let Some(failure) =
+            outcome.diagnostics.iter().find(|found| FAILURES.contains(&found.code))
+        {
+            line.extend(members([
+                ("failure", failure.code.name().into()),
+                ("message", failure.message.as_str().into()),
+            ]));
+            line.extend(
+                failure.primary.as_ref().map(|label| ("at".into(), self.place(label.span))),
+            );
+        }
+        line.extend(
+            outcome.run.as_ref().map(|run| ("schedule".into(), run.schedule.to_string().into())),
+        );
+        self.write("stop", line);
+        self.written.and_then(|()| self.output.flush())
+    }
+
+    fn write_line(&mut self, line: Members) {
+        (self.lines, self.last_state) = (self.lines + 1, None);
+        if self.written.is_ok() {
+            self.written = writeln!(self.output, "{}", Json::Object(line));
+        }
+    }
+
+    fn write(&mut self, kind: &str, rest: Members) {
+        let parts = std::mem::take(&mut self.values.unwritten).into_iter();
+        let parts =
+            parts.map(|(id, value)| ("part", members([("part", id.into()), ("value", value)])));
+        for (kind, rest) in parts.chain([(kind, rest)]) {
+            let mut line = members([("line", (self.lines + 1).into()), ("kind", kind.into())]);
+            line.extend(rest);
+            self.write_line(line);
+        }
+    }
+
+    fn place(&self, span: Span) -> Json {
+        let (line, column) = self.sources.line_column(span);
+        json!([
+            self.sources.files[span.file].name,
+            line,
+            column,
+            self.sources.text(span).chars().count()
+        ])
+    }
+
+    fn list(&mut self, values: &[Value]) -> Json {
+        values.iter().map(|value| self.values.write(&self.names, value)).collect()
+    }
+
+    fn result(&mut self, result: &Result<Value, Value>) -> Members {
+        let (Ok(value) | Err(value)) = result;
+        members([(
+            if result.is_ok() { "value" } else { "exception" },
+            self.values.write(&self.names, value),
+        )])
+    }
+
+    fn scope(&mut self, method: Option<MethodId>, scope: Scope) -> Json {
+        method
+            .zip(scope)
+            .map_or(Json::Null, |(method, local)| self.names.variables(method).name(local).into())
+    }
+
+    fn changed_fields(&mut self, object: ObjectRef, heap: &[Value]) -> Option<(String, Json)> {
+        let shown = &mut self.shown.entry(object).or_default().fields;
+        shown.resize(heap.len(), None);
+        let mut changed = Map::new();
+        for ((field, value), shown) in self.names.fields(object).iter().zip(heap).zip(shown) {
+            if shown.replace(value.clone()).as_ref() != Some(value) {
+                changed.insert(field.name.to_string(), self.values.write(&self.names, value));
+            }
+        }
+        (!changed.is_empty()).then(|| ("fields".into(), changed.into()))
+    }
+
+    /// What a line says of its object's state.
+    fn state(&mut self, object: ObjectRef, view: &View) -> Members {
+        let Some(id) = view.method else {
+            // A `recover` block has fields to show. An init block has them once its object is
+            // created.
+            let fields =
+                self.shown.contains_key(&object).then(|| self.changed_fields(object, view.heap));
+            return fields.flatten().into_iter().collect();
+        };
+        let method = &self.names.program.methods[id];
+        let shown = self.shown.entry(object).or_default();
+        shown.enter(id, method.body.locals.len());
+        let mut changed = Vec::new();
+        for local in method.body.in_scope(view.scope) {
+            let value = &view.locals[local.index()];
+            if shown.variables[local.index()].replace(value.clone()).as_ref() != Some(value) {
+                changed.push((
+                    self.names.variables(id).name(local).to_owned(),
+                    self.values.write(&self.names, value),
+                ));
+            }
+        }
+        let mut state = members([
+            ("in", (*method.name).into()),
+            ("scope", self.scope(view.method, view.scope)),
+        ]);
+        state.extend(
+            (!changed.is_empty())
+                .then(|| ("variables".into(), changed.into_iter().rev().collect())),
+        );
+        state.extend(self.changed_fields(object, view.heap));
+        state
+    }
+
+    fn details(&mut self, event: &Event, view: &View) -> (&'static str, Members) {
+        match &event.kind {
+            EventKind::Call { callee, method, arguments, future, target, scope_after } => {
+                let target = match *target {
+                    Some(Place::Local(local)) if view.method.is_some() => {
+                        json!({ "variable": self.scope(view.method, Some(local)) })
+                    }
+                    Some(Place::Field(field)) => {
+                        json!({ "field": *self.names.fields(event.object)[field.index()].name })
+                    }
+                    _ => Json::Null,
+                };
+                let details = members([
+                    ("callee", self.names.object_name(*callee).into()),
+                    ("method", (*self.names.program.methods[*method].name).into()),
+                    ("arguments", self.list(arguments)),
+                    ("future", future.0.into()),
+                    ("target", target),
+                    ("scope_after", self.scope(view.method, *scope_after)),
+                ]);
+                ("call", details)
+            }
+            EventKind::Start { .. } => ("start", Map::new()),
+            EventKind::End { result } => ("end", self.result(result)),
+            EventKind::Read { future, result } => (
+                "read",
+                members([("future", future.0.into())])
+                    .into_iter()
+                    .chain(self.result(result))
+                    .collect(),
+            ),
+            EventKind::Await { futures, .. } => {
+                ("await", members([("futures", futures.iter().map(|future| future.0).collect())]))
+            }
+            EventKind::Resume => ("resume", Map::new()),
+        }
+    }
+}
+
+impl<O: Observer> Observer for Recorder<'_, O> {
+    type State = O::State;
+
+    fn begin(&mut self) -> O::State {
+        self.inner.begin()
+    }
+
+    fn created(
+        &mut self,
+        state: &mut O::State,
+        origin: Player,
+        object: ObjectRef,
+        heap: &[Value],
+    ) -> Judgement {
+        let mut line = members([("object", self.names.object_name(object).into())]);
+        let site = self.names.sites.iter().position(|&(site, _)| origin == Player::Created(site));
+        line.extend(site.map(|index| ("new".into(), (index + 1).into())));
+        line.extend(self.changed_fields(object, heap));
+        self.write("create", line);
+        self.inner.created(state, origin, object, heap)
+    }
+
+    fn event(&mut self, state: &mut O::State, event: &Event, view: &View) -> Judgement {
+        let mut line = members([
+            ("object", self.names.object_name(event.object).into()),
+            ("process", event.process.0.into()),
+        ]);
+        let (kind, details) = self.details(event, view);
+        line.extend(details);
+        line.extend(self.state(event.object, view));
+        line.insert("at".into(), self.place(event.span));
+        self.write(kind, line);
+        self.inner.event(state, event, view)
+    }
+
+    /// The trace may be judged against another protocol than this run is.
+    fn wants_between(&self, _: &O::State, _: ObjectRef) -> bool {
+        true
+    }
+
+    fn between(&mut self, state: &mut O::State, object: ObjectRef, view: &View) -> Judgement {
+        let rest = self.state(object, view);
+        let repeats = self.last_state == Some((object, view.scope))
+            && rest.keys().all(|key| key == "in" || key == "scope");
+        if !repeats && !rest.is_empty() {
+            let mut line = members([("object", self.names.object_name(object).into())]);
+            line.extend(rest);
+            self.write("state", line);
+            self.last_state = Some((object, view.scope));
+        }
+        if self.inner.wants_between(state, object) {
+            self.inner.between(state, object, view)
+        } else {
+            Ok(())
+        }
+    }
+
+    fn finished(&mut self, state: &mut O::State) -> Judgement {
+        self.finished = true;
+        self.inner.finished(state)
+    }
+
+    fn reads_variable(&self, _: &str) -> bool {
+        true
+    }
+
+    fn encode(&self, state: &O::State, encoder: &mut Encoder) {
+        self.inner.encode(state, encoder);
+    }
+}
