@@ -67,14 +67,14 @@ impl Page<'_> {
             _ => "bad",
         };
         format!(
-            "<!DOCTYPE html>\n<html lang=\"en\">\n<head>\n<meta charset=\"utf-8\">\n<meta \
-             name=\"viewport\" content=\"width=device-width, initial-scale=1\">\n<meta \
-             http-equiv=\"Content-Security-Policy\" content=\"default-src 'none'; style-src \
-             'unsafe-inline'\">\n<title>{verdict}: \
-             {files}</title>\n<style>\n{style}</style>\n</head>\n<body>\n<code \
-             class=\"muted\">absolve {command} {files}</code>\n<h1 \
-             class=\"{tone}\">{verdict}</h1>\n<p>{summary}</p>\n<nav>{links}</nav>\n{body}</body>\\
-             n</html>\n",
+            "<!DOCTYPE html>\n<html lang=\"en\">\n<head>\n<meta charset=\"utf-8\">\n\
+             <meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\n\
+             <meta http-equiv=\"Content-Security-Policy\" \
+             content=\"default-src 'none'; style-src 'unsafe-inline'\">\n\
+             <title>{verdict}: {files}</title>\n<style>\n{style}</style>\n</head>\n<body>\n\
+             <code class=\"muted\">absolve {command} {files}</code>\n\
+             <h1 class=\"{tone}\">{verdict}</h1>\n\
+             <p>{summary}</p>\n<nav>{links}</nav>\n{body}</body>\n</html>\n",
             style = include_str!("page.css"),
             command = self.command,
         )
