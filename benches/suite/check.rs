@@ -10,7 +10,7 @@ const FILE_STARTS: f64 = 5.0;
 const GROWTH_STARTS: f64 = 100.0;
 const GROWTH_MEBIBYTES: f64 = 200.0;
 const GROWTH_FACTOR: f64 = 15.0;
-const TYPECHECK_MILLISECONDS: f64 = 10.0;
+const TYPECHECK_MILLISECONDS: f64 = 15.0;
 
 /// A quick wrong answer must not pass for a good time. Returns the number of queries.
 fn expect(bench: &Bench, subcommand: &str, model: &Path, verdict: &str) -> String {

@@ -8,7 +8,6 @@ mod constraint;
 mod diagram;
 mod explain;
 mod explore;
-mod heap;
 mod infer;
 mod lsp;
 mod monitor;
@@ -82,7 +81,6 @@ pub fn main() -> ExitCode {
     if let Some(code) = crate::smt::host_library_if_asked() {
         return code;
     }
-    heap::grow_in_large_steps();
     capture_panic_sites();
     let words: Vec<OsString> = std::env::args_os().collect();
     let arguments = match Arguments::try_parse_from(&words) {
@@ -106,11 +104,7 @@ pub fn main() -> ExitCode {
     let (format, purpose) = command.presentation();
     let show =
         |answer: Answer| console::show(&answer.unwrap_or_else(Report::from), format, purpose);
-    let work = || {
-        heap::start_on_huge_pages();
-        show(command.execute())
-    };
-    guarded(work).unwrap_or_else(|bug| show(Err(bug)))
+    guarded(|| show(command.execute())).unwrap_or_else(|bug| show(Err(bug)))
 }
 
 /// Answers `--help`, `--version` and a command line that does not parse.

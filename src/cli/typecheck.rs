@@ -18,6 +18,6 @@ impl Command for Typecheck {
     }
 
     fn execute(&self) -> Answer {
-        Ok(Verifier::default().leaving_memory_to_exit().typecheck(&self.paths.read()?))
+        Ok(Verifier::default().typecheck(&self.paths.read()?))
     }
 }

@@ -53,7 +53,6 @@ pub struct Verifier {
     options: Options,
     solver: Solver,
     cancel: Arc<AtomicBool>,
-    frees_programs: bool,
 }
 
 impl Verifier {
@@ -66,13 +65,7 @@ impl Verifier {
             time_limit: options.solver_timeout,
             cancel: Some(cancel.clone()),
         });
-        Verifier { options, solver, cancel, frees_programs: true }
-    }
-
-    /// For a process that ends after one command: freeing the trees and the program is a seventh of
-    /// the work of `typecheck`.
-    pub(crate) fn leaving_memory_to_exit(self) -> Verifier {
-        Verifier { frees_programs: false, ..self }
+        Verifier { options, solver, cancel }
     }
 
     /// From now on, work ends soon after this flag is set. Its report then means nothing.
@@ -88,8 +81,7 @@ impl Verifier {
         work: impl FnOnce(&mut Session) -> Attempt + Send,
     ) -> Report {
         let answered = guarded(|| {
-            let Model { sources, program, mut diagnostics, .. } =
-                model::load_with(files(sources), self.frees_programs);
+            let Model { sources, program, mut diagnostics, .. } = load(sources);
             if diagnostics.iter().any(Diagnostic::is_error) {
                 return Report { sources, ..Report::refusal(diagnostics) };
             }
@@ -107,9 +99,6 @@ impl Verifier {
             report.diagnostics.splice(..0, diagnostics);
             if report.sources.files.is_empty() {
                 report.sources = sources;
-            }
-            if !self.frees_programs {
-                std::mem::forget(program);
             }
             report
         });
@@ -130,9 +119,5 @@ impl std::fmt::Debug for Verifier {
 }
 
 pub(crate) fn load(sources: &[Source]) -> Model {
-    model::load(files(sources))
-}
-
-fn files(sources: &[Source]) -> Vec<(String, Vec<u8>)> {
-    sources.iter().map(|source| (source.name.clone(), source.bytes.clone())).collect()
+    model::load(sources.iter().map(|source| (source.name.clone(), source.bytes.clone())).collect())
 }

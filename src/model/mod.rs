@@ -29,11 +29,6 @@ pub struct Model {
 
 /// Decodes, parses and checks the files, each given by its name and its bytes.
 pub fn load(files: Vec<(String, Vec<u8>)>) -> Model {
-    load_with(files, true)
-}
-
-/// A process that ends after one command need not free the syntax trees.
-pub fn load_with(files: Vec<(String, Vec<u8>)>, frees_trees: bool) -> Model {
     let mut model = Model::default();
     let mut bytes_left = limits::MODEL_BYTES;
     let mut decoded: Vec<(String, Decoded)> = Vec::new();
@@ -76,9 +71,6 @@ pub fn load_with(files: Vec<(String, Vec<u8>)>, frees_trees: bool) -> Model {
     model.diagnostics.dedup();
     model.index = Index::new(&modules, lowered.references);
     model.program = lowered.program;
-    if !frees_trees {
-        std::mem::forget((modules, library));
-    }
 
     for (name, file) in decoded {
         model.sources.add(name, file.text, false);
