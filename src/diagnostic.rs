@@ -60,9 +60,9 @@ codes! {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 #[non_exhaustive]
 pub enum Severity {
-    /// It does.
+    /// The diagnostic bears on the verdict.
     Error,
-    /// It does not.
+    /// The diagnostic leaves the verdict as it is.
     Warning,
 }
 

@@ -57,15 +57,15 @@ pub fn find(paths: &[PathBuf]) -> Result<Vec<PathBuf>, Diagnostic> {
     Ok(found)
 }
 
-/// A folder's model files and subfolders, sorted. Hidden ones are editors' locks, backups and
-/// tools' state.
+/// A folder's model files and subfolders, sorted. Hidden ones are skipped, since they are editors'
+/// locks, backups and tools' state.
 pub fn entries(folder: &Path) -> io::Result<Vec<PathBuf>> {
     let mut entries = Vec::new();
     for entry in fs::read_dir(folder)? {
         let entry = entry?;
         let path = entry.path();
-        // A broken link is kept, so that a part of the model cannot go missing unseen. A pipe would
-        // block.
+        // A broken link is kept, so that a part of the model cannot go missing unseen. A pipe is
+        // skipped, since reading it would block.
         let is_model = has_model_extension(&path) && (path.is_file() || !path.exists());
         if !entry.file_name().as_encoded_bytes().starts_with(b".") && (is_model || path.is_dir()) {
             entries.push(path);
@@ -75,8 +75,8 @@ pub fn entries(folder: &Path) -> io::Result<Vec<PathBuf>> {
     Ok(entries)
 }
 
-/// Reads just enough of an endless or mistaken input, such as a disk image, to show that it is past
-/// the limit.
+/// Reads the files. Of an endless or mistaken input, such as a disk image, it reads just enough to
+/// show that it is past the limit.
 pub fn read_all(paths: &[PathBuf]) -> Result<Vec<Source>, Diagnostic> {
     let mut room = MODEL_BYTES + 1;
     let source = |path: &PathBuf| {

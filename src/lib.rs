@@ -11,7 +11,10 @@
 //!     "object Door { Unit open() { skip; } Unit close() { skip; } }
 //!      main { Door!open(); Door!close(); }",
 //! );
-//! let protocol = Source::new("door.protocol", "protocol Visit { main -> Door.open; main -> Door.close; }");
+//! let protocol = Source::new(
+//!     "door.protocol",
+//!     "protocol Visit { main -> Door.open; main -> Door.close; }",
+//! );
 //!
 //! // An object starts its pending calls in any order.
 //! let report = Verifier::default().check(&[program, protocol]);

@@ -73,7 +73,10 @@ pub fn edits(bench: &Bench) {
             1 => ("didOpen", json!({ "textDocument": document })),
             _ => (
                 "didChange",
-                json!({ "textDocument": { "uri": uri, "version": version }, "contentChanges": [{ "text": text }] }),
+                json!({
+                    "textDocument": { "uri": uri, "version": version },
+                    "contentChanges": [{ "text": text }],
+                }),
             ),
         };
         let started = Instant::now();

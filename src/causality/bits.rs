@@ -30,7 +30,7 @@ impl Bits {
         }
     }
 
-    /// Tells whether it was there.
+    /// Tells whether the number was in the set.
     pub fn remove(&mut self, number: u32) -> bool {
         let bit = 1 << (number % 64);
         let Some(at) = self.find(number / 64).ok().filter(|&at| self.0[at].1 & bit != 0) else {

@@ -2,11 +2,12 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::events::Suspicion;
-use super::flow::Flow;
+use super::flow::ProtocolFlow;
+use super::liveness::forget_early;
 use super::summary::Question;
-use super::walk::Walk;
-use super::{EventKind, Producers, Unfolding, Yielding};
+use super::transfer::Alarm;
+use super::walk::SummaryWalk;
+use super::{CausalEventKind, Producers, Unfolding, Yielding};
 use crate::model::{Protocol, StepId};
 
 /// What may go wrong, in terms of the protocol's steps.
@@ -21,18 +22,19 @@ pub enum Hazard {
 }
 
 #[derive(Clone, Debug)]
-pub struct Fault {
+pub struct CausalityFault {
     pub hazard: Hazard,
     pub unfolding: Unfolding,
-    /// The unfolding has the fault. If not, there were too many unfoldings to tell them all apart.
+    /// Whether the unfolding is known to have the fault. If not, summaries were merged, and this
+    /// may be a false alarm.
     pub is_certain: bool,
 }
 
-/// Each cycle costs a pass over its graph, and a few are enough to go on with.
+/// No more cycles are reported, since explaining each costs a pass over its graph.
 const MOST_CYCLES: usize = 20;
 
-/// How many summaries to keep apart: all that a small protocol has, and fewer as each one gets
-/// dearer.
+/// How many summaries may be kept apart before some are merged. A large protocol gets fewer, since
+/// each of its summaries costs more.
 pub fn width_for(protocol: &Protocol) -> usize {
     let forks = protocol.steps.iter().filter(|step| !step.blocks().is_empty()).count();
     (500_000 / (protocol.roles.len() * forks).max(1)).clamp(4, 1024)
@@ -43,46 +45,46 @@ pub fn faults(
     producers: &Producers,
     yielding: &Yielding,
     width: usize,
-) -> Vec<Fault> {
-    let flow = Flow::new(protocol, producers, yielding);
+) -> Vec<CausalityFault> {
+    let flow = forget_early(ProtocolFlow::new(protocol, producers, yielding));
     let mut faults = Vec::new();
 
     let walk = ask(&flow, Question::Deadlock, width);
     let mut explained = BTreeSet::new();
-    for suspicion in one_for_each_step(&walk) {
-        if faults.len() == MOST_CYCLES || explained.contains(&suspicion.step) {
+    for alarm in one_for_each_step(&walk) {
+        if faults.len() == MOST_CYCLES || explained.contains(&alarm.step) {
             continue;
         }
-        let unfolding = walk.unfolding(&suspicion);
+        let unfolding = walk.unfolding(&alarm);
         let graph = unfolding.graph(protocol, producers);
         let events: Vec<_> =
-            graph.cycle(suspicion.step).into_iter().flatten().map(|id| &graph.events[id]).collect();
+            graph.cycle(alarm.step).into_iter().flatten().map(|id| &graph.events[id]).collect();
         explained.extend(
             events
                 .iter()
-                .filter(|event| event.kind == EventKind::End)
+                .filter(|event| event.kind == CausalEventKind::End)
                 .filter_map(|event| event.step),
         );
         let mut cycle: Vec<_> = events
             .iter()
-            .filter(|event| event.kind != EventKind::End)
+            .filter(|event| event.kind != CausalEventKind::End)
             .flat_map(|e| e.step)
             .collect();
         cycle.dedup();
         let is_certain = !cycle.is_empty();
-        faults.push(Fault {
-            hazard: Hazard::Deadlock { call: suspicion.step, cycle },
+        faults.push(CausalityFault {
+            hazard: Hazard::Deadlock { call: alarm.step, cycle },
             unfolding,
             is_certain,
         });
     }
 
     let walk = ask(&flow, Question::Order, width);
-    for suspicion in one_for_each_step(&walk) {
-        let unfolding = walk.unfolding(&suspicion);
-        let second = suspicion.step;
-        let mut first = suspicion.after.unwrap_or(second);
-        let mut is_certain = suspicion.is_certain;
+    for alarm in one_for_each_step(&walk) {
+        let unfolding = walk.unfolding(&alarm);
+        let second = alarm.step;
+        let mut first = alarm.after.unwrap_or(second);
+        let mut is_certain = alarm.is_certain;
         if !is_certain {
             let graph = unfolding.graph(protocol, producers);
             if let Some(overtaken) =
@@ -91,28 +93,33 @@ pub fn faults(
                 (first, is_certain) = (overtaken, true);
             }
         }
-        faults.push(Fault { hazard: Hazard::Order { first, second }, unfolding, is_certain });
+        faults.push(CausalityFault {
+            hazard: Hazard::Order { first, second },
+            unfolding,
+            is_certain,
+        });
     }
     faults
 }
 
-/// One summary for all unfoldings clears most protocols. Only a doubt is worth keeping them apart.
-fn ask(flow: &Flow, question: Question, width: usize) -> Walk<'_> {
-    let quick = Walk::new(flow, question, 1);
-    if quick.suspicions().iter().all(|suspicion| suspicion.is_certain) {
+/// First merges all unfoldings into one summary, which decides most protocols. They are kept apart
+/// only if that raises an uncertain alarm.
+fn ask(flow: &ProtocolFlow, question: Question, width: usize) -> SummaryWalk<'_> {
+    let quick = SummaryWalk::new(flow, question, 1);
+    if quick.alarms().iter().all(|alarm| alarm.is_certain) {
         quick
     } else {
-        Walk::new(flow, question, width)
+        SummaryWalk::new(flow, question, width)
     }
 }
 
-/// In the order of the text. Certain ones are preferred, and then those that were found first.
-fn one_for_each_step(walk: &Walk) -> impl Iterator<Item = Suspicion> + use<> {
+/// One alarm for each step, in the order of the text: its first certain one, or else its first.
+fn one_for_each_step(walk: &SummaryWalk) -> impl Iterator<Item = Alarm> + use<> {
     let mut best = BTreeMap::new();
-    for &suspicion in walk.suspicions() {
-        let known: &mut Suspicion = best.entry(suspicion.step).or_insert(suspicion);
-        if suspicion.is_certain && !known.is_certain {
-            *known = suspicion;
+    for &alarm in walk.alarms() {
+        let known: &mut Alarm = best.entry(alarm.step).or_insert(alarm);
+        if alarm.is_certain && !known.is_certain {
+            *known = alarm;
         }
     }
     best.into_values()

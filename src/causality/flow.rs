@@ -3,214 +3,222 @@
 use rustc_hash::FxHashMap;
 
 use super::bits::Bits;
-use super::{Producer, Producers, Yielding, liveness};
+use super::{Producer, Producers, Yielding};
 use crate::ids::{Table, ids};
 use crate::model::{Block, Protocol, RoleId, StepId, StepKind};
 
 ids! {
-    /// The processes of one role that start under the same number of its await blocks. At most one of them is
-    /// unfinished at a time, so the lane can stand for that process.
-    LaneId,
-    /// A place for the futures that a read or an await may get.
-    SlotId,
+    /// Stands for all processes of one role that start inside the same number of its await blocks.
+    /// At most one of them is unfinished at a time, and "the process" means that one.
+    AbstractProcessId,
+    /// An abstract location, which holds the futures that a read or an await may get.
+    LocationId,
 }
 
 #[derive(Debug)]
-pub struct Lane {
+pub struct AbstractProcess {
     pub role: RoleId,
-    /// The lane of the suspended process that this one's processes interrupt.
-    pub outer: Option<LaneId>,
-    /// Every slot that a call to this lane fills.
-    pub slots: Vec<SlotId>,
+    /// The process that is suspended while this one runs.
+    pub outer: Option<AbstractProcessId>,
+    /// Every location that may hold this process's future.
+    pub locations: Vec<LocationId>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Slot {
-    /// Each call replaces what it holds.
+pub enum FutureLocation {
+    /// Holds the future of the latest call: each call replaces its contents.
     Latest,
-    /// Each call adds to what it holds.
+    /// Holds the futures of all earlier calls: each call adds to its contents.
     Earlier,
-    /// It stands for a call that is yet to come.
+    /// Holds the future of a call that is yet to be made.
     Later(StepId),
-    /// What an await found when it suspended.
+    /// Holds the futures that an await could get when it suspended.
     Awaited,
 }
 
 #[derive(Debug)]
-pub enum Op {
-    /// The lane's process makes a call, perhaps after it has yielded.
+pub enum FlowOp {
+    /// The process makes a call, perhaps after it has yielded.
     Send {
-        lane: LaneId,
+        process: AbstractProcessId,
         has_yielded: bool,
     },
-    Start(Start),
+    Start(ProcessStart),
     Read {
-        lane: LaneId,
-        slots: Vec<SlotId>,
+        process: AbstractProcessId,
+        locations: Vec<LocationId>,
     },
     Suspend {
-        lane: LaneId,
-        inner: LaneId,
-        slots: Vec<SlotId>,
-        awaited: SlotId,
+        process: AbstractProcessId,
+        inner: AbstractProcessId,
+        locations: Vec<LocationId>,
+        awaited: LocationId,
     },
     Resume {
         step: StepId,
-        lane: LaneId,
-        inner: LaneId,
-        awaited: SlotId,
+        process: AbstractProcessId,
+        inner: AbstractProcessId,
+        awaited: LocationId,
         is_followed: bool,
     },
-    /// Nothing needs this any more.
-    Forget(Variable),
-    Choice(StepId, Vec<Vec<Op>>),
-    /// `needs` is what the body uses before it sets it.
+    /// Drops a part of the summary that no later operation uses.
+    Forget(SummaryPart),
+    Choice(StepId, Vec<Vec<FlowOp>>),
+    /// `needs` has the parts of the summary that the body uses before it sets them.
     Repeat {
         step: StepId,
-        body: Vec<Op>,
+        body: Vec<FlowOp>,
         needs: Bits,
     },
 }
 
 #[derive(Debug)]
-pub struct Start {
+pub struct ProcessStart {
     pub step: StepId,
 
-    pub lane: LaneId,
-    pub slots: Vec<SlotId>,
+    pub process: AbstractProcessId,
+    pub locations: Vec<LocationId>,
     /// A read or await before this call may get its future.
-    pub is_promised: bool,
+    pub is_awaited_early: bool,
     /// See [`Yielding`].
     pub yields: bool,
     /// The process may call, read or await.
     pub acts: bool,
-    /// Another process may have to be ordered after it.
+    /// A later process may have to be ordered after this one.
     pub is_followed: bool,
 }
 
 /// A part of a summary that is kept only while a later step may need it. Processes come first,
 /// since ending one uses the rest.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Variable {
-    /// The lane's process. To forget it is to end it: a process ends right after its last action.
-    Process(LaneId),
-    /// Its start or latest resumption.
-    Anchor(LaneId),
+pub enum SummaryPart {
+    /// The running process. Forgetting it ends it, since a process ends right after its last
+    /// action.
+    Process(AbstractProcessId),
+    /// The process's start or latest resumption.
+    Activation(AbstractProcessId),
     LastEvent(RoleId),
-    Futures(SlotId),
+    Futures(LocationId),
 }
 
-pub struct Flow {
-    pub ops: Vec<Op>,
-    pub lanes: Table<LaneId, Lane>,
-    pub slots: Table<SlotId, Slot>,
+pub struct ProtocolFlow {
+    pub ops: Vec<FlowOp>,
+    pub processes: Table<AbstractProcessId, AbstractProcess>,
+    pub locations: Table<LocationId, FutureLocation>,
 }
 
-struct Builder<'a> {
+struct FlowBuilder<'a> {
     protocol: &'a Protocol,
     yielding: &'a Yielding,
-    lanes: Table<LaneId, Lane>,
-    slots: Table<SlotId, Slot>,
-    current: Table<RoleId, LaneId>,
-    inner: FxHashMap<LaneId, LaneId>,
-    /// The slots that a call step fills, and those that a read or await step takes from.
-    slots_of: Table<StepId, Vec<SlotId>>,
+    processes: Table<AbstractProcessId, AbstractProcess>,
+    locations: Table<LocationId, FutureLocation>,
+    current: Table<RoleId, AbstractProcessId>,
+    inner: FxHashMap<AbstractProcessId, AbstractProcessId>,
+    /// The locations that a call step fills, and those that a read or await step takes from.
+    locations_of: Table<StepId, Vec<LocationId>>,
 }
 
-impl Flow {
+impl ProtocolFlow {
     pub fn new(protocol: &Protocol, producers: &Producers, yielding: &Yielding) -> Self {
-        let mut lanes = Table::default();
-        let current = protocol
-            .roles
-            .ids()
-            .map(|role| lanes.push(Lane { role, outer: None, slots: Vec::new() }));
+        let mut processes = Table::default();
+        let current = protocol.roles.ids().map(|role| {
+            processes.push(AbstractProcess { role, outer: None, locations: Vec::new() })
+        });
         let current = current.collect();
-        let mut slots = Table::default();
-        let mut slots_of: Table<StepId, Vec<SlotId>> =
+        let mut locations = Table::default();
+        let mut locations_of: Table<StepId, Vec<LocationId>> =
             protocol.steps.iter().map(|_| Vec::new()).collect();
         let mut known = FxHashMap::default();
         for (&step, producer) in
             producers.iter().flat_map(|(step, all)| all.iter().map(move |one| (step, one)))
         {
-            let slot = *known.entry(producer).or_insert_with(|| {
-                let slot = slots.push(match producer {
-                    Producer::Latest(_) => Slot::Latest,
-                    Producer::Earlier(_) => Slot::Earlier,
-                    Producer::Later(call) => Slot::Later(*call),
+            let location = *known.entry(producer).or_insert_with(|| {
+                let location = locations.push(match producer {
+                    Producer::Latest(_) => FutureLocation::Latest,
+                    Producer::Earlier(_) => FutureLocation::Earlier,
+                    Producer::Later(call) => FutureLocation::Later(*call),
                 });
-                producer.calls().iter().for_each(|&call| slots_of[call].push(slot));
-                slot
+                producer.calls().iter().for_each(|&call| locations_of[call].push(location));
+                location
             });
-            slots_of[step].push(slot);
+            locations_of[step].push(location);
         }
-        let mut builder = Builder {
+        let mut builder = FlowBuilder {
             protocol,
             yielding,
-            lanes,
-            slots,
+            processes,
+            locations,
             current,
             inner: FxHashMap::default(),
-            slots_of,
+            locations_of,
         };
         let ops = builder.block(&protocol.body);
-        let mut flow = Flow { ops: Vec::new(), lanes: builder.lanes, slots: builder.slots };
-        flow.ops = liveness::forget_early(&flow, ops);
-        flow
+        Self { ops, processes: builder.processes, locations: builder.locations }
     }
 }
 
-impl Builder<'_> {
-    fn block(&mut self, block: &Block) -> Vec<Op> {
+impl FlowBuilder<'_> {
+    fn block(&mut self, block: &Block) -> Vec<FlowOp> {
         let mut ops = Vec::new();
         for &step in &block.steps {
-            let mut slots = std::mem::take(&mut self.slots_of[step]);
+            let mut locations = std::mem::take(&mut self.locations_of[step]);
             match &self.protocol.steps[step].kind {
                 StepKind::Call(call) => {
-                    let lane = self.current[call.callee];
-                    let is_promised =
-                        slots.iter().any(|&slot| self.slots[slot] == Slot::Later(step));
-                    slots.retain(|&slot| self.slots[slot] != Slot::Later(step));
-                    self.lanes[lane].slots.extend(&slots);
+                    let process = self.current[call.callee];
+                    let is_awaited_early = locations
+                        .iter()
+                        .any(|&location| self.locations[location] == FutureLocation::Later(step));
+                    locations.retain(|&location| {
+                        self.locations[location] != FutureLocation::Later(step)
+                    });
+                    self.processes[process].locations.extend(&locations);
                     let yields = self.yielding.before_end.contains(&step);
-                    let start = Start {
+                    let start = ProcessStart {
                         step,
-                        lane,
-                        slots,
-                        is_promised,
+                        process,
+                        locations,
+                        is_awaited_early,
                         yields,
                         acts: true,
                         is_followed: true,
                     };
                     let has_yielded = self.yielding.before_call.contains(&step);
                     ops.extend([
-                        Op::Send { lane: self.current[call.caller], has_yielded },
-                        Op::Start(start),
+                        FlowOp::Send { process: self.current[call.caller], has_yielded },
+                        FlowOp::Start(start),
                     ]);
                 }
                 StepKind::Reads { role, .. } => {
-                    ops.push(Op::Read { lane: self.current[*role], slots })
+                    ops.push(FlowOp::Read { process: self.current[*role], locations })
                 }
                 StepKind::Ensures { .. } => {}
                 StepKind::Awaits { role, block, .. } => {
                     let role = *role;
-                    let lane = self.current[role];
-                    let awaited = self.slots.push(Slot::Awaited);
-                    let new_lane =
-                        || self.lanes.push(Lane { role, outer: Some(lane), slots: Vec::new() });
-                    let inner = *self.inner.entry(lane).or_insert_with(new_lane);
-                    ops.push(Op::Suspend { lane, inner, slots, awaited });
+                    let process = self.current[role];
+                    let awaited = self.locations.push(FutureLocation::Awaited);
+                    let new_process = || {
+                        self.processes.push(AbstractProcess {
+                            role,
+                            outer: Some(process),
+                            locations: Vec::new(),
+                        })
+                    };
+                    let inner = *self.inner.entry(process).or_insert_with(new_process);
+                    ops.push(FlowOp::Suspend { process, inner, locations, awaited });
                     self.current[role] = inner;
                     ops.extend(self.block(block));
-                    self.current[role] = lane;
-                    ops.push(Op::Resume { step, lane, inner, awaited, is_followed: true });
+                    self.current[role] = process;
+                    ops.push(FlowOp::Resume { step, process, inner, awaited, is_followed: true });
                 }
-                StepKind::Choice { branches, .. } => ops.push(Op::Choice(
+                StepKind::Choice { branches, .. } => ops.push(FlowOp::Choice(
                     step,
                     branches.iter().map(|branch| self.block(branch)).collect(),
                 )),
-                StepKind::Repeat { block, .. } => {
-                    ops.push(Op::Repeat { step, body: self.block(block), needs: Bits::default() })
-                }
+                StepKind::Repeat { block, .. } => ops.push(FlowOp::Repeat {
+                    step,
+                    body: self.block(block),
+                    needs: Bits::default(),
+                }),
             }
         }
         ops

@@ -12,7 +12,7 @@ ids!(EventId);
 pub struct Unfolding(pub Vec<(StepId, usize)>);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum EventKind {
+pub enum CausalEventKind {
     Start,
     Call,
     Read,
@@ -22,28 +22,28 @@ pub enum EventKind {
 }
 
 #[derive(Clone, Debug)]
-pub struct Event {
-    pub kind: EventKind,
+pub struct CausalEvent {
+    pub kind: CausalEventKind,
     pub role: RoleId,
     /// The call step that started its process. The main block has none.
     pub process: Option<StepId>,
-    /// For a start or an end, the same as `process`.
+    /// The step that causes the event. For a start or an end, that is the same as `process`.
     pub step: Option<StepId>,
-    /// The event before it on the same role.
+    /// The previous event of the same role.
     pub previous: Option<EventId>,
     /// For a start, its call. For a read or a resumption, each end that it may wait for.
     pub causes: Vec<EventId>,
 }
 
 #[derive(Debug, Default)]
-pub struct Graph {
-    pub events: Table<EventId, Event>,
+pub struct CausalityGraph {
+    pub events: Table<EventId, CausalEvent>,
 }
 
-struct Builder<'a, D> {
+struct GraphBuilder<'a, D> {
     protocol: &'a Protocol,
     decide: D,
-    events: Table<EventId, Event>,
+    events: Table<EventId, CausalEvent>,
     last: Table<RoleId, Option<EventId>>,
     /// The start of each role's running process.
     running: Table<RoleId, Option<EventId>>,
@@ -54,13 +54,13 @@ struct Builder<'a, D> {
 }
 
 impl Unfolding {
-    pub fn graph(&self, protocol: &Protocol, producers: &Producers) -> Graph {
+    pub fn graph(&self, protocol: &Protocol, producers: &Producers) -> CausalityGraph {
         let mut decisions = self.0.iter().map(|&(_, way)| way);
-        Graph::new(protocol, producers, |_| decisions.next().unwrap_or(0))
+        CausalityGraph::new(protocol, producers, |_| decisions.next().unwrap_or(0))
     }
 }
 
-impl Graph {
+impl CausalityGraph {
     /// `decide` is asked at each choice and at each head of a repeat, and answers as in
     /// [`Unfolding`].
     pub fn new(
@@ -71,7 +71,7 @@ impl Graph {
         let none: Table<RoleId, _> = protocol.roles.iter().map(|_| None).collect();
         let processes = protocol.steps.iter().map(|_| Vec::new()).collect();
         let (events, waits) = Default::default();
-        let mut builder = Builder {
+        let mut builder = GraphBuilder {
             protocol,
             decide,
             events,
@@ -84,7 +84,7 @@ impl Graph {
         builder.block(&protocol.body);
         protocol.roles.ids().for_each(|role| builder.end(role));
 
-        let Builder { mut events, processes, waits, .. } = builder;
+        let GraphBuilder { mut events, processes, waits, .. } = builder;
         for (waiter, picked_at, step) in waits {
             let earlier = |call: StepId| {
                 &processes[call][..processes[call].partition_point(|&(start, _)| start < picked_at)]
@@ -106,7 +106,7 @@ impl Graph {
         Self { events }
     }
 
-    /// For each event, those that it has an edge to.
+    /// The successors of each event.
     pub fn waiters(&self) -> Table<EventId, Vec<EventId>> {
         let mut waiters: Table<EventId, Vec<EventId>> =
             self.events.iter().map(|_| Vec::new()).collect();
@@ -116,35 +116,35 @@ impl Graph {
         waiters
     }
 
-    /// The events with an edge to this one.
+    /// The predecessors of an event.
     pub fn before(&self, event: EventId) -> impl Iterator<Item = EventId> {
         self.events[event].causes.iter().copied().chain(self.events[event].previous)
     }
 }
 
-impl<D: FnMut(StepId) -> usize> Builder<'_, D> {
+impl<D: FnMut(StepId) -> usize> GraphBuilder<'_, D> {
     fn block(&mut self, block: &Block) {
         for &id in &block.steps {
             match &self.protocol.steps[id].kind {
                 StepKind::Call(call) => {
-                    let sent = self.event(EventKind::Call, call.caller, Some(id));
+                    let sent = self.event(CausalEventKind::Call, call.caller, Some(id));
                     self.end(call.callee);
                     let start = self.start(call.callee, Some(id));
                     self.events[start].causes.push(sent);
                     self.processes[id].push((start, None));
                 }
                 StepKind::Reads { role, .. } => {
-                    let read = self.event(EventKind::Read, *role, Some(id));
+                    let read = self.event(CausalEventKind::Read, *role, Some(id));
                     self.waits.push((read, read, id));
                 }
                 StepKind::Ensures { .. } => {}
                 StepKind::Awaits { role, block, .. } => {
-                    let suspension = self.event(EventKind::Suspend, *role, Some(id));
+                    let suspension = self.event(CausalEventKind::Suspend, *role, Some(id));
                     let suspended = self.running[*role].take();
                     self.block(block);
                     self.end(*role);
                     self.running[*role] = suspended;
-                    let resumption = self.event(EventKind::Resume, *role, Some(id));
+                    let resumption = self.event(CausalEventKind::Resume, *role, Some(id));
                     self.waits.push((resumption, suspension, id));
                 }
                 StepKind::Choice { branches, .. } => branches
@@ -160,9 +160,9 @@ impl<D: FnMut(StepId) -> usize> Builder<'_, D> {
         }
     }
 
-    fn event(&mut self, kind: EventKind, role: RoleId, step: Option<StepId>) -> EventId {
+    fn event(&mut self, kind: CausalEventKind, role: RoleId, step: Option<StepId>) -> EventId {
         let process = self.running[role].map_or(step, |start| self.events[start].process);
-        let id = self.events.push(Event {
+        let id = self.events.push(CausalEvent {
             kind,
             role,
             process,
@@ -175,7 +175,7 @@ impl<D: FnMut(StepId) -> usize> Builder<'_, D> {
     }
 
     fn start(&mut self, role: RoleId, call: Option<StepId>) -> EventId {
-        let start = self.event(EventKind::Start, role, call);
+        let start = self.event(CausalEventKind::Start, role, call);
         self.running[role] = Some(start);
         start
     }
@@ -183,9 +183,9 @@ impl<D: FnMut(StepId) -> usize> Builder<'_, D> {
     fn end(&mut self, role: RoleId) {
         let Some(start) = self.running[role] else { return };
         let call = self.events[start].process;
-        let end = self.event(EventKind::End, role, call);
+        let end = self.event(CausalEventKind::End, role, call);
         self.running[role] = None;
-        // A step's next process is on the same lane, so it starts after this one has ended.
+        // A step's processes run one after the other, so the one that ends is its latest.
         if let Some(process) = call.and_then(|call| self.processes[call].last_mut()) {
             process.1 = Some(end);
         }

@@ -1,42 +1,45 @@
-//! Finds where each part of a summary is needed for the last time. Forgetting it there keeps
-//! summaries small, and makes those of different unfoldings equal.
+//! Liveness analysis: finds where each part of a summary is used for the last time. Forgetting it
+//! there keeps summaries small, and makes those of different unfoldings equal.
 
 use super::bits::Bits;
-use super::flow::{Flow, LaneId, Op, Slot, SlotId, Variable};
+use super::flow::{
+    AbstractProcessId, FlowOp, FutureLocation, LocationId, ProtocolFlow, SummaryPart,
+};
 use crate::model::RoleId;
 
-impl Variable {
+impl SummaryPart {
     fn number(self) -> u32 {
         match self {
-            Self::Process(lane) => lane.0 * 4,
-            Self::Anchor(lane) => lane.0 * 4 + 1,
+            Self::Process(process) => process.0 * 4,
+            Self::Activation(process) => process.0 * 4 + 1,
             Self::LastEvent(role) => role.0 * 4 + 2,
-            Self::Futures(slot) => slot.0 * 4 + 3,
+            Self::Futures(location) => location.0 * 4 + 3,
         }
     }
 
     fn numbered(number: u32) -> Self {
         match (number / 4, number % 4) {
-            (lane, 0) => Self::Process(LaneId(lane)),
-            (lane, 1) => Self::Anchor(LaneId(lane)),
+            (process, 0) => Self::Process(AbstractProcessId(process)),
+            (process, 1) => Self::Activation(AbstractProcessId(process)),
             (role, 2) => Self::LastEvent(RoleId(role)),
-            (slot, _) => Self::Futures(SlotId(slot)),
+            (location, _) => Self::Futures(LocationId(location)),
         }
     }
 }
 
-/// The operations with a `Forget` after each last use, and without the work whose result nothing
-/// needs.
-pub fn forget_early(flow: &Flow, mut ops: Vec<Op>) -> Vec<Op> {
-    needed_before(flow, &mut ops, &mut Bits::default());
-    with_forgetting(flow, ops, &mut Bits::default())
+/// Inserts a `Forget` after each last use, and drops the work whose result nothing needs.
+pub fn forget_early(mut flow: ProtocolFlow) -> ProtocolFlow {
+    let mut ops = std::mem::take(&mut flow.ops);
+    needed_before(&flow, &mut ops, &mut Bits::default());
+    flow.ops = with_forgetting(&flow, ops, &mut Bits::default());
+    flow
 }
 
 /// Takes `live` from the end of the operations to their start, and notes what each repeat needs.
-fn needed_before(flow: &Flow, ops: &mut [Op], live: &mut Bits) {
+fn needed_before(flow: &ProtocolFlow, ops: &mut [FlowOp], live: &mut Bits) {
     for op in ops.iter_mut().rev() {
         match op {
-            Op::Choice(_, branches) => {
+            FlowOp::Choice(_, branches) => {
                 let after = std::mem::take(live);
                 for branch in branches {
                     let mut before = after.clone();
@@ -44,7 +47,7 @@ fn needed_before(flow: &Flow, ops: &mut [Op], live: &mut Bits) {
                     live.add(&before);
                 }
             }
-            Op::Repeat { body, needs, .. } => {
+            FlowOp::Repeat { body, needs, .. } => {
                 needed_before(flow, body, needs);
                 live.add(needs);
             }
@@ -53,21 +56,23 @@ fn needed_before(flow: &Flow, ops: &mut [Op], live: &mut Bits) {
     }
 }
 
-fn with_forgetting(flow: &Flow, ops: Vec<Op>, live: &mut Bits) -> Vec<Op> {
+fn with_forgetting(flow: &ProtocolFlow, ops: Vec<FlowOp>, live: &mut Bits) -> Vec<FlowOp> {
     let mut reversed = Vec::new();
     for mut op in ops.into_iter().rev() {
-        let is_live = |variable: Variable| live.contains(variable.number());
+        let is_live = |part: SummaryPart| live.contains(part.number());
         match &mut op {
-            Op::Start(start) => {
-                start.acts = is_live(Variable::Process(start.lane));
-                start.is_followed = is_live(Variable::Anchor(start.lane));
-                start.slots.retain(|&slot| is_live(Variable::Futures(slot)));
+            FlowOp::Start(start) => {
+                start.acts = is_live(SummaryPart::Process(start.process));
+                start.is_followed = is_live(SummaryPart::Activation(start.process));
+                start.locations.retain(|&location| is_live(SummaryPart::Futures(location)));
             }
-            Op::Resume { lane, is_followed, .. } => *is_followed = is_live(Variable::Anchor(*lane)),
+            FlowOp::Resume { process, is_followed, .. } => {
+                *is_followed = is_live(SummaryPart::Activation(*process))
+            }
             _ => {}
         }
         let dead = match &mut op {
-            Op::Choice(_, branches) => {
+            FlowOp::Choice(_, branches) => {
                 let after = std::mem::take(live);
                 let mut entries = vec![after; branches.len()];
                 for (branch, entry) in branches.iter_mut().zip(&mut entries) {
@@ -79,7 +84,7 @@ fn with_forgetting(flow: &Flow, ops: Vec<Op>, live: &mut Bits) -> Vec<Op> {
                 }
                 Bits::default()
             }
-            Op::Repeat { body, needs, .. } => {
+            FlowOp::Repeat { body, needs, .. } => {
                 let dead_after = needs.difference(live);
                 live.add(needs);
                 let mut entry = live.clone();
@@ -96,51 +101,62 @@ fn with_forgetting(flow: &Flow, ops: Vec<Op>, live: &mut Bits) -> Vec<Op> {
     reversed
 }
 
-fn forgetting(dead: &Bits) -> impl DoubleEndedIterator<Item = Op> + use<> {
-    let mut variables: Vec<_> = dead.iter().map(Variable::numbered).collect();
-    variables.sort();
-    variables.into_iter().map(Op::Forget)
+fn forgetting(dead: &Bits) -> impl DoubleEndedIterator<Item = FlowOp> + use<> {
+    let mut parts: Vec<_> = dead.iter().map(SummaryPart::numbered).collect();
+    parts.sort();
+    parts.into_iter().map(FlowOp::Forget)
 }
 
-/// Takes `live` from after an operation without blocks to before it. Returns what it is the last to
-/// use.
-fn step_back(flow: &Flow, op: &Op, live: &mut Bits) -> Bits {
-    let last_event = |lane: LaneId| Variable::LastEvent(flow.lanes[lane].role);
-    let acting = |lane: LaneId| vec![Variable::Process(lane), last_event(lane)];
-    let reading = |lane: LaneId, slots: &[SlotId]| {
-        let filled = slots.iter().filter(|&&slot| !matches!(flow.slots[slot], Slot::Later(_)));
-        acting(lane).into_iter().chain(filled.map(|&slot| Variable::Futures(slot))).collect()
+/// Takes `live` from after an operation without blocks to before it. Returns the parts that the
+/// operation is the last to use.
+fn step_back(flow: &ProtocolFlow, op: &FlowOp, live: &mut Bits) -> Bits {
+    let last_event =
+        |process: AbstractProcessId| SummaryPart::LastEvent(flow.processes[process].role);
+    let acting =
+        |process: AbstractProcessId| vec![SummaryPart::Process(process), last_event(process)];
+    let reading = |process: AbstractProcessId, locations: &[LocationId]| {
+        let filled = locations
+            .iter()
+            .filter(|&&location| !matches!(flow.locations[location], FutureLocation::Later(_)));
+        acting(process)
+            .into_iter()
+            .chain(filled.map(|&location| SummaryPart::Futures(location)))
+            .collect()
     };
-    let (sets, uses): (Vec<Variable>, Vec<Variable>) = match op {
-        Op::Send { lane, .. } => (Vec::new(), acting(*lane)),
-        Op::Start(start) => {
-            let replaced = start.slots.iter().filter(|&&slot| flow.slots[slot] == Slot::Latest);
+    let (sets, uses): (Vec<SummaryPart>, Vec<SummaryPart>) = match op {
+        FlowOp::Send { process, .. } => (Vec::new(), acting(*process)),
+        FlowOp::Start(start) => {
+            let replaced = start
+                .locations
+                .iter()
+                .filter(|&&location| flow.locations[location] == FutureLocation::Latest);
             let sets = replaced
-                .map(|&slot| Variable::Futures(slot))
-                .chain([Variable::Process(start.lane)]);
-            let anchors =
-                flow.lanes[start.lane].outer.into_iter().chain([start.lane]).map(Variable::Anchor);
-            (sets.collect(), anchors.chain([last_event(start.lane)]).collect())
+                .map(|&location| SummaryPart::Futures(location))
+                .chain([SummaryPart::Process(start.process)]);
+            let activations = flow.processes[start.process]
+                .outer
+                .into_iter()
+                .chain([start.process])
+                .map(SummaryPart::Activation);
+            (sets.collect(), activations.chain([last_event(start.process)]).collect())
         }
-        Op::Read { lane, slots } => (Vec::new(), reading(*lane, slots)),
-        Op::Suspend { lane, inner, slots, awaited } => {
-            (vec![Variable::Anchor(*inner), Variable::Futures(*awaited)], reading(*lane, slots))
+        FlowOp::Read { process, locations } => (Vec::new(), reading(*process, locations)),
+        FlowOp::Suspend { process, inner, locations, awaited } => (
+            vec![SummaryPart::Activation(*inner), SummaryPart::Futures(*awaited)],
+            reading(*process, locations),
+        ),
+        FlowOp::Resume { process, inner, awaited, .. } => {
+            let mut uses: Vec<_> = reading(*process, &[*awaited]);
+            uses.push(SummaryPart::Activation(*inner));
+            (vec![SummaryPart::Activation(*process)], uses)
         }
-        Op::Resume { lane, inner, awaited, .. } => {
-            let mut uses: Vec<_> = reading(*lane, &[*awaited]);
-            uses.push(Variable::Anchor(*inner));
-            (vec![Variable::Anchor(*lane)], uses)
-        }
-        Op::Forget(_) | Op::Choice(..) | Op::Repeat { .. } => Default::default(),
+        FlowOp::Forget(_) | FlowOp::Choice(..) | FlowOp::Repeat { .. } => Default::default(),
     };
-    let dead = uses
-        .iter()
-        .map(|variable| variable.number())
-        .filter(|&number| !live.contains(number))
-        .collect();
-    for variable in sets {
-        live.remove(variable.number());
+    let dead =
+        uses.iter().map(|part| part.number()).filter(|&number| !live.contains(number)).collect();
+    for part in sets {
+        live.remove(part.number());
     }
-    uses.into_iter().for_each(|variable| live.insert(variable.number()));
+    uses.into_iter().for_each(|part| live.insert(part.number()));
     dead
 }

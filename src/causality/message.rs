@@ -2,8 +2,8 @@
 
 use std::collections::BTreeMap;
 
-use super::fault::{Fault, Hazard};
-use super::{Event, EventKind, Producer, Producers, Yielding};
+use super::fault::{CausalityFault, Hazard};
+use super::{CausalEvent, CausalEventKind, Producer, Producers, Yielding};
 use crate::diagnostic::{Code, Diagnostic};
 use crate::model::{Call, StepId, StepKind};
 use crate::protocol::GlobalType;
@@ -20,7 +20,7 @@ pub struct Messages<'a> {
 }
 
 impl Messages<'_> {
-    pub fn explain(&self, fault: &Fault) -> Diagnostic {
+    pub fn explain(&self, fault: &CausalityFault) -> Diagnostic {
         let error = match fault.hazard {
             Hazard::Order { first, second } => self.order(first, second, fault),
             Hazard::Deadlock { call, .. } => self.deadlock(call, fault),
@@ -34,7 +34,7 @@ impl Messages<'_> {
         )
     }
 
-    fn order(&self, first: StepId, second: StepId, fault: &Fault) -> Diagnostic {
+    fn order(&self, first: StepId, second: StepId, fault: &CausalityFault) -> Diagnostic {
         let early = self.process(first);
         let late = self.process(second);
         let first_call = self.call(first);
@@ -67,15 +67,15 @@ impl Messages<'_> {
         let awaited = first_call.map_or(early.clone(), |call| format!("`{}`", self.method(call)));
         let mut error = Diagnostic::error(Code::Order, message);
         let label = format!("nothing makes {blocker} wait until {awaited} has {done}");
-        error = self.point(error, second, label, "the protocol puts this second");
+        error = self.label_step(error, second, label, "the protocol puts this second");
         if first != second {
             let label = format!(
                 "{awaited} {} here",
                 if first_call.is_some() { "is called" } else { "awaits" }
             );
-            error = self.point(error, first, label, "the protocol puts this first");
+            error = self.label_step(error, first, label, "the protocol puts this first");
         }
-        error = self.circumstances(error, first, second, fault);
+        error = self.with_useless_reads(error, first, second, fault);
         if yields {
             error = error
                 .note(format!(
@@ -92,10 +92,10 @@ impl Messages<'_> {
                 "an idle object starts or resumes any of its pending processes, in any order",
             ),
         }
-        .help(self.mend(first, second))
+        .help(self.order_help(first, second))
     }
 
-    fn mend(&self, first: StepId, second: StepId) -> String {
+    fn order_help(&self, first: StepId, second: StepId) -> String {
         let roles = &self.global.protocol.roles;
         let Some(early) = self.call(first) else {
             let role = self.process(first);
@@ -135,13 +135,13 @@ impl Messages<'_> {
         }
     }
 
-    /// Points at the reads between the two steps that seem to order them, and says why they do not.
-    fn circumstances(
+    /// Labels a read between the two steps that seems to order them, and says why it does not.
+    fn with_useless_reads(
         &self,
         mut error: Diagnostic,
         first: StepId,
         second: StepId,
-        fault: &Fault,
+        fault: &CausalityFault,
     ) -> Diagnostic {
         let steps = &self.global.protocol.steps;
         let names_first = |producer: &Producer| producer.calls().contains(&first);
@@ -153,7 +153,8 @@ impl Messages<'_> {
             .filter(|(_, all)| all.iter().any(names_first));
         let Some((&read, producers)) = reads.next() else { return error };
         if producers.len() > 1 || matches!(producers.first(), Some(Producer::Earlier(_))) {
-            error = self.point(error, read, "this may get the future of another call".into(), "");
+            error =
+                self.label_step(error, read, "this may get the future of another call".into(), "");
         }
         let around = |step: StepId| {
             steps[step].blocks().iter().position(|block| block.ids.contains(&read.0))
@@ -179,21 +180,22 @@ impl Messages<'_> {
         })
     }
 
-    fn deadlock(&self, call: StepId, fault: &Fault) -> Diagnostic {
+    fn deadlock(&self, call: StepId, fault: &CausalityFault) -> Diagnostic {
         let graph = fault.unfolding.graph(self.global.protocol, self.producers);
         let cycle = graph.cycle(call).unwrap_or_default();
-        // Each place where one process waits for another, with the first read or await in the text
-        // as the first.
-        let mut links: Vec<(&Event, &Event)> = (cycle.iter().zip(cycle.iter().cycle().skip(1)))
-            .filter(|&(&event, cause)| {
-                let event = &graph.events[event];
-                event.causes.contains(cause)
-                    || matches!(event.kind, EventKind::Start | EventKind::Resume)
-            })
-            .map(|(&event, &cause)| (&graph.events[event], &graph.events[cause]))
-            .collect();
+        // The edges at which one process waits for another. The list is then rotated to start with
+        // the read or await that is first in the text.
+        let mut links: Vec<(&CausalEvent, &CausalEvent)> =
+            (cycle.iter().zip(cycle.iter().cycle().skip(1)))
+                .filter(|&(&event, cause)| {
+                    let event = &graph.events[event];
+                    event.causes.contains(cause)
+                        || matches!(event.kind, CausalEventKind::Start | CausalEventKind::Resume)
+                })
+                .map(|(&event, &cause)| (&graph.events[event], &graph.events[cause]))
+                .collect();
         let lead = (0..links.len())
-            .min_by_key(|&at| (links[at].0.kind == EventKind::Start, links[at].0.step));
+            .min_by_key(|&at| (links[at].0.kind == CausalEventKind::Start, links[at].0.step));
         links.rotate_left(lead.unwrap_or(0));
 
         let mut names: Vec<String> = links.iter().map(|(event, _)| self.owner(event)).collect();
@@ -211,13 +213,13 @@ impl Messages<'_> {
         };
         let mut error = Diagnostic::error(Code::Deadlock, message);
         if links.is_empty() {
-            return self.point(error, call, "it is called here".into(), "");
+            return self.label_step(error, call, "it is called here".into(), "");
         }
         let mut notes = Vec::new();
         for (number, &(event, cause)) in (1..=MOST_LINKS).zip(&links) {
             let link = self.link(event, cause);
             if let Some(step) = event.step {
-                error = self.point(
+                error = self.label_step(
                     error,
                     step,
                     format!("({number}) {link}"),
@@ -230,12 +232,13 @@ impl Messages<'_> {
             notes.push(format!("and so on, through {} more", links.len() - MOST_LINKS));
         }
         error = error.note(format!("the cycle: {}", notes.join("; ")));
-        // A role that the cycle finds busy is held by the read that the cycle reaches next.
+        // Where the cycle waits for a busy role, the next read on the cycle is what blocks that
+        // role.
         let holder = links.iter().zip(links.iter().cycle().skip(1)).find_map(
             |(&(event, cause), &(next, _))| {
                 (event.role == cause.role
-                    && event.kind != EventKind::Read
-                    && next.kind == EventKind::Read)
+                    && event.kind != CausalEventKind::Read
+                    && next.kind == CausalEventKind::Read)
                     .then_some(next)
             },
         );
@@ -252,23 +255,29 @@ impl Messages<'_> {
         }
     }
 
-    fn link(&self, event: &Event, cause: &Event) -> String {
+    fn link(&self, event: &CausalEvent, cause: &CausalEvent) -> String {
         let waiter = self.owner(event);
         let other = self.owner(cause);
-        let verb = if event.kind == EventKind::Start { "start" } else { "resume" };
+        let verb = if event.kind == CausalEventKind::Start { "start" } else { "resume" };
         match cause.kind {
-            EventKind::Call => format!("{waiter} cannot start until {other} calls it"),
-            EventKind::Suspend => format!("{waiter} cannot {verb} until {other} suspends"),
-            _ if event.kind == EventKind::Start => {
+            CausalEventKind::Call => format!("{waiter} cannot start until {other} calls it"),
+            CausalEventKind::Suspend => format!("{waiter} cannot {verb} until {other} suspends"),
+            _ if event.kind == CausalEventKind::Start => {
                 format!("{waiter} cannot start until {other} ends")
             }
             _ => format!("{waiter} waits for {other} to end"),
         }
     }
 
-    /// Labels the statement that performs a step, and the step. Without a statement the step gets
-    /// its label.
-    fn point(&self, error: Diagnostic, step: StepId, on_code: String, on_step: &str) -> Diagnostic {
+    /// Labels a step and the statement that performs it. If there is no such statement, the step
+    /// gets the label `on_code`.
+    fn label_step(
+        &self,
+        error: Diagnostic,
+        step: StepId,
+        on_code: String,
+        on_step: &str,
+    ) -> Diagnostic {
         let label = |error: Diagnostic, span, text: String| match error.primary {
             None => error.at(span, text),
             Some(_) => error.also(span, text),
@@ -298,7 +307,7 @@ impl Messages<'_> {
         }
     }
 
-    fn owner(&self, event: &Event) -> String {
+    fn owner(&self, event: &CausalEvent) -> String {
         event.process.map_or("`main`".into(), |call| self.process(call))
     }
 }

@@ -1,11 +1,12 @@
-//! The causality graph: deadlock and order, in every unfolding.
+//! Admissibility of the causality graph: no deadlock and no race, in every unfolding. An unfolding
+//! is the sequence of steps that is left once each choice has a branch and each repeat a count.
 //!
-//! Unfoldings are not listed. The protocol becomes a `flow` of operations, which `walk` applies to
-//! a set of summaries (`summary`, `events`). Only to explain or draw a fault is the `graph` of one
-//! unfolding built.
+//! There are too many unfoldings to list, so this is a dataflow analysis. `flow` turns the protocol
+//! into operations, `summary` is the abstract state, `transfer` has the transfer functions, and
+//! `walk` computes the fixpoint. The `graph` of one unfolding is built only to explain or draw a
+//! fault.
 
 mod bits;
-mod events;
 mod fault;
 mod flow;
 mod graph;
@@ -16,12 +17,13 @@ mod producer;
 #[cfg(test)]
 mod reference;
 mod summary;
+mod transfer;
 mod walk;
 
 use std::collections::BTreeMap;
 
-pub use fault::{Fault, Hazard};
-pub use graph::{Event, EventId, EventKind, Graph, Unfolding};
+pub use fault::{CausalityFault, Hazard};
+pub use graph::{CausalEvent, CausalEventKind, CausalityGraph, EventId, Unfolding};
 pub use producer::{Producer, Producers, Yielding};
 
 use crate::diagnostic::Diagnostic;
@@ -30,25 +32,53 @@ use crate::protocol::GlobalType;
 use crate::source::Span;
 
 #[derive(Clone, Debug)]
-pub struct Finding {
-    pub fault: Fault,
+pub struct ExplainedFault {
+    pub fault: CausalityFault,
     pub diagnostic: Diagnostic,
 }
 
-/// Finds nothing only if no unfolding has a cycle or a pair of processes that may swap, whichever
-/// of its producers each read and await gets. `sites` has the statements that may perform each
-/// step, for the messages.
-pub fn analyse(
+/// Admissibility, the premise of T-Main about the causality graph. Returns the deadlocks and races
+/// that break it, so the graph is admissible if the result is empty.
+///
+/// ```text
+/// for each unfolding U of G, and each choice of one producer for each read and await of U:
+///   (no cycle)  graph(U) has no cycle
+///   (order)     wherever Q is the next process after P to start or resume on one role,
+///               graph(U) has a path from activation(P) to trigger(Q)
+/// ---------------------------------------------------------------------------------------
+/// G is admissible
+/// ```
+///
+/// The nodes of `graph(U)` are the events of `U`. Its edges lead from each event to the next of its
+/// role, from a call to the start of its process, and from the end of a process to each read or
+/// resumption that waits for it. `activation(P)` is the start or latest resumption of `P`.
+/// `trigger(Q)` is the call of `Q`, or the end that it waits for if it is suspended.
+///
+/// We depart from the paper in this:
+///
+/// - Each unfolding has its own graph. The paper adds the edges of loops and choices
+///   unconditionally, but a loop may run no iteration.
+/// - Order must hold for each future that a read may get. The paper counts the edge from each of
+///   them, but the read may get another one.
+/// - A path may use the edge from an end to the next start. The paper forbids that, but it is safe
+///   in a graph with no cycle.
+/// - The paper has no `await`. A resumption is ordered like a start, and after an `await
+///   duration(..)` the path must start later: see [`Yielding`].
+/// - Where a read has no producer in `U`, no run gets past it, so what follows it needs no path.
+///
+/// Where too many unfoldings differ, some are merged, which can raise a false alarm but hide no
+/// fault. `sites` has the statements that may perform each step, for the messages.
+pub fn admissibility(
     global: &GlobalType,
     producers: &Producers,
     sites: &BTreeMap<StepId, Vec<Span>>,
     yielding: &Yielding,
-) -> Vec<Finding> {
+) -> Vec<ExplainedFault> {
     let messages = message::Messages { global, producers, sites, yielding };
     let faults =
         fault::faults(global.protocol, producers, yielding, fault::width_for(global.protocol));
     faults
         .into_iter()
-        .map(|fault| Finding { diagnostic: messages.explain(&fault), fault })
+        .map(|fault| ExplainedFault { diagnostic: messages.explain(&fault), fault })
         .collect()
 }

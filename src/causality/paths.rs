@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 
 use super::Yielding;
-use super::graph::{Event, EventId, EventKind, Graph};
+use super::graph::{CausalEvent, CausalEventKind, CausalityGraph, EventId};
 use crate::ids::Table;
 use crate::model::StepId;
 
@@ -17,14 +17,14 @@ pub struct Race {
     pub to: EventId,
 }
 
-impl Graph {
+impl CausalityGraph {
     /// The shortest cycle through the end of a process of this call step. Each event waits for the
     /// next.
     pub fn cycle(&self, call: StepId) -> Option<Vec<EventId>> {
         let ends = self
             .events
             .entries()
-            .filter(|(_, event)| event.kind == EventKind::End && event.step == Some(call));
+            .filter(|(_, event)| event.kind == CausalEventKind::End && event.step == Some(call));
         ends.filter_map(|(end, _)| self.cycle_through(end)).next()
     }
 
@@ -52,15 +52,15 @@ impl Graph {
     /// before it.
     pub fn race(&self, step: StepId, yielding: &Yielding) -> Option<Race> {
         let takes_over = |event: EventId| {
-            matches!(self.events[event].kind, EventKind::Start | EventKind::Resume)
+            matches!(self.events[event].kind, CausalEventKind::Start | CausalEventKind::Resume)
         };
         self.events
             .ids()
             .filter(|&event| takes_over(event) && self.events[event].step == Some(step))
             .find_map(|second| {
                 let previous = self.events[second].previous?;
-                if self.events[second].kind == EventKind::Resume
-                    && self.events[previous].kind == EventKind::Suspend
+                if self.events[second].kind == CausalEventKind::Resume
+                    && self.events[previous].kind == CausalEventKind::Suspend
                 {
                     return None;
                 }
@@ -84,8 +84,8 @@ impl Graph {
         if self.events[first].process.is_some_and(|call| yielding.before_end.contains(&call)) {
             return last;
         }
-        let has_yielded = |event: &Event| {
-            event.kind == EventKind::Call
+        let has_yielded = |event: &CausalEvent| {
+            event.kind == CausalEventKind::Call
                 && event.step.is_some_and(|step| yielding.before_call.contains(&step))
         };
         let mut earlier = std::iter::successors(Some(last), |&event| self.events[event].previous);
@@ -96,8 +96,9 @@ impl Graph {
     /// that never happen.
     fn certainly_after(&self, first: EventId) -> Table<EventId, bool> {
         let waiters = self.waiters();
-        let is_stuck = |event: &Event| {
-            matches!(event.kind, EventKind::Read | EventKind::Resume) && event.causes.is_empty()
+        let is_stuck = |event: &CausalEvent| {
+            matches!(event.kind, CausalEventKind::Read | CausalEventKind::Resume)
+                && event.causes.is_empty()
         };
         let mut follows: Table<EventId, bool> =
             self.events.entries().map(|(id, event)| id == first || is_stuck(event)).collect();

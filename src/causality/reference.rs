@@ -5,19 +5,19 @@ use std::collections::BTreeSet;
 use fastrand::Rng;
 
 use super::fault::{faults, width_for};
-use super::{Fault, Graph, Hazard, Producer, Producers, Yielding};
+use super::{CausalityFault, CausalityGraph, Hazard, Producer, Producers, Yielding};
 use crate::model::*;
 use crate::source::Span;
 
 /// Draws protocols in which only running processes act.
-struct Generator {
+struct ProtocolGenerator {
     rng: Rng,
     protocol: Protocol,
     producers: Producers,
     steps_left: usize,
     /// How likely a call is to be read at once. Protocols with many such reads are mostly free of
     /// races.
-    tidiness: f64,
+    read_rate: f64,
 }
 
 #[derive(Clone)]
@@ -26,7 +26,7 @@ struct Roles {
     callable: BTreeSet<RoleId>,
 }
 
-impl Generator {
+impl ProtocolGenerator {
     fn generate(seed: u64, with_later: bool) -> (Protocol, Producers, Yielding) {
         let mut rng = Rng::with_seed(seed);
         let role =
@@ -39,9 +39,9 @@ impl Generator {
             callable: protocol.roles.ids().skip(1).collect(),
         };
         let steps_left = rng.usize(3..16);
-        let tidiness = rng.f64();
+        let read_rate = rng.f64();
         let mut generator =
-            Self { rng, protocol, producers: Producers::new(), steps_left, tidiness };
+            Self { rng, protocol, producers: Producers::new(), steps_left, read_rate };
         generator.protocol.body = generator.block(&mut roles, steps_left, 0);
         generator.add_producers(with_later);
         let mut some =
@@ -68,7 +68,7 @@ impl Generator {
                 match (self.rng.u8(0..12), self.rng.choice(&roles.callable)) {
                     (0..6, Some(&callee)) => {
                         roles.running.insert(callee);
-                        if callee != role && self.rng.f64() < self.tidiness {
+                        if callee != role && self.rng.f64() < self.read_rate {
                             steps.push(self.push(StepKind::Reads { role, future: future() }));
                             self.producers
                                 .insert(StepId(id.0 + 1), [Producer::Latest(vec![id])].into());
@@ -126,7 +126,10 @@ impl Generator {
         let steps = &self.protocol.steps;
         let calls: Vec<_> = steps.ids().filter(|&id| steps[id].call().is_some()).collect();
         let is_repeated = |id: StepId| {
-            steps.iter().any(|step| matches!(&step.kind, StepKind::Repeat { block, .. } if block.ids.contains(&id.0)))
+            steps.iter().any(|step| match &step.kind {
+                StepKind::Repeat { block, .. } => block.ids.contains(&id.0),
+                _ => false,
+            })
         };
         for (id, step) in steps.entries() {
             if !matches!(step.kind, StepKind::Reads { .. } | StepKind::Awaits { .. }) {
@@ -156,14 +159,14 @@ impl Generator {
 }
 
 #[derive(Debug, Default, PartialEq)]
-struct Answer {
+struct FoundFaults {
     deadlocks: bool,
     /// The steps whose process may come too early.
     overtaking: BTreeSet<StepId>,
 }
 
-impl Answer {
-    fn of(faults: &[Fault]) -> Self {
+impl FoundFaults {
+    fn of(faults: &[CausalityFault]) -> Self {
         let mut answer = Self::default();
         for fault in faults {
             match fault.hazard {
@@ -181,14 +184,18 @@ impl Answer {
 
 /// Looks at the graph of each unfolding with up to three iterations of each repeat. `None` if there
 /// are too many.
-fn by_listing(protocol: &Protocol, producers: &Producers, yielding: &Yielding) -> Option<Answer> {
-    let mut answer = Answer::default();
+fn by_listing(
+    protocol: &Protocol,
+    producers: &Producers,
+    yielding: &Yielding,
+) -> Option<FoundFaults> {
+    let mut answer = FoundFaults::default();
     // Each decision with the number of ways that it has, counted through like an odometer.
     let mut decisions: Vec<(usize, usize)> = Vec::new();
     for _ in 0..100 {
         let mut made = 0;
         let mut rounds = vec![0; protocol.steps.len()];
-        let graph = Graph::new(protocol, producers, |step| {
+        let graph = CausalityGraph::new(protocol, producers, |step| {
             let round = &mut rounds[step.0 as usize];
             if made == decisions.len() {
                 decisions.push((0, if *round == 3 { 1 } else { 2 }));
@@ -223,7 +230,7 @@ fn finds_exactly_the_faults_that_listing_finds() {
     let mut deadlocking = 0;
     let mut racing = 0;
     for seed in SEEDS {
-        let (protocol, producers, yielding) = Generator::generate(seed, false);
+        let (protocol, producers, yielding) = ProtocolGenerator::generate(seed, false);
         let Some(mut expected) = by_listing(&protocol, &producers, &yielding) else { continue };
         let mut found = faults(&protocol, &producers, &yielding, width_for(&protocol));
         // Order is only defined on a graph without a cycle.
@@ -231,7 +238,7 @@ fn finds_exactly_the_faults_that_listing_finds() {
             expected.overtaking.clear();
             found.retain(|fault| matches!(fault.hazard, Hazard::Deadlock { .. }));
         }
-        assert_eq!(Answer::of(&found), expected, "seed {seed}");
+        assert_eq!(FoundFaults::of(&found), expected, "seed {seed}");
         for fault in found {
             let graph = fault.unfolding.graph(&protocol, &producers);
             let is_shown = match fault.hazard {
@@ -240,7 +247,7 @@ fn finds_exactly_the_faults_that_listing_finds() {
             };
             assert!(is_shown && fault.is_certain, "seed {seed}: {fault:?}");
         }
-        clean += usize::from(expected == Answer::default());
+        clean += usize::from(expected == FoundFaults::default());
         deadlocking += usize::from(expected.deadlocks);
         racing += usize::from(!expected.overtaking.is_empty());
     }
@@ -253,10 +260,10 @@ fn finds_exactly_the_faults_that_listing_finds() {
 #[test]
 fn misses_no_fault_when_it_merges_or_a_call_comes_later() {
     for seed in SEEDS {
-        let (protocol, producers, yielding) = Generator::generate(seed, seed % 2 == 0);
+        let (protocol, producers, yielding) = ProtocolGenerator::generate(seed, seed % 2 == 0);
         let Some(expected) = by_listing(&protocol, &producers, &yielding) else { continue };
         for width in [1, 2, 3, 1024] {
-            let found = Answer::of(&faults(&protocol, &producers, &yielding, width));
+            let found = FoundFaults::of(&faults(&protocol, &producers, &yielding, width));
             assert!(
                 found.covers(&expected),
                 "seed {seed}, width {width}: {found:?} misses some of {expected:?}"

@@ -1,14 +1,16 @@
-//! What the rest of a protocol can still observe of the causality graph of an unfolding's prefix.
+//! The abstract state: what the rest of a protocol can still observe of the causality graph of an
+//! unfolding's prefix.
 //!
-//! The graph itself is not kept. Each event that may yet get an outgoing edge is known by its
-//! *past*: the marks of the events that have a path to it. A read can come before the end that it
-//! waits for, so that end is marked too, and once the process ends its mark is replaced by its
-//! past. An end that finds its own mark there is on a cycle.
+//! The graph itself is not kept. Each event that may yet get an outgoing edge is represented by its
+//! causal *past*: the *marks* (numbers) of those events of interest that have a path to it. A read
+//! can stand before the end that it waits for, so such a *pending* end has a mark too. Once the
+//! process ends, that mark is replaced by the end's past. An end that finds its own mark in its
+//! past is on a cycle.
 
 use std::collections::BTreeMap;
 
 use super::bits::Bits;
-use super::flow::{LaneId, SlotId};
+use super::flow::{AbstractProcessId, LocationId};
 use crate::model::{RoleId, StepId};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -22,7 +24,7 @@ pub enum Question {
 /// The marks with a path to an event.
 #[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Past {
-    /// Events that have happened and from which a path may be required: see [`Source`].
+    /// Events that have happened and from which a path may be required: see [`PathSource`].
     pub sources: Bits,
     /// Ends that are yet to come: see [`Pending`].
     pub pending: Bits,
@@ -30,28 +32,29 @@ pub struct Past {
 
 /// An event from which order may require a path.
 #[derive(Clone, Copy, Debug)]
-pub enum Source {
-    /// The start or latest resumption of the lane's process.
-    Anchor(LaneId),
-    /// The anchor of a [`Demand`], which outlives the lane's own.
-    Demanded { step: StepId, of_outer: bool },
-    /// What comes after this does not happen, and so needs no path.
+pub enum PathSource {
+    /// The start or latest resumption of the process.
+    Activation(AbstractProcessId),
+    /// A copy of the activation at which a [`RequiredPath`] starts, since the process's own mark is
+    /// reused by its next activation.
+    Required { step: StepId, of_outer: bool },
+    /// An event that never happens. What comes after it does not happen either, and needs no path.
     Never,
 }
 
 /// The end of a process whose past is not known yet.
 #[derive(Clone, Copy, Debug)]
 pub enum Pending {
-    Running(LaneId),
-    /// The call itself comes later.
-    Promised(StepId),
+    Running(AbstractProcessId),
+    /// The end of a process whose call comes later in the unfolding.
+    NotYetCalled(StepId),
 }
 
-impl Source {
+impl PathSource {
     pub fn mark(self) -> u32 {
         match self {
-            Self::Anchor(lane) => lane.0,
-            Self::Demanded { step, of_outer } => 1 << 31 | step.0 << 1 | u32::from(of_outer),
+            Self::Activation(process) => process.0,
+            Self::Required { step, of_outer } => 1 << 31 | step.0 << 1 | u32::from(of_outer),
             Self::Never => u32::MAX,
         }
     }
@@ -60,15 +63,15 @@ impl Source {
 impl Pending {
     pub fn mark(self) -> u32 {
         match self {
-            Self::Running(lane) => lane.0,
-            Self::Promised(call) => 1 << 31 | call.0,
+            Self::Running(process) => process.0,
+            Self::NotYetCalled(call) => 1 << 31 | call.0,
         }
     }
 }
 
 impl Past {
     pub fn is_after(&self, source: u32) -> bool {
-        self.sources.contains(source) || self.sources.contains(Source::Never.mark())
+        self.sources.contains(source) || self.sources.contains(PathSource::Never.mark())
     }
 
     pub fn add(&mut self, other: &Self) {
@@ -88,24 +91,24 @@ impl Past {
     }
 }
 
-/// The ends of the processes whose futures a slot may hold.
+/// The ends of the processes whose futures a location may hold.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
-pub struct Futures {
-    pub ends: Vec<Past>,
+pub struct Ends {
+    pub pasts: Vec<Past>,
 }
 
-impl Futures {
-    /// Drops what cannot be the worst case. A cycle enters a read by one edge, so for deadlock one
-    /// past with all the edges is exact.
+impl Ends {
+    /// Keeps only the worst cases. For order, those are the smallest pasts. For deadlock, the union
+    /// of all is exact, since a cycle enters a read by only one edge.
     pub fn keep_worst(&mut self, question: Question) {
-        let mut ends = std::mem::take(&mut self.ends);
+        let mut ends = std::mem::take(&mut self.pasts);
         ends.sort();
         for end in ends {
-            if let (Question::Deadlock, Some(all)) = (question, self.ends.first_mut()) {
+            if let (Question::Deadlock, Some(all)) = (question, self.pasts.first_mut()) {
                 all.add(&end);
-            } else if !self.ends.iter().any(|kept| kept.is_within(&end)) {
-                self.ends.retain(|kept| !end.is_within(kept));
-                self.ends.push(end);
+            } else if !self.pasts.iter().any(|kept| kept.is_within(&end)) {
+                self.pasts.retain(|kept| !end.is_within(kept));
+                self.pasts.push(end);
             }
         }
     }
@@ -113,58 +116,60 @@ impl Futures {
 
 /// A required path that is not there yet, but may still come about through a pending end.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub struct Demand {
+pub struct RequiredPath {
     /// The call or await whose process must come second.
     pub step: StepId,
     pub target: Past,
 }
 
-/// What decides the answer. Unfoldings that agree on it are walked once.
+/// The part of a summary that decides the answer. Unfoldings that agree on it are walked once.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
-pub struct Knowledge {
-    /// A role without an entry has had no event.
+pub struct Reachability {
+    /// The past of each role's last event. A role without an entry has had no event.
     pub last_events: BTreeMap<RoleId, Past>,
     /// The call that is under way, between a `Send` and its `Start`.
     pub call: Past,
-    pub futures: BTreeMap<SlotId, Futures>,
-    /// By the mark of their source.
-    pub demands: BTreeMap<u32, Demand>,
+    pub futures: BTreeMap<LocationId, Ends>,
+    /// The paths that are still required, by the mark of their source.
+    pub required_paths: BTreeMap<u32, RequiredPath>,
     /// The sources that exist. No path is required from one that does not.
     pub sources: Bits,
-    /// The pending ends that a read or await has got. Any other stands only in the slots that its
-    /// call filled.
+    /// The pending ends that a read or await has waited for. Any other is only in the locations
+    /// that its call filled.
     pub awaited: Bits,
-    /// The lanes whose unfinished process may let others run at any time.
+    /// The unfinished processes that may let others run at any time.
     pub yielding: Bits,
 }
 
 #[derive(Clone, Debug, Default)]
-pub struct Summary {
-    pub known: Knowledge,
+pub struct GraphSummary {
+    pub known: Reachability,
     /// For messages: the call or await step behind each source, or for deadlock behind each
     /// pending end.
     pub origins: BTreeMap<u32, StepId>,
     /// For messages: the last decision of one unfolding that leads here.
     pub decision: Option<usize>,
-    /// It stands for several unfoldings that differ, and may claim a fault that none of them has.
+    /// Whether the summary stands for several unfoldings that differ. It may then claim a fault
+    /// that none of them has.
     pub is_merged: bool,
 }
 
-impl Knowledge {
+impl Reachability {
     pub fn pasts(&mut self) -> impl Iterator<Item = &mut Past> {
-        let ends = self.futures.values_mut().flat_map(|futures| &mut futures.ends);
-        let targets = self.demands.values_mut().map(|demand| &mut demand.target);
+        let ends = self.futures.values_mut().flat_map(|futures| &mut futures.pasts);
+        let targets = self.required_paths.values_mut().map(|required| &mut required.target);
         self.last_events.values_mut().chain(ends).chain(targets).chain([&mut self.call])
     }
 
-    /// Gives this the other's roles and slots. A source that only the other has asks nothing of
-    /// these unfoldings, just as if it had a path to every event.
+    /// Adds the other's roles and locations, so that the two can be merged entry by entry. A source
+    /// that only the other has requires no path here, which is the same as having a path to every
+    /// event.
     fn align_with(&mut self, other: &Self) {
         for &role in other.last_events.keys() {
             self.last_events.entry(role).or_default();
         }
-        for &slot in other.futures.keys() {
-            self.futures.entry(slot).or_default();
+        for &location in other.futures.keys() {
+            self.futures.entry(location).or_default();
         }
         let foreign = other.sources.difference(&self.sources);
         if !foreign.is_empty() {
@@ -174,7 +179,7 @@ impl Knowledge {
     }
 }
 
-impl Summary {
+impl GraphSummary {
     pub fn forget_source(&mut self, mark: u32) {
         if self.known.sources.remove(mark) {
             self.origins.remove(&mark);
@@ -184,9 +189,9 @@ impl Summary {
         }
     }
 
-    /// Makes this stand for the other's unfoldings too: whatever fault lies ahead of either lies
-    /// ahead of the result.
-    pub fn merge(&mut self, mut other: Summary, question: Question) {
+    /// The join: makes this summary stand for the other's unfoldings too. Whatever fault lies ahead
+    /// of either lies ahead of the result.
+    pub fn merge(&mut self, mut other: GraphSummary, question: Question) {
         self.is_merged |= other.is_merged || self.known != other.known;
         let mine = &mut self.known;
         let theirs = &mut other.known;
@@ -201,17 +206,17 @@ impl Summary {
             .zip(theirs.last_events.values())
             .for_each(|(one, another)| combine(one, another));
         for (futures, others) in mine.futures.values_mut().zip(theirs.futures.values_mut()) {
-            futures.ends.append(&mut others.ends);
-            if let Some((first, rest)) = futures.ends.split_first_mut() {
+            futures.pasts.append(&mut others.pasts);
+            if let Some((first, rest)) = futures.pasts.split_first_mut() {
                 rest.iter().for_each(|end| combine(first, end));
             }
-            futures.ends.truncate(1);
+            futures.pasts.truncate(1);
         }
-        for (mark, demand) in std::mem::take(&mut theirs.demands) {
-            mine.demands
+        for (mark, required) in std::mem::take(&mut theirs.required_paths) {
+            mine.required_paths
                 .entry(mark)
-                .and_modify(|known| combine(&mut known.target, &demand.target))
-                .or_insert(demand);
+                .and_modify(|known| combine(&mut known.target, &required.target))
+                .or_insert(required);
         }
         mine.sources.add(&theirs.sources);
         mine.awaited.add(&theirs.awaited);

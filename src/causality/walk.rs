@@ -1,81 +1,84 @@
-//! Takes a set of summaries through a protocol: apart in a choice, and to a fixpoint in a repeat.
+//! Takes a set of summaries through a protocol: through each branch of a choice, and to a fixpoint
+//! in a repeat.
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Unfolding;
-use super::events::{Events, Suspicion};
-use super::flow::{Flow, LaneId, Op, SlotId};
-use super::summary::{Knowledge, Question, Summary};
+use super::flow::{AbstractProcessId, FlowOp, LocationId, ProtocolFlow};
+use super::summary::{GraphSummary, Question, Reachability};
+use super::transfer::{Alarm, Transfer};
 use crate::model::StepId;
 
 /// The summaries that have reached the head of a repeat.
-enum Head {
-    Apart(FxHashSet<Knowledge>, Vec<Summary>),
-    Merged(Box<Summary>),
+enum RepeatHead {
+    Apart(FxHashSet<Reachability>, Vec<GraphSummary>),
+    Merged(Box<GraphSummary>),
 }
 
-pub struct Walk<'a> {
-    events: Events<'a>,
+pub struct SummaryWalk<'a> {
+    transfer: Transfer<'a>,
     /// More summaries than this are merged.
     width: usize,
-    heads: FxHashMap<StepId, Head>,
-    /// Each decision, after the one before it.
+    heads: FxHashMap<StepId, RepeatHead>,
+    /// A tree of the decisions made at choices and repeats. Each has the index of the one before
+    /// it.
     decisions: Vec<(Option<usize>, (StepId, usize))>,
 }
 
-impl<'a> Walk<'a> {
-    pub fn new(flow: &'a Flow, question: Question, width: usize) -> Self {
-        let events = Events { flow, question, suspicions: Vec::new() };
-        let mut walk = Self { events, width, heads: FxHashMap::default(), decisions: Vec::new() };
-        for mut summary in walk.ops(&flow.ops, vec![Summary::default()]) {
-            walk.events.finish(&mut summary);
+impl<'a> SummaryWalk<'a> {
+    pub fn new(flow: &'a ProtocolFlow, question: Question, width: usize) -> Self {
+        let transfer = Transfer { flow, question, alarms: Vec::new() };
+        let mut walk = Self { transfer, width, heads: FxHashMap::default(), decisions: Vec::new() };
+        for mut summary in walk.ops(&flow.ops, vec![GraphSummary::default()]) {
+            walk.transfer.finish(&mut summary);
         }
         walk
     }
 
-    pub fn suspicions(&self) -> &[Suspicion] {
-        &self.events.suspicions
+    pub fn alarms(&self) -> &[Alarm] {
+        &self.transfer.alarms
     }
 
-    pub fn unfolding(&self, suspicion: &Suspicion) -> Unfolding {
-        let back =
-            std::iter::successors(suspicion.decision, |&decision| self.decisions[decision].0);
+    pub fn unfolding(&self, alarm: &Alarm) -> Unfolding {
+        let back = std::iter::successors(alarm.decision, |&decision| self.decisions[decision].0);
         let mut decisions: Vec<_> = back.map(|decision| self.decisions[decision].1).collect();
         decisions.reverse();
         Unfolding(decisions)
     }
 
-    fn ops(&mut self, ops: &[Op], mut summaries: Vec<Summary>) -> Vec<Summary> {
+    fn ops(&mut self, ops: &[FlowOp], mut summaries: Vec<GraphSummary>) -> Vec<GraphSummary> {
         for op in ops {
             if summaries.is_empty() {
                 break;
             }
-            let events = &mut self.events;
+            let transfer = &mut self.transfer;
             match op {
-                Op::Send { lane, has_yielded } => summaries
+                FlowOp::Send { process, has_yielded } => summaries
                     .iter_mut()
-                    .for_each(|summary| events.send(summary, *lane, *has_yielded)),
-                Op::Start(start) => {
-                    summaries.iter_mut().for_each(|summary| events.start(summary, start))
+                    .for_each(|summary| transfer.send(summary, *process, *has_yielded)),
+                FlowOp::Start(start) => {
+                    summaries.iter_mut().for_each(|summary| transfer.start(summary, start))
                 }
-                Op::Forget(variable) => {
-                    summaries.iter_mut().for_each(|summary| events.forget(summary, *variable))
+                FlowOp::Forget(part) => {
+                    summaries.iter_mut().for_each(|summary| transfer.forget(summary, *part))
                 }
-                Op::Read { lane, slots } => summaries = self.read(summaries, *lane, slots, None),
-                Op::Suspend { lane, slots, awaited, .. } => {
+                FlowOp::Read { process, locations } => {
+                    summaries = self.read(summaries, *process, locations, None)
+                }
+                FlowOp::Suspend { process, locations, awaited, .. } => {
                     for summary in &mut summaries {
-                        events.release(summary, *lane);
-                        let futures = events.futures(summary, slots);
+                        transfer.release(summary, *process);
+                        let futures = transfer.futures(summary, locations);
                         summary.known.futures.insert(*awaited, futures);
                     }
                 }
-                Op::Resume { step, lane, inner, awaited, is_followed } => {
-                    summaries = self.read(summaries, *lane, &[*awaited], Some((*inner, *step)));
-                    summaries
-                        .iter_mut()
-                        .for_each(|one| self.events.set_anchor(one, *lane, *step, *is_followed));
+                FlowOp::Resume { step, process, inner, awaited, is_followed } => {
+                    summaries = self.read(summaries, *process, &[*awaited], Some((*inner, *step)));
+                    summaries.iter_mut().for_each(|one| {
+                        self.transfer.set_activation(one, *process, *step, *is_followed)
+                    });
                 }
-                Op::Choice(step, branches) => {
+                FlowOp::Choice(step, branches) => {
                     let before = self.narrowed(summaries);
                     summaries = Vec::new();
                     for (number, (branch, entry)) in
@@ -86,7 +89,7 @@ impl<'a> Walk<'a> {
                     }
                     summaries = self.narrowed(summaries);
                 }
-                Op::Repeat { step, body, .. } => {
+                FlowOp::Repeat { step, body, .. } => {
                     let mut arrived = self.new_at_head(*step, std::mem::take(&mut summaries));
                     while !arrived.is_empty() {
                         summaries.extend(self.decide(arrived.clone(), *step, 0));
@@ -101,28 +104,28 @@ impl<'a> Walk<'a> {
         summaries
     }
 
-    /// One summary for each end that the process may wait for. A resumption must also come after
-    /// the last process of the inner lane.
+    /// Splits each summary into one for each end that the process may wait for. A resumption must
+    /// also be ordered after the last process of its await block.
     fn read(
         &mut self,
-        summaries: Vec<Summary>,
-        lane: LaneId,
-        slots: &[SlotId],
-        resumption: Option<(LaneId, StepId)>,
-    ) -> Vec<Summary> {
+        summaries: Vec<GraphSummary>,
+        process: AbstractProcessId,
+        locations: &[LocationId],
+        resumption: Option<(AbstractProcessId, StepId)>,
+    ) -> Vec<GraphSummary> {
         let count = summaries.len();
         let mut after = Vec::new();
         for mut summary in summaries {
-            let futures = self.events.futures(&mut summary, slots);
-            let ends = if futures.ends.is_empty() {
-                vec![self.events.never(&summary)]
+            let futures = self.transfer.futures(&mut summary, locations);
+            let ends = if futures.pasts.is_empty() {
+                vec![self.transfer.never(&summary)]
             } else {
-                futures.ends
+                futures.pasts
             };
             for (mut summary, end) in vec![summary; ends.len()].into_iter().zip(&ends) {
-                self.events.wait_for(&mut summary, lane, end);
+                self.transfer.wait_for(&mut summary, process, end);
                 if let Some((inner, step)) = resumption {
-                    self.events.demand(&mut summary, inner, step, false, end);
+                    self.transfer.require_path(&mut summary, inner, step, false, end);
                 }
                 after.push(summary);
             }
@@ -130,16 +133,21 @@ impl<'a> Walk<'a> {
         if after.len() > count { self.narrowed(after) } else { after }
     }
 
-    fn decide(&mut self, mut summaries: Vec<Summary>, step: StepId, way: usize) -> Vec<Summary> {
+    fn decide(
+        &mut self,
+        mut summaries: Vec<GraphSummary>,
+        step: StepId,
+        way: usize,
+    ) -> Vec<GraphSummary> {
         for summary in &mut summaries {
             self.decisions.push((summary.decision.replace(self.decisions.len()), (step, way)));
         }
         summaries
     }
 
-    /// Without repetitions, and no more than the width allows. Neighbours differ in the oldest
-    /// decisions, which matter least, so they are merged first.
-    fn narrowed(&self, mut summaries: Vec<Summary>) -> Vec<Summary> {
+    /// Drops duplicate summaries, and merges the rest until they fit the width. Neighbours differ
+    /// in the oldest decisions, which matter least, so they are merged first.
+    fn narrowed(&self, mut summaries: Vec<GraphSummary>) -> Vec<GraphSummary> {
         if summaries.len() > 1 {
             let mut seen = FxHashSet::default();
             let is_new: Vec<bool> =
@@ -159,34 +167,36 @@ impl<'a> Walk<'a> {
         std::iter::from_fn(|| self.merged(rest.by_ref().take(group))).collect()
     }
 
-    fn merged(&self, summaries: impl Iterator<Item = Summary>) -> Option<Summary> {
+    fn merged(&self, summaries: impl Iterator<Item = GraphSummary>) -> Option<GraphSummary> {
         summaries.reduce(|mut all, summary| {
-            all.merge(summary, self.events.question);
+            all.merge(summary, self.transfer.question);
             all
         })
     }
 
-    /// Those that say something new. The others have been taken round the loop and past it before,
-    /// perhaps in an earlier iteration of an outer repeat, so nesting does not multiply the
-    /// cost.
-    fn new_at_head(&mut self, repeat: StepId, mut arrived: Vec<Summary>) -> Vec<Summary> {
-        let (before, earlier) =
-            match self.heads.remove(&repeat).unwrap_or(Head::Apart(Default::default(), Vec::new()))
-            {
-                Head::Apart(mut seen, mut all) => {
-                    arrived.retain(|summary| seen.insert(summary.known.clone()));
-                    if all.len() + arrived.len() <= self.width {
-                        all.extend_from_slice(&arrived);
-                        self.heads.insert(repeat, Head::Apart(seen, all));
-                        return arrived;
-                    }
-                    (None, all)
+    /// The summaries that are new at the head of this repeat. The others have been taken round the
+    /// loop and past it before, perhaps in an earlier iteration of an outer repeat, so nesting does
+    /// not multiply the cost.
+    fn new_at_head(&mut self, repeat: StepId, mut arrived: Vec<GraphSummary>) -> Vec<GraphSummary> {
+        let (before, earlier) = match self
+            .heads
+            .remove(&repeat)
+            .unwrap_or(RepeatHead::Apart(Default::default(), Vec::new()))
+        {
+            RepeatHead::Apart(mut seen, mut all) => {
+                arrived.retain(|summary| seen.insert(summary.known.clone()));
+                if all.len() + arrived.len() <= self.width {
+                    all.extend_from_slice(&arrived);
+                    self.heads.insert(repeat, RepeatHead::Apart(seen, all));
+                    return arrived;
                 }
-                Head::Merged(all) => (Some(all.known.clone()), vec![*all]),
-            };
+                (None, all)
+            }
+            RepeatHead::Merged(all) => (Some(all.known.clone()), vec![*all]),
+        };
         let Some(all) = self.merged(earlier.into_iter().chain(arrived)) else { return Vec::new() };
         let news = if before.as_ref() == Some(&all.known) { Vec::new() } else { vec![all.clone()] };
-        self.heads.insert(repeat, Head::Merged(Box::new(all)));
+        self.heads.insert(repeat, RepeatHead::Merged(Box::new(all)));
         news
     }
 }

@@ -2,11 +2,11 @@
 
 use super::options::ModelOptions;
 use super::page::PageOption;
-use super::{Answer, Command, Format, FormatOption, Purpose};
+use super::{Command, CommandResult, Format, FormatOption, Purpose};
 use crate::facade::Verifier;
 
 #[derive(clap::Args)]
-pub struct Check {
+pub struct CheckCommand {
     #[command(flatten)]
     output: FormatOption,
     #[command(flatten)]
@@ -15,12 +15,12 @@ pub struct Check {
     model: ModelOptions,
 }
 
-impl Command for Check {
+impl Command for CheckCommand {
     fn presentation(&self) -> (Format, Purpose) {
         (self.output.format, Purpose::Verdict)
     }
 
-    fn execute(&self) -> Answer {
+    fn execute(&self) -> CommandResult {
         self.page.answer("check", &self.model.paths, self.model.options(), Verifier::check)
     }
 }

@@ -27,8 +27,9 @@ pub enum Format {
 pub enum Purpose {
     /// The messages and the verdict.
     Verdict,
-    /// A text of its own. Messages go to standard error, and `ok` goes without saying.
-    Product,
+    /// A text such as a diagram or local types. Messages go to standard error, and the verdict `ok`
+    /// is not printed.
+    Output,
     /// What the model prints. Messages and the verdict go to standard error.
     ModelOutput,
 }
@@ -45,17 +46,17 @@ pub fn show(report: &Report, format: Format, purpose: Purpose) -> ExitCode {
             (text::render(report, has_colour(&io::stdout())), String::new())
         }
         (Format::Text, _) => {
-            let is_silent = purpose == Purpose::Product && report.verdict == Verdict::Ok;
+            let is_silent = purpose == Purpose::Output && report.verdict == Verdict::Ok;
             let messages = if is_silent { text::diagnostics } else { text::render };
-            (printable(&report.product).into_owned(), messages(report, has_colour(&io::stderr())))
+            (printable(&report.output).into_owned(), messages(report, has_colour(&io::stderr())))
         }
     };
     let printed = print(&out);
-    complain(&err);
+    print_error(&err);
     match printed {
-        // A reader such as `head` has seen what it wanted.
+        // A broken pipe is no error: a reader such as `head` has seen all that it wanted.
         Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
-            complain(&Report::from(unwritable_output(&error)).to_string());
+            print_error(&Report::from(unwritable_output(&error)).to_string());
             Verdict::Error.exit_code().into()
         }
         _ => report.verdict.exit_code().into(),
@@ -79,8 +80,8 @@ fn print(text: &str) -> io::Result<()> {
     stdout.write_all(text.as_bytes()).and_then(|()| stdout.flush())
 }
 
-pub fn complain(text: &str) {
-    // There is nowhere left to say that this failed.
+pub fn print_error(text: &str) {
+    // A failure to write to standard error cannot be reported anywhere.
     let _ = io::stderr().write_all(text.as_bytes());
 }
 

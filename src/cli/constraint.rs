@@ -1,11 +1,11 @@
 //! `absolve constraint`
 
 use super::options::ModelOptions;
-use super::{Answer, Command, Format, FormatOption, Purpose};
+use super::{Command, CommandResult, Format, FormatOption, Purpose};
 use crate::facade::Verifier;
 
 #[derive(clap::Args)]
-pub struct Constraint {
+pub struct ConstraintCommand {
     /// The constraint of this role's local type
     #[arg(long, value_name = "NAME")]
     role: Option<String>,
@@ -15,12 +15,12 @@ pub struct Constraint {
     model: ModelOptions,
 }
 
-impl Command for Constraint {
+impl Command for ConstraintCommand {
     fn presentation(&self) -> (Format, Purpose) {
-        (self.output.format, Purpose::Product)
+        (self.output.format, Purpose::Output)
     }
 
-    fn execute(&self) -> Answer {
+    fn execute(&self) -> CommandResult {
         Ok(Verifier::new(self.model.options())
             .constraint(&self.model.paths.read()?, self.role.as_deref()))
     }

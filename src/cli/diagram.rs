@@ -6,13 +6,13 @@ use clap::ValueHint;
 
 use super::options::Paths;
 use super::output_file::OutputFile;
-use super::{Answer, Command, Format, Purpose};
+use super::{Command, CommandResult, Format, Purpose};
 use crate::facade::{Options, Verifier};
 use crate::report::Verdict;
 use crate::report::diagram::{DiagramFormat, DiagramKind};
 
 #[derive(clap::Args)]
-pub struct Diagram {
+pub struct DiagramCommand {
     #[command(flatten)]
     paths: Paths,
     /// What to draw
@@ -30,7 +30,7 @@ pub struct Diagram {
     protocol: Option<String>,
 }
 
-impl Diagram {
+impl DiagramCommand {
     fn format(&self) -> DiagramFormat {
         let extension = self
             .output
@@ -45,12 +45,12 @@ impl Diagram {
     }
 }
 
-impl Command for Diagram {
+impl Command for DiagramCommand {
     fn presentation(&self) -> (Format, Purpose) {
-        (Format::Text, Purpose::Product)
+        (Format::Text, Purpose::Output)
     }
 
-    fn execute(&self) -> Answer {
+    fn execute(&self) -> CommandResult {
         let file = self
             .output
             .as_ref()
@@ -60,7 +60,7 @@ impl Command for Diagram {
             Verifier::new(Options { protocol: self.protocol.clone(), ..Options::default() });
         let mut report = verifier.diagram(&self.paths.read()?, self.kind, self.format());
         if let Some(file) = file.filter(|_| report.verdict == Verdict::Ok) {
-            file.finish(&std::mem::take(&mut report.product))?;
+            file.finish(&std::mem::take(&mut report.output))?;
         }
         Ok(report)
     }

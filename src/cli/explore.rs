@@ -6,7 +6,7 @@ use indicatif::{HumanBytes, HumanCount, ProgressBar};
 
 use super::options::{ModelOptions, seconds};
 use super::page::PageOption;
-use super::{Answer, Command, Format, FormatOption, Purpose};
+use super::{Command, CommandResult, Format, FormatOption, Purpose};
 use crate::facade::Options;
 use crate::interpreter::Stats;
 
@@ -14,7 +14,7 @@ use crate::interpreter::Stats;
 const QUIET_START: Duration = Duration::from_millis(300);
 
 #[derive(clap::Args)]
-pub struct Explore {
+pub struct ExploreCommand {
     /// Stop with `unproven` past this many states
     #[arg(long, value_name = "N", default_value_t = Options::default().max_states)]
     max_states: u64,
@@ -29,15 +29,15 @@ pub struct Explore {
     model: ModelOptions,
 }
 
-impl Command for Explore {
+impl Command for ExploreCommand {
     fn presentation(&self) -> (Format, Purpose) {
         (self.output.format, Purpose::Verdict)
     }
 
-    fn execute(&self) -> Answer {
+    fn execute(&self) -> CommandResult {
         let options =
             Options { max_states: self.max_states, timeout: self.timeout, ..self.model.options() };
-        // It draws only on a terminal.
+        // The spinner draws itself only on a terminal.
         let spinner = ProgressBar::new_spinner();
         let mut progress = |stats: &Stats| {
             if spinner.elapsed() > QUIET_START {

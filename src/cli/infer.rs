@@ -1,25 +1,25 @@
 //! `absolve infer`
 
-use super::options::{Paths, SolverOptions};
-use super::{Answer, Command, Format, FormatOption, Purpose};
+use super::options::{Paths, SolverArguments};
+use super::{Command, CommandResult, Format, FormatOption, Purpose};
 use crate::facade::Verifier;
 
 #[derive(clap::Args)]
-pub struct Infer {
+pub struct InferCommand {
     #[command(flatten)]
     paths: Paths,
     #[command(flatten)]
     output: FormatOption,
     #[command(flatten)]
-    solver: SolverOptions,
+    solver: SolverArguments,
 }
 
-impl Command for Infer {
+impl Command for InferCommand {
     fn presentation(&self) -> (Format, Purpose) {
-        (self.output.format, Purpose::Product)
+        (self.output.format, Purpose::Output)
     }
 
-    fn execute(&self) -> Answer {
+    fn execute(&self) -> CommandResult {
         Ok(Verifier::new(self.solver.options()).infer(&self.paths.read()?))
     }
 }

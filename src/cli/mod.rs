@@ -43,37 +43,37 @@ struct Arguments {
 #[derive(Subcommand)]
 enum Commands {
     /// Prove the program against its protocol, or show a run that goes wrong
-    Check(check::Check),
+    Check(check::CheckCommand),
     /// Check syntax, names and types
-    Typecheck(typecheck::Typecheck),
+    Typecheck(typecheck::TypecheckCommand),
     /// Make one run, and watch it against the protocol if there is one
-    Run(run::Run),
+    Run(run::RunCommand),
     /// Try every run of the main block; with no protocol, look for deadlocks and runtime errors
-    Explore(explore::Explore),
+    Explore(explore::ExploreCommand),
     /// Judge a stored trace against the protocol
-    Monitor(monitor::Monitor),
+    Monitor(monitor::MonitorCommand),
     /// Print the protocol's local types in the paper's notation
-    Project(project::Project),
+    Project(project::ProjectCommand),
     /// Print the protocol as a formula about traces
-    Constraint(constraint::Constraint),
+    Constraint(constraint::ConstraintCommand),
     /// Draw the protocol as a sequence diagram, or its causality graph
-    Diagram(diagram::Diagram),
+    Diagram(diagram::DiagramCommand),
     /// Draft a protocol from the program, and check it
-    Infer(infer::Infer),
+    Infer(infer::InferCommand),
     /// Say what a diagnostic code means, with a wrong and a mended example
-    Explain(explain::Explain),
+    Explain(explain::ExplainCommand),
     /// Serve an editor on standard input and output
-    Lsp(lsp::Lsp),
+    Lsp(lsp::LspCommand),
     /// Print a completion script for a shell
-    Completions(completions::Completions),
+    Completions(completions::CompletionsCommand),
 }
 
 /// A report, or the error that came before there could be one.
-type Answer = Result<Report, Diagnostic>;
+type CommandResult = Result<Report, Diagnostic>;
 
 trait Command: Sync {
     fn presentation(&self) -> (Format, Purpose);
-    fn execute(&self) -> Answer;
+    fn execute(&self) -> CommandResult;
 }
 
 /// The `absolve` executable.
@@ -102,8 +102,9 @@ pub fn main() -> ExitCode {
         Commands::Lsp(server) => return server.serve(),
     };
     let (format, purpose) = command.presentation();
-    let show =
-        |answer: Answer| console::show(&answer.unwrap_or_else(Report::from), format, purpose);
+    let show = |answer: CommandResult| {
+        console::show(&answer.unwrap_or_else(Report::from), format, purpose)
+    };
     guarded(|| show(command.execute())).unwrap_or_else(|bug| show(Err(bug)))
 }
 
@@ -120,7 +121,7 @@ fn refuse(error: &clap::Error, words: &[OsString]) -> ExitCode {
             return console::show(&error.into(), format, Purpose::Verdict);
         }
         _ if words.iter().any(|word| word.to_str().is_some_and(|word| printable(word) != word)) => {
-            console::complain(&printable(&text))
+            console::print_error(&printable(&text))
         }
         _ => drop(error.print()),
     }

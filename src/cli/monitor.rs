@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use clap::ValueHint;
 
 use super::options::ModelOptions;
-use super::{Answer, Command, Format, FormatOption, Purpose};
+use super::{Command, CommandResult, Format, FormatOption, Purpose};
 use crate::diagnostic::{Code, Diagnostic};
 use crate::facade::{Source, Verifier};
 use crate::files;
@@ -14,7 +14,7 @@ use crate::files;
 const MOST_TRACE_BYTES: usize = 1 << 30;
 
 #[derive(clap::Args)]
-pub struct Monitor {
+pub struct MonitorCommand {
     /// The trace to judge, as `run --trace` writes it
     #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath)]
     trace: PathBuf,
@@ -24,12 +24,12 @@ pub struct Monitor {
     model: ModelOptions,
 }
 
-impl Command for Monitor {
+impl Command for MonitorCommand {
     fn presentation(&self) -> (Format, Purpose) {
         (self.output.format, Purpose::Verdict)
     }
 
-    fn execute(&self) -> Answer {
+    fn execute(&self) -> CommandResult {
         let sources = self.model.paths.read()?;
         let bytes = files::read_start(&self.trace, MOST_TRACE_BYTES)?;
         if bytes.len() == MOST_TRACE_BYTES {

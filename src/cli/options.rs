@@ -43,7 +43,7 @@ pub struct ModelOptions {
     #[arg(long, value_name = "NAME")]
     protocol: Option<String>,
     #[command(flatten)]
-    solver: SolverOptions,
+    solver: SolverArguments,
 }
 
 impl ModelOptions {
@@ -53,9 +53,10 @@ impl ModelOptions {
 }
 
 #[derive(clap::Args)]
-pub struct SolverOptions {
+pub struct SolverArguments {
     /// The z3 executable [default: $ABSOLVE_SOLVER, or beside absolve, or on PATH]
-    #[arg(long, value_name = "PATH", value_hint = ValueHint::ExecutablePath, help_heading = "Solver")]
+    #[arg(long, value_name = "PATH", value_hint = ValueHint::ExecutablePath)]
+    #[arg(help_heading = "Solver")]
     solver: Option<PathBuf>,
     /// How long one query may take [default: 5]
     #[arg(long, value_name = "SECONDS", value_parser = seconds, help_heading = "Solver")]
@@ -65,7 +66,7 @@ pub struct SolverOptions {
     dump_smt: Option<PathBuf>,
 }
 
-impl SolverOptions {
+impl SolverArguments {
     pub fn options(&self) -> Options {
         let default = Options::default();
         let solver_timeout = self.solver_timeout.unwrap_or(default.solver_timeout);

@@ -10,10 +10,12 @@ use std::path::{Path, PathBuf};
 use crate::diagnostic::{Code, Diagnostic};
 use crate::files::{self, Identity};
 
-/// Dropping it without [`OutputFile::finish`] leaves what was there.
+/// A file that is being written. Dropping it without [`OutputFile::finish`] leaves the old file as
+/// it was.
 pub struct OutputFile {
     name: PathBuf,
-    /// A draft has no name, so that an interrupted command leaves none behind.
+    /// Writes to a draft: a temporary file with no name, so that an interrupted command leaves
+    /// nothing behind.
     writer: BufWriter<File>,
     /// The file that the draft is to replace. A device or a pipe is written directly.
     target: Option<PathBuf>,
@@ -29,7 +31,8 @@ impl OutputFile {
                 fs::metadata(input)
                     .is_ok_and(|input| Identity::of(&input) == Identity::of(existing))
             };
-            // `--report a.abs b.abs` makes `a.abs` no input, but it surely was meant as one.
+            // In `--report a.abs b.abs`, `a.abs` is not an input, but surely was meant as one. So
+            // no file with a model's extension is overwritten.
             if inputs.iter().any(is_it)
                 || files::has_model_extension(path)
                 || files::has_model_extension(&target)
@@ -78,7 +81,8 @@ fn open(
     Ok((tempfile::tempfile_in(files::folder_of(&target))?, Some(target)))
 }
 
-/// With `-o /dev/stdout >> log`, the path leads to a file that must be added to and not replaced.
+/// Standard output or standard error, if that is this file. With `-o /dev/stdout >> log`, the file
+/// must be appended to and not replaced.
 fn own_stream(file: &Metadata) -> Option<File> {
     let streams =
         [io::stdout().as_fd().try_clone_to_owned(), io::stderr().as_fd().try_clone_to_owned()];

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use clap::ValueHint;
 
-use super::Answer;
+use super::CommandResult;
 use super::options::Paths;
 use super::output_file::OutputFile;
 use crate::facade::{Options, Source, Verifier};
@@ -25,7 +25,7 @@ impl PageOption {
         paths: &Paths,
         options: Options,
         work: impl FnOnce(&mut Verifier, &[Source]) -> Report,
-    ) -> Answer {
+    ) -> CommandResult {
         let file = self
             .report
             .as_ref()

@@ -1,13 +1,13 @@
 //! `absolve project`
 
 use super::options::ModelOptions;
-use super::{Answer, Command, Format, FormatOption, Purpose};
+use super::{Command, CommandResult, Format, FormatOption, Purpose};
 use crate::diagnostic::{Code, Diagnostic};
 use crate::facade::{ProjectRequest, Verifier};
 use crate::protocol;
 
 #[derive(clap::Args)]
-pub struct Project {
+pub struct ProjectCommand {
     /// Only this role's types
     #[arg(long, value_name = "NAME")]
     role: Option<String>,
@@ -16,7 +16,7 @@ pub struct Project {
     method: Option<String>,
     /// How far to project
     #[arg(long, value_enum, default_value = "methods")]
-    stage: Stage,
+    stage: StageArgument,
     #[command(flatten)]
     output: FormatOption,
     #[command(flatten)]
@@ -24,7 +24,7 @@ pub struct Project {
 }
 
 #[derive(Clone, Copy, clap::ValueEnum)]
-enum Stage {
+enum StageArgument {
     /// One type for each role
     Objects,
     /// The same, with conditions passed on from process to process
@@ -33,16 +33,16 @@ enum Stage {
     Methods,
 }
 
-impl Command for Project {
+impl Command for ProjectCommand {
     fn presentation(&self) -> (Format, Purpose) {
-        (self.output.format, Purpose::Product)
+        (self.output.format, Purpose::Output)
     }
 
-    fn execute(&self) -> Answer {
+    fn execute(&self) -> CommandResult {
         let stage = match self.stage {
-            Stage::Objects => protocol::Stage::Objects,
-            Stage::Propagated => protocol::Stage::Propagated,
-            Stage::Methods => protocol::Stage::Methods,
+            StageArgument::Objects => protocol::Stage::Objects,
+            StageArgument::Propagated => protocol::Stage::Propagated,
+            StageArgument::Methods => protocol::Stage::Methods,
         };
         if self.method.is_some() && stage != protocol::Stage::Methods {
             let error = Diagnostic::error(

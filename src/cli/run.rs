@@ -10,7 +10,7 @@ use clap::ValueHint;
 
 use super::options::{ModelOptions, seconds};
 use super::output_file::OutputFile;
-use super::{Answer, Command, Format, FormatOption, Purpose, console};
+use super::{Command, CommandResult, Format, FormatOption, Purpose, console};
 use crate::diagnostic::{Code, Diagnostic};
 use crate::facade::{Options, RunRequest, Verifier};
 use crate::files;
@@ -21,7 +21,7 @@ use crate::report::Verdict;
 const MOST_KEPT_BYTES: usize = 64 << 20;
 
 #[derive(clap::Args)]
-pub struct Run {
+pub struct RunCommand {
     /// Picks the schedule and the values of `random`
     #[arg(long, value_name = "N", default_value_t = 0)]
     seed: u64,
@@ -40,12 +40,12 @@ pub struct Run {
     model: ModelOptions,
 }
 
-impl Command for Run {
+impl Command for RunCommand {
     fn presentation(&self) -> (Format, Purpose) {
         (self.output.format, Purpose::ModelOutput)
     }
 
-    fn execute(&self) -> Answer {
+    fn execute(&self) -> CommandResult {
         let scheduler = match &self.schedule {
             Some(schedule) => Scheduler::Given(schedule.parse()?),
             None => Scheduler::Seed(self.seed),

@@ -1,23 +1,23 @@
 //! `absolve typecheck`
 
 use super::options::Paths;
-use super::{Answer, Command, Format, FormatOption, Purpose};
+use super::{Command, CommandResult, Format, FormatOption, Purpose};
 use crate::facade::Verifier;
 
 #[derive(clap::Args)]
-pub struct Typecheck {
+pub struct TypecheckCommand {
     #[command(flatten)]
     paths: Paths,
     #[command(flatten)]
     output: FormatOption,
 }
 
-impl Command for Typecheck {
+impl Command for TypecheckCommand {
     fn presentation(&self) -> (Format, Purpose) {
         (self.output.format, Purpose::Verdict)
     }
 
-    fn execute(&self) -> Answer {
+    fn execute(&self) -> CommandResult {
         Ok(Verifier::default().typecheck(&self.paths.read()?))
     }
 }

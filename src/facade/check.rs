@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use super::session::{Attempt, Session};
+use super::context::{Attempt, CommandContext};
 use super::{Source, Verifier};
 use crate::causality::{self, Hazard};
 use crate::diagnostic::{Code, Diagnostic, counted};
@@ -28,18 +28,19 @@ impl Verifier {
     /// assert_eq!(report.verdict(), Verdict::Verified);
     /// ```
     pub fn check(&mut self, sources: &[Source]) -> Report {
-        self.review(sources, true)
+        self.check_with(sources, true)
     }
 
-    /// Without the search, a failed proof is `unproven`.
-    pub(crate) fn review(&mut self, sources: &[Source], searches: bool) -> Report {
+    /// `check`, which looks for a wrong run only if `searches` is set. Otherwise a failed proof is
+    /// `unproven`.
+    pub(crate) fn check_with(&mut self, sources: &[Source], searches: bool) -> Report {
         // The solver starts up while the model is read.
         self.solver.start();
-        self.answer(sources, |session| session.check(searches))
+        self.answer(sources, |context| context.check(searches))
     }
 }
 
-impl<'a> Session<'a> {
+impl<'a> CommandContext<'a> {
     pub(super) fn check(&mut self, searches: bool) -> Attempt {
         let program = self.program;
         let before = self.solver.counts();
@@ -70,7 +71,8 @@ impl<'a> Session<'a> {
             return Err(Report::refusal(proof.diagnostics));
         }
         let mut leads = Leads { integers: std::mem::take(&mut proof.integers), ..Leads::default() };
-        for finding in causality::analyse(&global, &proof.producers, &proof.sites, &proof.yielding)
+        for finding in
+            causality::admissibility(&global, &proof.producers, &proof.sites, &proof.yielding)
         {
             match finding.fault.hazard {
                 Hazard::Order { first, second } => leads.swaps.push((first, second)),
@@ -110,7 +112,7 @@ impl<'a> Session<'a> {
     fn search(&mut self, protocol: &'a Protocol, leads: &Leads) -> Attempt {
         let program = self.program;
         let cancel = self.cancel;
-        let found = self.watching(protocol, |mut monitor| {
+        let found = self.with_monitor(protocol, |mut monitor| {
             explorer::search(program, Some(protocol), &mut monitor, leads, SEARCH_BUDGET, cancel)
         })?;
         let unproven = Report::new(
@@ -130,8 +132,11 @@ impl<'a> Session<'a> {
             Outcome::Unproven => Verdict::Unproven,
             Outcome::Unsupported => Verdict::Unsupported,
         };
-        let entry = |(name, outcome): &(String, Outcome)| json!({ "name": name, "verdict": verdict(*outcome).name() });
-        let methods: Value = proof.methods.iter().map(entry).collect();
+        let methods: Value = proof
+            .methods
+            .iter()
+            .map(|(name, outcome)| json!({ "name": name, "verdict": verdict(*outcome).name() }))
+            .collect();
         let errors = proof.diagnostics.iter().filter(|diagnostic| diagnostic.is_error());
         let of_error = |error: &Diagnostic| {
             if error.code == Code::Unsupported { Outcome::Unsupported } else { Outcome::Unproven }
@@ -148,7 +153,8 @@ impl<'a> Session<'a> {
     }
 }
 
-/// The proof's diagnostics come before the run's.
+/// Adds the proof's obligations and diagnostics to the report. Those diagnostics come before the
+/// run's.
 fn with_proof(mut report: Report, proof: Proof) -> Report {
     report.diagnostics.splice(..0, proof.diagnostics);
     let report = report.with_stat("obligations", proof.obligations.len());

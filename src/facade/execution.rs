@@ -1,11 +1,11 @@
 //! What `run`, `explore`, `monitor` and the search in `check` make of a run's outcome.
 
-use super::session::Session;
+use super::context::CommandContext;
 use crate::interpreter::{Conclusion, Outcome};
 use crate::report::{Report, Verdict, WrongRun};
 
-impl Session<'_> {
-    /// `clean` is the report if nothing was wrong.
+impl CommandContext<'_> {
+    /// The report on a run's outcome. `clean` is returned if nothing was wrong.
     pub fn report_of(&self, outcome: Outcome, clean: Report) -> Report {
         let mut report = match outcome.conclusion {
             _ if Verdict::of_refusal(&outcome.diagnostics) == Verdict::Error => {

@@ -1,6 +1,6 @@
 //! Every run of the main block.
 
-use super::session::{Attempt, Session};
+use super::context::{Attempt, CommandContext};
 use super::{Source, Verifier};
 use crate::diagnostic::counted;
 use crate::explorer::{self, Bounds};
@@ -31,11 +31,11 @@ impl Verifier {
         sources: &[Source],
         progress: &mut (dyn FnMut(&Stats) + Send),
     ) -> Report {
-        self.answer(sources, |session| session.explore(progress))
+        self.answer(sources, |context| context.explore(progress))
     }
 }
 
-impl Session<'_> {
+impl CommandContext<'_> {
     fn explore(&mut self, progress: &mut dyn FnMut(&Stats)) -> Attempt {
         let program = self.program;
         let protocol = self.picked_protocol()?;
@@ -46,7 +46,7 @@ impl Session<'_> {
             ..Bounds::default()
         };
         let outcome = match protocol {
-            Some(watched) => self.watching(watched, |mut monitor| {
+            Some(watched) => self.with_monitor(watched, |mut monitor| {
                 explorer::explore(program, protocol, &mut monitor, &bounds, progress, cancel)
             })?,
             None => explorer::explore(program, None, &mut Unobserved, &bounds, progress, cancel),

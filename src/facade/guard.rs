@@ -7,8 +7,8 @@ use std::sync::Mutex;
 
 use crate::diagnostic::{Code, Diagnostic};
 
-/// Only the pages that are touched cost memory. It leaves three quarters of a 4 GiB address space
-/// to the heap.
+/// The size of the worker's stack. Only the pages that are touched cost memory, and three quarters
+/// of a 4 GiB address space are left to the heap.
 const STACK_BYTES: usize = 1 << 30;
 
 thread_local! {

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use super::session::{Attempt, Session};
+use super::context::{Attempt, CommandContext};
 use super::{Options, Source, Verifier, load};
 use crate::diagnostic::{Code, Diagnostic};
 use crate::explorer::{self, Leads, SEARCH_BUDGET};
@@ -15,7 +15,8 @@ use crate::smt::Solver;
 impl Verifier {
     pub(crate) fn infer(&mut self, sources: &[Source]) -> Report {
         self.solver.start();
-        // An earlier protocol may no longer fit the program, which is a reason to draft a new one.
+        // `.protocol` files are left out at first: one that no longer fits the program is a reason
+        // to draft a new one.
         let is_protocol = |source: &Source| {
             Path::new(&source.name)
                 .extension()
@@ -23,17 +24,17 @@ impl Verifier {
         };
         let program: Vec<_> =
             sources.iter().filter(|source| !is_protocol(source)).cloned().collect();
-        let report = self.answer(&program, |session| session.infer(&program));
+        let report = self.answer(&program, |context| context.infer(&program));
         if report.verdict == Verdict::Invalid && program.len() < sources.len() {
-            return self.answer(sources, |session| session.infer(sources));
+            return self.answer(sources, |context| context.infer(sources));
         }
         report
     }
 }
 
-impl Session<'_> {
+impl CommandContext<'_> {
     fn infer(&mut self, files: &[Source]) -> Attempt {
-        let Session { program, sources, cancel, .. } = *self;
+        let CommandContext { program, sources, cancel, .. } = *self;
         let main = program.main.ok_or_else(|| {
             Diagnostic::error(Code::Name, "the model has no main block")
                 .note("a protocol starts from one")
@@ -46,11 +47,11 @@ impl Session<'_> {
             let draft = Source::new(file.to_string_lossy(), draft);
             let Model { sources, program, diagnostics, .. } = load(&[files, &[draft]].concat());
             let options = if program.protocols.len() > 1 { &options } else { self.options };
-            let mut session =
-                Session { program: &program, sources: &sources, options, solver, cancel };
+            let mut context =
+                CommandContext { program: &program, sources: &sources, options, solver, cancel };
             let is_valid = !diagnostics.iter().any(Diagnostic::is_error);
             let report =
-                if is_valid { session.check(searches) } else { Err(Report::refusal(diagnostics)) };
+                if is_valid { context.check(searches) } else { Err(Report::refusal(diagnostics)) };
             Report { sources: sources.clone(), ..report.unwrap_or_else(|refusal| refusal) }
         };
         let objections = &mut |solver: &mut Solver, draft: &str, searches| {
@@ -68,17 +69,19 @@ impl Session<'_> {
             Err(Trouble::Program(reason)) => return Ok(self.without_draft(reason)),
             Err(Trouble::Environment(failure)) => return Err(failure.into()),
         };
-        // The first line is kept for the verdict.
+        // The draft is checked with an empty first line, where the comment with the verdict will
+        // stand, so that messages have the right line numbers.
         let mut report = check(self.solver, &format!("\n{draft}"), true);
         if report.verdict == Verdict::Error {
             return Err(report);
         }
         report.summary = conclude(&mut report).to_owned();
         let text = format!("// Drafted by `absolve infer`: {}.\n{draft}", report.summary);
-        Ok(report.with_field("protocol", text.as_str()).with_product(text))
+        Ok(report.with_field("protocol", text.as_str()).with_output(text))
     }
 
-    /// A deadlock or a runtime error can be found with no protocol.
+    /// The report where no draft could be made. It still searches for a deadlock or a runtime
+    /// error, which needs no protocol.
     fn without_draft(&self, reason: Diagnostic) -> Report {
         let found = explorer::search(
             self.program,
@@ -119,7 +122,8 @@ fn fault_shown(report: &Report) -> Option<Code> {
         report.diagnostics.iter().filter(|other| other.is_error() && *other != error);
     match error.code {
         Code::Order | Code::Deadlock | Code::RuntimeError => Some(error.code),
-        // Each process follows its type as long as they start in order.
+        // If the proof found only races and deadlocks, each process follows its type when they
+        // start in order. So any other error of the run comes from a race.
         _ => proof_errors.all(is_hazard).then_some(Code::Order),
     }
 }

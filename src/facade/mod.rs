@@ -3,6 +3,7 @@
 
 mod check;
 mod constraint;
+mod context;
 mod diagram;
 mod editor;
 mod execution;
@@ -13,7 +14,6 @@ mod monitor;
 mod options;
 mod project;
 mod run;
-mod session;
 mod typecheck;
 
 use std::sync::Arc;
@@ -23,11 +23,11 @@ use crate::diagnostic::Diagnostic;
 use crate::model::{self, Model};
 use crate::report::Report;
 use crate::smt::{Solver, SolverOptions};
+use context::{Attempt, CommandContext};
 pub(crate) use guard::{capture_panic_sites, guarded};
 pub use options::Options;
 pub(crate) use project::ProjectRequest;
 pub(crate) use run::RunRequest;
-use session::{Attempt, Session};
 
 /// One file of a model.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -68,7 +68,8 @@ impl Verifier {
         Verifier { options, solver, cancel }
     }
 
-    /// From now on, work ends soon after this flag is set. Its report then means nothing.
+    /// Makes later commands stop soon after this flag is set. The report of a cancelled command
+    /// means nothing.
     pub(crate) fn cancel_by(&mut self, flag: Arc<AtomicBool>) {
         self.solver.options.cancel = Some(flag.clone());
         self.cancel = flag;
@@ -78,7 +79,7 @@ impl Verifier {
     fn answer(
         &mut self,
         sources: &[Source],
-        work: impl FnOnce(&mut Session) -> Attempt + Send,
+        work: impl FnOnce(&mut CommandContext) -> Attempt + Send,
     ) -> Report {
         let answered = guarded(|| {
             let Model { sources, program, mut diagnostics, .. } = load(sources);
@@ -88,11 +89,11 @@ impl Verifier {
             let options = &self.options;
             let solver = &mut self.solver;
             let cancel = &*self.cancel;
-            let mut session =
-                Session { program: &program, sources: &sources, options, solver, cancel };
-            let mut report = work(&mut session).unwrap_or_else(|refusal| refusal);
+            let mut context =
+                CommandContext { program: &program, sources: &sources, options, solver, cancel };
+            let mut report = work(&mut context).unwrap_or_else(|refusal| refusal);
             // A broken annotation is a warning to the front end, and an error to a command that
-            // needs it.
+            // needs it. In that case only the error is kept.
             diagnostics.retain(|warning| {
                 report.diagnostics.iter().all(|other| other.primary != warning.primary)
             });

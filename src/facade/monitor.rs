@@ -6,12 +6,13 @@ use crate::trace::judge_trace;
 
 impl Verifier {
     pub(crate) fn monitor(&mut self, sources: &[Source], trace: &Source) -> Report {
-        self.answer(sources, |session| {
-            let program = session.program;
-            let protocol = session.protocol()?;
-            // A message about a damaged line shows that line.
-            let mut sources = session.sources.clone();
-            let outcome = session.watching(protocol, |mut monitor| {
+        self.answer(sources, |context| {
+            let program = context.program;
+            let protocol = context.protocol()?;
+            // The trace is added to a copy of the sources, so that a message can show a damaged
+            // line of it.
+            let mut sources = context.sources.clone();
+            let outcome = context.with_monitor(protocol, |mut monitor| {
                 judge_trace(
                     program,
                     protocol,
@@ -22,7 +23,7 @@ impl Verifier {
                 )
             })?;
             let clean = Report::new(Verdict::Ok, format!("the trace follows `{}`", protocol.name));
-            Ok(Report { sources, ..session.report_of(outcome, clean) })
+            Ok(Report { sources, ..context.report_of(outcome, clean) })
         })
     }
 }

@@ -12,7 +12,8 @@ use crate::smt::SolverOptions;
 /// let mut options = absolve::Options::default();
 /// options.protocol = Some("Quiet".into());
 /// let text = "main { skip; }  protocol Quiet { }  protocol Other { }";
-/// let report = absolve::Verifier::new(options).typecheck(&[absolve::Source::new("a.async", text)]);
+/// let source = absolve::Source::new("a.async", text);
+/// let report = absolve::Verifier::new(options).typecheck(&[source]);
 /// assert_eq!(report.verdict(), absolve::Verdict::Ok);
 /// ```
 #[derive(Clone, Debug)]

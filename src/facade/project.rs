@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use super::session::role_named;
+use super::context::role_named;
 use super::{Source, Verifier};
 use crate::diagnostic::{Code, Diagnostic, listed};
 use crate::protocol::{Projected, Projection, Stage};
@@ -16,35 +16,55 @@ pub struct ProjectRequest<'a> {
 
 impl Verifier {
     pub(crate) fn project(&mut self, sources: &[Source], request: ProjectRequest) -> Report {
-        self.answer(sources, |session| {
-            let program = session.program;
-            let protocol = session.protocol()?;
+        self.answer(sources, |context| {
+            let program = context.program;
+            let protocol = context.protocol()?;
             let role = request.role.map(|name| role_named(protocol, name)).transpose()?;
-            let global = session.global_type(protocol)?;
-            let projection = Projection::new(&global, session.sources);
-            let method_name = |local: &Projected| local.method.map(|method| &*program.methods[method].name);
+            let global = context.global_type(protocol)?;
+            let projection = Projection::new(&global, context.sources);
+            let method_name =
+                |local: &Projected| local.method.map(|method| &*program.methods[method].name);
 
             let mut types = projection.types(request.stage);
             types.retain(|local| role.is_none_or(|role| role == local.role));
             if let Some(name) = request.method {
                 if !types.iter().any(|local| method_name(local) == Some(name)) {
-                    let known: std::collections::BTreeSet<&str> = types.iter().filter_map(method_name).collect();
-                    let error = Diagnostic::error(Code::Usage, format!("there is no local type for a method `{name}`"));
+                    let known: std::collections::BTreeSet<&str> =
+                        types.iter().filter_map(method_name).collect();
+                    let error = Diagnostic::error(
+                        Code::Usage,
+                        format!("there is no local type for a method `{name}`"),
+                    );
                     return Err(error.help(format!("these have one: {}", listed(known))).into());
                 }
                 types.retain(|local| method_name(local) == Some(name));
             }
 
             // The types are right without the solver, so its absence costs only the warnings.
-            let warnings = session.deciding(|decide| projection.overlaps(decide)).unwrap_or_else(|failure| {
-                let warning = Diagnostic::warning(Code::Environment, "the types were not tested for overlap");
-                vec![Diagnostic { notes: failure.diagnostics.into_iter().map(|it| it.message).collect(), ..warning }]
-            });
+            let warnings = context
+                .with_decider(|decide| projection.overlaps(decide))
+                .unwrap_or_else(|failure| {
+                    let warning = Diagnostic::warning(
+                        Code::Environment,
+                        "the types were not tested for overlap",
+                    );
+                    vec![Diagnostic {
+                        notes: failure.diagnostics.into_iter().map(|it| it.message).collect(),
+                        ..warning
+                    }]
+                });
             let entry = |local: &Projected| {
-                json!({ "role": &*protocol.roles[local.role].name, "method": method_name(local), "type": local.text })
+                json!({
+                    "role": &*protocol.roles[local.role].name,
+                    "method": method_name(local),
+                    "type": local.text,
+                })
             };
-            let report = Report::new(Verdict::Ok, "").with_field("types", types.iter().map(entry).collect::<Value>());
-            Ok(report.with_product(types.iter().map(paragraph).collect::<Vec<_>>().join("\n")).with_diagnostics(warnings))
+            let report = Report::new(Verdict::Ok, "")
+                .with_field("types", types.iter().map(entry).collect::<Value>());
+            Ok(report
+                .with_output(types.iter().map(paragraph).collect::<Vec<_>>().join("\n"))
+                .with_diagnostics(warnings))
         })
     }
 }

@@ -19,17 +19,19 @@ pub struct RunRequest<'a> {
 
 impl Verifier {
     pub(crate) fn run(&mut self, sources: &[Source], request: RunRequest) -> Report {
-        self.answer(sources, |session| {
+        self.answer(sources, |context| {
             let seed =
                 if let Scheduler::Seed(seed) = request.scheduler { Some(seed) } else { None };
-            let protocol = session.picked_protocol()?;
-            let program = session.program;
-            let sources = session.sources;
-            let budget = Budget::new(session.cancel, session.options.timeout);
-            let run = Run { program, sources, protocol, budget, request };
+            let protocol = context.picked_protocol()?;
+            let program = context.program;
+            let sources = context.sources;
+            let budget = Budget::new(context.cancel, context.options.timeout);
+            let run = PreparedRun { program, sources, protocol, budget, request };
             let outcome = match protocol {
-                Some(protocol) => session.watching(protocol, |monitor| run.under(monitor))?,
-                None => run.under(Unobserved),
+                Some(protocol) => {
+                    context.with_monitor(protocol, |monitor| run.observed_by(monitor))?
+                }
+                None => run.observed_by(Unobserved),
             };
             let outcome = outcome.map_err(|error| {
                 Diagnostic::error(Code::Environment, format!("cannot write the trace: {error}"))
@@ -40,7 +42,7 @@ impl Verifier {
                 .map_or("ends without an error".to_owned(), |it| format!("follows `{}`", it.name));
             let moves = outcome.stats.transitions;
             let mut report =
-                session.report_of(outcome, Report::new(Verdict::Ok, format!("{run} {fate}")));
+                context.report_of(outcome, Report::new(Verdict::Ok, format!("{run} {fate}")));
             match report.verdict {
                 Verdict::Violated => report.summary = format!("{run} goes wrong"),
                 Verdict::Unproven => report.summary = format!("{run} was not judged to its end"),
@@ -51,7 +53,7 @@ impl Verifier {
     }
 }
 
-struct Run<'a, 'r> {
+struct PreparedRun<'a, 'r> {
     program: &'a Program,
     sources: &'a Sources,
     protocol: Option<&'a Protocol>,
@@ -59,9 +61,9 @@ struct Run<'a, 'r> {
     request: RunRequest<'r>,
 }
 
-impl Run<'_, '_> {
-    fn under(self, mut observer: impl Observer) -> io::Result<Outcome> {
-        let Run {
+impl PreparedRun<'_, '_> {
+    fn observed_by(self, mut observer: impl Observer) -> io::Result<Outcome> {
+        let PreparedRun {
             program,
             sources,
             protocol,

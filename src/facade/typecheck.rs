@@ -10,7 +10,8 @@ impl Verifier {
     /// ```
     /// use absolve::{Code, Source, Verdict, Verifier};
     ///
-    /// let report = Verifier::default().typecheck(&[Source::new("a.abs", "{\n  Int n = True;\n}")]);
+    /// let source = Source::new("a.abs", "{\n  Int n = True;\n}");
+    /// let report = Verifier::default().typecheck(&[source]);
     /// assert_eq!(report.verdict(), Verdict::Invalid);
     /// let error = &report.findings()[0];
     /// assert_eq!(error.code, Code::Type);

@@ -30,7 +30,7 @@ impl Checker {
             let workspace = Workspace::new(roots);
             let mut worker = Worker { verifier, workspace, checked: Vec::new(), published };
             if let Err(error) = guarded(|| worker.work(inbox)) {
-                worker.published.tell(&error);
+                worker.published.show_message(&error);
             }
         });
         Checker { jobs, cancel_latest: Arc::default() }
@@ -39,7 +39,7 @@ impl Checker {
     pub fn check(&mut self, documents: &Documents, edited: Option<String>) {
         std::mem::take(&mut self.cancel_latest).store(true, Ordering::Relaxed);
         let job = Job { documents: documents.clone(), edited, cancel: self.cancel_latest.clone() };
-        // A worker that could not start has said so.
+        // Sending fails only if the worker could not start, which it has already shown to the user.
         let _ = self.jobs.send(job);
     }
 }
@@ -73,13 +73,13 @@ impl Worker {
             if !job.cancel.load(Ordering::Relaxed)
                 && let Err(bug) = guarded(|| self.update(&job))
             {
-                self.published.tell(&bug);
+                self.published.show_message(&bug);
             }
         }
     }
 
-    /// The proofs come first, since they are quick and already say what is wrong. Then come the
-    /// searches.
+    /// Checks each open model that has changed. All proofs come before any search for a wrong run,
+    /// since they are quick and already say what is wrong.
     fn update(&mut self, job: &Job) {
         self.verifier.cancel_by(job.cancel.clone());
         let mut models: Vec<Vec<Source>> = Vec::new();
@@ -97,7 +97,7 @@ impl Worker {
                 if self.checked.iter().any(is_done) {
                     continue;
                 }
-                let reports = self.verifier.review_each_protocol(model, searches);
+                let reports = self.verifier.check_each_protocol(model, searches);
                 if job.cancel.load(Ordering::Relaxed) {
                     return;
                 }

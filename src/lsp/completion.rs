@@ -31,7 +31,8 @@ pub fn at(mut sources: Vec<Source>, name: &str, offset: usize) -> Vec<Completion
     };
     let text = decode(std::mem::take(&mut document.bytes)).text;
     let Some(step) = step_around(&text, offset) else { return Vec::new() };
-    // The step that is being typed does not parse yet, and would take its protocol's roles with it.
+    // The step that is being typed is blanked out. It does not parse yet, so its protocol's roles
+    // would be lost.
     let blanked = format!("{}{}{}", &text[..step.start], " ".repeat(step.len()), &text[step.end..]);
     let Some(protocol) = protocol_around(&blanked, offset) else { return Vec::new() };
     document.bytes = blanked.as_bytes().to_vec();
@@ -56,8 +57,8 @@ pub fn at(mut sources: Vec<Source>, name: &str, offset: usize) -> Vec<Completion
     roles.chain(words.iter().map(|word| item(word, Kind::KEYWORD, ""))).collect()
 }
 
-/// The text of the step at the offset, up to its semicolon or the end of that line. A comment has
-/// none.
+/// The range of the step at the offset, up to its semicolon or the end of that line. An offset in a
+/// comment or a string is in no step.
 fn step_around(text: &str, offset: usize) -> Option<std::ops::Range<usize>> {
     let mut start = 0;
     let mut at = 0;
@@ -94,7 +95,7 @@ fn protocol_around(text: &str, offset: usize) -> Option<&str> {
     (matches!(around.kind, DeclarationKind::Protocol(_)) && !has_ended).then_some(around.name.text)
 }
 
-/// Those that the protocol has, and each object or class that could become one.
+/// The roles that the protocol has, and each object or class that could become one.
 fn roles<'a>(model: &'a Model, protocol: &str) -> BTreeMap<&'a str, ClassId> {
     let classes = model.program.classes.entries().filter(|(_, class)| !class.in_library);
     let protocols = model.program.protocols.iter().filter(|candidate| *candidate.name == *protocol);

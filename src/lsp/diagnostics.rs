@@ -18,18 +18,18 @@ use crate::source::Sources;
 
 const MOST_PER_FILE: usize = 200;
 
-type Shown = lsp_types::Diagnostic;
+type LspDiagnostic = lsp_types::Diagnostic;
 
 pub struct Published {
     shows_related_places: bool,
-    files: BTreeMap<String, (Uri, Option<i32>, Vec<Shown>)>,
-    /// An error with no place, such as a missing solver, is told once and not with each key.
-    told: BTreeSet<String>,
+    files: BTreeMap<String, (Uri, Option<i32>, Vec<LspDiagnostic>)>,
+    /// An error with no place, such as a missing solver, is shown once and not at each keystroke.
+    shown_messages: BTreeSet<String>,
 }
 
 impl Published {
     pub fn new(shows_related_places: bool) -> Published {
-        Published { shows_related_places, files: BTreeMap::new(), told: BTreeSet::new() }
+        Published { shows_related_places, files: BTreeMap::new(), shown_messages: BTreeSet::new() }
     }
 
     /// Makes the editor show just these reports, but leaves alone the files that are `pending`.
@@ -44,16 +44,16 @@ impl Published {
             names.map(|name| (name.clone(), Vec::new())).collect();
         for report in reports {
             for diagnostic in &report.diagnostics {
-                let anchors = anchors(diagnostic, &report.sources);
-                if anchors.is_empty() {
-                    self.tell(diagnostic);
+                let marked_labels = marked_labels(diagnostic, &report.sources);
+                if marked_labels.is_empty() {
+                    self.show_message(diagnostic);
                 }
-                for anchor in anchors {
+                for marked in marked_labels {
                     let shown = files
-                        .entry(report.sources.files[anchor.span.file].name.clone())
+                        .entry(report.sources.files[marked.span.file].name.clone())
                         .or_default();
                     if shown.len() < MOST_PER_FILE {
-                        add(shown, self.convert(diagnostic, anchor, report, documents));
+                        add(shown, self.convert(diagnostic, marked, report, documents));
                     }
                 }
             }
@@ -82,9 +82,9 @@ impl Published {
         }
     }
 
-    pub fn tell(&mut self, diagnostic: &Diagnostic) {
+    pub fn show_message(&mut self, diagnostic: &Diagnostic) {
         let message = without_source(diagnostic);
-        if self.told.insert(message.clone()) {
+        if self.shown_messages.insert(message.clone()) {
             let typ = if diagnostic.is_error() { MessageType::ERROR } else { MessageType::WARNING };
             notify::<ShowMessage>(ShowMessageParams { typ, message });
         }
@@ -93,15 +93,15 @@ impl Published {
     fn convert(
         &self,
         diagnostic: &Diagnostic,
-        anchor: &Label,
+        marked: &Label,
         report: &Report,
         documents: &Documents,
-    ) -> Shown {
+    ) -> LspDiagnostic {
         let sources = &report.sources;
         let others =
-            diagnostic.primary.iter().chain(&diagnostic.related).filter(|&label| label != anchor);
+            diagnostic.primary.iter().chain(&diagnostic.related).filter(|&label| label != marked);
         let mut message =
-            without_source(&Diagnostic { primary: Some(anchor.clone()), ..diagnostic.clone() });
+            without_source(&Diagnostic { primary: Some(marked.clone()), ..diagnostic.clone() });
         for label in others.clone().filter(|_| !self.shows_related_places) {
             let file = &sources.files[label.span.file].name;
             let (line, _) = sources.line_column(label.span);
@@ -117,8 +117,8 @@ impl Published {
             let location = location(documents, sources, label.span)?;
             Some(DiagnosticRelatedInformation { location, message: label.text.clone() })
         };
-        Shown {
-            range: range(sources, anchor.span),
+        LspDiagnostic {
+            range: range(sources, marked.span),
             severity: Some(if diagnostic.is_error() {
                 DiagnosticSeverity::ERROR
             } else {
@@ -138,7 +138,7 @@ impl Published {
 /// Where to mark a diagnostic. A failure inside the standard library stands at the user's nearest
 /// related place. A condition that fails is marked both in the protocol and in the code, since
 /// either may be the one in view.
-fn anchors<'a>(diagnostic: &'a Diagnostic, sources: &Sources) -> Vec<&'a Label> {
+fn marked_labels<'a>(diagnostic: &'a Diagnostic, sources: &Sources) -> Vec<&'a Label> {
     let is_condition =
         matches!(diagnostic.code, Code::Precondition | Code::Postcondition | Code::Invariant);
     let labels = diagnostic.primary.iter().chain(&diagnostic.related);
@@ -149,7 +149,7 @@ fn anchors<'a>(diagnostic: &'a Diagnostic, sources: &Sources) -> Vec<&'a Label> 
 }
 
 /// The proof and the wrong run often find one fault at one place, which gets one mark.
-fn add(shown: &mut Vec<Shown>, new: Shown) {
+fn add(shown: &mut Vec<LspDiagnostic>, new: LspDiagnostic) {
     match shown
         .iter_mut()
         .find(|old| (old.range, &old.code, old.severity) == (new.range, &new.code, new.severity))

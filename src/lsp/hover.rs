@@ -10,7 +10,7 @@ use crate::model::{MethodId, Model, Protocol};
 use crate::protocol::{Projection, Stage, well_formed};
 use crate::source::Span;
 
-/// A method that a long protocol calls again and again may have a type for each call.
+/// A hover shows no more types than this, since a method may have one for each of its calls.
 const MOST_TYPES: usize = 8;
 
 enum Paragraph {
@@ -67,8 +67,8 @@ impl Paragraph {
     fn render(self, kind: &MarkupKind) -> String {
         match self {
             Paragraph::Code(text) if *kind == MarkupKind::Markdown => {
-                // No string in the user's formula can close a fence that is longer than any of its
-                // own.
+                // The fence is longer than any run of backticks in the text, so that no string in
+                // the user's formula can close it.
                 let longest =
                     text.split(|character| character != '`').map(str::len).max().unwrap_or(0);
                 let fence = "`".repeat(longest.max(2) + 1);

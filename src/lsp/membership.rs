@@ -13,54 +13,61 @@ use crate::syntax::{decode, parse};
 
 /// What one file may need from another.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
-enum Part {
+enum Dependency {
     Module(String),
     /// An object or a class.
-    Player(String),
+    ObjectOrClass(String),
     MainBlock,
 }
 
 #[derive(Debug)]
-pub struct Outline {
+pub struct IndexedFile {
     pub source: Source,
     folder: String,
     /// The whole path without its extension.
     stem: String,
-    offers: BTreeSet<Part>,
-    needs: BTreeSet<Part>,
+    provides: BTreeSet<Dependency>,
+    needs: BTreeSet<Dependency>,
     has_protocol: bool,
 }
 
-impl Outline {
-    pub fn of(source: Source) -> Outline {
-        let mut offers = BTreeSet::new();
+impl IndexedFile {
+    pub fn of(source: Source) -> IndexedFile {
+        let mut provides = BTreeSet::new();
         let mut needs = BTreeSet::new();
         let mut has_protocol = false;
         let text = decode(source.bytes.clone()).text;
         for module in parse(FileId::default(), &text, &[], &mut Vec::new()) {
-            offers.extend(module.name.iter().map(|name| Part::Module(name.to_string())));
+            provides.extend(module.name.iter().map(|name| Dependency::Module(name.to_string())));
             for import in &module.imports {
                 let qualifiers =
                     import.names.iter().flatten().filter_map(|name| name.qualifier.as_deref());
                 let modules = qualifiers
                     .map(str::to_owned)
                     .chain(import.from.iter().map(ToString::to_string));
-                needs.extend(modules.filter(|name| !name.starts_with("ABS.")).map(Part::Module));
+                needs.extend(
+                    modules.filter(|name| !name.starts_with("ABS.")).map(Dependency::Module),
+                );
             }
             for declaration in &module.declarations {
                 match &declaration.kind {
-                    DeclarationKind::Class(_) => {
-                        drop(offers.insert(Part::Player(declaration.name.text.to_owned())))
-                    }
-                    DeclarationKind::Main(_) => drop(offers.insert(Part::MainBlock)),
+                    DeclarationKind::Class(_) => drop(
+                        provides
+                            .insert(Dependency::ObjectOrClass(declaration.name.text.to_owned())),
+                    ),
+                    DeclarationKind::Main(_) => drop(provides.insert(Dependency::MainBlock)),
                     DeclarationKind::Protocol(protocol) => {
                         let mut roles = BTreeSet::new();
                         callees(&protocol.body, &mut roles);
                         roles.retain(|role| {
                             protocol.bindings.iter().all(|(bound, _)| bound.text != *role)
                         });
-                        needs.extend(roles.into_iter().map(|role| Part::Player(role.to_owned())));
-                        needs.insert(Part::MainBlock);
+                        needs.extend(
+                            roles
+                                .into_iter()
+                                .map(|role| Dependency::ObjectOrClass(role.to_owned())),
+                        );
+                        needs.insert(Dependency::MainBlock);
                         has_protocol = true;
                     }
                     _ => {}
@@ -70,12 +77,14 @@ impl Outline {
         let path = Path::new(&source.name);
         let [folder, stem] =
             [folder_of(path), &path.with_extension("")].map(|path| path.display().to_string());
-        Outline { needs: &needs - &offers, source, folder, stem, offers, has_protocol }
+        IndexedFile { needs: &needs - &provides, source, folder, stem, provides, has_protocol }
     }
 
-    /// Whether the two cannot be in one model.
-    fn clashes_with(&self, other: &Outline) -> bool {
-        self.offers.intersection(&other.offers).any(|part| !matches!(part, Part::Player(_)))
+    /// Whether the two files cannot be in one model: both have a main block, or the same module.
+    fn clashes_with(&self, other: &IndexedFile) -> bool {
+        self.provides
+            .intersection(&other.provides)
+            .any(|part| !matches!(part, Dependency::ObjectOrClass(_)))
     }
 }
 
@@ -94,16 +103,16 @@ fn callees<'a>(steps: &Steps<'a>, found: &mut BTreeSet<&'a str>) {
 
 /// The largest model that has this file in it, with each protocol file that is about that model.
 /// `known` holds the file. Also tells whether all that the model needs was found.
-pub fn model_of(name: &str, known: &[Arc<Outline>]) -> (Vec<Source>, bool) {
+pub fn model_of(name: &str, known: &[Arc<IndexedFile>]) -> (Vec<Source>, bool) {
     let has =
-        |model: &[&Outline], name: &str| model.iter().any(|member| member.source.name == name);
+        |model: &[&IndexedFile], name: &str| model.iter().any(|member| member.source.name == name);
     let models: Vec<_> =
         known.iter().map(|root| closure(root, known)).filter(|model| has(model, name)).collect();
     let mut members =
         models.iter().rev().max_by_key(|model| model.len()).cloned().unwrap_or_default();
     for model in &models {
         if let [root, program @ ..] = model.as_slice()
-            && root.offers.is_empty()
+            && root.provides.is_empty()
             && root.has_protocol
             && !has(&members, &root.source.name)
             && program.iter().all(|part| has(&members, &part.source.name))
@@ -116,22 +125,22 @@ pub fn model_of(name: &str, known: &[Arc<Outline>]) -> (Vec<Source>, bool) {
     (members.into_iter().map(|member| member.source.clone()).collect(), is_whole)
 }
 
-/// The root first, then what it needs. Of several that could serve, a namesake wins, then the most
-/// useful, then the nearest.
-fn closure<'a>(root: &'a Outline, known: &'a [Arc<Outline>]) -> Vec<&'a Outline> {
+/// The root, followed by the files that it needs. Where several files could provide something, one
+/// with the same stem as a member wins, then the one that provides most, then the nearest.
+fn closure<'a>(root: &'a IndexedFile, known: &'a [Arc<IndexedFile>]) -> Vec<&'a IndexedFile> {
     let mut members = vec![root];
     loop {
         let missing = missing(&members);
         if missing.is_empty() {
             return members;
         }
-        let rank = |file: &Outline| {
-            let served = || missing.iter().filter(|part| file.offers.contains(part));
+        let rank = |file: &IndexedFile| {
+            let served = || missing.iter().filter(|part| file.provides.contains(part));
             let is_namesake = members.iter().any(|member| member.stem == file.stem);
-            // Nearly every file has a main block, so that alone takes a sign that the two belong
-            // together.
+            // Nearly every file has a main block. A file that provides only that counts only if it
+            // is related: it has the same stem, or is in the same folder and has no protocol.
             let is_related = is_namesake || file.folder == root.folder && !file.has_protocol;
-            let serves = served().any(|part| is_related || **part != Part::MainBlock);
+            let serves = served().any(|part| is_related || **part != Dependency::MainBlock);
             (serves && !members.iter().any(|member| member.clashes_with(file))).then(|| {
                 let nearness = root
                     .folder
@@ -150,9 +159,9 @@ fn closure<'a>(root: &'a Outline, known: &'a [Arc<Outline>]) -> Vec<&'a Outline>
     }
 }
 
-fn missing<'a>(members: &[&'a Outline]) -> BTreeSet<&'a Part> {
+fn missing<'a>(members: &[&'a IndexedFile]) -> BTreeSet<&'a Dependency> {
     let needs = members.iter().flat_map(|member| &member.needs);
-    needs.filter(|part| !members.iter().any(|member| member.offers.contains(part))).collect()
+    needs.filter(|part| !members.iter().any(|member| member.provides.contains(part))).collect()
 }
 
 #[cfg(test)]
@@ -175,7 +184,7 @@ mod tests {
     ];
 
     fn members(name: &str) -> Vec<String> {
-        let known = FILES.map(|(name, text)| Arc::new(Outline::of(Source::new(name, text))));
+        let known = FILES.map(|(name, text)| Arc::new(IndexedFile::of(Source::new(name, text))));
         model_of(name, &known).0.into_iter().map(|source| source.name).collect()
     }
 

@@ -1,7 +1,7 @@
 //! The language server. One thread answers the editor, while another checks the models of the open
 //! documents.
 
-mod abilities;
+mod capabilities;
 mod checker;
 mod completion;
 mod definition;
@@ -28,7 +28,7 @@ pub fn serve(options: Options) -> bool {
         match message {
             Message::Request(request) => transport::send(server.answer(request).into()),
             Message::Notification(notification) if notification.method == "exit" => break,
-            Message::Notification(notification) => server.note(notification),
+            Message::Notification(notification) => server.handle_notification(notification),
             Message::Response(_) => {}
         }
     }

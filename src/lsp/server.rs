@@ -19,7 +19,7 @@ use lsp_types::{
 use serde::de::DeserializeOwned;
 use serde_json::{Value, from_value, json};
 
-use super::abilities::Abilities;
+use super::capabilities::EditorCapabilities;
 use super::checker::Checker;
 use super::diagnostics::Published;
 use super::position::{location, offset, word_at};
@@ -34,56 +34,60 @@ use crate::syntax::decode;
 
 pub struct Server {
     options: Options,
-    phase: Phase,
+    state: ServerState,
 }
 
-enum Phase {
+enum ServerState {
     New,
-    Serving(Box<Session>),
+    Serving(Box<EditorSession>),
     ShutDown,
 }
 
-struct Session {
+struct EditorSession {
     documents: Documents,
     workspace: Workspace,
     checker: Checker,
-    abilities: Abilities,
+    capabilities: EditorCapabilities,
 }
 
 type Reply = Result<Value, (ErrorCode, String)>;
 
 impl Server {
     pub fn new(options: Options) -> Server {
-        Server { options, phase: Phase::New }
+        Server { options, state: ServerState::New }
     }
 
     pub fn is_shut_down(&self) -> bool {
-        matches!(self.phase, Phase::ShutDown)
+        matches!(self.state, ServerState::ShutDown)
     }
 
     pub fn answer(&mut self, request: Request) -> Response {
         let refusal = |code, message: &str| Err((code, message.to_owned()));
-        let reply = match (&mut self.phase, request.method.as_str()) {
-            (Phase::New, "initialize") => {
-                self.phase =
-                    Phase::Serving(Box::new(Session::new(self.options.clone(), &request.params)));
-                Ok(capabilities())
+        let reply = match (&mut self.state, request.method.as_str()) {
+            (ServerState::New, "initialize") => {
+                self.state = ServerState::Serving(Box::new(EditorSession::new(
+                    self.options.clone(),
+                    &request.params,
+                )));
+                Ok(initialize_result())
             }
-            (Phase::New, _) => {
+            (ServerState::New, _) => {
                 refusal(ErrorCode::ServerNotInitialized, "`initialize` must come first")
             }
-            (Phase::ShutDown, _) => {
+            (ServerState::ShutDown, _) => {
                 refusal(ErrorCode::InvalidRequest, "only `exit` may follow `shutdown`")
             }
-            (Phase::Serving(_), "initialize") => {
+            (ServerState::Serving(_), "initialize") => {
                 refusal(ErrorCode::InvalidRequest, "`initialize` came before")
             }
-            (Phase::Serving(_), "shutdown") => {
-                self.phase = Phase::ShutDown;
+            (ServerState::Serving(_), "shutdown") => {
+                self.state = ServerState::ShutDown;
                 Ok(Value::Null)
             }
-            (Phase::Serving(session), method) => guarded(|| session.answer(method, request.params))
-                .unwrap_or_else(|bug| refusal(ErrorCode::InternalError, &bug.message)),
+            (ServerState::Serving(session), method) => {
+                guarded(|| session.answer(method, request.params))
+                    .unwrap_or_else(|bug| refusal(ErrorCode::InternalError, &bug.message))
+            }
         };
         match reply {
             Ok(result) => Response::new_ok(request.id, result),
@@ -91,18 +95,22 @@ impl Server {
         }
     }
 
-    pub fn note(&mut self, notification: Notification) {
-        if let Phase::Serving(session) = &mut self.phase {
-            session.note(&notification.method, notification.params);
+    pub fn handle_notification(&mut self, notification: Notification) {
+        if let ServerState::Serving(session) = &mut self.state {
+            session.handle_notification(&notification.method, notification.params);
         }
     }
 }
 
-fn capabilities() -> Value {
+fn initialize_result() -> Value {
     json!({
         "capabilities": {
             "positionEncoding": "utf-16",
-            "textDocumentSync": { "openClose": true, "change": TextDocumentSyncKind::FULL, "save": true },
+            "textDocumentSync": {
+                "openClose": true,
+                "change": TextDocumentSyncKind::FULL,
+                "save": true,
+            },
             "hoverProvider": true,
             "definitionProvider": true,
             "completionProvider": { "triggerCharacters": ["."] },
@@ -114,17 +122,20 @@ fn capabilities() -> Value {
 
 /// A model's files that are not open may change too, as with `absolve infer > FILE` or a checkout.
 fn ask_to_watch_files() {
-    let watchers = json!({ "watchers": [{ "globPattern": format!("**/*.{{{}}}", MODEL_EXTENSIONS.join(",")) }] });
-    let registration = json!({ "id": "models", "method": DidChangeWatchedFiles::METHOD, "registerOptions": watchers });
-    let parameters = json!({ "registrations": [registration] });
+    let pattern = format!("**/*.{{{}}}", MODEL_EXTENSIONS.join(","));
+    let parameters = json!({ "registrations": [{
+        "id": "models",
+        "method": DidChangeWatchedFiles::METHOD,
+        "registerOptions": { "watchers": [{ "globPattern": pattern }] },
+    }]});
     transport::send(
         Request::new("watch".to_owned().into(), RegisterCapability::METHOD.to_owned(), parameters)
             .into(),
     );
 }
 
-impl Session {
-    fn new(options: Options, parameters: &Value) -> Session {
+impl EditorSession {
+    fn new(options: Options, parameters: &Value) -> EditorSession {
         let folders = parameters["workspaceFolders"]
             .as_array()
             .into_iter()
@@ -134,17 +145,21 @@ impl Session {
         let roots: BTreeSet<PathBuf> =
             uris.filter_map(|root| uri::to_path(root.as_str()?)).collect();
         let roots = Vec::from_iter(roots);
-        let abilities = Abilities::of(&parameters["capabilities"]);
-        Session {
+        let capabilities = EditorCapabilities::of(&parameters["capabilities"]);
+        EditorSession {
             documents: Documents::default(),
             workspace: Workspace::new(roots.clone()),
-            checker: Checker::start(options, roots, Published::new(abilities.shows_related_places)),
-            abilities,
+            checker: Checker::start(
+                options,
+                roots,
+                Published::new(capabilities.shows_related_places),
+            ),
+            capabilities,
         }
     }
 
     /// A notification has no answer, so a malformed one is dropped like an unknown one.
-    fn note(&mut self, method: &str, parameters: Value) -> Option<()> {
+    fn handle_notification(&mut self, method: &str, parameters: Value) -> Option<()> {
         let mut edited = None;
         match method {
             DidOpenTextDocument::METHOD => {
@@ -168,7 +183,7 @@ impl Session {
                     from_value::<DidCloseTextDocumentParams>(parameters).ok()?.text_document;
                 self.documents.0.remove(&Documents::name(&closed.uri));
             }
-            Initialized::METHOD if self.abilities.watches_files => ask_to_watch_files(),
+            Initialized::METHOD if self.capabilities.watches_files => ask_to_watch_files(),
             DidSaveTextDocument::METHOD | DidChangeWatchedFiles::METHOD => {}
             _ => return None,
         }
@@ -186,7 +201,7 @@ impl Session {
                 json!(found.and_then(|(model, word)| hover::at(
                     &model,
                     word,
-                    self.abilities.hover_markup.clone()
+                    self.capabilities.hover_markup.clone()
                 )))
             }
             GotoDefinition::METHOD => {
@@ -209,7 +224,7 @@ impl Session {
                     self.documents
                         .0
                         .get(&Documents::name(&uri))
-                        .map(|open| symbols::of(open, self.abilities.nests_symbols))
+                        .map(|open| symbols::of(open, self.capabilities.nests_symbols))
                 )
             }
             _ => return Err((ErrorCode::MethodNotFound, format!("there is no method `{method}`"))),

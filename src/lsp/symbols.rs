@@ -26,7 +26,7 @@ pub fn of(document: &Document, nested: bool) -> DocumentSymbolResponse {
 fn convert(symbols: &[Symbol], sources: &Sources) -> Vec<DocumentSymbol> {
     let converted = |Symbol { name, kind, span, extent, children }: &Symbol| DocumentSymbol {
         name: name.clone(),
-        // Every editor knows the kinds up to `ARRAY`.
+        // Only the kinds up to `ARRAY` are used, since every editor knows those.
         kind: match kind {
             SymbolKind::Type => Kind::ENUM,
             SymbolKind::Constructor => Kind::CONSTRUCTOR,

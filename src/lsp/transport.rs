@@ -29,7 +29,8 @@ pub fn receive(input: &mut impl BufRead) -> Option<Message> {
     }
 }
 
-/// Without a length there is no telling where the next message starts, so that ends the input too.
+/// The content of the next message. A missing length ends the input, since there is no telling
+/// where the message after it starts.
 fn content(input: &mut impl BufRead) -> Option<Vec<u8>> {
     let mut length = None;
     for line in input.by_ref().lines() {
@@ -51,11 +52,13 @@ pub fn notify<N: Notification>(parameters: N::Params) {
 }
 
 pub fn send(message: Message) {
-    // An editor that is gone has closed standard input too, which ends the server.
+    // A failed write is ignored: an editor that is gone has closed standard input too, which ends
+    // the server.
     let _ = message.write(&mut io::stdout().lock());
 }
 
-/// The id may be null, which `Message` cannot hold.
+/// Sends an error response. It is written by hand since the id may be null, which `Message` cannot
+/// hold.
 fn refuse(id: &Value, code: ErrorCode, message: &str) {
     let text =
         json!({ "jsonrpc": "2.0", "id": id, "error": { "code": code as i32, "message": message } })
@@ -71,7 +74,8 @@ mod tests {
 
     #[test]
     fn headers_may_come_in_any_order_and_case() {
-        let mut input = &b"Content-Type: a; charset=utf8\r\ncontent-length: 2\r\n\r\n{}Content-Length: 1\r\n\r\n7"[..];
+        let mut input = &b"Content-Type: a; charset=utf8\r\ncontent-length: 2\r\n\r\n{}\
+                           Content-Length: 1\r\n\r\n7"[..];
         assert_eq!(
             [(); 3].map(|()| content(&mut input)),
             [Some(b"{}".to_vec()), Some(b"7".to_vec()), None]

@@ -7,12 +7,12 @@ use std::time::SystemTime;
 
 use lsp_types::Uri;
 
-use super::membership::{Outline, model_of};
+use super::membership::{IndexedFile, model_of};
 use crate::facade::Source;
 use crate::files;
 use crate::report::uri;
 
-/// The editor's folder may be a whole home folder.
+/// The search for model files stops here, since the editor's folder may be a whole home folder.
 const MOST_SEARCHED_ENTRIES: usize = 2000;
 
 #[derive(Clone, Debug)]
@@ -27,14 +27,15 @@ pub struct Document {
 pub struct Documents(pub BTreeMap<String, Document>);
 
 impl Documents {
-    /// Its path, so that it stands in for the file on disk. A document that was never saved has
-    /// only its URI.
+    /// A document's name is its path, so that it stands in for the file on disk. A document that
+    /// was never saved is named by its URI.
     pub fn name(uri: &Uri) -> String {
         uri::to_path(uri.as_str())
             .map_or(uri.as_str().to_owned(), |path| path.to_string_lossy().into_owned())
     }
 
-    /// The editor's own spelling where there is one, since editors compare URIs as text.
+    /// The URI of a source. An open document keeps the editor's own spelling, since editors compare
+    /// URIs as text.
     pub fn uri(&self, name: &str) -> Option<Uri> {
         self.0
             .get(name)
@@ -48,8 +49,8 @@ pub struct Workspace {
     roots: Vec<PathBuf>,
     /// The model files under the roots, listed when a model first needs more than its folder has.
     listing: Option<Vec<PathBuf>>,
-    open: HashMap<String, Arc<Outline>>,
-    saved: HashMap<PathBuf, ((SystemTime, u64), Arc<Outline>)>,
+    open: HashMap<String, Arc<IndexedFile>>,
+    saved: HashMap<PathBuf, ((SystemTime, u64), Arc<IndexedFile>)>,
 }
 
 impl Workspace {
@@ -73,44 +74,51 @@ impl Workspace {
         let folders: BTreeSet<&Path> = folders.collect();
         let mut paths: BTreeSet<PathBuf> =
             folders.into_iter().flat_map(files::entries).flatten().collect();
-        let (model, is_whole) = model_of(name, &self.outlines(&paths, documents));
+        let (model, is_whole) = model_of(name, &self.indexed_files(&paths, documents));
         if is_whole {
             return model;
         }
         paths.extend(self.listing.get_or_insert_with(|| search(&self.roots)).iter().cloned());
-        model_of(name, &self.outlines(&paths, documents)).0
+        model_of(name, &self.indexed_files(&paths, documents)).0
     }
 
-    fn outlines(&mut self, paths: &BTreeSet<PathBuf>, documents: &Documents) -> Vec<Arc<Outline>> {
+    fn indexed_files(
+        &mut self,
+        paths: &BTreeSet<PathBuf>,
+        documents: &Documents,
+    ) -> Vec<Arc<IndexedFile>> {
         let closed =
             paths.iter().filter(|path| !documents.0.contains_key(&*path.to_string_lossy()));
-        let mut outlines: Vec<_> = closed.filter_map(|path| self.saved_outline(path)).collect();
+        let mut indexed_files: Vec<_> = closed.filter_map(|path| self.saved_file(path)).collect();
         for (name, document) in &documents.0 {
             let source = Source::new(name, &*document.text);
-            if self.open.get(name).is_none_or(|outline| outline.source != source) {
-                self.open.insert(name.clone(), Arc::new(Outline::of(source)));
+            if self.open.get(name).is_none_or(|file| file.source != source) {
+                self.open.insert(name.clone(), Arc::new(IndexedFile::of(source)));
             }
-            outlines.extend(self.open.get(name).cloned());
+            indexed_files.extend(self.open.get(name).cloned());
         }
-        outlines.sort_by(|a, b| a.source.name.cmp(&b.source.name));
-        outlines
+        indexed_files.sort_by(|a, b| a.source.name.cmp(&b.source.name));
+        indexed_files
     }
 
-    fn saved_outline(&mut self, path: &Path) -> Option<Arc<Outline>> {
+    fn saved_file(&mut self, path: &Path) -> Option<Arc<IndexedFile>> {
         let metadata = path.metadata().ok().filter(|metadata| metadata.is_file())?;
         let stamp = (metadata.modified().ok()?, metadata.len());
         if self.saved.get(path).is_none_or(|(known, _)| *known != stamp) {
             self.saved.insert(
                 path.to_owned(),
-                (stamp, Arc::new(Outline::of(files::read_all(&[path.to_owned()]).ok()?.pop()?))),
+                (
+                    stamp,
+                    Arc::new(IndexedFile::of(files::read_all(&[path.to_owned()]).ok()?.pop()?)),
+                ),
             );
         }
-        self.saved.get(path).map(|(_, outline)| outline.clone())
+        self.saved.get(path).map(|(_, file)| file.clone())
     }
 }
 
-/// Breadth first, so that the bound cuts off what is farthest. Links to folders would show files
-/// twice.
+/// The model files under the roots. The search is breadth first, so that the bound cuts off what is
+/// farthest. It skips links to folders, which would show files twice.
 fn search(roots: &[PathBuf]) -> Vec<PathBuf> {
     let mut found = Vec::new();
     let mut pending = VecDeque::from_iter(roots.iter().cloned());

@@ -9,10 +9,10 @@ use crate::ids::Table;
 use crate::model::{Block, Protocol, RoleId, StepId, StepKind};
 use crate::source::Span;
 
-/// The worst that a role's state can be at a place in the text, with the reason.
+/// Whether a role has a running process at a place in the text in every unfolding, or why not.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Activity {
-    /// The call is the first in the text that may have started the process. `main` has none.
+    /// Holds the first call in the text that may have started the process. `main` has none.
     Running(Option<StepId>),
     NeverCalled,
     NotCalledInBranch(Span),
@@ -25,11 +25,11 @@ enum Activity {
     },
 }
 
-struct Walk<'a> {
+struct ActivityCheck<'a> {
     protocol: &'a Protocol,
     participants: &'a BTreeMap<StepId, Participants>,
     activity: Table<RoleId, Activity>,
-    /// Earlier values, so that a branch is taken back at the cost of what it changed.
+    /// An undo log, so that leaving a branch costs only as much as the branch changed.
     undo: Vec<(RoleId, Activity)>,
     errors: Vec<Diagnostic>,
     blamed: BTreeSet<RoleId>,
@@ -44,12 +44,12 @@ pub fn check(
         |role| if role == RoleId::MAIN { Activity::Running(None) } else { Activity::NeverCalled };
     let activity = protocol.roles.ids().map(initial).collect();
     let (undo, errors, blamed) = Default::default();
-    let mut walk = Walk { protocol, participants, activity, undo, errors, blamed };
-    walk.block(&protocol.body, None);
-    (walk.errors, walk.blamed)
+    let mut check = ActivityCheck { protocol, participants, activity, undo, errors, blamed };
+    check.block(&protocol.body, None);
+    (check.errors, check.blamed)
 }
 
-impl Walk<'_> {
+impl ActivityCheck<'_> {
     fn block(&mut self, block: &Block, repeat: Option<StepId>) {
         for &id in &block.steps {
             match &self.protocol.steps[id].kind {
@@ -206,7 +206,7 @@ impl Walk<'_> {
         };
         self.errors.push(error);
         self.blamed.insert(role);
-        // One mistake gives one error.
+        // The role now counts as running, so that one mistake gives one error.
         self.set(role, Activity::Running(Some(id)));
     }
 }

@@ -11,15 +11,15 @@ use crate::ids::{Table, ids};
 use crate::model::{Block, RoleId, StepId, StepKind};
 use crate::source::{Sources, Span};
 
-ids!(NodeId);
-const END: NodeId = NodeId(0);
+ids!(ContinuationId);
+const END: ContinuationId = ContinuationId(0);
 
 /// What a process has yet to do.
-enum Node {
+enum Continuation {
     End,
-    Action(StepId, NodeId),
+    Action(StepId, ContinuationId),
     /// A choice or a repeat.
-    Fork(StepId, Vec<NodeId>),
+    Fork(StepId, Vec<ContinuationId>),
 }
 
 /// The calls, reads and awaits of one role's processes.
@@ -28,15 +28,15 @@ struct Actions<'a> {
     sources: &'a Sources,
     outline: &'a Outline<'a>,
     role: RoleId,
-    nodes: Table<NodeId, Node>,
-    starts: Vec<NodeId>,
+    nodes: Table<ContinuationId, Continuation>,
+    starts: Vec<ContinuationId>,
 }
 
 pub fn check(global: &GlobalType, sources: &Sources) -> Vec<Diagnostic> {
     let outline = &Outline::new(global.protocol);
     let mut errors = Vec::new();
     for role in global.protocol.roles.ids() {
-        let nodes = Table::from_iter([Node::End]);
+        let nodes = Table::from_iter([Continuation::End]);
         let mut actions = Actions { global, sources, outline, role, nodes, starts: Vec::new() };
         let first = actions.block(&global.protocol.body, END);
         actions.starts.push(first);
@@ -46,39 +46,39 @@ pub fn check(global: &GlobalType, sources: &Sources) -> Vec<Diagnostic> {
 }
 
 impl Actions<'_> {
-    fn block(&mut self, block: &Block, mut next: NodeId) -> NodeId {
+    fn block(&mut self, block: &Block, mut next: ContinuationId) -> ContinuationId {
         for id in self.outline.steps_for(self.role, block).into_iter().rev() {
             next = self.step(id, next);
         }
         next
     }
 
-    fn step(&mut self, id: StepId, mut next: NodeId) -> NodeId {
+    fn step(&mut self, id: StepId, mut next: ContinuationId) -> ContinuationId {
         match &self.global.protocol.steps[id].kind {
             StepKind::Call(call) => {
                 if call.callee == self.role {
                     self.starts.push(std::mem::replace(&mut next, END));
                 }
                 if call.caller == self.role {
-                    self.nodes.push(Node::Action(id, next))
+                    self.nodes.push(Continuation::Action(id, next))
                 } else {
                     next
                 }
             }
-            StepKind::Reads { .. } => self.nodes.push(Node::Action(id, next)),
+            StepKind::Reads { .. } => self.nodes.push(Continuation::Action(id, next)),
             StepKind::Ensures { .. } => next,
             StepKind::Awaits { role, block, .. } if *role == self.role => {
                 self.block(block, END);
-                self.nodes.push(Node::Action(id, next))
+                self.nodes.push(Continuation::Action(id, next))
             }
             StepKind::Awaits { block, .. } => self.block(block, next),
             StepKind::Choice { branches, .. } => {
                 let entries = branches.iter().map(|branch| self.block(branch, next)).collect();
-                self.nodes.push(Node::Fork(id, entries))
+                self.nodes.push(Continuation::Fork(id, entries))
             }
             StepKind::Repeat { block, .. } if self.global.repetitions[&id].driver == self.role => {
-                let head = self.nodes.push(Node::End);
-                self.nodes[head] = Node::Fork(id, vec![self.block(block, head), next]);
+                let head = self.nodes.push(Continuation::End);
+                self.nodes[head] = Continuation::Fork(id, vec![self.block(block, head), next]);
                 head
             }
             StepKind::Repeat { block, .. } => {
@@ -96,10 +96,11 @@ impl Actions<'_> {
         while let Some(node) = pending.pop() {
             match &self.nodes[node] {
                 _ if !seen.insert(node) => {}
-                Node::End => {}
-                Node::Action(step, _) if matches!(self.kind(*step), StepKind::Reads { .. }) => {}
-                Node::Action(_, next) => pending.push(*next),
-                Node::Fork(step, entries) => {
+                Continuation::End => {}
+                Continuation::Action(step, _)
+                    if matches!(self.kind(*step), StepKind::Reads { .. }) => {}
+                Continuation::Action(_, next) => pending.push(*next),
+                Continuation::Fork(step, entries) => {
                     let mut differences = (1..entries.len()).filter_map(|other| {
                         let (one, two) = self.difference(entries[0], entries[other])?;
                         Some([(0, one), (other, two)])
@@ -118,8 +119,13 @@ impl Actions<'_> {
         errors
     }
 
-    /// Where two continuations part, unless one behaviour serves both up to a read or to their end.
-    fn difference(&self, one: NodeId, other: NodeId) -> Option<(NodeId, NodeId)> {
+    /// The first place where two continuations differ. There is none if one behaviour fits both, up
+    /// to a read or to their end.
+    fn difference(
+        &self,
+        one: ContinuationId,
+        other: ContinuationId,
+    ) -> Option<(ContinuationId, ContinuationId)> {
         let mut parting = None;
         let mut seen = FxHashSet::default();
         let mut pending = vec![(one, other, false)];
@@ -127,13 +133,16 @@ impl Actions<'_> {
             match (&self.nodes[one], &self.nodes[other]) {
                 _ if one == other => return None,
                 _ if !seen.insert(pair) => {}
-                (Node::Fork(_, entries), _) => {
+                (Continuation::Fork(_, entries), _) => {
                     pending.extend(entries.iter().map(|&one| (one, other, renamed)))
                 }
-                (_, Node::Fork(_, entries)) => {
+                (_, Continuation::Fork(_, entries)) => {
                     pending.extend(entries.iter().map(|&other| (one, other, renamed)))
                 }
-                (Node::Action(left, after_left), Node::Action(right, after_right)) => {
+                (
+                    Continuation::Action(left, after_left),
+                    Continuation::Action(right, after_right),
+                ) => {
                     // Once one call has had two `as` names, two texts may mean one future.
                     let same = |one, other| renamed || self.words(one).eq(self.words(other));
                     match (self.kind(*left), self.kind(*right)) {
@@ -178,7 +187,7 @@ impl Actions<'_> {
         &self,
         choice: StepId,
         chooser: RoleId,
-        difference: [(usize, NodeId); 2],
+        difference: [(usize, ContinuationId); 2],
     ) -> Diagnostic {
         let protocol = self.global.protocol;
         let name = &protocol.roles[self.role].name;
@@ -197,7 +206,7 @@ impl Actions<'_> {
         ));
         for (branch, node) in difference {
             let (span, what) = match self.nodes[node] {
-                Node::Action(step, _) => (protocol.steps[step].span, "do this"),
+                Continuation::Action(step, _) => (protocol.steps[step].span, "do this"),
                 _ => {
                     let block = protocol.steps[choice].blocks()[branch].span;
                     (Span { end: block.start + 1, ..block }, "end its process instead")

@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::weakening::{Location, conjunction, connect, quantify, rewrite};
+use super::weakening::{StateLocation, conjunction, connect, quantify, rewrite};
 use super::{Decide, Repetition};
 use crate::diagnostic::{Code, Diagnostic};
 use crate::model::{Expr, ExprKind, Operator, Protocol, Quantifier, RoleId, State};
@@ -55,7 +55,7 @@ pub fn split(
             .iter()
             .zip(weakenings)
             .for_each(|(&role, part)| parts.entry(role).or_default().push(part));
-        // `cs` took each variable to have a value, so the driver must show that it has.
+        // `cs` assumed that each variable has a value, so the driver must prove `x == x` for each.
         whole.walk(&mut |expr| {
             if let ExprKind::State(State::Variable { otherwise: None, .. }) = expr.kind {
                 parts.entry(repetition.driver).or_default().push(connect(
@@ -90,17 +90,20 @@ fn owners(
     sources: &Sources,
 ) -> Result<BTreeSet<RoleId>, Box<Diagnostic>> {
     let mut named = Vec::new();
-    conjunct
-        .walk(&mut |expr| named.extend(Location::of(expr).map(|location| (location, expr.span))));
+    conjunct.walk(&mut |expr| {
+        named.extend(StateLocation::of(expr).map(|location| (location, expr.span)))
+    });
     let name = |role: RoleId| &protocol.roles[role].name;
     let driver = name(repetition.driver);
     for (location, span) in &named {
         let text = sources.text(*span);
         let error = match *location {
-            Location::Field(role, _) | Location::Variable(role, _) if role == repetition.driver => {
+            StateLocation::Field(role, _) | StateLocation::Variable(role, _)
+                if role == repetition.driver =>
+            {
                 continue;
             }
-            Location::Field(role, _) | Location::Variable(role, _)
+            StateLocation::Field(role, _) | StateLocation::Variable(role, _)
                 if repetition.called.binary_search(&role).is_err() =>
             {
                 let role = name(role);
@@ -113,7 +116,7 @@ fn owners(
                     "state it as an `ensures` of the last call to `{role}` before the loop"
                 ))
             }
-            Location::Variable(role, _) => Diagnostic::error(
+            StateLocation::Variable(role, _) => Diagnostic::error(
                 Code::SplitInvariant,
                 format!("`{text}` does not exist between two iterations"),
             )

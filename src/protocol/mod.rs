@@ -22,4 +22,7 @@ pub use process_type::{
     Action, Boundary, Callee, Node, Position, ProcessType, Promise, PromiseKind,
 };
 pub use projection::{Projected, Projection, Stage};
-pub use well_formed::{Decide, well_formed};
+pub use well_formed::well_formed;
+
+/// Tells whether a closed formula holds, or `None` where it cannot tell.
+pub type Decide<'a> = &'a mut dyn FnMut(&crate::model::Expr) -> Option<bool>;

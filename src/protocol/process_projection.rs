@@ -1,4 +1,8 @@
-//! Projection of a global type on one process, and on the stretches in which a role is idle.
+//! Projection for the proof: the type of one process, and of the stretches in which a role is idle.
+//!
+//! This is the paper's projection on objects and then on methods, in one step. The result is an
+//! automaton, since copying what follows a choice into each branch would double a type at each
+//! choice. `projection` has the types that are printed.
 
 use std::collections::BTreeSet;
 use std::ops::Range;
@@ -22,14 +26,14 @@ impl<'a> ProcessProjection<'a> {
     }
 
     pub fn main(&self) -> ProcessType<'a> {
-        let mut builder = Builder::new(self, RoleId::MAIN, false);
+        let mut builder = AutomatonBuilder::new(self, RoleId::MAIN, false);
         builder.process.start = builder.block(&self.global.protocol.body, None);
         builder.process
     }
 
     /// The type of the process that this call step starts on `role`.
     pub fn process(&self, step: StepId, role: RoleId) -> ProcessType<'a> {
-        let mut builder = Builder::new(self, role, false);
+        let mut builder = AutomatonBuilder::new(self, role, false);
         let rest = builder.after(step);
         let mut start = builder.pass(step.0..step.0 + 1, rest);
         for formula in self.await_invariants(step, role).into_iter().flatten() {
@@ -46,8 +50,8 @@ impl<'a> ProcessProjection<'a> {
 
     /// The ways from a boundary to the next ones on which the role runs no process.
     pub fn idle(&self, from: Boundary, role: RoleId) -> ProcessType<'a> {
-        let mut builder = Builder::new(self, role, true);
-        let inside = |builder: &mut Builder<'_, 'a>, step: StepId| {
+        let mut builder = AutomatonBuilder::new(self, role, true);
+        let inside = |builder: &mut AutomatonBuilder<'_, 'a>, step: StepId| {
             builder.block(&self.global.protocol.steps[step].blocks()[0], Some(step))
         };
         builder.process.start = match from {
@@ -77,9 +81,9 @@ impl<'a> ProcessProjection<'a> {
             .collect()
     }
 
-    /// What a called role's heap meets around each iteration: its part of the repeat's invariant,
-    /// and that of each repeat that comes next with no process between. This is the paper's
-    /// fourth rule of propagation.
+    /// The invariants that a called role's heap must meet before and after each iteration: its part
+    /// of the repeat's invariant, and that of each repeat that comes next with no process between.
+    /// This is the paper's fourth rule of propagation.
     pub fn repeat_invariants(&self, repeat: StepId, role: RoleId) -> Vec<&'a Expr> {
         let mut found = BTreeSet::from([repeat]);
         let mut pending = vec![repeat];
@@ -107,18 +111,18 @@ impl<'a> ProcessProjection<'a> {
     }
 }
 
-struct Builder<'p, 'a> {
+struct AutomatonBuilder<'p, 'a> {
     projection: &'p ProcessProjection<'a>,
     role: RoleId,
     idle: bool,
     process: ProcessType<'a>,
-    /// Shared by the branches of a choice.
+    /// The node that follows each step, which the branches of a choice share.
     continuations: FxHashMap<StepId, Position>,
     /// Where an iteration leads, for each repeat that this process drives.
     again: FxHashMap<StepId, Position>,
 }
 
-impl<'p, 'a> Builder<'p, 'a> {
+impl<'p, 'a> AutomatonBuilder<'p, 'a> {
     fn new(projection: &'p ProcessProjection<'a>, role: RoleId, idle: bool) -> Self {
         let (process, continuations, again) = Default::default();
         Self { projection, role, idle, process, continuations, again }

@@ -15,15 +15,16 @@ pub struct ProcessType<'a> {
     pub start: Position,
 }
 
-/// Steps are `None` in a type that comes from an annotation.
+/// A state of the automaton. Its `step` is `None` in a type that comes from an annotation.
 #[derive(Clone, Debug)]
 pub enum Node<'a> {
-    /// Steps of other processes.
+    /// Skips steps that belong to other processes.
     Pass {
         steps: Range<u32>,
         next: Position,
     },
-    /// `passes` holds the call's own step, or the await's block.
+    /// A call, read or await of this process. `passes` holds the call's own step, or the await's
+    /// block.
     Act {
         action: Action<'a>,
         step: Option<StepId>,
@@ -100,7 +101,7 @@ pub enum PromiseKind {
 pub enum Boundary {
     Beginning,
     Call(StepId),
-    /// Before the first iteration and after each.
+    /// The head of a repeat: before the first iteration and after each.
     Repeat(StepId),
     Suspension(StepId),
     Resumption(StepId),
@@ -108,7 +109,7 @@ pub enum Boundary {
 }
 
 impl Node<'_> {
-    /// The protocol's steps that are behind once this node is.
+    /// The protocol's steps that have happened once this node is left.
     pub fn passes(&self) -> Range<u32> {
         match self {
             Node::Pass { steps, .. } | Node::Act { passes: steps, .. } => steps.clone(),

@@ -8,9 +8,9 @@ use crate::model::{Block, Protocol, RoleId, Step, StepId, StepKind};
 /// The roles of a repeat, each with the first step that puts it in its group.
 #[derive(Default)]
 pub struct Participants {
-    /// Those that are called in it, outside their own await blocks.
+    /// The roles that are called in the repeat, outside their own await blocks.
     pub called: BTreeMap<RoleId, StepId>,
-    /// Those that act or choose in it with a process from before it.
+    /// The roles that act or choose in the repeat with a process from before it.
     pub continuing: BTreeMap<RoleId, StepId>,
 }
 

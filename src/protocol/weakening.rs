@@ -1,14 +1,17 @@
-//! The paper's weakening `φ@X`: what a role cannot see becomes an existentially quantified
-//! variable.
+//! The paper's weakening `φ@X` on the protocol's formulas: what a role cannot see becomes an
+//! existentially quantified variable.
+//!
+//! This is for the printed types, the trace constraint and the split of a repeat's invariant. The
+//! proof weakens the solver's terms, and has its own rule in `proof/rules/weakening.rs`.
 
 use crate::model::FieldId;
 use crate::model::{
     Expr, ExprKind, LocalId, Name, ObjectId, Operator, Pattern, Quantifier, RoleId, State, Type,
 };
 
-/// What a formula's free name stands for. Equal locations hold equal values.
+/// What a free name of a formula stands for. Equal locations hold equal values.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub enum Location {
+pub enum StateLocation {
     Field(RoleId, FieldId),
     Variable(RoleId, Name),
     Argument(usize),
@@ -18,7 +21,7 @@ pub enum Location {
     Object(ObjectId),
 }
 
-impl Location {
+impl StateLocation {
     pub fn of(expr: &Expr) -> Option<Self> {
         let ExprKind::State(state) = &expr.kind else { return None };
         Some(match state {
@@ -47,23 +50,23 @@ impl Location {
     }
 }
 
-/// Replaces each hidden location by a fresh variable, and binds those around the formula. `hidden`
-/// is also told whether the location stands under `old`, where a field is another value than
-/// outside.
+/// Replaces each hidden location by a fresh variable, and binds those around the formula. With
+/// `Exists`, this is weakening. `hidden` is also told whether the location stands under `old`,
+/// where a field is another value than outside.
 pub fn quantify(
     formula: &Expr,
     quantifier: Quantifier,
-    hidden: impl Fn(&Location, bool) -> bool,
+    hidden: impl Fn(&StateLocation, bool) -> bool,
 ) -> Expr {
     let first = first_free_variable(formula);
-    let mut bound: Vec<(Location, bool, Type)> = Vec::new();
+    let mut bound: Vec<(StateLocation, bool, Type)> = Vec::new();
     let mut body = formula.clone();
     rewrite(&mut body, false, &mut |expr, under_old| {
-        let Some(location) = Location::of(expr).filter(|location| hidden(location, under_old))
+        let Some(location) = StateLocation::of(expr).filter(|location| hidden(location, under_old))
         else {
             return;
         };
-        let is_old = under_old && matches!(location, Location::Field(..));
+        let is_old = under_old && matches!(location, StateLocation::Field(..));
         let key = (location, is_old, expr.ty.clone());
         let index = bound.iter().position(|known| *known == key).unwrap_or_else(|| {
             bound.push(key);

@@ -3,16 +3,28 @@
 use std::collections::BTreeMap;
 
 use super::repetition::Participants;
-use super::{GlobalType, Repetition, activity, informed, invariant};
+use super::{Decide, GlobalType, Repetition, activity, informed, invariant};
 use crate::diagnostic::Diagnostic;
-use crate::model::{Expr, Program, Protocol, StepKind};
+use crate::model::{Program, Protocol, StepKind};
 use crate::source::Sources;
 
-/// Tells whether a closed formula holds, or `None` where it cannot tell.
-pub type Decide<'a> = &'a mut dyn FnMut(&Expr) -> Option<bool>;
-
-/// Checks the protocol in all its unfoldings at once. `decide` is asked only about an invariant
-/// with a conjunct that names several roles.
+/// Well-formedness: checks the protocol in all its unfoldings at once.
+///
+/// ```text
+/// a role acts, chooses or ensures only where it has a running process    (activity.rs)
+/// each repeat has exactly one driver                                     (repetition.rs)
+/// each repeat's invariant follows from its weakenings for single roles   (invariant.rs)
+/// no process that has read nothing must react to another role's choice   (informed.rs)
+/// ------------------------------------------------------------------------------------
+/// G is well-formed
+/// ```
+///
+/// The paper calls `G` well-formed if all its projections are defined and the types of each method
+/// have disjoint preconditions. We check the side conditions of projection directly, so projection
+/// cannot fail. That a condition names only state that its process can see is checked when the
+/// protocol is lowered. Types may overlap, since a body is proved against each.
+///
+/// `decide` is asked only about an invariant with a conjunct that names several roles.
 pub fn well_formed<'a>(
     program: &'a Program,
     protocol: &'a Protocol,

@@ -20,7 +20,7 @@ pub struct Report {
     /// What the proof had to show, for the page of `--report`.
     pub(crate) obligations: Vec<Decided>,
     /// What the command was asked to print, such as local types or a diagram.
-    pub(crate) product: String,
+    pub(crate) output: String,
     /// The JSON fields that only this command has.
     pub(crate) fields: Map<String, Value>,
     pub(crate) stats: Map<String, Value>,
@@ -66,7 +66,7 @@ pub struct Location {
 
 impl Report {
     pub(crate) fn new(verdict: Verdict, summary: impl Into<String>) -> Report {
-        let (diagnostics, counterexample, obligations, product, fields, stats, sources) =
+        let (diagnostics, counterexample, obligations, output, fields, stats, sources) =
             Default::default();
         let summary = summary.into();
         Report {
@@ -75,7 +75,7 @@ impl Report {
             diagnostics,
             counterexample,
             obligations,
-            product,
+            output,
             fields,
             stats,
             sources,
@@ -95,8 +95,8 @@ impl Report {
         self
     }
 
-    pub(crate) fn with_product(self, product: String) -> Report {
-        Report { product, ..self }
+    pub(crate) fn with_output(self, output: String) -> Report {
+        Report { output, ..self }
     }
 
     pub(crate) fn with_field(mut self, name: &str, value: impl Into<Value>) -> Report {
@@ -132,21 +132,10 @@ impl Report {
     pub fn schedule(&self) -> Option<&str> {
         self.counterexample.as_ref().map(|run| run.schedule.as_str())
     }
-
-    /// The object that `--format json` prints.
-    pub fn to_json(&self) -> String {
-        super::json::render(self).to_string()
-    }
 }
 
 impl From<Diagnostic> for Report {
     fn from(error: Diagnostic) -> Report {
         Report::refusal(vec![error])
-    }
-}
-
-impl std::fmt::Display for Report {
-    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        formatter.write_str(&super::text::render(self, false))
     }
 }

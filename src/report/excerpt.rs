@@ -16,7 +16,7 @@ const WINDOW_MARGIN: usize = 30;
 const LONGEST_LABEL: usize = 400;
 const MOST_LABELS: usize = 24;
 
-struct Mark<'a> {
+struct Underline<'a> {
     kind: AnnotationKind,
     label: &'a Label,
     /// The bytes to underline, and the whole lines that they stand in.
@@ -28,25 +28,26 @@ struct Mark<'a> {
 pub fn excerpts<'a>(diagnostic: &'a Diagnostic, sources: &'a Sources) -> Vec<Element<'a>> {
     let primary = diagnostic.primary.iter().map(|label| (AnnotationKind::Primary, label));
     let related = diagnostic.related.iter().map(|label| (AnnotationKind::Context, label));
-    let mut groups: Vec<(FileId, Vec<Mark>)> = Vec::new();
+    let mut groups: Vec<(FileId, Vec<Underline>)> = Vec::new();
     for (kind, label) in primary.chain(related).take(MOST_LABELS) {
         let file = label.span.file;
-        let mark = Mark::new(kind, label, &sources.files[file].text);
-        let shares_excerpt =
-            |(other, marks): &&mut (FileId, Vec<Mark>)| *other == file && !marks[0].needs_window;
+        let underline = Underline::new(kind, label, &sources.files[file].text);
+        let shares_excerpt = |(other, underlines): &&mut (FileId, Vec<Underline>)| {
+            *other == file && !underlines[0].needs_window
+        };
         match groups.iter_mut().find(shares_excerpt) {
-            Some((_, marks)) if !mark.needs_window => marks.push(mark),
-            _ => groups.push((file, vec![mark])),
+            Some((_, underlines)) if !underline.needs_window => underlines.push(underline),
+            _ => groups.push((file, vec![underline])),
         }
     }
-    let elements = |(file, marks): (FileId, Vec<Mark<'a>>)| match marks.as_slice() {
-        [mark] if mark.needs_window => window(mark, sources),
-        marks => vec![whole_lines(file, marks, sources)],
+    let elements = |(file, underlines): (FileId, Vec<Underline<'a>>)| match underlines.as_slice() {
+        [underline] if underline.needs_window => window(underline, sources),
+        underlines => vec![whole_lines(file, underlines, sources)],
     };
     groups.into_iter().flat_map(elements).collect()
 }
 
-impl<'a> Mark<'a> {
+impl<'a> Underline<'a> {
     fn new(kind: AnnotationKind, label: &'a Label, text: &str) -> Self {
         let start = boundary(text, label.span.start as usize);
         let mut end = boundary(text, label.span.end as usize).max(start);
@@ -57,7 +58,7 @@ impl<'a> Mark<'a> {
             end = end.min(line_end(start));
         }
         let needs_window = line_end(start) - line_start > LONGEST_LINE;
-        Mark { kind, label, range: start..end, lines: line_start..line_end(end), needs_window }
+        Underline { kind, label, range: start..end, lines: line_start..line_end(end), needs_window }
     }
 
     fn annotation(&self, range: Range<usize>) -> annotate_snippets::Annotation<'a> {
@@ -66,17 +67,21 @@ impl<'a> Mark<'a> {
     }
 }
 
-fn whole_lines<'a>(file: FileId, marks: &[Mark<'a>], sources: &'a Sources) -> Element<'a> {
+fn whole_lines<'a>(
+    file: FileId,
+    underlines: &[Underline<'a>],
+    sources: &'a Sources,
+) -> Element<'a> {
     let file = &sources.files[file];
-    let start = marks.iter().map(|mark| mark.lines.start).min().unwrap_or(0);
-    let end = marks.iter().map(|mark| mark.lines.end).max().unwrap_or(0);
-    let mut ranges = vec![0..0; marks.len()];
+    let start = underlines.iter().map(|underline| underline.lines.start).min().unwrap_or(0);
+    let end = underlines.iter().map(|underline| underline.lines.end).max().unwrap_or(0);
+    let mut ranges = vec![0..0; underlines.len()];
     let mut shown = String::new();
     let mut line_start = start;
     for line in file.text[start..end].split('\n') {
-        for (mark, range) in marks.iter().zip(&mut ranges) {
+        for (underline, range) in underlines.iter().zip(&mut ranges) {
             for (at, moved) in
-                [(mark.range.start, &mut range.start), (mark.range.end, &mut range.end)]
+                [(underline.range.start, &mut range.start), (underline.range.end, &mut range.end)]
             {
                 if let Some(before) =
                     at.checked_sub(line_start).and_then(|length| line.get(..length))
@@ -92,31 +97,36 @@ fn whole_lines<'a>(file: FileId, marks: &[Mark<'a>], sources: &'a Sources) -> El
     Snippet::source(shown)
         .path(printable(&file.name))
         .line_start(file.text[..start].matches('\n').count() + 1)
-        .annotations(marks.iter().zip(ranges).map(|(mark, range)| mark.annotation(range)))
+        .annotations(
+            underlines.iter().zip(ranges).map(|(underline, range)| underline.annotation(range)),
+        )
         .into()
 }
 
-fn window<'a>(mark: &Mark<'a>, sources: &'a Sources) -> Vec<Element<'a>> {
-    let file = &sources.files[mark.label.span.file];
+fn window<'a>(underline: &Underline<'a>, sources: &'a Sources) -> Vec<Element<'a>> {
+    let file = &sources.files[underline.label.span.file];
     let text = file.text.as_str();
-    let start =
-        boundary(text, mark.range.start.saturating_sub(WINDOW_MARGIN).max(mark.lines.start));
-    let marked_end = boundary(text, mark.range.end.min(mark.range.start + 2 * WINDOW_MARGIN));
-    let end = boundary(text, mark.lines.end.min(marked_end + WINDOW_MARGIN));
+    let start = boundary(
+        text,
+        underline.range.start.saturating_sub(WINDOW_MARGIN).max(underline.lines.start),
+    );
+    let marked_end =
+        boundary(text, underline.range.end.min(underline.range.start + 2 * WINDOW_MARGIN));
+    let end = boundary(text, underline.lines.end.min(marked_end + WINDOW_MARGIN));
     let ellipsis = |is_cut: bool| if is_cut { "..." } else { "" };
     let before = format!(
         "{}{}",
-        ellipsis(start > mark.lines.start),
-        printable(&text[start..mark.range.start])
+        ellipsis(start > underline.lines.start),
+        printable(&text[start..underline.range.start])
     );
-    let marked = printable(&text[mark.range.start..marked_end]);
+    let marked = printable(&text[underline.range.start..marked_end]);
     let shown = format!(
         "{before}{marked}{}{}\n",
         printable(&text[marked_end..end]),
-        ellipsis(end < mark.lines.end)
+        ellipsis(end < underline.lines.end)
     );
-    let (line, column) = sources.line_column(mark.label.span);
-    let annotation = mark.annotation(before.len()..before.len() + marked.len());
+    let (line, column) = sources.line_column(underline.label.span);
+    let annotation = underline.annotation(before.len()..before.len() + marked.len());
     vec![
         Origin::path(printable(&file.name)).line(line).char_column(column).into(),
         Snippet::source(shown).line_start(line).annotation(annotation).into(),

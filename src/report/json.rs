@@ -9,6 +9,13 @@ use crate::source::{Sources, Span};
 
 const SCHEMA: u32 = 1;
 
+impl Report {
+    /// The object that `--format json` prints.
+    pub fn to_json(&self) -> String {
+        render(self).to_string()
+    }
+}
+
 pub fn render(report: &Report) -> Value {
     let diagnostics: Value =
         report.diagnostics.iter().map(|found| diagnostic(found, &report.sources)).collect();
@@ -46,7 +53,12 @@ fn counterexample(WrongRun { schedule, run, .. }: &WrongRun, sources: &Sources) 
         })
     };
     let events: Value = run.events.iter().map(event).collect();
-    json!({ "schedule": schedule, "events": events, "omitted_events": run.omitted, "output": run.output })
+    json!({
+        "schedule": schedule,
+        "events": events,
+        "omitted_events": run.omitted,
+        "output": run.output,
+    })
 }
 
 fn diagnostic(diagnostic: &Diagnostic, sources: &Sources) -> Value {

@@ -11,7 +11,8 @@ pub fn is_unprintable(character: char) -> bool {
     reorders_text || character.is_control() && !matches!(character, '\n' | '\t')
 }
 
-/// Replaces each such character by one visible character, so that columns stay what they were.
+/// Replaces each unprintable character by one visible character, so that columns stay what they
+/// were.
 pub fn printable(text: &str) -> Cow<'_, str> {
     const CONTROL_PICTURES: u32 = 0x2400;
     let visible = |character: char| match character {
@@ -23,7 +24,7 @@ pub fn printable(text: &str) -> Cow<'_, str> {
     if text.contains(is_unprintable) { text.chars().map(visible).collect() } else { text.into() }
 }
 
-/// Printable, and without its middle if it has more than `limit` characters.
+/// The text made printable, and without its middle if it has more than `limit` characters.
 pub fn abridged(text: &str, limit: usize) -> String {
     let head = text.char_indices().nth(limit * 3 / 4).map(|(at, _)| at);
     let tail = text.char_indices().nth_back(limit / 4).map(|(at, _)| at);
@@ -35,7 +36,7 @@ pub fn abridged(text: &str, limit: usize) -> String {
     }
 }
 
-/// JSON text with each such character as an escape. They can only stand inside its strings.
+/// JSON text with each unprintable character as an escape. Those can only stand inside its strings.
 pub fn printable_json(json: &str) -> String {
     let mut escaped = String::with_capacity(json.len());
     for character in json.chars() {

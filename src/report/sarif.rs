@@ -8,6 +8,9 @@ use super::{Report, Verdict, explanation, uri};
 use crate::diagnostic::{Code, Diagnostic, Label};
 use crate::source::Sources;
 
+const SCHEMA: &str =
+    "https://docs.oasis-open.org/sarif/sarif/v2.1.0/errata01/os/schemas/sarif-schema-2.1.0.json";
+
 pub fn render(report: &Report) -> Value {
     let codes: BTreeSet<Code> =
         report.diagnostics.iter().map(|diagnostic| diagnostic.code).collect();
@@ -18,7 +21,7 @@ pub fn render(report: &Report) -> Value {
         properties["schedule"] = schedule.into();
     }
     json!({
-        "$schema": "https://docs.oasis-open.org/sarif/sarif/v2.1.0/errata01/os/schemas/sarif-schema-2.1.0.json",
+        "$schema": SCHEMA,
         "version": "2.1.0",
         "runs": [{
             "tool": { "driver": {
@@ -57,7 +60,7 @@ fn result(diagnostic: &Diagnostic, sources: &Sources) -> Value {
         "ruleId": diagnostic.code.name(),
         "level": diagnostic.severity.name(),
         "message": message(&super::text::without_source(diagnostic)),
-        "locations": diagnostic.primary.iter().map(|label| location(label, sources)).collect::<Value>(),
+        "locations": Value::from_iter(diagnostic.primary.iter().map(|it| location(it, sources))),
         "relatedLocations": related.collect::<Value>(),
     })
 }
@@ -67,7 +70,10 @@ fn location(label: &Label, sources: &Sources) -> Value {
     let (end_line, end_column) = sources.line_column(label.span.at_end());
     let mut location = json!({ "physicalLocation": {
         "artifactLocation": { "uri": uri::of_path(sources.files[label.span.file].name.as_ref()) },
-        "region": { "startLine": line, "startColumn": column, "endLine": end_line, "endColumn": end_column },
+        "region": {
+            "startLine": line, "startColumn": column,
+            "endLine": end_line, "endColumn": end_column,
+        },
     }});
     if !label.text.is_empty() {
         location["message"] = message(&label.text);

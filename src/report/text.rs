@@ -17,6 +17,12 @@ const LONGEST_EVENT: usize = 160;
 const FIRST_EVENTS: usize = 15;
 const LAST_EVENTS: usize = 35;
 
+impl std::fmt::Display for Report {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        formatter.write_str(&render(self, false))
+    }
+}
+
 /// The diagnostics, the wrong run and a last line with the verdict.
 pub fn render(report: &Report, colour: bool) -> String {
     let mut text = diagnostics(report, colour);
@@ -35,8 +41,8 @@ pub fn diagnostics(report: &Report, colour: bool) -> String {
     shown.sort_by_key(|&(position, _)| position);
     let mut text = String::new();
     for (_, diagnostic) in &shown {
-        // A window on a long line has its place given apart, which leaves the snippet an empty
-        // heading.
+        // For a long line, the place is printed apart from the excerpt. That leaves the excerpt an
+        // empty heading, `:::`, which is dropped.
         let rendered = renderer.render(&[group(diagnostic, &report.sources)]);
         let lines = rendered
             .lines()

@@ -126,12 +126,13 @@ impl Terms {
         self.fold_numbers(Op::Mul, left.min(right), left.max(right), |a, b| Some(a * b))
     }
 
-    /// Of reals. With a zero divisor the result is some unknown number.
+    /// Divides reals. With a zero divisor the result is some unknown number.
     pub fn divide(&mut self, left: Term, right: Term) -> Term {
         self.fold_numbers(Op::Divide, left, right, |a, b| (!b.is_zero()).then(|| a / b))
     }
 
-    /// Of integers, and never negative. With a zero divisor the result is some unknown number.
+    /// The remainder of integers, which is never negative. With a zero divisor it is some unknown
+    /// number.
     pub fn modulo(&mut self, left: Term, right: Term) -> Term {
         self.fold_numbers(Op::Mod, left, right, |a, b| {
             (!b.is_zero()).then(|| a.numerator().rem_euclid(b.numerator()).into())
@@ -163,7 +164,7 @@ impl Terms {
         match (self.as_number(left), self.as_number(right)) {
             _ if left == right => Term::TRUE,
             (Some(a), Some(b)) => Term::from(a <= b),
-            // So that `1 <= x` and `0 < x` are one term.
+            // `1 <= x` is built as `0 < x`, so that the two are one term.
             (Some(a), None) if self.sort(left) == Sort::INT => {
                 let below = self.number(a - RBig::ONE, left);
                 self.lt(below, right)

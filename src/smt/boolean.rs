@@ -111,7 +111,7 @@ impl Terms {
         if self.as_variant(left).is_none() || self.as_variant(right).is_none() {
             return self.eq_of_leaves(left, right);
         }
-        // A loop, since a list can be deeper than the stack.
+        // Constructors are compared in a loop, since a list can be deeper than the stack.
         let mut pending = vec![(left, right)];
         let mut seen = FxHashSet::default();
         let mut parts = Vec::new();
@@ -137,7 +137,8 @@ impl Terms {
         if left == right || self.is_value(left) && self.is_value(right) {
             return Term::from(left == right);
         }
-        // One order for both ways to write it, with a value on the right.
+        // The operands are ordered, with a value on the right, so that `a = b` and `b = a` are one
+        // term.
         let swap = (self.is_value(left), left) > (self.is_value(right), right);
         let (left, right) = if swap { (right, left) } else { (left, right) };
         match (right, self.as_ite(left)) {

@@ -1,7 +1,7 @@
 //! Declared sorts: uninterpreted ones, and datatypes with their constructors, selectors and
 //! testers.
 
-use super::term::Signature;
+use super::term::FunctionSort;
 use super::{Op, Sort, Term, Terms, Variant};
 
 impl Terms {
@@ -10,10 +10,13 @@ impl Terms {
         self.sorts.push(Vec::new())
     }
 
-    /// In the end each datatype must have a finite value.
+    /// Adds a constructor to a sort. Once all are declared, each datatype must have a finite value.
     pub fn declare_variant(&mut self, hint: &str, sort: Sort, fields: Vec<Sort>) -> Variant {
-        let variant =
-            self.variants.push(Signature { hint: hint.into(), parameters: fields, result: sort });
+        let variant = self.variants.push(FunctionSort {
+            hint: hint.into(),
+            parameters: fields,
+            result: sort,
+        });
         self.sorts[sort].push(variant);
         variant
     }
@@ -31,7 +34,7 @@ impl Terms {
         self.intern(Op::Construct(variant), fields, self.variants[variant].result)
     }
 
-    /// On another constructor the result is some unknown value.
+    /// A field of a constructor's term. On a term of another constructor it is some unknown value.
     pub fn select(&mut self, variant: Variant, field: usize, term: Term) -> Term {
         debug_assert_eq!(self.sort(term), self.variants[variant].result);
         if self.as_variant(term) == Some(variant) {

@@ -70,7 +70,7 @@ fn serve(named: Option<OsString>) -> Result<(), Box<dyn std::error::Error>> {
         for line in std::io::stdin().lock().lines() {
             let line = line?;
             request.extend([&line, "\n"]);
-            // The driver ends each request with an echo.
+            // `SolverSession` ends each request with an echo.
             if line.starts_with("(echo ") {
                 let commands = CString::new(std::mem::take(&mut request))?;
                 output

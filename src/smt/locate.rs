@@ -32,8 +32,8 @@ pub fn locate(named: Option<&Path>) -> Result<Launch, SolverFailure> {
             Ok(Launch { command, name: path })
         }
         library => {
-            // A program that embeds this crate cannot host the library, so it borrows an `absolve`
-            // nearby.
+            // A program that embeds this crate cannot host the library, so it starts a nearby
+            // `absolve` to do that.
             let nearby = own_folder
                 .iter()
                 .flat_map(|folder| folder.ancestors().take(2))

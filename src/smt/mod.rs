@@ -9,6 +9,7 @@ mod locate;
 mod process;
 mod query;
 mod reply;
+mod satisfiability;
 mod session;
 mod solver;
 mod term;
@@ -19,5 +20,6 @@ mod traversal;
 
 pub use failure::SolverFailure;
 pub use host::host_library_if_asked;
-pub use solver::{Doubt, Satisfiability, Solver, SolverOptions};
+pub use satisfiability::{Doubt, Satisfiability};
+pub use solver::{Solver, SolverOptions};
 pub use term::{Func, Op, Sort, Term, Terms, Variant};

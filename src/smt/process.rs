@@ -14,30 +14,30 @@ const MAX_LINE: u64 = 1 << 20;
 /// How often a waiting caller looks at its cancel flag.
 const CANCEL_POLL: Duration = Duration::from_millis(2);
 
-pub struct Process {
+pub struct ChildProcess {
     child: Child,
-    guard: Option<Child>,
+    watchdog: Option<Child>,
     requests: Sender<String>,
     lines: Receiver<String>,
 }
 
 /// Why no line came.
-pub enum Silence {
+pub enum ReadError {
     TimedOut,
     Cancelled,
     Ended,
 }
 
-impl Process {
-    pub fn start(mut command: Command) -> io::Result<Process> {
-        let mut guard = start_guard(&mut command);
+impl ChildProcess {
+    pub fn start(mut command: Command) -> io::Result<ChildProcess> {
+        let mut watchdog = start_watchdog(&mut command);
         let spawned =
             command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::null()).spawn();
-        let mut child = spawned.inspect_err(|_| release(&mut guard))?;
+        let mut child = spawned.inspect_err(|_| release(&mut watchdog))?;
         let pipes = child.stdin.take().zip(child.stdout.take());
         let (requests, pending) = mpsc::channel::<String>();
         let (heard, lines) = mpsc::sync_channel(16);
-        let process = Process { child, guard, requests, lines };
+        let process = ChildProcess { child, watchdog, requests, lines };
         let (mut input, output) = pipes.ok_or(io::ErrorKind::BrokenPipe)?;
         // Writing blocks if the child stops reading, so it has a thread of its own, as reading
         // does.
@@ -64,29 +64,34 @@ impl Process {
         let _ = self.requests.send(text);
     }
 
-    pub fn line(&self, deadline: Instant, cancel: Option<&AtomicBool>) -> Result<String, Silence> {
+    pub fn line(
+        &self,
+        deadline: Instant,
+        cancel: Option<&AtomicBool>,
+    ) -> Result<String, ReadError> {
         loop {
             if cancel.is_some_and(|flag| flag.load(Ordering::Relaxed)) {
-                return Err(Silence::Cancelled);
+                return Err(ReadError::Cancelled);
             }
-            let left = deadline.checked_duration_since(Instant::now()).ok_or(Silence::TimedOut)?;
+            let left =
+                deadline.checked_duration_since(Instant::now()).ok_or(ReadError::TimedOut)?;
             match self.lines.recv_timeout(if cancel.is_some() {
                 left.min(CANCEL_POLL)
             } else {
                 left
             }) {
                 Ok(line) => return Ok(line),
-                Err(RecvTimeoutError::Disconnected) => return Err(Silence::Ended),
+                Err(RecvTimeoutError::Disconnected) => return Err(ReadError::Ended),
                 Err(RecvTimeoutError::Timeout) => {}
             }
         }
     }
 }
 
-impl Drop for Process {
+impl Drop for ChildProcess {
     fn drop(&mut self) {
         let _ = self.child.kill();
-        release(&mut self.guard);
+        release(&mut self.watchdog);
         let _ = self.child.wait();
     }
 }
@@ -94,18 +99,18 @@ impl Drop for Process {
 /// Starts a shell that leads the command's process group and kills that group when its input
 /// closes. The input closes however this process ends, SIGKILL included, and the group holds
 /// whatever a wrapper script has started too.
-fn start_guard(guarded: &mut Command) -> Option<Child> {
+fn start_watchdog(watched: &mut Command) -> Option<Child> {
     let mut shell = Command::new("/bin/sh");
     shell.args(["-c", "read -r line; kill -s KILL 0"]).env_clear().process_group(0);
-    let guard =
+    let watchdog =
         shell.stdin(Stdio::piped()).stdout(Stdio::null()).stderr(Stdio::null()).spawn().ok()?;
-    guarded.process_group(guard.id() as i32);
-    Some(guard)
+    watched.process_group(watchdog.id() as i32);
+    Some(watchdog)
 }
 
-/// Lets the guard do its work: waiting closes its input.
-fn release(guard: &mut Option<Child>) {
-    if let Some(mut guard) = guard.take() {
-        let _ = guard.wait();
+/// Makes the watchdog kill its process group: waiting for it closes its input.
+fn release(watchdog: &mut Option<Child>) {
+    if let Some(mut watchdog) = watchdog.take() {
+        let _ = watchdog.wait();
     }
 }

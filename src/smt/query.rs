@@ -7,7 +7,7 @@ use dashu::base::{Signed, UnsignedAbs};
 use dashu::integer::IBig;
 use rustc_hash::FxHashMap;
 
-use super::term::Signature;
+use super::term::FunctionSort;
 use super::text::LAST_CHARACTER;
 use super::{Func, Op, Sort, Term, Terms, Variant};
 
@@ -29,11 +29,11 @@ pub struct Query {
     pub is_quantified: bool,
     pub constructors: FxHashMap<String, Variant>,
     /// The unknowns and functions, in the order of their numbers.
-    declared: Vec<Declared>,
+    declared: Vec<DeclaredSymbol>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-enum Declared {
+enum DeclaredSymbol {
     /// A symbol, or a string that SMT-LIB cannot spell.
     Constant(Term),
     Function(Func),
@@ -47,8 +47,12 @@ impl Query {
         groups: &mut SortGroups,
     ) -> Query {
         let subterms = terms.subterms(&[formulas, wanted].concat());
-        let mut printer =
-            Printer { terms, out: String::new(), names: Names::default(), levels: Vec::new() };
+        let mut printer = QueryPrinter {
+            terms,
+            out: String::new(),
+            names: QueryNames::default(),
+            levels: Vec::new(),
+        };
         let sorts = printer.name_sorts(&subterms, groups);
         let declared = printer.declare_unknowns(&subterms);
         printer.out.push_str("(assert ");
@@ -70,8 +74,8 @@ impl Query {
     pub fn legend(&self, terms: &Terms) -> String {
         let unknowns = self.declared.iter().enumerate().map(|(number, &declared)| {
             let hint: &str = match declared {
-                Declared::Function(function) => &terms.functions[function].hint,
-                Declared::Constant(term) => match terms.op(term) {
+                DeclaredSymbol::Function(function) => &terms.functions[function].hint,
+                DeclaredSymbol::Constant(term) => match terms.op(term) {
                     Op::Symbol(index) => &terms.hints[*index as usize],
                     _ => "a string",
                 },
@@ -88,20 +92,20 @@ impl Query {
 }
 
 #[derive(Default)]
-struct Names {
+struct QueryNames {
     sorts: FxHashMap<Sort, String>,
     variants: FxHashMap<Variant, String>,
-    unknowns: FxHashMap<Declared, usize>,
+    unknowns: FxHashMap<DeclaredSymbol, usize>,
     /// The terms that an enclosing `let` has named.
     shared: FxHashMap<Term, usize>,
     lets: usize,
 }
 
-struct Printer<'a> {
+struct QueryPrinter<'a> {
     terms: &'a Terms,
     out: String,
-    names: Names,
-    /// Those of the quantifiers around the term that is being written.
+    names: QueryNames,
+    /// The variables of the quantifiers around the term that is being written.
     levels: Vec<&'a Op>,
 }
 
@@ -110,8 +114,8 @@ macro_rules! put {
     ($out:expr, $($format:tt)*) => {{ let _ = write!($out, $($format)*); }};
 }
 
-impl Printer<'_> {
-    /// Returns their declaration.
+impl QueryPrinter<'_> {
+    /// Names the sorts and constructors that the terms use, and returns their declaration.
     fn name_sorts(&mut self, subterms: &[Term], groups: &mut SortGroups) -> String {
         let terms = self.terms;
         let mut pending: Vec<Sort> = subterms.iter().rev().map(|&term| terms.sort(term)).collect();
@@ -165,17 +169,17 @@ impl Printer<'_> {
         declaration
     }
 
-    fn declare_unknowns(&mut self, subterms: &[Term]) -> Vec<Declared> {
+    fn declare_unknowns(&mut self, subterms: &[Term]) -> Vec<DeclaredSymbol> {
         let mut all = Vec::new();
         for &term in subterms {
             let (declared, parameters) = match self.terms.op(term) {
-                Op::Symbol(_) => (Declared::Constant(term), &[][..]),
+                Op::Symbol(_) => (DeclaredSymbol::Constant(term), &[][..]),
                 Op::String(text) if text.chars().any(|it| it > LAST_CHARACTER) => {
-                    (Declared::Constant(term), &[][..])
+                    (DeclaredSymbol::Constant(term), &[][..])
                 }
                 Op::Apply(function) => {
-                    let Signature { parameters, .. } = &self.terms.functions[*function];
-                    (Declared::Function(*function), &parameters[..])
+                    let FunctionSort { parameters, .. } = &self.terms.functions[*function];
+                    (DeclaredSymbol::Function(*function), &parameters[..])
                 }
                 _ => continue,
             };
@@ -274,8 +278,8 @@ impl Printer<'_> {
         self.out.push_str("(forall ((");
         self.head(variable);
         put!(self.out, " {})) ", self.names.sort(self.terms.sort(variable)));
-        // A quantifier that was built outside those around it has a variable of theirs. Their
-        // `let`s mean the outer one.
+        // A quantifier that was built apart from those around it may bind the same variable as one
+        // of them. The `let`s that mention the outer variable must then not be used in its body.
         let level = self.terms.op(variable);
         let shadows = self.levels.contains(&level);
         let hidden: Vec<_> = if shadows {
@@ -304,14 +308,14 @@ impl Printer<'_> {
                 signed(out, value.numerator(), ".0");
                 return put!(out, " {}.0)", value.denominator());
             }
-            Op::String(text) if !names.unknowns.contains_key(&Declared::Constant(term)) => {
+            Op::String(text) if !names.unknowns.contains_key(&DeclaredSymbol::Constant(term)) => {
                 return quoted(out, text);
             }
             Op::String(_) | Op::Symbol(_) => {
-                return put!(out, "x{}", names.unknowns[&Declared::Constant(term)]);
+                return put!(out, "x{}", names.unknowns[&DeclaredSymbol::Constant(term)]);
             }
             Op::Apply(function) => {
-                return put!(out, "x{}", names.unknowns[&Declared::Function(*function)]);
+                return put!(out, "x{}", names.unknowns[&DeclaredSymbol::Function(*function)]);
             }
             Op::Bound(level) => return put!(out, "q{level}"),
             Op::Select(variant, field) => return put!(out, "{}_{field}", names.variants[variant]),
@@ -340,7 +344,7 @@ impl Printer<'_> {
     }
 }
 
-impl Names {
+impl QueryNames {
     fn sort(&self, sort: Sort) -> &str {
         match sort {
             Sort::BOOL => "Bool",

@@ -9,11 +9,11 @@ use super::{Sort, Term, Terms, Variant};
 /// Deeper values are of no use in a message, and would overflow the stack.
 const MAX_DEPTH: usize = 400;
 
-enum Tree<'a> {
+enum SExpr<'a> {
     Word(&'a str),
     /// Without its quotes, but still escaped.
     Text(&'a str),
-    List(Vec<Tree<'a>>),
+    List(Vec<SExpr<'a>>),
 }
 
 /// The value of each wanted term, where it has one that terms can express: `root-obj` and the
@@ -24,10 +24,10 @@ pub fn values(
     constructors: &FxHashMap<String, Variant>,
     terms: &mut Terms,
 ) -> Option<Vec<Option<Term>>> {
-    let Tree::List(pairs) = parse(reply)? else { return None };
-    let mut reader = Reader { terms, constructors, bindings: Vec::new() };
+    let SExpr::List(pairs) = parse(reply)? else { return None };
+    let mut reader = ValueReader { terms, constructors, bindings: Vec::new() };
     let values = pairs.iter().zip(wanted).map(|(pair, &term)| match pair {
-        Tree::List(pair) => reader
+        SExpr::List(pair) => reader
             .value(pair.get(1)?)
             .and_then(|value| reader.at_sort(value, reader.terms.sort(term))),
         _ => None,
@@ -35,86 +35,86 @@ pub fn values(
     (pairs.len() == wanted.len()).then(|| values.collect())
 }
 
-fn parse(mut rest: &str) -> Option<Tree<'_>> {
-    let mut open: Vec<Vec<Tree>> = Vec::new();
+fn parse(mut rest: &str) -> Option<SExpr<'_>> {
+    let mut open: Vec<Vec<SExpr>> = Vec::new();
     loop {
         rest = rest.trim_start();
-        let (tree, length) = match rest.chars().next()? {
+        let (expr, length) = match rest.chars().next()? {
             '(' if open.len() == MAX_DEPTH => return None,
             '(' => {
                 open.push(Vec::new());
                 rest = &rest[1..];
                 continue;
             }
-            ')' => (Tree::List(open.pop()?), 1),
+            ')' => (SExpr::List(open.pop()?), 1),
             '"' => {
                 let mut end = 1 + rest[1..].find('"')?;
                 while rest[end + 1..].starts_with('"') {
                     end += 2 + rest[end + 2..].find('"')?;
                 }
-                (Tree::Text(&rest[1..end]), end + 1)
+                (SExpr::Text(&rest[1..end]), end + 1)
             }
             _ => {
                 let end = rest
                     .find(|it: char| it.is_whitespace() || "()\"".contains(it))
                     .unwrap_or(rest.len());
-                (Tree::Word(&rest[..end]), end)
+                (SExpr::Word(&rest[..end]), end)
             }
         };
         rest = &rest[length..];
         match open.last_mut() {
-            Some(list) => list.push(tree),
-            None => return Some(tree),
+            Some(list) => list.push(expr),
+            None => return Some(expr),
         }
     }
 }
 
-struct Reader<'a> {
+struct ValueReader<'a> {
     terms: &'a mut Terms,
     constructors: &'a FxHashMap<String, Variant>,
     bindings: Vec<(&'a str, Option<Term>)>,
 }
 
-impl<'a> Reader<'a> {
-    fn value(&mut self, tree: &Tree<'a>) -> Option<Term> {
-        match tree {
-            Tree::Word("true") => Some(Term::TRUE),
-            Tree::Word("false") => Some(Term::FALSE),
-            Tree::Word(word) if word.starts_with(|it: char| it.is_ascii_digit()) => {
+impl<'a> ValueReader<'a> {
+    fn value(&mut self, expr: &SExpr<'a>) -> Option<Term> {
+        match expr {
+            SExpr::Word("true") => Some(Term::TRUE),
+            SExpr::Word("false") => Some(Term::FALSE),
+            SExpr::Word(word) if word.starts_with(|it: char| it.is_ascii_digit()) => {
                 self.numeral(word)
             }
-            Tree::Word(word) => match self.bindings.iter().rfind(|(name, _)| name == word) {
+            SExpr::Word(word) => match self.bindings.iter().rfind(|(name, _)| name == word) {
                 Some(&(_, value)) => value,
                 None => self.constructed(word, &[]),
             },
-            Tree::Text(text) => Some(self.terms.string(&unescape(text)?)),
-            Tree::List(list) => match &list[..] {
-                [Tree::Word("as"), constant, _] => self.value(constant),
-                [Tree::Word("let"), Tree::List(bindings), body] => {
+            SExpr::Text(text) => Some(self.terms.string(&unescape(text)?)),
+            SExpr::List(list) => match &list[..] {
+                [SExpr::Word("as"), constant, _] => self.value(constant),
+                [SExpr::Word("let"), SExpr::List(bindings), body] => {
                     self.with_bindings(bindings, body)
                 }
-                [Tree::Word("-"), number] => {
+                [SExpr::Word("-"), number] => {
                     let number =
                         self.value(number).filter(|&it| self.terms.as_number(it).is_some())?;
                     Some(self.terms.negate(number))
                 }
-                [Tree::Word("/"), numerator, denominator] => {
+                [SExpr::Word("/"), numerator, denominator] => {
                     let numerator = self.value(numerator)?;
                     let denominator = self.value(denominator)?;
                     let denominator =
                         self.terms.as_number(denominator).filter(|it| !it.is_zero())?;
                     Some(self.terms.real(self.terms.as_number(numerator)? / denominator))
                 }
-                [Tree::Word(name), fields @ ..] => self.constructed(name, fields),
+                [SExpr::Word(name), fields @ ..] => self.constructed(name, fields),
                 _ => None,
             },
         }
     }
 
-    fn with_bindings(&mut self, bindings: &[Tree<'a>], body: &Tree<'a>) -> Option<Term> {
+    fn with_bindings(&mut self, bindings: &[SExpr<'a>], body: &SExpr<'a>) -> Option<Term> {
         let bound = bindings.iter().map(|binding| match binding {
-            Tree::List(pair) => match &pair[..] {
-                [Tree::Word(name), value] => Some((*name, self.value(value))),
+            SExpr::List(pair) => match &pair[..] {
+                [SExpr::Word(name), value] => Some((*name, self.value(value))),
                 _ => None,
             },
             _ => None,
@@ -135,7 +135,7 @@ impl<'a> Reader<'a> {
         Some(self.terms.real(RBig::from(digits) / RBig::from(IBig::from(10).pow(fraction.len()))))
     }
 
-    fn constructed(&mut self, name: &str, fields: &[Tree<'a>]) -> Option<Term> {
+    fn constructed(&mut self, name: &str, fields: &[SExpr<'a>]) -> Option<Term> {
         let variant = *self.constructors.get(name)?;
         let sorts = self.terms.variants[variant].parameters.clone();
         if sorts.len() != fields.len() {

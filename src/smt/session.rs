@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use rustc_hash::FxHashSet;
 
 use super::locate::{Launch, locate};
-use super::process::{Process, Silence};
+use super::process::{ChildProcess, ReadError};
 use super::query::Query;
 use super::{Doubt, Satisfiability, SolverFailure, host};
 
@@ -15,72 +15,72 @@ const OLDEST_VERSION: [u32; 3] = [4, 8, 12];
 
 const MAX_REPLY_BYTES: usize = 16 << 20;
 
-/// The empty query makes Z3 set itself up while the caller is still busy, and exposes a program
-/// that always says `unsat`.
-const GREETING: &str =
+/// The first request. Its empty query makes Z3 set itself up while the caller is still busy, and
+/// exposes a program that always says `unsat`.
+const HANDSHAKE: &str =
     "(get-info :version)\n(set-option :memory_max_size 2048)\n(push 1)\n(check-sat)\n(pop 1)\n";
 
 /// Z3 spends much of its start on page faults for its tables, which glibc can avoid.
 const HUGE_PAGES: (&str, &str) = ("GLIBC_TUNABLES", "glibc.malloc.hugetlb=1");
 
-pub struct Session {
-    process: Process,
+pub struct SolverSession {
+    process: ChildProcess,
     name: PathBuf,
     requests: u64,
-    greeted: bool,
+    has_handshake: bool,
     declared_sorts: FxHashSet<String>,
 }
 
 /// Why a session is over.
-pub enum Fault {
+pub enum SessionFault {
     TimedOut,
-    /// It died, or ran out of memory.
+    /// The solver died, or ran out of memory.
     Crashed,
     Fatal(SolverFailure),
 }
 
 #[derive(Clone, Copy)]
-pub struct Patience<'a> {
+pub struct WaitLimit<'a> {
     pub limit: Duration,
     pub cancel: Option<&'a AtomicBool>,
 }
 
-impl Session {
-    /// Does not wait for the solver.
-    pub fn start(named: Option<&Path>) -> Result<Session, SolverFailure> {
+impl SolverSession {
+    /// Starts the solver and sends the handshake, but does not wait for the answer.
+    pub fn start(named: Option<&Path>) -> Result<SolverSession, SolverFailure> {
         let Launch { mut command, name } = locate(named)?;
         if std::env::var_os(HUGE_PAGES.0).is_none() {
             command.env(HUGE_PAGES.0, HUGE_PAGES.1);
         }
-        let process = Process::start(command).map_err(|error| SolverFailure::CannotStart {
+        let process = ChildProcess::start(command).map_err(|error| SolverFailure::CannotStart {
             solver: name.clone(),
             cause: error.to_string(),
         })?;
-        let mut session = Session {
+        let mut session = SolverSession {
             process,
             name,
             requests: 0,
-            greeted: false,
+            has_handshake: false,
             declared_sorts: FxHashSet::default(),
         };
-        session.send(GREETING.into());
+        session.send(HANDSHAKE.into());
         Ok(session)
     }
 
-    /// Waits for the answer to the greeting, once.
-    pub fn await_greeting(&mut self, patience: Patience) -> Result<(), SolverFailure> {
-        if std::mem::replace(&mut self.greeted, true) {
+    /// Waits for the answer to the handshake, unless that has been done, and checks the solver's
+    /// version.
+    pub fn await_handshake(&mut self, wait: WaitLimit) -> Result<(), SolverFailure> {
+        if std::mem::replace(&mut self.has_handshake, true) {
             return Ok(());
         }
         let reply =
-            self.reply(patience, |line| version_in(line).is_some()).map_err(
-                |fault| match fault {
-                    Fault::TimedOut => self
-                        .broken(format!("did not answer within {:?} of its start", patience.limit)),
-                    Fault::Crashed => self.broken("ended without an answer".into()),
-                    Fault::Fatal(failure) => failure,
-                },
-            )?;
+            self.reply(wait, |line| version_in(line).is_some()).map_err(|fault| match fault {
+                SessionFault::TimedOut => {
+                    self.broken(format!("did not answer within {:?} of its start", wait.limit))
+                }
+                SessionFault::Crashed => self.broken("ended without an answer".into()),
+                SessionFault::Fatal(failure) => failure,
+            })?;
         let version = reply.first().and_then(|line| version_in(line)).unwrap_or_default();
         let numbers = version
             .split(|it: char| !it.is_ascii_digit())
@@ -91,7 +91,11 @@ impl Session {
                 version: version.escape_debug().collect(),
             });
         }
-        if reply[1..] == ["sat"] { Ok(()) } else { Err(self.nonsense(&reply[1..].join(" "))) }
+        if reply[1..] == ["sat"] {
+            Ok(())
+        } else {
+            Err(self.unexpected_reply(&reply[1..].join(" ")))
+        }
     }
 
     /// The answer, and after `sat` the reply that holds the wanted values.
@@ -99,19 +103,19 @@ impl Session {
         &mut self,
         query: &Query,
         command: &str,
-        patience: Patience,
-    ) -> Result<(Satisfiability, String), Fault> {
+        wait: WaitLimit,
+    ) -> Result<(Satisfiability, String), SessionFault> {
         let sorts = if self.declared_sorts.insert(query.sorts.clone()) { &query.sorts } else { "" };
         let pop = if query.wanted.is_empty() { "(pop 1)\n" } else { "" };
         self.send(format!("{sorts}(push 1)\n{}{command}\n{pop}", query.assertions));
-        let reply = self.reply(patience, |line| ["sat", "unsat", "unknown"].contains(&line))?;
+        let reply = self.reply(wait, |line| ["sat", "unsat", "unknown"].contains(&line))?;
         // Z3 skips a command that it cannot read and answers all the same, so nothing else may be
         // in the reply.
         let answer = match &reply[..] {
             [word] if word == "sat" => Satisfiability::Satisfiable,
             [word] if word == "unsat" => Satisfiability::Unsatisfiable,
             [_] => Satisfiability::Unknown(Doubt::Incomplete),
-            _ => return Err(self.complaint(&reply.join(" "))),
+            _ => return Err(self.fault_of(&reply.join(" "))),
         };
         let mut values = String::new();
         if pop.is_empty() {
@@ -121,7 +125,7 @@ impl Session {
             } else {
                 "(pop 1)\n".into()
             });
-            values = self.reply(patience, |line| line.starts_with("(("))?.join("\n");
+            values = self.reply(wait, |line| line.starts_with("(("))?.join("\n");
         }
         Ok((answer, values))
     }
@@ -136,20 +140,19 @@ impl Session {
     /// The lines up to the echo. The first is judged at once, since a broken solver may never echo.
     fn reply(
         &self,
-        patience: Patience,
+        wait: WaitLimit,
         may_start_with: impl Fn(&str) -> bool,
-    ) -> Result<Vec<String>, Fault> {
+    ) -> Result<Vec<String>, SessionFault> {
         let end = format!("end {}", self.requests);
-        let deadline = Instant::now() + patience.limit;
+        let deadline = Instant::now() + wait.limit;
         let mut lines = Vec::new();
         let mut bytes = 0;
         loop {
-            let line =
-                self.process.line(deadline, patience.cancel).map_err(|silence| match silence {
-                    Silence::TimedOut => Fault::TimedOut,
-                    Silence::Ended => Fault::Crashed,
-                    Silence::Cancelled => Fault::Fatal(SolverFailure::Cancelled),
-                })?;
+            let line = self.process.line(deadline, wait.cancel).map_err(|error| match error {
+                ReadError::TimedOut => SessionFault::TimedOut,
+                ReadError::Ended => SessionFault::Crashed,
+                ReadError::Cancelled => SessionFault::Fatal(SolverFailure::Cancelled),
+            })?;
             // The standard echoes the quotes, and Z3 does not.
             if line.trim_matches('"') == end {
                 return Ok(lines);
@@ -159,21 +162,21 @@ impl Session {
                 || line.starts_with("(error")
                 || bytes > MAX_REPLY_BYTES
             {
-                return Err(self.complaint(&line));
+                return Err(self.fault_of(&line));
             }
             lines.push(line);
         }
     }
 
-    fn complaint(&self, reply: &str) -> Fault {
+    fn fault_of(&self, reply: &str) -> SessionFault {
         match reply {
-            host::NO_LIBRARY => Fault::Fatal(SolverFailure::Missing),
-            _ if reply.starts_with("(error") && reply.contains("memory") => Fault::Crashed,
-            _ => Fault::Fatal(self.nonsense(reply)),
+            host::NO_LIBRARY => SessionFault::Fatal(SolverFailure::Missing),
+            _ if reply.starts_with("(error") && reply.contains("memory") => SessionFault::Crashed,
+            _ => SessionFault::Fatal(self.unexpected_reply(reply)),
         }
     }
 
-    fn nonsense(&self, reply: &str) -> SolverFailure {
+    fn unexpected_reply(&self, reply: &str) -> SolverFailure {
         let excerpt: String = reply
             .chars()
             .take(200)

@@ -9,10 +9,10 @@ use std::time::Duration;
 use rustc_hash::FxHashMap;
 
 use super::query::{Query, SortGroups};
-use super::session::{Fault, Patience, Session};
-use super::{SolverFailure, Term, Terms, reply};
+use super::session::{SessionFault, SolverSession, WaitLimit};
+use super::{Doubt, Satisfiability, SolverFailure, Term, Terms, reply};
 
-/// One crash may be the query's fault. So many in a row are the solver's.
+/// One crash may be the query's fault, but this many in a row mean that the solver is broken.
 const MAX_CRASHES_IN_A_ROW: u32 = 3;
 
 /// A short limit for queries must not make a slow start look like a hang.
@@ -34,7 +34,7 @@ pub struct SolverOptions {
     pub path: Option<PathBuf>,
     /// A folder that gets each query as a file.
     pub dump: Option<PathBuf>,
-    /// For each query.
+    /// The time limit for each query.
     pub time_limit: Duration,
     /// While this is true, queries fail with `SolverFailure::Cancelled`.
     pub cancel: Option<Arc<AtomicBool>>,
@@ -43,34 +43,6 @@ pub struct SolverOptions {
 impl Default for SolverOptions {
     fn default() -> Self {
         Self { path: None, dump: None, time_limit: Duration::from_secs(5), cancel: None }
-    }
-}
-
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub enum Satisfiability {
-    Satisfiable,
-    Unsatisfiable,
-    Unknown(Doubt),
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Doubt {
-    /// The solver itself said `unknown`.
-    Incomplete,
-    TimedOut,
-    Crashed,
-    NotAsked,
-}
-
-impl Doubt {
-    /// A clause about the solver.
-    pub fn reason(self) -> &'static str {
-        match self {
-            Doubt::Incomplete => "it answered `unknown`",
-            Doubt::TimedOut => "it reached its time limit",
-            Doubt::Crashed => "it crashed or ran out of memory",
-            Doubt::NotAsked => "it was not asked",
-        }
     }
 }
 
@@ -85,12 +57,13 @@ pub struct Solver {
     /// The cancel flag and the time limit may be changed between queries.
     pub options: SolverOptions,
     is_absent: bool,
-    session: Option<Session>,
+    session: Option<SolverSession>,
     crashes_in_a_row: u32,
-    /// The latest since `start`. A caller that was only guessing may have gone on after it.
+    /// The latest failure since `start`. It is kept for `require`, since a caller that was only
+    /// guessing may have ignored it.
     failure: Option<SolverFailure>,
     sort_groups: SortGroups,
-    /// By the text of the assertions, each with the time that it was given.
+    /// The cached answers, by the text of the assertions, each with the time limit that it had.
     answers: FxHashMap<String, (Satisfiability, Duration)>,
     cached_bytes: usize,
     counts: QueryCounts,
@@ -102,7 +75,7 @@ impl Solver {
         Solver { options, ..Solver::default() }
     }
 
-    /// Has no process, and can decide nothing.
+    /// A solver that has no process and answers each query with `Unknown`.
     pub fn absent() -> Solver {
         Solver { is_absent: true, ..Solver::default() }
     }
@@ -112,7 +85,7 @@ impl Solver {
     pub fn start(&mut self) {
         self.failure = None;
         if self.session.is_none() && !self.is_absent {
-            self.session = Session::start(self.options.path.as_deref()).ok();
+            self.session = SolverSession::start(self.options.path.as_deref()).ok();
         }
     }
 
@@ -210,37 +183,43 @@ impl Solver {
                 format!("{}{}{}{command}\n", query.legend(terms), query.sorts, query.assertions);
             dump(folder, self.counts.sent, &text)?;
         }
-        // On each way out but the first the session is dropped, which kills its process.
+        // The session is put back only after an answer. Otherwise it is dropped, which kills its
+        // process.
         let mut session = self.take_session()?;
         let outcome = session.check(
             query,
             command,
-            Patience { limit, cancel: self.options.cancel.as_deref() },
+            WaitLimit { limit, cancel: self.options.cancel.as_deref() },
         );
-        self.crashes_in_a_row =
-            if matches!(outcome, Err(Fault::Crashed)) { self.crashes_in_a_row + 1 } else { 0 };
+        self.crashes_in_a_row = if matches!(outcome, Err(SessionFault::Crashed)) {
+            self.crashes_in_a_row + 1
+        } else {
+            0
+        };
         let doubt = match outcome {
             Ok(outcome) => {
                 self.session = Some(session);
                 return Ok(outcome);
             }
-            Err(Fault::Fatal(failure)) => return Err(failure),
-            Err(Fault::Crashed) if self.crashes_in_a_row >= MAX_CRASHES_IN_A_ROW => {
+            Err(SessionFault::Fatal(failure)) => return Err(failure),
+            Err(SessionFault::Crashed) if self.crashes_in_a_row >= MAX_CRASHES_IN_A_ROW => {
                 return Err(
                     session.broken(format!("died on {MAX_CRASHES_IN_A_ROW} queries in a row"))
                 );
             }
-            Err(Fault::Crashed) => Doubt::Crashed,
-            Err(Fault::TimedOut) => Doubt::TimedOut,
+            Err(SessionFault::Crashed) => Doubt::Crashed,
+            Err(SessionFault::TimedOut) => Doubt::TimedOut,
         };
         Ok((Satisfiability::Unknown(doubt), String::new()))
     }
 
-    fn take_session(&mut self) -> Result<Session, SolverFailure> {
-        let mut session =
-            self.session.take().map_or_else(|| Session::start(self.options.path.as_deref()), Ok)?;
+    fn take_session(&mut self) -> Result<SolverSession, SolverFailure> {
+        let mut session = self
+            .session
+            .take()
+            .map_or_else(|| SolverSession::start(self.options.path.as_deref()), Ok)?;
         let limit = self.options.time_limit.max(MIN_START_LIMIT);
-        session.await_greeting(Patience { limit, cancel: self.options.cancel.as_deref() })?;
+        session.await_handshake(WaitLimit { limit, cancel: self.options.cancel.as_deref() })?;
         Ok(session)
     }
 }

@@ -63,9 +63,9 @@ pub enum Op {
     Add,
     Sub,
     Mul,
-    /// Of reals.
+    /// Division of reals.
     Divide,
-    /// Never negative.
+    /// The remainder of integers, which is never negative.
     Mod,
     Le,
     ToReal,
@@ -81,7 +81,7 @@ pub enum Op {
 
 pub(super) const CLOSED: u32 = u32::MAX;
 
-pub(super) struct Node {
+pub(super) struct TermNode {
     op: Op,
     children: SmallVec<[Term; 4]>,
     sort: Sort,
@@ -90,21 +90,21 @@ pub(super) struct Node {
     is_value: bool,
 }
 
-pub(super) struct Signature {
+pub(super) struct FunctionSort {
     pub hint: Box<str>,
     pub parameters: Vec<Sort>,
     pub result: Sort,
 }
 
 pub struct Terms {
-    nodes: Table<Term, Node>,
+    nodes: Table<Term, TermNode>,
     index: HashTable<Term>,
     pub(super) hints: Vec<Box<str>>,
-    pub(super) functions: Table<Func, Signature>,
+    pub(super) functions: Table<Func, FunctionSort>,
     /// The constructors of each sort. A declared sort with none is uninterpreted.
     pub(super) sorts: Table<Sort, Vec<Variant>>,
     /// For a constructor, `parameters` are its fields.
-    pub(super) variants: Table<Variant, Signature>,
+    pub(super) variants: Table<Variant, FunctionSort>,
 }
 
 impl Default for Terms {
@@ -148,7 +148,7 @@ impl Terms {
                 | Op::Construct(_)
         ) && children.iter().all(|&child| nodes[child].is_value);
         let term =
-            nodes.push(Node { op, children: children.into(), sort, outermost_free, is_value });
+            nodes.push(TermNode { op, children: children.into(), sort, outermost_free, is_value });
         self.index.insert_unique(hash, term, |&term| {
             FxBuildHasher.hash_one((&nodes[term].op, &*nodes[term].children, nodes[term].sort))
         });
@@ -171,7 +171,7 @@ impl Terms {
 
     /// A new uninterpreted function.
     pub fn function(&mut self, hint: &str, parameters: &[Sort], result: Sort) -> Func {
-        self.functions.push(Signature {
+        self.functions.push(FunctionSort {
             hint: hint.into(),
             parameters: parameters.to_vec(),
             result,
@@ -187,7 +187,7 @@ impl Terms {
         self.intern(Op::Apply(function), arguments, self.functions[function].result)
     }
 
-    pub(super) fn fit(&self, arguments: &[Term], signature: &Signature) -> bool {
+    pub(super) fn fit(&self, arguments: &[Term], signature: &FunctionSort) -> bool {
         arguments
             .iter()
             .map(|&argument| self.sort(argument))
@@ -210,13 +210,13 @@ impl Terms {
         matches!(self.op(term), Op::Symbol(_))
     }
 
-    /// Made of literals and constructors alone. Two values are equal just if they are the same
-    /// term.
+    /// Whether the term is made of literals and constructors alone. Two values are equal just if
+    /// they are the same term.
     pub fn is_value(&self, term: Term) -> bool {
         self.nodes[term].is_value
     }
 
-    /// Free of the variables of quantifiers around it.
+    /// Whether the term has no variable of a quantifier around it.
     pub fn is_closed(&self, term: Term) -> bool {
         self.nodes[term].outermost_free == CLOSED
     }

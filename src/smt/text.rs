@@ -5,7 +5,7 @@ use super::{Op, Sort, Term, Terms};
 /// The last character of SMT-LIB's alphabet.
 pub(super) const LAST_CHARACTER: char = '\u{2FFFF}';
 
-/// Repeated doubling would fill the memory.
+/// Longer strings are not folded, since repeated doubling would fill the memory.
 const MAX_FOLDED_BYTES: usize = 1 << 16;
 
 impl Terms {
@@ -28,7 +28,7 @@ impl Terms {
         }
     }
 
-    /// In characters.
+    /// The length in characters.
     pub fn string_length(&mut self, string: Term) -> Term {
         match self.as_string(string) {
             Some(text) => self.int(text.chars().count()),

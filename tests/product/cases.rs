@@ -51,7 +51,7 @@ impl Case {
         Answer::of(Folder::new().command(arguments).args(&self.files))
     }
 
-    fn complaint(&self, command: &str, verdict: &str, codes: &[String]) -> Option<String> {
+    fn mismatch(&self, command: &str, verdict: &str, codes: &[String]) -> Option<String> {
         let answer = self.ask(&[command]);
         let has_code =
             codes.is_empty() || codes.iter().any(|code| answer.errors().contains(&code.as_str()));
@@ -69,21 +69,21 @@ impl Case {
     }
 }
 
-fn assert_no_complaints(cases: &[Case], complaint: impl Fn(&Case) -> Option<String>) {
+fn assert_no_complaints(cases: &[Case], mismatch: impl Fn(&Case) -> Option<String>) {
     assert!(!cases.is_empty());
-    let complaints: Vec<String> = cases.iter().filter_map(complaint).collect();
+    let mismatches: Vec<String> = cases.iter().filter_map(mismatch).collect();
     assert!(
-        complaints.is_empty(),
+        mismatches.is_empty(),
         "{} of {} cases fail:\n{}",
-        complaints.len(),
+        mismatches.len(),
         cases.len(),
-        complaints.join("\n")
+        mismatches.join("\n")
     );
 }
 
 #[test]
 fn check_gives_each_case_its_verdict() {
-    assert_no_complaints(&cases(), |case| case.complaint("check", &case.verdict, &case.codes));
+    assert_no_complaints(&cases(), |case| case.mismatch("check", &case.verdict, &case.codes));
 }
 
 #[test]
@@ -91,7 +91,7 @@ fn explore_finds_a_wrong_run_in_just_the_violated_cases() {
     let mut cases = cases();
     cases.retain(|case| ["verified", "unproven", "violated"].contains(&case.verdict.as_str()));
     let verdict = |case: &Case| if case.verdict == "violated" { "violated" } else { "verified" };
-    assert_no_complaints(&cases, |case| case.complaint("explore", verdict(case), &[]));
+    assert_no_complaints(&cases, |case| case.mismatch("explore", verdict(case), &[]));
 }
 
 #[test]
@@ -102,5 +102,5 @@ fn the_examples_are_verified() {
         codes: vec![],
     };
     let examples: Vec<Case> = models_in(&in_repository("examples")).iter().map(example).collect();
-    assert_no_complaints(&examples, |case| case.complaint("check", &case.verdict, &[]));
+    assert_no_complaints(&examples, |case| case.mismatch("check", &case.verdict, &[]));
 }

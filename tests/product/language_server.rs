@@ -153,7 +153,10 @@ impl Editor {
     }
 
     fn ask(&mut self, method: &str, name: &str, excerpt: &str) -> Value {
-        let place = json!({ "textDocument": { "uri": self.uri(name) }, "position": self.position(name, excerpt) });
+        let place = json!({
+            "textDocument": { "uri": self.uri(name) },
+            "position": self.position(name, excerpt),
+        });
         let mut response = self.request(&format!("textDocument/{method}"), place);
         assert_eq!(response["error"], Value::Null);
         response["result"].take()

@@ -27,7 +27,8 @@ fn with_script(name: &str, script: &str) -> Folder {
 
 /// Greets as Z3 does, waits for a query, and then runs the rest.
 fn after_greeting(rest: &str) -> Folder {
-    let greet = r#"printf '(:version "5.5.0")\nsat\nend 1\n'; while read -r line && [ "$line" != '(echo "end 2")' ]; do :; done"#;
+    let greet = r#"printf '(:version "5.5.0")\nsat\nend 1\n'
+        while read -r line && [ "$line" != '(echo "end 2")' ]; do :; done"#;
     with_script("mock", &format!("{greet}\n{rest}"))
 }
 

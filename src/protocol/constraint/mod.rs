@@ -2,7 +2,6 @@
 //! that adhere. `docs/traces.md` gives the rules, and says where they depart from the paper's.
 
 mod printer;
-mod repetition;
 mod translation;
 
 pub use printer::print;
@@ -15,7 +14,7 @@ use crate::model::{Expr, MethodId, Name, RoleId, StepId};
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Variable {
     pub id: usize,
-    /// How it is printed. A number tells it from others in scope.
+    /// The letter that the variable is printed as. A number tells it from others in scope.
     pub letter: char,
 }
 
@@ -84,7 +83,7 @@ pub enum Term {
 #[derive(Clone, Debug)]
 pub enum Atom {
     Less(Term, Term),
-    /// Of two positions or two futures.
+    /// Two positions or two futures are equal.
     Equal(Variable, Variable),
     In(Variable, Variable),
     /// The position is the role's.
@@ -175,7 +174,7 @@ impl Constraint {
         Constraint::Relativised { body: Box::new(self), position, guard: Box::new(guard) }
     }
 
-    /// Binds futures around it.
+    /// Binds each of these futures with `∃` around the constraint.
     fn for_some(self, futures: impl IntoIterator<Item = Variable>) -> Constraint {
         futures
             .into_iter()

@@ -14,7 +14,8 @@ const WIDTH: usize = 100;
 /// The constraint of a protocol or of one of its roles, with a line end.
 pub fn print(global: &GlobalType, sources: &Sources, role: Option<RoleId>) -> String {
     let notation = Notation { global, sources };
-    let mut printer = Printer { notation, names: FxHashMap::default(), lines: Vec::new() };
+    let mut printer =
+        ConstraintPrinter { notation, names: FxHashMap::default(), lines: Vec::new() };
     let constraint = translate(global, sources, role);
     printer.names.insert(Variable::BEGINNING, "M0".into());
     printer.name_variables(&constraint, &mut FxHashMap::default());
@@ -24,15 +25,15 @@ pub fn print(global: &GlobalType, sources: &Sources, role: Option<RoleId>) -> St
     printer.lines.join("\n") + "\n"
 }
 
-struct Printer<'a> {
+struct ConstraintPrinter<'a> {
     notation: Notation<'a>,
     names: FxHashMap<Variable, String>,
     lines: Vec<String>,
 }
 
-/// How tightly a constraint holds together.
+/// How tightly a constraint binds.
 #[derive(Clone, Copy, PartialEq, PartialOrd)]
-enum Binding {
+enum Precedence {
     Quantifier,
     Arrow,
     Or,
@@ -41,14 +42,14 @@ enum Binding {
 }
 
 impl Constraint {
-    fn binding(&self) -> Binding {
+    fn precedence(&self) -> Precedence {
         match self {
-            Constraint::Exists(..) | Constraint::Forall(..) => Binding::Quantifier,
-            Constraint::Implies(..) | Constraint::Iff(..) => Binding::Arrow,
-            Constraint::Or(parts) if !parts.is_empty() => Binding::Or,
-            Constraint::And(parts) if !parts.is_empty() => Binding::And,
-            Constraint::Of(_, inner) => inner.binding(),
-            _ => Binding::Whole,
+            Constraint::Exists(..) | Constraint::Forall(..) => Precedence::Quantifier,
+            Constraint::Implies(..) | Constraint::Iff(..) => Precedence::Arrow,
+            Constraint::Or(parts) if !parts.is_empty() => Precedence::Or,
+            Constraint::And(parts) if !parts.is_empty() => Precedence::And,
+            Constraint::Of(_, inner) => inner.precedence(),
+            _ => Precedence::Whole,
         }
     }
 
@@ -69,16 +70,17 @@ impl Constraint {
     /// A quantifier may go without brackets as the last operand, where nothing follows that it
     /// could swallow.
     fn needs_brackets(&self, within: &Constraint, is_last: bool) -> bool {
-        let is_open_ended =
-            is_last && self.binding() == Binding::Quantifier && within.binding() != Binding::Or;
-        self.binding() <= within.binding() && !is_open_ended
-            || self.binding() == Binding::And && !is_last && self.ends_open()
+        let is_open_ended = is_last
+            && self.precedence() == Precedence::Quantifier
+            && within.precedence() != Precedence::Or;
+        self.precedence() <= within.precedence() && !is_open_ended
+            || self.precedence() == Precedence::And && !is_last && self.ends_open()
     }
 
     fn ends_open(&self) -> bool {
         match self {
             Constraint::And(parts) => {
-                parts.last().is_some_and(|last| last.binding() == Binding::Quantifier)
+                parts.last().is_some_and(|last| last.precedence() == Precedence::Quantifier)
             }
             Constraint::Of(_, inner) => inner.ends_open(),
             _ => false,
@@ -86,7 +88,7 @@ impl Constraint {
     }
 }
 
-impl Printer<'_> {
+impl ConstraintPrinter<'_> {
     /// Numbers each variable by how many with its letter are in scope.
     fn name_variables(&mut self, constraint: &Constraint, in_scope: &mut FxHashMap<char, usize>) {
         let (bound, body) = match constraint {
@@ -258,7 +260,7 @@ impl Printer<'_> {
         }
     }
 
-    /// Only the three relations can be negated.
+    /// The text of an atom or of its negation. Only `Less`, `Equal` and `In` have a negated form.
     fn atom(&self, atom: &Atom, is_positive: bool) -> String {
         let name = |variable| &self.names[variable];
         let sign = |positive, negative| if is_positive { positive } else { negative };

@@ -3,10 +3,10 @@
 
 use std::rc::Rc;
 
-use super::formula::{Tightness, print};
+use super::formula::{Precedence, print};
 use crate::model::{Expr, ExprKind, Operator, Quantifier};
 use crate::protocol::GlobalType;
-use crate::protocol::weakening::{Location, conjunction, connect, quantify, rewrite};
+use crate::protocol::weakening::{StateLocation, conjunction, connect, quantify, rewrite};
 use crate::source::Sources;
 
 /// Two conjuncts are the same when they read the same.
@@ -23,7 +23,7 @@ impl PartialEq for Conjunct {
     }
 }
 
-/// Without conjuncts it is `⊤`.
+/// A conjunction. With no conjuncts it is `⊤`.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Condition(Vec<Rc<Conjunct>>);
 
@@ -45,7 +45,7 @@ impl Condition {
         self
     }
 
-    /// The conjuncts that all have.
+    /// The conjuncts that all these conditions have.
     pub fn shared(conditions: &[Condition]) -> Condition {
         let mut shared = conditions.first().cloned().unwrap_or_default();
         shared
@@ -71,7 +71,7 @@ impl std::fmt::Display for Condition {
     }
 }
 
-/// Makes conditions.
+/// Turns the protocol's formulas into conditions and text in the paper's notation.
 #[derive(Clone, Copy)]
 pub struct Notation<'a> {
     pub global: &'a GlobalType<'a>,
@@ -80,7 +80,7 @@ pub struct Notation<'a> {
 
 impl Notation<'_> {
     pub fn text(self, expr: &Expr) -> String {
-        print(expr, Tightness::Binder, self.global, self.sources)
+        print(expr, Precedence::Binder, self.global, self.sources)
     }
 
     pub fn condition<'e>(self, formulas: impl IntoIterator<Item = &'e Expr>) -> Condition {
@@ -89,7 +89,7 @@ impl Notation<'_> {
             .filter(|formula| !matches!(formula.kind, ExprKind::Bool(true)))
             .map(|formula| {
                 let among_others =
-                    print(formula, Tightness::Conjunction, self.global, self.sources);
+                    print(formula, Precedence::Conjunction, self.global, self.sources);
                 Rc::new(Conjunct {
                     formula: formula.clone(),
                     alone: self.text(formula),
@@ -99,11 +99,20 @@ impl Notation<'_> {
         Condition(conjuncts.collect())
     }
 
-    /// The weakening `φ@X`. The quantifiers enclose only the conjuncts that need them.
+    /// Weakening, for the printed types. The proof has its own in `proof/rules/weakening.rs`.
+    ///
+    /// ```text
+    /// l1, ..., ln are the locations in φ that X cannot see     v1, ..., vn are fresh
+    /// ------------------------------------------------------------------------------
+    /// φ@X = ∃ v1, ..., vn. φ[v1/l1, ..., vn/ln]
+    /// ```
+    ///
+    /// `hidden` tells what `X` cannot see. Unlike in the paper, the quantifiers enclose only the
+    /// conjuncts that need them.
     pub fn weakened(
         self,
         formula: Option<&Expr>,
-        hidden: impl Fn(&Location, bool) -> bool,
+        hidden: impl Fn(&StateLocation, bool) -> bool,
     ) -> Condition {
         let (plain, quantified) = split(formula, hidden);
         self.condition(plain.into_iter().chain(&quantified))
@@ -113,13 +122,13 @@ impl Notation<'_> {
     pub fn about_fields(self, condition: &Condition) -> Condition {
         let formula = condition.formula();
         let (plain, quantified) = split(formula.as_ref(), |location, under_old| match location {
-            Location::Field(..) => under_old,
+            StateLocation::Field(..) => under_old,
             other => !other.is_constant(),
         });
         self.condition(plain.into_iter().chain(&quantified).filter(|conjunct| {
             let mut names_field = false;
             conjunct.walk(&mut |expr| {
-                names_field |= matches!(Location::of(expr), Some(Location::Field(..)))
+                names_field |= matches!(StateLocation::of(expr), Some(StateLocation::Field(..)))
             });
             names_field
         }))
@@ -148,12 +157,12 @@ impl Notation<'_> {
 /// The conjuncts that name nothing hidden, and the others under their quantifiers.
 fn split(
     formula: Option<&Expr>,
-    hidden: impl Fn(&Location, bool) -> bool,
+    hidden: impl Fn(&StateLocation, bool) -> bool,
 ) -> (Vec<&Expr>, Option<Expr>) {
     let hides_nothing = |conjunct: &&Expr| {
         let mut hides = false;
         rewrite(&mut (*conjunct).clone(), false, &mut |expr, under_old| {
-            hides |= Location::of(expr).is_some_and(|location| hidden(&location, under_old));
+            hides |= StateLocation::of(expr).is_some_and(|location| hidden(&location, under_old));
         });
         !hides
     };

@@ -6,9 +6,9 @@ use crate::model::{Expr, ExprKind, LocalId, Operator, Pattern, Quantifier, State
 use crate::protocol::GlobalType;
 use crate::source::Sources;
 
-/// How tightly a formula holds together. It is put in brackets where its place asks for more.
+/// How tightly a formula binds. It is put in brackets where its place needs a higher precedence.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Tightness {
+pub enum Precedence {
     Binder,
     Implication,
     Disjunction,
@@ -20,9 +20,13 @@ pub enum Tightness {
     Prefix,
 }
 
-pub fn print(formula: &Expr, place: Tightness, global: &GlobalType, sources: &Sources) -> String {
-    let mut printer =
-        Printer { global, sources, names: bound_names(formula, sources), text: String::new() };
+pub fn print(formula: &Expr, place: Precedence, global: &GlobalType, sources: &Sources) -> String {
+    let mut printer = FormulaPrinter {
+        global,
+        sources,
+        names: bound_names(formula, sources),
+        text: String::new(),
+    };
     printer.expr(formula, place);
     printer.text
 }
@@ -60,16 +64,16 @@ fn names_state(formula: &Expr) -> bool {
     found
 }
 
-struct Printer<'a> {
+struct FormulaPrinter<'a> {
     global: &'a GlobalType<'a>,
     sources: &'a Sources,
     names: BTreeMap<LocalId, String>,
     text: String,
 }
 
-/// Its symbol, its own tightness, and what it asks of its left and its right operand.
-fn notation(operator: Operator) -> (&'static str, [Tightness; 3]) {
-    use Tightness::*;
+/// An operator's symbol, its precedence, and the precedence that its left and right operands need.
+fn notation(operator: Operator) -> (&'static str, [Precedence; 3]) {
+    use Precedence::*;
     let equality = [Equality, Sum, Sum];
     let comparison = [Comparison, Sum, Sum];
     let sum = [Sum, Sum, Product];
@@ -92,31 +96,31 @@ fn notation(operator: Operator) -> (&'static str, [Tightness; 3]) {
     }
 }
 
-impl Printer<'_> {
-    fn expr(&mut self, expr: &Expr, place: Tightness) {
+impl FormulaPrinter<'_> {
+    fn expr(&mut self, expr: &Expr, place: Precedence) {
         let own = match &expr.kind {
             // Once its fields are hidden, `old` has nothing to act on.
             ExprKind::Old(inner) if !names_state(inner) => return self.expr(inner, place),
             ExprKind::Binary(operator, ..) => notation(*operator).1[0],
             ExprKind::Quantified { .. } | ExprKind::Let(..) | ExprKind::When(..) => {
-                Tightness::Binder
+                Precedence::Binder
             }
-            ExprKind::Implements(..) | ExprKind::Cast(..) => Tightness::Binder,
-            _ => Tightness::Prefix,
+            ExprKind::Implements(..) | ExprKind::Cast(..) => Precedence::Binder,
+            _ => Precedence::Prefix,
         };
         self.text += if own < place { "(" } else { "" };
         self.bare(expr);
         self.text += if own < place { ")" } else { "" };
     }
 
-    fn after(&mut self, text: &str, expr: &Expr, place: Tightness) {
+    fn after(&mut self, text: &str, expr: &Expr, place: Precedence) {
         self.text += text;
         self.expr(expr, place);
     }
 
     fn bare(&mut self, expr: &Expr) {
         let program = self.global.program;
-        let free = Tightness::Binder;
+        let free = Precedence::Binder;
         match &expr.kind {
             ExprKind::Unit => self.text += "Unit",
             ExprKind::Bool(value) => self.text += if *value { "⊤" } else { "⊥" },
@@ -131,8 +135,8 @@ impl Printer<'_> {
                 self.text += class.map_or("_", |class| &program.classes[class].fields[*field].name);
             }
             ExprKind::State(_) => self.text.extend(self.sources.text(expr.span).split_whitespace()),
-            ExprKind::Not(inner) => self.after("¬", inner, Tightness::Prefix),
-            ExprKind::Negate(inner) => self.after("-", inner, Tightness::Prefix),
+            ExprKind::Not(inner) => self.after("¬", inner, Precedence::Prefix),
+            ExprKind::Negate(inner) => self.after("-", inner, Precedence::Prefix),
             ExprKind::Binary(operator, left, right) => {
                 let (symbol, [_, of_left, of_right]) = notation(*operator);
                 self.expr(left, of_left);
@@ -173,7 +177,7 @@ impl Printer<'_> {
             ExprKind::Implements(inner, interface) | ExprKind::Cast(inner, interface) => {
                 let word =
                     if matches!(expr.kind, ExprKind::Cast(..)) { "as" } else { "implements" };
-                self.expr(inner, Tightness::Prefix);
+                self.expr(inner, Precedence::Prefix);
                 self.text += &format!(" {word} {}", program.interfaces[*interface].name);
             }
             ExprKind::Quantified { quantifier, variable, ty, body } => {
@@ -191,7 +195,7 @@ impl Printer<'_> {
         match pattern {
             Pattern::Wildcard => self.text += "_",
             Pattern::Bind(variable) => self.text += &self.name(*variable),
-            Pattern::Equals(expr) => self.expr(expr, Tightness::Prefix),
+            Pattern::Equals(expr) => self.expr(expr, Precedence::Prefix),
             Pattern::Construct(constructor, parts) => {
                 self.text += &self.global.program.constructors[*constructor].name;
                 if !parts.is_empty() {
@@ -203,7 +207,7 @@ impl Printer<'_> {
 
     fn applied(&mut self, name: &str, arguments: &[Expr]) {
         self.listed(&format!("{name}("), arguments, ")", |this, argument| {
-            this.expr(argument, Tightness::Binder)
+            this.expr(argument, Precedence::Binder)
         });
     }
 

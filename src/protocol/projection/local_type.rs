@@ -4,10 +4,10 @@ use super::condition::Condition;
 use crate::model::{MethodId, Name, Program};
 
 /// The empty sequence is `skip`.
-pub type LocalType = Vec<Local>;
+pub type LocalType = Vec<LocalStep>;
 
 #[derive(Clone, Debug, PartialEq)]
-pub enum Local {
+pub enum LocalStep {
     /// `?m⟨φ⟩`
     Receive(Receive),
     /// `X!_f m⟨φ⟩`
@@ -56,19 +56,19 @@ impl PartialEq for Receive {
     }
 }
 
-/// One constructor a line.
-pub fn print(sequence: &[Local], program: &Program) -> String {
-    let mut printer = Printer { program, text: String::new() };
+/// The text of a type, with one step on each line.
+pub fn print(sequence: &[LocalStep], program: &Program) -> String {
+    let mut printer = TypePrinter { program, text: String::new() };
     printer.sequence(sequence, 0);
     printer.text
 }
 
-struct Printer<'a> {
+struct TypePrinter<'a> {
     program: &'a Program,
     text: String,
 }
 
-impl Printer<'_> {
+impl TypePrinter<'_> {
     fn line(&mut self, depth: usize, text: &str) {
         if !self.text.is_empty() {
             self.text.push('\n');
@@ -76,7 +76,7 @@ impl Printer<'_> {
         self.text.extend(std::iter::repeat_n("  ", depth).chain([text]));
     }
 
-    fn sequence(&mut self, sequence: &[Local], depth: usize) {
+    fn sequence(&mut self, sequence: &[LocalStep], depth: usize) {
         if sequence.is_empty() {
             self.line(depth, "skip");
         }
@@ -86,21 +86,21 @@ impl Printer<'_> {
         }
     }
 
-    fn local(&mut self, local: &Local, depth: usize) {
+    fn local(&mut self, local: &LocalStep, depth: usize) {
         let name = |method: &MethodId| &self.program.methods[*method].name;
         match local {
-            Local::Receive(Receive { method, requires, .. }) => {
+            LocalStep::Receive(Receive { method, requires, .. }) => {
                 self.line(depth, &format!("?{}⟨{requires}⟩", name(method)))
             }
-            Local::Send { callee, future, method, requires } => {
+            LocalStep::Send { callee, future, method, requires } => {
                 let future =
                     future.as_ref().map(|future| format!("_{future} ")).unwrap_or_default();
                 self.line(depth, &format!("{callee}!{future}{}⟨{requires}⟩", name(method)))
             }
-            Local::Put(condition) => self.line(depth, &format!("Put {condition}")),
-            Local::Read(future) => self.line(depth, &format!("Read {future}")),
-            Local::Ensure(condition) => self.line(depth, &format!("Ensure {condition}")),
-            Local::Await { future, invariant, meanwhile } => {
+            LocalStep::Put(condition) => self.line(depth, &format!("Put {condition}")),
+            LocalStep::Read(future) => self.line(depth, &format!("Read {future}")),
+            LocalStep::Ensure(condition) => self.line(depth, &format!("Ensure {condition}")),
+            LocalStep::Await { future, invariant, meanwhile } => {
                 self.line(depth, &format!("Await {future}⟨{invariant}⟩"));
                 if !meanwhile.is_empty() {
                     self.text += " {";
@@ -108,9 +108,9 @@ impl Printer<'_> {
                     self.line(depth, "}");
                 }
             }
-            Local::Select(branches) => self.branches("⊕{", &[], branches, depth),
-            Local::Offer { guards, branches } => self.branches("&{", guards, branches, depth),
-            Local::Repetition { invariant, body, .. } => {
+            LocalStep::Select(branches) => self.branches("⊕{", &[], branches, depth),
+            LocalStep::Offer { guards, branches } => self.branches("&{", guards, branches, depth),
+            LocalStep::Repetition { invariant, body, .. } => {
                 self.line(depth, "(");
                 self.sequence(body, depth + 1);
                 self.line(depth, &format!(")*_⟨{invariant}⟩"));

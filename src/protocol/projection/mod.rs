@@ -1,5 +1,6 @@
-//! The paper's local types, stage by stage, for people to read. The proof has its own form of them:
-//! see `process_type`.
+//! The paper's local types, stage by stage, for people to read: projection on objects, propagation,
+//! and projection on methods. The proof uses the automata of `process_projection` instead, and the
+//! tests in `agreement` hold the two against each other.
 
 mod condition;
 mod formula;
@@ -11,7 +12,7 @@ mod propagation;
 use std::collections::{BTreeMap, BTreeSet};
 
 pub(super) use condition::Notation;
-use local_type::{Local, LocalType};
+use local_type::{LocalStep, LocalType};
 use on_methods::MethodType;
 
 use super::weakening::quantify;
@@ -38,11 +39,11 @@ pub enum Stage {
 #[derive(Clone, Debug)]
 pub struct Projected {
     pub role: RoleId,
-    /// At the last stage only. A method may have several types.
+    /// The method, at the stage `Methods` only. A method may have several types.
     pub method: Option<MethodId>,
     /// `U`, `U.resume` or `U.resume, type 2 of 3`.
     pub heading: String,
-    /// Lines without a final line end.
+    /// The type's text, with no line end after its last line.
     pub text: String,
     /// A method type's precondition, with what earlier processes left on the heap, unless that is
     /// `⊤`.
@@ -63,11 +64,12 @@ impl<'a> Projection<'a> {
         Self { notation, objects: on_objects::project(notation) }
     }
 
-    /// By role, and within a role in the order of the methods' declarations.
+    /// The types at this stage: by role, and within a role in the order of the methods'
+    /// declarations.
     pub fn types(&self, stage: Stage) -> Vec<Projected> {
         let global = self.notation.global;
         let mut types = Vec::new();
-        let print = |local: &[Local]| local_type::print(local, global.program);
+        let print = |local: &[LocalStep]| local_type::print(local, global.program);
         for (role, object) in self.objects.entries() {
             let whole = |text| Projected {
                 role,
@@ -130,13 +132,13 @@ impl<'a> Projection<'a> {
         warnings
     }
 
-    /// Each different type once, with its text.
+    /// The different types of each of the role's methods, with their texts.
     fn method_types(&self, role: RoleId) -> BTreeMap<MethodId, Vec<(MethodType, String)>> {
         let mut by_method = BTreeMap::<_, Vec<_>>::new();
         let mut seen = BTreeSet::new();
         for one in on_methods::project(&propagation::propagate(&self.objects[role], self.notation))
         {
-            let whole = [&[Local::Receive(one.receive.clone())], &one.body[..]].concat();
+            let whole = [&[LocalStep::Receive(one.receive.clone())], &one.body[..]].concat();
             let text = local_type::print(&whole, self.notation.global.program);
             if seen.insert(text.clone()) {
                 by_method.entry(one.receive.method).or_default().push((one, text));

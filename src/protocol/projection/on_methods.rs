@@ -1,6 +1,6 @@
 //! Projection on methods: an object type is cut into the types of its processes.
 
-use super::local_type::{Local, LocalType, Receive};
+use super::local_type::{LocalStep, LocalType, Receive};
 
 /// `?m⟨φ⟩.L`
 #[derive(Clone, Debug)]
@@ -9,8 +9,9 @@ pub struct MethodType {
     pub body: LocalType,
 }
 
-/// One for each `?m` of the object type, in order.
-pub fn project(object_type: &[Local]) -> Vec<MethodType> {
+/// Projection on methods: one type for each `?m` of the object type, in order. It reaches from
+/// there to the next `Put`.
+pub fn project(object_type: &[LocalStep]) -> Vec<MethodType> {
     let mut found = Vec::new();
     processes(object_type, &mut Vec::new(), &mut found);
     found
@@ -18,25 +19,27 @@ pub fn project(object_type: &[Local]) -> Vec<MethodType> {
 
 /// `following` has what comes after each of the blocks around the sequence, the innermost last.
 fn processes<'a>(
-    sequence: &'a [Local],
-    following: &mut Vec<&'a [Local]>,
+    sequence: &'a [LocalStep],
+    following: &mut Vec<&'a [LocalStep]>,
     found: &mut Vec<MethodType>,
 ) {
     for (index, local) in sequence.iter().enumerate() {
         following.push(&sequence[index + 1..]);
         match local {
-            Local::Receive(receive) => {
+            LocalStep::Receive(receive) => {
                 let mut body = LocalType::new();
                 following.iter().rev().any(|rest| until_put(rest, &mut body));
                 found.push(MethodType { receive: receive.clone(), body });
             }
-            Local::Select(branches) | Local::Offer { branches, .. } => {
+            LocalStep::Select(branches) | LocalStep::Offer { branches, .. } => {
                 branches.iter().for_each(|branch| processes(branch, following, found))
             }
-            Local::Repetition { body: inner, .. } | Local::Await { meanwhile: inner, .. } => {
-                processes(inner, &mut Vec::new(), found)
-            }
-            Local::Send { .. } | Local::Put(_) | Local::Read(_) | Local::Ensure(_) => {}
+            LocalStep::Repetition { body: inner, .. }
+            | LocalStep::Await { meanwhile: inner, .. } => processes(inner, &mut Vec::new(), found),
+            LocalStep::Send { .. }
+            | LocalStep::Put(_)
+            | LocalStep::Read(_)
+            | LocalStep::Ensure(_) => {}
         }
         following.pop();
     }
@@ -44,50 +47,53 @@ fn processes<'a>(
 
 /// Appends what the running process does in the sequence. Tells whether it ends there, in every
 /// branch.
-fn until_put(sequence: &[Local], body: &mut LocalType) -> bool {
+fn until_put(sequence: &[LocalStep], body: &mut LocalType) -> bool {
     sequence.iter().any(|local| match local {
-        Local::Put(ensures) => {
+        LocalStep::Put(ensures) => {
             // An `Ensure` that no longer stands in a branch is simply part of the `Put`.
             let mut ensures = ensures.clone();
             body.retain(|earlier| match earlier {
-                Local::Ensure(more) => {
+                LocalStep::Ensure(more) => {
                     ensures = more.clone().and(&ensures);
                     false
                 }
                 _ => true,
             });
-            body.push(Local::Put(ensures));
+            body.push(LocalStep::Put(ensures));
             true
         }
-        Local::Await { future, invariant, .. } => {
-            body.push(Local::Await {
+        LocalStep::Await { future, invariant, .. } => {
+            body.push(LocalStep::Await {
                 future: future.clone(),
                 invariant: invariant.clone(),
                 meanwhile: Vec::new(),
             });
             false
         }
-        Local::Repetition { invariant, body: inner, is_driven } => {
+        LocalStep::Repetition { invariant, body: inner, is_driven } => {
             let mut own = LocalType::new();
             until_put(inner, &mut own);
-            body.push(Local::Repetition {
+            body.push(LocalStep::Repetition {
                 invariant: invariant.clone(),
                 body: own,
                 is_driven: *is_driven,
             });
             false
         }
-        Local::Select(branches) => {
+        LocalStep::Select(branches) => {
             let (branches, ends) = in_branches(branches);
-            body.push(Local::Select(branches));
+            body.push(LocalStep::Select(branches));
             ends
         }
-        Local::Offer { guards, branches } => {
+        LocalStep::Offer { guards, branches } => {
             let (branches, ends) = in_branches(branches);
             offer(guards, branches, body);
             ends
         }
-        Local::Receive(_) | Local::Send { .. } | Local::Read(_) | Local::Ensure(_) => {
+        LocalStep::Receive(_)
+        | LocalStep::Send { .. }
+        | LocalStep::Read(_)
+        | LocalStep::Ensure(_) => {
             body.push(local.clone());
             false
         }
@@ -101,17 +107,17 @@ fn in_branches(branches: &[LocalType]) -> (Vec<LocalType>, bool) {
     (own, ends)
 }
 
-/// The read that tells the branch moves in front of the choice, with all else that the branches
-/// start with.
+/// Appends an offer. What all its branches start with, such as the read that tells the branch,
+/// moves in front of it.
 fn offer(guards: &[String], mut branches: Vec<LocalType>, body: &mut LocalType) {
     let Some(first) = branches.first() else { return };
-    let is_shared = |&(at, local): &(usize, &Local)| {
+    let is_shared = |&(at, local): &(usize, &LocalStep)| {
         branches.iter().all(|branch| branch.get(at) == Some(local))
     };
     let shared = first.iter().enumerate().take_while(is_shared).count();
     body.extend_from_slice(&first[..shared]);
     branches.iter_mut().for_each(|branch| drop(branch.drain(..shared)));
     if branches.iter().any(|branch| !branch.is_empty()) {
-        body.push(Local::Offer { guards: guards.to_vec(), branches });
+        body.push(LocalStep::Offer { guards: guards.to_vec(), branches });
     }
 }

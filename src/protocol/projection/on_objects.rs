@@ -1,20 +1,20 @@
-//! Projection on objects: the paper's `G ↾ X`.
+//! Projection on objects, for the printed types.
 
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::condition::{Condition, Notation};
-use super::local_type::{Local, LocalType, Receive};
+use super::local_type::{LocalStep, LocalType, Receive};
 use crate::ids::Table;
 use crate::model::{Block, Call, Expr, MethodId, RoleId, StepId, StepKind};
 use crate::protocol::Outline;
-use crate::protocol::weakening::Location;
+use crate::protocol::weakening::StateLocation;
 
 /// The paper's `ac(X)`: the postcondition of the running process that no `Put` or `Ensure` has
 /// stated yet.
 #[derive(Clone)]
 struct Active {
     ensures: Condition,
-    /// One method, unless branches started different ones.
+    /// The method of the running process. There are several if branches started different ones.
     methods: BTreeSet<MethodId>,
 }
 
@@ -27,6 +27,17 @@ struct Projector<'a> {
     choosers: &'a mut BTreeMap<StepId, BTreeSet<MethodId>>,
 }
 
+/// Projection on objects, the paper's `G ↾ X`, for each role `X`. `ac` is the postcondition of the
+/// running process of `X`, and `Put ac` is left out where there is none.
+///
+/// ```text
+/// (1)     (X -f-> Y.m⟨φ, ψ⟩ . G) ↾ X  =  Y!_f m⟨φ⟩ . G ↾ X
+/// (2, 4)  (Y -f-> X.m⟨φ, ψ⟩ . G) ↾ X  =  Put ac . ?m⟨φ@X⟩ . G ↾ X,  where now ac = ψ
+/// (3)     (Y -f-> Z.m⟨φ, ψ⟩ . G) ↾ X  =  G ↾ X
+/// (5)     end ↾ X                     =  Put ac
+/// ```
+///
+/// Unlike in the paper, `main` is a role, steps may follow a choice, and `awaits` is a step.
 pub fn project(notation: Notation) -> Table<RoleId, LocalType> {
     let protocol = notation.global.protocol;
     let mut choosers = BTreeMap::new();
@@ -48,7 +59,7 @@ impl Projector<'_> {
         let global = self.notation.global;
         let mut local = LocalType::new();
         if let (RoleId::MAIN, Some(method)) = (self.role, global.program.main) {
-            local.push(Local::Receive(Receive {
+            local.push(LocalStep::Receive(Receive {
                 method,
                 requires: Condition::default(),
                 span: global.protocol.span,
@@ -59,7 +70,7 @@ impl Projector<'_> {
         self.end(&mut local);
         // The paper's last case of branching: an idle role that only one branch calls has that
         // branch's type.
-        while let Some(Local::Offer { guards, branches }) = local.last_mut()
+        while let Some(LocalStep::Offer { guards, branches }) = local.last_mut()
             && guards.is_empty()
             && branches.iter().filter(|branch| !branch.is_empty()).count() == 1
         {
@@ -85,7 +96,7 @@ impl Projector<'_> {
             match &self.notation.global.protocol.steps[id].kind {
                 StepKind::Call(call) => self.call(call, id, local),
                 StepKind::Reads { future, .. } => {
-                    local.push(Local::Read(self.notation.text(future)))
+                    local.push(LocalStep::Read(self.notation.text(future)))
                 }
                 StepKind::Ensures { formula, .. } => {
                     let ensures = self.notation.condition([formula]);
@@ -95,7 +106,7 @@ impl Projector<'_> {
                     let suspended = self.active.take();
                     let future = self.notation.text(future);
                     let invariant = self.notation.condition(invariant);
-                    local.push(Local::Await {
+                    local.push(LocalStep::Await {
                         future,
                         invariant,
                         meanwhile: self.whole_processes(block),
@@ -130,14 +141,14 @@ impl Projector<'_> {
         }
     }
 
-    /// Rules 1, 2 and 4. Rule 3 gives `skip`, which is not written.
+    /// Rules 1, 2 and 4 of projection. Rule 3 gives `skip`, which is not written.
     fn call(&mut self, call: &Call, id: StepId, local: &mut LocalType) {
         let protocol = self.notation.global.protocol;
         let method = call.method;
         if call.caller == self.role {
             let callee = protocol.roles[call.callee].name.clone();
             let future = call.future.clone();
-            local.push(Local::Send {
+            local.push(LocalStep::Send {
                 callee,
                 future,
                 method,
@@ -147,10 +158,15 @@ impl Projector<'_> {
         if call.callee == self.role {
             self.end(local);
             // Even in a call to itself, the caller's fields may change before the callee starts.
-            let is_hidden =
-                |at: &Location, _| !matches!(at, Location::Argument(_)) && !at.is_constant();
+            let is_hidden = |at: &StateLocation, _| {
+                !matches!(at, StateLocation::Argument(_)) && !at.is_constant()
+            };
             let requires = self.notation.weakened(call.requires.as_ref(), is_hidden);
-            local.push(Local::Receive(Receive { method, requires, span: protocol.steps[id].span }));
+            local.push(LocalStep::Receive(Receive {
+                method,
+                requires,
+                span: protocol.steps[id].span,
+            }));
             self.active = Some(Active {
                 ensures: self.notation.condition(&call.ensures),
                 methods: [method].into(),
@@ -158,12 +174,12 @@ impl Projector<'_> {
         }
     }
 
-    /// Rule 5.
+    /// Rule 5 of projection: ends the running process with its `Put`.
     fn end(&mut self, local: &mut LocalType) {
-        local.extend(self.active.take().map(|active| Local::Put(active.ensures)));
+        local.extend(self.active.take().map(|active| LocalStep::Put(active.ensures)));
     }
 
-    /// `G.end`
+    /// The projection of `G.end`: every process that the block starts also ends in it.
     fn whole_processes(&mut self, block: &Block) -> LocalType {
         let mut local = LocalType::new();
         self.block(block, false, &mut local);
@@ -187,7 +203,7 @@ impl Projector<'_> {
         let invariant = self
             .notation
             .weakened(invariant, |at, _| at.owner().is_some_and(|role| role != self.role));
-        local.push(Local::Repetition { invariant, body, is_driven });
+        local.push(LocalStep::Repetition { invariant, body, is_driven });
     }
 
     fn branching(
@@ -202,8 +218,8 @@ impl Projector<'_> {
         if let Some(active) = before.as_ref().filter(|_| chooser == self.role) {
             self.choosers.insert(id, active.methods.clone());
         }
-        // What was ensured before the choice waits for the `Put` after it, if every branch gets
-        // there.
+        // If the process outlives every branch, what it was to ensure before the choice is held
+        // back for its `Put` after the choice.
         let is_outlived = goes_on && !blocks.iter().any(|block| self.is_called_in(block));
         let held = before
             .as_mut()
@@ -219,7 +235,7 @@ impl Projector<'_> {
             if let Some(active) = self.active.take_if(|_| goes_on) {
                 methods.extend(active.methods);
                 branch.extend(
-                    (!active.ensures.is_trivial()).then_some(Local::Ensure(active.ensures)),
+                    (!active.ensures.is_trivial()).then_some(LocalStep::Ensure(active.ensures)),
                 );
             }
             self.end(&mut branch);
@@ -228,7 +244,7 @@ impl Projector<'_> {
         self.active = goes_on.then(|| Active { ensures: held.unwrap_or_default(), methods });
 
         if chooser == self.role {
-            local.push(Local::Select(branches));
+            local.push(LocalStep::Select(branches));
         } else if branches.windows(2).all(|pair| pair[0] == pair[1]) {
             local.extend(branches.into_iter().next().into_iter().flatten());
         } else {
@@ -236,7 +252,7 @@ impl Projector<'_> {
                 .iter()
                 .filter(|_| before.is_some())
                 .map(|block| self.guard(id, chooser, block));
-            local.push(Local::Offer { guards: guards.collect(), branches });
+            local.push(LocalStep::Offer { guards: guards.collect(), branches });
         }
     }
 
@@ -265,7 +281,7 @@ impl Projector<'_> {
                 _ => {}
             }
         }
-        let is_hidden = |at: &Location, _| at.owner().is_some();
+        let is_hidden = |at: &StateLocation, _| at.owner().is_some();
         let ensured = self.notation.weakened(ensured.formula().as_ref(), is_hidden);
         let methods =
             self.choosers.get(&choice).into_iter().flatten().filter(|_| chooser != RoleId::MAIN);

@@ -1,12 +1,26 @@
-//! Propagation, the paper's `prp*`: a heap does not change between two processes, so what one
-//! leaves the next finds.
+//! Propagation for the printed types. The proof has its own in `proof/rules/propagation.rs`.
 
 use super::condition::{Condition, Notation};
-use super::local_type::{Local, LocalType};
+use super::local_type::{LocalStep, LocalType};
 
 /// With more cases than this after a choice, only what they share is passed on.
 const MOST_CASES: usize = 8;
 
+/// Propagation, the paper's `prp*`: a heap does not change between two processes, so the next one
+/// may assume what the last one left.
+///
+/// ```text
+/// Put φ . ?m⟨ψ⟩          ⇝  Put φ . ?m⟨ψ ∧ φ@X⟩
+/// Put φ . (L)*_⟨ι⟩       ⇝  Put φ ∧ ι . (L)*_⟨ι⟩
+/// (L)*_⟨ι⟩ . ?m⟨ψ⟩       ⇝  (L)*_⟨ι⟩ . ?m⟨ψ ∧ ι⟩
+/// (L)*_⟨ι⟩ . (L′)*_⟨κ⟩   ⇝  (L)*_⟨ι ∧ κ⟩ . (L′)*_⟨κ⟩
+/// (?m⟨ψ⟩ . L . Put φ)*_⟨ι⟩  ⇝  (?m⟨ψ ∧ ι⟩ . L . Put φ ∧ ι)*_⟨ι⟩
+/// ```
+///
+/// Unlike in the paper, only what a formula says of fields is passed on, since the next process has
+/// its own parameters and result. The fourth rule adds `κ` to the last `Put`s of `L`, and leaves
+/// the printed invariant as it is. After a choice, a process assumes the disjunction over the
+/// branches.
 pub fn propagate(object_type: &LocalType, notation: Notation) -> LocalType {
     let mut propagated = object_type.clone();
     require(&mut propagated, Condition::default(), &Condition::default(), notation);
@@ -14,63 +28,71 @@ pub fn propagate(object_type: &LocalType, notation: Notation) -> LocalType {
     propagated
 }
 
-/// Rules 2, 4 and the second half of 5: an invariant goes back to the last `Put` before each place
-/// where it must hold. `always` is the invariant of the await that these processes run in. Returns
-/// what has found no `Put`.
+/// The backward pass, with the second and fourth rule and the last part of the fifth. It adds an
+/// invariant to the last `Put` before each place where it must hold. `always` is the invariant of
+/// the await that these processes run in. Returns what is still required before the sequence.
 fn require(
-    sequence: &mut [Local],
+    sequence: &mut [LocalStep],
     mut required: Condition,
     always: &Condition,
     notation: Notation,
 ) -> Condition {
     for local in sequence.iter_mut().rev() {
         match local {
-            Local::Put(ensures) => {
+            LocalStep::Put(ensures) => {
                 ensures.add(&std::mem::take(&mut required));
                 ensures.add(always);
             }
-            Local::Repetition { invariant, body, is_driven } => {
+            LocalStep::Repetition { invariant, body, is_driven } => {
                 if !*is_driven {
                     required.add(&notation.about_fields(invariant));
                 }
                 required = require(body, required.clone(), always, notation).and(&required);
             }
-            Local::Select(branches) | Local::Offer { branches, .. } => {
+            LocalStep::Select(branches) | LocalStep::Offer { branches, .. } => {
                 let after = std::mem::take(&mut required);
                 branches.iter_mut().for_each(|branch| {
                     required.add(&require(branch, after.clone(), always, notation))
                 });
             }
-            Local::Await { invariant, meanwhile, .. } => {
+            LocalStep::Await { invariant, meanwhile, .. } => {
                 require(meanwhile, Condition::default(), invariant, notation);
             }
-            Local::Receive(_) | Local::Send { .. } | Local::Read(_) | Local::Ensure(_) => {}
+            LocalStep::Receive(_)
+            | LocalStep::Send { .. }
+            | LocalStep::Read(_)
+            | LocalStep::Ensure(_) => {}
         }
     }
     required
 }
 
-/// Rules 1, 3 and the first half of 5. One of `cases` holds when the running process ends, or else
-/// now.
-fn assume(sequence: &mut [Local], mut cases: Vec<Condition>, notation: Notation) -> Vec<Condition> {
+/// The forward pass, with the first and third rule and the first part of the fifth. It adds to each
+/// precondition what is known of the heap. One of `cases` holds when the running process ends, or
+/// now if none is running.
+fn assume(
+    sequence: &mut [LocalStep],
+    mut cases: Vec<Condition>,
+    notation: Notation,
+) -> Vec<Condition> {
     for local in sequence {
         match local {
-            Local::Receive(receive) => {
+            LocalStep::Receive(receive) => {
                 let on_heap: Vec<_> =
                     cases.iter().map(|case| notation.about_fields(case)).collect();
                 receive.requires.add(&notation.any_of(&on_heap));
                 cases = vec![Condition::default()];
             }
-            Local::Put(ensures) | Local::Ensure(ensures) => {
+            LocalStep::Put(ensures) | LocalStep::Ensure(ensures) => {
                 cases.iter_mut().for_each(|case| case.add(ensures))
             }
-            Local::Repetition { invariant, body, is_driven } => {
+            LocalStep::Repetition { invariant, body, is_driven } => {
                 if !*is_driven {
                     cases = vec![invariant.clone()];
                 }
                 assume(body, cases.clone(), notation);
             }
-            Local::Select(branches) | Local::Offer { branches, .. } => {
+            LocalStep::Select(branches) | LocalStep::Offer { branches, .. } => {
                 let before = std::mem::take(&mut cases);
                 for case in
                     branches.iter_mut().flat_map(|branch| assume(branch, before.clone(), notation))
@@ -83,10 +105,10 @@ fn assume(sequence: &mut [Local], mut cases: Vec<Condition>, notation: Notation)
                     cases = vec![Condition::shared(&cases)];
                 }
             }
-            Local::Await { invariant, meanwhile, .. } => {
+            LocalStep::Await { invariant, meanwhile, .. } => {
                 drop(assume(meanwhile, vec![invariant.clone()], notation))
             }
-            Local::Send { .. } | Local::Read(_) => {}
+            LocalStep::Send { .. } | LocalStep::Read(_) => {}
         }
     }
     cases

@@ -1,13 +1,13 @@
 //! What a sequence diagram shows, from top to bottom.
 
-use super::drawing::Label;
+use super::drawing::TextBlock;
 
 #[derive(Debug, Default)]
 pub struct Chart {
-    pub lanes: Vec<String>,
+    pub lifelines: Vec<String>,
     pub rows: Vec<Row>,
     /// In the order in which they begin.
-    pub bars: Vec<Bar>,
+    pub bars: Vec<ActivationBar>,
 }
 
 #[derive(Debug)]
@@ -16,30 +16,30 @@ pub enum Row {
     Message {
         from: usize,
         to: usize,
-        label: Label,
+        label: TextBlock,
         is_reply: bool,
     },
     Note {
-        lane: usize,
-        label: Label,
+        lifeline: usize,
+        label: TextBlock,
     },
-    Open(Frame, Label),
+    Open(FragmentKind, TextBlock),
     /// The next branch of the open choice.
     Otherwise,
     Close,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Frame {
+pub enum FragmentKind {
     Repeat,
     Choice,
     Await,
 }
 
-/// A process, from one row to another.
+/// The bar that shows a running process on a lifeline, from one row to another.
 #[derive(Clone, Copy, Debug)]
-pub struct Bar {
-    pub lane: usize,
+pub struct ActivationBar {
+    pub lifeline: usize,
     pub first: usize,
     pub last: usize,
     /// How many suspended processes it runs beside.
@@ -48,9 +48,9 @@ pub struct Bar {
 
 impl Chart {
     /// Opens a bar at the last row, and returns its index.
-    pub fn begin_bar(&mut self, lane: usize, depth: usize) -> usize {
+    pub fn begin_bar(&mut self, lifeline: usize, depth: usize) -> usize {
         let row = self.rows.len().saturating_sub(1);
-        self.bars.push(Bar { lane, first: row, last: row, depth });
+        self.bars.push(ActivationBar { lifeline, first: row, last: row, depth });
         self.bars.len() - 1
     }
 

@@ -1,10 +1,10 @@
-//! Lays out a chart. Each row has a band of its own, so that no two labels can meet, and lanes move
-//! apart until its label fits between them.
+//! Lays out a chart. Each row has a band of its own, so that no two labels can meet, and lifelines
+//! move apart until its label fits between them.
 
 use std::ops::Range;
 
 use super::chart::{Chart, Row};
-use super::drawing::{Drawing, Ink, LINE_HEIGHT, Label, MARGIN, plate_size};
+use super::drawing::{Drawing, Ink, LINE_HEIGHT, MARGIN, TextBlock, boxed_size};
 
 const BAR_WIDTH: i32 = 10;
 /// A bar moves right by this for each suspended process beside it, up to `DEEPEST_BAR` times.
@@ -14,27 +14,27 @@ const FRAME_INSET: i32 = 8;
 /// How far a call to oneself swings out.
 const LOOP_WIDTH: i32 = 28;
 
-struct Layout<'a> {
+struct ChartLayout<'a> {
     chart: &'a Chart,
-    heads: Vec<Label>,
-    /// The middle of each lane.
+    heads: Vec<TextBlock>,
+    /// The middle of each lifeline.
     middles: Vec<i32>,
-    /// How far right of its middle the bars of each lane reach.
+    /// How far right of its middle the bars of each lifeline reach.
     reaches: Vec<i32>,
     width: i32,
     bands: Vec<Range<i32>>,
 }
 
-/// The drawing, and the band of each row. Where it would be wider than `room`, the lanes close up
-/// and labels run across them.
+/// The drawing, and the band of each row. Where it would be wider than `room`, the lifelines close
+/// up and labels run across them.
 pub fn draw(chart: &Chart, room: i32) -> (Drawing, Vec<Range<i32>>) {
-    let roomy = Some(Layout::new(chart, false)).filter(|layout| layout.width <= room);
-    let layout = roomy.unwrap_or_else(|| Layout::new(chart, true));
+    let roomy = Some(ChartLayout::new(chart, false)).filter(|layout| layout.width <= room);
+    let layout = roomy.unwrap_or_else(|| ChartLayout::new(chart, true));
     let bottom = layout.bands.last().map_or(layout.top(), |band| band.end) + MARGIN;
     let mut drawing = Drawing { size: (layout.width, bottom + MARGIN), ..Drawing::default() };
     for (head, &middle) in layout.heads.iter().zip(&layout.middles) {
         drawing.line(Ink::Faint, &[(middle, MARGIN), (middle, bottom)], true);
-        drawing.plate(Ink::Process, (middle, MARGIN), head);
+        drawing.boxed_label(Ink::Process, (middle, MARGIN), head);
     }
     layout.bars(&mut drawing);
     layout.rows(&mut drawing);
@@ -45,22 +45,22 @@ fn shift(depth: usize) -> i32 {
     depth.min(DEEPEST_BAR) as i32 * BAR_SHIFT
 }
 
-impl<'a> Layout<'a> {
+impl<'a> ChartLayout<'a> {
     fn new(chart: &'a Chart, is_tight: bool) -> Self {
-        let heads: Vec<Label> =
-            chart.lanes.iter().map(|name| Label::new(Ink::Plain, name)).collect();
+        let heads: Vec<TextBlock> =
+            chart.lifelines.iter().map(|name| TextBlock::new(Ink::Plain, name)).collect();
         let mut reaches = vec![BAR_WIDTH / 2; heads.len()];
         chart.bars.iter().for_each(|bar| {
-            reaches[bar.lane] = reaches[bar.lane].max(BAR_WIDTH / 2 + shift(bar.depth))
+            reaches[bar.lifeline] = reaches[bar.lifeline].max(BAR_WIDTH / 2 + shift(bar.depth))
         });
 
-        // For each lane, and last for the right edge: the lanes to its left that it must keep a
-        // distance from.
+        // For each lifeline, and last for the right edge: the lifelines to its left that it must
+        // keep a distance from.
         let mut distances: Vec<Vec<(usize, i32)>> = vec![Vec::new(); heads.len() + 1];
         let mut depth = 0;
         let mut deepest = 0;
         let mut widest_caption = 0;
-        let mut make_room = |left: usize, right: usize, label: &Label| {
+        let mut make_room = |left: usize, right: usize, label: &TextBlock| {
             let bound = if is_tight { heads.len() } else { right.max(left + 1) };
             distances[bound].push((left, reaches[left] + label.width() + 26));
         };
@@ -69,11 +69,11 @@ impl<'a> Layout<'a> {
                 Row::Message { from, to, label, .. } => {
                     make_room(*from.min(to), *from.max(to), label)
                 }
-                Row::Note { lane, label } => make_room(*lane, *lane, label),
+                Row::Note { lifeline, label } => make_room(*lifeline, *lifeline, label),
                 Row::Open(_, label) => {
                     depth += 1;
                     (deepest, widest_caption) =
-                        (depth.max(deepest), plate_size(label).0.max(widest_caption));
+                        (depth.max(deepest), boxed_size(label).0.max(widest_caption));
                 }
                 Row::Otherwise => {}
                 Row::Close => depth -= 1,
@@ -82,16 +82,17 @@ impl<'a> Layout<'a> {
         let side = MARGIN + deepest * FRAME_INSET;
         let mut middles = Vec::<i32>::new();
         let mut free = side;
-        for (lane, distances) in distances.iter().enumerate() {
-            let half =
-                heads.get(lane).map_or(0, |head| plate_size(head).0.max(2 * LOOP_WIDTH + 16) / 2);
+        for (lifeline, distances) in distances.iter().enumerate() {
+            let half = heads
+                .get(lifeline)
+                .map_or(0, |head| boxed_size(head).0.max(2 * LOOP_WIDTH + 16) / 2);
             middles.push(
                 distances
                     .iter()
                     .map(|&(left, distance)| middles[left] + distance)
                     .fold(free + half, i32::max),
             );
-            free = middles[lane] + half + 12;
+            free = middles[lifeline] + half + 12;
         }
         let width = middles.pop().unwrap_or(0).max(side + widest_caption) + side;
 
@@ -103,7 +104,7 @@ impl<'a> Layout<'a> {
                     label.height() + if from == to { 34 } else { 18 }
                 }
                 Row::Note { label, .. } => label.height() + 10,
-                Row::Open(_, label) => plate_size(label).1 + 10,
+                Row::Open(_, label) => boxed_size(label).1 + 10,
                 Row::Otherwise => LINE_HEIGHT + 18,
                 Row::Close => 14,
             };
@@ -114,7 +115,7 @@ impl<'a> Layout<'a> {
     }
 
     fn top(&self) -> i32 {
-        MARGIN + self.heads.iter().map(|head| plate_size(head).1).max().unwrap_or(0) + 6
+        MARGIN + self.heads.iter().map(|head| boxed_size(head).1).max().unwrap_or(0) + 6
     }
 
     /// The heights at which a row's arrow leaves and arrives.
@@ -136,28 +137,31 @@ impl<'a> Layout<'a> {
             let is_callee = std::ptr::eq(bar, &self.chart.bars[is_callee - 1]);
             let top = if is_callee { arrives } else { leaves } - 4;
             let bottom = (self.levels(bar.last).0 + 6).max(top + 12);
-            let left = self.middles[bar.lane] - BAR_WIDTH / 2 + shift(bar.depth);
+            let left = self.middles[bar.lifeline] - BAR_WIDTH / 2 + shift(bar.depth);
             drawing.rectangle(Ink::Process, (left, top), (BAR_WIDTH, bottom - top), true);
         }
     }
 
     fn rows(&self, drawing: &mut Drawing) {
         let mut frames = Vec::new();
-        // The bars of each lane that have begun, to end an arrow at the edge of the one that it
+        // The bars of each lifeline that have begun, to end an arrow at the edge of the one that it
         // meets.
         let mut begun = vec![Vec::new(); self.middles.len()];
         let mut bars = self.chart.bars.iter().peekable();
         for (number, (row, band)) in self.chart.rows.iter().zip(&self.bands).enumerate() {
             while let Some(bar) = bars.next_if(|bar| bar.first <= number) {
-                begun[bar.lane].push(bar);
+                begun[bar.lifeline].push(bar);
             }
-            let mut edge = |lane: usize, side: i32| {
-                begun[lane].retain(|bar| bar.last >= number);
-                self.middles[lane]
-                    + begun[lane].last().map_or(0, |bar| shift(bar.depth) + side * BAR_WIDTH / 2)
+            let mut edge = |lifeline: usize, side: i32| {
+                begun[lifeline].retain(|bar| bar.last >= number);
+                self.middles[lifeline]
+                    + begun[lifeline]
+                        .last()
+                        .map_or(0, |bar| shift(bar.depth) + side * BAR_WIDTH / 2)
             };
-            let beside =
-                |lane: usize| (self.middles[lane] + self.reaches[lane] + 8, band.start + 4);
+            let beside = |lifeline: usize| {
+                (self.middles[lifeline] + self.reaches[lifeline] + 8, band.start + 4)
+            };
             let inset = |depth: usize| MARGIN + depth as i32 * FRAME_INSET;
             match row {
                 Row::Message { from, to, label, is_reply } => {
@@ -182,11 +186,11 @@ impl<'a> Layout<'a> {
                     };
                     drawing.label((x, y), label);
                 }
-                Row::Note { lane, label } => drawing.label(beside(*lane), label),
+                Row::Note { lifeline, label } => drawing.label(beside(*lifeline), label),
                 Row::Open(_, label) => {
-                    drawing.plate(
+                    drawing.boxed_label(
                         Ink::Faint,
-                        (inset(frames.len()) + plate_size(label).0 / 2, band.start + 6),
+                        (inset(frames.len()) + boxed_size(label).0 / 2, band.start + 6),
                         label,
                     );
                     frames.push(band.start + 6);
@@ -194,9 +198,9 @@ impl<'a> Layout<'a> {
                 Row::Otherwise => {
                     let left = inset(frames.len() - 1);
                     let top = band.start + 6;
-                    let label = Label::new(Ink::Plain, "or");
+                    let label = TextBlock::new(Ink::Plain, "or");
                     drawing.line(Ink::Faint, &[(left, top), (self.width - left, top)], true);
-                    drawing.plate(Ink::Faint, (left + plate_size(&label).0 / 2, top), &label);
+                    drawing.boxed_label(Ink::Faint, (left + boxed_size(&label).0 / 2, top), &label);
                 }
                 Row::Close => {
                     let top = frames.pop().unwrap_or(0);

@@ -18,12 +18,12 @@ pub fn graph(graph: &EventGraph) -> String {
          height=0.3];\n  edge [fontname=monospace];\n"
     );
     let red = format!("color=\"{0}\", fontcolor=\"{0}\", penwidth=2", look(Ink::Fault).1[0].line);
-    for (lane, (name, nodes)) in graph.by_lane().enumerate() {
-        text += &format!("  subgraph cluster_{lane} {{\n    label=\"{}\";\n", escaped(name));
+    for (column, (name, nodes)) in graph.by_column().enumerate() {
+        text += &format!("  subgraph cluster_{column} {{\n    label=\"{}\";\n", escaped(name));
         for (number, node) in nodes {
             let marking = if node.is_marked { format!(", {red}") } else { String::new() };
             text += &format!(
-                "    e{number} [label=\"{}\", group=r{lane}{marking}];\n",
+                "    e{number} [label=\"{}\", group=r{column}{marking}];\n",
                 escaped(&node.text)
             );
         }

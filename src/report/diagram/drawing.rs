@@ -8,14 +8,14 @@ pub const FONT_SIZE: i32 = 12;
 pub const LINE_HEIGHT: i32 = 16;
 pub const MARGIN: i32 = 12;
 
-/// What a shape means. Each has one look in light and one in dark.
+/// What a shape stands for, which decides its colours in the light and the dark theme.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Ink {
     Plain,
     /// Lifelines and frames.
     Faint,
-    /// The ground of a role in a causality graph.
-    Lane,
+    /// The background of a role's column in a causality graph.
+    Column,
     Condition,
     /// Roles, running processes and their events.
     Process,
@@ -53,13 +53,13 @@ pub struct Drawing {
 
 /// Lines of text, each with its ink.
 #[derive(Clone, Debug, Default)]
-pub struct Label(pub Vec<(Ink, String)>);
+pub struct TextBlock(pub Vec<(Ink, String)>);
 
 /// A label is wrapped at this many columns, and abridged past this many characters.
 const COLUMNS: usize = 44;
 const LONGEST: usize = 600;
 
-impl Label {
+impl TextBlock {
     pub fn new(ink: Ink, text: &str) -> Self {
         Self::default().and(ink, text)
     }
@@ -115,11 +115,11 @@ impl Drawing {
         self.shapes.push((ink, Shape::Box { corner, size, is_filled }));
     }
 
-    pub fn label(&mut self, corner: Point, label: &Label) {
+    pub fn label(&mut self, corner: Point, label: &TextBlock) {
         self.text(corner, label, true);
     }
 
-    fn text(&mut self, (x, y): Point, label: &Label, is_backed: bool) {
+    fn text(&mut self, (x, y): Point, label: &TextBlock, is_backed: bool) {
         for (row, (ink, text)) in (0..).zip(&label.0) {
             self.shapes.push((
                 *ink,
@@ -128,14 +128,14 @@ impl Drawing {
         }
     }
 
-    /// A label in a box of [`plate_size`], which hangs from the middle of its top edge.
-    pub fn plate(&mut self, ink: Ink, (middle, top): Point, label: &Label) {
-        let size = plate_size(label);
+    /// A label in a box of [`boxed_size`], which hangs from the middle of its top edge.
+    pub fn boxed_label(&mut self, ink: Ink, (middle, top): Point, label: &TextBlock) {
+        let size = boxed_size(label);
         self.rectangle(ink, (middle - size.0 / 2, top), size, true);
         self.text((middle - label.width() / 2, top + 4), label, false);
     }
 }
 
-pub fn plate_size(label: &Label) -> Point {
+pub fn boxed_size(label: &TextBlock) -> Point {
     (label.width() + 16, label.height() + 8)
 }

@@ -3,8 +3,10 @@
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet, BinaryHeap};
 
-use super::Subject;
-use crate::causality::{Event, EventId, EventKind, Graph, Hazard, analyse};
+use super::DiagramSubject;
+use crate::causality::{
+    CausalEvent, CausalEventKind, CausalityGraph, EventId, Hazard, admissibility,
+};
 use crate::diagnostic::counted;
 use crate::ids::{Id, Table};
 use crate::model::StepKind;
@@ -12,19 +14,19 @@ use crate::model::StepKind;
 pub struct EventGraph {
     pub caption: Vec<String>,
     pub has_fault: bool,
-    pub lanes: Vec<String>,
-    /// Each comes after its causes, except on a cycle.
-    pub nodes: Vec<Node>,
-    pub edges: Vec<Edge>,
+    pub columns: Vec<String>,
+    /// Each node comes after its causes, except on a cycle.
+    pub nodes: Vec<EventNode>,
+    pub edges: Vec<EventEdge>,
 }
 
-pub struct Node {
-    pub lane: usize,
+pub struct EventNode {
+    pub column: usize,
     pub text: String,
     pub is_marked: bool,
 }
 
-pub struct Edge {
+pub struct EventEdge {
     pub from: usize,
     pub to: usize,
     pub kind: EdgeKind,
@@ -50,19 +52,19 @@ impl EdgeKind {
 }
 
 impl EventGraph {
-    /// Each lane's name, and its nodes with their numbers.
-    pub fn by_lane(&self) -> impl Iterator<Item = (&String, Vec<(usize, &Node)>)> {
-        let mut nodes = vec![Vec::new(); self.lanes.len()];
+    /// Each column's name, and its nodes with their numbers.
+    pub fn by_column(&self) -> impl Iterator<Item = (&String, Vec<(usize, &EventNode)>)> {
+        let mut nodes = vec![Vec::new(); self.columns.len()];
         self.nodes
             .iter()
             .enumerate()
-            .for_each(|(number, node)| nodes[node.lane].push((number, node)));
-        self.lanes.iter().zip(nodes)
+            .for_each(|(number, node)| nodes[node.column].push((number, node)));
+        self.columns.iter().zip(nodes)
     }
 
-    pub fn new(subject: Subject) -> Self {
-        let Subject { global, producers, yielding, .. } = subject;
-        let findings = analyse(global, producers, &BTreeMap::new(), yielding);
+    pub fn new(subject: DiagramSubject) -> Self {
+        let DiagramSubject { global, producers, yielding, .. } = subject;
+        let findings = admissibility(global, producers, &BTreeMap::new(), yielding);
         let finding = findings.iter().min_by_key(|finding| !finding.fault.is_certain);
         let graph = match finding {
             Some(finding) => finding.fault.unfolding.graph(global.protocol, producers),
@@ -113,19 +115,19 @@ impl EventGraph {
         let mut edges = Vec::new();
         for &id in &order {
             let event = &graph.events[id];
-            nodes.push(Node {
-                lane: event.role.index(),
+            nodes.push(EventNode {
+                column: event.role.index(),
                 text: text(event, subject),
                 is_marked: marked.contains(&id),
             });
-            let takes_over = matches!(event.kind, EventKind::Start | EventKind::Resume);
+            let takes_over = matches!(event.kind, CausalEventKind::Start | CausalEventKind::Resume);
             let previous = event
                 .previous
                 .map(|from| (from, if takes_over { EdgeKind::Handover } else { EdgeKind::Next }));
             for (from, kind) in
                 previous.into_iter().chain(event.causes.iter().map(|&from| (from, EdgeKind::Cause)))
             {
-                edges.push(Edge {
+                edges.push(EventEdge {
                     from: rows[from],
                     to: rows[id],
                     kind,
@@ -134,21 +136,21 @@ impl EventGraph {
             }
         }
         for (from, to) in missing {
-            edges.push(Edge {
+            edges.push(EventEdge {
                 from: rows[from],
                 to: rows[to],
                 kind: EdgeKind::Missing,
                 is_marked: true,
             });
         }
-        let lanes = global.protocol.roles.iter().map(|role| role.name.to_string()).collect();
-        Self { caption, has_fault: finding.is_some(), lanes, nodes, edges }
+        let columns = global.protocol.roles.iter().map(|role| role.name.to_string()).collect();
+        Self { caption, has_fault: finding.is_some(), columns, nodes, edges }
     }
 }
 
-/// Says so where points-to has found no call for some read or await, since the graph then lacks its
-/// edge.
-fn untraced(subject: Subject) -> Option<String> {
+/// A line for the caption if points-to has found no call for some read or await, since the graph
+/// then lacks its edge.
+fn untraced(subject: DiagramSubject) -> Option<String> {
     let mut steps = subject.global.protocol.steps.entries().filter(|(id, step)| {
         matches!(step.kind, StepKind::Reads { .. } | StepKind::Awaits { .. })
             && subject.producers.get(id).is_none_or(BTreeSet::is_empty)
@@ -164,10 +166,10 @@ fn untraced(subject: Subject) -> Option<String> {
     ))
 }
 
-fn typical(subject: Subject) -> Graph {
+fn typical(subject: DiagramSubject) -> CausalityGraph {
     let protocol = subject.global.protocol;
     let mut entered = BTreeSet::new();
-    Graph::new(protocol, subject.producers, |step| match &protocol.steps[step].kind {
+    CausalityGraph::new(protocol, subject.producers, |step| match &protocol.steps[step].kind {
         StepKind::Choice { branches, .. } => (0..branches.len())
             .min_by_key(|&branch| Reverse(branches[branch].ids.len()))
             .unwrap_or(0),
@@ -175,8 +177,9 @@ fn typical(subject: Subject) -> Graph {
     })
 }
 
-/// As close to the order of the text as the edges allow, with each end as early as it can be.
-fn in_causal_order(graph: &Graph) -> Vec<EventId> {
+/// A topological order of the events: as close to the order of the text as the edges allow, with
+/// each end as early as it can be.
+fn in_causal_order(graph: &CausalityGraph) -> Vec<EventId> {
     let waiters = graph.waiters();
     let mut missing: Table<EventId, usize> =
         graph.events.ids().map(|event| graph.before(event).count()).collect();
@@ -194,33 +197,33 @@ fn in_causal_order(graph: &Graph) -> Vec<EventId> {
         for &waiter in &waiters[event] {
             missing[waiter] -= 1;
             if missing[waiter] == 0 {
-                ready.push((graph.events[waiter].kind == EventKind::End, Reverse(waiter)));
+                ready.push((graph.events[waiter].kind == CausalEventKind::End, Reverse(waiter)));
             }
         }
     }
     order
 }
 
-fn text(event: &Event, subject: Subject) -> String {
+fn text(event: &CausalEvent, subject: DiagramSubject) -> String {
     let program = subject.global.program;
     let protocol = subject.global.protocol;
     let call = event.process.and_then(|call| protocol.steps[call].call());
     let own = call.map_or("main", |call| &program.methods[call.method].name);
     match (event.kind, event.step.map(|step| &protocol.steps[step].kind)) {
-        (EventKind::Call, Some(StepKind::Call(call))) => {
+        (CausalEventKind::Call, Some(StepKind::Call(call))) => {
             format!(
                 "call {}.{}",
                 protocol.roles[call.callee].name, program.methods[call.method].name
             )
         }
-        (EventKind::Read, Some(StepKind::Reads { future, .. })) => {
+        (CausalEventKind::Read, Some(StepKind::Reads { future, .. })) => {
             format!("read {}", subject.quote(future.span))
         }
-        (EventKind::Suspend, Some(StepKind::Awaits { future, .. })) => {
+        (CausalEventKind::Suspend, Some(StepKind::Awaits { future, .. })) => {
             format!("await {}", subject.quote(future.span))
         }
-        (EventKind::Start, _) => format!("start {own}"),
-        (EventKind::Resume, _) => format!("resume {own}"),
+        (CausalEventKind::Start, _) => format!("start {own}"),
+        (CausalEventKind::Resume, _) => format!("resume {own}"),
         _ => format!("end {own}"),
     }
 }

@@ -1,23 +1,24 @@
 //! Lays out a causality graph with a column for each role and a row for each event. An edge between
 //! columns runs along its source's row and then down a gutter, so that it crosses no event.
 
-use super::drawing::{Drawing, Ink, Label, MARGIN, plate_size};
-use super::event_graph::{Edge, EdgeKind, EventGraph};
+use super::drawing::{Drawing, Ink, MARGIN, TextBlock, boxed_size};
+use super::event_graph::{EdgeKind, EventEdge, EventGraph};
 
 const ROW_GAP: i32 = 12;
-const LANE_PADDING: i32 = 5;
+const COLUMN_PADDING: i32 = 5;
 const TRACK_GAP: i32 = 7;
 /// The room beside an event for an arrow's head.
 const CLEARANCE: i32 = 14;
 
 pub fn draw(graph: &EventGraph) -> Drawing {
     let ink = |is_marked| if is_marked { Ink::Fault } else { Ink::Plain };
-    let heads: Vec<Label> = graph.lanes.iter().map(|name| Label::new(Ink::Plain, name)).collect();
-    let labels: Vec<Label> =
-        graph.nodes.iter().map(|node| Label::new(ink(node.is_marked), &node.text)).collect();
-    let mut widths: Vec<i32> = heads.iter().map(|head| plate_size(head).0).collect();
+    let heads: Vec<TextBlock> =
+        graph.columns.iter().map(|name| TextBlock::new(Ink::Plain, name)).collect();
+    let labels: Vec<TextBlock> =
+        graph.nodes.iter().map(|node| TextBlock::new(ink(node.is_marked), &node.text)).collect();
+    let mut widths: Vec<i32> = heads.iter().map(|head| boxed_size(head).0).collect();
     for (node, label) in graph.nodes.iter().zip(&labels) {
-        widths[node.lane] = widths[node.lane].max(plate_size(label).0);
+        widths[node.column] = widths[node.column].max(boxed_size(label).0);
     }
 
     let (tracks, track_counts) = tracks(graph);
@@ -30,20 +31,20 @@ pub fn draw(graph: &EventGraph) -> Drawing {
         right += width + 2 * CLEARANCE + (count - 1).max(0) * TRACK_GAP;
     }
 
-    let columns = (right as usize / 8).max(50);
+    let caption_width = (right as usize / 8).max(50);
     let inks = std::iter::once(ink(graph.has_fault)).chain(std::iter::repeat(Ink::Plain));
     let caption = graph
         .caption
         .iter()
         .zip(inks)
-        .fold(Label::default(), |all, (line, ink)| all.wrapped(ink, line, columns));
+        .fold(TextBlock::default(), |all, (line, ink)| all.wrapped(ink, line, caption_width));
     let head_top = MARGIN + caption.height() + ROW_GAP;
     let mut bottom =
-        head_top + heads.iter().map(|head| plate_size(head).1).max().unwrap_or(0) + ROW_GAP;
+        head_top + heads.iter().map(|head| boxed_size(head).1).max().unwrap_or(0) + ROW_GAP;
     let mut tops = Vec::new();
     for label in &labels {
         tops.push(bottom);
-        bottom += plate_size(label).1 + ROW_GAP;
+        bottom += boxed_size(label).1 + ROW_GAP;
     }
 
     let mut drawing = Drawing {
@@ -52,17 +53,22 @@ pub fn draw(graph: &EventGraph) -> Drawing {
     };
     drawing.label((MARGIN, MARGIN), &caption);
     for ((head, &middle), width) in heads.iter().zip(&middles).zip(widths) {
-        let size = (width + 2 * LANE_PADDING, bottom - head_top);
-        drawing.rectangle(Ink::Lane, (middle - size.0 / 2, head_top - LANE_PADDING), size, true);
-        drawing.plate(Ink::Process, (middle, head_top), head);
+        let size = (width + 2 * COLUMN_PADDING, bottom - head_top);
+        drawing.rectangle(
+            Ink::Column,
+            (middle - size.0 / 2, head_top - COLUMN_PADDING),
+            size,
+            true,
+        );
+        drawing.boxed_label(Ink::Process, (middle, head_top), head);
     }
-    let middle = |node: usize| middles[graph.nodes[node].lane];
+    let middle = |node: usize| middles[graph.nodes[node].column];
     let mut edges: Vec<_> = graph.edges.iter().zip(tracks).collect();
     edges.sort_by_key(|(edge, _)| edge.is_marked);
     for (edge, track) in edges {
         let path = match track {
             None => {
-                let below = tops[edge.from] + plate_size(&labels[edge.from]).1;
+                let below = tops[edge.from] + boxed_size(&labels[edge.from]).1;
                 vec![(middle(edge.from), below), (middle(edge.to), tops[edge.to])]
             }
             Some((gutter, track)) => {
@@ -70,7 +76,7 @@ pub fn draw(graph: &EventGraph) -> Drawing {
                 // A missing path may share an event's side with a real edge.
                 let lift = if edge.kind == EdgeKind::Missing { 7 } else { 0 };
                 let [from, to] = [edge.from, edge.to].map(|node| {
-                    let (width, height) = plate_size(&labels[node]);
+                    let (width, height) = boxed_size(&labels[node]);
                     (
                         middle(node) + (x - middle(node)).signum() * width / 2,
                         tops[node] + height / 2 - lift,
@@ -82,7 +88,7 @@ pub fn draw(graph: &EventGraph) -> Drawing {
         drawing.arrow(ink(edge.is_marked), &path, edge.kind.is_dashed());
     }
     for (number, (node, label)) in graph.nodes.iter().zip(&labels).enumerate() {
-        drawing.plate(
+        drawing.boxed_label(
             if node.is_marked { Ink::Fault } else { Ink::Faint },
             (middle(number), tops[number]),
             label,
@@ -94,15 +100,15 @@ pub fn draw(graph: &EventGraph) -> Drawing {
 /// For each edge that leaves its column, the gutter and the track in it; and the number of tracks
 /// in each gutter. A gutter has the number of the column to its left.
 fn tracks(graph: &EventGraph) -> (Vec<Option<(usize, i32)>>, Vec<i32>) {
-    let mut by_top: Vec<(usize, &Edge)> = graph.edges.iter().enumerate().collect();
+    let mut by_top: Vec<(usize, &EventEdge)> = graph.edges.iter().enumerate().collect();
     by_top.retain(|(_, edge)| matches!(edge.kind, EdgeKind::Cause | EdgeKind::Missing));
     by_top.sort_by_key(|(_, edge)| edge.from.min(edge.to));
     // The last row that each track is taken for.
-    let mut taken: Vec<Vec<usize>> = vec![Vec::new(); graph.lanes.len()];
+    let mut taken: Vec<Vec<usize>> = vec![Vec::new(); graph.columns.len()];
     let mut tracks = vec![None; graph.edges.len()];
     for (number, edge) in by_top {
-        let from = graph.nodes[edge.from].lane;
-        let to = graph.nodes[edge.to].lane;
+        let from = graph.nodes[edge.from].column;
+        let to = graph.nodes[edge.to].column;
         let gutter = if from < to { to - 1 } else { to };
         let taken = &mut taken[gutter];
         let track =

@@ -2,8 +2,8 @@
 
 use std::collections::BTreeMap;
 
-use super::chart::{Chart, Frame, Row};
-use super::drawing::{Ink, Label};
+use super::chart::{Chart, FragmentKind, Row};
+use super::drawing::{Ink, TextBlock};
 use super::event_graph::{EdgeKind, EventGraph};
 use super::svg::look;
 use crate::report::printable::printable;
@@ -17,20 +17,20 @@ fn escaped(text: &str) -> String {
     printable(text).chars().map(encoded).collect()
 }
 
-fn lines(label: &Label) -> String {
+fn lines(label: &TextBlock) -> String {
     label.0.iter().map(|(_, line)| escaped(line)).collect::<Vec<_>>().join("<br/>")
 }
 
 pub fn sequence(chart: &Chart) -> String {
     let mut text = String::from("sequenceDiagram\n");
-    for (lane, name) in chart.lanes.iter().enumerate() {
-        text += &format!("  participant r{lane} as {}\n", escaped(name));
+    for (lifeline, name) in chart.lifelines.iter().enumerate() {
+        text += &format!("  participant r{lifeline} as {}\n", escaped(name));
     }
-    // A bar that ends in a row must be closed before another of its lane begins there.
+    // A bar that ends in a row must be closed before another of its lifeline begins there.
     let mut after_row: BTreeMap<usize, Vec<(&str, usize)>> = BTreeMap::new();
     for bar in &chart.bars {
-        after_row.entry(bar.first).or_default().push(("activate", bar.lane));
-        after_row.entry(bar.last).or_default().push(("deactivate", bar.lane));
+        after_row.entry(bar.first).or_default().push(("activate", bar.lifeline));
+        after_row.entry(bar.last).or_default().push(("deactivate", bar.lifeline));
     }
     let mut depth = 1;
     for (number, row) in chart.rows.iter().enumerate() {
@@ -39,17 +39,17 @@ pub fn sequence(chart: &Chart) -> String {
             Row::Message { from, to, label, is_reply } => {
                 format!("r{from}{}r{to}: {}", if *is_reply { "-->>" } else { "->>" }, lines(label))
             }
-            Row::Note { lane, label } => format!("Note right of r{lane}: {}", lines(label)),
-            Row::Open(Frame::Repeat, label) => format!("loop {}", lines(label)),
-            Row::Open(Frame::Choice, label) => format!("alt {}", lines(label)),
-            Row::Open(Frame::Await, label) => format!("par {}", lines(label)),
+            Row::Note { lifeline, label } => format!("Note right of r{lifeline}: {}", lines(label)),
+            Row::Open(FragmentKind::Repeat, label) => format!("loop {}", lines(label)),
+            Row::Open(FragmentKind::Choice, label) => format!("alt {}", lines(label)),
+            Row::Open(FragmentKind::Await, label) => format!("par {}", lines(label)),
             Row::Otherwise => "else or".to_owned(),
             Row::Close => "end".to_owned(),
         };
         text += &format!("{}{line}\n", "  ".repeat(depth));
         depth += usize::from(matches!(row, Row::Otherwise | Row::Open(..)));
-        for (verb, lane) in after_row.remove(&number).unwrap_or_default() {
-            text += &format!("{}{verb} r{lane}\n", "  ".repeat(depth));
+        for (verb, lifeline) in after_row.remove(&number).unwrap_or_default() {
+            text += &format!("{}{verb} r{lifeline}\n", "  ".repeat(depth));
         }
     }
     text
@@ -61,8 +61,8 @@ pub fn flowchart(graph: &EventGraph) -> String {
         "flowchart TB\n  caption[\"{}\"]\n  style caption fill:none,stroke:none\n",
         caption.join("<br/>")
     );
-    for (lane, (name, nodes)) in graph.by_lane().enumerate() {
-        text += &format!("  subgraph r{lane}[\"{}\"]\n", escaped(name));
+    for (column, (name, nodes)) in graph.by_column().enumerate() {
+        text += &format!("  subgraph r{column}[\"{}\"]\n", escaped(name));
         for (number, node) in nodes {
             text += &format!(
                 "    e{number}(\"{}\"){}\n",

@@ -50,14 +50,14 @@ pub enum DiagramFormat {
 
 /// A protocol, with what points-to found for it.
 #[derive(Clone, Copy)]
-pub struct Subject<'a> {
+pub struct DiagramSubject<'a> {
     pub global: &'a GlobalType<'a>,
     pub sources: &'a Sources,
     pub producers: &'a Producers,
     pub yielding: &'a Yielding,
 }
 
-impl Subject<'_> {
+impl DiagramSubject<'_> {
     pub fn draw(self, kind: DiagramKind, format: DiagramFormat) -> String {
         match (format, kind) {
             (DiagramFormat::Svg, _) => self.picture(kind).svg,
@@ -87,7 +87,7 @@ impl Subject<'_> {
         chart_layout::draw(&of_protocol::chart(self), i32::MAX).0
     }
 
-    /// The user's own words, on one line.
+    /// The source text of a span, on one line.
     fn quote(self, span: Span) -> String {
         without_layout(self.sources.text(span))
     }

@@ -2,38 +2,41 @@
 
 use std::collections::BTreeSet;
 
-use super::Subject;
-use super::chart::{Chart, Frame, Row};
-use super::drawing::{Ink, Label};
+use super::DiagramSubject;
+use super::chart::{Chart, FragmentKind, Row};
+use super::drawing::{Ink, TextBlock};
 use crate::ids::{Id, Table};
 use crate::model::{Block, Call, Expr, RoleId, StepId, StepKind};
 
 #[derive(Clone, Copy, Default)]
-struct Lane {
+struct Lifeline {
     /// The bar of the running process, with its call where that is certain.
     running: Option<(usize, Option<StepId>)>,
     depth: usize,
 }
 
-struct Builder<'a> {
-    subject: Subject<'a>,
+struct ChartBuilder<'a> {
+    subject: DiagramSubject<'a>,
     chart: Chart,
-    lanes: Table<RoleId, Lane>,
+    lifelines: Table<RoleId, Lifeline>,
 }
 
-pub fn chart(subject: Subject) -> Chart {
+pub fn chart(subject: DiagramSubject) -> Chart {
     let roles = &subject.global.protocol.roles;
     let chart = Chart {
-        lanes: roles.iter().map(|role| role.name.to_string()).collect(),
+        lifelines: roles.iter().map(|role| role.name.to_string()).collect(),
         ..Chart::default()
     };
-    let mut builder =
-        Builder { subject, chart, lanes: roles.iter().map(|_| Lane::default()).collect() };
+    let mut builder = ChartBuilder {
+        subject,
+        chart,
+        lifelines: roles.iter().map(|_| Lifeline::default()).collect(),
+    };
     builder.block(&subject.global.protocol.body);
     builder.chart
 }
 
-impl Builder<'_> {
+impl ChartBuilder<'_> {
     fn block(&mut self, block: &Block) {
         let protocol = self.subject.global.protocol;
         for &id in &block.steps {
@@ -41,8 +44,8 @@ impl Builder<'_> {
                 StepKind::Call(call) => self.call(call, id),
                 StepKind::Reads { role, future } => self.wait(id, *role, "reads", future, None),
                 StepKind::Ensures { role, formula } => {
-                    let label = self.with(Label::default(), "ensures", Some(formula));
-                    self.add(*role, Row::Note { lane: role.index(), label });
+                    let label = self.with(TextBlock::default(), "ensures", Some(formula));
+                    self.add(*role, Row::Note { lifeline: role.index(), label });
                 }
                 StepKind::Awaits { role, future, invariant, block } if block.steps.is_empty() => {
                     self.wait(id, *role, "awaits", future, invariant.as_ref())
@@ -53,21 +56,24 @@ impl Builder<'_> {
                         protocol.roles[*role].name,
                         self.subject.quote(future.span)
                     );
-                    let label =
-                        self.with(Label::new(Ink::Plain, &text), "invariant", invariant.as_ref());
-                    self.add(*role, Row::Open(Frame::Await, label));
-                    let suspended = self.lanes[*role];
-                    self.lanes[*role] = Lane { running: None, depth: suspended.depth + 1 };
+                    let label = self.with(
+                        TextBlock::new(Ink::Plain, &text),
+                        "invariant",
+                        invariant.as_ref(),
+                    );
+                    self.add(*role, Row::Open(FragmentKind::Await, label));
+                    let suspended = self.lifelines[*role];
+                    self.lifelines[*role] = Lifeline { running: None, depth: suspended.depth + 1 };
                     self.block(block);
-                    self.lanes[*role] = suspended;
+                    self.lifelines[*role] = suspended;
                     self.add(*role, Row::Close);
                 }
                 StepKind::Choice { role, branches } => {
-                    let label = Label::new(
+                    let label = TextBlock::new(
                         Ink::Plain,
                         &format!("choice at {}", protocol.roles[*role].name),
                     );
-                    self.add(*role, Row::Open(Frame::Choice, label));
+                    self.add(*role, Row::Open(FragmentKind::Choice, label));
                     for (number, branch) in branches.iter().enumerate() {
                         self.chart.rows.extend((number > 0).then_some(Row::Otherwise));
                         self.framed(branch);
@@ -76,12 +82,12 @@ impl Builder<'_> {
                 }
                 StepKind::Repeat { invariant, block } => {
                     let label = self.with(
-                        Label::new(Ink::Plain, "repeat"),
+                        TextBlock::new(Ink::Plain, "repeat"),
                         "invariant",
                         invariant.as_ref(),
                     );
                     let driver = self.subject.global.repetitions[&id].driver;
-                    self.add(driver, Row::Open(Frame::Repeat, label));
+                    self.add(driver, Row::Open(FragmentKind::Repeat, label));
                     self.framed(block);
                     self.add(driver, Row::Close);
                 }
@@ -94,7 +100,9 @@ impl Builder<'_> {
         let first = self.chart.bars.len();
         self.block(block);
         for bar in &self.chart.bars[first..] {
-            self.lanes[RoleId::from(bar.lane)].running.take_if(|(running, _)| *running >= first);
+            self.lifelines[RoleId::from(bar.lifeline)]
+                .running
+                .take_if(|(running, _)| *running >= first);
         }
     }
 
@@ -102,7 +110,7 @@ impl Builder<'_> {
         let method = &self.subject.global.program.methods[call.method].name;
         let future = call.future.as_ref().map(|future| format!(" as {future}")).unwrap_or_default();
         let label = self.with(
-            Label::new(Ink::Plain, &format!("{method}{future}")),
+            TextBlock::new(Ink::Plain, &format!("{method}{future}")),
             "requires",
             call.requires.as_ref(),
         );
@@ -110,8 +118,8 @@ impl Builder<'_> {
         let from = call.caller.index();
         let to = call.callee.index();
         self.add(call.caller, Row::Message { from, to, label, is_reply: false });
-        let lane = &mut self.lanes[call.callee];
-        lane.running = Some((self.chart.begin_bar(to, lane.depth), Some(id)));
+        let lifeline = &mut self.lifelines[call.callee];
+        lifeline.running = Some((self.chart.begin_bar(to, lifeline.depth), Some(id)));
     }
 
     /// An arrow from the one other role that can have resolved the future, or else a note.
@@ -141,33 +149,33 @@ impl Builder<'_> {
                 callees.iter().map(|&callee| &*protocol.roles[callee].name).collect();
             text += &format!(" (from {})", names.join(" or "));
         }
-        let label = self.with(Label::new(Ink::Plain, &text), "invariant", invariant);
+        let label = self.with(TextBlock::new(Ink::Plain, &text), "invariant", invariant);
         match callees[..] {
             [callee] if callee != role => {
                 self.add(
                     role,
                     Row::Message { from: callee.index(), to: role.index(), label, is_reply: true },
                 );
-                if let Some((bar, Some(call))) = self.lanes[callee].running
+                if let Some((bar, Some(call))) = self.lifelines[callee].running
                     && calls.contains(&call)
                 {
                     self.chart.extend_bar(bar);
                 }
             }
-            _ => self.add(role, Row::Note { lane: role.index(), label }),
+            _ => self.add(role, Row::Note { lifeline: role.index(), label }),
         }
     }
 
     /// Adds a row that belongs to the role's running process.
     fn add(&mut self, role: RoleId, row: Row) {
         self.chart.rows.push(row);
-        let Lane { running, depth } = &mut self.lanes[role];
+        let Lifeline { running, depth } = &mut self.lifelines[role];
         let (bar, _) =
             *running.get_or_insert_with(|| (self.chart.begin_bar(role.index(), *depth), None));
         self.chart.extend_bar(bar);
     }
 
-    fn with(&self, label: Label, keyword: &str, formula: Option<&Expr>) -> Label {
+    fn with(&self, label: TextBlock, keyword: &str, formula: Option<&Expr>) -> TextBlock {
         match formula {
             Some(formula) => label
                 .and(Ink::Condition, &format!("{keyword} {}", self.subject.quote(formula.span))),

@@ -3,42 +3,42 @@
 use rustc_hash::FxHashMap;
 
 use super::chart::{Chart, Row};
-use super::drawing::{Ink, Label};
+use super::drawing::{Ink, TextBlock};
 use crate::interpreter::ShownEvent;
 
 pub fn chart(events: &[ShownEvent], first_number: usize) -> Chart {
     let mut chart = Chart::default();
-    let mut lanes = FxHashMap::default();
-    // For each lane, its unfinished processes and their bars.
+    let mut lifelines = FxHashMap::default();
+    // For each lifeline, its unfinished processes and their bars.
     let mut unfinished: FxHashMap<usize, Vec<(u32, usize)>> = FxHashMap::default();
     let ends_blocked = events.last().is_some_and(|last| last.kind == "block");
     for (number, event) in (first_number..).zip(events) {
-        let mut lane_of = |name: &String| {
-            *lanes.entry(name.clone()).or_insert_with(|| {
-                chart.lanes.push(name.clone());
-                chart.lanes.len() - 1
+        let mut lifeline_of = |name: &String| {
+            *lifelines.entry(name.clone()).or_insert_with(|| {
+                chart.lifelines.push(name.clone());
+                chart.lifelines.len() - 1
             })
         };
-        let lane = lane_of(&event.object);
-        let peer = event.peer.as_ref().map(lane_of);
+        let lifeline = lifeline_of(&event.object);
+        let peer = event.peer.as_ref().map(lifeline_of);
         let is_fault =
             number + 1 == first_number + events.len() || ends_blocked && event.kind == "block";
         let ink = if is_fault { Ink::Fault } else { Ink::Plain };
-        let label = Label::new(ink, &format!("{number}. {}", event.text));
+        let label = TextBlock::new(ink, &format!("{number}. {}", event.text));
         chart.rows.push(match (event.kind, peer) {
-            ("call", Some(to)) => Row::Message { from: lane, to, label, is_reply: false },
-            ("read", Some(from)) if from != lane => {
-                Row::Message { from, to: lane, label, is_reply: true }
+            ("call", Some(to)) => Row::Message { from: lifeline, to, label, is_reply: false },
+            ("read", Some(from)) if from != lifeline => {
+                Row::Message { from, to: lifeline, label, is_reply: true }
             }
-            _ => Row::Note { lane, label },
+            _ => Row::Note { lifeline, label },
         });
 
-        let processes = unfinished.entry(lane).or_default();
+        let processes = unfinished.entry(lifeline).or_default();
         if processes.iter().all(|&(process, _)| process != event.process) {
             let is_free =
                 |depth: &usize| processes.iter().all(|&(_, bar)| chart.bars[bar].depth != *depth);
             let depth = (0..processes.len()).find(is_free).unwrap_or(processes.len());
-            processes.push((event.process, chart.begin_bar(lane, depth)));
+            processes.push((event.process, chart.begin_bar(lifeline, depth)));
         }
         if let Some(at) = processes
             .iter()

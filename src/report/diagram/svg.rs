@@ -10,14 +10,15 @@ pub struct Colours {
 }
 
 const INKS: [Ink; 6] =
-    [Ink::Plain, Ink::Faint, Ink::Lane, Ink::Condition, Ink::Process, Ink::Fault];
+    [Ink::Plain, Ink::Faint, Ink::Column, Ink::Condition, Ink::Process, Ink::Fault];
 
-/// Its class, and its colours in light and in dark. The fill of `Plain` is the background.
+/// An ink's CSS class, and its colours in the light and the dark theme. The fill of `Plain` is the
+/// background.
 pub fn look(ink: Ink) -> (&'static str, [Colours; 2]) {
     let (class, colours) = match ink {
         Ink::Plain => ("plain", [("#1f2328", "#ffffff"), ("#e6edf3", "#0d1117")]),
         Ink::Faint => ("faint", [("#8c959f", "#ffffff"), ("#6e7681", "#0d1117")]),
-        Ink::Lane => ("lane", [("#f0f3f6", "#f0f3f6"), ("#1b222c", "#1b222c")]),
+        Ink::Column => ("lane", [("#f0f3f6", "#f0f3f6"), ("#1b222c", "#1b222c")]),
         Ink::Condition => ("condition", [("#6639ba", "#ffffff"), ("#d2a8ff", "#0d1117")]),
         Ink::Process => ("process", [("#0969da", "#ddf4ff"), ("#58a6ff", "#0c2d6b")]),
         Ink::Fault => ("fault", [("#cf222e", "#ffebe9"), ("#ff7b72", "#3c1618")]),
@@ -47,7 +48,7 @@ pub fn write(drawing: &Drawing, title: &str) -> String {
     svg + "</svg>\n"
 }
 
-/// Without CSS variables, which some viewers lack.
+/// The style sheet. It uses no CSS variables, which some viewers lack.
 fn style() -> String {
     let colours = |theme: usize| {
         let paper = look(Ink::Plain).1[theme].fill;

@@ -2,7 +2,7 @@
 
 mod stepper;
 
-use super::diagram::{DiagramKind, Picture, Subject, escaped};
+use super::diagram::{DiagramKind, DiagramSubject, Picture, escaped};
 use super::printable::abridged;
 use super::text::diagnostics;
 use super::{Report, Verdict};
@@ -20,8 +20,8 @@ pub struct Page<'a> {
     /// `check` or `explore`.
     pub command: &'a str,
     pub report: &'a Report,
-    /// Where there is a well-formed protocol.
-    pub protocol: Option<Subject<'a>>,
+    /// The protocol, if there is a well-formed one.
+    pub protocol: Option<DiagramSubject<'a>>,
 }
 
 impl Page<'_> {
@@ -98,7 +98,7 @@ impl Page<'_> {
         })
     }
 
-    /// Those that are not proved come first.
+    /// The table of obligations. Those that are not proved come first.
     fn obligations(&self) -> Option<String> {
         let mut all: Vec<_> = self.report.obligations.iter().collect();
         all.sort_by_key(|obligation| obligation.proved);
@@ -149,7 +149,7 @@ fn framed(Picture { svg, width, .. }: &Picture, overlay: &str) -> String {
     )
 }
 
-fn local_types(subject: Subject) -> String {
+fn local_types(subject: DiagramSubject) -> String {
     let projection = Projection::new(subject.global, subject.sources);
     let grid = |stage| {
         let types = projection.types(stage);

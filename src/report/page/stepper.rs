@@ -10,9 +10,9 @@ use crate::source::{Sources, Span};
 
 /// A longer run is shown by its end.
 const MOST_EVENTS: usize = 400;
-/// Those of the objects that acted last.
+/// A step shows the heaps of this many objects: those that acted last.
 const MOST_HEAPS: usize = 12;
-/// The pixels that a laptop has for the diagram, beside the step.
+/// The width in pixels that a laptop's screen has for the diagram, beside the step.
 const ROOM: i32 = 1000;
 const CONTEXT_LINES: usize = 3;
 const LONGEST_LINE: usize = 240;

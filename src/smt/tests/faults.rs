@@ -34,7 +34,8 @@ impl Mock {
         Mock::running(&format!(
             r#"while read -r line; do case "$line" in
                  '(get-info'*) echo '(:version "{version}")' ;;
-                 '(check-sat'*) if [ -z "$greeted" ]; then greeted=1; echo sat; else {on_query}; fi ;;
+                 '(check-sat'*) if [ -z "$greeted" ]; then greeted=1; echo sat
+                                else {on_query}; fi ;;
                  '(echo'*) line=${{line#* }}; echo "${{line%?}}" ;;
                esac; done"#
         ))

@@ -5,7 +5,7 @@ use fastrand::Rng;
 use super::is_satisfiable;
 use crate::smt::{Op, Solver, Sort, Term, Terms, Variant};
 
-struct Generator {
+struct TermGenerator {
     terms: Terms,
     random: Rng,
     nil: Variant,
@@ -15,8 +15,8 @@ struct Generator {
     definitions: Vec<Term>,
 }
 
-impl Generator {
-    fn new(seed: u64) -> Generator {
+impl TermGenerator {
+    fn new(seed: u64) -> TermGenerator {
         let mut terms = Terms::default();
         let list = terms.declare_sort();
         let nil = terms.declare_variant("Nil", list, vec![]);
@@ -26,7 +26,7 @@ impl Generator {
         leaves.extend(
             [Sort::BOOL, Sort::BOOL, Sort::INT, Sort::INT, list].map(|sort| terms.fresh("x", sort)),
         );
-        let mut generator = Generator {
+        let mut generator = TermGenerator {
             terms,
             random: Rng::with_seed(seed),
             nil,
@@ -83,9 +83,9 @@ impl Generator {
 fn folding_keeps_the_meaning() {
     let mut solver = Solver::default();
     for seed in 0..150 {
-        let mut generator = Generator::new(seed);
+        let mut generator = TermGenerator::new(seed);
         (0..40).for_each(|_| generator.grow());
-        let Generator { mut terms, pool, mut definitions, .. } = generator;
+        let TermGenerator { mut terms, pool, mut definitions, .. } = generator;
         let agreements: Vec<Term> = pool
             .iter()
             .map(|&(folded, name)| terms.intern(Op::Eq, &[folded, name], Sort::BOOL))

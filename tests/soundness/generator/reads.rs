@@ -8,7 +8,10 @@ use super::{Blunder, Composer, MAIN};
 impl Composer {
     /// The process's variables that surely hold a future.
     pub fn futures(&self, process: ProcessId) -> Vec<Variable> {
-        let is_future = |variable: &Variable| matches!(&variable.value, Value::Future(future) if !future.may_be_null);
+        let is_future = |variable: &Variable| match &variable.value {
+            Value::Future(future) => !future.may_be_null,
+            _ => false,
+        };
         self.variables(process).into_iter().filter(is_future).collect()
     }
 

@@ -1,9 +1,9 @@
 //! The rule for `(G)*`. The set `X` holds the driver's first action of each iteration. Every other
 //! action belongs to the iteration of its origin, however late it comes in the trace.
 
-use super::translation::{Context, Futures, Translator};
-use super::{Atom, Constraint, Range, Term, Variable};
+use super::{NamedFutures, StepContext, Translator};
 use crate::model::{Block, StepId};
+use crate::protocol::constraint::{Atom, Constraint, Range, Term, Variable};
 
 fn within(position: Variable, set: Variable) -> Constraint {
     Atom::In(position, set).into()
@@ -14,18 +14,18 @@ fn less(first: Term, second: Term) -> Constraint {
 }
 
 impl<'a> Translator<'a> {
-    pub fn repetition(
+    pub(super) fn repetition(
         &mut self,
         step: StepId,
         block: &Block,
-        context: &Context<'a>,
-        exits: &Futures,
+        context: &StepContext<'a>,
+        exits: &NamedFutures,
     ) -> Constraint {
         let [boundaries, boundary, position] = ['X', 'x', 'n'].map(|letter| self.fresh(letter));
         let live = self.live_before(&[step], &context.live);
-        // A name that passes from one iteration to the next has the set of the calls that bind it
-        // last in theirs.
-        let last_calls: Futures = self
+        // For each `as` name that passes from one iteration to the next, a set holds each
+        // iteration's last call that binds it.
+        let last_calls: NamedFutures = self
             .rebind(step, &live)
             .into_iter()
             .map(|(name, set)| (name, Variable { letter: 'Y', ..set }))
@@ -45,7 +45,7 @@ impl<'a> Translator<'a> {
         let each = self.iteration(
             step,
             block,
-            &Context { live, ..context.clone() },
+            &StepContext { live, ..context.clone() },
             [boundaries, boundary],
             &last_calls,
         );
@@ -62,8 +62,9 @@ impl<'a> Translator<'a> {
         ])
     }
 
-    /// A role by itself tells its iterations apart by the order of its own actions.
-    fn origin(&self, position: Variable, context: &Context) -> Term {
+    /// The position that decides which iteration an action belongs to. A local type has only one
+    /// role's actions, so there it is the action itself.
+    fn origin(&self, position: Variable, context: &StepContext) -> Term {
         if self.local.is_some() {
             Term::At(position)
         } else {
@@ -76,9 +77,9 @@ impl<'a> Translator<'a> {
         &mut self,
         step: StepId,
         block: &Block,
-        context: &Context<'a>,
+        context: &StepContext<'a>,
         [boundaries, boundary]: [Variable; 2],
-        last_calls: &Futures,
+        last_calls: &NamedFutures,
     ) -> Constraint {
         let [from, to, position, next, call] =
             ['M', 'M', 'n', 'x', 'y'].map(|letter| self.fresh(letter));
@@ -94,7 +95,7 @@ impl<'a> Translator<'a> {
 
         let entries = self.rebind(step, &context.live);
         let exits = self.rebind(step, &context.live);
-        let mut inner = Context { past: from, ..context.clone() };
+        let mut inner = StepContext { past: from, ..context.clone() };
         inner.futures.extend(entries.clone());
         let marks = exits.iter().map(|(name, &exit)| {
             Constraint::forall(
@@ -129,7 +130,7 @@ impl<'a> Translator<'a> {
         calls: Variable,
         cut: Option<Variable>,
         before: Option<&Variable>,
-        context: &Context,
+        context: &StepContext,
     ) -> Constraint {
         let call = self.fresh('y');
         let other = self.fresh('y');
@@ -149,7 +150,7 @@ impl<'a> Translator<'a> {
     }
 
     /// Each role's part of the invariant holds where that role stands after a cut.
-    fn invariant(&mut self, step: StepId, cut: Variable, context: &Context) -> Constraint {
+    fn invariant(&mut self, step: StepId, cut: Variable, context: &StepContext) -> Constraint {
         let repetition = &self.global.repetitions[&step];
         let mut parts = Vec::new();
         for (&role, formula) in &repetition.invariants {

@@ -1,22 +1,23 @@
-//! What the editor says that it can do. What it does not say, it cannot.
+//! The editor's capabilities that the server uses. One that the editor does not announce counts as
+//! missing.
 
 use lsp_types::MarkupKind;
 use serde_json::Value;
 
 #[derive(Clone)]
-pub struct Abilities {
+pub struct EditorCapabilities {
     pub hover_markup: MarkupKind,
     pub nests_symbols: bool,
     pub shows_related_places: bool,
     pub watches_files: bool,
 }
 
-impl Abilities {
+impl EditorCapabilities {
     /// Reads only these few capabilities, so that no oddity in the many others can stop the server.
-    pub fn of(capabilities: &Value) -> Abilities {
+    pub fn of(capabilities: &Value) -> EditorCapabilities {
         let document = &capabilities["textDocument"];
         let prefers_markdown = document["hover"]["contentFormat"][0] == "markdown";
-        Abilities {
+        EditorCapabilities {
             hover_markup: if prefers_markdown {
                 MarkupKind::Markdown
             } else {

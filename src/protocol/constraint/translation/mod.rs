@@ -1,5 +1,7 @@
 //! One rule for each kind of step. Each says that the subtrace holds exactly the step's actions.
 
+mod repetition;
+
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::{Atom, Condition, Constraint, Pattern, Range, Term, Variable};
@@ -7,30 +9,30 @@ use crate::model::{Block, Call, Expr, ExprKind, Name, RoleId, State, StepId, Ste
 use crate::protocol::GlobalType;
 use crate::protocol::Outline;
 use crate::protocol::projection::Notation;
-use crate::protocol::weakening::Location;
+use crate::protocol::weakening::StateLocation;
 use crate::source::Sources;
 
 /// The future that each `as` name stands for.
-pub type Futures = BTreeMap<Name, Variable>;
+type NamedFutures = BTreeMap<Name, Variable>;
 
 /// What a step needs to know of the steps around it.
 #[derive(Clone)]
-pub struct Context<'a> {
+struct StepContext<'a> {
     /// The cut of all actions that come before the step in the unfolding.
-    pub past: Variable,
-    pub futures: Futures,
+    past: Variable,
+    futures: NamedFutures,
     /// The names that later steps use.
-    pub live: BTreeSet<Name>,
+    live: BTreeSet<Name>,
     /// The invariants of the `awaits` steps around it.
-    pub awaits: Vec<(RoleId, &'a Expr)>,
+    awaits: Vec<(RoleId, &'a Expr)>,
 }
 
-pub struct Translator<'a> {
-    pub global: &'a GlobalType<'a>,
+struct Translator<'a> {
+    global: &'a GlobalType<'a>,
     notation: Notation<'a>,
     outline: Outline<'a>,
     /// For a local type, its role.
-    pub local: Option<RoleId>,
+    local: Option<RoleId>,
     variables: usize,
 }
 
@@ -50,13 +52,13 @@ pub fn translate(global: &GlobalType, sources: &Sources, local: Option<RoleId>) 
     let goes_on = Atom::SameProcess(Term::At(event), Term::Next(event)).into();
     let uninterrupted =
         Constraint::all(own(event).into_iter().chain([Atom::Keeps(event).into()])).implies(goes_on);
-    let context = Context {
+    let context = StepContext {
         past: Variable::BEGINNING,
-        futures: Futures::new(),
+        futures: NamedFutures::new(),
         live: BTreeSet::new(),
         awaits: Vec::new(),
     };
-    let steps = translator.block(&global.protocol.body, &context, &Futures::new());
+    let steps = translator.block(&global.protocol.body, &context, &NamedFutures::new());
     let actions = Constraint::all(own(position).into_iter().chain([Atom::Action(position).into()]));
     Constraint::And(vec![
         Constraint::forall(event, uninterrupted),
@@ -75,18 +77,18 @@ fn names_in(formula: &Expr) -> BTreeSet<Name> {
 }
 
 impl<'a> Translator<'a> {
-    pub fn fresh(&mut self, letter: char) -> Variable {
+    fn fresh(&mut self, letter: char) -> Variable {
         self.variables += 1;
         Variable { id: self.variables, letter }
     }
 
-    pub fn sees(&self, role: RoleId) -> bool {
+    fn sees(&self, role: RoleId) -> bool {
         self.local.is_none_or(|local| local == role)
     }
 
     /// The names that are used from the start of these steps on, given those that are used after
     /// them.
-    pub fn live_before(&self, steps: &[StepId], after: &BTreeSet<Name>) -> BTreeSet<Name> {
+    fn live_before(&self, steps: &[StepId], after: &BTreeSet<Name>) -> BTreeSet<Name> {
         steps.iter().rev().fold(after.clone(), |mut live, &step| {
             match &self.global.protocol.steps[step].kind {
                 StepKind::Call(call) => {
@@ -114,7 +116,7 @@ impl<'a> Translator<'a> {
     }
 
     /// A new variable for each of these names that the step binds. A local type hides the names.
-    pub fn rebind(&mut self, step: StepId, names: &BTreeSet<Name>) -> Futures {
+    fn rebind(&mut self, step: StepId, names: &BTreeSet<Name>) -> NamedFutures {
         let steps = &self.global.protocol.steps;
         let nested = steps[step].blocks().iter().flat_map(|block| block.ids.clone().map(StepId));
         let bound = nested.chain([step]).filter_map(|step| steps[step].call()?.future.as_ref());
@@ -123,9 +125,15 @@ impl<'a> Translator<'a> {
         bound.into_iter().map(|name| (name.clone(), self.fresh('κ'))).collect()
     }
 
-    /// `G1.G2`: one cut, for all objects at once, parts the two. `exits` are the names' futures at
-    /// the block's end.
-    pub fn block(&mut self, block: &Block, context: &Context<'a>, exits: &Futures) -> Constraint {
+    /// The rule for `G1.G2`: one cut, for all objects at once, separates the two. A cut is a set
+    /// that holds a prefix of each object's events. `exits` are the futures that the names stand
+    /// for at the block's end.
+    fn block(
+        &mut self,
+        block: &Block,
+        context: &StepContext<'a>,
+        exits: &NamedFutures,
+    ) -> Constraint {
         let steps = self
             .local
             .map_or_else(|| block.steps.clone(), |role| self.outline.steps_for(role, block));
@@ -177,7 +185,12 @@ impl<'a> Translator<'a> {
         )
     }
 
-    fn step(&mut self, step: StepId, context: &Context<'a>, exits: &Futures) -> Constraint {
+    fn step(
+        &mut self,
+        step: StepId,
+        context: &StepContext<'a>,
+        exits: &NamedFutures,
+    ) -> Constraint {
         match &self.global.protocol.steps[step].kind {
             StepKind::Call(call) => self.call(call, context, exits),
             StepKind::Reads { role, future: expr } => {
@@ -203,7 +216,7 @@ impl<'a> Translator<'a> {
         }
     }
 
-    fn call(&mut self, call: &Call, context: &Context<'a>, exits: &Futures) -> Constraint {
+    fn call(&mut self, call: &Call, context: &StepContext<'a>, exits: &NamedFutures) -> Constraint {
         let &Call { caller, callee, method, .. } = call;
         let named = exits.values().next().copied();
         let future = named.unwrap_or_else(|| self.fresh('κ'));
@@ -216,8 +229,9 @@ impl<'a> Translator<'a> {
                 whole,
             ];
             if self.local.is_some() {
-                let is_hidden =
-                    |at: &Location, _| !matches!(at, Location::Argument(_)) && !at.is_constant();
+                let is_hidden = |at: &StateLocation, _| {
+                    !matches!(at, StateLocation::Argument(_)) && !at.is_constant()
+                };
                 let received = self.notation.weakened(call.requires.as_ref(), is_hidden).formula();
                 parts
                     .extend(received.map(|formula| self.holds(Term::At(start), &formula, context)));
@@ -253,12 +267,12 @@ impl<'a> Translator<'a> {
         expr: &Expr,
         invariant: Option<&'a Expr>,
         block: &Block,
-        context: &Context<'a>,
-        exits: &Futures,
+        context: &StepContext<'a>,
+        exits: &NamedFutures,
     ) -> Constraint {
         let [future, suspend, resume, cut, own, other, position] =
             ['κ', 'i', 'j', 'M', 'l', 'l', 'n'].map(|letter| self.fresh(letter));
-        let mut inner = Context { past: cut, ..context.clone() };
+        let mut inner = StepContext { past: cut, ..context.clone() };
         inner.awaits.extend(invariant.map(|invariant| (role, invariant)));
         let is = |position, event| Constraint::from(Atom::Equal(position, event));
         let meanwhile = self.block(block, &inner, exits).relativised(
@@ -292,7 +306,7 @@ impl<'a> Translator<'a> {
         )
     }
 
-    pub fn holds(&mut self, position: Term, formula: &Expr, context: &Context) -> Constraint {
+    fn holds(&mut self, position: Term, formula: &Expr, context: &StepContext) -> Constraint {
         self.condition(formula, context, |formula| Atom::Holds(position, formula))
     }
 
@@ -300,7 +314,7 @@ impl<'a> Translator<'a> {
     fn condition(
         &mut self,
         formula: &Expr,
-        context: &Context,
+        context: &StepContext,
         atom: impl FnOnce(Condition) -> Atom,
     ) -> Constraint {
         let mut futures = Vec::new();

@@ -15,7 +15,7 @@ use crate::source::Sources;
 /// The error is the report of a command that had to stop early.
 pub type Attempt<T = Report> = Result<T, Report>;
 
-pub struct Session<'a> {
+pub struct CommandContext<'a> {
     pub program: &'a Program,
     pub sources: &'a Sources,
     pub options: &'a Options,
@@ -23,7 +23,7 @@ pub struct Session<'a> {
     pub cancel: &'a AtomicBool,
 }
 
-impl<'a> Session<'a> {
+impl<'a> CommandContext<'a> {
     /// The protocol that the options pick, or the only one, if the model has any.
     pub fn picked_protocol(&self) -> Attempt<Option<&'a Protocol>> {
         let protocols = self.program.protocols.as_slice();
@@ -58,23 +58,23 @@ impl<'a> Session<'a> {
     pub fn global_type(&mut self, protocol: &'a Protocol) -> Attempt<GlobalType<'a>> {
         let program = self.program;
         let sources = self.sources;
-        self.deciding(|decide| well_formed(program, protocol, sources, decide))?
+        self.with_decider(|decide| well_formed(program, protocol, sources, decide))?
             .map_err(Report::refusal)
     }
 
-    /// Lends the work a monitor of the protocol.
-    pub fn watching<T>(
+    /// Runs `work` with a monitor of the protocol.
+    pub fn with_monitor<T>(
         &mut self,
         protocol: &'a Protocol,
         work: impl FnOnce(Monitor) -> T,
     ) -> Attempt<T> {
         let global = self.global_type(protocol)?;
-        self.deciding(|decide| work(Monitor::new(&global, decide)))
+        self.with_decider(|decide| work(Monitor::new(&global, decide)))
     }
 
-    /// Lends the work a way to decide closed formulas. A broken solver decides nothing, and fails
-    /// the command.
-    pub fn deciding<T>(&mut self, work: impl FnOnce(Decide) -> T) -> Attempt<T> {
+    /// Runs `work` with a function that decides closed formulas. If the solver fails, that function
+    /// decides nothing more, and the command fails.
+    pub fn with_decider<T>(&mut self, work: impl FnOnce(Decide) -> T) -> Attempt<T> {
         let mut decider = logic::Decider::default();
         let mut failure = None;
         let done = work(&mut |formula| match failure {
