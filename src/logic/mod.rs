@@ -1,57 +1,64 @@
 //! ABS's pure expressions as terms, and the validity of formulas over them.
 //!
-//! A term stands for an expression's value only where its evaluation succeeds. What that takes is
-//! kept apart: as checks for code, and as a conjunct for formulas. All that is not modelled is an
-//! uninterpreted function, so each real evaluation is one of the terms' interpretations, and what
-//! is valid for the terms is true of the program.
+//! A term stands for an expression's value only where its evaluation succeeds. The side conditions
+//! for that are kept apart: as checks for code, and as a conjunct for formulas. All that is not
+//! modelled is an uninterpreted function, so each real evaluation is one of the terms'
+//! interpretations, and what is valid for the terms is true of the program.
+//!
+//! | Part | Job | Start at |
+//! |---|---|---|
+//! | `values` | encodes types as sorts, and data and operators as terms | [`Logic::sort`] |
+//! | `expressions` | evaluates an expression to a term and side conditions | [`Logic::value`] |
+//! | `functions` | computes calls; proves termination, bounds and folds | `Logic::unfold` |
+//! | `lemmas` | instantiates unfoldings and the library's axioms for a query | `Lemmas` |
+//! | `validity` | asks the solver, tries induction, finds counter-models | [`Logic::prove`] |
+//!
+//! Each part imports only from those above it. They all add methods to [`Logic`] because their work
+//! is mutually recursive: evaluating a call may need a proof that its function terminates, and that
+//! proof evaluates the function's body.
 
-mod builtins;
-mod call_graph;
-mod calls;
-mod closed;
-mod collections;
-mod evaluate;
-mod folds;
-mod guesses;
-mod induction;
+mod expressions;
+mod functions;
 mod lemmas;
-mod library;
-mod operators;
-mod order;
-mod primitives;
-mod prove;
-mod quantifiers;
-mod sorts;
-mod termination;
 #[cfg(test)]
 mod tests;
-mod witness;
+mod validity;
+mod values;
 
 use rustc_hash::FxHashMap;
 
-pub use closed::Decider;
-use evaluate::Evaluator;
-pub use prove::Answer;
-
+use self::expressions::{Cause, Evaluator};
+pub use self::functions::library_function;
+use self::functions::{CallGraph, Calls, Instance, InstanceId};
+pub use self::validity::Decider;
+use self::values::{Primitive, Sorts};
+use crate::ids::Table;
 use crate::model::{Expr, LocalId, Pattern, Program, State, Type};
 use crate::smt::{Func, Op, Solver, Sort, Term, Terms};
 use crate::source::Span;
 
-/// Supplies what an expression does not bind itself. With `None` the expression is undefined.
+/// Supplies the values that an expression does not bind itself. Where a method returns `None`, the
+/// expression is undefined.
 pub trait Environment {
+    /// Returns the value of a local variable or parameter.
     fn local(&mut self, local: LocalId) -> Option<Term>;
 
-    /// For `State::Variable`, `None` leads to its `otherwise`. For `State::HasRole`, this is the
-    /// role's object.
+    /// Returns the value of a field, an object or a name of the protocol; with `old`, the value
+    /// that it has inside `old(...)`.
+    ///
+    /// If a `State::Variable` gets `None`, its `otherwise` is evaluated. A `State::HasRole` asks
+    /// for the role's object.
     fn state(&mut self, logic: &mut Logic, state: &State, ty: &Type, old: bool) -> Option<Term>;
 }
 
+/// The result of evaluating an expression of the code.
 pub struct Evaluated {
+    /// The expression's value, provided that all checks hold.
     pub term: Term,
-    /// In the order of evaluation.
+    /// The conditions for evaluation to succeed, in the order in which it meets them.
     pub checks: Vec<Check>,
-    /// What is known of the values that were drawn. They can be assumed whether or not the checks
-    /// hold.
+    /// What is known of the results of impure calls such as `random`. These facts may be assumed
+    /// whether or not the checks hold.
     pub facts: Vec<Term>,
 }
 
@@ -60,58 +67,84 @@ pub struct Evaluated {
 pub struct Check {
     pub condition: Term,
     pub span: Span,
-    /// A clause such as "the divisor may be zero".
+    /// What goes wrong without the condition, as a clause such as "the divisor may be zero".
     pub what: String,
 }
 
-/// What one of our uninterpreted functions stands for.
+/// Whether a goal follows from the facts.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Answer {
+    Proved,
+    /// The goal does not follow from what the solver was told. The program may be right all the
+    /// same.
+    Refuted,
+    /// The solver could not decide, for the reason that this clause gives.
+    Unknown(String),
+}
+
+/// What an uninterpreted function that the logic has declared stands for.
 #[derive(Clone, Copy)]
 enum Meaning {
     /// The result of an ABS function.
-    Result(calls::InstanceId),
-    /// That an ABS function returns, with no error.
-    Returns(calls::InstanceId),
-    Primitive(primitives::Primitive),
+    Result(InstanceId),
+    /// The predicate that a call of an ABS function ends with no error.
+    Returns(InstanceId),
+    Primitive(Primitive),
 }
 
+/// Encodes one program's expressions as terms and decides formulas over them. It remembers the
+/// sorts, functions and lemmas that it has made, so a term means nothing to another `Logic`.
 pub struct Logic<'a> {
     pub terms: Terms,
     program: &'a Program,
     solver: &'a mut Solver,
-    sorts: sorts::Sorts,
-    call_graph: call_graph::CallGraph<'a>,
-    calls: calls::Calls,
+    sorts: Sorts,
+    call_graph: CallGraph,
+    instances: Table<InstanceId, Instance>,
+    calls: Calls,
     meanings: FxHashMap<Func, Meaning>,
-    primitives: FxHashMap<(primitives::Primitive, Vec<Sort>, Sort), Func>,
-    /// The lemma that unfolds an application, or that names a quantifier's counterexample.
-    expansions: FxHashMap<Term, Term>,
+    primitives: FxHashMap<(Primitive, Vec<Sort>, Sort), Func>,
+    /// The unfolding lemma of each application, and the Skolem lemma of each quantifier.
+    lemma_cache: FxHashMap<Term, Term>,
 }
 
 impl<'a> Logic<'a> {
     pub fn new(program: &'a Program, solver: &'a mut Solver) -> Self {
         let mut terms = Terms::default();
-        let sorts = sorts::Sorts::new(&mut terms);
-        let (calls, meanings, primitives, expansions) = Default::default();
-        let call_graph = call_graph::CallGraph::new(program);
-        Self { terms, program, solver, sorts, call_graph, calls, meanings, primitives, expansions }
+        let sorts = Sorts::new(&mut terms);
+        Self {
+            terms,
+            program,
+            solver,
+            sorts,
+            call_graph: CallGraph::default(),
+            instances: Table::default(),
+            calls: Calls::default(),
+            meanings: FxHashMap::default(),
+            primitives: FxHashMap::default(),
+            lemma_cache: FxHashMap::default(),
+        }
     }
 
+    /// Returns the sort of a type that has no type parameters.
     pub fn sort(&mut self, ty: &Type) -> Sort {
         self.sort_with(ty, &[])
     }
 
+    /// Makes a new unknown value of the type. The hint becomes part of its name.
     pub fn fresh(&mut self, hint: &str, ty: &Type) -> Term {
         let sort = self.sort(ty);
         self.terms.fresh(hint, sort)
     }
 
-    /// The same value as one of a wider type: an `Int` as a `Rat`, also inside data.
+    /// Converts a value to a wider type: an `Int` to a `Rat`, also inside data.
     pub fn coerce(&mut self, term: Term, to: &Type) -> Term {
         let sort = self.sort(to);
         self.widen(term, sort)
     }
 
-    /// Evaluates code. That it ends is not among the checks.
+    /// Evaluates an expression of the code. The checks rule out runtime errors, but they do not
+    /// require the evaluation to terminate.
     pub fn value(
         &mut self,
         expr: &Expr,
@@ -121,25 +154,27 @@ impl<'a> Logic<'a> {
         let sort = self.sort(as_type);
         let mut evaluator = Evaluator::new(self, environment);
         let term = evaluator.value_at(expr, sort);
-        let checks =
-            evaluator.conditions.into_iter().filter_map(evaluate::Condition::into_check).collect();
-        Evaluated { term, checks, facts: evaluator.facts }
+        let checks = evaluator.conditions.into_iter().filter_map(|it| match it.cause {
+            Cause::Error(span, what) => Some(Check { condition: it.formula, span, what }),
+            _ => None,
+        });
+        Evaluated { term, checks: checks.collect(), facts: evaluator.facts }
     }
 
-    /// That the formula's evaluation ends, with no error, in `True`.
+    /// Returns the term which says that evaluating the formula ends, with no error, in `True`.
     pub fn holds(&mut self, formula: &Expr, environment: &mut dyn Environment) -> Term {
         let mut evaluator = Evaluator::new(self, environment);
         let truth = evaluator.holds(formula);
-        // A drawn value cannot depend on a quantifier's variable, so such a formula is left wholly
-        // unknown.
-        if evaluator.is_unpredictable {
+        // The result of an impure call is one unknown, which cannot vary with a quantifier's
+        // variable. So nothing is known of a formula that has such a call.
+        if evaluator.is_impure {
             self.terms.fresh("an unpredictable formula", Sort::BOOL)
         } else {
             truth
         }
     }
 
-    /// When the pattern matches, and what it then binds.
+    /// Returns the condition under which the pattern matches, and the variables that it then binds.
     pub fn matches(
         &mut self,
         pattern: &Pattern,
@@ -153,24 +188,18 @@ impl<'a> Logic<'a> {
         (condition, bindings)
     }
 
-    /// Whether the term's own head may yield or hold a reference, `null` included, that is not
-    /// among its children.
+    /// Whether the term's outermost function may return a reference, `null` included, that is not
+    /// among its arguments. A reference inside data counts too.
     pub fn may_make_null(&mut self, term: Term) -> bool {
-        let Op::Apply(function) = self.terms.op(term) else { return false };
-        match self.meanings.get(function) {
-            Some(&Meaning::Result(instance)) => {
-                self.call_graph.traits(self.calls.instances[instance].function).makes_references
-            }
-            Some(Meaning::Primitive(primitives::Primitive::Drawn)) | None => true,
-            Some(_) => false,
+        match self.meaning(term) {
+            Some(Meaning::Result(instance)) => self.instances[instance].summary.makes_references,
+            Some(meaning) => matches!(meaning, Meaning::Primitive(Primitive::Drawn)),
+            None => matches!(self.terms.op(term), Op::Apply(_)),
         }
     }
 
     fn meaning(&self, term: Term) -> Option<Meaning> {
-        if let Op::Apply(function) = self.terms.op(term) {
-            self.meanings.get(function).copied()
-        } else {
-            None
-        }
+        let Op::Apply(function) = self.terms.op(term) else { return None };
+        self.meanings.get(function).copied()
     }
 }

@@ -1,4 +1,4 @@
-//! The translation against the interpreter, on random expressions and values.
+//! Holds the encoding against the interpreter, on random expressions and values.
 
 use super::functions::FUNCTIONS;
 use super::generator::{Generator, VARIABLES};
@@ -62,7 +62,7 @@ fn term_of(logic: &mut Logic, value: &Value, sort: Sort) -> Term {
     if sort == Sort::INT { logic.terms.floor(term) } else { term }
 }
 
-/// Of each formula `left == right`, the left.
+/// Returns the left side of each formula `left == right`.
 fn left_sides(program: &Program) -> Vec<&Expr> {
     formulas(program)
         .map(

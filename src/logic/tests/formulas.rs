@@ -288,7 +288,8 @@ fn a_witness_is_shown_only_if_it_breaks_the_goal() {
         let shown = logic.witness(&terms[..1], terms[1], &wanted).unwrap()?;
         Some([0, 2, 4, 5, 7].map(|position| shown[position].text.clone()).join("; "))
     };
-    let fact = r#"2 * r == a && s == "\"" + "é" && length(l) == 2 && nth(l, 0) == a && nth(l, 1) == 4 && m == Just(a)"#;
+    let fact = r#"2 * r == a && s == "\"" + "é"
+        && length(l) == 2 && nth(l, 0) == a && nth(l, 1) == 4 && m == Just(a)"#;
     assert_eq!(witness(fact, "a != -3").unwrap(), r#"-3; -3/2; "\"é"; list[-3, 4]; Just(-3)"#);
     assert!(witness("exists Int i: a == 7 * i", "a < 1 || a > 13").unwrap().starts_with("7;"));
     assert_eq!(witness("a > 100 && a < 200", "twice(a) == 2 * a"), None);

@@ -57,7 +57,7 @@ fn recursion_with_no_end_proves_nothing() {
          ? collatz(a) >= 0
          ? between(a, b) >= 0",
     );
-    // Code that calls it need not end, but learns nothing from it.
+    // Code may call the function without a proof that it ends, but learns nothing from the call.
     assert_eq!(open_checks(FUNCTIONS, "endless(a) > 0 || 1 / 0 > 0"), ["the divisor may be zero"]);
     assert_eq!(open_checks(FUNCTIONS, "liar(1) && 1 / 0 > 0"), ["the divisor may be zero"]);
 }

@@ -162,7 +162,7 @@ const GRAMMAR: &[(char, &[&str], &[&str])] = &[
 const FOR_ANY_TYPE: &[&str] =
     &["when $B then $_ else $_", "case $M { Just(_) => $_ | Nothing => $_ }", "snd(Pair($I, $_))"];
 
-/// In the order of their declaration.
+/// The tests' parameters with their types, in the order of their declaration.
 pub const VARIABLES: &[(char, &str)] = &[
     ('I', "a"),
     ('I', "b"),

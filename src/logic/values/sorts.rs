@@ -2,21 +2,25 @@
 
 use std::rc::Rc;
 
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashMap;
 
-use super::Logic;
-use super::primitives::Primitive;
-use crate::model::{ConstructorId, DataId, Program, Type};
+use super::Primitive;
+use super::datatypes::{Inhabited, is_non_regular};
+use crate::logic::Logic;
+use crate::model::{ConstructorId, DataId, Type};
 use crate::smt::{Sort, Term, Terms, Variant};
 
 /// How many constructors of an unknown value `widen` takes apart before it leaves the rest
 /// uninterpreted.
 const WIDENING_DEPTH: u32 = 2;
 
+/// The sorts and variants that have been declared for ABS's types and constructors.
+#[derive(Default)]
 pub struct Sorts {
     pub unit: Term,
     pub float: Sort,
-    /// Wraps a number that codes the `Float`, so that different literals are different values.
+    /// The one variant of `float`. It wraps an integer code, so that different literals are
+    /// different values.
     pub float_code: Variant,
     instances: FxHashMap<(DataId, Rc<[Sort]>), Sort>,
     origins: FxHashMap<Sort, (DataId, Rc<[Sort]>)>,
@@ -32,28 +36,18 @@ impl Sorts {
         let float = terms.declare_sort();
         let unit = terms.declare_variant("Unit", unit, Vec::new());
         let float_code = terms.declare_variant("Float", float, vec![Sort::INT]);
-        let (instances, origins, variants, constructors, widened, inhabited) = Default::default();
-        Sorts {
-            unit: terms.construct(unit, &[]),
-            float,
-            float_code,
-            instances,
-            origins,
-            variants,
-            constructors,
-            widened,
-            inhabited,
-        }
+        Sorts { unit: terms.construct(unit, &[]), float, float_code, ..Sorts::default() }
     }
 
-    /// The data type and the type arguments that a sort stands for.
+    /// Returns the data type and the type arguments that a sort stands for.
     pub fn origin(&self, sort: Sort) -> Option<(DataId, Rc<[Sort]>)> {
         self.origins.get(&sort).cloned()
     }
 }
 
 impl Logic<'_> {
-    pub(super) fn sort_with(&mut self, ty: &Type, parameters: &[Sort]) -> Sort {
+    /// Returns the sort of a type whose type parameters have the given sorts.
+    pub(in crate::logic) fn sort_with(&mut self, ty: &Type, parameters: &[Sort]) -> Sort {
         match ty {
             Type::Unit => self.terms.sort(self.sorts.unit),
             Type::Bool => Sort::BOOL,
@@ -81,8 +75,10 @@ impl Logic<'_> {
         let sort = self.terms.declare_sort();
         self.sorts.instances.insert((data, arguments.clone()), sort);
         self.sorts.origins.insert(sort, (data, arguments.clone()));
-        // SMT-LIB has no datatype for the others, so their sorts stay uninterpreted.
-        if self.sorts.inhabited.has(program, data, arguments.len()) && !expands(program, data) {
+        // An SMT-LIB datatype must be inhabited and regular. Any other sort stays uninterpreted.
+        if self.sorts.inhabited.has(program, data, arguments.len())
+            && !is_non_regular(program, data)
+        {
             for &constructor in &program.data_types[data].constructors {
                 let fields = self.field_sorts(constructor, sort);
                 let variant = self.terms.declare_variant(
@@ -97,7 +93,17 @@ impl Logic<'_> {
         sort
     }
 
-    pub(super) fn field_sorts(&mut self, constructor: ConstructorId, sort: Sort) -> Vec<Sort> {
+    pub(in crate::logic) fn is_set(&self, sort: Sort) -> bool {
+        let set = self.program.constructors[self.program.library.insert].data_type;
+        self.sorts.origin(sort).is_some_and(|(data, _)| data == set)
+    }
+
+    /// Returns the sorts of the constructor's fields in this instance of its data type.
+    pub(in crate::logic) fn field_sorts(
+        &mut self,
+        constructor: ConstructorId,
+        sort: Sort,
+    ) -> Vec<Sort> {
         let arguments = self.sorts.origin(sort).map(|(_, arguments)| arguments).unwrap_or_default();
         self.program.constructors[constructor]
             .arguments
@@ -106,11 +112,12 @@ impl Logic<'_> {
             .collect()
     }
 
-    pub(super) fn constructor_of(&self, term: Term) -> Option<ConstructorId> {
+    /// Returns the constructor that the term applies, if it applies one.
+    pub(in crate::logic) fn constructor_of(&self, term: Term) -> Option<ConstructorId> {
         self.sorts.constructors.get(&self.terms.as_variant(term)?).copied()
     }
 
-    pub(super) fn construct(
+    pub(in crate::logic) fn construct(
         &mut self,
         constructor: ConstructorId,
         sort: Sort,
@@ -122,8 +129,8 @@ impl Logic<'_> {
         }
     }
 
-    /// Whether the constructor built the term, and if so from which fields.
-    pub(super) fn take_apart(
+    /// Returns the condition that the constructor built the term, and the fields that it then has.
+    pub(in crate::logic) fn destructure(
         &mut self,
         constructor: ConstructorId,
         term: Term,
@@ -144,8 +151,8 @@ impl Logic<'_> {
         (self.primitive(Primitive::Is(constructor), &[term], Sort::BOOL), fields)
     }
 
-    /// Whether both are numbers, or of one type up to its arguments.
-    pub(super) fn are_comparable(&self, first: Term, second: Term) -> bool {
+    /// Whether both terms are numbers, or of one type up to its type arguments.
+    pub(in crate::logic) fn are_comparable(&self, first: Term, second: Term) -> bool {
         let [first, second] = [first, second].map(|term| match self.terms.sort(term) {
             Sort::REAL => Ok(Sort::INT),
             sort => self.sorts.origin(sort).map_or(Ok(sort), |(data, _)| Err(data)),
@@ -153,8 +160,8 @@ impl Logic<'_> {
         first == second
     }
 
-    /// The sort to which values of both can be widened.
-    pub(super) fn join(&mut self, first: Sort, second: Sort) -> Sort {
+    /// Returns the sort to which values of both sorts can be widened.
+    pub(in crate::logic) fn join(&mut self, first: Sort, second: Sort) -> Sort {
         match (self.sorts.origin(first), self.sorts.origin(second)) {
             (Some((data, these)), Some((other, those))) if data == other && first != second => {
                 let arguments =
@@ -166,7 +173,8 @@ impl Logic<'_> {
         }
     }
 
-    pub(super) fn widen(&mut self, term: Term, to: Sort) -> Term {
+    /// Converts a term to a wider sort: an `Int` to a `Rat`, also inside data.
+    pub(in crate::logic) fn widen(&mut self, term: Term, to: Sort) -> Term {
         self.widen_within(term, to, WIDENING_DEPTH)
     }
 
@@ -206,6 +214,8 @@ impl Logic<'_> {
         widened
     }
 
+    /// Returns the condition that the constructor built the term, and the widened term in that
+    /// case.
     fn widen_fields(
         &mut self,
         constructor: ConstructorId,
@@ -213,103 +223,22 @@ impl Logic<'_> {
         to: Sort,
         depth: u32,
     ) -> (Term, Term) {
-        let (is_built_so, fields) = self.take_apart(constructor, term);
+        let (matches, fields) = self.destructure(constructor, term);
         let fields = fields.into_iter().zip(self.field_sorts(constructor, to));
         let fields: Vec<Term> =
             fields.map(|(field, sort)| self.widen_within(field, sort, depth)).collect();
-        (is_built_so, self.construct(constructor, to, &fields))
+        (matches, self.construct(constructor, to, &fields))
     }
 
-    /// The value of the first case whose condition holds, given that one does.
-    pub(super) fn first_case(&mut self, mut cases: Vec<(Term, Term)>, sort: Sort) -> Term {
+    /// Returns the value of the first case whose condition holds, given that one does.
+    pub(in crate::logic) fn first_case(
+        &mut self,
+        mut cases: Vec<(Term, Term)>,
+        sort: Sort,
+    ) -> Term {
         let last = cases.pop().map_or_else(|| self.undefined(sort), |(_, value)| value);
         cases.into_iter().rfold(last, |otherwise, (condition, value)| {
             self.terms.ite(condition, value, otherwise)
         })
     }
-}
-
-/// The least set of data types that have a finite value, each with which of its type arguments have
-/// one.
-#[derive(Default)]
-struct Inhabited {
-    found: FxHashSet<(DataId, Vec<bool>)>,
-    tried: FxHashSet<(DataId, Vec<bool>)>,
-}
-
-impl Inhabited {
-    fn has(&mut self, program: &Program, data: DataId, arity: usize) -> bool {
-        loop {
-            self.tried.clear();
-            let known = self.found.len();
-            let is_found = self.find_data(program, (data, vec![true; arity]));
-            if is_found || self.found.len() == known {
-                return is_found;
-            }
-        }
-    }
-
-    fn find_data(&mut self, program: &Program, instance: (DataId, Vec<bool>)) -> bool {
-        if self.found.contains(&instance) || !self.tried.insert(instance.clone()) {
-            return self.found.contains(&instance);
-        }
-        let mut constructors: Vec<_> = program.data_types[instance.0]
-            .constructors
-            .iter()
-            .map(|&it| &program.constructors[it])
-            .collect();
-        constructors.sort_by_key(|constructor| constructor.arguments.len());
-        let is_found = constructors.is_empty()
-            || constructors
-                .iter()
-                .any(|it| it.arguments.iter().all(|field| self.find(program, field, &instance.1)));
-        self.found.extend(is_found.then_some(instance));
-        is_found
-    }
-
-    fn find(&mut self, program: &Program, ty: &Type, parameters: &[bool]) -> bool {
-        match ty {
-            Type::Parameter(index) => parameters.get(*index as usize) != Some(&false),
-            Type::Data(data, arguments) => {
-                let arguments =
-                    arguments.iter().map(|it| self.find(program, it, parameters)).collect();
-                self.find_data(program, (*data, arguments))
-            }
-            _ => true,
-        }
-    }
-}
-
-/// Whether its values hold ever larger instances of it, as with `data Nest<A> = Leaf(A) |
-/// Deeper(Nest<List<A>>)`.
-fn expands(program: &Program, data: DataId) -> bool {
-    let has_parameter = |ty: &Type| parts(ty).iter().any(|part| matches!(part, Type::Parameter(_)));
-    let wraps_parameter = |ty: &Type| matches!(ty, Type::Data(..)) && has_parameter(ty);
-    let mut pending: Vec<DataId> = mentions(program, data)
-        .filter(|(_, arguments)| arguments.iter().any(wraps_parameter))
-        .map(|it| it.0)
-        .collect();
-    let mut seen = FxHashSet::default();
-    while let Some(reached) = pending.pop() {
-        if seen.insert(reached) {
-            pending.extend(mentions(program, reached).map(|(inner, _)| inner));
-        }
-    }
-    seen.contains(&data)
-}
-
-/// The data types in the fields of this one.
-fn mentions(program: &Program, data: DataId) -> impl Iterator<Item = (DataId, &[Type])> {
-    let fields = program.data_types[data]
-        .constructors
-        .iter()
-        .flat_map(|&it| &program.constructors[it].arguments);
-    fields.flat_map(parts).filter_map(|ty| {
-        if let Type::Data(id, arguments) = ty { Some((*id, &**arguments)) } else { None }
-    })
-}
-
-fn parts(ty: &Type) -> Vec<&Type> {
-    let arguments = if let Type::Data(_, arguments) = ty { &**arguments } else { &[] };
-    std::iter::once(ty).chain(arguments.iter().flat_map(parts)).collect()
 }

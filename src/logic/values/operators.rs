@@ -1,13 +1,19 @@
 //! Arithmetic and comparison, as ABS means them.
 
-use super::Logic;
-use super::primitives::Primitive;
+use super::Primitive;
+use crate::logic::Logic;
 use crate::model::Operator;
 use crate::smt::{Sort, Term};
 
 impl Logic<'_> {
-    /// Both operands are evaluated. The result is that of a divisor that is not zero.
-    pub(super) fn operate(&mut self, operator: Operator, left: Term, right: Term) -> Term {
+    /// Applies an operator that evaluates both operands. The caller checks that a divisor is not
+    /// zero.
+    pub(in crate::logic) fn apply_operator(
+        &mut self,
+        operator: Operator,
+        left: Term,
+        right: Term,
+    ) -> Term {
         let sort = self.join(self.terms.sort(left), self.terms.sort(right));
         let sort =
             if operator == Operator::Divide && sort == Sort::INT { Sort::REAL } else { sort };
@@ -34,8 +40,8 @@ impl Logic<'_> {
         if negated { self.terms.not(result) } else { result }
     }
 
-    /// ABS orders the values of each type totally.
-    pub(super) fn less(&mut self, left: Term, right: Term) -> Term {
+    /// Says `left < right`. ABS orders the values of each type totally.
+    pub(in crate::logic) fn less(&mut self, left: Term, right: Term) -> Term {
         match self.terms.sort(left) {
             Sort::INT | Sort::REAL => self.terms.lt(left, right),
             Sort::BOOL => self.terms.ite(left, Term::FALSE, right),
@@ -47,7 +53,7 @@ impl Logic<'_> {
         }
     }
 
-    pub(super) fn negate(&mut self, number: Term) -> Term {
+    pub(in crate::logic) fn negate(&mut self, number: Term) -> Term {
         let sort = self.terms.sort(number);
         if is_number(sort) {
             self.terms.negate(number)
@@ -56,8 +62,8 @@ impl Logic<'_> {
         }
     }
 
-    /// Zero as a number of this kind. What is no number has none.
-    pub(super) fn zero(&mut self, like: Term) -> Option<Term> {
+    /// Returns zero in the sort of `like`, or `None` if that is no number.
+    pub(in crate::logic) fn zero(&mut self, like: Term) -> Option<Term> {
         let sort = self.terms.sort(like);
         if is_number(sort) {
             Some(self.terms.zero(like))
@@ -66,7 +72,7 @@ impl Logic<'_> {
         }
     }
 
-    /// It has the sign of `left`, whereas SMT-LIB's `mod` is never negative.
+    /// ABS's remainder has the sign of `left`, whereas SMT-LIB's `mod` is never negative.
     fn remainder(&mut self, left: Term, right: Term) -> Term {
         if self.terms.sort(left) == Sort::INT {
             return self
@@ -80,7 +86,7 @@ impl Logic<'_> {
     }
 
     /// Rounds toward zero, whereas SMT-LIB's `to_int` rounds down.
-    pub(super) fn truncate(&mut self, real: Term) -> Term {
+    pub(in crate::logic) fn truncate(&mut self, real: Term) -> Term {
         self.symmetrically(real, |logic, magnitude| logic.terms.floor(magnitude))
     }
 
@@ -94,20 +100,21 @@ impl Logic<'_> {
         self.terms.ite(is_natural, positive, negative)
     }
 
-    /// `bound <= number`, for an `Int` or a `Rat`.
-    pub(super) fn at_least(&mut self, number: Term, bound: i32) -> Term {
+    /// Says `bound <= number`, for an `Int` or a `Rat`.
+    pub(in crate::logic) fn at_least(&mut self, number: Term, bound: i32) -> Term {
         let bound = self.terms.int(bound);
-        self.operate(Operator::LessOrEqual, bound, number)
+        self.apply_operator(Operator::LessOrEqual, bound, number)
     }
 
-    /// `0 <= index < end`
-    pub(super) fn is_below(&mut self, index: Term, end: Term) -> Term {
+    /// Says `0 <= index < end`.
+    pub(in crate::logic) fn is_below(&mut self, index: Term, end: Term) -> Term {
         let above = self.at_least(index, 0);
         let below = self.terms.lt(index, end);
         self.terms.and(above, below)
     }
 }
 
+/// Whether the sort is that of `Int` or `Rat`. The solver has no arithmetic for `Float`.
 pub fn is_number(sort: Sort) -> bool {
     sort == Sort::INT || sort == Sort::REAL
 }

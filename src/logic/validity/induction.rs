@@ -5,36 +5,41 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::{Logic, Meaning};
+use crate::logic::{Logic, Meaning};
 use crate::smt::Term;
 
 const MAX_CALLS: usize = 3;
 const MAX_EQUATIONS: usize = 32;
 
 impl Logic<'_> {
-    /// Queries of which each, if it is unsatisfiable, shows that the facts and the denied goal are.
-    pub(super) fn induction_queries(&mut self, facts: &[Term], denied: Term) -> Vec<Vec<Term>> {
+    /// Returns a query for each call on which induction may work. If any of them is unsatisfiable,
+    /// so are the facts together with the negated goal.
+    pub(super) fn induction_queries(
+        &mut self,
+        facts: &[Term],
+        negated_goal: Term,
+    ) -> Vec<Vec<Term>> {
         if self.meanings.is_empty() {
             return Vec::new();
         }
-        let (facts, denied) = self.without_equations(facts, denied);
-        let subterms = self.terms.subterms(&[denied]);
+        let (facts, negated_goal) = self.without_equations(facts, negated_goal);
+        let subterms = self.terms.subterms(&[negated_goal]);
         let unknowns: FxHashSet<Term> =
             subterms.iter().copied().filter(|&it| self.terms.is_symbol(it)).collect();
-        // A fact about another unknown would hardly hold of a recursive call, and so spoil the
-        // hypothesis.
+        // A fact about an unknown that is not in the goal would hardly hold for a recursive call,
+        // so it would make the induction hypothesis useless.
         let is_foreign = |it: &Term| self.terms.is_symbol(*it) && !unknowns.contains(it);
         let own =
             facts.into_iter().filter(|&fact| !self.terms.subterms(&[fact]).iter().any(is_foreign));
-        let parts = own.chain([denied]).collect();
+        let parts = own.chain([negated_goal]).collect();
         let counterexample = self.terms.all(parts);
         let hypotheses =
             subterms.into_iter().filter_map(|call| self.hypothesis(call, counterexample));
         hypotheses.take(MAX_CALLS).map(|hypothesis| vec![counterexample, hypothesis]).collect()
     }
 
-    /// Replaces the unknowns that a fact defines.
-    fn without_equations(&mut self, facts: &[Term], mut denied: Term) -> (Vec<Term>, Term) {
+    /// Eliminates each unknown that a fact `unknown == value` defines.
+    fn without_equations(&mut self, facts: &[Term], mut negated_goal: Term) -> (Vec<Term>, Term) {
         let mut facts = facts.to_vec();
         for _ in 0..MAX_EQUATIONS {
             let sides = facts.iter().filter_map(|&fact| self.terms.as_eq(fact));
@@ -48,17 +53,18 @@ impl Logic<'_> {
             let images = FxHashMap::from_iter([definition]);
             let all = self.terms.all(facts);
             let all = self.terms.substitute(all, &images);
-            (facts, denied) = (self.terms.conjuncts(all), self.terms.substitute(denied, &images));
+            facts = self.terms.conjuncts(all);
+            negated_goal = self.terms.substitute(negated_goal, &images);
         }
-        (facts, denied)
+        (facts, negated_goal)
     }
 
-    /// `None` unless the term is a call whose recursion can be had by replacing unknowns.
+    /// Makes the induction hypothesis: no recursive call of `call` is a smaller counterexample.
+    /// Returns `None` unless the term is a call from which substituting unknowns gives a recursive
+    /// one.
     fn hypothesis(&mut self, call: Term, counterexample: Term) -> Option<Term> {
         let Some(Meaning::Result(instance)) = self.meaning(call) else { return None };
-        if !self.terms.is_closed(call)
-            || self.call_graph.traits(self.calls.instances[instance].function).is_impure
-        {
+        if !self.terms.is_closed(call) || self.instances[instance].summary.is_impure {
             return None;
         }
         let mut smaller = Vec::new();

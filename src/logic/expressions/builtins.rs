@@ -1,8 +1,8 @@
-//! Functions that have no body.
+//! Calls of functions that have no body.
 
-use super::Logic;
-use super::evaluate::Evaluator;
-use super::primitives::Primitive;
+use super::Evaluator;
+use crate::logic::Logic;
+use crate::logic::values::Primitive;
 use crate::model::Function;
 use crate::smt::{Sort, Term};
 use crate::source::Span;
@@ -29,14 +29,16 @@ const PURE: &[&str] = &[
     "truncate",
 ];
 
-/// Those that never fail, and of whose result nothing is known.
+/// The impure builtins that never fail, and of whose results nothing is known.
 const OBSERVERS: &[&str] = &["currentms", "lowlevelDeadline", "ms_since_model_start", "readln"];
 
+/// Returns the function's name if it is one of the library's pure builtins.
 pub fn pure_name(builtin: &Function) -> Option<&'static str> {
     PURE.iter().copied().find(|&name| builtin.in_library && name == &*builtin.name)
 }
 
 impl Evaluator<'_, '_> {
+    /// Evaluates a call of a function that has no body.
     pub fn builtin(
         &mut self,
         function: &Function,
@@ -45,7 +47,7 @@ impl Evaluator<'_, '_> {
         span: Span,
     ) -> Term {
         let Some(name) = pure_name(function) else {
-            return self.draw(function, arguments, result, span);
+            return self.impure_call(function, arguments, result, span);
         };
         let logic = &mut *self.logic;
         match (name, arguments) {
@@ -81,9 +83,15 @@ impl Evaluator<'_, '_> {
         self.logic.primitive(Primitive::Builtin(name), arguments, result)
     }
 
-    /// A call whose result may be another each time.
-    fn draw(&mut self, function: &Function, arguments: &[Term], result: Sort, span: Span) -> Term {
-        self.is_unpredictable = true;
+    /// Evaluates a call whose result may differ from one time to the next.
+    fn impure_call(
+        &mut self,
+        function: &Function,
+        arguments: &[Term],
+        result: Sort,
+        span: Span,
+    ) -> Term {
+        self.is_impure = true;
         let logic = &mut *self.logic;
         let name = &*function.name;
         match arguments {
@@ -109,6 +117,7 @@ impl Evaluator<'_, '_> {
 }
 
 impl Logic<'_> {
+    /// Says that `count` characters from `offset` on lie within the text.
     fn is_inside(&mut self, text: Term, offset: Term, count: Term) -> Term {
         let end = self.terms.add(offset, count);
         let length = self.terms.string_length(text);
@@ -117,12 +126,12 @@ impl Logic<'_> {
         self.terms.all(bounds)
     }
 
-    /// What is known of an uninterpreted builtin's result.
-    pub(super) fn builtin_lemma(&mut self, name: &str, application: Term) -> Term {
+    /// States what is known of the result of a builtin that stays uninterpreted.
+    pub(in crate::logic) fn builtin_lemma(&mut self, name: &str, application: Term) -> Term {
         let arguments = self.terms.children(application).to_vec();
         match (name, &arguments[..]) {
             ("denominator", _) => self.at_least(application, 1),
-            // Only a tiny fraction is rounded to zero.
+            // Only a tiny fraction is rounded to zero, so a number of magnitude 1 or more is not.
             ("float", &[number]) => {
                 let opposite = self.terms.negate(number);
                 let zero = self.float(0.0);
@@ -132,7 +141,8 @@ impl Logic<'_> {
                 let is_not_zero = self.terms.not(is_zero);
                 self.terms.implies(is_large, is_not_zero)
             }
-            // A string is its own text, so this is another value.
+            // `toString` of a string is evaluated at once. The argument here is therefore of
+            // another type, and its text is never empty.
             ("toString", _) => {
                 let length = self.terms.string_length(application);
                 self.at_least(length, 1)

@@ -1,13 +1,14 @@
-//! Functions that add up, or join with `&&` or `||`, what they say of each element of a list. Such
-//! a function gives the same for a list as for its parts together, in any order.
+//! Recognises folds: functions that compute something for each element of a list, and combine the
+//! results with `+`, `&&` or `||`. A fold of a list is the combination of the folds of its parts,
+//! in any order.
 
-use super::Logic;
-use super::calls::InstanceId;
-use super::operators::is_number;
-use super::prove::Induction;
-use super::termination::{Domain, Kind};
+use super::recursion::{Domain, InductionBudget, ParameterKind};
+use super::{Instance, InstanceId};
+use crate::logic::Logic;
+use crate::logic::values::is_number;
 use crate::smt::{Sort, Term};
 
+/// The operation with which a fold combines its results.
 #[derive(Clone, Copy)]
 pub enum Fold {
     Sum,
@@ -16,9 +17,9 @@ pub enum Fold {
 }
 
 impl Logic<'_> {
-    /// What the call's function gives, with its other arguments, for a list that a library function
-    /// builds.
-    pub(super) fn fold_lemma(&mut self, call: Term, list: Term) -> Option<Term> {
+    /// States that a fold distributes over the library function that builds `list`. The call
+    /// supplies the fold and its other arguments.
+    pub(in crate::logic) fn fold_lemma(&mut self, call: Term, list: Term) -> Option<Term> {
         let (front, back) = match (self.library_name(list)?, self.arguments(list)) {
             ("concatenate", &[front, back]) => (front, Some(back)),
             ("appendright", &[front, last]) => {
@@ -37,12 +38,19 @@ impl Logic<'_> {
         Some(self.terms.eq(whole, parts))
     }
 
-    /// What a call that holds of all elements, or of none, says of the one that `nth` gives.
-    pub(super) fn folded_element_lemma(&mut self, call: Term, access: Term) -> Option<Term> {
+    /// Relates a call that folds a list with `&&` or `||` to the element that `access`, an
+    /// application of `nth`, takes from that list.
+    pub(in crate::logic) fn folded_element_lemma(
+        &mut self,
+        call: Term,
+        access: Term,
+    ) -> Option<Term> {
         let ("nth", &[list, index]) = (self.library_name(access)?, self.arguments(access)) else {
             return None;
         };
-        if self.library_name(call).is_some() || self.argument(call, Kind::List, 0) != Some(list) {
+        if self.library_name(call).is_some()
+            || self.argument(call, ParameterKind::List, 0) != Some(list)
+        {
             return None;
         }
         let fold = self.fold(self.instance_of(call))?;
@@ -56,16 +64,14 @@ impl Logic<'_> {
         Some(self.terms.implies(is_index, follows))
     }
 
+    /// Tries to prove that the instance is a fold over its first list parameter.
     fn fold(&mut self, instance: InstanceId) -> Option<Fold> {
-        if let Some(known) = self.calls.instances[instance].fold {
+        if let Some(known) = self.instances[instance].fold {
             return known;
         }
-        self.calls.instances[instance].fold = Some(None);
-        let function = self.calls.instances[instance].function;
-        let result = self.calls.instances[instance].result;
-        if self.call_graph.traits(function).is_impure
-            || self.behaviour(instance).domain != Domain::Everywhere
-        {
+        self.instances[instance].fold = Some(None);
+        let Instance { summary, result, .. } = self.instances[instance];
+        if summary.is_impure || self.totality(instance).domain != Domain::Everywhere {
             return None;
         }
         let candidates: &[Fold] = match result {
@@ -74,7 +80,7 @@ impl Logic<'_> {
             _ => return None,
         };
         let call = self.generic_application(instance);
-        let rest = self.argument(call, Kind::List, 0)?;
+        let rest = self.argument(call, ParameterKind::List, 0)?;
         let sort = self.terms.sort(rest);
         let first = self.terms.fresh("element", self.element_sort(sort));
         let lists =
@@ -89,13 +95,13 @@ impl Logic<'_> {
             let combined = self.combine(fold, of_first, of_rest);
             let equations = vec![self.terms.eq(of_none, neutral), self.terms.eq(of_all, combined)];
             let claim = self.terms.all(equations);
-            Induction::default().proves(self, claim)
+            InductionBudget::default().proves(self, claim)
         });
-        self.calls.instances[instance].fold = Some(fold);
+        self.instances[instance].fold = Some(fold);
         fold
     }
 
-    /// The value of the call with another first list.
+    /// Returns the call's value with `list` in place of its first list argument.
     fn on_list(&mut self, call: Term, list: Term) -> Term {
         let mut arguments = self.arguments(call).to_vec();
         if let Some(first) = arguments.iter_mut().find(|it| self.is_list(self.terms.sort(**it))) {

@@ -1,25 +1,30 @@
-//! Instances of true statements about the applications in a query. The solver gets no recursive
+//! Instantiates lemmas for the applications in a query. The solver is never given a recursive
 //! definition.
 //!
-//! An unfolding says: the call returns just if its body does, and *then* it equals its body. That
-//! is true of every function, and of `f(n) = f(n) + 1` it says only that no call returns.
+//! An unfolding lemma says that a call returns if and only if its body does, and that it *then*
+//! equals its body. That is true of every function, terminating or not: of `f(n) = f(n) + 1` it
+//! says only that no call returns.
+
+mod collections;
+mod lists;
 
 use rustc_hash::FxHashSet;
 
-use super::primitives::Primitive;
-use super::termination::Kind;
+use super::functions::ParameterKind;
+use super::values::Primitive;
 use super::{Logic, Meaning};
 use crate::smt::{Op, Term};
 
-/// Beyond those that it starts with, a query has at most so many applications unfolded.
+/// How many applications may be unfolded besides those that the query starts with.
 const MAX_UNFOLDINGS: usize = 200;
 
-/// The library's functions that turn up most, and build nothing.
+/// The commonest library functions that inspect a collection and build none.
 const ACCESSES: &[&str] = &["length", "nth", "size", "contains", "lookup"];
 
 /// The lemmas for one query, which grow in rounds.
 #[derive(Default)]
 pub struct Lemmas {
+    /// The lemmas so far.
     pub formulas: Vec<Term>,
     seen: FxHashSet<Term>,
     /// Closed applications and quantifiers, in the order in which they turned up.
@@ -28,46 +33,51 @@ pub struct Lemmas {
     /// The tails of lists that the query itself takes, and the unfolded applications that may
     /// build a collection.
     collections: Vec<Term>,
-    /// How many of each have been dealt with.
+    /// How many of the applications have been unfolded.
     unfolded: usize,
-    guessed: usize,
-    named: usize,
-    allowance: usize,
+    /// How many of the applications have got the bounds of their results.
+    bounded: usize,
+    /// How many of the quantifiers have been skolemised.
+    skolemised: usize,
+    /// How many applications may be unfolded in all.
+    budget: usize,
     /// The lemmas that `relate_elements` has added.
     related: FxHashSet<Term>,
 }
 
 impl Lemmas {
+    /// Starts with the lemmas that need no unfolding.
     pub fn new(logic: &mut Logic, query: &[Term]) -> Lemmas {
         let mut lemmas = Lemmas::default();
         if !logic.meanings.is_empty() {
             lemmas.scan(logic, query.to_vec());
-            lemmas.name_counterexamples(logic);
+            lemmas.skolemise(logic);
             lemmas.collections =
                 lemmas.seen.iter().copied().filter(|&term| logic.as_tail(term).is_some()).collect();
             lemmas.collections.sort();
         }
-        lemmas.allowance = lemmas.applications.len() + MAX_UNFOLDINGS;
+        lemmas.budget = lemmas.applications.len() + MAX_UNFOLDINGS;
         lemmas
     }
 
     /// Unfolds each application that has turned up so far.
-    pub fn deepen(&mut self, logic: &mut Logic) {
-        let end = self.applications.len().min(self.allowance);
+    pub fn unfold_once(&mut self, logic: &mut Logic) {
+        let end = self.applications.len().min(self.budget);
         if self.unfolded == 0 {
             self.relate_folds(logic, end);
         }
         self.relate_elements(logic, end);
         for position in std::mem::replace(&mut self.unfolded, end)..end {
-            let lemma = logic.unfolding_lemma(self.applications[position]);
+            let lemma = logic.cached_lemma(self.applications[position], Logic::unfolding_lemma);
             self.add(logic, lemma);
         }
     }
 
-    pub fn add_guesses(&mut self, logic: &mut Logic) {
+    /// Adds the bounds of the result of each application that has turned up so far.
+    pub fn add_bounds(&mut self, logic: &mut Logic) {
         let end = self.applications.len();
-        for position in std::mem::replace(&mut self.guessed, end)..end {
-            let lemma = logic.guessed_lemma(self.applications[position]);
+        for position in std::mem::replace(&mut self.bounded, end)..end {
+            let lemma = logic.bounds_lemma(self.applications[position]);
             self.add(logic, lemma);
         }
     }
@@ -79,7 +89,7 @@ impl Lemmas {
         }
     }
 
-    /// Finds what is new in the terms, and adds what is known of it with no unfolding.
+    /// Finds the new subterms of the roots, and adds the lemmas about them that need no unfolding.
     fn scan(&mut self, logic: &mut Logic, mut roots: Vec<Term>) {
         while !roots.is_empty() {
             let found = logic.terms.walk(&std::mem::take(&mut roots), |it| {
@@ -94,7 +104,7 @@ impl Lemmas {
                     _ if !logic.terms.is_closed(term) => continue,
                     Some(Meaning::Result(instance)) => {
                         self.applications.push(term);
-                        let domain = logic.behaviour(instance).domain;
+                        let domain = logic.totality(instance).domain;
                         let in_domain = logic.in_domain(domain, term);
                         let returns = logic.returns(term);
                         let returns = logic.terms.implies(in_domain, returns);
@@ -127,32 +137,32 @@ impl Lemmas {
         }
     }
 
-    /// Only closed applications get lemmas, so a quantifier over one gets a name for the value that
-    /// refutes it.
-    fn name_counterexamples(&mut self, logic: &mut Logic) {
-        while let Some(&quantifier) = self.quantifiers.get(self.named) {
-            self.named += 1;
-            let lemma = logic.counterexample_lemma(quantifier);
+    /// Skolemises the quantifiers. Only closed applications get lemmas, so those under a quantifier
+    /// get none until its variable is replaced by a constant.
+    fn skolemise(&mut self, logic: &mut Logic) {
+        while let Some(&quantifier) = self.quantifiers.get(self.skolemised) {
+            self.skolemised += 1;
+            let lemma = logic.cached_lemma(quantifier, Logic::skolem_lemma);
             self.add(logic, lemma);
         }
     }
 
-    /// Ties each element that the query takes to what it says of the whole list.
+    /// Relates each element that the query takes from a list to the query's folds of that list.
     fn relate_folds(&mut self, logic: &mut Logic, end: usize) {
         let applications = self.applications[..end].iter().copied();
         let (own, library): (Vec<_>, Vec<_>) =
             applications.partition(|&call| logic.library_name(call).is_none());
-        for (call, access) in
-            own.into_iter().flat_map(|call| library.iter().map(move |&access| (call, access)))
-        {
-            if let Some(lemma) = logic.folded_element_lemma(call, access) {
-                self.add(logic, lemma);
+        for call in own {
+            for &access in &library {
+                if let Some(lemma) = logic.folded_element_lemma(call, access) {
+                    self.add(logic, lemma);
+                }
             }
         }
     }
 
-    /// Asks each collection that the library built what the query asks of any collection of its
-    /// type.
+    /// Instantiates the axioms of each collection that the library builds, at every index, member
+    /// and key with which the query accesses a collection of that type.
     fn relate_elements(&mut self, logic: &mut Logic, end: usize) {
         let older = if self.unfolded == 0 { 0 } else { self.collections.len() };
         let is_built =
@@ -160,7 +170,7 @@ impl Lemmas {
         self.collections
             .extend(self.applications[self.unfolded..end].iter().copied().filter(is_built));
         for position in 0..end {
-            // Earlier rounds have paired the older ones.
+            // Earlier rounds have paired the older applications with the older collections.
             for other in if position < self.unfolded { older } else { 0 }..self.collections.len() {
                 let access = self.applications[position];
                 let collection = self.collections[other];
@@ -176,7 +186,8 @@ impl Lemmas {
 }
 
 impl Logic<'_> {
-    /// What the call would give for another collection, which is an application or a tail.
+    /// States what the call `access` would return for another collection, which is an application
+    /// or the tail of a list.
     fn access_lemma(&mut self, access: Term, collection: Term) -> Option<Term> {
         let sort = self.terms.sort(collection);
         let is_tail = self.as_tail(collection).is_some();
@@ -189,7 +200,7 @@ impl Logic<'_> {
             }
             (Some("contains"), &[_, element]) => self.subset_lemma(collection, element),
             (Some("lookup"), &[map, key]) if fits(map) => self.entry_lemma(collection, key),
-            (None, _) if self.argument(access, Kind::List, 0).is_some_and(fits) => {
+            (None, _) if self.argument(access, ParameterKind::List, 0).is_some_and(fits) => {
                 self.fold_lemma(access, collection)
             }
             _ => None,
@@ -197,9 +208,6 @@ impl Logic<'_> {
     }
 
     fn unfolding_lemma(&mut self, application: Term) -> Term {
-        if let Some(&known) = self.expansions.get(&application) {
-            return known;
-        }
         let unfolding = self.unfold(application);
         let returns = self.returns(application);
         let body_returns = self
@@ -209,30 +217,33 @@ impl Logic<'_> {
         let mut parts =
             vec![self.terms.eq(returns, body_returns), self.terms.implies(returns, equal)];
         parts.extend(unfolding.facts);
-        let lemma = self.terms.all(parts);
-        self.expansions.insert(application, lemma);
-        lemma
+        self.terms.all(parts)
     }
 
-    fn counterexample_lemma(&mut self, quantifier: Term) -> Term {
-        if let Some(&known) = self.expansions.get(&quantifier) {
-            return known;
-        }
+    /// States that a `forall` holds if its body holds for a new Skolem constant. A quantifier with
+    /// no application that depends on its variable needs no such lemma.
+    fn skolem_lemma(&mut self, quantifier: Term) -> Term {
         let is_open_call = |term: Term| !self.terms.is_closed(term) && self.meaning(term).is_some();
-        let mut lemma = Term::TRUE;
-        if self.terms.subterms(&[quantifier]).into_iter().any(is_open_call) {
-            let counterexample = self
-                .terms
-                .fresh("counterexample", self.terms.sort(self.terms.children(quantifier)[0]));
-            let instance = self.terms.instance(quantifier, counterexample);
-            lemma = self.terms.implies(instance, quantifier);
+        if !self.terms.subterms(&[quantifier]).into_iter().any(is_open_call) {
+            return Term::TRUE;
         }
-        self.expansions.insert(quantifier, lemma);
-        lemma
+        let sort = self.terms.sort(self.terms.children(quantifier)[0]);
+        let counterexample = self.terms.fresh("counterexample", sort);
+        let instance = self.terms.instance(quantifier, counterexample);
+        self.terms.implies(instance, quantifier)
     }
 
-    /// For an `nth` at a quantified index, the one at 0. Its unfolding ties what is said of all
-    /// elements to `head`.
+    /// Makes a term's lemma only once, so that all queries share the unknowns in it.
+    fn cached_lemma(&mut self, term: Term, make: fn(&mut Self, Term) -> Term) -> Term {
+        if !self.lemma_cache.contains_key(&term) {
+            let lemma = make(self, term);
+            self.lemma_cache.insert(term, lemma);
+        }
+        self.lemma_cache[&term]
+    }
+
+    /// Given an `nth` at a quantified index, returns the `nth` at index 0. Unfolding that relates a
+    /// claim about all elements to the list's `head`.
     fn first_element(&mut self, access: Term) -> Option<Term> {
         let list = *self.arguments(access).first().filter(|&&list| self.terms.is_closed(list))?;
         let zero = self.terms.int(0);

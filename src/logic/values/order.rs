@@ -1,23 +1,22 @@
-//! ABS's `<` on other things than numbers. It is total, so each value can be given a number as its
-//! rank.
+//! ABS's `<` on values other than numbers. The order is total, so the solver is told of it through
+//! a rank: a real number for each value.
 
 use std::cmp::Ordering;
 
 use dashu::rational::RBig;
 
-use super::Logic;
-use super::primitives::Primitive;
+use super::Primitive;
+use crate::logic::Logic;
 use crate::smt::{Op, Sort, Term};
 
 /// The rank of a longer string would be too large a fraction.
 const MAX_RANKED_BYTES: usize = 32;
 
 impl Logic<'_> {
-    /// Where their first difference is one between literals or constructors, which go by name.
-    pub(super) fn order(&self, left: Term, right: Term) -> Option<Ordering> {
-        let mut pair = (left, right);
+    /// Compares two values whose first difference is between literals or between constructors,
+    /// which are ordered by name. Returns `None` for any other pair.
+    pub(super) fn order(&self, mut left: Term, mut right: Term) -> Option<Ordering> {
         loop {
-            let (left, right) = pair;
             if let Some((a, b)) = self.as_float(left).zip(self.as_float(right)) {
                 return Some(a.partial_cmp(&b).unwrap_or(a.is_nan().cmp(&b.is_nan())));
             }
@@ -34,18 +33,14 @@ impl Logic<'_> {
                 let [a, b] = [a, b].map(|it| &self.program.constructors[it].name);
                 return Some(a.cmp(b)).filter(|order| order.is_ne());
             }
-            let fields = self
-                .terms
-                .children(left)
-                .iter()
-                .copied()
-                .zip(self.terms.children(right).iter().copied());
-            pair = fields.into_iter().find(|(a, b)| a != b)?;
+            let mut fields = self.terms.children(left).iter().zip(self.terms.children(right));
+            (left, right) = fields.find(|(a, b)| a != b).map(|(&a, &b)| (a, b))?;
         }
     }
 
-    /// For an application of `Less`.
-    pub(super) fn order_lemma(&mut self, less: Term) -> Term {
+    /// States that an application of `Primitive::Less` compares its arguments' ranks, and that only
+    /// equal values have the same rank.
+    pub(in crate::logic) fn order_lemma(&mut self, less: Term) -> Term {
         let left = self.terms.children(less)[0];
         let right = self.terms.children(less)[1];
         let [first, second] =
@@ -59,25 +54,22 @@ impl Logic<'_> {
         self.terms.all(parts)
     }
 
-    /// The rank of a literal, if values of its type are ordered anywhere.
-    pub(super) fn rank_lemma(&mut self, literal: Term) -> Term {
+    /// States the rank of a float or string literal, if values of its sort are compared anywhere.
+    pub(in crate::logic) fn rank_lemma(&mut self, literal: Term) -> Term {
         let sort = self.terms.sort(literal);
         let known =
             self.exact_float(literal).or_else(|| string_rank(self.terms.as_string(literal)?));
-        match known.filter(|_| {
-            self.primitives.contains_key(&(Primitive::Less, vec![sort, sort], Sort::BOOL))
-        }) {
-            Some(known) => {
-                let rank = self.primitive(Primitive::Rank, &[literal], Sort::REAL);
-                let known = self.terms.real(known);
-                self.terms.eq(rank, known)
-            }
-            None => Term::TRUE,
-        }
+        let is_compared =
+            || self.primitives.contains_key(&(Primitive::Less, vec![sort, sort], Sort::BOOL));
+        let Some(known) = known.filter(|_| is_compared()) else { return Term::TRUE };
+        let rank = self.primitive(Primitive::Rank, &[literal], Sort::REAL);
+        let known = self.terms.real(known);
+        self.terms.eq(rank, known)
     }
 }
 
-/// The bytes as the digits of a fraction, with none of them zero.
+/// Reads the bytes as the digits of a fraction. No digit is zero, so a string ranks above its
+/// prefixes.
 fn string_rank(text: &str) -> Option<RBig> {
     let shift = |rest: RBig, byte: u8| (rest + RBig::from(u16::from(byte) + 1)) / RBig::from(257);
     (text.len() <= MAX_RANKED_BYTES).then(|| text.bytes().rfold(RBig::ZERO, shift))

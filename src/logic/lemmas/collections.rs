@@ -1,18 +1,13 @@
-//! What is known of the standard library's sets and maps.
+//! Axioms about the standard library's sets and maps.
 //!
-//! A model may build a set with `Insert`, out of order or with a member twice. What that would make
-//! false is said only of the other models.
+//! A model may build a set by hand with `Insert`, out of order or with a member twice. An axiom
+//! that such a set would break is stated only for models that build none.
 
-use super::Logic;
-use crate::smt::{Sort, Term};
+use crate::logic::Logic;
+use crate::smt::Term;
 
 impl Logic<'_> {
-    pub(super) fn is_set(&self, sort: Sort) -> bool {
-        let set = self.program.constructors[self.program.library.insert].data_type;
-        self.sorts.origin(sort).is_some_and(|(data, _)| data == set)
-    }
-
-    pub(super) fn set_size(&mut self, set: Term) -> Term {
+    pub(in crate::logic) fn set_size(&mut self, set: Term) -> Term {
         self.library_value("size", &[set])
     }
 
@@ -20,6 +15,7 @@ impl Logic<'_> {
         self.library_value("contains", &[set, element])
     }
 
+    /// Calls a library function, and computes the result as far as possible.
     fn library_value(&mut self, name: &str, arguments: &[Term]) -> Term {
         let application = self.library_call(name, arguments);
         self.computed(application).0
@@ -29,14 +25,14 @@ impl Logic<'_> {
         if self.program.builds_sets_by_hand { Term::TRUE } else { lemma }
     }
 
-    /// What the library guarantees of one application of a function on sets.
+    /// States what the library guarantees of one application of a function on sets.
     pub(super) fn set_lemma(&mut self, name: &str, application: Term) -> Term {
         let arguments = self.arguments(application).to_vec();
         let zero = self.terms.int(0);
         let one = self.terms.int(1);
         let parts = match (name, &arguments[..]) {
             ("size", &[set]) => {
-                let has_members = self.take_apart(self.program.library.insert, set).0;
+                let has_members = self.destructure(self.program.library.insert, set).0;
                 let is_positive = self.at_least(application, 1);
                 vec![self.at_least(application, 0), self.terms.eq(has_members, is_positive)]
             }
@@ -98,12 +94,13 @@ impl Logic<'_> {
         self.terms.all(parts)
     }
 
+    /// Says that the element is in `whole` if it is in `part`.
     fn covers(&mut self, part: Term, whole: Term, element: Term) -> Term {
         let [in_part, in_whole] = [part, whole].map(|set| self.contains(set, element));
         self.terms.implies(in_part, in_whole)
     }
 
-    /// What an `isSubset` means for one element.
+    /// States what an application of `isSubset` implies for one element.
     pub(super) fn subset_lemma(&mut self, application: Term, element: Term) -> Option<Term> {
         let ("isSubset", &[part, whole]) =
             (self.library_name(application)?, self.arguments(application))
@@ -116,7 +113,7 @@ impl Logic<'_> {
         })
     }
 
-    /// Whether a set that a library function builds has an element.
+    /// States when the element is in a set that a library function builds.
     pub(super) fn member_lemma(&mut self, set: Term, element: Term) -> Option<Term> {
         let is_member = match (self.library_name(set)?, self.arguments(set)) {
             ("insertElement", &[before, added]) => {
@@ -153,7 +150,7 @@ impl Logic<'_> {
         Some(self.terms.eq(own, is_member))
     }
 
-    /// That what `elements` lists at an index is a member.
+    /// States that `elements(set)` has a member of the set at the index.
     pub(super) fn listing_lemma(&mut self, list: Term, index: Term) -> Option<Term> {
         let ("elements", &[set]) = (self.library_name(list)?, self.arguments(list)) else {
             return None;
@@ -164,8 +161,8 @@ impl Logic<'_> {
         Some(self.terms.implies(is_index, is_member))
     }
 
-    /// What a map that a library function builds has for a key. Removing a key may uncover an older
-    /// entry for it.
+    /// States what `lookup` finds for the key in a map that `put` or `removeKey` builds. Removing a
+    /// key may uncover an older entry for it.
     pub(super) fn entry_lemma(&mut self, map: Term, key: Term) -> Option<Term> {
         let ("put" | "removeKey", &[before, changed, ref value @ ..]) =
             (self.library_name(map)?, self.arguments(map))

@@ -1,31 +1,34 @@
-//! Operations that the solver knows nothing of. On literals they are computed; else they are
-//! uninterpreted.
+//! Operations for which the solver has no theory. They are computed on literals, and are
+//! uninterpreted functions elsewhere.
 
 use dashu::rational::RBig;
 
-use super::{Logic, Meaning};
+use crate::logic::{Logic, Meaning};
 use crate::model::{ConstructorId, InterfaceId, Operator};
 use crate::smt::{Sort, Term};
 use crate::source::Span;
 
+/// An operation that is encoded as one uninterpreted function for each signature.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Primitive {
     /// The value of an evaluation that fails.
     Undefined,
     /// What a function outside the model returns. Its first argument tells one call from the next.
     Drawn,
+    /// The conversion of data to a wider type, where it is not spelt out.
     Widen,
-    /// ABS's order on other things than numbers.
+    /// ABS's `<` on values other than numbers.
     Less,
-    /// A number for each value, in that order.
+    /// A real number for each value, which grows with `Less`.
     Rank,
-    /// That an element of a sort is a value of its type.
+    /// Whether an element of a sort is a value of the ABS type.
     IsValue,
-    /// That a value's references have the types which the quantifier at this place gives them.
+    /// Whether a value's references have the types that the quantifier at this place declares.
     InRange(Span),
-    /// That `substr` gives a result outside its string. ABS leaves this open.
+    /// Whether `substr` returns although the part lies outside its string. ABS leaves this open.
     Clamps,
     Implements(InterfaceId),
+    /// This and the next two serve a data type that is no SMT-LIB datatype.
     Construct(ConstructorId),
     Select(ConstructorId, usize),
     Is(ConstructorId),
@@ -37,13 +40,14 @@ pub enum Primitive {
 }
 
 impl Logic<'_> {
-    pub(super) fn primitive(
+    /// Applies a primitive, and declares its function if the signature is new.
+    pub(in crate::logic) fn primitive(
         &mut self,
         primitive: Primitive,
         arguments: &[Term],
         result: Sort,
     ) -> Term {
-        if let Some(value) = self.compute(primitive, arguments) {
+        if let Some(value) = self.fold_constants(primitive, arguments) {
             return value;
         }
         let parameters = arguments.iter().map(|&argument| self.terms.sort(argument)).collect();
@@ -57,11 +61,13 @@ impl Logic<'_> {
         self.terms.apply(function, arguments)
     }
 
-    pub(super) fn undefined(&mut self, sort: Sort) -> Term {
+    /// Returns the value that stands for a failed evaluation.
+    pub(in crate::logic) fn undefined(&mut self, sort: Sort) -> Term {
         self.primitive(Primitive::Undefined, &[], sort)
     }
 
-    fn compute(&mut self, primitive: Primitive, arguments: &[Term]) -> Option<Term> {
+    /// Computes a primitive whose arguments are literals.
+    fn fold_constants(&mut self, primitive: Primitive, arguments: &[Term]) -> Option<Term> {
         let first = *arguments.first()?;
         Some(match (primitive, arguments) {
             (Primitive::Less, &[_, second]) => Term::from(self.order(first, second)?.is_lt()),
@@ -110,23 +116,25 @@ impl Logic<'_> {
         })
     }
 
-    pub(super) fn float(&mut self, value: f64) -> Term {
+    pub(in crate::logic) fn float(&mut self, value: f64) -> Term {
         let code = self.terms.int(float_code(value));
         self.terms.construct(self.sorts.float_code, &[code])
     }
 
-    pub(super) fn as_float(&self, term: Term) -> Option<f64> {
+    pub(in crate::logic) fn as_float(&self, term: Term) -> Option<f64> {
         self.terms.as_variant(term).filter(|&variant| variant == self.sorts.float_code)?;
         let code = u64::try_from(self.terms.as_int(self.terms.children(term)[0])?).ok()?;
         Some(f64::from_bits(code)).filter(|&value| float_code(value) == code)
     }
 
+    /// Returns the rational number that a finite float literal stands for.
     pub(super) fn exact_float(&self, term: Term) -> Option<RBig> {
         RBig::try_from(self.as_float(term)?).ok()
     }
 }
 
-/// The same for floats that are `==` in ABS, as both zeros are, and all NaNs.
+/// Codes a float as an integer. Floats that are `==` in ABS get the same code: both zeros, and all
+/// NaNs.
 fn float_code(value: f64) -> u64 {
     if value.is_nan() { f64::NAN } else { value + 0.0 }.to_bits()
 }

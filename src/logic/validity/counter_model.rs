@@ -1,43 +1,45 @@
-//! Values that break a goal. The solver's model knows functions only in part, so it is believed
-//! only after the facts and the goal have been evaluated on it.
+//! Counter-models: values for which the facts hold and a goal does not. The solver knows functions
+//! only in part, so its model counts only after the facts and the goal have been evaluated on it.
 
 use dashu::integer::IBig;
 use rustc_hash::FxHashMap;
 
-use super::lemmas::Lemmas;
-use super::primitives::Primitive;
-use super::prove::ROUNDS;
-use super::{Answer, Logic, Meaning};
+use super::ROUNDS;
+use crate::logic::lemmas::Lemmas;
+use crate::logic::values::{Primitive, type_arguments};
+use crate::logic::{Answer, Logic, Meaning};
 use crate::model::Type;
 use crate::smt::{Op, SolverFailure, Term};
 
 /// What a value holds beyond so many bytes of text is shown as `...`.
 const MAX_SHOWN: usize = 200;
 
+/// A value as a message shows it.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub struct Shown {
-    /// In ABS's syntax, as far as the value has one.
+pub struct PrintedValue {
+    /// The value in ABS's syntax, as far as it has one.
     pub text: String,
+    /// The integers that occur in the value.
     pub integers: Vec<IBig>,
 }
 
 impl Logic<'_> {
-    /// Values of the wanted terms with which the facts hold and the goal does not.
+    /// Returns the values of the wanted terms in a counter-model, if one is found and confirmed.
     pub fn witness(
         &mut self,
         facts: &[Term],
         goal: Term,
         wanted: &[(Term, Type)],
-    ) -> Result<Option<Vec<Shown>>, SolverFailure> {
+    ) -> Result<Option<Vec<PrintedValue>>, SolverFailure> {
         let query = [facts, &[self.terms.not(goal)]].concat();
-        let roots: Vec<Term> =
-            query.iter().copied().chain(wanted.iter().map(|(term, _)| *term)).collect();
+        let mut roots = query.clone();
+        roots.extend(wanted.iter().map(|(term, _)| term));
         let subterms = self.terms.subterms(&roots);
         let unknowns: Vec<Term> =
             subterms.iter().copied().filter(|&term| self.is_unknown(term)).collect();
         let mut lemmas = Lemmas::new(self, &roots);
         for &more in &ROUNDS[..3] {
-            (0..more).for_each(|_| lemmas.deepen(self));
+            (0..more).for_each(|_| lemmas.unfold_once(self));
             let formulas = [&query[..], &lemmas.formulas].concat();
             let limit = self.solver.options.time_limit;
             let Some(values) = self.solver.model(&mut self.terms, &formulas, &unknowns, limit)?
@@ -50,7 +52,7 @@ impl Logic<'_> {
                 .filter_map(|(&unknown, value)| Some((unknown, value?)))
                 .collect();
             let images = self.evaluate_under(&subterms, &model);
-            // Quantifiers are what evaluation leaves over.
+            // Evaluation leaves quantified formulas undecided, so the solver must confirm those.
             let residue = self.terms.all(query.iter().map(|formula| images[formula]).collect());
             if self.prove(&[], residue)? == Answer::Proved {
                 return Ok(Some(
@@ -63,15 +65,16 @@ impl Logic<'_> {
         Ok(None)
     }
 
-    /// A symbol, or an application of a function to which only the caller gives a meaning.
+    /// Whether the solver's model must supply the term's value: it is a symbol, or applies a
+    /// function that was declared outside the logic.
     fn is_unknown(&self, term: Term) -> bool {
         matches!(self.terms.op(term), Op::Symbol(_) | Op::Apply(_))
             && self.meaning(term).is_none()
             && self.terms.is_closed(term)
     }
 
-    /// The value of each of the terms, which come children first.
-    pub(super) fn evaluate_under(
+    /// Evaluates each of the subterms in the model. Children must come before their parents.
+    fn evaluate_under(
         &mut self,
         subterms: &[Term],
         model: &FxHashMap<Term, Term>,
@@ -101,7 +104,8 @@ impl Logic<'_> {
         images
     }
 
-    pub fn show(&self, value: Term, ty: &Type) -> Shown {
+    /// Prints a value of the type.
+    pub fn show(&self, value: Term, ty: &Type) -> PrintedValue {
         let mut text = String::new();
         self.write(value, ty, &mut text);
         let integers = self
@@ -109,14 +113,15 @@ impl Logic<'_> {
             .subterms(&[value])
             .into_iter()
             .filter_map(|part| self.terms.as_int(part).cloned());
-        Shown { text, integers: if *ty == Type::Float { Vec::new() } else { integers.collect() } }
+        PrintedValue {
+            text,
+            integers: if *ty == Type::Float { Vec::new() } else { integers.collect() },
+        }
     }
 
     fn write(&self, value: Term, ty: &Type, out: &mut String) {
-        let arguments = if let Type::Data(_, arguments) = ty { &**arguments } else { &[] };
-        if let Some(elements) =
-            self.elements(value).filter(|it| self.is_list(self.terms.sort(value)) && !it.is_empty())
-        {
+        let arguments = type_arguments(ty);
+        if let Some(elements) = self.elements(value).filter(|it| !it.is_empty()) {
             let ty = arguments.first().unwrap_or(&Type::Any);
             return self.write_all(
                 "list[",

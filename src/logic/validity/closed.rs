@@ -1,8 +1,10 @@
-//! Formulas that name no variable of a process.
+//! Decides closed formulas, which name no variable or field. The runtime asks about quantified
+//! ones, since it cannot evaluate them.
 
 use rustc_hash::FxHashSet;
 
-use super::{Answer, Environment, Logic};
+use crate::logic::expressions::Constants;
+use crate::logic::{Answer, Logic};
 use crate::model::{Expr, ExprKind, LocalId, Program, Quantifier, State, Type};
 use crate::smt::{Doubt, Solver, SolverFailure, Term};
 use crate::source::Span;
@@ -10,33 +12,16 @@ use crate::source::Span;
 /// How many values may be tried for the variables of one formula.
 const MAX_EXAMPLES: usize = 256;
 
-/// Knows only objects and roles, each as a reference of its own.
-pub struct Constants;
-
-impl Environment for Constants {
-    fn local(&mut self, _: LocalId) -> Option<Term> {
-        None
-    }
-
-    fn state(&mut self, logic: &mut Logic, state: &State, _: &Type, _: bool) -> Option<Term> {
-        match state {
-            State::Object(object) => Some(logic.terms.reference(u64::from(object.0) + 1)),
-            State::Role(role) => Some(logic.terms.reference(u64::MAX - u64::from(role.0))),
-            _ => None,
-        }
-    }
-}
-
 /// Decides the closed formulas of one command.
 #[derive(Default)]
 pub struct Decider {
-    /// Where a formula stands that took too long. A search would meet it again with other values,
-    /// and wait each time.
+    /// The places of formulas on which the solver timed out. They are not tried again, since a
+    /// search meets each with many values and would wait every time.
     too_hard: FxHashSet<Span>,
 }
 
 impl Decider {
-    /// Whether the formula holds, or `None` if neither that nor the opposite can be proved.
+    /// Returns whether the formula holds, or `None` if neither it nor its negation can be proved.
     pub fn decide(
         &mut self,
         program: &Program,
@@ -45,8 +30,9 @@ impl Decider {
     ) -> Result<Option<bool>, SolverFailure> {
         let mut is_closed = true;
         formula.walk(&mut |expr| {
-            is_closed &=
-                !matches!(&expr.kind, ExprKind::State(state) if !matches!(state, State::Object(_) | State::Role(_)))
+            if let ExprKind::State(state) = &expr.kind {
+                is_closed &= matches!(state, State::Object(_) | State::Role(_));
+            }
         });
         if !is_closed || self.too_hard.contains(&formula.span) {
             return Ok(None);
@@ -68,9 +54,9 @@ impl Decider {
     }
 }
 
-/// Looks among the formula's own literals for a value that refutes a `forall` or bears out an
+/// Looks among the formula's own literals for a counterexample to a `forall` or a witness of an
 /// `exists`. The solver finds none inside a set or a map, since it does not see their definitions.
-fn by_example(logic: &mut Logic, formula: &Expr, allowance: &mut usize) -> Option<bool> {
+fn by_example(logic: &mut Logic, formula: &Expr, budget: &mut usize) -> Option<bool> {
     let ExprKind::Quantified { quantifier, variable, ty, body } = &formula.kind else {
         return None;
     };
@@ -81,19 +67,18 @@ fn by_example(logic: &mut Logic, formula: &Expr, allowance: &mut usize) -> Optio
         examples.extend((is_literal && expr.ty == *ty).then_some(expr));
     });
     for example in examples {
-        *allowance = allowance.checked_sub(1)?;
+        *budget = budget.checked_sub(1)?;
         let instance = with_value(*variable, example, body);
         let holds = logic.holds(&instance, &mut Constants);
-        if holds == Term::from(decisive)
-            || by_example(logic, &instance, allowance) == Some(decisive)
-        {
+        if holds == Term::from(decisive) || by_example(logic, &instance, budget) == Some(decisive) {
             return Some(decisive);
         }
     }
     None
 }
 
-/// The `let` goes inside the leading quantifiers, so that these stay in view.
+/// Binds the variable with a `let`. The `let` goes inside the body's leading quantifiers, so that
+/// `by_example` can instantiate those next.
 fn with_value(variable: LocalId, value: &Expr, body: &Expr) -> Expr {
     let kind = match &body.kind {
         ExprKind::Quantified { quantifier, variable: inner, ty, body } => ExprKind::Quantified {

@@ -1,16 +1,18 @@
-//! Quantifiers range over a type's values, and a sort may have more elements than that.
+//! Quantifiers. One ranges over the values of a type, but the type's sort may have more elements,
+//! so its variable gets a guard wherever the body could tell the difference.
 
 use rustc_hash::FxHashSet;
 
-use super::Logic;
-use super::evaluate::Evaluator;
-use super::primitives::Primitive;
+use super::Evaluator;
+use crate::logic::Logic;
+use crate::logic::values::Primitive;
 use crate::model::{Expr, ExprKind, Program, Quantifier, Type};
 use crate::smt::{Op, Sort, Term};
 
 impl Evaluator<'_, '_> {
-    /// That a reference has the variable's type, where that matters. It does if the body names one
-    /// that has.
+    /// Says that the variable's references have the types that `ty` declares. The guard is an
+    /// uninterpreted predicate, which also admits `null` and each fitting reference that the body
+    /// names. It is `TRUE` where the body cannot tell these types from others.
     pub(super) fn in_range(&mut self, variable: Term, ty: &Type, body: &Expr) -> Term {
         let program = self.logic.program;
         let own = references_in(program, vec![ty]);
@@ -40,6 +42,7 @@ impl Evaluator<'_, '_> {
 }
 
 impl Logic<'_> {
+    /// Builds the quantified formula, with its variable restricted to the values of its type.
     pub(super) fn quantify(
         &mut self,
         quantifier: Quantifier,
@@ -47,7 +50,7 @@ impl Logic<'_> {
         in_range: Term,
         body: Term,
     ) -> Term {
-        let is_value = if self.sees_surplus(self.terms.sort(variable), body) {
+        let is_value = if self.sees_extra_elements(self.terms.sort(variable), body) {
             self.primitive(Primitive::IsValue, &[variable], Sort::BOOL)
         } else {
             Term::TRUE
@@ -65,9 +68,10 @@ impl Logic<'_> {
         }
     }
 
-    /// Whether the body could tell the sort from its type. The surplus is irrational numbers, sets
-    /// out of order, and the elements of an uninterpreted sort, whose type may have no values.
-    fn sees_surplus(&mut self, sort: Sort, body: Term) -> bool {
+    /// Whether the body could tell the sort from its type. A sort's extra elements are irrational
+    /// numbers, sets out of order, and the elements of an uninterpreted sort, whose type may have
+    /// no values.
+    fn sees_extra_elements(&mut self, sort: Sort, body: Term) -> bool {
         let mut pending = vec![sort];
         let mut seen = FxHashSet::from_iter([sort]);
         while let Some(sort) = pending.pop() {
@@ -86,8 +90,8 @@ impl Logic<'_> {
         seen.contains(&Sort::REAL) && !self.is_linear(body)
     }
 
-    /// In its bound variables. Such a formula says the same of the rational numbers as of the real
-    /// ones.
+    /// Whether the formula is linear in its bound variables. Such a formula says the same of the
+    /// rational numbers as of the real ones.
     fn is_linear(&self, formula: Term) -> bool {
         let is_open = |term: &Term| !self.terms.is_closed(*term);
         self.terms.subterms(&[formula]).into_iter().all(|term| match self.terms.op(term) {
@@ -98,8 +102,8 @@ impl Logic<'_> {
     }
 }
 
-/// All references share one sort. So this asks whether the body could name one that the variable's
-/// type excludes.
+/// Whether the body could name a reference that the variable's types, `own`, exclude. This matters
+/// because all references share one sort.
 fn sees_other_references(program: &Program, own: &FxHashSet<&Type>, body: &Expr) -> bool {
     let mut pending = vec![body];
     let mut entered = FxHashSet::default();
@@ -121,8 +125,8 @@ fn sees_other_references(program: &Program, own: &FxHashSet<&Type>, body: &Expr)
     tests_types || named.iter().any(|named| own.iter().any(|by| is_excluded(program, named, by)))
 }
 
-/// Whether a reference of the one type could be mistaken for one of the other. No object is
-/// compared with a future.
+/// Whether a reference of type `named` may lie outside the type `by` and yet be compared with one
+/// inside it. No object is compared with a future.
 fn is_excluded(program: &Program, named: &Type, by: &Type) -> bool {
     match (named, by) {
         (Type::Class(class), Type::Interface(by)) => {
@@ -135,7 +139,7 @@ fn is_excluded(program: &Program, named: &Type, by: &Type) -> bool {
     }
 }
 
-/// The types of the objects and futures that values of these types may hold.
+/// Collects the types of the objects and futures that values of these types may hold.
 fn references_in<'t>(program: &'t Program, mut pending: Vec<&'t Type>) -> FxHashSet<&'t Type> {
     let mut found = FxHashSet::default();
     let mut entered = FxHashSet::default();
@@ -144,14 +148,11 @@ fn references_in<'t>(program: &'t Program, mut pending: Vec<&'t Type>) -> FxHash
             Type::Interface(_) | Type::Class(_) | Type::Future(_) => _ = found.insert(ty),
             Type::Data(data, arguments) => {
                 pending.extend(arguments.iter());
-                let constructors =
-                    entered.insert(*data).then(|| &program.data_types[*data].constructors);
-                pending.extend(
-                    constructors
-                        .into_iter()
-                        .flatten()
-                        .flat_map(|&it| &program.constructors[it].arguments),
-                );
+                if entered.insert(*data) {
+                    let constructors = program.data_types[*data].constructors.iter();
+                    pending
+                        .extend(constructors.flat_map(|&it| &program.constructors[it].arguments));
+                }
             }
             _ => {}
         }

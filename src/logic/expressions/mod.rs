@@ -1,57 +1,59 @@
-//! Evaluates an expression to a term, and notes what must hold for the evaluation to succeed.
+//! Evaluates an expression to a term, and collects the side conditions for the evaluation to
+//! succeed.
+
+mod builtins;
+mod quantifiers;
 
 use std::rc::Rc;
 
 use rustc_hash::FxHashMap;
 
-use super::primitives::Primitive;
-use super::{Check, Environment, Logic};
+pub use self::builtins::pure_name;
+use super::values::Primitive;
+use super::{Environment, Logic};
 use crate::model::{
     Expr, ExprKind, FunctionId, InterfaceId, LocalId, Operator, Pattern, Quantifier, State, Type,
 };
 use crate::smt::{Sort, Term};
 use crate::source::Span;
 
-/// Needed for an evaluation to give a value. It includes the guard under which its place is
-/// reached.
+/// A formula that must hold for an evaluation to give a value. The guard under which its
+/// subexpression is reached is part of the formula.
 #[derive(Clone)]
-pub struct Condition {
+pub struct SideCondition {
     pub formula: Term,
     pub cause: Cause,
 }
 
+/// What a side condition rules out.
 #[derive(Clone)]
 pub enum Cause {
-    /// Without it there is a runtime error.
+    /// A runtime error at this place, with a clause that describes it.
     Error(Span, String),
-    /// Without it, and with no error, the evaluation does not end.
+    /// An evaluation that has no error but does not terminate.
     Termination,
-    /// A call back into the recursion that is being unfolded returns.
+    /// That a recursive call of the function being unfolded does not return.
     Recursion { guard: Term, application: Term },
 }
 
-impl Condition {
-    pub fn into_check(self) -> Option<Check> {
-        let Cause::Error(span, what) = self.cause else { return None };
-        Some(Check { condition: self.formula, span, what })
-    }
-}
-
+/// The state of evaluating one expression.
 pub struct Evaluator<'e, 'a> {
     pub logic: &'e mut Logic<'a>,
     environment: &'e mut dyn Environment,
-    /// The function whose body this is.
-    pub function: Option<FunctionId>,
+    /// In a function's body, that function's component of the call graph.
+    pub component: Option<FunctionId>,
     pub type_arguments: Rc<[Sort]>,
+    /// The values of the function's parameters, and of the variables that the expression binds.
     pub bound: FxHashMap<LocalId, Term>,
-    /// When the place that is being evaluated is reached.
+    /// The path condition under which the current subexpression is reached.
     pub guard: Term,
     in_old: bool,
+    /// How many quantifiers enclose the current subexpression.
     quantifiers: u32,
-    pub conditions: Vec<Condition>,
+    pub conditions: Vec<SideCondition>,
     pub facts: Vec<Term>,
-    /// The same values may give another result the next time.
-    pub is_unpredictable: bool,
+    /// Whether an impure function was called, so that a second evaluation may give another result.
+    pub is_impure: bool,
 }
 
 impl<'e, 'a> Evaluator<'e, 'a> {
@@ -59,7 +61,7 @@ impl<'e, 'a> Evaluator<'e, 'a> {
         Self {
             logic,
             environment,
-            function: None,
+            component: None,
             type_arguments: Rc::default(),
             bound: FxHashMap::default(),
             guard: Term::TRUE,
@@ -67,26 +69,31 @@ impl<'e, 'a> Evaluator<'e, 'a> {
             quantifiers: 0,
             conditions: Vec::new(),
             facts: Vec::new(),
-            is_unpredictable: false,
+            is_impure: false,
         }
     }
 
+    /// Returns the sort of a type, with the type arguments of the current function filled in.
     pub fn sort(&mut self, ty: &Type) -> Sort {
         self.logic.sort_with(ty, &self.type_arguments)
     }
 
-    pub fn need(&mut self, formula: Term, cause: impl FnOnce() -> Cause) {
+    /// Adds the side condition that the formula holds whenever the current subexpression is
+    /// reached.
+    pub fn require(&mut self, formula: Term, cause: impl FnOnce() -> Cause) {
         let formula = self.logic.terms.implies(self.guard, formula);
         if formula != Term::TRUE {
-            self.conditions.push(Condition { formula, cause: cause() });
+            self.conditions.push(SideCondition { formula, cause: cause() });
         }
     }
 
+    /// Adds a side condition without which there is the runtime error `what`.
     pub fn check(&mut self, formula: Term, span: Span, what: &str) {
-        self.need(formula, || Cause::Error(span, what.into()));
+        self.require(formula, || Cause::Error(span, what.into()));
     }
 
-    /// That the formula is defined and true. This itself is always defined.
+    /// Says that the formula is defined and true. Its side conditions become conjuncts, so the
+    /// result has none.
     pub fn holds(&mut self, formula: &Expr) -> Term {
         let guard = std::mem::replace(&mut self.guard, Term::TRUE);
         let outer = self.conditions.len();
@@ -101,13 +108,14 @@ impl<'e, 'a> Evaluator<'e, 'a> {
         self.logic.terms.all(parts)
     }
 
+    /// Evaluates the expression in the sort of its own type.
     pub fn value(&mut self, expr: &Expr) -> Term {
         let sort = self.sort(&expr.ty);
         self.value_at(expr, sort)
     }
 
-    /// Data is built in the wanted sort at once, since widening it afterwards may lose what it
-    /// holds.
+    /// Evaluates the expression in a sort that may be wider than its own. Data is built in that
+    /// sort at once, since widening it afterwards may lose what it holds.
     pub fn value_at(&mut self, expr: &Expr, sort: Sort) -> Term {
         let term = match &expr.kind {
             ExprKind::Unit => self.logic.sorts.unit,
@@ -117,15 +125,13 @@ impl<'e, 'a> Evaluator<'e, 'a> {
             ExprKind::String(text) => self.logic.terms.string(text),
             ExprKind::Null => self.logic.terms.reference(0),
             ExprKind::Local(local) => {
-                // `old` reaches back in the heap only, so a variable of the code has no value under
-                // it.
-                let in_old = self.in_old;
+                // `old` applies to the heap only, so a local variable has no value inside it.
                 let value = self
                     .bound
                     .get(local)
                     .copied()
-                    .or_else(|| self.environment.local(*local).filter(|_| !in_old));
-                self.named(value, expr)
+                    .or_else(|| self.environment.local(*local).filter(|_| !self.in_old));
+                self.value_of_name(value, expr)
             }
             ExprKind::State(state) => self.state(state, expr),
             ExprKind::Not(operand) => {
@@ -192,7 +198,8 @@ impl<'e, 'a> Evaluator<'e, 'a> {
         self.logic.prepend(elements, nil)
     }
 
-    fn named(&mut self, value: Option<Term>, name: &Expr) -> Term {
+    /// Returns the value of a name. If it has none, the evaluation fails here.
+    fn value_of_name(&mut self, value: Option<Term>, name: &Expr) -> Term {
         value.unwrap_or_else(|| {
             self.check(Term::FALSE, name.span, "this has no value here");
             let sort = self.sort(&name.ty);
@@ -204,18 +211,18 @@ impl<'e, 'a> Evaluator<'e, 'a> {
         if let State::HasRole(object, _) = state {
             let value = self.value(object);
             let role = self.environment.state(self.logic, state, &object.ty, self.in_old);
-            let role = self.named(role, object);
-            return self.logic.operate(Operator::Equal, value, role);
+            let role = self.value_of_name(role, object);
+            return self.logic.apply_operator(Operator::Equal, value, role);
         }
         match (self.environment.state(self.logic, state, &expr.ty, self.in_old), state) {
             (None, State::Variable { otherwise: Some(otherwise), .. }) => self.value(otherwise),
-            (value, _) => self.named(value, expr),
+            (value, _) => self.value_of_name(value, expr),
         }
     }
 
-    /// Evaluates a part that is reached only under `condition`. One that is never reached has no
-    /// value.
-    fn lazily(&mut self, condition: Term, expr: &Expr, sort: Sort) -> Option<Term> {
+    /// Evaluates a subexpression that is reached only under `condition`. Returns `None` if the
+    /// condition is plainly false.
+    fn value_under(&mut self, condition: Term, expr: &Expr, sort: Sort) -> Option<Term> {
         let outer = self.guard;
         self.guard = self.logic.terms.and(outer, condition);
         let value = (condition != Term::FALSE).then(|| self.value_at(expr, sort));
@@ -227,7 +234,7 @@ impl<'e, 'a> Evaluator<'e, 'a> {
         if matches!(operator, Operator::And | Operator::Or | Operator::Implies) {
             let left = self.value_at(left, Sort::BOOL);
             let goes_on = if operator == Operator::Or { self.logic.terms.not(left) } else { left };
-            let right = self.lazily(goes_on, right, Sort::BOOL).unwrap_or(Term::TRUE);
+            let right = self.value_under(goes_on, right, Sort::BOOL).unwrap_or(Term::TRUE);
             return match operator {
                 Operator::And => self.logic.terms.and(left, right),
                 Operator::Or => self.logic.terms.or(left, right),
@@ -241,11 +248,12 @@ impl<'e, 'a> Evaluator<'e, 'a> {
         let right = self.value_at(right, sort);
         if matches!(operator, Operator::Divide | Operator::Remainder) {
             let zero = self.logic.zero(right);
-            let is_safe = zero
-                .map_or(Term::FALSE, |zero| self.logic.operate(Operator::NotEqual, right, zero));
+            let is_safe = zero.map_or(Term::FALSE, |zero| {
+                self.logic.apply_operator(Operator::NotEqual, right, zero)
+            });
             self.check(is_safe, span, "the divisor may be zero");
         }
-        self.logic.operate(operator, left, right)
+        self.logic.apply_operator(operator, left, right)
     }
 
     fn when(&mut self, condition: &Expr, then: &Expr, otherwise: &Expr, sort: Sort) -> Term {
@@ -253,7 +261,7 @@ impl<'e, 'a> Evaluator<'e, 'a> {
         let arms = [(condition, then), (self.logic.terms.not(condition), otherwise)];
         let cases = arms
             .into_iter()
-            .filter_map(|(taken, arm)| Some((taken, self.lazily(taken, arm, sort)?)))
+            .filter_map(|(taken, arm)| Some((taken, self.value_under(taken, arm, sort)?)))
             .collect();
         self.logic.first_case(cases, sort)
     }
@@ -266,7 +274,7 @@ impl<'e, 'a> Evaluator<'e, 'a> {
             let matches = self.matches(pattern, value);
             let taken = self.logic.terms.and(unmatched, matches);
             let fails = self.logic.terms.not(matches);
-            cases.extend(self.lazily(taken, branch, sort).map(|value| (matches, value)));
+            cases.extend(self.value_under(taken, branch, sort).map(|value| (matches, value)));
             unmatched = self.logic.terms.and(unmatched, fails);
         }
         if !self.is_complete(branches) {
@@ -276,8 +284,8 @@ impl<'e, 'a> Evaluator<'e, 'a> {
         self.logic.first_case(cases, sort)
     }
 
-    /// Whether each constructor has a branch that takes all its values. This spares the solver the
-    /// usual case.
+    /// Whether each constructor has a branch that takes all its values. Such a `case` needs no
+    /// check that it matches, which spares the solver the usual case.
     fn is_complete(&self, branches: &[(Pattern, Expr)]) -> bool {
         let takes_all = |part: &Pattern| matches!(part, Pattern::Wildcard | Pattern::Bind(_));
         let covered = branches.iter().filter_map(|(pattern, _)| match pattern {
@@ -296,7 +304,7 @@ impl<'e, 'a> Evaluator<'e, 'a> {
         })
     }
 
-    /// Binds the pattern's variables as well.
+    /// Returns the condition under which the pattern matches, and binds its variables.
     pub fn matches(&mut self, pattern: &Pattern, subject: Term) -> Term {
         match pattern {
             Pattern::Wildcard => Term::TRUE,
@@ -306,22 +314,22 @@ impl<'e, 'a> Evaluator<'e, 'a> {
             }
             Pattern::Equals(expr) => {
                 let value = self.value(expr);
-                // A generic function may hold a value of any type against a literal.
+                // A generic function may match a value of any type against a literal.
                 if !self.logic.are_comparable(subject, value) {
                     return Term::FALSE;
                 }
-                self.logic.operate(Operator::Equal, subject, value)
+                self.logic.apply_operator(Operator::Equal, subject, value)
             }
             Pattern::Construct(constructor, parts) => {
-                let (is_built_so, fields) = self.logic.take_apart(*constructor, subject);
+                let (matches, fields) = self.logic.destructure(*constructor, subject);
                 let parts = parts.iter().zip(fields).map(|(part, field)| self.matches(part, field));
-                let conditions = std::iter::once(is_built_so).chain(parts).collect();
+                let conditions = std::iter::once(matches).chain(parts).collect();
                 self.logic.terms.all(conditions)
             }
         }
     }
 
-    /// The object, and whether it implements the interface.
+    /// Returns the object, and the condition that it is not `null` and implements the interface.
     fn implements(&mut self, object: &Expr, interface: InterfaceId) -> (Term, Term) {
         let value = self.value_at(object, Sort::REFERENCE);
         let null = self.logic.terms.reference(0);
@@ -335,7 +343,7 @@ impl<'e, 'a> Evaluator<'e, 'a> {
             }
             _ => self.logic.primitive(Primitive::Implements(interface), &[value], Sort::BOOL),
         };
-        let exists = self.logic.operate(Operator::NotEqual, value, null);
+        let exists = self.logic.apply_operator(Operator::NotEqual, value, null);
         (value, self.logic.terms.and(exists, implements))
     }
 
@@ -354,5 +362,23 @@ impl<'e, 'a> Evaluator<'e, 'a> {
         self.quantifiers -= 1;
         let in_range = self.in_range(variable, ty, body);
         self.logic.quantify(quantifier, variable, in_range, holds)
+    }
+}
+
+/// The environment of closed formulas and of function bodies. It knows only objects and roles, and
+/// gives each a reference of its own.
+pub struct Constants;
+
+impl Environment for Constants {
+    fn local(&mut self, _: LocalId) -> Option<Term> {
+        None
+    }
+
+    fn state(&mut self, logic: &mut Logic, state: &State, _: &Type, _: bool) -> Option<Term> {
+        match state {
+            State::Object(object) => Some(logic.terms.reference(u64::from(object.0) + 1)),
+            State::Role(role) => Some(logic.terms.reference(u64::MAX - u64::from(role.0))),
+            _ => None,
+        }
     }
 }
