@@ -6,7 +6,7 @@ use super::context::{Attempt, CommandContext};
 use super::{Options, Source, Verifier, load};
 use crate::diagnostic::{Code, Diagnostic};
 use crate::explorer::{self, Leads, SEARCH_BUDGET};
-use crate::infer::{self, Judge, Objections, Trouble, is_hazard};
+use crate::infer::{self, Checker, Findings, Trouble, is_race_or_deadlock};
 use crate::interpreter::Unobserved;
 use crate::model::Model;
 use crate::report::{Report, Verdict};
@@ -54,17 +54,17 @@ impl CommandContext<'_> {
                 if is_valid { context.check(searches) } else { Err(Report::refusal(diagnostics)) };
             Report { sources: sources.clone(), ..report.unwrap_or_else(|refusal| refusal) }
         };
-        let objections = &mut |solver: &mut Solver, draft: &str, searches| {
+        let findings = &mut |solver: &mut Solver, draft: &str, searches| {
             let mut report = check(solver, draft, searches);
             let has_wrong_run = matches!(fault_shown(&report), Some(Code::Order | Code::Deadlock));
             report.diagnostics.retain(Diagnostic::is_error);
             match report.verdict {
                 Verdict::Error => Err(report.diagnostics.remove(0)),
-                _ => Ok(Objections { errors: report.diagnostics, has_wrong_run }),
+                _ => Ok(Findings { errors: report.diagnostics, has_wrong_run }),
             }
         };
-        let mut judge = Judge::new(self.solver, files.len().into(), objections);
-        let draft = match infer::draft(program, main, sources, &name, &mut judge) {
+        let mut checker = Checker::new(self.solver, files.len().into(), findings);
+        let draft = match infer::draft(program, main, sources, &name, &mut checker) {
             Ok(draft) => draft,
             Err(Trouble::Program(reason)) => return Ok(self.without_draft(reason)),
             Err(Trouble::Environment(failure)) => return Err(failure.into()),
@@ -124,7 +124,7 @@ fn fault_shown(report: &Report) -> Option<Code> {
         Code::Order | Code::Deadlock | Code::RuntimeError => Some(error.code),
         // If the proof found only races and deadlocks, each process follows its type when they
         // start in order. So any other error of the run comes from a race.
-        _ => proof_errors.all(is_hazard).then_some(Code::Order),
+        _ => proof_errors.all(is_race_or_deadlock).then_some(Code::Order),
     }
 }
 

@@ -2,23 +2,24 @@
 
 use std::collections::BTreeMap;
 
-use super::refine::Judged;
+use super::refine::CheckedDraft;
 use super::sketch::Sketch;
 use crate::diagnostic::{Code, Diagnostic};
 use crate::model::Program;
 use crate::source::{FileId, Sources};
 
-pub struct Commentator<'c> {
+/// Writes `check`'s errors into a draft as comments.
+pub struct Annotator<'c> {
     pub program: &'c Program,
     pub sources: &'c Sources,
     pub sketch: &'c Sketch,
-    /// The draft's.
+    /// The id that the draft's text has in the errors' spans.
     pub file: FileId,
 }
 
-impl Commentator<'_> {
-    /// The draft with a comment above the step that each error concerns.
-    pub fn annotate(&self, draft: &Judged) -> String {
+impl Annotator<'_> {
+    /// Returns the draft's text with a comment above the step that each error concerns.
+    pub fn annotate(&self, draft: &CheckedDraft) -> String {
         let text = &draft.text.text;
         let mut comments = BTreeMap::<usize, Vec<String>>::new();
         for error in &draft.errors {
@@ -41,7 +42,8 @@ impl Commentator<'_> {
         annotated
     }
 
-    fn comment(&self, error: &Diagnostic, draft: &Judged) -> (usize, String) {
+    /// Returns an offset in the step that the error concerns, and the comment for it.
+    fn comment(&self, error: &Diagnostic, draft: &CheckedDraft) -> (usize, String) {
         let spans = || error.primary.iter().chain(&error.related).map(|label| label.span);
         let code = spans().find(|span| span.file < self.file);
         let place = code.map_or(String::new(), |span| {
@@ -54,35 +56,29 @@ impl Commentator<'_> {
         let needs = self.sketch.needs.iter().filter(|need| is_written(&need.process));
         let needs = needs.filter(|need| code.is_some_and(|code| need.span.contains(code)));
         let need = needs.min_by_key(|need| need.span.end - need.span.start);
-        let runs_code = |(call, _): &(_, _)| {
-            let method = &self.program.methods[self.sketch.calls[*call].method];
+        let runs_code = |call| {
+            let method = &self.program.methods[self.sketch.calls[call].method];
             code.is_some_and(|code| method.span.to(method.body.end).contains(code))
         };
-        let calls = || draft.text.calls.iter().map(|(call, position)| (*call, *position));
         let step = spans().find(|span| span.file == self.file).map(|span| span.start as usize);
-        let process = need.and_then(|need| draft.text.calls.get(&need.process).copied());
-        let process = process.or_else(|| calls().find(runs_code).map(|(_, position)| position));
+        let calls = &draft.text.calls;
+        let process = need.and_then(|need| calls.get(&need.process));
+        let process =
+            process.or_else(|| Some(calls.iter().find(|&(&call, _)| runs_code(call))?.1)).copied();
         let label = error.primary.as_ref().map_or("", |label| &label.text);
-        match (error.code, need) {
-            (Code::Order, _) => (step.unwrap_or(0), format!("Race: {}{place}.", error.message)),
-            (Code::Deadlock, _) => {
-                (step.unwrap_or(0), format!("Deadlock: {}{place}.", error.message))
+        let message = &error.message;
+        let (position, comment) = match (error.code, need) {
+            (Code::Order, _) => (step, format!("Race: {message}")),
+            (Code::Deadlock, _) => (step, format!("Deadlock: {message}")),
+            (Code::RuntimeError | Code::UnexpectedAction, Some(need)) => {
+                (process.or(step), format!("Add a condition from which `{}` follows", need.formula))
             }
-            (Code::RuntimeError | Code::UnexpectedAction, Some(need)) => (
-                process.or(step).unwrap_or(0),
-                format!("Add a condition from which `{}` follows{place}.", need.formula),
-            ),
-            (Code::Unsupported, _) => {
-                (process.or(step).unwrap_or(0), format!("Unsupported: {}{place}.", error.message))
+            (Code::Unsupported, _) => (process.or(step), format!("Unsupported: {message}")),
+            (Code::RuntimeError, None) => {
+                (process.or(step), format!("Add a condition that rules this out: {label}"))
             }
-            (Code::RuntimeError, None) => (
-                process.or(step).unwrap_or(0),
-                format!("Add a condition that rules this out: {label}{place}."),
-            ),
-            _ => (
-                step.or(process).unwrap_or(0),
-                format!("Add a condition that rules this out: {}{place}.", error.message),
-            ),
-        }
+            _ => (step.or(process), format!("Add a condition that rules this out: {message}")),
+        };
+        (position.unwrap_or(0), format!("{comment}{place}."))
     }
 }

@@ -1,4 +1,5 @@
-//! What is true at each place for a condition. Most of it is not needed, and `refine` drops that.
+//! Lists what is true at each place for a condition. Most of it is not needed, and `refine` drops
+//! that.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -12,28 +13,23 @@ use crate::model::*;
 use crate::proof::effects::holds_references;
 use crate::smt::{SolverFailure, Term};
 
-/// A number is taken to have no bound if it has none within this.
+/// A number counts as unbounded if it has no bound of at most this magnitude.
 const MAX_BOUND: i64 = 1 << 20;
 const MAX_CONSTRUCTORS: usize = 12;
 /// How deep the arguments of constructors are described.
 const MAX_DEPTH: u32 = 2;
 
-/// Of the comparisons of one value with numbers, keeps its sign, its tightest bounds, and the gaps
-/// between those.
+/// Drops the comparisons of an integer with constants that others imply. Its sign, its tightest
+/// bounds, and the `!=` between those bounds are kept.
 fn without_weak_bounds(program: &Program, guesses: Vec<Expr>) -> Vec<Expr> {
     let bound = |guess: &Expr| {
         let ExprKind::Binary(operator, subject, number) = &guess.kind else { return None };
-        let number = match &number.kind {
-            ExprKind::Int(number) => i64::try_from(number).ok()?,
-            ExprKind::Negate(inner) => {
-                if let ExprKind::Int(number) = &inner.kind {
-                    -i64::try_from(number).ok()?
-                } else {
-                    return None;
-                }
-            }
-            _ => return None,
+        let (sign, magnitude) = match &number.kind {
+            ExprKind::Negate(inner) => (-1, &inner.kind),
+            other => (1, other),
         };
+        let ExprKind::Int(magnitude) = magnitude else { return None };
+        let number = sign * i64::try_from(magnitude).ok()?;
         let range = match operator {
             _ if subject.ty != Type::Int => return None,
             Operator::GreaterOrEqual => (number, i64::MAX),
@@ -47,20 +43,22 @@ fn without_weak_bounds(program: &Program, guesses: Vec<Expr>) -> Vec<Expr> {
         Some((print(program, subject), *operator, number, range))
     };
     let mut ranges = BTreeMap::new();
-    for (subject, _, _, (low, high)) in guesses.iter().filter_map(bound) {
+    let mut has_equation = BTreeSet::new();
+    for (subject, operator, _, (low, high)) in guesses.iter().filter_map(bound) {
+        if operator == Operator::Equal {
+            has_equation.insert(subject.clone());
+        }
         let range = ranges.entry(subject).or_insert((low, high));
         *range = (range.0.max(low), range.1.min(high));
     }
-    let equations =
-        guesses.iter().filter_map(bound).filter(|(_, operator, ..)| *operator == Operator::Equal);
-    let has_equation: BTreeSet<_> = equations.map(|(subject, ..)| subject).collect();
+
     let mut said = BTreeSet::new();
     let is_kept = |guess: &Expr| {
         let Some((subject, operator, number, own)) = bound(guess) else { return true };
         let (low, high) = ranges[&subject];
         match operator {
             Operator::NotEqual => low < number && number < high,
-            // A bound of a constant is said by its equation, unless it is the sign.
+            // An equation makes the subject's other bounds redundant, but its sign is kept.
             _ if number != 0 && own.0 != own.1 && has_equation.contains(&subject) => false,
             _ => (number == 0 || own.0 == low || own.1 == high) && said.insert((subject, own)),
         }
@@ -68,11 +66,12 @@ fn without_weak_bounds(program: &Program, guesses: Vec<Expr>) -> Vec<Expr> {
     guesses.into_iter().filter(is_kept).collect()
 }
 
-/// The field or parameter that a name stands for, whatever its role and its time.
-fn bare(name: &str) -> &str {
+/// Strips a name of its role and of `old(...)`, which leaves the field or parameter.
+fn unqualified(name: &str) -> &str {
     name.trim_end_matches(')').rsplit(['.', '(']).next().unwrap_or(name)
 }
 
+/// Guesses formulas about a slot's values, and keeps those that the solver proves there.
 pub struct Describer<'d, 'l> {
     pub logic: &'d mut Logic<'l>,
     pub program: &'d Program,
@@ -80,11 +79,11 @@ pub struct Describer<'d, 'l> {
     pub actors: &'d BTreeMap<Object, Actor>,
 }
 
-/// Makes a formula about a part of a value into one about the whole.
+/// Turns a formula about a part of a value into one about the whole value.
 type Wrap<'w> = &'w dyn Fn(Expr) -> Expr;
 
 impl Describer<'_, '_> {
-    /// The conjuncts that the slot may have, the plainest first.
+    /// Returns the texts of the conjuncts that the slot may have, the plainest first.
     pub fn conjuncts(&mut self, slot: &Slot) -> Result<Vec<String>, SolverFailure> {
         let mut guesses = self.guesses(slot)?;
         guesses.extend(
@@ -99,6 +98,7 @@ impl Describer<'_, '_> {
         Ok(texts)
     }
 
+    /// Returns the guessed formulas that hold at each of the slot's moments.
     pub fn guesses(&mut self, slot: &Slot) -> Result<Vec<Expr>, SolverFailure> {
         let mut guesses = Vec::new();
         for subject in &slot.subjects {
@@ -109,7 +109,7 @@ impl Describer<'_, '_> {
         self.holding(guesses, &slot.moments)
     }
 
-    /// The formulas that hold at each moment.
+    /// Keeps the formulas that hold at each moment.
     pub fn holding(
         &mut self,
         formulas: Vec<Expr>,
@@ -135,7 +135,7 @@ impl Describer<'_, '_> {
         Ok(true)
     }
 
-    /// The code's tests about several values, over the slot's names.
+    /// Restates the code's tests on several values, and their negations, in the slot's names.
     fn relations(&self, slot: &Slot) -> Vec<Expr> {
         let Some(moment) = slot.moments.first() else { return Vec::new() };
         let class = |method: MethodId| self.program.methods[method].class;
@@ -147,15 +147,15 @@ impl Describer<'_, '_> {
         let known: Vec<&Expr> = moment.values.iter().map(|(name, _)| name).collect();
         let mut found = Vec::new();
         for test in related.flat_map(|(_, tests)| tests) {
-            // Once about the latest values that have these names, and once about the earliest.
+            // Each test is tried on the latest values that have its names, and on the earliest.
             for names in [known.iter().rev().copied().collect(), known.clone()] {
                 let mut is_known = true;
                 let mut roles = BTreeSet::new();
                 let renamed = formula::replace(test, &mut |part| {
-                    let wanted = bare(formula::name_of(part)?);
+                    let wanted = unqualified(formula::name_of(part)?);
                     let image = names.iter().find(|it| {
                         it.ty == part.ty
-                            && formula::name_of(it).is_some_and(|it| bare(it) == wanted)
+                            && formula::name_of(it).is_some_and(|it| unqualified(it) == wanted)
                     });
                     is_known &= image.is_some();
                     let owner = image.and_then(|it| formula::name_of(it)?.split_once('.'));
@@ -173,15 +173,10 @@ impl Describer<'_, '_> {
         found
     }
 
-    /// That the subject always has one value.
+    /// Returns an equation for the subject, if it has the same printable value at each moment.
     fn constant(&mut self, subject: &Expr, moments: &[Moment]) -> Option<Expr> {
-        let value = |moment: &Moment| {
-            moment
-                .values
-                .iter()
-                .find(|(name, _)| formula::name_of(name) == formula::name_of(subject))
-                .map(|(_, term)| *term)
-        };
+        let name = formula::name_of(subject)?;
+        let value = |moment: &Moment| Bindings(&moment.values).get(name);
         let term = value(moments.first()?)
             .filter(|&term| moments.iter().all(|moment| value(moment) == Some(term)))?;
         let text = match self.actors.get(&term).filter(|actor| actor.class.is_some()) {
@@ -198,6 +193,8 @@ impl Describer<'_, '_> {
             .then(|| relation(subject, Operator::Equal, &formula::name(&text, &subject.ty)))
     }
 
+    /// Adds the guesses that suit the subject's type. `depth` counts the constructors around the
+    /// subject.
     fn describe(
         &mut self,
         subject: &Expr,
@@ -214,11 +211,9 @@ impl Describer<'_, '_> {
                     relation(subject, Operator::Equal, &formula::of(ExprKind::Null, Type::Null));
                 guesses.extend([formula::not(&is_null), is_null].map(wrap));
             }
-            Type::Data(data, arguments) => {
+            Type::Data(data, arguments) if depth < MAX_DEPTH => {
                 let constructors = &self.program.data_types[*data].constructors;
-                for &constructor in
-                    constructors.iter().filter(|_| depth < MAX_DEPTH).take(MAX_CONSTRUCTORS)
-                {
+                for &constructor in constructors.iter().take(MAX_CONSTRUCTORS) {
                     self.describe_case(
                         subject,
                         (constructor, arguments),
@@ -236,13 +231,14 @@ impl Describer<'_, '_> {
             .templates
             .iter()
             .filter(|template| formula::names(template)[0].ty == subject.ty);
-        // Of a constructor's argument, the bounds say enough.
+        // Templates are not tried on a constructor's argument, whose bounds say enough.
         let filled = fitting.filter(|_| depth == 0).filter_map(|template| fill(template, subject));
         guesses.extend(filled.flat_map(|it| [formula::not(&it), it]).map(wrap));
         let length = formula::length(self.program, subject);
         length.map_or(Ok(()), |length| self.describe_number(&length, wrap, moments, guesses))
     }
 
+    /// Guesses whether the constructor built the subject, and what its arguments are if it did.
     fn describe_case(
         &mut self,
         subject: &Expr,
@@ -278,7 +274,7 @@ impl Describer<'_, '_> {
         Ok(())
     }
 
-    /// Its sign, and its tightest bounds.
+    /// Guesses the number's sign, and finds its tightest bounds by binary search.
     fn describe_number(
         &mut self,
         subject: &Expr,
@@ -302,11 +298,11 @@ impl Describer<'_, '_> {
                 let middle =
                     holds.midpoint(fails).clamp(2 * fails.min(0) - 2, 2 * holds.max(0) + 2);
                 let middle = if holds < 0 && fails > 0 { 0 } else { middle };
-                *if self.holds(&bounded(operator, sign * middle), moments)? {
-                    &mut holds
+                if self.holds(&bounded(operator, sign * middle), moments)? {
+                    holds = middle;
                 } else {
-                    &mut fails
-                } = middle;
+                    fails = middle;
+                }
             }
             bounds.push((operator, sign * holds));
         }

@@ -1,29 +1,38 @@
 //! The formulas of a draft: expressions whose only free names are those that the protocol's text
 //! will have.
 
-use crate::logic::{Environment, Logic};
+use crate::logic::{Environment, Logic, library_function};
+use crate::model::Operator::{Equal, Greater, GreaterOrEqual, Less, LessOrEqual, NotEqual};
 use crate::model::*;
 use crate::smt::Term;
 use crate::source::Span;
 
-/// A larger formula is of no use to a reader.
+/// A formula with more subexpressions than this is of no use to a reader.
 const MAX_SIZE: usize = 40;
 /// Starts the name of a value that a protocol cannot speak of, such as one that was read.
 const UNSPEAKABLE: char = '?';
+/// Comparisons that say the same when the operands are swapped.
+const MIRRORED: [(Operator, Operator); 2] = [(Less, Greater), (LessOrEqual, GreaterOrEqual)];
+/// Comparisons that negate each other.
+const OPPOSITES: [(Operator, Operator); 3] =
+    [(Equal, NotEqual), (Less, GreaterOrEqual), (Greater, LessOrEqual)];
 
+/// Makes an expression that has no place in the source.
 pub fn of(kind: ExprKind, ty: Type) -> Expr {
     Expr { kind, ty, span: Span::default() }
 }
 
-/// A leaf that is printed as this text.
+/// Makes a free name, which is printed as this text.
 pub fn name(text: &str, ty: &Type) -> Expr {
     of(ExprKind::State(State::NamedFuture(text.into())), ty.clone())
 }
 
+/// Makes a name for a value that a protocol cannot speak of.
 pub fn unspeakable(term: Term, ty: &Type) -> Expr {
     name(&format!("{UNSPEAKABLE}{term:?}"), ty)
 }
 
+/// Returns the text of an expression that is a free name.
 pub fn name_of(formula: &Expr) -> Option<&Name> {
     if let ExprKind::State(State::NamedFuture(name)) = &formula.kind { Some(name) } else { None }
 }
@@ -36,43 +45,40 @@ pub fn truth(value: bool) -> Expr {
     of(ExprKind::Bool(value), Type::Bool)
 }
 
-/// A number goes to the right of a comparison.
+/// Makes `left operator right`, mirrored if that moves a number to the right of an inequality.
 pub fn relation(left: &Expr, operator: Operator, right: &Expr) -> Expr {
-    use Operator::*;
-    let mirrored = [
-        (Less, Greater),
-        (Greater, Less),
-        (LessOrEqual, GreaterOrEqual),
-        (GreaterOrEqual, LessOrEqual),
-    ];
     let is_number = |side: &Expr| matches!(side.kind, ExprKind::Int(_));
-    if let Some((_, mirrored)) = mirrored
-        .into_iter()
-        .find(|(own, _)| *own == operator && is_number(left) && !is_number(right))
+    if is_number(left)
+        && !is_number(right)
+        && let Some(mirrored) = counterpart(&MIRRORED, operator)
     {
         return relation(right, mirrored, left);
     }
     of(ExprKind::Binary(operator, left.clone().into(), right.clone().into()), Type::Bool)
 }
 
+/// Negates a formula, without a `!` where it can.
 pub fn not(formula: &Expr) -> Expr {
-    use Operator::*;
-    const OPPOSITES: [(Operator, Operator); 3] =
-        [(Equal, NotEqual), (Less, GreaterOrEqual), (Greater, LessOrEqual)];
-    let mut opposites = OPPOSITES.into_iter().flat_map(|(one, other)| [(one, other), (other, one)]);
+    if let ExprKind::Binary(operator, left, right) = &formula.kind
+        && let Some(opposite) = counterpart(&OPPOSITES, *operator)
+    {
+        return relation(left, opposite, right);
+    }
     match &formula.kind {
         ExprKind::Not(inner) => (**inner).clone(),
         ExprKind::Bool(value) => truth(!value),
-        ExprKind::Binary(operator, left, right) => match opposites.find(|(one, _)| one == operator)
-        {
-            Some((_, opposite)) => relation(left, opposite, right),
-            None => of(ExprKind::Not(formula.clone().into()), Type::Bool),
-        },
         _ => of(ExprKind::Not(formula.clone().into()), Type::Bool),
     }
 }
 
-/// `matched` where the subject fits the pattern, and else `otherwise`.
+/// Returns the other operator of the pair that has this one.
+fn counterpart(pairs: &[(Operator, Operator)], operator: Operator) -> Option<Operator> {
+    let &(one, other) = pairs.iter().find(|pair| pair.0 == operator || pair.1 == operator)?;
+    Some(if one == operator { other } else { one })
+}
+
+/// Makes the formula that is `matched` if the subject fits the pattern, and `otherwise` if not. It
+/// is a comparison where one will do.
 pub fn case(subject: &Expr, pattern: Pattern, matched: Expr, otherwise: bool) -> Expr {
     let constant = match &pattern {
         Pattern::Equals(value) => Some(value.clone()),
@@ -83,7 +89,7 @@ pub fn case(subject: &Expr, pattern: Pattern, matched: Expr, otherwise: bool) ->
     };
     match (constant, &matched.kind) {
         (Some(constant), &ExprKind::Bool(fits)) if fits != otherwise => {
-            relation(subject, if fits { Operator::Equal } else { Operator::NotEqual }, &constant)
+            relation(subject, if fits { Equal } else { NotEqual }, &constant)
         }
         _ => {
             let branches = vec![(pattern, matched), (Pattern::Wildcard, truth(otherwise))];
@@ -92,12 +98,10 @@ pub fn case(subject: &Expr, pattern: Pattern, matched: Expr, otherwise: bool) ->
     }
 }
 
-/// A call of `length` from the standard library.
+/// Applies the standard library's `length`, if the expression is a list.
 pub fn length(program: &Program, list: &Expr) -> Option<Expr> {
     let Type::Data(data, elements) = &list.ty else { return None };
-    let mut functions = program.functions.entries().filter(|_| *data == program.library.list);
-    let (function, _) =
-        functions.find(|(_, function)| function.in_library && &*function.name == "length")?;
+    let function = library_function(program, "length").filter(|_| *data == program.library.list)?;
     Some(of(
         ExprKind::Apply {
             function,
@@ -108,17 +112,19 @@ pub fn length(program: &Program, list: &Expr) -> Option<Expr> {
     ))
 }
 
+/// Counts the formula's subexpressions.
 pub fn size(formula: &Expr) -> usize {
     let mut size = 0;
     formula.walk(&mut |_| size += 1);
     size
 }
 
+/// Whether the formula is short enough to be shown to a reader.
 pub fn is_small(formula: &Expr) -> bool {
     size(formula) <= MAX_SIZE
 }
 
-/// Each free name once.
+/// Lists the formula's free names, each once.
 pub fn names(formula: &Expr) -> Vec<&Expr> {
     let mut found: Vec<&Expr> = Vec::new();
     formula.walk(&mut |part| {
@@ -129,12 +135,13 @@ pub fn names(formula: &Expr) -> Vec<&Expr> {
     found
 }
 
+/// Whether a protocol can speak of all the values that the formula names.
 pub fn is_speakable(formula: &Expr) -> bool {
     names(formula).into_iter().filter_map(name_of).all(|name| !name.starts_with(UNSPEAKABLE))
 }
 
-/// Puts `image`'s answer in the place of each part for which it has one. Fails on what a draft
-/// never says.
+/// Replaces each subexpression for which `image` returns one. Returns `None` if the expression has
+/// a construct that drafts do not use.
 pub fn replace(expr: &Expr, image: &mut dyn FnMut(&Expr) -> Option<Expr>) -> Option<Expr> {
     if let Some(replaced) = image(expr) {
         return Some(replaced);
@@ -179,6 +186,7 @@ pub fn replace(expr: &Expr, image: &mut dyn FnMut(&Expr) -> Option<Expr>) -> Opt
     Some(of(kind, expr.ty.clone()))
 }
 
+/// Applies `replace` to the expressions that the pattern compares with.
 pub fn replace_in_pattern(
     pattern: &Pattern,
     image: &mut dyn FnMut(&Expr) -> Option<Expr>,
@@ -193,8 +201,14 @@ pub fn replace_in_pattern(
     })
 }
 
-/// The values of a formula's names.
+/// An environment that gives a formula's free names their values.
 pub struct Bindings<'b>(pub &'b [(Expr, Term)]);
+
+impl Bindings<'_> {
+    pub fn get(&self, name: &Name) -> Option<Term> {
+        self.0.iter().find(|(leaf, _)| name_of(leaf) == Some(name)).map(|(_, term)| *term)
+    }
+}
 
 impl Environment for Bindings<'_> {
     fn local(&mut self, _: LocalId) -> Option<Term> {
@@ -203,7 +217,7 @@ impl Environment for Bindings<'_> {
 
     fn state(&mut self, _: &mut Logic, state: &State, _: &Type, _: bool) -> Option<Term> {
         let State::NamedFuture(wanted) = state else { return None };
-        self.0.iter().find(|(leaf, _)| name_of(leaf) == Some(wanted)).map(|(_, term)| *term)
+        self.get(wanted)
     }
 }
 

@@ -1,5 +1,5 @@
-//! The conditions that the code tests or relies on. A draft's conditions are likely to be among
-//! them.
+//! Collects the conditions that the code tests or relies on. A draft's conditions are likely to be
+//! among them.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -9,32 +9,35 @@ use crate::model::*;
 
 const MAX_TEMPLATES: usize = 48;
 const MAX_TESTS: usize = 32;
-/// A larger test is too special to be of use elsewhere.
+/// A test with more subexpressions than this is too special to be of use elsewhere.
 const MAX_TEST_SIZE: usize = 8;
 
+/// The conditions that simulations have met in the code.
 #[derive(Clone, Default)]
 pub struct Hints {
-    /// Those about one value, which may be true of any other value of its type.
+    /// The conditions on one value. Each is tried on any other value of that type.
     pub templates: Vec<Expr>,
-    /// Those about several.
+    /// The conditions on several values, by the method that has them.
     pub tests: BTreeMap<MethodId, Vec<Expr>>,
     seen: BTreeSet<(Option<MethodId>, String)>,
 }
 
 impl Hints {
+    /// Records a condition of the method, and the parts that it is made of.
     pub fn note(&mut self, program: &Program, method: MethodId, condition: &Expr) {
-        use Operator::*;
+        use Operator::{And, Greater, GreaterOrEqual, Less, LessOrEqual, Or};
         match &condition.kind {
             ExprKind::Not(inner) => return self.note(program, method, inner),
             ExprKind::Binary(And | Or, left, right) => {
-                [left, right].into_iter().for_each(|part| self.note(program, method, part));
+                self.note(program, method, left);
+                self.note(program, method, right);
                 if matches!(condition.kind, ExprKind::Binary(And, ..))
                     && formula::names(condition).len() < 2
                 {
                     return;
                 }
             }
-            // What a loop's test keeps is the comparison with equality.
+            // A loop with the test `i < n` has the invariant `i <= n`, so that is a hint too.
             ExprKind::Binary(Less | GreaterOrEqual, left, right) => {
                 self.add(program, method, &relation(left, LessOrEqual, right))
             }
@@ -61,18 +64,17 @@ impl Hints {
                 Some(condition.clone()),
             ),
         };
-        let Some(condition) =
-            condition.filter(|it| known.len() < limit && formula::is_speakable(it))
-        else {
-            return;
-        };
-        if self.seen.insert((owner, print(program, &condition))) {
+        if let Some(condition) = condition
+            && known.len() < limit
+            && formula::is_speakable(&condition)
+            && self.seen.insert((owner, print(program, &condition)))
+        {
             known.push(condition);
         }
     }
 }
 
-/// A template with its one name replaced.
+/// Puts the subject in the place of the template's one name.
 pub fn fill(template: &Expr, subject: &Expr) -> Option<Expr> {
     formula::replace(template, &mut |part| formula::name_of(part).map(|_| subject.clone()))
 }

@@ -1,4 +1,4 @@
-//! From the items of a simulation to the steps of a protocol.
+//! Turns the items of a simulation into the steps of a protocol.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -8,14 +8,14 @@ use super::sketch::{CallId, Item, Object, Operand, Sketch, SlotId};
 use super::steps::Step;
 use crate::model::Program;
 
-pub struct Layout<'s> {
+struct Layout<'s> {
     program: &'s Program,
     sketch: &'s Sketch,
-    /// What follows `as`.
+    /// The `as` name of each call that needs one.
     futures: BTreeMap<CallId, String>,
 }
 
-/// The steps, and the `role` lines that they need.
+/// Returns the sketch's steps, and the `role` lines that they need.
 pub fn lay_out(program: &Program, sketch: &Sketch) -> (Vec<Step>, Vec<String>) {
     let layout = Layout { program, sketch, futures: name_futures(program, sketch) };
     let mut called = BTreeSet::new();
@@ -41,13 +41,14 @@ fn each_item<'i>(items: &'i [Item], repeats: usize, visit: &mut impl FnMut(&'i I
     }
 }
 
-/// A future that is read under its variable's name gets that name. One that the code gives no name
-/// gets a new one, which is used again once nothing reads the old future.
+/// Chooses the `as` names. A future that is read through its variable gets that variable's name.
+/// One that the code does not name gets a new name, which is reused after the future's last read.
 fn name_futures(program: &Program, sketch: &Sketch) -> BTreeMap<CallId, String> {
     let mut names = BTreeMap::new();
     let mut made = BTreeMap::new();
     let mut position = 0;
-    // Calls that one step may read share a name, from the first of them to their last read.
+    // Calls that one step may read share a name. Each group holds such calls, and the position of
+    // their last read.
     let mut groups: Vec<(BTreeSet<CallId>, usize)> = Vec::new();
     each_item(&sketch.items, 0, &mut |item, repeats| {
         position += 1;
@@ -64,16 +65,15 @@ fn name_futures(program: &Program, sketch: &Sketch) -> BTreeMap<CallId, String> 
                     .calls
                     .iter()
                     .any(|call| made.get(call).is_none_or(|(_, around)| *around < repeats));
-                let mut group = (
-                    BTreeSet::from_iter(operand.calls.clone()),
-                    if is_read_again { usize::MAX } else { position },
-                );
+                let mut group = BTreeSet::from_iter(operand.calls.clone());
+                let mut last_read = if is_read_again { usize::MAX } else { position };
                 for (calls, last) in groups.extract_if(.., |(calls, _)| {
                     operand.calls.iter().any(|call| calls.contains(call))
                 }) {
-                    group = (&group.0 | &calls, group.1.max(last));
+                    group.extend(calls);
+                    last_read = last_read.max(last);
                 }
-                groups.push(group);
+                groups.push((group, last_read));
             }
             _ => {}
         }
@@ -116,14 +116,13 @@ impl Layout<'_> {
             .unwrap_or_default()
     }
 
-    fn steps(&self, items: Vec<Item>) -> Vec<Step> {
+    fn steps(&self, mut items: Vec<Item>) -> Vec<Step> {
         let mut steps = Vec::new();
         let mut calls = BTreeMap::new();
-        let mut items = items;
         let mut at = 0;
         while at < items.len() {
             if let Item::Await(role, operand, invariant) = items[at].clone() {
-                let Some(block) = self.await_block(&mut items, at, (role, invariant)) else {
+                let Some(block) = self.await_block(&mut items, at, role, invariant) else {
                     continue;
                 };
                 let block = self.steps(block);
@@ -180,26 +179,26 @@ impl Layout<'_> {
         }
     }
 
-    /// Takes the block of the await at `at` out of the items. Where the await had to move, there is
-    /// none yet.
+    /// Takes the block of the await at `at` out of the items. Returns `None` if it has moved the
+    /// await instead, and the caller must then look at that position again.
     fn await_block(
         &self,
         items: &mut Vec<Item>,
         at: usize,
-        wait: (Object, SlotId),
+        role: Object,
+        wait: SlotId,
     ) -> Option<Vec<Item>> {
-        let Suspension { inner, resumption } = self.suspension(items, at, wait);
+        let Suspension { inner, resumption } = self.suspension(items, at, role, wait);
         let Some((first, last)) = inner else {
-            // With nothing to hold, it reads best just before the process goes on.
-            return match resumption
-                .filter(|&end| end > at + 1 && matches!(items[end], Item::Resumption(..)))
+            // An await with an empty block reads best just before its process resumes.
+            if let Some(end) = resumption
+                && end > at + 1
+                && matches!(items[end], Item::Resumption(..))
             {
-                Some(end) => {
-                    items[at..end].rotate_left(1);
-                    None
-                }
-                None => Some(Vec::new()),
-            };
+                items[at..end].rotate_left(1);
+                return None;
+            }
+            return Some(Vec::new());
         };
         if resumption == Some(last) && first == last && matches!(items[last], Item::Choice(..)) {
             let wait = items.remove(at);
@@ -208,13 +207,13 @@ impl Layout<'_> {
             }
             return None;
         }
-        // Blocks must nest: an await that begins in this block takes its own block along, or moves
-        // out.
+        // Blocks must nest. So for an await that begins in this block, either this block grows to
+        // include that one's, or the await moves behind it.
         let mut end = last;
         let mut index = at + 1;
         while index <= end {
             if let Item::Await(role, _, invariant) = items[index] {
-                match self.suspension(items, index, (role, invariant)).inner {
+                match self.suspension(items, index, role, invariant).inner {
                     Some((first, _)) if first > end => {
                         items[index..=end].rotate_left(1);
                         end -= 1;
@@ -233,10 +232,12 @@ impl Layout<'_> {
         Some(items.drain(at + 1..=end).collect())
     }
 
-    fn suspension(&self, items: &[Item], at: usize, (role, wait): (Object, SlotId)) -> Suspension {
+    /// Finds what happens to the role while the await at `at` is suspended.
+    fn suspension(&self, items: &[Item], at: usize, role: Object, wait: SlotId) -> Suspension {
         let mut found = Suspension { inner: None, resumption: None };
         for (index, item) in items.iter().enumerate().skip(at + 1) {
-            let (is_inner, resumes) = self.passage(std::slice::from_ref(item), role, wait);
+            let (is_inner, resumes) =
+                self.scan_until_resumption(std::slice::from_ref(item), role, wait);
             if is_inner {
                 found.inner = Some((found.inner.map_or(index, |(first, _)| first), index));
             }
@@ -248,9 +249,9 @@ impl Layout<'_> {
         found
     }
 
-    /// Whether another process of the role has a part in the items before it resumes, and whether
-    /// it resumes.
-    fn passage(&self, items: &[Item], role: Object, wait: SlotId) -> (bool, bool) {
+    /// Returns whether another process of the role takes part in the items before the suspended one
+    /// resumes, and whether that one resumes in them.
+    fn scan_until_resumption(&self, items: &[Item], role: Object, wait: SlotId) -> (bool, bool) {
         let mut is_inner = false;
         for item in items {
             let mut resumes = matches!(item, Item::Resumption(_, ended) if *ended == wait);
@@ -267,9 +268,10 @@ impl Layout<'_> {
                 Item::Repeat(..) => false,
             };
             for (inner, resumed) in
-                item.blocks().iter().map(|block| self.passage(block, role, wait))
+                item.blocks().iter().map(|block| self.scan_until_resumption(block, role, wait))
             {
-                (is_inner, resumes) = (is_inner || inner, resumes || resumed);
+                is_inner |= inner;
+                resumes |= resumed;
             }
             if resumes {
                 return (is_inner, true);
@@ -281,8 +283,8 @@ impl Layout<'_> {
 
 /// Positions among the items that follow an await.
 struct Suspension {
-    /// The first and the last that concern the role's other processes.
+    /// The first and the last item that concern the role's other processes.
     inner: Option<(usize, usize)>,
-    /// The one in which the process resumes.
+    /// The item in which the process resumes.
     resumption: Option<usize>,
 }

@@ -1,14 +1,17 @@
-//! Drafts a protocol from a program.
+//! Drafts a protocol from a program. Nothing here is trusted: a draft counts only for what `check`
+//! says of its text.
 //!
-//! `simulate` runs the program on symbolic values and `layout` makes steps of its events. Where
-//! `check` wants more, `conditions` lists what is true at each step and `refine` keeps what the
-//! proof needs. Nothing here is trusted: a draft is judged by checking its text.
+//! `simulate` runs the program on symbolic values and yields a `sketch`. `layout` turns that into
+//! `steps`, with the names from `roles`. Where `check` needs conditions, `conditions` lists what is
+//! true at each step, guided by the code's `hints`, and `refine` keeps what the proof needs by
+//! asking the `checker`. At last `comments` notes what still fails. `formula` builds the
+//! conditions, and `print` writes them.
 
+mod checker;
 mod comments;
 mod conditions;
 mod formula;
 mod hints;
-mod judge;
 mod layout;
 mod print;
 mod refine;
@@ -20,12 +23,12 @@ mod steps;
 use std::collections::{BTreeMap, BTreeSet};
 use std::time::Instant;
 
-use self::comments::Commentator;
+pub use self::checker::{Checker, Findings};
+use self::comments::Annotator;
 use self::conditions::Describer;
 use self::hints::Hints;
-pub use self::judge::{Judge, Objections};
-pub use self::refine::is_hazard;
-use self::refine::{Judged, Refiner};
+pub use self::refine::is_race_or_deadlock;
+use self::refine::{CheckedDraft, Refiner};
 use self::simulate::Simulator;
 use self::sketch::Sketch;
 use self::steps::{Conditions, Step};
@@ -35,10 +38,11 @@ use crate::model::{MethodId, Program};
 use crate::smt::SolverFailure;
 use crate::source::Sources;
 
+/// How one simulation treats data, branches and scheduling.
 #[derive(Clone, Copy, PartialEq)]
 struct Strategy {
-    /// Whether values pass from process to process. Without that, each test of a parameter is a
-    /// choice.
+    /// Whether values pass from process to process. If they do not, each test of a parameter
+    /// becomes a choice.
     follows_data: bool,
     joins: Joins,
     /// Whether a callee runs before its caller goes on. With a race, only some schedules give a
@@ -46,18 +50,18 @@ struct Strategy {
     callee_first: bool,
 }
 
-/// After which tests the steps that follow are written once. Elsewhere they can depend on the
-/// branch.
+/// Which tests have their branches joined again, so that the steps after the test are written once.
+/// After any other test, those steps can depend on the branch.
 #[derive(Clone, Copy, PartialEq)]
 enum Joins {
     All,
-    /// Those whose branches have no events.
+    /// The tests whose branches have no events.
     Silent,
     None,
 }
 
-/// `follows_data`, `joins`, and whether the draft may have conditions. The earlier give the more
-/// general and the shorter drafts.
+/// The attempts in the order in which they are made: `follows_data`, `joins`, and whether the draft
+/// may have conditions. The earlier ones give more general and shorter drafts.
 const ATTEMPTS: [(bool, Joins, bool); 9] = [
     (false, Joins::All, false),
     (true, Joins::All, false),
@@ -70,15 +74,16 @@ const ATTEMPTS: [(bool, Joins, bool); 9] = [
     (false, Joins::Silent, true),
 ];
 
-/// A draft that joins less may be this many times as long as the first, and `SHORT` bytes in any
-/// case.
+/// A later draft may be this many times as long as the first.
 const MAX_GROWTH: usize = 8;
-const SHORT: usize = 4_000;
+/// A draft of at most this many bytes is never too long.
+const SHORT_DRAFT: usize = 4_000;
 
 /// Why there is no draft.
 pub enum Trouble {
     /// No protocol that Absolve finds describes the program.
     Program(Diagnostic),
+    /// Something other than the program failed, such as the solver.
     Environment(Diagnostic),
 }
 
@@ -94,24 +99,31 @@ impl From<SolverFailure> for Trouble {
     }
 }
 
-/// A name from the main block's file that no protocol has yet.
+/// Derives a name from that of the main block's file, such that no protocol has it yet.
 pub fn protocol_name(program: &Program, main: MethodId, sources: &Sources) -> String {
     let path = std::path::Path::new(&sources.files[program.methods[main].span.file].name);
     let stem = roles::capitalised(&path.file_stem().unwrap_or_default().to_string_lossy());
     roles::numbered(&stem, |name| program.protocols.iter().any(|protocol| *protocol.name == *name))
 }
 
-/// A protocol of this name, with comments on what keeps it from being verified.
+/// Returns the text of a protocol of this name, with comments on what keeps it from being verified.
 pub fn draft(
     program: &Program,
     main: MethodId,
     sources: &Sources,
     name: &str,
-    judge: &mut Judge,
+    checker: &mut Checker,
 ) -> Result<String, Trouble> {
-    let (hints, tried, searched) = Default::default();
-    let mut drafter =
-        Drafter { program, main, name, judge, hints, tried, searched, max_length: None };
+    let mut drafter = Drafter {
+        program,
+        main,
+        name,
+        checker,
+        hints: Hints::default(),
+        tried: BTreeSet::new(),
+        searched: BTreeMap::new(),
+        max_length: None,
+    };
     let mut best = match drafter.best(false) {
         Err(Trouble::Program(reason)) => drafter.best(true).map_err(|again| match again {
             Trouble::Program(_) => Trouble::Program(reason),
@@ -119,59 +131,66 @@ pub fn draft(
         })?,
         found => found?,
     };
-    best.polish(judge).map_err(Trouble::Environment)?;
-    Ok(Commentator { program, sources, sketch: &best.sketch, file: judge.file }
-        .annotate(&best.judged))
+    best.simplify(checker).map_err(Trouble::Environment)?;
+    Ok(Annotator { program, sources, sketch: &best.sketch, file: checker.file }
+        .annotate(&best.checked))
 }
 
+/// Makes the attempts, and remembers what they have in common.
 struct Drafter<'d, 'j> {
     program: &'d Program,
     main: MethodId,
     name: &'d str,
-    judge: &'d mut Judge<'j>,
-    /// From all simulations so far.
+    checker: &'d mut Checker<'j>,
+    /// The hints from all simulations so far.
     hints: Hints,
-    /// The texts, less their conditions, of the attempts with conditions; each with its
-    /// `follows_data`.
+    /// The attempts with conditions so far, each as its `follows_data` and its text without
+    /// conditions.
     tried: BTreeSet<(bool, String)>,
-    /// Whether a run confirms the races and deadlocks that have these messages.
+    /// For each list of messages about races and deadlocks, whether a run confirmed one of them.
     searched: BTreeMap<Vec<String>, bool>,
+    /// The limit on a draft's length in bytes, which the first draft sets.
     max_length: Option<usize>,
 }
 
+/// The result of one attempt.
 struct Draft {
     sketch: Sketch,
-    opening: String,
+    /// The protocol's first line and its `role` lines.
+    header: String,
     steps: Vec<Step>,
-    judged: Judged,
+    checked: CheckedDraft,
     has_wrong_run: bool,
 }
 
 impl Drafter<'_, '_> {
+    /// Makes attempts until a draft has no errors but confirmed races and deadlocks, or time is up.
+    /// Returns the best draft.
     fn best(&mut self, callee_first: bool) -> Result<Draft, Trouble> {
         let mut best = None::<Draft>;
         let mut trouble = None;
         let mut failed = Vec::new();
-        let deadline = self.judge.deadline();
+        let deadline = self.checker.deadline();
         for (follows_data, joins, with_conditions) in ATTEMPTS {
             let strategy = Strategy { follows_data, joins, callee_first };
             if failed.contains(&strategy) {
                 continue;
             }
             match self.attempt(strategy, with_conditions) {
-                Ok(draft) => best = best.into_iter().chain(draft).min_by_key(Draft::badness),
+                Ok(draft) => best = best.into_iter().chain(draft).min_by_key(Draft::rank),
                 Err(Trouble::Program(reason)) => {
-                    trouble = if follows_data && joins == Joins::All {
-                        Some(reason)
-                    } else {
-                        trouble.or(Some(reason))
-                    };
+                    if trouble.is_none() || follows_data && joins == Joins::All {
+                        trouble = Some(reason);
+                    }
                     failed.push(strategy);
                 }
                 Err(failure) => return Err(failure),
             }
             let is_final = |best: &Draft| {
-                best.judged.errors.iter().all(|error| best.has_wrong_run && is_hazard(error))
+                best.checked
+                    .errors
+                    .iter()
+                    .all(|error| best.has_wrong_run && is_race_or_deadlock(error))
             };
             if best.as_ref().is_some_and(|best| is_final(best) || Instant::now() > deadline) {
                 break;
@@ -180,34 +199,39 @@ impl Drafter<'_, '_> {
         best.ok_or_else(|| trouble.expect("the first attempt gives a draft or a reason").into())
     }
 
-    /// Gives nothing where the draft would be too long, or no different from an earlier one.
+    /// Simulates the program and checks the resulting draft. Returns `None` if that would be too
+    /// long, or no different from an earlier one.
     fn attempt(
         &mut self,
         strategy: Strategy,
         with_conditions: bool,
     ) -> Result<Option<Draft>, Trouble> {
         let program = self.program;
-        let logic = Logic::new(self.program, self.judge.solver);
+        let logic = Logic::new(program, self.checker.solver);
         let Simulator { mut logic, sketch, slots, hints, .. } =
             Simulator::run(program, self.main, logic, strategy, self.hints.clone())?;
         self.hints = hints;
         let (steps, roles) = layout::lay_out(program, &sketch);
         let roles: String = roles.iter().map(|line| format!("  {line}\n")).collect();
-        let opening = format!(
+        let header = format!(
             "protocol {} {{\n{roles}{}",
             self.name,
             if roles.is_empty() { "" } else { "\n" }
         );
 
         let mut conditions: Conditions = slots.iter().map(|_| Vec::new()).collect();
-        let bare = steps::write(&steps, &conditions, &opening).text;
-        if bare.len() > *self.max_length.get_or_insert(SHORT.max(MAX_GROWTH * bare.len())) {
+        let bare = steps::write(&steps, &conditions, &header).text;
+        if bare.len() > *self.max_length.get_or_insert(SHORT_DRAFT.max(MAX_GROWTH * bare.len())) {
             return Ok(None);
         }
         if with_conditions {
-            // No condition mends a race, so where nothing else is wrong none is looked for.
-            let is_settled =
-                self.judge.known.get(&bare).is_some_and(|errors| errors.iter().all(is_hazard));
+            // No condition can prevent a race or a deadlock, so none is looked for if nothing else
+            // is wrong.
+            let is_settled = self
+                .checker
+                .known
+                .get(&bare)
+                .is_some_and(|errors| errors.iter().all(is_race_or_deadlock));
             if is_settled || !self.tried.insert((strategy.follows_data, bare)) {
                 return Ok(None);
             }
@@ -223,40 +247,46 @@ impl Drafter<'_, '_> {
                 conditions[slot] = describer.conjuncts(&slots[slot])?;
             }
         }
-        let mut refiner = Refiner { judge: self.judge, opening: &opening };
-        let judged = refiner.provable(&steps, conditions).map_err(Trouble::Environment)?;
-        let has_wrong_run = self.has_wrong_run(&judged).map_err(Trouble::Environment)?;
-        Ok(Some(Draft { sketch, opening, steps, judged, has_wrong_run }))
+        let mut refiner = Refiner { checker: self.checker, header: &header, steps: &steps };
+        let checked = refiner.provable(conditions).map_err(Trouble::Environment)?;
+        let has_wrong_run = self.has_wrong_run(&checked).map_err(Trouble::Environment)?;
+        Ok(Some(Draft { sketch, header, steps, checked, has_wrong_run }))
     }
 
-    fn has_wrong_run(&mut self, draft: &Judged) -> Result<bool, Diagnostic> {
-        let hazards: Vec<_> =
-            draft.errors.iter().filter(|it| is_hazard(it)).map(|it| it.message.clone()).collect();
-        if !hazards.is_empty() && !self.searched.contains_key(&hazards) {
-            self.searched.insert(hazards.clone(), self.judge.has_wrong_run(&draft.text.text)?);
+    /// Whether a run confirms a race or a deadlock that `check` reports for the draft.
+    fn has_wrong_run(&mut self, draft: &CheckedDraft) -> Result<bool, Diagnostic> {
+        let messages: Vec<_> = draft
+            .errors
+            .iter()
+            .filter(|it| is_race_or_deadlock(it))
+            .map(|it| it.message.clone())
+            .collect();
+        if !messages.is_empty() && !self.searched.contains_key(&messages) {
+            self.searched.insert(messages.clone(), self.checker.has_wrong_run(&draft.text.text)?);
         }
-        Ok(self.searched.get(&hazards) == Some(&true))
+        Ok(self.searched.get(&messages) == Some(&true))
     }
 }
 
 impl Draft {
-    fn badness(&self) -> impl Ord + use<> {
-        (!self.has_wrong_run, self.judged.badness())
+    /// Ranks the drafts, the best first. One whose race or deadlock is real beats all others.
+    fn rank(&self) -> impl Ord + use<> {
+        (!self.has_wrong_run, self.checked.rank())
     }
 
     /// Drops the conditions that are not needed, and takes the tidiest form that is no worse.
-    fn polish(&mut self, judge: &mut Judge) -> Result<(), Diagnostic> {
-        Refiner { judge, opening: &self.opening }.shorten(&self.steps, &mut self.judged)?;
-        let conditions = &steps::with_equations(&self.judged.conditions);
+    fn simplify(&mut self, checker: &mut Checker) -> Result<(), Diagnostic> {
+        let header = &self.header;
+        Refiner { checker, header, steps: &self.steps }.shorten(&mut self.checked)?;
+        let conditions = &steps::with_equations(&self.checked.conditions);
         for hoists in [true, false] {
             let steps = steps::tidy(&self.steps, conditions, hoists);
-            if steps::write(&steps, conditions, &self.opening).text == self.judged.text.text {
+            if steps::write(&steps, conditions, header).text == self.checked.text.text {
                 break;
             }
-            let tidied =
-                Refiner { judge, opening: &self.opening }.judge(&steps, conditions.clone())?;
-            if tidied.badness() <= self.judged.badness() {
-                self.judged = tidied;
+            let tidied = Refiner { checker, header, steps: &steps }.check(conditions.clone())?;
+            if tidied.rank() <= self.checked.rank() {
+                self.checked = tidied;
                 break;
             }
         }

@@ -1,23 +1,26 @@
-//! Formulas in ABS's syntax.
+//! Prints formulas in ABS's syntax.
 
 use super::formula::{is_declared, name_of, names};
 use crate::model::*;
 
-/// The formula, fit to stand beside `&&`.
+/// Prints the formula, in brackets if it needs them as an operand of `&&`.
 pub fn print(program: &Program, formula: &Expr) -> String {
     let taken = names(formula).into_iter().filter_map(name_of).cloned().collect();
-    Printer { program, taken, bound: Vec::new() }.expr(formula, strength(Operator::And).1)
+    Printer { program, taken, bound: Vec::new() }.expr(formula, precedence(Operator::And).1)
 }
 
 struct Printer<'p> {
     program: &'p Program,
+    /// The formula's free names, which no pattern may bind.
     taken: Vec<Name>,
     bound: Vec<(LocalId, String)>,
 }
 
+/// The precedence of `!` and of unary `-`.
 const PREFIX: u8 = 7;
 
-fn strength(operator: Operator) -> (&'static str, u8) {
+/// Returns the operator's symbol and its precedence.
+fn precedence(operator: Operator) -> (&'static str, u8) {
     match operator {
         Operator::Implies => ("==>", 1),
         Operator::Or => ("||", 2),
@@ -37,20 +40,15 @@ fn strength(operator: Operator) -> (&'static str, u8) {
 }
 
 impl Printer<'_> {
-    /// In brackets unless it binds at least as strongly as `place`.
+    /// Prints the expression, in brackets if its precedence is below `place`.
     fn expr(&mut self, expr: &Expr, place: u8) -> String {
         let (own, text) = match &expr.kind {
             ExprKind::Binary(operator, left, right) => {
-                let (symbol, own) = strength(*operator);
+                let (symbol, own) = precedence(*operator);
+                // `==>` and the comparisons do not associate to the left.
                 let chains = !matches!(own, 1 | 4);
-                (
-                    own,
-                    format!(
-                        "{} {symbol} {}",
-                        self.expr(left, own + u8::from(!chains)),
-                        self.expr(right, own + 1)
-                    ),
-                )
+                let left = self.expr(left, own + u8::from(!chains));
+                (own, format!("{left} {symbol} {}", self.expr(right, own + 1)))
             }
             ExprKind::When(condition, then, otherwise) => {
                 let [condition, then] = [condition, then].map(|part| self.expr(part, 1));
@@ -118,8 +116,8 @@ impl Printer<'_> {
     fn pattern(&mut self, pattern: &Pattern, value: &Expr) -> String {
         match pattern {
             Pattern::Bind(local) if mentions(value, *local) => {
-                // A pattern compares with a name that is bound already, so this one must be new to
-                // the whole model.
+                // A pattern compares with a name that is bound already, so a name that it is to
+                // bind must be new to the whole model.
                 let mut name = format!("v{}", self.bound.len() + 1);
                 while self.taken.iter().any(|taken| **taken == name)
                     || is_declared(self.program, &name)

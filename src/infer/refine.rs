@@ -1,154 +1,154 @@
-//! Of the conditions that are true, keeps those that `check` can prove and has a use for.
+//! Keeps those of the true conditions that `check` can prove and needs.
 
 use std::time::Instant;
 
-use super::Judge;
+use super::Checker;
 use super::sketch::SlotId;
 use super::steps::{Conditions, Step, Text, write};
 use crate::diagnostic::{Code, Diagnostic};
 use crate::source::{FileId, Span};
 
-/// How many bytes of drafts may be checked for the sake of a shorter one. Each check counts as at
-/// least `OVERHEAD`.
-const EFFORT: usize = 2_000_000;
+/// How many bytes of drafts may be checked in the search for a shorter one.
+const MAX_CHECKED_BYTES: usize = 2_000_000;
+/// What each check costs besides the bytes of its draft.
 const OVERHEAD: usize = 2_000;
 
-/// A draft and what `check` has against it.
+/// The errors that say that some condition is missing or could not be proved.
+const FAILED_PROOFS: [Code; 4] =
+    [Code::UnexpectedAction, Code::WrongFuture, Code::RuntimeError, Code::Invariant];
+
+/// A draft's conditions and text, with the errors that `check` finds in it.
 #[derive(Clone)]
-pub struct Judged {
+pub struct CheckedDraft {
     pub conditions: Conditions,
     pub text: Text,
     pub errors: Vec<Diagnostic>,
 }
 
+/// Chooses the conditions for one list of steps.
 pub struct Refiner<'r, 'j> {
-    pub judge: &'r mut Judge<'j>,
-    pub opening: &'r str,
+    pub checker: &'r mut Checker<'j>,
+    /// The protocol's first line and its `role` lines.
+    pub header: &'r str,
+    pub steps: &'r [Step],
 }
 
-struct Effort {
+struct Budget {
     bytes: usize,
     deadline: Instant,
 }
 
-impl Effort {
+impl Budget {
     fn is_left(&self) -> bool {
         self.bytes > 0 && Instant::now() < self.deadline
     }
 }
 
-pub fn is_hazard(error: &Diagnostic) -> bool {
+/// Whether the error is about the order of events, which no condition can change.
+pub fn is_race_or_deadlock(error: &Diagnostic) -> bool {
     matches!(error.code, Code::Order | Code::Deadlock)
 }
 
-impl Judged {
-    /// Less is better. A missing condition is better than a race that may be the draft's own doing.
-    pub fn badness(&self) -> (bool, bool, usize) {
-        let is_failed_proof = |error: &Diagnostic| {
-            use Code::*;
-            is_hazard(error)
-                || matches!(error.code, UnexpectedAction | WrongFuture | RuntimeError | Invariant)
-        };
+impl CheckedDraft {
+    /// Ranks the drafts, the best first. An error that is no failed proof is worst. Then comes a
+    /// race or a deadlock, which may be the draft's own doing, and then the number of errors.
+    pub fn rank(&self) -> (bool, bool, usize) {
+        let is_failed_proof =
+            |error: &Diagnostic| is_race_or_deadlock(error) || FAILED_PROOFS.contains(&error.code);
         (
             !self.errors.iter().all(is_failed_proof),
-            self.errors.iter().any(is_hazard),
+            self.errors.iter().any(is_race_or_deadlock),
             self.errors.len(),
         )
     }
 
-    /// The conjunct that the error is about.
-    fn culprit(&self, error: &Diagnostic, file: FileId) -> Option<(SlotId, &String)> {
-        let span =
-            error.primary.as_ref().map(|label| label.span).filter(|span| span.file == file)?;
-        let before =
-            self.text.conjuncts.partition_point(|(range, ..)| range.start <= span.start as usize);
+    /// Returns the conjunct that the error is about, if it is about one.
+    fn failed_conjunct(&self, error: &Diagnostic, file: FileId) -> Option<(SlotId, &String)> {
+        let span = error.primary.as_ref().filter(|label| label.span.file == file)?.span;
+        let start = span.start as usize;
+        let before = self.text.conjuncts.partition_point(|(range, ..)| range.start <= start);
         let (range, slot, conjunct) = self.text.conjuncts[..before].last()?;
-        range.contains(&(span.start as usize)).then_some((*slot, conjunct))
+        range.contains(&start).then_some((*slot, conjunct))
     }
 
-    /// What identifies each error that is about no conjunct, from one draft to the next.
+    /// Lists the errors that are about no conjunct, in a form that can be compared between drafts.
     fn failures(&self, file: FileId) -> Vec<(Code, Option<Span>)> {
-        let others = self.errors.iter().filter(|error| self.culprit(error, file).is_none());
-        others
-            .map(|error| {
-                (
-                    error.code,
-                    error.primary.as_ref().map(|label| label.span).filter(|span| span.file != file),
-                )
-            })
-            .collect()
+        let others = self.errors.iter().filter(|error| self.failed_conjunct(error, file).is_none());
+        let place = |error: &Diagnostic| {
+            Some(error.primary.as_ref()?.span).filter(|span| span.file != file)
+        };
+        others.map(|error| (error.code, place(error))).collect()
     }
 }
 
 impl Refiner<'_, '_> {
-    pub fn judge(&mut self, steps: &[Step], conditions: Conditions) -> Result<Judged, Diagnostic> {
-        let text = write(steps, &conditions, self.opening);
-        Ok(Judged { errors: self.judge.errors(&text.text)?, conditions, text })
+    /// Writes the draft with these conditions and checks it.
+    pub fn check(&mut self, conditions: Conditions) -> Result<CheckedDraft, Diagnostic> {
+        let text = write(self.steps, &conditions, self.header);
+        Ok(CheckedDraft { errors: self.checker.errors(&text.text)?, conditions, text })
     }
 
-    /// The draft with as many of the conditions as prove each other.
-    pub fn provable(
-        &mut self,
-        steps: &[Step],
-        conditions: Conditions,
-    ) -> Result<Judged, Diagnostic> {
-        let mut draft = self.judge(steps, conditions)?;
-        while let Some(conditions) = without_culprits(&draft, self.judge.file) {
-            draft = self.judge(steps, conditions)?;
+    /// Drops the conjuncts that `check` cannot prove until it proves all the rest, as Houdini does.
+    pub fn provable(&mut self, conditions: Conditions) -> Result<CheckedDraft, Diagnostic> {
+        let mut draft = self.check(conditions)?;
+        while let Some(conditions) = without_failed_conjuncts(&draft, self.checker.file) {
+            draft = self.check(conditions)?;
         }
         Ok(draft)
     }
 
     /// Drops conditions for as long as that brings no new error.
-    pub fn shorten(&mut self, steps: &[Step], draft: &mut Judged) -> Result<(), Diagnostic> {
+    pub fn shorten(&mut self, draft: &mut CheckedDraft) -> Result<(), Diagnostic> {
         let slots = draft.conditions.entries();
         let all: Vec<_> =
             slots.flat_map(|(slot, all)| all.iter().map(move |it| (slot, it.clone()))).collect();
-        let mut effort = Effort { bytes: EFFORT, deadline: self.judge.deadline() };
-        self.drop_some(steps, draft, &all, false, &mut effort).map(drop)
+        let mut budget = Budget { bytes: MAX_CHECKED_BYTES, deadline: self.checker.deadline() };
+        self.drop_some(draft, &all, false, &mut budget).map(drop)
     }
 
-    /// Returns whether all of the chunk went. Later conditions rest on earlier ones, so they go
-    /// first; and in a slot, the least plain.
+    /// Drops as much of the chunk as it can by bisection, and returns whether all of it went.
+    /// `is_needed` says that dropping all of it is known to fail.
+    ///
+    /// The later half is tried first: later conditions rest on earlier ones, and a slot's last
+    /// conjuncts are its least plain.
     fn drop_some(
         &mut self,
-        steps: &[Step],
-        draft: &mut Judged,
+        draft: &mut CheckedDraft,
         chunk: &[(SlotId, String)],
         is_needed: bool,
-        effort: &mut Effort,
+        budget: &mut Budget,
     ) -> Result<bool, Diagnostic> {
-        if !is_needed && self.drop_all(steps, draft, chunk, effort)? {
+        if !is_needed && self.drop_all(draft, chunk, budget)? {
             return Ok(true);
         }
-        if chunk.len() > 1 && effort.is_left() {
+        if chunk.len() > 1 && budget.is_left() {
             let (earlier, later) = chunk.split_at(chunk.len() / 2);
-            let is_gone = self.drop_some(steps, draft, later, false, effort)?;
-            self.drop_some(steps, draft, earlier, is_gone, effort)?;
+            let is_gone = self.drop_some(draft, later, false, budget)?;
+            self.drop_some(draft, earlier, is_gone, budget)?;
         }
         Ok(false)
     }
 
-    /// Those that rest on the chunk go with it.
+    /// Drops the chunk and the conjuncts whose proofs rest on it, unless that brings a new error.
+    /// Returns whether it did.
     fn drop_all(
         &mut self,
-        steps: &[Step],
-        draft: &mut Judged,
+        draft: &mut CheckedDraft,
         chunk: &[(SlotId, String)],
-        effort: &mut Effort,
+        budget: &mut Budget,
     ) -> Result<bool, Diagnostic> {
-        let file = self.judge.file;
+        let file = self.checker.file;
         let mut conditions = draft.conditions.clone();
         chunk.iter().for_each(|(slot, gone)| conditions[*slot].retain(|conjunct| conjunct != gone));
         let known = draft.failures(file);
-        while effort.is_left() {
-            let trial = self.judge(steps, conditions)?;
-            effort.bytes = effort.bytes.saturating_sub(trial.text.text.len() + OVERHEAD);
+        while budget.is_left() {
+            let trial = self.check(conditions)?;
+            budget.bytes = budget.bytes.saturating_sub(trial.text.text.len() + OVERHEAD);
             let found = trial.failures(file);
             if found.len() > known.len() || found.iter().any(|failure| !known.contains(failure)) {
                 break;
             }
-            let Some(fewer) = without_culprits(&trial, file) else {
+            let Some(fewer) = without_failed_conjuncts(&trial, file) else {
                 *draft = trial;
                 return Ok(true);
             };
@@ -158,12 +158,12 @@ impl Refiner<'_, '_> {
     }
 }
 
-/// The conditions less those that could not be proved, if there are such.
-fn without_culprits(draft: &Judged, file: FileId) -> Option<Conditions> {
-    let mut culprits =
-        draft.errors.iter().filter_map(|error| draft.culprit(error, file)).peekable();
-    culprits.peek()?;
+/// Returns the conditions without the conjuncts that could not be proved, or `None` if all were.
+fn without_failed_conjuncts(draft: &CheckedDraft, file: FileId) -> Option<Conditions> {
+    let mut failed =
+        draft.errors.iter().filter_map(|error| draft.failed_conjunct(error, file)).peekable();
+    failed.peek()?;
     let mut conditions = draft.conditions.clone();
-    culprits.for_each(|(slot, culprit)| conditions[slot].retain(|conjunct| conjunct != culprit));
+    failed.for_each(|(slot, gone)| conditions[slot].retain(|conjunct| conjunct != gone));
     Some(conditions)
 }

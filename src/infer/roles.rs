@@ -1,23 +1,26 @@
-//! What a protocol can call each object.
+//! Finds the role name by which a protocol can refer to each object.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use crate::model::*;
 use crate::proof::names::{created_object, declared_object, null};
 use crate::smt::{Term, Terms};
 use crate::source::Span;
 
+/// The main block or an object, as a protocol sees it.
 #[derive(Clone, Debug)]
 pub struct Actor {
-    /// Missing for an object that no role can stand for.
+    /// The role's name, or `None` for an object that no role can stand for.
     pub name: Option<String>,
-    /// The variable of its `role` line, if it needs one.
+    /// The variable in the actor's `role` line, if it needs such a line.
     pub variable: Option<Name>,
+    /// The object's class, or `None` for the main block.
     pub class: Option<ClassId>,
     pub span: Span,
 }
 
-/// The main block, the `object`s, and what each `new` of the main block makes.
+/// Lists the main block, the `object`s, and what each `new` of the main block makes, by their
+/// references.
 pub fn actors(program: &Program, main: &Method, terms: &mut Terms) -> BTreeMap<Term, Actor> {
     let named = |name: &str, class, span| Actor {
         name: Some(name.to_owned()),
@@ -46,8 +49,7 @@ pub fn actors(program: &Program, main: &Method, terms: &mut Terms) -> BTreeMap<T
     let instances = tally(creations.iter().map(|(_, class, ..)| *class));
     let class_names = tally(program.classes.iter().map(|class| &*class.name));
     let variable_names = tally(main.body.locals.iter().map(|local| &*local.name));
-    let mut taken: std::collections::BTreeSet<String> =
-        class_names.keys().map(|&name| name.to_owned()).collect();
+    let mut taken: BTreeSet<String> = class_names.keys().map(|&name| name.to_owned()).collect();
     for (site, class, target, span) in creations {
         let class_name = &*program.classes[class].name;
         let variable = match target {
@@ -77,7 +79,7 @@ fn tally<T: Ord>(items: impl Iterator<Item = T>) -> BTreeMap<T, usize> {
     counts
 }
 
-/// `two_phase-commit` becomes `TwoPhaseCommit`.
+/// Makes a name for a role or a protocol: `two_phase-commit` becomes `TwoPhaseCommit`.
 pub fn capitalised(text: &str) -> String {
     let words =
         text.split(|letter: char| !letter.is_ascii_alphanumeric()).filter(|word| !word.is_empty());
@@ -89,7 +91,7 @@ pub fn capitalised(text: &str) -> String {
     }
 }
 
-/// The first of `base`, `base2`, `base3` and so on that is not taken.
+/// Returns the first of `base`, `base2`, `base3` and so on that is not taken.
 pub fn numbered(base: &str, mut is_taken: impl FnMut(&str) -> bool) -> String {
     let mut names =
         std::iter::once(base.to_owned()).chain((2..).map(|number| format!("{base}{number}")));

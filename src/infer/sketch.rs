@@ -9,14 +9,16 @@ use crate::smt::Term;
 use crate::source::Span;
 
 ids! {
-    /// A call and the process that it starts. The first is the main block.
+    /// Identifies a call and the process that it starts. The first is the main block.
     CallId,
+    /// Identifies a `Slot`.
     SlotId,
 }
 
-/// An object is its reference, and the main block is `null`.
+/// An object is identified by its reference, and the main block by `null`.
 pub type Object = Term;
 
+/// The events of a simulation, before they are laid out as steps.
 #[derive(Default)]
 pub struct Sketch {
     pub actors: BTreeMap<Object, Actor>,
@@ -25,6 +27,7 @@ pub struct Sketch {
     pub needs: Vec<Need>,
 }
 
+/// An asynchronous call, or the start of the main block.
 pub struct Call {
     pub caller: Object,
     pub callee: Object,
@@ -35,19 +38,22 @@ pub struct Call {
     pub depth: usize,
     /// The variable or field that gets the future, where a protocol can name it.
     pub home: Option<Name>,
-    /// What to call the future otherwise.
+    /// A name to propose for the future if it has no `home`.
     pub hint: Name,
     pub requires: SlotId,
     pub span: Span,
 }
 
+/// An event of the simulation, or a choice or a repeat of events.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Item {
     Call(CallId),
     Read(Object, Operand),
-    /// Its slot also tells it from other awaits.
+    /// An await, with the slot of its invariant. That slot also identifies the await.
     Await(Object, Operand, SlotId),
+    /// The process resumes from the await that has this slot.
     Resumption(Object, SlotId),
+    /// The call's process ends. The slot is that of its `ensures`.
     End(CallId, SlotId),
     Choice(Object, Vec<Vec<Item>>),
     Repeat(SlotId, Vec<Item>),
@@ -56,9 +62,10 @@ pub enum Item {
 /// The future of a read or an await.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Operand {
-    /// Over the process's variables and fields. Without it, the calls need an `as`.
+    /// The future as an expression over the process's variables and fields. If there is none, the
+    /// calls need an `as` name.
     pub text: Option<String>,
-    /// Those that may have made it.
+    /// The calls that may have made the future.
     pub calls: Vec<CallId>,
 }
 
@@ -72,22 +79,26 @@ pub struct Need {
 /// A place for a condition: a `requires`, an `ensures` or an invariant.
 #[derive(Default)]
 pub struct Slot {
-    /// The condition must hold at each.
+    /// The states in which the condition must hold.
     pub moments: Vec<Moment>,
-    /// The names that it is about.
+    /// The names that the condition is about.
     pub subjects: Vec<Expr>,
-    /// Conjuncts that are worth a try besides what can be said of each subject.
+    /// Further conjuncts to try, besides what can be said of each subject.
     pub suggestions: Vec<Expr>,
-    /// The method whose tests are worth a try too.
+    /// If this is given, only the tests in that method's class are tried as conjuncts.
     pub method: Option<MethodId>,
 }
 
+/// A symbolic state in which a slot is reached.
 pub struct Moment {
+    /// The path condition.
     pub facts: Vec<Term>,
+    /// The value of each name that the condition may use.
     pub values: Vec<(Expr, Term)>,
 }
 
 impl Item {
+    /// Returns the branches of a choice, or the body of a repeat.
     pub fn blocks(&self) -> &[Vec<Item>] {
         match self {
             Item::Choice(_, branches) => branches,

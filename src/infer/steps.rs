@@ -9,6 +9,7 @@ use crate::ids::Table;
 const LINE_WIDTH: usize = 100;
 const INDENT: &str = "  ";
 
+/// A step of a draft. Its conditions are slots, so that they can vary while the steps stay.
 #[derive(Clone, Debug)]
 pub enum Step {
     Call { id: CallId, head: String, callee: String, requires: SlotId, ensures: Option<SlotId> },
@@ -22,6 +23,7 @@ pub enum Step {
 /// The conjuncts of each slot.
 pub type Conditions = Table<SlotId, Vec<String>>;
 
+/// A draft's text, with the offsets that lead from an error back to its cause.
 #[derive(Clone, Default)]
 pub struct Text {
     pub text: String,
@@ -40,13 +42,14 @@ impl Step {
         }
     }
 
+    /// Whether the step, or one inside it, is a call to the role.
     fn calls(&self, role: &str) -> bool {
         matches!(self, Step::Call { callee, .. } if callee == role)
             || self.blocks().iter().flatten().any(|it| it.calls(role))
     }
 }
 
-/// The conditions with `x == 1` for each `x >= 1 && x <= 1`.
+/// Replaces each pair of conjuncts such as `x >= 1` and `x <= 1` by `x == 1`.
 pub fn with_equations(conditions: &Conditions) -> Conditions {
     let merge = |conjuncts: &Vec<String>| {
         let twin = |conjunct: &str, own, other| {
@@ -62,7 +65,7 @@ pub fn with_equations(conditions: &Conditions) -> Conditions {
     conditions.iter().map(merge).collect()
 }
 
-/// The slots that the steps have.
+/// Adds the slots of the steps to `found`. An await with an empty block needs no invariant.
 pub fn slots(steps: &[Step], found: &mut Vec<SlotId>) {
     for step in steps {
         match step {
@@ -79,8 +82,8 @@ pub fn slots(steps: &[Step], found: &mut Vec<SlotId>) {
     }
 }
 
-/// Says once what several branches say. With `hoists`, what all branches begin or end with moves
-/// out of the choice.
+/// Merges equal branches and nested choices. With `hoists`, it also merges nested repeats, and
+/// moves the steps that all branches begin or end with out of their choice.
 pub fn tidy(steps: &[Step], conditions: &Conditions, hoists: bool) -> Vec<Step> {
     let inner = |block: &[Step]| tidy(block, conditions, hoists);
     let mut tidied = Vec::new();
@@ -140,7 +143,8 @@ fn tidy_choice(
     while agree(&branches, <[Step]>::last) {
         after.extend(branches.iter_mut().filter_map(Vec::pop).reduce(|first, _| first));
     }
-    // A call to the chooser ends the process that chooses.
+    // A call to the choosing role stays in the branches, since it would end the process that
+    // chooses.
     while agree(&branches, <[Step]>::first) && !branches[0][0].calls(role) {
         before.extend(branches.iter_mut().map(|branch| branch.remove(0)).reduce(|first, _| first));
     }
@@ -151,7 +155,8 @@ fn tidy_choice(
     before
 }
 
-/// Where each branch is the same await of another role: that await, with the choice in its block.
+/// If each branch is the same await of another role, returns that await with the choice in its
+/// block.
 fn await_around(chooser: &str, branches: &[Vec<Step>], conditions: &Conditions) -> Option<Step> {
     let waits = branches.iter().map(|branch| match &branch[..] {
         [Step::Awaits { role, future, invariant, block }] if role != chooser => {
@@ -172,9 +177,10 @@ fn await_around(chooser: &str, branches: &[Vec<Step>], conditions: &Conditions) 
     is_same.then(|| Step::Awaits { role: role.clone(), future: future.clone(), invariant, block })
 }
 
-/// The steps after `opening`, which ends inside the protocol's braces.
-pub fn write(steps: &[Step], conditions: &Conditions, opening: &str) -> Text {
-    let mut text = Writer::write(steps, conditions, opening.to_owned(), 1);
+/// Writes the protocol: `header`, which ends inside its braces, then the steps and the closing
+/// brace.
+pub fn write(steps: &[Step], conditions: &Conditions, header: &str) -> Text {
+    let mut text = Writer::write(steps, conditions, header.to_owned(), 1);
     text.text += "}\n";
     text
 }
@@ -241,6 +247,7 @@ impl<'w> Writer<'w> {
         self.begin("}");
     }
 
+    /// Writes the keyword and the slot's conjuncts, if it has any, and wraps long lines.
     fn clause(&mut self, keyword: &str, slot: SlotId) {
         let conjuncts = &self.conditions[slot];
         let whole = keyword.len()

@@ -8,39 +8,42 @@ use crate::diagnostic::Diagnostic;
 use crate::smt::Solver;
 use crate::source::FileId;
 
+/// A phase of many checks may take this many times the solver's time limit.
 const TIMEOUTS_PER_PHASE: u32 = 6;
 
-/// What `check` has against a draft.
-pub struct Objections {
+/// What `check` finds wrong with a draft.
+pub struct Findings {
     pub errors: Vec<Diagnostic>,
-    /// A run has shown a race or a deadlock.
+    /// Whether a run has shown a race or a deadlock.
     pub has_wrong_run: bool,
 }
 
-/// Checks a draft's text, with or without the search for a wrong run. The error is the
-/// environment's.
-pub type Check<'j> = &'j mut dyn FnMut(&mut Solver, &str, bool) -> Result<Objections, Diagnostic>;
+/// Checks a draft's text; the flag asks for the search for a wrong run as well. An `Err` is a
+/// failure of the environment, not a fault of the draft.
+pub type Check<'j> = &'j mut dyn FnMut(&mut Solver, &str, bool) -> Result<Findings, Diagnostic>;
 
-pub struct Judge<'j> {
+/// Runs `check` on drafts, and caches the results.
+pub struct Checker<'j> {
     pub(super) solver: &'j mut Solver,
-    /// The file that the draft is in the errors' spans. The model's files come before it.
+    /// The id that the draft's text has in the errors' spans. The model's files have smaller ids.
     pub(super) file: FileId,
     check: Check<'j>,
-    /// Two strategies often give one draft.
+    /// The errors of each text that has been checked. Two strategies often give the same draft.
     pub(super) known: FxHashMap<String, Vec<Diagnostic>>,
 }
 
-impl<'j> Judge<'j> {
+impl<'j> Checker<'j> {
     pub fn new(solver: &'j mut Solver, file: FileId, check: Check<'j>) -> Self {
         Self { solver, file, check, known: FxHashMap::default() }
     }
 
-    /// A hard goal makes each check wait for the solver, so a phase of many checks needs an end in
-    /// time too.
+    /// Returns when a phase of many checks that starts now must end. Counting checks is not enough,
+    /// since a hard goal makes each of them wait for the solver.
     pub(super) fn deadline(&self) -> Instant {
         Instant::now() + self.solver.options.time_limit * TIMEOUTS_PER_PHASE
     }
 
+    /// Returns the errors that the proof finds in the draft.
     pub(super) fn errors(&mut self, text: &str) -> Result<Vec<Diagnostic>, Diagnostic> {
         if !self.known.contains_key(text) {
             self.known.insert(text.to_owned(), (self.check)(self.solver, text, false)?.errors);
@@ -48,6 +51,7 @@ impl<'j> Judge<'j> {
         Ok(self.known[text].clone())
     }
 
+    /// Whether the search finds a run with a race or a deadlock.
     pub(super) fn has_wrong_run(&mut self, text: &str) -> Result<bool, Diagnostic> {
         Ok((self.check)(self.solver, text, true)?.has_wrong_run)
     }
