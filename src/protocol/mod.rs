@@ -4,6 +4,8 @@ mod activity;
 pub mod constraint;
 #[cfg(test)]
 pub mod examples;
+#[cfg(test)]
+pub mod generator;
 mod global_type;
 mod informed;
 mod invariant;

@@ -2,7 +2,6 @@
 //! traces.
 
 mod evaluator;
-mod protocols;
 mod traces;
 
 use std::collections::BTreeMap;
@@ -17,6 +16,7 @@ use crate::interpreter::{
 use crate::model::{Expr, LocalId, MethodId, Player, load_text};
 use crate::protocol::constraint::translate;
 use crate::protocol::examples::checked;
+use crate::protocol::generator;
 
 /// An event or a state of one object.
 #[derive(Debug)]
@@ -83,7 +83,7 @@ fn compare(seeds: std::ops::Range<u64>, most_actions: usize) -> BTreeMap<Option<
     let mut verdicts = BTreeMap::new();
     for seed in seeds {
         let mut random = fastrand::Rng::with_seed(seed);
-        let text = protocols::model(&mut random);
+        let text = generator::model(&mut random, false);
         let model = load_text(&text);
         assert!(model.diagnostics.is_empty(), "{text}\n{:?}", model.diagnostics);
         let Ok(global) = checked(&model, |_| None) else { continue };

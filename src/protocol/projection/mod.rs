@@ -2,6 +2,8 @@
 //! and projection on methods. The proof uses the automata of `process_projection` instead, and the
 //! tests in `agreement` hold the two against each other.
 
+#[cfg(test)]
+mod agreement;
 mod condition;
 mod formula;
 mod local_type;

@@ -4,12 +4,14 @@ use fastrand::Rng;
 
 const OBJECTS: [&str; 3] = ["A", "B", "C"];
 
-pub fn model(random: &mut Rng) -> String {
+/// The text of a model. With `has_offers`, running processes also act in the branches of another
+/// role's choice. They often cannot tell the branches apart, so fewer protocols are well-formed.
+pub fn model(random: &mut Rng, has_offers: bool) -> String {
     let members = "Int n = 0; Fut<Int> p; Int m(Int j) { return j; } Int x(Int j) { return j; }";
     let objects = OBJECTS.map(|name| format!("object {name} {{ {members} }}\n")).concat();
     let mut place =
         Place { active: vec!["main"], ensurable: vec!["main"], driver: None, names: Vec::new() };
-    let mut writer = Writer { budget: random.usize(3..11), random, called: Vec::new() };
+    let mut writer = Writer { budget: random.usize(3..11), random, called: Vec::new(), has_offers };
     format!("{objects}main {{ }}\nprotocol P {{ {} }}", writer.block(&mut place, 8, 3))
 }
 
@@ -27,6 +29,7 @@ struct Writer<'r> {
     budget: usize,
     /// Every callee so far.
     called: Vec<&'static str>,
+    has_offers: bool,
 }
 
 impl Writer<'_> {
@@ -121,9 +124,8 @@ impl Writer<'_> {
     }
 
     fn choice(&mut self, place: &mut Place, role: &'static str, depth: usize) -> String {
-        // Others could not tell the branches apart, so only the chooser and those that it calls act
-        // in them.
-        let mut first = Place { active: vec![role], ..place.clone() };
+        let active = if self.has_offers { place.active.clone() } else { vec![role] };
+        let mut first = Place { active, ..place.clone() };
         let mut second = first.clone();
         let blocks = [self.block(&mut first, 2, depth - 1), self.block(&mut second, 2, depth - 1)];
         place.active.extend(first.active.into_iter().filter(|other| second.active.contains(other)));
