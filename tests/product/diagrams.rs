@@ -121,6 +121,7 @@ fn page(command: &str, folder: &Folder) -> String {
     let plain = folder.run(&[command, "model.async"]);
     assert_eq!((printed.exit, printed.text()), (plain.exit, plain.text()));
     let page = folder.read("page.html");
+    assert!(page.ends_with("</body>\n</html>\n"));
     let verdict = page.split("<title>").nth(1).unwrap().split(' ').take(1);
     let sections = page.split("<section id=\"").skip(1).map(|rest| rest.split('"').next().unwrap());
     verdict.chain(sections).collect::<Vec<_>>().join(" ")
