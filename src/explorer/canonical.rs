@@ -50,7 +50,7 @@ impl Canon {
             let digest = self.intern(Part::Watch);
             self.key.digest(&digest);
         }
-        if machine.survey.reads_clock {
+        if machine.code.survey.reads_clock {
             self.key.value(&world.clock);
         }
         self.order.clear();
@@ -71,8 +71,8 @@ impl Canon {
                 self.key.futures.find(process.future).map_or(0, |number| number as u64 + 1),
             );
         }
-        if machine.code.ages.are_in_key {
-            self.ages(world, machine.survey.uses_destiny);
+        if machine.worker.ages.are_in_key {
+            self.ages(world, machine.code.survey.uses_destiny);
         }
         machine.work += (self.key.bytes.len() as u64 + std::mem::take(&mut self.written)) / 16;
         (!self.key.overflowed && !self.part.overflowed).then_some(&self.key.bytes)

@@ -76,7 +76,8 @@ pub fn explore(
             Sweep::run(&mut machine, bounds.reduce, Draws::All, &mut |machine, _, stats| {
                 warden.look(machine, stats)
             });
-        if !matches!(swept.0, Ending::Exhausted) || !machine.code.ages.keep_those_that_mattered() {
+        if !matches!(swept.0, Ending::Exhausted) || !machine.worker.ages.keep_those_that_mattered()
+        {
             break swept;
         }
     };

@@ -25,13 +25,16 @@ pub fn is_safe<O: Observer>(machine: &mut Machine<O>, world: &World, process: &P
         // It commutes with the other processes of its cog too, unless one of them blocks and shuts
         // it out.
         Segment::Stateless
-            if !machine.survey.may_block(world.objects[process.cog as usize].heap.owner.class) =>
+            if !machine
+                .code
+                .survey
+                .may_block(world.objects[process.cog as usize].heap.owner.class) =>
         {
             true
         }
         _ => {
             // The processes of a dead object can run whatever their guards say.
-            let may_die = machine.survey.survives_exceptions;
+            let may_die = machine.code.survey.survives_exceptions;
             let mut others = world.processes.iter().filter(|other| other.future != process.future);
             !is_called(machine, world, process.cog)
                 && !others.any(|other| other.cog == process.cog && (may_die || may_run(other)))
@@ -41,7 +44,7 @@ pub fn is_safe<O: Observer>(machine: &mut Machine<O>, world: &World, process: &P
 
 /// Where ages are kept, two moves that make references do not commute, even in different cogs.
 fn races_for_age<O: Observer>(machine: &mut Machine<O>, world: &World, process: &Process) -> bool {
-    let Some(births) = machine.code.ages.kept() else { return false };
+    let Some(births) = machine.worker.ages.kept() else { return false };
     let mut others = world.processes.iter().filter(|other| other.future != process.future);
     machine.calls(process).meets(births) && others.any(|other| machine.calls(other).meets(births))
 }
@@ -55,7 +58,11 @@ pub fn may_run(process: &Process) -> bool {
 /// all of its own.
 pub fn segment<O: Observer>(machine: &mut Machine<O>, process: &Process) -> Segment {
     match process.frames[..] {
-        [frame] if !O::WATCHES && !machine.survey.survives_exceptions && !process.is_watchful() => {
+        [frame]
+            if !O::WATCHES
+                && !machine.code.survey.survives_exceptions
+                && !process.is_watchful() =>
+        {
             machine.point(frame.unit, process.thread.pc).segment
         }
         _ => Segment::Stateful,

@@ -3,7 +3,7 @@
 use super::code::Code;
 use super::fault::Trouble;
 use super::operators;
-use super::thread::{Context, Stop, Thread};
+use super::thread::{Context, Stop, Thread, WorkerData};
 use super::value::{FutureRef, ObjectRef, Value};
 use crate::model::{Expr, ExprKind, FunctionId, LocalId, Operator, Pattern, Program, State, Type};
 
@@ -41,11 +41,12 @@ impl From<Trouble> for Undefined {
 /// Cheap to make: it compiles a function when that is first applied.
 pub struct Evaluator<'p> {
     code: Code<'p>,
+    worker: WorkerData,
 }
 
 impl<'p> Evaluator<'p> {
     pub fn new(program: &'p Program) -> Self {
-        Self { code: Code::new(program, false) }
+        Self { code: Code::empty(program), worker: WorkerData::default() }
     }
 
     /// `bound` gives the formula's own variables that are free in `formula`.
@@ -55,13 +56,13 @@ impl<'p> Evaluator<'p> {
         bound: &[(LocalId, Value)],
         environment: &mut dyn Environment,
     ) -> Result<Value, Undefined> {
-        Evaluation { code: &mut self.code, environment, bound: bound.to_vec(), old: false }
+        Evaluation { evaluator: self, environment, bound: bound.to_vec(), old: false }
             .value(formula)
     }
 }
 
 struct Evaluation<'a, 'p> {
-    code: &'a mut Code<'p>,
+    evaluator: &'a mut Evaluator<'p>,
     environment: &'a mut dyn Environment,
     bound: Vec<(LocalId, Value)>,
     old: bool,
@@ -69,7 +70,7 @@ struct Evaluation<'a, 'p> {
 
 impl Evaluation<'_, '_> {
     fn value(&mut self, expr: &Expr) -> Result<Value, Undefined> {
-        let program = self.code.program;
+        let program = self.evaluator.code.program;
         let depth = self.bound.len();
         let value = match &expr.kind {
             ExprKind::Local(local) => self
@@ -183,14 +184,17 @@ impl Evaluation<'_, '_> {
     fn apply(&mut self, function: FunctionId, arguments: &[Expr]) -> Result<Value, Undefined> {
         let mut thread =
             Thread { pc: Thread::NOWHERE, stack: self.values(arguments)?, ..Thread::default() };
-        thread.enter(self.code, function);
+        let Evaluator { code, worker } = self.evaluator;
+        code.compile_functions([function]);
+        worker.load(code);
+        thread.enter(code, function);
         let this = ObjectRef::MAIN;
         let destiny = FutureRef::MAIN;
         let mut fuel = FUEL;
         let context =
             Context { heap: &[], this, destiny, clock: None, deadline: None, stop_between: false };
         loop {
-            match thread.run(self.code, &context, &mut fuel) {
+            match thread.run(code, worker, &context, &mut fuel) {
                 Stop::Returned => return Ok(thread.pop()),
                 Stop::Print { .. } => *thread.top() = Value::Unit,
                 Stop::Trouble(trouble) => return Err(trouble.into()),

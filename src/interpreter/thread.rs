@@ -1,6 +1,7 @@
 //! Runs the pure part of the code. Calls of functions live on the heap, so recursion never
 //! overflows Absolve's stack.
 
+use super::ages::Ages;
 use super::builtin::{Builtin, Pure};
 use super::code::{Action, Code, Op, Pc};
 use super::fault::{Fault, Trouble};
@@ -23,6 +24,22 @@ pub struct Thread {
     pub stack: Vec<Value>,
     /// The `pc` and `base` of each caller of a function.
     pub callers: Vec<(Pc, u32)>,
+}
+
+/// What running the shared code needs besides, and what threads cannot share.
+#[derive(Default)]
+pub struct WorkerData {
+    /// The values of `Code::literals`.
+    constants: Vec<Value>,
+    pub ages: Ages,
+}
+
+impl WorkerData {
+    /// Makes the values of the literals that the code has gained since the last call.
+    pub fn load(&mut self, code: &Code) {
+        let literals = code.literals[self.constants.len()..].iter();
+        self.constants.extend(literals.filter_map(Value::of_literal));
+    }
 }
 
 /// What code can see of its process.
@@ -77,28 +94,35 @@ impl Thread {
 
     /// Calls a function with the arguments on the stack.
     #[inline]
-    pub fn enter(&mut self, code: &mut Code, function: FunctionId) {
+    pub fn enter(&mut self, code: &Code, function: FunctionId) {
         self.callers.push((self.pc, self.base as u32));
         self.base = self.stack.len() - code.program.functions[function].arity;
         self.start(code, function);
     }
 
     #[inline]
-    fn start(&mut self, code: &mut Code, function: FunctionId) {
+    fn start(&mut self, code: &Code, function: FunctionId) {
         let routine = code.function(function);
         self.stack.resize_with(self.base + routine.slots as usize, Value::default);
         self.pc = routine.entry;
     }
 
     /// Each call of a function and each turn of a loop costs one unit of fuel.
-    pub fn run<'p>(&mut self, code: &mut Code<'p>, context: &Context, fuel: &mut i64) -> Stop<'p> {
-        self.run_until_trouble(code, context, fuel).unwrap_or_else(Stop::Trouble)
+    pub fn run<'p>(
+        &mut self,
+        code: &Code<'p>,
+        worker: &mut WorkerData,
+        context: &Context,
+        fuel: &mut i64,
+    ) -> Stop<'p> {
+        self.run_until_trouble(code, worker, context, fuel).unwrap_or_else(Stop::Trouble)
     }
 
     #[inline(always)]
     fn run_until_trouble<'p>(
         &mut self,
-        code: &mut Code<'p>,
+        code: &Code<'p>,
+        worker: &mut WorkerData,
         context: &Context,
         fuel: &mut i64,
     ) -> Result<Stop<'p>, Trouble> {
@@ -108,7 +132,8 @@ impl Thread {
             self.pc += 1;
             match op {
                 Op::Small(small) => self.stack.push(Value::Int(small)),
-                Op::Constant(index) => self.stack.push(code.constants[index as usize].clone()),
+                Op::Constant(index) => self.stack.push(worker.constants[index as usize].clone()),
+                Op::Object(object) => self.stack.push(Value::Object(object)),
                 Op::Load(slot) => self.stack.push(self.stack[self.base + slot as usize].clone()),
                 Op::Store(slot) => self.stack[self.base + slot as usize] = self.pop(),
                 Op::Part(slot, index) => match &self.stack[self.base + slot as usize] {
@@ -132,7 +157,7 @@ impl Thread {
                         *left = result;
                     } else {
                         if operators::is_order(operator) {
-                            code.ages.note_order(left, &right);
+                            worker.ages.note_order(left, &right);
                         }
                         *left = operators::binary(program, operator, left, &right)?;
                         *fuel -= operators::cost(left);
@@ -161,8 +186,8 @@ impl Thread {
                     }
                 }
                 Op::JumpUnlessBuiltBy(slot, wanted, to) => {
-                    if !matches!(self.stack[self.base + slot as usize], Value::Data(found, _) if found == wanted)
-                    {
+                    let value = &self.stack[self.base + slot as usize];
+                    if !matches!(value, Value::Data(found, _) if *found == wanted) {
                         self.pc = to;
                     }
                 }
@@ -195,7 +220,7 @@ impl Thread {
                     let first = self.stack.len() - function.arity();
                     if let (Pure::Min | Pure::Max, [left, right]) = (function, &self.stack[first..])
                     {
-                        code.ages.note_order(left, right);
+                        worker.ages.note_order(left, right);
                     }
                     let result = function.apply(program, &self.stack[first..])?;
                     *fuel -= function.cost(&result);

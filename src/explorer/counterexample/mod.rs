@@ -94,7 +94,7 @@ impl<'h, 'a, O: Observer> Hunt<'h, 'a, O> {
         reduce: bool,
         is_over: &'h dyn Fn() -> bool,
     ) -> Self {
-        let likely = likely_draws(leads, machine.survey.literals.iter());
+        let likely = likely_draws(leads, machine.code.survey.literals.iter());
         let policies = policies(machine, leads, &likely);
         let end = machine.work.saturating_add(budget);
         let dice = fastrand::Rng::with_seed(budget);
@@ -168,7 +168,7 @@ impl<'h, 'a, O: Observer> Hunt<'h, 'a, O> {
         self.policies = unfinished;
         let random_end = self.machine.work + 4 * work;
         while self.machine.work < random_end && !self.is_spent() {
-            let methods = &self.machine.survey.methods;
+            let methods = &self.machine.code.survey.methods;
             let delayed = methods.get(self.dice.u32(..=2 * methods.len() as u32) as usize).copied();
             if let Walked::Wrong(moves) =
                 self.walk(&Policy { order: Order::Random, delayed, draw: None }, work)
@@ -205,8 +205,8 @@ fn policies<O>(machine: &Machine<O>, leads: &Leads, likely: &[u64]) -> Vec<Polic
     let drawing =
         likely.iter().map(|&draw| Policy { order: Order::Oldest, delayed: None, draw: Some(draw) });
     let mut policies: Vec<_> = suspects.flat_map(delaying).collect();
-    policies.extend(drawing.take(if machine.survey.draws { 32 } else { 0 }));
-    policies.extend(machine.survey.methods.iter().copied().map(Some).flat_map(delaying));
+    policies.extend(drawing.take(if machine.code.survey.draws { 32 } else { 0 }));
+    policies.extend(machine.code.survey.methods.iter().copied().map(Some).flat_map(delaying));
     let mut seen = FxHashSet::default();
     policies.retain(|&policy| seen.insert(policy));
     policies

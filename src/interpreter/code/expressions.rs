@@ -1,7 +1,7 @@
 //! Compiles functions, expressions and patterns.
 
 use super::*;
-use crate::interpreter::value::ObjectRef;
+use crate::interpreter::value::{ObjectRef, Value};
 
 impl<'p> Compiler<'_, 'p> {
     pub(super) fn function(&mut self, id: FunctionId) {
@@ -32,7 +32,7 @@ impl<'p> Compiler<'_, 'p> {
         if let Some(value) = Value::of_literal(&expr.kind) {
             return match value {
                 Value::Int(small) => _ = self.emit(Op::Small(small)),
-                other => self.constant(other),
+                _ => self.constant(expr.kind.clone()),
             };
         }
         let op = match &expr.kind {
@@ -41,8 +41,7 @@ impl<'p> Compiler<'_, 'p> {
             ExprKind::State(State::Destiny) => Op::Destiny,
             ExprKind::State(State::Field(field)) => Op::Field(*field),
             ExprKind::State(State::Object(object)) => {
-                return self
-                    .constant(Value::Object(ObjectRef::declared(self.code.program, *object)));
+                Op::Object(ObjectRef::declared(self.code.program, *object))
             }
             ExprKind::Not(inner) => self.after(inner, Op::Not),
             ExprKind::Negate(inner) => self.after(inner, Op::Negate),
@@ -57,7 +56,7 @@ impl<'p> Compiler<'_, 'p> {
                 if *operator == Operator::Or {
                     self.emit(Op::Not);
                 }
-                let settled = Value::Bool(*operator != Operator::And);
+                let settled = ExprKind::Bool(*operator != Operator::And);
                 return self
                     .branch(|this| this.expression_in(right, tail), |this| this.constant(settled));
             }

@@ -4,7 +4,9 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::{SmallVec, smallvec};
 
+use super::survey::walk_unit;
 use super::*;
+use crate::ids::Id;
 
 /// What a process does from a point up to its next release of the cog.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -29,6 +31,56 @@ pub struct Flow {
     routines: FxHashMap<Pc, Prospects>,
     /// By `Pc`.
     points: Vec<Option<Point>>,
+    pub callees: Callees,
+}
+
+/// For each unit that was asked about, the classes that it may call.
+#[derive(Default)]
+pub struct Callees(FxHashMap<Unit, ClassSet>);
+
+impl Callees {
+    /// The classes whose objects may be called from outside themselves, by these units or by
+    /// anything they set off.
+    pub fn of(&mut self, code: &Code, start: Unit) -> ClassSet {
+        if let Some(known) = self.0.get(&start) {
+            return *known;
+        }
+        let program = code.program;
+        let mut called = ClassSet::default();
+        let mut seen = vec![false; program.methods.len()];
+        let mut pending = vec![start];
+        let mut seen_classes = FxHashSet::default();
+        while let Some(unit) = pending.pop() {
+            if let Some(known) = self.0.get(&unit) {
+                called |= *known;
+                continue;
+            }
+            let mut next = Vec::new();
+            match unit {
+                Unit::Init(class) => {
+                    called |= ClassSet::NEW_OBJECT;
+                    called |= ClassSet::NEW_FUTURE;
+                    next.extend(program.classes[class].run.map(Unit::Method));
+                }
+                _ => next.extend(unit.class(program).map(Unit::Recover)),
+            }
+            walk_unit(program, unit, &mut |statement| match &statement.kind {
+                StmtKind::Assign { value: Effect::Call(call) | Effect::SyncCall(call), .. } => {
+                    called |= code.survey.targets(program, call, &mut next);
+                }
+                StmtKind::Assign { value: Effect::New { class, .. }, .. } => {
+                    next.push(Unit::Init(*class))
+                }
+                _ => {}
+            });
+            pending.extend(next.into_iter().filter(|&unit| match unit {
+                Unit::Method(method) => !std::mem::replace(&mut seen[method.index()], true),
+                _ => seen_classes.insert(unit),
+            }));
+        }
+        self.0.insert(start, called);
+        called
+    }
 }
 
 /// For each op of a routine, the live slots as a row of bits and the classes that may be called.
@@ -52,12 +104,13 @@ fn successors(op: Op, pc: Pc) -> SmallVec<[Pc; 2]> {
 
 impl Flow {
     #[inline]
-    pub fn at(&mut self, code: &mut Code, survey: &mut Survey, unit: Unit, pc: Pc) -> &Point {
+    pub fn at(&mut self, code: &Code, unit: Unit, pc: Pc) -> &Point {
         if self.points.len() <= pc as usize {
             self.points.resize_with(code.ops.len(), || None);
         }
-        self.points[pc as usize]
-            .get_or_insert_with(|| Point::new(&mut self.routines, code, survey, unit, pc))
+        self.points[pc as usize].get_or_insert_with(|| {
+            Point::new(&mut self.routines, code, &mut self.callees, unit, pc)
+        })
     }
 }
 
@@ -65,33 +118,31 @@ impl Point {
     #[cold]
     fn new(
         routines: &mut FxHashMap<Pc, Prospects>,
-        code: &mut Code,
-        survey: &mut Survey,
+        code: &Code,
+        callees: &mut Callees,
         unit: Unit,
         pc: Pc,
     ) -> Self {
         let routine = code.unit(unit);
         let prospects =
-            routines.entry(routine.entry).or_insert_with(|| Prospects::new(code, survey, routine));
+            routines.entry(routine.entry).or_insert_with(|| Prospects::new(code, callees, routine));
         let row = (pc - routine.entry) as usize;
         let is_live = |slot: &Slot| {
             prospects.live[row * prospects.words + *slot as usize / 64] >> (slot % 64) & 1 == 1
         };
         let class = unit.class(code.program);
         let mut calls = prospects.calls[row];
-        class
-            .into_iter()
-            .for_each(|class| calls |= survey.calls(code.program, Unit::Recover(class)));
+        class.into_iter().for_each(|class| calls |= callees.of(code, Unit::Recover(class)));
         let live = (0..routine.slots).filter(is_live).collect();
-        Point { live, calls, segment: segment(code, survey, class, pc) }
+        Point { live, calls, segment: segment(code, class, pc) }
     }
 }
 
 impl Prospects {
-    fn new(code: &Code, survey: &mut Survey, routine: Routine) -> Self {
+    fn new(code: &Code, callees: &mut Callees, routine: Routine) -> Self {
         let words = (routine.slots as usize).div_ceil(64);
         let mut calls: Vec<ClassSet> =
-            (routine.entry..routine.end).map(|pc| set_off(code, survey, pc)).collect();
+            (routine.entry..routine.end).map(|pc| set_off(code, callees, pc)).collect();
         let mut live = vec![0; calls.len() * words];
         let row = |pc: Pc| (pc - routine.entry) as usize;
         let mut bits = vec![0u64; words];
@@ -126,12 +177,12 @@ impl Prospects {
 }
 
 /// The classes that one op may call, or have others call.
-fn set_off(code: &Code, survey: &mut Survey, pc: Pc) -> ClassSet {
+fn set_off(code: &Code, callees: &mut Callees, pc: Pc) -> ClassSet {
     let mut called = ClassSet::default();
     let mut units = Vec::new();
     match code.op(pc) {
         Op::Act(Action::Call(call) | Action::SyncCall(call)) => {
-            called = survey.targets(code.program, call, &mut units)
+            called = code.survey.targets(code.program, call, &mut units)
         }
         Op::Act(Action::New { class, .. }) => units.push(Unit::Init(class)),
         Op::Act(Action::Initialise(object)) => {
@@ -139,11 +190,11 @@ fn set_off(code: &Code, survey: &mut Survey, pc: Pc) -> ClassSet {
         }
         _ => {}
     }
-    units.into_iter().for_each(|unit| called |= survey.calls(code.program, unit));
+    units.into_iter().for_each(|unit| called |= callees.of(code, unit));
     called
 }
 
-fn segment(code: &Code, survey: &Survey, class: Option<ClassId>, start: Pc) -> Segment {
+fn segment(code: &Code, class: Option<ClassId>, start: Pc) -> Segment {
     let mut found = Segment::Silent;
     let mut seen = FxHashSet::default();
     let mut pending = vec![start];
@@ -151,13 +202,13 @@ fn segment(code: &Code, survey: &Survey, class: Option<ClassId>, start: Pc) -> S
         match code.op(pc) {
             // Whether a field holds `null` when the await is reached decides whether it throws.
             Op::Act(Action::Await { only_futures: true, .. })
-                if code.guard_can_change(survey, class, pc + 1) =>
+                if code.guard_can_change(class, pc + 1) =>
             {
                 return Segment::Stateful;
             }
             Op::Act(Action::Await { durations: 0, .. }) => continue,
-            Op::Field(field) if survey.is_mutable(class, field) => return Segment::Stateful,
-            op if survey.is_unsteady(op) => return Segment::Stateful,
+            Op::Field(field) if code.survey.is_mutable(class, field) => return Segment::Stateful,
+            op if code.survey.is_unsteady(op) => return Segment::Stateful,
             Op::Act(Action::Call(_) | Action::Return) => found = Segment::Stateless,
             Op::Act(Action::GuardFuture | Action::GuardCondition | Action::GuardEnd) => {}
             Op::Act(_) => return Segment::Stateful,
@@ -183,13 +234,13 @@ impl<'p> Code<'p> {
 
     /// Whether the guards that start at `pc` depend on something that changes while their process
     /// is suspended.
-    pub fn guard_can_change(&self, survey: &Survey, class: Option<ClassId>, pc: Pc) -> bool {
+    pub fn guard_can_change(&self, class: Option<ClassId>, pc: Pc) -> bool {
         let mut guards = self.ops[pc as usize..]
             .iter()
             .take_while(|op| !matches!(op, Op::Act(Action::GuardEnd)));
         guards.any(|op| match op {
-            Op::Field(field) => survey.is_mutable(class, *field),
-            Op::Apply(_) | Op::Builtin(_) => survey.has_durations,
+            Op::Field(field) => self.survey.is_mutable(class, *field),
+            Op::Apply(_) | Op::Builtin(_) => self.survey.has_durations,
             _ => false,
         })
     }

@@ -1,4 +1,4 @@
-//! Flat code for a stack machine. Each routine is compiled when it is first needed.
+//! Flat code for a stack machine. It is compiled once, before any run.
 
 mod expressions;
 mod flow;
@@ -6,15 +6,15 @@ mod statements;
 mod survey;
 
 use rustc_hash::FxHashMap;
+use smallvec::SmallVec;
 
 pub use flow::{Flow, Point, Segment};
 pub use survey::{ClassSet, Survey};
 
-use super::ages::Ages;
 use super::builtin::Builtin;
 use super::fault::Fault;
-use super::value::Value;
-use crate::ids::Id;
+use super::value::ObjectRef;
+use crate::ids::Table;
 use crate::model::*;
 use crate::source::Span;
 
@@ -28,6 +28,8 @@ pub type Slot = u32;
 pub enum Op<'p> {
     Small(i64),
     Constant(u32),
+    /// Pushes the object of an `object` declaration.
+    Object(ObjectRef),
     Load(Slot),
     Store(Slot),
     /// Pushes an argument of the data value in the slot.
@@ -105,7 +107,7 @@ pub struct Site {
     pub in_library: bool,
 }
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Default)]
 pub struct Routine {
     pub entry: Pc,
     pub end: Pc,
@@ -128,6 +130,10 @@ impl Unit {
         }
     }
 
+    pub fn is_in_library(self, program: &Program) -> bool {
+        self.class(program).is_some_and(|class| program.classes[class].in_library)
+    }
+
     pub fn class(self, program: &Program) -> Option<ClassId> {
         match self {
             Unit::Method(method) => program.methods[method].class,
@@ -136,56 +142,78 @@ impl Unit {
     }
 }
 
+/// A program as code for the machine. Running it changes nothing in it, and it holds no `Value`, so
+/// threads can share it.
 pub struct Code<'p> {
     pub program: &'p Program,
-    pub ops: Vec<Op<'p>>,
-    pub sites: Vec<Site>,
-    pub constants: Vec<Value>,
-    pub ages: Ages,
-    /// Whether to emit `Op::Between`.
+    pub survey: Survey,
+    ops: Vec<Op<'p>>,
+    sites: Vec<Site>,
+    /// The operands of `Op::Constant`.
+    pub literals: Vec<ExprKind>,
+    /// Whether the code has `Op::Between`.
     observed: bool,
-    functions: Vec<Option<Routine>>,
+    /// A function that is not compiled has an empty routine.
+    functions: Table<FunctionId, Routine>,
     units: FxHashMap<Unit, Routine>,
 }
 
+// This fails to compile if `Code` gets a part that threads cannot share.
+const _: fn(Code) = |code| _ = &code as &dyn Sync;
+
 impl<'p> Code<'p> {
+    /// Compiles all that the main block can reach.
     pub fn new(program: &'p Program, observed: bool) -> Self {
-        let (ops, sites, constants, ages, functions, units) = Default::default();
-        Self { program, ops, sites, constants, ages, observed, functions, units }
+        let mut code = Self { survey: Survey::new(program), observed, ..Self::empty(program) };
+        for unit in code.survey.units(program) {
+            let body = unit.body(program);
+            let in_library = unit.is_in_library(program);
+            let mut compiler = Compiler::new(&mut code, body.locals.len(), body.end, in_library);
+            compiler.unit(unit);
+            let routine = compiler.finish();
+            code.units.insert(unit, routine);
+        }
+        code.compile_functions(code.applied_from(0));
+        code
+    }
+
+    /// Code with no routines, to which an evaluator of formulas adds the functions that it needs.
+    pub fn empty(program: &'p Program) -> Self {
+        let (survey, ops, sites, literals, units) = Default::default();
+        let functions = program.functions.iter().map(|_| Routine::default()).collect();
+        Self { program, survey, ops, sites, literals, observed: false, functions, units }
+    }
+
+    /// Compiles those of these functions that are missing, and all that they apply.
+    pub fn compile_functions(&mut self, functions: impl IntoIterator<Item = FunctionId>) {
+        let mut pending = SmallVec::<[_; 1]>::from_iter(functions);
+        while let Some(id) = pending.pop() {
+            if self.functions[id].end == 0 {
+                let function = &self.program.functions[id];
+                let mut compiler =
+                    Compiler::new(self, function.locals.len(), function.span, function.in_library);
+                compiler.function(id);
+                self.functions[id] = compiler.finish();
+                pending.extend(self.applied_from(self.functions[id].entry));
+            }
+        }
+    }
+
+    fn applied_from(&self, start: Pc) -> Vec<FunctionId> {
+        let applied = self.ops[start as usize..].iter().filter_map(|op| match op {
+            Op::Apply(function) | Op::TailApply(function) => Some(*function),
+            _ => None,
+        });
+        applied.collect()
     }
 
     #[inline]
-    pub fn function(&mut self, function: FunctionId) -> Routine {
-        match self.functions.get(function.index()) {
-            Some(Some(routine)) => *routine,
-            _ => self.compile_function(function),
-        }
+    pub fn function(&self, function: FunctionId) -> Routine {
+        self.functions[function]
     }
 
-    #[cold]
-    fn compile_function(&mut self, id: FunctionId) -> Routine {
-        let function = &self.program.functions[id];
-        let mut compiler =
-            Compiler::new(self, function.locals.len(), function.span, function.in_library);
-        compiler.function(id);
-        let routine = compiler.finish();
-        self.functions.resize(self.program.functions.len(), None);
-        self.functions[id.index()] = Some(routine);
-        routine
-    }
-
-    pub fn unit(&mut self, unit: Unit) -> Routine {
-        if let Some(routine) = self.units.get(&unit) {
-            return *routine;
-        }
-        let program = self.program;
-        let body = unit.body(program);
-        let in_library = unit.class(program).is_some_and(|class| program.classes[class].in_library);
-        let mut compiler = Compiler::new(self, body.locals.len(), body.end, in_library);
-        compiler.unit(unit);
-        let routine = compiler.finish();
-        self.units.insert(unit, routine);
-        routine
+    pub fn unit(&self, unit: Unit) -> Routine {
+        self.units[&unit]
     }
 
     pub fn op(&self, pc: Pc) -> Op<'p> {
@@ -232,9 +260,9 @@ impl<'c, 'p> Compiler<'c, 'p> {
         self.here() - 1
     }
 
-    fn constant(&mut self, value: Value) {
-        self.code.constants.push(value);
-        self.emit(Op::Constant(self.code.constants.len() as u32 - 1));
+    fn constant(&mut self, literal: ExprKind) {
+        self.code.literals.push(literal);
+        self.emit(Op::Constant(self.code.literals.len() as u32 - 1));
     }
 
     fn fresh_slot(&mut self) -> Slot {

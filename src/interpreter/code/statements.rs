@@ -36,7 +36,7 @@ impl<'p> Compiler<'_, 'p> {
         self.block(&body.statements);
         (self.site.span, self.site.scope) = (body.end, body.end_scope);
         self.between();
-        self.constant(Value::Unit);
+        self.constant(ExprKind::Unit);
         self.act(Action::Return);
     }
 
@@ -45,7 +45,7 @@ impl<'p> Compiler<'_, 'p> {
         let exception = self.keep();
         let start = self.here();
         let matched = self.cases(exception, branches, |this, body| this.block(body));
-        self.constant(Value::Unit);
+        self.constant(ExprKind::Unit);
         self.handle_from(start);
         self.emit(Op::Pop);
         self.emit(Op::Load(exception));
@@ -270,7 +270,7 @@ impl<'p> Compiler<'_, 'p> {
         self.handle_from(start);
         self.enter_finally(Leaving::Throwing);
         self.land(caught.into_iter().chain([unharmed]));
-        self.constant(Value::Unit);
+        self.constant(ExprKind::Unit);
         self.enter_finally(Leaving::Normally);
         let jumps = self.finalisers.pop().map(|finaliser| finaliser.jumps);
         self.land(jumps.unwrap_or_default());

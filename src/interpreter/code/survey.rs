@@ -6,7 +6,7 @@ use dashu::integer::IBig;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{Op, Unit};
-use crate::ids::Id;
+
 use crate::interpreter::builtin::Builtin;
 use crate::model::*;
 
@@ -57,10 +57,9 @@ pub struct Survey {
     /// The classes whose processes may keep their cog while they wait, or bring other objects into
     /// it.
     blocking: FxHashSet<ClassId>,
-    calls: FxHashMap<Unit, ClassSet>,
 }
 
-fn walk_unit<'p>(program: &'p Program, unit: Unit, visit: &mut impl FnMut(&'p Stmt)) {
+pub fn walk_unit<'p>(program: &'p Program, unit: Unit, visit: &mut impl FnMut(&'p Stmt)) {
     match unit {
         Unit::Recover(class) => {
             program.classes[class].recover.iter().for_each(|(_, body)| walk_statements(body, visit))
@@ -115,8 +114,7 @@ impl Survey {
             .for_each(|object| survey.instantiate(program, object.class, &mut units));
         let mut exprs = Vec::new();
         while let Some(unit) = units.pop() {
-            let in_library =
-                unit.class(program).is_some_and(|class| program.classes[class].in_library);
+            let in_library = unit.is_in_library(program);
             walk_unit(program, unit, &mut |statement| {
                 survey.statement(program, unit, &statement.kind, &mut units);
                 exprs.extend(operands(&statement.kind).into_iter().map(|expr| (expr, in_library)));
@@ -239,46 +237,11 @@ impl Survey {
         class.is_none_or(|class| self.blocking.contains(&class))
     }
 
-    /// The classes whose objects may be called from outside themselves, by these units or by
-    /// anything they set off.
-    pub fn calls(&mut self, program: &Program, start: Unit) -> ClassSet {
-        if let Some(known) = self.calls.get(&start) {
-            return *known;
-        }
-        let mut called = ClassSet::default();
-        let mut seen = vec![false; program.methods.len()];
-        let mut pending = vec![start];
-        let mut seen_classes = FxHashSet::default();
-        while let Some(unit) = pending.pop() {
-            if let Some(known) = self.calls.get(&unit) {
-                called |= *known;
-                continue;
-            }
-            let mut next = Vec::new();
-            match unit {
-                Unit::Init(class) => {
-                    called |= ClassSet::NEW_OBJECT;
-                    called |= ClassSet::NEW_FUTURE;
-                    next.extend(program.classes[class].run.map(Unit::Method));
-                }
-                _ => next.extend(unit.class(program).map(Unit::Recover)),
-            }
-            walk_unit(program, unit, &mut |statement| match &statement.kind {
-                StmtKind::Assign { value: Effect::Call(call) | Effect::SyncCall(call), .. } => {
-                    called |= self.targets(program, call, &mut next);
-                }
-                StmtKind::Assign { value: Effect::New { class, .. }, .. } => {
-                    next.push(Unit::Init(*class))
-                }
-                _ => {}
-            });
-            pending.extend(next.into_iter().filter(|&unit| match unit {
-                Unit::Method(method) => !std::mem::replace(&mut seen[method.index()], true),
-                _ => seen_classes.insert(unit),
-            }));
-        }
-        self.calls.insert(start, called);
-        called
+    /// The code that a run may execute, the main block first.
+    pub fn units(&self, program: &Program) -> Vec<Unit> {
+        let methods = program.main.iter().chain(&self.methods).copied().map(Unit::Method);
+        let blocks = self.classes.iter().flat_map(|&id| [Unit::Init(id), Unit::Recover(id)]);
+        methods.chain(blocks).collect()
     }
 
     /// Adds the methods that a call may start, and returns their classes unless the call is on
@@ -297,8 +260,8 @@ impl Survey {
         for &id in candidates {
             let method = &program.methods[id];
             let Some(class) = method.class.filter(|_| method.name == call.method) else { continue };
-            if !matches!(call.callee.ty, Type::Interface(wanted) if !program.classes[class].interfaces.contains(&wanted))
-            {
+            let interfaces = &program.classes[class].interfaces;
+            if !matches!(call.callee.ty, Type::Interface(wanted) if !interfaces.contains(&wanted)) {
                 methods.push(Unit::Method(id));
                 classes |= ClassSet::of(class);
             }

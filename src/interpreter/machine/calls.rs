@@ -106,7 +106,7 @@ impl<'a, O: Observer> Turn<'_, 'a, O> {
         process.timing =
             deadline.map(|deadline| Box::new(Timing { timer: None, deadline: Some(deadline) }));
         let future = process.future;
-        self.machine.code.ages.futures.note_birth(future.0, self.process.future);
+        self.machine.worker.ages.futures.note_birth(future.0, self.process.future);
         self.world.processes.push(Rc::new(process));
         self.calls += 1;
         self.fuel = if self.calls >= CALLS_PER_MOVE { 0 } else { self.fuel };
@@ -167,7 +167,7 @@ impl<'a, O: Observer> Turn<'_, 'a, O> {
     pub fn create(&mut self, site: SiteId, class: ClassId, local: bool) -> Progress {
         let cog = local.then(|| self.world.cog_of(self.process.frame().object));
         let object = self.machine.allocate(self.world, Some(class), cog);
-        self.machine.code.ages.objects.note_birth(object.index, self.process.future);
+        self.machine.worker.ages.objects.note_birth(object.index, self.process.future);
         let stack = &mut self.process.thread.stack;
         let arguments = stack.drain(stack.len() - self.machine.program.classes[class].arity..);
         self.world

@@ -110,7 +110,7 @@ impl<O: Observer> Machine<'_, O> {
         for (frame, pc) in process.points() {
             calls |= self.point(frame.unit, pc).calls;
             if let (FrameKind::Init(_), Unit::Init(_)) = (frame.kind, frame.unit) {
-                calls |= self.survey.calls(self.program, frame.unit);
+                calls |= self.flow.callees.of(&self.code, frame.unit);
             }
         }
         calls

@@ -61,7 +61,7 @@ impl<O: Observer> Turn<'_, '_, O> {
         let thread = &mut self.process.thread;
         thread.pc = thread.method_pc();
         thread.callers.clear();
-        if !self.machine.survey.survives_exceptions {
+        if !self.machine.code.survey.survives_exceptions {
             return Err(self.uncaught(&exception));
         }
         loop {

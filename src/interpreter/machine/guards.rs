@@ -36,7 +36,7 @@ impl<O: Observer> Machine<'_, O> {
         let mut reading =
             Reading { futures: SmallVec::new(), holds: true, throws: false, unsupported: None };
         while reading.holds && !reading.throws {
-            match probe.run(&mut self.code, &context, &mut fuel) {
+            match probe.run(&self.code, &mut self.worker, &context, &mut fuel) {
                 Stop::Act(Action::GuardEnd) => break,
                 Stop::Act(Action::GuardCondition) => reading.holds &= probe.pop().is_true(),
                 Stop::Act(Action::GuardFuture) => match probe.pop() {
@@ -60,7 +60,7 @@ impl<O: Observer> Machine<'_, O> {
             match action {
                 Action::GuardEnd => break,
                 Action::GuardFuture => {
-                    match probe.run(&mut self.code, &context, &mut fuel) {
+                    match probe.run(&self.code, &mut self.worker, &context, &mut fuel) {
                         Stop::Act(Action::GuardFuture) => {
                             if let Value::Future(future) = probe.pop() {
                                 reading.futures.push(future);
@@ -113,8 +113,7 @@ impl<O: Observer> Turn<'_, '_, O> {
         }
         self.emit(self.span(), |_| EventKind::Await { futures: futures.to_vec(), only_futures })?;
         let class = self.process.frame().object.class;
-        let can_change =
-            self.machine.code.guard_can_change(&self.machine.survey, class, self.process.thread.pc);
+        let can_change = self.machine.code.guard_can_change(class, self.process.thread.pc);
         Ok(Next::Wait(Wait::Guard { futures, holds, can_change }))
     }
 }

@@ -18,10 +18,11 @@ use std::rc::Rc;
 use rustc_hash::FxHashMap;
 pub use state::*;
 
-use super::code::{Code, Flow, Pc, Point, Survey, Unit};
+use super::code::{Code, Flow, Pc, Point, Unit};
+use super::display::object_name;
 use super::journal::Journal;
 use super::observer::{Objection, Observer};
-use super::thread::Thread;
+use super::thread::{Thread, WorkerData};
 use super::value::{FutureRef, ObjectRef, Value};
 use crate::diagnostic::{self, Diagnostic};
 use crate::model::{ClassId, MethodId, Player, Program, Protocol};
@@ -61,7 +62,7 @@ pub struct Machine<'a, O> {
     pub protocol: Option<&'a Protocol>,
     pub observer: &'a mut O,
     pub code: Code<'a>,
-    pub survey: Survey,
+    pub worker: WorkerData,
     pub flow: Flow,
     pub journal: Option<Journal>,
     /// What the model has printed, where that is kept.
@@ -96,12 +97,15 @@ impl<'a, O: Observer> Machine<'a, O> {
                 missing.help("add one, or name the file that has it as well").into(),
             ));
         };
+        let code = Code::new(program, O::WATCHES);
+        let mut worker = WorkerData::default();
+        worker.load(&code);
         Ok(Self {
             program,
             protocol,
             observer,
-            code: Code::new(program, O::WATCHES),
-            survey: Survey::new(program),
+            code,
+            worker,
             flow: Flow::default(),
             journal: None,
             output: None,
@@ -133,7 +137,8 @@ impl<'a, O: Observer> Machine<'a, O> {
 
     fn allocate(&self, world: &mut World, class: Option<ClassId>, cog: Option<u32>) -> ObjectRef {
         let owner = ObjectRef { index: world.objects.len() as u32, class };
-        let fields = smallvec::smallvec![Value::Null; class.map_or(0, |class| self.program.classes[class].fields.len())];
+        let count = class.map_or(0, |class| self.program.classes[class].fields.len());
+        let fields = smallvec::smallvec![Value::Null; count];
         let heap = Rc::new(Heap { owner, fields, life: Life::Unborn, digest: Cached::default() });
         world.objects.push(Object { heap, cog: cog.unwrap_or(owner.index), holder: None });
         owner
@@ -176,7 +181,7 @@ impl<'a, O: Observer> Machine<'a, O> {
         // Ending a process shifts the others. Whoever chose the move counts the cost of that.
         self.work += state.world.processes.len() as u64 / 256;
         turn::take(self, state, step)?;
-        if self.survey.has_durations {
+        if self.code.survey.has_durations {
             self.pass_time(&mut state.world);
         }
         self.find_deadlock(&state.world, step.process)?;
@@ -204,7 +209,7 @@ impl<'a, O: Observer> Machine<'a, O> {
     }
 
     pub fn point(&mut self, unit: Unit, pc: Pc) -> &Point {
-        self.flow.at(&mut self.code, &mut self.survey, unit, pc)
+        self.flow.at(&self.code, unit, pc)
     }
 
     /// An object goes by its role's name where it has one, and by its class's where it is the only
@@ -220,7 +225,7 @@ impl<'a, O: Observer> Machine<'a, O> {
             (Some(class), Some(Player::Created(_))) if peers.take(2).count() == 1 => {
                 self.program.classes[class].name.to_string()
             }
-            _ => super::display::object_name(self.program, object),
+            _ => object_name(self.program, object),
         }
     }
 

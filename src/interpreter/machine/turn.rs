@@ -162,23 +162,23 @@ impl<'a, O: Observer> Turn<'_, 'a, O> {
             let mut context = self.world.context(self.process, deadline.as_ref());
             context.stop_between =
                 O::WATCHES && self.machine.observer.wants_between(self.watch, context.this);
-            let next =
-                match self.process.thread.run(&mut self.machine.code, &context, &mut self.fuel) {
-                    Stop::Act(action) => self.act(action)?,
-                    Stop::Between => self.between()?,
-                    Stop::Print { newline } => self.print(newline),
-                    Stop::Random => {
-                        let bound = self
-                            .process
-                            .thread
-                            .top()
-                            .number()
-                            .and_then(|bound| bound.trunc().try_into().ok());
-                        Next::Wait(Wait::Random(bound.unwrap_or(u64::MAX)))
-                    }
-                    Stop::OutOfFuel | Stop::Returned => self.pause(),
-                    Stop::Trouble(trouble) => self.trouble(trouble)?,
-                };
+            let Machine { code, worker, .. } = self.machine;
+            let next = match self.process.thread.run(code, worker, &context, &mut self.fuel) {
+                Stop::Act(action) => self.act(action)?,
+                Stop::Between => self.between()?,
+                Stop::Print { newline } => self.print(newline),
+                Stop::Random => {
+                    let bound = self
+                        .process
+                        .thread
+                        .top()
+                        .number()
+                        .and_then(|bound| bound.trunc().try_into().ok());
+                    Next::Wait(Wait::Random(bound.unwrap_or(u64::MAX)))
+                }
+                Stop::OutOfFuel | Stop::Returned => self.pause(),
+                Stop::Trouble(trouble) => self.trouble(trouble)?,
+            };
             if !matches!(next, Next::Continue) {
                 return Ok(next);
             }
