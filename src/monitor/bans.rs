@@ -5,9 +5,10 @@
 
 use rustc_hash::FxHashMap;
 
-use super::outline::{NameId, Outline, Stretch};
+use super::index::{NameId, ProtocolIndex};
 use crate::ids::{Table, ids};
 use crate::model::{RoleId, StepId, StepKind};
+use crate::protocol::StepRange;
 
 ids!(BanId);
 
@@ -59,35 +60,34 @@ impl Bans {
     }
 
     /// The part of a ban that bears on a stretch.
-    pub fn narrow(&mut self, outline: &Outline, id: BanId, stretch: Stretch) -> BanId {
+    pub fn narrow(&mut self, index: &ProtocolIndex, id: BanId, range: StepRange) -> BanId {
         if id == BanId::NONE {
             return id;
         }
         self.with(id, |ban| {
-            ban.roles.retain(|&role| !stretch.among(&outline.parts[role].steps).is_empty());
-            ban.names.retain(|&name| !stretch.among(&outline.names[name].bindings).is_empty());
-            ban.repeats = stretch.among(&ban.repeats).to_vec();
+            ban.roles.retain(|&role| !range.among(&index.parts[role].steps).is_empty());
+            ban.names.retain(|&name| !range.among(&index.names[name].bindings).is_empty());
+            ban.repeats = range.among(&ban.repeats).to_vec();
         })
     }
 
     /// A step that breaks the ban, if every way through the stretch has one.
-    pub fn obstacle(&self, outline: &Outline, id: BanId, stretch: Stretch) -> Option<StepId> {
+    pub fn obstacle(&self, index: &ProtocolIndex, id: BanId, range: StepRange) -> Option<StepId> {
         if id == BanId::NONE {
             return None;
         }
         let ban = &self.all[id];
-        outline.steps(stretch).find_map(|step| match outline.kind(step) {
+        index.outline.steps(range).find_map(|step| match index.outline.kind(step) {
             StepKind::Call(call) => {
-                let binds = outline.sites[step].binds.is_some_and(|name| ban.names.contains(&name));
+                let binds = index.sites[step].binds.is_some_and(|name| ban.names.contains(&name));
                 (binds || ban.roles.contains(&call.callee)).then_some(step)
             }
             StepKind::Reads { .. } | StepKind::Ensures { .. } => None,
-            StepKind::Awaits { .. } => self.obstacle(outline, id, outline.inside(step)),
+            StepKind::Awaits { .. } => self.obstacle(index, id, index.outline.inside(step)),
             StepKind::Repeat { .. } => ban.repeats.contains(&step).then_some(step),
             StepKind::Choice { branches, .. } => {
-                let mut obstacles = branches
-                    .iter()
-                    .map(|branch| self.obstacle(outline, id, outline.stretch(branch)));
+                let mut obstacles =
+                    branches.iter().map(|branch| self.obstacle(index, id, StepRange::of(branch)));
                 let first = obstacles.next().flatten();
                 first.filter(|_| obstacles.all(|obstacle| obstacle.is_some()))
             }

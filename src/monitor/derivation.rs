@@ -9,11 +9,12 @@ use smallvec::{SmallVec, smallvec};
 
 use super::bans::{BanId, Bans};
 use super::conditions::{Conditions, Scene};
-use super::matching::{Fault, Goal};
-use super::outline::{NameId, Outline, Stretch};
+use super::goal::{Fault, Goal};
+use super::index::{NameId, ProtocolIndex};
 use super::residual::{Graph, Item, Node, NodeId, Residual};
 use crate::interpreter::FutureRef;
 use crate::model::{RoleId, StepId, StepKind};
+use crate::protocol::StepRange;
 use crate::source::Span;
 
 pub type Items = SmallVec<[Item; 3]>;
@@ -73,7 +74,7 @@ pub struct Findings<'a> {
 }
 
 pub struct Derivation<'d, 'a> {
-    pub outline: &'d Outline<'a>,
+    pub index: &'d ProtocolIndex<'a>,
     pub bans: &'d mut Bans,
     pub conditions: &'d mut Conditions<'a>,
     pub walked: &'d mut u64,
@@ -114,7 +115,7 @@ impl Derivation<'_, '_> {
                     self.findings.names.sort();
                     self.findings.names.dedup();
                     return Ok(Left::New(Residual::new(
-                        self.outline,
+                        self.index,
                         root,
                         walk.graph,
                         &self.findings.names,
@@ -227,33 +228,32 @@ impl Derivation<'_, '_> {
     }
 
     /// The item for a stretch, if it is not empty.
-    pub fn steps(&mut self, stretch: Stretch, ban: BanId) -> Option<Item> {
-        (!stretch.is_empty())
-            .then(|| Item::Steps(stretch, self.bans.narrow(self.outline, ban, stretch)))
+    pub fn steps(&mut self, range: StepRange, ban: BanId) -> Option<Item> {
+        (!range.is_empty()).then(|| Item::Steps(range, self.bans.narrow(self.index, ban, range)))
     }
 
     /// Sets apart the step of a stretch that holds `nested`, or spells it out if it stands alone
     /// and has blocks.
     pub fn unfold(
         &mut self,
-        stretch: Stretch,
+        range: StepRange,
         ban: BanId,
         nested: StepId,
         path: &Path,
     ) -> Option<Move> {
-        let outline = self.outline;
-        let step = outline.holder(stretch, nested);
-        let only = outline.only(step);
-        if only != stretch {
+        let index = self.index;
+        let step = index.outline.holder(range, nested);
+        let only = index.outline.only(step);
+        if only != range {
             let parts =
-                [Stretch { end: step, ..stretch }, only, Stretch { first: only.end, ..stretch }];
+                [StepRange { end: step, ..range }, only, StepRange { first: only.end, ..range }];
             return Some(Move::Unfold(
                 parts.into_iter().filter_map(|part| self.steps(part, ban)).collect(),
             ));
         }
-        Some(match outline.kind(step) {
+        Some(match index.outline.kind(step) {
             StepKind::Awaits { .. } => {
-                let block = self.steps(outline.inside(step), ban);
+                let block = self.steps(index.outline.inside(step), ban);
                 Move::Unfold(
                     [Some(Item::Suspend(step)), block, Some(Item::Resume(step))]
                         .into_iter()
@@ -264,8 +264,8 @@ impl Derivation<'_, '_> {
             StepKind::Repeat { .. } => Move::Unfold(self.loop_head(step, ban)),
             StepKind::Choice { branches, .. } => {
                 let mut ways = Vec::with_capacity(branches.len());
-                for branch in branches.iter().map(|branch| outline.stretch(branch)) {
-                    if self.bans.obstacle(outline, ban, branch).is_none() {
+                for branch in branches.iter().map(|branch| StepRange::of(branch)) {
+                    if self.bans.obstacle(index, ban, branch).is_none() {
                         ways.push((self.steps(branch, ban).into_iter().collect(), path.clone()));
                     }
                 }
@@ -280,7 +280,7 @@ impl Derivation<'_, '_> {
     fn loop_head(&mut self, step: StepId, ban: BanId) -> Items {
         self.findings.repeats.push(step);
         let owing = self
-            .outline
+            .index
             .repetition(step)
             .invariants
             .keys()
@@ -293,8 +293,8 @@ impl Derivation<'_, '_> {
 
     /// One more iteration and all after it, unless the ban leaves no way through it.
     pub fn iteration(&mut self, step: StepId, ban: BanId, path: &Path) -> Option<(Items, Path)> {
-        let body = self.outline.inside(step);
-        if self.bans.obstacle(self.outline, ban, body).is_some() {
+        let body = self.index.outline.inside(step);
+        if self.bans.obstacle(self.index, ban, body).is_some() {
             return None;
         }
         let mut items: Items = smallvec![self.steps(body, ban)?];

@@ -2,12 +2,13 @@
 
 use super::conditions::{Scene, Unmet};
 use super::derivation::Derivation;
-use super::matching::{Fault, FaultKind, Goal, future_or_unmade};
-use super::outline::Outline;
+use super::goal::{Fault, FaultKind, Goal, future_or_unmade};
+use super::index::ProtocolIndex;
 use super::state::{Cast, Process, Progress};
 use crate::diagnostic::{Code, Diagnostic};
 use crate::interpreter::{Event, EventKind, ObjectRef, Objection, Value, View, object_name, show};
 use crate::model::{Call, Expr, ExprKind, MethodId, Name, Place, RoleId, State, StepId, StepKind};
+use crate::protocol::StepRange;
 use crate::source::Span;
 
 /// How many alternatives a message lists.
@@ -39,9 +40,9 @@ pub fn several_futures(event: &Event) -> Objection {
 }
 
 /// An event where no process of a role is running.
-pub fn outsider(outline: &Outline, cast: &Cast, event: &Event, view: &View) -> Objection {
+pub fn outsider(index: &ProtocolIndex, cast: &Cast, event: &Event, view: &View) -> Objection {
     let message =
-        format!("`{}` {}", name_of(outline, cast, event.object), action(outline, cast, event));
+        format!("`{}` {}", name_of(index, cast, event.object), action(index, cast, event));
     let error = Diagnostic::error(Code::UnexpectedAction, message);
     Objection::Violation(Box::new(match view.method {
         None => error
@@ -55,21 +56,18 @@ pub fn outsider(outline: &Outline, cast: &Cast, event: &Event, view: &View) -> O
 
 /// A process runs while another has paused with no `awaits` step.
 pub fn interleaved(
-    outline: &Outline,
+    index: &ProtocolIndex,
     event: &Event,
     method: MethodId,
     paused: &Process,
 ) -> Objection {
     let verb = if matches!(event.kind, EventKind::Start { .. }) { "starts" } else { "resumes" };
-    let early = qualified(outline, paused.role, method);
-    let late = qualified(outline, paused.role, paused.method);
+    let early = qualified(index, paused.role, method);
+    let late = qualified(index, paused.role, paused.method);
     let error =
         Diagnostic::error(Code::Order, format!("`{early}` {verb} before `{late}` has ended"))
             .at(event.span, format!("{verb} out of turn"))
-            .also(
-                outline.global.program.methods[paused.method].span,
-                "this process has released the object",
-            )
+            .also(index.program.methods[paused.method].span, "this process has released the object")
             .note(
                 "any `await` or `suspend` lets other processes run, but only an `awaits` block \
                  makes room for them",
@@ -77,33 +75,30 @@ pub fn interleaved(
     Objection::Violation(Box::new(error))
 }
 
-fn name_of(outline: &Outline, cast: &Cast, object: ObjectRef) -> String {
+fn name_of(index: &ProtocolIndex, cast: &Cast, object: ObjectRef) -> String {
     match cast.role(object) {
-        Some(role) => outline.protocol.roles[role].name.to_string(),
-        None => object_name(outline.global.program, object),
+        Some(role) => index.protocol.roles[role].name.to_string(),
+        None => object_name(index.program, object),
     }
 }
 
-fn qualified(outline: &Outline, role: RoleId, method: MethodId) -> String {
+fn qualified(index: &ProtocolIndex, role: RoleId, method: MethodId) -> String {
     match role {
         RoleId::MAIN => "main".into(),
-        _ => format!(
-            "{}.{}",
-            outline.protocol.roles[role].name, outline.global.program.methods[method].name
-        ),
+        _ => format!("{}.{}", index.protocol.roles[role].name, index.program.methods[method].name),
     }
 }
 
-fn action(outline: &Outline, cast: &Cast, event: &Event) -> String {
-    let methods = &outline.global.program.methods;
+fn action(index: &ProtocolIndex, cast: &Cast, event: &Event) -> String {
+    let methods = &index.program.methods;
     match &event.kind {
         EventKind::Call { callee, method, .. } => {
-            format!("calls `{}.{}`", name_of(outline, cast, *callee), methods[*method].name)
+            format!("calls `{}.{}`", name_of(index, cast, *callee), methods[*method].name)
         }
         EventKind::Start { method, .. } => format!("starts `{}`", methods[*method].name),
         EventKind::End { result: Ok(_) } => "ends".into(),
         EventKind::End { result: Err(exception) } => {
-            format!("ends with the exception `{}`", show(outline.global.program, exception))
+            format!("ends with the exception `{}`", show(index.program, exception))
         }
         EventKind::Read { .. } => "reads a future".into(),
         EventKind::Await { .. } => "awaits a future".into(),
@@ -148,33 +143,33 @@ impl<'a> Refusal<'_, 'a> {
     }
 
     fn role_name(&self) -> &'a Name {
-        &self.derivation.outline.protocol.roles[self.derivation.scene.role].name
+        &self.derivation.index.protocol.roles[self.derivation.scene.role].name
     }
 
     fn process_name(&self) -> String {
         let Scene { role, view, .. } = self.derivation.scene;
         view.method.map_or(self.role_name().to_string(), |method| {
-            qualified(self.derivation.outline, role, method)
+            qualified(self.derivation.index, role, method)
         })
     }
 
     fn call(&self, step: StepId) -> Option<&'a Call> {
-        self.derivation.outline.protocol.steps[step].call()
+        self.derivation.index.protocol.steps[step].call()
     }
 
     fn callee(&self, step: StepId) -> Option<String> {
-        self.call(step).map(|call| qualified(self.derivation.outline, call.callee, call.method))
+        self.call(step).map(|call| qualified(self.derivation.index, call.callee, call.method))
     }
 
     fn span(&self, step: StepId) -> Span {
-        self.derivation.outline.protocol.steps[step].span
+        self.derivation.index.protocol.steps[step].span
     }
 
     fn unexpected(&self, event: &Event, expected: &[Option<StepId>]) -> Diagnostic {
-        let outline = self.derivation.outline;
+        let index = self.derivation.index;
         let mut wanted = Vec::new();
         for step in expected {
-            let text = match step.map(|step| (outline.kind(step), self.callee(step))) {
+            let text = match step.map(|step| (index.outline.kind(step), self.callee(step))) {
                 Some((_, Some(callee))) => format!("a call to `{callee}`"),
                 Some((StepKind::Reads { .. }, _)) => "a read".into(),
                 Some(_) => "an await".into(),
@@ -189,7 +184,7 @@ impl<'a> Refusal<'_, 'a> {
             wanted.splice(LISTED - 1.., [others]);
         }
         let process = self.process_name();
-        let action = action(outline, &self.state.cast, event);
+        let action = action(index, &self.state.cast, event);
         let wanted = wanted.join(" or ");
         let error = Diagnostic::error(
             Code::UnexpectedAction,
@@ -212,19 +207,19 @@ impl<'a> Refusal<'_, 'a> {
         {
             error = error.note(format!(
                 "`{}` is no role of the protocol",
-                object_name(outline.global.program, callee)
+                object_name(index.program, callee)
             ));
         } else if expected.iter().all(Option::is_none) {
             let role = self.derivation.scene.role;
             let name = self.role_name();
             let is_self_call = |&&step: &&StepId| {
-                outline.protocol.steps[step].call().is_some_and(|call| call.caller == call.callee)
+                index.protocol.steps[step].call().is_some_and(|call| call.caller == call.callee)
             };
             error = error.also(
-                outline.protocol.span,
+                index.protocol.span,
                 format!("has no more steps for this process of `{name}`"),
             );
-            error = match outline.parts[role].steps.iter().find(is_self_call) {
+            error = match index.parts[role].steps.iter().find(is_self_call) {
                 Some(&step) => error.also(
                     self.span(step),
                     format!("the steps of `{name}` after this are the new process's"),
@@ -237,18 +232,20 @@ impl<'a> Refusal<'_, 'a> {
 
     /// Whether a branch around a failed condition has a step for what the role has just done.
     fn excludes_goal(&self, failed: StepId) -> bool {
-        let outline = self.derivation.outline;
+        let index = self.derivation.index;
         let role = self.derivation.scene.role;
-        let choice = outline
+        let choice = index
+            .outline
             .ancestors(failed)
-            .find(|&step| matches!(outline.kind(step), StepKind::Choice { .. }));
+            .map(|(step, _)| step)
+            .find(|&step| matches!(index.outline.kind(step), StepKind::Choice { .. }));
         let mut branches =
-            choice.into_iter().flat_map(|choice| outline.protocol.steps[choice].blocks());
+            choice.into_iter().flat_map(|choice| index.protocol.steps[choice].blocks());
         let Some(branch) = branches.find(|branch| branch.ids.contains(&failed.0)) else {
             return false;
         };
-        let mut steps = outline.stretch(branch).among(&outline.parts[role].steps).iter();
-        steps.any(|&step| match (outline.kind(step), self.derivation.goal) {
+        let mut steps = StepRange::of(branch).among(&index.parts[role].steps).iter();
+        steps.any(|&step| match (index.outline.kind(step), self.derivation.goal) {
             (StepKind::Call(call), Goal::Call { callee, method, .. }) => {
                 (call.caller, Some(call.callee), call.method) == (role, callee, method)
             }
@@ -277,9 +274,8 @@ impl<'a> Refusal<'_, 'a> {
             Some(callee) => (format!("`{callee}`"), "must start first"),
             None => {
                 let suspended = self.state.process(self.derivation.scene.role);
-                let name = suspended.map(|process| {
-                    qualified(self.derivation.outline, process.role, process.method)
-                });
+                let name = suspended
+                    .map(|process| qualified(self.derivation.index, process.role, process.method));
                 (
                     format!("`{}` has resumed", name.unwrap_or_default()),
                     "its block has no room for the process",
@@ -299,12 +295,12 @@ impl<'a> Refusal<'_, 'a> {
     }
 
     fn fault(&mut self, fault: &Fault<'a>) -> Diagnostic {
-        let outline = self.derivation.outline;
+        let index = self.derivation.index;
         let process = self.process_name();
         let role = self.role_name();
         let callee = self.callee(fault.step).unwrap_or_default();
         let (code, message, here) =
-            match (&fault.kind, outline.kind(fault.step), self.derivation.goal) {
+            match (&fault.kind, index.outline.kind(fault.step), self.derivation.goal) {
                 (FaultKind::Requires(_), ..) => (
                     Code::Precondition,
                     format!("the call to `{callee}` breaks its precondition"),
@@ -326,7 +322,7 @@ impl<'a> Refusal<'_, 'a> {
                     "the process ends here",
                 ),
                 (FaultKind::Invariant(_), ..)
-                    if outline.owner(fault.step) == self.derivation.scene.role =>
+                    if index.owner(fault.step) == self.derivation.scene.role =>
                 {
                     let message = format!(
                         "`{process}` does not meet the invariant of the `repeat` that it drives"
@@ -360,10 +356,10 @@ impl<'a> Refusal<'_, 'a> {
             };
         let here = match (self.derivation.goal, self.event) {
             (Goal::Read(future) | Goal::Await(future), _) if code == Code::WrongFuture => {
-                format!("this is {}", show(outline.global.program, &Value::Future(future)))
+                format!("this is {}", show(index.program, &Value::Future(future)))
             }
             (_, Some(event @ Event { kind: EventKind::End { result: Err(_) }, .. })) => {
-                action(outline, &self.state.cast, event)
+                action(index, &self.state.cast, event)
             }
             _ => here.into(),
         };
@@ -379,7 +375,7 @@ impl<'a> Refusal<'_, 'a> {
 
     /// The part of the protocol that a fault breaks, with the values that break it.
     fn blame(&mut self, fault: &Fault<'a>) -> (Span, String) {
-        let program = self.derivation.outline.global.program;
+        let program = self.derivation.index.program;
         let unmet = match &fault.kind {
             FaultKind::Requires(unmet)
             | FaultKind::Ensures(unmet)
@@ -426,14 +422,14 @@ impl<'a> Refusal<'_, 'a> {
 
     /// What a formula reads, as in "`n` is 3".
     fn values(&mut self, formula: &'a Expr, fault: &Fault) -> Vec<String> {
-        let outline = self.derivation.outline;
+        let index = self.derivation.index;
         let mut scene = self.derivation.scene;
         if let (Goal::End(parameters), FaultKind::Ensures(_)) = (self.derivation.goal, &fault.kind)
         {
             scene = scene.with_parameters(parameters);
         }
         let mut futures = |name: &Name| {
-            let name = *outline.name_ids.get(name)?;
+            let name = *index.name_ids.get(name)?;
             Some(future_or_unmade(
                 name,
                 fault.futures.iter().find(|(followed, _)| *followed == name)?.1,
@@ -458,7 +454,7 @@ impl<'a> Refusal<'_, 'a> {
                     Ok(Value::Future(future)) if future.0 > u32::MAX / 2 => {
                         format!("`{name}` is yet to be made")
                     }
-                    Ok(value) => format!("`{name}` is {}", show(outline.global.program, &value)),
+                    Ok(value) => format!("`{name}` is {}", show(index.program, &value)),
                     Err(_) => format!("`{name}` has no value there"),
                 };
                 if !values.contains(&text) {
@@ -471,9 +467,9 @@ impl<'a> Refusal<'_, 'a> {
     }
 
     fn name(&self, state: &State, step: StepId) -> Option<String> {
-        let outline = self.derivation.outline;
-        let program = outline.global.program;
-        let roles = &outline.protocol.roles;
+        let index = self.derivation.index;
+        let program = index.program;
+        let roles = &index.protocol.roles;
         // In a `requires` the caller's names are qualified, since the callee's parameters may hide
         // them.
         let own = |name: &Name| match self.derivation.goal {
@@ -482,9 +478,12 @@ impl<'a> Refusal<'_, 'a> {
         };
         Some(match state {
             State::Result => "result".into(),
-            State::Argument(index) => {
-                program.methods[self.call(step)?.method].body.locals.get(*index)?.name.to_string()
-            }
+            State::Argument(position) => program.methods[self.call(step)?.method]
+                .body
+                .locals
+                .get(*position)?
+                .name
+                .to_string(),
             State::RoleField(role, field) => {
                 own(&program.classes[roles[*role].class?].fields[*field].name)
             }

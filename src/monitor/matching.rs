@@ -5,58 +5,12 @@ use smallvec::smallvec;
 use super::bans::BanId;
 use super::conditions::{Conditions, Futures, Scene, Unmet};
 use super::derivation::{Derivation, Interruption, Items, Move, Path};
-use super::outline::{NameId, Stretch};
+use super::goal::{Fault, FaultKind, Goal, future_or_unmade};
+use super::index::NameId;
 use super::residual::Item;
 use crate::interpreter::{FutureRef, Undefined, Value};
-use crate::model::{Call, Expr, MethodId, Name, Place, Program, RoleId, Scope, StepId, StepKind};
-
-/// What a role does, or is asked about.
-#[derive(Clone, Copy, Debug)]
-pub enum Goal<'g> {
-    /// `callee` is `None` for an object that is no role.
-    Call {
-        callee: Option<RoleId>,
-        method: MethodId,
-        future: FutureRef,
-        target: Option<Place>,
-        scope_after: Scope,
-    },
-    Read(FutureRef),
-    Await(FutureRef),
-    Start(FutureRef),
-    Resume,
-    /// Its process ends, which began with these arguments.
-    End(&'g [Value]),
-    /// No event: it has no running process, so the invariants up to its next one are due.
-    Idle,
-    /// No event: which invariants may it have to meet before its next one?
-    Foresee,
-}
-
-/// A condition that did not hold on some path.
-#[derive(Clone, Debug)]
-pub struct Fault<'a> {
-    pub step: StepId,
-    pub kind: FaultKind<'a>,
-    /// The followed names, as they were bound there.
-    pub futures: Vec<(NameId, Option<FutureRef>)>,
-}
-
-#[derive(Clone, Debug)]
-pub enum FaultKind<'a> {
-    Requires(Unmet<'a>),
-    Ensures(Unmet<'a>),
-    Invariant(Unmet<'a>),
-    /// The step's expression denotes this instead, or nothing.
-    OtherFuture(&'a Expr, Option<Value>),
-    /// The future should have gone to this place.
-    NotStored(Place),
-}
-
-/// A future whose call has not been made differs from all that exist.
-pub fn future_or_unmade(name: NameId, future: Option<FutureRef>) -> FutureRef {
-    future.unwrap_or(FutureRef(u32::MAX - name.0))
-}
+use crate::model::{Call, Expr, MethodId, Name, Place, Program, Scope, StepId, StepKind};
+use crate::protocol::StepRange;
 
 /// Where a caller must store the future that a step names, if anywhere.
 pub fn place_of(
@@ -113,11 +67,11 @@ impl<'d, 'a> Derivation<'d, 'a> {
     }
 
     pub fn meet(&mut self, item: Item, path: &mut Path) -> Met {
-        let outline = self.outline;
+        let index = self.index;
         let role = self.scene.role;
         match item {
-            Item::Steps(stretch, ban) if self.takes_turn() => self.overtake(stretch, ban, path),
-            Item::Steps(stretch, ban) => self.meet_steps(stretch, ban, path),
+            Item::Steps(range, ban) if self.takes_turn() => self.overtake(range, ban, path),
+            Item::Steps(range, ban) => self.meet_steps(range, ban, path),
             Item::Iterations(step, ban) => self.meet_iterations(step, ban, path),
             Item::Invariant(step, owing) if owing == role => self.meet_invariant(step, path),
             Item::Invariant(..) => Ok(Move::Pass),
@@ -135,17 +89,16 @@ impl<'d, 'a> Derivation<'d, 'a> {
             | Item::Promise(step)
             | Item::Suspend(step)
             | Item::Resume(step)
-                if outline.owner(step) != role =>
+                if index.owner(step) != role =>
             {
                 Ok(Move::Pass)
             }
             Item::Promise(step) => self.meet_promise(step, path),
             Item::Suspend(step) => self.meet_action(step, path),
-            Item::Start(step, created) if matches!(self.goal, Goal::Start(future) if future == created) =>
-            {
+            Item::Start(step, future) if matches!(self.goal, Goal::Start(own) if own == future) => {
                 let ensures =
-                    outline.protocol.steps[step].call().is_some_and(|call| call.ensures.is_some());
-                let promises = ensures || !outline.sites[step].awaited_in.is_empty();
+                    index.protocol.steps[step].call().is_some_and(|call| call.ensures.is_some());
+                let promises = ensures || !index.sites[step].awaited_in.is_empty();
                 Ok(self.take(step, promises.then_some(Item::Promise(step)).into_iter().collect()))
             }
             Item::Resume(_) if matches!(self.goal, Goal::Resume) => Ok(Move::Take(Items::new())),
@@ -156,31 +109,29 @@ impl<'d, 'a> Derivation<'d, 'a> {
         }
     }
 
-    fn meet_steps(&mut self, stretch: Stretch, ban: BanId, path: &mut Path) -> Met {
-        let outline = self.outline;
+    fn meet_steps(&mut self, range: StepRange, ban: BanId, path: &mut Path) -> Met {
+        let index = self.index;
         let role = self.scene.role;
-        let part = &outline.parts[role];
-        let first = |steps: &[StepId]| stretch.among(steps).first().copied();
+        let part = &index.parts[role];
+        let first = |steps: &[StepId]| range.among(steps).first().copied();
         let own = first(&part.steps).filter(|_| !self.is_banned(role, ban));
         let ensures = first(&part.ensures)
             .filter(|_| self.ending(path).is_some() && !self.is_banned(role, ban));
-        let binding = self
-            .rebindable(ban, path)
-            .filter_map(|name| first(&outline.names[name].bindings))
-            .min();
+        let binding =
+            self.rebindable(ban, path).filter_map(|name| first(&index.names[name].bindings)).min();
         let Some(step) = [own, ensures, binding].into_iter().flatten().min() else {
             return Ok(Move::Pass);
         };
-        if let Some(unfolded) = self.unfold(stretch, ban, step, path) {
+        if let Some(unfolded) = self.unfold(range, ban, step, path) {
             return Ok(unfolded);
         }
-        match outline.kind(step) {
+        match index.outline.kind(step) {
             StepKind::Ensures { .. } => self.meet_promise(step, path),
             StepKind::Call(call) if call.caller != role && call.callee == role => {
                 Ok(self.process_ends())
             }
             StepKind::Call(call) if call.caller != role => {
-                outline.sites[step].binds.into_iter().for_each(|name| self.bind(name, None, path));
+                index.sites[step].binds.into_iter().for_each(|name| self.bind(name, None, path));
                 Ok(Move::Pass)
             }
             _ => self.meet_action(step, path),
@@ -202,10 +153,10 @@ impl<'d, 'a> Derivation<'d, 'a> {
     }
 
     fn meet_iterations(&mut self, step: StepId, ban: BanId, path: &mut Path) -> Met {
-        let outline = self.outline;
+        let index = self.index;
         let role = self.scene.role;
-        let repetition = outline.repetition(step);
-        let body = outline.inside(step);
+        let repetition = index.repetition(step);
+        let body = index.outline.inside(step);
         if !self.is_banned(role, ban) && repetition.called.binary_search(&role).is_ok() {
             if !self.takes_turn() {
                 return Ok(self.process_ends());
@@ -214,7 +165,7 @@ impl<'d, 'a> Derivation<'d, 'a> {
             return Ok(Move::Replace(smallvec![Item::Iterations(step, ban)]));
         }
         let drives = repetition.driver == role && !self.is_banned(role, ban);
-        let binds_inside = |name: &NameId| !body.among(&outline.names[*name].bindings).is_empty();
+        let binds_inside = |name: &NameId| !body.among(&index.names[*name].bindings).is_empty();
         let rebound: Vec<NameId> = self.rebindable(ban, path).filter(binds_inside).collect();
         if !drives && rebound.is_empty() {
             return Ok(Move::Pass);
@@ -239,36 +190,36 @@ impl<'d, 'a> Derivation<'d, 'a> {
     }
 
     /// A process starts or resumes, so the steps before it must leave its role alone.
-    fn overtake(&mut self, stretch: Stretch, ban: BanId, path: &mut Path) -> Met {
-        let outline = self.outline;
+    fn overtake(&mut self, range: StepRange, ban: BanId, path: &mut Path) -> Met {
+        let index = self.index;
         let role = self.scene.role;
-        if self.is_banned(role, ban) || stretch.among(&outline.parts[role].steps).is_empty() {
+        if self.is_banned(role, ban) || range.among(&index.parts[role].steps).is_empty() {
             return Ok(Move::Pass);
         }
         let no_calls = self.bans.with(ban, |ban| ban.roles.push(role));
-        if let Some(step) = self.bans.obstacle(outline, no_calls, stretch) {
+        if let Some(step) = self.bans.obstacle(index, no_calls, range) {
             return Ok(self.expect(Some(step)));
         }
-        let ban = self.ban_role(stretch, ban)?;
-        if let Some(repeat) = self.bans.obstacle(outline, ban, stretch) {
-            let invariant = outline.repetition(repeat).invariants.get(&role);
+        let ban = self.ban_role(range, ban)?;
+        if let Some(repeat) = self.bans.obstacle(index, ban, range) {
+            let invariant = index.repetition(repeat).invariants.get(&role);
             self.require(repeat, invariant, self.scene, FaultKind::Invariant, path)?;
             if !self.explaining {
                 return Ok(Move::Refuse);
             }
         }
-        Ok(Move::Replace(smallvec![Item::Steps(stretch, ban)]))
+        Ok(Move::Replace(smallvec![Item::Steps(range, ban)]))
     }
 
     /// Bans the calls to the role in a stretch, and the repeats there whose invariant its heap does
     /// not meet.
-    fn ban_role(&mut self, stretch: Stretch, ban: BanId) -> Result<BanId, Interruption> {
-        let outline = self.outline;
+    fn ban_role(&mut self, range: StepRange, ban: BanId) -> Result<BanId, Interruption> {
+        let index = self.index;
         let role = self.scene.role;
         let mut broken = Vec::new();
-        for &repeat in stretch.among(&outline.parts[role].idle_invariants) {
+        for &repeat in range.among(&index.parts[role].idle_invariants) {
             match self.conditions.check(
-                &outline.repetition(repeat).invariants[&role],
+                &index.repetition(repeat).invariants[&role],
                 &self.scene,
                 &mut |_| None,
             ) {
@@ -286,7 +237,7 @@ impl<'d, 'a> Derivation<'d, 'a> {
     }
 
     fn meet_invariant(&mut self, step: StepId, path: &mut Path) -> Met {
-        let repetition = self.outline.repetition(step);
+        let repetition = self.index.repetition(step);
         let role = self.scene.role;
         let is_due = match self.goal {
             Goal::Foresee if repetition.driver == role => {
@@ -305,16 +256,16 @@ impl<'d, 'a> Derivation<'d, 'a> {
     /// An `ensures` step, or what a call step asks of the end of its process.
     fn meet_promise(&mut self, step: StepId, path: &mut Path) -> Met {
         let Some(parameters) = self.ending(path) else { return Ok(Move::Pass) };
-        let outline = self.outline;
+        let index = self.index;
         let scene = self.scene.with_parameters(parameters);
-        let ensures = match outline.kind(step) {
+        let ensures = match index.outline.kind(step) {
             StepKind::Call(call) => call.ensures.as_ref(),
             StepKind::Ensures { formula, .. } => Some(formula),
             _ => None,
         };
         let mut holds = self.require(step, ensures, scene, FaultKind::Ensures, path)?;
-        for &around in &outline.sites[step].awaited_in {
-            if let StepKind::Awaits { invariant, .. } = outline.kind(around) {
+        for &around in &index.sites[step].awaited_in {
+            if let StepKind::Awaits { invariant, .. } = index.outline.kind(around) {
                 holds = holds
                     && self.require(
                         around,
@@ -325,13 +276,13 @@ impl<'d, 'a> Derivation<'d, 'a> {
                     )?;
             }
         }
-        self.findings.names.extend(&outline.sites[step].uses);
+        self.findings.names.extend(&index.sites[step].uses);
         Ok(if holds { Move::Replace(Items::new()) } else { Move::Refuse })
     }
 
     /// The role's next call, read or await.
     fn meet_action(&mut self, step: StepId, path: &mut Path) -> Met {
-        let (fits, left) = match (self.outline.kind(step), self.goal) {
+        let (fits, left) = match (self.index.outline.kind(step), self.goal) {
             (StepKind::Call(call), Goal::Call { callee, method, future, target, scope_after })
                 if callee == Some(call.callee) && method == call.method =>
             {
@@ -342,8 +293,7 @@ impl<'d, 'a> Derivation<'d, 'a> {
                     FaultKind::Requires,
                     path,
                 )? && self.is_stored(step, call, target, scope_after, path);
-                let binding =
-                    self.outline.sites[step].binds.map(|name| Item::Binding(name, future));
+                let binding = self.index.sites[step].binds.map(|name| Item::Binding(name, future));
                 (fits, [Item::Start(step, future)].into_iter().chain(binding).collect())
             }
             (StepKind::Reads { future: expr, .. }, Goal::Read(future)) => {
@@ -366,7 +316,7 @@ impl<'d, 'a> Derivation<'d, 'a> {
     }
 
     fn take(&mut self, step: StepId, left: Items) -> Move {
-        let site = &self.outline.sites[step];
+        let site = &self.index.sites[step];
         self.findings.names.extend(site.uses.iter().chain(&site.binds));
         Move::Take(left)
     }
@@ -380,9 +330,7 @@ impl<'d, 'a> Derivation<'d, 'a> {
         path: &mut Path,
     ) -> bool {
         let named = call.future.as_ref().zip(self.scene.view.method);
-        match named
-            .and_then(|(name, caller)| place_of(self.outline.global.program, caller, after, name))
-        {
+        match named.and_then(|(name, caller)| place_of(self.index.program, caller, after, name)) {
             Some(place) if target != Some(place) => {
                 self.fault(step, FaultKind::NotStored(place), path)
             }
@@ -429,7 +377,7 @@ impl<'d, 'a> Derivation<'d, 'a> {
     ) -> Result<T, Interruption> {
         let mut unfollowed = None;
         let mut futures = |name: &Name| {
-            let name = *self.outline.name_ids.get(name)?;
+            let name = *self.index.name_ids.get(name)?;
             let index = self.followed.iter().position(|&followed| followed == name);
             unfollowed = unfollowed.or(index.is_none().then_some(name));
             Some(future_or_unmade(name, path.futures[index?]))

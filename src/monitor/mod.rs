@@ -9,8 +9,9 @@ mod closing;
 mod conditions;
 mod derivation;
 mod explanation;
+mod goal;
+mod index;
 mod matching;
-mod outline;
 #[cfg(test)]
 mod reference;
 mod residual;
@@ -27,8 +28,8 @@ use self::bans::Bans;
 use self::conditions::{Conditions, Scene, Unmet};
 use self::derivation::{Derivation, Findings, Left};
 use self::explanation::{Refusal, undecided};
-use self::matching::Goal;
-use self::outline::Outline;
+use self::goal::Goal;
+use self::index::ProtocolIndex;
 use self::state::{Process, Progress, only};
 use crate::diagnostic::{Code, Diagnostic};
 use crate::interpreter::{
@@ -44,7 +45,7 @@ const WORK_PER_NODE: u64 = 8;
 const WORK_PER_QUESTION: u64 = 1 << 15;
 
 pub struct Monitor<'a> {
-    outline: Outline<'a>,
+    index: ProtocolIndex<'a>,
     roles: FxHashMap<Player, RoleId>,
     bans: Bans,
     conditions: Conditions<'a>,
@@ -55,7 +56,7 @@ pub struct Monitor<'a> {
 impl<'a> Monitor<'a> {
     pub fn new(global: &'a GlobalType<'a>, decide: Decide<'a>) -> Self {
         Monitor {
-            outline: Outline::new(global),
+            index: ProtocolIndex::new(global),
             roles: global.protocol.roles.entries().map(|(id, role)| (role.player, id)).collect(),
             bans: Bans::default(),
             conditions: Conditions::new(global.program, global.protocol, decide),
@@ -70,7 +71,7 @@ impl<'a> Monitor<'a> {
         goal: Goal<'d>,
     ) -> Derivation<'d, 'a> {
         Derivation {
-            outline: &self.outline,
+            index: &self.index,
             bans: &mut self.bans,
             conditions: &mut self.conditions,
             walked: &mut self.walked,
@@ -116,7 +117,7 @@ impl<'a> Monitor<'a> {
         repeats.dedup();
         // A role that this repeat calls may owe the invariant of a later one, once this one is
         // over.
-        let repetitions = repeats.iter().map(|&repeat| self.outline.repetition(repeat));
+        let repetitions = repeats.iter().map(|&repeat| self.index.repetition(repeat));
         let owing = repetitions
             .flat_map(|repetition| repetition.invariants.keys().chain(&repetition.called).copied());
         let owing: BTreeSet<_> =
@@ -142,14 +143,14 @@ impl<'a> Monitor<'a> {
     }
 
     fn set_idle_heap(&self, state: &mut Progress, role: RoleId, heap: Option<&[Value]>) {
-        if !self.outline.parts[role].idle_invariants.is_empty() {
+        if !self.index.parts[role].idle_invariants.is_empty() {
             Rc::make_mut(&mut state.idle_heaps)[role.0 as usize] = heap.map(Rc::from);
         }
     }
 
     /// Lists the invariants that a driver may have to meet before its next event.
     fn foresee(&mut self, state: &mut Progress, scene: Scene) -> Judgement {
-        if self.outline.parts[scene.role].drives_invariant {
+        if self.index.parts[scene.role].drives_invariant {
             let mut derivation = self.derivation(state, scene, Goal::Foresee);
             derivation.derive(&state.residual).map_err(undecided)?;
             let mut unmet = derivation.findings.invariants;
@@ -167,8 +168,8 @@ impl<'a> Monitor<'a> {
         method: MethodId,
         arguments: &[Value],
     ) -> Process {
-        let part = &self.outline.parts[scene.role];
-        let locals = &self.outline.global.program.methods[method].body.locals;
+        let part = &self.index.parts[scene.role];
+        let locals = &self.index.program.methods[method].body.locals;
         Process {
             role: scene.role,
             future: event.process,
@@ -192,7 +193,7 @@ impl<'a> Monitor<'a> {
         process: Process,
     ) -> Judgement {
         if let Some(running) = state.process(scene.role).filter(|process| !process.suspended) {
-            return Err(explanation::interleaved(&self.outline, event, process.method, running));
+            return Err(explanation::interleaved(&self.index, event, process.method, running));
         }
         if scene.role != RoleId::MAIN {
             self.advance(state, scene, Goal::Start(event.process), Some(event))?;
@@ -264,7 +265,7 @@ impl Observer for Monitor<'_> {
     type State = Progress;
 
     fn begin(&mut self) -> Progress {
-        Progress::new(&self.outline)
+        Progress::new(&self.index)
     }
 
     fn created(
@@ -290,7 +291,7 @@ impl Observer for Monitor<'_> {
         let Some(role) = cast.role(event.object) else {
             return match &event.kind {
                 EventKind::Await { futures, .. } if futures.is_empty() => Ok(()),
-                _ => Err(explanation::outsider(&self.outline, &cast, event, view)),
+                _ => Err(explanation::outsider(&self.index, &cast, event, view)),
             };
         };
         let scene = Scene::new(role, &cast.players, *view);
@@ -303,12 +304,12 @@ impl Observer for Monitor<'_> {
                 self.act(state, scene, event, &process)
             }
             Some(newer) => Err(explanation::interleaved(
-                &self.outline,
+                &self.index,
                 event,
                 view.method.unwrap_or(newer.method),
                 &newer,
             )),
-            None => Err(explanation::outsider(&self.outline, &cast, event, view)),
+            None => Err(explanation::outsider(&self.index, &cast, event, view)),
         }
     }
 
@@ -332,7 +333,7 @@ impl Observer for Monitor<'_> {
         };
         let scene = Scene::new(process.role, &cast.players, *view);
         for &repeat in &process.unmet {
-            let invariant = &self.outline.repetition(repeat).invariants[&process.role];
+            let invariant = &self.index.repetition(repeat).invariants[&process.role];
             match self.conditions.check(invariant, &scene, &mut |_| None) {
                 Ok(()) => state
                     .change(process.role, |process| process.unmet.retain(|&other| other != repeat)),
@@ -346,7 +347,7 @@ impl Observer for Monitor<'_> {
     /// The end of each process has left it no steps, so steps remain only if a process never ran or
     /// never ended.
     fn finished(&mut self, state: &mut Progress) -> Judgement {
-        self.settle(state, self.outline.protocol.roles.ids().collect(), None)?;
+        self.settle(state, self.index.protocol.roles.ids().collect(), None)?;
         if state.processes.is_empty() && state.residual.pending().next().is_none() {
             return Ok(());
         }
@@ -355,15 +356,15 @@ impl Observer for Monitor<'_> {
             "the run ends before all of its processes have",
         );
         Err(Objection::Violation(Box::new(
-            error.at(self.outline.protocol.span, "this protocol is not finished"),
+            error.at(self.index.protocol.span, "this protocol is not finished"),
         )))
     }
 
     fn reads_variable(&self, name: &str) -> bool {
-        self.outline.variables.binary_search_by(|variable| (**variable).cmp(name)).is_ok()
+        self.index.variables.binary_search_by(|variable| (**variable).cmp(name)).is_ok()
     }
 
     fn encode(&self, state: &Progress, encoder: &mut Encoder) {
-        state.encode(&self.outline, encoder);
+        state.encode(&self.index, encoder);
     }
 }

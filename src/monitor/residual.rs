@@ -7,17 +7,18 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::bans::BanId;
-use super::outline::{NameId, Outline, Stretch};
+use super::index::{NameId, ProtocolIndex};
 use crate::ids::{Id, Table, ids};
 use crate::interpreter::{Encoder, FutureRef};
 use crate::model::{RoleId, StepId};
+use crate::protocol::StepRange;
 
 ids!(NodeId);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Item {
     /// Steps of which nothing has happened.
-    Steps(Stretch, BanId),
+    Steps(StepRange, BanId),
     /// The process that a call has created, and that has not started.
     Start(StepId, FutureRef),
     /// What a call step asks of the end of its process, which has started.
@@ -62,8 +63,8 @@ pub struct Residual {
 }
 
 impl Residual {
-    pub fn whole(outline: &Outline) -> Residual {
-        let body = outline.stretch(&outline.protocol.body);
+    pub fn whole(index: &ProtocolIndex) -> Residual {
+        let body = StepRange::of(&index.protocol.body);
         let items = if body.is_empty() { Vec::new() } else { vec![Item::Steps(body, BanId::NONE)] };
         Residual { root: Node { items, next: Vec::new() }, nodes: Table::default() }
     }
@@ -75,20 +76,21 @@ impl Residual {
 
     /// The paths from `root` in their normal form. The bindings of `names` that nothing can use any
     /// more are dropped.
-    pub fn new(outline: &Outline, mut root: Node, mut graph: Graph, names: &[NameId]) -> Residual {
+    pub fn new(
+        index: &ProtocolIndex,
+        mut root: Node,
+        mut graph: Graph,
+        names: &[NameId],
+    ) -> Residual {
         for &name in names {
             let mut needed = Vec::with_capacity(graph.nodes.len());
             for node in graph.nodes.iter_mut() {
-                needed.push(forget(outline, node, name, &needed));
+                needed.push(forget(index, node, name, &needed));
             }
-            forget(outline, &mut root, name, &needed);
+            forget(index, &mut root, name, &needed);
         }
-        let mut tidier = Tidier {
-            outline,
-            old: &graph.nodes,
-            new: Graph::default(),
-            moved: FxHashMap::default(),
-        };
+        let mut tidier =
+            Tidier { index, old: &graph.nodes, new: Graph::default(), moved: FxHashMap::default() };
         let mut root = tidier.tidy(root);
         let mut nodes = Table::default();
         keep_reachable(&mut root, &tidier.new.nodes, &mut nodes, &mut FxHashMap::default());
@@ -122,7 +124,7 @@ impl Residual {
 impl Item {
     fn encode(self, encoder: &mut Encoder) {
         let (tag, id) = match self {
-            Item::Steps(stretch, _) => (0, stretch.first.0),
+            Item::Steps(range, _) => (0, range.first.0),
             Item::Start(step, _) => (1, step.0),
             Item::Promise(step) => (2, step.0),
             Item::Suspend(step) => (3, step.0),
@@ -134,8 +136,8 @@ impl Item {
         };
         encoder.number(u64::from(id) * 9 + tag);
         match self {
-            Item::Steps(stretch, ban) => {
-                [stretch.end.0, ban.0].into_iter().for_each(|id| encoder.number(id.into()))
+            Item::Steps(range, ban) => {
+                [range.end.0, ban.0].into_iter().for_each(|id| encoder.number(id.into()))
             }
             Item::Start(_, future) | Item::Binding(_, future) => encoder.future(future),
             Item::Invariant(_, RoleId(id)) | Item::Iterations(_, BanId(id)) => {
@@ -147,22 +149,22 @@ impl Item {
 }
 
 /// Drops a node's useless bindings of a name, and tells whether it needs one from before it.
-fn forget(outline: &Outline, node: &mut Node, name: NameId, needed_by: &[bool]) -> bool {
+fn forget(index: &ProtocolIndex, node: &mut Node, name: NameId, needed_by: &[bool]) -> bool {
     let mut needed = node.next.iter().any(|next| needed_by[next.index()]);
-    for index in (0..node.items.len()).rev() {
-        match node.items[index] {
+    for at in (0..node.items.len()).rev() {
+        match node.items[at] {
             Item::Binding(bound, _) if bound == name => {
                 if !std::mem::take(&mut needed) {
-                    node.items.remove(index);
+                    node.items.remove(at);
                 }
             }
-            Item::Steps(stretch, _) => needed = outline.needs(stretch, name).unwrap_or(needed),
+            Item::Steps(range, _) => needed = index.needs(range, name).unwrap_or(needed),
             Item::Iterations(step, _) => {
-                let body = outline.inside(step);
-                needed |= !body.is_empty() && outline.needs(body, name) == Some(true);
+                let body = index.outline.inside(step);
+                needed |= !body.is_empty() && index.needs(body, name) == Some(true);
             }
             Item::Start(step, _) | Item::Promise(step) | Item::Suspend(step) => {
-                needed |= outline.sites[step].uses.contains(&name)
+                needed |= index.sites[step].uses.contains(&name)
             }
             Item::Binding(..) | Item::Resume(_) | Item::Suspended(_) | Item::Invariant(..) => {}
         }
@@ -171,7 +173,7 @@ fn forget(outline: &Outline, node: &mut Node, name: NameId, needed_by: &[bool]) 
 }
 
 struct Tidier<'t> {
-    outline: &'t Outline<'t>,
+    index: &'t ProtocolIndex<'t>,
     old: &'t Table<NodeId, Node>,
     new: Graph,
     moved: FxHashMap<NodeId, NodeId>,
@@ -211,8 +213,8 @@ impl Tidier<'_> {
             (Item::Steps(first, ban), Item::Steps(second, other))
                 if first.end == second.first && *ban == other =>
             {
-                let siblings = self.outline.sites[first.first].parent
-                    == self.outline.sites[second.first].parent;
+                let siblings = self.index.outline.parent(first.first)
+                    == self.index.outline.parent(second.first);
                 first.end = if siblings { second.end } else { first.end };
                 siblings
             }
@@ -224,7 +226,7 @@ impl Tidier<'_> {
     /// A role that lags would else owe the same invariant once more for each iteration that does
     /// not call it.
     fn drop_repeated_invariants(&self, items: &mut Vec<Item>) {
-        let outline = self.outline;
+        let index = self.index;
         let mut owed: FxHashMap<RoleId, Vec<StepId>> = FxHashMap::default();
         items.retain(|&item| {
             match item {
@@ -237,10 +239,10 @@ impl Tidier<'_> {
                 }
                 _ if owed.is_empty() => {}
                 Item::Start(step, _) | Item::Suspend(step) | Item::Resume(step) => {
-                    drop(owed.remove(&outline.owner(step)))
+                    drop(owed.remove(&index.owner(step)))
                 }
-                Item::Steps(stretch, _) => {
-                    owed.retain(|&role, _| stretch.among(&outline.parts[role].steps).is_empty())
+                Item::Steps(range, _) => {
+                    owed.retain(|&role, _| range.among(&index.parts[role].steps).is_empty())
                 }
                 Item::Iterations(..) => owed.clear(),
                 Item::Promise(_) | Item::Binding(..) | Item::Suspended(_) => {}

@@ -2,7 +2,7 @@
 
 use std::rc::Rc;
 
-use super::outline::Outline;
+use super::index::ProtocolIndex;
 use super::residual::Residual;
 use crate::interpreter::{Encoder, FutureRef, ObjectRef, Value};
 use crate::model::{MethodId, Player, RoleId, StepId};
@@ -62,10 +62,10 @@ pub fn only(values: &[Value], wanted: impl Fn(usize) -> bool) -> Vec<Value> {
 }
 
 impl Progress {
-    pub(super) fn new(outline: &Outline) -> Progress {
-        let roles = outline.protocol.roles.len();
+    pub(super) fn new(index: &ProtocolIndex) -> Progress {
+        let roles = index.protocol.roles.len();
         Progress {
-            residual: Rc::new(Residual::whole(outline)),
+            residual: Rc::new(Residual::whole(index)),
             cast: Rc::new(Cast { players: vec![None; roles], roles: Default::default() }),
             processes: Vec::new(),
             idle_heaps: Rc::new(vec![None; roles]),
@@ -109,8 +109,8 @@ impl Progress {
         self.processes.remove(self.after(role) - 1);
     }
 
-    pub(super) fn encode(&self, outline: &Outline, encoder: &mut Encoder) {
-        for (role, player) in outline.protocol.roles.iter().zip(&self.cast.players) {
+    pub(super) fn encode(&self, index: &ProtocolIndex, encoder: &mut Encoder) {
+        for (role, player) in index.protocol.roles.iter().zip(&self.cast.players) {
             if let Player::Created(_) = role.player {
                 encoder.number(player.map_or(0, |object| object.index.into()));
             }

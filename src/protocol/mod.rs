@@ -18,7 +18,7 @@ mod weakening;
 mod well_formed;
 
 pub use global_type::{GlobalType, Repetition};
-pub use outline::Outline;
+pub use outline::{Outline, StepRange};
 pub use process_projection::ProcessProjection;
 pub use process_type::{
     Action, Boundary, Callee, Node, Position, ProcessType, Promise, PromiseKind,
