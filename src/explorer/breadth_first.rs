@@ -4,77 +4,90 @@ use std::ops::ControlFlow::{self, Break, Continue};
 
 use smallvec::SmallVec;
 
-use super::canonical::Canon;
+use super::canonical::Canonicaliser;
 use super::frontier::Frontier;
 use super::reduction::{self, Processes, Reduction};
-use super::store::{StateId, Store};
+use super::store::{StateId, StateStore};
 use crate::diagnostic::{Code, Diagnostic};
-use crate::interpreter::{Halt, Machine, Move, Observer, Process, Segment, State, Stats, Wait};
+use crate::interpreter::{
+    Halt, Machine, Move, Observer, ProcessState, RunState, Segment, Stats, Wait,
+};
 
 /// Which values of a `random` to try.
 #[derive(Clone, Copy)]
 pub enum Draws<'a> {
     All,
-    /// All below a small bound; for a greater one these, and the greatest.
+    /// Every value if the bound is small. Otherwise these values, and the greatest.
     Likely(&'a [u64]),
 }
 
 const SMALL_BOUND: u64 = 16;
 
-pub enum Ending {
+pub enum SearchEnd {
     /// No state is left.
     Exhausted,
     Wrong(Vec<Move>),
     Stopped,
 }
 
-/// Asked after each transition, with the state that it led to.
-pub type Supervisor<'s, 'a, O> = dyn FnMut(&mut Machine<'a, O>, &State<<O as Observer>::State>, &Stats) -> ControlFlow<Ending>
-    + 's;
+/// Called after each transition, with the state that it led to. It may end the search.
+pub type OnTransition<'s, 'a, O, S> =
+    dyn FnMut(&mut Machine<'a, O>, &RunState<S>, &Stats) -> ControlFlow<SearchEnd> + 's;
 
-pub struct Sweep<'s, 'a, O: Observer> {
+pub struct BreadthFirst<'s, 'a, O: Observer> {
     machine: &'s mut Machine<'a, O>,
-    supervisor: &'s mut Supervisor<'s, 'a, O>,
+    on_transition: &'s mut OnTransition<'s, 'a, O, O::State>,
     reduction: Option<Reduction>,
     draws: Draws<'s>,
-    canon: Canon,
-    store: Store,
+    canonicaliser: Canonicaliser,
+    store: StateStore,
     queue: Frontier<O::State>,
     /// The moves of the current transition.
     moves: Vec<Move>,
-    pub findings: Findings,
+    pub findings: SearchFindings,
 }
 
 #[derive(Default)]
-pub struct Findings {
+pub struct SearchFindings {
     pub stats: Stats,
-    /// Some run ends stuck.
+    /// The warning for a run that ends stuck, if there is one.
     pub stuck: Option<Diagnostic>,
     /// Why some run could not be judged.
     pub doubt: Option<Diagnostic>,
     pub skipped_draws: bool,
 }
 
-impl<'s, 'a, O: Observer> Sweep<'s, 'a, O> {
+impl<'s, 'a, O: Observer> BreadthFirst<'s, 'a, O> {
     pub fn run(
         machine: &'s mut Machine<'a, O>,
         reduce: bool,
         draws: Draws<'s>,
-        supervisor: &'s mut Supervisor<'s, 'a, O>,
-    ) -> (Ending, Findings) {
-        let (canon, store, queue, moves, findings) = Default::default();
+        on_transition: &'s mut OnTransition<'s, 'a, O, O::State>,
+    ) -> (SearchEnd, SearchFindings) {
+        let (canonicaliser, store, queue, moves, findings) = Default::default();
         let reduction = reduce.then(Reduction::default);
-        let mut sweep =
-            Self { machine, supervisor, reduction, draws, canon, store, queue, moves, findings };
-        let ending = sweep.search().break_value().unwrap_or(Ending::Exhausted);
-        (ending, sweep.findings)
+        let mut search = Self {
+            machine,
+            on_transition,
+            reduction,
+            draws,
+            canonicaliser,
+            store,
+            queue,
+            moves,
+            findings,
+        };
+        let ending = search.search().break_value().unwrap_or(SearchEnd::Exhausted);
+        (ending, search.findings)
     }
 
-    fn search(&mut self) -> ControlFlow<Ending> {
+    fn search(&mut self) -> ControlFlow<SearchEnd> {
         let start = self.machine.start();
         self.admit(start, None)?;
         let mut left_in_level = 1;
-        while let Some((id, state)) = self.queue.pop(self.machine, &mut self.canon, &self.store) {
+        while let Some((id, state)) =
+            self.queue.pop(self.machine, &mut self.canonicaliser, &self.store)
+        {
             match state {
                 Some(state) => self.examine(id, state)?,
                 None => {
@@ -93,7 +106,7 @@ impl<'s, 'a, O: Observer> Sweep<'s, 'a, O> {
         Continue(())
     }
 
-    fn examine(&mut self, id: StateId, mut state: State<O::State>) -> ControlFlow<Ending> {
+    fn examine(&mut self, id: StateId, mut state: RunState<O::State>) -> ControlFlow<SearchEnd> {
         if !self.expand(id, &state)? {
             self.moves.clear();
             match self.machine.finish(&mut state) {
@@ -104,13 +117,13 @@ impl<'s, 'a, O: Observer> Sweep<'s, 'a, O> {
         Continue(())
     }
 
-    /// Whether anything was enabled.
-    fn expand(&mut self, id: StateId, state: &State<O::State>) -> ControlFlow<Ending, bool> {
-        let enabled: Processes = state.world.enabled().collect();
+    /// Makes the moves of an ample set, or else all enabled ones. Returns whether any was enabled.
+    fn expand(&mut self, id: StateId, state: &RunState<O::State>) -> ControlFlow<SearchEnd, bool> {
+        let enabled: Processes = state.config.enabled().collect();
         let reduction = self.reduction.as_mut().filter(|_| enabled.len() > 1);
         let ample =
-            reduction.and_then(|reduction| reduction.ample(self.machine, &state.world, &enabled));
-        let is_first = |process: &Process| ample.is_some_and(|ample| ample.has(process));
+            reduction.and_then(|reduction| reduction.ample(self.machine, &state.config, &enabled));
+        let is_first = |process: &ProcessState| ample.is_some_and(|ample| ample.has(process));
         let mut deferred = false;
         for process in enabled.iter().filter(|process| is_first(process)) {
             self.try_process(id, state, process, |store, next| {
@@ -129,13 +142,13 @@ impl<'s, 'a, O: Observer> Sweep<'s, 'a, O> {
     fn try_process(
         &mut self,
         id: StateId,
-        state: &State<O::State>,
-        process: &Process,
-        mut reached: impl FnMut(&mut Store, StateId),
-    ) -> ControlFlow<Ending> {
-        let mut try_move = |sweep: &mut Self, draw| {
-            let next = sweep.transition(id, state, Move { process: process.future, draw })?;
-            next.into_iter().for_each(|next| reached(&mut sweep.store, next));
+        state: &RunState<O::State>,
+        process: &ProcessState,
+        mut reached: impl FnMut(&mut StateStore, StateId),
+    ) -> ControlFlow<SearchEnd> {
+        let mut try_move = |search: &mut Self, draw| {
+            let next = search.transition(id, state, Move { process: process.future, draw })?;
+            next.into_iter().for_each(|next| reached(&mut search.store, next));
             Continue(())
         };
         let Wait::Random(bound) = process.wait else { return try_move(self, None) };
@@ -152,13 +165,14 @@ impl<'s, 'a, O: Observer> Sweep<'s, 'a, O> {
             .try_for_each(|draw| try_move(self, Some(draw)))
     }
 
-    /// `None` if the run cannot be judged from there on.
+    /// Makes a transition and stores the state that it leads to. `None` if the run cannot be judged
+    /// from there on.
     fn transition(
         &mut self,
         from: StateId,
-        state: &State<O::State>,
+        state: &RunState<O::State>,
         first: Move,
-    ) -> ControlFlow<Ending, Option<StateId>> {
+    ) -> ControlFlow<SearchEnd, Option<StateId>> {
         let mut next = state.clone();
         self.moves.clear();
         let result = self.advance(&mut next, first);
@@ -167,86 +181,88 @@ impl<'s, 'a, O: Observer> Sweep<'s, 'a, O> {
             Ok(()) => self.admit(next, Some(from)).map_continue(Some),
             Err(halt) => {
                 self.halt(halt, from)?;
-                self.supervise(state).map_continue(|()| None)
+                self.report(state).map_continue(|()| None)
             }
         }
     }
 
     /// Makes a move, then the safe ones that follow without storing the states between.
-    fn advance(&mut self, state: &mut State<O::State>, first: Move) -> Result<(), Halt> {
+    fn advance(&mut self, state: &mut RunState<O::State>, first: Move) -> Result<(), Halt> {
         self.make(state, first)?;
         // One move for each cog ends the chain even where safe moves go round for ever.
         let mut moved: SmallVec<[u32; 8]> = SmallVec::new();
         while self.reduction.is_some() && self.moves.len() < MAX_CHAIN {
             let machine = &mut *self.machine;
-            let world = &state.world;
-            let mut is_due = |process: &Process| {
+            let config = &state.config;
+            let mut is_due = |process: &ProcessState| {
                 let is_free = process.wait == Wait::Start
                     && reduction::segment(machine, process) == Segment::Silent;
                 let is_due = is_free
-                    || !moved.contains(&process.cog) && reduction::is_safe(machine, world, process);
+                    || !moved.contains(&process.cog)
+                        && reduction::is_safe(machine, config, process);
                 moved.extend((is_due && !is_free).then_some(process.cog));
                 is_due
             };
-            let Some(process) = world.enabled().find(|process| is_due(process)) else { break };
+            let Some(process) = config.enabled().find(|process| is_due(process)) else { break };
             let step = Move { process: process.future, draw: None };
             self.make(state, step)?;
         }
         Ok(())
     }
 
-    /// A process that has only run out of fuel goes on until it waits or is halted.
-    fn make(&mut self, state: &mut State<O::State>, mut step: Move) -> Result<(), Halt> {
+    /// Makes one move. A process that has only run out of fuel goes on until it waits or is halted.
+    fn make(&mut self, state: &mut RunState<O::State>, mut step: Move) -> Result<(), Halt> {
         loop {
             self.moves.push(step);
-            self.machine.work += state.world.cost_of_scan();
+            self.machine.work += state.config.cost_of_scan();
             self.machine.step(state, step)?;
-            let process = state.world.process(step.process);
+            let process = state.config.process(step.process);
             if !process.is_some_and(|process| process.wait == Wait::Paused && process.slices > 0) {
                 return Ok(());
             }
             step.draw = None;
-            if self.supervise(state).is_break() {
-                // It will say so again when the transition is over.
+            if self.report(state).is_break() {
+                // The callback asks to stop again when the transition is over.
                 return Ok(());
             }
         }
     }
 
-    fn supervise(&mut self, state: &State<O::State>) -> ControlFlow<Ending> {
+    fn report(&mut self, state: &RunState<O::State>) -> ControlFlow<SearchEnd> {
         let stats = &mut self.findings.stats;
-        (stats.states, stats.bytes) = (self.store.len(), self.store.bytes() + self.canon.bytes);
-        (self.supervisor)(self.machine, state, stats)
+        (stats.states, stats.bytes) =
+            (self.store.len(), self.store.bytes() + self.canonicaliser.bytes);
+        (self.on_transition)(self.machine, state, stats)
     }
 
     fn admit(
         &mut self,
-        mut state: State<O::State>,
+        mut state: RunState<O::State>,
         parent: Option<StateId>,
-    ) -> ControlFlow<Ending, StateId> {
-        let Some(key) = self.canon.key(self.machine, &mut state) else {
+    ) -> ControlFlow<SearchEnd, StateId> {
+        let Some(key) = self.canonicaliser.key(self.machine, &mut state) else {
             let limit =
                 || Diagnostic::error(Code::Limit, "a state holds a value of more than 64 MiB");
             self.findings.doubt.get_or_insert_with(limit);
-            return Break(Ending::Stopped);
+            return Break(SearchEnd::Stopped);
         };
         let stored = self.store.insert(key, parent, &self.moves);
-        self.supervise(&state)?;
+        self.report(&state)?;
         match stored {
             Ok(id) => self.queue.push(id, state, self.findings.stats.transitions),
-            // Each cycle of states has such a transition.
+            // A transition to an earlier state may close a cycle, and each cycle has one.
             Err(known) if Some(known) <= parent && self.findings.doubt.is_none() => {
                 self.findings.doubt =
-                    self.machine.unsettled(&state.world).map(|doubt| doubt.note(ENDLESS));
+                    self.machine.unsettled(&state.config).map(|doubt| doubt.note(ENDLESS));
             }
             Err(_) => {}
         }
         Continue(stored.unwrap_or_else(|known| known))
     }
 
-    fn halt(&mut self, halt: Halt, from: StateId) -> ControlFlow<Ending> {
+    fn halt(&mut self, halt: Halt, from: StateId) -> ControlFlow<SearchEnd> {
         match halt {
-            Halt::Wrong(_) => Break(Ending::Wrong(
+            Halt::Wrong(_) => Break(SearchEnd::Wrong(
                 [self.store.path(from), std::mem::take(&mut self.moves)].concat(),
             )),
             Halt::Unsupported(refusal) => {
@@ -264,5 +280,5 @@ impl<'s, 'a, O: Observer> Sweep<'s, 'a, O> {
 const LOST: &str = "the search could not get back to a state, and has left out what follows it";
 const ENDLESS: &str =
     "this may last for ever while other processes run, and Absolve cannot tell whether it does";
-/// Keeps the record of one transition small.
+/// The most moves in one transition, which keeps its record small.
 const MAX_CHAIN: usize = 256;

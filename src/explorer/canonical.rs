@@ -5,14 +5,14 @@ use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
 use crate::interpreter::{
-    Digest, Encoder, FrameKind, FutureRef, Heap, Machine, Observer, Process, Resolution, State,
-    Value, Wait, World,
+    Configuration, Digest, Encoder, FrameKind, FutureRef, Machine, ObjectHeap, Observer,
+    ProcessState, Resolution, RunState, Value, Wait,
 };
 
-/// Gives each distinct heap, process and observer's state a small number, so that a key holds only
-/// numbers.
+/// Builds keys. It gives each distinct heap, process and observer's state a small number, its
+/// shape, so that a key holds only numbers. SPIN calls this collapse compression.
 #[derive(Default)]
-pub struct Canon {
+pub struct Canonicaliser {
     shapes: [FxHashMap<Box<[u8]>, u32>; 3],
     pub bytes: u64,
     /// The bytes of parts that were written for the current key.
@@ -24,98 +24,99 @@ pub struct Canon {
 }
 
 #[derive(Clone, Copy)]
-enum Part {
+enum ShapeKind {
     Heap,
     Process,
-    Watch,
+    Observer,
 }
 
-impl Canon {
-    /// Also drops the results that the key leaves out. `None` if a value is too large to write.
+impl Canonicaliser {
+    /// The state's key, or `None` if a value is too large to write. The results that the key leaves
+    /// out are dropped from the state.
     pub fn key<O: Observer>(
         &mut self,
         machine: &mut Machine<O>,
-        state: &mut State<O::State>,
+        state: &mut RunState<O::State>,
     ) -> Option<&[u8]> {
-        let world = &mut state.world;
+        let config = &mut state.config;
         self.key.clear();
-        self.key.number(world.objects.len() as u64);
-        for object in &world.objects {
+        self.key.number(config.objects.len() as u64);
+        for object in &config.objects {
             let digest = object.heap.digest.0.get_or_init(|| self.heap(&object.heap, object.cog));
             self.key.digest(digest);
         }
         if O::WATCHES {
             self.part.clear();
-            machine.observer.encode(&state.watch, &mut self.part);
-            let digest = self.intern(Part::Watch);
+            machine.observer.encode(&state.observer_state, &mut self.part);
+            let digest = self.intern(ShapeKind::Observer);
             self.key.digest(&digest);
         }
-        if machine.code.survey.reads_clock {
-            self.key.value(&world.clock);
+        if machine.code.summary.reads_clock {
+            self.key.value(&config.clock);
         }
         self.order.clear();
-        for (position, process) in (0..).zip(&world.processes) {
+        for (position, process) in (0..).zip(&config.processes) {
             let shape = process.digest.0.get_or_init(|| self.process(machine, process)).shape;
             self.order.push((shape, position));
         }
         self.order.sort_unstable();
-        let has_twins = self.number_futures(world);
-        self.results(world);
-        if has_twins {
-            self.sort_twins(world);
+        let has_ties = self.number_futures(config);
+        self.results(config);
+        if has_ties {
+            self.break_ties(config);
         }
         for &(_, position) in &self.order {
-            let process = &world.processes[position as usize];
+            let process = &config.processes[position as usize];
             process.digest.0.get().into_iter().for_each(|digest| self.key.digest(digest));
             self.key.number(
                 self.key.futures.find(process.future).map_or(0, |number| number as u64 + 1),
             );
         }
         if machine.worker.ages.are_in_key {
-            self.ages(world, machine.code.survey.uses_destiny);
+            self.ages(config, machine.code.summary.uses_destiny);
         }
         machine.work += (self.key.bytes.len() as u64 + std::mem::take(&mut self.written)) / 16;
         (!self.key.overflowed && !self.part.overflowed).then_some(&self.key.bytes)
     }
 
-    /// The futures that something holds, or may get as its `destiny`, from the oldest to the
+    /// Writes the futures that something holds, or may get as its `destiny`, from the oldest to the
     /// youngest.
-    fn ages(&mut self, world: &World, uses_destiny: bool) {
+    fn ages(&mut self, config: &Configuration, uses_destiny: bool) {
         for &(_, position) in self.order.iter().filter(|_| uses_destiny) {
-            self.key.future(world.processes[position as usize].future);
+            self.key.future(config.processes[position as usize].future);
         }
         let mut futures = self.key.futures.order.clone();
         futures.sort_unstable();
         futures.into_iter().for_each(|future| self.key.future(future));
     }
 
-    /// Numbers the futures that processes hold. Those of twins come last, when most twins can be
-    /// told apart.
-    fn number_futures(&mut self, world: &World) -> bool {
-        let mut has_twins = false;
+    /// Numbers the futures that processes hold, and tells whether any processes are tied, which
+    /// means that they have the same shape. Their futures come last, when most ties can be broken.
+    fn number_futures(&mut self, config: &Configuration) -> bool {
+        let mut has_ties = false;
         for group in self.order.chunk_by(|a, b| a.0 == b.0) {
             match group {
                 [(_, position)] => {
-                    held(world, *position).for_each(|future| _ = self.key.futures.number(future))
+                    held(config, *position).for_each(|future| _ = self.key.futures.number(future))
                 }
-                _ => has_twins = true,
+                _ => has_ties = true,
             }
         }
-        if has_twins {
-            self.sort_twins(world);
-            let futures = self.order.iter().flat_map(|&(_, position)| held(world, position));
+        if has_ties {
+            self.break_ties(config);
+            let futures = self.order.iter().flat_map(|&(_, position)| held(config, position));
             futures.for_each(|future| _ = self.key.futures.number(future));
         }
-        has_twins
+        has_ties
     }
 
-    fn sort_twins(&mut self, world: &World) {
+    fn break_ties(&mut self, config: &Configuration) {
         let numbering = &self.key.futures;
-        for twins in self.order.chunk_by_mut(|a, b| a.0 == b.0).filter(|group| group.len() > 1) {
-            twins.sort_by_cached_key(|&(_, position)| {
-                let futures = [world.processes[position as usize].future]
+        for tied in self.order.chunk_by_mut(|a, b| a.0 == b.0).filter(|group| group.len() > 1) {
+            tied.sort_by_cached_key(|&(_, position)| {
+                let futures = [config.processes[position as usize].future]
                     .into_iter()
-                    .chain(held(world, position));
+                    .chain(held(config, position));
                 futures
                     .map(|future| numbering.find(future).map_or(u32::MAX, |n| n as u32))
                     .collect::<SmallVec<[_; 4]>>()
@@ -123,13 +124,13 @@ impl Canon {
         }
     }
 
-    fn results(&mut self, world: &mut World) {
+    fn results(&mut self, config: &mut Configuration) {
         let mut number = 0;
         while let Some(&future) =
-            self.key.futures.order.get(number).filter(|_| !world.results.is_empty())
+            self.key.futures.order.get(number).filter(|_| !config.results.is_empty())
         {
             number += 1;
-            let (tag, value) = match world.result(future) {
+            let (tag, value) = match config.result(future) {
                 None => continue,
                 Some(Resolution::Value(value)) => (0, value),
                 Some(Resolution::Thrown { exception, handled, .. }) => {
@@ -140,18 +141,18 @@ impl Canon {
             self.key.value(value);
         }
         self.key.number(0);
-        world.results.retain(|(future, _)| self.key.futures.find(*future).is_some());
+        config.results.retain(|(future, _)| self.key.futures.find(*future).is_some());
     }
 
-    fn heap(&mut self, heap: &Heap, cog: u32) -> Digest {
+    fn heap(&mut self, heap: &ObjectHeap, cog: u32) -> Digest {
         self.part.clear();
         self.part.number(heap.owner.class.map_or(0, |class| u64::from(class.0) + 1));
         self.part.number(u64::from(heap.owner.index - cog) * 3 + heap.life as u64);
         heap.fields.iter().for_each(|field| self.part.value(field));
-        self.intern(Part::Heap)
+        self.intern(ShapeKind::Heap)
     }
 
-    fn process<O: Observer>(&mut self, machine: &mut Machine<O>, process: &Process) -> Digest {
+    fn process<O: Observer>(&mut self, machine: &mut Machine<O>, process: &ProcessState) -> Digest {
         let part = &mut self.part;
         part.clear();
         part.number(match process.wait {
@@ -167,7 +168,7 @@ impl Canon {
         for (frame, pc) in process.points() {
             part.number(pc.into());
             part.number(frame.object.index.into());
-            if let FrameKind::Guest(future) = frame.kind {
+            if let FrameKind::SyncCall(future) = frame.kind {
                 part.future(future);
             }
             if O::WATCHES && frame.kind != FrameKind::Helper && process.wait != Wait::Halted {
@@ -198,10 +199,10 @@ impl Canon {
             None => part.value(&Value::Null),
         }
         machine.visit_live(process, |value| part.value(value));
-        self.intern(Part::Process)
+        self.intern(ShapeKind::Process)
     }
 
-    fn intern(&mut self, kind: Part) -> Digest {
+    fn intern(&mut self, kind: ShapeKind) -> Digest {
         let shapes = &mut self.shapes[kind as usize];
         let bytes = &self.part.bytes[..];
         self.written += bytes.len() as u64;
@@ -214,11 +215,11 @@ impl Canon {
     }
 }
 
-/// A table's slot and an allocation's header.
+/// The bytes that a shape takes besides its own: a table's slot and an allocation's header.
 const SHAPE_OVERHEAD: u64 = 56;
 
-fn held(world: &World, position: u32) -> impl Iterator<Item = FutureRef> {
-    world.processes[position as usize]
+fn held(config: &Configuration, position: u32) -> impl Iterator<Item = FutureRef> {
+    config.processes[position as usize]
         .digest
         .0
         .get()

@@ -1,15 +1,15 @@
-//! Every run of a main block.
+//! The command `explore`: a search of every run of a main block, within bounds.
 
 use std::ops::ControlFlow::{self, Break, Continue};
 use std::sync::atomic::AtomicBool;
 use std::time::Duration;
 
-use super::breadth_first::{Draws, Ending, Sweep};
-use super::counterexample::{self, Hunt, Leads};
-use super::store::Store;
+use super::breadth_first::{BreadthFirst, Draws, SearchEnd};
+use super::counterexample::{self, CounterexampleSearch, SearchHints};
+use super::store::StateStore;
 use crate::diagnostic::{Code, Diagnostic};
 use crate::interpreter::{
-    Budget, Conclusion, Cutoff, Gauge, Halt, Machine, Move, Observer, Outcome, Stats,
+    Budget, Conclusion, Cutoff, Halt, Machine, MemoryGauge, Move, Observer, Outcome, Stats,
 };
 use crate::model::{Program, Protocol};
 
@@ -17,10 +17,10 @@ use crate::model::{Program, Protocol};
 pub struct Bounds {
     pub max_states: u64,
     pub timeout: Option<Duration>,
-    /// What may be spent where there is no `timeout`. Allowing more states than the default raises
+    /// The bound on work where there is no `timeout`. Allowing more states than the default raises
     /// it in proportion.
     pub max_work: u64,
-    /// In bytes.
+    /// The bound on memory, in bytes.
     pub max_memory: u64,
     /// Whether to use partial-order reduction, which only tests turn off.
     pub reduce: bool,
@@ -32,16 +32,17 @@ impl Default for Bounds {
             max_states: MAX_STATES,
             timeout: None,
             max_work: 1 << 30,
-            max_memory: Gauge::default_bound(),
+            max_memory: MemoryGauge::default_bound(),
             reduce: true,
         }
     }
 }
 
 pub const MAX_STATES: u64 = 10_000_000;
-/// The slices of fuel for a process that does not wait, and the same once one has been halted.
-const PATIENCE: u32 = 1024;
-const SHORT_PATIENCE: u32 = 2;
+/// The slices of fuel after which a process that never waits is halted. Once one has been halted
+/// the verdict is open anyway, so later ones get few.
+const MAX_SLICES: u32 = 1024;
+const MAX_SLICES_AFTER_HALT: u32 = 2;
 const WORK_PER_REPORT: u64 = 1 << 17;
 const FIRST_PROBE: u64 = 1 << 18;
 
@@ -57,44 +58,45 @@ pub fn explore(
         Ok(machine) => machine,
         Err(halt) => return halt.into(),
     };
-    machine.patience = PATIENCE;
-    let gauge = Gauge::new(bounds.max_memory.min(Store::MAX_BYTES));
+    machine.max_slices = MAX_SLICES;
+    let gauge = MemoryGauge::new(bounds.max_memory.min(StateStore::MAX_BYTES));
     let budget = Budget::new(cancel, bounds.timeout);
-    let next_probe = FIRST_PROBE;
-    let mut warden = Warden {
+
+    let mut checker = BoundChecker {
         bounds,
         progress,
         budget,
         gauge,
         next_report: 0,
-        next_probe,
+        next_probe: FIRST_PROBE,
         reached: None,
         found: None,
     };
     let (ending, findings) = loop {
-        let swept =
-            Sweep::run(&mut machine, bounds.reduce, Draws::All, &mut |machine, _, stats| {
-                warden.look(machine, stats)
+        let searched =
+            BreadthFirst::run(&mut machine, bounds.reduce, Draws::All, &mut |machine, _, stats| {
+                checker.check(machine, stats)
             });
-        if !matches!(swept.0, Ending::Exhausted) || !machine.worker.ages.keep_those_that_mattered()
+        if !matches!(searched.0, SearchEnd::Exhausted)
+            || !machine.worker.ages.keep_those_that_mattered()
         {
-            break swept;
+            break searched;
         }
     };
-    let ending = match (ending, warden.found.take()) {
-        (Ending::Stopped, Some(moves)) => Ending::Wrong(moves),
-        (Ending::Stopped, None) if warden.reached == Some(Bound::States) => {
-            warden.probe(&mut machine, FIRST_PROBE).map_or(Ending::Stopped, Ending::Wrong)
+    let ending = match (ending, checker.found.take()) {
+        (SearchEnd::Stopped, Some(moves)) => SearchEnd::Wrong(moves),
+        (SearchEnd::Stopped, None) if checker.reached == Some(ReachedBound::States) => {
+            checker.probe(&mut machine, FIRST_PROBE).map_or(SearchEnd::Stopped, SearchEnd::Wrong)
         }
         (ending, _) => ending,
     };
     let mut outcome = match (ending, machine.refused.take()) {
-        (Ending::Wrong(moves), _) => {
-            counterexample::present(&mut machine, moves, counterexample::SHORTENING)
+        (SearchEnd::Wrong(moves), _) => {
+            counterexample::shorten_and_replay(&mut machine, moves, counterexample::SHORTENING)
         }
         (_, Some(refusal)) => Halt::Unsupported(refusal).into(),
-        (Ending::Exhausted | Ending::Stopped, None) => {
-            let bound = warden.reached.map(|bound| bound.explain(bounds, &findings.stats));
+        (SearchEnd::Exhausted | SearchEnd::Stopped, None) => {
+            let bound = checker.reached.map(|bound| bound.explain(bounds, &findings.stats));
             let doubts: Vec<_> =
                 [bound, machine.gave_up.take(), findings.doubt].into_iter().flatten().collect();
             let conclusion =
@@ -107,83 +109,84 @@ pub fn explore(
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Bound {
+enum ReachedBound {
     States,
     Memory,
     Budget(Cutoff),
 }
 
-/// Watches over the sweep.
-struct Warden<'w> {
+/// Checks the bounds after each transition, reports progress, and starts the probes.
+struct BoundChecker<'w> {
     bounds: &'w Bounds,
     progress: &'w mut dyn FnMut(&Stats),
     budget: Budget<'w>,
-    gauge: Gauge,
+    gauge: MemoryGauge,
     next_report: u64,
     next_probe: u64,
-    reached: Option<Bound>,
+    reached: Option<ReachedBound>,
     found: Option<Vec<Move>>,
 }
 
-impl Warden<'_> {
-    fn look<O: Observer>(
+impl BoundChecker<'_> {
+    fn check<O: Observer>(
         &mut self,
         machine: &mut Machine<O>,
         stats: &Stats,
-    ) -> ControlFlow<Ending> {
+    ) -> ControlFlow<SearchEnd> {
         if stats.states > self.bounds.max_states {
-            self.reached = Some(Bound::States);
+            self.reached = Some(ReachedBound::States);
         } else if self.gauge.is_exceeded(machine.work, stats.bytes) {
-            self.reached = Some(Bound::Memory);
+            self.reached = Some(ReachedBound::Memory);
         } else if machine.work >= self.next_report {
             self.next_report = machine.work + WORK_PER_REPORT;
             (self.progress)(stats);
             let allowed =
                 self.bounds.max_work.saturating_mul(self.bounds.max_states.div_ceil(MAX_STATES));
-            self.reached =
-                self.reached.or(self.budget.cutoff(machine.work < allowed).map(Bound::Budget));
+            self.reached = self
+                .reached
+                .or(self.budget.cutoff(machine.work < allowed).map(ReachedBound::Budget));
         }
         if machine.gave_up.is_some() {
-            machine.patience = SHORT_PATIENCE;
+            machine.max_slices = MAX_SLICES_AFTER_HALT;
         }
         if machine.work >= self.next_probe && self.reached.is_none() && self.found.is_none() {
             self.found = self.probe(machine, machine.work / 16);
             self.next_probe = machine.work * 4;
         }
         let is_over = self.reached.is_some() || self.found.is_some() || machine.refused.is_some();
-        if is_over { Break(Ending::Stopped) } else { Continue(()) }
+        if is_over { Break(SearchEnd::Stopped) } else { Continue(()) }
     }
 
-    /// A sweep is slow to reach a deep error, and with reduction it may follow one endless process
-    /// and put off all others. So a share of the time goes to single runs and to a sweep
-    /// without reduction.
+    /// Breadth-first search is slow to reach a deep error, and with reduction it may follow one
+    /// endless process and put off all others. So a share of the time goes to a counterexample
+    /// search without reduction.
     fn probe<O: Observer>(&self, machine: &mut Machine<O>, work: u64) -> Option<Vec<Move>> {
         let is_over = || self.budget.cutoff(true).is_some();
-        Hunt::new(machine, &Leads::default(), work, false, &is_over).pursue()
+        CounterexampleSearch::new(machine, &SearchHints::default(), work, false, &is_over).run()
     }
 }
 
-impl Bound {
+impl ReachedBound {
     fn explain(self, bounds: &Bounds, stats: &Stats) -> Diagnostic {
         let smaller =
             "or explore a smaller instance; `absolve check` proves a protocol for all runs at once";
         let (reason, help) = match self {
-            Bound::States => (
+            ReachedBound::States => (
                 format!("its bound of {} states", bounds.max_states),
                 format!("raise `--max-states`, {smaller}"),
             ),
-            Bound::Budget(Cutoff::Work) => (
+            ReachedBound::Budget(Cutoff::Work) => (
                 "its bound on work".into(),
                 format!("say with `--timeout SECONDS` how long it may take, {smaller}"),
             ),
-            Bound::Budget(Cutoff::Time) => {
+            ReachedBound::Budget(Cutoff::Time) => {
                 ("its time limit".into(), format!("raise `--timeout`, {smaller}"))
             }
-            Bound::Memory => (
+            ReachedBound::Memory => (
                 format!("its memory bound of {} MiB", bounds.max_memory >> 20),
                 format!("look for a counter or a list that grows without end, {smaller}"),
             ),
-            Bound::Budget(Cutoff::Cancelled) => {
+            ReachedBound::Budget(Cutoff::Cancelled) => {
                 ("an interruption".into(), "let it run to its end".into())
             }
         };

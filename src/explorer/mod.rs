@@ -5,14 +5,14 @@
 
 mod breadth_first;
 mod canonical;
+mod cog_graph;
 mod counterexample;
 mod exhaustive;
 mod frontier;
-mod network;
 mod reduction;
 mod store;
 #[cfg(test)]
 mod tests;
 
-pub use counterexample::{Leads, SEARCH_BUDGET, search};
+pub use counterexample::{SEARCH_BUDGET, SearchHints, search};
 pub use exhaustive::{Bounds, MAX_STATES, explore};

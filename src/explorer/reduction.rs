@@ -1,5 +1,5 @@
-//! Partial-order reduction: finds moves that nothing else can disturb, so that it is enough to try
-//! those first.
+//! Partial-order reduction: finds an ample set, which is a part of the enabled moves that no other
+//! move can affect, so that it is enough to try those first.
 //!
 //! Moves of different cogs commute. So the enabled moves of some cogs will do if, while these stand
 //! still, no other can give them a new one, by calling into them or by resolving a future that they
@@ -7,14 +7,20 @@
 
 use smallvec::SmallVec;
 
-use super::network::{Cogs, Network};
-use crate::interpreter::{FutureRef, Machine, Observer, Process, Segment, Wait, World};
+use super::cog_graph::{CogGraph, Cogs};
+use crate::interpreter::{
+    Configuration, FutureRef, Machine, Observer, ProcessState, Segment, Wait,
+};
 
-pub type Processes<'w> = SmallVec<[&'w Process; 16]>;
+pub type Processes<'w> = SmallVec<[&'w ProcessState; 16]>;
 
-/// Whether this enabled process's move is the only one that needs trying.
-pub fn is_safe<O: Observer>(machine: &mut Machine<O>, world: &World, process: &Process) -> bool {
-    if races_for_age(machine, world, process) {
+/// Whether this enabled process's move is an ample set by itself.
+pub fn is_safe<O: Observer>(
+    machine: &mut Machine<O>,
+    config: &Configuration,
+    process: &ProcessState,
+) -> bool {
+    if races_for_age(machine, config, process) {
         return false;
     }
     if process.is_running() {
@@ -22,46 +28,47 @@ pub fn is_safe<O: Observer>(machine: &mut Machine<O>, world: &World, process: &P
     }
     match segment(machine, process) {
         Segment::Silent => true,
-        // It commutes with the other processes of its cog too, unless one of them blocks and shuts
-        // it out.
+        // The move commutes with the other processes of its cog too, unless one of them blocks and
+        // shuts it out.
         Segment::Stateless
             if !machine
                 .code
-                .survey
-                .may_block(world.objects[process.cog as usize].heap.owner.class) =>
+                .summary
+                .may_block(config.objects[process.cog as usize].heap.owner.class) =>
         {
             true
         }
         _ => {
             // The processes of a dead object can run whatever their guards say.
-            let may_die = machine.code.survey.survives_exceptions;
-            let mut others = world.processes.iter().filter(|other| other.future != process.future);
-            !is_called(machine, world, process.cog)
-                && !others.any(|other| other.cog == process.cog && (may_die || may_run(other)))
+            let may_die = machine.code.summary.survives_exceptions;
+            let mut others = config.processes.iter().filter(|other| other.future != process.future);
+            !is_called(machine, config, process.cog)
+                && !others.any(|other| other.cog == process.cog && (may_die || other.may_run()))
         }
     }
 }
 
 /// Where ages are kept, two moves that make references do not commute, even in different cogs.
-fn races_for_age<O: Observer>(machine: &mut Machine<O>, world: &World, process: &Process) -> bool {
-    let Some(births) = machine.worker.ages.kept() else { return false };
-    let mut others = world.processes.iter().filter(|other| other.future != process.future);
-    machine.calls(process).meets(births) && others.any(|other| machine.calls(other).meets(births))
+fn races_for_age<O: Observer>(
+    machine: &mut Machine<O>,
+    config: &Configuration,
+    process: &ProcessState,
+) -> bool {
+    let Some(creations) = machine.worker.ages.kept() else { return false };
+    let mut others = config.processes.iter().filter(|other| other.future != process.future);
+    machine.calls(process).meets(creations)
+        && others.any(|other| machine.calls(other).meets(creations))
 }
 
-/// Whether a process can become enabled while its cog stands still.
-pub fn may_run(process: &Process) -> bool {
-    !matches!(process.wait, Wait::Guard { holds: false, .. })
-}
-
-/// An observer sees the order of one object's processes, and an exception can kill an object with
-/// all of its own.
-pub fn segment<O: Observer>(machine: &mut Machine<O>, process: &Process) -> Segment {
+/// What the process's next move may do. Every move is stateful under an observer, which sees the
+/// order of one object's processes, and where an exception can kill an object with all of its
+/// processes.
+pub fn segment<O: Observer>(machine: &mut Machine<O>, process: &ProcessState) -> Segment {
     match process.frames[..] {
         [frame]
             if !O::WATCHES
-                && !machine.code.survey.survives_exceptions
-                && !process.is_watchful() =>
+                && !machine.code.summary.survives_exceptions
+                && !process.has_changeable_guard() =>
         {
             machine.point(frame.unit, process.thread.pc).segment
         }
@@ -70,13 +77,14 @@ pub fn segment<O: Observer>(machine: &mut Machine<O>, process: &Process) -> Segm
 }
 
 /// Whether the code that is left to other cogs may call an object of this cog's classes.
-fn is_called<O: Observer>(machine: &mut Machine<O>, world: &World, cog: u32) -> bool {
-    let classes = world.classes_in(cog);
-    machine.work += (world.objects.len() + world.processes.len()) as u64 / 8;
-    world.processes.iter().any(|other| other.cog != cog && machine.calls(other).meets(classes))
+fn is_called<O: Observer>(machine: &mut Machine<O>, config: &Configuration, cog: u32) -> bool {
+    let classes = config.classes_in(cog);
+    machine.work += (config.objects.len() + config.processes.len()) as u64 / 8;
+    config.processes.iter().any(|other| other.cog != cog && machine.calls(other).meets(classes))
 }
 
-/// Picks the moves to try first. It follows references only as long as that has been paying.
+/// Picks ample sets. Building a `CogGraph` is costly, so after many graphs that gave no ample set
+/// it builds none for a number of states.
 #[derive(Default)]
 pub struct Reduction {
     misses: u32,
@@ -84,27 +92,27 @@ pub struct Reduction {
 }
 
 impl Reduction {
-    /// A part of the enabled processes that will do, or all of them.
+    /// An ample set, or `None` if all enabled processes must be tried.
     pub fn ample<O: Observer>(
         &mut self,
         machine: &mut Machine<O>,
-        world: &World,
+        config: &Configuration,
         enabled: &Processes,
     ) -> Option<Ample> {
-        let ample = self.undisturbed(machine, world, enabled)?;
+        let ample = self.independent(machine, config, enabled)?;
         enabled
             .iter()
-            .all(|process| !ample.has(process) || !races_for_age(machine, world, process))
+            .all(|process| !ample.has(process) || !races_for_age(machine, config, process))
             .then_some(ample)
     }
 
-    fn undisturbed<O: Observer>(
+    fn independent<O: Observer>(
         &mut self,
         machine: &mut Machine<O>,
-        world: &World,
+        config: &Configuration,
         enabled: &Processes,
     ) -> Option<Ample> {
-        if let Some(safe) = enabled.iter().find(|process| is_safe(machine, world, process)) {
+        if let Some(safe) = enabled.iter().find(|process| is_safe(machine, config, process)) {
             return Some(Ample::Process(safe.future));
         }
         if let Some(drawing) = enabled.iter().find(|process| process.is_running()) {
@@ -120,14 +128,14 @@ impl Reduction {
         by_size.sort_unstable();
         let awaits = |cog: u32| {
             let mut own =
-                world.processes.iter().filter(|process| process.cog == cog && may_run(process));
+                config.processes.iter().filter(|process| process.cog == cog && process.may_run());
             own.any(|process| {
-                process.awaited().iter().any(|&future| world.position(future).is_some())
+                process.awaited().iter().any(|&future| config.position(future).is_some())
             })
         };
         let candidates = by_size.iter().map(|&(_, cog)| cog);
         if let Some(cog) =
-            candidates.clone().find(|&cog| !is_called(machine, world, cog) && !awaits(cog))
+            candidates.clone().find(|&cog| !is_called(machine, config, cog) && !awaits(cog))
         {
             return Some(Ample::Cog(cog));
         }
@@ -136,13 +144,14 @@ impl Reduction {
             return None;
         }
         let found =
-            Network::new(machine, world).and_then(|network| network.undisturbed(candidates));
+            CogGraph::new(machine, config).and_then(|cog_graph| cog_graph.independent(candidates));
         self.misses = if found.is_some() { self.misses / 2 } else { self.misses + 1 };
         self.pause = if found.is_some() { 0 } else { (self.misses / 8).min(256) };
         found.map(Ample::Cogs)
     }
 }
 
+/// The processes of an ample set.
 #[derive(Clone, Copy)]
 pub enum Ample {
     Process(FutureRef),
@@ -151,7 +160,7 @@ pub enum Ample {
 }
 
 impl Ample {
-    pub fn has(self, process: &Process) -> bool {
+    pub fn has(self, process: &ProcessState) -> bool {
         match self {
             Ample::Process(future) => process.future == future,
             Ample::Cog(cog) => process.cog == cog,

@@ -10,19 +10,19 @@ use crate::interpreter::{FutureRef, Move, write_number};
 
 /// Records start at multiples of this, so that 32 bits address 16 GiB.
 const ALIGNMENT: usize = 4;
-const HEIR_BYTES: usize = size_of::<u32>();
+const LINK_BYTES: usize = size_of::<u32>();
 
 /// A later state has a greater id.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub struct StateId(u32);
 
 #[derive(Default)]
-pub struct Store {
-    /// Each record is the heir, the key's length, the key, the distance to the parent, the number
-    /// of moves, and the moves. The heir is the state to which this one has put off moves, or
-    /// else itself.
+pub struct StateStore {
+    /// The records. Each has a link, the key's length, the key, the distance to the parent, the
+    /// number of moves, and the moves. The link is the state to which this one has deferred moves,
+    /// or else itself. The links form a union-find forest.
     records: Vec<u8>,
-    /// With 32 bits of hash, so that growing the table reads no record.
+    /// The id of each record, with 32 bits of its hash, so that growing the table reads no record.
     table: HashTable<(u32, StateId)>,
 }
 
@@ -35,7 +35,7 @@ fn read_number(bytes: &mut &[u8]) -> u64 {
 
 /// A record's key and what follows it.
 fn split(records: &[u8], id: StateId) -> (&[u8], &[u8]) {
-    let mut record = &records[id.0 as usize * ALIGNMENT + HEIR_BYTES..];
+    let mut record = &records[id.0 as usize * ALIGNMENT + LINK_BYTES..];
     let length = read_number(&mut record);
     record.split_at(length as usize)
 }
@@ -44,7 +44,7 @@ fn widen(hash: u32) -> u64 {
     u64::from(hash).wrapping_mul(0x9e37_79b9_7f4a_7c15)
 }
 
-impl Store {
+impl StateStore {
     pub const MAX_BYTES: u64 = 15 << 30;
 
     pub fn len(&self) -> u64 {
@@ -55,7 +55,7 @@ impl Store {
         (self.records.len() + self.table.allocation_size()) as u64
     }
 
-    /// `Err` has the id of a state that was there already.
+    /// Stores a state. `Err` has the id of an equal state that was there already.
     pub fn insert(
         &mut self,
         key: &[u8],
@@ -86,27 +86,27 @@ impl Store {
         Ok(id)
     }
 
-    /// Lets a state put off moves to a successor, unless that has put its own off, step by step, to
-    /// this state.
+    /// The cycle proviso: lets a state defer the moves outside its ample set to a successor, unless
+    /// that has deferred its own, link by link, back to this state.
     pub fn defer(&mut self, state: StateId, successor: StateId) -> bool {
         let mut last = successor;
-        while self.heir(last) != last {
-            let next = self.heir(self.heir(last));
-            self.set_heir(last, next);
+        while self.link(last) != last {
+            let next = self.link(self.link(last));
+            self.set_link(last, next);
             last = next;
         }
-        self.set_heir(state, last);
+        self.set_link(state, last);
         last != state
     }
 
-    fn heir(&self, id: StateId) -> StateId {
+    fn link(&self, id: StateId) -> StateId {
         let bytes = self.records[id.0 as usize * ALIGNMENT..].first_chunk();
         bytes.map_or(id, |bytes| StateId(u32::from_le_bytes(*bytes)))
     }
 
-    fn set_heir(&mut self, id: StateId, heir: StateId) {
-        self.records[id.0 as usize * ALIGNMENT..][..HEIR_BYTES]
-            .copy_from_slice(&heir.0.to_le_bytes());
+    fn set_link(&mut self, id: StateId, link: StateId) {
+        self.records[id.0 as usize * ALIGNMENT..][..LINK_BYTES]
+            .copy_from_slice(&link.0.to_le_bytes());
     }
 
     pub fn key(&self, id: StateId) -> &[u8] {

@@ -6,7 +6,7 @@ use super::context::{Attempt, CommandContext};
 use super::{Source, Verifier};
 use crate::causality::{self, Hazard};
 use crate::diagnostic::{Code, Diagnostic, counted};
-use crate::explorer::{self, Leads, SEARCH_BUDGET};
+use crate::explorer::{self, SEARCH_BUDGET, SearchHints};
 use crate::model::Protocol;
 use crate::proof::{self, Outcome, Proof};
 use crate::report::{Report, Verdict};
@@ -70,13 +70,14 @@ impl<'a> CommandContext<'a> {
         {
             return Err(Report::refusal(proof.diagnostics));
         }
-        let mut leads = Leads { integers: std::mem::take(&mut proof.integers), ..Leads::default() };
+        let mut hints =
+            SearchHints { integers: std::mem::take(&mut proof.integers), ..SearchHints::default() };
         for finding in
             causality::admissibility(&global, &proof.producers, &proof.sites, &proof.yielding)
         {
             match finding.fault.hazard {
-                Hazard::Order { first, second } => leads.swaps.push((first, second)),
-                Hazard::Deadlock { cycle, .. } => leads.cycle.extend(cycle),
+                Hazard::Order { first, second } => hints.swaps.push((first, second)),
+                Hazard::Deadlock { cycle, .. } => hints.cycle.extend(cycle),
             }
             proof.diagnostics.push(finding.diagnostic);
         }
@@ -86,7 +87,7 @@ impl<'a> CommandContext<'a> {
                 format!("every run follows `{}` and none deadlocks", protocol.name),
             )
         } else if searches {
-            self.search(protocol, &leads)?
+            self.search(protocol, &hints)?
         } else {
             Report::new(Verdict::Unproven, "the proof failed")
         };
@@ -109,11 +110,11 @@ impl<'a> CommandContext<'a> {
         Ok(with_proof(report, proof).with_diagnostics(warnings))
     }
 
-    fn search(&mut self, protocol: &'a Protocol, leads: &Leads) -> Attempt {
+    fn search(&mut self, protocol: &'a Protocol, hints: &SearchHints) -> Attempt {
         let program = self.program;
         let cancel = self.cancel;
         let found = self.with_monitor(protocol, |mut monitor| {
-            explorer::search(program, Some(protocol), &mut monitor, leads, SEARCH_BUDGET, cancel)
+            explorer::search(program, Some(protocol), &mut monitor, hints, SEARCH_BUDGET, cancel)
         })?;
         let unproven = Report::new(
             Verdict::Unproven,

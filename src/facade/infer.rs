@@ -5,7 +5,7 @@ use std::path::Path;
 use super::context::{Attempt, CommandContext};
 use super::{Options, Source, Verifier, load};
 use crate::diagnostic::{Code, Diagnostic};
-use crate::explorer::{self, Leads, SEARCH_BUDGET};
+use crate::explorer::{self, SEARCH_BUDGET, SearchHints};
 use crate::infer::{self, Checker, Findings, Trouble, is_race_or_deadlock};
 use crate::interpreter::Unobserved;
 use crate::model::Model;
@@ -87,7 +87,7 @@ impl CommandContext<'_> {
             self.program,
             None,
             &mut Unobserved,
-            &Leads::default(),
+            &SearchHints::default(),
             SEARCH_BUDGET,
             self.cancel,
         );

@@ -6,23 +6,25 @@ use super::value::{FutureRef, Value};
 
 #[derive(Default)]
 pub struct Ages {
-    pub objects: Generation,
-    pub futures: Generation,
-    /// The key of a state renames futures, so it needs their ages whoever has made them.
+    pub objects: AgeUse,
+    pub futures: AgeUse,
+    /// Whether the keys of states include the futures' ages. A key renames futures, so it loses
+    /// their order whoever has made them.
     pub are_in_key: bool,
 }
 
-/// What all runs so far have done with one kind of reference, by its number.
+/// How the runs so far have used the ages of one kind of reference. A reference's number is its
+/// age.
 #[derive(Default)]
-pub struct Generation {
+pub struct AgeUse {
     youngest_ordered: Option<u32>,
     oldest_not_by_main: Option<u32>,
-    /// The search tries each order of the moves that make such a reference.
+    /// Whether the search tries each order of the moves that make such a reference.
     is_kept: bool,
 }
 
-impl Generation {
-    pub fn note_birth(&mut self, number: u32, maker: FutureRef) {
+impl AgeUse {
+    pub fn note_creation(&mut self, number: u32, maker: FutureRef) {
         if maker != FutureRef::MAIN && self.oldest_not_by_main.is_none_or(|oldest| number < oldest)
         {
             self.oldest_not_by_main = Some(number);
@@ -41,16 +43,16 @@ impl Ages {
         if !matches!(left, Value::Object(_) | Value::Future(_) | Value::Data(..)) {
             return;
         }
-        let (generation, younger) = match left.first_difference(right) {
+        let (age_use, younger) = match left.first_difference(right) {
             Some((Value::Object(a), Value::Object(b))) => (&mut self.objects, a.index.max(b.index)),
             Some((Value::Future(a), Value::Future(b))) => (&mut self.futures, a.0.max(b.0)),
             _ => return,
         };
-        generation.youngest_ordered = generation.youngest_ordered.max(Some(younger));
+        age_use.youngest_ordered = age_use.youngest_ordered.max(Some(younger));
     }
 
-    /// Whether the search has ignored an age that mattered. If so, it must start again, and then it
-    /// will not.
+    /// Whether the search has ignored an age that mattered. If so, that age is kept from now on,
+    /// and the search must start again.
     pub fn keep_those_that_mattered(&mut self) -> bool {
         let were_in_key =
             std::mem::replace(&mut self.are_in_key, self.futures.youngest_ordered.is_some());
@@ -59,7 +61,7 @@ impl Ages {
             | self.futures.keep_if_it_mattered()
     }
 
-    /// The births whose order is kept.
+    /// The kind of creation whose order the reduction must keep, if any.
     pub fn kept(&self) -> Option<ClassSet> {
         match (self.objects.is_kept, self.futures.is_kept) {
             (_, true) => Some(ClassSet::NEW_FUTURE),

@@ -1,4 +1,4 @@
-//! Ends a run or a search that does not end by itself.
+//! The budget of a run or a search, which ends one that does not end by itself.
 
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
@@ -10,6 +10,7 @@ pub struct Budget<'a> {
     began: Instant,
 }
 
+/// Why a budget is used up.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Cutoff {
     Cancelled,
@@ -22,8 +23,8 @@ impl<'a> Budget<'a> {
         Self { cancel, timeout, began: Instant::now() }
     }
 
-    /// Why to stop now. With no time limit it goes by the work that is left, so that every computer
-    /// answers alike.
+    /// Why to stop now, if at all. With no time limit the caller's count of work decides, so that
+    /// every computer gives the same answer.
     pub fn cutoff(&self, has_work_left: bool) -> Option<Cutoff> {
         match self.timeout {
             _ if self.cancel.load(Ordering::Relaxed) => Some(Cutoff::Cancelled),

@@ -3,7 +3,7 @@
 use dashu::rational::RBig;
 
 use super::display;
-use super::fault::Trouble;
+use super::fault::EvalError;
 use super::operators::{self, ILL_TYPED, MAX_STRING_BYTES};
 use super::value::Value;
 use crate::model::Program;
@@ -36,9 +36,10 @@ pub enum Pure {
     Substr,
     Strlen,
     ToString,
-    /// The library defines it for the prover, in quadratic time.
+    /// `reverse` is built in because the definition in the library, which the proof uses, takes
+    /// quadratic time.
     Reverse,
-    /// Wall-clock time would make runs unrepeatable, so it stands still.
+    /// The wall clock is always 0, since real time would make runs unrepeatable.
     WallClock,
 }
 
@@ -91,10 +92,10 @@ impl Pure {
         }
     }
 
-    pub fn apply(self, program: &Program, arguments: &[Value]) -> Result<Value, Trouble> {
+    pub fn apply(self, program: &Program, arguments: &[Value]) -> Result<Value, EvalError> {
         let exact = |float: f64| {
             RBig::try_from(float).map_err(|_| {
-                Trouble::Unsupported("turning an infinite `Float` or a NaN into a number")
+                EvalError::Unsupported("turning an infinite `Float` or a NaN into a number")
             })
         };
         let rational = |value: &Value| value.number().ok_or(ILL_TYPED);
@@ -134,7 +135,7 @@ impl Pure {
             (Pure::ToString, [value]) => {
                 match display::show_up_to(program, value, MAX_STRING_BYTES) {
                     Ok(text) => Value::string(text),
-                    Err(_) => return Err(Trouble::TooLarge("a string grows beyond 64 MiB")),
+                    Err(_) => return Err(EvalError::TooLarge("a string grows beyond 64 MiB")),
                 }
             }
             _ => return Err(ILL_TYPED),

@@ -3,17 +3,17 @@
 use super::value::{ObjectRef, Value};
 use crate::model::{ConstructorId, Program};
 
-/// For a message: a long value is cut.
+/// Writes a value for a message, and cuts it if it is long.
 pub fn show(program: &Program, value: &Value) -> String {
     show_naming(program, value, &|object| object_name(program, object))
 }
 
-/// The same, with other names for the objects.
+/// Like `show`, with other names for the objects.
 pub fn show_naming(program: &Program, value: &Value, name: &dyn Fn(ObjectRef) -> String) -> String {
     show_with(program, value, 200, name).unwrap_or_else(|start| start + "...")
 }
 
-/// An `object` goes by its name, any other by its class and its number.
+/// The name of an `object` declaration. Any other object is named by its class and its number.
 pub fn object_name(program: &Program, object: ObjectRef) -> String {
     let Some(class) = object.class else { return "main".into() };
     match program.objects.get((object.index as usize).wrapping_sub(1)) {

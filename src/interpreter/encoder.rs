@@ -10,8 +10,8 @@ const MAX_BYTES: usize = 1 << 26;
 pub struct Encoder {
     pub bytes: Vec<u8>,
     pub futures: Numbering,
-    /// A value was cut, so the bytes mean nothing. Shared parts can make a small value huge when
-    /// written out.
+    /// Whether a value was too large to write, which makes the bytes meaningless. Shared parts can
+    /// make a small value huge when written out.
     pub overflowed: bool,
 }
 
@@ -60,7 +60,7 @@ impl Encoder {
         self.futures.clear();
     }
 
-    /// A count, a tag or an id. Write a sequence's length before it.
+    /// Writes a count, a tag or an id. A sequence needs its length written before it.
     pub fn number(&mut self, number: u64) {
         write_number(&mut self.bytes, number);
     }

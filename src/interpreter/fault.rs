@@ -5,7 +5,7 @@ use crate::model::Program;
 
 /// An exception that the language itself throws.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Fault {
+pub enum RuntimeFault {
     Assertion,
     NoMatch,
     ZeroDivisor,
@@ -15,14 +15,14 @@ pub enum Fault {
     EmptyRandom,
 }
 
-impl Fault {
+impl RuntimeFault {
     pub fn exception(self, program: &Program) -> Value {
         let name = match self {
-            Fault::Assertion | Fault::EmptyRandom => "AssertionFailException",
-            Fault::NoMatch => "PatternMatchFailException",
-            Fault::ZeroDivisor => "DivisionByZeroException",
-            Fault::CallOnNull | Fault::NullFuture => "NullPointerException",
-            Fault::DeadObject => "ObjectDeadException",
+            RuntimeFault::Assertion | RuntimeFault::EmptyRandom => "AssertionFailException",
+            RuntimeFault::NoMatch => "PatternMatchFailException",
+            RuntimeFault::ZeroDivisor => "DivisionByZeroException",
+            RuntimeFault::CallOnNull | RuntimeFault::NullFuture => "NullPointerException",
+            RuntimeFault::DeadObject => "ObjectDeadException",
         };
         // The library's exceptions are declared first, so a user's of the same name is not taken
         // for one.
@@ -35,23 +35,23 @@ impl Fault {
 
     pub fn describe(self) -> &'static str {
         match self {
-            Fault::Assertion => "an assertion fails",
-            Fault::NoMatch => "no pattern matches",
-            Fault::ZeroDivisor => "division by zero",
-            Fault::CallOnNull => "call on `null`",
-            Fault::NullFuture => "the future is `null`",
-            Fault::DeadObject => "the object has died of an exception",
-            Fault::EmptyRandom => "`random` needs a bound above 0",
+            RuntimeFault::Assertion => "an assertion fails",
+            RuntimeFault::NoMatch => "no pattern matches",
+            RuntimeFault::ZeroDivisor => "division by zero",
+            RuntimeFault::CallOnNull => "call on `null`",
+            RuntimeFault::NullFuture => "the future is `null`",
+            RuntimeFault::DeadObject => "the object has died of an exception",
+            RuntimeFault::EmptyRandom => "`random` needs a bound above 0",
         }
     }
 }
 
 /// Why an operation has no value.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Trouble {
-    Fault(Fault),
-    /// It names what has grown beyond Absolve's limit.
+pub enum EvalError {
+    Fault(RuntimeFault),
+    /// A value or the stack has outgrown Absolve's limit. The text says which.
     TooLarge(&'static str),
-    /// It names what ABS leaves open or what no command runs.
+    /// ABS leaves the result open, or Absolve cannot compute it. The text names the operation.
     Unsupported(&'static str),
 }

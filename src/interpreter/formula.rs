@@ -1,20 +1,20 @@
 //! Evaluates the formulas of a protocol over concrete values.
 
-use super::code::Code;
-use super::fault::Trouble;
+use super::code::CompiledProgram;
+use super::fault::EvalError;
 use super::operators;
-use super::thread::{Context, Stop, Thread, WorkerData};
+use super::thread::{ProcessContext, Thread, ThreadStop, WorkerData};
 use super::value::{FutureRef, ObjectRef, Value};
 use crate::model::{Expr, ExprKind, FunctionId, LocalId, Operator, Pattern, Program, State, Type};
 
-/// For one application of a function in a formula.
+/// The fuel for one application of a function in a formula.
 const FUEL: i64 = 10_000_000;
 
 /// What a formula cannot work out by itself. `old` says that the expression stands inside
 /// `old(...)`.
-pub trait Environment {
-    /// With `None`, a `State::Variable` falls back on its `otherwise`, and anything else is
-    /// `Undefined::Fails`.
+pub trait FormulaEnvironment {
+    /// The value of a field, a variable or the like. If it gives `None`, a `State::Variable` falls
+    /// back on its `otherwise`, and anything else is `Undefined::Fails`.
     fn state(&mut self, state: &State, ty: &Type, old: bool) -> Option<Value>;
 
     /// Decides an `ExprKind::Quantified`, given the variables that `let` and `case` have bound
@@ -26,27 +26,28 @@ pub trait Environment {
 /// Why a formula has no value.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Undefined {
-    /// It would fail at run time, so it does not hold.
+    /// The formula would fail at run time, so it does not hold.
     Fails,
     /// A quantifier was not decided, or a function did not end within the bound.
     Undecided,
 }
 
-impl From<Trouble> for Undefined {
-    fn from(trouble: Trouble) -> Self {
-        if matches!(trouble, Trouble::Fault(_)) { Undefined::Fails } else { Undefined::Undecided }
+impl From<EvalError> for Undefined {
+    fn from(error: EvalError) -> Self {
+        if matches!(error, EvalError::Fault(_)) { Undefined::Fails } else { Undefined::Undecided }
     }
 }
 
-/// Cheap to make: it compiles a function when that is first applied.
-pub struct Evaluator<'p> {
-    code: Code<'p>,
+/// Evaluates formulas. It is cheap to make, since it compiles a function only when a formula first
+/// applies it.
+pub struct FormulaEvaluator<'p> {
+    code: CompiledProgram<'p>,
     worker: WorkerData,
 }
 
-impl<'p> Evaluator<'p> {
+impl<'p> FormulaEvaluator<'p> {
     pub fn new(program: &'p Program) -> Self {
-        Self { code: Code::empty(program), worker: WorkerData::default() }
+        Self { code: CompiledProgram::empty(program), worker: WorkerData::default() }
     }
 
     /// `bound` gives the formula's own variables that are free in `formula`.
@@ -54,7 +55,7 @@ impl<'p> Evaluator<'p> {
         &mut self,
         formula: &Expr,
         bound: &[(LocalId, Value)],
-        environment: &mut dyn Environment,
+        environment: &mut dyn FormulaEnvironment,
     ) -> Result<Value, Undefined> {
         Evaluation { evaluator: self, environment, bound: bound.to_vec(), old: false }
             .value(formula)
@@ -62,8 +63,8 @@ impl<'p> Evaluator<'p> {
 }
 
 struct Evaluation<'a, 'p> {
-    evaluator: &'a mut Evaluator<'p>,
-    environment: &'a mut dyn Environment,
+    evaluator: &'a mut FormulaEvaluator<'p>,
+    environment: &'a mut dyn FormulaEnvironment,
     bound: Vec<(LocalId, Value)>,
     old: bool,
 }
@@ -184,20 +185,26 @@ impl Evaluation<'_, '_> {
     fn apply(&mut self, function: FunctionId, arguments: &[Expr]) -> Result<Value, Undefined> {
         let mut thread =
             Thread { pc: Thread::NOWHERE, stack: self.values(arguments)?, ..Thread::default() };
-        let Evaluator { code, worker } = self.evaluator;
+        let FormulaEvaluator { code, worker } = self.evaluator;
         code.compile_functions([function]);
         worker.load(code);
         thread.enter(code, function);
         let this = ObjectRef::MAIN;
         let destiny = FutureRef::MAIN;
         let mut fuel = FUEL;
-        let context =
-            Context { heap: &[], this, destiny, clock: None, deadline: None, stop_between: false };
+        let context = ProcessContext {
+            heap: &[],
+            this,
+            destiny,
+            clock: None,
+            deadline: None,
+            stop_between: false,
+        };
         loop {
             match thread.run(code, worker, &context, &mut fuel) {
-                Stop::Returned => return Ok(thread.pop()),
-                Stop::Print { .. } => *thread.top() = Value::Unit,
-                Stop::Trouble(trouble) => return Err(trouble.into()),
+                ThreadStop::Returned => return Ok(thread.pop()),
+                ThreadStop::Print { .. } => *thread.top() = Value::Unit,
+                ThreadStop::Error(error) => return Err(error.into()),
                 _ => return Err(Undefined::Undecided),
             }
         }

@@ -1,4 +1,4 @@
-//! The story of one run, for people to read.
+//! The events of one run, kept to be shown to the user.
 
 use std::collections::VecDeque;
 
@@ -13,7 +13,7 @@ use crate::source::Span;
 /// A longer run keeps its last events.
 const MAX_ENTRIES: usize = 2000;
 
-/// One line of the story.
+/// One line of a run as a report shows it.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct ShownEvent {
     pub object: String,
@@ -35,30 +35,32 @@ pub struct ShownEvent {
 
 #[derive(Default)]
 pub struct Journal {
-    entries: VecDeque<Entry>,
+    entries: VecDeque<JournalEntry>,
     pub omitted: usize,
     origins: FxHashMap<ObjectRef, Player>,
-    calls: FxHashMap<FutureRef, Call>,
+    calls: FxHashMap<FutureRef, LoggedCall>,
 }
 
 #[derive(Clone, Copy)]
-struct Call {
+struct LoggedCall {
     caller: ObjectRef,
     callee: ObjectRef,
     method: MethodId,
 }
 
-struct Entry {
+struct JournalEntry {
     object: ObjectRef,
     process: FutureRef,
     span: Span,
-    happening: Happening,
+    kind: EntryKind,
     heap: Vec<Value>,
 }
 
-enum Happening {
+pub enum EntryKind {
     Event(EventKind),
+    /// A `get` waits for this future.
     Blocked(FutureRef),
+    /// Something that is no event, with the `kind` and the `text` of its `ShownEvent`.
     Note(&'static str, String),
 }
 
@@ -73,82 +75,60 @@ impl Journal {
 
     pub fn event(&mut self, event: &Event, heap: &[Value]) {
         if let EventKind::Call { callee, method, future, .. } = event.kind {
-            // An endless run must not fill the memory: old calls lose their names.
+            // An endless run must not fill the memory, so old calls are forgotten. Their futures
+            // are then shown by number.
             if self.calls.len() >= 1 << 20 {
                 self.calls.retain(|old, _| future.0 - old.0 < 1 << 19);
             }
-            self.calls.insert(future, Call { caller: event.object, callee, method });
+            self.calls.insert(future, LoggedCall { caller: event.object, callee, method });
         }
         self.add(
             event.object,
             event.process,
             event.span,
-            Happening::Event(event.kind.clone()),
+            EntryKind::Event(event.kind.clone()),
             heap,
         );
     }
 
-    pub fn blocked(
+    pub fn add(
         &mut self,
         object: ObjectRef,
         process: FutureRef,
         span: Span,
-        future: FutureRef,
-        heap: &[Value],
-    ) {
-        self.add(object, process, span, Happening::Blocked(future), heap);
-    }
-
-    pub fn note(
-        &mut self,
-        object: ObjectRef,
-        process: FutureRef,
-        span: Span,
-        kind: &'static str,
-        text: String,
-        heap: &[Value],
-    ) {
-        self.add(object, process, span, Happening::Note(kind, text), heap);
-    }
-
-    fn add(
-        &mut self,
-        object: ObjectRef,
-        process: FutureRef,
-        span: Span,
-        happening: Happening,
+        kind: EntryKind,
         heap: &[Value],
     ) {
         if self.entries.len() == MAX_ENTRIES {
             self.entries.pop_front();
             self.omitted += 1;
         }
-        self.entries.push_back(Entry { object, process, span, happening, heap: heap.to_vec() });
+        self.entries.push_back(JournalEntry { object, process, span, kind, heap: heap.to_vec() });
     }
 
-    pub fn tell(&self, program: &Program, name: &dyn Fn(ObjectRef) -> String) -> Vec<ShownEvent> {
-        // A wait that came to its end shows as the read alone.
-        let is_told = |(index, entry): &(usize, &Entry)| {
-            !matches!(entry.happening, Happening::Blocked(_))
+    pub fn show(&self, program: &Program, name: &dyn Fn(ObjectRef) -> String) -> Vec<ShownEvent> {
+        // A blocked `get` is shown only if the process never went on. Otherwise its read is enough.
+        let is_shown = |(index, entry): &(usize, &JournalEntry)| {
+            !matches!(entry.kind, EntryKind::Blocked(_))
                 || self.entries.iter().skip(index + 1).all(|later| later.process != entry.process)
         };
-        let narrator = Narrator { journal: self, program, name };
+        let printer = EventPrinter { journal: self, program, name };
         self.entries
             .iter()
             .enumerate()
-            .filter(is_told)
-            .map(|(_, entry)| narrator.tell(entry))
+            .filter(is_shown)
+            .map(|(_, entry)| printer.show(entry))
             .collect()
     }
 }
 
-struct Narrator<'a> {
+struct EventPrinter<'a> {
     journal: &'a Journal,
     program: &'a Program,
     name: &'a dyn Fn(ObjectRef) -> String,
 }
 
-impl Narrator<'_> {
+impl EventPrinter<'_> {
     fn value(&self, value: &Value) -> String {
         display::show_naming(self.program, value, self.name)
     }
@@ -167,17 +147,17 @@ impl Narrator<'_> {
         }
     }
 
-    fn tell(&self, entry: &Entry) -> ShownEvent {
+    fn show(&self, entry: &JournalEntry) -> ShownEvent {
         let own_call =
             self.journal.calls.get(&entry.process).filter(|call| call.callee == entry.object);
         let own = own_call
             .map_or(String::new(), |call| format!(" {}", self.program.methods[call.method].name));
-        let (kind, text, future) = match &entry.happening {
-            Happening::Note(kind, text) => (*kind, text.clone(), None),
-            Happening::Blocked(future) => {
+        let (kind, text, future) = match &entry.kind {
+            EntryKind::Note(kind, text) => (*kind, text.clone(), None),
+            EntryKind::Blocked(future) => {
                 ("block", format!("blocks on {}", self.producer(*future)), Some(*future))
             }
-            Happening::Event(event) => self.event(event, &own),
+            EntryKind::Event(event) => self.event(event, &own),
         };
         let peer = match future {
             Some(future) => self.journal.calls.get(&future).map(|call| call.callee),
@@ -229,10 +209,10 @@ impl Narrator<'_> {
                 format!("reads {} from {}", self.value(value), self.producer(*future)),
                 Some(*future),
             ),
-            EventKind::Await { futures, .. } if futures.is_empty() => {
+            EventKind::Await { futures } if futures.is_empty() => {
                 ("await", format!("suspends{own}"), None)
             }
-            EventKind::Await { futures, .. } => {
+            EventKind::Await { futures } => {
                 let producers: Vec<_> =
                     futures.iter().map(|&future| self.producer(future)).collect();
                 ("await", format!("awaits {}", producers.join(" and ")), futures.first().copied())

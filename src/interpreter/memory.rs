@@ -2,16 +2,16 @@
 
 use std::sync::OnceLock;
 
-/// Between two looks at the system's figure.
+/// The work between two measurements of the memory that the process uses.
 const WORK_PER_LOOK: u64 = 1 << 15;
 
-pub struct Gauge {
+pub struct MemoryGauge {
     bound: u64,
     peak_at_start: u64,
     next_look: u64,
 }
 
-impl Gauge {
+impl MemoryGauge {
     pub fn new(bound: u64) -> Self {
         Self { bound, peak_at_start: system::peak(), next_look: 0 }
     }
@@ -22,8 +22,8 @@ impl Gauge {
         *BOUND.get_or_init(|| (system::available() / 3).min(2 << 30))
     }
 
-    /// `counted` is what the caller knows that it holds. The model's own values show only in the
-    /// system's figure.
+    /// Whether the bound is exceeded. `counted` is the memory that the caller knows it holds. The
+    /// model's own values show only in what the system measures.
     pub fn is_exceeded(&mut self, work: u64, counted: u64) -> bool {
         if work < self.next_look {
             return counted > self.bound;

@@ -25,16 +25,17 @@ mod thread;
 mod value;
 
 pub use budget::{Budget, Cutoff};
-pub use code::{ClassSet, Segment, Unit};
+pub use code::{ClassSet, CodeUnit, Segment};
 pub use display::{object_name, show};
 pub use encoder::{Encoder, write_number};
-pub use formula::{Environment, Evaluator, Undefined};
+pub use formula::{FormulaEnvironment, FormulaEvaluator, Undefined};
 pub use journal::{Journal, ShownEvent};
 pub use machine::{
-    Digest, FrameKind, Halt, Heap, Machine, Move, Process, Resolution, State, Wait, World,
+    Configuration, Digest, FrameKind, Halt, Machine, Move, ObjectHeap, ProcessState, Resolution,
+    RunState, Wait,
 };
-pub use memory::Gauge;
-pub use observer::{Event, EventKind, Judgement, Objection, Observer, Unobserved, View};
+pub use memory::MemoryGauge;
+pub use observer::{ActorView, Event, EventKind, Judgement, Objection, Observer, Unobserved};
 pub use outcome::{Conclusion, Outcome, Run, Stats};
 pub use run::{Scheduler, replay, run};
 pub use schedule::Schedule;

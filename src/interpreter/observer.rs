@@ -1,4 +1,4 @@
-//! What a run shows to whoever watches it.
+//! The events of a run, and the interface through which a monitor or a recorder sees them.
 
 use super::encoder::Encoder;
 use super::value::{FutureRef, ObjectRef, Value};
@@ -9,7 +9,7 @@ use crate::source::Span;
 #[derive(Clone, Debug, PartialEq)]
 pub struct Event {
     pub object: ObjectRef,
-    /// The acting process. In an init block, it is the creator's.
+    /// The acting process. In an init block, it is the process that creates the object.
     pub process: FutureRef,
     pub span: Span,
     pub kind: EventKind,
@@ -17,8 +17,8 @@ pub struct Event {
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum EventKind {
-    /// Also the first half of `o.m()` on another object, and the call of `run` by the object's
-    /// creator.
+    /// An asynchronous call. It also stands for the first half of `o.m()` on another object, and
+    /// for the call of `run` by an object's creator.
     Call {
         callee: ObjectRef,
         method: MethodId,
@@ -30,12 +30,12 @@ pub enum EventKind {
         /// The scope of the process's own method after the statement.
         scope_after: Scope,
     },
-    /// The main block has one too.
+    /// A process starts. The main block has this event too.
     Start {
         method: MethodId,
         arguments: Vec<Value>,
     },
-    /// `Err` holds the exception that ended the process.
+    /// A process ends. `Err` holds the exception that ended it.
     End {
         result: Result<Value, Value>,
     },
@@ -44,22 +44,22 @@ pub enum EventKind {
         future: FutureRef,
         result: Result<Value, Value>,
     },
-    /// An `await` or a `suspend`. `only_futures`: there are guards, and each is of the form `f?`.
+    /// An `await` or a `suspend`, with the futures that its guards wait for.
     Await {
         futures: Vec<FutureRef>,
-        only_futures: bool,
     },
     Resume,
 }
 
-/// The acting object and process.
+/// The fields and variables of the object and process that act.
 #[derive(Clone, Copy, Debug)]
-pub struct View<'a> {
-    /// By `FieldId`.
+pub struct ActorView<'a> {
+    /// The fields, indexed by `FieldId`.
     pub heap: &'a [Value],
     /// The process's own method, also while a `this.m()` helper runs. `None` in an init block.
     pub method: Option<MethodId>,
-    /// That method's variables by `LocalId`. Only those in `scope` mean anything.
+    /// The variables of `method`, indexed by `LocalId`. Only those in `scope` have a meaningful
+    /// value.
     pub locals: &'a [Value],
     pub scope: Scope,
 }
@@ -80,10 +80,10 @@ pub type Judgement = Result<(), Objection>;
 /// The explorer tries only one order of two events on different cogs that do not cause each other.
 /// So whether an observer objects, sooner or later, must not depend on that order.
 pub trait Observer {
-    /// Cloned for each explored transition, so it should be small or shared.
+    /// The state is cloned for each explored transition, so it should be small or shared.
     type State: Clone;
 
-    /// Without this, no event is made and no method below `begin` is called.
+    /// Whether the observer wants events. If not, the machine saves the time of making them.
     const WATCHES: bool = true;
 
     fn begin(&mut self) -> Self::State;
@@ -99,10 +99,10 @@ pub trait Observer {
         heap: &[Value],
     ) -> Judgement;
 
-    fn event(&mut self, state: &mut Self::State, event: &Event, view: &View) -> Judgement;
+    fn event(&mut self, state: &mut Self::State, event: &Event, view: &ActorView) -> Judgement;
 
-    /// What the events since the last call cost beyond the usual, in the units of a search's
-    /// budget.
+    /// The extra work that the events since the last call have cost, which counts against a
+    /// search's budget.
     fn take_work(&mut self) -> u64 {
         0
     }
@@ -113,18 +113,23 @@ pub trait Observer {
 
     /// A state between two events: before a statement, at a loop's test or at the end of a body, in
     /// helpers too.
-    fn between(&mut self, state: &mut Self::State, object: ObjectRef, view: &View) -> Judgement;
+    fn between(
+        &mut self,
+        state: &mut Self::State,
+        object: ObjectRef,
+        view: &ActorView,
+    ) -> Judgement;
 
-    /// No process can go on, and none is deadlocked. Some may be left on Boolean guards: then this
-    /// is not called.
+    /// Every process has ended. This is not called if some are left waiting on Boolean guards.
     fn finished(&mut self, state: &mut Self::State) -> Judgement;
 
     /// Whether the observer may ever look at a variable of this name. The explorer forgets the
     /// others once dead.
     fn reads_variable(&self, name: &str) -> bool;
 
-    /// Two states with one encoding count as the same. The encoder renames futures, so the order in
-    /// which things are written should not depend on their numbers.
+    /// Writes the state for the explorer, which takes two states with one encoding to be the same.
+    /// The encoder renames futures, so the order in which things are written should not depend on
+    /// their numbers.
     fn encode(&self, state: &Self::State, encoder: &mut Encoder);
 }
 
@@ -141,7 +146,7 @@ impl Observer for Unobserved {
         Ok(())
     }
 
-    fn event(&mut self, _: &mut (), _: &Event, _: &View) -> Judgement {
+    fn event(&mut self, _: &mut (), _: &Event, _: &ActorView) -> Judgement {
         Ok(())
     }
 
@@ -149,7 +154,7 @@ impl Observer for Unobserved {
         false
     }
 
-    fn between(&mut self, _: &mut (), _: ObjectRef, _: &View) -> Judgement {
+    fn between(&mut self, _: &mut (), _: ObjectRef, _: &ActorView) -> Judgement {
         Ok(())
     }
 

@@ -5,13 +5,13 @@ use std::cmp::Ordering;
 use dashu::base::BitTest;
 use dashu::rational::RBig;
 
-use super::fault::{Fault, Trouble};
+use super::fault::{EvalError, RuntimeFault};
 use super::value::Value;
 use crate::model::{InterfaceId, Operator, Program};
 
 const MAX_NUMBER_BITS: usize = 1 << 22;
 pub const MAX_STRING_BYTES: usize = 1 << 26;
-pub const ILL_TYPED: Trouble = Trouble::Unsupported("an operation on a value of another type");
+pub const ILL_TYPED: EvalError = EvalError::Unsupported("an operation on a value of another type");
 
 /// ABS's `<`, which orders constructors by name.
 pub fn order(program: &Program, left: &Value, right: &Value) -> Ordering {
@@ -50,7 +50,7 @@ pub fn binary(
     operator: Operator,
     left: &Value,
     right: &Value,
-) -> Result<Value, Trouble> {
+) -> Result<Value, EvalError> {
     Ok(match (operator, left, right) {
         (Operator::Equal, ..) => Value::Bool(left == right),
         (Operator::NotEqual, ..) => Value::Bool(left != right),
@@ -60,7 +60,7 @@ pub fn binary(
         (Operator::GreaterOrEqual, ..) => Value::Bool(order(program, left, right).is_ge()),
         (Operator::Add, Value::String(left), Value::String(right)) => {
             if left.len() + right.len() > MAX_STRING_BYTES {
-                return Err(Trouble::TooLarge("a string grows beyond 64 MiB"));
+                return Err(EvalError::TooLarge("a string grows beyond 64 MiB"));
             }
             Value::string([left.as_str(), right.as_str()].concat())
         }
@@ -76,13 +76,13 @@ pub fn binary(
     })
 }
 
-fn on_floats(operator: Operator, left: f64, right: f64) -> Result<f64, Trouble> {
+fn on_floats(operator: Operator, left: f64, right: f64) -> Result<f64, EvalError> {
     match operator {
         Operator::Add => Ok(left + right),
         Operator::Subtract => Ok(left - right),
         Operator::Multiply => Ok(left * right),
         Operator::Divide | Operator::Remainder if right == 0.0 => {
-            Err(Trouble::Fault(Fault::ZeroDivisor))
+            Err(EvalError::Fault(RuntimeFault::ZeroDivisor))
         }
         Operator::Divide => Ok(left / right),
         Operator::Remainder => Ok(left % right),
@@ -94,16 +94,16 @@ fn bits(number: &RBig) -> usize {
     number.numerator().bit_len() + number.denominator().bit_len()
 }
 
-fn on_rationals(operator: Operator, left: RBig, right: RBig) -> Result<RBig, Trouble> {
+fn on_rationals(operator: Operator, left: RBig, right: RBig) -> Result<RBig, EvalError> {
     if bits(&left) + bits(&right) > MAX_NUMBER_BITS {
-        return Err(Trouble::TooLarge("a number grows beyond a million digits"));
+        return Err(EvalError::TooLarge("a number grows beyond a million digits"));
     }
     match operator {
         Operator::Add => Ok(left + right),
         Operator::Subtract => Ok(left - right),
         Operator::Multiply => Ok(left * right),
         Operator::Divide | Operator::Remainder if right.is_zero() => {
-            Err(Trouble::Fault(Fault::ZeroDivisor))
+            Err(EvalError::Fault(RuntimeFault::ZeroDivisor))
         }
         Operator::Divide => Ok(left / right),
         Operator::Remainder => Ok(&left - RBig::from((&left / &right).trunc()) * right),
@@ -120,7 +120,7 @@ pub fn cost(value: &Value) -> i64 {
     }
 }
 
-pub fn negate(value: &Value) -> Result<Value, Trouble> {
+pub fn negate(value: &Value) -> Result<Value, EvalError> {
     match value {
         Value::Float(float) => Ok(Value::Float(-float)),
         Value::Int(small) if *small != i64::MIN => Ok(Value::Int(-small)),

@@ -1,4 +1,4 @@
-//! What running or exploring a model comes to.
+//! The result of running or exploring a model.
 
 use super::journal::ShownEvent;
 use super::machine::Halt;

@@ -4,22 +4,24 @@ use std::sync::atomic::AtomicBool;
 
 use super::budget::{Budget, Cutoff};
 use super::journal::Journal;
-use super::machine::{Machine, Move, Wait, World};
-use super::memory::Gauge;
+use super::machine::{Configuration, Machine, Move, Wait};
+use super::memory::MemoryGauge;
 use super::observer::Observer;
 use super::outcome::{Conclusion, Outcome, Run};
-use super::schedule::{Choice, Recorder, Schedule};
+use super::schedule::{Choice, Schedule, ScheduleWriter};
 use super::value::FutureRef;
 use crate::diagnostic::{Code, Diagnostic};
 use crate::model::{Program, Protocol};
 
-/// Beyond this, only its seed replays a run.
+/// The most choices that a schedule records. A longer run can be replayed only from its seed.
 const MAX_RECORDED: usize = 1 << 22;
-/// Looking further for the oldest enabled process would only make a schedule's text shorter.
+/// How many of the oldest processes are searched for an enabled one. Looking further would only
+/// make a schedule's text shorter.
 const OLDEST_FEW: usize = 64;
-/// For a seeded run with no time limit. A given schedule has an end of its own.
+/// The bound on the work of a seeded run with no time limit. A given schedule has an end of its
+/// own.
 const MAX_WORK: u64 = 1 << 27;
-/// Of what a replayed run prints, for a report.
+/// The most bytes of a replayed run's output that a report keeps.
 const MAX_OUTPUT: usize = 1 << 24;
 
 pub enum Scheduler {
@@ -41,16 +43,19 @@ pub fn run<'l>(
         Err(halt) => return halt.into(),
     };
     match scheduler {
-        Scheduler::Seed(seed) => {
-            follow(&mut machine, &mut Dice(fastrand::Rng::with_seed(seed)), print, budget.into())
-        }
+        Scheduler::Seed(seed) => follow(
+            &mut machine,
+            &mut RandomChooser(fastrand::Rng::with_seed(seed)),
+            print,
+            budget.into(),
+        ),
         Scheduler::Given(schedule) => {
-            follow(&mut machine, &mut Script::new(schedule.choices), print, budget.into())
+            follow(&mut machine, &mut ScheduleChooser::new(schedule.choices), print, budget.into())
         }
     }
 }
 
-/// Makes these moves from the start, and tells the run.
+/// Makes these moves from the start, and returns the run with its events and its output.
 pub fn replay<O: Observer>(machine: &mut Machine<O>, moves: &[Move]) -> Outcome {
     let choices = moves.iter().flat_map(|step| {
         step.draw.map(Choice::Draw).into_iter().chain([Choice::Process(step.process.0)])
@@ -59,7 +64,7 @@ pub fn replay<O: Observer>(machine: &mut Machine<O>, moves: &[Move]) -> Outcome 
     let mut print = |text: &str| output += if output.len() < MAX_OUTPUT { text } else { "" };
     let mut outcome = follow(
         machine,
-        &mut Script::new(choices.collect()),
+        &mut ScheduleChooser::new(choices.collect()),
         &mut print,
         (&AtomicBool::new(false)).into(),
     );
@@ -68,8 +73,12 @@ pub fn replay<O: Observer>(machine: &mut Machine<O>, moves: &[Move]) -> Outcome 
 }
 
 trait Chooser {
-    /// `None` when the run is over.
-    fn choose(&mut self, world: &World, work: &mut u64) -> Result<Option<Move>, Box<Diagnostic>>;
+    /// The next move, or `None` when the run is over.
+    fn choose(
+        &mut self,
+        config: &Configuration,
+        work: &mut u64,
+    ) -> Result<Option<Move>, Box<Diagnostic>>;
 
     fn max_work(&self) -> u64 {
         u64::MAX
@@ -84,12 +93,12 @@ fn follow<O: Observer>(
 ) -> Outcome {
     (machine.journal, machine.output) = (Some(Journal::default()), Some(String::new()));
     let mut state = machine.start();
-    let mut recorder = Recorder::default();
-    let mut gauge = Gauge::new(Gauge::default_bound());
+    let mut writer = ScheduleWriter::default();
+    let mut gauge = MemoryGauge::new(MemoryGauge::default_bound());
     let mut moves = 0;
     let mut threshold = 0;
     let mut outcome = loop {
-        let step = match chooser.choose(&state.world, &mut machine.work) {
+        let step = match chooser.choose(&state.config, &mut machine.work) {
             Ok(Some(step)) => step,
             Ok(None) => match (machine.finish(&mut state), &machine.gave_up) {
                 (Err(halt), _) => break halt.into(),
@@ -98,10 +107,10 @@ fn follow<O: Observer>(
             },
             Err(misfit) => break Outcome::new(Conclusion::Invalid, [*misfit]),
         };
-        if recorder.len() < MAX_RECORDED {
-            let mut oldest_few = state.world.processes.iter().take(OLDEST_FEW);
-            let oldest = oldest_few.find(|process| state.world.is_enabled(process));
-            recorder.record(step, oldest.is_some_and(|oldest| oldest.future == step.process));
+        if writer.len() < MAX_RECORDED {
+            let mut oldest_few = state.config.processes.iter().take(OLDEST_FEW);
+            let oldest = oldest_few.find(|process| state.config.is_enabled(process));
+            writer.record(step, oldest.is_some_and(|oldest| oldest.future == step.process));
         }
         let result = machine.step(&mut state, step);
         moves += 1;
@@ -122,11 +131,11 @@ fn follow<O: Observer>(
                 "it has reached its bound on memory",
                 "look for a list, a recursion or a queue that grows without end",
             ),
-            _ if state.world.next_future > u32::MAX / 2 => {
+            _ if state.config.next_future > u32::MAX / 2 => {
                 ("it has made two thousand million calls", "make it shorter")
             }
             None => {
-                machine.collect_garbage(&mut state.world, &mut threshold);
+                machine.collect_garbage(&mut state.config, &mut threshold);
                 continue;
             }
         };
@@ -143,9 +152,9 @@ fn follow<O: Observer>(
     if let Some(journal) =
         machine.journal.as_ref().filter(|_| outcome.conclusion != Conclusion::Invalid)
     {
-        let events = journal.tell(machine.program, &|object| machine.name(&state.world, object));
+        let events = journal.show(machine.program, &|object| machine.name(&state.config, object));
         outcome.run = Some(Run {
-            schedule: recorder.finish(),
+            schedule: writer.finish(),
             output: String::new(),
             omitted: journal.omitted,
             events,
@@ -157,11 +166,15 @@ fn follow<O: Observer>(
 
 const ENDLESS: &str = "the model may never end; say with `--timeout SECONDS` how long it may run";
 
-struct Dice(fastrand::Rng);
+struct RandomChooser(fastrand::Rng);
 
-impl Chooser for Dice {
-    fn choose(&mut self, world: &World, work: &mut u64) -> Result<Option<Move>, Box<Diagnostic>> {
-        let Some(process) = world.random_enabled(&mut self.0, work) else { return Ok(None) };
+impl Chooser for RandomChooser {
+    fn choose(
+        &mut self,
+        config: &Configuration,
+        work: &mut u64,
+    ) -> Result<Option<Move>, Box<Diagnostic>> {
+        let Some(process) = config.random_enabled(&mut self.0, work) else { return Ok(None) };
         let draw =
             if let Wait::Random(bound) = process.wait { Some(self.0.u64(..bound)) } else { None };
         Ok(Some(Move { process: process.future, draw }))
@@ -172,43 +185,45 @@ impl Chooser for Dice {
     }
 }
 
-struct Script {
+struct ScheduleChooser {
     choices: Vec<Choice>,
     next: usize,
 }
 
-impl Script {
+impl ScheduleChooser {
     fn new(choices: Vec<Choice>) -> Self {
         Self { choices, next: 0 }
     }
-
-    fn misfit(&self, reason: String) -> Box<Diagnostic> {
-        let misfit = Diagnostic::error(
-            Code::Usage,
-            format!("the schedule does not fit this program: {reason}"),
-        );
-        misfit
-            .help(
-                "a schedule replays only the program that it was made for; `absolve explore` \
-                 finds a new one",
-            )
-            .into()
-    }
 }
 
-impl Chooser for Script {
-    fn choose(&mut self, world: &World, _: &mut u64) -> Result<Option<Move>, Box<Diagnostic>> {
+fn misfit(reason: String) -> Box<Diagnostic> {
+    let misfit =
+        Diagnostic::error(Code::Usage, format!("the schedule does not fit this program: {reason}"));
+    misfit
+        .help(
+            "a schedule replays only the program that it was made for; `absolve explore` \
+                 finds a new one",
+        )
+        .into()
+}
+
+impl Chooser for ScheduleChooser {
+    fn choose(
+        &mut self,
+        config: &Configuration,
+        _: &mut u64,
+    ) -> Result<Option<Move>, Box<Diagnostic>> {
         let mut draw = None;
         if let Some(&Choice::Draw(value)) = self.choices.get(self.next) {
             (draw, self.next) = (Some(value), self.next + 1);
         }
         let place = self.next + 1;
-        let process = match (self.choices.get_mut(self.next), world.enabled().next()) {
+        let process = match (self.choices.get_mut(self.next), config.enabled().next()) {
             (None, None) if draw.is_none() => return Ok(None),
-            (None, Some(_)) => return Err(self.misfit("it ends before the run does".into())),
-            (_, None) => return Err(self.misfit(format!("the run is over before choice {place}"))),
+            (None, Some(_)) => return Err(misfit("it ends before the run does".into())),
+            (_, None) => return Err(misfit(format!("the run is over before choice {place}"))),
             (Some(Choice::Draw(_)), _) => {
-                return Err(self.misfit(format!("choice {place} is a second random value")));
+                return Err(misfit(format!("choice {place} is a second random value")));
             }
             (Some(Choice::Oldest(count)), Some(oldest)) => {
                 *count -= 1;
@@ -218,21 +233,20 @@ impl Chooser for Script {
             (Some(&mut Choice::Process(number)), _) => {
                 self.next += 1;
                 let process =
-                    world.process(FutureRef(number)).filter(|process| world.is_enabled(process));
+                    config.process(FutureRef(number)).filter(|process| config.is_enabled(process));
                 process.ok_or_else(|| {
-                    self.misfit(format!(
-                        "choice {place} is process {number}, which cannot run then"
-                    ))
+                    misfit(format!("choice {place} is process {number}, which cannot run then"))
                 })?
             }
         };
         match (&process.wait, draw) {
             (Wait::Random(bound), _) if draw.is_none_or(|value| value >= *bound) => {
-                Err(self.misfit(format!("choice {place} needs a random value below {bound}")))
+                Err(misfit(format!("choice {place} needs a random value below {bound}")))
             }
             (Wait::Random(_), _) | (_, None) => Ok(Some(Move { process: process.future, draw })),
-            _ => Err(self
-                .misfit(format!("choice {place} has a random value, and the process draws none"))),
+            _ => Err(misfit(format!(
+                "choice {place} has a random value, and the process draws none"
+            ))),
         }
     }
 }

@@ -10,8 +10,8 @@ use super::machine::Move;
 use crate::diagnostic::{Code, Diagnostic};
 
 const VERSION: &str = "v1";
-/// Fewer moves of the oldest process are written out, which lets a replay notice a changed program
-/// sooner.
+/// The shortest streak of moves of the oldest process that is written as `aN`. A shorter one is
+/// written out, which lets a replay notice a changed program sooner.
 const MIN_AUTOMATIC: usize = 16;
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -28,13 +28,13 @@ pub(super) enum Choice {
 
 /// Writes a schedule while a run goes on.
 #[derive(Default)]
-pub(super) struct Recorder {
+pub(super) struct ScheduleWriter {
     schedule: Schedule,
     /// How many of the last moves were the oldest process's.
     streak: usize,
 }
 
-impl Recorder {
+impl ScheduleWriter {
     pub fn record(&mut self, step: Move, is_oldest: bool) {
         let choices = &mut self.schedule.choices;
         choices.extend(step.draw.map(Choice::Draw));

@@ -3,21 +3,21 @@
 
 use super::ages::Ages;
 use super::builtin::{Builtin, Pure};
-use super::code::{Action, Code, Op, Pc};
-use super::fault::{Fault, Trouble};
+use super::code::{CompiledProgram, Opcode, Pc, ProcessOp};
+use super::fault::{EvalError, RuntimeFault};
 use super::operators::{self, ILL_TYPED};
 use super::value::{FutureRef, ObjectRef, Value};
 use crate::ids::Id;
 use crate::model::FunctionId;
 
-/// Values and frames together.
+/// The most values and function calls that a stack may hold together.
 const MAX_STACK: usize = 1 << 25;
-pub const TOO_DEEP: Trouble = Trouble::TooLarge("the recursion goes too deep");
+pub const TOO_DEEP: EvalError = EvalError::TooLarge("the recursion goes too deep");
 
 #[derive(Clone, Debug, Default)]
 pub struct Thread {
-    /// The next op. After a stop for trouble or for an action, the op that caused it is the one
-    /// before.
+    /// The next op. After a stop for an error or for a `ProcessOp`, the op that caused it is the
+    /// one before.
     pub pc: Pc,
     /// Where the current routine's slots start.
     pub base: usize,
@@ -29,34 +29,34 @@ pub struct Thread {
 /// What running the shared code needs besides, and what threads cannot share.
 #[derive(Default)]
 pub struct WorkerData {
-    /// The values of `Code::literals`.
+    /// The values of `CompiledProgram::literals`.
     constants: Vec<Value>,
     pub ages: Ages,
 }
 
 impl WorkerData {
     /// Makes the values of the literals that the code has gained since the last call.
-    pub fn load(&mut self, code: &Code) {
+    pub fn load(&mut self, code: &CompiledProgram) {
         let literals = code.literals[self.constants.len()..].iter();
         self.constants.extend(literals.filter_map(Value::of_literal));
     }
 }
 
 /// What code can see of its process.
-pub struct Context<'a> {
+pub struct ProcessContext<'a> {
     pub heap: &'a [Value],
     pub this: ObjectRef,
     pub destiny: FutureRef,
-    /// A formula has none.
+    /// The current time, which a formula cannot see.
     pub clock: Option<&'a Value>,
     pub deadline: Option<&'a Value>,
     pub stop_between: bool,
 }
 
-pub enum Stop<'p> {
-    Act(Action<'p>),
+pub enum ThreadStop<'p> {
+    Act(ProcessOp<'p>),
     Between,
-    /// The function that `Thread::enter` called from nowhere has returned.
+    /// The function that was entered with `NOWHERE` as its caller has returned.
     Returned,
     /// The text is on the stack, and the result goes in its place.
     Print {
@@ -65,11 +65,11 @@ pub enum Stop<'p> {
     /// The bound is on the stack, and the result goes in its place.
     Random,
     OutOfFuel,
-    Trouble(Trouble),
+    Error(EvalError),
 }
 
 impl Thread {
-    /// As the `pc` of a caller: there is none.
+    /// The `pc` that stands for no caller.
     pub const NOWHERE: Pc = Pc::MAX;
 
     #[inline]
@@ -87,21 +87,21 @@ impl Thread {
         self.stack.len() + self.callers.len() > MAX_STACK
     }
 
-    /// Where the method stands, whatever functions it is in.
+    /// The `pc` in the method, even while a function that it applies is running.
     pub fn method_pc(&self) -> Pc {
         self.callers.first().map_or(self.pc, |&(pc, _)| pc)
     }
 
     /// Calls a function with the arguments on the stack.
     #[inline]
-    pub fn enter(&mut self, code: &Code, function: FunctionId) {
+    pub fn enter(&mut self, code: &CompiledProgram, function: FunctionId) {
         self.callers.push((self.pc, self.base as u32));
         self.base = self.stack.len() - code.program.functions[function].arity;
         self.start(code, function);
     }
 
     #[inline]
-    fn start(&mut self, code: &Code, function: FunctionId) {
+    fn start(&mut self, code: &CompiledProgram, function: FunctionId) {
         let routine = code.function(function);
         self.stack.resize_with(self.base + routine.slots as usize, Value::default);
         self.pc = routine.entry;
@@ -110,45 +110,49 @@ impl Thread {
     /// Each call of a function and each turn of a loop costs one unit of fuel.
     pub fn run<'p>(
         &mut self,
-        code: &Code<'p>,
+        code: &CompiledProgram<'p>,
         worker: &mut WorkerData,
-        context: &Context,
+        context: &ProcessContext,
         fuel: &mut i64,
-    ) -> Stop<'p> {
-        self.run_until_trouble(code, worker, context, fuel).unwrap_or_else(Stop::Trouble)
+    ) -> ThreadStop<'p> {
+        self.try_run(code, worker, context, fuel).unwrap_or_else(ThreadStop::Error)
     }
 
     #[inline(always)]
-    fn run_until_trouble<'p>(
+    fn try_run<'p>(
         &mut self,
-        code: &Code<'p>,
+        code: &CompiledProgram<'p>,
         worker: &mut WorkerData,
-        context: &Context,
+        context: &ProcessContext,
         fuel: &mut i64,
-    ) -> Result<Stop<'p>, Trouble> {
+    ) -> Result<ThreadStop<'p>, EvalError> {
         let program = code.program;
         loop {
             let op = code.op(self.pc);
             self.pc += 1;
             match op {
-                Op::Small(small) => self.stack.push(Value::Int(small)),
-                Op::Constant(index) => self.stack.push(worker.constants[index as usize].clone()),
-                Op::Object(object) => self.stack.push(Value::Object(object)),
-                Op::Load(slot) => self.stack.push(self.stack[self.base + slot as usize].clone()),
-                Op::Store(slot) => self.stack[self.base + slot as usize] = self.pop(),
-                Op::Part(slot, index) => match &self.stack[self.base + slot as usize] {
+                Opcode::Small(small) => self.stack.push(Value::Int(small)),
+                Opcode::Constant(index) => {
+                    self.stack.push(worker.constants[index as usize].clone())
+                }
+                Opcode::Object(object) => self.stack.push(Value::Object(object)),
+                Opcode::Load(slot) => {
+                    self.stack.push(self.stack[self.base + slot as usize].clone())
+                }
+                Opcode::Store(slot) => self.stack[self.base + slot as usize] = self.pop(),
+                Opcode::Part(slot, index) => match &self.stack[self.base + slot as usize] {
                     Value::Data(_, parts) => self.stack.push(parts[index as usize].clone()),
                     _ => return Err(ILL_TYPED),
                 },
-                Op::Field(field) => self.stack.push(context.heap[field.index()].clone()),
-                Op::This => self
+                Opcode::Field(field) => self.stack.push(context.heap[field.index()].clone()),
+                Opcode::This => self
                     .stack
                     .push(context.this.class.map_or(Value::Null, |_| Value::Object(context.this))),
-                Op::Destiny => self.stack.push(Value::Future(context.destiny)),
-                Op::Pop => _ = self.pop(),
-                Op::Not => *self.top() = Value::Bool(!self.top().is_true()),
-                Op::Negate => *self.top() = operators::negate(self.top())?,
-                Op::Binary(operator) => {
+                Opcode::Destiny => self.stack.push(Value::Future(context.destiny)),
+                Opcode::Pop => _ = self.pop(),
+                Opcode::Not => *self.top() = Value::Bool(!self.top().is_true()),
+                Opcode::Negate => *self.top() = operators::negate(self.top())?,
+                Opcode::Binary(operator) => {
                     let right = self.pop();
                     let left = self.top();
                     if let (Value::Int(a), Value::Int(b)) = (&*left, &right)
@@ -163,60 +167,60 @@ impl Thread {
                         *fuel -= operators::cost(left);
                     }
                 }
-                Op::Construct(constructor, count) => {
+                Opcode::Construct(constructor, count) => {
                     let value = Value::data(
                         constructor,
                         self.stack.drain(self.stack.len() - count as usize..),
                     );
                     self.stack.push(value);
                 }
-                Op::List(count) => {
+                Opcode::List(count) => {
                     let list =
                         Value::list(program, self.stack.drain(self.stack.len() - count as usize..));
                     self.stack.push(list);
                 }
-                Op::Implements(of) => {
+                Opcode::Implements(of) => {
                     *self.top() = Value::Bool(operators::implements(program, self.top(), of))
                 }
-                Op::Cast(to) => *self.top() = operators::cast(program, self.top().clone(), to),
-                Op::Jump(to) => self.pc = to,
-                Op::JumpUnless(to) => {
+                Opcode::Cast(to) => *self.top() = operators::cast(program, self.top().clone(), to),
+                Opcode::Jump(to) => self.pc = to,
+                Opcode::JumpUnless(to) => {
                     if !self.pop().is_true() {
                         self.pc = to;
                     }
                 }
-                Op::JumpUnlessBuiltBy(slot, wanted, to) => {
+                Opcode::JumpUnlessBuiltBy(slot, wanted, to) => {
                     let value = &self.stack[self.base + slot as usize];
                     if !matches!(value, Value::Data(found, _) if *found == wanted) {
                         self.pc = to;
                     }
                 }
-                Op::Loop(_) | Op::Apply(_) | Op::TailApply(_) if *fuel <= 0 => {
+                Opcode::Loop(_) | Opcode::Apply(_) | Opcode::TailApply(_) if *fuel <= 0 => {
                     self.pc -= 1;
-                    return Ok(Stop::OutOfFuel);
+                    return Ok(ThreadStop::OutOfFuel);
                 }
-                Op::Loop(to) => (self.pc, *fuel) = (to, *fuel - 1),
-                Op::Apply(_) if self.is_too_deep() => return Err(TOO_DEEP),
-                Op::Apply(function) => {
+                Opcode::Loop(to) => (self.pc, *fuel) = (to, *fuel - 1),
+                Opcode::Apply(_) if self.is_too_deep() => return Err(TOO_DEEP),
+                Opcode::Apply(function) => {
                     *fuel -= 1;
                     self.enter(code, function);
                 }
-                Op::TailApply(function) => {
+                Opcode::TailApply(function) => {
                     *fuel -= 1;
                     self.stack
                         .drain(self.base..self.stack.len() - program.functions[function].arity);
                     self.start(code, function);
                 }
-                Op::Leave => {
+                Opcode::Leave => {
                     let result = self.pop();
                     self.stack.truncate(self.base);
                     self.stack.push(result);
                     match self.callers.pop() {
-                        Some((Self::NOWHERE, _)) | None => return Ok(Stop::Returned),
+                        Some((Self::NOWHERE, _)) | None => return Ok(ThreadStop::Returned),
                         Some((pc, base)) => (self.pc, self.base) = (pc, base as usize),
                     }
                 }
-                Op::Builtin(Builtin::Pure(function)) => {
+                Opcode::Builtin(Builtin::Pure(function)) => {
                     let first = self.stack.len() - function.arity();
                     if let (Pure::Min | Pure::Max, [left, right]) = (function, &self.stack[first..])
                     {
@@ -227,21 +231,23 @@ impl Thread {
                     self.stack.truncate(first);
                     self.stack.push(result);
                 }
-                Op::Builtin(Builtin::Clock) => self.stack.push(
-                    context.clock.ok_or(Trouble::Unsupported("the time in a formula"))?.clone(),
+                Opcode::Builtin(Builtin::Clock) => self.stack.push(
+                    context.clock.ok_or(EvalError::Unsupported("the time in a formula"))?.clone(),
                 ),
-                Op::Builtin(Builtin::Deadline) => {
+                Opcode::Builtin(Builtin::Deadline) => {
                     self.stack.push(context.deadline.cloned().unwrap_or(Value::Int(-1)))
                 }
-                Op::Builtin(Builtin::Print { newline }) => return Ok(Stop::Print { newline }),
-                Op::Builtin(Builtin::Random) if *self.top() <= Value::Int(0) => {
-                    return Err(Trouble::Fault(Fault::EmptyRandom));
+                Opcode::Builtin(Builtin::Print { newline }) => {
+                    return Ok(ThreadStop::Print { newline });
                 }
-                Op::Builtin(Builtin::Random) => return Ok(Stop::Random),
-                Op::Fail(fault) => return Err(Trouble::Fault(fault)),
-                Op::Between if context.stop_between => return Ok(Stop::Between),
-                Op::Between => {}
-                Op::Act(action) => return Ok(Stop::Act(action)),
+                Opcode::Builtin(Builtin::Random) if *self.top() <= Value::Int(0) => {
+                    return Err(EvalError::Fault(RuntimeFault::EmptyRandom));
+                }
+                Opcode::Builtin(Builtin::Random) => return Ok(ThreadStop::Random),
+                Opcode::Fail(fault) => return Err(EvalError::Fault(fault)),
+                Opcode::Between if context.stop_between => return Ok(ThreadStop::Between),
+                Opcode::Between => {}
+                Opcode::Act(action) => return Ok(ThreadStop::Act(action)),
             }
         }
     }

@@ -1,7 +1,7 @@
 //! The values of a running model. Nothing here recurses, so a list may be as long as memory allows.
 
 use std::cmp::Ordering;
-use std::hash::{Hash, Hasher};
+
 use std::rc::Rc;
 
 use dashu::integer::IBig;
@@ -11,8 +11,8 @@ use smallvec::SmallVec;
 
 use crate::model::{ClassId, ConstructorId, ExprKind, ObjectId, Program};
 
-/// An object. The main block's is number 0, the `object` declarations follow, and then the others
-/// as they are made.
+/// A reference to an object. The main block's object is number 0, the `object` declarations follow,
+/// and then the others as they are made.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct ObjectRef {
     pub index: u32,
@@ -36,7 +36,7 @@ impl FutureRef {
     pub const MAIN: FutureRef = FutureRef(0);
 }
 
-/// `==` and the order are those of ABS.
+/// A value of ABS. Its `==` is that of ABS.
 #[derive(Clone, Debug, Default)]
 pub enum Value {
     #[default]
@@ -51,17 +51,17 @@ pub enum Value {
     Object(ObjectRef),
     Future(FutureRef),
     /// Make it with `Value::data`.
-    Data(ConstructorId, Arguments),
+    Data(ConstructorId, DataArguments),
 }
 
 #[derive(Clone, Default)]
-pub struct Arguments(Option<Rc<Node>>);
+pub struct DataArguments(Option<Rc<DataNode>>);
 
-struct Node(SmallVec<[Value; 2]>);
+struct DataNode(SmallVec<[Value; 2]>);
 
-impl Drop for Node {
+impl Drop for DataNode {
     fn drop(&mut self) {
-        fn adopt(values: &mut [Value], orphans: &mut SmallVec<[Node; 2]>) {
+        fn adopt(values: &mut [Value], orphans: &mut SmallVec<[DataNode; 2]>) {
             for value in values {
                 if let Value::Data(_, arguments) = value {
                     orphans.extend(arguments.0.take().and_then(Rc::into_inner));
@@ -76,14 +76,14 @@ impl Drop for Node {
     }
 }
 
-impl std::ops::Deref for Arguments {
+impl std::ops::Deref for DataArguments {
     type Target = [Value];
     fn deref(&self) -> &[Value] {
         self.0.as_ref().map_or(&[], |node| &node.0)
     }
 }
 
-impl std::fmt::Debug for Arguments {
+impl std::fmt::Debug for DataArguments {
     fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
         self[..].fmt(formatter)
     }
@@ -94,7 +94,7 @@ impl Value {
         let arguments: SmallVec<[Value; 2]> = arguments.into_iter().collect();
         Value::Data(
             constructor,
-            Arguments((!arguments.is_empty()).then(|| Rc::new(Node(arguments)))),
+            DataArguments((!arguments.is_empty()).then(|| Rc::new(DataNode(arguments)))),
         )
     }
 
@@ -150,12 +150,12 @@ impl Value {
 
     fn parts_entering(
         &self,
-        mut enters: impl FnMut(&Rc<Node>) -> bool,
+        mut enters: impl FnMut(&Rc<DataNode>) -> bool,
     ) -> impl Iterator<Item = &Value> {
         let mut pending: SmallVec<[&Value; 8]> = smallvec::smallvec![self];
         std::iter::from_fn(move || {
             let value = pending.pop()?;
-            if let Value::Data(_, Arguments(Some(node))) = value
+            if let Value::Data(_, DataArguments(Some(node))) = value
                 && enters(node)
             {
                 pending.extend(node.0.iter().rev());
@@ -261,26 +261,10 @@ impl PartialOrd for Value {
     }
 }
 
-/// Constructors go by their ids here. ABS's `<` takes their names.
+/// This order compares constructors by id. ABS's `<`, which is `operators::order`, compares them by
+/// name.
 impl Ord for Value {
     fn cmp(&self, other: &Value) -> Ordering {
         self.compare(other, |a, b| a.cmp(&b))
-    }
-}
-
-impl Hash for Value {
-    fn hash<H: Hasher>(&self, hasher: &mut H) {
-        for part in self.parts() {
-            match part {
-                Value::Unit | Value::Null | Value::Float(_) => part.rank().hash(hasher),
-                Value::Bool(truth) => truth.hash(hasher),
-                Value::Int(small) => small.hash(hasher),
-                Value::Number(big) => big.hash(hasher),
-                Value::String(text) => text.hash(hasher),
-                Value::Object(object) => object.hash(hasher),
-                Value::Future(future) => future.hash(hasher),
-                Value::Data(constructor, _) => constructor.hash(hasher),
-            }
-        }
     }
 }

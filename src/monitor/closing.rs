@@ -1,6 +1,6 @@
 //! Puts a run's values into a quantified formula, so that a solver can decide it.
 
-use crate::interpreter::{Environment, Value};
+use crate::interpreter::{FormulaEnvironment, Value};
 use crate::model::{Expr, ExprKind, LocalId, ObjectId, Operator, Pattern, Program, State, Type};
 use crate::source::Span;
 
@@ -10,7 +10,7 @@ pub fn close(
     formula: &Expr,
     bound: &[(LocalId, Value)],
     old: bool,
-    environment: &mut dyn Environment,
+    environment: &mut dyn FormulaEnvironment,
 ) -> Option<Expr> {
     let mut closed = formula.clone();
     Closer { program, bound, environment, references: Vec::new() }.close(&mut closed, old)?;
@@ -20,7 +20,7 @@ pub fn close(
 struct Closer<'c> {
     program: &'c Program,
     bound: &'c [(LocalId, Value)],
-    environment: &'c mut dyn Environment,
+    environment: &'c mut dyn FormulaEnvironment,
     /// The futures and created objects met so far. Each becomes a constant after those of the
     /// `object`s.
     references: Vec<Value>,

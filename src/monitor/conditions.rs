@@ -3,17 +3,19 @@
 use rustc_hash::FxHashMap;
 
 use super::closing::close;
-use crate::interpreter::{Environment, Evaluator, FutureRef, ObjectRef, Undefined, Value, View};
-use crate::model::{Expr, LocalId, Name, ObjectId, Program, Protocol, RoleId, State, Type};
+use crate::interpreter::{
+    ActorView, FormulaEnvironment, FormulaEvaluator, FutureRef, ObjectRef, Undefined, Value,
+};
+use crate::model::{Expr, LocalId, Name, Program, Protocol, RoleId, State, Type};
 use crate::protocol::Decide;
 
 /// What one role's formulas can see at one moment.
 #[derive(Clone, Copy)]
-pub struct Scene<'s> {
+pub struct FormulaContext<'s> {
     pub role: RoleId,
-    /// By `RoleId`. `None` for an object that has not been made yet.
+    /// The object of each role, indexed by `RoleId`. `None` if it has not been made yet.
     pub players: &'s [Option<ObjectRef>],
-    pub view: View<'s>,
+    pub view: ActorView<'s>,
     /// At a call: what the callee gets.
     pub arguments: &'s [Value],
     /// At the end of a process: its heap at the start, and its result.
@@ -21,32 +23,32 @@ pub struct Scene<'s> {
     pub result: Option<&'s Value>,
 }
 
-impl<'s> Scene<'s> {
-    pub fn new(role: RoleId, players: &'s [Option<ObjectRef>], view: View<'s>) -> Self {
-        Scene { role, players, view, arguments: &[], old_heap: view.heap, result: None }
+impl<'s> FormulaContext<'s> {
+    pub fn new(role: RoleId, players: &'s [Option<ObjectRef>], view: ActorView<'s>) -> Self {
+        FormulaContext { role, players, view, arguments: &[], old_heap: view.heap, result: None }
     }
 
-    /// As an `ensures` sees it: the only variables are the parameters, with these values.
+    /// The context of an `ensures`: the only variables are the parameters, with these values.
     pub fn with_parameters(self, parameters: &'s [Value]) -> Self {
         let scope = parameters.len().checked_sub(1).map(LocalId::from);
-        Scene { view: View { locals: parameters, scope, ..self.view }, ..self }
+        FormulaContext { view: ActorView { locals: parameters, scope, ..self.view }, ..self }
     }
 }
 
 /// Gives the future that an `as` name stands for.
-pub type Futures<'f> = &'f mut dyn FnMut(&Name) -> Option<FutureRef>;
+pub type NamedFutures<'f> = &'f mut dyn FnMut(&Name) -> Option<FutureRef>;
 
 /// A formula that is not known to hold, by the conjunct that is to blame.
 #[derive(Clone, Copy, Debug)]
 pub enum Unmet<'e> {
     False(&'e Expr),
-    /// It would fail at run time.
+    /// The conjunct would fail at run time.
     Fails(&'e Expr),
     Undecided(&'e Expr),
 }
 
-pub struct Conditions<'a> {
-    evaluator: Evaluator<'a>,
+pub struct ConditionChecker<'a> {
+    evaluator: FormulaEvaluator<'a>,
     oracle: Oracle<'a>,
 }
 
@@ -54,16 +56,16 @@ struct Oracle<'a> {
     program: &'a Program,
     protocol: &'a Protocol,
     decide: Decide<'a>,
-    /// An explorer meets the same question in many states.
+    /// The solver's answers so far. The explorer meets the same question in many states.
     answers: FxHashMap<String, Option<bool>>,
     /// The questions that were put since `take_questions`.
     asked: u64,
 }
 
-impl<'a> Conditions<'a> {
+impl<'a> ConditionChecker<'a> {
     pub fn new(program: &'a Program, protocol: &'a Protocol, decide: Decide<'a>) -> Self {
         let oracle = Oracle { program, protocol, decide, answers: FxHashMap::default(), asked: 0 };
-        Conditions { evaluator: Evaluator::new(program), oracle }
+        ConditionChecker { evaluator: FormulaEvaluator::new(program), oracle }
     }
 
     pub fn take_questions(&mut self) -> u64 {
@@ -73,10 +75,11 @@ impl<'a> Conditions<'a> {
     pub fn value(
         &mut self,
         expr: &'a Expr,
-        scene: &Scene,
-        futures: Futures,
+        context: &FormulaContext,
+        futures: NamedFutures,
     ) -> Result<Value, Undefined> {
-        let mut lookup = Lookup { oracle: &mut self.oracle, scene, futures, lacks_state: false };
+        let mut lookup =
+            StateLookup { oracle: &mut self.oracle, context, futures, lacks_state: false };
         let value = self.evaluator.evaluate(expr, &[], &mut lookup);
         if lookup.lacks_state { Err(Undefined::Fails) } else { value }
     }
@@ -84,15 +87,15 @@ impl<'a> Conditions<'a> {
     pub fn check(
         &mut self,
         formula: &'a Expr,
-        scene: &Scene,
-        futures: Futures,
+        context: &FormulaContext,
+        futures: NamedFutures,
     ) -> Result<(), Unmet<'a>> {
-        if let Ok(Value::Bool(true)) = self.value(formula, scene, futures) {
+        if let Ok(Value::Bool(true)) = self.value(formula, context, futures) {
             return Ok(());
         }
         let mut undecided = None;
         for conjunct in formula.conjuncts() {
-            match self.value(conjunct, scene, futures) {
+            match self.value(conjunct, context, futures) {
                 Ok(Value::Bool(true)) => {}
                 Ok(_) => return Err(Unmet::False(conjunct)),
                 Err(Undefined::Fails) => return Err(Unmet::Fails(conjunct)),
@@ -103,18 +106,18 @@ impl<'a> Conditions<'a> {
     }
 }
 
-struct Lookup<'l, 'a> {
+struct StateLookup<'l, 'a> {
     oracle: &'l mut Oracle<'a>,
-    scene: &'l Scene<'l>,
-    futures: Futures<'l>,
+    context: &'l FormulaContext<'l>,
+    futures: NamedFutures<'l>,
     /// A quantified formula named something that does not exist.
     lacks_state: bool,
 }
 
-impl Environment for Lookup<'_, '_> {
+impl FormulaEnvironment for StateLookup<'_, '_> {
     fn state(&mut self, state: &State, ty: &Type, old: bool) -> Option<Value> {
         let Oracle { program, protocol, .. } = *self.oracle;
-        let Scene { role, players, view, arguments, old_heap, result } = *self.scene;
+        let FormulaContext { role, players, view, arguments, old_heap, result } = *self.context;
         let heap = if old { old_heap } else { view.heap };
         // An object that is yet to be made differs from all that exist.
         let player = |role: RoleId| {
@@ -124,10 +127,7 @@ impl Environment for Lookup<'_, '_> {
         match state {
             State::This => Some(player(role)),
             State::Role(role) => Some(player(*role)),
-            State::Object(id @ ObjectId(index)) => Some(Value::Object(ObjectRef {
-                index: index + 1,
-                class: Some(program.objects[*id].class),
-            })),
+            State::Object(id) => Some(Value::Object(ObjectRef::declared(program, *id))),
             State::Field(field) => heap.get(field.0 as usize).cloned(),
             State::RoleField(owner, field) => {
                 heap.get(field.0 as usize).filter(|_| *owner == role).cloned()

@@ -20,25 +20,25 @@ pub enum Goal<'g> {
     Await(FutureRef),
     Start(FutureRef),
     Resume,
-    /// Its process ends, which began with these arguments.
+    /// The role's process ends. It began with these arguments.
     End(&'g [Value]),
-    /// No event: it has no running process, so the invariants up to its next one are due.
+    /// No event: the role has no running process, so the invariants up to its next process are due.
     Idle,
-    /// No event: which invariants may it have to meet before its next one?
-    Foresee,
+    /// No event: the monitor asks which invariants the role may have to meet before its next event.
+    LookAhead,
 }
 
 /// A condition that did not hold on some path.
 #[derive(Clone, Debug)]
-pub struct Fault<'a> {
+pub struct FailedCondition<'a> {
     pub step: StepId,
-    pub kind: FaultKind<'a>,
+    pub kind: FailureKind<'a>,
     /// The followed names, as they were bound there.
     pub futures: Vec<(NameId, Option<FutureRef>)>,
 }
 
 #[derive(Clone, Debug)]
-pub enum FaultKind<'a> {
+pub enum FailureKind<'a> {
     Requires(Unmet<'a>),
     Ensures(Unmet<'a>),
     Invariant(Unmet<'a>),
@@ -48,7 +48,8 @@ pub enum FaultKind<'a> {
     NotStored(Place),
 }
 
-/// A future whose call has not been made differs from all that exist.
+/// The future of a name. If its call has not been made, that is a future which differs from all
+/// that exist.
 pub fn future_or_unmade(name: NameId, future: Option<FutureRef>) -> FutureRef {
     future.unwrap_or(FutureRef(u32::MAX - name.0))
 }

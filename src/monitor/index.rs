@@ -1,5 +1,5 @@
-//! Tables over a protocol's text, so that the monitor can skip any stretch of it that a role has no
-//! part in.
+//! Where each role, name and variable occurs in a protocol, so that the monitor can skip the steps
+//! that have no bearing on an event.
 
 use rustc_hash::FxHashMap;
 
@@ -16,7 +16,7 @@ ids! {
 
 /// Where a role occurs, and what its formulas need remembered. The steps are sorted.
 #[derive(Default)]
-pub struct Part {
+pub struct RoleUse {
     /// Its calls, reads and awaits, the calls to it, and the repeats that it drives or owes an
     /// invariant.
     pub steps: Vec<StepId>,
@@ -28,6 +28,7 @@ pub struct Part {
     pub ensured_parameters: Vec<Name>,
 }
 
+/// The steps that bind a name and those that use it, both sorted.
 #[derive(Default)]
 pub struct Occurrences {
     pub bindings: Vec<StepId>,
@@ -35,8 +36,8 @@ pub struct Occurrences {
 }
 
 #[derive(Default)]
-pub struct Site {
-    /// Its `as` name, if any formula uses that.
+pub struct StepUse {
+    /// The step's `as` name, if any formula uses that.
     pub binds: Option<NameId>,
     pub uses: Vec<NameId>,
     /// For a call: the callee's `awaits` steps around it that have an invariant.
@@ -48,8 +49,8 @@ pub struct ProtocolIndex<'a> {
     pub program: &'a Program,
     pub outline: Outline<'a>,
     pub protocol: &'a Protocol,
-    pub parts: Table<RoleId, Part>,
-    pub sites: Table<StepId, Site>,
+    pub role_uses: Table<RoleId, RoleUse>,
+    pub step_uses: Table<StepId, StepUse>,
     pub names: Table<NameId, Occurrences>,
     pub name_ids: FxHashMap<Name, NameId>,
     /// Every variable that a formula speaks of.
@@ -64,8 +65,8 @@ impl<'a> ProtocolIndex<'a> {
             program: global.program,
             outline: Outline::new(protocol),
             protocol,
-            parts: protocol.roles.iter().map(|_| Part::default()).collect(),
-            sites: protocol.steps.iter().map(|_| Site::default()).collect(),
+            role_uses: protocol.roles.iter().map(|_| RoleUse::default()).collect(),
+            step_uses: protocol.steps.iter().map(|_| StepUse::default()).collect(),
             names: Table::default(),
             name_ids: FxHashMap::default(),
             variables: Vec::new(),
@@ -75,7 +76,7 @@ impl<'a> ProtocolIndex<'a> {
             if let Some(&name) =
                 step.call().and_then(|call| index.name_ids.get(call.future.as_ref()?))
             {
-                index.sites[id].binds = Some(name);
+                index.step_uses[id].binds = Some(name);
                 index.names[name].bindings.push(id);
             }
         }
@@ -87,8 +88,8 @@ impl<'a> ProtocolIndex<'a> {
     fn add_step(&mut self, id: StepId) {
         match self.outline.kind(id) {
             StepKind::Call(call) => {
-                self.parts[call.caller].steps.push(id);
-                self.parts[call.callee].steps.push(id);
+                self.role_uses[call.caller].steps.push(id);
+                self.role_uses[call.callee].steps.push(id);
                 let around = self.outline.ancestors(id).map(|(step, _)| step);
                 let mut awaits: Vec<_> = around
                     .filter(|&step| match self.outline.kind(step) {
@@ -97,20 +98,20 @@ impl<'a> ProtocolIndex<'a> {
                     })
                     .collect();
                 awaits.reverse();
-                self.sites[id].awaited_in = awaits;
+                self.step_uses[id].awaited_in = awaits;
                 call.requires.iter().for_each(|formula| self.note(id, formula, None));
                 call.ensures.iter().for_each(|formula| self.note(id, formula, Some(call.callee)));
             }
             StepKind::Reads { role, future } => {
-                self.parts[*role].steps.push(id);
+                self.role_uses[*role].steps.push(id);
                 self.note(id, future, None);
             }
             StepKind::Ensures { role, formula } => {
-                self.parts[*role].ensures.push(id);
+                self.role_uses[*role].ensures.push(id);
                 self.note(id, formula, Some(*role));
             }
             StepKind::Awaits { role, future, invariant, .. } => {
-                self.parts[*role].steps.push(id);
+                self.role_uses[*role].steps.push(id);
                 self.note(id, future, None);
                 invariant.iter().for_each(|formula| self.note(id, formula, Some(*role)));
             }
@@ -121,10 +122,10 @@ impl<'a> ProtocolIndex<'a> {
 
     fn add_repeat(&mut self, id: StepId) {
         let repetition = self.repetition(id);
-        self.parts[repetition.driver].steps.push(id);
+        self.role_uses[repetition.driver].steps.push(id);
         for (&role, invariant) in &repetition.invariants {
             self.note(id, invariant, None);
-            let part = &mut self.parts[role];
+            let part = &mut self.role_uses[role];
             if role == repetition.driver {
                 part.drives_invariant = true;
             } else {
@@ -134,7 +135,8 @@ impl<'a> ProtocolIndex<'a> {
         }
     }
 
-    /// Notes what a formula reads. `ending` is the role at the end of whose process it is due.
+    /// Records what a formula reads. If it is due at the end of a process, `ending` is that
+    /// process's role.
     fn note(&mut self, step: StepId, formula: &Expr, ending: Option<RoleId>) {
         formula.walk(&mut |expr| match (&expr.kind, ending) {
             (ExprKind::State(State::NamedFuture(name)), _) => {
@@ -143,20 +145,20 @@ impl<'a> ProtocolIndex<'a> {
                     .entry(name.clone())
                     .or_insert_with(|| self.names.push(Occurrences::default()));
                 self.names[id].uses.push(step);
-                self.sites[step].uses.push(id);
+                self.step_uses[step].uses.push(id);
             }
             (ExprKind::State(State::Variable { name, .. }), _) => {
                 // Until a process starts, only the machine has the parameters that its `ensures`
-                // will name.
+                // will name, so the explorer must not forget them.
                 self.variables.push(name.clone());
                 ending.into_iter().for_each(|role| {
-                    add_once(&mut self.parts[role].ensured_parameters, name.clone())
+                    add_once(&mut self.role_uses[role].ensured_parameters, name.clone())
                 });
             }
             (ExprKind::Old(inner), Some(role)) => inner.walk(&mut |expr| {
                 if let ExprKind::State(State::RoleField(_, field) | State::Field(field)) = expr.kind
                 {
-                    add_once(&mut self.parts[role].old_fields, field);
+                    add_once(&mut self.role_uses[role].old_fields, field);
                 }
             }),
             _ => {}
@@ -179,8 +181,8 @@ impl<'a> ProtocolIndex<'a> {
         &self.global.repetitions[&step]
     }
 
-    /// Whether a name's earlier binding may be used in a stretch (`true`), or is surely replaced
-    /// first (`false`).
+    /// Whether a name's earlier binding may be used in a range (`true`), or is surely replaced
+    /// first (`false`). `None` if the steps after the range decide.
     pub fn needs(&self, range: StepRange, name: NameId) -> Option<bool> {
         let Occurrences { bindings, uses } = &self.names[name];
         let first_use = range.among(uses).first();

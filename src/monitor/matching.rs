@@ -2,12 +2,12 @@
 
 use smallvec::smallvec;
 
-use super::bans::BanId;
-use super::conditions::{Conditions, Futures, Scene, Unmet};
-use super::derivation::{Derivation, Interruption, Items, Move, Path};
-use super::goal::{Fault, FaultKind, Goal, future_or_unmade};
+use super::conditions::{ConditionChecker, FormulaContext, NamedFutures, Unmet};
+use super::derivative::{Derivative, Interruption, Items, PathState, Rewrite};
+use super::exclusions::ExclusionId;
+use super::goal::{FailedCondition, FailureKind, Goal, future_or_unmade};
 use super::index::NameId;
-use super::residual::Item;
+use super::residual::ResidualItem;
 use crate::interpreter::{FutureRef, Undefined, Value};
 use crate::model::{Call, Expr, MethodId, Name, Place, Program, Scope, StepId, StepKind};
 use crate::protocol::StepRange;
@@ -32,107 +32,132 @@ pub fn place_of(
     )
 }
 
-type Met = Result<Move, Interruption>;
+type Met = Result<Rewrite, Interruption>;
 
-impl<'d, 'a> Derivation<'d, 'a> {
+impl<'d, 'a> Derivative<'d, 'a> {
     /// Whether the goal is reached where the role has no more steps.
     pub fn may_end(&mut self) -> bool {
-        matches!(self.process_ends(), Move::Stop)
+        matches!(self.process_ends(), Rewrite::Stop)
     }
 
-    fn process_ends(&mut self) -> Move {
+    fn process_ends(&mut self) -> Rewrite {
         match self.goal {
-            Goal::End(_) | Goal::Idle => Move::Stop,
+            Goal::End(_) | Goal::Idle => Rewrite::Stop,
             _ => self.expect(None),
         }
     }
 
-    fn expect(&mut self, step: Option<StepId>) -> Move {
+    fn expect(&mut self, step: Option<StepId>) -> Rewrite {
         if self.explaining && !self.findings.expected.contains(&step) {
             self.findings.expected.push(step);
         }
-        Move::Refuse
+        Rewrite::Refuse
     }
 
     /// The arguments of the process that ends, if the walk has reached its steps.
-    fn ending(&self, path: &Path) -> Option<&'d [Value]> {
+    fn ending(&self, path: &PathState) -> Option<&'d [Value]> {
         match self.goal {
             Goal::End(arguments) if path.depth == self.depth => Some(arguments),
             _ => None,
         }
     }
 
+    fn starts(&self, process: FutureRef) -> bool {
+        matches!(self.goal, Goal::Start(future) if future == process)
+    }
+
     fn takes_turn(&self) -> bool {
         matches!(self.goal, Goal::Start(_) | Goal::Resume)
     }
 
-    pub fn meet(&mut self, item: Item, path: &mut Path) -> Met {
+    pub fn meet(&mut self, item: ResidualItem, path: &mut PathState) -> Met {
         let index = self.index;
-        let role = self.scene.role;
+        let role = self.context.role;
         match item {
-            Item::Steps(range, ban) if self.takes_turn() => self.overtake(range, ban, path),
-            Item::Steps(range, ban) => self.meet_steps(range, ban, path),
-            Item::Iterations(step, ban) => self.meet_iterations(step, ban, path),
-            Item::Invariant(step, owing) if owing == role => self.meet_invariant(step, path),
-            Item::Invariant(..) => Ok(Move::Pass),
-            Item::Suspended(suspended) if suspended == role => {
+            ResidualItem::Steps(range, exclusion) if self.takes_turn() => {
+                self.overtake(range, exclusion, path)
+            }
+            ResidualItem::Steps(range, exclusion) => self.meet_steps(range, exclusion, path),
+            ResidualItem::Iterations(step, exclusion) => {
+                self.meet_iterations(step, exclusion, path)
+            }
+            ResidualItem::Invariant(step, owing) if owing == role => {
+                self.meet_invariant(step, path)
+            }
+            ResidualItem::Invariant(..) => Ok(Rewrite::Pass),
+            ResidualItem::Suspended(suspended) if suspended == role => {
                 path.depth += 1;
                 let resumes = matches!(self.goal, Goal::Resume) && path.depth > self.depth;
-                Ok(if resumes { Move::Replace(Items::new()) } else { Move::Pass })
+                Ok(if resumes { Rewrite::Replace(Items::new()) } else { Rewrite::Pass })
             }
-            Item::Suspended(_) => Ok(Move::Pass),
-            Item::Binding(name, future) => {
+            ResidualItem::Suspended(_) => Ok(Rewrite::Pass),
+            ResidualItem::Binding(name, future) => {
                 self.bind(name, Some(future), path);
-                Ok(Move::Pass)
+                Ok(Rewrite::Pass)
             }
-            Item::Start(step, _)
-            | Item::Promise(step)
-            | Item::Suspend(step)
-            | Item::Resume(step)
+            ResidualItem::Start(step, _)
+            | ResidualItem::Postcondition(step)
+            | ResidualItem::Suspend(step)
+            | ResidualItem::Resume(step)
                 if index.owner(step) != role =>
             {
-                Ok(Move::Pass)
+                Ok(Rewrite::Pass)
             }
-            Item::Promise(step) => self.meet_promise(step, path),
-            Item::Suspend(step) => self.meet_action(step, path),
-            Item::Start(step, future) if matches!(self.goal, Goal::Start(own) if own == future) => {
+            ResidualItem::Postcondition(step) => self.meet_postcondition(step, path),
+            ResidualItem::Suspend(step) => self.meet_action(step, path),
+            ResidualItem::Start(step, future) if self.starts(future) => {
                 let ensures =
                     index.protocol.steps[step].call().is_some_and(|call| call.ensures.is_some());
-                let promises = ensures || !index.sites[step].awaited_in.is_empty();
-                Ok(self.take(step, promises.then_some(Item::Promise(step)).into_iter().collect()))
+                let promises = ensures || !index.step_uses[step].awaited_in.is_empty();
+                Ok(self.take(
+                    step,
+                    promises.then_some(ResidualItem::Postcondition(step)).into_iter().collect(),
+                ))
             }
-            Item::Resume(_) if matches!(self.goal, Goal::Resume) => Ok(Move::Take(Items::new())),
-            Item::Start(step, _) | Item::Resume(step) if self.takes_turn() => {
+            ResidualItem::Resume(_) if matches!(self.goal, Goal::Resume) => {
+                Ok(Rewrite::Take(Items::new()))
+            }
+            ResidualItem::Start(step, _) | ResidualItem::Resume(step) if self.takes_turn() => {
                 Ok(self.expect(Some(step)))
             }
-            Item::Start(..) | Item::Resume(_) => Ok(self.process_ends()),
+            ResidualItem::Start(..) | ResidualItem::Resume(_) => Ok(self.process_ends()),
         }
     }
 
-    fn meet_steps(&mut self, range: StepRange, ban: BanId, path: &mut Path) -> Met {
+    fn meet_steps(
+        &mut self,
+        range: StepRange,
+        exclusion: ExclusionId,
+        path: &mut PathState,
+    ) -> Met {
         let index = self.index;
-        let role = self.scene.role;
-        let part = &index.parts[role];
+        let role = self.context.role;
+        let part = &index.role_uses[role];
         let first = |steps: &[StepId]| range.among(steps).first().copied();
-        let own = first(&part.steps).filter(|_| !self.is_banned(role, ban));
+        let own = first(&part.steps).filter(|_| !self.is_excluded(role, exclusion));
         let ensures = first(&part.ensures)
-            .filter(|_| self.ending(path).is_some() && !self.is_banned(role, ban));
-        let binding =
-            self.rebindable(ban, path).filter_map(|name| first(&index.names[name].bindings)).min();
+            .filter(|_| self.ending(path).is_some() && !self.is_excluded(role, exclusion));
+        let binding = self
+            .rebindable(exclusion, path)
+            .filter_map(|name| first(&index.names[name].bindings))
+            .min();
         let Some(step) = [own, ensures, binding].into_iter().flatten().min() else {
-            return Ok(Move::Pass);
+            return Ok(Rewrite::Pass);
         };
-        if let Some(unfolded) = self.unfold(range, ban, step, path) {
+        if let Some(unfolded) = self.unfold(range, exclusion, step, path) {
             return Ok(unfolded);
         }
         match index.outline.kind(step) {
-            StepKind::Ensures { .. } => self.meet_promise(step, path),
+            StepKind::Ensures { .. } => self.meet_postcondition(step, path),
             StepKind::Call(call) if call.caller != role && call.callee == role => {
                 Ok(self.process_ends())
             }
             StepKind::Call(call) if call.caller != role => {
-                index.sites[step].binds.into_iter().for_each(|name| self.bind(name, None, path));
-                Ok(Move::Pass)
+                index.step_uses[step]
+                    .binds
+                    .into_iter()
+                    .for_each(|name| self.bind(name, None, path));
+                Ok(Rewrite::Pass)
             }
             _ => self.meet_action(step, path),
         }
@@ -140,87 +165,104 @@ impl<'d, 'a> Derivation<'d, 'a> {
 
     /// The followed names that mean an existing future on this path, and that a later call may bind
     /// anew.
-    fn rebindable(&self, ban: BanId, path: &Path) -> impl Iterator<Item = NameId> {
+    fn rebindable(&self, exclusion: ExclusionId, path: &PathState) -> impl Iterator<Item = NameId> {
         let bound = self.followed.iter().zip(&path.futures).filter(|(_, future)| future.is_some());
-        bound.map(|(&name, _)| name).filter(move |name| !self.bans[ban].names.contains(name))
+        bound
+            .map(|(&name, _)| name)
+            .filter(move |name| !self.exclusions[exclusion].names.contains(name))
     }
 
-    fn bind(&self, name: NameId, future: Option<FutureRef>, path: &mut Path) {
+    fn bind(&self, name: NameId, future: Option<FutureRef>, path: &mut PathState) {
         if let Some(index) = self.followed.iter().position(|&followed| followed == name) {
             path.futures[index] = future;
             path.entered = None;
         }
     }
 
-    fn meet_iterations(&mut self, step: StepId, ban: BanId, path: &mut Path) -> Met {
+    fn meet_iterations(
+        &mut self,
+        step: StepId,
+        exclusion: ExclusionId,
+        path: &mut PathState,
+    ) -> Met {
         let index = self.index;
-        let role = self.scene.role;
+        let role = self.context.role;
         let repetition = index.repetition(step);
         let body = index.outline.inside(step);
-        if !self.is_banned(role, ban) && repetition.called.binary_search(&role).is_ok() {
+        if !self.is_excluded(role, exclusion) && repetition.called.binary_search(&role).is_ok() {
             if !self.takes_turn() {
                 return Ok(self.process_ends());
             }
-            let ban = self.ban_role(body, ban)?;
-            return Ok(Move::Replace(smallvec![Item::Iterations(step, ban)]));
+            let exclusion = self.exclude_role(body, exclusion)?;
+            return Ok(Rewrite::Replace(smallvec![ResidualItem::Iterations(step, exclusion)]));
         }
-        let drives = repetition.driver == role && !self.is_banned(role, ban);
+        let drives = repetition.driver == role && !self.is_excluded(role, exclusion);
         let binds_inside = |name: &NameId| !body.among(&index.names[*name].bindings).is_empty();
-        let rebound: Vec<NameId> = self.rebindable(ban, path).filter(binds_inside).collect();
+        let rebound: Vec<NameId> = self.rebindable(exclusion, path).filter(binds_inside).collect();
         if !drives && rebound.is_empty() {
-            return Ok(Move::Pass);
+            return Ok(Rewrite::Pass);
         }
         if path.entered == Some(step) {
-            return Ok(Move::Refuse);
+            return Ok(Rewrite::Refuse);
         }
         self.findings.repeats.push(step);
         if drives && matches!(self.goal, Goal::End(_)) && !self.explaining {
-            return Ok(Move::Replace(Items::new()));
+            return Ok(Rewrite::Replace(Items::new()));
         }
-        // For a role that only looks on, the iterations that matter are those that bind one of its
-        // names.
-        let before = (!drives)
-            .then(|| Item::Iterations(step, self.bans.with(ban, |ban| ban.names.extend(rebound))));
+        // For a role that does not drive the repeat, only the iterations that bind one of its names
+        // matter.
+        let before = (!drives).then(|| {
+            ResidualItem::Iterations(
+                step,
+                self.exclusions.with(exclusion, |exclusion| exclusion.names.extend(rebound)),
+            )
+        });
         let again = self
-            .iteration(step, ban, path)
+            .iteration(step, exclusion, path)
             .map(|(items, path)| (before.into_iter().chain(items).collect(), path));
-        Ok(Move::Fork(
+        Ok(Rewrite::Fork(
             again.into_iter().chain([(before.into_iter().collect(), path.clone())]).collect(),
         ))
     }
 
-    /// A process starts or resumes, so the steps before it must leave its role alone.
-    fn overtake(&mut self, range: StepRange, ban: BanId, path: &mut Path) -> Met {
+    /// Passes steps that have not happened when a process starts or resumes. They must then never
+    /// call its role.
+    fn overtake(&mut self, range: StepRange, exclusion: ExclusionId, path: &mut PathState) -> Met {
         let index = self.index;
-        let role = self.scene.role;
-        if self.is_banned(role, ban) || range.among(&index.parts[role].steps).is_empty() {
-            return Ok(Move::Pass);
+        let role = self.context.role;
+        if self.is_excluded(role, exclusion) || range.among(&index.role_uses[role].steps).is_empty()
+        {
+            return Ok(Rewrite::Pass);
         }
-        let no_calls = self.bans.with(ban, |ban| ban.roles.push(role));
-        if let Some(step) = self.bans.obstacle(index, no_calls, range) {
+        let no_calls = self.exclusions.with(exclusion, |exclusion| exclusion.roles.push(role));
+        if let Some(step) = self.exclusions.obstacle(index, no_calls, range) {
             return Ok(self.expect(Some(step)));
         }
-        let ban = self.ban_role(range, ban)?;
-        if let Some(repeat) = self.bans.obstacle(index, ban, range) {
+        let exclusion = self.exclude_role(range, exclusion)?;
+        if let Some(repeat) = self.exclusions.obstacle(index, exclusion, range) {
             let invariant = index.repetition(repeat).invariants.get(&role);
-            self.require(repeat, invariant, self.scene, FaultKind::Invariant, path)?;
+            self.require(repeat, invariant, self.context, FailureKind::Invariant, path)?;
             if !self.explaining {
-                return Ok(Move::Refuse);
+                return Ok(Rewrite::Refuse);
             }
         }
-        Ok(Move::Replace(smallvec![Item::Steps(range, ban)]))
+        Ok(Rewrite::Replace(smallvec![ResidualItem::Steps(range, exclusion)]))
     }
 
-    /// Bans the calls to the role in a stretch, and the repeats there whose invariant its heap does
-    /// not meet.
-    fn ban_role(&mut self, range: StepRange, ban: BanId) -> Result<BanId, Interruption> {
+    /// Excludes the calls to the role in a range, and the repeats there whose invariant its heap
+    /// does not meet.
+    fn exclude_role(
+        &mut self,
+        range: StepRange,
+        exclusion: ExclusionId,
+    ) -> Result<ExclusionId, Interruption> {
         let index = self.index;
-        let role = self.scene.role;
+        let role = self.context.role;
         let mut broken = Vec::new();
-        for &repeat in range.among(&index.parts[role].idle_invariants) {
+        for &repeat in range.among(&index.role_uses[role].idle_invariants) {
             match self.conditions.check(
                 &index.repetition(repeat).invariants[&role],
-                &self.scene,
+                &self.context,
                 &mut |_| None,
             ) {
                 Ok(()) => {}
@@ -230,17 +272,17 @@ impl<'d, 'a> Derivation<'d, 'a> {
                 Err(_) => broken.push(repeat),
             }
         }
-        Ok(self.bans.with(ban, |ban| {
-            ban.roles.push(role);
-            ban.repeats.extend(broken);
+        Ok(self.exclusions.with(exclusion, |exclusion| {
+            exclusion.roles.push(role);
+            exclusion.repeats.extend(broken);
         }))
     }
 
-    fn meet_invariant(&mut self, step: StepId, path: &mut Path) -> Met {
+    fn meet_invariant(&mut self, step: StepId, path: &mut PathState) -> Met {
         let repetition = self.index.repetition(step);
-        let role = self.scene.role;
+        let role = self.context.role;
         let is_due = match self.goal {
-            Goal::Foresee if repetition.driver == role => {
+            Goal::LookAhead if repetition.driver == role => {
                 self.findings.invariants.push(step);
                 false
             }
@@ -249,39 +291,39 @@ impl<'d, 'a> Derivation<'d, 'a> {
             _ => return Ok(self.process_ends()),
         };
         let invariant = repetition.invariants.get(&role).filter(|_| is_due);
-        let holds = self.require(step, invariant, self.scene, FaultKind::Invariant, path)?;
-        Ok(if holds { Move::Replace(Items::new()) } else { Move::Refuse })
+        let holds = self.require(step, invariant, self.context, FailureKind::Invariant, path)?;
+        Ok(if holds { Rewrite::Replace(Items::new()) } else { Rewrite::Refuse })
     }
 
-    /// An `ensures` step, or what a call step asks of the end of its process.
-    fn meet_promise(&mut self, step: StepId, path: &mut Path) -> Met {
-        let Some(parameters) = self.ending(path) else { return Ok(Move::Pass) };
+    /// Checks an `ensures` step, or what a call step asks of the end of its process.
+    fn meet_postcondition(&mut self, step: StepId, path: &mut PathState) -> Met {
+        let Some(parameters) = self.ending(path) else { return Ok(Rewrite::Pass) };
         let index = self.index;
-        let scene = self.scene.with_parameters(parameters);
+        let context = self.context.with_parameters(parameters);
         let ensures = match index.outline.kind(step) {
             StepKind::Call(call) => call.ensures.as_ref(),
             StepKind::Ensures { formula, .. } => Some(formula),
             _ => None,
         };
-        let mut holds = self.require(step, ensures, scene, FaultKind::Ensures, path)?;
-        for &around in &index.sites[step].awaited_in {
+        let mut holds = self.require(step, ensures, context, FailureKind::Ensures, path)?;
+        for &around in &index.step_uses[step].awaited_in {
             if let StepKind::Awaits { invariant, .. } = index.outline.kind(around) {
                 holds = holds
                     && self.require(
                         around,
                         invariant.as_ref(),
-                        scene,
-                        FaultKind::Invariant,
+                        context,
+                        FailureKind::Invariant,
                         path,
                     )?;
             }
         }
-        self.findings.names.extend(&index.sites[step].uses);
-        Ok(if holds { Move::Replace(Items::new()) } else { Move::Refuse })
+        self.findings.names.extend(&index.step_uses[step].uses);
+        Ok(if holds { Rewrite::Replace(Items::new()) } else { Rewrite::Refuse })
     }
 
-    /// The role's next call, read or await.
-    fn meet_action(&mut self, step: StepId, path: &mut Path) -> Met {
+    /// Matches the goal with the role's next call, read or await.
+    fn meet_action(&mut self, step: StepId, path: &mut PathState) -> Met {
         let (fits, left) = match (self.index.outline.kind(step), self.goal) {
             (StepKind::Call(call), Goal::Call { callee, method, future, target, scope_after })
                 if callee == Some(call.callee) && method == call.method =>
@@ -289,12 +331,14 @@ impl<'d, 'a> Derivation<'d, 'a> {
                 let fits = self.require(
                     step,
                     call.requires.as_ref(),
-                    self.scene,
-                    FaultKind::Requires,
+                    self.context,
+                    FailureKind::Requires,
                     path,
                 )? && self.is_stored(step, call, target, scope_after, path);
-                let binding = self.index.sites[step].binds.map(|name| Item::Binding(name, future));
-                (fits, [Item::Start(step, future)].into_iter().chain(binding).collect())
+                let binding = self.index.step_uses[step]
+                    .binds
+                    .map(|name| ResidualItem::Binding(name, future));
+                (fits, [ResidualItem::Start(step, future)].into_iter().chain(binding).collect())
             }
             (StepKind::Reads { future: expr, .. }, Goal::Read(future)) => {
                 (self.denotes(step, expr, future, path)?, Items::new())
@@ -304,21 +348,21 @@ impl<'d, 'a> Derivation<'d, 'a> {
                     && self.require(
                         step,
                         invariant.as_ref(),
-                        self.scene,
-                        FaultKind::Invariant,
+                        self.context,
+                        FailureKind::Invariant,
                         path,
                     )?;
-                (fits, smallvec![Item::Suspended(self.scene.role)])
+                (fits, smallvec![ResidualItem::Suspended(self.context.role)])
             }
             _ => return Ok(self.expect(Some(step))),
         };
-        Ok(if fits { self.take(step, left) } else { Move::Refuse })
+        Ok(if fits { self.take(step, left) } else { Rewrite::Refuse })
     }
 
-    fn take(&mut self, step: StepId, left: Items) -> Move {
-        let site = &self.index.sites[step];
+    fn take(&mut self, step: StepId, left: Items) -> Rewrite {
+        let site = &self.index.step_uses[step];
         self.findings.names.extend(site.uses.iter().chain(&site.binds));
-        Move::Take(left)
+        Rewrite::Take(left)
     }
 
     fn is_stored(
@@ -327,12 +371,12 @@ impl<'d, 'a> Derivation<'d, 'a> {
         call: &Call,
         target: Option<Place>,
         after: Scope,
-        path: &mut Path,
+        path: &mut PathState,
     ) -> bool {
-        let named = call.future.as_ref().zip(self.scene.view.method);
+        let named = call.future.as_ref().zip(self.context.view.method);
         match named.and_then(|(name, caller)| place_of(self.index.program, caller, after, name)) {
             Some(place) if target != Some(place) => {
-                self.fault(step, FaultKind::NotStored(place), path)
+                self.failure(step, FailureKind::NotStored(place), path)
             }
             _ => true,
         }
@@ -343,13 +387,13 @@ impl<'d, 'a> Derivation<'d, 'a> {
         step: StepId,
         expr: &'a Expr,
         future: FutureRef,
-        path: &mut Path,
+        path: &mut PathState,
     ) -> Result<bool, Interruption> {
-        let scene = self.scene;
-        match self.with_futures(path, |this, futures| this.value(expr, &scene, futures))? {
+        let context = self.context;
+        match self.with_futures(path, |this, futures| this.value(expr, &context, futures))? {
             Ok(Value::Future(denoted)) if denoted == future => Ok(true),
             Err(Undefined::Undecided) => Err(Interruption::Undecided(expr.span)),
-            other => Ok(self.fault(step, FaultKind::OtherFuture(expr, other.ok()), path)),
+            other => Ok(self.failure(step, FailureKind::OtherFuture(expr, other.ok()), path)),
         }
     }
 
@@ -358,22 +402,22 @@ impl<'d, 'a> Derivation<'d, 'a> {
         &mut self,
         step: StepId,
         formula: Option<&'a Expr>,
-        scene: Scene,
-        kind: fn(Unmet<'a>) -> FaultKind<'a>,
-        path: &mut Path,
+        context: FormulaContext,
+        kind: fn(Unmet<'a>) -> FailureKind<'a>,
+        path: &mut PathState,
     ) -> Result<bool, Interruption> {
         let Some(formula) = formula.filter(|_| path.overlooked.is_none()) else { return Ok(true) };
-        match self.with_futures(path, |this, futures| this.check(formula, &scene, futures))? {
+        match self.with_futures(path, |this, futures| this.check(formula, &context, futures))? {
             Ok(()) => Ok(true),
             Err(Unmet::Undecided(conjunct)) => Err(Interruption::Undecided(conjunct.span)),
-            Err(unmet) => Ok(self.fault(step, kind(unmet), path)),
+            Err(unmet) => Ok(self.failure(step, kind(unmet), path)),
         }
     }
 
     fn with_futures<T>(
         &mut self,
-        path: &Path,
-        evaluate: impl FnOnce(&mut Conditions<'a>, Futures) -> T,
+        path: &PathState,
+        evaluate: impl FnOnce(&mut ConditionChecker<'a>, NamedFutures) -> T,
     ) -> Result<T, Interruption> {
         let mut unfollowed = None;
         let mut futures = |name: &Name| {
@@ -386,13 +430,13 @@ impl<'d, 'a> Derivation<'d, 'a> {
         unfollowed.map_or(Ok(result), |name| Err(Interruption::Follow(name)))
     }
 
-    /// Notes a fault, and tells whether it is overlooked.
-    fn fault(&mut self, step: StepId, kind: FaultKind<'a>, path: &mut Path) -> bool {
-        let faults = &mut self.findings.faults;
-        let index = faults.iter().position(|fault| fault.step == step).unwrap_or_else(|| {
+    /// Records a failed condition, and tells whether the walk goes on past it.
+    fn failure(&mut self, step: StepId, kind: FailureKind<'a>, path: &mut PathState) -> bool {
+        let failures = &mut self.findings.failures;
+        let index = failures.iter().position(|failure| failure.step == step).unwrap_or_else(|| {
             let futures = self.followed.iter().copied().zip(path.futures.iter().copied()).collect();
-            faults.push(Fault { step, kind, futures });
-            faults.len() - 1
+            failures.push(FailedCondition { step, kind, futures });
+            failures.len() - 1
         });
         path.overlooked = path.overlooked.or(Some(index));
         self.explaining

@@ -4,10 +4,10 @@
 //! event takes its role's next step out of each of them, wherever in the text the other roles are.
 //! The run is wrong as soon as no unfolding is left.
 
-mod bans;
 mod closing;
 mod conditions;
-mod derivation;
+mod derivative;
+mod exclusions;
 mod explanation;
 mod goal;
 mod index;
@@ -24,21 +24,22 @@ use std::rc::Rc;
 
 use rustc_hash::FxHashMap;
 
-use self::bans::Bans;
-use self::conditions::{Conditions, Scene, Unmet};
-use self::derivation::{Derivation, Findings, Left};
+use self::conditions::{ConditionChecker, FormulaContext, Unmet};
+use self::derivative::{Derivative, Remainder, WalkFindings};
+use self::exclusions::Exclusions;
 use self::explanation::{Refusal, undecided};
 use self::goal::Goal;
 use self::index::ProtocolIndex;
-use self::state::{Process, Progress, only};
+use self::state::{MonitorState, StartedProcess, only};
 use crate::diagnostic::{Code, Diagnostic};
 use crate::interpreter::{
-    Encoder, Event, EventKind, Judgement, ObjectRef, Objection, Observer, Value, View,
+    ActorView, Encoder, Event, EventKind, Judgement, ObjectRef, Objection, Observer, Value,
 };
 use crate::model::{FieldId, LocalId, MethodId, Player, RoleId};
 use crate::protocol::{Decide, GlobalType};
 
-/// An event costs more where many unfoldings still fit the run.
+/// The nodes that an event walks at no extra cost, and the work of each further one. There are more
+/// where many unfoldings still fit the run.
 const USUAL_NODES: u64 = 8;
 const WORK_PER_NODE: u64 = 8;
 /// A quantified formula takes the solver some milliseconds.
@@ -47,8 +48,8 @@ const WORK_PER_QUESTION: u64 = 1 << 15;
 pub struct Monitor<'a> {
     index: ProtocolIndex<'a>,
     roles: FxHashMap<Player, RoleId>,
-    bans: Bans,
-    conditions: Conditions<'a>,
+    exclusions: Exclusions,
+    conditions: ConditionChecker<'a>,
     /// The nodes of residuals that were walked since `take_work`.
     walked: u64,
 }
@@ -58,30 +59,30 @@ impl<'a> Monitor<'a> {
         Monitor {
             index: ProtocolIndex::new(global),
             roles: global.protocol.roles.entries().map(|(id, role)| (role.player, id)).collect(),
-            bans: Bans::default(),
-            conditions: Conditions::new(global.program, global.protocol, decide),
+            exclusions: Exclusions::default(),
+            conditions: ConditionChecker::new(global.program, global.protocol, decide),
             walked: 0,
         }
     }
 
-    fn derivation<'d>(
+    fn derivative<'d>(
         &'d mut self,
-        state: &'d Progress,
-        scene: Scene<'d>,
+        state: &'d MonitorState,
+        context: FormulaContext<'d>,
         goal: Goal<'d>,
-    ) -> Derivation<'d, 'a> {
-        Derivation {
+    ) -> Derivative<'d, 'a> {
+        Derivative {
             index: &self.index,
-            bans: &mut self.bans,
+            exclusions: &mut self.exclusions,
             conditions: &mut self.conditions,
             walked: &mut self.walked,
-            scene,
+            context,
             goal,
-            unmet: state.process(scene.role).map_or(&[], |process| &process.unmet),
-            depth: state.depth(scene.role),
+            unmet: state.process(context.role).map_or(&[], |process| &process.unmet),
+            depth: state.depth(context.role),
             explaining: false,
             followed: Vec::new(),
-            findings: Findings::default(),
+            findings: WalkFindings::default(),
         }
     }
 
@@ -89,29 +90,29 @@ impl<'a> Monitor<'a> {
     /// now owe an invariant.
     fn advance(
         &mut self,
-        state: &mut Progress,
-        scene: Scene,
+        state: &mut MonitorState,
+        context: FormulaContext,
         goal: Goal,
         event: Option<&Event>,
     ) -> Result<Vec<RoleId>, Objection> {
-        let mut derivation = self.derivation(state, scene, goal);
-        let residual = match derivation.derive(&state.residual).map_err(undecided)? {
-            Left::Same => return Ok(Vec::new()),
-            Left::New(residual) => residual,
-            Left::Nothing => {
-                (derivation.explaining, derivation.findings) = (true, Findings::default());
+        let mut derivative = self.derivative(state, context, goal);
+        let residual = match derivative.derive(&state.residual).map_err(undecided)? {
+            Remainder::Same => return Ok(Vec::new()),
+            Remainder::New(residual) => residual,
+            Remainder::Nothing => {
+                (derivative.explaining, derivative.findings) = (true, WalkFindings::default());
                 // The run is wrong whatever a formula that is only reached now may say.
-                let _ = derivation.derive(&state.residual);
+                let _ = derivative.derive(&state.residual);
                 return Err(Objection::Violation(Box::new(
-                    Refusal { derivation, state, event }.diagnostic(),
+                    Refusal { derivative, state, event }.diagnostic(),
                 )));
             }
         };
-        let Findings { faults, mut repeats, .. } = derivation.findings;
+        let WalkFindings { failures, mut repeats, .. } = derivative.findings;
         state.residual = Rc::new(residual);
-        for fault in faults {
+        for failure in failures {
             state.ruled_out.rotate_right(1);
-            state.ruled_out[0] = Some(fault.step);
+            state.ruled_out[0] = Some(failure.step);
         }
         repeats.sort();
         repeats.dedup();
@@ -128,56 +129,61 @@ impl<'a> Monitor<'a> {
     /// Checks the invariants that have come due for idle roles.
     fn settle(
         &mut self,
-        state: &mut Progress,
+        state: &mut MonitorState,
         roles: Vec<RoleId>,
         event: Option<&Event>,
     ) -> Judgement {
         for role in roles {
             if let Some(heap) = state.idle_heaps[role.0 as usize].clone() {
-                let cast = state.cast.clone();
-                let view = View { heap: &heap, method: None, locals: &[], scope: None };
-                self.advance(state, Scene::new(role, &cast.players, view), Goal::Idle, event)?;
+                let assignment = state.assignment.clone();
+                let view = ActorView { heap: &heap, method: None, locals: &[], scope: None };
+                self.advance(
+                    state,
+                    FormulaContext::new(role, &assignment.players, view),
+                    Goal::Idle,
+                    event,
+                )?;
             }
         }
         Ok(())
     }
 
-    fn set_idle_heap(&self, state: &mut Progress, role: RoleId, heap: Option<&[Value]>) {
-        if !self.index.parts[role].idle_invariants.is_empty() {
+    fn set_idle_heap(&self, state: &mut MonitorState, role: RoleId, heap: Option<&[Value]>) {
+        if !self.index.role_uses[role].idle_invariants.is_empty() {
             Rc::make_mut(&mut state.idle_heaps)[role.0 as usize] = heap.map(Rc::from);
         }
     }
 
     /// Lists the invariants that a driver may have to meet before its next event.
-    fn foresee(&mut self, state: &mut Progress, scene: Scene) -> Judgement {
-        if self.index.parts[scene.role].drives_invariant {
-            let mut derivation = self.derivation(state, scene, Goal::Foresee);
-            derivation.derive(&state.residual).map_err(undecided)?;
-            let mut unmet = derivation.findings.invariants;
+    fn look_ahead(&mut self, state: &mut MonitorState, context: FormulaContext) -> Judgement {
+        if self.index.role_uses[context.role].drives_invariant {
+            let mut derivative = self.derivative(state, context, Goal::LookAhead);
+            derivative.derive(&state.residual).map_err(undecided)?;
+            let mut unmet = derivative.findings.invariants;
             unmet.sort();
             unmet.dedup();
-            state.change(scene.role, |process| process.unmet = unmet);
+            state.change(context.role, |process| process.unmet = unmet);
         }
         Ok(())
     }
 
     fn new_process(
         &self,
-        scene: &Scene,
+        context: &FormulaContext,
         event: &Event,
         method: MethodId,
         arguments: &[Value],
-    ) -> Process {
-        let part = &self.index.parts[scene.role];
+    ) -> StartedProcess {
+        let part = &self.index.role_uses[context.role];
         let locals = &self.index.program.methods[method].body.locals;
-        Process {
-            role: scene.role,
+        StartedProcess {
+            role: context.role,
             future: event.process,
             method,
             arguments: only(arguments, |index| {
                 part.ensured_parameters.contains(&locals[LocalId::from(index)].name)
             }),
-            old_heap: only(scene.view.heap, |index| {
+            old_heap: only(context.view.heap, |index| {
                 part.old_fields.contains(&FieldId::from(index))
             }),
             suspended: false,
@@ -187,40 +193,46 @@ impl<'a> Monitor<'a> {
 
     fn start(
         &mut self,
-        state: &mut Progress,
-        scene: Scene,
+        state: &mut MonitorState,
+        context: FormulaContext,
         event: &Event,
-        process: Process,
+        process: StartedProcess,
     ) -> Judgement {
-        if let Some(running) = state.process(scene.role).filter(|process| !process.suspended) {
+        if let Some(running) = state.process(context.role).filter(|process| !process.suspended) {
             return Err(explanation::interleaved(&self.index, event, process.method, running));
         }
-        if scene.role != RoleId::MAIN {
-            self.advance(state, scene, Goal::Start(event.process), Some(event))?;
+        if context.role != RoleId::MAIN {
+            self.advance(state, context, Goal::Start(event.process), Some(event))?;
         }
-        self.set_idle_heap(state, scene.role, None);
+        self.set_idle_heap(state, context.role, None);
         state.start(process);
-        self.foresee(state, scene)
+        self.look_ahead(state, context)
     }
 
-    /// An event of the role's newest process.
+    /// Judges an event of the role's newest process.
     fn act(
         &mut self,
-        state: &mut Progress,
-        scene: Scene,
+        state: &mut MonitorState,
+        context: FormulaContext,
         event: &Event,
-        process: &Process,
+        process: &StartedProcess,
     ) -> Judgement {
-        let role = scene.role;
-        let heap = scene.view.heap;
-        let mut scene = scene;
+        let role = context.role;
+        let heap = context.view.heap;
+        let mut context = context;
         let goal = match &event.kind {
             &EventKind::Call { callee, method, ref arguments, future, target, scope_after } => {
-                scene.arguments = arguments;
-                Goal::Call { callee: state.cast.role(callee), method, future, target, scope_after }
+                context.arguments = arguments;
+                Goal::Call {
+                    callee: state.assignment.role(callee),
+                    method,
+                    future,
+                    target,
+                    scope_after,
+                }
             }
             EventKind::Read { future, .. } => Goal::Read(*future),
-            EventKind::Await { futures, .. } => match futures[..] {
+            EventKind::Await { futures } => match futures[..] {
                 [] => return Ok(()),
                 [future] => Goal::Await(future),
                 _ => return Err(explanation::several_futures(event)),
@@ -228,16 +240,16 @@ impl<'a> Monitor<'a> {
             EventKind::Resume if process.suspended => Goal::Resume,
             EventKind::End { result } => {
                 // An exception has left the method, whose parameters an `ensures` may still name.
-                if scene.view.method.is_none() {
-                    scene.view =
-                        View { heap, method: Some(process.method), locals: &[], scope: None };
+                if context.view.method.is_none() {
+                    context.view =
+                        ActorView { heap, method: Some(process.method), locals: &[], scope: None };
                 }
-                (scene.old_heap, scene.result) = (&process.old_heap, result.as_ref().ok());
+                (context.old_heap, context.result) = (&process.old_heap, result.as_ref().ok());
                 Goal::End(&process.arguments)
             }
             EventKind::Resume | EventKind::Start { .. } => return Ok(()),
         };
-        let mut owing = self.advance(state, scene, goal, Some(event))?;
+        let mut owing = self.advance(state, context, goal, Some(event))?;
         match goal {
             Goal::End(_) => {
                 state.end(role);
@@ -253,24 +265,24 @@ impl<'a> Monitor<'a> {
             Goal::Resume => {
                 state.change(role, |process| process.suspended = false);
                 self.set_idle_heap(state, role, None);
-                self.foresee(state, scene)?;
+                self.look_ahead(state, context)?;
             }
-            _ => self.foresee(state, scene)?,
+            _ => self.look_ahead(state, context)?,
         }
         self.settle(state, owing, Some(event))
     }
 }
 
 impl Observer for Monitor<'_> {
-    type State = Progress;
+    type State = MonitorState;
 
-    fn begin(&mut self) -> Progress {
-        Progress::new(&self.index)
+    fn begin(&mut self) -> MonitorState {
+        MonitorState::new(&self.index)
     }
 
     fn created(
         &mut self,
-        state: &mut Progress,
+        state: &mut MonitorState,
         origin: Player,
         object: ObjectRef,
         heap: &[Value],
@@ -279,29 +291,29 @@ impl Observer for Monitor<'_> {
             .roles
             .get(&origin)
             .copied()
-            .filter(|role| state.cast.players[role.0 as usize].is_none());
+            .filter(|role| state.assignment.players[role.0 as usize].is_none());
         let Some(role) = role else { return Ok(()) };
-        Rc::make_mut(&mut state.cast).assign(role, object);
+        Rc::make_mut(&mut state.assignment).assign(role, object);
         self.set_idle_heap(state, role, Some(heap));
         self.settle(state, vec![role], None)
     }
 
-    fn event(&mut self, state: &mut Progress, event: &Event, view: &View) -> Judgement {
-        let cast = state.cast.clone();
-        let Some(role) = cast.role(event.object) else {
+    fn event(&mut self, state: &mut MonitorState, event: &Event, view: &ActorView) -> Judgement {
+        let assignment = state.assignment.clone();
+        let Some(role) = assignment.role(event.object) else {
             return match &event.kind {
-                EventKind::Await { futures, .. } if futures.is_empty() => Ok(()),
-                _ => Err(explanation::outsider(&self.index, &cast, event, view)),
+                EventKind::Await { futures } if futures.is_empty() => Ok(()),
+                _ => Err(explanation::outsider(&self.index, &assignment, event, view)),
             };
         };
-        let scene = Scene::new(role, &cast.players, *view);
+        let context = FormulaContext::new(role, &assignment.players, *view);
         if let EventKind::Start { method, arguments } = &event.kind {
-            let process = self.new_process(&scene, event, *method, arguments);
-            return self.start(state, scene, event, process);
+            let process = self.new_process(&context, event, *method, arguments);
+            return self.start(state, context, event, process);
         }
         match state.process(role).cloned() {
             Some(process) if process.future == event.process => {
-                self.act(state, scene, event, &process)
+                self.act(state, context, event, &process)
             }
             Some(newer) => Err(explanation::interleaved(
                 &self.index,
@@ -309,7 +321,7 @@ impl Observer for Monitor<'_> {
                 view.method.unwrap_or(newer.method),
                 &newer,
             )),
-            None => Err(explanation::outsider(&self.index, &cast, event, view)),
+            None => Err(explanation::outsider(&self.index, &assignment, event, view)),
         }
     }
 
@@ -318,23 +330,29 @@ impl Observer for Monitor<'_> {
             + self.conditions.take_questions() * WORK_PER_QUESTION
     }
 
-    fn wants_between(&self, state: &Progress, object: ObjectRef) -> bool {
+    fn wants_between(&self, state: &MonitorState, object: ObjectRef) -> bool {
         state
-            .cast
+            .assignment
             .role(object)
             .and_then(|role| state.process(role))
             .is_some_and(|process| !process.unmet.is_empty())
     }
 
-    fn between(&mut self, state: &mut Progress, object: ObjectRef, view: &View) -> Judgement {
-        let cast = state.cast.clone();
-        let Some(process) = cast.role(object).and_then(|role| state.process(role)).cloned() else {
+    fn between(
+        &mut self,
+        state: &mut MonitorState,
+        object: ObjectRef,
+        view: &ActorView,
+    ) -> Judgement {
+        let assignment = state.assignment.clone();
+        let Some(process) = assignment.role(object).and_then(|role| state.process(role)).cloned()
+        else {
             return Ok(());
         };
-        let scene = Scene::new(process.role, &cast.players, *view);
+        let context = FormulaContext::new(process.role, &assignment.players, *view);
         for &repeat in &process.unmet {
             let invariant = &self.index.repetition(repeat).invariants[&process.role];
-            match self.conditions.check(invariant, &scene, &mut |_| None) {
+            match self.conditions.check(invariant, &context, &mut |_| None) {
                 Ok(()) => state
                     .change(process.role, |process| process.unmet.retain(|&other| other != repeat)),
                 Err(Unmet::Undecided(conjunct)) => return Err(undecided(conjunct.span)),
@@ -344,9 +362,9 @@ impl Observer for Monitor<'_> {
         Ok(())
     }
 
-    /// The end of each process has left it no steps, so steps remain only if a process never ran or
-    /// never ended.
-    fn finished(&mut self, state: &mut Progress) -> Judgement {
+    /// Each process was checked for missing steps when it ended, so steps remain only if a process
+    /// never ran or never ended.
+    fn finished(&mut self, state: &mut MonitorState) -> Judgement {
         self.settle(state, self.index.protocol.roles.ids().collect(), None)?;
         if state.processes.is_empty() && state.residual.pending().next().is_none() {
             return Ok(());
@@ -364,7 +382,7 @@ impl Observer for Monitor<'_> {
         self.index.variables.binary_search_by(|variable| (**variable).cmp(name)).is_ok()
     }
 
-    fn encode(&self, state: &Progress, encoder: &mut Encoder) {
+    fn encode(&self, state: &MonitorState, encoder: &mut Encoder) {
         state.encode(&self.index, encoder);
     }
 }

@@ -6,7 +6,7 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::bans::BanId;
+use super::exclusions::ExclusionId;
 use super::index::{NameId, ProtocolIndex};
 use crate::ids::{Id, Table, ids};
 use crate::interpreter::{Encoder, FutureRef};
@@ -16,70 +16,75 @@ use crate::protocol::StepRange;
 ids!(NodeId);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Item {
+pub enum ResidualItem {
     /// Steps of which nothing has happened.
-    Steps(StepRange, BanId),
+    Steps(StepRange, ExclusionId),
     /// The process that a call has created, and that has not started.
     Start(StepId, FutureRef),
     /// What a call step asks of the end of its process, which has started.
-    Promise(StepId),
+    Postcondition(StepId),
     /// The two ends of an `awaits` step's block.
     Suspend(StepId),
     Resume(StepId),
-    /// Where the role has suspended. What stands before it is not about the processes of the block.
+    /// The place where the role has suspended. What stands before it is not about the processes of
+    /// the `awaits` block.
     Suspended(RoleId),
     /// One role's part of a repeat's invariant.
     Invariant(StepId, RoleId),
     /// Any number of further iterations, each followed by the invariant.
-    Iterations(StepId, BanId),
+    Iterations(StepId, ExclusionId),
     /// From here on, the name means this future.
     Binding(NameId, FutureRef),
 }
 
 /// Some items, and then any one of the `next` nodes. With none, the protocol ends.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
-pub struct Node {
-    pub items: Vec<Item>,
+pub struct ResidualNode {
+    pub items: Vec<ResidualItem>,
     pub next: Vec<NodeId>,
 }
 
 /// Nodes, each after those that it leads to. Adding one again gives the same id.
 #[derive(Default)]
-pub struct Graph {
-    pub nodes: Table<NodeId, Node>,
-    ids: FxHashMap<Node, NodeId>,
+pub struct ResidualGraph {
+    pub nodes: Table<NodeId, ResidualNode>,
+    ids: FxHashMap<ResidualNode, NodeId>,
 }
 
-impl Graph {
-    pub fn add(&mut self, node: Node) -> NodeId {
+impl ResidualGraph {
+    pub fn add(&mut self, node: ResidualNode) -> NodeId {
         *self.ids.entry(node).or_insert_with_key(|node| self.nodes.push(node.clone()))
     }
 }
 
 #[derive(Debug)]
 pub struct Residual {
-    pub root: Node,
-    nodes: Table<NodeId, Node>,
+    pub root: ResidualNode,
+    nodes: Table<NodeId, ResidualNode>,
 }
 
 impl Residual {
     pub fn whole(index: &ProtocolIndex) -> Residual {
         let body = StepRange::of(&index.protocol.body);
-        let items = if body.is_empty() { Vec::new() } else { vec![Item::Steps(body, BanId::NONE)] };
-        Residual { root: Node { items, next: Vec::new() }, nodes: Table::default() }
+        let items = if body.is_empty() {
+            Vec::new()
+        } else {
+            vec![ResidualItem::Steps(body, ExclusionId::NONE)]
+        };
+        Residual { root: ResidualNode { items, next: Vec::new() }, nodes: Table::default() }
     }
 
     /// A graph to derive the next residual in.
-    pub fn graph(&self) -> Graph {
-        Graph { nodes: self.nodes.clone(), ids: FxHashMap::default() }
+    pub fn graph(&self) -> ResidualGraph {
+        ResidualGraph { nodes: self.nodes.clone(), ids: FxHashMap::default() }
     }
 
     /// The paths from `root` in their normal form. The bindings of `names` that nothing can use any
     /// more are dropped.
     pub fn new(
         index: &ProtocolIndex,
-        mut root: Node,
-        mut graph: Graph,
+        mut root: ResidualNode,
+        mut graph: ResidualGraph,
         names: &[NameId],
     ) -> Residual {
         for &name in names {
@@ -89,15 +94,19 @@ impl Residual {
             }
             forget(index, &mut root, name, &needed);
         }
-        let mut tidier =
-            Tidier { index, old: &graph.nodes, new: Graph::default(), moved: FxHashMap::default() };
-        let mut root = tidier.tidy(root);
+        let mut normaliser = Normaliser {
+            index,
+            old: &graph.nodes,
+            new: ResidualGraph::default(),
+            moved: FxHashMap::default(),
+        };
+        let mut root = normaliser.normalise(root);
         let mut nodes = Table::default();
-        keep_reachable(&mut root, &tidier.new.nodes, &mut nodes, &mut FxHashMap::default());
+        keep_reachable(&mut root, &normaliser.new.nodes, &mut nodes, &mut FxHashMap::default());
         Residual { root, nodes }
     }
 
-    fn all_nodes(&self) -> impl Iterator<Item = &Node> {
+    fn all_nodes(&self) -> impl Iterator<Item = &ResidualNode> {
         std::iter::once(&self.root).chain(self.nodes.iter())
     }
 
@@ -105,7 +114,7 @@ impl Residual {
     /// belong to.
     pub fn pending(&self) -> impl Iterator<Item = (StepId, FutureRef)> {
         self.all_nodes().flat_map(|node| &node.items).filter_map(|item| match *item {
-            Item::Start(step, future) => Some((step, future)),
+            ResidualItem::Start(step, future) => Some((step, future)),
             _ => None,
         })
     }
@@ -121,68 +130,80 @@ impl Residual {
     }
 }
 
-impl Item {
+impl ResidualItem {
     fn encode(self, encoder: &mut Encoder) {
         let (tag, id) = match self {
-            Item::Steps(range, _) => (0, range.first.0),
-            Item::Start(step, _) => (1, step.0),
-            Item::Promise(step) => (2, step.0),
-            Item::Suspend(step) => (3, step.0),
-            Item::Resume(step) => (4, step.0),
-            Item::Invariant(step, _) => (5, step.0),
-            Item::Iterations(step, _) => (6, step.0),
-            Item::Binding(name, _) => (7, name.0),
-            Item::Suspended(role) => (8, role.0),
+            ResidualItem::Steps(range, _) => (0, range.first.0),
+            ResidualItem::Start(step, _) => (1, step.0),
+            ResidualItem::Postcondition(step) => (2, step.0),
+            ResidualItem::Suspend(step) => (3, step.0),
+            ResidualItem::Resume(step) => (4, step.0),
+            ResidualItem::Invariant(step, _) => (5, step.0),
+            ResidualItem::Iterations(step, _) => (6, step.0),
+            ResidualItem::Binding(name, _) => (7, name.0),
+            ResidualItem::Suspended(role) => (8, role.0),
         };
         encoder.number(u64::from(id) * 9 + tag);
         match self {
-            Item::Steps(range, ban) => {
-                [range.end.0, ban.0].into_iter().for_each(|id| encoder.number(id.into()))
+            ResidualItem::Steps(range, exclusion) => {
+                [range.end.0, exclusion.0].into_iter().for_each(|id| encoder.number(id.into()))
             }
-            Item::Start(_, future) | Item::Binding(_, future) => encoder.future(future),
-            Item::Invariant(_, RoleId(id)) | Item::Iterations(_, BanId(id)) => {
-                encoder.number(id.into())
+            ResidualItem::Start(_, future) | ResidualItem::Binding(_, future) => {
+                encoder.future(future)
             }
-            Item::Promise(_) | Item::Suspend(_) | Item::Resume(_) | Item::Suspended(_) => {}
+            ResidualItem::Invariant(_, RoleId(id))
+            | ResidualItem::Iterations(_, ExclusionId(id)) => encoder.number(id.into()),
+            ResidualItem::Postcondition(_)
+            | ResidualItem::Suspend(_)
+            | ResidualItem::Resume(_)
+            | ResidualItem::Suspended(_) => {}
         }
     }
 }
 
 /// Drops a node's useless bindings of a name, and tells whether it needs one from before it.
-fn forget(index: &ProtocolIndex, node: &mut Node, name: NameId, needed_by: &[bool]) -> bool {
+fn forget(
+    index: &ProtocolIndex,
+    node: &mut ResidualNode,
+    name: NameId,
+    needed_by: &[bool],
+) -> bool {
     let mut needed = node.next.iter().any(|next| needed_by[next.index()]);
     for at in (0..node.items.len()).rev() {
         match node.items[at] {
-            Item::Binding(bound, _) if bound == name => {
+            ResidualItem::Binding(bound, _) if bound == name => {
                 if !std::mem::take(&mut needed) {
                     node.items.remove(at);
                 }
             }
-            Item::Steps(range, _) => needed = index.needs(range, name).unwrap_or(needed),
-            Item::Iterations(step, _) => {
+            ResidualItem::Steps(range, _) => needed = index.needs(range, name).unwrap_or(needed),
+            ResidualItem::Iterations(step, _) => {
                 let body = index.outline.inside(step);
                 needed |= !body.is_empty() && index.needs(body, name) == Some(true);
             }
-            Item::Start(step, _) | Item::Promise(step) | Item::Suspend(step) => {
-                needed |= index.sites[step].uses.contains(&name)
-            }
-            Item::Binding(..) | Item::Resume(_) | Item::Suspended(_) | Item::Invariant(..) => {}
+            ResidualItem::Start(step, _)
+            | ResidualItem::Postcondition(step)
+            | ResidualItem::Suspend(step) => needed |= index.step_uses[step].uses.contains(&name),
+            ResidualItem::Binding(..)
+            | ResidualItem::Resume(_)
+            | ResidualItem::Suspended(_)
+            | ResidualItem::Invariant(..) => {}
         }
     }
     needed
 }
 
-struct Tidier<'t> {
+struct Normaliser<'t> {
     index: &'t ProtocolIndex<'t>,
-    old: &'t Table<NodeId, Node>,
-    new: Graph,
+    old: &'t Table<NodeId, ResidualNode>,
+    new: ResidualGraph,
     moved: FxHashMap<NodeId, NodeId>,
 }
 
-impl Tidier<'_> {
-    /// In a tidy node, `next` is a real choice between different nodes, none of which merely leads
-    /// on.
-    fn tidy(&mut self, mut node: Node) -> Node {
+impl Normaliser<'_> {
+    /// In a normal node, `next` has no duplicates and no node that merely leads on to others, and
+    /// is not a single node.
+    fn normalise(&mut self, mut node: ResidualNode) -> ResidualNode {
         let mut pending = std::mem::take(&mut node.next);
         let mut seen = FxHashSet::default();
         pending.reverse();
@@ -196,8 +217,8 @@ impl Tidier<'_> {
                 continue;
             }
             let moved = self.moved.get(&id).copied().unwrap_or_else(|| {
-                let tidied = self.tidy(old.clone());
-                self.new.add(tidied)
+                let normal = self.normalise(old.clone());
+                self.new.add(normal)
             });
             self.moved.insert(id, moved);
             if !node.next.contains(&moved) {
@@ -210,8 +231,8 @@ impl Tidier<'_> {
         }
         self.drop_repeated_invariants(&mut node.items);
         node.items.dedup_by(|second, first| match (first, *second) {
-            (Item::Steps(first, ban), Item::Steps(second, other))
-                if first.end == second.first && *ban == other =>
+            (ResidualItem::Steps(first, exclusion), ResidualItem::Steps(second, other))
+                if first.end == second.first && *exclusion == other =>
             {
                 let siblings = self.index.outline.parent(first.first)
                     == self.index.outline.parent(second.first);
@@ -223,14 +244,14 @@ impl Tidier<'_> {
         node
     }
 
-    /// A role that lags would else owe the same invariant once more for each iteration that does
-    /// not call it.
-    fn drop_repeated_invariants(&self, items: &mut Vec<Item>) {
+    /// Without this, a role that lags would owe the same invariant once more for each iteration
+    /// that does not call it.
+    fn drop_repeated_invariants(&self, items: &mut Vec<ResidualItem>) {
         let index = self.index;
         let mut owed: FxHashMap<RoleId, Vec<StepId>> = FxHashMap::default();
         items.retain(|&item| {
             match item {
-                Item::Invariant(step, role) => {
+                ResidualItem::Invariant(step, role) => {
                     let steps = owed.entry(role).or_default();
                     if steps.contains(&step) {
                         return false;
@@ -238,14 +259,16 @@ impl Tidier<'_> {
                     steps.push(step);
                 }
                 _ if owed.is_empty() => {}
-                Item::Start(step, _) | Item::Suspend(step) | Item::Resume(step) => {
-                    drop(owed.remove(&index.owner(step)))
+                ResidualItem::Start(step, _)
+                | ResidualItem::Suspend(step)
+                | ResidualItem::Resume(step) => drop(owed.remove(&index.owner(step))),
+                ResidualItem::Steps(range, _) => {
+                    owed.retain(|&role, _| range.among(&index.role_uses[role].steps).is_empty())
                 }
-                Item::Steps(range, _) => {
-                    owed.retain(|&role, _| range.among(&index.parts[role].steps).is_empty())
-                }
-                Item::Iterations(..) => owed.clear(),
-                Item::Promise(_) | Item::Binding(..) | Item::Suspended(_) => {}
+                ResidualItem::Iterations(..) => owed.clear(),
+                ResidualItem::Postcondition(_)
+                | ResidualItem::Binding(..)
+                | ResidualItem::Suspended(_) => {}
             }
             true
         });
@@ -255,9 +278,9 @@ impl Tidier<'_> {
 /// Copies what `node` leads to, numbered by the order of a walk, so that equal residuals are
 /// encoded alike.
 fn keep_reachable(
-    node: &mut Node,
-    all: &Table<NodeId, Node>,
-    kept: &mut Table<NodeId, Node>,
+    node: &mut ResidualNode,
+    all: &Table<NodeId, ResidualNode>,
+    kept: &mut Table<NodeId, ResidualNode>,
     moved: &mut FxHashMap<NodeId, NodeId>,
 ) {
     for next in &mut node.next {

@@ -8,14 +8,14 @@ use crate::interpreter::{Encoder, FutureRef, ObjectRef, Value};
 use crate::model::{MethodId, Player, RoleId, StepId};
 
 #[derive(Clone)]
-pub struct Progress {
+pub struct MonitorState {
     pub(super) residual: Rc<Residual>,
-    pub(super) cast: Rc<Cast>,
+    pub(super) assignment: Rc<RoleAssignment>,
     /// The processes that have started and not ended, by role, and for one role from the oldest to
     /// the newest.
-    pub(super) processes: Vec<Rc<Process>>,
-    /// The heap of each idle role that owes a repeat's invariant. The run's own state holds the
-    /// same.
+    pub(super) processes: Vec<Rc<StartedProcess>>,
+    /// The heap of each idle role that owes a repeat's invariant. It is not encoded, since the
+    /// machine's state has the same heap.
     pub(super) idle_heaps: Rc<Vec<Option<Rc<[Value]>>>>,
     /// The latest steps whose conditions ruled out a branch. They only serve messages.
     pub(super) ruled_out: [Option<StepId>; 4],
@@ -23,28 +23,28 @@ pub struct Progress {
 
 /// Which object plays which role.
 #[derive(Clone)]
-pub struct Cast {
+pub struct RoleAssignment {
     pub players: Vec<Option<ObjectRef>>,
-    /// By the object's index.
+    /// The role of each object, by its index.
     roles: rustc_hash::FxHashMap<u32, RoleId>,
 }
 
 #[derive(Clone)]
-pub struct Process {
+pub struct StartedProcess {
     pub role: RoleId,
     pub future: FutureRef,
     pub method: MethodId,
     /// Of the arguments and of the heap at the start, only what an `ensures` reads is kept.
     pub arguments: Vec<Value>,
     pub old_heap: Vec<Value>,
-    /// At an `awaits` step.
+    /// Whether the process is suspended at an `awaits` step.
     pub suspended: bool,
     /// The invariants that it may have to meet before its next event, and has not met since its
     /// last one.
     pub unmet: Vec<StepId>,
 }
 
-impl Cast {
+impl RoleAssignment {
     pub fn role(&self, object: ObjectRef) -> Option<RoleId> {
         self.roles.get(&object.index).copied()
     }
@@ -55,18 +55,21 @@ impl Cast {
     }
 }
 
-/// The values at the wanted places, with blanks between them.
+/// The values at the wanted indices, with unit at the others.
 pub fn only(values: &[Value], wanted: impl Fn(usize) -> bool) -> Vec<Value> {
     let end = (0..values.len()).rfind(|&index| wanted(index)).map_or(0, |last| last + 1);
     (0..end).map(|index| if wanted(index) { values[index].clone() } else { Value::Unit }).collect()
 }
 
-impl Progress {
-    pub(super) fn new(index: &ProtocolIndex) -> Progress {
+impl MonitorState {
+    pub(super) fn new(index: &ProtocolIndex) -> MonitorState {
         let roles = index.protocol.roles.len();
-        Progress {
+        MonitorState {
             residual: Rc::new(Residual::whole(index)),
-            cast: Rc::new(Cast { players: vec![None; roles], roles: Default::default() }),
+            assignment: Rc::new(RoleAssignment {
+                players: vec![None; roles],
+                roles: Default::default(),
+            }),
             processes: Vec::new(),
             idle_heaps: Rc::new(vec![None; roles]),
             ruled_out: [None; 4],
@@ -78,7 +81,7 @@ impl Progress {
     }
 
     /// The role's newest process, which is the only one that may act.
-    pub(super) fn process(&self, role: RoleId) -> Option<&Rc<Process>> {
+    pub(super) fn process(&self, role: RoleId) -> Option<&Rc<StartedProcess>> {
         self.processes[..self.after(role)].last().filter(|process| process.role == role)
     }
 
@@ -92,7 +95,7 @@ impl Progress {
             .count()
     }
 
-    pub(super) fn change(&mut self, role: RoleId, change: impl FnOnce(&mut Process)) {
+    pub(super) fn change(&mut self, role: RoleId, change: impl FnOnce(&mut StartedProcess)) {
         let end = self.after(role);
         if let Some(process) =
             self.processes[..end].last_mut().filter(|process| process.role == role)
@@ -101,7 +104,7 @@ impl Progress {
         }
     }
 
-    pub(super) fn start(&mut self, process: Process) {
+    pub(super) fn start(&mut self, process: StartedProcess) {
         self.processes.insert(self.after(process.role), Rc::new(process));
     }
 
@@ -110,7 +113,7 @@ impl Progress {
     }
 
     pub(super) fn encode(&self, index: &ProtocolIndex, encoder: &mut Encoder) {
-        for (role, player) in index.protocol.roles.iter().zip(&self.cast.players) {
+        for (role, player) in index.protocol.roles.iter().zip(&self.assignment.players) {
             if let Player::Created(_) = role.player {
                 encoder.number(player.map_or(0, |object| object.index.into()));
             }

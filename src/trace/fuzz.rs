@@ -76,9 +76,11 @@ fn somewhere<'j>(json: &'j mut Json, random: &mut Rng) -> &'j mut Json {
 }
 
 fn odd_value(random: &mut Rng) -> Json {
-    let values = json!([null, true, -1, 0, 1, 2, 3, 2_147_483_647, 4_294_967_295_u32, u64::MAX, i64::MIN, 0.5, "", "main",
-        "\u{1b}é", [], {}, {"number": "1/0"}, {"number": "-4/2"}, {"float": "NaN"}, {"part": 1}, {"future": 99},
-        {"object": "Vault@9"}, {"Nil": []}, {"Refused": [1]}]);
+    let values = json!([
+        null, true, -1, 0, 1, 2, 3, 2_147_483_647, 4_294_967_295_u32, u64::MAX, i64::MIN, 0.5, "",
+        "main", "\u{1b}é", [], {}, {"number": "1/0"}, {"number": "-4/2"}, {"float": "NaN"},
+        {"part": 1}, {"future": 99}, {"object": "Vault@9"}, {"Nil": []}, {"Refused": [1]}
+    ]);
     random.choice(values.as_array().unwrap()).unwrap().clone()
 }
 

@@ -1,10 +1,9 @@
 //! Holds a stored trace against a protocol.
 
-use rustc_hash::FxHashMap;
 use serde_json::Value as Json;
 
-use super::line::{Damage, Line, excerpt};
-use super::reader::{Reader, Record};
+use super::line::{Line, LineError, excerpt};
+use super::reader::{Record, TraceReader};
 use super::{FORMAT, VERSION};
 use crate::diagnostic::{Code, Diagnostic};
 use crate::interpreter::{Conclusion, Journal, Objection, Observer, Outcome, Run, object_name};
@@ -42,7 +41,7 @@ pub fn judge_trace(
     Outcome::new(Conclusion::Invalid, [error])
 }
 
-fn check_header(bytes: &[u8]) -> Result<(), Damage> {
+fn check_header(bytes: &[u8]) -> Result<(), LineError> {
     let mut line = Line::parse(bytes).map_err(|_| "this is not the first line of a trace")?;
     line.required("format", &format!("`\"{FORMAT}\"`"), |json| (json == FORMAT).then_some(()))?;
     match line.required("version", "a number", Json::as_u64)? {
@@ -53,22 +52,22 @@ fn check_header(bytes: &[u8]) -> Result<(), Damage> {
     }
 }
 
-/// Reads on after an objection, since nothing in a damaged trace can be trusted. `Err` has the
-/// line's number.
+/// Shows each line to the observer. It reads on after an objection, since nothing in a damaged
+/// trace can be trusted. `Err` has the number of the damaged line.
 fn replay<'t, O: Observer>(
     program: &Program,
     protocol: &Protocol,
     sources: &Sources,
     mut lines: impl Iterator<Item = &'t [u8]>,
     observer: &mut O,
-) -> Result<Outcome, (usize, Damage)> {
+) -> Result<Outcome, (usize, LineError)> {
     check_header(lines.next().unwrap_or_default()).map_err(|damage| (1, damage))?;
-    let mut reader = Reader::new(program, sources);
+    let mut reader = TraceReader::new(program, sources);
     let mut journal = Journal::default();
     let mut state = observer.begin();
     let mut number = 1;
     let mut objection = None;
-    let mut origins = FxHashMap::default();
+
     let (failure, schedule) = loop {
         let bytes = lines
             .next()
@@ -80,7 +79,7 @@ fn replay<'t, O: Observer>(
         let judgement = match &record {
             _ if objection.is_some() => Ok(()),
             Record::Create(origin, object, heap) => {
-                origins.insert(*object, *origin);
+                journal.created(*object, *origin);
                 observer.created(&mut state, *origin, *object, heap)
             }
             Record::Event(event, snapshot) => {
@@ -113,8 +112,8 @@ fn replay<'t, O: Observer>(
         }
         (None, None) => Outcome::new(Conclusion::Clean, []),
     };
-    let events = journal.tell(program, &|object| {
-        let role = protocol.roles.iter().find(|role| origins.get(&object) == Some(&role.player));
+    let events = journal.show(program, &|object| {
+        let role = protocol.roles.iter().find(|role| journal.origin(object) == Some(role.player));
         role.map_or_else(|| object_name(program, object), |role| role.name.to_string())
     });
     outcome.run = Some(Run { schedule, output: String::new(), omitted: journal.omitted, events });

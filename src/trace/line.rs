@@ -4,7 +4,7 @@
 use serde_json::{Map, Value as Json};
 
 /// What is wrong with a line.
-pub type Damage = String;
+pub type LineError = String;
 
 pub struct Line(Map<String, Json>);
 
@@ -18,7 +18,7 @@ pub fn excerpt(text: &str) -> String {
 }
 
 impl Line {
-    pub fn parse(bytes: &[u8]) -> Result<Line, Damage> {
+    pub fn parse(bytes: &[u8]) -> Result<Line, LineError> {
         match serde_json::from_slice(bytes) {
             Ok(members) => Ok(Line(members)),
             Err(error) if error.is_eof() => Err("the line is cut short".into()),
@@ -34,7 +34,7 @@ impl Line {
         key: &str,
         expected: &str,
         read: impl FnOnce(&Json) -> Option<T>,
-    ) -> Result<Option<T>, Damage> {
+    ) -> Result<Option<T>, LineError> {
         let Some(json) = self.0.remove(key) else { return Ok(None) };
         read(&json).map(Some).ok_or_else(|| {
             format!("`{key}` should be {expected}, and is `{}`", excerpt(&json.to_string()))
@@ -46,19 +46,19 @@ impl Line {
         key: &str,
         expected: &str,
         read: impl FnOnce(&Json) -> Option<T>,
-    ) -> Result<T, Damage> {
+    ) -> Result<T, LineError> {
         self.optional(key, expected, read)?.ok_or_else(|| format!("`{key}` is missing"))
     }
 
-    pub fn text(&mut self, key: &str) -> Result<String, Damage> {
+    pub fn text(&mut self, key: &str) -> Result<String, LineError> {
         self.required(key, "a string", |json| json.as_str().map(str::to_owned))
     }
 
-    pub fn members(&mut self, key: &str) -> Result<Map<String, Json>, Damage> {
+    pub fn members(&mut self, key: &str) -> Result<Map<String, Json>, LineError> {
         Ok(self.optional(key, "an object", |json| json.as_object().cloned())?.unwrap_or_default())
     }
 
-    pub fn finish(self) -> Result<(), Damage> {
+    pub fn finish(self) -> Result<(), LineError> {
         self.0
             .keys()
             .next()

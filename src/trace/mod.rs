@@ -23,13 +23,13 @@ const FAILURES: [Code; 3] = [Code::Deadlock, Code::RuntimeError, Code::Stuck];
 
 /// An object as the lines so far have shown it. A line holds only what differs from that.
 #[derive(Default)]
-struct Shown {
+struct KnownValues {
     fields: Vec<Option<Value>>,
     method: Option<MethodId>,
     variables: Vec<Option<Value>>,
 }
 
-impl Shown {
+impl KnownValues {
     fn enter(&mut self, method: MethodId, variables: usize) {
         if self.method.replace(method) != Some(method) {
             self.variables = vec![None; variables];

@@ -9,7 +9,8 @@ use crate::interpreter::ObjectRef;
 use crate::model::*;
 use crate::source::Span;
 
-/// The monitor takes higher numbers for the objects and futures that are yet to be made.
+/// The highest number of an object or a future in a trace. The monitor uses higher ones for those
+/// that are yet to be made.
 pub const MAX_NUMBER: u32 = u32::MAX / 2;
 
 /// Names in both directions. The second declaration of `x`, in the order of the text, is `x#2`.
@@ -42,7 +43,7 @@ impl<I: Copy + Ord + Hash> Directory<I> {
     }
 }
 
-pub struct Names<'p> {
+pub struct TraceNames<'p> {
     pub program: &'p Program,
     pub constructors: Directory<ConstructorId>,
     classes: Directory<ClassId>,
@@ -52,7 +53,7 @@ pub struct Names<'p> {
     pub sites: Vec<(SiteId, ClassId)>,
 }
 
-impl<'p> Names<'p> {
+impl<'p> TraceNames<'p> {
     pub fn new(program: &'p Program) -> Self {
         let mut sites = Vec::new();
         let main = program.main.map_or(&[][..], |main| &program.methods[main].body.statements);
@@ -66,7 +67,7 @@ impl<'p> Names<'p> {
             .objects
             .entries()
             .map(|(id, object)| (program.classes[object.class].span, id, &object.name));
-        Names {
+        TraceNames {
             program,
             constructors: Directory::new(
                 program.constructors.entries().map(|(id, it)| (it.span, id, &it.name)),
@@ -106,10 +107,7 @@ impl<'p> Names<'p> {
 
     pub fn object(&self, name: &str) -> Option<ObjectRef> {
         if let Some(declared) = self.objects.id(name) {
-            return Some(ObjectRef {
-                index: declared.0 + 1,
-                class: Some(self.program.objects[declared].class),
-            });
+            return Some(ObjectRef::declared(self.program, declared));
         }
         let Some((class, index)) = name.split_once('@') else {
             return (name == "main").then_some(ObjectRef::MAIN);

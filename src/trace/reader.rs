@@ -6,88 +6,88 @@ use std::path::Path;
 use rustc_hash::{FxHashMap, FxHashSet};
 use serde_json::Value as Json;
 
-use super::line::{Damage, Line, excerpt};
-use super::names::Names;
+use super::line::{Line, LineError, excerpt};
+use super::names::TraceNames;
 use super::values::{ValueReader, future};
-use super::{FAILURES, Shown};
+use super::{FAILURES, KnownValues};
 use crate::diagnostic::Diagnostic;
 use crate::ids::Id;
-use crate::interpreter::{Event, EventKind, FutureRef, ObjectRef, Schedule, Value, View};
+use crate::interpreter::{ActorView, Event, EventKind, FutureRef, ObjectRef, Schedule, Value};
 use crate::model::{FieldId, MethodId, Place, Player, Program, Scope, SiteId, Type};
 use crate::source::{Sources, Span};
 
 pub enum Record {
     Part,
     Create(Player, ObjectRef, Vec<Value>),
-    Event(Event, Snapshot),
-    State(ObjectRef, Snapshot),
+    Event(Event, OwnedView),
+    State(ObjectRef, OwnedView),
     Stop { finished: bool, failure: Option<Diagnostic>, schedule: Schedule },
 }
 
 #[derive(Default)]
-pub struct Snapshot {
+pub struct OwnedView {
     heap: Vec<Value>,
     method: Option<MethodId>,
     locals: Vec<Value>,
     scope: Scope,
 }
 
-impl Snapshot {
-    pub fn view(&self) -> View<'_> {
-        View { heap: &self.heap, method: self.method, locals: &self.locals, scope: self.scope }
+impl OwnedView {
+    pub fn view(&self) -> ActorView<'_> {
+        ActorView { heap: &self.heap, method: self.method, locals: &self.locals, scope: self.scope }
     }
 }
 
-struct Process {
+struct TracedProcess {
     object: ObjectRef,
     method: MethodId,
-    phase: Phase,
+    phase: ProcessPhase,
 }
 
 #[derive(PartialEq)]
-enum Phase {
+enum ProcessPhase {
     Called(Vec<Value>),
     Running,
     Suspended,
     Ended(Result<Value, Value>),
 }
 
-pub struct Reader<'r> {
+pub struct TraceReader<'r> {
     program: &'r Program,
     sources: &'r Sources,
-    names: Names<'r>,
+    names: TraceNames<'r>,
     values: ValueReader,
-    shown: FxHashMap<ObjectRef, Shown>,
+    known: FxHashMap<ObjectRef, KnownValues>,
     created: FxHashSet<u32>,
-    processes: FxHashMap<FutureRef, Process>,
-    /// Finding a place takes time, and a run comes by the same ones again.
+    processes: FxHashMap<FutureRef, TracedProcess>,
+    /// A cache of the places that lines have named, since finding one takes time.
     places: FxHashMap<Json, Option<Span>>,
 }
 
 const OBJECT: &str = "an object of this program";
 
-impl<'r> Reader<'r> {
+impl<'r> TraceReader<'r> {
     pub fn new(program: &'r Program, sources: &'r Sources) -> Self {
-        let main = program.main.map(|method| Process {
+        let main = program.main.map(|method| TracedProcess {
             object: ObjectRef::MAIN,
             method,
-            phase: Phase::Called(Vec::new()),
+            phase: ProcessPhase::Called(Vec::new()),
         });
         let processes = main.map(|main| (FutureRef::MAIN, main)).into_iter().collect();
-        let (values, shown, created, places) = Default::default();
-        Reader {
+        let (values, known, created, places) = Default::default();
+        TraceReader {
             program,
             sources,
-            names: Names::new(program),
+            names: TraceNames::new(program),
             values,
-            shown,
+            known,
             created,
             processes,
             places,
         }
     }
 
-    pub fn read(&mut self, number: usize, mut line: Line) -> Result<Record, Damage> {
+    pub fn read(&mut self, number: usize, mut line: Line) -> Result<Record, LineError> {
         let claimed = line.required("line", "a number", Json::as_u64)?;
         if claimed != number as u64 {
             return Err(format!(
@@ -115,11 +115,11 @@ impl<'r> Reader<'r> {
         line.finish().map(|()| record)
     }
 
-    fn object(&self, line: &mut Line, key: &str) -> Result<ObjectRef, Damage> {
+    fn object(&self, line: &mut Line, key: &str) -> Result<ObjectRef, LineError> {
         line.required(key, OBJECT, |json| self.names.object(json.as_str()?))
     }
 
-    fn create(&mut self, line: &mut Line) -> Result<Record, Damage> {
+    fn create(&mut self, line: &mut Line) -> Result<Record, LineError> {
         let object = self.object(line, "object")?;
         if !self.created.insert(object.index) {
             return Err("this object has been created before".into());
@@ -137,13 +137,13 @@ impl<'r> Reader<'r> {
         Ok(Record::Create(origin, object, self.heap(object, line)?))
     }
 
-    fn stop(&mut self, line: &mut Line) -> Result<Record, Damage> {
+    fn stop(&mut self, line: &mut Line) -> Result<Record, LineError> {
         let finished = line.required("finished", "`true` or `false`", Json::as_bool)?;
-        let is_running = |process: &Process| process.phase == Phase::Running;
+        let is_running = |process: &TracedProcess| process.phase == ProcessPhase::Running;
         let main_waits = self
             .processes
             .get(&FutureRef::MAIN)
-            .is_none_or(|main| !matches!(main.phase, Phase::Ended(_)));
+            .is_none_or(|main| !matches!(main.phase, ProcessPhase::Ended(_)));
         if finished && (main_waits || self.processes.values().any(is_running)) {
             return Err("the run is said to be finished, and a process has not ended".into());
         }
@@ -164,7 +164,7 @@ impl<'r> Reader<'r> {
         Ok(Record::Stop { finished, failure, schedule: schedule.unwrap_or_default() })
     }
 
-    fn event(&mut self, kind: &str, line: &mut Line) -> Result<Record, Damage> {
+    fn event(&mut self, kind: &str, line: &mut Line) -> Result<Record, LineError> {
         let object = self.object(line, "object")?;
         let id = line.required("process", "a future's number", future)?;
         let snapshot = self.snapshot(object, line)?;
@@ -177,31 +177,43 @@ impl<'r> Reader<'r> {
         if !in_own_method && !is_outside_methods {
             return Err(format!("process {} was called on another object or method", id.0));
         }
-        let (kind, phase) = match (kind, std::mem::replace(&mut process.phase, Phase::Running)) {
-            ("start", Phase::Called(arguments)) => {
-                (EventKind::Start { method, arguments }, Phase::Running)
-            }
-            ("resume", Phase::Suspended) => (EventKind::Resume, Phase::Running),
-            ("call", Phase::Running) => (self.call(object, snapshot.method, line)?, Phase::Running),
-            ("read", Phase::Running) => (self.read_event(line)?, Phase::Running),
-            ("await", Phase::Running) => {
-                let futures = line.required("futures", "a list of futures that exist", |json| {
-                    json.as_array()?
-                        .iter()
-                        .map(|json| future(json).filter(|it| self.processes.contains_key(it)))
-                        .collect()
-                })?;
-                (EventKind::Await { futures, only_futures: false }, Phase::Suspended)
-            }
-            ("end", Phase::Running) => {
-                let result = self.result(line, &self.program.methods[method].result)?;
-                (EventKind::End { result: result.clone() }, Phase::Ended(result))
-            }
-            (_, Phase::Called(_)) => return Err(format!("process {} has not started", id.0)),
-            (_, Phase::Running) => return Err(format!("process {} is running already", id.0)),
-            (_, Phase::Suspended) => return Err(format!("process {} is suspended", id.0)),
-            (_, Phase::Ended(_)) => return Err(format!("process {} has ended", id.0)),
-        };
+        let (kind, phase) =
+            match (kind, std::mem::replace(&mut process.phase, ProcessPhase::Running)) {
+                ("start", ProcessPhase::Called(arguments)) => {
+                    (EventKind::Start { method, arguments }, ProcessPhase::Running)
+                }
+                ("resume", ProcessPhase::Suspended) => (EventKind::Resume, ProcessPhase::Running),
+                ("call", ProcessPhase::Running) => {
+                    (self.call(object, snapshot.method, line)?, ProcessPhase::Running)
+                }
+                ("read", ProcessPhase::Running) => (self.read_event(line)?, ProcessPhase::Running),
+                ("await", ProcessPhase::Running) => {
+                    let futures =
+                        line.required("futures", "a list of futures that exist", |json| {
+                            json.as_array()?
+                                .iter()
+                                .map(|json| {
+                                    future(json).filter(|it| self.processes.contains_key(it))
+                                })
+                                .collect()
+                        })?;
+                    (EventKind::Await { futures }, ProcessPhase::Suspended)
+                }
+                ("end", ProcessPhase::Running) => {
+                    let result = self.result(line, &self.program.methods[method].result)?;
+                    (EventKind::End { result: result.clone() }, ProcessPhase::Ended(result))
+                }
+                (_, ProcessPhase::Called(_)) => {
+                    return Err(format!("process {} has not started", id.0));
+                }
+                (_, ProcessPhase::Running) => {
+                    return Err(format!("process {} is running already", id.0));
+                }
+                (_, ProcessPhase::Suspended) => {
+                    return Err(format!("process {} is suspended", id.0));
+                }
+                (_, ProcessPhase::Ended(_)) => return Err(format!("process {} has ended", id.0)),
+            };
         self.processes.entry(id).and_modify(|process| process.phase = phase);
         let span = self.place(line)?.unwrap_or(self.program.methods[method].span);
         Ok(Record::Event(Event { object, process: id, span, kind }, snapshot))
@@ -212,7 +224,7 @@ impl<'r> Reader<'r> {
         caller: ObjectRef,
         within: Option<MethodId>,
         line: &mut Line,
-    ) -> Result<EventKind, Damage> {
+    ) -> Result<EventKind, LineError> {
         let callee = self.object(line, "callee")?;
         let method = line.required("method", "a method of the callee", |json| {
             self.names.method(callee, json.as_str()?).filter(|_| callee != ObjectRef::MAIN)
@@ -247,27 +259,31 @@ impl<'r> Reader<'r> {
             line.required("scope_after", "a variable or `null`", |json| self.scope(within, json))?;
         self.processes.insert(
             future,
-            Process { object: callee, method, phase: Phase::Called(arguments.clone()) },
+            TracedProcess {
+                object: callee,
+                method,
+                phase: ProcessPhase::Called(arguments.clone()),
+            },
         );
         Ok(EventKind::Call { callee, method, arguments, future, target, scope_after })
     }
 
-    fn read_event(&mut self, line: &mut Line) -> Result<EventKind, Damage> {
+    fn read_event(&mut self, line: &mut Line) -> Result<EventKind, LineError> {
         let future = line.required("future", "a future's number", future)?;
         let result = self.result(line, &Type::Any)?;
         // The processes of an object that has died get an exception without ending.
         match (self.processes.get(&future).map(|process| &process.phase), &result) {
-            (Some(Phase::Ended(held)), _) if *held == result => {
+            (Some(ProcessPhase::Ended(held)), _) if *held == result => {
                 Ok(EventKind::Read { future, result })
             }
-            (Some(Phase::Called(_) | Phase::Suspended), Err(_)) => {
+            (Some(ProcessPhase::Called(_) | ProcessPhase::Suspended), Err(_)) => {
                 Ok(EventKind::Read { future, result })
             }
             _ => Err(format!("future {} does not hold what is read from it", future.0)),
         }
     }
 
-    fn result(&mut self, line: &mut Line, ty: &Type) -> Result<Result<Value, Value>, Damage> {
+    fn result(&mut self, line: &mut Line, ty: &Type) -> Result<Result<Value, Value>, LineError> {
         match line.optional("exception", "a value", |json| {
             self.values.read(&self.names, json, &Type::Any)
         })? {
@@ -292,16 +308,16 @@ impl<'r> Reader<'r> {
         self.names.fields(object).iter().position(|field| &*field.name == name).map(FieldId::from)
     }
 
-    fn value(&mut self, name: &str, json: &Json, ty: &Type) -> Result<Option<Value>, Damage> {
+    fn value(&mut self, name: &str, json: &Json, ty: &Type) -> Result<Option<Value>, LineError> {
         let value = self.values.read(&self.names, json, ty);
         value
             .map(Some)
             .ok_or_else(|| format!("`{}` is no value for `{name}`", excerpt(&json.to_string())))
     }
 
-    fn heap(&mut self, object: ObjectRef, line: &mut Line) -> Result<Vec<Value>, Damage> {
+    fn heap(&mut self, object: ObjectRef, line: &mut Line) -> Result<Vec<Value>, LineError> {
         let fields = self.names.fields(object);
-        let mut heap = std::mem::take(&mut self.shown.entry(object).or_default().fields);
+        let mut heap = std::mem::take(&mut self.known.entry(object).or_default().fields);
         heap.resize(fields.len(), None);
         for (name, json) in line.members("fields")? {
             let field = self
@@ -314,26 +330,26 @@ impl<'r> Reader<'r> {
             .zip(fields)
             .map(|(value, field)| value.clone().ok_or_else(|| unset(&field.name)))
             .collect();
-        self.shown.entry(object).or_default().fields = heap;
+        self.known.entry(object).or_default().fields = heap;
         values
     }
 
-    fn snapshot(&mut self, object: ObjectRef, line: &mut Line) -> Result<Snapshot, Damage> {
+    fn snapshot(&mut self, object: ObjectRef, line: &mut Line) -> Result<OwnedView, LineError> {
         let method = line.optional("in", "a method of the object", |json| {
             self.names.method(object, json.as_str()?)
         })?;
         let Some(id) = method else {
-            let heap = if self.shown.contains_key(&object) {
+            let heap = if self.known.contains_key(&object) {
                 self.heap(object, line)?
             } else {
                 Vec::new()
             };
-            return Ok(Snapshot { heap, ..Snapshot::default() });
+            return Ok(OwnedView { heap, ..OwnedView::default() });
         };
         let body = &self.program.methods[id].body;
         let scope =
             line.required("scope", "a variable or `null`", |json| self.scope(method, json))?;
-        self.shown.entry(object).or_default().enter(id, body.locals.len());
+        self.known.entry(object).or_default().enter(id, body.locals.len());
         for (name, json) in line.members("variables")? {
             let local = self
                 .names
@@ -341,14 +357,14 @@ impl<'r> Reader<'r> {
                 .id(&name)
                 .ok_or_else(|| format!("the method has no variable `{}`", excerpt(&name)))?;
             let value = self.value(&name, &json, &body.locals[local].ty)?;
-            self.shown.entry(object).or_default().variables[local.index()] = value;
+            self.known.entry(object).or_default().variables[local.index()] = value;
         }
         let heap = self.heap(object, line)?;
-        let variables = &self.shown.entry(object).or_default().variables;
+        let variables = &self.known.entry(object).or_default().variables;
         if let Some(local) = body.in_scope(scope).find(|local| variables[local.index()].is_none()) {
             return Err(unset(&body.locals[local].name));
         }
-        Ok(Snapshot {
+        Ok(OwnedView {
             heap,
             method,
             locals: variables.iter().map(|value| value.clone().unwrap_or_default()).collect(),
@@ -356,9 +372,9 @@ impl<'r> Reader<'r> {
         })
     }
 
-    /// A place that the model's files do not have is no damage: they may have been moved or laid
-    /// out anew.
-    fn place(&mut self, line: &mut Line) -> Result<Option<Span>, Damage> {
+    /// The place that a line names. It is no error if the model's files lack it, since they may
+    /// have been moved or laid out anew.
+    fn place(&mut self, line: &mut Line) -> Result<Option<Span>, LineError> {
         let found = line.optional("at", "a file, a line, a column and a length", |json| {
             if !self.places.contains_key(json) {
                 let (file, line, column, length): (String, _, _, _) =
@@ -371,7 +387,7 @@ impl<'r> Reader<'r> {
     }
 }
 
-fn unset(name: &str) -> Damage {
+fn unset(name: &str) -> LineError {
     format!("no line so far gives `{name}` a value")
 }
 

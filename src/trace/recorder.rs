@@ -5,12 +5,12 @@ use std::io::{self, Write};
 use rustc_hash::FxHashMap;
 use serde_json::{Map, Value as Json, json};
 
-use super::names::Names;
+use super::names::TraceNames;
 use super::values::ValueWriter;
-use super::{FAILURES, FORMAT, Shown, VERSION};
+use super::{FAILURES, FORMAT, KnownValues, VERSION};
 use crate::ids::Id;
 use crate::interpreter::{
-    Encoder, Event, EventKind, Judgement, ObjectRef, Observer, Outcome, Value, View,
+    ActorView, Encoder, Event, EventKind, Judgement, ObjectRef, Observer, Outcome, Value,
 };
 use crate::model::{MethodId, Place, Player, Program, Scope};
 use crate::source::{Sources, Span};
@@ -18,10 +18,10 @@ use crate::source::{Sources, Span};
 /// Records one run, and passes it on to another observer.
 pub struct Recorder<'r, O> {
     inner: O,
-    names: Names<'r>,
+    names: TraceNames<'r>,
     sources: &'r Sources,
     values: ValueWriter,
-    shown: FxHashMap<ObjectRef, Shown>,
+    known: FxHashMap<ObjectRef, KnownValues>,
     /// The object and scope of the last line, if that is a `state`.
     last_state: Option<(ObjectRef, Scope)>,
     output: &'r mut dyn Write,
@@ -44,14 +44,14 @@ impl<'r, O: Observer> Recorder<'r, O> {
         inner: O,
         output: &'r mut dyn Write,
     ) -> Self {
-        let names = Names::new(program);
-        let (values, shown, last_state) = Default::default();
+        let names = TraceNames::new(program);
+        let (values, known, last_state) = Default::default();
         let mut recorder = Recorder {
             inner,
             names,
             sources,
             values,
-            shown,
+            known,
             last_state,
             output,
             written: Ok(()),
@@ -130,11 +130,11 @@ impl<'r, O: Observer> Recorder<'r, O> {
     }
 
     fn changed_fields(&mut self, object: ObjectRef, heap: &[Value]) -> Option<(String, Json)> {
-        let shown = &mut self.shown.entry(object).or_default().fields;
-        shown.resize(heap.len(), None);
+        let known = &mut self.known.entry(object).or_default().fields;
+        known.resize(heap.len(), None);
         let mut changed = Map::new();
-        for ((field, value), shown) in self.names.fields(object).iter().zip(heap).zip(shown) {
-            if shown.replace(value.clone()).as_ref() != Some(value) {
+        for ((field, value), known) in self.names.fields(object).iter().zip(heap).zip(known) {
+            if known.replace(value.clone()).as_ref() != Some(value) {
                 changed.insert(field.name.to_string(), self.values.write(&self.names, value));
             }
         }
@@ -142,21 +142,21 @@ impl<'r, O: Observer> Recorder<'r, O> {
     }
 
     /// What a line says of its object's state.
-    fn state(&mut self, object: ObjectRef, view: &View) -> Members {
+    fn state(&mut self, object: ObjectRef, view: &ActorView) -> Members {
         let Some(id) = view.method else {
             // A `recover` block has fields to show. An init block has them once its object is
             // created.
             let fields =
-                self.shown.contains_key(&object).then(|| self.changed_fields(object, view.heap));
+                self.known.contains_key(&object).then(|| self.changed_fields(object, view.heap));
             return fields.flatten().into_iter().collect();
         };
         let method = &self.names.program.methods[id];
-        let shown = self.shown.entry(object).or_default();
-        shown.enter(id, method.body.locals.len());
+        let known = self.known.entry(object).or_default();
+        known.enter(id, method.body.locals.len());
         let mut changed = Vec::new();
         for local in method.body.in_scope(view.scope) {
             let value = &view.locals[local.index()];
-            if shown.variables[local.index()].replace(value.clone()).as_ref() != Some(value) {
+            if known.variables[local.index()].replace(value.clone()).as_ref() != Some(value) {
                 changed.push((
                     self.names.variables(id).name(local).to_owned(),
                     self.values.write(&self.names, value),
@@ -175,7 +175,7 @@ impl<'r, O: Observer> Recorder<'r, O> {
         state
     }
 
-    fn details(&mut self, event: &Event, view: &View) -> (&'static str, Members) {
+    fn details(&mut self, event: &Event, view: &ActorView) -> (&'static str, Members) {
         match &event.kind {
             EventKind::Call { callee, method, arguments, future, target, scope_after } => {
                 let target = match *target {
@@ -206,7 +206,7 @@ impl<'r, O: Observer> Recorder<'r, O> {
                     .chain(self.result(result))
                     .collect(),
             ),
-            EventKind::Await { futures, .. } => {
+            EventKind::Await { futures } => {
                 ("await", members([("futures", futures.iter().map(|future| future.0).collect())]))
             }
             EventKind::Resume => ("resume", Map::new()),
@@ -236,7 +236,7 @@ impl<O: Observer> Observer for Recorder<'_, O> {
         self.inner.created(state, origin, object, heap)
     }
 
-    fn event(&mut self, state: &mut O::State, event: &Event, view: &View) -> Judgement {
+    fn event(&mut self, state: &mut O::State, event: &Event, view: &ActorView) -> Judgement {
         let mut line = members([
             ("object", self.names.object_name(event.object).into()),
             ("process", event.process.0.into()),
@@ -249,12 +249,12 @@ impl<O: Observer> Observer for Recorder<'_, O> {
         self.inner.event(state, event, view)
     }
 
-    /// The trace may be judged against another protocol than this run is.
+    /// Every state is recorded, since the trace may be judged against another protocol later.
     fn wants_between(&self, _: &O::State, _: ObjectRef) -> bool {
         true
     }
 
-    fn between(&mut self, state: &mut O::State, object: ObjectRef, view: &View) -> Judgement {
+    fn between(&mut self, state: &mut O::State, object: ObjectRef, view: &ActorView) -> Judgement {
         let rest = self.state(object, view);
         let repeats = self.last_state == Some((object, view.scope))
             && rest.keys().all(|key| key == "in" || key == "scope");

@@ -6,7 +6,7 @@ use dashu::rational::RBig;
 use rustc_hash::{FxHashMap, FxHashSet};
 use serde_json::{Value as Json, json};
 
-use super::names::{MAX_NUMBER, Names};
+use super::names::{MAX_NUMBER, TraceNames};
 use crate::interpreter::{FutureRef, Value};
 use crate::model::{Program, Type};
 
@@ -15,14 +15,15 @@ const PART_SIZE: usize = 24;
 
 #[derive(Default)]
 pub struct ValueWriter {
-    /// By the address of their arguments, which each entry keeps alive.
+    /// The parts that were written, by the address of their arguments, which each entry keeps
+    /// alive.
     parts: FxHashMap<*const Value, (usize, Value)>,
     /// The parts that must be written before the values that were last asked for.
     pub unwritten: Vec<(usize, Json)>,
 }
 
 impl ValueWriter {
-    pub fn write(&mut self, names: &Names, value: &Value) -> Json {
+    pub fn write(&mut self, names: &TraceNames, value: &Value) -> Json {
         let mut pending = vec![(value, false)];
         let mut done = Vec::<(Json, usize)>::new();
         while let Some((value, has_arguments)) = pending.pop() {
@@ -57,7 +58,7 @@ impl ValueWriter {
     }
 }
 
-fn plain(names: &Names, value: &Value) -> Json {
+fn plain(names: &TraceNames, value: &Value) -> Json {
     match value {
         Value::Unit | Value::Data(..) => json!([]),
         Value::Null => Json::Null,
@@ -96,7 +97,7 @@ fn number(text: &str) -> Option<Value> {
 }
 
 impl ValueReader {
-    pub fn add_part(&mut self, names: &Names, json: &Json) -> Option<()> {
+    pub fn add_part(&mut self, names: &TraceNames, json: &Json) -> Option<()> {
         let part = self.untyped(names, json)?;
         if let Value::Data(_, arguments) = &part {
             self.part_addresses.insert(arguments.as_ptr());
@@ -105,12 +106,12 @@ impl ValueReader {
         Some(())
     }
 
-    pub fn read(&mut self, names: &Names, json: &Json, ty: &Type) -> Option<Value> {
+    pub fn read(&mut self, names: &TraceNames, json: &Json, ty: &Type) -> Option<Value> {
         self.untyped(names, json).filter(|value| self.has_type(names.program, value, ty))
     }
 
-    /// The JSON parser bounds how deep this recurses.
-    fn untyped(&self, names: &Names, json: &Json) -> Option<Value> {
+    /// Reads a value of any type. The JSON parser bounds how deep this recurses.
+    fn untyped(&self, names: &TraceNames, json: &Json) -> Option<Value> {
         let (tag, content) = match json {
             Json::Null => return Some(Value::Null),
             Json::Bool(truth) => return Some(Value::Bool(*truth)),

@@ -11,27 +11,27 @@ use dashu::integer::IBig;
 use rustc_hash::FxHashSet;
 use walk::{Order, Policy, Walked};
 
-use super::breadth_first::{Draws, Ending, Sweep};
+use super::breadth_first::{BreadthFirst, Draws, SearchEnd};
 use crate::diagnostic::{Code, Diagnostic};
-use crate::interpreter::{Conclusion, Gauge, Machine, Move, Observer, Outcome, replay};
+use crate::interpreter::{Conclusion, Machine, MemoryGauge, Move, Observer, Outcome, replay};
 use crate::model::{MethodId, Program, Protocol, StepId};
 
 /// The work that takes about a second.
 pub const SEARCH_BUDGET: u64 = 8_000_000;
 pub(super) const SHORTENING: u64 = SEARCH_BUDGET / 8;
-/// The work of the first round's walks.
+/// The work of each walk in the first round.
 const FIRST_ROUND: u64 = 1 << 11;
-/// The slices of fuel for a process that does not wait.
-const PATIENCE: u32 = 32;
+/// The slices of fuel after which a process that never waits is halted.
+const MAX_SLICES: u32 = 32;
 
 /// What the failed proof suggests.
 #[derive(Clone, Debug, Default)]
-pub struct Leads {
+pub struct SearchHints {
     /// Call steps whose processes may start the other way round, the earlier first.
     pub swaps: Vec<(StepId, StepId)>,
     /// The steps on a cycle of the causality graph.
     pub cycle: Vec<StepId>,
-    /// From the solver's counter-models.
+    /// The integers in the solver's counter-models, which are tried as values of `random`.
     pub integers: Vec<IBig>,
 }
 
@@ -40,24 +40,26 @@ pub fn search(
     program: &Program,
     protocol: Option<&Protocol>,
     observer: &mut impl Observer,
-    leads: &Leads,
+    hints: &SearchHints,
     budget: u64,
     cancel: &AtomicBool,
 ) -> Option<Outcome> {
     let mut machine = Machine::new(program, protocol, observer).ok()?;
-    let moves = Hunt::new(&mut machine, leads, budget, true, &|| cancel.load(Ordering::Relaxed))
-        .pursue()?;
-    Some(present(&mut machine, moves, budget / 8))
+    let moves = CounterexampleSearch::new(&mut machine, hints, budget, true, &|| {
+        cancel.load(Ordering::Relaxed)
+    })
+    .run()?;
+    Some(shorten_and_replay(&mut machine, moves, budget / 8))
         .filter(|outcome| outcome.conclusion == Conclusion::Violated)
 }
 
 /// Shortens a wrong run, and judges it afresh by replaying it.
-pub(super) fn present<O: Observer>(
+pub(super) fn shorten_and_replay<O: Observer>(
     machine: &mut Machine<O>,
     moves: Vec<Move>,
     budget: u64,
 ) -> Outcome {
-    (machine.patience, machine.gave_up) = (u32::MAX, None);
+    (machine.max_slices, machine.gave_up) = (u32::MAX, None);
     let moves = shorten::shorten(machine, moves, budget);
     let outcome = replay(machine, &moves);
     if matches!(outcome.conclusion, Conclusion::Violated | Conclusion::Unproven) {
@@ -73,40 +75,41 @@ pub(super) fn present<O: Observer>(
     )
 }
 
-/// Takes turns at single runs under several policies and at sweeps, with more work in each round.
-pub(super) struct Hunt<'h, 'a, O> {
+/// Alternates between breadth-first search and single runs under several policies, with more work
+/// in each round.
+pub(super) struct CounterexampleSearch<'h, 'a, O> {
     machine: &'h mut Machine<'a, O>,
     is_over: &'h dyn Fn() -> bool,
     reduce: bool,
     /// The value of `Machine::work` at which to give up.
     end: u64,
     likely: Vec<u64>,
-    /// Those whose runs have not yet been followed to their ends, the most promising first.
+    /// The policies whose runs have not yet been followed to their ends, the most promising first.
     policies: Vec<Policy>,
-    dice: fastrand::Rng,
+    rng: fastrand::Rng,
 }
 
-impl<'h, 'a, O: Observer> Hunt<'h, 'a, O> {
+impl<'h, 'a, O: Observer> CounterexampleSearch<'h, 'a, O> {
     pub fn new(
         machine: &'h mut Machine<'a, O>,
-        leads: &Leads,
+        hints: &SearchHints,
         budget: u64,
         reduce: bool,
         is_over: &'h dyn Fn() -> bool,
     ) -> Self {
-        let likely = likely_draws(leads, machine.code.survey.literals.iter());
-        let policies = policies(machine, leads, &likely);
+        let likely = likely_draws(hints, machine.code.summary.literals.iter());
+        let policies = policies(machine, hints, &likely);
         let end = machine.work.saturating_add(budget);
-        let dice = fastrand::Rng::with_seed(budget);
-        Self { machine, is_over, reduce, end, likely, policies, dice }
+        let rng = fastrand::Rng::with_seed(budget);
+        Self { machine, is_over, reduce, end, likely, policies, rng }
     }
 
-    pub fn pursue(mut self) -> Option<Vec<Move>> {
+    pub fn run(mut self) -> Option<Vec<Move>> {
         let around =
-            (self.machine.patience, self.machine.gave_up.take(), self.machine.refused.take());
-        self.machine.patience = PATIENCE;
+            (self.machine.max_slices, self.machine.gave_up.take(), self.machine.refused.take());
+        self.machine.max_slices = MAX_SLICES;
         let found = self.rounds();
-        (self.machine.patience, self.machine.gave_up, self.machine.refused) = around;
+        (self.machine.max_slices, self.machine.gave_up, self.machine.refused) = around;
         found
     }
 
@@ -118,11 +121,11 @@ impl<'h, 'a, O: Observer> Hunt<'h, 'a, O> {
         let mut work = FIRST_ROUND;
         let mut all_draws = false;
         while !self.is_spent() {
-            match self.sweep(if all_draws { u64::MAX } else { 4 * work }, all_draws) {
-                (Ending::Wrong(moves), _) => return Some(moves),
-                (Ending::Exhausted, true) => all_draws = true,
-                (Ending::Exhausted, false) => return None,
-                (Ending::Stopped, _) => all_draws = false,
+            match self.breadth_first(if all_draws { u64::MAX } else { 4 * work }, all_draws) {
+                (SearchEnd::Wrong(moves), _) => return Some(moves),
+                (SearchEnd::Exhausted, true) => all_draws = true,
+                (SearchEnd::Exhausted, false) => return None,
+                (SearchEnd::Stopped, _) => all_draws = false,
             }
             if let Some(moves) = self.walks(work) {
                 return Some(moves);
@@ -132,21 +135,22 @@ impl<'h, 'a, O: Observer> Hunt<'h, 'a, O> {
         None
     }
 
-    /// Also says whether it left out values of a `random`.
-    fn sweep(&mut self, work: u64, all_draws: bool) -> (Ending, bool) {
+    /// Searches breadth first for this much work. Also says whether it left out values of a
+    /// `random`.
+    fn breadth_first(&mut self, work: u64, all_draws: bool) -> (SearchEnd, bool) {
         let end = self.end.min(self.machine.work.saturating_add(work));
         let is_over = self.is_over;
         let draws = if all_draws { Draws::All } else { Draws::Likely(&self.likely) };
-        let mut gauge = Gauge::new(Gauge::default_bound() / 4);
+        let mut gauge = MemoryGauge::new(MemoryGauge::default_bound() / 4);
         let mut next_look = 0;
         let (ending, findings) =
-            Sweep::run(self.machine, self.reduce, draws, &mut |machine, _, stats| {
+            BreadthFirst::run(self.machine, self.reduce, draws, &mut |machine, _, stats| {
                 let looks = machine.work >= next_look;
                 next_look = if looks { machine.work + FIRST_ROUND } else { next_look };
                 let stops = machine.work >= end
                     || gauge.is_exceeded(machine.work, stats.bytes)
                     || looks && is_over();
-                if stops { Break(Ending::Stopped) } else { Continue(()) }
+                if stops { Break(SearchEnd::Stopped) } else { Continue(()) }
             });
         (ending, findings.skipped_draws)
     }
@@ -168,8 +172,8 @@ impl<'h, 'a, O: Observer> Hunt<'h, 'a, O> {
         self.policies = unfinished;
         let random_end = self.machine.work + 4 * work;
         while self.machine.work < random_end && !self.is_spent() {
-            let methods = &self.machine.code.survey.methods;
-            let delayed = methods.get(self.dice.u32(..=2 * methods.len() as u32) as usize).copied();
+            let methods = &self.machine.code.summary.methods;
+            let delayed = methods.get(self.rng.u32(..=2 * methods.len() as u32) as usize).copied();
             if let Walked::Wrong(moves) =
                 self.walk(&Policy { order: Order::Random, delayed, draw: None }, work)
             {
@@ -181,10 +185,10 @@ impl<'h, 'a, O: Observer> Hunt<'h, 'a, O> {
 }
 
 /// The solver's values, then the program's literals, each with its neighbours.
-fn likely_draws<'i>(leads: &'i Leads, literals: impl Iterator<Item = &'i IBig>) -> Vec<u64> {
+fn likely_draws<'i>(hints: &'i SearchHints, literals: impl Iterator<Item = &'i IBig>) -> Vec<u64> {
     let zero = [IBig::ZERO];
     let mut seen = FxHashSet::default();
-    let centres: Vec<IBig> = leads.integers.iter().chain(literals).cloned().chain(zero).collect();
+    let centres: Vec<IBig> = hints.integers.iter().chain(literals).cloned().chain(zero).collect();
     let around = [0, 1, -1]
         .into_iter()
         .flat_map(|offset| centres.iter().map(move |centre| centre + IBig::from(offset)));
@@ -194,19 +198,19 @@ fn likely_draws<'i>(leads: &'i Leads, literals: impl Iterator<Item = &'i IBig>) 
         .collect()
 }
 
-fn policies<O>(machine: &Machine<O>, leads: &Leads, likely: &[u64]) -> Vec<Policy> {
+fn policies<O>(machine: &Machine<O>, hints: &SearchHints, likely: &[u64]) -> Vec<Policy> {
     let method = |step: StepId| -> Option<MethodId> {
         Some(machine.protocol?.steps.get(step.0 as usize)?.call()?.method)
     };
-    let steps = leads.swaps.iter().map(|swap| swap.0).chain(leads.cycle.iter().copied());
+    let steps = hints.swaps.iter().map(|swap| swap.0).chain(hints.cycle.iter().copied());
     let suspects = steps.filter_map(method).map(Some).chain([None]);
     let delaying =
         |delayed| [Order::Newest, Order::Oldest].map(|order| Policy { order, delayed, draw: None });
     let drawing =
         likely.iter().map(|&draw| Policy { order: Order::Oldest, delayed: None, draw: Some(draw) });
     let mut policies: Vec<_> = suspects.flat_map(delaying).collect();
-    policies.extend(drawing.take(if machine.code.survey.draws { 32 } else { 0 }));
-    policies.extend(machine.code.survey.methods.iter().copied().map(Some).flat_map(delaying));
+    policies.extend(drawing.take(if machine.code.summary.draws { 32 } else { 0 }));
+    policies.extend(machine.code.summary.methods.iter().copied().map(Some).flat_map(delaying));
     let mut seen = FxHashSet::default();
     policies.retain(|&policy| seen.insert(policy));
     policies

@@ -175,7 +175,7 @@ fn the_search_goes_past_runs_that_cannot_be_made_and_ends_when_none_is_left() {
         let model = model(&format!(
             "{{ Int n = random(2); if (n == 0) {{ String s = readln(); }} else {otherwise} }}"
         ));
-        search(&model.program, None, &mut Unobserved, &Leads::default(), 1 << 40, &NEVER)
+        search(&model.program, None, &mut Unobserved, &SearchHints::default(), 1 << 40, &NEVER)
             .map(|found| summary(&found))
     };
     assert_eq!(found("assert False;"), Some((Conclusion::Violated, vec![Code::RuntimeError])));

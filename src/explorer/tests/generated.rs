@@ -6,7 +6,7 @@ use std::collections::BTreeSet;
 use fastrand::Rng;
 
 use super::*;
-use crate::interpreter::{Halt, Machine, Move, State, Value, Wait};
+use crate::interpreter::{Halt, Machine, Move, RunState, Value, Wait};
 
 const METHODS: usize = 3;
 /// Each program's `x` stays below this.
@@ -18,7 +18,7 @@ const SPINNER: &str =
 /// Writes programs with two interfaces, in which a method calls only later ones, so that every run
 /// ends, but for a `SPINNER`.
 struct Generator {
-    dice: Rng,
+    rng: Rng,
     /// The kinds of statement that this program uses. Few kinds leave room for reduction.
     kinds: Vec<u32>,
     futures: usize,
@@ -27,22 +27,19 @@ struct Generator {
 impl Generator {
     fn call(&mut self, own: char, level: usize, operator: &str) -> String {
         let (callee, kind) =
-            [("this", own), ("p", 'p'), ("q", 'q'), ("arg", 'q')][self.dice.usize(..4)];
-        let argument = if own == 'q' && self.dice.bool() {
-            "this"
-        } else {
-            ["q", "arg"][self.dice.usize(..2)]
-        };
+            [("this", own), ("p", 'p'), ("q", 'q'), ("arg", 'q')][self.rng.usize(..4)];
+        let argument =
+            if own == 'q' && self.rng.bool() { "this" } else { ["q", "arg"][self.rng.usize(..2)] };
         let call =
-            format!("{callee}{operator}{kind}{}({argument})", self.dice.usize(level + 1..METHODS));
+            format!("{callee}{operator}{kind}{}({argument})", self.rng.usize(level + 1..METHODS));
         if callee == "this" { call } else { format!("{callee}?{call}") }
     }
 
     fn statement(&mut self, own: char, level: usize) -> String {
         self.futures += 1;
         let f = format!("f{}", self.futures);
-        let k = self.dice.i64(1..4);
-        let kind = self.kinds[self.dice.usize(..self.kinds.len())];
+        let k = self.rng.i64(1..4);
+        let kind = self.kinds[self.rng.usize(..self.kinds.len())];
         let update = |with: &str| format!("x = (2 * x + {with}) % {VALUES};");
         if kind >= 8 && level + 1 < METHODS {
             let call = self.call(own, level, if kind == 11 { "." } else { "!" });
@@ -87,40 +84,40 @@ impl Generator {
             &format!("class C{name}(P p, Q q) implements {name} {{ Int x = 0; Fut<Int> kept;\n");
         for (level, signature) in signatures.iter().enumerate() {
             let body: Vec<_> =
-                (0..self.dice.usize(1..3)).map(|_| self.statement(own, level)).collect();
+                (0..self.rng.usize(1..3)).map(|_| self.statement(own, level)).collect();
             text += &format!(
                 "  {signature} {{ {} return {}; }}\n",
                 body.join(" "),
-                ["x", "1"][self.dice.usize(..2)]
+                ["x", "1"][self.rng.usize(..2)]
             );
         }
         text + "}\n"
     }
 
     fn program(seed: u64) -> String {
-        let mut dice = Rng::with_seed(seed);
-        let kinds = [0, 8].into_iter().chain((0..3).map(|_| dice.u32(..16))).collect();
-        let mut this = Generator { dice, kinds, futures: 0 };
+        let mut rng = Rng::with_seed(seed);
+        let kinds = [0, 8].into_iter().chain((0..3).map(|_| rng.u32(..16))).collect();
+        let mut this = Generator { rng, kinds, futures: 0 };
         let p = this.class('p');
         let q = this.class('q');
         let spin = if seed % 5 == 4 { "new Spinner();" } else { "" };
         let mut text =
             format!("exception E;\n{SPINNER}\n{p}{q}{{ {spin} P p0 = null; Q q0 = null;\n");
         let mut objects = vec![];
-        for number in 1..this.dice.usize(3..7) {
-            let own = ['p', 'q'][this.dice.usize(..2)];
+        for number in 1..this.rng.usize(3..7) {
+            let own = ['p', 'q'][this.rng.usize(..2)];
             let p = this.pick(&objects, 'p');
             let q = this.pick(&objects, 'q');
             let name = own.to_ascii_uppercase();
-            let local = if this.dice.u32(..6) == 0 { "local" } else { "" };
+            let local = if this.rng.u32(..6) == 0 { "local" } else { "" };
             text += &format!("  {name} {own}{number} = new {local} C{name}({p}, {q});\n");
             objects.push((own, number));
         }
-        for _ in 0..this.dice.usize(2..6) {
-            let (own, number) = objects[this.dice.usize(..objects.len())];
+        for _ in 0..this.rng.usize(2..6) {
+            let (own, number) = objects[this.rng.usize(..objects.len())];
             text += &format!(
                 "  {own}{number}!{own}{}({});\n",
-                this.dice.usize(..2),
+                this.rng.usize(..2),
                 this.pick(&objects, 'q')
             );
         }
@@ -129,33 +126,33 @@ impl Generator {
 
     fn pick(&mut self, objects: &[(char, usize)], wanted: char) -> String {
         let fitting: Vec<_> = objects.iter().filter(|(own, _)| *own == wanted).collect();
-        format!("{wanted}{}", self.dice.choice(fitting).map_or(0, |(_, number)| *number))
+        format!("{wanted}{}", self.rng.choice(fitting).map_or(0, |(_, number)| *number))
     }
 }
 
 /// What the runs of a program come to.
 #[derive(Debug, Default, PartialEq)]
-struct Fates {
+struct RunResults {
     is_wrong: bool,
     /// The sorted values of `x`, and how many processes are left, at the end of each run.
     ends: BTreeSet<(Vec<Value>, usize)>,
 }
 
-fn end_of(state: &State<()>) -> (Vec<Value>, usize) {
+fn end_of(state: &RunState<()>) -> (Vec<Value>, usize) {
     let mut values: Vec<_> =
-        state.world.objects[1..].iter().map(|object| object.heap.fields[2].clone()).collect();
+        state.config.objects[1..].iter().map(|object| object.heap.fields[2].clone()).collect();
     values.sort();
-    (values, state.world.processes.len())
+    (values, state.config.processes.len())
 }
 
 /// `None` if there are too many runs.
-fn every_order(machine: &mut Machine<Unobserved>) -> Option<Fates> {
-    let mut fates = Fates::default();
+fn every_order(machine: &mut Machine<Unobserved>) -> Option<RunResults> {
+    let mut run_results = RunResults::default();
     let mut pending = vec![machine.start()];
     for _ in 0..4000 {
-        let Some(mut state) = pending.pop() else { return Some(fates) };
+        let Some(mut state) = pending.pop() else { return Some(run_results) };
         let mut results = Vec::new();
-        for process in state.world.enabled() {
+        for process in state.config.enabled() {
             let draws = if let Wait::Random(bound) = process.wait {
                 (0..bound).map(Some).collect()
             } else {
@@ -168,35 +165,38 @@ fn every_order(machine: &mut Machine<Unobserved>) -> Option<Fates> {
             }
         }
         if results.is_empty() {
-            fates.ends.insert(end_of(&state));
+            run_results.ends.insert(end_of(&state));
             results.push(machine.finish(&mut state).map(drop));
         }
         if results.iter().any(|result| matches!(result, Err(Halt::Wrong(_)))) {
-            return Some(Fates { is_wrong: true, ends: BTreeSet::new() });
+            return Some(RunResults { is_wrong: true, ends: BTreeSet::new() });
         }
     }
     None
 }
 
-fn swept(machine: &mut Machine<Unobserved>, reduce: bool) -> Option<(Fates, u64)> {
+fn breadth_first_results(
+    machine: &mut Machine<Unobserved>,
+    reduce: bool,
+) -> Option<(RunResults, u64)> {
     use std::ops::ControlFlow::{Break, Continue};
 
-    use crate::explorer::breadth_first::{Draws, Ending, Sweep};
+    use crate::explorer::breadth_first::{BreadthFirst, Draws, SearchEnd};
     let mut ends = BTreeSet::new();
-    let mut supervisor = |_: &mut Machine<Unobserved>, state: &State<()>, stats: &Stats| {
-        ends.extend(state.world.enabled().next().is_none().then(|| end_of(state)));
-        if stats.states > 3000 { Break(Ending::Stopped) } else { Continue(()) }
+    let mut on_transition = |_: &mut Machine<Unobserved>, state: &RunState<()>, stats: &Stats| {
+        ends.extend(state.config.enabled().next().is_none().then(|| end_of(state)));
+        if stats.states > 3000 { Break(SearchEnd::Stopped) } else { Continue(()) }
     };
-    match Sweep::run(machine, reduce, Draws::All, &mut supervisor) {
-        (Ending::Exhausted, findings) => {
+    match BreadthFirst::run(machine, reduce, Draws::All, &mut on_transition) {
+        (SearchEnd::Exhausted, findings) => {
             assert!(
                 findings.doubt.as_ref().is_none_or(|doubt| doubt.code != Code::Limit),
                 "{:?}",
                 findings.doubt
             );
-            Some((Fates { is_wrong: false, ends }, findings.stats.states))
+            Some((RunResults { is_wrong: false, ends }, findings.stats.states))
         }
-        (Ending::Wrong(_), _) => Some((Fates { is_wrong: true, ends: BTreeSet::new() }, 0)),
+        (SearchEnd::Wrong(_), _) => Some((RunResults { is_wrong: true, ends: BTreeSet::new() }, 0)),
         _ => None,
     }
 }
@@ -214,8 +214,10 @@ fn reduction_and_canonical_states_keep_every_error_and_every_final_heap() {
         let model = model(&text);
         let mut observer = Unobserved;
         let mut machine = Machine::new(&model.program, None, &mut observer).unwrap();
-        let Some((full, full_states)) = swept(&mut machine, false) else { continue };
-        let (reduced, reduced_states) = swept(&mut machine, true).unwrap();
+        let Some((full, full_states)) = breadth_first_results(&mut machine, false) else {
+            continue;
+        };
+        let (reduced, reduced_states) = breadth_first_results(&mut machine, true).unwrap();
         assert_eq!(reduced, full, "seed {seed}:\n{text}");
         if let Some(reference) =
             (!text.contains("new Spinner")).then(|| every_order(&mut machine)).flatten()

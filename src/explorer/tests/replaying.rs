@@ -74,11 +74,11 @@ fn a_schedule_that_cannot_be_read_is_refused() {
 }
 
 fn searched(text: &str, integers: &[i64]) -> Option<Outcome> {
-    let leads = Leads {
+    let hints = SearchHints {
         integers: integers.iter().map(|&integer| integer.into()).collect(),
-        ..Leads::default()
+        ..SearchHints::default()
     };
-    search(&model(text).program, None, &mut Unobserved, &leads, SEARCH_BUDGET / 16, &NEVER)
+    search(&model(text).program, None, &mut Unobserved, &hints, SEARCH_BUDGET / 16, &NEVER)
 }
 
 #[test]
@@ -114,6 +114,6 @@ fn a_wrong_run_is_cut_to_what_matters() {
     let mut observer = Unobserved;
     let mut machine = Machine::new(&model.program, None, &mut observer).unwrap();
     let moves = [0, 1, 2, 3, 4].map(|number| Move { process: FutureRef(number), draw: None });
-    let outcome = counterexample::present(&mut machine, moves.to_vec(), 10_000);
+    let outcome = counterexample::shorten_and_replay(&mut machine, moves.to_vec(), 10_000);
     assert_eq!(outcome.run.unwrap().schedule.to_string(), "v1.0.2.4");
 }

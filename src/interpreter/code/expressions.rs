@@ -1,7 +1,8 @@
 //! Compiles functions, expressions and patterns.
 
-use super::*;
+use super::{Builtin, Compiler, Opcode, Pc, ProcessOp, RuntimeFault, Span, StackSlot};
 use crate::interpreter::value::{ObjectRef, Value};
+use crate::model::*;
 
 impl<'p> Compiler<'_, 'p> {
     pub(super) fn function(&mut self, id: FunctionId) {
@@ -10,12 +11,12 @@ impl<'p> Compiler<'_, 'p> {
             Some(body) => self.expression_in(body, true),
             None => {
                 for parameter in 0..function.arity {
-                    self.emit(Op::Load(parameter as Slot));
+                    self.emit(Opcode::Load(parameter as StackSlot));
                 }
                 self.apply(id, function.span, false);
             }
         }
-        self.emit(Op::Leave);
+        self.emit(Opcode::Leave);
     }
 
     pub(super) fn expression(&mut self, expr: &'p Expr) {
@@ -27,26 +28,28 @@ impl<'p> Compiler<'_, 'p> {
         exprs.len() as u32
     }
 
-    /// `tail`: the expression's value is that of the function.
+    /// Compiles an expression. `tail` says that its value is the function's result.
     fn expression_in(&mut self, expr: &'p Expr, tail: bool) {
         if let Some(value) = Value::of_literal(&expr.kind) {
             return match value {
-                Value::Int(small) => _ = self.emit(Op::Small(small)),
+                Value::Int(small) => _ = self.emit(Opcode::Small(small)),
                 _ => self.constant(expr.kind.clone()),
             };
         }
         let op = match &expr.kind {
-            ExprKind::Local(local) => Op::Load(local.0),
-            ExprKind::State(State::This) => Op::This,
-            ExprKind::State(State::Destiny) => Op::Destiny,
-            ExprKind::State(State::Field(field)) => Op::Field(*field),
+            ExprKind::Local(local) => Opcode::Load(local.0),
+            ExprKind::State(State::This) => Opcode::This,
+            ExprKind::State(State::Destiny) => Opcode::Destiny,
+            ExprKind::State(State::Field(field)) => Opcode::Field(*field),
             ExprKind::State(State::Object(object)) => {
-                Op::Object(ObjectRef::declared(self.code.program, *object))
+                Opcode::Object(ObjectRef::declared(self.code.program, *object))
             }
-            ExprKind::Not(inner) => self.after(inner, Op::Not),
-            ExprKind::Negate(inner) => self.after(inner, Op::Negate),
-            ExprKind::Implements(inner, interface) => self.after(inner, Op::Implements(*interface)),
-            ExprKind::Cast(inner, interface) => self.after(inner, Op::Cast(*interface)),
+            ExprKind::Not(inner) => self.after(inner, Opcode::Not),
+            ExprKind::Negate(inner) => self.after(inner, Opcode::Negate),
+            ExprKind::Implements(inner, interface) => {
+                self.after(inner, Opcode::Implements(*interface))
+            }
+            ExprKind::Cast(inner, interface) => self.after(inner, Opcode::Cast(*interface)),
             ExprKind::Binary(
                 operator @ (Operator::And | Operator::Or | Operator::Implies),
                 left,
@@ -54,7 +57,7 @@ impl<'p> Compiler<'_, 'p> {
             ) => {
                 self.expression(left);
                 if *operator == Operator::Or {
-                    self.emit(Op::Not);
+                    self.emit(Opcode::Not);
                 }
                 let settled = ExprKind::Bool(*operator != Operator::And);
                 return self
@@ -62,16 +65,16 @@ impl<'p> Compiler<'_, 'p> {
             }
             ExprKind::Binary(operator, left, right) => {
                 self.expression(left);
-                self.after(right, Op::Binary(*operator))
+                self.after(right, Opcode::Binary(*operator))
             }
             ExprKind::Apply { function, arguments, .. } => {
                 self.expressions(arguments);
                 return self.apply(*function, expr.span, tail);
             }
             ExprKind::Construct(constructor, arguments) => {
-                Op::Construct(*constructor, self.expressions(arguments))
+                Opcode::Construct(*constructor, self.expressions(arguments))
             }
-            ExprKind::List(elements) => Op::List(self.expressions(elements)),
+            ExprKind::List(elements) => Opcode::List(self.expressions(elements)),
             ExprKind::When(condition, then, otherwise) => {
                 self.expression(condition);
                 return self.branch(
@@ -83,21 +86,21 @@ impl<'p> Compiler<'_, 'p> {
                 let subject = self.slot_of(subject);
                 let done =
                     self.cases(subject, branches, |this, value| this.expression_in(value, tail));
-                self.emit(Op::Load(subject));
-                self.emit_at(expr.span, Op::Fail(Fault::NoMatch));
+                self.emit(Opcode::Load(subject));
+                self.emit_at(expr.span, Opcode::Fail(RuntimeFault::NoMatch));
                 return self.land(done);
             }
             ExprKind::Let(local, value, body) => {
                 self.expression(value);
-                self.emit(Op::Store(local.0));
+                self.emit(Opcode::Store(local.0));
                 return self.expression_in(body, tail);
             }
-            _ => Op::Act(Action::Unsupported("a protocol's formula inside code")),
+            _ => Opcode::Act(ProcessOp::Unsupported("a protocol's formula inside code")),
         };
         self.emit_at(expr.span, op);
     }
 
-    fn after(&mut self, operand: &'p Expr, op: Op<'p>) -> Op<'p> {
+    fn after(&mut self, operand: &'p Expr, op: Opcode<'p>) -> Opcode<'p> {
         self.expression(operand);
         op
     }
@@ -105,12 +108,12 @@ impl<'p> Compiler<'_, 'p> {
     fn apply(&mut self, id: FunctionId, span: Span, tail: bool) {
         let function = &self.code.program.functions[id];
         let op = match Builtin::named(&function.name).filter(|_| function.in_library) {
-            Some(builtin) => Op::Builtin(builtin),
-            _ if function.body.is_none() => Op::Act(Action::Unsupported(&function.name)),
+            Some(builtin) => Opcode::Builtin(builtin),
+            _ if function.body.is_none() => Opcode::Act(ProcessOp::Unsupported(&function.name)),
             // A failure inside the library is blamed on the call that entered it, so that call
             // keeps its frame.
-            _ if tail && function.in_library == self.site.in_library => Op::TailApply(id),
-            _ => Op::Apply(id),
+            _ if tail && function.in_library == self.site.in_library => Opcode::TailApply(id),
+            _ => Opcode::Apply(id),
         };
         self.emit_at(span, op);
     }
@@ -121,15 +124,15 @@ impl<'p> Compiler<'_, 'p> {
         then: impl FnOnce(&mut Self),
         otherwise: impl FnOnce(&mut Self),
     ) {
-        let to_otherwise = self.emit(Op::JumpUnless(0));
+        let to_otherwise = self.emit(Opcode::JumpUnless(0));
         then(self);
-        let to_end = self.emit(Op::Jump(0));
+        let to_end = self.emit(Opcode::Jump(0));
         self.land([to_otherwise]);
         otherwise(self);
         self.land([to_end]);
     }
 
-    pub(super) fn slot_of(&mut self, expr: &'p Expr) -> Slot {
+    pub(super) fn slot_of(&mut self, expr: &'p Expr) -> StackSlot {
         if let ExprKind::Local(local) = expr.kind {
             return local.0;
         }
@@ -141,45 +144,46 @@ impl<'p> Compiler<'_, 'p> {
     /// branches.
     pub(super) fn cases<T>(
         &mut self,
-        subject: Slot,
+        subject: StackSlot,
         branches: &'p [(Pattern, T)],
         mut compile: impl FnMut(&mut Self, &'p T),
     ) -> Vec<Pc> {
         let branch = |(pattern, body): &'p (Pattern, T)| {
             let mut misses = Vec::new();
-            self.pattern(pattern, Op::Load(subject), &mut misses);
+            self.pattern(pattern, Opcode::Load(subject), &mut misses);
             compile(self, body);
-            let done = self.emit(Op::Jump(0));
+            let done = self.emit(Opcode::Jump(0));
             self.land(misses);
             done
         };
         branches.iter().map(branch).collect()
     }
 
-    /// `fetch` pushes the value to match.
-    fn pattern(&mut self, pattern: &'p Pattern, fetch: Op<'p>, misses: &mut Vec<Pc>) {
+    /// Compiles a pattern. `fetch` pushes the value to match, and `misses` collects the jumps that
+    /// are taken if it does not match.
+    fn pattern(&mut self, pattern: &'p Pattern, fetch: Opcode<'p>, misses: &mut Vec<Pc>) {
         match pattern {
             Pattern::Wildcard => {}
             Pattern::Bind(local) => {
                 self.emit(fetch);
-                self.emit(Op::Store(local.0));
+                self.emit(Opcode::Store(local.0));
             }
             Pattern::Equals(expr) => {
                 self.emit(fetch);
                 self.expression(expr);
-                self.emit(Op::Binary(Operator::Equal));
-                misses.push(self.emit(Op::JumpUnless(0)));
+                self.emit(Opcode::Binary(Operator::Equal));
+                misses.push(self.emit(Opcode::JumpUnless(0)));
             }
             Pattern::Construct(constructor, parts) => {
-                let slot = if let Op::Load(slot) = fetch {
+                let slot = if let Opcode::Load(slot) = fetch {
                     slot
                 } else {
                     self.emit(fetch);
                     self.keep()
                 };
-                misses.push(self.emit(Op::JumpUnlessBuiltBy(slot, *constructor, 0)));
+                misses.push(self.emit(Opcode::JumpUnlessBuiltBy(slot, *constructor, 0)));
                 for (index, part) in (0..).zip(parts) {
-                    self.pattern(part, Op::Part(slot, index), misses);
+                    self.pattern(part, Opcode::Part(slot, index), misses);
                 }
             }
         }

@@ -1,47 +1,49 @@
-//! What a process may still do from a point in its code: which variables it reads, and whom it
-//! calls.
+//! Data-flow analysis: from a point in its code, which variables a process may still read and which
+//! classes it may call.
 
 use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::{SmallVec, smallvec};
 
-use super::survey::walk_unit;
-use super::*;
+use super::summary::walk_unit;
+use super::{ClassSet, CodeUnit, CompiledProgram, Opcode, Pc, ProcessOp, Routine, StackSlot};
 use crate::ids::Id;
+use crate::model::*;
 
 /// What a process does from a point up to its next release of the cog.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Segment {
-    /// It computes with its own variables and with constant fields, and then it awaits.
+    /// The process computes with its own variables and with constant fields, and then awaits.
     Silent,
-    /// It may also make asynchronous calls, or end.
+    /// The process may also make asynchronous calls, or end.
     Stateless,
     Stateful,
 }
 
 #[derive(Debug)]
-pub struct Point {
+pub struct PointFacts {
     /// The slots that may be read before they are written.
-    pub live: Vec<Slot>,
+    pub live: Vec<StackSlot>,
     pub calls: ClassSet,
     pub segment: Segment,
 }
 
+/// The results of the analysis so far. They follow from the code alone, and are computed on demand.
 #[derive(Default)]
-pub struct Flow {
-    routines: FxHashMap<Pc, Prospects>,
-    /// By `Pc`.
-    points: Vec<Option<Point>>,
+pub struct FlowCache {
+    routines: FxHashMap<Pc, Dataflow>,
+    /// The points that were asked about, indexed by `Pc`.
+    points: Vec<Option<PointFacts>>,
     pub callees: Callees,
 }
 
 /// For each unit that was asked about, the classes that it may call.
 #[derive(Default)]
-pub struct Callees(FxHashMap<Unit, ClassSet>);
+pub struct Callees(FxHashMap<CodeUnit, ClassSet>);
 
 impl Callees {
     /// The classes whose objects may be called from outside themselves, by these units or by
     /// anything they set off.
-    pub fn of(&mut self, code: &Code, start: Unit) -> ClassSet {
+    pub fn of(&mut self, code: &CompiledProgram, start: CodeUnit) -> ClassSet {
         if let Some(known) = self.0.get(&start) {
             return *known;
         }
@@ -57,24 +59,24 @@ impl Callees {
             }
             let mut next = Vec::new();
             match unit {
-                Unit::Init(class) => {
+                CodeUnit::Init(class) => {
                     called |= ClassSet::NEW_OBJECT;
                     called |= ClassSet::NEW_FUTURE;
-                    next.extend(program.classes[class].run.map(Unit::Method));
+                    next.extend(program.classes[class].run.map(CodeUnit::Method));
                 }
-                _ => next.extend(unit.class(program).map(Unit::Recover)),
+                _ => next.extend(unit.class(program).map(CodeUnit::Recover)),
             }
             walk_unit(program, unit, &mut |statement| match &statement.kind {
                 StmtKind::Assign { value: Effect::Call(call) | Effect::SyncCall(call), .. } => {
-                    called |= code.survey.targets(program, call, &mut next);
+                    called |= code.summary.targets(program, call, &mut next);
                 }
                 StmtKind::Assign { value: Effect::New { class, .. }, .. } => {
-                    next.push(Unit::Init(*class))
+                    next.push(CodeUnit::Init(*class))
                 }
                 _ => {}
             });
             pending.extend(next.into_iter().filter(|&unit| match unit {
-                Unit::Method(method) => !std::mem::replace(&mut seen[method.index()], true),
+                CodeUnit::Method(method) => !std::mem::replace(&mut seen[method.index()], true),
                 _ => seen_classes.insert(unit),
             }));
         }
@@ -84,65 +86,67 @@ impl Callees {
 }
 
 /// For each op of a routine, the live slots as a row of bits and the classes that may be called.
-struct Prospects {
+struct Dataflow {
     words: usize,
     live: Vec<u64>,
     calls: Vec<ClassSet>,
 }
 
-fn successors(op: Op, pc: Pc) -> SmallVec<[Pc; 2]> {
+fn successors(op: Opcode, pc: Pc) -> SmallVec<[Pc; 2]> {
     match op {
-        Op::Jump(to) | Op::Loop(to) => smallvec![to],
-        Op::JumpUnless(to) | Op::JumpUnlessBuiltBy(_, _, to) => smallvec![pc + 1, to],
-        Op::Fail(_)
-        | Op::Act(Action::Return | Action::Throw | Action::Rethrow | Action::Recovered(_)) => {
+        Opcode::Jump(to) | Opcode::Loop(to) => smallvec![to],
+        Opcode::JumpUnless(to) | Opcode::JumpUnlessBuiltBy(_, _, to) => smallvec![pc + 1, to],
+        Opcode::Fail(_)
+        | Opcode::Act(
+            ProcessOp::Return | ProcessOp::Throw | ProcessOp::Rethrow | ProcessOp::Recovered(_),
+        ) => {
             smallvec![]
         }
         _ => smallvec![pc + 1],
     }
 }
 
-impl Flow {
+impl FlowCache {
     #[inline]
-    pub fn at(&mut self, code: &Code, unit: Unit, pc: Pc) -> &Point {
+    pub fn at(&mut self, code: &CompiledProgram, unit: CodeUnit, pc: Pc) -> &PointFacts {
         if self.points.len() <= pc as usize {
             self.points.resize_with(code.ops.len(), || None);
         }
         self.points[pc as usize].get_or_insert_with(|| {
-            Point::new(&mut self.routines, code, &mut self.callees, unit, pc)
+            PointFacts::new(&mut self.routines, code, &mut self.callees, unit, pc)
         })
     }
 }
 
-impl Point {
+impl PointFacts {
     #[cold]
     fn new(
-        routines: &mut FxHashMap<Pc, Prospects>,
-        code: &Code,
+        routines: &mut FxHashMap<Pc, Dataflow>,
+        code: &CompiledProgram,
         callees: &mut Callees,
-        unit: Unit,
+        unit: CodeUnit,
         pc: Pc,
     ) -> Self {
         let routine = code.unit(unit);
-        let prospects =
-            routines.entry(routine.entry).or_insert_with(|| Prospects::new(code, callees, routine));
+        let dataflow =
+            routines.entry(routine.entry).or_insert_with(|| Dataflow::new(code, callees, routine));
         let row = (pc - routine.entry) as usize;
-        let is_live = |slot: &Slot| {
-            prospects.live[row * prospects.words + *slot as usize / 64] >> (slot % 64) & 1 == 1
+        let is_live = |slot: &StackSlot| {
+            dataflow.live[row * dataflow.words + *slot as usize / 64] >> (slot % 64) & 1 == 1
         };
         let class = unit.class(code.program);
-        let mut calls = prospects.calls[row];
-        class.into_iter().for_each(|class| calls |= callees.of(code, Unit::Recover(class)));
+        let mut calls = dataflow.calls[row];
+        class.into_iter().for_each(|class| calls |= callees.of(code, CodeUnit::Recover(class)));
         let live = (0..routine.slots).filter(is_live).collect();
-        Point { live, calls, segment: segment(code, class, pc) }
+        PointFacts { live, calls, segment: segment(code, class, pc) }
     }
 }
 
-impl Prospects {
-    fn new(code: &Code, callees: &mut Callees, routine: Routine) -> Self {
+impl Dataflow {
+    fn new(code: &CompiledProgram, callees: &mut Callees, routine: Routine) -> Self {
         let words = (routine.slots as usize).div_ceil(64);
         let mut calls: Vec<ClassSet> =
-            (routine.entry..routine.end).map(|pc| set_off(code, callees, pc)).collect();
+            (routine.entry..routine.end).map(|pc| callees_of_op(code, callees, pc)).collect();
         let mut live = vec![0; calls.len() * words];
         let row = |pc: Pc| (pc - routine.entry) as usize;
         let mut bits = vec![0u64; words];
@@ -159,8 +163,10 @@ impl Prospects {
                 bits.fill(0);
                 successors(code.op(pc), pc).into_iter().for_each(|next| join(&mut bits, next));
                 match code.op(pc) {
-                    Op::Store(slot) => bits[slot as usize / 64] &= !(1 << (slot % 64)),
-                    Op::Load(slot) | Op::Part(slot, _) | Op::JumpUnlessBuiltBy(slot, ..) => {
+                    Opcode::Store(slot) => bits[slot as usize / 64] &= !(1 << (slot % 64)),
+                    Opcode::Load(slot)
+                    | Opcode::Part(slot, _)
+                    | Opcode::JumpUnlessBuiltBy(slot, ..) => {
                         bits[slot as usize / 64] |= 1 << (slot % 64);
                     }
                     _ => {}
@@ -177,16 +183,16 @@ impl Prospects {
 }
 
 /// The classes that one op may call, or have others call.
-fn set_off(code: &Code, callees: &mut Callees, pc: Pc) -> ClassSet {
+fn callees_of_op(code: &CompiledProgram, callees: &mut Callees, pc: Pc) -> ClassSet {
     let mut called = ClassSet::default();
     let mut units = Vec::new();
     match code.op(pc) {
-        Op::Act(Action::Call(call) | Action::SyncCall(call)) => {
-            called = code.survey.targets(code.program, call, &mut units)
+        Opcode::Act(ProcessOp::Call(call) | ProcessOp::SyncCall(call)) => {
+            called = code.summary.targets(code.program, call, &mut units)
         }
-        Op::Act(Action::New { class, .. }) => units.push(Unit::Init(class)),
-        Op::Act(Action::Initialise(object)) => {
-            units.push(Unit::Init(code.program.objects[object].class))
+        Opcode::Act(ProcessOp::New { class, .. }) => units.push(CodeUnit::Init(class)),
+        Opcode::Act(ProcessOp::Initialise(object)) => {
+            units.push(CodeUnit::Init(code.program.objects[object].class))
         }
         _ => {}
     }
@@ -194,24 +200,28 @@ fn set_off(code: &Code, callees: &mut Callees, pc: Pc) -> ClassSet {
     called
 }
 
-fn segment(code: &Code, class: Option<ClassId>, start: Pc) -> Segment {
+fn segment(code: &CompiledProgram, class: Option<ClassId>, start: Pc) -> Segment {
     let mut found = Segment::Silent;
     let mut seen = FxHashSet::default();
     let mut pending = vec![start];
     while let Some(pc) = pending.pop() {
         match code.op(pc) {
             // Whether a field holds `null` when the await is reached decides whether it throws.
-            Op::Act(Action::Await { only_futures: true, .. })
+            Opcode::Act(ProcessOp::Await { only_futures: true, .. })
                 if code.guard_can_change(class, pc + 1) =>
             {
                 return Segment::Stateful;
             }
-            Op::Act(Action::Await { durations: 0, .. }) => continue,
-            Op::Field(field) if code.survey.is_mutable(class, field) => return Segment::Stateful,
-            op if code.survey.is_unsteady(op) => return Segment::Stateful,
-            Op::Act(Action::Call(_) | Action::Return) => found = Segment::Stateless,
-            Op::Act(Action::GuardFuture | Action::GuardCondition | Action::GuardEnd) => {}
-            Op::Act(_) => return Segment::Stateful,
+            Opcode::Act(ProcessOp::Await { durations: 0, .. }) => continue,
+            Opcode::Field(field) if code.summary.is_mutable(class, field) => {
+                return Segment::Stateful;
+            }
+            op if code.summary.is_order_sensitive(op) => return Segment::Stateful,
+            Opcode::Act(ProcessOp::Call(_) | ProcessOp::Return) => found = Segment::Stateless,
+            Opcode::Act(
+                ProcessOp::GuardFuture | ProcessOp::GuardCondition | ProcessOp::GuardEnd,
+            ) => {}
+            Opcode::Act(_) => return Segment::Stateful,
             _ => {}
         }
         pending.extend(successors(code.op(pc), pc).into_iter().filter(|&next| seen.insert(next)));
@@ -219,17 +229,17 @@ fn segment(code: &Code, class: Option<ClassId>, start: Pc) -> Segment {
     found
 }
 
-impl<'p> Code<'p> {
+impl<'p> CompiledProgram<'p> {
     /// The op that takes the value of the guard at `start`, or that ends the guards.
-    pub fn end_of_guard(&self, start: Pc) -> (Pc, Action<'p>) {
+    pub fn end_of_guard(&self, start: Pc) -> (Pc, ProcessOp<'p>) {
         let mut ops = (start..).zip(&self.ops[start as usize..]);
         let end = ops.find_map(|(pc, op)| match op {
-            Op::Act(action @ (Action::GuardFuture | Action::GuardCondition | Action::GuardEnd)) => {
-                Some((pc, *action))
-            }
+            Opcode::Act(
+                action @ (ProcessOp::GuardFuture | ProcessOp::GuardCondition | ProcessOp::GuardEnd),
+            ) => Some((pc, *action)),
             _ => None,
         });
-        end.unwrap_or((start, Action::GuardEnd))
+        end.unwrap_or((start, ProcessOp::GuardEnd))
     }
 
     /// Whether the guards that start at `pc` depend on something that changes while their process
@@ -237,10 +247,10 @@ impl<'p> Code<'p> {
     pub fn guard_can_change(&self, class: Option<ClassId>, pc: Pc) -> bool {
         let mut guards = self.ops[pc as usize..]
             .iter()
-            .take_while(|op| !matches!(op, Op::Act(Action::GuardEnd)));
+            .take_while(|op| !matches!(op, Opcode::Act(ProcessOp::GuardEnd)));
         guards.any(|op| match op {
-            Op::Field(field) => self.survey.is_mutable(class, *field),
-            Op::Apply(_) | Op::Builtin(_) => self.survey.has_durations,
+            Opcode::Field(field) => self.summary.is_mutable(class, *field),
+            Opcode::Apply(_) | Opcode::Builtin(_) => self.summary.has_durations,
             _ => false,
         })
     }

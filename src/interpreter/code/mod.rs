@@ -3,37 +3,37 @@
 mod expressions;
 mod flow;
 mod statements;
-mod survey;
+mod summary;
 
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
-pub use flow::{Flow, Point, Segment};
-pub use survey::{ClassSet, Survey};
+pub use flow::{FlowCache, PointFacts, Segment};
+pub use summary::{ClassSet, ProgramSummary};
 
 use super::builtin::Builtin;
-use super::fault::Fault;
+use super::fault::RuntimeFault;
 use super::value::ObjectRef;
 use crate::ids::Table;
 use crate::model::*;
 use crate::source::Span;
 
-/// An index in `Code::ops`.
+/// An index in `CompiledProgram::ops`.
 pub type Pc = u32;
 /// A variable's place in its frame. The IR's variables keep their ids, and the compiler's own
 /// follow.
-pub type Slot = u32;
+pub type StackSlot = u32;
 
 #[derive(Clone, Copy, Debug)]
-pub enum Op<'p> {
+pub enum Opcode<'p> {
     Small(i64),
     Constant(u32),
     /// Pushes the object of an `object` declaration.
     Object(ObjectRef),
-    Load(Slot),
-    Store(Slot),
+    Load(StackSlot),
+    Store(StackSlot),
     /// Pushes an argument of the data value in the slot.
-    Part(Slot, u32),
+    Part(StackSlot, u32),
     Field(FieldId),
     This,
     Destiny,
@@ -49,24 +49,25 @@ pub enum Op<'p> {
     /// The jump back to a loop's test, which costs fuel.
     Loop(Pc),
     JumpUnless(Pc),
-    JumpUnlessBuiltBy(Slot, ConstructorId, Pc),
+    JumpUnlessBuiltBy(StackSlot, ConstructorId, Pc),
     Apply(FunctionId),
     TailApply(FunctionId),
     Builtin(Builtin),
     /// Returns from a function.
     Leave,
-    Fail(Fault),
-    /// A state that an observer may ask to see.
+    Fail(RuntimeFault),
+    /// Marks a state between two statements, which an observer may ask to see.
     Between,
-    Act(Action<'p>),
+    Act(ProcessOp<'p>),
 }
 
-/// What only a process can do.
+/// An op that needs the process or the rest of the run. `Thread::run` stops at it, and the machine
+/// carries it out.
 #[derive(Clone, Copy, Debug)]
-pub enum Action<'p> {
+pub enum ProcessOp<'p> {
     SetField(FieldId),
     Call(&'p Invocation),
-    /// A `Get` follows, which a call within the cog skips.
+    /// A synchronous call. It is followed by a `Get`, which a call within the cog skips.
     SyncCall(&'p Invocation),
     Get,
     New {
@@ -78,8 +79,8 @@ pub enum Action<'p> {
     Initialise(ObjectId),
     BeginMain,
     Return,
-    /// Pops the bounds of its duration guards. The code of the other guards follows, up to
-    /// `GuardEnd`.
+    /// An `await` or a `suspend`. It pops the bounds of its duration guards. The code of the other
+    /// guards follows, up to `GuardEnd`.
     Await {
         durations: u32,
         only_futures: bool,
@@ -92,14 +93,15 @@ pub enum Action<'p> {
     /// Passes on an exception that no `catch` took.
     Rethrow,
     Die,
-    /// Ends a `recover` block, with the exception on the stack.
+    /// Ends a `recover` block, with the exception on the stack. The flag says whether a branch has
+    /// handled it.
     Recovered(bool),
     Unsupported(&'p str),
 }
 
-/// Where an op stands.
+/// The place of an op in the source, and what surrounds it there.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Site {
+pub struct OpSite {
     pub span: Span,
     pub scope: Scope,
     /// Where an exception goes from here, within the routine.
@@ -116,17 +118,17 @@ pub struct Routine {
 
 /// The code of a process or of a part of one.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Unit {
+pub enum CodeUnit {
     Method(MethodId),
     Init(ClassId),
     Recover(ClassId),
 }
 
-impl Unit {
+impl CodeUnit {
     pub fn body(self, program: &Program) -> &Body {
         match self {
-            Unit::Method(method) => &program.methods[method].body,
-            Unit::Init(class) | Unit::Recover(class) => &program.classes[class].init,
+            CodeUnit::Method(method) => &program.methods[method].body,
+            CodeUnit::Init(class) | CodeUnit::Recover(class) => &program.classes[class].init,
         }
     }
 
@@ -136,36 +138,37 @@ impl Unit {
 
     pub fn class(self, program: &Program) -> Option<ClassId> {
         match self {
-            Unit::Method(method) => program.methods[method].class,
-            Unit::Init(class) | Unit::Recover(class) => Some(class),
+            CodeUnit::Method(method) => program.methods[method].class,
+            CodeUnit::Init(class) | CodeUnit::Recover(class) => Some(class),
         }
     }
 }
 
 /// A program as code for the machine. Running it changes nothing in it, and it holds no `Value`, so
 /// threads can share it.
-pub struct Code<'p> {
+pub struct CompiledProgram<'p> {
     pub program: &'p Program,
-    pub survey: Survey,
-    ops: Vec<Op<'p>>,
-    sites: Vec<Site>,
-    /// The operands of `Op::Constant`.
+    pub summary: ProgramSummary,
+    ops: Vec<Opcode<'p>>,
+    sites: Vec<OpSite>,
+    /// The operands of `Opcode::Constant`.
     pub literals: Vec<ExprKind>,
-    /// Whether the code has `Op::Between`.
+    /// Whether the code has `Opcode::Between`.
     observed: bool,
     /// A function that is not compiled has an empty routine.
     functions: Table<FunctionId, Routine>,
-    units: FxHashMap<Unit, Routine>,
+    units: FxHashMap<CodeUnit, Routine>,
 }
 
-// This fails to compile if `Code` gets a part that threads cannot share.
-const _: fn(Code) = |code| _ = &code as &dyn Sync;
+// This fails to compile if `CompiledProgram` gets a part that threads cannot share.
+const _: fn(CompiledProgram) = |code| _ = &code as &dyn Sync;
 
-impl<'p> Code<'p> {
+impl<'p> CompiledProgram<'p> {
     /// Compiles all that the main block can reach.
     pub fn new(program: &'p Program, observed: bool) -> Self {
-        let mut code = Self { survey: Survey::new(program), observed, ..Self::empty(program) };
-        for unit in code.survey.units(program) {
+        let mut code =
+            Self { summary: ProgramSummary::new(program), observed, ..Self::empty(program) };
+        for unit in code.summary.units(program) {
             let body = unit.body(program);
             let in_library = unit.is_in_library(program);
             let mut compiler = Compiler::new(&mut code, body.locals.len(), body.end, in_library);
@@ -179,9 +182,9 @@ impl<'p> Code<'p> {
 
     /// Code with no routines, to which an evaluator of formulas adds the functions that it needs.
     pub fn empty(program: &'p Program) -> Self {
-        let (survey, ops, sites, literals, units) = Default::default();
+        let (summary, ops, sites, literals, units) = Default::default();
         let functions = program.functions.iter().map(|_| Routine::default()).collect();
-        Self { program, survey, ops, sites, literals, observed: false, functions, units }
+        Self { program, summary, ops, sites, literals, observed: false, functions, units }
     }
 
     /// Compiles those of these functions that are missing, and all that they apply.
@@ -201,7 +204,7 @@ impl<'p> Code<'p> {
 
     fn applied_from(&self, start: Pc) -> Vec<FunctionId> {
         let applied = self.ops[start as usize..].iter().filter_map(|op| match op {
-            Op::Apply(function) | Op::TailApply(function) => Some(*function),
+            Opcode::Apply(function) | Opcode::TailApply(function) => Some(*function),
             _ => None,
         });
         applied.collect()
@@ -212,33 +215,33 @@ impl<'p> Code<'p> {
         self.functions[function]
     }
 
-    pub fn unit(&self, unit: Unit) -> Routine {
+    pub fn unit(&self, unit: CodeUnit) -> Routine {
         self.units[&unit]
     }
 
-    pub fn op(&self, pc: Pc) -> Op<'p> {
+    pub fn op(&self, pc: Pc) -> Opcode<'p> {
         self.ops[pc as usize]
     }
 
-    pub fn site(&self, pc: Pc) -> Site {
+    pub fn site(&self, pc: Pc) -> OpSite {
         self.sites[pc as usize]
     }
 }
 
 /// Compiles one routine to the end of the code.
 struct Compiler<'c, 'p> {
-    code: &'c mut Code<'p>,
+    code: &'c mut CompiledProgram<'p>,
     entry: Pc,
     slots: u32,
-    site: Site,
+    site: OpSite,
     /// The `try` statements around the current one, outermost first.
     finalisers: Vec<statements::Finaliser>,
 }
 
 impl<'c, 'p> Compiler<'c, 'p> {
-    fn new(code: &'c mut Code<'p>, locals: usize, span: Span, in_library: bool) -> Self {
+    fn new(code: &'c mut CompiledProgram<'p>, locals: usize, span: Span, in_library: bool) -> Self {
         let entry = code.ops.len() as Pc;
-        let site = Site { span, in_library, ..Site::default() };
+        let site = OpSite { span, in_library, ..OpSite::default() };
         Self { code, entry, slots: locals as u32, site, finalisers: Vec::new() }
     }
 
@@ -250,30 +253,30 @@ impl<'c, 'p> Compiler<'c, 'p> {
         self.code.ops.len() as Pc
     }
 
-    fn emit(&mut self, op: Op<'p>) -> Pc {
+    fn emit(&mut self, op: Opcode<'p>) -> Pc {
         self.emit_at(self.site.span, op)
     }
 
-    fn emit_at(&mut self, span: Span, op: Op<'p>) -> Pc {
+    fn emit_at(&mut self, span: Span, op: Opcode<'p>) -> Pc {
         self.code.ops.push(op);
-        self.code.sites.push(Site { span, ..self.site });
+        self.code.sites.push(OpSite { span, ..self.site });
         self.here() - 1
     }
 
     fn constant(&mut self, literal: ExprKind) {
         self.code.literals.push(literal);
-        self.emit(Op::Constant(self.code.literals.len() as u32 - 1));
+        self.emit(Opcode::Constant(self.code.literals.len() as u32 - 1));
     }
 
-    fn fresh_slot(&mut self) -> Slot {
+    fn fresh_slot(&mut self) -> StackSlot {
         self.slots += 1;
         self.slots - 1
     }
 
     /// Pops a value into a slot of its own.
-    fn keep(&mut self) -> Slot {
+    fn keep(&mut self) -> StackSlot {
         let slot = self.fresh_slot();
-        self.emit(Op::Store(slot));
+        self.emit(Opcode::Store(slot));
         slot
     }
 
@@ -281,7 +284,7 @@ impl<'c, 'p> Compiler<'c, 'p> {
     fn land(&mut self, jumps: impl IntoIterator<Item = Pc>) {
         let here = self.here();
         for jump in jumps {
-            if let Op::Jump(to) | Op::JumpUnless(to) | Op::JumpUnlessBuiltBy(_, _, to) =
+            if let Opcode::Jump(to) | Opcode::JumpUnless(to) | Opcode::JumpUnlessBuiltBy(_, _, to) =
                 &mut self.code.ops[jump as usize]
             {
                 *to = here;

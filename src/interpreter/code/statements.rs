@@ -1,13 +1,14 @@
 //! Compiles methods, init blocks and statements.
 
-use super::*;
+use super::{CodeUnit, Compiler, Opcode, Pc, ProcessOp, RuntimeFault, StackSlot};
+use crate::model::*;
 
 /// How control enters a `finally` block.
 pub(super) struct Finaliser {
-    /// Holds a `Leaving`.
-    reason: Slot,
-    /// The exception, or the value to return.
-    pending: Slot,
+    /// The slot that says how the `try` was left, as a `Leaving`.
+    reason: StackSlot,
+    /// The slot for the exception, or for the value to return.
+    pending: StackSlot,
     jumps: Vec<Pc>,
 }
 
@@ -19,16 +20,16 @@ enum Leaving {
 }
 
 impl<'p> Compiler<'_, 'p> {
-    pub(super) fn unit(&mut self, unit: Unit) {
+    pub(super) fn unit(&mut self, unit: CodeUnit) {
         let program = self.code.program;
         match unit {
-            Unit::Recover(class) => return self.recover(&program.classes[class].recover),
-            Unit::Method(method) if program.main == Some(method) => {
+            CodeUnit::Recover(class) => return self.recover(&program.classes[class].recover),
+            CodeUnit::Method(method) if program.main == Some(method) => {
                 for object in program.objects.ids() {
-                    self.act(Action::Initialise(object));
-                    self.emit(Op::Pop);
+                    self.act(ProcessOp::Initialise(object));
+                    self.emit(Opcode::Pop);
                 }
-                self.emit_at(program.methods[method].span, Op::Act(Action::BeginMain));
+                self.emit_at(program.methods[method].span, Opcode::Act(ProcessOp::BeginMain));
             }
             _ => {}
         }
@@ -37,31 +38,31 @@ impl<'p> Compiler<'_, 'p> {
         (self.site.span, self.site.scope) = (body.end, body.end_scope);
         self.between();
         self.constant(ExprKind::Unit);
-        self.act(Action::Return);
+        self.act(ProcessOp::Return);
     }
 
-    /// Starts with the exception on the stack.
+    /// Compiles a `recover` block, which starts with the exception on the stack.
     fn recover(&mut self, branches: &'p [(Pattern, Vec<Stmt>)]) {
         let exception = self.keep();
         let start = self.here();
         let matched = self.cases(exception, branches, |this, body| this.block(body));
         self.constant(ExprKind::Unit);
         self.handle_from(start);
-        self.emit(Op::Pop);
-        self.emit(Op::Load(exception));
-        self.act(Action::Recovered(false));
+        self.emit(Opcode::Pop);
+        self.emit(Opcode::Load(exception));
+        self.act(ProcessOp::Recovered(false));
         self.land(matched);
-        self.emit(Op::Load(exception));
-        self.act(Action::Recovered(true));
+        self.emit(Opcode::Load(exception));
+        self.act(ProcessOp::Recovered(true));
     }
 
-    fn act(&mut self, action: Action<'p>) {
-        self.emit(Op::Act(action));
+    fn act(&mut self, action: ProcessOp<'p>) {
+        self.emit(Opcode::Act(action));
     }
 
     fn between(&mut self) {
         if self.code.observed {
-            self.emit(Op::Between);
+            self.emit(Opcode::Between);
         }
     }
 
@@ -82,9 +83,9 @@ impl<'p> Compiler<'_, 'p> {
             StmtKind::Assign { target, value } => {
                 self.effect(value);
                 self.emit(match *target {
-                    Some(Place::Local(local)) => Op::Store(local.0),
-                    Some(Place::Field(field)) => Op::Act(Action::SetField(field)),
-                    None => Op::Pop,
+                    Some(Place::Local(local)) => Opcode::Store(local.0),
+                    Some(Place::Field(field)) => Opcode::Act(ProcessOp::SetField(field)),
+                    None => Opcode::Pop,
                 });
             }
             StmtKind::Return(value) => {
@@ -95,7 +96,7 @@ impl<'p> Compiler<'_, 'p> {
                 self.expression(condition);
                 self.branch(
                     |_| {},
-                    |this| _ = this.emit_at(condition.span, Op::Fail(Fault::Assertion)),
+                    |this| _ = this.emit_at(condition.span, Opcode::Fail(RuntimeFault::Assertion)),
                 );
             }
             StmtKind::If { condition, then, otherwise } => {
@@ -105,15 +106,15 @@ impl<'p> Compiler<'_, 'p> {
             StmtKind::Switch { subject, branches } => {
                 let slot = self.slot_of(subject);
                 let done = self.cases(slot, branches, |this, body| this.block(body));
-                self.emit(Op::Load(slot));
-                self.emit_at(subject.span, Op::Fail(Fault::NoMatch));
+                self.emit(Opcode::Load(slot));
+                self.emit_at(subject.span, Opcode::Fail(RuntimeFault::NoMatch));
                 self.land(done);
             }
             StmtKind::While { condition, body, .. } => {
                 self.expression(condition);
-                let exit = self.emit(Op::JumpUnless(0));
+                let exit = self.emit(Opcode::JumpUnless(0));
                 self.block(body);
-                self.emit_at(condition.span, Op::Loop(start));
+                self.emit_at(condition.span, Opcode::Loop(start));
                 self.land([exit]);
             }
             StmtKind::Foreach { element, index, list, body, .. } => {
@@ -124,18 +125,18 @@ impl<'p> Compiler<'_, 'p> {
             StmtKind::Duration { min, max } => {
                 self.expression(min);
                 self.expression(max);
-                self.act(Action::Duration);
+                self.act(ProcessOp::Duration);
             }
             StmtKind::Throw(exception) => {
                 self.expression(exception);
-                self.act(Action::Throw);
+                self.act(ProcessOp::Throw);
             }
             StmtKind::Die(exception) => {
                 self.expression(exception);
-                self.act(Action::Die);
+                self.act(ProcessOp::Die);
             }
             StmtKind::Try { body, catches, finally } => self.try_catch(body, catches, finally),
-            StmtKind::Unsupported(what) => self.act(Action::Unsupported(what)),
+            StmtKind::Unsupported(what) => self.act(ProcessOp::Unsupported(what)),
         }
     }
 
@@ -144,28 +145,30 @@ impl<'p> Compiler<'_, 'p> {
             Effect::Pure(value) => self.expression(value),
             Effect::Get { future, span } => {
                 self.expression(future);
-                self.emit_at(*span, Op::Act(Action::Get));
+                self.emit_at(*span, Opcode::Act(ProcessOp::Get));
             }
-            Effect::Call(call) => self.invocation(call, &[Action::Call(call)]),
-            Effect::SyncCall(call) => self.invocation(call, &[Action::SyncCall(call), Action::Get]),
+            Effect::Call(call) => self.invocation(call, &[ProcessOp::Call(call)]),
+            Effect::SyncCall(call) => {
+                self.invocation(call, &[ProcessOp::SyncCall(call), ProcessOp::Get])
+            }
             Effect::New { site, class, arguments, local, span } => {
                 self.expressions(arguments);
                 self.emit_at(
                     *span,
-                    Op::Act(Action::New { site: *site, class: *class, local: *local }),
+                    Opcode::Act(ProcessOp::New { site: *site, class: *class, local: *local }),
                 );
             }
         }
     }
 
-    fn invocation(&mut self, call: &'p Invocation, actions: &[Action<'p>]) {
+    fn invocation(&mut self, call: &'p Invocation, actions: &[ProcessOp<'p>]) {
         self.expressions(&call.arguments);
         self.expression(&call.callee);
         if let Some(deadline) = &call.deadline {
             self.expression(deadline);
         }
         for &action in actions {
-            self.emit_at(call.span, Op::Act(action));
+            self.emit_at(call.span, Opcode::Act(action));
         }
     }
 
@@ -178,25 +181,29 @@ impl<'p> Compiler<'_, 'p> {
     ) {
         self.expression(list);
         let rest = self.keep();
-        self.emit(Op::Small(0));
+        self.emit(Opcode::Small(0));
         let count = self.keep();
         let test = self.here();
         self.between();
-        let exit = self.emit(Op::JumpUnlessBuiltBy(rest, self.code.program.library.cons, 0));
-        let mut ops =
-            vec![Op::Part(rest, 0), Op::Store(element.0), Op::Part(rest, 1), Op::Store(rest)];
+        let exit = self.emit(Opcode::JumpUnlessBuiltBy(rest, self.code.program.library.cons, 0));
+        let mut ops = vec![
+            Opcode::Part(rest, 0),
+            Opcode::Store(element.0),
+            Opcode::Part(rest, 1),
+            Opcode::Store(rest),
+        ];
         if let Some(index) = index {
-            ops.extend([Op::Load(count), Op::Store(index.0)]);
+            ops.extend([Opcode::Load(count), Opcode::Store(index.0)]);
             ops.extend([
-                Op::Load(count),
-                Op::Small(1),
-                Op::Binary(Operator::Add),
-                Op::Store(count),
+                Opcode::Load(count),
+                Opcode::Small(1),
+                Opcode::Binary(Operator::Add),
+                Opcode::Store(count),
             ]);
         }
         ops.into_iter().for_each(|op| _ = self.emit(op));
         self.block(body);
-        self.emit_at(list.span, Op::Loop(test));
+        self.emit_at(list.span, Opcode::Loop(test));
         self.land([exit]);
     }
 
@@ -211,23 +218,23 @@ impl<'p> Compiler<'_, 'p> {
         }
         let only_futures =
             !guards.is_empty() && guards.iter().all(|guard| matches!(guard, Guard::Future(_)));
-        self.act(Action::Await { durations, only_futures });
+        self.act(ProcessOp::Await { durations, only_futures });
         for guard in guards {
             let (expr, action) = match guard {
-                Guard::Future(future) => (future, Action::GuardFuture),
-                Guard::Condition(condition) => (condition, Action::GuardCondition),
+                Guard::Future(future) => (future, ProcessOp::GuardFuture),
+                Guard::Condition(condition) => (condition, ProcessOp::GuardCondition),
                 Guard::Duration { .. } => continue,
             };
             self.expression(expr);
-            self.emit_at(expr.span, Op::Act(action));
+            self.emit_at(expr.span, Opcode::Act(action));
         }
-        self.act(Action::GuardEnd);
+        self.act(ProcessOp::GuardEnd);
     }
 
     /// Returns the value on the stack, by way of the `finally` blocks around.
     fn leave(&mut self) {
         if self.finalisers.is_empty() {
-            self.act(Action::Return)
+            self.act(ProcessOp::Return)
         } else {
             self.enter_finally(Leaving::Returning)
         }
@@ -235,15 +242,15 @@ impl<'p> Compiler<'_, 'p> {
 
     fn enter_finally(&mut self, leaving: Leaving) {
         let Some(mut finaliser) = self.finalisers.pop() else { return };
-        self.emit(Op::Store(finaliser.pending));
-        self.emit(Op::Small(leaving as i64));
-        self.emit(Op::Store(finaliser.reason));
-        finaliser.jumps.push(self.emit(Op::Jump(0)));
+        self.emit(Opcode::Store(finaliser.pending));
+        self.emit(Opcode::Small(leaving as i64));
+        self.emit(Opcode::Store(finaliser.reason));
+        finaliser.jumps.push(self.emit(Opcode::Jump(0)));
         self.finalisers.push(finaliser);
     }
 
-    /// Makes the next op the handler of all since `start` that have none yet. It finds the
-    /// exception on the stack.
+    /// Makes the next op the exception handler of all ops since `start` that have none yet. The
+    /// handler finds the exception on the stack.
     fn handle_from(&mut self, start: Pc) {
         let handler = self.here();
         for site in &mut self.code.sites[start as usize..] {
@@ -262,11 +269,11 @@ impl<'p> Compiler<'_, 'p> {
         self.finalisers.push(Finaliser { reason, pending, jumps: Vec::new() });
         let start = self.here();
         self.block(body);
-        let unharmed = self.emit(Op::Jump(0));
+        let unharmed = self.emit(Opcode::Jump(0));
         self.handle_from(start);
         let exception = self.keep();
         let caught = self.cases(exception, catches, |this, body| this.block(body));
-        self.emit(Op::Load(exception));
+        self.emit(Opcode::Load(exception));
         self.handle_from(start);
         self.enter_finally(Leaving::Throwing);
         self.land(caught.into_iter().chain([unharmed]));
@@ -276,12 +283,16 @@ impl<'p> Compiler<'_, 'p> {
         self.land(jumps.unwrap_or_default());
         self.block(finally);
         for leaving in [Leaving::Throwing, Leaving::Returning] {
-            let test = [Op::Load(reason), Op::Small(leaving as i64), Op::Binary(Operator::Equal)];
+            let test = [
+                Opcode::Load(reason),
+                Opcode::Small(leaving as i64),
+                Opcode::Binary(Operator::Equal),
+            ];
             test.into_iter().for_each(|op| _ = self.emit(op));
-            let skip = self.emit(Op::JumpUnless(0));
-            self.emit(Op::Load(pending));
+            let skip = self.emit(Opcode::JumpUnless(0));
+            self.emit(Opcode::Load(pending));
             match leaving {
-                Leaving::Throwing => self.act(Action::Rethrow),
+                Leaving::Throwing => self.act(ProcessOp::Rethrow),
                 _ => self.leave(),
             }
             self.land([skip]);

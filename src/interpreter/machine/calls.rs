@@ -2,32 +2,36 @@
 
 use std::rc::Rc;
 
-use super::turn::{Next, Progress, Turn};
-use super::*;
-use crate::interpreter::code::{Action, Op};
-use crate::interpreter::fault::Fault;
+use super::turn::{Next, Turn, TurnResult};
+use super::{
+    CALLS_PER_MOVE, CallFrame, ClassId, CodeUnit, FrameKind, FutureRef, Halt, Life, Machine,
+    MethodId, ObjectRef, Observer, Player, Resolution, SLICE, Timing, Value, Wait,
+};
+use crate::interpreter::code::{Opcode, ProcessOp};
+use crate::interpreter::fault::RuntimeFault;
+use crate::interpreter::journal::EntryKind;
 use crate::interpreter::observer::EventKind;
 use crate::interpreter::operators::ILL_TYPED;
 use crate::interpreter::thread::TOO_DEEP;
 use crate::model::{Invocation, LocalId, Place, Scope, SiteId, Stmt, StmtKind};
 
 impl<'a, O: Observer> Turn<'_, 'a, O> {
-    pub fn call(&mut self, call: &Invocation, synchronous: bool) -> Progress {
+    pub fn call(&mut self, call: &Invocation, synchronous: bool) -> TurnResult {
         let deadline = call.deadline.as_ref().and_then(|_| match self.process.thread.pop() {
             Value::Data(_, span) => span.first().cloned(),
             _ => None,
         });
         let Value::Object(callee) = self.process.thread.pop() else {
-            return self.fail(Fault::CallOnNull);
+            return self.fail(RuntimeFault::CallOnNull);
         };
         let Some(method) = self.dispatch(callee, &call.method) else {
-            return self.trouble(ILL_TYPED);
+            return self.on_error(ILL_TYPED);
         };
         if let Some(name) = self.machine.missing_in_library(method) {
             return Err(self.unsupported(&name));
         }
         let caller = self.process.frame().object;
-        if synchronous && self.world.cog_of(callee) == self.world.cog_of(caller) {
+        if synchronous && self.config.cog_of(callee) == self.config.cog_of(caller) {
             return self.call_within_cog(callee, method);
         }
         let stored = if synchronous { None } else { self.destination() };
@@ -49,10 +53,10 @@ impl<'a, O: Observer> Turn<'_, 'a, O> {
     /// Where the statement stores its value, as far as observers can see.
     fn destination(&self) -> Option<Place> {
         match self.next_op() {
-            Op::Store(slot) if self.process.frame().kind != FrameKind::Helper => {
+            Opcode::Store(slot) if self.process.frame().kind != FrameKind::Helper => {
                 Some(Place::Local(LocalId(slot)))
             }
-            Op::Act(Action::SetField(field)) => Some(Place::Field(field)),
+            Opcode::Act(ProcessOp::SetField(field)) => Some(Place::Field(field)),
             _ => None,
         }
     }
@@ -70,7 +74,8 @@ impl<'a, O: Observer> Turn<'_, 'a, O> {
         }
     }
 
-    /// The arguments are on the stack, and the call is about to get the next future.
+    /// Emits the event of a call that is about to get the next future. Returns where its arguments
+    /// start on the stack.
     fn announce_call(
         &mut self,
         callee: ObjectRef,
@@ -82,7 +87,7 @@ impl<'a, O: Observer> Turn<'_, 'a, O> {
             callee,
             method,
             arguments: turn.process.thread.stack[first..].to_vec(),
-            future: FutureRef(turn.world.next_future),
+            future: FutureRef(turn.config.next_future),
             target,
             scope_after: turn.scope_after(target),
         })?;
@@ -98,7 +103,7 @@ impl<'a, O: Observer> Turn<'_, 'a, O> {
     ) -> Result<FutureRef, Halt> {
         let first = self.announce_call(callee, method, target)?;
         let mut process = self.machine.process(
-            self.world,
+            self.config,
             callee,
             method,
             self.process.thread.stack.drain(first..),
@@ -106,26 +111,26 @@ impl<'a, O: Observer> Turn<'_, 'a, O> {
         process.timing =
             deadline.map(|deadline| Box::new(Timing { timer: None, deadline: Some(deadline) }));
         let future = process.future;
-        self.machine.worker.ages.futures.note_birth(future.0, self.process.future);
-        self.world.processes.push(Rc::new(process));
+        self.machine.worker.ages.futures.note_creation(future.0, self.process.future);
+        self.config.processes.push(Rc::new(process));
         self.calls += 1;
         self.fuel = if self.calls >= CALLS_PER_MOVE { 0 } else { self.fuel };
         Ok(future)
     }
 
-    fn call_within_cog(&mut self, callee: ObjectRef, method: MethodId) -> Progress {
-        if self.world.heap(callee).life == Life::Dead {
-            return self.fail(Fault::DeadObject);
+    fn call_within_cog(&mut self, callee: ObjectRef, method: MethodId) -> TurnResult {
+        if self.config.heap(callee).life == Life::Dead {
+            return self.fail(RuntimeFault::DeadObject);
         }
         let is_helper = callee == self.process.frame().object;
         let kind = if is_helper {
             FrameKind::Helper
         } else {
             self.announce_call(callee, method, None)?;
-            FrameKind::Guest(self.world.fresh_future())
+            FrameKind::SyncCall(self.config.fresh_future())
         };
         let next = self.push_frame(
-            Unit::Method(method),
+            CodeUnit::Method(method),
             callee,
             kind,
             self.machine.program.methods[method].arity,
@@ -138,20 +143,26 @@ impl<'a, O: Observer> Turn<'_, 'a, O> {
 
     fn push_frame(
         &mut self,
-        unit: Unit,
+        unit: CodeUnit,
         object: ObjectRef,
         kind: FrameKind,
         arity: usize,
-    ) -> Progress {
+    ) -> TurnResult {
         if self.process.thread.is_too_deep() || self.process.frames.len() > MAX_FRAMES {
-            return self.trouble(TOO_DEEP);
+            return self.on_error(TOO_DEEP);
         }
         let routine = self.machine.code.unit(unit);
         let thread = &mut self.process.thread;
         thread.base = thread.stack.len() - arity;
         thread.stack.resize_with(thread.base + routine.slots as usize, Value::default);
         let resume = std::mem::replace(&mut thread.pc, routine.entry);
-        self.process.frames.push(Frame { unit, object, base: thread.base as u32, resume, kind });
+        self.process.frames.push(CallFrame {
+            unit,
+            object,
+            base: thread.base as u32,
+            resume,
+            kind,
+        });
         self.fuel -= 1;
         Ok(if self.fuel < -SLICE { self.pause() } else { Next::Continue })
     }
@@ -164,13 +175,13 @@ impl<'a, O: Observer> Turn<'_, 'a, O> {
             (left.resume, self.process.frame().base as usize);
     }
 
-    pub fn create(&mut self, site: SiteId, class: ClassId, local: bool) -> Progress {
-        let cog = local.then(|| self.world.cog_of(self.process.frame().object));
-        let object = self.machine.allocate(self.world, Some(class), cog);
-        self.machine.worker.ages.objects.note_birth(object.index, self.process.future);
+    pub fn create(&mut self, site: SiteId, class: ClassId, local: bool) -> TurnResult {
+        let cog = local.then(|| self.config.cog_of(self.process.frame().object));
+        let object = self.machine.allocate(self.config, Some(class), cog);
+        self.machine.worker.ages.objects.note_creation(object.index, self.process.future);
         let stack = &mut self.process.thread.stack;
         let arguments = stack.drain(stack.len() - self.machine.program.classes[class].arity..);
-        self.world
+        self.config
             .heap_mut(object)
             .fields
             .iter_mut()
@@ -180,26 +191,26 @@ impl<'a, O: Observer> Turn<'_, 'a, O> {
         self.initialise(object, FrameKind::Init(Player::Created(site)))
     }
 
-    pub fn initialise(&mut self, object: ObjectRef, kind: FrameKind) -> Progress {
-        let Some(class) = object.class else { return self.trouble(ILL_TYPED) };
-        self.push_frame(Unit::Init(class), object, kind, 0)
+    pub fn initialise(&mut self, object: ObjectRef, kind: FrameKind) -> TurnResult {
+        let Some(class) = object.class else { return self.on_error(ILL_TYPED) };
+        self.push_frame(CodeUnit::Init(class), object, kind, 0)
     }
 
-    pub fn leave(&mut self) -> Progress {
+    pub fn leave(&mut self) -> TurnResult {
         let frame = self.process.frame();
         let mut result = self.process.thread.pop();
-        if matches!(frame.kind, FrameKind::Root | FrameKind::Guest(_)) {
+        if matches!(frame.kind, FrameKind::Root | FrameKind::SyncCall(_)) {
             self.emit(self.span(), |_| EventKind::End { result: Ok(result.clone()) })?;
         }
         if frame.kind == FrameKind::Root {
             return Ok(Next::End(Resolution::Value(result)));
         }
         self.pop_frame();
-        if let FrameKind::Guest(future) = frame.kind {
+        if let FrameKind::SyncCall(future) = frame.kind {
             self.emit(self.span(), |_| EventKind::Read { future, result: Ok(result.clone()) })?;
         }
         if let FrameKind::Init(origin) = frame.kind {
-            self.world.heap_mut(frame.object).life = Life::Alive;
+            self.config.heap_mut(frame.object).life = Life::Alive;
             self.created(origin, frame.object)?;
             if let Some(run) =
                 frame.object.class.and_then(|class| self.machine.program.classes[class].run)
@@ -214,35 +225,35 @@ impl<'a, O: Observer> Turn<'_, 'a, O> {
         Ok(Next::Continue)
     }
 
-    pub fn get(&mut self) -> Progress {
+    pub fn get(&mut self) -> TurnResult {
         let Value::Future(future) = *self.process.thread.top() else {
-            return self.fail(Fault::NullFuture);
+            return self.fail(RuntimeFault::NullFuture);
         };
-        if self.world.position(future).is_some() {
+        if self.config.position(future).is_some() {
+            let span = self.span();
             if let Some(journal) = &mut self.machine.journal {
                 let object = self.process.frame().object;
-                let span = self.machine.code.site(self.process.thread.pc - 1).span;
-                journal.blocked(
+                journal.add(
                     object,
                     self.process.future,
                     span,
-                    future,
-                    &self.world.heap(object).fields,
+                    EntryKind::Blocked(future),
+                    &self.config.heap(object).fields,
                 );
             }
             self.process.thread.pc -= 1;
             return Ok(Next::Wait(Wait::Get(future)));
         }
         let result = match self
-            .world
+            .config
             .result_position(future)
-            .map(|position| &mut self.world.results[position].1)
+            .map(|position| &mut self.config.results[position].1)
         {
             Err(_) => Ok(Value::Unit),
             Ok(Resolution::Value(value)) => Ok(value.clone()),
             Ok(Resolution::Thrown { exception, origin, handled }) => {
-                // From here on it is the reader's to handle.
-                self.world.unhandled -= u32::from(!std::mem::replace(handled, true));
+                // From here on the exception is the reader's to handle.
+                self.config.unhandled -= u32::from(!std::mem::replace(handled, true));
                 self.process.origin = Some(origin.clone());
                 Err(exception.clone())
             }

@@ -4,7 +4,7 @@
 use dashu::rational::RBig;
 
 use super::turn::{Next, Turn};
-use super::*;
+use super::{Configuration, Machine, Observer, Timing, Value, Wait};
 
 impl<O: Observer> Turn<'_, '_, O> {
     /// Pops the bounds of a duration.
@@ -25,24 +25,24 @@ impl<O: Observer> Turn<'_, '_, O> {
 }
 
 impl<O: Observer> Machine<'_, O> {
-    pub(super) fn pass_time(&mut self, world: &mut World) {
-        while world.enabled().next().is_none()
-            && world.processes.iter().all(|process| process.wait != Wait::Halted)
+    pub(super) fn pass_time(&mut self, config: &mut Configuration) {
+        while config.enabled().next().is_none()
+            && config.processes.iter().all(|process| process.wait != Wait::Halted)
         {
-            self.work += 8 * world.cost_of_scan();
-            let latest = world.processes.iter().filter_map(|process| Some(&process.timer()?.1));
+            self.work += 8 * config.cost_of_scan();
+            let latest = config.processes.iter().filter_map(|process| Some(&process.timer()?.1));
             let Some(leap) = latest.min().cloned() else { return };
-            world.clock = (world.clock.number().unwrap_or_default() + &leap).into();
-            for position in 0..world.processes.len() {
-                if world.processes[position].timing.is_some() {
-                    world
+            config.clock = (config.clock.number().unwrap_or_default() + &leap).into();
+            for position in 0..config.processes.len() {
+                if config.processes[position].timing.is_some() {
+                    config
                         .process_mut(position)
                         .timing
                         .iter_mut()
                         .for_each(|timing| timing.advance(&leap));
                 }
             }
-            self.review_guards(world, None);
+            self.review_guards(config, None);
         }
     }
 }

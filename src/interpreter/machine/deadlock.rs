@@ -3,27 +3,36 @@
 use rustc_hash::FxHashSet;
 use smallvec::SmallVec;
 
-use super::*;
+use super::{
+    CallFrame, Code, CodeUnit, Configuration, Diagnostic, FrameKind, FutureRef, Halt, Life,
+    Machine, Observer, ProcessState, Wait,
+};
 use crate::diagnostic::Severity;
 use crate::interpreter::code::ClassSet;
 use crate::source::Span;
 
+/// The most processes that a message names.
+const MAX_SHOWN: usize = 12;
+
 /// The processes without which this one cannot go on.
 fn needs<'w>(
-    world: &'w World,
-    process: &'w Process,
+    config: &'w Configuration,
+    process: &'w ProcessState,
     changeable: bool,
-) -> impl Iterator<Item = &'w Process> {
-    let is_dead = !process.is_running() && world.first_dead_frame(process).is_some();
-    let awaited =
-        if is_dead || process.is_watchful() && !changeable { &[] } else { process.awaited() };
-    let cog = &world.objects[process.cog as usize];
+) -> impl Iterator<Item = &'w ProcessState> {
+    let is_dead = !process.is_running() && config.first_dead_frame(process).is_some();
+    let awaited = if is_dead || process.has_changeable_guard() && !changeable {
+        &[]
+    } else {
+        process.awaited()
+    };
+    let cog = &config.objects[process.cog as usize];
     let holder = cog.holder.filter(|_| !process.is_running());
-    let creator = (cog.heap.life == Life::Unborn).then(|| {
-        let is_init = |frame: &Frame| {
+    let creator = (cog.heap.life == Life::Initialising).then(|| {
+        let is_init = |frame: &CallFrame| {
             frame.object == cog.heap.owner && matches!(frame.kind, FrameKind::Init(_))
         };
-        world
+        config
             .processes
             .iter()
             .find(|other| other.frames.iter().any(is_init))
@@ -34,21 +43,21 @@ fn needs<'w>(
         .copied()
         .chain(holder)
         .chain(creator.flatten())
-        .filter_map(|future| world.process(future))
+        .filter_map(|future| config.process(future))
 }
 
-/// A cycle through `start`. `changeable`: also through guards that can change.
+/// A cycle of waits through `start`. With `changeable`, it may pass through guards that can change.
 fn cycle_through<'w>(
-    world: &'w World,
-    start: &'w Process,
+    config: &'w Configuration,
+    start: &'w ProcessState,
     changeable: bool,
-) -> Option<Vec<&'w Process>> {
+) -> Option<Vec<&'w ProcessState>> {
     // Each process with the index of the one that needs it.
-    let mut found: SmallVec<[(&Process, usize); 16]> = smallvec::smallvec![(start, 0)];
+    let mut found: SmallVec<[(&ProcessState, usize); 16]> = smallvec::smallvec![(start, 0)];
     let mut seen = FxHashSet::default();
     let mut next = 0;
     while let Some(&(process, _)) = found.get(next) {
-        for needed in needs(world, process, changeable) {
+        for needed in needs(config, process, changeable) {
             if needed.future == start.future {
                 let back = std::iter::successors(Some(next), |&at| (at > 0).then(|| found[at].1));
                 let mut cycle: Vec<_> = back.map(|at| found[at].0).collect();
@@ -66,79 +75,85 @@ fn cycle_through<'w>(
     None
 }
 
-impl World {
+impl Configuration {
     /// The cycles that hang on a guard such as `this.f?`, which an assignment to the field would
     /// break.
-    fn fragile_cycles(&self) -> impl Iterator<Item = Vec<&Process>> {
-        let candidates = if self.watchful > 0 { &self.processes[..] } else { &[] };
+    fn breakable_cycles(&self) -> impl Iterator<Item = Vec<&ProcessState>> {
+        let candidates = if self.changeable_guards > 0 { &self.processes[..] } else { &[] };
         let waiting = candidates
             .iter()
-            .filter(|process| process.is_watchful() && !process.awaited().is_empty());
+            .filter(|process| process.has_changeable_guard() && !process.awaited().is_empty());
         waiting.filter_map(|process| cycle_through(self, process, true))
     }
 }
 
 impl<O: Observer> Machine<'_, O> {
-    /// A move can close a cycle only through the process that made it, or through a guard that it
-    /// changed.
-    pub(super) fn find_deadlock(&mut self, world: &World, moved: FutureRef) -> Result<(), Halt> {
-        let waiting = world.process(moved).filter(|process| !process.awaited().is_empty());
-        let cycle = waiting.and_then(|process| cycle_through(world, process, false));
+    /// Looks for a deadlock after a move. A move can close a cycle only through the process that
+    /// made it, or through a guard that it changed.
+    pub(super) fn find_deadlock(
+        &mut self,
+        config: &Configuration,
+        moved: FutureRef,
+    ) -> Result<(), Halt> {
+        let waiting = config.process(moved).filter(|process| !process.awaited().is_empty());
+        let cycle = waiting.and_then(|process| cycle_through(config, process, false));
         match cycle
-            .or_else(|| world.fragile_cycles().find(|cycle| !self.may_be_broken(world, cycle)))
+            .or_else(|| config.breakable_cycles().find(|cycle| !self.may_be_broken(config, cycle)))
         {
-            Some(cycle) => Err(Halt::Wrong(self.deadlock(world, &cycle).into())),
+            Some(cycle) => Err(Halt::Wrong(self.deadlock(config, &cycle).into())),
             None => Ok(()),
         }
     }
 
-    fn may_be_broken(&mut self, world: &World, cycle: &[&Process]) -> bool {
-        let mut outside = world
+    /// Whether a process outside the cycle may still change one of its guards.
+    fn may_be_broken(&mut self, config: &Configuration, cycle: &[&ProcessState]) -> bool {
+        let mut outside = config
             .processes
             .iter()
             .filter(|other| cycle.iter().all(|own| own.future != other.future));
         outside.any(|other| {
             let calls = self.calls(other);
-            let mut guards = cycle.iter().filter(|process| process.is_watchful());
-            guards.any(|guard| guard.cog == other.cog || calls.meets(world.classes_in(guard.cog)))
+            let mut guards = cycle.iter().filter(|process| process.has_changeable_guard());
+            guards.any(|guard| guard.cog == other.cog || calls.meets(config.classes_in(guard.cog)))
         })
     }
 
     /// The classes that a process may still call, or have others call.
-    pub fn calls(&mut self, process: &Process) -> ClassSet {
+    pub fn calls(&mut self, process: &ProcessState) -> ClassSet {
         let mut calls = ClassSet::default();
         for (frame, pc) in process.points() {
             calls |= self.point(frame.unit, pc).calls;
-            if let (FrameKind::Init(_), Unit::Init(_)) = (frame.kind, frame.unit) {
+            if let (FrameKind::Init(_), CodeUnit::Init(_)) = (frame.kind, frame.unit) {
                 calls |= self.flow.callees.of(&self.code, frame.unit);
             }
         }
         calls
     }
 
-    pub(super) fn final_deadlock(&self, world: &World) -> Option<Diagnostic> {
+    pub(super) fn final_deadlock(&self, config: &Configuration) -> Option<Diagnostic> {
         let cycle =
-            world.processes.iter().find_map(|process| cycle_through(world, process, true))?;
-        Some(self.deadlock(world, &cycle))
+            config.processes.iter().find_map(|process| cycle_through(config, process, true))?;
+        Some(self.deadlock(config, &cycle))
     }
 
-    /// What would be an error if it stayed so for ever: a fragile cycle, or an exception that
+    /// What would be an error if it stayed so for ever: a breakable cycle, or an exception that
     /// nobody has read.
-    pub fn unsettled(&self, world: &World) -> Option<Diagnostic> {
-        let cycle = world.fragile_cycles().next().map(|cycle| self.deadlock(world, &cycle));
-        cycle.or_else(|| self.unhandled_exception(world, |_| true).filter(|_| world.unhandled > 0))
+    pub fn unsettled(&self, config: &Configuration) -> Option<Diagnostic> {
+        let cycle = config.breakable_cycles().next().map(|cycle| self.deadlock(config, &cycle));
+        cycle
+            .or_else(|| self.unhandled_exception(config, |_| true).filter(|_| config.unhandled > 0))
     }
 
-    fn waiting_place(&self, process: &Process) -> Span {
+    fn waiting_place(&self, process: &ProcessState) -> Span {
         match (&process.wait, process.frames[0].unit) {
-            (Wait::Start, Unit::Method(method)) => self.program.methods[method].span,
+            (Wait::Start, CodeUnit::Method(method)) => self.program.methods[method].span,
             (Wait::Get(_), _) => self.code.site(process.thread.pc).span,
             _ => self.code.site(process.thread.pc.saturating_sub(1)).span,
         }
     }
 
-    fn deadlock(&self, world: &World, cycle: &[&Process]) -> Diagnostic {
-        let plain = |index: usize| self.process_name(world, cycle[index]);
+    fn deadlock(&self, config: &Configuration, cycle: &[&ProcessState]) -> Diagnostic {
+        let plain = |index: usize| self.process_name(config, cycle[index]);
         let name = |index: usize| {
             let index = index % cycle.len();
             let own = plain(index);
@@ -164,8 +179,8 @@ impl<O: Observer> Machine<'_, O> {
             2 => format!("deadlock: {} and {} wait for each other", name(0), name(1)),
             count => format!("deadlock: {count} processes wait for each other in a cycle"),
         };
-        let mut deadlock = Diagnostic::error(diagnostic::Code::Deadlock, message)
-            .at(self.waiting_place(cycle[0]), link(0));
+        let mut deadlock =
+            Diagnostic::error(Code::Deadlock, message).at(self.waiting_place(cycle[0]), link(0));
         let mut places = vec![self.waiting_place(cycle[0])];
         for (index, process) in cycle.iter().enumerate().take(MAX_SHOWN) {
             let place = self.waiting_place(process);
@@ -186,21 +201,19 @@ impl<O: Observer> Machine<'_, O> {
         deadlock
     }
 
-    pub(super) fn stuck(&self, world: &World) -> Diagnostic {
-        let message = match world.processes.len() {
+    pub(super) fn stuck(&self, config: &Configuration) -> Diagnostic {
+        let message = match config.processes.len() {
             1 => "a run ends with 1 process that waits for ever".into(),
             count => format!("a run ends with {count} processes that wait for ever"),
         };
-        let mut stuck = Diagnostic::error(diagnostic::Code::Stuck, message);
-        let guarded = world
-            .processes
-            .iter()
-            .filter(|process| matches!(process.wait, Wait::Guard { holds: false, .. }));
+        let mut stuck = Diagnostic::error(Code::Stuck, message);
+        let guarded = config.processes.iter().filter(|process| !process.may_run());
         let mut places = Vec::new();
         for process in guarded {
             let place = self.waiting_place(process);
             if !places.contains(&place) && places.len() < MAX_SHOWN {
-                let label = format!("`{}` waits for this guard", self.process_name(world, process));
+                let label =
+                    format!("`{}` waits for this guard", self.process_name(config, process));
                 stuck = if places.is_empty() {
                     stuck.at(place, label)
                 } else {
@@ -219,7 +232,7 @@ impl<O: Observer> Machine<'_, O> {
     }
 }
 
-impl World {
+impl Configuration {
     pub fn classes_in(&self, cog: u32) -> ClassSet {
         let mut classes = ClassSet::default();
         let members = self.objects[cog as usize..].iter().filter(|object| object.cog == cog);
@@ -229,5 +242,3 @@ impl World {
         classes
     }
 }
-
-const MAX_SHOWN: usize = 12;

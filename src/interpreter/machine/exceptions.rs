@@ -7,44 +7,48 @@ use std::rc::Rc;
 
 use smallvec::SmallVec;
 
-use super::turn::{Next, Progress, Turn};
-use super::*;
+use super::turn::{Next, Turn, TurnResult};
+use super::{
+    CallFrame, Code, CodeUnit, Configuration, Diagnostic, ExceptionOrigin, FrameKind, FutureRef,
+    Halt, Life, Machine, Observer, Pc, Resolution, Value,
+};
 use crate::interpreter::display::show;
-use crate::interpreter::fault::Fault;
+use crate::interpreter::fault::RuntimeFault;
 use crate::interpreter::observer::EventKind;
 use crate::source::Span;
 
 impl<O: Observer> Turn<'_, '_, O> {
     /// The innermost op of the user's code that has begun, and the method's op that led there.
-    pub fn trail(&self) -> SmallVec<[Pc; 2]> {
+    pub fn backtrace(&self) -> SmallVec<[Pc; 2]> {
         let thread = &self.process.thread;
         let code = &self.machine.code;
         let callers = thread.callers.iter().rev().map(|&(pc, _)| pc);
         let frames = self.process.frames[1..].iter().rev().map(|frame| frame.resume);
         let mut begun =
             [thread.pc].into_iter().chain(callers).chain(frames).map(|pc| pc.saturating_sub(1));
-        let mut trail = SmallVec::from_slice(&[begun
+        let mut backtrace = SmallVec::from_slice(&[begun
             .find(|&pc| !code.site(pc).in_library)
             .unwrap_or(thread.pc.saturating_sub(1))]);
         let statement = thread.method_pc().saturating_sub(1);
-        if statement != trail[0] && !code.site(statement).in_library {
-            trail.push(statement);
+        if statement != backtrace[0] && !code.site(statement).in_library {
+            backtrace.push(statement);
         }
-        trail
+        backtrace
     }
 
-    fn record_origin(&mut self, fault: Option<(Fault, Value)>) {
-        self.process.origin = Some(Rc::new(Origin { fault, trail: self.trail() }));
+    fn record_origin(&mut self, fault: Option<(RuntimeFault, Value)>) {
+        self.process.origin = Some(Rc::new(ExceptionOrigin { fault, backtrace: self.backtrace() }));
     }
 
-    pub fn fail(&mut self, fault: Fault) -> Progress {
-        let subject = if fault == Fault::NoMatch { self.process.thread.pop() } else { Value::Unit };
+    pub fn fail(&mut self, fault: RuntimeFault) -> TurnResult {
+        let subject =
+            if fault == RuntimeFault::NoMatch { self.process.thread.pop() } else { Value::Unit };
         self.note(|| format!("fails: {}", fault.describe()), "fail");
         self.record_origin(Some((fault, subject)));
         self.unwind(fault.exception(self.machine.program))
     }
 
-    pub fn throw(&mut self) -> Progress {
+    pub fn throw(&mut self) -> TurnResult {
         let exception = self.take_thrown();
         self.unwind(exception)
     }
@@ -57,11 +61,11 @@ impl<O: Observer> Turn<'_, '_, O> {
         exception
     }
 
-    pub fn unwind(&mut self, exception: Value) -> Progress {
+    pub fn unwind(&mut self, exception: Value) -> TurnResult {
         let thread = &mut self.process.thread;
         thread.pc = thread.method_pc();
         thread.callers.clear();
-        if !self.machine.code.survey.survives_exceptions {
+        if !self.machine.code.summary.survives_exceptions {
             return Err(self.uncaught(&exception));
         }
         loop {
@@ -85,21 +89,21 @@ impl<O: Observer> Turn<'_, '_, O> {
     fn abandon_frame(&mut self, exception: &Value) -> Result<(), Halt> {
         let frame = self.process.frame();
         let result = || Err(exception.clone());
-        if let FrameKind::Guest(_) = frame.kind {
+        if let FrameKind::SyncCall(_) = frame.kind {
             self.emit(self.span(), |_| EventKind::End { result: result() })?;
         }
         self.pop_frame();
         match frame.kind {
-            FrameKind::Guest(future) => {
+            FrameKind::SyncCall(future) => {
                 self.emit(self.span(), |_| EventKind::Read { future, result: result() })?
             }
-            FrameKind::Init(_) => self.world.heap_mut(frame.object).life = Life::Dead,
+            FrameKind::Init(_) => self.config.heap_mut(frame.object).life = Life::Dead,
             _ => {}
         }
         Ok(())
     }
 
-    fn jump_with(&mut self, exception: Value, frame: Frame, target: Pc) {
+    fn jump_with(&mut self, exception: Value, frame: CallFrame, target: Pc) {
         let slots = self.machine.code.unit(frame.unit).slots;
         let thread = &mut self.process.thread;
         thread.stack.resize_with((frame.base + slots) as usize, Value::default);
@@ -107,26 +111,26 @@ impl<O: Observer> Turn<'_, '_, O> {
         (thread.pc, thread.base) = (target, frame.base as usize);
     }
 
-    /// The exception has left the process's method.
-    fn end_with(&mut self, exception: Value) -> Progress {
+    /// Enters the class's `recover` block, once an exception has left the process's method.
+    fn end_with(&mut self, exception: Value) -> TurnResult {
         let Some(class) = self.process.frames[0].object.class else {
             return Err(self.uncaught(&exception));
         };
-        let unit = Unit::Recover(class);
+        let unit = CodeUnit::Recover(class);
         self.process.frames[0].unit = unit;
         let entry = self.machine.code.unit(unit).entry;
         self.jump_with(exception, self.process.frames[0], entry);
         Ok(Next::Continue)
     }
 
-    pub fn recovered(&mut self, matched: bool) -> Progress {
+    pub fn recovered(&mut self, matched: bool) -> TurnResult {
         let exception = self.process.thread.pop();
         self.store(exception, matched, !matched)
     }
 
     /// `die` ends the object on purpose, so it is no error by itself. But a creator, or a caller
     /// within the cog, gets the exception.
-    pub fn die(&mut self) -> Progress {
+    pub fn die(&mut self) -> TurnResult {
         let exception = self.take_thrown();
         let object = self.process.frame().object;
         if object.class.is_none() {
@@ -135,55 +139,56 @@ impl<O: Observer> Turn<'_, '_, O> {
         if object == self.process.frames[0].object {
             return self.store(exception, true, true);
         }
-        self.world.heap_mut(object).life = Life::Dead;
+        self.config.heap_mut(object).life = Life::Dead;
         let survivors =
             self.process.frames.iter().take_while(|frame| frame.object != object).count();
         self.abandon_frames(survivors, &exception)?;
         self.unwind(exception)
     }
 
-    fn store(&mut self, exception: Value, handled: bool, kills: bool) -> Progress {
+    /// Ends the process with an exception in its future. With `kills`, its object dies too.
+    fn store(&mut self, exception: Value, handled: bool, kills: bool) -> TurnResult {
         for index in (0..self.process.frames.len()).rev().filter(|_| kills) {
             let frame = self.process.frames[index];
             if frame.object == self.process.frame().object
                 || matches!(frame.kind, FrameKind::Init(_))
             {
-                self.world.heap_mut(frame.object).life = Life::Dead;
+                self.config.heap_mut(frame.object).life = Life::Dead;
             }
         }
         let origin = self.origin();
-        self.emit(self.machine.user_span(&origin.trail), |_| EventKind::End {
+        self.emit(self.machine.user_span(&origin.backtrace), |_| EventKind::End {
             result: Err(exception.clone()),
         })?;
         Ok(Next::End(Resolution::Thrown { exception, origin, handled }))
     }
 
-    /// An object of the cog may have died while this process was suspended in a call on it.
-    pub fn leave_dead_guests(&mut self) -> Progress {
-        let Some(survivors) = self.world.first_dead_frame(self.process) else {
+    /// Throws `ObjectDeadException` in a resuming process that was suspended in a synchronous call
+    /// on an object that has died since.
+    pub fn unwind_dead_frames(&mut self) -> TurnResult {
+        let Some(survivors) = self.config.first_dead_frame(self.process) else {
             return Ok(Next::Continue);
         };
         self.process.timing.iter_mut().for_each(|timing| timing.timer = None);
-        self.abandon_frames(survivors, &Fault::DeadObject.exception(self.machine.program))?;
-        self.fail(Fault::DeadObject)
+        self.abandon_frames(survivors, &RuntimeFault::DeadObject.exception(self.machine.program))?;
+        self.fail(RuntimeFault::DeadObject)
     }
 
     pub fn die_with_object(&mut self) -> Next {
         self.process.thread.pc += 1;
-        self.record_origin(Some((Fault::DeadObject, Value::Unit)));
-        let exception = Fault::DeadObject.exception(self.machine.program);
+        self.record_origin(Some((RuntimeFault::DeadObject, Value::Unit)));
+        let exception = RuntimeFault::DeadObject.exception(self.machine.program);
         Next::End(Resolution::Thrown { exception, origin: self.origin(), handled: true })
     }
 
-    fn origin(&self) -> Rc<Origin> {
-        self.process
-            .origin
-            .clone()
-            .unwrap_or_else(|| Rc::new(Origin { fault: None, trail: self.trail() }))
+    fn origin(&self) -> Rc<ExceptionOrigin> {
+        self.process.origin.clone().unwrap_or_else(|| {
+            Rc::new(ExceptionOrigin { fault: None, backtrace: self.backtrace() })
+        })
     }
 
     fn uncaught(&self, exception: &Value) -> Halt {
-        let name = self.machine.process_name(self.world, self.process);
+        let name = self.machine.process_name(self.config, self.process);
         let error = self.machine.runtime_error(exception, &self.origin());
         Halt::Wrong(
             error
@@ -197,46 +202,48 @@ impl<O: Observer> Turn<'_, '_, O> {
 }
 
 impl<O: Observer> Machine<'_, O> {
-    pub(super) fn user_span(&self, trail: &[Pc]) -> Span {
-        self.code.site(trail[0]).span
+    pub(super) fn user_span(&self, backtrace: &[Pc]) -> Span {
+        self.code.site(backtrace[0]).span
     }
 
-    pub(super) fn blame(&self, diagnostic: Diagnostic, trail: &[Pc], label: &str) -> Diagnostic {
-        let blamed = diagnostic.at(self.user_span(trail), label);
-        trail[1..]
+    pub(super) fn blame(
+        &self,
+        diagnostic: Diagnostic,
+        backtrace: &[Pc],
+        label: &str,
+    ) -> Diagnostic {
+        let blamed = diagnostic.at(self.user_span(backtrace), label);
+        backtrace[1..]
             .iter()
             .fold(blamed, |blamed, &pc| blamed.also(self.code.site(pc).span, "by way of this call"))
     }
 
-    fn runtime_error(&self, exception: &Value, origin: &Origin) -> Diagnostic {
+    fn runtime_error(&self, exception: &Value, origin: &ExceptionOrigin) -> Diagnostic {
         let thrown = format!("uncaught exception `{}`", show(self.program, exception));
         let (message, label) = match &origin.fault {
             None => (thrown.as_str(), "thrown here".into()),
-            Some((fault @ Fault::NoMatch, subject)) => (
+            Some((fault @ RuntimeFault::NoMatch, subject)) => (
                 fault.describe(),
                 format!("there is no case for `{}`", show(self.program, subject)),
             ),
-            Some((fault @ Fault::Assertion, _)) => (fault.describe(), "this is `False`".into()),
+            Some((fault @ RuntimeFault::Assertion, _)) => {
+                (fault.describe(), "this is `False`".into())
+            }
             Some((fault, _)) => (fault.describe(), "here".into()),
         };
-        self.blame(
-            Diagnostic::error(diagnostic::Code::RuntimeError, message),
-            &origin.trail,
-            &label,
-        )
+        self.blame(Diagnostic::error(Code::RuntimeError, message), &origin.backtrace, &label)
     }
 
     /// The first stored exception that nobody has dealt with, among the futures that `counts`
     /// picks.
     pub fn unhandled_exception(
         &self,
-        world: &World,
+        config: &Configuration,
         counts: impl Fn(FutureRef) -> bool,
     ) -> Option<Diagnostic> {
-        world.results.iter().find_map(|(future, resolution)| match resolution {
+        config.results.iter().find_map(|(future, resolution)| match resolution {
             Resolution::Thrown { exception, origin, handled: false } if counts(*future) => {
-                let error = self.runtime_error(exception, origin);
-                Some(error.note(
+                Some(self.runtime_error(exception, origin).note(
                     "the exception ends its process, and no process reads it from the future",
                 ))
             }
@@ -244,12 +251,14 @@ impl<O: Observer> Machine<'_, O> {
         })
     }
 
-    pub(super) fn find_lost_exception(&mut self, world: &World) -> Result<(), Halt> {
-        if world.unhandled == 0 {
+    /// Fails if an exception that nobody has handled lies in a future that nobody can read any
+    /// more.
+    pub(super) fn find_lost_exception(&mut self, config: &Configuration) -> Result<(), Halt> {
+        if config.unhandled == 0 {
             return Ok(());
         }
-        let readable = self.readable_futures(world);
-        let lost = self.unhandled_exception(world, |future| !readable.contains(&future));
+        let readable = self.readable_futures(config);
+        let lost = self.unhandled_exception(config, |future| !readable.contains(&future));
         lost.map_or(Ok(()), |error| Err(Halt::Wrong(error.into())))
     }
 }

@@ -2,11 +2,11 @@
 
 use rustc_hash::FxHashSet;
 
-use super::*;
+use super::{Configuration, FutureRef, Machine, Observer, ProcessState, Resolution, Value, Wait};
 
 impl<O: Observer> Machine<'_, O> {
     /// Visits the values that a process may still read, in an order that its frames and points fix.
-    pub fn visit_live(&mut self, process: &Process, mut visit: impl FnMut(&Value)) {
+    pub fn visit_live(&mut self, process: &ProcessState, mut visit: impl FnMut(&Value)) {
         if process.wait == Wait::Halted {
             return;
         }
@@ -26,7 +26,7 @@ impl<O: Observer> Machine<'_, O> {
         }
     }
 
-    pub(super) fn readable_futures(&mut self, world: &World) -> FxHashSet<FutureRef> {
+    pub(super) fn readable_futures(&mut self, config: &Configuration) -> FxHashSet<FutureRef> {
         let mut found = FxHashSet::default();
         let mut pending = Vec::new();
         let mut visited = 0u64;
@@ -37,18 +37,18 @@ impl<O: Observer> Machine<'_, O> {
                 .filter_map(|part| if let Value::Future(f) = part { Some(*f) } else { None });
             pending.extend(futures.filter(|&future| found.insert(future)));
         };
-        world
+        config
             .objects
             .iter()
             .flat_map(|object| &object.heap.fields)
             .for_each(|value| collect(value, &mut pending));
-        world
+        config
             .processes
             .iter()
             .for_each(|process| self.visit_live(process, |value| collect(value, &mut pending)));
         while let Some(future) = pending.pop() {
             if let Some(Resolution::Value(value) | Resolution::Thrown { exception: value, .. }) =
-                world.result(future)
+                config.result(future)
             {
                 collect(value, &mut pending);
             }
@@ -59,13 +59,13 @@ impl<O: Observer> Machine<'_, O> {
 
     /// Drops the results that nobody can read any more, once there are more than `threshold`, which
     /// it then raises.
-    pub fn collect_garbage(&mut self, world: &mut World, threshold: &mut usize) {
-        if world.results.len() > *threshold {
+    pub fn collect_garbage(&mut self, config: &mut Configuration, threshold: &mut usize) {
+        if config.results.len() > *threshold {
             let work_before = self.work;
-            let readable = self.readable_futures(world);
-            world.results.retain(|(future, _)| readable.contains(future));
+            let readable = self.readable_futures(config);
+            config.results.retain(|(future, _)| readable.contains(future));
             *threshold =
-                4096 + 2 * (world.results.len() + world.processes.len() + world.objects.len());
+                4096 + 2 * (config.results.len() + config.processes.len() + config.objects.len());
             // Large heaps are walked less often, or a run that builds a long list would take
             // quadratic time.
             *threshold += (self.work - work_before) as usize;

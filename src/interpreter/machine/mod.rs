@@ -16,18 +16,21 @@ mod turn;
 use std::rc::Rc;
 
 use rustc_hash::FxHashMap;
-pub use state::*;
+pub use state::{
+    Cached, CallFrame, Configuration, Digest, ExceptionOrigin, FrameKind, Life, ObjectHeap,
+    ObjectState, ProcessState, Resolution, RunState, Timing, Wait,
+};
 
-use super::code::{Code, Flow, Pc, Point, Unit};
+use super::code::{CodeUnit, CompiledProgram, FlowCache, Pc, PointFacts};
 use super::display::object_name;
 use super::journal::Journal;
 use super::observer::{Objection, Observer};
 use super::thread::{Thread, WorkerData};
 use super::value::{FutureRef, ObjectRef, Value};
-use crate::diagnostic::{self, Diagnostic};
+use crate::diagnostic::{Code, Diagnostic};
 use crate::model::{ClassId, MethodId, Player, Program, Protocol};
 
-/// The fuel of one move. Schedules depend on it.
+/// The fuel of one move, called a slice. Stored schedules depend on it.
 const SLICE: i64 = 1 << 16;
 /// The calls after which a move ends at the next loop. Schedules depend on it.
 const CALLS_PER_MOVE: u32 = 64;
@@ -56,30 +59,32 @@ impl From<Objection> for Halt {
     }
 }
 
-/// Runs one program, as often as needed.
+/// Makes the moves of one program. The state of a run is apart, in a `RunState`, so one machine
+/// serves any number of runs.
 pub struct Machine<'a, O> {
     pub program: &'a Program,
     pub protocol: Option<&'a Protocol>,
     pub observer: &'a mut O,
-    pub code: Code<'a>,
+    pub code: CompiledProgram<'a>,
     pub worker: WorkerData,
-    pub flow: Flow,
+    pub flow: FlowCache,
     pub journal: Option<Journal>,
     /// What the model has printed, where that is kept.
     pub output: Option<String>,
     /// A measure of the time spent that is the same on every computer.
     pub work: u64,
     /// The slices of fuel after which a process that never waits is halted.
-    pub patience: u32,
+    pub max_slices: u32,
     /// Why a process was first halted.
     pub gave_up: Option<Diagnostic>,
-    /// The first unsupported construct at which a sweep had to leave a run.
+    /// The first unsupported construct at which a search had to abandon a run.
     pub refused: Option<Box<Diagnostic>>,
     main: MethodId,
+    /// A cache of the method that each call runs on each class.
     methods: FxHashMap<(Pc, ClassId), MethodId>,
     /// Buffers for the running process and for reading guards.
     scratch: Vec<Value>,
-    probe: Thread,
+    guard_thread: Thread,
 }
 
 impl<'a, O: Observer> Machine<'a, O> {
@@ -89,15 +94,13 @@ impl<'a, O: Observer> Machine<'a, O> {
         observer: &'a mut O,
     ) -> Result<Self, Halt> {
         let Some(main) = program.main else {
-            let missing = Diagnostic::error(
-                diagnostic::Code::Usage,
-                "this model has no main block, so nothing runs",
-            );
+            let missing =
+                Diagnostic::error(Code::Usage, "this model has no main block, so nothing runs");
             return Err(Halt::Unsupported(
                 missing.help("add one, or name the file that has it as well").into(),
             ));
         };
-        let code = Code::new(program, O::WATCHES);
+        let code = CompiledProgram::new(program, O::WATCHES);
         let mut worker = WorkerData::default();
         worker.load(&code);
         Ok(Self {
@@ -106,61 +109,71 @@ impl<'a, O: Observer> Machine<'a, O> {
             observer,
             code,
             worker,
-            flow: Flow::default(),
+            flow: FlowCache::default(),
             journal: None,
             output: None,
             work: 0,
-            patience: u32::MAX,
+            max_slices: u32::MAX,
             gave_up: None,
             refused: None,
             main,
             methods: FxHashMap::default(),
             scratch: Vec::new(),
-            probe: Thread::default(),
+            guard_thread: Thread::default(),
         })
     }
 
     /// The state before the first move, which is the main block's.
-    pub fn start(&mut self) -> State<O::State> {
+    pub fn start(&mut self) -> RunState<O::State> {
         self.work += 16;
-        let mut world = World { clock: Value::Int(0), ..World::default() };
-        self.allocate(&mut world, None, None);
-        world.heap_mut(ObjectRef::MAIN).life = Life::Alive;
+        let mut config = Configuration { clock: Value::Int(0), ..Configuration::default() };
+        self.allocate(&mut config, None, None);
+        config.heap_mut(ObjectRef::MAIN).life = Life::Alive;
         for object in self.program.objects.iter() {
-            self.allocate(&mut world, Some(object.class), None);
+            self.allocate(&mut config, Some(object.class), None);
         }
-        let mut main = self.process(&mut world, ObjectRef::MAIN, self.main, [].into_iter());
-        (main.wait, world.objects[0].holder) = (Wait::Paused, Some(main.future));
-        world.processes.push(Rc::new(main));
-        State { world, watch: self.observer.begin() }
+        let mut main = self.process(&mut config, ObjectRef::MAIN, self.main, [].into_iter());
+        (main.wait, config.objects[0].holder) = (Wait::Paused, Some(main.future));
+        config.processes.push(Rc::new(main));
+        RunState { config, observer_state: self.observer.begin() }
     }
 
-    fn allocate(&self, world: &mut World, class: Option<ClassId>, cog: Option<u32>) -> ObjectRef {
-        let owner = ObjectRef { index: world.objects.len() as u32, class };
+    fn allocate(
+        &self,
+        config: &mut Configuration,
+        class: Option<ClassId>,
+        cog: Option<u32>,
+    ) -> ObjectRef {
+        let owner = ObjectRef { index: config.objects.len() as u32, class };
         let count = class.map_or(0, |class| self.program.classes[class].fields.len());
         let fields = smallvec::smallvec![Value::Null; count];
-        let heap = Rc::new(Heap { owner, fields, life: Life::Unborn, digest: Cached::default() });
-        world.objects.push(Object { heap, cog: cog.unwrap_or(owner.index), holder: None });
+        let heap = Rc::new(ObjectHeap {
+            owner,
+            fields,
+            life: Life::Initialising,
+            digest: Cached::default(),
+        });
+        config.objects.push(ObjectState { heap, cog: cog.unwrap_or(owner.index), holder: None });
         owner
     }
 
     fn process(
         &mut self,
-        world: &mut World,
+        config: &mut Configuration,
         object: ObjectRef,
         method: MethodId,
         arguments: impl Iterator<Item = Value>,
-    ) -> Process {
-        let unit = Unit::Method(method);
+    ) -> ProcessState {
+        let unit = CodeUnit::Method(method);
         let routine = self.code.unit(unit);
         let mut stack = Vec::with_capacity(routine.slots as usize);
         stack.extend(arguments);
         stack.resize_with(routine.slots as usize, Value::default);
-        Process {
-            future: world.fresh_future(),
-            cog: world.cog_of(object),
+        ProcessState {
+            future: config.fresh_future(),
+            cog: config.cog_of(object),
             wait: Wait::Start,
-            frames: [Frame {
+            frames: [CallFrame {
                 unit,
                 object,
                 base: 0,
@@ -177,50 +190,50 @@ impl<'a, O: Observer> Machine<'a, O> {
     }
 
     /// Makes a move of an enabled process. After an error the state is of no use.
-    pub fn step(&mut self, state: &mut State<O::State>, step: Move) -> Result<(), Halt> {
-        // Ending a process shifts the others. Whoever chose the move counts the cost of that.
-        self.work += state.world.processes.len() as u64 / 256;
+    pub fn step(&mut self, state: &mut RunState<O::State>, step: Move) -> Result<(), Halt> {
+        // Removing an ended process shifts the later ones, which takes time in a large state.
+        self.work += state.config.processes.len() as u64 / 256;
         turn::take(self, state, step)?;
-        if self.code.survey.has_durations {
-            self.pass_time(&mut state.world);
+        if self.code.summary.has_durations {
+            self.pass_time(&mut state.config);
         }
-        self.find_deadlock(&state.world, step.process)?;
-        self.find_lost_exception(&state.world)
+        self.find_deadlock(&state.config, step.process)?;
+        self.find_lost_exception(&state.config)
     }
 
     /// Judges a state in which nothing is enabled. Without a protocol, being stuck is only a
     /// warning.
-    pub fn finish(&mut self, state: &mut State<O::State>) -> Result<Option<Diagnostic>, Halt> {
-        let world = &state.world;
-        if world.processes.iter().any(|process| process.wait == Wait::Halted) {
+    pub fn finish(&mut self, state: &mut RunState<O::State>) -> Result<Option<Diagnostic>, Halt> {
+        let config = &state.config;
+        if config.processes.iter().any(|process| process.wait == Wait::Halted) {
             return Ok(None);
         }
         if let Some(error) =
-            self.unhandled_exception(world, |_| true).or_else(|| self.final_deadlock(world))
+            self.unhandled_exception(config, |_| true).or_else(|| self.final_deadlock(config))
         {
             return Err(Halt::Wrong(error.into()));
         }
-        if world.processes.is_empty() {
-            self.observer.finished(&mut state.watch)?;
+        if config.processes.is_empty() {
+            self.observer.finished(&mut state.observer_state)?;
             return Ok(None);
         }
-        let stuck = self.stuck(world);
+        let stuck = self.stuck(config);
         if stuck.is_error() { Err(Halt::Wrong(stuck.into())) } else { Ok(Some(stuck)) }
     }
 
-    pub fn point(&mut self, unit: Unit, pc: Pc) -> &Point {
+    pub fn point(&mut self, unit: CodeUnit, pc: Pc) -> &PointFacts {
         self.flow.at(&self.code, unit, pc)
     }
 
-    /// An object goes by its role's name where it has one, and by its class's where it is the only
-    /// one.
-    pub fn name(&self, world: &World, object: ObjectRef) -> String {
+    /// An object's name in messages: its role's if it has one, or its class's if it is the only
+    /// object of that class.
+    pub fn name(&self, config: &Configuration, object: ObjectRef) -> String {
         let origin = self.journal.as_ref().and_then(|journal| journal.origin(object));
-        let roles = self.protocol.iter().flat_map(|protocol| protocol.roles.iter());
-        if let Some(role) = roles.into_iter().find(|role| Some(role.player) == origin) {
+        let mut roles = self.protocol.iter().flat_map(|protocol| protocol.roles.iter());
+        if let Some(role) = roles.find(|role| Some(role.player) == origin) {
             return role.name.to_string();
         }
-        let peers = world.objects.iter().filter(|other| other.heap.owner.class == object.class);
+        let peers = config.objects.iter().filter(|other| other.heap.owner.class == object.class);
         match (object.class, origin) {
             (Some(class), Some(Player::Created(_))) if peers.take(2).count() == 1 => {
                 self.program.classes[class].name.to_string()
@@ -229,13 +242,13 @@ impl<'a, O: Observer> Machine<'a, O> {
         }
     }
 
-    /// As in `B.open`.
-    fn process_name(&self, world: &World, process: &Process) -> String {
+    /// A process's name in messages, as in `B.open`.
+    fn process_name(&self, config: &Configuration, process: &ProcessState) -> String {
         match process.frames[0] {
-            Frame { object, unit: Unit::Method(method), .. } if object.class.is_some() => {
-                format!("{}.{}", self.name(world, object), self.program.methods[method].name)
+            CallFrame { object, unit: CodeUnit::Method(method), .. } if object.class.is_some() => {
+                format!("{}.{}", self.name(config, object), self.program.methods[method].name)
             }
-            Frame { object, .. } => self.name(world, object),
+            CallFrame { object, .. } => self.name(config, object),
         }
     }
 }

@@ -6,38 +6,41 @@ use std::rc::Rc;
 use dashu::rational::RBig;
 use smallvec::SmallVec;
 
-use crate::interpreter::code::{Pc, Unit};
-use crate::interpreter::fault::Fault;
+use crate::interpreter::code::{CodeUnit, Pc};
+use crate::interpreter::fault::RuntimeFault;
 use crate::interpreter::thread::Thread;
 use crate::interpreter::value::{FutureRef, ObjectRef, Value};
 use crate::model::Player;
 
 #[derive(Clone)]
-pub struct State<W> {
-    pub world: World,
-    /// The observer's part.
-    pub watch: W,
+pub struct RunState<W> {
+    pub config: Configuration,
+    /// What the observer remembers of the run.
+    pub observer_state: W,
 }
 
+/// The objects, processes and resolved futures of a run.
 #[derive(Clone, Default)]
-pub struct World {
-    /// By `ObjectRef::index`.
-    pub objects: Vec<Object>,
-    /// Sorted by future. A future is resolved once it has no process here.
-    pub processes: Vec<Rc<Process>>,
-    /// Sorted. A resolved future that is not here holds `Unit`, or can no longer be read.
+pub struct Configuration {
+    /// The objects, indexed by `ObjectRef::index`.
+    pub objects: Vec<ObjectState>,
+    /// The processes that have not ended, sorted by future. A future is resolved once it has no
+    /// process here.
+    pub processes: Vec<Rc<ProcessState>>,
+    /// The results, sorted by future. A resolved future that is not here holds unit, or can no
+    /// longer be read.
     pub results: Vec<(FutureRef, Resolution)>,
     pub next_future: u32,
     /// How many of the processes wait on a guard that can change.
-    pub watchful: u32,
+    pub changeable_guards: u32,
     /// How many of the results are exceptions that nobody has dealt with.
     pub unhandled: u32,
     pub clock: Value,
 }
 
 #[derive(Clone)]
-pub struct Object {
-    pub heap: Rc<Heap>,
+pub struct ObjectState {
+    pub heap: Rc<ObjectHeap>,
     /// The index of the first object of its cog.
     pub cog: u32,
     /// For the first object of a cog: the process that has the cog.
@@ -45,7 +48,7 @@ pub struct Object {
 }
 
 #[derive(Clone)]
-pub struct Heap {
+pub struct ObjectHeap {
     pub owner: ObjectRef,
     pub fields: SmallVec<[Value; 4]>,
     pub life: Life,
@@ -54,25 +57,25 @@ pub struct Heap {
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Life {
-    /// Its init block has not ended, so its cog starts nothing.
-    Unborn,
+    /// The object's init block has not ended, so its cog starts nothing.
+    Initialising,
     Alive,
     Dead,
 }
 
 #[derive(Clone)]
-pub struct Process {
+pub struct ProcessState {
     pub future: FutureRef,
     pub cog: u32,
     pub wait: Wait,
     /// The methods and init blocks that it is in, outermost first.
-    pub frames: SmallVec<[Frame; 1]>,
+    pub frames: SmallVec<[CallFrame; 1]>,
     pub thread: Thread,
     pub timing: Option<Box<Timing>>,
     /// How often it has run out of fuel since it last waited.
     pub slices: u32,
     /// Where its latest exception came from.
-    pub origin: Option<Rc<Origin>>,
+    pub origin: Option<Rc<ExceptionOrigin>>,
     pub digest: Cached,
 }
 
@@ -87,15 +90,15 @@ pub enum Wait {
     },
     Get(FutureRef),
     Duration,
-    /// For a number below this bound.
+    /// The process stands at a `random` with this bound.
     Random(u64),
-    /// It has run for long, and other cogs get a turn.
+    /// The process has used up its slice of fuel, so that other cogs get a turn.
     Paused,
-    /// It has hit a limit of Absolve's and never goes on.
+    /// The process has hit a limit of Absolve's and never goes on.
     Halted,
 }
 
-/// Spans of time from now.
+/// A process's timer and deadline, as durations from now.
 #[derive(Clone, Default)]
 pub struct Timing {
     /// The earliest and the latest moment to wake up.
@@ -104,8 +107,8 @@ pub struct Timing {
 }
 
 #[derive(Clone, Copy)]
-pub struct Frame {
-    pub unit: Unit,
+pub struct CallFrame {
+    pub unit: CodeUnit,
     pub object: ObjectRef,
     pub base: u32,
     /// Where the frame below goes on.
@@ -117,36 +120,37 @@ pub struct Frame {
 pub enum FrameKind {
     /// The method of an asynchronous call.
     Root,
-    /// `this.m()`
+    /// A synchronous call on `this`, which is no event.
     Helper,
     /// `o.m()` within the cog, which observers see as a process with this future.
-    Guest(FutureRef),
+    SyncCall(FutureRef),
     Init(Player),
 }
 
 #[derive(Clone)]
 pub enum Resolution {
     Value(Value),
-    Thrown { exception: Value, origin: Rc<Origin>, handled: bool },
+    Thrown { exception: Value, origin: Rc<ExceptionOrigin>, handled: bool },
 }
 
 /// Where an exception was first thrown.
-pub struct Origin {
+pub struct ExceptionOrigin {
     /// The fault, with the value that no pattern matched. `None` for a `throw`.
-    pub fault: Option<(Fault, Value)>,
+    pub fault: Option<(RuntimeFault, Value)>,
     /// The op that threw, then the calls that led to it.
-    pub trail: SmallVec<[Pc; 2]>,
+    pub backtrace: SmallVec<[Pc; 2]>,
 }
 
-/// A heap or a process as the explorer sees it.
+/// A heap or a process as the explorer's keys hold it.
 pub struct Digest {
-    /// The same for two that differ only in dead variables and in the names of futures.
+    /// An id that is the same for two that differ only in dead variables and in the names of
+    /// futures.
     pub shape: u32,
     /// The futures that it holds, in the order in which the shape has them.
     pub futures: SmallVec<[FutureRef; 3]>,
 }
 
-/// A clone is about to be changed, so it starts empty.
+/// A cached digest. A clone starts empty, since a heap or a process is cloned only to be changed.
 #[derive(Default)]
 pub struct Cached(pub OnceCell<Digest>);
 
@@ -156,17 +160,22 @@ impl Clone for Cached {
     }
 }
 
-impl Process {
-    pub fn frame(&self) -> Frame {
+impl ProcessState {
+    pub fn frame(&self) -> CallFrame {
         self.frames[self.frames.len() - 1]
     }
 
-    /// Whether it has its cog.
+    /// Whether the process holds its cog.
     pub fn is_running(&self) -> bool {
         !matches!(self.wait, Wait::Start | Wait::Guard { .. })
     }
 
-    pub fn is_watchful(&self) -> bool {
+    /// Whether the process can become enabled while its cog stands still.
+    pub fn may_run(&self) -> bool {
+        !matches!(self.wait, Wait::Guard { holds: false, .. })
+    }
+
+    pub fn has_changeable_guard(&self) -> bool {
         matches!(self.wait, Wait::Guard { can_change: true, .. })
     }
 
@@ -184,19 +193,19 @@ impl Process {
     }
 
     /// Each frame with the point where it goes on.
-    pub fn points(&self) -> impl Iterator<Item = (Frame, Pc)> {
+    pub fn points(&self) -> impl Iterator<Item = (CallFrame, Pc)> {
         let points =
             self.frames[1..].iter().map(|above| above.resume).chain([self.thread.method_pc()]);
         self.frames.iter().copied().zip(points)
     }
 }
 
-impl World {
+impl Configuration {
     pub fn position(&self, future: FutureRef) -> Option<usize> {
         self.processes.binary_search_by_key(&future, |process| process.future).ok()
     }
 
-    pub fn process(&self, future: FutureRef) -> Option<&Process> {
+    pub fn process(&self, future: FutureRef) -> Option<&ProcessState> {
         Some(&self.processes[self.position(future)?])
     }
 
@@ -208,17 +217,17 @@ impl World {
         Some(&self.results[self.result_position(future).ok()?].1)
     }
 
-    pub fn heap(&self, object: ObjectRef) -> &Heap {
+    pub fn heap(&self, object: ObjectRef) -> &ObjectHeap {
         &self.objects[object.index as usize].heap
     }
 
-    pub fn heap_mut(&mut self, object: ObjectRef) -> &mut Heap {
+    pub fn heap_mut(&mut self, object: ObjectRef) -> &mut ObjectHeap {
         let heap = Rc::make_mut(&mut self.objects[object.index as usize].heap);
         heap.digest.0.take();
         heap
     }
 
-    pub fn process_mut(&mut self, position: usize) -> &mut Process {
+    pub fn process_mut(&mut self, position: usize) -> &mut ProcessState {
         let process = Rc::make_mut(&mut self.processes[position]);
         process.digest.0.take();
         process
@@ -233,7 +242,7 @@ impl World {
         FutureRef(self.next_future - 1)
     }
 
-    pub fn is_enabled(&self, process: &Process) -> bool {
+    pub fn is_enabled(&self, process: &ProcessState) -> bool {
         let is_over = || {
             process.timer().is_none()
                 && process.awaited().iter().all(|&f| self.position(f).is_none())
@@ -247,15 +256,15 @@ impl World {
         };
         let cog = &self.objects[process.cog as usize];
         cog.holder.is_none()
-            && cog.heap.life != Life::Unborn
+            && cog.heap.life != Life::Initialising
             && (holds && is_over() || self.first_dead_frame(process).is_some())
     }
 
-    pub fn first_dead_frame(&self, process: &Process) -> Option<usize> {
+    pub fn first_dead_frame(&self, process: &ProcessState) -> Option<usize> {
         process.frames.iter().position(|frame| self.heap(frame.object).life == Life::Dead)
     }
 
-    pub fn enabled(&self) -> impl Iterator<Item = &Process> {
+    pub fn enabled(&self) -> impl Iterator<Item = &ProcessState> {
         self.processes.iter().map(|process| &**process).filter(|process| self.is_enabled(process))
     }
 
@@ -264,9 +273,10 @@ impl World {
         self.processes.len() as u64 / 2
     }
 
-    /// Each enabled process is equally likely. Adds to `work` if it has to look at all of them.
-    pub fn random_enabled(&self, dice: &mut fastrand::Rng, work: &mut u64) -> Option<&Process> {
-        let mut below = |count: usize| dice.u32(..count.max(1) as u32) as usize;
+    /// Picks an enabled process, each equally likely. Adds to `work` if it has to look at all of
+    /// them.
+    pub fn random_enabled(&self, rng: &mut fastrand::Rng, work: &mut u64) -> Option<&ProcessState> {
+        let mut below = |count: usize| rng.u32(..count.max(1) as u32) as usize;
         let mut guesses = (0..8).filter_map(|_| self.processes.get(below(self.processes.len())));
         let lucky = guesses.find(|process| self.is_enabled(process)).map(|process| &**process);
         lucky.or_else(|| {

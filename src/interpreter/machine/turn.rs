@@ -2,22 +2,27 @@
 
 use std::rc::Rc;
 
-use super::*;
+use super::{
+    CALLS_PER_MOVE, Cached, Code, CodeUnit, Configuration, Diagnostic, FrameKind, FutureRef, Halt,
+    Life, Machine, Move, ObjectRef, Objection, Observer, Player, ProcessState, Resolution,
+    RunState, SLICE, Thread, Value, Wait,
+};
 use crate::ids::Id;
-use crate::interpreter::code::{Action, Op};
-use crate::interpreter::fault::{Fault, Trouble};
-use crate::interpreter::observer::{Event, EventKind, View};
-use crate::interpreter::thread::{Context, Stop};
+use crate::interpreter::code::{Opcode, ProcessOp};
+use crate::interpreter::fault::{EvalError, RuntimeFault};
+use crate::interpreter::journal::EntryKind;
+use crate::interpreter::observer::{ActorView, Event, EventKind};
+use crate::interpreter::thread::{ProcessContext, ThreadStop};
 use crate::model::Scope;
 use crate::source::Span;
 
 pub(super) struct Turn<'t, 'a, O: Observer> {
     pub machine: &'t mut Machine<'a, O>,
-    pub world: &'t mut World,
-    pub watch: &'t mut O::State,
-    /// A copy to work on. The world has the process as it was, so that its future stays
+    pub config: &'t mut Configuration,
+    pub observer_state: &'t mut O::State,
+    /// A working copy of the process. The configuration keeps the old one, so that its future stays
     /// unresolved.
-    pub process: &'t mut Process,
+    pub process: &'t mut ProcessState,
     pub fuel: i64,
     pub calls: u32,
     pub wrote_fields: bool,
@@ -30,24 +35,24 @@ pub(super) enum Next {
     End(Resolution),
 }
 
-pub(super) type Progress = Result<Next, Halt>;
+pub(super) type TurnResult = Result<Next, Halt>;
 
 pub(super) fn take<O: Observer>(
     machine: &mut Machine<O>,
-    state: &mut State<O::State>,
+    state: &mut RunState<O::State>,
     step: Move,
 ) -> Result<(), Halt> {
-    let State { world, watch } = state;
-    let Some(position) = world.position(step.process) else { return Ok(()) };
+    let RunState { config, observer_state } = state;
+    let Some(position) = config.position(step.process) else { return Ok(()) };
     let mut process =
-        check_out(&mut world.processes[position], std::mem::take(&mut machine.scratch));
+        working_copy(&mut config.processes[position], std::mem::take(&mut machine.scratch));
     let cog = process.cog as usize;
-    world.watchful -= u32::from(process.is_watchful());
-    world.objects[cog].holder = Some(process.future);
+    config.changeable_guards -= u32::from(process.has_changeable_guard());
+    config.objects[cog].holder = Some(process.future);
     let mut turn = Turn {
         machine,
-        world,
-        watch,
+        config,
+        observer_state,
         process: &mut process,
         fuel: SLICE,
         calls: 0,
@@ -58,34 +63,35 @@ pub(super) fn take<O: Observer>(
     machine.work += (SLICE - turn.fuel.max(0)) as u64 / 4 + 4;
     match next? {
         Next::End(resolution) => {
-            world.objects[cog].holder = None;
-            world.processes.remove(position);
-            world.resolve(process.future, resolution);
+            config.objects[cog].holder = None;
+            config.processes.remove(position);
+            config.resolve(process.future, resolution);
             machine.scratch = process.thread.stack;
         }
         next => {
             process.wait = if let Next::Wait(wait) = next { wait } else { Wait::Paused };
-            world.objects[cog].holder = process.is_running().then_some(process.future);
-            world.watchful += u32::from(process.is_watchful());
+            config.objects[cog].holder = process.is_running().then_some(process.future);
+            config.changeable_guards += u32::from(process.has_changeable_guard());
             if process.wait != Wait::Paused {
                 process.slices = 0;
                 let compact = process.thread.stack.drain(..).collect();
                 machine.scratch = std::mem::replace(&mut process.thread.stack, compact);
             }
-            match Rc::get_mut(&mut world.processes[position]) {
+            match Rc::get_mut(&mut config.processes[position]) {
                 Some(own) => *own = process,
-                None => world.processes[position] = Rc::new(process),
+                None => config.processes[position] = Rc::new(process),
             }
         }
     }
-    if wrote_fields && world.watchful > 0 {
-        machine.review_guards(world, Some(cog as u32));
+    if wrote_fields && config.changeable_guards > 0 {
+        machine.review_guards(config, Some(cog as u32));
     }
     Ok(())
 }
 
-/// Takes the stack of a process that no other state shares, and copies it otherwise.
-fn check_out(stored: &mut Rc<Process>, mut stack: Vec<Value>) -> Process {
+/// Makes the working copy of a process. It takes the stack if no other state shares the process,
+/// and copies it otherwise.
+fn working_copy(stored: &mut Rc<ProcessState>, mut stack: Vec<Value>) -> ProcessState {
     stack.clear();
     let callers = match Rc::get_mut(stored) {
         Some(own) if own.wait == Wait::Paused => {
@@ -101,7 +107,7 @@ fn check_out(stored: &mut Rc<Process>, mut stack: Vec<Value>) -> Process {
             stored.thread.callers.clone()
         }
     };
-    Process {
+    ProcessState {
         thread: Thread { stack, callers, ..stored.thread },
         wait: stored.wait.clone(),
         frames: stored.frames.clone(),
@@ -112,16 +118,16 @@ fn check_out(stored: &mut Rc<Process>, mut stack: Vec<Value>) -> Process {
     }
 }
 
-impl World {
+impl Configuration {
     pub(super) fn context<'w>(
         &'w self,
-        process: &Process,
+        process: &ProcessState,
         deadline: Option<&'w Value>,
-    ) -> Context<'w> {
+    ) -> ProcessContext<'w> {
         let this = process.frame().object;
         let heap = &self.heap(this).fields;
         let clock = Some(&self.clock);
-        Context { heap, this, destiny: process.future, clock, deadline, stop_between: false }
+        ProcessContext { heap, this, destiny: process.future, clock, deadline, stop_between: false }
     }
 
     fn resolve(&mut self, future: FutureRef, resolution: Resolution) {
@@ -136,16 +142,18 @@ impl World {
 }
 
 impl<'a, O: Observer> Turn<'_, 'a, O> {
-    fn run(&mut self, draw: Option<u64>) -> Progress {
+    fn run(&mut self, draw: Option<u64>) -> TurnResult {
         let root = self.process.frames[0];
         match self.process.wait {
-            Wait::Start | Wait::Guard { .. } if self.world.heap(root.object).life == Life::Dead => {
+            Wait::Start | Wait::Guard { .. }
+                if self.config.heap(root.object).life == Life::Dead =>
+            {
                 return Ok(self.die_with_object());
             }
             Wait::Start => self.started()?,
             Wait::Guard { .. } => {
                 self.emit(self.span(), |_| EventKind::Resume)?;
-                match self.leave_dead_guests()? {
+                match self.unwind_dead_frames()? {
                     Next::Continue => {}
                     next => return Ok(next),
                 }
@@ -159,15 +167,15 @@ impl<'a, O: Observer> Turn<'_, 'a, O> {
         }
         loop {
             let deadline = self.process.timing.as_ref().and_then(|timing| timing.deadline.clone());
-            let mut context = self.world.context(self.process, deadline.as_ref());
-            context.stop_between =
-                O::WATCHES && self.machine.observer.wants_between(self.watch, context.this);
+            let mut context = self.config.context(self.process, deadline.as_ref());
+            context.stop_between = O::WATCHES
+                && self.machine.observer.wants_between(self.observer_state, context.this);
             let Machine { code, worker, .. } = self.machine;
             let next = match self.process.thread.run(code, worker, &context, &mut self.fuel) {
-                Stop::Act(action) => self.act(action)?,
-                Stop::Between => self.between()?,
-                Stop::Print { newline } => self.print(newline),
-                Stop::Random => {
+                ThreadStop::Act(action) => self.act(action)?,
+                ThreadStop::Between => self.between()?,
+                ThreadStop::Print { newline } => self.print(newline),
+                ThreadStop::Random => {
                     let bound = self
                         .process
                         .thread
@@ -176,8 +184,8 @@ impl<'a, O: Observer> Turn<'_, 'a, O> {
                         .and_then(|bound| bound.trunc().try_into().ok());
                     Next::Wait(Wait::Random(bound.unwrap_or(u64::MAX)))
                 }
-                Stop::OutOfFuel | Stop::Returned => self.pause(),
-                Stop::Trouble(trouble) => self.trouble(trouble)?,
+                ThreadStop::OutOfFuel | ThreadStop::Returned => self.pause(),
+                ThreadStop::Error(error) => self.on_error(error)?,
             };
             if !matches!(next, Next::Continue) {
                 return Ok(next);
@@ -185,54 +193,54 @@ impl<'a, O: Observer> Turn<'_, 'a, O> {
         }
     }
 
-    fn act(&mut self, action: Action<'a>) -> Progress {
+    fn act(&mut self, action: ProcessOp<'a>) -> TurnResult {
         match action {
-            Action::SetField(field) => {
+            ProcessOp::SetField(field) => {
                 let object = self.process.frame().object;
                 let value = self.process.thread.pop();
-                self.world.heap_mut(object).fields[field.index()] = value;
+                self.config.heap_mut(object).fields[field.index()] = value;
                 self.wrote_fields = true;
                 Ok(Next::Continue)
             }
-            Action::Call(call) => self.call(call, false),
-            Action::SyncCall(call) => self.call(call, true),
-            Action::Get => self.get(),
-            Action::New { site, class, local } => self.create(site, class, local),
-            Action::Initialise(object) => {
+            ProcessOp::Call(call) => self.call(call, false),
+            ProcessOp::SyncCall(call) => self.call(call, true),
+            ProcessOp::Get => self.get(),
+            ProcessOp::New { site, class, local } => self.create(site, class, local),
+            ProcessOp::Initialise(object) => {
                 let kind = FrameKind::Init(Player::Object(object));
                 self.initialise(ObjectRef::declared(self.machine.program, object), kind)
             }
-            Action::BeginMain => {
+            ProcessOp::BeginMain => {
                 self.created(Player::Main, ObjectRef::MAIN)?;
                 self.started().map(|()| Next::Continue)
             }
-            Action::Return => self.leave(),
-            Action::Await { durations, only_futures } => self.suspend(durations, only_futures),
-            Action::GuardFuture if !matches!(self.process.thread.top(), Value::Future(_)) => {
-                self.fail(Fault::NullFuture)
+            ProcessOp::Return => self.leave(),
+            ProcessOp::Await { durations, only_futures } => self.suspend(durations, only_futures),
+            ProcessOp::GuardFuture if !matches!(self.process.thread.top(), Value::Future(_)) => {
+                self.fail(RuntimeFault::NullFuture)
             }
             // Only a guard that could not be read while its process was suspended is false after it
             // has resumed.
-            Action::GuardCondition if !self.process.thread.top().is_true() => {
+            ProcessOp::GuardCondition if !self.process.thread.top().is_true() => {
                 Err(self.unsupported("a guard that draws a number or computes this long"))
             }
-            Action::GuardFuture | Action::GuardCondition => {
+            ProcessOp::GuardFuture | ProcessOp::GuardCondition => {
                 self.process.thread.pop();
                 Ok(Next::Continue)
             }
-            Action::GuardEnd => Ok(Next::Continue),
-            Action::Duration => Ok(self.block_for_duration()),
-            Action::Throw => self.throw(),
-            Action::Rethrow => {
+            ProcessOp::GuardEnd => Ok(Next::Continue),
+            ProcessOp::Duration => Ok(self.block_for_duration()),
+            ProcessOp::Throw => self.throw(),
+            ProcessOp::Rethrow => {
                 let exception = self.process.thread.pop();
                 self.unwind(exception)
             }
-            Action::Die => self.die(),
-            Action::Recovered(matched) => self.recovered(matched),
-            Action::Unsupported(what) if what.contains(' ') || what.contains('`') => {
+            ProcessOp::Die => self.die(),
+            ProcessOp::Recovered(matched) => self.recovered(matched),
+            ProcessOp::Unsupported(what) if what.contains(' ') || what.contains('`') => {
                 Err(self.unsupported(what))
             }
-            Action::Unsupported(function) => Err(self.unsupported(&format!("`{function}`"))),
+            ProcessOp::Unsupported(function) => Err(self.unsupported(&format!("`{function}`"))),
         }
     }
 
@@ -248,27 +256,26 @@ impl<'a, O: Observer> Turn<'_, 'a, O> {
     pub fn pause(&mut self) -> Next {
         self.process.slices =
             if self.calls >= CALLS_PER_MOVE { 0 } else { self.process.slices.saturating_add(1) };
-        if self.process.slices <= self.machine.patience {
+        if self.process.slices <= self.machine.max_slices {
             return Next::Wait(Wait::Paused);
         }
-        // As if the op that is due had begun, which is where `trail` looks.
+        // `backtrace` looks at the op before `pc`, so step past the op that is due.
         self.process.thread.pc += 1;
         self.give_up("it computes on and on without waiting or ending")
     }
 
-    pub fn trouble(&mut self, trouble: Trouble) -> Progress {
-        match trouble {
-            Trouble::Fault(fault) => self.fail(fault),
-            Trouble::TooLarge(what) => Ok(self.give_up(what)),
-            Trouble::Unsupported(what) => Err(self.unsupported(what)),
+    pub fn on_error(&mut self, error: EvalError) -> TurnResult {
+        match error {
+            EvalError::Fault(fault) => self.fail(fault),
+            EvalError::TooLarge(what) => Ok(self.give_up(what)),
+            EvalError::Unsupported(what) => Err(self.unsupported(what)),
         }
     }
 
     fn give_up(&mut self, reason: &str) -> Next {
-        let name = self.machine.process_name(self.world, self.process);
-        let limit =
-            Diagnostic::error(diagnostic::Code::Limit, format!("gave up on `{name}`: {reason}"));
-        let limit = self.machine.blame(limit, &self.trail(), "it had come this far");
+        let name = self.machine.process_name(self.config, self.process);
+        let limit = Diagnostic::error(Code::Limit, format!("gave up on `{name}`: {reason}"));
+        let limit = self.machine.blame(limit, &self.backtrace(), "it had come this far");
         self.machine
             .gave_up
             .get_or_insert(limit.help("check that this loop or recursion comes to an end"));
@@ -277,9 +284,8 @@ impl<'a, O: Observer> Turn<'_, 'a, O> {
     }
 
     pub fn unsupported(&self, what: &str) -> Halt {
-        let refusal =
-            Diagnostic::error(diagnostic::Code::Unsupported, format!("Absolve cannot run {what}"));
-        let refusal = self.machine.blame(refusal, &self.trail(), "a run gets here");
+        let refusal = Diagnostic::error(Code::Unsupported, format!("Absolve cannot run {what}"));
+        let refusal = self.machine.blame(refusal, &self.backtrace(), "a run gets here");
         Halt::Unsupported(
             refusal.help("replace it with plain ABS; `absolve typecheck` takes it as it is").into(),
         )
@@ -290,7 +296,7 @@ impl<'a, O: Observer> Turn<'_, 'a, O> {
         self.machine.code.site(self.process.thread.pc - 1).span
     }
 
-    pub fn next_op(&self) -> Op<'a> {
+    pub fn next_op(&self) -> Opcode<'a> {
         self.machine.code.op(self.process.thread.pc)
     }
 
@@ -312,29 +318,31 @@ impl<'a, O: Observer> Turn<'_, 'a, O> {
         let frame = self.process.frames[self.own_frame()];
         (
             frame.object,
-            if let FrameKind::Guest(future) = frame.kind { future } else { self.process.future },
+            if let FrameKind::SyncCall(future) = frame.kind { future } else { self.process.future },
         )
     }
 
     fn show(
         &mut self,
         scope: Scope,
-        look: impl FnOnce(&mut O, &mut O::State, &View) -> Result<(), Objection>,
+        look: impl FnOnce(&mut O, &mut O::State, &ActorView) -> Result<(), Objection>,
     ) -> Result<(), Objection> {
         let frame = self.process.frames[self.own_frame()];
         let locals = &self.process.thread.stack[frame.base as usize..];
-        let view = View {
-            heap: &self.world.heap(frame.object).fields,
-            method: if let Unit::Method(method) = frame.unit { Some(method) } else { None },
+        let view = ActorView {
+            heap: &self.config.heap(frame.object).fields,
+            method: if let CodeUnit::Method(method) = frame.unit { Some(method) } else { None },
             locals: &locals[..frame.unit.body(self.machine.program).locals.len().min(locals.len())],
             scope,
         };
-        look(self.machine.observer, self.watch, &view)
+        look(self.machine.observer, self.observer_state, &view)
     }
 
-    fn between(&mut self) -> Progress {
+    fn between(&mut self) -> TurnResult {
         let object = self.process.frame().object;
-        self.show(self.own_scope(), |observer, watch, view| observer.between(watch, object, view))?;
+        self.show(self.own_scope(), |observer, observer_state, view| {
+            observer.between(observer_state, object, view)
+        })?;
         Ok(Next::Continue)
     }
 
@@ -352,10 +360,12 @@ impl<'a, O: Observer> Turn<'_, 'a, O> {
         let event = Event { object, process, span, kind };
         self.machine.work += if O::WATCHES { 12 } else { 2 };
         if let Some(journal) = &mut self.machine.journal {
-            journal.event(&event, &self.world.heap(object).fields);
+            journal.event(&event, &self.config.heap(object).fields);
         }
         if O::WATCHES {
-            self.show(scope, |observer, watch, view| observer.event(watch, &event, view))?;
+            self.show(scope, |observer, observer_state, view| {
+                observer.event(observer_state, &event, view)
+            })?;
             self.machine.work += self.machine.observer.take_work();
         }
         Ok(())
@@ -367,16 +377,22 @@ impl<'a, O: Observer> Turn<'_, 'a, O> {
             return;
         }
         let (object, process) = self.actor();
-        let span = self.machine.user_span(&self.trail());
+        let span = self.machine.user_span(&self.backtrace());
         if let Some(journal) = &mut self.machine.journal {
-            journal.note(object, process, span, kind, text(), &self.world.heap(object).fields);
+            journal.add(
+                object,
+                process,
+                span,
+                EntryKind::Note(kind, text()),
+                &self.config.heap(object).fields,
+            );
         }
     }
 
-    /// The innermost frame has just been made.
+    /// Emits the start of the method whose frame has just been pushed.
     pub fn started(&mut self) -> Result<(), Halt> {
         let frame = self.process.frame();
-        let (Unit::Method(id), true) = (frame.unit, self.is_watched()) else {
+        let (CodeUnit::Method(id), true) = (frame.unit, self.is_watched()) else {
             return Ok(());
         };
         let method = &self.machine.program.methods[id];
@@ -391,10 +407,10 @@ impl<'a, O: Observer> Turn<'_, 'a, O> {
             journal.created(object, origin);
         }
         Ok(self.machine.observer.created(
-            self.watch,
+            self.observer_state,
             origin,
             object,
-            &self.world.heap(object).fields,
+            &self.config.heap(object).fields,
         )?)
     }
 }

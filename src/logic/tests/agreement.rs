@@ -17,13 +17,13 @@ struct Concrete<'a> {
 
 impl Concrete<'_> {
     fn evaluate(&mut self, expr: &Expr, bound: &[(LocalId, Value)]) -> Option<Value> {
-        let outcome = interpreter::Evaluator::new(self.program).evaluate(expr, bound, self);
+        let outcome = interpreter::FormulaEvaluator::new(self.program).evaluate(expr, bound, self);
         assert_ne!(outcome, Err(Undefined::Undecided));
         outcome.ok()
     }
 }
 
-impl interpreter::Environment for Concrete<'_> {
+impl interpreter::FormulaEnvironment for Concrete<'_> {
     fn state(&mut self, state: &State, _: &Type, _: bool) -> Option<Value> {
         let State::Variable { name, .. } = state else { return None };
         Some(self.values[VARIABLES.iter().position(|variable| variable.1 == &**name)?].clone())

@@ -3,7 +3,7 @@
 use super::{Kind, Position};
 use crate::interpreter::{EventKind, FutureRef, ObjectRef, Value};
 use crate::model::{Name, Program, RoleId};
-use crate::monitor::conditions::{Conditions, Scene};
+use crate::monitor::conditions::{ConditionChecker, FormulaContext};
 use crate::monitor::matching::place_of;
 use crate::protocol::constraint::{Atom, Condition, Constraint, Pattern, Range, Term, Variable};
 
@@ -24,24 +24,24 @@ fn subsets(of: Set) -> Vec<Set> {
     })
 }
 
-pub struct Evaluator<'a> {
+pub struct ConstraintEvaluator<'a> {
     program: &'a Program,
-    conditions: Conditions<'a>,
+    conditions: ConditionChecker<'a>,
     players: &'a [Option<ObjectRef>],
     trace: &'a [Position],
     /// By variable: a position, a future's number or a set.
     values: Vec<Set>,
 }
 
-impl<'a> Evaluator<'a> {
+impl<'a> ConstraintEvaluator<'a> {
     pub fn new(
         program: &'a Program,
-        conditions: Conditions<'a>,
+        conditions: ConditionChecker<'a>,
         players: &'a [Option<ObjectRef>],
         trace: &'a [Position],
     ) -> Self {
         assert!(trace.len() <= Set::BITS as usize);
-        Evaluator { program, conditions, players, trace, values: Vec::new() }
+        ConstraintEvaluator { program, conditions, players, trace, values: Vec::new() }
     }
 
     pub fn is_model(&mut self, constraint: &'a Constraint) -> bool {
@@ -248,7 +248,7 @@ impl<'a> Evaluator<'a> {
             (Pattern::Read { role, future }, EventKind::Read { future: read, .. }) => {
                 self.plays(position, role) && *read == self.future(&future)
             }
-            (Pattern::Await { role, future }, EventKind::Await { futures, .. }) => {
+            (Pattern::Await { role, future }, EventKind::Await { futures }) => {
                 self.plays(position, role) && *futures == [self.future(&future)]
             }
             (Pattern::Resume { role }, EventKind::Resume) => self.plays(position, role),
@@ -259,19 +259,19 @@ impl<'a> Evaluator<'a> {
     fn value(&mut self, index: usize, is_ending: bool, condition: &'a Condition) -> Option<Value> {
         let position = &self.trace[index];
         let role = self.players.iter().position(|&player| player == Some(position.object))?;
-        let mut scene = Scene::new(RoleId::from(role), self.players, position.view());
+        let mut context = FormulaContext::new(RoleId::from(role), self.players, position.view());
         match position.event() {
             Some(EventKind::Call { arguments, .. } | EventKind::Start { arguments, .. }) => {
-                scene.arguments = arguments
+                context.arguments = arguments
             }
             Some(EventKind::End { result }) if is_ending => {
                 let start = &self.trace[self
                     .find(position.process(), |event| matches!(event, EventKind::Start { .. }))?];
                 let EventKind::Start { arguments, .. } = start.event()? else { return None };
-                scene = Scene {
+                context = FormulaContext {
                     old_heap: &start.heap,
                     result: result.as_ref().ok(),
-                    ..scene.with_parameters(arguments)
+                    ..context.with_parameters(arguments)
                 };
             }
             _ => {}
@@ -281,6 +281,6 @@ impl<'a> Evaluator<'a> {
         let mut named = |name: &Name| {
             futures.iter().find(|(other, _)| *other == name).map(|&(_, future)| future)
         };
-        self.conditions.value(&condition.formula, &scene, &mut named).ok()
+        self.conditions.value(&condition.formula, &context, &mut named).ok()
     }
 }

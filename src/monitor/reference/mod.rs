@@ -6,12 +6,12 @@ mod traces;
 
 use std::collections::BTreeMap;
 
-use self::evaluator::Evaluator;
+use self::evaluator::ConstraintEvaluator;
 use super::Monitor;
-use super::conditions::Conditions;
+use super::conditions::ConditionChecker;
 use crate::diagnostic::Code;
 use crate::interpreter::{
-    Event, EventKind, FutureRef, Judgement, ObjectRef, Objection, Observer, Value, View,
+    ActorView, Event, EventKind, FutureRef, Judgement, ObjectRef, Objection, Observer, Value,
 };
 use crate::model::{Expr, LocalId, MethodId, Player, load_text};
 use crate::protocol::constraint::translate;
@@ -51,9 +51,9 @@ impl Position {
         if let EventKind::Call { future, .. } = self.event()? { Some(*future) } else { None }
     }
 
-    fn view(&self) -> View<'_> {
+    fn view(&self) -> ActorView<'_> {
         let scope = self.locals.len().checked_sub(1).map(LocalId::from);
-        View { heap: &self.heap, method: self.method, locals: &self.locals, scope }
+        ActorView { heap: &self.heap, method: self.method, locals: &self.locals, scope }
     }
 }
 
@@ -113,9 +113,9 @@ fn compare(seeds: std::ops::Range<u64>, most_actions: usize) -> BTreeMap<Option<
                 Err(Objection::Violation(error) | Objection::Undecided(error)) => Some(error.code),
             };
             let mut undecided = |_: &Expr| None;
-            let mut evaluator = Evaluator::new(
+            let mut evaluator = ConstraintEvaluator::new(
                 program,
-                Conditions::new(program, protocol, &mut undecided),
+                ConditionChecker::new(program, protocol, &mut undecided),
                 &players,
                 &trace,
             );

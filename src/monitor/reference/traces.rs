@@ -11,7 +11,7 @@ use crate::model::*;
 
 /// Processes are named by their index.
 #[derive(Clone, Copy)]
-enum Action {
+enum PlannedAction {
     Call(usize),
     Read(usize),
     /// With the last process that is to start before the resumption.
@@ -19,17 +19,17 @@ enum Action {
     Pause,
 }
 
-struct Process {
+struct PlannedProcess {
     object: ObjectRef,
     method: MethodId,
-    actions: Vec<Action>,
+    actions: Vec<PlannedAction>,
     future: Option<FutureRef>,
     argument: Vec<Value>,
-    phase: Phase,
+    phase: RunPhase,
 }
 
 #[derive(Clone, Copy, PartialEq)]
-enum Phase {
+enum RunPhase {
     Unstarted,
     Running,
     Suspended(usize),
@@ -42,7 +42,7 @@ pub struct Simulation<'s> {
     protocol: &'s Protocol,
     players: &'s [Option<ObjectRef>],
     random: &'s mut Rng,
-    processes: Vec<Process>,
+    processes: Vec<PlannedProcess>,
     running: BTreeMap<RoleId, usize>,
     names: BTreeMap<Name, usize>,
     heaps: BTreeMap<ObjectRef, Vec<Value>>,
@@ -84,13 +84,13 @@ impl Simulation<'_> {
     fn add(&mut self, role: RoleId, method: MethodId) -> usize {
         let object = self.players[role.0 as usize].unwrap();
         let argument = vec![self.bit(); self.program.methods[method].arity];
-        self.processes.push(Process {
+        self.processes.push(PlannedProcess {
             object,
             method,
             actions: Vec::new(),
             future: None,
             argument,
-            phase: Phase::Unstarted,
+            phase: RunPhase::Unstarted,
         });
         self.running.insert(role, self.processes.len() - 1);
         self.processes.len() - 1
@@ -116,11 +116,11 @@ impl Simulation<'_> {
                 StepKind::Call(call) => {
                     let caller = self.running[&call.caller];
                     let called = self.add(call.callee, call.method);
-                    self.processes[caller].actions.push(Action::Call(called));
+                    self.processes[caller].actions.push(PlannedAction::Call(called));
                     self.names.extend(call.future.clone().map(|name| (name, called)));
                 }
                 StepKind::Reads { role, future } => {
-                    let read = Action::Read(self.named(future));
+                    let read = PlannedAction::Read(self.named(future));
                     self.processes[self.running[role]].actions.push(read);
                 }
                 StepKind::Ensures { .. } => {}
@@ -129,7 +129,7 @@ impl Simulation<'_> {
                     let awaited = self.named(future);
                     self.unfold(block);
                     let last = self.processes.len() - 1;
-                    self.processes[suspended].actions.push(Action::Await(awaited, last));
+                    self.processes[suspended].actions.push(PlannedAction::Await(awaited, last));
                     self.running.insert(*role, suspended);
                 }
                 StepKind::Choice { branches, .. } => {
@@ -154,9 +154,9 @@ impl Simulation<'_> {
                 actions.remove(index);
                 self.processes[other].actions.push(action);
             }
-            (3, Some(Action::Read(_))) => actions[index] = Action::Read(other),
-            (3, _) => actions.insert(index, Action::Read(other)),
-            _ => actions.insert(index, Action::Pause),
+            (3, Some(PlannedAction::Read(_))) => actions[index] = PlannedAction::Read(other),
+            (3, _) => actions.insert(index, PlannedAction::Read(other)),
+            _ => actions.insert(index, PlannedAction::Pause),
         }
     }
 
@@ -169,22 +169,26 @@ impl Simulation<'_> {
                 .enumerate()
                 .filter(|&(other, peer)| other != index && peer.object == process.object)
         };
-        let is_free = peers().all(|(_, peer)| peer.phase != Phase::Running);
-        let is_over = |peer: &Process| peer.phase == Phase::Ended;
+        let is_free = peers().all(|(_, peer)| peer.phase != RunPhase::Running);
+        let is_over = |peer: &PlannedProcess| peer.phase == RunPhase::Ended;
         match (process.phase, process.actions.first()) {
-            (Phase::Running, Some(Action::Read(other) | Action::Await(other, _))) => {
-                Some(self.processes[*other].future.is_some())
+            (
+                RunPhase::Running,
+                Some(PlannedAction::Read(other) | PlannedAction::Await(other, _)),
+            ) => Some(self.processes[*other].future.is_some()),
+            (RunPhase::Running, _) => Some(true),
+            (RunPhase::Unstarted, _) if process.future.is_some() && is_free => {
+                let has_room = |phase| matches!(phase, RunPhase::Suspended(last) if index <= last);
+                Some(
+                    peers().all(|(other, peer)| {
+                        other > index || is_over(peer) || has_room(peer.phase)
+                    }),
+                )
             }
-            (Phase::Running, _) => Some(true),
-            (Phase::Unstarted, _) if process.future.is_some() && is_free => {
-                let has_room =
-                    |peer: &Process| matches!(peer.phase, Phase::Suspended(last) if index <= last);
-                Some(peers().all(|(other, peer)| other > index || is_over(peer) || has_room(peer)))
-            }
-            (Phase::Suspended(last), _) if is_free => {
+            (RunPhase::Suspended(last), _) if is_free => {
                 Some(peers().all(|(other, peer)| !(index..=last).contains(&other) || is_over(peer)))
             }
-            (Phase::Paused, _) if is_free => Some(true),
+            (RunPhase::Paused, _) if is_free => Some(true),
             _ => None,
         }
     }
@@ -217,8 +221,8 @@ impl Simulation<'_> {
     }
 
     fn step(&mut self, index: usize) {
-        let Process { object, method, phase, .. } = self.processes[index];
-        if phase == Phase::Running && object != ObjectRef::MAIN && self.random.bool() {
+        let PlannedProcess { object, method, phase, .. } = self.processes[index];
+        if phase == RunPhase::Running && object != ObjectRef::MAIN && self.random.bool() {
             for last in [false, true] {
                 let future = Value::Future(FutureRef(self.random.u32(..=self.futures)));
                 let heap = vec![self.bit(), future];
@@ -229,25 +233,27 @@ impl Simulation<'_> {
             }
         }
         let actions = &mut self.processes[index].actions;
-        let action = (phase == Phase::Running && !actions.is_empty()).then(|| actions.remove(0));
+        let action = (phase == RunPhase::Running && !actions.is_empty()).then(|| actions.remove(0));
         let made = |other: usize| self.processes[other].future.unwrap_or(FutureRef(self.futures));
         let (kind, phase) = match (phase, action) {
-            (Phase::Unstarted, _) => (
+            (RunPhase::Unstarted, _) => (
                 EventKind::Start { method, arguments: self.processes[index].argument.clone() },
-                Phase::Running,
+                RunPhase::Running,
             ),
-            (Phase::Suspended(_) | Phase::Paused, _) => (EventKind::Resume, Phase::Running),
-            (_, Some(Action::Read(other))) => {
-                (EventKind::Read { future: made(other), result: Ok(Value::Unit) }, Phase::Running)
+            (RunPhase::Suspended(_) | RunPhase::Paused, _) => {
+                (EventKind::Resume, RunPhase::Running)
             }
-            (_, Some(Action::Await(other, last))) => (
-                EventKind::Await { futures: vec![made(other)], only_futures: true },
-                Phase::Suspended(last),
+            (_, Some(PlannedAction::Read(other))) => (
+                EventKind::Read { future: made(other), result: Ok(Value::Unit) },
+                RunPhase::Running,
             ),
-            (_, Some(Action::Pause)) => {
-                (EventKind::Await { futures: Vec::new(), only_futures: false }, Phase::Paused)
+            (_, Some(PlannedAction::Await(other, last))) => {
+                (EventKind::Await { futures: vec![made(other)] }, RunPhase::Suspended(last))
             }
-            (_, Some(Action::Call(other))) => {
+            (_, Some(PlannedAction::Pause)) => {
+                (EventKind::Await { futures: Vec::new() }, RunPhase::Paused)
+            }
+            (_, Some(PlannedAction::Call(other))) => {
                 self.futures += 1;
                 let future = FutureRef(self.futures);
                 let called = &mut self.processes[other];
@@ -266,21 +272,21 @@ impl Simulation<'_> {
                         target,
                         scope_after: None,
                     },
-                    Phase::Running,
+                    RunPhase::Running,
                 )
             }
-            (_, None) => (EventKind::End { result: Ok(self.bit()) }, Phase::Ended),
+            (_, None) => (EventKind::End { result: Ok(self.bit()) }, RunPhase::Ended),
         };
         let process = &mut self.processes[index];
-        let is_pause =
-            std::mem::replace(&mut process.phase, phase) == Phase::Paused || phase == Phase::Paused;
+        let is_pause = std::mem::replace(&mut process.phase, phase) == RunPhase::Paused
+            || phase == RunPhase::Paused;
         let event =
             Event { object, process: process.future.unwrap(), span: Default::default(), kind };
         self.record(index, if is_pause { Kind::Pause(event) } else { Kind::Event(event) });
     }
 
     fn record(&mut self, index: usize, kind: Kind) {
-        let Process { object, method, ref argument, .. } = self.processes[index];
+        let PlannedProcess { object, method, ref argument, .. } = self.processes[index];
         self.trace.push(Position {
             object,
             kind,

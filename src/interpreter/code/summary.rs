@@ -5,19 +5,19 @@ use std::collections::BTreeSet;
 use dashu::integer::IBig;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::{Op, Unit};
+use super::{CodeUnit, Opcode};
 
 use crate::interpreter::builtin::Builtin;
 use crate::model::*;
 
-/// A set of classes that may hold more than was put in. As the calls of some code, it also says
-/// what that may make.
+/// An over-approximation of a set of classes, in 128 bits. As the callees of some code, it also
+/// says whether that code may make objects or futures.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct ClassSet(u128);
 
 impl ClassSet {
     pub const NEW_OBJECT: Self = Self(1);
-    /// Code that makes an object counts too, since that may call `run`.
+    /// The code may make a future. Making an object counts too, since that may call `run`.
     pub const NEW_FUTURE: Self = Self(2);
 
     pub fn of(class: ClassId) -> Self {
@@ -36,8 +36,9 @@ impl std::ops::BitOrAssign for ClassSet {
 }
 
 #[derive(Default)]
-pub struct Survey {
-    /// There is a `try`, a `recover` or a `die`, so that a run may go on after an exception.
+pub struct ProgramSummary {
+    /// Whether there is a `try`, a `recover` or a `die`, so that a run may go on after an
+    /// exception.
     pub survives_exceptions: bool,
     pub has_durations: bool,
     pub reads_clock: bool,
@@ -51,7 +52,7 @@ pub struct Survey {
     functions: FxHashSet<FunctionId>,
     /// The functions that may draw a number or, where time passes, look at the clock or a
     /// deadline.
-    unsteady: FxHashSet<FunctionId>,
+    order_sensitive: FxHashSet<FunctionId>,
     /// The fields that are assigned after the init block.
     mutable: FxHashSet<(ClassId, FieldId)>,
     /// The classes whose processes may keep their cog while they wait, or bring other objects into
@@ -59,9 +60,9 @@ pub struct Survey {
     blocking: FxHashSet<ClassId>,
 }
 
-pub fn walk_unit<'p>(program: &'p Program, unit: Unit, visit: &mut impl FnMut(&'p Stmt)) {
+pub fn walk_unit<'p>(program: &'p Program, unit: CodeUnit, visit: &mut impl FnMut(&'p Stmt)) {
     match unit {
-        Unit::Recover(class) => {
+        CodeUnit::Recover(class) => {
             program.classes[class].recover.iter().for_each(|(_, body)| walk_statements(body, visit))
         }
         _ => walk_statements(&unit.body(program).statements, visit),
@@ -104,45 +105,45 @@ fn operands(statement: &StmtKind) -> Vec<&Expr> {
     }
 }
 
-impl Survey {
+impl ProgramSummary {
     pub fn new(program: &Program) -> Self {
-        let mut survey = Self::default();
-        let mut units: Vec<Unit> = program.main.map(Unit::Method).into_iter().collect();
+        let mut summary = Self::default();
+        let mut units: Vec<CodeUnit> = program.main.map(CodeUnit::Method).into_iter().collect();
         program
             .objects
             .iter()
-            .for_each(|object| survey.instantiate(program, object.class, &mut units));
+            .for_each(|object| summary.instantiate(program, object.class, &mut units));
         let mut exprs = Vec::new();
         while let Some(unit) = units.pop() {
             let in_library = unit.is_in_library(program);
             walk_unit(program, unit, &mut |statement| {
-                survey.statement(program, unit, &statement.kind, &mut units);
+                summary.statement(program, unit, &statement.kind, &mut units);
                 exprs.extend(operands(&statement.kind).into_iter().map(|expr| (expr, in_library)));
             });
         }
         while let Some((root, in_library)) = exprs.pop() {
             root.walk(&mut |expr| match &expr.kind {
                 ExprKind::Int(literal) if !in_library => {
-                    _ = survey.literals.insert(literal.clone())
+                    _ = summary.literals.insert(literal.clone())
                 }
-                ExprKind::State(State::Destiny) => survey.uses_destiny = true,
-                ExprKind::Apply { function, .. } if survey.functions.insert(*function) => {
+                ExprKind::State(State::Destiny) => summary.uses_destiny = true,
+                ExprKind::Apply { function, .. } if summary.functions.insert(*function) => {
                     let function = &program.functions[*function];
-                    survey.reads_clock |= function.in_library && &*function.name == "currentms";
-                    survey.draws |= function.in_library && &*function.name == "random";
+                    summary.reads_clock |= function.in_library && &*function.name == "currentms";
+                    summary.draws |= function.in_library && &*function.name == "random";
                     exprs.extend(function.body.iter().map(|body| (body, function.in_library)));
                 }
                 _ => {}
             });
         }
-        survey.methods.sort();
-        if survey.draws || survey.has_durations {
-            survey.find_unsteady(program);
+        summary.methods.sort();
+        if summary.draws || summary.has_durations {
+            summary.find_order_sensitive(program);
         }
-        survey
+        summary
     }
 
-    fn find_unsteady(&mut self, program: &Program) {
+    fn find_order_sensitive(&mut self, program: &Program) {
         let mut callers = FxHashMap::<FunctionId, Vec<FunctionId>>::default();
         let mut pending = Vec::new();
         for &id in &self.functions {
@@ -154,7 +155,8 @@ impl Survey {
                     }
                 }),
                 None if *in_library
-                    && Builtin::named(name).is_some_and(|it| self.is_unsteady_builtin(it)) =>
+                    && Builtin::named(name)
+                        .is_some_and(|it| self.is_order_sensitive_builtin(it)) =>
                 {
                     pending.push(id)
                 }
@@ -162,42 +164,42 @@ impl Survey {
             }
         }
         while let Some(id) = pending.pop() {
-            self.unsteady.insert(id);
+            self.order_sensitive.insert(id);
             pending.extend(callers.remove(&id).into_iter().flatten());
         }
     }
 
-    fn is_unsteady_builtin(&self, builtin: Builtin) -> bool {
+    fn is_order_sensitive_builtin(&self, builtin: Builtin) -> bool {
         builtin == Builtin::Random
             || self.has_durations && matches!(builtin, Builtin::Clock | Builtin::Deadline)
     }
 
     /// Whether it matters when the op runs, though it touches no field. A process that draws
     /// numbers can keep its cog for ever in finitely many states.
-    pub fn is_unsteady(&self, op: Op) -> bool {
+    pub fn is_order_sensitive(&self, op: Opcode) -> bool {
         match op {
-            Op::Apply(function) => self.unsteady.contains(&function),
-            Op::Builtin(builtin) => self.is_unsteady_builtin(builtin),
+            Opcode::Apply(function) => self.order_sensitive.contains(&function),
+            Opcode::Builtin(builtin) => self.is_order_sensitive_builtin(builtin),
             _ => false,
         }
     }
 
-    fn instantiate(&mut self, program: &Program, id: ClassId, units: &mut Vec<Unit>) {
+    fn instantiate(&mut self, program: &Program, id: ClassId, units: &mut Vec<CodeUnit>) {
         if self.classes.insert(id) {
             let class = &program.classes[id];
             self.survives_exceptions |= !class.recover.is_empty();
             self.methods.extend(&class.methods);
-            units.extend(class.methods.iter().map(|&method| Unit::Method(method)));
-            units.extend([Unit::Init(id), Unit::Recover(id)]);
+            units.extend(class.methods.iter().map(|&method| CodeUnit::Method(method)));
+            units.extend([CodeUnit::Init(id), CodeUnit::Recover(id)]);
         }
     }
 
     fn statement(
         &mut self,
         program: &Program,
-        unit: Unit,
+        unit: CodeUnit,
         statement: &StmtKind,
-        units: &mut Vec<Unit>,
+        units: &mut Vec<CodeUnit>,
     ) {
         let class = unit.class(program);
         let mut blocks = false;
@@ -210,7 +212,7 @@ impl Survey {
             }
             StmtKind::Assign { target, value } => {
                 if let (Some(Place::Field(field)), Some(class)) = (target, class)
-                    && !matches!(unit, Unit::Init(_))
+                    && !matches!(unit, CodeUnit::Init(_))
                 {
                     self.mutable.insert((class, *field));
                 }
@@ -238,9 +240,10 @@ impl Survey {
     }
 
     /// The code that a run may execute, the main block first.
-    pub fn units(&self, program: &Program) -> Vec<Unit> {
-        let methods = program.main.iter().chain(&self.methods).copied().map(Unit::Method);
-        let blocks = self.classes.iter().flat_map(|&id| [Unit::Init(id), Unit::Recover(id)]);
+    pub fn units(&self, program: &Program) -> Vec<CodeUnit> {
+        let methods = program.main.iter().chain(&self.methods).copied().map(CodeUnit::Method);
+        let blocks =
+            self.classes.iter().flat_map(|&id| [CodeUnit::Init(id), CodeUnit::Recover(id)]);
         methods.chain(blocks).collect()
     }
 
@@ -250,7 +253,7 @@ impl Survey {
         &self,
         program: &Program,
         call: &Invocation,
-        methods: &mut Vec<Unit>,
+        methods: &mut Vec<CodeUnit>,
     ) -> ClassSet {
         let mut classes = ClassSet::NEW_FUTURE;
         let candidates = match call.callee.ty {
@@ -262,7 +265,7 @@ impl Survey {
             let Some(class) = method.class.filter(|_| method.name == call.method) else { continue };
             let interfaces = &program.classes[class].interfaces;
             if !matches!(call.callee.ty, Type::Interface(wanted) if !interfaces.contains(&wanted)) {
-                methods.push(Unit::Method(id));
+                methods.push(CodeUnit::Method(id));
                 classes |= ClassSet::of(class);
             }
         }

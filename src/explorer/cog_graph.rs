@@ -1,24 +1,25 @@
 //! Follows references and futures, to tell apart objects of one class that have nothing to do with
 //! each other.
 
-use super::reduction::may_run;
-use crate::interpreter::{ClassSet, Machine, Observer, Process, Resolution, Value, World};
+use crate::interpreter::{
+    ClassSet, Configuration, Machine, Observer, ProcessState, Resolution, Value,
+};
 
 /// A bit for each cog.
 pub type Cogs = u128;
 
 /// Which cog knows which, and which waits for which.
-pub struct Network {
-    nodes: Vec<Node>,
+pub struct CogGraph {
+    nodes: Vec<CogNode>,
     enabled: Cogs,
     /// The cogs whose running process waits for a future, so that a new call cannot start on them.
     blocked: Cogs,
-    /// Those of `object`s, and those that the results of futures name.
+    /// The cogs of `object`s, and those that the results of futures name.
     known_to_all: Cogs,
 }
 
 #[derive(Clone, Default)]
-struct Node {
+struct CogNode {
     classes: ClassSet,
     calls: ClassSet,
     knows: Cogs,
@@ -34,14 +35,15 @@ fn members(mut cogs: Cogs) -> impl Iterator<Item = usize> {
     })
 }
 
-impl Network {
-    /// For a state in which no enabled process has its cog.
-    pub fn new<O: Observer>(machine: &mut Machine<O>, world: &World) -> Option<Self> {
-        let is_in_init = |process: &Process| {
-            process.frames.iter().any(|frame| world.cog_of(frame.object) != process.cog)
+impl CogGraph {
+    /// The graph of a state in which no enabled process holds its cog. `None` if the state is too
+    /// large for it, or an init block is running.
+    pub fn new<O: Observer>(machine: &mut Machine<O>, config: &Configuration) -> Option<Self> {
+        let is_in_init = |process: &ProcessState| {
+            process.frames.iter().any(|frame| config.cog_of(frame.object) != process.cog)
         };
-        if world.objects.len() > Cogs::BITS as usize
-            || world.processes.iter().any(|process| is_in_init(process))
+        if config.objects.len() > Cogs::BITS as usize
+            || config.processes.iter().any(|process| is_in_init(process))
         {
             return None;
         }
@@ -51,19 +53,19 @@ impl Network {
             let objects = parts.filter_map(|part| {
                 if let Value::Object(object) = part { Some(*object) } else { None }
             });
-            objects.fold(0, |cogs: Cogs, object| cogs | 1 << world.cog_of(object))
+            objects.fold(0, |cogs: Cogs, object| cogs | 1 << config.cog_of(object))
         };
-        let nodes = vec![Node::default(); world.objects.len()];
+        let nodes = vec![CogNode::default(); config.objects.len()];
         let declared = machine.program.objects.len();
-        let mut network =
-            Network { nodes, enabled: 0, blocked: 0, known_to_all: ((1 << declared) - 1) << 1 };
+        let mut cog_graph =
+            CogGraph { nodes, enabled: 0, blocked: 0, known_to_all: ((1 << declared) - 1) << 1 };
         for (_, Resolution::Value(value) | Resolution::Thrown { exception: value, .. }) in
-            &world.results
+            &config.results
         {
-            network.known_to_all |= named(value);
+            cog_graph.known_to_all |= named(value);
         }
-        for object in &world.objects {
-            let node = &mut network.nodes[object.cog as usize];
+        for object in &config.objects {
+            let node = &mut cog_graph.nodes[object.cog as usize];
             object
                 .heap
                 .owner
@@ -72,35 +74,35 @@ impl Network {
                 .for_each(|class| node.classes |= ClassSet::of(class));
             object.heap.fields.iter().for_each(|field| node.knows |= named(field));
         }
-        for process in &world.processes {
+        for process in &config.processes {
             let cog = process.cog as usize;
             let own = 1 << process.cog;
-            network.nodes[cog].calls |= machine.calls(process);
-            machine.visit_live(process, |value| network.nodes[cog].knows |= named(value));
-            network.enabled |= if world.is_enabled(process) { own } else { 0 };
-            network.blocked |= if process.is_running() { own } else { 0 };
+            cog_graph.nodes[cog].calls |= machine.calls(process);
+            machine.visit_live(process, |value| cog_graph.nodes[cog].knows |= named(value));
+            cog_graph.enabled |= if config.is_enabled(process) { own } else { 0 };
+            cog_graph.blocked |= if process.is_running() { own } else { 0 };
             let counts =
-                may_run(process) && (process.is_running() || world.objects[cog].holder.is_none());
+                process.may_run() && (process.is_running() || config.objects[cog].holder.is_none());
             for owner in process
                 .awaited()
                 .iter()
                 .filter(|_| counts)
-                .filter_map(|&future| world.process(future))
+                .filter_map(|&future| config.process(future))
             {
-                network.nodes[owner.cog as usize].wakes |= own;
+                cog_graph.nodes[owner.cog as usize].wakes |= own;
             }
         }
-        machine.work += (MAX_VALUES - budget + world.objects.len()) as u64 / 2;
-        (budget > 0).then_some(network)
+        machine.work += (MAX_VALUES - budget + config.objects.len()) as u64 / 2;
+        (budget > 0).then_some(cog_graph)
     }
 
-    /// Some of the enabled cogs that the others cannot disturb: one of the candidates if that will
-    /// do, or else a group.
-    pub fn undisturbed(&self, candidates: impl Iterator<Item = u32>) -> Option<Cogs> {
-        let will_do = |&still: &Cogs| {
+    /// An ample set of cogs: some of the enabled ones, to which the others cannot give a new move.
+    /// It is one of the candidates if possible, or else a group.
+    pub fn independent(&self, candidates: impl Iterator<Item = u32>) -> Option<Cogs> {
+        let is_ample = |&still: &Cogs| {
             still != self.enabled && self.reach(self.enabled & !still, still) & still == 0
         };
-        candidates.map(|cog| 1 << cog).find(will_do).or_else(|| {
+        candidates.map(|cog| 1 << cog).find(is_ample).or_else(|| {
             let reaches: Vec<(Cogs, Cogs)> =
                 members(self.enabled).map(|cog| (1 << cog, self.reach(1 << cog, 0))).collect();
             let grow = |&group: &Cogs| {
@@ -113,7 +115,7 @@ impl Network {
             let groups = reaches
                 .iter()
                 .filter_map(|&(cog, _)| std::iter::successors(Some(cog), grow).last());
-            groups.filter(will_do).min_by_key(|group| group.count_ones())
+            groups.filter(is_ample).min_by_key(|group| group.count_ones())
         })
     }
 

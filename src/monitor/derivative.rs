@@ -1,0 +1,323 @@
+//! The derivative of a residual by an event, as of a regular expression by a letter: the event is
+//! taken out of every path, and the paths that have no room for it are dropped.
+//!
+//! This file walks the paths and unfolds the text. What an event asks of each item is in
+//! `matching`.
+
+use rustc_hash::FxHashMap;
+use smallvec::{SmallVec, smallvec};
+
+use super::conditions::{ConditionChecker, FormulaContext};
+use super::exclusions::{ExclusionId, Exclusions};
+use super::goal::{FailedCondition, Goal};
+use super::index::{NameId, ProtocolIndex};
+use super::residual::{NodeId, Residual, ResidualGraph, ResidualItem, ResidualNode};
+use crate::interpreter::FutureRef;
+use crate::model::{RoleId, StepId, StepKind};
+use crate::protocol::StepRange;
+use crate::source::Span;
+
+pub type Items = SmallVec<[ResidualItem; 3]>;
+
+/// What the walk knows of the path that it came by.
+#[derive(Clone, Default, PartialEq, Eq, Hash)]
+pub struct PathState {
+    /// For each followed name, its future. `None` while the call that binds it has not been made.
+    pub futures: SmallVec<[Option<FutureRef>; 2]>,
+    /// The repeat whose iteration was just entered. An iteration in which nothing happens adds
+    /// nothing.
+    pub entered: Option<StepId>,
+    /// How many suspensions of the role the walk has passed.
+    pub depth: usize,
+    /// When explaining: the first fault that was overlooked, by its index in
+    /// `WalkFindings::faults`.
+    pub overlooked: Option<usize>,
+}
+
+/// What becomes of an item.
+pub enum Rewrite {
+    Pass,
+    /// The item is replaced, and the walk goes on behind it.
+    Replace(Items),
+    /// The item is expanded, and the walk goes through its parts.
+    Unfold(Items),
+    /// The item is one of these alternatives, each of which is walked with its own path.
+    Fork(Vec<(Items, PathState)>),
+    /// The event has happened here, and these are left in the item's place.
+    Take(Items),
+    /// The path fits as it is from here on.
+    Stop,
+    Refuse,
+}
+
+/// Why a walk was broken off.
+pub enum Interruption {
+    /// A formula used a name whose bindings were not being followed.
+    Follow(NameId),
+    Undecided(Span),
+}
+
+/// What a walk has seen on its way.
+#[derive(Default)]
+pub struct WalkFindings<'a> {
+    /// The role's next steps on the paths that had no room for the event. `None` is the end of its
+    /// process.
+    pub expected: Vec<Option<StepId>>,
+    pub failures: Vec<FailedCondition<'a>>,
+    /// When explaining: the faults without which a path would have fitted.
+    pub decisive: Vec<usize>,
+    /// The repeats whose invariant the role must meet, as their driver, before its next event.
+    pub invariants: Vec<StepId>,
+    /// The repeats that were unfolded or left, which may bring invariants of idle roles due.
+    pub repeats: Vec<StepId>,
+    /// The names that have lost a use or gained a binding.
+    pub names: Vec<NameId>,
+}
+
+pub struct Derivative<'d, 'a> {
+    pub index: &'d ProtocolIndex<'a>,
+    pub exclusions: &'d mut Exclusions,
+    pub conditions: &'d mut ConditionChecker<'a>,
+    pub walked: &'d mut u64,
+    pub context: FormulaContext<'d>,
+    pub goal: Goal<'d>,
+    /// The driver's invariants that have held in no state since its last event.
+    pub unmet: &'d [StepId],
+    /// How many suspended processes of the role lie under its newest one.
+    pub depth: usize,
+    /// Whether to walk past conditions that fail, to learn which of them are to blame.
+    pub explaining: bool,
+    /// The `as` names whose bindings the walk tracks. It starts again when a formula needs another.
+    pub followed: Vec<NameId>,
+    pub findings: WalkFindings<'a>,
+}
+
+/// What is left of the paths from a node.
+#[derive(Clone, Copy)]
+pub enum Remainder<T> {
+    Nothing,
+    Same,
+    New(T),
+}
+
+#[derive(Default)]
+struct WalkMemo {
+    graph: ResidualGraph,
+    visited: FxHashMap<(NodeId, PathState), Remainder<NodeId>>,
+}
+
+impl Derivative<'_, '_> {
+    /// What is left of the residual after the goal. `Err` is the place of a formula that could not
+    /// be decided.
+    pub fn derive(&mut self, residual: &Residual) -> Result<Remainder<Residual>, Span> {
+        loop {
+            let mut walk = WalkMemo { graph: residual.graph(), ..WalkMemo::default() };
+            let path =
+                PathState { futures: smallvec![None; self.followed.len()], ..PathState::default() };
+            match self.walk(&mut walk, &residual.root, path) {
+                Ok(Remainder::New(root)) => {
+                    self.findings.names.sort();
+                    self.findings.names.dedup();
+                    return Ok(Remainder::New(Residual::new(
+                        self.index,
+                        root,
+                        walk.graph,
+                        &self.findings.names,
+                    )));
+                }
+                Ok(Remainder::Same) => return Ok(Remainder::Same),
+                Ok(Remainder::Nothing) => return Ok(Remainder::Nothing),
+                Err(Interruption::Undecided(span)) => return Err(span),
+                Err(Interruption::Follow(name)) => {
+                    self.followed.push(name);
+                    self.findings = WalkFindings::default();
+                }
+            }
+        }
+    }
+
+    fn visit(
+        &mut self,
+        walk: &mut WalkMemo,
+        id: NodeId,
+        path: PathState,
+    ) -> Result<Remainder<NodeId>, Interruption> {
+        let key = (id, path);
+        if let Some(&left) = walk.visited.get(&key) {
+            return Ok(left);
+        }
+        let node = walk.graph.nodes[id].clone();
+        let left = match self.walk(walk, &node, key.1.clone())? {
+            Remainder::New(node) => Remainder::New(walk.graph.add(node)),
+            Remainder::Same => Remainder::Same,
+            Remainder::Nothing => Remainder::Nothing,
+        };
+        walk.visited.insert(key, left);
+        Ok(left)
+    }
+
+    fn walk(
+        &mut self,
+        walk: &mut WalkMemo,
+        node: &ResidualNode,
+        mut path: PathState,
+    ) -> Result<Remainder<ResidualNode>, Interruption> {
+        *self.walked += 1;
+        let mut passed = Vec::with_capacity(node.items.len() + 3);
+        let mut unfolded: SmallVec<[ResidualItem; 8]> = SmallVec::new();
+        let mut rest = node.items.iter().copied();
+        let mut changed = false;
+        let ways: Vec<(NodeId, PathState)> = loop {
+            let Some(item) = unfolded.pop().or_else(|| rest.next()) else {
+                if !node.next.is_empty() {
+                    break node.next.iter().map(|&next| (next, path.clone())).collect();
+                }
+                if !self.may_end() {
+                    return Ok(Remainder::Nothing);
+                }
+                self.findings.decisive.extend(path.overlooked);
+                return Ok(if changed {
+                    Remainder::New(ResidualNode { items: passed, next: Vec::new() })
+                } else {
+                    Remainder::Same
+                });
+            };
+            let last = match self.meet(item, &mut path)? {
+                Rewrite::Pass => {
+                    passed.push(item);
+                    continue;
+                }
+                Rewrite::Replace(items) => {
+                    changed = true;
+                    passed.extend(items);
+                    continue;
+                }
+                Rewrite::Unfold(items) => {
+                    unfolded.extend(items.into_iter().rev());
+                    continue;
+                }
+                Rewrite::Fork(ways) => {
+                    let items = unfolded.into_iter().rev().chain(rest).collect();
+                    let after = walk.graph.add(ResidualNode { items, next: node.next.clone() });
+                    let node =
+                        |items: Items| ResidualNode { items: items.into_vec(), next: vec![after] };
+                    break ways
+                        .into_iter()
+                        .map(|(items, path)| (walk.graph.add(node(items)), path))
+                        .collect();
+                }
+                Rewrite::Refuse => return Ok(Remainder::Nothing),
+                Rewrite::Take(items) => Some(items),
+                Rewrite::Stop => changed.then(|| smallvec![item]),
+            };
+            self.findings.decisive.extend(path.overlooked);
+            let Some(last) = last else { return Ok(Remainder::Same) };
+            passed.extend(last.into_iter().chain(unfolded.into_iter().rev()).chain(rest));
+            return Ok(Remainder::New(ResidualNode { items: passed, next: node.next.clone() }));
+        };
+        let mut next = Vec::new();
+        for (way, path) in ways {
+            let left = self.visit(walk, way, path)?;
+            changed |= !matches!(left, Remainder::Same);
+            match left {
+                Remainder::Nothing => {}
+                Remainder::Same => next.push(way),
+                Remainder::New(new) => next.push(new),
+            }
+        }
+        Ok(match (next.is_empty(), changed) {
+            (true, _) => Remainder::Nothing,
+            (false, false) => Remainder::Same,
+            (false, true) => Remainder::New(ResidualNode { items: passed, next }),
+        })
+    }
+
+    /// The item for a range of steps, if that is not empty.
+    pub fn steps(&mut self, range: StepRange, exclusion: ExclusionId) -> Option<ResidualItem> {
+        (!range.is_empty()).then(|| {
+            ResidualItem::Steps(range, self.exclusions.narrow(self.index, exclusion, range))
+        })
+    }
+
+    /// Splits off the step of a range that holds `nested`, or expands it if it stands alone and has
+    /// blocks.
+    pub fn unfold(
+        &mut self,
+        range: StepRange,
+        exclusion: ExclusionId,
+        nested: StepId,
+        path: &PathState,
+    ) -> Option<Rewrite> {
+        let index = self.index;
+        let step = index.outline.holder(range, nested);
+        let only = index.outline.only(step);
+        if only != range {
+            let parts =
+                [StepRange { end: step, ..range }, only, StepRange { first: only.end, ..range }];
+            return Some(Rewrite::Unfold(
+                parts.into_iter().filter_map(|part| self.steps(part, exclusion)).collect(),
+            ));
+        }
+        Some(match index.outline.kind(step) {
+            StepKind::Awaits { .. } => {
+                let block = self.steps(index.outline.inside(step), exclusion);
+                Rewrite::Unfold(
+                    [Some(ResidualItem::Suspend(step)), block, Some(ResidualItem::Resume(step))]
+                        .into_iter()
+                        .flatten()
+                        .collect(),
+                )
+            }
+            StepKind::Repeat { .. } => Rewrite::Unfold(self.loop_head(step, exclusion)),
+            StepKind::Choice { branches, .. } => {
+                let mut ways = Vec::with_capacity(branches.len());
+                for branch in branches.iter().map(StepRange::of) {
+                    if self.exclusions.obstacle(index, exclusion, branch).is_none() {
+                        ways.push((
+                            self.steps(branch, exclusion).into_iter().collect(),
+                            path.clone(),
+                        ));
+                    }
+                }
+                Rewrite::Fork(ways)
+            }
+            StepKind::Call(_) | StepKind::Reads { .. } | StepKind::Ensures { .. } => return None,
+        })
+    }
+
+    /// A repeat's invariant, and then its further iterations. An excluded role's heap has been
+    /// checked already.
+    fn loop_head(&mut self, step: StepId, exclusion: ExclusionId) -> Items {
+        self.findings.repeats.push(step);
+        let owing = self
+            .index
+            .repetition(step)
+            .invariants
+            .keys()
+            .filter(|&&role| !self.is_excluded(role, exclusion));
+        owing
+            .map(|&role| ResidualItem::Invariant(step, role))
+            .chain([ResidualItem::Iterations(step, exclusion)])
+            .collect()
+    }
+
+    /// One more iteration and all after it, unless the exclusion leaves no way through it.
+    pub fn iteration(
+        &mut self,
+        step: StepId,
+        exclusion: ExclusionId,
+        path: &PathState,
+    ) -> Option<(Items, PathState)> {
+        let body = self.index.outline.inside(step);
+        if self.exclusions.obstacle(self.index, exclusion, body).is_some() {
+            return None;
+        }
+        let mut items: Items = smallvec![self.steps(body, exclusion)?];
+        items.extend(self.loop_head(step, exclusion));
+        Some((items, PathState { entered: Some(step), ..path.clone() }))
+    }
+
+    pub fn is_excluded(&self, role: RoleId, exclusion: ExclusionId) -> bool {
+        self.exclusions[exclusion].roles.binary_search(&role).is_ok()
+    }
+}

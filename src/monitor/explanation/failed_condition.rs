@@ -1,0 +1,211 @@
+//! The message for an event that fits a step, but not its condition.
+
+use super::{Refusal, action};
+use crate::diagnostic::{Code, Diagnostic};
+use crate::interpreter::{Event, EventKind, Value, show};
+use crate::model::{Expr, ExprKind, Name, Place, State, StepId, StepKind};
+use crate::monitor::conditions::Unmet;
+use crate::monitor::goal::{FailedCondition, FailureKind, Goal, future_or_unmade};
+use crate::source::Span;
+
+impl<'a> Refusal<'_, 'a> {
+    pub(super) fn failure(&mut self, failure: &FailedCondition<'a>) -> Diagnostic {
+        let index = self.derivative.index;
+        let process = self.process_name();
+        let role = self.role_name();
+        let callee = self.callee(failure.step).unwrap_or_default();
+        let (code, message, here) =
+            match (&failure.kind, index.outline.kind(failure.step), self.derivative.goal) {
+                (FailureKind::Requires(_), ..) => (
+                    Code::Precondition,
+                    format!("the call to `{callee}` breaks its precondition"),
+                    "called here",
+                ),
+                (FailureKind::Ensures(_), ..) => (
+                    Code::Postcondition,
+                    format!("`{process}` ends without its postcondition"),
+                    "the process ends here",
+                ),
+                (FailureKind::Invariant(_), StepKind::Awaits { .. }, Goal::Await(_)) => (
+                    Code::Invariant,
+                    format!("`{process}` suspends without the invariant of its `awaits`"),
+                    "suspends here",
+                ),
+                (FailureKind::Invariant(_), StepKind::Awaits { .. }, _) => (
+                    Code::Invariant,
+                    format!("`{process}` breaks the invariant of an `awaits`"),
+                    "the process ends here",
+                ),
+                (FailureKind::Invariant(_), ..)
+                    if index.owner(failure.step) == self.derivative.context.role =>
+                {
+                    let message = format!(
+                        "`{process}` does not meet the invariant of the `repeat` that it drives"
+                    );
+                    (
+                        Code::Invariant,
+                        message,
+                        "it held in no state since the last event; the values are those here",
+                    )
+                }
+                (FailureKind::Invariant(_), ..) => (
+                    Code::Invariant,
+                    format!("`{role}` does not meet the invariant of a `repeat`"),
+                    "it is due from here on",
+                ),
+                (FailureKind::OtherFuture(..), kind, _) => {
+                    let verb =
+                        if matches!(kind, StepKind::Reads { .. }) { "reads" } else { "awaits" };
+                    (
+                        Code::WrongFuture,
+                        format!("`{process}` {verb} another future than the protocol says"),
+                        "",
+                    )
+                }
+                (FailureKind::NotStored(_), ..) => {
+                    let message = format!(
+                        "the future of the call to `{callee}` is not stored where `as` says"
+                    );
+                    (Code::WrongFuture, message, "the future goes elsewhere")
+                }
+            };
+        let here = match (self.derivative.goal, self.event) {
+            (Goal::Read(future) | Goal::Await(future), _) if code == Code::WrongFuture => {
+                format!("this is {}", show(index.program, &Value::Future(future)))
+            }
+            (_, Some(event @ Event { kind: EventKind::End { result: Err(_) }, .. })) => {
+                action(index, &self.state.assignment, event)
+            }
+            _ => here.into(),
+        };
+        let (span, text) = self.blame(failure);
+        let error = Diagnostic::error(code, message);
+        match self.event {
+            Some(event) => error.at(event.span, here).also(span, text),
+            None => error
+                .at(span, text)
+                .note(format!("these are the fields that `{role}` was created with")),
+        }
+    }
+
+    /// The part of the protocol that a fault breaks, with the values that break it.
+    pub(super) fn blame(&mut self, failure: &FailedCondition<'a>) -> (Span, String) {
+        let program = self.derivative.index.program;
+        let unmet = match &failure.kind {
+            FailureKind::Requires(unmet)
+            | FailureKind::Ensures(unmet)
+            | FailureKind::Invariant(unmet) => *unmet,
+            FailureKind::OtherFuture(expr, Some(Value::Future(future)))
+                if future.0 > u32::MAX / 2 =>
+            {
+                return (expr.span, "the call that this names has not been made yet".into());
+            }
+            FailureKind::OtherFuture(expr, Some(value)) => {
+                return (expr.span, format!("this is {}", show(program, value)));
+            }
+            FailureKind::OtherFuture(expr, None) => {
+                return (expr.span, "this denotes no future there".into());
+            }
+            FailureKind::NotStored(place) => {
+                let kind = if matches!(place, Place::Local(_)) { "variable" } else { "field" };
+                let name = self
+                    .call(failure.step)
+                    .and_then(|call| call.future.as_deref())
+                    .unwrap_or_default();
+                return (
+                    self.span(failure.step),
+                    format!("the call must assign the {kind} `{name}`"),
+                );
+            }
+        };
+        let (conjunct, verdict) = match unmet {
+            Unmet::False(conjunct) => (conjunct, "false"),
+            Unmet::Fails(conjunct) | Unmet::Undecided(conjunct) => {
+                (conjunct, "cannot be evaluated")
+            }
+        };
+        let values = self.values(conjunct, failure);
+        (
+            conjunct.span,
+            if values.is_empty() {
+                verdict.into()
+            } else {
+                format!("{verdict}, as {}", values.join(", "))
+            },
+        )
+    }
+
+    /// What a formula reads, as in "`n` is 3".
+    fn values(&mut self, formula: &'a Expr, failure: &FailedCondition) -> Vec<String> {
+        let index = self.derivative.index;
+        let mut context = self.derivative.context;
+        if let (Goal::End(parameters), FailureKind::Ensures(_)) =
+            (self.derivative.goal, &failure.kind)
+        {
+            context = context.with_parameters(parameters);
+        }
+        let mut futures = |name: &Name| {
+            let name = *index.name_ids.get(name)?;
+            Some(future_or_unmade(
+                name,
+                failure.futures.iter().find(|(followed, _)| *followed == name)?.1,
+            ))
+        };
+        let mut values = Vec::new();
+        let mut in_old = Vec::<&Expr>::new();
+        let mut fallbacks = Vec::<&Expr>::new();
+        let among = |list: &[&Expr], expr| list.iter().any(|&other| std::ptr::eq(other, expr));
+        formula.walk(&mut |expr| match &expr.kind {
+            ExprKind::Old(inner) => inner.walk(&mut |part| in_old.push(part)),
+            ExprKind::State(state) if !among(&fallbacks, expr) => {
+                if let State::Variable { otherwise: Some(fallback), .. } = state {
+                    fallbacks.push(fallback);
+                }
+                let Some(mut name) = self.name(state, failure.step) else { return };
+                let mut context = context;
+                if among(&in_old, expr) {
+                    (name, context.view.heap) = (format!("old({name})"), context.old_heap);
+                }
+                let text = match self.derivative.conditions.value(expr, &context, &mut futures) {
+                    Ok(Value::Future(future)) if future.0 > u32::MAX / 2 => {
+                        format!("`{name}` is yet to be made")
+                    }
+                    Ok(value) => format!("`{name}` is {}", show(index.program, &value)),
+                    Err(_) => format!("`{name}` has no value there"),
+                };
+                if !values.contains(&text) {
+                    values.push(text);
+                }
+            }
+            _ => {}
+        });
+        values
+    }
+
+    fn name(&self, state: &State, step: StepId) -> Option<String> {
+        let index = self.derivative.index;
+        let program = index.program;
+        let roles = &index.protocol.roles;
+        // In a `requires` the caller's names are qualified, since the callee's parameters may hide
+        // them.
+        let own = |name: &Name| match self.derivative.goal {
+            Goal::Call { .. } => format!("{}.{name}", self.role_name()),
+            _ => name.to_string(),
+        };
+        Some(match state {
+            State::Result => "result".into(),
+            State::Argument(position) => program.methods[self.call(step)?.method]
+                .body
+                .locals
+                .get(*position)?
+                .name
+                .to_string(),
+            State::RoleField(role, field) => {
+                own(&program.classes[roles[*role].class?].fields[*field].name)
+            }
+            State::Variable { name, .. } => own(name),
+            State::NamedFuture(name) => name.to_string(),
+            _ => return None,
+        })
+    }
+}
