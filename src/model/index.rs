@@ -5,7 +5,7 @@ use crate::syntax::tree::{self, DeclarationKind, Word};
 
 #[derive(Debug, Default)]
 pub struct Index {
-    /// In no order: an editor asks once for each load, and other commands never.
+    /// The references are not sorted, since an editor searches them about once for each load.
     references: Vec<Reference>,
     /// The declarations of the given files, in the order of their text.
     pub outline: Vec<Symbol>,

@@ -1,9 +1,17 @@
-//! Names, types and the standard library: from syntax trees to one small typed IR.
+//! Names, types and the standard library: from syntax trees to one small typed IR. `lower`
+//! lists the phases.
 
+mod bodies;
+mod context;
+mod findings;
 mod index;
 mod ir;
 mod library;
 mod lower;
+mod names;
+mod protocols;
+mod signatures;
+
 #[cfg(test)]
 mod tests;
 mod type_name;
@@ -60,17 +68,17 @@ pub fn load(files: Vec<(String, Vec<u8>)>) -> Model {
         texts.push(text);
     }
 
-    let lowered = lower::lower(&library, &modules, &texts);
-    // What a broken text left out of the tree would show as unknown names.
+    let (program, findings) = lower::lower(&library, &modules, &texts);
+    // After a syntax error the tree lacks parts, which would be reported as unknown names.
     if !model.diagnostics.iter().any(Diagnostic::is_error) {
-        model.diagnostics.extend(lowered.diagnostics);
+        model.diagnostics.extend(findings.errors.into_iter().chain(findings.warnings));
     }
     model
         .diagnostics
         .sort_by_key(|found| (found.severity, found.primary.as_ref().map(|label| label.span)));
     model.diagnostics.dedup();
-    model.index = Index::new(&modules, lowered.references);
-    model.program = lowered.program;
+    model.index = Index::new(&modules, findings.references);
+    model.program = program;
 
     for (name, file) in decoded {
         model.sources.add(name, file.text, false);

@@ -3,6 +3,11 @@
 use super::{Name, Program, Type};
 
 impl Program {
+    /// Whether a future that holds this type is a `Destiny`.
+    pub fn is_destiny(&self, value: &Type) -> bool {
+        matches!(*value, Type::Data(id, _) if id == self.library.destiny)
+    }
+
     /// `parameters` are the type parameters of the function or data type that the type stands in.
     pub fn type_name(&self, ty: &Type, parameters: &[Name]) -> String {
         match ty {
@@ -14,9 +19,7 @@ impl Program {
             Type::String => "String".into(),
             Type::Null => "null".into(),
             Type::Any => "_".into(),
-            Type::Future(value) if matches!(**value, Type::Data(id, _) if id == self.library.destiny) => {
-                "Destiny".into()
-            }
+            Type::Future(value) if self.is_destiny(value) => "Destiny".into(),
             Type::Future(value) => format!("Fut<{}>", self.type_name(value, parameters)),
             Type::Data(id, arguments) if arguments.is_empty() => {
                 self.data_types[*id].name.to_string()

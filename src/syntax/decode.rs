@@ -1,32 +1,32 @@
-//! Bytes as editors save them, to text with `\n` for every line end.
-
-use std::borrow::Cow;
+//! Decodes bytes as editors save them into text with `\n` for every line end.
 
 #[derive(Debug, Default)]
 pub struct Decoded {
     pub text: String,
     /// Where the text has a guess in place of bytes that could not be decoded, in ascending order.
     pub guessed: Vec<u32>,
+    /// Whether the last character was a `\r`, so that a `\n` ends no further line.
+    after_return: bool,
 }
 
 pub fn decode(bytes: Vec<u8>) -> Decoded {
     let mut decoded = Decoded::default();
-    let mut writer = Writer { decoded: &mut decoded, after_return: false };
+
     match code_unit(&bytes) {
-        Some((width, big_endian)) => writer.wide(&bytes, width, big_endian),
+        Some((width, big_endian)) => decoded.wide(&bytes, width, big_endian),
         None => match String::from_utf8(bytes) {
             Ok(text) if !text.contains('\r') && !text.starts_with('\u{feff}') => {
                 decoded.text = text
             }
-            Ok(text) => writer.narrow(text.as_bytes()),
-            Err(error) => writer.narrow(error.as_bytes()),
+            Ok(text) => decoded.narrow(text.as_bytes()),
+            Err(error) => decoded.narrow(error.as_bytes()),
         },
     }
     decoded
 }
 
-/// The width and byte order of UTF-16 or UTF-32. Without a mark they show in the zeros around ASCII
-/// characters.
+/// The width and byte order of UTF-16 or UTF-32. Without a byte order mark, the zero bytes around
+/// the first ASCII character reveal them.
 fn code_unit(bytes: &[u8]) -> Option<(usize, bool)> {
     match bytes {
         [0xff, 0xfe, 0, 0, ..] | [1..=0x7f, 0, 0, 0, ..] => Some((4, false)),
@@ -37,18 +37,12 @@ fn code_unit(bytes: &[u8]) -> Option<(usize, bool)> {
     }
 }
 
-struct Writer<'a> {
-    decoded: &'a mut Decoded,
-    after_return: bool,
-}
-
-impl Writer<'_> {
-    /// UTF-8, in which each stray byte is read as Windows-1252, the most common legacy code page.
+impl Decoded {
+    /// Decodes UTF-8, in which each stray byte is read as Windows-1252, a common legacy code page.
     fn narrow(&mut self, bytes: &[u8]) {
         for chunk in bytes.utf8_chunks() {
             chunk.valid().chars().for_each(|character| self.push(character));
-            let guess: Cow<str> =
-                encoding_rs::WINDOWS_1252.decode_without_bom_handling(chunk.invalid()).0;
+            let guess = encoding_rs::WINDOWS_1252.decode_without_bom_handling(chunk.invalid()).0;
             guess.chars().for_each(|character| self.guess(character));
         }
     }
@@ -74,12 +68,12 @@ impl Writer<'_> {
     }
 
     fn guess(&mut self, character: char) {
-        self.decoded.guessed.push(self.decoded.text.len() as u32);
+        self.guessed.push(self.text.len() as u32);
         self.push(character);
     }
 
     fn push(&mut self, character: char) {
-        let text = &mut self.decoded.text;
+        let text = &mut self.text;
         match character {
             '\u{feff}' if text.is_empty() => {}
             '\n' if self.after_return => {}

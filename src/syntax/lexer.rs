@@ -19,8 +19,8 @@ pub fn without_layout(text: &str) -> String {
     line
 }
 
-/// The tokens of `text`, which starts at `origin`, and `End`. `guessed` has the places of
-/// undecodable bytes.
+/// The tokens of `text`, followed by `End`. The text starts at `origin`, and `guessed` has the
+/// places of its undecodable bytes.
 pub fn tokens(
     text: &str,
     origin: Span,
@@ -35,12 +35,12 @@ pub fn tokens(
         end: origin.start + lexer.span().end as u32,
     };
     while let Some(lexed) = lexer.next() {
-        let (kind, mut complaint) = match lexed {
+        let (kind, mut error) = match lexed {
             Ok(Kind::Comment) => continue,
             Ok(kind) => (kind, None),
             Err(()) => {
-                let (kind, complaint) = stray(&mut lexer);
-                (kind, Some(complaint))
+                let (kind, error) = stray(&mut lexer);
+                (kind, Some(error))
             }
         };
         let span = span_of(&lexer);
@@ -51,10 +51,10 @@ pub fn tokens(
         if let Some(&at) =
             guessed.first().filter(|&&at| at < span.end && !lexer.slice().starts_with(CURLY_QUOTES))
         {
-            complaint = Some(undecodable());
+            error = Some(undecodable());
             blamed = Span { start: at, ..span };
         }
-        if let Some(complaint) = complaint {
+        if let Some(error) = error {
             // A run of stray characters is one mistake.
             let continues = tokens
                 .last()
@@ -66,7 +66,7 @@ pub fn tokens(
                 _ => rest.chars().next().map_or(0, char::len_utf8),
             };
             if !continues && errors.len() < limits::ERRORS {
-                errors.push(complaint.at(Span { end: blamed.start + shown as u32, ..blamed }, ""));
+                errors.push(error.at(Span { end: blamed.start + shown as u32, ..blamed }, ""));
             }
         }
         tokens.push(Token { kind, start: span.start, end: span.end });
@@ -145,7 +145,7 @@ fn stray(lexer: &mut Lexer<Kind>) -> (Kind, Diagnostic) {
     }
 }
 
-/// The paper's symbols, and what word processors make of ASCII.
+/// The token and plain spelling for a symbol of the paper, or one that a word processor inserts.
 fn look_alike(symbol: char) -> Option<(Kind, &'static str)> {
     Some(match symbol {
         '→' | '⟶' | '➔' => (Kind::Arrow, "`->`, as in `A -> B.m;`"),

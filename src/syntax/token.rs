@@ -1,5 +1,5 @@
-//! The words and symbols of the language. Those that ABS programs may use as names are no keywords
-//! here.
+//! The words and symbols of the language. A word that ABS also allows as a name, such as `object`,
+//! is lexed as a name.
 
 use logos::{Lexer, Logos};
 
@@ -13,7 +13,8 @@ pub struct Token {
 macro_rules! kinds {
     ($($variant:ident = $text:literal)*) => {
         #[derive(Logos, Clone, Copy, Debug, PartialEq, Eq)]
-        #[logos(skip r"[ \t\n\x0b\x0c\x1a\u{a0}\u{2000}-\u{200f}\u{2028}\u{2029}\u{202f}\u{205f}\u{2060}\u{3000}\u{feff}]+")]
+        #[logos(skip "[ \t\n\x0b\x0c\x1a\u{a0}\u{2000}-\u{200f}\u{2028}\u{2029}\u{202f}\u{205f}\
+                      \u{2060}\u{3000}\u{feff}]+")]
         pub enum Kind {
             $(#[token($text)] $variant,)*
             #[regex("[a-z][A-Za-z0-9_]*", priority = 1)]
@@ -53,17 +54,19 @@ macro_rules! kinds {
 }
 
 kinds! {
-    Module = "module" Import = "import" Export = "export" Data = "data" Type = "type" Exception = "exception"
-    Def = "def" Interface = "interface" Extends = "extends" Class = "class" Implements = "implements" Trait = "trait"
-    If = "if" Then = "then" Else = "else" When = "when" Case = "case" Let = "let" In = "in" New = "new"
-    This = "this" Null = "null" Destiny = "destiny" Skip = "skip" Return = "return" Assert = "assert"
-    Switch = "switch" While = "while" Foreach = "foreach" Try = "try" Catch = "catch" Finally = "finally"
-    Await = "await" Suspend = "suspend" Duration = "duration" Throw = "throw" Die = "die" MoveCogTo = "movecogto"
-    OpenParen = "(" CloseParen = ")" OpenBrace = "{" CloseBrace = "}" OpenBracket = "[" CloseBracket = "]"
-    Comma = "," Semicolon = ";" Colon = ":" Dot = "." Question = "?" Underscore = "_" Bar = "|" Ampersand = "&"
-    Assign = "=" FatArrow = "=>" Arrow = "->" Implies = "==>" Bang = "!" And = "&&" Or = "||"
-    Equal = "==" NotEqual = "!=" Less = "<" LessOrEqual = "<=" Greater = ">" GreaterOrEqual = ">="
-    Plus = "+" Minus = "-" Star = "*" Slash = "/" Percent = "%" Tilde = "~"
+    Module = "module" Import = "import" Export = "export" Data = "data" Type = "type"
+    Exception = "exception" Def = "def" Interface = "interface" Extends = "extends" Class = "class"
+    Implements = "implements" Trait = "trait" If = "if" Then = "then" Else = "else" When = "when"
+    Case = "case" Let = "let" In = "in" New = "new" This = "this" Null = "null" Destiny = "destiny"
+    Skip = "skip" Return = "return" Assert = "assert" Switch = "switch" While = "while"
+    Foreach = "foreach" Try = "try" Catch = "catch" Finally = "finally" Await = "await"
+    Suspend = "suspend" Duration = "duration" Throw = "throw" Die = "die" MoveCogTo = "movecogto"
+    OpenParen = "(" CloseParen = ")" OpenBrace = "{" CloseBrace = "}" OpenBracket = "["
+    CloseBracket = "]" Comma = "," Semicolon = ";" Colon = ":" Dot = "." Question = "?"
+    Underscore = "_" Bar = "|" Ampersand = "&" Assign = "=" FatArrow = "=>" Arrow = "->"
+    Implies = "==>" Bang = "!" And = "&&" Or = "||" Equal = "==" NotEqual = "!=" Less = "<"
+    LessOrEqual = "<=" Greater = ">" GreaterOrEqual = ">=" Plus = "+" Minus = "-" Star = "*"
+    Slash = "/" Percent = "%" Tilde = "~"
 }
 
 impl Kind {

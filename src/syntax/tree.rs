@@ -38,31 +38,35 @@ impl<'a> Path<'a> {
         Word { text: self.name, span: self.span }
     }
 
+    /// Its last name, at the place of that name alone.
+    pub fn last_word(&self) -> Word<'a> {
+        let span = Span { start: self.span.end - self.name.len() as u32, ..self.span };
+        Word { text: self.name, span }
+    }
+
     pub fn is(&self, name: &str) -> bool {
         self.qualifier.is_none() && self.name == name
     }
 }
 
-#[derive(Debug, Default)]
+#[derive(Default)]
 pub struct Module<'a> {
     /// `None` for what stands before a file's first `module` line.
     pub name: Option<Path<'a>>,
-    pub imports: Vec<Transfer<'a>>,
-    pub exports: Vec<Transfer<'a>>,
+    pub imports: Vec<ImportOrExport<'a>>,
+    pub exports: Vec<ImportOrExport<'a>>,
     pub declarations: Vec<Declaration<'a>>,
     /// Every `Spec` annotation, wherever it stands.
     pub specs: Vec<Span>,
 }
 
 /// An `import` or `export` line.
-#[derive(Debug)]
-pub struct Transfer<'a> {
+pub struct ImportOrExport<'a> {
     /// `None` for `*`.
     pub names: Option<Vec<Path<'a>>>,
     pub from: Option<Path<'a>>,
 }
 
-#[derive(Debug)]
 pub struct Declaration<'a> {
     pub annotations: Vec<Annotation<'a>>,
     pub name: Word<'a>,
@@ -70,7 +74,6 @@ pub struct Declaration<'a> {
     pub span: Span,
 }
 
-#[derive(Debug)]
 pub enum DeclarationKind<'a> {
     Data { type_parameters: Vec<Word<'a>>, constructors: Vec<Constructor<'a>> },
     Exception(Constructor<'a>),
@@ -83,7 +86,6 @@ pub enum DeclarationKind<'a> {
     Protocol(Protocol<'a>),
 }
 
-#[derive(Debug)]
 pub struct Annotation<'a> {
     pub tag: Option<Word<'a>>,
     pub value: Expr<'a>,
@@ -122,13 +124,11 @@ pub fn has_flag(annotations: &[Annotation], flag: &str) -> bool {
         .any(|annotation| annotation.construction().is_some_and(|(name, _)| name == flag))
 }
 
-#[derive(Debug)]
 pub struct Type<'a> {
     pub path: Path<'a>,
     pub arguments: Vec<Type<'a>>,
 }
 
-#[derive(Debug)]
 pub struct Constructor<'a> {
     pub name: Word<'a>,
     /// Each with its accessor's name.
@@ -136,14 +136,12 @@ pub struct Constructor<'a> {
 }
 
 /// A parameter, a field or a variable.
-#[derive(Debug)]
 pub struct Variable<'a> {
     pub annotations: Vec<Annotation<'a>>,
     pub ty: Type<'a>,
     pub name: Word<'a>,
 }
 
-#[derive(Debug)]
 pub struct Function<'a> {
     pub result: Type<'a>,
     pub type_parameters: Vec<Word<'a>>,
@@ -154,7 +152,6 @@ pub struct Function<'a> {
     pub body: Option<Expr<'a>>,
 }
 
-#[derive(Debug)]
 pub struct Signature<'a> {
     pub annotations: Vec<Annotation<'a>>,
     pub result: Type<'a>,
@@ -162,14 +159,13 @@ pub struct Signature<'a> {
     pub parameters: Vec<Variable<'a>>,
 }
 
-#[derive(Debug)]
 pub struct Method<'a> {
     pub signature: Signature<'a>,
     pub body: Block<'a>,
 }
 
 /// A `class` or an `object`.
-#[derive(Debug, Default)]
+#[derive(Default)]
 pub struct Class<'a> {
     pub is_object: bool,
     pub parameters: Vec<Variable<'a>>,
@@ -181,21 +177,18 @@ pub struct Class<'a> {
     pub methods: Vec<Method<'a>>,
 }
 
-/// A trait is what these make of an empty set of methods.
-#[derive(Debug)]
+/// A trait is a list of these operations, applied in turn to an empty set of methods.
 pub enum TraitOperation<'a> {
     Adds(MethodSet<'a>),
     Modifies(MethodSet<'a>),
     Removes(Vec<Signature<'a>>),
 }
 
-#[derive(Debug)]
 pub enum MethodSet<'a> {
     Named(Path<'a>),
     Methods(Vec<Method<'a>>),
 }
 
-#[derive(Debug)]
 pub struct Block<'a> {
     pub statements: Vec<Stmt<'a>>,
     /// The closing brace.
@@ -204,14 +197,12 @@ pub struct Block<'a> {
 
 pub type Branch<'a> = (Pattern<'a>, Stmt<'a>);
 
-#[derive(Debug)]
 pub struct Stmt<'a> {
     pub annotations: Vec<Annotation<'a>>,
     pub kind: StmtKind<'a>,
     pub span: Span,
 }
 
-#[derive(Debug)]
 pub enum StmtKind<'a> {
     Skip,
     Declare(Type<'a>, Word<'a>, Option<Effect<'a>>),
@@ -233,22 +224,19 @@ pub enum StmtKind<'a> {
     MoveCogTo(Expr<'a>),
 }
 
-#[derive(Debug)]
 pub struct Interval<'a> {
     pub min: Expr<'a>,
     pub max: Option<Box<Expr<'a>>>,
 }
 
-#[derive(Debug)]
 pub enum Guard<'a> {
     Future(Expr<'a>),
     Condition(Expr<'a>),
     Duration(Interval<'a>),
 }
 
-#[derive(Debug)]
 pub enum Effect<'a> {
-    /// Also `O.m()` and `original()`, which only their names tell from a function call.
+    /// Also `O.m()` and `original()`, which parse as function calls.
     Pure(Expr<'a>),
     Get(Expr<'a>, Span),
     Call(Box<Call<'a>>),
@@ -260,7 +248,6 @@ pub enum Effect<'a> {
     },
 }
 
-#[derive(Debug)]
 pub struct Call<'a> {
     pub mode: CallMode,
     pub callee: Expr<'a>,
@@ -276,13 +263,11 @@ pub enum CallMode {
     Synchronous,
 }
 
-#[derive(Debug)]
 pub struct Expr<'a> {
     pub kind: ExprKind<'a>,
     pub span: Span,
 }
 
-#[derive(Debug)]
 pub enum ExprKind<'a> {
     Integer(&'a str),
     Float(f64),
@@ -339,13 +324,11 @@ pub enum Quantifier {
     Forall,
 }
 
-#[derive(Debug)]
 pub enum FunctionArgument<'a> {
     Named(Path<'a>),
     Lambda(Vec<Variable<'a>>, Expr<'a>),
 }
 
-#[derive(Debug)]
 pub enum Pattern<'a> {
     Wildcard,
     Literal(Expr<'a>),
@@ -353,27 +336,23 @@ pub enum Pattern<'a> {
     Construct(Path<'a>, Vec<Pattern<'a>>),
 }
 
-#[derive(Debug)]
 pub struct Protocol<'a> {
     /// Each `role` line's role and variable.
     pub bindings: Vec<(Word<'a>, Word<'a>)>,
     pub body: Steps<'a>,
 }
 
-#[derive(Debug)]
 pub struct Steps<'a> {
     pub steps: Vec<Step<'a>>,
     pub span: Span,
 }
 
-#[derive(Debug)]
 pub struct Step<'a> {
     pub kind: StepKind<'a>,
     /// For a step with blocks, only its head.
     pub span: Span,
 }
 
-#[derive(Debug)]
 pub enum StepKind<'a> {
     Call(CallStep<'a>),
     Reads(Word<'a>, Expr<'a>),
@@ -383,7 +362,6 @@ pub enum StepKind<'a> {
     Repeat(Option<Expr<'a>>, Steps<'a>),
 }
 
-#[derive(Debug)]
 pub struct CallStep<'a> {
     pub caller: Word<'a>,
     pub callee: Word<'a>,
@@ -394,7 +372,6 @@ pub struct CallStep<'a> {
 }
 
 /// The text of a `Local("...")` annotation.
-#[derive(Debug)]
 pub enum LocalType<'a> {
     Sequence(Vec<LocalType<'a>>),
     Alternative(Vec<LocalType<'a>>),

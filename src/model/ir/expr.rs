@@ -64,7 +64,7 @@ pub enum State {
     /// A field of `this`, in code and in its annotations.
     Field(FieldId),
     Object(ObjectId),
-    /// Formulas only, like all that follow.
+    /// This variant and those below it occur only in formulas.
     Result,
     /// In a `requires`: the callee's n-th parameter.
     Argument(usize),

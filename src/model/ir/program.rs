@@ -18,13 +18,13 @@ pub struct Program {
     pub main: Option<MethodId>,
     pub protocols: Vec<Protocol>,
     pub library: Library,
-    /// Outside the library a set is built with `Insert`, so its members need not be in order.
+    /// Whether the user's code builds a set with `Insert`, so that its members may be out of order.
     pub builds_sets_by_hand: bool,
-    /// The `Spec` annotations that are no `Local`, `Role`, `ObjInv` or `WhileInv` in its place:
-    /// nothing proves them.
+    /// The `Spec` annotations that nothing proves: all but a well-placed `Local`, `Role`, `ObjInv`
+    /// or `WhileInv`.
     pub unchecked_specs: Vec<Span>,
-    /// The errors in those that are. ABS does not check annotations, so these do not make a model
-    /// invalid, but such an annotation is left out of the IR, and a proof must report them.
+    /// The errors in the annotations that are proved. ABS does not check annotations, so the model
+    /// stays valid, but a wrong annotation is left out of the IR and a proof must report it.
     pub spec_errors: Vec<Diagnostic>,
 }
 
@@ -60,7 +60,7 @@ pub struct Constructor {
     pub span: Span,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub struct Function {
     pub name: Name,
     /// Declared by the standard library, so that its name tells what it does.
@@ -83,7 +83,7 @@ pub struct Interface {
     pub span: Span,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub struct Class {
     pub name: Name,
     pub in_library: bool,
@@ -111,7 +111,7 @@ pub struct Field {
     pub span: Span,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub struct Method {
     pub name: Name,
     pub class: Option<ClassId>,
@@ -134,6 +134,17 @@ pub struct Object {
 }
 
 impl Program {
+    /// The type of a data type's values, in terms of its own parameters.
+    pub fn generic_type(&self, id: DataId) -> Type {
+        let count = self.data_types[id].type_parameters.len() as u32;
+        Type::Data(id, (0..count).map(Type::Parameter).collect())
+    }
+
+    /// The first data type of this name, which is the library's if it has one.
+    pub fn data_type_named(&self, name: &str) -> Option<DataId> {
+        self.data_types.ids().find(|&id| &*self.data_types[id].name == name)
+    }
+
     pub fn method_named(&self, class: ClassId, name: &str) -> Option<MethodId> {
         self.classes[class]
             .methods

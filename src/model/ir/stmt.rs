@@ -20,7 +20,7 @@ pub struct Local {
 /// A method's body, a main block, or a class's initialisation.
 #[derive(Clone, Debug, Default)]
 pub struct Body {
-    /// Each declaration has its own, those of patterns and `let` too.
+    /// One variable for each declaration, also for those in patterns and `let`s.
     pub locals: Table<LocalId, Local>,
     pub statements: Vec<Stmt>,
     /// The scope after the last statement.
@@ -134,6 +134,12 @@ pub enum Guard {
     Future(Expr),
     Condition(Expr),
     Duration { min: Expr, max: Expr },
+}
+
+impl Local {
+    pub fn unnamed(ty: Type, span: Span) -> Self {
+        Self { name: Name::default(), ty, span, outer: None }
+    }
 }
 
 impl Body {

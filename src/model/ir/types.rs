@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::{ClassId, DataId, InterfaceId};
 
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub enum Type {
     Unit,
     Bool,
@@ -25,10 +25,15 @@ pub enum Type {
     Parameter(u32),
     /// A type that nothing fixes, such as the element type of a lone `Nil`; also the type of an
     /// erroneous expression.
+    #[default]
     Any,
 }
 
 impl Type {
+    pub fn future(value: Type) -> Type {
+        Type::Future(Arc::new(value))
+    }
+
     pub fn is_future(&self) -> bool {
         matches!(self, Type::Future(_))
     }
@@ -42,7 +47,7 @@ impl Type {
     pub fn instantiate(&self, arguments: &[Type]) -> Type {
         match self {
             Type::Parameter(index) => arguments.get(*index as usize).cloned().unwrap_or(Type::Any),
-            Type::Future(value) => Type::Future(Arc::new(value.instantiate(arguments))),
+            Type::Future(value) => Type::future(value.instantiate(arguments)),
             Type::Data(id, inner) if !inner.is_empty() => {
                 Type::Data(*id, inner.iter().map(|ty| ty.instantiate(arguments)).collect())
             }

@@ -9,16 +9,17 @@ use crate::syntax::tree::Module;
 const STANDARD_MODULE: &str = "ABS.StdLib";
 const STANDARD_TEXT: &str = include_str!("stdlib.abs");
 
-/// What a model that forgets to import `ABS.DC`, and so does not load it, is likely to miss.
-pub const DEPLOYMENT_NAMES: &str = "DeploymentComponent CloudProvider DC thisDC InfRat Fin finvalue Resourcetype Speed Cores \
-     Bandwidth Memory Startupduration Shutdownduration PaymentInterval CostPerInterval";
+/// The common names of `ABS.DC`, to suggest that import to a model that has not loaded it.
+pub const DEPLOYMENT_NAMES: &str = "DeploymentComponent CloudProvider DC thisDC InfRat Fin \
+    finvalue Resourcetype Speed Cores Bandwidth Memory Startupduration Shutdownduration \
+    PaymentInterval CostPerInterval";
 
 pub struct File {
     pub name: &'static str,
     pub text: &'static str,
 }
 
-/// The files that the modules use. Every command waits for this, so only the first is always read.
+/// The library files that the modules use. To start quickly, only `stdlib.abs` is always read.
 pub fn needed_by(modules: &[Module]) -> Vec<File> {
     let mut files = vec![File { name: "<library>/stdlib.abs", text: STANDARD_TEXT }];
     let imported: Vec<String> = (modules.iter().flat_map(|module| &module.imports))

@@ -10,7 +10,7 @@ use super::STANDARD_TEXT;
 /// Template strings and the prover use these where no text names them.
 const IMPLICIT: &str = "toString length nth contains size lookup isJust";
 
-/// Searching a longer text costs more than it saves.
+/// For a model longer than this, the search costs more than checking all functions.
 const SEARCHED_BYTES: usize = 48 << 10;
 
 /// The standard module with spaces in place of each function that the texts name neither directly

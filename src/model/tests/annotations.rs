@@ -4,7 +4,8 @@ fn class_with(annotation: &str, body: &str) -> String {
     format!(
         r#"interface I {{ Int ask(Int i); }}
         [Spec: Role("server", this.s)] [Spec: ObjInv(s != null)]
-        class C(I s, Int n) {{ {annotation} Int m(Int a) {{ Fut<Int> f = s!ask(a); {body} return 0; }} }}"#
+        class C(I s, Int n) {{
+            {annotation} Int m(Int a) {{ Fut<Int> f = s!ask(a); {body} return 0; }} }}"#
     )
 }
 
@@ -30,7 +31,8 @@ fn written_type(program: &Program, ty: &AnnotatedType) -> String {
 
 #[test]
 fn local_types_are_read_from_their_strings() {
-    let annotation = r#"[Spec: Local("server!ask(i = a).(Susp.Get(f) + skip)*.Put(result == old(this.n) || false)")]"#;
+    let annotation = "[Spec: Local(\"server!ask(i = a).(Susp.Get(f) + skip)*\
+                      .Put(result == old(this.n) || false)\")]";
     let model = accepts(&class_with(annotation, ""));
     assert_eq!(
         written_type(&model.program, method(&model, "m").local_type.as_ref().unwrap()),

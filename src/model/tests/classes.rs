@@ -129,16 +129,16 @@ fn traits_are_flattened() {
     let names: Vec<_> = class.methods.iter().map(|&id| &*model.program.methods[id].name).collect();
     assert_eq!(names, ["m", "m$1"]);
     let first = &method(&model, "m").body.statements[0].kind;
-    assert!(
-        matches!(first, StmtKind::Assign { value: Effect::SyncCall(call), .. } if &*call.method == "m$1")
-    );
+    assert!(matches!(first, StmtKind::Assign { value: Effect::SyncCall(call), .. }
+            if &*call.method == "m$1"));
     refuses("type", "defined by itself", "trait ‸T = U; trait U = T; class C { uses T; }");
 }
 
 #[test]
 fn what_the_library_does_not_model_is_marked() {
     let model = accepts(
-        r#"import * from ABS.DC; class C {} { DC dc = new DeploymentComponent("a", map[Pair(Speed, 1)]); [DC: dc] new C(); }"#,
+        r#"import * from ABS.DC; class C {}
+           { DC dc = new DeploymentComponent("a", map[Pair(Speed, 1)]); [DC: dc] new C(); }"#,
     );
     assert_eq!(kinds(&method(&model, "main").body.statements), ["new", "assign", "new"]);
     assert_eq!(kinds(&method(&model, "getName").body.statements), ["return"]);

@@ -5,19 +5,23 @@ use super::*;
 const SEED_TEXT: &str = r#"
 module M; export *; import * from ABS.DC;
 data T<A> = L | N(A top, List<T<A>>); type U = Pair<Int, String>; exception E(Int code);
-def B fold<A, B>(f)(T<A> t, B b) = case t { L => b | N(a, ts) => let B c = f(a, b) in when ts == Nil then c else fold(head(ts), c) };
-interface I { [Atomic] Int m(Int i); } trait R = { Unit r() { skip; } } modifies { Unit r() { original(); } }
+def B fold<A, B>(f)(T<A> t, B b) = case t { L => b
+  | N(a, ts) => let B c = f(a, b) in when ts == Nil then c else fold(head(ts), c) };
+interface I { [Atomic] Int m(Int i); }
+trait R = { Unit r() { skip; } } modifies { Unit r() { original(); } }
 [Spec: Role("i", this.o)] class C(I o) implements I {
   Int n = 1; { n = this.m(2); } recover { E(c) => n = c; } uses R;
   [Atomic] Int m(Int i) { return fold((Int x, Int y) => x + y * n)(N(i, list[L]), 0); }
   [Spec: Local("(i!m(i > 0).Get(f))*.Put")] Unit run() {
-    [Spec: WhileInv(n >= old(n))] while (n < 3) { Fut<Int> f = o!m(n); await f? & n > 0; n = f.get; }
+    [Spec: WhileInv(n >= old(n))]
+    while (n < 3) { Fut<Int> f = o!m(n); await f? & n > 0; n = f.get; }
     try foreach (x, k in list[1]) println(`$x$: $k$`); catch _ => skip;
   }
 }
 object O { Int g(I i) { switch (i) { null => return 1; _ => return await i!m(1); } } }
 main { I c = new C(null); O!g(c); }
-protocol P { role X = c; main -> X.run; main -> O.g as f requires i == X ensures forall Int k: result > k ==> True;
+protocol P { role X = c; main -> X.run; main -> O.g as f requires i == X
+  ensures forall Int k: result > k ==> True;
   choice at O { O -> X.m as h; O awaits h { } } or { } repeat invariant X.n > 0 { main reads f; } }
 "#;
 

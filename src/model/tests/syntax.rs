@@ -31,7 +31,8 @@ fn older_forms_are_read() {
         "def Int f(Int x) = if x > 0 then let (Int y) = x in y else case x { 0 => 1; _ => 2; };",
     );
     accepts(
-        r#"{ case 1 { 0 => skip; n => { println("n"); } } case 1 { 0 => print("a") | _ => print("b") }; }"#,
+        r#"{ case 1 { 0 => skip; n => { println("n"); } }
+             case 1 { 0 => print("a") | _ => print("b") }; }"#,
     );
     accepts(r#"{ if True then print("a") else print("b"); Fut<Int> f; case 1 { _ => f }.get; }"#);
 }

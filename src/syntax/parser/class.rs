@@ -1,19 +1,18 @@
 //! Interfaces, classes, objects and traits.
 
 use super::declaration::Named;
-use super::{Failed, Parsed, Parser};
+use super::{Failed, Kind, Parsed, Parser};
 use crate::diagnostic::{Code, Diagnostic};
-use crate::syntax::token::Kind;
 use crate::syntax::tree::{
     Class, DeclarationKind, Method, MethodSet, Path, Signature, TraitOperation, Variable,
 };
 
 impl<'a> Parser<'a> {
-    pub(super) fn at_method(&self) -> bool {
+    pub fn at_method(&self) -> bool {
         self.name_after_type(0).is_some_and(|name| self.peek(name + 1) == Kind::OpenParen)
     }
 
-    pub(super) fn interface(&mut self) -> Parsed<Named<'a>> {
+    pub fn interface(&mut self) -> Parsed<Named<'a>> {
         self.bump();
         let name = self.upper("an interface's name")?;
         let extends = self.interfaces_after(Kind::Extends)?;
@@ -45,15 +44,15 @@ impl<'a> Parser<'a> {
         Ok(Method { signature: self.signature()?, body: self.block()? })
     }
 
-    pub(super) fn class(&mut self) -> Parsed<Named<'a>> {
+    pub fn class(&mut self) -> Parsed<Named<'a>> {
         let mut class = Class { is_object: self.bump().text == "object", ..Class::default() };
         let name =
             self.upper(if class.is_object { "an object's name" } else { "a class's name" })?;
         if self.at(Kind::OpenParen) {
             if class.is_object {
-                return self.fail(
-                    self.mismatch("`{`")
-                        .help("an `object` has no parameters: give its fields values"),
+                return self.expected_with_help(
+                    "`{`",
+                    "an `object` has no parameters: give its fields values",
                 );
             }
             class.parameters = self.parameters()?;
@@ -69,7 +68,7 @@ impl<'a> Parser<'a> {
             return Err(Failed);
         }
         if self.at(Kind::OpenBrace) {
-            // What follows the methods is more likely the main block after a forgotten `}`.
+            // A block after the methods is more likely the main block after a forgotten `}`.
             if class.init.is_some() || !class.is_object && !class.methods.is_empty() {
                 let error = Diagnostic::error(
                     Code::Syntax,
@@ -104,7 +103,7 @@ impl<'a> Parser<'a> {
         Ok(())
     }
 
-    pub(super) fn trait_declaration(&mut self) -> Parsed<Named<'a>> {
+    pub fn trait_declaration(&mut self) -> Parsed<Named<'a>> {
         self.bump();
         let name = self.upper("a trait's name")?;
         self.expect(Kind::Assign)?;
@@ -126,7 +125,7 @@ impl<'a> Parser<'a> {
                 TraitOperation::Removes(self.signatures()?)
             } else {
                 let signature = self.signature()?;
-                // Its `;` may also be the one that ends a `uses`.
+                // The signature's `;` is left alone if it is the one that ends the `uses`.
                 if matches!(self.text_ahead(1), ";" | "adds" | "modifies" | "removes") {
                     self.semicolon()?;
                 }

@@ -1,19 +1,18 @@
 //! Modules, types, functions and annotations.
 
-use super::{Dialect, Failed, Parsed, Parser, parse_local_type};
+use super::{Dialect, Failed, Kind, Parsed, Parser, parse_local_type};
 use crate::diagnostic::{Code, Diagnostic};
 use crate::source::Span;
 use crate::syntax::limits;
-use crate::syntax::token::Kind;
 use crate::syntax::tree::{
-    Annotation, Constructor, Declaration, DeclarationKind, Expr, ExprKind, Function, Module,
-    Transfer, Type, Variable, Word,
+    Annotation, Constructor, Declaration, DeclarationKind, Expr, ExprKind, Function,
+    ImportOrExport, Module, Type, Variable, Word,
 };
 
-pub(super) type Named<'a> = (Word<'a>, DeclarationKind<'a>);
+pub type Named<'a> = (Word<'a>, DeclarationKind<'a>);
 
 impl<'a> Parser<'a> {
-    pub(super) fn modules(&mut self) -> Vec<Module<'a>> {
+    pub fn modules(&mut self) -> Vec<Module<'a>> {
         let mut modules = Vec::new();
         let mut module = Module::default();
         while !self.at(Kind::End) {
@@ -36,8 +35,8 @@ impl<'a> Parser<'a> {
     fn module_item(&mut self, module: &mut Module<'a>) -> Parsed<()> {
         match self.peek(0) {
             _ if self.eat(Kind::Module) => module.name = Some(self.path("a module's name", false)?),
-            _ if self.eat(Kind::Import) => module.imports.push(self.transfer(true)?),
-            _ if self.eat(Kind::Export) => module.exports.push(self.transfer(false)?),
+            _ if self.eat(Kind::Import) => module.imports.push(self.import_or_export(true)?),
+            _ if self.eat(Kind::Export) => module.exports.push(self.import_or_export(false)?),
             _ => {
                 module.declarations.push(self.declaration()?);
                 return Ok(());
@@ -46,7 +45,7 @@ impl<'a> Parser<'a> {
         self.semicolon()
     }
 
-    fn transfer(&mut self, is_import: bool) -> Parsed<Transfer<'a>> {
+    fn import_or_export(&mut self, is_import: bool) -> Parsed<ImportOrExport<'a>> {
         let names = match self.eat(Kind::Star) {
             true => None,
             false => {
@@ -58,12 +57,12 @@ impl<'a> Parser<'a> {
         let is_qualified =
             names.as_ref().is_some_and(|names| names.iter().all(|name| name.qualifier.is_some()));
         if is_import && from.is_none() && !is_qualified {
-            return self.fail(
-                self.mismatch("`from`")
-                    .help("to import all of a module, write `import * from Module;`"),
+            return self.expected_with_help(
+                "`from`",
+                "to import all of a module, write `import * from Module;`",
             );
         }
-        Ok(Transfer { names, from })
+        Ok(ImportOrExport { names, from })
     }
 
     fn declaration(&mut self) -> Parsed<Declaration<'a>> {
@@ -100,7 +99,7 @@ impl<'a> Parser<'a> {
                 );
                 return self.give_up(error);
             }
-            // What an earlier error left over of its declaration is no new mistake.
+            // This text may be the rest of a declaration whose error has been reported.
             _ if self.has_errors() => return Err(Failed),
             _ => {
                 let help = match self.peek(0) {
@@ -113,7 +112,7 @@ impl<'a> Parser<'a> {
                          `object` or `protocol`"
                     }
                 };
-                return self.fail(self.mismatch("a declaration").help(help));
+                return self.expected_with_help("a declaration", help);
             }
         };
         Ok(Declaration { annotations, name, kind, span: self.since(start) })
@@ -149,11 +148,7 @@ impl<'a> Parser<'a> {
         let name = self.upper("a constructor's name")?;
         let argument =
             |parser: &mut Self| Ok((parser.ty()?, parser.at(Kind::Lower).then(|| parser.bump())));
-        let arguments = if self.at(Kind::OpenParen) {
-            self.list(Kind::OpenParen, Kind::CloseParen, argument)?
-        } else {
-            Vec::new()
-        };
+        let arguments = self.optional_list(Kind::OpenParen, Kind::CloseParen, argument)?;
         Ok(Constructor { name, arguments })
     }
 
@@ -173,9 +168,7 @@ impl<'a> Parser<'a> {
         let parameters = self.parameters()?;
         self.expect(Kind::Assign)?;
         let body = if !is_partial && self.eat_word("builtin") {
-            if self.at(Kind::OpenParen) {
-                self.arguments()?;
-            }
+            self.optional_list(Kind::OpenParen, Kind::CloseParen, Self::expression)?;
             None
         } else {
             Some(self.expression()?)
@@ -193,21 +186,18 @@ impl<'a> Parser<'a> {
     }
 
     fn type_parameters(&mut self) -> Parsed<Vec<Word<'a>>> {
-        if !self.at(Kind::Less) {
-            return Ok(Vec::new());
-        }
-        let names =
-            self.list(Kind::Less, Kind::Greater, |parser| parser.upper("a type parameter"))?;
+        let names = self
+            .optional_list(Kind::Less, Kind::Greater, |parser| parser.upper("a type parameter"))?;
         let Some(excess) = names.get(limits::TYPE_PARAMETERS) else { return Ok(names) };
         let message = format!("this has more than {} type parameters", limits::TYPE_PARAMETERS);
         self.give_up(Diagnostic::error(Code::Limit, message).at(excess.span, ""))
     }
 
-    pub(super) fn parameters(&mut self) -> Parsed<Vec<Variable<'a>>> {
+    pub fn parameters(&mut self) -> Parsed<Vec<Variable<'a>>> {
         self.list(Kind::OpenParen, Kind::CloseParen, Self::variable)
     }
 
-    pub(super) fn variable(&mut self) -> Parsed<Variable<'a>> {
+    pub fn variable(&mut self) -> Parsed<Variable<'a>> {
         Ok(Variable {
             annotations: self.annotations()?,
             ty: self.ty()?,
@@ -216,25 +206,23 @@ impl<'a> Parser<'a> {
     }
 
     /// A type. Annotations on it, such as `[Near]`, mean nothing to Absolve.
-    pub(super) fn ty(&mut self) -> Parsed<Type<'a>> {
+    pub fn ty(&mut self) -> Parsed<Type<'a>> {
         self.annotations()?;
         let path = self.path("a type's name", false)?;
-        let arguments = match self.peek(0) {
-            Kind::Less => self.list(Kind::Less, Kind::Greater, |parser| parser.nested(Self::ty))?,
-            _ => Vec::new(),
-        };
+        let arguments =
+            self.optional_list(Kind::Less, Kind::Greater, |parser| parser.nested(Self::ty))?;
         Ok(Type { path, arguments })
     }
 
-    pub(super) fn after_path(&self, mut ahead: usize) -> usize {
+    pub fn after_path(&self, mut ahead: usize) -> usize {
         while self.peek(ahead + 1) == Kind::Dot && self.peek(ahead + 2) == Kind::Upper {
             ahead += 2;
         }
         ahead + 1
     }
 
-    /// If a type and a name start so far ahead, how far ahead the name is.
-    pub(super) fn name_after_type(&self, ahead: usize) -> Option<usize> {
+    /// If a type and then a name start `ahead` tokens on, the distance to that name.
+    pub fn name_after_type(&self, ahead: usize) -> Option<usize> {
         if self.peek(ahead) != Kind::Upper {
             return None;
         }
@@ -253,7 +241,7 @@ impl<'a> Parser<'a> {
         (self.peek(ahead) == Kind::Lower && !is_cast).then_some(ahead)
     }
 
-    pub(super) fn annotations(&mut self) -> Parsed<Vec<Annotation<'a>>> {
+    pub fn annotations(&mut self) -> Parsed<Vec<Annotation<'a>>> {
         let mut annotations = Vec::new();
         while self.at(Kind::OpenBracket) {
             annotations.extend(self.list(

@@ -1,22 +1,24 @@
 //! Pure expressions, formulas and patterns.
 
-use super::{Dialect, Parsed, Parser};
+use super::{Dialect, Kind, Parsed, Parser};
 use crate::diagnostic::{Code, Diagnostic};
 use crate::source::Span;
 use crate::syntax::limits;
-use crate::syntax::token::Kind;
-use crate::syntax::tree::{
-    Expr, ExprKind, FunctionArgument, Operator, Path, Pattern, Quantifier, Variable,
-};
+use crate::syntax::tree::{Expr, ExprKind, FunctionArgument, Operator, Path, Pattern, Quantifier};
 
 const UNARY: u8 = 7;
 
 impl<'a> Parser<'a> {
-    pub(super) fn expression(&mut self) -> Parsed<Expr<'a>> {
+    pub fn expression(&mut self) -> Parsed<Expr<'a>> {
         self.operators(0)
     }
 
-    pub(super) fn arguments(&mut self) -> Parsed<Vec<Expr<'a>>> {
+    pub fn expression_after(&mut self, kind: Kind) -> Parsed<Expr<'a>> {
+        self.expect(kind)?;
+        self.expression()
+    }
+
+    pub fn arguments(&mut self) -> Parsed<Vec<Expr<'a>>> {
         self.list(Kind::OpenParen, Kind::CloseParen, Self::expression)
     }
 
@@ -52,7 +54,7 @@ impl<'a> Parser<'a> {
             if operator.is_none() && !is_cast && !self.at(Kind::Implements) {
                 break;
             }
-            // All that has been parsed moves one level down.
+            // The left operand becomes a child of this operator, so it is one level deeper.
             self.reach(self.deepest + 1)?;
             self.bump();
             let kind = match operator {
@@ -126,8 +128,10 @@ impl<'a> Parser<'a> {
         let path = self.path("a name", true)?;
         let is_constructor = path.name.starts_with(|first: char| first.is_ascii_uppercase());
         Ok(match self.peek(0) {
-            Kind::OpenParen if is_constructor => ExprKind::Construct(path, self.arguments()?),
-            _ if is_constructor => ExprKind::Construct(path, Vec::new()),
+            _ if is_constructor => ExprKind::Construct(
+                path,
+                self.optional_list(Kind::OpenParen, Kind::CloseParen, Self::expression)?,
+            ),
             Kind::OpenParen if self.at_function_arguments() => {
                 let functions =
                     self.list(Kind::OpenParen, Kind::CloseParen, Self::function_argument)?;
@@ -142,7 +146,7 @@ impl<'a> Parser<'a> {
         })
     }
 
-    /// Whether this `(` opens names and then a lambda, or names that a second list follows.
+    /// Whether this `(` opens the functions of a partial application, as in `map(f)(list)`.
     fn at_function_arguments(&self) -> bool {
         let mut ahead = 1;
         while self.peek(ahead) == Kind::Lower && self.peek(ahead + 1) == Kind::Comma {
@@ -161,25 +165,25 @@ impl<'a> Parser<'a> {
             return Ok(FunctionArgument::Named(self.lower("a function's name")?.into()));
         }
         let parameters = self.parameters()?;
-        self.expect(Kind::FatArrow)?;
-        Ok(FunctionArgument::Lambda(parameters, self.expression()?))
+        Ok(FunctionArgument::Lambda(parameters, self.expression_after(Kind::FatArrow)?))
     }
 
     fn quantified(&mut self) -> Parsed<ExprKind<'a>> {
         let quantifier =
             if self.bump().text == "exists" { Quantifier::Exists } else { Quantifier::Forall };
         let variable = self.variable()?;
-        self.expect(Kind::Colon)?;
-        Ok(ExprKind::Quantified(quantifier, Box::new(variable), Box::new(self.expression()?)))
+        Ok(ExprKind::Quantified(
+            quantifier,
+            Box::new(variable),
+            Box::new(self.expression_after(Kind::Colon)?),
+        ))
     }
 
     fn conditional(&mut self) -> Parsed<ExprKind<'a>> {
         self.bump();
         let condition = self.expression()?;
-        self.expect(Kind::Then)?;
-        let then = self.expression()?;
-        self.expect(Kind::Else)?;
-        Ok(ExprKind::When(Box::new([condition, then, self.expression()?])))
+        let then = self.expression_after(Kind::Then)?;
+        Ok(ExprKind::When(Box::new([condition, then, self.expression_after(Kind::Else)?])))
     }
 
     fn case(&mut self) -> Parsed<ExprKind<'a>> {
@@ -190,29 +194,26 @@ impl<'a> Parser<'a> {
         while branches.is_empty() || !self.eat(Kind::CloseBrace) {
             self.eat(Kind::Bar);
             let pattern = self.pattern()?;
-            self.expect(Kind::FatArrow)?;
-            branches.push((pattern, self.expression()?));
+            branches.push((pattern, self.expression_after(Kind::FatArrow)?));
             self.eat(Kind::Semicolon);
         }
         Ok(ExprKind::Case(Box::new(subject), branches))
     }
 
-    /// From a `let`, or the comma before a further binding.
+    /// Parses from a `let`, or from the comma before a further binding.
     fn bindings(&mut self) -> Parsed<ExprKind<'a>> {
         self.bump();
-        let variable: Variable = if self.at(Kind::OpenParen) {
+        let variable = if self.at(Kind::OpenParen) {
             self.parenthesized(Self::variable)?
         } else {
             self.variable()?
         };
-        self.expect(Kind::Assign)?;
-        let value = self.expression()?;
+        let value = self.expression_after(Kind::Assign)?;
         let body = if self.at(Kind::Comma) {
             let start = self.span();
             Expr { kind: self.nested(Self::bindings)?, span: self.since(start) }
         } else {
-            self.expect(Kind::In)?;
-            self.expression()?
+            self.expression_after(Kind::In)?
         };
         Ok(ExprKind::Let(Box::new(variable), Box::new(value), Box::new(body)))
     }
@@ -270,7 +271,7 @@ impl<'a> Parser<'a> {
                 return Ok(ExprKind::Template(parts));
             }
             parts.push(self.expression()?);
-            // The parts become a chain of `+`.
+            // Lowering joins the parts by `+`, so each adds a level.
             self.reach(self.deepest + 2)?;
             if !self.at(Kind::TemplateTail) {
                 return self.expected("`$`");
@@ -278,7 +279,7 @@ impl<'a> Parser<'a> {
         }
     }
 
-    pub(super) fn pattern(&mut self) -> Parsed<Pattern<'a>> {
+    pub fn pattern(&mut self) -> Parsed<Pattern<'a>> {
         let start = self.span();
         Ok(match self.peek(0) {
             _ if self.eat(Kind::Underscore) => Pattern::Wildcard,
@@ -293,12 +294,9 @@ impl<'a> Parser<'a> {
             Kind::Lower => Pattern::Variable(self.lower("a variable's name")?),
             Kind::Upper => {
                 let constructor = self.path("a constructor's name", false)?;
-                let parts = match self.peek(0) {
-                    Kind::OpenParen => self.list(Kind::OpenParen, Kind::CloseParen, |parser| {
-                        parser.nested(Self::pattern)
-                    })?,
-                    _ => Vec::new(),
-                };
+                let parts = self.optional_list(Kind::OpenParen, Kind::CloseParen, |parser| {
+                    parser.nested(Self::pattern)
+                })?;
                 Pattern::Construct(constructor, parts)
             }
             _ => return self.expected("a pattern"),

@@ -1,12 +1,11 @@
-//! Local types in Crowbar's notation, such as `server!ask(i > 0).(Susp + Get(f))*.Put(result ==
-//! 0)`.
+//! Local types in Crowbar's notation, such as
+//! `server!ask(i > 0).(Susp + Get(f))*.Put(result == 0)`.
 
-use super::{Parsed, Parser};
-use crate::syntax::token::Kind;
+use super::{Kind, Parsed, Parser};
 use crate::syntax::tree::{Expr, LocalType};
 
 impl<'a> Parser<'a> {
-    pub(super) fn whole_local_type(&mut self) -> Parsed<LocalType<'a>> {
+    pub fn whole_local_type(&mut self) -> Parsed<LocalType<'a>> {
         let parsed = self.alternative()?;
         if self.at(Kind::End) { Ok(parsed) } else { self.expected("`.` or `+`") }
     }

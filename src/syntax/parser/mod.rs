@@ -37,20 +37,22 @@ fn parse_local_type(text: &str, span: Span) -> Result<LocalType<'_>, Vec<Diagnos
     parsed.ok().filter(|_| !diagnostics.iter().any(Diagnostic::is_error)).ok_or(diagnostics)
 }
 
-/// The error has been reported.
+/// Parsing failed, and the error has been reported.
 struct Failed;
 
 type Parsed<T> = Result<T, Failed>;
 
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
 enum Dialect {
+    #[default]
     Code,
-    /// With quantifiers and `==>`.
+    /// An expression that may also have quantifiers and `==>`.
     Formula,
     /// A formula in which `=` compares.
     LocalType,
 }
 
+#[derive(Default)]
 struct Parser<'a> {
     text: &'a str,
     file: FileId,
@@ -62,7 +64,7 @@ struct Parser<'a> {
     /// The deepest level within the operand that is being parsed.
     deepest: usize,
     diagnostics: Vec<Diagnostic>,
-    /// An error at a token before this one is an echo of the last.
+    /// Errors before this token are not reported, since they follow from the previous one.
     quiet_until: usize,
     skipped_items: usize,
     /// Whether `as` has been used as a name; one warning a file is enough.
@@ -75,26 +77,11 @@ impl<'a> Parser<'a> {
         let mut diagnostics = Vec::new();
         let tokens =
             lexer::tokens(&text[origin.start as usize..], origin, guessed, &mut diagnostics);
-        let file = origin.file;
-        let dialect = Dialect::Code;
-        Self {
-            text,
-            file,
-            tokens,
-            position: 0,
-            dialect,
-            depth: 0,
-            deepest: 0,
-            diagnostics,
-            quiet_until: 0,
-            skipped_items: 0,
-            named_as: false,
-            specs: Vec::new(),
-        }
+        Self { text, file: origin.file, tokens, diagnostics, ..Self::default() }
     }
 
     fn finish(mut self) -> Vec<Diagnostic> {
-        // The text of a product line has characters of its own.
+        // Product lines have their own syntax, so the lexer's errors in them are dropped.
         let unsupported = self.diagnostics.iter().find(|found| found.code == Code::Unsupported);
         if let Some(start) =
             unsupported.and_then(|found| found.primary.as_ref()).map(|label| label.span.start)
@@ -105,7 +92,7 @@ impl<'a> Parser<'a> {
         }
         if self.has_errors() && !self.has_paired_delimiters() {
             let errors = self.diagnostics.into_iter().filter(Diagnostic::is_error);
-            // A limit or an encoding is the cause, wherever it shows.
+            // Only one error is kept. A limit or encoding error wins, as it causes the others.
             let first = errors.min_by_key(|found| {
                 (found.code == Code::Syntax, found.primary.as_ref().map(|at| at.span))
             });
@@ -146,7 +133,7 @@ impl<'a> Parser<'a> {
         Span { file: self.file, start, end }
     }
 
-    /// From `start` to the last token that was taken.
+    /// The span from `start` to the last token that was taken.
     fn since(&self, start: Span) -> Span {
         Span { end: self.previous().end.max(start.start), ..start }
     }
@@ -222,7 +209,7 @@ impl<'a> Parser<'a> {
         })
     }
 
-    /// One or more.
+    /// Parses one or more items with `separator` between them.
     fn separated<T>(
         &mut self,
         separator: Kind,
@@ -237,7 +224,7 @@ impl<'a> Parser<'a> {
         Ok(items)
     }
 
-    /// Any number, with commas, between two brackets.
+    /// Parses any number of comma-separated items between two brackets.
     fn list<T>(
         &mut self,
         open: Kind,
@@ -251,6 +238,16 @@ impl<'a> Parser<'a> {
         } else {
             self.expected(&format!("`,` or `{}`", close.spelling().unwrap_or_default()))
         }
+    }
+
+    /// Like `list`, but the brackets may be left out.
+    fn optional_list<T>(
+        &mut self,
+        open: Kind,
+        close: Kind,
+        item: impl FnMut(&mut Self) -> Parsed<T>,
+    ) -> Parsed<Vec<T>> {
+        if self.at(open) { self.list(open, close, item) } else { Ok(Vec::new()) }
     }
 
     fn parenthesized<T>(&mut self, inside: impl FnOnce(&mut Self) -> Parsed<T>) -> Parsed<T> {

@@ -1,13 +1,12 @@
 //! Protocols and their steps.
 
 use super::declaration::Named;
-use super::{Parsed, Parser};
+use super::{Kind, Parsed, Parser};
 use crate::source::Span;
-use crate::syntax::token::Kind;
 use crate::syntax::tree::{CallStep, DeclarationKind, Expr, Protocol, Step, StepKind, Steps, Word};
 
 impl<'a> Parser<'a> {
-    pub(super) fn protocol(&mut self) -> Parsed<Named<'a>> {
+    pub fn protocol(&mut self) -> Parsed<Named<'a>> {
         self.bump();
         let name = self.upper("a protocol's name")?;
         let start = self.span();
@@ -59,15 +58,14 @@ impl<'a> Parser<'a> {
             return self.choice(start);
         }
         if self.at_word("role") {
-            return self.fail(
-                self.mismatch("a step")
-                    .help("move the `role` lines before the protocol's first step"),
+            return self.expected_with_help(
+                "a step",
+                "move the `role` lines before the protocol's first step",
             );
         }
         if !self.at(Kind::Upper) && !self.at_word("main") {
-            return self.fail(
-                self.mismatch("a step").help("a step starts with a role, `choice` or `repeat`"),
-            );
+            return self
+                .expected_with_help("a step", "a step starts with a role, `choice` or `repeat`");
         }
         let role = self.bump();
         let kind = if self.eat(Kind::Arrow) {
@@ -89,13 +87,13 @@ impl<'a> Parser<'a> {
     fn call_step(&mut self, caller: Word<'a>) -> Parsed<StepKind<'a>> {
         let callee = self.role()?;
         if !self.eat(Kind::Dot) {
-            return self
-                .fail(self.mismatch("`.`").help("a call is written `Caller -> Callee.method;`"));
+            return self.expected_with_help("`.`", "a call is written `Caller -> Callee.method;`");
         }
         let method = self.lower("a method's name")?;
         if self.at(Kind::OpenParen) {
-            return self.fail(
-                self.mismatch("`;`").help("a step lists no arguments: speak of them in `requires`"),
+            return self.expected_with_help(
+                "`;`",
+                "a step lists no arguments: speak of them in `requires`",
             );
         }
         let future = if self.eat_word("as") { Some(self.lower("a future's name")?) } else { None };
@@ -104,7 +102,7 @@ impl<'a> Parser<'a> {
         if ["as", "requires", "ensures"].iter().any(|clause| self.at_word(clause)) {
             let help = "a call has `as`, `requires` and `ensures` at most once each, in this \
                         order; join formulas with `&&`";
-            return self.fail(self.mismatch("`;`").help(help));
+            return self.expected_with_help("`;`", help);
         }
         Ok(StepKind::Call(CallStep { caller, callee, method, future, requires, ensures }))
     }
@@ -124,9 +122,9 @@ impl<'a> Parser<'a> {
 
     fn choice(&mut self, start: Span) -> Parsed<Step<'a>> {
         if !self.eat_word("at") {
-            return self.fail(
-                self.mismatch("`at`")
-                    .help("name the role that chooses: `choice at Role { ... } or { ... }`"),
+            return self.expected_with_help(
+                "`at`",
+                "name the role that chooses: `choice at Role { ... } or { ... }`",
             );
         }
         let role = self.role()?;

@@ -1,13 +1,12 @@
-//! Syntax errors, and finding a foothold after one, so that one mistake gives one error.
+//! Syntax errors, and where parsing resumes after one, so that one mistake gives one error.
 
-use super::{Failed, Parsed, Parser};
+use super::{Failed, Kind, Parsed, Parser, Token};
 use crate::diagnostic::{Code, Diagnostic};
 use crate::source::Span;
 use crate::syntax::limits;
-use crate::syntax::token::{Kind, Token};
 
 impl Parser<'_> {
-    pub(super) fn report(&mut self, error: Diagnostic) {
+    pub fn report(&mut self, error: Diagnostic) {
         let follows_stray_text = (self.position.saturating_sub(1)..=self.position + 1)
             .any(|at| self.tokens.get(at).is_some_and(|token| token.kind == Kind::Invalid));
         if self.position >= self.quiet_until
@@ -19,13 +18,13 @@ impl Parser<'_> {
         self.quiet_until = self.quiet_until.max(self.position + 3);
     }
 
-    pub(super) fn has_errors(&self) -> bool {
+    pub fn has_errors(&self) -> bool {
         self.diagnostics.iter().any(Diagnostic::is_error)
     }
 
-    /// Without that, all after the first error is read at the wrong level, or as the text of a
-    /// template string.
-    pub(super) fn has_paired_delimiters(&self) -> bool {
+    /// Whether the braces balance and each template string is closed. If not, the text after the
+    /// first error is misread, so that later errors mean nothing.
+    pub fn has_paired_delimiters(&self) -> bool {
         let count = |kind| self.tokens.iter().filter(|token| token.kind == kind).count();
         let opens_template =
             |token: &Token| self.text[token.start as usize..].starts_with(['`', '$']);
@@ -33,21 +32,22 @@ impl Parser<'_> {
             && !self.tokens.iter().any(|token| token.kind == Kind::Invalid && opens_template(token))
     }
 
-    pub(super) fn fail<T>(&mut self, error: Diagnostic) -> Parsed<T> {
+    pub fn fail<T>(&mut self, error: Diagnostic) -> Parsed<T> {
         self.report(error);
         Err(Failed)
     }
 
     /// Reports the error and skips the rest of the file.
-    pub(super) fn give_up<T>(&mut self, error: Diagnostic) -> Parsed<T> {
+    pub fn give_up<T>(&mut self, error: Diagnostic) -> Parsed<T> {
         if self.quiet_until != usize::MAX {
             self.diagnostics.push(error);
         }
-        (self.position, self.quiet_until) = (self.tokens.len() - 1, usize::MAX);
+        self.position = self.tokens.len() - 1;
+        self.quiet_until = usize::MAX;
         Err(Failed)
     }
 
-    pub(super) fn mismatch(&self, expected: &str) -> Diagnostic {
+    pub fn mismatch(&self, expected: &str) -> Diagnostic {
         let found = match self.peek(0) {
             Kind::End => "the end of the text".to_owned(),
             Kind::String | Kind::TemplateHead | Kind::TemplateTail => "a string".to_owned(),
@@ -78,11 +78,15 @@ impl Parser<'_> {
         matches!(previous, Kind::Lower | Kind::Integer | Kind::CloseParen)
     }
 
-    pub(super) fn expected<T>(&mut self, expected: &str) -> Parsed<T> {
+    pub fn expected<T>(&mut self, expected: &str) -> Parsed<T> {
         self.fail(self.mismatch(expected))
     }
 
-    pub(super) fn expected_name<T>(&mut self, what: &str, case: &str) -> Parsed<T> {
+    pub fn expected_with_help<T>(&mut self, expected: &str, help: &str) -> Parsed<T> {
+        self.fail(self.mismatch(expected).help(help))
+    }
+
+    pub fn expected_name<T>(&mut self, what: &str, case: &str) -> Parsed<T> {
         let error = self.mismatch(what);
         self.fail(match self.peek(0) {
             Kind::Lower | Kind::Upper => error.help(format!("{what} starts with {case} letter")),
@@ -97,7 +101,7 @@ impl Parser<'_> {
     }
 
     /// Where a `;` is plainly forgotten, goes on as if it were there.
-    pub(super) fn semicolon(&mut self) -> Parsed<()> {
+    pub fn semicolon(&mut self) -> Parsed<()> {
         if self.eat(Kind::Semicolon) {
             return Ok(());
         }
@@ -105,15 +109,15 @@ impl Parser<'_> {
         if !self.starts_line() && !matches!(self.peek(0), Kind::CloseBrace | Kind::End) {
             return self.fail(error);
         }
-        let end = self.previous().end;
+
         error.helps.clear();
-        self.report(error.at(Span { start: end, end, file: self.file }, "add `;` here"));
+        self.report(error.at(self.previous().at_end(), "add `;` here"));
         Ok(())
     }
 
-    /// Items between braces, and the span of the closing one. `is_outside` tells what can only
-    /// follow that brace.
-    pub(super) fn braced<T>(
+    /// Parses items between braces, and also returns the closing brace. `is_outside` recognises
+    /// text that cannot be an item, which shows that the brace is missing.
+    pub fn braced<T>(
         &mut self,
         is_outside: fn(&Self) -> bool,
         mut item: impl FnMut(&mut Self) -> Parsed<T>,
@@ -172,10 +176,15 @@ impl Parser<'_> {
             let in_loop_head = kind == Kind::Semicolon
                 && !self.starts_line()
                 && (parentheses > 0 || self.closes_head());
-            let goes_on =
-                matches!(self.peek(0), Kind::Else | Kind::Catch | Kind::Finally | Kind::Semicolon)
-                    || matches!(self.peek(0), Kind::CloseParen | Kind::Comma)
-                    || self.at_word("or");
+            let goes_on = matches!(
+                self.peek(0),
+                Kind::Else
+                    | Kind::Catch
+                    | Kind::Finally
+                    | Kind::Semicolon
+                    | Kind::CloseParen
+                    | Kind::Comma
+            ) || self.at_word("or");
             if ends && !goes_on && !in_loop_head {
                 break;
             }
@@ -196,14 +205,14 @@ impl Parser<'_> {
     }
 
     /// Skips to the next declaration after the one that began at `start`.
-    pub(super) fn skip_declaration(&mut self, start: usize) {
+    pub fn skip_declaration(&mut self, start: usize) {
         while !self.at(Kind::End) && (self.position == start || !self.at_declaration()) {
             self.bump();
         }
     }
 
     /// Whether what follows can only be a module's declaration.
-    pub(super) fn at_declaration(&self) -> bool {
+    pub fn at_declaration(&self) -> bool {
         let names = |ahead| self.peek(ahead) == Kind::Upper;
         match self.peek(0) {
             Kind::Module

@@ -1,14 +1,13 @@
 //! Statements, and the expressions with an effect that they hold.
 
-use super::{Parsed, Parser};
+use super::{Kind, Parsed, Parser, Token};
 use crate::source::Span;
-use crate::syntax::token::{Kind, Token};
 use crate::syntax::tree::{
     Block, Branch, Call, CallMode, Effect, Expr, ExprKind, Guard, Interval, Stmt, StmtKind,
 };
 
 impl<'a> Parser<'a> {
-    pub(super) fn block(&mut self) -> Parsed<Block<'a>> {
+    pub fn block(&mut self) -> Parsed<Block<'a>> {
         let (statements, end) = self.braced(Self::at_method, Self::statement)?;
         Ok(Block { statements, end })
     }
@@ -36,7 +35,7 @@ impl<'a> Parser<'a> {
         Ok(Stmt { annotations, kind, span: self.since(start) })
     }
 
-    /// How far ahead the token after the bracket is that closes the first `open` from here on.
+    /// The distance to the token after the `close` that matches the next `open`.
     fn after_brackets(&self, open: Kind, close: Kind) -> usize {
         let mut depth = 0;
         let closes = |token: &Token| {
@@ -98,7 +97,7 @@ impl<'a> Parser<'a> {
         Ok(StmtKind::Switch(subject, branches))
     }
 
-    pub(super) fn branches(&mut self) -> Parsed<Vec<Branch<'a>>> {
+    pub fn branches(&mut self) -> Parsed<Vec<Branch<'a>>> {
         Ok(self.braced(Self::at_method, |parser| parser.branch_ending_with(Self::semicolon))?.0)
     }
 
@@ -120,8 +119,7 @@ impl<'a> Parser<'a> {
         let element = self.lower("a variable's name")?;
         let index =
             if self.eat(Kind::Comma) { Some(self.lower("a variable's name")?) } else { None };
-        self.expect(Kind::In)?;
-        let list = self.expression()?;
+        let list = self.expression_after(Kind::In)?;
         self.expect(Kind::CloseParen)?;
         Ok(StmtKind::Foreach { element, index, list, body: self.boxed_statement()? })
     }
@@ -139,16 +137,15 @@ impl<'a> Parser<'a> {
         Ok(StmtKind::Try { body, catches, finally })
     }
 
-    /// A statement that ends in `;`, without it.
+    /// Parses a statement that ends in `;`, and leaves the `;` to the caller.
     fn simple_statement(&mut self) -> Parsed<StmtKind<'a>> {
         Ok(match self.peek(0) {
             _ if self.eat(Kind::Skip) => StmtKind::Skip,
             _ if self.eat(Kind::Suspend) => StmtKind::Suspend,
             Kind::Return if self.peek(1) == Kind::Semicolon => {
                 self.bump();
-                return self.fail(
-                    self.mismatch("a value").help("to return no value, write `return Unit;`"),
-                );
+                return self
+                    .expected_with_help("a value", "to return no value, write `return Unit;`");
             }
             _ if self.eat(Kind::Return) => StmtKind::Return(self.effect()?),
             _ if self.eat(Kind::Assert) => StmtKind::Assert(self.effect()?),
@@ -177,9 +174,9 @@ impl<'a> Parser<'a> {
                     && self.peek(1) == Kind::OpenParen
                     && self.peek(3) == Kind::Lower =>
             {
-                return self.fail(
-                    self.mismatch("a statement")
-                        .help("ABS has `while (c)` and `foreach (x in list)`"),
+                return self.expected_with_help(
+                    "a statement",
+                    "ABS has `while (c)` and `foreach (x in list)`",
                 );
             }
             Kind::Semicolon | Kind::Else | Kind::CloseBrace => return self.expected("a statement"),
@@ -233,7 +230,7 @@ impl<'a> Parser<'a> {
             });
         }
         if self.at(Kind::And) {
-            return self.fail(self.mismatch("`;`").help("guards are joined by a single `&`"));
+            return self.expected_with_help("`;`", "guards are joined by a single `&`");
         }
         Ok(StmtKind::Await(guards))
     }
@@ -243,9 +240,9 @@ impl<'a> Parser<'a> {
         if self.eat(Kind::New) {
             let local = self.eat_word("local");
             if self.at_word("cog") {
-                return self.fail(
-                    self.mismatch("a class's name")
-                        .help("today a plain `new` makes a cog: drop `cog`"),
+                return self.expected_with_help(
+                    "a class's name",
+                    "today a plain `new` makes a cog: drop `cog`",
                 );
             }
             let class = self.path("a class's name", false)?;
@@ -260,9 +257,9 @@ impl<'a> Parser<'a> {
                 subject,
                 start,
             ),
-            _ if awaited => self.fail(
-                self.mismatch("`!`")
-                    .help("to get a future's value, write `await f?;` and then `f.get`"),
+            _ if awaited => self.expected_with_help(
+                "`!`",
+                "to get a future's value, write `await f?;` and then `f.get`",
             ),
             Kind::Dot if self.text_ahead(1) == "get" && self.peek(2) != Kind::OpenParen => {
                 self.position += 2;

@@ -1,0 +1,154 @@
+//! What the free names of functions, methods and their annotations mean.
+
+use std::rc::Rc;
+
+use rustc_hash::FxHashSet;
+
+use super::{Bodies, BodyLowering, ERROR_EXPR, FreeNames, Typed, state};
+use crate::model::findings::{name_error, suggesting};
+use crate::model::signatures::MethodSignature;
+use crate::model::*;
+use crate::source::Span;
+use crate::syntax::tree::{self, Path, Word};
+
+#[derive(Default)]
+pub struct CodeScope {
+    pub text_kind: TextKind,
+    pub restrictions: Restrictions,
+    /// In a field's initial value, how many fields have theirs.
+    pub ready_fields: Option<usize>,
+    /// The variables that are `[Final]`, by the name in their declaration.
+    pub finals: FxHashSet<Span>,
+    /// How many `new` expressions have been numbered.
+    pub sites: u32,
+    pub bodies: Bodies,
+}
+
+/// What kind of text is being lowered.
+#[derive(Default)]
+pub enum TextKind {
+    #[default]
+    Code,
+    /// A `WhileInv`, `ObjInv` or `Role` annotation.
+    Annotation,
+    LocalType(LocalTypePlace),
+}
+
+/// Where in a method's local type a formula stands.
+#[derive(Clone)]
+pub struct LocalTypePlace {
+    pub method: MethodId,
+    /// The called method, in a call's formula.
+    pub callee: Option<Rc<MethodSignature>>,
+    pub is_put: bool,
+}
+
+/// What the statements may do.
+#[derive(Clone, Default)]
+pub struct Restrictions {
+    /// The method's result type; `None` outside methods.
+    pub result: Option<Type>,
+    /// The statement that may be a `return`; `None` where all may.
+    pub last_statement: Option<Span>,
+    /// If the code may neither wait nor suspend, what messages call it.
+    pub atomic: Option<&'static str>,
+    pub forbids_throw: bool,
+    pub readonly: bool,
+    /// The method that `original()` calls.
+    pub original: Option<Name>,
+}
+
+impl<'a> FreeNames<'a> for BodyLowering<'_, 'a> {
+    fn this(&mut self, span: Span) -> Typed {
+        match self.cx.declaration.class {
+            Some(class) => state(State::This, Type::Class(class)),
+            None => self.outside_class(span),
+        }
+    }
+
+    fn own_field(&mut self, name: Word<'a>) -> Typed {
+        match self.cx.declaration.class {
+            None => self.outside_class(name.span),
+            class => self.field(name).unwrap_or_else(|| self.unknown_field(class, name)),
+        }
+    }
+
+    fn qualified_variable(&mut self, path: &Path<'a>, _: &Type) -> Typed {
+        self.cx.report(
+            name_error(path.span, format!("cannot find the variable `{path}`"))
+                .note("no object reads the fields of another, and a module has no variables"),
+        );
+        ERROR_EXPR
+    }
+
+    fn free_variable(&mut self, name: Word<'a>, hint: &Type) -> Option<Typed> {
+        match &self.scope.text_kind {
+            TextKind::LocalType(place) => self.name_in_local_type(&place.clone(), name, hint),
+            _ => self.field(name),
+        }
+    }
+
+    fn report_unknown_variable(&mut self, name: Word<'a>) {
+        if let Some(error) = self.cx.first_error(
+            format!("cannot find the variable `{}`", name.text),
+            name.span,
+            self.cx.declaration.extent,
+        ) {
+            let gone = self.variables.locals.iter().rfind(|local| &*local.name == name.text);
+            self.cx.report(match (name.text, gone) {
+                ("true", _) => error.help("write `True`"),
+                ("false", _) => error.help("write `False`"),
+                (_, Some(local)) => error.also(local.span, "this one is out of scope"),
+                _ => suggesting(
+                    error,
+                    name.text,
+                    self.cx
+                        .field_names(self.cx.declaration.class)
+                        .chain(self.variables.local_names().map(|name| name as &str)),
+                ),
+            });
+        }
+    }
+
+    fn formula_word(
+        &mut self,
+        name: Word,
+        arguments: &'a [tree::Expr],
+        hint: &Type,
+    ) -> Option<Typed> {
+        match (&self.scope.text_kind, name.text, arguments) {
+            (TextKind::Code, ..) => None,
+            (_, "old", [inner]) => Some(self.old(inner, hint)),
+            (_, "hasRole", [object, role]) => Some(self.has_role(object, role)),
+            _ => None,
+        }
+    }
+
+    fn is_in_method(&self) -> bool {
+        self.scope.restrictions.result.is_some()
+    }
+}
+
+impl<'a> BodyLowering<'_, 'a> {
+    fn outside_class(&mut self, span: Span) -> Typed {
+        if let Some(error) = self.cx.first_error(
+            "there is no `this` outside a class".into(),
+            span,
+            self.cx.declaration.extent,
+        ) {
+            self.cx.report(error);
+        }
+        ERROR_EXPR
+    }
+
+    pub fn field(&mut self, name: Word<'a>) -> Option<Typed> {
+        let (id, ty) = self.field_of(self.cx.declaration.class, name)?;
+        if self.scope.ready_fields.is_some_and(|ready| id.0 as usize >= ready) {
+            self.cx.report(
+                name_error(name.span, format!("the field `{}` has no value yet", name.text))
+                    .help("fields get their values in order: declare it earlier"),
+            );
+        }
+        Some(state(State::Field(id), ty))
+    }
+}
