@@ -38,11 +38,14 @@ mod logic;
 mod lsp;
 mod model;
 mod monitor;
+mod points_to;
+mod product;
 mod proof;
 mod protocol;
 mod report;
 mod smt;
 mod source;
+mod symbolic;
 mod syntax;
 mod trace;
 

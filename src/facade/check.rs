@@ -4,7 +4,7 @@ use serde_json::{Value, json};
 
 use super::context::{Attempt, CommandContext};
 use super::{Source, Verifier};
-use crate::causality::{self, Hazard};
+use crate::causality::Hazard;
 use crate::diagnostic::{Code, Diagnostic, counted};
 use crate::explorer::{self, SEARCH_BUDGET, SearchHints};
 use crate::model::Protocol;
@@ -62,7 +62,7 @@ impl<'a> CommandContext<'a> {
 
     fn check_protocol(&mut self, protocol: &'a Protocol, searches: bool) -> Attempt {
         let global = self.global_type(protocol)?;
-        let mut proof = proof::prove(&global, self.solver).map_err(Diagnostic::from)?;
+        let mut proof = proof::t_main(&global, self.solver).map_err(Diagnostic::from)?;
         if proof
             .diagnostics
             .iter()
@@ -72,14 +72,11 @@ impl<'a> CommandContext<'a> {
         }
         let mut hints =
             SearchHints { integers: std::mem::take(&mut proof.integers), ..SearchHints::default() };
-        for finding in
-            causality::admissibility(&global, &proof.producers, &proof.sites, &proof.yielding)
-        {
-            match finding.fault.hazard {
+        for hazard in std::mem::take(&mut proof.hazards) {
+            match hazard {
                 Hazard::Order { first, second } => hints.swaps.push((first, second)),
                 Hazard::Deadlock { cycle, .. } => hints.cycle.extend(cycle),
             }
-            proof.diagnostics.push(finding.diagnostic);
         }
         let report = if !proof.diagnostics.iter().any(Diagnostic::is_error) {
             Report::new(

@@ -3,7 +3,7 @@
 use super::context::{Attempt, CommandContext};
 use super::{Source, Verifier};
 use crate::model::Protocol;
-use crate::proof::points_to;
+use crate::proof;
 use crate::protocol::well_formed;
 use crate::report::diagram::{DiagramFormat, DiagramKind, DiagramSubject};
 use crate::report::page::Page;
@@ -48,7 +48,7 @@ impl CommandContext<'_> {
     fn draw(&self, protocol: &Protocol, draw: impl FnOnce(DiagramSubject) -> String) -> Attempt {
         let global = well_formed(self.program, protocol, self.sources, &mut |_| Some(true))
             .map_err(Report::refusal)?;
-        let (producers, yielding) = points_to(&global);
+        let (producers, yielding) = proof::producers(&global);
         let subject = DiagramSubject {
             global: &global,
             sources: self.sources,

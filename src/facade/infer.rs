@@ -6,7 +6,7 @@ use super::context::{Attempt, CommandContext};
 use super::{Options, Source, Verifier, load};
 use crate::diagnostic::{Code, Diagnostic};
 use crate::explorer::{self, SEARCH_BUDGET, SearchHints};
-use crate::infer::{self, Checker, Findings, Trouble, is_race_or_deadlock};
+use crate::infer::{self, Checker, Findings, NoDraft, is_race_or_deadlock};
 use crate::interpreter::Unobserved;
 use crate::model::Model;
 use crate::report::{Report, Verdict};
@@ -66,8 +66,8 @@ impl CommandContext<'_> {
         let mut checker = Checker::new(self.solver, files.len().into(), findings);
         let draft = match infer::draft(program, main, sources, &name, &mut checker) {
             Ok(draft) => draft,
-            Err(Trouble::Program(reason)) => return Ok(self.without_draft(reason)),
-            Err(Trouble::Environment(failure)) => return Err(failure.into()),
+            Err(NoDraft::Program(reason)) => return Ok(self.without_draft(reason)),
+            Err(NoDraft::Environment(failure)) => return Err(failure.into()),
         };
         // The draft is checked with an empty first line, where the comment with the verdict will
         // stand, so that messages have the right line numbers.

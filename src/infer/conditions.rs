@@ -7,11 +7,11 @@ use super::formula::{self, Bindings, relation};
 use super::hints::{Hints, fill};
 use super::print::print;
 use super::roles::Actor;
-use super::sketch::{Moment, Object, Slot};
+use super::sketch::{Object, Slot, SlotState};
 use crate::logic::{Answer, Logic};
 use crate::model::*;
-use crate::proof::effects::holds_references;
 use crate::smt::{SolverFailure, Term};
+use crate::symbolic::holds_references;
 
 /// A number counts as unbounded if it has no bound of at most this magnitude.
 const MAX_BOUND: i64 = 1 << 20;
@@ -72,7 +72,7 @@ fn unqualified(name: &str) -> &str {
 }
 
 /// Guesses formulas about a slot's values, and keeps those that the solver proves there.
-pub struct Describer<'d, 'l> {
+pub struct ConditionGuesser<'d, 'l> {
     pub logic: &'d mut Logic<'l>,
     pub program: &'d Program,
     pub hints: &'d Hints,
@@ -82,12 +82,12 @@ pub struct Describer<'d, 'l> {
 /// Turns a formula about a part of a value into one about the whole value.
 type Wrap<'w> = &'w dyn Fn(Expr) -> Expr;
 
-impl Describer<'_, '_> {
+impl ConditionGuesser<'_, '_> {
     /// Returns the texts of the conjuncts that the slot may have, the plainest first.
     pub fn conjuncts(&mut self, slot: &Slot) -> Result<Vec<String>, SolverFailure> {
         let mut guesses = self.guesses(slot)?;
         guesses.extend(
-            slot.subjects.iter().filter_map(|subject| self.constant(subject, &slot.moments)),
+            slot.subjects.iter().filter_map(|subject| self.constant(subject, &slot.states)),
         );
         guesses.retain(formula::is_speakable);
         let guesses = without_weak_bounds(self.program, guesses);
@@ -98,36 +98,37 @@ impl Describer<'_, '_> {
         Ok(texts)
     }
 
-    /// Returns the guessed formulas that hold at each of the slot's moments.
+    /// Returns the guessed formulas that hold at each of the slot's states.
     pub fn guesses(&mut self, slot: &Slot) -> Result<Vec<Expr>, SolverFailure> {
         let mut guesses = Vec::new();
         for subject in &slot.subjects {
-            self.describe(subject, &|formula| formula, &slot.moments, 0, &mut guesses)?;
+            self.describe(subject, &|formula| formula, &slot.states, 0, &mut guesses)?;
         }
         guesses.extend(self.relations(slot));
         guesses.extend(slot.suggestions.iter().cloned());
-        self.holding(guesses, &slot.moments)
+        self.holding(guesses, &slot.states)
     }
 
-    /// Keeps the formulas that hold at each moment.
+    /// Keeps the formulas that hold at each slot_state.
     pub fn holding(
         &mut self,
         formulas: Vec<Expr>,
-        moments: &[Moment],
+        states: &[SlotState],
     ) -> Result<Vec<Expr>, SolverFailure> {
         let mut kept = Vec::new();
         for formula in formulas {
-            if self.holds(&formula, moments)? {
+            if self.holds(&formula, states)? {
                 kept.push(formula);
             }
         }
         Ok(kept)
     }
 
-    fn holds(&mut self, formula: &Expr, moments: &[Moment]) -> Result<bool, SolverFailure> {
-        for moment in moments {
-            let goal = self.logic.holds(formula, &mut Bindings(&moment.values));
-            if goal == Term::FALSE || self.logic.prove_guess(&moment.facts, goal)? != Answer::Proved
+    fn holds(&mut self, formula: &Expr, states: &[SlotState]) -> Result<bool, SolverFailure> {
+        for slot_state in states {
+            let goal = self.logic.holds(formula, &mut Bindings(&slot_state.values));
+            if goal == Term::FALSE
+                || self.logic.prove_guess(&slot_state.facts, goal)? != Answer::Proved
             {
                 return Ok(false);
             }
@@ -137,14 +138,14 @@ impl Describer<'_, '_> {
 
     /// Restates the code's tests on several values, and their negations, in the slot's names.
     fn relations(&self, slot: &Slot) -> Vec<Expr> {
-        let Some(moment) = slot.moments.first() else { return Vec::new() };
+        let Some(slot_state) = slot.states.first() else { return Vec::new() };
         let class = |method: MethodId| self.program.methods[method].class;
         let related = self
             .hints
             .tests
             .iter()
             .filter(|(method, _)| slot.method.is_none_or(|own| class(own) == class(**method)));
-        let known: Vec<&Expr> = moment.values.iter().map(|(name, _)| name).collect();
+        let known: Vec<&Expr> = slot_state.values.iter().map(|(name, _)| name).collect();
         let mut found = Vec::new();
         for test in related.flat_map(|(_, tests)| tests) {
             // Each test is tried on the latest values that have its names, and on the earliest.
@@ -173,12 +174,12 @@ impl Describer<'_, '_> {
         found
     }
 
-    /// Returns an equation for the subject, if it has the same printable value at each moment.
-    fn constant(&mut self, subject: &Expr, moments: &[Moment]) -> Option<Expr> {
+    /// Returns an equation for the subject, if it has the same printable value at each slot_state.
+    fn constant(&mut self, subject: &Expr, states: &[SlotState]) -> Option<Expr> {
         let name = formula::name_of(subject)?;
-        let value = |moment: &Moment| Bindings(&moment.values).get(name);
-        let term = value(moments.first()?)
-            .filter(|&term| moments.iter().all(|moment| value(moment) == Some(term)))?;
+        let value = |slot_state: &SlotState| Bindings(&slot_state.values).get(name);
+        let term = value(states.first()?)
+            .filter(|&term| states.iter().all(|slot_state| value(slot_state) == Some(term)))?;
         let text = match self.actors.get(&term).filter(|actor| actor.class.is_some()) {
             Some(actor) => actor.name.clone()?,
             None if self.logic.terms.is_value(term)
@@ -199,13 +200,13 @@ impl Describer<'_, '_> {
         &mut self,
         subject: &Expr,
         wrap: Wrap,
-        moments: &[Moment],
+        states: &[SlotState],
         depth: u32,
         guesses: &mut Vec<Expr>,
     ) -> Result<(), SolverFailure> {
         match &subject.ty {
             Type::Bool => guesses.extend([subject.clone(), formula::not(subject)].map(wrap)),
-            Type::Int | Type::Rat => self.describe_number(subject, wrap, moments, guesses)?,
+            Type::Int | Type::Rat => self.describe_number(subject, wrap, states, guesses)?,
             ty if ty.is_reference() => {
                 let is_null =
                     relation(subject, Operator::Equal, &formula::of(ExprKind::Null, Type::Null));
@@ -218,7 +219,7 @@ impl Describer<'_, '_> {
                         subject,
                         (constructor, arguments),
                         wrap,
-                        moments,
+                        states,
                         depth,
                         guesses,
                     )?;
@@ -235,7 +236,7 @@ impl Describer<'_, '_> {
         let filled = fitting.filter(|_| depth == 0).filter_map(|template| fill(template, subject));
         guesses.extend(filled.flat_map(|it| [formula::not(&it), it]).map(wrap));
         let length = formula::length(self.program, subject);
-        length.map_or(Ok(()), |length| self.describe_number(&length, wrap, moments, guesses))
+        length.map_or(Ok(()), |length| self.describe_number(&length, wrap, states, guesses))
     }
 
     /// Guesses whether the constructor built the subject, and what its arguments are if it did.
@@ -244,7 +245,7 @@ impl Describer<'_, '_> {
         subject: &Expr,
         (constructor, type_arguments): (ConstructorId, &[Type]),
         wrap: Wrap,
-        moments: &[Moment],
+        states: &[SlotState],
         depth: u32,
         guesses: &mut Vec<Expr>,
     ) -> Result<(), SolverFailure> {
@@ -258,7 +259,7 @@ impl Describer<'_, '_> {
         };
         let [is_never, is_always] = [false, true]
             .map(|fits| wrap(formula::case(subject, pattern(None), formula::truth(fits), !fits)));
-        if self.holds(&is_never, moments)? {
+        if self.holds(&is_never, states)? {
             guesses.push(is_never);
             return Ok(());
         }
@@ -268,7 +269,7 @@ impl Describer<'_, '_> {
             let inside =
                 |about_part| wrap(formula::case(subject, pattern(Some(index)), about_part, true));
             if part.ty != subject.ty {
-                self.describe(&part, &inside, moments, depth + 1, guesses)?;
+                self.describe(&part, &inside, states, depth + 1, guesses)?;
             }
         }
         Ok(())
@@ -279,7 +280,7 @@ impl Describer<'_, '_> {
         &mut self,
         subject: &Expr,
         wrap: Wrap,
-        moments: &[Moment],
+        states: &[SlotState],
         guesses: &mut Vec<Expr>,
     ) -> Result<(), SolverFailure> {
         let bounded = |operator, bound| wrap(relation(subject, operator, &formula::int(bound)));
@@ -290,7 +291,7 @@ impl Describer<'_, '_> {
         for (operator, sign) in [(Operator::GreaterOrEqual, 1), (Operator::LessOrEqual, -1)] {
             let mut holds = -MAX_BOUND;
             let mut fails = MAX_BOUND;
-            if !self.holds(&bounded(operator, sign * holds), moments)? {
+            if !self.holds(&bounded(operator, sign * holds), states)? {
                 continue;
             }
             while fails - holds > 1 {
@@ -298,7 +299,7 @@ impl Describer<'_, '_> {
                 let middle =
                     holds.midpoint(fails).clamp(2 * fails.min(0) - 2, 2 * holds.max(0) + 2);
                 let middle = if holds < 0 && fails > 0 { 0 } else { middle };
-                if self.holds(&bounded(operator, sign * middle), moments)? {
+                if self.holds(&bounded(operator, sign * middle), states)? {
                     holds = middle;
                 } else {
                     fails = middle;

@@ -28,7 +28,7 @@ pub fn name(text: &str, ty: &Type) -> Expr {
 }
 
 /// Makes a name for a value that a protocol cannot speak of.
-pub fn unspeakable(term: Term, ty: &Type) -> Expr {
+pub fn inexpressible(term: Term, ty: &Type) -> Expr {
     name(&format!("{UNSPEAKABLE}{term:?}"), ty)
 }
 

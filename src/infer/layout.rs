@@ -56,9 +56,9 @@ fn name_futures(program: &Program, sketch: &Sketch) -> BTreeMap<CallId, String> 
             Item::Call(call) => drop(made.entry(*call).or_insert((position, repeats))),
             Item::Read(_, operand) | Item::Await(_, operand, _) if operand.text.is_some() => {
                 let homes = operand.calls.iter().filter_map(|&call| {
-                    Some((call, sketch.calls[call].home.as_ref()?.to_string()))
+                    Some((call, sketch.calls[call].variable.as_ref()?.to_string()))
                 });
-                names.extend(homes.filter(|(_, home)| Some(home) == operand.text.as_ref()));
+                names.extend(homes.filter(|(_, variable)| Some(variable) == operand.text.as_ref()));
             }
             Item::Read(_, operand) | Item::Await(_, operand, _) => {
                 let is_read_again = operand

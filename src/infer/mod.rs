@@ -25,7 +25,7 @@ use std::time::Instant;
 
 pub use self::checker::{Checker, Findings};
 use self::comments::Annotator;
-use self::conditions::Describer;
+use self::conditions::ConditionGuesser;
 use self::hints::Hints;
 pub use self::refine::is_race_or_deadlock;
 use self::refine::{CheckedDraft, Refiner};
@@ -80,22 +80,22 @@ const MAX_GROWTH: usize = 8;
 const SHORT_DRAFT: usize = 4_000;
 
 /// Why there is no draft.
-pub enum Trouble {
+pub enum NoDraft {
     /// No protocol that Absolve finds describes the program.
     Program(Diagnostic),
     /// Something other than the program failed, such as the solver.
     Environment(Diagnostic),
 }
 
-impl From<Diagnostic> for Trouble {
-    fn from(reason: Diagnostic) -> Trouble {
-        Trouble::Program(reason)
+impl From<Diagnostic> for NoDraft {
+    fn from(reason: Diagnostic) -> NoDraft {
+        NoDraft::Program(reason)
     }
 }
 
-impl From<SolverFailure> for Trouble {
-    fn from(failure: SolverFailure) -> Trouble {
-        Trouble::Environment(failure.into())
+impl From<SolverFailure> for NoDraft {
+    fn from(failure: SolverFailure) -> NoDraft {
+        NoDraft::Environment(failure.into())
     }
 }
 
@@ -113,7 +113,7 @@ pub fn draft(
     sources: &Sources,
     name: &str,
     checker: &mut Checker,
-) -> Result<String, Trouble> {
+) -> Result<String, NoDraft> {
     let mut drafter = Drafter {
         program,
         main,
@@ -125,13 +125,13 @@ pub fn draft(
         max_length: None,
     };
     let mut best = match drafter.best(false) {
-        Err(Trouble::Program(reason)) => drafter.best(true).map_err(|again| match again {
-            Trouble::Program(_) => Trouble::Program(reason),
+        Err(NoDraft::Program(reason)) => drafter.best(true).map_err(|again| match again {
+            NoDraft::Program(_) => NoDraft::Program(reason),
             failure => failure,
         })?,
         found => found?,
     };
-    best.simplify(checker).map_err(Trouble::Environment)?;
+    best.simplify(checker).map_err(NoDraft::Environment)?;
     Ok(Annotator { program, sources, sketch: &best.sketch, file: checker.file }
         .annotate(&best.checked))
 }
@@ -166,7 +166,7 @@ struct Draft {
 impl Drafter<'_, '_> {
     /// Makes attempts until a draft has no errors but confirmed races and deadlocks, or time is up.
     /// Returns the best draft.
-    fn best(&mut self, callee_first: bool) -> Result<Draft, Trouble> {
+    fn best(&mut self, callee_first: bool) -> Result<Draft, NoDraft> {
         let mut best = None::<Draft>;
         let mut trouble = None;
         let mut failed = Vec::new();
@@ -178,7 +178,7 @@ impl Drafter<'_, '_> {
             }
             match self.attempt(strategy, with_conditions) {
                 Ok(draft) => best = best.into_iter().chain(draft).min_by_key(Draft::rank),
-                Err(Trouble::Program(reason)) => {
+                Err(NoDraft::Program(reason)) => {
                     if trouble.is_none() || follows_data && joins == Joins::All {
                         trouble = Some(reason);
                     }
@@ -205,7 +205,7 @@ impl Drafter<'_, '_> {
         &mut self,
         strategy: Strategy,
         with_conditions: bool,
-    ) -> Result<Option<Draft>, Trouble> {
+    ) -> Result<Option<Draft>, NoDraft> {
         let program = self.program;
         let logic = Logic::new(program, self.checker.solver);
         let Simulator { mut logic, sketch, slots, hints, .. } =
@@ -235,7 +235,7 @@ impl Drafter<'_, '_> {
             if is_settled || !self.tried.insert((strategy.follows_data, bare)) {
                 return Ok(None);
             }
-            let mut describer = Describer {
+            let mut guesser = ConditionGuesser {
                 logic: &mut logic,
                 program,
                 hints: &self.hints,
@@ -244,12 +244,12 @@ impl Drafter<'_, '_> {
             let mut used = Vec::new();
             steps::slots(&steps, &mut used);
             for slot in used {
-                conditions[slot] = describer.conjuncts(&slots[slot])?;
+                conditions[slot] = guesser.conjuncts(&slots[slot])?;
             }
         }
         let mut refiner = Refiner { checker: self.checker, header: &header, steps: &steps };
-        let checked = refiner.provable(conditions).map_err(Trouble::Environment)?;
-        let has_wrong_run = self.has_wrong_run(&checked).map_err(Trouble::Environment)?;
+        let checked = refiner.provable(conditions).map_err(NoDraft::Environment)?;
+        let has_wrong_run = self.has_wrong_run(&checked).map_err(NoDraft::Environment)?;
         Ok(Some(Draft { sketch, header, steps, checked, has_wrong_run }))
     }
 

@@ -3,9 +3,9 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use crate::model::*;
-use crate::proof::names::{created_object, declared_object, null};
 use crate::smt::{Term, Terms};
 use crate::source::Span;
+use crate::symbolic::{created_object, declared_object, null};
 
 /// The main block or an object, as a protocol sees it.
 #[derive(Clone, Debug)]

@@ -37,8 +37,8 @@ pub struct Call {
     /// How many calls lead from the main block to this one.
     pub depth: usize,
     /// The variable or field that gets the future, where a protocol can name it.
-    pub home: Option<Name>,
-    /// A name to propose for the future if it has no `home`.
+    pub variable: Option<Name>,
+    /// A name to propose for the future if it has no `variable`.
     pub hint: Name,
     pub requires: SlotId,
     pub span: Span,
@@ -80,7 +80,7 @@ pub struct Need {
 #[derive(Default)]
 pub struct Slot {
     /// The states in which the condition must hold.
-    pub moments: Vec<Moment>,
+    pub states: Vec<SlotState>,
     /// The names that the condition is about.
     pub subjects: Vec<Expr>,
     /// Further conjuncts to try, besides what can be said of each subject.
@@ -90,7 +90,7 @@ pub struct Slot {
 }
 
 /// A symbolic state in which a slot is reached.
-pub struct Moment {
+pub struct SlotState {
     /// The path condition.
     pub facts: Vec<Term>,
     /// The value of each name that the condition may use.

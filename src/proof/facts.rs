@@ -6,12 +6,11 @@ use std::ops::Range;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::behaviour::Time;
 use crate::logic::{Answer, Logic};
 use crate::smt::{SolverFailure, Term, Terms};
+use crate::symbolic::Time;
 
-/// How many facts each attempt may take, and how many of them for one symbol. After these, it takes
-/// all.
+/// How many facts each attempt may take, and how many of them for one symbol.
 const ATTEMPTS: [(usize, usize); 3] = [(24, 6), (256, 32), (usize::MAX, usize::MAX)];
 
 /// A long history gives many queries of one kind, so it pays to try them with very few facts first.
@@ -20,17 +19,17 @@ const FEW_FACTS: (usize, usize) = (6, 3);
 
 /// Facts in the order in which they come to hold.
 #[derive(Default)]
-pub struct Book {
+pub struct FactBase {
     times: Vec<Time>,
     facts: Vec<Term>,
     symbols: Vec<Vec<Term>>,
     mentions: FxHashMap<Term, Vec<usize>>,
 }
 
-/// The facts of a book that hold at some moment.
+/// The facts of a base that hold at some moment.
 #[derive(Clone, Copy)]
-pub struct Extract<'b> {
-    pub book: &'b Book,
+pub struct FactSlice<'b> {
+    pub base: &'b FactBase,
     pub length: usize,
     pub without: &'b [Range<usize>],
 }
@@ -39,7 +38,7 @@ pub fn symbols(terms: &Terms, roots: &[Term]) -> Vec<Term> {
     terms.subterms(roots).into_iter().filter(|&term| terms.is_symbol(term)).collect()
 }
 
-impl Book {
+impl FactBase {
     pub fn of(terms: &Terms, facts: Vec<Term>) -> Self {
         let symbols: Vec<_> = facts.iter().map(|&fact| symbols(terms, &[fact])).collect();
         let mut mentions: FxHashMap<Term, Vec<usize>> = FxHashMap::default();
@@ -56,16 +55,16 @@ impl Book {
         Self { times, ..Self::of(terms, facts) }
     }
 
-    pub fn before(&self, time: Time) -> Extract<'_> {
-        Extract {
-            book: self,
+    pub fn before(&self, time: Time) -> FactSlice<'_> {
+        FactSlice {
+            base: self,
             length: self.times.partition_point(|&known| known < time),
             without: &[],
         }
     }
 }
 
-impl Extract<'_> {
+impl FactSlice<'_> {
     fn has(&self, index: usize) -> bool {
         !self.without.iter().any(|range| range.contains(&index))
     }
@@ -73,22 +72,22 @@ impl Extract<'_> {
 
 /// The facts nearest to these symbols, and whether they are all that is connected to them.
 fn nearest(
-    extracts: &[Extract],
+    slices: &[FactSlice],
     roots: &[Term],
     (budget, width): (usize, usize),
 ) -> (Vec<Term>, bool) {
-    let (mut seen, mut pending): (FxHashSet<_>, VecDeque<_>) =
-        (roots.iter().copied().collect(), roots.iter().copied().collect());
+    let mut seen: FxHashSet<_> = roots.iter().copied().collect();
+    let mut pending: VecDeque<_> = roots.iter().copied().collect();
     let mut taken = FxHashSet::default();
     let mut facts = Vec::new();
     let mut complete = true;
     while let Some(symbol) = pending.pop_front() {
-        for extract in extracts {
-            let mentions = extract.book.mentions.get(&symbol).into_iter().flatten().copied();
+        for slice in slices {
+            let mentions = slice.base.mentions.get(&symbol).into_iter().flatten().copied();
             // The first facts about a symbol are those that say what it is.
             for (rank, index) in mentions
-                .take_while(|&index| index < extract.length)
-                .filter(|&index| extract.has(index))
+                .take_while(|&index| index < slice.length)
+                .filter(|&index| slice.has(index))
                 .enumerate()
             {
                 if facts.len() == budget {
@@ -98,10 +97,10 @@ fn nearest(
                     complete = false;
                     break;
                 }
-                if taken.insert(extract.book.facts[index]) {
-                    facts.push(extract.book.facts[index]);
+                if taken.insert(slice.base.facts[index]) {
+                    facts.push(slice.base.facts[index]);
                     pending.extend(
-                        extract.book.symbols[index].iter().filter(|&&symbol| seen.insert(symbol)),
+                        slice.base.symbols[index].iter().filter(|&&symbol| seen.insert(symbol)),
                     );
                 }
             }
@@ -111,8 +110,8 @@ fn nearest(
 }
 
 /// All the facts that bear on these terms.
-pub fn connected(terms: &Terms, extracts: &[Extract], roots: &[Term]) -> Vec<Term> {
-    nearest(extracts, &symbols(terms, roots), (usize::MAX, usize::MAX)).0
+pub fn connected(terms: &Terms, slices: &[FactSlice], roots: &[Term]) -> Vec<Term> {
+    nearest(slices, &symbols(terms, roots), (usize::MAX, usize::MAX)).0
 }
 
 /// The outcome of proving a goal, and the facts of the last attempt.
@@ -123,14 +122,15 @@ pub struct Attempt {
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Effort {
-    /// For a claim that may well be false.
+    /// A short attempt, for a goal that may well be false.
     Guess,
     Full,
 }
 
+/// Proves that `given` implies `goal`, with more of the facts at each attempt.
 pub fn prove(
     logic: &mut Logic,
-    extracts: &[Extract],
+    slices: &[FactSlice],
     given: Term,
     goal: Term,
     effort: Effort,
@@ -152,9 +152,9 @@ pub fn prove(
             _ => Ok::<_, SolverFailure>(Attempt { answer: logic.prove(&facts, goal)?, facts }),
         }
     };
-    let is_long = extracts.iter().any(|extract| extract.book.facts.len() > LONG_HISTORY);
+    let is_long = slices.iter().any(|slice| slice.base.facts.len() > LONG_HISTORY);
     for limits in is_long.then_some(FEW_FACTS).into_iter().chain(ATTEMPTS) {
-        let (facts, complete) = nearest(extracts, &roots, limits);
+        let (facts, complete) = nearest(slices, &roots, limits);
         // A part of the facts often fails for want of the rest, which is not worth a deep search.
         let attempt = ask(facts, None, if complete { effort } else { Effort::Guess })?;
         if attempt.answer == Answer::Proved
@@ -172,11 +172,11 @@ pub fn prove(
         .as_ref()
         .map_or_else(Vec::new, |attempt| attempt.facts[..attempt.facts.len() - 1].to_vec());
     let mut seen: FxHashSet<_> = facts.iter().copied().collect();
-    for extract in extracts {
+    for slice in slices {
         facts.extend(
-            (0..extract.length)
-                .filter(|&index| extract.has(index))
-                .map(|index| extract.book.facts[index])
+            (0..slice.length)
+                .filter(|&index| slice.has(index))
+                .map(|index| slice.base.facts[index])
                 .filter(|&fact| seen.insert(fact)),
         );
     }

@@ -1,38 +1,28 @@
 //! The one unfolding that a run follows, as symbols that all processes share.
 
-use std::ops::Range;
-
 use rustc_hash::FxHashMap;
 
 use crate::ids::Table;
-use crate::model::{Name, Protocol, StepId};
-use crate::protocol::Outline;
+use crate::model::{Protocol, StepId};
+use crate::protocol::{Outline, StepIndex};
 use crate::smt::{Sort, Term, Terms};
 
 #[derive(Default)]
 pub struct Unfolding {
-    /// The innermost repeat around each step.
-    pub repeats: Table<StepId, Option<StepId>>,
+    pub steps: StepIndex,
     branch_counts: Table<StepId, usize>,
-    /// The call steps that bind each `as` name, sorted.
-    binders: FxHashMap<Name, Vec<StepId>>,
+
     /// The branch that a choice takes, in an iteration of its repeat if it is in one.
     branches: FxHashMap<(StepId, Option<Term>), Term>,
+    /// The results of `takes`.
     selections: FxHashMap<(StepId, usize, Option<Term>), Term>,
     iterations: FxHashMap<StepId, Term>,
 }
 
 impl Unfolding {
     pub fn of(protocol: &Protocol, outline: &Outline) -> Self {
-        let mut binders: FxHashMap<Name, Vec<StepId>> = FxHashMap::default();
-        for (id, step) in protocol.steps.entries() {
-            if let Some(name) = step.call().and_then(|call| call.future.clone()) {
-                binders.entry(name).or_default().push(id);
-            }
-        }
-        let repeats = protocol.steps.ids().map(|step| outline.repeats(step).next()).collect();
         let branch_counts = protocol.steps.iter().map(|step| step.blocks().len()).collect();
-        Self { repeats, branch_counts, binders, ..Self::default() }
+        Self { steps: StepIndex::of(protocol, outline), branch_counts, ..Self::default() }
     }
 
     /// The iteration in which a process inside the repeat is typed.
@@ -40,7 +30,7 @@ impl Unfolding {
         *self.iterations.entry(repeat).or_insert_with(|| some_iteration(terms))
     }
 
-    /// The choice takes this branch. Exactly one branch is taken, whatever the symbol's value.
+    /// The formula that the choice takes this branch. Exactly one branch is taken, whatever the symbol's value.
     pub fn takes(
         &mut self,
         terms: &mut Terms,
@@ -74,24 +64,6 @@ impl Unfolding {
         };
         self.selections.insert((choice, branch, iteration), takes);
         takes
-    }
-
-    pub fn binders(&self, name: &str) -> &[StepId] {
-        self.binders.get(name).map_or(&[], Vec::as_slice)
-    }
-
-    /// Whether one of these steps binds the name.
-    pub fn binds(&self, name: &str, steps: &Range<u32>) -> bool {
-        let binders = self.binders(name);
-        binders
-            .get(binders.partition_point(|step| step.0 < steps.start))
-            .is_some_and(|step| step.0 < steps.end)
-    }
-
-    /// Whether the name is bound at most once in a run, so that it means one future wherever it is
-    /// used.
-    pub fn is_bound_once(&self, name: &str) -> bool {
-        matches!(self.binders(name), [step] if self.repeats[*step].is_none())
     }
 }
 

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use crate::model::{Expr, Program, Protocol, RoleId, StepId};
+use crate::model::{Expr, Field, Program, Protocol, RoleId, StepId};
 
 #[derive(Clone, Debug)]
 pub struct GlobalType<'a> {
@@ -21,4 +21,11 @@ pub struct Repetition {
     /// The invariant weakened for each role that it speaks of. Conjuncts that name no role are the
     /// driver's.
     pub invariants: BTreeMap<RoleId, Expr>,
+}
+
+impl<'a> GlobalType<'a> {
+    /// The fields of the role's object. The main block has none.
+    pub fn fields(&self, role: RoleId) -> &'a [Field] {
+        self.protocol.roles[role].class.map_or(&[], |class| &self.program.classes[class].fields)
+    }
 }

@@ -14,6 +14,7 @@ mod process_projection;
 mod process_type;
 mod projection;
 mod repetition;
+mod step_index;
 mod weakening;
 mod well_formed;
 
@@ -24,6 +25,7 @@ pub use process_type::{
     Action, Boundary, Callee, Node, Position, ProcessType, Promise, PromiseKind,
 };
 pub use projection::{Projected, Projection, Stage};
+pub use step_index::StepIndex;
 pub use well_formed::well_formed;
 
 /// Tells whether a closed formula holds, or `None` where it cannot tell.

@@ -1,83 +1,40 @@
 //! Calls, reads and the creation of objects.
 
-use super::transcript::Event;
-use super::world::{At, Frame, Process, Status, Task, Value, World};
+use super::transcript::Entry;
+use super::world::{At, SimulatedFrame, SimulatedProcess, Status, Task, Value, World};
 use super::{Simulator, inexpressible, unmodelled};
-use crate::infer::sketch::{Call, CallId, Item, Moment, Object, Operand, Slot};
-use crate::infer::{Trouble, formula};
+use crate::infer::sketch::{Call, CallId, Item, Object, Operand, Slot, SlotState};
+use crate::infer::{NoDraft, formula};
 use crate::model::*;
-use crate::proof::effects::{Effects, holds_references};
-use crate::proof::names::{call_future, created_object, null};
 use crate::smt::{Sort, Term};
 use crate::source::Span;
+use crate::symbolic::semantics::EvaluatedCall;
+use crate::symbolic::{Effects, call_future, holds_references, null};
 
 /// How often one call may occur among the calls that lead to it.
 const MAX_RECURSION: usize = 24;
 
 impl<'a: 'l, 'l> Simulator<'a, 'l> {
-    pub(super) fn effect(
+    /// Forks on the object that the callee is.
+    pub(super) fn dispatch(
         &mut self,
         world: &mut World<'a>,
         id: CallId,
         statement: &'a Stmt,
         target: Option<Place>,
-        effect: &'a Effect,
-    ) -> Result<(), Trouble> {
-        match effect {
-            Effect::Pure(expr) => {
-                let ty = target.map_or(&expr.ty, |place| self.type_of(world, id, place));
-                let value = self.value(world, id, expr, ty);
-                world.store(id, target, value);
-            }
-            Effect::Get { future, .. } => {
-                let (term, operand) = self.operand(world, id, future)?;
-                let ty = if let Type::Future(value) = &future.ty { value } else { &Type::Any };
-                world.process(id).tasks.push(Task::Read(term, operand, target, ty.clone()));
-            }
-            Effect::Call(call) | Effect::SyncCall(call) => {
-                let callee = self.value(world, id, &call.callee, &call.callee.ty);
-                let arguments: Vec<_> =
-                    call.arguments.iter().map(|it| self.value(world, id, it, &it.ty)).collect();
-                let mut arms = Vec::new();
-                for object in self.callees(world, callee.term, call) {
-                    let guard =
-                        Value::opaque(self.logic.terms.eq(callee.term, object), &Type::Bool);
-                    arms.push((
-                        guard,
-                        vec![Task::Invoke(At(statement), object, arguments.clone())],
-                    ));
-                }
-                if let Some(place) = target.filter(|_| arms.is_empty()) {
-                    let value = self.unknown(self.type_of(world, id, place));
-                    world.store(id, target, value);
-                }
-                self.branch(world, id, statement, arms);
-            }
-            Effect::New { site, class, arguments, local, span } => {
-                let process = &world.processes[&id];
-                let refused = match () {
-                    _ if *local => Some("`new local`, which makes two objects share a cog"),
-                    _ if id != CallId(0) || process.frames.len() > 1 => {
-                        Some("creating an object outside the main block")
-                    }
-                    _ => None,
-                };
-                let object = created_object(&mut self.logic.terms, self.program, *site);
-                let repeats =
-                    process.tasks.iter().any(|task| matches!(task, Task::Iterated { .. }));
-                if let Some(what) = refused.or((repeats || world.heaps.contains_key(&object))
-                    .then_some("creating an object in a loop"))
-                {
-                    return Err(unmodelled(what, *span));
-                }
-                let fields = arguments.iter().zip(self.program.classes[*class].fields.iter());
-                let heap = fields
-                    .map(|(argument, field)| self.value(world, id, argument, &field.ty))
-                    .collect();
-                self.initialise(world, object, heap, Task::Created(target, At(statement)));
-            }
+        call: EvaluatedCall<'a, Value>,
+    ) {
+        let arguments: Vec<_> = call.arguments.into_iter().map(|(_, value, _)| value).collect();
+        let mut arms = Vec::new();
+        for object in self.callees(world, call.callee.term, call.invocation) {
+            let guard = Value::opaque(self.logic.terms.eq(call.callee.term, object), &Type::Bool);
+            arms.push((guard, vec![Task::Invoke(At(statement), object, arguments.clone())]));
         }
-        Ok(())
+        if let Some(place) = target.filter(|_| arms.is_empty()) {
+            let value = self.unknown(self.type_of(world, id, place));
+            world.store(id, target, value);
+        }
+        self.branch(world, id, statement, arms);
     }
 
     /// Has the main block run an object's init block, and then do `then`.
@@ -106,7 +63,7 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
         id: CallId,
         target: Option<Place>,
         statement: &'a Stmt,
-    ) -> Result<(), Trouble> {
+    ) -> Result<(), NoDraft> {
         let object = world.process(id).frame().this;
         self.pop_frame(world, id);
         world.store(id, target, Value::opaque(object, &Type::Null));
@@ -157,7 +114,7 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
         statement: &'a Stmt,
         callee: Object,
         mut arguments: Vec<Value>,
-    ) -> Result<(), Trouble> {
+    ) -> Result<(), NoDraft> {
         let StmtKind::Assign {
             target,
             value: effect @ (Effect::Call(call) | Effect::SyncCall(call)),
@@ -208,7 +165,7 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
         method: MethodId,
         arguments: Vec<Value>,
         target: Option<Place>,
-    ) -> Result<(), Trouble> {
+    ) -> Result<(), NoDraft> {
         let method = &self.program.methods[method];
         let process = world.process(id);
         let this = process.frame().this;
@@ -235,10 +192,10 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
         arguments: Vec<Value>,
         target: Option<Place>,
         span: Span,
-    ) -> Result<CallId, Trouble> {
+    ) -> Result<CallId, NoDraft> {
         let process = &world.processes[&parent];
         let declared = &self.program.methods[method];
-        self.admit(process, parent, callee, span)?;
+        self.require_expressible(process, parent, callee, span)?;
         let name = target.map(|place| match place {
             Place::Local(local) => &process.frame().body.locals[local].name,
             Place::Field(field) => &self.fields(process.frame().this)[field.0 as usize].name,
@@ -248,7 +205,7 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
             let own = &process.frames[0];
             own.body.in_scope(own.scope).any(|local| own.body.locals[local].name == *name)
         };
-        let home = name.filter(|name| match target {
+        let variable = name.filter(|name| match target {
             Some(Place::Field(_)) => !is_hidden(name),
             _ => process.frames.len() == 1,
         });
@@ -258,12 +215,12 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
         let values: Vec<_> =
             parameters.zip(arguments.iter().map(|argument| argument.term)).collect();
         let subjects = values.iter().map(|(parameter, _)| parameter.clone()).collect();
-        let moments = vec![Moment { facts: world.facts.clone(), values }];
+        let states = vec![SlotState { facts: world.facts.clone(), values }];
         let requires =
-            self.slots.push(Slot { moments, subjects, method: Some(method), ..Slot::default() });
+            self.slots.push(Slot { states, subjects, method: Some(method), ..Slot::default() });
         let caller = self.sketch.calls[parent].callee;
         let depth = self.sketch.calls[parent].depth + 1;
-        let home = home.cloned();
+        let variable = variable.cloned();
         let hint = name.unwrap_or(&declared.name).clone();
         let id = self.sketch.calls.push(Call {
             caller,
@@ -271,23 +228,24 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
             method,
             parent,
             depth,
-            home,
+            variable,
             hint,
             requires,
             span,
         });
-        world.processes.insert(id, Process::pending(callee, declared, arguments));
-        world.transcript.record(caller, Event::Step(Item::Call(id)), &self.sketch.calls);
+        world.processes.insert(id, SimulatedProcess::pending(callee, declared, arguments));
+        world.transcript.record(caller, Entry::Step(Item::Call(id)), &self.sketch.calls);
         Ok(id)
     }
 
-    fn admit(
+    /// Refuses a call that no step can stand for.
+    fn require_expressible(
         &self,
-        process: &Process,
+        process: &SimulatedProcess,
         parent: CallId,
         callee: Object,
         span: Span,
-    ) -> Result<(), Trouble> {
+    ) -> Result<(), NoDraft> {
         let calls = &self.sketch.calls;
         let actor = &self.sketch.actors[&callee];
         if process.frame().this != calls[parent].callee {
@@ -324,8 +282,8 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
         world: &mut World<'a>,
         id: CallId,
         future: &Expr,
-    ) -> Result<(Term, Operand), Trouble> {
-        let term = self.value(world, id, future, &future.ty).term;
+        term: Term,
+    ) -> Result<Operand, NoDraft> {
         let first = call_future(&mut self.logic.terms, 0);
         let references = self.references(term).0;
         let mut calls = Vec::new();
@@ -382,7 +340,7 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
                     )
                     .into())
             }
-            text => Ok((term, Operand { text, calls })),
+            text => Ok(Operand { text, calls }),
         }
     }
 
@@ -406,7 +364,7 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
         let object = self.sketch.calls[id].callee;
         world.transcript.record(
             object,
-            Event::Step(Item::Read(object, operand)),
+            Entry::Step(Item::Read(object, operand)),
             &self.sketch.calls,
         );
     }
@@ -416,9 +374,9 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
     }
 }
 
-impl<'a> Process<'a> {
+impl<'a> SimulatedProcess<'a> {
     pub fn pending(object: Object, method: &'a Method, arguments: Vec<Value>) -> Self {
-        let mut process = Process {
+        let mut process = SimulatedProcess {
             status: Status::Pending,
             frames: Vec::new(),
             tasks: Vec::new(),
@@ -439,7 +397,7 @@ impl<'a> Process<'a> {
         self.tasks.extend(then);
         let locals = body.locals.ids().zip(arguments).collect();
         let base = self.tasks.len();
-        self.frames.push(Frame {
+        self.frames.push(SimulatedFrame {
             this,
             body,
             scope: None,

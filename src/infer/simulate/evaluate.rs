@@ -1,24 +1,25 @@
 //! The values of the code's expressions.
 
 use super::Simulator;
-use super::world::{Frame, Value, World};
-use crate::infer::formula;
+use super::world::{SimulatedFrame, Task, Value, World};
 use crate::infer::print::print;
 use crate::infer::sketch::{CallId, Need};
+use crate::infer::{Joins, formula};
 use crate::logic::{Environment, Logic};
 use crate::model::*;
-use crate::proof::names::declared_object;
 use crate::smt::Term;
 use crate::source::Span;
+use crate::symbolic::semantics::ProcessState;
+use crate::symbolic::{declared_object, holds_references};
 
 /// The variables and fields of a process's innermost frame.
-pub struct Visible<'v, 'a> {
-    frame: &'v Frame<'a>,
+struct Visible<'v, 'a> {
+    frame: &'v SimulatedFrame<'a>,
     heap: &'v [Value],
 }
 
 impl<'v, 'a> Visible<'v, 'a> {
-    pub fn to(world: &'v World<'a>, id: CallId) -> Self {
+    fn to(world: &'v World<'a>, id: CallId) -> Self {
         let frame = world.processes[&id].frame();
         Self { frame, heap: world.heaps.get(&frame.this).map_or(&[], Vec::as_slice) }
     }
@@ -44,6 +45,61 @@ impl Environment for Visible<'_, '_> {
             State::Object(object) => Some(declared_object(&mut logic.terms, *object)),
             _ => None,
         }
+    }
+}
+
+/// One process of a world, as the semantics of statements sees it.
+pub struct InWorld<'s, 'a, 'l> {
+    pub simulator: &'s mut Simulator<'a, 'l>,
+    pub world: &'s mut World<'a>,
+    pub id: CallId,
+}
+
+impl<'a: 'l, 'l> ProcessState<'a, 'l> for InWorld<'_, 'a, 'l> {
+    type Value = Value;
+
+    fn logic(&mut self) -> &mut Logic<'l> {
+        &mut self.simulator.logic
+    }
+
+    fn type_of(&self, place: Place) -> &'a Type {
+        self.simulator.type_of(self.world, self.id, place)
+    }
+
+    fn result_type(&self) -> &'a Type {
+        self.world.processes[&self.id].frame().result_type
+    }
+
+    fn is_in_main_block(&self) -> bool {
+        self.id == CallId(0) && self.world.processes[&self.id].frames.len() == 1
+    }
+
+    fn loop_depth(&self) -> usize {
+        let tasks = &self.world.processes[&self.id].tasks;
+        tasks.iter().filter(|task| matches!(task, Task::Iterated { .. })).count()
+    }
+
+    fn evaluate(&mut self, expr: &Expr, ty: &Type) -> Value {
+        self.simulator.value(self.world, self.id, expr, ty)
+    }
+
+    fn matches(&mut self, pattern: &Pattern, subject: Term) -> (Term, Vec<(LocalId, Term)>) {
+        self.simulator.logic.matches(pattern, subject, &mut Visible::to(self.world, self.id))
+    }
+
+    fn test(&mut self, condition: &Expr) -> Value {
+        self.simulator.test(self.world, self.id, condition)
+    }
+
+    /// The proof knows the elements of a literal or a constant field, and not of a parameter.
+    fn wants_unrolled(&self, list: &Value, element: &Type) -> bool {
+        let Simulator { program, strategy, .. } = *self.simulator;
+        let this = self.world.processes[&self.id].frame().this;
+        let mut fields = self.world.heaps.get(&this).into_iter().flatten().enumerate();
+        let is_constant =
+            fields.any(|(field, value)| value == list && !self.simulator.is_variable(this, field));
+        (is_constant || formula::name_of(&list.view).is_none())
+            && (strategy.joins != Joins::All || holds_references(program, element))
     }
 }
 

@@ -1,10 +1,10 @@
-//! A test that can go both ways becomes a choice. Its branches run on until they are level again,
-//! and are then joined.
+//! A test that can go both ways becomes a choice. Its branches run on until they differ only in
+//! values, and are then joined.
 
 use super::world::{Fork, Value, World};
-use super::{Simulator, Stage};
+use super::{Movers, Simulator};
 use crate::infer::sketch::{CallId, Item, Sketch};
-use crate::infer::{Joins, Trouble};
+use crate::infer::{Joins, NoDraft};
 
 /// The paths from some point on, as far as they have been followed.
 pub struct Tree<'a> {
@@ -55,15 +55,15 @@ fn choice(sketch: &Sketch, chooser: CallId, branches: Vec<Vec<Item>>) -> Option<
 }
 
 impl<'a: 'l, 'l> Simulator<'a, 'l> {
-    /// Whether the branches could then be joined.
+    /// Lets each branch run on, and tells whether they could then be joined.
     pub(super) fn advance_branches(
         &mut self,
         tree: &mut Tree<'a>,
-        stage: &Stage,
-    ) -> Result<bool, Trouble> {
+        movers: &Movers,
+    ) -> Result<bool, NoDraft> {
         let End::Fork { branches, .. } = &mut tree.end else { return Ok(false) };
         for (_, branch) in branches {
-            self.advance(branch, stage)?;
+            self.advance(branch, movers)?;
         }
         Ok(self.join(tree))
     }
@@ -73,8 +73,8 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
         tree: &mut Tree<'a>,
         chooser: CallId,
         fork: &Fork<'a>,
-        outer: &Stage,
-    ) -> Result<(), Trouble> {
+        outer: &Movers,
+    ) -> Result<(), NoDraft> {
         let End::Open(mut world) = std::mem::replace(&mut tree.end, End::Dead) else {
             return Ok(());
         };
@@ -98,9 +98,10 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
             return Ok(());
         }
 
-        // The branches may be level after the statement, or once others have caught up, or after a
+        // The branches may have the same control state after the statement, or once others have caught up, or after a
         // `return`.
-        let own = Stage { leader: chooser, first: self.sketch.calls.len().into(), ..outer.clone() };
+        let own =
+            Movers { leader: chooser, first: self.sketch.calls.len().into(), ..outer.clone() };
         if self.advance_branches(tree, &own.holding(chooser, depth))? {
             return Ok(());
         }
@@ -118,7 +119,7 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
         Ok(())
     }
 
-    /// A fork with at most one living branch is none.
+    /// Removes a fork that has at most one branch left.
     fn join_single(&self, tree: &mut Tree<'a>) -> bool {
         let End::Fork { branches, .. } = &mut tree.end else { return false };
         branches.retain(|(_, branch)| !matches!(branch.end, End::Dead));
@@ -137,14 +138,14 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
             return true;
         }
         let End::Fork { chooser, shared, branches } = &mut tree.end else { return false };
-        let is_level = |pair: &[(Value, Tree<'a>)]| match (&pair[0].1.end, &pair[1].1.end) {
-            (End::Open(one), End::Open(other)) => one.is_level_with(other),
+        let is_joinable = |pair: &[(Value, Tree<'a>)]| match (&pair[0].1.end, &pair[1].1.end) {
+            (End::Open(one), End::Open(other)) => one.has_control_state_of(other),
             _ => false,
         };
         let is_silent = branches.iter().all(|(_, branch)| branch.items.is_empty());
         let is_wanted =
             self.strategy.joins == Joins::All || self.strategy.joins == Joins::Silent && is_silent;
-        if !is_wanted || !branches.windows(2).all(is_level) {
+        if !is_wanted || !branches.windows(2).all(is_joinable) {
             return false;
         }
         let terms = &mut self.logic.terms;

@@ -6,15 +6,14 @@
 use std::collections::BTreeMap;
 use std::rc::Rc;
 
-use super::world::{At, Task, Value, World};
-use super::{Simulator, Stage, Tree, inexpressible};
-use crate::infer::conditions::Describer;
-use crate::infer::sketch::{CallId, Item, Moment, Object, Slot};
-use crate::infer::{Joins, Trouble, formula};
+use super::world::{Task, Value, World};
+use super::{Movers, Simulator, Tree, inexpressible};
+use crate::infer::conditions::ConditionGuesser;
+use crate::infer::sketch::{CallId, Item, Object, Slot, SlotState};
+use crate::infer::{NoDraft, formula};
 use crate::model::*;
-use crate::proof::effects::holds_references;
-use crate::proof::{MAX_UNROLLED, MAX_UNROLLED_DEPTH};
 use crate::smt::Term;
+use crate::symbolic::semantics::{LoopHeader, LoopTest, Traversal};
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Cell {
@@ -35,50 +34,27 @@ impl Cell {
     }
 }
 
-fn moment(world: &World, driver: CallId, changed: &Changed) -> Moment {
+fn slot_state(world: &World, driver: CallId, changed: &Changed) -> SlotState {
     let values = changed.iter().map(|(cell, name)| (name.clone(), cell.of(world, driver).term));
-    Moment { facts: world.facts.clone(), values: values.collect() }
+    SlotState { facts: world.facts.clone(), values: values.collect() }
 }
 
 impl<'a: 'l, 'l> Simulator<'a, 'l> {
-    pub(super) fn foreach(&mut self, world: &mut World<'a>, id: CallId, statement: &'a Stmt) {
-        let StmtKind::Foreach { element, index, list, invariants, body } = &statement.kind else {
-            return;
-        };
-        let element_type = self.type_of(world, id, Place::Local(*element));
-        let list = self.value(
-            world,
-            id,
-            list,
-            &Type::Data(self.program.library.list, [element_type.clone()].into()),
-        );
-        let process = &world.processes[&id];
-        let this = process.frame().this;
-        let mut fields = world.heaps.get(&this).into_iter().flatten().enumerate();
-        let is_constant =
-            fields.any(|(field, value)| *value == list && !self.is_variable(this, field));
-        let depth =
-            process.tasks.iter().filter(|task| matches!(task, Task::Iterated { .. })).count();
-        let is_literal = (is_constant || formula::name_of(&list.view).is_none())
-            && invariants.is_empty()
-            && depth < MAX_UNROLLED_DEPTH;
-        let is_wanted =
-            self.strategy.joins != Joins::All || holds_references(self.program, element_type);
+    pub(super) fn unroll(
+        &mut self,
+        world: &mut World<'a>,
+        id: CallId,
+        traversal: Traversal,
+        elements: Vec<Term>,
+        body: &'a [Stmt],
+    ) {
+        let element_type = self.type_of(world, id, Place::Local(traversal.element));
         let tasks = &mut world.process(id).tasks;
-        match self
-            .logic
-            .elements(list.term)
-            .filter(|all| is_literal && is_wanted && all.len() <= MAX_UNROLLED)
-        {
-            Some(elements) => {
-                for (count, term) in elements.into_iter().enumerate().rev() {
-                    tasks.extend(Task::run(body));
-                    tasks.push(Task::Bind(*element, Value::opaque(term, element_type)));
-                    let count = Value::new(self.logic.terms.int(count), formula::int(count as i64));
-                    tasks.extend(index.map(|index| Task::Bind(index, count)));
-                }
-            }
-            None => tasks.push(Task::Loop(At(statement), Some(list.term))),
+        for (count, term) in elements.into_iter().enumerate().rev() {
+            tasks.extend(Task::run(body));
+            tasks.push(Task::Bind(traversal.element, Value::opaque(term, element_type)));
+            let count = Value::new(self.logic.terms.int(count), formula::int(count as i64));
+            tasks.extend(traversal.index.map(|index| Task::Bind(index, count)));
         }
     }
 
@@ -87,15 +63,15 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
         &mut self,
         world: &mut World<'a>,
         drivers: &[CallId],
-        stage: &Stage,
-    ) -> Result<Option<Item>, Trouble> {
+        movers: &Movers,
+    ) -> Result<Option<Item>, NoDraft> {
         let mut first_failure = None;
         for &driver in drivers {
             let mut after = world.clone();
-            let Some(Task::Loop(statement, list)) = after.process(driver).tasks.pop() else {
+            let Some(Task::Loop(statement, header)) = after.process(driver).tasks.pop() else {
                 continue;
             };
-            match self.repeat(&mut after, driver, (statement.0, list), stage) {
+            match self.repeat(&mut after, driver, (statement.0, header), movers) {
                 Ok(item) => {
                     *world = after;
                     return Ok(item);
@@ -110,9 +86,9 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
         &mut self,
         world: &mut World<'a>,
         driver: CallId,
-        header: (&'a Stmt, Option<Term>),
-        outer: &Stage,
-    ) -> Result<Option<Item>, Trouble> {
+        header: (&'a Stmt, LoopHeader<'a>),
+        outer: &Movers,
+    ) -> Result<Option<Item>, NoDraft> {
         let mut changed = Changed::new();
         let mut restored = Changed::new();
         let mut invariant = Vec::new();
@@ -123,7 +99,7 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
             for end in iteration.worlds() {
                 self.note_changes(&head, end, driver, [&mut changed, &mut restored]);
             }
-            let mut describer = Describer {
+            let mut guesser = ConditionGuesser {
                 logic: &mut self.logic,
                 program: self.program,
                 hints: &self.hints,
@@ -133,13 +109,13 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
                 let ends: Vec<_> = iteration
                     .worlds()
                     .into_iter()
-                    .map(|end| moment(end, driver, &changed))
+                    .map(|end| slot_state(end, driver, &changed))
                     .collect();
-                invariant = describer.holding(invariant, &ends)?;
+                invariant = guesser.holding(invariant, &ends)?;
             } else if self.strategy.follows_data {
                 let subjects = changed.values().cloned().collect();
-                invariant = describer.guesses(&Slot {
-                    moments: vec![moment(world, driver, &changed)],
+                invariant = guesser.guesses(&Slot {
+                    states: vec![slot_state(world, driver, &changed)],
                     subjects,
                     ..Slot::default()
                 })?;
@@ -154,7 +130,7 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
         let subjects = restored.values().cloned().collect();
         changed.extend(restored);
         let slot = Slot {
-            moments: vec![moment(world, driver, &changed)],
+            states: vec![slot_state(world, driver, &changed)],
             subjects,
             suggestions: invariant,
             method: None,
@@ -180,7 +156,7 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
                 Cell::Local(local) => world.store(driver, Some(Place::Local(local)), value),
             }
         }
-        let values = moment(&world, driver, changed).values;
+        let values = slot_state(&world, driver, changed).values;
         world.assume(
             invariant
                 .iter()
@@ -194,35 +170,30 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
         &mut self,
         world: &mut World<'a>,
         driver: CallId,
-        (statement, list): (&'a Stmt, Option<Term>),
+        header: LoopHeader<'a>,
         returns: bool,
     ) -> ([Value; 2], Vec<Task<'a>>) {
         let mut tasks = vec![Task::Iterated { returns }];
-        let guards = match (&statement.kind, list) {
-            (StmtKind::While { condition, body, .. }, _) => {
-                tasks.extend(Task::run(body));
-                let holds = self.test(world, driver, condition);
-                [holds.clone(), self.negation(&holds)]
-            }
-            (StmtKind::Foreach { element, index, body, .. }, Some(list)) => {
+        tasks.extend(Task::run(header.body));
+        let goes_on = match header.test {
+            LoopTest::While(condition) => self.test(world, driver, condition),
+            LoopTest::Foreach(Traversal { list, element, index }) => {
                 let count = self.unknown(&Type::Int);
                 let length = self.logic.length(list);
                 let value = Value::opaque(
                     self.logic.nth(list, count.term),
-                    self.type_of(world, driver, Place::Local(*element)),
+                    self.type_of(world, driver, Place::Local(element)),
                 );
                 let terms = &mut self.logic.terms;
                 let zero = terms.int(0);
                 world.assume([terms.le(zero, count.term), terms.le(count.term, length)]);
                 let goes_on = Value::opaque(terms.lt(count.term, length), &Type::Bool);
-                tasks.extend(Task::run(body));
-                tasks.push(Task::Bind(*element, value));
+                tasks.push(Task::Bind(element, value));
                 tasks.extend(index.map(|index| Task::Bind(index, count)));
-                [goes_on.clone(), self.negation(&goes_on)]
+                goes_on
             }
-            _ => [false, true].map(|holds| Value::new(holds.into(), formula::truth(holds))),
         };
-        (guards, tasks)
+        ([goes_on.clone(), self.negation(&goes_on)], tasks)
     }
 
     /// The paths through one iteration that come back to the head, if the loop can be entered.
@@ -230,11 +201,11 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
         &mut self,
         head: &World<'a>,
         driver: CallId,
-        header: (&'a Stmt, Option<Term>),
-        outer: &Stage,
-    ) -> Result<Option<Tree<'a>>, Trouble> {
+        header: (&'a Stmt, LoopHeader<'a>),
+        outer: &Movers,
+    ) -> Result<Option<Tree<'a>>, NoDraft> {
         let mut world = head.clone();
-        let ([goes_on, _], tasks) = self.decision(&mut world, driver, header, false);
+        let ([goes_on, _], tasks) = self.decision(&mut world, driver, header.1, false);
         if !self.is_possible(&world, goes_on.term)? {
             return Ok(None);
         }
@@ -245,12 +216,13 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
         let mut tree = Tree::open(world);
         self.advance(
             &mut tree,
-            &Stage { leader: driver, first, forces: true, ..outer.holding(driver, depth) },
+            &Movers { leader: driver, first, forces: true, ..outer.holding(driver, depth) },
         )?;
 
         let mut level = head.clone();
         level.process(driver).tasks.push(Task::Iterated { returns: false });
-        let Some(end) = tree.worlds().into_iter().find(|end| !end.is_level_with(&level)) else {
+        let Some(end) = tree.worlds().into_iter().find(|end| !end.has_control_state_of(&level))
+        else {
             return Ok(Some(tree));
         };
         let late = end.transcript.unwritten_calls().chain(end.processes.keys().copied()).max();
@@ -318,9 +290,9 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
         &mut self,
         world: &mut World<'a>,
         driver: CallId,
-        header: (&'a Stmt, Option<Term>),
-    ) -> Result<(), Trouble> {
-        let ([goes_on, stops], tasks) = self.decision(world, driver, header, true);
+        header: (&'a Stmt, LoopHeader<'a>),
+    ) -> Result<(), NoDraft> {
+        let ([goes_on, stops], tasks) = self.decision(world, driver, header.1, true);
         let mut returns = false;
         walk_statements(std::slice::from_ref(header.0), &mut |it| {
             returns |= matches!(it.kind, StmtKind::Return(_))

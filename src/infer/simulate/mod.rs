@@ -18,7 +18,7 @@ use self::world::{Status, Task, World};
 use super::hints::Hints;
 use super::roles::actors;
 use super::sketch::{CallId, Sketch, Slot, SlotId};
-use super::{Joins, Strategy, Trouble};
+use super::{Joins, NoDraft, Strategy};
 use crate::diagnostic::{Code, Diagnostic};
 use crate::ids::Table;
 use crate::logic::{Answer, Logic};
@@ -51,7 +51,7 @@ pub struct Simulator<'a, 'l> {
 /// Which processes may move. Keeping the others still keeps their steps out of a branch or an
 /// iteration.
 #[derive(Clone)]
-struct Stage {
+struct Movers {
     leader: CallId,
     /// This process may move, and all that are called after it.
     first: CallId,
@@ -61,12 +61,12 @@ struct Stage {
     forces: bool,
 }
 
-impl Stage {
-    fn holding(&self, process: CallId, tasks: usize) -> Stage {
-        Stage { holds: [&self.holds[..], &[(process, tasks)]].concat(), forces: false, ..*self }
+impl Movers {
+    fn holding(&self, process: CallId, tasks: usize) -> Movers {
+        Movers { holds: [&self.holds[..], &[(process, tasks)]].concat(), forces: false, ..*self }
     }
 
-    fn movers(&self, world: &World) -> Vec<CallId> {
+    fn list(&self, world: &World) -> Vec<CallId> {
         let leader =
             world.processes.get_key_value(&self.leader).filter(|_| self.leader < self.first);
         let members = leader.into_iter().chain(world.processes.range(self.first..));
@@ -83,7 +83,7 @@ impl Stage {
 
 /// What became of a process that was asked to move.
 #[derive(PartialEq)]
-enum Move {
+enum Progress {
     Made,
     None,
     /// The path is not one of those that are being followed.
@@ -97,7 +97,7 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
         mut logic: Logic<'l>,
         strategy: Strategy,
         hints: Hints,
-    ) -> Result<Self, Trouble> {
+    ) -> Result<Self, NoDraft> {
         let sketch = Sketch {
             actors: actors(program, &program.methods[main], &mut logic.terms),
             ..Sketch::default()
@@ -121,7 +121,7 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
         let mut tree = Tree::open(this.first_world(main));
         this.advance(
             &mut tree,
-            &Stage { leader: CallId(0), first: CallId(0), holds: Vec::new(), forces: true },
+            &Movers { leader: CallId(0), first: CallId(0), holds: Vec::new(), forces: true },
         )?;
         for world in tree.worlds() {
             this.require_written(world)?;
@@ -130,48 +130,48 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
         Ok(this)
     }
 
-    fn advance(&mut self, tree: &mut Tree<'a>, stage: &Stage) -> Result<(), Trouble> {
+    fn advance(&mut self, tree: &mut Tree<'a>, movers: &Movers) -> Result<(), NoDraft> {
         loop {
             let End::Open(world) = &mut tree.end else {
-                if self.advance_branches(tree, stage)? {
+                if self.advance_branches(tree, movers)? {
                     continue;
                 }
                 return Ok(());
             };
-            let is_alive = self.settle(world, stage)?;
+            let is_alive = self.settle(world, movers)?;
             tree.items.append(&mut world.transcript.written);
             if !is_alive {
                 tree.end = End::Dead;
                 return Ok(());
             }
-            let deciders = self.deciders(world, stage);
+            let deciders = self.deciders(world, movers);
             match deciders.first().map(|&id| (id, world.processes[&id].tasks.last().cloned())) {
-                Some((id, Some(Task::Fork(fork)))) => self.fork(tree, id, &fork, stage)?,
-                Some(_) => tree.items.extend(self.some_loop(world, &deciders, stage)?),
-                None if stage.forces && self.force(world, stage) => {}
+                Some((id, Some(Task::Fork(fork)))) => self.fork(tree, id, &fork, movers)?,
+                Some(_) => tree.items.extend(self.some_loop(world, &deciders, movers)?),
+                None if movers.forces && self.force(world, movers) => {}
                 None => return Ok(()),
             }
         }
     }
 
     /// Makes every move that needs no decision. Returns whether the path lives.
-    fn settle(&mut self, world: &mut World<'a>, stage: &Stage) -> Result<bool, Trouble> {
+    fn settle(&mut self, world: &mut World<'a>, movers: &Movers) -> Result<bool, NoDraft> {
         let mut has_moved = true;
         while std::mem::take(&mut has_moved) {
-            let mut movers = stage.movers(world);
+            let mut order = movers.list(world);
             if self.strategy.callee_first {
-                movers.reverse();
+                order.reverse();
             }
-            'round: for id in movers {
+            'round: for id in order {
                 while world
                     .processes
                     .get(&id)
-                    .is_some_and(|process| stage.lets(id, process.tasks.len()))
+                    .is_some_and(|process| movers.lets(id, process.tasks.len()))
                 {
                     match self.step(world, id)? {
-                        Move::Made => has_moved = true,
-                        Move::None => break,
-                        Move::Fatal => return Ok(false),
+                        Progress::Made => has_moved = true,
+                        Progress::None => break,
+                        Progress::Fatal => return Ok(false),
                     }
                     self.spend(1)?;
                     if self.strategy.callee_first {
@@ -185,7 +185,7 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
 
     /// The processes at a fork or a loop. Those come first whose decision the others are least
     /// likely to be part of.
-    fn deciders(&self, world: &World<'a>, stage: &Stage) -> Vec<CallId> {
+    fn deciders(&self, world: &World<'a>, movers: &Movers) -> Vec<CallId> {
         let rank = |id: CallId| {
             let (is_loop, statement) = match world.processes[&id].tasks.last()? {
                 Task::Fork(fork) => {
@@ -198,13 +198,13 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
             let communicates = self.communicates(class, std::slice::from_ref(statement));
             Some((communicates, is_loop, std::cmp::Reverse(self.sketch.calls[id].depth), id))
         };
-        let mut ranks: Vec<_> = stage.movers(world).into_iter().filter_map(rank).collect();
+        let mut ranks: Vec<_> = movers.list(world).into_iter().filter_map(rank).collect();
         ranks.sort();
         ranks.into_iter().map(|(.., id)| id).collect()
     }
 
     /// Lets a process go on that waits for a future, first one whose object another is waiting for.
-    fn force(&mut self, world: &mut World<'a>, stage: &Stage) -> bool {
+    fn force(&mut self, world: &mut World<'a>, movers: &Movers) -> bool {
         let object = |id: &CallId| self.sketch.calls[*id].callee;
         let is_wanted = |id: &CallId| {
             world.processes.keys().any(|other| other != id && object(other) == object(id))
@@ -217,7 +217,7 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
             };
         let rank =
             |id: &CallId| (!matches!(world.processes[id].status, Status::Running), !is_wanted(id));
-        let Some(id) = stage.movers(world).into_iter().filter(waits).min_by_key(rank) else {
+        let Some(id) = movers.list(world).into_iter().filter(waits).min_by_key(rank) else {
             return false;
         };
         match world.processes[&id].status {
@@ -227,7 +227,7 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
         true
     }
 
-    fn require_written(&self, world: &World) -> Result<(), Trouble> {
+    fn require_written(&self, world: &World) -> Result<(), NoDraft> {
         let calls: Vec<_> =
             world.transcript.unwritten_calls().map(|call| &self.sketch.calls[call]).collect();
         let Some(first) = calls.iter().find(|call| call.caller == call.callee).or(calls.first())
@@ -255,7 +255,7 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
         Err(error.note(note).into())
     }
 
-    fn is_possible(&mut self, world: &World, condition: Term) -> Result<bool, Trouble> {
+    fn is_possible(&mut self, world: &World, condition: Term) -> Result<bool, NoDraft> {
         if condition == Term::TRUE || condition == Term::FALSE {
             return Ok(condition == Term::TRUE);
         }
@@ -264,7 +264,7 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
         Ok(self.logic.prove_guess(&world.facts, impossible)? != Answer::Proved)
     }
 
-    fn spend(&mut self, fuel: usize) -> Result<(), Trouble> {
+    fn spend(&mut self, fuel: usize) -> Result<(), NoDraft> {
         let exhausted = || {
             inexpressible(
                 "the program has too many paths",
@@ -282,6 +282,6 @@ fn inexpressible(reason: &str, span: Span, label: &str) -> Diagnostic {
         .at(span, label)
 }
 
-fn unmodelled(what: &str, span: Span) -> Trouble {
+fn unmodelled(what: &str, span: Span) -> NoDraft {
     inexpressible(&format!("`check` does not model {what}"), span, "a run may get here").into()
 }

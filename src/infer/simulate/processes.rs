@@ -1,14 +1,13 @@
 //! How a process starts, is suspended, resumes and ends, and what a condition can say of it then.
 
 use super::Simulator;
-use super::transcript::Event;
-use super::world::{Process, Status, Task, Value, World};
-use crate::infer::sketch::{Call, CallId, Item, Moment, Object, Slot};
-use crate::infer::{Trouble, formula};
+use super::transcript::Entry;
+use super::world::{SimulatedProcess, Status, Task, Value, World};
+use crate::infer::sketch::{Call, CallId, Item, Object, Slot, SlotState};
+use crate::infer::{NoDraft, formula};
 use crate::model::*;
-use crate::proof::effects::{Effects, holds_references};
-use crate::proof::names::{declared_object, null};
 use crate::smt::Term;
+use crate::symbolic::{Effects, declared_object, holds_references, null};
 
 impl<'a: 'l, 'l> Simulator<'a, 'l> {
     pub(super) fn first_world(&mut self, method: MethodId) -> World<'a> {
@@ -20,7 +19,7 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
             method,
             parent: CallId(0),
             depth: 0,
-            home: None,
+            variable: None,
             hint: declared.name.clone(),
             requires: self.slots.push(Slot::default()),
             span: declared.span,
@@ -28,7 +27,10 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
         let mut world = World::default();
         world.processes.insert(
             id,
-            Process { status: Status::Running, ..Process::pending(main, declared, Vec::new()) },
+            SimulatedProcess {
+                status: Status::Running,
+                ..SimulatedProcess::pending(main, declared, Vec::new())
+            },
         );
         for object in self.program.objects.ids().rev() {
             let object = declared_object(&mut self.logic.terms, object);
@@ -47,7 +49,7 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
                     value.term = this.logic.fresh("any", ty);
                 }
                 let view = if name == "result" {
-                    formula::unspeakable(value.term, ty)
+                    formula::inexpressible(value.term, ty)
                 } else {
                     formula::name(name, ty)
                 };
@@ -74,7 +76,7 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
         let process = world.process(id);
         (process.status, process.start) = (Status::Running, start);
         world.busy.insert(object);
-        world.transcript.record(object, Event::Start(id), &self.sketch.calls);
+        world.transcript.record(object, Entry::Start(id), &self.sketch.calls);
     }
 
     pub(super) fn is_variable(&self, object: Object, field: usize) -> bool {
@@ -84,10 +86,10 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
     }
 
     /// The heap under the bare names of its fields.
-    fn heap_moment(&self, world: &World<'a>, object: Object) -> Moment {
+    fn heap_state(&self, world: &World<'a>, object: Object) -> SlotState {
         let names = self.fields(object).iter().map(|field| formula::name(&field.name, &field.ty));
         let terms = world.heaps.get(&object).into_iter().flatten().map(|value| value.term);
-        Moment { facts: world.facts.clone(), values: names.zip(terms).collect() }
+        SlotState { facts: world.facts.clone(), values: names.zip(terms).collect() }
     }
 
     pub(super) fn suspend(
@@ -95,16 +97,20 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
         world: &mut World<'a>,
         id: CallId,
         future: &Expr,
-    ) -> Result<(), Trouble> {
+        term: Term,
+    ) -> Result<(), NoDraft> {
         let object = self.sketch.calls[id].callee;
-        let (_, operand) = self.operand(world, id, future)?;
-        let moment = self.heap_moment(world, object);
-        let variable =
-            moment.values.iter().enumerate().filter(|(index, _)| self.is_variable(object, *index));
+        let operand = self.operand(world, id, future, term)?;
+        let slot_state = self.heap_state(world, object);
+        let variable = slot_state
+            .values
+            .iter()
+            .enumerate()
+            .filter(|(index, _)| self.is_variable(object, *index));
         let subjects = variable.map(|(_, (name, _))| name.clone()).collect();
         let method = Some(self.sketch.calls[id].method);
         let invariant =
-            self.slots.push(Slot { moments: vec![moment], subjects, method, ..Slot::default() });
+            self.slots.push(Slot { states: vec![slot_state], subjects, method, ..Slot::default() });
         let heap = world.heaps.get(&object).cloned().unwrap_or_default();
         world.process(id).status =
             Status::Suspended { calls: operand.calls.clone(), invariant, heap };
@@ -112,7 +118,7 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
         world.busy.remove(&object);
         world.transcript.record(
             object,
-            Event::Step(Item::Await(object, operand, invariant)),
+            Entry::Step(Item::Await(object, operand, invariant)),
             &self.sketch.calls,
         );
         Ok(())
@@ -129,7 +135,7 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
         world.busy.insert(object);
         world.transcript.record(
             object,
-            Event::Step(Item::Resumption(object, invariant)),
+            Entry::Step(Item::Resumption(object, invariant)),
             &self.sketch.calls,
         );
     }
@@ -144,8 +150,8 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
             if let (Status::Suspended { invariant, .. }, true) =
                 (&process.status, self.sketch.calls[other].callee == object)
             {
-                let moment = self.heap_moment(world, object);
-                self.slots[*invariant].moments.push(moment);
+                let slot_state = self.heap_state(world, object);
+                self.slots[*invariant].states.push(slot_state);
             }
         }
         if id != CallId(0) {
@@ -153,7 +159,7 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
             let ensures = self.slots.push(ensures);
             world.transcript.record(
                 object,
-                Event::Step(Item::End(id, ensures)),
+                Entry::Step(Item::End(id, ensures)),
                 &self.sketch.calls,
             );
         }
@@ -200,7 +206,7 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
             slot.subjects.push(name.clone());
             values.push((name, value.term));
         }
-        Slot { moments: vec![Moment { facts: world.facts.clone(), values }], ..slot }
+        Slot { states: vec![SlotState { facts: world.facts.clone(), values }], ..slot }
     }
 }
 

@@ -4,17 +4,18 @@ use std::rc::Rc;
 
 use rustc_hash::FxHashSet;
 
-use super::evaluate::Visible;
+use super::evaluate::InWorld;
 use super::world::{At, Fork, Status, Task, Value, World};
-use super::{Move, Simulator, unmodelled};
+use super::{Progress, Simulator, unmodelled};
 use crate::infer::sketch::CallId;
-use crate::infer::{Trouble, formula};
+use crate::infer::{NoDraft, formula};
 use crate::model::*;
-use crate::proof::effects::{helper, is_suspension};
 use crate::smt::Term;
+use crate::symbolic::semantics::{Arm, Operation, Unmodelled, step};
+use crate::symbolic::{Policy, created_object, helper};
 
 impl<'a: 'l, 'l> Simulator<'a, 'l> {
-    pub(super) fn step(&mut self, world: &mut World<'a>, id: CallId) -> Result<Move, Trouble> {
+    pub(super) fn step(&mut self, world: &mut World<'a>, id: CallId) -> Result<Progress, NoDraft> {
         let process = &world.processes[&id];
         let is_free = !world.busy.contains(&self.sketch.calls[id].callee);
         let have_ended =
@@ -29,15 +30,15 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
             }
             (Status::Running, None) => self.end(world, id),
             (Status::Running, Some(Task::Read(..) | Task::Fork(_) | Task::Loop(..))) => {
-                return Ok(Move::None);
+                return Ok(Progress::None);
             }
             (Status::Running, Some(_)) => return self.task(world, id),
-            _ => return Ok(Move::None),
+            _ => return Ok(Progress::None),
         }
-        Ok(Move::Made)
+        Ok(Progress::Made)
     }
 
-    fn task(&mut self, world: &mut World<'a>, id: CallId) -> Result<Move, Trouble> {
+    fn task(&mut self, world: &mut World<'a>, id: CallId) -> Result<Progress, NoDraft> {
         let process = world.process(id);
         match process.tasks.pop() {
             Some(Task::Run(At([first, rest @ ..]))) => {
@@ -57,10 +58,10 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
             Some(Task::Invoke(statement, callee, arguments)) => {
                 self.invoke(world, id, statement.0, callee, arguments)?
             }
-            Some(Task::Iterated { .. }) => return Ok(Move::Fatal),
+            Some(Task::Iterated { .. }) => return Ok(Progress::Fatal),
             _ => {}
         }
-        Ok(Move::Made)
+        Ok(Progress::Made)
     }
 
     fn statement(
@@ -68,63 +69,53 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
         world: &mut World<'a>,
         id: CallId,
         statement: &'a Stmt,
-    ) -> Result<Move, Trouble> {
-        let span = statement.span;
-        match &statement.kind {
-            StmtKind::Skip | StmtKind::Duration { .. } => {}
-            StmtKind::Assign { target, value } => {
-                self.effect(world, id, statement, *target, value)?
-            }
-            StmtKind::Return(value) => {
-                let ty = world.process(id).frame().result_type;
-                let value = self.value(world, id, value, ty);
-                return Ok(self.leave(world, id, Some(value)));
-            }
-            // These are runtime errors, which `check` will report.
-            StmtKind::Throw(_) | StmtKind::Die(_) => return Ok(self.leave(world, id, None)),
-            StmtKind::Assert(condition) => {
+    ) -> Result<Progress, NoDraft> {
+        let program = self.program;
+        let mut state = InWorld { simulator: self, world, id };
+        let operation = step(program, Policy::ORDERED, &mut state, statement).map_err(
+            |Unmodelled { what, span }| match statement.kind {
+                StmtKind::Assign { .. } => unmodelled(what, span),
+                _ => unmodelled(what, statement.span),
+            },
+        )?;
+        match operation {
+            Operation::Skip | Operation::Yield => {}
+            Operation::Assign { target, value } => world.store(id, target, value),
+            Operation::Return(value) => return Ok(self.leave(world, id, Some(value))),
+            // This is a runtime error, which `check` will report.
+            Operation::Throw => return Ok(self.leave(world, id, None)),
+            Operation::Assert(condition) => {
                 self.test(world, id, condition);
-                condition
-                    .conjuncts()
-                    .into_iter()
-                    .for_each(|conjunct| self.need(world, id, conjunct.span, conjunct));
-            }
-            StmtKind::If { condition, then, otherwise } => {
-                let holds = self.test(world, id, condition);
-                let arms = [(self.negation(&holds), otherwise), (holds, then)];
-                let arms = arms
-                    .into_iter()
-                    .rev()
-                    .map(|(guard, body)| (guard, Vec::from_iter(Task::run(body))));
-                for (body, avoids) in
-                    [(then, formula::not(condition)), (otherwise, condition.clone())]
-                {
-                    if let [first, .., last] | [first @ last] = &body[..] {
-                        self.need(world, id, first.span.to(last.span), &avoids);
-                    }
-                }
-                self.branch(world, id, statement, arms.collect());
-            }
-            StmtKind::Switch { subject, branches } => {
-                self.switch(world, id, statement, subject, branches)
-            }
-            StmtKind::While { .. } => world.process(id).tasks.push(Task::Loop(At(statement), None)),
-            StmtKind::Foreach { .. } => self.foreach(world, id, statement),
-            StmtKind::Await(guards) => {
-                match guards.iter().filter(|guard| is_suspension(guard)).collect::<Vec<_>>()[..] {
-                    [] => {}
-                    [Guard::Future(future)] => self.suspend(world, id, future)?,
-                    ref guards if guards.iter().all(|guard| matches!(guard, Guard::Future(_))) => {
-                        return Err(unmodelled("an `await` on several futures at once", span));
-                    }
-                    _ => return Err(unmodelled("an `await` on a Boolean guard", span)),
+                for conjunct in condition.conjuncts() {
+                    self.need(world, id, conjunct.span, conjunct);
                 }
             }
-            StmtKind::Suspend => return Err(unmodelled("`suspend`", span)),
-            StmtKind::Try { .. } => return Err(unmodelled("`try`", span)),
-            StmtKind::Unsupported(what) => return Err(unmodelled(what, span)),
+            Operation::Branch { subject, value, arms } => {
+                let arms = self.guarded(world, id, subject, &value, arms);
+                self.branch(world, id, statement, arms);
+            }
+            Operation::Loop(header) => {
+                world.process(id).tasks.push(Task::Loop(At(statement), header))
+            }
+            Operation::Unroll { traversal, elements, body } => {
+                self.unroll(world, id, traversal, elements, body)
+            }
+            Operation::Call { target, call } => self.dispatch(world, id, statement, target, call),
+            Operation::Read { target, future, value, ty, .. } => {
+                let operand = self.operand(world, id, future, value.term)?;
+                world.process(id).tasks.push(Task::Read(value.term, operand, target, ty.clone()));
+            }
+            Operation::Await { future, value } => self.suspend(world, id, future, value.term)?,
+            Operation::Suspend(_) => return Err(unmodelled("this suspension", statement.span)),
+            Operation::New { target, site, arguments, span, .. } => {
+                let object = created_object(&mut self.logic.terms, program, site);
+                if world.heaps.contains_key(&object) {
+                    return Err(unmodelled("creating an object in a loop", span));
+                }
+                self.initialise(world, object, arguments, Task::Created(target, At(statement)));
+            }
         }
-        Ok(Move::Made)
+        Ok(Progress::Made)
     }
 
     pub(super) fn leave(
@@ -132,11 +123,15 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
         world: &mut World<'a>,
         id: CallId,
         result: Option<Value>,
-    ) -> Move {
+    ) -> Progress {
         let process = world.process(id);
         process.frame_mut().result = result;
         let dropped = process.tasks.split_off(process.frame().base);
-        if dropped.contains(&Task::Iterated { returns: false }) { Move::Fatal } else { Move::Made }
+        if dropped.contains(&Task::Iterated { returns: false }) {
+            Progress::Fatal
+        } else {
+            Progress::Made
+        }
     }
 
     pub(super) fn pop_frame(&mut self, world: &mut World<'a>, id: CallId) -> Value {
@@ -168,44 +163,56 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
         Value::new(self.logic.terms.not(condition.term), formula::not(&condition.view))
     }
 
-    fn switch(
+    /// Each arm's tasks, with the condition that it is the first to match.
+    fn guarded(
         &mut self,
-        world: &mut World<'a>,
+        world: &World<'a>,
         id: CallId,
-        statement: &'a Stmt,
         subject: &Expr,
-        branches: &'a [(Pattern, Vec<Stmt>)],
-    ) {
-        let value = self.value(world, id, subject, &subject.ty);
-        let mut arms = Vec::new();
+        value: &Value,
+        arms: Vec<Arm<'a>>,
+    ) -> Vec<(Value, Vec<Task<'a>>)> {
+        let mut guarded = Vec::new();
         let mut unmatched = Term::TRUE;
-        for (pattern, body) in branches {
-            let (matches, bound) =
-                self.logic.matches(pattern, value.term, &mut Visible::to(world, id));
+        for (index, Arm { pattern, matches, bindings, body }) in arms.into_iter().enumerate() {
             let guard = self.logic.terms.and(unmatched, matches);
             let fails = self.logic.terms.not(matches);
             unmatched = self.logic.terms.and(unmatched, fails);
-
-            let seen = formula::replace_in_pattern(pattern, &mut |part| {
-                self.view_of_leaf(world, id, part)
-            });
-            let view = match seen {
-                Some(Pattern::Wildcard | Pattern::Bind(_)) | None => {
-                    formula::unspeakable(guard, &Type::Bool)
-                }
-                Some(seen) => formula::case(&value.view, seen, formula::truth(true), false),
+            let guard = match pattern {
+                Some(pattern) => self.pattern_guard(world, id, pattern, value, guard),
+                None if index == 0 => value.clone(),
+                None => self.negation(value),
             };
-            self.hints.note(self.program, self.sketch.calls[id].method, &view);
+            if let (None, [first, .., last] | [first @ last]) = (pattern, body) {
+                let avoids = if index == 0 { formula::not(subject) } else { subject.clone() };
+                self.need(world, id, first.span.to(last.span), &avoids);
+            }
             let locals = &world.processes[&id].frame().body.locals;
-            let bindings = bound
-                .into_iter()
-                .map(|(local, term)| Task::Bind(local, Value::opaque(term, &locals[local].ty)));
-            arms.push((
-                Value::new(guard, view),
-                Task::run(body).into_iter().chain(bindings).collect(),
-            ));
+            let bind = |(local, term)| Task::Bind(local, Value::opaque(term, &locals[local].ty));
+            let tasks = Task::run(body).into_iter().chain(bindings.into_iter().map(bind));
+            guarded.push((guard, tasks.collect()));
         }
-        self.branch(world, id, statement, arms);
+        guarded
+    }
+
+    fn pattern_guard(
+        &mut self,
+        world: &World<'a>,
+        id: CallId,
+        pattern: &Pattern,
+        subject: &Value,
+        guard: Term,
+    ) -> Value {
+        let seen =
+            formula::replace_in_pattern(pattern, &mut |part| self.view_of_leaf(world, id, part));
+        let view = match seen {
+            Some(Pattern::Wildcard | Pattern::Bind(_)) | None => {
+                formula::inexpressible(guard, &Type::Bool)
+            }
+            Some(seen) => formula::case(&subject.view, seen, formula::truth(true), false),
+        };
+        self.hints.note(self.program, self.sketch.calls[id].method, &view);
+        Value::new(guard, view)
     }
 
     /// With no arm left the statement fails at run time, which `check` will report.

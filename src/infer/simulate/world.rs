@@ -8,6 +8,7 @@ use crate::infer::formula;
 use crate::infer::sketch::{CallId, Object, Operand, SlotId};
 use crate::model::*;
 use crate::smt::{Term, Terms};
+use crate::symbolic::semantics::LoopHeader;
 
 #[derive(Clone)]
 pub struct Value {
@@ -18,8 +19,8 @@ pub struct Value {
 
 #[derive(Clone, Default)]
 pub struct World<'a> {
-    /// Those that have been called and have not ended.
-    pub processes: BTreeMap<CallId, Process<'a>>,
+    /// The processes that have been called and have not ended.
+    pub processes: BTreeMap<CallId, SimulatedProcess<'a>>,
     pub heaps: BTreeMap<Object, Vec<Value>>,
     /// The objects on which a process runs.
     pub busy: BTreeSet<Object>,
@@ -29,10 +30,10 @@ pub struct World<'a> {
 }
 
 #[derive(Clone)]
-pub struct Process<'a> {
+pub struct SimulatedProcess<'a> {
     pub status: Status,
     /// The process's own method comes first.
-    pub frames: Vec<Frame<'a>>,
+    pub frames: Vec<SimulatedFrame<'a>>,
     /// What is left to do, the next thing last.
     pub tasks: Vec<Task<'a>>,
     /// The parameters and the fields at the start, under the names that an `ensures` has for them.
@@ -46,9 +47,9 @@ pub enum Status {
     Suspended { calls: Vec<CallId>, invariant: SlotId, heap: Vec<Value> },
 }
 
-/// A method's or an init block's.
+/// The activation of a method or an init block.
 #[derive(Clone)]
-pub struct Frame<'a> {
+pub struct SimulatedFrame<'a> {
     pub this: Object,
     pub body: &'a Body,
     pub scope: Scope,
@@ -59,7 +60,7 @@ pub struct Frame<'a> {
     pub base: usize,
 }
 
-/// Compared by address: the same place in the code.
+/// A place in the code. Two are compared by address.
 pub struct At<'a, T: ?Sized>(pub &'a T);
 
 #[derive(Clone, PartialEq)]
@@ -75,10 +76,9 @@ pub enum Task<'a> {
     /// Keeps an `await` unfinished while its process is suspended.
     Resume,
     Fork(Rc<Fork<'a>>),
-    /// With the list of a `foreach`.
-    Loop(At<'a, Stmt>, Option<Term>),
-    /// The end of a loop's body. A path that is to `return` from the loop dies here; any other dies
-    /// at a `return`.
+    Loop(At<'a, Stmt>, LoopHeader<'a>),
+    /// The end of a loop's body. With `returns`, only paths that leave the loop by `return` are
+    /// followed; without it, only those that get here.
     Iterated {
         returns: bool,
     },
@@ -87,7 +87,7 @@ pub enum Task<'a> {
 #[derive(PartialEq)]
 pub struct Fork<'a> {
     pub statement: At<'a, Stmt>,
-    /// Their guards exclude each other.
+    /// The guards of the arms exclude each other.
     pub arms: Vec<(Value, Vec<Task<'a>>)>,
 }
 
@@ -109,13 +109,19 @@ impl PartialEq for Value {
     }
 }
 
+impl AsRef<Term> for Value {
+    fn as_ref(&self) -> &Term {
+        &self.term
+    }
+}
+
 impl Value {
     pub fn new(term: Term, view: Expr) -> Value {
         Value { term, view: Rc::new(view) }
     }
 
     pub fn opaque(term: Term, ty: &Type) -> Value {
-        Value::new(term, formula::unspeakable(term, ty))
+        Value::new(term, formula::inexpressible(term, ty))
     }
 }
 
@@ -125,17 +131,17 @@ impl<'a> Task<'a> {
     }
 }
 
-impl<'a> Process<'a> {
-    pub fn frame(&self) -> &Frame<'a> {
+impl<'a> SimulatedProcess<'a> {
+    pub fn frame(&self) -> &SimulatedFrame<'a> {
         &self.frames[self.frames.len() - 1]
     }
 
-    pub fn frame_mut(&mut self) -> &mut Frame<'a> {
+    pub fn frame_mut(&mut self) -> &mut SimulatedFrame<'a> {
         let last = self.frames.len() - 1;
         &mut self.frames[last]
     }
 
-    fn is_level_with(&self, other: &Self) -> bool {
+    fn has_control_state_of(&self, other: &Self) -> bool {
         let same_status = match (&self.status, &other.status) {
             (
                 Status::Suspended { invariant: one, .. },
@@ -148,7 +154,7 @@ impl<'a> Process<'a> {
 }
 
 impl<'a> World<'a> {
-    pub fn process(&mut self, id: CallId) -> &mut Process<'a> {
+    pub fn process(&mut self, id: CallId) -> &mut SimulatedProcess<'a> {
         self.processes.get_mut(&id).expect("only a live process moves")
     }
 
@@ -169,14 +175,14 @@ impl<'a> World<'a> {
     }
 
     /// Whether the two differ in values only, so that the same steps can follow both.
-    pub fn is_level_with(&self, other: &Self) -> bool {
-        self.transcript.is_level_with(&other.transcript)
+    pub fn has_control_state_of(&self, other: &Self) -> bool {
+        self.transcript.has_control_state_of(&other.transcript)
             && self.processes.keys().eq(other.processes.keys())
             && self
                 .processes
                 .values()
                 .zip(other.processes.values())
-                .all(|(one, other)| one.is_level_with(other))
+                .all(|(one, other)| one.has_control_state_of(other))
     }
 
     /// Makes this world the other where the guard holds, and keeps it elsewhere. Facts are left to

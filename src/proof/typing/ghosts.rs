@@ -1,13 +1,13 @@
-//! What the unfolding has bound when the run is at a pair: `as` names, and the current iteration of
-//! each repeat.
+//! Ghost variables: the future that each `as` name means, and the current iteration of each repeat,
+//! when the run is at a pair.
 
-use super::{Edge, Typing};
+use super::Typing;
 use crate::model::{Name, StepId};
-use crate::proof::behaviour::{EventKind, PointId};
-use crate::proof::product::{ITERATE, Move, PairId};
+use crate::product::{Edge, ITERATE, Move, PairId};
 use crate::proof::unfolding::some_iteration;
 use crate::protocol::{Action, Node};
 use crate::smt::{Sort, Term};
+use crate::symbolic::{EventKind, PointId};
 
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub enum Ghost {
@@ -15,23 +15,38 @@ pub enum Ghost {
     Iteration(StepId),
 }
 
-/// A decision looks this many points back for the call that an `as` name means.
+/// T-Select looks this many points back for the call that an `as` name means.
 const LOOK_BACK: usize = 64;
 
 impl Typing<'_, '_, '_> {
-    pub(super) fn ghost(&mut self, pair: PairId, ghost: &Ghost) -> Term {
+    pub fn named_future(&mut self, pair: PairId, name: &Name) -> Term {
+        self.ghost(pair, &Ghost::Future(name.clone()))
+    }
+
+    /// The current iteration of the innermost repeat around the step, if there is one.
+    pub fn iteration(&mut self, pair: PairId, step: StepId) -> Option<Term> {
+        let repeat = self.prover.unfolding.steps.repeats[step]?;
+        Some(self.ghost(pair, &Ghost::Iteration(repeat)))
+    }
+
+    /// The formula that the choice takes this branch, in the current iteration.
+    pub fn takes(&mut self, pair: PairId, choice: StepId, branch: usize) -> Term {
+        let iteration = self.iteration(pair, choice);
+        self.prover.unfolding.takes(&mut self.prover.logic.terms, choice, branch, iteration)
+    }
+
+    fn ghost(&mut self, pair: PairId, ghost: &Ghost) -> Term {
         if let Some(&known) = self.derivation.ghosts.get(&(pair, ghost.clone())) {
             return known;
         }
         let mut value = None;
-        for edge in self.derivation.edges[pair].clone() {
+        for edge in self.derivation.reachability.edges[pair].clone() {
             let arriving = match self.own_future(edge.from, ghost) {
                 Some(future) => future,
                 None if self.rebinds(edge, ghost) => self.unknown_ghost(ghost),
                 None => self.ghost(edge.from, ghost),
             };
-            let guard =
-                self.process.behaviour.points[self.process.product.pairs[edge.from].point].guard;
+            let guard = self.process.point(edge.from).path_condition;
             let terms = &mut self.prover.logic.terms;
             let came = terms.and(guard, edge.taken);
             value = Some(value.map_or(arriving, |other| terms.ite(came, arriving, other)));
@@ -47,16 +62,16 @@ impl Typing<'_, '_, '_> {
     }
 
     /// The future of the latest call before the pair's point that can bind the name. It is a guess,
-    /// but one made of real values, so a decision may use it.
+    /// but one made of real values, so T-Select may use it.
     pub(super) fn likely_future(&mut self, pair: PairId, name: &Name) -> Option<Term> {
         let process = self.process;
         let ghost = Ghost::Future(name.clone());
-        let behaviour = &process.behaviour;
+        let graph = &process.graph;
         let here = process.product.pairs[pair].point;
-        let binders = self.prover.unfolding.binders(name);
+        let binders = self.prover.unfolding.steps.binders(name);
         let step = process.matched_step(pair).unwrap_or(StepId(u32::MAX));
         let latest = *binders[..binders.partition_point(|&binder| binder < step)].last()?;
-        let path = self.prover.logic.terms.conjuncts(behaviour.points[here].guard);
+        let path = self.prover.logic.terms.conjuncts(graph.points[here].path_condition);
         let mut calls = Vec::new();
         let mut is_own = false;
         for point in (0..here.0).rev().take(LOOK_BACK).map(PointId) {
@@ -65,8 +80,8 @@ impl Typing<'_, '_, '_> {
             else {
                 continue;
             };
-            // A loop that is over has no latest iteration among the terms.
-            if behaviour
+            // No term stands for the last call of a loop that is over.
+            if graph
                 .loops
                 .iter()
                 .any(|of| of.entry.point < point && point < of.exit.point && of.exit.point <= here)
@@ -74,7 +89,7 @@ impl Typing<'_, '_, '_> {
                 break;
             }
             is_own |= pairs.iter().any(|&earlier| process.matched_step(earlier) == Some(latest));
-            let guard = behaviour.points[point].guard;
+            let guard = graph.points[point].path_condition;
             calls.push((guard, future));
             if self.prover.logic.terms.conjuncts(guard).iter().all(|part| path.contains(part)) {
                 break;
@@ -93,6 +108,7 @@ impl Typing<'_, '_, '_> {
         }
     }
 
+    /// The future of the call at this pair, if its step binds the ghost's name.
     fn own_future(&self, pair: PairId, ghost: &Ghost) -> Option<Term> {
         let (
             Ghost::Future(name),
@@ -102,26 +118,27 @@ impl Typing<'_, '_, '_> {
             return None;
         };
         let pair = &self.process.product.pairs[pair];
-        match (&pair.step, &self.process.behaviour.points[pair.point].event()?.kind) {
+        match (&pair.step, &self.process.graph.points[pair.point].event()?.kind) {
             (Move::Match(_), EventKind::Call { future, .. }) if name == *bound => Some(*future),
             _ => None,
         }
     }
 
+    /// Whether the protocol may bind the ghost anew along this edge.
     fn rebinds(&self, edge: Edge, ghost: &Ghost) -> bool {
         let process = self.process;
-        let unfolding = &self.prover.unfolding;
+        let steps = &self.prover.unfolding.steps;
         let binds = |node: &Node| match ghost {
             // Another process's call that is made once has the same future before the protocol
             // passes it as after.
-            Ghost::Future(name) if unfolding.is_bound_once(name) => false,
-            Ghost::Future(name) => unfolding.binds(name, &node.passes()),
+            Ghost::Future(name) if steps.is_bound_once(name) => false,
+            Ghost::Future(name) => steps.binds(name, &node.passes()),
             Ghost::Iteration(repeat) => {
                 matches!(node, Node::Head { step, .. } if *step == Some(*repeat))
             }
         };
-        match (&process.product.pairs[edge.from].step, process.node(edge.from)) {
-            (Move::Anchor { anchor, .. }, _) => process.product.anchors[*anchor]
+        match (process.move_at(edge.from), process.node(edge.from)) {
+            (Move::EnterLoop { cut_point, .. }, _) => process.product.cut_points[*cut_point]
                 .visited
                 .iter()
                 .any(|&position| binds(&process.local_type.nodes[position])),

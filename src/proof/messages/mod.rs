@@ -1,0 +1,10 @@
+//! What the proof says of an obligation: its wording, a counter-model, and advice.
+
+mod advice;
+mod diagnosis;
+mod mismatch;
+mod wording;
+
+pub use diagnosis::{Subject, diagnose};
+pub use mismatch::mismatch;
+pub use wording::statement;

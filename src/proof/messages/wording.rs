@@ -1,0 +1,174 @@
+//! The words for each kind of obligation, proved or not.
+
+use crate::diagnostic::{Code, Diagnostic};
+use crate::symbolic::{InvariantOf, Moment, Obligation, ObligationKind};
+
+/// What an obligation says where it holds.
+pub fn statement(kind: &ObligationKind) -> String {
+    match kind {
+        ObligationKind::Defined(_) => "the expression has a value".into(),
+        ObligationKind::Assertion => "the assertion holds".into(),
+        ObligationKind::NotThrown => "the exception is never thrown".into(),
+        ObligationKind::Exhaustive => "a branch matches".into(),
+        ObligationKind::NotNull(operation) => format!("the {operation} is not on `null`"),
+        ObligationKind::OtherObject => "the callee is another object".into(),
+        ObligationKind::NotReached(_) => "the construct is never reached".into(),
+        ObligationKind::Expected { found, .. } => format!("{found} only where its type does"),
+        ObligationKind::Callee(role) => format!("the callee is `{role}`"),
+        ObligationKind::SameFuture => "it is the future that the step names".into(),
+        ObligationKind::Stored(name) => format!("the future is stored in `{name}`"),
+        ObligationKind::Traced => "the future's call is known".into(),
+        ObligationKind::Requires(method) => format!("the precondition of `{method}` holds"),
+        ObligationKind::Ensures => "the postcondition holds".into(),
+        ObligationKind::Invariant(of, moment) => {
+            format!("the {} holds {}", invariant(*of), when(*moment))
+        }
+    }
+}
+
+fn invariant(of: InvariantOf) -> &'static str {
+    match of {
+        InvariantOf::While => "loop invariant",
+        InvariantOf::Repeat => "repeat's invariant",
+        InvariantOf::Await => "await's condition",
+        InvariantOf::Object => "object invariant",
+    }
+}
+
+fn when(moment: Moment) -> &'static str {
+    match moment {
+        Moment::BeforeLoop => "before the loop",
+        Moment::AfterIteration => "after an iteration",
+        Moment::Suspension => "at the suspension",
+        Moment::ProcessEnd => "at the end of the process",
+    }
+}
+
+/// What an obligation says where it fails.
+pub fn headline(obligation: &Obligation, process: &str) -> Diagnostic {
+    let error = |code, message: String, label: &str| {
+        Diagnostic::error(code, message).at(obligation.span, label)
+    };
+    let demanded = |diagnostic: Diagnostic, label: &str| {
+        obligation.required_by.into_iter().fold(diagnostic, |it, span| it.also(span, label))
+    };
+    let conjunct = |code, message: String, place: &str| {
+        let diagnostic = Diagnostic::error(code, message)
+            .at(obligation.required_by.unwrap_or(obligation.span), "this may not hold");
+        diagnostic.also(obligation.span, place)
+    };
+    let runtime = |what: &str| {
+        error(Code::RuntimeError, format!("`{process}` may stop with a runtime error"), what)
+    };
+    match &obligation.kind {
+        ObligationKind::Defined(what) => runtime(what),
+        ObligationKind::Assertion => error(
+            Code::RuntimeError,
+            format!("an assertion of `{process}` may fail"),
+            "this may not hold",
+        ),
+        ObligationKind::NotThrown => runtime("nothing catches this exception"),
+        ObligationKind::Exhaustive => runtime("no branch may match this"),
+        ObligationKind::NotNull(operation) => {
+            runtime(&format!("this may be `null` at the {operation}"))
+        }
+        ObligationKind::OtherObject => error(
+            Code::UnexpectedAction,
+            format!("`{process}` may call its own object here"),
+            "this may be `this`",
+        )
+        .note(
+            "a synchronous call on `this` is no event, and on another object it is a call and a \
+             read",
+        ),
+        ObligationKind::NotReached(what) => error(
+            Code::Unsupported,
+            format!("`check` does not model {what}"),
+            &format!("`{process}` may get here"),
+        )
+        .help(
+            "`absolve explore` examines every run of this main block, with or without a protocol",
+        ),
+        ObligationKind::Expected { found, expected, help } => {
+            let options: Vec<_> = expected.iter().map(|(what, _)| what.as_str()).collect();
+            let options = options.join(" or ");
+            let message = if options.is_empty() {
+                format!("{found} where its type does not")
+            } else {
+                format!("{found} where its type has {options}")
+            };
+            let mut diagnostic =
+                error(Code::UnexpectedAction, message, "the type does not allow this here");
+            for (what, span) in expected {
+                diagnostic = span
+                    .iter()
+                    .fold(diagnostic, |it, &span| it.also(span, format!("expected {what}")));
+            }
+            help.iter().fold(diagnostic, Diagnostic::help)
+        }
+        ObligationKind::Callee(role) => demanded(
+            error(
+                Code::UnexpectedAction,
+                format!("`{process}` may call another object than `{role}`"),
+                "the callee may be another object",
+            ),
+            &format!("the call is to `{role}`"),
+        ),
+        ObligationKind::SameFuture => demanded(
+            error(
+                Code::WrongFuture,
+                format!("`{process}` may wait for another future than its type says"),
+                "this may be another future",
+            ),
+            "expected this one",
+        ),
+        ObligationKind::Stored(name) => demanded(
+            error(
+                Code::WrongFuture,
+                format!("the call's future is not stored in `{name}`"),
+                "the call",
+            ),
+            &format!("`as {name}` is here"),
+        )
+        .help(format!(
+            "a variable or field `{name}` is in scope: assign the call to it, or give `as` \
+             another name"
+        )),
+        ObligationKind::Traced => demanded(
+            error(
+                Code::WrongFuture,
+                "cannot tell which call this future belongs to".into(),
+                "it is waited for here",
+            ),
+            "in this step",
+        )
+        .note(
+            "order and deadlock can be decided only where each future is traced to a call that \
+             the protocol's text has passed",
+        )
+        .help(
+            "if the call's step stands after a read that leads to its future, move it before that \
+             read",
+        ),
+        ObligationKind::Requires(method) => conjunct(
+            Code::Precondition,
+            format!("`{process}` may call `{method}` without its precondition"),
+            "at this call",
+        ),
+        ObligationKind::Ensures => conjunct(
+            Code::Postcondition,
+            format!("`{process}` may end without its postcondition"),
+            "it ends here",
+        ),
+        ObligationKind::Invariant(of, moment) => {
+            let message = format!("`{process}` may break the {} {}", invariant(*of), when(*moment));
+            let diagnostic = conjunct(Code::Invariant, message, "it is due here");
+            match (of, moment) {
+                (InvariantOf::While, _) => diagnostic.note(
+                    "a `WhileInv` is a hint for the proof, so a wrong one breaks no protocol",
+                ),
+                _ => diagnostic,
+            }
+        }
+    }
+}

@@ -1,0 +1,159 @@
+//! What one call of a step promises, as formulas over symbols for that call alone. T-Get and
+//! propagation assume it.
+
+use rustc_hash::FxHashMap;
+
+use super::weakening::weakening;
+use crate::model::{Call, FieldId, StepId};
+use crate::proof::process_table::ProcessTable;
+use crate::proof::prover::Prover;
+use crate::protocol::{Node, Position, ProcessType};
+use crate::smt::{Term, Terms};
+use crate::symbolic::{Store, SymbolicFrame, Valuation, holds_references};
+
+/// One call of a step, with unknowns for all that was not known.
+pub struct CallInstance {
+    pub arguments: Vec<Term>,
+    /// The callee's heap at the end.
+    pub heap: Vec<Term>,
+    /// The weakened precondition.
+    pub requires: Term,
+    pub ensures: Term,
+}
+
+/// The values that are at hand for one call.
+#[derive(Default)]
+pub struct KnownOfCall<'g> {
+    /// The callee's heap at the start.
+    pub heap: Option<&'g [Term]>,
+    pub arguments: Option<Vec<Term>>,
+    pub result: Option<Term>,
+    /// The iteration of the innermost repeat around the step.
+    pub iteration: Option<Term>,
+}
+
+pub fn call_instance<'a>(
+    prover: &mut Prover<'a, '_>,
+    table: &ProcessTable<'a>,
+    step: StepId,
+    known: KnownOfCall,
+) -> CallInstance {
+    let call = table.call(step);
+    let local_type = &table.types[&step];
+    let program = prover.program;
+    let method = &program.methods[call.method];
+    let parameters = &(*method.body.locals)[..method.arity];
+    let are_unknown = known.arguments.is_none();
+    let mut arguments: Vec<Term> = known.arguments.unwrap_or_else(|| {
+        parameters.iter().map(|local| prover.logic.fresh(&local.name, &local.ty)).collect()
+    });
+
+    let passed = parameters.iter().zip(&arguments);
+    let passed: Vec<_> =
+        passed.map(|(local, &term)| (local.name.clone(), term, local.ty.clone())).collect();
+    let requires = weakening(prover, call, &passed);
+    if are_unknown {
+        let is_plain = |index: usize| !holds_references(program, &parameters[index].ty);
+        solve(&prover.logic.terms, requires, &mut arguments, is_plain);
+    }
+
+    let logic = &mut prover.logic;
+    let before =
+        known.heap.map_or_else(|| table.unknown_heap(logic, call.callee), <[Term]>::to_vec);
+    let assignable = table.assignable(step);
+    let mut heap = table.havoc(logic, call.callee, &before, &assignable);
+    let ending = Ending {
+        local_type,
+        call,
+        old: before.into_iter().collect(),
+        heap: heap.iter().copied().collect(),
+        arguments: &arguments,
+        result: known.result.unwrap_or_else(|| logic.fresh("result", &method.result)),
+        iteration: known.iteration,
+    };
+    let ensures = ending.promised(prover, local_type.start, &mut FxHashMap::default());
+    let is_assignable = |index| assignable.contains(&FieldId::from(index));
+    solve(&prover.logic.terms, ensures, &mut heap, is_assignable);
+    CallInstance { arguments, heap, requires, ensures }
+}
+
+/// Replaces each unknown that the fact equates with a simple term by that term, so that a chain
+/// such as `n == old(n) + 1` folds and needs no solver.
+fn solve(terms: &Terms, fact: Term, values: &mut [Term], is_unknown: impl Fn(usize) -> bool) {
+    for (left, right) in
+        terms.conjuncts(fact).into_iter().filter_map(|conjunct| terms.as_eq(conjunct))
+    {
+        for (symbol, value) in [(left, right), (right, left)] {
+            let Some(index) = values.iter().position(|&term| term == symbol) else { continue };
+            let is_leaf =
+                |term: &Term| terms.is_value(*term) || terms.is_symbol(*term) && *term < symbol;
+            let is_simple = is_leaf(&value)
+                || !terms.is_symbol(value) && terms.children(value).iter().all(is_leaf);
+            if is_unknown(index) && terms.is_symbol(symbol) && is_simple {
+                values[index] = value;
+            }
+        }
+    }
+}
+
+/// The end of a process, in which its promises are read.
+struct Ending<'e, 'a> {
+    local_type: &'e ProcessType<'a>,
+    call: &'a Call,
+    old: Store,
+    heap: Store,
+    arguments: &'e [Term],
+    result: Term,
+    iteration: Option<Term>,
+}
+
+impl<'a> Ending<'_, 'a> {
+    /// All that the process promises from this position on, each promise in the branch that holds
+    /// it.
+    fn promised(
+        &self,
+        prover: &mut Prover<'a, '_>,
+        position: Position,
+        known: &mut FxHashMap<Position, Term>,
+    ) -> Term {
+        if let Some(&promised) = known.get(&position) {
+            return promised;
+        }
+        let promised = match &self.local_type.nodes[position] {
+            Node::Pass { next, .. }
+            | Node::Act { next, .. }
+            | Node::Arrive { head: next, .. }
+            | Node::Head { exit: next, .. } => self.promised(prover, *next, known),
+            Node::Promise { promise, next } => {
+                let method = &prover.program.methods[self.call.method];
+                let frame = SymbolicFrame::first(method, self.arguments.iter().copied());
+                let mut valuation = Valuation {
+                    this: Some(prover.players.roles[self.call.callee].1),
+                    heap: Some(&self.heap),
+                    old: Some(&self.old),
+                    variables: Some(&frame),
+                    result: Some(self.result),
+                    ..Valuation::unknown(prover.program, &prover.players, method.class)
+                };
+                let holds = prover.logic.holds(promise.formula, &mut valuation);
+                let rest = self.promised(prover, *next, known);
+                prover.logic.terms.and(holds, rest)
+            }
+            Node::Choice { step: Some(choice), branches, .. } => {
+                let promised: Vec<_> =
+                    branches.iter().map(|&branch| self.promised(prover, branch, known)).collect();
+                let terms = &mut prover.logic.terms;
+                let either = promised.into_iter().enumerate().rev().reduce(
+                    |(_, other), (branch, promised)| {
+                        let takes = prover.unfolding.takes(terms, *choice, branch, self.iteration);
+                        (branch, terms.ite(takes, promised, other))
+                    },
+                );
+                either.map_or(Term::TRUE, |(_, promised)| promised)
+            }
+            Node::Choice { .. } | Node::Put(_) => Term::TRUE,
+        };
+        known.insert(position, promised);
+        promised
+    }
+}

@@ -1,0 +1,113 @@
+//! Reads the formulas of a type in a state of the process.
+
+use super::Typing;
+
+use crate::logic::Logic;
+use crate::model::Expr;
+use crate::product::{PairId, TypeSource};
+use crate::smt::Term;
+use crate::source::Span;
+use crate::symbolic::{Argument, NamedValue, ObligationKind, SymbolicState, Valuation};
+
+/// What a rule requires at a pair. It becomes an obligation, or a part of T-Select's score.
+pub struct Goal {
+    pub goal: Term,
+    pub kind: ObligationKind,
+    /// The conjunct or step that asks for it.
+    pub required_by: Option<Span>,
+    pub shown: Vec<NamedValue>,
+}
+
+/// How `as` names are read.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Lookup {
+    /// As the unfolding binds them.
+    Exact,
+    /// As a guess, for T-Select, which must not read the unfolding. Where there is no guess, the
+    /// formula counts as true.
+    Ahead,
+}
+
+/// The values in which a formula is read.
+#[derive(Clone, Copy)]
+pub struct View<'v, 'a> {
+    pub state: &'v SymbolicState<'a>,
+    pub arguments: &'v [Argument],
+    pub result: Option<Term>,
+    pub lookup: Lookup,
+}
+
+impl Goal {
+    pub fn new(goal: Term, kind: ObligationKind, required_by: Span) -> Self {
+        Self { goal, kind, required_by: Some(required_by), shown: Vec::new() }
+    }
+}
+
+impl<'v, 'a> View<'v, 'a> {
+    pub fn of(state: &'v SymbolicState<'a>, lookup: Lookup) -> Self {
+        Self { state, arguments: &[], result: None, lookup }
+    }
+}
+
+impl<'a> Typing<'_, 'a, '_> {
+    /// One goal for each conjunct of the formula, so that a message can blame the one that fails.
+    pub fn conjuncts(
+        &mut self,
+        pair: PairId,
+        formula: Option<&Expr>,
+        view: View<'_, 'a>,
+        kind: ObligationKind,
+    ) -> Vec<Goal> {
+        let goals = formula.into_iter().flat_map(Expr::conjuncts).map(|conjunct| {
+            let (goal, shown) = self.read(pair, view, &|logic, it| logic.holds(conjunct, it));
+            Goal { shown, ..Goal::new(goal, kind.clone(), conjunct.span) }
+        });
+        goals.collect()
+    }
+
+    pub fn holds(&mut self, pair: PairId, formula: &Expr, view: View<'_, 'a>) -> Term {
+        self.read(pair, view, &|logic, valuation| logic.holds(formula, valuation)).0
+    }
+
+    /// Most `as` names are hidden by a variable, so one is looked up only once the formula turns
+    /// out to need it. The formula is then read again.
+    pub fn read(
+        &mut self,
+        pair: PairId,
+        view: View<'_, 'a>,
+        formula: &dyn Fn(&mut Logic, &mut Valuation) -> Term,
+    ) -> (Term, Vec<NamedValue>) {
+        let mut futures = Vec::new();
+        // In an annotation, `old` also reaches the parameters as they were at the start.
+        let first = (self.process.source == TypeSource::Annotation).then(|| self.first_frame());
+        loop {
+            let prover = &mut *self.prover;
+            let mut valuation = Valuation {
+                arguments: view.arguments,
+                result: view.result,
+                futures: &futures,
+                old_variables: first.as_ref(),
+                ..Valuation::at(
+                    prover.program,
+                    &prover.players,
+                    view.state,
+                    &self.process.start.heap,
+                )
+            };
+            let goal = formula(&mut prover.logic, &mut valuation);
+            let Valuation { shown, missed, .. } = valuation;
+            if missed.is_empty() {
+                return (goal, shown);
+            }
+            for name in missed {
+                let future = match view.lookup {
+                    Lookup::Exact => Some(self.named_future(pair, &name)),
+                    Lookup::Ahead => self.likely_future(pair, &name),
+                };
+                let Some(future) = future else { return (Term::TRUE, shown) };
+                self.derivation.named.insert(name.clone());
+                futures.push((name, future));
+            }
+        }
+    }
+}

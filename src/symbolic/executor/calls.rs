@@ -1,0 +1,171 @@
+//! Calls and reads. A synchronous call on `this` runs a helper in place, and is no event.
+
+use std::collections::BTreeSet;
+
+use super::path::Path;
+use super::{Evaluated, Executor, result_slot};
+use crate::model::{FieldId, MethodId, Name, Place, Type};
+use crate::smt::{Sort, Term};
+use crate::source::Span;
+use crate::symbolic::semantics::EvaluatedCall;
+use crate::symbolic::{
+    Argument, Effects, EventKind, ObligationKind, OriginKind, SymbolicFrame, call_future, helper,
+    holds_references,
+};
+
+/// Each way round a cycle of helpers is followed, and a few helpers can have very many.
+const MAX_RECURSIVE_CALLS: usize = 500;
+
+impl<'a> Executor<'_, 'a, '_> {
+    pub(super) fn call(
+        &mut self,
+        path: Path<'a>,
+        target: Option<Place>,
+        call: EvaluatedCall<'a, Evaluated>,
+    ) -> Option<Path<'a>> {
+        let EvaluatedCall { invocation, is_synchronous, callee, arguments } = call;
+        let callee = callee.term;
+        let arguments = arguments.into_iter().map(|(name, value, ty)| (name, value.term, ty));
+        let name = &invocation.method;
+        let span = invocation.span;
+        if !is_synchronous {
+            let (path, future) =
+                self.send(path, callee, name, arguments.collect(), target, span)?;
+            return Some(path.storing(target, future));
+        }
+        let own_method = path.state.class.and_then(|class| helper(self.program, class, invocation));
+        if let Some(method) = own_method {
+            let is_this = self.logic.terms.eq(callee, path.state.this);
+            if is_this == Term::TRUE {
+                let arguments = arguments.map(|(_, value, _)| value).collect();
+                let (path, result) = self.inline(path, method, arguments)?;
+                return Some(self.assign(path, target, result));
+            }
+            let goal = self.logic.terms.not(is_this);
+            self.require(&path, goal, ObligationKind::OtherObject, invocation.callee.span);
+        }
+        let (path, future) = self.send(path, callee, name, arguments.collect(), None, span)?;
+        self.read(path, target, future, &invocation.result, span)
+    }
+
+    /// Makes an asynchronous call, and returns its future.
+    pub(super) fn send(
+        &mut self,
+        path: Path<'a>,
+        callee: Term,
+        method: &Name,
+        arguments: Vec<Argument>,
+        stored: Option<Place>,
+        span: Span,
+    ) -> Option<(Path<'a>, Term)> {
+        *self.calls += 1;
+        let future = call_future(&mut self.logic.terms, *self.calls);
+        let call = EventKind::Call { callee, method: method.clone(), arguments, future, stored };
+        let path = self.emit(path, call, span)?;
+        self.note_origin(future, path.last, OriginKind::Call, &Type::Future(Type::Any.into()));
+        Some((path, future))
+    }
+
+    pub(super) fn read(
+        &mut self,
+        path: Path<'a>,
+        target: Option<Place>,
+        future: Term,
+        ty: &Type,
+        span: Span,
+    ) -> Option<Path<'a>> {
+        let mut value = self.logic.fresh("read", ty);
+        if !holds_references(self.program, ty) {
+            value = *self.values.entry((future, self.logic.sort(ty))).or_insert(value);
+        }
+        let path = self.emit(path, EventKind::Read { future, value, ty: ty.clone() }, span)?;
+        self.note_origin(value, path.last, OriginKind::Read, ty);
+        Some(self.assign(path, target, value))
+    }
+
+    /// Stores a value whose type may be narrower than the target's.
+    fn assign(&mut self, path: Path<'a>, target: Option<Place>, value: Term) -> Path<'a> {
+        let Some(place) = target else { return path };
+        let value = self.logic.coerce(value, self.type_of(&path.state, place));
+        path.storing(target, value)
+    }
+
+    /// Runs a helper's body in this process, and returns its result.
+    fn inline(
+        &mut self,
+        mut path: Path<'a>,
+        id: MethodId,
+        arguments: Vec<Term>,
+    ) -> Option<(Path<'a>, Term)> {
+        let method = &self.program.methods[id];
+        if self.summarised.contains(&id) || self.helpers.iter().any(|(running, _)| *running == id) {
+            self.counts.recursive_calls += 1;
+            if self.counts.recursive_calls > MAX_RECURSIVE_CALLS {
+                self.unsupported(
+                    &path,
+                    "helpers that call each other in so many ways",
+                    method.span,
+                )?;
+            }
+            return Some(self.summarise(path, id));
+        }
+        let condition = path.condition;
+        let returns = self.counts.returns;
+        path.state.frames.push(SymbolicFrame::first(method, arguments));
+        self.helpers.push((id, Vec::new()));
+        self.body(method, path);
+        let returned =
+            self.helpers.last_mut().map(|(_, paths)| std::mem::take(paths)).unwrap_or_default();
+        let came_back = self.logic.terms.any(returned.iter().map(|path| path.condition).collect());
+        let returned = returned.into_iter().map(|path| (path.condition, path)).collect();
+        let merged = self.merge(returned, Some(condition));
+        self.helpers.pop();
+        self.counts.returns = returns;
+        let mut path = Path { condition, ..merged? };
+        self.assume(&path, came_back);
+        let result = path.state.get(Place::Local(result_slot(method)))?;
+        path.state.frames.pop();
+        Some((path, result))
+    }
+
+    /// A recursive call may return and assign any value. Its body is checked once, from any state,
+    /// and must not communicate.
+    fn summarise(&mut self, mut path: Path<'a>, id: MethodId) -> (Path<'a>, Term) {
+        let method = &self.program.methods[id];
+        let mut fields = Effects::of(self.program, method.class, &method.body.statements).fields;
+        if !self.summarised.contains(&id) {
+            let mut check = path.clone();
+            let in_recursion = self.logic.terms.fresh("recursion", Sort::BOOL);
+            check.condition = self.logic.terms.and(path.condition, in_recursion);
+            check.last = self.detached_point(check.condition);
+            self.havoc(&mut check, &fields);
+            let parameters = method.body.locals.iter().take(method.arity);
+            let arguments: Vec<_> =
+                parameters.map(|parameter| self.unknown(&check, &parameter.ty)).collect();
+            check.state.frames.push(SymbolicFrame::first(method, arguments));
+            let outer =
+                self.unmodelled_events.replace("communication in a recursive helper method");
+            let returns = self.counts.returns;
+            self.summarised.push(id);
+            self.helpers.push((id, Vec::new()));
+            self.body(method, check);
+            self.helpers.pop();
+            self.summarised.pop();
+            self.unmodelled_events = outer;
+            self.counts.returns = returns;
+        }
+        fields.retain(|field| path.state.heap.get(field.0).is_some());
+        self.havoc(&mut path, &fields);
+        let result = self.unknown(&path, &method.result);
+        let values = fields.iter().filter_map(|field| path.state.heap.get(field.0)).chain([result]);
+        self.graph.recursive_results.extend(values.map(|value| (value, id)));
+        (path, result)
+    }
+
+    fn havoc(&mut self, path: &mut Path<'a>, fields: &BTreeSet<FieldId>) {
+        for place in fields.iter().copied().map(Place::Field) {
+            let value = self.unknown(path, self.type_of(&path.state, place));
+            path.state.set(place, value);
+        }
+    }
+}

@@ -1,0 +1,31 @@
+//! Symbolic execution of ABS statements.
+//!
+//! [`semantics`] is the core: it reduces each statement to one of a few operations on terms. The
+//! [`Executor`] performs those for one process and yields its [`EventGraph`], which the proof holds
+//! against a type. `infer` performs the same operations for all processes of a program at once.
+
+mod effects;
+mod executor;
+mod graph;
+mod obligation;
+mod policy;
+mod references;
+pub mod semantics;
+mod state;
+mod store;
+mod valuation;
+
+pub use effects::{Effects, fields_in, helper};
+pub use executor::{Executor, Start};
+pub use graph::{
+    Checkpoint, Creation, EarlierState, Event, EventGraph, EventKind, Loop, LoopId, Origin,
+    OriginKind, Point, PointId, PointKind,
+};
+pub use obligation::{InvariantOf, Moment, NamedValue, Obligation, ObligationKind, Phase, Time};
+pub use policy::{Creations, Policy, Suspensions};
+pub use references::{
+    call_future, created_object, declared_object, holds_futures, holds_references, is_null, null,
+};
+pub use state::{SymbolicFrame, SymbolicState};
+pub use store::Store;
+pub use valuation::{Argument, Players, Valuation};

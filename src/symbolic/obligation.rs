@@ -1,0 +1,96 @@
+//! Proof obligations, and what each one claims.
+
+use crate::model::{Name, Type};
+use crate::smt::Term;
+use crate::source::Span;
+
+/// Orders facts and obligations: an obligation may use only the facts before it.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Time(pub u32, pub Phase);
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Phase {
+    #[default]
+    Before,
+    During,
+    After,
+}
+
+/// Under the facts from before `time`, `given` implies `goal`.
+#[derive(Clone, Debug)]
+pub struct Obligation {
+    pub time: Time,
+    pub given: Term,
+    pub goal: Term,
+    pub kind: ObligationKind,
+    /// The place in the code.
+    pub span: Span,
+    /// The conjunct or step that asks for it.
+    pub required_by: Option<Span>,
+    pub shown: Vec<NamedValue>,
+}
+
+/// A value that a message shows where the obligation fails.
+#[derive(Clone, Debug)]
+pub struct NamedValue {
+    pub name: Name,
+    pub old: bool,
+    /// The value is a parameter of the callee. In a `requires` it hides the caller's names.
+    pub is_argument: bool,
+    pub term: Term,
+    pub ty: Type,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub enum ObligationKind {
+    /// An expression has a value; the text says what may go wrong.
+    Defined(String),
+    Assertion,
+    NotThrown,
+    Exhaustive,
+    /// A reference is not `null`; the text names the operation on it.
+    NotNull(&'static str),
+    /// The callee of a synchronous call is not `this`, so that the call is an event.
+    OtherObject,
+    /// A construct that is not modelled is not reached.
+    NotReached(&'static str),
+    /// A path on which the code does what its type does not allow is not taken.
+    Expected {
+        found: String,
+        expected: Vec<(String, Option<Span>)>,
+        help: Option<String>,
+    },
+    /// The callee is the object of this role.
+    Callee(Name),
+    /// The future is the one that the step names.
+    SameFuture,
+    /// The call's future is stored under this `as` name.
+    Stored(Name),
+    /// Points-to knows whose future this is.
+    Traced,
+    Requires(Name),
+    Ensures,
+    Invariant(InvariantOf, Moment),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum InvariantOf {
+    While,
+    Repeat,
+    Await,
+    Object,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Moment {
+    BeforeLoop,
+    AfterIteration,
+    Suspension,
+    ProcessEnd,
+}
+
+impl Obligation {
+    pub fn new(time: Time, given: Term, goal: Term, kind: ObligationKind, span: Span) -> Self {
+        Self { time, given, goal, kind, span, required_by: None, shown: Vec::new() }
+    }
+}

@@ -1,0 +1,219 @@
+//! What the names in an expression or formula stand for at one moment of a process.
+
+use super::obligation::NamedValue;
+use super::references::{created_object, declared_object, null};
+use super::state::{SymbolicFrame, SymbolicState};
+use super::store::Store;
+use crate::ids::{Id, Table};
+use crate::logic::{Environment, Logic};
+use crate::model::*;
+use crate::protocol::Callee;
+use crate::smt::{Term, Terms};
+
+/// The value of an argument, with the name and the type of its parameter.
+pub type Argument = (Name, Term, Type);
+
+/// The objects that play the roles.
+#[derive(Default)]
+pub struct Players {
+    pub roles: Table<RoleId, (Name, Term)>,
+    /// The objects of a class's `Role` annotations.
+    pub annotated: Vec<(Name, Term)>,
+}
+
+impl Players {
+    pub fn of(terms: &mut Terms, program: &Program, protocol: &Protocol) -> Self {
+        let roles = protocol.roles.iter().map(|role| match role.player {
+            Player::Main => null(terms),
+            Player::Object(object) => declared_object(terms, object),
+            Player::Created(site) => created_object(terms, program, site),
+        });
+        Self {
+            roles: protocol.roles.iter().map(|role| role.name.clone()).zip(roles).collect(),
+            annotated: Vec::new(),
+        }
+    }
+
+    pub fn callee(&self, callee: Callee) -> (Term, Name) {
+        let (name, object) = match callee {
+            Callee::Role(role) => &self.roles[role],
+            Callee::Annotated(index) => &self.annotated[index],
+        };
+        (*object, name.clone())
+    }
+}
+
+/// The values of the names in an expression or a formula.
+pub struct Valuation<'r, 'a> {
+    pub program: &'a Program,
+    pub players: &'r Players,
+    pub class: Option<ClassId>,
+    pub this: Option<Term>,
+    pub heap: Option<&'r Store>,
+    pub old: Option<&'r Store>,
+    /// Where a protocol's bare names are looked up.
+    pub variables: Option<&'r SymbolicFrame<'a>>,
+    /// Where bare names are looked up under `old`, if that is another frame.
+    pub old_variables: Option<&'r SymbolicFrame<'a>>,
+    /// Where the code's variables are.
+    pub locals: Option<&'r SymbolicFrame<'a>>,
+    pub result: Option<Term>,
+    pub arguments: &'r [Argument],
+    pub futures: &'r [(Name, Term)],
+    /// With this, a name that has no value here stands for some unknown value. That is sound only
+    /// in an assumption. Without it, such a name makes the formula fail.
+    pub weaken: bool,
+    /// The values that have been looked up, unknown ones too.
+    pub shown: Vec<NamedValue>,
+    /// The `as` names that were needed and are not among `futures`.
+    pub missed: Vec<Name>,
+}
+
+impl<'r, 'a> Valuation<'r, 'a> {
+    /// A valuation for an assumption, in which each name stands for an unknown value.
+    pub fn unknown(program: &'a Program, players: &'r Players, class: Option<ClassId>) -> Self {
+        Self {
+            program,
+            players,
+            class,
+            this: None,
+            heap: None,
+            old: None,
+            variables: None,
+            old_variables: None,
+            locals: None,
+            result: None,
+            arguments: &[],
+            futures: &[],
+            weaken: true,
+            shown: Vec::new(),
+            missed: Vec::new(),
+        }
+    }
+
+    /// The valuation in a state of a process whose first heap was `old`.
+    pub fn at(
+        program: &'a Program,
+        players: &'r Players,
+        state: &'r SymbolicState<'a>,
+        old: &'r Store,
+    ) -> Self {
+        Self {
+            this: Some(state.this),
+            heap: Some(&state.heap),
+            old: Some(old),
+            variables: state.frames.first(),
+            locals: state.frames.last(),
+            weaken: false,
+            ..Self::unknown(program, players, state.class)
+        }
+    }
+
+    fn show(&mut self, name: &Name, old: bool, term: Term, ty: &Type) -> Term {
+        if !name.is_empty()
+            && !self.shown.iter().any(|shown| shown.name == *name && shown.term == term)
+        {
+            self.shown.push(NamedValue {
+                name: name.clone(),
+                old,
+                is_argument: false,
+                term,
+                ty: ty.clone(),
+            });
+        }
+        term
+    }
+
+    /// The unknown for a name that has no value here, the same one each time. The sign that `name`
+    /// starts with keeps it apart from the names that do have values.
+    fn hidden(&mut self, logic: &mut Logic, name: String, old: bool, ty: &Type) -> Option<Term> {
+        if !self.weaken {
+            return None;
+        }
+        let known = self
+            .shown
+            .iter()
+            .find(|shown| *shown.name == name && shown.old == old && shown.ty == *ty);
+        let term = known.map_or_else(|| logic.fresh("hidden", ty), |shown| shown.term);
+        Some(self.show(&name.into(), old, term, ty))
+    }
+
+    fn field(&mut self, logic: &mut Logic, field: FieldId, ty: &Type, old: bool) -> Option<Term> {
+        let declared =
+            self.class.and_then(|class| self.program.classes[class].fields.get(field.index()));
+        match (if old { self.old } else { self.heap })
+            .and_then(|heap| heap.get(field.0))
+            .zip(declared)
+        {
+            Some((term, declared)) if declared.ty == *ty => {
+                Some(self.show(&declared.name, old, term, ty))
+            }
+            _ => self.hidden(logic, format!(".{}", field.0), old, ty),
+        }
+    }
+}
+
+impl Environment for Valuation<'_, '_> {
+    fn local(&mut self, local: LocalId) -> Option<Term> {
+        let frame = self.locals?;
+        let term = frame.locals.get(local.0)?;
+        let declared = frame.body.locals.get(local.index())?;
+        Some(self.show(&declared.name, false, term, &declared.ty))
+    }
+
+    fn state(&mut self, logic: &mut Logic, state: &State, ty: &Type, old: bool) -> Option<Term> {
+        match state {
+            State::This => self.this.or_else(|| self.hidden(logic, "#this".into(), false, ty)),
+            State::Destiny => self.hidden(logic, "#destiny".into(), false, ty),
+            State::Field(field) | State::RoleField(_, field) => self.field(logic, *field, ty, old),
+            State::Object(object) => Some(declared_object(&mut logic.terms, *object)),
+            State::Role(role) => self.players.roles.get(role.index()).map(|(_, object)| *object),
+            State::HasRole(_, role) => self.players.annotated.get(*role).map(|(_, object)| *object),
+            State::Result => match self.result {
+                Some(result) => Some(self.show(&"result".into(), false, result, ty)),
+                None => self.hidden(logic, "#result".into(), false, ty),
+            },
+            State::Argument(index) => match self.arguments.get(*index) {
+                Some((name, term, _)) => {
+                    let term = logic.coerce(*term, ty);
+                    if !self.shown.iter().any(|shown| shown.is_argument && shown.name == *name) {
+                        self.shown.push(NamedValue {
+                            name: name.clone(),
+                            old: false,
+                            is_argument: true,
+                            term,
+                            ty: ty.clone(),
+                        });
+                    }
+                    Some(term)
+                }
+                None => self.hidden(logic, format!("#{index}"), false, ty),
+            },
+            State::NamedFuture(name) => {
+                match self.futures.iter().find(|(known, _)| known == name) {
+                    Some(&(_, future)) => Some(future),
+                    None => {
+                        self.missed.push(name.clone());
+                        self.hidden(logic, format!("@{name}"), false, ty)
+                    }
+                }
+            }
+            State::Variable { name, otherwise, .. } => {
+                let Some(frame) = self.old_variables.filter(|_| old).or(self.variables) else {
+                    return self.hidden(logic, format!("?{name}"), old, ty);
+                };
+                match frame
+                    .body
+                    .variable(frame.scope, name, ty)
+                    .and_then(|local| frame.locals.get(local.0))
+                {
+                    Some(term) => {
+                        Some(self.show(name, old && self.old_variables.is_some(), term, ty))
+                    }
+                    None if otherwise.is_some() => None,
+                    None => self.hidden(logic, format!("?{name}"), old, ty),
+                }
+            }
+        }
+    }
+}
