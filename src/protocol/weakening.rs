@@ -131,6 +131,8 @@ pub fn rewrite(expr: &mut Expr, under_old: bool, change: &mut impl FnMut(&mut Ex
         | ExprKind::Implements(inner, _)
         | ExprKind::Cast(inner, _)
         | ExprKind::Old(inner)
+        | ExprKind::Last(inner)
+        | ExprKind::ValueOf(inner)
         | ExprKind::Quantified { body: inner, .. } => vec![inner],
         ExprKind::Binary(_, first, second) | ExprKind::Let(_, first, second) => vec![first, second],
         ExprKind::When(condition, then, otherwise) => vec![condition, then, otherwise],

@@ -56,7 +56,7 @@ pub struct Module<'a> {
     pub imports: Vec<ImportOrExport<'a>>,
     pub exports: Vec<ImportOrExport<'a>>,
     pub declarations: Vec<Declaration<'a>>,
-    /// Every `Spec` annotation, wherever it stands.
+    /// Every `Spec` and `Nonnull` annotation, wherever it stands.
     pub specs: Vec<Span>,
 }
 
@@ -109,12 +109,30 @@ impl<'a> Annotation<'a> {
     }
 
     pub fn is_spec(&self) -> bool {
-        let is_condition = |name| {
-            matches!(name, "Requires" | "Ensures" | "ObjInv" | "WhileInv" | "Local" | "Role")
-        };
         self.is_tagged("Spec")
-            || self.tag.is_none() && self.construction().is_some_and(|(name, _)| is_condition(name))
+            || self.tag.is_none() && self.construction().is_some_and(|(name, _)| is_spec_name(name))
     }
+
+    /// Older models write `NonNull`.
+    pub fn is_non_null(&self) -> bool {
+        self.tag.is_none() && matches!(self.construction(), Some(("Nonnull" | "NonNull", [])))
+    }
+}
+
+/// Whether an annotation of this name is a `Spec` even without that tag.
+pub fn is_spec_name(name: &str) -> bool {
+    matches!(
+        name,
+        "Requires"
+            | "Ensures"
+            | "ObjInv"
+            | "WhileInv"
+            | "Resolves"
+            | "Succeeds"
+            | "Overlaps"
+            | "Local"
+            | "Role"
+    )
 }
 
 /// Whether one of the annotations is a flag such as `[Final]`.
@@ -143,6 +161,7 @@ pub struct Variable<'a> {
 }
 
 pub struct Function<'a> {
+    pub result_annotations: Vec<Annotation<'a>>,
     pub result: Type<'a>,
     pub type_parameters: Vec<Word<'a>>,
     /// Only a partial function has this list.

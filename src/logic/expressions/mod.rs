@@ -177,6 +177,8 @@ impl<'e, 'a> Evaluator<'e, 'a> {
                 self.in_old = outer;
                 value
             }
+            // No environment gives these yet, so a formula that needs one does not hold.
+            ExprKind::Last(_) | ExprKind::ValueOf(_) => self.value_of_name(None, expr),
             ExprKind::Quantified { quantifier, variable, ty, body } => {
                 self.quantified(*quantifier, *variable, ty, body)
             }

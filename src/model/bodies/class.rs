@@ -1,6 +1,7 @@
 //! The bodies of functions, classes, objects and the main block.
 
 use super::code_scope::Restrictions;
+use super::conditions::Parameter;
 use super::{BodyLowering, at};
 use crate::diagnostic::{Code, Diagnostic};
 use crate::model::findings::type_error;
@@ -125,6 +126,7 @@ impl<'a> BodyLowering<'_, 'a> {
         let last = tree.body.statements.last();
         self.scope.restrictions = Restrictions {
             result: Some(signature.result.clone()),
+            parameters: Parameter::all(&tree.signature.parameters, signature.parameters.clone()),
             last_statement: (!in_object)
                 .then(|| last.map(|statement| statement.span).unwrap_or_default()),
             atomic: signature.atomic.then_some("an `[Atomic]` method"),

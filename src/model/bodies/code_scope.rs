@@ -4,6 +4,7 @@ use std::rc::Rc;
 
 use rustc_hash::FxHashSet;
 
+use super::conditions::{ConditionPlace, Parameter};
 use super::{Bodies, BodyLowering, ERROR_EXPR, FreeNames, Typed, state};
 use crate::model::findings::{name_error, suggesting};
 use crate::model::signatures::MethodSignature;
@@ -21,6 +22,8 @@ pub struct CodeScope {
     pub finals: FxHashSet<Span>,
     /// How many `new` expressions have been numbered.
     pub sites: u32,
+    /// Whether a method has a `Local` annotation. That is known once all bodies are lowered.
+    pub has_local_types: bool,
     pub bodies: Bodies,
 }
 
@@ -29,8 +32,11 @@ pub struct CodeScope {
 pub enum TextKind {
     #[default]
     Code,
-    /// A `WhileInv`, `ObjInv` or `Role` annotation.
+    /// An `ObjInv` or `Role` annotation.
     Annotation,
+    LoopInvariant,
+    /// A `Requires` or `Ensures` annotation.
+    Condition(ConditionPlace),
     LocalType(LocalTypePlace),
 }
 
@@ -48,6 +54,7 @@ pub struct LocalTypePlace {
 pub struct Restrictions {
     /// The method's result type; `None` outside methods.
     pub result: Option<Type>,
+    pub parameters: Vec<Parameter>,
     /// The statement that may be a `return`; `None` where all may.
     pub last_statement: Option<Span>,
     /// If the code may neither wait nor suspend, what messages call it.
@@ -62,12 +69,22 @@ impl<'a> FreeNames<'a> for BodyLowering<'_, 'a> {
     fn this(&mut self, span: Span) -> Typed {
         match self.cx.declaration.class {
             Some(class) => state(State::This, Type::Class(class)),
-            None => self.outside_class(span),
+            None => match self.annotated_interface() {
+                Some(interface) => state(State::This, Type::Interface(interface)),
+                None => self.outside_class(span),
+            },
         }
     }
 
     fn own_field(&mut self, name: Word<'a>) -> Typed {
         match self.cx.declaration.class {
+            None if self.annotated_interface().is_some() => {
+                self.cx.report(
+                    name_error(name.span, "an interface has no fields")
+                        .help("put this condition on the method of the class"),
+                );
+                ERROR_EXPR
+            }
             None => self.outside_class(name.span),
             class => self.field(name).unwrap_or_else(|| self.unknown_field(class, name)),
         }
@@ -84,6 +101,10 @@ impl<'a> FreeNames<'a> for BodyLowering<'_, 'a> {
     fn free_variable(&mut self, name: Word<'a>, hint: &Type) -> Option<Typed> {
         match &self.scope.text_kind {
             TextKind::LocalType(place) => self.name_in_local_type(&place.clone(), name, hint),
+            TextKind::Condition(place) => self.name_in_condition(&place.clone(), name),
+            TextKind::LoopInvariant => self
+                .argument(&self.scope.restrictions.parameters.clone(), name)
+                .or_else(|| self.field(name)),
             _ => self.field(name),
         }
     }
@@ -95,7 +116,14 @@ impl<'a> FreeNames<'a> for BodyLowering<'_, 'a> {
             self.cx.declaration.extent,
         ) {
             let gone = self.variables.locals.iter().rfind(|local| &*local.name == name.text);
+            let parameters = match &self.scope.text_kind {
+                TextKind::Condition(place) => Some(&place.parameters),
+                _ => None,
+            };
             self.cx.report(match (name.text, gone) {
+                ("result", _) if parameters.is_some() => {
+                    error.note("only an `Ensures` can name the result")
+                }
                 ("true", _) => error.help("write `True`"),
                 ("false", _) => error.help("write `False`"),
                 (_, Some(local)) => error.also(local.span, "this one is out of scope"),
@@ -104,7 +132,8 @@ impl<'a> FreeNames<'a> for BodyLowering<'_, 'a> {
                     name.text,
                     self.cx
                         .field_names(self.cx.declaration.class)
-                        .chain(self.variables.local_names().map(|name| name as &str)),
+                        .chain(self.variables.local_names().map(|name| name as &str))
+                        .chain(parameters.into_iter().flatten().map(|it| &*it.name)),
                 ),
             });
         }
@@ -112,13 +141,13 @@ impl<'a> FreeNames<'a> for BodyLowering<'_, 'a> {
 
     fn formula_word(
         &mut self,
-        name: Word,
+        name: Word<'a>,
         arguments: &'a [tree::Expr],
         hint: &Type,
     ) -> Option<Typed> {
         match (&self.scope.text_kind, name.text, arguments) {
             (TextKind::Code, ..) => None,
-            (_, "old", [inner]) => Some(self.old(inner, hint)),
+            (_, _, [argument]) => self.word_in_annotation(name, argument, hint),
             (_, "hasRole", [object, role]) => Some(self.has_role(object, role)),
             _ => None,
         }
@@ -130,6 +159,14 @@ impl<'a> FreeNames<'a> for BodyLowering<'_, 'a> {
 }
 
 impl<'a> BodyLowering<'_, 'a> {
+    /// The interface whose signature's condition is being lowered.
+    fn annotated_interface(&self) -> Option<InterfaceId> {
+        match &self.scope.text_kind {
+            TextKind::Condition(place) => place.interface,
+            _ => None,
+        }
+    }
+
     fn outside_class(&mut self, span: Span) -> Typed {
         if let Some(error) = self.cx.first_error(
             "there is no `this` outside a class".into(),

@@ -1,5 +1,5 @@
-//! Contracts: the `Spec` annotations that `check` proves, namely `WhileInv`, `ObjInv`, `Role` and
-//! `Local`. They are lowered with their class, since a loop invariant names the variables in scope.
+//! The annotations `WhileInv`, `ObjInv`, `Role` and `Local`. They are lowered with their class,
+//! since a loop invariant names the variables in scope.
 
 use super::code_scope::{LocalTypePlace, TextKind};
 use super::{BodyLowering, ERROR_EXPR, Typed, state};
@@ -51,7 +51,7 @@ impl<'a> BodyLowering<'_, 'a> {
 
     /// Lowers an annotation, or gives `None` if it has errors. ABS does not check annotations, so
     /// those errors are reported as warnings, and kept in `spec_errors` for the proof.
-    fn as_annotation<T>(&mut self, lower: impl FnOnce(&mut Self) -> T) -> Option<T> {
+    pub fn as_annotation<T>(&mut self, lower: impl FnOnce(&mut Self) -> T) -> Option<T> {
         let other_errors = std::mem::take(&mut self.cx.findings.errors);
         let lowered = lower(self);
         let errors = std::mem::replace(&mut self.cx.findings.errors, other_errors);
@@ -69,7 +69,9 @@ impl<'a> BodyLowering<'_, 'a> {
     pub fn invariants(&mut self, kind: &str, annotations: &'a [Annotation]) -> Vec<Expr> {
         let lower = |this: &mut Self| {
             let specs = this.specs(kind, annotations).into_iter();
-            specs.map(|[tree]| this.formula_in(TextKind::Annotation, tree, &Type::Bool)).collect()
+            let text_kind =
+                || if kind == "WhileInv" { TextKind::LoopInvariant } else { TextKind::Annotation };
+            specs.map(|[tree]| this.formula_in(text_kind(), tree, &Type::Bool)).collect()
         };
         self.as_annotation(lower).unwrap_or_default()
     }
@@ -92,7 +94,7 @@ impl<'a> BodyLowering<'_, 'a> {
         self.cx.require_distinct("role", names.into_iter());
     }
 
-    fn literal(&mut self, tree: &'a tree::Expr) -> Option<&'a str> {
+    pub fn literal(&mut self, tree: &'a tree::Expr) -> Option<&'a str> {
         if let tree::ExprKind::String(text) = &tree.kind {
             return Some(text);
         }

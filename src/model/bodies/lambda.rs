@@ -41,6 +41,7 @@ where
             in_library: false,
             span: body.span,
             body: Some(body),
+            contract: Conditions::default(),
         });
         Callable::Closure(function, captures, open_types)
     }
@@ -53,11 +54,13 @@ where
         let mut fallback = None::<&Expr>;
         body.walk(&mut |expr| match &expr.kind {
             ExprKind::Old(_)
+            | ExprKind::Last(_)
+            | ExprKind::ValueOf(_)
             | ExprKind::Quantified { .. }
             | ExprKind::State(State::HasRole(..)) => {
                 let error = Diagnostic::error(
                     Code::Unsupported,
-                    "a lambda cannot hold `old`, `hasRole` or a quantifier",
+                    "a lambda cannot hold `old`, `last`, `valueOf`, `hasRole` or a quantifier",
                 );
                 self.cx.report(
                     error.at(expr.span, "").help("name the value with a `let` outside the lambda"),

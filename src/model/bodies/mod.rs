@@ -7,15 +7,19 @@
 mod application;
 mod class;
 mod code_scope;
+mod conditions;
 mod contract;
 mod effect;
 mod expression;
+mod formula_words;
 mod lambda;
 mod members;
+mod non_null;
 mod partial;
 mod pattern;
 mod process_variables;
 mod purity;
+mod resolves;
 mod statement;
 mod subtyping;
 
@@ -60,6 +64,7 @@ pub fn lower<'a>(cx: &mut LoweringContext<'a>, signatures: &Signatures<'a>) -> B
             _ => {}
         }
     }
+    lowering.all_conditions();
     lowering.scope.bodies
 }
 
@@ -96,7 +101,7 @@ pub trait FreeNames<'a> {
     /// Lowers `old(...)` and `hasRole(...)`, where they are no ordinary calls.
     fn formula_word(
         &mut self,
-        name: Word,
+        name: Word<'a>,
         arguments: &'a [tree::Expr],
         hint: &Type,
     ) -> Option<Typed>;

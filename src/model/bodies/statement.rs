@@ -163,7 +163,10 @@ impl<'a> BodyLowering<'_, 'a> {
         annotations: &[Annotation],
     ) -> LocalId {
         self.scope.finals.extend(has_flag(annotations, "Final").then_some(name.span));
-        self.variables.declare(name, ty, &mut self.cx.findings)
+        let non_null = self.non_null_span(annotations, &ty);
+        let id = self.variables.declare(name, ty, &mut self.cx.findings);
+        self.variables.locals[id].non_null = non_null;
+        id
     }
 
     fn place(&mut self, target: &Expr) -> Option<Place> {

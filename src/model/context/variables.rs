@@ -36,6 +36,7 @@ impl<'a> Variables<'a> {
             ty,
             span: name.span,
             outer: self.scope,
+            non_null: None,
         });
         self.shadowed.push((name.text, self.in_scope.insert(name.text, id)));
         self.scope = Some(id);
@@ -63,6 +64,12 @@ impl<'a> Variables<'a> {
 
     pub fn temporary(&mut self, ty: Type, span: Span) -> LocalId {
         self.locals.push(Local::unnamed(ty, span))
+    }
+
+    /// Takes these variables out of scope, until the present scope ends.
+    pub fn hide(&mut self, is_hidden: impl Fn(LocalId) -> bool) {
+        let hidden = self.in_scope.extract_if(|_, id| is_hidden(*id));
+        self.shadowed.extend(hidden.map(|(name, id)| (name, Some(id))));
     }
 
     /// Ends the scope of all but the first `count` names.

@@ -1,15 +1,79 @@
-//! The `Spec` annotations that give one object's methods their local types, with no global
-//! protocol.
+//! The `Spec` annotations: contracts, and the local types of one object's methods.
 
-use super::{Expr, Name};
+use super::{Body, Expr, MethodId, Name, Program, Stmt, StmtKind, walk_statements};
 use crate::source::Span;
 
-/// A class's `Role` and `ObjInv` annotations.
+/// A class's `Requires`, `ObjInv` and `Role` annotations.
 #[derive(Clone, Debug, Default)]
 pub struct Contract {
     /// Each role's name, and the expression over fields that denotes its object.
     pub roles: Vec<(Name, Expr)>,
+    /// What holds at `new`. It names the class parameters as fields.
+    pub requires: Vec<Expr>,
     pub invariants: Vec<Expr>,
+}
+
+/// The `Requires` and `Ensures` of a method or a function. A parameter is a `State::Argument`, with
+/// its value at the start, and each `ExprKind::Local` is bound by the formula itself.
+#[derive(Clone, Debug, Default)]
+pub struct Conditions {
+    pub requires: Vec<Expr>,
+    pub ensures: Vec<Expr>,
+}
+
+/// A `Resolves` annotation: the future that a `get` reads is of one of these methods.
+#[derive(Clone, Debug)]
+pub struct Resolves {
+    /// The span of the `Effect::Get`.
+    pub get: Span,
+    pub methods: Vec<MethodId>,
+    pub span: Span,
+}
+
+impl Conditions {
+    pub fn is_empty(&self) -> bool {
+        self.requires.is_empty() && self.ensures.is_empty()
+    }
+
+    pub fn add(&mut self, other: &Conditions) {
+        self.requires.extend_from_slice(&other.requires);
+        self.ensures.extend_from_slice(&other.ensures);
+    }
+}
+
+impl Program {
+    /// Whether there is any `Requires`, `Ensures`, `ObjInv`, `WhileInv`, `Resolves` or `[Nonnull]`.
+    pub fn has_contracts(&self) -> bool {
+        let mut conditions = (self.methods.iter().map(|method| &method.contract))
+            .chain(self.functions.iter().map(|function| &function.contract))
+            .chain(self.interfaces.iter().flat_map(|interface| interface.contracts.values()));
+        !self.resolves.is_empty()
+            || conditions.any(|conditions| !conditions.is_empty())
+            || self.methods.iter().any(|method| has_annotations(&method.body))
+            || self.classes.iter().any(|class| {
+                !class.contract.requires.is_empty()
+                    || !class.contract.invariants.is_empty()
+                    || class.fields.iter().any(|field| field.non_null.is_some())
+                    || has_annotations(&class.init)
+                    || class.recover.iter().any(|(_, statements)| has_loop_invariant(statements))
+            })
+    }
+}
+
+fn has_annotations(body: &Body) -> bool {
+    body.locals.iter().any(|local| local.non_null.is_some()) || has_loop_invariant(&body.statements)
+}
+
+fn has_loop_invariant(statements: &[Stmt]) -> bool {
+    let mut found = false;
+    walk_statements(statements, &mut |statement| {
+        if let StmtKind::While { invariants, .. } | StmtKind::Foreach { invariants, .. } =
+            &statement.kind
+        {
+            found |= !invariants.is_empty();
+        }
+    });
+    found
 }
 
 /// A local type. Its formulas name fields by `State::Field` and variables by `State::Variable`,

@@ -48,6 +48,11 @@ pub enum ExprKind {
     Cast(Box<Expr>, InterfaceId),
     /// Formulas only: the value in the heap at the start of the process.
     Old(Box<Expr>),
+    /// Annotations only: the value in the heap at the method's latest resumption, or else at its
+    /// start.
+    Last(Box<Expr>),
+    /// Annotations only: the value of a future. It fails unless the future is resolved with one.
+    ValueOf(Box<Expr>),
     /// Formulas only.
     Quantified {
         quantifier: Quantifier,
@@ -66,7 +71,8 @@ pub enum State {
     Object(ObjectId),
     /// This variant and those below it occur only in formulas.
     Result,
-    /// In a `requires`: the callee's n-th parameter.
+    /// The n-th parameter at the start: the callee's in a `requires`, and in an annotation that of
+    /// its own method or function.
     Argument(usize),
     Role(RoleId),
     RoleField(RoleId, FieldId),
@@ -117,6 +123,8 @@ impl Expr {
             | ExprKind::Implements(inner, _)
             | ExprKind::Cast(inner, _)
             | ExprKind::Old(inner)
+            | ExprKind::Last(inner)
+            | ExprKind::ValueOf(inner)
             | ExprKind::Quantified { body: inner, .. }
             | ExprKind::State(
                 State::Variable { otherwise: Some(inner), .. } | State::HasRole(inner, _),

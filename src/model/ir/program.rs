@@ -1,5 +1,7 @@
 //! The declarations of a whole model, with the standard library's.
 
+use rustc_hash::FxHashMap;
+
 use super::*;
 use crate::diagnostic::Diagnostic;
 use crate::ids::Table;
@@ -20,8 +22,11 @@ pub struct Program {
     pub library: Library,
     /// Whether the user's code builds a set with `Insert`, so that its members may be out of order.
     pub builds_sets_by_hand: bool,
-    /// The `Spec` annotations that nothing proves: all but a well-placed `Local`, `Role`, `ObjInv`
-    /// or `WhileInv`.
+    pub resolves: Vec<Resolves>,
+    /// What each `State::Argument` in an annotation is called, by its span. A signature may use
+    /// other names than its method does.
+    pub argument_names: FxHashMap<Span, Name>,
+    /// The annotations that nothing proves: `Succeeds`, `Overlaps`, and those that are misplaced.
     pub unchecked_specs: Vec<Span>,
     /// The errors in the annotations that are proved. ABS does not check annotations, so the model
     /// stays valid, but a wrong annotation is left out of the IR and a proof must report it.
@@ -72,6 +77,7 @@ pub struct Function {
     pub result: Type,
     /// `None` for `builtin`: in the library it goes by its name, elsewhere it is foreign.
     pub body: Option<Expr>,
+    pub contract: Conditions,
     pub span: Span,
 }
 
@@ -80,6 +86,8 @@ pub struct Interface {
     pub name: Name,
     /// Itself and all that it extends, directly or not.
     pub supertypes: Vec<InterfaceId>,
+    /// The conditions of each method, also of the inherited ones.
+    pub contracts: FxHashMap<Name, Conditions>,
     pub span: Span,
 }
 
@@ -108,6 +116,8 @@ pub struct Class {
 pub struct Field {
     pub name: Name,
     pub ty: Type,
+    /// A `[Nonnull]` annotation, which holds after each assignment.
+    pub non_null: Option<Span>,
     pub span: Span,
 }
 
@@ -119,6 +129,8 @@ pub struct Method {
     pub arity: usize,
     pub result: Type,
     pub body: Body,
+    /// Its own conditions, and those of each signature that it implements.
+    pub contract: Conditions,
     /// A `[Spec: Local("...")]` annotation.
     pub local_type: Option<AnnotatedType>,
     /// The name in the declaration.

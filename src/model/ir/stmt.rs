@@ -15,6 +15,8 @@ pub struct Local {
     pub ty: Type,
     pub span: Span,
     pub outer: Scope,
+    /// A `[Nonnull]` annotation, which holds after each assignment.
+    pub non_null: Option<Span>,
 }
 
 /// A method's body, a main block, or a class's initialisation.
@@ -138,7 +140,7 @@ pub enum Guard {
 
 impl Local {
     pub fn unnamed(ty: Type, span: Span) -> Self {
-        Self { name: Name::default(), ty, span, outer: None }
+        Self { name: Name::default(), ty, span, outer: None, non_null: None }
     }
 }
 

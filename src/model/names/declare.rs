@@ -117,8 +117,12 @@ impl<'a> NameCollector<'a> {
                 ItemKind::Function(self.declare_function(word), function)
             }
             DeclarationKind::Interface { extends, methods } => {
-                let id =
-                    self.program.interfaces.push(Interface { name, supertypes: Vec::new(), span });
+                let id = self.program.interfaces.push(Interface {
+                    name,
+                    supertypes: Vec::new(),
+                    contracts: Default::default(),
+                    span,
+                });
                 self.name(Namespace::Type, word, Definition::Interface(id));
                 ItemKind::Interface(id, extends, methods)
             }

@@ -48,8 +48,12 @@ impl<'a> SignatureLowering<'_, 'a> {
     }
 
     fn declare_field(&mut self, class: ClassId, tree: &tree::Variable<'a>) {
-        let field =
-            Field { name: tree.name.text.into(), ty: self.cx.ty(&tree.ty), span: tree.name.span };
+        let field = Field {
+            name: tree.name.text.into(),
+            ty: self.cx.ty(&tree.ty),
+            non_null: None,
+            span: tree.name.span,
+        };
         self.signatures
             .final_fields
             .extend(has_flag(&tree.annotations, "Final").then_some(field.span));

@@ -53,7 +53,7 @@ fn a_broken_annotation_warns_and_is_kept_for_the_proof() {
         ("name", "`server`", r#"[Spec: Local("‸sever!ask.Put")]"#, ""),
         ("name", "no method", r#"[Spec: Local("server!‸tell.Put")]"#, ""),
         ("type", "expected `Bool`", r#"[Spec: Local("Put(‸result)")]"#, ""),
-        ("name", "`last`", "", "[Spec: WhileInv(‸last(n) > 0)] while (False) skip;"),
+        ("name", "`first`", "", "[Spec: WhileInv(‸first(n) > 0)] while (False) skip;"),
         ("name", "the role", "", r#"[Spec: WhileInv(hasRole(s, ‸"nobody"))] while (False) skip;"#),
     ] {
         let model = warns(code, words, &class_with(annotation, body));
@@ -65,10 +65,10 @@ fn a_broken_annotation_warns_and_is_kept_for_the_proof() {
 #[test]
 fn other_specs_are_listed() {
     let model = accepts(&class_with(
-        "[Spec: Ensures(result > 0)] [HTTPCallable]",
+        "[Spec: Succeeds(Nil)] [HTTPCallable]",
         "[Spec: WhileInv(True)] skip;",
     ));
     let listed: Vec<_> =
         model.program.unchecked_specs.iter().map(|&span| model.sources.text(span)).collect();
-    assert_eq!(listed, ["Spec: Ensures(result > 0)", "Spec: WhileInv(True)"]);
+    assert_eq!(listed, ["Spec: Succeeds(Nil)", "Spec: WhileInv(True)"]);
 }

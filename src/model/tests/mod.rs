@@ -2,6 +2,7 @@
 
 mod annotations;
 mod classes;
+mod contracts;
 mod functions;
 mod modules;
 mod mutation;
@@ -72,6 +73,8 @@ fn written(program: &Program, expr: &Expr) -> String {
         ExprKind::Not(inner) => format!("!{}", one(inner)),
         ExprKind::Negate(inner) => format!("-{}", one(inner)),
         ExprKind::Old(inner) => format!("old({})", one(inner)),
+        ExprKind::Last(inner) => format!("last({})", one(inner)),
+        ExprKind::ValueOf(inner) => format!("valueOf({})", one(inner)),
         ExprKind::Binary(operator, left, right) => {
             format!("{operator:?}({}, {})", one(left), one(right))
         }

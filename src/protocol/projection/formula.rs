@@ -155,6 +155,8 @@ impl FormulaPrinter<'_> {
                 self.listed("list[", elements, "]", |this, part| this.expr(part, free))
             }
             ExprKind::Old(inner) => self.applied("old", std::slice::from_ref(inner)),
+            ExprKind::Last(inner) => self.applied("last", std::slice::from_ref(inner)),
+            ExprKind::ValueOf(inner) => self.applied("valueOf", std::slice::from_ref(inner)),
             ExprKind::When(condition, then, otherwise) => {
                 self.after("when ", condition, free);
                 self.after(" then ", then, free);

@@ -6,7 +6,7 @@ use crate::source::Span;
 use crate::syntax::limits;
 use crate::syntax::tree::{
     Annotation, Constructor, Declaration, DeclarationKind, Expr, ExprKind, Function,
-    ImportOrExport, Module, Type, Variable, Word,
+    ImportOrExport, Module, Type, Variable, Word, is_spec_name,
 };
 
 pub type Named<'a> = (Word<'a>, DeclarationKind<'a>);
@@ -153,6 +153,7 @@ impl<'a> Parser<'a> {
     }
 
     fn function(&mut self) -> Parsed<Named<'a>> {
+        let result_annotations = self.annotations()?;
         let result = self.ty()?;
         let name = self.lower("a function's name")?;
         let type_parameters = self.type_parameters()?;
@@ -176,6 +177,7 @@ impl<'a> Parser<'a> {
         Ok((
             name,
             DeclarationKind::Function(Function {
+                result_annotations,
                 result,
                 type_parameters,
                 function_parameters,
@@ -257,11 +259,8 @@ impl<'a> Parser<'a> {
         let start = self.span();
         let tag = (self.at(Kind::Upper) && self.peek(1) == Kind::Colon).then(|| self.bump());
         self.position += usize::from(tag.is_some());
-        let dialect = if tag.is_some_and(|tag| tag.text == "Spec") {
-            Dialect::Formula
-        } else {
-            Dialect::Code
-        };
+        let is_spec = tag.map_or(is_spec_name(self.text_ahead(0)), |tag| tag.text == "Spec");
+        let dialect = if is_spec { Dialect::Formula } else { Dialect::Code };
         let value = self.nested(|parser| parser.in_dialect(dialect, Self::expression))?;
         let mut annotation = Annotation { tag, value, local_type: None, span: self.since(start) };
         if let Some(("Local", [Expr { kind: ExprKind::String(_), span }])) =
@@ -271,7 +270,8 @@ impl<'a> Parser<'a> {
             let inside = Span { start: span.start + 1, end: span.end - 1, ..*span };
             annotation.local_type = Some(Box::new(parse_local_type(self.text, inside)));
         }
-        self.specs.extend(annotation.is_spec().then_some(annotation.span));
+        self.specs
+            .extend((annotation.is_spec() || annotation.is_non_null()).then_some(annotation.span));
         Ok(annotation)
     }
 }
