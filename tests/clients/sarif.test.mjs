@@ -25,8 +25,10 @@ test("every case gives a valid log with its verdict", () => {
   const cases = names.filter((name) => /\.(abs|async)$/.test(name)).map((name) => `tests/cases/${name}`);
   assert.ok(cases.length > 0);
   for (const file of cases) {
-    const run = validLog(["check", ...[file, file.replace(/\.\w+$/, ".protocol")].filter(existsSync)]);
-    assert.equal(run.properties.verdict, readFileSync(file, "utf8").split(/\s+/)[2], file);
+    const text = readFileSync(file, "utf8");
+    const command = /^.*\n\/\/ command: (\w+)/.exec(text)?.[1] ?? "check";
+    const run = validLog([command, ...[file, file.replace(/\.\w+$/, ".protocol")].filter(existsSync)]);
+    assert.equal(run.properties.verdict, text.split(/\s+/)[2], file);
   }
 });
 

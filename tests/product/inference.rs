@@ -1,6 +1,6 @@
 //! `absolve infer`: each draft is judged by a `check` of its own.
 
-use crate::cases::{models_in, with_its_protocol};
+use crate::cases::{Case, cases};
 use crate::support::{Answer, Folder, ask, in_repository};
 
 fn draft(answer: &Answer) -> &str {
@@ -22,14 +22,13 @@ fn each_verified_case_gets_a_verified_draft_and_each_race_and_deadlock_is_told()
     let mut told = 0;
     let mut verified = 0;
     let mut complaints = Vec::new();
-    for model in models_in(&in_repository("tests/cases")) {
-        let text = std::fs::read_to_string(&model).unwrap();
+    for Case { files, command, expected } in cases() {
+        let text = std::fs::read_to_string(&files[0]).unwrap();
         let program = text.split("\nprotocol ").next().unwrap();
-        let header = text.lines().next().unwrap();
-        let has_hazard =
-            ["// expect: violated order", "// expect: violated deadlock"].contains(&header);
-        let has_protocol = program != text || with_its_protocol(&model).len() > 1;
-        if !has_protocol || !has_hazard && header != "// expect: verified" {
+        let has_hazard = expected.verdict == "violated"
+            && (expected.codes == ["order"] || expected.codes == ["deadlock"]);
+        let has_protocol = command == "check" && (program != text || files.len() > 1);
+        if !has_protocol || !has_hazard && expected.verdict != "verified" {
             continue;
         }
         let answer = ask(&["infer"], program);
@@ -41,9 +40,7 @@ fn each_verified_case_gets_a_verified_draft_and_each_race_and_deadlock_is_told()
             {
                 told += 1
             }
-            verdict => {
-                complaints.push(format!("{}: {verdict} {:?}", model.display(), answer.errors()))
-            }
+            verdict => complaints.push(format!("{}: {verdict} {:?}", files[0], answer.errors())),
         }
     }
     println!("{verified} drafts are verified, and {told} races and deadlocks are told");
