@@ -1,12 +1,14 @@
 //! `absolve check`
 
-use super::options::ModelOptions;
+use super::options::{DenyOption, ModelOptions};
 use super::page::PageOption;
 use super::{Command, CommandResult, Format, FormatOption, Purpose};
 use crate::facade::Verifier;
 
 #[derive(clap::Args)]
 pub struct CheckCommand {
+    #[command(flatten)]
+    deny: DenyOption,
     #[command(flatten)]
     output: FormatOption,
     #[command(flatten)]
@@ -21,6 +23,7 @@ impl Command for CheckCommand {
     }
 
     fn execute(&self) -> CommandResult {
-        self.page.answer("check", &self.model.paths, self.model.options(), Verifier::check)
+        let options = self.deny.apply(self.model.options());
+        self.page.answer("check", &self.model.paths, options, Verifier::check)
     }
 }

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use indicatif::{HumanBytes, HumanCount, ProgressBar};
 
-use super::options::{ModelOptions, seconds};
+use super::options::{DenyOption, ModelOptions, seconds};
 use super::page::PageOption;
 use super::{Command, CommandResult, Format, FormatOption, Purpose};
 use crate::facade::Options;
@@ -22,6 +22,8 @@ pub struct ExploreCommand {
     #[arg(long, value_name = "SECONDS", value_parser = seconds)]
     timeout: Option<Duration>,
     #[command(flatten)]
+    deny: DenyOption,
+    #[command(flatten)]
     output: FormatOption,
     #[command(flatten)]
     page: PageOption,
@@ -35,8 +37,11 @@ impl Command for ExploreCommand {
     }
 
     fn execute(&self) -> CommandResult {
-        let options =
-            Options { max_states: self.max_states, timeout: self.timeout, ..self.model.options() };
+        let options = Options {
+            max_states: self.max_states,
+            timeout: self.timeout,
+            ..self.deny.apply(self.model.options())
+        };
         // The spinner draws itself only on a terminal.
         let spinner = ProgressBar::new_spinner();
         let mut progress = |stats: &Stats| {

@@ -34,6 +34,25 @@ pub struct FormatOption {
     pub format: Format,
 }
 
+#[derive(clap::Args)]
+pub struct DenyOption {
+    /// Make this warning an error, with the verdict `violated`
+    #[arg(long, value_enum, value_name = "CODE")]
+    deny: Vec<Deniable>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
+enum Deniable {
+    /// A run ends with processes that wait, directly or not, for a false guard
+    Stuck,
+}
+
+impl DenyOption {
+    pub fn apply(&self, options: Options) -> Options {
+        Options { deny_stuck: self.deny.contains(&Deniable::Stuck), ..options }
+    }
+}
+
 /// The arguments of a command that works with a protocol.
 #[derive(clap::Args)]
 pub struct ModelOptions {

@@ -8,7 +8,7 @@ use std::time::Duration;
 
 use clap::ValueHint;
 
-use super::options::{ModelOptions, seconds};
+use super::options::{DenyOption, ModelOptions, seconds};
 use super::output_file::OutputFile;
 use super::{Command, CommandResult, Format, FormatOption, Purpose, console};
 use crate::diagnostic::{Code, Diagnostic};
@@ -35,6 +35,8 @@ pub struct RunCommand {
     #[arg(long, value_name = "SECONDS", value_parser = seconds)]
     timeout: Option<Duration>,
     #[command(flatten)]
+    deny: DenyOption,
+    #[command(flatten)]
     output: FormatOption,
     #[command(flatten)]
     model: ModelOptions,
@@ -53,7 +55,7 @@ impl Command for RunCommand {
         let inputs = self.model.paths.files()?;
         let mut trace_file =
             self.trace.as_ref().map(|path| OutputFile::create(path, &inputs)).transpose()?;
-        let options = Options { timeout: self.timeout, ..self.model.options() };
+        let options = Options { timeout: self.timeout, ..self.deny.apply(self.model.options()) };
         let mut verifier = Verifier::new(options);
         let stop = Arc::<AtomicBool>::default();
         verifier.cancel_by(stop.clone());

@@ -52,6 +52,8 @@ pub struct SearchFindings {
     pub stats: Stats,
     /// The warning for a run that ends stuck, if there is one.
     pub stuck: Option<Diagnostic>,
+    /// The first run that ends with that warning while the main block still waits.
+    pub hang: Option<Vec<Move>>,
     /// Why some run could not be judged.
     pub doubt: Option<Diagnostic>,
     pub skipped_draws: bool,
@@ -110,6 +112,11 @@ impl<'s, 'a, O: Observer> BreadthFirst<'s, 'a, O> {
         if !self.expand(id, &state)? {
             self.moves.clear();
             match self.machine.finish(&mut state) {
+                Ok(None) => {}
+                Ok(stuck) if state.config.has_main() && self.findings.hang.is_none() => {
+                    self.findings.stuck = stuck;
+                    self.findings.hang = Some(self.store.path(id));
+                }
                 Ok(stuck) => self.findings.stuck = self.findings.stuck.take().or(stuck),
                 Err(halt) => self.halt(halt, id)?,
             }

@@ -4,12 +4,14 @@ use std::ops::ControlFlow::{self, Break, Continue};
 use std::sync::atomic::AtomicBool;
 use std::time::Duration;
 
-use super::breadth_first::{BreadthFirst, Draws, SearchEnd};
-use super::counterexample::{self, CounterexampleSearch, SearchHints};
+use super::breadth_first::{BreadthFirst, Draws, SearchEnd, SearchFindings};
+use super::counterexample::{self, CounterexampleSearch, SEARCH_BUDGET, SearchHints};
 use super::store::StateStore;
+use super::unreached::unreached_assertions;
 use crate::diagnostic::{Code, Diagnostic};
 use crate::interpreter::{
-    Budget, Conclusion, Cutoff, Halt, Machine, MemoryGauge, Move, Observer, Outcome, Stats,
+    Budget, Conclusion, Cutoff, DenyStuck, Halt, Machine, MemoryGauge, Move, Observer, Outcome,
+    Stats,
 };
 use crate::model::{Program, Protocol};
 
@@ -24,6 +26,7 @@ pub struct Bounds {
     pub max_memory: u64,
     /// Whether to use partial-order reduction, which only tests turn off.
     pub reduce: bool,
+    pub deny_stuck: DenyStuck,
 }
 
 impl Default for Bounds {
@@ -34,6 +37,7 @@ impl Default for Bounds {
             max_work: 1 << 30,
             max_memory: MemoryGauge::default_bound(),
             reduce: true,
+            deny_stuck: DenyStuck::Never,
         }
     }
 }
@@ -45,6 +49,23 @@ const MAX_SLICES: u32 = 1024;
 const MAX_SLICES_AFTER_HALT: u32 = 2;
 const WORK_PER_REPORT: u64 = 1 << 17;
 const FIRST_PROBE: u64 = 1 << 18;
+/// The work of `complete_search`, which takes a few seconds.
+const FIXED_WORK: u64 = 4 * SEARCH_BUDGET;
+
+/// Tries every run within a fixed amount of work, so that the answer is the same each time.
+///
+/// The conclusion is `Clean` only if the search was complete and no run is wrong. Even then it
+/// says nothing of other timings, if `Outcome::has_other_timings` is set.
+pub fn complete_search(
+    program: &Program,
+    protocol: Option<&Protocol>,
+    observer: &mut impl Observer,
+    deny_stuck: DenyStuck,
+    cancel: &AtomicBool,
+) -> Outcome {
+    let bounds = Bounds { max_work: FIXED_WORK, deny_stuck, ..Bounds::default() };
+    explore(program, protocol, observer, &bounds, &mut |_| {}, cancel)
+}
 
 pub fn explore(
     program: &Program,
@@ -59,6 +80,7 @@ pub fn explore(
         Err(halt) => return halt.into(),
     };
     machine.max_slices = MAX_SLICES;
+    machine.deny_stuck = bounds.deny_stuck;
     let gauge = MemoryGauge::new(bounds.max_memory.min(StateStore::MAX_BYTES));
     let budget = Budget::new(cancel, bounds.timeout);
 
@@ -90,21 +112,44 @@ pub fn explore(
         }
         (ending, _) => ending,
     };
+    let stats = findings.stats;
     let mut outcome = match (ending, machine.refused.take()) {
         (SearchEnd::Wrong(moves), _) => {
             counterexample::shorten_and_replay(&mut machine, moves, counterexample::SHORTENING)
         }
         (_, Some(refusal)) => Halt::Unsupported(refusal).into(),
         (SearchEnd::Exhausted | SearchEnd::Stopped, None) => {
-            let bound = checker.reached.map(|bound| bound.explain(bounds, &findings.stats));
-            let doubts: Vec<_> =
-                [bound, machine.gave_up.take(), findings.doubt].into_iter().flatten().collect();
-            let conclusion =
-                if doubts.is_empty() { Conclusion::Clean } else { Conclusion::Unproven };
-            Outcome::new(conclusion, doubts.into_iter().chain(findings.stuck))
+            let bound = checker.reached.map(|bound| bound.explain(bounds, &stats));
+            without_wrong_run(&mut machine, bound, findings)
         }
     };
-    outcome.stats = findings.stats;
+    outcome.stats = stats;
+    outcome.has_other_timings = machine.has_other_timings;
+    outcome
+}
+
+/// The outcome of a search that has found no wrong run. `bound` is the one that stopped it.
+fn without_wrong_run<O: Observer>(
+    machine: &mut Machine<O>,
+    bound: Option<Diagnostic>,
+    findings: SearchFindings,
+) -> Outcome {
+    let doubts: Vec<_> =
+        [bound, machine.gave_up.take(), findings.doubt].into_iter().flatten().collect();
+    let (conclusion, unreached) = match doubts.is_empty() {
+        true => (Conclusion::Clean, unreached_assertions(machine)),
+        false => (Conclusion::Unproven, Vec::new()),
+    };
+    let mut outcome = Outcome::new(conclusion, doubts);
+    let mut stuck = findings.stuck;
+    if let Some(moves) = findings.hang {
+        // The replay keeps a journal, so its warning names objects as its events do.
+        let replayed = counterexample::shorten_and_replay_hang(machine, moves);
+        stuck = replayed.diagnostics.into_iter().find(|it| it.code == Code::Stuck).or(stuck);
+        outcome.run = replayed.run;
+        outcome.hang = replayed.hang;
+    }
+    outcome.diagnostics.extend(stuck.into_iter().chain(unreached));
     outcome
 }
 

@@ -1,7 +1,8 @@
 //! An explicit-state model checker over the interpreter's moves.
 //!
-//! [`explore`] tries every run of a main block. [`search`] spends a fixed budget on finding one
-//! wrong run, for `check` and `infer`. Both use the one breadth-first search.
+//! [`explore`] tries every run of a main block, and [`complete_search`] does so within a fixed
+//! amount of work. [`search`] spends a fixed budget on finding one wrong run, for `check` and
+//! `infer`. All use the one breadth-first search.
 
 mod breadth_first;
 mod canonical;
@@ -13,6 +14,7 @@ mod reduction;
 mod store;
 #[cfg(test)]
 mod tests;
+mod unreached;
 
 pub use counterexample::{SEARCH_BUDGET, SearchHints, search};
-pub use exhaustive::{Bounds, MAX_STATES, explore};
+pub use exhaustive::{Bounds, MAX_STATES, complete_search, explore};

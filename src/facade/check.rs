@@ -7,6 +7,7 @@ use super::{Source, Verifier};
 use crate::causality::Hazard;
 use crate::diagnostic::{Code, Diagnostic, counted};
 use crate::explorer::{self, SEARCH_BUDGET, SearchHints};
+use crate::interpreter::{Conclusion, Unobserved};
 use crate::model::Protocol;
 use crate::proof::{self, Outcome, Proof};
 use crate::report::{Report, Verdict};
@@ -49,7 +50,10 @@ impl<'a> CommandContext<'a> {
             None if !program.spec_errors.is_empty() => {
                 return Err(Report::refusal(program.spec_errors.clone()));
             }
-            None if is_annotated => self.check_annotations()?,
+            None if is_annotated => {
+                let proved = self.check_annotations()?;
+                self.with_stuck_run(proved)
+            }
             _ => self.check_protocol(self.protocol()?, searches)?,
         };
         // Whether a broken solver is noticed must not depend on whether this model happened to need
@@ -70,8 +74,11 @@ impl<'a> CommandContext<'a> {
         {
             return Err(Report::refusal(proof.diagnostics));
         }
-        let mut hints =
-            SearchHints { integers: std::mem::take(&mut proof.integers), ..SearchHints::default() };
+        let mut hints = SearchHints {
+            integers: std::mem::take(&mut proof.integers),
+            deny_stuck: self.deny_stuck(),
+            ..SearchHints::default()
+        };
         for hazard in std::mem::take(&mut proof.hazards) {
             match hazard {
                 Hazard::Order { first, second } => hints.swaps.push((first, second)),
@@ -121,6 +128,30 @@ impl<'a> CommandContext<'a> {
             Some(outcome) => self.report_of(outcome, unproven),
             None => unproven,
         })
+    }
+
+    /// Under `--deny stuck`, looks for a stuck run. The proof of annotations allows those.
+    fn with_stuck_run(&self, proved: Report) -> Report {
+        if !self.options.deny_stuck || self.program.main.is_none() {
+            return proved;
+        }
+        let deny = self.deny_stuck();
+        let outcome =
+            explorer::complete_search(self.program, None, &mut Unobserved, deny, self.cancel);
+        let is_settled = outcome.conclusion == Conclusion::Clean && !outcome.has_other_timings;
+        if outcome.conclusion == Conclusion::Violated {
+            let Report { verdict, summary, counterexample, diagnostics, .. } =
+                self.report_of(outcome, Report::new(Verdict::Unproven, ""));
+            return Report { verdict, summary, counterexample, ..proved }
+                .with_diagnostics(diagnostics);
+        }
+        if is_settled || proved.verdict != Verdict::Verified {
+            return proved;
+        }
+        let summary = format!("{}, but a stuck run is not ruled out", proved.summary);
+        let open = Diagnostic::error(Code::Limit, "the search for a stuck run was not complete")
+            .help("`absolve explore --deny stuck` looks further, in one timing");
+        Report { verdict: Verdict::Unproven, summary, ..proved }.with_diagnostics([open])
     }
 
     fn check_annotations(&mut self) -> Attempt {

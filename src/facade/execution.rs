@@ -1,10 +1,19 @@
 //! What `run`, `explore`, `monitor` and the search in `check` make of a run's outcome.
 
 use super::context::CommandContext;
-use crate::interpreter::{Conclusion, Outcome};
+use crate::diagnostic::{Code, Diagnostic};
+use crate::interpreter::{Conclusion, DenyStuck, Outcome};
 use crate::report::{Report, Verdict, WrongRun};
 
+/// The most names of stuck processes in a summary. The diagnostic has them all.
+const MOST_NAMES: usize = 6;
+
 impl CommandContext<'_> {
+    /// The stuck runs that the options make wrong.
+    pub fn deny_stuck(&self) -> DenyStuck {
+        if self.options.deny_stuck { DenyStuck::Always } else { DenyStuck::Never }
+    }
+
     /// The report on a run's outcome. `clean` is returned if nothing was wrong.
     pub fn report_of(&self, outcome: Outcome, clean: Report) -> Report {
         let mut report = match outcome.conclusion {
@@ -19,17 +28,25 @@ impl CommandContext<'_> {
             Conclusion::Unsupported => Report::new(Verdict::Unsupported, ""),
             Conclusion::Invalid => Report::new(Verdict::Invalid, ""),
         };
-        if let Some(run) = outcome.run.filter(|_| report.verdict == Verdict::Violated) {
+        let is_violated = report.verdict == Verdict::Violated;
+        if let Some(run) = outcome.run.filter(|_| is_violated || outcome.hang.is_some()) {
             let schedule = run.schedule.to_string();
-            let error =
-                outcome.diagnostics.iter().find(|diagnostic| diagnostic.is_error()).cloned();
-            report.counterexample =
-                Some(WrongRun { replay: self.replay_command(&schedule), schedule, error, run });
+            let is_cause = |diagnostic: &&Diagnostic| match is_violated {
+                true => diagnostic.is_error(),
+                false => diagnostic.code == Code::Stuck,
+            };
+            let error = outcome.diagnostics.iter().find(is_cause).cloned();
+            let replay = self.replay_command(&schedule, outcome.is_denied_stuck);
+            let shown = if is_violated { &mut report.counterexample } else { &mut report.hang };
+            *shown = Some(WrongRun { replay, schedule, error, run });
+        }
+        if let Some(stuck) = &outcome.hang {
+            report.summary = after_hang(stuck, &report.summary);
         }
         report.with_diagnostics(outcome.diagnostics)
     }
 
-    fn replay_command(&self, schedule: &str) -> String {
+    fn replay_command(&self, schedule: &str, denies_stuck: bool) -> String {
         let mut command = "absolve run".to_owned();
         for file in self.sources.files.iter().filter(|file| !file.is_library) {
             command += if file.name.starts_with('-') { " ./" } else { " " };
@@ -38,8 +55,21 @@ impl CommandContext<'_> {
         if let Some(protocol) = &self.options.protocol {
             command += &format!(" --protocol {protocol}");
         }
+        if denies_stuck {
+            command += " --deny stuck";
+        }
         format!("{command} --schedule {schedule}")
     }
+}
+
+/// A summary that says first that the main block hangs, and which processes are stuck.
+fn after_hang(stuck: &[String], summary: &str) -> String {
+    let mut names = stuck[..stuck.len().min(MOST_NAMES)].join(", ");
+    if stuck.len() > MOST_NAMES {
+        names += &format!(" and {} more", stuck.len() - MOST_NAMES);
+    }
+    let hang = format!("the main block hangs: a run leaves {names} stuck");
+    if summary.is_empty() { hang } else { format!("{hang}; apart from that, {summary}") }
 }
 
 /// The text as one word of a shell command.

@@ -43,6 +43,7 @@ impl CommandContext<'_> {
         let bounds = Bounds {
             max_states: self.options.max_states,
             timeout: self.options.timeout,
+            deny_stuck: self.deny_stuck(),
             ..Bounds::default()
         };
         let outcome = match protocol {
@@ -56,12 +57,15 @@ impl CommandContext<'_> {
             Some(protocol) => format!("every run follows `{}`", protocol.name),
             None => "no run has a deadlock or a runtime error".to_owned(),
         };
-        let clean = Report::new(
-            Verdict::Verified,
-            format!("{claim} ({})", counted(states as usize, "state")),
+        let one_timing = outcome.has_other_timings;
+        let summary = format!(
+            "{claim} ({}); this is about this main block only{}",
+            counted(states as usize, "state"),
+            if one_timing { ", and only one timing was tried" } else { "" }
         );
         let report = self
-            .report_of(outcome, clean)
+            .report_of(outcome, Report::new(Verdict::Verified, summary))
+            .with_field("one_timing", one_timing)
             .with_stat("states", states)
             .with_stat("transitions", transitions);
         Ok(report.with_stat("depth", depth).with_stat("bytes", bytes))

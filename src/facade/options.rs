@@ -29,6 +29,9 @@ pub struct Options {
     pub max_states: u64,
     /// How long `run` or `explore` may take. Without it, each stops after a fixed amount of work.
     pub timeout: Option<Duration>,
+    /// Whether each run that ends with processes left on false guards is `violated`, as with
+    /// `--deny stuck`.
+    pub deny_stuck: bool,
     pub(crate) dump_smt: Option<PathBuf>,
 }
 
@@ -40,6 +43,7 @@ impl Default for Options {
             solver_timeout: SolverOptions::default().time_limit,
             max_states: MAX_STATES,
             timeout: None,
+            deny_stuck: false,
             dump_smt: None,
         }
     }

@@ -4,7 +4,7 @@ use std::io::{self, Write};
 
 use super::{Source, Verifier};
 use crate::diagnostic::{Code, Diagnostic};
-use crate::interpreter::{self, Budget, Observer, Outcome, Scheduler, Unobserved};
+use crate::interpreter::{self, Budget, DenyStuck, Observer, Outcome, Scheduler, Unobserved};
 use crate::model::{Program, Protocol};
 use crate::report::{Report, Verdict};
 use crate::source::Sources;
@@ -26,7 +26,8 @@ impl Verifier {
             let program = context.program;
             let sources = context.sources;
             let budget = Budget::new(context.cancel, context.options.timeout);
-            let run = PreparedRun { program, sources, protocol, budget, request };
+            let deny_stuck = context.deny_stuck();
+            let run = PreparedRun { program, sources, protocol, budget, deny_stuck, request };
             let outcome = match protocol {
                 Some(protocol) => {
                     context.with_monitor(protocol, |monitor| run.observed_by(monitor))?
@@ -40,10 +41,12 @@ impl Verifier {
                 seed.map_or("this run".to_owned(), |seed| format!("the run with seed {seed}"));
             let fate = protocol
                 .map_or("ends without an error".to_owned(), |it| format!("follows `{}`", it.name));
+            let hangs = outcome.hang.is_some();
             let moves = outcome.stats.transitions;
             let mut report =
                 context.report_of(outcome, Report::new(Verdict::Ok, format!("{run} {fate}")));
             match report.verdict {
+                _ if hangs => {}
                 Verdict::Violated => report.summary = format!("{run} goes wrong"),
                 Verdict::Unproven => report.summary = format!("{run} was not judged to its end"),
                 _ => {}
@@ -58,6 +61,7 @@ struct PreparedRun<'a, 'r> {
     sources: &'a Sources,
     protocol: Option<&'a Protocol>,
     budget: Budget<'a>,
+    deny_stuck: DenyStuck,
     request: RunRequest<'r>,
 }
 
@@ -68,6 +72,7 @@ impl PreparedRun<'_, '_> {
             sources,
             protocol,
             budget,
+            deny_stuck,
             request: RunRequest { scheduler, print, trace },
         } = self;
         let Some(trace) = trace else {
@@ -76,12 +81,21 @@ impl PreparedRun<'_, '_> {
                 protocol,
                 &mut observer,
                 scheduler,
+                deny_stuck,
                 print,
                 budget,
             ));
         };
         let mut recorder = Recorder::new(program, sources, observer, trace);
-        let outcome = interpreter::run(program, protocol, &mut recorder, scheduler, print, budget);
+        let outcome = interpreter::run(
+            program,
+            protocol,
+            &mut recorder,
+            scheduler,
+            deny_stuck,
+            print,
+            budget,
+        );
         recorder.close(&outcome).map(|()| outcome)
     }
 }

@@ -3,7 +3,7 @@
 use dashu::rational::RBig;
 
 use super::display;
-use super::fault::EvalError;
+use super::fault::{EvalError, RuntimeFault};
 use super::operators::{self, ILL_TYPED, MAX_STRING_BYTES};
 use super::value::Value;
 use crate::model::Program;
@@ -129,11 +129,12 @@ impl Pure {
             }
             (Pure::Strlen, [Value::String(text)]) => Value::Int(text.chars().count() as i64),
             (Pure::Substr, [Value::String(text), start, length]) => Value::string(
-                text.chars().skip(clamp(start)).take(clamp(length)).collect::<String>(),
+                substring(text, start, length)
+                    .ok_or(EvalError::Fault(RuntimeFault::OutsideString))?,
             ),
             (Pure::ToString, [text @ Value::String(_)]) => text.clone(),
             (Pure::ToString, [value]) => {
-                match display::show_up_to(program, value, MAX_STRING_BYTES) {
+                match display::to_string(program, value, MAX_STRING_BYTES) {
                     Ok(text) => Value::string(text),
                     Err(_) => return Err(EvalError::TooLarge("a string grows beyond 64 MiB")),
                 }
@@ -152,10 +153,13 @@ fn elements(mut list: &Value) -> impl Iterator<Item = &Value> {
     })
 }
 
-fn clamp(count: &Value) -> usize {
-    match count {
-        _ if *count < Value::Int(0) => 0,
-        Value::Int(small) => usize::try_from(*small).unwrap_or(usize::MAX),
-        _ => usize::MAX,
-    }
+/// `None` if the part does not lie within the text.
+fn substring<'t>(text: &'t str, start: &Value, length: &Value) -> Option<&'t str> {
+    let offset = |text: &str, characters: &Value| {
+        let Value::Int(characters) = characters else { return None };
+        let mut offsets = text.char_indices().map(|(offset, _)| offset).chain([text.len()]);
+        offsets.nth(usize::try_from(*characters).ok()?)
+    };
+    let rest = &text[offset(text, start)?..];
+    Some(&rest[..offset(rest, length)?])
 }

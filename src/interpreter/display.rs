@@ -10,7 +10,7 @@ pub fn show(program: &Program, value: &Value) -> String {
 
 /// Like `show`, with other names for the objects.
 pub fn show_naming(program: &Program, value: &Value, name: &dyn Fn(ObjectRef) -> String) -> String {
-    show_with(program, value, 200, name).unwrap_or_else(|start| start + "...")
+    show_with(program, value, Style::Message, 200, name).unwrap_or_else(|start| start + "...")
 }
 
 /// The name of an `object` declaration. Any other object is named by its class and its number.
@@ -20,6 +20,15 @@ pub fn object_name(program: &Program, object: ObjectRef) -> String {
         Some(declared) => declared.name.to_string(),
         None => format!("{}#{}", program.classes[class].name, object.index),
     }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Style {
+    /// As a user would write the value.
+    Message,
+    /// As the ABS compiler's backends write it: with no space after a comma, with nothing but
+    /// quotes escaped in a string, and with the names of the empty set and map.
+    ToString,
 }
 
 enum Piece<'a> {
@@ -41,17 +50,19 @@ fn collection(program: &Program, constructor: ConstructorId) -> Option<&'static 
     }
 }
 
-/// `Err` holds the start of a text that is longer than `limit` bytes.
-pub fn show_up_to(program: &Program, value: &Value, limit: usize) -> Result<String, String> {
-    show_with(program, value, limit, &|object| object_name(program, object))
+/// ABS's `toString`. `Err` holds the start of a text that is longer than `limit` bytes.
+pub fn to_string(program: &Program, value: &Value, limit: usize) -> Result<String, String> {
+    show_with(program, value, Style::ToString, limit, &|object| object_name(program, object))
 }
 
 fn show_with(
     program: &Program,
     value: &Value,
+    style: Style,
     limit: usize,
     name: &dyn Fn(ObjectRef) -> String,
 ) -> Result<String, String> {
+    let comma = if style == Style::ToString { "," } else { ", " };
     let mut text = String::new();
     let mut pending = vec![Piece::Value(value)];
     while let Some(piece) = pending.pop() {
@@ -61,12 +72,15 @@ fn show_with(
                 pending.extend([
                     Piece::Rest(&parts[1]),
                     Piece::Value(&parts[0]),
-                    Piece::Text(", "),
+                    Piece::Text(comma),
                 ]);
             }
             Piece::Rest(_) => text += "]",
             Piece::Value(whole @ Value::Data(constructor, parts)) => {
-                match collection(program, *constructor) {
+                let is_named = style == Style::ToString
+                    && parts.is_empty()
+                    && *constructor != program.library.nil;
+                match collection(program, *constructor).filter(|_| !is_named) {
                     Some(opening) => {
                         text += opening;
                         match &parts[..] {
@@ -82,7 +96,7 @@ fn show_with(
                         for (index, part) in parts.iter().enumerate().rev() {
                             pending.extend([
                                 Piece::Value(part),
-                                Piece::Text(if index == 0 { "(" } else { ", " }),
+                                Piece::Text(if index == 0 { "(" } else { comma }),
                             ]);
                         }
                     }
@@ -95,6 +109,9 @@ fn show_with(
             Piece::Value(Value::Number(big)) => text += &big.to_string(),
             // Adding 0 turns -0 into 0, to which it is equal.
             Piece::Value(Value::Float(float)) => text += &format!("{:?}", float + 0.0),
+            Piece::Value(Value::String(string)) if style == Style::ToString => {
+                text += &format!("\"{}\"", string.replace('"', "\\\""))
+            }
             Piece::Value(Value::String(string)) => text += &format!("{string:?}"),
             Piece::Value(Value::Object(object)) => text += &name(*object),
             Piece::Value(Value::Future(future)) => text += &format!("future#{}", future.0),

@@ -13,13 +13,16 @@ pub enum RuntimeFault {
     NullFuture,
     DeadObject,
     EmptyRandom,
+    OutsideString,
 }
 
 impl RuntimeFault {
     pub fn exception(self, program: &Program) -> Value {
         let name = match self {
-            RuntimeFault::Assertion | RuntimeFault::EmptyRandom => "AssertionFailException",
-            RuntimeFault::NoMatch => "PatternMatchFailException",
+            RuntimeFault::Assertion => "AssertionFailException",
+            RuntimeFault::NoMatch | RuntimeFault::EmptyRandom | RuntimeFault::OutsideString => {
+                "PatternMatchFailException"
+            }
             RuntimeFault::ZeroDivisor => "DivisionByZeroException",
             RuntimeFault::CallOnNull | RuntimeFault::NullFuture => "NullPointerException",
             RuntimeFault::DeadObject => "ObjectDeadException",
@@ -42,6 +45,7 @@ impl RuntimeFault {
             RuntimeFault::NullFuture => "the future is `null`",
             RuntimeFault::DeadObject => "the object has died of an exception",
             RuntimeFault::EmptyRandom => "`random` needs a bound above 0",
+            RuntimeFault::OutsideString => "`substr` reaches outside its string",
         }
     }
 }

@@ -25,14 +25,14 @@ mod thread;
 mod value;
 
 pub use budget::{Budget, Cutoff};
-pub use code::{ClassSet, CodeUnit, Segment};
+pub use code::{ClassSet, CodeUnit, Segment, walk_unit};
 pub use display::{object_name, show};
 pub use encoder::{Encoder, write_number};
 pub use formula::{FormulaEnvironment, FormulaEvaluator, Undefined};
 pub use journal::{Journal, ShownEvent};
 pub use machine::{
-    Configuration, Digest, FrameKind, Halt, Machine, Move, ObjectHeap, ProcessState, Resolution,
-    RunState, Wait,
+    Configuration, DenyStuck, Digest, FrameKind, Halt, Machine, Move, ObjectHeap, ProcessState,
+    Resolution, RunState, Wait,
 };
 pub use memory::MemoryGauge;
 pub use observer::{ActorView, Event, EventKind, Judgement, Objection, Observer, Unobserved};

@@ -20,8 +20,14 @@ pub enum Conclusion {
 pub struct Outcome {
     pub conclusion: Conclusion,
     pub diagnostics: Vec<Diagnostic>,
-    /// The run that was made, or the one that goes wrong.
+    /// The run that was made, the one that goes wrong, or else one in which the main block hangs.
     pub run: Option<Run>,
+    /// If the main block hangs in `run`, the names of the processes that are left.
+    pub hang: Option<Vec<String>>,
+    /// Whether `run` is wrong by way of `DenyStuck`, so that its replay needs `--deny stuck`.
+    pub is_denied_stuck: bool,
+    /// Whether a run met a `duration` whose bounds differ. Only one of its timings was tried.
+    pub has_other_timings: bool,
     pub stats: Stats,
 }
 
@@ -53,6 +59,9 @@ impl Outcome {
             conclusion,
             diagnostics: diagnostics.into_iter().collect(),
             run: None,
+            hang: None,
+            is_denied_stuck: false,
+            has_other_timings: false,
             stats: Stats::default(),
         }
     }

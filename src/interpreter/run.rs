@@ -4,7 +4,7 @@ use std::sync::atomic::AtomicBool;
 
 use super::budget::{Budget, Cutoff};
 use super::journal::Journal;
-use super::machine::{Configuration, Machine, Move, Wait};
+use super::machine::{Configuration, DenyStuck, Machine, Move, Wait};
 use super::memory::MemoryGauge;
 use super::observer::Observer;
 use super::outcome::{Conclusion, Outcome, Run};
@@ -35,6 +35,7 @@ pub fn run<'l>(
     protocol: Option<&Protocol>,
     observer: &mut impl Observer,
     scheduler: Scheduler,
+    deny_stuck: DenyStuck,
     print: &mut dyn FnMut(&str),
     budget: impl Into<Budget<'l>>,
 ) -> Outcome {
@@ -42,6 +43,7 @@ pub fn run<'l>(
         Ok(machine) => machine,
         Err(halt) => return halt.into(),
     };
+    machine.deny_stuck = deny_stuck;
     match scheduler {
         Scheduler::Seed(seed) => follow(
             &mut machine,
@@ -102,7 +104,10 @@ fn follow<O: Observer>(
             Ok(Some(step)) => step,
             Ok(None) => match (machine.finish(&mut state), &machine.gave_up) {
                 (Err(halt), _) => break halt.into(),
-                (Ok(_), Some(limit)) => break Outcome::new(Conclusion::Unproven, [limit.clone()]),
+                (Ok(warning), Some(limit)) => {
+                    let diagnostics = [limit.clone()].into_iter().chain(warning);
+                    break Outcome::new(Conclusion::Unproven, diagnostics);
+                }
                 (Ok(warning), None) => break Outcome::new(Conclusion::Clean, warning),
             },
             Err(misfit) => break Outcome::new(Conclusion::Invalid, [*misfit]),
@@ -149,6 +154,11 @@ fn follow<O: Observer>(
         );
     };
     outcome.stats.transitions = moves;
+    outcome.has_other_timings = machine.has_other_timings;
+    if outcome.diagnostics.iter().any(|diagnostic| diagnostic.code == Code::Stuck) {
+        outcome.hang = state.config.has_main().then(|| machine.stuck_names(&state.config));
+        outcome.is_denied_stuck = machine.is_denied(&state.config);
+    }
     if let Some(journal) =
         machine.journal.as_ref().filter(|_| outcome.conclusion != Conclusion::Invalid)
     {

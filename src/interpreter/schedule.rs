@@ -80,6 +80,8 @@ impl FromStr for Schedule {
         };
         let excerpt =
             |part: &str| part.chars().take(20).flat_map(char::escape_debug).collect::<String>();
+        // A long schedule may have been wrapped, or saved in a file with a byte order mark.
+        let text = text.replace(['\r', '\n', '\u{feff}'], "");
         let mut parts = text.trim().split('.');
         match parts.next().unwrap_or_default() {
             VERSION => {}

@@ -32,6 +32,8 @@ pub struct WorkerData {
     /// The values of `CompiledProgram::literals`.
     constants: Vec<Value>,
     pub ages: Ages,
+    /// Whether any run has come to each of `CompiledProgram::assertions`.
+    pub reached: Vec<bool>,
 }
 
 impl WorkerData {
@@ -39,6 +41,7 @@ impl WorkerData {
     pub fn load(&mut self, code: &CompiledProgram) {
         let literals = code.literals[self.constants.len()..].iter();
         self.constants.extend(literals.filter_map(Value::of_literal));
+        self.reached.resize(code.assertions.len(), false);
     }
 }
 
@@ -245,6 +248,7 @@ impl Thread {
                 }
                 Opcode::Builtin(Builtin::Random) => return Ok(ThreadStop::Random),
                 Opcode::Fail(fault) => return Err(EvalError::Fault(fault)),
+                Opcode::Reach(assertion) => worker.reached[assertion as usize] = true,
                 Opcode::Between if context.stop_between => return Ok(ThreadStop::Between),
                 Opcode::Between => {}
                 Opcode::Act(action) => return Ok(ThreadStop::Act(action)),

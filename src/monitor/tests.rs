@@ -3,7 +3,7 @@ use std::sync::atomic::AtomicBool;
 use super::Monitor;
 use crate::diagnostic::Code;
 use crate::explorer::{Bounds, explore};
-use crate::interpreter::{Conclusion, Outcome, Scheduler, run};
+use crate::interpreter::{Conclusion, DenyStuck, Outcome, Scheduler, run};
 use crate::model::Expr;
 use crate::protocol::examples::{global_type, loaded, rendered};
 
@@ -51,6 +51,7 @@ fn one_run_adheres(text: &str) {
         Some(global.protocol),
         &mut monitor,
         Scheduler::Seed(1),
+        DenyStuck::Never,
         &mut |_| {},
         &cancel,
     );

@@ -17,6 +17,8 @@ pub struct Report {
     pub(crate) summary: String,
     pub(crate) diagnostics: Vec<Diagnostic>,
     pub(crate) counterexample: Option<WrongRun>,
+    /// A run in which the main block hangs, where that is only a warning.
+    pub(crate) hang: Option<WrongRun>,
     /// What the proof had to show, for the page of `--report`.
     pub(crate) obligations: Vec<Decided>,
     /// What the command was asked to print, such as local types or a diagram.
@@ -74,6 +76,7 @@ impl Report {
             summary,
             diagnostics,
             counterexample,
+            hang: None,
             obligations,
             output,
             fields,

@@ -19,13 +19,14 @@ impl Report {
 pub fn render(report: &Report) -> Value {
     let diagnostics: Value =
         report.diagnostics.iter().map(|found| diagnostic(found, &report.sources)).collect();
-    let counterexample =
-        report.counterexample.as_ref().map(|wrong| counterexample(wrong, &report.sources));
+    let [counterexample, hang] = [&report.counterexample, &report.hang]
+        .map(|run| run.as_ref().map(|run| counterexample(run, &report.sources)));
     let mut object = Map::new();
     object.insert("schema".into(), SCHEMA.into());
     object.insert("verdict".into(), report.verdict.name().into());
     object.insert("diagnostics".into(), diagnostics);
     object.insert("counterexample".into(), counterexample.into());
+    object.extend(hang.map(|hang| ("hang".into(), hang)));
     object.extend(report.fields.clone());
     object.insert("stats".into(), report.stats.clone().into());
     object.into()

@@ -26,7 +26,7 @@ impl std::fmt::Display for Report {
 /// The diagnostics, the wrong run and a last line with the verdict.
 pub fn render(report: &Report, colour: bool) -> String {
     let mut text = diagnostics(report, colour);
-    if let Some(run) = &report.counterexample {
+    if let Some(run) = report.counterexample.as_ref().or(report.hang.as_ref()) {
         text += &wrong_run(run);
     }
     text + &verdict_line(report, colour)
@@ -112,6 +112,7 @@ fn wrong_run(WrongRun { replay, run, .. }: &WrongRun) -> String {
 
 fn verdict_line(report: &Report, colour: bool) -> String {
     let hue = match report.verdict {
+        _ if report.hang.is_some() => AnsiColor::Yellow,
         Verdict::Verified | Verdict::Ok => AnsiColor::Green,
         Verdict::Unproven | Verdict::Unsupported => AnsiColor::Yellow,
         Verdict::Violated | Verdict::Invalid | Verdict::Error => AnsiColor::BrightRed,

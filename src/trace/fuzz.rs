@@ -8,7 +8,7 @@ use fastrand::Rng;
 use serde_json::{Value as Json, json};
 
 use super::{Recorder, judge_trace};
-use crate::interpreter::{Conclusion, Outcome, Scheduler, run};
+use crate::interpreter::{Conclusion, DenyStuck, Outcome, Scheduler, run};
 use crate::model::{Expr, Model};
 use crate::monitor::Monitor;
 use crate::protocol::GlobalType;
@@ -37,8 +37,15 @@ fn record(global: &GlobalType, sources: &Sources, scheduler: Scheduler) -> (Outc
     let cancel = AtomicBool::new(false);
     let mut recorder =
         Recorder::new(global.program, sources, Monitor::new(global, &mut decide), &mut trace);
-    let outcome =
-        run(global.program, Some(global.protocol), &mut recorder, scheduler, &mut |_| {}, &cancel);
+    let outcome = run(
+        global.program,
+        Some(global.protocol),
+        &mut recorder,
+        scheduler,
+        DenyStuck::Never,
+        &mut |_| {},
+        &cancel,
+    );
     recorder.close(&outcome).unwrap();
     (outcome, trace)
 }

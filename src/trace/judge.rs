@@ -9,6 +9,7 @@ use crate::diagnostic::{Code, Diagnostic};
 use crate::interpreter::{Conclusion, Journal, Objection, Observer, Outcome, Run, object_name};
 use crate::model::{Program, Protocol};
 use crate::source::{Sources, Span};
+use crate::syntax::{Decoded, decode};
 
 /// Shows a trace to an observer. A damaged line is added to `sources`, so that its diagnostic can
 /// point at it.
@@ -20,14 +21,14 @@ pub fn judge_trace(
     trace: &[u8],
     observer: &mut impl Observer,
 ) -> Outcome {
-    let trace = trace.strip_prefix("\u{feff}".as_bytes()).unwrap_or(trace).trim_ascii_end();
-    let lines = || trace.split(|&byte| byte == b'\n');
-    let (number, damage) = match replay(program, protocol, sources, lines(), observer) {
+    let decoded = decode(trace.to_vec());
+    let replayed = check_encoding(&decoded)
+        .and_then(|()| replay(program, protocol, sources, &decoded.text, observer));
+    let (number, damage) = match replayed {
         Ok(outcome) => return outcome,
         Err(damaged) => damaged,
     };
-    let shown =
-        excerpt(&String::from_utf8_lossy(lines().nth(number - 1).unwrap_or_default().trim_ascii()));
+    let shown = excerpt(decoded.text.lines().nth(number - 1).unwrap_or_default().trim_ascii());
     let start = number as u32 - 1;
     let end = (number - 1 + shown.len()) as u32;
     let file = sources.add(name.to_owned(), "\n".repeat(number - 1) + &shown + "\n", false);
@@ -39,6 +40,13 @@ pub fn judge_trace(
                  new one",
             );
     Outcome::new(Conclusion::Invalid, [error])
+}
+
+/// A guessed character could change the value of a string, and with it the verdict.
+fn check_encoding(decoded: &Decoded) -> Result<(), (usize, LineError)> {
+    let Some(&offset) = decoded.guessed.first() else { return Ok(()) };
+    let number = decoded.text[..offset as usize].matches('\n').count() + 1;
+    Err((number, "this line is not valid UTF-8".into()))
 }
 
 fn check_header(bytes: &[u8]) -> Result<(), LineError> {
@@ -54,27 +62,32 @@ fn check_header(bytes: &[u8]) -> Result<(), LineError> {
 
 /// Shows each line to the observer. It reads on after an objection, since nothing in a damaged
 /// trace can be trusted. `Err` has the number of the damaged line.
-fn replay<'t, O: Observer>(
+fn replay<O: Observer>(
     program: &Program,
     protocol: &Protocol,
     sources: &Sources,
-    mut lines: impl Iterator<Item = &'t [u8]>,
+    text: &str,
     observer: &mut O,
 ) -> Result<Outcome, (usize, LineError)> {
-    check_header(lines.next().unwrap_or_default()).map_err(|damage| (1, damage))?;
+    // Messages count lines as an editor does. The trace's own numbers leave out blank lines.
+    let numbered = (1..).zip(text.lines().map(str::as_bytes));
+    let mut lines = numbered.filter(|(_, bytes)| !bytes.trim_ascii().is_empty());
+    let (mut number, header) = lines.next().unwrap_or((1, &[]));
+    check_header(header).map_err(|damage| (number, damage))?;
     let mut reader = TraceReader::new(program, sources);
     let mut journal = Journal::default();
     let mut state = observer.begin();
-    let mut number = 1;
+    let mut count = 1;
     let mut objection = None;
 
     let (failure, schedule) = loop {
-        let bytes = lines
+        let bytes;
+        (number, bytes) = lines
             .next()
             .ok_or((number, "the trace is cut short after this: it has no `stop` line".into()))?;
-        number += 1;
+        count += 1;
         let record = Line::parse(bytes)
-            .and_then(|line| reader.read(number, line))
+            .and_then(|line| reader.read(count, line))
             .map_err(|damage| (number, damage))?;
         let judgement = match &record {
             _ if objection.is_some() => Ok(()),
@@ -97,8 +110,8 @@ fn replay<'t, O: Observer>(
             break (failure, schedule);
         }
     };
-    if lines.next().is_some() {
-        return Err((number + 1, "nothing may follow the `stop` line".into()));
+    if let Some((number, _)) = lines.next() {
+        return Err((number, "nothing may follow the `stop` line".into()));
     }
     let found =
         |error: Diagnostic, number| [error.note(format!("this is line {number} of the trace"))];

@@ -17,6 +17,7 @@ mod language_server;
 mod projection;
 mod proofs;
 mod solver;
+mod stuck;
 mod support;
 mod traces;
 mod tutorial;

@@ -49,9 +49,23 @@ fn a_trace_is_judged_against_the_protocol_at_hand() {
 }
 
 #[test]
-fn a_trace_may_be_saved_with_a_byte_order_mark_and_crlf() {
-    judged(with_model(), format!("\u{feff}{}", stored("follows.jsonl").replace('\n', "\r\n")))
-        .assert("ok", &[]);
+fn a_trace_may_be_saved_with_blank_lines_any_line_ends_and_a_byte_order_mark() {
+    for (name, verdict, codes) in RUNS {
+        for end in ["\r\n", "\r", "\n \t\n"] {
+            let trace =
+                format!("\u{feff}\n{}", stored(&format!("{name}.jsonl"))).replace('\n', end);
+            let wide: Vec<u8> = trace.encode_utf16().flat_map(u16::to_le_bytes).collect();
+            judged(with_model(), trace).assert(verdict, codes);
+            judged(with_model(), wide).assert(verdict, codes);
+        }
+    }
+}
+
+#[test]
+fn a_schedule_may_be_wrapped() {
+    let schedule = format!("\u{feff}{}", stored("breaks.schedule").replacen('.', ".\r\n", 2));
+    let answer = with_model().ask(&["run", "till.abs", "--schedule", &schedule]);
+    answer.assert("violated", &["postcondition"]);
 }
 
 #[test]
@@ -67,6 +81,7 @@ fn a_cut_or_damaged_trace_gets_its_line_number() {
         ((lines[..20].concat(), 20), "no `stop` line"),
         ((lines[..20].concat() + &lines[20][..30], 21), "cut short"),
         ((lines[..20].concat() + &lines[21..].concat(), 21), "this was line 22"),
+        ((lines[..20].concat() + "\n\r" + &lines[21..].concat(), 23), "this was line 22"),
         ((trace.clone() + lines[5], lines.len() + 1), "nothing may follow"),
         (changed("\"taken\":0", "\"taken\":\"0\""), "no value for `taken`"),
         (changed("\"method\":\"audit\"", "\"method\":\"other\""), "a method of the callee"),

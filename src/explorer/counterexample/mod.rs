@@ -13,7 +13,9 @@ use walk::{Order, Policy, Walked};
 
 use super::breadth_first::{BreadthFirst, Draws, SearchEnd};
 use crate::diagnostic::{Code, Diagnostic};
-use crate::interpreter::{Conclusion, Machine, MemoryGauge, Move, Observer, Outcome, replay};
+use crate::interpreter::{
+    Conclusion, DenyStuck, Machine, MemoryGauge, Move, Observer, Outcome, replay,
+};
 use crate::model::{MethodId, Program, Protocol, StepId};
 
 /// The work that takes about a second.
@@ -24,7 +26,7 @@ const FIRST_ROUND: u64 = 1 << 11;
 /// The slices of fuel after which a process that never waits is halted.
 const MAX_SLICES: u32 = 32;
 
-/// What the failed proof suggests.
+/// What to look for, and what the failed proof suggests.
 #[derive(Clone, Debug, Default)]
 pub struct SearchHints {
     /// Call steps whose processes may start the other way round, the earlier first.
@@ -33,6 +35,8 @@ pub struct SearchHints {
     pub cycle: Vec<StepId>,
     /// The integers in the solver's counter-models, which are tried as values of `random`.
     pub integers: Vec<IBig>,
+    /// The stuck runs that count as wrong.
+    pub deny_stuck: DenyStuck,
 }
 
 /// Gives a wrong run that has been shortened and replayed, or nothing.
@@ -45,6 +49,7 @@ pub fn search(
     cancel: &AtomicBool,
 ) -> Option<Outcome> {
     let mut machine = Machine::new(program, protocol, observer).ok()?;
+    machine.deny_stuck = hints.deny_stuck;
     let moves = CounterexampleSearch::new(&mut machine, hints, budget, true, &|| {
         cancel.load(Ordering::Relaxed)
     })
@@ -73,6 +78,19 @@ pub(super) fn shorten_and_replay<O: Observer>(
         Conclusion::Unproven,
         [bug.help("this is a bug in Absolve: please report it with the model")],
     )
+}
+
+/// Shortens and replays a run in which the main block hangs, where that is only a warning.
+pub(super) fn shorten_and_replay_hang<O: Observer>(
+    machine: &mut Machine<O>,
+    moves: Vec<Move>,
+) -> Outcome {
+    machine.max_slices = u32::MAX;
+    // Shortening keeps a run's error, so the hang counts as one meanwhile.
+    let before = std::mem::replace(&mut machine.deny_stuck, DenyStuck::Main);
+    let moves = shorten::shorten(machine, moves, SHORTENING);
+    machine.deny_stuck = before;
+    replay(machine, &moves)
 }
 
 /// Alternates between breadth-first search and single runs under several policies, with more work

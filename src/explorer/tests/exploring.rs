@@ -161,6 +161,7 @@ fn an_endless_run_ends_at_its_time_limit() {
             None,
             &mut Unobserved,
             Scheduler::Seed(0),
+            DenyStuck::Never,
             &mut |_| {},
             budget,
         );
@@ -265,10 +266,9 @@ fn a_suspended_call_within_the_cog_does_not_outlive_its_object() {
     let class = "exception E; interface I { Unit m(); }
         class C implements I { Unit m() { this!kill(); await False; } Unit kill() { die E; } }";
     assert_wrong(&format!("{class} {{ I c = new local C(); c.m(); }}"), Code::RuntimeError);
-    assert_clean(&format!(
-        "{class} {{ I c = new local C(); try {{ c.m(); assert False; }} catch ObjectDeadException \
-         => skip; }}"
-    ));
+    let caught =
+        "I c = new local C(); try { c.m(); assert False; } catch ObjectDeadException => skip;";
+    assert_explored(&format!("{class} {{ {caught} }}"), Conclusion::Clean, &[Code::Unreachable]);
 }
 
 #[test]

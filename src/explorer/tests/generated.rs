@@ -70,7 +70,7 @@ impl Generator {
             4 => format!("await duration({k}, 3);"),
             5 => format!("if (x == {k} && arg != null) throw E;"),
             6 => "q = arg;".into(),
-            7 => "skip;".into(),
+            7 => format!("if (x == {k}) assert True;"),
             _ => update(&k.to_string()),
         }
     }
@@ -86,7 +86,7 @@ impl Generator {
             let body: Vec<_> =
                 (0..self.rng.usize(1..3)).map(|_| self.statement(own, level)).collect();
             text += &format!(
-                "  {signature} {{ {} return {}; }}\n",
+                "  {signature} {{ {} assert True; return {}; }}\n",
                 body.join(" "),
                 ["x", "1"][self.rng.usize(..2)]
             );
@@ -136,6 +136,8 @@ struct RunResults {
     is_wrong: bool,
     /// The sorted values of `x`, and how many processes are left, at the end of each run.
     ends: BTreeSet<(Vec<Value>, usize)>,
+    /// Whether some run reaches each assertion.
+    reached: Vec<bool>,
 }
 
 fn end_of(state: &RunState<()>) -> (Vec<Value>, usize) {
@@ -148,9 +150,12 @@ fn end_of(state: &RunState<()>) -> (Vec<Value>, usize) {
 /// `None` if there are too many runs.
 fn every_order(machine: &mut Machine<Unobserved>) -> Option<RunResults> {
     let mut run_results = RunResults::default();
+    machine.worker.reached.fill(false);
     let mut pending = vec![machine.start()];
     for _ in 0..4000 {
-        let Some(mut state) = pending.pop() else { return Some(run_results) };
+        let Some(mut state) = pending.pop() else {
+            return Some(RunResults { reached: machine.worker.reached.clone(), ..run_results });
+        };
         let mut results = Vec::new();
         for process in state.config.enabled() {
             let draws = if let Wait::Random(bound) = process.wait {
@@ -169,7 +174,7 @@ fn every_order(machine: &mut Machine<Unobserved>) -> Option<RunResults> {
             results.push(machine.finish(&mut state).map(drop));
         }
         if results.iter().any(|result| matches!(result, Err(Halt::Wrong(_)))) {
-            return Some(RunResults { is_wrong: true, ends: BTreeSet::new() });
+            return Some(RunResults { is_wrong: true, ..RunResults::default() });
         }
     }
     None
@@ -182,6 +187,7 @@ fn breadth_first_results(
     use std::ops::ControlFlow::{Break, Continue};
 
     use crate::explorer::breadth_first::{BreadthFirst, Draws, SearchEnd};
+    machine.worker.reached.fill(false);
     let mut ends = BTreeSet::new();
     let mut on_transition = |_: &mut Machine<Unobserved>, state: &RunState<()>, stats: &Stats| {
         ends.extend(state.config.enabled().next().is_none().then(|| end_of(state)));
@@ -194,9 +200,12 @@ fn breadth_first_results(
                 "{:?}",
                 findings.doubt
             );
-            Some((RunResults { is_wrong: false, ends }, findings.stats.states))
+            let reached = machine.worker.reached.clone();
+            Some((RunResults { is_wrong: false, ends, reached }, findings.stats.states))
         }
-        (SearchEnd::Wrong(_), _) => Some((RunResults { is_wrong: true, ends: BTreeSet::new() }, 0)),
+        (SearchEnd::Wrong(_), _) => {
+            Some((RunResults { is_wrong: true, ..RunResults::default() }, 0))
+        }
         _ => None,
     }
 }

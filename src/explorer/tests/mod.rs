@@ -1,5 +1,6 @@
 //! Tests on models without a protocol.
 
+mod coverage;
 mod exploring;
 mod generated;
 mod replaying;

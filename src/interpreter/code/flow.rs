@@ -242,13 +242,21 @@ impl<'p> CompiledProgram<'p> {
         end.unwrap_or((start, ProcessOp::GuardEnd))
     }
 
+    fn guard_ops(&self, start: Pc) -> impl Iterator<Item = &Opcode<'p>> {
+        let ops = self.ops[start as usize..].iter();
+        ops.take_while(|op| !matches!(op, Opcode::Act(ProcessOp::GuardEnd)))
+    }
+
+    /// Whether the guards that start at `pc` may look at a clock that moves, or at a deadline.
+    pub fn guard_may_read_time(&self, pc: Pc) -> bool {
+        self.summary.has_durations
+            && self.guard_ops(pc).any(|&op| self.summary.is_order_sensitive(op))
+    }
+
     /// Whether the guards that start at `pc` depend on something that changes while their process
     /// is suspended.
     pub fn guard_can_change(&self, class: Option<ClassId>, pc: Pc) -> bool {
-        let mut guards = self.ops[pc as usize..]
-            .iter()
-            .take_while(|op| !matches!(op, Opcode::Act(ProcessOp::GuardEnd)));
-        guards.any(|op| match op {
+        self.guard_ops(pc).any(|op| match op {
             Opcode::Field(field) => self.summary.is_mutable(class, *field),
             Opcode::Apply(_) | Opcode::Builtin(_) => self.summary.has_durations,
             _ => false,

@@ -9,7 +9,7 @@ use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
 pub use flow::{FlowCache, PointFacts, Segment};
-pub use summary::{ClassSet, ProgramSummary};
+pub use summary::{ClassSet, ProgramSummary, walk_unit};
 
 use super::builtin::Builtin;
 use super::fault::RuntimeFault;
@@ -56,6 +56,8 @@ pub enum Opcode<'p> {
     /// Returns from a function.
     Leave,
     Fail(RuntimeFault),
+    /// Notes that a run has come to the assertion with this index in `assertions`.
+    Reach(u32),
     /// Marks a state between two statements, which an observer may ask to see.
     Between,
     Act(ProcessOp<'p>),
@@ -153,6 +155,8 @@ pub struct CompiledProgram<'p> {
     sites: Vec<OpSite>,
     /// The operands of `Opcode::Constant`.
     pub literals: Vec<ExprKind>,
+    /// The place of each compiled `assert`.
+    pub assertions: Vec<Span>,
     /// Whether the code has `Opcode::Between`.
     observed: bool,
     /// A function that is not compiled has an empty routine.
@@ -182,9 +186,19 @@ impl<'p> CompiledProgram<'p> {
 
     /// Code with no routines, to which an evaluator of formulas adds the functions that it needs.
     pub fn empty(program: &'p Program) -> Self {
-        let (summary, ops, sites, literals, units) = Default::default();
+        let (summary, ops, sites, literals, assertions, units) = Default::default();
         let functions = program.functions.iter().map(|_| Routine::default()).collect();
-        Self { program, summary, ops, sites, literals, observed: false, functions, units }
+        Self {
+            program,
+            summary,
+            ops,
+            sites,
+            literals,
+            assertions,
+            observed: false,
+            functions,
+            units,
+        }
     }
 
     /// Compiles those of these functions that are missing, and all that they apply.

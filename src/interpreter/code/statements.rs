@@ -78,6 +78,10 @@ impl<'p> Compiler<'_, 'p> {
     fn statement(&mut self, statement: &'p StmtKind) {
         let start = self.here();
         self.between();
+        if let StmtKind::Assert(_) = statement {
+            self.emit(Opcode::Reach(self.code.assertions.len() as u32));
+            self.code.assertions.push(self.site.span);
+        }
         match statement {
             StmtKind::Skip => {}
             StmtKind::Assign { target, value } => {

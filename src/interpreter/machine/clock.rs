@@ -11,6 +11,7 @@ impl<O: Observer> Turn<'_, '_, O> {
     pub fn set_timer(&mut self) {
         let max = self.process.thread.pop().number().unwrap_or_default();
         let min = self.process.thread.pop().number().unwrap_or_default();
+        self.machine.has_other_timings |= min != max && (min > RBig::ZERO || max > RBig::ZERO);
         if min > RBig::ZERO {
             let timer = &mut self.process.timing.get_or_insert_default().timer;
             let (earlier_min, earlier_max) = timer.take().unwrap_or_default();

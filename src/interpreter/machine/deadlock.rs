@@ -1,4 +1,4 @@
-//! Processes that wait for each other in a cycle, and runs that end with processes left over.
+//! Processes that wait for each other in a cycle.
 
 use rustc_hash::FxHashSet;
 use smallvec::SmallVec;
@@ -7,15 +7,14 @@ use super::{
     CallFrame, Code, CodeUnit, Configuration, Diagnostic, FrameKind, FutureRef, Halt, Life,
     Machine, Observer, ProcessState, Wait,
 };
-use crate::diagnostic::Severity;
 use crate::interpreter::code::ClassSet;
 use crate::source::Span;
 
 /// The most processes that a message names.
-const MAX_SHOWN: usize = 12;
+pub(super) const MAX_SHOWN: usize = 12;
 
 /// The processes without which this one cannot go on.
-fn needs<'w>(
+pub(super) fn needs<'w>(
     config: &'w Configuration,
     process: &'w ProcessState,
     changeable: bool,
@@ -32,18 +31,11 @@ fn needs<'w>(
         let is_init = |frame: &CallFrame| {
             frame.object == cog.heap.owner && matches!(frame.kind, FrameKind::Init(_))
         };
-        config
-            .processes
-            .iter()
-            .find(|other| other.frames.iter().any(is_init))
-            .map(|creator| creator.future)
+        let creator = config.processes.iter().find(|other| other.frames.iter().any(is_init));
+        // If the init block has not begun, this is an `object`, which the main process creates.
+        creator.map_or(FutureRef::MAIN, |creator| creator.future)
     });
-    awaited
-        .iter()
-        .copied()
-        .chain(holder)
-        .chain(creator.flatten())
-        .filter_map(|future| config.process(future))
+    awaited.iter().copied().chain(holder).chain(creator).filter_map(|future| config.process(future))
 }
 
 /// A cycle of waits through `start`. With `changeable`, it may pass through guards that can change.
@@ -105,8 +97,17 @@ impl<O: Observer> Machine<'_, O> {
         }
     }
 
-    /// Whether a process outside the cycle may still change one of its guards.
+    /// Whether the clock, or a process outside the cycle, may still change one of its guards.
     fn may_be_broken(&mut self, config: &Configuration, cycle: &[&ProcessState]) -> bool {
+        let reads_time = |process: &&ProcessState| {
+            process.has_changeable_guard() && self.code.guard_may_read_time(process.thread.pc)
+        };
+        // Any process outside the cycle may yet set a timer.
+        let time_may_pass = config.processes.len() > cycle.len()
+            || cycle.iter().any(|process| process.timer().is_some());
+        if time_may_pass && cycle.iter().any(reads_time) {
+            return true;
+        }
         let mut outside = config
             .processes
             .iter()
@@ -144,11 +145,33 @@ impl<O: Observer> Machine<'_, O> {
             .or_else(|| self.unhandled_exception(config, |_| true).filter(|_| config.unhandled > 0))
     }
 
-    fn waiting_place(&self, process: &ProcessState) -> Span {
+    pub(super) fn waiting_place(&self, process: &ProcessState) -> Span {
         match (&process.wait, process.frames[0].unit) {
             (Wait::Start, CodeUnit::Method(method)) => self.program.methods[method].span,
             (Wait::Get(_), _) => self.code.site(process.thread.pc).span,
             _ => self.code.site(process.thread.pc.saturating_sub(1)).span,
+        }
+    }
+
+    /// The words between the name of a process and that of one which it needs.
+    pub(super) fn how_it_waits(
+        &self,
+        config: &Configuration,
+        process: &ProcessState,
+        needed: &ProcessState,
+    ) -> String {
+        let first = &config.objects[process.cog as usize].heap;
+        match process.wait {
+            Wait::Get(_) => "blocks its cog and waits for".into(),
+            Wait::Guard { .. } if process.awaited().contains(&needed.future) => "awaits".into(),
+            Wait::Start if first.life == Life::Initialising => {
+                format!(
+                    "cannot start before `{}` is initialised by",
+                    self.name(config, first.owner)
+                )
+            }
+            Wait::Start => "cannot start: its cog is held by".into(),
+            _ => "cannot resume: its cog is held by".into(),
         }
     }
 
@@ -166,12 +189,8 @@ impl<O: Observer> Machine<'_, O> {
         let link = |index: usize| {
             let process = cycle[index];
             let needed = cycle[(index + 1) % cycle.len()];
-            let how = match process.wait {
-                Wait::Get(_) => "blocks its cog and waits for",
-                Wait::Guard { .. } if process.awaited().contains(&needed.future) => "awaits",
-                Wait::Start => "cannot start: its cog is held by",
-                _ => "cannot resume: its cog is held by",
-            };
+            let how = self.how_it_waits(config, process, needed);
+
             format!("{} {how} {}", name(index), name(index + 1))
         };
         let message = match cycle.len() {
@@ -194,41 +213,19 @@ impl<O: Observer> Machine<'_, O> {
             (cycle.len() > MAX_SHOWN).then(|| "...".to_string()).into_iter().chain([name(0)]),
         );
         deadlock = deadlock.note(format!("the cycle: {}", names.join(" -> ")));
-        if cycle.iter().any(|process| matches!(process.wait, Wait::Get(_))) {
+        let is_unborn = |process: &&ProcessState| {
+            config.objects[process.cog as usize].heap.life == Life::Initialising
+        };
+        if cycle.iter().any(is_unborn) {
+            deadlock = deadlock.help(
+                "an object takes calls only after its init block, and `object`s are initialised \
+                 in the order of the text",
+            );
+        } else if cycle.iter().any(|process| matches!(process.wait, Wait::Get(_))) {
             deadlock = deadlock
                 .help("`await f?;` before `f.get` lets the cog run other processes meanwhile");
         }
         deadlock
-    }
-
-    pub(super) fn stuck(&self, config: &Configuration) -> Diagnostic {
-        let message = match config.processes.len() {
-            1 => "a run ends with 1 process that waits for ever".into(),
-            count => format!("a run ends with {count} processes that wait for ever"),
-        };
-        let mut stuck = Diagnostic::error(Code::Stuck, message);
-        let guarded = config.processes.iter().filter(|process| !process.may_run());
-        let mut places = Vec::new();
-        for process in guarded {
-            let place = self.waiting_place(process);
-            if !places.contains(&place) && places.len() < MAX_SHOWN {
-                let label =
-                    format!("`{}` waits for this guard", self.process_name(config, process));
-                stuck = if places.is_empty() {
-                    stuck.at(place, label)
-                } else {
-                    stuck.also(place, label)
-                };
-                places.push(place);
-            }
-        }
-        if self.protocol.is_none() {
-            stuck.severity = Severity::Warning;
-            return stuck.note(
-                "no cycle is to blame, and a server that waits for more work ends this way too",
-            );
-        }
-        stuck
     }
 }
 

@@ -2,6 +2,9 @@
 //!
 //! An exception that ends a process is stored in its future, as in ABS. It is a runtime error
 //! unless a `recover` block takes it or some process reads the future, which throws it again there.
+//!
+//! An exception that leaves a synchronous call on another object of the cog is treated alike: the
+//! callee recovers or dies, and the caller gets the exception.
 
 use std::rc::Rc;
 
@@ -74,8 +77,8 @@ impl<O: Observer> Turn<'_, '_, O> {
                 self.jump_with(exception, frame, handler);
                 return Ok(Next::Continue);
             }
-            if frame.kind == FrameKind::Root {
-                return self.end_with(exception);
+            if matches!(frame.kind, FrameKind::Root | FrameKind::SyncCall(_)) {
+                return self.enter_recover(exception);
             }
             self.abandon_frame(&exception)?;
         }
@@ -90,7 +93,11 @@ impl<O: Observer> Turn<'_, '_, O> {
         let frame = self.process.frame();
         let result = || Err(exception.clone());
         if let FrameKind::SyncCall(_) = frame.kind {
-            self.emit(self.span(), |_| EventKind::End { result: result() })?;
+            let span = match frame.unit {
+                CodeUnit::Recover(_) => self.machine.user_span(&self.origin().backtrace),
+                _ => self.span(),
+            };
+            self.emit(span, |_| EventKind::End { result: result() })?;
         }
         self.pop_frame();
         match frame.kind {
@@ -111,21 +118,30 @@ impl<O: Observer> Turn<'_, '_, O> {
         (thread.pc, thread.base) = (target, frame.base as usize);
     }
 
-    /// Enters the class's `recover` block, once an exception has left the process's method.
-    fn end_with(&mut self, exception: Value) -> TurnResult {
-        let Some(class) = self.process.frames[0].object.class else {
+    /// Enters the class's `recover` block in place of the method that an exception has left.
+    fn enter_recover(&mut self, exception: Value) -> TurnResult {
+        let Some(class) = self.process.frame().object.class else {
             return Err(self.uncaught(&exception));
         };
         let unit = CodeUnit::Recover(class);
-        self.process.frames[0].unit = unit;
+        let innermost = self.process.frames.len() - 1;
+        self.process.frames[innermost].unit = unit;
         let entry = self.machine.code.unit(unit).entry;
-        self.jump_with(exception, self.process.frames[0], entry);
+        self.jump_with(exception, self.process.frame(), entry);
         Ok(Next::Continue)
     }
 
     pub fn recovered(&mut self, matched: bool) -> TurnResult {
         let exception = self.process.thread.pop();
-        self.store(exception, matched, !matched)
+        let frame = self.process.frame();
+        if frame.kind == FrameKind::Root {
+            return self.store(exception, matched, !matched);
+        }
+        if !matched {
+            self.config.heap_mut(frame.object).life = Life::Dead;
+        }
+        self.abandon_frame(&exception)?;
+        self.unwind(exception)
     }
 
     /// `die` ends the object on purpose, so it is no error by itself. But a creator, or a caller

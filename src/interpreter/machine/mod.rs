@@ -11,6 +11,7 @@ mod exceptions;
 mod garbage;
 mod guards;
 mod state;
+mod stuck;
 mod turn;
 
 use std::rc::Rc;
@@ -20,6 +21,7 @@ pub use state::{
     Cached, CallFrame, Configuration, Digest, ExceptionOrigin, FrameKind, Life, ObjectHeap,
     ObjectState, ProcessState, Resolution, RunState, Timing, Wait,
 };
+pub use stuck::DenyStuck;
 
 use super::code::{CodeUnit, CompiledProgram, FlowCache, Pc, PointFacts};
 use super::display::object_name;
@@ -79,6 +81,9 @@ pub struct Machine<'a, O> {
     pub gave_up: Option<Diagnostic>,
     /// The first unsupported construct at which a search had to abandon a run.
     pub refused: Option<Box<Diagnostic>>,
+    pub deny_stuck: DenyStuck,
+    /// Whether a run has met a `duration` whose bounds differ. The machine takes one timing only.
+    pub has_other_timings: bool,
     main: MethodId,
     /// A cache of the method that each call runs on each class.
     methods: FxHashMap<(Pc, ClassId), MethodId>,
@@ -116,6 +121,8 @@ impl<'a, O: Observer> Machine<'a, O> {
             max_slices: u32::MAX,
             gave_up: None,
             refused: None,
+            deny_stuck: DenyStuck::Never,
+            has_other_timings: false,
             main,
             methods: FxHashMap::default(),
             scratch: Vec::new(),
@@ -202,7 +209,7 @@ impl<'a, O: Observer> Machine<'a, O> {
     }
 
     /// Judges a state in which nothing is enabled. Without a protocol, being stuck is only a
-    /// warning.
+    /// warning, unless `deny_stuck` says otherwise.
     pub fn finish(&mut self, state: &mut RunState<O::State>) -> Result<Option<Diagnostic>, Halt> {
         let config = &state.config;
         if config.processes.iter().any(|process| process.wait == Wait::Halted) {

@@ -188,3 +188,52 @@ fn a_deadlock_tells_two_processes_of_one_method_apart() {
         "deadlock: `A.m` and a second `A.m` wait for each other"
     );
 }
+
+#[test]
+fn a_callee_within_the_cog_recovers_or_dies_before_its_caller_gets_the_exception() {
+    let text = |recover: &str| {
+        format!(
+            "exception E; exception F; interface I {{ Unit bad(I next); Int count(); }}
+             class C implements I {{ Int n = 0; {recover} Int count() {{ return n; }}
+               Unit bad(I next) {{ if (next == null) this.fail(); else next.bad(null); }}
+               Unit fail() {{ throw E; }} }}
+             {{ I a = new local C(); I b = new local C();
+               try a.bad(b); catch E => println(\"caught\");
+               foreach (o in list[a, b]) {{
+                 try {{ Int n = o.count(); println(toString(n)); }}
+                 catch ObjectDeadException => println(\"dead\"); }} }}"
+        )
+    };
+    assert_eq!(printed(&text("recover { E => n = n + 1 + random(1); }")), "caught 1 1");
+    assert_clean(&text("recover { E => n = random(2); }"));
+    for recover in ["", "recover { F => skip; }", "recover { E => n = 1 % n; }"] {
+        assert_eq!(printed(&text(recover)), "caught dead dead");
+    }
+}
+
+#[test]
+fn a_call_on_an_object_that_is_initialised_later_is_a_deadlock() {
+    let caller = "object A { { B.m(); } }";
+    let callee = "object B { [Atomic] Unit m() { } }";
+    assert_clean(&format!("{callee} {caller} main {{ }}"));
+    let outcome = assert_wrong(&format!("{caller} {callee} main {{ }}"), Code::Deadlock);
+    let label = &outcome.diagnostics[0].related[0].text;
+    assert_eq!(label, "`B.m` cannot start before `B` is initialised by `main`");
+}
+
+#[test]
+fn a_cycle_through_a_guard_that_reads_the_time_is_a_deadlock_only_if_it_lasts() {
+    let text = |early: &str, timer: &str, wait: &str| {
+        format!(
+            "object B {{ Unit m() {{ }} }}
+             object A {{ Unit go() {{
+               Fut<Unit> f = B!m(); await f?; await {timer} (when {early} then destiny else f)?; }} }}
+             {{ [Deadline: Duration(2)] A!go(); {wait} }}"
+        )
+    };
+    for early in ["timeValue(now()) < 2", "durationValue(deadline()) > 0"] {
+        assert_clean(&text(early, "", "duration(1, 1); duration(1, 1);"));
+        assert_clean(&text(early, "duration(2, 2) &", ""));
+        assert_wrong(&text(early, "", "duration(1, 1);"), Code::Deadlock);
+    }
+}

@@ -31,6 +31,7 @@ pub fn run_with(text: &str, scheduler: Scheduler) -> (Outcome, String) {
         None,
         &mut Unobserved,
         scheduler,
+        DenyStuck::Never,
         &mut |text| output += text,
         &NEVER,
     );

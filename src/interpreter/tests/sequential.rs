@@ -22,19 +22,19 @@ fn numbers_are_exact_and_unbounded() {
         ("4294967296 * 4294967296", "18446744073709551616"),
         ("6 / 4", "3/2"),
         ("1/2 + 1/2 == 1", "True"),
-        ("list[-7 % 2, 7 % -2]", "list[-1, 1]"),
+        ("list[-7 % 2, 7 % -2]", "list[-1,1]"),
         ("(-7/2) % 1", "-1/2"),
-        ("list[truncate(-7/2), numerator(-6/4), denominator(-6/4)]", "list[-3, -3, 2]"),
-        ("list[floor(-1.5), ceil(-1.5)]", "list[-2, -1]"),
-        ("Pair(rat(0.25), float(1/4))", "Pair(1/4, 0.25)"),
+        ("list[truncate(-7/2), numerator(-6/4), denominator(-6/4)]", "list[-3,-3,2]"),
+        ("list[floor(-1.5), ceil(-1.5)]", "list[-2,-1]"),
+        ("Pair(rat(0.25), float(1/4))", "Pair(1/4,0.25)"),
         ("-0.0", "0.0"),
-        ("list[abs(-3/2), min(1, 1/2), max(1, 1/2)]", "list[3/2, 1/2, 1]"),
+        ("list[abs(-3/2), min(1, 1/2), max(1, 1/2)]", "list[3/2,1/2,1]"),
     ];
     assert_values("", &cases);
 }
 
 #[test]
-fn data_compares_by_constructor_name_and_prints_as_written() {
+fn data_compares_by_constructor_name_and_prints_as_in_the_backends() {
     let cases = [
         ("Apple < Zebra(0)", "True"),
         ("Cons(1, Nil) < Nil", "True"),
@@ -42,7 +42,10 @@ fn data_compares_by_constructor_name_and_prints_as_written() {
         ("False < True", "True"),
         ("\"Z\" < \"a\"", "True"),
         ("set[3, 1, 3] == set[1, 3]", "True"),
-        ("Pair(set[2, 1], map[Pair(\"a\", Nil)])", "Pair(set[1, 2], map[Pair(\"a\", list[])])"),
+        ("Pair(set[2, 1], map[Pair(\"a\", Nil)])", "Pair(set[1,2],map[Pair(\"a\",list[])])"),
+        ("Pair(set[], map[])", "Pair(EmptySet,EmptyMap)"),
+        (r#"Just("a\"b\\c\td")"#, "Just(\"a\\\"b\\c\td\")"),
+        ("substr(\"ab\", 2, 0) + substr(\"ab\", 0, 2)", "ab"),
         ("substr(\"h\u{e9}llo\", 1, 3) + toString(strlen(\"\u{e9}\"))", "\u{e9}ll1"),
     ];
     assert_values("data T = Zebra(Int) | Apple;", &cases);
@@ -90,7 +93,7 @@ fn many_pending_calls_do_not_use_up_the_work_of_a_run() {
 fn reversing_takes_linear_time() {
     let text =
         "{ println(toString(Pair(reverse(list[1, 2, 3]), head(reverse(range(1, 100000)))))); }";
-    assert_eq!(printed(text), "Pair(list[3, 2, 1], 100000)");
+    assert_eq!(printed(text), "Pair(list[3,2,1],100000)");
 }
 
 #[test]
@@ -117,7 +120,7 @@ fn deep_recursion_and_long_lists_need_no_deep_stack() {
           println(toString(list[length(a), strlen(toString(a)), strlen(toString(t)), d])); }";
     let small_stack = std::thread::Builder::new().stack_size(1 << 20);
     let check = move || {
-        assert_eq!(printed(text), "Pair(True, False) list[100000, 688899, 1388901, 100000]");
+        assert_eq!(printed(text), "Pair(True,False) list[100000,588900,1288901,100000]");
         assert_eq!(explore_within(text, &Bounds::default()).conclusion, Conclusion::Clean);
     };
     small_stack.spawn(check).unwrap().join().unwrap();
@@ -136,6 +139,8 @@ fn each_runtime_error_points_at_the_users_code() {
         ("Fut<Int> f; f.get;", "the future is `null`", "f.get"),
         ("Fut<Int> f; await f?;", "the future is `null`", "f"),
         ("Int r = random(0);", "`random` needs a bound above 0", "random(0)"),
+        (r#"substr("ab", 1, 2);"#, "`substr` reaches outside its string", r#"substr("ab", 1, 2)"#),
+        (r#"substr("a", -1, 1);"#, "`substr` reaches outside its string", r#"substr("a", -1, 1)"#),
         ("throw Oops(3);", "uncaught exception `Oops(3)`", "throw Oops(3);"),
     ] {
         let text = format!(
@@ -185,4 +190,13 @@ fn values_that_outgrow_the_limits_are_no_crash() {
         &[Code::Limit],
     );
     assert_explored("{ Int i = 2; while (True) i = i * i; }", Conclusion::Unproven, &[Code::Limit]);
+}
+
+#[test]
+fn a_builtin_outside_its_domain_fails_as_a_pattern_does() {
+    for call in ["random(0)", "substr(\"\", 1, 0)"] {
+        let text =
+            format!("{{ try {call}; catch PatternMatchFailException => print(\"caught\"); }}");
+        assert_eq!(printed(&text), "caught");
+    }
 }

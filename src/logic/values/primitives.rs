@@ -25,7 +25,7 @@ pub enum Primitive {
     IsValue,
     /// Whether a value's references have the types that the quantifier at this place declares.
     InRange(Span),
-    /// Whether `substr` returns although the part lies outside its string. ABS leaves this open.
+    /// Whether `substr` returns although the part lies outside its string. This stays unknown.
     Clamps,
     Implements(InterfaceId),
     /// This and the next two serve a data type that is no SMT-LIB datatype.

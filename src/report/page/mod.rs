@@ -33,6 +33,11 @@ impl Page<'_> {
                 "A run that goes wrong",
                 self.report.counterexample.as_ref().map(|run| stepper::render(run, self)),
             ),
+            (
+                "hang",
+                "A run that hangs",
+                self.report.hang.as_ref().map(|run| stepper::render(run, self)),
+            ),
             ("protocol", "Protocol", self.figure(DiagramKind::Sequence)),
             ("causality", "Causality", self.figure(DiagramKind::Causality)),
             ("types", "Local types", self.protocol.map(local_types)),
@@ -60,8 +65,12 @@ impl Page<'_> {
             .iter()
             .find(|it| it.is_error() && self.report.summary.is_empty());
         let summary = prose(first_error.map_or(&self.report.summary, |error| &error.message));
-        let verdict = self.report.verdict.name();
+        let verdict = match self.report.hang {
+            Some(_) => format!("the main block hangs (otherwise {})", self.report.verdict.name()),
+            None => self.report.verdict.name().to_owned(),
+        };
         let tone = match self.report.verdict {
+            _ if self.report.hang.is_some() => "doubt",
             Verdict::Verified | Verdict::Ok => "good",
             Verdict::Unproven | Verdict::Unsupported => "doubt",
             _ => "bad",
