@@ -36,9 +36,8 @@ fn of_role(steps: &str, role: &str, stage: &str) -> Vec<String> {
 #[test]
 fn the_papers_running_example_at_each_stage() {
     let start = "?start⟨⊤⟩ . I!cmp⟨⊤⟩ . Put self.intern ≐ Expect";
-    let weakened = "?resume⟨∃ Fut<Int> f. x ≐ f⟩ . Read x . Put result > 0";
-    let propagated =
-        "?resume⟨(∃ Fut<Int> f. x ≐ f) ∧ self.intern ≐ Expect⟩ . Read x . Put result > 0";
+    let weakened = "?resume⟨⊤⟩ . Read x . Put result > 0";
+    let propagated = "?resume⟨self.intern ≐ Expect⟩ . Read x . Put result > 0";
     assert_eq!(
         of_example("gui", &["--role", "U", "--stage", "objects"]),
         [format!("{start} . {weakened}")]
@@ -83,6 +82,22 @@ fn weakening_hides_the_callers_state_even_in_a_call_to_itself() {
         let steps = format!("A -> {callee}.m requires n > 0 && j > n;");
         assert_eq!(types(&projected(&steps, &["--method", "m"])), [expected]);
     }
+}
+
+#[test]
+fn a_hidden_value_that_an_equation_defines_is_replaced() {
+    for (requires, expected) in [
+        ("j == i", "⊤"),
+        ("j == i && i > 0", "j > 0"),
+        ("n == i && j == n + 1", "∃ Int i. j ≐ i + 1"),
+        ("i == 6 % j", "∃ Int i. i ≐ 6 % j"),
+        ("i == j / 2", "∃ Int i. i ≐ j / 2"),
+    ] {
+        let steps = format!("A -> B.m requires {requires};");
+        assert_eq!(of_role(&steps, "B", "methods"), [format!("?m⟨{expected}⟩ . Put ⊤")]);
+    }
+    let steps = "A -> B.m ensures n == old(n) && old(n + 1) > 0; A -> B.x;";
+    assert_eq!(of_role(steps, "B", "methods")[1], "?x⟨self.n + 1 > 0⟩ . Put ⊤");
 }
 
 #[test]

@@ -2,12 +2,13 @@
 //! allow the same sequences of actions, with the same conditions on them and on the process's end.
 //!
 //! Preconditions are not compared, since the automata have none: the proof gathers what a process
-//! may assume by itself. The `known_difference` tests at the end show where the two forms disagree.
+//! may assume by itself. The `known_difference` test at the end shows where the two forms disagree.
 
 use std::collections::BTreeSet;
 use std::path::Path;
 
 use super::local_type::LocalStep;
+use super::simplification::simplified;
 use super::{Notation, Projection};
 use crate::diagnostic::Diagnostic;
 use crate::facade::{guarded, load};
@@ -66,8 +67,8 @@ fn conjuncts(formula: Option<&Expr>, notation: Notation) -> BTreeSet<String> {
         }
         _ => false,
     };
-    let all = formula.into_iter().flat_map(Expr::conjuncts);
-    all.filter(|it| names_state(it) && !is_reflexive(it)).map(|it| notation.text(it)).collect()
+    let all = formula.into_iter().flat_map(Expr::conjuncts).flat_map(simplified);
+    all.filter(|it| names_state(it) && !is_reflexive(it)).map(|it| notation.text(&it)).collect()
 }
 
 /// Extends a path in each way that the printed steps allow.
@@ -210,21 +211,11 @@ fn awaits_of<'a>(
 }
 
 /// Whether the protocol has a shape in which the two forms are known to put an invariant of this
-/// role on different processes. The `known_difference` tests show each shape.
+/// role on different processes. The `known_difference` test shows it.
 fn has_known_difference(global: &GlobalType, role: RoleId) -> bool {
-    let steps = &global.protocol.steps;
-    let is_inside = |inner: StepId, outer: StepId| {
-        steps[outer].blocks().iter().any(|block| block.ids.contains(&inner.0))
-    };
-    let has_nested_await = awaits_of(global, role).any(|(outer, invariant)| {
-        invariant.is_some() && awaits_of(global, role).any(|(inner, _)| is_inside(inner, outer))
-    });
-    let calling = global.repetitions.iter().filter(|(_, it)| it.called.contains(&role));
-    let repeats: Vec<StepId> = calling.map(|(&id, _)| id).collect();
-    let has_nested_repeat =
-        repeats.iter().any(|&outer| repeats.iter().any(|&inner| is_inside(inner, outer)));
-    let has_choice = steps.iter().any(|step| matches!(step.kind, StepKind::Choice { .. }));
-    has_nested_await || has_nested_repeat || repeats.len() > 1 && has_choice
+    let repeats = global.repetitions.values().filter(|it| it.called.contains(&role));
+    let mut steps = global.protocol.steps.iter();
+    repeats.count() > 1 && steps.any(|step| matches!(step.kind, StepKind::Choice { .. }))
 }
 
 /// One line for each requirement that only one form of a process's type has.
@@ -321,37 +312,32 @@ fn printed_and_proved_types_agree_on_the_test_cases() {
 }
 
 #[track_caller]
-fn assert_difference(steps: &str, expected: &str) {
+fn assert_differences(steps: &str, expected: &[&str]) {
     let model = with_steps(steps);
-    assert_eq!(differences(&global_type(&model), &model.sources, false), [expected]);
+    assert_eq!(differences(&global_type(&model), &model.sources, false), expected);
 }
 
-/// The printed `Put` has the invariant of the innermost await only.
 #[test]
-fn known_difference_in_a_nested_await() {
-    assert_difference(
+fn a_process_in_nested_awaits_keeps_the_invariant_of_each() {
+    assert_differences(
         "main -> A.go; A -> B.x as f;
          A awaits f invariant n > 0 { B -> A.m ensures n > 0; A awaits f { B -> A.x; } }",
-        r#"B -> A.x: only proved: Keeps([], "self.n > 0")"#,
+        &[],
     );
 }
 
-/// Printing does not carry an inner repeat's invariant back to the end of the outer iteration.
 #[test]
-fn known_difference_at_the_end_of_an_outer_iteration() {
-    assert_difference(
-        "repeat { repeat invariant A.n == 0 { main -> A.m; } main -> A.x; }",
-        r#"main -> A.x: only proved: Keeps([], "self.n ≐ 0")"#,
-    );
+fn an_outer_iteration_leaves_the_invariant_of_the_repeat_that_it_begins_with() {
+    assert_differences("repeat { repeat invariant A.n == 0 { main -> A.m; } main -> A.x; }", &[]);
 }
 
 /// Where a choice stands between two repeats, the proof does not ask the second one's invariant of
 /// the first one's processes. It shows that invariant from what is known after the first repeat.
 #[test]
 fn known_difference_across_a_choice_between_repeats() {
-    assert_difference(
+    assert_differences(
         "repeat { main -> A.m; }
          choice at main { repeat invariant A.n == 0 { main -> A.x; } } or { }",
-        r#"main -> A.m: only printed: Keeps([], "self.n ≐ 0")"#,
+        &[r#"main -> A.m: only printed: Keeps([], "self.n ≐ 0")"#],
     );
 }

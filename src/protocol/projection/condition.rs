@@ -4,6 +4,7 @@
 use std::rc::Rc;
 
 use super::formula::{Precedence, print};
+use super::simplification::simplified;
 use crate::model::{Expr, ExprKind, Operator, Quantifier};
 use crate::protocol::GlobalType;
 use crate::protocol::weakening::{StateLocation, conjunction, connect, quantify, rewrite};
@@ -108,7 +109,7 @@ impl Notation<'_> {
     /// ```
     ///
     /// `hidden` tells what `X` cannot see. Unlike in the paper, the quantifiers enclose only the
-    /// conjuncts that need them.
+    /// conjuncts that need them, and a variable that an equation defines is replaced.
     pub fn weakened(
         self,
         formula: Option<&Expr>,
@@ -158,7 +159,7 @@ impl Notation<'_> {
 fn split(
     formula: Option<&Expr>,
     hidden: impl Fn(&StateLocation, bool) -> bool,
-) -> (Vec<&Expr>, Option<Expr>) {
+) -> (Vec<&Expr>, Vec<Expr>) {
     let hides_nothing = |conjunct: &&Expr| {
         let mut hides = false;
         rewrite(&mut (*conjunct).clone(), false, &mut |expr, under_old| {
@@ -168,9 +169,7 @@ fn split(
     };
     let (plain, others): (Vec<_>, Vec<_>) =
         formula.into_iter().flat_map(Expr::conjuncts).partition(hides_nothing);
-    (
-        plain,
-        conjunction(others.into_iter().cloned())
-            .map(|all| quantify(&all, Quantifier::Exists, &hidden)),
-    )
+    let others = conjunction(others.into_iter().cloned());
+    let quantified = others.map(|all| simplified(&quantify(&all, Quantifier::Exists, &hidden)));
+    (plain, quantified.unwrap_or_default())
 }

@@ -58,12 +58,6 @@ fn bound_names(formula: &Expr, sources: &Sources) -> BTreeMap<LocalId, String> {
     names
 }
 
-fn names_state(formula: &Expr) -> bool {
-    let mut found = false;
-    formula.walk(&mut |expr| found |= matches!(expr.kind, ExprKind::State(_)));
-    found
-}
-
 struct FormulaPrinter<'a> {
     global: &'a GlobalType<'a>,
     sources: &'a Sources,
@@ -99,8 +93,6 @@ fn notation(operator: Operator) -> (&'static str, [Precedence; 3]) {
 impl FormulaPrinter<'_> {
     fn expr(&mut self, expr: &Expr, place: Precedence) {
         let own = match &expr.kind {
-            // Once its fields are hidden, `old` has nothing to act on.
-            ExprKind::Old(inner) if !names_state(inner) => return self.expr(inner, place),
             ExprKind::Binary(operator, ..) => notation(*operator).1[0],
             ExprKind::Quantified { .. } | ExprKind::Let(..) | ExprKind::When(..) => {
                 Precedence::Binder

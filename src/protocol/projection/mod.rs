@@ -10,6 +10,7 @@ mod local_type;
 mod on_methods;
 mod on_objects;
 mod propagation;
+mod simplification;
 
 use std::collections::{BTreeMap, BTreeSet};
 

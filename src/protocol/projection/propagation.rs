@@ -29,8 +29,8 @@ pub fn propagate(object_type: &LocalType, notation: Notation) -> LocalType {
 }
 
 /// The backward pass, with the second and fourth rule and the last part of the fifth. It adds an
-/// invariant to the last `Put` before each place where it must hold. `always` is the invariant of
-/// the await that these processes run in. Returns what is still required before the sequence.
+/// invariant to the last `Put` before each place where it must hold. `always` has the invariants of
+/// the awaits that these processes run in. Returns what is still required before the sequence.
 fn require(
     sequence: &mut [LocalStep],
     mut required: Condition,
@@ -46,6 +46,7 @@ fn require(
             LocalStep::Repetition { invariant, body, is_driven } => {
                 if !*is_driven {
                     required.add(&notation.about_fields(invariant));
+                    required.add(&due_first(body, notation));
                 }
                 required = require(body, required.clone(), always, notation).and(&required);
             }
@@ -56,7 +57,7 @@ fn require(
                 });
             }
             LocalStep::Await { invariant, meanwhile, .. } => {
-                require(meanwhile, Condition::default(), invariant, notation);
+                require(meanwhile, Condition::default(), &always.clone().and(invariant), notation);
             }
             LocalStep::Receive(_)
             | LocalStep::Send { .. }
@@ -65,6 +66,17 @@ fn require(
         }
     }
     required
+}
+
+/// The invariants of the repeats that an iteration begins with, which the one before it must leave.
+fn due_first(body: &[LocalStep], notation: Notation) -> Condition {
+    let mut due = Condition::default();
+    for local in body {
+        let LocalStep::Repetition { invariant, body, is_driven: false } = local else { break };
+        due.add(&notation.about_fields(invariant));
+        due.add(&due_first(body, notation));
+    }
+    due
 }
 
 /// The forward pass, with the first and third rule and the first part of the fifth. It adds to each
