@@ -38,6 +38,66 @@ fn a_sequence_diagram_has_bars_conditions_and_frames() {
     insta::assert_snapshot!(draw(CROWDED, "sequence", "mermaid"));
 }
 
+/// The rows of a protocol's sequence diagram, where `A` is `r1` and `B` is `r2`.
+fn rows(steps: &str) -> Vec<String> {
+    let members = "Int n = 0; Unit go() { } Unit m() { }";
+    let model = format!(
+        "object A {{ {members} }} object B {{ {members} }} main {{ }} protocol P {{ {steps} }}"
+    );
+    let folder = Folder::new().with("model.async", model);
+    let printed = folder.run(&["diagram", "model.async", "--format", "mermaid"]);
+    assert_eq!(printed.exit, 0, "{printed:?}");
+    let lines = printed.stdout.lines().skip(1).map(str::trim);
+    let lines = lines.filter(|line| !line.contains("activate") && !line.contains("participant"));
+    lines.map(|line| line.replace("Note right of ", "")).collect()
+}
+
+#[test]
+fn an_await_and_its_read_are_one_reply() {
+    assert_eq!(
+        rows(
+            "main -> A.m as m; main -> A.go as g; main awaits m; main reads m; main awaits m; \
+              main reads g;"
+        )[..3],
+        ["r0->>r1: m", "r0->>r1: go as g", "r0: awaits and reads m"]
+    );
+    let other = rows("main -> A.m as f; main -> B.m as g; main awaits f; main reads g;");
+    assert_eq!(other[2..], ["r0: awaits f", "r0: reads g"]);
+}
+
+#[test]
+fn a_postcondition_stands_at_the_end_of_its_process() {
+    let start = "main -> A.go ensures n == 1;";
+    let ensures = "r1: ensures n == 1";
+    let call = "r1->>r2: m";
+    let choice = "alt choice at A";
+    for (steps, expected) in [
+        ("A -> B.m; main -> A.m;", vec![call, ensures, "r0->>r1: m"]),
+        ("repeat { A -> B.m; }", vec!["loop repeat", call, "end", ensures]),
+        (
+            "choice at A { A -> B.m; } or { }",
+            vec![choice, call, ensures, "else or", ensures, "end"],
+        ),
+        (
+            "choice at A { A ensures n == 2; } or { } A -> B.m;",
+            vec![choice, "r1: ensures n == 2", "else or", "end", call, ensures],
+        ),
+        (
+            "A -> B.m as m; A awaits m { B -> A.m ensures n == 2; }",
+            vec![call, "par A awaits m", "r2->>r1: m", "r1: ensures n == 2", "end", ensures],
+        ),
+    ] {
+        assert_eq!(rows(&format!("{start} {steps}"))[1..], expected, "{steps}");
+    }
+}
+
+#[test]
+fn only_a_tall_diagram_repeats_its_roles() {
+    for (model, count) in [(CROWDED, 2), ("examples/gui.async", 1)] {
+        assert_eq!(draw(model, "sequence", "svg").matches(">main</text>").count(), count);
+    }
+}
+
 #[test]
 fn a_cycle_is_marked() {
     let model = "tests/cases/order/callback-deadlock.async";

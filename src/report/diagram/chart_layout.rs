@@ -13,6 +13,8 @@ const DEEPEST_BAR: usize = 4;
 const FRAME_INSET: i32 = 8;
 /// How far a call to oneself swings out.
 const LOOP_WIDTH: i32 = 28;
+/// In a chart taller than this the heads may have scrolled away, so its foot repeats them.
+const TALL: i32 = 480;
 
 struct ChartLayout<'a> {
     chart: &'a Chart,
@@ -31,10 +33,15 @@ pub fn draw(chart: &Chart, room: i32) -> (Drawing, Vec<Range<i32>>) {
     let roomy = Some(ChartLayout::new(chart, false)).filter(|layout| layout.width <= room);
     let layout = roomy.unwrap_or_else(|| ChartLayout::new(chart, true));
     let bottom = layout.bands.last().map_or(layout.top(), |band| band.end) + MARGIN;
-    let mut drawing = Drawing { size: (layout.width, bottom + MARGIN), ..Drawing::default() };
+    let is_tall = bottom > TALL;
+    let height = bottom + if is_tall { layout.top() } else { MARGIN };
+    let mut drawing = Drawing { size: (layout.width, height), ..Drawing::default() };
     for (head, &middle) in layout.heads.iter().zip(&layout.middles) {
         drawing.line(Ink::Faint, &[(middle, MARGIN), (middle, bottom)], true);
         drawing.boxed_label(Ink::Process, (middle, MARGIN), head);
+        if is_tall {
+            drawing.boxed_label(Ink::Process, (middle, bottom), head);
+        }
     }
     layout.bars(&mut drawing);
     layout.rows(&mut drawing);

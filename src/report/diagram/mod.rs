@@ -12,6 +12,7 @@ mod graph_layout;
 mod mermaid;
 mod of_protocol;
 mod of_run;
+mod process_ends;
 mod svg;
 
 use std::ops::Range;

@@ -1,10 +1,11 @@
 //! A protocol as a chart.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::DiagramSubject;
 use super::chart::{Chart, FragmentKind, Row};
 use super::drawing::{Ink, TextBlock};
+use super::process_ends::ProcessEnds;
 use crate::ids::{Id, Table};
 use crate::model::{Block, Call, Expr, RoleId, StepId, StepKind};
 
@@ -19,6 +20,9 @@ struct ChartBuilder<'a> {
     subject: DiagramSubject<'a>,
     chart: Chart,
     lifelines: Table<RoleId, Lifeline>,
+    ends: ProcessEnds<'a>,
+    /// The postconditions of the running processes, which are drawn where those end.
+    postconditions: BTreeMap<RoleId, Vec<&'a Expr>>,
 }
 
 pub fn chart(subject: DiagramSubject) -> Chart {
@@ -31,74 +35,99 @@ pub fn chart(subject: DiagramSubject) -> Chart {
         subject,
         chart,
         lifelines: roles.iter().map(|_| Lifeline::default()).collect(),
+        ends: ProcessEnds::new(subject.global),
+        postconditions: BTreeMap::new(),
     };
     builder.block(&subject.global.protocol.body);
     builder.chart
 }
 
-impl ChartBuilder<'_> {
-    fn block(&mut self, block: &Block) {
+impl<'a> ChartBuilder<'a> {
+    fn block(&mut self, block: &'a Block) {
+        let mut steps = block.steps.iter().copied().peekable();
+        while let Some(id) = steps.next() {
+            let read = steps.next_if(|&next| self.reads_awaited(id, next));
+            self.step(id, read.is_some());
+            self.end_processes(|ends, role| !ends.goes_on_after(role, read.unwrap_or(id)));
+        }
+    }
+
+    /// Whether the steps are a plain await and the read of its future, which make one reply.
+    fn reads_awaited(&self, first: StepId, second: StepId) -> bool {
+        let subject = self.subject;
+        let steps = &subject.global.protocol.steps;
+        let StepKind::Awaits { role, future, block, .. } = &steps[first].kind else { return false };
+        let StepKind::Reads { role: reader, future: read } = &steps[second].kind else {
+            return false;
+        };
+        block.steps.is_empty()
+            && role == reader
+            && subject.quote(future.span) == subject.quote(read.span)
+    }
+
+    fn step(&mut self, id: StepId, is_read_too: bool) {
         let protocol = self.subject.global.protocol;
-        for &id in &block.steps {
-            match &protocol.steps[id].kind {
-                StepKind::Call(call) => self.call(call, id),
-                StepKind::Reads { role, future } => self.wait(id, *role, "reads", future, None),
-                StepKind::Ensures { role, formula } => {
-                    let label = self.with(TextBlock::default(), "ensures", Some(formula));
-                    self.add(*role, Row::Note { lifeline: role.index(), label });
-                }
-                StepKind::Awaits { role, future, invariant, block } if block.steps.is_empty() => {
-                    self.wait(id, *role, "awaits", future, invariant.as_ref())
-                }
-                StepKind::Awaits { role, future, invariant, block } => {
-                    let text = format!(
-                        "{} awaits {}",
-                        protocol.roles[*role].name,
-                        self.subject.quote(future.span)
-                    );
-                    let label = self.with(
-                        TextBlock::new(Ink::Plain, &text),
-                        "invariant",
-                        invariant.as_ref(),
-                    );
-                    self.add(*role, Row::Open(FragmentKind::Await, label));
-                    let suspended = self.lifelines[*role];
-                    self.lifelines[*role] = Lifeline { running: None, depth: suspended.depth + 1 };
-                    self.block(block);
-                    self.lifelines[*role] = suspended;
-                    self.add(*role, Row::Close);
-                }
-                StepKind::Choice { role, branches } => {
-                    let label = TextBlock::new(
-                        Ink::Plain,
-                        &format!("choice at {}", protocol.roles[*role].name),
-                    );
-                    self.add(*role, Row::Open(FragmentKind::Choice, label));
-                    for (number, branch) in branches.iter().enumerate() {
-                        self.chart.rows.extend((number > 0).then_some(Row::Otherwise));
-                        self.framed(branch);
-                    }
-                    self.chart.rows.push(Row::Close);
-                }
-                StepKind::Repeat { invariant, block } => {
-                    let label = self.with(
-                        TextBlock::new(Ink::Plain, "repeat"),
-                        "invariant",
-                        invariant.as_ref(),
-                    );
-                    let driver = self.subject.global.repetitions[&id].driver;
-                    self.add(driver, Row::Open(FragmentKind::Repeat, label));
-                    self.framed(block);
-                    self.add(driver, Row::Close);
-                }
+        match &protocol.steps[id].kind {
+            StepKind::Call(call) => self.call(call, id),
+            StepKind::Reads { role, future } => self.wait(id, *role, "reads", future, None),
+            StepKind::Ensures { role, formula } => {
+                self.postconditions.entry(*role).or_default().push(formula)
+            }
+            StepKind::Awaits { role, future, invariant, block } if block.steps.is_empty() => {
+                let verb = if is_read_too { "awaits and reads" } else { "awaits" };
+                self.wait(id, *role, verb, future, invariant.as_ref())
+            }
+            StepKind::Awaits { role, future, invariant, block } => {
+                let name = &protocol.roles[*role].name;
+                let text = format!("{name} awaits {}", self.subject.quote(future.span));
+                let label = TextBlock::new(Ink::Plain, &text);
+                let label = self.with(label, "invariant", invariant.as_ref());
+                self.add(*role, Row::Open(FragmentKind::Await, label));
+                let suspended = self.lifelines[*role];
+                let held = self.postconditions.remove_entry(role);
+                self.lifelines[*role] = Lifeline { running: None, depth: suspended.depth + 1 };
+                self.block(block);
+                self.lifelines[*role] = suspended;
+                self.postconditions.extend(held);
+                self.add(*role, Row::Close);
+            }
+            StepKind::Choice { role, branches } => self.choice(id, *role, branches),
+            StepKind::Repeat { invariant, block } => {
+                let label = TextBlock::new(Ink::Plain, "repeat");
+                let label = self.with(label, "invariant", invariant.as_ref());
+                let driver = self.subject.global.repetitions[&id].driver;
+                self.add(driver, Row::Open(FragmentKind::Repeat, label));
+                let held = std::mem::take(&mut self.postconditions);
+                self.framed(block);
+                self.postconditions = held;
+                self.add(driver, Row::Close);
             }
         }
     }
 
-    /// A bar that begins in a branch or an iteration ends there.
-    fn framed(&mut self, block: &Block) {
+    /// A process that may end in the choice has its postconditions in each branch.
+    fn choice(&mut self, id: StepId, chooser: RoleId, branches: &'a [Block]) {
+        let name = &self.subject.global.protocol.roles[chooser].name;
+        let label = TextBlock::new(Ink::Plain, &format!("choice at {name}"));
+        self.add(chooser, Row::Open(FragmentKind::Choice, label));
+        let (held, due): (BTreeMap<_, _>, _) = std::mem::take(&mut self.postconditions)
+            .into_iter()
+            .partition(|&(role, _)| self.ends.outlives(role, id));
+        for (number, branch) in branches.iter().enumerate() {
+            self.chart.rows.extend((number > 0).then_some(Row::Otherwise));
+            self.postconditions = due.clone();
+            self.end_processes(|ends, role| !ends.goes_on_in(role, id, branch));
+            self.framed(branch);
+        }
+        self.postconditions = held;
+        self.chart.rows.push(Row::Close);
+    }
+
+    /// A bar that begins in a branch or an iteration ends there, and so must its postconditions.
+    fn framed(&mut self, block: &'a Block) {
         let first = self.chart.bars.len();
         self.block(block);
+        self.end_processes(|_, _| true);
         for bar in &self.chart.bars[first..] {
             self.lifelines[RoleId::from(bar.lifeline)]
                 .running
@@ -106,20 +135,36 @@ impl ChartBuilder<'_> {
         }
     }
 
-    fn call(&mut self, call: &Call, id: StepId) {
+    /// Draws the postconditions of the roles whose running process has ended.
+    fn end_processes(&mut self, has_ended: impl Fn(&ProcessEnds, RoleId) -> bool) {
+        let (ended, running): (BTreeMap<_, _>, _) = std::mem::take(&mut self.postconditions)
+            .into_iter()
+            .partition(|&(role, _)| has_ended(&self.ends, role));
+        self.postconditions = running;
+        for (role, formulas) in ended {
+            let label = formulas.into_iter().fold(TextBlock::default(), |label, formula| {
+                self.with(label, "ensures", Some(formula))
+            });
+            self.add(role, Row::Note { lifeline: role.index(), label });
+        }
+    }
+
+    fn call(&mut self, call: &'a Call, id: StepId) {
+        // The arrow of a call to oneself begins the next process.
+        self.end_processes(|_, role| role == call.callee);
         let method = &self.subject.global.program.methods[call.method].name;
-        let future = call.future.as_ref().map(|future| format!(" as {future}")).unwrap_or_default();
-        let label = self.with(
-            TextBlock::new(Ink::Plain, &format!("{method}{future}")),
-            "requires",
-            call.requires.as_ref(),
-        );
-        let label = self.with(label, "ensures", call.ensures.as_ref());
+        let text = match call.future.as_ref().filter(|&future| future != method) {
+            Some(future) => format!("{method} as {future}"),
+            None => method.to_string(),
+        };
+        let label =
+            self.with(TextBlock::new(Ink::Plain, &text), "requires", call.requires.as_ref());
         let from = call.caller.index();
         let to = call.callee.index();
         self.add(call.caller, Row::Message { from, to, label, is_reply: false });
         let lifeline = &mut self.lifelines[call.callee];
         lifeline.running = Some((self.chart.begin_bar(to, lifeline.depth), Some(id)));
+        self.postconditions.extend(call.ensures.as_ref().map(|it| (call.callee, vec![it])));
     }
 
     /// An arrow from the one other role that can have resolved the future, or else a note.
