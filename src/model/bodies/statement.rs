@@ -100,7 +100,7 @@ impl<'a> BodyLowering<'_, 'a> {
                 body: self.nested(body),
             },
             Tree::Foreach { element, index, list, body } => {
-                self.foreach(&tree.annotations, *element, *index, list, body)
+                return self.foreach(tree, *element, *index, list, body, out);
             }
             Tree::Try { body, catches, finally } => StmtKind::Try {
                 body: self.nested(body),
@@ -259,21 +259,41 @@ impl<'a> BodyLowering<'_, 'a> {
         statements
     }
 
+    /// ABS declares the index before the loop and adds one to it after each iteration, so an
+    /// assignment to it lasts. Where the body has one, those two steps are written out, and the
+    /// index is an ordinary variable.
     fn foreach(
         &mut self,
-        annotations: &'a [Annotation],
+        statement: &'a tree::Stmt,
         element: Word<'a>,
         index: Option<Word<'a>>,
         list: &'a tree::Expr,
         body: &'a tree::Stmt,
-    ) -> StmtKind {
+        out: &mut Vec<Stmt>,
+    ) {
         let list = self.expect(list, &self.cx.list_of(Type::Any));
+        let mut scope = self.variables.scope;
         self.scoped(|this| {
             // An invariant also holds after the last element, so it can name only the index.
-            let index = index.map(|index| this.declare_variable(index, Type::Int, &[]));
-            let invariants = this.invariants("WhileInv", annotations);
+            let mut index = index.map(|index| this.declare_variable(index, Type::Int, &[]));
+            let invariants = this.invariants("WhileInv", &statement.annotations);
             let element = this.declare_variable(element, this.cx.element_of(&list.ty), &[]);
-            StmtKind::Foreach { element, index, list, invariants, body: this.nested(body) }
+            let mut body = this.nested(body);
+            if let Some(index) = index.take_if(|index| assigns(&body, *index)) {
+                let span = this.variables.locals[index].span;
+                let int = |kind| at(span, (kind, Type::Int));
+                let set = |value| StmtKind::Assign {
+                    target: Some(Place::Local(index)),
+                    value: Effect::Pure(int(value)),
+                };
+                let [current, one] =
+                    [ExprKind::Local(index), ExprKind::Int(1.into())].map(int).map(Box::new);
+                out.push(Stmt { kind: set(ExprKind::Int(0.into())), span, scope });
+                body.push(this.stmt(set(ExprKind::Binary(Operator::Add, current, one)), span));
+                scope = Some(index);
+            }
+            let kind = StmtKind::Foreach { element, index, list, invariants, body };
+            out.push(Stmt { kind, span: statement.span, scope });
         })
     }
 
@@ -314,4 +334,13 @@ impl<'a> BodyLowering<'_, 'a> {
     pub fn future(&mut self, tree: &'a tree::Expr) -> Expr {
         self.expect(tree, &Type::future(Type::Any))
     }
+}
+
+fn assigns(statements: &[Stmt], variable: LocalId) -> bool {
+    let mut found = false;
+    walk_statements(statements, &mut |statement| {
+        found |= matches!(statement.kind,
+            StmtKind::Assign { target: Some(Place::Local(target)), .. } if target == variable);
+    });
+    found
 }

@@ -70,6 +70,7 @@ pub enum StmtKind {
     },
     Foreach {
         element: LocalId,
+        /// The number of finished iterations. The body never assigns it.
         index: Option<LocalId>,
         list: Expr,
         invariants: Vec<Expr>,
