@@ -12,12 +12,12 @@ use crate::smt::{Op, Sort, Term};
 impl Evaluator<'_, '_> {
     /// Says that the variable's references have the types that `ty` declares. The guard is an
     /// uninterpreted predicate, which also admits `null` and each fitting reference that the body
-    /// names. It is `TRUE` where the body cannot tell these types from others.
+    /// names. It is `TRUE` where these types are infinite and the body cannot tell them from others.
     pub(super) fn in_range(&mut self, variable: Term, ty: &Type, body: &Expr) -> Term {
         let program = self.logic.program;
         let own = references_in(program, vec![ty]);
-        let has_single_object = own.iter().any(|held| matches!(held, Type::Class(_)));
-        if own.is_empty() || !has_single_object && !sees_other_references(program, &own, body) {
+        let has_finite_type = own.iter().any(|held| is_finite(program, held));
+        if own.is_empty() || !has_finite_type && !sees_other_references(program, &own, body) {
             return Term::TRUE;
         }
         let mut options =
@@ -99,6 +99,19 @@ impl Logic<'_> {
             Op::Divide => !is_open(&self.terms.children(term)[1]),
             _ => true,
         })
+    }
+}
+
+/// Whether no `new` can make a reference of this type, so that it holds only `null` and `object`s.
+fn is_finite(program: &Program, ty: &Type) -> bool {
+    let is_object = |class| program.objects.iter().any(|object| object.class == class);
+    match ty {
+        Type::Class(_) => true,
+        Type::Interface(interface) => {
+            let mut classes = program.classes.entries();
+            classes.all(|(id, class)| !class.interfaces.contains(interface) || is_object(id))
+        }
+        _ => false,
     }
 }
 

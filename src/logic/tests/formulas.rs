@@ -246,6 +246,20 @@ fn data_types_of_any_shape_have_sorts() {
 }
 
 #[test]
+fn an_interface_has_only_the_objects_that_can_exist() {
+    assert_claims(
+        "interface Unused {} interface Single {} interface Many {}
+         object Only implements Single {} class Made implements Many {}",
+        "? exists Unused o: o != null
+         ? !(forall Unused o: o == null)
+         ? exists List<Unused> os: os != Nil && head(os) != null
+         ? exists Single o: exists Single p: o != p && o != null && p != null
+         exists Unused o: o == null
+         exists Many o: exists Many p: o != p && o != null && p != null",
+    );
+}
+
+#[test]
 fn checks_follow_lazy_evaluation() {
     assert_eq!(
         open_checks("", "a / b > head(l)"),
