@@ -55,7 +55,9 @@ impl<'a> ProtocolLowering<'_, 'a> {
     fn clause(&mut self, clause: Clause, tree: &'a tree::Expr) -> Expr {
         let ty = if let Clause::Future(_) = clause { Type::future(Type::Any) } else { Type::Bool };
         self.scope.clause = clause;
+        let known_errors = self.cx.findings.errors.len();
         let formula = self.formula(tree, &ty);
+        self.blame_hidden_futures(known_errors);
         self.variables.take_locals();
         formula
     }

@@ -42,26 +42,9 @@ impl<'a> FreeNames<'a> for ProtocolLowering<'_, 'a> {
     }
 
     fn free_variable(&mut self, name: Word<'a>, hint: &Type) -> Option<Typed> {
-        let clause = self.scope.clause;
-        match clause {
-            Clause::Requires { caller, method, .. } => {
-                let Method { body, arity, .. } = &self.cx.program.methods[method];
-                let Some((id, Local { ty, span, .. })) =
-                    body.locals.entries().take(*arity).find(|(_, local)| &*local.name == name.text)
-                else {
-                    return self.own_state(caller, name, true, hint);
-                };
-                let argument = state(State::Argument(id.index()), ty.clone());
-                self.cx.refer(name.span, *span);
-                Some(argument)
-            }
-            Clause::Ensures(role) if name.text == "result" => {
-                Some(state(State::Result, self.result_type(role, name.span)))
-            }
-            Clause::Ensures(role) | Clause::Future(role) => self.own_state(role, name, true, hint),
-            Clause::Suspension(role) => self.role_field(role, name),
-            Clause::Repeat => None,
-        }
+        let meaning = self.bare_name(name, hint)?;
+        self.note_hidden_future(name, &meaning);
+        Some(meaning)
     }
 
     fn report_unknown_variable(&mut self, name: Word<'a>) {
@@ -124,6 +107,29 @@ impl<'a> FreeNames<'a> for ProtocolLowering<'_, 'a> {
 }
 
 impl<'a> ProtocolLowering<'_, 'a> {
+    fn bare_name(&mut self, name: Word<'a>, hint: &Type) -> Option<Typed> {
+        let clause = self.scope.clause;
+        match clause {
+            Clause::Requires { caller, method, .. } => {
+                let Method { body, arity, .. } = &self.cx.program.methods[method];
+                let Some((id, Local { ty, span, .. })) =
+                    body.locals.entries().take(*arity).find(|(_, local)| &*local.name == name.text)
+                else {
+                    return self.own_state(caller, name, true, hint);
+                };
+                let argument = state(State::Argument(id.index()), ty.clone());
+                self.cx.refer(name.span, *span);
+                Some(argument)
+            }
+            Clause::Ensures(role) if name.text == "result" => {
+                Some(state(State::Result, self.result_type(role, name.span)))
+            }
+            Clause::Ensures(role) | Clause::Future(role) => self.own_state(role, name, true, hint),
+            Clause::Suspension(role) => self.role_field(role, name),
+            Clause::Repeat => None,
+        }
+    }
+
     fn role_field(&mut self, role: RoleId, name: Word<'a>) -> Option<Typed> {
         let (field, ty) = self.field_of(self.scope.roles[role].class, name)?;
         Some(state(State::RoleField(role, field), ty))

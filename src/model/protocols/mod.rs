@@ -4,6 +4,7 @@
 mod clause;
 mod environment;
 mod free_names;
+mod hidden;
 mod roles;
 mod unknown;
 
@@ -11,6 +12,7 @@ use rustc_hash::FxHashMap;
 
 use self::clause::Clause;
 use self::environment::StepEnvironment;
+use self::hidden::HiddenFuture;
 use self::roles::MainBlock;
 use super::bodies::{Bodies, BodyLowering};
 use super::context::{DeclarationScope, LoweringContext};
@@ -49,6 +51,8 @@ struct ProtocolScope<'a> {
     environment: StepEnvironment,
     /// The place of the formula that is being lowered.
     clause: Clause,
+    /// The names in that formula which hide an `as` name.
+    hidden_futures: Vec<HiddenFuture<'a>>,
 }
 
 impl<'a> ProtocolLowering<'_, 'a> {

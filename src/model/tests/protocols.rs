@@ -115,3 +115,24 @@ fn a_role_is_one_object() {
     }
     refuses("name", "main block", "protocol ‸P { }");
 }
+
+#[test]
+fn a_name_of_the_code_that_hides_a_future_is_blamed() {
+    let model = |steps: &str| {
+        format!(
+            "object B {{ Bool ask() {{ return True; }} Unit take(Int k, Fut<Bool> f) {{ }} }}
+             object A {{ Int n = 0; Unit go() {{ Bool ok = await B!ask(); }} }}
+             main {{ A!go(); }} protocol P {{ main -> A.go; {steps} }}"
+        )
+    };
+    for (words, steps) in [
+        ("the variable `ok` hides", "A -> B.ask as ok; A awaits ‸ok;"),
+        ("the field `n` hides", "A -> B.ask as n; A reads ‸n;"),
+        ("the parameter `k` hides", "A -> B.ask as k; A -> B.take requires f == ‸k;"),
+        ("found `Bool`", "A -> B.ask as other; A reads ‸ok;"),
+        ("a number", "A -> B.ask as ok; A -> B.ask requires ‸ok + 1 > 0;"),
+    ] {
+        refuses("type", words, &model(steps));
+    }
+    accepts(&model("A -> B.ask as ok; A -> B.ask requires ok;"));
+}
