@@ -1,6 +1,7 @@
 //! Completion inside a protocol: roles, their methods and fields, and the protocol's own words.
 
 use std::collections::BTreeMap;
+use std::ops::Range;
 
 use lsp_types::{CompletionItem, CompletionItemKind as Kind};
 
@@ -9,7 +10,7 @@ use crate::facade::{Source, load};
 use crate::model::{ClassId, Method, Model, Program};
 use crate::source::FileId;
 use crate::syntax::tree::DeclarationKind;
-use crate::syntax::{decode, parse};
+use crate::syntax::{TokenKind, decode, lexemes, parse, without_layout};
 
 const FIRST_WORDS: [&str; 6] = ["main", "choice at", "or", "repeat", "invariant", "role"];
 const LATER_WORDS: [&str; 10] = [
@@ -39,14 +40,14 @@ pub fn at(mut sources: Vec<Source>, name: &str, offset: usize) -> Vec<Completion
     let model = load(&sources);
     let roles = roles(&model, protocol);
 
-    let before = text[step.start..word_at(&text, offset).start.max(step.start)].trim();
+    let before = without_layout(&text[step.start..word_at(&text, offset).start.max(step.start)]);
     if let Some(qualified) = before.strip_suffix('.') {
         let role = word_at(qualified, qualified.len());
         let Some(&class) = roles.get(&qualified[role.clone()]) else { return Vec::new() };
         let is_callee = qualified[..role.start].trim_end().ends_with("->");
         return if is_callee { methods(&model, class) } else { fields(&model, class) };
     }
-    let words: &[&str] = match before {
+    let words: &[&str] = match before.as_str() {
         "" => &FIRST_WORDS,
         _ if before.ends_with("->") => &[],
         _ => &LATER_WORDS,
@@ -59,28 +60,42 @@ pub fn at(mut sources: Vec<Source>, name: &str, offset: usize) -> Vec<Completion
 
 /// The range of the step at the offset, up to its semicolon or the end of that line. An offset in a
 /// comment or a string is in no step.
-fn step_around(text: &str, offset: usize) -> Option<std::ops::Range<usize>> {
-    let mut start = 0;
-    let mut at = 0;
-    while at < offset {
-        let rest = &text[at..];
-        let closer = [("//", "\n"), ("/*", "*/"), ("\"", "\"")]
-            .into_iter()
-            .find(|(open, _)| rest.starts_with(open));
-        let length = match closer {
-            Some((open, close)) => open.len() + rest[open.len()..].find(close)? + close.len(),
-            None => rest.chars().next()?.len_utf8(),
-        };
-        if rest.starts_with([';', '{', '}'])
-            || at == start && (closer.is_some() || rest.starts_with(char::is_whitespace))
-        {
-            start = at + length;
+fn step_around(text: &str, offset: usize) -> Option<Range<usize>> {
+    let line_end = text[offset..].find('\n').map_or(text.len(), |length| offset + length);
+    let mut start = None;
+    let mut end = offset;
+    for (kind, range) in lexemes(text).take_while(|(_, range)| range.start < line_end) {
+        if is_within_prose(text, kind, &range, offset) {
+            return None;
         }
-        at += length;
+        match kind {
+            TokenKind::Comment => {}
+            TokenKind::Semicolon | TokenKind::OpenBrace | TokenKind::CloseBrace => {
+                if range.start >= offset {
+                    end = if kind == TokenKind::Semicolon { range.end } else { end };
+                    break;
+                }
+                start = None;
+            }
+            _ => {
+                start.get_or_insert(range.start.min(offset));
+                end = end.max(range.end);
+            }
+        }
     }
-    let rest = &text[offset..];
-    let length = rest.find([';', '{', '}', '\n']).unwrap_or(rest.len());
-    (at == offset).then_some(start..offset + length + usize::from(rest[length..].starts_with(';')))
+    Some(start.unwrap_or(offset)..end)
+}
+
+/// Whether the lexeme is a comment or a string, and what is typed at the offset goes into it.
+fn is_within_prose(text: &str, kind: TokenKind, range: &Range<usize>, offset: usize) -> bool {
+    let lexeme = &text[range.clone()];
+    let is_open = match kind {
+        TokenKind::String | TokenKind::TemplateHead | TokenKind::TemplateTail => false,
+        TokenKind::Comment => lexeme.starts_with("//"),
+        TokenKind::Invalid if lexeme.starts_with(['"', '`', '$', '/']) => !lexeme.ends_with('\n'),
+        _ => return false,
+    };
+    range.start < offset && offset < range.end + usize::from(is_open)
 }
 
 /// The name of the protocol that is the last declaration to start before the offset, unless it has
@@ -90,8 +105,9 @@ fn protocol_around(text: &str, offset: usize) -> Option<&str> {
     let mut declarations = modules.iter().flat_map(|module| &module.declarations);
     let around = declarations.rfind(|declaration| (declaration.span.start as usize) < offset)?;
     let whole = &text[around.span.start as usize..around.span.end as usize];
+    let count = |brace| lexemes(whole).filter(|&(kind, _)| kind == brace).count();
     let has_ended = offset >= around.span.end as usize
-        && whole.matches('{').count() == whole.matches('}').count();
+        && count(TokenKind::OpenBrace) == count(TokenKind::CloseBrace);
     (matches!(around.kind, DeclarationKind::Protocol(_)) && !has_ended).then_some(around.name.text)
 }
 

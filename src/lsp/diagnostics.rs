@@ -3,11 +3,9 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use lsp_types::notification::{PublishDiagnostics, ShowMessage};
-use lsp_types::{
-    DiagnosticRelatedInformation, DiagnosticSeverity, MessageType, NumberOrString,
-    PublishDiagnosticsParams, ShowMessageParams, Uri,
-};
+use lsp_types::{DiagnosticSeverity, MessageType, ShowMessageParams};
 
+use super::messages::{LspDiagnostic, PublishParams, RelatedInformation};
 use super::position::{location, range};
 use super::transport::notify;
 use super::workspace::Documents;
@@ -18,11 +16,9 @@ use crate::source::Sources;
 
 const MOST_PER_FILE: usize = 200;
 
-type LspDiagnostic = lsp_types::Diagnostic;
-
 pub struct Published {
     shows_related_places: bool,
-    files: BTreeMap<String, (Uri, Option<i32>, Vec<LspDiagnostic>)>,
+    files: BTreeMap<String, PublishParams>,
     /// An error with no place, such as a missing solver, is shown once and not at each keystroke.
     shown_messages: BTreeSet<String>,
 }
@@ -62,21 +58,14 @@ impl Published {
             files.into_iter().filter(|(name, _)| !pending.contains(&name.as_str()))
         {
             let document = documents.0.get(&name);
-            let known = self.files.get(&name).map(|(uri, ..)| uri);
-            let uri = document
-                .map(|document| &document.uri)
-                .or(known)
-                .cloned()
-                .or_else(|| documents.uri(&name));
-            let Some(uri) = uri else { continue };
-            let state = (uri, document.map(|document| document.version), diagnostics);
-            if self.files.get(&name) != Some(&state) {
-                let (uri, version, diagnostics) = state.clone();
-                notify::<PublishDiagnostics>(PublishDiagnosticsParams {
-                    uri,
-                    diagnostics,
-                    version,
-                });
+            let known = self.files.get(&name);
+            // A document that was closed is cleared under the URI that it had.
+            let former = known.filter(|_| document.is_none()).map(|known| known.uri.clone());
+            let uri = former.unwrap_or_else(|| documents.uri(&name));
+            let version = document.map(|document| document.version);
+            let state = PublishParams { uri, version, diagnostics };
+            if known != Some(&state) {
+                notify::<PublishDiagnostics>(&state);
                 self.files.insert(name, state);
             }
         }
@@ -115,22 +104,21 @@ impl Published {
         }
         let related = |label: &Label| {
             let location = location(documents, sources, label.span)?;
-            Some(DiagnosticRelatedInformation { location, message: label.text.clone() })
+            Some(RelatedInformation { location, message: label.text.clone() })
         };
         LspDiagnostic {
             range: range(sources, marked.span),
-            severity: Some(if diagnostic.is_error() {
+            severity: if diagnostic.is_error() {
                 DiagnosticSeverity::ERROR
             } else {
                 DiagnosticSeverity::WARNING
-            }),
-            code: Some(NumberOrString::String(diagnostic.code.name().to_owned())),
-            source: Some("absolve".to_owned()),
+            },
+            code: diagnostic.code.name(),
+            source: "absolve",
             message,
             related_information: self
                 .shows_related_places
                 .then(|| others.filter_map(related).collect()),
-            ..Default::default()
         }
     }
 }

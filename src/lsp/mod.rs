@@ -8,6 +8,7 @@ mod definition;
 mod diagnostics;
 mod hover;
 mod membership;
+mod messages;
 mod position;
 mod server;
 mod symbols;

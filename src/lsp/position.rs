@@ -1,7 +1,8 @@
 //! Between offsets in a decoded text and the editor's positions, whose columns count UTF-16 units.
 
-use lsp_types::{Location, Position, Range, Uri};
+use lsp_types::{Position, Range};
 
+use super::messages::Location;
 use super::workspace::Documents;
 use crate::source::{Sources, Span};
 
@@ -30,8 +31,8 @@ pub fn range(sources: &Sources, span: Span) -> Range {
 /// The standard library has no file that an editor could open.
 pub fn location(documents: &Documents, sources: &Sources, span: Span) -> Option<Location> {
     let file = &sources.files[span.file];
-    let uri: Uri = documents.uri(&file.name).filter(|_| !file.is_library)?;
-    Some(Location::new(uri, range(sources, span)))
+    (!file.is_library)
+        .then(|| Location { uri: documents.uri(&file.name), range: range(sources, span) })
 }
 
 /// The name that the offset is in, or just after.

@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 use std::path::PathBuf;
 
 use lsp_server::{ErrorCode, Notification, Request, Response};
+use lsp_types::TextDocumentSyncKind;
 use lsp_types::notification::{
     DidChangeTextDocument, DidChangeWatchedFiles, DidCloseTextDocument, DidOpenTextDocument,
     DidSaveTextDocument, Initialized, Notification as _,
@@ -12,16 +13,13 @@ use lsp_types::request::{
     Completion, DocumentSymbolRequest, GotoDefinition, HoverRequest, RegisterCapability,
     Request as _,
 };
-use lsp_types::{
-    DidChangeTextDocumentParams, DidCloseTextDocumentParams, DidOpenTextDocumentParams,
-    DocumentSymbolParams, TextDocumentPositionParams, TextDocumentSyncKind,
-};
 use serde::de::DeserializeOwned;
 use serde_json::{Value, from_value, json};
 
 use super::capabilities::EditorCapabilities;
 use super::checker::Checker;
 use super::diagnostics::Published;
+use super::messages::{ChangeParams, DocumentParams, OpenedDocument, PositionParams};
 use super::position::{location, offset, word_at};
 use super::workspace::{Document, Documents, Workspace};
 use super::{completion, definition, hover, symbols, transport};
@@ -164,23 +162,20 @@ impl EditorSession {
         match method {
             DidOpenTextDocument::METHOD => {
                 let opened =
-                    from_value::<DidOpenTextDocumentParams>(parameters).ok()?.text_document;
-                let document =
-                    Document { uri: opened.uri, version: opened.version, text: opened.text.into() };
+                    from_value::<DocumentParams<OpenedDocument>>(parameters).ok()?.text_document;
+                let document = Document::new(opened.uri, opened.version, &opened.text);
                 self.documents.0.insert(Documents::name(&document.uri), document);
             }
             DidChangeTextDocument::METHOD => {
-                let mut change: DidChangeTextDocumentParams = from_value(parameters).ok()?;
-                let document = self
-                    .documents
-                    .0
-                    .get_mut(edited.insert(Documents::name(&change.text_document.uri)))?;
-                document.text = change.content_changes.pop()?.text.into();
-                document.version = change.text_document.version;
+                let mut change: ChangeParams = from_value(parameters).ok()?;
+                let changed = change.text_document;
+                let name = edited.insert(Documents::name(&changed.uri));
+                let text = change.content_changes.pop()?.text;
+                let document = self.documents.0.get_mut(name)?;
+                *document = Document::new(document.uri.clone(), changed.version, &text);
             }
             DidCloseTextDocument::METHOD => {
-                let closed =
-                    from_value::<DidCloseTextDocumentParams>(parameters).ok()?.text_document;
+                let closed = from_value::<DocumentParams>(parameters).ok()?.text_document;
                 self.documents.0.remove(&Documents::name(&closed.uri));
             }
             Initialized::METHOD if self.capabilities.watches_files => ask_to_watch_files(),
@@ -219,7 +214,7 @@ impl EditorSession {
                 )
             }
             DocumentSymbolRequest::METHOD => {
-                let uri = read::<DocumentSymbolParams>(parameters)?.text_document.uri;
+                let uri = read::<DocumentParams>(parameters)?.text_document.uri;
                 json!(
                     self.documents
                         .0
@@ -232,16 +227,13 @@ impl EditorSession {
     }
 
     /// The document's model, its name in that, and the offset in its decoded text.
-    fn cursor(
-        &mut self,
-        place: &TextDocumentPositionParams,
-    ) -> Option<(Vec<Source>, String, usize)> {
+    fn cursor(&mut self, place: &PositionParams) -> Option<(Vec<Source>, String, usize)> {
         let name = Documents::name(&place.text_document.uri);
         let text = decode(self.documents.0.get(&name)?.text.as_bytes().to_vec()).text;
         Some((self.workspace.model(&name, &self.documents), name, offset(&text, place.position)))
     }
 
-    fn word_at(&mut self, place: &TextDocumentPositionParams) -> Option<(Model, Span)> {
+    fn word_at(&mut self, place: &PositionParams) -> Option<(Model, Span)> {
         let (sources, name, offset) = self.cursor(place)?;
         let model = load(&sources);
         let (file, source) =

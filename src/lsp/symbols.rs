@@ -5,20 +5,20 @@
     reason = "the protocol's types have a field of that name, which must be given"
 )]
 
-use lsp_types::{
-    DocumentSymbol, DocumentSymbolResponse, Location, SymbolInformation, SymbolKind as Kind, Uri,
-};
+use lsp_types::{DocumentSymbol, SymbolKind as Kind};
+use serde_json::{Value, json};
 
+use super::messages::{Location, SymbolInformation};
 use super::position::range;
 use super::workspace::Document;
 use crate::facade::{Source, load};
 use crate::model::{Symbol, SymbolKind};
 use crate::source::{Sources, Span};
 
-pub fn of(document: &Document, nested: bool) -> DocumentSymbolResponse {
+pub fn of(document: &Document, nested: bool) -> Value {
     let model = load(&[Source::new("", &*document.text)]);
     let symbols = convert(&model.index.outline, &model.sources);
-    if nested { symbols.into() } else { flatten(symbols, None, &document.uri).into() }
+    if nested { json!(symbols) } else { json!(flatten(symbols, None, &document.uri)) }
 }
 
 /// Editors refuse a symbol with no name, or whose name is outside its range, and a broken text can
@@ -54,21 +54,14 @@ fn convert(symbols: &[Symbol], sources: &Sources) -> Vec<DocumentSymbol> {
 fn flatten(
     symbols: Vec<DocumentSymbol>,
     container: Option<&str>,
-    uri: &Uri,
+    uri: &str,
 ) -> Vec<SymbolInformation> {
     let mut flat = Vec::new();
     for DocumentSymbol { name, kind, range, children, .. } in symbols {
         let children = flatten(children.unwrap_or_default(), Some(&name), uri);
-        let location = Location::new(uri.clone(), range);
+        let location = Location { uri: uri.to_owned(), range };
         let container_name = container.map(str::to_owned);
-        flat.push(SymbolInformation {
-            name,
-            kind,
-            location,
-            container_name,
-            tags: None,
-            deprecated: None,
-        });
+        flat.push(SymbolInformation { name, kind, location, container_name });
         flat.extend(children);
     }
     flat

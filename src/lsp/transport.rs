@@ -47,7 +47,7 @@ fn content(input: &mut impl BufRead) -> Option<Vec<u8>> {
     (Some(received as u64) == length).then_some(content)
 }
 
-pub fn notify<N: Notification>(parameters: N::Params) {
+pub fn notify<N: Notification>(parameters: impl serde::Serialize) {
     send(lsp_server::Notification::new(N::METHOD.to_owned(), parameters).into());
 }
 

@@ -5,8 +5,6 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::SystemTime;
 
-use lsp_types::Uri;
-
 use super::membership::{IndexedFile, model_of};
 use crate::facade::Source;
 use crate::files;
@@ -17,9 +15,20 @@ const MOST_SEARCHED_ENTRIES: usize = 2000;
 
 #[derive(Clone, Debug)]
 pub struct Document {
-    pub uri: Uri,
+    /// As the editor spells it.
+    pub uri: String,
     pub version: i32,
     pub text: Arc<str>,
+}
+
+impl Document {
+    /// An editor that sends a byte-order mark counts it as a column, whereas decoding drops it. A
+    /// space in its place keeps the columns of the first line.
+    pub fn new(uri: String, version: i32, text: &str) -> Document {
+        let text =
+            text.strip_prefix('\u{feff}').map_or_else(|| text.into(), |it| format!(" {it}").into());
+        Document { uri, version, text }
+    }
 }
 
 /// The open documents, by the name that they have as a source.
@@ -29,18 +38,14 @@ pub struct Documents(pub BTreeMap<String, Document>);
 impl Documents {
     /// A document's name is its path, so that it stands in for the file on disk. A document that
     /// was never saved is named by its URI.
-    pub fn name(uri: &Uri) -> String {
-        uri::to_path(uri.as_str())
-            .map_or(uri.as_str().to_owned(), |path| path.to_string_lossy().into_owned())
+    pub fn name(uri: &str) -> String {
+        uri::to_path(uri).map_or(uri.to_owned(), |path| path.to_string_lossy().into_owned())
     }
 
     /// The URI of a source. An open document keeps the editor's own spelling, since editors compare
     /// URIs as text.
-    pub fn uri(&self, name: &str) -> Option<Uri> {
-        self.0
-            .get(name)
-            .map(|document| document.uri.clone())
-            .or_else(|| uri::of_path(name.as_ref()).parse().ok())
+    pub fn uri(&self, name: &str) -> String {
+        self.0.get(name).map_or_else(|| uri::of_path(name.as_ref()), |open| open.uri.clone())
     }
 }
 

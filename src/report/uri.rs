@@ -15,16 +15,18 @@ pub fn of_path(path: &Path) -> String {
     uri
 }
 
-/// The path that a `file:` URI on this machine names.
+/// The path that a `file:` URI on this machine names. Some editors escape nothing, so each character
+/// but an escape stands for itself, even a `%`.
 pub fn to_path(uri: &str) -> Option<PathBuf> {
     let rest = uri.strip_prefix("file:")?;
     let rest = rest.strip_prefix("//localhost").or(rest.strip_prefix("//")).unwrap_or(rest);
     let mut pieces = rest.split('%');
     let mut bytes = pieces.next()?.as_bytes().to_vec();
     for piece in pieces {
-        let (digits, plain) = piece.split_at_checked(2)?;
-        bytes.push(u8::from_str_radix(digits, 16).ok()?);
-        bytes.extend(plain.as_bytes());
+        let digits = piece.get(..2).filter(|it| it.bytes().all(|byte| byte.is_ascii_hexdigit()));
+        let escaped = digits.and_then(|digits| u8::from_str_radix(digits, 16).ok());
+        bytes.push(escaped.unwrap_or(b'%'));
+        bytes.extend(&piece.as_bytes()[digits.map_or(0, str::len)..]);
     }
     String::from_utf8(bytes).ok().map(PathBuf::from).filter(|path| path.is_absolute())
 }
@@ -51,6 +53,10 @@ mod tests {
         assert_eq!(to_path("file:/a.abs").unwrap(), Path::new("/a.abs"));
         assert_eq!(to_path("file://elsewhere/a.abs"), None);
         assert_eq!(to_path("untitled:Untitled-1"), None);
-        assert_eq!(to_path("file:///a%2"), None);
+    }
+
+    #[test]
+    fn what_is_not_escaped_stands_for_itself() {
+        assert_eq!(to_path("file:///[ü] 9%+1%20%2").unwrap(), Path::new("/[ü] 9%+1 %2"));
     }
 }

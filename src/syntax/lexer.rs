@@ -7,6 +7,12 @@ use super::token::{Kind, Token};
 use crate::diagnostic::{Code, Diagnostic};
 use crate::source::Span;
 
+/// Each token and comment with its place. What is no token, such as a string that is never closed,
+/// is `Invalid`.
+pub fn lexemes(text: &str) -> impl Iterator<Item = (Kind, std::ops::Range<usize>)> {
+    Kind::lexer(text).spanned().map(|(kind, range)| (kind.unwrap_or(Kind::Invalid), range))
+}
+
 /// The text with one space for each stretch of layout and comments.
 pub fn without_layout(text: &str) -> String {
     let mut line = String::new();

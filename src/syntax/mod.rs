@@ -8,5 +8,6 @@ mod token;
 pub mod tree;
 
 pub use decode::{Decoded, decode};
-pub use lexer::without_layout;
+pub use lexer::{lexemes, without_layout};
 pub use parser::parse;
+pub use token::Kind as TokenKind;

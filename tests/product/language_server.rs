@@ -34,6 +34,7 @@ struct Editor {
     inbox: Receiver<Value>,
     texts: BTreeMap<String, String>,
     latest_number: i32,
+    escapes_uris: bool,
 }
 
 fn read_message(output: &mut impl BufRead) -> Option<Value> {
@@ -59,7 +60,14 @@ impl Editor {
         std::thread::spawn(move || {
             std::iter::from_fn(|| read_message(&mut output)).try_for_each(|it| sender.send(it))
         });
-        Editor { folder, server, inbox, texts: BTreeMap::new(), latest_number: 0 }
+        Editor {
+            folder,
+            server,
+            inbox,
+            texts: BTreeMap::new(),
+            latest_number: 0,
+            escapes_uris: true,
+        }
     }
 
     fn start(folder: Folder, options: &[&str]) -> Editor {
@@ -89,9 +97,8 @@ impl Editor {
     }
 
     fn uri(&self, name: &str) -> String {
-        format!("file://{}", self.folder.path(name).display())
-            .replace(' ', "%20")
-            .replace('ü', "%c3%bc")
+        let raw = format!("file://{}", self.folder.path(name).display());
+        if self.escapes_uris { raw.replace(' ', "%20").replace('ü', "%c3%bc") } else { raw }
     }
 
     fn send(&mut self, text: &str) {
@@ -231,6 +238,32 @@ fn positions_count_utf16_units_with_any_line_end() {
         json!({ "textDocument": { "uri": editor.uri("my tür.abs") } }),
     );
     editor.await_diagnostic("my tür.abs", None);
+}
+
+#[test]
+fn a_uri_that_is_not_escaped_is_answered_as_it_was_spelt() {
+    let (program, protocol) = ("[id] tür 9%/bank.abs", "[id] tür 9%/bank.protocol");
+    let mut editor = Editor::start(Folder::new().with(program, PROGRAM), &[]);
+    editor.escapes_uris = false;
+    editor.write(protocol, &PROTOCOL.replace("amount > 0", "amount"));
+    editor.await_diagnostic(protocol, Some("type"));
+    editor.write(program, PROGRAM);
+    editor.write(protocol, &PROTOCOL.replace("amount > 0", "amount > 5"));
+    let published = editor.await_diagnostic(protocol, Some("precondition"));
+    let related = &published["diagnostics"][0]["relatedInformation"][0];
+    assert_eq!(related["location"]["uri"], editor.uri(program));
+    assert_eq!(editor.ask("definition", protocol, "Mine.dep|osit")[0]["uri"], editor.uri(program));
+    assert_eq!(each(&editor.ask("documentSymbol", protocol, "|"), "name"), ["Pay"]);
+}
+
+#[test]
+fn a_byte_order_mark_is_a_column_of_the_first_line() {
+    let mut editor = Editor::start(Folder::new(), &[]);
+    editor.write("a.abs", "\u{feff}{ Int n = 1; n = n+wrong; }");
+    let published = editor.await_diagnostic("a.abs", Some("name"));
+    assert_eq!(published["diagnostics"][0]["range"]["start"], editor.position("a.abs", "|wrong"));
+    let definition = editor.ask("definition", "a.abs", "n|+");
+    assert_eq!(definition[0]["range"]["start"], editor.position("a.abs", "Int |n"));
 }
 
 #[test]
@@ -394,6 +427,14 @@ fn a_half_typed_step_is_completed() {
     assert_eq!(complete("repeat invariant Mine.|"), "balance");
     assert!(complete("M|").starts_with("Mine Savings main choice at"));
     assert_eq!(complete("// Mine.|"), "");
+    for text in [r#""a\"; {""#, r#""a\\""#, "`\"; // $1$ }`", "/* \" */ \"\""] {
+        let step = format!("main ensures {text} != \"b\";");
+        assert_eq!(complete(&format!("{step} main -> Mine.|")), "deposit", "{text}");
+        assert_eq!(complete(&step.replace("!=", "== toString(Mine.|) +")), "balance", "{text}");
+    }
+    assert_eq!(complete("main -> /* which? */ Mine.|"), "deposit");
+    assert_eq!(complete(r#"main ensures "\" Mine.|" == "";"#), "");
+    assert_eq!(complete("main ensures \"Mine.|"), "");
     assert_eq!(editor.ask("completion", "bank.abs", "account!|"), json!([]));
 }
 
