@@ -1,6 +1,7 @@
 //! Standard output and standard error, in the format that was asked for.
 
 use std::io::{self, IsTerminal, Write};
+use std::path::Path;
 use std::process::ExitCode;
 
 use anstream::{AutoStream, ColorChoice};
@@ -34,13 +35,14 @@ pub enum Purpose {
     ModelOutput,
 }
 
-pub fn show(report: &Report, format: Format, purpose: Purpose) -> ExitCode {
+/// `given` is the first path on the command line.
+pub fn show(report: &Report, format: Format, purpose: Purpose, given: Option<&Path>) -> ExitCode {
     let (out, err) = match (format, purpose) {
         (Format::Json, _) => {
             (printable_json(&format!("{:#}\n", json::render(report))), String::new())
         }
         (Format::Sarif, _) => {
-            (printable_json(&format!("{:#}\n", sarif::render(report))), String::new())
+            (printable_json(&format!("{:#}\n", sarif::render(report, given))), String::new())
         }
         (Format::Text, Purpose::Verdict) if report.verdict != Verdict::Error => {
             (text::render(report, has_colour(&io::stdout())), String::new())

@@ -19,9 +19,10 @@ mod run;
 mod typecheck;
 
 use std::ffi::OsString;
+use std::path::PathBuf;
 use std::process::ExitCode;
 
-use clap::{Parser, Subcommand, ValueEnum};
+use clap::{CommandFactory, Parser, Subcommand, ValueEnum};
 
 use crate::diagnostic::{Code, Diagnostic};
 use crate::facade::{capture_panic_sites, guarded};
@@ -102,8 +103,9 @@ pub fn main() -> ExitCode {
         Commands::Lsp(server) => return server.serve(),
     };
     let (format, purpose) = command.presentation();
+    let given = (format == Format::Sarif).then(|| first_path(&words)).flatten();
     let show = |answer: CommandResult| {
-        console::show(&answer.unwrap_or_else(Report::from), format, purpose)
+        console::show(&answer.unwrap_or_else(Report::from), format, purpose, given.as_deref())
     };
     guarded(|| show(command.execute())).unwrap_or_else(|bug| show(Err(bug)))
 }
@@ -118,7 +120,7 @@ fn refuse(error: &clap::Error, words: &[OsString]) -> ExitCode {
             let message = message.split_whitespace().collect::<Vec<_>>().join(" ");
             let error = Diagnostic::error(Code::Usage, message)
                 .help("`absolve --help` lists commands and options");
-            return console::show(&error.into(), format, Purpose::Verdict);
+            return console::show(&error.into(), format, Purpose::Verdict, None);
         }
         _ if words.iter().any(|word| word.to_str().is_some_and(|word| printable(word) != word)) => {
             console::print_error(&printable(&text))
@@ -126,6 +128,11 @@ fn refuse(error: &clap::Error, words: &[OsString]) -> ExitCode {
         _ => drop(error.print()),
     }
     ExitCode::from(if error.use_stderr() { 2 } else { 0 })
+}
+
+fn first_path(words: &[OsString]) -> Option<PathBuf> {
+    let matches = Arguments::command().try_get_matches_from(words).ok()?;
+    matches.subcommand()?.1.try_get_one("paths").ok()?.cloned()
 }
 
 fn format_asked_for(words: &[OsString]) -> Option<Format> {

@@ -17,6 +17,13 @@ function validLog(words) {
   const log = JSON.parse(spawnSync("absolve", [...words, "--format", "sarif"], { encoding: "utf8" }).stdout);
   const run = log.runs[0];
   assert.ok(validate(log), `${words}: ${ajv.errorsText(validate.errors)}`);
+  // GitHub asks for more than the schema does.
+  for (const result of run.results) {
+    assert.ok(result.locations[0].physicalLocation.artifactLocation.uri, `${words}`);
+  }
+  for (const rule of run.tool.driver.rules) {
+    assert.ok(rule.fullDescription.text, rule.id);
+  }
   return run;
 }
 

@@ -351,3 +351,23 @@ fn the_manual_has_every_command_and_option() {
         }
     }
 }
+
+#[test]
+fn each_sarif_result_stands_in_a_file_of_the_model() {
+    let folder = Folder::new()
+        .with("plain.abs", "{ skip; }")
+        .with("fails.abs", "{\n  List<Int> l = Nil;\n  nth(l, 1);\n}");
+    for (command, file, code, line) in [
+        ("check", "plain.abs", "no-protocol", 1),
+        ("check", "missing.abs", "environment", 1),
+        ("run", "fails.abs", "runtime-error", 3),
+    ] {
+        let printed = folder.run(&[command, file, "--format", "sarif"]);
+        let log: serde_json::Value = serde_json::from_str(&printed.stdout).unwrap();
+        let result = &log["runs"][0]["results"][0];
+        let place = &result["locations"][0]["physicalLocation"];
+        assert_eq!(result["ruleId"], code, "{log:#}");
+        assert_eq!(place["artifactLocation"]["uri"], file, "{log:#}");
+        assert_eq!(place["region"]["startLine"], line, "{log:#}");
+    }
+}

@@ -41,7 +41,11 @@ fn a_hang_comes_first_in_the_summary_and_has_a_run_that_replays() {
 
     let answer = ask(&["explore"], LOCK);
     assert_eq!((answer.warnings(), answer.schedule()), (vec!["stuck"], None));
-    assert!(explored.stdout.contains(answer.json["hang"]["schedule"].as_str().unwrap()));
+    let schedule = answer.json["hang"]["schedule"].as_str().unwrap();
+    assert!(explored.stdout.contains(schedule));
+
+    let log = folder.run(&["explore", "model.async", "--format", "sarif"]).stdout;
+    assert!(log.contains(&format!("\"hangSchedule\": \"{schedule}\"")), "{log}");
 }
 
 #[test]
