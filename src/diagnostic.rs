@@ -132,6 +132,11 @@ impl Diagnostic {
         self
     }
 
+    /// Makes this a warning about text that Absolve accepts although it is not valid ABS.
+    pub fn refused_by_compiler(self) -> Self {
+        Self { severity: Severity::Warning, ..self }.note("the ABS compiler refuses this")
+    }
+
     pub fn is_error(&self) -> bool {
         self.severity == Severity::Error
     }

@@ -169,6 +169,8 @@ pub struct Function<'a> {
     pub parameters: Vec<Variable<'a>>,
     /// `None` for `builtin`.
     pub body: Option<Expr<'a>>,
+    /// What `builtin(...)` holds, such as a database query.
+    pub builtin_arguments: Vec<Expr<'a>>,
 }
 
 pub struct Signature<'a> {

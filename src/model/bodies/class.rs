@@ -12,16 +12,17 @@ use crate::syntax::tree::{self, Annotation, Word};
 
 impl<'a> BodyLowering<'_, 'a> {
     pub fn function_body(&mut self, id: FunctionId, tree: &'a tree::Function) {
-        let Some(body) = &tree.body else { return };
         self.cx.declaration.name_type_parameters(&tree.type_parameters);
         for (parameter, local) in
             tree.parameters.iter().zip(self.cx.program.functions[id].locals.iter())
         {
             self.variables.bind(parameter.name, local.ty.clone());
         }
-        let body = self.expect(body, &self.cx.program.functions[id].result.clone());
+        let result = self.cx.program.functions[id].result.clone();
+        let body = tree.body.as_ref().map(|body| self.expect(body, &result));
+        self.warn_about_query(tree, &result);
         let function = &mut self.cx.program.functions[id];
-        function.body = Some(body);
+        function.body = body;
         function.locals = self.variables.take_locals();
     }
 
@@ -36,6 +37,7 @@ impl<'a> BodyLowering<'_, 'a> {
             self.add_unmodelled_methods(id);
         } else {
             self.check_conformance(id);
+            self.warn_about_class(id, annotations);
         }
         self.contract(id, annotations);
         self.initialisation(id, tree, annotations);

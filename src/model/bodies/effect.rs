@@ -99,7 +99,7 @@ impl<'a> BodyLowering<'_, 'a> {
                         component.span,
                     ));
                 }
-                self.creation(class, arguments, *local, *span)
+                self.creation(statement, class, arguments, *local, *span)
                     .unwrap_or_else(|| error_effect(*span))
             }
         }
@@ -213,6 +213,7 @@ impl<'a> BodyLowering<'_, 'a> {
 
     fn creation(
         &mut self,
+        statement: &'a tree::Stmt,
         path: &Path<'a>,
         arguments: &'a [tree::Expr],
         local: bool,
@@ -224,6 +225,7 @@ impl<'a> BodyLowering<'_, 'a> {
             self.check_arguments_only(arguments);
             return None;
         };
+        self.warn_about_creation(statement, class, local, span);
         let Class { fields, arity, span: declared, .. } = &self.cx.program.classes[class];
         let scheme = Scheme::fixed(
             fields.iter().take(*arity).map(|field| field.ty.clone()).collect(),

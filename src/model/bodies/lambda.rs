@@ -46,6 +46,38 @@ where
         Callable::Closure(function, captures, open_types)
     }
 
+    /// The ABS compiler inlines a lambda as nested `let`s, with the last parameter outermost. So
+    /// there, a parameter hides a variable of its name in the arguments before its own.
+    pub fn warn_of_capture(&mut self, lambda: FunctionId, arguments: &[Expr]) {
+        if self.cx.in_library() {
+            return;
+        }
+        let parameters = &self.cx.program.functions[lambda].locals;
+        let mut captured = Vec::new();
+        for (position, argument) in arguments.iter().enumerate() {
+            argument.walk(&mut |used| {
+                let ExprKind::Local(id) = used.kind else { return };
+                let name = &self.variables.locals[id].name;
+                let mut later = parameters.iter().zip(arguments).skip(position + 1);
+                if self.variables.local(name) == Some(id)
+                    && let Some((parameter, value)) = later.find(|(it, _)| it.name == *name)
+                    && !matches!(value.kind, ExprKind::Local(same) if same == id)
+                {
+                    captured.push((parameter.clone(), used.span));
+                }
+            });
+        }
+        for (Local { name, span, .. }, used) in captured {
+            let message = format!("the ABS compiler would mistake another `{name}` for this one");
+            let warning = Diagnostic::warning(Code::Name, message)
+                .at(span, "")
+                .also(used, "there this would mean the lambda's parameter")
+                .note("Absolve keeps the two apart, so its results may differ from the compiler's")
+                .help("rename the lambda's parameter");
+            self.cx.report(warning);
+        }
+    }
+
     /// What the lambda captures: each use of state in the order of the text, and then each outer
     /// variable once.
     fn captures(&mut self, body: &Expr, first_own: usize) -> Vec<Expr> {

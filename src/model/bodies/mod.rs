@@ -17,6 +17,7 @@ mod members;
 mod non_null;
 mod partial;
 mod pattern;
+mod portability;
 mod process_variables;
 mod purity;
 mod resolves;
@@ -60,6 +61,7 @@ pub fn lower<'a>(cx: &mut LoweringContext<'a>, signatures: &Signatures<'a>) -> B
             ItemKind::Class(id, class) => {
                 lowering.class_body(id, class, &declared.tree.annotations)
             }
+            ItemKind::Interface(id, extends, _) => lowering.warn_about_interface(id, extends),
             ItemKind::Main(block) => lowering.main_block(declared.tree.name, block),
             _ => {}
         }

@@ -250,6 +250,9 @@ where
             }
             self.recursion = Some(recursion);
         }
+        if !open_types.is_empty() {
+            self.warn_of_capture(function, &applied.arguments);
+        }
         let given = open_types.into_iter().zip(&applied.arguments);
         self.given_to_open_types
             .extend(given.filter_map(|(open, argument)| Some((open?, argument.ty.clone()))));

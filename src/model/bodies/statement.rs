@@ -55,6 +55,7 @@ impl<'a> BodyLowering<'_, 'a> {
 
     fn statement(&mut self, tree: &'a tree::Stmt, out: &mut Vec<Stmt>) {
         self.unsupported_annotations(&tree.annotations, out);
+        self.warn_about_statement(tree);
         let span = tree.span;
         let scope = self.variables.scope;
         let kind = match &tree.kind {

@@ -49,6 +49,11 @@ impl<'a> LoweringContext<'a> {
         Some(self.lookup(space, path)?.definition)
     }
 
+    /// Whether a name means one of the library's declarations.
+    pub fn is_from_library(&self, space: Namespace, path: &Path<'a>) -> bool {
+        self.lookup(space, path).is_some_and(|found| self.names.modules[found.module].in_library)
+    }
+
     pub fn resolve(&mut self, space: Namespace, path: &Path<'a>) -> Option<Binding> {
         match self.meaning(space, path) {
             Resolution::One(binding) => {

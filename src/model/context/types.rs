@@ -26,16 +26,7 @@ impl<'a> LoweringContext<'a> {
         {
             return ty.clone();
         }
-        // An object's name is also the type of its one instance.
-
-        let space = if !self.program.objects.is_empty()
-            && self.lookup(Namespace::Type, path).is_none()
-            && matches!(self.lookup_definition(Namespace::Value, path), Some(Definition::Object(_)))
-        {
-            Namespace::Value
-        } else {
-            Namespace::Type
-        };
+        let space = if self.names_type_by_value(path) { Namespace::Value } else { Namespace::Type };
         let Some(binding) = self.resolve(space, path) else { return Type::Any };
         let arity = match binding.definition {
             Definition::Data(id) => self.program.data_types[id].type_parameters.len(),
@@ -50,6 +41,7 @@ impl<'a> LoweringContext<'a> {
             (Definition::Data(id), _) => Type::Data(id, arguments.into()),
             (Definition::Interface(id), _) => Type::Interface(id),
             (Definition::Object(id), _) => Type::Class(self.program.objects[id].class),
+            (Definition::Constructor(_), _) => self.exception_type(),
             (Definition::Synonym(index), _) => self.synonym(index),
             (_, "Unit") => Type::Unit,
             (_, "Bool") => Type::Bool,
@@ -60,6 +52,19 @@ impl<'a> LoweringContext<'a> {
             _ => Type::future(arguments.pop().unwrap_or(Type::Any)),
         };
         if arity == 0 { ty } else { self.bounded(ty, path.span) }
+    }
+
+    /// An object's name is also the type of its one instance, and an exception's name stands for
+    /// `Exception`. A type of the same name comes first.
+    fn names_type_by_value(&self, path: &Path<'a>) -> bool {
+        self.lookup(Namespace::Type, path).is_none()
+            && match self.lookup_definition(Namespace::Value, path) {
+                Some(Definition::Object(_)) => true,
+                Some(Definition::Constructor(id)) => {
+                    self.program.constructors[id].data_type == self.program.library.exception
+                }
+                _ => false,
+            }
     }
 
     pub fn synonym(&mut self, index: usize) -> Type {

@@ -30,6 +30,7 @@ impl<'a> NameCollector<'a> {
         for module in self.names.modules.ids() {
             if !self.names.modules[module].in_library {
                 self.check_clashes(module);
+                self.check_lines_with_from(module);
             }
         }
     }
@@ -63,7 +64,6 @@ impl<'a> NameCollector<'a> {
         listed: &mut Vec<(ModuleId, ModuleId, &'a Path<'a>)>,
     ) {
         let Some(from) = &import.from else {
-            // A name that is imported as `M.name` is also used so, which needs no entry.
             for name in import.names.iter().flatten() {
                 let source = self.module_named(
                     module,
@@ -71,6 +71,8 @@ impl<'a> NameCollector<'a> {
                     name.span,
                 );
                 listed.extend(source.map(|source| (module, source, name)));
+                let qualified_imports = &mut self.names.modules[module].qualified_imports;
+                qualified_imports.extend(source.map(|source| (source, name.name)));
             }
             return;
         };
@@ -139,6 +141,47 @@ impl<'a> NameCollector<'a> {
                 self.excuse_missing_names();
             }
         }
+    }
+
+    /// Warns of the names before a `from` that are qualified, or exported but never imported.
+    fn check_lines_with_from(&mut self, module: ModuleId) {
+        let trees = self.names.modules[module].trees.clone();
+        let imports = trees.iter().flat_map(|tree| &tree.imports).map(|line| (line, false));
+        let exports = trees.iter().flat_map(|tree| &tree.exports).map(|line| (line, true));
+        for (line, is_export) in imports.chain(exports) {
+            let Some(from) = &line.from else { continue };
+            for name in line.names.iter().flatten() {
+                if self.names.modules[module].missing_names.get().is_some() {
+                    return;
+                }
+                let problem = match name.qualifier {
+                    Some(_) => Some(
+                        name_error(name.span, "a name before `from` cannot name its module too")
+                            .help(format!("write `{}`", name.name)),
+                    ),
+                    None if is_export => self.empty_export(module, from, name),
+                    None => None,
+                };
+                problem.into_iter().for_each(|it| self.findings.report(it.refused_by_compiler()));
+            }
+        }
+    }
+
+    /// What is wrong with `export name from Module;`, if it passes nothing on.
+    fn empty_export(&self, module: ModuleId, from: &Path, name: &Path<'a>) -> Option<Diagnostic> {
+        let source = *self.names.by_name.get(&from.to_string())?;
+        let is_offered = Namespace::ALL
+            .iter()
+            .any(|&space| self.names.exported(source, (space, name.name)).is_some());
+        let problem =
+            |message| Diagnostic::error(Code::Name, message).at(name.span, "this has no effect");
+        if !is_offered {
+            return Some(problem(format!("`{from}` does not export `{name}`")));
+        }
+        (source != module && !self.names.imports_from(module, source, name.name)).then(|| {
+            problem(format!("this module exports `{name}` but does not import it"))
+                .help(format!("add `import {name} from {from};`"))
+        })
     }
 
     /// After a wrong export any module may lack names, and those errors are not reported.

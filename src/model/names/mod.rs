@@ -140,6 +140,8 @@ pub struct ModuleScope<'a> {
     pub trees: Vec<&'a tree::Module<'a>>,
     pub declared: FxHashMap<NameKey<'a>, Binding>,
     pub imports: Vec<(ModuleId, NameFilter<'a>)>,
+    /// The names that are imported as `M.name`. They can be exported, but not used without `M.`.
+    pub qualified_imports: FxHashSet<(ModuleId, &'a str)>,
     /// Each export with the module that its names come from, which may be this one.
     pub exports: Vec<(ModuleId, NameFilter<'a>)>,
     pub missing_names: Cell<Option<MissingNames>>,
@@ -240,13 +242,21 @@ impl<'a> ResolvedNames<'a> {
         })
     }
 
+    /// Whether one of a module's imports from `source` covers the name.
+    fn imports_from(&self, module: ModuleId, source: ModuleId, name: &'a str) -> bool {
+        let ModuleScope { imports, qualified_imports, .. } = &self.modules[module];
+        qualified_imports.contains(&(source, name))
+            || self.spend_steps(imports.len())
+                && imports.iter().any(|(from, names)| *from == source && names.has(name))
+    }
+
     pub fn exported(&self, module: ModuleId, key: NameKey<'a>) -> Option<Binding> {
         // Re-exports may form a cycle. Nothing is allocated for a module's own names.
         let mut pending = Vec::new();
         let mut seen = FxHashSet::default();
         let mut next = Some(module);
         while let Some(current) = next {
-            let ModuleScope { exports, imports, declared, .. } = &self.modules[current];
+            let ModuleScope { exports, declared, .. } = &self.modules[current];
             if !self.spend_steps(exports.len()) {
                 break;
             }
@@ -255,12 +265,7 @@ impl<'a> ResolvedNames<'a> {
                     if let Some(&binding) = declared.get(&key) {
                         return Some(binding);
                     }
-                } else if self.spend_steps(imports.len())
-                    && imports
-                        .iter()
-                        .any(|(from, name_filter)| *from == source && name_filter.has(key.1))
-                    && seen.insert(source)
-                {
+                } else if self.imports_from(current, source, key.1) && seen.insert(source) {
                     pending.push(source);
                 }
             }

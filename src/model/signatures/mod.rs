@@ -26,6 +26,8 @@ pub struct Signatures<'a> {
     pub fields: FxHashMap<(ClassId, &'a str), FieldId>,
     /// The fields that are `[Final]`, by the name in their declaration.
     pub final_fields: FxHashSet<Span>,
+    /// The annotations of each class.
+    pub class_annotations: FxHashMap<ClassId, &'a [tree::Annotation<'a>]>,
     /// The interfaces and classes with an unknown supertype or trait. They may have any supertype
     /// and any method.
     pub incomplete: FxHashSet<Type>,
@@ -82,7 +84,10 @@ pub fn lower<'a>(cx: &mut LoweringContext<'a>) -> Signatures<'a> {
             ItemKind::Synonym(index, _) => drop(lowering.cx.synonym(index)),
             ItemKind::Function(id, function) => lowering.function_signature(id, function),
             ItemKind::Interface(id, _, methods) => lowering.interface(id, methods),
-            ItemKind::Class(id, class) => lowering.class_signature(id, class),
+            ItemKind::Class(id, class) => {
+                lowering.signatures.class_annotations.insert(id, &declared.tree.annotations);
+                lowering.class_signature(id, class)
+            }
             _ => {}
         }
     }

@@ -10,9 +10,11 @@ fn unchecked(model: &Model) -> Vec<&str> {
 
 #[test]
 fn a_method_has_its_own_conditions_and_those_of_its_signatures() {
-    let model = accepts(
+    let model = warns(
+        "type",
+        "already inherits",
         "interface I { [Spec: Requires(x > 0)] Int m(Int x); }
-         interface J extends I { [Ensures(forall Int k: k > y ==> k > result)] Int m(Int y); }
+         interface J extends I { [Ensures(forall Int k: k > y ==> k > result)] Int ‸m(Int y); }
          trait T = { [Ensures(result == old(n) + last(this.result))] Int m(Int z) { return z; } }
          [Requires(n > 1)] class C(Int n) implements J { Int result = 0; uses T; }",
     );

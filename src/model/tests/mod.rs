@@ -6,6 +6,7 @@ mod contracts;
 mod functions;
 mod modules;
 mod mutation;
+mod portability;
 mod protocols;
 mod standard_library;
 mod syntax;

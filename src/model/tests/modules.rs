@@ -90,3 +90,24 @@ fn a_module_that_is_declared_twice_is_one_error() {
         "module A; export *; module ‸A; export *; data D; module M; import * from A; type T = D;",
     );
 }
+
+#[test]
+fn a_name_that_is_imported_with_its_module_can_be_passed_on() {
+    for export in ["*", "Dot"] {
+        let hub = format!("{SHAPES} module Hub; import Shapes.Dot; export {export} from Shapes;");
+        accepts(&format!("{hub} module M; import * from Hub; {{ Dot == Hub.Dot; }}"));
+        refuses("name", "cannot find", &format!("{hub} {{ ‸Dot; }}"));
+        refuses(
+            "name",
+            "cannot find",
+            &format!("{hub} module M; import * from Hub; type T = ‸Shape;"),
+        );
+    }
+}
+
+#[test]
+fn an_exception_names_the_type_of_all_exceptions() {
+    accepts("exception Late(Int by); exception Lost; { Late l = Lost; List<Lost> all = list[l]; }");
+    accepts("exception Key; type Key = Int; { Key k = 1; throw Key; }");
+    refuses("name", "cannot find the type", "data D = Made; { ‸Made m = Made; }");
+}

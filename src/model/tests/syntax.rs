@@ -111,3 +111,20 @@ fn older_models_negate_with_a_tilde() {
     let model = accepts("{ Bool b = ~True && ~~False; }");
     assert_eq!(written(&model.program, last_value(&model)), "And(!true, !!false)");
 }
+
+#[test]
+fn a_statement_may_start_with_a_case_operand() {
+    for rest in ["+ 1", "* 2 < 3", "== 2 && True"] {
+        let model =
+            accepts(&format!("{{ case case 1 {{ n => n }} {{ 1 => 2; _ => 3; }} {rest}; }}"));
+        assert!(matches!(last_value(&model).kind, ExprKind::Binary(..)), "{rest}");
+    }
+    accepts("interface I {} { I o; case 1 { _ => o } as I; case 1 { _ => o } implements I; }");
+    accepts("{ case case 1 { n => n } + 1 { _ => skip; } -1; }");
+}
+
+#[test]
+fn two_backslashes_in_a_template_string_stay_two() {
+    let model = accepts(r"{ `\$ \` \n \\$`; }");
+    assert!(matches!(&last_value(&model).kind, ExprKind::String(it) if &**it == r"$ ` \n \\$"));
+}

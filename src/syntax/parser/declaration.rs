@@ -33,6 +33,9 @@ impl<'a> Parser<'a> {
     }
 
     fn module_item(&mut self, module: &mut Module<'a>) -> Parsed<()> {
+        if matches!(self.peek(0), Kind::Import | Kind::Export) && module.name.is_some() {
+            self.warn_if_late(module);
+        }
         match self.peek(0) {
             _ if self.eat(Kind::Module) => module.name = Some(self.path("a module's name", false)?),
             _ if self.eat(Kind::Import) => module.imports.push(self.import_or_export(true)?),
@@ -43,6 +46,20 @@ impl<'a> Parser<'a> {
             }
         }
         self.semicolon()
+    }
+
+    /// Warns of an `import` or `export` that follows a declaration.
+    fn warn_if_late(&mut self, module: &Module) {
+        let Some(first) = module.declarations.first() else { return };
+        if !std::mem::replace(&mut self.was_late, true) {
+            let message = format!("this `{}` follows a declaration", self.text_ahead(0));
+            let warning = Diagnostic::warning(Code::Syntax, message)
+                .at(self.span(), "")
+                .also(first.name.span, "the module's first declaration")
+                .refused_by_compiler()
+                .help("move all imports and exports up to the `module` line");
+            self.diagnostics.push(warning);
+        }
     }
 
     fn import_or_export(&mut self, is_import: bool) -> Parsed<ImportOrExport<'a>> {
@@ -168,8 +185,10 @@ impl<'a> Parser<'a> {
         };
         let parameters = self.parameters()?;
         self.expect(Kind::Assign)?;
+        let mut builtin_arguments = Vec::new();
         let body = if !is_partial && self.eat_word("builtin") {
-            self.optional_list(Kind::OpenParen, Kind::CloseParen, Self::expression)?;
+            builtin_arguments =
+                self.optional_list(Kind::OpenParen, Kind::CloseParen, Self::expression)?;
             None
         } else {
             Some(self.expression()?)
@@ -183,6 +202,7 @@ impl<'a> Parser<'a> {
                 function_parameters,
                 parameters,
                 body,
+                builtin_arguments,
             }),
         ))
     }

@@ -22,8 +22,9 @@ impl<'a> Parser<'a> {
         self.list(Kind::OpenParen, Kind::CloseParen, Self::expression)
     }
 
-    fn operator(&self) -> Option<(Operator, u8)> {
-        Some(match self.peek(0) {
+    /// The binary operator that a token stands for, and how tightly it binds.
+    pub fn operator(&self, kind: Kind) -> Option<(Operator, u8)> {
+        Some(match kind {
             Kind::Implies if self.dialect != Dialect::Code => (Operator::Implies, 0),
             Kind::Or => (Operator::Or, 1),
             Kind::And => (Operator::And, 2),
@@ -50,7 +51,7 @@ impl<'a> Parser<'a> {
         let mut left = self.nested(Self::operand)?;
         loop {
             let is_cast = self.at_word("as") && self.peek(1) == Kind::Upper;
-            let operator = self.operator().filter(|&(_, strength)| strength >= weakest);
+            let operator = self.operator(self.peek(0)).filter(|&(_, strength)| strength >= weakest);
             if operator.is_none() && !is_cast && !self.at(Kind::Implements) {
                 break;
             }
@@ -265,7 +266,7 @@ impl<'a> Parser<'a> {
         let mut parts = Vec::new();
         loop {
             let piece = self.bump();
-            let text = piece.text[1..piece.text.len() - 1].replace("\\`", "`").replace("\\$", "$");
+            let text = unescaped_template(&piece.text[1..piece.text.len() - 1]);
             parts.push(Expr { kind: ExprKind::String(text), span: piece.span });
             if piece.text.ends_with('`') {
                 return Ok(ExprKind::Template(parts));
@@ -302,4 +303,18 @@ impl<'a> Parser<'a> {
             _ => return self.expected("a pattern"),
         })
     }
+}
+
+/// A backslash is read together with the next character, and is dropped only before a delimiter.
+fn unescaped_template(inside: &str) -> String {
+    let mut text = String::with_capacity(inside.len());
+    let mut characters = inside.chars();
+    while let Some(character) = characters.next() {
+        let escaped = if character == '\\' { characters.next() } else { None };
+        if !matches!(escaped, Some('`' | '$')) {
+            text.push(character);
+        }
+        text.extend(escaped);
+    }
+    text
 }

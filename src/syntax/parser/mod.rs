@@ -69,6 +69,8 @@ struct Parser<'a> {
     skipped_items: usize,
     /// Whether `as` has been used as a name; one warning a file is enough.
     named_as: bool,
+    /// Whether an `import` or `export` has followed a declaration; again one warning is enough.
+    was_late: bool,
     specs: Vec<Span>,
 }
 

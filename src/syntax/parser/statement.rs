@@ -62,12 +62,26 @@ impl<'a> Parser<'a> {
         }
     }
 
-    /// Whether this `case` is the future of a `get` or the target of a call.
+    /// Whether this `case` is an operand, the future of a `get` or the target of a call.
     fn at_case_operand(&self) -> bool {
-        matches!(
-            self.peek(self.after_brackets(Kind::OpenBrace, Kind::CloseBrace)),
-            Kind::Dot | Kind::Bang
-        )
+        // The subject may hold other `case` expressions, whose branches come first.
+        let mut open_cases = 0;
+        let mut depth = 0;
+        let ends_it = |token: &Token| {
+            open_cases += i32::from(token.kind == Kind::Case && depth == 0);
+            depth += i32::from(token.kind == Kind::OpenBrace);
+            depth -= i32::from(token.kind == Kind::CloseBrace);
+            open_cases -= i32::from(token.kind == Kind::CloseBrace && depth == 0);
+            open_cases == 0
+        };
+        let mut tokens = self.tokens[self.position..].iter().take(LOOKAHEAD);
+        let Some(after) = tokens.position(ends_it).map(|last| last + 1) else { return false };
+        match self.peek(after) {
+            Kind::Dot | Kind::Bang | Kind::Implements => true,
+            Kind::Lower => self.text_ahead(after) == "as" && self.peek(after + 1) == Kind::Upper,
+            // A `-` may also start the next statement, and either reading does the same.
+            kind => kind != Kind::Minus && self.operator(kind).is_some(),
+        }
     }
 
     fn if_statement(&mut self) -> Parsed<StmtKind<'a>> {
