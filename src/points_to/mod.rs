@@ -4,6 +4,8 @@
 //! Their least solution holds for as long as the run follows the protocol.
 
 mod backward;
+#[allow(dead_code)]
+pub mod program;
 mod references;
 
 use std::collections::{BTreeMap, BTreeSet};
