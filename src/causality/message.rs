@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use super::fault::{CausalityFault, Hazard};
 use super::{CausalEvent, CausalEventKind, Producer, Producers, Yielding};
 use crate::diagnostic::{Code, Diagnostic};
-use crate::model::{Call, StepId, StepKind};
+use crate::model::{Call, Effect, Invocation, StepId, StepKind, StmtKind, walk_statements};
 use crate::protocol::GlobalType;
 use crate::source::Span;
 
@@ -107,6 +107,19 @@ impl Messages<'_> {
         };
         let caller = &roles[early.caller].name;
         let call = format!("`{}!{}()`", roles[early.callee].name, self.method(early));
+        let method = self.method(early);
+        if self.is_started_by_new(first) {
+            return format!(
+                "`new` starts `run`, and nobody gets that future: give the method another name, \
+                 and let `{caller}` call it and `get` its future"
+            );
+        }
+        if early.caller == early.callee {
+            return format!(
+                "`{caller}` cannot `get` the future of a call to itself: run `{method}` within the \
+                 calling process, as `this.{method}()`, or let `{method}` do what leads to this"
+            );
+        }
         let future = early.future.as_deref().unwrap_or("...");
         let reads = |role: &str| format!("add `{role} reads {future};` to the protocol");
         match self.call(second) {
@@ -126,6 +139,12 @@ impl Messages<'_> {
                     reads(caller)
                 )
             }
+            // The callee would block itself by a `get` on a call that it has yet to run.
+            Some(late) if late.caller == early.callee => format!(
+                "let `{caller}` `get` the future of {call} before it does what leads to this \
+                 call, and {}",
+                reads(caller)
+            ),
             Some(late) => format!(
                 "let `{caller}` `get` the future of {call} before it does what leads to this \
                  call, and {}; or pass that future to `{}` and read it there",
@@ -245,14 +264,50 @@ impl Messages<'_> {
         match holder {
             Some(read) => {
                 let role = &self.global.protocol.roles[read.role].name;
+                let change = match read.step.and_then(|step| self.synchronous_call(step)) {
+                    Some(method) => format!(
+                        "a synchronous call blocks all of `{role}`: write `await o!{method}(..)` \
+                         in place of `o.{method}(..)`"
+                    ),
+                    None => format!("a `get` blocks all of `{role}`: `await` the future first"),
+                };
                 error.help(format!(
-                    "a `get` blocks all of `{role}`: `await` the future first, and list what \
-                     `{role}` serves meanwhile in `{role} awaits ... {{ ... }}`; or drop one of \
-                     the reads"
+                    "{change}, and list what `{role}` serves meanwhile in `{role} awaits ... {{ \
+                     ... }}`; or drop one of the reads"
                 ))
             }
             None => error.help("drop one of these reads or awaits, or move it to a later process"),
         }
+    }
+
+    /// The method, if the code performs this read by a synchronous call.
+    fn synchronous_call(&self, read: StepId) -> Option<&str> {
+        match self.effect_of(read)? {
+            Effect::SyncCall(call) => Some(&call.method),
+            _ => None,
+        }
+    }
+
+    fn is_started_by_new(&self, call: StepId) -> bool {
+        matches!(self.effect_of(call), Some(Effect::New { .. }))
+    }
+
+    /// The first synchronous call or `new` of the code that performs this step.
+    fn effect_of(&self, step: StepId) -> Option<&Effect> {
+        let site = *self.sites.get(&step)?.first()?;
+        let mut found = None;
+        for method in self.global.program.methods.iter() {
+            walk_statements(&method.body.statements, &mut |statement| {
+                if let StmtKind::Assign { value, .. } = &statement.kind
+                    && let Effect::SyncCall(Invocation { span, .. }) | Effect::New { span, .. } =
+                        value
+                    && *span == site
+                {
+                    found = Some(value);
+                }
+            });
+        }
+        found
     }
 
     fn link(&self, event: &CausalEvent, cause: &CausalEvent) -> String {

@@ -111,7 +111,7 @@ impl<'a> CommandContext<'a> {
             Diagnostic::warning(Code::Unsupported, "an annotation was not checked")
                 .at(span, "with a protocol, `Local` and `ObjInv` are neither proved nor assumed")
         });
-        Ok(with_proof(report, proof).with_diagnostics(warnings))
+        Ok(self.with_proof(report, proof).with_diagnostics(warnings))
     }
 
     fn search(&mut self, protocol: &'a Protocol, hints: &SearchHints) -> Attempt {
@@ -178,16 +178,17 @@ impl<'a> CommandContext<'a> {
             "the local type is proved for {proved} of {}",
             counted(proof.methods.len(), "method")
         );
-        Ok(with_proof(Report::new(verdict(worst), summary).with_field("methods", methods), proof))
+        let report = Report::new(verdict(worst), summary).with_field("methods", methods);
+        Ok(self.with_proof(report, proof))
     }
-}
 
-/// Adds the proof's obligations and diagnostics to the report. Those diagnostics come before the
-/// run's.
-fn with_proof(mut report: Report, proof: Proof) -> Report {
-    report.diagnostics.splice(..0, proof.diagnostics);
-    let report = report.with_stat("obligations", proof.obligations.len());
-    Report { obligations: proof.obligations, ..report }
+    /// Adds the proof's obligations and diagnostics to the report.
+    fn with_proof(&self, report: Report, proof: Proof) -> Report {
+        let report = self
+            .merged(report, proof.diagnostics)
+            .with_stat("obligations", proof.obligations.len());
+        Report { obligations: proof.obligations, ..report }
+    }
 }
 
 fn not_checked(annotation: Span) -> Diagnostic {

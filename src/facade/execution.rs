@@ -38,7 +38,7 @@ impl CommandContext<'_> {
             let error = outcome.diagnostics.iter().find(is_cause).cloned();
             let replay = self.replay_command(&schedule, outcome.is_denied_stuck);
             let shown = if is_violated { &mut report.counterexample } else { &mut report.hang };
-            *shown = Some(WrongRun { replay, schedule, error, run });
+            *shown = Some(WrongRun { replay, schedule, error, merged: Vec::new(), run });
         }
         if let Some(stuck) = &outcome.hang {
             report.summary = after_hang(stuck, &report.summary);

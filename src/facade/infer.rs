@@ -110,16 +110,13 @@ impl CommandContext<'_> {
     }
 }
 
-fn run_error(report: &Report) -> Option<&Diagnostic> {
-    report.counterexample.as_ref()?.error.as_ref()
-}
-
 /// What the report's run shows to be wrong with the program. A run that breaks only a faulty draft
 /// shows nothing.
 fn fault_shown(report: &Report) -> Option<Code> {
-    let error = run_error(report)?;
-    let mut proof_errors =
-        report.diagnostics.iter().filter(|other| other.is_error() && *other != error);
+    let error = report.run_error().filter(|error| error.is_error())?;
+    let merged = report.counterexample.iter().flat_map(|wrong| &wrong.merged);
+    let others = report.other_diagnostics().into_iter().chain(merged);
+    let mut proof_errors = others.filter(|other| other.is_error());
     match error.code {
         Code::Order | Code::Deadlock | Code::RuntimeError => Some(error.code),
         // If the proof found only races and deadlocks, each process follows its type when they
@@ -142,8 +139,10 @@ fn conclude(report: &mut Report) -> &'static str {
         _ if has(Code::Order) => "the program may have a race, though no such run was found",
         _ => "it needs the conditions that its comments name",
     };
-    let error = run_error(report).cloned();
-    report.diagnostics.retain(|diagnostic| Some(diagnostic) != error.as_ref());
-    (report.verdict, report.counterexample) = (Verdict::Unproven, None);
+    if let Some(wrong) = report.counterexample.take() {
+        report.diagnostics.retain(|diagnostic| Some(diagnostic) != wrong.error.as_ref());
+        report.diagnostics.splice(..0, wrong.merged);
+    }
+    report.verdict = Verdict::Unproven;
     summary
 }

@@ -9,7 +9,9 @@ mod editor;
 mod execution;
 mod explore;
 mod guard;
+mod guesses;
 mod infer;
+mod merging;
 mod monitor;
 mod options;
 mod project;
@@ -97,7 +99,8 @@ impl Verifier {
             diagnostics.retain(|warning| {
                 report.diagnostics.iter().all(|other| other.primary != warning.primary)
             });
-            report.diagnostics.splice(..0, diagnostics);
+            let after_run = usize::from(report.run_error().is_some());
+            report.diagnostics.splice(after_run..after_run, diagnostics);
             if report.sources.files.is_empty() {
                 report.sources = sources;
             }

@@ -21,6 +21,11 @@ pub trait FormulaEnvironment {
     /// around it.
     fn quantified(&mut self, formula: &Expr, bound: &[(LocalId, Value)], old: bool)
     -> Option<bool>;
+
+    /// What `now()` and `deadline()` rest on. A protocol's formula cannot see them.
+    fn clock_and_deadline(&self) -> Option<(&Value, &Value)> {
+        None
+    }
 }
 
 /// Why a formula has no value.
@@ -192,14 +197,9 @@ impl Evaluation<'_, '_> {
         let this = ObjectRef::MAIN;
         let destiny = FutureRef::MAIN;
         let mut fuel = FUEL;
-        let context = ProcessContext {
-            heap: &[],
-            this,
-            destiny,
-            clock: None,
-            deadline: None,
-            stop_between: false,
-        };
+        let (clock, deadline) = self.environment.clock_and_deadline().unzip();
+        let context =
+            ProcessContext { heap: &[], this, destiny, clock, deadline, stop_between: false };
         loop {
             match thread.run(code, worker, &context, &mut fuel) {
                 ThreadStop::Returned => return Ok(thread.pop()),

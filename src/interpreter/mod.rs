@@ -14,6 +14,7 @@ mod formula;
 mod journal;
 mod machine;
 mod memory;
+mod names;
 mod observer;
 mod operators;
 mod outcome;
@@ -26,7 +27,6 @@ mod value;
 
 pub use budget::{Budget, Cutoff};
 pub use code::{ClassSet, CodeUnit, Segment, walk_unit};
-pub use display::{object_name, show};
 pub use encoder::{Encoder, write_number};
 pub use formula::{FormulaEnvironment, FormulaEvaluator, Undefined};
 pub use journal::{Journal, ShownEvent};
@@ -35,6 +35,7 @@ pub use machine::{
     Resolution, RunState, Wait,
 };
 pub use memory::MemoryGauge;
+pub use names::ObjectNames;
 pub use observer::{ActorView, Event, EventKind, Judgement, Objection, Observer, Unobserved};
 pub use outcome::{Conclusion, Outcome, Run, Stats};
 pub use run::{Scheduler, replay, run};

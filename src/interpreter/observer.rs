@@ -62,6 +62,8 @@ pub struct ActorView<'a> {
     /// value.
     pub locals: &'a [Value],
     pub scope: Scope,
+    /// The time, where it is known. It only serves to describe a run.
+    pub clock: Option<&'a Value>,
 }
 
 /// Why an observer stops a run.

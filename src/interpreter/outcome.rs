@@ -38,6 +38,8 @@ pub struct Run {
     pub output: String,
     /// How many events before `events` are left out.
     pub omitted: usize,
+    /// Those of the omitted events that may have led to what follows.
+    pub earlier: Vec<ShownEvent>,
     pub events: Vec<ShownEvent>,
 }
 

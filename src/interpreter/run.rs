@@ -7,7 +7,7 @@ use super::journal::Journal;
 use super::machine::{Configuration, DenyStuck, Machine, Move, Wait};
 use super::memory::MemoryGauge;
 use super::observer::Observer;
-use super::outcome::{Conclusion, Outcome, Run};
+use super::outcome::{Conclusion, Outcome};
 use super::schedule::{Choice, Schedule, ScheduleWriter};
 use super::value::FutureRef;
 use crate::diagnostic::{Code, Diagnostic};
@@ -93,7 +93,8 @@ fn follow<O: Observer>(
     print: &mut dyn FnMut(&str),
     budget: Budget,
 ) -> Outcome {
-    (machine.journal, machine.output) = (Some(Journal::default()), Some(String::new()));
+    machine.journal = Some(Journal::new(machine.program, machine.protocol));
+    machine.output = Some(String::new());
     let mut state = machine.start();
     let mut writer = ScheduleWriter::default();
     let mut gauge = MemoryGauge::new(MemoryGauge::default_bound());
@@ -162,13 +163,7 @@ fn follow<O: Observer>(
     if let Some(journal) =
         machine.journal.as_ref().filter(|_| outcome.conclusion != Conclusion::Invalid)
     {
-        let events = journal.show(machine.program, &|object| machine.name(&state.config, object));
-        outcome.run = Some(Run {
-            schedule: writer.finish(),
-            output: String::new(),
-            omitted: journal.omitted,
-            events,
-        });
+        outcome.run = Some(journal.run(writer.finish()));
     }
     (machine.journal, machine.output) = (None, None);
     outcome

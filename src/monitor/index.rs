@@ -4,6 +4,7 @@
 use rustc_hash::FxHashMap;
 
 use crate::ids::{Table, ids};
+use crate::interpreter::ObjectNames;
 use crate::model::{
     Expr, ExprKind, FieldId, Name, Program, Protocol, RoleId, State, StepId, StepKind,
 };
@@ -55,6 +56,8 @@ pub struct ProtocolIndex<'a> {
     pub name_ids: FxHashMap<Name, NameId>,
     /// Every variable that a formula speaks of.
     pub variables: Vec<Name>,
+    /// The names for messages. They fit where one run is watched, as when a wrong run is replayed.
+    pub objects: ObjectNames,
 }
 
 impl<'a> ProtocolIndex<'a> {
@@ -70,6 +73,7 @@ impl<'a> ProtocolIndex<'a> {
             names: Table::default(),
             name_ids: FxHashMap::default(),
             variables: Vec::new(),
+            objects: ObjectNames::new(global.program, Some(protocol)),
         };
         protocol.steps.ids().for_each(|id| index.add_step(id));
         for (id, step) in protocol.steps.entries() {

@@ -136,7 +136,8 @@ impl<'a> Monitor<'a> {
         for role in roles {
             if let Some(heap) = state.idle_heaps[role.0 as usize].clone() {
                 let assignment = state.assignment.clone();
-                let view = ActorView { heap: &heap, method: None, locals: &[], scope: None };
+                let view =
+                    ActorView { heap: &heap, method: None, locals: &[], scope: None, clock: None };
                 self.advance(
                     state,
                     FormulaContext::new(role, &assignment.players, view),
@@ -199,7 +200,13 @@ impl<'a> Monitor<'a> {
         process: StartedProcess,
     ) -> Judgement {
         if let Some(running) = state.process(context.role).filter(|process| !process.suspended) {
-            return Err(explanation::interleaved(&self.index, event, process.method, running));
+            return Err(explanation::interleaved(
+                &self.index,
+                event,
+                process.method,
+                running,
+                state,
+            ));
         }
         if context.role != RoleId::MAIN {
             self.advance(state, context, Goal::Start(event.process), Some(event))?;
@@ -241,8 +248,13 @@ impl<'a> Monitor<'a> {
             EventKind::End { result } => {
                 // An exception has left the method, whose parameters an `ensures` may still name.
                 if context.view.method.is_none() {
-                    context.view =
-                        ActorView { heap, method: Some(process.method), locals: &[], scope: None };
+                    context.view = ActorView {
+                        heap,
+                        method: Some(process.method),
+                        locals: &[],
+                        scope: None,
+                        clock: None,
+                    };
                 }
                 (context.old_heap, context.result) = (&process.old_heap, result.as_ref().ok());
                 Goal::End(&process.arguments)
@@ -277,6 +289,7 @@ impl Observer for Monitor<'_> {
     type State = MonitorState;
 
     fn begin(&mut self) -> MonitorState {
+        self.index.objects.begin();
         MonitorState::new(&self.index)
     }
 
@@ -287,6 +300,7 @@ impl Observer for Monitor<'_> {
         object: ObjectRef,
         heap: &[Value],
     ) -> Judgement {
+        self.index.objects.created(object, origin);
         let role = self
             .roles
             .get(&origin)
@@ -303,7 +317,7 @@ impl Observer for Monitor<'_> {
         let Some(role) = assignment.role(event.object) else {
             return match &event.kind {
                 EventKind::Await { futures } if futures.is_empty() => Ok(()),
-                _ => Err(explanation::outsider(&self.index, &assignment, event, view)),
+                _ => Err(explanation::outsider(&self.index, event, view)),
             };
         };
         let context = FormulaContext::new(role, &assignment.players, *view);
@@ -320,8 +334,9 @@ impl Observer for Monitor<'_> {
                 event,
                 view.method.unwrap_or(newer.method),
                 &newer,
+                state,
             )),
-            None => Err(explanation::outsider(&self.index, &assignment, event, view)),
+            None => Err(explanation::outsider(&self.index, event, view)),
         }
     }
 

@@ -74,14 +74,11 @@ pub fn check_creation(prover: &mut Prover, id: ClassId) -> Result<Vec<Diagnostic
     for (span, goal) in goals {
         if logic.prove(&facts, goal)? != Answer::Proved {
             let message = format!("a new `{}` may not meet the object invariant", class.name);
-            errors.push(
-                Diagnostic::error(Code::Invariant, message)
-                    .at(span, "cannot prove this after the fields are initialised")
-                    .note(
-                        "the creator is trusted only with what the class's arguments alone decide",
-                    )
-                    .help("a loop in the init block needs a `[Spec: WhileInv(..)]`"),
-            );
+            let error = Diagnostic::error(Code::Invariant, message)
+                .at(span, "cannot prove this after the fields are initialised")
+                .note("the creator is trusted only with what the class's arguments alone decide");
+            let help = "a loop in the init block needs a `[Spec: WhileInv(..)]`";
+            errors.push(graph.loops.iter().take(1).fold(error, |error, _| error.help(help)));
         }
     }
     Ok(errors)

@@ -126,7 +126,10 @@ impl Results {
             let integers =
                 (self.reported.len() <= MAX_WITNESSES).then_some(&mut self.proof.integers);
             let diagnostic = diagnose(prover, obligation, subject, facts, attempt, integers)?;
-            self.proof.diagnostics.push(diagnostic);
+            // A loop with no repeat fails both where it runs and where it does not.
+            if self.proof.diagnostics.last() != Some(&diagnostic) {
+                self.proof.diagnostics.push(diagnostic);
+            }
         }
         Ok(proved)
     }

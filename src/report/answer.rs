@@ -37,6 +37,8 @@ pub(crate) struct WrongRun {
     pub replay: String,
     /// What goes wrong in it. This is among the report's diagnostics too.
     pub error: Option<Diagnostic>,
+    /// The proof's errors about the same fault, which `error` stands for.
+    pub merged: Vec<Diagnostic>,
     pub run: Run,
 }
 
@@ -110,6 +112,23 @@ impl Report {
     pub(crate) fn with_stat(mut self, name: &str, value: impl Into<Value>) -> Report {
         self.stats.insert(name.to_owned(), value.into());
         self
+    }
+
+    /// The run that goes wrong, or else the one that hangs.
+    pub(crate) fn shown_run(&self) -> Option<&WrongRun> {
+        self.counterexample.as_ref().or(self.hang.as_ref())
+    }
+
+    /// What is wrong in the run that is shown.
+    pub(crate) fn run_error(&self) -> Option<&Diagnostic> {
+        let error = self.shown_run()?.error.as_ref()?;
+        self.diagnostics.iter().find(|&diagnostic| diagnostic == error)
+    }
+
+    /// The diagnostics apart from `run_error`.
+    pub(crate) fn other_diagnostics(&self) -> Vec<&Diagnostic> {
+        let error = self.run_error();
+        self.diagnostics.iter().filter(|&diagnostic| Some(diagnostic) != error).collect()
     }
 
     /// What the command concluded.

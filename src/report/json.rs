@@ -35,11 +35,9 @@ pub fn render(report: &Report) -> Value {
 fn counterexample(WrongRun { schedule, run, .. }: &WrongRun, sources: &Sources) -> Value {
     let event = |event: &ShownEvent| {
         let (line, column) = sources.line_column(event.span);
-        let heap: Map<_, _> = event
-            .heap
-            .iter()
-            .map(|(field, value)| (field.clone(), value.as_str().into()))
-            .collect();
+        let values = |values: &[(String, String)]| -> Map<_, _> {
+            values.iter().map(|(name, value)| (name.clone(), value.as_str().into())).collect()
+        };
         json!({
             "object": event.object,
             "kind": event.kind,
@@ -50,7 +48,10 @@ fn counterexample(WrongRun { schedule, run, .. }: &WrongRun, sources: &Sources) 
             "file": sources.files[event.span.file].name,
             "line": line,
             "column": column,
-            "heap": heap,
+            "heap": values(&event.heap),
+            "variables": values(&event.variables),
+            "time": event.time,
+            "number": event.number,
         })
     };
     let events: Value = run.events.iter().map(event).collect();
@@ -58,6 +59,7 @@ fn counterexample(WrongRun { schedule, run, .. }: &WrongRun, sources: &Sources) 
         "schedule": schedule,
         "events": events,
         "omitted_events": run.omitted,
+        "earlier_events": run.earlier.iter().map(event).collect::<Value>(),
         "output": run.output,
     })
 }

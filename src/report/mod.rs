@@ -1,6 +1,7 @@
 //! Diagnostics and diagrams as people and programs read them.
 
 mod answer;
+mod causes;
 pub mod diagram;
 mod excerpt;
 mod explanation;

@@ -3,19 +3,21 @@
 use annotate_snippets::renderer::{AnsiColor, Style};
 use annotate_snippets::{Group, Level, Renderer};
 
+use super::causes::{leading_events, with_gaps};
 use super::excerpt::excerpts;
 use super::printable::{abridged, printable};
 use super::{Report, Verdict, WrongRun};
 use crate::diagnostic::{Diagnostic, counted};
+use crate::interpreter::ShownEvent;
 use crate::source::Sources;
 
 const MOST_DIAGNOSTICS: usize = 50;
+/// Beside a wrong run, more errors than this get one line each.
+const MOST_IN_FULL: usize = 2;
 const LONGEST_MESSAGE: usize = 1200;
 const LONGEST_COMMAND: usize = 4000;
 const LONGEST_EVENT: usize = 160;
-/// A long run is shown by its first and its last events.
-const FIRST_EVENTS: usize = 15;
-const LAST_EVENTS: usize = 35;
+const MOST_EVENTS: usize = 50;
 
 impl std::fmt::Display for Report {
     fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
@@ -23,19 +25,48 @@ impl std::fmt::Display for Report {
     }
 }
 
-/// The diagnostics, the wrong run and a last line with the verdict.
+/// A wrong run after its error, the other diagnostics, and a last line with the verdict.
 pub fn render(report: &Report, colour: bool) -> String {
-    let mut text = diagnostics(report, colour);
-    if let Some(run) = report.counterexample.as_ref().or(report.hang.as_ref()) {
-        text += &wrong_run(run);
+    let Some(run) = report.shown_run() else {
+        return diagnostics(report, colour) + &verdict_line(report, colour);
+    };
+    let mut others = report.other_diagnostics();
+    let first = Vec::from_iter(report.run_error());
+    let mut list = String::new();
+    if others.iter().filter(|other| other.is_error()).count() > MOST_IN_FULL && !first.is_empty() {
+        list =
+            headlines(others.extract_if(.., |other| other.is_error()).collect(), &report.sources);
     }
-    text + &verdict_line(report, colour)
+    let in_full = |diagnostics| in_full(diagnostics, &report.sources, colour);
+    [in_full(&first), wrong_run(run), in_full(&others), list, verdict_line(report, colour)].concat()
+}
+
+fn headlines(errors: Vec<&Diagnostic>, sources: &Sources) -> String {
+    let mut text = "the proof also fails here, perhaps for the same cause (`--format json` tells \
+                    more):\n"
+        .to_owned();
+    for error in errors.iter().take(MOST_DIAGNOSTICS) {
+        let place = error.primary.as_ref().map_or(String::new(), |label| {
+            let (line, column) = sources.line_column(label.span);
+            format!("{}:{line}:{column}: ", sources.files[label.span.file].name)
+        });
+        let line = format!("{place}error[{}]: {}", error.code.name(), error.message);
+        text += &format!("  {}\n", abridged(&line, LONGEST_MESSAGE).replace('\n', "\\n"));
+    }
+    if errors.len() > MOST_DIAGNOSTICS {
+        text += &format!("  ... and {} more\n", errors.len() - MOST_DIAGNOSTICS);
+    }
+    text + "\n"
 }
 
 pub fn diagnostics(report: &Report, colour: bool) -> String {
+    in_full(&Vec::from_iter(&report.diagnostics), &report.sources, colour)
+}
+
+pub fn in_full(diagnostics: &[&Diagnostic], sources: &Sources, colour: bool) -> String {
     let renderer = if colour { Renderer::styled() } else { Renderer::plain() };
     // Where not all fit, warnings must not crowd out the errors.
-    let mut shown: Vec<_> = report.diagnostics.iter().enumerate().collect();
+    let mut shown: Vec<_> = diagnostics.iter().enumerate().collect();
     shown.sort_by_key(|(_, diagnostic)| diagnostic.severity);
     shown.truncate(MOST_DIAGNOSTICS);
     shown.sort_by_key(|&(position, _)| position);
@@ -43,16 +74,16 @@ pub fn diagnostics(report: &Report, colour: bool) -> String {
     for (_, diagnostic) in &shown {
         // For a long line, the place is printed apart from the excerpt. That leaves the excerpt an
         // empty heading, `:::`, which is dropped.
-        let rendered = renderer.render(&[group(diagnostic, &report.sources)]);
+        let rendered = renderer.render(&[group(diagnostic, sources)]);
         let lines = rendered
             .lines()
             .filter(|line| anstream::adapter::strip_str(line).to_string().trim() != ":::");
         text.extend(lines.flat_map(|line| [line, "\n"]).chain(["\n"]));
     }
-    if shown.len() < report.diagnostics.len() {
+    if shown.len() < diagnostics.len() {
         text += &format!(
             "... and {} more, which `--format json` lists\n\n",
-            report.diagnostics.len() - shown.len()
+            diagnostics.len() - shown.len()
         );
     }
     text
@@ -87,25 +118,29 @@ fn wrong_run(WrongRun { replay, run, .. }: &WrongRun) -> String {
     } else {
         format!("a run that goes wrong (replay it with `{}`):\n", printable(replay))
     };
-    let total = run.omitted + run.events.len();
-    let is_shown = |number: usize| number <= FIRST_EVENTS || number + LAST_EVENTS > total;
-    let shown = || (run.omitted + 1..).zip(&run.events).filter(|&(number, _)| is_shown(number));
+    let events = leading_events(run, MOST_EVENTS);
     let one_line = |text: &str| abridged(text, LONGEST_EVENT).replace('\n', "\\n");
-    let digits = total.to_string().len();
-    let width =
-        shown().map(|(_, event)| one_line(&event.object).chars().count()).max().unwrap_or(0);
-    let mut next = 1;
-    for (number, event) in shown() {
-        if number > next {
-            text +=
-                &format!("  {:digits$}  ... {} ...\n", "", counted(number - next, "more event"));
+    let object = |event: &ShownEvent| one_line(&event.object);
+    let time = |event: &ShownEvent| {
+        event.time.as_ref().map_or(String::new(), |time| format!("t={}  ", one_line(time)))
+    };
+    let widest = |column: &dyn Fn(&ShownEvent) -> String| {
+        events.iter().map(|event| column(event).chars().count()).max().unwrap_or(0)
+    };
+    let digits = widest(&|event| event.number.to_string());
+    let time_width = widest(&time);
+    let object_width = widest(&object);
+    for (gap, event) in with_gaps(&events) {
+        if gap > 0 {
+            text += &format!("  {:digits$}  ... {} ...\n", "", counted(gap, "more event"));
         }
         text += &format!(
-            "  {number:>digits$}  {:width$}  {}\n",
-            one_line(&event.object),
+            "  {:>digits$}  {:time_width$}{:object_width$}  {}\n",
+            event.number,
+            time(event),
+            object(event),
             one_line(&event.text)
         );
-        next = number + 1;
     }
     text + "\n"
 }
@@ -194,7 +229,7 @@ mod tests {
     }
 
     #[test]
-    fn a_long_run_keeps_its_start_and_its_end() {
+    fn a_long_run_with_no_special_cause_keeps_its_two_ends() {
         let model = "main { Int i = 0; while (i < 200) { await A!m(i); i = i + 1; } assert False; \
                      }
             object A { Unit m(Int i) { skip; } }";

@@ -21,7 +21,9 @@ pub use graph::{
     Checkpoint, Creation, EarlierState, Event, EventGraph, EventKind, Loop, LoopId, Origin,
     OriginKind, Point, PointId, PointKind,
 };
-pub use obligation::{InvariantOf, Moment, NamedValue, Obligation, ObligationKind, Phase, Time};
+pub use obligation::{
+    InvariantOf, LoopMisfit, Moment, NamedValue, Obligation, ObligationKind, Phase, Time,
+};
 pub use policy::{Creations, Policy, Suspensions};
 pub use references::{
     call_future, created_object, declared_object, holds_futures, holds_references, is_null, null,

@@ -59,6 +59,7 @@ pub enum ObligationKind {
         found: String,
         expected: Vec<(String, Option<Span>)>,
         help: Option<String>,
+        in_loop: Option<LoopMisfit>,
     },
     /// The callee is the object of this role.
     Callee(Name),
@@ -71,6 +72,16 @@ pub enum ObligationKind {
     Requires(Name),
     Ensures,
     Invariant(InvariantOf, Moment),
+}
+
+/// A loop whose iterations are not those of a repeat.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct LoopMisfit {
+    pub span: Span,
+    /// Whether the type has a repeat where the loop begins.
+    pub has_repeat: bool,
+    /// The first event that the repeat lacks, or `None` if an iteration ends too early.
+    pub event: Option<Span>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]

@@ -6,7 +6,7 @@ use super::line::{Line, LineError, excerpt};
 use super::reader::{Record, TraceReader};
 use super::{FORMAT, VERSION};
 use crate::diagnostic::{Code, Diagnostic};
-use crate::interpreter::{Conclusion, Journal, Objection, Observer, Outcome, Run, object_name};
+use crate::interpreter::{Conclusion, Journal, Objection, Observer, Outcome};
 use crate::model::{Program, Protocol};
 use crate::source::{Sources, Span};
 use crate::syntax::{Decoded, decode};
@@ -75,7 +75,7 @@ fn replay<O: Observer>(
     let (mut number, header) = lines.next().unwrap_or((1, &[]));
     check_header(header).map_err(|damage| (number, damage))?;
     let mut reader = TraceReader::new(program, sources);
-    let mut journal = Journal::default();
+    let mut journal = Journal::new(program, Some(protocol));
     let mut state = observer.begin();
     let mut count = 1;
     let mut objection = None;
@@ -92,11 +92,11 @@ fn replay<O: Observer>(
         let judgement = match &record {
             _ if objection.is_some() => Ok(()),
             Record::Create(origin, object, heap) => {
-                journal.created(*object, *origin);
+                journal.names.created(*object, *origin);
                 observer.created(&mut state, *origin, *object, heap)
             }
             Record::Event(event, snapshot) => {
-                journal.event(event, snapshot.view().heap);
+                journal.event(event, &snapshot.view());
                 observer.event(&mut state, event, &snapshot.view())
             }
             Record::State(object, snapshot) if observer.wants_between(&state, *object) => {
@@ -125,10 +125,6 @@ fn replay<O: Observer>(
         }
         (None, None) => Outcome::new(Conclusion::Clean, []),
     };
-    let events = journal.show(program, &|object| {
-        let role = protocol.roles.iter().find(|role| journal.origin(object) == Some(role.player));
-        role.map_or_else(|| object_name(program, object), |role| role.name.to_string())
-    });
-    outcome.run = Some(Run { schedule, output: String::new(), omitted: journal.omitted, events });
+    outcome.run = Some(journal.run(schedule));
     Ok(outcome)
 }

@@ -30,11 +30,18 @@ pub struct OwnedView {
     method: Option<MethodId>,
     locals: Vec<Value>,
     scope: Scope,
+    clock: Option<Value>,
 }
 
 impl OwnedView {
     pub fn view(&self) -> ActorView<'_> {
-        ActorView { heap: &self.heap, method: self.method, locals: &self.locals, scope: self.scope }
+        ActorView {
+            heap: &self.heap,
+            method: self.method,
+            locals: &self.locals,
+            scope: self.scope,
+            clock: self.clock.as_ref(),
+        }
     }
 }
 
@@ -62,6 +69,8 @@ pub struct TraceReader<'r> {
     processes: FxHashMap<FutureRef, TracedProcess>,
     /// A cache of the places that lines have named, since finding one takes time.
     places: FxHashMap<Json, Option<Span>>,
+    /// The latest `time` that a line has given.
+    clock: Option<Value>,
 }
 
 const OBJECT: &str = "an object of this program";
@@ -84,6 +93,7 @@ impl<'r> TraceReader<'r> {
             created,
             processes,
             places,
+            clock: None,
         }
     }
 
@@ -167,7 +177,10 @@ impl<'r> TraceReader<'r> {
     fn event(&mut self, kind: &str, line: &mut Line) -> Result<Record, LineError> {
         let object = self.object(line, "object")?;
         let id = line.required("process", "a future's number", future)?;
-        let snapshot = self.snapshot(object, line)?;
+        let time = line
+            .optional("time", "a number", |json| self.values.read(&self.names, json, &Type::Rat))?;
+        self.clock = time.or(self.clock.take());
+        let snapshot = OwnedView { clock: self.clock.clone(), ..self.snapshot(object, line)? };
         let Some(process) = self.processes.get_mut(&id) else {
             return Err(format!("no call has created process {}", id.0));
         };
@@ -369,6 +382,7 @@ impl<'r> TraceReader<'r> {
             method,
             locals: variables.iter().map(|value| value.clone().unwrap_or_default()).collect(),
             scope,
+            clock: None,
         })
     }
 

@@ -24,6 +24,8 @@ pub struct Recorder<'r, O> {
     known: FxHashMap<ObjectRef, KnownValues>,
     /// The object and scope of the last line, if that is a `state`.
     last_state: Option<(ObjectRef, Scope)>,
+    /// The time of the last event.
+    clock: Value,
     output: &'r mut dyn Write,
     /// The first failure to write. Nothing is written after it.
     written: io::Result<()>,
@@ -53,6 +55,7 @@ impl<'r, O: Observer> Recorder<'r, O> {
             values,
             known,
             last_state,
+            clock: Value::Int(0),
             output,
             written: Ok(()),
             lines: 0,
@@ -244,6 +247,10 @@ impl<O: Observer> Observer for Recorder<'_, O> {
         let (kind, details) = self.details(event, view);
         line.extend(details);
         line.extend(self.state(event.object, view));
+        if let Some(clock) = view.clock.filter(|&clock| *clock != self.clock) {
+            self.clock = clock.clone();
+            line.insert("time".into(), self.values.write(&self.names, clock));
+        }
         line.insert("at".into(), self.place(event.span));
         self.write(kind, line);
         self.inner.event(state, event, view)

@@ -21,3 +21,4 @@ mod stuck;
 mod support;
 mod traces;
 mod tutorial;
+mod wrong_runs;

@@ -47,6 +47,64 @@ fn a_failed_proof_names_the_condition_that_mends_it() {
     }
 }
 
+/// The help of the one error of an unproven model.
+fn help(model: &str) -> String {
+    let answer = ask(&["check"], model);
+    assert_eq!((answer.verdict(), answer.errors().len()), ("unproven", 1), "{:#}", answer.json);
+    answer.json["diagnostics"][0]["help"].to_string()
+}
+
+#[test]
+fn no_condition_is_advised_that_a_run_breaks() {
+    // The proof would go through with `n != 0`, which is false before the first iteration.
+    let at_the_start = help(
+        "object S { Int n = 0; Unit put(Int k) { n = k; } Int share() { return 6 % n; } }
+         main { S.put(2); S!share(); }
+         protocol P { repeat { main -> S.put as f requires k > 0; main reads f; } main -> S.share; }",
+    );
+    assert!(at_the_start.contains("`invariant ...`"), "{at_the_start}");
+    let in_a_run = help(
+        "object S { Unit m(Int a, Int b) { assert a > 0 || b == 7; } }
+         main { S!m(0, 7); } protocol P { main -> S.m; }",
+    );
+    assert!(in_a_run.contains("`requires ...`"), "{in_a_run}");
+}
+
+#[test]
+fn a_counter_model_has_no_string_that_the_solver_made_up() {
+    let model = r#"object A { Unit m(List<String> l) { assert l == Nil; } }
+        main { A!m(Nil); } protocol P { main -> A.m; }"#;
+    let note = ask(&["check"], model).json["diagnostics"][0]["notes"][0].to_string();
+    assert!(note.contains("l = list[") && !note.contains('!'), "{note}");
+}
+
+#[test]
+fn a_loop_that_does_not_fit_is_blamed_as_a_loop() {
+    let open = "A -> B.open as f; A reads f;";
+    let both = format!("repeat {{ {open} A -> B.close as f; A reads f; }}");
+    for (body, steps, blame, help) in [
+        ("B.open();", open, "this loop fits no `repeat`", "needs a `repeat"),
+        ("B.open();", &both, "this loop does not fit", "must do all steps"),
+        (
+            "B.open(); B.close();",
+            &format!("repeat {{ {open} }}"),
+            "this loop does not fit",
+            "add `A -> B.close as close; A reads close;` to the repeat",
+        ),
+    ] {
+        // With no iteration there is no wrong run, and with two there is.
+        for count in [0, 2] {
+            let model = format!(
+                "object A {{ Unit go(Int n) {{ while (n > 0) {{ {body} n = n - 1; }} }} }}
+                 object B {{ Unit open() {{ }} Unit close() {{ }} }}
+                 main {{ A!go({count}); }} protocol P {{ main -> A.go; {steps} }}"
+            );
+            let errors = ask(&["check"], &model).json["diagnostics"].to_string();
+            assert!(errors.contains(blame) && errors.contains(help), "{model}\n{errors}");
+        }
+    }
+}
+
 #[test]
 fn a_recursive_helper_is_blamed_for_what_it_hides() {
     let model = "object A { Int count(Int n) { if (n <= 0) return 0; Int rest = this.count(n - \
@@ -83,8 +141,8 @@ fn no_step_is_advised_after_a_call_to_oneself() {
 
 #[test]
 fn the_values_shown_meet_the_precondition() {
-    let model = "object A { Int twice(Int n) { return 2 * n; } } main { A!twice(7); }
-        protocol P { main -> A.twice requires 6 < n && n < 8 ensures result > 2 * n; }";
+    let model = "object A { Int twice(Int n) { return 2 * n; } } main { A!twice(8); }
+        protocol P { main -> A.twice requires 6 < n && n < 9 ensures result > 14; }";
     let answer = ask(&["check"], model);
     assert_eq!(
         answer.json["diagnostics"][0]["notes"][0],

@@ -102,7 +102,7 @@ fn the_search_finds_a_race_deep_in_a_loop_among_other_races() {
             if (i < 9) Noise!m(i);
             Fut<Unit> f = D!put(i); if (i != 700) f.get; i = i + 1; } }";
     let story = story(&searched(text, &[]).unwrap());
-    assert_eq!(story[story.len() - 2], "D starts put(701)");
+    assert_eq!(story[story.len() - 2], "D starts put(701) for main, called in event 3123");
 }
 
 #[test]

@@ -193,6 +193,10 @@ impl<'a, O: Observer> Turn<'_, 'a, O> {
 
     pub fn initialise(&mut self, object: ObjectRef, kind: FrameKind) -> TurnResult {
         let Some(class) = object.class else { return self.on_error(ILL_TYPED) };
+        // An error in the init block needs the object's name already.
+        if let (Some(journal), FrameKind::Init(origin)) = (&mut self.machine.journal, kind) {
+            journal.names.created(object, origin);
+        }
         self.push_frame(CodeUnit::Init(class), object, kind, 0)
     }
 
@@ -231,16 +235,11 @@ impl<'a, O: Observer> Turn<'_, 'a, O> {
         };
         if self.config.position(future).is_some() {
             let span = self.span();
-            if let Some(journal) = &mut self.machine.journal {
-                let object = self.process.frame().object;
-                journal.add(
-                    object,
-                    self.process.future,
-                    span,
-                    EntryKind::Blocked(future),
-                    &self.config.heap(object).fields,
-                );
-            }
+            let object = self.process.frame().object;
+            let process = self.process.future;
+            self.write_journal(None, |journal, view| {
+                journal.add(object, process, span, EntryKind::Blocked(future), view)
+            });
             self.process.thread.pc -= 1;
             return Ok(Next::Wait(Wait::Get(future)));
         }

@@ -7,7 +7,7 @@ use super::{
     CallFrame, Code, CodeUnit, Configuration, Diagnostic, FrameKind, FutureRef, Halt, Life,
     Machine, Observer, ProcessState, Wait,
 };
-use crate::interpreter::code::ClassSet;
+use crate::interpreter::code::{ClassSet, Opcode, ProcessOp};
 use crate::source::Span;
 
 /// The most processes that a message names.
@@ -165,10 +165,7 @@ impl<O: Observer> Machine<'_, O> {
             Wait::Get(_) => "blocks its cog and waits for".into(),
             Wait::Guard { .. } if process.awaited().contains(&needed.future) => "awaits".into(),
             Wait::Start if first.life == Life::Initialising => {
-                format!(
-                    "cannot start before `{}` is initialised by",
-                    self.name(config, first.owner)
-                )
+                format!("cannot start before `{}` is initialised by", self.name(first.owner))
             }
             Wait::Start => "cannot start: its cog is held by".into(),
             _ => "cannot resume: its cog is held by".into(),
@@ -176,7 +173,7 @@ impl<O: Observer> Machine<'_, O> {
     }
 
     fn deadlock(&self, config: &Configuration, cycle: &[&ProcessState]) -> Diagnostic {
-        let plain = |index: usize| self.process_name(config, cycle[index]);
+        let plain = |index: usize| self.process_name(cycle[index]);
         let name = |index: usize| {
             let index = index % cycle.len();
             let own = plain(index);
@@ -217,15 +214,30 @@ impl<O: Observer> Machine<'_, O> {
             config.objects[process.cog as usize].heap.life == Life::Initialising
         };
         if cycle.iter().any(is_unborn) {
-            deadlock = deadlock.help(
+            return deadlock.help(
                 "an object takes calls only after its init block, and `object`s are initialised \
                  in the order of the text",
             );
-        } else if cycle.iter().any(|process| matches!(process.wait, Wait::Get(_))) {
-            deadlock = deadlock
-                .help("`await f?;` before `f.get` lets the cog run other processes meanwhile");
         }
-        deadlock
+        self.unblocking_advice(cycle).into_iter().fold(deadlock, Diagnostic::help)
+    }
+
+    /// Awaiting helps only where the cycle waits for a blocked cog, and an init block cannot await.
+    fn unblocking_advice(&self, cycle: &[&ProcessState]) -> Option<String> {
+        let mut links = cycle.iter().zip(cycle.iter().cycle().skip(1));
+        let (_, holder) = links.find(|(waiter, holder)| {
+            matches!(holder.wait, Wait::Get(_))
+                && !waiter.awaited().contains(&holder.future)
+                && !holder.frames.iter().any(|frame| matches!(frame.kind, FrameKind::Init(_)))
+        })?;
+        let name = self.process_name(holder);
+        let change = match self.code.op(holder.thread.pc - 1) {
+            Opcode::Act(ProcessOp::SyncCall(call)) => {
+                format!("`await o!{0}(..)` in place of `o.{0}(..)`", call.method)
+            }
+            _ => "`await f?;` before `f.get`".to_owned(),
+        };
+        Some(format!("in `{name}`, {change} lets the cog run other processes meanwhile"))
     }
 }
 

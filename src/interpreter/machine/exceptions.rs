@@ -15,8 +15,8 @@ use super::{
     CallFrame, Code, CodeUnit, Configuration, Diagnostic, ExceptionOrigin, FrameKind, FutureRef,
     Halt, Life, Machine, Observer, Pc, Resolution, Value,
 };
-use crate::interpreter::display::show;
 use crate::interpreter::fault::RuntimeFault;
+use crate::interpreter::journal::EntryKind;
 use crate::interpreter::observer::EventKind;
 use crate::source::Span;
 
@@ -40,13 +40,16 @@ impl<O: Observer> Turn<'_, '_, O> {
     }
 
     fn record_origin(&mut self, fault: Option<(RuntimeFault, Value)>) {
-        self.process.origin = Some(Rc::new(ExceptionOrigin { fault, backtrace: self.backtrace() }));
+        let is_assertion = matches!(fault, Some((RuntimeFault::Assertion, _)));
+        let assertion = is_assertion.then(|| self.assertion_state()).flatten();
+        self.process.origin =
+            Some(Rc::new(ExceptionOrigin { fault, backtrace: self.backtrace(), assertion }));
     }
 
     pub fn fail(&mut self, fault: RuntimeFault) -> TurnResult {
         let subject =
             if fault == RuntimeFault::NoMatch { self.process.thread.pop() } else { Value::Unit };
-        self.note(|| format!("fails: {}", fault.describe()), "fail");
+        self.note(|| EntryKind::Note("fail", format!("fails: {}", fault.describe())));
         self.record_origin(Some((fault, subject)));
         self.unwind(fault.exception(self.machine.program))
     }
@@ -58,8 +61,7 @@ impl<O: Observer> Turn<'_, '_, O> {
 
     fn take_thrown(&mut self) -> Value {
         let exception = self.process.thread.pop();
-        let program = self.machine.program;
-        self.note(|| format!("throws {}", show(program, &exception)), "fail");
+        self.note(|| EntryKind::Thrown(exception.clone()));
         self.record_origin(None);
         exception
     }
@@ -199,19 +201,16 @@ impl<O: Observer> Turn<'_, '_, O> {
 
     fn origin(&self) -> Rc<ExceptionOrigin> {
         self.process.origin.clone().unwrap_or_else(|| {
-            Rc::new(ExceptionOrigin { fault: None, backtrace: self.backtrace() })
+            Rc::new(ExceptionOrigin { fault: None, backtrace: self.backtrace(), assertion: None })
         })
     }
 
     fn uncaught(&self, exception: &Value) -> Halt {
-        let name = self.machine.process_name(self.config, self.process);
+        let name = self.machine.process_name(self.process);
         let error = self.machine.runtime_error(exception, &self.origin());
         Halt::Wrong(
             error
-                .note(format!(
-                    "nothing in `{name}` catches the `{}`",
-                    show(self.machine.program, exception)
-                ))
+                .note(format!("nothing in `{name}` catches the `{}`", self.machine.show(exception)))
                 .into(),
         )
     }
@@ -235,19 +234,20 @@ impl<O: Observer> Machine<'_, O> {
     }
 
     fn runtime_error(&self, exception: &Value, origin: &ExceptionOrigin) -> Diagnostic {
-        let thrown = format!("uncaught exception `{}`", show(self.program, exception));
+        let thrown = format!("uncaught exception `{}`", self.show(exception));
         let (message, label) = match &origin.fault {
             None => (thrown.as_str(), "thrown here".into()),
-            Some((fault @ RuntimeFault::NoMatch, subject)) => (
-                fault.describe(),
-                format!("there is no case for `{}`", show(self.program, subject)),
-            ),
+            Some((fault @ RuntimeFault::NoMatch, subject)) => {
+                (fault.describe(), format!("there is no case for `{}`", self.show(subject)))
+            }
             Some((fault @ RuntimeFault::Assertion, _)) => {
                 (fault.describe(), "this is `False`".into())
             }
             Some((fault, _)) => (fault.describe(), "here".into()),
         };
-        self.blame(Diagnostic::error(Code::RuntimeError, message), &origin.backtrace, &label)
+        let error =
+            self.blame(Diagnostic::error(Code::RuntimeError, message), &origin.backtrace, &label);
+        origin.assertion.iter().fold(error, |error, state| self.with_assertion_values(error, state))
     }
 
     /// The first stored exception that nobody has dealt with, among the futures that `counts`

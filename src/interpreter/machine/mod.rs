@@ -4,6 +4,7 @@
 //! What a cog does in one move cannot be disturbed by another cog, so finer interleavings add no
 //! behaviour.
 
+mod assertion;
 mod calls;
 mod clock;
 mod deadlock;
@@ -24,7 +25,7 @@ pub use state::{
 pub use stuck::DenyStuck;
 
 use super::code::{CodeUnit, CompiledProgram, FlowCache, Pc, PointFacts};
-use super::display::object_name;
+use super::display::{object_name, show};
 use super::journal::Journal;
 use super::observer::{Objection, Observer};
 use super::thread::{Thread, WorkerData};
@@ -70,7 +71,7 @@ pub struct Machine<'a, O> {
     pub code: CompiledProgram<'a>,
     pub worker: WorkerData,
     pub flow: FlowCache,
-    pub journal: Option<Journal>,
+    pub journal: Option<Journal<'a>>,
     /// What the model has printed, where that is kept.
     pub output: Option<String>,
     /// A measure of the time spent that is the same on every computer.
@@ -232,30 +233,29 @@ impl<'a, O: Observer> Machine<'a, O> {
         self.flow.at(&self.code, unit, pc)
     }
 
-    /// An object's name in messages: its role's if it has one, or its class's if it is the only
-    /// object of that class.
-    pub fn name(&self, config: &Configuration, object: ObjectRef) -> String {
-        let origin = self.journal.as_ref().and_then(|journal| journal.origin(object));
-        let mut roles = self.protocol.iter().flat_map(|protocol| protocol.roles.iter());
-        if let Some(role) = roles.find(|role| Some(role.player) == origin) {
-            return role.name.to_string();
+    /// An object's name in messages.
+    pub fn name(&self, object: ObjectRef) -> String {
+        match &self.journal {
+            Some(journal) => journal.names.of(self.program, object),
+            None => object_name(self.program, object),
         }
-        let peers = config.objects.iter().filter(|other| other.heap.owner.class == object.class);
-        match (object.class, origin) {
-            (Some(class), Some(Player::Created(_))) if peers.take(2).count() == 1 => {
-                self.program.classes[class].name.to_string()
-            }
-            _ => object_name(self.program, object),
+    }
+
+    /// A value's text in messages.
+    fn show(&self, value: &Value) -> String {
+        match &self.journal {
+            Some(journal) => journal.names.show(self.program, value),
+            None => show(self.program, value),
         }
     }
 
     /// A process's name in messages, as in `B.open`.
-    fn process_name(&self, config: &Configuration, process: &ProcessState) -> String {
+    fn process_name(&self, process: &ProcessState) -> String {
         match process.frames[0] {
             CallFrame { object, unit: CodeUnit::Method(method), .. } if object.class.is_some() => {
-                format!("{}.{}", self.name(config, object), self.program.methods[method].name)
+                format!("{}.{}", self.name(object), self.program.methods[method].name)
             }
-            CallFrame { object, .. } => self.name(config, object),
+            CallFrame { object, .. } => self.name(object),
         }
     }
 }

@@ -6,6 +6,7 @@ use std::rc::Rc;
 use dashu::rational::RBig;
 use smallvec::SmallVec;
 
+use super::assertion::AssertionState;
 use crate::interpreter::code::{CodeUnit, Pc};
 use crate::interpreter::fault::RuntimeFault;
 use crate::interpreter::thread::Thread;
@@ -139,6 +140,7 @@ pub struct ExceptionOrigin {
     pub fault: Option<(RuntimeFault, Value)>,
     /// The op that threw, then the calls that led to it.
     pub backtrace: SmallVec<[Pc; 2]>,
+    pub assertion: Option<Box<AssertionState>>,
 }
 
 /// A heap or a process as the explorer's keys hold it.

@@ -53,7 +53,7 @@ impl<O: Observer> Machine<'_, O> {
         let mut counts: Vec<(String, usize)> = Vec::new();
         let mut positions = FxHashMap::default();
         for process in config.processes_from_main() {
-            let name = self.process_name(config, process);
+            let name = self.process_name(process);
             let position = *positions.entry(name.clone()).or_insert(counts.len());
             match counts.get_mut(position) {
                 Some((_, count)) => *count += 1,
@@ -117,11 +117,11 @@ impl<O: Observer> Machine<'_, O> {
     }
 
     fn stuck_label(&self, config: &Configuration, process: &ProcessState) -> String {
-        let name = self.process_name(config, process);
+        let name = self.process_name(process);
         match needs(config, process, true).next() {
             Some(needed) if !matches!(process.wait, Wait::Guard { holds: false, .. }) => {
                 let how = self.how_it_waits(config, process, needed);
-                format!("`{name}` {how} `{}`", self.process_name(config, needed))
+                format!("`{name}` {how} `{}`", self.process_name(needed))
             }
             _ => format!("`{name}` waits for this guard"),
         }

@@ -10,7 +10,7 @@ use super::{
 use crate::ids::Id;
 use crate::interpreter::code::{Opcode, ProcessOp};
 use crate::interpreter::fault::{EvalError, RuntimeFault};
-use crate::interpreter::journal::EntryKind;
+use crate::interpreter::journal::{EntryKind, Journal};
 use crate::interpreter::observer::{ActorView, Event, EventKind};
 use crate::interpreter::thread::{ProcessContext, ThreadStop};
 use crate::model::Scope;
@@ -160,7 +160,7 @@ impl<'a, O: Observer> Turn<'_, 'a, O> {
             }
             Wait::Random(_) => {
                 let drawn = draw.unwrap_or(0);
-                self.note(|| format!("draws {drawn} from random"), "random");
+                self.note(|| EntryKind::Note("random", format!("draws {drawn} from random")));
                 *self.process.thread.top() = dashu::integer::IBig::from(drawn).into();
             }
             _ => {}
@@ -273,7 +273,7 @@ impl<'a, O: Observer> Turn<'_, 'a, O> {
     }
 
     fn give_up(&mut self, reason: &str) -> Next {
-        let name = self.machine.process_name(self.config, self.process);
+        let name = self.machine.process_name(self.process);
         let limit = Diagnostic::error(Code::Limit, format!("gave up on `{name}`: {reason}"));
         let limit = self.machine.blame(limit, &self.backtrace(), "it had come this far");
         self.machine
@@ -334,6 +334,7 @@ impl<'a, O: Observer> Turn<'_, 'a, O> {
             method: if let CodeUnit::Method(method) = frame.unit { Some(method) } else { None },
             locals: &locals[..frame.unit.body(self.machine.program).locals.len().min(locals.len())],
             scope,
+            clock: Some(&self.config.clock),
         };
         look(self.machine.observer, self.observer_state, &view)
     }
@@ -359,9 +360,8 @@ impl<'a, O: Observer> Turn<'_, 'a, O> {
         let (object, process) = self.actor();
         let event = Event { object, process, span, kind };
         self.machine.work += if O::WATCHES { 12 } else { 2 };
-        if let Some(journal) = &mut self.machine.journal {
-            journal.event(&event, &self.config.heap(object).fields);
-        }
+        let is_start = matches!(event.kind, EventKind::Start { .. });
+        self.write_journal(is_start.then_some(scope), |journal, view| journal.event(&event, view));
         if O::WATCHES {
             self.show(scope, |observer, observer_state, view| {
                 observer.event(observer_state, &event, view)
@@ -372,21 +372,35 @@ impl<'a, O: Observer> Turn<'_, 'a, O> {
     }
 
     /// Tells the journal of something that is no event.
-    pub fn note(&mut self, text: impl FnOnce() -> String, kind: &'static str) {
-        if self.machine.journal.is_none() {
-            return;
+    pub fn note(&mut self, kind: impl FnOnce() -> EntryKind) {
+        if self.machine.journal.is_some() {
+            let (object, process) = self.actor();
+            let span = self.machine.user_span(&self.backtrace());
+            self.write_journal(None, |journal, view| {
+                journal.add(object, process, span, kind(), view)
+            });
         }
-        let (object, process) = self.actor();
-        let span = self.machine.user_span(&self.backtrace());
-        if let Some(journal) = &mut self.machine.journal {
-            journal.add(
-                object,
-                process,
-                span,
-                EntryKind::Note(kind, text()),
-                &self.config.heap(object).fields,
-            );
-        }
+    }
+
+    /// Unlike an observer, the journal sees the variables of a helper. A method that has just
+    /// started has run no op, so its `scope` must be given.
+    pub fn write_journal(
+        &mut self,
+        scope: Option<Scope>,
+        write: impl FnOnce(&mut Journal, &ActorView),
+    ) {
+        let Some(journal) = &mut self.machine.journal else { return };
+        let frame = self.process.frame();
+        let thread = &self.process.thread;
+        let site = self.machine.code.site(thread.method_pc().saturating_sub(1));
+        let view = ActorView {
+            heap: &self.config.heap(frame.object).fields,
+            method: if let CodeUnit::Method(method) = frame.unit { Some(method) } else { None },
+            locals: thread.stack.get(frame.base as usize..).unwrap_or_default(),
+            scope: scope.unwrap_or(site.scope),
+            clock: Some(&self.config.clock),
+        };
+        write(journal, &view);
     }
 
     /// Emits the start of the method whose frame has just been pushed.
@@ -404,7 +418,7 @@ impl<'a, O: Observer> Turn<'_, 'a, O> {
 
     pub fn created(&mut self, origin: Player, object: ObjectRef) -> Result<(), Halt> {
         if let Some(journal) = &mut self.machine.journal {
-            journal.created(object, origin);
+            journal.names.created(object, origin);
         }
         Ok(self.machine.observer.created(
             self.observer_state,

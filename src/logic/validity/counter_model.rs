@@ -46,6 +46,10 @@ impl Logic<'_> {
             else {
                 break;
             };
+            let values: Vec<_> = values
+                .into_iter()
+                .map(|value| Some(self.with_plain_strings(value?, &subterms)))
+                .collect();
             let model = unknowns
                 .iter()
                 .zip(values)
@@ -63,6 +67,24 @@ impl Logic<'_> {
             }
         }
         Ok(None)
+    }
+
+    /// Z3 makes up strings such as `"!0!"`, which a user would look for in the model. Each becomes
+    /// letters, of the same length and different from the others.
+    fn with_plain_strings(&mut self, value: Term, written: &[Term]) -> Term {
+        let mut images = FxHashMap::default();
+        for part in self.terms.subterms(&[value]) {
+            let number =
+                self.terms.as_string(part).and_then(|it| it.strip_prefix('!')?.strip_suffix('!'));
+            if let Some(number) =
+                number.filter(|it| it.parse::<u32>().is_ok() && !written.contains(&part))
+            {
+                let letters = number.bytes().map(|digit| char::from(b'a' + digit % 16));
+                let plain = String::from_iter(letters.chain(['b', 'c']));
+                images.insert(part, self.terms.string(&plain));
+            }
+        }
+        self.terms.replace(value, images)
     }
 
     /// Whether the solver's model must supply the term's value: it is a symbol, or applies a

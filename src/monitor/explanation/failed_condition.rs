@@ -2,7 +2,7 @@
 
 use super::{Refusal, action};
 use crate::diagnostic::{Code, Diagnostic};
-use crate::interpreter::{Event, EventKind, Value, show};
+use crate::interpreter::{Event, EventKind, Value};
 use crate::model::{Expr, ExprKind, Name, Place, State, StepId, StepKind};
 use crate::monitor::conditions::Unmet;
 use crate::monitor::goal::{FailedCondition, FailureKind, Goal, future_or_unmade};
@@ -71,10 +71,10 @@ impl<'a> Refusal<'_, 'a> {
             };
         let here = match (self.derivative.goal, self.event) {
             (Goal::Read(future) | Goal::Await(future), _) if code == Code::WrongFuture => {
-                format!("this is {}", show(index.program, &Value::Future(future)))
+                format!("this is {}", index.objects.show(index.program, &Value::Future(future)))
             }
             (_, Some(event @ Event { kind: EventKind::End { result: Err(_) }, .. })) => {
-                action(index, &self.state.assignment, event)
+                action(index, event)
             }
             _ => here.into(),
         };
@@ -90,7 +90,7 @@ impl<'a> Refusal<'_, 'a> {
 
     /// The part of the protocol that a fault breaks, with the values that break it.
     pub(super) fn blame(&mut self, failure: &FailedCondition<'a>) -> (Span, String) {
-        let program = self.derivative.index.program;
+        let index = self.derivative.index;
         let unmet = match &failure.kind {
             FailureKind::Requires(unmet)
             | FailureKind::Ensures(unmet)
@@ -101,7 +101,10 @@ impl<'a> Refusal<'_, 'a> {
                 return (expr.span, "the call that this names has not been made yet".into());
             }
             FailureKind::OtherFuture(expr, Some(value)) => {
-                return (expr.span, format!("this is {}", show(program, value)));
+                return (
+                    expr.span,
+                    format!("this is {}", index.objects.show(index.program, value)),
+                );
             }
             FailureKind::OtherFuture(expr, None) => {
                 return (expr.span, "this denotes no future there".into());
@@ -170,7 +173,9 @@ impl<'a> Refusal<'_, 'a> {
                     Ok(Value::Future(future)) if future.0 > u32::MAX / 2 => {
                         format!("`{name}` is yet to be made")
                     }
-                    Ok(value) => format!("`{name}` is {}", show(index.program, &value)),
+                    Ok(value) => {
+                        format!("`{name}` is {}", index.objects.show(index.program, &value))
+                    }
                     Err(_) => format!("`{name}` has no value there"),
                 };
                 if !values.contains(&text) {

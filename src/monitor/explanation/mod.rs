@@ -6,9 +6,9 @@ use super::conditions::FormulaContext;
 use super::derivative::Derivative;
 use super::goal::Goal;
 use super::index::ProtocolIndex;
-use super::state::{MonitorState, RoleAssignment, StartedProcess};
+use super::state::{MonitorState, StartedProcess};
 use crate::diagnostic::{Code, Diagnostic};
-use crate::interpreter::{ActorView, Event, EventKind, ObjectRef, Objection, object_name, show};
+use crate::interpreter::{ActorView, Event, EventKind, Objection};
 use crate::model::{Call, MethodId, Name, RoleId, StepId, StepKind};
 use crate::protocol::StepRange;
 use crate::source::Span;
@@ -42,17 +42,9 @@ pub fn several_futures(event: &Event) -> Objection {
 }
 
 /// The error for an event outside every process of a role.
-pub fn outsider(
-    index: &ProtocolIndex,
-    assignment: &RoleAssignment,
-    event: &Event,
-    view: &ActorView,
-) -> Objection {
-    let message = format!(
-        "`{}` {}",
-        name_of(index, assignment, event.object),
-        action(index, assignment, event)
-    );
+pub fn outsider(index: &ProtocolIndex, event: &Event, view: &ActorView) -> Objection {
+    let message =
+        format!("`{}` {}", index.objects.of(index.program, event.object), action(index, event));
     let error = Diagnostic::error(Code::UnexpectedAction, message);
     Objection::Violation(Box::new(match view.method {
         None => error
@@ -70,6 +62,7 @@ pub fn interleaved(
     event: &Event,
     method: MethodId,
     paused: &StartedProcess,
+    state: &MonitorState,
 ) -> Objection {
     let verb = if matches!(event.kind, EventKind::Start { .. }) { "starts" } else { "resumes" };
     let early = qualified(index, paused.role, method);
@@ -82,14 +75,11 @@ pub fn interleaved(
                 "any `await` or `suspend` lets other processes run, but only an `awaits` block \
                  makes room for them",
             );
+    let own = state.residual.pending().find(|&(_, future)| future == event.process);
+    let error = own.into_iter().fold(error, |error, (step, _)| {
+        error.also(index.protocol.steps[step].span, "the call whose process started")
+    });
     Objection::Violation(Box::new(error))
-}
-
-fn name_of(index: &ProtocolIndex, assignment: &RoleAssignment, object: ObjectRef) -> String {
-    match assignment.role(object) {
-        Some(role) => index.protocol.roles[role].name.to_string(),
-        None => object_name(index.program, object),
-    }
 }
 
 fn qualified(index: &ProtocolIndex, role: RoleId, method: MethodId) -> String {
@@ -99,16 +89,20 @@ fn qualified(index: &ProtocolIndex, role: RoleId, method: MethodId) -> String {
     }
 }
 
-fn action(index: &ProtocolIndex, assignment: &RoleAssignment, event: &Event) -> String {
+fn action(index: &ProtocolIndex, event: &Event) -> String {
     let methods = &index.program.methods;
     match &event.kind {
         EventKind::Call { callee, method, .. } => {
-            format!("calls `{}.{}`", name_of(index, assignment, *callee), methods[*method].name)
+            format!(
+                "calls `{}.{}`",
+                index.objects.of(index.program, *callee),
+                methods[*method].name
+            )
         }
         EventKind::Start { method, .. } => format!("starts `{}`", methods[*method].name),
         EventKind::End { result: Ok(_) } => "ends".into(),
         EventKind::End { result: Err(exception) } => {
-            format!("ends with the exception `{}`", show(index.program, exception))
+            format!("ends with the exception `{}`", index.objects.show(index.program, exception))
         }
         EventKind::Read { .. } => "reads a future".into(),
         EventKind::Await { .. } => "awaits a future".into(),
@@ -196,7 +190,7 @@ impl<'a> Refusal<'_, 'a> {
             wanted.splice(LISTED - 1.., [others]);
         }
         let process = self.process_name();
-        let action = action(index, &self.state.assignment, event);
+        let action = action(index, event);
         let wanted = wanted.join(" or ");
         let error = Diagnostic::error(
             Code::UnexpectedAction,
@@ -219,7 +213,7 @@ impl<'a> Refusal<'_, 'a> {
         {
             error = error.note(format!(
                 "`{}` is no role of the protocol",
-                object_name(index.program, callee)
+                index.objects.of(index.program, callee)
             ));
         } else if expected.iter().all(Option::is_none) {
             let role = self.derivative.context.role;

@@ -53,7 +53,13 @@ impl Position {
 
     fn view(&self) -> ActorView<'_> {
         let scope = self.locals.len().checked_sub(1).map(LocalId::from);
-        ActorView { heap: &self.heap, method: self.method, locals: &self.locals, scope }
+        ActorView {
+            heap: &self.heap,
+            method: self.method,
+            locals: &self.locals,
+            scope,
+            clock: None,
+        }
     }
 }
 

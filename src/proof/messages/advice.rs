@@ -1,7 +1,8 @@
 //! What a failed proof was missing: which values it knew too little of, and a condition on one that
 //! would do.
 
-use crate::diagnostic::Diagnostic;
+use crate::diagnostic::{Advice, Diagnostic, Guess, Label, Sample, Test};
+use crate::ids::Id;
 use crate::logic::{Answer, Logic};
 use crate::model::{FieldId, LocalId, Method, Name, Place, Program, StepId, Type};
 use crate::product::TypedProcess;
@@ -21,6 +22,9 @@ pub struct Unknown {
     pub source: Source,
     /// The step, read or loop that would have to say more.
     span: Span,
+    /// The values of a run that a condition there would speak of. With none, no condition is
+    /// advised, since it could not be tested.
+    samples: Vec<Sample>,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -43,46 +47,95 @@ pub fn unknowns(
 ) -> Vec<Unknown> {
     let method = &program.methods[process.start.method];
     let mut found = Vec::new();
-    let mut add = |name: &Name, symbol: Option<Term>, ty: &Type, (source, span)| {
+    let mut add = |name: &Name,
+                   symbol: Option<Term>,
+                   ty: &Type,
+                   (source, span),
+                   samples: &dyn Fn() -> Vec<Sample>| {
         if let Some(symbol) =
             symbol.filter(|symbol| symbols.contains(symbol) && !holds_references(program, ty))
         {
-            found.push(Unknown { name: name.clone(), symbol, ty: ty.clone(), source, span });
+            found.push(Unknown {
+                name: name.clone(),
+                symbol,
+                ty: ty.clone(),
+                source,
+                span,
+                samples: samples(),
+            });
         }
     };
     if let Some((table, call)) = table.zip(process.call()) {
-        for (parameter, &symbol) in method.body.locals.iter().zip(&process.start.arguments) {
+        let parameters = method.body.locals.iter().zip(&process.start.arguments);
+        for (position, (parameter, &symbol)) in parameters.enumerate() {
             add(
                 &parameter.name,
                 Some(symbol),
                 &parameter.ty,
                 (Source::Requires, table.protocol.steps[call].span),
+                &|| vec![Sample::Argument { method: process.start.method.index(), position }],
             );
         }
         for (id, field) in
             method.class.iter().flat_map(|&class| program.classes[class].fields.entries())
         {
-            if let Some(source) = last_assignment(table, call, id) {
-                add(&field.name, process.start.heap.get(id.0), &field.ty, source);
+            if let Some((source, step)) = last_assignment(table, call, id) {
+                let place = (source, table.protocol.steps[step].span);
+                add(&field.name, process.start.heap.get(id.0), &field.ty, place, &|| {
+                    field_samples(table, call, step, id)
+                });
             }
         }
     }
     for (_, _, event) in process.graph.events().filter(|_| table.is_some()) {
-        if let EventKind::Read { value, ty, .. } = &event.kind {
-            add(&"result".into(), Some(*value), ty, (Source::Read, event.span));
+        if let EventKind::Read { future, value, ty } = &event.kind {
+            add(&"result".into(), Some(*value), ty, (Source::Read, event.span), &|| {
+                result_samples(program, process, *future, event.span)
+            });
         }
     }
     for of in process.graph.loops.iter() {
         for (place, ty) in &of.modified {
             for checkpoint in [&of.head, &of.exit] {
                 if let Some(name) = name_of(program, checkpoint, *place) {
-                    add(name, checkpoint.state.get(*place), ty, (Source::Loop, of.span));
+                    add(name, checkpoint.state.get(*place), ty, (Source::Loop, of.span), &Vec::new);
                 }
             }
         }
     }
     found.truncate(MAX_BLAMED);
     found
+}
+
+/// A field's values that a condition at `step` would speak of, if the process of `call` needs it.
+fn field_samples(table: &ProcessTable, call: StepId, step: StepId, field: FieldId) -> Vec<Sample> {
+    let field = field.index();
+    let needing = table.call(call);
+    if let Some(assigning) = table.protocol.steps[step].call() {
+        return vec![Sample::FieldAtEnd { method: assigning.method.index(), field }];
+    }
+    // An invariant is due before the first iteration too, and after a repeat with none.
+    let calls = table.calls_to(needing.callee, table.projection.outline.extent(step));
+    let around = calls.map(|call| call.method.index()).flat_map(|method| {
+        [Sample::FieldAtStart { method, field }, Sample::FieldAtEnd { method, field }]
+    });
+    around.chain([Sample::FieldAtStart { method: needing.method.index(), field }]).collect()
+}
+
+/// The value that is read, and where the process itself has made the call, that method's results.
+fn result_samples(
+    program: &Program,
+    process: &TypedProcess,
+    read: Term,
+    span: Span,
+) -> Vec<Sample> {
+    let called = process.graph.events().find_map(|(_, _, event)| match &event.kind {
+        EventKind::Call { method, future, .. } if *future == read => Some(method),
+        _ => None,
+    });
+    let methods = program.methods.entries().filter(|(_, method)| Some(&method.name) == called);
+    let results = methods.map(|(id, _)| Sample::Result { method: id.index() });
+    results.chain([Sample::Read(span)]).collect()
 }
 
 fn name_of<'a>(
@@ -101,7 +154,7 @@ fn name_of<'a>(
     .filter(|name| !name.is_empty())
 }
 
-fn last_assignment(table: &ProcessTable, call: StepId, field: FieldId) -> Option<(Source, Span)> {
+fn last_assignment(table: &ProcessTable, call: StepId, field: FieldId) -> Option<(Source, StepId)> {
     let outline = &table.projection.outline;
     let role = table.call(call).callee;
     let assigns = |step: &&StepId| {
@@ -117,10 +170,7 @@ fn last_assignment(table: &ProcessTable, call: StepId, field: FieldId) -> Option
     let is_left = |repeat: &StepId| !outline.extent(*repeat).contains(&call.0);
     let repeat =
         outline.repeats(call).find(comes_round).or_else(|| outline.repeats(last?).find(is_left));
-    let (source, step) = repeat
-        .map(|repeat| (Source::Repeat, repeat))
-        .or(last.map(|last| (Source::Ensures, last)))?;
-    Some((source, table.protocol.steps[step].span))
+    repeat.map(|repeat| (Source::Repeat, repeat)).or(last.map(|last| (Source::Ensures, last)))
 }
 
 /// The first simple condition, on one of the unknowns, that the facts allow and with which the goal
@@ -130,15 +180,16 @@ pub fn missing_condition(
     unknowns: &[Unknown],
     facts: &[Term],
     goal: Term,
-) -> Result<Option<(usize, &'static str)>, SolverFailure> {
+) -> Result<Option<(usize, Test)>, SolverFailure> {
     // A path that must not be taken is a matter for the steps, not for a condition.
-    for (index, unknown) in unknowns.iter().enumerate().filter(|_| goal != Term::FALSE) {
-        for (text, condition) in conditions(logic, unknown) {
+    let testable = unknowns.iter().enumerate().filter(|(_, unknown)| !unknown.samples.is_empty());
+    for (index, unknown) in testable.filter(|_| goal != Term::FALSE) {
+        for (test, condition) in conditions(logic, unknown) {
             let facts = [facts, &[condition]].concat();
             if logic.prove_guess(&facts, goal)? == Answer::Proved
                 && logic.prove_guess(&facts, Term::FALSE)? == Answer::Refuted
             {
-                return Ok(Some((index, text)));
+                return Ok(Some((index, test)));
             }
         }
     }
@@ -146,13 +197,13 @@ pub fn missing_condition(
 }
 
 /// The conditions to try on an unknown, the weaker ones first.
-fn conditions(logic: &mut Logic, unknown: &Unknown) -> Vec<(&'static str, Term)> {
+fn conditions(logic: &mut Logic, unknown: &Unknown) -> Vec<(Test, Term)> {
     let value = match &unknown.ty {
         Type::Int | Type::Rat => unknown.symbol,
         Type::Bool => {
             return vec![
-                ("== True", unknown.symbol),
-                ("== False", logic.terms.not(unknown.symbol)),
+                (Test::IsTrue, unknown.symbol),
+                (Test::IsFalse, logic.terms.not(unknown.symbol)),
             ];
         }
         _ if logic.is_list(logic.terms.sort(unknown.symbol)) => logic.length(unknown.symbol),
@@ -163,9 +214,13 @@ fn conditions(logic: &mut Logic, unknown: &Unknown) -> Vec<(&'static str, Term)>
     let is_zero = terms.eq(value, zero);
     let is_positive = terms.lt(zero, value);
     if value != unknown.symbol {
-        return vec![("!= Nil", is_positive)];
+        return vec![(Test::NotEmpty, is_positive)];
     }
-    vec![("!= 0", terms.not(is_zero)), (">= 0", terms.le(zero, value)), ("> 0", is_positive)]
+    vec![
+        (Test::NotZero, terms.not(is_zero)),
+        (Test::NotNegative, terms.le(zero, value)),
+        (Test::Positive, is_positive),
+    ]
 }
 
 /// `role` is the name under which an invariant speaks of the process's object.
@@ -173,61 +228,66 @@ pub fn advise(
     mut diagnostic: Diagnostic,
     role: &str,
     unknowns: &[Unknown],
-    missing: Option<(usize, &str)>,
+    missing: Option<(usize, Test)>,
 ) -> Diagnostic {
-    for (index, Unknown { name, source, span, .. }) in unknowns.iter().enumerate() {
-        let condition = match (missing, source) {
-            (Some((helpful, _)), _) if helpful != index => continue,
-            (Some((_, text)), Source::Repeat) => format!("{role}.{name} {text}"),
-            (Some((_, text)), _) => format!("{name} {text}"),
-            (None, _) => "...".into(),
-        };
-        let (label, help) = match source {
-            Source::Requires => (
-                format!("all that is known of `{name}` comes from this step"),
-                format!(
-                    "if the caller keeps to it, add `requires {condition}` to the step that calls \
-                     this method"
-                ),
-            ),
-            Source::Ensures => (
-                format!("this process may assign `{name}`, and only its `ensures` says how"),
-                format!(
-                    "if it holds there, add `ensures {condition}` to the step that last assigns \
-                     `{name}`"
-                ),
-            ),
-            Source::Repeat => (
-                format!("an iteration may assign `{name}`, and only the invariant says how"),
-                format!("if each iteration keeps it, add `invariant {condition}` to the repeat"),
-            ),
-            Source::Read => (
-                "all that is known of this value comes from the `ensures` of its call".into(),
-                format!(
-                    "if the callee keeps to it, add `ensures {condition}` to the call whose \
-                     future is read"
-                ),
-            ),
-            Source::Loop => (
-                format!("this loop assigns `{name}`"),
-                format!(
-                    "if each iteration keeps it, write `[Spec: WhileInv({condition})]` before the \
-                     loop"
-                ),
-            ),
-        };
-        if diagnostic.related.iter().all(|related| related.span != *span) {
-            diagnostic = diagnostic.also(*span, label);
-        }
-        if !diagnostic.helps.contains(&help) {
-            diagnostic = diagnostic.help(help);
-        }
+    for (index, unknown) in unknowns.iter().enumerate() {
+        let guess = missing.filter(|&(helpful, _)| helpful == index).map(|(_, test)| {
+            let owner =
+                if unknown.source == Source::Repeat { format!("{role}.") } else { String::new() };
+            let condition = format!("{owner}{} {}", unknown.name, test.text());
+            Guess { help: words(unknown, &condition).1, test, samples: unknown.samples.clone() }
+        });
+        let (text, help) = words(unknown, "...");
+        diagnostic =
+            diagnostic.advise(Advice { label: Label { span: unknown.span, text }, help, guess });
     }
     diagnostic
 }
 
+/// The label for where an unknown comes from, and the help that asks for a condition there.
+fn words(Unknown { name, source, .. }: &Unknown, condition: &str) -> (String, String) {
+    match source {
+        Source::Requires => (
+            format!("all that is known of `{name}` comes from this step"),
+            format!(
+                "if the caller keeps to it, add `requires {condition}` to the step that calls \
+                     this method"
+            ),
+        ),
+        Source::Ensures => (
+            format!("this process may assign `{name}`, and only its `ensures` says how"),
+            format!(
+                "if it holds there, add `ensures {condition}` to the step that last assigns \
+                     `{name}`"
+            ),
+        ),
+        Source::Repeat => (
+            format!("an iteration may assign `{name}`, and only the invariant says how"),
+            format!("if each iteration keeps it, add `invariant {condition}` to the repeat"),
+        ),
+        Source::Read => (
+            "all that is known of this value comes from the `ensures` of its call".into(),
+            format!(
+                "if the callee keeps to it, add `ensures {condition}` to the call whose \
+                     future is read"
+            ),
+        ),
+        Source::Loop => (
+            format!("this loop assigns `{name}`"),
+            format!(
+                "if each iteration keeps it, write `[Spec: WhileInv({condition})]` before the \
+                     loop"
+            ),
+        ),
+    }
+}
+
 pub fn blame_recursion(diagnostic: Diagnostic, helper: &Method) -> Diagnostic {
-    diagnostic
-        .also(helper.span, "nothing is known of what a recursive call of this returns or assigns")
-        .help("compute it in a loop, or in a `def` function, whose definition the proof can use")
+    let text = "nothing is known of what a recursive call of this returns or assigns".into();
+    let help = "compute it in a loop, or in a `def` function, whose definition the proof can use";
+    diagnostic.advise(Advice {
+        label: Label { span: helper.span, text },
+        help: help.into(),
+        guess: None,
+    })
 }

@@ -70,6 +70,7 @@ pub fn diagnose(
         let texts: Vec<_> = shown
             .iter()
             .zip(&values)
+            .filter(|(_, value)| value.text != "_")
             .map(|(shown, value)| format!("{} = {}", shown.name, value.text))
             .collect();
         if !texts.is_empty() {

@@ -2,56 +2,145 @@
 
 use rustc_hash::FxHashSet;
 
+use super::loops::blamed_loop;
 use crate::model::Name;
 use crate::product::{PairId, TypeSource};
 use crate::proof::typing::{Goal, Typing};
-use crate::protocol::{Action, Node};
+use crate::protocol::{Action, Node, Position};
 use crate::smt::Term;
 use crate::source::Span;
-use crate::symbolic::{Event, EventKind, ObligationKind, Point, PointKind};
+use crate::symbolic::{Event, EventKind, LoopMisfit, ObligationKind, Point};
 
 const MAX_EXPECTED: usize = 4;
+/// Advice looks at this many choices of a type, since each costs a search of the type.
+const MAX_CHOICES: usize = 16;
 const AFTER_SELF_CALL: &str = "a call of a role to itself is the caller's last step: make that \
                                call last, or write `this.m()`, which needs no step, if the caller \
                                has to wait for it";
 
+const IN_OTHER_BRANCH: &str = "another branch of the `choice` has this call: check the condition \
+                               under which the code makes it";
+
 /// The goal that the run does not get to this pair, at which no rule applies.
 pub fn mismatch(typing: &Typing, pair: PairId) -> Goal {
     let process = typing.process;
-    let point = &process.point(pair);
-    let owner = &process.owner;
     let in_protocol = process.source != TypeSource::Annotation;
-    let (found, help) = match point.event().map(|event| &event.kind) {
-        Some(EventKind::Call { callee, method, .. }) => match role_of(typing, *callee) {
+    let blamed = blamed_loop(typing, pair).filter(|_| in_protocol);
+    let departure = blamed.as_ref().map_or(pair, |blamed| blamed.departure);
+    let head = blamed.as_ref().and_then(|blamed| blamed.head);
+    // The type may have left the repeat for a step like its own, whose condition fits better.
+    let is_allowed = callee_name(typing, departure).is_some_and(|callee| {
+        let call = format!("a call to `{callee}`");
+        expected(typing, departure, head).iter().any(|(action, _)| *action == call)
+    });
+    let pair = if is_allowed { pair } else { departure };
+    let (found, addition) = action_and_steps(typing, process.point(pair));
+    let event = |misfit: LoopMisfit| match is_allowed {
+        true => process.point(pair).event().map(|event| event.span),
+        false => misfit.event,
+    };
+    let help = match addition {
+        Some(_) if follows_self_call(typing, pair) => Some(AFTER_SELF_CALL.into()),
+        Some(_) if is_in_another_branch(typing, pair) => Some(IN_OTHER_BRANCH.into()),
+        Some(addition) if head.is_some() => {
+            Some(format!("if the loop is right, {addition} to the repeat"))
+        }
+        Some(addition) => Some(format!("if the code is right, {addition} to the protocol")),
+        None => head.map(|_| "each iteration of the loop must do all steps of the repeat".into()),
+    };
+    let kind = ObligationKind::Expected {
+        found: format!("`{}` {found}", process.name),
+        expected: expected(typing, pair, head),
+        help: help.filter(|_| in_protocol),
+        in_loop: blamed.map(|it| LoopMisfit { event: event(it.misfit), ..it.misfit }),
+    };
+    Goal { goal: Term::FALSE, kind, required_by: None, shown: Vec::new() }
+}
+
+/// What the code calls at the pair, as in `B.open`.
+fn callee_name(typing: &Typing, pair: PairId) -> Option<String> {
+    match &typing.process.point(pair).event()?.kind {
+        EventKind::Call { callee, method, .. } => {
+            Some(format!("{}.{method}", role_of(typing, *callee)?))
+        }
+        _ => None,
+    }
+}
+
+/// Whether the type is in a branch that lacks the call at the pair, while another branch has it.
+fn is_in_another_branch(typing: &Typing, pair: PairId) -> bool {
+    let Some(called) = callee_name(typing, pair) else { return false };
+    let nodes = &typing.process.local_type.nodes;
+    let here = typing.process.product.pairs[pair].position;
+    // The search stops at a repeat's way back, which would lead into the other branches.
+    let leads_to = |from: Position, is_goal: &dyn Fn(Position) -> bool| {
+        let mut seen = FxHashSet::default();
+        let mut pending = vec![from];
+        while let Some(position) = pending.pop() {
+            if is_goal(position) {
+                return true;
+            }
+            if seen.insert(position) && !matches!(nodes[position], Node::Arrive { again: true, .. })
+            {
+                pending.extend(nodes[position].successors());
+            }
+        }
+        false
+    };
+    let is_call = |position: Position| match &nodes[position] {
+        Node::Act { action: Action::Call { callee, method, .. }, .. } => {
+            format!("{}.{method}", typing.prover.players.callee(*callee).1) == called
+        }
+        _ => false,
+    };
+    let choices = nodes.iter().filter_map(|node| match node {
+        Node::Choice { branches, .. } => Some(branches),
+        _ => None,
+    });
+    choices.take(MAX_CHOICES).any(|branches| {
+        let (with, without): (Vec<Position>, Vec<Position>) =
+            branches.iter().partition(|&&branch| leads_to(branch, &is_call));
+        !with.is_empty() && without.iter().any(|&branch| leads_to(branch, &|at| at == here))
+    })
+}
+
+/// What the code does at the point, and how to give the protocol steps for that.
+fn action_and_steps(typing: &Typing, point: &Point) -> (String, Option<String>) {
+    let owner = &typing.process.owner;
+    let Some(event) = point.event() else {
+        return ("comes to the end of an iteration".into(), None);
+    };
+    // A synchronous call is a call and a read at one place.
+    let is_here = |test: fn(&EventKind) -> bool| {
+        let mut events = typing.process.graph.events();
+        events.any(|(_, _, other)| other.span == event.span && test(&other.kind))
+    };
+    let is_synchronous = is_here(|kind| matches!(kind, EventKind::Call { .. }))
+        && is_here(|kind| matches!(kind, EventKind::Read { .. }));
+    let waiting = |verb: &str, future| match holder(typing, point, future) {
+        Some(name) => format!("add `{owner} {verb} {name};`"),
+        None => {
+            format!("add `{owner} {verb} ...;`, with the `as` name of the call's step,")
+        }
+    };
+    match &event.kind {
+        EventKind::Call { callee, method, .. } => match role_of(typing, *callee) {
             Some(role) => {
-                (format!("calls `{role}.{method}`"), Some(format!("`{owner} -> {role}.{method};`")))
+                let read = format!(" as {method}; {owner} reads {method}");
+                let read = if is_synchronous { &read } else { "" };
+                let steps = format!("add `{owner} -> {role}.{method}{read};`");
+                (format!("calls `{role}.{method}`"), Some(steps))
             }
             None => (format!("calls `{method}`"), None),
         },
-        Some(EventKind::Read { future, .. }) => (
-            "reads a future".into(),
-            Some(format!("`{owner} reads {};`", holder(typing, point, Some(*future)))),
-        ),
-        Some(EventKind::Await { future, .. }) => {
-            ("awaits".into(), Some(format!("`{owner} awaits {};`", holder(typing, point, *future))))
+        EventKind::Read { future, .. } => {
+            let found =
+                if is_synchronous { "waits for a synchronous call" } else { "reads a future" };
+            (found.into(), Some(waiting("reads", Some(*future))))
         }
-        Some(EventKind::End { .. }) => ("ends".into(), None),
-        None => ("comes to the end of an iteration".into(), None),
-    };
-    let help = match (&point.kind, help) {
-        (PointKind::Again(_), _) => Some(
-            "a loop that communicates needs a `repeat`, and runs whole iterations of it".into(),
-        ),
-        (_, Some(_)) if follows_self_call(typing, pair) => Some(AFTER_SELF_CALL.into()),
-        (_, step) => step.map(|step| format!("if the code is right, add {step} to the protocol")),
-    };
-    let found = format!("`{}` {found}", process.name);
-    let kind = ObligationKind::Expected {
-        found,
-        expected: expected(typing, pair),
-        help: help.filter(|_| in_protocol),
-    };
-    Goal { goal: Term::FALSE, kind, required_by: None, shown: Vec::new() }
+        EventKind::Await { future, .. } => ("awaits".into(), Some(waiting("awaits", *future))),
+        EventKind::End { .. } => ("ends".into(), None),
+    }
 }
 
 /// Whether the last event before the pair may be a call on the process's own object.
@@ -80,8 +169,8 @@ fn follows_self_call(typing: &Typing, pair: PairId) -> bool {
 }
 
 /// The variable or field under which a step can name the future.
-fn holder(typing: &Typing, point: &Point, future: Option<Term>) -> Name {
-    let name = point.event().and_then(|Event { state, .. }| {
+fn holder(typing: &Typing, point: &Point, future: Option<Term>) -> Option<Name> {
+    point.event().and_then(|Event { state, .. }| {
         let frame = state.frames.first()?;
         let locals = frame
             .body
@@ -94,8 +183,7 @@ fn holder(typing: &Typing, point: &Point, future: Option<Term>) -> Name {
         let mut places =
             locals.chain(fields.map(|(id, field)| (&field.name, state.heap.get(id.0))));
         places.find(|(_, value)| *value == future).map(|(name, _)| name.clone())
-    });
-    name.unwrap_or_else(|| "...".into())
+    })
 }
 
 fn role_of<'t>(typing: &'t Typing, object: Term) -> Option<&'t Name> {
@@ -108,8 +196,8 @@ fn role_of<'t>(typing: &'t Typing, object: Term) -> Option<&'t Name> {
         .map(|(name, _)| name)
 }
 
-/// The actions that the type can have next.
-fn expected(typing: &Typing, pair: PairId) -> Vec<(String, Option<Span>)> {
+/// The actions that the type can have next, without leaving the repeat with this `head`.
+fn expected(typing: &Typing, pair: PairId, head: Option<Position>) -> Vec<(String, Option<Span>)> {
     let mut expected = Vec::new();
     let mut seen = FxHashSet::default();
     let mut pending = vec![typing.process.product.pairs[pair].position];
@@ -126,6 +214,10 @@ fn expected(typing: &Typing, pair: PairId) -> Vec<(String, Option<Span>)> {
             }
             Node::Act { span, .. } => ("more after its `Put`".into(), Some(*span)),
             Node::Put(_) => ("the end of the process".into(), None),
+            Node::Head { iterate, .. } if Some(position) == head => {
+                pending.push(*iterate);
+                continue;
+            }
             node => {
                 pending.extend(node.successors().into_iter().rev());
                 continue;

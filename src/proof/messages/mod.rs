@@ -2,6 +2,7 @@
 
 mod advice;
 mod diagnosis;
+mod loops;
 mod mismatch;
 mod wording;
 

@@ -1,7 +1,7 @@
 //! The words for each kind of obligation, proved or not.
 
 use crate::diagnostic::{Code, Diagnostic};
-use crate::symbolic::{InvariantOf, Moment, Obligation, ObligationKind};
+use crate::symbolic::{InvariantOf, LoopMisfit, Moment, Obligation, ObligationKind};
 
 /// What an obligation says where it holds.
 pub fn statement(kind: &ObligationKind) -> String {
@@ -89,7 +89,18 @@ pub fn headline(obligation: &Obligation, process: &str) -> Diagnostic {
         .help(
             "`absolve explore` examines every run of this main block, with or without a protocol",
         ),
-        ObligationKind::Expected { found, expected, help } => {
+        ObligationKind::Expected {
+            in_loop: Some(LoopMisfit { span, has_repeat: false, event }),
+            ..
+        } => {
+            let message =
+                format!("a loop of `{process}` communicates, and fits no `repeat` of its type");
+            let error = Diagnostic::error(Code::UnexpectedAction, message)
+                .at(*span, "this loop fits no `repeat` of the protocol")
+                .help("a loop that communicates needs a `repeat { ... }` with the steps of one iteration");
+            event.iter().fold(error, |it, &event| it.also(event, "an iteration may do this"))
+        }
+        ObligationKind::Expected { found, expected, help, in_loop } => {
             let options: Vec<_> = expected.iter().map(|(what, _)| what.as_str()).collect();
             let options = options.join(" or ");
             let message = if options.is_empty() {
@@ -99,6 +110,17 @@ pub fn headline(obligation: &Obligation, process: &str) -> Diagnostic {
             };
             let mut diagnostic =
                 error(Code::UnexpectedAction, message, "the type does not allow this here");
+            if let Some(LoopMisfit { span, event, .. }) = *in_loop {
+                let message = format!("a loop does not fit its `repeat`: {}", diagnostic.message);
+                let error = Diagnostic::error(Code::UnexpectedAction, message);
+                let blame = "this loop does not fit its `repeat`";
+                diagnostic = match event {
+                    Some(event) => {
+                        error.at(event, "the repeat does not allow this here").also(span, blame)
+                    }
+                    None => error.at(span, blame),
+                };
+            }
             for (what, span) in expected {
                 diagnostic = span
                     .iter()

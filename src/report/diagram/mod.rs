@@ -108,12 +108,10 @@ impl Picture {
 }
 
 /// A run as a sequence diagram that tries to fit into `room` pixels, and how far each event reaches
-/// from its top. The events are numbered from `first_number`.
-pub fn draw_run(
-    events: &[ShownEvent],
-    first_number: usize,
-    room: i32,
-) -> (Picture, Vec<Range<i32>>) {
-    let (drawing, bands) = chart_layout::draw(&of_run::chart(events, first_number), room);
+/// from its top.
+pub fn draw_run(events: &[&ShownEvent], room: i32) -> (Picture, Vec<Range<i32>>) {
+    let (chart, rows) = of_run::chart(events);
+    let (drawing, bands) = chart_layout::draw(&chart, room);
+    let bands = rows.into_iter().map(|row| bands[row].clone()).collect();
     (Picture::of(&drawing, "A run that goes wrong"), bands)
 }

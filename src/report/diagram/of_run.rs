@@ -4,15 +4,31 @@ use rustc_hash::FxHashMap;
 
 use super::chart::{Chart, Row};
 use super::drawing::{Ink, TextBlock};
+use crate::diagnostic::counted;
 use crate::interpreter::ShownEvent;
+use crate::report::causes::with_gaps;
 
-pub fn chart(events: &[ShownEvent], first_number: usize) -> Chart {
+/// The chart, and the row of each event.
+pub fn chart(events: &[&ShownEvent]) -> (Chart, Vec<usize>) {
+    let mut rows = Vec::new();
+    let mut clock = None;
     let mut chart = Chart::default();
     let mut lifelines = FxHashMap::default();
     // For each lifeline, its unfinished processes and their bars.
     let mut unfinished: FxHashMap<usize, Vec<(u32, usize)>> = FxHashMap::default();
     let ends_blocked = events.last().is_some_and(|last| last.kind == "block");
-    for (number, event) in (first_number..).zip(events) {
+    for (gap, event) in with_gaps(events) {
+        // A process may end among the events that are left out, so no bar runs past them.
+        if gap > 0 {
+            unfinished
+                .drain()
+                .flat_map(|(_, bars)| bars)
+                .for_each(|(_, bar)| chart.extend_bar(bar));
+            let label =
+                TextBlock::new(Ink::Plain, &format!("... {} ...", counted(gap, "more event")));
+            chart.rows.push(Row::Note { lifeline: 0, label });
+        }
+        rows.push(chart.rows.len());
         let mut lifeline_of = |name: &String| {
             *lifelines.entry(name.clone()).or_insert_with(|| {
                 chart.lifelines.push(name.clone());
@@ -21,10 +37,13 @@ pub fn chart(events: &[ShownEvent], first_number: usize) -> Chart {
         };
         let lifeline = lifeline_of(&event.object);
         let peer = event.peer.as_ref().map(lifeline_of);
-        let is_fault =
-            number + 1 == first_number + events.len() || ends_blocked && event.kind == "block";
+        let is_fault = rows.len() == events.len() || ends_blocked && event.kind == "block";
         let ink = if is_fault { Ink::Fault } else { Ink::Plain };
-        let label = TextBlock::new(ink, &format!("{number}. {}", event.text));
+        let mut label = TextBlock::default();
+        if let Some(time) = event.time.as_ref().filter(|&time| clock.replace(time) != Some(time)) {
+            label = label.and(Ink::Condition, &format!("t={time}"));
+        }
+        let label = label.and(ink, &format!("{}. {}", event.number, event.text));
         chart.rows.push(match (event.kind, peer) {
             ("call", Some(to)) => Row::Message { from: lifeline, to, label, is_reply: false },
             ("read", Some(from)) if from != lifeline => {
@@ -48,5 +67,5 @@ pub fn chart(events: &[ShownEvent], first_number: usize) -> Chart {
         }
     }
     unfinished.into_values().flatten().for_each(|(_, bar)| chart.extend_bar(bar));
-    chart
+    (chart, rows)
 }

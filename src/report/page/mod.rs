@@ -4,9 +4,9 @@ mod stepper;
 
 use super::diagram::{DiagramKind, DiagramSubject, Picture, escaped};
 use super::printable::abridged;
-use super::text::diagnostics;
+use super::text::in_full;
 use super::{Report, Verdict};
-use crate::diagnostic::counted;
+use crate::diagnostic::{Diagnostic, counted};
 use crate::protocol::{Projected, Projection, Stage};
 use crate::source::Span;
 use crate::syntax::without_layout;
@@ -26,8 +26,13 @@ pub struct Page<'a> {
 
 impl Page<'_> {
     pub fn render(&self) -> String {
+        let others = self.report.other_diagnostics();
+        let (first, later) = match self.report.run_error() {
+            Some(error) => (vec![error], others),
+            None => (others, Vec::new()),
+        };
         let sections = [
-            ("messages", "Messages", self.messages()),
+            ("messages", "Messages", self.messages(&first)),
             (
                 "run",
                 "A run that goes wrong",
@@ -38,6 +43,7 @@ impl Page<'_> {
                 "A run that hangs",
                 self.report.hang.as_ref().map(|run| stepper::render(run, self)),
             ),
+            ("more", "Other messages", self.messages(&later)),
             ("protocol", "Protocol", self.figure(DiagramKind::Sequence)),
             ("causality", "Causality", self.figure(DiagramKind::Causality)),
             ("types", "Local types", self.protocol.map(local_types)),
@@ -89,8 +95,8 @@ impl Page<'_> {
         )
     }
 
-    fn messages(&self) -> Option<String> {
-        let text = diagnostics(self.report, false);
+    fn messages(&self, diagnostics: &[&Diagnostic]) -> Option<String> {
+        let text = in_full(diagnostics, &self.report.sources, false);
         (!text.is_empty()).then(|| format!("<pre>{}</pre>\n", escaped(text.trim_end())))
     }
 

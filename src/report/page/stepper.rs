@@ -1,14 +1,15 @@
 //! The counterexample, to be stepped through. Radio buttons over the diagram's rows hold the state,
-//! so the arrow keys work, and CSS shows the checked row's source line and heaps.
+//! so the arrow keys work, and CSS shows the checked row's source line, variables and heaps.
 
 use super::{Page, framed, prose};
 use crate::interpreter::ShownEvent;
 use crate::report::WrongRun;
+use crate::report::causes::leading_events;
 use crate::report::diagram::{draw_run, escaped};
 use crate::report::printable::abridged;
 use crate::source::{Sources, Span};
 
-/// A longer run is shown by its end.
+/// A longer run is shown by the events that led to its end.
 const MOST_EVENTS: usize = 400;
 /// A step shows the heaps of this many objects: those that acted last.
 const MOST_HEAPS: usize = 12;
@@ -18,10 +19,10 @@ const CONTEXT_LINES: usize = 3;
 const LONGEST_LINE: usize = 240;
 
 pub fn render(WrongRun { replay, error, run, .. }: &WrongRun, page: &Page) -> String {
-    let skipped = run.events.len().saturating_sub(MOST_EVENTS);
-    let first = run.omitted + skipped + 1;
+    let shown = leading_events(run, MOST_EVENTS);
+    let number_at = |row: usize| shown.get(row).map(|event| event.number);
     let last = run.omitted + run.events.len();
-    let (picture, bands) = draw_run(&run.events[skipped..], first, ROOM);
+    let (picture, bands) = draw_run(&shown, ROOM);
     let percent = |pixels: i32| 100.0 * f64::from(pixels) / f64::from(picture.height);
 
     let mut rules = String::new();
@@ -29,17 +30,18 @@ pub fn render(WrongRun { replay, error, run, .. }: &WrongRun, page: &Page) -> St
     let mut steps = String::new();
     // Each object's latest event, the most recent last.
     let mut latest: Vec<&ShownEvent> = Vec::new();
-    for (index, event) in run.events.iter().enumerate() {
+    for event in run.earlier.iter().chain(&run.events) {
         let before = latest
             .iter()
             .position(|other| other.object == event.object)
             .map(|at| latest.remove(at));
         latest.push(event);
-        let Some(band) = index.checked_sub(skipped).and_then(|row| bands.get(row)) else {
-            continue;
-        };
-        let number = run.omitted + index + 1;
-        let title = escaped(&format!("{number}. {} {}", event.object, abridged(&event.text, 300)));
+        let number = event.number;
+        let Ok(row) = shown.binary_search_by_key(&number, |event| event.number) else { continue };
+        let band = &bands[row];
+        let time = event.time.as_ref().map_or(String::new(), |time| format!(" (t={time})"));
+        let title =
+            escaped(&format!("{number}. {} {}{time}", event.object, abridged(&event.text, 300)));
         rules += &format!(".stepper:has(#at{number}:checked) #step{number}{{display:block}}\n");
         buttons += &format!(
             "<input type=\"radio\" name=\"step\" id=\"at{number}\" aria-label=\"{title}\" \
@@ -48,29 +50,34 @@ pub fn render(WrongRun { replay, error, run, .. }: &WrongRun, page: &Page) -> St
             percent(band.end - band.start),
             if number == last { " checked" } else { "" }
         );
-        let moves = [("First", first), ("Back", number - 1), ("Next", number + 1), ("Last", last)]
-            .map(|(name, to)| match to != number && (first..=last).contains(&to) {
-                true => format!("<label class=\"button\" for=\"at{to}\">{name}</label>"),
-                false => format!("<span class=\"button muted\">{name}</span>"),
-            });
+        let moves = [
+            ("First", 0),
+            ("Back", row.saturating_sub(1)),
+            ("Next", row + 1),
+            ("Last", shown.len() - 1),
+        ]
+        .map(|(name, to)| match number_at(to).filter(|&to| to != number) {
+            Some(to) => format!("<label class=\"button\" for=\"at{to}\">{name}</label>"),
+            None => format!("<span class=\"button muted\">{name}</span>"),
+        });
         let error = error.as_ref().filter(|_| number == last);
         steps += &format!(
             "<div class=\"step\" \
-             id=\"step{number}\">{}\n<h3>{title}</h3>\n{}{}\n<pre>{}</pre>\n{}</div>\n",
+             id=\"step{number}\">{}\n<h3>{title}</h3>\n{}{}\n<pre>{}</pre>\n{}{}</div>\n",
             moves.concat(),
             error
                 .map(|error| format!("<p class=\"error\">{}</p>\n", prose(&error.message)))
                 .unwrap_or_default(),
             page.place(event.span),
             excerpt(event.span, &page.report.sources),
+            variables(event),
             heaps(&latest, before)
         );
     }
 
-    let omitted = if first > 1 {
-        format!(" The first {} events are left out.", first - 1)
-    } else {
-        String::new()
+    let omitted = match last - shown.len() {
+        0 => String::new(),
+        _ => format!(" Of the run's {last} events, these led most directly to its end."),
     };
     format!(
         "<p>Click a row, and step with the arrow keys.{omitted}</p>\n<details><summary>Replay \
@@ -107,6 +114,22 @@ fn excerpt(span: Span, sources: &Sources) -> String {
     numbered.collect::<Vec<_>>().join("\n")
 }
 
+fn variables(event: &ShownEvent) -> String {
+    let rows = event.variables.iter().map(|(name, value)| row(name, &escaped(value)));
+    match rows.collect::<String>() {
+        rows if rows.is_empty() => rows,
+        rows => format!("<table>\n<tr><th>Variable</th><th>Value</th></tr>\n{rows}</table>\n"),
+    }
+}
+
+fn row(name: &str, value_html: &str) -> String {
+    format!(
+        "<tr><td><code class=\"name\">{}</code></td><td><code \
+         class=\"quote\">{value_html}</code></td></tr>\n",
+        escaped(name)
+    )
+}
+
 /// Each object's fields as of its latest event. What the acting object changed since the event
 /// `before` is marked.
 fn heaps(latest: &[&ShownEvent], before: Option<&ShownEvent>) -> String {
@@ -121,11 +144,7 @@ fn heaps(latest: &[&ShownEvent], before: Option<&ShownEvent>) -> String {
             });
             let value =
                 if is_new { format!("<mark>{}</mark>", escaped(value)) } else { escaped(value) };
-            let name = escaped(&format!("{}.{name}", event.object));
-            rows += &format!(
-                "<tr><td><code class=\"name\">{name}</code></td><td><code \
-                 class=\"quote\">{value}</code></td></tr>\n"
-            );
+            rows += &row(&format!("{}.{name}", event.object), &value);
         }
     }
     match rows.is_empty() {

@@ -1,7 +1,10 @@
 //! What is wrong and where, as data. Only `report` lays it out.
 
+mod advice;
+
 use std::fmt::Display;
 
+pub use self::advice::{Advice, Guess, Sample, Test};
 use crate::source::Span;
 
 macro_rules! codes {
@@ -92,11 +95,13 @@ pub struct Diagnostic {
     pub related: Vec<Label>,
     pub notes: Vec<String>,
     pub helps: Vec<String>,
+    /// Those of `related` and `helps` that ask for more conditions.
+    pub advice: Vec<Advice>,
 }
 
 impl Diagnostic {
     pub fn error(code: Code, message: impl Into<String>) -> Self {
-        let (related, notes, helps) = Default::default();
+        let (related, notes, helps, advice) = Default::default();
         Self {
             code,
             severity: Severity::Error,
@@ -105,6 +110,7 @@ impl Diagnostic {
             related,
             notes,
             helps,
+            advice,
         }
     }
 
