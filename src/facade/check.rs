@@ -37,7 +37,7 @@ impl Verifier {
     pub(crate) fn check_with(&mut self, sources: &[Source], searches: bool) -> Report {
         // The solver starts up while the model is read.
         self.solver.start();
-        self.answer(sources, |context| context.check(searches))
+        self.answer_within_budget(sources, |context| context.check(searches))
     }
 }
 

@@ -24,9 +24,9 @@ impl Verifier {
         };
         let program: Vec<_> =
             sources.iter().filter(|source| !is_protocol(source)).cloned().collect();
-        let report = self.answer(&program, |context| context.infer(&program));
+        let report = self.answer_within_budget(&program, |context| context.infer(&program));
         if report.verdict == Verdict::Invalid && program.len() < sources.len() {
-            return self.answer(sources, |context| context.infer(sources));
+            return self.answer_within_budget(sources, |context| context.infer(sources));
         }
         report
     }

@@ -77,12 +77,27 @@ impl Verifier {
         self.cancel = flag;
     }
 
+    /// `answer`, with one budget for all proofs that the command makes.
+    fn answer_within_budget(
+        &mut self,
+        sources: &[Source],
+        work: impl FnOnce(&mut CommandContext) -> Attempt + Send,
+    ) -> Report {
+        let bytes = sources.iter().map(|source| source.bytes.len()).sum();
+        self.answer(sources, |context| {
+            context.solver.begin_command(Some(bytes));
+            let report = work(context)?;
+            Ok(report.with_stat("work", context.solver.budget.spent() as usize))
+        })
+    }
+
     /// Loads the model and, if it has no errors, does a command's work on it.
     fn answer(
         &mut self,
         sources: &[Source],
         work: impl FnOnce(&mut CommandContext) -> Attempt + Send,
     ) -> Report {
+        self.solver.begin_command(None);
         let answered = guarded(|| {
             let Model { sources, program, mut diagnostics, .. } = load(sources);
             if diagnostics.iter().any(Diagnostic::is_error) {

@@ -1,15 +1,16 @@
 //! Asks `check` about a draft's text.
 
-use std::time::Instant;
-
 use rustc_hash::FxHashMap;
 
 use crate::diagnostic::Diagnostic;
 use crate::smt::Solver;
 use crate::source::FileId;
 
-/// A phase of many checks may take this many times the solver's time limit.
-const TIMEOUTS_PER_PHASE: u32 = 6;
+/// The work of reading a model and executing its code for one check, which the solver does not see.
+const WORK_PER_CHECK: u64 = 10_000;
+
+/// The work that is charged for one search for a wrong run.
+const WORK_PER_SEARCH: u64 = 1_000_000;
 
 /// What `check` finds wrong with a draft.
 pub struct Findings {
@@ -37,15 +38,16 @@ impl<'j> Checker<'j> {
         Self { solver, file, check, known: FxHashMap::default() }
     }
 
-    /// Returns when a phase of many checks that starts now must end. Counting checks is not enough,
-    /// since a hard goal makes each of them wait for the solver.
-    pub(super) fn deadline(&self) -> Instant {
-        Instant::now() + self.solver.options.time_limit * TIMEOUTS_PER_PHASE
+    /// Whether so many hundredths of the command's budget are spent. Counting checks is not enough,
+    /// since a hard goal makes each of them costly.
+    pub(super) fn has_spent_percent(&self, percent: u64) -> bool {
+        self.solver.budget.has_spent_percent(percent)
     }
 
     /// Returns the errors that the proof finds in the draft.
     pub(super) fn errors(&mut self, text: &str) -> Result<Vec<Diagnostic>, Diagnostic> {
         if !self.known.contains_key(text) {
+            self.solver.budget.charge(WORK_PER_CHECK);
             self.known.insert(text.to_owned(), (self.check)(self.solver, text, false)?.errors);
         }
         Ok(self.known[text].clone())
@@ -53,6 +55,7 @@ impl<'j> Checker<'j> {
 
     /// Whether the search finds a run with a race or a deadlock.
     pub(super) fn has_wrong_run(&mut self, text: &str) -> Result<bool, Diagnostic> {
+        self.solver.budget.charge(WORK_PER_SEARCH);
         Ok((self.check)(self.solver, text, true)?.has_wrong_run)
     }
 }

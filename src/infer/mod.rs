@@ -21,7 +21,6 @@ mod sketch;
 mod steps;
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::time::Instant;
 
 pub use self::checker::{Checker, Findings};
 use self::comments::Annotator;
@@ -73,6 +72,9 @@ const ATTEMPTS: [(bool, Joins, bool); 9] = [
     (false, Joins::Silent, false),
     (false, Joins::Silent, true),
 ];
+
+/// No further attempt starts once this much of the budget is spent.
+const DRAFTING_PERCENT: u64 = 40;
 
 /// A later draft may be this many times as long as the first.
 const MAX_GROWTH: usize = 8;
@@ -164,13 +166,12 @@ struct Draft {
 }
 
 impl Drafter<'_, '_> {
-    /// Makes attempts until a draft has no errors but confirmed races and deadlocks, or time is up.
-    /// Returns the best draft.
+    /// Makes attempts until a draft has no errors but confirmed races and deadlocks, or their part
+    /// of the budget is spent. Returns the best draft.
     fn best(&mut self, callee_first: bool) -> Result<Draft, NoDraft> {
         let mut best = None::<Draft>;
         let mut trouble = None;
         let mut failed = Vec::new();
-        let deadline = self.checker.deadline();
         for (follows_data, joins, with_conditions) in ATTEMPTS {
             let strategy = Strategy { follows_data, joins, callee_first };
             if failed.contains(&strategy) {
@@ -192,7 +193,8 @@ impl Drafter<'_, '_> {
                     .iter()
                     .all(|error| best.has_wrong_run && is_race_or_deadlock(error))
             };
-            if best.as_ref().is_some_and(|best| is_final(best) || Instant::now() > deadline) {
+            let is_spent = self.checker.has_spent_percent(DRAFTING_PERCENT);
+            if best.as_ref().is_some_and(|best| is_final(best) || is_spent) {
                 break;
             }
         }

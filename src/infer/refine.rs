@@ -1,7 +1,5 @@
 //! Keeps those of the true conditions that `check` can prove and needs.
 
-use std::time::Instant;
-
 use super::Checker;
 use super::sketch::SlotId;
 use super::steps::{Conditions, Step, Text, write};
@@ -10,6 +8,8 @@ use crate::source::{FileId, Span};
 
 /// How many bytes of drafts may be checked in the search for a shorter one.
 const MAX_CHECKED_BYTES: usize = 2_000_000;
+/// That search ends once this much of the command's budget is spent. The last check needs the rest.
+const SHORTENING_PERCENT: u64 = 75;
 /// What each check costs besides the bytes of its draft.
 const OVERHEAD: usize = 2_000;
 
@@ -35,12 +35,11 @@ pub struct Refiner<'r, 'j> {
 
 struct Budget {
     bytes: usize,
-    deadline: Instant,
 }
 
 impl Budget {
-    fn is_left(&self) -> bool {
-        self.bytes > 0 && Instant::now() < self.deadline
+    fn is_left(&self, checker: &Checker) -> bool {
+        self.bytes > 0 && !checker.has_spent_percent(SHORTENING_PERCENT)
     }
 }
 
@@ -102,7 +101,7 @@ impl Refiner<'_, '_> {
         let slots = draft.conditions.entries();
         let all: Vec<_> =
             slots.flat_map(|(slot, all)| all.iter().map(move |it| (slot, it.clone()))).collect();
-        let mut budget = Budget { bytes: MAX_CHECKED_BYTES, deadline: self.checker.deadline() };
+        let mut budget = Budget { bytes: MAX_CHECKED_BYTES };
         self.drop_some(draft, &all, false, &mut budget).map(drop)
     }
 
@@ -121,7 +120,7 @@ impl Refiner<'_, '_> {
         if !is_needed && self.drop_all(draft, chunk, budget)? {
             return Ok(true);
         }
-        if chunk.len() > 1 && budget.is_left() {
+        if chunk.len() > 1 && budget.is_left(self.checker) {
             let (earlier, later) = chunk.split_at(chunk.len() / 2);
             let is_gone = self.drop_some(draft, later, false, budget)?;
             self.drop_some(draft, earlier, is_gone, budget)?;
@@ -141,7 +140,7 @@ impl Refiner<'_, '_> {
         let mut conditions = draft.conditions.clone();
         chunk.iter().for_each(|(slot, gone)| conditions[*slot].retain(|conjunct| conjunct != gone));
         let known = draft.failures(file);
-        while budget.is_left() {
+        while budget.is_left(self.checker) {
             let trial = self.check(conditions)?;
             budget.bytes = budget.bytes.saturating_sub(trial.text.text.len() + OVERHEAD);
             let found = trial.failures(file);

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use rustc_hash::FxHashSet;
 
-use super::facts::{Effort, FactBase, FactSlice, prove};
+use super::facts::{Effort, FactBase, FactSlice, is_long_history, prove};
 use super::invariants::{Candidates, counters, houdini};
 use super::messages::{Subject, diagnose, statement};
 use super::process_table::ProcessTable;
@@ -22,6 +22,9 @@ use crate::symbolic::{Obligation, ObligationKind, Time};
 /// Counter-models are shown for this many failures. Where there are more, they tend to have one
 /// cause.
 const MAX_WITNESSES: usize = 20;
+/// A failure tries all facts, so many failures in a long history would take quadratic time. After
+/// this many, an obligation gets only the facts nearest to it.
+const MAX_LONG_FAILURES: usize = 20;
 const MAX_RETRIES: usize = 3;
 
 #[derive(Default)]
@@ -30,6 +33,8 @@ pub struct Results {
     /// The matches of loops with repeats under which an obligation failed, where another would fit.
     doubtful: BTreeSet<LoopMatch>,
     reported: FxHashSet<(ObligationKind, Span, Option<Span>)>,
+    /// How many obligations with a long history have failed.
+    long_failures: usize,
 }
 
 /// Which of two repeats of one shape a loop runs can depend on what holds in all its iterations,
@@ -77,7 +82,9 @@ impl Results {
             for obligation in std::mem::take(&mut open) {
                 let Obligation { time, given, goal, .. } = obligation;
                 let slices = [&[base.before(time)], others].concat();
-                match prove(&mut prover.logic, &slices, given, goal, Effort::Guess)?.answer {
+                let stays_near = open.len() >= MAX_LONG_FAILURES && is_long_history(&slices);
+                let effort = if stays_near { Effort::Nearest } else { Effort::Guess };
+                match prove(&mut prover.logic, &slices, given, goal, effort)?.answer {
                     Answer::Proved => self.record(subject, &obligation, true),
                     _ => open.push(obligation),
                 }
@@ -117,12 +124,14 @@ impl Results {
             self.record(subject, obligation, false);
             return Ok(false);
         }
-        let attempt =
-            prove(&mut prover.logic, facts, obligation.given, obligation.goal, Effort::Full)?;
+        let effort =
+            if self.long_failures < MAX_LONG_FAILURES { Effort::Full } else { Effort::Nearest };
+        let attempt = prove(&mut prover.logic, facts, obligation.given, obligation.goal, effort)?;
         let proved = attempt.answer == Answer::Proved;
         self.record(subject, obligation, proved);
         if !proved {
             self.reported.insert(key);
+            self.long_failures += usize::from(is_long_history(facts));
             let integers =
                 (self.reported.len() <= MAX_WITNESSES).then_some(&mut self.proof.integers);
             let diagnostic = diagnose(prover, obligation, subject, facts, attempt, integers)?;

@@ -17,6 +17,8 @@ const ATTEMPTS: [(usize, usize); 3] = [(24, 6), (256, 32), (usize::MAX, usize::M
 const LONG_HISTORY: usize = 256;
 const FEW_FACTS: (usize, usize) = (6, 3);
 
+const ONLY_NEAREST: &str = "after so many failures, it was given only the nearest facts";
+
 /// Facts in the order in which they come to hold.
 #[derive(Default)]
 pub struct FactBase {
@@ -124,7 +126,15 @@ pub struct Attempt {
 pub enum Effort {
     /// A short attempt, for a goal that may well be false.
     Guess,
+    /// `Full`, but of a long history it takes only the facts nearest to the goal. The cost of a
+    /// failure then does not grow with that history.
+    Nearest,
     Full,
+}
+
+/// Whether there are so many facts that a query with all of them is costly.
+pub fn is_long_history(slices: &[FactSlice]) -> bool {
+    slices.iter().any(|slice| slice.base.facts.len() > LONG_HISTORY)
 }
 
 /// Proves that `given` implies `goal`, with more of the facts at each attempt.
@@ -152,15 +162,20 @@ pub fn prove(
             _ => Ok::<_, SolverFailure>(Attempt { answer: logic.prove(&facts, goal)?, facts }),
         }
     };
-    let is_long = slices.iter().any(|slice| slice.base.facts.len() > LONG_HISTORY);
+    let is_long = is_long_history(slices);
+    let stays_near = is_long && effort == Effort::Nearest;
     for limits in is_long.then_some(FEW_FACTS).into_iter().chain(ATTEMPTS) {
         let (facts, complete) = nearest(slices, &roots, limits);
         // A part of the facts often fails for want of the rest, which is not worth a deep search.
         let attempt = ask(facts, None, if complete { effort } else { Effort::Guess })?;
         if attempt.answer == Answer::Proved
-            || complete && (effort == Effort::Guess || attempt.answer != Answer::Refuted)
+            || complete
+                && (effort == Effort::Guess || stays_near || attempt.answer != Answer::Refuted)
         {
             return Ok(attempt);
+        }
+        if stays_near && limits == ATTEMPTS[0] {
+            return Ok(Attempt { answer: Answer::Unknown(ONLY_NEAREST.into()), ..attempt });
         }
         asked = Some(attempt);
         if complete {

@@ -2,6 +2,7 @@
 
 mod arithmetic;
 mod boolean;
+mod budget;
 mod datatype;
 mod failure;
 mod host;
@@ -12,12 +13,14 @@ mod reply;
 mod satisfiability;
 mod session;
 mod solver;
+mod strategy;
 mod term;
 #[cfg(test)]
 mod tests;
 mod text;
 mod traversal;
 
+pub use budget::Limit;
 pub use failure::SolverFailure;
 pub use host::host_library_if_asked;
 pub use satisfiability::{Doubt, Satisfiability};

@@ -27,6 +27,8 @@ pub struct Query {
     /// The terms whose values are wanted.
     pub wanted: String,
     pub is_quantified: bool,
+    /// Whether it multiplies two unknown numbers, or divides by one.
+    pub is_non_linear: bool,
     pub constructors: FxHashMap<String, Variant>,
     /// The unknowns and functions, in the order of their numbers.
     declared: Vec<DeclaredSymbol>,
@@ -67,7 +69,19 @@ impl Query {
         let constructors =
             printer.names.variants.into_iter().map(|(variant, name)| (name, variant)).collect();
         let is_quantified = subterms.iter().any(|&term| *terms.op(term) == Op::Forall);
-        Query { sorts, assertions, wanted: printer.out, is_quantified, constructors, declared }
+        let is_non_linear = subterms.iter().any(|&term| match terms.op(term) {
+            Op::Mul => !terms.children(term).iter().any(|&factor| terms.is_value(factor)),
+            Op::Divide | Op::Mod => !terms.is_value(terms.children(term)[1]),
+            _ => false,
+        });
+        let wanted = printer.out;
+        Query { sorts, assertions, wanted, is_quantified, is_non_linear, constructors, declared }
+    }
+
+    /// The commands that put the question, once its sorts are declared. The solver and a dump get
+    /// this same text.
+    pub fn script(&self, command: &str, units: u64) -> String {
+        format!("(push 1)\n{}(set-option :rlimit {units})\n{command}\n", self.assertions)
     }
 
     /// Comments that say what each name stands for.

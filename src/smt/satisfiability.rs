@@ -11,6 +11,10 @@ pub enum Satisfiability {
 pub enum Doubt {
     /// The solver itself said `unknown`.
     Incomplete,
+    /// The query has used up its units of work.
+    OutOfWork,
+    /// The command has used up its budget, so the solver was not asked.
+    BudgetSpent,
     TimedOut,
     Crashed,
     NotAsked,
@@ -21,6 +25,10 @@ impl Doubt {
     pub fn reason(self) -> &'static str {
         match self {
             Doubt::Incomplete => "it answered `unknown`",
+            Doubt::OutOfWork => "it reached its limit of work, which `--solver-timeout` raises",
+            Doubt::BudgetSpent => {
+                "the command has used up its budget of work, which `--solver-timeout` raises"
+            }
             Doubt::TimedOut => "it reached its time limit",
             Doubt::Crashed => "it crashed or ran out of memory",
             Doubt::NotAsked => "it was not asked",

@@ -29,6 +29,17 @@ pub struct SolverSession {
     requests: u64,
     has_handshake: bool,
     declared_sorts: FxHashSet<String>,
+    /// Z3's resource count after the latest query. It only grows.
+    resource_count: u64,
+}
+
+/// What the solver has said to one query.
+pub struct Response {
+    pub answer: Satisfiability,
+    /// After `sat`, the reply that holds the wanted values.
+    pub values: String,
+    /// The units of work that it took.
+    pub work: u64,
 }
 
 /// Why a session is over.
@@ -62,6 +73,7 @@ impl SolverSession {
             requests: 0,
             has_handshake: false,
             declared_sorts: FxHashSet::default(),
+            resource_count: 0,
         };
         session.send(HANDSHAKE.into());
         Ok(session)
@@ -98,22 +110,34 @@ impl SolverSession {
         }
     }
 
-    /// The answer, and after `sat` the reply that holds the wanted values.
+    /// Asks with this command, which may do so many units of work.
     pub fn check(
         &mut self,
         query: &Query,
         command: &str,
+        units: u64,
         wait: WaitLimit,
-    ) -> Result<(Satisfiability, String), SessionFault> {
-        let sorts = if self.declared_sorts.insert(query.sorts.clone()) { &query.sorts } else { "" };
+    ) -> Result<Response, SessionFault> {
+        let is_new = !self.declared_sorts.contains(&query.sorts)
+            && self.declared_sorts.insert(query.sorts.clone());
+        let sorts = if is_new { &query.sorts } else { "" };
         let pop = if query.wanted.is_empty() { "(pop 1)\n" } else { "" };
-        self.send(format!("{sorts}(push 1)\n{}{command}\n{pop}", query.assertions));
-        let reply = self.reply(wait, |line| ["sat", "unsat", "unknown"].contains(&line))?;
+        // The limit is lifted again, since it would also make a `push` or a `get-value` fail.
+        let script = query.script(command, units);
+        self.send(format!("{sorts}{script}(set-option :rlimit 0)\n(get-info :rlimit)\n{pop}"));
+        let mut reply = self.reply(wait, |line| ["sat", "unsat", "unknown"].contains(&line))?;
+        let before = self.resource_count;
+        if let Some(count) = reply.last().and_then(|line| resource_count_in(line)) {
+            self.resource_count = count;
+            reply.pop();
+        }
+        let work = self.resource_count.saturating_sub(before);
         // Z3 skips a command that it cannot read and answers all the same, so nothing else may be
         // in the reply.
         let answer = match &reply[..] {
             [word] if word == "sat" => Satisfiability::Satisfiable,
             [word] if word == "unsat" => Satisfiability::Unsatisfiable,
+            [_] if work >= units => Satisfiability::Unknown(Doubt::OutOfWork),
             [_] => Satisfiability::Unknown(Doubt::Incomplete),
             _ => return Err(self.fault_of(&reply.join(" "))),
         };
@@ -127,7 +151,7 @@ impl SolverSession {
             });
             values = self.reply(wait, |line| line.starts_with("(("))?.join("\n");
         }
-        Ok((answer, values))
+        Ok(Response { answer, values, work })
     }
 
     /// A numbered echo ends each request, so that no answer can be taken for that of another.
@@ -192,4 +216,8 @@ impl SolverSession {
 
 fn version_in(line: &str) -> Option<&str> {
     line.strip_prefix("(:version \"")?.strip_suffix("\")")
+}
+
+fn resource_count_in(line: &str) -> Option<u64> {
+    line.strip_prefix("(:rlimit ")?.strip_suffix(')')?.parse().ok()
 }

@@ -8,8 +8,10 @@ use std::time::Duration;
 
 use rustc_hash::FxHashMap;
 
+use super::budget::{Budget, Limit};
 use super::query::{Query, SortGroups};
-use super::session::{SessionFault, SolverSession, WaitLimit};
+use super::session::{Response, SessionFault, SolverSession, WaitLimit};
+use super::strategy::strategies;
 use super::{Doubt, Satisfiability, SolverFailure, Term, Terms, reply};
 
 /// One crash may be the query's fault, but this many in a row mean that the solver is broken.
@@ -21,11 +23,18 @@ const MIN_START_LIMIT: Duration = Duration::from_secs(5);
 /// A language server asks without end, so the cache is emptied at this size.
 const MAX_CACHED_BYTES: usize = 32 << 20;
 
-const CHECK: &str = "(check-sat)";
+const DEFAULT_TIME_LIMIT: Duration = Duration::from_secs(5);
 
-/// Between `push` and `pop` Z3 only instantiates quantifiers. This lets it choose a tactic that
-/// eliminates them.
-const CHECK_AFRESH: &str = "(check-sat-using default)";
+/// Each query may do this much work for each byte of its text, besides its limit. Z3 counts the
+/// reading of a query too, and a long one need not be hard.
+const UNITS_PER_BYTE: u64 = 10;
+
+/// The work of sending a query and waiting for its answer, which Z3 does not count.
+const ROUND_TRIP: u64 = 500;
+
+/// A query that the clock ends counts as this many times its limit, which is about the work that
+/// fits in that time.
+const TIMEOUT_FACTOR: u64 = 3;
 
 #[derive(Clone, Debug)]
 pub struct SolverOptions {
@@ -34,7 +43,7 @@ pub struct SolverOptions {
     pub path: Option<PathBuf>,
     /// A folder that gets each query as a file.
     pub dump: Option<PathBuf>,
-    /// The time limit for each query.
+    /// The time limit for each query. It also sets the limit of work, which is met first.
     pub time_limit: Duration,
     /// While this is true, queries fail with `SolverFailure::Cancelled`.
     pub cancel: Option<Arc<AtomicBool>>,
@@ -42,7 +51,7 @@ pub struct SolverOptions {
 
 impl Default for SolverOptions {
     fn default() -> Self {
-        Self { path: None, dump: None, time_limit: Duration::from_secs(5), cancel: None }
+        Self { path: None, dump: None, time_limit: DEFAULT_TIME_LIMIT, cancel: None }
     }
 }
 
@@ -52,10 +61,22 @@ pub struct QueryCounts {
     pub cached: usize,
 }
 
+struct CachedAnswer {
+    answer: Satisfiability,
+    /// The units that the query was allowed.
+    allowed: u64,
+    work: u64,
+    /// The latest command whose budget has paid for that work.
+    command: u64,
+}
+
 #[derive(Default)]
 pub struct Solver {
     /// The cancel flag and the time limit may be changed between queries.
     pub options: SolverOptions,
+    pub budget: Budget,
+    /// The number of the command that `budget` is for.
+    command: u64,
     is_absent: bool,
     session: Option<SolverSession>,
     crashes_in_a_row: u32,
@@ -63,8 +84,8 @@ pub struct Solver {
     /// guessing may have ignored it.
     failure: Option<SolverFailure>,
     sort_groups: SortGroups,
-    /// The cached answers, by the text of the assertions, each with the time limit that it had.
-    answers: FxHashMap<String, (Satisfiability, Duration)>,
+    /// The cached answers, by the text of the assertions.
+    answers: FxHashMap<String, CachedAnswer>,
     cached_bytes: usize,
     counts: QueryCounts,
 }
@@ -101,31 +122,45 @@ impl Solver {
         self.counts
     }
 
+    /// Starts a command. If its work is to be bounded, it gives its model's size in bytes.
+    pub fn begin_command(&mut self, source_bytes: Option<usize>) {
+        let bounded = |bytes| Budget::new(self.options.time_limit, DEFAULT_TIME_LIMIT, bytes);
+        self.budget = source_bytes.map(bounded).unwrap_or_default();
+        self.command += 1;
+    }
+
     /// Whether the formulas can all be true, decided within `limit`.
     pub fn check(
         &mut self,
         terms: &Terms,
         formulas: &[Term],
-        limit: Duration,
+        limit: Limit,
     ) -> Result<Satisfiability, SolverFailure> {
-        if self.is_absent {
-            return Ok(Satisfiability::Unknown(Doubt::NotAsked));
+        if let Some(doubt) = self.reason_not_to_ask() {
+            return Ok(Satisfiability::Unknown(doubt));
         }
-        let query = Query::new(terms, formulas, &[], &mut self.sort_groups);
-        if let Some((answer, given)) = self.answers.get(&query.assertions)
-            && (*given >= limit || !matches!(answer, Satisfiability::Unknown(_)))
+        let query = self.query(terms, formulas, &[]);
+        let allowed = limit.units(self.options.time_limit);
+        if let Some(cached) = self.answers.get_mut(&query.assertions)
+            && (cached.allowed >= allowed || !matches!(cached.answer, Satisfiability::Unknown(_)))
         {
+            // How far a command's budget goes must not depend on the commands before it.
+            if std::mem::replace(&mut cached.command, self.command) != self.command {
+                self.budget.charge(cached.work);
+            }
             self.counts.cached += 1;
-            return Ok(answer.clone());
+            return Ok(cached.answer.clone());
         }
-        let (answer, _) =
+        let Response { answer, work, .. } =
             self.decide(terms, &query, limit).inspect_err(|it| self.failure = Some(it.clone()))?;
         if self.cached_bytes > MAX_CACHED_BYTES {
             (self.answers, self.cached_bytes) = Default::default();
         }
         if self.crashes_in_a_row == 0 {
             self.cached_bytes += query.assertions.len();
-            self.answers.insert(query.assertions, (answer.clone(), limit));
+            let cached =
+                CachedAnswer { answer: answer.clone(), allowed, work, command: self.command };
+            self.answers.insert(query.assertions, cached);
         }
         Ok(answer)
     }
@@ -137,34 +172,67 @@ impl Solver {
         terms: &mut Terms,
         formulas: &[Term],
         wanted: &[Term],
-        limit: Duration,
     ) -> Result<Option<Vec<Option<Term>>>, SolverFailure> {
-        if self.is_absent {
+        if self.reason_not_to_ask().is_some() {
             return Ok(None);
         }
-        let query = Query::new(terms, formulas, wanted, &mut self.sort_groups);
-        Ok(match self.decide(terms, &query, limit)? {
-            (Satisfiability::Satisfiable, _) if wanted.is_empty() => Some(Vec::new()),
-            (Satisfiability::Satisfiable, values) => {
+        let query = self.query(terms, formulas, wanted);
+        let Response { answer, values, .. } = self.decide(terms, &query, Limit::Goal)?;
+        Ok(match answer {
+            Satisfiability::Satisfiable if wanted.is_empty() => Some(Vec::new()),
+            Satisfiability::Satisfiable => {
                 reply::values(&values, wanted, &query.constructors, terms)
             }
             _ => None,
         })
     }
 
+    /// Why queries are not put to the solver, if they are not.
+    pub fn reason_not_to_ask(&self) -> Option<Doubt> {
+        let is_spent = self.budget.is_spent().then_some(Doubt::BudgetSpent);
+        self.is_absent.then_some(Doubt::NotAsked).or(is_spent)
+    }
+
+    /// Writing a query is work too, even if its answer is then found in the cache.
+    fn query(&mut self, terms: &Terms, formulas: &[Term], wanted: &[Term]) -> Query {
+        let query = Query::new(terms, formulas, wanted, &mut self.sort_groups);
+        self.budget.charge(query.assertions.len() as u64 / 4);
+        query
+    }
+
+    /// Tries the query's strategies in turn, and charges the budget with their work.
     fn decide(
         &mut self,
         terms: &Terms,
         query: &Query,
-        limit: Duration,
-    ) -> Result<(Satisfiability, String), SolverFailure> {
-        if query.is_quantified {
-            let outcome = self.ask(terms, query, CHECK_AFRESH, limit / 2)?;
-            if !matches!(outcome.0, Satisfiability::Unknown(_)) {
-                return Ok(outcome);
+        limit: Limit,
+    ) -> Result<Response, SolverFailure> {
+        let allowed = limit.units(self.options.time_limit);
+        let backstop = limit.backstop(self.options.time_limit);
+        let for_size = query.assertions.len() as u64 * UNITS_PER_BYTE;
+        let mut response = undecided(Doubt::Incomplete);
+        let mut work = 0u64;
+        let mut is_out_of_work = false;
+        for strategy in strategies(query, limit) {
+            if strategy.is_last_resort && is_out_of_work {
+                break;
+            }
+            // Z3 reads the limit as a 32-bit number.
+            let units = (allowed / strategy.divisor + for_size).min(i32::MAX as u64);
+            response = self.ask(terms, query, strategy.command, units, backstop)?;
+            work += response.work + ROUND_TRIP;
+            match response.answer {
+                Satisfiability::Unknown(Doubt::Incomplete) => {}
+                Satisfiability::Unknown(Doubt::OutOfWork) => is_out_of_work = true,
+                Satisfiability::Unknown(_) => {
+                    work = work.saturating_add(allowed.saturating_mul(TIMEOUT_FACTOR));
+                    break;
+                }
+                _ => break,
             }
         }
-        self.ask(terms, query, CHECK, if query.is_quantified { limit / 2 } else { limit })
+        self.budget.charge(work);
+        Ok(Response { work, ..response })
     }
 
     fn ask(
@@ -172,15 +240,16 @@ impl Solver {
         terms: &Terms,
         query: &Query,
         command: &str,
-        limit: Duration,
-    ) -> Result<(Satisfiability, String), SolverFailure> {
+        units: u64,
+        backstop: Duration,
+    ) -> Result<Response, SolverFailure> {
         if self.options.cancel.as_ref().is_some_and(|flag| flag.load(Ordering::Relaxed)) {
             return Err(SolverFailure::Cancelled);
         }
         self.counts.sent += 1;
         if let Some(folder) = &self.options.dump {
             let text =
-                format!("{}{}{}{command}\n", query.legend(terms), query.sorts, query.assertions);
+                [query.legend(terms), query.sorts.clone(), query.script(command, units)].concat();
             dump(folder, self.counts.sent, &text)?;
         }
         // The session is put back only after an answer. Otherwise it is dropped, which kills its
@@ -189,7 +258,8 @@ impl Solver {
         let outcome = session.check(
             query,
             command,
-            WaitLimit { limit, cancel: self.options.cancel.as_deref() },
+            units,
+            WaitLimit { limit: backstop, cancel: self.options.cancel.as_deref() },
         );
         self.crashes_in_a_row = if matches!(outcome, Err(SessionFault::Crashed)) {
             self.crashes_in_a_row + 1
@@ -210,7 +280,7 @@ impl Solver {
             Err(SessionFault::Crashed) => Doubt::Crashed,
             Err(SessionFault::TimedOut) => Doubt::TimedOut,
         };
-        Ok((Satisfiability::Unknown(doubt), String::new()))
+        Ok(undecided(doubt))
     }
 
     fn take_session(&mut self) -> Result<SolverSession, SolverFailure> {
@@ -222,6 +292,10 @@ impl Solver {
         session.await_handshake(WaitLimit { limit, cancel: self.options.cancel.as_deref() })?;
         Ok(session)
     }
+}
+
+fn undecided(doubt: Doubt) -> Response {
+    Response { answer: Satisfiability::Unknown(doubt), values: String::new(), work: 0 }
 }
 
 /// Writes the file whole or not at all.

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use dashu::integer::IBig;
 use dashu::rational::RBig;
 use hashbrown::HashTable;
-use rustc_hash::FxBuildHasher;
+use rustc_hash::{FxBuildHasher, FxHashMap};
 use smallvec::SmallVec;
 
 use crate::ids::{Table, ids};
@@ -105,13 +105,15 @@ pub struct Terms {
     pub(super) sorts: Table<Sort, Vec<Variant>>,
     /// For a constructor, `parameters` are its fields.
     pub(super) variants: Table<Variant, FunctionSort>,
+    /// The length of each string whose length has been built.
+    pub(super) lengths: FxHashMap<Term, Term>,
 }
 
 impl Default for Terms {
     fn default() -> Self {
-        let (nodes, index, hints, functions, variants) = Default::default();
+        let (nodes, index, hints, functions, variants, lengths) = Default::default();
         let sorts = (0..=Sort::REFERENCE.0).map(|_| Vec::new()).collect();
-        let mut terms = Self { nodes, index, hints, functions, sorts, variants };
+        let mut terms = Self { nodes, index, hints, functions, sorts, variants, lengths };
         for truth in [true, false] {
             terms.intern(Op::Bool(truth), &[], Sort::BOOL);
         }

@@ -28,11 +28,31 @@ impl Terms {
         }
     }
 
-    /// The length in characters.
+    /// The length in characters. It is taken through concatenations and if-then-else terms, since
+    /// the solver is far quicker on numbers than on strings.
     pub fn string_length(&mut self, string: Term) -> Term {
-        match self.as_string(string) {
-            Some(text) => self.int(text.chars().count()),
-            None => self.intern(Op::StringLength, &[string], Sort::INT),
+        let mut pending = vec![string];
+        while let Some(&text) = pending.last() {
+            let parts = match self.op(text) {
+                Op::Concat => self.children(text),
+                Op::Ite => &self.children(text)[1..],
+                _ => &[],
+            };
+            if let Some(&part) = parts.iter().find(|part| !self.lengths.contains_key(part)) {
+                pending.push(part);
+                continue;
+            }
+            let length = match (self.op(text), self.children(text)) {
+                (Op::String(literal), _) => self.int(literal.chars().count()),
+                (Op::Concat, &[left, right]) => self.add(self.lengths[&left], self.lengths[&right]),
+                (Op::Ite, &[condition, then, otherwise]) => {
+                    self.ite(condition, self.lengths[&then], self.lengths[&otherwise])
+                }
+                _ => self.intern(Op::StringLength, &[text], Sort::INT),
+            };
+            self.lengths.insert(text, length);
+            pending.pop();
         }
+        self.lengths[&string]
     }
 }

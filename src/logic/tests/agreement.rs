@@ -6,7 +6,7 @@ use super::{Parameters, formulas, parameters, program};
 use crate::interpreter::{self, Undefined, Value};
 use crate::logic::{Answer, Logic};
 use crate::model::{Expr, ExprKind, LocalId, Program, Quantifier, State, Type};
-use crate::smt::{Solver, Sort, Term};
+use crate::smt::{Limit, Solver, Sort, Term};
 
 const EXPRESSIONS_PER_SEED: usize = 20;
 
@@ -125,11 +125,9 @@ fn compare(seed: u64, solver: &mut Solver) -> (usize, usize) {
             let given = &texts[..VARIABLES.len()];
             // Deeper attempts add only more instances of the same lemmas, and would take most of
             // the time.
-            let answer =
-                logic.prove_within(&facts, falsehood, &[2, 0], logic.solver.options.time_limit);
+            let answer = logic.prove_within(&facts, falsehood, &[2, 0], Limit::Goal);
             assert_ne!(answer.unwrap(), Answer::Proved, "seed {seed}: {text} with {given:?}");
-            let answer =
-                logic.prove_within(&facts, truth, &[1, 2, 5], logic.solver.options.time_limit);
+            let answer = logic.prove_within(&facts, truth, &[1, 2, 5], Limit::Goal);
             proved += usize::from(answer.unwrap() == Answer::Proved);
             claims += 1;
         }

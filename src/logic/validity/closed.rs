@@ -15,7 +15,7 @@ const MAX_EXAMPLES: usize = 256;
 /// Decides the closed formulas of one command.
 #[derive(Default)]
 pub struct Decider {
-    /// The places of formulas on which the solver timed out. They are not tried again, since a
+    /// The places of formulas on which the solver met a limit. They are not tried again, since a
     /// search meets each with many values and would wait every time.
     too_hard: FxHashSet<Span>,
 }
@@ -42,14 +42,16 @@ impl Decider {
             return Ok(Some(truth));
         }
         let holds = logic.holds(formula, &mut Constants);
-        let mut timed_out = false;
+        let limits =
+            [Doubt::OutOfWork, Doubt::TimedOut].map(|it| Answer::Unknown(it.reason().into()));
+        let mut is_too_hard = false;
         for (claim, truth) in [(holds, true), (logic.terms.not(holds), false)] {
             match logic.prove(&[], claim)? {
                 Answer::Proved => return Ok(Some(truth)),
-                answer => timed_out |= answer == Answer::Unknown(Doubt::TimedOut.reason().into()),
+                answer => is_too_hard |= limits.contains(&answer),
             }
         }
-        self.too_hard.extend(timed_out.then_some(formula.span));
+        self.too_hard.extend(is_too_hard.then_some(formula.span));
         Ok(None)
     }
 }

@@ -41,9 +41,7 @@ impl Logic<'_> {
         for &more in &ROUNDS[..3] {
             (0..more).for_each(|_| lemmas.unfold_once(self));
             let formulas = [&query[..], &lemmas.formulas].concat();
-            let limit = self.solver.options.time_limit;
-            let Some(values) = self.solver.model(&mut self.terms, &formulas, &unknowns, limit)?
-            else {
+            let Some(values) = self.solver.model(&mut self.terms, &formulas, &unknowns)? else {
                 break;
             };
             let values: Vec<_> = values

@@ -5,14 +5,12 @@ mod closed;
 mod counter_model;
 mod induction;
 
-use std::time::Duration;
-
 use rustc_hash::FxHashSet;
 
 pub use self::closed::Decider;
 use super::lemmas::Lemmas;
 use super::{Answer, Logic};
-use crate::smt::{Doubt, Satisfiability, SolverFailure, Sort, Term};
+use crate::smt::{Doubt, Limit, Satisfiability, SolverFailure, Sort, Term};
 
 /// The rounds of unfolding that each attempt adds.
 const ROUNDS: &[u32] = &[1, 2, 5, 24];
@@ -20,19 +18,15 @@ const ROUNDS: &[u32] = &[1, 2, 5, 24];
 /// A query gets bounds for its integer if-then-else terms once it has this many.
 const MANY_ITES: usize = 8;
 
-/// The time limit for a guess is that for a goal divided by this.
-const GUESS_SHARE: u32 = 20;
-
 impl Logic<'_> {
     /// Decides whether the facts imply the goal, by unfolding and then by induction.
     pub fn prove(&mut self, facts: &[Term], goal: Term) -> Result<Answer, SolverFailure> {
-        let limit = self.solver.options.time_limit;
-        let answer = self.prove_within(facts, goal, ROUNDS, limit)?;
+        let answer = self.prove_within(facts, goal, ROUNDS, Limit::Goal)?;
         if answer == Answer::Refuted {
             let facts = self.terms.conjuncts_of_all(facts);
             let negated_goal = self.terms.not(goal);
             for query in self.induction_queries(&facts, negated_goal) {
-                if self.refute(&query, &[1, 1], limit / GUESS_SHARE)? == Answer::Proved {
+                if self.refute(&query, &[1, 1], Limit::Guess)? == Answer::Proved {
                     return Ok(Answer::Proved);
                 }
             }
@@ -40,10 +34,9 @@ impl Logic<'_> {
         Ok(answer)
     }
 
-    /// Tries a goal that is only a guess and may well be false, with few lemmas and a short time
-    /// limit.
+    /// Tries a goal that is only a guess and may well be false, with few lemmas and little work.
     pub fn prove_guess(&mut self, facts: &[Term], goal: Term) -> Result<Answer, SolverFailure> {
-        self.prove_within(facts, goal, &[1, 0], self.solver.options.time_limit / GUESS_SHARE)
+        self.prove_within(facts, goal, &[1, 0], Limit::Guess)
     }
 
     /// Makes one attempt for each entry of `rounds`, unless the answer is plain without the solver.
@@ -52,7 +45,7 @@ impl Logic<'_> {
         facts: &[Term],
         goal: Term,
         rounds: &[u32],
-        limit: Duration,
+        limit: Limit,
     ) -> Result<Answer, SolverFailure> {
         if goal == Term::TRUE {
             return Ok(Answer::Proved);
@@ -102,8 +95,11 @@ impl Logic<'_> {
         &mut self,
         query: &[Term],
         rounds: &[u32],
-        limit: Duration,
+        limit: Limit,
     ) -> Result<Answer, SolverFailure> {
+        if let Some(doubt) = self.solver.reason_not_to_ask() {
+            return Ok(Answer::Unknown(doubt.reason().into()));
+        }
         let mut lemmas = Lemmas::new(self, query);
         let mut asked = None;
         let mut answer = Answer::Refuted;
@@ -115,9 +111,9 @@ impl Logic<'_> {
             if asked.replace(lemmas.formulas.len()) == Some(lemmas.formulas.len()) {
                 break;
             }
-            // A deep unfolding seldom helps, so it must not make each false goal wait for the whole
-            // time limit.
-            let limit = if attempt < 2 { limit } else { limit / GUESS_SHARE };
+            // A deep unfolding seldom helps, so it must not make each false goal use up the whole
+            // limit.
+            let limit = if attempt < 2 { limit } else { Limit::Guess };
             match self.solver.check(&self.terms, &[query, &lemmas.formulas].concat(), limit)? {
                 Satisfiability::Unsatisfiable => return Ok(Answer::Proved),
                 Satisfiability::Satisfiable => answer = Answer::Refuted,

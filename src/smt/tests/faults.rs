@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use super::LIMIT;
-use crate::smt::{Doubt, Satisfiability, Solver, SolverFailure, SolverOptions, Sort, Terms};
+use crate::smt::{Doubt, Limit, Satisfiability, Solver, SolverFailure, SolverOptions, Sort, Terms};
 
 struct Mock {
     folder: tempfile::TempDir,
@@ -46,7 +46,8 @@ impl Mock {
         let unknown = self.terms.fresh("x", Sort::INT);
         let number = self.terms.int(self.asked);
         let formula = self.terms.eq(unknown, number);
-        self.solver.check(&self.terms, &[formula], limit)
+        self.solver.options.time_limit = limit;
+        self.solver.check(&self.terms, &[formula], Limit::Goal)
     }
 
     #[track_caller]
@@ -156,7 +157,8 @@ fn a_hang_ends_at_the_time_limit_and_the_next_query_is_decided() {
 fn a_solver_that_stops_reading_cannot_block_a_large_query() {
     let mut mock = Mock::running(r#"printf '(:version "5.5.0")\nsat\nend 1\n'; sleep 600"#);
     let unknowns: Vec<_> = (0..20_000).map(|_| mock.terms.fresh("p", Sort::BOOL)).collect();
-    let answer = mock.solver.check(&mock.terms, &unknowns, Duration::from_millis(50));
+    mock.solver.options.time_limit = Duration::from_millis(50);
+    let answer = mock.solver.check(&mock.terms, &unknowns, Limit::Goal);
     assert_eq!(answer, unknown(Doubt::TimedOut));
 }
 

@@ -7,12 +7,12 @@ mod standard;
 
 use std::time::Duration;
 
-use super::{Satisfiability, Solver, Term, Terms};
+use super::{Limit, Satisfiability, Solver, Term, Terms};
 
 const LIMIT: Duration = Duration::from_secs(60);
 
 fn is_satisfiable(solver: &mut Solver, terms: &Terms, formulas: &[Term]) -> bool {
-    match solver.check(terms, formulas, LIMIT).unwrap() {
+    match solver.check(terms, formulas, Limit::Goal).unwrap() {
         Satisfiability::Unknown(doubt) => panic!("{doubt:?}"),
         answer => answer == Satisfiability::Satisfiable,
     }
@@ -27,5 +27,5 @@ fn solved(
 ) -> Option<Term> {
     let equations: Vec<Term> =
         values.iter().map(|&(unknown, value)| terms.eq(unknown, value)).collect();
-    solver.model(terms, &equations, &[wanted], LIMIT).unwrap().unwrap()[0]
+    solver.model(terms, &equations, &[wanted]).unwrap().unwrap()[0]
 }

@@ -2,7 +2,7 @@
 
 use dashu::rational::RBig;
 
-use super::{LIMIT, is_satisfiable, solved};
+use super::{is_satisfiable, solved};
 use crate::smt::query::{Query, SortGroups};
 use crate::smt::{Solver, SolverOptions, Sort, Term, Terms, Variant};
 
@@ -205,9 +205,10 @@ fn a_name_is_only_ever_a_comment() {
         Solver::new(SolverOptions { dump: Some(folder.path().join("new")), ..Default::default() });
     let mut terms = Terms::default();
     let unknown = terms.fresh("x\n(assert false)", Sort::BOOL);
-    assert!(solver.model(&mut terms, &[unknown], &[], LIMIT).unwrap().is_some());
+    assert!(solver.model(&mut terms, &[unknown], &[]).unwrap().is_some());
     assert_eq!(
         std::fs::read_to_string(folder.path().join("new/query-00001.smt2")).unwrap(),
-        "; x0: x\\n(assert false)\n(declare-fun x0 () Bool)\n(assert x0)\n(check-sat)\n"
+        "; x0: x\\n(assert false)\n(push 1)\n(declare-fun x0 () Bool)\n(assert x0)\n\
+         (set-option :rlimit 1000370)\n(check-sat)\n"
     );
 }
