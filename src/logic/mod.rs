@@ -31,7 +31,7 @@ use self::expressions::{Cause, Evaluator};
 pub use self::functions::library_function;
 use self::functions::{CallGraph, Calls, Instance, InstanceId};
 pub use self::validity::Decider;
-use self::values::{Primitive, Sorts};
+use self::values::{Classes, Primitive, Ranges, Sorts};
 use crate::ids::Table;
 use crate::model::{Expr, LocalId, Pattern, Program, State, Type};
 use crate::smt::{Func, Op, Solver, Sort, Term, Terms};
@@ -60,6 +60,8 @@ pub struct Evaluated {
     /// What is known of the results of impure calls such as `random`. These facts may be assumed
     /// whether or not the checks hold.
     pub facts: Vec<Term>,
+    /// The unknowns for what the clock showed, wherever the evaluation read it.
+    pub clock_readings: Vec<Term>,
 }
 
 /// A condition without which evaluation ends in a runtime error.
@@ -99,6 +101,8 @@ pub struct Logic<'a> {
     program: &'a Program,
     solver: &'a mut Solver,
     sorts: Sorts,
+    classes: Classes,
+    ranges: Ranges,
     call_graph: CallGraph,
     instances: Table<InstanceId, Instance>,
     calls: Calls,
@@ -112,18 +116,32 @@ impl<'a> Logic<'a> {
     pub fn new(program: &'a Program, solver: &'a mut Solver) -> Self {
         let mut terms = Terms::default();
         let sorts = Sorts::new(&mut terms);
-        Self {
+        let mut logic = Self {
             terms,
             program,
             solver,
             sorts,
+            classes: Classes::default(),
+            ranges: Ranges::default(),
             call_graph: CallGraph::default(),
             instances: Table::default(),
             calls: Calls::default(),
             meanings: FxHashMap::default(),
             primitives: FxHashMap::default(),
             lemma_cache: FxHashMap::default(),
+        };
+        for (id, object) in program.objects.entries() {
+            let reference = logic.terms.reference(u64::from(id.0) + 1);
+            logic.note_class(reference, object.class);
         }
+        logic
+    }
+
+    /// Charges the command's budget with work that was done beside the solver. Returns whether any
+    /// of it is left.
+    pub fn charge(&mut self, units: u64) -> bool {
+        self.solver.budget.charge(units);
+        !self.solver.budget.is_spent()
     }
 
     /// Returns the sort of a type that has no type parameters.
@@ -132,9 +150,14 @@ impl<'a> Logic<'a> {
     }
 
     /// Makes a new unknown value of the type. The hint becomes part of its name.
+    ///
+    /// The references in it are taken to exist. So on a path that the run does not take, no fact
+    /// may make it equal to an object or a future that only that path makes.
     pub fn fresh(&mut self, hint: &str, ty: &Type) -> Term {
         let sort = self.sort(ty);
-        self.terms.fresh(hint, sort)
+        let unknown = self.terms.fresh(hint, sort);
+        self.note_type(unknown, ty);
+        unknown
     }
 
     /// Converts a value to a wider type: an `Int` to a `Rat`, also inside data.
@@ -158,7 +181,8 @@ impl<'a> Logic<'a> {
             Cause::Error(span, what) => Some(Check { condition: it.formula, span, what }),
             _ => None,
         });
-        Evaluated { term, checks: checks.collect(), facts: evaluator.facts }
+        let Evaluator { facts, clock_readings, .. } = evaluator;
+        Evaluated { term, checks: checks.collect(), facts, clock_readings }
     }
 
     /// Returns the term which says that evaluating the formula ends, with no error, in `True`.

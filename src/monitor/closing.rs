@@ -147,6 +147,8 @@ impl Closer<'_> {
                 ExprKind::Construct(*constructor, parts.collect())
             }
         };
-        Expr { kind, ty: ty.clone(), span }
+        // A cast or a quantifier may depend on an object's class.
+        let class = if let Value::Object(object) = value { object.class } else { None };
+        Expr { kind, ty: class.map_or_else(|| ty.clone(), Type::Class), span }
     }
 }

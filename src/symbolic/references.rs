@@ -1,7 +1,7 @@
 //! The terms for `null`, objects and futures, and the types whose values may hold them.
 
 use crate::ids::Id;
-use crate::model::{DataId, ObjectId, Program, SiteId, Type};
+use crate::model::{ObjectId, Program, SiteId, Type};
 use crate::smt::{Term, Terms};
 
 pub fn null(terms: &mut Terms) -> Term {
@@ -27,24 +27,9 @@ pub fn call_future(terms: &mut Terms, serial: u64) -> Term {
 }
 
 pub fn holds_references(program: &Program, ty: &Type) -> bool {
-    holds(program, ty, Type::is_reference, &mut Vec::new())
+    program.holds_references(ty)
 }
 
 pub fn holds_futures(program: &Program, ty: &Type) -> bool {
-    holds(program, ty, Type::is_future, &mut Vec::new())
-}
-
-fn holds(program: &Program, ty: &Type, wanted: fn(&Type) -> bool, seen: &mut Vec<DataId>) -> bool {
-    let Type::Data(data, arguments) = ty else { return wanted(ty) };
-    if arguments.iter().any(|argument| holds(program, argument, wanted, seen)) {
-        return true;
-    }
-    if seen.contains(data) {
-        return false;
-    }
-    seen.push(*data);
-    let constructors = program.data_types[*data].constructors.iter();
-    constructors
-        .flat_map(|&id| &program.constructors[id].arguments)
-        .any(|part| holds(program, part, wanted, seen))
+    program.holds(ty, Type::is_future)
 }

@@ -29,7 +29,7 @@ const PURE: &[&str] = &[
     "truncate",
 ];
 
-/// The impure builtins that never fail, and of whose results nothing is known.
+/// The impure builtins that never fail, and whose results have no range.
 const OBSERVERS: &[&str] = &["currentms", "lowlevelDeadline", "ms_since_model_start", "readln"];
 
 /// Returns the function's name if it is one of the library's pure builtins.
@@ -104,7 +104,9 @@ impl Evaluator<'_, '_> {
                 value
             }
             [] if function.in_library && OBSERVERS.contains(&name) => {
-                logic.terms.fresh(name, result)
+                let value = logic.terms.fresh(name, result);
+                self.clock_readings.extend((name == "currentms").then_some(value));
+                value
             }
             _ => {
                 let call = logic.terms.fresh(name, Sort::INT);

@@ -9,7 +9,6 @@ use std::rc::Rc;
 use rustc_hash::FxHashMap;
 
 pub use self::builtins::pure_name;
-use super::values::Primitive;
 use super::{Environment, Logic};
 use crate::model::{
     Expr, ExprKind, FunctionId, InterfaceId, LocalId, Operator, Pattern, Quantifier, State, Type,
@@ -50,8 +49,11 @@ pub struct Evaluator<'e, 'a> {
     in_old: bool,
     /// How many quantifiers enclose the current subexpression.
     quantifiers: u32,
+    /// The values that the environment has given inside those quantifiers, with their types.
+    named: Vec<(Term, Type)>,
     pub conditions: Vec<SideCondition>,
     pub facts: Vec<Term>,
+    pub clock_readings: Vec<Term>,
     /// Whether an impure function was called, so that a second evaluation may give another result.
     pub is_impure: bool,
 }
@@ -67,8 +69,10 @@ impl<'e, 'a> Evaluator<'e, 'a> {
             guard: Term::TRUE,
             in_old: false,
             quantifiers: 0,
+            named: Vec::new(),
             conditions: Vec::new(),
             facts: Vec::new(),
+            clock_readings: Vec::new(),
             is_impure: false,
         }
     }
@@ -126,12 +130,10 @@ impl<'e, 'a> Evaluator<'e, 'a> {
             ExprKind::Null => self.logic.terms.reference(0),
             ExprKind::Local(local) => {
                 // `old` applies to the heap only, so a local variable has no value inside it.
-                let value = self
-                    .bound
-                    .get(local)
-                    .copied()
-                    .or_else(|| self.environment.local(*local).filter(|_| !self.in_old));
-                self.value_of_name(value, expr)
+                self.bound.get(local).copied().unwrap_or_else(|| {
+                    let value = self.environment.local(*local).filter(|_| !self.in_old);
+                    self.value_of_name(value, expr)
+                })
             }
             ExprKind::State(state) => self.state(state, expr),
             ExprKind::Not(operand) => {
@@ -202,6 +204,9 @@ impl<'e, 'a> Evaluator<'e, 'a> {
 
     /// Returns the value of a name. If it has none, the evaluation fails here.
     fn value_of_name(&mut self, value: Option<Term>, name: &Expr) -> Term {
+        if let Some(value) = value.filter(|_| self.quantifiers > 0) {
+            self.named.push((value, name.ty.clone()));
+        }
         value.unwrap_or_else(|| {
             self.check(Term::FALSE, name.span, "this has no value here");
             let sort = self.sort(&name.ty);
@@ -337,13 +342,13 @@ impl<'e, 'a> Evaluator<'e, 'a> {
         let null = self.logic.terms.reference(0);
         let program = self.logic.program;
         let implements = match object.ty {
-            Type::Class(class) if program.classes[class].interfaces.contains(&interface) => {
-                Term::TRUE
+            Type::Class(class) => {
+                Term::from(program.classes[class].interfaces.contains(&interface))
             }
             Type::Interface(own) if program.interfaces[own].supertypes.contains(&interface) => {
                 Term::TRUE
             }
-            _ => self.logic.primitive(Primitive::Implements(interface), &[value], Sort::BOOL),
+            _ => self.logic.implements(value, interface),
         };
         let exists = self.logic.apply_operator(Operator::NotEqual, value, null);
         (value, self.logic.terms.and(exists, implements))
@@ -360,9 +365,10 @@ impl<'e, 'a> Evaluator<'e, 'a> {
         let variable = self.logic.terms.bound(self.quantifiers, sort);
         self.bound.insert(local, variable);
         self.quantifiers += 1;
+        let outer = self.named.len();
         let holds = self.holds(body);
         self.quantifiers -= 1;
-        let in_range = self.in_range(variable, ty, body);
+        let in_range = self.logic.in_range(variable, ty, self.named[outer..].to_vec());
         self.logic.quantify(quantifier, variable, in_range, holds)
     }
 }
@@ -376,11 +382,15 @@ impl Environment for Constants {
         None
     }
 
-    fn state(&mut self, logic: &mut Logic, state: &State, _: &Type, _: bool) -> Option<Term> {
-        match state {
-            State::Object(object) => Some(logic.terms.reference(u64::from(object.0) + 1)),
-            State::Role(role) => Some(logic.terms.reference(u64::MAX - u64::from(role.0))),
-            _ => None,
+    fn state(&mut self, logic: &mut Logic, state: &State, ty: &Type, _: bool) -> Option<Term> {
+        let reference = logic.terms.reference(match state {
+            State::Object(object) => u64::from(object.0) + 1,
+            State::Role(role) => u64::MAX - u64::from(role.0),
+            _ => return None,
+        });
+        if let Type::Class(class) = ty {
+            logic.note_class(reference, *class);
         }
+        Some(reference)
     }
 }

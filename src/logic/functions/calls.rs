@@ -61,6 +61,7 @@ impl Evaluator<'_, '_> {
         } else if summary.is_impure && summary.is_inlined {
             let unfolding = self.logic.unfold(application);
             self.facts.extend(&unfolding.facts);
+            self.clock_readings.extend(&unfolding.clock_readings);
             self.logic.outcome_of(unfolding)
         } else {
             self.logic.outcome(application)

@@ -65,6 +65,7 @@ pub struct Unfolding {
     pub value: Term,
     pub conditions: Vec<SideCondition>,
     pub facts: Vec<Term>,
+    pub clock_readings: Vec<Term>,
 }
 
 impl Unfolding {
@@ -188,7 +189,8 @@ impl<'a> Logic<'a> {
         evaluator.bound = bound;
         let value =
             function.body.as_ref().map_or(application, |body| evaluator.value_at(body, result));
-        Unfolding { value, conditions: evaluator.conditions, facts: evaluator.facts }
+        let Evaluator { conditions, facts, clock_readings, .. } = evaluator;
+        Unfolding { value, conditions, facts, clock_readings }
     }
 }
 

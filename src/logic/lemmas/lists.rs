@@ -45,6 +45,17 @@ impl Logic<'_> {
         self.terms.eq(own, length)
     }
 
+    /// States that widening a list keeps its length, for the unknowns that are equal to the result.
+    pub(super) fn widening_lemma(&mut self, list: Term) -> Term {
+        let is_list = self.is_list(self.terms.sort(list));
+        let Some(original) = self.sorts.original(list).filter(|_| is_list) else {
+            return Term::TRUE;
+        };
+        let own = self.library_call("length", &[list]);
+        let length = self.length(original);
+        self.terms.eq(own, length)
+    }
+
     fn clamp_at_zero(&mut self, count: Term) -> Term {
         let is_natural = self.at_least(count, 0);
         let zero = self.terms.int(0);

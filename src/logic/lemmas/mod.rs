@@ -50,6 +50,7 @@ impl Lemmas {
     pub fn new(logic: &mut Logic, query: &[Term]) -> Lemmas {
         let mut lemmas = Lemmas::default();
         if !logic.meanings.is_empty() {
+            lemmas.formulas = logic.class_lemmas(query);
             lemmas.scan(logic, query.to_vec());
             lemmas.skolemise(logic);
             lemmas.collections =
@@ -120,6 +121,7 @@ impl Lemmas {
                         logic.builtin_lemma(name, term)
                     }
                     Some(Meaning::Primitive(Primitive::Less)) => logic.order_lemma(term),
+                    Some(Meaning::Primitive(Primitive::Widen)) => logic.widening_lemma(term),
                     _ => {
                         self.quantifiers
                             .extend((*logic.terms.op(term) == Op::Forall).then_some(term));
@@ -129,6 +131,8 @@ impl Lemmas {
                             .map_or(Term::TRUE, |(_, literal)| logic.rank_lemma(literal))
                     }
                 };
+                let in_range = logic.range_lemma(term);
+                let lemma = logic.terms.and(lemma, in_range);
                 if lemma != Term::TRUE {
                     self.formulas.push(lemma);
                     roots.push(lemma);

@@ -38,6 +38,7 @@ impl Decider {
             return Ok(None);
         }
         let mut logic = Logic::new(program, solver);
+        logic.classes.are_all_shown = true;
         if let Some(truth) = by_example(&mut logic, formula, &mut { MAX_EXAMPLES }) {
             return Ok(Some(truth));
         }

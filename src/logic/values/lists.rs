@@ -15,7 +15,10 @@ impl Logic<'_> {
         if self.constructor_of(rest).is_some() {
             return known;
         }
-        let unknown = self.library_call("length", &[rest]);
+        let unknown = match self.sorts.original(rest) {
+            Some(original) => self.length(original),
+            None => self.library_call("length", &[rest]),
+        };
         self.terms.add(unknown, known)
     }
 
@@ -38,7 +41,11 @@ impl Logic<'_> {
         if self.constructor_of(rest).is_none() {
             let skipped = self.terms.int(elements.len());
             let index = self.terms.sub(index, skipped);
-            cases.push((Term::TRUE, self.library_call("nth", &[rest, index])));
+            let element = match self.sorts.original(rest) {
+                Some(original) => self.nth(original, index),
+                None => self.library_call("nth", &[rest, index]),
+            };
+            cases.push((Term::TRUE, self.widen(element, sort)));
         }
         self.first_case(cases, sort)
     }

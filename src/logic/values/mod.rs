@@ -1,14 +1,18 @@
 //! ABS's values and operations as terms. Nothing here looks at an expression.
 
+mod classes;
 mod datatypes;
 mod lists;
 mod operators;
 mod order;
 mod primitives;
+mod ranges;
 mod sorts;
 
+pub use classes::Classes;
 pub use operators::is_number;
 pub use primitives::Primitive;
+pub use ranges::Ranges;
 pub use sorts::Sorts;
 
 use crate::model::Type;

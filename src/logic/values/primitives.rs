@@ -6,7 +6,6 @@ use dashu::rational::RBig;
 use crate::logic::{Logic, Meaning};
 use crate::model::{ConstructorId, InterfaceId, Operator};
 use crate::smt::{Sort, Term};
-use crate::source::Span;
 
 /// An operation that is encoded as one uninterpreted function for each signature.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -23,10 +22,15 @@ pub enum Primitive {
     Rank,
     /// Whether an element of a sort is a value of the ABS type.
     IsValue,
-    /// Whether a value's references have the types that the quantifier at this place declares.
-    InRange(Span),
+    /// Whether the run makes this object at some time.
+    IsMade,
+    /// Whether a future, or the references in data, belong to the type that has this number.
+    InRange(usize),
     /// Whether `substr` returns although the part lies outside its string. This stays unknown.
     Clamps,
+    /// The number of an object's class.
+    ClassOf,
+    /// Whether a class that the model does not show implements the interface.
     Implements(InterfaceId),
     /// This and the next two serve a data type that is no SMT-LIB datatype.
     Construct(ConstructorId),

@@ -27,6 +27,8 @@ pub struct Sorts {
     variants: FxHashMap<(Sort, ConstructorId), Variant>,
     constructors: FxHashMap<Variant, ConstructorId>,
     widened: FxHashMap<(Term, Sort), Term>,
+    /// The term that each widened one was made from.
+    originals: FxHashMap<Term, Term>,
     inhabited: Inhabited,
 }
 
@@ -37,6 +39,15 @@ impl Sorts {
         let unit = terms.declare_variant("Unit", unit, Vec::new());
         let float_code = terms.declare_variant("Float", float, vec![Sort::INT]);
         Sorts { unit: terms.construct(unit, &[]), float, float_code, ..Sorts::default() }
+    }
+
+    pub fn constructor(&self, variant: Variant) -> Option<ConstructorId> {
+        self.constructors.get(&variant).copied()
+    }
+
+    /// Returns the term of which this one is the widened form.
+    pub fn original(&self, widened: Term) -> Option<Term> {
+        self.originals.get(&widened).copied()
     }
 
     /// Returns the data type and the type arguments that a sort stands for.
@@ -114,7 +125,7 @@ impl Logic<'_> {
 
     /// Returns the constructor that the term applies, if it applies one.
     pub(in crate::logic) fn constructor_of(&self, term: Term) -> Option<ConstructorId> {
-        self.sorts.constructors.get(&self.terms.as_variant(term)?).copied()
+        self.sorts.constructor(self.terms.as_variant(term)?)
     }
 
     pub(in crate::logic) fn construct(
@@ -208,8 +219,13 @@ impl Logic<'_> {
                     constructors.map(|&it| self.widen_fields(it, term, to, depth - 1)).collect();
                 self.first_case(cases, to)
             }
-            _ => return self.primitive(Primitive::Widen, &[term], to),
+            _ => {
+                let widened = self.primitive(Primitive::Widen, &[term], to);
+                self.sorts.originals.extend(data.map(|_| (widened, term)));
+                return widened;
+            }
         };
+        self.sorts.originals.insert(widened, term);
         self.sorts.widened.insert((term, to), widened);
         widened
     }

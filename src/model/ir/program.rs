@@ -157,6 +157,31 @@ impl Program {
         self.data_types.ids().find(|&id| &*self.data_types[id].name == name)
     }
 
+    /// Whether a value of the type may be or contain an object, a future or `null`.
+    pub fn holds_references(&self, ty: &Type) -> bool {
+        self.holds(ty, Type::is_reference)
+    }
+
+    /// Whether a value of the type may be or contain one of a wanted type, which is no data type.
+    pub fn holds(&self, ty: &Type, wanted: fn(&Type) -> bool) -> bool {
+        self.holds_beyond(ty, wanted, &mut Vec::new())
+    }
+
+    fn holds_beyond(&self, ty: &Type, wanted: fn(&Type) -> bool, seen: &mut Vec<DataId>) -> bool {
+        let Type::Data(data, arguments) = ty else { return wanted(ty) };
+        if arguments.iter().any(|argument| self.holds_beyond(argument, wanted, seen)) {
+            return true;
+        }
+        if seen.contains(data) {
+            return false;
+        }
+        seen.push(*data);
+        let constructors = self.data_types[*data].constructors.iter();
+        constructors
+            .flat_map(|&id| &self.constructors[id].arguments)
+            .any(|part| self.holds_beyond(part, wanted, seen))
+    }
+
     pub fn method_named(&self, class: ClassId, name: &str) -> Option<MethodId> {
         self.classes[class]
             .methods

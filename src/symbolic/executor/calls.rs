@@ -19,7 +19,7 @@ const MAX_RECURSIVE_CALLS: usize = 500;
 impl<'a> Executor<'_, 'a, '_> {
     pub(super) fn call(
         &mut self,
-        path: Path<'a>,
+        mut path: Path<'a>,
         target: Option<Place>,
         call: EvaluatedCall<'a, Evaluated>,
     ) -> Option<Path<'a>> {
@@ -37,8 +37,11 @@ impl<'a> Executor<'_, 'a, '_> {
         if let Some(method) = own_method {
             let is_this = self.logic.terms.eq(callee, path.state.this);
             if is_this == Term::TRUE {
-                let arguments = arguments.map(|(_, value, _)| value).collect();
-                let (path, result) = self.inline(path, method, arguments)?;
+                let arguments: Vec<_> = arguments.map(|(_, value, _)| value).collect();
+                let (path, result) = match self.apply_summary(&mut path, method, &arguments) {
+                    Some(result) => (path, result),
+                    None => self.inline(path, method, arguments)?,
+                };
                 return Some(self.assign(path, target, result));
             }
             let goal = self.logic.terms.not(is_this);
@@ -91,7 +94,7 @@ impl<'a> Executor<'_, 'a, '_> {
     }
 
     /// Runs a helper's body in this process, and returns its result.
-    fn inline(
+    pub(super) fn inline(
         &mut self,
         mut path: Path<'a>,
         id: MethodId,

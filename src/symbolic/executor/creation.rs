@@ -36,9 +36,12 @@ impl<'a> Executor<'_, 'a, '_> {
                 let differs = self.logic.terms.not(same);
                 self.assume(&path, differs);
             }
+            let has_class = self.logic.is_null_or_of(object, &[class]);
+            self.assume(&path, has_class);
             return Some((path, object));
         }
         let object = created_object(&mut self.logic.terms, self.program, site);
+        self.logic.note_class(object, class);
         let mut path = self.initialise(path, class, object, arguments)?;
         if let Some(run) = self.program.classes[class].run {
             let name = &self.program.methods[run].name;

@@ -1,7 +1,9 @@
 //! Symbolic execution of one body into its `EventGraph`. Paths are merged at each join.
 
 mod calls;
+mod clock;
 mod creation;
+mod helper_summaries;
 mod loops;
 mod path;
 mod suspensions;
@@ -10,6 +12,7 @@ use std::collections::BTreeSet;
 
 use rustc_hash::FxHashMap;
 
+use self::helper_summaries::HelperSummaries;
 use self::path::Path;
 use super::graph::{EventGraph, EventKind, Origin, OriginKind, PointId};
 use super::obligation::{NamedValue, Obligation, ObligationKind, Phase, Time};
@@ -26,6 +29,10 @@ use crate::source::Span;
 
 /// Inlining helpers can double the work at each level, so it has a bound.
 const MAX_STATEMENTS: usize = 1_000_000;
+
+/// What a statement costs, in the solver's units. Once the budget is spent, nested helpers are cut
+/// off, since only they can take much longer to execute than to read.
+const WORK_PER_STATEMENT: u64 = 20;
 
 /// A process about to start.
 pub struct Start {
@@ -58,6 +65,9 @@ pub struct Executor<'e, 'a, 'l> {
     loop_depth: usize,
     /// The value of each future that has been read, which is the same at each read.
     values: FxHashMap<(Term, Sort), Term>,
+    summaries: HelperSummaries,
+    /// The latest reading of the clock that has been executed, on any path.
+    clock_reading: Option<Term>,
 }
 
 /// What has been executed so far. Comparing two counts tells what a block has done.
@@ -98,6 +108,8 @@ impl<'e, 'a, 'l> Executor<'e, 'a, 'l> {
             yields_anywhere: false,
             loop_depth: 0,
             values: FxHashMap::default(),
+            summaries: HelperSummaries::default(),
+            clock_reading: None,
         }
     }
 
@@ -176,6 +188,9 @@ impl<'e, 'a, 'l> Executor<'e, 'a, 'l> {
         if self.counts.statements > MAX_STATEMENTS {
             let what = "a process of over a million statements, counting its helpers";
             return self.unsupported(&path, what, span);
+        }
+        if !self.logic.charge(WORK_PER_STATEMENT) && self.helpers.len() > 1 {
+            return self.unsupported(&path, "so many calls of helpers in one model", span);
         }
         path.begin(statement.scope);
         let policy = self.start.policy;
@@ -262,6 +277,7 @@ impl<'e, 'a, 'l> Executor<'e, 'a, 'l> {
             Valuation::at(self.program, self.players, &path.state, &self.start.heap);
         let evaluated = self.logic.value(expr, ty, &mut valuation);
         let shown = valuation.shown;
+        self.order_clock_readings(path, &evaluated.clock_readings);
         self.graph.draws.extend(&evaluated.facts);
         evaluated.facts.into_iter().for_each(|fact| self.assume(path, fact));
         let mut uses_destiny = false;

@@ -205,7 +205,7 @@ impl<'a> Executor<'_, 'a, '_> {
             let ty = self.type_of(&merged.state, place);
             if holds_futures(self.program, ty) {
                 // Points-to must know where the paths met, to tell how old the future is on each.
-                let symbol = self.logic.fresh("merged", ty);
+                let symbol = self.logic.terms.fresh("merged", self.logic.terms.sort(value));
                 let incoming = values.iter().map(|&(_, from, value)| (from, value)).collect();
                 self.note_origin(symbol, join, OriginKind::Merge(incoming), ty);
                 let definition = self.logic.terms.eq(symbol, value);
