@@ -161,10 +161,10 @@ fn a_quantifier_takes_no_object_of_another_type() {
         ask(&["check"], &format!("{objects} main {{ A!m({object}); }} protocol P {{ {step} }}"))
     };
     check("I", "C", "exists I o: o == x && B != null").assert("verified", &[]);
-    check("I", "C", "exists B o: o != B && o != null").assert("unproven", &["postcondition"]);
+    check("I", "C", "exists B o: o != B && o != null").assert("violated", &["postcondition"]);
     let in_data = "exists Maybe<B> o: o != Nothing && o != Just(B) && o != Just(null)";
-    check("I", "C", in_data).assert("unproven", &["postcondition"]);
-    check("Object", "B", "exists I o: o == x").assert("unproven", &["postcondition"]);
+    check("I", "C", in_data).assert("violated", &["postcondition"]);
+    check("Object", "B", "exists I o: o == x").assert("violated", &["postcondition"]);
 }
 
 #[test]

@@ -255,7 +255,7 @@ fn an_interface_has_only_the_objects_that_can_exist() {
          ? exists List<Unused> os: os != Nil && head(os) != null
          ? exists Single o: exists Single p: o != p && o != null && p != null
          exists Unused o: o == null
-         exists Many o: exists Many p: o != p && o != null && p != null",
+         ? exists Many o: exists Many p: o != p && o != null && p != null",
     );
 }
 

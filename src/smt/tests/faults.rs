@@ -33,7 +33,7 @@ impl Mock {
     fn answering(version: &str, on_query: &str) -> Mock {
         Mock::running(&format!(
             r#"while read -r line; do case "$line" in
-                 '(get-info'*) echo '(:version "{version}")' ;;
+                 '(get-info :version'*) echo '(:version "{version}")' ;;
                  '(check-sat'*) if [ -z "$greeted" ]; then greeted=1; echo sat
                                 else {on_query}; fi ;;
                  '(echo'*) line=${{line#* }}; echo "${{line%?}}" ;;
