@@ -5,7 +5,7 @@ use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
 use crate::interpreter::{
-    Configuration, Digest, Encoder, FrameKind, FutureRef, Machine, ObjectHeap, Observer,
+    Configuration, Digest, Encoder, FrameKind, FutureRef, Futures, Machine, ObjectHeap, Observer,
     ProcessState, Resolution, RunState, Value, Wait,
 };
 
@@ -75,6 +75,9 @@ impl Canonicaliser {
         if machine.worker.ages.are_in_key {
             self.ages(config, machine.code.summary.uses_destiny);
         }
+        if machine.code.contracts.sees_producers {
+            self.producers(config);
+        }
         machine.work += (self.key.bytes.len() as u64 + std::mem::take(&mut self.written)) / 16;
         (!self.key.overflowed && !self.part.overflowed).then_some(&self.key.bytes)
     }
@@ -88,6 +91,17 @@ impl Canonicaliser {
         let mut futures = self.key.futures.order.clone();
         futures.sort_unstable();
         futures.into_iter().for_each(|future| self.key.future(future));
+    }
+
+    /// Writes the method of each future that something holds, or may get as its `destiny`.
+    fn producers(&mut self, config: &mut Configuration) {
+        let own =
+            self.order.iter().map(|&(_, position)| config.processes[position as usize].future);
+        let futures: Vec<_> = self.key.futures.order.iter().copied().chain(own).collect();
+        for future in futures {
+            self.key.number(config.producer(future).map_or(0, |method| u64::from(method.0) + 1));
+        }
+        config.retain_producers(|future| self.key.futures.find(future).is_some());
     }
 
     /// Numbers the futures that processes hold, and tells whether any processes are tied, which

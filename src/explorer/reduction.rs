@@ -20,7 +20,7 @@ pub fn is_safe<O: Observer>(
     config: &Configuration,
     process: &ProcessState,
 ) -> bool {
-    if races_for_age(machine, config, process) {
+    if races_across_cogs(machine, config, process) {
         return false;
     }
     if process.is_running() {
@@ -46,6 +46,28 @@ pub fn is_safe<O: Observer>(
                 && !others.any(|other| other.cog == process.cog && (may_die || other.may_run()))
         }
     }
+}
+
+/// Whether the move may fail to commute with one of another cog.
+fn races_across_cogs<O: Observer>(
+    machine: &mut Machine<O>,
+    config: &Configuration,
+    process: &ProcessState,
+) -> bool {
+    races_for_age(machine, config, process) || races_with_value_of(machine, config, process)
+}
+
+/// A contract with `valueOf` may be broken only as long as a future is pending. So a move that may
+/// resolve a future, which something holds or may get as its `destiny`, must not be made first.
+fn races_with_value_of<O: Observer>(
+    machine: &mut Machine<O>,
+    config: &Configuration,
+    process: &ProcessState,
+) -> bool {
+    machine.code.contracts.sees_pending
+        && (process.is_running() || segment(machine, process) != Segment::Silent)
+        && (machine.code.summary.uses_destiny
+            || machine.readable_futures(config).contains(&process.future))
 }
 
 /// Where ages are kept, two moves that make references do not commute, even in different cogs.
@@ -102,7 +124,7 @@ impl Reduction {
         let ample = self.independent(machine, config, enabled)?;
         enabled
             .iter()
-            .all(|process| !ample.has(process) || !races_for_age(machine, config, process))
+            .all(|process| !ample.has(process) || !races_across_cogs(machine, config, process))
             .then_some(ample)
     }
 

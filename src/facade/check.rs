@@ -52,7 +52,8 @@ impl<'a> CommandContext<'a> {
             }
             None if is_annotated => {
                 let proved = self.check_annotations()?;
-                self.with_stuck_run(proved)
+                let proved = self.with_stuck_run(proved);
+                if searches { self.with_broken_contract(proved)? } else { proved }
             }
             _ => self.check_protocol(self.protocol()?, searches)?,
         };

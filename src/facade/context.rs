@@ -6,7 +6,7 @@ use super::Options;
 use crate::diagnostic::{Code, Diagnostic, listed};
 use crate::logic;
 use crate::model::{Program, Protocol, RoleId};
-use crate::monitor::Monitor;
+use crate::monitor::{ContractMonitor, Monitor};
 use crate::protocol::{Decide, GlobalType, well_formed};
 use crate::report::Report;
 use crate::smt::Solver;
@@ -70,6 +70,17 @@ impl<'a> CommandContext<'a> {
     ) -> Attempt<T> {
         let global = self.global_type(protocol)?;
         self.with_decider(|decide| work(Monitor::new(&global, decide)))
+    }
+
+    /// Runs `work` with a monitor of the contracts, which is the observer of a model with no
+    /// protocol.
+    pub fn with_contract_monitor<T>(
+        &mut self,
+        work: impl FnOnce(ContractMonitor) -> T,
+    ) -> Attempt<T> {
+        let program = self.program;
+        let sources = self.sources;
+        self.with_decider(|decide| work(ContractMonitor::new(program, sources, decide)))
     }
 
     /// Runs `work` with a function that decides closed formulas. If the solver fails, that function

@@ -4,12 +4,12 @@ use super::context::{Attempt, CommandContext};
 use super::{Source, Verifier};
 use crate::diagnostic::counted;
 use crate::explorer::{self, Bounds};
-use crate::interpreter::{Stats, Unobserved};
+use crate::interpreter::Stats;
 use crate::report::{Report, Verdict};
 
 impl Verifier {
     /// Tries every schedule and every `random` value of the main block, up to the bounds in the
-    /// options. With no protocol it looks for deadlocks and runtime errors.
+    /// options. With no protocol it looks for broken contracts, deadlocks and runtime errors.
     ///
     /// ```
     /// use absolve::{Code, Source, Verdict, Verifier};
@@ -50,11 +50,16 @@ impl CommandContext<'_> {
             Some(watched) => self.with_monitor(watched, |mut monitor| {
                 explorer::explore(program, protocol, &mut monitor, &bounds, progress, cancel)
             })?,
-            None => explorer::explore(program, None, &mut Unobserved, &bounds, progress, cancel),
+            None => self.with_contract_monitor(|mut monitor| {
+                explorer::explore(program, None, &mut monitor, &bounds, progress, cancel)
+            })?,
         };
         let Stats { states, transitions, depth, bytes } = outcome.stats;
         let claim = match protocol {
             Some(protocol) => format!("every run follows `{}`", protocol.name),
+            None if program.has_contracts() => {
+                "no run breaks a contract, deadlocks or has a runtime error".to_owned()
+            }
             None => "no run has a deadlock or a runtime error".to_owned(),
         };
         let one_timing = outcome.has_other_timings;

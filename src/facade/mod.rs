@@ -1,6 +1,7 @@
 //! The commands, from texts to a [`Report`]. The command line and the language server stand on
 //! these.
 
+mod broken_contract;
 mod check;
 mod constraint;
 mod context;

@@ -8,21 +8,25 @@ impl Verifier {
     pub(crate) fn monitor(&mut self, sources: &[Source], trace: &Source) -> Report {
         self.answer(sources, |context| {
             let program = context.program;
-            let protocol = context.protocol()?;
+            let protocol = match context.picked_protocol()? {
+                None if program.has_contracts() => None,
+                _ => Some(context.protocol()?),
+            };
             // The trace is added to a copy of the sources, so that a message can show a damaged
             // line of it.
             let mut sources = context.sources.clone();
-            let outcome = context.with_monitor(protocol, |mut monitor| {
-                judge_trace(
-                    program,
-                    protocol,
-                    &mut sources,
-                    &trace.name,
-                    &trace.bytes,
-                    &mut monitor,
-                )
-            })?;
-            let clean = Report::new(Verdict::Ok, format!("the trace follows `{}`", protocol.name));
+            let Source { name, bytes } = trace;
+            let outcome = match protocol {
+                Some(watched) => context.with_monitor(watched, |mut monitor| {
+                    judge_trace(program, protocol, &mut sources, name, bytes, &mut monitor)
+                })?,
+                None => context.with_contract_monitor(|mut monitor| {
+                    judge_trace(program, None, &mut sources, name, bytes, &mut monitor)
+                })?,
+            };
+            let fate =
+                protocol.map_or("breaks no contract".into(), |it| format!("follows `{}`", it.name));
+            let clean = Report::new(Verdict::Ok, format!("the trace {fate}"));
             Ok(Report { sources, ..context.report_of(outcome, clean) })
         })
     }

@@ -1,10 +1,10 @@
-//! One run, watched against the protocol if there is one.
+//! One run, watched against the protocol if there is one, and else against the contracts.
 
 use std::io::{self, Write};
 
 use super::{Source, Verifier};
 use crate::diagnostic::{Code, Diagnostic};
-use crate::interpreter::{self, Budget, DenyStuck, Observer, Outcome, Scheduler, Unobserved};
+use crate::interpreter::{self, Budget, DenyStuck, Observer, Outcome, Scheduler};
 use crate::model::{Program, Protocol};
 use crate::report::{Report, Verdict};
 use crate::source::Sources;
@@ -32,7 +32,7 @@ impl Verifier {
                 Some(protocol) => {
                     context.with_monitor(protocol, |monitor| run.observed_by(monitor))?
                 }
-                None => run.observed_by(Unobserved),
+                None => context.with_contract_monitor(|monitor| run.observed_by(monitor))?,
             };
             let outcome = outcome.map_err(|error| {
                 Diagnostic::error(Code::Environment, format!("cannot write the trace: {error}"))

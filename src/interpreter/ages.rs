@@ -51,6 +51,15 @@ impl Ages {
         age_use.youngest_ordered = age_use.youngest_ordered.max(Some(younger));
     }
 
+    /// Notes all that another evaluator has ordered.
+    pub fn note_orders_of(&mut self, other: &Ages) {
+        for (own, other) in
+            [(&mut self.objects, &other.objects), (&mut self.futures, &other.futures)]
+        {
+            own.youngest_ordered = own.youngest_ordered.max(other.youngest_ordered);
+        }
+    }
+
     /// Whether the search has ignored an age that mattered. If so, that age is kept from now on,
     /// and the search must start again.
     pub fn keep_those_that_mattered(&mut self) -> bool {

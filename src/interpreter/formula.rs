@@ -1,5 +1,6 @@
-//! Evaluates the formulas of a protocol over concrete values.
+//! Evaluates the formulas of protocols and contracts over concrete values.
 
+use super::ages::Ages;
 use super::code::CompiledProgram;
 use super::fault::EvalError;
 use super::operators;
@@ -10,17 +11,36 @@ use crate::model::{Expr, ExprKind, FunctionId, LocalId, Operator, Pattern, Progr
 /// The fuel for one application of a function in a formula.
 const FUEL: i64 = 10_000_000;
 
-/// What a formula cannot work out by itself. `old` says that the expression stands inside
-/// `old(...)`.
+/// The heap that a part of a formula speaks of.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Moment {
+    Present,
+    /// Inside `old(...)`.
+    Old,
+    /// Inside `last(...)`.
+    Last,
+}
+
+/// What a formula cannot work out by itself.
 pub trait FormulaEnvironment {
     /// The value of a field, a variable or the like. If it gives `None`, a `State::Variable` falls
-    /// back on its `otherwise`, and anything else is `Undefined::Fails`.
-    fn state(&mut self, state: &State, ty: &Type, old: bool) -> Option<Value>;
+    /// back on its `otherwise`, and anything else is `Undefined::Fails`. A `State::HasRole` asks for
+    /// the role's object.
+    fn state(&mut self, state: &State, ty: &Type, moment: Moment) -> Option<Value>;
 
     /// Decides an `ExprKind::Quantified`, given the variables that `let` and `case` have bound
     /// around it.
-    fn quantified(&mut self, formula: &Expr, bound: &[(LocalId, Value)], old: bool)
-    -> Option<bool>;
+    fn quantified(
+        &mut self,
+        formula: &Expr,
+        bound: &[(LocalId, Value)],
+        moment: Moment,
+    ) -> Option<bool>;
+
+    /// The value of a future that is resolved with one.
+    fn value_of(&mut self, _: FutureRef) -> Option<Value> {
+        None
+    }
 
     /// What `now()` and `deadline()` rest on. A protocol's formula cannot see them.
     fn clock_and_deadline(&self) -> Option<(&Value, &Value)> {
@@ -48,11 +68,22 @@ impl From<EvalError> for Undefined {
 pub struct FormulaEvaluator<'p> {
     code: CompiledProgram<'p>,
     worker: WorkerData,
+    /// The fuel that functions have used since `take_fuel`.
+    used_fuel: u64,
 }
 
 impl<'p> FormulaEvaluator<'p> {
     pub fn new(program: &'p Program) -> Self {
-        Self { code: CompiledProgram::empty(program), worker: WorkerData::default() }
+        Self { code: CompiledProgram::empty(program), worker: WorkerData::default(), used_fuel: 0 }
+    }
+
+    pub fn take_fuel(&mut self) -> u64 {
+        std::mem::take(&mut self.used_fuel)
+    }
+
+    /// The references that formulas have ordered so far.
+    pub fn ages(&self) -> &Ages {
+        &self.worker.ages
     }
 
     /// `bound` gives the formula's own variables that are free in `formula`.
@@ -62,7 +93,7 @@ impl<'p> FormulaEvaluator<'p> {
         bound: &[(LocalId, Value)],
         environment: &mut dyn FormulaEnvironment,
     ) -> Result<Value, Undefined> {
-        Evaluation { evaluator: self, environment, bound: bound.to_vec(), old: false }
+        Evaluation { evaluator: self, environment, bound: bound.to_vec(), moment: Moment::Present }
             .value(formula)
     }
 }
@@ -71,7 +102,7 @@ struct Evaluation<'a, 'p> {
     evaluator: &'a mut FormulaEvaluator<'p>,
     environment: &'a mut dyn FormulaEnvironment,
     bound: Vec<(LocalId, Value)>,
-    old: bool,
+    moment: Moment,
 }
 
 impl Evaluation<'_, '_> {
@@ -86,8 +117,12 @@ impl Evaluation<'_, '_> {
                 .ok_or(Undefined::Fails)?
                 .1
                 .clone(),
+            ExprKind::State(state @ State::HasRole(object, _)) => {
+                let role = self.environment.state(state, &object.ty, self.moment);
+                Value::Bool(self.value(object)? == role.ok_or(Undefined::Fails)?)
+            }
             ExprKind::State(state) => {
-                match (self.environment.state(state, &expr.ty, self.old), state) {
+                match (self.environment.state(state, &expr.ty, self.moment), state) {
                     (Some(value), _) => value,
                     (None, State::Variable { otherwise: Some(otherwise), .. }) => {
                         self.value(otherwise)?
@@ -110,7 +145,12 @@ impl Evaluation<'_, '_> {
                 Value::Bool(!self.holds(left)? || self.holds(right)?)
             }
             ExprKind::Binary(operator, left, right) => {
-                operators::binary(program, *operator, &self.value(left)?, &self.value(right)?)?
+                let left = self.value(left)?;
+                let right = self.value(right)?;
+                if operators::is_order(*operator) {
+                    self.evaluator.worker.ages.note_order(&left, &right);
+                }
+                operators::binary(program, *operator, &left, &right)?
             }
             ExprKind::Apply { function, arguments, .. } => self.apply(*function, arguments)?,
             ExprKind::Construct(constructor, arguments) => {
@@ -131,21 +171,30 @@ impl Evaluation<'_, '_> {
                 Value::Bool(operators::implements(program, &self.value(inner)?, *of))
             }
             ExprKind::Cast(inner, to) => operators::cast(program, self.value(inner)?, *to),
-            ExprKind::Old(inner) => {
-                let around = std::mem::replace(&mut self.old, true);
-                let value = self.value(inner)?;
-                self.old = around;
-                value
-            }
+            ExprKind::Old(inner) => self.value_at(inner, Moment::Old)?,
+            ExprKind::Last(inner) => self.value_at(inner, Moment::Last)?,
+            ExprKind::ValueOf(future) => match self.value(future)? {
+                Value::Future(future) => {
+                    self.environment.value_of(future).ok_or(Undefined::Fails)?
+                }
+                _ => return Err(Undefined::Fails),
+            },
             ExprKind::Quantified { .. } => Value::Bool(
                 self.environment
-                    .quantified(expr, &self.bound, self.old)
+                    .quantified(expr, &self.bound, self.moment)
                     .ok_or(Undefined::Undecided)?,
             ),
             literal => Value::of_literal(literal).ok_or(Undefined::Undecided)?,
         };
         self.bound.truncate(depth);
         Ok(value)
+    }
+
+    fn value_at(&mut self, expr: &Expr, moment: Moment) -> Result<Value, Undefined> {
+        let around = std::mem::replace(&mut self.moment, moment);
+        let value = self.value(expr);
+        self.moment = around;
+        value
     }
 
     fn holds(&mut self, formula: &Expr) -> Result<bool, Undefined> {
@@ -190,7 +239,7 @@ impl Evaluation<'_, '_> {
     fn apply(&mut self, function: FunctionId, arguments: &[Expr]) -> Result<Value, Undefined> {
         let mut thread =
             Thread { pc: Thread::NOWHERE, stack: self.values(arguments)?, ..Thread::default() };
-        let FormulaEvaluator { code, worker } = self.evaluator;
+        let FormulaEvaluator { code, worker, used_fuel } = self.evaluator;
         code.compile_functions([function]);
         worker.load(code);
         thread.enter(code, function);
@@ -200,13 +249,15 @@ impl Evaluation<'_, '_> {
         let (clock, deadline) = self.environment.clock_and_deadline().unzip();
         let context =
             ProcessContext { heap: &[], this, destiny, clock, deadline, stop_between: false };
-        loop {
+        let result = loop {
             match thread.run(code, worker, &context, &mut fuel) {
-                ThreadStop::Returned => return Ok(thread.pop()),
+                ThreadStop::Returned => break Ok(thread.pop()),
                 ThreadStop::Print { .. } => *thread.top() = Value::Unit,
-                ThreadStop::Error(error) => return Err(error.into()),
-                _ => return Err(Undefined::Undecided),
+                ThreadStop::Error(error) => break Err(error.into()),
+                _ => break Err(Undefined::Undecided),
             }
-        }
+        };
+        *used_fuel += FUEL.abs_diff(fuel);
+        result
     }
 }

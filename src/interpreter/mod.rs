@@ -7,6 +7,7 @@ mod ages;
 mod budget;
 mod builtin;
 mod code;
+mod contracts;
 mod display;
 mod encoder;
 mod fault;
@@ -25,10 +26,15 @@ pub mod tests;
 mod thread;
 mod value;
 
+pub use ages::Ages;
 pub use budget::{Budget, Cutoff};
 pub use code::{ClassSet, CodeUnit, Segment, walk_unit};
+pub use contracts::{
+    Annotation, Checkpoint, Checkpoints, Contracts, Futures, Input, Occasion, Subject,
+    walk_with_moments,
+};
 pub use encoder::{Encoder, write_number};
-pub use formula::{FormulaEnvironment, FormulaEvaluator, Undefined};
+pub use formula::{FormulaEnvironment, FormulaEvaluator, Moment, Undefined};
 pub use journal::{Journal, ShownEvent};
 pub use machine::{
     Configuration, DenyStuck, Digest, FrameKind, Halt, Machine, Move, ObjectHeap, ProcessState,

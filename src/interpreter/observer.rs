@@ -1,5 +1,7 @@
 //! The events of a run, and the interface through which a monitor or a recorder sees them.
 
+use super::ages::Ages;
+use super::contracts::{Checkpoint, Checkpoints};
 use super::encoder::Encoder;
 use super::value::{FutureRef, ObjectRef, Value};
 use crate::diagnostic::Diagnostic;
@@ -103,6 +105,17 @@ pub trait Observer {
 
     fn event(&mut self, state: &mut Self::State, event: &Event, view: &ActorView) -> Judgement;
 
+    /// Which checkpoints of contracts the observer wants. This must not change.
+    fn checkpoints(&self) -> Checkpoints {
+        Checkpoints::None
+    }
+
+    /// A contract is due. A checkpoint has all that the contract needs, so there is no `State`.
+    /// `ages` must learn of each pair of references that a formula orders.
+    fn checkpoint(&mut self, _: &Checkpoint, _ages: &mut Ages) -> Judgement {
+        Ok(())
+    }
+
     /// The extra work that the events since the last call have cost, which counts against a
     /// search's budget.
     fn take_work(&mut self) -> u64 {
@@ -135,7 +148,7 @@ pub trait Observer {
     fn encode(&self, state: &Self::State, encoder: &mut Encoder);
 }
 
-/// The observer of a model without a protocol.
+/// The observer that judges neither a protocol nor contracts.
 pub struct Unobserved;
 
 impl Observer for Unobserved {

@@ -1,20 +1,49 @@
 //! Puts a run's values into a quantified formula, so that a solver can decide it.
 
-use crate::interpreter::{FormulaEnvironment, Value};
+use crate::interpreter::{FormulaEnvironment, Moment, Value};
 use crate::model::{Expr, ExprKind, LocalId, ObjectId, Operator, Pattern, Program, State, Type};
 use crate::source::Span;
 
-/// `None` if the formula names something that has no value.
+/// `None` if the formula names something that has no value, or has a `valueOf` whose futures cannot
+/// be listed.
 pub fn close(
     program: &Program,
     formula: &Expr,
     bound: &[(LocalId, Value)],
-    old: bool,
+    moment: Moment,
     environment: &mut dyn FormulaEnvironment,
 ) -> Option<Expr> {
     let mut closed = formula.clone();
-    Closer { program, bound, environment, references: Vec::new() }.close(&mut closed, old)?;
+    let mut binds_futures = false;
+    formula.walk(&mut |part| {
+        binds_futures |=
+            matches!(&part.kind, ExprKind::Quantified { ty, .. } if !is_plain(program, ty));
+    });
+    Closer { program, bound, environment, references: Vec::new(), binds_futures }
+        .close(&mut closed, moment)?;
     Some(closed)
+}
+
+/// Whether no value of the type holds a future.
+fn is_plain(program: &Program, ty: &Type) -> bool {
+    let mut pending = vec![ty];
+    let mut seen = Vec::new();
+    while let Some(ty) = pending.pop() {
+        match ty {
+            Type::Future(_) => return false,
+            Type::Data(id, arguments) => {
+                pending.extend(arguments.iter());
+                if !seen.contains(id) {
+                    seen.push(*id);
+                    let constructors = program.data_types[*id].constructors.iter();
+                    pending
+                        .extend(constructors.flat_map(|&it| &program.constructors[it].arguments));
+                }
+            }
+            _ => {}
+        }
+    }
+    true
 }
 
 struct Closer<'c> {
@@ -23,57 +52,77 @@ struct Closer<'c> {
     environment: &'c mut dyn FormulaEnvironment,
     /// The futures and created objects met so far. Each becomes a constant after those of the
     /// `object`s.
-    references: Vec<Value>,
+    references: Vec<(Value, Type)>,
+    /// Whether a quantifier ranges over futures, which need not be among `references`.
+    binds_futures: bool,
 }
 
 impl Closer<'_> {
-    fn close(&mut self, expr: &mut Expr, old: bool) -> Option<()> {
+    fn close(&mut self, expr: &mut Expr, moment: Moment) -> Option<()> {
         match &mut expr.kind {
             ExprKind::Local(local) => {
                 if let Some((_, value)) = self.bound.iter().rfind(|(bound, _)| bound == local) {
                     *expr = self.literal(value, &expr.ty, expr.span);
                 }
             }
-            ExprKind::State(state) => match (self.environment.state(state, &expr.ty, old), state) {
-                (Some(value), _) => *expr = self.literal(&value, &expr.ty, expr.span),
-                (None, State::Variable { otherwise, .. }) => {
-                    // A variable that is out of scope fails the formula only where it is evaluated.
-                    let unit = Expr { kind: ExprKind::Unit, ty: Type::Unit, span: expr.span };
-                    let failing = Expr {
-                        kind: ExprKind::Case(Box::new(unit), Vec::new()),
-                        ty: expr.ty.clone(),
-                        span: expr.span,
-                    };
-                    *expr = otherwise.take().map_or(failing, |otherwise| *otherwise);
-                    self.close(expr, old)?;
+            ExprKind::State(state @ State::HasRole(..)) => {
+                let role = self.environment.state(state, &Type::Any, moment)?;
+                let State::HasRole(object, _) = state else { return None };
+                self.close(object, moment)?;
+                let role = self.literal(&role, &object.ty, expr.span);
+                expr.kind = ExprKind::Binary(Operator::Equal, object.clone(), Box::new(role));
+            }
+            ExprKind::State(state) => {
+                match (self.environment.state(state, &expr.ty, moment), state) {
+                    (Some(value), _) => *expr = self.literal(&value, &expr.ty, expr.span),
+                    (None, State::Variable { otherwise, .. }) => {
+                        // A variable that is out of scope fails the formula only where it is evaluated.
+                        let unit = Expr { kind: ExprKind::Unit, ty: Type::Unit, span: expr.span };
+                        let failing = Expr {
+                            kind: ExprKind::Case(Box::new(unit), Vec::new()),
+                            ty: expr.ty.clone(),
+                            span: expr.span,
+                        };
+                        *expr = otherwise.take().map_or(failing, |otherwise| *otherwise);
+                        self.close(expr, moment)?;
+                    }
+                    (None, _) => return None,
                 }
-                (None, _) => return None,
-            },
+            }
             ExprKind::Old(inner) => {
-                self.close(inner, true)?;
+                self.close(inner, Moment::Old)?;
                 *expr = (**inner).clone();
+            }
+            ExprKind::Last(inner) => {
+                self.close(inner, Moment::Last)?;
+                *expr = (**inner).clone();
+            }
+            ExprKind::ValueOf(future) => {
+                self.close(future, moment)?;
+                let branches = self.resolved(&future.ty, &expr.ty, expr.span)?;
+                expr.kind = ExprKind::Case(future.clone(), branches);
             }
             ExprKind::Not(inner)
             | ExprKind::Negate(inner)
             | ExprKind::Implements(inner, _)
             | ExprKind::Cast(inner, _)
-            | ExprKind::Quantified { body: inner, .. } => self.close(inner, old)?,
+            | ExprKind::Quantified { body: inner, .. } => self.close(inner, moment)?,
             ExprKind::Binary(_, first, second) | ExprKind::Let(_, first, second) => {
-                [first, second].into_iter().try_for_each(|part| self.close(part, old))?
+                [first, second].into_iter().try_for_each(|part| self.close(part, moment))?
             }
             ExprKind::When(condition, then, otherwise) => [condition, then, otherwise]
                 .into_iter()
-                .try_for_each(|part| self.close(part, old))?,
+                .try_for_each(|part| self.close(part, moment))?,
             ExprKind::Apply { arguments, .. }
             | ExprKind::Construct(_, arguments)
             | ExprKind::List(arguments) => {
-                arguments.iter_mut().try_for_each(|part| self.close(part, old))?
+                arguments.iter_mut().try_for_each(|part| self.close(part, moment))?
             }
             ExprKind::Case(subject, branches) => {
-                self.close(subject, old)?;
+                self.close(subject, moment)?;
                 for (pattern, value) in branches {
-                    self.close_pattern(pattern, old)?;
-                    self.close(value, old)?;
+                    self.close_pattern(pattern, moment)?;
+                    self.close(value, moment)?;
                 }
             }
             _ => {}
@@ -81,11 +130,30 @@ impl Closer<'_> {
         Some(())
     }
 
-    fn close_pattern(&mut self, pattern: &mut Pattern, old: bool) -> Option<()> {
+    /// A branch for each future met so far that has a value. Any other future matches none, so that
+    /// `valueOf` fails on it.
+    fn resolved(&mut self, wanted: &Type, ty: &Type, span: Span) -> Option<Vec<(Pattern, Expr)>> {
+        if self.binds_futures {
+            return None;
+        }
+        let mut branches = Vec::new();
+        for (reference, own) in self.references.clone() {
+            let Value::Future(future) = reference else { continue };
+            let Some(value) = self.environment.value_of(future) else { continue };
+            if own != *wanted {
+                return None;
+            }
+            let pattern = Pattern::Equals(self.literal(&reference, wanted, span));
+            branches.push((pattern, self.literal(&value, ty, span)));
+        }
+        Some(branches)
+    }
+
+    fn close_pattern(&mut self, pattern: &mut Pattern, moment: Moment) -> Option<()> {
         match pattern {
-            Pattern::Equals(expr) => self.close(expr, old),
+            Pattern::Equals(expr) => self.close(expr, moment),
             Pattern::Construct(_, parts) => {
-                parts.iter_mut().try_for_each(|part| self.close_pattern(part, old))
+                parts.iter_mut().try_for_each(|part| self.close_pattern(part, moment))
             }
             Pattern::Wildcard | Pattern::Bind(_) => Some(()),
         }
@@ -119,10 +187,12 @@ impl Closer<'_> {
             }
             Value::Object(_) | Value::Future(_) => {
                 let index =
-                    self.references.iter().position(|known| known == value).unwrap_or_else(|| {
-                        self.references.push(value.clone());
-                        self.references.len() - 1
-                    });
+                    self.references.iter().position(|(known, _)| known == value).unwrap_or_else(
+                        || {
+                            self.references.push((value.clone(), ty.clone()));
+                            self.references.len() - 1
+                        },
+                    );
                 ExprKind::State(State::Object(ObjectId::from(program.objects.len() + index)))
             }
             Value::Data(constructor, _) if *constructor == program.library.cons => {

@@ -1,10 +1,9 @@
 //! Whether a protocol's formula holds at one moment of a run.
 
-use rustc_hash::FxHashMap;
-
 use super::closing::close;
+use super::oracle::Oracle;
 use crate::interpreter::{
-    ActorView, FormulaEnvironment, FormulaEvaluator, FutureRef, ObjectRef, Undefined, Value,
+    ActorView, FormulaEnvironment, FormulaEvaluator, FutureRef, Moment, ObjectRef, Undefined, Value,
 };
 use crate::model::{Expr, LocalId, Name, Program, Protocol, RoleId, State, Type};
 use crate::protocol::Decide;
@@ -49,27 +48,19 @@ pub enum Unmet<'e> {
 
 pub struct ConditionChecker<'a> {
     evaluator: FormulaEvaluator<'a>,
-    oracle: Oracle<'a>,
-}
-
-struct Oracle<'a> {
     program: &'a Program,
     protocol: &'a Protocol,
-    decide: Decide<'a>,
-    /// The solver's answers so far. The explorer meets the same question in many states.
-    answers: FxHashMap<String, Option<bool>>,
-    /// The questions that were put since `take_questions`.
-    asked: u64,
+    oracle: Oracle<'a>,
 }
 
 impl<'a> ConditionChecker<'a> {
     pub fn new(program: &'a Program, protocol: &'a Protocol, decide: Decide<'a>) -> Self {
-        let oracle = Oracle { program, protocol, decide, answers: FxHashMap::default(), asked: 0 };
-        ConditionChecker { evaluator: FormulaEvaluator::new(program), oracle }
+        let oracle = Oracle::new(decide);
+        ConditionChecker { evaluator: FormulaEvaluator::new(program), program, protocol, oracle }
     }
 
-    pub fn take_questions(&mut self) -> u64 {
-        std::mem::take(&mut self.oracle.asked)
+    pub fn take_work(&mut self) -> u64 {
+        self.oracle.take_work()
     }
 
     pub fn value(
@@ -78,8 +69,9 @@ impl<'a> ConditionChecker<'a> {
         context: &FormulaContext,
         futures: NamedFutures,
     ) -> Result<Value, Undefined> {
+        let ConditionChecker { program, protocol, oracle, .. } = self;
         let mut lookup =
-            StateLookup { oracle: &mut self.oracle, context, futures, lacks_state: false };
+            StateLookup { program, protocol, oracle, context, futures, lacks_state: false };
         let value = self.evaluator.evaluate(expr, &[], &mut lookup);
         if lookup.lacks_state { Err(Undefined::Fails) } else { value }
     }
@@ -107,6 +99,8 @@ impl<'a> ConditionChecker<'a> {
 }
 
 struct StateLookup<'l, 'a> {
+    program: &'a Program,
+    protocol: &'a Protocol,
     oracle: &'l mut Oracle<'a>,
     context: &'l FormulaContext<'l>,
     futures: NamedFutures<'l>,
@@ -115,10 +109,10 @@ struct StateLookup<'l, 'a> {
 }
 
 impl FormulaEnvironment for StateLookup<'_, '_> {
-    fn state(&mut self, state: &State, ty: &Type, old: bool) -> Option<Value> {
-        let Oracle { program, protocol, .. } = *self.oracle;
+    fn state(&mut self, state: &State, ty: &Type, moment: Moment) -> Option<Value> {
+        let StateLookup { program, protocol, .. } = *self;
         let FormulaContext { role, players, view, arguments, old_heap, result } = *self.context;
-        let heap = if old { old_heap } else { view.heap };
+        let heap = if moment == Moment::Old { old_heap } else { view.heap };
         // An object that is yet to be made differs from all that exist.
         let player = |role: RoleId| {
             let unmade = ObjectRef { index: u32::MAX - role.0, class: protocol.roles[role].class };
@@ -148,16 +142,12 @@ impl FormulaEnvironment for StateLookup<'_, '_> {
         &mut self,
         formula: &Expr,
         bound: &[(LocalId, Value)],
-        old: bool,
+        moment: Moment,
     ) -> Option<bool> {
-        let Some(closed) = close(self.oracle.program, formula, bound, old, self) else {
+        let Some(closed) = close(self.program, formula, bound, moment, self) else {
             self.lacks_state = true;
             return None;
         };
-        let Oracle { decide, answers, asked, .. } = &mut *self.oracle;
-        *answers.entry(format!("{closed:?}")).or_insert_with(|| {
-            *asked += 1;
-            decide(&closed)
-        })
+        self.oracle.ask(&closed)
     }
 }

@@ -3,15 +3,19 @@
 //! The monitor keeps the *residual*: what is left of the unfoldings that the run still fits. Each
 //! event takes its role's next step out of each of them, wherever in the text the other roles are.
 //! The run is wrong as soon as no unfolding is left.
+//!
+//! Where there is no protocol, [`ContractMonitor`] judges the contracts instead.
 
 mod closing;
 mod conditions;
+mod contracts;
 mod derivative;
 mod exclusions;
 mod explanation;
 mod goal;
 mod index;
 mod matching;
+mod oracle;
 #[cfg(test)]
 mod reference;
 mod residual;
@@ -25,6 +29,7 @@ use std::rc::Rc;
 use rustc_hash::FxHashMap;
 
 use self::conditions::{ConditionChecker, FormulaContext, Unmet};
+pub use self::contracts::ContractMonitor;
 use self::derivative::{Derivative, Remainder, WalkFindings};
 use self::exclusions::Exclusions;
 use self::explanation::{Refusal, undecided};
@@ -42,8 +47,6 @@ use crate::protocol::{Decide, GlobalType};
 /// where many unfoldings still fit the run.
 const USUAL_NODES: u64 = 8;
 const WORK_PER_NODE: u64 = 8;
-/// A quantified formula takes the solver some milliseconds.
-const WORK_PER_QUESTION: u64 = 1 << 15;
 
 pub struct Monitor<'a> {
     index: ProtocolIndex<'a>,
@@ -342,7 +345,7 @@ impl Observer for Monitor<'_> {
 
     fn take_work(&mut self) -> u64 {
         std::mem::take(&mut self.walked).saturating_sub(USUAL_NODES) * WORK_PER_NODE
-            + self.conditions.take_questions() * WORK_PER_QUESTION
+            + self.conditions.take_work()
     }
 
     fn wants_between(&self, state: &MonitorState, object: ObjectRef) -> bool {

@@ -56,7 +56,7 @@ fn judge(global: &GlobalType, sources: &Sources, trace: &[u8]) -> (Conclusion, S
     let mut decide = |_: &Expr| None;
     let outcome = judge_trace(
         global.program,
-        global.protocol,
+        Some(global.protocol),
         &mut sources,
         "t",
         trace,

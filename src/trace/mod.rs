@@ -1,5 +1,6 @@
 //! Runs as JSON Lines. `docs/traces.md` defines the format.
 
+mod contract_names;
 #[cfg(test)]
 mod fuzz;
 mod judge;
@@ -7,6 +8,7 @@ mod line;
 mod names;
 mod reader;
 mod recorder;
+mod unrecorded;
 mod values;
 
 pub use judge::judge_trace;

@@ -46,7 +46,8 @@ impl<I: Copy + Ord + Hash> Directory<I> {
 pub struct TraceNames<'p> {
     pub program: &'p Program,
     pub constructors: Directory<ConstructorId>,
-    classes: Directory<ClassId>,
+    pub classes: Directory<ClassId>,
+    pub functions: Directory<FunctionId>,
     objects: Directory<ObjectId>,
     variables: FxHashMap<MethodId, Directory<LocalId>>,
     /// The `new` expressions of the main block, in the order of the text.
@@ -67,6 +68,7 @@ impl<'p> TraceNames<'p> {
             .objects
             .entries()
             .map(|(id, object)| (program.classes[object.class].span, id, &object.name));
+        let functions = program.functions.entries().filter(|(_, it)| !it.in_library);
         TraceNames {
             program,
             constructors: Directory::new(
@@ -75,6 +77,7 @@ impl<'p> TraceNames<'p> {
             classes: Directory::new(
                 program.classes.entries().map(|(id, it)| (it.span, id, &it.name)),
             ),
+            functions: Directory::new(functions.map(|(id, it)| (it.span, id, &it.name))),
             objects: Directory::new(objects),
             variables: FxHashMap::default(),
             sites,

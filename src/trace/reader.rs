@@ -6,13 +6,17 @@ use std::path::Path;
 use rustc_hash::{FxHashMap, FxHashSet};
 use serde_json::Value as Json;
 
+use super::contract_names::{NamedContract, OCCASIONS, named_contracts};
 use super::line::{Line, LineError, excerpt};
 use super::names::TraceNames;
 use super::values::{ValueReader, future};
 use super::{FAILURES, KnownValues};
 use crate::diagnostic::Diagnostic;
 use crate::ids::Id;
-use crate::interpreter::{ActorView, Event, EventKind, FutureRef, ObjectRef, Schedule, Value};
+use crate::interpreter::{
+    ActorView, Event, EventKind, FutureRef, Futures, Input, ObjectRef, Occasion, Schedule, Subject,
+    Value,
+};
 use crate::model::{FieldId, MethodId, Place, Player, Program, Scope, SiteId, Type};
 use crate::source::{Sources, Span};
 
@@ -21,7 +25,13 @@ pub enum Record {
     Create(Player, ObjectRef, Vec<Value>),
     Event(Event, OwnedView),
     State(ObjectRef, OwnedView),
-    Stop { finished: bool, failure: Option<Diagnostic>, schedule: Schedule },
+    /// `None` if the model no longer has the contract.
+    Check(Option<OwnedCheckpoint>),
+    Stop {
+        finished: bool,
+        failure: Option<Diagnostic>,
+        schedule: Schedule,
+    },
 }
 
 #[derive(Default)]
@@ -45,6 +55,36 @@ impl OwnedView {
     }
 }
 
+pub struct OwnedCheckpoint {
+    pub subject: Subject,
+    pub occasion: Option<(Occasion, Option<MethodId>)>,
+    pub object: ObjectRef,
+    /// `None` at a `create` line, which does not name its process.
+    pub process: Option<FutureRef>,
+    pub span: Span,
+    pub inputs: Vec<(Input, Value)>,
+}
+
+/// The futures as a checkpoint sees them.
+pub struct TracedFutures<'f> {
+    processes: &'f FxHashMap<FutureRef, TracedProcess>,
+    /// The checkpoint's own process. Its future is pending, even if its `end` line has come.
+    own: Option<FutureRef>,
+}
+
+impl Futures for TracedFutures<'_> {
+    fn result_of(&self, future: FutureRef) -> Option<Result<Value, Value>> {
+        match &self.processes.get(&future)?.phase {
+            ProcessPhase::Ended(result) if Some(future) != self.own => Some(result.clone()),
+            _ => None,
+        }
+    }
+
+    fn producer(&self, future: FutureRef) -> Option<MethodId> {
+        self.processes.get(&future).map(|process| process.method)
+    }
+}
+
 struct TracedProcess {
     object: ObjectRef,
     method: MethodId,
@@ -63,6 +103,11 @@ pub struct TraceReader<'r> {
     program: &'r Program,
     sources: &'r Sources,
     names: TraceNames<'r>,
+    /// The model's contracts, by name.
+    contracts: FxHashMap<String, usize>,
+    named_contracts: Vec<NamedContract>,
+    /// The contracts for which the trace has `check` lines.
+    recorded: FxHashSet<String>,
     values: ValueReader,
     known: FxHashMap<ObjectRef, KnownValues>,
     created: FxHashSet<u32>,
@@ -76,7 +121,7 @@ pub struct TraceReader<'r> {
 const OBJECT: &str = "an object of this program";
 
 impl<'r> TraceReader<'r> {
-    pub fn new(program: &'r Program, sources: &'r Sources) -> Self {
+    pub fn new(program: &'r Program, sources: &'r Sources, recorded: FxHashSet<String>) -> Self {
         let main = program.main.map(|method| TracedProcess {
             object: ObjectRef::MAIN,
             method,
@@ -84,10 +129,15 @@ impl<'r> TraceReader<'r> {
         });
         let processes = main.map(|main| (FutureRef::MAIN, main)).into_iter().collect();
         let (values, known, created, places) = Default::default();
+        let names = TraceNames::new(program);
+        let named_contracts = named_contracts(&names);
         TraceReader {
             program,
             sources,
-            names: TraceNames::new(program),
+            names,
+            contracts: named_contracts.iter().map(|it| it.name.clone()).zip(0..).collect(),
+            named_contracts,
+            recorded,
             values,
             known,
             created,
@@ -95,6 +145,15 @@ impl<'r> TraceReader<'r> {
             places,
             clock: None,
         }
+    }
+
+    /// The model's contracts for which the trace has no `check` lines.
+    pub fn unrecorded(&self) -> impl Iterator<Item = &NamedContract> {
+        self.named_contracts.iter().filter(|contract| !self.recorded.contains(&contract.name))
+    }
+
+    pub fn futures(&self, own: Option<FutureRef>) -> TracedFutures<'_> {
+        TracedFutures { processes: &self.processes, own }
     }
 
     pub fn read(&mut self, number: usize, mut line: Line) -> Result<Record, LineError> {
@@ -116,6 +175,7 @@ impl<'r> TraceReader<'r> {
                 let object = self.object(&mut line, "object")?;
                 Record::State(object, self.snapshot(object, &mut line)?)
             }
+            "check" => Record::Check(self.checkpoint(&mut line)?),
             "stop" => self.stop(&mut line)?,
             kind @ ("call" | "start" | "end" | "read" | "await" | "resume") => {
                 self.event(kind, &mut line)?
@@ -145,6 +205,48 @@ impl<'r> TraceReader<'r> {
             None => Player::Created(site.unwrap_or(SiteId(u32::MAX))),
         };
         Ok(Record::Create(origin, object, self.heap(object, line)?))
+    }
+
+    fn checkpoint(&mut self, line: &mut Line) -> Result<Option<OwnedCheckpoint>, LineError> {
+        let name = line.required("contract", "one that the first line lists", |json| {
+            self.recorded.get(json.as_str()?).cloned()
+        })?;
+        let object = self.object(line, "object")?;
+        let process = line.required("process", "a future that exists", |json| {
+            future(json).filter(|it| self.processes.contains_key(it))
+        })?;
+        let occasion = line.optional("when", "a reason for an invariant to be due", |json| {
+            OCCASIONS.iter().find(|(_, name)| json == name).map(|(occasion, _)| *occasion)
+        })?;
+        let method = line.optional("in", "a method of the object", |json| {
+            self.names.method(object, json.as_str()?)
+        })?;
+        let values = line.members("values")?;
+        let place = self.place(line)?;
+        let Some(contract) = self.contracts.get(&name).map(|&it| &self.named_contracts[it]) else {
+            return Ok(None);
+        };
+        let subject = contract.subject;
+        if subject.class(self.program).is_some_and(|class| object.class != Some(class)) {
+            return Err("the contract is of another class than the object".into());
+        }
+        let mut inputs = Vec::new();
+        for (name, json) in values {
+            let Some((input, _, ty)) = contract.inputs.iter().find(|(_, known, _)| *known == name)
+            else {
+                return Err(format!("the contract cannot read `{}`", excerpt(&name)));
+            };
+            let value = self.values.read(&self.names, &json, ty);
+            inputs.push((*input, value.ok_or_else(|| no_value(&name, &json))?));
+        }
+        Ok(Some(OwnedCheckpoint {
+            subject,
+            occasion: occasion.map(|occasion| (occasion, method)),
+            object,
+            process: Some(process),
+            span: place.unwrap_or(contract.span),
+            inputs,
+        }))
     }
 
     fn stop(&mut self, line: &mut Line) -> Result<Record, LineError> {
@@ -323,9 +425,7 @@ impl<'r> TraceReader<'r> {
 
     fn value(&mut self, name: &str, json: &Json, ty: &Type) -> Result<Option<Value>, LineError> {
         let value = self.values.read(&self.names, json, ty);
-        value
-            .map(Some)
-            .ok_or_else(|| format!("`{}` is no value for `{name}`", excerpt(&json.to_string())))
+        value.map(Some).ok_or_else(|| no_value(name, json))
     }
 
     fn heap(&mut self, object: ObjectRef, line: &mut Line) -> Result<Vec<Value>, LineError> {
@@ -399,6 +499,10 @@ impl<'r> TraceReader<'r> {
         });
         found.map(Option::flatten)
     }
+}
+
+fn no_value(name: &str, json: &Json) -> LineError {
+    format!("`{}` is no value for `{name}`", excerpt(&json.to_string()))
 }
 
 fn unset(name: &str) -> LineError {

@@ -5,12 +5,14 @@ use std::io::{self, Write};
 use rustc_hash::FxHashMap;
 use serde_json::{Map, Value as Json, json};
 
+use super::contract_names::{NamedContract, OCCASIONS, named_contracts};
 use super::names::TraceNames;
 use super::values::ValueWriter;
 use super::{FAILURES, FORMAT, KnownValues, VERSION};
 use crate::ids::Id;
 use crate::interpreter::{
-    ActorView, Encoder, Event, EventKind, Judgement, ObjectRef, Observer, Outcome, Value,
+    ActorView, Ages, Checkpoint, Checkpoints, Encoder, Event, EventKind, Judgement, ObjectRef,
+    Observer, Outcome, Subject, Value,
 };
 use crate::model::{MethodId, Place, Player, Program, Scope};
 use crate::source::{Sources, Span};
@@ -20,6 +22,8 @@ pub struct Recorder<'r, O> {
     inner: O,
     names: TraceNames<'r>,
     sources: &'r Sources,
+    /// The contracts that the other observer judges.
+    contracts: FxHashMap<Subject, NamedContract>,
     values: ValueWriter,
     known: FxHashMap<ObjectRef, KnownValues>,
     /// The object and scope of the last line, if that is a `state`.
@@ -47,11 +51,19 @@ impl<'r, O: Observer> Recorder<'r, O> {
         output: &'r mut dyn Write,
     ) -> Self {
         let names = TraceNames::new(program);
+        let mut header = members([("format", FORMAT.into()), ("version", VERSION.into())]);
+        let mut contracts = Vec::new();
+        if inner.checkpoints() != Checkpoints::None {
+            contracts = named_contracts(&names);
+            header
+                .insert("contracts".into(), contracts.iter().map(|it| it.name.as_str()).collect());
+        }
         let (values, known, last_state) = Default::default();
         let mut recorder = Recorder {
             inner,
             names,
             sources,
+            contracts: contracts.into_iter().map(|it| (it.subject, it)).collect(),
             values,
             known,
             last_state,
@@ -61,7 +73,7 @@ impl<'r, O: Observer> Recorder<'r, O> {
             lines: 0,
             finished: false,
         };
-        recorder.write_line(members([("format", FORMAT.into()), ("version", VERSION.into())]));
+        recorder.write_line(header);
         recorder
     }
 
@@ -178,6 +190,27 @@ impl<'r, O: Observer> Recorder<'r, O> {
         state
     }
 
+    fn write_checkpoint(&mut self, checkpoint: &Checkpoint) {
+        let Some(contract) = self.contracts.get(&checkpoint.subject) else { return };
+        let mut line = members([
+            ("contract", contract.name.as_str().into()),
+            ("object", self.names.object_name(checkpoint.object).into()),
+            ("process", checkpoint.process.0.into()),
+        ]);
+        if let Some((occasion, method)) = checkpoint.occasion {
+            let name = OCCASIONS.iter().find(|(known, _)| *known == occasion);
+            line.extend(name.map(|&(_, name)| ("when".into(), name.into())));
+            let method = method.map(|method| &*self.names.program.methods[method].name);
+            line.extend(method.map(|name| ("in".into(), name.into())));
+        }
+        let values = contract.inputs.iter().filter_map(|(input, name, _)| {
+            Some((name.clone(), self.values.write(&self.names, checkpoint.input(*input)?)))
+        });
+        line.insert("values".into(), values.collect());
+        line.insert("at".into(), self.place(checkpoint.span));
+        self.write("check", line);
+    }
+
     fn details(&mut self, event: &Event, view: &ActorView) -> (&'static str, Members) {
         match &event.kind {
             EventKind::Call { callee, method, arguments, future, target, scope_after } => {
@@ -254,6 +287,23 @@ impl<O: Observer> Observer for Recorder<'_, O> {
         line.insert("at".into(), self.place(event.span));
         self.write(kind, line);
         self.inner.event(state, event, view)
+    }
+
+    /// All inputs are recorded, since the trace may be judged against other formulas later.
+    fn checkpoints(&self) -> Checkpoints {
+        if self.contracts.is_empty() { Checkpoints::None } else { Checkpoints::Full }
+    }
+
+    fn checkpoint(&mut self, checkpoint: &Checkpoint, ages: &mut Ages) -> Judgement {
+        if !checkpoint.is_tentative {
+            self.write_checkpoint(checkpoint);
+        }
+        self.inner.checkpoint(checkpoint, ages)
+    }
+
+    /// Only checkpoints count, since a loop can pass any number of them without an event.
+    fn take_work(&mut self) -> u64 {
+        if self.contracts.is_empty() { 0 } else { self.inner.take_work() }
     }
 
     /// Every state is recorded, since the trace may be judged against another protocol later.

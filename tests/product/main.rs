@@ -10,6 +10,7 @@ mod annotations;
 mod cases;
 mod codes;
 mod command_line;
+mod contracts;
 mod diagrams;
 mod inference;
 mod input;

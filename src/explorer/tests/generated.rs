@@ -5,6 +5,7 @@ use std::collections::BTreeSet;
 
 use fastrand::Rng;
 
+use super::witness::Witness;
 use super::*;
 use crate::interpreter::{Halt, Machine, Move, RunState, Value, Wait};
 
@@ -15,6 +16,19 @@ const VALUES: i64 = 11;
 const SPINNER: &str =
     "class Spinner { Int n = 0; Unit run() { while (True) { n = 1 - n; suspend; } } }";
 
+/// Contracts that read each thing that a run must remember for them.
+const CONDITIONS: [&str; 8] = [
+    "Requires(x >= 0)",
+    "Ensures(x >= old(x))",
+    "Ensures(old(x) >= result)",
+    "Ensures(last(x) >= 0)",
+    "Ensures(last(x) >= old(x))",
+    "Ensures(arg != null)",
+    "Requires(valueOf(kept) >= 0)",
+    "Ensures(valueOf(old(kept)) >= x)",
+];
+const INVARIANTS: [&str; 2] = ["ObjInv(x >= 0)", "ObjInv(valueOf(kept) >= x)"];
+
 /// Writes programs with two interfaces, in which a method calls only later ones, so that every run
 /// ends, but for a `SPINNER`.
 struct Generator {
@@ -22,6 +36,8 @@ struct Generator {
     /// The kinds of statement that this program uses. Few kinds leave room for reduction.
     kinds: Vec<u32>,
     futures: usize,
+    /// The annotations that this program uses.
+    conditions: Vec<&'static str>,
 }
 
 impl Generator {
@@ -59,6 +75,10 @@ impl Generator {
                     level + 1
                 ),
                 15 => format!("await {call};"),
+                16 => format!("kept = {call};"),
+                17 => {
+                    "if (kept != null) { await kept?; [Spec: Resolves(\"P.p2\")] kept.get; }".into()
+                }
                 _ => format!("{call};"),
             };
             return format!("if ({callee} != null) {{ {body} }}");
@@ -75,16 +95,24 @@ impl Generator {
         }
     }
 
+    fn annotation(&mut self, is_invariant: bool) -> String {
+        let fits = |text: &&&str| INVARIANTS.contains(text) == is_invariant;
+        let fitting: Vec<_> = self.conditions.iter().filter(fits).collect();
+        self.rng.choice(fitting).map_or(String::new(), |text| format!("[Spec: {text}] "))
+    }
+
     fn class(&mut self, own: char) -> String {
         let name = own.to_ascii_uppercase();
         let signatures: Vec<_> =
             (0..METHODS).map(|level| format!("Int {own}{level}(Q arg)")).collect();
         let mut text = format!("interface {name} {{ {}; }}\n", signatures.join("; "));
+        text += &self.annotation(true);
         text +=
             &format!("class C{name}(P p, Q q) implements {name} {{ Int x = 0; Fut<Int> kept;\n");
         for (level, signature) in signatures.iter().enumerate() {
             let body: Vec<_> =
                 (0..self.rng.usize(1..3)).map(|_| self.statement(own, level)).collect();
+            text += &self.annotation(false);
             text += &format!(
                 "  {signature} {{ {} assert True; return {}; }}\n",
                 body.join(" "),
@@ -94,10 +122,16 @@ impl Generator {
         text + "}\n"
     }
 
-    fn program(seed: u64) -> String {
+    fn program(seed: u64, has_contracts: bool) -> String {
         let mut rng = Rng::with_seed(seed);
-        let kinds = [0, 8].into_iter().chain((0..3).map(|_| rng.u32(..16))).collect();
-        let mut this = Generator { rng, kinds, futures: 0 };
+        let mut kinds: Vec<_> = [0, 8].into_iter().chain((0..3).map(|_| rng.u32(..16))).collect();
+        let mut conditions = Vec::new();
+        if has_contracts {
+            kinds.extend([[2, 2], [16, 2], [16, 17]][rng.usize(..3)]);
+            let all = [&CONDITIONS[..], &INVARIANTS].concat();
+            conditions.extend((0..2).map(|_| all[rng.usize(..all.len())]));
+        }
+        let mut this = Generator { rng, kinds, futures: 0, conditions };
         let p = this.class('p');
         let q = this.class('q');
         let spin = if seed % 5 == 4 { "new Spinner();" } else { "" };
@@ -138,6 +172,8 @@ struct RunResults {
     ends: BTreeSet<(Vec<Value>, usize)>,
     /// Whether some run reaches each assertion.
     reached: Vec<bool>,
+    /// What the contracts get to see.
+    checkpoints: BTreeSet<String>,
 }
 
 fn end_of(state: &RunState<()>) -> (Vec<Value>, usize) {
@@ -148,13 +184,16 @@ fn end_of(state: &RunState<()>) -> (Vec<Value>, usize) {
 }
 
 /// `None` if there are too many runs.
-fn every_order(machine: &mut Machine<Unobserved>) -> Option<RunResults> {
+fn every_order(machine: &mut Machine<Witness>) -> Option<RunResults> {
     let mut run_results = RunResults::default();
     machine.worker.reached.fill(false);
+    machine.observer.seen.clear();
     let mut pending = vec![machine.start()];
     for _ in 0..4000 {
         let Some(mut state) = pending.pop() else {
-            return Some(RunResults { reached: machine.worker.reached.clone(), ..run_results });
+            let reached = machine.worker.reached.clone();
+            let checkpoints = machine.observer.seen.clone();
+            return Some(RunResults { reached, checkpoints, ..run_results });
         };
         let mut results = Vec::new();
         for process in state.config.enabled() {
@@ -181,15 +220,16 @@ fn every_order(machine: &mut Machine<Unobserved>) -> Option<RunResults> {
 }
 
 fn breadth_first_results(
-    machine: &mut Machine<Unobserved>,
+    machine: &mut Machine<Witness>,
     reduce: bool,
 ) -> Option<(RunResults, u64)> {
     use std::ops::ControlFlow::{Break, Continue};
 
     use crate::explorer::breadth_first::{BreadthFirst, Draws, SearchEnd};
     machine.worker.reached.fill(false);
+    machine.observer.seen.clear();
     let mut ends = BTreeSet::new();
-    let mut on_transition = |_: &mut Machine<Unobserved>, state: &RunState<()>, stats: &Stats| {
+    let mut on_transition = |_: &mut Machine<Witness>, state: &RunState<()>, stats: &Stats| {
         ends.extend(state.config.enabled().next().is_none().then(|| end_of(state)));
         if stats.states > 3000 { Break(SearchEnd::Stopped) } else { Continue(()) }
     };
@@ -201,7 +241,11 @@ fn breadth_first_results(
                 findings.doubt
             );
             let reached = machine.worker.reached.clone();
-            Some((RunResults { is_wrong: false, ends, reached }, findings.stats.states))
+            let checkpoints = machine.observer.seen.clone();
+            Some((
+                RunResults { is_wrong: false, ends, reached, checkpoints },
+                findings.stats.states,
+            ))
         }
         (SearchEnd::Wrong(_), _) => {
             Some((RunResults { is_wrong: true, ..RunResults::default() }, 0))
@@ -210,18 +254,29 @@ fn breadth_first_results(
     }
 }
 
-/// `ABSOLVE_TEST_PROGRAMS` sets the number of programs.
 #[test]
 fn reduction_and_canonical_states_keep_every_error_and_every_final_heap() {
+    compare_searches(false);
+}
+
+#[test]
+fn reduction_and_canonical_states_keep_all_that_contracts_see() {
+    compare_searches(true);
+}
+
+/// `ABSOLVE_TEST_PROGRAMS` sets the number of programs.
+fn compare_searches(has_contracts: bool) {
     let count = std::env::var("ABSOLVE_TEST_PROGRAMS").map_or(200, |count| count.parse().unwrap());
     let mut against_orders = 0;
     let mut wrong = 0;
     let mut racy = 0;
+    let mut pending = 0;
     let mut states = [0, 0];
     for seed in 0..count {
-        let text = Generator::program(seed);
+        let text = Generator::program(seed, has_contracts);
         let model = model(&text);
-        let mut observer = Unobserved;
+        assert!(model.program.spec_errors.is_empty(), "{:?}", model.diagnostics);
+        let mut observer = Witness::default();
         let mut machine = Machine::new(&model.program, None, &mut observer).unwrap();
         let Some((full, full_states)) = breadth_first_results(&mut machine, false) else {
             continue;
@@ -235,15 +290,18 @@ fn reduction_and_canonical_states_keep_every_error_and_every_final_heap() {
             against_orders += 1;
         }
         (wrong, racy) = (wrong + u64::from(full.is_wrong), racy + u64::from(full.ends.len() > 1));
+        pending += u64::from(full.checkpoints.iter().any(|seen| seen.ends_with("pending")));
         states = [states[0] + full_states, states[1] + reduced_states];
     }
     println!(
-        "{against_orders} against every order, {wrong} wrong, {racy} with races, states {states:?}"
+        "{against_orders} against every order, {wrong} wrong, {racy} with races, {pending} with \
+         a pending future, states {states:?}"
     );
     assert!(
         against_orders > count / 3
             && wrong > count / 40
             && racy > count / 8
+            && (pending > count / 40) == has_contracts
             && states[1] * 2 < states[0]
     );
 }

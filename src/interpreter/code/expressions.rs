@@ -1,14 +1,17 @@
 //! Compiles functions, expressions and patterns.
 
 use super::{Builtin, Compiler, Opcode, Pc, ProcessOp, RuntimeFault, Span, StackSlot};
+use crate::interpreter::contracts::{Input, Subject};
 use crate::interpreter::value::{ObjectRef, Value};
 use crate::model::*;
 
 impl<'p> Compiler<'_, 'p> {
     pub(super) fn function(&mut self, id: FunctionId) {
         let function = &self.code.program.functions[id];
+        self.check(Subject::FunctionRequires(id));
+        let has_ensures = self.code.contracts.has(Subject::FunctionEnsures(id));
         match &function.body {
-            Some(body) => self.expression_in(body, true),
+            Some(body) => self.expression_in(body, !has_ensures),
             None => {
                 for parameter in 0..function.arity {
                     self.emit(Opcode::Load(parameter as StackSlot));
@@ -16,6 +19,7 @@ impl<'p> Compiler<'_, 'p> {
                 self.apply(id, function.span, false);
             }
         }
+        self.check_top(Subject::FunctionEnsures(id), Input::Result);
         self.emit(Opcode::Leave);
     }
 
@@ -107,9 +111,13 @@ impl<'p> Compiler<'_, 'p> {
 
     fn apply(&mut self, id: FunctionId, span: Span, tail: bool) {
         let function = &self.code.program.functions[id];
+        let has_contract = self.code.contracts.has(Subject::FunctionRequires(id))
+            || self.code.contracts.has(Subject::FunctionEnsures(id));
         let op = match Builtin::named(&function.name).filter(|_| function.in_library) {
             Some(builtin) => Opcode::Builtin(builtin),
             _ if function.body.is_none() => Opcode::Act(ProcessOp::Unsupported(&function.name)),
+            // A broken contract is blamed on its application, which therefore keeps its frame.
+            _ if has_contract => Opcode::Apply(id),
             // A failure inside the library is blamed on the call that entered it, so that call
             // keeps its frame.
             _ if tail && function.in_library == self.site.in_library => Opcode::TailApply(id),

@@ -138,7 +138,7 @@ impl PointFacts {
         let mut calls = dataflow.calls[row];
         class.into_iter().for_each(|class| calls |= callees.of(code, CodeUnit::Recover(class)));
         let live = (0..routine.slots).filter(is_live).collect();
-        PointFacts { live, calls, segment: segment(code, class, pc) }
+        PointFacts { live, calls, segment: segment(code, unit, pc) }
     }
 }
 
@@ -168,6 +168,11 @@ impl Dataflow {
                     | Opcode::Part(slot, _)
                     | Opcode::JumpUnlessBuiltBy(slot, ..) => {
                         bits[slot as usize / 64] |= 1 << (slot % 64);
+                    }
+                    Opcode::Act(ProcessOp::Check(check)) => {
+                        for &slot in &code.contracts.checks[check as usize].live {
+                            bits[slot as usize / 64] |= 1 << (slot % 64);
+                        }
                     }
                     _ => {}
                 }
@@ -200,7 +205,11 @@ fn callees_of_op(code: &CompiledProgram, callees: &mut Callees, pc: Pc) -> Class
     called
 }
 
-fn segment(code: &CompiledProgram, class: Option<ClassId>, start: Pc) -> Segment {
+/// An object's invariant makes no segment stateful: one that writes no field cannot break it.
+fn segment(code: &CompiledProgram, unit: CodeUnit, start: Pc) -> Segment {
+    let class = unit.class(code.program);
+    let mut last_slots = code.contracts.last_slots.get(&unit).into_iter().flatten();
+    let resumption_reads = last_slots.any(|&(field, _)| code.summary.is_mutable(class, field));
     let mut found = Segment::Silent;
     let mut seen = FxHashSet::default();
     let mut pending = vec![start];
@@ -218,9 +227,12 @@ fn segment(code: &CompiledProgram, class: Option<ClassId>, start: Pc) -> Segment
             }
             op if code.summary.is_order_sensitive(op) => return Segment::Stateful,
             Opcode::Act(ProcessOp::Call(_) | ProcessOp::Return) => found = Segment::Stateless,
+            Opcode::Act(ProcessOp::GuardEnd) if resumption_reads => return Segment::Stateful,
             Opcode::Act(
                 ProcessOp::GuardFuture | ProcessOp::GuardCondition | ProcessOp::GuardEnd,
             ) => {}
+            Opcode::Act(ProcessOp::Check(check))
+                if !code.contracts.checks[check as usize].reads_mutable_field => {}
             Opcode::Act(_) => return Segment::Stateful,
             _ => {}
         }

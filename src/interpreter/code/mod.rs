@@ -1,5 +1,6 @@
 //! Flat code for a stack machine. It is compiled once, before any run.
 
+mod checks;
 mod expressions;
 mod flow;
 mod statements;
@@ -8,10 +9,12 @@ mod summary;
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
+use checks::CompiledContracts;
 pub use flow::{FlowCache, PointFacts, Segment};
 pub use summary::{ClassSet, ProgramSummary, walk_unit};
 
 use super::builtin::Builtin;
+use super::contracts::{Checkpoints, Contracts, Input};
 use super::fault::RuntimeFault;
 use super::value::ObjectRef;
 use crate::ids::Table;
@@ -98,6 +101,8 @@ pub enum ProcessOp<'p> {
     /// Ends a `recover` block, with the exception on the stack. The flag says whether a branch has
     /// handled it.
     Recovered(bool),
+    /// A contract is due. The operand is an index in `CompiledContracts::checks`.
+    Check(u32),
     Unsupported(&'p str),
 }
 
@@ -151,6 +156,7 @@ impl CodeUnit {
 pub struct CompiledProgram<'p> {
     pub program: &'p Program,
     pub summary: ProgramSummary,
+    pub contracts: CompiledContracts<'p>,
     ops: Vec<Opcode<'p>>,
     sites: Vec<OpSite>,
     /// The operands of `Opcode::Constant`.
@@ -169,9 +175,10 @@ const _: fn(CompiledProgram) = |code| _ = &code as &dyn Sync;
 
 impl<'p> CompiledProgram<'p> {
     /// Compiles all that the main block can reach.
-    pub fn new(program: &'p Program, observed: bool) -> Self {
+    pub fn new(program: &'p Program, observed: bool, checkpoints: Checkpoints) -> Self {
         let mut code =
             Self { summary: ProgramSummary::new(program), observed, ..Self::empty(program) };
+        code.check_contracts(checkpoints);
         for unit in code.summary.units(program) {
             let body = unit.body(program);
             let in_library = unit.is_in_library(program);
@@ -191,6 +198,7 @@ impl<'p> CompiledProgram<'p> {
         Self {
             program,
             summary,
+            contracts: CompiledContracts::none(Contracts::none(program)),
             ops,
             sites,
             literals,
@@ -250,13 +258,25 @@ struct Compiler<'c, 'p> {
     site: OpSite,
     /// The `try` statements around the current one, outermost first.
     finalisers: Vec<statements::Finaliser>,
+    /// `None` in a function.
+    unit: Option<CodeUnit>,
+    /// The slots that hold inputs of contracts.
+    input_slots: FxHashMap<Input, StackSlot>,
 }
 
 impl<'c, 'p> Compiler<'c, 'p> {
     fn new(code: &'c mut CompiledProgram<'p>, locals: usize, span: Span, in_library: bool) -> Self {
         let entry = code.ops.len() as Pc;
         let site = OpSite { span, in_library, ..OpSite::default() };
-        Self { code, entry, slots: locals as u32, site, finalisers: Vec::new() }
+        Self {
+            code,
+            entry,
+            slots: locals as u32,
+            site,
+            finalisers: Vec::new(),
+            unit: None,
+            input_slots: FxHashMap::default(),
+        }
     }
 
     fn finish(self) -> Routine {

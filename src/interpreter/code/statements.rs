@@ -1,6 +1,7 @@
 //! Compiles methods, init blocks and statements.
 
 use super::{CodeUnit, Compiler, Opcode, Pc, ProcessOp, RuntimeFault, StackSlot};
+use crate::interpreter::contracts::{Input, Subject};
 use crate::model::*;
 
 /// How control enters a `finally` block.
@@ -22,6 +23,13 @@ enum Leaving {
 impl<'p> Compiler<'_, 'p> {
     pub(super) fn unit(&mut self, unit: CodeUnit) {
         let program = self.code.program;
+        self.unit = Some(unit);
+        match unit {
+            CodeUnit::Method(method) => self.check(Subject::MethodRequires(method)),
+            CodeUnit::Init(class) => self.check(Subject::ClassRequires(class)),
+            CodeUnit::Recover(_) => {}
+        }
+        self.remember_start(unit);
         match unit {
             CodeUnit::Recover(class) => return self.recover(&program.classes[class].recover),
             CodeUnit::Method(method) if program.main == Some(method) => {
@@ -38,7 +46,7 @@ impl<'p> Compiler<'_, 'p> {
         (self.site.span, self.site.scope) = (body.end, body.end_scope);
         self.between();
         self.constant(ExprKind::Unit);
-        self.act(ProcessOp::Return);
+        self.leave();
     }
 
     /// Compiles a `recover` block, which starts with the exception on the stack.
@@ -91,6 +99,7 @@ impl<'p> Compiler<'_, 'p> {
                     Some(Place::Field(field)) => Opcode::Act(ProcessOp::SetField(field)),
                     None => Opcode::Pop,
                 });
+                target.iter().for_each(|&place| self.check_non_null(place));
             }
             StmtKind::Return(value) => {
                 self.expression(value);
@@ -115,6 +124,9 @@ impl<'p> Compiler<'_, 'p> {
                 self.land(done);
             }
             StmtKind::While { condition, body, .. } => {
+                if let Some(unit) = self.unit {
+                    self.check(Subject::LoopInvariant(unit, self.site.span));
+                }
                 self.expression(condition);
                 let exit = self.emit(Opcode::JumpUnless(0));
                 self.block(body);
@@ -144,11 +156,23 @@ impl<'p> Compiler<'_, 'p> {
         }
     }
 
+    fn check_non_null(&mut self, place: Place) {
+        let Some(unit) = self.unit else { return };
+        match (place, unit.class(self.code.program)) {
+            (Place::Local(local), _) => self.check(Subject::NonNullVariable(unit, local)),
+            (Place::Field(field), Some(class)) => self.check(Subject::NonNullField(class, field)),
+            (Place::Field(_), None) => {}
+        }
+    }
+
     fn effect(&mut self, effect: &'p Effect) {
         match effect {
             Effect::Pure(value) => self.expression(value),
             Effect::Get { future, span } => {
                 self.expression(future);
+                if let Some(unit) = self.unit {
+                    self.check_top(Subject::Resolves(unit, *span), Input::Future);
+                }
                 self.emit_at(*span, Opcode::Act(ProcessOp::Get));
             }
             Effect::Call(call) => self.invocation(call, &[ProcessOp::Call(call)]),
@@ -189,6 +213,14 @@ impl<'p> Compiler<'_, 'p> {
         let count = self.keep();
         let test = self.here();
         self.between();
+        if let Some(unit) = self.unit {
+            // In an invariant the index means the number of finished iterations.
+            let subject = Subject::LoopInvariant(unit, self.site.span);
+            match index {
+                Some(index) => self.check_with(subject, Input::Variable(index), count),
+                None => self.check(subject),
+            }
+        }
         let exit = self.emit(Opcode::JumpUnlessBuiltBy(rest, self.code.program.library.cons, 0));
         let mut ops = vec![
             Opcode::Part(rest, 0),
@@ -238,6 +270,9 @@ impl<'p> Compiler<'_, 'p> {
     /// Returns the value on the stack, by way of the `finally` blocks around.
     fn leave(&mut self) {
         if self.finalisers.is_empty() {
+            if let Some(CodeUnit::Method(method)) = self.unit {
+                self.check_top(Subject::MethodEnsures(method), Input::Result);
+            }
             self.act(ProcessOp::Return)
         } else {
             self.enter_finally(Leaving::Returning)

@@ -65,6 +65,7 @@ struct LoggedCall {
     caller: ObjectRef,
     callee: ObjectRef,
     method: MethodId,
+    span: Span,
 }
 
 #[derive(Default)]
@@ -124,6 +125,10 @@ impl<'p> Journal<'p> {
         }
     }
 
+    pub fn place_of_call(&self, future: FutureRef) -> Option<Span> {
+        self.calls.get(&future).map(|call| call.span)
+    }
+
     pub fn event(&mut self, event: &Event, view: &ActorView) {
         let confusable = self.follow(event);
         self.add(
@@ -150,7 +155,8 @@ impl<'p> Journal<'p> {
                     self.pending.retain(|_, like| like.count > 0);
                     self.started.retain(|_, like| like.count > 0);
                 }
-                self.calls.insert(future, LoggedCall { caller: event.object, callee, method });
+                let call = LoggedCall { caller: event.object, callee, method, span: event.span };
+                self.calls.insert(future, call);
                 self.pending.entry((callee, method)).or_default().add();
                 false
             }

@@ -3,7 +3,7 @@
 use super::turn::Turn;
 use super::{CodeUnit, Diagnostic, FutureRef, Machine, ObjectRef, Observer, Value};
 use crate::interpreter::code::walk_unit;
-use crate::interpreter::formula::{FormulaEnvironment, FormulaEvaluator};
+use crate::interpreter::formula::{FormulaEnvironment, FormulaEvaluator, Moment};
 use crate::model::{Expr, ExprKind, LocalId, Operator, State, StmtKind, Type};
 use crate::source::Span;
 
@@ -23,7 +23,7 @@ pub struct AssertionState {
 }
 
 impl FormulaEnvironment for &AssertionState {
-    fn state(&mut self, state: &State, _: &Type, _: bool) -> Option<Value> {
+    fn state(&mut self, state: &State, _: &Type, _: Moment) -> Option<Value> {
         match state {
             State::Field(field) => self.heap.get(field.0 as usize).cloned(),
             State::This => Some(self.this.class.map_or(Value::Null, |_| Value::Object(self.this))),
@@ -32,7 +32,7 @@ impl FormulaEnvironment for &AssertionState {
         }
     }
 
-    fn quantified(&mut self, _: &Expr, _: &[(LocalId, Value)], _: bool) -> Option<bool> {
+    fn quantified(&mut self, _: &Expr, _: &[(LocalId, Value)], _: Moment) -> Option<bool> {
         None
     }
 

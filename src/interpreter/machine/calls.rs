@@ -8,6 +8,7 @@ use super::{
     MethodId, ObjectRef, Observer, Player, Resolution, SLICE, Timing, Value, Wait,
 };
 use crate::interpreter::code::{Opcode, ProcessOp};
+use crate::interpreter::contracts::Occasion;
 use crate::interpreter::fault::RuntimeFault;
 use crate::interpreter::journal::EntryKind;
 use crate::interpreter::observer::EventKind;
@@ -113,6 +114,9 @@ impl<'a, O: Observer> Turn<'_, 'a, O> {
         let future = process.future;
         self.machine.worker.ages.futures.note_creation(future.0, self.process.future);
         self.config.processes.push(Rc::new(process));
+        if self.machine.code.contracts.sees_producers {
+            self.config.producers.push((future, method));
+        }
         self.calls += 1;
         self.fuel = if self.calls >= CALLS_PER_MOVE { 0 } else { self.fuel };
         Ok(future)
@@ -202,9 +206,25 @@ impl<'a, O: Observer> Turn<'_, 'a, O> {
 
     pub fn leave(&mut self) -> TurnResult {
         let frame = self.process.frame();
+        // What this move has called may start before the process ends, and `valueOf` can tell.
+        if frame.kind == FrameKind::Root
+            && self.calls > 0
+            && self.machine.code.contracts.sees_pending
+        {
+            self.process.thread.pc -= 1;
+            self.process.slices = 0;
+            return Ok(Next::Wait(Wait::Paused));
+        }
         let mut result = self.process.thread.pop();
         if matches!(frame.kind, FrameKind::Root | FrameKind::SyncCall(_)) {
             self.emit(self.span(), |_| EventKind::End { result: Ok(result.clone()) })?;
+        }
+        if self.has_invariants() && frame.kind != FrameKind::Helper {
+            let (occasion, span) = match frame.kind {
+                FrameKind::Init(_) => (Occasion::Created, self.cause_of_frame()),
+                _ => (Occasion::Ends, self.span()),
+            };
+            self.check_invariant(self.process.frames.len() - 1, occasion, span)?;
         }
         if frame.kind == FrameKind::Root {
             return Ok(Next::End(Resolution::Value(result)));

@@ -15,6 +15,7 @@ use super::{
     CallFrame, Code, CodeUnit, Configuration, Diagnostic, ExceptionOrigin, FrameKind, FutureRef,
     Halt, Life, Machine, Observer, Pc, Resolution, Value,
 };
+use crate::interpreter::contracts::Occasion;
 use crate::interpreter::fault::RuntimeFault;
 use crate::interpreter::journal::EntryKind;
 use crate::interpreter::observer::EventKind;
@@ -100,6 +101,7 @@ impl<O: Observer> Turn<'_, '_, O> {
                 _ => self.span(),
             };
             self.emit(span, |_| EventKind::End { result: result() })?;
+            self.check_invariant(self.process.frames.len() - 1, Occasion::Ends, span)?;
         }
         self.pop_frame();
         match frame.kind {
@@ -154,30 +156,28 @@ impl<O: Observer> Turn<'_, '_, O> {
         if object.class.is_none() {
             return Err(self.uncaught(&exception));
         }
+        self.config.heap_mut(object).life = Life::Dead;
         if object == self.process.frames[0].object {
+            self.abandon_frames(1, &exception)?;
             return self.store(exception, true, true);
         }
-        self.config.heap_mut(object).life = Life::Dead;
         let survivors =
             self.process.frames.iter().take_while(|frame| frame.object != object).count();
         self.abandon_frames(survivors, &exception)?;
         self.unwind(exception)
     }
 
-    /// Ends the process with an exception in its future. With `kills`, its object dies too.
+    /// Ends the process, which has only its first frame left, with an exception in its future. With
+    /// `kills`, its object dies too.
     fn store(&mut self, exception: Value, handled: bool, kills: bool) -> TurnResult {
-        for index in (0..self.process.frames.len()).rev().filter(|_| kills) {
-            let frame = self.process.frames[index];
-            if frame.object == self.process.frame().object
-                || matches!(frame.kind, FrameKind::Init(_))
-            {
-                self.config.heap_mut(frame.object).life = Life::Dead;
-            }
+        if kills {
+            self.config.heap_mut(self.process.frame().object).life = Life::Dead;
         }
         let origin = self.origin();
         self.emit(self.machine.user_span(&origin.backtrace), |_| EventKind::End {
             result: Err(exception.clone()),
         })?;
+        self.check_invariant(0, Occasion::Ends, self.machine.user_span(&origin.backtrace))?;
         Ok(Next::End(Resolution::Thrown { exception, origin, handled }))
     }
 

@@ -4,6 +4,15 @@ use rustc_hash::FxHashSet;
 
 use super::{Configuration, FutureRef, Machine, Observer, ProcessState, Resolution, Value, Wait};
 
+impl Configuration {
+    /// Forgets the methods of the resolved futures that nothing holds.
+    pub fn retain_producers(&mut self, is_held: impl Fn(FutureRef) -> bool) {
+        let mut producers = std::mem::take(&mut self.producers);
+        producers.retain(|&(future, _)| is_held(future) || self.position(future).is_some());
+        self.producers = producers;
+    }
+}
+
 impl<O: Observer> Machine<'_, O> {
     /// Visits the values that a process may still read, in an order that its frames and points fix.
     pub fn visit_live(&mut self, process: &ProcessState, mut visit: impl FnMut(&Value)) {
@@ -26,7 +35,7 @@ impl<O: Observer> Machine<'_, O> {
         }
     }
 
-    pub(super) fn readable_futures(&mut self, config: &Configuration) -> FxHashSet<FutureRef> {
+    pub fn readable_futures(&mut self, config: &Configuration) -> FxHashSet<FutureRef> {
         let mut found = FxHashSet::default();
         let mut pending = Vec::new();
         let mut visited = 0u64;
@@ -60,12 +69,13 @@ impl<O: Observer> Machine<'_, O> {
     /// Drops the results that nobody can read any more, once there are more than `threshold`, which
     /// it then raises.
     pub fn collect_garbage(&mut self, config: &mut Configuration, threshold: &mut usize) {
-        if config.results.len() > *threshold {
+        if config.results.len() + config.producers.len() > *threshold {
             let work_before = self.work;
             let readable = self.readable_futures(config);
             config.results.retain(|(future, _)| readable.contains(future));
-            *threshold =
-                4096 + 2 * (config.results.len() + config.processes.len() + config.objects.len());
+            config.retain_producers(|future| readable.contains(&future));
+            let futures = config.results.len() + config.producers.len();
+            *threshold = 4096 + 2 * (futures + config.processes.len() + config.objects.len());
             // Large heaps are walked less often, or a run that builds a long list would take
             // quadratic time.
             *threshold += (self.work - work_before) as usize;

@@ -32,7 +32,7 @@ impl<O: Observer> Machine<'_, O> {
         let deadline = process.timing.as_ref().and_then(|timing| timing.deadline.as_ref());
         let context = config.context(process, deadline);
         let mut fuel = GUARD_FUEL;
-        let guard_thread = &mut self.guard_thread;
+        let mut guard_thread = std::mem::take(&mut self.guard_thread);
         guard_thread.callers.clear();
         guard_thread.stack.clear();
         guard_thread.stack.extend_from_slice(&process.thread.stack[process.thread.base..]);
@@ -49,6 +49,10 @@ impl<O: Observer> Machine<'_, O> {
                     Value::Future(future) => guards.futures.push(future),
                     _ => guards.throws = true,
                 },
+                // A broken contract lets the process resume, as an exception does.
+                ThreadStop::Act(ProcessOp::Check(check)) => {
+                    guards.throws = !self.passes_in_guard(config, process, &guard_thread, check)
+                }
                 ThreadStop::Print { .. } => *guard_thread.top() = Value::Unit,
                 ThreadStop::Random => {
                     (guards.throws, guards.unsupported) = (true, Some("`random` in a guard"))
@@ -66,7 +70,14 @@ impl<O: Observer> Machine<'_, O> {
             match action {
                 ProcessOp::GuardEnd => break,
                 ProcessOp::GuardFuture => {
-                    match guard_thread.run(&self.code, &mut self.worker, &context, &mut fuel) {
+                    // The process does not get this far, so no contract is due.
+                    let stop = loop {
+                        match guard_thread.run(&self.code, &mut self.worker, &context, &mut fuel) {
+                            ThreadStop::Act(ProcessOp::Check(_)) => {}
+                            stop => break stop,
+                        }
+                    };
+                    match stop {
                         ThreadStop::Act(ProcessOp::GuardFuture) => {
                             if let Value::Future(future) = guard_thread.pop() {
                                 guards.futures.push(future);
@@ -87,6 +98,7 @@ impl<O: Observer> Machine<'_, O> {
             }
             (guard_thread.pc, guard_thread.base) = (end + 1, 0);
         }
+        self.guard_thread = guard_thread;
         self.work += 1 + (GUARD_FUEL - fuel) as u64 / 4;
         guards
     }
@@ -119,6 +131,10 @@ impl<O: Observer> Turn<'_, '_, O> {
             return Ok(Next::Continue);
         }
         self.emit(self.span(), |_| EventKind::Await { futures: futures.to_vec() })?;
+        if self.has_invariants() {
+            self.check_suspension()?;
+        }
+        self.set_last_heaps(false);
         let class = self.process.frame().object.class;
         let can_change = self.machine.code.guard_can_change(class, self.process.thread.pc);
         Ok(Next::Wait(Wait::Guard { futures, holds, can_change }))

@@ -6,6 +6,7 @@
 
 mod assertion;
 mod calls;
+mod checks;
 mod clock;
 mod deadlock;
 mod exceptions;
@@ -106,7 +107,7 @@ impl<'a, O: Observer> Machine<'a, O> {
                 missing.help("add one, or name the file that has it as well").into(),
             ));
         };
-        let code = CompiledProgram::new(program, O::WATCHES);
+        let code = CompiledProgram::new(program, O::WATCHES, observer.checkpoints());
         let mut worker = WorkerData::default();
         worker.load(&code);
         Ok(Self {

@@ -11,7 +11,7 @@ use crate::interpreter::code::{CodeUnit, Pc};
 use crate::interpreter::fault::RuntimeFault;
 use crate::interpreter::thread::Thread;
 use crate::interpreter::value::{FutureRef, ObjectRef, Value};
-use crate::model::Player;
+use crate::model::{MethodId, Player};
 
 #[derive(Clone)]
 pub struct RunState<W> {
@@ -31,6 +31,9 @@ pub struct Configuration {
     /// The results, sorted by future. A resolved future that is not here holds unit, or can no
     /// longer be read.
     pub results: Vec<(FutureRef, Resolution)>,
+    /// The method of each future that may still be read, sorted by future. It is kept only where a
+    /// `Resolves` asks for it.
+    pub producers: Vec<(FutureRef, MethodId)>,
     pub next_future: u32,
     /// How many of the processes wait on a guard that can change.
     pub changeable_guards: u32,

@@ -153,6 +153,7 @@ impl<'a, O: Observer> Turn<'_, 'a, O> {
             Wait::Start => self.started()?,
             Wait::Guard { .. } => {
                 self.emit(self.span(), |_| EventKind::Resume)?;
+                self.set_last_heaps(true);
                 match self.unwind_dead_frames()? {
                     Next::Continue => {}
                     next => return Ok(next),
@@ -236,6 +237,7 @@ impl<'a, O: Observer> Turn<'_, 'a, O> {
                 self.unwind(exception)
             }
             ProcessOp::Die => self.die(),
+            ProcessOp::Check(check) => self.check(check),
             ProcessOp::Recovered(matched) => self.recovered(matched),
             ProcessOp::Unsupported(what) if what.contains(' ') || what.contains('`') => {
                 Err(self.unsupported(what))

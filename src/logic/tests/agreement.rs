@@ -24,13 +24,18 @@ impl Concrete<'_> {
 }
 
 impl interpreter::FormulaEnvironment for Concrete<'_> {
-    fn state(&mut self, state: &State, _: &Type, _: bool) -> Option<Value> {
+    fn state(&mut self, state: &State, _: &Type, _: interpreter::Moment) -> Option<Value> {
         let State::Variable { name, .. } = state else { return None };
         Some(self.values[VARIABLES.iter().position(|variable| variable.1 == &**name)?].clone())
     }
 
     /// Each generated quantifier guards its variable, so that it matters only from -2 to 2.
-    fn quantified(&mut self, formula: &Expr, bound: &[(LocalId, Value)], _: bool) -> Option<bool> {
+    fn quantified(
+        &mut self,
+        formula: &Expr,
+        bound: &[(LocalId, Value)],
+        _: interpreter::Moment,
+    ) -> Option<bool> {
         let ExprKind::Quantified { quantifier, variable, body, .. } = &formula.kind else {
             return None;
         };

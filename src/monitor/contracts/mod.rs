@@ -1,0 +1,208 @@
+//! Judges the contracts of a model at the checkpoints of a run. `docs/contracts.md` says when each
+//! is due.
+
+mod environment;
+mod message;
+
+use rustc_hash::FxHashSet;
+
+use super::oracle::Oracle;
+use crate::interpreter::{
+    ActorView, Ages, Checkpoint, Checkpoints, Contracts, Encoder, Event, FormulaEvaluator, Input,
+    Judgement, Moment, ObjectRef, Objection, Observer, Subject, Undefined, Value,
+};
+use crate::model::{Expr, ExprKind, Operator, Player, Program};
+use crate::protocol::Decide;
+use crate::source::{Sources, Span};
+
+/// A formula that has used this much fuel in vain is not tried again.
+const HOPELESS_FUEL: u64 = 1 << 20;
+
+/// The observer of a model without a protocol. It costs nothing where there is no contract.
+pub struct ContractMonitor<'a> {
+    contracts: Contracts<'a>,
+    sources: &'a Sources,
+    evaluator: FormulaEvaluator<'a>,
+    oracle: Oracle<'a>,
+    /// The conjuncts that were undecided after much computing, which a run may meet very often.
+    hopeless: FxHashSet<Span>,
+    /// The fuel that formulas have used since `take_work`.
+    fuel: u64,
+}
+
+/// Why a conjunct is not known to hold.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Unmet {
+    False,
+    NoValue,
+    Undecided,
+    /// The checkpoint lacks a value that the conjunct reads.
+    Unknown,
+}
+
+impl<'a> ContractMonitor<'a> {
+    pub fn new(program: &'a Program, sources: &'a Sources, decide: Decide<'a>) -> Self {
+        ContractMonitor {
+            contracts: Contracts::new(program),
+            sources,
+            evaluator: FormulaEvaluator::new(program),
+            oracle: Oracle::new(decide),
+            hopeless: FxHashSet::default(),
+            fuel: 0,
+        }
+    }
+
+    fn judge(&mut self, checkpoint: &Checkpoint) -> Judgement {
+        let Some(annotation) = self.contracts.get(checkpoint.subject) else { return Ok(()) };
+        let reads = annotation.reads.iter().copied();
+        let missing: Vec<Input> =
+            reads.filter(|&input| checkpoint.input(input).is_none()).collect();
+        let value = annotation.reads.first().and_then(|&input| checkpoint.input(input));
+        let span = annotation.span;
+        let violation = match (checkpoint.subject, value) {
+            _ if !annotation.formulas.is_empty() => {
+                return self.judge_formulas(annotation.formulas, &missing, checkpoint);
+            }
+            (_, None) => {
+                return Err(Objection::Undecided(
+                    self.doubt(span, Unmet::Unknown, checkpoint).into(),
+                ));
+            }
+            (Subject::Resolves(_, get), Some(&Value::Future(future))) => {
+                let producer = checkpoint.futures.producer(future);
+                let all = self.contracts.program.resolves.iter();
+                all.filter(|resolves| resolves.get == get)
+                    .find(|resolves| producer.is_none_or(|it| !resolves.methods.contains(&it)))
+                    .map(|resolves| self.other_producer(get, resolves.span, producer))
+            }
+            // A `get` on `null` is a runtime error.
+            (Subject::Resolves(..), _) => None,
+            (_, Some(value)) => {
+                (*value == Value::Null).then(|| self.null_assigned(span, checkpoint))
+            }
+        };
+        violation.map_or(Ok(()), |error| Err(Objection::Violation(error.into())))
+    }
+
+    /// A conjunct that is not decided hides no later one that is false.
+    fn judge_formulas(
+        &mut self,
+        formulas: &'a [Expr],
+        missing: &[Input],
+        checkpoint: &Checkpoint,
+    ) -> Judgement {
+        let mut doubt = None;
+        for conjunct in formulas.iter().flat_map(Expr::conjuncts) {
+            match self.judge_conjunct(conjunct, missing, checkpoint) {
+                Ok(()) => {}
+                Err(unmet @ (Unmet::False | Unmet::NoValue)) => {
+                    let error = self.broken(conjunct, unmet, checkpoint);
+                    return Err(Objection::Violation(error.into()));
+                }
+                Err(unmet) => doubt = doubt.or(Some((conjunct.span, unmet))),
+            }
+        }
+        let doubt = doubt.map(|(span, unmet)| self.doubt(span, unmet, checkpoint));
+        doubt.map_or(Ok(()), |doubt| Err(Objection::Undecided(doubt.into())))
+    }
+
+    fn judge_conjunct(
+        &mut self,
+        conjunct: &Expr,
+        missing: &[Input],
+        checkpoint: &Checkpoint,
+    ) -> Result<(), Unmet> {
+        let reads = || self.contracts.inputs_of(checkpoint.subject, conjunct);
+        if !missing.is_empty() && reads().iter().any(|input| missing.contains(input)) {
+            return Err(Unmet::Unknown);
+        }
+        if self.hopeless.contains(&conjunct.span) {
+            return Err(Unmet::Undecided);
+        }
+        let value = self.value(conjunct, Moment::Present, checkpoint);
+        let fuel = self.evaluator.take_fuel();
+        self.fuel += fuel;
+        match value {
+            Ok(Value::Bool(true)) if stays_true(conjunct) => Ok(()),
+            Ok(Value::Bool(true)) => Err(Unmet::Undecided),
+            Ok(_) => Err(Unmet::False),
+            Err(Undefined::Fails) => Err(Unmet::NoValue),
+            Err(Undefined::Undecided) => {
+                self.hopeless.extend((fuel > HOPELESS_FUEL).then_some(conjunct.span));
+                Err(Unmet::Undecided)
+            }
+        }
+    }
+}
+
+/// Whether a true formula stays so while pending futures are resolved, on which the explorer relies.
+/// `valueOf` of a pending future fails a whole formula, but only one instance of a quantifier, so
+/// such a quantifier must not be negated.
+fn stays_true(formula: &Expr) -> bool {
+    let has = |expr: &Expr, is_wanted: &dyn Fn(&Expr) -> bool| {
+        let mut found = false;
+        expr.walk(&mut |part| found |= is_wanted(part));
+        found
+    };
+    let is_value_of = |expr: &Expr| matches!(expr.kind, ExprKind::ValueOf(_));
+    let may_change = |expr: &Expr| {
+        has(expr, &|part| {
+            matches!(part.kind, ExprKind::Quantified { .. }) && has(part, &is_value_of)
+        })
+    };
+    match &formula.kind {
+        ExprKind::Quantified { body, .. } => stays_true(body),
+        ExprKind::Binary(Operator::And | Operator::Or, left, right) => {
+            stays_true(left) && stays_true(right)
+        }
+        ExprKind::Binary(Operator::Implies, left, right) => !may_change(left) && stays_true(right),
+        _ => !may_change(formula),
+    }
+}
+
+impl Observer for ContractMonitor<'_> {
+    type State = ();
+    const WATCHES: bool = false;
+
+    fn checkpoints(&self) -> Checkpoints {
+        if self.contracts.annotations.is_empty() { Checkpoints::None } else { Checkpoints::Sparse }
+    }
+
+    fn checkpoint(&mut self, checkpoint: &Checkpoint, ages: &mut Ages) -> Judgement {
+        let judgement = self.judge(checkpoint);
+        ages.note_orders_of(self.evaluator.ages());
+        judgement
+    }
+
+    fn take_work(&mut self) -> u64 {
+        (std::mem::take(&mut self.fuel) + self.evaluator.take_fuel()) / 4 + self.oracle.take_work()
+    }
+
+    fn begin(&mut self) {}
+
+    fn created(&mut self, _: &mut (), _: Player, _: ObjectRef, _: &[Value]) -> Judgement {
+        Ok(())
+    }
+
+    fn event(&mut self, _: &mut (), _: &Event, _: &ActorView) -> Judgement {
+        Ok(())
+    }
+
+    fn wants_between(&self, _: &(), _: ObjectRef) -> bool {
+        false
+    }
+
+    fn between(&mut self, _: &mut (), _: ObjectRef, _: &ActorView) -> Judgement {
+        Ok(())
+    }
+
+    fn finished(&mut self, _: &mut ()) -> Judgement {
+        Ok(())
+    }
+
+    fn reads_variable(&self, _: &str) -> bool {
+        false
+    }
+
+    fn encode(&self, _: &(), _: &mut Encoder) {}
+}
