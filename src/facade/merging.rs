@@ -70,7 +70,14 @@ fn take_in(run: &mut Diagnostic, proof: &Diagnostic) {
     if matches!(run.code, Code::Order | Code::UnexpectedAction) {
         let mut more: Vec<_> = labels(proof).filter(|it| !marks(run, it.span)).cloned().collect();
         run.related.append(&mut more);
-        if !proof.notes.is_empty() && run.code == Code::Order {
+    }
+    if run.code == Code::Order {
+        // A race is mended at the call that overtakes, not in the method that starts too early.
+        let call = run.related.iter_mut().find(|label| Some(&**label) == proof.primary.as_ref());
+        if let Some((call, start)) = call.zip(run.primary.as_mut()) {
+            std::mem::swap(call, start);
+        }
+        if !proof.notes.is_empty() {
             run.notes = proof.notes.clone();
         }
     }
