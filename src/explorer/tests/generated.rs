@@ -264,6 +264,27 @@ fn reduction_and_canonical_states_keep_all_that_contracts_see() {
     compare_searches(true);
 }
 
+/// Generated programs seldom show a checkpoint in one order of moves only.
+#[test]
+fn a_resumption_that_last_sees_and_the_method_of_a_resolved_future_are_kept() {
+    for (members, main) in [
+        ("[Ensures(last(x) >= 0)] Unit m() { this!w(); suspend; } Unit w() { x = 1; }", "A!m();"),
+        (
+            "Unit a() { } Unit b() { }",
+            r#"Fut<Unit> f; if (random(2) == 0) f = A!a(); else f = A!b();
+               await f?; random(2); [Resolves("A.a")] f.get;"#,
+        ),
+    ] {
+        let fields = "Int p = 0; Int q = 0; Int x = 0;";
+        let model = model(&format!("object A {{ {fields} {members} }} main {{ {main} }}"));
+        let mut observer = Witness::default();
+        let mut machine = Machine::new(&model.program, None, &mut observer).unwrap();
+        let reference = every_order(&mut machine).unwrap();
+        assert_eq!(reference.checkpoints.len(), 2, "{main}");
+        assert_eq!(breadth_first_results(&mut machine, true).unwrap().0, reference, "{main}");
+    }
+}
+
 /// `ABSOLVE_TEST_PROGRAMS` sets the number of programs.
 fn compare_searches(has_contracts: bool) {
     let count = std::env::var("ABSOLVE_TEST_PROGRAMS").map_or(200, |count| count.parse().unwrap());
