@@ -27,6 +27,8 @@
 
 mod causality;
 mod cli;
+#[allow(dead_code)]
+mod deadlock;
 mod diagnostic;
 mod explorer;
 mod facade;

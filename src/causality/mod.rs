@@ -22,6 +22,7 @@ mod walk;
 
 use std::collections::BTreeMap;
 
+pub use bits::Bits;
 pub use fault::{CausalityFault, Hazard};
 pub use graph::{CausalEvent, CausalEventKind, CausalityGraph, EventId, Unfolding};
 pub use producer::{Producer, Producers, Yielding};

@@ -33,6 +33,8 @@ pub struct SearchHints {
     pub swaps: Vec<(StepId, StepId)>,
     /// The steps on a cycle of the causality graph.
     pub cycle: Vec<StepId>,
+    /// The methods on a possible cycle of waits, whose processes are held back.
+    pub delayed: Vec<MethodId>,
     /// The integers in the solver's counter-models, which are tried as values of `random`.
     pub integers: Vec<IBig>,
     /// The stuck runs that count as wrong.
@@ -221,7 +223,8 @@ fn policies<O>(machine: &Machine<O>, hints: &SearchHints, likely: &[u64]) -> Vec
         Some(machine.protocol?.steps.get(step.0 as usize)?.call()?.method)
     };
     let steps = hints.swaps.iter().map(|swap| swap.0).chain(hints.cycle.iter().copied());
-    let suspects = steps.filter_map(method).map(Some).chain([None]);
+    let suspects =
+        steps.filter_map(method).chain(hints.delayed.iter().copied()).map(Some).chain([None]);
     let delaying =
         |delayed| [Order::Newest, Order::Oldest].map(|order| Policy { order, delayed, draw: None });
     let drawing =

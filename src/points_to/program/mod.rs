@@ -26,7 +26,7 @@ use std::collections::BTreeSet;
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
-pub use self::code::{Routine, Site};
+pub use self::code::{Routine, Site, operands};
 use self::constraints::SetId;
 use self::solver::{Sensitivity, Solver};
 use self::survey::Survey;
@@ -70,7 +70,7 @@ pub struct Activation {
     pub instance: InstanceId,
     pub calls: Vec<Call>,
     /// Whether its own code has an `await` or a `suspend`.
-    suspends: bool,
+    pub suspends: bool,
     /// The call that starts it, where calls are told apart.
     context: Option<Span>,
     parameters: Vec<Option<SetId>>,

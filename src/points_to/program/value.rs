@@ -44,7 +44,7 @@ impl Age {
 
     /// The age of `c` against `a`, if `self` is that of `b` against `a` and `next` that of `c`
     /// against `b`.
-    fn then(self, next: Age) -> Age {
+    pub fn then(self, next: Age) -> Age {
         match (self, next) {
             (Age::Same, age) | (age, Age::Same) => age,
             _ if self == next => self,
