@@ -19,6 +19,8 @@ pub struct CallGraph<'a, 'p> {
     by_site: FxHashMap<(ActivationId, Site), Vec<Call>>,
     /// Whether the activation, or what it runs in its own process, may suspend.
     suspending: Table<ActivationId, bool>,
+    /// How often each activation runs, counted up to two.
+    counts: Table<ActivationId, u8>,
 }
 
 impl<'a, 'p> CallGraph<'a, 'p> {
@@ -38,8 +40,10 @@ impl<'a, 'p> CallGraph<'a, 'p> {
             callers: activations.iter().map(|_| Vec::new()).collect(),
             by_site: FxHashMap::default(),
             suspending: activations.iter().map(|_| false).collect(),
+            counts: activations.iter().map(|_| 0).collect(),
         };
-        let single_cogs = graph.single_cogs(work);
+        graph.count_runs(work);
+        let single_cogs = graph.single_cogs();
         for (caller, activation) in activations.entries() {
             for mut call in activation.calls.iter().copied() {
                 if call.kind == CallKind::Synchronous && single_cogs[graph.cog(caller)] {
@@ -103,16 +107,17 @@ impl<'a, 'p> CallGraph<'a, 'p> {
             .map_or(member.into(), |class| format!("{}.{member}", self.program.classes[class].name))
     }
 
-    /// The abstract cogs that stand for one cog at most. A call that stays in such an abstract cog
-    /// stays in the real one.
-    fn single_cogs(&self, work: &mut u64) -> Table<InstanceId, bool> {
+    /// Whether the activation runs at most once in any run.
+    pub fn is_single(&self, id: ActivationId) -> bool {
+        self.counts[id] < 2
+    }
+
+    fn count_runs(&mut self, work: &mut u64) {
         let repeated = self.sites_in_loops();
-        // How often each activation runs, counted up to two.
-        let mut counts: Table<ActivationId, u8> = self.activations.iter().map(|_| 0).collect();
         let mut pending = vec![Self::MAIN];
         while let Some(id) = pending.pop() {
-            if counts[id] < 2 {
-                counts[id] += 1;
+            if self.is_single(id) {
+                self.counts[id] += 1;
                 let mut seen = FxHashSet::default();
                 for call in &self.activations[id].calls {
                     *work += 1;
@@ -123,10 +128,15 @@ impl<'a, 'p> CallGraph<'a, 'p> {
                 }
             }
         }
+    }
+
+    /// The abstract cogs that stand for one cog at most. A call that stays in such an abstract cog
+    /// stays in the real one.
+    fn single_cogs(&self) -> Table<InstanceId, bool> {
         let mut is_single: Table<InstanceId, bool> = self.instances.iter().map(|_| true).collect();
         for (id, activation) in self.activations.entries() {
             if let Routine::Init(_) = activation.routine {
-                is_single[activation.instance] = counts[id] < 2;
+                is_single[activation.instance] = self.is_single(id);
             }
         }
         is_single

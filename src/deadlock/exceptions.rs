@@ -51,11 +51,16 @@ impl<'a, 'p> Exceptions<'a, 'p> {
         exceptions
     }
 
+    /// Whether the activation may end with an exception.
+    pub fn may_fail(&self, id: ActivationId) -> bool {
+        self.failing[self.calls.cog(id)]
+    }
+
     /// Whether the statement may throw before it has waited for anything. That includes being
     /// killed while suspended.
     pub fn may_throw_before(&self, id: ActivationId, statement: &Stmt) -> bool {
         let suspends = matches!(statement.kind, StmtKind::Await(_) | StmtKind::Suspend);
-        suspends && self.failing[self.calls.cog(id)] || self.throws_itself(id, statement)
+        suspends && self.may_fail(id) || self.throws_itself(id, statement)
     }
 
     /// Whether it may get an exception from a process or a call that has ended.

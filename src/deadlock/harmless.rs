@@ -4,8 +4,6 @@
 //! once. So each rule looks at a part as a whole. It takes away what no deadlock in the part can
 //! use, and what is left falls into parts again.
 
-use std::cell::OnceCell;
-
 use petgraph::algo::kosaraju_scc;
 use petgraph::graph::DiGraph;
 use rustc_hash::FxHashMap;
@@ -60,12 +58,12 @@ pub fn suspicious_parts<'p>(
     rules: Rules,
     budget: &mut Budget,
 ) -> Vec<Part> {
-    let analysis = OnceCell::new();
+    let mut analysis = None;
     let mut search = Search { rules, budget };
     let mut suspicious = Vec::new();
     for part in search.unordered_parts(graph.edges.clone()) {
-        let analysis =
-            analysis.get_or_init(|| ParallelAnalysis::new(calls, graph, &mut search.budget.work));
+        let analysis = analysis
+            .get_or_insert_with(|| ParallelAnalysis::new(calls, graph, &mut search.budget.work));
         match analysis.relate(&nodes_of(&part), search.budget) {
             Some(parallel) => {
                 suspicious.extend(search.simultaneous_part(part, &parallel, &Bits::default()))

@@ -108,12 +108,13 @@ pub fn possible_deadlock(links: &[Link]) -> Diagnostic {
     if !is_cut {
         names.extend(names.first().cloned());
     }
-    let waiters = links.iter().zip(&names).filter(|(link, _)| link.kind.is_for_future());
-    let waiters = Vec::from_iter(waiters.map(|(_, name)| name));
+    let waiters = links.iter().filter(|link| link.kind.is_for_future());
+    let waiters = Vec::from_iter(waiters.map(|link| format!("`{}`", link.process)));
     let what = match (&waiters[..], links) {
         ([one], [_]) => format!("{one} may wait for itself, or for another that waits for it"),
         ([one], [_, _]) => format!("{one} may wait for {}, which cannot run meanwhile", names[1]),
-        ([one, other], _) if !is_cut => format!("{one} and {other} may wait for each other"),
+        ([one, other], _) if one == other => format!("processes of {one} may wait for each other"),
+        ([one, other], _) => format!("{one} and {other} may wait for each other"),
         _ => "processes may wait for each other in a cycle".to_owned(),
     };
     let deadlock = Diagnostic::error(Code::Deadlock, format!("possible deadlock: {what}"));

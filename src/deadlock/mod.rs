@@ -4,11 +4,13 @@
 //! out its cycles by the ages of processes and cogs, and by `parallel`. A hang is a path from the
 //! main block to a Boolean guard.
 
+mod ancestors;
 mod call_graph;
 mod dataflow;
 mod exceptions;
 mod graph;
 mod harmless;
+mod latches;
 mod message;
 mod outstanding;
 mod parallel;

@@ -3,15 +3,14 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Budget;
 use super::dataflow::{Analysis, Dataflow};
 use super::exceptions::Exceptions;
-use super::resolved::place_of;
 use crate::ids::ids;
 use crate::model::{Effect, Expr, Guard, LocalId, Place, Stmt, StmtKind};
-use crate::points_to::program::{ActivationId, Site};
+use crate::points_to::program::{ActivationId, Site, place_of};
 
 ids!(
     /// A call in the activation's code, with all its possible targets.
@@ -54,6 +53,8 @@ pub struct Selection {
     pub prologue: BTreeMap<ActivationId, CallId>,
     pub recover: Option<CallId>,
     pub waits: FxHashMap<*const Stmt, u32>,
+    /// The statements that `Outstanding::while_watched` speaks of.
+    pub watched: FxHashSet<*const Stmt>,
 }
 
 #[derive(Default)]
@@ -63,6 +64,8 @@ pub struct Outstanding {
     pub at_return: Calls,
     /// The calls that may have been made when the activation ends in any way.
     pub at_end: Calls,
+    /// The calls that may have been made while it is at a watched statement, or by that.
+    pub while_watched: Calls,
 }
 
 impl Outstanding {
@@ -120,6 +123,21 @@ impl Walk<'_> {
     fn throw(&mut self, state: &Calls, thrown: &mut Option<Calls>) {
         self.found.at_end.extend(state);
         self.cover(thrown, Some(state));
+    }
+
+    fn watch(&mut self, statement: &Stmt, state: &Calls) {
+        self.found.while_watched.extend(state);
+        if let StmtKind::Assign { value, .. } = &statement.kind {
+            let keys =
+                [false, true].map(|is_asynchronous| (Site::of_effect(value), is_asynchronous));
+            for &call in keys.iter().filter_map(|key| self.selection.calls.get(key)) {
+                self.found.while_watched.insert(Made {
+                    call,
+                    progress: Progress::Any,
+                    holder: None,
+                });
+            }
+        }
     }
 
     fn wait(&mut self, statement: &Stmt, state: &Calls) {
@@ -190,6 +208,9 @@ impl<'p> Analysis<'p> for Walk<'_> {
 
     fn step(&mut self, statement: &Stmt, state: &mut Calls, thrown: &mut Option<Calls>) {
         self.budget.spend(1 + state.len());
+        if self.selection.watched.contains(&std::ptr::from_ref(statement)) {
+            self.watch(statement, state);
+        }
         if self.exceptions.may_throw_before(self.id, statement) {
             self.throw(state, thrown);
         }

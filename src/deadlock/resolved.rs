@@ -3,8 +3,8 @@
 use rustc_hash::FxHashSet;
 
 use super::dataflow::{Analysis, Dataflow};
-use crate::model::{Effect, Expr, ExprKind, Guard, LocalId, Place, Program, State, Stmt, StmtKind};
-use crate::points_to::program::{Routine, Site};
+use crate::model::{Effect, Expr, Guard, LocalId, Place, Program, Stmt, StmtKind};
+use crate::points_to::program::{Routine, Site, place_of};
 
 /// Only the latest facts are kept, so that a long body takes linear time.
 const MOST_FACTS: usize = 64;
@@ -12,23 +12,10 @@ const MOST_FACTS: usize = 64;
 /// The operands of the routine's waits whose futures are not known to be resolved.
 pub fn pending_operands(program: &Program, routine: Routine, work: &mut u64) -> FxHashSet<Site> {
     let mut analysis = Resolved { pending: FxHashSet::default(), work };
-    match routine {
-        Routine::Recover(class) => {
-            for (_, branch) in &program.classes[class].recover {
-                Dataflow::run(&mut analysis, branch, Vec::new());
-            }
-        }
-        _ => _ = Dataflow::run(&mut analysis, &routine.body(program).statements, Vec::new()),
+    for block in routine.blocks(program) {
+        Dataflow::run(&mut analysis, block, Vec::new());
     }
     analysis.pending
-}
-
-pub fn place_of(expr: &Expr) -> Option<Place> {
-    match expr.kind {
-        ExprKind::Local(local) => Some(Place::Local(local)),
-        ExprKind::State(State::Field(field)) => Some(Place::Field(field)),
-        _ => None,
-    }
 }
 
 struct Resolved<'w> {

@@ -42,7 +42,7 @@ const FEATURES: [(Feature, u32); 18] = [
     (Feature::LocalCreation, 20),
     (Feature::Exceptions, 25),
     (Feature::Death, 15),
-    (Feature::Guards, 15),
+    (Feature::Guards, 30),
     (Feature::Control, 40),
     (Feature::InitBlocks, 15),
     (Feature::Declared, 15),
@@ -259,7 +259,7 @@ impl Generator {
                     )
                 }
                 _ => format!(
-                    "try {{ {first} }} catch {{ Carry(c) => x = c; }} finally {{ {second} }}"
+                    "try {{ {first} }} catch {{ Carry(c) => x = c; }} finally {{ o!nop(); }} {second}"
                 ),
             };
         }
@@ -272,7 +272,8 @@ impl Generator {
             return "if (random(2) == 0) die Oops;".to_owned();
         }
         if in_method && self.uses(Feature::Guards, 35) {
-            let ways = ["await flag;", "flag = True;", "suspend;", "await peer != null;"];
+            let ways =
+                ["await flag;", "flag = True;", "flag = True; suspend;", "await peer != null;"];
             return self.rng.choice(ways).unwrap().to_owned();
         }
         if self.uses(Feature::PassedFutures, 30) || self.uses(Feature::StoredFutures, 30) {

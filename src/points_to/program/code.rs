@@ -1,8 +1,8 @@
 //! The pieces of code that run on an object, and the places in them.
 
 use crate::model::{
-    Body, ClassId, Effect, Expr, Guard, Invocation, MethodId, Program, Stmt, StmtKind,
-    walk_statements,
+    Body, ClassId, Effect, Expr, ExprKind, Guard, Invocation, MethodId, Place, Program, State,
+    Stmt, StmtKind, walk_statements,
 };
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -26,15 +26,18 @@ impl Routine {
         }
     }
 
-    pub fn walk<'p>(self, program: &'p Program, visit: &mut impl FnMut(&'p Stmt)) {
+    /// Its statements. A `recover` block has those of each branch.
+    pub fn blocks(self, program: &Program) -> Vec<&[Stmt]> {
         match self {
             Routine::Recover(class) => {
-                for (_, branch) in &program.classes[class].recover {
-                    walk_statements(branch, visit);
-                }
+                program.classes[class].recover.iter().map(|(_, branch)| &branch[..]).collect()
             }
-            _ => walk_statements(&self.body(program).statements, visit),
+            _ => vec![&self.body(program).statements],
         }
+    }
+
+    pub fn walk<'p>(self, program: &'p Program, visit: &mut impl FnMut(&'p Stmt)) {
+        self.blocks(program).into_iter().for_each(|block| walk_statements(block, visit));
     }
 
     /// Visits each expression that it evaluates, and all inside them.
@@ -84,6 +87,15 @@ pub fn operands(statement: &Stmt) -> Vec<&Expr> {
         StmtKind::Skip | StmtKind::Suspend | StmtKind::Try { .. } | StmtKind::Unsupported(_) => {
             Vec::new()
         }
+    }
+}
+
+/// The variable or field that the expression is.
+pub fn place_of(expr: &Expr) -> Option<Place> {
+    match expr.kind {
+        ExprKind::Local(local) => Some(Place::Local(local)),
+        ExprKind::State(State::Field(field)) => Some(Place::Field(field)),
+        _ => None,
     }
 }
 

@@ -1,12 +1,14 @@
 //! The constraints of expressions and patterns.
 
-use super::code::Site;
+use std::collections::BTreeMap;
+
+use super::ActivationId;
+use super::code::{Site, place_of};
 use super::constraints::{Constraint, SetId};
 use super::environment::Environment;
 use super::solver::Solver;
 use super::types::shape_of;
 use super::value::{Age, Position, Reference, Referent, Shape, Transfer};
-use super::{ActivationId, Routine};
 use crate::ids::Table;
 use crate::model::{
     Expr, ExprKind, FieldId, FunctionId, Local, LocalId, Operator, Pattern, Place, State, Type,
@@ -19,6 +21,8 @@ pub struct Pass<'s, 'p> {
     pub activation: Option<ActivationId>,
     pub locals: &'p Table<LocalId, Local>,
     pub environment: Environment,
+    /// The fields that the environment follows like variables, each with its set in the heap.
+    pub own_fields: BTreeMap<FieldId, SetId>,
 }
 
 impl<'p> Pass<'_, 'p> {
@@ -116,18 +120,10 @@ impl<'p> Pass<'_, 'p> {
         Some(self.solver.constraints.singleton(Reference::to(Referent::Object(instance), cog)))
     }
 
-    /// Whether this is an init block, which treats the fields as its own variables.
-    pub fn is_init(&self) -> bool {
-        self.activation
-            .is_some_and(|id| matches!(self.solver.activations[id].routine, Routine::Init(_)))
-    }
-
     fn field(&self, field: FieldId) -> Option<SetId> {
-        if self.is_init() { self.environment.get(Place::Field(field)) } else { self.heap(field) }
-    }
-
-    /// All that the field may hold while a method runs.
-    pub fn heap(&self, field: FieldId) -> Option<SetId> {
+        if self.own_fields.contains_key(&field) {
+            return self.environment.get(Place::Field(field));
+        }
         let instance = self.solver.activations[self.activation?].instance;
         self.solver.instances[instance].fields[field]
     }
@@ -215,7 +211,7 @@ impl<'p> Pass<'_, 'p> {
         self.environment.set(Place::Local(local), value);
     }
 
-    /// Learns from a condition's value which variables are not `null`.
+    /// Learns from a condition's value which variables and fields are not `null`.
     pub fn assume(&mut self, condition: &Expr, holds: bool) {
         match (&condition.kind, holds) {
             (ExprKind::Not(inner), _) => self.assume(inner, !holds),
@@ -226,10 +222,7 @@ impl<'p> Pass<'_, 'p> {
             }
             (ExprKind::Binary(Operator::NotEqual, left, right), true)
             | (ExprKind::Binary(Operator::Equal, left, right), false) => {
-                if let (ExprKind::Local(local), ExprKind::Null)
-                | (ExprKind::Null, ExprKind::Local(local)) = (&left.kind, &right.kind)
-                {
-                    let place = Place::Local(*local);
+                if let Some(place) = compared_with_null(left, right) {
                     let value = self.environment.get(place);
                     let value = self.solver.constraints.derive(value, Transfer::NotNull);
                     self.environment.set(place, value);
@@ -237,5 +230,14 @@ impl<'p> Pass<'_, 'p> {
             }
             _ => {}
         }
+    }
+}
+
+/// The variable or field on one side, if the other side is `null`.
+pub fn compared_with_null(left: &Expr, right: &Expr) -> Option<Place> {
+    match (&left.kind, &right.kind) {
+        (_, ExprKind::Null) => place_of(left),
+        (ExprKind::Null, _) => place_of(right),
+        _ => None,
     }
 }

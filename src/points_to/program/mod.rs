@@ -3,8 +3,9 @@
 //!
 //! It is an inclusion-based analysis. An [`Instance`] stands for the objects that one `new` makes
 //! in one context, and an [`Activation`] for the runs of one method on those that one call starts.
-//! Variables are flow-sensitive, and so are fields within their init block. If the budget runs out
-//! it starts again with less context, and in the end it answers with the worst case.
+//! Variables are flow-sensitive, and so are fields while no other code can run on their object. If
+//! the budget runs out it starts again with less context, and in the end it answers with the worst
+//! case.
 //!
 //! Expressions and calls are told by their address, so a copy of one gets the worst case too.
 
@@ -26,7 +27,7 @@ use std::collections::BTreeSet;
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
-pub use self::code::{Routine, Site, operands};
+pub use self::code::{Routine, Site, operands, place_of};
 use self::constraints::SetId;
 use self::solver::{Sensitivity, Solver};
 use self::survey::Survey;

@@ -1,5 +1,7 @@
 //! Finds the objects and activations that the main block leads to, and solves their constraints.
 
+use std::collections::BTreeMap;
+
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
@@ -370,7 +372,9 @@ impl<'p> Solver<'p> {
                 for (index, parameter) in parameters.into_iter().enumerate() {
                     environment.set(Place::Local(LocalId::from(index)), Some(parameter));
                 }
-                Pass { solver: self, activation: None, locals: &function.locals, environment }
+                let locals = &function.locals;
+                let own_fields = BTreeMap::new();
+                Pass { solver: self, activation: None, locals, environment, own_fields }
                     .expression(body)
             }
             None if function.in_library && matches!(&*function.name, "min" | "max" | "abs") => {

@@ -1,18 +1,19 @@
 //! The constraints of statements. Each assignment to a variable gets a set of its own, so the
 //! analysis is flow-sensitive for variables.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::code::{Site, operands};
 use super::constraints::{Constraint, SetId};
 use super::environment::{Changes, Environment};
-use super::expressions::Pass;
+use super::expressions::{Pass, compared_with_null};
 use super::reentry::Exposure;
 use super::solver::Solver;
 use super::value::{Age, Transfer};
 use super::{ActivationId, Routine};
 use crate::model::{
-    Effect, Expr, FieldId, LocalId, Pattern, Place, Stmt, StmtKind, Type, walk_statements,
+    Effect, Expr, ExprKind, FieldId, Guard, LocalId, Pattern, Place, Stmt, StmtKind, Type,
+    walk_statements,
 };
 
 pub fn constrain(solver: &mut Solver, id: ActivationId) {
@@ -27,8 +28,11 @@ pub fn constrain(solver: &mut Solver, id: ActivationId) {
         };
         environment.set(place, parameter);
     }
-    let pass = Pass { solver, activation: Some(id), locals: &body.locals, environment };
-    let mut walk = Walk { pass, id, is_live: true };
+    let own_fields = own_fields(solver, id);
+    let pass = Pass { solver, activation: Some(id), locals: &body.locals, environment, own_fields };
+    let is_init = matches!(routine, Routine::Init(_));
+    let mut walk = Walk { pass, id, is_init, is_live: true };
+    walk.forget_fields();
     match routine {
         Routine::Recover(class) => {
             walk.cases(&program.classes[class].recover, Some(walk.pass.solver.thrown));
@@ -40,9 +44,36 @@ pub fn constrain(solver: &mut Solver, id: ActivationId) {
     }
 }
 
+/// The fields of which the code knows more than the heap does: all in an init block, and elsewhere
+/// those that it assigns or compares with `null`.
+fn own_fields(solver: &Solver, id: ActivationId) -> BTreeMap<FieldId, SetId> {
+    let activation = &solver.activations[id];
+    let heap = &solver.instances[activation.instance].fields;
+    let mut places = Vec::new();
+    if let Routine::Init(_) = activation.routine {
+        places.extend(heap.ids().map(Place::Field));
+    }
+    activation.routine.walk(solver.program, &mut |statement| {
+        if let StmtKind::Assign { target, .. } = statement.kind {
+            places.extend(target);
+        }
+    });
+    activation.routine.walk_expressions(solver.program, &mut |expr| {
+        if let ExprKind::Binary(_, left, right) = &expr.kind {
+            places.extend(compared_with_null(left, right));
+        }
+    });
+    let with_heap = |place| match place {
+        Place::Field(field) => Some((field, heap[field]?)),
+        Place::Local(_) => None,
+    };
+    places.into_iter().filter_map(with_heap).collect()
+}
+
 struct Walk<'s, 'p> {
     pass: Pass<'s, 'p>,
     id: ActivationId,
+    is_init: bool,
     /// False after a statement that never ends normally.
     is_live: bool,
 }
@@ -98,14 +129,25 @@ impl<'p> Walk<'_, 'p> {
             StmtKind::Throw(exception) | StmtKind::Die(exception) => self.throw(exception),
             StmtKind::Try { body, catches, finally } => self.try_catch(body, catches, finally),
             StmtKind::Unsupported(_) => _ = self.pass.solver.give_up(statement.span),
-            StmtKind::Await(_) | StmtKind::Suspend => {
-                self.pass.solver.activations[self.id].suspends = true;
+            StmtKind::Await(guards) => {
+                self.suspend();
                 self.evaluate_operands(statement);
+                for guard in guards {
+                    if let Guard::Condition(condition) = guard {
+                        self.pass.assume(condition, true);
+                    }
+                }
             }
+            StmtKind::Suspend => self.suspend(),
             StmtKind::Skip | StmtKind::Assert(_) | StmtKind::Duration { .. } => {
                 self.evaluate_operands(statement)
             }
         }
+    }
+
+    fn suspend(&mut self) {
+        self.pass.solver.activations[self.id].suspends = true;
+        self.forget_fields();
     }
 
     fn evaluate_operands(&mut self, statement: &'p Stmt) {
@@ -140,37 +182,44 @@ impl<'p> Walk<'_, 'p> {
         let site = Site::of_effect(effect);
         self.pass.solver.callers.entry(site).or_default().push(self.id);
         if !matches!(effect, Effect::Call(_)) {
+            self.forget_fields();
             self.expose_fields(site);
         }
         value
     }
 
     fn assign(&mut self, target: Place, value: Option<SetId>) {
-        match target {
-            Place::Field(field) if !self.pass.is_init() => {
-                let heap = self.pass.heap(field);
-                let store = Transfer::pass(Age::Same, Age::Unknown);
-                self.pass.solver.constraints.flow(value, store, heap);
-            }
-            _ => self.pass.environment.set(target, value),
+        if let Place::Field(field) = target
+            && !self.is_init
+        {
+            let heap = self.pass.own_fields.get(&field).copied();
+            let store = Transfer::pass(Age::Same, Age::Unknown);
+            self.pass.solver.constraints.flow(value, store, heap);
         }
+        self.pass.environment.set(target, value);
     }
 
-    /// In an init block, the fields that can hold references, each with its set in the heap.
-    fn own_fields(&self) -> Vec<(Place, SetId)> {
-        if !self.pass.is_init() {
-            return Vec::new();
+    fn own_fields(&mut self) -> Vec<(Place, SetId)> {
+        self.pass.solver.constraints.work += self.pass.own_fields.len() as u64;
+        self.pass.own_fields.iter().map(|(&field, &heap)| (Place::Field(field), heap)).collect()
+    }
+
+    /// Other code may have run on the object. An init block learns of that by `expose_fields`.
+    fn forget_fields(&mut self) {
+        if !self.is_init {
+            for (field, heap) in self.own_fields() {
+                self.pass.environment.set(field, Some(heap));
+            }
         }
-        let instance = self.pass.solver.activations[self.id].instance;
-        let fields = self.pass.solver.instances[instance].fields.entries();
-        fields.filter_map(|(field, heap)| Some((Place::Field(field), (*heap)?))).collect()
     }
 
     /// The methods of an object see what its init block leaves in the fields.
     fn leave(&mut self) {
-        for (field, heap) in self.own_fields() {
-            let value = self.pass.environment.get(field);
-            self.pass.solver.constraints.flow(value, Exposure::STORE, Some(heap));
+        if self.is_init {
+            for (field, heap) in self.own_fields() {
+                let value = self.pass.environment.get(field);
+                self.pass.solver.constraints.flow(value, Exposure::STORE, Some(heap));
+            }
         }
         self.is_live = false;
     }

@@ -120,6 +120,16 @@ fn a_field_is_null_only_if_a_method_can_see_that() {
 }
 
 #[test]
+fn a_method_knows_its_fields_until_other_code_can_run() {
+    let text = "class C { I f;
+          Unit run() { f!nop(); f = new A(); f!nop(); suspend; f!nop(); await f != null; f!nop();
+            while (random(2) == 0) { f!nop(); this.clear(); } }
+          Unit clear() { f = null; } }
+        { new C(); }";
+    assert_eq!(callees(text), ["A null", "A", "A null", "A", "A null"]);
+}
+
+#[test]
 fn methods_have_facts_of_their_own() {
     let model = model("{ I a = new A(); Fut<I> f = a!id(a); a!id(null); f.get; }");
     let program = &model.program;
