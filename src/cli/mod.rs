@@ -57,7 +57,7 @@ enum Commands {
     Project(project::ProjectCommand),
     /// Print the protocol as a formula about traces
     Constraint(constraint::ConstraintCommand),
-    /// Draw the protocol as a sequence diagram, or its causality graph
+    /// Draw the protocol as a sequence diagram, its causality graph, or who waits for whom
     Diagram(diagram::DiagramCommand),
     /// Draft a protocol from the program, and check it
     Infer(infer::InferCommand),

@@ -220,3 +220,42 @@ fn the_page_of_check_lists_the_obligations_with_the_failed_ones_first() {
     let first = page.split("<tr><td class=").nth(1).unwrap();
     assert!(first.contains("not proved") && first.contains("the precondition of"), "{first}");
 }
+
+const PEERS: &str = "
+    object A { Unit ask() { B.answer(); } Unit answer() { skip; } }
+    object B { Unit ask() { Fut<Unit> f = A!answer(); f.get; } Unit answer() { skip; } }
+    object Gate { Int n = 0; Unit pass() { await 0 < n; } }";
+
+fn waits(main: &str, format: &str) -> Printed {
+    let folder = Folder::new().with("model.async", format!("{PEERS} {main}"));
+    folder.run(&["diagram", "model.async", "--kind", "waits", "--format", format])
+}
+
+#[test]
+fn the_waits_show_a_possible_deadlock_and_a_hang() {
+    let main = "main { A!ask(); B!ask(); await Gate!pass(); }";
+    insta::assert_snapshot!(waits(main, "mermaid").stdout);
+    assert!(waits(main, "dot").stdout.starts_with("digraph waits {"));
+    let svg = waits(main, "svg").stdout;
+    assert!(texts(&svg, "fault").contains(&"Gate.pass awaits 0 &lt; n (line 4)"), "{svg}");
+}
+
+#[test]
+fn the_waits_of_a_safe_model_have_no_fault() {
+    let svg = waits("main { A.ask(); B.ask(); }", "svg").stdout;
+    assert_eq!(texts(&svg, "fault"), [""; 0]);
+    assert!(["No run deadlocks or hangs.", "B.answer"].iter().all(|it| svg.contains(it)), "{svg}");
+    let without_main = waits("", "svg");
+    assert!(without_main.exit != 0 && without_main.stderr.contains("without a main block"));
+}
+
+#[test]
+fn the_page_of_a_deadlock_draws_its_waits() {
+    let page = |main: &str| {
+        let folder = Folder::new().with("model.async", format!("{PEERS} main {{ {main} }}"));
+        folder.run(&["explore", "model.async", "--report", "page.html"]);
+        std::fs::read_to_string(folder.path("page.html")).unwrap()
+    };
+    assert!(page("A!ask(); B!ask();").contains("A.ask blocks at B.answer() (line 2)"));
+    assert!(!page("A.ask(); B.ask();").contains("id=\"waits\""));
+}

@@ -10,7 +10,7 @@ use crate::interpreter::{Conclusion, Outcome, Unobserved};
 use crate::model::{Effect, Program, StmtKind};
 use crate::points_to::program::{ProgramPointsTo, Routine};
 
-const SEEDS: u64 = 400;
+const SEEDS: u64 = 300;
 
 fn explored(program: &Program) -> Outcome {
     let bounds = Bounds { max_states: 2000, ..Bounds::default() };

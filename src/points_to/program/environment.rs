@@ -33,8 +33,8 @@ impl Environment {
 
     pub fn set(&mut self, place: Place, value: Option<SetId>) {
         let before = self.replace(place, value);
+        self.trail.push((place, before));
         if before != value {
-            self.trail.push((place, before));
             self.history.extend(value.map(|value| (place, value)));
         }
     }

@@ -63,6 +63,10 @@ fn a_handler_sees_each_value_that_the_block_assigns() {
         finally { x!nop(); }
         x!nop(); }";
     assert_eq!(callees(text), ["A B null", "A B null", "A B"]);
+    let text = "{ I a = new A(); List<I> first = list[a]; List<I> all = first;
+        try { all = Nil; } catch { _ => throw NullPointerException; } finally { all = first; }
+        head(all)!nop(); }";
+    assert_eq!(callees(text), ["A"]);
 }
 
 #[test]

@@ -10,10 +10,10 @@ fn escaped(text: &str) -> String {
     printable(text).replace('\\', "\\\\").replace('"', "\\\"").replace('&', "&amp;")
 }
 
-pub fn graph(graph: &EventGraph) -> String {
+pub fn graph(graph: &EventGraph, name: &str) -> String {
     let caption: String = graph.caption.iter().map(|line| escaped(line) + "\\l").collect();
     let mut text = format!(
-        "digraph causality {{\n  graph [label=\"{caption}\", labelloc=t, fontname=monospace, \
+        "digraph {name} {{\n  graph [label=\"{caption}\", labelloc=t, fontname=monospace, \
          newrank=true, ranksep=0.3];\n  node [shape=box, style=rounded, fontname=monospace, \
          height=0.3];\n  edge [fontname=monospace];\n"
     );

@@ -11,6 +11,7 @@ use crate::diagnostic::counted;
 use crate::ids::{Id, Table};
 use crate::model::StepKind;
 
+#[derive(Default)]
 pub struct EventGraph {
     pub caption: Vec<String>,
     pub has_fault: bool,

@@ -75,11 +75,14 @@ pub fn draw(graph: &EventGraph) -> Drawing {
                 let x = gutters[gutter] + track * TRACK_GAP;
                 // A missing path may share an event's side with a real edge.
                 let lift = if edge.kind == EdgeKind::Missing { 7 } else { 0 };
-                let [from, to] = [edge.from, edge.to].map(|node| {
+                // So may an edge that closes a cycle.
+                let spread =
+                    if edge.kind == EdgeKind::Cause && edge.from >= edge.to { 6 } else { 0 };
+                let [from, to] = [(edge.from, -spread), (edge.to, spread)].map(|(node, spread)| {
                     let (width, height) = boxed_size(&labels[node]);
                     (
                         middle(node) + (x - middle(node)).signum() * width / 2,
-                        tops[node] + height / 2 - lift,
+                        tops[node] + height / 2 - lift - spread,
                     )
                 });
                 vec![from, (x, from.1), (x, to.1), to]

@@ -1,7 +1,8 @@
-//! Sequence diagrams and causality graphs.
+//! Sequence diagrams, causality graphs and graphs of waits.
 //!
-//! A protocol or a run becomes a `chart`, and an unfolding an `event_graph`. Each is laid out as a
-//! `drawing`, which `svg` writes. `mermaid` and `dot` write the same contents for other programs.
+//! A protocol or a run becomes a `chart`, and an unfolding or the waits an `event_graph`. Each is
+//! laid out as a `drawing`, which `svg` writes. `mermaid` and `dot` write the same contents for
+//! other programs.
 
 mod chart;
 mod chart_layout;
@@ -12,6 +13,7 @@ mod graph_layout;
 mod mermaid;
 mod of_protocol;
 mod of_run;
+mod of_waits;
 mod process_ends;
 mod svg;
 
@@ -19,6 +21,7 @@ use std::ops::Range;
 
 use drawing::Drawing;
 use event_graph::EventGraph;
+pub use of_waits::WaitsSubject;
 pub use svg::escaped;
 
 use crate::causality::{Producers, Yielding};
@@ -34,6 +37,15 @@ pub enum DiagramKind {
     #[default]
     Sequence,
     /// The causality graph of one unfolding, with a cycle or an unordered pair marked.
+    Causality,
+    /// Who waits for whom, with the possible deadlocks and hangs. It needs no protocol.
+    Waits,
+}
+
+/// What a diagram of a protocol shows.
+#[derive(Clone, Copy)]
+pub enum ProtocolView {
+    Sequence,
     Causality,
 }
 
@@ -59,25 +71,29 @@ pub struct DiagramSubject<'a> {
 }
 
 impl DiagramSubject<'_> {
-    pub fn draw(self, kind: DiagramKind, format: DiagramFormat) -> String {
+    pub fn draw(self, kind: ProtocolView, format: DiagramFormat) -> String {
         match (format, kind) {
             (DiagramFormat::Svg, _) => self.picture(kind).svg,
-            (DiagramFormat::Mermaid, DiagramKind::Sequence) => {
+            (DiagramFormat::Mermaid, ProtocolView::Sequence) => {
                 mermaid::sequence(&of_protocol::chart(self))
             }
-            (DiagramFormat::Mermaid, DiagramKind::Causality) => {
+            (DiagramFormat::Mermaid, ProtocolView::Causality) => {
                 mermaid::flowchart(&EventGraph::new(self))
             }
-            (DiagramFormat::Dot, DiagramKind::Sequence) => dot::pinned(&self.sequence()),
-            (DiagramFormat::Dot, DiagramKind::Causality) => dot::graph(&EventGraph::new(self)),
+            (DiagramFormat::Dot, ProtocolView::Sequence) => dot::pinned(&self.sequence()),
+            (DiagramFormat::Dot, ProtocolView::Causality) => {
+                dot::graph(&EventGraph::new(self), "causality")
+            }
         }
     }
 
-    pub fn picture(self, kind: DiagramKind) -> Picture {
+    pub fn picture(self, kind: ProtocolView) -> Picture {
         let name = &self.global.protocol.name;
         match kind {
-            DiagramKind::Sequence => Picture::of(&self.sequence(), &format!("The protocol {name}")),
-            DiagramKind::Causality => Picture::of(
+            ProtocolView::Sequence => {
+                Picture::of(&self.sequence(), &format!("The protocol {name}"))
+            }
+            ProtocolView::Causality => Picture::of(
                 &graph_layout::draw(&EventGraph::new(self)),
                 &format!("Causality in {name}"),
             ),

@@ -2,7 +2,7 @@
 
 mod stepper;
 
-use super::diagram::{DiagramKind, DiagramSubject, Picture, escaped};
+use super::diagram::{DiagramSubject, Picture, ProtocolView, escaped};
 use super::printable::abridged;
 use super::text::in_full;
 use super::{Report, Verdict};
@@ -22,6 +22,8 @@ pub struct Page<'a> {
     pub report: &'a Report,
     /// The protocol, if there is a well-formed one.
     pub protocol: Option<DiagramSubject<'a>>,
+    /// The possible deadlocks and hangs, if the report speaks of any.
+    pub waits: Option<&'a Picture>,
 }
 
 impl Page<'_> {
@@ -44,8 +46,9 @@ impl Page<'_> {
                 self.report.hang.as_ref().map(|run| stepper::render(run, self)),
             ),
             ("more", "Other messages", self.messages(&later)),
-            ("protocol", "Protocol", self.figure(DiagramKind::Sequence)),
-            ("causality", "Causality", self.figure(DiagramKind::Causality)),
+            ("waits", "Waits", self.waits.map(|picture| framed(picture, ""))),
+            ("protocol", "Protocol", self.figure(ProtocolView::Sequence)),
+            ("causality", "Causality", self.figure(ProtocolView::Causality)),
             ("types", "Local types", self.protocol.map(local_types)),
             ("obligations", "Obligations", self.obligations()),
         ];
@@ -100,7 +103,7 @@ impl Page<'_> {
         (!text.is_empty()).then(|| format!("<pre>{}</pre>\n", escaped(text.trim_end())))
     }
 
-    fn figure(&self, kind: DiagramKind) -> Option<String> {
+    fn figure(&self, kind: ProtocolView) -> Option<String> {
         let subject = self.protocol?;
         Some(match subject.global.protocol.steps.len() {
             ..=MOST_STEPS_DRAWN => framed(&subject.picture(kind), ""),
