@@ -1,6 +1,7 @@
 mod examples;
 mod generator;
 mod growth;
+mod ordering;
 mod soundness;
 
 use super::{Waits, analyse};

@@ -1,6 +1,6 @@
 //! The analysis, and the points-to under it, held against every run of generated programs.
 
-use super::generator::program;
+use super::{generator, ordering};
 use crate::deadlock::analyse_by;
 use crate::deadlock::harmless::Rules;
 use crate::diagnostic::Code;
@@ -11,6 +11,10 @@ use crate::model::{Effect, Program, StmtKind};
 use crate::points_to::program::{ProgramPointsTo, Routine};
 
 const SEEDS: u64 = 300;
+
+fn program(seed: u64) -> String {
+    [generator::program, ordering::program][seed as usize % 2](seed / 2)
+}
 
 fn explored(program: &Program) -> Outcome {
     let bounds = Bounds { max_states: 2000, ..Bounds::default() };
