@@ -22,6 +22,8 @@
 //! assert_eq!(report.findings()[0].code, Code::Order);
 //! assert!(report.to_string().contains("`Door.close` may start before `Door.open`"));
 //! ```
+//!
+//! To read the source, start at `docs/architecture.md` in the repository.
 
 #![warn(missing_docs)]
 

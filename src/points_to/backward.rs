@@ -190,7 +190,7 @@ impl BackwardFlow<'_, '_, '_> {
         let mut found = Vec::new();
         for edge in &self.reachability.edges[pair] {
             found.push(edge.from);
-            if let Move::EnterLoop { cut_point, .. } = product.pairs[edge.from].step {
+            if let Move::EnterLoop { cut_point, .. } = product.pairs[edge.from].next_move {
                 found.extend(self.reachability.live(&product.cut_points[cut_point].closes));
             }
         }

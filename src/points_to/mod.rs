@@ -132,7 +132,7 @@ impl<'s, 'a> PointsTo<'s, 'a> {
         for (point, _, event) in process.graph.events() {
             for pair in reachability
                 .live(&process.product.at[point])
-                .filter(|&pair| matches!(process.product.pairs[pair].step, Move::Match(_)))
+                .filter(|&pair| matches!(process.product.pairs[pair].next_move, Move::Match(_)))
             {
                 let mut add = |variable, value| {
                     self.equations.push(Equation::new(variable, flows.trace(pair, value)))

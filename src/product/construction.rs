@@ -1,11 +1,12 @@
 //! Builds the product. It looks at the shape of events only, and leaves values to the rules.
 //!
-//! The type moves as late as it can, when the code is at an event. That is quadratic in a long row
-//! of choices with an empty branch, so there the type moves in step with the code instead.
+//! The type waits until the code is at an event, and only then takes its choices. In a long row of
+//! choices with an empty branch, each event could then match any of them, and the product would be
+//! quadratic. If it grows too large, it is built again with each such choice tied to an `if`.
 
 use rustc_hash::FxHashMap;
 
-use super::{CutPoint, CutPointId, ITERATE, LEAVE, Move, Pair, PairId, Product, STAY};
+use super::{CutPoint, CutPointId, ITERATE, LEAVE, Move, Pair, PairId, Product, RUN_AS_LOOP};
 use crate::protocol::{Action, Callee, Node, Position, ProcessType};
 use crate::smt::Term;
 use crate::symbolic::{EventGraph, EventKind, PointId, PointKind};
@@ -98,7 +99,7 @@ impl Builder<'_, '_> {
         let pair = self.product.pairs.push(Pair {
             point: key.point,
             position: key.position,
-            step,
+            next_move: step,
             is_entry: false,
         });
         self.known.insert(key, pair);
@@ -183,7 +184,7 @@ impl Builder<'_, '_> {
                 Move::Offer(branches.iter().map(|&branch| self.pair(to(branch))).collect())
             }
             Node::Head { iterate, exit, .. } => {
-                let stay = enters.then_some((STAY, Key { has_stopped: true, begun: 0, ..key }));
+                let stay = enters.then_some((RUN_AS_LOOP, Key { has_stopped: true, begun: 0, ..key }));
                 let iterate = Key { begun: key.begun + 1, ..to(*iterate) };
                 self.select(stay.into_iter().chain([(ITERATE, iterate), (LEAVE, to(*exit))]))
             }
@@ -219,7 +220,7 @@ impl Builder<'_, '_> {
 
     fn viable(&mut self, key: Key) -> Option<PairId> {
         Some(self.pair(key))
-            .filter(|&pair| !matches!(self.product.pairs[pair].step, Move::Mismatch))
+            .filter(|&pair| !matches!(self.product.pairs[pair].next_move, Move::Mismatch))
     }
 
     fn select(&mut self, options: impl Iterator<Item = (usize, Key)>) -> Move {

@@ -29,7 +29,7 @@ pub struct Product {
 pub struct Pair {
     pub point: PointId,
     pub position: Position,
-    pub step: Move,
+    pub next_move: Move,
     /// The pair is reached by a move of the code, not only by one of the type.
     pub is_entry: bool,
 }
@@ -51,13 +51,14 @@ pub enum Move {
     Offer(Vec<PairId>),
     /// The event has the shape of the type's action, and both move on unless the process ends.
     Match(Option<PairId>),
-    /// The event has the shape of no action that the type can have next.
+    /// No run may get here. The event has the shape of no action that the type can have next, or an
+    /// iteration would be empty, or the product has grown past its budget.
     Mismatch,
 }
 
 /// The options at a repeat's head: the code's loop runs the repeat, the code runs one iteration
 /// outside a loop, or the repeat is over.
-const STAY: usize = 0;
+const RUN_AS_LOOP: usize = 0;
 pub const ITERATE: usize = 1;
 const LEAVE: usize = 2;
 

@@ -63,7 +63,7 @@ impl<'p, 'a> TypedProcess<'p, 'a> {
     }
 
     pub fn move_at(&self, pair: PairId) -> &Move {
-        &self.product.pairs[pair].step
+        &self.product.pairs[pair].next_move
     }
 
     /// The step that the event at this pair performs.

@@ -233,8 +233,8 @@ impl<'s, 'a: 'l, 'l> ExecutedProgram<'s, 'a, 'l> {
                             yielding.before_call.extend(process.matched_step(pair))
                         }
                         (Move::Match(Some(_)), Some(EventKind::Read { .. })) => {}
-                        // A process that is proved never to get here may still have yielded, and
-                        // then run for ever.
+                        // A yield counts also on a path that is cut off, since the process may
+                        // loop for ever between the yield and the cut.
                         (Move::Match(_) | Move::Mismatch, _) => {
                             yielding.before_end.extend(process.call())
                         }
@@ -318,7 +318,7 @@ impl CreationFacts {
         known: &'b FactPrefix,
     ) -> [FactSlice<'b>; 3] {
         [
-            FactSlice { base: history, length: known.length, without: &known.pending },
+            FactSlice { base: history, length: known.length, without: &known.excluded },
             main.before(self.time),
             self.path_condition.before(self.time),
         ]

@@ -51,8 +51,8 @@ impl HeapFacts {
 #[derive(Clone, Default)]
 pub struct FactPrefix {
     pub length: usize,
-    /// The promises of suspended processes, which are not kept yet.
-    pub pending: Vec<Range<usize>>,
+    /// The facts of that prefix that do not hold yet: the promises of suspended processes.
+    pub excluded: Vec<Range<usize>>,
 }
 
 /// The state in which a process starts.
@@ -79,7 +79,7 @@ struct Heap {
 struct Context<'a> {
     reached: Term,
     iteration: Option<Term>,
-    pending: Vec<Range<usize>>,
+    excluded: Vec<Range<usize>>,
     /// The invariant of the innermost await block, which holds between its processes.
     await_invariant: Option<&'a Expr>,
 }
@@ -147,7 +147,7 @@ pub fn propagation<'a>(
     let context = Context {
         reached: Term::TRUE,
         iteration: None,
-        pending: Vec::new(),
+        excluded: Vec::new(),
         await_invariant: None,
     };
     propagation.block(&table.protocol.body, Heap::idle(first), &context);
@@ -176,7 +176,7 @@ pub fn propagate_through_await<'a>(
     let context = Context {
         reached: Term::TRUE,
         iteration,
-        pending: Vec::new(),
+        excluded: Vec::new(),
         await_invariant: invariant.as_ref(),
     };
     let heap = propagation.block(block, Heap::idle(suspended), &context).fields;
@@ -340,7 +340,7 @@ impl<'a> Propagation<'_, 'a, '_> {
         let fields = self.table.havoc(&mut self.prover.logic, self.role, &heap.fields, &assignable);
         self.assume(invariant.into_iter(), &fields, context.reached);
         let mut inside = Context { await_invariant: invariant, ..context.clone() };
-        inside.pending.extend(heap.running.iter().map(|(_, promises)| promises.clone()));
+        inside.excluded.extend(heap.running.iter().map(|(_, promises)| promises.clone()));
         self.block(block, Heap::idle(fields), &inside);
     }
 
@@ -395,7 +395,7 @@ impl<'a> Propagation<'_, 'a, '_> {
     }
 
     fn known(&self, context: &Context) -> FactPrefix {
-        FactPrefix { length: self.output.facts.len(), pending: context.pending.clone() }
+        FactPrefix { length: self.output.facts.len(), excluded: context.excluded.clone() }
     }
 
     fn add_fact(&mut self, reached: Term, fact: Term) {

@@ -99,23 +99,23 @@ impl Scores {
         &mut self,
         typing: &mut Typing,
         options: &[(usize, PairId)],
-        before: Option<LoopId>,
+        outside_loop: Option<LoopId>,
     ) -> Score {
         let mut best =
             Score::at(&mut typing.prover.logic.terms, if options.is_empty() { NEVER } else { 0 });
         for &(_, option) in options {
             if best.least != NEVER {
-                let score = self.score(typing, option, before);
+                let score = self.score(typing, option, outside_loop);
                 best = score.max(&mut typing.prover.logic.terms, best);
             }
         }
         best
     }
 
-    /// Seen from `before` a loop, only the values that are the same in all of its iterations may
-    /// count.
-    fn score(&mut self, typing: &mut Typing, pair: PairId, before: Option<LoopId>) -> Score {
-        if let Some(&score) = self.known.get(&(pair, before)) {
+    /// Where the choice is made before a loop, that is `outside_loop`. Then only the values that are
+    /// the same in all of its iterations may count.
+    fn score(&mut self, typing: &mut Typing, pair: PairId, outside_loop: Option<LoopId>) -> Score {
+        if let Some(&score) = self.known.get(&(pair, outside_loop)) {
             return score;
         }
         let process = typing.process;
@@ -126,8 +126,8 @@ impl Scores {
         let later = match (step, &point.kind) {
             (Move::Code(arms), PointKind::Fork(condition)) if arms.len() == 2 => {
                 let [then, otherwise] =
-                    [arms[0], arms[1]].map(|arm| self.score_from(typing, arm, before));
-                match is_visible(typing, *condition, before) {
+                    [arms[0], arms[1]].map(|arm| self.score_from(typing, arm, outside_loop));
+                match is_visible(typing, *condition, outside_loop) {
                     true => {
                         Score::when(&mut typing.prover.logic.terms, *condition, then, otherwise)
                     }
@@ -135,10 +135,10 @@ impl Scores {
                 }
             }
             (Move::Code(next), _) => {
-                next.first().map_or(never, |&next| self.score_from(typing, next, before))
+                next.first().map_or(never, |&next| self.score_from(typing, next, outside_loop))
             }
             (Move::Match(next), _) => {
-                next.map_or(never, |next| self.score_from(typing, next, before))
+                next.map_or(never, |next| self.score_from(typing, next, outside_loop))
             }
             (Move::EnterLoop { .. }, _)
                 if typing.prover.rejected.contains(&LoopMatch::at(process, pair)) =>
@@ -148,18 +148,18 @@ impl Scores {
             (Move::EnterLoop { iteration, exit, .. }, &PointKind::Enter(id)) => {
                 let of = &process.graph.loops[id];
                 let mut after =
-                    if of.escapes { never } else { self.score_from(typing, *exit, before) };
-                // After a loop with a `return`, path conditions have its iteration's symbol. A
-                // run that gets there is in no iteration.
+                    if of.escapes { never } else { self.score_from(typing, *exit, outside_loop) };
+                // After a loop with a `return`, path conditions say that the run is in no iteration.
+                // A score must not read that symbol, so it is replaced by its value there.
                 if of.returns {
                     let leaves = FxHashMap::from_iter([(of.in_iteration, Term::FALSE)]);
                     after.term = typing.prover.logic.terms.replace(after.term, leaves);
                 }
-                let inside = self.score(typing, *iteration, before.or(Some(id)));
+                let inside = self.score(typing, *iteration, outside_loop.or(Some(id)));
                 after.min(&mut typing.prover.logic.terms, inside)
             }
             (Move::Mismatch, _) => now,
-            _ => self.best_score(typing, &step.successors(), before),
+            _ => self.best_score(typing, &step.successors(), outside_loop),
         };
         let (goals, failed) = match (step, process.node(pair)) {
             (Move::Type(_), Node::Promise { promise, .. }) => {
@@ -173,16 +173,16 @@ impl Scores {
                 (goals_at(typing, pair, Lookup::Ahead).into_iter().map(|it| it.goal).collect(), now)
             }
         };
-        let goals = goals.into_iter().filter(|&goal| is_visible(typing, goal, before)).collect();
+        let goals = goals.into_iter().filter(|&goal| is_visible(typing, goal, outside_loop)).collect();
         let met = typing.prover.logic.terms.all(goals);
         let score = Score::when(&mut typing.prover.logic.terms, met, later, failed);
-        self.known.insert((pair, before), score);
+        self.known.insert((pair, outside_loop), score);
         score
     }
 
     /// The score after a move of the code. Once all options have met, what follows is the same for
     /// each, and need not be looked at.
-    fn score_from(&mut self, typing: &mut Typing, entry: PairId, before: Option<LoopId>) -> Score {
+    fn score_from(&mut self, typing: &mut Typing, entry: PairId, outside_loop: Option<LoopId>) -> Score {
         let product = &typing.process.product;
         let point = product.pairs[entry].point;
         let is_only =
@@ -190,15 +190,15 @@ impl Scores {
         if *self.confluent.entry(point).or_insert_with(is_only) {
             return Score::at(&mut typing.prover.logic.terms, NEVER);
         }
-        self.score(typing, entry, before)
+        self.score(typing, entry, outside_loop)
     }
 }
 
-/// Whether a choice made `before` a loop may read the term: it is the same in all iterations.
-fn is_visible(typing: &Typing, term: Term, before: Option<LoopId>) -> bool {
+/// Whether a choice before `outside_loop` may read the term: it is the same in all iterations.
+fn is_visible(typing: &Typing, term: Term, outside_loop: Option<LoopId>) -> bool {
     let graph = &typing.process.graph;
     let terms = &typing.prover.logic.terms;
-    before.is_none_or(|id| {
+    outside_loop.is_none_or(|id| {
         terms.subterms(&[term]).into_iter().all(|it| graph.is_fixed_in(terms, &graph.loops[id], it))
     })
 }

@@ -24,12 +24,13 @@ use crate::symbolic::{
 /// ```
 ///
 /// post(c, x) is the precondition and the postconditions of the call c with x as its result, and
-/// that the branches which lead to c were taken. The paper assumes those of the *method*, which is
-/// unsound where another call of it promises more. Its edges from the end of each c to this read
-/// are those that T-Main hands to admissibility.
+/// that the branches around c were taken, out to the innermost repeat. The paper assumes those of
+/// the *method*, which is unsound where another call of it promises more. T-Main hands the edges
+/// from the end of each c to this read to admissibility.
 ///
-/// This function gives the first premise. The others need points-to, so the kind of the object adds
-/// them: [`require_known_producers`], [`assume_result`] and [`assume_own_results`].
+/// This function gives the first premise, and the kind of the object adds the others.
+/// [`require_known_producers`] and [`assume_result`] use points-to. [`assume_own_results`] is for
+/// the calls that the reader made itself, whose arguments it knows.
 pub fn t_get<'a>(
     typing: &mut Typing<'_, 'a, '_>,
     pair: PairId,
@@ -82,6 +83,8 @@ pub fn assume_result<'a>(
     }
     let mut options = Vec::new();
     for (&call, since) in &operand.futures {
+        // The future is of this iteration's call if the protocol has not passed that step again
+        // `since`, if the read is not `ahead` of it, and if no way to the read goes around it.
         let is_of_this_iteration = !since.contains(call)
             && !operand.ahead.contains_key(&call)
             && table.projection.outline.dominates(call, read);

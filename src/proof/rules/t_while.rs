@@ -18,7 +18,8 @@ use crate::symbolic::{Checkpoint, InvariantOf, Moment, ObligationKind, Phase, Po
 /// ι is the driver's part of the repeat's invariant; propagation deals with the other roles' parts.
 /// The paper forgets all of Φ, and we keep what the loop cannot change. Iterations of the repeat
 /// may also stand before or after the loop, or there may be no loop at all. Then ι is due each time
-/// that the type comes to the repeat's head.
+/// that the type comes to the repeat's head. The code does not mark that place, so ι may hold in
+/// any state since the last event.
 ///
 /// This function gives the goals ι, if the pair is at such a place. [`assume_invariant`] adds ι to
 /// Φ′.
@@ -51,7 +52,7 @@ pub fn t_while(typing: &mut Typing, pair: PairId, lookup: Lookup) -> Vec<Goal> {
     let moment = if is_after_iteration { Moment::AfterIteration } else { Moment::BeforeLoop };
     let kind = ObligationKind::Invariant(InvariantOf::Repeat, moment);
     let mut goals = typing.conjuncts(pair, Some(invariant), View::of(state, lookup), kind);
-    // Outside a loop the code does not mark the head, so any state since the last event will do.
+    // Each earlier state since the last event is another way to meet the goals.
     for (came, state) in earlier {
         let held = typing.holds(pair, invariant, View::of(state, lookup));
         let terms = &mut typing.prover.logic.terms;

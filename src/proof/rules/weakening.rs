@@ -8,7 +8,7 @@ use crate::symbolic::{Argument, Valuation};
 /// Weakening. It returns the call's precondition as the callee sees it.
 ///
 /// ```text
-///   φ@X  =  ∃ v̄. φ[v̄ / the fields and variables that are not X's]
+///   φ@X  =  ∃ v̄. φ[v̄ / the caller's fields and variables]     for a call on X
 /// ```
 ///
 /// The formula is only ever assumed, so a fresh symbol stands for each v, and no quantifier is

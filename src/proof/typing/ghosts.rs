@@ -118,7 +118,7 @@ impl Typing<'_, '_, '_> {
             return None;
         };
         let pair = &self.process.product.pairs[pair];
-        match (&pair.step, &self.process.graph.points[pair.point].event()?.kind) {
+        match (&pair.next_move, &self.process.graph.points[pair.point].event()?.kind) {
             (Move::Match(_), EventKind::Call { future, .. }) if name == *bound => Some(*future),
             _ => None,
         }
