@@ -29,7 +29,6 @@
 
 mod causality;
 mod cli;
-#[allow(dead_code)]
 mod deadlock;
 mod diagnostic;
 mod explorer;
@@ -57,4 +56,4 @@ mod trace;
 pub use cli::main as command_line;
 pub use diagnostic::{Code, Severity};
 pub use facade::{Options, Source, Verifier};
-pub use report::{Finding, Location, Report, Verdict};
+pub use report::{Claim, ClaimKind, Evidence, Finding, Location, Report, Verdict};

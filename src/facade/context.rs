@@ -51,7 +51,7 @@ impl<'a> CommandContext<'a> {
                 "give its `.protocol` file along with the program, or draft one with `absolve \
                  infer`",
             )
-            .help("`absolve explore` finds deadlocks and runtime errors without a protocol");
+            .help("`absolve check` and `absolve explore` need no protocol");
         self.picked_protocol()?.ok_or_else(|| missing.into())
     }
 

@@ -1,8 +1,10 @@
 //! The commands, from texts to a [`Report`]. The command line and the language server stand on
 //! these.
 
-mod broken_contract;
 mod check;
+mod check_contracts;
+mod check_local_types;
+mod check_protocol;
 mod constraint;
 mod context;
 mod diagram;

@@ -27,13 +27,13 @@ mod values;
 
 use rustc_hash::FxHashMap;
 
-use self::expressions::{Cause, Evaluator};
-pub use self::functions::library_function;
-use self::functions::{CallGraph, Calls, Instance, InstanceId};
+use self::expressions::Evaluator;
+pub use self::functions::{Application, InstanceId, library_function};
+use self::functions::{CallGraph, Calls, Instance};
 pub use self::validity::Decider;
 use self::values::{Classes, Primitive, Ranges, Sorts};
 use crate::ids::Table;
-use crate::model::{Expr, LocalId, Pattern, Program, State, Type};
+use crate::model::{Expr, FieldId, LocalId, Pattern, Program, State, Type};
 use crate::smt::{Func, Op, Solver, Sort, Term, Terms};
 use crate::source::Span;
 
@@ -49,6 +49,11 @@ pub trait Environment {
     /// If a `State::Variable` gets `None`, its `otherwise` is evaluated. A `State::HasRole` asks
     /// for the role's object.
     fn state(&mut self, logic: &mut Logic, state: &State, ty: &Type, old: bool) -> Option<Term>;
+
+    /// Returns the value that a field has inside `last(...)`.
+    fn last_field(&mut self, _logic: &mut Logic, _field: FieldId, _ty: &Type) -> Option<Term> {
+        None
+    }
 }
 
 /// The result of evaluating an expression of the code.
@@ -62,6 +67,8 @@ pub struct Evaluated {
     pub facts: Vec<Term>,
     /// The unknowns for what the clock showed, wherever the evaluation read it.
     pub clock_readings: Vec<Term>,
+    /// The applications at which a function's contract is due, in the order of evaluation.
+    pub applications: Vec<Application>,
 }
 
 /// A condition without which evaluation ends in a runtime error.
@@ -177,25 +184,12 @@ impl<'a> Logic<'a> {
         let sort = self.sort(as_type);
         let mut evaluator = Evaluator::new(self, environment);
         let term = evaluator.value_at(expr, sort);
-        let checks = evaluator.conditions.into_iter().filter_map(|it| match it.cause {
-            Cause::Error(span, what) => Some(Check { condition: it.formula, span, what }),
-            _ => None,
-        });
-        let Evaluator { facts, clock_readings, .. } = evaluator;
-        Evaluated { term, checks: checks.collect(), facts, clock_readings }
+        evaluator.into_evaluated(term)
     }
 
     /// Returns the term which says that evaluating the formula ends, with no error, in `True`.
     pub fn holds(&mut self, formula: &Expr, environment: &mut dyn Environment) -> Term {
-        let mut evaluator = Evaluator::new(self, environment);
-        let truth = evaluator.holds(formula);
-        // The result of an impure call is one unknown, which cannot vary with a quantifier's
-        // variable. So nothing is known of a formula that has such a call.
-        if evaluator.is_impure {
-            self.terms.fresh("an unpredictable formula", Sort::BOOL)
-        } else {
-            truth
-        }
+        Evaluator::new(self, environment).into_truth(formula)
     }
 
     /// Returns the condition under which the pattern matches, and the variables that it then binds.
@@ -210,6 +204,17 @@ impl<'a> Logic<'a> {
         let mut bindings: Vec<_> = evaluator.bound.into_iter().collect();
         bindings.sort();
         (condition, bindings)
+    }
+
+    /// Says that the future has been resolved with a value. This only ever occurs positively, and
+    /// once true it stays true, so one predicate serves for all moments of a process.
+    pub fn is_resolved(&mut self, future: Term) -> Term {
+        self.primitive(Primitive::Resolved, &[future], Sort::BOOL)
+    }
+
+    /// The value that the future has or will have, if it gets one.
+    pub fn value_of(&mut self, future: Term, sort: Sort) -> Term {
+        self.primitive(Primitive::ValueOf, &[future], sort)
     }
 
     /// Whether the term's outermost function may return a reference, `null` included, that is not

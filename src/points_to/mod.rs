@@ -4,7 +4,6 @@
 //! Their least solution holds for as long as the run follows the protocol.
 
 mod backward;
-#[allow(dead_code)]
 pub mod program;
 mod references;
 
@@ -162,7 +161,8 @@ impl<'s, 'a> PointsTo<'s, 'a> {
                     }
                     (EventKind::End { result }, _, Node::Put(boundary)) => {
                         if let Some(call) = process.call().filter(|_| {
-                            holds_references(program, &program.methods[process.start.method].result)
+                            let method = process.start.entry.method(program);
+                            method.is_some_and(|method| holds_references(program, &method.result))
                         }) {
                             add(Variable::Result(call), *result);
                         }

@@ -17,6 +17,10 @@ const MIN_BUDGET: usize = 4_000;
 const MAX_BUDGET: usize = 4_000_000;
 
 impl Product {
+    pub fn untyped(graph: &EventGraph) -> Product {
+        Product { at: graph.points.iter().map(|_| Vec::new()).collect(), ..Product::default() }
+    }
+
     /// `is_other` says that a callee is for certain not the type's.
     pub fn of(
         graph: &EventGraph,
@@ -184,7 +188,8 @@ impl Builder<'_, '_> {
                 Move::Offer(branches.iter().map(|&branch| self.pair(to(branch))).collect())
             }
             Node::Head { iterate, exit, .. } => {
-                let stay = enters.then_some((RUN_AS_LOOP, Key { has_stopped: true, begun: 0, ..key }));
+                let stay =
+                    enters.then_some((RUN_AS_LOOP, Key { has_stopped: true, begun: 0, ..key }));
                 let iterate = Key { begun: key.begun + 1, ..to(*iterate) };
                 self.select(stay.into_iter().chain([(ITERATE, iterate), (LEAVE, to(*exit))]))
             }
@@ -257,8 +262,7 @@ impl Builder<'_, '_> {
             ) => method == *expected && !(self.is_other)(*callee, *role),
             (EventKind::Read { .. }, Action::Read(_))
             | (EventKind::Await { .. }, Action::Await { .. }) => true,
-            (EventKind::End { .. }, _) => false,
-            (_, action) => matches!(action, Action::Anything),
+            _ => false,
         }
     }
 }

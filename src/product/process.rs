@@ -30,6 +30,8 @@ pub enum TypeSource {
     Step(StepId),
     /// A `Local` annotation.
     Annotation,
+    /// The process has no type, only a contract. Its product has no pairs.
+    Contract,
 }
 
 /// When the run is at each pair, once the process's choices are decided.

@@ -30,11 +30,22 @@ const MAX_RETRIES: usize = 3;
 #[derive(Default)]
 pub struct Results {
     pub proof: Proof,
+    /// One for each of the proof's diagnostics, of which a trial has none.
+    pub failures: Vec<Failure>,
+    is_trial: bool,
     /// The matches of loops with repeats under which an obligation failed, where another would fit.
     doubtful: BTreeSet<LoopMatch>,
-    reported: FxHashSet<(ObligationKind, Span, Option<Span>)>,
+    reported: FxHashSet<Failure>,
     /// How many obligations with a long history have failed.
     long_failures: usize,
+}
+
+/// What tells one failed obligation from another.
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub struct Failure {
+    pub kind: ObligationKind,
+    pub span: Span,
+    pub required_by: Option<Span>,
 }
 
 /// Which of two repeats of one shape a loop runs can depend on what holds in all its iterations,
@@ -42,9 +53,10 @@ pub struct Results {
 /// match rejected. Any match is sound. If no attempt succeeds, the first one is reported.
 pub fn with_retries<T>(
     mut attempt: impl FnMut(BTreeSet<LoopMatch>) -> Result<(Results, T), SolverFailure>,
-) -> Result<(Proof, T), SolverFailure> {
+) -> Result<(Results, T), SolverFailure> {
     let mut rejected = BTreeSet::new();
-    let (Results { proof: first, mut doubtful, .. }, first_extra) = attempt(rejected.clone())?;
+    let (mut first, first_extra) = attempt(rejected.clone())?;
+    let mut doubtful = std::mem::take(&mut first.doubtful);
     for _ in 0..MAX_RETRIES {
         if doubtful.is_subset(&rejected) {
             break;
@@ -52,7 +64,7 @@ pub fn with_retries<T>(
         rejected.append(&mut doubtful);
         let (results, extra) = attempt(rejected.clone())?;
         if !results.proof.diagnostics.iter().any(Diagnostic::is_error) {
-            return Ok((results.proof, extra));
+            return Ok((results, extra));
         }
         doubtful = results.doubtful;
     }
@@ -60,6 +72,11 @@ pub fn with_retries<T>(
 }
 
 impl Results {
+    /// Results that only tell what fails in a short attempt, with no message.
+    pub fn trial() -> Self {
+        Self { is_trial: true, ..Self::default() }
+    }
+
     /// Decides the obligations of a process, which may also use the facts of `others`. Returns its
     /// facts together with the loop invariants that were found.
     pub fn discharge<'a>(
@@ -119,19 +136,26 @@ impl Results {
         subject: &Subject,
         facts: &[FactSlice],
     ) -> Result<bool, SolverFailure> {
-        let key = (obligation.kind.clone(), obligation.span, obligation.required_by);
+        let Obligation { span, required_by, .. } = *obligation;
+        let key = Failure { kind: obligation.kind.clone(), span, required_by };
         if self.reported.contains(&key) {
             self.record(subject, obligation, false);
             return Ok(false);
         }
-        let effort =
-            if self.long_failures < MAX_LONG_FAILURES { Effort::Full } else { Effort::Nearest };
+        let effort = match self.is_trial {
+            _ if self.long_failures >= MAX_LONG_FAILURES => Effort::Nearest,
+            true => Effort::Guess,
+            false => Effort::Full,
+        };
         let attempt = prove(&mut prover.logic, facts, obligation.given, obligation.goal, effort)?;
         let proved = attempt.answer == Answer::Proved;
         self.record(subject, obligation, proved);
         if !proved {
-            self.reported.insert(key);
+            self.reported.insert(key.clone());
+            self.failures.push(key);
             self.long_failures += usize::from(is_long_history(facts));
+        }
+        if !proved && !self.is_trial {
             let integers =
                 (self.reported.len() <= MAX_WITNESSES).then_some(&mut self.proof.integers);
             let diagnostic = diagnose(prover, obligation, subject, facts, attempt, integers)?;

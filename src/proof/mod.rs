@@ -6,35 +6,38 @@
 //! | Module | Holds |
 //! |---|---|
 //! | `unfolding`, `process_table`, `prover` | what all processes of one proof share |
+//! | `call_structure`, `surroundings` | what one method's proof knows of the whole program |
 //! | `typing` | the derivation for one process, to which the rules add facts and obligations |
 //! | `object_kind` | the interface for what a process assumes and shows besides its type |
 //! | `rules` | one file for each rule of the paper |
-//! | `kinds` | that interface for ordered roles, and for classes with `Local` annotations |
+//! | `kinds` | that interface for ordered roles, and for objects known by their contracts |
 //! | `facts`, `invariants`, `messages`, `discharge` | obligations decided, and failures explained |
-//! | `t_main`, `annotated`, `creation` | the judgements on a program with and without a protocol |
+//! | `t_main`, `modular` | the judgements on a program with and without a protocol |
 
-mod annotated;
-mod creation;
+mod call_structure;
 mod discharge;
 mod facts;
 mod invariants;
 mod kinds;
 mod messages;
+mod modular;
 mod object_kind;
 mod process_table;
 mod prover;
 mod rules;
+mod surroundings;
 mod t_main;
 mod typing;
 mod unfolding;
 
 use dashu::integer::IBig;
 
-pub use self::annotated::prove_annotated;
+pub use self::modular::{ModularProof, prove_local_types, prove_modularly};
 pub use self::t_main::{producers, t_main};
 use crate::causality::Hazard;
 use crate::diagnostic::Diagnostic;
 use crate::source::Span;
+use crate::symbolic::Entry;
 
 /// The proof has succeeded if there is no error among its diagnostics.
 #[derive(Default)]
@@ -45,8 +48,8 @@ pub struct Proof {
     pub hazards: Vec<Hazard>,
     /// The numbers in the solver's counter-models, which that search tries first.
     pub integers: Vec<IBig>,
-    /// The outcome for each method that has a `Local` annotation.
-    pub methods: Vec<(String, Outcome)>,
+    /// Where there is no protocol, the outcome for each method, init block and function.
+    pub methods: Vec<(Entry, Outcome)>,
 }
 
 /// An obligation, as reports list it.

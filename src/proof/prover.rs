@@ -4,11 +4,11 @@ use std::collections::BTreeSet;
 
 use super::unfolding::Unfolding;
 use crate::logic::Logic;
-use crate::model::{MethodId, Name, Program, RoleId, StepId};
+use crate::model::{Name, Program, RoleId, StepId};
 use crate::points_to::BackwardFlow;
 use crate::product::{PairId, Product, Reachability, TypeSource, TypedProcess};
 use crate::protocol::{Position, ProcessType};
-use crate::symbolic::{Executor, Players, PointId, Start};
+use crate::symbolic::{Entry, Executor, Players, PointId, Start, WholeProgram};
 
 pub struct Prover<'a, 'l> {
     pub logic: Logic<'l>,
@@ -23,12 +23,12 @@ pub struct Prover<'a, 'l> {
 
 /// A loop of some process, and the position of the type that its iterations come back to.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub struct LoopMatch(MethodId, Option<StepId>, PointId, Position);
+pub struct LoopMatch(Entry, Option<StepId>, PointId, Position);
 
 impl LoopMatch {
     pub fn at(process: &TypedProcess, pair: PairId) -> Self {
         let pair = &process.product.pairs[pair];
-        Self(process.start.method, process.call(), pair.point, pair.position)
+        Self(process.start.entry, process.call(), pair.point, pair.position)
     }
 }
 
@@ -42,10 +42,6 @@ impl<'a, 'l> Prover<'a, 'l> {
         Self { logic, program, players, unfolding, rejected: BTreeSet::new(), calls: 0 }
     }
 
-    pub fn executor<'e>(&'e mut self, start: &'e Start) -> Executor<'e, 'a, 'l> {
-        Executor::new(&mut self.logic, self.program, &self.players, &mut self.calls, start)
-    }
-
     /// Executes a process, and pairs its events with its type.
     pub fn execute<'p>(
         &mut self,
@@ -53,17 +49,22 @@ impl<'a, 'l> Prover<'a, 'l> {
         source: TypeSource,
         start: Start,
         local_type: &'p ProcessType<'a>,
+        whole: Option<&dyn WholeProgram>,
     ) -> TypedProcess<'p, 'a> {
-        let graph = self.executor(&start).run_process();
+        let Self { logic, program, players, calls, .. } = self;
+        let graph = Executor::new(logic, program, players, calls, &start, whole).run();
         let is_object = |term| self.logic.terms.as_reference(term).is_some_and(|it| it != 0);
         let is_other = |callee, role| {
             let (object, _) = self.players.callee(role);
             callee != object && is_object(callee) && is_object(object)
         };
-        let product = Product::of(&graph, local_type, &is_other);
-        let name = match source {
-            TypeSource::Main => "main".into(),
-            _ => format!("{owner}.{}", self.program.methods[start.method].name),
+        let product = match source {
+            TypeSource::Contract => Product::untyped(&graph),
+            _ => Product::of(&graph, local_type, &is_other),
+        };
+        let name = match (source, start.entry.method(self.program)) {
+            (TypeSource::Step(_), Some(method)) => format!("{owner}.{}", method.name),
+            _ => start.entry.name(self.program),
         };
         TypedProcess { owner, name, source, start, local_type, graph, product }
     }

@@ -25,7 +25,7 @@ use crate::protocol::{GlobalType, ProcessType};
 use crate::smt::{Solver, SolverFailure, Term};
 use crate::source::Span;
 use crate::symbolic::{
-    EventKind, Phase, Players, PointId, Start, Store, Time, holds_futures, holds_references,
+    Entry, EventKind, Phase, Players, PointId, Start, Store, Time, holds_futures, holds_references,
 };
 
 /// T-Main, for a protocol G that is known to be well-formed.
@@ -50,7 +50,7 @@ pub fn t_main(global: &GlobalType, solver: &mut Solver) -> Result<Proof, SolverF
     };
     let table = ProcessTable::of(global);
     let main_type = table.projection.main();
-    let (mut proof, (producers, sites, yielding)) = with_retries(|rejected| {
+    let (Results { mut proof, .. }, (producers, sites, yielding)) = with_retries(|rejected| {
         let program = ExecutedProgram::new(&table, main, &main_type, solver, rejected);
         let edges = (program.producers(), program.sites(), program.yielding());
         Ok((program.type_processes()?, edges))
@@ -103,7 +103,7 @@ impl<'s, 'a: 'l, 'l> ExecutedProgram<'s, 'a, 'l> {
         let players = Players::of(&mut logic.terms, program, table.protocol);
         let unfolding = Unfolding::of(table.protocol, &table.projection.outline);
         let start = Start {
-            method: main,
+            entry: Entry::Method(main),
             this: players.roles[RoleId::MAIN].1,
             arguments: Vec::new(),
             heap: Store::default(),
@@ -137,7 +137,7 @@ impl<'s, 'a: 'l, 'l> ExecutedProgram<'s, 'a, 'l> {
         local_type: &'s ProcessType<'a>,
     ) {
         let owner = self.table.protocol.roles[role].name.clone();
-        let process = self.prover.execute(owner, source, start, local_type);
+        let process = self.prover.execute(owner, source, start, local_type, None);
         let choices = decide_choices(&mut self.prover, &process, facts);
         self.points_to.add_process(&mut self.prover.flows(role, &process, choices.reachability()));
         self.processes.push((role, process, choices));
@@ -182,7 +182,7 @@ impl<'s, 'a: 'l, 'l> ExecutedProgram<'s, 'a, 'l> {
             symbol
         });
         let start = Start {
-            method: call.method,
+            entry: Entry::Method(call.method),
             this: self.prover.players.roles[call.callee].1,
             arguments: arguments.clone(),
             heap: heap.collect(),

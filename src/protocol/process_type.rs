@@ -72,7 +72,6 @@ pub enum Action<'a> {
         future: Option<&'a Expr>,
         invariant: Option<&'a Expr>,
     },
-    Anything,
     Nothing,
 }
 
@@ -135,15 +134,6 @@ impl<'a> ProcessType<'a> {
         let mut process = Self::default();
         let end = process.nodes.push(Node::Put(Boundary::End));
         process.start = process.prefix(local_type, end, end);
-        process
-    }
-
-    /// The type of a method that may communicate as it likes.
-    pub fn unconstrained(span: Span) -> Self {
-        let mut process = Self::default();
-        let end = process.nodes.push(Node::Put(Boundary::End));
-        process.start =
-            process.repetition(end, |process, next| process.act(Action::Anything, span, next));
         process
     }
 

@@ -2,7 +2,7 @@
 
 use serde_json::{Map, Value};
 
-use super::Verdict;
+use super::{Claim, Verdict};
 use crate::diagnostic::{Code, Diagnostic, Severity};
 use crate::interpreter::Run;
 use crate::proof::Decided;
@@ -15,6 +15,7 @@ pub struct Report {
     pub(crate) verdict: Verdict,
     /// What follows the verdict on the last line of the text.
     pub(crate) summary: String,
+    pub(crate) claims: Vec<Claim>,
     pub(crate) diagnostics: Vec<Diagnostic>,
     pub(crate) counterexample: Option<WrongRun>,
     /// A run in which the main block hangs, where that is only a warning.
@@ -76,6 +77,7 @@ impl Report {
         Report {
             verdict,
             summary,
+            claims: Vec::new(),
             diagnostics,
             counterexample,
             hang: None,
@@ -134,6 +136,24 @@ impl Report {
     /// What the command concluded.
     pub fn verdict(&self) -> Verdict {
         self.verdict
+    }
+
+    /// The claims that the verdict of [`check`](crate::Verifier::check) rests on. It is
+    /// [`Verdict::Verified`] if all are. Other commands and refusals have none.
+    ///
+    /// ```
+    /// use absolve::{ClaimKind, Evidence, Source, Verifier};
+    ///
+    /// let text = "
+    ///     interface Echo { [Spec: Ensures(result == n)] Int say(Int n); }
+    ///     class Echo implements Echo { Int say(Int n) { return n; } }
+    ///     { Echo echo = new Echo(); Int n = await echo!say(3); assert n == 3; }";
+    /// let report = Verifier::default().check(&[Source::new("echo.abs", text)]);
+    /// assert_eq!(report.claims()[0].kind, ClaimKind::Contracts);
+    /// assert!(report.claims().iter().all(|claim| claim.by == Some(Evidence::Proof)));
+    /// ```
+    pub fn claims(&self) -> &[Claim] {
+        &self.claims
     }
 
     /// The errors and warnings.

@@ -2,7 +2,7 @@
 
 use serde_json::{Map, Value, json};
 
-use super::{Report, WrongRun};
+use super::{Claim, Evidence, Report, WrongRun};
 use crate::diagnostic::{Diagnostic, Label};
 use crate::interpreter::ShownEvent;
 use crate::source::{Sources, Span};
@@ -27,9 +27,16 @@ pub fn render(report: &Report) -> Value {
     object.insert("diagnostics".into(), diagnostics);
     object.insert("counterexample".into(), counterexample.into());
     object.extend(hang.map(|hang| ("hang".into(), hang)));
+    if !report.claims.is_empty() {
+        object.insert("claims".into(), report.claims.iter().map(claim).collect());
+    }
     object.extend(report.fields.clone());
     object.insert("stats".into(), report.stats.clone().into());
     object.into()
+}
+
+fn claim(Claim { kind, verdict, by }: &Claim) -> Value {
+    json!({ "claim": kind.name(), "verdict": verdict.name(), "by": by.map(Evidence::name) })
 }
 
 fn counterexample(WrongRun { schedule, run, .. }: &WrongRun, sources: &Sources) -> Value {

@@ -2,6 +2,7 @@
 
 mod answer;
 mod causes;
+mod claim;
 pub mod diagram;
 mod excerpt;
 mod explanation;
@@ -15,5 +16,6 @@ mod verdict;
 
 pub(crate) use answer::WrongRun;
 pub use answer::{Finding, Location, Report};
+pub use claim::{Claim, ClaimKind, Evidence};
 pub use explanation::explanation;
 pub use verdict::Verdict;

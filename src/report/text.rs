@@ -6,7 +6,7 @@ use annotate_snippets::{Group, Level, Renderer};
 use super::causes::{leading_events, with_gaps};
 use super::excerpt::excerpts;
 use super::printable::{abridged, printable};
-use super::{Report, Verdict, WrongRun};
+use super::{Evidence, Report, Verdict, WrongRun};
 use crate::diagnostic::{Diagnostic, counted};
 use crate::interpreter::ShownEvent;
 use crate::source::Sources;
@@ -28,7 +28,7 @@ impl std::fmt::Display for Report {
 /// A wrong run after its error, the other diagnostics, and a last line with the verdict.
 pub fn render(report: &Report, colour: bool) -> String {
     let Some(run) = report.shown_run() else {
-        return diagnostics(report, colour) + &verdict_line(report, colour);
+        return diagnostics(report, colour) + &claims(report) + &verdict_line(report, colour);
     };
     let mut others = report.other_diagnostics();
     let first = Vec::from_iter(report.run_error());
@@ -38,7 +38,27 @@ pub fn render(report: &Report, colour: bool) -> String {
             headlines(others.extract_if(.., |other| other.is_error()).collect(), &report.sources);
     }
     let in_full = |diagnostics| in_full(diagnostics, &report.sources, colour);
-    [in_full(&first), wrong_run(run), in_full(&others), list, verdict_line(report, colour)].concat()
+    let end = claims(report) + &verdict_line(report, colour);
+    [in_full(&first), wrong_run(run), in_full(&others), list, end].concat()
+}
+
+/// The claims by where they stand, unless all are proved or there is only one.
+fn claims(report: &Report) -> String {
+    if report.claims.len() < 2 || report.claims.iter().all(|it| it.by == Some(Evidence::Proof)) {
+        return String::new();
+    }
+    let mut groups: Vec<(&str, Vec<&str>)> = Vec::new();
+    for claim in &report.claims {
+        match groups.iter_mut().find(|(standing, _)| *standing == claim.standing()) {
+            Some((_, names)) => names.push(claim.kind.name()),
+            None => groups.push((claim.standing(), vec![claim.kind.name()])),
+        }
+    }
+    let width = groups.iter().map(|(standing, _)| standing.len()).max().unwrap_or(0);
+    let line = |(standing, names): &(&str, Vec<&str>)| {
+        format!("  {standing:width$}  {}\n", names.join(", "))
+    };
+    format!("claims:\n{}\n", groups.iter().map(line).collect::<String>())
 }
 
 fn headlines(errors: Vec<&Diagnostic>, sources: &Sources) -> String {

@@ -11,11 +11,9 @@ pub struct Effects {
     pub fields: BTreeSet<FieldId>,
     /// The assigned variables of the statements' own frame, not of their helpers'.
     pub locals: BTreeSet<LocalId>,
-    /// The assigned fields that get anything but the future of a call.
+    /// The assigned fields that get anything but a new object or the future of a call.
     pub computed: BTreeSet<FieldId>,
     pub suspends: bool,
-    /// The statements have an `await`, even if it waits only for a `duration`.
-    pub awaits: bool,
 }
 
 impl Effects {
@@ -30,9 +28,8 @@ impl Effects {
                     match *target {
                         Some(Place::Field(field)) => {
                             effects.fields.insert(field);
-                            effects
-                                .computed
-                                .extend((!matches!(value, Effect::Call(_))).then_some(field));
+                            let is_new = matches!(value, Effect::Call(_) | Effect::New { .. });
+                            effects.computed.extend((!is_new).then_some(field));
                         }
                         Some(Place::Local(local)) if own_frame => effects.locals.extend([local]),
                         _ => {}
@@ -44,10 +41,7 @@ impl Effects {
                         pending.push((&program.methods[helper].body.statements, false));
                     }
                 }
-                StmtKind::Await(guards) => {
-                    effects.awaits = true;
-                    effects.suspends |= guards.iter().any(is_suspension);
-                }
+                StmtKind::Await(guards) => effects.suspends |= guards.iter().any(is_suspension),
                 StmtKind::Suspend => effects.suspends = true,
                 _ => {}
             });

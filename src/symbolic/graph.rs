@@ -13,7 +13,10 @@ use super::state::SymbolicState;
 use super::store::Store;
 use super::valuation::Argument;
 use crate::ids::{Table, ids};
-use crate::model::{Expr, FieldId, MethodId, Name, Place, Type};
+use crate::logic::InstanceId;
+use crate::model::{
+    ClassId, Effect, Expr, FieldId, FunctionId, Invocation, MethodId, Name, Place, Stmt, Type,
+};
 use crate::smt::{Term, Terms};
 use crate::source::Span;
 
@@ -44,6 +47,15 @@ pub struct EventGraph<'a> {
     pub recursive_results: Vec<(Term, MethodId)>,
     /// The points after which the process waits for a `duration` and lets others run.
     pub yields: Vec<PointId>,
+    /// Each `new` whose init block is not executed in place.
+    pub news: Vec<New>,
+    pub reentries: Vec<Reentry<'a>>,
+    /// The functions that were applied and have to be proved by themselves.
+    pub instances: Vec<(FunctionId, InstanceId)>,
+    /// A `try` stands around code that is proved elsewhere to throw nothing.
+    pub catches_from_elsewhere: bool,
+    /// There is a `die`.
+    pub dies: bool,
 }
 
 pub struct Point<'a> {
@@ -73,6 +85,8 @@ pub enum PointKind<'a> {
 pub struct Event<'a> {
     pub kind: EventKind,
     pub span: Span,
+    /// The statement that was begun last.
+    pub statement: Option<&'a Stmt>,
     pub state: SymbolicState<'a>,
     pub earlier: Vec<EarlierState<'a>>,
 }
@@ -90,7 +104,7 @@ pub enum EventKind {
         value: Term,
         ty: Type,
     },
-    /// `resumed` is the heap afterwards. Only annotated methods suspend without a future.
+    /// `resumed` is the heap afterwards. Only the roles of a protocol name a future.
     Await {
         future: Option<Term>,
         resumed: Store,
@@ -112,10 +126,9 @@ pub struct Loop<'a> {
     /// symbol, so all older ones keep their value while the loop runs.
     pub in_iteration: Term,
     pub communicates: bool,
-    /// The body has a `return`.
+    /// A `return` or an exception may leave the loop.
     pub returns: bool,
-    /// A helper returns from inside the loop, so that what follows may depend on the arbitrary
-    /// iteration.
+    /// The process goes on after that, so that what follows may depend on the arbitrary iteration.
     pub escapes: bool,
     pub entry: Checkpoint<'a>,
     /// The start of the arbitrary iteration.
@@ -156,6 +169,36 @@ pub struct Creation {
     pub object: Term,
     pub heap: Store,
     pub point: PointId,
+}
+
+pub struct New {
+    pub point: PointId,
+    pub class: ClassId,
+    pub arguments: Vec<Term>,
+    pub object: Term,
+    pub span: Span,
+}
+
+/// A synchronous call or a `new` during which other methods of the object may run. It is no event.
+pub struct Reentry<'a> {
+    pub point: PointId,
+    pub state: SymbolicState<'a>,
+    /// The heap afterwards.
+    pub resumed: Store,
+    pub span: Span,
+}
+
+impl<'a> Event<'a> {
+    pub fn effect(&self) -> Option<&'a Effect> {
+        self.statement?.effect()
+    }
+
+    pub fn invocation(&self) -> Option<&'a Invocation> {
+        match self.effect()? {
+            Effect::Call(call) | Effect::SyncCall(call) => Some(call),
+            _ => None,
+        }
+    }
 }
 
 impl EventKind {

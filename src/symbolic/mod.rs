@@ -11,23 +11,27 @@ mod obligation;
 mod policy;
 mod references;
 pub mod semantics;
+mod start;
 mod state;
 mod store;
 mod valuation;
+mod whole_program;
 
 pub use effects::{Effects, fields_in, helper};
-pub use executor::{Executor, Start};
+pub use executor::Executor;
 pub use graph::{
-    Checkpoint, Creation, EarlierState, Event, EventGraph, EventKind, Loop, LoopId, Origin,
-    OriginKind, Point, PointId, PointKind,
+    Checkpoint, Creation, EarlierState, Event, EventGraph, EventKind, Loop, LoopId, New, Origin,
+    OriginKind, Point, PointId, PointKind, Reentry,
 };
 pub use obligation::{
     InvariantOf, LoopMisfit, Moment, NamedValue, Obligation, ObligationKind, Phase, Time,
 };
-pub use policy::{Creations, Policy, Suspensions};
+pub use policy::Policy;
 pub use references::{
     call_future, created_object, declared_object, holds_futures, holds_references, is_null, null,
 };
+pub use start::{Entry, Start};
 pub use state::{SymbolicFrame, SymbolicState};
 pub use store::Store;
 pub use valuation::{Argument, Players, Valuation};
+pub use whole_program::WholeProgram;

@@ -1,6 +1,6 @@
 //! Proof obligations, and what each one claims.
 
-use crate::model::{Name, Type};
+use crate::model::{ClassId, Name, Type};
 use crate::smt::Term;
 use crate::source::Span;
 
@@ -71,6 +71,14 @@ pub enum ObligationKind {
     Traced,
     Requires(Name),
     Ensures,
+    /// A creator's arguments meet the `Requires` of this class.
+    ClassRequires(Name),
+    /// An assignment keeps to a `[Nonnull]` annotation.
+    Nonnull,
+    /// Points-to confirms a `Resolves` annotation.
+    Resolves,
+    /// A guessed invariant of a class, by its number, holds. Where it fails the guess is dropped.
+    Guess(ClassId, usize),
     Invariant(InvariantOf, Moment),
 }
 
@@ -98,6 +106,29 @@ pub enum Moment {
     AfterIteration,
     Suspension,
     ProcessEnd,
+    /// A synchronous call or a `new`, during which other methods of the object may run.
+    Reentry,
+    Creation,
+}
+
+impl NamedValue {
+    pub fn argument(name: &Name, term: Term, ty: &Type) -> Self {
+        Self { name: name.clone(), old: false, is_argument: true, term, ty: ty.clone() }
+    }
+}
+
+impl ObligationKind {
+    /// Whether a run that fails the obligation throws an exception there.
+    pub fn is_runtime_check(&self) -> bool {
+        matches!(
+            self,
+            Self::Defined(_)
+                | Self::Assertion
+                | Self::NotThrown
+                | Self::Exhaustive
+                | Self::NotNull(_)
+        )
+    }
 }
 
 impl Obligation {

@@ -1,9 +1,10 @@
-//! How execution treats suspensions and `new`. Each kind of object has its own policy.
+//! How execution treats suspensions, `new` and `try`. Each kind of object has its own policy.
 
 #[derive(Clone, Copy)]
 pub struct Policy {
     pub suspensions: Suspensions,
     pub creations: Creations,
+    pub models_try: bool,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -18,12 +19,22 @@ pub enum Suspensions {
 pub enum Creations {
     /// Only the main block creates objects, each once. Their init blocks are executed in place.
     ByMainBlock,
-    /// `new` gives some new object. What an init block calls or reads is no event.
-    Opaque,
+    /// `new` may stand anywhere and gives some new object, whose init block is proved by itself.
+    Anywhere,
 }
 
 impl Policy {
     /// The policy for the roles of a protocol, whose processes come in one order.
-    pub const ORDERED: Policy =
-        Policy { suspensions: Suspensions::OnOneFuture, creations: Creations::ByMainBlock };
+    pub const ORDERED: Policy = Policy {
+        suspensions: Suspensions::OnOneFuture,
+        creations: Creations::ByMainBlock,
+        models_try: false,
+    };
+
+    /// The policy for objects that are known by their contracts. It needs a `WholeProgram`.
+    pub const BY_CONTRACT: Policy = Policy {
+        suspensions: Suspensions::OnAnyGuard,
+        creations: Creations::Anywhere,
+        models_try: true,
+    };
 }

@@ -94,8 +94,14 @@ pub enum Operation<'a, V> {
         span: Span,
     },
     Return(V),
-    /// An exception leaves the process.
-    Throw,
+    Throw(V),
+    /// The process ends with an exception that no `try` catches.
+    Die,
+    Try {
+        body: &'a [Stmt],
+        catches: &'a [(Pattern, Vec<Stmt>)],
+        finally: &'a [Stmt],
+    },
 }
 
 /// A construct that the policy does not model. `what` is its name in messages.
@@ -209,7 +215,17 @@ pub fn step<'a, 'l, S: ProcessState<'a, 'l>>(
             evaluate_for_errors(state, [min, max]);
             Operation::Skip
         }
-        StmtKind::Throw(_) | StmtKind::Die(_) => Operation::Throw,
+        StmtKind::Throw(value) if policy.models_try => {
+            Operation::Throw(state.evaluate(value, &value.ty))
+        }
+        StmtKind::Throw(value) | StmtKind::Die(value) => {
+            // A function in it may have a contract, which is due before the exception.
+            evaluate_for_errors(state, policy.models_try.then_some(value));
+            Operation::Die
+        }
+        StmtKind::Try { body, catches, finally } if policy.models_try => {
+            Operation::Try { body, catches, finally }
+        }
         StmtKind::Try { .. } => {
             let keyword = Span { end: span.end.min(span.start + 3), ..span };
             return Err(Unmodelled { what: "`try`", span: keyword });
@@ -250,7 +266,9 @@ fn effect<'a, 'l, S: ProcessState<'a, 'l>>(
             let arguments =
                 parameters.map(|(argument, field)| state.evaluate(argument, &field.ty)).collect();
             let what = match policy.creations {
-                _ if local => "`new local`, which makes two objects share a cog",
+                Creations::ByMainBlock if local => {
+                    "`new local`, which makes two objects share a cog"
+                }
                 Creations::ByMainBlock if !state.is_in_main_block() => {
                     "creating an object outside the main block"
                 }
@@ -290,12 +308,14 @@ fn await_guards<'a, 'l, S: ProcessState<'a, 'l>>(
     let mut futures = Vec::new();
     for guard in guards {
         match guard {
+            // These guards are evaluated at each attempt to resume, which the engine does.
+            Guard::Future(_) | Guard::Condition(_)
+                if policy.suspensions == Suspensions::OnAnyGuard => {}
             Guard::Future(future) => {
                 let value = state.evaluate(future, &future.ty);
                 state.require_not_null(*value.as_ref(), "await", future.span);
                 futures.push(Operation::Await { future, value });
             }
-            Guard::Condition(_) if policy.suspensions == Suspensions::OnAnyGuard => {}
             Guard::Condition(Expr { span, .. }) => {
                 return Err(Unmodelled { what: "an `await` on a Boolean guard", span: *span });
             }

@@ -58,6 +58,7 @@ pub struct Valuation<'r, 'a> {
     /// Where the code's variables are.
     pub locals: Option<&'r SymbolicFrame<'a>>,
     pub result: Option<Term>,
+    pub destiny: Option<Term>,
     pub arguments: &'r [Argument],
     pub futures: &'r [(Name, Term)],
     /// With this, a name that has no value here stands for some unknown value. That is sound only
@@ -83,6 +84,7 @@ impl<'r, 'a> Valuation<'r, 'a> {
             old_variables: None,
             locals: None,
             result: None,
+            destiny: None,
             arguments: &[],
             futures: &[],
             weaken: true,
@@ -161,10 +163,24 @@ impl Environment for Valuation<'_, '_> {
         Some(self.show(&declared.name, false, term, &declared.ty))
     }
 
+    /// Where a class needs that heap, it follows the fields.
+    fn last_field(&mut self, logic: &mut Logic, field: FieldId, ty: &Type) -> Option<Term> {
+        let fields = &self.program.classes[self.class?].fields;
+        match self.heap.and_then(|heap| heap.get(fields.len() as u32 + field.0)) {
+            Some(term) => {
+                let name = format!("last({})", fields[field].name).into();
+                Some(self.show(&name, false, term, ty))
+            }
+            None => self.hidden(logic, format!(".last{}", field.0), false, ty),
+        }
+    }
+
     fn state(&mut self, logic: &mut Logic, state: &State, ty: &Type, old: bool) -> Option<Term> {
         match state {
             State::This => self.this.or_else(|| self.hidden(logic, "#this".into(), false, ty)),
-            State::Destiny => self.hidden(logic, "#destiny".into(), false, ty),
+            State::Destiny => {
+                self.destiny.or_else(|| self.hidden(logic, "#destiny".into(), false, ty))
+            }
             State::Field(field) | State::RoleField(_, field) => self.field(logic, *field, ty, old),
             State::Object(object) => Some(declared_object(&mut logic.terms, *object)),
             State::Role(role) => self.players.roles.get(role.index()).map(|(_, object)| *object),

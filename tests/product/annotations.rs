@@ -85,7 +85,9 @@ fn a_method_with_no_annotation_must_keep_the_invariant() {
 
 #[test]
 fn another_annotation_gets_a_warning_and_a_broken_one_an_error() {
-    let answer = check("[Spec: Local(\"skip\")] [Spec: Ensures(False)] Unit m() { skip; }");
+    let method = |spec| format!("[Spec: Local(\"skip\")] [Spec: {spec}] Unit m() {{ skip; }}");
+    check(&method("Ensures(False)")).assert("unproven", &["postcondition"]);
+    let answer = check(&method("Overlaps(\"m\")"));
     assert_eq!(answer.assert("verified", &[]).warnings(), ["unsupported"]);
     check("[Spec: Local(\"nobody!stop\")] Unit m() { skip; }").assert("invalid", &["name"]);
 }
@@ -109,7 +111,7 @@ fn other_methods_run_during_each_kind_of_await() {
 fn an_object_invariant_with_old_is_not_assumed() {
     let class = "[Spec: ObjInv(x <= old(x) + 1)] class C { Int x = 0; Unit up() { x = x + 1; }
         [Spec: Local(\"Susp.Put(result <= old(x) + 1)\")] Int m() { suspend; return x; } }";
-    ask(&["check"], class).assert("unsupported", &["unsupported"]);
+    ask(&["check"], class).assert("unsupported", &["postcondition", "unsupported"]);
 }
 
 #[test]
@@ -129,8 +131,10 @@ fn an_invariant_is_not_assumed_where_the_class_itself_breaks_it() {
     };
     ask(&["check"], &model("Int x = k;")).assert("verified", &[]);
     ask(&["check"], &model("Int x = 0;")).assert("unproven", &["invariant"]);
-    ask(&["check"], &model("Int x = 1; recover { _ => x = 0; }"))
-        .assert("unsupported", &["unsupported"]);
+    let recovering = "Int x = 1; recover { _ => x = 0; }";
+    ask(&["check"], &model(recovering)).assert("verified", &[]);
+    ask(&["check"], &model(&format!("{recovering} Unit fail() {{ assert k > 0; }}")))
+        .assert("unproven", &["runtime-error"]);
 }
 
 #[test]
@@ -157,19 +161,20 @@ fn what_the_arguments_do_not_decide_is_proved_of_a_new_object() {
     ] {
         check(right).assert("verified", &[]);
     }
-    let aliased = "Int x = 1; { S me = when s == null then this else s; me.hello(); }";
+    let aliased = "{ S me = when s == null then this else s; me.hello(); x = 1; }";
+    check(&format!("Int x = 1; {aliased}")).assert("verified", &[]);
     let unhinted = "Int x = 0; { Int i = 0; while (i < 3) { x = x + 1; i = i + 1; } }";
     for wrong in [
         "Int x = 0; { s!hello(); }",
         "Int x = random(9);",
         "Int x = k + random(2);",
-        aliased,
+        &format!("Int x = 2; {aliased}"),
+        "Int x = 0; { try { skip; } catch _ => x = 1; }",
         unhinted,
         &counting("x == 1", "0"),
     ] {
         check(wrong).assert("unproven", &["invariant"]);
     }
-    check("Int x = 0; { try { skip; } catch _ => skip; }").assert("unsupported", &["unsupported"]);
 }
 
 #[test]

@@ -355,7 +355,7 @@ fn the_manual_has_every_command_and_option() {
 #[test]
 fn each_sarif_result_stands_in_a_file_of_the_model() {
     let folder = Folder::new()
-        .with("plain.abs", "{ skip; }")
+        .with("plain.abs", "data Empty;")
         .with("fails.abs", "{\n  List<Int> l = Nil;\n  nth(l, 1);\n}");
     for (command, file, code, line) in [
         ("check", "plain.abs", "no-protocol", 1),

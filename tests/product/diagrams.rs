@@ -191,7 +191,7 @@ fn page(command: &str, folder: &Folder) -> String {
 fn the_page_of_explore_has_what_there_is_to_show() {
     assert_eq!(
         page("explore", &folder("examples/gui.async")),
-        "verified: protocol causality types"
+        "verified: claims protocol causality types"
     );
     assert_eq!(
         page("explore", &folder(CROWDED)),
@@ -209,12 +209,12 @@ fn the_page_of_explore_has_what_there_is_to_show() {
 fn the_page_of_check_lists_the_obligations_with_the_failed_ones_first() {
     assert_eq!(
         page("check", &folder("examples/gui.async")),
-        "verified: protocol causality types obligations"
+        "verified: claims protocol causality types obligations"
     );
     let folder = folder("tests/cases/state/wrong-argument.async");
     assert_eq!(
         page("check", &folder),
-        "violated: messages run protocol causality types obligations"
+        "violated: messages run claims protocol causality types obligations"
     );
     let page = folder.read("page.html");
     let first = page.split("<tr><td class=").nth(1).unwrap();

@@ -83,7 +83,7 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
             Operation::Assign { target, value } => world.store(id, target, value),
             Operation::Return(value) => return Ok(self.leave(world, id, Some(value))),
             // This is a runtime error, which `check` will report.
-            Operation::Throw => return Ok(self.leave(world, id, None)),
+            Operation::Throw(_) | Operation::Die => return Ok(self.leave(world, id, None)),
             Operation::Assert(condition) => {
                 self.test(world, id, condition);
                 for conjunct in condition.conjuncts() {
@@ -106,6 +106,7 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
                 world.process(id).tasks.push(Task::Read(value.term, operand, target, ty.clone()));
             }
             Operation::Await { future, value } => self.suspend(world, id, future, value.term)?,
+            Operation::Try { .. } => return Err(unmodelled("`try`", statement.span)),
             Operation::Suspend(_) => return Err(unmodelled("this suspension", statement.span)),
             Operation::New { target, site, arguments, span, .. } => {
                 let object = created_object(&mut self.logic.terms, program, site);

@@ -9,7 +9,7 @@ use std::rc::Rc;
 use rustc_hash::FxHashMap;
 
 pub use self::builtins::pure_name;
-use super::{Environment, Logic};
+use super::{Application, Check, Environment, Evaluated, Logic};
 use crate::model::{
     Expr, ExprKind, FunctionId, InterfaceId, LocalId, Operator, Pattern, Quantifier, State, Type,
 };
@@ -35,6 +35,14 @@ pub enum Cause {
     Recursion { guard: Term, application: Term },
 }
 
+/// The heap in which fields are read.
+#[derive(Clone, Copy, PartialEq)]
+enum Heap {
+    Present,
+    Old,
+    Last,
+}
+
 /// The state of evaluating one expression.
 pub struct Evaluator<'e, 'a> {
     pub logic: &'e mut Logic<'a>,
@@ -46,7 +54,7 @@ pub struct Evaluator<'e, 'a> {
     pub bound: FxHashMap<LocalId, Term>,
     /// The path condition under which the current subexpression is reached.
     pub guard: Term,
-    in_old: bool,
+    heap: Heap,
     /// How many quantifiers enclose the current subexpression.
     quantifiers: u32,
     /// The values that the environment has given inside those quantifiers, with their types.
@@ -54,6 +62,7 @@ pub struct Evaluator<'e, 'a> {
     pub conditions: Vec<SideCondition>,
     pub facts: Vec<Term>,
     pub clock_readings: Vec<Term>,
+    pub applications: Vec<Application>,
     /// Whether an impure function was called, so that a second evaluation may give another result.
     pub is_impure: bool,
 }
@@ -67,13 +76,36 @@ impl<'e, 'a> Evaluator<'e, 'a> {
             type_arguments: Rc::default(),
             bound: FxHashMap::default(),
             guard: Term::TRUE,
-            in_old: false,
+            heap: Heap::Present,
             quantifiers: 0,
             named: Vec::new(),
             conditions: Vec::new(),
             facts: Vec::new(),
             clock_readings: Vec::new(),
+            applications: Vec::new(),
             is_impure: false,
+        }
+    }
+
+    /// Ends the evaluation of code, whose checks do not ask for termination.
+    pub fn into_evaluated(self, term: Term) -> Evaluated {
+        let checks = self.conditions.into_iter().filter_map(|it| match it.cause {
+            Cause::Error(span, what) => Some(Check { condition: it.formula, span, what }),
+            _ => None,
+        });
+        let Self { facts, clock_readings, applications, .. } = self;
+        Evaluated { term, checks: checks.collect(), facts, clock_readings, applications }
+    }
+
+    /// Evaluates a whole formula.
+    pub fn into_truth(mut self, formula: &Expr) -> Term {
+        let truth = self.holds(formula);
+        // The result of an impure call is one unknown, which cannot vary with a quantifier's
+        // variable. So nothing is known of a formula that has such a call.
+        if self.is_impure {
+            self.logic.terms.fresh("an unpredictable formula", Sort::BOOL)
+        } else {
+            truth
         }
     }
 
@@ -129,9 +161,10 @@ impl<'e, 'a> Evaluator<'e, 'a> {
             ExprKind::String(text) => self.logic.terms.string(text),
             ExprKind::Null => self.logic.terms.reference(0),
             ExprKind::Local(local) => {
-                // `old` applies to the heap only, so a local variable has no value inside it.
+                // `old` and `last` apply to the heap only, so a variable has no value inside them.
                 self.bound.get(local).copied().unwrap_or_else(|| {
-                    let value = self.environment.local(*local).filter(|_| !self.in_old);
+                    let is_present = self.heap == Heap::Present;
+                    let value = self.environment.local(*local).filter(|_| is_present);
                     self.value_of_name(value, expr)
                 })
             }
@@ -173,19 +206,34 @@ impl<'e, 'a> Evaluator<'e, 'a> {
                 let null = self.logic.terms.reference(0);
                 self.logic.terms.ite(implements, object, null)
             }
-            ExprKind::Old(inner) => {
-                let outer = std::mem::replace(&mut self.in_old, true);
-                let value = self.value_at(inner, sort);
-                self.in_old = outer;
-                value
-            }
-            // No environment gives these yet, so a formula that needs one does not hold.
-            ExprKind::Last(_) | ExprKind::ValueOf(_) => self.value_of_name(None, expr),
+            ExprKind::Old(inner) => self.value_in(Heap::Old, inner, sort),
+            ExprKind::Last(inner) => self.value_in(Heap::Last, inner, sort),
+            ExprKind::ValueOf(future) => self.value_of_future(future, expr),
             ExprKind::Quantified { quantifier, variable, ty, body } => {
                 self.quantified(*quantifier, *variable, ty, body)
             }
         };
         self.logic.widen(term, sort)
+    }
+
+    fn value_in(&mut self, heap: Heap, expr: &Expr, sort: Sort) -> Term {
+        let outer = std::mem::replace(&mut self.heap, heap);
+        let value = self.value_at(expr, sort);
+        self.heap = outer;
+        value
+    }
+
+    fn value_of_future(&mut self, future: &Expr, whole: &Expr) -> Term {
+        // `Logic::is_resolved` is about the present, and a quantifier's body may be negated.
+        self.is_impure |= self.quantifiers > 0 || self.heap != Heap::Present;
+        let future = self.value_at(future, Sort::REFERENCE);
+        let is_null = self.logic.is_null(future);
+        let exists = self.logic.terms.not(is_null);
+        let is_resolved = self.logic.is_resolved(future);
+        let is_resolved = self.logic.terms.and(exists, is_resolved);
+        self.check(is_resolved, whole.span, "the future may be pending");
+        let sort = self.sort(&whole.ty);
+        self.logic.value_of(future, sort)
     }
 
     fn data_sort(&mut self, expr: &Expr, wanted: Sort) -> Sort {
@@ -215,13 +263,21 @@ impl<'e, 'a> Evaluator<'e, 'a> {
     }
 
     fn state(&mut self, state: &State, expr: &Expr) -> Term {
+        let in_old = self.heap == Heap::Old;
+        // A formula's `destiny` is another one for the process that shows it than for one that
+        // assumes it.
+        self.is_impure |= matches!(state, State::Destiny);
+        if let (State::Field(field), Heap::Last) = (state, self.heap) {
+            let value = self.environment.last_field(self.logic, *field, &expr.ty);
+            return self.value_of_name(value, expr);
+        }
         if let State::HasRole(object, _) = state {
             let value = self.value(object);
-            let role = self.environment.state(self.logic, state, &object.ty, self.in_old);
+            let role = self.environment.state(self.logic, state, &object.ty, in_old);
             let role = self.value_of_name(role, object);
             return self.logic.apply_operator(Operator::Equal, value, role);
         }
-        match (self.environment.state(self.logic, state, &expr.ty, self.in_old), state) {
+        match (self.environment.state(self.logic, state, &expr.ty, in_old), state) {
             (None, State::Variable { otherwise: Some(otherwise), .. }) => self.value(otherwise),
             (value, _) => self.value_of_name(value, expr),
         }

@@ -23,6 +23,8 @@ pub struct Summary {
     pub is_impure: bool,
     /// Whether a call may return `null`, or an object that it was not given.
     pub makes_references: bool,
+    /// Whether a call may lead to one of a function that has a contract, or is one.
+    pub reaches_contract: bool,
     /// How many expressions inlining a call adds to its caller.
     size: usize,
 }
@@ -66,6 +68,7 @@ impl CallGraph {
         let mut inlined = 0;
         for &id in &component {
             let function = &program.functions[id];
+            summary.reaches_contract |= !function.contract.is_empty();
             if function.body.is_none() && pure_name(function).is_none() {
                 summary.is_impure = true;
                 summary.makes_references = !(function.in_library && &*function.name == "random");
@@ -77,6 +80,7 @@ impl CallGraph {
                         Some(callee) => {
                             summary.is_impure |= callee.is_impure;
                             summary.makes_references |= callee.makes_references;
+                            summary.reaches_contract |= callee.reaches_contract;
                             inlined += callee.size;
                         }
                         // Only the functions of this component have no summary yet.

@@ -3,7 +3,7 @@
 
 use rustc_hash::FxHashSet;
 
-use super::{Instance, Unfolding};
+use super::{Application, Instance, InstanceId, Unfolding};
 use crate::logic::Logic;
 use crate::logic::expressions::{Cause, Evaluator, SideCondition};
 use crate::model::{Expr, Function, FunctionId, Type};
@@ -36,11 +36,35 @@ impl Evaluator<'_, '_> {
     ) -> Term {
         let type_arguments = type_arguments.iter().map(|ty| self.sort(ty)).collect();
         let instance = self.logic.instance(id, type_arguments);
-        let function = &self.logic.program.functions[id];
-        let Instance { summary, result, ref signature, .. } = self.logic.instances[instance];
-        let signature = signature.clone();
-        let mut arguments: Vec<Term> =
+        let signature = self.logic.instances[instance].signature.clone();
+        let arguments: Vec<Term> =
             arguments.iter().zip(&*signature).map(|(it, &sort)| self.value_at(it, sort)).collect();
+        let summary = self.logic.instances[instance].summary;
+        if !summary.reaches_contract {
+            return self.call(instance, arguments, span);
+        }
+        let is_check = |it: &&SideCondition| matches!(it.cause, Cause::Error(..));
+        let before = self.conditions.len();
+        let result = self.call(instance, arguments.clone(), span);
+        let (earlier, own) = self.conditions.split_at(before);
+        self.applications.push(Application {
+            function: id,
+            instance,
+            guard: self.guard,
+            arguments,
+            result,
+            returns: self.logic.terms.all(own.iter().map(|it| it.formula).collect()),
+            checks_before: earlier.iter().filter(is_check).count(),
+            own_checks: own.iter().filter(is_check).count(),
+            is_inlined: summary.is_inlined,
+            span,
+        });
+        result
+    }
+
+    fn call(&mut self, instance: InstanceId, mut arguments: Vec<Term>, span: Span) -> Term {
+        let Instance { function, summary, result, .. } = self.logic.instances[instance];
+        let function = &self.logic.program.functions[function];
         if function.body.is_none() {
             return self.builtin(function, &arguments, result, span);
         }

@@ -4,6 +4,7 @@
 mod bounds;
 mod call_graph;
 mod calls;
+mod contracts;
 mod folds;
 mod recursion;
 mod termination;
@@ -16,6 +17,7 @@ use self::bounds::ResultBound;
 pub use self::call_graph::CallGraph;
 use self::call_graph::Summary;
 use self::calls::Outcome;
+pub use self::contracts::Application;
 use self::folds::Fold;
 pub use self::recursion::ParameterKind;
 use self::termination::Totality;

@@ -32,6 +32,9 @@ pub enum Primitive {
     ClassOf,
     /// Whether a class that the model does not show implements the interface.
     Implements(InterfaceId),
+    /// Whether a future has a value, and which.
+    Resolved,
+    ValueOf,
     /// This and the next two serve a data type that is no SMT-LIB datatype.
     Construct(ConstructorId),
     Select(ConstructorId, usize),

@@ -153,6 +153,10 @@ impl<'a> FreeNames<'a> for BodyLowering<'_, 'a> {
         }
     }
 
+    fn is_in_annotation(&self) -> bool {
+        !matches!(self.scope.text_kind, TextKind::Code)
+    }
+
     fn is_in_method(&self) -> bool {
         self.scope.restrictions.result.is_some()
     }

@@ -169,7 +169,12 @@ where
             );
         }
         let mut left = Box::new(self.expression(left, &Type::Any));
-        let right = Box::new(self.expression(right, &left.ty));
+        let mut right = Box::new(self.expression(right, &left.ty));
+        // ABS checks no types in annotations, and Crowbar's models write `x > 0` for a `Float`.
+        if self.is_in_annotation() {
+            literal_as_float(&mut left, &right.ty);
+            literal_as_float(&mut right, &left.ty);
+        }
         let ty = match operator {
             Add | Subtract | Multiply | Divide | Remainder => {
                 self.arithmetic(operator, &left, &right)
@@ -283,5 +288,15 @@ where
             (this.variables.bind(variable.name, ty.clone()), this.boxed(body, &Type::Bool))
         });
         (ExprKind::Quantified { quantifier, variable, ty, body }, Type::Bool)
+    }
+}
+
+/// Makes a small integer literal a `Float` if the other operand is one.
+fn literal_as_float(operand: &mut Expr, other: &Type) {
+    if let (ExprKind::Int(number), Type::Float) = (&operand.kind, other)
+        && let Ok(exact) = i32::try_from(number)
+    {
+        operand.kind = ExprKind::Float(exact.into());
+        operand.ty = Type::Float;
     }
 }

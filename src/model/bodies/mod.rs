@@ -116,6 +116,10 @@ pub trait FreeNames<'a> {
     /// Checks a name in a pattern, which compares if its meaning is `known` and else binds.
     fn check_pattern_name(&mut self, _: Word<'a>, _known: Option<&Typed>) {}
 
+    fn is_in_annotation(&self) -> bool {
+        false
+    }
+
     fn is_in_method(&self) -> bool {
         false
     }

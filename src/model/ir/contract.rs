@@ -1,6 +1,6 @@
 //! The `Spec` annotations: contracts, and the local types of one object's methods.
 
-use super::{Body, Expr, MethodId, Name, Program, Stmt, StmtKind, walk_statements};
+use super::{Body, Effect, Expr, MethodId, Name, Program, Stmt, StmtKind, walk_statements};
 use crate::source::Span;
 
 /// A class's `Requires`, `ObjInv` and `Role` annotations.
@@ -42,6 +42,19 @@ impl Conditions {
 }
 
 impl Program {
+    /// Whether the body has a `WhileInv`, a `Resolves` or a `[Nonnull]` variable.
+    pub fn has_annotations(&self, body: &Body) -> bool {
+        let mut resolves = false;
+        walk_statements(&body.statements, &mut |statement| {
+            if let Some(Effect::Get { span, .. }) = statement.effect() {
+                resolves |= self.resolves.iter().any(|annotation| annotation.get == *span);
+            }
+        });
+        resolves
+            || body.locals.iter().any(|local| local.non_null.is_some())
+            || has_loop_invariant(&body.statements)
+    }
+
     /// Whether there is any `Requires`, `Ensures`, `ObjInv`, `WhileInv`, `Resolves` or `[Nonnull]`.
     pub fn has_contracts(&self) -> bool {
         let mut conditions = (self.methods.iter().map(|method| &method.contract))
@@ -49,19 +62,15 @@ impl Program {
             .chain(self.interfaces.iter().flat_map(|interface| interface.contracts.values()));
         !self.resolves.is_empty()
             || conditions.any(|conditions| !conditions.is_empty())
-            || self.methods.iter().any(|method| has_annotations(&method.body))
+            || self.methods.iter().any(|method| self.has_annotations(&method.body))
             || self.classes.iter().any(|class| {
                 !class.contract.requires.is_empty()
                     || !class.contract.invariants.is_empty()
                     || class.fields.iter().any(|field| field.non_null.is_some())
-                    || has_annotations(&class.init)
+                    || self.has_annotations(&class.init)
                     || class.recover.iter().any(|(_, statements)| has_loop_invariant(statements))
             })
     }
-}
-
-fn has_annotations(body: &Body) -> bool {
-    body.locals.iter().any(|local| local.non_null.is_some()) || has_loop_invariant(&body.statements)
 }
 
 fn has_loop_invariant(statements: &[Stmt]) -> bool {

@@ -139,6 +139,12 @@ pub enum Guard {
     Duration { min: Expr, max: Expr },
 }
 
+impl Stmt {
+    pub fn effect(&self) -> Option<&Effect> {
+        if let StmtKind::Assign { value, .. } = &self.kind { Some(value) } else { None }
+    }
+}
+
 impl Local {
     pub fn unnamed(ty: Type, span: Span) -> Self {
         Self { name: Name::default(), ty, span, outer: None, non_null: None }

@@ -31,6 +31,7 @@ pub use self::code::{Routine, Site, operands, place_of};
 use self::constraints::SetId;
 use self::solver::{Sensitivity, Solver};
 use self::survey::Survey;
+pub use self::types::fitting_classes;
 pub use self::value::{Age, Reference, Referent};
 use crate::ids::{Table, ids};
 use crate::model::{ClassId, Effect, Expr, FieldId, Invocation, LocalId, MethodId, Program, Type};
@@ -212,12 +213,6 @@ impl<'p> ProgramPointsTo<'p> {
             _ => None,
         });
         Vec::from_iter(BTreeSet::from_iter(classes))
-    }
-
-    /// The methods that the call may start.
-    pub fn targets(&self, call: &Invocation) -> Vec<MethodId> {
-        let classes = self.classes(&call.callee).into_iter();
-        classes.filter_map(|class| self.program.method_named(class, &call.method)).collect()
     }
 
     /// The methods whose future it may be, in order, or `None` if it may be any method's.

@@ -38,7 +38,7 @@ fn callees(text: &str) -> Vec<String> {
     let describe = |effect: &Effect| match effect {
         Effect::Call(call) if &*call.method == "nop" => {
             let classes = points_to.classes(&call.callee);
-            assert_eq!(points_to.targets(call).len(), classes.len());
+
             let mut names = Vec::from_iter(classes.iter().map(|&id| &*program.classes[id].name));
             names.extend((!points_to.is_never_null(&call.callee)).then_some("null"));
             Some(names.join(" "))

@@ -1,7 +1,7 @@
-//! The kinds of object: one implementation of `ObjectKind` for each.
+//! The kinds of object, each with what its processes assume and must show.
 
-mod annotated;
+mod ignored;
 mod ordered;
 
-pub use annotated::{AnnotatedClass, bind_roles, class_invariant, contract_formulas};
+pub use ignored::{ClassInvariant, IgnoredObject, bind_roles};
 pub use ordered::OrderedRole;

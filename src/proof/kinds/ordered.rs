@@ -14,7 +14,9 @@ use crate::proof::rules::{
 };
 use crate::proof::typing::Typing;
 use crate::smt::Term;
-use crate::symbolic::{Origin, OriginKind, Phase, PointId, Policy, Time, is_null, null};
+use crate::symbolic::{
+    New, Origin, OriginKind, Phase, PointId, Policy, Reentry, Time, is_null, null,
+};
 
 pub struct OrderedRole<'o, 'a> {
     pub table: &'o ProcessTable<'a>,
@@ -66,6 +68,12 @@ impl<'a> ObjectKind<'a> for OrderedRole<'_, 'a> {
             require_known_producers(typing, self.table, self.points_to, matched);
         }
     }
+
+    /// Each role has a cog of its own.
+    fn at_reentry(&self, _: &mut Typing<'_, 'a, '_>, _: &Reentry<'a>) {}
+
+    /// The main block executes each init block in place.
+    fn at_new(&self, _: &mut Typing<'_, 'a, '_>, _: &New) {}
 
     /// The type has all that is due at the end.
     fn at_end(&self, _: &mut Typing<'_, 'a, '_>, _: PointId) {}

@@ -1,15 +1,17 @@
 //! What a failed proof was missing: which values it knew too little of, and a condition on one that
 //! would do.
 
+use rustc_hash::FxHashSet;
+
 use crate::diagnostic::{Advice, Diagnostic, Guess, Label, Sample, Test};
 use crate::ids::Id;
 use crate::logic::{Answer, Logic};
-use crate::model::{FieldId, LocalId, Method, Name, Place, Program, StepId, Type};
+use crate::model::{FieldId, LocalId, Method, MethodId, Name, Place, Program, StepId, Type};
 use crate::product::TypedProcess;
 use crate::proof::process_table::ProcessTable;
 use crate::smt::{SolverFailure, Term};
 use crate::source::Span;
-use crate::symbolic::{Checkpoint, EventKind, holds_references};
+use crate::symbolic::{Checkpoint, Entry, EventKind, Store, holds_references};
 
 /// A message names no more values than this.
 const MAX_BLAMED: usize = 3;
@@ -36,6 +38,10 @@ pub enum Source {
     Repeat,
     Read,
     Loop,
+    /// These three are for a model with no protocol.
+    Parameter,
+    Field,
+    Result,
 }
 
 /// The unknowns of a process that are among these symbols.
@@ -45,7 +51,7 @@ pub fn unknowns(
     process: &TypedProcess,
     symbols: &[Term],
 ) -> Vec<Unknown> {
-    let method = &program.methods[process.start.method];
+    let entry = process.start.entry;
     let mut found = Vec::new();
     let mut add = |name: &Name,
                    symbol: Option<Term>,
@@ -65,19 +71,40 @@ pub fn unknowns(
             });
         }
     };
-    if let Some((table, call)) = table.zip(process.call()) {
+    if let Entry::Method(id) = entry {
+        let method = &program.methods[id];
+        let place = match table.zip(process.call()) {
+            Some((table, call)) => (Source::Requires, table.protocol.steps[call].span),
+            None => (Source::Parameter, method.span),
+        };
         let parameters = method.body.locals.iter().zip(&process.start.arguments);
         for (position, (parameter, &symbol)) in parameters.enumerate() {
-            add(
-                &parameter.name,
-                Some(symbol),
-                &parameter.ty,
-                (Source::Requires, table.protocol.steps[call].span),
-                &|| vec![Sample::Argument { method: process.start.method.index(), position }],
-            );
+            add(&parameter.name, Some(symbol), &parameter.ty, place, &|| {
+                vec![Sample::Argument { method: id.index(), position }]
+            });
         }
+    }
+    if let (None, Entry::Method(_), Some(class)) = (table, entry, entry.class(program)) {
+        let class = &program.classes[class];
+        for heap in assumed_heaps(process) {
+            for (id, field) in class.fields.entries() {
+                add(&field.name, heap.get(id.0), &field.ty, (Source::Field, field.span), &|| {
+                    let ends = |method: &MethodId| Sample::FieldAtEnd {
+                        method: method.index(),
+                        field: id.index(),
+                    };
+                    let starts = |method: &MethodId| Sample::FieldAtStart {
+                        method: method.index(),
+                        field: id.index(),
+                    };
+                    class.methods.iter().flat_map(|it| [starts(it), ends(it)]).collect()
+                });
+            }
+        }
+    }
+    if let Some((table, call)) = table.zip(process.call()) {
         for (id, field) in
-            method.class.iter().flat_map(|&class| program.classes[class].fields.entries())
+            entry.class(program).iter().flat_map(|&class| program.classes[class].fields.entries())
         {
             if let Some((source, step)) = last_assignment(table, call, id) {
                 let place = (source, table.protocol.steps[step].span);
@@ -87,9 +114,10 @@ pub fn unknowns(
             }
         }
     }
-    for (_, _, event) in process.graph.events().filter(|_| table.is_some()) {
+    for (_, _, event) in process.graph.events() {
         if let EventKind::Read { future, value, ty } = &event.kind {
-            add(&"result".into(), Some(*value), ty, (Source::Read, event.span), &|| {
+            let source = if table.is_some() { Source::Read } else { Source::Result };
+            add(&"result".into(), Some(*value), ty, (source, event.span), &|| {
                 result_samples(program, process, *future, event.span)
             });
         }
@@ -103,8 +131,20 @@ pub fn unknowns(
             }
         }
     }
+    let mut seen = FxHashSet::default();
+    found.retain(|unknown| seen.insert(unknown.symbol));
     found.truncate(MAX_BLAMED);
     found
+}
+
+/// The heaps of which only the object's invariant is known.
+fn assumed_heaps<'p>(process: &'p TypedProcess) -> impl Iterator<Item = &'p Store> {
+    let resumed = process.graph.events().filter_map(|(_, _, event)| match &event.kind {
+        EventKind::Await { resumed, .. } => Some(resumed),
+        _ => None,
+    });
+    let reentered = process.graph.reentries.iter().map(|reentry| &reentry.resumed);
+    [&process.start.heap].into_iter().chain(resumed).chain(reentered)
 }
 
 /// A field's values that a condition at `step` would speak of, if the process of `call` needs it.
@@ -148,7 +188,8 @@ fn name_of<'a>(
             checkpoint.state.frame().body.locals.get(local as usize).map(|local| &local.name)
         }
         Place::Field(field) => {
-            checkpoint.state.class.map(|class| &program.classes[class].fields[field].name)
+            let class = &program.classes[checkpoint.state.class?];
+            class.fields.get(field.0 as usize).map(|field| &field.name)
         }
     }
     .filter(|name| !name.is_empty())
@@ -271,6 +312,20 @@ fn words(Unknown { name, source, .. }: &Unknown, condition: &str) -> (String, St
                 "if the callee keeps to it, add `ensures {condition}` to the call whose \
                      future is read"
             ),
+        ),
+        Source::Parameter => (
+            format!("all that is known of `{name}` comes from this method's `Requires`"),
+            format!(
+                "if each caller keeps to it, add `[Spec: Requires({condition})]` to the method"
+            ),
+        ),
+        Source::Field => (
+            format!("where a process starts or resumes, only the invariant tells about `{name}`"),
+            format!("if each method keeps it, add `[Spec: ObjInv({condition})]` to the class"),
+        ),
+        Source::Result => (
+            "all that is known of this value comes from the `Ensures` of its method".into(),
+            format!("if the callee keeps to it, add `[Spec: Ensures({condition})]` to its method"),
         ),
         Source::Loop => (
             format!("this loop assigns `{name}`"),

@@ -37,7 +37,7 @@ pub fn diagnose(
     attempt: Attempt,
     integers: Option<&mut Vec<IBig>>,
 ) -> Result<Diagnostic, SolverFailure> {
-    let mut diagnostic = headline(obligation, subject.name());
+    let mut diagnostic = headline(obligation, subject.name(), subject.table.is_some());
     if let Answer::Unknown(reason) = &attempt.answer {
         return Ok(diagnostic.note(format!("the solver could not decide this: {reason}")));
     }
@@ -109,9 +109,9 @@ fn to_show(
     }
     for Unknown { name, symbol, ty, source, .. } in blamed {
         let name: Name = match source {
-            Source::Requires => name.clone(),
+            Source::Requires | Source::Parameter => name.clone(),
             Source::Ensures | Source::Repeat => format!("old({name})").into(),
-            Source::Read | Source::Loop => continue,
+            Source::Read | Source::Loop | Source::Field | Source::Result => continue,
         };
         if all
             .iter()

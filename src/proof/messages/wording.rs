@@ -20,6 +20,10 @@ pub fn statement(kind: &ObligationKind) -> String {
         ObligationKind::Traced => "the future's call is known".into(),
         ObligationKind::Requires(method) => format!("the precondition of `{method}` holds"),
         ObligationKind::Ensures => "the postcondition holds".into(),
+        ObligationKind::ClassRequires(class) => format!("the precondition of `{class}` holds"),
+        ObligationKind::Nonnull => "the value is not `null`".into(),
+        ObligationKind::Resolves => "the future is of the named method".into(),
+        ObligationKind::Guess(..) => "the guessed invariant holds".into(),
         ObligationKind::Invariant(of, moment) => {
             format!("the {} holds {}", invariant(*of), when(*moment))
         }
@@ -41,11 +45,13 @@ fn when(moment: Moment) -> &'static str {
         Moment::AfterIteration => "after an iteration",
         Moment::Suspension => "at the suspension",
         Moment::ProcessEnd => "at the end of the process",
+        Moment::Reentry => "where another method of its object may run",
+        Moment::Creation => "of a new object",
     }
 }
 
 /// What an obligation says where it fails.
-pub fn headline(obligation: &Obligation, process: &str) -> Diagnostic {
+pub fn headline(obligation: &Obligation, process: &str, has_protocol: bool) -> Diagnostic {
     let error = |code, message: String, label: &str| {
         Diagnostic::error(code, message).at(obligation.span, label)
     };
@@ -182,12 +188,40 @@ pub fn headline(obligation: &Obligation, process: &str) -> Diagnostic {
             format!("`{process}` may end without its postcondition"),
             "it ends here",
         ),
+        ObligationKind::ClassRequires(class) => conjunct(
+            Code::Precondition,
+            format!("`{process}` may create a `{class}` without its precondition"),
+            "at this `new`",
+        ),
+        ObligationKind::Nonnull => demanded(
+            error(Code::Invariant, format!("`{process}` may assign `null`"), "this may be `null`"),
+            "this forbids it",
+        ),
+        ObligationKind::Resolves => conjunct(
+            Code::Precondition,
+            format!("`{process}` may read the future of another method"),
+            "at this read",
+        ),
+        ObligationKind::Guess(..) => error(
+            Code::Invariant,
+            format!("`{process}` may break a guessed invariant"),
+            "it is due here",
+        ),
         ObligationKind::Invariant(of, moment) => {
-            let message = format!("`{process}` may break the {} {}", invariant(*of), when(*moment));
+            let message = match moment {
+                Moment::Creation => {
+                    format!("`{process}` may leave a new object without its invariant")
+                }
+                _ => format!("`{process}` may break the {} {}", invariant(*of), when(*moment)),
+            };
             let diagnostic = conjunct(Code::Invariant, message, "it is due here");
             match (of, moment) {
-                (InvariantOf::While, _) => diagnostic.note(
+                (InvariantOf::While, _) if has_protocol => diagnostic.note(
                     "a `WhileInv` is a hint for the proof, so a wrong one breaks no protocol",
+                ),
+                (_, Moment::Reentry) => diagnostic.note(
+                    "a synchronous call within a cog may come back into the caller's object, or \
+                     suspend and let another process in",
                 ),
                 _ => diagnostic,
             }

@@ -173,7 +173,8 @@ impl Scores {
                 (goals_at(typing, pair, Lookup::Ahead).into_iter().map(|it| it.goal).collect(), now)
             }
         };
-        let goals = goals.into_iter().filter(|&goal| is_visible(typing, goal, outside_loop)).collect();
+        let goals =
+            goals.into_iter().filter(|&goal| is_visible(typing, goal, outside_loop)).collect();
         let met = typing.prover.logic.terms.all(goals);
         let score = Score::when(&mut typing.prover.logic.terms, met, later, failed);
         self.known.insert((pair, outside_loop), score);
@@ -182,7 +183,12 @@ impl Scores {
 
     /// The score after a move of the code. Once all options have met, what follows is the same for
     /// each, and need not be looked at.
-    fn score_from(&mut self, typing: &mut Typing, entry: PairId, outside_loop: Option<LoopId>) -> Score {
+    fn score_from(
+        &mut self,
+        typing: &mut Typing,
+        entry: PairId,
+        outside_loop: Option<LoopId>,
+    ) -> Score {
         let product = &typing.process.product;
         let point = product.pairs[entry].point;
         let is_only =

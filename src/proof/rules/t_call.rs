@@ -31,7 +31,6 @@ pub fn t_call<'a>(
         EventKind::Call { callee, arguments, stored, .. },
     ) = (action, event)
     else {
-        // The type allows anything here.
         return Vec::new();
     };
     let (object, role) = typing.prover.players.callee(role);

@@ -50,6 +50,8 @@ pub fn t_object<'a>(
             EventKind::End { .. } => kind.at_end(&mut typing, point),
         }
     }
+    process.graph.reentries.iter().for_each(|reentry| kind.at_reentry(&mut typing, reentry));
+    process.graph.news.iter().for_each(|new| kind.at_new(&mut typing, new));
     let derivation = typing.derivation;
     Premises {
         facts: [&process.graph.facts[..], &derivation.facts].concat(),

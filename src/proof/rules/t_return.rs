@@ -49,7 +49,7 @@ pub fn t_return<'a>(
 fn final_state<'a>(typing: &Typing<'_, 'a, '_>, state: &SymbolicState<'a>) -> SymbolicState<'a> {
     let mut state = state.clone();
     if typing.process.source != TypeSource::Annotation {
-        state.frames = vec![typing.first_frame()];
+        state.frames = typing.first_frames();
     }
     state
 }
@@ -64,7 +64,7 @@ pub fn will_keep<'a>(typing: &mut Typing<'_, 'a, '_>, pair: PairId, promise: &Pr
         }
         _ => {
             let program = typing.prover.program;
-            let method = &program.methods[process.start.method];
+            let Some(method) = process.start.entry.method(program) else { return Term::TRUE };
             let logic = &mut typing.prover.logic;
             let prophecies = typing.derivation.ending.get_or_insert_with(|| {
                 let fields = method.class.iter().flat_map(|&id| program.classes[id].fields.iter());
@@ -72,7 +72,7 @@ pub fn will_keep<'a>(typing: &mut Typing<'_, 'a, '_>, pair: PairId, promise: &Pr
                 (heap, logic.fresh("ending", &method.result))
             });
             let (heap, result) = prophecies.clone();
-            let frames = vec![typing.first_frame()];
+            let frames = typing.first_frames();
             (SymbolicState { class: method.class, this: process.start.this, heap, frames }, result)
         }
     };

@@ -79,14 +79,14 @@ impl<'a> Typing<'_, 'a, '_> {
     ) -> (Term, Vec<NamedValue>) {
         let mut futures = Vec::new();
         // In an annotation, `old` also reaches the parameters as they were at the start.
-        let first = (self.process.source == TypeSource::Annotation).then(|| self.first_frame());
+        let first = (self.process.source == TypeSource::Annotation).then(|| self.first_frames());
         loop {
             let prover = &mut *self.prover;
             let mut valuation = Valuation {
                 arguments: view.arguments,
                 result: view.result,
                 futures: &futures,
-                old_variables: first.as_ref(),
+                old_variables: first.as_ref().and_then(|frames| frames.first()),
                 ..Valuation::at(
                     prover.program,
                     &prover.players,

@@ -85,8 +85,12 @@ impl<'t, 'a, 'l> Typing<'t, 'a, 'l> {
 
     /// Adds the obligations that `given` implies each goal, at this point.
     pub fn require(&mut self, point: &Point, given: Term, goals: Vec<Goal>) {
+        self.require_at(point, self.span_of(point), given, goals);
+    }
+
+    /// The same, where `span` is the code that the point stands for.
+    pub fn require_at(&mut self, point: &Point, span: Span, given: Term, goals: Vec<Goal>) {
         let time = point.time(Phase::During);
-        let span = self.span_of(point);
         let obligations = goals.into_iter().map(|Goal { goal, kind, required_by, shown }| {
             Obligation { time, given, goal, kind, span, required_by, shown }
         });
@@ -97,16 +101,14 @@ impl<'t, 'a, 'l> Typing<'t, 'a, 'l> {
         match &point.kind {
             PointKind::Event(event) => event.span,
             PointKind::Enter(id) | PointKind::Again(id) => self.process.graph.loops[*id].span,
-            _ => self.prover.program.methods[self.process.start.method].span,
+            _ => self.process.start.entry.span(self.prover.program),
         }
     }
 
-    /// The process's frame at its start.
-    pub fn first_frame(&self) -> SymbolicFrame<'a> {
+    /// The process's frames at its start: that of its method, if it runs one.
+    pub fn first_frames(&self) -> Vec<SymbolicFrame<'a>> {
         let start = &self.process.start;
-        SymbolicFrame::first(
-            &self.prover.program.methods[start.method],
-            start.arguments.iter().copied(),
-        )
+        let method = start.entry.method(self.prover.program);
+        Vec::from_iter(method.map(|it| SymbolicFrame::first(it, start.arguments.iter().copied())))
     }
 }

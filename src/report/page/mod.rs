@@ -5,7 +5,7 @@ mod stepper;
 use super::diagram::{DiagramSubject, Picture, ProtocolView, escaped};
 use super::printable::abridged;
 use super::text::in_full;
-use super::{Report, Verdict};
+use super::{Claim, Report, Verdict};
 use crate::diagnostic::{Diagnostic, counted};
 use crate::protocol::{Projected, Projection, Stage};
 use crate::source::Span;
@@ -33,7 +33,9 @@ impl Page<'_> {
             Some(error) => (vec![error], others),
             None => (others, Vec::new()),
         };
+        let has_run = self.report.counterexample.is_some();
         let sections = [
+            ("claims", "Claims", self.claims().filter(|_| !has_run)),
             ("messages", "Messages", self.messages(&first)),
             (
                 "run",
@@ -45,6 +47,7 @@ impl Page<'_> {
                 "A run that hangs",
                 self.report.hang.as_ref().map(|run| stepper::render(run, self)),
             ),
+            ("claims", "Claims", self.claims().filter(|_| has_run)),
             ("more", "Other messages", self.messages(&later)),
             ("waits", "Waits", self.waits.map(|picture| framed(picture, ""))),
             ("protocol", "Protocol", self.figure(ProtocolView::Sequence)),
@@ -96,6 +99,27 @@ impl Page<'_> {
             style = include_str!("page.css"),
             command = self.command,
         )
+    }
+
+    fn claims(&self) -> Option<String> {
+        let row = |claim: &Claim| {
+            let tone = match claim.verdict {
+                Verdict::Verified => "good",
+                Verdict::Violated => "bad",
+                _ => "doubt",
+            };
+            format!(
+                "<tr><td class=\"{tone}\">{}</td><td><code class=\"name\">{}</code></td>\
+                 <td>{}</td></tr>\n",
+                claim.standing(),
+                claim.kind.name(),
+                claim.kind.meaning()
+            )
+        };
+        let rows: String = self.report.claims.iter().map(row).collect();
+        let head = "<tr><th>Result</th><th>Claim</th><th>Says</th></tr>";
+        (!rows.is_empty())
+            .then(|| format!("<div class=\"figure\"><table>\n{head}\n{rows}</table></div>\n"))
     }
 
     fn messages(&self, diagnostics: &[&Diagnostic]) -> Option<String> {

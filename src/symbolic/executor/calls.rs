@@ -3,8 +3,8 @@
 use std::collections::BTreeSet;
 
 use super::path::Path;
-use super::{Evaluated, Executor, result_slot};
-use crate::model::{FieldId, MethodId, Name, Place, Type};
+use super::{Evaluated, Executor, Helper, result_slot};
+use crate::model::{FieldId, MethodId, Name, Place, Stmt, Type};
 use crate::smt::{Sort, Term};
 use crate::source::Span;
 use crate::symbolic::semantics::EvaluatedCall;
@@ -15,6 +15,16 @@ use crate::symbolic::{
 
 /// Each way round a cycle of helpers is followed, and a few helpers can have very many.
 const MAX_RECURSIVE_CALLS: usize = 500;
+
+impl Helper<'_> {
+    pub(super) fn new(method: MethodId, path: &Path, arguments: Vec<Argument>) -> Self {
+        Self { method, old: path.state.heap.clone(), arguments, returned: Vec::new() }
+    }
+
+    fn values(&self) -> impl Iterator<Item = Term> {
+        self.arguments.iter().map(|(_, value, _)| *value)
+    }
+}
 
 impl<'a> Executor<'_, 'a, '_> {
     pub(super) fn call(
@@ -34,20 +44,36 @@ impl<'a> Executor<'_, 'a, '_> {
             return Some(path.storing(target, future));
         }
         let own_method = path.state.class.and_then(|class| helper(self.program, class, invocation));
-        if let Some(method) = own_method {
-            let is_this = self.logic.terms.eq(callee, path.state.this);
-            if is_this == Term::TRUE {
-                let arguments: Vec<_> = arguments.map(|(_, value, _)| value).collect();
-                let (path, result) = match self.apply_summary(&mut path, method, &arguments) {
-                    Some(result) => (path, result),
-                    None => self.inline(path, method, arguments)?,
-                };
-                return Some(self.assign(path, target, result));
-            }
+        let is_this = self.logic.terms.eq(callee, path.state.this);
+        if let Some(method) = own_method.filter(|_| is_this == Term::TRUE) {
+            let call = Helper::new(method, &path, arguments.collect());
+            let (path, result) = match self.whole {
+                Some(whole) => self.call_helper(whole, path, call, span)?,
+                None => {
+                    let values: Vec<_> = call.values().collect();
+                    match self.apply_summary(&mut path, method, &values) {
+                        Some(result) => (path, result),
+                        None => self.inline(path, call)?,
+                    }
+                }
+            };
+            return Some(self.assign(path, target, result));
+        }
+        // A call on `this` is no event, which matters only to a process that has a type.
+        let own = self.start.entry.method(self.program);
+        let has_type = self.whole.is_none() || own.is_some_and(|it| it.local_type.is_some());
+        if own_method.is_some() && has_type {
             let goal = self.logic.terms.not(is_this);
             self.require(&path, goal, ObligationKind::OtherObject, invocation.callee.span);
         }
-        let (path, future) = self.send(path, callee, name, arguments.collect(), None, span)?;
+        let (mut path, future) = self.send(path, callee, name, arguments.collect(), None, span)?;
+        let effect = self.statement.and_then(Stmt::effect);
+        if let Some(whole) = self.whole.filter(|it| effect.is_some_and(|call| it.may_reenter(call)))
+        {
+            let reenters = if whole.shares_cogs() { Term::TRUE } else { is_this };
+            let reenter = |this: &mut Self, path| Some(this.reenter(path, span));
+            path = self.branch(path, reenters, reenter, |_, path| Some(path))?;
+        }
         self.read(path, target, future, &invocation.result, span)
     }
 
@@ -62,7 +88,12 @@ impl<'a> Executor<'_, 'a, '_> {
         span: Span,
     ) -> Option<(Path<'a>, Term)> {
         *self.calls += 1;
-        let future = call_future(&mut self.logic.terms, *self.calls);
+        let mut future = call_future(&mut self.logic.terms, *self.calls);
+        if self.whole.is_some() {
+            // Facts are picked by the symbols that they share, and contracts speak of futures.
+            future = self.logic.terms.fresh("future", Sort::REFERENCE);
+            self.assume_not_null(&path, future);
+        }
         let call = EventKind::Call { callee, method: method.clone(), arguments, future, stored };
         let path = self.emit(path, call, span)?;
         self.note_origin(future, path.last, OriginKind::Call, &Type::Future(Type::Any.into()));
@@ -77,6 +108,7 @@ impl<'a> Executor<'_, 'a, '_> {
         ty: &Type,
         span: Span,
     ) -> Option<Path<'a>> {
+        self.note_foreign_code();
         let mut value = self.logic.fresh("read", ty);
         if !holds_references(self.program, ty) {
             value = *self.values.entry((future, self.logic.sort(ty))).or_insert(value);
@@ -97,11 +129,11 @@ impl<'a> Executor<'_, 'a, '_> {
     pub(super) fn inline(
         &mut self,
         mut path: Path<'a>,
-        id: MethodId,
-        arguments: Vec<Term>,
+        call: Helper<'a>,
     ) -> Option<(Path<'a>, Term)> {
+        let id = call.method;
         let method = &self.program.methods[id];
-        if self.summarised.contains(&id) || self.helpers.iter().any(|(running, _)| *running == id) {
+        if self.summarised.contains(&id) || self.helpers.iter().any(|it| it.method == id) {
             self.counts.recursive_calls += 1;
             if self.counts.recursive_calls > MAX_RECURSIVE_CALLS {
                 self.unsupported(
@@ -110,16 +142,22 @@ impl<'a> Executor<'_, 'a, '_> {
                     method.span,
                 )?;
             }
+            if !self.handlers.is_empty() {
+                self.unsupported(&path, "a recursive helper inside `try`", method.span)?;
+            }
             return Some(self.summarise(path, id));
         }
         let condition = path.condition;
         let returns = self.counts.returns;
-        path.state.frames.push(SymbolicFrame::first(method, arguments));
-        self.helpers.push((id, Vec::new()));
+        let throws = self.counts.throws;
+        path.state.frames.push(SymbolicFrame::first(method, call.values()));
+        self.helpers.push(call);
         self.body(method, path);
-        let returned =
-            self.helpers.last_mut().map(|(_, paths)| std::mem::take(paths)).unwrap_or_default();
+        let returned = self.helpers.last_mut().map(|it| std::mem::take(&mut it.returned));
+        let returned = returned.unwrap_or_default();
         let came_back = self.logic.terms.any(returned.iter().map(|path| path.condition).collect());
+        // Only an exception that is caught further out narrows the path condition.
+        let condition = if throws == self.counts.throws { condition } else { came_back };
         let returned = returned.into_iter().map(|path| (path.condition, path)).collect();
         let merged = self.merge(returned, Some(condition));
         self.helpers.pop();
@@ -136,6 +174,9 @@ impl<'a> Executor<'_, 'a, '_> {
     fn summarise(&mut self, mut path: Path<'a>, id: MethodId) -> (Path<'a>, Term) {
         let method = &self.program.methods[id];
         let mut fields = Effects::of(self.program, method.class, &method.body.statements).fields;
+        if self.whole.is_some_and(|whole| whole.may_free(&method.body.statements)) {
+            fields.extend(&self.start.interference);
+        }
         if !self.summarised.contains(&id) {
             let mut check = path.clone();
             let in_recursion = self.logic.terms.fresh("recursion", Sort::BOOL);
@@ -143,14 +184,16 @@ impl<'a> Executor<'_, 'a, '_> {
             check.last = self.detached_point(check.condition);
             self.havoc(&mut check, &fields);
             let parameters = method.body.locals.iter().take(method.arity);
-            let arguments: Vec<_> =
-                parameters.map(|parameter| self.unknown(&check, &parameter.ty)).collect();
-            check.state.frames.push(SymbolicFrame::first(method, arguments));
+            let arguments =
+                parameters.map(|it| (it.name.clone(), self.unknown(&check, &it.ty), it.ty.clone()));
+            let arguments = arguments.collect();
+            let call = Helper::new(id, &check, arguments);
+            check.state.frames.push(SymbolicFrame::first(method, call.values()));
             let outer =
                 self.unmodelled_events.replace("communication in a recursive helper method");
             let returns = self.counts.returns;
             self.summarised.push(id);
-            self.helpers.push((id, Vec::new()));
+            self.helpers.push(call);
             self.body(method, check);
             self.helpers.pop();
             self.summarised.pop();
@@ -165,7 +208,7 @@ impl<'a> Executor<'_, 'a, '_> {
         (path, result)
     }
 
-    fn havoc(&mut self, path: &mut Path<'a>, fields: &BTreeSet<FieldId>) {
+    pub(super) fn havoc(&mut self, path: &mut Path<'a>, fields: &BTreeSet<FieldId>) {
         for place in fields.iter().copied().map(Place::Field) {
             let value = self.unknown(path, self.type_of(&path.state, place));
             path.state.set(place, value);

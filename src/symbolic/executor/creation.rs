@@ -2,22 +2,25 @@
 
 use super::Executor;
 use super::path::Path;
-use crate::model::{ClassId, SiteId, Type};
+use crate::model::{ClassId, SiteId, Stmt, Type};
 use crate::smt::Term;
 use crate::source::Span;
 use crate::symbolic::{
-    Creation, Creations, EventGraph, PointKind, Store, SymbolicFrame, SymbolicState,
-    created_object, null,
+    Creation, EventGraph, New, PointKind, Store, SymbolicFrame, SymbolicState, created_object, null,
 };
 
 impl<'a> Executor<'_, 'a, '_> {
-    /// Executes only the initialisation of the start's `this`, from the start's arguments.
-    pub fn run_initialisation(mut self, class: ClassId) -> EventGraph<'a> {
-        let this = self.start.this;
-        let creator =
-            SymbolicState { class: None, this, heap: Store::default(), frames: Vec::new() };
-        let path = Path::new(self.detached_point(Term::TRUE), creator);
-        self.initialise(path, class, this, self.start.arguments.clone());
+    /// Executes a class's initialisation as a process of the new object.
+    pub(super) fn run_creation(mut self, id: ClassId) -> EventGraph<'a> {
+        let init = &self.program.classes[id].init;
+        let frames = vec![SymbolicFrame { body: init, scope: None, locals: Store::default() }];
+        let heap = self.start.heap.clone();
+        let state = SymbolicState { class: Some(id), this: self.start.this, heap, frames };
+        let path = Path::new(self.detached_point(Term::TRUE), state);
+        if let Some(path) = self.block(&init.statements, path) {
+            let result = self.logic.fresh("unit", &Type::Unit);
+            self.leave(path, result, self.program.classes[id].span);
+        }
         self.graph
     }
 
@@ -29,7 +32,8 @@ impl<'a> Executor<'_, 'a, '_> {
         arguments: Vec<Term>,
         span: Span,
     ) -> Option<(Path<'a>, Term)> {
-        if self.start.policy.creations == Creations::Opaque {
+        if let Some(whole) = self.whole {
+            let mut path = path;
             let object = self.unknown(&path, &Type::Class(class));
             for other in [null(&mut self.logic.terms), path.state.this] {
                 let same = self.logic.terms.eq(object, other);
@@ -38,6 +42,12 @@ impl<'a> Executor<'_, 'a, '_> {
             }
             let has_class = self.logic.is_null_or_of(object, &[class]);
             self.assume(&path, has_class);
+            self.note_foreign_code();
+            self.advance(&mut path, PointKind::Plain);
+            self.graph.news.push(New { point: path.last, class, arguments, object, span });
+            if self.statement.and_then(Stmt::effect).is_some_and(|new| whole.may_reenter(new)) {
+                path = self.reenter(path, span);
+            }
             return Some((path, object));
         }
         let object = created_object(&mut self.logic.terms, self.program, site);

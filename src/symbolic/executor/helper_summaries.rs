@@ -6,8 +6,8 @@ use std::rc::Rc;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::Executor;
 use super::path::Path;
+use super::{Executor, Helper};
 use crate::model::{Effect, ExprKind, FieldId, MethodId, Place, State, StmtKind, walk_statements};
 use crate::smt::Term;
 use crate::symbolic::{Obligation, SymbolicFrame, SymbolicState, holds_references};
@@ -98,13 +98,17 @@ impl<'a> Executor<'_, 'a, '_> {
             ..caller.clone()
         };
 
-        let mut inner = Executor::new(self.logic, program, self.players, self.calls, self.start);
+        let mut inner =
+            Executor::new(self.logic, program, self.players, self.calls, self.start, None);
         inner.summaries.known = std::mem::take(&mut self.summaries.known);
         inner.summaries.is_nested = true;
         // What is executed for a summary counts towards this process's bound.
         inner.counts.statements = self.counts.statements;
         let start = Path::new(inner.detached_point(Term::TRUE), state);
-        let end = inner.inline(start, id, arguments.to_vec());
+        let parameters = method.body.locals.iter().zip(arguments);
+        let arguments = parameters.map(|(it, &value)| (it.name.clone(), value, it.ty.clone()));
+        let call = Helper::new(id, &start, arguments.collect());
+        let end = inner.inline(start, call);
         self.summaries.known = inner.summaries.known;
         self.counts.statements = inner.counts.statements;
         let graph = inner.graph;

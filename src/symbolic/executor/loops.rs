@@ -8,7 +8,7 @@ use crate::smt::{Sort, Term};
 use crate::symbolic::semantics::{LoopHeader, LoopTest, Traversal};
 use crate::symbolic::{
     Effects, InvariantOf, Loop, LoopId, Moment, NamedValue, ObligationKind, OriginKind, PointKind,
-    Suspensions, Valuation,
+    Valuation,
 };
 
 /// A loop, with the place in which it counts its iterations if it is a `foreach`.
@@ -67,10 +67,11 @@ impl<'a> Executor<'_, 'a, '_> {
 
         let events = self.counts.events;
         let returns = self.counts.returns;
+        let throws = self.counts.throws;
         let mut iteration = self.arbitrary_state(&path, in_iteration, id, counted);
         iteration.earlier.clear();
         let head = iteration.checkpoint();
-        self.assume_test(&mut iteration, counted, true);
+        let iteration = self.assume_test(iteration, counted, true);
         self.loop_depth += 1;
         let again = self.block(header.body, iteration).map(|mut path| {
             path.state.frame_mut().scope = scope;
@@ -87,7 +88,8 @@ impl<'a> Executor<'_, 'a, '_> {
         self.loop_depth -= 1;
 
         let communicates = events != self.counts.events;
-        let returns = returns != self.counts.returns;
+        let throws = throws != self.counts.throws;
+        let returns = throws || returns != self.counts.returns;
         let leaves = if returns { self.logic.terms.not(in_iteration) } else { Term::TRUE };
         let mut after = self.arbitrary_state(&path, leaves, id, counted);
         if communicates {
@@ -99,10 +101,9 @@ impl<'a> Executor<'_, 'a, '_> {
         of.exit = after.checkpoint();
         of.communicates = communicates;
         of.returns = returns;
-        of.escapes = returns && !self.helpers.is_empty();
+        of.escapes = throws || returns && !self.helpers.is_empty();
         self.note_merges(id);
-        self.assume_test(&mut after, counted, false);
-        Some(Path { keeps_next_state: true, ..after })
+        Some(Path { keeps_next_state: true, ..self.assume_test(after, counted, false) })
     }
 
     /// A `foreach` counts in its index, or in a slot past the frame's variables if it has no index
@@ -118,41 +119,57 @@ impl<'a> Executor<'_, 'a, '_> {
     }
 
     /// Assumes, in a state at the loop's head, that the loop goes on or that it stops.
-    fn assume_test(&mut self, path: &mut Path<'a>, counted: CountedLoop<'a>, goes_on: bool) {
+    fn assume_test(
+        &mut self,
+        mut path: Path<'a>,
+        counted: CountedLoop<'a>,
+        goes_on: bool,
+    ) -> Path<'a> {
         match counted.header.test {
             LoopTest::While(condition) => {
                 let checked = self.graph.obligations.len();
-                let mut holds = self.evaluate(path, condition, &Type::Bool).term;
-                if !goes_on {
+                let mut holds = self.evaluate(&path, condition, &Type::Bool).term;
+                if goes_on {
+                    path = self.raise_pending(path);
+                } else {
                     // The arbitrary iteration has already checked that the condition has a value.
                     self.graph.obligations.truncate(checked);
-                    holds = self.logic.terms.not(holds);
+                    let passes = self.passes_pending();
+                    self.pending = None;
+                    let fails = self.logic.terms.not(holds);
+                    holds = self.logic.terms.and(passes, fails);
                 }
-                self.assume(path, holds);
+                self.assume(&path, holds);
             }
             LoopTest::Foreach(Traversal { list, element, index }) => {
-                let Some(count) = counted.counter.and_then(|it| path.state.get(it)) else { return };
+                let Some(count) = counted.counter.and_then(|it| path.state.get(it)) else {
+                    return path;
+                };
                 let length = self.logic.length(list);
                 let terms = &mut self.logic.terms;
                 let zero = terms.int(0);
                 let above = terms.le(zero, count);
                 let below = if goes_on { terms.lt(count, length) } else { terms.eq(count, length) };
                 let bounds = terms.all(vec![above, below]);
-                self.assume(path, bounds);
+                self.assume(&path, bounds);
                 if goes_on {
                     path.state.set(Place::Local(element), self.logic.nth(list, count));
                     index.inspect(|&index| path.state.set(Place::Local(index), count));
                 }
             }
         }
+        path
     }
 
     fn modified(&self, path: &Path<'a>, counted: CountedLoop<'a>) -> Vec<(Place, Type)> {
         let mut effects = Effects::of(self.program, path.state.class, counted.header.body);
-        let suspends = effects.suspends
-            || effects.awaits && self.start.policy.suspensions == Suspensions::OnAnyGuard;
-        if suspends && self.unmodelled_events.is_none() {
+        let frees = match self.whole {
+            Some(whole) => whole.may_free(counted.header.body),
+            None => effects.suspends && self.unmodelled_events.is_none(),
+        };
+        if frees {
             effects.fields.extend(&self.start.interference);
+            effects.fields.extend(self.last_heap(path));
         }
         let locals = effects.locals.into_iter().map(Place::Local);
         locals
@@ -205,7 +222,15 @@ impl<'a> Executor<'_, 'a, '_> {
         {
             state.set(Place::Local(index), count);
         }
-        let mut valuation = Valuation::at(self.program, self.players, &state, &self.start.heap);
+        let helper = self.helpers.last().filter(|_| self.whole.is_some());
+        let old = helper.map_or(&self.start.heap, |helper| &helper.old);
+        let arguments = match (helper, self.start.entry.method(self.program)) {
+            (Some(helper), _) => helper.arguments.clone(),
+            (None, Some(method)) if self.whole.is_some() => self.start.named_arguments(method),
+            _ => Vec::new(),
+        };
+        let at = Valuation::at(self.program, self.players, &state, old);
+        let mut valuation = Valuation { arguments: &arguments, ..at };
         (self.logic.holds(invariant, &mut valuation), valuation.shown)
     }
 

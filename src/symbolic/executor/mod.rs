@@ -2,26 +2,29 @@
 
 mod calls;
 mod clock;
+mod contracts;
 mod creation;
+mod exceptions;
 mod helper_summaries;
 mod loops;
 mod path;
 mod suspensions;
 
-use std::collections::BTreeSet;
-
 use rustc_hash::FxHashMap;
 
+use self::exceptions::{ASSERTION, Check, Handler, NO_MATCH, NULL_POINTER, Pending, Throws};
 use self::helper_summaries::HelperSummaries;
 use self::path::Path;
 use super::graph::{EventGraph, EventKind, Origin, OriginKind, PointId};
 use super::obligation::{NamedValue, Obligation, ObligationKind, Phase, Time};
-use super::policy::Policy;
+use super::policy::Creations;
 use super::references::{declared_object, holds_references, is_null};
 use super::semantics::{Arm, Operation, ProcessState, Unmodelled, step};
+use super::start::{Entry, Start};
 use super::state::{SymbolicFrame, SymbolicState};
 use super::store::Store;
-use super::valuation::{Players, Valuation};
+use super::valuation::{Argument, Players, Valuation};
+use super::whole_program::WholeProgram;
 use crate::logic::Logic;
 use crate::model::*;
 use crate::smt::{Sort, Term};
@@ -34,17 +37,6 @@ const MAX_STATEMENTS: usize = 1_000_000;
 /// off, since only they can take much longer to execute than to read.
 const WORK_PER_STATEMENT: u64 = 20;
 
-/// A process about to start.
-pub struct Start {
-    pub method: MethodId,
-    pub this: Term,
-    pub arguments: Vec<Term>,
-    pub heap: Store,
-    /// The fields that other processes may assign while this one is suspended.
-    pub interference: BTreeSet<FieldId>,
-    pub policy: Policy,
-}
-
 pub struct Executor<'e, 'a, 'l> {
     logic: &'e mut Logic<'l>,
     program: &'a Program,
@@ -52,10 +44,16 @@ pub struct Executor<'e, 'a, 'l> {
     /// The number of calls in all processes so far, by which their futures are numbered.
     calls: &'e mut u64,
     start: &'e Start,
+    whole: Option<&'e dyn WholeProgram>,
     graph: EventGraph<'a>,
     counts: Counts,
-    /// The helpers being run, each with the paths that have returned from it.
-    helpers: Vec<(MethodId, Vec<Path<'a>>)>,
+    /// The statement that was begun last.
+    statement: Option<&'a Stmt>,
+    /// The helpers being run, the innermost last.
+    helpers: Vec<Helper<'a>>,
+    /// The `try` statements around the present statement, the innermost last.
+    handlers: Vec<Handler<'a>>,
+    pending: Option<Pending>,
     /// The recursive helpers whose body is being checked for arbitrary arguments.
     summarised: Vec<MethodId>,
     /// Set in code whose events are not modelled, to what a message calls such an event.
@@ -70,6 +68,16 @@ pub struct Executor<'e, 'a, 'l> {
     clock_reading: Option<Term>,
 }
 
+/// A synchronous call on `this`.
+struct Helper<'a> {
+    method: MethodId,
+    /// The heap at the call.
+    old: Store,
+    arguments: Vec<Argument>,
+    /// The paths that have returned so far.
+    returned: Vec<Path<'a>>,
+}
+
 /// What has been executed so far. Comparing two counts tells what a block has done.
 #[derive(Default)]
 struct Counts {
@@ -78,6 +86,14 @@ struct Counts {
     recursive_calls: usize,
     events: usize,
     returns: usize,
+    throws: usize,
+}
+
+impl Counts {
+    /// The paths that have left their block for a place further on.
+    fn jumps(&self) -> usize {
+        self.returns + self.throws
+    }
 }
 
 /// The value of an expression, with the variables and fields that a message about it shows.
@@ -93,6 +109,7 @@ impl<'e, 'a, 'l> Executor<'e, 'a, 'l> {
         players: &'e Players,
         calls: &'e mut u64,
         start: &'e Start,
+        whole: Option<&'e dyn WholeProgram>,
     ) -> Self {
         Self {
             logic,
@@ -100,9 +117,13 @@ impl<'e, 'a, 'l> Executor<'e, 'a, 'l> {
             players,
             calls,
             start,
+            whole,
             graph: EventGraph::default(),
             counts: Counts::default(),
+            statement: None,
             helpers: Vec::new(),
+            handlers: Vec::new(),
+            pending: None,
             summarised: Vec::new(),
             unmodelled_events: None,
             yields_anywhere: false,
@@ -113,11 +134,19 @@ impl<'e, 'a, 'l> Executor<'e, 'a, 'l> {
         }
     }
 
-    /// Executes the start's method. The main block first initialises each `object`.
-    pub fn run_process(mut self) -> EventGraph<'a> {
+    pub fn run(self) -> EventGraph<'a> {
+        match self.start.entry {
+            Entry::Method(id) => self.run_process(id),
+            Entry::Creation(class) => self.run_creation(class),
+            Entry::Function(_, instance) => self.run_function(instance),
+        }
+    }
+
+    /// Where objects are made by the main block, that first initialises each `object`.
+    fn run_process(mut self, id: MethodId) -> EventGraph<'a> {
         let program = self.program;
         let start = self.start;
-        let method = &program.methods[start.method];
+        let method = &program.methods[id];
         let point = self.detached_point(Term::TRUE);
         let parameters = start.arguments.iter().zip(method.body.locals.iter());
         for (index, (&argument, parameter)) in parameters.enumerate() {
@@ -132,7 +161,8 @@ impl<'e, 'a, 'l> Executor<'e, 'a, 'l> {
         let frames = vec![SymbolicFrame::first(method, start.arguments.iter().copied())];
         let heap = start.heap.clone();
         let state = SymbolicState { class: method.class, this: start.this, heap, frames };
-        let mut objects = program.objects.entries().filter(|_| method.class.is_none());
+        let creates = method.class.is_none() && start.policy.creations == Creations::ByMainBlock;
+        let mut objects = program.objects.entries().filter(|_| creates);
         let path = objects.try_fold(Path::new(point, state), |path, (id, object)| {
             let this = declared_object(&mut self.logic.terms, id);
             self.initialise(path, object.class, this, Vec::new())
@@ -161,17 +191,19 @@ impl<'e, 'a, 'l> Executor<'e, 'a, 'l> {
         }
     }
 
-    /// The method whose statements are being executed.
-    fn method(&self) -> &'a Method {
-        &self.program.methods[self.helpers.last().map_or(self.start.method, |(id, _)| *id)]
+    /// The method whose statements are being executed, unless they are an init block's.
+    fn method(&self) -> Option<&'a Method> {
+        let helper = self.helpers.last().map(|helper| &self.program.methods[helper.method]);
+        helper.or(self.start.entry.method(self.program))
     }
 
     fn leave(&mut self, mut path: Path<'a>, result: Term, span: Span) {
-        let slot = result_slot(self.method());
         self.counts.returns += 1;
-        if let Some((_, returned)) = self.helpers.last_mut() {
+        self.require_helper_ensures(&path, result, span);
+        if let Some(helper) = self.helpers.last_mut() {
+            let slot = result_slot(&self.program.methods[helper.method]);
             path.state.set(Place::Local(slot), result);
-            returned.push(path);
+            helper.returned.push(path);
         } else {
             self.emit(path, EventKind::End { result }, span);
         }
@@ -193,13 +225,19 @@ impl<'e, 'a, 'l> Executor<'e, 'a, 'l> {
             return self.unsupported(&path, "so many calls of helpers in one model", span);
         }
         path.begin(statement.scope);
+        self.statement = Some(statement);
         let policy = self.start.policy;
         let operation =
             step(self.program, policy, &mut OnPath { executor: self, path: &path }, statement);
-        match operation {
+        let path = self.raise_pending(path);
+        let path = match operation {
             Ok(operation) => self.perform(operation, path, span),
             Err(Unmodelled { what, span }) => self.unsupported(&path, what, span),
+        }?;
+        if let StmtKind::Assign { target: Some(target), .. } = statement.kind {
+            self.require_non_null(&path, target, span);
         }
+        Some(path)
     }
 
     fn perform(
@@ -214,10 +252,11 @@ impl<'e, 'a, 'l> Executor<'e, 'a, 'l> {
             Operation::Assert(condition) => {
                 for conjunct in condition.conjuncts() {
                     let Evaluated { term, shown } = self.evaluate(&path, conjunct, &Type::Bool);
-                    self.require(&path, term, ObligationKind::Assertion, conjunct.span).shown =
-                        shown;
+                    let kind = ObligationKind::Assertion;
+                    let check = Check { holds: term, kind, span: conjunct.span, shown };
+                    self.check(&path, check, Throws::Named(ASSERTION));
                 }
-                Some(path)
+                Some(self.raise_pending(path))
             }
             Operation::Branch { subject, value, arms } => {
                 self.arms(path, &arms, subject.span, &value.shown)
@@ -242,7 +281,15 @@ impl<'e, 'a, 'l> Executor<'e, 'a, 'l> {
                 self.leave(path, value.term, span);
                 None
             }
-            Operation::Throw => {
+            Operation::Throw(exception) => {
+                let check = Check::failing(ObligationKind::NotThrown, span, Vec::new());
+                self.fail(path, check, Throws::Value(exception.term))
+            }
+            Operation::Try { body, catches, finally } => {
+                self.try_statement(path, body, catches, finally, span)
+            }
+            Operation::Die => {
+                self.graph.dies = true;
                 self.require(&path, Term::FALSE, ObligationKind::NotThrown, span);
                 None
             }
@@ -258,9 +305,8 @@ impl<'e, 'a, 'l> Executor<'e, 'a, 'l> {
         shown: &[NamedValue],
     ) -> Option<Path<'a>> {
         let Some((arm, rest)) = arms.split_first() else {
-            self.require(&path, Term::FALSE, ObligationKind::Exhaustive, subject).shown =
-                shown.to_vec();
-            return None;
+            let check = Check::failing(ObligationKind::Exhaustive, subject, shown.to_vec());
+            return self.fail(path, check, Throws::Named(NO_MATCH));
         };
         let matched = |this: &mut Self, mut path: Path<'a>| {
             for &(local, value) in &arm.bindings {
@@ -275,26 +321,38 @@ impl<'e, 'a, 'l> Executor<'e, 'a, 'l> {
     fn evaluate(&mut self, path: &Path<'a>, expr: &Expr, ty: &Type) -> Evaluated {
         let mut valuation =
             Valuation::at(self.program, self.players, &path.state, &self.start.heap);
+        let has_destiny = self.whole.is_some() && uses_destiny(expr);
+        valuation.destiny = has_destiny.then(|| self.logic.terms.fresh("destiny", Sort::REFERENCE));
         let evaluated = self.logic.value(expr, ty, &mut valuation);
-        let shown = valuation.shown;
+        let Valuation { shown, destiny, .. } = valuation;
+        let term = evaluated.term;
+        destiny.inspect(|&future| self.assume_not_null(path, future));
         self.order_clock_readings(path, &evaluated.clock_readings);
-        self.graph.draws.extend(&evaluated.facts);
-        evaluated.facts.into_iter().for_each(|fact| self.assume(path, fact));
-        let mut uses_destiny = false;
-        if !evaluated.checks.is_empty() {
-            expr.walk(&mut |part| {
-                uses_destiny |= matches!(part.kind, ExprKind::State(State::Destiny))
-            });
+        self.assume_classes(path, expr);
+        self.pass_checks(path, Some(expr), evaluated, &shown);
+        if expr.ty.is_reference() && self.whole.is_some_and(|whole| whole.is_never_null(expr)) {
+            self.assume_not_null(path, term);
         }
-        for check in evaluated.checks {
-            let kind = if uses_destiny {
-                ObligationKind::NotReached("`destiny`")
-            } else {
-                ObligationKind::Defined(check.what)
+        Evaluated { term, shown }
+    }
+
+    /// Assumes the classes that points-to has found for each name that the expression casts.
+    fn assume_classes(&mut self, path: &Path<'a>, expr: &Expr) {
+        let Some(whole) = self.whole else { return };
+        expr.walk(&mut |part| {
+            let (ExprKind::Cast(object, _) | ExprKind::Implements(object, _)) = &part.kind else {
+                return;
             };
-            self.require(path, check.condition, kind, check.span).shown = shown.clone();
-        }
-        Evaluated { term: evaluated.term, shown }
+            let value = match object.kind {
+                ExprKind::Local(local) => path.state.get(Place::Local(local)),
+                ExprKind::State(State::Field(field)) => path.state.get(Place::Field(field)),
+                _ => None,
+            };
+            if let Some((value, classes)) = value.zip(whole.known_classes(object)) {
+                let fact = self.logic.is_null_or_of(value, &classes);
+                self.assume(path, fact);
+            }
+        });
     }
 
     fn tick(&mut self) -> u32 {
@@ -302,9 +360,18 @@ impl<'e, 'a, 'l> Executor<'e, 'a, 'l> {
         self.counts.clock
     }
 
+    /// The fact holds in the runs that get here, so not in those that a pending check has stopped.
     fn assume(&mut self, path: &Path<'a>, fact: Term) {
+        let passes = self.passes_pending();
+        let fact = self.logic.terms.implies(passes, fact);
         let time = Time(self.tick(), Phase::After);
         self.graph.facts.push((time, self.logic.terms.implies(path.condition, fact)));
+    }
+
+    fn assume_not_null(&mut self, path: &Path<'a>, reference: Term) {
+        let is_null = is_null(&mut self.logic.terms, reference);
+        let fact = self.logic.terms.not(is_null);
+        self.assume(path, fact);
     }
 
     fn require(
@@ -337,8 +404,10 @@ impl<'e, 'a, 'l> Executor<'e, 'a, 'l> {
         let next = PointId::from(self.graph.points.len());
         self.graph.null_checks.insert(next, (before, reference));
         let is_null = is_null(&mut self.logic.terms, reference);
-        let goal = self.logic.terms.not(is_null);
-        self.require(path, goal, ObligationKind::NotNull(operation), span);
+        let holds = self.logic.terms.not(is_null);
+        let kind = ObligationKind::NotNull(operation);
+        let check = Check { holds, kind, span, shown: Vec::new() };
+        self.check(path, check, Throws::Named(NULL_POINTER));
     }
 
     fn note_origin(&mut self, symbol: Term, point: PointId, kind: OriginKind, ty: &Type) {
@@ -356,15 +425,19 @@ impl<'e, 'a, 'l> Executor<'e, 'a, 'l> {
 
     fn type_of(&self, state: &SymbolicState<'a>, place: Place) -> &'a Type {
         match (place, state.class) {
-            (Place::Field(field), Some(class)) => &self.program.classes[class].fields[field].ty,
+            (Place::Field(field), Some(class)) => {
+                // The heap of `last(e)` follows the fields.
+                let fields = &self.program.classes[class].fields;
+                &fields[FieldId::from(field.0 as usize % fields.len())].ty
+            }
             (Place::Field(_), None) => &Type::Any,
             (Place::Local(local), _) => match state.frame().body.locals.get(local.0 as usize) {
                 Some(declared) => &declared.ty,
-                None if !self.helpers.is_empty() && local == result_slot(self.method()) => {
-                    &self.method().result
-                }
                 // The other slots past the variables count the iterations of a `foreach`.
-                None => &Type::Int,
+                None => match self.method().filter(|_| !self.helpers.is_empty()) {
+                    Some(helper) if local == result_slot(helper) => &helper.result,
+                    _ => &Type::Int,
+                },
             },
         }
     }
@@ -373,6 +446,12 @@ impl<'e, 'a, 'l> Executor<'e, 'a, 'l> {
 /// A helper's result is kept after its last variable, so that merging paths merges it too.
 fn result_slot(method: &Method) -> LocalId {
     LocalId::from(method.body.locals.len())
+}
+
+fn uses_destiny(expr: &Expr) -> bool {
+    let mut found = false;
+    expr.walk(&mut |part| found |= matches!(part.kind, ExprKind::State(State::Destiny)));
+    found
 }
 
 /// The executor on one path, as the semantics of statements sees it.
@@ -399,7 +478,7 @@ impl<'a, 'l> ProcessState<'a, 'l> for OnPath<'_, '_, 'a, 'l> {
     }
 
     fn result_type(&self) -> &'a Type {
-        &self.executor.method().result
+        self.executor.method().map_or(&Type::Unit, |method| &method.result)
     }
 
     fn is_in_main_block(&self) -> bool {

@@ -7,8 +7,8 @@ use crate::model::{FieldId, LocalId, Place, Scope};
 use crate::smt::Term;
 use crate::source::Span;
 use crate::symbolic::{
-    Checkpoint, Creations, EarlierState, Event, EventKind, OriginKind, Phase, Point, PointId,
-    PointKind, SymbolicState, holds_futures,
+    Checkpoint, EarlierState, Event, EventKind, OriginKind, Phase, Point, PointId, PointKind,
+    SymbolicState, holds_futures,
 };
 
 /// The invariant of a repeat's driver is tried in this many states before an event.
@@ -79,19 +79,13 @@ impl<'a> Executor<'_, 'a, '_> {
         span: Span,
     ) -> Option<Path<'a>> {
         if let Some(what) = self.unmodelled_events {
-            // A call or a read leaves the heap of an init block as it is, so it can be left out.
-            if self.start.policy.creations == Creations::Opaque
-                && self.summarised.is_empty()
-                && !matches!(kind, EventKind::Await { .. })
-            {
-                return Some(path);
-            }
             return self.unsupported(&path, what, span);
         }
         self.counts.events += usize::from(!matches!(kind, EventKind::End { .. }));
         let event = Event {
             kind,
             span,
+            statement: self.statement,
             state: path.state.clone(),
             earlier: std::mem::take(&mut path.earlier),
         };
@@ -121,7 +115,7 @@ impl<'a> Executor<'_, 'a, '_> {
             _ => self.advance(&mut path, PointKind::Fork(condition)),
         }
         let negated = self.logic.terms.not(condition);
-        let returns = self.counts.returns;
+        let jumps = self.counts.jumps();
         let events = self.counts.events;
         let first = self.arm(&path, condition);
         let mut first = then(self, first);
@@ -138,9 +132,9 @@ impl<'a> Executor<'_, 'a, '_> {
         let ends = [(condition, first), (negated, second)]
             .into_iter()
             .filter_map(|(when, end)| Some((when, end?)));
-        // A path that was cut off is never taken, so only a return narrows the path condition.
+        // A path that was cut off is never taken, so only a jump narrows the path condition.
         let mut merged =
-            self.merge(ends.collect(), (returns == self.counts.returns).then_some(path.condition))?;
+            self.merge(ends.collect(), (jumps == self.counts.jumps()).then_some(path.condition))?;
         if events == self.counts.events {
             merged.earlier = path.earlier;
             merged.keeps_next_state = path.keeps_next_state;

@@ -1,11 +1,13 @@
 //! Suspensions, during which other processes may assign the object's fields.
 
+use std::collections::BTreeSet;
+
 use super::Executor;
 use super::path::Path;
-use crate::model::{Expr, ExprKind, Guard, MethodId, Place, State, Type};
+use crate::model::{Expr, FieldId, Guard, Place, Type};
 use crate::smt::Term;
 use crate::source::Span;
-use crate::symbolic::{Effects, EventKind, OriginKind, PointKind, fields_in};
+use crate::symbolic::{EventKind, OriginKind, PointKind, Reentry, Store, fields_in, is_null};
 
 impl<'a> Executor<'_, 'a, '_> {
     /// A guard is evaluated again at each attempt to resume, so it must give one future each time.
@@ -32,22 +34,15 @@ impl<'a> Executor<'_, 'a, '_> {
         guards: &'a [Guard],
         span: Span,
     ) -> Option<Path<'a>> {
-        let path = self.suspend(path, None, span)?;
-        let program = self.program;
+        let mut path = self.suspend(path, None, span)?;
+        self.note_resumption(&mut path);
         let mut conditions = Vec::new();
-        let methods = path.state.class.iter().flat_map(|&class| &program.classes[class].methods);
-        let computed = |method: &MethodId| {
-            Effects::of(program, None, &program.methods[*method].body.statements).computed
-        };
-        let computed: Vec<_> = methods.flat_map(computed).collect();
         for guard in guards {
             match guard {
                 Guard::Condition(condition) => {
                     conditions.push(self.evaluate(&path, condition, &Type::Bool).term)
                 }
-                // A field that only gets the futures of calls cannot become `null`.
-                Guard::Future(Expr { kind: ExprKind::State(State::Field(field)), .. })
-                    if !computed.contains(field) => {}
+
                 Guard::Future(future) => {
                     let value = self.evaluate(&path, future, &future.ty).term;
                     self.require_not_null(&path, value, "await", future.span);
@@ -55,8 +50,49 @@ impl<'a> Executor<'_, 'a, '_> {
                 Guard::Duration { .. } => {}
             }
         }
+        let path = self.raise_pending(path);
         conditions.into_iter().for_each(|holds| self.assume(&path, holds));
         Some(path)
+    }
+
+    /// Lets any methods of the object run during a synchronous call.
+    pub(super) fn reenter(&mut self, path: Path<'a>, span: Span) -> Path<'a> {
+        let mut path = self.let_methods_assign(path, &self.start.interference, span);
+        // The callee may have suspended, or not.
+        self.forget_last_heap(&mut path);
+        path
+    }
+
+    /// Lets whole methods of the object run that assign no other fields than these.
+    pub(super) fn let_methods_assign(
+        &mut self,
+        mut path: Path<'a>,
+        fields: &BTreeSet<FieldId>,
+        span: Span,
+    ) -> Path<'a> {
+        let state = path.state.clone();
+        self.advance(&mut path, PointKind::Plain);
+        self.havoc(&mut path, fields);
+        self.assume_still_not_null(&path, &state.heap);
+        let resumed = path.state.heap.clone();
+        self.graph.reentries.push(Reentry { point: path.last, state, resumed, span });
+        path
+    }
+
+    /// A field that only ever gets new objects and futures does not become `null` again.
+    fn assume_still_not_null(&mut self, path: &Path<'a>, before: &Store) {
+        let Some(whole) = self.whole else { return };
+        for field in before.differences(&path.state.heap).into_iter().map(FieldId) {
+            if whole.stays_non_null(field)
+                && let Some(values) = before.get(field.0).zip(path.state.heap.get(field.0))
+            {
+                let terms = &mut self.logic.terms;
+                let was_null = is_null(terms, values.0);
+                let is_null = is_null(terms, values.1);
+                let fact = terms.implies(is_null, was_null);
+                self.assume(path, fact);
+            }
+        }
     }
 
     pub(super) fn yield_object(&mut self, mut path: Path<'a>) -> Path<'a> {
@@ -82,7 +118,8 @@ impl<'a> Executor<'_, 'a, '_> {
         for (field, ty) in fields {
             self.note_origin(resumed.get(field.0)?, path.last, OriginKind::Resumed(field), ty);
         }
-        path.state.heap = resumed;
+        let before = std::mem::replace(&mut path.state.heap, resumed);
+        self.assume_still_not_null(&path, &before);
         Some(path)
     }
 }

@@ -1,0 +1,233 @@
+//! `check` for a model with no protocol: the modular proof, the analysis of waits, and a search for
+//! the claims that those leave open.
+
+use super::check::methods_field;
+use super::context::{Attempt, CommandContext};
+use crate::deadlock::{self, Waits};
+use crate::diagnostic::{Code, Diagnostic, Severity};
+use crate::explorer::{self, SEARCH_BUDGET, SearchHints};
+use crate::interpreter::{Conclusion, DenyStuck, Outcome};
+use crate::model::{Expr, Guard, Program, StmtKind, walk_statements};
+use crate::points_to::program::ProgramPointsTo;
+use crate::proof::{self, ModularProof, Proof};
+use crate::report::{Claim, ClaimKind, Evidence, Report, Verdict};
+
+/// Where a search has settled a claim, this many of the proof's failures are shown as warnings.
+const MOST_WARNINGS: usize = 3;
+
+/// A claim, with the errors that have kept it from being proved.
+struct Attempted {
+    claim: Claim,
+    errors: Vec<Diagnostic>,
+}
+
+impl CommandContext<'_> {
+    pub(super) fn check_contracts(&mut self, searches: bool) -> Attempt {
+        let program = self.program;
+        let points_to = ProgramPointsTo::of(program);
+        let mut modular =
+            proof::prove_modularly(program, &points_to, self.solver).map_err(Diagnostic::from)?;
+        let mut proof = std::mem::take(&mut modular.proof);
+        let waits = program.main.map(|_| deadlock::analyse(program, &points_to));
+        let mut attempts = claims_of_methods(program, modular);
+        attempts.extend(waits.iter().flat_map(|waits| self.claims_of_waits(waits)));
+
+        let mut report = Report::new(Verdict::Unproven, "");
+        if !searches {
+            keep_what_an_editor_shows(program, &mut attempts);
+        } else if let Some(waits) = &waits
+            && attempts.iter().any(|attempt| attempt.claim.is_open())
+        {
+            let deny_stuck = match self.deny_stuck() {
+                DenyStuck::Never => DenyStuck::Main,
+                asked => asked,
+            };
+            let integers = std::mem::take(&mut proof.integers);
+            let outcome =
+                self.search_all(&SearchHints { integers, deny_stuck, ..waits.hints() })?;
+            report = self.settle(outcome, &mut attempts);
+        }
+        let steps = points_to.work + waits.map_or(0, |waits| waits.work);
+        Ok(self.conclude(report, attempts, proof).with_stat("analysis_steps", steps))
+    }
+
+    fn claims_of_waits(&self, waits: &Waits) -> [Attempted; 2] {
+        let errors = |chains: &[deadlock::WaitChain]| -> Vec<_> {
+            chains.iter().map(|chain| chain.diagnostic.clone()).collect()
+        };
+        let mut hangs = errors(&waits.hangs);
+        if self.options.deny_stuck && hangs.is_empty() {
+            hangs.extend(first_guard(self.program).map(|guard| {
+                Diagnostic::error(Code::Stuck, "a process may wait for ever")
+                    .at(guard.span, "this may stay false")
+                    .note("under `--deny stuck` only a complete search can rule that out")
+            }));
+        }
+        let cannot_hang = hangs.is_empty() && waits.cycles.is_empty();
+        [
+            Attempted {
+                claim: Claim::new(ClaimKind::NoDeadlock, waits.cycles.is_empty()),
+                errors: errors(&waits.cycles),
+            },
+            Attempted { claim: Claim::new(ClaimKind::NoHang, cannot_hang), errors: hangs },
+        ]
+    }
+
+    /// Follows the proof's hints first, since a complete search may never get that deep.
+    fn search_all(&mut self, hints: &SearchHints) -> Attempt<Outcome> {
+        let program = self.program;
+        let cancel = self.cancel;
+        self.with_contract_monitor(|mut monitor| {
+            explorer::search(program, None, &mut monitor, hints, SEARCH_BUDGET, cancel)
+                .unwrap_or_else(|| {
+                    explorer::complete_search(program, None, &mut monitor, hints.deny_stuck, cancel)
+                })
+        })
+    }
+
+    /// Applies the search's outcome to the claims. The report is `violated` if a run is wrong, and
+    /// otherwise its summary tells how far the search got.
+    fn settle(&self, outcome: Outcome, attempts: &mut [Attempted]) -> Report {
+        let open = |summary| Report::new(Verdict::Unproven, summary);
+        match outcome.conclusion {
+            Conclusion::Violated => {
+                let report = self.report_of(outcome, open(""));
+                let broken = report.run_error().map(|error| claim_broken_by(error.code));
+                for attempt in attempts.iter_mut().filter(|it| Some(it.claim.kind) == broken) {
+                    attempt.claim.settle_by_search(Verdict::Violated);
+                }
+                report
+            }
+            Conclusion::Clean if !outcome.has_other_timings => {
+                let may_settle = |it: &&mut Attempted| {
+                    it.claim.is_open() && it.claim.kind != ClaimKind::Contracts
+                };
+                for attempt in attempts.iter_mut().filter(may_settle) {
+                    attempt.claim.settle_by_search(Verdict::Verified);
+                    attempt.errors = as_warnings(std::mem::take(&mut attempt.errors));
+                }
+                open("every run of this main block is right").with_diagnostics(outcome.diagnostics)
+            }
+            Conclusion::Clean => open("no run goes wrong in the one timing that was tried"),
+            Conclusion::Unproven => open("no wrong run was found, but not all were tried"),
+            Conclusion::Unsupported | Conclusion::Invalid => Report::refusal(outcome.diagnostics),
+        }
+    }
+
+    fn conclude(&self, mut report: Report, attempts: Vec<Attempted>, mut proof: Proof) -> Report {
+        let claims: Vec<_> = attempts.iter().map(|attempt| attempt.claim).collect();
+        proof.diagnostics = attempts.into_iter().flat_map(|attempt| attempt.errors).collect();
+        let is_refusal = |it: &Diagnostic| it.is_error() && it.code == Code::Unsupported;
+        if claims.iter().all(|claim| claim.verdict == Verdict::Verified) {
+            report.verdict = Verdict::Verified;
+            report.summary = summary_of_verified(&claims);
+        } else if report.verdict == Verdict::Unproven && !proof.diagnostics.iter().any(is_refusal) {
+            let search = if report.summary.is_empty() { "" } else { "; " };
+            report.summary = format!("the proof failed{search}{}", report.summary);
+        } else if matches!(report.verdict, Verdict::Unproven | Verdict::Unsupported) {
+            // What is not modelled is cut out of the proof, and the other failures may stem from it.
+            let known = |it: &Diagnostic| {
+                report.diagnostics.iter().any(|other| other.primary == it.primary)
+            };
+            proof.diagnostics.retain(|it| is_refusal(it) && !known(it));
+            report.verdict = Verdict::Unsupported;
+            report.summary.clear();
+        }
+        let methods = methods_field(self.program, &proof);
+        self.with_proof(Report { claims, ..report }.with_field("methods", methods), proof)
+    }
+}
+
+/// The claims of the modular proof. That of no runtime error rests on the contracts.
+fn claims_of_methods(program: &Program, modular: ModularProof) -> Vec<Attempted> {
+    let contracts = Claim::new(ClaimKind::Contracts, modular.proves_contracts());
+    let no_error = Claim::new(ClaimKind::NoRuntimeError, modular.proves_no_runtime_error());
+    let has_contracts = program.has_contracts();
+    let mut of_contracts = Vec::new();
+    let mut of_errors = Vec::new();
+    for fault in modular.faults {
+        match (has_contracts, fault.is_runtime_error) {
+            (true, false) => of_contracts.push(fault.diagnostic),
+            (true, true) if modular.survives_exceptions => of_contracts
+                .push(fault.diagnostic.note(
+                "some object may outlive this exception, and the contracts are proved only for runs \
+                 in which none leaves its method",
+            )),
+            _ => of_errors.push(fault.diagnostic),
+        }
+    }
+    let contracts = has_contracts.then_some(Attempted { claim: contracts, errors: of_contracts });
+    contracts.into_iter().chain([Attempted { claim: no_error, errors: of_errors }]).collect()
+}
+
+fn claim_broken_by(code: Code) -> ClaimKind {
+    match code {
+        Code::Precondition | Code::Postcondition | Code::Invariant => ClaimKind::Contracts,
+        Code::Deadlock => ClaimKind::NoDeadlock,
+        Code::Stuck => ClaimKind::NoHang,
+        _ => ClaimKind::NoRuntimeError,
+    }
+}
+
+/// While the user types there is no search, which might settle all claims but the contracts. So a
+/// possible deadlock is a warning, and a model with no contracts is spared its runtime checks.
+fn keep_what_an_editor_shows(program: &Program, attempts: &mut [Attempted]) {
+    for Attempted { claim, errors } in attempts {
+        errors.retain(|error| {
+            error.primary.is_some()
+                && error.code != Code::Stuck
+                && (program.has_contracts() || error.code == Code::Deadlock)
+        });
+        if claim.kind != ClaimKind::Contracts {
+            errors.iter_mut().for_each(|error| error.severity = Severity::Warning);
+        }
+    }
+}
+
+/// The first of the errors of a claim that a search has settled.
+fn as_warnings(mut errors: Vec<Diagnostic>) -> Vec<Diagnostic> {
+    let others = errors.len().saturating_sub(MOST_WARNINGS);
+    errors.truncate(MOST_WARNINGS);
+    for error in &mut errors {
+        error.severity = Severity::Warning;
+        error.notes.push("no run of this main block goes wrong here".into());
+    }
+    if let Some(last) = errors.last_mut().filter(|_| others > 0) {
+        last.notes.push(format!("the proof fails at {others} more of such places"));
+    }
+    errors
+}
+
+fn summary_of_verified(claims: &[Claim]) -> String {
+    let has = |kind| claims.iter().any(|claim| claim.kind == kind);
+    let what = match (has(ClaimKind::Contracts), has(ClaimKind::NoDeadlock)) {
+        (true, true) => "breaks a contract, has a runtime error, deadlocks or hangs",
+        (false, _) => "has a runtime error, deadlocks or hangs",
+        (true, false) => return "each contract holds, and its code has no runtime error".into(),
+    };
+    match claims.iter().all(|claim| claim.by == Some(Evidence::Proof)) {
+        true => format!("no run {what}"),
+        false => format!("no run {what}; in part this rests on a search of this main block only"),
+    }
+}
+
+/// The first Boolean guard in the user's code.
+fn first_guard(program: &Program) -> Option<&Expr> {
+    let mut found = None;
+    let is_users = |class: Option<_>| class.is_none_or(|class| !program.classes[class].in_library);
+    let methods = program.methods.iter().filter(|method| is_users(method.class));
+    let classes = program.classes.iter().filter(|class| !class.in_library);
+    let recoveries = classes.clone().flat_map(|class| &class.recover).map(|(_, body)| body);
+    let bodies = methods.map(|it| &it.body).chain(classes.map(|class| &class.init));
+    for statements in bodies.map(|body| &body.statements).chain(recoveries) {
+        walk_statements(statements, &mut |statement| {
+            let StmtKind::Await(guards) = &statement.kind else { return };
+            for guard in guards {
+                if let Guard::Condition(condition) = guard {
+                    found = found.or(Some(condition));
+                }
+            }
+        });
+    }
+    found
+}

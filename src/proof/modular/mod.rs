@@ -1,0 +1,281 @@
+//! The judgement on a program with no protocol: each method, init block and function is proved
+//! once, against the contracts of the others. `kinds::IgnoredObject` has the rules.
+//!
+//! Each unit is proved on the assumption that no exception comes to it from another one. That is
+//! true if all runtime checks are proved. If some are not, an exception may still only kill each
+//! object that it meets, and then the contracts hold all the same.
+
+mod guesses;
+mod local_types;
+mod units;
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+pub use self::local_types::prove_local_types;
+use self::units::{LocalTypes, Unit};
+use super::call_structure::CallStructure;
+use super::discharge::{Failure, Results, with_retries};
+use super::facts::{Effort, prove};
+use super::kinds::{ClassInvariant, IgnoredObject};
+use super::prover::Prover;
+use super::rules::{decide_choices, t_object};
+use super::surroundings::Assignments;
+use super::unfolding::Unfolding;
+use super::{Outcome, Proof};
+use crate::diagnostic::{Code, Diagnostic};
+use crate::ids::Table;
+use crate::logic::{Answer, Logic};
+use crate::model::{ClassId, Method, Program};
+use crate::points_to::program::{self as points_to, ProgramPointsTo};
+use crate::smt::{Solver, SolverFailure, Term};
+use crate::source::Span;
+use crate::symbolic::{Entry, InvariantOf, Moment, ObligationKind, Players, Valuation};
+
+#[derive(Default)]
+pub struct ModularProof {
+    /// Its diagnostics are in `faults`.
+    pub proof: Proof,
+    /// The failures that bear on the model's verdict, each once.
+    pub faults: Vec<Fault>,
+    /// Whether some code may go on after an exception that it does not throw itself.
+    pub survives_exceptions: bool,
+}
+
+pub struct Fault {
+    pub diagnostic: Diagnostic,
+    /// The code may throw an exception. Any other fault is one that the rest of the proof rests on.
+    pub is_runtime_error: bool,
+    /// `None` for what concerns the whole program.
+    entry: Option<Entry>,
+    /// The part of a contract that asks for what has failed.
+    required_by: Option<Span>,
+}
+
+impl ModularProof {
+    pub fn proves_contracts(&self) -> bool {
+        self.faults.iter().all(|fault| fault.is_runtime_error && !self.survives_exceptions)
+    }
+
+    pub fn proves_no_runtime_error(&self) -> bool {
+        self.faults.is_empty()
+    }
+}
+
+pub fn prove_modularly<'a>(
+    program: &'a Program,
+    points_to: &ProgramPointsTo<'a>,
+    solver: &mut Solver,
+) -> Result<ModularProof, SolverFailure> {
+    let calls = CallStructure::of(program);
+    let types = LocalTypes::of(program);
+    let logic = Logic::new(program, solver);
+    let mut this = ModularProver {
+        prover: Prover::new(logic, program, Players::default(), Unfolding::default()),
+        points_to,
+        calls: &calls,
+        assignments: FxHashMap::default(),
+        invariants: program.classes.ids().map(|id| ClassInvariant::declared(program, id)).collect(),
+        units: Vec::new(),
+    };
+    let endless = this.execute_units(&types);
+    let results = this.prove_units()?;
+    let mut proof = this.collect(results);
+    let refusal = match (endless, points_to.call_graph()) {
+        (Some(function), _) => {
+            Some(("a function at so many types", program.functions[function].span))
+        }
+        (_, Err(points_to::Failure::Unsupported(span))) => Some(("this", span)),
+        _ => None,
+    };
+    let is_refused = proof.faults.iter().any(|it| it.diagnostic.code == Code::Unsupported);
+    if let Some((what, span)) = refusal.filter(|_| !is_refused) {
+        let diagnostic =
+            Diagnostic::error(Code::Unsupported, format!("`check` does not model {what}"));
+        let diagnostic = diagnostic.at(span, "a run may get here");
+        proof.faults.push(Fault {
+            diagnostic,
+            is_runtime_error: false,
+            entry: None,
+            required_by: None,
+        });
+    }
+    Ok(proof)
+}
+
+struct ModularProver<'s, 'a, 'l> {
+    prover: Prover<'a, 'l>,
+    points_to: &'s ProgramPointsTo<'a>,
+    calls: &'s CallStructure,
+    assignments: FxHashMap<ClassId, Assignments>,
+    invariants: Table<ClassId, ClassInvariant<'a>>,
+    units: Vec<Unit<'s, 'a>>,
+}
+
+impl ModularProver<'_, '_, '_> {
+    /// Tries each unit with the declared invariants, guesses more where that fails, and then
+    /// explains what still fails.
+    fn prove_units(&mut self) -> Result<Vec<Results>, SolverFailure> {
+        let is_declared = |kind: &ObligationKind| !matches!(kind, ObligationKind::Guess(..));
+        let mut all = Vec::new();
+        let mut impossible = Vec::new();
+        for unit in 0..self.units.len() {
+            all.push(self.discharge(unit, Results::trial(), is_declared)?);
+            impossible.extend(self.impossible_creation(unit)?.map(|error| (unit, error)));
+        }
+        let failed: Vec<_> = (0..all.len()).filter(|&it| !all[it].failures.is_empty()).collect();
+        let counting = failed.iter().map(|&it| &self.units[it]).filter(|unit| unit.counts);
+        let mut classes: BTreeSet<_> = counting.filter_map(|unit| unit.first.class).collect();
+        // Any guess would hold of a class that can have no object.
+        classes.retain(|&class| {
+            impossible.iter().all(|it| self.units[it.0].first.class != Some(class))
+        });
+        self.guess_invariants(classes)?;
+        for unit in failed {
+            let Unit { counts, ref first, .. } = self.units[unit];
+            if counts {
+                (all[unit], ()) = with_retries(|rejected| {
+                    self.prover.rejected = rejected;
+                    Ok((self.discharge(unit, Results::default(), is_declared)?, ()))
+                })?;
+                self.prover.rejected.clear();
+            } else if first.class.is_some_and(|class| self.invariants[class].has_guesses()) {
+                all[unit] = self.discharge(unit, Results::trial(), is_declared)?;
+            }
+        }
+        for (unit, error) in impossible {
+            let kind = ObligationKind::Invariant(InvariantOf::Object, Moment::Creation);
+            let span = self.units[unit].process.start.entry.span(self.prover.program);
+            all[unit].failures.push(Failure { kind, span, required_by: None });
+            all[unit].proof.diagnostics.push(error);
+        }
+        Ok(all)
+    }
+
+    /// Decides those obligations of a unit that are of a `wanted` kind.
+    fn discharge(
+        &mut self,
+        unit: usize,
+        mut results: Results,
+        wanted: impl Fn(&ObligationKind) -> bool,
+    ) -> Result<Results, SolverFailure> {
+        let Unit { process, surroundings, first, roles, .. } = &self.units[unit];
+        let prover = &mut self.prover;
+        prover.players.annotated = roles.clone();
+        let is_helper = matches!(
+            process.start.entry,
+            Entry::Method(id) if self.calls.is_private_helper(prover.program, id)
+        );
+        let kind = IgnoredObject { surroundings, invariants: &self.invariants, first, is_helper };
+        let choices = decide_choices(prover, process, Vec::new());
+        let mut premises = t_object(prover, &kind, process, choices);
+        premises.obligations.retain(|obligation| wanted(&obligation.kind));
+        results.discharge(prover, process, premises, None, &[])?;
+        Ok(results)
+    }
+
+    /// An init block may assume what its creators show, so it is proved even if none could.
+    fn impossible_creation(&mut self, unit: usize) -> Result<Option<Diagnostic>, SolverFailure> {
+        let Unit { process, first, .. } = &self.units[unit];
+        let Entry::Creation(id) = process.start.entry else { return Ok(None) };
+        let mut facts: Vec<_> = self.invariants[id].shown_by_creators().collect();
+        let prover = &mut self.prover;
+        let class = &prover.program.classes[id];
+        let Some(invariant) = class.contract.invariants.first().filter(|_| !facts.is_empty())
+        else {
+            return Ok(None);
+        };
+        let mut names = Valuation::at(prover.program, &prover.players, first, &first.heap);
+        facts.extend(class.contract.requires.iter().map(|it| prover.logic.holds(it, &mut names)));
+        let together = prover.logic.terms.all(facts);
+        let attempt = prove(&mut prover.logic, &[], together, Term::FALSE, Effort::Guess)?;
+        Ok((attempt.answer == Answer::Proved).then(|| {
+            let message = format!("no new `{}` meets the object invariant", class.name);
+            Diagnostic::error(Code::Invariant, message).at(
+                invariant.span,
+                "this fails after the fields are initialised, whatever the class's arguments",
+            )
+        }))
+    }
+
+    fn collect(&self, all: Vec<Results>) -> ModularProof {
+        let program = self.prover.program;
+        let mut proof = ModularProof {
+            proof: Proof { methods: self.outcomes(&all), ..Proof::default() },
+            ..ModularProof::default()
+        };
+        let mut seen = FxHashSet::default();
+        for (unit, results) in self.units.iter().zip(all).filter(|(unit, _)| unit.counts) {
+            let recovers =
+                unit.first.class.is_some_and(|it| !program.classes[it].recover.is_empty());
+            let graph = &unit.process.graph;
+            // A `die` may cut short another object's method that has called back within the cog.
+            let cuts_short = graph.dies && self.calls.shares_cogs;
+            proof.survives_exceptions |= recovers || cuts_short || graph.catches_from_elsewhere;
+            proof.proof.obligations.extend(results.proof.obligations);
+            proof.proof.integers.extend(results.proof.integers);
+            for (failure, diagnostic) in results.failures.into_iter().zip(results.proof.diagnostics)
+            {
+                let fault = Fault {
+                    diagnostic,
+                    is_runtime_error: failure.kind.is_runtime_check(),
+                    entry: Some(unit.process.start.entry),
+                    required_by: failure.required_by,
+                };
+                proof.faults.extend(seen.insert(failure).then_some(fault));
+            }
+        }
+        proof
+    }
+
+    /// The outcome of each method, init block and function with a contract. A failure inside a
+    /// helper is the helper's, and also its caller's unless the helper fails so by itself.
+    fn outcomes(&self, all: &[Results]) -> Vec<(Entry, Outcome)> {
+        let program = self.prover.program;
+        let mut own = FxHashSet::default();
+        for (unit, results) in self.units.iter().zip(all) {
+            let method = unit.process.start.entry.method(program);
+            own.extend(results.failures.iter().filter(|it| method.is_some_and(|m| is_in(m, it))));
+        }
+        let mut outcomes = BTreeMap::new();
+        let mut note = |entry, outcome: Outcome| {
+            let known = outcomes.entry(entry).or_insert(Outcome::Verified);
+            *known = outcome.max(*known);
+        };
+        let separate: BTreeSet<_> = self.units.iter().map(|it| it.process.start.entry).collect();
+        for (unit, results) in self.units.iter().zip(all) {
+            let entry = unit.process.start.entry;
+            note(entry, Outcome::Verified);
+            let methods = unit.first.class.iter().flat_map(|&it| &program.classes[it].methods);
+            let helpers = methods.copied().filter(|&id| !separate.contains(&Entry::Method(id)));
+            if let Entry::Creation(_) = entry {
+                helpers.clone().for_each(|id| note(Entry::Method(id), Outcome::Verified));
+            }
+            for failure in &results.failures {
+                let outcome = match failure.kind {
+                    ObligationKind::NotReached(_) => Outcome::Unsupported,
+                    _ => Outcome::Unproven,
+                };
+                let method = entry.method(program);
+                let is_granted = method
+                    .is_some_and(|it| it.local_type.is_none() && !is_in(it, failure))
+                    && own.contains(failure)
+                    && outcome == Outcome::Unproven;
+                if !is_granted {
+                    note(entry, outcome);
+                }
+                if let Some(id) = helpers.clone().find(|&id| is_in(&program.methods[id], failure)) {
+                    note(Entry::Method(id), outcome);
+                }
+            }
+        }
+        outcomes.into_iter().collect()
+    }
+}
+
+fn is_in(method: &Method, failure: &Failure) -> bool {
+    let span = failure.span;
+    span.file == method.span.file
+        && (method.span.start..=method.body.end.start).contains(&span.start)
+}

@@ -1,0 +1,203 @@
+//! What the proof of one method knows of the rest of the program.
+//!
+//! Points-to speaks of the runs from the main block. Code that none of them reaches is proved for
+//! the worst case instead: there a reference may be `null`, or of any class that fits.
+
+use std::collections::BTreeSet;
+
+use rustc_hash::FxHashSet;
+
+use super::call_structure::{CallStructure, called_helper};
+use crate::model::{
+    ClassId, Effect, Expr, FieldId, MethodId, Program, Stmt, StmtKind, walk_statements,
+};
+use crate::points_to::program::{ProgramPointsTo, fitting_classes};
+use crate::symbolic::{Effects, Entry, WholeProgram, helper};
+
+pub struct Surroundings<'s, 'a> {
+    program: &'a Program,
+    points_to: &'s ProgramPointsTo<'a>,
+    calls: &'s CallStructure,
+    entry: Entry,
+    class: Option<ClassId>,
+    /// The fields of the class that may be given `null`.
+    computed: BTreeSet<FieldId>,
+    pub is_reached: bool,
+}
+
+/// The fields that the methods of one class assign.
+#[derive(Default)]
+pub struct Assignments {
+    by_any: BTreeSet<FieldId>,
+    by_reached: BTreeSet<FieldId>,
+    /// Those that the init block may assign while a method is suspended.
+    by_init: BTreeSet<FieldId>,
+    computed: BTreeSet<FieldId>,
+}
+
+impl Assignments {
+    pub fn of(program: &Program, points_to: &ProgramPointsTo, id: ClassId) -> Self {
+        let class = &program.classes[id];
+        let mut this = Self::default();
+        if points_to.is_called_while_initialised(id) {
+            let init = Effects::of(program, None, &class.init.statements);
+            this.by_init = init.fields;
+            this.computed = init.computed;
+        }
+        for &method in &class.methods {
+            let effects = Effects::of(program, None, &program.methods[method].body.statements);
+            this.by_reached.extend(effects.fields.iter().filter(|_| points_to.is_reached(method)));
+            this.by_any.extend(effects.fields);
+            this.computed.extend(effects.computed);
+        }
+        this
+    }
+
+    pub fn is_by_a_method(&self, field: FieldId) -> bool {
+        self.by_any.contains(&field)
+    }
+}
+
+impl<'s, 'a> Surroundings<'s, 'a> {
+    pub fn new(
+        program: &'a Program,
+        points_to: &'s ProgramPointsTo<'a>,
+        calls: &'s CallStructure,
+        entry: Entry,
+        assignments: &Assignments,
+    ) -> Self {
+        let is_reached = program.main.is_some()
+            && match entry {
+                Entry::Method(id) => points_to.is_reached(id),
+                Entry::Creation(class) => points_to.is_created(class),
+                Entry::Function(..) => false,
+            };
+        let class = entry.class(program);
+        let computed = assignments.computed.clone();
+        Self { program, points_to, calls, entry, class, computed, is_reached }
+    }
+
+    /// The fields that other processes may assign while this one lets them run.
+    pub fn interference(&self, assignments: &Assignments) -> BTreeSet<FieldId> {
+        let program = self.program;
+        let mut fields = match (self.entry, self.class) {
+            (Entry::Method(id), Some(class)) if self.calls.runs_once(program, id) => {
+                let others = program.classes[class]
+                    .methods
+                    .iter()
+                    .filter(|&&other| other != id && !self.calls.is_private_helper(program, other));
+                let bodies = others.map(|&other| &program.methods[other].body.statements);
+                let mut fields: BTreeSet<_> =
+                    bodies.flat_map(|body| Effects::of(program, self.class, body).fields).collect();
+                // A helper of the init block may go on after `run` has been called.
+                if !assignments.by_init.is_empty() {
+                    fields.extend(&assignments.by_any);
+                }
+                fields
+            }
+            _ if self.is_reached => assignments.by_reached.clone(),
+            _ => assignments.by_any.clone(),
+        };
+        if !matches!(self.entry, Entry::Creation(_)) {
+            fields.extend(&assignments.by_init);
+        }
+        fields
+    }
+
+    pub fn classes(&self, object: &Expr) -> Vec<ClassId> {
+        self.known_classes(object).unwrap_or_else(|| fitting_classes(self.program, &object.ty))
+    }
+
+    pub fn producers(&self, future: &Expr) -> Option<Vec<MethodId>> {
+        self.points_to.producers(future).filter(|_| self.is_reached)
+    }
+
+    pub fn parameter_is_never_null(&self, method: MethodId, index: usize) -> bool {
+        self.is_reached && self.points_to.parameter_is_never_null(method, index)
+    }
+
+    pub fn result_is_never_null(&self, method: MethodId) -> bool {
+        self.is_reached && self.points_to.result_is_never_null(method)
+    }
+
+    /// Whether the field is not `null` where a method starts or goes on. An init block may be at
+    /// such a place before it has assigned the field.
+    pub fn field_is_never_null(&self, field: FieldId) -> bool {
+        matches!(self.entry, Entry::Method(_)) && self.has_no_null(field)
+    }
+
+    /// Whether no creator passes `null` for this parameter of the class.
+    pub fn argument_is_never_null(&self, field: FieldId) -> bool {
+        let Some(class) = self.class else { return false };
+        let init = &self.program.classes[class].init.statements;
+        self.has_no_null(field)
+            && !Effects::of(self.program, self.class, init).fields.contains(&field)
+    }
+
+    fn has_no_null(&self, field: FieldId) -> bool {
+        let class = self.class.filter(|_| self.is_reached);
+        class.is_some_and(|class| self.points_to.field_is_never_null(class, field))
+    }
+}
+
+impl WholeProgram for Surroundings<'_, '_> {
+    fn is_never_null(&self, expr: &Expr) -> bool {
+        self.is_reached && self.points_to.is_never_null(expr)
+    }
+
+    fn known_classes(&self, object: &Expr) -> Option<Vec<ClassId>> {
+        self.is_reached.then(|| self.points_to.classes(object))
+    }
+
+    fn stays_non_null(&self, field: FieldId) -> bool {
+        let fields = self.class.map(|class| &self.program.classes[class].fields);
+        let declared = fields.and_then(|fields| fields.get(field.0 as usize));
+        declared.is_some_and(|it| it.ty.is_reference()) && !self.computed.contains(&field)
+    }
+
+    fn shares_cogs(&self) -> bool {
+        self.calls.shares_cogs
+    }
+
+    fn may_reenter(&self, effect: &Effect) -> bool {
+        let Some(class) = self.class else { return false };
+        match effect {
+            Effect::SyncCall(call) => {
+                (self.shares_cogs() || helper(self.program, class, call).is_some())
+                    && (!self.is_reached || self.points_to.may_reenter(call))
+            }
+            &Effect::New { local, .. } => {
+                local && (!self.is_reached || self.points_to.may_reenter_at_creation(effect))
+            }
+            _ => false,
+        }
+    }
+
+    fn may_free(&self, statements: &[Stmt]) -> bool {
+        let mut frees = false;
+        let mut seen = FxHashSet::default();
+        let mut pending = vec![statements];
+        while let Some(statements) = pending.pop().filter(|_| !frees) {
+            walk_statements(statements, &mut |statement| match &statement.kind {
+                StmtKind::Await(_) | StmtKind::Suspend => frees = true,
+                StmtKind::Assign { value, .. } => {
+                    match called_helper(self.program, self.class, value) {
+                        Some(helper) if seen.insert(helper) => {
+                            pending.push(&self.program.methods[helper].body.statements)
+                        }
+                        Some(_) => {}
+                        None => frees |= self.may_reenter(value),
+                    }
+                }
+                _ => {}
+            });
+        }
+        frees
+    }
+
+    /// A local type speaks of the events of helpers too, so under one they are all executed.
+    fn is_summarised(&self, method: MethodId) -> bool {
+        self.calls.is_summarised(method)
+            && self.entry.method(self.program).is_none_or(|own| own.local_type.is_none())
+    }
+}
