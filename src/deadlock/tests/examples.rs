@@ -132,6 +132,21 @@ fn waits_for_younger_or_for_older_cogs_are_harmless_but_not_both() {
 }
 
 #[test]
+fn the_search_closes_a_ring_of_any_length() {
+    assert_deadlocks(
+        "interface L { Unit ask(); Unit answer(); Unit point(L l); }
+         class L(L next) implements L {
+           Unit ask() { if (next != null) next.answer(); }
+           Unit answer() { skip; }
+           Unit point(L l) { next = l; }
+         }
+         { L first = new L(null); L last = first; Int n = random(1000000);
+           while (n > 0) { last = new L(last); last!ask(); n = n - 1; }
+           first.point(last); first!ask(); }",
+    );
+}
+
+#[test]
 fn a_call_within_the_cog_does_not_wait_but_a_get_does() {
     let local = |main: &str| plain_peers(&format!("P c = new local P(); {main}"));
     assert_proved(&local("c.ask(c); Fut<Unit> f = c!answer(); await f?; f.get;"));
