@@ -121,6 +121,9 @@ impl Lemmas {
                         logic.builtin_lemma(name, term)
                     }
                     Some(Meaning::Primitive(Primitive::Less)) => logic.order_lemma(term),
+                    Some(Meaning::Primitive(Primitive::FloatOperator(operator))) => {
+                        logic.float_sign_lemma(operator, term)
+                    }
                     Some(Meaning::Primitive(Primitive::Widen)) => logic.widening_lemma(term),
                     _ => {
                         self.quantifiers

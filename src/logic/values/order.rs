@@ -7,6 +7,7 @@ use dashu::rational::RBig;
 
 use super::Primitive;
 use crate::logic::Logic;
+use crate::model::Operator;
 use crate::smt::{Op, Sort, Term};
 
 /// The rank of a longer string would be too large a fraction.
@@ -52,6 +53,27 @@ impl Logic<'_> {
         let is_unique = self.terms.implies(is_level, is_equal);
         let parts = vec![agrees, is_unique, self.rank_lemma(left), self.rank_lemma(right)];
         self.terms.all(parts)
+    }
+
+    /// States when the result of float arithmetic is not below zero. Rounding keeps a sign, and NaN
+    /// is above all other floats.
+    pub(in crate::logic) fn float_sign_lemma(&mut self, operator: Operator, result: Term) -> Term {
+        let left = self.terms.children(result)[0];
+        let right = self.terms.children(result)[1];
+        let zero = self.float(0.0);
+        if self.terms.sort(result) != self.terms.sort(zero) {
+            return Term::TRUE;
+        }
+        let causes = match operator {
+            Operator::Add | Operator::Multiply => {
+                vec![self.less(left, zero), self.less(right, zero)]
+            }
+            Operator::Subtract => vec![self.less(left, right)],
+            _ => return Term::TRUE,
+        };
+        let is_negative = self.less(result, zero);
+        let has_cause = self.terms.any(causes);
+        self.terms.implies(is_negative, has_cause)
     }
 
     /// States the rank of a float or string literal, if values of its sort are compared anywhere.
