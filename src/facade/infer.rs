@@ -76,6 +76,8 @@ impl CommandContext<'_> {
             return Err(report);
         }
         report.summary = conclude(&mut report).to_owned();
+        // The claims are about the draft, and the verdict is about the program.
+        report.claims.clear();
         let text = format!("// Drafted by `absolve infer`: {}.\n{draft}", report.summary);
         Ok(report.with_field("protocol", text.as_str()).with_output(text))
     }
@@ -91,8 +93,7 @@ impl CommandContext<'_> {
             SEARCH_BUDGET,
             self.cancel,
         );
-        let reason =
-            reason.help("`absolve explore` finds deadlocks and runtime errors without a protocol");
+        let reason = reason.help("`absolve check` and `absolve explore` need no protocol");
         let report = match found {
             Some(outcome) => {
                 let warning = Diagnostic { severity: crate::Severity::Warning, ..reason };

@@ -8,7 +8,7 @@ use std::sync::mpsc::{Receiver, Sender, channel};
 use super::diagnostics::Published;
 use super::workspace::{Documents, Workspace};
 use crate::facade::{Options, Source, Verifier, guarded};
-use crate::report::{Report, Verdict};
+use crate::report::{ClaimKind, Report, Verdict};
 
 struct Job {
     documents: Documents,
@@ -102,8 +102,7 @@ impl Worker {
                     return;
                 }
                 self.checked.retain(|checked| checked.model != *model);
-                let is_final =
-                    searches || reports.iter().all(|report| report.verdict != Verdict::Unproven);
+                let is_final = searches || !reports.iter().any(is_worth_a_search);
                 self.checked.push(Checked { model: model.clone(), reports, is_final });
                 self.publish(&models, job);
             }
@@ -121,4 +120,10 @@ impl Worker {
             &job.documents,
         );
     }
+}
+
+/// A model with no protocol is not searched, since that takes seconds where it has many runs.
+fn is_worth_a_search(report: &Report) -> bool {
+    report.verdict == Verdict::Unproven
+        && report.claims.iter().any(|claim| claim.kind == ClaimKind::Protocol)
 }

@@ -191,7 +191,7 @@ fn page(command: &str, folder: &Folder) -> String {
 fn the_page_of_explore_has_what_there_is_to_show() {
     assert_eq!(
         page("explore", &folder("examples/gui.async")),
-        "verified: claims protocol causality types"
+        "verified: protocol causality types"
     );
     assert_eq!(
         page("explore", &folder(CROWDED)),
@@ -217,7 +217,9 @@ fn the_page_of_check_lists_the_obligations_with_the_failed_ones_first() {
         "violated: messages run claims protocol causality types obligations"
     );
     let page = folder.read("page.html");
-    let first = page.split("<tr><td class=").nth(1).unwrap();
+    let (before, obligations) = page.split_once("<section id=\"obligations\">").unwrap();
+    assert!(before.contains("violated</td><td><code class=\"name\">protocol"), "{before}");
+    let first = obligations.split("<tr><td class=").nth(1).unwrap();
     assert!(first.contains("not proved") && first.contains("the precondition of"), "{first}");
 }
 

@@ -305,6 +305,21 @@ fn each_of_several_protocols_is_checked() {
 }
 
 #[test]
+fn with_no_protocol_the_proof_shows_contracts_and_possible_deadlocks() {
+    let mut editor = Editor::start(Folder::new(), &[]);
+    let contract = "[Spec: Ensures(result > 0)] Int deposit(Int amount); }";
+    editor.write("bank.abs", &PROGRAM.replace("Int deposit(Int amount); }", contract));
+    let shown = editor.await_diagnostic("bank.abs", Some("postcondition"));
+    assert_eq!(shown["diagnostics"][0]["severity"], 1);
+    let blocks = "Fut<Int> f = this!deposit(0); return f.get;";
+    editor.write("bank.abs", &PROGRAM.replace("return balance;", blocks));
+    let shown = editor.await_diagnostic("bank.abs", Some("deadlock"));
+    assert_eq!(shown["diagnostics"][0]["severity"], 2);
+    editor.write("bank.abs", PROGRAM);
+    editor.await_diagnostic("bank.abs", None);
+}
+
+#[test]
 fn an_editor_gets_only_what_it_says_it_can_show() {
     let mut editor = Editor::spawn(Folder::new(), &[]);
     editor.request("initialize", json!({ "capabilities": {} }));

@@ -8,6 +8,7 @@
 
 mod annotations;
 mod cases;
+mod claims;
 mod codes;
 mod command_line;
 mod contracts;
@@ -15,6 +16,7 @@ mod diagrams;
 mod inference;
 mod input;
 mod language_server;
+mod modular_proof;
 mod projection;
 mod proofs;
 mod solver;
