@@ -203,3 +203,20 @@ pub fn prove(
         Attempt { answer: Answer::Refuted, facts: connected }
     })
 }
+
+/// Tells for each of several guesses whether `given` implies it, in far fewer queries than one for
+/// each. Returns `None` where they have to be tried one by one. Also counts the facts that it took.
+pub fn sift(
+    logic: &mut Logic,
+    slices: &[FactSlice],
+    given: Term,
+    guesses: &[Term],
+) -> Result<Option<(Vec<bool>, usize)>, SolverFailure> {
+    let roots = symbols(&logic.terms, &[guesses, &[given]].concat());
+    let (mut facts, complete) = nearest(slices, &roots, (LONG_HISTORY, usize::MAX));
+    if !complete {
+        return Ok(None);
+    }
+    facts.push(given);
+    Ok(logic.sift_guesses(&facts, guesses)?.map(|holds| (holds, facts.len())))
+}

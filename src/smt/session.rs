@@ -34,6 +34,7 @@ pub struct SolverSession {
 }
 
 /// What the solver has said to one query.
+#[derive(Clone)]
 pub struct Response {
     pub answer: Satisfiability,
     /// After `sat`, the reply that holds the wanted values.

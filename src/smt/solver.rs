@@ -62,11 +62,10 @@ pub struct QueryCounts {
 }
 
 struct CachedAnswer {
-    answer: Satisfiability,
+    response: Response,
     /// The units that the query was allowed.
     allowed: u64,
-    work: u64,
-    /// The latest command whose budget has paid for that work.
+    /// The latest command whose budget has paid for its work.
     command: u64,
 }
 
@@ -84,7 +83,7 @@ pub struct Solver {
     /// guessing may have ignored it.
     failure: Option<SolverFailure>,
     sort_groups: SortGroups,
-    /// The cached answers, by the text of the assertions.
+    /// The cached answers, by the text of the assertions and of the wanted terms.
     answers: FxHashMap<String, CachedAnswer>,
     cached_bytes: usize,
     counts: QueryCounts,
@@ -136,68 +135,74 @@ impl Solver {
         formulas: &[Term],
         limit: Limit,
     ) -> Result<Satisfiability, SolverFailure> {
-        if let Some(doubt) = self.reason_not_to_ask() {
-            return Ok(Satisfiability::Unknown(doubt));
-        }
-        let query = self.query(terms, formulas, &[]);
-        let allowed = limit.units(self.options.time_limit);
-        if let Some(cached) = self.answers.get_mut(&query.assertions)
-            && (cached.allowed >= allowed || !matches!(cached.answer, Satisfiability::Unknown(_)))
-        {
-            // How far a command's budget goes must not depend on the commands before it.
-            if std::mem::replace(&mut cached.command, self.command) != self.command {
-                self.budget.charge(cached.work);
-            }
-            self.counts.cached += 1;
-            return Ok(cached.answer.clone());
-        }
-        let Response { answer, work, .. } =
-            self.decide(terms, &query, limit).inspect_err(|it| self.failure = Some(it.clone()))?;
-        if self.cached_bytes > MAX_CACHED_BYTES {
-            (self.answers, self.cached_bytes) = Default::default();
-        }
-        if self.crashes_in_a_row == 0 {
-            self.cached_bytes += query.assertions.len();
-            let cached =
-                CachedAnswer { answer: answer.clone(), allowed, work, command: self.command };
-            self.answers.insert(query.assertions, cached);
-        }
-        Ok(answer)
+        let query = Query::new(terms, formulas, &[], &mut self.sort_groups);
+        Ok(self.answer(terms, &query, limit)?.answer)
     }
 
-    /// The values of closed terms in one model of the formulas, each as far as a term can express
-    /// it.
+    /// Like `check`, and after `Satisfiable` also the values of closed terms in one model of the
+    /// formulas, each as far as a term can express it.
     pub fn model(
         &mut self,
         terms: &mut Terms,
         formulas: &[Term],
         wanted: &[Term],
-    ) -> Result<Option<Vec<Option<Term>>>, SolverFailure> {
-        if self.reason_not_to_ask().is_some() {
-            return Ok(None);
-        }
-        let query = self.query(terms, formulas, wanted);
-        let Response { answer, values, .. } = self.decide(terms, &query, Limit::Goal)?;
-        Ok(match answer {
+        limit: Limit,
+    ) -> Result<(Satisfiability, Option<Vec<Option<Term>>>), SolverFailure> {
+        let query = Query::new(terms, formulas, wanted, &mut self.sort_groups);
+        let Response { answer, values, .. } = self.answer(terms, &query, limit)?;
+        let values = match answer {
             Satisfiability::Satisfiable if wanted.is_empty() => Some(Vec::new()),
             Satisfiability::Satisfiable => {
                 reply::values(&values, wanted, &query.constructors, terms)
             }
             _ => None,
-        })
+        };
+        Ok((answer, values))
+    }
+
+    /// The response from the cache, or else from the solver.
+    fn answer(
+        &mut self,
+        terms: &Terms,
+        query: &Query,
+        limit: Limit,
+    ) -> Result<Response, SolverFailure> {
+        if let Some(doubt) = self.reason_not_to_ask() {
+            return Ok(undecided(doubt));
+        }
+        let key = [&*query.assertions, &*query.wanted].concat();
+        // Writing a query is work too, even if its answer is in the cache.
+        self.budget.charge(key.len() as u64 / 4);
+        let allowed = limit.units(self.options.time_limit);
+        if let Some(cached) = self.answers.get_mut(&key)
+            && (cached.allowed >= allowed
+                || !matches!(cached.response.answer, Satisfiability::Unknown(_)))
+        {
+            // How far a command's budget goes must not depend on the commands before it.
+            if std::mem::replace(&mut cached.command, self.command) != self.command {
+                self.budget.charge(cached.response.work);
+            }
+            self.counts.cached += 1;
+            return Ok(cached.response.clone());
+        }
+        let response =
+            self.decide(terms, query, limit).inspect_err(|it| self.failure = Some(it.clone()))?;
+        if self.cached_bytes > MAX_CACHED_BYTES {
+            (self.answers, self.cached_bytes) = Default::default();
+        }
+        if self.crashes_in_a_row == 0 {
+            self.cached_bytes += key.len() + response.values.len();
+            let cached =
+                CachedAnswer { response: response.clone(), allowed, command: self.command };
+            self.answers.insert(key, cached);
+        }
+        Ok(response)
     }
 
     /// Why queries are not put to the solver, if they are not.
     pub fn reason_not_to_ask(&self) -> Option<Doubt> {
         let is_spent = self.budget.is_spent().then_some(Doubt::BudgetSpent);
         self.is_absent.then_some(Doubt::NotAsked).or(is_spent)
-    }
-
-    /// Writing a query is work too, even if its answer is then found in the cache.
-    fn query(&mut self, terms: &Terms, formulas: &[Term], wanted: &[Term]) -> Query {
-        let query = Query::new(terms, formulas, wanted, &mut self.sort_groups);
-        self.budget.charge(query.assertions.len() as u64 / 4);
-        query
     }
 
     /// Tries the query's strategies in turn, and charges the budget with their work.

@@ -9,7 +9,7 @@ use crate::logic::lemmas::Lemmas;
 use crate::logic::values::{Primitive, type_arguments};
 use crate::logic::{Answer, Logic, Meaning};
 use crate::model::Type;
-use crate::smt::{Op, SolverFailure, Term};
+use crate::smt::{Limit, Op, SolverFailure, Term};
 
 /// What a value holds beyond so many bytes of text is shown as `...`.
 const MAX_SHOWN: usize = 200;
@@ -41,7 +41,9 @@ impl Logic<'_> {
         for &more in &ROUNDS[..3] {
             (0..more).for_each(|_| lemmas.unfold_once(self));
             let formulas = [&query[..], &lemmas.formulas].concat();
-            let Some(values) = self.solver.model(&mut self.terms, &formulas, &unknowns)? else {
+            let (_, Some(values)) =
+                self.solver.model(&mut self.terms, &formulas, &unknowns, Limit::Goal)?
+            else {
                 break;
             };
             let values: Vec<_> = values

@@ -3,6 +3,7 @@
 
 mod closed;
 mod counter_model;
+mod guesses;
 mod induction;
 
 use rustc_hash::FxHashSet;

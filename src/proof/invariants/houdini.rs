@@ -2,7 +2,7 @@
 
 use super::candidates::Candidate;
 use crate::logic::{Answer, Logic};
-use crate::proof::facts::{Effort, FactBase, FactSlice, prove};
+use crate::proof::facts::{Effort, FactBase, FactSlice, prove, sift};
 use crate::smt::{SolverFailure, Term};
 use crate::symbolic::{Checkpoint, EventGraph, Phase, Time};
 
@@ -63,36 +63,61 @@ fn inductive_subset(
         let facts: Vec<_> =
             alive.iter().flat_map(|it| it.as_facts(&mut logic.terms, graph)).collect();
         let guessed = FactBase::timed(&logic.terms, facts.iter().copied());
-        let mut holds_at = |candidate: Candidate, checkpoint: &Checkpoint| {
-            if budget.is_spent() {
-                return Ok(false);
-            }
+        let mut holding_at = |candidates: &[Candidate], checkpoint: &Checkpoint| {
             let point = &graph.points[checkpoint.point];
-            let goal = candidate.at(&mut logic.terms, &checkpoint.state);
+            let goals: Vec<_> =
+                candidates.iter().map(|it| it.at(&mut logic.terms, &checkpoint.state)).collect();
             let time = point.time(Phase::During);
             let slices =
                 [&[guessed.before(time), earlier.before(time), own.before(time)], others].concat();
-            let attempt = prove(logic, &slices, point.path_condition, goal, Effort::Guess)?;
-            budget.unknowns -= usize::from(matches!(attempt.answer, Answer::Unknown(_)));
-            budget.facts = budget.facts.saturating_sub(attempt.facts.len());
-            Ok::<_, SolverFailure>(attempt.answer == Answer::Proved)
+            which_hold(logic, &slices, point.path_condition, &goals, budget)
         };
+        let loops = || alive.chunk_by(|first, second| std::ptr::eq(first.of, second.of));
         // The candidates that fail at the entry go first, since they may contradict the others.
-        let mut kept = Vec::new();
-        for &candidate in &alive {
-            kept.extend(holds_at(candidate, &candidate.of.entry)?.then_some(candidate));
+        let mut holds = Vec::new();
+        for candidates in loops() {
+            holds.extend(holding_at(candidates, &candidates[0].of.entry)?);
         }
-        if kept.len() == alive.len() {
-            kept.clear();
-            for &candidate in &alive {
-                let again = candidate.of.again.as_ref();
-                let is_kept = again.map_or(Ok(true), |end| holds_at(candidate, end))?;
-                kept.extend(is_kept.then_some(candidate));
+        if !holds.contains(&false) {
+            holds.clear();
+            for candidates in loops() {
+                holds.extend(match &candidates[0].of.again {
+                    Some(end) => holding_at(candidates, end)?,
+                    None => vec![true; candidates.len()],
+                });
             }
         }
+        let kept: Vec<_> =
+            alive.iter().zip(holds).filter_map(|(&it, holds)| holds.then_some(it)).collect();
         if kept.len() == alive.len() {
             return Ok(facts);
         }
         alive = kept;
     }
+}
+
+/// Tells for each goal whether it is proved.
+fn which_hold(
+    logic: &mut Logic,
+    slices: &[FactSlice],
+    given: Term,
+    goals: &[Term],
+    budget: &mut Budget,
+) -> Result<Vec<bool>, SolverFailure> {
+    if !budget.is_spent()
+        && let Some((holds, facts)) = sift(logic, slices, given, goals)?
+    {
+        budget.facts = budget.facts.saturating_sub(facts);
+        return Ok(holds);
+    }
+    let is_proved = |&goal: &Term| {
+        if budget.is_spent() {
+            return Ok(false);
+        }
+        let attempt = prove(logic, slices, given, goal, Effort::Guess)?;
+        budget.unknowns -= usize::from(matches!(attempt.answer, Answer::Unknown(_)));
+        budget.facts = budget.facts.saturating_sub(attempt.facts.len());
+        Ok(attempt.answer == Answer::Proved)
+    };
+    goals.iter().map(is_proved).collect()
 }

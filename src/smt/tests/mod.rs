@@ -27,5 +27,5 @@ fn solved(
 ) -> Option<Term> {
     let equations: Vec<Term> =
         values.iter().map(|&(unknown, value)| terms.eq(unknown, value)).collect();
-    solver.model(terms, &equations, &[wanted]).unwrap().unwrap()[0]
+    solver.model(terms, &equations, &[wanted], Limit::Goal).unwrap().1.unwrap()[0]
 }

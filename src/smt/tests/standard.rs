@@ -4,7 +4,7 @@ use dashu::rational::RBig;
 
 use super::{is_satisfiable, solved};
 use crate::smt::query::{Query, SortGroups};
-use crate::smt::{Solver, SolverOptions, Sort, Term, Terms, Variant};
+use crate::smt::{Limit, Solver, SolverOptions, Sort, Term, Terms, Variant};
 
 fn list_sort(terms: &mut Terms, element: Sort) -> (Sort, Variant, Variant) {
     let list = terms.declare_sort();
@@ -205,7 +205,7 @@ fn a_name_is_only_ever_a_comment() {
         Solver::new(SolverOptions { dump: Some(folder.path().join("new")), ..Default::default() });
     let mut terms = Terms::default();
     let unknown = terms.fresh("x\n(assert false)", Sort::BOOL);
-    assert!(solver.model(&mut terms, &[unknown], &[]).unwrap().is_some());
+    assert!(solver.model(&mut terms, &[unknown], &[], Limit::Goal).unwrap().1.is_some());
     assert_eq!(
         std::fs::read_to_string(folder.path().join("new/query-00001.smt2")).unwrap(),
         "; x0: x\\n(assert false)\n(push 1)\n(declare-fun x0 () Bool)\n(assert x0)\n\
