@@ -61,6 +61,32 @@ fn beside_solver(bench: &Bench, models: &[PathBuf], target: f64) {
 }
 
 pub fn growth(bench: &Bench) {
+    growing(bench, families::GROWING, "verified");
+}
+
+pub fn failures(bench: &Bench) {
+    growing(bench, families::FAILING, "unproven");
+}
+
+/// Small models with very many paths, or with a query that is hard for the solver.
+pub fn hard(bench: &Bench) {
+    let starts = format!("Starts (at most {GROWTH_STARTS})");
+    table(&["Model", "Command", "Verdict", "Work", "ms", &starts]);
+    for (name, subcommand, verdict, text) in families::hard() {
+        let model = bench.file(&format!("{name}.async"), &text);
+        let answer = answer(&mut bench.absolve(subcommand, &model));
+        assert_eq!(answer["verdict"], verdict, "{name}");
+        let [own, bare] = in_turn([bench.absolve(subcommand, &model), bench.bare_solver()]);
+        println!(
+            "| {name} | `{subcommand}` | {verdict} | {} | {:.0} | {} |",
+            answer["stats"]["work"],
+            own.milliseconds,
+            against(own.milliseconds / bare.milliseconds, GROWTH_STARTS),
+        );
+    }
+}
+
+fn growing(bench: &Bench, families: &[families::Family], verdict: &str) {
     table(&[
         "Family",
         "Size",
@@ -70,10 +96,10 @@ pub fn growth(bench: &Bench) {
         &format!("MiB (at most {GROWTH_MEBIBYTES})"),
         &format!("Times a tenth (at most {GROWTH_FACTOR})"),
     ]);
-    for &(name, size, generate) in families::GROWING {
+    for &(name, size, generate) in families {
         let [full, tenth] = [size, size / 10]
             .map(|size| bench.file(&format!("{name} {size}.async"), &generate(size)));
-        let [queries, _] = [&full, &tenth].map(|model| expect(bench, "check", model, "verified"));
+        let [queries, _] = [&full, &tenth].map(|model| expect(bench, "check", model, verdict));
         let [full, tenth, bare] = in_turn([
             bench.absolve("check", &full),
             bench.absolve("check", &tenth),

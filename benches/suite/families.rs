@@ -1,7 +1,7 @@
 //! Generated models. Each family comes in a form that constant folding can settle, and in one that
 //! needs the solver.
 
-type Family = (&'static str, usize, fn(usize) -> String);
+pub type Family = (&'static str, usize, fn(usize) -> String);
 
 pub const GROWING: &[Family] = &[
     ("chained heap, equations", 2_000, |calls| {
@@ -14,6 +14,95 @@ pub const GROWING: &[Family] = &[
     ("choices, no conditions", 200, |choices| choices_in_a_row(choices, false)),
     ("choices, chained heap", 200, |choices| choices_in_a_row(choices, true)),
 ];
+
+/// Right programs whose protocols say too little, so that each assertion is unproven.
+pub const FAILING: &[Family] = &[
+    ("failing assertions", 1_000, |count| failing_assertions(count, "")),
+    ("failing assertions after a loop", 1_000, |count| {
+        failing_assertions(count, "Int i = 0; while (i < 3) i = i + 1;")
+    }),
+];
+
+/// Each model's name, the command for it, its verdict and its text.
+pub fn hard() -> [(&'static str, &'static str, &'static str, String); 5] {
+    [
+        ("18 levels of helpers", "check", "verified", deep_helpers(18)),
+        ("inequality of degree 3", "check", "verified", INEQUALITY.into()),
+        ("Fermat's cubes", "check", "unproven", CUBES.into()),
+        ("25 merged strings", "check", "verified", merged_strings(25)),
+        ("reads in nested loops", "infer", "violated", NESTED_READS.into()),
+    ]
+}
+
+fn failing_assertions(count: usize, between: &str) -> String {
+    let reads = lines(count, |index| format!("  f = Source!one(); Int v{index} = f.get;"));
+    let assertions = lines(count, |index| format!("  assert v{index} < {};", index + 2));
+    let steps =
+        lines(count, |_| "  main -> Source.one as f ensures result > 0; main reads f;".into());
+    format!(
+        "object Source {{ Int one() {{ return 1; }} }}
+main {{ Fut<Int> f;
+{reads}  {between}
+{assertions}}}
+protocol Reads {{
+{steps}}}
+"
+    )
+}
+
+/// Each helper calls the next in both arms of a test, which doubles the paths at each level.
+fn deep_helpers(depth: usize) -> String {
+    let helpers = lines(depth, |level| {
+        let call = format!("this.level{}();", level + 1);
+        format!("  Unit level{level}() {{ if (random(2) == 0) {call} else {call} }}")
+    });
+    format!(
+        "object Deep {{ Int count = 0;
+{helpers}  Unit level{depth}() {{ count = count + 1; }}
+}}
+main {{ Deep!level0(); }}
+protocol Once {{ main -> Deep.level0 ensures count == 1; }}
+"
+    )
+}
+
+fn merged_strings(count: usize) -> String {
+    let merges = lines(count, |index| {
+        format!("  if (random(2) == 0) text = text + \"-\"; else text = text + toString({index});")
+    });
+    format!(
+        "main {{ String text = \"\";\n{merges}  assert strlen(text) >= {count};\n}}\n\
+         protocol Quiet {{ }}\n"
+    )
+}
+
+const INEQUALITY: &str = "object Means {
+  Unit compare(Rat a, Rat b, Rat c) { assert (a + b) * (b + c) * (c + a) >= 8 * a * b * c; }
+}
+main { Means!compare(1, 2, 3); }
+protocol Positive { main -> Means.compare requires a > 0 && b > 0 && c > 0; }";
+
+const CUBES: &str = "object Fermat {
+  Unit test(Int a, Int b, Int c) { assert a * a * a + b * b * b != c * c * c; }
+}
+main { Fermat!test(1, 2, 3); }
+protocol Positive { main -> Fermat.test requires a > 0 && b > 0 && c > 0; }";
+
+/// The future is `null`, so no draft can be proved, and each has many candidate invariants.
+const NESTED_READS: &str = "data Link = End | Next(Fut<Link>);
+object Reader { Int count = 0;
+  Unit follow(Fut<Link> first) {
+    Int outer = random(3);
+    while (outer > 0) {
+      outer = outer - 1;
+      Link link = first.get;
+      switch (link) { Next(next) => if (next != null) next.get; _ => skip; }
+      Int inner = random(3);
+      while (inner > 0) { inner = inner - 1; count = count + 1; await duration(1, 1); first.get; }
+    }
+  }
+}
+main { Reader!follow(null); }";
 
 fn lines(count: usize, line: impl Fn(usize) -> String) -> String {
     (0..count).map(|index| line(index) + "\n").collect()

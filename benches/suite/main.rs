@@ -24,6 +24,8 @@ type Section = (&'static str, fn(&Bench));
 const SECTIONS: &[Section] = &[
     ("examples", check::examples),
     ("growth", check::growth),
+    ("failures", check::failures),
+    ("hard", check::hard),
     ("typecheck", check::typecheck),
     ("editor", editor::edits),
     ("explore", explore::beside_spin),

@@ -110,7 +110,7 @@ impl Results {
             let mut creations = graph.creations.iter();
             let feeds_roles =
                 creations.any(|it| graph.loops.iter().any(|of| of.entry.point < it.point));
-            if !open.is_empty() || feeds_roles {
+            if (!open.is_empty() || feeds_roles) && prover.logic.answer_if_spent().is_none() {
                 let candidates = Candidates { prover, process }.for_goals(&open);
                 facts.extend(houdini(&mut prover.logic, graph, candidates, &base, others)?);
                 base = FactBase::timed(&prover.logic.terms, facts);

@@ -17,7 +17,13 @@ const ATTEMPTS: [(usize, usize); 3] = [(24, 6), (256, 32), (usize::MAX, usize::M
 const LONG_HISTORY: usize = 256;
 const FEW_FACTS: (usize, usize) = (6, 3);
 
-const ONLY_NEAREST: &str = "after so many failures, it was given only the nearest facts";
+/// Guesses are tried together only if no more facts than this bear on them.
+const MAX_SIFTED_FACTS: usize = 2_048;
+
+/// With `Effort::Nearest`, a goal of more terms than this is not tried in a long history.
+const MAX_NEAR_TERMS: usize = 256;
+
+const ONLY_NEAREST: &str = "after so many failures, it is asked only small questions";
 
 /// Facts in the order in which they come to hold.
 #[derive(Default)]
@@ -148,6 +154,14 @@ pub fn prove(
     if logic.terms.implies(given, goal) == Term::TRUE {
         return Ok(Attempt { answer: Answer::Proved, facts: Vec::new() });
     }
+    let is_long = is_long_history(slices);
+    let stays_near = is_long && effort == Effort::Nearest;
+    if stays_near && logic.terms.is_larger_than(&[goal, given], MAX_NEAR_TERMS) {
+        return Ok(Attempt { answer: Answer::Unknown(ONLY_NEAREST.into()), facts: Vec::new() });
+    }
+    if let Some(answer) = logic.answer_if_spent() {
+        return Ok(Attempt { answer, facts: Vec::new() });
+    }
     let roots = symbols(&logic.terms, &[goal, given]);
     let mut asked: Option<Attempt> = None;
     let mut ask = |mut facts: Vec<Term>, asked: Option<Attempt>, effort| {
@@ -162,8 +176,6 @@ pub fn prove(
             _ => Ok::<_, SolverFailure>(Attempt { answer: logic.prove(&facts, goal)?, facts }),
         }
     };
-    let is_long = is_long_history(slices);
-    let stays_near = is_long && effort == Effort::Nearest;
     for limits in is_long.then_some(FEW_FACTS).into_iter().chain(ATTEMPTS) {
         let (facts, complete) = nearest(slices, &roots, limits);
         // A part of the facts often fails for want of the rest, which is not worth a deep search.
@@ -213,7 +225,7 @@ pub fn sift(
     guesses: &[Term],
 ) -> Result<Option<(Vec<bool>, usize)>, SolverFailure> {
     let roots = symbols(&logic.terms, &[guesses, &[given]].concat());
-    let (mut facts, complete) = nearest(slices, &roots, (LONG_HISTORY, usize::MAX));
+    let (mut facts, complete) = nearest(slices, &roots, (MAX_SIFTED_FACTS, usize::MAX));
     if !complete {
         return Ok(None);
     }

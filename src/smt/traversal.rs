@@ -28,6 +28,12 @@ impl Terms {
         self.walk(roots, |term| seen.insert(term))
     }
 
+    /// Whether there are more than `bound` terms under `roots`. It looks at no more than that.
+    pub fn is_larger_than(&self, roots: &[Term], bound: usize) -> bool {
+        let mut seen = FxHashSet::default();
+        self.walk(roots, |term| seen.len() <= bound && seen.insert(term)).len() > bound
+    }
+
     /// The body of a closed `Forall`, with a closed term for its variable.
     pub fn instance(&mut self, quantifier: Term, value: Term) -> Term {
         let variable = self.children(quantifier)[0];

@@ -7,6 +7,7 @@
 )]
 
 mod annotations;
+mod budgets;
 mod cases;
 mod claims;
 mod codes;

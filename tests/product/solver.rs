@@ -217,3 +217,21 @@ protocol P {
     assert_eq!(answer.verdict(), "unproven");
     assert!(answer.json["stats"]["queries"].as_u64().unwrap() < 30, "{}", answer.json);
 }
+
+#[test]
+fn a_dump_gets_the_answers_that_the_proof_got() {
+    let model = "
+object A { Unit m(Rat x, Rat y, Rat z) { assert (x + y) * (y + z) * (z + x) >= 8 * x * y * z; } }
+main { A!m(1, 1, 1); }
+protocol P { main -> A.m requires x > 0 && y > 0 && z > 0; }";
+    let folder = Folder::new().with("model.async", model);
+    let answer = folder.ask(&["check", "model.async", "--dump-smt", "queries"]);
+    let queries = answer.assert("verified", &[]).json["stats"]["queries"].as_u64().unwrap();
+    let solver = std::env::var_os("ABSOLVE_SOLVER").unwrap_or("z3".into());
+    let replies = (1..=queries).map(|number| {
+        let file = folder.path(&format!("queries/query-{number:05}.smt2"));
+        String::from_utf8(Command::new(&solver).arg(file).output().unwrap().stdout).unwrap()
+    });
+    // The first strategy gives up, and the second proves the assertion.
+    assert!(replies.collect::<String>().starts_with("unknown\nunsat\n"));
+}

@@ -329,3 +329,21 @@ fn closed_formulas_are_decided() {
         .collect();
     assert_eq!(answers, [Some(true), Some(false), Some(false), None, Some(true)]);
 }
+
+#[test]
+fn a_type_of_references_may_have_few_values() {
+    assert_claims(
+        "interface I {} class C implements I {} data Box = Box(Maybe<I>, Fut<Int>);",
+        "? exists I o: o != null
+         ? exists Fut<Int> f: f != null
+         ? forall I o: exists I other: other != o
+         ? exists Maybe<I> o: o != Nothing && o != Just(null)
+         ? exists Box box: box != Box(Nothing, null) && box != Box(Just(null), null)
+         ? exists Pair<Int, List<Fut<Int>>> pair: snd(pair) == list[null, head(snd(pair))] && \
+           head(snd(pair)) != null
+         ? forall I o: o == null
+         exists Maybe<I> o: o != Nothing
+         exists List<I> os: os == Nil
+         forall I o: o == null || p |- forall I o: o == null || p || a == 0",
+    );
+}

@@ -40,6 +40,12 @@ impl Logic<'_> {
         self.prove_within(facts, goal, &[1, 0], Limit::Guess)
     }
 
+    /// The answer to every question once the command's budget is spent.
+    pub fn answer_if_spent(&self) -> Option<Answer> {
+        let doubt = Doubt::BudgetSpent;
+        self.solver.budget.is_spent().then(|| Answer::Unknown(doubt.reason().into()))
+    }
+
     /// Makes one attempt for each entry of `rounds`, unless the answer is plain without the solver.
     pub(super) fn prove_within(
         &mut self,

@@ -53,13 +53,16 @@ pub fn unknowns(
 ) -> Vec<Unknown> {
     let entry = process.start.entry;
     let mut found = Vec::new();
+    let mut seen = FxHashSet::default();
     let mut add = |name: &Name,
                    symbol: Option<Term>,
                    ty: &Type,
                    (source, span),
                    samples: &dyn Fn() -> Vec<Sample>| {
-        if let Some(symbol) =
-            symbol.filter(|symbol| symbols.contains(symbol) && !holds_references(program, ty))
+        if found.len() < MAX_BLAMED
+            && let Some(symbol) =
+                symbol.filter(|symbol| symbols.contains(symbol) && !holds_references(program, ty))
+            && seen.insert(symbol)
         {
             found.push(Unknown {
                 name: name.clone(),
@@ -131,9 +134,6 @@ pub fn unknowns(
             }
         }
     }
-    let mut seen = FxHashSet::default();
-    found.retain(|unknown| seen.insert(unknown.symbol));
-    found.truncate(MAX_BLAMED);
     found
 }
 

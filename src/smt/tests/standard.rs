@@ -4,7 +4,7 @@ use dashu::rational::RBig;
 
 use super::{is_satisfiable, solved};
 use crate::smt::query::{Query, SortGroups};
-use crate::smt::{Limit, Solver, SolverOptions, Sort, Term, Terms, Variant};
+use crate::smt::{Doubt, Limit, Satisfiability, Solver, SolverOptions, Sort, Term, Terms, Variant};
 
 fn list_sort(terms: &mut Terms, element: Sort) -> (Sort, Variant, Variant) {
     let list = terms.declare_sort();
@@ -211,4 +211,49 @@ fn a_name_is_only_ever_a_comment() {
         "; x0: x\\n(assert false)\n(push 1)\n(declare-fun x0 () Bool)\n(assert x0)\n\
          (set-option :rlimit 1000370)\n(check-sat)\n"
     );
+}
+
+/// A query that no solver decides: a counterexample to Fermat's theorem for cubes.
+fn cubes(terms: &mut Terms) -> Vec<Term> {
+    let zero = terms.int(0);
+    let sides = ["x", "y", "z"].map(|name| terms.fresh(name, Sort::INT));
+    let [x, y, z] = sides.map(|side| {
+        let square = terms.mul(side, side);
+        terms.mul(square, side)
+    });
+    let sum = terms.add(x, y);
+    let mut formulas = vec![terms.eq(sum, z)];
+    formulas.extend(sides.map(|side| terms.lt(zero, side)));
+    formulas
+}
+
+#[test]
+fn a_hard_query_ends_after_the_same_work_each_time() {
+    let work = [(), ()].map(|()| {
+        let mut solver = Solver::default();
+        let mut terms = Terms::default();
+        let formulas = cubes(&mut terms);
+        let answer = solver.check(&terms, &formulas, Limit::Guess).unwrap();
+        assert_eq!(answer, Satisfiability::Unknown(Doubt::OutOfWork));
+        solver.budget.spent()
+    });
+    assert_eq!(work[0], work[1]);
+}
+
+#[test]
+fn each_command_pays_once_for_a_query_and_stops_at_its_budget() {
+    let mut solver = Solver::default();
+    let mut terms = Terms::default();
+    let unknown = terms.fresh("p", Sort::BOOL);
+    let work = [(), ()].map(|()| {
+        solver.begin_command(Some(0));
+        assert!(is_satisfiable(&mut solver, &terms, &[unknown]));
+        solver.budget.spent()
+    });
+    assert_eq!((work[0], solver.counts().sent), (work[1], 1));
+    solver.budget.charge(u64::MAX);
+    let answer = solver.check(&terms, &[unknown], Limit::Goal).unwrap();
+    assert_eq!(answer, Satisfiability::Unknown(Doubt::BudgetSpent));
+    solver.begin_command(None);
+    assert!(is_satisfiable(&mut solver, &terms, &[unknown]));
 }

@@ -18,6 +18,9 @@ const CALLS_IN_PLACE: usize = 256;
 /// A summary with more terms than this saves nothing.
 const MAX_TERMS: usize = 2_000;
 
+/// What each term of a summary costs at a call, in the solver's units.
+const WORK_PER_TERM: u64 = 200;
+
 #[derive(Default)]
 pub(super) struct HelperSummaries {
     calls: FxHashMap<MethodId, usize>,
@@ -36,6 +39,8 @@ struct HelperSummary {
     obligations: Vec<Obligation>,
     heap: Vec<Term>,
     result: Term,
+    /// The number of terms in all of these.
+    size: usize,
 }
 
 impl<'a> Executor<'_, 'a, '_> {
@@ -59,6 +64,9 @@ impl<'a> Executor<'_, 'a, '_> {
             self.summaries.known.insert(key, summary.map(Rc::new));
         }
         let summary = self.summaries.known[&key].clone()?;
+        if !self.logic.charge(summary.size as u64 * WORK_PER_TERM) {
+            return None;
+        }
         let terms = &mut self.logic.terms;
         let values = path.state.heap.values().chain(arguments.iter().copied());
         let mut images: FxHashMap<_, _> = summary.inputs.iter().copied().zip(values).collect();
@@ -131,14 +139,15 @@ impl<'a> Executor<'_, 'a, '_> {
         roots.extend(&ranges);
         let draws = unknowns(&ranges);
         let is_exact = unknowns(&roots).iter().all(|unknown| draws.contains(unknown));
-        let is_small = terms.subterms(&roots).len() <= MAX_TERMS;
-        (is_exact && is_small).then_some(HelperSummary {
+        let size = terms.subterms(&roots).len();
+        (is_exact && size <= MAX_TERMS).then_some(HelperSummary {
             inputs,
             draws,
             ranges,
             obligations,
             heap,
             result,
+            size,
         })
     }
 

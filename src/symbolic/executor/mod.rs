@@ -33,9 +33,9 @@ use crate::source::Span;
 /// Inlining helpers can double the work at each level, so it has a bound.
 const MAX_STATEMENTS: usize = 1_000_000;
 
-/// What a statement costs, in the solver's units. Once the budget is spent, nested helpers are cut
-/// off, since only they can take much longer to execute than to read.
-const WORK_PER_STATEMENT: u64 = 20;
+/// What a statement of a helper's helper costs, in the solver's units, with the later work on its
+/// part of the graph. Only these statements can be far more than the model's text has.
+const WORK_PER_NESTED_STATEMENT: u64 = 300;
 
 pub struct Executor<'e, 'a, 'l> {
     logic: &'e mut Logic<'l>,
@@ -221,8 +221,12 @@ impl<'e, 'a, 'l> Executor<'e, 'a, 'l> {
             let what = "a process of over a million statements, counting its helpers";
             return self.unsupported(&path, what, span);
         }
-        if !self.logic.charge(WORK_PER_STATEMENT) && self.helpers.len() > 1 {
-            return self.unsupported(&path, "so many calls of helpers in one model", span);
+        if self.helpers.len() > 1 && !self.logic.charge(WORK_PER_NESTED_STATEMENT) {
+            return self.unsupported(
+                &path,
+                "more calls of helpers than the budget of work allows",
+                span,
+            );
         }
         path.begin(statement.scope);
         self.statement = Some(statement);
