@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use rustc_hash::FxHashSet;
 
-use super::facts::{Effort, FactBase, FactSlice, is_long_history, prove};
+use super::facts::{Effort, FactBase, FactSlice, is_long_history, prove, sift};
 use super::invariants::{Candidates, counters, houdini};
 use super::messages::{Subject, diagnose, statement};
 use super::process_table::ProcessTable;
@@ -12,7 +12,7 @@ use super::prover::{LoopMatch, Prover};
 use super::rules::Premises;
 use super::{Decided, Proof};
 use crate::diagnostic::Diagnostic;
-use crate::logic::Answer;
+use crate::logic::{Answer, Logic};
 use crate::product::{Move, PairId, Reachability, TypedProcess};
 use crate::protocol::Node;
 use crate::smt::{SolverFailure, Term};
@@ -96,14 +96,23 @@ impl Results {
 
         if !graph.loops.is_empty() {
             // Invariants are guessed only for the obligations that fail without them.
-            for obligation in std::mem::take(&mut open) {
+            let sifted = sift_conjuncts(&mut prover.logic, &open, &base, others)?;
+            for (obligation, holds) in std::mem::take(&mut open).into_iter().zip(sifted) {
                 let Obligation { time, given, goal, .. } = obligation;
                 let slices = [&[base.before(time)], others].concat();
                 let stays_near = open.len() >= MAX_LONG_FAILURES && is_long_history(&slices);
                 let effort = if stays_near { Effort::Nearest } else { Effort::Guess };
-                match prove(&mut prover.logic, &slices, given, goal, effort)?.answer {
-                    Answer::Proved => self.record(subject, &obligation, true),
-                    _ => open.push(obligation),
+                let holds = match holds {
+                    Some(holds) => holds,
+                    None => {
+                        prove(&mut prover.logic, &slices, given, goal, effort)?.answer
+                            == Answer::Proved
+                    }
+                };
+                if holds {
+                    self.record(subject, &obligation, true);
+                } else {
+                    open.push(obligation);
                 }
             }
             // The roles' first heaps may need what a loop before their creation does.
@@ -117,9 +126,12 @@ impl Results {
             }
         }
         let mut doubtful = None;
-        for obligation in &open {
+        let sifted = sift_conjuncts(&mut prover.logic, &open, &base, others)?;
+        for (obligation, holds) in open.iter().zip(sifted) {
             let slices = [&[base.before(obligation.time)], others].concat();
-            if !self.decide(prover, obligation, subject, &slices)? {
+            if holds == Some(true) {
+                self.record(subject, obligation, true);
+            } else if !self.decide(prover, obligation, subject, &slices)? {
                 doubtful =
                     doubtful.or_else(|| doubtful_match(process, &reachability, obligation.time));
             }
@@ -179,6 +191,33 @@ impl Results {
             });
         }
     }
+}
+
+/// Tries the obligations of each moment together, as the conjuncts of one condition are. For each,
+/// it tells whether a short attempt proves it, or gives `None` if none was made.
+fn sift_conjuncts(
+    logic: &mut Logic,
+    obligations: &[Obligation],
+    base: &FactBase,
+    others: &[FactSlice],
+) -> Result<Vec<Option<bool>>, SolverFailure> {
+    let mut outcomes = Vec::new();
+    for group in obligations.chunk_by(|one, next| (one.time, one.given) == (next.time, next.given))
+    {
+        let slices = [&[base.before(group[0].time)], others].concat();
+        let goals: Vec<_> = group.iter().map(|obligation| obligation.goal).collect();
+        // In a long history, a small query for each goal is quicker than one with all facts.
+        let sifted = if is_long_history(&slices) {
+            None
+        } else {
+            sift(logic, &slices, group[0].given, &goals)?
+        };
+        match sifted {
+            Some((holds, _)) => outcomes.extend(holds.into_iter().map(Some)),
+            None => outcomes.extend(goals.iter().map(|_| None)),
+        }
+    }
+    Ok(outcomes)
 }
 
 /// The match of the innermost loop around a failure that has the shape of another repeat too.

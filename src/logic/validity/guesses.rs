@@ -5,9 +5,6 @@ use crate::logic::Logic;
 use crate::logic::lemmas::Lemmas;
 use crate::smt::{Limit, Satisfiability, SolverFailure, Sort, Term};
 
-/// Fewer guesses are tried one by one, since small queries are more often in the cache.
-const MIN_GUESSES: usize = 4;
-
 impl Logic<'_> {
     /// Tells for each guess whether the facts imply it, with the lemmas of `prove_guess`. Returns
     /// `None` where the guesses are better tried one by one, as when one of them is hard.
@@ -17,7 +14,7 @@ impl Logic<'_> {
         guesses: &[Term],
     ) -> Result<Option<Vec<bool>>, SolverFailure> {
         let mut open: Vec<_> = (0..guesses.len()).filter(|&it| guesses[it] != Term::TRUE).collect();
-        if open.len() < MIN_GUESSES || self.solver.reason_not_to_ask().is_some() {
+        if self.solver.reason_not_to_ask().is_some() {
             return Ok(None);
         }
         let mut known = self.terms.conjuncts_of_all(facts);
