@@ -77,7 +77,7 @@ pub struct SolverArguments {
     #[arg(long, value_name = "PATH", value_hint = ValueHint::ExecutablePath)]
     #[arg(help_heading = "Solver")]
     solver: Option<PathBuf>,
-    /// How long one query may take [default: 5]
+    /// How long one query may take; also scales its limit of work [default: 5]
     #[arg(long, value_name = "SECONDS", value_parser = seconds, help_heading = "Solver")]
     solver_timeout: Option<Duration>,
     /// Keep each query as a file in this folder

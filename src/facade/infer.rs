@@ -57,10 +57,11 @@ impl CommandContext<'_> {
         let findings = &mut |solver: &mut Solver, draft: &str, searches| {
             let mut report = check(solver, draft, searches);
             let has_wrong_run = matches!(fault_shown(&report), Some(Code::Order | Code::Deadlock));
+            let is_program_wrong = fault_shown(&report).is_some();
             report.diagnostics.retain(Diagnostic::is_error);
             match report.verdict {
                 Verdict::Error => Err(report.diagnostics.remove(0)),
-                _ => Ok(Findings { errors: report.diagnostics, has_wrong_run }),
+                _ => Ok(Findings { errors: report.diagnostics, has_wrong_run, is_program_wrong }),
             }
         };
         let mut checker = Checker::new(self.solver, files.len().into(), findings);

@@ -23,7 +23,7 @@ pub struct Options {
     pub protocol: Option<String>,
     /// The `z3` executable. Without it, `ABSOLVE_SOLVER` and then the usual places are tried.
     pub solver: Option<PathBuf>,
-    /// How long the solver may take for one query.
+    /// How long the solver may take for one query. The limits of work grow with it.
     pub solver_timeout: Duration,
     /// How many states `explore` may store.
     pub max_states: u64,

@@ -17,6 +17,8 @@ pub struct Findings {
     pub errors: Vec<Diagnostic>,
     /// Whether a run has shown a race or a deadlock.
     pub has_wrong_run: bool,
+    /// Whether a run has shown that, or a runtime error. No draft can then be proved.
+    pub is_program_wrong: bool,
 }
 
 /// Checks a draft's text; the flag asks for the search for a wrong run as well. An `Err` is a
@@ -31,11 +33,13 @@ pub struct Checker<'j> {
     check: Check<'j>,
     /// The errors of each text that has been checked. Two strategies often give the same draft.
     pub(super) known: FxHashMap<String, Vec<Diagnostic>>,
+    /// Whether any search has shown that the program itself is wrong.
+    pub(super) is_program_wrong: bool,
 }
 
 impl<'j> Checker<'j> {
     pub fn new(solver: &'j mut Solver, file: FileId, check: Check<'j>) -> Self {
-        Self { solver, file, check, known: FxHashMap::default() }
+        Self { solver, file, check, known: FxHashMap::default(), is_program_wrong: false }
     }
 
     /// Whether so many hundredths of the command's budget are spent. Counting checks is not enough,
@@ -56,6 +60,8 @@ impl<'j> Checker<'j> {
     /// Whether the search finds a run with a race or a deadlock.
     pub(super) fn has_wrong_run(&mut self, text: &str) -> Result<bool, Diagnostic> {
         self.solver.budget.charge(WORK_PER_SEARCH);
-        Ok((self.check)(self.solver, text, true)?.has_wrong_run)
+        let findings = (self.check)(self.solver, text, true)?;
+        self.is_program_wrong |= findings.is_program_wrong;
+        Ok(findings.has_wrong_run)
     }
 }

@@ -112,28 +112,29 @@ impl ConditionGuesser<'_, '_> {
     /// Keeps the formulas that hold at each slot_state.
     pub fn holding(
         &mut self,
-        formulas: Vec<Expr>,
+        mut formulas: Vec<Expr>,
         states: &[SlotState],
     ) -> Result<Vec<Expr>, SolverFailure> {
-        let mut kept = Vec::new();
-        for formula in formulas {
-            if self.holds(&formula, states)? {
-                kept.push(formula);
+        for SlotState { facts, values } in states {
+            let goals = formulas.iter().map(|it| self.logic.holds(it, &mut Bindings(values)));
+            let goals: Vec<_> = goals.collect();
+            let sifted = self.logic.sift_guesses(facts, &goals)?;
+            let mut kept = Vec::new();
+            for (index, (formula, goal)) in formulas.into_iter().zip(goals).enumerate() {
+                let holds = goal != Term::FALSE
+                    && match &sifted {
+                        Some(holds) => holds[index],
+                        None => self.logic.prove_guess(facts, goal)? == Answer::Proved,
+                    };
+                kept.extend(holds.then_some(formula));
             }
+            formulas = kept;
         }
-        Ok(kept)
+        Ok(formulas)
     }
 
     fn holds(&mut self, formula: &Expr, states: &[SlotState]) -> Result<bool, SolverFailure> {
-        for slot_state in states {
-            let goal = self.logic.holds(formula, &mut Bindings(&slot_state.values));
-            if goal == Term::FALSE
-                || self.logic.prove_guess(&slot_state.facts, goal)? != Answer::Proved
-            {
-                return Ok(false);
-            }
-        }
-        Ok(true)
+        Ok(!self.holding(vec![formula.clone()], states)?.is_empty())
     }
 
     /// Restates the code's tests on several values, and their negations, in the slot's names.

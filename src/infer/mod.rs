@@ -75,6 +75,8 @@ const ATTEMPTS: [(bool, Joins, bool); 9] = [
 
 /// No further attempt starts once this much of the budget is spent.
 const DRAFTING_PERCENT: u64 = 40;
+/// The same where a run has shown that the program is wrong, so that no draft will be proved.
+const WRONG_PROGRAM_PERCENT: u64 = 8;
 
 /// A later draft may be this many times as long as the first.
 const MAX_GROWTH: usize = 8;
@@ -193,7 +195,12 @@ impl Drafter<'_, '_> {
                     .iter()
                     .all(|error| best.has_wrong_run && is_race_or_deadlock(error))
             };
-            let is_spent = self.checker.has_spent_percent(DRAFTING_PERCENT);
+            let percent = if self.checker.is_program_wrong {
+                WRONG_PROGRAM_PERCENT
+            } else {
+                DRAFTING_PERCENT
+            };
+            let is_spent = self.checker.has_spent_percent(percent);
             if best.as_ref().is_some_and(|best| is_final(best) || is_spent) {
                 break;
             }

@@ -206,13 +206,7 @@ fn sift_conjuncts(
     {
         let slices = [&[base.before(group[0].time)], others].concat();
         let goals: Vec<_> = group.iter().map(|obligation| obligation.goal).collect();
-        // In a long history, a small query for each goal is quicker than one with all facts.
-        let sifted = if is_long_history(&slices) {
-            None
-        } else {
-            sift(logic, &slices, group[0].given, &goals)?
-        };
-        match sifted {
+        match sift(logic, &slices, group[0].given, &goals)? {
             Some((holds, _)) => outcomes.extend(holds.into_iter().map(Some)),
             None => outcomes.extend(goals.iter().map(|_| None)),
         }

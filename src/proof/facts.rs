@@ -17,10 +17,9 @@ const ATTEMPTS: [(usize, usize); 3] = [(24, 6), (256, 32), (usize::MAX, usize::M
 const LONG_HISTORY: usize = 256;
 const FEW_FACTS: (usize, usize) = (6, 3);
 
-/// Fewer guesses are tried one by one, since small queries are more often in the cache.
-const MIN_SIFTED_GUESSES: usize = 4;
-
-/// Guesses are tried together only if no more facts than this bear on them.
+/// Guesses are tried together only if no more facts than this bear on each, and on all. Otherwise
+/// a small query for each is quicker.
+const SIFTED_FACTS_PER_GUESS: usize = 64;
 const MAX_SIFTED_FACTS: usize = 2_048;
 
 /// With `Effort::Nearest`, a goal of more terms than this is not tried in a long history.
@@ -227,11 +226,10 @@ pub fn sift(
     given: Term,
     guesses: &[Term],
 ) -> Result<Option<(Vec<bool>, usize)>, SolverFailure> {
-    if guesses.iter().filter(|&&guess| guess != Term::TRUE).count() < MIN_SIFTED_GUESSES {
-        return Ok(None);
-    }
+    let Some(count) = Logic::worth_sifting(guesses) else { return Ok(None) };
+    let most = MAX_SIFTED_FACTS.min(count * SIFTED_FACTS_PER_GUESS);
     let roots = symbols(&logic.terms, &[guesses, &[given]].concat());
-    let (mut facts, complete) = nearest(slices, &roots, (MAX_SIFTED_FACTS, usize::MAX));
+    let (mut facts, complete) = nearest(slices, &roots, (most, usize::MAX));
     if !complete {
         return Ok(None);
     }

@@ -5,7 +5,16 @@ use crate::logic::Logic;
 use crate::logic::lemmas::Lemmas;
 use crate::smt::{Limit, Satisfiability, SolverFailure, Sort, Term};
 
+/// Fewer guesses are tried one by one, since small queries are more often in the cache.
+const MIN_GUESSES: usize = 4;
+
 impl Logic<'_> {
+    /// How many of the guesses need the solver, if they are enough to be tried together.
+    pub fn worth_sifting(guesses: &[Term]) -> Option<usize> {
+        let open = guesses.iter().filter(|&&guess| guess != Term::TRUE).count();
+        (open >= MIN_GUESSES).then_some(open)
+    }
+
     /// Tells for each guess whether the facts imply it, with the lemmas of `prove_guess`. Returns
     /// `None` where the guesses are better tried one by one, as when one of them is hard.
     pub fn sift_guesses(
@@ -14,7 +23,7 @@ impl Logic<'_> {
         guesses: &[Term],
     ) -> Result<Option<Vec<bool>>, SolverFailure> {
         let mut open: Vec<_> = (0..guesses.len()).filter(|&it| guesses[it] != Term::TRUE).collect();
-        if self.solver.reason_not_to_ask().is_some() {
+        if Self::worth_sifting(guesses).is_none() || self.solver.reason_not_to_ask().is_some() {
             return Ok(None);
         }
         let mut known = self.terms.conjuncts_of_all(facts);
