@@ -61,6 +61,9 @@ pub struct QueryCounts {
     pub cached: usize,
 }
 
+/// The value of each wanted term, or `None` for one that no term can express.
+type Values = Vec<Option<Term>>;
+
 struct CachedAnswer {
     response: Response,
     /// The units that the query was allowed.
@@ -147,7 +150,7 @@ impl Solver {
         formulas: &[Term],
         wanted: &[Term],
         limit: Limit,
-    ) -> Result<(Satisfiability, Option<Vec<Option<Term>>>), SolverFailure> {
+    ) -> Result<(Satisfiability, Option<Values>), SolverFailure> {
         let query = Query::new(terms, formulas, wanted, &mut self.sort_groups);
         let Response { answer, values, .. } = self.answer(terms, &query, limit)?;
         let values = match answer {
