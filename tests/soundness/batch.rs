@@ -1,16 +1,17 @@
 //! Judges a range of seeds on all cores, and counts the outcomes.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::Mutex;
 use std::time::{Duration, Instant};
 
-use absolve::{Report, Severity, Verdict, Verifier};
+use absolve::{ClaimKind, Report, Severity, Verdict, Verifier};
 
+use crate::claims::{CLAIMS, Standing};
 use crate::judgement::{Fault, Judgement, minimised, verifier};
-use crate::subjects::{Origin, Subject, Subjects};
+use crate::subjects::{Origin, Subject, Subjects, Suite};
 
 /// Minimising is slow, and one bug can fail thousands of programs.
 const MINIMISED_FAILURES: usize = 3;
@@ -38,6 +39,7 @@ const COLUMNS: [(Outcome, &str); 5] = [
 #[derive(Default)]
 pub struct Tally {
     outcomes: BTreeMap<(Origin, Outcome), usize>,
+    claims: BTreeMap<(String, Standing), usize>,
     /// Wrong programs for which `check` showed no run.
     wrong_without_run: usize,
     /// For each blunder, how many programs had it and how many of those were wrong or refused.
@@ -49,25 +51,26 @@ pub struct Tally {
 }
 
 /// Keeps each failing model in the folder.
-pub fn run(seeds: Range<u64>, folder: &Path) -> Tally {
-    let subjects = Subjects::new();
+pub fn run(suite: Suite, seeds: Range<u64>, folder: &Path) -> Tally {
+    let subjects = Subjects::new(suite);
     let seeds = Mutex::new(seeds);
     let tally = Mutex::new(Tally::default());
     let work = || {
-        let mut verifier = verifier();
+        let mut verifier = verifier(suite);
         let next = || seeds.lock().unwrap().next();
         while let Some(seed) = next() {
             let start = Instant::now();
             let subject = subjects.of(seed, &mut verifier);
-            let judgement = Judgement::of(&subject.text, &mut verifier);
+            let judgement = Judgement::of(suite, &subject.text, &mut verifier);
             tally.lock().unwrap().count(seed, &subject, &judgement, start.elapsed());
             if seed % PROGRESS_INTERVAL == PROGRESS_INTERVAL - 1 {
                 eprintln!("at seed {seed}: {} failures", tally.lock().unwrap().failures.len());
             }
-            if let Some(fault) = judgement.fault(subject.origin == Origin::Careful) {
+            if let Some(fault) = judgement.fault(subject.tolerated) {
                 let path = folder.join(format!("{seed}.async"));
                 let is_early = tally.lock().unwrap().fail(seed, fault, &path) <= MINIMISED_FAILURES;
                 keep(
+                    suite,
                     &path,
                     &subject.text,
                     fault,
@@ -82,10 +85,17 @@ pub fn run(seeds: Range<u64>, folder: &Path) -> Tally {
     tally.into_inner().unwrap()
 }
 
-fn keep(path: &Path, text: &str, fault: Fault, minimise: bool, verifier: &mut Verifier) {
-    let has_fault = |text: &str| Judgement::of(text, verifier).fault(false) == Some(fault);
+fn keep(
+    suite: Suite,
+    path: &Path,
+    text: &str,
+    fault: Fault,
+    minimise: bool,
+    verifier: &mut Verifier,
+) {
+    let has_fault = |text: &str| Judgement::of(suite, text, verifier).fault(None) == Some(fault);
     let text = if minimise { minimised(text, has_fault) } else { text.to_owned() };
-    let reports = format!("{fault:?}\n{}", Judgement::of(&text, verifier).reports());
+    let reports = format!("{fault:?}\n{}", Judgement::of(suite, &text, verifier).reports());
     let comment: String = reports.lines().map(|line| format!("// {line}\n")).collect();
     std::fs::create_dir_all(path.parent().unwrap()).unwrap();
     std::fs::write(path, format!("{text}\n{comment}")).unwrap();
@@ -94,18 +104,23 @@ fn keep(path: &Path, text: &str, fault: Fault, minimise: bool, verifier: &mut Ve
 impl Tally {
     fn count(&mut self, seed: u64, subject: &Subject, judgement: &Judgement, time: Duration) {
         self.slowest = self.slowest.max((time, seed));
+        for (claim, standing) in judgement.standings() {
+            *self.claims.entry((format!("{claim:?}"), standing)).or_default() += 1;
+        }
         let outcome = match judgement.verdicts() {
             (Verdict::Invalid | Verdict::Unsupported, _) => Outcome::Refused,
             (Verdict::Violated, _) | (_, Verdict::Violated) => Outcome::Wrong,
-            (Verdict::Verified, Verdict::Verified) => Outcome::Proved,
+            (Verdict::Verified, Verdict::Verified) if !judgement.rests_on_search() => {
+                Outcome::Proved
+            }
             (_, Verdict::Verified) => Outcome::SafeUnproven,
             _ => Outcome::Open,
         };
         *self.outcomes.entry((subject.origin, outcome)).or_default() += 1;
         self.wrong_without_run +=
             usize::from(judgement.verdicts() == (Verdict::Unproven, Verdict::Violated));
-        if let Some(blunder) = subject.blunder {
-            let (made, harmful) = self.blunders.entry(format!("{blunder:?}")).or_default();
+        if let Some(blunder) = &subject.blunder {
+            let (made, harmful) = self.blunders.entry(blunder.clone()).or_default();
             *made += 1;
             *harmful += usize::from(matches!(outcome, Outcome::Wrong | Outcome::Refused));
         }
@@ -116,7 +131,7 @@ impl Tally {
                 .flat_map(Report::findings)
                 .find(|finding| finding.severity == Severity::Error);
             self.unproven
-                .entry((subject.origin, error.map_or("none", |it| it.code.name())))
+                .entry((subject.origin, error.map_or("by search", |it| it.code.name())))
                 .or_default()
                 .push(seed);
         }
@@ -132,6 +147,10 @@ impl Tally {
         self.outcomes.get(&(origin, outcome)).copied().unwrap_or_default()
     }
 
+    pub fn of_claim(&self, claim: ClaimKind, standing: Standing) -> usize {
+        self.claims.get(&(format!("{claim:?}"), standing)).copied().unwrap_or_default()
+    }
+
     /// Among the programs that `explore` found safe, the percentage that `check` proved.
     pub fn share_proved(&self, origin: Origin) -> f64 {
         let proved = self.of(origin, Outcome::Proved);
@@ -143,7 +162,7 @@ impl fmt::Display for Tally {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         let heads: String = COLUMNS.iter().map(|(_, head)| format!("{head:>16}")).collect();
         writeln!(out, "{:14}{heads}{:>16}", "", "safe, % proved")?;
-        for origin in Origin::ALL {
+        for origin in BTreeSet::from_iter(self.outcomes.keys().map(|(origin, _)| *origin)) {
             let counts: String = COLUMNS
                 .iter()
                 .map(|(outcome, _)| format!("{:16}", self.of(origin, *outcome)))
@@ -154,6 +173,14 @@ impl fmt::Display for Tally {
                 format!("{origin:?}"),
                 self.share_proved(origin)
             )?;
+        }
+        if !self.claims.is_empty() {
+            let heads = Standing::ALL.map(|standing| format!("{:>16}", format!("{standing:?}")));
+            writeln!(out, "\n{:14}{}", "", heads.concat())?;
+            for claim in CLAIMS {
+                let counts = Standing::ALL.map(|it| format!("{:16}", self.of_claim(claim, it)));
+                writeln!(out, "{:14}{}", format!("{claim:?}"), counts.concat())?;
+            }
         }
         writeln!(
             out,

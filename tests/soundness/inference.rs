@@ -11,7 +11,7 @@ use serde_json::Value;
 use crate::generator::{careful, careless};
 use crate::judgement::verifier;
 use crate::setting;
-use crate::subjects::source;
+use crate::subjects::{Suite, source};
 
 const PROVED: &str = "correct, and `check` proves the generator's protocol";
 const UNPROVEN: &str = "correct, but `check` does not prove that protocol";
@@ -40,7 +40,7 @@ fn run(seeds: Range<u64>) -> Tally {
     let seeds = Mutex::new(seeds);
     let tally = Mutex::new(Tally::new());
     let work = || {
-        let mut verifier = verifier();
+        let mut verifier = verifier(Suite::Protocols);
         let next = || seeds.lock().unwrap().next();
         while let Some(seed) = next() {
             let right = careful(seed);

@@ -2,15 +2,20 @@
 
 use std::time::Duration;
 
-use absolve::{Options, Report, Verdict, Verifier};
+use absolve::{ClaimKind, Code, Evidence, Options, Report, Verdict, Verifier};
 
+use crate::claims::{self, Standing, Witnesses};
 use crate::pieces::{end_of, joined, pieces};
-use crate::subjects::source;
+use crate::subjects::{Suite, source};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Fault {
     /// `check` verifies the model, and `explore` finds a wrong run or refuses it.
     FalseVerified,
+    /// `check` settles this claim, and a run breaks it.
+    FalseClaim(ClaimKind),
+    /// The schedule of `check`'s wrong run does not break the claim that is said to be violated.
+    NoReplay,
     /// `check` shows a wrong run, and `explore` finds none among all runs.
     FalseViolated,
     /// One of them answers `error`, as after a panic.
@@ -24,23 +29,38 @@ pub struct Judgement {
     /// Missing where `explore` hit a bound: nothing could contradict `check`, and its own search
     /// would take long.
     pub checked: Option<Report>,
+    /// Only for a model with no protocol.
+    witnesses: Option<Witnesses>,
 }
 
-/// Its bounds are far above what a generated program needs, and stop a mutant that runs for ever.
-pub fn verifier() -> Verifier {
+/// Its bounds are above what most generated programs need, and stop a mutant that runs for ever.
+pub fn verifier(suite: Suite) -> Verifier {
     let mut options = Options::default();
-    options.max_states = 10_000;
+    options.max_states = if suite == Suite::Protocols { 10_000 } else { 1_000 };
     options.timeout = Some(Duration::from_secs(2));
     options.solver_timeout = Duration::from_secs(1);
     Verifier::new(options)
 }
 
 impl Judgement {
-    pub fn of(text: &str, verifier: &mut Verifier) -> Judgement {
+    pub fn of(suite: Suite, text: &str, verifier: &mut Verifier) -> Judgement {
         let explored = verifier.explore(&source(text));
         let checked =
             (explored.verdict() != Verdict::Unproven).then(|| verifier.check(&source(text)));
-        Judgement { explored, checked }
+        let witnesses = (checked.as_ref().filter(|_| suite == Suite::Contracts))
+            .map(|checked| Witnesses::of(text, checked, &explored, verifier));
+        Judgement { explored, checked, witnesses }
+    }
+
+    pub fn rests_on_search(&self) -> bool {
+        self.checked.iter().flat_map(Report::claims).any(|it| it.by == Some(Evidence::Search))
+    }
+
+    pub fn standings(&self) -> Vec<(ClaimKind, Standing)> {
+        let (Some(checked), Some(witnesses)) = (&self.checked, &self.witnesses) else {
+            return Vec::new();
+        };
+        checked.claims().iter().map(|claim| (claim.kind, witnesses.standing(claim))).collect()
     }
 
     /// That of `check`, then that of `explore`.
@@ -50,14 +70,24 @@ impl Judgement {
 
     pub fn reports(&self) -> String {
         let checked = self.checked.as_ref().map_or("not run".to_owned(), Report::to_string);
-        format!("check:\n{checked}\nexplore:\n{}", self.explored)
+        let witnesses = self.witnesses.as_ref().map_or(String::new(), Witnesses::to_string);
+        format!("check:\n{checked}\nexplore:\n{}{witnesses}", self.explored)
     }
 
-    pub fn fault(&self, is_careful: bool) -> Option<Fault> {
+    /// A program that is correct by construction may go wrong in the `tolerated` ways only.
+    pub fn fault(&self, tolerated: Option<&[Code]>) -> Option<Fault> {
+        let of_claims = self.checked.as_ref().zip(self.witnesses.as_ref());
+        if let Some(fault) = of_claims.and_then(|(checked, witnesses)| witnesses.fault(checked)) {
+            return Some(fault);
+        }
+        let error = claims::first_error(&self.explored);
+        let is_careful = tolerated.is_some_and(|codes| error.is_none_or(|it| !codes.contains(&it)));
         match self.verdicts() {
             (Verdict::Error, _) | (_, Verdict::Error) => Some(Fault::Crash),
             (Verdict::Verified, Verdict::Violated | Verdict::Invalid) => Some(Fault::FalseVerified),
-            (Verdict::Violated, Verdict::Verified) => Some(Fault::FalseViolated),
+            (Verdict::Violated, Verdict::Verified) if !claims::hangs(&self.explored) => {
+                Some(Fault::FalseViolated)
+            }
             (Verdict::Invalid, _) | (_, Verdict::Violated | Verdict::Invalid) if is_careful => {
                 Some(Fault::CarefulButWrong)
             }

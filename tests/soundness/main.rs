@@ -8,6 +8,8 @@
 )]
 
 mod batch;
+mod claims;
+mod contracts;
 mod extraction;
 mod generator;
 mod inference;
@@ -19,11 +21,20 @@ mod subjects;
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
-use batch::Outcome;
-use subjects::{Origin, Subjects};
+use absolve::ClaimKind;
 
-fn failures_folder() -> PathBuf {
-    Path::new(env!("CARGO_TARGET_TMPDIR")).join("soundness")
+use batch::Outcome;
+use claims::Standing;
+use subjects::{Origin, Subjects, Suite};
+
+fn failures_folder(suite: Suite) -> PathBuf {
+    Path::new(env!("CARGO_TARGET_TMPDIR")).join("soundness").join(suite.name())
+}
+
+fn chosen_suite() -> Suite {
+    let Ok(name) = std::env::var("SOUNDNESS_SUITE") else { return Suite::Protocols };
+    let suite = [Suite::Protocols, Suite::Contracts].into_iter().find(|it| it.name() == name);
+    suite.expect("SOUNDNESS_SUITE must be `protocols` or `contracts`")
 }
 
 fn setting(name: &str, default: u64) -> u64 {
@@ -34,7 +45,7 @@ fn setting(name: &str, default: u64) -> u64 {
 
 #[test]
 fn quick_batch() {
-    let tally = batch::run(0..300, &failures_folder());
+    let tally = batch::run(Suite::Protocols, 0..300, &failures_folder(Suite::Protocols));
     assert!(tally.failures.is_empty(), "{tally}");
     // A checker that proves nothing is sound too, and so is any checker on programs that are all
     // correct.
@@ -48,12 +59,26 @@ fn quick_batch() {
 }
 
 #[test]
-#[ignore = "takes minutes; SOUNDNESS_SEED and SOUNDNESS_COUNT pick the seeds"]
+fn quick_batch_of_contracts() {
+    let tally = batch::run(Suite::Contracts, 0..100, &failures_folder(Suite::Contracts));
+    assert!(tally.failures.is_empty(), "{tally}");
+    assert!(tally.share_proved(Origin::Careful) > 50.0, "{tally}");
+    use ClaimKind::{Contracts, NoDeadlock, NoHang, NoRuntimeError};
+    for claim in [Contracts, NoRuntimeError, NoDeadlock, NoHang] {
+        for standing in [Standing::Proved, Standing::Broken] {
+            assert!(tally.of_claim(claim, standing) > 0, "{claim:?} {standing:?}\n{tally}");
+        }
+    }
+}
+
+#[test]
+#[ignore = "takes minutes; SOUNDNESS_SUITE, SOUNDNESS_SEED and SOUNDNESS_COUNT pick the models"]
 fn large_batch() {
     let first = setting("SOUNDNESS_SEED", 0);
     let count = setting("SOUNDNESS_COUNT", 100_000);
     let start = Instant::now();
-    let tally = batch::run(first..first + count, &failures_folder());
+    let suite = chosen_suite();
+    let tally = batch::run(suite, first..first + count, &failures_folder(suite));
     println!("{count} programs from seed {first} in {} s\n\n{tally}", start.elapsed().as_secs());
     assert!(tally.failures.is_empty());
 }
@@ -61,10 +86,11 @@ fn large_batch() {
 #[test]
 #[ignore = "prints the model of SOUNDNESS_SEED, and what both commands say of it"]
 fn one_seed() {
-    let mut verifier = judgement::verifier();
-    let subject = Subjects::new().of(setting("SOUNDNESS_SEED", 0), &mut verifier);
+    let suite = chosen_suite();
+    let mut verifier = judgement::verifier(suite);
+    let subject = Subjects::new(suite).of(setting("SOUNDNESS_SEED", 0), &mut verifier);
     println!("// {:?}, blunder: {:?}\n{}", subject.origin, subject.blunder, subject.text);
-    let judgement = judgement::Judgement::of(&subject.text, &mut verifier);
+    let judgement = judgement::Judgement::of(suite, &subject.text, &mut verifier);
     println!("{}", judgement.reports());
-    assert_eq!(judgement.fault(subject.origin == Origin::Careful), None);
+    assert_eq!(judgement.fault(subject.tolerated), None);
 }

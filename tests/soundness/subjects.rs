@@ -1,34 +1,49 @@
 //! The model that each seed stands for.
 
+use std::fmt::Debug;
 use std::path::{Path, PathBuf};
 
-use absolve::{Source, Verdict, Verifier};
+use absolve::{Code, Source, Verdict, Verifier};
 use fastrand::Rng;
 
-use crate::generator::{Blunder, careful, careless};
-use crate::mutation::mutate;
+use crate::{contracts, generator, mutation};
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Suite {
+    Protocols,
+    /// Models with no protocol.
+    Contracts,
+}
+
+impl Suite {
+    pub fn name(self) -> &'static str {
+        match self {
+            Suite::Protocols => "protocols",
+            Suite::Contracts => "contracts",
+        }
+    }
+}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Origin {
     Careful,
     Careless,
+    Waiting,
     Mutant,
     MutantOfCase,
 }
 
-impl Origin {
-    pub const ALL: [Origin; 4] =
-        [Origin::Careful, Origin::Careless, Origin::Mutant, Origin::MutantOfCase];
-}
-
 pub struct Subject {
     pub origin: Origin,
-    pub blunder: Option<Blunder>,
+    pub blunder: Option<String>,
+    /// The only ways in which it may go wrong, if it is correct by construction.
+    pub tolerated: Option<&'static [Code]>,
     pub text: String,
 }
 
-/// The models in tests/cases that have a protocol, each as one text.
 pub struct Subjects {
+    suite: Suite,
+    /// The suite's models in tests/cases, each as one text.
     cases: Vec<String>,
 }
 
@@ -36,46 +51,95 @@ pub fn source(text: &str) -> [Source; 1] {
     [Source::new("model.async", text)]
 }
 
+impl Subject {
+    fn generated(text: String, blunder: Option<impl Debug>, tolerated: &'static [Code]) -> Subject {
+        Subject {
+            origin: if blunder.is_some() { Origin::Careless } else { Origin::Careful },
+            tolerated: blunder.is_none().then_some(tolerated),
+            blunder: blunder.map(|blunder| format!("{blunder:?}")),
+            text,
+        }
+    }
+}
+
 impl Subjects {
-    pub fn new() -> Subjects {
-        let folders = entries(&Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/cases"));
+    pub fn new(suite: Suite) -> Subjects {
+        let mut folders = entries(&Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/cases"));
+        if suite == Suite::Contracts {
+            folders.retain(|path| path.ends_with("contracts") || path.ends_with("deadlock"));
+        }
         let files = folders.iter().filter(|path| path.is_dir()).flat_map(|folder| entries(folder));
         let read = |path: &Path| std::fs::read_to_string(path).unwrap_or_default();
         let models =
             files.filter(|path| path.extension().is_some_and(|it| it == "abs" || it == "async"));
         let models = models.map(|path| read(&path) + &read(&path.with_extension("protocol")));
-        Subjects { cases: models.filter(|model| model.contains("protocol ")).collect() }
+        let has_protocol = |model: &String| model.contains("protocol ");
+        let cases = match suite {
+            Suite::Protocols => models.filter(has_protocol).collect(),
+            // The cases draw large numbers to keep a search from settling them.
+            Suite::Contracts => models
+                .filter(|model| !has_protocol(model) && !model.contains("Local("))
+                .map(|model| model.replace("random(1000000)", "random(3)"))
+                .collect(),
+        };
+        Subjects { suite, cases }
     }
 
     pub fn of(&self, seed: u64, verifier: &mut Verifier) -> Subject {
+        match self.suite {
+            Suite::Protocols => self.with_protocol(seed, verifier),
+            Suite::Contracts => self.with_contracts(seed, verifier),
+        }
+    }
+
+    fn with_protocol(&self, seed: u64, verifier: &mut Verifier) -> Subject {
         let mut rng = Rng::with_seed(seed);
+        let generated = |it: generator::Generated| Subject::generated(it.text(), it.blunder, &[]);
         let (origin, original) = match seed % 10 {
-            0..2 => {
-                return Subject {
-                    origin: Origin::Careful,
-                    blunder: None,
-                    text: careful(seed).text(),
-                };
-            }
-            2..6 => {
-                let generated = careless(seed);
-                let origin =
-                    if generated.blunder.is_some() { Origin::Careless } else { Origin::Careful };
-                return Subject { origin, blunder: generated.blunder, text: generated.text() };
-            }
-            6..9 => (Origin::Mutant, careful(rng.u64(..)).text()),
+            0..2 => return generated(generator::careful(seed)),
+            2..6 => return generated(generator::careless(seed)),
+            6..9 => (Origin::Mutant, generator::careful(rng.u64(..)).text()),
             _ => (Origin::MutantOfCase, rng.choice(&self.cases).unwrap().clone()),
         };
-        let mut text = original;
-        for _ in 0..rng.choice([1, 1, 1, 2, 3]).unwrap() {
-            // A mutant that makes the front end fail is kept, to be reported.
-            let mut mutants = (0..10).map(|_| mutate(&text, &mut rng));
-            text = mutants
-                .find(|it| verifier.typecheck(&source(it)).verdict() != Verdict::Invalid)
-                .unwrap_or(text);
-        }
-        Subject { origin, blunder: None, text }
+        mutant(origin, original, mutation::mutate, &mut rng, verifier)
     }
+
+    fn with_contracts(&self, seed: u64, verifier: &mut Verifier) -> Subject {
+        let mut rng = Rng::with_seed(seed);
+        let generated = |it: contracts::Generated| {
+            let tolerated: &[Code] =
+                if it.throws { &[Code::Deadlock, Code::RuntimeError] } else { &[Code::Deadlock] };
+            Subject::generated(it.text, it.blunder, tolerated)
+        };
+        let (origin, original) = match seed % 20 {
+            0..3 => return generated(contracts::careful(seed)),
+            3..9 => return generated(contracts::careless(seed)),
+            9..17 => {
+                return Subject { origin: Origin::Waiting, ..generated(contracts::waiting(seed)) };
+            }
+            17..19 => (Origin::Mutant, contracts::careful(rng.u64(..)).text),
+            _ => (Origin::MutantOfCase, rng.choice(&self.cases).unwrap().clone()),
+        };
+        mutant(origin, original, contracts::mutate, &mut rng, verifier)
+    }
+}
+
+/// The text after one to three edits.
+fn mutant(
+    origin: Origin,
+    mut text: String,
+    mutate: fn(&str, &mut Rng) -> String,
+    rng: &mut Rng,
+    verifier: &mut Verifier,
+) -> Subject {
+    for _ in 0..rng.choice([1, 1, 1, 2, 3]).unwrap() {
+        // A mutant that makes the front end fail is kept, to be reported.
+        let mut mutants = (0..10).map(|_| mutate(&text, rng));
+        text = mutants
+            .find(|it| verifier.typecheck(&source(it)).verdict() != Verdict::Invalid)
+            .unwrap_or(text);
+    }
+    Subject { origin, blunder: None, tolerated: None, text }
 }
 
 fn entries(folder: &Path) -> Vec<PathBuf> {

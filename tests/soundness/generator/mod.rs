@@ -25,7 +25,7 @@ use fastrand::Rng;
 use belief::{Belief, Liberty, ProcessId, RoleId, Variable};
 pub use blunder::Blunder;
 use cast::{Class, Process, Role};
-use range::Range;
+pub use range::Range;
 
 pub struct Generated {
     /// It has no protocol, and is a model by itself.
