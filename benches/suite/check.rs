@@ -2,8 +2,8 @@
 
 use std::path::{Path, PathBuf};
 
-use crate::families;
 use crate::measure::{Bench, against, answer, in_turn, table};
+use crate::{contracts, families};
 
 const EXAMPLE_STARTS: f64 = 1.5;
 const FILE_STARTS: f64 = 5.0;
@@ -62,6 +62,10 @@ fn beside_solver(bench: &Bench, models: &[PathBuf], target: f64) {
 
 pub fn growth(bench: &Bench) {
     growing(bench, families::GROWING, "verified");
+}
+
+pub fn contracts(bench: &Bench) {
+    growing(bench, contracts::GROWING, "verified");
 }
 
 pub fn failures(bench: &Bench) {

@@ -104,7 +104,7 @@ object Reader { Int count = 0;
 }
 main { Reader!follow(null); }";
 
-fn lines(count: usize, line: impl Fn(usize) -> String) -> String {
+pub fn lines(count: usize, line: impl Fn(usize) -> String) -> String {
     (0..count).map(|index| line(index) + "\n").collect()
 }
 

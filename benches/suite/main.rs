@@ -9,6 +9,7 @@
 )]
 
 mod check;
+mod contracts;
 mod editor;
 mod explore;
 mod families;
@@ -26,6 +27,7 @@ const SECTIONS: &[Section] = &[
     ("growth", check::growth),
     ("failures", check::failures),
     ("hard", check::hard),
+    ("contracts", check::contracts),
     ("typecheck", check::typecheck),
     ("editor", editor::edits),
     ("explore", explore::beside_spin),
