@@ -42,13 +42,12 @@ impl CommandContext<'_> {
     pub(super) fn check(&mut self, searches: bool) -> Attempt {
         let program = self.program;
         let before = self.solver.counts();
-        let is_annotated = program.methods.iter().any(|method| method.local_type.is_some());
         let report = match self.picked_protocol()? {
             Some(protocol) => self.check_protocol(protocol, searches)?,
             None if !program.spec_errors.is_empty() => {
                 return Err(Report::refusal(program.spec_errors.clone()));
             }
-            None if is_annotated => self.check_local_types(searches)?,
+            None if program.has_local_types() => self.check_local_types(searches)?,
             None if program.main.is_some() || program.has_contracts() => {
                 self.check_contracts(searches)?
             }

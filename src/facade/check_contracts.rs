@@ -4,7 +4,7 @@
 use super::check::methods_field;
 use super::context::{Attempt, CommandContext};
 use crate::deadlock::{self, Waits};
-use crate::diagnostic::{Code, Diagnostic, Severity};
+use crate::diagnostic::{Code, Diagnostic, Severity, listed};
 use crate::explorer::{self, SEARCH_BUDGET, SearchHints};
 use crate::interpreter::{Conclusion, DenyStuck, Outcome};
 use crate::model::{Expr, Guard, Program, StmtKind, walk_statements};
@@ -91,9 +91,12 @@ impl CommandContext<'_> {
         let open = |summary| Report::new(Verdict::Unproven, summary);
         match outcome.conclusion {
             Conclusion::Violated => {
-                let report = self.report_of(outcome, open(""));
+                let mut report = self.report_of(outcome, open(""));
                 let broken = report.run_error().map(|error| claim_broken_by(error.code));
                 for attempt in attempts.iter_mut().filter(|it| Some(it.claim.kind) == broken) {
+                    report
+                        .diagnostics
+                        .extend((!attempt.claim.is_open()).then(|| contradiction(attempt.claim)));
                     attempt.claim.settle_by_search(Verdict::Violated);
                 }
                 report
@@ -114,13 +117,26 @@ impl CommandContext<'_> {
         }
     }
 
+    /// With no main block, a reader would take a verdict to be about all methods.
+    fn left_out(&self, proof: &Proof) -> String {
+        let open = proof.methods.iter().filter(|(_, outcome)| *outcome != proof::Outcome::Verified);
+        let names: Vec<_> = open.map(|(entry, _)| entry.name(self.program)).collect();
+        if self.program.main.is_some() || names.is_empty() {
+            return String::new();
+        }
+        format!(
+            "; left out, with no contract and no proof: {}",
+            listed(names.iter().map(|it| &**it))
+        )
+    }
+
     fn conclude(&self, mut report: Report, attempts: Vec<Attempted>, mut proof: Proof) -> Report {
         let claims: Vec<_> = attempts.iter().map(|attempt| attempt.claim).collect();
         proof.diagnostics = attempts.into_iter().flat_map(|attempt| attempt.errors).collect();
         let is_refusal = |it: &Diagnostic| it.is_error() && it.code == Code::Unsupported;
         if claims.iter().all(|claim| claim.verdict == Verdict::Verified) {
             report.verdict = Verdict::Verified;
-            report.summary = summary_of_verified(&claims);
+            report.summary = summary_of_verified(&claims) + &self.left_out(&proof);
         } else if report.verdict == Verdict::Unproven && !proof.diagnostics.iter().any(is_refusal) {
             let search = if report.summary.is_empty() { "" } else { "; " };
             report.summary = format!("the proof failed{search}{}", report.summary);
@@ -158,6 +174,13 @@ fn claims_of_methods(program: &Program, modular: ModularProof) -> Vec<Attempted>
     }
     let contracts = has_contracts.then_some(Attempted { claim: contracts, errors: of_contracts });
     contracts.into_iter().chain([Attempted { claim: no_error, errors: of_errors }]).collect()
+}
+
+/// The run is real, so the verdict stands.
+fn contradiction(proved: Claim) -> Diagnostic {
+    let message = format!("`{}` was proved, and yet this run breaks it", proved.kind.name());
+    Diagnostic::warning(Code::Internal, message)
+        .help("this is a bug in Absolve: please report it with the model")
 }
 
 fn claim_broken_by(code: Code) -> ClaimKind {

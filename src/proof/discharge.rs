@@ -164,7 +164,7 @@ impl Results {
         self.record(subject, obligation, proved);
         if !proved {
             self.reported.insert(key.clone());
-            self.failures.push(key);
+            self.failures.extend(self.is_trial.then(|| key.clone()));
             self.long_failures += usize::from(is_long_history(facts));
         }
         if !proved && !self.is_trial {
@@ -174,6 +174,7 @@ impl Results {
             // A loop with no repeat fails both where it runs and where it does not.
             if self.proof.diagnostics.last() != Some(&diagnostic) {
                 self.proof.diagnostics.push(diagnostic);
+                self.failures.push(key);
             }
         }
         Ok(proved)

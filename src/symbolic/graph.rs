@@ -50,8 +50,8 @@ pub struct EventGraph<'a> {
     /// Each `new` whose init block is not executed in place.
     pub news: Vec<New>,
     pub reentries: Vec<Reentry<'a>>,
-    /// The functions that were applied and have to be proved by themselves.
-    pub instances: Vec<(FunctionId, InstanceId)>,
+    /// The functions that were applied and have to be proved by themselves, with where.
+    pub instances: Vec<(FunctionId, InstanceId, Span)>,
     /// A `try` stands around code that is proved elsewhere to throw nothing.
     pub catches_from_elsewhere: bool,
     /// There is a `die`.

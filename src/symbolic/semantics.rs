@@ -253,8 +253,9 @@ fn effect<'a, 'l, S: ProcessState<'a, 'l>>(
             Operation::Read { target, future, value, ty, span: *span }
         }
         Effect::Call(invocation) | Effect::SyncCall(invocation) => {
-            let callee = state.evaluate(&invocation.callee, &invocation.callee.ty);
+            // The order is a run's, since what follows an evaluation may assume that it succeeded.
             let arguments = arguments(program, state, invocation);
+            let callee = state.evaluate(&invocation.callee, &invocation.callee.ty);
             evaluate_for_errors(state, invocation.deadline.as_deref());
             state.require_not_null(*callee.as_ref(), "call", invocation.callee.span);
             let is_synchronous = matches!(effect, Effect::SyncCall(_));

@@ -190,3 +190,26 @@ fn only_the_local_type_of_a_spec_counts() {
     let tags = "[Old: Local(\"Put(result == 1)\")] [Spec: Local(\"Put(result == 2)\")]";
     check(&format!("{tags} Int m() {{ return 1; }}")).assert("unproven", &["postcondition"]);
 }
+
+#[test]
+fn a_local_type_rests_on_no_fault_that_is_only_a_warning() {
+    let check = |declarations: &str, body: &str, main: &str| {
+        let typed = format!("[Spec: Local(\"(s!ask)*.Put(result > 0)\")] Int go() {{ {body} }}");
+        let model = format!(
+            "interface S {{ [Spec: Requires(x > 0)] Unit ask(Int x); }} interface I {{ Int go(); }}
+            class S implements S {{ Unit ask(Int x) {{ skip; }} }} {declarations}
+            [Spec: Role(\"s\", s)] class C(Int n, S s) implements I {{ {typed} }}
+            {{ S s = new S(); Int k = 0; {main} I c = new C(k, s); c!go(); }}"
+        );
+        ask(&["check"], &model)
+    };
+    let broken = "class Other { [Spec: Ensures(result > 0)] Int m() { return 0; } }";
+    let right = check(broken, "s!ask(1); return 1;", "");
+    assert_eq!(right.assert("verified", &[]).warnings(), ["postcondition"]);
+    check(broken, "s!ask(0); return 1;", "").assert("unproven", &["precondition"]);
+    let inverse = "[Spec: Ensures(True)] def Rat inverse(Int x) = 1 / x;";
+    check(inverse, "inverse(0); return 1;", "").assert("unproven", &["runtime-error"]);
+    for main in ["[Spec: WhileInv(k > 0)] while (random(2) == 0) k = k * 2;", "[Cost: 1] skip;"] {
+        check("", "return n;", main).assert("unproven", &["postcondition"]);
+    }
+}

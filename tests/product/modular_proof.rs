@@ -117,6 +117,7 @@ fn a_contract_of_a_function_is_no_axiom() {
         class C {
           [Spec: Ensures(result >= 0)] Int through(Int n) { return twice(abs(n)); }
           Int wrongThrough(Int n) { return twice(n); }
+          List<Int> wrongMapped(List<Int> all) { return map(sum)(all); }
           [Spec: Ensures(result > 0)] Int after(Int n) { return endless(n); }
           [Spec: Ensures(result > 0)] Int wrongUnapplied(Int n) { return when n > 0 then endless(n) else 0; } }",
     );

@@ -52,8 +52,7 @@ impl<'a> BodyLowering<'_, 'a> {
     pub fn all_conditions(&mut self) {
         let declarations = &self.cx.names.declarations;
         self.scope.restrictions = Restrictions::default();
-        self.scope.has_local_types =
-            self.cx.program.methods.iter().any(|method| method.local_type.is_some());
+        self.scope.has_local_types = self.cx.program.has_local_types();
         let mut declared = Declared::default();
         for item in declarations {
             self.cx.declaration = DeclarationScope::of(item);

@@ -42,6 +42,10 @@ impl Conditions {
 }
 
 impl Program {
+    pub fn has_local_types(&self) -> bool {
+        self.methods.iter().any(|method| method.local_type.is_some())
+    }
+
     /// Whether the body has a `WhileInv`, a `Resolves` or a `[Nonnull]` variable.
     pub fn has_annotations(&self, body: &Body) -> bool {
         let mut resolves = false;

@@ -40,8 +40,9 @@ impl ModularProver<'_, '_, '_> {
             let invariant = &mut self.invariants[class];
             invariant.add_guesses(guesses(program, class, &self.assignments[&class]));
             self.prover.players.annotated = unit.roles.clone();
-            let is_created = unit.surroundings.is_reached;
-            invariant.leave_to_creators(&mut self.prover, &unit.process, is_created);
+            // Beside local types a creator's failed proof may be only a warning.
+            let has_creators = unit.surroundings.is_reached && !program.has_local_types();
+            invariant.leave_to_creators(&mut self.prover, &unit.process, has_creators);
             creations.push(creation);
             if invariant.asks_creators_for_guesses() {
                 creators.extend(&index.creators[class]);

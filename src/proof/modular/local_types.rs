@@ -1,6 +1,8 @@
 //! A model with `Local` annotations and no protocol. Its verdict is about the annotated classes, so
 //! a fault elsewhere is a warning unless their proof rests on what has failed.
 
+use std::collections::BTreeMap;
+
 use super::{Fault, ModularProof, prove_modularly};
 use crate::diagnostic::{Diagnostic, Severity};
 use crate::model::{Class, Conditions, Contract, Expr, Program};
@@ -18,12 +20,28 @@ pub fn prove_local_types<'a>(
 ) -> Result<Proof, SolverFailure> {
     let mut modular = prove_modularly(program, points_to, solver)?;
     let mut warnings = Vec::new();
-    let is_foreign = |fault: &Fault| !fault.is_runtime_error && !concerns_types(program, fault);
+    // An application of a function with a contract takes its body to have no error.
+    let is_assumed =
+        |it: &Fault| !it.is_runtime_error || matches!(it.entry, Some(Entry::Function(..)));
+    let is_foreign = |fault: &Fault| is_assumed(fault) && !concerns_types(program, fault);
     if modular.faults.iter().any(is_foreign) {
         // The annotated classes must not be proved from another contract that is broken.
-        warnings.extend(modular.faults.into_iter().filter(is_foreign).map(|it| it.diagnostic));
         let stripped = without_other_contracts(program);
-        modular = prove_modularly(&stripped, &ProgramPointsTo::of(&stripped), solver)?;
+        let second = prove_modularly(&stripped, &ProgramPointsTo::of(&stripped), solver)?;
+        let first = std::mem::replace(&mut modular, second);
+        // They must still keep to the contracts that the second proof has left out.
+        let outcomes: BTreeMap<_, _> = first.proof.methods.into_iter().collect();
+        for (entry, outcome) in &mut modular.proof.methods {
+            *outcome = outcomes.get(entry).map_or(*outcome, |first| *first.max(outcome));
+        }
+        for fault in first.faults {
+            let is_same = |other: &Fault| other.diagnostic.primary == fault.diagnostic.primary;
+            if is_foreign(&fault) {
+                warnings.push(fault.diagnostic);
+            } else if concerns_types(program, &fault) && !modular.faults.iter().any(is_same) {
+                modular.faults.push(fault);
+            }
+        }
     }
     let ModularProof { mut proof, faults, survives_exceptions } = modular;
     let relies_on_others =

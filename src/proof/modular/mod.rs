@@ -7,14 +7,16 @@
 
 mod guesses;
 mod local_types;
+mod outcomes;
 mod units;
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashMap;
 
 pub use self::local_types::prove_local_types;
 use self::units::{LocalTypes, Unit};
+use super::Proof;
 use super::call_structure::CallStructure;
 use super::discharge::{Failure, Results, with_retries};
 use super::facts::{Effort, prove};
@@ -23,11 +25,10 @@ use super::prover::Prover;
 use super::rules::{decide_choices, t_object};
 use super::surroundings::Assignments;
 use super::unfolding::Unfolding;
-use super::{Outcome, Proof};
 use crate::diagnostic::{Code, Diagnostic};
 use crate::ids::Table;
 use crate::logic::{Answer, Logic};
-use crate::model::{ClassId, Method, Program};
+use crate::model::{ClassId, Program};
 use crate::points_to::program::{self as points_to, ProgramPointsTo};
 use crate::smt::{Solver, SolverFailure, Term};
 use crate::source::Span;
@@ -198,84 +199,4 @@ impl ModularProver<'_, '_, '_> {
             )
         }))
     }
-
-    fn collect(&self, all: Vec<Results>) -> ModularProof {
-        let program = self.prover.program;
-        let mut proof = ModularProof {
-            proof: Proof { methods: self.outcomes(&all), ..Proof::default() },
-            ..ModularProof::default()
-        };
-        let mut seen = FxHashSet::default();
-        for (unit, results) in self.units.iter().zip(all).filter(|(unit, _)| unit.counts) {
-            let recovers =
-                unit.first.class.is_some_and(|it| !program.classes[it].recover.is_empty());
-            let graph = &unit.process.graph;
-            // A `die` may cut short another object's method that has called back within the cog.
-            let cuts_short = graph.dies && self.calls.shares_cogs;
-            proof.survives_exceptions |= recovers || cuts_short || graph.catches_from_elsewhere;
-            proof.proof.obligations.extend(results.proof.obligations);
-            proof.proof.integers.extend(results.proof.integers);
-            for (failure, diagnostic) in results.failures.into_iter().zip(results.proof.diagnostics)
-            {
-                let fault = Fault {
-                    diagnostic,
-                    is_runtime_error: failure.kind.is_runtime_check(),
-                    entry: Some(unit.process.start.entry),
-                    required_by: failure.required_by,
-                };
-                proof.faults.extend(seen.insert(failure).then_some(fault));
-            }
-        }
-        proof
-    }
-
-    /// The outcome of each method, init block and function with a contract. A failure inside a
-    /// helper is the helper's, and also its caller's unless the helper fails so by itself.
-    fn outcomes(&self, all: &[Results]) -> Vec<(Entry, Outcome)> {
-        let program = self.prover.program;
-        let mut own = FxHashSet::default();
-        for (unit, results) in self.units.iter().zip(all) {
-            let method = unit.process.start.entry.method(program);
-            own.extend(results.failures.iter().filter(|it| method.is_some_and(|m| is_in(m, it))));
-        }
-        let mut outcomes = BTreeMap::new();
-        let mut note = |entry, outcome: Outcome| {
-            let known = outcomes.entry(entry).or_insert(Outcome::Verified);
-            *known = outcome.max(*known);
-        };
-        let separate: BTreeSet<_> = self.units.iter().map(|it| it.process.start.entry).collect();
-        for (unit, results) in self.units.iter().zip(all) {
-            let entry = unit.process.start.entry;
-            note(entry, Outcome::Verified);
-            let methods = unit.first.class.iter().flat_map(|&it| &program.classes[it].methods);
-            let helpers = methods.copied().filter(|&id| !separate.contains(&Entry::Method(id)));
-            if let Entry::Creation(_) = entry {
-                helpers.clone().for_each(|id| note(Entry::Method(id), Outcome::Verified));
-            }
-            for failure in &results.failures {
-                let outcome = match failure.kind {
-                    ObligationKind::NotReached(_) => Outcome::Unsupported,
-                    _ => Outcome::Unproven,
-                };
-                let method = entry.method(program);
-                let is_granted = method
-                    .is_some_and(|it| it.local_type.is_none() && !is_in(it, failure))
-                    && own.contains(failure)
-                    && outcome == Outcome::Unproven;
-                if !is_granted {
-                    note(entry, outcome);
-                }
-                if let Some(id) = helpers.clone().find(|&id| is_in(&program.methods[id], failure)) {
-                    note(Entry::Method(id), outcome);
-                }
-            }
-        }
-        outcomes.into_iter().collect()
-    }
-}
-
-fn is_in(method: &Method, failure: &Failure) -> bool {
-    let span = failure.span;
-    span.file == method.span.file
-        && (method.span.start..=method.body.end.start).contains(&span.start)
 }

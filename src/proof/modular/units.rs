@@ -93,7 +93,7 @@ impl<'s, 'a> ModularProver<'s, 'a, '_> {
             let due = match self.units.get(scanned) {
                 Some(unit) => {
                     scanned += 1;
-                    unit.process.graph.instances.clone()
+                    unit.process.graph.instances.iter().map(|&(id, it, _)| (id, it)).collect()
                 }
                 None => {
                     let unused = with_contract.find(|id| !instances.contains_key(id))?;

@@ -87,7 +87,7 @@ impl<'a> Executor<'_, 'a, '_> {
             self.assume(path, same);
             return true;
         }
-        self.graph.instances.push((application.function, application.instance));
+        self.graph.instances.push((application.function, application.instance, application.span));
         if function.contract.is_empty() {
             return false;
         }

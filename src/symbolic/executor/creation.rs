@@ -1,13 +1,18 @@
 //! `new`, and the initialisation of an object.
 
+use std::collections::BTreeSet;
+
 use super::Executor;
 use super::path::Path;
 use crate::model::{ClassId, SiteId, Stmt, Type};
-use crate::smt::Term;
+use crate::smt::{Sort, Term};
 use crate::source::Span;
 use crate::symbolic::{
     Creation, EventGraph, New, PointKind, Store, SymbolicFrame, SymbolicState, created_object, null,
 };
+
+/// A new object is known to differ from this many variables, and from as many fields.
+const MAX_OLDER: usize = 16;
 
 impl<'a> Executor<'_, 'a, '_> {
     /// Executes a class's initialisation as a process of the new object.
@@ -35,7 +40,7 @@ impl<'a> Executor<'_, 'a, '_> {
         if let Some(whole) = self.whole {
             let mut path = path;
             let object = self.unknown(&path, &Type::Class(class));
-            for other in [null(&mut self.logic.terms), path.state.this] {
+            for other in self.older_references(&path) {
                 let same = self.logic.terms.eq(object, other);
                 let differs = self.logic.terms.not(same);
                 self.assume(&path, differs);
@@ -58,6 +63,17 @@ impl<'a> Executor<'_, 'a, '_> {
             path = self.send(path, object, name, Vec::new(), None, span)?.0;
         }
         Some((path, object))
+    }
+
+    /// `null`, `this`, and the references in the innermost variables and in the fields.
+    fn older_references(&mut self, path: &Path<'a>) -> BTreeSet<Term> {
+        let frame = path.state.frame();
+        let variables = frame.body.in_scope(frame.scope).take(MAX_OLDER);
+        let variables = variables.filter_map(|local| frame.locals.get(local.0));
+        let terms = &mut self.logic.terms;
+        let always = [null(terms), path.state.this];
+        let values = variables.chain(path.state.heap.values().take(MAX_OLDER));
+        values.filter(|&it| terms.sort(it) == Sort::REFERENCE).chain(always).collect()
     }
 
     /// Runs a new object's initialisers and init block, and records its first heap.

@@ -35,7 +35,8 @@ impl<'a> Executor<'_, 'a, '_> {
         span: Span,
     ) -> Option<Path<'a>> {
         let mut path = self.suspend(path, None, span)?;
-        self.note_resumption(&mut path);
+        // A guard that throws may do so before the process has suspended.
+        self.forget_last_heap(&mut path);
         let mut conditions = Vec::new();
         for guard in guards {
             match guard {
@@ -50,7 +51,8 @@ impl<'a> Executor<'_, 'a, '_> {
                 Guard::Duration { .. } => {}
             }
         }
-        let path = self.raise_pending(path);
+        let mut path = self.raise_pending(path);
+        self.note_resumption(&mut path);
         conditions.into_iter().for_each(|holds| self.assume(&path, holds));
         Some(path)
     }

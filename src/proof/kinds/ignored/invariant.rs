@@ -50,19 +50,19 @@ impl<'a> ClassInvariant<'a> {
     }
 
     /// Finds the conjuncts that are up to the creators. With no creator any guess about the
-    /// arguments would hold, so guesses are left to them only if the class `is_created`.
+    /// arguments would hold, so guesses are left to them only `with_guesses`.
     pub fn leave_to_creators(
         &mut self,
         prover: &mut Prover<'a, '_>,
         creation: &TypedProcess<'_, 'a>,
-        is_created: bool,
+        with_guesses: bool,
     ) {
         let mut events = creation.graph.events().map(|(_, _, event)| event);
         let Some(end) = events.find(|event| matches!(event.kind, EventKind::End { .. })) else {
             return;
         };
         self.parameters = creation.start.arguments.clone();
-        for conjunct in self.conjuncts.iter_mut().filter(|it| is_created || !it.is_guess()) {
+        for conjunct in self.conjuncts.iter_mut().filter(|it| with_guesses || !it.is_guess()) {
             let goal = conjunct.goal(prover, &end.state, ObligationKind::Ensures).goal;
             let symbols = symbols(&prover.logic.terms, &[goal]);
             let is_of_arguments =
