@@ -105,10 +105,6 @@ impl Observer for GuessTester<'_> {
 
     fn begin(&mut self) {}
 
-    fn created(&mut self, _: &mut (), _: Player, _: ObjectRef, _: &[Value]) -> Judgement {
-        Ok(())
-    }
-
     fn event(&mut self, _: &mut (), event: &Event, view: &ActorView) -> Judgement {
         for Trial { guess, has_held, .. } in &mut self.trials {
             for value in guess.samples.iter().filter_map(|&sample| sampled(sample, event, view)) {
@@ -117,22 +113,6 @@ impl Observer for GuessTester<'_> {
             }
         }
         Ok(())
-    }
-
-    fn wants_between(&self, _: &(), _: ObjectRef) -> bool {
-        false
-    }
-
-    fn between(&mut self, _: &mut (), _: ObjectRef, _: &ActorView) -> Judgement {
-        Ok(())
-    }
-
-    fn finished(&mut self, _: &mut ()) -> Judgement {
-        Ok(())
-    }
-
-    fn reads_variable(&self, _: &str) -> bool {
-        false
     }
 
     fn encode(&self, _: &(), _: &mut Encoder) {}

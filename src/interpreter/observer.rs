@@ -97,13 +97,17 @@ pub trait Observer {
     /// many times if its `new` runs again.
     fn created(
         &mut self,
-        state: &mut Self::State,
-        origin: Player,
-        object: ObjectRef,
-        heap: &[Value],
-    ) -> Judgement;
+        _state: &mut Self::State,
+        _origin: Player,
+        _object: ObjectRef,
+        _heap: &[Value],
+    ) -> Judgement {
+        Ok(())
+    }
 
-    fn event(&mut self, state: &mut Self::State, event: &Event, view: &ActorView) -> Judgement;
+    fn event(&mut self, _state: &mut Self::State, _event: &Event, _view: &ActorView) -> Judgement {
+        Ok(())
+    }
 
     /// Which checkpoints of contracts the observer wants. This must not change.
     fn checkpoints(&self) -> Checkpoints {
@@ -124,23 +128,31 @@ pub trait Observer {
 
     /// Whether to call `between` for this object's running process. Asked after each of its events
     /// and each `between`.
-    fn wants_between(&self, state: &Self::State, object: ObjectRef) -> bool;
+    fn wants_between(&self, _state: &Self::State, _object: ObjectRef) -> bool {
+        false
+    }
 
     /// A state between two events: before a statement, at a loop's test or at the end of a body, in
     /// helpers too.
     fn between(
         &mut self,
-        state: &mut Self::State,
-        object: ObjectRef,
-        view: &ActorView,
-    ) -> Judgement;
+        _state: &mut Self::State,
+        _object: ObjectRef,
+        _view: &ActorView,
+    ) -> Judgement {
+        Ok(())
+    }
 
     /// Every process has ended. This is not called if some are left waiting on Boolean guards.
-    fn finished(&mut self, state: &mut Self::State) -> Judgement;
+    fn finished(&mut self, _state: &mut Self::State) -> Judgement {
+        Ok(())
+    }
 
     /// Whether the observer may ever look at a variable of this name. The explorer forgets the
     /// others once dead.
-    fn reads_variable(&self, name: &str) -> bool;
+    fn reads_variable(&self, _name: &str) -> bool {
+        false
+    }
 
     /// Writes the state for the explorer, which takes two states with one encoding to be the same.
     /// The encoder renames futures, so the order in which things are written should not depend on
@@ -156,30 +168,6 @@ impl Observer for Unobserved {
     const WATCHES: bool = false;
 
     fn begin(&mut self) {}
-
-    fn created(&mut self, _: &mut (), _: Player, _: ObjectRef, _: &[Value]) -> Judgement {
-        Ok(())
-    }
-
-    fn event(&mut self, _: &mut (), _: &Event, _: &ActorView) -> Judgement {
-        Ok(())
-    }
-
-    fn wants_between(&self, _: &(), _: ObjectRef) -> bool {
-        false
-    }
-
-    fn between(&mut self, _: &mut (), _: ObjectRef, _: &ActorView) -> Judgement {
-        Ok(())
-    }
-
-    fn finished(&mut self, _: &mut ()) -> Judgement {
-        Ok(())
-    }
-
-    fn reads_variable(&self, _: &str) -> bool {
-        false
-    }
 
     fn encode(&self, _: &(), _: &mut Encoder) {}
 }

@@ -180,29 +180,5 @@ impl Observer for ContractMonitor<'_> {
 
     fn begin(&mut self) {}
 
-    fn created(&mut self, _: &mut (), _: Player, _: ObjectRef, _: &[Value]) -> Judgement {
-        Ok(())
-    }
-
-    fn event(&mut self, _: &mut (), _: &Event, _: &ActorView) -> Judgement {
-        Ok(())
-    }
-
-    fn wants_between(&self, _: &(), _: ObjectRef) -> bool {
-        false
-    }
-
-    fn between(&mut self, _: &mut (), _: ObjectRef, _: &ActorView) -> Judgement {
-        Ok(())
-    }
-
-    fn finished(&mut self, _: &mut ()) -> Judgement {
-        Ok(())
-    }
-
-    fn reads_variable(&self, _: &str) -> bool {
-        false
-    }
-
     fn encode(&self, _: &(), _: &mut Encoder) {}
 }
