@@ -5,10 +5,10 @@ use crate::diagnostic::{Diagnostic, Guess, Sample, Test};
 use crate::explorer::{self, SEARCH_BUDGET, SearchHints};
 use crate::ids::Id;
 use crate::interpreter::{
-    self, ActorView, DenyStuck, Encoder, Event, EventKind, Judgement, ObjectRef, Observer,
-    Schedule, Scheduler, Value,
+    self, ActorView, DenyStuck, Encoder, Event, EventKind, Judgement, Observer, Schedule,
+    Scheduler, Value,
 };
-use crate::model::{Player, Program};
+use crate::model::Program;
 
 /// Advice is worth only a small part of the work that a wrong run is.
 const BUDGET: u64 = SEARCH_BUDGET / 64;

@@ -9,7 +9,9 @@ use super::print::print;
 use super::roles::Actor;
 use super::sketch::{Object, Slot, SlotState};
 use crate::logic::{Answer, Logic};
-use crate::model::*;
+use crate::model::{
+    ConstructorId, Expr, ExprKind, LocalId, MethodId, Operator, Pattern, Program, Type,
+};
 use crate::smt::{SolverFailure, Term};
 use crate::symbolic::holds_references;
 

@@ -3,7 +3,7 @@
 
 use crate::logic::{Environment, Logic, library_function};
 use crate::model::Operator::{Equal, Greater, GreaterOrEqual, Less, LessOrEqual, NotEqual};
-use crate::model::*;
+use crate::model::{Expr, ExprKind, LocalId, Name, Operator, Pattern, Program, State, Type};
 use crate::smt::Term;
 use crate::source::Span;
 

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use super::formula::{self, relation};
 use super::print::print;
-use crate::model::*;
+use crate::model::{Expr, ExprKind, MethodId, Operator, Program};
 
 const MAX_TEMPLATES: usize = 48;
 const MAX_TESTS: usize = 32;

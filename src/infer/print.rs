@@ -1,7 +1,9 @@
 //! Prints formulas in ABS's syntax.
 
 use super::formula::{is_declared, name_of, names};
-use crate::model::*;
+use crate::model::{
+    ConstructorId, Expr, ExprKind, LocalId, Name, Operator, Pattern, Program, State,
+};
 
 /// Prints the formula, in brackets if it needs them as an operand of `&&`.
 pub fn print(program: &Program, formula: &Expr) -> String {

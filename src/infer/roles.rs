@@ -2,7 +2,9 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use crate::model::*;
+use crate::model::{
+    ClassId, Effect, Expr, ExprKind, Method, Name, Place, Program, StmtKind, walk_statements,
+};
 use crate::smt::{Term, Terms};
 use crate::source::Span;
 use crate::symbolic::{created_object, declared_object, null};

@@ -4,7 +4,10 @@ use std::collections::BTreeSet;
 
 use rustc_hash::FxHashSet;
 
-use crate::model::*;
+use crate::model::{
+    ClassId, Effect, Expr, ExprKind, FieldId, Guard, Invocation, LocalId, MethodId, Place, Program,
+    State, Stmt, StmtKind, Type, walk_statements,
+};
 
 #[derive(Default)]
 pub struct Effects {

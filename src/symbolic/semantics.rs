@@ -6,7 +6,10 @@
 use super::effects::{helper, is_suspension};
 use super::policy::{Creations, Policy, Suspensions};
 use crate::logic::Logic;
-use crate::model::*;
+use crate::model::{
+    ClassId, Effect, Expr, Guard, Invocation, LocalId, Name, Pattern, Place, Program, SiteId, Stmt,
+    StmtKind, Type,
+};
 use crate::smt::Term;
 use crate::source::Span;
 

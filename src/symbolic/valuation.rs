@@ -6,7 +6,9 @@ use super::state::{SymbolicFrame, SymbolicState};
 use super::store::Store;
 use crate::ids::{Id, Table};
 use crate::logic::{Environment, Logic};
-use crate::model::*;
+use crate::model::{
+    ClassId, FieldId, LocalId, Name, Player, Program, Protocol, RoleId, State, Type,
+};
 use crate::protocol::Callee;
 use crate::smt::{Term, Terms};
 

@@ -6,7 +6,10 @@ use std::hash::Hash;
 use rustc_hash::FxHashMap;
 
 use crate::interpreter::ObjectRef;
-use crate::model::*;
+use crate::model::{
+    ClassId, ConstructorId, Effect, Field, FunctionId, LocalId, MethodId, Name, ObjectId, Program,
+    SiteId, StmtKind, walk_statements,
+};
 use crate::source::Span;
 
 /// The highest number of an object or a future in a trace. The monitor uses higher ones for those

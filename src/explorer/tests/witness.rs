@@ -4,10 +4,8 @@
 use std::collections::BTreeSet;
 
 use crate::interpreter::{
-    ActorView, Ages, Checkpoint, Checkpoints, Encoder, Event, Input, Judgement, ObjectRef,
-    Observer, Value,
+    Ages, Checkpoint, Checkpoints, Encoder, Input, Judgement, Observer, Value,
 };
-use crate::model::Player;
 
 #[derive(Default)]
 pub struct Witness {

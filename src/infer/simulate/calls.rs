@@ -5,7 +5,10 @@ use super::world::{At, SimulatedFrame, SimulatedProcess, Status, Task, Value, Wo
 use super::{Simulator, inexpressible, unmodelled};
 use crate::infer::sketch::{Call, CallId, Item, Object, Operand, Slot, SlotState};
 use crate::infer::{NoDraft, formula};
-use crate::model::*;
+use crate::model::{
+    Body, ClassId, Effect, Expr, ExprKind, Field, Invocation, Method, MethodId, Name, Place, State,
+    Stmt, StmtKind, Type,
+};
 use crate::smt::{Sort, Term};
 use crate::source::Span;
 use crate::symbolic::semantics::EvaluatedCall;

@@ -6,7 +6,7 @@ use crate::infer::print::print;
 use crate::infer::sketch::{CallId, Need};
 use crate::infer::{Joins, formula};
 use crate::logic::{Environment, Logic};
-use crate::model::*;
+use crate::model::{Expr, ExprKind, LocalId, Operator, Pattern, Place, State, Type};
 use crate::smt::Term;
 use crate::source::Span;
 use crate::symbolic::semantics::ProcessState;

@@ -11,7 +11,7 @@ use super::{Movers, Simulator, Tree, inexpressible};
 use crate::infer::conditions::ConditionGuesser;
 use crate::infer::sketch::{CallId, Item, Object, Slot, SlotState};
 use crate::infer::{NoDraft, formula};
-use crate::model::*;
+use crate::model::{Expr, LocalId, Place, Stmt, StmtKind, Type, walk_statements};
 use crate::smt::Term;
 use crate::symbolic::semantics::{LoopHeader, LoopTest, Traversal};
 

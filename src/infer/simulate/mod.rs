@@ -22,7 +22,7 @@ use super::{Joins, NoDraft, Strategy};
 use crate::diagnostic::{Code, Diagnostic};
 use crate::ids::Table;
 use crate::logic::{Answer, Logic};
-use crate::model::*;
+use crate::model::{ClassId, FieldId, MethodId, Place, Program, StmtKind, walk_statements};
 use crate::smt::Term;
 use crate::source::Span;
 

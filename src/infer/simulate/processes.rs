@@ -5,7 +5,7 @@ use super::transcript::Entry;
 use super::world::{SimulatedProcess, Status, Task, Value, World};
 use crate::infer::sketch::{Call, CallId, Item, Object, Slot, SlotState};
 use crate::infer::{NoDraft, formula};
-use crate::model::*;
+use crate::model::{Expr, Field, Method, MethodId, Operator, Type};
 use crate::smt::Term;
 use crate::symbolic::{Effects, declared_object, holds_references, null};
 

@@ -9,7 +9,9 @@ use super::world::{At, Fork, Status, Task, Value, World};
 use super::{Progress, Simulator, unmodelled};
 use crate::infer::sketch::CallId;
 use crate::infer::{NoDraft, formula};
-use crate::model::*;
+use crate::model::{
+    ClassId, Effect, Expr, ExprKind, Pattern, Place, State, Stmt, StmtKind, Type, walk_statements,
+};
 use crate::smt::Term;
 use crate::symbolic::semantics::{Arm, Operation, Unmodelled, step};
 use crate::symbolic::{Policy, created_object, helper};

@@ -6,7 +6,7 @@ use std::rc::Rc;
 use super::transcript::Transcript;
 use crate::infer::formula;
 use crate::infer::sketch::{CallId, Object, Operand, SlotId};
-use crate::model::*;
+use crate::model::{Body, Expr, ExprKind, LocalId, Place, Scope, Stmt, Type};
 use crate::smt::{Term, Terms};
 use crate::symbolic::semantics::LoopHeader;
 

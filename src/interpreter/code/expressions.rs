@@ -3,7 +3,7 @@
 use super::{Builtin, Compiler, Opcode, Pc, ProcessOp, RuntimeFault, Span, StackSlot};
 use crate::interpreter::contracts::{Input, Subject};
 use crate::interpreter::value::{ObjectRef, Value};
-use crate::model::*;
+use crate::model::{Expr, ExprKind, FunctionId, Operator, Pattern, State};
 
 impl<'p> Compiler<'_, 'p> {
     pub(super) fn function(&mut self, id: FunctionId) {

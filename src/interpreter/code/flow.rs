@@ -7,7 +7,7 @@ use smallvec::{SmallVec, smallvec};
 use super::summary::walk_unit;
 use super::{ClassSet, CodeUnit, CompiledProgram, Opcode, Pc, ProcessOp, Routine, StackSlot};
 use crate::ids::Id;
-use crate::model::*;
+use crate::model::{ClassId, Effect, StmtKind};
 
 /// What a process does from a point up to its next release of the cog.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]

@@ -18,7 +18,10 @@ use super::contracts::{Checkpoints, Contracts, Input};
 use super::fault::RuntimeFault;
 use super::value::ObjectRef;
 use crate::ids::Table;
-use crate::model::*;
+use crate::model::{
+    Body, ClassId, ConstructorId, ExprKind, FieldId, FunctionId, InterfaceId, Invocation, MethodId,
+    ObjectId, Operator, Program, Scope, SiteId,
+};
 use crate::source::Span;
 
 /// An index in `CompiledProgram::ops`.

@@ -2,7 +2,9 @@
 
 use super::{CodeUnit, Compiler, Opcode, Pc, ProcessOp, RuntimeFault, StackSlot};
 use crate::interpreter::contracts::{Input, Subject};
-use crate::model::*;
+use crate::model::{
+    Effect, Expr, ExprKind, Guard, Invocation, LocalId, Operator, Pattern, Place, Stmt, StmtKind,
+};
 
 /// How control enters a `finally` block.
 pub(super) struct Finaliser {

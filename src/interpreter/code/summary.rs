@@ -8,7 +8,10 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::{CodeUnit, Opcode};
 
 use crate::interpreter::builtin::Builtin;
-use crate::model::*;
+use crate::model::{
+    ClassId, Effect, Expr, ExprKind, FieldId, Function, FunctionId, Guard, Invocation, MethodId,
+    Place, Program, State, Stmt, StmtKind, Type, walk_statements,
+};
 
 /// An over-approximation of a set of classes, in 128 bits. As the callees of some code, it also
 /// says whether that code may make objects or futures.

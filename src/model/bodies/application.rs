@@ -5,7 +5,7 @@ use smallvec::{SmallVec, smallvec};
 use super::subtyping::{filled, refine};
 use super::{BodyLowering, ERROR_EXPR, FreeNames, Typed, at, state};
 use crate::model::names::{Definition, Namespace};
-use crate::model::*;
+use crate::model::{Constructor, Expr, ExprKind, Function, FunctionId, State, Type};
 use crate::source::Span;
 use crate::syntax::tree::{self, Path, Word};
 

@@ -6,7 +6,10 @@ use super::{BodyLowering, at};
 use crate::diagnostic::{Code, Diagnostic};
 use crate::model::findings::type_error;
 use crate::model::signatures::MethodSource;
-use crate::model::*;
+use crate::model::{
+    Body, ClassId, Effect, Expr, ExprKind, FieldId, FunctionId, Method, Pattern, Place, Stmt,
+    StmtKind, Type, walk_statements,
+};
 use crate::source::Span;
 use crate::syntax::tree::{self, Annotation, Word};
 

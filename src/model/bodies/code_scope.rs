@@ -8,7 +8,7 @@ use super::conditions::{ConditionPlace, Parameter};
 use super::{Bodies, BodyLowering, ERROR_EXPR, FreeNames, Typed, state};
 use crate::model::findings::{name_error, suggesting};
 use crate::model::signatures::MethodSignature;
-use crate::model::*;
+use crate::model::{InterfaceId, MethodId, Name, State, Type};
 use crate::source::Span;
 use crate::syntax::tree::{self, Path, Word};
 

@@ -7,7 +7,10 @@ use super::code_scope::{Restrictions, TextKind};
 use super::{BodyLowering, Typed, state};
 use crate::model::context::DeclarationScope;
 use crate::model::names::{Definition, ItemKind, Namespace};
-use crate::model::*;
+use crate::model::{
+    ClassId, Conditions, Expr, ExprKind, Function, FunctionId, InterfaceId, Name, Program, State,
+    Type,
+};
 use crate::source::Span;
 use crate::syntax::tree::{self, Annotation, Word};
 

@@ -5,7 +5,7 @@ use super::code_scope::{LocalTypePlace, TextKind};
 use super::{BodyLowering, ERROR_EXPR, Typed, state};
 use crate::diagnostic::{Diagnostic, Severity};
 use crate::model::findings::{name_error, suggesting};
-use crate::model::*;
+use crate::model::{AnnotatedType, ClassId, Expr, ExprKind, MethodId, RoleId, State, Type};
 use crate::syntax::limits;
 use crate::syntax::tree::{self, Annotation, LocalType, Word};
 

@@ -4,7 +4,9 @@ use super::application::{Scheme, WrittenArguments};
 use super::{BodyLowering, ERROR_EXPR, at, state};
 use crate::diagnostic::{Code, Diagnostic};
 use crate::model::names::{Definition, Namespace};
-use crate::model::*;
+use crate::model::{
+    Class, Effect, Expr, ExprKind, Guard, Invocation, SiteId, State, Stmt, StmtKind, Type,
+};
 use crate::source::Span;
 use crate::syntax::tree::{self, CallMode, Path, Word};
 

@@ -5,7 +5,7 @@ use super::subtyping::{filled, refine};
 use super::{BodyLowering, ERROR_EXPR, FreeNames, Typed, at, state};
 use crate::diagnostic::{Code, Diagnostic};
 use crate::model::names::STANDARD;
-use crate::model::*;
+use crate::model::{Expr, ExprKind, InterfaceId, Name, Operator, Quantifier, State, Type};
 use crate::source::Span;
 use crate::syntax::tree::{self, ExprKind as Tree, Path, Word};
 

@@ -5,7 +5,7 @@ use super::{BodyLowering, ERROR_EXPR, Typed};
 use crate::ids::Id;
 use crate::model::findings::type_error;
 use crate::model::names::{Definition, Namespace};
-use crate::model::*;
+use crate::model::{ExprKind, Type};
 use crate::syntax::tree::{self, Word};
 
 impl<'a> BodyLowering<'_, 'a> {

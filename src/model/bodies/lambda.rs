@@ -5,7 +5,9 @@ use super::partial::Callable;
 use super::{BodyLowering, FreeNames};
 use crate::diagnostic::{Code, Diagnostic};
 use crate::ids::Id;
-use crate::model::*;
+use crate::model::{
+    Conditions, Expr, ExprKind, Function, FunctionId, Local, LocalId, Pattern, State, Type,
+};
 use crate::syntax::tree;
 
 impl<'a, S> BodyLowering<'_, 'a, S>

@@ -31,7 +31,7 @@ use self::partial::{OpenType, Recursion};
 use super::context::{DeclarationScope, LoweringContext, Variables};
 use super::names::{ItemKind, ModuleId};
 use super::signatures::Signatures;
-use crate::model::*;
+use crate::model::{Expr, ExprKind, FunctionId, LocalId, MethodId, Name, State, Type};
 use crate::source::Span;
 use crate::syntax::tree::{self, Path, Word};
 

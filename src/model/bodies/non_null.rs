@@ -1,7 +1,7 @@
 //! `[Nonnull]` on variables, fields, parameters and results.
 
 use super::{BodyLowering, at, state};
-use crate::model::*;
+use crate::model::{Class, ClassId, Expr, ExprKind, FieldId, Operator, State, Type};
 use crate::source::Span;
 use crate::syntax::tree::{self, Annotation};
 

@@ -6,7 +6,7 @@ use super::{BodyLowering, ERROR_EXPR, FreeNames, Typed, at};
 use crate::ids::Id;
 use crate::model::context::LoweringContext;
 use crate::model::names::{DeclaredItem, Definition, ItemKind, Namespace};
-use crate::model::*;
+use crate::model::{Expr, ExprKind, Function, FunctionId, Type};
 use crate::source::Span;
 use crate::syntax::tree::{self, FunctionArgument, Path, Word};
 

@@ -5,7 +5,7 @@ use rustc_hash::FxHashMap;
 use super::{BodyLowering, Typed, at, state};
 use crate::diagnostic::{Code, Diagnostic};
 use crate::ids::Id;
-use crate::model::*;
+use crate::model::{LocalId, Method, MethodId, Name, RoleId, State, Type};
 use crate::source::Span;
 use crate::syntax::tree::Word;
 

@@ -4,7 +4,7 @@ use super::BodyLowering;
 use crate::model::context::DeclarationScope;
 use crate::model::findings::type_error;
 use crate::model::names::{Definition, ItemKind, Namespace};
-use crate::model::*;
+use crate::model::{MethodId, Resolves, Type};
 use crate::source::Span;
 use crate::syntax::tree::{self, Path, Word};
 

@@ -4,7 +4,10 @@ use super::code_scope::Restrictions;
 use super::{BodyLowering, at};
 use crate::diagnostic::Diagnostic;
 use crate::model::findings::type_error;
-use crate::model::*;
+use crate::model::{
+    Effect, Expr, ExprKind, Guard, LocalId, Operator, Pattern, Place, State, Stmt, StmtKind, Type,
+    walk_statements,
+};
 use crate::source::Span;
 use crate::syntax::tree::{self, Annotation, StmtKind as Tree, Word, has_flag};
 

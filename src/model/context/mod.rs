@@ -11,7 +11,7 @@ use rustc_hash::FxHashMap;
 pub use self::variables::Variables;
 use super::findings::{Findings, limit_error};
 use super::names::{DeclaredItem, ModuleId, ResolvedNames};
-use crate::model::*;
+use crate::model::{ClassId, Name, Program, Reference, Type};
 use crate::source::Span;
 use crate::syntax::limits;
 use crate::syntax::tree::Word;

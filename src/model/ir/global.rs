@@ -1,6 +1,6 @@
 //! Protocols: the paper's global types, with their names resolved.
 
-use super::*;
+use super::{ClassId, Expr, MethodId, Name, ObjectId, RoleId, SiteId, StepId};
 use crate::ids::Table;
 use crate::source::Span;
 

@@ -2,7 +2,11 @@
 
 use rustc_hash::FxHashMap;
 
-use super::*;
+use super::{
+    AnnotatedType, Body, ClassId, Conditions, ConstructorId, Contract, DataId, Expr, FieldId,
+    FunctionId, InterfaceId, Local, LocalId, MethodId, Name, ObjectId, Pattern, Protocol, Resolves,
+    Stmt, Type,
+};
 use crate::diagnostic::Diagnostic;
 use crate::ids::Table;
 use crate::source::Span;

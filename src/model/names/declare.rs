@@ -4,7 +4,10 @@ use super::{
     Binding, DeclaredItem, Definition, ItemKind, ModuleId, ModuleScope, NameCollector, Namespace,
     STANDARD,
 };
-use crate::model::*;
+use crate::model::{
+    Class, ClassId, Constructor, ConstructorId, DataId, DataType, Expr, ExprKind, Function,
+    FunctionId, Interface, InterfaceId, Library, Local, LocalId, Name, Object, Type,
+};
 use crate::source::Span;
 use crate::syntax::tree::{self, DeclarationKind, Word};
 

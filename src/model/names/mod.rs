@@ -9,7 +9,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::findings::Findings;
 use crate::ids::{Table, ids};
-use crate::model::*;
+use crate::model::{ClassId, ConstructorId, DataId, FunctionId, InterfaceId, ObjectId, Program};
 use crate::source::Span;
 use crate::syntax::limits;
 use crate::syntax::tree::{self, Word};

@@ -6,7 +6,7 @@ use smallvec::{SmallVec, smallvec};
 use super::ProtocolLowering;
 use super::clause::Clause;
 use crate::ids::Id;
-use crate::model::*;
+use crate::model::{Block, Call, Expr, MethodId, Name, RoleId, StepId, StepKind, Type};
 use crate::source::Span;
 use crate::syntax::tree::{self, StepKind as Tree};
 

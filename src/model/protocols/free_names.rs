@@ -8,7 +8,7 @@ use crate::ids::Id;
 use crate::model::bodies::{ERROR_EXPR, FreeNames, Typed, state};
 use crate::model::findings::{name_error, type_error};
 use crate::model::names::{Definition, Namespace};
-use crate::model::*;
+use crate::model::{ExprKind, Local, Method, RoleId, State, Type};
 use crate::source::Span;
 use crate::syntax::tree::{self, Path, Word};
 

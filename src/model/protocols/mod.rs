@@ -20,7 +20,10 @@ use super::findings::name_error;
 use super::names::ItemKind;
 use super::signatures::Signatures;
 use crate::ids::Table;
-use crate::model::*;
+use crate::model::{
+    Block, Call, Expr, ExprKind, MethodId, Player, Protocol, Role, RoleId, Step, StepId, StepKind,
+    Type,
+};
 use crate::syntax::tree::{self, StepKind as Tree, Word};
 
 pub fn lower<'a>(cx: &mut LoweringContext<'a>, signatures: &Signatures<'a>, bodies: &Bodies) {

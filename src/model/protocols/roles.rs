@@ -8,7 +8,10 @@ use crate::model::bodies::Typed;
 use crate::model::bodies::state;
 use crate::model::findings::{name_error, suggesting};
 use crate::model::names::{Definition, Namespace};
-use crate::model::*;
+use crate::model::{
+    ClassId, Effect, Expr, ExprKind, LocalId, MethodId, ObjectId, Place, Player, Role, RoleId,
+    SiteId, State, Stmt, StmtKind, Type, walk_statements,
+};
 use crate::source::Span;
 use crate::syntax::tree::Word;
 

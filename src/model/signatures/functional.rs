@@ -3,7 +3,10 @@
 use super::SignatureLowering;
 use crate::model::context::Variables;
 use crate::model::findings::limit_error;
-use crate::model::*;
+use crate::model::{
+    Constructor, ConstructorId, DataId, Expr, ExprKind, Function, FunctionId, Local, LocalId,
+    Pattern, Type,
+};
 use crate::syntax::limits;
 use crate::syntax::tree::{self, Word};
 

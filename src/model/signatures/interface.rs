@@ -6,7 +6,7 @@ use rustc_hash::FxHashSet;
 
 use super::{MethodSignature, SignatureLowering};
 use crate::model::findings::limit_error;
-use crate::model::*;
+use crate::model::{Interface, InterfaceId, MethodId, Name, Type};
 use crate::source::Span;
 use crate::syntax::limits;
 use crate::syntax::tree::{self, Path, has_flag};

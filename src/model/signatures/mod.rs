@@ -12,7 +12,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::context::{DeclarationScope, LoweringContext};
 use super::names::ItemKind;
-use crate::model::*;
+use crate::model::{ClassId, FieldId, InterfaceId, Method, MethodId, Name, Program, Type};
 use crate::source::Span;
 use crate::syntax::tree;
 

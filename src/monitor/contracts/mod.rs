@@ -8,10 +8,10 @@ use rustc_hash::FxHashSet;
 
 use super::oracle::Oracle;
 use crate::interpreter::{
-    ActorView, Ages, Checkpoint, Checkpoints, Contracts, Encoder, Event, FormulaEvaluator, Input,
-    Judgement, Moment, ObjectRef, Objection, Observer, Subject, Undefined, Value,
+    Ages, Checkpoint, Checkpoints, Contracts, Encoder, FormulaEvaluator, Input, Judgement, Moment,
+    Objection, Observer, Subject, Undefined, Value,
 };
-use crate::model::{Expr, ExprKind, Operator, Player, Program};
+use crate::model::{Expr, ExprKind, Operator, Program};
 use crate::protocol::Decide;
 use crate::source::{Sources, Span};
 

@@ -26,7 +26,10 @@ use super::store::Store;
 use super::valuation::{Argument, Players, Valuation};
 use super::whole_program::WholeProgram;
 use crate::logic::Logic;
-use crate::model::*;
+use crate::model::{
+    Expr, ExprKind, FieldId, LocalId, Method, MethodId, Pattern, Place, Program, State, Stmt,
+    StmtKind, Type,
+};
 use crate::smt::{Sort, Term};
 use crate::source::Span;
 
