@@ -3,9 +3,10 @@
 
 use std::collections::BTreeSet;
 
+use super::evaluation::uses_destiny;
 use super::exceptions::{Check, Throws};
 use super::path::Path;
-use super::{Executor, Helper, uses_destiny};
+use super::{Executor, Helper};
 use crate::logic::{Application, Evaluated, InstanceId};
 use crate::model::{Expr, FieldId, Place};
 use crate::smt::Term;

@@ -4,6 +4,7 @@ mod calls;
 mod clock;
 mod contracts;
 mod creation;
+mod evaluation;
 mod exceptions;
 mod helper_summaries;
 mod loops;
@@ -12,6 +13,7 @@ mod suspensions;
 
 use rustc_hash::FxHashMap;
 
+use self::evaluation::OnPath;
 use self::exceptions::{ASSERTION, Check, Handler, NO_MATCH, NULL_POINTER, Pending, Throws};
 use self::helper_summaries::HelperSummaries;
 use self::path::Path;
@@ -23,12 +25,11 @@ use super::semantics::{Arm, Operation, ProcessState, Unmodelled, step};
 use super::start::{Entry, Start};
 use super::state::{SymbolicFrame, SymbolicState};
 use super::store::Store;
-use super::valuation::{Argument, Players, Valuation};
+use super::valuation::{Argument, Players};
 use super::whole_program::WholeProgram;
 use crate::logic::Logic;
 use crate::model::{
-    Expr, ExprKind, FieldId, LocalId, Method, MethodId, Pattern, Place, Program, State, Stmt,
-    StmtKind, Type,
+    Expr, ExprKind, FieldId, LocalId, Method, MethodId, Place, Program, Stmt, StmtKind, Type,
 };
 use crate::smt::{Sort, Term};
 use crate::source::Span;
@@ -324,44 +325,6 @@ impl<'e, 'a, 'l> Executor<'e, 'a, 'l> {
         self.branch(path, arm.matches, matched, |this, path| this.arms(path, rest, subject, shown))
     }
 
-    /// Evaluates an expression of the code, and requires that it has a value.
-    fn evaluate(&mut self, path: &Path<'a>, expr: &Expr, ty: &Type) -> Evaluated {
-        let mut valuation =
-            Valuation::at(self.program, self.players, &path.state, &self.start.heap);
-        let has_destiny = self.whole.is_some() && uses_destiny(expr);
-        valuation.destiny = has_destiny.then(|| self.logic.terms.fresh("destiny", Sort::REFERENCE));
-        let evaluated = self.logic.value(expr, ty, &mut valuation);
-        let Valuation { shown, destiny, .. } = valuation;
-        let term = evaluated.term;
-        destiny.inspect(|&future| self.assume_not_null(path, future));
-        self.order_clock_readings(path, &evaluated.clock_readings);
-        self.assume_classes(path, expr);
-        self.pass_checks(path, Some(expr), evaluated, &shown);
-        if expr.ty.is_reference() && self.whole.is_some_and(|whole| whole.is_never_null(expr)) {
-            self.assume_not_null(path, term);
-        }
-        Evaluated { term, shown }
-    }
-
-    /// Assumes the classes that points-to has found for each name that the expression casts.
-    fn assume_classes(&mut self, path: &Path<'a>, expr: &Expr) {
-        let Some(whole) = self.whole else { return };
-        expr.walk(&mut |part| {
-            let (ExprKind::Cast(object, _) | ExprKind::Implements(object, _)) = &part.kind else {
-                return;
-            };
-            let value = match object.kind {
-                ExprKind::Local(local) => path.state.get(Place::Local(local)),
-                ExprKind::State(State::Field(field)) => path.state.get(Place::Field(field)),
-                _ => None,
-            };
-            if let Some((value, classes)) = value.zip(whole.known_classes(object)) {
-                let fact = self.logic.is_null_or_of(value, &classes);
-                self.assume(path, fact);
-            }
-        });
-    }
-
     fn tick(&mut self) -> u32 {
         self.counts.clock += 1;
         self.counts.clock
@@ -453,60 +416,4 @@ impl<'e, 'a, 'l> Executor<'e, 'a, 'l> {
 /// A helper's result is kept after its last variable, so that merging paths merges it too.
 fn result_slot(method: &Method) -> LocalId {
     LocalId::from(method.body.locals.len())
-}
-
-fn uses_destiny(expr: &Expr) -> bool {
-    let mut found = false;
-    expr.walk(&mut |part| found |= matches!(part.kind, ExprKind::State(State::Destiny)));
-    found
-}
-
-/// The executor on one path, as the semantics of statements sees it.
-struct OnPath<'p, 'e, 'a, 'l> {
-    executor: &'p mut Executor<'e, 'a, 'l>,
-    path: &'p Path<'a>,
-}
-
-impl AsRef<Term> for Evaluated {
-    fn as_ref(&self) -> &Term {
-        &self.term
-    }
-}
-
-impl<'a, 'l> ProcessState<'a, 'l> for OnPath<'_, '_, 'a, 'l> {
-    type Value = Evaluated;
-
-    fn logic(&mut self) -> &mut Logic<'l> {
-        self.executor.logic
-    }
-
-    fn type_of(&self, place: Place) -> &'a Type {
-        self.executor.type_of(&self.path.state, place)
-    }
-
-    fn result_type(&self) -> &'a Type {
-        self.executor.method().map_or(&Type::Unit, |method| &method.result)
-    }
-
-    fn is_in_main_block(&self) -> bool {
-        self.path.state.class.is_none()
-    }
-
-    fn loop_depth(&self) -> usize {
-        self.executor.loop_depth
-    }
-
-    fn evaluate(&mut self, expr: &Expr, ty: &Type) -> Evaluated {
-        self.executor.evaluate(self.path, expr, ty)
-    }
-
-    fn matches(&mut self, pattern: &Pattern, subject: Term) -> (Term, Vec<(LocalId, Term)>) {
-        let Executor { program, players, start, .. } = *self.executor;
-        let mut valuation = Valuation::at(program, players, &self.path.state, &start.heap);
-        self.executor.logic.matches(pattern, subject, &mut valuation)
-    }
-
-    fn require_not_null(&mut self, reference: Term, operation: &'static str, span: Span) {
-        self.executor.require_not_null(self.path, reference, operation, span);
-    }
 }
