@@ -37,6 +37,14 @@ pub trait Analysis<'p> {
     }
 }
 
+/// The states in which statements are left. `None` stands for a way that is never taken.
+pub struct Exits<State> {
+    /// At their end, or by a `return`.
+    pub returned: Option<State>,
+    /// By an exception, after the `finally` blocks on its way.
+    pub thrown: Option<State>,
+}
+
 pub struct Dataflow<'a, 'p, A: Analysis<'p>> {
     analysis: &'a mut A,
     /// The states in which an exception, and a `return`, leave for the innermost `try`.
@@ -48,12 +56,11 @@ pub struct Dataflow<'a, 'p, A: Analysis<'p>> {
 }
 
 impl<'a, 'p, A: Analysis<'p>> Dataflow<'a, 'p, A> {
-    /// Gives the state in which the statements end normally or return.
-    pub fn run(analysis: &'a mut A, statements: &'p [Stmt], start: A::State) -> Option<A::State> {
+    pub fn run(analysis: &'a mut A, statements: &'p [Stmt], start: A::State) -> Exits<A::State> {
         let mut flow = Self { analysis, thrown: None, returned: None, heads: FxHashMap::default() };
         let mut end = flow.block(statements, Some(start));
         flow.analysis.cover(&mut end, flow.returned.as_ref());
-        end
+        Exits { returned: end, thrown: flow.thrown }
     }
 
     fn block(&mut self, statements: &'p [Stmt], start: Option<A::State>) -> Option<A::State> {

@@ -91,7 +91,7 @@ impl<'a, 'p> Latches<'a, 'p> {
         let mut walk =
             PassedGuards { latches: self, exceptions, budget, depth, id, found: Passed::default() };
         walk.found.at_return =
-            Dataflow::run(&mut walk, statements, Known::new()).unwrap_or_default();
+            Dataflow::run(&mut walk, statements, Known::new()).returned.unwrap_or_default();
         let passed = Rc::new(walk.found);
         self.passed.insert(id, passed.clone());
         passed

@@ -82,8 +82,10 @@ impl Outstanding {
             walk.call(init, Progress::Ended, None, &mut start);
         }
         for block in blocks {
-            let end = Dataflow::run(&mut walk, block, start.clone());
-            walk.found.at_return.extend(end.into_iter().flatten());
+            let exits = Dataflow::run(&mut walk, block, start.clone());
+            walk.found.at_return.extend(exits.returned.into_iter().flatten());
+            // A `finally` block may have made more calls since the exception was thrown.
+            walk.found.at_end.extend(exits.thrown.into_iter().flatten());
         }
         if let Some(recover) = selection.recover {
             let mut thrown = std::mem::take(&mut walk.found.at_end);

@@ -61,6 +61,27 @@ fn waits_that_come_one_after_the_other_are_harmless() {
 }
 
 #[test]
+fn an_exception_leaves_running_what_a_finally_block_calls() {
+    let with = |body: &str, after: &str| {
+        let keeper = format!(
+            "interface K {{ Unit go(P a, P b); }}
+             class K implements K {{
+               recover {{ _ => skip; }}
+               Unit go(P a, P b) {{
+                 Fut<Unit> f;
+                 try {{ {body} }} catch {{ Oops => skip; }} finally {{ f = a!ask(b); }}
+                 {after}
+               }}
+             }}"
+        );
+        keeper + &plain_peers("K k = new K(); await k!go(a, b); b!ask(a);")
+    };
+    assert_proved(&with("skip;", "f.get;"));
+    assert_deadlocks(&with("assert random(2) == 0;", "f.get;"));
+    assert_deadlocks(&with("throw NullPointerException;", "f.get;"));
+}
+
+#[test]
 fn a_process_that_ends_early_has_not_waited() {
     let with = |between: &str, stop: &str| {
         let main = "K k = new K(); k!stop(); await k!go(a, b); b!ask(a);";
