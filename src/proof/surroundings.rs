@@ -123,20 +123,15 @@ impl<'s, 'a> Surroundings<'s, 'a> {
     /// Whether the field is not `null` where a method starts or goes on. An init block may be at
     /// such a place before it has assigned the field.
     pub fn field_is_never_null(&self, field: FieldId) -> bool {
-        matches!(self.entry, Entry::Method(_)) && self.has_no_null(field)
+        let class = self.class.filter(|_| self.is_reached);
+        matches!(self.entry, Entry::Method(_))
+            && class.is_some_and(|class| self.points_to.field_is_never_null(class, field))
     }
 
     /// Whether no creator passes `null` for this parameter of the class.
     pub fn argument_is_never_null(&self, field: FieldId) -> bool {
-        let Some(class) = self.class else { return false };
-        let init = &self.program.classes[class].init.statements;
-        self.has_no_null(field)
-            && !Effects::of(self.program, self.class, init).fields.contains(&field)
-    }
-
-    fn has_no_null(&self, field: FieldId) -> bool {
         let class = self.class.filter(|_| self.is_reached);
-        class.is_some_and(|class| self.points_to.field_is_never_null(class, field))
+        class.is_some_and(|class| self.points_to.argument_is_never_null(class, field))
     }
 }
 

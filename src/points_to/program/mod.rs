@@ -33,7 +33,7 @@ use self::solver::{Sensitivity, Solver};
 use self::survey::Survey;
 pub use self::types::fitting_classes;
 pub use self::value::{Age, Reference, Referent};
-use crate::ids::{Table, ids};
+use crate::ids::{Id, Table, ids};
 use crate::model::{ClassId, Effect, Expr, FieldId, Invocation, LocalId, MethodId, Program, Type};
 use crate::source::Span;
 
@@ -186,6 +186,16 @@ impl<'p> ProgramPointsTo<'p> {
         self.excludes_null(Routine::Init(class), ty, |solver, init| {
             solver.instances[init.instance].fields[field]
         })
+    }
+
+    /// Whether no `new` passes `null` for this parameter of the class. The field does not tell,
+    /// since an init block that is given `null` may replace it, or never end normally.
+    pub fn argument_is_never_null(&self, class: ClassId, field: FieldId) -> bool {
+        let declared = &self.program.classes[class];
+        field.index() < declared.arity
+            && self.excludes_null(Routine::Init(class), &declared.fields[field].ty, |_, init| {
+                init.parameters[field.index()]
+            })
     }
 
     pub fn parameter_is_never_null(&self, method: MethodId, index: usize) -> bool {

@@ -124,6 +124,24 @@ fn a_field_is_null_only_if_a_method_can_see_that() {
 }
 
 #[test]
+fn an_argument_may_be_null_where_its_field_is_not() {
+    let facts = |init: &str, argument: &str| {
+        let model = model(&format!(
+            "class C(I f) {{ {{ {init} }} }} {{ I a = new A(); new C({argument}); }}"
+        ));
+        let points_to = ProgramPointsTo::of(&model.program);
+        let class = class(&model.program, "C");
+        (
+            points_to.argument_is_never_null(class, FieldId(0)),
+            points_to.field_is_never_null(class, FieldId(0)),
+        )
+    };
+    assert_eq!(facts("while (f == null) skip;", "null"), (false, true));
+    assert_eq!(facts("if (f == null) die NullPointerException;", "null"), (false, true));
+    assert_eq!(facts("f = null;", "a"), (true, false));
+}
+
+#[test]
 fn a_method_knows_its_fields_until_other_code_can_run() {
     let text = "class C { I f;
           Unit run() { f!nop(); f = new A(); f!nop(); suspend; f!nop(); await f != null; f!nop();
