@@ -21,7 +21,7 @@ use super::graph::{EventGraph, EventKind, Origin, OriginKind, PointId};
 use super::obligation::{NamedValue, Obligation, ObligationKind, Phase, Time};
 use super::policy::Creations;
 use super::references::{declared_object, holds_references, is_null};
-use super::semantics::{Arm, Operation, ProcessState, Unmodelled, step};
+use super::semantics::{Arm, Operation, Unmodelled, step};
 use super::start::{Entry, Start};
 use super::state::{SymbolicFrame, SymbolicState};
 use super::store::Store;
