@@ -4,8 +4,8 @@ use crate::interpreter::{FormulaEnvironment, Moment, Value};
 use crate::model::{Expr, ExprKind, LocalId, ObjectId, Operator, Pattern, Program, State, Type};
 use crate::source::Span;
 
-/// `None` if the formula names something that has no value, or has a `valueOf` whose futures cannot
-/// be listed.
+/// `None` if the formula names something that has no value, has a `valueOf` whose futures cannot be
+/// listed, or quantifies over a generic type: a run does not know what a type parameter stands for.
 pub fn close(
     program: &Program,
     formula: &Expr,
@@ -102,6 +102,7 @@ impl Closer<'_> {
                 let branches = self.resolved(&future.ty, &expr.ty, expr.span)?;
                 expr.kind = ExprKind::Case(future.clone(), branches);
             }
+            ExprKind::Quantified { ty, .. } if ty.is_generic() => return None,
             ExprKind::Not(inner)
             | ExprKind::Negate(inner)
             | ExprKind::Implements(inner, _)

@@ -225,6 +225,33 @@ fn a_quantifier_goes_to_the_solver() {
 }
 
 #[test]
+fn a_type_parameter_is_not_taken_to_have_values_that_the_formula_does_not_name() {
+    let model = |contract: &str, arguments: &str| {
+        format!(
+            "interface K {{ }} [Spec: {contract}] def A first<A>(A x, A z) = x;
+            {{ K none = null; Fut<K> pending = null; first({arguments}); }}"
+        )
+    };
+    let false_or_beyond_the_named = [
+        ("Ensures(exists A y: y != x)", "none, none"),
+        ("Ensures(exists A y: y != x)", "Unit, Unit"),
+        ("Requires(exists A y: y != x)", "pending, pending"),
+        ("Ensures(exists Maybe<A> y: isJust(y) && y != Just(x))", "none, none"),
+        ("Ensures(forall A y: y == x || y == z)", "True, False"),
+    ];
+    for (contract, arguments) in false_or_beyond_the_named {
+        let model = model(contract, arguments);
+        assert_eq!(ask(&["check"], &model).json["verdict"], "unproven", "{model}");
+        explore(&model).assert("unproven", &["limit"]);
+    }
+    for contract in
+        ["Ensures(exists A y: y == result)", "Ensures(forall A y: y != x || y == result)"]
+    {
+        ask(&["check"], &model(contract, "none, none")).assert("verified", &[]);
+    }
+}
+
+#[test]
 fn an_undecided_contract_leaves_the_verdict_open_and_hides_no_error() {
     let endless = "def Bool spin(Int n) = spin(n); [Spec: Requires(spin(n))] class C(Int n) { }";
     explore(&format!("{endless} {{ new C(1); }}")).assert("unproven", &["limit"]);

@@ -60,8 +60,7 @@ impl Inhabited {
 /// Whether values of the data type hold ever larger instances of it, as those of `data Nest<A> =
 /// Leaf(A) | Deeper(Nest<List<A>>)` do.
 pub fn is_non_regular(program: &Program, data: DataId) -> bool {
-    let has_parameter = |ty: &Type| parts(ty).iter().any(|part| matches!(part, Type::Parameter(_)));
-    let wraps_parameter = |ty: &Type| matches!(ty, Type::Data(..)) && has_parameter(ty);
+    let wraps_parameter = |ty: &Type| matches!(ty, Type::Data(..)) && ty.is_generic();
     let mut pending: Vec<DataId> = mentions(program, data)
         .filter(|(_, arguments)| arguments.iter().any(wraps_parameter))
         .map(|it| it.0)

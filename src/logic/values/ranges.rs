@@ -1,4 +1,4 @@
-//! The values over which a quantifier ranges, where its type holds references.
+//! The values over which a quantifier ranges, where its type holds references or is generic.
 //!
 //! All references share one infinite sort, but a type has only `null` and the objects or futures
 //! that the run makes at some time. Those may be few or none, so they are an uninterpreted
@@ -20,12 +20,29 @@ const MAX_SELECTORS: u32 = 8;
 
 #[derive(Default)]
 pub struct Ranges {
-    /// The number of each type that has a predicate.
-    numbers: FxHashMap<Type, usize>,
+    by_type: FxHashMap<Type, Primitive>,
+    /// How many predicates there are. Those of generic types are not in `by_type`.
+    predicates: usize,
     /// The unknowns that stand for values of the program and may hold references, with their types.
     unknowns: FxHashMap<Term, Type>,
     /// Whether any quantifier has a range. Until then no lemma about ranges is needed.
     is_used: bool,
+}
+
+impl Ranges {
+    fn new_predicate(&mut self) -> Primitive {
+        self.predicates += 1;
+        Primitive::InRange(self.predicates)
+    }
+
+    fn predicate_of(&mut self, ty: &Type) -> Primitive {
+        if let Some(&known) = self.by_type.get(ty) {
+            return known;
+        }
+        let predicate = self.new_predicate();
+        self.by_type.insert(ty.clone(), predicate);
+        predicate
+    }
 }
 
 impl Logic<'_> {
@@ -44,6 +61,9 @@ impl Logic<'_> {
         ty: &Type,
         mut named: Vec<(Term, Type)>,
     ) -> Term {
+        if ty.is_generic() {
+            return self.in_generic_range(variable, ty, &named);
+        }
         if !self.program.holds_references(ty) {
             return Term::TRUE;
         }
@@ -61,6 +81,19 @@ impl Logic<'_> {
             existing.push((value, ty));
         }
         self.is_of_type(variable, ty, &existing, SPELT_OUT)
+    }
+
+    /// Types with very different values share a sort, and so an instance of a generic function. So
+    /// each evaluation gets a predicate of its own, and only the named values are known to exist.
+    fn in_generic_range(&mut self, variable: Term, ty: &Type, named: &[(Term, Type)]) -> Term {
+        let predicate = self.ranges.new_predicate();
+        let mut options = vec![self.primitive(predicate, &[variable], Sort::BOOL)];
+        for (value, own) in named {
+            if own == ty && self.terms.sort(*value) == self.terms.sort(variable) {
+                options.push(self.terms.eq(variable, *value));
+            }
+        }
+        self.terms.any(options)
     }
 
     /// States that an unknown of the program, or a reference in one, is a value of its type. Where
@@ -130,9 +163,8 @@ impl Logic<'_> {
             }
             Type::Null => {}
             _ => {
-                let next = self.ranges.numbers.len();
-                let number = *self.ranges.numbers.entry(ty.clone()).or_insert(next);
-                options.push(self.primitive(Primitive::InRange(number), &[value], Sort::BOOL));
+                let predicate = self.ranges.predicate_of(ty);
+                options.push(self.primitive(predicate, &[value], Sort::BOOL));
             }
         }
         if ty.is_reference() {

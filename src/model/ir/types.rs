@@ -43,6 +43,16 @@ impl Type {
         matches!(self, Type::Future(_) | Type::Interface(_) | Type::Class(_) | Type::Null)
     }
 
+    /// Whether the type is or contains a type parameter.
+    pub fn is_generic(&self) -> bool {
+        match self {
+            Type::Parameter(_) => true,
+            Type::Future(value) => value.is_generic(),
+            Type::Data(_, arguments) => arguments.iter().any(Type::is_generic),
+            _ => false,
+        }
+    }
+
     /// Replaces each type parameter by its argument.
     pub fn instantiate(&self, arguments: &[Type]) -> Type {
         match self {

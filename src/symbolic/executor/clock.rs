@@ -18,7 +18,7 @@ impl<'a> Executor<'_, 'a, '_> {
         self.graph.facts.push((time, terms.le(earlier, first)));
         // No time passes within an expression.
         self.graph.facts.extend(others.iter().map(|&other| (time, terms.eq(first, other))));
-        // A creator need not wait for the init block of an object in another cog.
+        // The chain holds only the readings of the process's own object.
         if path.state.this == self.start.this {
             self.clock_reading = Some(first);
         }
