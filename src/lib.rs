@@ -20,7 +20,7 @@
 //! let report = Verifier::default().check(&[program, protocol]);
 //! assert_eq!(report.verdict(), Verdict::Violated);
 //! assert_eq!(report.findings()[0].code, Code::Order);
-//! assert!(report.to_string().contains("`Door.close` may start before `Door.open`"));
+//! assert!(report.to_string().contains("`Door.close` starts before `Door.open`"));
 //! ```
 //!
 //! To read the source, start at `docs/architecture.md` in the repository.
