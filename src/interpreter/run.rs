@@ -52,6 +52,7 @@ pub fn run<'l>(
             budget.into(),
         ),
         Scheduler::Given(schedule) => {
+            machine.ends_are_moves = schedule.ends_are_moves;
             follow(&mut machine, &mut ScheduleChooser::new(schedule.choices), print, budget.into())
         }
     }
@@ -163,7 +164,7 @@ fn follow<O: Observer>(
     if let Some(journal) =
         machine.journal.as_ref().filter(|_| outcome.conclusion != Conclusion::Invalid)
     {
-        outcome.run = Some(journal.run(writer.finish()));
+        outcome.run = Some(journal.run(writer.finish(machine.ends_are_moves)));
     }
     (machine.journal, machine.output) = (None, None);
     outcome

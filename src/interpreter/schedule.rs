@@ -9,7 +9,9 @@ use std::str::FromStr;
 use super::machine::Move;
 use crate::diagnostic::{Code, Diagnostic};
 
-const VERSION: &str = "v1";
+const VERSION_1: &str = "v1";
+/// As version 1, but a process that has just made a call takes a move of its own to end.
+const VERSION_2: &str = "v2";
 /// The shortest streak of moves of the oldest process that is written as `aN`. A shorter one is
 /// written out, which lets a replay notice a changed program sooner.
 const MIN_AUTOMATIC: usize = 16;
@@ -17,6 +19,8 @@ const MIN_AUTOMATIC: usize = 16;
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Schedule {
     pub(super) choices: Vec<Choice>,
+    /// Whether this is version 2.
+    pub(super) ends_are_moves: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -52,14 +56,14 @@ impl ScheduleWriter {
         self.schedule.choices.len()
     }
 
-    pub fn finish(self) -> Schedule {
-        self.schedule
+    pub fn finish(self, ends_are_moves: bool) -> Schedule {
+        Schedule { ends_are_moves, ..self.schedule }
     }
 }
 
 impl fmt::Display for Schedule {
     fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
-        formatter.write_str(VERSION)?;
+        formatter.write_str(if self.ends_are_moves { VERSION_2 } else { VERSION_1 })?;
         self.choices.iter().try_for_each(|choice| match choice {
             Choice::Process(number) => write!(formatter, ".{number}"),
             Choice::Draw(value) => write!(formatter, ".r{value}"),
@@ -75,7 +79,7 @@ impl FromStr for Schedule {
         let refuse = |message: String| {
             Diagnostic::error(Code::Usage, message).help(format!(
                 "copy the schedule from the output of `check` or `explore`; it looks like \
-                 `{VERSION}.0.2.1`"
+                 `{VERSION_1}.0.2.1`"
             ))
         };
         let excerpt =
@@ -83,15 +87,21 @@ impl FromStr for Schedule {
         // A long schedule may have been wrapped, or saved in a file with a byte order mark.
         let text = text.replace(['\r', '\n', '\u{feff}'], "");
         let mut parts = text.trim().split('.');
-        match parts.next().unwrap_or_default() {
-            VERSION => {}
+        let ends_are_moves = match parts.next().unwrap_or_default() {
+            VERSION_1 => false,
+            VERSION_2 => true,
             other if other.strip_prefix('v').and_then(number).is_some() => {
                 return Err(refuse(format!(
-                    "this schedule has version `{other}`, and Absolve reads `{VERSION}`"
+                    "this schedule has version `{other}`, and Absolve reads `{VERSION_1}` and \
+                     `{VERSION_2}`"
                 )));
             }
-            _ => return Err(refuse(format!("a schedule starts with its version, `{VERSION}`"))),
-        }
+            _ => {
+                return Err(refuse(format!(
+                    "a schedule starts with its version, such as `{VERSION_1}`"
+                )));
+            }
+        };
         let choices = parts.enumerate().map(|(index, part)| {
             let choice = match part.split_at_checked(1) {
                 Some(("r", value)) => number(value).map(Choice::Draw),
@@ -106,7 +116,7 @@ impl FromStr for Schedule {
                 ))
             })
         });
-        Ok(Schedule { choices: choices.collect::<Result<_, _>>()? })
+        Ok(Schedule { choices: choices.collect::<Result<_, _>>()?, ends_are_moves })
     }
 }
 

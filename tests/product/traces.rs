@@ -41,6 +41,19 @@ fn schedules_of_version_1_replay_and_their_new_traces_agree() {
 }
 
 #[test]
+fn a_schedule_keeps_the_moves_of_its_version_where_a_contract_has_value_of() {
+    let folder = Folder::new().with("pending.abs", stored("pending.abs"));
+    let replay = |schedule: &str| folder.ask(&["run", "pending.abs", "--schedule", schedule]);
+    replay(&stored("pending.schedule")).assert("ok", &[]);
+    // The main block ends right after its last call, which takes one more move in version 2.
+    replay("v2.0.1.0.2").assert("invalid", &["usage"]);
+    replay("v2.0.1.0.2.0").assert("ok", &[]);
+
+    folder.ask(&["run", "pending.abs", "--trace", "run.jsonl"]).assert("ok", &[]);
+    assert!(folder.read("run.jsonl").contains(r#""schedule":"v2.0."#));
+}
+
+#[test]
 fn a_trace_is_judged_against_the_protocol_at_hand() {
     let stricter = format!("\n\n{}", stored("till.abs").replace("notes >= 0", "notes < 2"));
     let answer = judged(Folder::new().with("till.abs", stricter), stored("follows.jsonl"));

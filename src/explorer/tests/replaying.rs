@@ -58,7 +58,7 @@ fn a_schedule_that_cannot_be_read_is_refused() {
     for text in [
         "",
         "0.1",
-        "v2.0",
+        "v3.0",
         "v1.",
         "v1..0",
         "v1.-1",
@@ -70,7 +70,7 @@ fn a_schedule_that_cannot_be_read_is_refused() {
     ] {
         assert_eq!(text.parse::<Schedule>().unwrap_err().code, Code::Usage, "{text}");
     }
-    assert!("v2.0".parse::<Schedule>().unwrap_err().message.contains("version `v2`"));
+    assert!("v3.0".parse::<Schedule>().unwrap_err().message.contains("version `v3`"));
 }
 
 fn searched(text: &str, integers: &[i64]) -> Option<Outcome> {

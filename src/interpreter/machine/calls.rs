@@ -206,11 +206,7 @@ impl<'a, O: Observer> Turn<'_, 'a, O> {
 
     pub fn leave(&mut self) -> TurnResult {
         let frame = self.process.frame();
-        // What this move has called may start before the process ends, and `valueOf` can tell.
-        if frame.kind == FrameKind::Root
-            && self.calls > 0
-            && self.machine.code.contracts.sees_pending
-        {
+        if frame.kind == FrameKind::Root && self.calls > 0 && self.machine.ends_are_moves {
             self.process.thread.pc -= 1;
             self.process.slices = 0;
             return Ok(Next::Wait(Wait::Paused));

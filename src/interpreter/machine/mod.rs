@@ -84,6 +84,9 @@ pub struct Machine<'a, O> {
     /// The first unsupported construct at which a search had to abandon a run.
     pub refused: Option<Box<Diagnostic>>,
     pub deny_stuck: DenyStuck,
+    /// Whether a process that has just made a call takes a move of its own to end. Its callee may
+    /// start before that, and a contract's `valueOf` can tell.
+    pub(super) ends_are_moves: bool,
     /// Whether a run has met a `duration` whose bounds differ. The machine takes one timing only.
     pub has_other_timings: bool,
     main: MethodId,
@@ -114,6 +117,7 @@ impl<'a, O: Observer> Machine<'a, O> {
             program,
             protocol,
             observer,
+            ends_are_moves: code.contracts.sees_pending,
             code,
             worker,
             flow: FlowCache::default(),
