@@ -6,7 +6,7 @@ use crate::measure::{Bench, against, answer, in_turn, table};
 use crate::{contracts, families};
 
 const EXAMPLE_STARTS: f64 = 1.5;
-const FILE_STARTS: f64 = 10.0;
+const FILE_STARTS: f64 = 5.0;
 const GROWTH_STARTS: f64 = 100.0;
 const GROWTH_MEBIBYTES: f64 = 200.0;
 const GROWTH_FACTOR: f64 = 15.0;
