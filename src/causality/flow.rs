@@ -188,7 +188,7 @@ impl FlowBuilder<'_> {
                         FlowOp::Start(start),
                     ]);
                 }
-                StepKind::Reads { role, .. } => {
+                StepKind::Reads { role, .. } | StepKind::Waits { role, .. } => {
                     ops.push(FlowOp::Read { process: self.current[*role], locations })
                 }
                 StepKind::Ensures { .. } => {}

@@ -133,7 +133,7 @@ impl<D: FnMut(StepId) -> usize> GraphBuilder<'_, D> {
                     self.events[start].causes.push(sent);
                     self.processes[id].push((start, None));
                 }
-                StepKind::Reads { role, .. } => {
+                StepKind::Reads { role, .. } | StepKind::Waits { role, .. } => {
                     let read = self.event(CausalEventKind::Read, *role, Some(id));
                     self.waits.push((read, read, id));
                 }

@@ -29,11 +29,17 @@ struct Roles {
 impl ProtocolGenerator {
     fn generate(seed: u64, with_later: bool) -> (Protocol, Producers, Yielding) {
         let mut rng = Rng::with_seed(seed);
-        let role =
-            Role { name: "R".into(), player: Player::Main, class: None, span: Span::default() };
+        let role = Role {
+            name: "R".into(),
+            player: Player::Main,
+            class: None,
+            kind: crate::model::RoleKind::Ordered,
+            span: Span::default(),
+        };
         let (steps, body, span) = Default::default();
         let roles = std::iter::repeat_n(role, rng.usize(3..7)).collect();
-        let protocol = Protocol { name: "P".into(), roles, steps, body, span };
+        let protocol =
+            Protocol { name: "P".into(), roles, steps, body, ignored: Default::default(), span };
         let mut roles = Roles {
             running: [RoleId::MAIN].into(),
             callable: protocol.roles.ids().skip(1).collect(),
@@ -81,6 +87,9 @@ impl ProtocolGenerator {
                             future,
                             requires,
                             ensures,
+                            is_awaited: false,
+                            block: None,
+                            again: None,
                         })
                     }
                     (6, _) if depth < 3 => {
@@ -89,7 +98,7 @@ impl ProtocolGenerator {
                         let block = self.block(roles, inner, depth + 1);
                         roles.running.insert(role);
                         roles.callable.retain(|&other| was_callable || other != role);
-                        StepKind::Awaits { role, future: future(), invariant: None, block }
+                        StepKind::Awaits { role, futures: vec![future()], invariant: None, block }
                     }
                     (7 | 8, _) if depth < 3 => {
                         let mut ends = [roles.clone(), roles.clone()];

@@ -101,12 +101,16 @@ impl<'a> CommandContext<'a> {
 
 /// The role that a `--role` option names.
 pub fn role_named(protocol: &Protocol, name: &str) -> Attempt<RoleId> {
-    protocol.roles.ids().find(|&role| *protocol.roles[role].name == *name).ok_or_else(|| {
+    let found = protocol.declared_roles().find(|(_, role)| *role.name == *name);
+    found.map(|(id, _)| id).ok_or_else(|| {
         Diagnostic::error(
             Code::Usage,
             format!("the protocol `{}` has no role `{name}`", protocol.name),
         )
-        .help(format!("its roles are {}", listed(protocol.roles.iter().map(|role| &*role.name))))
+        .help(format!(
+            "its roles are {}",
+            listed(protocol.declared_roles().map(|(_, role)| &*role.name))
+        ))
         .into()
     })
 }

@@ -281,7 +281,10 @@ impl Derivative<'_, '_> {
                 }
                 Rewrite::Fork(ways)
             }
-            StepKind::Call(_) | StepKind::Reads { .. } | StepKind::Ensures { .. } => return None,
+            StepKind::Call(_)
+            | StepKind::Waits { .. }
+            | StepKind::Reads { .. }
+            | StepKind::Ensures { .. } => return None,
         })
     }
 

@@ -94,7 +94,7 @@ impl Exclusions {
                     index.step_uses[step].binds.is_some_and(|name| exclusion.names.contains(&name));
                 (binds || exclusion.roles.contains(&call.callee)).then_some(step)
             }
-            StepKind::Reads { .. } | StepKind::Ensures { .. } => None,
+            StepKind::Reads { .. } | StepKind::Waits { .. } | StepKind::Ensures { .. } => None,
             StepKind::Awaits { .. } => self.obstacle(index, id, index.outline.inside(step)),
             StepKind::Repeat { .. } => exclusion.repeats.contains(&step).then_some(step),
             StepKind::Choice { branches, .. } => {

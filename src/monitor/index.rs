@@ -106,7 +106,7 @@ impl<'a> ProtocolIndex<'a> {
                 call.requires.iter().for_each(|formula| self.note(id, formula, None));
                 call.ensures.iter().for_each(|formula| self.note(id, formula, Some(call.callee)));
             }
-            StepKind::Reads { role, future } => {
+            StepKind::Reads { role, future } | StepKind::Waits { role, future } => {
                 self.role_uses[*role].steps.push(id);
                 self.note(id, future, None);
             }
@@ -114,7 +114,8 @@ impl<'a> ProtocolIndex<'a> {
                 self.role_uses[*role].ensures.push(id);
                 self.note(id, formula, Some(*role));
             }
-            StepKind::Awaits { role, future, invariant, .. } => {
+            StepKind::Awaits { role, futures, invariant, .. } => {
+                let future = &futures[0];
                 self.role_uses[*role].steps.push(id);
                 self.note(id, future, None);
                 invariant.iter().for_each(|formula| self.note(id, formula, Some(*role)));
@@ -176,6 +177,7 @@ impl<'a> ProtocolIndex<'a> {
             StepKind::Reads { role, .. }
             | StepKind::Ensures { role, .. }
             | StepKind::Awaits { role, .. }
+            | StepKind::Waits { role, .. }
             | StepKind::Choice { role, .. } => *role,
             StepKind::Repeat { .. } => self.repetition(step).driver,
         }

@@ -343,7 +343,8 @@ impl<'d, 'a> Derivative<'d, 'a> {
             (StepKind::Reads { future: expr, .. }, Goal::Read(future)) => {
                 (self.denotes(step, expr, future, path)?, Items::new())
             }
-            (StepKind::Awaits { future: expr, invariant, .. }, Goal::Await(future)) => {
+            (StepKind::Awaits { futures, invariant, .. }, Goal::Await(future)) => {
+                let expr = &futures[0];
                 let fits = self.denotes(step, expr, future, path)?
                     && self.require(
                         step,

@@ -6,7 +6,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::repetition::Participants;
 use crate::diagnostic::{Code, Diagnostic};
 use crate::ids::Table;
-use crate::model::{Block, Protocol, RoleId, StepId, StepKind};
+use crate::model::{Block, Protocol, RoleId, RoleKind, StepId, StepKind};
 use crate::source::Span;
 
 /// Whether a role has a running process at a place in the text in every unfolding, or why not.
@@ -68,6 +68,7 @@ impl ActivityCheck<'_> {
                     self.set(call.callee, Activity::Running(Some(id)));
                 }
                 StepKind::Reads { role, .. } => self.require(*role, id, "read"),
+                StepKind::Waits { .. } => self.wait(id),
                 StepKind::Ensures { role, .. } => self.ensures(*role, id, repeat),
                 StepKind::Awaits { role, block, .. } => {
                     self.require(*role, id, "await");
@@ -92,6 +93,21 @@ impl ActivityCheck<'_> {
                 }
             }
         }
+    }
+
+    /// A call of an ordered role to itself ends the caller's process, so nothing is left to wait.
+    fn wait(&mut self, id: StepId) {
+        let step = &self.protocol.steps[StepId(id.0 - 1)];
+        let Some(call) = step.call().filter(|call| call.caller == call.callee) else { return };
+        let name = &self.protocol.roles[call.caller].name;
+        let error = Diagnostic::error(
+            Code::InactiveRole,
+            format!("`{name}` cannot wait for a call on itself"),
+        )
+        .at(step.span, "the caller must have ended before this process starts")
+        .note("`this.m()` is no step: its body runs in the caller's process")
+        .help(format!("for `await this!m()`, add the line `shared {name};`"));
+        self.errors.push(error);
     }
 
     fn choice(&mut self, branches: &[Block], repeat: Option<StepId>) {
@@ -167,6 +183,13 @@ impl ActivityCheck<'_> {
         };
         let error = match self.activity[role] {
             Activity::Running(_) => return,
+            _ if matches!(self.protocol.roles[role].kind, RoleKind::Shared { .. }) => {
+                error(format!("this stands in no block of a call to `{name}`"))
+                    .note("a process of a shared role ends with the block of its call")
+                    .help(format!(
+                        "move this step into that block: `... -> {name}.method {{ ... }}`"
+                    ))
+            }
             Activity::NeverCalled => error(format!("nothing has called `{name}` before this step"))
                 .note("a role acts only in a process that an earlier call step started")
                 .help(format!("add a call to `{name}` before this step")),

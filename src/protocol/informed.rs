@@ -65,7 +65,9 @@ impl Actions<'_> {
                     next
                 }
             }
-            StepKind::Reads { .. } => self.nodes.push(Continuation::Action(id, next)),
+            StepKind::Reads { .. } | StepKind::Waits { .. } => {
+                self.nodes.push(Continuation::Action(id, next))
+            }
             StepKind::Ensures { .. } => next,
             StepKind::Awaits { role, block, .. } if *role == self.role => {
                 self.block(block, END);
@@ -98,7 +100,10 @@ impl Actions<'_> {
                 _ if !seen.insert(node) => {}
                 Continuation::End => {}
                 Continuation::Action(step, _)
-                    if matches!(self.kind(*step), StepKind::Reads { .. }) => {}
+                    if matches!(
+                        self.kind(*step),
+                        StepKind::Reads { .. } | StepKind::Waits { .. }
+                    ) => {}
                 Continuation::Action(_, next) => pending.push(*next),
                 Continuation::Fork(step, entries) => {
                     let mut differences = (1..entries.len()).filter_map(|other| {
@@ -156,9 +161,9 @@ impl Actions<'_> {
                             ))
                         }
                         (
-                            StepKind::Awaits { future: a, .. },
-                            StepKind::Awaits { future: b, .. },
-                        ) if same(a.span, b.span) => {
+                            StepKind::Awaits { futures: a, .. },
+                            StepKind::Awaits { futures: b, .. },
+                        ) if a.iter().all(|a| b.iter().any(|b| same(a.span, b.span))) => {
                             pending.push((*after_left, *after_right, renamed))
                         }
                         (StepKind::Reads { future: a, .. }, StepKind::Reads { future: b, .. })
@@ -166,6 +171,16 @@ impl Actions<'_> {
                         {
                             return None;
                         }
+                        (
+                            StepKind::Waits { .. },
+                            StepKind::Waits { .. }
+                            | StepKind::Reads { .. }
+                            | StepKind::Awaits { .. },
+                        )
+                        | (
+                            StepKind::Reads { .. } | StepKind::Awaits { .. },
+                            StepKind::Waits { .. },
+                        ) => return None,
                         _ => parting = parting.or(Some((one, other))),
                     }
                 }

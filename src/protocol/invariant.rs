@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::weakening::{StateLocation, conjunction, connect, quantify, rewrite};
+use super::weakening::{StateLocation, conjunction, connect, quantify};
 use super::{Decide, Repetition};
 use crate::diagnostic::{Code, Diagnostic};
 use crate::model::{Expr, ExprKind, Operator, Protocol, Quantifier, RoleId, State};
@@ -72,7 +72,7 @@ pub fn split(
 /// Between two iterations only the driver has a process, so a name of any other role is its field.
 fn with_fields_of_idle_roles(invariant: &Expr, driver: RoleId) -> Expr {
     let mut invariant = invariant.clone();
-    rewrite(&mut invariant, false, &mut |expr, _| {
+    invariant.rewrite(false, &mut |expr, _| {
         while let ExprKind::State(State::Variable { role, otherwise: Some(field), .. }) = &expr.kind
             && *role != driver
         {
@@ -104,6 +104,17 @@ fn owners(
                 continue;
             }
             StateLocation::Field(role, _) | StateLocation::Variable(role, _)
+                if !protocol.roles[role].is_ordered() =>
+            {
+                let role = name(role);
+                Diagnostic::error(
+                    Code::SplitInvariant,
+                    format!("a repeat's invariant cannot speak of the shared role `{role}`"),
+                )
+                .at(*span, "its processes come in no order with the iterations")
+                .help(format!("state it in the line `shared {role} invariant ...;`"))
+            }
+            StateLocation::Field(role, _) | StateLocation::Variable(role, _)
                 if repetition.called.binary_search(&role).is_err() =>
             {
                 let role = name(role);
@@ -128,8 +139,8 @@ fn owners(
             _ => continue,
         };
         let note = format!(
-            "an invariant may name the state of the driver, `{driver}`, and fields of the called \
-             roles"
+            "an invariant may name the state of the driver, `{driver}`, and fields of the ordered \
+             roles that are called"
         );
         return Err(Box::new(error.note(note)));
     }

@@ -47,16 +47,8 @@ impl<'a> Outline<'a> {
             for (index, block) in step.blocks().iter().enumerate() {
                 block.steps.iter().for_each(|&child| parents[child] = Some((id, index)));
             }
-            match &step.kind {
-                StepKind::Call(call) => {
-                    [call.caller, call.callee].into_iter().for_each(|role| concerns[role].push(id))
-                }
-                StepKind::Reads { role, .. }
-                | StepKind::Ensures { role, .. }
-                | StepKind::Awaits { role, .. }
-                | StepKind::Choice { role, .. } => concerns[*role].push(id),
-                StepKind::Repeat { .. } => {}
-            }
+            let callee = step.call().map(|call| call.callee);
+            step.owner().into_iter().chain(callee).for_each(|role| concerns[role].push(id));
         }
         let ends = protocol.steps.entries().map(|(id, step)| {
             StepId(step.blocks().iter().map(|block| block.ids.end).fold(id.0 + 1, u32::max))

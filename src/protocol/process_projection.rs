@@ -202,12 +202,14 @@ impl<'p, 'a> AutomatonBuilder<'p, 'a> {
                 let requires = call.requires.as_ref();
                 (Action::Call { callee, method, future, requires }, id.0..id.0 + 1)
             }
-            StepKind::Reads { future, .. } => (Action::Read(future), 0..0),
+            StepKind::Reads { future, .. } | StepKind::Waits { future, .. } => {
+                (Action::Read(future), 0..0)
+            }
             StepKind::Awaits { role, block, .. } if *role != self.role => {
                 return self.block(block, Some(id));
             }
-            StepKind::Awaits { future, invariant, block, .. } => (
-                Action::Await { future: Some(future), invariant: invariant.as_ref() },
+            StepKind::Awaits { futures, invariant, block, .. } => (
+                Action::Await { future: futures.first(), invariant: invariant.as_ref() },
                 block.ids.clone(),
             ),
             StepKind::Ensures { formula, .. } => {

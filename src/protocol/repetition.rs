@@ -83,10 +83,7 @@ impl Participants {
 /// The role whose running process calls, reads, awaits or chooses in this step.
 fn actor(step: &Step) -> Option<RoleId> {
     match &step.kind {
-        StepKind::Call(call) => Some(call.caller),
-        StepKind::Reads { role, .. }
-        | StepKind::Awaits { role, .. }
-        | StepKind::Choice { role, .. } => Some(*role),
-        StepKind::Ensures { .. } | StepKind::Repeat { .. } => None,
+        StepKind::Ensures { .. } => None,
+        _ => step.owner(),
     }
 }

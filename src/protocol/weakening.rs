@@ -61,7 +61,7 @@ pub fn quantify(
     let first = first_free_variable(formula);
     let mut bound: Vec<(StateLocation, bool, Type)> = Vec::new();
     let mut body = formula.clone();
-    rewrite(&mut body, false, &mut |expr, under_old| {
+    body.rewrite(false, &mut |expr, under_old| {
         let Some(location) = StateLocation::of(expr).filter(|location| hidden(location, under_old))
         else {
             return;
@@ -111,50 +111,4 @@ fn first_free_variable(formula: &Expr) -> u32 {
         _ => {}
     });
     first
-}
-
-/// Lets `change` alter each expression, parents first. What a variable falls back on is part of
-/// that variable, and is not visited.
-pub fn rewrite(expr: &mut Expr, under_old: bool, change: &mut impl FnMut(&mut Expr, bool)) {
-    fn compared<'a>(pattern: &'a mut Pattern, found: &mut Vec<&'a mut Expr>) {
-        match pattern {
-            Pattern::Equals(expr) => found.push(expr),
-            Pattern::Construct(_, parts) => parts.iter_mut().for_each(|part| compared(part, found)),
-            Pattern::Wildcard | Pattern::Bind(_) => {}
-        }
-    }
-    change(expr, under_old);
-    let under_old = under_old || matches!(expr.kind, ExprKind::Old(_));
-    let parts: Vec<&mut Expr> = match &mut expr.kind {
-        ExprKind::Not(inner)
-        | ExprKind::Negate(inner)
-        | ExprKind::Implements(inner, _)
-        | ExprKind::Cast(inner, _)
-        | ExprKind::Old(inner)
-        | ExprKind::Last(inner)
-        | ExprKind::ValueOf(inner)
-        | ExprKind::Quantified { body: inner, .. } => vec![inner],
-        ExprKind::Binary(_, first, second) | ExprKind::Let(_, first, second) => vec![first, second],
-        ExprKind::When(condition, then, otherwise) => vec![condition, then, otherwise],
-        ExprKind::Apply { arguments, .. }
-        | ExprKind::Construct(_, arguments)
-        | ExprKind::List(arguments) => arguments.iter_mut().collect(),
-        ExprKind::Case(subject, branches) => {
-            let mut parts = vec![&mut **subject];
-            for (pattern, value) in branches {
-                compared(pattern, &mut parts);
-                parts.push(value);
-            }
-            parts
-        }
-        ExprKind::Unit
-        | ExprKind::Bool(_)
-        | ExprKind::Int(_)
-        | ExprKind::Float(_)
-        | ExprKind::String(_)
-        | ExprKind::Null
-        | ExprKind::Local(_)
-        | ExprKind::State(_) => Vec::new(),
-    };
-    parts.into_iter().for_each(|part| rewrite(part, under_old, change));
 }

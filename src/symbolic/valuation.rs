@@ -26,7 +26,7 @@ pub struct Players {
 impl Players {
     pub fn of(terms: &mut Terms, program: &Program, protocol: &Protocol) -> Self {
         let roles = protocol.roles.iter().map(|role| match role.player {
-            Player::Main => null(terms),
+            Player::Main | Player::Class(_) => null(terms),
             Player::Object(object) => declared_object(terms, object),
             Player::Created(site) => created_object(terms, program, site),
         });

@@ -154,6 +154,7 @@ fn stray(lexer: &mut Lexer<Kind>) -> (Kind, Diagnostic) {
 /// The token and plain spelling for a symbol of the paper, or one that a word processor inserts.
 fn look_alike(symbol: char) -> Option<(Kind, &'static str)> {
     Some(match symbol {
+        '↔' | '⟷' => (Kind::BothArrow, "`<->`, as in `A <-> B.m;`"),
         '→' | '⟶' | '➔' => (Kind::Arrow, "`->`, as in `A -> B.m;`"),
         '⇒' | '⟹' => (Kind::Implies, "`==>` in a formula, or `=>` after a pattern"),
         '∧' => (Kind::And, "`&&`"),

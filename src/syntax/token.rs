@@ -64,7 +64,7 @@ kinds! {
     OpenParen = "(" CloseParen = ")" OpenBrace = "{" CloseBrace = "}" OpenBracket = "["
     CloseBracket = "]" Comma = "," Semicolon = ";" Colon = ":" Dot = "." Question = "?"
     Underscore = "_" Bar = "|" Ampersand = "&" Assign = "=" FatArrow = "=>" Arrow = "->"
-    Implies = "==>" Bang = "!" And = "&&" Or = "||" Equal = "==" NotEqual = "!=" Less = "<"
+    BothArrow = "<->" Implies = "==>" Bang = "!" And = "&&" Or = "||" Equal = "==" NotEqual = "!=" Less = "<"
     LessOrEqual = "<=" Greater = ">" GreaterOrEqual = ">=" Plus = "+" Minus = "-" Star = "*"
     Slash = "/" Percent = "%" Tilde = "~"
 }

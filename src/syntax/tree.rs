@@ -360,7 +360,17 @@ pub enum Pattern<'a> {
 pub struct Protocol<'a> {
     /// Each `role` line's role and variable.
     pub bindings: Vec<(Word<'a>, Word<'a>)>,
+    /// Each `shared` line's role and invariant.
+    pub shared: Vec<(Word<'a>, Option<Expr<'a>>)>,
+    pub ignored: Vec<IgnoreTarget<'a>>,
     pub body: Steps<'a>,
+}
+
+pub enum IgnoreTarget<'a> {
+    /// `ignore *`
+    Others(Span),
+    Class(Word<'a>),
+    Method(Word<'a>, Word<'a>),
 }
 
 pub struct Steps<'a> {
@@ -378,7 +388,7 @@ pub enum StepKind<'a> {
     Call(CallStep<'a>),
     Reads(Word<'a>, Expr<'a>),
     Ensures(Word<'a>, Expr<'a>),
-    Awaits { role: Word<'a>, future: Expr<'a>, invariant: Option<Expr<'a>>, block: Steps<'a> },
+    Awaits { role: Word<'a>, futures: Vec<Expr<'a>>, invariant: Option<Expr<'a>>, block: Steps<'a> },
     Choice(Word<'a>, Vec<Steps<'a>>),
     Repeat(Option<Expr<'a>>, Steps<'a>),
 }
@@ -390,6 +400,10 @@ pub struct CallStep<'a> {
     pub future: Option<Word<'a>>,
     pub requires: Option<Expr<'a>>,
     pub ensures: Option<Expr<'a>>,
+    /// Whether the arrow is `<->`.
+    pub is_awaited: bool,
+    pub again: Option<Span>,
+    pub block: Option<Steps<'a>>,
 }
 
 /// The text of a `Local("...")` annotation.

@@ -1,7 +1,7 @@
-//! `old`, `last` and `valueOf` in annotations.
+//! `old`, `last` and `valueOf` in formulas.
 
 use super::code_scope::TextKind;
-use super::{BodyLowering, ERROR_EXPR, Typed};
+use super::{BodyLowering, ERROR_EXPR, FreeNames, Typed};
 use crate::ids::Id;
 use crate::model::findings::type_error;
 use crate::model::names::{Definition, Namespace};
@@ -33,14 +33,7 @@ impl<'a> BodyLowering<'_, 'a> {
                 self.misplaced_word(name);
                 ERROR_EXPR
             }
-            "valueOf" => {
-                let future = self.future(argument);
-                let ty = match &future.ty {
-                    Type::Future(value) => Type::clone(value),
-                    _ => Type::Any,
-                };
-                (ExprKind::ValueOf(Box::new(future)), ty)
-            }
+            "valueOf" => self.value_of_future(argument),
             _ => return None,
         })
     }
@@ -56,9 +49,30 @@ impl<'a> BodyLowering<'_, 'a> {
         })
     }
 
+    pub fn misplaced_word(&mut self, name: Word) {
+        self.cx.report(
+            type_error(name.span, format!("`{}` has no meaning here", name.text))
+                .note("it stands in a method's `Ensures` or in a `WhileInv`"),
+        );
+    }
+}
+
+impl<'c, 'a, S> BodyLowering<'c, 'a, S>
+where
+    Self: FreeNames<'a>,
+{
+    pub fn value_of_future(&mut self, future: &'a tree::Expr) -> Typed {
+        let future = self.expect(future, &Type::future(Type::Any));
+        let ty = match &future.ty {
+            Type::Future(value) => Type::clone(value),
+            _ => Type::Any,
+        };
+        (ExprKind::ValueOf(Box::new(future)), ty)
+    }
+
     /// Whether the model gives this name a meaning. Models for Crowbar declare the words as
     /// `builtin` or as the identity, only to please the ABS compiler.
-    fn is_own_function(&self, name: Word<'a>) -> bool {
+    pub fn is_own_function(&self, name: Word<'a>) -> bool {
         let Some(Definition::Function(id)) =
             self.cx.lookup_definition(Namespace::Function, &name.into())
         else {
@@ -66,12 +80,5 @@ impl<'a> BodyLowering<'_, 'a> {
         };
         let body = self.cx.program.functions[id].body.as_ref();
         body.is_some_and(|body| !matches!(body.kind, ExprKind::Local(_)))
-    }
-
-    pub fn misplaced_word(&mut self, name: Word) {
-        self.cx.report(
-            type_error(name.span, format!("`{}` has no meaning here", name.text))
-                .note("it stands in a method's `Ensures` or in a `WhileInv`"),
-        );
     }
 }

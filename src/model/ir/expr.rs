@@ -51,7 +51,7 @@ pub enum ExprKind {
     /// Annotations only: the value in the heap at the method's latest resumption, or else at its
     /// start.
     Last(Box<Expr>),
-    /// Annotations only: the value of a future. It fails unless the future is resolved with one.
+    /// Formulas only: the value of a future. It fails unless the future is resolved with one.
     ValueOf(Box<Expr>),
     /// Formulas only.
     Quantified {
@@ -150,6 +150,56 @@ impl Expr {
             }
             _ => {}
         }
+    }
+
+    /// Lets `change` alter each expression, parents first. What a variable falls back on is part of
+    /// that variable, and is not visited.
+    pub fn rewrite(&mut self, under_old: bool, change: &mut impl FnMut(&mut Expr, bool)) {
+        fn compared<'a>(pattern: &'a mut Pattern, found: &mut Vec<&'a mut Expr>) {
+            match pattern {
+                Pattern::Equals(expr) => found.push(expr),
+                Pattern::Construct(_, parts) => {
+                    parts.iter_mut().for_each(|part| compared(part, found))
+                }
+                Pattern::Wildcard | Pattern::Bind(_) => {}
+            }
+        }
+        change(self, under_old);
+        let under_old = under_old || matches!(self.kind, ExprKind::Old(_));
+        let parts: Vec<&mut Expr> = match &mut self.kind {
+            ExprKind::Not(inner)
+            | ExprKind::Negate(inner)
+            | ExprKind::Implements(inner, _)
+            | ExprKind::Cast(inner, _)
+            | ExprKind::Old(inner)
+            | ExprKind::Last(inner)
+            | ExprKind::ValueOf(inner)
+            | ExprKind::Quantified { body: inner, .. } => vec![inner],
+            ExprKind::Binary(_, first, second) | ExprKind::Let(_, first, second) => {
+                vec![first, second]
+            }
+            ExprKind::When(condition, then, otherwise) => vec![condition, then, otherwise],
+            ExprKind::Apply { arguments, .. }
+            | ExprKind::Construct(_, arguments)
+            | ExprKind::List(arguments) => arguments.iter_mut().collect(),
+            ExprKind::Case(subject, branches) => {
+                let mut parts = vec![&mut **subject];
+                for (pattern, value) in branches {
+                    compared(pattern, &mut parts);
+                    parts.push(value);
+                }
+                parts
+            }
+            ExprKind::Unit
+            | ExprKind::Bool(_)
+            | ExprKind::Int(_)
+            | ExprKind::Float(_)
+            | ExprKind::String(_)
+            | ExprKind::Null
+            | ExprKind::Local(_)
+            | ExprKind::State(_) => Vec::new(),
+        };
+        parts.into_iter().for_each(|part| part.rewrite(under_old, change));
     }
 }
 

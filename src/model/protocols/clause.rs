@@ -15,6 +15,8 @@ pub enum Clause {
     Future(RoleId),
     /// The invariant of an `awaits`.
     Suspension(RoleId),
+    /// The invariant of a shared role.
+    Shared(RoleId),
     /// The invariant of a `repeat`.
     #[default]
     Repeat,
@@ -31,7 +33,8 @@ impl Clause {
             Clause::Requires { caller: role, .. }
             | Clause::Ensures(role)
             | Clause::Future(role)
-            | Clause::Suspension(role) => Some(role),
+            | Clause::Suspension(role)
+            | Clause::Shared(role) => Some(role),
             Clause::Repeat => None,
         }
     }
@@ -50,6 +53,7 @@ impl Clause {
                 "a role reads or awaits its own variables and fields, or futures named by `as`"
             }
             Clause::Suspension(_) => "the invariant of an `awaits` names the fields of that role",
+            Clause::Shared(_) => "the invariant of a shared role names the fields of its object",
             Clause::Repeat => "the invariant of a `repeat` names state as `Role.name`",
         }
     }

@@ -4,9 +4,10 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::{SmallVec, smallvec};
 
 use super::ProtocolLowering;
+use super::calls::OpenBlock;
 use super::clause::Clause;
 use crate::ids::Id;
-use crate::model::{Block, Call, Expr, MethodId, Name, RoleId, StepId, StepKind, Type};
+use crate::model::{Block, Call, Expr, MethodId, Name, RoleId, RoleKind, StepId, StepKind, Type};
 use crate::source::Span;
 use crate::syntax::tree::{self, StepKind as Tree};
 
@@ -17,12 +18,14 @@ pub type Methods = SmallVec<[MethodId; 2]>;
 pub struct StepEnvironment {
     /// For each role that has a running process in every unfolding, the methods that it may be of.
     pub running: FxHashMap<RoleId, Methods>,
-    /// The `as` names that some unfolding has bound.
+    /// The `as` names that some unfolding has bound, as the text spells them.
     pub futures: FxHashMap<Name, NamedFuture>,
 }
 
 #[derive(Clone)]
 pub struct NamedFuture {
+    /// What `State::NamedFuture` calls it.
+    pub name: Name,
     pub ty: Type,
     pub span: Span,
     pub in_every_unfolding: bool,
@@ -41,18 +44,54 @@ impl StepEnvironment {
 
 impl<'a> ProtocolLowering<'_, 'a> {
     pub fn formulas(&mut self, block: &Block) {
+        let mut next = block.ids.start;
         for &id in &block.steps {
+            if id.0 < next {
+                continue;
+            }
             // The step is moved out, since lowering its formulas needs all of `self`.
             let mut kind = std::mem::replace(
                 &mut self.scope.steps[id].kind,
                 StepKind::Choice { role: RoleId::MAIN, branches: Vec::new() },
             );
-            self.step_formulas(&mut kind, self.scope.trees[id.index()]);
+            self.step_formulas(id, &mut kind, self.scope.trees[id.index()]);
             self.scope.steps[id].kind = kind;
+            next = self.call_block_formulas(id).unwrap_or(next);
         }
     }
 
-    fn clause(&mut self, clause: Clause, tree: &'a tree::Expr) -> Expr {
+    /// Lowers the formulas in the step's block if it is a call with one, and gives the id after it.
+    fn call_block_formulas(&mut self, id: StepId) -> Option<u32> {
+        let call = self.scope.steps[id].call()?;
+        let block = call.block.clone()?;
+        let open = self.block_of(id, call)?;
+        let given: Vec<Name> =
+            self.calls_in(&block).filter_map(Call::written_name).map(Name::from).collect();
+        let futures = &self.scope.environment.futures;
+        let outer: Vec<_> = given
+            .iter()
+            .filter_map(|name| Some((name.clone(), futures.get(name)?.clone())))
+            .collect();
+        self.scope.open_blocks.push(open);
+        self.formulas(&block);
+        self.scope.open_blocks.pop();
+        given.iter().for_each(|name| _ = self.scope.environment.futures.remove(name));
+        self.scope.environment.futures.extend(outer);
+        Some(block.ids.end)
+    }
+
+    fn calls_in(&self, block: &Block) -> impl Iterator<Item = &Call> {
+        block.ids.clone().filter_map(|id| self.scope.steps[StepId(id)].call())
+    }
+
+    fn block_of(&self, id: StepId, call: &Call) -> Option<OpenBlock> {
+        let RoleKind::Process { shared, .. } = self.scope.roles[call.callee].kind else {
+            return None;
+        };
+        Some(OpenBlock { call: id, shared, process: call.callee, method: call.method })
+    }
+
+    pub fn clause(&mut self, clause: Clause, tree: &'a tree::Expr) -> Expr {
         let ty = if let Clause::Future(_) = clause { Type::future(Type::Any) } else { Type::Bool };
         self.scope.clause = clause;
         let known_errors = self.cx.findings.errors.len();
@@ -62,7 +101,7 @@ impl<'a> ProtocolLowering<'_, 'a> {
         formula
     }
 
-    fn step_formulas(&mut self, step: &mut StepKind, tree: &'a tree::Step) {
+    fn step_formulas(&mut self, id: StepId, step: &mut StepKind, tree: &'a tree::Step) {
         match (step, &tree.kind) {
             (StepKind::Call(call), Tree::Call(tree)) => {
                 let Call { caller, callee, method, .. } = *call;
@@ -71,8 +110,14 @@ impl<'a> ProtocolLowering<'_, 'a> {
                     .as_ref()
                     .map(|tree| self.clause(Clause::Requires { caller, callee, method }, tree));
                 self.scope.environment.running.insert(callee, smallvec![method]);
+                let depth = self.scope.open_blocks.len();
+                self.scope.open_blocks.extend(self.block_of(id, call));
                 call.ensures =
                     tree.ensures.as_ref().map(|tree| self.clause(Clause::Ensures(callee), tree));
+                self.scope.open_blocks.truncate(depth);
+                if let Some(repeated) = call.again {
+                    self.copy_conditions(call, repeated);
+                }
                 self.scope.environment.futures.extend(self.named_future(call, tree));
             }
             (StepKind::Reads { role, future }, Tree::Reads(_, tree)) => {
@@ -82,10 +127,15 @@ impl<'a> ProtocolLowering<'_, 'a> {
                 *formula = self.clause(Clause::Ensures(*role), tree)
             }
             (
-                StepKind::Awaits { role, future, invariant, block },
-                Tree::Awaits { future: awaited, invariant: tree, .. },
+                StepKind::Awaits { role, futures, invariant, block },
+                Tree::Awaits { futures: awaited, invariant: tree, .. },
             ) => {
-                *future = self.clause(Clause::Future(*role), awaited);
+                *futures =
+                    awaited.iter().map(|it| self.clause(Clause::Future(*role), it)).collect();
+                if let Some(tree) = tree.as_ref().filter(|_| !self.scope.roles[*role].is_ordered())
+                {
+                    self.refuse_await_invariant(*role, tree.span);
+                }
                 *invariant = tree.as_ref().map(|tree| self.clause(Clause::Suspension(*role), tree));
                 let suspended = self.scope.environment.running.remove(role);
                 self.formulas(block);
@@ -104,7 +154,7 @@ impl<'a> ProtocolLowering<'_, 'a> {
                 self.scope.environment.put_back(after.unwrap_or(before));
             }
             (StepKind::Repeat { invariant, block }, Tree::Repeat(tree, _)) => {
-                self.enter_repeat(block, &mut FxHashSet::default());
+                self.enter_repeat(block, &mut FxHashSet::default(), 0);
                 *invariant = tree.as_ref().map(|tree| self.clause(Clause::Repeat, tree));
                 let head = self.take_environment_of(std::slice::from_ref(block));
                 self.scope.environment.put_back(head.clone());
@@ -125,7 +175,7 @@ impl<'a> ProtocolLowering<'_, 'a> {
         for call in ids.filter_map(|id| self.scope.steps[StepId(id)].call()) {
             part.running.extend(environment.running.remove_entry(&call.callee));
             part.futures.extend(
-                call.future.as_ref().and_then(|name| environment.futures.remove_entry(name)),
+                call.written_name().and_then(|name| environment.futures.remove_entry(name)),
             );
         }
         part
@@ -133,15 +183,23 @@ impl<'a> ProtocolLowering<'_, 'a> {
 
     fn named_future(&self, call: &Call, tree: &tree::CallStep) -> Option<(Name, NamedFuture)> {
         let ty = Type::future(self.cx.program.methods[call.method].result.clone());
+        let written = tree.future?;
+        let name = call.future.clone()?;
         Some((
-            call.future.clone()?,
-            NamedFuture { ty, span: tree.future?.span, in_every_unfolding: true },
+            written.text.into(),
+            NamedFuture { name, ty, span: written.span, in_every_unfolding: true },
         ))
     }
 
     /// Weakens the environment so that it holds at the head of every iteration. A process that
     /// starts while its role is suspended ends within the `awaits` block, so it changes nothing.
-    fn enter_repeat(&mut self, block: &Block, suspended: &mut FxHashSet<RoleId>) {
+    /// The steps before `names_from` stand in the block of a call, which their `as` names end with.
+    fn enter_repeat(
+        &mut self,
+        block: &Block,
+        suspended: &mut FxHashSet<RoleId>,
+        mut names_from: u32,
+    ) {
         for &id in &block.steps {
             let step = self.scope.steps[id].clone();
             if let (Some(call), Tree::Call(tree)) =
@@ -150,17 +208,20 @@ impl<'a> ProtocolLowering<'_, 'a> {
                 if !suspended.contains(&call.callee) {
                     self.scope.environment.running.remove(&call.callee);
                 }
-                if let Some((name, later)) = self.named_future(call, tree) {
+                if let Some((name, later)) =
+                    self.named_future(call, tree).filter(|_| id.0 >= names_from)
+                {
                     let known = self.scope.environment.futures.remove(&name);
                     let merged = self.either_future(later, known);
                     self.scope.environment.futures.insert(name, merged);
                 }
+                names_from = names_from.max(call.block.as_ref().map_or(0, |block| block.ids.end));
             }
             let newly_suspended = match step.kind {
                 StepKind::Awaits { role, .. } => suspended.insert(role).then_some(role),
                 _ => None,
             };
-            step.blocks().iter().for_each(|inner| self.enter_repeat(inner, suspended));
+            step.blocks().iter().for_each(|inner| self.enter_repeat(inner, suspended, names_from));
             newly_suspended.inspect(|role| _ = suspended.remove(role));
         }
     }
@@ -189,9 +250,12 @@ impl<'a> ProtocolLowering<'_, 'a> {
     }
 
     fn either_future(&self, one: NamedFuture, other: Option<NamedFuture>) -> NamedFuture {
-        let Some(other) = other else { return NamedFuture { in_every_unfolding: false, ..one } };
+        let Some(other) = other.filter(|other| other.name == one.name) else {
+            return NamedFuture { in_every_unfolding: false, ..one };
+        };
         let ty = self.join(&one.ty, &other.ty, &Type::Any).unwrap_or(Type::Any);
         NamedFuture {
+            name: one.name,
             ty,
             span: other.span,
             in_every_unfolding: one.in_every_unfolding && other.in_every_unfolding,

@@ -8,7 +8,7 @@ use crate::ids::Id;
 use crate::model::bodies::{ERROR_EXPR, FreeNames, Typed, state};
 use crate::model::findings::{name_error, type_error};
 use crate::model::names::{Definition, Namespace};
-use crate::model::{ExprKind, Local, Method, RoleId, State, Type};
+use crate::model::{ExprKind, Local, Method, RoleId, RoleKind, State, Type};
 use crate::source::Span;
 use crate::syntax::tree::{self, Path, Word};
 
@@ -26,7 +26,7 @@ impl<'a> FreeNames<'a> for ProtocolLowering<'_, 'a> {
     fn qualified_variable(&mut self, path: &Path<'a>, hint: &Type) -> Typed {
         let clause = self.scope.clause;
         let name = path.word();
-        let Some(role) = self.cx.qualifier(path).and_then(|role| self.role(role)) else {
+        let Some(role) = self.cx.qualifier(path).and_then(|role| self.actor(role)) else {
             return ERROR_EXPR;
         };
         if clause.owner().is_some_and(|owner| owner != role) {
@@ -35,7 +35,9 @@ impl<'a> FreeNames<'a> for ProtocolLowering<'_, 'a> {
         }
         let name = path.last_word();
         let found = match clause {
-            Clause::Ensures(_) | Clause::Suspension(_) => self.role_field(role, name),
+            Clause::Ensures(_) | Clause::Suspension(_) | Clause::Shared(_) => {
+                self.role_field(role, name)
+            }
             _ => self.own_state(role, name, false, hint),
         };
         found.unwrap_or_else(|| self.unknown_state(clause, role, name))
@@ -53,10 +55,13 @@ impl<'a> FreeNames<'a> for ProtocolLowering<'_, 'a> {
 
     fn formula_word(
         &mut self,
-        name: Word,
+        name: Word<'a>,
         arguments: &'a [tree::Expr],
         hint: &Type,
     ) -> Option<Typed> {
+        if let ("valueOf", [future]) = (name.text, arguments) {
+            return (!self.is_own_function(name)).then(|| self.value_of_future(future));
+        }
         let ("old", [inner]) = (name.text, arguments) else { return None };
         if !self.scope.clause.is_postcondition() {
             self.cx.report_type_error(name.span, "`old` stands only in an `ensures`");
@@ -73,7 +78,9 @@ impl<'a> FreeNames<'a> for ProtocolLowering<'_, 'a> {
             None => is_known || self.cx.lookup(Namespace::Class, path).is_some(),
         };
         (is_role && path.qualifier.is_none()).then(|| {
-            self.role(path.word()).and_then(|role| self.role_value(role)).unwrap_or(ERROR_EXPR)
+            self.one_object(path.word())
+                .and_then(|role| self.role_value(role))
+                .unwrap_or(ERROR_EXPR)
         })
     }
 
@@ -125,9 +132,31 @@ impl<'a> ProtocolLowering<'_, 'a> {
                 Some(state(State::Result, self.result_type(role, name.span)))
             }
             Clause::Ensures(role) | Clause::Future(role) => self.own_state(role, name, true, hint),
-            Clause::Suspension(role) => self.role_field(role, name),
+            Clause::Suspension(role) | Clause::Shared(role) => self.role_field(role, name),
             Clause::Repeat => None,
         }
+    }
+
+    /// The role whose object the name means. For a shared class that is the process of the block
+    /// around it, or else in a `requires` the callee.
+    fn one_object(&mut self, name: Word<'a>) -> Option<RoleId> {
+        let role = self.actor(name)?;
+        if self.scope.roles[role].is_process() || !self.scope.roles[role].has_many_objects() {
+            return Some(role);
+        }
+        match self.scope.clause {
+            Clause::Shared(own) if own == role => return Some(role),
+            Clause::Requires { callee, .. } if matches!(self.scope.roles[callee].kind, RoleKind::Process { shared, .. } if shared == role) =>
+            {
+                return Some(callee);
+            }
+            _ => {}
+        }
+        let error = name_error(name.span, format!("`{}` means no single object here", name.text))
+            .note("a shared class names an object only in a call to it, and in that call's block")
+            .help("pass the object as an argument, and speak of that");
+        self.cx.report(error);
+        None
     }
 
     fn role_field(&mut self, role: RoleId, name: Word<'a>) -> Option<Typed> {
@@ -144,7 +173,7 @@ impl<'a> ProtocolLowering<'_, 'a> {
             .filter(|future| future.in_every_unfolding)?
             .clone();
         self.cx.refer(name.span, future.span);
-        Some(state(State::NamedFuture(name.text.into()), future.ty))
+        Some(state(State::NamedFuture(future.name), future.ty))
     }
 
     pub fn running(&self, role: RoleId) -> Option<Methods> {

@@ -1,7 +1,10 @@
 //! The last phase: protocols. Roles and steps are lowered first and formulas after them, since the
 //! names in a formula depend on which processes run at its step.
 
+mod again;
+mod calls;
 mod clause;
+mod declarations;
 mod environment;
 mod free_names;
 mod hidden;
@@ -10,6 +13,7 @@ mod unknown;
 
 use rustc_hash::FxHashMap;
 
+use self::calls::OpenBlock;
 use self::clause::Clause;
 use self::environment::StepEnvironment;
 use self::hidden::HiddenFuture;
@@ -21,8 +25,8 @@ use super::names::ItemKind;
 use super::signatures::Signatures;
 use crate::ids::Table;
 use crate::model::{
-    Block, Call, Expr, ExprKind, MethodId, Player, Protocol, Role, RoleId, Step, StepId, StepKind,
-    Type,
+    Block, ClassId, Expr, ExprKind, Ignored, MethodId, Name, Player, Protocol, Role, RoleId, Step,
+    StepId, StepKind, Type,
 };
 use crate::syntax::tree::{self, StepKind as Tree, Word};
 
@@ -46,7 +50,15 @@ struct ProtocolScope<'a> {
     /// `None` for a name whose error has been reported.
     role_names: FxHashMap<&'a str, Option<RoleId>>,
     players: FxHashMap<Player, RoleId>,
+    /// A role of each class that has one.
+    roles_of_classes: FxHashMap<ClassId, RoleId>,
     main: MainBlock,
+    ignored: Ignored,
+    /// The blocks of calls around the step that is being lowered, outermost first.
+    open_blocks: Vec<OpenBlock>,
+    /// For each `as` name in the text so far, what `State::NamedFuture` calls it, and in how many
+    /// blocks of calls it stands. The innermost comes last.
+    future_names: FxHashMap<&'a str, Vec<(Name, usize)>>,
     steps: Table<StepId, Step>,
     trees: Vec<&'a tree::Step<'a>>,
     /// Whether a step is left out because of an error.
@@ -80,71 +92,75 @@ impl<'a> ProtocolLowering<'_, 'a> {
         }
 
         self.start_roles(main, name.span, &tree.bindings);
+        self.declarations(tree);
         let body = self.block(&tree.body);
+        self.refuse_ignored_steps();
         if !self.scope.lacks_step {
             self.scope.environment = StepEnvironment::starting_in(main);
+            self.invariants(tree);
             self.formulas(&body);
+            self.check_agains();
         }
-        let ProtocolScope { roles, steps, .. } = self.scope;
+        let ProtocolScope { roles, steps, ignored, .. } = self.scope;
         self.cx.program.protocols.push(Protocol {
             name: name.text.into(),
             roles,
             steps,
             body,
+            ignored,
             span: name.span,
         });
     }
 
     fn block(&mut self, tree: &'a tree::Steps) -> Block {
         let first = self.scope.steps.len() as u32;
-        let steps = tree.steps.iter().map(|step| self.step(step)).collect();
+        let mut steps = Vec::new();
+        tree.steps.iter().for_each(|step| self.step(step, &mut steps));
         Block { steps, ids: first..self.scope.steps.len() as u32, span: tree.span }
     }
 
-    /// Lowers a step without its formulas. A step with an error becomes an empty repeat.
-    fn step(&mut self, tree: &'a tree::Step) -> StepId {
+    /// Lowers a step without its formulas, and adds it to those of its block. A step with an error
+    /// becomes an empty repeat.
+    fn step(&mut self, tree: &'a tree::Step, steps: &mut Vec<StepId>) {
+        let id = self.reserve_step(tree, steps);
+        match self.step_kind(id, tree, steps) {
+            Some(kind) => self.scope.steps[id].kind = kind,
+            None => self.scope.lacks_step = true,
+        }
+    }
+
+    fn reserve_step(&mut self, tree: &'a tree::Step, steps: &mut Vec<StepId>) -> StepId {
         let id = self.scope.steps.push(Step {
             kind: StepKind::Repeat { invariant: None, block: Block::default() },
             span: tree.span,
         });
         self.scope.trees.push(tree);
-        match self.step_kind(tree) {
-            Some(kind) => self.scope.steps[id].kind = kind,
-            None => self.scope.lacks_step = true,
-        }
+        steps.push(id);
         id
     }
 
-    fn step_kind(&mut self, tree: &'a tree::Step) -> Option<StepKind> {
+    fn step_kind(
+        &mut self,
+        id: StepId,
+        tree: &'a tree::Step,
+        steps: &mut Vec<StepId>,
+    ) -> Option<StepKind> {
         let placeholder = Expr { kind: ExprKind::Null, ty: Type::Any, span: tree.span };
         Some(match &tree.kind {
-            Tree::Call(call) => {
-                let caller = self.role(call.caller);
-                let callee = self.role(call.callee);
-                let method = self.method_of_role(callee?, call.method)?;
-                let future = call.future.map(|name| name.text.into());
-                StepKind::Call(Call {
-                    caller: caller?,
-                    callee: callee?,
-                    method,
-                    future,
-                    requires: None,
-                    ensures: None,
-                })
-            }
+            Tree::Call(call) => StepKind::Call(self.call_step(id, tree, call, steps)?),
             Tree::Reads(role, _) => {
-                StepKind::Reads { role: self.role(*role)?, future: placeholder }
+                StepKind::Reads { role: self.actor(*role)?, future: placeholder }
             }
             Tree::Ensures(role, _) => {
-                StepKind::Ensures { role: self.role(*role)?, formula: placeholder }
+                StepKind::Ensures { role: self.actor(*role)?, formula: placeholder }
             }
             Tree::Awaits { role, block, .. } => {
-                let role = self.role(*role);
+                let role = self.actor(*role);
                 let block = self.block(block);
-                StepKind::Awaits { role: role?, future: placeholder, invariant: None, block }
+                StepKind::Awaits { role: role?, futures: Vec::new(), invariant: None, block }
             }
             Tree::Choice(role, branches) => {
-                let role = self.role(*role);
+                let role = self.actor(*role);
                 let branches = branches.iter().map(|branch| self.block(branch)).collect();
                 StepKind::Choice { role: role?, branches }
             }

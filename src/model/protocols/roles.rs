@@ -9,8 +9,8 @@ use crate::model::bodies::state;
 use crate::model::findings::{name_error, suggesting};
 use crate::model::names::{Definition, Namespace};
 use crate::model::{
-    ClassId, Effect, Expr, ExprKind, LocalId, MethodId, ObjectId, Place, Player, Role, RoleId,
-    SiteId, State, Stmt, StmtKind, Type, walk_statements,
+    ClassId, Effect, Expr, ExprKind, LocalId, MethodId, ObjectId, Place, Player, Program, Role,
+    RoleId, RoleKind, SiteId, State, Stmt, StmtKind, Type, walk_statements,
 };
 use crate::source::Span;
 use crate::syntax::tree::Word;
@@ -28,6 +28,8 @@ struct MainCreation {
     site: SiteId,
     class: ClassId,
     in_loop: bool,
+    /// Whether it stands in an `if`, a `switch` or a `try`, so that a run may pass it by.
+    in_branch: bool,
     span: Span,
 }
 
@@ -42,16 +44,21 @@ enum AssignedValue {
 impl MainBlock {
     fn scan(&mut self, statements: &[Stmt]) {
         let mut loop_end = 0;
+        let mut branch_end = 0;
         walk_statements(statements, &mut |statement| match &statement.kind {
             StmtKind::While { .. } | StmtKind::Foreach { .. } => {
                 loop_end = loop_end.max(statement.span.end)
+            }
+            StmtKind::If { .. } | StmtKind::Switch { .. } | StmtKind::Try { .. } => {
+                branch_end = branch_end.max(statement.span.end)
             }
             StmtKind::Assign { value: Effect::Pure(Expr { kind: ExprKind::Null, .. }), .. } => {}
             StmtKind::Assign { target, value } => {
                 let origin = match *value {
                     Effect::New { site, class, span, .. } => {
-                        let creation =
-                            MainCreation { site, class, in_loop: span.start < loop_end, span };
+                        let in_loop = span.start < loop_end;
+                        let in_branch = span.start < branch_end;
+                        let creation = MainCreation { site, class, in_loop, in_branch, span };
                         self.creations.entry(class).or_default().push(creation);
                         AssignedValue::New(creation)
                     }
@@ -86,7 +93,16 @@ impl<'a> ProtocolLowering<'_, 'a> {
     }
 
     fn add_role(&mut self, name: Word, player: Player, class: Option<ClassId>) -> Option<RoleId> {
-        if let Some(&first) = self.scope.players.get(&player) {
+        let overlaps = |other: &Role| {
+            let is_whole =
+                matches!(player, Player::Class(_)) || matches!(other.player, Player::Class(_));
+            other.class == class && is_whole
+        };
+        let first = self.scope.players.get(&player).copied();
+        let of_class = || self.scope.roles_of_classes.get(&class?).copied();
+        if let Some(first) =
+            first.or_else(|| of_class().filter(|&it| overlaps(&self.scope.roles[it])))
+        {
             let first = &self.scope.roles[first];
             let error = name_error(
                 name.span,
@@ -96,13 +112,20 @@ impl<'a> ProtocolLowering<'_, 'a> {
             self.cx.report(error.help(format!("call it `{}` everywhere", first.name)));
             return None;
         }
-        let id =
-            self.scope.roles.push(Role { name: name.text.into(), player, class, span: name.span });
+        let kind = RoleKind::Ordered;
+        let id = self.scope.roles.push(Role {
+            name: name.text.into(),
+            player,
+            class,
+            kind,
+            span: name.span,
+        });
+        self.scope.roles_of_classes.extend(class.map(|class| (class, id)));
         self.scope.players.insert(player, id);
         Some(id)
     }
 
-    fn add_role_for(&mut self, name: Word, origin: AssignedValue) -> Option<RoleId> {
+    fn add_role_for(&mut self, name: Word<'a>, origin: AssignedValue) -> Option<RoleId> {
         match origin {
             AssignedValue::Object(id) => {
                 self.add_role(name, Player::Object(id), Some(self.cx.program.objects[id].class))
@@ -117,7 +140,7 @@ impl<'a> ProtocolLowering<'_, 'a> {
         }
     }
 
-    fn not_one_object<T>(&mut self, name: Word, reason: &str, places: &[Span]) -> Option<T> {
+    fn not_one_object<T>(&mut self, name: Word<'a>, reason: &str, places: &[Span]) -> Option<T> {
         let error =
             Diagnostic::error(Code::Name, format!("`{}` does not stand for one object", name.text))
                 .at(name.span, reason)
@@ -125,6 +148,13 @@ impl<'a> ProtocolLowering<'_, 'a> {
                     "give each role a variable of the main block that one `new` assigns, and a \
                      line `role Name = variable;`",
                 );
+        let error = match self.class_named(name) {
+            Some(_) => error.help(format!(
+                "or add the line `shared {};`, which makes one role of all its objects",
+                name.text
+            )),
+            None => error,
+        };
         self.cx
             .report(places.iter().take(3).fold(error, |error, &place| error.also(place, "here")));
         None
@@ -198,6 +228,34 @@ impl<'a> ProtocolLowering<'_, 'a> {
         role
     }
 
+    /// Declares a shared role: an object, a name from a `role` line, or all objects of a class.
+    pub fn share(&mut self, name: Word<'a>) {
+        let is_object = matches!(
+            self.cx.lookup_definition(Namespace::Value, &name.into()),
+            Some(Definition::Object(_))
+        );
+        if let Some(class) = self.class_named(name).filter(|_| !is_object)
+            && !self.scope.role_names.contains_key(name.text)
+        {
+            let role = self.add_role(name, Player::Class(class), Some(class));
+            self.scope.role_names.insert(name.text, role);
+        }
+        if let Some(role) = self.role(name) {
+            self.scope.roles[role].kind = RoleKind::Shared { invariant: None };
+        }
+    }
+
+    /// The class of this name, or that of the `object`.
+    pub fn class_named(&self, name: Word<'a>) -> Option<ClassId> {
+        match [Namespace::Value, Namespace::Class]
+            .map(|it| self.cx.lookup_definition(it, &name.into()))
+        {
+            [Some(Definition::Object(id)), _] => Some(self.cx.program.objects[id].class),
+            [_, Some(Definition::Class(class))] => Some(class),
+            _ => None,
+        }
+    }
+
     fn new_role(&mut self, name: Word<'a>) -> Option<RoleId> {
         if let Some(Definition::Object(id)) =
             self.cx.lookup_definition(Namespace::Value, &name.into())
@@ -213,7 +271,12 @@ impl<'a> ProtocolLowering<'_, 'a> {
         match self.scope.main.creations.get(&class).map_or(&[][..], Vec::as_slice) {
             [only] => self.add_role_for(name, AssignedValue::New(*only)),
             [] if !self.cx.findings.errors.is_empty() => None,
-            [] => self.not_one_object(name, "the main block creates no object of this class", &[]),
+            [] if !is_made_by_an_object(&self.cx.program, class) => {
+                self.not_one_object(name, "nothing creates an object of this class", &[])
+            }
+            several if several.iter().all(|it| it.in_branch && !it.in_loop) => {
+                self.add_role(name, Player::Class(class), Some(class))
+            }
             several => {
                 let places: Vec<Span> = several.iter().map(|creation| creation.span).collect();
                 self.not_one_object(
@@ -242,14 +305,25 @@ impl<'a> ProtocolLowering<'_, 'a> {
                 .filter(|class| !class.in_library)
                 .map(|class| &*class.name);
             let names = classes.chain(self.scope.roles.iter().map(|role| &*role.name));
-            self.cx.report(suggesting(error, name.text, names).note(
-                "a role is `main`, an `object`, a class that the main block creates once, or \
-                     the name in a `role` line",
-            ));
+            self.cx.report(
+                suggesting(error, name.text, names)
+                    .note("a role is `main`, an `object`, a class, or the name in a `role` line"),
+            );
         }
     }
 
     pub fn role_value(&self, role: RoleId) -> Option<Typed> {
         Some(state(State::Role(role), Type::Class(self.scope.roles[role].class?)))
     }
+}
+
+fn is_made_by_an_object(program: &Program, class: ClassId) -> bool {
+    let methods = program.methods.iter().map(|method| &method.body);
+    let mut is_made = false;
+    for body in methods.chain(program.classes.iter().map(|class| &class.init)) {
+        walk_statements(&body.statements, &mut |statement| {
+            is_made |= matches!(statement.effect(), Some(Effect::New { class: made, .. }) if *made == class);
+        });
+    }
+    is_made
 }

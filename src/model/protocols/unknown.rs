@@ -6,12 +6,13 @@ use crate::diagnostic::{Code, Diagnostic};
 use crate::model::bodies::{ERROR_EXPR, Typed};
 use crate::model::findings::{name_error, suggesting};
 use crate::model::{Role, RoleId};
+use crate::source::Span;
 use crate::syntax::tree::Word;
 
 impl<'a> ProtocolLowering<'_, 'a> {
     pub fn unknown_state(&mut self, clause: Clause, role: RoleId, name: Word) -> Typed {
         let Role { class, name: ref owner, .. } = self.scope.roles[role];
-        if matches!(clause, Clause::Ensures(_) | Clause::Suspension(_))
+        if matches!(clause, Clause::Ensures(_) | Clause::Suspension(_) | Clause::Shared(_))
             || self.running(role).is_none()
         {
             return self.unknown_field(class, name);
@@ -34,12 +35,24 @@ impl<'a> ProtocolLowering<'_, 'a> {
             format!("`{owner}` cannot know `{}`, which is state of `{other}`", name.text),
         );
         self.cx.report(error.at(name.span, "").note(clause.rule()).help(match clause {
+            Clause::Requires { .. } if !self.scope.roles[role].is_ordered() => {
+                format!("say it in the line `shared {other} invariant ...;`, which each of its processes may assume")
+            }
             Clause::Requires { .. } => format!(
                 "say it in the `ensures` of the process of `{other}` before: its later processes \
                  may assume that"
             ),
             _ => "pass the value as an argument or a result, and speak of that".to_owned(),
         }));
+    }
+
+    pub fn refuse_await_invariant(&mut self, role: RoleId, invariant: Span) {
+        let name = &self.scope.roles[role].name;
+        let message = "the `awaits` of a shared role has no invariant";
+        let error = Diagnostic::error(Code::SplitInvariant, message)
+            .at(invariant, format!("any process of `{name}` may run meanwhile"))
+            .help(format!("state it in the line `shared {name} invariant ...;`"));
+        self.cx.report(error);
     }
 
     fn state_names(&self, role: RoleId, only_parameters: bool) -> impl Iterator<Item = &str> {
@@ -76,7 +89,8 @@ impl<'a> ProtocolLowering<'_, 'a> {
             ));
         }
         let has_it = |role: &RoleId| {
-            Some(*role) != clause.owner()
+            let name_of = |role: RoleId| &self.scope.roles[role].name;
+            Some(name_of(*role)) != clause.owner().map(name_of)
                 && self.state_names(*role, false).any(|own| own == name.text)
         };
         let callee = if let Clause::Requires { callee, .. } = clause { Some(callee) } else { None };

@@ -23,7 +23,7 @@ fn last_formula(steps: &str) -> String {
         StepKind::Awaits { invariant, .. } | StepKind::Repeat { invariant, .. } => {
             invariant.as_ref()
         }
-        StepKind::Choice { .. } => None,
+        StepKind::Choice { .. } | StepKind::Waits { .. } => None,
     });
     written(&model.program, formula.unwrap())
 }

@@ -119,12 +119,13 @@ impl Simulation<'_> {
                     self.processes[caller].actions.push(PlannedAction::Call(called));
                     self.names.extend(call.future.clone().map(|name| (name, called)));
                 }
-                StepKind::Reads { role, future } => {
+                StepKind::Reads { role, future } | StepKind::Waits { role, future } => {
                     let read = PlannedAction::Read(self.named(future));
                     self.processes[self.running[role]].actions.push(read);
                 }
                 StepKind::Ensures { .. } => {}
-                StepKind::Awaits { role, future, block, .. } => {
+                StepKind::Awaits { role, futures, block, .. } => {
+                    let future = &futures[0];
                     let suspended = self.running[role];
                     let awaited = self.named(future);
                     self.unfold(block);

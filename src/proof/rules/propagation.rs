@@ -210,7 +210,7 @@ impl<'a> Propagation<'_, 'a, '_> {
                 heap
             }
             StepKind::Awaits { block, .. } => self.block(block, heap, context),
-            StepKind::Reads { .. } | StepKind::Ensures { .. } => heap,
+            StepKind::Reads { .. } | StepKind::Waits { .. } | StepKind::Ensures { .. } => heap,
         }
     }
 

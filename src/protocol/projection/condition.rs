@@ -7,7 +7,7 @@ use super::formula::{Precedence, print};
 use super::simplification::simplified;
 use crate::model::{Expr, ExprKind, Operator, Quantifier};
 use crate::protocol::GlobalType;
-use crate::protocol::weakening::{StateLocation, conjunction, connect, quantify, rewrite};
+use crate::protocol::weakening::{StateLocation, conjunction, connect, quantify};
 use crate::source::Sources;
 
 /// Two conjuncts are the same when they read the same.
@@ -162,7 +162,7 @@ fn split(
 ) -> (Vec<&Expr>, Vec<Expr>) {
     let hides_nothing = |conjunct: &&Expr| {
         let mut hides = false;
-        rewrite(&mut (*conjunct).clone(), false, &mut |expr, under_old| {
+        (*conjunct).clone().rewrite(false, &mut |expr, under_old| {
             hides |= StateLocation::of(expr).is_some_and(|location| hidden(&location, under_old));
         });
         !hides

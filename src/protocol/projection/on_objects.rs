@@ -95,14 +95,15 @@ impl Projector<'_> {
             }
             match &self.notation.global.protocol.steps[id].kind {
                 StepKind::Call(call) => self.call(call, id, local),
-                StepKind::Reads { future, .. } => {
+                StepKind::Reads { future, .. } | StepKind::Waits { future, .. } => {
                     local.push(LocalStep::Read(self.notation.text(future)))
                 }
                 StepKind::Ensures { formula, .. } => {
                     let ensures = self.notation.condition([formula]);
                     self.active.iter_mut().for_each(|active| active.ensures.add(&ensures));
                 }
-                StepKind::Awaits { role, future, invariant, block } if *role == self.role => {
+                StepKind::Awaits { role, futures, invariant, block } if *role == self.role => {
+                    let future = &futures[0];
                     let suspended = self.active.take();
                     let future = self.notation.text(future);
                     let invariant = self.notation.condition(invariant);
@@ -133,7 +134,7 @@ impl Projector<'_> {
         };
         match &step.kind {
             StepKind::Call(call) => call.caller == self.role,
-            StepKind::Reads { .. } | StepKind::Ensures { .. } => true,
+            StepKind::Reads { .. } | StepKind::Waits { .. } | StepKind::Ensures { .. } => true,
             StepKind::Awaits { role, .. } | StepKind::Choice { role, .. } => {
                 *role == self.role || step.blocks().iter().any(in_block)
             }

@@ -1,7 +1,7 @@
 //! Removes the quantifiers of weakening that say nothing, so that printed types stay short.
 
 use crate::model::{Expr, ExprKind, LocalId, Operator, Quantifier, Type};
-use crate::protocol::weakening::{conjunction, rewrite};
+use crate::protocol::weakening::conjunction;
 
 /// The conjuncts of a formula that is equivalent to `∃ v1, ..., vn. φ`, by the one-point rule:
 ///
@@ -55,7 +55,7 @@ fn eliminate(conjuncts: &mut Vec<Expr>, variable: LocalId, ty: &Type) -> bool {
     let value = value.clone();
     conjuncts.remove(at);
     for conjunct in conjuncts {
-        rewrite(conjunct, false, &mut |expr, _| {
+        conjunct.rewrite(false, &mut |expr, _| {
             if is_variable(expr, variable) {
                 *expr = value.clone();
             }
@@ -91,7 +91,7 @@ fn may_fail_or_bind(expr: &Expr) -> bool {
 
 /// Once its fields are hidden, `old` has nothing to act on.
 fn drop_idle_old(formula: &mut Expr) {
-    rewrite(formula, false, &mut |expr, _| {
+    formula.rewrite(false, &mut |expr, _| {
         while let ExprKind::Old(inner) = &expr.kind
             && !any(inner, |part| matches!(part.kind, ExprKind::State(_)))
         {

@@ -220,7 +220,8 @@ fn text(event: &CausalEvent, subject: DiagramSubject) -> String {
         (CausalEventKind::Read, Some(StepKind::Reads { future, .. })) => {
             format!("read {}", subject.quote(future.span))
         }
-        (CausalEventKind::Suspend, Some(StepKind::Awaits { future, .. })) => {
+        (CausalEventKind::Suspend, Some(StepKind::Awaits { futures, .. })) => {
+            let future = &futures[0];
             format!("await {}", subject.quote(future.span))
         }
         (CausalEventKind::Start, _) => format!("start {own}"),

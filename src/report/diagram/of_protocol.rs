@@ -56,7 +56,10 @@ impl<'a> ChartBuilder<'a> {
     fn reads_awaited(&self, first: StepId, second: StepId) -> bool {
         let subject = self.subject;
         let steps = &subject.global.protocol.steps;
-        let StepKind::Awaits { role, future, block, .. } = &steps[first].kind else { return false };
+        let StepKind::Awaits { role, futures, block, .. } = &steps[first].kind else {
+            return false;
+        };
+        let future = &futures[0];
         let StepKind::Reads { role: reader, future: read } = &steps[second].kind else {
             return false;
         };
@@ -69,15 +72,19 @@ impl<'a> ChartBuilder<'a> {
         let protocol = self.subject.global.protocol;
         match &protocol.steps[id].kind {
             StepKind::Call(call) => self.call(call, id),
-            StepKind::Reads { role, future } => self.wait(id, *role, "reads", future, None),
+            StepKind::Reads { role, future } | StepKind::Waits { role, future } => {
+                self.wait(id, *role, "reads", future, None)
+            }
             StepKind::Ensures { role, formula } => {
                 self.postconditions.entry(*role).or_default().push(formula)
             }
-            StepKind::Awaits { role, future, invariant, block } if block.steps.is_empty() => {
+            StepKind::Awaits { role, futures, invariant, block } if block.steps.is_empty() => {
+                let future = &futures[0];
                 let verb = if is_read_too { "awaits and reads" } else { "awaits" };
                 self.wait(id, *role, verb, future, invariant.as_ref())
             }
-            StepKind::Awaits { role, future, invariant, block } => {
+            StepKind::Awaits { role, futures, invariant, block } => {
+                let future = &futures[0];
                 let name = &protocol.roles[*role].name;
                 let text = format!("{name} awaits {}", self.subject.quote(future.span));
                 let label = TextBlock::new(Ink::Plain, &text);

@@ -3,34 +3,64 @@
 use super::declaration::Named;
 use super::{Kind, Parsed, Parser};
 use crate::source::Span;
-use crate::syntax::tree::{CallStep, DeclarationKind, Expr, Protocol, Step, StepKind, Steps, Word};
+use crate::syntax::tree::{
+    CallStep, DeclarationKind, Expr, IgnoreTarget, Protocol, Step, StepKind, Steps, Word,
+};
 
 impl<'a> Parser<'a> {
     pub fn protocol(&mut self) -> Parsed<Named<'a>> {
         self.bump();
         let name = self.upper("a protocol's name")?;
         let start = self.span();
-        let mut bindings = Vec::new();
-        let mut steps = Vec::new();
+        let body = Steps { steps: Vec::new(), span: start };
+        let mut protocol =
+            Protocol { bindings: Vec::new(), shared: Vec::new(), ignored: Vec::new(), body };
         self.braced(
             |_| false,
             |parser| {
-                if steps.is_empty() && parser.eat_word("role") {
-                    let role = parser.upper("a role's name")?;
-                    parser.expect(Kind::Assign)?;
-                    bindings.push((role, parser.lower("a variable's name")?));
+                if protocol.body.steps.is_empty() && parser.role_declaration(&mut protocol)? {
                     return parser.semicolon();
                 }
-                parser.step().map(|step| steps.push(step))
+                parser.step().map(|step| protocol.body.steps.push(step))
             },
         )?;
-        Ok((
-            name,
-            DeclarationKind::Protocol(Protocol {
-                bindings,
-                body: Steps { steps, span: self.since(start) },
-            }),
-        ))
+        protocol.body.span = self.since(start);
+        Ok((name, DeclarationKind::Protocol(protocol)))
+    }
+
+    /// Reads a `role`, `shared` or `ignore` line up to its `;`, and tells whether there is one.
+    fn role_declaration(&mut self, protocol: &mut Protocol<'a>) -> Parsed<bool> {
+        if self.eat_word("role") {
+            let role = self.upper("a role's name")?;
+            self.expect(Kind::Assign)?;
+            protocol.bindings.push((role, self.lower("a variable's name")?));
+        } else if self.eat_word("shared") {
+            let role = self.upper("the name of a class, an object or a role")?;
+            protocol.shared.push((role, self.clause("invariant")?));
+            if self.at(Kind::Comma) {
+                return self.expected_with_help("`;`", "give each shared role a line of its own");
+            }
+        } else if self.eat_word("ignore") {
+            if self.eat(Kind::Star) {
+                protocol.ignored.push(IgnoreTarget::Others(self.previous()));
+                return Ok(true);
+            }
+            protocol.ignored.push(self.ignore_target()?);
+            while self.eat(Kind::Comma) {
+                protocol.ignored.push(self.ignore_target()?);
+            }
+        } else {
+            return Ok(false);
+        }
+        Ok(true)
+    }
+
+    fn ignore_target(&mut self) -> Parsed<IgnoreTarget<'a>> {
+        let name = self.upper("a class's name, or `Role.method`")?;
+        if !self.eat(Kind::Dot) {
+            return Ok(IgnoreTarget::Class(name));
+        }
+        Ok(IgnoreTarget::Method(name, self.lower("a method's name")?))
     }
 
     fn steps(&mut self) -> Parsed<Steps<'a>> {
@@ -57,19 +87,17 @@ impl<'a> Parser<'a> {
         if self.eat_word("choice") {
             return self.choice(start);
         }
-        if self.at_word("role") {
-            return self.expected_with_help(
-                "a step",
-                "move the `role` lines before the protocol's first step",
-            );
+        if let Some(word) = ["role", "shared", "ignore"].into_iter().find(|it| self.at_word(it)) {
+            let help = format!("move the `{word}` lines before the protocol's first step");
+            return self.expected_with_help("a step", &help);
         }
         if !self.at(Kind::Upper) && !self.at_word("main") {
             return self
                 .expected_with_help("a step", "a step starts with a role, `choice` or `repeat`");
         }
         let role = self.bump();
-        let kind = if self.eat(Kind::Arrow) {
-            self.call_step(role)?
+        let kind = if self.at(Kind::Arrow) || self.at(Kind::BothArrow) {
+            return self.call_step(role);
         } else if self.eat_word("reads") {
             StepKind::Reads(role, self.expression()?)
         } else if self.eat_word("ensures") {
@@ -77,14 +105,16 @@ impl<'a> Parser<'a> {
         } else if self.eat_word("awaits") {
             return self.awaits(role);
         } else {
-            return self.expected("`->`, `reads`, `awaits` or `ensures`");
+            return self.expected("`->`, `<->`, `reads`, `awaits` or `ensures`");
         };
         let span = self.since(start);
         self.semicolon()?;
         Ok(Step { kind, span })
     }
 
-    fn call_step(&mut self, caller: Word<'a>) -> Parsed<StepKind<'a>> {
+    fn call_step(&mut self, caller: Word<'a>) -> Parsed<Step<'a>> {
+        let is_awaited = self.at(Kind::BothArrow);
+        self.bump();
         let callee = self.role()?;
         if !self.eat(Kind::Dot) {
             return self.expected_with_help("`.`", "a call is written `Caller -> Callee.method;`");
@@ -97,18 +127,47 @@ impl<'a> Parser<'a> {
             );
         }
         let future = if self.eat_word("as") { Some(self.lower("a future's name")?) } else { None };
-        let requires = self.clause("requires")?;
-        let ensures = self.clause("ensures")?;
+        let again = self.eat_word("again").then(|| self.previous());
+        let (requires, ensures) = match again {
+            Some(_) => (None, None),
+            None => (self.clause("requires")?, self.clause("ensures")?),
+        };
+        let repeats_call = self.at(Kind::OpenBrace)
+            || ["requires", "ensures"].iter().any(|clause| self.at_word(clause));
+        if self.at_word("again") || again.is_some() && repeats_call {
+            let help = "`again` stands for the conditions and the block of the call around it, so \
+                        it has none of its own";
+            return self.expected_with_help("`;`", help);
+        }
         if ["as", "requires", "ensures"].iter().any(|clause| self.at_word(clause)) {
             let help = "a call has `as`, `requires` and `ensures` at most once each, in this \
                         order; join formulas with `&&`";
             return self.expected_with_help("`;`", help);
         }
-        Ok(StepKind::Call(CallStep { caller, callee, method, future, requires, ensures }))
+        let span = self.since(caller.span);
+        let block = match self.at(Kind::OpenBrace) {
+            true => Some(self.steps()?),
+            false => self.semicolon().map(|()| None)?,
+        };
+        let call = CallStep {
+            caller,
+            callee,
+            method,
+            future,
+            requires,
+            ensures,
+            is_awaited,
+            again,
+            block,
+        };
+        Ok(Step { kind: StepKind::Call(call), span })
     }
 
     fn awaits(&mut self, role: Word<'a>) -> Parsed<Step<'a>> {
-        let future = self.expression()?;
+        let mut futures = vec![self.expression()?];
+        while self.eat(Kind::Comma) {
+            futures.push(self.expression()?);
+        }
         let invariant = self.clause("invariant")?;
         let span = self.since(role.span);
         let block = if self.at(Kind::OpenBrace) {
@@ -117,7 +176,7 @@ impl<'a> Parser<'a> {
             self.semicolon()?;
             Steps { steps: Vec::new(), span: self.previous() }
         };
-        Ok(Step { kind: StepKind::Awaits { role, future, invariant, block }, span })
+        Ok(Step { kind: StepKind::Awaits { role, futures, invariant, block }, span })
     }
 
     fn choice(&mut self, start: Span) -> Parsed<Step<'a>> {

@@ -95,10 +95,11 @@ impl<'a> Translator<'a> {
                     live.retain(|name| call.future.as_ref() != Some(name));
                     live.extend(call.requires.iter().chain(&call.ensures).flat_map(names_in));
                 }
-                StepKind::Reads { future: formula, .. } | StepKind::Ensures { formula, .. } => {
-                    live.extend(names_in(formula))
-                }
-                StepKind::Awaits { future, block, .. } => {
+                StepKind::Reads { future: formula, .. }
+                | StepKind::Waits { future: formula, .. }
+                | StepKind::Ensures { formula, .. } => live.extend(names_in(formula)),
+                StepKind::Awaits { futures, block, .. } => {
+                    let future = &futures[0];
                     live = &self.live_before(&block.steps, &live) | &names_in(future)
                 }
                 StepKind::Choice { branches, .. } => {
@@ -205,10 +206,12 @@ impl<'a> Translator<'a> {
             StepKind::Ensures { role, formula } => {
                 self.holds(Term::EndOfLast(*role, context.past), formula, context)
             }
-            StepKind::Awaits { role, future, invariant, block } if self.sees(*role) => {
+            StepKind::Awaits { role, futures, invariant, block } if self.sees(*role) => {
+                let future = &futures[0];
                 self.awaits(*role, future, invariant.as_ref(), block, context, exits)
             }
             StepKind::Awaits { block, .. } => self.block(block, context, exits),
+            StepKind::Waits { .. } => Constraint::any([]),
             StepKind::Choice { branches, .. } => {
                 Constraint::any(branches.iter().map(|branch| self.block(branch, context, exits)))
             }
