@@ -129,13 +129,14 @@ impl ProtocolFlow {
         let mut locations_of: Table<StepId, Vec<LocationId>> =
             protocol.steps.iter().map(|_| Vec::new()).collect();
         let mut known = FxHashMap::default();
-        for (&step, producer) in
-            producers.iter().flat_map(|(step, all)| all.iter().map(move |one| (step, one)))
+        for (&step, producer) in producers
+            .iter()
+            .flat_map(|(step, all)| all.iter().flatten().map(move |one| (step, one)))
         {
             let location = *known.entry(producer).or_insert_with(|| {
                 let location = locations.push(match producer {
                     Producer::Latest(_) => FutureLocation::Latest,
-                    Producer::Earlier(_) => FutureLocation::Earlier,
+                    Producer::Earlier(_) | Producer::Untraced => FutureLocation::Earlier,
                     Producer::Later(call) => FutureLocation::Later(*call),
                 });
                 producer.calls().iter().for_each(|&call| locations_of[call].push(location));

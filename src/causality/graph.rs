@@ -90,13 +90,14 @@ impl CausalityGraph {
                 &processes[call][..processes[call].partition_point(|&(start, _)| start < picked_at)]
             };
             let mut ends = Vec::new();
-            for producer in producers.get(&step).into_iter().flatten() {
+            for producer in producers.get(&step).into_iter().flatten().flatten() {
                 match producer {
                     Producer::Latest(calls) => {
                         ends.extend(calls.iter().filter_map(|&call| earlier(call).last()).max())
                     }
                     Producer::Earlier(call) => ends.extend(earlier(*call)),
                     Producer::Later(call) => ends.extend(&processes[*call]),
+                    Producer::Untraced => {}
                 }
             }
             ends.sort();

@@ -169,6 +169,7 @@ impl Messages<'_> {
             .producers
             .range(first..end)
             .take(64)
+            .flat_map(|(read, futures)| futures.iter().map(move |all| (read, all)))
             .filter(|(_, all)| all.iter().any(names_first));
         let Some((&read, producers)) = reads.next() else { return error };
         if producers.len() > 1 || matches!(producers.first(), Some(Producer::Earlier(_))) {

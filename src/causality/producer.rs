@@ -14,6 +14,9 @@ pub enum Producer {
     Earlier(StepId),
     /// The one call of a step that is in no repeat and stands later in the text.
     Later(StepId),
+    /// A call of which nothing is known. The step may pass with no edge, and a deadlock through that
+    /// future has to be ruled out in another way.
+    Untraced,
 }
 
 impl Producer {
@@ -22,18 +25,20 @@ impl Producer {
         match self {
             Self::Latest(calls) => calls,
             Self::Earlier(call) | Self::Later(call) => std::slice::from_ref(call),
+            Self::Untraced => &[],
         }
     }
 }
 
-/// The possible producers for each `reads` and `awaits` step. Where an unfolding has none of them,
-/// no run that follows it gets past the step, so nothing that comes after the step can come too
-/// early.
-pub type Producers = BTreeMap<StepId, BTreeSet<Producer>>;
+/// For each step that reads or awaits, the possible producers of each of its futures. Where an
+/// unfolding has none of those of some future, no run that follows it gets past the step, so nothing
+/// that comes after the step can come too early.
+pub type Producers = BTreeMap<StepId, Vec<BTreeSet<Producer>>>;
 
-/// Where a process may have done an `await duration(..)`. That is no event, but it lets other
-/// processes run, so the next one must be ordered after the event that follows it, not just after
-/// the process's start.
+/// Where a process may free its object with no step for that. It *yields* at an `await
+/// duration(..)`, a Boolean guard, a `suspend`, an await for ignored futures, and a synchronous call
+/// within its cog whose callee may suspend. Other processes can run there, so the next one must be
+/// ordered after the event that follows the yield, not just after the process's start.
 #[derive(Clone, Debug, Default)]
 pub struct Yielding {
     /// The call steps whose caller may have yielded since its last call.
@@ -41,4 +46,6 @@ pub struct Yielding {
     /// The call steps whose process may have yielded between its last call and its end or a
     /// suspension.
     pub before_end: BTreeSet<StepId>,
+    /// The `Waits` steps at which the code may await. At the others it only reads.
+    pub awaited: BTreeSet<StepId>,
 }

@@ -52,7 +52,7 @@ impl ProtocolGenerator {
         generator.add_producers(with_later);
         let mut some =
             || generator.protocol.steps.ids().filter(|_| generator.rng.u8(0..8) == 0).collect();
-        let yielding = Yielding { before_call: some(), before_end: some() };
+        let yielding = Yielding { before_call: some(), before_end: some(), awaited: some() };
         (generator.protocol, generator.producers, yielding)
     }
 
@@ -76,8 +76,10 @@ impl ProtocolGenerator {
                         roles.running.insert(callee);
                         if callee != role && self.rng.f64() < self.read_rate {
                             steps.push(self.push(StepKind::Reads { role, future: future() }));
-                            self.producers
-                                .insert(StepId(id.0 + 1), [Producer::Latest(vec![id])].into());
+                            self.producers.insert(
+                                StepId(id.0 + 1),
+                                vec![[Producer::Latest(vec![id])].into()],
+                            );
                         }
                         let (method, future, requires, ensures) = Default::default();
                         StepKind::Call(Call {
@@ -161,7 +163,8 @@ impl ProtocolGenerator {
                     1 => Producer::Latest(BTreeSet::from([call, other]).into_iter().collect()),
                     _ => Producer::Latest(vec![call]),
                 };
-                self.producers.entry(id).or_default().insert(producer);
+                self.producers.entry(id).or_insert_with(|| vec![BTreeSet::new()])[0]
+                    .insert(producer);
             }
         }
     }

@@ -199,7 +199,7 @@ impl<'s, 'a: 'l, 'l> ExecutedProgram<'s, 'a, 'l> {
                 matches!(step.kind, StepKind::Reads { .. } | StepKind::Awaits { .. })
             })
             .filter_map(|(id, _)| {
-                Some((id, self.points_to.producers(id, &self.prover.unfolding.steps)?))
+                Some((id, vec![self.points_to.producers(id, &self.prover.unfolding.steps)?]))
             })
             .collect()
     }

@@ -190,6 +190,7 @@ impl<'a> ChartBuilder<'a> {
             .get(&id)
             .into_iter()
             .flatten()
+            .flatten()
             .flat_map(|producer| producer.calls());
         let calls: BTreeSet<StepId> = calls.copied().collect();
         let callees =
