@@ -10,7 +10,12 @@ impl Verifier {
         self.answer(sources, |context| {
             let protocol = context.protocol()?;
             let role = role.map(|name| role_named(protocol, name)).transpose()?;
-            let text = constraint::print(&context.global_type(protocol)?, context.sources, role);
+            let global = context.global_type(protocol)?;
+            let unsupported = constraint::unsupported(protocol);
+            if !unsupported.is_empty() {
+                return Err(Report::refusal(unsupported));
+            }
+            let text = constraint::print(&global, context.sources, role);
             Ok(Report::new(Verdict::Ok, "")
                 .with_field("constraint", text.as_str())
                 .with_output(text))

@@ -5,7 +5,7 @@ use serde_json::{Value, json};
 use super::context::role_named;
 use super::{Source, Verifier};
 use crate::diagnostic::{Code, Diagnostic, listed};
-use crate::protocol::{Projected, Projection, Stage};
+use crate::protocol::{Projected, Projection, SharedInvariant, Stage, paragraphs};
 use crate::report::{Report, Verdict};
 
 pub struct ProjectRequest<'a> {
@@ -39,6 +39,11 @@ impl Verifier {
                 }
                 types.retain(|local| method_name(local) == Some(name));
             }
+            let mut invariants = projection.invariants();
+            invariants.retain(|shared| match request.method {
+                Some(_) => types.iter().any(|local| local.role == shared.role),
+                None => role.is_none_or(|role| role == shared.role),
+            });
 
             // The types are right without the solver, so its absence costs only the warnings.
             let warnings = context
@@ -54,21 +59,38 @@ impl Verifier {
                     }]
                 });
             let entry = |local: &Projected| {
-                json!({
+                let mut entry = json!({
                     "role": &*protocol.roles[local.role].name,
                     "method": method_name(local),
                     "type": local.text,
-                })
+                });
+                if let Some(step) = local.call.map(|call| &protocol.steps[call])
+                    && let Some(call) = step.call()
+                {
+                    let (line, column) = context.sources.line_column(step.span);
+                    entry["call"] = json!({
+                        "caller": &*protocol.roles[call.caller].name,
+                        "method": &*program.methods[call.method].name,
+                        "line": line,
+                        "column": column,
+                    });
+                }
+                entry
             };
-            let report = Report::new(Verdict::Ok, "")
+            let mut report = Report::new(Verdict::Ok, "")
                 .with_field("types", types.iter().map(entry).collect::<Value>());
-            Ok(report
-                .with_output(types.iter().map(paragraph).collect::<Vec<_>>().join("\n"))
-                .with_diagnostics(warnings))
+            if !invariants.is_empty() {
+                let entry = |shared: &SharedInvariant| {
+                    json!({ "role": &*protocol.roles[shared.role].name, "invariant": shared.text })
+                };
+                report = report.with_field("shared", invariants.iter().map(entry).collect::<Value>());
+            }
+            let output: Vec<_> = paragraphs(&invariants, &types).into_iter().map(indented).collect();
+            Ok(report.with_output(output.join("\n")).with_diagnostics(warnings))
         })
     }
 }
 
-fn paragraph(local: &Projected) -> String {
-    format!("{}:\n  {}\n", local.heading, local.text.replace('\n', "\n  "))
+fn indented((heading, text): (&str, &str)) -> String {
+    format!("{heading}:\n  {}\n", text.replace('\n', "\n  "))
 }

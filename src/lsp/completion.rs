@@ -7,13 +7,14 @@ use lsp_types::{CompletionItem, CompletionItemKind as Kind};
 
 use super::position::word_at;
 use crate::facade::{Source, load};
-use crate::model::{ClassId, Method, Model, Program};
+use crate::model::{ClassId, Method, Model, Program, Protocol};
 use crate::source::FileId;
 use crate::syntax::tree::DeclarationKind;
 use crate::syntax::{TokenKind, decode, lexemes, parse, without_layout};
 
-const FIRST_WORDS: [&str; 6] = ["main", "choice at", "or", "repeat", "invariant", "role"];
-const LATER_WORDS: [&str; 10] = [
+const FIRST_WORDS: [&str; 8] =
+    ["main", "choice at", "or", "repeat", "invariant", "role", "shared", "ignore"];
+const LATER_WORDS: [&str; 11] = [
     "reads",
     "awaits",
     "as",
@@ -22,6 +23,7 @@ const LATER_WORDS: [&str; 10] = [
     "invariant",
     "result",
     "old",
+    "valueOf",
     "exists",
     "forall",
 ];
@@ -38,24 +40,61 @@ pub fn at(mut sources: Vec<Source>, name: &str, offset: usize) -> Vec<Completion
     let Some(protocol) = protocol_around(&blanked, offset) else { return Vec::new() };
     document.bytes = blanked.as_bytes().to_vec();
     let model = load(&sources);
-    let roles = roles(&model, protocol);
-
+    let protocol = model.program.protocols.iter().find(|it| *it.name == *protocol);
     let before = without_layout(&text[step.start..word_at(&text, offset).start.max(step.start)]);
+    after(&before, &model, protocol)
+}
+
+/// What may follow the beginning of a step or a declaration.
+fn after(before: &str, model: &Model, protocol: Option<&Protocol>) -> Vec<CompletionItem> {
+    let mut roles = roles(model, protocol);
+    let declared = || protocol.into_iter().flat_map(|it| it.declared_roles().map(|(_, role)| role));
+    let is_shared = |name: &str| declared().any(|role| *role.name == *name && !role.is_ordered());
+    let first_word = &before[word_at(before, 0)];
     if let Some(qualified) = before.strip_suffix('.') {
         let role = word_at(qualified, qualified.len());
         let Some(&class) = roles.get(&qualified[role.clone()]) else { return Vec::new() };
         let is_callee = qualified[..role.start].trim_end().ends_with("->");
-        return if is_callee { methods(&model, class) } else { fields(&model, class) };
+        let is_method = is_callee || first_word == "ignore";
+        return if is_method { methods(model, class) } else { fields(model, class) };
     }
-    let words: &[&str] = match before.as_str() {
-        "" => &FIRST_WORDS,
-        _ if before.ends_with("->") => &[],
-        _ => &LATER_WORDS,
+    let words = match before.split(' ').collect::<Vec<_>>()[..] {
+        [""] => FIRST_WORDS.to_vec(),
+        ["shared"] => {
+            roles.retain(|name, _| !is_shared(name));
+            Vec::new()
+        }
+        ["shared", _] => return keywords(&["invariant"]),
+        ["shared", role, ..] => {
+            let fields = roles.get(role).into_iter().flat_map(|&class| fields(model, class));
+            return fields.chain(keywords(&["exists", "forall"])).collect();
+        }
+        _ if first_word == "ignore" => {
+            // A role cannot be ignored, but the methods of a shared one can.
+            roles.retain(|name, class| {
+                is_shared(name) || declared().all(|role| role.class != Some(*class))
+            });
+            if before == "ignore" { vec!["*"] } else { Vec::new() }
+        }
+        _ if before.ends_with("->") => Vec::new(),
+        _ if bare_callee(before).is_some_and(is_shared) => [&LATER_WORDS[..], &["again"]].concat(),
+        _ => LATER_WORDS.to_vec(),
     };
     let roles = roles
         .iter()
         .map(|(role, &class)| item(role, Kind::CLASS, &model.program.classes[class].name));
-    roles.chain(words.iter().map(|word| item(word, Kind::KEYWORD, ""))).collect()
+    roles.chain(keywords(&words)).collect()
+}
+
+/// The callee of a call that has no conditions so far.
+fn bare_callee(before: &str) -> Option<&str> {
+    let (callee, rest) = before.split_once("->")?.1.split_once('.')?;
+    let words: Vec<&str> = rest.split_whitespace().collect();
+    matches!(words[..], [_] | [_, "as", _]).then(|| callee.trim())
+}
+
+fn keywords(words: &[&str]) -> Vec<CompletionItem> {
+    words.iter().map(|word| item(word, Kind::KEYWORD, "")).collect()
 }
 
 /// The range of the step at the offset, up to its semicolon or the end of that line. An offset in a
@@ -112,10 +151,10 @@ fn protocol_around(text: &str, offset: usize) -> Option<&str> {
 }
 
 /// The roles that the protocol has, and each object or class that could become one.
-fn roles<'a>(model: &'a Model, protocol: &str) -> BTreeMap<&'a str, ClassId> {
+fn roles<'a>(model: &'a Model, protocol: Option<&'a Protocol>) -> BTreeMap<&'a str, ClassId> {
     let classes = model.program.classes.entries().filter(|(_, class)| !class.in_library);
-    let protocols = model.program.protocols.iter().filter(|candidate| *candidate.name == *protocol);
-    let bound = protocols
+    let bound = protocol
+        .into_iter()
         .flat_map(|protocol| protocol.roles.iter())
         .filter_map(|role| Some((&*role.name, role.class?)));
     classes.map(|(id, class)| (&*class.name, id)).chain(bound).collect()

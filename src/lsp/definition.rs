@@ -1,9 +1,14 @@
-//! Go to definition: from a name to its declaration, and from a method to the steps that call it.
+//! Go to definition: from a name to its declaration, from a method to the steps that call or ignore
+//! it, and from `again` to the call that it repeats.
 
+use super::protocol_words::ProtocolWord;
 use crate::model::{ClassId, Effect, MethodId, Model, StmtKind, Type, walk_statements};
 use crate::source::Span;
 
 pub fn of(model: &Model, word: Span) -> Vec<Span> {
+    if let Some((protocol, ProtocolWord::Again(repeated))) = ProtocolWord::at(model, word) {
+        return vec![protocol.steps[repeated].span];
+    }
     let program = &model.program;
     let methods: Vec<Span> =
         methods_at(model, word).into_iter().map(|id| program.methods[id].span).collect();
@@ -12,7 +17,9 @@ pub fn of(model: &Model, word: Span) -> Vec<Span> {
         let calls = steps.filter(|step| {
             step.call().is_some_and(|call| program.methods[call.method].span == word)
         });
-        return calls.map(|step| step.span).collect();
+        let ignored = program.protocols.iter().flat_map(|protocol| &protocol.ignored.methods);
+        let ignored = ignored.filter(|&&(_, method, _)| program.methods[method].span == word);
+        return calls.map(|step| step.span).chain(ignored.map(|&(.., span)| span)).collect();
     }
     if !methods.is_empty() {
         return methods;

@@ -8,7 +8,7 @@ use std::sync::Arc;
 use crate::facade::Source;
 use crate::files::folder_of;
 use crate::source::FileId;
-use crate::syntax::tree::{DeclarationKind, StepKind, Steps};
+use crate::syntax::tree::{DeclarationKind, IgnoreTarget, StepKind, Steps};
 use crate::syntax::{decode, parse};
 
 /// What one file may need from another.
@@ -59,6 +59,11 @@ impl IndexedFile {
                     DeclarationKind::Protocol(protocol) => {
                         let mut roles = BTreeSet::new();
                         callees(&protocol.body, &mut roles);
+                        roles.extend(protocol.shared.iter().map(|(role, _)| role.text));
+                        roles.extend(protocol.ignored.iter().filter_map(|target| match target {
+                            IgnoreTarget::Class(name) => Some(name.text),
+                            IgnoreTarget::Method(..) | IgnoreTarget::Others(_) => None,
+                        }));
                         roles.retain(|role| {
                             protocol.bindings.iter().all(|(bound, _)| bound.text != *role)
                         });
@@ -91,7 +96,10 @@ impl IndexedFile {
 fn callees<'a>(steps: &Steps<'a>, found: &mut BTreeSet<&'a str>) {
     for step in &steps.steps {
         match &step.kind {
-            StepKind::Call(call) => drop(found.insert(call.callee.text)),
+            StepKind::Call(call) => {
+                found.insert(call.callee.text);
+                call.block.iter().for_each(|block| callees(block, found));
+            }
             StepKind::Awaits { block, .. } | StepKind::Repeat(_, block) => callees(block, found),
             StepKind::Choice(_, branches) => {
                 branches.iter().for_each(|branch| callees(branch, found))
@@ -199,6 +207,14 @@ mod tests {
         for name in ["/m/relay.abs", "/m/relay.protocol"] {
             assert_eq!(members(name), ["/m/relay.abs", "/m/relay.protocol"]);
         }
+    }
+
+    #[test]
+    fn declarations_and_the_blocks_of_calls_name_classes_too() {
+        let protocol = "protocol P { shared A; shared B; ignore C; main -> A.m { A -> D.m; } }";
+        let file = IndexedFile::of(Source::new("p.protocol", protocol));
+        let classes = ["A", "B", "C", "D"].map(|name| Dependency::ObjectOrClass(name.to_owned()));
+        assert_eq!(file.needs, classes.into_iter().chain([Dependency::MainBlock]).collect());
     }
 
     #[test]

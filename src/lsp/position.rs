@@ -42,6 +42,12 @@ pub fn word_at(text: &str, offset: usize) -> std::ops::Range<usize> {
         ..text.len() - text[offset..].trim_start_matches(is_in_name).len()
 }
 
+/// The `<->` that the offset is in.
+pub fn both_arrow_at(text: &str, offset: usize) -> Option<std::ops::Range<usize>> {
+    let mut around = (offset.saturating_sub(2)..=offset).map(|start| start..start + 3);
+    around.find(|range| text.get(range.clone()) == Some("<->"))
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -20,7 +20,7 @@ use super::capabilities::EditorCapabilities;
 use super::checker::Checker;
 use super::diagnostics::Published;
 use super::messages::{ChangeParams, DocumentParams, OpenedDocument, PositionParams};
-use super::position::{location, offset, word_at};
+use super::position::{both_arrow_at, location, offset, word_at};
 use super::workspace::{Document, Documents, Workspace};
 use super::{completion, definition, hover, symbols, transport};
 use crate::facade::{Options, Source, guarded, load};
@@ -238,7 +238,7 @@ impl EditorSession {
         let model = load(&sources);
         let (file, source) =
             model.sources.files.entries().find(|(_, source)| source.name == name)?;
-        let word = word_at(&source.text, offset);
+        let word = both_arrow_at(&source.text, offset).unwrap_or(word_at(&source.text, offset));
         (!word.is_empty())
             .then_some((model, Span { file, start: word.start as u32, end: word.end as u32 }))
     }

@@ -88,10 +88,14 @@ fn outline(declaration: &tree::Declaration) -> Symbol {
             let kind = if class.is_object { SymbolKind::Object } else { SymbolKind::Class };
             (kind, fields.map(|field| leaf(field.name, SymbolKind::Field)).chain(methods).collect())
         }
-        DeclarationKind::Protocol(protocol) => (
-            SymbolKind::Protocol,
-            protocol.bindings.iter().map(|&(role, _)| leaf(role, SymbolKind::Role)).collect(),
-        ),
+        DeclarationKind::Protocol(protocol) => {
+            let bound = protocol.bindings.iter().map(|&(role, _)| role);
+            let shared = protocol.shared.iter().map(|&(role, _)| role);
+            let shared = shared.filter(|role| bound.clone().all(|it| it.text != role.text));
+            let mut roles: Vec<Word> = bound.clone().chain(shared).collect();
+            roles.sort_by_key(|role| role.span);
+            (SymbolKind::Protocol, roles.into_iter().map(|it| leaf(it, SymbolKind::Role)).collect())
+        }
         DeclarationKind::Exception(_) => (SymbolKind::Constructor, Vec::new()),
         DeclarationKind::Synonym(_) => (SymbolKind::Type, Vec::new()),
         DeclarationKind::Function(_) => (SymbolKind::Function, Vec::new()),

@@ -24,7 +24,7 @@ pub use process_projection::ProcessProjection;
 pub use process_type::{
     Action, Boundary, Callee, Node, Position, ProcessType, Promise, PromiseKind,
 };
-pub use projection::{Projected, Projection, Stage};
+pub use projection::{Projected, Projection, SharedInvariant, Stage, paragraphs};
 pub use step_index::StepIndex;
 pub use well_formed::well_formed;
 

@@ -38,3 +38,18 @@ test("comments and strings hide keywords", () => {
     "comment.line.double-slash.abs",
   ]);
 });
+
+test("the words for shared and ignored objects are keywords only in their places", () => {
+  const keyword = "keyword.control.protocol.abs";
+  const plain = "source.abs";
+  const line =
+    "protocol P { shared S invariant shared > ignore * 2; ignore L, S.size; ignore *; " +
+    "main <-> S.m as again requires valueOf(f) == valueOf { S -> S.m as f again; S reads again; } } " +
+    "{ Int shared = 1; }";
+  assert.deepEqual(scopes(line, "shared"), [keyword, plain, plain]);
+  assert.deepEqual(scopes(line, "ignore"), [plain, keyword, keyword]);
+  assert.deepEqual(scopes(line, "again"), [plain, keyword, plain]);
+  assert.deepEqual(scopes(line, "valueOf"), [keyword, plain]);
+  assert.deepEqual(scopes(line, "<->"), ["keyword.operator.abs"]);
+  assert.deepEqual(new Set(scopes(line, "size|m as")), new Set(["entity.name.function.abs"]));
+});

@@ -1,9 +1,11 @@
 //! The paper's `C(G)`: a formula of monadic second-order logic whose models are the finished runs
 //! that adhere. `docs/traces.md` gives the rules, and says where they depart from the paper's.
 
+mod limits;
 mod printer;
 mod translation;
 
+pub use limits::unsupported;
 pub use printer::print;
 #[cfg(test)]
 pub use translation::translate;

@@ -86,13 +86,15 @@ fn printed_step(step: &LocalStep, path: TypePath, notation: Notation) -> Paths {
     let parts = |formula: Option<Expr>| conjuncts(formula.as_ref(), notation);
     Paths::from([match step {
         LocalStep::Receive(_) => path.then("a second start"),
-        LocalStep::Send { callee, future, method, requires } => {
+        LocalStep::Send { callee, future, method, requires, is_awaited, .. } => {
             let method = &notation.global.program.methods[*method].name;
-            path.then(&format!("call {callee}.{method} as {future:?} requires {requires}"))
+            let path =
+                path.then(&format!("call {callee}.{method} as {future:?} requires {requires}"));
+            if *is_awaited { path.then("wait") } else { path }
         }
         LocalStep::Read(future) => path.then(&format!("read {future}")),
-        LocalStep::Await { future, invariant, .. } => {
-            path.then(&format!("await {future} invariant {invariant}"))
+        LocalStep::Await { futures, invariant, .. } => {
+            path.then(&format!("await {} invariant {invariant}", futures.join(", ")))
         }
         LocalStep::Ensure(ensures) => path.ensuring(parts(ensures.formula())),
         LocalStep::Put(ensures) => {

@@ -16,6 +16,10 @@ pub enum LocalStep {
         future: Option<Name>,
         method: MethodId,
         requires: Condition,
+        /// Beyond the paper: `X↔_f m⟨φ⟩`, a call that the process waits for at once.
+        is_awaited: bool,
+        /// Beyond the paper: the new process has the type of the call that this one repeats.
+        is_again: bool,
     },
     Put(Condition),
     Read(String),
@@ -23,7 +27,7 @@ pub enum LocalStep {
     Ensure(Condition),
     /// Beyond the paper: the process is suspended while those of `meanwhile` run.
     Await {
-        future: String,
+        futures: Vec<String>,
         invariant: Condition,
         meanwhile: LocalType,
     },
@@ -92,16 +96,19 @@ impl TypePrinter<'_> {
             LocalStep::Receive(Receive { method, requires, .. }) => {
                 self.line(depth, &format!("?{}⟨{requires}⟩", name(method)))
             }
-            LocalStep::Send { callee, future, method, requires } => {
+            LocalStep::Send { callee, future, method, requires, is_awaited, is_again } => {
                 let future =
                     future.as_ref().map(|future| format!("_{future} ")).unwrap_or_default();
-                self.line(depth, &format!("{callee}!{future}{}⟨{requires}⟩", name(method)))
+                let arrow = if *is_awaited { '↔' } else { '!' };
+                let again = if *is_again { " again" } else { "" };
+                let method = name(method);
+                self.line(depth, &format!("{callee}{arrow}{future}{method}⟨{requires}⟩{again}"))
             }
             LocalStep::Put(condition) => self.line(depth, &format!("Put {condition}")),
             LocalStep::Read(future) => self.line(depth, &format!("Read {future}")),
             LocalStep::Ensure(condition) => self.line(depth, &format!("Ensure {condition}")),
-            LocalStep::Await { future, invariant, meanwhile } => {
-                self.line(depth, &format!("Await {future}⟨{invariant}⟩"));
+            LocalStep::Await { futures, invariant, meanwhile } => {
+                self.line(depth, &format!("Await {}⟨{invariant}⟩", futures.join(", ")));
                 if !meanwhile.is_empty() {
                     self.text += " {";
                     self.sequence(meanwhile, depth + 1);

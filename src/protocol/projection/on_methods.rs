@@ -62,9 +62,9 @@ fn until_put(sequence: &[LocalStep], body: &mut LocalType) -> bool {
             body.push(LocalStep::Put(ensures));
             true
         }
-        LocalStep::Await { future, invariant, .. } => {
+        LocalStep::Await { futures, invariant, .. } => {
             body.push(LocalStep::Await {
-                future: future.clone(),
+                futures: futures.clone(),
                 invariant: invariant.clone(),
                 meanwhile: Vec::new(),
             });

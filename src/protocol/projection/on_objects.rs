@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::condition::{Condition, Notation};
 use super::local_type::{LocalStep, LocalType, Receive};
 use crate::ids::Table;
-use crate::model::{Block, Call, Expr, MethodId, RoleId, StepId, StepKind};
+use crate::model::{Block, Call, Expr, MethodId, Name, RoleId, RoleKind, StepId, StepKind};
 use crate::protocol::Outline;
 use crate::protocol::weakening::StateLocation;
 
@@ -37,13 +37,20 @@ struct Projector<'a> {
 /// (5)     end ↾ X                     =  Put ac
 /// ```
 ///
-/// Unlike in the paper, `main` is a role, steps may follow a choice, and `awaits` is a step.
+/// Unlike in the paper, `main` is a role, steps may follow a choice, and `awaits` is a step. A shared
+/// role has no type as a whole: each of its processes has one.
 pub fn project(notation: Notation) -> Table<RoleId, LocalType> {
     let protocol = notation.global.protocol;
     let mut choosers = BTreeMap::new();
     let outline = &Outline::new(protocol);
     let mut on = |role| {
-        Projector { notation, outline, role, active: None, choosers: &mut choosers }.protocol()
+        let projector =
+            Projector { notation, outline, role, active: None, choosers: &mut choosers };
+        match protocol.roles[role].kind {
+            RoleKind::Ordered => projector.protocol(),
+            RoleKind::Shared { .. } => LocalType::new(),
+            RoleKind::Process { call, .. } => projector.process(call),
+        }
     };
     // A guard names the chooser's method, which only the chooser's own projection finds.
     let choosing = protocol.steps.iter().filter_map(|step| match step.kind {
@@ -81,6 +88,19 @@ impl Projector<'_> {
         local
     }
 
+    /// The process that a call to a shared role starts, whatever stands around that call. That of
+    /// an `again` has no type of its own.
+    fn process(mut self, id: StepId) -> LocalType {
+        let mut local = LocalType::new();
+        let call = self.notation.global.protocol.steps[id].call();
+        if let Some(call) = call.filter(|call| call.again.is_none()) {
+            self.call(call, id, &mut local);
+            call.block.iter().for_each(|block| self.block(block, false, &mut local));
+            self.end(&mut local);
+        }
+        local
+    }
+
     /// `goes_on` tells whether the process that runs at the block's end has a step after it.
     fn block(&mut self, block: &Block, goes_on: bool, local: &mut LocalType) {
         let steps = self.outline.steps_for(self.role, block);
@@ -95,20 +115,21 @@ impl Projector<'_> {
             }
             match &self.notation.global.protocol.steps[id].kind {
                 StepKind::Call(call) => self.call(call, id, local),
-                StepKind::Reads { future, .. } | StepKind::Waits { future, .. } => {
+                StepKind::Reads { future, .. } => {
                     local.push(LocalStep::Read(self.notation.text(future)))
                 }
+                // It is printed with its call.
+                StepKind::Waits { .. } => {}
                 StepKind::Ensures { formula, .. } => {
                     let ensures = self.notation.condition([formula]);
                     self.active.iter_mut().for_each(|active| active.ensures.add(&ensures));
                 }
                 StepKind::Awaits { role, futures, invariant, block } if *role == self.role => {
-                    let future = &futures[0];
                     let suspended = self.active.take();
-                    let future = self.notation.text(future);
+                    let futures = futures.iter().map(|future| self.notation.text(future)).collect();
                     let invariant = self.notation.condition(invariant);
                     local.push(LocalStep::Await {
-                        future,
+                        futures,
                         invariant,
                         meanwhile: self.whole_processes(block),
                     });
@@ -148,19 +169,25 @@ impl Projector<'_> {
         let method = call.method;
         if call.caller == self.role {
             let callee = protocol.roles[call.callee].name.clone();
-            let future = call.future.clone();
+            let future = call.written_name().map(Name::from);
             local.push(LocalStep::Send {
                 callee,
                 future,
                 method,
                 requires: self.notation.condition(&call.requires),
+                is_awaited: call.is_awaited,
+                is_again: call.again.is_some(),
             });
         }
         if call.callee == self.role {
             self.end(local);
             // Even in a call to itself, the caller's fields may change before the callee starts.
-            let is_hidden = |at: &StateLocation, _| {
-                !matches!(at, StateLocation::Argument(_)) && !at.is_constant()
+            let is_hidden = |at: &StateLocation, _| match *at {
+                StateLocation::Argument(_) => false,
+                StateLocation::Role(role) => {
+                    role != self.role && protocol.roles[role].has_many_objects()
+                }
+                _ => !at.is_constant(),
             };
             let requires = self.notation.weakened(call.requires.as_ref(), is_hidden);
             local.push(LocalStep::Receive(Receive {

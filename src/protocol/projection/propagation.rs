@@ -28,6 +28,22 @@ pub fn propagate(object_type: &LocalType, notation: Notation) -> LocalType {
     propagated
 }
 
+/// What a process of a shared role has in place of propagation. It assumes the role's invariant at
+/// its start, and must leave it wherever it ends or suspends.
+pub fn keep(invariant: &Condition, sequence: &mut [LocalStep]) {
+    for local in sequence {
+        match local {
+            LocalStep::Receive(receive) => receive.requires.add(invariant),
+            LocalStep::Put(due) | LocalStep::Await { invariant: due, .. } => due.add(invariant),
+            LocalStep::Repetition { body, .. } => keep(invariant, body),
+            LocalStep::Select(branches) | LocalStep::Offer { branches, .. } => {
+                branches.iter_mut().for_each(|branch| keep(invariant, branch))
+            }
+            LocalStep::Send { .. } | LocalStep::Read(_) | LocalStep::Ensure(_) => {}
+        }
+    }
+}
+
 /// The backward pass, with the second and fourth rule and the last part of the fifth. It adds an
 /// invariant to the last `Put` before each place where it must hold. `always` has the invariants of
 /// the awaits that these processes run in. Returns what is still required before the sequence.

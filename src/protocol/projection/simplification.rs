@@ -82,6 +82,7 @@ fn may_fail_or_bind(expr: &Expr) -> bool {
     matches!(
         expr.kind,
         ExprKind::Apply { .. }
+            | ExprKind::ValueOf(_)
             | ExprKind::Case(..)
             | ExprKind::Let(..)
             | ExprKind::Quantified { .. }

@@ -3,13 +3,15 @@
 
 use std::ops::Range;
 
-use super::chart::{Chart, Row};
+use super::chart::{ActivationBar, Chart, MOST_SIDE_BY_SIDE, Row};
 use super::drawing::{Drawing, Ink, LINE_HEIGHT, MARGIN, TextBlock, boxed_size};
 
 const BAR_WIDTH: i32 = 10;
 /// A bar moves right by this for each suspended process beside it, up to `DEEPEST_BAR` times.
 const BAR_SHIFT: i32 = 6;
 const DEEPEST_BAR: usize = 4;
+/// On a shared lifeline it moves clear of its neighbour.
+const SHARED_BAR_SHIFT: i32 = BAR_WIDTH + 4;
 const FRAME_INSET: i32 = 8;
 /// How far a call to oneself swings out.
 const LOOP_WIDTH: i32 = 28;
@@ -48,17 +50,20 @@ pub fn draw(chart: &Chart, room: i32) -> (Drawing, Vec<Range<i32>>) {
     (drawing, layout.bands)
 }
 
-fn shift(depth: usize) -> i32 {
-    depth.min(DEEPEST_BAR) as i32 * BAR_SHIFT
+fn shift(chart: &Chart, bar: &ActivationBar) -> i32 {
+    match chart.lifelines[bar.lifeline].is_shared {
+        true => bar.depth.min(MOST_SIDE_BY_SIDE) as i32 * SHARED_BAR_SHIFT,
+        false => bar.depth.min(DEEPEST_BAR) as i32 * BAR_SHIFT,
+    }
 }
 
 impl<'a> ChartLayout<'a> {
     fn new(chart: &'a Chart, is_tight: bool) -> Self {
         let heads: Vec<TextBlock> =
-            chart.lifelines.iter().map(|name| TextBlock::new(Ink::Plain, name)).collect();
+            chart.lifelines.iter().map(|it| TextBlock::new(Ink::Plain, &it.heading)).collect();
         let mut reaches = vec![BAR_WIDTH / 2; heads.len()];
         chart.bars.iter().for_each(|bar| {
-            reaches[bar.lifeline] = reaches[bar.lifeline].max(BAR_WIDTH / 2 + shift(bar.depth))
+            reaches[bar.lifeline] = reaches[bar.lifeline].max(BAR_WIDTH / 2 + shift(chart, bar))
         });
 
         // For each lifeline, and last for the right edge: the lifelines to its left that it must
@@ -82,6 +87,7 @@ impl<'a> ChartLayout<'a> {
                     (deepest, widest_caption) =
                         (depth.max(deepest), boxed_size(label).0.max(widest_caption));
                 }
+                Row::Remark(label) => widest_caption = widest_caption.max(boxed_size(label).0),
                 Row::Otherwise => {}
                 Row::Close => depth -= 1,
             }
@@ -99,7 +105,10 @@ impl<'a> ChartLayout<'a> {
                     .map(|&(left, distance)| middles[left] + distance)
                     .fold(free + half, i32::max),
             );
-            free = middles[lifeline] + half + 12;
+            // The bars of a shared lifeline may reach past its head.
+            let is_shared = chart.lifelines.get(lifeline).is_some_and(|it| it.is_shared);
+            let bars = if is_shared { reaches[lifeline] + LOOP_WIDTH } else { 0 };
+            free = middles[lifeline] + half.max(bars) + 12;
         }
         let width = middles.pop().unwrap_or(0).max(side + widest_caption) + side;
 
@@ -111,7 +120,7 @@ impl<'a> ChartLayout<'a> {
                     label.height() + if from == to { 34 } else { 18 }
                 }
                 Row::Note { label, .. } => label.height() + 10,
-                Row::Open(_, label) => boxed_size(label).1 + 10,
+                Row::Open(_, label) | Row::Remark(label) => boxed_size(label).1 + 10,
                 Row::Otherwise => LINE_HEIGHT + 18,
                 Row::Close => 14,
             };
@@ -136,15 +145,22 @@ impl<'a> ChartLayout<'a> {
     }
 
     fn bars(&self, drawing: &mut Drawing) {
-        for bar in &self.chart.bars {
+        for (number, bar) in self.chart.bars.iter().enumerate() {
             let (leaves, arrives) = self.levels(bar.first);
             // After a call to itself a role has two bars in one row: the caller's ends and the
             // callee's begins.
             let is_callee = self.chart.bars.partition_point(|other| other.first <= bar.first);
             let is_callee = std::ptr::eq(bar, &self.chart.bars[is_callee - 1]);
             let top = if is_callee { arrives } else { leaves } - 4;
-            let bottom = (self.levels(bar.last).0 + 6).max(top + 12);
-            let left = self.middles[bar.lifeline] - BAR_WIDTH / 2 + shift(bar.depth);
+            // On a shared lifeline only a reply ends a bar above where its arrow arrives.
+            let replies = matches!(
+                self.chart.rows[bar.last],
+                Row::Message { is_reply: true, bars: [Some(from), _], .. } if from == number
+            );
+            let (leaves, arrives) = self.levels(bar.last);
+            let goes_on = self.chart.lifelines[bar.lifeline].is_shared && !replies;
+            let bottom = (if goes_on { arrives } else { leaves } + 6).max(top + 12);
+            let left = self.middles[bar.lifeline] - BAR_WIDTH / 2 + shift(self.chart, bar);
             drawing.rectangle(Ink::Process, (left, top), (BAR_WIDTH, bottom - top), true);
         }
     }
@@ -159,28 +175,31 @@ impl<'a> ChartLayout<'a> {
             while let Some(bar) = bars.next_if(|bar| bar.first <= number) {
                 begun[bar.lifeline].push(bar);
             }
-            let mut edge = |lifeline: usize, side: i32| {
+            let mut edge = |lifeline: usize, bar: Option<usize>, side: i32| {
                 begun[lifeline].retain(|bar| bar.last >= number);
+                let bar = match self.chart.lifelines[lifeline].is_shared {
+                    true => bar.map(|bar| &self.chart.bars[bar]),
+                    false => begun[lifeline].last().copied(),
+                };
                 self.middles[lifeline]
-                    + begun[lifeline]
-                        .last()
-                        .map_or(0, |bar| shift(bar.depth) + side * BAR_WIDTH / 2)
+                    + bar.map_or(0, |bar| shift(self.chart, bar) + side * BAR_WIDTH / 2)
             };
             let beside = |lifeline: usize| {
                 (self.middles[lifeline] + self.reaches[lifeline] + 8, band.start + 4)
             };
             let inset = |depth: usize| MARGIN + depth as i32 * FRAME_INSET;
             match row {
-                Row::Message { from, to, label, is_reply } => {
+                Row::Message { from, to, label, is_reply, bars: [leaving, met] } => {
                     let (leaves, arrives) = self.levels(number);
                     let side = if from <= to { 1 } else { -1 };
-                    let start = (edge(*from, side), leaves);
+                    let start = (edge(*from, *leaving, side), leaves);
                     let path = match from == to {
                         true => {
-                            let far = start.0 + LOOP_WIDTH;
-                            vec![start, (far, leaves), (far, arrives), (start.0, arrives)]
+                            let end = edge(*to, *met, side);
+                            let far = start.0.max(end) + LOOP_WIDTH;
+                            vec![start, (far, leaves), (far, arrives), (end, arrives)]
                         }
-                        false => vec![start, (edge(*to, -side), arrives)],
+                        false => vec![start, (edge(*to, *met, -side), arrives)],
                     };
                     drawing.arrow(Ink::Plain, &path, *is_reply);
                     // The label stands at the arrow's start, or for a reply at the reader.
@@ -194,6 +213,10 @@ impl<'a> ChartLayout<'a> {
                     drawing.label((x, y), label);
                 }
                 Row::Note { lifeline, label } => drawing.label(beside(*lifeline), label),
+                Row::Remark(label) => {
+                    let middle = MARGIN + boxed_size(label).0 / 2;
+                    drawing.boxed_label(Ink::Column, (middle, band.start + 4), label);
+                }
                 Row::Open(_, label) => {
                     drawing.boxed_label(
                         Ink::Faint,

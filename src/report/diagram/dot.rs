@@ -22,8 +22,9 @@ pub fn graph(graph: &EventGraph, name: &str) -> String {
         text += &format!("  subgraph cluster_{column} {{\n    label=\"{}\";\n", escaped(name));
         for (number, node) in nodes {
             let marking = if node.is_marked { format!(", {red}") } else { String::new() };
+            let lane = if node.lane > 0 { format!("_{}", node.lane) } else { String::new() };
             text += &format!(
-                "    e{number} [label=\"{}\", group=r{column}{marking}];\n",
+                "    e{number} [label=\"{}\", group=r{column}{lane}{marking}];\n",
                 escaped(&node.text)
             );
         }

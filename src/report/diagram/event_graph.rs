@@ -3,13 +3,17 @@
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet, BinaryHeap};
 
-use super::DiagramSubject;
+use super::{DiagramSubject, declarations};
 use crate::causality::{
     CausalEvent, CausalEventKind, CausalityGraph, EventId, Hazard, admissibility,
 };
 use crate::diagnostic::counted;
-use crate::ids::{Id, Table};
-use crate::model::StepKind;
+use crate::ids::Table;
+use crate::model::{Protocol, StepId, StepKind};
+
+/// A shared role's processes take turns in at least this many lanes, so that none seems to follow the
+/// one before it.
+const FEWEST_LANES: usize = 3;
 
 #[derive(Default)]
 pub struct EventGraph {
@@ -23,6 +27,8 @@ pub struct EventGraph {
 
 pub struct EventNode {
     pub column: usize,
+    /// The processes of a shared role stand side by side in its column, each in a lane.
+    pub lane: usize,
     pub text: String,
     pub is_marked: bool,
 }
@@ -109,15 +115,21 @@ impl EventGraph {
             caption.push(shown.to_owned());
         }
 
+        caption.extend(shared_roles(subject));
+        caption.extend(declarations::ignored(subject));
+
         let order = in_causal_order(&graph);
         let mut rows: Table<EventId, usize> = order.iter().map(|_| 0).collect();
         order.iter().enumerate().for_each(|(row, &event)| rows[event] = row);
+        let columns = declarations::columns(global.protocol);
+        let lanes = lanes(&graph, &rows, global.protocol);
         let mut nodes = Vec::new();
         let mut edges = Vec::new();
         for &id in &order {
             let event = &graph.events[id];
             nodes.push(EventNode {
-                column: event.role.index(),
+                column: columns[event.role],
+                lane: lanes[id],
                 text: text(event, subject),
                 is_marked: marked.contains(&id),
             });
@@ -144,17 +156,66 @@ impl EventGraph {
                 is_marked: true,
             });
         }
-        let columns = global.protocol.roles.iter().map(|role| role.name.to_string()).collect();
+        let columns = global.protocol.declared_roles().map(|(_, role)| declarations::heading(role));
+        let columns = columns.collect();
         Self { caption, has_fault: finding.is_some(), columns, nodes, edges }
     }
+}
+
+/// A line for the caption on each shared role.
+fn shared_roles(subject: DiagramSubject) -> impl Iterator<Item = String> {
+    let protocol = subject.global.protocol;
+    protocol.declared_roles().filter(|(_, role)| !role.is_ordered()).map(move |(id, role)| {
+        let kept =
+            protocol.invariant(id).map(|it| format!(", and keep {}", subject.quote(it.span)));
+        format!("The processes of {} need no order{}.", role.name, kept.unwrap_or_default())
+    })
+}
+
+/// The lane of each event. A process of a shared role has its lane to itself from its start to its
+/// end.
+fn lanes(
+    graph: &CausalityGraph,
+    rows: &Table<EventId, usize>,
+    protocol: &Protocol,
+) -> Table<EventId, usize> {
+    let mut starts: Table<EventId, EventId> = graph.events.ids().collect();
+    // The first and the last row of each shared process, by its start.
+    let mut extents = BTreeMap::new();
+    for (id, event) in graph.events.entries() {
+        if let Some(previous) = event.previous.filter(|_| event.kind != CausalEventKind::Start) {
+            starts[id] = starts[previous];
+        }
+        if protocol.roles[event.role].is_process() {
+            let (first, last) = extents.entry(starts[id]).or_insert((rows[id], rows[id]));
+            *first = rows[id].min(*first);
+            *last = rows[id].max(*last);
+        }
+    }
+    let mut extents = Vec::from_iter(extents);
+    extents.sort_by_key(|&(_, extent)| extent);
+    // For each shared role, the last row that each lane is taken for.
+    let mut taken = BTreeMap::<_, Vec<usize>>::new();
+    let mut lanes = BTreeMap::new();
+    for (start, (first, last)) in extents {
+        let taken = taken.entry(protocol.declared(graph.events[start].role)).or_default();
+        let free = (0..taken.len()).filter(|&lane| taken[lane] < first).min_by_key(|&it| taken[it]);
+        let lane = free.filter(|_| taken.len() >= FEWEST_LANES).unwrap_or(taken.len());
+        taken.resize(taken.len().max(lane + 1), 0);
+        taken[lane] = last;
+        lanes.insert(start, lane);
+    }
+    starts.iter().map(|start| lanes.get(start).copied().unwrap_or(0)).collect()
 }
 
 /// A line for the caption if points-to has found no call for some read or await, since the graph
 /// then lacks its edge.
 fn untraced(subject: DiagramSubject) -> Option<String> {
     let mut steps = subject.global.protocol.steps.entries().filter(|(id, step)| {
-        matches!(step.kind, StepKind::Reads { .. } | StepKind::Awaits { .. })
-            && subject.producers.get(id).is_none_or(|all| all.iter().any(BTreeSet::is_empty))
+        matches!(
+            step.kind,
+            StepKind::Reads { .. } | StepKind::Awaits { .. } | StepKind::Waits { .. }
+        ) && subject.producers.get(id).is_none_or(|all| all.iter().any(BTreeSet::is_empty))
     });
     let first = subject.quote(steps.next()?.1.span);
     let others = match steps.count() {
@@ -221,8 +282,15 @@ fn text(event: &CausalEvent, subject: DiagramSubject) -> String {
             format!("read {}", subject.quote(future.span))
         }
         (CausalEventKind::Suspend, Some(StepKind::Awaits { futures, .. })) => {
-            let future = &futures[0];
-            format!("await {}", subject.quote(future.span))
+            format!("await {}", subject.quote_all(futures))
+        }
+        (CausalEventKind::Read | CausalEventKind::Suspend, Some(StepKind::Waits { .. })) => {
+            let call = event.step.map(|wait| StepId(wait.0 - 1));
+            let verb = if event.kind == CausalEventKind::Read { "wait for" } else { "await" };
+            format!("{verb} {}", call.map_or("", |call| subject.future_of(call)))
+        }
+        (CausalEventKind::Start, _) if call.is_some_and(|call| call.again.is_some()) => {
+            format!("start {own} again")
         }
         (CausalEventKind::Start, _) => format!("start {own}"),
         (CausalEventKind::Resume, _) => format!("resume {own}"),

@@ -2,10 +2,11 @@
 //! columns runs along its source's row and then down a gutter, so that it crosses no event.
 
 use super::drawing::{Drawing, Ink, MARGIN, TextBlock, boxed_size};
-use super::event_graph::{EdgeKind, EventEdge, EventGraph};
+use super::event_graph::{EdgeKind, EventEdge, EventGraph, EventNode};
 
 const ROW_GAP: i32 = 12;
 const COLUMN_PADDING: i32 = 5;
+const LANE_GAP: i32 = 8;
 const TRACK_GAP: i32 = 7;
 /// The room beside an event for an arrow's head.
 const CLEARANCE: i32 = 14;
@@ -16,10 +17,15 @@ pub fn draw(graph: &EventGraph) -> Drawing {
         graph.columns.iter().map(|name| TextBlock::new(Ink::Plain, name)).collect();
     let labels: Vec<TextBlock> =
         graph.nodes.iter().map(|node| TextBlock::new(ink(node.is_marked), &node.text)).collect();
-    let mut widths: Vec<i32> = heads.iter().map(|head| boxed_size(head).0).collect();
+    let mut lanes: Vec<Vec<i32>> = vec![Vec::new(); heads.len()];
     for (node, label) in graph.nodes.iter().zip(&labels) {
-        widths[node.column] = widths[node.column].max(boxed_size(label).0);
+        let lanes = &mut lanes[node.column];
+        lanes.resize(lanes.len().max(node.lane + 1), 0);
+        lanes[node.lane] = lanes[node.lane].max(boxed_size(label).0);
     }
+    let widths =
+        heads.iter().zip(&lanes).map(|(head, lanes)| boxed_size(head).0.max(across(lanes)));
+    let widths: Vec<i32> = widths.collect();
 
     let (tracks, track_counts) = tracks(graph);
     let mut middles = Vec::new();
@@ -62,7 +68,12 @@ pub fn draw(graph: &EventGraph) -> Drawing {
         );
         drawing.boxed_label(Ink::Process, (middle, head_top), head);
     }
-    let middle = |node: usize| middles[graph.nodes[node].column];
+    let middle = |node: usize| {
+        let EventNode { column, lane, .. } = graph.nodes[node];
+        let lanes = &lanes[column];
+        let left = middles[column] - across(lanes) / 2 + across(&lanes[..=lane]) - lanes[lane];
+        left + lanes[lane] / 2
+    };
     let mut edges: Vec<_> = graph.edges.iter().zip(tracks).collect();
     edges.sort_by_key(|(edge, _)| edge.is_marked);
     for (edge, track) in edges {
@@ -98,6 +109,11 @@ pub fn draw(graph: &EventGraph) -> Drawing {
         );
     }
     drawing
+}
+
+/// The width of lanes that stand side by side.
+fn across(lanes: &[i32]) -> i32 {
+    lanes.iter().map(|width| width + LANE_GAP).sum::<i32>() - LANE_GAP
 }
 
 /// For each edge that leaves its column, the gutter and the track in it; and the number of tracks

@@ -23,8 +23,8 @@ fn lines(label: &TextBlock) -> String {
 
 pub fn sequence(chart: &Chart) -> String {
     let mut text = String::from("sequenceDiagram\n");
-    for (lifeline, name) in chart.lifelines.iter().enumerate() {
-        text += &format!("  participant r{lifeline} as {}\n", escaped(name));
+    for (number, lifeline) in chart.lifelines.iter().enumerate() {
+        text += &format!("  participant r{number} as {}\n", escaped(&lifeline.heading));
     }
     // A bar that ends in a row must be closed before another of its lifeline begins there.
     let mut after_row: BTreeMap<usize, Vec<(&str, usize)>> = BTreeMap::new();
@@ -32,17 +32,27 @@ pub fn sequence(chart: &Chart) -> String {
         after_row.entry(bar.first).or_default().push(("activate", bar.lifeline));
         after_row.entry(bar.last).or_default().push(("deactivate", bar.lifeline));
     }
+    // Those of a shared lifeline overlap instead.
+    for changes in after_row.values_mut() {
+        changes.sort_by_key(|&(verb, at)| verb == "deactivate" && chart.lifelines[at].is_shared);
+    }
     let mut depth = 1;
     for (number, row) in chart.rows.iter().enumerate() {
         depth -= usize::from(matches!(row, Row::Otherwise | Row::Close));
         let line = match row {
-            Row::Message { from, to, label, is_reply } => {
+            Row::Message { from, to, label, is_reply, .. } => {
                 format!("r{from}{}r{to}: {}", if *is_reply { "-->>" } else { "->>" }, lines(label))
             }
             Row::Note { lifeline, label } => format!("Note right of r{lifeline}: {}", lines(label)),
+            Row::Remark(label) => match chart.lifelines.len() {
+                ..=1 => format!("Note over r0: {}", lines(label)),
+                count => format!("Note over r0,r{}: {}", count - 1, lines(label)),
+            },
             Row::Open(FragmentKind::Repeat, label) => format!("loop {}", lines(label)),
             Row::Open(FragmentKind::Choice, label) => format!("alt {}", lines(label)),
-            Row::Open(FragmentKind::Await, label) => format!("par {}", lines(label)),
+            Row::Open(FragmentKind::Await | FragmentKind::Process, label) => {
+                format!("par {}", lines(label))
+            }
             Row::Otherwise => "else or".to_owned(),
             Row::Close => "end".to_owned(),
         };

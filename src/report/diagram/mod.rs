@@ -6,6 +6,7 @@
 
 mod chart;
 mod chart_layout;
+mod declarations;
 mod dot;
 mod drawing;
 mod event_graph;
@@ -14,7 +15,6 @@ mod mermaid;
 mod of_protocol;
 mod of_run;
 mod of_waits;
-mod process_ends;
 mod svg;
 
 use std::ops::Range;
@@ -26,6 +26,7 @@ pub use svg::escaped;
 
 use crate::causality::{Producers, Yielding};
 use crate::interpreter::ShownEvent;
+use crate::model::{Expr, StepId};
 use crate::protocol::GlobalType;
 use crate::source::{Sources, Span};
 use crate::syntax::without_layout;
@@ -108,6 +109,17 @@ impl DiagramSubject<'_> {
     fn quote(self, span: Span) -> String {
         without_layout(self.sources.text(span))
     }
+
+    fn quote_all(self, futures: &[Expr]) -> String {
+        futures.iter().map(|future| self.quote(future.span)).collect::<Vec<_>>().join(", ")
+    }
+
+    /// What the future of a `<->` goes by: its `as` name, or else its method's.
+    fn future_of(&self, call: StepId) -> &str {
+        self.global.protocol.steps[call].call().map_or("", |call| {
+            call.written_name().unwrap_or(&self.global.program.methods[call.method].name)
+        })
+    }
 }
 
 /// A diagram as SVG, with its size in pixels.
@@ -124,9 +136,9 @@ impl Picture {
 }
 
 /// A run as a sequence diagram that tries to fit into `room` pixels, and how far each event reaches
-/// from its top.
-pub fn draw_run(events: &[&ShownEvent], room: i32) -> (Picture, Vec<Range<i32>>) {
-    let (chart, rows) = of_run::chart(events);
+/// from its top. `overlaps` tells whether the protocol lets processes of one object overlap freely.
+pub fn draw_run(events: &[&ShownEvent], room: i32, overlaps: bool) -> (Picture, Vec<Range<i32>>) {
+    let (chart, rows) = of_run::chart(events, overlaps);
     let (drawing, bands) = chart_layout::draw(&chart, room);
     let bands = rows.into_iter().map(|row| bands[row].clone()).collect();
     (Picture::of(&drawing, "A run that goes wrong"), bands)

@@ -75,7 +75,7 @@ impl WaitsSubject<'_> {
         let first = graph.nodes.len();
         for link in &links {
             let column = index_of(cogs, (&link.cog, link.cog_made_at));
-            graph.nodes.push(EventNode { column, text: self.text(link), is_marked: true });
+            graph.nodes.push(EventNode { column, lane: 0, text: self.text(link), is_marked: true });
         }
         for (index, link) in links.iter().enumerate().filter(|it| it.1.kind != WaitKind::Guard) {
             let from = first + index;
@@ -113,7 +113,12 @@ impl WaitsSubject<'_> {
         for process in processes {
             let class = process.split('.').next().unwrap_or(process);
             let column = index_of(&mut graph.columns, class.to_owned());
-            graph.nodes.push(EventNode { column, text: process.to_owned(), is_marked: false });
+            graph.nodes.push(EventNode {
+                column,
+                lane: 0,
+                text: process.to_owned(),
+                is_marked: false,
+            });
         }
         graph.caption.push("No run deadlocks or hangs.".to_owned());
         graph.caption.push(match pairs.len() {

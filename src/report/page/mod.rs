@@ -7,7 +7,7 @@ use super::printable::abridged;
 use super::text::in_full;
 use super::{Claim, Report, Verdict};
 use crate::diagnostic::{Diagnostic, counted};
-use crate::protocol::{Projected, Projection, Stage};
+use crate::protocol::{Projection, Stage, paragraphs};
 use crate::source::Span;
 use crate::syntax::without_layout;
 
@@ -193,14 +193,12 @@ fn framed(Picture { svg, width, .. }: &Picture, overlay: &str) -> String {
 
 fn local_types(subject: DiagramSubject) -> String {
     let projection = Projection::new(subject.global, subject.sources);
+    let invariants = projection.invariants();
     let grid = |stage| {
         let types = projection.types(stage);
-        let cell = |one: &Projected| {
-            format!(
-                "<div><h3>{}</h3><pre>{}</pre></div>\n",
-                escaped(&one.heading),
-                escaped(&one.text)
-            )
+        let types = paragraphs(&invariants, &types);
+        let cell = |&(heading, text): &(&str, &str)| {
+            format!("<div><h3>{}</h3><pre>{}</pre></div>\n", escaped(heading), escaped(text))
         };
         let cells: String = types.iter().take(MOST_ROWS).map(cell).collect();
         format!("<div class=\"types\">\n{cells}</div>\n{}", rest_of(types.len()))

@@ -3,6 +3,7 @@
 
 use super::{Page, framed, prose};
 use crate::interpreter::ShownEvent;
+use crate::model::Protocol;
 use crate::report::WrongRun;
 use crate::report::causes::leading_events;
 use crate::report::diagram::{draw_run, escaped};
@@ -22,7 +23,12 @@ pub fn render(WrongRun { replay, error, run, .. }: &WrongRun, page: &Page) -> St
     let shown = leading_events(run, MOST_EVENTS);
     let number_at = |row: usize| shown.get(row).map(|event| event.number);
     let last = run.omitted + run.events.len();
-    let (picture, bands) = draw_run(&shown, ROOM);
+    let overlaps = page.protocol.is_some_and(|subject| {
+        let Protocol { roles, ignored, .. } = subject.global.protocol;
+        let ignores = ignored.others.is_some() || !ignored.classes.is_empty();
+        ignores || roles.iter().any(|role| !role.is_ordered())
+    });
+    let (picture, bands) = draw_run(&shown, ROOM, overlaps);
     let percent = |pixels: i32| 100.0 * f64::from(pixels) / f64::from(picture.height);
 
     let mut rules = String::new();

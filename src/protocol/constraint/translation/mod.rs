@@ -99,8 +99,8 @@ impl<'a> Translator<'a> {
                 | StepKind::Waits { future: formula, .. }
                 | StepKind::Ensures { formula, .. } => live.extend(names_in(formula)),
                 StepKind::Awaits { futures, block, .. } => {
-                    let future = &futures[0];
-                    live = &self.live_before(&block.steps, &live) | &names_in(future)
+                    live = self.live_before(&block.steps, &live);
+                    live.extend(futures.iter().flat_map(names_in));
                 }
                 StepKind::Choice { branches, .. } => {
                     live = branches
@@ -207,11 +207,11 @@ impl<'a> Translator<'a> {
                 self.holds(Term::EndOfLast(*role, context.past), formula, context)
             }
             StepKind::Awaits { role, futures, invariant, block } if self.sees(*role) => {
-                let future = &futures[0];
+                let [future] = &futures[..] else { unreachable!("`limits` allows one future") };
                 self.awaits(*role, future, invariant.as_ref(), block, context, exits)
             }
             StepKind::Awaits { block, .. } => self.block(block, context, exits),
-            StepKind::Waits { .. } => Constraint::any([]),
+            StepKind::Waits { .. } => unreachable!("`limits` allows no `<->`"),
             StepKind::Choice { branches, .. } => {
                 Constraint::any(branches.iter().map(|branch| self.block(branch, context, exits)))
             }

@@ -5,7 +5,7 @@ use crate::protocol::{GlobalType, Outline};
 
 pub struct ProcessEnds<'a> {
     global: &'a GlobalType<'a>,
-    outline: Outline<'a>,
+    pub outline: Outline<'a>,
 }
 
 impl<'a> ProcessEnds<'a> {
@@ -31,6 +31,19 @@ impl<'a> ProcessEnds<'a> {
             |&step| matches!(self.outline.kind(step), StepKind::Call(call) if call.callee == role),
         );
         !is_called && self.goes_on_after(role, choice)
+    }
+
+    /// Whether the step may start a process of the role in the place of the one that runs before it.
+    pub fn is_replaced_in(&self, role: RoleId, step: StepId) -> bool {
+        match self.outline.kind(step) {
+            StepKind::Call(call) => call.callee == role,
+            StepKind::Awaits { role: waiter, .. } if *waiter == role => false,
+            _ => {
+                let blocks = self.global.protocol.steps[step].blocks().iter();
+                let mut steps = blocks.flat_map(|block| self.outline.steps_for(role, block));
+                steps.any(|step| self.is_replaced_in(role, step))
+            }
+        }
     }
 
     fn goes_on_from(&self, role: RoleId, block: &Block, from: u32, parent: Option<StepId>) -> bool {
