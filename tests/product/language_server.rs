@@ -476,3 +476,92 @@ fn every_request_is_answered_at_every_stage_of_typing() {
         }
     }
 }
+
+fn with_shared_bank() -> (Editor, String) {
+    let text = std::fs::read_to_string(in_repository("tests/models/shared.async")).unwrap();
+    let mut editor = Editor::start(Folder::new(), &[]);
+    editor.write("bank.async", &text);
+    (editor, text)
+}
+
+#[test]
+fn hover_explains_shared_roles_and_the_words_around_them() {
+    let (mut editor, _) = with_shared_bank();
+    for (excerpt, expected, types) in [
+        ("shared Acc|ount", "Its invariant:\n\n```abs\nself.funds ≥ 0", 4),
+        ("sha|red Clock", "`Clock` is a shared role.", 1),
+        ("choice at Acc|ount", "of any number of objects", 4),
+        ("Account.tran|sfer as g", "?transfer⟨amount ≐ 1 ∧ self.funds ≥ 0⟩", 1),
+        ("  Int tran|sfer(Account to, Int amount) {", "called by main at line 33", 2),
+        ("tick ag|ain", "main -> Clock.tick requires n >= 0\n", 1),
+        ("ti|ck again", "?tick⟨n ≥ 0⟩", 1),
+        ("main <|-> Audit", "`main` calls `Audit.close` and waits for it at once", 0),
+        ("ign|ore Logger", "leaves a part out", 0),
+        ("ignore Log|ger", "`Bank` ignores `Logger`.", 0),
+        ("Account.bal|ance", "`Bank` ignores it.", 0),
+        ("Unit lo|g()", "`Bank` ignores it.", 0),
+        ("val|ueOf", "the value of the resolved future", 0),
+    ] {
+        let hover = editor.ask("hover", "bank.async", excerpt);
+        let text = hover["contents"]["value"].as_str().unwrap_or_default();
+        assert!(text.contains(expected), "{excerpt}: {text}");
+        assert_eq!(text.matches("Local type of").count(), types, "{excerpt}: {text}");
+    }
+    assert_eq!(editor.ask("hover", "bank.async", "for sha|red and"), Value::Null);
+}
+
+#[test]
+fn definitions_lead_out_of_declarations_and_the_blocks_of_calls() {
+    let (mut editor, _) = with_shared_bank();
+    for (from, to) in [
+        ("shared Acc|ount", "class |Account"),
+        ("invariant fu|nds", "Account(Int |funds"),
+        ("ignore Log|ger", "object |Logger"),
+        ("Account.bal|ance", "Int |balance() {"),
+        ("Int bal|ance() {", "|Account.balance"),
+        ("{ Acc|ount <->", "class |Account"),
+        ("<-> Account.dep|osit", "Unit |deposit(Int amount) {"),
+        ("tick ag|ain", "|main -> Clock.tick"),
+        ("valueOf(|f)", "as |f"),
+    ] {
+        let found = editor.ask("definition", "bank.async", from);
+        assert_eq!(found[0]["range"]["start"], editor.position("bank.async", to), "{from}");
+    }
+    let symbols = editor.ask("documentSymbol", "bank.async", "|");
+    let protocol = symbols.as_array().unwrap().last().unwrap();
+    assert_eq!(each(&protocol["children"], "name"), ["Account", "Clock"]);
+}
+
+#[test]
+fn declarations_and_calls_to_shared_roles_are_completed() {
+    let (mut editor, text) = with_shared_bank();
+    let mut complete = |line: &str| {
+        let typed = format!("balance;\n  {line}\n");
+        editor.write("bank.async", &text.replace("balance;\n", &typed.replace('|', "")));
+        each(&editor.ask("completion", "bank.async", &typed), "label").join(" ")
+    };
+    assert!(complete("sh|").ends_with("role shared ignore"));
+    assert_eq!(complete("shared |"), "Audit Logger");
+    assert_eq!(complete("shared Audit |"), "invariant");
+    assert_eq!(complete("shared Account invariant 0 < |"), "funds exists forall");
+    assert_eq!(complete("ignore |"), "Account Clock Logger *");
+    assert_eq!(complete("ignore Logger, Account.|"), "transfer deposit balance");
+    assert_eq!(complete("main <-> |"), "Account Audit Clock Logger");
+    assert_eq!(complete("main <-> Clock.|"), "tick");
+    assert_eq!(complete("main -> Clock.| { Clock -> Audit.close; }"), "tick");
+    assert!(complete("main -> Clock.tick { Clock -> Clock.tick as f |; }").ends_with("again"));
+    assert!(complete("main -> Clock.tick | { }").ends_with("again"));
+    let later = complete("main -> Clock.tick requires |");
+    assert!(later.contains("valueOf") && !later.contains("again"), "{later}");
+}
+
+#[test]
+fn every_request_is_answered_while_shared_roles_are_typed() {
+    let (mut editor, text) = with_shared_bank();
+    for end in (text.find("protocol Bank").unwrap()..text.len()).step_by(7) {
+        editor.write("bank.async", &text[..end]);
+        for method in ["hover", "definition", "completion"] {
+            editor.ask(method, "bank.async", &format!("{}|", &text[..end]));
+        }
+    }
+}
