@@ -2,9 +2,10 @@
 
 use super::context::{Attempt, CommandContext};
 use super::{Source, Verifier};
+use crate::causality::Producer;
 use crate::deadlock::{self, Waits};
 use crate::diagnostic::Code;
-use crate::model::Protocol;
+use crate::model::{Protocol, Step, StepId};
 use crate::points_to::program::ProgramPointsTo;
 use crate::proof;
 use crate::protocol::well_formed;
@@ -96,7 +97,11 @@ impl CommandContext<'_> {
     fn draw(&self, protocol: &Protocol, draw: impl FnOnce(DiagramSubject) -> String) -> Attempt {
         let global = well_formed(self.program, protocol, self.sources, &mut |_| Some(true))
             .map_err(Report::refusal)?;
-        let (producers, yielding) = proof::producers(&global);
+        let (mut producers, yielding) = proof::producers(&global);
+        // Whatever the code does, `<->` waits for its own call.
+        for (id, _) in protocol.steps.entries().filter(|(_, step)| is_awaited_call(step)) {
+            producers.insert(StepId(id.0 + 1), vec![[Producer::Latest(vec![id])].into()]);
+        }
         let subject = DiagramSubject {
             global: &global,
             sources: self.sources,
@@ -105,4 +110,8 @@ impl CommandContext<'_> {
         };
         Ok(Report::new(Verdict::Ok, "").with_output(draw(subject)))
     }
+}
+
+fn is_awaited_call(step: &Step) -> bool {
+    step.call().is_some_and(|call| call.is_awaited)
 }

@@ -522,7 +522,7 @@ fn definitions_lead_out_of_declarations_and_the_blocks_of_calls() {
         ("{ Acc|ount <->", "class |Account"),
         ("<-> Account.dep|osit", "Unit |deposit(Int amount) {"),
         ("tick ag|ain", "|main -> Clock.tick"),
-        ("valueOf(|f)", "as |f"),
+        ("valueOf(|f)", "Fut<Int> |f"),
     ] {
         let found = editor.ask("definition", "bank.async", from);
         assert_eq!(found[0]["range"]["start"], editor.position("bank.async", to), "{from}");
