@@ -14,6 +14,8 @@ mod process_projection;
 mod process_type;
 mod projection;
 mod repetition;
+#[cfg(test)]
+pub mod shared_generator;
 mod step_index;
 mod weakening;
 mod well_formed;

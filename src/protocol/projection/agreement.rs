@@ -13,7 +13,9 @@ use super::{Notation, Projection};
 use crate::diagnostic::Diagnostic;
 use crate::facade::{guarded, load};
 use crate::files;
-use crate::model::{Expr, ExprKind, Model, Operator, RoleId, StepId, StepKind, load_text};
+use crate::model::{
+    Expr, ExprKind, Model, Operator, RoleId, StepId, StepKind, load_text, written_name,
+};
 use crate::protocol::examples::{global_type, with_steps};
 use crate::protocol::{
     Action, Callee, GlobalType, Node, Position, ProcessProjection, ProcessType, generator,
@@ -161,6 +163,7 @@ fn action_text(action: Action, notation: Notation) -> String {
         Action::Call { callee: Callee::Role(callee), method, future, requires } => {
             let callee = &notation.global.protocol.roles[callee].name;
             let requires = notation.condition(requires);
+            let future = future.and_then(|name| written_name(name));
             format!("call {callee}.{method} as {future:?} requires {requires}")
         }
         Action::Read(future) => format!("read {}", notation.text(future)),

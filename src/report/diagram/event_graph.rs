@@ -212,10 +212,8 @@ fn lanes(
 /// then lacks its edge.
 fn untraced(subject: DiagramSubject) -> Option<String> {
     let mut steps = subject.global.protocol.steps.entries().filter(|(id, step)| {
-        matches!(
-            step.kind,
-            StepKind::Reads { .. } | StepKind::Awaits { .. } | StepKind::Waits { .. }
-        ) && subject.producers.get(id).is_none_or(|all| all.iter().any(BTreeSet::is_empty))
+        matches!(step.kind, StepKind::Reads { .. } | StepKind::Awaits { .. })
+            && subject.producers.get(id).is_none_or(|all| all.iter().any(BTreeSet::is_empty))
     });
     let first = subject.quote(steps.next()?.1.span);
     let others = match steps.count() {

@@ -2,6 +2,8 @@
 
 mod process_ends;
 mod replies;
+#[cfg(test)]
+mod tests;
 
 use std::collections::BTreeMap;
 
