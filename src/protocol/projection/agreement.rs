@@ -9,17 +9,17 @@ use std::path::Path;
 
 use super::local_type::LocalStep;
 use super::simplification::simplified;
-use super::{Notation, Projection};
+use super::{Notation, Projection, on_methods};
 use crate::diagnostic::Diagnostic;
 use crate::facade::{guarded, load};
 use crate::files;
 use crate::model::{
-    Expr, ExprKind, Model, Operator, RoleId, StepId, StepKind, load_text, written_name,
+    Expr, ExprKind, Model, Operator, RoleId, RoleKind, StepId, StepKind, load_text, written_name,
 };
 use crate::protocol::examples::{global_type, with_steps};
 use crate::protocol::{
     Action, Callee, GlobalType, Node, Position, ProcessProjection, ProcessType, generator,
-    well_formed,
+    shared_generator, well_formed,
 };
 use crate::source::Sources;
 
@@ -136,8 +136,21 @@ fn proved_paths(process: &ProcessType, notation: Notation) -> Paths {
             Node::Pass { next, .. } | Node::Arrive { head: next, .. } => {
                 pending.push((*next, path))
             }
-            Node::Act { action, next, .. } => {
-                pending.push((*next, path.then(&action_text(*action, notation))))
+            Node::Act { action, step, next, .. } => {
+                let path = match step.map(|step| &notation.global.protocol.steps[step].kind) {
+                    // However many actions the automaton has for this wait, it is printed once.
+                    Some(StepKind::Waits { .. }) if path.actions.ends_with(&["wait".into()]) => {
+                        path
+                    }
+                    Some(StepKind::Waits { .. }) => path.then("wait"),
+                    Some(StepKind::Awaits { futures, invariant, .. }) if futures.len() > 1 => {
+                        let futures: Vec<_> = futures.iter().map(|it| notation.text(it)).collect();
+                        let invariant = notation.condition(invariant);
+                        path.then(&format!("await {} invariant {invariant}", futures.join(", ")))
+                    }
+                    _ => path.then(&action_text(*action, notation)),
+                };
+                pending.push((*next, path))
             }
             Node::Promise { promise, next } => {
                 pending.push((*next, path.ensuring(conjuncts(Some(promise.formula), notation))))
@@ -230,7 +243,17 @@ fn differences(global: &GlobalType, sources: &Sources, skips_known: bool) -> Vec
     let notation = projection.notation;
     let protocol = global.protocol;
     let mut lines = Vec::new();
-    for role in protocol.roles.ids() {
+    for (role, declared) in protocol.roles.entries() {
+        // A shared role's invariant is no part of an automaton, and `again` has no printed type.
+        let types = match declared.kind {
+            RoleKind::Ordered => {
+                projection.method_types(role).into_values().flatten().map(|it| it.0).collect()
+            }
+            RoleKind::Process { .. } if !projection.objects[role].is_empty() => {
+                on_methods::project(&projection.objects[role])
+            }
+            _ => continue,
+        };
         let skips_invariants = skips_known && has_known_difference(global, role);
         let compared = |paths| {
             let mut requirements = requirements(paths, role, notation);
@@ -241,7 +264,7 @@ fn differences(global: &GlobalType, sources: &Sources, skips_known: bool) -> Vec
         };
 
         let mut printed = Vec::new();
-        for (one, _) in projection.method_types(role).into_values().flatten() {
+        for one in types {
             let paths = printed_paths(&one.body, TypePath::default(), notation);
             printed.push((one.receive.method, one.receive.span, compared(paths)));
         }
@@ -296,6 +319,16 @@ fn printed_and_proved_types_agree_on_generated_protocols() {
         compared += assert_agreement(&load_text(&text), &format!("seed {seed}: {text}"));
     }
     assert!(compared > 400, "only {compared} protocols were well-formed");
+}
+
+#[test]
+fn printed_and_proved_types_agree_on_shared_roles() {
+    let models = (0..300).filter_map(shared_generator::model);
+    let compared = models.map(|model| {
+        assert_agreement(&model, model.sources.text(model.program.protocols[0].body.span))
+    });
+    let compared: usize = compared.sum();
+    assert!(compared > 120, "only {compared} protocols were well-formed");
 }
 
 #[test]
