@@ -8,6 +8,9 @@ use crate::facade::Verifier;
 pub struct InferCommand {
     #[command(flatten)]
     paths: Paths,
+    /// Make a role shared where its processes have a race
+    #[arg(long)]
+    shared: bool,
     #[command(flatten)]
     output: FormatOption,
     #[command(flatten)]
@@ -20,6 +23,6 @@ impl Command for InferCommand {
     }
 
     fn execute(&self) -> CommandResult {
-        Ok(Verifier::new(self.solver.options()).infer(&self.paths.read()?))
+        Ok(Verifier::new(self.solver.options()).infer(&self.paths.read()?, self.shared))
     }
 }

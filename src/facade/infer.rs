@@ -6,14 +6,17 @@ use super::context::{Attempt, CommandContext};
 use super::{Options, Source, Verifier, load};
 use crate::diagnostic::{Code, Diagnostic};
 use crate::explorer::{self, SEARCH_BUDGET, SearchHints};
-use crate::infer::{self, Checker, Findings, NoDraft, is_race_or_deadlock};
+use crate::infer::{self, Checker, Findings, NoDraft, Request, is_race_or_deadlock};
 use crate::interpreter::Unobserved;
 use crate::model::Model;
 use crate::report::{Report, Verdict};
 use crate::smt::Solver;
 
+const SHARING: &str = "if either order is right, `absolve infer --shared` makes the role shared";
+
 impl Verifier {
-    pub(crate) fn infer(&mut self, sources: &[Source]) -> Report {
+    /// With `shares_races`, a role whose processes have a race is made shared.
+    pub(crate) fn infer(&mut self, sources: &[Source], shares_races: bool) -> Report {
         self.solver.start();
         // `.protocol` files are left out at first: one that no longer fits the program is a reason
         // to draft a new one.
@@ -24,16 +27,18 @@ impl Verifier {
         };
         let program: Vec<_> =
             sources.iter().filter(|source| !is_protocol(source)).cloned().collect();
-        let report = self.answer_within_budget(&program, |context| context.infer(&program));
+        let report =
+            self.answer_within_budget(&program, |context| context.infer(&program, shares_races));
         if report.verdict == Verdict::Invalid && program.len() < sources.len() {
-            return self.answer_within_budget(sources, |context| context.infer(sources));
+            return self
+                .answer_within_budget(sources, |context| context.infer(sources, shares_races));
         }
         report
     }
 }
 
 impl CommandContext<'_> {
-    fn infer(&mut self, files: &[Source]) -> Attempt {
+    fn infer(&mut self, files: &[Source], shares_races: bool) -> Attempt {
         let CommandContext { program, sources, cancel, .. } = *self;
         let main = program.main.ok_or_else(|| {
             Diagnostic::error(Code::Name, "the model has no main block")
@@ -65,7 +70,8 @@ impl CommandContext<'_> {
             }
         };
         let mut checker = Checker::new(self.solver, files.len().into(), findings);
-        let draft = match infer::draft(program, main, sources, &name, &mut checker) {
+        let request = Request { program, main, sources, name: &name, shares_races };
+        let draft = match infer::draft(request, &mut checker) {
             Ok(draft) => draft,
             Err(NoDraft::Program(reason)) => return Ok(self.without_draft(reason)),
             Err(NoDraft::Environment(failure)) => return Err(failure.into()),
@@ -77,6 +83,9 @@ impl CommandContext<'_> {
             return Err(report);
         }
         report.summary = conclude(&mut report).to_owned();
+        if let Some(race) = report.diagnostics.iter_mut().find(|it| it.code == Code::Order) {
+            race.helps.extend((!shares_races).then(|| SHARING.to_owned()));
+        }
         // The claims are about the draft, and the verdict is about the program.
         report.claims.clear();
         let text = format!("// Drafted by `absolve infer`: {}.\n{draft}", report.summary);
@@ -120,7 +129,7 @@ fn fault_shown(report: &Report) -> Option<Code> {
     let others = report.other_diagnostics().into_iter().chain(merged);
     let mut proof_errors = others.filter(|other| other.is_error());
     match error.code {
-        Code::Order | Code::Deadlock | Code::RuntimeError => Some(error.code),
+        Code::Order | Code::Deadlock | Code::Stuck | Code::RuntimeError => Some(error.code),
         // If the proof found only races and deadlocks, each process follows its type when they
         // start in order. So any other error of the run comes from a race.
         _ => proof_errors.all(is_race_or_deadlock).then_some(Code::Order),
@@ -134,11 +143,13 @@ fn conclude(report: &mut Report) -> &'static str {
         (Verdict::Verified, _) => return "`absolve check` proves it",
         (Verdict::Unsupported, _) => return "`absolve check` does not support the program",
         (_, Some(Code::Deadlock)) => return "the program can deadlock",
+        (_, Some(Code::Stuck)) => return "the program can hang",
         (_, Some(Code::Order)) => return "the program has a race",
         (_, Some(_)) => return "the program can stop with a runtime error",
         (Verdict::Invalid, _) => "it is ill-formed as it stands",
         _ if has(Code::Deadlock) => "the program may deadlock, though no such run was found",
         _ if has(Code::Order) => "the program may have a race, though no such run was found",
+        _ if has(Code::Stuck) => "the program may hang, though no such run was found",
         _ => "it needs the conditions that its comments name",
     };
     if let Some(wrong) = report.counterexample.take() {

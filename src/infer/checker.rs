@@ -13,11 +13,12 @@ const WORK_PER_CHECK: u64 = 10_000;
 const WORK_PER_SEARCH: u64 = 1_000_000;
 
 /// What `check` finds wrong with a draft.
+#[derive(Clone)]
 pub struct Findings {
     pub errors: Vec<Diagnostic>,
     /// Whether a run has shown a race or a deadlock.
     pub has_wrong_run: bool,
-    /// Whether a run has shown that, or a runtime error. No draft can then be proved.
+    /// Whether a run has shown that, a hang or a runtime error. No draft can then be proved.
     pub is_program_wrong: bool,
 }
 
@@ -33,13 +34,15 @@ pub struct Checker<'j> {
     check: Check<'j>,
     /// The errors of each text that has been checked. Two strategies often give the same draft.
     pub(super) known: FxHashMap<String, Vec<Diagnostic>>,
+    searched: FxHashMap<String, Findings>,
     /// Whether any search has shown that the program itself is wrong.
     pub(super) is_program_wrong: bool,
 }
 
 impl<'j> Checker<'j> {
     pub fn new(solver: &'j mut Solver, file: FileId, check: Check<'j>) -> Self {
-        Self { solver, file, check, known: FxHashMap::default(), is_program_wrong: false }
+        let (known, searched) = Default::default();
+        Self { solver, file, check, known, searched, is_program_wrong: false }
     }
 
     /// Whether so many hundredths of the command's budget are spent. Counting checks is not enough,
@@ -57,11 +60,14 @@ impl<'j> Checker<'j> {
         Ok(self.known[text].clone())
     }
 
-    /// Whether the search finds a run with a race or a deadlock.
-    pub(super) fn has_wrong_run(&mut self, text: &str) -> Result<bool, Diagnostic> {
-        self.solver.budget.charge(WORK_PER_SEARCH);
-        let findings = (self.check)(self.solver, text, true)?;
-        self.is_program_wrong |= findings.is_program_wrong;
-        Ok(findings.has_wrong_run)
+    /// Returns what `check` finds with its search, which may show a wrong run or settle a claim.
+    pub(super) fn search(&mut self, text: &str) -> Result<&Findings, Diagnostic> {
+        if !self.searched.contains_key(text) {
+            self.solver.budget.charge(WORK_PER_SEARCH);
+            let findings = (self.check)(self.solver, text, true)?;
+            self.is_program_wrong |= findings.is_program_wrong;
+            self.searched.insert(text.to_owned(), findings);
+        }
+        Ok(&self.searched[text])
     }
 }

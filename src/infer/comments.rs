@@ -3,16 +3,34 @@
 use std::collections::BTreeMap;
 
 use super::refine::CheckedDraft;
-use super::sketch::Sketch;
+use super::sketch::{CallId, Need};
+use super::text::comment_of;
 use crate::diagnostic::{Code, Diagnostic};
-use crate::model::Program;
-use crate::source::{FileId, Sources};
+use crate::ids::Table;
+use crate::model::{MethodId, Program};
+use crate::source::{FileId, Sources, Span};
+
+/// The first place in the program that the error shows. `draft` is the file of the draft.
+pub fn code_of(error: &Diagnostic, draft: FileId) -> Option<Span> {
+    let labels = error.primary.iter().chain(&error.related);
+    labels.map(|label| label.span).find(|span| span.file < draft)
+}
+
+/// How a comment points to the program, as in ` (bank.abs:12)`.
+pub fn place(sources: &Sources, span: Option<Span>) -> String {
+    span.map_or(String::new(), |span| {
+        let file = std::path::Path::new(&sources.files[span.file].name).file_name();
+        format!(" ({}:{})", file.unwrap_or_default().display(), sources.line_column(span).0)
+    })
+}
 
 /// Writes `check`'s errors into a draft as comments.
 pub struct Annotator<'c> {
     pub program: &'c Program,
     pub sources: &'c Sources,
-    pub sketch: &'c Sketch,
+    /// The method of each call.
+    pub methods: &'c Table<CallId, MethodId>,
+    pub needs: &'c [Need],
     /// The id that the draft's text has in the errors' spans.
     pub file: FileId,
 }
@@ -34,9 +52,7 @@ impl Annotator<'_> {
         let mut annotated = text.clone();
         for (line, comments) in comments.into_iter().rev() {
             let indent: String = text[line..].chars().take_while(|&letter| letter == ' ').collect();
-            let lines = comments
-                .iter()
-                .map(|comment| format!("{indent}// {}\n", comment.replace(char::is_control, " ")));
+            let lines = comments.iter().map(|comment| format!("{indent}{}\n", comment_of(comment)));
             annotated.insert_str(line, &lines.collect::<String>());
         }
         annotated
@@ -45,19 +61,14 @@ impl Annotator<'_> {
     /// Returns an offset in the step that the error concerns, and the comment for it.
     fn comment(&self, error: &Diagnostic, draft: &CheckedDraft) -> (usize, String) {
         let spans = || error.primary.iter().chain(&error.related).map(|label| label.span);
-        let code = spans().find(|span| span.file < self.file);
-        let place = code.map_or(String::new(), |span| {
-            let file = std::path::Path::new(&self.sources.files[span.file].name)
-                .file_name()
-                .unwrap_or_default();
-            format!(" ({}:{})", file.display(), self.sources.line_column(span).0)
-        });
+        let code = code_of(error, self.file);
+        let place = place(self.sources, code);
         let is_written = |call| draft.text.calls.contains_key(call) || call.0 == 0;
-        let needs = self.sketch.needs.iter().filter(|need| is_written(&need.process));
+        let needs = self.needs.iter().filter(|need| is_written(&need.process));
         let needs = needs.filter(|need| code.is_some_and(|code| need.span.contains(code)));
         let need = needs.min_by_key(|need| need.span.end - need.span.start);
         let runs_code = |call| {
-            let method = &self.program.methods[self.sketch.calls[call].method];
+            let method = &self.program.methods[self.methods[call]];
             code.is_some_and(|code| method.span.to(method.body.end).contains(code))
         };
         let step = spans().find(|span| span.file == self.file).map(|span| span.start as usize);
@@ -70,6 +81,7 @@ impl Annotator<'_> {
         let (position, comment) = match (error.code, need) {
             (Code::Order, _) => (step, format!("Race: {message}")),
             (Code::Deadlock, _) => (step, format!("Deadlock: {message}")),
+            (Code::Stuck, _) => (step.or(process), format!("Hang: {message}")),
             (Code::RuntimeError | Code::UnexpectedAction, Some(need)) => {
                 (process.or(step), format!("Add a condition from which `{}` follows", need.formula))
             }

@@ -7,7 +7,7 @@ use super::formula::{self, Bindings, relation};
 use super::hints::{Hints, fill};
 use super::print::print;
 use super::roles::Actor;
-use super::sketch::{Object, Slot, SlotState};
+use super::sketch::{CallId, Object, Slot, SlotState};
 use crate::logic::{Answer, Logic};
 use crate::model::{
     ConstructorId, Expr, ExprKind, LocalId, MethodId, Operator, Pattern, Program, Type,
@@ -98,6 +98,33 @@ impl ConditionGuesser<'_, '_> {
         let mut seen = BTreeSet::new();
         texts.retain(|text| seen.insert(text.clone()));
         Ok(texts)
+    }
+
+    /// Returns the equations between a subject and the value of a future that has an `as` name. A
+    /// constant value needs none.
+    pub fn values_of_futures(
+        &mut self,
+        slot: &Slot,
+        futures: &BTreeMap<CallId, &str>,
+    ) -> Result<Vec<String>, SolverFailure> {
+        let [SlotState { facts, values }] = &slot.states[..] else { return Ok(Vec::new()) };
+        let mut state = SlotState { facts: facts.clone(), values: values.clone() };
+        let mut guesses = Vec::new();
+        for (call, term, ty) in &slot.results {
+            let Some(future) = futures.get(call) else { continue };
+            let name = format!("valueOf({future})").into();
+            if self.logic.terms.is_value(*term) || Bindings(&state.values).get(&name).is_some() {
+                continue;
+            }
+            let value = formula::name(&name, ty);
+            let subjects = slot.subjects.iter().filter(|subject| subject.ty == *ty);
+            guesses.extend(subjects.map(|subject| relation(subject, Operator::Equal, &value)));
+            state.values.push((value, *term));
+        }
+        if !guesses.is_empty() {
+            guesses = self.holding(guesses, &[state])?;
+        }
+        Ok(guesses.iter().map(|guess| print(self.program, guess)).collect())
     }
 
     /// Returns the guessed formulas that hold at each of the slot's states.

@@ -78,3 +78,30 @@ impl Hints {
 pub fn fill(template: &Expr, subject: &Expr) -> Option<Expr> {
     formula::replace(template, &mut |part| formula::name_of(part).map(|_| subject.clone()))
 }
+
+/// What the outermost operation asks of its operands.
+pub fn definedness(program: &Program, expr: &Expr) -> Option<Expr> {
+    let to_zero = |operand: &Expr, operator| formula::relation(operand, operator, &formula::int(0));
+    match &expr.kind {
+        ExprKind::Binary(Operator::Divide | Operator::Remainder, _, divisor) => {
+            Some(to_zero(divisor, Operator::NotEqual))
+        }
+        ExprKind::Apply { function, arguments, .. } if program.functions[*function].in_library => {
+            let length = |list| formula::length(program, list);
+            match (&*program.functions[*function].name, &arguments[..]) {
+                ("random", [bound]) => Some(to_zero(bound, Operator::Greater)),
+                ("head" | "tail", [list]) => Some(to_zero(&length(list)?, Operator::Greater)),
+                ("nth", [list, index]) => {
+                    let is_below = formula::relation(index, Operator::Less, &length(list)?);
+                    Some(formula::relation(
+                        &to_zero(index, Operator::GreaterOrEqual),
+                        Operator::And,
+                        &is_below,
+                    ))
+                }
+                _ => None,
+            }
+        }
+        _ => None,
+    }
+}

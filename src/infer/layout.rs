@@ -3,9 +3,9 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::formula::is_declared;
-use super::roles::numbered;
+use super::roles::{Actor, numbered};
 use super::sketch::{CallId, Item, Object, Operand, Sketch, SlotId};
-use super::steps::Step;
+use super::steps::{CallStep, Declaration, Process, Step, Wait};
 use crate::model::Program;
 
 struct Layout<'s> {
@@ -16,7 +16,7 @@ struct Layout<'s> {
 }
 
 /// Returns the sketch's steps, and the `role` lines that they need.
-pub fn lay_out(program: &Program, sketch: &Sketch) -> (Vec<Step>, Vec<String>) {
+pub fn lay_out(program: &Program, sketch: &Sketch) -> (Vec<Step>, Vec<Declaration>) {
     let layout = Layout { program, sketch, futures: name_futures(program, sketch) };
     let mut called = BTreeSet::new();
     each_item(&sketch.items, 0, &mut |item, _| {
@@ -26,9 +26,7 @@ pub fn lay_out(program: &Program, sketch: &Sketch) -> (Vec<Step>, Vec<String>) {
     });
     let mut actors: Vec<_> = called.iter().map(|object| &sketch.actors[object]).collect();
     actors.sort_by_key(|actor| actor.span);
-    let lines = actors
-        .into_iter()
-        .filter_map(|it| Some(format!("role {} = {};", it.name.as_ref()?, it.variable.as_ref()?)));
+    let lines = actors.into_iter().filter_map(Actor::declaration);
     (layout.steps(sketch.items.clone()), lines.collect())
 }
 
@@ -128,7 +126,7 @@ impl Layout<'_> {
                 let block = self.steps(block);
                 steps.push(Step::Awaits {
                     role: self.role(role),
-                    future: self.future(&operand),
+                    futures: vec![self.future(&operand)],
                     invariant,
                     block,
                 });
@@ -144,7 +142,7 @@ impl Layout<'_> {
                     steps.push(Step::Reads { role: self.role(role), future: self.future(&operand) })
                 }
                 Item::End(id, slot) => match calls.get(&id).map(|&index| &mut steps[index]) {
-                    Some(Step::Call { ensures, .. }) => *ensures = Some(slot),
+                    Some(Step::Call(call)) => call.ensures = Some(slot),
                     _ => steps.push(Step::Ensures {
                         role: self.role(self.sketch.calls[id].callee),
                         formula: slot,
@@ -166,17 +164,17 @@ impl Layout<'_> {
 
     fn call(&self, id: CallId) -> Step {
         let call = &self.sketch.calls[id];
-        let caller = self.role(call.caller);
-        let callee = self.role(call.callee);
-        let method = &self.program.methods[call.method].name;
-        let future = self.futures.get(&id).map(|name| format!(" as {name}")).unwrap_or_default();
-        Step::Call {
+        Step::Call(CallStep {
             id,
-            head: format!("{caller} -> {callee}.{method}{future}"),
-            callee,
+            caller: self.role(call.caller),
+            callee: self.role(call.callee),
+            method: self.program.methods[call.method].name.to_string(),
+            future: self.futures.get(&id).cloned(),
+            wait: Wait::None,
             requires: call.requires,
             ensures: None,
-        }
+            process: Process::Following,
+        })
     }
 
     /// Takes the block of the await at `at` out of the items. Returns `None` if it has moved the

@@ -2,7 +2,8 @@
 
 use super::Checker;
 use super::sketch::SlotId;
-use super::steps::{Conditions, Step, Text, write};
+use super::steps::{Conditions, Header, Step};
+use super::text::{Text, write};
 use crate::diagnostic::{Code, Diagnostic};
 use crate::source::{FileId, Span};
 
@@ -28,8 +29,7 @@ pub struct CheckedDraft {
 /// Chooses the conditions for one list of steps.
 pub struct Refiner<'r, 'j> {
     pub checker: &'r mut Checker<'j>,
-    /// The protocol's first line and its `role` lines.
-    pub header: &'r str,
+    pub header: &'r Header,
     pub steps: &'r [Step],
 }
 
@@ -48,17 +48,34 @@ pub fn is_race_or_deadlock(error: &Diagnostic) -> bool {
     matches!(error.code, Code::Order | Code::Deadlock)
 }
 
+/// Whether the error is about a claim that a complete search may still settle.
+pub fn is_about_waits(error: &Diagnostic) -> bool {
+    matches!(error.code, Code::Deadlock | Code::Stuck)
+}
+
 impl CheckedDraft {
     /// Ranks the drafts, the best first. An error that is no failed proof is worst. Then comes a
     /// race or a deadlock, which may be the draft's own doing, and then the number of errors.
     pub fn rank(&self) -> (bool, bool, usize) {
-        let is_failed_proof =
-            |error: &Diagnostic| is_race_or_deadlock(error) || FAILED_PROOFS.contains(&error.code);
+        let is_failed_proof = |error: &Diagnostic| {
+            is_race_or_deadlock(error)
+                || is_about_waits(error)
+                || FAILED_PROOFS.contains(&error.code)
+        };
         (
             !self.errors.iter().all(is_failed_proof),
             self.errors.iter().any(is_race_or_deadlock),
             self.errors.len(),
         )
+    }
+
+    /// Whether `check` accepts the draft, with its search if that may settle what is open.
+    pub fn is_verified(&self, checker: &mut Checker) -> Result<bool, Diagnostic> {
+        let errors = &self.errors;
+        let is_open =
+            |error: &Diagnostic| is_about_waits(error) || error.code == Code::RuntimeError;
+        Ok(errors.is_empty()
+            || errors.iter().all(is_open) && checker.search(&self.text.text)?.errors.is_empty())
     }
 
     /// Returns the conjunct that the error is about, if it is about one.
@@ -94,6 +111,22 @@ impl Refiner<'_, '_> {
             draft = self.check(conditions)?;
         }
         Ok(draft)
+    }
+
+    /// Does the same, but gives up once this much of the command's budget is spent.
+    pub fn provable_within(
+        &mut self,
+        mut conditions: Conditions,
+        percent: u64,
+    ) -> Result<Option<CheckedDraft>, Diagnostic> {
+        while !self.checker.has_spent_percent(percent) {
+            let draft = self.check(conditions)?;
+            match without_failed_conjuncts(&draft, self.checker.file) {
+                Some(fewer) => conditions = fewer,
+                None => return Ok(Some(draft)),
+            }
+        }
+        Ok(None)
     }
 
     /// Drops conditions for as long as that brings no new error.

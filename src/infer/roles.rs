@@ -2,8 +2,10 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use super::steps::Declaration;
 use crate::model::{
-    ClassId, Effect, Expr, ExprKind, Method, Name, Place, Program, StmtKind, walk_statements,
+    ClassId, Effect, Expr, ExprKind, Method, Name, Place, Program, SiteId, StmtKind,
+    walk_statements,
 };
 use crate::smt::{Term, Terms};
 use crate::source::Span;
@@ -21,21 +23,36 @@ pub struct Actor {
     pub span: Span,
 }
 
+impl Actor {
+    /// The actor's `role` line, if it needs one.
+    pub fn declaration(&self) -> Option<Declaration> {
+        let text = format!("role {} = {}", self.name.as_ref()?, self.variable.as_ref()?);
+        Some(Declaration { text, invariant: None, comment: None })
+    }
+}
+
+fn named(name: &str, class: Option<ClassId>, span: Span) -> Actor {
+    Actor { name: Some(name.to_owned()), variable: None, class, span }
+}
+
 /// Lists the main block, the `object`s, and what each `new` of the main block makes, by their
 /// references.
 pub fn actors(program: &Program, main: &Method, terms: &mut Terms) -> BTreeMap<Term, Actor> {
-    let named = |name: &str, class, span| Actor {
-        name: Some(name.to_owned()),
-        variable: None,
-        class,
-        span,
-    };
     let mut actors = BTreeMap::from([(null(terms), named("main", None, main.span))]);
     for (id, object) in program.objects.entries() {
         let span = program.classes[object.class].span;
         actors.insert(declared_object(terms, id), named(&object.name, Some(object.class), span));
     }
 
+    for (site, actor) in created_actors(program, main) {
+        actors.insert(created_object(terms, program, site), actor);
+    }
+    actors
+}
+
+/// Lists what each `new` of the main block makes.
+pub fn created_actors(program: &Program, main: &Method) -> Vec<(SiteId, Actor)> {
+    let mut actors = Vec::new();
     let mut creations = Vec::new();
     let mut assignments = BTreeMap::<Place, usize>::new();
     walk_statements(&main.body.statements, &mut |statement| match &statement.kind {
@@ -70,7 +87,7 @@ pub fn actors(program: &Program, main: &Method, terms: &mut Terms) -> BTreeMap<T
             }
             None => Actor { name: None, variable: None, class: Some(class), span },
         };
-        actors.insert(created_object(terms, program, site), actor);
+        actors.push((site, actor));
     }
     actors
 }

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use super::roles::Actor;
 use crate::ids::{Table, ids};
-use crate::model::{Expr, MethodId, Name};
+use crate::model::{Expr, MethodId, Name, Type};
 use crate::smt::Term;
 use crate::source::Span;
 
@@ -87,6 +87,8 @@ pub struct Slot {
     pub suggestions: Vec<Expr>,
     /// If this is given, only the tests in that method's class are tried as conjuncts.
     pub method: Option<MethodId>,
+    /// The results of the latest calls that have ended, which `valueOf` can speak of.
+    pub results: Vec<(CallId, Term, Type)>,
 }
 
 /// A symbolic state in which a slot is reached.

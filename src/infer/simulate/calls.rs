@@ -16,6 +16,8 @@ use crate::symbolic::{Effects, call_future, holds_references, null};
 
 /// How often one call may occur among the calls that lead to it.
 const MAX_RECURSION: usize = 24;
+/// An argument is compared with the results of this many calls before it.
+const MAX_RESULTS: usize = 8;
 
 impl<'a: 'l, 'l> Simulator<'a, 'l> {
     /// Forks on the object that the callee is.
@@ -219,8 +221,12 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
             parameters.zip(arguments.iter().map(|argument| argument.term)).collect();
         let subjects = values.iter().map(|(parameter, _)| parameter.clone()).collect();
         let states = vec![SlotState { facts: world.facts.clone(), values }];
-        let requires =
-            self.slots.push(Slot { states, subjects, method: Some(method), ..Slot::default() });
+        let result_type = |call| &self.program.methods[self.sketch.calls[call].method].result;
+        let results = world.results.iter().rev().take(MAX_RESULTS);
+        let results =
+            results.map(|(&call, &term)| (call, term, result_type(call).clone())).collect();
+        let slot = Slot { states, subjects, method: Some(method), results, ..Slot::default() };
+        let requires = self.slots.push(slot);
         let caller = self.sketch.calls[parent].callee;
         let depth = self.sketch.calls[parent].depth + 1;
         let variable = variable.cloned();

@@ -1,12 +1,13 @@
 //! The values of the code's expressions.
 
-use super::Simulator;
 use super::world::{SimulatedFrame, Task, Value, World};
+use super::{Joins, Simulator};
+use crate::infer::formula;
+use crate::infer::hints::definedness;
 use crate::infer::print::print;
 use crate::infer::sketch::{CallId, Need};
-use crate::infer::{Joins, formula};
 use crate::logic::{Environment, Logic};
-use crate::model::{Expr, ExprKind, LocalId, Operator, Pattern, Place, State, Type};
+use crate::model::{Expr, ExprKind, LocalId, Pattern, Place, State, Type};
 use crate::smt::Term;
 use crate::source::Span;
 use crate::symbolic::semantics::ProcessState;
@@ -117,7 +118,7 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
             .filter(|view| evaluated.facts.is_empty() && formula::is_small(view));
         if !evaluated.checks.is_empty() {
             expr.walk(&mut |part| {
-                if let Some(condition) = self.definedness(part) {
+                if let Some(condition) = definedness(self.program, part) {
                     self.hint(world, id, &condition);
                     self.need(world, id, part.span, &condition);
                 }
@@ -153,36 +154,6 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
     ) {
         let formula = self.spoken(world, process, condition);
         self.sketch.needs.extend(formula.map(|formula| Need { process, span, formula }));
-    }
-
-    /// What the outermost operation asks of its operands.
-    fn definedness(&self, expr: &Expr) -> Option<Expr> {
-        let to_zero =
-            |operand: &Expr, operator| formula::relation(operand, operator, &formula::int(0));
-        match &expr.kind {
-            ExprKind::Binary(Operator::Divide | Operator::Remainder, _, divisor) => {
-                Some(to_zero(divisor, Operator::NotEqual))
-            }
-            ExprKind::Apply { function, arguments, .. }
-                if self.program.functions[*function].in_library =>
-            {
-                let length = |list| formula::length(self.program, list);
-                match (&*self.program.functions[*function].name, &arguments[..]) {
-                    ("random", [bound]) => Some(to_zero(bound, Operator::Greater)),
-                    ("head" | "tail", [list]) => Some(to_zero(&length(list)?, Operator::Greater)),
-                    ("nth", [list, index]) => {
-                        let is_below = formula::relation(index, Operator::Less, &length(list)?);
-                        Some(formula::relation(
-                            &to_zero(index, Operator::GreaterOrEqual),
-                            Operator::And,
-                            &is_below,
-                        ))
-                    }
-                    _ => None,
-                }
-            }
-            _ => None,
-        }
     }
 
     /// The expression over the process's parameters and first heap.

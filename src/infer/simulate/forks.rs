@@ -2,9 +2,9 @@
 //! values, and are then joined.
 
 use super::world::{Fork, Value, World};
-use super::{Movers, Simulator};
+use super::{Joins, Movers, Simulator};
+use crate::infer::NoDraft;
 use crate::infer::sketch::{CallId, Item, Sketch};
-use crate::infer::{Joins, NoDraft};
 
 /// The paths from some point on, as far as they have been followed.
 pub struct Tree<'a> {

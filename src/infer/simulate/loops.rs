@@ -133,7 +133,7 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
             states: vec![slot_state(world, driver, &changed)],
             subjects,
             suggestions: invariant,
-            method: None,
+            ..Slot::default()
         };
         self.exit(world, driver, header)?;
         let body = iteration.map(|tree| tree.into_items(&self.sketch)).unwrap_or_default();

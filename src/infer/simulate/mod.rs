@@ -18,8 +18,7 @@ use self::world::{Status, Task, World};
 use super::hints::Hints;
 use super::roles::actors;
 use super::sketch::{CallId, Sketch, Slot, SlotId};
-use super::{Joins, NoDraft, Strategy};
-use crate::diagnostic::{Code, Diagnostic};
+use super::{NoDraft, inexpressible, unmodelled};
 use crate::ids::Table;
 use crate::logic::{Answer, Logic};
 use crate::model::{ClassId, FieldId, MethodId, Place, Program, StmtKind, walk_statements};
@@ -33,6 +32,28 @@ const FUEL_PER_QUERY: usize = 100;
 /// The strategy that follows data and joins all is the one that most programs need, so it gets this
 /// much more.
 const FUEL_FACTOR: usize = 8;
+
+/// How one simulation treats data, branches and scheduling.
+#[derive(Clone, Copy, PartialEq)]
+pub struct Strategy {
+    /// Whether values pass from process to process. If they do not, each test of a parameter
+    /// becomes a choice.
+    pub follows_data: bool,
+    pub joins: Joins,
+    /// Whether a callee runs before its caller goes on. With a race, only some schedules give a
+    /// draft.
+    pub callee_first: bool,
+}
+
+/// Which tests have their branches joined again, so that the steps after the test are written once.
+/// After any other test, those steps can depend on the branch.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Joins {
+    All,
+    /// The tests whose branches have no events.
+    Silent,
+    None,
+}
 
 pub struct Simulator<'a, 'l> {
     pub logic: Logic<'l>,
@@ -275,13 +296,4 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
         self.fuel = self.fuel.checked_sub(fuel).ok_or_else(exhausted)?;
         Ok(())
     }
-}
-
-fn inexpressible(reason: &str, span: Span, label: &str) -> Diagnostic {
-    Diagnostic::error(Code::Unsupported, format!("cannot draft a protocol: {reason}"))
-        .at(span, label)
-}
-
-fn unmodelled(what: &str, span: Span) -> NoDraft {
-    inexpressible(&format!("`check` does not model {what}"), span, "a run may get here").into()
 }

@@ -206,6 +206,15 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
             slot.subjects.push(name.clone());
             values.push((name, value.term));
         }
+        if !formula::is_speakable(&result.view) {
+            let heap = self.fields(call.callee).iter().zip(&world.heaps[&call.callee]);
+            let mut holders = heap.filter(|(_, value)| value.term == result.term);
+            if let Some((field, _)) = holders.find(|(field, _)| field.ty == method.result) {
+                let [result, field] = ["result", &field_name(method, field)]
+                    .map(|name| formula::name(name, &method.result));
+                slot.suggestions.push(formula::relation(&result, Operator::Equal, &field));
+            }
+        }
         Slot { states: vec![SlotState { facts: world.facts.clone(), values }], ..slot }
     }
 }
