@@ -56,7 +56,7 @@ pub fn faults(
             continue;
         }
         let unfolding = walk.unfolding(&alarm);
-        let graph = unfolding.graph(protocol, producers);
+        let graph = unfolding.graph(protocol, producers, yielding);
         let events: Vec<_> =
             graph.cycle(alarm.step).into_iter().flatten().map(|id| &graph.events[id]).collect();
         explained.extend(
@@ -86,7 +86,7 @@ pub fn faults(
         let mut first = alarm.after.unwrap_or(second);
         let mut is_certain = alarm.is_certain;
         if !is_certain {
-            let graph = unfolding.graph(protocol, producers);
+            let graph = unfolding.graph(protocol, producers, yielding);
             if let Some(overtaken) =
                 graph.race(second, yielding).and_then(|race| graph.events[race.first].step)
             {

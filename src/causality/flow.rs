@@ -3,6 +3,7 @@
 use rustc_hash::FxHashMap;
 
 use super::bits::Bits;
+use super::producer::with_recursion;
 use super::{Producer, Producers, Yielding};
 use crate::ids::{Table, ids};
 use crate::model::{Block, Protocol, RoleId, StepId, StepKind};
@@ -18,6 +19,8 @@ ids! {
 #[derive(Debug)]
 pub struct AbstractProcess {
     pub role: RoleId,
+    /// A process of a shared role has no edge from the one before it, and needs no order with it.
+    pub is_shared: bool,
     /// The process that is suspended while this one runs.
     pub outer: Option<AbstractProcessId>,
     /// Every location that may hold this process's future.
@@ -34,6 +37,8 @@ pub enum FutureLocation {
     Later(StepId),
     /// Holds the futures that an await could get when it suspended.
     Awaited,
+    /// Holds a future whose end has no past that we know of.
+    Untraced,
 }
 
 #[derive(Debug)]
@@ -51,7 +56,8 @@ pub enum FlowOp {
     Suspend {
         process: AbstractProcessId,
         inner: AbstractProcessId,
-        locations: Vec<LocationId>,
+        /// The locations of each future.
+        futures: Vec<Vec<LocationId>>,
         awaited: LocationId,
     },
     Resume {
@@ -75,7 +81,6 @@ pub enum FlowOp {
 #[derive(Debug)]
 pub struct ProcessStart {
     pub step: StepId,
-
     pub process: AbstractProcessId,
     pub locations: Vec<LocationId>,
     /// A read or await before this call may get its future.
@@ -114,35 +119,41 @@ struct FlowBuilder<'a> {
     locations: Table<LocationId, FutureLocation>,
     current: Table<RoleId, AbstractProcessId>,
     inner: FxHashMap<AbstractProcessId, AbstractProcessId>,
-    /// The locations that a call step fills, and those that a read or await step takes from.
-    locations_of: Table<StepId, Vec<LocationId>>,
+    /// The locations that each call step fills.
+    filled: Table<StepId, Vec<LocationId>>,
+    /// For each step that reads or awaits, the locations that each of its futures is taken from.
+    taken: Table<StepId, Vec<Vec<LocationId>>>,
 }
 
 impl ProtocolFlow {
     pub fn new(protocol: &Protocol, producers: &Producers, yielding: &Yielding) -> Self {
+        let producers = with_recursion(protocol, producers);
         let mut processes = Table::default();
-        let current = protocol.roles.ids().map(|role| {
-            processes.push(AbstractProcess { role, outer: None, locations: Vec::new() })
+        let current = protocol.roles.entries().map(|(role, declared)| {
+            let is_shared = !declared.is_ordered();
+            processes.push(AbstractProcess { role, is_shared, outer: None, locations: Vec::new() })
         });
         let current = current.collect();
         let mut locations = Table::default();
-        let mut locations_of: Table<StepId, Vec<LocationId>> =
-            protocol.steps.iter().map(|_| Vec::new()).collect();
+        let mut filled: Table<StepId, Vec<_>> = protocol.steps.iter().map(|_| Vec::new()).collect();
+        let mut taken: Table<StepId, Vec<_>> = protocol.steps.iter().map(|_| Vec::new()).collect();
         let mut known = FxHashMap::default();
-        for (&step, producer) in producers
-            .iter()
-            .flat_map(|(step, all)| all.iter().flatten().map(move |one| (step, one)))
-        {
-            let location = *known.entry(producer).or_insert_with(|| {
+        let mut location_of = |producer: &Producer| {
+            *known.entry(producer.clone()).or_insert_with(|| {
                 let location = locations.push(match producer {
                     Producer::Latest(_) => FutureLocation::Latest,
-                    Producer::Earlier(_) | Producer::Untraced => FutureLocation::Earlier,
+                    Producer::Earlier(_) => FutureLocation::Earlier,
                     Producer::Later(call) => FutureLocation::Later(*call),
+                    Producer::Untraced => FutureLocation::Untraced,
                 });
-                producer.calls().iter().for_each(|&call| locations_of[call].push(location));
+                producer.calls().iter().for_each(|&call| filled[call].push(location));
                 location
-            });
-            locations_of[step].push(location);
+            })
+        };
+        for (&step, futures) in producers.iter() {
+            for future in futures {
+                taken[step].push(future.iter().map(&mut location_of).collect());
+            }
         }
         let mut builder = FlowBuilder {
             protocol,
@@ -151,7 +162,8 @@ impl ProtocolFlow {
             locations,
             current,
             inner: FxHashMap::default(),
-            locations_of,
+            filled,
+            taken,
         };
         let ops = builder.block(&protocol.body);
         Self { ops, processes: builder.processes, locations: builder.locations }
@@ -162,9 +174,10 @@ impl FlowBuilder<'_> {
     fn block(&mut self, block: &Block) -> Vec<FlowOp> {
         let mut ops = Vec::new();
         for &step in &block.steps {
-            let mut locations = std::mem::take(&mut self.locations_of[step]);
+            let futures = std::mem::take(&mut self.taken[step]);
             match &self.protocol.steps[step].kind {
                 StepKind::Call(call) => {
+                    let mut locations = std::mem::take(&mut self.filled[step]);
                     let process = self.current[call.callee];
                     let is_awaited_early = locations
                         .iter()
@@ -189,28 +202,17 @@ impl FlowBuilder<'_> {
                         FlowOp::Start(start),
                     ]);
                 }
+                StepKind::Awaits { role, block, .. } => {
+                    ops.extend(self.awaits(step, *role, futures, block))
+                }
+                StepKind::Waits { role, .. } if self.yielding.awaited.contains(&step) => {
+                    ops.extend(self.awaits(step, *role, futures, &Block::default()))
+                }
                 StepKind::Reads { role, .. } | StepKind::Waits { role, .. } => {
+                    let locations = futures.concat();
                     ops.push(FlowOp::Read { process: self.current[*role], locations })
                 }
                 StepKind::Ensures { .. } => {}
-                StepKind::Awaits { role, block, .. } => {
-                    let role = *role;
-                    let process = self.current[role];
-                    let awaited = self.locations.push(FutureLocation::Awaited);
-                    let new_process = || {
-                        self.processes.push(AbstractProcess {
-                            role,
-                            outer: Some(process),
-                            locations: Vec::new(),
-                        })
-                    };
-                    let inner = *self.inner.entry(process).or_insert_with(new_process);
-                    ops.push(FlowOp::Suspend { process, inner, locations, awaited });
-                    self.current[role] = inner;
-                    ops.extend(self.block(block));
-                    self.current[role] = process;
-                    ops.push(FlowOp::Resume { step, process, inner, awaited, is_followed: true });
-                }
                 StepKind::Choice { branches, .. } => ops.push(FlowOp::Choice(
                     step,
                     branches.iter().map(|branch| self.block(branch)).collect(),
@@ -222,6 +224,28 @@ impl FlowBuilder<'_> {
                 }),
             }
         }
+        ops
+    }
+
+    fn awaits(
+        &mut self,
+        step: StepId,
+        role: RoleId,
+        futures: Vec<Vec<LocationId>>,
+        block: &Block,
+    ) -> Vec<FlowOp> {
+        let process = self.current[role];
+        let awaited = self.locations.push(FutureLocation::Awaited);
+        let inner = *self.inner.entry(process).or_insert_with(|| {
+            let is_shared = self.processes[process].is_shared;
+            let outer = Some(process);
+            self.processes.push(AbstractProcess { role, is_shared, outer, locations: Vec::new() })
+        });
+        let mut ops = vec![FlowOp::Suspend { process, inner, futures, awaited }];
+        self.current[role] = inner;
+        ops.extend(self.block(block));
+        self.current[role] = process;
+        ops.push(FlowOp::Resume { step, process, inner, awaited, is_followed: true });
         ops
     }
 }

@@ -1,6 +1,9 @@
 //! The causality graph of one unfolding, to explain a fault and to draw it.
 
-use super::{Producer, Producers};
+use rustc_hash::FxHashSet;
+
+use super::producer::with_recursion;
+use super::{Producer, Producers, Yielding};
 use crate::ids::{Table, ids};
 use crate::model::{Block, Protocol, RoleId, StepId, StepKind};
 
@@ -29,10 +32,21 @@ pub struct CausalEvent {
     pub process: Option<StepId>,
     /// The step that causes the event. For a start or an end, that is the same as `process`.
     pub step: Option<StepId>,
-    /// The previous event of the same role.
+    /// The previous event of the same ordered role, or of the same process of a shared one.
     pub previous: Option<EventId>,
     /// For a start, its call. For a read or a resumption, each end that it may wait for.
     pub causes: Vec<EventId>,
+    /// The same causes, apart for each thing that the event waits for.
+    pub triggers: Vec<Trigger>,
+}
+
+/// The call of a start, or the end of one future that a read or a resumption waits for.
+#[derive(Clone, Debug)]
+pub struct Trigger {
+    /// The events that it may be.
+    pub events: Vec<EventId>,
+    /// Whether it may also be an end that is not in the graph.
+    pub is_untraced: bool,
 }
 
 #[derive(Debug, Default)]
@@ -42,6 +56,7 @@ pub struct CausalityGraph {
 
 struct GraphBuilder<'a, D> {
     protocol: &'a Protocol,
+    yielding: &'a Yielding,
     decide: D,
     events: Table<EventId, CausalEvent>,
     last: Table<RoleId, Option<EventId>>,
@@ -54,9 +69,14 @@ struct GraphBuilder<'a, D> {
 }
 
 impl Unfolding {
-    pub fn graph(&self, protocol: &Protocol, producers: &Producers) -> CausalityGraph {
+    pub fn graph(
+        &self,
+        protocol: &Protocol,
+        producers: &Producers,
+        yielding: &Yielding,
+    ) -> CausalityGraph {
         let mut decisions = self.0.iter().map(|&(_, way)| way);
-        CausalityGraph::new(protocol, producers, |_| decisions.next().unwrap_or(0))
+        CausalityGraph::new(protocol, producers, yielding, |_| decisions.next().unwrap_or(0))
     }
 }
 
@@ -66,6 +86,7 @@ impl CausalityGraph {
     pub fn new(
         protocol: &Protocol,
         producers: &Producers,
+        yielding: &Yielding,
         decide: impl FnMut(StepId) -> usize,
     ) -> Self {
         let none: Table<RoleId, _> = protocol.roles.iter().map(|_| None).collect();
@@ -73,6 +94,7 @@ impl CausalityGraph {
         let (events, waits) = Default::default();
         let mut builder = GraphBuilder {
             protocol,
+            yielding,
             decide,
             events,
             last: none.clone(),
@@ -85,24 +107,34 @@ impl CausalityGraph {
         protocol.roles.ids().for_each(|role| builder.end(role));
 
         let GraphBuilder { mut events, processes, waits, .. } = builder;
+        let producers = with_recursion(protocol, producers);
         for (waiter, picked_at, step) in waits {
             let earlier = |call: StepId| {
                 &processes[call][..processes[call].partition_point(|&(start, _)| start < picked_at)]
             };
-            let mut ends = Vec::new();
-            for producer in producers.get(&step).into_iter().flatten().flatten() {
-                match producer {
-                    Producer::Latest(calls) => {
-                        ends.extend(calls.iter().filter_map(|&call| earlier(call).last()).max())
+            let event = &mut events[waiter];
+            for future in producers.get(&step).into_iter().flatten() {
+                let mut ends: Vec<&(EventId, Option<EventId>)> = Vec::new();
+                for producer in future {
+                    match producer {
+                        Producer::Latest(calls) => {
+                            ends.extend(calls.iter().filter_map(|&call| earlier(call).last()).max())
+                        }
+                        Producer::Earlier(call) => ends.extend(earlier(*call)),
+                        Producer::Later(call) => ends.extend(&processes[*call]),
+                        Producer::Untraced => {}
                     }
-                    Producer::Earlier(call) => ends.extend(earlier(*call)),
-                    Producer::Later(call) => ends.extend(&processes[*call]),
-                    Producer::Untraced => {}
                 }
+                ends.sort();
+                ends.dedup();
+                event.triggers.push(Trigger {
+                    events: ends.into_iter().filter_map(|&(_, end)| end).collect(),
+                    is_untraced: future.contains(&Producer::Untraced),
+                });
             }
-            ends.sort();
-            ends.dedup();
-            events[waiter].causes = ends.into_iter().filter_map(|&(_, end)| end).collect();
+            let mut seen = FxHashSet::default();
+            let ends = event.triggers.iter().flat_map(|trigger| &trigger.events);
+            event.causes = ends.copied().filter(|&end| seen.insert(end)).collect();
         }
         Self { events }
     }
@@ -130,24 +162,25 @@ impl<D: FnMut(StepId) -> usize> GraphBuilder<'_, D> {
                 StepKind::Call(call) => {
                     let sent = self.event(CausalEventKind::Call, call.caller, Some(id));
                     self.end(call.callee);
+                    if !self.protocol.roles[call.callee].is_ordered() {
+                        self.last[call.callee] = None;
+                    }
                     let start = self.start(call.callee, Some(id));
                     self.events[start].causes.push(sent);
+                    self.events[start]
+                        .triggers
+                        .push(Trigger { events: vec![sent], is_untraced: false });
                     self.processes[id].push((start, None));
+                }
+                StepKind::Awaits { role, block, .. } => self.awaits(id, *role, block),
+                StepKind::Waits { role, .. } if self.yielding.awaited.contains(&id) => {
+                    self.awaits(id, *role, &Block::default())
                 }
                 StepKind::Reads { role, .. } | StepKind::Waits { role, .. } => {
                     let read = self.event(CausalEventKind::Read, *role, Some(id));
                     self.waits.push((read, read, id));
                 }
                 StepKind::Ensures { .. } => {}
-                StepKind::Awaits { role, block, .. } => {
-                    let suspension = self.event(CausalEventKind::Suspend, *role, Some(id));
-                    let suspended = self.running[*role].take();
-                    self.block(block);
-                    self.end(*role);
-                    self.running[*role] = suspended;
-                    let resumption = self.event(CausalEventKind::Resume, *role, Some(id));
-                    self.waits.push((resumption, suspension, id));
-                }
                 StepKind::Choice { branches, .. } => branches
                     .get((self.decide)(id))
                     .into_iter()
@@ -161,6 +194,16 @@ impl<D: FnMut(StepId) -> usize> GraphBuilder<'_, D> {
         }
     }
 
+    fn awaits(&mut self, step: StepId, role: RoleId, block: &Block) {
+        let suspension = self.event(CausalEventKind::Suspend, role, Some(step));
+        let suspended = self.running[role].take();
+        self.block(block);
+        self.end(role);
+        self.running[role] = suspended;
+        let resumption = self.event(CausalEventKind::Resume, role, Some(step));
+        self.waits.push((resumption, suspension, step));
+    }
+
     fn event(&mut self, kind: CausalEventKind, role: RoleId, step: Option<StepId>) -> EventId {
         let process = self.running[role].map_or(step, |start| self.events[start].process);
         let id = self.events.push(CausalEvent {
@@ -170,6 +213,7 @@ impl<D: FnMut(StepId) -> usize> GraphBuilder<'_, D> {
             step,
             previous: self.last[role],
             causes: Vec::new(),
+            triggers: Vec::new(),
         });
         self.last[role] = Some(id);
         id
@@ -186,7 +230,7 @@ impl<D: FnMut(StepId) -> usize> GraphBuilder<'_, D> {
         let call = self.events[start].process;
         let end = self.event(CausalEventKind::End, role, call);
         self.running[role] = None;
-        // A step's processes run one after the other, so the one that ends is its latest.
+        // Each process of a step is ended before the next is added, so this one is its latest.
         if let Some(process) = call.and_then(|call| self.processes[call].last_mut()) {
             process.1 = Some(end);
         }

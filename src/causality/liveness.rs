@@ -115,9 +115,9 @@ fn step_back(flow: &ProtocolFlow, op: &FlowOp, live: &mut Bits) -> Bits {
     let acting =
         |process: AbstractProcessId| vec![SummaryPart::Process(process), last_event(process)];
     let reading = |process: AbstractProcessId, locations: &[LocationId]| {
-        let filled = locations
-            .iter()
-            .filter(|&&location| !matches!(flow.locations[location], FutureLocation::Later(_)));
+        let filled = locations.iter().filter(|&&location| {
+            !matches!(flow.locations[location], FutureLocation::Later(_) | FutureLocation::Untraced)
+        });
         acting(process)
             .into_iter()
             .chain(filled.map(|&location| SummaryPart::Futures(location)))
@@ -138,12 +138,16 @@ fn step_back(flow: &ProtocolFlow, op: &FlowOp, live: &mut Bits) -> Bits {
                 .into_iter()
                 .chain([start.process])
                 .map(SummaryPart::Activation);
-            (sets.collect(), activations.chain([last_event(start.process)]).collect())
+            if flow.processes[start.process].is_shared {
+                (sets.chain([last_event(start.process)]).collect(), Vec::new())
+            } else {
+                (sets.collect(), activations.chain([last_event(start.process)]).collect())
+            }
         }
         FlowOp::Read { process, locations } => (Vec::new(), reading(*process, locations)),
-        FlowOp::Suspend { process, inner, locations, awaited } => (
+        FlowOp::Suspend { process, inner, futures, awaited } => (
             vec![SummaryPart::Activation(*inner), SummaryPart::Futures(*awaited)],
-            reading(*process, locations),
+            reading(*process, &futures.concat()),
         ),
         FlowOp::Resume { process, inner, awaited, .. } => {
             let mut uses: Vec<_> = reading(*process, &[*awaited]);

@@ -7,6 +7,8 @@
 //! fault.
 
 mod bits;
+#[cfg(test)]
+mod examples;
 mod fault;
 mod flow;
 mod graph;
@@ -42,18 +44,19 @@ pub struct ExplainedFault {
 /// that break it, so the graph is admissible if the result is empty.
 ///
 /// ```text
-/// for each unfolding U of G, and each choice of one producer for each read and await of U:
+/// for each unfolding U of G, and each choice of one producer for each future that U waits for:
 ///   (no cycle)  graph(U) has no cycle
-///   (order)     wherever Q is the next process after P to start or resume on one role,
-///               graph(U) has a path from activation(P) to trigger(Q)
-/// ---------------------------------------------------------------------------------------
+///   (order)     wherever Q is the next process after P to start or resume on one ordered role,
+///               graph(U) has a path from activation(P) to a trigger of Q
+/// ---------------------------------------------------------------------------------------------
 /// G is admissible
 /// ```
 ///
 /// The nodes of `graph(U)` are the events of `U`. Its edges lead from each event to the next of its
-/// role, from a call to the start of its process, and from the end of a process to each read or
-/// resumption that waits for it. `activation(P)` is the start or latest resumption of `P`.
-/// `trigger(Q)` is the call of `Q`, or the end that it waits for if it is suspended.
+/// ordered role or of its shared process, from a call to the start of its process, and from the end
+/// of a process to each read or resumption that waits for it. `activation(P)` is the start or
+/// latest resumption of `P`. The trigger of `Q` is its call. If it is suspended, each end that it
+/// waits for is one, since it resumes only after the last of them.
 ///
 /// We depart from the paper in this:
 ///
@@ -63,8 +66,10 @@ pub struct ExplainedFault {
 ///   them, but the read may get another one.
 /// - A path may use the edge from an end to the next start. The paper forbids that, but it is safe
 ///   in a graph with no cycle.
-/// - The paper has no `await`. A resumption is ordered like a start, and after an `await
-///   duration(..)` the path must start later: see [`Yielding`].
+/// - The paper has no `await`. A resumption is ordered like a start, and where a process frees its
+///   object with no step the path must start later: see [`Yielding`].
+/// - The paper has no shared roles. Their processes have no edges but those above, so none leads
+///   from one to the next. The process that `again` starts has no steps here.
 /// - Where a read has no producer in `U`, no run gets past it, so what follows it needs no path.
 ///
 /// Where too many unfoldings differ, some are merged, which can raise a false alarm but hide no

@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 
 use super::Yielding;
-use super::graph::{CausalEvent, CausalEventKind, CausalityGraph, EventId};
+use super::graph::{CausalEvent, CausalEventKind, CausalityGraph, EventId, Trigger};
 use crate::ids::Table;
 use crate::model::StepId;
 
@@ -12,9 +12,20 @@ use crate::model::StepId;
 pub struct Race {
     pub first: EventId,
     pub second: EventId,
-    /// The ends of the path that would order them.
+    /// The ends of the path that would order them. For an untraced future, `to` is `second`.
     pub from: EventId,
     pub to: EventId,
+}
+
+impl Trigger {
+    fn never_happens(&self) -> bool {
+        !self.is_untraced && self.events.is_empty()
+    }
+
+    /// Whether it is one of these events, whichever future is picked.
+    fn certainly(&self, among: &Table<EventId, bool>) -> bool {
+        !self.is_untraced && self.events.iter().all(|&event| among[event])
+    }
 }
 
 impl CausalityGraph {
@@ -69,12 +80,14 @@ impl CausalityGraph {
                 let first = earlier.find(|&event| takes_over(event))?;
                 let from = self.last_hold(first, previous, yielding);
                 let follows = self.certainly_after(from);
-                self.events[second].causes.iter().find(|&&cause| !follows[cause]).map(|&to| Race {
-                    first,
-                    second,
-                    from,
-                    to,
-                })
+                let event = &self.events[second];
+                if event.triggers.is_empty()
+                    || event.triggers.iter().any(|trigger| trigger.certainly(&follows))
+                {
+                    return None;
+                }
+                let cause = event.causes.iter().copied().find(|&cause| !follows[cause]);
+                Some(Race { first, second, from, to: cause.unwrap_or(second) })
             })
     }
 
@@ -98,7 +111,7 @@ impl CausalityGraph {
         let waiters = self.waiters();
         let is_stuck = |event: &CausalEvent| {
             matches!(event.kind, CausalEventKind::Read | CausalEventKind::Resume)
-                && event.causes.is_empty()
+                && (event.triggers.is_empty() || event.triggers.iter().any(Trigger::never_happens))
         };
         let mut follows: Table<EventId, bool> =
             self.events.entries().map(|(id, event)| id == first || is_stuck(event)).collect();
@@ -108,7 +121,7 @@ impl CausalityGraph {
                 let next = &self.events[waiter];
                 if !follows[waiter]
                     && (next.previous == Some(event)
-                        || next.causes.iter().all(|&cause| follows[cause]))
+                        || next.triggers.iter().any(|trigger| trigger.certainly(&follows)))
                 {
                     follows[waiter] = true;
                     pending.push(waiter);

@@ -18,12 +18,18 @@ struct ProtocolGenerator {
     /// How likely a call is to be read at once. Protocols with many such reads are mostly free of
     /// races.
     read_rate: f64,
+    /// How likely a call is to go to a shared role.
+    shared_rate: f64,
 }
 
 #[derive(Clone)]
 struct Roles {
     running: BTreeSet<RoleId>,
     callable: BTreeSet<RoleId>,
+}
+
+fn future() -> Expr {
+    Expr { kind: ExprKind::Null, ty: Type::Null, span: Span::default() }
 }
 
 impl ProtocolGenerator {
@@ -33,7 +39,7 @@ impl ProtocolGenerator {
             name: "R".into(),
             player: Player::Main,
             class: None,
-            kind: crate::model::RoleKind::Ordered,
+            kind: RoleKind::Ordered,
             span: Span::default(),
         };
         let (steps, body, span) = Default::default();
@@ -46,13 +52,15 @@ impl ProtocolGenerator {
         };
         let steps_left = rng.usize(3..16);
         let read_rate = rng.f64();
+        let shared_rate = [0.0, 0.3, 0.6][rng.usize(0..3)];
         let mut generator =
-            Self { rng, protocol, producers: Producers::new(), steps_left, read_rate };
+            Self { rng, protocol, producers: Producers::new(), steps_left, read_rate, shared_rate };
         generator.protocol.body = generator.block(&mut roles, steps_left, 0);
         generator.add_producers(with_later);
-        let mut some =
-            || generator.protocol.steps.ids().filter(|_| generator.rng.u8(0..8) == 0).collect();
-        let yielding = Yielding { before_call: some(), before_end: some(), awaited: some() };
+        let mut some = |one_in: u8| {
+            generator.protocol.steps.ids().filter(|_| generator.rng.u8(0..one_in) == 0).collect()
+        };
+        let yielding = Yielding { before_call: some(8), before_end: some(8), awaited: some(2) };
         (generator.protocol, generator.producers, yielding)
     }
 
@@ -61,7 +69,6 @@ impl ProtocolGenerator {
     }
 
     fn block(&mut self, roles: &mut Roles, length: usize, depth: usize) -> Block {
-        let future = || Expr { kind: ExprKind::Null, ty: Type::Null, span: Span::default() };
         let first = self.protocol.steps.len() as u32;
         let mut steps = Vec::new();
         for _ in 0..length.min(self.steps_left) {
@@ -72,35 +79,31 @@ impl ProtocolGenerator {
             let inner = self.rng.usize(0..4);
             self.protocol.steps[id].kind =
                 match (self.rng.u8(0..12), self.rng.choice(&roles.callable)) {
+                    (0..6, _) if depth < 4 && self.rng.f64() < self.shared_rate => {
+                        // The analysis does not ask which shared role this is a process of.
+                        let kind = RoleKind::Process { shared: RoleId::MAIN, call: id };
+                        let process = Role { kind, ..self.protocol.roles[RoleId::MAIN].clone() };
+                        let callee = self.protocol.roles.push(process);
+                        let call = self.call(id, role, callee, &mut steps);
+                        roles.running.insert(callee);
+                        steps.extend(self.block(roles, inner, depth + 1).steps);
+                        roles.running.remove(&callee);
+                        call
+                    }
                     (0..6, Some(&callee)) => {
                         roles.running.insert(callee);
-                        if callee != role && self.rng.f64() < self.read_rate {
-                            steps.push(self.push(StepKind::Reads { role, future: future() }));
-                            self.producers.insert(
-                                StepId(id.0 + 1),
-                                vec![[Producer::Latest(vec![id])].into()],
-                            );
-                        }
-                        let (method, future, requires, ensures) = Default::default();
-                        StepKind::Call(Call {
-                            caller: role,
-                            callee,
-                            method,
-                            future,
-                            requires,
-                            ensures,
-                            is_awaited: false,
-                            block: None,
-                            again: None,
-                        })
+                        self.call(id, role, callee, &mut steps)
                     }
-                    (6, _) if depth < 3 => {
-                        let was_callable = role == RoleId::MAIN || !roles.callable.insert(role);
+                    (6 | 10, _) if depth < 3 => {
+                        let was_callable = role == RoleId::MAIN
+                            || self.protocol.roles[role].is_process()
+                            || !roles.callable.insert(role);
                         roles.running.remove(&role);
                         let block = self.block(roles, inner, depth + 1);
                         roles.running.insert(role);
                         roles.callable.retain(|&other| was_callable || other != role);
-                        StepKind::Awaits { role, futures: vec![future()], invariant: None, block }
+                        let futures = vec![future(); self.rng.usize(1..4)];
+                        StepKind::Awaits { role, futures, invariant: None, block }
                     }
                     (7 | 8, _) if depth < 3 => {
                         let mut ends = [roles.clone(), roles.clone()];
@@ -133,6 +136,34 @@ impl ProtocolGenerator {
         Block { steps, ids: first..self.protocol.steps.len() as u32, span: Span::default() }
     }
 
+    /// The call step `id`. It may be followed by its wait, which is added to `steps`.
+    fn call(
+        &mut self,
+        id: StepId,
+        caller: RoleId,
+        callee: RoleId,
+        steps: &mut Vec<StepId>,
+    ) -> StepKind {
+        let is_awaited = callee != caller && self.rng.f64() < self.read_rate;
+        if is_awaited {
+            let wait = self.push(StepKind::Waits { role: caller, future: future() });
+            steps.push(wait);
+            self.producers.insert(wait, vec![[Producer::Latest(vec![id])].into()]);
+        }
+        let (method, future, requires, ensures, block, again) = Default::default();
+        StepKind::Call(Call {
+            caller,
+            callee,
+            method,
+            future,
+            requires,
+            ensures,
+            is_awaited,
+            block,
+            again,
+        })
+    }
+
     fn add_producers(&mut self, with_later: bool) {
         let steps = &self.protocol.steps;
         let calls: Vec<_> = steps.ids().filter(|&id| steps[id].call().is_some()).collect();
@@ -143,28 +174,30 @@ impl ProtocolGenerator {
             })
         };
         for (id, step) in steps.entries() {
-            if !matches!(step.kind, StepKind::Reads { .. } | StepKind::Awaits { .. }) {
-                continue;
-            }
-            let count = if self.producers.contains_key(&id) {
-                usize::from(self.rng.u8(0..8) == 0)
-            } else {
-                1
+            let futures = match &step.kind {
+                StepKind::Reads { .. } | StepKind::Waits { .. } => 1,
+                StepKind::Awaits { futures, .. } => futures.len(),
+                _ => continue,
             };
-            for _ in 0..count + usize::from(self.rng.u8(0..4) == 0) {
-                let (Some(&call), Some(&other)) =
-                    (self.rng.choice(&calls), self.rng.choice(&calls))
-                else {
-                    return;
-                };
-                let producer = match self.rng.u8(0..4) {
-                    _ if with_later && call > id && !is_repeated(call) => Producer::Later(call),
-                    0 => Producer::Earlier(call),
-                    1 => Producer::Latest(BTreeSet::from([call, other]).into_iter().collect()),
-                    _ => Producer::Latest(vec![call]),
-                };
-                self.producers.entry(id).or_insert_with(|| vec![BTreeSet::new()])[0]
-                    .insert(producer);
+            let futures = self.producers.entry(id).or_insert(vec![BTreeSet::new(); futures]);
+            for future in futures {
+                let count = usize::from(future.is_empty() || self.rng.u8(0..8) == 0);
+                for _ in 0..count + usize::from(self.rng.u8(0..4) == 0) {
+                    let (Some(&call), Some(&other)) =
+                        (self.rng.choice(&calls), self.rng.choice(&calls))
+                    else {
+                        return;
+                    };
+                    future.insert(match self.rng.u8(0..9) {
+                        8 => Producer::Untraced,
+                        _ if with_later && call > id && !is_repeated(call) => Producer::Later(call),
+                        0 | 1 => Producer::Earlier(call),
+                        2 | 3 => {
+                            Producer::Latest(BTreeSet::from([call, other]).into_iter().collect())
+                        }
+                        _ => Producer::Latest(vec![call]),
+                    });
+                }
             }
         }
     }
@@ -207,7 +240,7 @@ fn by_listing(
     for _ in 0..100 {
         let mut made = 0;
         let mut rounds = vec![0; protocol.steps.len()];
-        let graph = CausalityGraph::new(protocol, producers, |step| {
+        let graph = CausalityGraph::new(protocol, producers, yielding, |step| {
             let round = &mut rounds[step.0 as usize];
             if made == decisions.len() {
                 decisions.push((0, if *round == 3 { 1 } else { 2 }));
@@ -252,7 +285,7 @@ fn finds_exactly_the_faults_that_listing_finds() {
         }
         assert_eq!(FoundFaults::of(&found), expected, "seed {seed}");
         for fault in found {
-            let graph = fault.unfolding.graph(&protocol, &producers);
+            let graph = fault.unfolding.graph(&protocol, &producers, &yielding);
             let is_shown = match fault.hazard {
                 Hazard::Order { second, .. } => graph.race(second, &yielding).is_some(),
                 Hazard::Deadlock { call, .. } => graph.cycle(call).is_some(),

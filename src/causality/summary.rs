@@ -79,7 +79,7 @@ impl Past {
         self.pending.add(&other.pending);
     }
 
-    fn intersection(&self, other: &Self) -> Self {
+    pub fn intersection(&self, other: &Self) -> Self {
         Self {
             sources: self.sources.intersection(&other.sources),
             pending: self.pending.intersection(&other.pending),

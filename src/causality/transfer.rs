@@ -7,6 +7,9 @@ use super::flow::{
 use super::summary::{Ends, GraphSummary, Past, PathSource, Pending, Question, RequiredPath};
 use crate::model::{RoleId, StepId};
 
+/// An await of several futures keeps no more combinations of their ends apart.
+const MOST_COMBINATIONS: usize = 16;
+
 /// A possible deadlock or race, before an unfolding has been built to show it.
 #[derive(Clone, Copy, Debug)]
 pub struct Alarm {
@@ -35,17 +38,15 @@ impl Transfer<'_> {
 
     pub fn start(&mut self, summary: &mut GraphSummary, start: &ProcessStart) {
         let process = &self.flow.processes[start.process];
-        let call = summary.known.call.clone();
-        self.require_path(summary, start.process, start.step, false, &call);
-        if let Some(outer) = process.outer {
-            self.require_path(summary, outer, start.step, true, &call);
-        }
-        // `require_path` may just have added a mark to the call's past, so that is read again.
-        let call = std::mem::take(&mut summary.known.call);
-        last_event(summary, process.role).add(&call);
-        self.set_activation(summary, start.process, start.step, start.is_followed);
-
-        let mut end = last_event(summary, process.role).clone();
+        let mut end = if process.is_shared {
+            let call = std::mem::take(&mut summary.known.call);
+            if start.acts {
+                summary.known.last_events.insert(process.role, call.clone());
+            }
+            call
+        } else {
+            self.start_in_order(summary, start)
+        };
         let running = Pending::Running(start.process).mark();
         if start.acts {
             end.pending.insert(running);
@@ -73,15 +74,61 @@ impl Transfer<'_> {
         }
     }
 
-    /// The ends that a read or await of these locations may wait for.
+    /// Starts a process of an ordered role after the one before it. Returns the past of the start.
+    fn start_in_order(&mut self, summary: &mut GraphSummary, start: &ProcessStart) -> Past {
+        let process = &self.flow.processes[start.process];
+        let call = summary.known.call.clone();
+        self.require_path(summary, start.process, start.step, false, &call);
+        if let Some(outer) = process.outer {
+            self.require_path(summary, outer, start.step, true, &call);
+        }
+        // `require_path` may just have added a mark to the call's past, so that is read again.
+        let call = std::mem::take(&mut summary.known.call);
+        last_event(summary, process.role).add(&call);
+        self.set_activation(summary, start.process, start.step, start.is_followed);
+        last_event(summary, process.role).clone()
+    }
+
+    /// What an await of all these futures may wait for. It has an edge from one end of each, so it
+    /// comes after the union of their pasts.
+    pub fn last_ends(&self, summary: &mut GraphSummary, futures: &[Vec<LocationId>]) -> Ends {
+        if self.question == Question::Deadlock || futures.len() < 2 {
+            return self.futures(summary, &futures.concat());
+        }
+        let mut all = Ends { pasts: vec![Past::default()] };
+        for locations in futures {
+            let ends = self.futures(summary, locations);
+            for before in std::mem::take(&mut all.pasts) {
+                all.pasts.extend(ends.pasts.iter().cloned().map(|mut end| {
+                    end.add(&before);
+                    end
+                }));
+            }
+            all.keep_worst(self.question);
+            if all.pasts.len() > MOST_COMBINATIONS {
+                let common = all.pasts.drain(..).reduce(|one, other| one.intersection(&other));
+                all.pasts.extend(common);
+                summary.is_merged = true;
+            }
+        }
+        all
+    }
+
+    /// The ends that a future from these locations may be of.
     pub fn futures(&self, summary: &mut GraphSummary, locations: &[LocationId]) -> Ends {
         let mut all = Ends::default();
         for &location in locations {
-            if let FutureLocation::Later(call) = self.flow.locations[location] {
-                let pending = [Pending::NotYetCalled(call).mark()].into_iter().collect();
-                all.pasts.push(Past { pending, ..Past::default() });
-            } else if let Some(futures) = summary.known.futures.get(&location) {
-                all.pasts.extend_from_slice(&futures.pasts);
+            match self.flow.locations[location] {
+                FutureLocation::Later(call) => {
+                    let pending = [Pending::NotYetCalled(call).mark()].into_iter().collect();
+                    all.pasts.push(Past { pending, ..Past::default() });
+                }
+                FutureLocation::Untraced => all.pasts.push(Past::default()),
+                _ => {
+                    if let Some(futures) = summary.known.futures.get(&location) {
+                        all.pasts.extend_from_slice(&futures.pasts);
+                    }
+                }
             }
         }
         all.keep_worst(self.question);

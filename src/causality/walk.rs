@@ -65,11 +65,11 @@ impl<'a> SummaryWalk<'a> {
                 FlowOp::Read { process, locations } => {
                     summaries = self.read(summaries, *process, locations, None)
                 }
-                FlowOp::Suspend { process, locations, awaited, .. } => {
+                FlowOp::Suspend { process, futures, awaited, .. } => {
                     for summary in &mut summaries {
                         transfer.release(summary, *process);
-                        let futures = transfer.futures(summary, locations);
-                        summary.known.futures.insert(*awaited, futures);
+                        let ends = transfer.last_ends(summary, futures);
+                        summary.known.futures.insert(*awaited, ends);
                     }
                 }
                 FlowOp::Resume { step, process, inner, awaited, is_followed } => {

@@ -74,7 +74,7 @@ impl EventGraph {
         let findings = admissibility(global, producers, &BTreeMap::new(), yielding);
         let finding = findings.iter().min_by_key(|finding| !finding.fault.is_certain);
         let graph = match finding {
-            Some(finding) => finding.fault.unfolding.graph(global.protocol, producers),
+            Some(finding) => finding.fault.unfolding.graph(global.protocol, producers, yielding),
             None => typical(subject),
         };
 
@@ -229,11 +229,13 @@ fn untraced(subject: DiagramSubject) -> Option<String> {
 fn typical(subject: DiagramSubject) -> CausalityGraph {
     let protocol = subject.global.protocol;
     let mut entered = BTreeSet::new();
-    CausalityGraph::new(protocol, subject.producers, |step| match &protocol.steps[step].kind {
-        StepKind::Choice { branches, .. } => (0..branches.len())
-            .min_by_key(|&branch| Reverse(branches[branch].ids.len()))
-            .unwrap_or(0),
-        _ => usize::from(entered.insert(step)),
+    CausalityGraph::new(protocol, subject.producers, subject.yielding, |step| {
+        match &protocol.steps[step].kind {
+            StepKind::Choice { branches, .. } => (0..branches.len())
+                .min_by_key(|&branch| Reverse(branches[branch].ids.len()))
+                .unwrap_or(0),
+            _ => usize::from(entered.insert(step)),
+        }
     })
 }
 
