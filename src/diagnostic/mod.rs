@@ -97,6 +97,9 @@ pub struct Diagnostic {
     pub helps: Vec<String>,
     /// Those of `related` and `helps` that ask for more conditions.
     pub advice: Vec<Advice>,
+    /// Whether a run has broken an annotation of the code. A protocol's conditions, a shared role's
+    /// invariant among them, have the same codes but leave this unset.
+    pub breaks_contract: bool,
 }
 
 impl Diagnostic {
@@ -111,6 +114,7 @@ impl Diagnostic {
             notes,
             helps,
             advice,
+            breaks_contract: false,
         }
     }
 

@@ -128,8 +128,7 @@ impl<'s, 'a, O: Observer> BreadthFirst<'s, 'a, O> {
     fn expand(&mut self, id: StateId, state: &RunState<O::State>) -> ControlFlow<SearchEnd, bool> {
         let enabled: Processes = state.config.enabled().collect();
         let reduction = self.reduction.as_mut().filter(|_| enabled.len() > 1);
-        let ample =
-            reduction.and_then(|reduction| reduction.ample(self.machine, &state.config, &enabled));
+        let ample = reduction.and_then(|reduction| reduction.ample(self.machine, state, &enabled));
         let is_first = |process: &ProcessState| ample.is_some_and(|ample| ample.has(process));
         let mut deferred = false;
         for process in enabled.iter().filter(|process| is_first(process)) {
@@ -203,10 +202,9 @@ impl<'s, 'a, O: Observer> BreadthFirst<'s, 'a, O> {
             let config = &state.config;
             let mut is_due = |process: &ProcessState| {
                 let is_free = process.wait == Wait::Start
-                    && reduction::segment(machine, process) == Segment::Silent;
+                    && reduction::segment(machine, state, process) == Segment::Silent;
                 let is_due = is_free
-                    || !moved.contains(&process.cog)
-                        && reduction::is_safe(machine, config, process);
+                    || !moved.contains(&process.cog) && reduction::is_safe(machine, state, process);
                 moved.extend((is_due && !is_free).then_some(process.cog));
                 is_due
             };

@@ -1,6 +1,8 @@
 //! The key of a state: the same for states that differ only in dead variables, in results that
 //! nobody can read, in the names of futures and in the order in which pending calls were made.
 
+use std::collections::BTreeSet;
+
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
@@ -19,8 +21,10 @@ pub struct Canonicaliser {
     written: u64,
     part: Encoder,
     key: Encoder,
-    /// The shape and the position of each process, in the key's order.
-    order: Vec<(u32, u32)>,
+    /// The shapes and the position of each process, in the key's order.
+    order: Vec<(u64, u32)>,
+    /// What the observer remembers of each process, by position. Empty if it tracks none.
+    remembered: Vec<Digest>,
 }
 
 #[derive(Clone, Copy)]
@@ -55,9 +59,16 @@ impl Canonicaliser {
             self.key.value(&config.clock);
         }
         self.order.clear();
+        self.remembered.clear();
         for (position, process) in (0..).zip(&config.processes) {
             let shape = process.digest.0.get_or_init(|| self.process(machine, process)).shape;
-            self.order.push((shape, position));
+            let mut shapes = u64::from(shape) << 32;
+            if machine.observer.tracks_processes() {
+                let digest = self.observed(machine.observer, &state.observer_state, process);
+                shapes |= u64::from(digest.shape);
+                self.remembered.push(digest);
+            }
+            self.order.push((shapes, position));
         }
         self.order.sort_unstable();
         let has_ties = self.number_futures(config);
@@ -67,7 +78,7 @@ impl Canonicaliser {
         }
         for &(_, position) in &self.order {
             let process = &config.processes[position as usize];
-            process.digest.0.get().into_iter().for_each(|digest| self.key.digest(digest));
+            digests(config, &self.remembered, position).for_each(|it| self.key.digest(it));
             self.key.number(
                 self.key.futures.find(process.future).map_or(0, |number| number as u64 + 1),
             );
@@ -77,6 +88,9 @@ impl Canonicaliser {
         }
         if machine.code.contracts.sees_producers {
             self.producers(config);
+        }
+        if let Some(marked) = machine.observer.marked_futures(&mut state.observer_state) {
+            self.marks(config, marked);
         }
         machine.work += (self.key.bytes.len() as u64 + std::mem::take(&mut self.written)) / 16;
         (!self.key.overflowed && !self.part.overflowed).then_some(&self.key.bytes)
@@ -104,21 +118,36 @@ impl Canonicaliser {
         config.retain_producers(|future| self.key.futures.find(future).is_some());
     }
 
+    /// Writes which of the key's futures the observer has marked, and drops the marks that can no
+    /// longer matter.
+    fn marks(&mut self, config: &Configuration, marked: &mut BTreeSet<FutureRef>) {
+        let numbering = &self.key.futures;
+        marked.retain(|&it| numbering.find(it).is_some() || config.position(it).is_some());
+        for number in 0..self.key.futures.order.len() {
+            if marked.contains(&self.key.futures.order[number]) {
+                self.key.number(number as u64 + 1);
+            }
+        }
+        self.key.number(0);
+    }
+
     /// Numbers the futures that processes hold, and tells whether any processes are tied, which
     /// means that they have the same shape. Their futures come last, when most ties can be broken.
     fn number_futures(&mut self, config: &Configuration) -> bool {
         let mut has_ties = false;
         for group in self.order.chunk_by(|a, b| a.0 == b.0) {
             match group {
-                [(_, position)] => {
-                    held(config, *position).for_each(|future| _ = self.key.futures.number(future))
-                }
+                [(_, position)] => held(config, &self.remembered, *position)
+                    .for_each(|future| _ = self.key.futures.number(future)),
                 _ => has_ties = true,
             }
         }
         if has_ties {
             self.break_ties(config);
-            let futures = self.order.iter().flat_map(|&(_, position)| held(config, position));
+            let futures = self
+                .order
+                .iter()
+                .flat_map(|&(_, position)| held(config, &self.remembered, position));
             futures.for_each(|future| _ = self.key.futures.number(future));
         }
         has_ties
@@ -128,9 +157,11 @@ impl Canonicaliser {
         let numbering = &self.key.futures;
         for tied in self.order.chunk_by_mut(|a, b| a.0 == b.0).filter(|group| group.len() > 1) {
             tied.sort_by_cached_key(|&(_, position)| {
-                let futures = [config.processes[position as usize].future]
-                    .into_iter()
-                    .chain(held(config, position));
+                let futures = [config.processes[position as usize].future].into_iter().chain(held(
+                    config,
+                    &self.remembered,
+                    position,
+                ));
                 futures
                     .map(|future| numbering.find(future).map_or(u32::MAX, |n| n as u32))
                     .collect::<SmallVec<[_; 4]>>()
@@ -185,20 +216,8 @@ impl Canonicaliser {
             if let FrameKind::SyncCall(future) = frame.kind {
                 part.future(future);
             }
-            if O::WATCHES && frame.kind != FrameKind::Helper && process.wait != Wait::Halted {
-                let body = frame.unit.body(machine.program);
-                // The scope of the op that is due, and of the one before, at which an observer sees
-                // a resumption.
-                let scopes = [pc, pc.max(machine.code.unit(frame.unit).entry + 1) - 1]
-                    .map(|pc| machine.code.site(pc).scope);
-                let scopes = &scopes[..if scopes[0] == scopes[1] { 1 } else { 2 }];
-                for local in scopes.iter().flat_map(|&scope| body.in_scope(scope)) {
-                    if machine.observer.reads_variable(&body.locals[local].name) {
-                        part.value(&process.thread.stack[(frame.base + local.0) as usize]);
-                    }
-                }
-            }
         }
+        machine.visit_watched(process, |value| part.value(value));
         part.number(process.thread.callers.len() as u64);
         if !process.thread.callers.is_empty() {
             process.thread.callers.iter().for_each(|&(pc, _)| part.number(pc.into()));
@@ -214,6 +233,25 @@ impl Canonicaliser {
         }
         machine.visit_live(process, |value| part.value(value));
         self.intern(ShapeKind::Process)
+    }
+
+    /// What the observer remembers of a process, and of the calls within its cog that it is in.
+    fn observed<O: Observer>(
+        &mut self,
+        observer: &O,
+        state: &O::State,
+        process: &ProcessState,
+    ) -> Digest {
+        self.part.clear();
+        self.part.future(process.future);
+        for future in [process.future].into_iter().chain(process.nested_futures()) {
+            observer.encode_process(state, future, &mut self.part);
+        }
+        let mut digest = self.intern(ShapeKind::Observer);
+        // If a process held its own future, like processes would be numbered in the order of their
+        // calls.
+        digest.futures.remove(0);
+        digest
     }
 
     fn intern(&mut self, kind: ShapeKind) -> Digest {
@@ -232,14 +270,21 @@ impl Canonicaliser {
 /// The bytes that a shape takes besides its own: a table's slot and an allocation's header.
 const SHAPE_OVERHEAD: u64 = 56;
 
-fn held(config: &Configuration, position: u32) -> impl Iterator<Item = FutureRef> {
-    config.processes[position as usize]
-        .digest
-        .0
-        .get()
-        .map_or(&[][..], |digest| &digest.futures)
-        .iter()
-        .copied()
+fn digests<'d>(
+    config: &'d Configuration,
+    remembered: &'d [Digest],
+    position: u32,
+) -> impl Iterator<Item = &'d Digest> {
+    let own = config.processes[position as usize].digest.0.get();
+    own.into_iter().chain(remembered.get(position as usize))
+}
+
+fn held<'d>(
+    config: &'d Configuration,
+    remembered: &'d [Digest],
+    position: u32,
+) -> impl Iterator<Item = FutureRef> {
+    digests(config, remembered, position).flat_map(|digest| &digest.futures).copied()
 }
 
 impl Encoder {

@@ -9,7 +9,8 @@ use smallvec::SmallVec;
 
 use super::cog_graph::{CogGraph, Cogs};
 use crate::interpreter::{
-    Configuration, FutureRef, Machine, Observer, ProcessState, Segment, Wait,
+    ClassSet, CodeUnit, Configuration, FutureRef, Machine, Observer, ProcessState, RunState,
+    Segment, Value, ValueOfUse, Wait,
 };
 
 pub type Processes<'w> = SmallVec<[&'w ProcessState; 16]>;
@@ -17,16 +18,17 @@ pub type Processes<'w> = SmallVec<[&'w ProcessState; 16]>;
 /// Whether this enabled process's move is an ample set by itself.
 pub fn is_safe<O: Observer>(
     machine: &mut Machine<O>,
-    config: &Configuration,
+    state: &RunState<O::State>,
     process: &ProcessState,
 ) -> bool {
-    if races_across_cogs(machine, config, process) {
+    let config = &state.config;
+    if races_across_cogs(machine, state, process) {
         return false;
     }
     if process.is_running() {
         return !matches!(process.wait, Wait::Random(_));
     }
-    match segment(machine, process) {
+    match segment(machine, state, process) {
         Segment::Silent => true,
         // The move commutes with the other processes of its cog too, unless one of them blocks and
         // shuts it out.
@@ -51,23 +53,48 @@ pub fn is_safe<O: Observer>(
 /// Whether the move may fail to commute with one of another cog.
 fn races_across_cogs<O: Observer>(
     machine: &mut Machine<O>,
-    config: &Configuration,
+    state: &RunState<O::State>,
     process: &ProcessState,
 ) -> bool {
-    races_for_age(machine, config, process) || races_with_value_of(machine, config, process)
+    races_for_age(machine, &state.config, process) || races_with_value_of(machine, state, process)
 }
 
-/// A contract with `valueOf` may be broken only as long as a future is pending. So a move that may
+/// A formula with `valueOf` may be broken only as long as a future is pending. So a move that may
 /// resolve a future, which something holds or may get as its `destiny`, must not be made first.
 fn races_with_value_of<O: Observer>(
+    machine: &mut Machine<O>,
+    state: &RunState<O::State>,
+    process: &ProcessState,
+) -> bool {
+    let of_observer = machine.observer.value_of_use();
+    let of_contracts = machine.code.contracts.sees_pending;
+    if of_observer == ValueOfUse::None && !of_contracts
+        || !process.is_running() && segment(machine, state, process) == Segment::Silent
+    {
+        return false;
+    }
+    if of_observer != ValueOfUse::None && may_call_within_cog(machine, &state.config, process) {
+        return true;
+    }
+    if of_observer == ValueOfUse::Any || of_contracts {
+        return machine.code.summary.uses_destiny
+            || machine.held_futures(state).contains(&process.future);
+    }
+    let mut is_held = false;
+    let own = Value::Future(process.future);
+    machine.observer.visit_values(&state.observer_state, &mut |value| is_held |= *value == own);
+    is_held
+}
+
+/// Such a call makes and resolves a future in one move, and a protocol can name that future.
+fn may_call_within_cog<O: Observer>(
     machine: &mut Machine<O>,
     config: &Configuration,
     process: &ProcessState,
 ) -> bool {
-    machine.code.contracts.sees_pending
-        && (process.is_running() || segment(machine, process) != Segment::Silent)
-        && (machine.code.summary.uses_destiny
-            || machine.readable_futures(config).contains(&process.future))
+    machine.code.summary.shares_cogs
+        && (config.objects.iter().filter(|object| object.cog == process.cog).count() > 1
+            || machine.calls(process).meets(ClassSet::NEW_OBJECT))
 }
 
 /// Where ages are kept, two moves that make references do not commute, even in different cogs.
@@ -82,20 +109,23 @@ fn races_for_age<O: Observer>(
         && others.any(|other| machine.calls(other).meets(creations))
 }
 
-/// What the process's next move may do. Every move is stateful under an observer, which sees the
-/// order of one object's processes, and where an exception can kill an object with all of its
-/// processes.
-pub fn segment<O: Observer>(machine: &mut Machine<O>, process: &ProcessState) -> Segment {
-    match process.frames[..] {
-        [frame]
-            if !O::WATCHES
-                && !machine.code.summary.survives_exceptions
-                && !process.has_changeable_guard() =>
-        {
-            machine.point(frame.unit, process.thread.pc).segment
-        }
-        _ => Segment::Stateful,
+/// What the process's next move may do. Every move is stateful where an exception can kill an
+/// object with all of its processes.
+pub fn segment<O: Observer>(
+    machine: &mut Machine<O>,
+    state: &RunState<O::State>,
+    process: &ProcessState,
+) -> Segment {
+    let [frame] = process.frames[..] else { return Segment::Stateful };
+    let CodeUnit::Method(method) = frame.unit else { return Segment::Stateful };
+    let summary = &machine.code.summary;
+    let watched = machine.observer.watched_fields(&state.observer_state, frame.object, method);
+    let is_mutable = |&field| summary.is_mutable(frame.object.class, field);
+    let is_order_seen = watched.is_none_or(|fields| fields.iter().any(is_mutable));
+    if is_order_seen || summary.survives_exceptions || process.has_changeable_guard() {
+        return Segment::Stateful;
     }
+    machine.point(frame.unit, process.thread.pc).segment
 }
 
 /// Whether the code that is left to other cogs may call an object of this cog's classes.
@@ -118,23 +148,24 @@ impl Reduction {
     pub fn ample<O: Observer>(
         &mut self,
         machine: &mut Machine<O>,
-        config: &Configuration,
+        state: &RunState<O::State>,
         enabled: &Processes,
     ) -> Option<Ample> {
-        let ample = self.independent(machine, config, enabled)?;
+        let ample = self.independent(machine, state, enabled)?;
         enabled
             .iter()
-            .all(|process| !ample.has(process) || !races_across_cogs(machine, config, process))
+            .all(|process| !ample.has(process) || !races_across_cogs(machine, state, process))
             .then_some(ample)
     }
 
     fn independent<O: Observer>(
         &mut self,
         machine: &mut Machine<O>,
-        config: &Configuration,
+        state: &RunState<O::State>,
         enabled: &Processes,
     ) -> Option<Ample> {
-        if let Some(safe) = enabled.iter().find(|process| is_safe(machine, config, process)) {
+        let config = &state.config;
+        if let Some(safe) = enabled.iter().find(|process| is_safe(machine, state, process)) {
             return Some(Ample::Process(safe.future));
         }
         if let Some(drawing) = enabled.iter().find(|process| process.is_running()) {

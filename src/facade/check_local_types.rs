@@ -101,7 +101,7 @@ fn is_of_annotated_class(program: &Program, error: &Diagnostic) -> bool {
         let methods = annotation.subject.class(program).map(|id| &program.classes[id].methods);
         methods.into_iter().flatten().any(|&id| program.methods[id].local_type.is_some())
     };
-    Contracts::new(program).annotations.iter().filter(is_annotated).any(|annotation| {
+    Contracts::new(program, None).annotations.iter().filter(is_annotated).any(|annotation| {
         let mut spans = annotation.formulas.iter().map(|it| it.span).chain([annotation.span]);
         spans.any(|span| error.related.iter().any(|label| span.contains(label.span)))
     })

@@ -69,7 +69,8 @@ impl<'a> CommandContext<'a> {
         work: impl FnOnce(Monitor) -> T,
     ) -> Attempt<T> {
         let global = self.global_type(protocol)?;
-        self.with_decider(|decide| work(Monitor::new(&global, decide)))
+        let sources = self.sources;
+        self.with_decider(|decide| work(Monitor::new(&global, sources, decide)))
     }
 
     /// Runs `work` with a monitor of the contracts, which is the observer of a model with no

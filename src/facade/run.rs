@@ -86,7 +86,7 @@ impl PreparedRun<'_, '_> {
                 budget,
             ));
         };
-        let mut recorder = Recorder::new(program, sources, observer, trace);
+        let mut recorder = Recorder::new(program, protocol, sources, observer, trace);
         let outcome = interpreter::run(
             program,
             protocol,

@@ -9,8 +9,8 @@ use super::code::{CodeUnit, walk_unit};
 use super::formula::Moment;
 use super::value::{FutureRef, ObjectRef, Value};
 use crate::model::{
-    ClassId, Effect, Expr, ExprKind, FieldId, FunctionId, LocalId, MethodId, Place, Program, State,
-    StmtKind,
+    ClassId, Effect, Expr, ExprKind, FieldId, FunctionId, LocalId, MethodId, Place, Program,
+    Protocol, RoleId, State, StmtKind,
 };
 use crate::source::Span;
 
@@ -73,6 +73,19 @@ pub trait Futures {
     fn producer(&self, future: FutureRef) -> Option<MethodId>;
 }
 
+/// Stands in for a run's futures where no formula is evaluated.
+pub struct AllPending;
+
+impl Futures for AllPending {
+    fn result_of(&self, _: FutureRef) -> Option<Result<Value, Value>> {
+        None
+    }
+
+    fn producer(&self, _: FutureRef) -> Option<MethodId> {
+        None
+    }
+}
+
 /// A moment of a run at which a contract is due.
 pub struct Checkpoint<'a> {
     pub subject: Subject,
@@ -99,7 +112,8 @@ impl Checkpoint<'_> {
 /// All that is annotated on one subject.
 pub struct Annotation<'p> {
     pub subject: Subject,
-    /// Empty for `[Nonnull]` and `Resolves`, which are no formulas.
+    /// Empty for `[Nonnull]` and `Resolves`, which are no formulas, and for a class whose only
+    /// invariant is a shared role's.
     pub formulas: &'p [Expr],
     /// The place of the first annotation.
     pub span: Span,
@@ -142,20 +156,54 @@ impl<'p> Contracts<'p> {
         Self { program, annotations: Vec::new(), positions: FxHashMap::default() }
     }
 
-    pub fn new(program: &'p Program) -> Self {
+    /// The contracts that may count. With a protocol, those are the ones of classes that may have
+    /// shared or ignored objects, and a shared role's invariant is due wherever an `ObjInv` is.
+    pub fn new(program: &'p Program, protocol: Option<&Protocol>) -> Self {
         let mut contracts = Self::none(program);
-        if !program.has_contracts() {
-            return contracts;
+        if program.has_contracts() {
+            contracts.add_annotations(protocol);
         }
-        for (id, function) in program.functions.entries() {
-            let mut visible: Vec<_> = (0..function.arity).map(Input::Argument).collect();
-            contracts.add(Subject::FunctionRequires(id), &function.contract.requires, &visible);
-            visible.push(Input::Result);
-            contracts.add(Subject::FunctionEnsures(id), &function.contract.ensures, &visible);
+        if let Some(protocol) = protocol {
+            protocol.declared_roles().for_each(|(role, _)| contracts.add_role(protocol, role));
         }
-        program.classes.ids().for_each(|class| contracts.add_class(class));
-        program.methods.ids().for_each(|method| contracts.add_method(method));
         contracts
+    }
+
+    fn add_annotations(&mut self, protocol: Option<&Protocol>) {
+        let program = self.program;
+        for (id, function) in program.functions.entries().filter(|_| protocol.is_none()) {
+            let mut visible: Vec<_> = (0..function.arity).map(Input::Argument).collect();
+            self.add(Subject::FunctionRequires(id), &function.contract.requires, &visible);
+            visible.push(Input::Result);
+            self.add(Subject::FunctionEnsures(id), &function.contract.ensures, &visible);
+        }
+        let counts = |class| protocol.is_none_or(|it| has_contracts_under(program, it, class));
+        let classes: Vec<ClassId> = program.classes.ids().filter(|&class| counts(class)).collect();
+        classes.iter().for_each(|&class| self.add_class(class));
+        for (id, method) in program.methods.entries() {
+            if method.class.map_or(protocol.is_none(), |it| classes.binary_search(&it).is_ok()) {
+                self.add_method(id);
+            }
+        }
+    }
+
+    fn add_role(&mut self, protocol: &Protocol, role: RoleId) {
+        let Some((invariant, class)) = protocol.invariant(role).zip(protocol.roles[role].class)
+        else {
+            return;
+        };
+        let subject = Subject::ObjectInvariant(class);
+        let visible = self.fields(Some(class), Moment::Present);
+        let span = invariant.span;
+        self.insert(Annotation { subject, formulas: &[], span, visible, reads: Vec::new() });
+        let reads = &mut self.annotations[self.positions[&subject]].reads;
+        invariant.walk(&mut |expr| {
+            if let ExprKind::State(State::RoleField(_, field)) = expr.kind
+                && !reads.contains(&Input::Field(field, Moment::Present))
+            {
+                reads.push(Input::Field(field, Moment::Present));
+            }
+        });
     }
 
     pub fn get(&self, subject: Subject) -> Option<&Annotation<'p>> {
@@ -286,6 +334,12 @@ impl<'p> Contracts<'p> {
             self.annotations.len() - 1
         });
     }
+}
+
+/// Whether the class may have shared or ignored objects, on which its annotations count.
+pub fn has_contracts_under(program: &Program, protocol: &Protocol, class: ClassId) -> bool {
+    protocol.ignores_class(program, class)
+        || protocol.roles.iter().any(|role| role.class == Some(class) && !role.is_ordered())
 }
 
 /// Visits a formula and all inside it, each part with the heap that it speaks of.

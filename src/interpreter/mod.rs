@@ -29,9 +29,11 @@ mod value;
 pub use ages::Ages;
 pub use budget::{Budget, Cutoff};
 pub use code::{ClassSet, CodeUnit, Segment, walk_unit};
+#[cfg(test)]
+pub use contracts::AllPending;
 pub use contracts::{
     Annotation, Checkpoint, Checkpoints, Contracts, Futures, Input, Occasion, Subject,
-    walk_with_moments,
+    has_contracts_under, walk_with_moments,
 };
 pub use encoder::{Encoder, write_number};
 pub use formula::{FormulaEnvironment, FormulaEvaluator, Moment, Undefined};
@@ -42,7 +44,9 @@ pub use machine::{
 };
 pub use memory::MemoryGauge;
 pub use names::ObjectNames;
-pub use observer::{ActorView, Event, EventKind, Judgement, Objection, Observer, Unobserved};
+pub use observer::{
+    ActorView, Event, EventKind, Judgement, Objection, Observer, Unobserved, ValueOfUse,
+};
 pub use outcome::{Conclusion, Outcome, Run, Stats};
 pub use run::{Scheduler, replay, run};
 pub use schedule::Schedule;

@@ -1,5 +1,7 @@
 //! What messages call the objects of one run.
 
+use std::collections::hash_map::Entry;
+
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::display::{object_name, show_naming};
@@ -24,6 +26,7 @@ pub struct ObjectNames {
 impl ObjectNames {
     pub fn new(program: &Program, protocol: Option<&Protocol>) -> Self {
         let roles = protocol.iter().flat_map(|protocol| protocol.roles.iter());
+        let roles = roles.filter(|role| !role.has_many_objects());
         let roles: FxHashMap<_, _> = roles.map(|role| (role.player, role.name.clone())).collect();
         let declared = program.objects.iter().map(|object| object.name.clone());
         let reserved = roles.values().cloned().chain(declared).chain(["main".into()]).collect();
@@ -51,9 +54,10 @@ impl ObjectNames {
     }
 
     pub fn created(&mut self, object: ObjectRef, origin: Player) {
-        if self.origins.insert(object, origin).is_some() {
-            return;
-        }
+        let Entry::Vacant(unknown) = self.origins.entry(object) else { return };
+        let first_of = object.class.filter(|class| !self.made_of_class.contains_key(class));
+        let player = first_of.map(Player::Class).filter(|it| self.roles.contains_key(it));
+        unknown.insert(player.unwrap_or(origin));
         if let Some(variable) = self.variables.get(&origin) {
             *self.made_for_variable.entry(variable.clone()).or_default() += 1;
         }

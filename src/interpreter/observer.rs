@@ -1,11 +1,13 @@
 //! The events of a run, and the interface through which a monitor or a recorder sees them.
 
+use std::collections::BTreeSet;
+
 use super::ages::Ages;
-use super::contracts::{Checkpoint, Checkpoints};
+use super::contracts::{Checkpoint, Checkpoints, Futures};
 use super::encoder::Encoder;
 use super::value::{FutureRef, ObjectRef, Value};
 use crate::diagnostic::Diagnostic;
-use crate::model::{MethodId, Place, Player, Scope};
+use crate::model::{FieldId, MethodId, Place, Player, Scope};
 use crate::source::Span;
 
 #[derive(Clone, Debug, PartialEq)]
@@ -54,7 +56,7 @@ pub enum EventKind {
 }
 
 /// The fields and variables of the object and process that act.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy)]
 pub struct ActorView<'a> {
     /// The fields, indexed by `FieldId`.
     pub heap: &'a [Value],
@@ -66,6 +68,24 @@ pub struct ActorView<'a> {
     pub scope: Scope,
     /// The time, where it is known. It only serves to describe a run.
     pub clock: Option<&'a Value>,
+    pub futures: &'a dyn Futures,
+}
+
+impl<'a> ActorView<'a> {
+    /// The view of an object that is in no method.
+    pub fn of_heap(heap: &'a [Value], futures: &'a dyn Futures) -> Self {
+        ActorView { heap, method: None, locals: &[], scope: None, clock: None, futures }
+    }
+}
+
+/// The futures of which an observer's formulas may take `valueOf`, which tells whether they are
+/// pending.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum ValueOfUse {
+    None,
+    /// Only those that `Observer::visit_values` gives.
+    Remembered,
+    Any,
 }
 
 /// Why an observer stops a run.
@@ -92,6 +112,9 @@ pub trait Observer {
 
     fn begin(&mut self) -> Self::State;
 
+    /// A `new` has made an object, and its init block is about to run.
+    fn allocated(&mut self, _state: &mut Self::State, _origin: Player, _object: ObjectRef) {}
+
     /// An object's init block has ended. The main block and each `object` come before the main
     /// block starts; an object with a `run` method comes before that call. One `SiteId` comes
     /// many times if its `new` runs again.
@@ -100,7 +123,7 @@ pub trait Observer {
         _state: &mut Self::State,
         _origin: Player,
         _object: ObjectRef,
-        _heap: &[Value],
+        _view: &ActorView,
     ) -> Judgement {
         Ok(())
     }
@@ -114,9 +137,14 @@ pub trait Observer {
         Checkpoints::None
     }
 
-    /// A contract is due. A checkpoint has all that the contract needs, so there is no `State`.
+    /// A contract is due. There is no state for a function in the guard of a suspended process.
     /// `ages` must learn of each pair of references that a formula orders.
-    fn checkpoint(&mut self, _: &Checkpoint, _ages: &mut Ages) -> Judgement {
+    fn checkpoint(
+        &mut self,
+        _state: Option<&Self::State>,
+        _checkpoint: &Checkpoint,
+        _ages: &mut Ages,
+    ) -> Judgement {
         Ok(())
     }
 
@@ -128,7 +156,7 @@ pub trait Observer {
 
     /// Whether to call `between` for this object's running process. Asked after each of its events
     /// and each `between`.
-    fn wants_between(&self, _state: &Self::State, _object: ObjectRef) -> bool {
+    fn wants_between(&self, _state: &Self::State, _object: ObjectRef, _process: FutureRef) -> bool {
         false
     }
 
@@ -138,14 +166,50 @@ pub trait Observer {
         &mut self,
         _state: &mut Self::State,
         _object: ObjectRef,
+        _process: FutureRef,
         _view: &ActorView,
     ) -> Judgement {
         Ok(())
     }
 
     /// Every process has ended. This is not called if some are left waiting on Boolean guards.
-    fn finished(&mut self, _state: &mut Self::State) -> Judgement {
+    fn finished(&mut self, _state: &mut Self::State, _futures: &dyn Futures) -> Judgement {
         Ok(())
+    }
+
+    /// Whether the protocol lets all processes that are left wait for ever. This is asked only once
+    /// the main block has ended.
+    fn may_stop(&self, _state: &Self::State) -> bool {
+        false
+    }
+
+    /// This must not change.
+    fn value_of_use(&self) -> ValueOfUse {
+        ValueOfUse::None
+    }
+
+    /// Visits the remembered values that a `valueOf` may get to see, so that the machine keeps the
+    /// results of their futures.
+    fn visit_values(&self, _state: &Self::State, _visit: &mut dyn FnMut(&Value)) {}
+
+    /// The futures that the observer tells from all others, if it does. The machine drops those
+    /// that nothing holds any more, and the explorer makes the rest a part of the state's key.
+    fn marked_futures<'s>(
+        &self,
+        _state: &'s mut Self::State,
+    ) -> Option<&'s mut BTreeSet<FutureRef>> {
+        None
+    }
+
+    /// The fields that the observer reads in a process of this object and method. `None` if it also
+    /// minds the order of the object's processes.
+    fn watched_fields(
+        &self,
+        _state: &Self::State,
+        _object: ObjectRef,
+        _method: MethodId,
+    ) -> Option<&[FieldId]> {
+        (!Self::WATCHES).then_some(&[])
     }
 
     /// Whether the observer may ever look at a variable of this name. The explorer forgets the
@@ -158,6 +222,15 @@ pub trait Observer {
     /// The encoder renames futures, so the order in which things are written should not depend on
     /// their numbers.
     fn encode(&self, state: &Self::State, encoder: &mut Encoder);
+
+    /// Whether to call `encode_process`. This must not change.
+    fn tracks_processes(&self) -> bool {
+        false
+    }
+
+    /// Writes a part of the state that `encode` leaves out, since it belongs to one process. The
+    /// explorer can then take like processes for one another.
+    fn encode_process(&self, _state: &Self::State, _process: FutureRef, _encoder: &mut Encoder) {}
 }
 
 /// The observer that judges neither a protocol nor contracts.

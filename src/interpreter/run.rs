@@ -142,7 +142,7 @@ fn follow<O: Observer>(
                 ("it has made two thousand million calls", "make it shorter")
             }
             None => {
-                machine.collect_garbage(&mut state.config, &mut threshold);
+                machine.collect_garbage(&mut state, &mut threshold);
                 continue;
             }
         };

@@ -1,18 +1,22 @@
 //! Whether a protocol's formula holds at one moment of a run.
 
+use super::assignment::player;
 use super::closing::close;
 use super::oracle::Oracle;
 use crate::interpreter::{
     ActorView, FormulaEnvironment, FormulaEvaluator, FutureRef, Moment, ObjectRef, Undefined, Value,
 };
-use crate::model::{Expr, LocalId, Name, Program, Protocol, RoleId, State, Type};
-use crate::protocol::Decide;
+use crate::model::{Expr, ExprKind, LocalId, Operator, Program, Protocol, RoleId, State, Type};
 
 /// What one role's formulas can see at one moment.
 #[derive(Clone, Copy)]
 pub struct FormulaContext<'s> {
     pub role: RoleId,
-    /// The object of each role, indexed by `RoleId`. `None` if it has not been made yet.
+    /// The acting object, if it is one of a shared role's.
+    pub object: Option<ObjectRef>,
+    /// At a call: the step's callee, and the object that is called.
+    pub callee: Option<(RoleId, ObjectRef)>,
+    /// The object of each role that has one, indexed by `RoleId`. `None` if it has not been made yet.
     pub players: &'s [Option<ObjectRef>],
     pub view: ActorView<'s>,
     /// At a call: what the callee gets.
@@ -24,7 +28,16 @@ pub struct FormulaContext<'s> {
 
 impl<'s> FormulaContext<'s> {
     pub fn new(role: RoleId, players: &'s [Option<ObjectRef>], view: ActorView<'s>) -> Self {
-        FormulaContext { role, players, view, arguments: &[], old_heap: view.heap, result: None }
+        FormulaContext {
+            role,
+            object: None,
+            callee: None,
+            players,
+            view,
+            arguments: &[],
+            old_heap: view.heap,
+            result: None,
+        }
     }
 
     /// The context of an `ensures`: the only variables are the parameters, with these values.
@@ -34,8 +47,8 @@ impl<'s> FormulaContext<'s> {
     }
 }
 
-/// Gives the future that an `as` name stands for.
-pub type NamedFutures<'f> = &'f mut dyn FnMut(&Name) -> Option<FutureRef>;
+/// Gives the future that an `as` name stands for, or the object of another shared process.
+pub type NameLookup<'f> = &'f mut dyn FnMut(&State) -> Option<Value>;
 
 /// A formula that is not known to hold, by the conjunct that is to blame.
 #[derive(Clone, Copy, Debug)]
@@ -51,50 +64,93 @@ pub struct ConditionChecker<'a> {
     program: &'a Program,
     protocol: &'a Protocol,
     oracle: Oracle<'a>,
+    /// The process role whose object the latest formula has named, where that was not known.
+    pub unknown_callee: Option<RoleId>,
 }
 
 impl<'a> ConditionChecker<'a> {
-    pub fn new(program: &'a Program, protocol: &'a Protocol, decide: Decide<'a>) -> Self {
-        let oracle = Oracle::new(decide);
-        ConditionChecker { evaluator: FormulaEvaluator::new(program), program, protocol, oracle }
-    }
-
-    pub fn take_work(&mut self) -> u64 {
-        self.oracle.take_work()
+    pub fn new(program: &'a Program, protocol: &'a Protocol, oracle: Oracle<'a>) -> Self {
+        let evaluator = FormulaEvaluator::new(program);
+        ConditionChecker { evaluator, program, protocol, oracle, unknown_callee: None }
     }
 
     pub fn value(
         &mut self,
         expr: &'a Expr,
         context: &FormulaContext,
-        futures: NamedFutures,
+        names: NameLookup,
     ) -> Result<Value, Undefined> {
         let ConditionChecker { program, protocol, oracle, .. } = self;
-        let mut lookup =
-            StateLookup { program, protocol, oracle, context, futures, lacks_state: false };
+        let mut lookup = StateLookup {
+            program,
+            protocol,
+            oracle,
+            context,
+            names,
+            lacks_state: false,
+            has_quantifier: false,
+            unknown_callee: None,
+        };
         let value = self.evaluator.evaluate(expr, &[], &mut lookup);
-        if lookup.lacks_state { Err(Undefined::Fails) } else { value }
+        self.unknown_callee = lookup.unknown_callee;
+        match value {
+            _ if self.unknown_callee.is_some() => Err(Undefined::Undecided),
+            _ if lookup.lacks_state => Err(Undefined::Fails),
+            Ok(Value::Bool(true)) if lookup.has_quantifier && !stays_true(expr) => {
+                Err(Undefined::Undecided)
+            }
+            value => value,
+        }
     }
 
     pub fn check(
         &mut self,
         formula: &'a Expr,
         context: &FormulaContext,
-        futures: NamedFutures,
+        names: NameLookup,
     ) -> Result<(), Unmet<'a>> {
-        if let Ok(Value::Bool(true)) = self.value(formula, context, futures) {
+        if let Ok(Value::Bool(true)) = self.value(formula, context, names) {
             return Ok(());
         }
         let mut undecided = None;
         for conjunct in formula.conjuncts() {
-            match self.value(conjunct, context, futures) {
+            match self.value(conjunct, context, names) {
                 Ok(Value::Bool(true)) => {}
                 Ok(_) => return Err(Unmet::False(conjunct)),
                 Err(Undefined::Fails) => return Err(Unmet::Fails(conjunct)),
-                Err(Undefined::Undecided) => undecided = undecided.or(Some(conjunct)),
+                Err(Undefined::Undecided) => {
+                    undecided = undecided.or(Some((conjunct, self.unknown_callee)))
+                }
             }
         }
-        undecided.map_or(Ok(()), |conjunct| Err(Unmet::Undecided(conjunct)))
+        let Some((conjunct, unknown_callee)) = undecided else { return Ok(()) };
+        self.unknown_callee = unknown_callee;
+        Err(Unmet::Undecided(conjunct))
+    }
+}
+
+/// Whether a true formula stays so while pending futures are resolved, on which the explorer relies.
+/// `valueOf` of a pending future fails a whole formula, but only one instance of a quantifier, so
+/// such a quantifier must not be negated.
+pub fn stays_true(formula: &Expr) -> bool {
+    let has = |expr: &Expr, is_wanted: &dyn Fn(&Expr) -> bool| {
+        let mut found = false;
+        expr.walk(&mut |part| found |= is_wanted(part));
+        found
+    };
+    let is_value_of = |expr: &Expr| matches!(expr.kind, ExprKind::ValueOf(_));
+    let may_change = |expr: &Expr| {
+        has(expr, &|part| {
+            matches!(part.kind, ExprKind::Quantified { .. }) && has(part, &is_value_of)
+        })
+    };
+    match &formula.kind {
+        ExprKind::Quantified { body, .. } => stays_true(body),
+        ExprKind::Binary(Operator::And | Operator::Or, left, right) => {
+            stays_true(left) && stays_true(right)
+        }
+        ExprKind::Binary(Operator::Implies, left, right) => !may_change(left) && stays_true(right),
+        _ => !may_change(formula),
     }
 }
 
@@ -103,24 +159,30 @@ struct StateLookup<'l, 'a> {
     protocol: &'a Protocol,
     oracle: &'l mut Oracle<'a>,
     context: &'l FormulaContext<'l>,
-    futures: NamedFutures<'l>,
+    names: NameLookup<'l>,
     /// A quantified formula named something that does not exist.
     lacks_state: bool,
+    has_quantifier: bool,
+    unknown_callee: Option<RoleId>,
 }
 
 impl FormulaEnvironment for StateLookup<'_, '_> {
     fn state(&mut self, state: &State, ty: &Type, moment: Moment) -> Option<Value> {
         let StateLookup { program, protocol, .. } = *self;
-        let FormulaContext { role, players, view, arguments, old_heap, result } = *self.context;
+        let FormulaContext { role, object, callee, players, view, arguments, old_heap, result } =
+            *self.context;
         let heap = if moment == Moment::Old { old_heap } else { view.heap };
-        // An object that is yet to be made differs from all that exist.
-        let player = |role: RoleId| {
-            let unmade = ObjectRef { index: u32::MAX - role.0, class: protocol.roles[role].class };
-            Value::Object(players[role.0 as usize].unwrap_or(unmade))
-        };
+        let this = || object.unwrap_or_else(|| player(protocol, players, role));
         match state {
-            State::This => Some(player(role)),
-            State::Role(role) => Some(player(*role)),
+            State::This => Some(Value::Object(this())),
+            State::Role(named) if *named == role => Some(Value::Object(this())),
+            State::Role(named) if protocol.roles[*named].has_many_objects() => {
+                let called = callee.filter(|(callee, _)| callee == named);
+                let value = called.map(|(_, it)| Value::Object(it)).or_else(|| (self.names)(state));
+                self.unknown_callee = self.unknown_callee.or(value.is_none().then_some(*named));
+                value
+            }
+            State::Role(named) => Some(Value::Object(player(protocol, players, *named))),
             State::Object(id) => Some(Value::Object(ObjectRef::declared(program, *id))),
             State::Field(field) => heap.get(field.0 as usize).cloned(),
             State::RoleField(owner, field) => {
@@ -128,7 +190,7 @@ impl FormulaEnvironment for StateLookup<'_, '_> {
             }
             State::Result => result.cloned(),
             State::Argument(index) => arguments.get(*index).cloned(),
-            State::NamedFuture(name) => (self.futures)(name).map(Value::Future),
+            State::NamedFuture(_) => (self.names)(state),
             State::Variable { role: owner, name, .. } => {
                 let method = view.method.filter(|_| *owner == role)?;
                 let local = program.methods[method].body.variable(view.scope, name, ty)?;
@@ -144,10 +206,18 @@ impl FormulaEnvironment for StateLookup<'_, '_> {
         bound: &[(LocalId, Value)],
         moment: Moment,
     ) -> Option<bool> {
+        self.has_quantifier = true;
         let Some(closed) = close(self.program, formula, bound, moment, self) else {
-            self.lacks_state = true;
+            // The futures under a `valueOf` may be the reason, and then nothing is known.
+            let mut has_value_of = false;
+            formula.walk(&mut |part| has_value_of |= matches!(part.kind, ExprKind::ValueOf(_)));
+            self.lacks_state |= !has_value_of;
             return None;
         };
         self.oracle.ask(&closed)
+    }
+
+    fn value_of(&mut self, future: FutureRef) -> Option<Value> {
+        self.context.view.futures.result_of(future)?.ok()
     }
 }

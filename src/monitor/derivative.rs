@@ -10,8 +10,10 @@ use smallvec::{SmallVec, smallvec};
 use super::conditions::{ConditionChecker, FormulaContext};
 use super::exclusions::{ExclusionId, Exclusions};
 use super::goal::{FailedCondition, Goal};
-use super::index::{NameId, ProtocolIndex};
+use super::index::ProtocolIndex;
+use super::names::{Bound, NameId};
 use super::residual::{NodeId, Residual, ResidualGraph, ResidualItem, ResidualNode};
+use super::state::DueInvariant;
 use crate::interpreter::FutureRef;
 use crate::model::{RoleId, StepId, StepKind};
 use crate::protocol::StepRange;
@@ -22,8 +24,12 @@ pub type Items = SmallVec<[ResidualItem; 3]>;
 /// What the walk knows of the path that it came by.
 #[derive(Clone, Default, PartialEq, Eq, Hash)]
 pub struct PathState {
-    /// For each followed name, its future. `None` while the call that binds it has not been made.
-    pub futures: SmallVec<[Option<FutureRef>; 2]>,
+    /// The acting role. A shared process has its role of the text until the walk finds its instance.
+    pub role: RoleId,
+    /// What each followed name means. `None` while the call that binds it has not been made.
+    pub bound: SmallVec<[Option<Bound>; 2]>,
+    /// The call that the event has repeated with `again`, while the new instance has no place yet.
+    pub again: Option<StepId>,
     /// The repeat whose iteration was just entered. An iteration in which nothing happens adds
     /// nothing.
     pub entered: Option<StepId>,
@@ -67,7 +73,7 @@ pub struct WalkFindings<'a> {
     /// When explaining: the faults without which a path would have fitted.
     pub decisive: Vec<usize>,
     /// The repeats whose invariant the role must meet, as their driver, before its next event.
-    pub invariants: Vec<StepId>,
+    pub invariants: Vec<DueInvariant>,
     /// The repeats that were unfolded or left, which may bring invariants of idle roles due.
     pub repeats: Vec<StepId>,
     /// The names that have lost a use or gained a binding.
@@ -79,15 +85,18 @@ pub struct Derivative<'d, 'a> {
     pub exclusions: &'d mut Exclusions,
     pub conditions: &'d mut ConditionChecker<'a>,
     pub walked: &'d mut u64,
+    /// Its role is that of the path which is being walked.
     pub context: FormulaContext<'d>,
+    /// The acting process, if it is a shared role's.
+    pub process: Option<FutureRef>,
     pub goal: Goal<'d>,
     /// The driver's invariants that have held in no state since its last event.
-    pub unmet: &'d [StepId],
+    pub unmet: &'d [DueInvariant],
     /// How many suspended processes of the role lie under its newest one.
     pub depth: usize,
     /// Whether to walk past conditions that fail, to learn which of them are to blame.
     pub explaining: bool,
-    /// The `as` names whose bindings the walk tracks. It starts again when a formula needs another.
+    /// The names whose bindings the walk tracks. It starts again when a formula needs another.
     pub followed: Vec<NameId>,
     pub findings: WalkFindings<'a>,
 }
@@ -112,8 +121,11 @@ impl Derivative<'_, '_> {
     pub fn derive(&mut self, residual: &Residual) -> Result<Remainder<Residual>, Span> {
         loop {
             let mut walk = WalkMemo { graph: residual.graph(), ..WalkMemo::default() };
-            let path =
-                PathState { futures: smallvec![None; self.followed.len()], ..PathState::default() };
+            let path = PathState {
+                role: self.index.protocol.declared(self.context.role),
+                bound: smallvec![None; self.followed.len()],
+                ..PathState::default()
+            };
             match self.walk(&mut walk, &residual.root, path) {
                 Ok(Remainder::New(root)) => {
                     self.findings.names.sort();
@@ -172,7 +184,10 @@ impl Derivative<'_, '_> {
                 if !node.next.is_empty() {
                     break node.next.iter().map(|&next| (next, path.clone())).collect();
                 }
-                if !self.may_end() {
+                if let Some(repeated) = path.again {
+                    changed = true;
+                    passed.extend(self.repeated_instance(repeated));
+                } else if !self.may_end() {
                     return Ok(Remainder::Nothing);
                 }
                 self.findings.decisive.extend(path.overlooked);
@@ -249,8 +264,8 @@ impl Derivative<'_, '_> {
         path: &PathState,
     ) -> Option<Rewrite> {
         let index = self.index;
-        let step = index.outline.holder(range, nested);
-        let only = index.outline.only(step);
+        let step = index.blocks.holder(&index.outline, range, nested);
+        let only = index.blocks.only(&index.outline, step);
         if only != range {
             let parts =
                 [StepRange { end: step, ..range }, only, StepRange { first: only.end, ..range }];

@@ -5,7 +5,8 @@
 
 use rustc_hash::FxHashMap;
 
-use super::index::{NameId, ProtocolIndex};
+use super::index::ProtocolIndex;
+use super::names::NameId;
 use crate::ids::{Table, ids};
 use crate::model::{RoleId, StepId, StepKind};
 use crate::protocol::StepRange;

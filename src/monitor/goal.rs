@@ -1,15 +1,16 @@
 //! What the monitor looks for in a residual, and how a condition on the way to it can fail.
 
 use super::conditions::Unmet;
-use super::index::NameId;
-use crate::interpreter::{FutureRef, Value};
+use super::names::{Bound, NameId};
+use crate::interpreter::{FutureRef, ObjectRef, Value};
 use crate::model::{Expr, MethodId, Place, RoleId, Scope, StepId};
 
 /// What a role does, or is asked about.
 #[derive(Clone, Copy, Debug)]
 pub enum Goal<'g> {
-    /// `callee` is `None` for an object that is no role.
+    /// `callee` is the role of the text that `object` plays, if any.
     Call {
+        object: ObjectRef,
         callee: Option<RoleId>,
         method: MethodId,
         future: FutureRef,
@@ -17,7 +18,8 @@ pub enum Goal<'g> {
         scope_after: Scope,
     },
     Read(FutureRef),
-    Await(FutureRef),
+    /// The futures that are not ignored, of which there is at least one.
+    Await(&'g [FutureRef]),
     Start(FutureRef),
     Resume,
     /// The role's process ends. It began with these arguments.
@@ -33,8 +35,10 @@ pub enum Goal<'g> {
 pub struct FailedCondition<'a> {
     pub step: StepId,
     pub kind: FailureKind<'a>,
+    /// The role that the acting process had on that path.
+    pub role: RoleId,
     /// The followed names, as they were bound there.
-    pub futures: Vec<(NameId, Option<FutureRef>)>,
+    pub names: Vec<(NameId, Option<Bound>)>,
 }
 
 #[derive(Clone, Debug)]
@@ -44,12 +48,8 @@ pub enum FailureKind<'a> {
     Invariant(Unmet<'a>),
     /// The step's expression denotes this instead, or nothing.
     OtherFuture(&'a Expr, Option<Value>),
+    /// The await is also for this future, which the step does not name.
+    UnnamedFuture(FutureRef),
     /// The future should have gone to this place.
     NotStored(Place),
-}
-
-/// The future of a name. If its call has not been made, that is a future which differs from all
-/// that exist.
-pub fn future_or_unmade(name: NameId, future: Option<FutureRef>) -> FutureRef {
-    future.unwrap_or(FutureRef(u32::MAX - name.0))
 }

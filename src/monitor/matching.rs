@@ -2,37 +2,18 @@
 
 use smallvec::smallvec;
 
-use super::conditions::{ConditionChecker, FormulaContext, NamedFutures, Unmet};
+use super::conditions::Unmet;
 use super::derivative::{Derivative, Interruption, Items, PathState, Rewrite};
 use super::exclusions::ExclusionId;
-use super::goal::{FailedCondition, FailureKind, Goal, future_or_unmade};
-use super::index::NameId;
+use super::goal::{FailureKind, Goal};
+use super::names::{Bound, NameId};
 use super::residual::ResidualItem;
-use crate::interpreter::{FutureRef, Undefined, Value};
-use crate::model::{Call, Expr, MethodId, Name, Place, Program, Scope, StepId, StepKind};
+use super::state::DueInvariant;
+use crate::interpreter::{FutureRef, Value};
+use crate::model::{StepId, StepKind};
 use crate::protocol::StepRange;
 
-/// Where a caller must store the future that a step names, if anywhere.
-pub fn place_of(
-    program: &Program,
-    caller: MethodId,
-    scope_after: Scope,
-    name: &str,
-) -> Option<Place> {
-    let method = &program.methods[caller];
-    let variable =
-        method.body.in_scope(scope_after).find(|&local| &*method.body.locals[local].name == name);
-    variable.filter(|&local| method.body.locals[local].ty.is_future()).map(Place::Local).or_else(
-        || {
-            let mut fields = program.classes[method.class?].fields.entries();
-            fields
-                .find(|(_, field)| &*field.name == name && field.ty.is_future())
-                .map(|(id, _)| Place::Field(id))
-        },
-    )
-}
-
-type Met = Result<Rewrite, Interruption>;
+pub type Met = Result<Rewrite, Interruption>;
 
 impl<'d, 'a> Derivative<'d, 'a> {
     /// Whether the goal is reached where the role has no more steps.
@@ -72,8 +53,16 @@ impl<'d, 'a> Derivative<'d, 'a> {
 
     pub fn meet(&mut self, item: ResidualItem, path: &mut PathState) -> Met {
         let index = self.index;
-        let role = self.context.role;
+        let role = path.role;
+        self.context.role = role;
+        if let Some(repeated) = path.again {
+            return Ok(self.meet_after_again(item, repeated));
+        }
+        if self.leaves_instance(item, path) {
+            return Ok(self.process_ends());
+        }
         match item {
+            ResidualItem::Process(step, future) => self.meet_process(step, future, path),
             ResidualItem::Steps(range, exclusion) if self.takes_turn() => {
                 self.overtake(range, exclusion, path)
             }
@@ -91,11 +80,13 @@ impl<'d, 'a> Derivative<'d, 'a> {
                 Ok(if resumes { Rewrite::Replace(Items::new()) } else { Rewrite::Pass })
             }
             ResidualItem::Suspended(_) => Ok(Rewrite::Pass),
-            ResidualItem::Binding(name, future) => {
-                self.bind(name, Some(future), path);
+            ResidualItem::Binding(name, bound) => {
+                self.bind(name, Some(bound), path);
                 Ok(Rewrite::Pass)
             }
             ResidualItem::Start(step, _)
+            | ResidualItem::Wait(step, _)
+            | ResidualItem::MayRead(step, _)
             | ResidualItem::Postcondition(step)
             | ResidualItem::Suspend(step)
             | ResidualItem::Resume(step)
@@ -105,6 +96,15 @@ impl<'d, 'a> Derivative<'d, 'a> {
             }
             ResidualItem::Postcondition(step) => self.meet_postcondition(step, path),
             ResidualItem::Suspend(step) => self.meet_action(step, path),
+            ResidualItem::Wait(step, future) => Ok(self.meet_wait(step, future, path)),
+            // The read may also be that of a later step.
+            ResidualItem::MayRead(step, future) => Ok(match self.goal {
+                Goal::Read(read) if read == future => Rewrite::Fork(vec![
+                    (smallvec![ResidualItem::Wait(step, future)], path.clone()),
+                    (Items::new(), path.clone()),
+                ]),
+                _ => Rewrite::Replace(Items::new()),
+            }),
             ResidualItem::Start(step, future) if self.starts(future) => {
                 let ensures =
                     index.protocol.steps[step].call().is_some_and(|call| call.ensures.is_some());
@@ -132,6 +132,7 @@ impl<'d, 'a> Derivative<'d, 'a> {
     ) -> Met {
         let index = self.index;
         let role = self.context.role;
+        self.end_scopes(range, path);
         let part = &index.role_uses[role];
         let first = |steps: &[StepId]| range.among(steps).first().copied();
         let own = first(&part.steps).filter(|_| !self.is_excluded(role, exclusion));
@@ -166,15 +167,15 @@ impl<'d, 'a> Derivative<'d, 'a> {
     /// The followed names that mean an existing future on this path, and that a later call may bind
     /// anew.
     fn rebindable(&self, exclusion: ExclusionId, path: &PathState) -> impl Iterator<Item = NameId> {
-        let bound = self.followed.iter().zip(&path.futures).filter(|(_, future)| future.is_some());
+        let bound = self.followed.iter().zip(&path.bound).filter(|(_, bound)| bound.is_some());
         bound
             .map(|(&name, _)| name)
             .filter(move |name| !self.exclusions[exclusion].names.contains(name))
     }
 
-    fn bind(&self, name: NameId, future: Option<FutureRef>, path: &mut PathState) {
+    fn bind(&self, name: NameId, bound: Option<Bound>, path: &mut PathState) {
         if let Some(index) = self.followed.iter().position(|&followed| followed == name) {
-            path.futures[index] = future;
+            path.bound[index] = bound;
             path.entered = None;
         }
     }
@@ -189,6 +190,7 @@ impl<'d, 'a> Derivative<'d, 'a> {
         let role = self.context.role;
         let repetition = index.repetition(step);
         let body = index.outline.inside(step);
+        self.end_scopes(body, path);
         if !self.is_excluded(role, exclusion) && repetition.called.binary_search(&role).is_ok() {
             if !self.takes_turn() {
                 return Ok(self.process_ends());
@@ -283,10 +285,14 @@ impl<'d, 'a> Derivative<'d, 'a> {
         let role = self.context.role;
         let is_due = match self.goal {
             Goal::LookAhead if repetition.driver == role => {
-                self.findings.invariants.push(step);
+                let due = self.due_invariant(step, path)?;
+                self.findings.invariants.push(due);
                 false
             }
-            _ if repetition.driver == role => self.unmet.contains(&step),
+            _ if repetition.driver == role => {
+                let due = self.due_invariant(step, path)?;
+                self.unmet.iter().any(|unmet| unmet.covers(&due))
+            }
             Goal::End(_) | Goal::Idle | Goal::Start(_) | Goal::Resume => true,
             _ => return Ok(self.process_ends()),
         };
@@ -295,8 +301,23 @@ impl<'d, 'a> Derivative<'d, 'a> {
         Ok(if holds { Rewrite::Replace(Items::new()) } else { Rewrite::Refuse })
     }
 
+    fn due_invariant(
+        &self,
+        repeat: StepId,
+        path: &PathState,
+    ) -> Result<DueInvariant, Interruption> {
+        let objects = self.index.step_uses[repeat].uses.iter().map(|&name| {
+            let position = self.followed.iter().position(|&followed| followed == name);
+            Ok(match path.bound[position.ok_or(Interruption::Follow(name))?] {
+                Some(Bound::Object(object)) => Some(object),
+                _ => None,
+            })
+        });
+        Ok(DueInvariant { repeat, objects: objects.collect::<Result<_, _>>()? })
+    }
+
     /// Checks an `ensures` step, or what a call step asks of the end of its process.
-    fn meet_postcondition(&mut self, step: StepId, path: &mut PathState) -> Met {
+    pub fn meet_postcondition(&mut self, step: StepId, path: &mut PathState) -> Met {
         let Some(parameters) = self.ending(path) else { return Ok(Rewrite::Pass) };
         let index = self.index;
         let context = self.context.with_parameters(parameters);
@@ -324,35 +345,28 @@ impl<'d, 'a> Derivative<'d, 'a> {
 
     /// Matches the goal with the role's next call, read or await.
     fn meet_action(&mut self, step: StepId, path: &mut PathState) -> Met {
+        let protocol = self.index.protocol;
         let (fits, left) = match (self.index.outline.kind(step), self.goal) {
-            (StepKind::Call(call), Goal::Call { callee, method, future, target, scope_after })
-                if callee == Some(call.callee) && method == call.method =>
-            {
-                let fits = self.require(
-                    step,
-                    call.requires.as_ref(),
-                    self.context,
-                    FailureKind::Requires,
-                    path,
-                )? && self.is_stored(step, call, target, scope_after, path);
-                let binding = self.index.step_uses[step]
-                    .binds
-                    .map(|name| ResidualItem::Binding(name, future));
-                (fits, [ResidualItem::Start(step, future)].into_iter().chain(binding).collect())
+            (
+                StepKind::Call(call),
+                Goal::Call { object, callee, method, future, target, scope_after },
+            ) if callee == Some(protocol.declared(call.callee)) && method == call.method => {
+                let requires = call.requires.as_ref();
+                let context = self.context_at(step);
+                let fits = self.require(step, requires, context, FailureKind::Requires, path)?
+                    && self.is_stored(step, call, target, scope_after, path);
+                return Ok(match fits {
+                    true => self.meet_made_call(step, call, future, object, path),
+                    false => Rewrite::Refuse,
+                });
             }
             (StepKind::Reads { future: expr, .. }, Goal::Read(future)) => {
-                (self.denotes(step, expr, future, path)?, Items::new())
+                (self.denote(step, std::slice::from_ref(expr), &[future], path)?, Items::new())
             }
-            (StepKind::Awaits { futures, invariant, .. }, Goal::Await(future)) => {
-                let expr = &futures[0];
-                let fits = self.denotes(step, expr, future, path)?
-                    && self.require(
-                        step,
-                        invariant.as_ref(),
-                        self.context,
-                        FailureKind::Invariant,
-                        path,
-                    )?;
+            (StepKind::Awaits { futures, invariant, .. }, Goal::Await(awaited)) => {
+                let invariant = invariant.as_ref();
+                let fits = self.denote(step, futures, awaited, path)?
+                    && self.require(step, invariant, self.context, FailureKind::Invariant, path)?;
                 (fits, smallvec![ResidualItem::Suspended(self.context.role)])
             }
             _ => return Ok(self.expect(Some(step))),
@@ -360,86 +374,31 @@ impl<'d, 'a> Derivative<'d, 'a> {
         Ok(if fits { self.take(step, left) } else { Rewrite::Refuse })
     }
 
+    /// Matches the goal with the second half of a `<->`.
+    fn meet_wait(&mut self, step: StepId, future: FutureRef, path: &mut PathState) -> Rewrite {
+        let (waited, left): (&[FutureRef], Items) = match &self.goal {
+            Goal::Read(read) => (std::slice::from_ref(read), Items::new()),
+            Goal::Await(awaited) => {
+                let role = self.context.role;
+                let resumption = [ResidualItem::Suspended(role), ResidualItem::Resume(step)];
+                let read = ResidualItem::MayRead(step, future);
+                (awaited, resumption.into_iter().chain([read]).collect())
+            }
+            _ => return self.expect(Some(step)),
+        };
+        let fault = match (self.index.outline.kind(step), waited.iter().find(|&&it| it != future)) {
+            (StepKind::Waits { future: expr, .. }, _) if !waited.contains(&future) => {
+                Some(FailureKind::OtherFuture(expr, Some(Value::Future(future))))
+            }
+            (_, other) => other.map(|&other| FailureKind::UnnamedFuture(other)),
+        };
+        let fits = fault.is_none_or(|fault| self.failure(step, fault, path));
+        if fits { Rewrite::Take(left) } else { Rewrite::Refuse }
+    }
+
     fn take(&mut self, step: StepId, left: Items) -> Rewrite {
         let site = &self.index.step_uses[step];
         self.findings.names.extend(site.uses.iter().chain(&site.binds));
         Rewrite::Take(left)
-    }
-
-    fn is_stored(
-        &mut self,
-        step: StepId,
-        call: &Call,
-        target: Option<Place>,
-        after: Scope,
-        path: &mut PathState,
-    ) -> bool {
-        let named = call.future.as_ref().zip(self.context.view.method);
-        match named.and_then(|(name, caller)| place_of(self.index.program, caller, after, name)) {
-            Some(place) if target != Some(place) => {
-                self.failure(step, FailureKind::NotStored(place), path)
-            }
-            _ => true,
-        }
-    }
-
-    fn denotes(
-        &mut self,
-        step: StepId,
-        expr: &'a Expr,
-        future: FutureRef,
-        path: &mut PathState,
-    ) -> Result<bool, Interruption> {
-        let context = self.context;
-        match self.with_futures(path, |this, futures| this.value(expr, &context, futures))? {
-            Ok(Value::Future(denoted)) if denoted == future => Ok(true),
-            Err(Undefined::Undecided) => Err(Interruption::Undecided(expr.span)),
-            other => Ok(self.failure(step, FailureKind::OtherFuture(expr, other.ok()), path)),
-        }
-    }
-
-    /// Whether the path may go on past a condition.
-    fn require(
-        &mut self,
-        step: StepId,
-        formula: Option<&'a Expr>,
-        context: FormulaContext,
-        kind: fn(Unmet<'a>) -> FailureKind<'a>,
-        path: &mut PathState,
-    ) -> Result<bool, Interruption> {
-        let Some(formula) = formula.filter(|_| path.overlooked.is_none()) else { return Ok(true) };
-        match self.with_futures(path, |this, futures| this.check(formula, &context, futures))? {
-            Ok(()) => Ok(true),
-            Err(Unmet::Undecided(conjunct)) => Err(Interruption::Undecided(conjunct.span)),
-            Err(unmet) => Ok(self.failure(step, kind(unmet), path)),
-        }
-    }
-
-    fn with_futures<T>(
-        &mut self,
-        path: &PathState,
-        evaluate: impl FnOnce(&mut ConditionChecker<'a>, NamedFutures) -> T,
-    ) -> Result<T, Interruption> {
-        let mut unfollowed = None;
-        let mut futures = |name: &Name| {
-            let name = *self.index.name_ids.get(name)?;
-            let index = self.followed.iter().position(|&followed| followed == name);
-            unfollowed = unfollowed.or(index.is_none().then_some(name));
-            Some(future_or_unmade(name, path.futures[index?]))
-        };
-        let result = evaluate(self.conditions, &mut futures);
-        unfollowed.map_or(Ok(result), |name| Err(Interruption::Follow(name)))
-    }
-
-    /// Records a failed condition, and tells whether the walk goes on past it.
-    fn failure(&mut self, step: StepId, kind: FailureKind<'a>, path: &mut PathState) -> bool {
-        let failures = &mut self.findings.failures;
-        let index = failures.iter().position(|failure| failure.step == step).unwrap_or_else(|| {
-            let futures = self.followed.iter().copied().zip(path.futures.iter().copied()).collect();
-            failures.push(FailedCondition { step, kind, futures });
-            failures.len() - 1
-        });
-        path.overlooked = path.overlooked.or(Some(index));
-        self.explaining
     }
 }

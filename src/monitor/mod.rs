@@ -4,8 +4,11 @@
 //! event takes its role's next step out of each of them, wherever in the text the other roles are.
 //! The run is wrong as soon as no unfolding is left.
 //!
-//! Where there is no protocol, [`ContractMonitor`] judges the contracts instead.
+//! [`ContractMonitor`] judges the contracts: all of them where there is no protocol, and else those
+//! of shared and ignored objects.
 
+mod assignment;
+mod blocks;
 mod closing;
 mod conditions;
 mod contracts;
@@ -14,10 +17,14 @@ mod exclusions;
 mod explanation;
 mod goal;
 mod index;
+mod instances;
 mod matching;
+mod names;
+mod observer;
 mod oracle;
 #[cfg(test)]
 mod reference;
+mod requirements;
 mod residual;
 mod state;
 #[cfg(test)]
@@ -28,42 +35,63 @@ use std::rc::Rc;
 
 use rustc_hash::FxHashMap;
 
+use self::assignment::Declarations;
 use self::conditions::{ConditionChecker, FormulaContext, Unmet};
 pub use self::contracts::ContractMonitor;
 use self::derivative::{Derivative, Remainder, WalkFindings};
 use self::exclusions::Exclusions;
-use self::explanation::{Refusal, undecided};
+use self::explanation::Refusal;
 use self::goal::Goal;
 use self::index::ProtocolIndex;
-use self::state::{MonitorState, StartedProcess, only};
-use crate::diagnostic::{Code, Diagnostic};
-use crate::interpreter::{
-    ActorView, Encoder, Event, EventKind, Judgement, ObjectRef, Objection, Observer, Value,
-};
-use crate::model::{FieldId, LocalId, MethodId, Player, RoleId};
+use self::oracle::Oracle;
+use self::state::{Actor, MonitorState, StartedProcess, only};
+use crate::interpreter::{ActorView, Event, EventKind, Futures, Judgement, Objection, Value};
+use crate::model::{Expr, ExprKind, FieldId, LocalId, MethodId, RoleId, State};
 use crate::protocol::{Decide, GlobalType};
-
-/// The nodes that an event walks at no extra cost, and the work of each further one. There are more
-/// where many unfoldings still fit the run.
-const USUAL_NODES: u64 = 8;
-const WORK_PER_NODE: u64 = 8;
+use crate::source::{Sources, Span};
 
 pub struct Monitor<'a> {
     index: ProtocolIndex<'a>,
-    roles: FxHashMap<Player, RoleId>,
+    declarations: Declarations<'a>,
     exclusions: Exclusions,
     conditions: ConditionChecker<'a>,
+    contracts: ContractMonitor<'a>,
+    /// The invariant of each shared role that has one, written as an `ObjInv` is.
+    invariants: FxHashMap<RoleId, Expr>,
+    has_shared_roles: bool,
     /// The nodes of residuals that were walked since `take_work`.
     walked: u64,
 }
 
+fn as_object_invariant(role: RoleId, invariant: &Expr) -> Expr {
+    let mut invariant = invariant.clone();
+    invariant.rewrite(false, &mut |expr, _| match expr.kind {
+        ExprKind::State(State::RoleField(_, field)) => {
+            expr.kind = ExprKind::State(State::Field(field))
+        }
+        ExprKind::State(State::Role(named)) if named == role => {
+            expr.kind = ExprKind::State(State::This)
+        }
+        _ => {}
+    });
+    invariant
+}
+
 impl<'a> Monitor<'a> {
-    pub fn new(global: &'a GlobalType<'a>, decide: Decide<'a>) -> Self {
+    pub fn new(global: &'a GlobalType<'a>, sources: &'a Sources, decide: Decide<'a>) -> Self {
+        let GlobalType { program, protocol, .. } = *global;
+        let oracle = Oracle::new(decide);
+        let invariants = protocol.declared_roles().filter_map(|(role, _)| {
+            Some((role, as_object_invariant(role, protocol.invariant(role)?)))
+        });
         Monitor {
-            index: ProtocolIndex::new(global),
-            roles: global.protocol.roles.entries().map(|(id, role)| (role.player, id)).collect(),
+            index: ProtocolIndex::new(global, sources),
+            declarations: Declarations::new(program, protocol),
             exclusions: Exclusions::default(),
-            conditions: ConditionChecker::new(global.program, global.protocol, decide),
+            conditions: ConditionChecker::new(program, protocol, oracle.clone()),
+            contracts: ContractMonitor::under(program, Some(protocol), sources, oracle),
+            invariants: invariants.collect(),
+            has_shared_roles: protocol.roles.iter().any(|role| !role.is_ordered()),
             walked: 0,
         }
     }
@@ -71,6 +99,7 @@ impl<'a> Monitor<'a> {
     fn derivative<'d>(
         &'d mut self,
         state: &'d MonitorState,
+        actor: Actor,
         context: FormulaContext<'d>,
         goal: Goal<'d>,
     ) -> Derivative<'d, 'a> {
@@ -80,39 +109,47 @@ impl<'a> Monitor<'a> {
             conditions: &mut self.conditions,
             walked: &mut self.walked,
             context,
+            process: actor.shared_process(),
             goal,
-            unmet: state.process(context.role).map_or(&[], |process| &process.unmet),
-            depth: state.depth(context.role),
+            unmet: state.process(actor).map_or(&[], |process| &process.unmet),
+            depth: state.depth(actor),
             explaining: false,
             followed: Vec::new(),
             findings: WalkFindings::default(),
         }
     }
 
-    /// Keeps the unfoldings in which the role can reach the goal. Returns the idle roles that may
+    fn undecided(&self, formula: Span) -> Objection {
+        explanation::undecided(&self.index, formula, self.conditions.unknown_callee)
+    }
+
+    /// Keeps the unfoldings in which the actor can reach the goal. Returns the idle roles that may
     /// now owe an invariant.
     fn advance(
         &mut self,
         state: &mut MonitorState,
+        actor: Actor,
         context: FormulaContext,
         goal: Goal,
         event: Option<&Event>,
     ) -> Result<Vec<RoleId>, Objection> {
-        let mut derivative = self.derivative(state, context, goal);
-        let residual = match derivative.derive(&state.residual).map_err(undecided)? {
-            Remainder::Same => return Ok(Vec::new()),
-            Remainder::New(residual) => residual,
-            Remainder::Nothing => {
+        let before = state.residual_of(actor);
+        let mut derivative = self.derivative(state, actor, context, goal);
+        let residual = match derivative.derive(before) {
+            Err(formula) => return Err(self.undecided(formula)),
+            Ok(Remainder::Same) => return Ok(Vec::new()),
+            Ok(Remainder::New(residual)) => residual,
+            Ok(Remainder::Nothing) => {
                 (derivative.explaining, derivative.findings) = (true, WalkFindings::default());
                 // The run is wrong whatever a formula that is only reached now may say.
-                let _ = derivative.derive(&state.residual);
+                let _ = derivative.derive(before);
                 return Err(Objection::Violation(Box::new(
                     Refusal { derivative, state, event }.diagnostic(),
                 )));
             }
         };
         let WalkFindings { failures, mut repeats, .. } = derivative.findings;
-        state.residual = Rc::new(residual);
+        state.set_residual(&self.index, actor, residual);
         for failure in failures {
             state.ruled_out.rotate_right(1);
             state.ruled_out[0] = Some(failure.step);
@@ -134,19 +171,15 @@ impl<'a> Monitor<'a> {
         &mut self,
         state: &mut MonitorState,
         roles: Vec<RoleId>,
+        futures: &dyn Futures,
         event: Option<&Event>,
     ) -> Judgement {
         for role in roles {
             if let Some(heap) = state.idle_heaps[role.0 as usize].clone() {
                 let assignment = state.assignment.clone();
-                let view =
-                    ActorView { heap: &heap, method: None, locals: &[], scope: None, clock: None };
-                self.advance(
-                    state,
-                    FormulaContext::new(role, &assignment.players, view),
-                    Goal::Idle,
-                    event,
-                )?;
+                let view = ActorView::of_heap(&heap, futures);
+                let context = FormulaContext::new(role, &assignment.players, view);
+                self.advance(state, Actor::Ordered(role), context, Goal::Idle, event)?;
             }
         }
         Ok(())
@@ -159,14 +192,48 @@ impl<'a> Monitor<'a> {
     }
 
     /// Lists the invariants that a driver may have to meet before its next event.
-    fn look_ahead(&mut self, state: &mut MonitorState, context: FormulaContext) -> Judgement {
+    fn look_ahead(
+        &mut self,
+        state: &mut MonitorState,
+        actor: Actor,
+        context: FormulaContext,
+    ) -> Judgement {
         if self.index.role_uses[context.role].drives_invariant {
-            let mut derivative = self.derivative(state, context, Goal::LookAhead);
-            derivative.derive(&state.residual).map_err(undecided)?;
+            let mut derivative = self.derivative(state, actor, context, Goal::LookAhead);
+            if let Err(formula) = derivative.derive(state.residual_of(actor)) {
+                return Err(self.undecided(formula));
+            }
             let mut unmet = derivative.findings.invariants;
             unmet.sort();
             unmet.dedup();
-            state.change(context.role, |process| process.unmet = unmet);
+            state.change(actor, |process| process.unmet = unmet);
+        }
+        Ok(())
+    }
+
+    /// Strikes out the invariants that a driver meets in this state.
+    fn meet_invariants(
+        &mut self,
+        state: &mut MonitorState,
+        actor: Actor,
+        context: FormulaContext,
+    ) -> Judgement {
+        let Some(process) = state.process(actor).cloned() else { return Ok(()) };
+        let index = &self.index;
+        for due in &process.unmet {
+            let repetition = index.repetition(due.repeat);
+            let context = FormulaContext { role: repetition.driver, ..context };
+            let mut names = |state: &State| {
+                let name = index.name_at(due.repeat, state)?;
+                let position = index.step_uses[due.repeat].uses.iter().position(|&it| it == name);
+                due.objects[position?].map(Value::Object)
+            };
+            let invariant = &repetition.invariants[&repetition.driver];
+            match self.conditions.check(invariant, &context, &mut names) {
+                Ok(()) => state.change(actor, |process| process.unmet.retain(|other| other != due)),
+                Err(Unmet::Undecided(conjunct)) => return Err(self.undecided(conjunct.span)),
+                Err(_) => {}
+            }
         }
         Ok(())
     }
@@ -182,6 +249,7 @@ impl<'a> Monitor<'a> {
         let locals = &self.index.program.methods[method].body.locals;
         StartedProcess {
             role: context.role,
+            object: event.object,
             future: event.process,
             method,
             arguments: only(arguments, |index| {
@@ -198,209 +266,91 @@ impl<'a> Monitor<'a> {
     fn start(
         &mut self,
         state: &mut MonitorState,
+        actor: Actor,
         context: FormulaContext,
         event: &Event,
         process: StartedProcess,
     ) -> Judgement {
-        if let Some(running) = state.process(context.role).filter(|process| !process.suspended) {
-            return Err(explanation::interleaved(
-                &self.index,
-                event,
-                process.method,
-                running,
-                state,
-            ));
+        if let Actor::Ordered(role) = actor {
+            if let Some(running) = state.process(actor).filter(|process| !process.suspended) {
+                let method = process.method;
+                return Err(explanation::interleaved(&self.index, event, method, running, state));
+            }
+            if role != RoleId::MAIN {
+                self.advance(state, actor, context, Goal::Start(event.process), Some(event))?;
+            }
+            self.set_idle_heap(state, role, None);
         }
-        if context.role != RoleId::MAIN {
-            self.advance(state, context, Goal::Start(event.process), Some(event))?;
-        }
-        self.set_idle_heap(state, context.role, None);
-        state.start(process);
-        self.look_ahead(state, context)
+        state.start(actor, process);
+        self.look_ahead(state, actor, context)
     }
 
-    /// Judges an event of the role's newest process.
+    /// Judges an event of a process that has started and is not ignored.
     fn act(
         &mut self,
         state: &mut MonitorState,
+        actor: Actor,
         context: FormulaContext,
         event: &Event,
         process: &StartedProcess,
     ) -> Judgement {
         let role = context.role;
-        let heap = context.view.heap;
+        let ActorView { heap, futures, .. } = context.view;
         let mut context = context;
+        let awaited;
         let goal = match &event.kind {
-            &EventKind::Call { callee, method, ref arguments, future, target, scope_after } => {
+            &EventKind::Call {
+                callee: object,
+                method,
+                ref arguments,
+                future,
+                target,
+                scope_after,
+            } => {
                 context.arguments = arguments;
-                Goal::Call {
-                    callee: state.assignment.role(callee),
-                    method,
-                    future,
-                    target,
-                    scope_after,
-                }
+                let callee = self.declarations.kind(&state.assignment, object).role();
+                Goal::Call { object, callee, method, future, target, scope_after }
             }
             EventKind::Read { future, .. } => Goal::Read(*future),
-            EventKind::Await { futures } => match futures[..] {
-                [] => return Ok(()),
-                [future] => Goal::Await(future),
-                _ => return Err(explanation::several_futures(event)),
-            },
+            EventKind::Await { futures } => {
+                awaited = state.without_ignored(futures);
+                if awaited.is_empty() {
+                    return Ok(());
+                }
+                Goal::Await(&awaited)
+            }
             EventKind::Resume if process.suspended => Goal::Resume,
             EventKind::End { result } => {
                 // An exception has left the method, whose parameters an `ensures` may still name.
                 if context.view.method.is_none() {
-                    context.view = ActorView {
-                        heap,
-                        method: Some(process.method),
-                        locals: &[],
-                        scope: None,
-                        clock: None,
-                    };
+                    let method = Some(process.method);
+                    context.view = ActorView { method, ..ActorView::of_heap(heap, futures) };
                 }
                 (context.old_heap, context.result) = (&process.old_heap, result.as_ref().ok());
                 Goal::End(&process.arguments)
             }
             EventKind::Resume | EventKind::Start { .. } => return Ok(()),
         };
-        let mut owing = self.advance(state, context, goal, Some(event))?;
+        let mut owing = self.advance(state, actor, context, goal, Some(event))?;
         match goal {
             Goal::End(_) => {
-                state.end(role);
+                state.end(actor);
                 self.set_idle_heap(state, role, Some(heap));
             }
             Goal::Await(_) => {
-                state.change(role, |process| {
+                state.change(actor, |process| {
                     (process.suspended, process.unmet) = (true, Vec::new())
                 });
                 self.set_idle_heap(state, role, Some(heap));
                 owing.push(role);
             }
             Goal::Resume => {
-                state.change(role, |process| process.suspended = false);
+                state.change(actor, |process| process.suspended = false);
                 self.set_idle_heap(state, role, None);
-                self.look_ahead(state, context)?;
+                self.look_ahead(state, actor, context)?;
             }
-            _ => self.look_ahead(state, context)?,
+            _ => self.look_ahead(state, actor, context)?,
         }
-        self.settle(state, owing, Some(event))
-    }
-}
-
-impl Observer for Monitor<'_> {
-    type State = MonitorState;
-
-    fn begin(&mut self) -> MonitorState {
-        self.index.objects.begin();
-        MonitorState::new(&self.index)
-    }
-
-    fn created(
-        &mut self,
-        state: &mut MonitorState,
-        origin: Player,
-        object: ObjectRef,
-        heap: &[Value],
-    ) -> Judgement {
-        self.index.objects.created(object, origin);
-        let role = self
-            .roles
-            .get(&origin)
-            .copied()
-            .filter(|role| state.assignment.players[role.0 as usize].is_none());
-        let Some(role) = role else { return Ok(()) };
-        Rc::make_mut(&mut state.assignment).assign(role, object);
-        self.set_idle_heap(state, role, Some(heap));
-        self.settle(state, vec![role], None)
-    }
-
-    fn event(&mut self, state: &mut MonitorState, event: &Event, view: &ActorView) -> Judgement {
-        let assignment = state.assignment.clone();
-        let Some(role) = assignment.role(event.object) else {
-            return match &event.kind {
-                EventKind::Await { futures } if futures.is_empty() => Ok(()),
-                _ => Err(explanation::outsider(&self.index, event, view)),
-            };
-        };
-        let context = FormulaContext::new(role, &assignment.players, *view);
-        if let EventKind::Start { method, arguments } = &event.kind {
-            let process = self.new_process(&context, event, *method, arguments);
-            return self.start(state, context, event, process);
-        }
-        match state.process(role).cloned() {
-            Some(process) if process.future == event.process => {
-                self.act(state, context, event, &process)
-            }
-            Some(newer) => Err(explanation::interleaved(
-                &self.index,
-                event,
-                view.method.unwrap_or(newer.method),
-                &newer,
-                state,
-            )),
-            None => Err(explanation::outsider(&self.index, event, view)),
-        }
-    }
-
-    fn take_work(&mut self) -> u64 {
-        std::mem::take(&mut self.walked).saturating_sub(USUAL_NODES) * WORK_PER_NODE
-            + self.conditions.take_work()
-    }
-
-    fn wants_between(&self, state: &MonitorState, object: ObjectRef) -> bool {
-        state
-            .assignment
-            .role(object)
-            .and_then(|role| state.process(role))
-            .is_some_and(|process| !process.unmet.is_empty())
-    }
-
-    fn between(
-        &mut self,
-        state: &mut MonitorState,
-        object: ObjectRef,
-        view: &ActorView,
-    ) -> Judgement {
-        let assignment = state.assignment.clone();
-        let Some(process) = assignment.role(object).and_then(|role| state.process(role)).cloned()
-        else {
-            return Ok(());
-        };
-        let context = FormulaContext::new(process.role, &assignment.players, *view);
-        for &repeat in &process.unmet {
-            let invariant = &self.index.repetition(repeat).invariants[&process.role];
-            match self.conditions.check(invariant, &context, &mut |_| None) {
-                Ok(()) => state
-                    .change(process.role, |process| process.unmet.retain(|&other| other != repeat)),
-                Err(Unmet::Undecided(conjunct)) => return Err(undecided(conjunct.span)),
-                Err(_) => {}
-            }
-        }
-        Ok(())
-    }
-
-    /// Each process was checked for missing steps when it ended, so steps remain only if a process
-    /// never ran or never ended.
-    fn finished(&mut self, state: &mut MonitorState) -> Judgement {
-        self.settle(state, self.index.protocol.roles.ids().collect(), None)?;
-        if state.processes.is_empty() && state.residual.pending().next().is_none() {
-            return Ok(());
-        }
-        let error = Diagnostic::error(
-            Code::UnexpectedAction,
-            "the run ends before all of its processes have",
-        );
-        Err(Objection::Violation(Box::new(
-            error.at(self.index.protocol.span, "this protocol is not finished"),
-        )))
-    }
-
-    fn reads_variable(&self, name: &str) -> bool {
-        self.index.variables.binary_search_by(|variable| (**variable).cmp(name)).is_ok()
-    }
-
-    fn encode(&self, state: &MonitorState, encoder: &mut Encoder) {
-        state.encode(&self.index, encoder);
+        self.settle(state, owing, futures, Some(event))
     }
 }

@@ -1,5 +1,8 @@
 //! Puts quantified formulas to the solver that the facade lends, each one once.
 
+use std::cell::RefCell;
+use std::rc::Rc;
+
 use rustc_hash::FxHashMap;
 
 use crate::model::Expr;
@@ -8,7 +11,11 @@ use crate::protocol::Decide;
 /// A quantified formula takes the solver some milliseconds.
 const WORK_PER_QUESTION: u64 = 1 << 15;
 
-pub struct Oracle<'a> {
+/// Its clones share the solver and its answers.
+#[derive(Clone)]
+pub struct Oracle<'a>(Rc<RefCell<Questions<'a>>>);
+
+struct Questions<'a> {
     decide: Decide<'a>,
     /// The solver's answers so far. The explorer meets the same question in many states.
     answers: FxHashMap<String, Option<bool>>,
@@ -18,17 +25,18 @@ pub struct Oracle<'a> {
 
 impl<'a> Oracle<'a> {
     pub fn new(decide: Decide<'a>) -> Self {
-        Oracle { decide, answers: FxHashMap::default(), asked: 0 }
+        Oracle(Rc::new(RefCell::new(Questions { decide, answers: FxHashMap::default(), asked: 0 })))
     }
 
     pub fn ask(&mut self, closed: &Expr) -> Option<bool> {
-        *self.answers.entry(format!("{closed:?}")).or_insert_with(|| {
-            self.asked += 1;
-            (self.decide)(closed)
+        let Questions { decide, answers, asked } = &mut *self.0.borrow_mut();
+        *answers.entry(format!("{closed:?}")).or_insert_with(|| {
+            *asked += 1;
+            decide(closed)
         })
     }
 
     pub fn take_work(&mut self) -> u64 {
-        std::mem::take(&mut self.asked) * WORK_PER_QUESTION
+        std::mem::take(&mut self.0.borrow_mut().asked) * WORK_PER_QUESTION
     }
 }

@@ -7,7 +7,8 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::exclusions::ExclusionId;
-use super::index::{NameId, ProtocolIndex};
+use super::index::ProtocolIndex;
+use super::names::{Bound, NameId};
 use crate::ids::{Id, Table, ids};
 use crate::interpreter::{Encoder, FutureRef};
 use crate::model::{RoleId, StepId};
@@ -19,8 +20,15 @@ ids!(NodeId);
 pub enum ResidualItem {
     /// Steps of which nothing has happened.
     Steps(StepRange, ExclusionId),
-    /// The process that a call has created, and that has not started.
+    /// The process that a call has created on an ordered role, and that has not started.
     Start(StepId, FutureRef),
+    /// The process that a call has created on a shared role, and that has not ended. The steps of
+    /// the call's callee that follow are this process's.
+    Process(StepId, FutureRef),
+    /// The wait of a `<->` for this future.
+    Wait(StepId, FutureRef),
+    /// The read that may follow such a wait, if that was an await.
+    MayRead(StepId, FutureRef),
     /// What a call step asks of the end of its process, which has started.
     Postcondition(StepId),
     /// The two ends of an `awaits` step's block.
@@ -33,8 +41,8 @@ pub enum ResidualItem {
     Invariant(StepId, RoleId),
     /// Any number of further iterations, each followed by the invariant.
     Iterations(StepId, ExclusionId),
-    /// From here on, the name means this future.
-    Binding(NameId, FutureRef),
+    /// From here on, the name means this.
+    Binding(NameId, Bound),
 }
 
 /// Some items, and then any one of the `next` nodes. With none, the protocol ends.
@@ -60,7 +68,7 @@ impl ResidualGraph {
 #[derive(Debug)]
 pub struct Residual {
     pub root: ResidualNode,
-    nodes: Table<NodeId, ResidualNode>,
+    pub nodes: Table<NodeId, ResidualNode>,
 }
 
 impl Residual {
@@ -71,6 +79,11 @@ impl Residual {
         } else {
             vec![ResidualItem::Steps(body, ExclusionId::NONE)]
         };
+        Residual::of(items)
+    }
+
+    /// The residual with this one path.
+    pub fn of(items: Vec<ResidualItem>) -> Residual {
         Residual { root: ResidualNode { items, next: Vec::new() }, nodes: Table::default() }
     }
 
@@ -110,10 +123,22 @@ impl Residual {
         std::iter::once(&self.root).chain(self.nodes.iter())
     }
 
-    /// The processes that have been created and have not started, each with a call step that it may
-    /// belong to.
+    pub fn items(&self) -> impl Iterator<Item = ResidualItem> {
+        self.all_nodes().flat_map(|node| &node.items).copied()
+    }
+
+    /// The shared processes that have not ended. One may come several times.
+    pub fn shared_processes(&self) -> impl Iterator<Item = FutureRef> {
+        self.items().filter_map(|item| match item {
+            ResidualItem::Process(_, future) => Some(future),
+            _ => None,
+        })
+    }
+
+    /// The processes of ordered roles that have been created and have not started, each with a call
+    /// step that it may belong to.
     pub fn pending(&self) -> impl Iterator<Item = (StepId, FutureRef)> {
-        self.all_nodes().flat_map(|node| &node.items).filter_map(|item| match *item {
+        self.items().filter_map(|item| match item {
             ResidualItem::Start(step, future) => Some((step, future)),
             _ => None,
         })
@@ -142,15 +167,21 @@ impl ResidualItem {
             ResidualItem::Iterations(step, _) => (6, step.0),
             ResidualItem::Binding(name, _) => (7, name.0),
             ResidualItem::Suspended(role) => (8, role.0),
+            ResidualItem::Process(step, _) => (9, step.0),
+            ResidualItem::Wait(step, _) => (10, step.0),
+            ResidualItem::MayRead(step, _) => (11, step.0),
         };
-        encoder.number(u64::from(id) * 9 + tag);
+        encoder.number(u64::from(id) * 12 + tag);
         match self {
             ResidualItem::Steps(range, exclusion) => {
                 [range.end.0, exclusion.0].into_iter().for_each(|id| encoder.number(id.into()))
             }
-            ResidualItem::Start(_, future) | ResidualItem::Binding(_, future) => {
-                encoder.future(future)
-            }
+            ResidualItem::Start(_, future)
+            | ResidualItem::Process(_, future)
+            | ResidualItem::Wait(_, future)
+            | ResidualItem::MayRead(_, future)
+            | ResidualItem::Binding(_, Bound::Future(future)) => encoder.future(future),
+            ResidualItem::Binding(_, Bound::Object(object)) => encoder.number(object.index.into()),
             ResidualItem::Invariant(_, RoleId(id))
             | ResidualItem::Iterations(_, ExclusionId(id)) => encoder.number(id.into()),
             ResidualItem::Postcondition(_)
@@ -180,14 +211,22 @@ fn forget(
             ResidualItem::Iterations(step, _) => {
                 let body = index.outline.inside(step);
                 needed |= !body.is_empty() && index.needs(body, name) == Some(true);
+                needed |= index.step_uses[step].uses.contains(&name);
             }
             ResidualItem::Start(step, _)
             | ResidualItem::Postcondition(step)
-            | ResidualItem::Suspend(step) => needed |= index.step_uses[step].uses.contains(&name),
+            | ResidualItem::Suspend(step)
+            | ResidualItem::Invariant(step, _) => {
+                needed |= index.step_uses[step].uses.contains(&name)
+            }
+            ResidualItem::Process(step, _) => {
+                needed |= index.step_uses[step].ensured.contains(&name)
+            }
             ResidualItem::Binding(..)
             | ResidualItem::Resume(_)
             | ResidualItem::Suspended(_)
-            | ResidualItem::Invariant(..) => {}
+            | ResidualItem::Wait(..)
+            | ResidualItem::MayRead(..) => {}
         }
     }
     needed
@@ -234,8 +273,8 @@ impl Normaliser<'_> {
             (ResidualItem::Steps(first, exclusion), ResidualItem::Steps(second, other))
                 if first.end == second.first && *exclusion == other =>
             {
-                let siblings = self.index.outline.parent(first.first)
-                    == self.index.outline.parent(second.first);
+                let ProtocolIndex { blocks, outline, .. } = self.index;
+                let siblings = blocks.are_siblings(outline, first.first, second.first);
                 first.end = if siblings { second.end } else { first.end };
                 siblings
             }
@@ -260,12 +299,17 @@ impl Normaliser<'_> {
                 }
                 _ if owed.is_empty() => {}
                 ResidualItem::Start(step, _)
+                | ResidualItem::Process(step, _)
+                | ResidualItem::Wait(step, _)
+                | ResidualItem::MayRead(step, _)
                 | ResidualItem::Suspend(step)
                 | ResidualItem::Resume(step) => drop(owed.remove(&index.owner(step))),
                 ResidualItem::Steps(range, _) => {
                     owed.retain(|&role, _| range.among(&index.role_uses[role].steps).is_empty())
                 }
-                ResidualItem::Iterations(..) => owed.clear(),
+                ResidualItem::Iterations(..) | ResidualItem::Binding(_, Bound::Object(_)) => {
+                    owed.clear()
+                }
                 ResidualItem::Postcondition(_)
                 | ResidualItem::Binding(..)
                 | ResidualItem::Suspended(_) => {}

@@ -1,19 +1,30 @@
 //! What the monitor remembers of one run.
 
+use std::collections::{BTreeMap, BTreeSet};
 use std::rc::Rc;
 
+use smallvec::SmallVec;
+
+use super::assignment::RoleAssignment;
 use super::index::ProtocolIndex;
-use super::residual::Residual;
+use super::names::Bound;
+use super::residual::{Residual, ResidualItem};
 use crate::interpreter::{Encoder, FutureRef, ObjectRef, Value};
-use crate::model::{MethodId, Player, RoleId, StepId};
+use crate::model::{MethodId, RoleId, StepId};
 
 #[derive(Clone)]
 pub struct MonitorState {
     pub(super) residual: Rc<Residual>,
+    /// The residuals of detached instances, each under all of its processes.
+    pub(super) detached: BTreeMap<FutureRef, Rc<Residual>>,
     pub(super) assignment: Rc<RoleAssignment>,
-    /// The processes that have started and not ended, by role, and for one role from the oldest to
-    /// the newest.
+    /// The processes of ordered roles that have started and not ended, by role, and for one role
+    /// from the oldest to the newest.
     pub(super) processes: Vec<Rc<StartedProcess>>,
+    /// The same for shared roles, with those of their ignored methods.
+    pub(super) shared: BTreeMap<FutureRef, Rc<StartedProcess>>,
+    /// The futures of calls to ignored objects and methods.
+    pub(super) ignored: BTreeSet<FutureRef>,
     /// The heap of each idle role that owes a repeat's invariant. It is not encoded, since the
     /// machine's state has the same heap.
     pub(super) idle_heaps: Rc<Vec<Option<Rc<[Value]>>>>,
@@ -21,17 +32,27 @@ pub struct MonitorState {
     pub(super) ruled_out: [Option<StepId>; 4],
 }
 
-/// Which object plays which role.
-#[derive(Clone)]
-pub struct RoleAssignment {
-    pub players: Vec<Option<ObjectRef>>,
-    /// The role of each object, by its index.
-    roles: rustc_hash::FxHashMap<u32, RoleId>,
+/// Whose event it is.
+#[derive(Clone, Copy)]
+pub enum Actor {
+    /// The newest process of an ordered role, or that role while it is idle.
+    Ordered(RoleId),
+    Shared(FutureRef),
+}
+
+/// A driver's part of a repeat's invariant.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct DueInvariant {
+    pub repeat: StepId,
+    /// The objects of the other shared processes that it names, in the order of `StepUse::uses`.
+    pub objects: Vec<Option<ObjectRef>>,
 }
 
 #[derive(Clone)]
 pub struct StartedProcess {
+    /// A role of the text.
     pub role: RoleId,
+    pub object: ObjectRef,
     pub future: FutureRef,
     pub method: MethodId,
     /// Of the arguments and of the heap at the start, only what an `ensures` reads is kept.
@@ -41,17 +62,36 @@ pub struct StartedProcess {
     pub suspended: bool,
     /// The invariants that it may have to meet before its next event, and has not met since its
     /// last one.
-    pub unmet: Vec<StepId>,
+    pub unmet: Vec<DueInvariant>,
 }
 
-impl RoleAssignment {
-    pub fn role(&self, object: ObjectRef) -> Option<RoleId> {
-        self.roles.get(&object.index).copied()
+impl Actor {
+    pub fn shared_process(self) -> Option<FutureRef> {
+        if let Actor::Shared(process) = self { Some(process) } else { None }
     }
+}
 
-    pub fn assign(&mut self, role: RoleId, object: ObjectRef) {
-        self.players[role.0 as usize] = Some(object);
-        self.roles.insert(object.index, role);
+impl DueInvariant {
+    /// Whether `later` is this one, perhaps with objects that were not known before.
+    pub fn covers(&self, later: &DueInvariant) -> bool {
+        let mut objects = self.objects.iter().zip(&later.objects);
+        self.repeat == later.repeat && objects.all(|(own, other)| own.is_none() || own == other)
+    }
+}
+
+impl StartedProcess {
+    fn encode(&self, encoder: &mut Encoder) {
+        encoder.number(u64::from(self.role.0) << 1 | u64::from(self.suspended));
+        encoder.future(self.future);
+        for values in [&self.arguments, &self.old_heap] {
+            encoder.number(values.len() as u64);
+            values.iter().for_each(|value| encoder.value(value));
+        }
+        encoder.number(self.unmet.len() as u64);
+        for DueInvariant { repeat, objects } in &self.unmet {
+            encoder.number(repeat.0.into());
+            objects.iter().for_each(|it| encoder.number(it.map_or(0, |it| it.index.into())));
+        }
     }
 }
 
@@ -62,15 +102,15 @@ pub fn only(values: &[Value], wanted: impl Fn(usize) -> bool) -> Vec<Value> {
 }
 
 impl MonitorState {
-    pub(super) fn new(index: &ProtocolIndex) -> MonitorState {
+    pub(super) fn new(index: &ProtocolIndex, assignment: Rc<RoleAssignment>) -> MonitorState {
         let roles = index.protocol.roles.len();
         MonitorState {
             residual: Rc::new(Residual::whole(index)),
-            assignment: Rc::new(RoleAssignment {
-                players: vec![None; roles],
-                roles: Default::default(),
-            }),
+            detached: BTreeMap::new(),
+            assignment,
             processes: Vec::new(),
+            shared: BTreeMap::new(),
+            ignored: BTreeSet::new(),
             idle_heaps: Rc::new(vec![None; roles]),
             ruled_out: [None; 4],
         }
@@ -80,55 +120,129 @@ impl MonitorState {
         self.processes.partition_point(|process| process.role <= role)
     }
 
-    /// The role's newest process, which is the only one that may act.
-    pub(super) fn process(&self, role: RoleId) -> Option<&Rc<StartedProcess>> {
-        self.processes[..self.after(role)].last().filter(|process| process.role == role)
+    /// For an ordered role, its newest process, which is the only one that may act.
+    pub(super) fn process(&self, actor: Actor) -> Option<&Rc<StartedProcess>> {
+        match actor {
+            Actor::Ordered(role) => {
+                self.processes[..self.after(role)].last().filter(|process| process.role == role)
+            }
+            Actor::Shared(process) => self.shared.get(&process),
+        }
     }
 
-    /// How many processes of the role are suspended under its newest one.
-    pub(super) fn depth(&self, role: RoleId) -> usize {
-        self.processes[..self.after(role)]
-            .iter()
-            .rev()
-            .skip(1)
-            .take_while(|process| process.role == role)
-            .count()
+    /// How many processes of an ordered role are suspended under its newest one.
+    pub(super) fn depth(&self, actor: Actor) -> usize {
+        let Actor::Ordered(role) = actor else { return 0 };
+        let older = self.processes[..self.after(role)].iter().rev().skip(1);
+        older.take_while(|process| process.role == role).count()
     }
 
-    pub(super) fn change(&mut self, role: RoleId, change: impl FnOnce(&mut StartedProcess)) {
-        let end = self.after(role);
-        if let Some(process) =
-            self.processes[..end].last_mut().filter(|process| process.role == role)
-        {
+    pub(super) fn change(&mut self, actor: Actor, change: impl FnOnce(&mut StartedProcess)) {
+        let process = match actor {
+            Actor::Ordered(role) => {
+                let end = self.after(role);
+                self.processes[..end].last_mut().filter(|process| process.role == role)
+            }
+            Actor::Shared(process) => self.shared.get_mut(&process),
+        };
+        if let Some(process) = process {
             change(Rc::make_mut(process));
         }
     }
 
-    pub(super) fn start(&mut self, process: StartedProcess) {
-        self.processes.insert(self.after(process.role), Rc::new(process));
+    pub(super) fn start(&mut self, actor: Actor, process: StartedProcess) {
+        match actor {
+            Actor::Ordered(role) => self.processes.insert(self.after(role), Rc::new(process)),
+            Actor::Shared(future) => _ = self.shared.insert(future, Rc::new(process)),
+        }
     }
 
-    pub(super) fn end(&mut self, role: RoleId) {
-        self.processes.remove(self.after(role) - 1);
+    pub(super) fn end(&mut self, actor: Actor) {
+        match actor {
+            Actor::Ordered(role) => _ = self.processes.remove(self.after(role) - 1),
+            Actor::Shared(process) => _ = self.shared.remove(&process),
+        }
+    }
+
+    pub(super) fn without_ignored(&self, futures: &[FutureRef]) -> SmallVec<[FutureRef; 2]> {
+        futures.iter().copied().filter(|future| !self.ignored.contains(future)).collect()
+    }
+
+    /// The residual that has the actor's steps.
+    pub(super) fn residual_of(&self, actor: Actor) -> &Rc<Residual> {
+        let detached = actor.shared_process().and_then(|process| self.detached.get(&process));
+        detached.unwrap_or(&self.residual)
+    }
+
+    /// Replaces the actor's residual. A detached one is dropped with its last process, since no one
+    /// is left to owe anything in it.
+    pub(super) fn set_residual(&mut self, index: &ProtocolIndex, actor: Actor, mut new: Residual) {
+        let mut detached = Vec::new();
+        new.detach(index, &mut detached);
+        match actor.shared_process().and_then(|process| self.detached.remove(&process)) {
+            Some(old) => {
+                old.shared_processes().for_each(|process| _ = self.detached.remove(&process));
+                detached.push(new);
+            }
+            None => self.residual = Rc::new(new),
+        }
+        for residual in detached.into_iter().map(Rc::new) {
+            let processes = residual.shared_processes();
+            self.detached.extend(processes.map(|process| (process, residual.clone())));
+        }
+    }
+
+    /// Whether a process of an ordered role has been created and has not ended.
+    pub(super) fn has_ordered_process(&self) -> bool {
+        !self.processes.is_empty() || self.residual.pending().next().is_some()
+    }
+
+    pub(super) fn has_shared_process(&self) -> bool {
+        !self.detached.is_empty() || self.residual.shared_processes().next().is_some()
+    }
+
+    /// Visits the futures whose names a formula with `valueOf` has.
+    pub(super) fn visit_evaluated(&self, index: &ProtocolIndex, visit: &mut dyn FnMut(&Value)) {
+        for item in self.detached.values().chain([&self.residual]).flat_map(|it| it.items()) {
+            if let ResidualItem::Binding(name, Bound::Future(future)) = item
+                && index.names[name].is_evaluated
+            {
+                visit(&Value::Future(future));
+            }
+        }
+    }
+
+    /// Visits what the processes remember of their starts.
+    pub(super) fn visit_remembered(&self, visit: &mut dyn FnMut(&Value)) {
+        let processes = self.processes.iter().chain(self.shared.values());
+        processes.flat_map(|it| it.arguments.iter().chain(&it.old_heap)).for_each(visit);
     }
 
     pub(super) fn encode(&self, index: &ProtocolIndex, encoder: &mut Encoder) {
-        for (role, player) in index.protocol.roles.iter().zip(&self.assignment.players) {
-            if let Player::Created(_) = role.player {
-                encoder.number(player.map_or(0, |object| object.index.into()));
-            }
-        }
+        self.assignment.encode(index.protocol, encoder);
         self.residual.encode(encoder);
-        encoder.number(self.processes.len() as u64);
-        for process in &self.processes {
-            encoder.number(u64::from(process.role.0) << 1 | u64::from(process.suspended));
-            encoder.future(process.future);
-            for values in [&process.arguments, &process.old_heap] {
-                encoder.number(values.len() as u64);
-                values.iter().for_each(|value| encoder.value(value));
+        // A process of a dead object is gone without an end, and `encode_process` misses it.
+        encoder.number((self.detached.len() as u64) << 32 | self.processes.len() as u64);
+        self.processes.iter().for_each(|process| process.encode(encoder));
+    }
+
+    pub(super) fn encode_process(
+        &self,
+        index: &ProtocolIndex,
+        process: FutureRef,
+        encoder: &mut Encoder,
+    ) {
+        let residual = self.detached.get(&process);
+        let started = self.shared.get(&process);
+        let like = residual.and_then(|residual| match residual.root.items[..] {
+            [ResidualItem::Process(call, _)] if residual.root.next.is_empty() => {
+                index.step_uses[call].like
             }
-            encoder.number(process.unmet.len() as u64);
-            process.unmet.iter().for_each(|step| encoder.number(step.0.into()));
-        }
+            _ => None,
+        });
+        let form = like.map_or(residual.is_some().into(), |like| u64::from(like.0) + 2);
+        encoder.number(form << 1 | u64::from(started.is_some()));
+        residual.filter(|_| like.is_none()).into_iter().for_each(|it| it.encode(encoder));
+        started.into_iter().for_each(|started| started.encode(encoder));
     }
 }

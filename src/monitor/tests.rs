@@ -11,7 +11,7 @@ fn explored_with(text: &str, mut decide: impl FnMut(&Expr) -> Option<bool>) -> (
     let model = loaded(text);
     let global = global_type(&model);
     let bounds = Bounds { max_states: 20_000, ..Bounds::default() };
-    let mut monitor = Monitor::new(&global, &mut decide);
+    let mut monitor = Monitor::new(&global, &model.sources, &mut decide);
     let outcome = explore(
         &model.program,
         Some(global.protocol),
@@ -44,7 +44,7 @@ fn one_run_adheres(text: &str) {
     let model = loaded(text);
     let global = global_type(&model);
     let mut decide = |_: &Expr| None;
-    let mut monitor = Monitor::new(&global, &mut decide);
+    let mut monitor = Monitor::new(&global, &model.sources, &mut decide);
     let cancel = AtomicBool::new(false);
     let outcome = run(
         &model.program,

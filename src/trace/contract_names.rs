@@ -7,7 +7,7 @@ use super::names::TraceNames;
 use crate::interpreter::{
     Annotation, CodeUnit, Contracts, Input, Moment, Occasion, Subject, walk_unit,
 };
-use crate::model::{Effect, LocalId, Program, StmtKind, Type};
+use crate::model::{Effect, LocalId, Program, Protocol, StmtKind, Type};
 use crate::source::Span;
 
 pub const OCCASIONS: [(Occasion, &str); 5] = [
@@ -27,8 +27,8 @@ pub struct NamedContract {
     pub inputs: Vec<(Input, String, Type)>,
 }
 
-/// The program's contracts, in the order of its declarations.
-pub fn named_contracts(names: &TraceNames) -> Vec<NamedContract> {
+/// The contracts that may count, in the order of its declarations.
+pub fn named_contracts(names: &TraceNames, protocol: Option<&Protocol>) -> Vec<NamedContract> {
     let program = names.program;
     let named = |annotation: &Annotation| {
         let subject = annotation.subject;
@@ -41,7 +41,7 @@ pub fn named_contracts(names: &TraceNames) -> Vec<NamedContract> {
         let inputs = visible.collect();
         NamedContract { name: name(names, subject), subject, span: annotation.span, inputs }
     };
-    Contracts::new(program).annotations.iter().map(named).collect()
+    Contracts::new(program, protocol).annotations.iter().map(named).collect()
 }
 
 fn name(names: &TraceNames, subject: Subject) -> String {

@@ -35,8 +35,13 @@ fn record(global: &GlobalType, sources: &Sources, scheduler: Scheduler) -> (Outc
     let mut trace = Vec::new();
     let mut decide = |_: &Expr| None;
     let cancel = AtomicBool::new(false);
-    let mut recorder =
-        Recorder::new(global.program, sources, Monitor::new(global, &mut decide), &mut trace);
+    let mut recorder = Recorder::new(
+        global.program,
+        Some(global.protocol),
+        sources,
+        Monitor::new(global, sources, &mut decide),
+        &mut trace,
+    );
     let outcome = run(
         global.program,
         Some(global.protocol),
@@ -52,16 +57,11 @@ fn record(global: &GlobalType, sources: &Sources, scheduler: Scheduler) -> (Outc
 
 /// Returns the conclusion and the message.
 fn judge(global: &GlobalType, sources: &Sources, trace: &[u8]) -> (Conclusion, String) {
-    let mut sources = sources.clone();
     let mut decide = |_: &Expr| None;
-    let outcome = judge_trace(
-        global.program,
-        Some(global.protocol),
-        &mut sources,
-        "t",
-        trace,
-        &mut Monitor::new(global, &mut decide),
-    );
+    let mut monitor = Monitor::new(global, sources, &mut decide);
+    let mut sources = sources.clone();
+    let outcome =
+        judge_trace(global.program, Some(global.protocol), &mut sources, "t", trace, &mut monitor);
     (
         outcome.conclusion,
         text::diagnostics(&Report { sources, ..Report::refusal(outcome.diagnostics) }, false),

@@ -3,16 +3,17 @@
 use rustc_hash::FxHashSet;
 use serde_json::Value as Json;
 
+use super::FORMAT;
 use super::line::{Line, LineError, excerpt};
 use super::reader::{OwnedCheckpoint, Record, TraceReader};
 use super::unrecorded::Unrecorded;
-use super::{FORMAT, VERSION};
-use crate::diagnostic::{Code, Diagnostic};
+use super::version::{Version, classes_told_by_origin};
+use crate::diagnostic::{Code, Diagnostic, Severity};
 use crate::interpreter::{
-    Ages, Checkpoint, Checkpoints, Conclusion, FutureRef, Journal, Judgement, Objection, Observer,
-    Outcome, Value,
+    ActorView, Ages, Checkpoint, Checkpoints, Conclusion, Event, EventKind, FutureRef, Journal,
+    Judgement, Objection, Observer, Outcome, Value,
 };
-use crate::model::{Program, Protocol};
+use crate::model::{ClassId, Program, Protocol};
 use crate::source::{Sources, Span};
 use crate::syntax::{Decoded, decode};
 
@@ -54,28 +55,85 @@ fn check_encoding(decoded: &Decoded) -> Result<(), (usize, LineError)> {
     Err((number, "this line is not valid UTF-8".into()))
 }
 
-/// Returns the names of the contracts for which the trace has `check` lines.
-fn read_header(bytes: &[u8]) -> Result<FxHashSet<String>, LineError> {
+/// Returns the version, and the names of the contracts for which the trace has `check` lines.
+fn read_header(bytes: &[u8]) -> Result<(Version, FxHashSet<String>), LineError> {
     let mut line = Line::parse(bytes).map_err(|_| "this is not the first line of a trace")?;
     line.required("format", &format!("`\"{FORMAT}\"`"), |json| (json == FORMAT).then_some(()))?;
-    match line.required("version", "a number", Json::as_u64)? {
-        VERSION => {
-            let contracts = line.optional("contracts", "a list of names", |json| {
-                json.as_array()?.iter().map(|name| name.as_str().map(str::to_owned)).collect()
-            })?;
-            line.finish().map(|()| contracts.unwrap_or_default())
-        }
+    let version = match line.required("version", "a number", Json::as_u64)? {
+        1 => Version::One,
+        2 => Version::Two,
         other => {
-            Err(format!("the trace has version {other}, and this Absolve reads version {VERSION}"))
+            return Err(format!(
+                "the trace has version {other}, and this Absolve reads versions 1 and 2"
+            ));
         }
+    };
+    let contracts = line.optional("contracts", "a list of names", |json| {
+        json.as_array()?.iter().map(|name| name.as_str().map(str::to_owned)).collect()
+    })?;
+    line.finish().map(|()| (version, contracts.unwrap_or_default()))
+}
+
+/// Objects to a line about an object of one of these classes whose origin no line has given yet.
+fn require_origins(record: &Record, reader: &TraceReader, classes: &[ClassId]) -> Judgement {
+    let objects = match *record {
+        Record::Event(Event { object, kind: EventKind::Call { callee, .. }, .. }, _) => {
+            [object, callee]
+        }
+        Record::Event(Event { object, .. }, _)
+        | Record::Check(Some(OwnedCheckpoint { object, .. })) => [object; 2],
+        _ => return Ok(()),
+    };
+    let mut unknown = objects.into_iter().filter(|&object| !reader.knows_origin(object));
+    if !unknown.any(|object| object.class.is_some_and(|class| classes.contains(&class))) {
+        return Ok(());
+    }
+    let doubt = Diagnostic::error(Code::Limit, "the trace cannot tell which role a new object has")
+        .note("version 1 says which `new` has made an object only after its init block")
+        .help("`absolve run --trace FILE` with this protocol records a new one");
+    Err(Objection::Undecided(doubt.into()))
+}
+
+/// Shows the observer a line, apart from the checkpoints that it stands for.
+fn show_record<O: Observer>(
+    record: &Record,
+    reader: &TraceReader,
+    journal: &mut Journal,
+    observer: &mut O,
+    state: &mut O::State,
+) -> Judgement {
+    let futures = reader.futures(None);
+    match *record {
+        Record::New(origin, object) => {
+            journal.names.created(object, origin);
+            observer.allocated(state, origin, object);
+            Ok(())
+        }
+        Record::Create(origin, object, ref heap) => {
+            journal.names.created(object, origin);
+            observer.created(state, origin, object, &ActorView::of_heap(heap, &futures))
+        }
+        Record::Event(ref event, ref snapshot) => {
+            let futures = reader.futures(Some(event.process));
+            journal.event(event, &snapshot.view(&futures));
+            observer.event(state, event, &snapshot.view(&futures))
+        }
+        Record::State(object, Some(process), ref snapshot)
+            if observer.wants_between(state, object, process) =>
+        {
+            observer.between(state, object, process, &snapshot.view(&futures))
+        }
+        Record::Stop { finished: true, .. } => observer.finished(state, &futures),
+        Record::Part | Record::State(..) | Record::Check(_) | Record::Stop { .. } => Ok(()),
     }
 }
 
-fn show_checkpoint(
+fn show_checkpoint<O: Observer>(
     checkpoint: &OwnedCheckpoint,
     reader: &TraceReader,
     show: &dyn Fn(&Value) -> String,
-    observer: &mut impl Observer,
+    observer: &mut O,
+    state: &O::State,
 ) -> Judgement {
     let checkpoint = Checkpoint {
         subject: checkpoint.subject,
@@ -88,7 +146,7 @@ fn show_checkpoint(
         show,
         is_tentative: false,
     };
-    observer.checkpoint(&checkpoint, &mut Ages::default())
+    observer.checkpoint(Some(state), &checkpoint, &mut Ages::default())
 }
 
 /// Shows each line to the observer. It reads on after an objection, since nothing in a damaged
@@ -104,8 +162,9 @@ fn replay<O: Observer>(
     let numbered = (1..).zip(text.lines().map(str::as_bytes));
     let mut lines = numbered.filter(|(_, bytes)| !bytes.trim_ascii().is_empty());
     let (mut number, header) = lines.next().unwrap_or((1, &[]));
-    let recorded = read_header(header).map_err(|damage| (number, damage))?;
-    let mut reader = TraceReader::new(program, sources, recorded);
+    let (version, recorded) = read_header(header).map_err(|damage| (number, damage))?;
+    let mut reader = TraceReader::new(program, protocol, sources, version, recorded);
+    let told_by_origin = protocol.map_or(Vec::new(), |it| classes_told_by_origin(program, it));
     let judges_contracts = observer.checkpoints() != Checkpoints::None;
     let mut unrecorded = Unrecorded::new(program, reader.unrecorded().filter(|_| judges_contracts));
     let mut doubt = None;
@@ -123,23 +182,11 @@ fn replay<O: Observer>(
         let record = Line::parse(bytes)
             .and_then(|line| reader.read(count, line))
             .map_err(|damage| (number, damage))?;
-        let judgement = match &record {
-            _ if objection.is_some() => Ok(()),
-            Record::Create(origin, object, heap) => {
-                journal.names.created(*object, *origin);
-                observer.created(&mut state, *origin, *object, heap)
-            }
-            Record::Event(event, snapshot) => {
-                journal.event(event, &snapshot.view());
-                observer.event(&mut state, event, &snapshot.view())
-            }
-            Record::State(object, snapshot) if observer.wants_between(&state, *object) => {
-                observer.between(&mut state, *object, &snapshot.view())
-            }
-            Record::Stop { finished: true, .. } => observer.finished(&mut state),
-            Record::Part | Record::State(..) | Record::Check(_) | Record::Stop { .. } => Ok(()),
-        };
-        objection = objection.or(judgement.err().map(|objection| (number, objection)));
+        if objection.is_none() {
+            let judgement = require_origins(&record, &reader, &told_by_origin)
+                .and_then(|()| show_record(&record, &reader, &mut journal, observer, &mut state));
+            objection = judgement.err().map(|objection| (number, objection));
+        }
         let implied = unrecorded.checkpoints(&record);
         let own = if let Record::Check(checkpoint) = &record { checkpoint.as_ref() } else { None };
         for checkpoint in implied.iter().chain(own).filter(|_| judges_contracts) {
@@ -147,7 +194,7 @@ fn replay<O: Observer>(
                 break;
             }
             let show = |value: &Value| journal.names.show(program, value);
-            match show_checkpoint(checkpoint, &reader, &show, observer) {
+            match show_checkpoint(checkpoint, &reader, &show, observer, &state) {
                 Ok(()) => {}
                 // As in a run, a later contract may still be broken.
                 Err(undecided @ Objection::Undecided(_)) => {
@@ -165,6 +212,10 @@ fn replay<O: Observer>(
     }
     let found =
         |error: Diagnostic, number| [error.note(format!("this is line {number} of the trace"))];
+    // Whether a stuck run is wrong depends on the protocol that it is judged against.
+    let may_stop = objection.is_none() && reader.has_main_ended() && observer.may_stop(&state);
+    let mut failure = failure;
+    let stuck = failure.take_if(|failure| failure.code == Code::Stuck && may_stop);
     let mut outcome = match (objection.or(doubt), failure) {
         (Some((number, Objection::Violation(error))), _) => {
             Outcome::new(Conclusion::Violated, found(*error, number))
@@ -178,6 +229,14 @@ fn replay<O: Observer>(
             None => Outcome::new(Conclusion::Clean, []),
         },
     };
+    outcome.diagnostics.extend(stuck.map(|mut warning| {
+        warning.severity = Severity::Warning;
+        warning
+            .primary
+            .iter_mut()
+            .for_each(|label| label.text = "the recorded run waits here".into());
+        warning
+    }));
     outcome.run = Some(journal.run(schedule));
     Ok(outcome)
 }

@@ -10,6 +10,7 @@ mod reader;
 mod recorder;
 mod unrecorded;
 mod values;
+mod version;
 
 pub use judge::judge_trace;
 pub use recorder::Recorder;
@@ -19,7 +20,6 @@ use crate::interpreter::Value;
 use crate::model::MethodId;
 
 const FORMAT: &str = "absolve-trace";
-const VERSION: u64 = 1;
 /// The failures of a run that no monitor finds, and that the last line therefore holds.
 const FAILURES: [Code; 3] = [Code::Deadlock, Code::RuntimeError, Code::Stuck];
 

@@ -10,6 +10,7 @@ use super::contract_names::{NamedContract, OCCASIONS, named_contracts};
 use super::line::{Line, LineError, excerpt};
 use super::names::TraceNames;
 use super::values::{ValueReader, future};
+use super::version::Version;
 use super::{FAILURES, KnownValues};
 use crate::diagnostic::Diagnostic;
 use crate::ids::Id;
@@ -17,14 +18,16 @@ use crate::interpreter::{
     ActorView, Event, EventKind, FutureRef, Futures, Input, ObjectRef, Occasion, Schedule, Subject,
     Value,
 };
-use crate::model::{FieldId, MethodId, Place, Player, Program, Scope, SiteId, Type};
+use crate::model::{FieldId, MethodId, Place, Player, Program, Protocol, Scope, SiteId, Type};
 use crate::source::{Sources, Span};
 
 pub enum Record {
     Part,
+    New(Player, ObjectRef),
     Create(Player, ObjectRef, Vec<Value>),
     Event(Event, OwnedView),
-    State(ObjectRef, OwnedView),
+    /// With the process, unless the object has none that runs.
+    State(ObjectRef, Option<FutureRef>, OwnedView),
     /// `None` if the model no longer has the contract.
     Check(Option<OwnedCheckpoint>),
     Stop {
@@ -36,7 +39,7 @@ pub enum Record {
 
 #[derive(Default)]
 pub struct OwnedView {
-    heap: Vec<Value>,
+    pub heap: Vec<Value>,
     method: Option<MethodId>,
     locals: Vec<Value>,
     scope: Scope,
@@ -44,13 +47,14 @@ pub struct OwnedView {
 }
 
 impl OwnedView {
-    pub fn view(&self) -> ActorView<'_> {
+    pub fn view<'v>(&'v self, futures: &'v dyn Futures) -> ActorView<'v> {
         ActorView {
             heap: &self.heap,
             method: self.method,
             locals: &self.locals,
             scope: self.scope,
             clock: self.clock.as_ref(),
+            futures,
         }
     }
 }
@@ -65,10 +69,10 @@ pub struct OwnedCheckpoint {
     pub inputs: Vec<(Input, Value)>,
 }
 
-/// The futures as a checkpoint sees them.
+/// The futures as a formula sees them.
 pub struct TracedFutures<'f> {
     processes: &'f FxHashMap<FutureRef, TracedProcess>,
-    /// The checkpoint's own process. Its future is pending, even if its `end` line has come.
+    /// The process for which it is due. Its future is pending, even if its `end` line has come.
     own: Option<FutureRef>,
 }
 
@@ -103,6 +107,7 @@ pub struct TraceReader<'r> {
     program: &'r Program,
     sources: &'r Sources,
     names: TraceNames<'r>,
+    version: Version,
     /// The model's contracts, by name.
     contracts: FxHashMap<String, usize>,
     named_contracts: Vec<NamedContract>,
@@ -111,6 +116,10 @@ pub struct TraceReader<'r> {
     values: ValueReader,
     known: FxHashMap<ObjectRef, KnownValues>,
     created: FxHashSet<u32>,
+    /// The origins that `new` lines have given.
+    origins: FxHashMap<u32, Player>,
+    /// The running processes of each object, the one with the latest event last.
+    running: FxHashMap<ObjectRef, Vec<FutureRef>>,
     processes: FxHashMap<FutureRef, TracedProcess>,
     /// A cache of the places that lines have named, since finding one takes time.
     places: FxHashMap<Json, Option<Span>>,
@@ -121,7 +130,13 @@ pub struct TraceReader<'r> {
 const OBJECT: &str = "an object of this program";
 
 impl<'r> TraceReader<'r> {
-    pub fn new(program: &'r Program, sources: &'r Sources, recorded: FxHashSet<String>) -> Self {
+    pub fn new(
+        program: &'r Program,
+        protocol: Option<&Protocol>,
+        sources: &'r Sources,
+        version: Version,
+        recorded: FxHashSet<String>,
+    ) -> Self {
         let main = program.main.map(|method| TracedProcess {
             object: ObjectRef::MAIN,
             method,
@@ -130,17 +145,20 @@ impl<'r> TraceReader<'r> {
         let processes = main.map(|main| (FutureRef::MAIN, main)).into_iter().collect();
         let (values, known, created, places) = Default::default();
         let names = TraceNames::new(program);
-        let named_contracts = named_contracts(&names);
+        let named_contracts = named_contracts(&names, protocol);
         TraceReader {
             program,
             sources,
             names,
+            version,
             contracts: named_contracts.iter().map(|it| it.name.clone()).zip(0..).collect(),
             named_contracts,
             recorded,
             values,
             known,
             created,
+            origins: FxHashMap::default(),
+            running: FxHashMap::default(),
             processes,
             places,
             clock: None,
@@ -154,6 +172,16 @@ impl<'r> TraceReader<'r> {
 
     pub fn futures(&self, own: Option<FutureRef>) -> TracedFutures<'_> {
         TracedFutures { processes: &self.processes, own }
+    }
+
+    /// Whether a line has said where the object comes from.
+    pub fn knows_origin(&self, object: ObjectRef) -> bool {
+        self.created.contains(&object.index) || self.origins.contains_key(&object.index)
+    }
+
+    pub fn has_main_ended(&self) -> bool {
+        let main = self.processes.get(&FutureRef::MAIN);
+        main.is_some_and(|main| matches!(main.phase, ProcessPhase::Ended(_)))
     }
 
     pub fn read(&mut self, number: usize, mut line: Line) -> Result<Record, LineError> {
@@ -171,10 +199,8 @@ impl<'r> TraceReader<'r> {
                 Record::Part
             }
             "create" => self.create(&mut line)?,
-            "state" => {
-                let object = self.object(&mut line, "object")?;
-                Record::State(object, self.snapshot(object, &mut line)?)
-            }
+            "new" if self.version == Version::Two => self.allocation(&mut line)?,
+            "state" => self.state(&mut line)?,
             "check" => Record::Check(self.checkpoint(&mut line)?),
             "stop" => self.stop(&mut line)?,
             kind @ ("call" | "start" | "end" | "read" | "await" | "resume") => {
@@ -189,22 +215,50 @@ impl<'r> TraceReader<'r> {
         line.required(key, OBJECT, |json| self.names.object(json.as_str()?))
     }
 
+    fn state(&mut self, line: &mut Line) -> Result<Record, LineError> {
+        let object = self.object(line, "object")?;
+        let process = match self.version {
+            Version::One => self.running.get(&object).and_then(|running| running.last().copied()),
+            Version::Two => Some(line.required("process", "a future that exists", |json| {
+                future(json).filter(|it| self.processes.contains_key(it))
+            })?),
+        };
+        Ok(Record::State(object, process, self.snapshot(object, line)?))
+    }
+
+    fn allocation(&mut self, line: &mut Line) -> Result<Record, LineError> {
+        let object = self.object(line, "object")?;
+        let origin = self.origin(object, line)?;
+        if self.knows_origin(object) || !matches!(origin, Player::Created(_)) {
+            return Err("this object exists already".into());
+        }
+        self.origins.insert(object.index, origin);
+        Ok(Record::New(origin, object))
+    }
+
     fn create(&mut self, line: &mut Line) -> Result<Record, LineError> {
         let object = self.object(line, "object")?;
         if !self.created.insert(object.index) {
             return Err("this object has been created before".into());
         }
+        let origin = self.origin(object, line)?;
+        if self.origins.remove(&object.index).is_some_and(|earlier| earlier != origin) {
+            return Err("the object's `new` line gives it another origin".into());
+        }
+        Ok(Record::Create(origin, object, self.heap(object, line)?))
+    }
+
+    fn origin(&self, object: ObjectRef, line: &mut Line) -> Result<Player, LineError> {
         let site = line.optional("new", "a `new` of this class in the main block", |json| {
             let &(site, class) =
                 self.names.sites.get(usize::try_from(json.as_u64()?).ok()?.checked_sub(1)?)?;
             (object.class == Some(class)).then_some(site)
         })?;
-        let origin = match self.names.declared(object) {
+        Ok(match self.names.declared(object) {
             _ if object == ObjectRef::MAIN => Player::Main,
             Some(declared) => Player::Object(declared),
             None => Player::Created(site.unwrap_or(SiteId(u32::MAX))),
-        };
-        Ok(Record::Create(origin, object, self.heap(object, line)?))
+        })
     }
 
     fn checkpoint(&mut self, line: &mut Line) -> Result<Option<OwnedCheckpoint>, LineError> {
@@ -252,11 +306,7 @@ impl<'r> TraceReader<'r> {
     fn stop(&mut self, line: &mut Line) -> Result<Record, LineError> {
         let finished = line.required("finished", "`true` or `false`", Json::as_bool)?;
         let is_running = |process: &TracedProcess| process.phase == ProcessPhase::Running;
-        let main_waits = self
-            .processes
-            .get(&FutureRef::MAIN)
-            .is_none_or(|main| !matches!(main.phase, ProcessPhase::Ended(_)));
-        if finished && (main_waits || self.processes.values().any(is_running)) {
+        if finished && (!self.has_main_ended() || self.processes.values().any(is_running)) {
             return Err("the run is said to be finished, and a process has not ended".into());
         }
         let code = line.optional("failure", "a failure's code", |json| {
@@ -329,6 +379,11 @@ impl<'r> TraceReader<'r> {
                 }
                 (_, ProcessPhase::Ended(_)) => return Err(format!("process {} has ended", id.0)),
             };
+        let running = self.running.entry(object).or_default();
+        if let Some(position) = running.iter().rposition(|&other| other == id) {
+            running.remove(position);
+        }
+        running.extend((in_own_method && phase == ProcessPhase::Running).then_some(id));
         self.processes.entry(id).and_modify(|process| process.phase = phase);
         let span = self.place(line)?.unwrap_or(self.program.methods[method].span);
         Ok(Record::Event(Event { object, process: id, span, kind }, snapshot))

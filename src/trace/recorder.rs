@@ -1,5 +1,6 @@
 //! Writes a run as it goes on.
 
+use std::collections::BTreeSet;
 use std::io::{self, Write};
 
 use rustc_hash::FxHashMap;
@@ -8,18 +9,20 @@ use serde_json::{Map, Value as Json, json};
 use super::contract_names::{NamedContract, OCCASIONS, named_contracts};
 use super::names::TraceNames;
 use super::values::ValueWriter;
-use super::{FAILURES, FORMAT, KnownValues, VERSION};
+use super::version::Version;
+use super::{FAILURES, FORMAT, KnownValues};
 use crate::ids::Id;
 use crate::interpreter::{
-    ActorView, Ages, Checkpoint, Checkpoints, Encoder, Event, EventKind, Judgement, ObjectRef,
-    Observer, Outcome, Subject, Value,
+    ActorView, Ages, Checkpoint, Checkpoints, Encoder, Event, EventKind, FutureRef, Futures,
+    Judgement, ObjectRef, Observer, Outcome, Subject, Value, ValueOfUse,
 };
-use crate::model::{MethodId, Place, Player, Program, Scope};
+use crate::model::{MethodId, Place, Player, Program, Protocol, Scope};
 use crate::source::{Sources, Span};
 
 /// Records one run, and passes it on to another observer.
 pub struct Recorder<'r, O> {
     inner: O,
+    version: Version,
     names: TraceNames<'r>,
     sources: &'r Sources,
     /// The contracts that the other observer judges.
@@ -46,21 +49,24 @@ fn members<const N: usize>(members: [(&str, Json); N]) -> Members {
 impl<'r, O: Observer> Recorder<'r, O> {
     pub fn new(
         program: &'r Program,
+        protocol: Option<&Protocol>,
         sources: &'r Sources,
         inner: O,
         output: &'r mut dyn Write,
     ) -> Self {
         let names = TraceNames::new(program);
-        let mut header = members([("format", FORMAT.into()), ("version", VERSION.into())]);
+        let version = Version::needed(program, protocol);
+        let mut header = members([("format", FORMAT.into()), ("version", (version as u64).into())]);
         let mut contracts = Vec::new();
         if inner.checkpoints() != Checkpoints::None {
-            contracts = named_contracts(&names);
+            contracts = named_contracts(&names, protocol);
             header
                 .insert("contracts".into(), contracts.iter().map(|it| it.name.as_str()).collect());
         }
         let (values, known, last_state) = Default::default();
         let mut recorder = Recorder {
             inner,
+            version,
             names,
             sources,
             contracts: contracts.into_iter().map(|it| (it.subject, it)).collect(),
@@ -190,6 +196,14 @@ impl<'r, O: Observer> Recorder<'r, O> {
         state
     }
 
+    /// An object, with the `new` of the main block that has made it.
+    fn origin(&self, origin: Player, object: ObjectRef) -> Members {
+        let mut line = members([("object", self.names.object_name(object).into())]);
+        let site = self.names.sites.iter().position(|&(site, _)| origin == Player::Created(site));
+        line.extend(site.map(|index| ("new".into(), (index + 1).into())));
+        line
+    }
+
     fn write_checkpoint(&mut self, checkpoint: &Checkpoint) {
         let Some(contract) = self.contracts.get(&checkpoint.subject) else { return };
         let mut line = members([
@@ -257,19 +271,24 @@ impl<O: Observer> Observer for Recorder<'_, O> {
         self.inner.begin()
     }
 
+    fn allocated(&mut self, state: &mut O::State, origin: Player, object: ObjectRef) {
+        if self.version == Version::Two {
+            self.write("new", self.origin(origin, object));
+        }
+        self.inner.allocated(state, origin, object);
+    }
+
     fn created(
         &mut self,
         state: &mut O::State,
         origin: Player,
         object: ObjectRef,
-        heap: &[Value],
+        view: &ActorView,
     ) -> Judgement {
-        let mut line = members([("object", self.names.object_name(object).into())]);
-        let site = self.names.sites.iter().position(|&(site, _)| origin == Player::Created(site));
-        line.extend(site.map(|index| ("new".into(), (index + 1).into())));
-        line.extend(self.changed_fields(object, heap));
+        let mut line = self.origin(origin, object);
+        line.extend(self.changed_fields(object, view.heap));
         self.write("create", line);
-        self.inner.created(state, origin, object, heap)
+        self.inner.created(state, origin, object, view)
     }
 
     fn event(&mut self, state: &mut O::State, event: &Event, view: &ActorView) -> Judgement {
@@ -294,11 +313,16 @@ impl<O: Observer> Observer for Recorder<'_, O> {
         if self.contracts.is_empty() { Checkpoints::None } else { Checkpoints::Full }
     }
 
-    fn checkpoint(&mut self, checkpoint: &Checkpoint, ages: &mut Ages) -> Judgement {
+    fn checkpoint(
+        &mut self,
+        state: Option<&O::State>,
+        checkpoint: &Checkpoint,
+        ages: &mut Ages,
+    ) -> Judgement {
         if !checkpoint.is_tentative {
             self.write_checkpoint(checkpoint);
         }
-        self.inner.checkpoint(checkpoint, ages)
+        self.inner.checkpoint(state, checkpoint, ages)
     }
 
     /// Only checkpoints count, since a loop can pass any number of them without an event.
@@ -307,30 +331,55 @@ impl<O: Observer> Observer for Recorder<'_, O> {
     }
 
     /// Every state is recorded, since the trace may be judged against another protocol later.
-    fn wants_between(&self, _: &O::State, _: ObjectRef) -> bool {
+    fn wants_between(&self, _: &O::State, _: ObjectRef, _: FutureRef) -> bool {
         true
     }
 
-    fn between(&mut self, state: &mut O::State, object: ObjectRef, view: &ActorView) -> Judgement {
+    fn between(
+        &mut self,
+        state: &mut O::State,
+        object: ObjectRef,
+        process: FutureRef,
+        view: &ActorView,
+    ) -> Judgement {
         let rest = self.state(object, view);
         let repeats = self.last_state == Some((object, view.scope))
             && rest.keys().all(|key| key == "in" || key == "scope");
         if !repeats && !rest.is_empty() {
             let mut line = members([("object", self.names.object_name(object).into())]);
+            if self.version == Version::Two {
+                line.insert("process".into(), process.0.into());
+            }
             line.extend(rest);
             self.write("state", line);
             self.last_state = Some((object, view.scope));
         }
-        if self.inner.wants_between(state, object) {
-            self.inner.between(state, object, view)
+        if self.inner.wants_between(state, object, process) {
+            self.inner.between(state, object, process, view)
         } else {
             Ok(())
         }
     }
 
-    fn finished(&mut self, state: &mut O::State) -> Judgement {
+    fn finished(&mut self, state: &mut O::State, futures: &dyn Futures) -> Judgement {
         self.finished = true;
-        self.inner.finished(state)
+        self.inner.finished(state, futures)
+    }
+
+    fn may_stop(&self, state: &O::State) -> bool {
+        self.inner.may_stop(state)
+    }
+
+    fn value_of_use(&self) -> ValueOfUse {
+        self.inner.value_of_use()
+    }
+
+    fn visit_values(&self, state: &O::State, visit: &mut dyn FnMut(&Value)) {
+        self.inner.visit_values(state, visit);
+    }
+
+    fn marked_futures<'s>(&self, state: &'s mut O::State) -> Option<&'s mut BTreeSet<FutureRef>> {
+        self.inner.marked_futures(state)
     }
 
     fn reads_variable(&self, _: &str) -> bool {

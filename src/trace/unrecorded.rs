@@ -63,7 +63,7 @@ impl<'p> Unrecorded<'p> {
                     inputs: fields(heap, Moment::Present).collect(),
                 }))
             }
-            Record::Event(event, snapshot) => self.at_event(event, snapshot.view().heap),
+            Record::Event(event, snapshot) => self.at_event(event, &snapshot.heap),
             _ => Vec::new(),
         };
         found.retain(|checkpoint| self.subjects.contains(&checkpoint.subject));

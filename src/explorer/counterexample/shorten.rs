@@ -73,7 +73,7 @@ fn attempt<O: Observer>(
         if result.is_err() {
             break;
         }
-        machine.collect_garbage(&mut state.config, &mut threshold);
+        machine.collect_garbage(&mut state, &mut threshold);
         for child in (first..state.config.next_future).map(FutureRef) {
             children.entry(step.process).or_default().push_back(child);
             let earlier =

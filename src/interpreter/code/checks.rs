@@ -5,7 +5,7 @@ use rustc_hash::FxHashMap;
 use super::{CodeUnit, CompiledProgram, Compiler, Opcode, ProcessOp, StackSlot};
 use crate::interpreter::contracts::{Annotation, Checkpoints, Contracts, Input, Subject};
 use crate::interpreter::formula::Moment;
-use crate::model::{ClassId, ExprKind, FieldId, State};
+use crate::model::{ClassId, ExprKind, FieldId, Protocol, State};
 
 /// The operand of `ProcessOp::Check`.
 pub struct Check {
@@ -61,13 +61,18 @@ impl<'p> CompiledContracts<'p> {
 
 impl CompiledProgram<'_> {
     /// Has the code that is compiled from now on check the program's contracts.
-    pub(super) fn check_contracts(&mut self, checkpoints: Checkpoints) {
+    pub(super) fn check_contracts(
+        &mut self,
+        protocol: Option<&Protocol>,
+        checkpoints: Checkpoints,
+    ) {
         if checkpoints == Checkpoints::None {
             return;
         }
-        let mut compiled = CompiledContracts::none(Contracts::new(self.program));
+        let mut compiled = CompiledContracts::none(Contracts::new(self.program, protocol));
         compiled.is_full = checkpoints == Checkpoints::Full;
-        compiled.sees_producers = !self.program.resolves.is_empty();
+        let mut subjects = compiled.contracts.annotations.iter().map(|it| it.subject);
+        compiled.sees_producers = subjects.any(|it| matches!(it, Subject::Resolves(..)));
         compiled.contracts.walk(&mut |expr| match &expr.kind {
             ExprKind::ValueOf(_) => compiled.sees_pending = true,
             ExprKind::State(State::Destiny) => self.summary.uses_destiny = true,

@@ -221,6 +221,14 @@ fn segment(code: &CompiledProgram, unit: CodeUnit, start: Pc) -> Segment {
             {
                 return Segment::Stateful;
             }
+            // An observer sees which futures the fields hold at that moment.
+            Opcode::Act(ProcessOp::Await { .. })
+                if code.observed
+                    && code.guard_has_future(pc + 1)
+                    && code.guard_can_change(class, pc + 1) =>
+            {
+                return Segment::Stateful;
+            }
             Opcode::Act(ProcessOp::Await { durations: 0, .. }) => continue,
             Opcode::Field(field) if code.summary.is_mutable(class, field) => {
                 return Segment::Stateful;
@@ -257,6 +265,10 @@ impl<'p> CompiledProgram<'p> {
     fn guard_ops(&self, start: Pc) -> impl Iterator<Item = &Opcode<'p>> {
         let ops = self.ops[start as usize..].iter();
         ops.take_while(|op| !matches!(op, Opcode::Act(ProcessOp::GuardEnd)))
+    }
+
+    fn guard_has_future(&self, pc: Pc) -> bool {
+        self.guard_ops(pc).any(|op| matches!(op, Opcode::Act(ProcessOp::GuardFuture)))
     }
 
     /// Whether the guards that start at `pc` may look at a clock that moves, or at a deadline.

@@ -20,7 +20,7 @@ use super::value::ObjectRef;
 use crate::ids::Table;
 use crate::model::{
     Body, ClassId, ConstructorId, ExprKind, FieldId, FunctionId, InterfaceId, Invocation, MethodId,
-    ObjectId, Operator, Program, Scope, SiteId,
+    ObjectId, Operator, Program, Protocol, Scope, SiteId,
 };
 use crate::source::Span;
 
@@ -178,10 +178,15 @@ const _: fn(CompiledProgram) = |code| _ = &code as &dyn Sync;
 
 impl<'p> CompiledProgram<'p> {
     /// Compiles all that the main block can reach.
-    pub fn new(program: &'p Program, observed: bool, checkpoints: Checkpoints) -> Self {
+    pub fn new(
+        program: &'p Program,
+        protocol: Option<&Protocol>,
+        observed: bool,
+        checkpoints: Checkpoints,
+    ) -> Self {
         let mut code =
             Self { summary: ProgramSummary::new(program), observed, ..Self::empty(program) };
-        code.check_contracts(checkpoints);
+        code.check_contracts(protocol, checkpoints);
         for unit in code.summary.units(program) {
             let body = unit.body(program);
             let in_library = unit.is_in_library(program);

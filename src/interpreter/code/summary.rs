@@ -47,6 +47,8 @@ pub struct ProgramSummary {
     pub reads_clock: bool,
     pub draws: bool,
     pub uses_destiny: bool,
+    /// Whether there is a `new local`.
+    pub shares_cogs: bool,
     /// The integer literals of the user's code.
     pub literals: BTreeSet<IBig>,
     /// The methods of the classes that may have instances.
@@ -223,7 +225,8 @@ impl ProgramSummary {
                     Effect::Pure(_) | Effect::Call(_) => false,
                     Effect::SyncCall(call) => !is_on_this(call),
                     Effect::Get { .. } => true,
-                    Effect::New { class, .. } => {
+                    Effect::New { class, local, .. } => {
+                        self.shares_cogs |= local;
                         self.instantiate(program, *class, units);
                         true
                     }

@@ -5,7 +5,7 @@ use std::rc::Rc;
 use super::turn::{Next, Turn, TurnResult};
 use super::{
     CALLS_PER_MOVE, CallFrame, ClassId, CodeUnit, FrameKind, FutureRef, Halt, Life, Machine,
-    MethodId, ObjectRef, Observer, Player, Resolution, SLICE, Timing, Value, Wait,
+    MethodId, ObjectRef, Observer, Player, Resolution, SLICE, Timing, Value, ValueOfUse, Wait,
 };
 use crate::interpreter::code::{Opcode, ProcessOp};
 use crate::interpreter::contracts::Occasion;
@@ -192,7 +192,24 @@ impl<'a, O: Observer> Turn<'_, 'a, O> {
             .zip(arguments)
             .for_each(|(field, value)| *field = value);
         self.fuel -= 16;
+        self.note_rival(object, class);
+        self.machine.observer.allocated(self.observer_state, Player::Created(site), object);
         self.initialise(object, FrameKind::Init(Player::Created(site)))
+    }
+
+    /// An ordered role is played by the first object of its class. So once there is a second, the
+    /// explorer must try both orders of their creation.
+    fn note_rival(&mut self, object: ObjectRef, class: ClassId) {
+        if self.machine.classes_of_one.contains(&class) {
+            let mut objects = self.config.objects.iter().map(|it| it.heap.owner);
+            let first = objects.find(|it| it.class == object.class).unwrap_or(object);
+            self.machine.worker.ages.note_order(&Value::Object(first), &Value::Object(object));
+        }
+    }
+
+    /// Whether `valueOf` may be taken of the future of a call within a cog, as of any other.
+    pub fn keeps_nested_results(&self) -> bool {
+        self.machine.observer.value_of_use() != ValueOfUse::None
     }
 
     pub fn initialise(&mut self, object: ObjectRef, kind: FrameKind) -> TurnResult {
@@ -206,7 +223,12 @@ impl<'a, O: Observer> Turn<'_, 'a, O> {
 
     pub fn leave(&mut self) -> TurnResult {
         let frame = self.process.frame();
-        if frame.kind == FrameKind::Root && self.calls > 0 && self.machine.ends_are_moves {
+        let resolves = match frame.kind {
+            FrameKind::Root => true,
+            FrameKind::SyncCall(_) => self.keeps_nested_results(),
+            FrameKind::Helper | FrameKind::Init(_) => false,
+        };
+        if resolves && self.calls > 0 && self.machine.ends_are_moves {
             self.process.thread.pc -= 1;
             self.process.slices = 0;
             return Ok(Next::Wait(Wait::Paused));
@@ -227,6 +249,9 @@ impl<'a, O: Observer> Turn<'_, 'a, O> {
         }
         self.pop_frame();
         if let FrameKind::SyncCall(future) = frame.kind {
+            if resolves {
+                self.config.resolve(future, Resolution::Value(result.clone()));
+            }
             self.emit(self.span(), |_| EventKind::Read { future, result: Ok(result.clone()) })?;
         }
         if let FrameKind::Init(origin) = frame.kind {

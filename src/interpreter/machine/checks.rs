@@ -31,10 +31,12 @@ struct DueCheck<'d> {
 
 impl Futures for Configuration {
     fn result_of(&self, future: FutureRef) -> Option<Result<Value, Value>> {
-        self.position(future).is_none().then(|| match self.result(future) {
-            None => Ok(Value::Unit),
-            Some(Resolution::Value(value)) => Ok(value.clone()),
-            Some(Resolution::Thrown { exception, .. }) => Err(exception.clone()),
+        (future.0 < self.next_future && self.position(future).is_none()).then(|| {
+            match self.result(future) {
+                None => Ok(Value::Unit),
+                Some(Resolution::Value(value)) => Ok(value.clone()),
+                Some(Resolution::Thrown { exception, .. }) => Err(exception.clone()),
+            }
         })
     }
 
@@ -44,10 +46,37 @@ impl Futures for Configuration {
     }
 }
 
+/// The futures in the middle of a move. Unlike a contract, a protocol can name the future of a call
+/// within a cog, which has a frame in place of a process.
+pub(super) struct FuturesInMove<'f> {
+    pub config: &'f Configuration,
+    pub moving: &'f ProcessState,
+}
+
+impl Futures for FuturesInMove<'_> {
+    fn result_of(&self, future: FutureRef) -> Option<Result<Value, Value>> {
+        let others = self.config.processes.iter().filter(|it| it.future != self.moving.future);
+        let mut processes = others.map(|process| &**process).chain([self.moving]);
+        self.config.result_of(future).filter(|_| {
+            self.config.result(future).is_some()
+                || processes.all(|process| process.nested_futures().all(|it| it != future))
+        })
+    }
+
+    fn producer(&self, future: FutureRef) -> Option<MethodId> {
+        self.config.producer(future)
+    }
+}
+
 impl<O: Observer> Machine<'_, O> {
     /// A contract that cannot be decided leaves the verdict open. The run goes on, since it may
     /// still go wrong.
-    fn show_checkpoint(&mut self, config: &Configuration, due: DueCheck) -> Judgement {
+    fn show_checkpoint(
+        &mut self,
+        config: &Configuration,
+        observer_state: Option<&O::State>,
+        due: DueCheck,
+    ) -> Judgement {
         let check = &self.code.contracts.checks[due.check as usize];
         let heap = &config.heap(due.object).fields;
         let fetch = |&(input, slot): &(Input, Option<u32>)| match (slot, input) {
@@ -71,7 +100,8 @@ impl<O: Observer> Machine<'_, O> {
             },
             is_tentative: due.is_tentative,
         };
-        let judgement = self.observer.checkpoint(&checkpoint, &mut self.worker.ages);
+        let judgement =
+            self.observer.checkpoint(observer_state, &checkpoint, &mut self.worker.ages);
         self.work += WORK_PER_CHECK + self.observer.take_work();
         match judgement {
             Err(Objection::Undecided(doubt)) => _ = self.gave_up.get_or_insert(*doubt),
@@ -97,7 +127,7 @@ impl<O: Observer> Machine<'_, O> {
             span: self.application(thread),
             is_tentative: true,
         };
-        self.show_checkpoint(config, due).is_ok()
+        self.show_checkpoint(config, None, due).is_ok()
     }
 
     /// The place in the user's code that has applied the running function.
@@ -131,7 +161,7 @@ impl<O: Observer> Turn<'_, '_, O> {
         let slots = thread.stack.get(thread.base..).unwrap_or_default();
         let process = self.process.future;
         let due = DueCheck { check, slots, object, process, occasion, span, is_tentative: false };
-        let judgement = self.machine.show_checkpoint(self.config, due);
+        let judgement = self.machine.show_checkpoint(self.config, Some(self.observer_state), due);
         if let Err(Objection::Violation(error)) = &judgement {
             self.note(|| {
                 EntryKind::Note("fail", format!("fails: {}", error.message.replace('`', "")))

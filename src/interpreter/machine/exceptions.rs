@@ -106,6 +106,12 @@ impl<O: Observer> Turn<'_, '_, O> {
         self.pop_frame();
         match frame.kind {
             FrameKind::SyncCall(future) => {
+                if self.keeps_nested_results() {
+                    let exception = exception.clone();
+                    let origin = self.origin();
+                    let thrown = Resolution::Thrown { exception, origin, handled: true };
+                    self.config.resolve(future, thrown);
+                }
                 self.emit(self.span(), |_| EventKind::Read { future, result: result() })?
             }
             FrameKind::Init(_) => self.config.heap_mut(frame.object).life = Life::Dead,

@@ -28,7 +28,7 @@ pub use stuck::DenyStuck;
 use super::code::{CodeUnit, CompiledProgram, FlowCache, Pc, PointFacts};
 use super::display::{object_name, show};
 use super::journal::Journal;
-use super::observer::{Objection, Observer};
+use super::observer::{Objection, Observer, ValueOfUse};
 use super::thread::{Thread, WorkerData};
 use super::value::{FutureRef, ObjectRef, Value};
 use crate::diagnostic::{Code, Diagnostic};
@@ -85,11 +85,13 @@ pub struct Machine<'a, O> {
     pub refused: Option<Box<Diagnostic>>,
     pub deny_stuck: DenyStuck,
     /// Whether a process that has just made a call takes a move of its own to end. Its callee may
-    /// start before that, and a contract's `valueOf` can tell.
+    /// start before that, and a formula's `valueOf` can tell.
     pub(super) ends_are_moves: bool,
     /// Whether a run has met a `duration` whose bounds differ. The machine takes one timing only.
     pub has_other_timings: bool,
     main: MethodId,
+    /// The classes whose first object plays an ordered role.
+    classes_of_one: Vec<ClassId>,
     /// A cache of the method that each call runs on each class.
     methods: FxHashMap<(Pc, ClassId), MethodId>,
     /// Buffers for the running process and for reading guards.
@@ -110,14 +112,17 @@ impl<'a, O: Observer> Machine<'a, O> {
                 missing.help("add one, or name the file that has it as well").into(),
             ));
         };
-        let code = CompiledProgram::new(program, O::WATCHES, observer.checkpoints());
+        let code = CompiledProgram::new(program, protocol, O::WATCHES, observer.checkpoints());
         let mut worker = WorkerData::default();
         worker.load(&code);
+        let roles = protocol.into_iter().flat_map(|protocol| protocol.roles.iter());
+        let of_one = roles.filter(|it| it.is_ordered() && matches!(it.player, Player::Class(_)));
         Ok(Self {
             program,
             protocol,
+            ends_are_moves: code.contracts.sees_pending
+                || observer.value_of_use() != ValueOfUse::None,
             observer,
-            ends_are_moves: code.contracts.sees_pending,
             code,
             worker,
             flow: FlowCache::default(),
@@ -130,6 +135,7 @@ impl<'a, O: Observer> Machine<'a, O> {
             deny_stuck: DenyStuck::Never,
             has_other_timings: false,
             main,
+            classes_of_one: of_one.filter_map(|role| role.class).collect(),
             methods: FxHashMap::default(),
             scratch: Vec::new(),
             guard_thread: Thread::default(),
@@ -214,8 +220,8 @@ impl<'a, O: Observer> Machine<'a, O> {
         self.find_lost_exception(&state.config)
     }
 
-    /// Judges a state in which nothing is enabled. Without a protocol, being stuck is only a
-    /// warning, unless `deny_stuck` says otherwise.
+    /// Judges a state in which nothing is enabled. Being stuck is only a warning, unless the
+    /// protocol or `deny_stuck` says otherwise.
     pub fn finish(&mut self, state: &mut RunState<O::State>) -> Result<Option<Diagnostic>, Halt> {
         let config = &state.config;
         if config.processes.iter().any(|process| process.wait == Wait::Halted) {
@@ -227,10 +233,12 @@ impl<'a, O: Observer> Machine<'a, O> {
             return Err(Halt::Wrong(error.into()));
         }
         if config.processes.is_empty() {
-            self.observer.finished(&mut state.observer_state)?;
+            self.observer.finished(&mut state.observer_state, config)?;
             return Ok(None);
         }
-        let stuck = self.stuck(config);
+        let breaks_protocol = self.protocol.is_some()
+            && (config.has_main() || !self.observer.may_stop(&state.observer_state));
+        let stuck = self.stuck(config, breaks_protocol);
         if stuck.is_error() { Err(Halt::Wrong(stuck.into())) } else { Ok(Some(stuck)) }
     }
 

@@ -197,6 +197,14 @@ impl ProcessState {
         }
     }
 
+    /// The futures of the calls within the cog that it is in.
+    pub fn nested_futures(&self) -> impl Iterator<Item = FutureRef> {
+        self.frames.iter().filter_map(|frame| match frame.kind {
+            FrameKind::SyncCall(future) => Some(future),
+            _ => None,
+        })
+    }
+
     /// Each frame with the point where it goes on.
     pub fn points(&self) -> impl Iterator<Item = (CallFrame, Pc)> {
         let points =

@@ -7,7 +7,7 @@ use super::{Code, Configuration, Diagnostic, FutureRef, Machine, Observer, Proce
 use crate::diagnostic::Severity;
 use crate::source::Span;
 
-/// Which stuck runs are wrong where there is no protocol. The others get a warning.
+/// Which stuck runs are wrong besides those that a protocol forbids. The others get a warning.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum DenyStuck {
     #[default]
@@ -68,7 +68,7 @@ impl<O: Observer> Machine<'_, O> {
     }
 
     /// Describes a state in which nothing can move and there is no cycle of waits.
-    pub(super) fn stuck(&self, config: &Configuration) -> Diagnostic {
+    pub(super) fn stuck(&self, config: &Configuration, breaks_protocol: bool) -> Diagnostic {
         let mut message = match config.processes.len() {
             1 => "a run ends with 1 process that waits for ever".to_owned(),
             count => format!("a run ends with {count} processes that wait for ever"),
@@ -86,7 +86,7 @@ impl<O: Observer> Machine<'_, O> {
         if config.processes.len() > 1 {
             stuck = stuck.note(format!("left waiting: {}", self.stuck_names(config).join(", ")));
         }
-        if self.protocol.is_some() || self.is_denied(config) {
+        if breaks_protocol || self.is_denied(config) {
             return stuck;
         }
         stuck.severity = Severity::Warning;

@@ -2,6 +2,7 @@
 
 use std::rc::Rc;
 
+use super::checks::FuturesInMove;
 use super::{
     CALLS_PER_MOVE, Cached, Code, CodeUnit, Configuration, Diagnostic, FrameKind, FutureRef, Halt,
     Life, Machine, Move, ObjectRef, Objection, Observer, Player, ProcessState, Resolution,
@@ -9,6 +10,7 @@ use super::{
 };
 use crate::ids::Id;
 use crate::interpreter::code::{Opcode, ProcessOp};
+use crate::interpreter::contracts::AllPending;
 use crate::interpreter::fault::{EvalError, RuntimeFault};
 use crate::interpreter::journal::{EntryKind, Journal};
 use crate::interpreter::observer::{ActorView, Event, EventKind};
@@ -130,7 +132,7 @@ impl Configuration {
         ProcessContext { heap, this, destiny: process.future, clock, deadline, stop_between: false }
     }
 
-    fn resolve(&mut self, future: FutureRef, resolution: Resolution) {
+    pub(super) fn resolve(&mut self, future: FutureRef, resolution: Resolution) {
         self.unhandled +=
             u32::from(matches!(resolution, Resolution::Thrown { handled: false, .. }));
         if !matches!(resolution, Resolution::Value(Value::Unit))
@@ -170,7 +172,11 @@ impl<'a, O: Observer> Turn<'_, 'a, O> {
             let deadline = self.process.timing.as_ref().and_then(|timing| timing.deadline.clone());
             let mut context = self.config.context(self.process, deadline.as_ref());
             context.stop_between = O::WATCHES
-                && self.machine.observer.wants_between(self.observer_state, context.this);
+                && self.machine.observer.wants_between(
+                    self.observer_state,
+                    context.this,
+                    self.actor().1,
+                );
             let Machine { code, worker, .. } = self.machine;
             let next = match self.process.thread.run(code, worker, &context, &mut self.fuel) {
                 ThreadStop::Act(action) => self.act(action)?,
@@ -337,14 +343,15 @@ impl<'a, O: Observer> Turn<'_, 'a, O> {
             locals: &locals[..frame.unit.body(self.machine.program).locals.len().min(locals.len())],
             scope,
             clock: Some(&self.config.clock),
+            futures: &FuturesInMove { config: self.config, moving: self.process },
         };
         look(self.machine.observer, self.observer_state, &view)
     }
 
     fn between(&mut self) -> TurnResult {
-        let object = self.process.frame().object;
+        let (object, process) = self.actor();
         self.show(self.own_scope(), |observer, observer_state, view| {
-            observer.between(observer_state, object, view)
+            observer.between(observer_state, object, process, view)
         })?;
         Ok(Next::Continue)
     }
@@ -401,6 +408,7 @@ impl<'a, O: Observer> Turn<'_, 'a, O> {
             locals: thread.stack.get(frame.base as usize..).unwrap_or_default(),
             scope: scope.unwrap_or(site.scope),
             clock: Some(&self.config.clock),
+            futures: &AllPending,
         };
         write(journal, &view);
     }
@@ -422,11 +430,8 @@ impl<'a, O: Observer> Turn<'_, 'a, O> {
         if let Some(journal) = &mut self.machine.journal {
             journal.names.created(object, origin);
         }
-        Ok(self.machine.observer.created(
-            self.observer_state,
-            origin,
-            object,
-            &self.config.heap(object).fields,
-        )?)
+        let futures = FuturesInMove { config: self.config, moving: self.process };
+        let view = ActorView::of_heap(&self.config.heap(object).fields, &futures);
+        Ok(self.machine.observer.created(self.observer_state, origin, object, &view)?)
     }
 }

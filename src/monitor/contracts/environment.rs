@@ -6,7 +6,8 @@ use super::ContractMonitor;
 use crate::interpreter::{
     Checkpoint, FormulaEnvironment, FutureRef, Input, Moment, ObjectRef, Undefined, Value,
 };
-use crate::model::{Expr, LocalId, Program, State, Type};
+use crate::model::{Expr, LocalId, Program, Protocol, State, Type};
+use crate::monitor::assignment::{RoleAssignment, player};
 use crate::monitor::closing::close;
 use crate::monitor::oracle::Oracle;
 
@@ -18,6 +19,7 @@ struct Environment<'e, 'a> {
     outer: Moment,
     /// The object of each `Role` annotation.
     roles: &'e [Option<Value>],
+    players: Option<(&'e Protocol, &'e RoleAssignment)>,
 }
 
 impl ContractMonitor<'_> {
@@ -49,7 +51,8 @@ impl ContractMonitor<'_> {
         let variables: SmallVec<[_; 4]> = variables.collect();
         let program = self.contracts.program;
         let oracle = &mut self.oracle;
-        let mut environment = Environment { program, checkpoint, oracle, outer, roles };
+        let players = self.players.as_ref().map(|(protocol, players)| (*protocol, &**players));
+        let mut environment = Environment { program, checkpoint, oracle, outer, roles, players };
         self.evaluator.evaluate(expr, &variables, &mut environment)
     }
 }
@@ -66,10 +69,11 @@ impl FormulaEnvironment for Environment<'_, '_> {
             State::Argument(index) => self.checkpoint.input(Input::Argument(index)).cloned(),
             State::Result => self.checkpoint.input(Input::Result).cloned(),
             State::HasRole(_, role) => self.roles.get(role)?.clone(),
-            State::Role(_)
-            | State::RoleField(..)
-            | State::NamedFuture(_)
-            | State::Variable { .. } => None,
+            State::Role(role) => {
+                let (protocol, assignment) = self.players?;
+                Some(Value::Object(player(protocol, &assignment.players, role)))
+            }
+            State::RoleField(..) | State::NamedFuture(_) | State::Variable { .. } => None,
         }
     }
 

@@ -4,21 +4,26 @@
 mod environment;
 mod message;
 
+use std::rc::Rc;
+
 use rustc_hash::FxHashSet;
 
+use super::assignment::RoleAssignment;
+use super::conditions::stays_true;
 use super::oracle::Oracle;
 use crate::interpreter::{
     Ages, Checkpoint, Checkpoints, Contracts, Encoder, FormulaEvaluator, Input, Judgement, Moment,
     Objection, Observer, Subject, Undefined, Value,
 };
-use crate::model::{Expr, ExprKind, Operator, Program};
+use crate::model::{Expr, Program, Protocol};
 use crate::protocol::Decide;
 use crate::source::{Sources, Span};
 
 /// A formula that has used this much fuel in vain is not tried again.
 const HOPELESS_FUEL: u64 = 1 << 20;
 
-/// The observer of a model without a protocol. It costs nothing where there is no contract.
+/// The observer of a model without a protocol. It costs nothing where there is no contract. The
+/// monitor of a protocol has one too, for shared and ignored objects.
 pub struct ContractMonitor<'a> {
     contracts: Contracts<'a>,
     sources: &'a Sources,
@@ -28,6 +33,8 @@ pub struct ContractMonitor<'a> {
     hopeless: FxHashSet<Span>,
     /// The fuel that formulas have used since `take_work`.
     fuel: u64,
+    /// The objects that the invariant of a shared role may name.
+    players: Option<(&'a Protocol, Rc<RoleAssignment>)>,
 }
 
 /// Why a conjunct is not known to hold.
@@ -42,14 +49,40 @@ enum Unmet {
 
 impl<'a> ContractMonitor<'a> {
     pub fn new(program: &'a Program, sources: &'a Sources, decide: Decide<'a>) -> Self {
+        Self::under(program, None, sources, Oracle::new(decide))
+    }
+
+    pub(super) fn under(
+        program: &'a Program,
+        protocol: Option<&Protocol>,
+        sources: &'a Sources,
+        oracle: Oracle<'a>,
+    ) -> Self {
         ContractMonitor {
-            contracts: Contracts::new(program),
+            contracts: Contracts::new(program, protocol),
             sources,
             evaluator: FormulaEvaluator::new(program),
-            oracle: Oracle::new(decide),
+            oracle,
             hopeless: FxHashSet::default(),
             fuel: 0,
+            players: None,
         }
+    }
+
+    /// Judges a shared role's invariant, written as an `ObjInv` is, where that is due.
+    pub(super) fn judge_role_invariant(
+        &mut self,
+        invariant: &Expr,
+        protocol: &'a Protocol,
+        assignment: &Rc<RoleAssignment>,
+        checkpoint: &Checkpoint,
+    ) -> Judgement {
+        self.players = Some((protocol, assignment.clone()));
+        let mut missing = self.contracts.inputs_of(checkpoint.subject, invariant);
+        missing.retain(|&it| matches!(it, Input::Field(..)) && checkpoint.input(it).is_none());
+        let judgement = self.judge_formulas(std::slice::from_ref(invariant), &missing, checkpoint);
+        self.players = None;
+        judgement
     }
 
     fn judge(&mut self, checkpoint: &Checkpoint) -> Judgement {
@@ -63,6 +96,7 @@ impl<'a> ContractMonitor<'a> {
             _ if !annotation.formulas.is_empty() => {
                 return self.judge_formulas(annotation.formulas, &missing, checkpoint);
             }
+            (Subject::ObjectInvariant(_), _) => None,
             (_, None) => {
                 return Err(Objection::Undecided(
                     self.doubt(span, Unmet::Unknown, checkpoint).into(),
@@ -87,7 +121,7 @@ impl<'a> ContractMonitor<'a> {
     /// A conjunct that is not decided hides no later one that is false.
     fn judge_formulas(
         &mut self,
-        formulas: &'a [Expr],
+        formulas: &[Expr],
         missing: &[Input],
         checkpoint: &Checkpoint,
     ) -> Judgement {
@@ -135,31 +169,6 @@ impl<'a> ContractMonitor<'a> {
     }
 }
 
-/// Whether a true formula stays so while pending futures are resolved, on which the explorer relies.
-/// `valueOf` of a pending future fails a whole formula, but only one instance of a quantifier, so
-/// such a quantifier must not be negated.
-fn stays_true(formula: &Expr) -> bool {
-    let has = |expr: &Expr, is_wanted: &dyn Fn(&Expr) -> bool| {
-        let mut found = false;
-        expr.walk(&mut |part| found |= is_wanted(part));
-        found
-    };
-    let is_value_of = |expr: &Expr| matches!(expr.kind, ExprKind::ValueOf(_));
-    let may_change = |expr: &Expr| {
-        has(expr, &|part| {
-            matches!(part.kind, ExprKind::Quantified { .. }) && has(part, &is_value_of)
-        })
-    };
-    match &formula.kind {
-        ExprKind::Quantified { body, .. } => stays_true(body),
-        ExprKind::Binary(Operator::And | Operator::Or, left, right) => {
-            stays_true(left) && stays_true(right)
-        }
-        ExprKind::Binary(Operator::Implies, left, right) => !may_change(left) && stays_true(right),
-        _ => !may_change(formula),
-    }
-}
-
 impl Observer for ContractMonitor<'_> {
     type State = ();
     const WATCHES: bool = false;
@@ -168,8 +177,16 @@ impl Observer for ContractMonitor<'_> {
         if self.contracts.annotations.is_empty() { Checkpoints::None } else { Checkpoints::Sparse }
     }
 
-    fn checkpoint(&mut self, checkpoint: &Checkpoint, ages: &mut Ages) -> Judgement {
-        let judgement = self.judge(checkpoint);
+    fn checkpoint(
+        &mut self,
+        _: Option<&()>,
+        checkpoint: &Checkpoint,
+        ages: &mut Ages,
+    ) -> Judgement {
+        let mut judgement = self.judge(checkpoint);
+        if let Err(Objection::Violation(error)) = &mut judgement {
+            error.breaks_contract = true;
+        }
         ages.note_orders_of(self.evaluator.ages());
         judgement
     }

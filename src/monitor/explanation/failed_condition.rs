@@ -2,15 +2,16 @@
 
 use super::{Refusal, action};
 use crate::diagnostic::{Code, Diagnostic};
-use crate::interpreter::{Event, EventKind, Value};
-use crate::model::{Expr, ExprKind, Name, Place, State, StepId, StepKind};
+use crate::interpreter::{Event, EventKind, FutureRef, Value};
+use crate::model::{Expr, ExprKind, Name, Place, State, StepId, StepKind, written_name};
 use crate::monitor::conditions::Unmet;
-use crate::monitor::goal::{FailedCondition, FailureKind, Goal, future_or_unmade};
+use crate::monitor::goal::{FailedCondition, FailureKind, Goal};
 use crate::source::Span;
 
 impl<'a> Refusal<'_, 'a> {
     pub(super) fn failure(&mut self, failure: &FailedCondition<'a>) -> Diagnostic {
         let index = self.derivative.index;
+        self.derivative.context.role = failure.role;
         let process = self.process_name();
         let role = self.role_name();
         let callee = self.callee(failure.step).unwrap_or_default();
@@ -53,9 +54,8 @@ impl<'a> Refusal<'_, 'a> {
                     format!("`{role}` does not meet the invariant of a `repeat`"),
                     "it is due from here on",
                 ),
-                (FailureKind::OtherFuture(..), kind, _) => {
-                    let verb =
-                        if matches!(kind, StepKind::Reads { .. }) { "reads" } else { "awaits" };
+                (FailureKind::OtherFuture(..) | FailureKind::UnnamedFuture(_), _, goal) => {
+                    let verb = if matches!(goal, Goal::Read(_)) { "reads" } else { "awaits" };
                     (
                         Code::WrongFuture,
                         format!("`{process}` {verb} another future than the protocol says"),
@@ -70,8 +70,12 @@ impl<'a> Refusal<'_, 'a> {
                 }
             };
         let here = match (self.derivative.goal, self.event) {
-            (Goal::Read(future) | Goal::Await(future), _) if code == Code::WrongFuture => {
-                format!("this is {}", index.objects.show(index.program, &Value::Future(future)))
+            (Goal::Read(future) | Goal::Await(&[future]), _) if code == Code::WrongFuture => {
+                format!("this is {}", self.future_name(future))
+            }
+            (Goal::Await(futures), _) if code == Code::WrongFuture => {
+                let names: Vec<_> = futures.iter().map(|&it| self.future_name(it)).collect();
+                format!("this awaits {}", names.join(" and "))
             }
             (_, Some(event @ Event { kind: EventKind::End { result: Err(_) }, .. })) => {
                 action(index, event)
@@ -86,6 +90,11 @@ impl<'a> Refusal<'_, 'a> {
                 .at(span, text)
                 .note(format!("these are the fields that `{role}` was created with")),
         }
+    }
+
+    fn future_name(&self, future: FutureRef) -> String {
+        let index = self.derivative.index;
+        index.objects.show(index.program, &Value::Future(future))
     }
 
     /// The part of the protocol that a fault breaks, with the values that break it.
@@ -109,11 +118,15 @@ impl<'a> Refusal<'_, 'a> {
             FailureKind::OtherFuture(expr, None) => {
                 return (expr.span, "this denotes no future there".into());
             }
+            FailureKind::UnnamedFuture(future) => {
+                let future = self.future_name(*future);
+                return (self.span(failure.step), format!("this does not wait for {future}"));
+            }
             FailureKind::NotStored(place) => {
                 let kind = if matches!(place, Place::Local(_)) { "variable" } else { "field" };
                 let name = self
                     .call(failure.step)
-                    .and_then(|call| call.future.as_deref())
+                    .and_then(|call| call.written_name())
                     .unwrap_or_default();
                 return (
                     self.span(failure.step),
@@ -141,20 +154,20 @@ impl<'a> Refusal<'_, 'a> {
     /// What a formula reads, as in "`n` is 3".
     fn values(&mut self, formula: &'a Expr, failure: &FailedCondition) -> Vec<String> {
         let index = self.derivative.index;
-        let mut context = self.derivative.context;
+        let mut context = self.derivative.context_at(failure.step);
+        context.role = failure.role;
         if let (Goal::End(parameters), FailureKind::Ensures(_)) =
             (self.derivative.goal, &failure.kind)
         {
             context = context.with_parameters(parameters);
         }
-        let mut futures = |name: &Name| {
-            let name = *index.name_ids.get(name)?;
-            Some(future_or_unmade(
-                name,
-                failure.futures.iter().find(|(followed, _)| *followed == name)?.1,
-            ))
+        let mut names = |state: &State| {
+            let name = index.name_at(failure.step, state)?;
+            index.names.value(name, failure.names.iter().find(|(it, _)| *it == name)?.1)
         };
         let mut values = Vec::new();
+        let mut has_value_of = false;
+        formula.walk(&mut |part| has_value_of |= matches!(part.kind, ExprKind::ValueOf(_)));
         let mut in_old = Vec::<&Expr>::new();
         let mut fallbacks = Vec::<&Expr>::new();
         let among = |list: &[&Expr], expr| list.iter().any(|&other| std::ptr::eq(other, expr));
@@ -169,9 +182,17 @@ impl<'a> Refusal<'_, 'a> {
                 if among(&in_old, expr) {
                     (name, context.view.heap) = (format!("old({name})"), context.old_heap);
                 }
-                let text = match self.derivative.conditions.value(expr, &context, &mut futures) {
+                let text = match self.derivative.conditions.value(expr, &context, &mut names) {
                     Ok(Value::Future(future)) if future.0 > u32::MAX / 2 => {
                         format!("`{name}` is yet to be made")
+                    }
+                    Ok(Value::Future(future)) if has_value_of => {
+                        let show = |value| index.objects.show(index.program, &value);
+                        match context.view.futures.result_of(future) {
+                            None => format!("`{name}` is still pending"),
+                            Some(Ok(value)) => format!("`{name}` is resolved with {}", show(value)),
+                            Some(Err(it)) => format!("`{name}` holds the exception {}", show(it)),
+                        }
                     }
                     Ok(value) => {
                         format!("`{name}` is {}", index.objects.show(index.program, &value))
@@ -209,7 +230,8 @@ impl<'a> Refusal<'_, 'a> {
                 own(&program.classes[roles[*role].class?].fields[*field].name)
             }
             State::Variable { name, .. } => own(name),
-            State::NamedFuture(name) => name.to_string(),
+            State::NamedFuture(name) => written_name(name)?.into(),
+            State::Role(role) if roles[*role].has_many_objects() => roles[*role].name.to_string(),
             _ => return None,
         })
     }

@@ -1,14 +1,18 @@
 //! Says why an event fits no unfolding.
 
 mod failed_condition;
+mod objects;
 
+pub use self::objects::{call_from_ignored, outsider};
+use self::objects::{with_no_role, with_shared_line};
+use super::blocks::call_of;
 use super::conditions::FormulaContext;
 use super::derivative::Derivative;
 use super::goal::Goal;
 use super::index::ProtocolIndex;
-use super::state::{MonitorState, StartedProcess};
+use super::state::{Actor, MonitorState, StartedProcess};
 use crate::diagnostic::{Code, Diagnostic};
-use crate::interpreter::{ActorView, Event, EventKind, Objection};
+use crate::interpreter::{Event, EventKind, Objection};
 use crate::model::{Call, MethodId, Name, RoleId, StepId, StepKind};
 use crate::protocol::StepRange;
 use crate::source::Span;
@@ -16,7 +20,20 @@ use crate::source::Span;
 /// How many alternatives a message lists.
 const LISTED: usize = 4;
 
-pub fn undecided(formula: Span) -> Objection {
+/// `unknown_callee` is the shared process whose object the formula names, if that is the reason.
+pub fn undecided(
+    index: &ProtocolIndex,
+    formula: Span,
+    unknown_callee: Option<RoleId>,
+) -> Objection {
+    if let Some(role) = unknown_callee {
+        let name = &index.protocol.roles[role].name;
+        let error =
+            Diagnostic::error(Code::Limit, format!("cannot tell which `{name}` this means"))
+                .at(formula, "the call that picks the object may be yet to come")
+                .help("pass the object as an argument, and speak of that");
+        return Objection::Undecided(Box::new(error));
+    }
     let error =
         Diagnostic::error(Code::Limit, "could not decide whether a formula holds in this run")
             .at(formula, "neither proved nor refuted for the values at hand")
@@ -29,31 +46,6 @@ pub fn undecided(formula: Span) -> Objection {
                  values",
             );
     Objection::Undecided(Box::new(error))
-}
-
-pub fn several_futures(event: &Event) -> Objection {
-    let error = Diagnostic::error(
-        Code::Unsupported,
-        "no protocol step stands for an `await` on several futures",
-    )
-    .at(event.span, "waits for more than one future")
-    .help("write one `await` for each future, and one `awaits` step for each");
-    Objection::Undecided(Box::new(error))
-}
-
-/// The error for an event outside every process of a role.
-pub fn outsider(index: &ProtocolIndex, event: &Event, view: &ActorView) -> Objection {
-    let message =
-        format!("`{}` {}", index.objects.of(index.program, event.object), action(index, event));
-    let error = Diagnostic::error(Code::UnexpectedAction, message);
-    Objection::Violation(Box::new(match view.method {
-        None => error
-            .at(event.span, "an init block is no process, so the protocol has no step for this")
-            .help("move it into a method, such as `run`"),
-        Some(_) => error
-            .at(event.span, "this object is no role of the protocol")
-            .help("give it a role: a `role` line names a variable of the main block"),
-    }))
 }
 
 /// The error for a process that runs while another has paused with no `awaits` step.
@@ -79,7 +71,7 @@ pub fn interleaved(
     let error = own.into_iter().fold(error, |error, (step, _)| {
         error.also(index.protocol.steps[step].span, "the call whose process started")
     });
-    Objection::Violation(Box::new(error))
+    Objection::Violation(Box::new(with_shared_line(index, paused.role, error)))
 }
 
 fn qualified(index: &ProtocolIndex, role: RoleId, method: MethodId) -> String {
@@ -105,6 +97,7 @@ fn action(index: &ProtocolIndex, event: &Event) -> String {
             format!("ends with the exception `{}`", index.objects.show(index.program, exception))
         }
         EventKind::Read { .. } => "reads a future".into(),
+        EventKind::Await { futures } if futures.len() > 1 => "awaits several futures".into(),
         EventKind::Await { .. } => "awaits a future".into(),
         EventKind::Resume => "resumes".into(),
     }
@@ -138,7 +131,8 @@ impl<'a> Refusal<'_, 'a> {
             (None, Some(event))
                 if matches!(self.derivative.goal, Goal::Start(_) | Goal::Resume) =>
             {
-                self.out_of_turn(event, &findings.expected)
+                let error = self.out_of_turn(event, &findings.expected);
+                with_shared_line(self.derivative.index, self.derivative.context.role, error)
             }
             (None, Some(event)) => self.unexpected(event, &findings.expected),
             (None, None) => Diagnostic::error(
@@ -178,6 +172,7 @@ impl<'a> Refusal<'_, 'a> {
             let text = match step.map(|step| (index.outline.kind(step), self.callee(step))) {
                 Some((_, Some(callee))) => format!("a call to `{callee}`"),
                 Some((StepKind::Reads { .. }, _)) => "a read".into(),
+                Some((StepKind::Waits { .. }, _)) => "a wait for its call".into(),
                 Some(_) => "an await".into(),
                 None => "its end".into(),
             };
@@ -208,13 +203,16 @@ impl<'a> Refusal<'_, 'a> {
                 self.span(*step),
                 "this did not hold, which ruled out the branch that allows it",
             );
-        } else if let EventKind::Call { callee, .. } = event.kind
-            && self.state.assignment.role(callee).is_none()
+        } else if let Goal::Call { object, callee: None, .. } = self.derivative.goal {
+            let name = index.objects.of(index.program, object);
+            error = error.note(format!("`{name}` is no role of the protocol"));
+            error = with_no_role(index, object, error);
+        } else if let Some(call) = call_of(index.protocol, self.derivative.context.role)
+            && expected.iter().all(Option::is_none)
         {
-            error = error.note(format!(
-                "`{}` is no role of the protocol",
-                index.objects.of(index.program, callee)
-            ));
+            error = error
+                .also(self.span(call), "the process of this call has no more steps")
+                .help("add a step for it to the block of that call, or take it out of the code");
         } else if expected.iter().all(Option::is_none) {
             let role = self.derivative.context.role;
             let name = self.role_name();
@@ -252,7 +250,8 @@ impl<'a> Refusal<'_, 'a> {
         let mut steps = StepRange::of(branch).among(&index.role_uses[role].steps).iter();
         steps.any(|&step| match (index.outline.kind(step), self.derivative.goal) {
             (StepKind::Call(call), Goal::Call { callee, method, .. }) => {
-                (call.caller, Some(call.callee), call.method) == (role, callee, method)
+                (call.caller, Some(index.protocol.declared(call.callee)), call.method)
+                    == (role, callee, method)
             }
             (StepKind::Reads { .. }, Goal::Read(_)) | (StepKind::Awaits { .. }, Goal::Await(_)) => {
                 true
@@ -278,7 +277,7 @@ impl<'a> Refusal<'_, 'a> {
             }
             Some(callee) => (format!("`{callee}`"), "must start first"),
             None => {
-                let suspended = self.state.process(self.derivative.context.role);
+                let suspended = self.state.process(Actor::Ordered(self.derivative.context.role));
                 let name = suspended
                     .map(|process| qualified(self.derivative.index, process.role, process.method));
                 (

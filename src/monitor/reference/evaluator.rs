@@ -2,9 +2,9 @@
 
 use super::{Kind, Position};
 use crate::interpreter::{EventKind, FutureRef, ObjectRef, Value};
-use crate::model::{Name, Program, RoleId};
+use crate::model::{Program, RoleId, State};
 use crate::monitor::conditions::{ConditionChecker, FormulaContext};
-use crate::monitor::matching::place_of;
+use crate::monitor::requirements::place_of;
 use crate::protocol::constraint::{Atom, Condition, Constraint, Pattern, Range, Term, Variable};
 
 /// A set of positions.
@@ -278,8 +278,9 @@ impl<'a> ConstraintEvaluator<'a> {
         }
         let futures: Vec<_> =
             condition.futures.iter().map(|(name, future)| (name, self.future(future))).collect();
-        let mut named = |name: &Name| {
-            futures.iter().find(|(other, _)| *other == name).map(|&(_, future)| future)
+        let mut named = |state: &State| {
+            let State::NamedFuture(name) = state else { return None };
+            futures.iter().find(|(other, _)| *other == name).map(|&(_, it)| Value::Future(it))
         };
         self.conditions.value(&condition.formula, &context, &mut named).ok()
     }

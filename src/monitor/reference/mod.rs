@@ -9,9 +9,11 @@ use std::collections::BTreeMap;
 use self::evaluator::ConstraintEvaluator;
 use super::Monitor;
 use super::conditions::ConditionChecker;
+use super::oracle::Oracle;
 use crate::diagnostic::Code;
 use crate::interpreter::{
-    ActorView, Event, EventKind, FutureRef, Judgement, ObjectRef, Objection, Observer, Value,
+    ActorView, AllPending, Event, EventKind, FutureRef, Judgement, ObjectRef, Objection, Observer,
+    Value,
 };
 use crate::model::{Expr, LocalId, MethodId, Player, load_text};
 use crate::protocol::constraint::translate;
@@ -22,6 +24,8 @@ use crate::protocol::generator;
 #[derive(Debug)]
 struct Position {
     object: ObjectRef,
+    /// The process, also of a state.
+    acting: FutureRef,
     kind: Kind,
     heap: Vec<Value>,
     method: Option<MethodId>,
@@ -59,6 +63,7 @@ impl Position {
             locals: &self.locals,
             scope,
             clock: None,
+            futures: &AllPending,
         }
     }
 }
@@ -67,13 +72,13 @@ fn watch(monitor: &mut Monitor, trace: &[Position]) -> Judgement {
     let mut state = monitor.begin();
     for position in trace {
         if matches!(position.kind, Kind::State | Kind::Pause(_))
-            && monitor.wants_between(&state, position.object)
+            && monitor.wants_between(&state, position.object, position.acting)
         {
-            monitor.between(&mut state, position.object, &position.view())?;
+            monitor.between(&mut state, position.object, position.acting, &position.view())?;
         }
         match &position.kind {
             Kind::Created(origin) => {
-                monitor.created(&mut state, *origin, position.object, &position.heap)?
+                monitor.created(&mut state, *origin, position.object, &position.view())?
             }
             Kind::Event(event) | Kind::Pause(event) => {
                 monitor.event(&mut state, event, &position.view())?
@@ -81,7 +86,7 @@ fn watch(monitor: &mut Monitor, trace: &[Position]) -> Judgement {
             Kind::State => {}
         }
     }
-    monitor.finished(&mut state)
+    monitor.finished(&mut state, &AllPending)
 }
 
 /// Counts the verdicts. `None` is a trace that adheres.
@@ -110,7 +115,7 @@ fn compare(seeds: std::ops::Range<u64>, most_actions: usize) -> BTreeMap<Option<
             .map(|role| translate(&global, &model.sources, Some(role)))
             .collect();
         let mut undecided = |_: &Expr| None;
-        let mut monitor = Monitor::new(&global, &mut undecided);
+        let mut monitor = Monitor::new(&global, &model.sources, &mut undecided);
         for trace in
             (0..20).filter_map(|_| traces::trace(program, &players, most_actions, &mut random))
         {
@@ -121,7 +126,7 @@ fn compare(seeds: std::ops::Range<u64>, most_actions: usize) -> BTreeMap<Option<
             let mut undecided = |_: &Expr| None;
             let mut evaluator = ConstraintEvaluator::new(
                 program,
-                ConditionChecker::new(program, protocol, &mut undecided),
+                ConditionChecker::new(program, protocol, Oracle::new(&mut undecided)),
                 &players,
                 &trace,
             );

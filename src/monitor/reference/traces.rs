@@ -202,6 +202,7 @@ impl Simulation<'_> {
             self.heaps.insert(object, heap.clone());
             self.trace.push(Position {
                 object,
+                acting: FutureRef::MAIN,
                 kind: Kind::Created(role.player),
                 heap,
                 method: None,
@@ -290,6 +291,7 @@ impl Simulation<'_> {
         let PlannedProcess { object, method, ref argument, .. } = self.processes[index];
         self.trace.push(Position {
             object,
+            acting: self.processes[index].future.unwrap(),
             kind,
             heap: self.heaps[&object].clone(),
             method: Some(method),
