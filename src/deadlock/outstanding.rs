@@ -10,7 +10,7 @@ use super::dataflow::{Analysis, Dataflow};
 use super::exceptions::Exceptions;
 use crate::ids::ids;
 use crate::model::{Effect, Expr, Guard, LocalId, Place, Stmt, StmtKind};
-use crate::points_to::program::{ActivationId, Site, place_of};
+use crate::points_to::program::{ActivationId, Site};
 
 ids!(
     /// A call in the activation's code, with all its possible targets.
@@ -186,7 +186,7 @@ impl Walk<'_> {
 
 /// Records that the process whose future this is has come so far.
 fn advance(state: &mut Calls, future: &Expr, progress: Progress) {
-    if let Some(Place::Local(local)) = place_of(future) {
+    if let Some(Place::Local(local)) = future.place() {
         update(state, local, |made| Made { progress: made.progress.max(progress), ..made });
     }
 }

@@ -4,7 +4,7 @@ use rustc_hash::FxHashSet;
 
 use super::dataflow::{Analysis, Dataflow};
 use crate::model::{Effect, Expr, Guard, LocalId, Place, Program, Stmt, StmtKind};
-use crate::points_to::program::{Routine, Site, place_of};
+use crate::points_to::program::{Routine, Site};
 
 /// Only the latest facts are kept, so that a long body takes linear time.
 const MOST_FACTS: usize = 64;
@@ -25,7 +25,7 @@ struct Resolved<'w> {
 
 impl Resolved<'_> {
     fn wait(&mut self, future: &Expr, resolved: &mut Vec<Place>) {
-        let place = place_of(future);
+        let place = future.place();
         if !place.is_some_and(|place| resolved.contains(&place)) {
             self.pending.insert(Site::of_expression(future));
             resolved.extend(place);
@@ -67,7 +67,7 @@ impl<'p> Analysis<'p> for Resolved<'_> {
                 match value {
                     Effect::Get { future, .. } => self.wait(future, state),
                     Effect::Pure(copied) => {
-                        is_resolved = place_of(copied).is_some_and(|place| state.contains(&place))
+                        is_resolved = copied.place().is_some_and(|place| state.contains(&place))
                     }
                     _ => {}
                 }

@@ -2,24 +2,17 @@
 //! the claims that those leave open.
 
 use super::check::methods_field;
+use super::claims::{Attempted, claim_broken_by};
 use super::context::{Attempt, CommandContext};
-use crate::deadlock::{self, Waits};
+use crate::deadlock;
 use crate::diagnostic::{Code, Diagnostic, Severity, listed};
 use crate::explorer::{self, SEARCH_BUDGET, SearchHints};
-use crate::interpreter::{Conclusion, DenyStuck, Outcome};
-use crate::model::{Expr, Guard, Program, StmtKind, walk_statements};
+use crate::interpreter::{DenyStuck, Outcome};
+use crate::model::{Guard, Program, StmtKind, walk_statements};
 use crate::points_to::program::ProgramPointsTo;
 use crate::proof::{self, ModularProof, Proof};
 use crate::report::{Claim, ClaimKind, Evidence, Report, Verdict};
-
-/// Where a search has settled a claim, this many of the proof's failures are shown as warnings.
-const MOST_WARNINGS: usize = 3;
-
-/// A claim, with the errors that have kept it from being proved.
-struct Attempted {
-    claim: Claim,
-    errors: Vec<Diagnostic>,
-}
+use crate::source::Span;
 
 impl CommandContext<'_> {
     pub(super) fn check_contracts(&mut self, searches: bool) -> Attempt {
@@ -30,7 +23,9 @@ impl CommandContext<'_> {
         let mut proof = std::mem::take(&mut modular.proof);
         let waits = program.main.map(|_| deadlock::analyse(program, &points_to));
         let mut attempts = claims_of_methods(program, modular);
-        attempts.extend(waits.iter().flat_map(|waits| self.claims_of_waits(waits)));
+        attempts.extend(
+            waits.iter().flat_map(|waits| self.claims_of_waits(waits, first_guard(program))),
+        );
 
         let mut report = Report::new(Verdict::Unproven, "");
         if !searches {
@@ -45,32 +40,10 @@ impl CommandContext<'_> {
             let integers = std::mem::take(&mut proof.integers);
             let outcome =
                 self.search_all(&SearchHints { integers, deny_stuck, ..waits.hints() })?;
-            report = self.settle(outcome, &mut attempts);
+            report = self.settle(outcome, &mut attempts, |error| claim_broken_by(error.code));
         }
         let steps = points_to.work + waits.map_or(0, |waits| waits.work);
         Ok(self.conclude(report, attempts, proof).with_stat("analysis_steps", steps))
-    }
-
-    fn claims_of_waits(&self, waits: &Waits) -> [Attempted; 2] {
-        let errors = |chains: &[deadlock::WaitChain]| -> Vec<_> {
-            chains.iter().map(|chain| chain.diagnostic.clone()).collect()
-        };
-        let mut hangs = errors(&waits.hangs);
-        if self.options.deny_stuck && hangs.is_empty() {
-            hangs.extend(first_guard(self.program).map(|guard| {
-                Diagnostic::error(Code::Stuck, "a process may wait for ever")
-                    .at(guard.span, "this may stay false")
-                    .note("under `--deny stuck` only a complete search can rule that out")
-            }));
-        }
-        let cannot_hang = hangs.is_empty() && waits.cycles.is_empty();
-        [
-            Attempted {
-                claim: Claim::new(ClaimKind::NoDeadlock, waits.cycles.is_empty()),
-                errors: errors(&waits.cycles),
-            },
-            Attempted { claim: Claim::new(ClaimKind::NoHang, cannot_hang), errors: hangs },
-        ]
     }
 
     /// Follows the proof's hints first, since a complete search may never get that deep.
@@ -83,38 +56,6 @@ impl CommandContext<'_> {
                     explorer::complete_search(program, None, &mut monitor, hints.deny_stuck, cancel)
                 })
         })
-    }
-
-    /// Applies the search's outcome to the claims. The report is `violated` if a run is wrong, and
-    /// otherwise its summary tells how far the search got.
-    fn settle(&self, outcome: Outcome, attempts: &mut [Attempted]) -> Report {
-        let open = |summary| Report::new(Verdict::Unproven, summary);
-        match outcome.conclusion {
-            Conclusion::Violated => {
-                let mut report = self.report_of(outcome, open(""));
-                let broken = report.run_error().map(|error| claim_broken_by(error.code));
-                for attempt in attempts.iter_mut().filter(|it| Some(it.claim.kind) == broken) {
-                    report
-                        .diagnostics
-                        .extend((!attempt.claim.is_open()).then(|| contradiction(attempt.claim)));
-                    attempt.claim.settle_by_search(Verdict::Violated);
-                }
-                report
-            }
-            Conclusion::Clean if !outcome.has_other_timings => {
-                let may_settle = |it: &&mut Attempted| {
-                    it.claim.is_open() && it.claim.kind != ClaimKind::Contracts
-                };
-                for attempt in attempts.iter_mut().filter(may_settle) {
-                    attempt.claim.settle_by_search(Verdict::Verified);
-                    attempt.errors = as_warnings(std::mem::take(&mut attempt.errors));
-                }
-                open("every run of this main block is right").with_diagnostics(outcome.diagnostics)
-            }
-            Conclusion::Clean => open("no run goes wrong in the one timing that was tried"),
-            Conclusion::Unproven => open("no wrong run was found, but not all were tried"),
-            Conclusion::Unsupported | Conclusion::Invalid => Report::refusal(outcome.diagnostics),
-        }
     }
 
     /// With no main block, a reader would take a verdict to be about all methods.
@@ -172,30 +113,14 @@ fn claims_of_methods(program: &Program, modular: ModularProof) -> Vec<Attempted>
             _ => of_errors.push(fault.diagnostic),
         }
     }
-    let contracts = has_contracts.then_some(Attempted { claim: contracts, errors: of_contracts });
-    contracts.into_iter().chain([Attempted { claim: no_error, errors: of_errors }]).collect()
-}
-
-/// The run is real, so the verdict stands.
-fn contradiction(proved: Claim) -> Diagnostic {
-    let message = format!("`{}` was proved, and yet this run breaks it", proved.kind.name());
-    Diagnostic::warning(Code::Internal, message)
-        .help("this is a bug in Absolve: please report it with the model")
-}
-
-fn claim_broken_by(code: Code) -> ClaimKind {
-    match code {
-        Code::Precondition | Code::Postcondition | Code::Invariant => ClaimKind::Contracts,
-        Code::Deadlock => ClaimKind::NoDeadlock,
-        Code::Stuck => ClaimKind::NoHang,
-        _ => ClaimKind::NoRuntimeError,
-    }
+    let contracts = has_contracts.then(|| Attempted::new(contracts, of_contracts));
+    contracts.into_iter().chain([Attempted::new(no_error, of_errors)]).collect()
 }
 
 /// While the user types there is no search, which might settle all claims but the contracts. So a
 /// possible deadlock is a warning, and a model with no contracts is spared its runtime checks.
 fn keep_what_an_editor_shows(program: &Program, attempts: &mut [Attempted]) {
-    for Attempted { claim, errors } in attempts {
+    for Attempted { claim, errors, .. } in attempts {
         errors.retain(|error| {
             error.primary.is_some()
                 && error.code != Code::Stuck
@@ -205,20 +130,6 @@ fn keep_what_an_editor_shows(program: &Program, attempts: &mut [Attempted]) {
             errors.iter_mut().for_each(|error| error.severity = Severity::Warning);
         }
     }
-}
-
-/// The first of the errors of a claim that a search has settled.
-fn as_warnings(mut errors: Vec<Diagnostic>) -> Vec<Diagnostic> {
-    let others = errors.len().saturating_sub(MOST_WARNINGS);
-    errors.truncate(MOST_WARNINGS);
-    for error in &mut errors {
-        error.severity = Severity::Warning;
-        error.notes.push("no run of this main block goes wrong here".into());
-    }
-    if let Some(last) = errors.last_mut().filter(|_| others > 0) {
-        last.notes.push(format!("the proof fails at {others} more of such places"));
-    }
-    errors
 }
 
 fn summary_of_verified(claims: &[Claim]) -> String {
@@ -235,7 +146,7 @@ fn summary_of_verified(claims: &[Claim]) -> String {
 }
 
 /// The first Boolean guard in the user's code.
-fn first_guard(program: &Program) -> Option<&Expr> {
+fn first_guard(program: &Program) -> Option<Span> {
     let mut found = None;
     let is_users = |class: Option<_>| class.is_none_or(|class| !program.classes[class].in_library);
     let methods = program.methods.iter().filter(|method| is_users(method.class));
@@ -247,7 +158,7 @@ fn first_guard(program: &Program) -> Option<&Expr> {
             let StmtKind::Await(guards) = &statement.kind else { return };
             for guard in guards {
                 if let Guard::Condition(condition) = guard {
-                    found = found.or(Some(condition));
+                    found = found.or(Some(condition.span));
                 }
             }
         });

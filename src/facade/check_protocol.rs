@@ -1,23 +1,26 @@
 //! `check` for a model with a protocol: the proof, and where it fails the search for a wrong run.
 
-use std::collections::BTreeSet;
-
+use super::annotations::unused_annotations;
 use super::context::{Attempt, CommandContext};
 use crate::causality::Hazard;
 use crate::diagnostic::{Code, Diagnostic};
 use crate::explorer::{self, Bounds, SEARCH_BUDGET, SearchHints};
 use crate::interpreter::Conclusion;
-use crate::model::{Program, Protocol};
-use crate::proof;
+use crate::model::Protocol;
+use crate::proof::{self, ProtocolProof};
 use crate::report::{Claim, ClaimKind, Report, Verdict};
 
 /// The work on a complete search. It cannot settle a protocol, so it is worth little.
-const COMPLETE_SEARCH: u64 = SEARCH_BUDGET / 16;
+pub const COMPLETE_SEARCH: u64 = SEARCH_BUDGET / 16;
 
 impl<'a> CommandContext<'a> {
     pub(super) fn check_protocol(&mut self, protocol: &'a Protocol, searches: bool) -> Attempt {
         let global = self.global_type(protocol)?;
-        let mut proof = proof::t_main(&global, self.solver).map_err(Diagnostic::from)?;
+        if !self.program.spec_errors.is_empty() && !protocol.has_only_ordered_roles() {
+            return Err(Report::refusal(self.program.spec_errors.clone()));
+        }
+        let ProtocolProof { mut proof, open_system } =
+            proof::t_main(&global, self.solver).map_err(Diagnostic::from)?;
         if proof
             .diagnostics
             .iter()
@@ -35,6 +38,11 @@ impl<'a> CommandContext<'a> {
                 Hazard::Order { first, second } => hints.swaps.push((first, second)),
                 Hazard::Deadlock { cycle, .. } => hints.cycle.extend(cycle),
             }
+        }
+        let unused = unused_annotations(self.program, protocol);
+        if let Some(system) = open_system {
+            let report = self.check_open_system(protocol, proof, system, hints, searches)?;
+            return Ok(report.with_diagnostics(unused));
         }
         let is_proved = !proof.diagnostics.iter().any(Diagnostic::is_error);
         // Each of these is proved on the assumption of the others.
@@ -54,7 +62,7 @@ impl<'a> CommandContext<'a> {
             Report::new(Verdict::Unproven, "the proof failed")
         };
         let report = Report { claims: claims.into(), ..report };
-        Ok(self.with_proof(report, proof).with_diagnostics(unused_annotations(self.program)))
+        Ok(self.with_proof(report, proof).with_diagnostics(unused))
     }
 
     fn search(
@@ -102,23 +110,4 @@ impl<'a> CommandContext<'a> {
             _ => unproven("and no wrong run was found"),
         })
     }
-}
-
-/// A warning for each annotation that counts only where there is no protocol.
-fn unused_annotations(program: &Program) -> impl Iterator<Item = Diagnostic> {
-    let typed = program.methods.iter().filter(|method| method.local_type.is_some());
-    let of_classes = program.classes.iter().map(|class| &class.contract);
-    let conditions = (program.methods.iter().map(|method| &method.contract))
-        .chain(program.functions.iter().map(|function| &function.contract))
-        .chain(program.interfaces.iter().flat_map(|interface| interface.contracts.values()));
-    let formulas = (of_classes.flat_map(|it| it.requires.iter().chain(&it.invariants)))
-        .chain(conditions.flat_map(|it| it.requires.iter().chain(&it.ensures)));
-    let spans: BTreeSet<_> = (typed.map(|method| method.span))
-        .chain(formulas.map(|formula| formula.span))
-        .chain(program.resolves.iter().map(|annotation| annotation.span))
-        .collect();
-    spans.into_iter().map(|span| {
-        Diagnostic::warning(Code::Unsupported, "an annotation was not checked")
-            .at(span, "with a protocol, this is neither proved nor assumed")
-    })
 }

@@ -1,10 +1,13 @@
 //! The commands, from texts to a [`Report`]. The command line and the language server stand on
 //! these.
 
+mod annotations;
 mod check;
 mod check_contracts;
 mod check_local_types;
+mod check_open_system;
 mod check_protocol;
+mod claims;
 mod constraint;
 mod context;
 mod diagram;

@@ -212,6 +212,16 @@ impl<'a> Logic<'a> {
         self.primitive(Primitive::Resolved, &[future], Sort::BOOL)
     }
 
+    /// The term with each future taken to be resolved, so that it means the same at all times.
+    pub fn once_resolved(&mut self, term: Term) -> Term {
+        let is_test = |part: &Term| {
+            matches!(self.meaning(*part), Some(Meaning::Primitive(Primitive::Resolved)))
+        };
+        let tests = self.terms.subterms(&[term]).into_iter().filter(is_test);
+        let images = tests.map(|test| (test, Term::TRUE)).collect();
+        self.terms.replace(term, images)
+    }
+
     /// The value that the future has or will have, if it gets one.
     pub fn value_of(&mut self, future: Term, sort: Sort) -> Term {
         self.primitive(Primitive::ValueOf, &[future], sort)

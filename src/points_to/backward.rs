@@ -98,10 +98,16 @@ impl BackwardFlow<'_, '_, '_> {
             (OriginKind::Argument(index), Some(call)) => {
                 Some(Source::Variable(Variable::Argument(call, *index)))
             }
-            (OriginKind::Field(field), Some(call)) => {
+            (OriginKind::Field(field), Some(call)) if !process.start.policy.keeps_contracts => {
                 Some(Source::Variable(Variable::Heap(self.role, Boundary::Call(call), *field)))
             }
-            (OriginKind::Argument(_) | OriginKind::Field(_) | OriginKind::Unknown, _) => {
+            (
+                OriginKind::Argument(_)
+                | OriginKind::Field(_)
+                | OriginKind::IgnoredCall
+                | OriginKind::Unknown,
+                _,
+            ) => {
                 return walk.find(Source::Unknown, since);
             }
             _ => None,
@@ -172,9 +178,8 @@ impl BackwardFlow<'_, '_, '_> {
 
     /// Whether it does not matter which steps have passed since the value's origin.
     fn is_ageless(&self, origin: &Origin, at: PointId) -> bool {
-        let is_once = |pair| {
-            self.process.matched_step(pair).is_none_or(|step| self.steps.repeats[step].is_none())
-        };
+        let is_once =
+            |pair| self.process.matched_step(pair).is_none_or(|step| self.steps.happens_once(step));
         match origin.kind {
             OriginKind::Call => {
                 at.0 > origin.point.0 + LONG_WAY

@@ -1,7 +1,8 @@
 //! Points-to: follows futures and object references through locals, fields, parameters and results.
 //!
 //! Each process gives equations between variables, and so does each stretch in which a role is idle.
-//! Their least solution holds for as long as the run follows the protocol.
+//! Their least solution holds for as long as the run follows the protocol. What passes through the
+//! heap of a shared role, or through an ignored object, is unknown here and left to [`program`].
 
 mod backward;
 pub mod program;
@@ -15,11 +16,11 @@ pub use self::backward::BackwardFlow;
 pub use self::references::References;
 use self::references::Steps;
 use crate::causality::Producer;
-use crate::model::{ExprKind, FieldId, Player, RoleId, State, StepId, StepKind};
+use crate::model::{Expr, ExprKind, FieldId, Player, RoleId, State, StepId, StepKind};
 use crate::product::{Move, PairId};
 use crate::protocol::{Action, Boundary, Node, ProcessProjection, StepIndex};
 use crate::smt::Term;
-use crate::symbolic::{Creation, EventKind, Store, Valuation, holds_references};
+use crate::symbolic::{Argument, Creation, EventKind, Store, Valuation, holds_references};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Variable {
@@ -27,8 +28,8 @@ pub enum Variable {
     /// The result of the process that a call step starts.
     Result(StepId),
     Heap(RoleId, Boundary, FieldId),
-    /// The future that a `reads` or `awaits` step acts on.
-    Operand(StepId),
+    /// The n-th future that a step reads or awaits.
+    Operand(StepId, usize),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -50,11 +51,13 @@ struct Equation {
     flow: Flow,
     /// The call steps that the futures must come from, sorted.
     only: Option<Vec<StepId>>,
+    /// The value is an argument of an `again`.
+    is_recursive: bool,
 }
 
 impl Equation {
     fn new(variable: Variable, flow: Flow) -> Self {
-        Self { variable, flow, only: None }
+        Self { variable, flow, only: None, is_recursive: false }
     }
 }
 
@@ -75,8 +78,10 @@ impl<'s, 'a> PointsTo<'s, 'a> {
             .ids()
             .for_each(|role| points_to.idle(Boundary::Beginning, role));
         for (id, step) in projection.global.protocol.steps.entries() {
-            if let StepKind::Awaits { role, .. } = step.kind {
-                points_to.idle(Boundary::Suspension(id), role);
+            match step.kind {
+                StepKind::Awaits { role, .. } => points_to.idle(Boundary::Suspension(id), role),
+                StepKind::Waits { role, .. } => points_to.keep_heap(id, role),
+                _ => {}
             }
         }
         for (&repeat, repetition) in &projection.global.repetitions {
@@ -88,7 +93,20 @@ impl<'s, 'a> PointsTo<'s, 'a> {
         points_to
     }
 
+    /// Nothing runs on an ordered role while it waits in a `<->`.
+    fn keep_heap(&mut self, wait: StepId, role: RoleId) {
+        for field in self.reference_fields(role) {
+            let before = Source::Variable(Variable::Heap(role, Boundary::Suspension(wait), field));
+            let after = Variable::Heap(role, Boundary::Resumption(wait), field);
+            self.equations.push(Equation::new(after, vec![(before, Steps::default())]));
+        }
+    }
+
+    /// The fields that are followed from process to process.
     fn reference_fields(&self, role: RoleId) -> Vec<FieldId> {
+        if !self.projection.global.protocol.roles[role].is_ordered() {
+            return Vec::new();
+        }
         let fields = self.projection.global.fields(role).iter().enumerate();
         let fields =
             fields.filter(|(_, field)| holds_references(self.projection.global.program, &field.ty));
@@ -133,24 +151,31 @@ impl<'s, 'a> PointsTo<'s, 'a> {
                 .live(&process.product.at[point])
                 .filter(|&pair| matches!(process.product.pairs[pair].next_move, Move::Match(_)))
             {
-                let mut add = |variable, value| {
-                    self.equations.push(Equation::new(variable, flows.trace(pair, value)))
-                };
                 match (&event.kind, process.matched_step(pair), process.node(pair)) {
                     (EventKind::Call { arguments, .. }, Some(step), _) => {
-                        let passed = arguments
-                            .iter()
-                            .enumerate()
-                            .filter(|(_, (_, _, ty))| holds_references(program, ty));
-                        passed.for_each(|(index, (_, value, _))| {
-                            add(Variable::Argument(step, index), *value)
-                        });
+                        self.add_arguments(flows, pair, step, arguments)
                     }
-                    (EventKind::Read { future, .. }, Some(step), _) => {
-                        self.add_operand(flows, pair, step, *future)
+                    (
+                        &EventKind::Read { future, .. },
+                        Some(step),
+                        Node::Act { action: Action::Read(named), .. },
+                    ) => {
+                        self.add_operand(flows, pair, Variable::Operand(step, 0), named, &[future])
                     }
-                    (EventKind::Await { future: Some(future), .. }, Some(step), _) => {
-                        self.add_operand(flows, pair, step, *future);
+                    (
+                        EventKind::Await { futures, .. },
+                        Some(step),
+                        Node::Act { action: Action::Await { futures: named, .. }, .. },
+                    ) => {
+                        for (index, named) in named.iter().enumerate() {
+                            self.add_operand(
+                                flows,
+                                pair,
+                                Variable::Operand(step, index),
+                                named,
+                                futures,
+                            );
+                        }
                         self.add_heap(
                             flows,
                             pair,
@@ -164,7 +189,8 @@ impl<'s, 'a> PointsTo<'s, 'a> {
                             let method = process.start.entry.method(program);
                             method.is_some_and(|method| holds_references(program, &method.result))
                         }) {
-                            add(Variable::Result(call), *result);
+                            let flow = flows.trace(pair, *result);
+                            self.equations.push(Equation::new(Variable::Result(call), flow));
                         }
                         self.add_heap(flows, pair, role, *boundary, &event.state.heap);
                     }
@@ -174,22 +200,40 @@ impl<'s, 'a> PointsTo<'s, 'a> {
         }
     }
 
+    fn add_arguments(
+        &mut self,
+        flows: &mut BackwardFlow,
+        pair: PairId,
+        step: StepId,
+        arguments: &[Argument],
+    ) {
+        let repeated = self.repeated_call(step);
+        for (index, (_, value, ty)) in arguments.iter().enumerate() {
+            if holds_references(flows.program, ty) {
+                let parameter = Variable::Argument(repeated.unwrap_or(step), index);
+                let equation = Equation::new(parameter, flows.trace(pair, *value));
+                self.equations.push(Equation { is_recursive: repeated.is_some(), ..equation });
+            }
+        }
+    }
+
+    fn repeated_call(&self, step: StepId) -> Option<StepId> {
+        self.projection.global.protocol.steps[step].call()?.again
+    }
+
     /// An event may have the shape of several steps. Where it does perform this one, an obligation
     /// says that its future is the one that the step names, so the step's own expression tells
     /// best whose it is.
-    fn add_operand(&mut self, flows: &mut BackwardFlow, pair: PairId, step: StepId, actual: Term) {
+    fn add_operand(
+        &mut self,
+        flows: &mut BackwardFlow,
+        pair: PairId,
+        operand: Variable,
+        named: &Expr,
+        actual: &[Term],
+    ) {
         let process = flows.process;
-
-        let (
-            Node::Act {
-                action: Action::Read(named) | Action::Await { future: Some(named), .. },
-                ..
-            },
-            Some(event),
-        ) = (process.node(pair), process.point(pair).event())
-        else {
-            return;
-        };
+        let Some(event) = process.point(pair).event() else { return };
         let mut valuation =
             Valuation::at(flows.program, flows.players, &event.state, &process.start.heap);
         let evaluated = flows.logic.value(named, &named.ty, &mut valuation);
@@ -202,17 +246,17 @@ impl<'s, 'a> PointsTo<'s, 'a> {
             named.kind,
             ExprKind::State(State::Variable { .. } | State::NamedFuture(_) | State::RoleField(..))
         );
-        let flow =
-            flows.trace(pair, if is_name && missed.is_empty() { evaluated.term } else { actual });
+        let values = if is_name && missed.is_empty() { &[evaluated.term] } else { actual };
+        let flow = values.iter().flat_map(|&value| flows.trace(pair, value)).collect();
         let binders =
             missed.first().filter(|_| is_name).map(|name| flows.steps.binders(name).to_vec());
-        self.equations.push(Equation { variable: Variable::Operand(step), flow, only: binders });
+        self.equations.push(Equation { only: binders, ..Equation::new(operand, flow) });
     }
 
-    /// The first heap of a role, from the main block.
-    pub fn add_creation(&mut self, main: &mut BackwardFlow, role: RoleId, creation: &Creation) {
-        for pair in main.reachability.live(&main.process.product.at[creation.point]) {
-            self.add_heap(main, pair, role, Boundary::Beginning, &creation.heap);
+    /// The first heap of a role, from the process that makes its object.
+    pub fn add_creation(&mut self, creator: &mut BackwardFlow, role: RoleId, creation: &Creation) {
+        for pair in creator.reachability.live(&creator.process.product.at[creation.point]) {
+            self.add_heap(creator, pair, role, Boundary::Beginning, &creation.heap);
         }
     }
 
@@ -239,7 +283,7 @@ impl<'s, 'a> PointsTo<'s, 'a> {
             Variable::Heap(_, Boundary::End, _) => u32::MAX,
             Variable::Argument(step, _)
             | Variable::Result(step)
-            | Variable::Operand(step)
+            | Variable::Operand(step, _)
             | Variable::Heap(
                 _,
                 Boundary::Call(step)
@@ -260,8 +304,11 @@ impl<'s, 'a> PointsTo<'s, 'a> {
         if let Some(calls) = &equation.only {
             value.futures.retain(|call, _| calls.binary_search(call).is_ok());
         }
+        if equation.is_recursive {
+            value.forget_ages();
+        }
         if let Variable::Heap(role, Boundary::Beginning, _) = variable
-            && matches!(self.projection.global.protocol.roles[role].player, Player::Created(_))
+            && !matches!(self.projection.global.protocol.roles[role].player, Player::Object(_))
         {
             // The protocol has no step for a creation, so these calls may stand anywhere in it.
             value.ahead.extend(value.futures.keys().map(|&call| (call, None)));
@@ -271,13 +318,28 @@ impl<'s, 'a> PointsTo<'s, 'a> {
         value != std::mem::replace(known, value.clone())
     }
 
-    /// The calls whose future a read or an await may get, or `None` where they cannot be named.
-    pub fn producers(&self, step: StepId, steps: &StepIndex) -> Option<BTreeSet<Producer>> {
-        self.operand(step).producers(step, self.projection, steps)
+    /// For each future that a step reads or awaits, the calls that it may be of.
+    pub fn producers(&self, step: StepId, steps: &StepIndex) -> Vec<BTreeSet<Producer>> {
+        let count = match &self.projection.global.protocol.steps[step].kind {
+            StepKind::Reads { .. } => 1,
+            StepKind::Awaits { futures, .. } => futures.len(),
+            StepKind::Waits { .. } => {
+                return vec![[Producer::Latest(vec![StepId(step.0 - 1)])].into()];
+            }
+            _ => 0,
+        };
+        let of_future =
+            |index| self.nth_operand(step, index).producers(step, self.projection, steps);
+        (0..count).map(|index| of_future(index).unwrap_or([Producer::Untraced].into())).collect()
     }
 
+    /// The future that a step reads.
     pub fn operand(&self, step: StepId) -> References {
-        self.values.get(&Variable::Operand(step)).cloned().unwrap_or_default()
+        self.nth_operand(step, 0)
+    }
+
+    fn nth_operand(&self, step: StepId, index: usize) -> References {
+        self.values.get(&Variable::Operand(step, index)).cloned().unwrap_or_default()
     }
 
     pub fn evaluate(&self, flow: &Flow) -> References {
@@ -306,7 +368,16 @@ impl<'s, 'a> PointsTo<'s, 'a> {
         let outline = &self.projection.outline;
         let mut value = References { unknown: operand.unknown, ..References::default() };
         for (&call, since_call) in &operand.futures {
-            let Some(result) = self.values.get(&Variable::Result(call)) else { continue };
+            let repeated = self.repeated_call(call);
+            let Some(result) = self.values.get(&Variable::Result(repeated.unwrap_or(call))) else {
+                continue;
+            };
+            if repeated.is_some() {
+                let mut result = result.clone();
+                result.forget_ages();
+                value.absorb(&result, since_call);
+                continue;
+            }
             value.absorb(&References { futures: BTreeMap::new(), ..result.clone() }, since_call);
             for (&inner, since_inner) in &result.futures {
                 let repeats_with_read =

@@ -90,6 +90,12 @@ impl References {
         other.futures.iter().for_each(|(&call, since)| self.add_future(call, &since.union(passed)));
     }
 
+    /// Forgets when each future was made, since it comes from another run of a recursive block.
+    pub fn forget_ages(&mut self) {
+        self.futures.values_mut().for_each(|since| *since = Steps::all());
+        self.ahead = self.futures.keys().map(|&call| (call, None)).collect();
+    }
+
     /// Whether no call of these steps has been made since the one whose future this is.
     fn is_latest_of(&self, steps: &[StepId]) -> bool {
         self.ahead.is_empty()
@@ -112,7 +118,8 @@ impl References {
         projection: &ProcessProjection,
         steps: &StepIndex,
     ) -> Option<BTreeSet<Producer>> {
-        if self.unknown {
+        // The causality graph has only the outermost run of a recursive block.
+        if self.unknown || self.futures.keys().any(|&call| steps.is_in_recursion[call]) {
             return None;
         }
         let mut calls: BTreeSet<_> = self.futures.keys().copied().collect();

@@ -143,7 +143,10 @@ impl Builder<'_, '_> {
             }
         }
         match point.kind {
-            PointKind::Plain | PointKind::Fork(_) | PointKind::Rejoin { .. } => {
+            PointKind::Plain
+            | PointKind::Fork(_)
+            | PointKind::Rejoin { .. }
+            | PointKind::Ignored(_) => {
                 return Move::Code(
                     point
                         .next

@@ -8,7 +8,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::logic::{Answer, Logic};
 use crate::smt::{SolverFailure, Term, Terms};
-use crate::symbolic::Time;
+use crate::symbolic::{Time, is_call_future};
 
 /// How many facts each attempt may take, and how many of them for one symbol.
 const ATTEMPTS: [(usize, usize); 3] = [(24, 6), (256, 32), (usize::MAX, usize::MAX)];
@@ -44,8 +44,10 @@ pub struct FactSlice<'b> {
     pub without: &'b [Range<usize>],
 }
 
+/// The symbols in these terms, and the futures of calls, since facts about those have no symbol.
 pub fn symbols(terms: &Terms, roots: &[Term]) -> Vec<Term> {
-    terms.subterms(roots).into_iter().filter(|&term| terms.is_symbol(term)).collect()
+    let is_name = |&term: &Term| terms.is_symbol(term) || is_call_future(terms, term);
+    terms.subterms(roots).into_iter().filter(is_name).collect()
 }
 
 impl FactBase {

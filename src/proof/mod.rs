@@ -5,17 +5,19 @@
 //!
 //! | Module | Holds |
 //! |---|---|
-//! | `unfolding`, `process_table`, `prover` | what all processes of one proof share |
-//! | `call_structure`, `surroundings` | what one method's proof knows of the whole program |
+//! | `step_names`, `unfolding`, `process_table`, `prover` | what all processes of one proof share |
+//! | `call_structure`, `role_map`, `surroundings` | what one method's proof knows of the whole program |
 //! | `typing` | the derivation for one process, to which the rules add facts and obligations |
 //! | `object_kind` | the interface for what a process assumes and shows besides its type |
 //! | `rules` | one file for each rule of the paper |
-//! | `kinds` | that interface for ordered roles, and for objects known by their contracts |
+//! | `kinds` | that interface for ordered and shared roles, and for objects known by their contracts |
 //! | `facts`, `invariants`, `messages`, `discharge` | obligations decided, and failures explained |
-//! | `t_main`, `modular` | the judgements on a program with and without a protocol |
+//! | `executed`, `modular` | all processes of roles, and all code that is known by its contract |
+//! | `t_main` | the judgement on a program with a protocol |
 
 mod call_structure;
 mod discharge;
+mod executed;
 mod facts;
 mod invariants;
 mod kinds;
@@ -24,7 +26,9 @@ mod modular;
 mod object_kind;
 mod process_table;
 mod prover;
+mod role_map;
 mod rules;
+mod step_names;
 mod surroundings;
 mod t_main;
 mod typing;
@@ -33,7 +37,7 @@ mod unfolding;
 use dashu::integer::IBig;
 
 pub use self::modular::{ModularProof, prove_local_types, prove_modularly};
-pub use self::t_main::{producers, t_main};
+pub use self::t_main::{OpenSystem, ProtocolProof, producers, t_main};
 use crate::causality::Hazard;
 use crate::diagnostic::Diagnostic;
 use crate::source::Span;

@@ -6,7 +6,7 @@ use std::ops::Range;
 use rustc_hash::FxHashMap;
 
 use crate::logic::Logic;
-use crate::model::{Call, FieldId, MethodId, Protocol, RoleId, StepId};
+use crate::model::{Call, ClassId, ExprKind, FieldId, MethodId, Protocol, RoleId, State, StepId};
 use crate::protocol::{Action, GlobalType, Node, ProcessProjection, ProcessType};
 use crate::smt::Term;
 use crate::symbolic::Effects;
@@ -14,9 +14,11 @@ use crate::symbolic::Effects;
 pub struct ProcessTable<'a> {
     pub protocol: &'a Protocol,
     pub projection: ProcessProjection<'a>,
-    /// The type of the process that each call step starts.
+    /// The type of the process that each call step starts. An `again` has that of its call.
     pub types: BTreeMap<StepId, ProcessType<'a>>,
     assigned: FxHashMap<MethodId, BTreeSet<FieldId>>,
+    /// For the class of each shared role, the fields that any of its methods assigns.
+    changing: FxHashMap<ClassId, BTreeSet<FieldId>>,
 }
 
 impl<'a> ProcessTable<'a> {
@@ -28,13 +30,25 @@ impl<'a> ProcessTable<'a> {
         let mut assigned = FxHashMap::default();
         for (id, call) in protocol.steps.entries().filter_map(|(id, step)| Some((id, step.call()?)))
         {
-            types.insert(id, projection.process(id, call.callee));
+            if call.again.is_none() {
+                types.insert(id, projection.process(id, call.callee));
+            }
             let method = &program.methods[call.method];
             assigned.entry(call.method).or_insert_with(|| {
                 Effects::of(program, method.class, &method.body.statements).fields
             });
         }
-        Self { protocol, projection, types, assigned }
+        let shared = protocol.declared_roles().filter(|(_, role)| !role.is_ordered());
+        let changing = shared.filter_map(|(_, role)| role.class).map(|class| {
+            let bodies = program.classes[class].methods.iter().map(|&it| &program.methods[it].body);
+            (
+                class,
+                bodies
+                    .flat_map(|body| Effects::of(program, None, &body.statements).fields)
+                    .collect(),
+            )
+        });
+        Self { protocol, projection, types, assigned, changing: changing.collect() }
     }
 
     pub fn call(&self, step: StepId) -> &'a Call {
@@ -64,7 +78,34 @@ impl<'a> ProcessTable<'a> {
 
     /// The fields that may differ between the start and the end of the step's process.
     pub fn assignable(&self, step: StepId) -> BTreeSet<FieldId> {
-        &self.interference(step) | &self.assigned[&self.call(step).method]
+        let call = self.call(step);
+        match self.changing_fields(call.callee) {
+            Some(fields) => fields.clone(),
+            None => &self.interference(step) | &self.assigned[&call.method],
+        }
+    }
+
+    /// For a shared role, the fields that may change once its object is made.
+    pub fn changing_fields(&self, role: RoleId) -> Option<&BTreeSet<FieldId>> {
+        let role = &self.protocol.roles[role];
+        self.changing.get(&role.class.filter(|_| !role.is_ordered())?)
+    }
+
+    /// Whether what the step's process promises ties its result to an ordered role's heap.
+    pub fn ties_result_to_heap(&self, step: StepId) -> bool {
+        let mut names_result = false;
+        let mut names_field = false;
+        let is_ordered = self.protocol.roles[self.call(step).callee].is_ordered();
+        let nodes =
+            self.types.get(&step).filter(|_| is_ordered).into_iter().flat_map(|it| it.nodes.iter());
+        for node in nodes {
+            let Node::Promise { promise, .. } = node else { continue };
+            promise.formula.walk(&mut |part| {
+                names_result |= matches!(part.kind, ExprKind::State(State::Result));
+                names_field |= matches!(part.kind, ExprKind::State(State::RoleField(..)));
+            });
+        }
+        names_result && names_field
     }
 
     /// The heap with an unknown for each of these fields.

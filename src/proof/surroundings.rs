@@ -8,11 +8,13 @@ use std::collections::BTreeSet;
 use rustc_hash::FxHashSet;
 
 use super::call_structure::{CallStructure, called_helper};
+use super::role_map::RoleMap;
 use crate::model::{
-    ClassId, Effect, Expr, FieldId, MethodId, Program, Stmt, StmtKind, walk_statements,
+    Body, ClassId, Effect, Expr, ExprKind, FieldId, Invocation, Method, MethodId, Program, Stmt,
+    StmtKind, walk_statements,
 };
 use crate::points_to::program::{ProgramPointsTo, fitting_classes};
-use crate::symbolic::{Effects, Entry, WholeProgram, helper};
+use crate::symbolic::{Effects, Entry, ProtocolRoles, WholeProgram, helper};
 
 pub struct Surroundings<'s, 'a> {
     program: &'a Program,
@@ -23,6 +25,9 @@ pub struct Surroundings<'s, 'a> {
     /// The fields of the class that may be given `null`.
     computed: BTreeSet<FieldId>,
     pub is_reached: bool,
+    pub roles: Option<&'s RoleMap<'s, 'a>>,
+    /// Whether each helper is executed in place, since it has no proof of its own.
+    inlines_helpers: bool,
 }
 
 /// The fields that the methods of one class assign.
@@ -74,7 +79,29 @@ impl<'s, 'a> Surroundings<'s, 'a> {
             };
         let class = entry.class(program);
         let computed = assignments.computed.clone();
-        Self { program, points_to, calls, entry, class, computed, is_reached }
+        Self {
+            program,
+            points_to,
+            calls,
+            entry,
+            class,
+            computed,
+            is_reached,
+            roles: None,
+            inlines_helpers: false,
+        }
+    }
+
+    /// The surroundings of code in an open system. `is_of_role` says that its object plays a role.
+    pub fn beside_roles(
+        roles: &'s RoleMap<'s, 'a>,
+        entry: Entry,
+        assignments: &Assignments,
+        is_of_role: bool,
+    ) -> Self {
+        let alone = Self::new(roles.program, roles.points_to, &roles.calls, entry, assignments);
+        let is_ignored = alone.class.is_some_and(|class| roles.ignores_class(class));
+        Self { roles: Some(roles), inlines_helpers: is_of_role || !is_ignored, ..alone }
     }
 
     /// The fields that other processes may assign while this one lets them run.
@@ -104,8 +131,26 @@ impl<'s, 'a> Surroundings<'s, 'a> {
         fields
     }
 
-    pub fn classes(&self, object: &Expr) -> Vec<ClassId> {
-        self.known_classes(object).unwrap_or_else(|| fitting_classes(self.program, &object.ty))
+    /// The classes whose contracts may count for the object, and whether one of them surely does.
+    pub fn classes(&self, object: &Expr) -> (Vec<ClassId>, bool) {
+        let Some(roles) = self.roles else {
+            let known = self.known_classes(object);
+            return (known.unwrap_or_else(|| fitting_classes(self.program, &object.ty)), true);
+        };
+        let (kept, others): (Vec<_>, Vec<_>) =
+            roles.groups(object).into_iter().partition(|&it| roles.keeps_contracts(it));
+        let mut classes: Vec<_> = kept.into_iter().map(|group| group.class).collect();
+        classes.dedup();
+        (classes, others.is_empty())
+    }
+
+    /// Whether the contract of the future's method counts, whichever that is.
+    pub fn keeps_contract_of(&self, future: &Expr) -> bool {
+        self.roles.is_none_or(|roles| {
+            let producers = roles.producers(future);
+            producers
+                .is_some_and(|all| all.into_iter().all(|(group, _)| roles.keeps_contracts(group)))
+        })
     }
 
     pub fn producers(&self, future: &Expr) -> Option<Vec<MethodId>> {
@@ -136,6 +181,18 @@ impl<'s, 'a> Surroundings<'s, 'a> {
 }
 
 impl WholeProgram for Surroundings<'_, '_> {
+    fn roles(&self) -> Option<&dyn ProtocolRoles> {
+        self.roles.map(|roles| roles as &dyn ProtocolRoles)
+    }
+
+    fn is_reached(&self) -> bool {
+        self.is_reached
+    }
+
+    fn may_call_this(&self, call: &Invocation) -> bool {
+        !self.is_reached || self.roles.is_none() || self.points_to.may_call_this(call)
+    }
+
     fn is_never_null(&self, expr: &Expr) -> bool {
         self.is_reached && self.points_to.is_never_null(expr)
     }
@@ -193,6 +250,37 @@ impl WholeProgram for Surroundings<'_, '_> {
     /// A local type speaks of the events of helpers too, so under one they are all executed.
     fn is_summarised(&self, method: MethodId) -> bool {
         self.calls.is_summarised(method)
+            && !self.inlines_helpers
             && self.entry.method(self.program).is_none_or(|own| own.local_type.is_none())
     }
+}
+
+/// Whether the class's processes need the heap of `last(e)`.
+pub fn keeps_last_heap(program: &Program, id: ClassId) -> bool {
+    let class = &program.classes[id];
+    class.methods.iter().any(|&it| uses_last(&program.methods[it]))
+        || loop_invariants(&class.init).into_iter().any(has_last)
+}
+
+fn uses_last(method: &Method) -> bool {
+    let conditions = method.contract.requires.iter().chain(&method.contract.ensures);
+    conditions.chain(loop_invariants(&method.body)).any(has_last)
+}
+
+fn loop_invariants(body: &Body) -> Vec<&Expr> {
+    let mut found = Vec::new();
+    walk_statements(&body.statements, &mut |statement| {
+        if let StmtKind::While { invariants, .. } | StmtKind::Foreach { invariants, .. } =
+            &statement.kind
+        {
+            found.extend(invariants);
+        }
+    });
+    found
+}
+
+fn has_last(formula: &Expr) -> bool {
+    let mut found = false;
+    formula.walk(&mut |part| found |= matches!(part.kind, ExprKind::Last(_)));
+    found
 }

@@ -37,12 +37,12 @@ impl<'a> ProcessProjection<'a> {
         let rest = builder.after(step);
         let mut start = builder.pass(step.0..step.0 + 1, rest);
         for formula in self.await_invariants(step, role).into_iter().flatten() {
-            start = builder.promise(formula, PromiseKind::AwaitInvariant, start);
+            start = builder.promise(formula, PromiseKind::AwaitInvariant, None, start);
         }
         if let Some(formula) =
             self.global.protocol.steps[step].call().and_then(|call| call.ensures.as_ref())
         {
-            start = builder.promise(formula, PromiseKind::Ensures, start);
+            start = builder.promise(formula, PromiseKind::Ensures, Some(step), start);
         }
         builder.process.start = start;
         builder.process
@@ -136,8 +136,14 @@ impl<'p, 'a> AutomatonBuilder<'p, 'a> {
         if steps.is_empty() { next } else { self.push(Node::Pass { steps, next }) }
     }
 
-    fn promise(&mut self, formula: &'a Expr, kind: PromiseKind, next: Position) -> Position {
-        self.push(Node::Promise { promise: Promise { formula, kind }, next })
+    fn promise(
+        &mut self,
+        formula: &'a Expr,
+        kind: PromiseKind,
+        step: Option<StepId>,
+        next: Position,
+    ) -> Position {
+        self.push(Node::Promise { promise: Promise { formula, kind, step }, next })
     }
 
     fn block(&mut self, block: &Block, parent: Option<StepId>) -> Position {
@@ -183,9 +189,9 @@ impl<'p, 'a> AutomatonBuilder<'p, 'a> {
         } else {
             self.projection.repeat_invariants(repeat, self.role)
         };
-        invariants
-            .into_iter()
-            .rfold(put, |next, formula| self.promise(formula, PromiseKind::RepeatInvariant, next))
+        invariants.into_iter().rfold(put, |next, formula| {
+            self.promise(formula, PromiseKind::RepeatInvariant, None, next)
+        })
     }
 
     fn step(&mut self, id: StepId) -> Position {
@@ -202,19 +208,17 @@ impl<'p, 'a> AutomatonBuilder<'p, 'a> {
                 let requires = call.requires.as_ref();
                 (Action::Call { callee, method, future, requires }, id.0..id.0 + 1)
             }
-            StepKind::Reads { future, .. } | StepKind::Waits { future, .. } => {
-                (Action::Read(future), 0..0)
-            }
+            StepKind::Waits { future, .. } => return self.wait(id, future),
+            StepKind::Reads { future, .. } => (Action::Read(future), 0..0),
             StepKind::Awaits { role, block, .. } if *role != self.role => {
                 return self.block(block, Some(id));
             }
-            StepKind::Awaits { futures, invariant, block, .. } => (
-                Action::Await { future: futures.first(), invariant: invariant.as_ref() },
-                block.ids.clone(),
-            ),
+            StepKind::Awaits { futures, invariant, block, .. } => {
+                (Action::Await { futures, invariant: invariant.as_ref() }, block.ids.clone())
+            }
             StepKind::Ensures { formula, .. } => {
                 let next = self.after(id);
-                return self.promise(formula, PromiseKind::Ensures, next);
+                return self.promise(formula, PromiseKind::Ensures, Some(id), next);
             }
             StepKind::Choice { role, branches } => {
                 let branches = branches.iter().map(|branch| self.block(branch, Some(id))).collect();
@@ -233,6 +237,19 @@ impl<'p, 'a> AutomatonBuilder<'p, 'a> {
         let next =
             if calls_itself { self.push(Node::Put(Boundary::Call(id))) } else { self.after(id) };
         self.push(Node::Act { action, step: Some(id), span: step.span, passes, next })
+    }
+
+    /// The second half of `<->`: `Read + Await . (Read + skip)`.
+    fn wait(&mut self, id: StepId, future: &'a Expr) -> Position {
+        let span = self.projection.global.protocol.steps[id].span;
+        let act = |action, next| Node::Act { action, step: Some(id), span, passes: 0..0, next };
+        let either = |branches| Node::Choice { step: None, own: true, branches };
+        let after = self.after(id);
+        let read = self.push(act(Action::Read(future), after));
+        let resumed = self.push(either(vec![read, after]));
+        let futures = std::slice::from_ref(future);
+        let suspension = self.push(act(Action::Await { futures, invariant: None }, resumed));
+        self.push(either(vec![read, suspension]))
     }
 
     fn driven_repeat(&mut self, id: StepId, block: &Block) -> Position {

@@ -37,7 +37,8 @@ pub enum Node<'a> {
         promise: Promise<'a>,
         next: Position,
     },
-    /// The paper's select if it is the process's own, else its offer.
+    /// The paper's select if it is the process's own, else its offer. In a protocol, an own choice
+    /// with no step is between the forms of a `<->`, and its branches promise the same.
     Choice {
         step: Option<StepId>,
         own: bool,
@@ -69,7 +70,7 @@ pub enum Action<'a> {
     Read(&'a Expr),
     /// An annotation's `Susp` names no future.
     Await {
-        future: Option<&'a Expr>,
+        futures: &'a [Expr],
         invariant: Option<&'a Expr>,
     },
     Nothing,
@@ -86,6 +87,8 @@ pub enum Callee {
 pub struct Promise<'a> {
     pub formula: &'a Expr,
     pub kind: PromiseKind,
+    /// The step of an `ensures`, from which its names are looked up.
+    pub step: Option<StepId>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -160,14 +163,17 @@ impl<'a> ProcessType<'a> {
             }
             AnnotatedType::Get { future, span } => self.act(Action::Read(future), *span, next),
             AnnotatedType::Suspend { requires, span } => {
-                self.act(Action::Await { future: None, invariant: requires.as_ref() }, *span, next)
+                self.act(Action::Await { futures: &[], invariant: requires.as_ref() }, *span, next)
             }
             AnnotatedType::Put { ensures, span } => {
                 // A `Put` is the return, so a type that owes more after it fits no method.
                 let next =
                     if self.may_end(next) { end } else { self.act(Action::Nothing, *span, end) };
-                let promise =
-                    ensures.as_ref().map(|formula| Promise { formula, kind: PromiseKind::Ensures });
+                let promise = ensures.as_ref().map(|formula| Promise {
+                    formula,
+                    kind: PromiseKind::Ensures,
+                    step: None,
+                });
                 promise.map_or(next, |promise| self.nodes.push(Node::Promise { promise, next }))
             }
         }

@@ -12,6 +12,10 @@ use crate::model::{Name, Protocol, StepId};
 pub struct StepIndex {
     /// The innermost repeat around each step.
     pub repeats: Table<StepId, Option<StepId>>,
+    /// Whether each step stands in the block of a call that an `again` repeats.
+    pub is_in_recursion: Table<StepId, bool>,
+    /// Whether each step is an `again`, or a call that one repeats.
+    pub is_recursive_call: Table<StepId, bool>,
     /// The call steps that bind each `as` name, sorted.
     binders: FxHashMap<Name, Vec<StepId>>,
 }
@@ -25,7 +29,32 @@ impl StepIndex {
             }
         }
         let repeats = protocol.steps.ids().map(|step| outline.repeats(step).next()).collect();
-        Self { repeats, binders }
+        let mut is_in_recursion: Table<StepId, _> = protocol.steps.iter().map(|_| false).collect();
+        let mut is_recursive_call = is_in_recursion.clone();
+        for (id, step) in protocol.steps.entries() {
+            let Some(repeated) = step.call().and_then(|call| call.again) else { continue };
+            is_recursive_call[id] = true;
+            if !std::mem::replace(&mut is_recursive_call[repeated], true) {
+                let block = protocol.steps[repeated].call().and_then(|call| call.block.as_ref());
+                let inside = block.into_iter().flat_map(|block| block.ids.clone());
+                inside.for_each(|step| is_in_recursion[StepId(step)] = true);
+            }
+        }
+        Self { repeats, is_in_recursion, is_recursive_call, binders }
+    }
+
+    /// Whether a run makes this step at most once.
+    pub fn happens_once(&self, step: StepId) -> bool {
+        self.repeats[step].is_none() && !self.is_in_recursion[step]
+    }
+
+    /// The call that the name means at a step, if that is the same step in every unfolding.
+    pub fn only_binder(&self, name: &str, at: StepId, outline: &Outline) -> Option<StepId> {
+        let binders = self.binders(name);
+        let binder = *binders[..binders.partition_point(|&binder| binder < at)].last()?;
+        let mut inner_repeats = outline.repeats(at).take_while(|&repeat| repeat > binder);
+        let comes_round = inner_repeats.any(|repeat| self.binds(name, &outline.extent(repeat)));
+        (outline.dominates(binder, at) && !comes_round).then_some(binder)
     }
 
     pub fn binders(&self, name: &str) -> &[StepId] {
@@ -43,6 +72,6 @@ impl StepIndex {
     /// Whether the name is bound at most once in a run, so that it means one future wherever it is
     /// used.
     pub fn is_bound_once(&self, name: &str) -> bool {
-        matches!(self.binders(name), [step] if self.repeats[*step].is_none())
+        matches!(self.binders(name), [step] if self.happens_once(*step))
     }
 }

@@ -45,7 +45,7 @@ pub struct EventGraph<'a> {
     /// The values that a recursive call of a helper has returned or may have assigned, with that
     /// helper.
     pub recursive_results: Vec<(Term, MethodId)>,
-    /// The points after which the process waits for a `duration` and lets others run.
+    /// The points after which an ordered role's process lets others run, with no event.
     pub yields: Vec<PointId>,
     /// Each `new` whose init block is not executed in place.
     pub news: Vec<New>,
@@ -56,6 +56,11 @@ pub struct EventGraph<'a> {
     pub catches_from_elsewhere: bool,
     /// There is a `die`.
     pub dies: bool,
+    /// For each Boolean guard, that all of its await hold wherever the process may resume. No proof
+    /// needs that, but such a guard cannot make a run hang.
+    pub guards: Vec<Obligation>,
+    /// There is a `new local`.
+    pub shares_cog: bool,
 }
 
 pub struct Point<'a> {
@@ -76,6 +81,8 @@ pub enum PointKind<'a> {
         is_silent: bool,
     },
     Event(Box<Event<'a>>),
+    /// A call, read or suspension that a protocol has no step for, though contracts speak of it.
+    Ignored(Box<Event<'a>>),
     /// Leads to an arbitrary iteration and to the exit.
     Enter(LoopId),
     /// The end of that iteration.
@@ -104,9 +111,9 @@ pub enum EventKind {
         value: Term,
         ty: Type,
     },
-    /// `resumed` is the heap afterwards. Only the roles of a protocol name a future.
+    /// `resumed` is the heap afterwards. Only the roles of a protocol name futures.
     Await {
-        future: Option<Term>,
+        futures: Vec<Term>,
         resumed: Store,
     },
     End {
@@ -157,6 +164,7 @@ pub enum OriginKind {
     Argument(usize),
     Field(FieldId),
     Call,
+    IgnoredCall,
     Read,
     Resumed(FieldId),
     /// One value for each point that leads here: at a join, or at a loop's head or exit.
@@ -164,11 +172,15 @@ pub enum OriginKind {
     Unknown,
 }
 
-/// An object that the main block, or its own declaration, has made.
+/// An object whose init block has been executed in place.
 pub struct Creation {
-    pub object: Term,
+    /// Its point is before the init block.
+    pub new: New,
+    /// The heap and the point after the init block.
     pub heap: Store,
     pub point: PointId,
+    /// The process may come to this `new` more than once.
+    pub may_repeat: bool,
 }
 
 pub struct New {
@@ -202,13 +214,15 @@ impl<'a> Event<'a> {
 }
 
 impl EventKind {
-    /// The callee of a call, or the future of a read or an await.
+    /// The callee of a call, or the future of a read or of an await on one future.
     pub fn operand(&self) -> Option<Term> {
         match *self {
             Self::Call { callee: operand, .. } | Self::Read { future: operand, .. } => {
                 Some(operand)
             }
-            Self::Await { future, .. } => future,
+            Self::Await { ref futures, .. } => {
+                futures.first().copied().filter(|_| futures.len() == 1)
+            }
             Self::End { .. } => None,
         }
     }
@@ -218,6 +232,14 @@ impl<'a> Point<'a> {
     pub fn event(&self) -> Option<&Event<'a>> {
         match &self.kind {
             PointKind::Event(event) => Some(event),
+            _ => None,
+        }
+    }
+
+    /// The event, also if it is ignored.
+    pub fn action(&self) -> Option<&Event<'a>> {
+        match &self.kind {
+            PointKind::Event(event) | PointKind::Ignored(event) => Some(event),
             _ => None,
         }
     }
@@ -232,6 +254,11 @@ impl<'a> EventGraph<'a> {
 
     pub fn events(&self) -> impl Iterator<Item = (PointId, &Point<'a>, &Event<'a>)> {
         self.points.entries().filter_map(|(id, point)| Some((id, point, point.event()?)))
+    }
+
+    /// The events, with the ignored ones.
+    pub fn actions(&self) -> impl Iterator<Item = (PointId, &Point<'a>, &Event<'a>)> {
+        self.points.entries().filter_map(|(id, point)| Some((id, point, point.action()?)))
     }
 
     /// The points from each yield up to the first calls, awaits and ends that may follow it.

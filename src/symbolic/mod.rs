@@ -28,10 +28,11 @@ pub use obligation::{
 };
 pub use policy::Policy;
 pub use references::{
-    call_future, created_object, declared_object, holds_futures, holds_references, is_null, null,
+    call_future, created_object, declared_object, holds_futures, holds_references, is_call_future,
+    is_null, null, player_object,
 };
 pub use start::{Entry, Start};
 pub use state::{SymbolicFrame, SymbolicState};
 pub use store::Store;
 pub use valuation::{Argument, Players, Valuation};
-pub use whole_program::WholeProgram;
+pub use whole_program::{IgnoredCallees, NewObject, ProtocolRoles, WholeProgram};

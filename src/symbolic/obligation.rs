@@ -52,6 +52,10 @@ pub enum ObligationKind {
     NotNull(&'static str),
     /// The callee of a synchronous call is not `this`, so that the call is an event.
     OtherObject,
+    /// An ignored process calls no role; the name is the method's.
+    Ignored(Name),
+    /// No other object of this ordered role's class is made.
+    OnlyObject(Name),
     /// A construct that is not modelled is not reached.
     NotReached(&'static str),
     /// A path on which the code does what its type does not allow is not taken.
@@ -98,6 +102,7 @@ pub enum InvariantOf {
     Repeat,
     Await,
     Object,
+    SharedRole,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]

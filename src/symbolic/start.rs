@@ -6,13 +6,15 @@ use super::policy::Policy;
 use super::store::Store;
 use super::valuation::Argument;
 use crate::logic::InstanceId;
-use crate::model::{ClassId, FieldId, FunctionId, Method, MethodId, Program};
+use crate::model::{ClassId, FieldId, FunctionId, Method, MethodId, Program, RoleId};
 use crate::smt::Term;
 use crate::source::Span;
 
 /// A process about to start.
 pub struct Start {
     pub entry: Entry,
+    /// The role whose process this is.
+    pub role: Option<RoleId>,
     pub this: Term,
     pub arguments: Vec<Term>,
     pub heap: Store,

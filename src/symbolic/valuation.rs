@@ -1,16 +1,16 @@
 //! What the names in an expression or formula stand for at one moment of a process.
 
+use rustc_hash::FxHashMap;
+
 use super::obligation::NamedValue;
-use super::references::{created_object, declared_object, null};
+use super::references::{declared_object, null, player_object};
 use super::state::{SymbolicFrame, SymbolicState};
 use super::store::Store;
 use crate::ids::{Id, Table};
 use crate::logic::{Environment, Logic};
-use crate::model::{
-    ClassId, FieldId, LocalId, Name, Player, Program, Protocol, RoleId, State, Type,
-};
+use crate::model::{ClassId, FieldId, LocalId, Name, Program, Protocol, RoleId, State, Type};
 use crate::protocol::Callee;
-use crate::smt::{Term, Terms};
+use crate::smt::Term;
 
 /// The value of an argument, with the name and the type of its parameter.
 pub type Argument = (Name, Term, Type);
@@ -18,22 +18,32 @@ pub type Argument = (Name, Term, Type);
 /// The objects that play the roles.
 #[derive(Default)]
 pub struct Players {
+    /// A role with many objects has `null` here.
     pub roles: Table<RoleId, (Name, Term)>,
+    /// The class of each role with many objects.
+    pub classes: FxHashMap<RoleId, ClassId>,
     /// The objects of a class's `Role` annotations.
     pub annotated: Vec<(Name, Term)>,
 }
 
 impl Players {
-    pub fn of(terms: &mut Terms, program: &Program, protocol: &Protocol) -> Self {
-        let roles = protocol.roles.iter().map(|role| match role.player {
-            Player::Main | Player::Class(_) => null(terms),
-            Player::Object(object) => declared_object(terms, object),
-            Player::Created(site) => created_object(terms, program, site),
-        });
-        Self {
-            roles: protocol.roles.iter().map(|role| role.name.clone()).zip(roles).collect(),
-            annotated: Vec::new(),
+    pub fn of(logic: &mut Logic, program: &Program, protocol: &Protocol) -> Self {
+        let mut players = Self::default();
+        for (id, role) in protocol.roles.entries() {
+            let object = match role.class {
+                Some(class) if role.has_many_objects() => {
+                    players.classes.insert(id, class);
+                    null(&mut logic.terms)
+                }
+                class => {
+                    let object = player_object(&mut logic.terms, program, role.player);
+                    class.inspect(|&class| logic.note_class(object, class));
+                    object
+                }
+            };
+            players.roles.push((role.name.clone(), object));
         }
+        players
     }
 
     pub fn callee(&self, callee: Callee) -> (Term, Name) {
@@ -63,6 +73,8 @@ pub struct Valuation<'r, 'a> {
     pub destiny: Option<Term>,
     pub arguments: &'r [Argument],
     pub futures: &'r [(Name, Term)],
+    /// The objects that roles with many objects mean here.
+    pub objects: &'r [(RoleId, Term)],
     /// With this, a name that has no value here stands for some unknown value. That is sound only
     /// in an assumption. Without it, such a name makes the formula fail.
     pub weaken: bool,
@@ -89,6 +101,7 @@ impl<'r, 'a> Valuation<'r, 'a> {
             destiny: None,
             arguments: &[],
             futures: &[],
+            objects: &[],
             weaken: true,
             shown: Vec::new(),
             missed: Vec::new(),
@@ -185,6 +198,12 @@ impl Environment for Valuation<'_, '_> {
             }
             State::Field(field) | State::RoleField(_, field) => self.field(logic, *field, ty, old),
             State::Object(object) => Some(declared_object(&mut logic.terms, *object)),
+            State::Role(role) if self.players.classes.contains_key(role) => {
+                let known = self.objects.iter().find(|(known, _)| known == role);
+                known
+                    .map(|&(_, object)| object)
+                    .or_else(|| self.hidden(logic, format!("#role{}", role.0), false, ty))
+            }
             State::Role(role) => self.players.roles.get(role.index()).map(|(_, object)| *object),
             State::HasRole(_, role) => self.players.annotated.get(*role).map(|(_, object)| *object),
             State::Result => match self.result {

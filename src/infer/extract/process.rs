@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use crate::infer::formula;
 use crate::infer::print::print;
 use crate::model::{Expr, ExprKind, LocalId, MethodId, Name, Pattern, Place, Program, State};
-use crate::points_to::program::{ActivationId, place_of};
+use crate::points_to::program::ActivationId;
 
 pub struct ReadProcess<'p> {
     program: &'p Program,
@@ -88,7 +88,7 @@ impl<'p> ReadProcess<'p> {
         let bound = bound_in(expr);
         let class = self.program.methods[self.frames[0].method].class;
         let mut is_known = true;
-        let view = formula::replace(expr, &mut |part| match place_of(part)? {
+        let view = formula::replace(expr, &mut |part| match part.place()? {
             Place::Local(local) if bound.contains(&local) => None,
             place if self.name_of(place).is_some() => {
                 Some(formula::name(self.name_of(place)?, &part.ty))

@@ -3,7 +3,7 @@
 use dashu::integer::IBig;
 
 use super::{
-    ConstructorId, FieldId, FunctionId, InterfaceId, LocalId, Name, ObjectId, RoleId, Type,
+    ConstructorId, FieldId, FunctionId, InterfaceId, LocalId, Name, ObjectId, Place, RoleId, Type,
 };
 use crate::source::Span;
 pub use crate::syntax::tree::{Operator, Quantifier};
@@ -101,6 +101,15 @@ pub enum Pattern {
 }
 
 impl Expr {
+    /// The variable or field that the expression is, if it is one.
+    pub fn place(&self) -> Option<Place> {
+        match self.kind {
+            ExprKind::Local(local) => Some(Place::Local(local)),
+            ExprKind::State(State::Field(field)) => Some(Place::Field(field)),
+            _ => None,
+        }
+    }
+
     /// The operands of the outermost `&&`s, in order.
     pub fn conjuncts(&self) -> Vec<&Expr> {
         let mut found = Vec::new();

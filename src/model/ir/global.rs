@@ -35,6 +35,12 @@ pub struct Ignored {
     pub methods: Vec<(RoleId, MethodId, Span)>,
 }
 
+impl Ignored {
+    pub fn is_empty(&self) -> bool {
+        self.others.is_none() && self.classes.is_empty() && self.methods.is_empty()
+    }
+}
+
 impl RoleId {
     /// Every protocol's first role.
     pub const MAIN: RoleId = RoleId(0);
@@ -179,6 +185,11 @@ impl Protocol {
             RoleKind::Process { shared, .. } => shared,
             _ => role,
         }
+    }
+
+    /// Whether it has no shared role and ignores nothing.
+    pub fn has_only_ordered_roles(&self) -> bool {
+        self.ignored.is_empty() && self.roles.iter().all(Role::is_ordered)
     }
 
     /// The roles of the text.

@@ -1,8 +1,8 @@
 //! The pieces of code that run on an object, and the places in them.
 
 use crate::model::{
-    Body, ClassId, Effect, Expr, ExprKind, Guard, Invocation, MethodId, Place, Program, State,
-    Stmt, StmtKind, walk_statements,
+    Body, ClassId, Effect, Expr, Guard, Invocation, MethodId, Program, Stmt, StmtKind,
+    walk_statements,
 };
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -87,15 +87,6 @@ pub fn operands(statement: &Stmt) -> Vec<&Expr> {
         StmtKind::Skip | StmtKind::Suspend | StmtKind::Try { .. } | StmtKind::Unsupported(_) => {
             Vec::new()
         }
-    }
-}
-
-/// The variable or field that the expression is.
-pub fn place_of(expr: &Expr) -> Option<Place> {
-    match expr.kind {
-        ExprKind::Local(local) => Some(Place::Local(local)),
-        ExprKind::State(State::Field(field)) => Some(Place::Field(field)),
-        _ => None,
     }
 }
 

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::ActivationId;
-use super::code::{Site, place_of};
+use super::code::Site;
 use super::constraints::{Constraint, SetId};
 use super::environment::Environment;
 use super::solver::Solver;
@@ -236,8 +236,8 @@ impl<'p> Pass<'_, 'p> {
 /// The variable or field on one side, if the other side is `null`.
 pub fn compared_with_null(left: &Expr, right: &Expr) -> Option<Place> {
     match (&left.kind, &right.kind) {
-        (_, ExprKind::Null) => place_of(left),
-        (ExprKind::Null, _) => place_of(right),
+        (_, ExprKind::Null) => left.place(),
+        (ExprKind::Null, _) => right.place(),
         _ => None,
     }
 }

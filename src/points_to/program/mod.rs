@@ -27,7 +27,7 @@ use std::collections::BTreeSet;
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
-pub use self::code::{Routine, Site, operands, place_of};
+pub use self::code::{Routine, Site, operands};
 use self::constraints::SetId;
 use self::solver::{Sensitivity, Solver};
 use self::survey::Survey;
@@ -64,6 +64,13 @@ pub struct Instance {
     fields: Table<FieldId, Option<SetId>>,
     /// Whether a method may start before the init block ends.
     is_called_early: bool,
+}
+
+impl Instance {
+    /// The `new` that makes all its objects, unless the analysis has merged those of a class.
+    pub fn only_new(&self) -> Option<Span> {
+        self.origin.first().copied()
+    }
 }
 
 /// A routine on an abstract object. The first is the main block.
@@ -245,7 +252,20 @@ impl<'p> ProgramPointsTo<'p> {
         self.may_reenter_at(Site::of_call(call))
     }
 
-    /// The same for the init block that an `Effect::New` runs.
+    /// Whether the callee of a synchronous call may be the caller's own object.
+    pub fn may_call_this(&self, call: &Invocation) -> bool {
+        let Ok(solver) = &self.solution else { return true };
+        let site = Site::of_call(call);
+        let calls_own = |caller: &Activation| {
+            let mut calls =
+                caller.calls.iter().filter(|it| it.site == Some(site) && it.may_be_inline());
+            calls.any(|it| solver.activations[it.target].instance == caller.instance)
+        };
+        let callers = solver.callers.get(&site);
+        callers.is_none_or(|callers| callers.iter().any(|&it| calls_own(&solver.activations[it])))
+    }
+
+    /// As `may_reenter`, for the init block that an `Effect::New` runs.
     pub fn may_reenter_at_creation(&self, new: &Effect) -> bool {
         self.may_reenter_at(Site::of_effect(new))
     }
@@ -276,8 +296,8 @@ impl<'p> ProgramPointsTo<'p> {
         solver.constraints.members(value)
     }
 
-    /// `None` if nothing is known of the expression.
-    fn referents(&self, expr: &Expr) -> Option<impl Iterator<Item = Referent>> {
+    /// What an expression may be or hold, or `None` if nothing is known of it.
+    pub fn referents(&self, expr: &Expr) -> Option<impl Iterator<Item = Referent>> {
         let solver = self.solution.as_ref().ok()?;
         let values = solver.expressions.get(&Site::of_expression(expr))?;
         let references = values.iter().flat_map(|value| solver.constraints.members(value.1));

@@ -2,6 +2,11 @@
 
 mod ignored;
 mod ordered;
+mod references;
+mod role;
+mod shared;
 
-pub use ignored::{ClassInvariant, IgnoredObject, bind_roles};
+pub use ignored::{ContractClient, IgnoredObject, Invariants, bind_roles};
 pub use ordered::OrderedRole;
+pub use role::RoleProcess;
+pub use shared::SharedRole;

@@ -1,171 +1,49 @@
-//! A role of a protocol, whose processes come in one order.
+//! A role of a protocol whose processes come in one order.
 //!
-//! The protocol says what all other processes do. So a process may assume what points-to has found
-//! of its references, the postconditions of the calls that it reads, and what an await's block does
-//! to its heap.
+//! A process knows its heap from the one before, by propagation, and from the block of each await.
+//! Nothing else runs on the object while it is free, since admissibility rules that out.
 
-use crate::model::RoleId;
-use crate::points_to::{PointsTo, References};
-use crate::product::{Move, PairId};
+use super::role::RoleProcess;
 use crate::proof::object_kind::ObjectKind;
-use crate::proof::process_table::ProcessTable;
-use crate::proof::rules::{
-    assume_own_results, assume_result, assume_resumption, require_known_producers,
-};
+use crate::proof::rules::assume_resumption;
 use crate::proof::typing::Typing;
-use crate::smt::Term;
-use crate::symbolic::{
-    New, Origin, OriginKind, Phase, PointId, Policy, Reentry, Time, is_null, null,
-};
+use crate::symbolic::{New, PointId, Reentry};
 
-pub struct OrderedRole<'o, 'a> {
-    pub table: &'o ProcessTable<'a>,
-    pub points_to: &'o PointsTo<'o, 'a>,
-    pub role: RoleId,
-}
-
-/// A reference of which points-to may know something.
-struct Reference {
-    term: Term,
-    is_future: bool,
-    /// What is known holds from this time on, if the run is at `defined_at`.
-    time: Time,
-    defined_at: PairId,
-    /// The first pair at which the term has its value.
-    valued_at: PairId,
-}
+pub struct OrderedRole<'o, 'a>(pub RoleProcess<'o, 'a>);
 
 impl<'a> ObjectKind<'a> for OrderedRole<'_, 'a> {
-    const POLICY: Policy = Policy::ORDERED;
-
-    /// Each symbol's fact has its own time, so all can be added here.
     fn at_start(&self, typing: &mut Typing<'_, 'a, '_>) {
-        let origins = typing.process.graph.origins.iter();
-        let mut origins: Vec<_> = origins.filter(|(_, origin)| origin.ty.is_reference()).collect();
-        origins.sort_by_key(|(symbol, _)| **symbol);
-        for (&symbol, origin) in origins {
-            self.assume_origin(typing, symbol, origin);
-        }
+        self.0.start(typing);
     }
 
     fn at_call(&self, typing: &mut Typing<'_, 'a, '_>, point: PointId) {
-        self.assume_operand(typing, point, false);
+        self.0.call(typing, point);
+        self.0.client.inspect(|client| client.call(typing, point));
     }
 
-    fn at_read(&self, typing: &mut Typing<'_, 'a, '_>, point: PointId) {
-        self.assume_operand(typing, point, true);
-        assume_own_results(typing, self.table, &typing.process.graph.points[point]);
-        for matched in typing.steps_at(point) {
-            assume_result(typing, self.table, self.points_to, matched);
-            require_known_producers(typing, self.table, self.points_to, matched);
-        }
+    fn at_read(&mut self, typing: &mut Typing<'_, 'a, '_>, point: PointId) {
+        self.0.read(typing, point);
+        self.0.client.inspect(|client| client.read(typing, point));
     }
 
     fn at_suspension(&self, typing: &mut Typing<'_, 'a, '_>, point: PointId) {
-        self.assume_operand(typing, point, true);
+        self.0.wait(typing, point);
         for matched in typing.steps_at(point) {
-            assume_resumption(typing, self.table, matched);
-            require_known_producers(typing, self.table, self.points_to, matched);
+            assume_resumption(typing, self.0.table, matched);
         }
     }
 
-    /// Each role has a cog of its own.
+    /// Such a call is a yield, which admissibility deals with.
     fn at_reentry(&self, _: &mut Typing<'_, 'a, '_>, _: &Reentry<'a>) {}
 
-    /// The main block executes each init block in place.
-    fn at_new(&self, _: &mut Typing<'_, 'a, '_>, _: &New) {}
+    fn at_new(&self, typing: &mut Typing<'_, 'a, '_>, new: &New) {
+        self.0.client.inspect(|client| client.create(typing, new));
+    }
 
     /// The type has all that is due at the end.
     fn at_end(&self, _: &mut Typing<'_, 'a, '_>, _: PointId) {}
-}
 
-impl OrderedRole<'_, '_> {
-    fn assume_origin(&self, typing: &mut Typing, term: Term, origin: &Origin) {
-        let process = typing.process;
-        let time = process.graph.points[origin.point].time(Phase::After);
-        for defined_at in typing.live_at(origin.point) {
-            let valued_at = match (&origin.kind, process.move_at(defined_at)) {
-                (OriginKind::Read | OriginKind::Resumed(_), &Move::Match(Some(next))) => next,
-                (OriginKind::Argument(_) | OriginKind::Field(_) | OriginKind::Merge(_), _)
-                    if process.product.pairs[defined_at].is_entry =>
-                {
-                    defined_at
-                }
-                _ => continue,
-            };
-            let is_future = origin.ty.is_future();
-            self.assume_points_to(
-                typing,
-                Reference { term, is_future, time, defined_at, valued_at },
-            );
-        }
-    }
-
-    /// An operand such as `head(futures)` is no symbol, so `assume_origin` says nothing of it.
-    fn assume_operand(&self, typing: &mut Typing, point: PointId, is_future: bool) {
-        let process = typing.process;
-        let Some(&(time, term)) = process.graph.null_checks.get(&point) else { return };
-        let operand = process.graph.points[point].event().and_then(|event| event.kind.operand());
-        if operand != Some(term) || typing.prover.logic.terms.children(term).is_empty() {
-            return;
-        }
-        for pair in typing.live_at(point) {
-            if process.product.pairs[pair].is_entry {
-                let reference =
-                    Reference { term, is_future, time, defined_at: pair, valued_at: pair };
-                self.assume_points_to(typing, reference);
-            }
-        }
-    }
-
-    /// Assumes that an object is one of those that points-to has found, or that a future is not
-    /// `null` and is the one that its `as` name means.
-    fn assume_points_to(&self, typing: &mut Typing, reference: Reference) {
-        let Reference { term, is_future, time, defined_at, valued_at } = reference;
-        let reachability = &typing.derivation.reachability;
-        let flow =
-            typing.prover.flows(self.role, typing.process, reachability).trace(valued_at, term);
-        let references = self.points_to.evaluate(&flow);
-        if references.unknown || is_future && references.null {
-            return;
-        }
-        let here = typing.here(defined_at);
-        let terms = &mut typing.prover.logic.terms;
-        let fact = if is_future {
-            let is_null = is_null(terms, term);
-            terms.not(is_null)
-        } else {
-            let null = null(terms);
-            let objects = references.objects.iter().copied().chain(references.null.then_some(null));
-            let options = objects.map(|object| terms.eq(term, object)).collect();
-            terms.any(options)
-        };
-        typing.assume(time, here, fact);
-        if is_future && let Some(named) = self.named_future(typing, &reference, &references) {
-            let same = typing.prover.logic.terms.eq(term, named);
-            typing.assume(time, here, same);
-        }
-    }
-
-    /// The ghost of the `as` name that certainly means this future, if some goal speaks of it.
-    fn named_future(
-        &self,
-        typing: &mut Typing,
-        future: &Reference,
-        references: &References,
-    ) -> Option<Term> {
-        let process = typing.process;
-        let name = self.table.call(*references.futures.keys().next()?).future.as_ref()?;
-        // A self-call's future is in the heap before the step that names it has passed.
-        let may_be_from_start = future.valued_at == process.product.start
-            || !typing.prover.logic.terms.is_symbol(future.term);
-        let is_of_self_call = process.call().is_some_and(|call| {
-            references.futures.contains_key(&call) && self.table.call(call).caller == self.role
-        });
-        let steps = &typing.prover.unfolding.steps;
-        let is_named = typing.derivation.named.contains(name)
-            && references.is_named(name, steps)
-            && (!(may_be_from_start && is_of_self_call) || steps.is_bound_once(name));
-        is_named.then(|| typing.named_future(future.valued_at, name))
+    fn finish(&self, typing: &mut Typing<'_, 'a, '_>) {
+        self.0.finish(typing);
     }
 }

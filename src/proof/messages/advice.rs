@@ -38,7 +38,9 @@ pub enum Source {
     Repeat,
     Read,
     Loop,
-    /// These three are for a model with no protocol.
+    /// A field of a shared role.
+    Shared,
+    /// These three are for objects that are known by their contracts.
     Parameter,
     Field,
     Result,
@@ -87,11 +89,14 @@ pub fn unknowns(
             });
         }
     }
-    if let (None, Entry::Method(_), Some(class)) = (table, entry, entry.class(program)) {
+    let keeps_contracts = process.start.policy.keeps_contracts;
+    if let (true, Entry::Method(_), Some(class)) = (keeps_contracts, entry, entry.class(program)) {
         let class = &program.classes[class];
+        let role = table.zip(process.start.role).map(|(table, it)| table.protocol.roles[it].span);
         for heap in assumed_heaps(process) {
             for (id, field) in class.fields.entries() {
-                add(&field.name, heap.get(id.0), &field.ty, (Source::Field, field.span), &|| {
+                let place = role.map_or((Source::Field, field.span), |it| (Source::Shared, it));
+                add(&field.name, heap.get(id.0), &field.ty, place, &|| {
                     let ends = |method: &MethodId| Sample::FieldAtEnd {
                         method: method.index(),
                         field: id.index(),
@@ -105,7 +110,7 @@ pub fn unknowns(
             }
         }
     }
-    if let Some((table, call)) = table.zip(process.call()) {
+    if let Some((table, call)) = table.zip(process.call()).filter(|_| !keeps_contracts) {
         for (id, field) in
             entry.class(program).iter().flat_map(|&class| program.classes[class].fields.entries())
         {
@@ -117,9 +122,10 @@ pub fn unknowns(
             }
         }
     }
-    for (_, _, event) in process.graph.events() {
+    for (_, point, event) in process.graph.actions() {
         if let EventKind::Read { future, value, ty } = &event.kind {
-            let source = if table.is_some() { Source::Read } else { Source::Result };
+            let is_step = table.is_some() && point.event().is_some();
+            let source = if is_step { Source::Read } else { Source::Result };
             add(&"result".into(), Some(*value), ty, (source, event.span), &|| {
                 result_samples(program, process, *future, event.span)
             });
@@ -139,7 +145,7 @@ pub fn unknowns(
 
 /// The heaps of which only the object's invariant is known.
 fn assumed_heaps<'p>(process: &'p TypedProcess) -> impl Iterator<Item = &'p Store> {
-    let resumed = process.graph.events().filter_map(|(_, _, event)| match &event.kind {
+    let resumed = process.graph.actions().filter_map(|(_, _, event)| match &event.kind {
         EventKind::Await { resumed, .. } => Some(resumed),
         _ => None,
     });
@@ -169,7 +175,7 @@ fn result_samples(
     read: Term,
     span: Span,
 ) -> Vec<Sample> {
-    let called = process.graph.events().find_map(|(_, _, event)| match &event.kind {
+    let called = process.graph.actions().find_map(|(_, _, event)| match &event.kind {
         EventKind::Call { method, future, .. } if *future == read => Some(method),
         _ => None,
     });
@@ -276,9 +282,13 @@ pub fn advise(
             let owner =
                 if unknown.source == Source::Repeat { format!("{role}.") } else { String::new() };
             let condition = format!("{owner}{} {}", unknown.name, test.text());
-            Guess { help: words(unknown, &condition).1, test, samples: unknown.samples.clone() }
+            Guess {
+                help: words(unknown, role, &condition).1,
+                test,
+                samples: unknown.samples.clone(),
+            }
         });
-        let (text, help) = words(unknown, "...");
+        let (text, help) = words(unknown, role, "...");
         diagnostic =
             diagnostic.advise(Advice { label: Label { span: unknown.span, text }, help, guess });
     }
@@ -286,7 +296,7 @@ pub fn advise(
 }
 
 /// The label for where an unknown comes from, and the help that asks for a condition there.
-fn words(Unknown { name, source, .. }: &Unknown, condition: &str) -> (String, String) {
+fn words(Unknown { name, source, .. }: &Unknown, role: &str, condition: &str) -> (String, String) {
     match source {
         Source::Requires => (
             format!("all that is known of `{name}` comes from this step"),
@@ -312,6 +322,12 @@ fn words(Unknown { name, source, .. }: &Unknown, condition: &str) -> (String, St
                 "if the callee keeps to it, add `ensures {condition}` to the call whose \
                      future is read"
             ),
+        ),
+        Source::Shared => (
+            format!(
+                "where a process starts or resumes, only this role's invariant tells about `{name}`"
+            ),
+            format!("if each process keeps it, write `shared {role} invariant {condition};`"),
         ),
         Source::Parameter => (
             format!("all that is known of `{name}` comes from this method's `Requires`"),

@@ -111,7 +111,9 @@ fn to_show(
         let name: Name = match source {
             Source::Requires | Source::Parameter => name.clone(),
             Source::Ensures | Source::Repeat => format!("old({name})").into(),
-            Source::Read | Source::Loop | Source::Field | Source::Result => continue,
+            Source::Read | Source::Loop | Source::Shared | Source::Field | Source::Result => {
+                continue;
+            }
         };
         if all
             .iter()

@@ -126,9 +126,8 @@ fn action_and_steps(typing: &Typing, point: &Point) -> (String, Option<String>) 
     match &event.kind {
         EventKind::Call { callee, method, .. } => match role_of(typing, *callee) {
             Some(role) => {
-                let read = format!(" as {method}; {owner} reads {method}");
-                let read = if is_synchronous { &read } else { "" };
-                let steps = format!("add `{owner} -> {role}.{method}{read};`");
+                let arrow = if is_synchronous { "<->" } else { "->" };
+                let steps = format!("add `{owner} {arrow} {role}.{method};`");
                 (format!("calls `{role}.{method}`"), Some(steps))
             }
             None => (format!("calls `{method}`"), None),
@@ -138,7 +137,7 @@ fn action_and_steps(typing: &Typing, point: &Point) -> (String, Option<String>) 
                 if is_synchronous { "waits for a synchronous call" } else { "reads a future" };
             (found.into(), Some(waiting("reads", Some(*future))))
         }
-        EventKind::Await { future, .. } => ("awaits".into(), Some(waiting("awaits", *future))),
+        EventKind::Await { .. } => ("awaits".into(), Some(waiting("awaits", event.kind.operand()))),
         EventKind::End { .. } => ("ends".into(), None),
     }
 }
@@ -157,7 +156,9 @@ fn follows_self_call(typing: &Typing, pair: PairId) -> bool {
                 .filter(|_| process.matched_step(edge.from).is_some())
                 .map(|event| &event.kind)
             {
-                Some(EventKind::Call { callee, .. }) if *callee == process.start.this => {
+                Some(EventKind::Call { callee, .. })
+                    if *callee == process.start.this && !process.start.policy.keeps_contracts =>
+                {
                     return true;
                 }
                 Some(_) => {}
@@ -188,11 +189,12 @@ fn holder(typing: &Typing, point: &Point, future: Option<Term>) -> Option<Name> 
 
 fn role_of<'t>(typing: &'t Typing, object: Term) -> Option<&'t Name> {
     let players = &typing.prover.players;
+    let is_null = typing.prover.logic.terms.as_reference(object) == Some(0);
     players
         .roles
         .iter()
         .chain(&players.annotated)
-        .find(|(_, player)| *player == object)
+        .find(|(_, player)| *player == object && !is_null)
         .map(|(name, _)| name)
 }
 

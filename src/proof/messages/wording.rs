@@ -12,6 +12,8 @@ pub fn statement(kind: &ObligationKind) -> String {
         ObligationKind::Exhaustive => "a branch matches".into(),
         ObligationKind::NotNull(operation) => format!("the {operation} is not on `null`"),
         ObligationKind::OtherObject => "the callee is another object".into(),
+        ObligationKind::Ignored(_) => "the callee is ignored".into(),
+        ObligationKind::OnlyObject(role) => format!("this is the only object of `{role}`"),
         ObligationKind::NotReached(_) => "the construct is never reached".into(),
         ObligationKind::Expected { found, .. } => format!("{found} only where its type does"),
         ObligationKind::Callee(role) => format!("the callee is `{role}`"),
@@ -36,6 +38,7 @@ fn invariant(of: InvariantOf) -> &'static str {
         InvariantOf::Repeat => "repeat's invariant",
         InvariantOf::Await => "await's condition",
         InvariantOf::Object => "object invariant",
+        InvariantOf::SharedRole => "shared role's invariant",
     }
 }
 
@@ -86,7 +89,25 @@ pub fn headline(obligation: &Obligation, process: &str, has_protocol: bool) -> D
         .note(
             "a synchronous call on `this` is no event, and on another object it is a call and a \
              read",
-        ),
+        )
+        .help("if it never is, say so in the `requires` of the step that passes this object"),
+        ObligationKind::Ignored(method) => error(
+            Code::UnexpectedAction,
+            format!("`{process}` is ignored, and may call `{method}`, which is not"),
+            "the callee may be a role, or an object that the protocol does not mention",
+        )
+        .note("what an ignored process does is no event, so it can call only what is ignored too")
+        .help("ignore the callee as well, or make the caller a `shared` role and give it steps"),
+        ObligationKind::OnlyObject(role) => demanded(
+            error(
+                Code::UnexpectedAction,
+                format!("`{process}` may make a second object of the ordered role `{role}`"),
+                "nothing shows that this makes the only one",
+            ),
+            "the role",
+        )
+        .note("an ordered role is one object, which one process of the protocol makes, outside any loop or repeat")
+        .help(format!("if there may be several, add the line `shared {role};`")),
         ObligationKind::NotReached(what) => error(
             Code::Unsupported,
             format!("`check` does not model {what}"),

@@ -14,7 +14,7 @@ use crate::model::{
 use crate::proof::discharge::Results;
 use crate::proof::surroundings::Assignments;
 use crate::smt::SolverFailure;
-use crate::symbolic::{Entry, ObligationKind};
+use crate::symbolic::{Entry, ObligationKind, fields_in};
 
 const MAX_GUESSES: usize = 64;
 
@@ -32,17 +32,30 @@ impl ModularProver<'_, '_, '_> {
         let mut creators = BTreeSet::new();
         let index = self.unit_index();
         while let Some(class) = wanted.pop() {
-            let Some(&creation) = index.of_class[class].first().filter(|_| guessed.insert(class))
+            let is_init = |&&unit: &&usize| {
+                matches!(self.units[unit].process.start.entry, Entry::Creation(_))
+            };
+            let Some(&creation) =
+                index.of_class[class].first().filter(is_init).filter(|_| guessed.insert(class))
             else {
                 continue;
             };
             let unit = &self.units[creation];
-            let invariant = &mut self.invariants[class];
-            invariant.add_guesses(guesses(program, class, &self.assignments[&class]));
+            let invariant = &mut self.invariants.of_classes[class];
+            let assignments = &self.assignments[&class];
+            let mut guesses = guesses(program, class, assignments);
+            // The processes of a shared role are proved later, so they must keep its guesses anyway.
+            let is_shared = self.roles.is_some_and(|roles| roles.is_shared_class(class));
+            let is_stable = |guess: &Expr| {
+                fields_in(guess).into_iter().all(|it| !assignments.is_by_a_method(it))
+            };
+            guesses.retain(|guess| !is_shared || is_stable(guess));
+            invariant.add_guesses(guesses);
             self.prover.players.annotated = unit.roles.clone();
             // Beside local types a creator's failed proof may be only a warning.
-            let has_creators = unit.surroundings.is_reached && !program.has_local_types();
-            invariant.leave_to_creators(&mut self.prover, &unit.process, has_creators);
+            let has_creators =
+                unit.surroundings.is_reached && !program.has_local_types() && !is_shared;
+            invariant.leave_to_creators(self.prover, &unit.process, has_creators);
             creations.push(creation);
             if invariant.asks_creators_for_guesses() {
                 creators.extend(&index.creators[class]);
@@ -53,13 +66,37 @@ impl ModularProver<'_, '_, '_> {
 
         // Most guesses fail at the creation, where they are cheapest to try.
         let methods = guessed.iter().flat_map(|&class| &index.of_class[class]).copied();
+        let all = creations.into_iter().chain(creators).chain(methods).collect();
+        self.keep_inductive_guesses(&index, all)
+    }
+
+    /// Drops these guesses, and those that have rested on them.
+    pub(super) fn drop_guesses(
+        &mut self,
+        broken: Vec<(ClassId, usize)>,
+    ) -> Result<(), SolverFailure> {
+        let index = self.unit_index();
+        let mut affected = Vec::new();
+        for (class, number) in broken {
+            self.invariants.of_classes[class].drop_guess(number);
+            affected.extend(&index.of_class[class]);
+        }
+        self.keep_inductive_guesses(&index, affected)
+    }
+
+    /// Houdini, from these units on.
+    fn keep_inductive_guesses(
+        &mut self,
+        index: &UnitIndex,
+        units: Vec<usize>,
+    ) -> Result<(), SolverFailure> {
         let mut queued = BTreeSet::new();
-        let all = creations.into_iter().chain(creators).chain(methods);
-        let mut pending: VecDeque<_> = all.filter(|&unit| queued.insert(unit)).collect();
+        let mut pending: VecDeque<_> =
+            units.into_iter().filter(|&unit| queued.insert(unit)).collect();
         while let Some(unit) = pending.pop_front() {
             queued.remove(&unit);
             for (class, number) in self.broken_guesses(unit)? {
-                self.invariants[class].drop_guess(number);
+                self.invariants.of_classes[class].drop_guess(number);
                 pending.extend(index.of_class[class].iter().filter(|&&it| queued.insert(it)));
             }
         }
@@ -70,7 +107,7 @@ impl ModularProver<'_, '_, '_> {
         let graph = &self.units[unit].process.graph;
         let mut classes =
             graph.news.iter().map(|new| new.class).chain(self.units[unit].first.class);
-        if !classes.any(|class| self.invariants[class].has_guesses()) {
+        if !classes.any(|class| self.invariants.of_classes[class].has_guesses()) {
             return Ok(Vec::new());
         }
         let is_guess = |kind: &ObligationKind| matches!(kind, ObligationKind::Guess(..));
@@ -88,6 +125,11 @@ impl ModularProver<'_, '_, '_> {
         for (number, unit) in self.units.iter().enumerate() {
             if let (Some(class), Entry::Creation(_) | Entry::Method(_)) =
                 (unit.first.class, unit.process.start.entry)
+                && unit
+                    .process
+                    .start
+                    .role
+                    .is_none_or(|it| self.prover.players.classes.contains_key(&it))
             {
                 index.of_class[class].push(number);
             }

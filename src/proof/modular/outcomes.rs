@@ -34,6 +34,7 @@ impl ModularProver<'_, '_, '_> {
                 let fault = Fault {
                     diagnostic: self.with_application(diagnostic, unit.process.start.entry),
                     is_runtime_error: failure.kind.is_runtime_check(),
+                    may_reach_role: unit.may_reach_role(),
                     entry: Some(unit.process.start.entry),
                     required_by: failure.required_by,
                 };

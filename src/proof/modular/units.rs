@@ -6,17 +6,13 @@ use rustc_hash::FxHashMap;
 
 use super::ModularProver;
 use crate::logic::InstanceId;
-use crate::model::{
-    Body, ClassId, Expr, ExprKind, FunctionId, Method, MethodId, Name, Program, StmtKind, Type,
-    walk_statements,
-};
+use crate::model::{ClassId, FunctionId, MethodId, Name, Program, RoleId, Type};
 use crate::product::{TypeSource, TypedProcess};
-use crate::proof::kinds::{IgnoredObject, bind_roles};
-use crate::proof::object_kind::ObjectKind;
-use crate::proof::surroundings::{Assignments, Surroundings};
+use crate::proof::kinds::bind_roles;
+use crate::proof::surroundings::{Assignments, Surroundings, keeps_last_heap};
 use crate::protocol::ProcessType;
 use crate::smt::Term;
-use crate::symbolic::{Entry, EventKind, Start, Store, SymbolicState, null};
+use crate::symbolic::{Entry, EventKind, Policy, Start, Store, SymbolicState, null};
 
 /// A function that applies itself at ever larger types would have no end of instances.
 const MAX_INSTANCES: usize = 16;
@@ -31,10 +27,18 @@ pub struct Unit<'s, 'a> {
     pub counts: bool,
 }
 
+impl Unit<'_, '_> {
+    /// Whether an exception in this code may come to the process of a role, or kill its object.
+    pub fn may_reach_role(&self) -> bool {
+        let start = &self.process.start;
+        start.role.is_some() || matches!(start.entry, Entry::Creation(_))
+    }
+}
+
 /// The types that the units are held against.
 pub struct LocalTypes<'a> {
     annotated: FxHashMap<MethodId, ProcessType<'a>>,
-    none: ProcessType<'a>,
+    pub none: ProcessType<'a>,
 }
 
 impl<'a> LocalTypes<'a> {
@@ -55,28 +59,48 @@ impl<'s, 'a> ModularProver<'s, 'a, '_> {
             if class.in_library && !self.uses_library_class(id) {
                 continue;
             }
-            let assignments = Assignments::of(program, self.points_to, id);
-            let keeps_last_heap = class.methods.iter().any(|&it| uses_last(&program.methods[it]))
-                || loop_invariants(&class.init).into_iter().any(has_last);
-            self.execute(Entry::Creation(id), &types.none, &assignments, keeps_last_heap);
-            for &method in &class.methods {
-                // With no contract, nothing says for which arguments it should be right by itself.
-                let is_part_of_others = self.calls.is_private_helper(program, method)
-                    && program.methods[method].contract.is_empty();
-                if !is_part_of_others {
-                    let local_type = types.annotated.get(&method).unwrap_or(&types.none);
-                    self.execute(Entry::Method(method), local_type, &assignments, keeps_last_heap);
-                }
-            }
-            self.assignments.insert(id, assignments);
+            self.execute_class(id, true, class.methods.iter().map(|&it| (it, None)), types);
         }
         if let Some(main) = program.main {
-            self.execute(Entry::Method(main), &types.none, &Assignments::default(), false);
+            self.execute(Entry::Method(main), None, &types.none, &Assignments::default(), false);
         }
         self.execute_functions(&types.none)
     }
 
-    fn uses_library_class(&self, class: ClassId) -> bool {
+    /// Executes the class's init block if that is asked for, and these methods, each for the objects
+    /// of a shared role or for those of none.
+    pub(super) fn execute_class(
+        &mut self,
+        id: ClassId,
+        with_init: bool,
+        methods: impl Iterator<Item = (MethodId, Option<RoleId>)>,
+        types: &'s LocalTypes<'a>,
+    ) {
+        let program = self.prover.program;
+        let assignments = Assignments::of(program, self.points_to, id);
+        let keeps_last_heap = keeps_last_heap(program, id);
+        if with_init {
+            self.execute(Entry::Creation(id), None, &types.none, &assignments, keeps_last_heap);
+        }
+        for (method, role) in methods {
+            // With no contract, nothing says for which arguments it should be right by itself.
+            let is_part_of_others = self.calls.is_private_helper(program, method)
+                && program.methods[method].contract.is_empty();
+            if !is_part_of_others {
+                let local_type = types.annotated.get(&method).unwrap_or(&types.none);
+                self.execute(
+                    Entry::Method(method),
+                    role,
+                    local_type,
+                    &assignments,
+                    keeps_last_heap,
+                );
+            }
+        }
+        self.assignments.insert(id, assignments);
+    }
+
+    pub(super) fn uses_library_class(&self, class: ClassId) -> bool {
         let classes = &self.prover.program.classes;
         self.calls.instantiated.iter().any(|&it| classes[it].in_library)
             && self.points_to.is_created(class)
@@ -107,7 +131,7 @@ impl<'s, 'a> ModularProver<'s, 'a, '_> {
                 }
                 if done.insert(instance) {
                     let entry = Entry::Function(function, instance);
-                    self.execute(entry, no_type, &Assignments::default(), false);
+                    self.execute(entry, None, no_type, &Assignments::default(), false);
                 }
             }
         }
@@ -116,6 +140,7 @@ impl<'s, 'a> ModularProver<'s, 'a, '_> {
     fn execute(
         &mut self,
         entry: Entry,
+        role: Option<RoleId>,
         local_type: &'s ProcessType<'a>,
         assignments: &Assignments,
         keeps_last_heap: bool,
@@ -123,9 +148,12 @@ impl<'s, 'a> ModularProver<'s, 'a, '_> {
         let program = self.prover.program;
         let class = entry.class(program);
         let declared = class.map(|class| &program.classes[class]);
+        let players = &self.prover.players;
+        let only_object =
+            role.filter(|it| !players.classes.contains_key(it)).map(|it| players.roles[it].1);
         let logic = &mut self.prover.logic;
         let this = match class {
-            Some(class) => logic.fresh("this", &Type::Class(class)),
+            Some(class) => only_object.unwrap_or_else(|| logic.fresh("this", &Type::Class(class))),
             None => null(&mut logic.terms),
         };
         let fields = declared.iter().flat_map(|class| class.fields.iter());
@@ -141,14 +169,16 @@ impl<'s, 'a> ModularProver<'s, 'a, '_> {
         let first = SymbolicState { class, this, heap: heap.clone(), frames: Vec::new() };
         self.prover.players.annotated.clear();
         if let (Some(class), Entry::Method(_)) = (declared, entry) {
-            bind_roles(&mut self.prover, class, &first);
+            bind_roles(self.prover, class, &first);
         }
 
-        let surroundings =
-            Surroundings::new(program, self.points_to, self.calls, entry, assignments);
+        let surroundings = match self.roles {
+            Some(roles) => Surroundings::beside_roles(roles, entry, assignments, role.is_some()),
+            None => Surroundings::new(program, self.points_to, self.calls, entry, assignments),
+        };
         let interference = surroundings.interference(assignments);
         let start =
-            Start { entry, this, arguments, heap, interference, policy: IgnoredObject::POLICY };
+            Start { entry, role, this, arguments, heap, interference, policy: Policy::BY_CONTRACT };
         let is_typed = entry.method(program).is_some_and(|method| method.local_type.is_some());
         let source = if is_typed { TypeSource::Annotation } else { TypeSource::Contract };
         let owner = declared.map_or("main".into(), |class| class.name.clone());
@@ -157,9 +187,9 @@ impl<'s, 'a> ModularProver<'s, 'a, '_> {
         if let (Some(class), Entry::Creation(id)) = (declared, entry) {
             let mut events = process.graph.events().map(|(_, _, event)| event);
             if let Some(end) = events.find(|event| matches!(event.kind, EventKind::End { .. })) {
-                bind_roles(&mut self.prover, class, &end.state);
+                bind_roles(self.prover, class, &end.state);
             }
-            self.invariants[id].leave_to_creators(&mut self.prover, &process, false);
+            self.invariants.of_classes[id].leave_to_creators(self.prover, &process, false);
         }
         let counts = surroundings.is_reached || has_contract(program, entry);
         let roles = self.prover.players.annotated.clone();
@@ -186,27 +216,4 @@ fn has_contract(program: &Program, entry: Entry) -> bool {
         }
     };
     of_class || of_its_own || program.has_annotations(body)
-}
-
-fn uses_last(method: &Method) -> bool {
-    let conditions = method.contract.requires.iter().chain(&method.contract.ensures);
-    conditions.chain(loop_invariants(&method.body)).any(has_last)
-}
-
-fn loop_invariants(body: &Body) -> Vec<&Expr> {
-    let mut found = Vec::new();
-    walk_statements(&body.statements, &mut |statement| {
-        if let StmtKind::While { invariants, .. } | StmtKind::Foreach { invariants, .. } =
-            &statement.kind
-        {
-            found.extend(invariants);
-        }
-    });
-    found
-}
-
-fn has_last(formula: &Expr) -> bool {
-    let mut found = false;
-    formula.walk(&mut |part| found |= matches!(part.kind, ExprKind::Last(_)));
-    found
 }

@@ -20,10 +20,10 @@ pub fn goals_at(typing: &mut Typing, pair: PairId, lookup: Lookup) -> Vec<Goal> 
     let view = View::of(&event.state, lookup);
     match (*action, &event.kind) {
         (Action::Read(named), &EventKind::Read { future, .. }) => {
-            vec![t_get(typing, pair, named, future, view)]
+            vec![t_get(typing, pair, named, &[future], view)]
         }
-        (Action::Await { future: named, invariant }, &EventKind::Await { future, .. }) => {
-            t_await(typing, pair, named.zip(future), invariant, view)
+        (Action::Await { futures: named, invariant }, EventKind::Await { futures, .. }) => {
+            t_await(typing, pair, (named, futures), invariant, view)
         }
         (action, event) => t_call(typing, pair, (action, *span), event, view),
     }

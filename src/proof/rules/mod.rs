@@ -13,6 +13,9 @@
 //! | T-Await, which the paper lacks | [`t_await::t_await`] |
 //! | weakening | [`weakening::weakening`] |
 //! | propagation | [`propagation()`] |
+//! | `valueOf`, which the paper lacks | [`value_of`] |
+//! | a reader learns the callee's history, which the paper lacks | [`assume_history`] |
+//! | shared roles and contracts, which the paper lacks | [`kinds`](super::kinds) |
 //! | admissibility | [`crate::causality::admissibility`] |
 //!
 //! The rules are written with these symbols:
@@ -33,6 +36,7 @@
 
 mod choices;
 mod goals;
+mod history;
 mod postconditions;
 mod propagation;
 mod scores;
@@ -44,10 +48,13 @@ mod t_offer;
 mod t_return;
 mod t_select;
 mod t_while;
+mod value_of;
 mod weakening;
 
 pub use choices::{Choices, decide_choices};
+pub use history::{Histories, Learnt, assume_history};
 pub use propagation::{FactPrefix, HeapFacts, ProcessStart, propagation};
 pub use t_await::assume_resumption;
-pub use t_get::{assume_own_results, assume_result, require_known_producers};
+pub use t_get::{assume_results, require_known_producers};
 pub use t_object::{Premises, t_object};
+pub use value_of::{assume_named_futures, assume_values};

@@ -1,14 +1,15 @@
-//! What one call of a step promises, as formulas over symbols for that call alone. T-Get and
-//! propagation assume it.
+//! What one call of a step promises, as formulas over symbols for that call alone. T-Get,
+//! `valueOf` and propagation assume it.
 
 use rustc_hash::FxHashMap;
 
 use super::weakening::weakening;
-use crate::model::{Call, FieldId, StepId};
+use crate::model::{Call, Expr, FieldId, RoleId, StepId, StepKind, Type};
 use crate::proof::process_table::ProcessTable;
 use crate::proof::prover::Prover;
+use crate::proof::unfolding::{OfCall, some_iteration};
 use crate::protocol::{Node, Position, ProcessType};
-use crate::smt::{Term, Terms};
+use crate::smt::{Sort, Term, Terms};
 use crate::symbolic::{Store, SymbolicFrame, Valuation, holds_references};
 
 /// One call of a step, with unknowns for all that was not known.
@@ -16,29 +17,45 @@ pub struct CallInstance {
     pub arguments: Vec<Term>,
     /// The callee's heap at the end.
     pub heap: Vec<Term>,
+    pub callee: Term,
+    pub result: Term,
     /// The weakened precondition.
     pub requires: Term,
     pub ensures: Term,
 }
 
 /// The values that are at hand for one call.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct KnownOfCall<'g> {
     /// The callee's heap at the start.
     pub heap: Option<&'g [Term]>,
+    pub callee: Option<Term>,
     pub arguments: Option<Vec<Term>>,
     pub result: Option<Term>,
     /// The iteration of the innermost repeat around the step.
     pub iteration: Option<Term>,
 }
 
+/// An `again` is an instance of the call that it repeats.
 pub fn call_instance<'a>(
     prover: &mut Prover<'a, '_>,
     table: &ProcessTable<'a>,
     step: StepId,
     known: KnownOfCall,
 ) -> CallInstance {
+    let step = table.call(step).again.unwrap_or(step);
     let call = table.call(step);
+    let callee = match prover.players.classes.contains_key(&call.callee) {
+        true => known.callee.unwrap_or_else(|| {
+            prover.unfolding.reference(
+                &mut prover.logic.terms,
+                OfCall::Callee,
+                step,
+                known.iteration,
+            )
+        }),
+        false => prover.players.roles[call.callee].1,
+    };
     let local_type = &table.types[&step];
     let program = prover.program;
     let method = &program.methods[call.method];
@@ -51,7 +68,7 @@ pub fn call_instance<'a>(
     let passed = parameters.iter().zip(&arguments);
     let passed: Vec<_> =
         passed.map(|(local, &term)| (local.name.clone(), term, local.ty.clone())).collect();
-    let requires = weakening(prover, call, &passed);
+    let requires = weakening(prover, (step, call), known.iteration, callee, &passed);
     if are_unknown {
         let is_plain = |index: usize| !holds_references(program, &parameters[index].ty);
         solve(&prover.logic.terms, requires, &mut arguments, is_plain);
@@ -65,16 +82,63 @@ pub fn call_instance<'a>(
     let ending = Ending {
         local_type,
         call,
+        callee,
         old: before.into_iter().collect(),
         heap: heap.iter().copied().collect(),
         arguments: &arguments,
         result: known.result.unwrap_or_else(|| logic.fresh("result", &method.result)),
         iteration: known.iteration,
     };
-    let ensures = ending.promised(prover, local_type.start, &mut FxHashMap::default());
+    let mut ensures = ending.promised(prover, local_type.start, &mut FxHashMap::default());
+    if let Some(invariant) = table.protocol.invariant(call.callee) {
+        let role = table.protocol.declared(call.callee);
+        let [first, last] =
+            [&ending.old, &ending.heap].map(|it| ending.holds_of(prover, invariant, role, it));
+        ensures = prover.logic.terms.all(vec![ensures, first, last]);
+    }
+    let result = ending.result;
     let is_assignable = |index| assignable.contains(&FieldId::from(index));
     solve(&prover.logic.terms, ensures, &mut heap, is_assignable);
-    CallInstance { arguments, heap, requires, ensures }
+    CallInstance { arguments, heap, callee, result, requires, ensures }
+}
+
+/// post(c, x): what holds once a call of the step has ended with this value.
+pub fn post<'a>(
+    prover: &mut Prover<'a, '_>,
+    table: &ProcessTable<'a>,
+    call: StepId,
+    mut known: KnownOfCall,
+    value: Term,
+    ty: &Type,
+) -> Term {
+    let returns = &prover.program.methods[table.call(call).method].result;
+    let mut facts = Vec::new();
+    let terms = &mut prover.logic.terms;
+    for (step, branch) in table.projection.outline.ancestors(call) {
+        match table.protocol.steps[step].kind {
+            StepKind::Choice { .. } => {
+                facts.push(prover.unfolding.takes(terms, step, branch, known.iteration))
+            }
+            StepKind::Repeat { .. } => break,
+            _ => {}
+        }
+    }
+    if prover.unfolding.steps.is_recursive_call[call] {
+        // The callee has a run of the block to itself.
+        known.iteration = Some(some_iteration(terms));
+    }
+    let mut result = value;
+    if prover.logic.sort(returns) != prover.logic.sort(ty) {
+        result = prover.logic.fresh("result", returns);
+        if (prover.logic.sort(returns), prover.logic.sort(ty)) == (Sort::INT, Sort::REAL) {
+            let widened = prover.logic.coerce(result, ty);
+            facts.push(prover.logic.terms.eq(value, widened));
+        }
+    }
+    let instance =
+        call_instance(prover, table, call, KnownOfCall { result: Some(result), ..known });
+    facts.extend([instance.requires, instance.ensures]);
+    prover.logic.terms.all(facts)
 }
 
 /// Replaces each unknown that the fact equates with a simple term by that term, so that a chain
@@ -100,6 +164,7 @@ fn solve(terms: &Terms, fact: Term, values: &mut [Term], is_unknown: impl Fn(usi
 struct Ending<'e, 'a> {
     local_type: &'e ProcessType<'a>,
     call: &'a Call,
+    callee: Term,
     old: Store,
     heap: Store,
     arguments: &'e [Term],
@@ -108,6 +173,17 @@ struct Ending<'e, 'a> {
 }
 
 impl<'a> Ending<'_, 'a> {
+    /// The invariant of the callee's shared role, in one of its heaps.
+    fn holds_of(&self, prover: &mut Prover, invariant: &Expr, role: RoleId, heap: &Store) -> Term {
+        let class = prover.program.methods[self.call.method].class;
+        let mut valuation = Valuation {
+            heap: Some(heap),
+            objects: &[(role, self.callee)],
+            ..Valuation::unknown(prover.program, &prover.players, class)
+        };
+        prover.logic.holds(invariant, &mut valuation)
+    }
+
     /// All that the process promises from this position on, each promise in the branch that holds
     /// it.
     fn promised(
@@ -127,8 +203,15 @@ impl<'a> Ending<'_, 'a> {
             Node::Promise { promise, next } => {
                 let method = &prover.program.methods[self.call.method];
                 let frame = SymbolicFrame::first(method, self.arguments.iter().copied());
+                let terms = &mut prover.logic.terms;
+                let named =
+                    promise.step.map(|it| prover.unfolding.named_at(terms, it, self.iteration));
+                let mut named = named.unwrap_or_default();
+                named.objects.insert(0, (self.call.callee, self.callee));
                 let mut valuation = Valuation {
-                    this: Some(prover.players.roles[self.call.callee].1),
+                    this: Some(self.callee),
+                    futures: &named.futures,
+                    objects: &named.objects,
                     heap: Some(&self.heap),
                     old: Some(&self.old),
                     variables: Some(&frame),
@@ -151,6 +234,7 @@ impl<'a> Ending<'_, 'a> {
                 );
                 either.map_or(Term::TRUE, |(_, promised)| promised)
             }
+            Node::Choice { own: true, branches, .. } => self.promised(prover, branches[0], known),
             Node::Choice { .. } | Node::Put(_) => Term::TRUE,
         };
         known.insert(position, promised);

@@ -3,9 +3,12 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
+use rustc_hash::FxHashSet;
+
 use super::postconditions::{KnownOfCall, call_instance};
+use super::value_of::{facts_of_futures, is_resolved_with};
 use crate::logic::{Answer, Logic};
-use crate::model::{Block, Expr, FieldId, RoleId, StepId, StepKind};
+use crate::model::{Block, Call, Expr, FieldId, RoleId, StepId, StepKind};
 use crate::proof::invariants::{Bounds, Interval};
 use crate::proof::process_table::ProcessTable;
 use crate::proof::prover::Prover;
@@ -25,6 +28,8 @@ pub struct HeapFacts {
     /// The facts in the order of the protocol's text.
     pub facts: Vec<Term>,
     pub starts: BTreeMap<StepId, ProcessStart>,
+    /// The heap before each repeat that calls the role, and what is known of it.
+    pub before_repeats: BTreeMap<StepId, (Vec<Term>, FactPrefix)>,
     /// Invariants that are due while the role runs no process.
     pub obligations: Vec<(FactPrefix, Obligation)>,
     /// The indices of the facts that are guessed bounds.
@@ -57,12 +62,16 @@ pub struct FactPrefix {
 
 /// The state in which a process starts.
 pub struct ProcessStart {
+    pub this: Term,
     pub arguments: Vec<Term>,
     pub heap: Vec<Term>,
     /// The condition under which the unfolding comes to this call.
     pub reached: Term,
     pub requires: Term,
     pub known: FactPrefix,
+    /// The symbol for what it returns, and the facts once it has.
+    pub result: Term,
+    pub known_at_end: FactPrefix,
 }
 
 #[derive(Clone)]
@@ -88,9 +97,11 @@ struct Propagation<'p, 'a, 'l> {
     prover: &'p mut Prover<'a, 'l>,
     table: &'p ProcessTable<'a>,
     role: RoleId,
-    /// This is false where only one await block is walked, for the process that resumes after it.
+    /// This is false where only an await block or an iteration is walked, for one process.
     is_whole_protocol: bool,
     guesses_bounds: bool,
+    /// The futures of which `valueOf`'s rule is among the facts.
+    described: FxHashSet<Term>,
     output: HeapFacts,
 }
 
@@ -137,20 +148,11 @@ pub fn propagation<'a>(
     let guesses_bounds =
         !is_interrupted && table.calls_to(role, 0..u32::MAX).count() >= LONG_HISTORY;
     let mut propagation = Propagation {
-        prover,
-        table,
-        role,
         is_whole_protocol: true,
         guesses_bounds,
-        output: HeapFacts::default(),
+        ..Propagation::of_part(prover, table, role)
     };
-    let context = Context {
-        reached: Term::TRUE,
-        iteration: None,
-        excluded: Vec::new(),
-        await_invariant: None,
-    };
-    propagation.block(&table.protocol.body, Heap::idle(first), &context);
+    propagation.block(&table.protocol.body, Heap::idle(first), &Context::in_iteration(None));
     propagation.output
 }
 
@@ -165,26 +167,56 @@ pub fn propagate_through_await<'a>(
     let StepKind::Awaits { role, invariant, block, .. } = &table.protocol.steps[step].kind else {
         return (suspended, Vec::new());
     };
-    let mut propagation = Propagation {
-        prover,
-        table,
-        role: *role,
-        is_whole_protocol: false,
-        guesses_bounds: false,
-        output: HeapFacts::default(),
-    };
-    let context = Context {
-        reached: Term::TRUE,
-        iteration,
-        excluded: Vec::new(),
-        await_invariant: invariant.as_ref(),
-    };
+    let mut propagation = Propagation::of_part(prover, table, *role);
+    let context =
+        Context { await_invariant: invariant.as_ref(), ..Context::in_iteration(iteration) };
     let heap = propagation.block(block, Heap::idle(suspended), &context).fields;
     propagation.assume(invariant.iter(), &heap, Term::TRUE);
     (heap, propagation.output.facts)
 }
 
-impl<'a> Propagation<'_, 'a, '_> {
+/// The role's history in one iteration of the `inner` repeat, from its heap `before` the outermost.
+pub fn propagate_through_iteration<'a>(
+    prover: &mut Prover<'a, '_>,
+    table: &ProcessTable<'a>,
+    role: RoleId,
+    (inner, outer): (StepId, StepId),
+    before: &[Term],
+    iteration: Term,
+) -> HeapFacts {
+    let assigned = table.assigned_in(role, table.projection.outline.extent(outer));
+    let head = table.havoc(&mut prover.logic, role, before, &assigned);
+    let mut propagation = Propagation::of_part(prover, table, role);
+    propagation.assume(
+        table.projection.repeat_invariants(inner, role).into_iter(),
+        &head,
+        Term::TRUE,
+    );
+    let block = &table.protocol.steps[inner].blocks()[0];
+    propagation.block(block, Heap::idle(head), &Context::in_iteration(Some(iteration)));
+    propagation.output
+}
+
+impl Context<'_> {
+    fn in_iteration(iteration: Option<Term>) -> Self {
+        Self { reached: Term::TRUE, iteration, excluded: Vec::new(), await_invariant: None }
+    }
+}
+
+impl<'p, 'a, 'l> Propagation<'p, 'a, 'l> {
+    fn of_part(prover: &'p mut Prover<'a, 'l>, table: &'p ProcessTable<'a>, role: RoleId) -> Self {
+        let (described, output) = Default::default();
+        Self {
+            prover,
+            table,
+            role,
+            is_whole_protocol: false,
+            guesses_bounds: false,
+            described,
+            output,
+        }
+    }
+
     fn block(&mut self, block: &'a Block, mut heap: Heap, context: &Context<'a>) -> Heap {
         let table = self.table;
         let mut from = block.ids.start;
@@ -200,6 +232,7 @@ impl<'a> Propagation<'_, 'a, '_> {
 
     fn step(&mut self, id: StepId, heap: Heap, context: &Context<'a>) -> Heap {
         match &self.table.protocol.steps[id].kind {
+            StepKind::Call(Call { again: Some(_), .. }) => heap,
             StepKind::Call(_) => self.call(id, heap, context),
             StepKind::Choice { branches, .. } => self.choice(id, branches, &heap, context),
             StepKind::Repeat { block, .. } => self.repeat(id, block, heap, context),
@@ -222,8 +255,19 @@ impl<'a> Propagation<'_, 'a, '_> {
         };
         let instance = call_instance(self.prover, self.table, step, given);
         self.add_fact(context.reached, instance.requires);
+        let has_value_of = self.prover.unfolding.has_value_of;
+        if has_value_of {
+            let named = [instance.requires, instance.ensures];
+            let facts = facts_of_futures(self.prover, self.table, &named, &mut self.described);
+            self.output.facts.extend(facts);
+        }
         let known = self.known(context);
         self.add_fact(context.reached, instance.ensures);
+        if has_value_of && self.table.call(step).future.is_some() {
+            let is_resolved =
+                is_resolved_with(self.prover, step, context.iteration, instance.result);
+            self.add_fact(context.reached, is_resolved);
+        }
         let running = vec![(step, known.length..self.output.facts.len())];
         let step_fact = self.prover.logic.terms.and(instance.requires, instance.ensures);
         let bounds = self.bound(&instance.heap, &[(&heap, step_fact)], context.reached);
@@ -232,6 +276,9 @@ impl<'a> Propagation<'_, 'a, '_> {
         self.output.starts.insert(
             step,
             ProcessStart {
+                this: instance.callee,
+                result: instance.result,
+                known_at_end: self.known(context),
                 arguments,
                 heap: heap.fields,
                 reached: context.reached,
@@ -320,6 +367,7 @@ impl<'a> Propagation<'_, 'a, '_> {
             Heap::idle(fields)
         };
         if self.is_whole_protocol {
+            self.output.before_repeats.insert(step, (heap.fields.clone(), self.known(context)));
             self.require_while_idle(step, &invariants, &heap, context, Moment::BeforeLoop);
             let head = between_processes(self, inside.reached);
             let end = self.block(block, head, &inside);

@@ -19,16 +19,25 @@ use crate::symbolic::{Event, EventKind, InvariantOf, Moment, ObligationKind, Pha
 /// ```
 ///
 /// Each process that B starts on this object shows ι at its end, by T-Return. This function gives
-/// the first two premises, and [`assume_resumption`] the facts for the last. `futures` holds e′ and
-/// the value of e; the `Susp` of an annotation names no future.
+/// the first two premises, and [`assume_resumption`] the facts for the last. With several futures,
+/// each of the step's is one of the code's, and the other way round. The `Susp` of an annotation
+/// names no future.
 pub fn t_await<'a>(
     typing: &mut Typing<'_, 'a, '_>,
     pair: PairId,
-    futures: Option<(&Expr, Term)>,
+    (named, actual): (&[Expr], &[Term]),
     invariant: Option<&Expr>,
     view: View<'_, 'a>,
 ) -> Vec<Goal> {
-    let same = futures.map(|(named, future)| t_get(typing, pair, named, future, view));
+    let mut same: Vec<_> = named.iter().map(|it| t_get(typing, pair, it, actual, view)).collect();
+    if let Some(first) = named.first().filter(|_| actual.len() > 1) {
+        for &future in actual {
+            let options =
+                named.iter().map(|it| t_get(typing, pair, it, &[future], view).goal).collect();
+            let is_named = typing.prover.logic.terms.any(options);
+            same.push(Goal::new(is_named, ObligationKind::SameFuture, first.span));
+        }
+    }
     let kind = ObligationKind::Invariant(InvariantOf::Await, Moment::Suspension);
     same.into_iter().chain(typing.conjuncts(pair, invariant, view, kind)).collect()
 }

@@ -1,9 +1,10 @@
 //! T-Call: an asynchronous call.
 
-use crate::model::{Place, Program, Type};
+use crate::model::{Place, Program, Type, written_name};
 use crate::product::PairId;
+use crate::proof::prover::Prover;
 use crate::proof::typing::{Goal, Typing, View};
-use crate::protocol::Action;
+use crate::protocol::{Action, Callee};
 use crate::smt::Term;
 use crate::source::Span;
 use crate::symbolic::{EventKind, ObligationKind, SymbolicState, is_null};
@@ -18,7 +19,7 @@ use crate::symbolic::{EventKind, ObligationKind, SymbolicState, is_null};
 /// ```
 ///
 /// The paper names the callee in the code. Here it is any expression, so that it is the role's
-/// object has to be proved. A synchronous call on another object is this rule and then T-Get.
+/// object, or one of a shared class, has to be proved. A synchronous call on another object is this rule and then T-Get.
 pub fn t_call<'a>(
     typing: &mut Typing<'_, 'a, '_>,
     pair: PairId,
@@ -33,20 +34,39 @@ pub fn t_call<'a>(
     else {
         return Vec::new();
     };
-    let (object, role) = typing.prover.players.callee(role);
-    let terms = &mut typing.prover.logic.terms;
-    let same = terms.eq(*callee, object);
-    // A `null` has an obligation of its own, and should not be reported twice.
-    let is_null = is_null(terms, *callee);
-    let mut goals = vec![Goal::new(terms.or(same, is_null), ObligationKind::Callee(role), step)];
-    if let Some(name) = future
+    let plays = plays_role(typing.prover, *callee, role);
+    let (_, name) = typing.prover.players.callee(role);
+    let mut goals = vec![Goal::new(plays, ObligationKind::Callee(name), step)];
+    if let Some(name) = future.and_then(|name| written_name(name))
         && !is_stored_as(typing.prover.program, name, view.state, *stored)
     {
-        goals.push(Goal::new(Term::FALSE, ObligationKind::Stored(name.clone()), step));
+        goals.push(Goal::new(Term::FALSE, ObligationKind::Stored(name.into()), step));
     }
-    let kind = ObligationKind::Requires(method.clone());
-    goals.extend(typing.conjuncts(pair, requires, View { arguments, ..view }, kind));
+    let callee = if let Callee::Role(role) = role { Some((role, *callee)) } else { None };
+    let view = View { arguments, callee, ..view };
+    let names = typing.names_at(pair);
+    for requires in [requires, names.as_ref().and_then(|names| names.requires.as_ref())] {
+        goals.extend(typing.conjuncts(
+            pair,
+            requires,
+            view,
+            ObligationKind::Requires(method.clone()),
+        ));
+    }
     goals
+}
+
+/// A `null` has an obligation of its own and should not be reported twice, so it passes here.
+fn plays_role(prover: &mut Prover, object: Term, role: Callee) -> Term {
+    if let Callee::Role(role) = role
+        && let Some(&class) = prover.players.classes.get(&role)
+    {
+        return prover.logic.is_null_or_of(object, &[class]);
+    }
+    let terms = &mut prover.logic.terms;
+    let same = terms.eq(object, prover.players.callee(role).0);
+    let is_null = is_null(terms, object);
+    terms.or(same, is_null)
 }
 
 /// Whether the future is stored where `as name` wants it. A step cannot name a helper's variables.

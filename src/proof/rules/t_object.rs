@@ -34,7 +34,7 @@ pub struct Premises {
 /// may assume and must show is up to the `kind` of its object.
 pub fn t_object<'a>(
     prover: &mut Prover<'a, '_>,
-    kind: &impl ObjectKind<'a>,
+    kind: &mut impl ObjectKind<'a>,
     process: &TypedProcess<'_, 'a>,
     choices: Choices,
 ) -> Premises {
@@ -42,7 +42,7 @@ pub fn t_object<'a>(
     // The type's goals come first, since they tell the kind which `as` names matter.
     require_type(&mut typing);
     kind.at_start(&mut typing);
-    for (point, _, event) in process.graph.events() {
+    for (point, _, event) in process.graph.actions() {
         match event.kind {
             EventKind::Call { .. } => kind.at_call(&mut typing, point),
             EventKind::Read { .. } => kind.at_read(&mut typing, point),
@@ -52,6 +52,7 @@ pub fn t_object<'a>(
     }
     process.graph.reentries.iter().for_each(|reentry| kind.at_reentry(&mut typing, reentry));
     process.graph.news.iter().for_each(|new| kind.at_new(&mut typing, new));
+    kind.finish(&mut typing);
     let derivation = typing.derivation;
     Premises {
         facts: [&process.graph.facts[..], &derivation.facts].concat(),

@@ -1,10 +1,14 @@
 //! Reads the formulas of a type in a state of the process.
 
-use super::Typing;
+use std::rc::Rc;
 
+use super::Typing;
 use crate::logic::Logic;
-use crate::model::Expr;
+use crate::model::{Expr, RoleId};
 use crate::product::{PairId, TypeSource};
+use crate::proof::step_names::StepNames;
+use crate::proof::unfolding::OfCall;
+use crate::protocol::Node;
 use crate::smt::Term;
 use crate::source::Span;
 use crate::symbolic::{Argument, NamedValue, ObligationKind, SymbolicState, Valuation};
@@ -33,6 +37,8 @@ pub enum Lookup {
 pub struct View<'v, 'a> {
     pub state: &'v SymbolicState<'a>,
     pub arguments: &'v [Argument],
+    /// At a call, the role and the object that it goes to.
+    pub callee: Option<(RoleId, Term)>,
     pub result: Option<Term>,
     pub lookup: Lookup,
 }
@@ -45,7 +51,7 @@ impl Goal {
 
 impl<'v, 'a> View<'v, 'a> {
     pub fn of(state: &'v SymbolicState<'a>, lookup: Lookup) -> Self {
-        Self { state, arguments: &[], result: None, lookup }
+        Self { state, arguments: &[], callee: None, result: None, lookup }
     }
 }
 
@@ -78,6 +84,10 @@ impl<'a> Typing<'_, 'a, '_> {
         formula: &dyn Fn(&mut Logic, &mut Valuation) -> Term,
     ) -> (Term, Vec<NamedValue>) {
         let mut futures = Vec::new();
+        let names = self.names_at(pair);
+        let Some(objects) = self.named_objects(pair, view, names.as_deref()) else {
+            return (Term::TRUE, Vec::new());
+        };
         // In an annotation, `old` also reaches the parameters as they were at the start.
         let first = (self.process.source == TypeSource::Annotation).then(|| self.first_frames());
         loop {
@@ -86,6 +96,7 @@ impl<'a> Typing<'_, 'a, '_> {
                 arguments: view.arguments,
                 result: view.result,
                 futures: &futures,
+                objects: &objects,
                 old_variables: first.as_ref().and_then(|frames| frames.first()),
                 ..Valuation::at(
                     prover.program,
@@ -97,7 +108,9 @@ impl<'a> Typing<'_, 'a, '_> {
             let goal = formula(&mut prover.logic, &mut valuation);
             let Valuation { shown, missed, .. } = valuation;
             if missed.is_empty() {
-                return (goal, shown);
+                // Whether a future is pending differs from time to time, and a score must not.
+                let is_timeless = view.lookup == Lookup::Ahead && prover.unfolding.has_value_of;
+                return (if is_timeless { prover.logic.once_resolved(goal) } else { goal }, shown);
             }
             for name in missed {
                 let future = match view.lookup {
@@ -105,9 +118,49 @@ impl<'a> Typing<'_, 'a, '_> {
                     Lookup::Ahead => self.likely_future(pair, &name),
                 };
                 let Some(future) = future else { return (Term::TRUE, shown) };
+                let binder = names.iter().flat_map(|it| &it.futures).find(|it| it.0 == name);
+                if let Some(&(_, call)) = binder.filter(|_| view.lookup == Lookup::Exact) {
+                    self.identify(pair, OfCall::Future, call, future);
+                }
                 self.derivation.named.insert(name.clone());
                 futures.push((name, future));
             }
         }
+    }
+
+    /// What the step at this pair names of other steps.
+    pub fn names_at(&self, pair: PairId) -> Option<Rc<StepNames>> {
+        let nodes = &self.process.local_type.nodes;
+        let node = match self.process.node(pair) {
+            Node::Arrive { head, .. } => &nodes[*head],
+            node => node,
+        };
+        match *node {
+            Node::Act { step, .. } | Node::Head { step, .. } => self.prover.unfolding.names(step?),
+            Node::Promise { promise, .. } => self.prover.unfolding.names(promise.step?),
+            _ => None,
+        }
+    }
+
+    /// The objects of shared classes that a formula may name. Those of other processes are symbols
+    /// of the unfolding, so T-Select gets `None` for them.
+    fn named_objects(
+        &mut self,
+        pair: PairId,
+        view: View,
+        names: Option<&StepNames>,
+    ) -> Option<Vec<(RoleId, Term)>> {
+        let start = &self.process.start;
+        let mut objects = Vec::from_iter(start.role.map(|role| (role, start.this)));
+        objects.extend(view.callee);
+        for &(role, call) in names.iter().flat_map(|names| &names.objects) {
+            if objects.iter().all(|&(known, _)| known != role) {
+                if view.lookup == Lookup::Ahead {
+                    return None;
+                }
+                objects.push((role, self.reference(pair, OfCall::Callee, call)));
+            }
+        }
+        Some(objects)
     }
 }

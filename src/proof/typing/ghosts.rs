@@ -4,10 +4,10 @@
 use super::Typing;
 use crate::model::{Name, StepId};
 use crate::product::{Edge, ITERATE, Move, PairId};
-use crate::proof::unfolding::some_iteration;
+use crate::proof::unfolding::{OfCall, some_iteration};
 use crate::protocol::{Action, Node};
 use crate::smt::{Sort, Term};
-use crate::symbolic::{EventKind, PointId};
+use crate::symbolic::{EventKind, Phase, PointId};
 
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub enum Ghost {
@@ -33,6 +33,21 @@ impl Typing<'_, '_, '_> {
     pub fn takes(&mut self, pair: PairId, choice: StepId, branch: usize) -> Term {
         let iteration = self.iteration(pair, choice);
         self.prover.unfolding.takes(&mut self.prover.logic.terms, choice, branch, iteration)
+    }
+
+    /// The symbol that all processes share for the future or the callee of a call, in the current
+    /// iteration.
+    pub fn reference(&mut self, pair: PairId, of: OfCall, call: StepId) -> Term {
+        let iteration = self.iteration(pair, call);
+        self.prover.unfolding.reference(&mut self.prover.logic.terms, of, call, iteration)
+    }
+
+    /// Says that this symbol is the process's own term for that reference, if the run gets here.
+    pub fn identify(&mut self, pair: PairId, of: OfCall, call: StepId, own: Term) {
+        let shared = self.reference(pair, of, call);
+        let same = self.prover.logic.terms.eq(own, shared);
+        let here = self.here(pair);
+        self.assume(self.process.point(pair).time(Phase::Before), here, same);
     }
 
     fn ghost(&mut self, pair: PairId, ghost: &Ghost) -> Term {

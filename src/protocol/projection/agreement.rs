@@ -180,7 +180,7 @@ fn action_text(action: Action, notation: Notation) -> String {
             format!("call {callee}.{method} as {future:?} requires {requires}")
         }
         Action::Read(future) => format!("read {}", notation.text(future)),
-        Action::Await { future: Some(future), invariant } => {
+        Action::Await { futures: [future], invariant } => {
             format!("await {} invariant {}", notation.text(future), notation.condition(invariant))
         }
         other => panic!("only an annotation has {other:?}"),

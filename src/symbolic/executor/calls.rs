@@ -2,9 +2,10 @@
 
 use std::collections::BTreeSet;
 
+use super::ignored::{IN_INIT_BLOCK, Visibility};
 use super::path::Path;
 use super::{Evaluated, Executor, Helper, result_slot};
-use crate::model::{FieldId, MethodId, Name, Place, Stmt, Type};
+use crate::model::{FieldId, Invocation, MethodId, Name, Place, Stmt, Type};
 use crate::smt::{Sort, Term};
 use crate::source::Span;
 use crate::symbolic::semantics::EvaluatedCall;
@@ -15,6 +16,15 @@ use crate::symbolic::{
 
 /// Each way round a cycle of helpers is followed, and a few helpers can have very many.
 const MAX_RECURSIVE_CALLS: usize = 500;
+
+/// What an asynchronous call sends.
+#[derive(Clone)]
+pub(super) struct Message<'m> {
+    pub callee: Term,
+    pub method: &'m Name,
+    pub arguments: Vec<Argument>,
+    pub span: Span,
+}
 
 impl Helper<'_> {
     pub(super) fn new(method: MethodId, path: &Path, arguments: Vec<Argument>) -> Self {
@@ -36,18 +46,13 @@ impl<'a> Executor<'_, 'a, '_> {
         let EvaluatedCall { invocation, is_synchronous, callee, arguments } = call;
         let callee = callee.term;
         let arguments = arguments.into_iter().map(|(name, value, ty)| (name, value.term, ty));
-        let name = &invocation.method;
+        let arguments: Vec<_> = arguments.collect();
         let span = invocation.span;
-        if !is_synchronous {
-            let (path, future) =
-                self.send(path, callee, name, arguments.collect(), target, span)?;
-            return Some(path.storing(target, future));
-        }
         let own_method = path.state.class.and_then(|class| helper(self.program, class, invocation));
         let is_this = self.logic.terms.eq(callee, path.state.this);
-        if let Some(method) = own_method.filter(|_| is_this == Term::TRUE) {
-            let call = Helper::new(method, &path, arguments.collect());
-            let (path, result) = match self.whole {
+        if let Some(method) = own_method.filter(|_| is_synchronous && is_this == Term::TRUE) {
+            let call = Helper::new(method, &path, arguments);
+            let (path, result) = match self.whole.filter(|_| self.keeps_contracts) {
                 Some(whole) => self.call_helper(whole, path, call, span)?,
                 None => {
                     let values: Vec<_> = call.values().collect();
@@ -59,44 +64,87 @@ impl<'a> Executor<'_, 'a, '_> {
             };
             return Some(self.assign(path, target, result));
         }
+        let message = Message { callee, method: &invocation.method, arguments, span };
+        let perform = |this: &mut Self, path, visibility| match is_synchronous {
+            true => this.call_and_read(path, target, invocation, message.clone(), visibility),
+            false => {
+                let (path, future) = this.send(path, message.clone(), target, visibility)?;
+                Some(path.storing(target, future))
+            }
+        };
+        let is_ignored = self.is_ignored_call(&path, invocation, callee);
+        self.branch(
+            path,
+            is_ignored,
+            |this, path| perform(this, path, Visibility::Ignored),
+            |this, path| perform(this, path, Visibility::Event),
+        )
+    }
+
+    /// A synchronous call on what may be another object.
+    fn call_and_read(
+        &mut self,
+        path: Path<'a>,
+        target: Option<Place>,
+        invocation: &'a Invocation,
+        message: Message,
+        visibility: Visibility,
+    ) -> Option<Path<'a>> {
+        let span = invocation.span;
+        let own_method = path.state.class.and_then(|class| helper(self.program, class, invocation));
+        let is_this = self.logic.terms.eq(message.callee, path.state.this);
+        let shares_cogs = self.whole.is_some_and(|whole| whole.shares_cogs());
+        let is_in_init = !self.initialising.is_empty();
+        if is_in_init && (shares_cogs || own_method.is_some() && visibility == Visibility::Ignored)
+        {
+            return self.unsupported(&path, IN_INIT_BLOCK, span);
+        }
         // A call on `this` is no event, which matters only to a process that has a type.
         let own = self.start.entry.method(self.program);
-        let has_type = self.whole.is_none() || own.is_some_and(|it| it.local_type.is_some());
-        if own_method.is_some() && has_type {
+        let has_type = match self.start.policy.is_role {
+            true => visibility == Visibility::Event,
+            false => own.is_some_and(|it| it.local_type.is_some()),
+        };
+        let may_be_this = self.whole.is_none_or(|whole| whole.may_call_this(invocation));
+        if own_method.is_some() && has_type && may_be_this {
             let goal = self.logic.terms.not(is_this);
             self.require(&path, goal, ObligationKind::OtherObject, invocation.callee.span);
         }
-        let (mut path, future) = self.send(path, callee, name, arguments.collect(), None, span)?;
-        let effect = self.statement.and_then(Stmt::effect);
-        if let Some(whole) = self.whole.filter(|it| effect.is_some_and(|call| it.may_reenter(call)))
-        {
-            let reenters = if whole.shares_cogs() { Term::TRUE } else { is_this };
+        let (mut path, future) = self.send(path, message, None, visibility)?;
+        let effect = self.statement.and_then(Stmt::effect).filter(|_| !is_in_init);
+        if self.whole.zip(effect).is_some_and(|(whole, call)| whole.may_reenter(call)) {
+            // With a type the callee has been shown to be another object.
+            let is_this = if has_type && self.start.policy.is_role { Term::FALSE } else { is_this };
+            let reenters = if shares_cogs { Term::TRUE } else { is_this };
             let reenter = |this: &mut Self, path| Some(this.reenter(path, span));
             path = self.branch(path, reenters, reenter, |_, path| Some(path))?;
         }
-        self.read(path, target, future, &invocation.result, span)
+        self.read(path, target, future, &invocation.result, span, visibility)
     }
 
     /// Makes an asynchronous call, and returns its future.
     pub(super) fn send(
         &mut self,
         path: Path<'a>,
-        callee: Term,
-        method: &Name,
-        arguments: Vec<Argument>,
+        message: Message,
         stored: Option<Place>,
-        span: Span,
+        visibility: Visibility,
     ) -> Option<(Path<'a>, Term)> {
+        let Message { callee, method, arguments, span } = message;
         *self.calls += 1;
         let mut future = call_future(&mut self.logic.terms, *self.calls);
-        if self.whole.is_some() {
-            // Facts are picked by the symbols that they share, and contracts speak of futures.
+        if !self.start.policy.is_role || visibility == Visibility::Ignored {
+            // Only the futures of steps have to be told apart.
             future = self.logic.terms.fresh("future", Sort::REFERENCE);
             self.assume_not_null(&path, future);
         }
         let call = EventKind::Call { callee, method: method.clone(), arguments, future, stored };
-        let path = self.emit(path, call, span)?;
-        self.note_origin(future, path.last, OriginKind::Call, &Type::Future(Type::Any.into()));
+        let path = self.emit(path, call, span, visibility)?;
+        let origin = match visibility {
+            Visibility::Event => OriginKind::Call,
+            Visibility::Ignored => OriginKind::IgnoredCall,
+        };
+        self.note_origin(future, path.last, origin, &Type::Future(Type::Any.into()));
         Some((path, future))
     }
 
@@ -107,14 +155,20 @@ impl<'a> Executor<'_, 'a, '_> {
         future: Term,
         ty: &Type,
         span: Span,
+        visibility: Visibility,
     ) -> Option<Path<'a>> {
         self.note_foreign_code();
         let mut value = self.logic.fresh("read", ty);
         if !holds_references(self.program, ty) {
             value = *self.values.entry((future, self.logic.sort(ty))).or_insert(value);
         }
-        let path = self.emit(path, EventKind::Read { future, value, ty: ty.clone() }, span)?;
-        self.note_origin(value, path.last, OriginKind::Read, ty);
+        let read = EventKind::Read { future, value, ty: ty.clone() };
+        let path = self.emit(path, read, span, visibility)?;
+        let origin = match visibility {
+            Visibility::Event => OriginKind::Read,
+            Visibility::Ignored => OriginKind::Unknown,
+        };
+        self.note_origin(value, path.last, origin, ty);
         Some(self.assign(path, target, value))
     }
 
@@ -174,7 +228,8 @@ impl<'a> Executor<'_, 'a, '_> {
     fn summarise(&mut self, mut path: Path<'a>, id: MethodId) -> (Path<'a>, Term) {
         let method = &self.program.methods[id];
         let mut fields = Effects::of(self.program, method.class, &method.body.statements).fields;
-        if self.whole.is_some_and(|whole| whole.may_free(&method.body.statements)) {
+        if self.keeps_contracts && self.whole.is_some_and(|it| it.may_free(&method.body.statements))
+        {
             fields.extend(&self.start.interference);
         }
         if !self.summarised.contains(&id) {

@@ -51,7 +51,9 @@ impl<'a> Executor<'_, 'a, '_> {
     ) {
         self.graph.draws.extend(&evaluated.facts);
         evaluated.facts.into_iter().for_each(|fact| self.assume(path, fact));
-        let applications = if self.whole.is_some() { evaluated.applications } else { Vec::new() };
+        // With a protocol the contracts of functions do not count.
+        let has_contracts = self.whole.is_some_and(|whole| whole.roles().is_none());
+        let applications = if has_contracts { evaluated.applications } else { Vec::new() };
         let mut applications = applications.into_iter().peekable();
         let mut checks = evaluated.checks.into_iter();
         let mut passed = 0;
@@ -177,7 +179,7 @@ impl<'a> Executor<'_, 'a, '_> {
 
     /// Shows the `Ensures` of the innermost helper, which is executed in place.
     pub(super) fn require_helper_ensures(&mut self, path: &Path<'a>, result: Term, span: Span) {
-        let Some(call) = self.helpers.pop_if(|_| self.whole.is_some()) else { return };
+        let Some(call) = self.helpers.pop_if(|_| self.keeps_contracts) else { return };
         let method = &self.program.methods[call.method];
         for conjunct in method.contract.ensures.iter().flat_map(Expr::conjuncts) {
             let (goal, shown) = self.condition_holds(path, &call, conjunct, Some(result));
@@ -217,7 +219,7 @@ impl<'a> Executor<'_, 'a, '_> {
     /// Shows that an assignment keeps to a `[Nonnull]` annotation.
     pub(super) fn require_non_null(&mut self, path: &Path<'a>, target: Place, span: Span) {
         let annotation = match (target, path.state.class) {
-            _ if self.whole.is_none() => None,
+            _ if !self.keeps_contracts => None,
             (Place::Local(local), _) => path.state.frame().body.locals[local].non_null,
             (Place::Field(id), Some(class)) => self.program.classes[class].fields[id].non_null,
             (Place::Field(_), None) => None,

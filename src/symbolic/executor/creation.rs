@@ -3,12 +3,15 @@
 use std::collections::BTreeSet;
 
 use super::Executor;
+use super::calls::Message;
+use super::ignored::{IN_INIT_BLOCK, Visibility};
 use super::path::Path;
-use crate::model::{ClassId, SiteId, Stmt, Type};
+use crate::model::{ClassId, Effect, ObjectId, Player, SiteId, Stmt, Type};
 use crate::smt::{Sort, Term};
 use crate::source::Span;
 use crate::symbolic::{
-    Creation, EventGraph, New, PointKind, Store, SymbolicFrame, SymbolicState, created_object, null,
+    Creation, EventGraph, New, NewObject, ObligationKind, PointKind, Store, SymbolicFrame,
+    SymbolicState, declared_object, null, player_object,
 };
 
 /// A new object is known to differ from this many variables, and from as many fields.
@@ -29,40 +32,111 @@ impl<'a> Executor<'_, 'a, '_> {
         self.graph
     }
 
+    /// Initialises an `object`, unless its init block is proved by itself.
+    pub(super) fn declare(&mut self, path: Path<'a>, id: ObjectId) -> Option<Path<'a>> {
+        let class = self.program.objects[id].class;
+        let made = self.roles().map(|roles| roles.declared_object(id));
+        if made.is_some_and(|made| !made.is_initialised_in_place) {
+            return Some(path);
+        }
+        let object = declared_object(&mut self.logic.terms, id);
+        let span = self.program.classes[class].span;
+        let new = New { point: path.last, class, arguments: Vec::new(), object, span };
+        self.initialise(path, new, made.is_some_and(|made| made.keeps_contracts))
+    }
+
     pub(super) fn create(
         &mut self,
-        path: Path<'a>,
+        mut path: Path<'a>,
         site: SiteId,
         class: ClassId,
         arguments: Vec<Term>,
         span: Span,
     ) -> Option<(Path<'a>, Term)> {
-        if let Some(whole) = self.whole {
-            let mut path = path;
-            let object = self.unknown(&path, &Type::Class(class));
-            for other in self.older_references(&path) {
-                let same = self.logic.terms.eq(object, other);
-                let differs = self.logic.terms.not(same);
-                self.assume(&path, differs);
+        let statement = self.statement;
+        let is_local =
+            matches!(statement.and_then(Stmt::effect), Some(Effect::New { local: true, .. }));
+        self.graph.shares_cog |= is_local;
+        let made = self.new_object(&path, site, class, span)?;
+        let object = match made.player {
+            Some(player) => {
+                let object = player_object(&mut self.logic.terms, self.program, player);
+                self.logic.note_class(object, class);
+                object
             }
-            let has_class = self.logic.is_null_or_of(object, &[class]);
-            self.assume(&path, has_class);
+            None => self.some_new_object(&path, class),
+        };
+        let new = New { point: path.last, class, arguments, object, span };
+        if made.is_initialised_in_place {
+            path = self.initialise(path, new, made.keeps_contracts)?;
+            self.statement = statement;
+        } else {
             self.note_foreign_code();
             self.advance(&mut path, PointKind::Plain);
-            self.graph.news.push(New { point: path.last, class, arguments, object, span });
-            if self.statement.and_then(Stmt::effect).is_some_and(|new| whole.may_reenter(new)) {
+            self.graph.news.push(New { point: path.last, ..new });
+            let effect = statement.and_then(Stmt::effect);
+            if !self.initialising.is_empty() && is_local {
+                self.unsupported(&path, "`new local` in a role's init block", span)?;
+            } else if self.whole.zip(effect).is_some_and(|(whole, new)| whole.may_reenter(new)) {
                 path = self.reenter(path, span);
             }
-            return Some((path, object));
         }
-        let object = created_object(&mut self.logic.terms, self.program, site);
-        self.logic.note_class(object, class);
-        let mut path = self.initialise(path, class, object, arguments)?;
-        if let Some(run) = self.program.classes[class].run {
-            let name = &self.program.methods[run].name;
-            path = self.send(path, object, name, Vec::new(), None, span)?.0;
+        let run = self.program.classes[class].run;
+        if let Some(run) = run.filter(|_| made.starts_role || made.is_initialised_in_place) {
+            let method = &self.program.methods[run].name;
+            let message = Message { callee: object, method, arguments: Vec::new(), span };
+            let visibility = if made.starts_role { Visibility::Event } else { Visibility::Ignored };
+            path = self.send(path, message, None, visibility)?.0;
         }
         Some((path, object))
+    }
+
+    /// How the object of a `new` is made. Code that follows no steps must not make a role's one
+    /// object, nor one that starts a process of a role.
+    fn new_object(
+        &mut self,
+        path: &Path<'a>,
+        site: SiteId,
+        class: ClassId,
+        span: Span,
+    ) -> Option<NewObject> {
+        let declared = &self.program.classes[class];
+        let by_contract = NewObject {
+            player: None,
+            is_initialised_in_place: false,
+            keeps_contracts: true,
+            starts_role: false,
+        };
+        let made = match (self.whole, self.roles()) {
+            (_, Some(roles)) => roles.new_object(site, class),
+            (Some(_), None) => by_contract,
+            (None, None) => NewObject {
+                player: Some(Player::Created(site)),
+                is_initialised_in_place: true,
+                keeps_contracts: false,
+                starts_role: declared.run.is_some(),
+            },
+        };
+        let kind = match made {
+            _ if self.start.policy.is_role => return Some(made),
+            NewObject { player: Some(_), .. } => ObligationKind::OnlyObject(declared.name.clone()),
+            NewObject { starts_role: true, .. } => self.call_of_no_role("run"),
+            _ => return Some(made),
+        };
+        self.require(path, Term::FALSE, kind, span);
+        Some(by_contract)
+    }
+
+    fn some_new_object(&mut self, path: &Path<'a>, class: ClassId) -> Term {
+        let object = self.unknown(path, &Type::Class(class));
+        for other in self.older_references(path) {
+            let same = self.logic.terms.eq(object, other);
+            let differs = self.logic.terms.not(same);
+            self.assume(path, differs);
+        }
+        let has_class = self.logic.is_null_or_of(object, &[class]);
+        self.assume(path, has_class);
+        object
     }
 
     /// `null`, `this`, and the references in the innermost variables and in the fields.
@@ -76,31 +150,52 @@ impl<'a> Executor<'_, 'a, '_> {
         values.filter(|&it| terms.sort(it) == Sort::REFERENCE).chain(always).collect()
     }
 
-    /// Runs a new object's initialisers and init block, and records its first heap.
-    pub(super) fn initialise(
+    /// Runs a new object's initialisers and init block, and records its first heap. No `try` of the
+    /// creator is around them, so they must throw nothing.
+    fn initialise(
         &mut self,
         mut path: Path<'a>,
-        id: ClassId,
-        object: Term,
-        mut values: Vec<Term>,
+        mut new: New,
+        keeps_contracts: bool,
     ) -> Option<Path<'a>> {
-        let class = &self.program.classes[id];
+        let class = &self.program.classes[new.class];
+        if self.initialising.contains(&new.class) && self.whole.is_some() {
+            self.require(
+                &path,
+                Term::FALSE,
+                ObligationKind::OnlyObject(class.name.clone()),
+                new.span,
+            );
+            return None;
+        }
+        if self.whole.is_some() {
+            self.advance(&mut path, PointKind::Plain);
+            new.point = path.last;
+        }
+        let mut values = new.arguments.clone();
         for field in class.fields.iter().skip(values.len()) {
             values.push(self.unknown(&path, &field.ty));
         }
         let frames =
             vec![SymbolicFrame { body: &class.init, scope: None, locals: Store::default() }];
         let heap = values.into_iter().collect();
-        let inside = SymbolicState { class: Some(id), this: object, heap, frames };
+        let inside = SymbolicState { class: Some(new.class), this: new.object, heap, frames };
         let creator = std::mem::replace(&mut path.state, inside);
         let earlier = std::mem::take(&mut path.earlier);
-        let outer = self.unmodelled_events.replace("communication in an init block");
+        let handlers = std::mem::take(&mut self.handlers);
+        let outer = self.unmodelled_events.replace(IN_INIT_BLOCK);
+        let of_creator = std::mem::replace(&mut self.keeps_contracts, keeps_contracts);
+        self.initialising.push(new.class);
         let path = self.block(&class.init.statements, path);
+        self.initialising.pop();
+        self.keeps_contracts = of_creator;
         self.unmodelled_events = outer;
+        self.handlers = handlers;
         let mut path = path?;
         self.advance(&mut path, PointKind::Plain);
         let heap = std::mem::replace(&mut path.state, creator).heap;
-        self.graph.creations.push(Creation { object, heap, point: path.last });
+        let may_repeat = self.loop_depth > 0 || !self.summarised.is_empty();
+        self.graph.creations.push(Creation { new, heap, point: path.last, may_repeat });
         Some(Path { earlier, keeps_next_state: true, ..path })
     }
 }

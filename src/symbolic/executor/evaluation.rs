@@ -6,8 +6,8 @@ use crate::logic::Logic;
 use crate::model::{Expr, ExprKind, LocalId, Pattern, Place, State, Type};
 use crate::smt::{Sort, Term};
 use crate::source::Span;
-use crate::symbolic::Valuation;
 use crate::symbolic::semantics::ProcessState;
+use crate::symbolic::{Valuation, is_null};
 
 impl<'a> Executor<'_, 'a, '_> {
     /// Evaluates an expression of the code, and requires that it has a value.
@@ -26,7 +26,29 @@ impl<'a> Executor<'_, 'a, '_> {
         if expr.ty.is_reference() && self.whole.is_some_and(|whole| whole.is_never_null(expr)) {
             self.assume_not_null(path, term);
         }
+        self.assume_objects(path, expr, term);
         Evaluated { term, shown }
+    }
+
+    /// Assumes which objects a reference may be, since a step asks whose role that plays.
+    fn assume_objects(&mut self, path: &Path<'a>, expr: &Expr, object: Term) {
+        let is_object = expr.ty.is_reference() && !expr.ty.is_future();
+        let Some((whole, roles)) = self.whole.zip(self.roles()) else { return };
+        if !is_object || self.logic.terms.is_value(object) {
+            return;
+        }
+        // Only the processes of roles show that an ordered class has one object.
+        let players = roles.players(expr).filter(|_| self.start.policy.is_role);
+        let fact = match (players, whole.known_classes(expr)) {
+            (Some(players), _) => {
+                let is_known = self.is_one_of(object, &players);
+                let is_null = is_null(&mut self.logic.terms, object);
+                self.logic.terms.or(is_known, is_null)
+            }
+            (None, Some(classes)) => self.logic.is_null_or_of(object, &classes),
+            (None, None) => return,
+        };
+        self.assume(path, fact);
     }
 
     /// Assumes the classes that points-to has found for each name that the expression casts.
@@ -36,11 +58,7 @@ impl<'a> Executor<'_, 'a, '_> {
             let (ExprKind::Cast(object, _) | ExprKind::Implements(object, _)) = &part.kind else {
                 return;
             };
-            let value = match object.kind {
-                ExprKind::Local(local) => path.state.get(Place::Local(local)),
-                ExprKind::State(State::Field(field)) => path.state.get(Place::Field(field)),
-                _ => None,
-            };
+            let value = object.place().and_then(|place| path.state.get(place));
             if let Some((value, classes)) = value.zip(whole.known_classes(object)) {
                 let fact = self.logic.is_null_or_of(value, &classes);
                 self.assume(path, fact);

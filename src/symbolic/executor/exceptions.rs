@@ -90,7 +90,7 @@ impl<'a> Executor<'_, 'a, '_> {
             }
         } else if check.holds != Term::TRUE {
             let mut pending = self.pending.take().unwrap_or_else(|| {
-                let exception = self.logic.fresh("exception", &self.exception_type());
+                let exception = self.unknown(path, &self.exception_type());
                 Pending { exception, checks: Vec::new(), cases: Vec::new() }
             });
             let is_thrown = self.is_thrown(pending.exception, throws);

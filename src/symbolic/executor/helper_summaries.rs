@@ -54,7 +54,8 @@ impl<'a> Executor<'_, 'a, '_> {
     ) -> Option<Term> {
         let calls = self.summaries.calls.entry(id).or_default();
         *calls += 1;
-        if *calls <= CALLS_IN_PLACE && !self.summaries.is_nested {
+        // A summary has no paths on which an exception could be caught.
+        if *calls <= CALLS_IN_PLACE && !self.summaries.is_nested || !self.handlers.is_empty() {
             return None;
         }
         let key = (id, path.state.this);

@@ -163,7 +163,7 @@ impl<'a> Executor<'_, 'a, '_> {
 
     fn modified(&self, path: &Path<'a>, counted: CountedLoop<'a>) -> Vec<(Place, Type)> {
         let mut effects = Effects::of(self.program, path.state.class, counted.header.body);
-        let frees = match self.whole {
+        let frees = match self.whole.filter(|_| self.keeps_contracts) {
             Some(whole) => whole.may_free(counted.header.body),
             None => effects.suspends && self.unmodelled_events.is_none(),
         };
@@ -222,11 +222,11 @@ impl<'a> Executor<'_, 'a, '_> {
         {
             state.set(Place::Local(index), count);
         }
-        let helper = self.helpers.last().filter(|_| self.whole.is_some());
+        let helper = self.helpers.last().filter(|_| self.keeps_contracts);
         let old = helper.map_or(&self.start.heap, |helper| &helper.old);
         let arguments = match (helper, self.start.entry.method(self.program)) {
             (Some(helper), _) => helper.arguments.clone(),
-            (None, Some(method)) if self.whole.is_some() => self.start.named_arguments(method),
+            (None, Some(method)) if self.keeps_contracts => self.start.named_arguments(method),
             _ => Vec::new(),
         };
         let at = Valuation::at(self.program, self.players, &state, old);

@@ -7,6 +7,7 @@ mod creation;
 mod evaluation;
 mod exceptions;
 mod helper_summaries;
+mod ignored;
 mod loops;
 mod path;
 mod suspensions;
@@ -16,11 +17,11 @@ use rustc_hash::FxHashMap;
 use self::evaluation::OnPath;
 use self::exceptions::{ASSERTION, Check, Handler, NO_MATCH, NULL_POINTER, Pending, Throws};
 use self::helper_summaries::HelperSummaries;
+use self::ignored::Visibility;
 use self::path::Path;
 use super::graph::{EventGraph, EventKind, Origin, OriginKind, PointId};
 use super::obligation::{NamedValue, Obligation, ObligationKind, Phase, Time};
-use super::policy::Creations;
-use super::references::{declared_object, holds_references, is_null};
+use super::references::{holds_references, is_null};
 use super::semantics::{Arm, Operation, Unmodelled, step};
 use super::start::{Entry, Start};
 use super::state::{SymbolicFrame, SymbolicState};
@@ -29,7 +30,8 @@ use super::valuation::{Argument, Players};
 use super::whole_program::WholeProgram;
 use crate::logic::Logic;
 use crate::model::{
-    Expr, ExprKind, FieldId, LocalId, Method, MethodId, Place, Program, Stmt, StmtKind, Type,
+    ClassId, Expr, ExprKind, FieldId, LocalId, Method, MethodId, Place, Program, Stmt, StmtKind,
+    Type,
 };
 use crate::smt::{Sort, Term};
 use crate::source::Span;
@@ -49,6 +51,11 @@ pub struct Executor<'e, 'a, 'l> {
     calls: &'e mut u64,
     start: &'e Start,
     whole: Option<&'e dyn WholeProgram>,
+    /// Whether the contracts of the present object count. That differs from the policy while the
+    /// process initialises another object.
+    keeps_contracts: bool,
+    /// The classes whose init blocks are being executed in place, the innermost last.
+    initialising: Vec<ClassId>,
     graph: EventGraph<'a>,
     counts: Counts,
     /// The statement that was begun last.
@@ -122,6 +129,8 @@ impl<'e, 'a, 'l> Executor<'e, 'a, 'l> {
             calls,
             start,
             whole,
+            keeps_contracts: start.policy.keeps_contracts,
+            initialising: Vec::new(),
             graph: EventGraph::default(),
             counts: Counts::default(),
             statement: None,
@@ -146,7 +155,7 @@ impl<'e, 'a, 'l> Executor<'e, 'a, 'l> {
         }
     }
 
-    /// Where objects are made by the main block, that first initialises each `object`.
+    /// With a protocol, the main block first initialises each `object` that is not ignored.
     fn run_process(mut self, id: MethodId) -> EventGraph<'a> {
         let program = self.program;
         let start = self.start;
@@ -165,12 +174,9 @@ impl<'e, 'a, 'l> Executor<'e, 'a, 'l> {
         let frames = vec![SymbolicFrame::first(method, start.arguments.iter().copied())];
         let heap = start.heap.clone();
         let state = SymbolicState { class: method.class, this: start.this, heap, frames };
-        let creates = method.class.is_none() && start.policy.creations == Creations::ByMainBlock;
-        let mut objects = program.objects.entries().filter(|_| creates);
-        let path = objects.try_fold(Path::new(point, state), |path, (id, object)| {
-            let this = declared_object(&mut self.logic.terms, id);
-            self.initialise(path, object.class, this, Vec::new())
-        });
+        let creates = method.class.is_none() && start.policy.is_role;
+        let mut objects = program.objects.ids().filter(|_| creates);
+        let path = objects.try_fold(Path::new(point, state), |path, id| self.declare(path, id));
         if let Some(path) = path {
             self.body(method, path);
         }
@@ -209,7 +215,7 @@ impl<'e, 'a, 'l> Executor<'e, 'a, 'l> {
             path.state.set(Place::Local(slot), result);
             helper.returned.push(path);
         } else {
-            self.emit(path, EventKind::End { result }, span);
+            self.emit(path, EventKind::End { result }, span, Visibility::Event);
         }
     }
 
@@ -274,10 +280,14 @@ impl<'e, 'a, 'l> Executor<'e, 'a, 'l> {
                 self.unroll(path, traversal, elements, body)
             }
             Operation::Call { target, call } => self.call(path, target, call),
-            Operation::Read { target, value, ty, span, .. } => {
-                self.read(path, target, value.term, ty, span)
+            Operation::Read { target, future, value, ty, span } => {
+                let visibility = self.visibility_of_future(&path, future, Some(value.term))?;
+                self.read(path, target, value.term, ty, span, visibility)
             }
-            Operation::Await { future, value } => self.await_future(path, future, value.term, span),
+            Operation::Await { future, value } => {
+                self.require_one_future(&path, future, value.term, span)?;
+                self.suspend(path, vec![value.term], span, Visibility::Event)
+            }
             Operation::Suspend(guards) => self.await_guards(path, guards, span),
             Operation::Yield => Some(self.yield_object(path)),
             Operation::New { target, site, class, arguments, span } => {

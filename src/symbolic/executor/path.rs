@@ -3,6 +3,7 @@
 use std::collections::BTreeSet;
 
 use super::Executor;
+use super::ignored::Visibility;
 use crate::model::{FieldId, LocalId, Place, Scope};
 use crate::smt::Term;
 use crate::source::Span;
@@ -77,7 +78,14 @@ impl<'a> Executor<'_, 'a, '_> {
         mut path: Path<'a>,
         kind: EventKind,
         span: Span,
+        visibility: Visibility,
     ) -> Option<Path<'a>> {
+        if visibility == Visibility::Ignored {
+            let state = path.state.clone();
+            let event = Event { kind, span, statement: self.statement, state, earlier: Vec::new() };
+            self.advance(&mut path, PointKind::Ignored(Box::new(event)));
+            return Some(path);
+        }
         if let Some(what) = self.unmodelled_events {
             return self.unsupported(&path, what, span);
         }
