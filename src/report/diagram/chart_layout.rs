@@ -169,7 +169,7 @@ impl<'a> ChartLayout<'a> {
         let mut frames = Vec::new();
         // The bars of each lifeline that have begun, to end an arrow at the edge of the one that it
         // meets.
-        let mut begun = vec![Vec::new(); self.middles.len()];
+        let mut begun: Vec<Vec<&ActivationBar>> = vec![Vec::new(); self.middles.len()];
         let mut bars = self.chart.bars.iter().peekable();
         for (number, (row, band)) in self.chart.rows.iter().zip(&self.bands).enumerate() {
             while let Some(bar) = bars.next_if(|bar| bar.first <= number) {
@@ -178,7 +178,9 @@ impl<'a> ChartLayout<'a> {
             let mut edge = |lifeline: usize, bar: Option<usize>, side: i32| {
                 begun[lifeline].retain(|bar| bar.last >= number);
                 let bar = match self.chart.lifelines[lifeline].is_shared {
-                    true => bar.map(|bar| &self.chart.bars[bar]),
+                    true => bar
+                        .map(|bar| &self.chart.bars[bar])
+                        .or_else(|| begun[lifeline].iter().copied().find(|it| it.depth == 0)),
                     false => begun[lifeline].last().copied(),
                 };
                 self.middles[lifeline]

@@ -116,6 +116,9 @@ impl EventGraph {
         }
 
         caption.extend(shared_roles(subject));
+        if global.protocol.roles.iter().any(|role| role.is_process()) {
+            caption.push("Waits for a shared object's cog are not in this graph.".to_owned());
+        }
         caption.extend(declarations::ignored(subject));
 
         let order = in_causal_order(&graph);
