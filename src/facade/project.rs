@@ -83,9 +83,11 @@ impl Verifier {
                 let entry = |shared: &SharedInvariant| {
                     json!({ "role": &*protocol.roles[shared.role].name, "invariant": shared.text })
                 };
-                report = report.with_field("shared", invariants.iter().map(entry).collect::<Value>());
+                let shared: Value = invariants.iter().map(entry).collect();
+                report = report.with_field("shared", shared);
             }
-            let output: Vec<_> = paragraphs(&invariants, &types).into_iter().map(indented).collect();
+            let output = paragraphs(&invariants, &types).into_iter().map(indented);
+            let output: Vec<String> = output.collect();
             Ok(report.with_output(output.join("\n")).with_diagnostics(warnings))
         })
     }

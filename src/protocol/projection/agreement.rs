@@ -143,11 +143,6 @@ fn proved_paths(process: &ProcessType, notation: Notation) -> Paths {
                         path
                     }
                     Some(StepKind::Waits { .. }) => path.then("wait"),
-                    Some(StepKind::Awaits { futures, invariant, .. }) if futures.len() > 1 => {
-                        let futures: Vec<_> = futures.iter().map(|it| notation.text(it)).collect();
-                        let invariant = notation.condition(invariant);
-                        path.then(&format!("await {} invariant {invariant}", futures.join(", ")))
-                    }
                     _ => path.then(&action_text(*action, notation)),
                 };
                 pending.push((*next, path))
@@ -155,9 +150,11 @@ fn proved_paths(process: &ProcessType, notation: Notation) -> Paths {
             Node::Promise { promise, next } => {
                 pending.push((*next, path.ensuring(conjuncts(Some(promise.formula), notation))))
             }
-            Node::Choice { own, branches, .. } => {
+            Node::Choice { step, own, branches } => {
+                // The choice between the forms of `<->` is no step of the text.
+                let is_own = *own && step.is_some();
                 for (number, &branch) in branches.iter().enumerate() {
-                    pending.push((branch, in_branch(&path, *own, number)));
+                    pending.push((branch, in_branch(&path, is_own, number)));
                 }
             }
             Node::Head { invariant, iterate, exit, .. } => {
@@ -180,8 +177,9 @@ fn action_text(action: Action, notation: Notation) -> String {
             format!("call {callee}.{method} as {future:?} requires {requires}")
         }
         Action::Read(future) => format!("read {}", notation.text(future)),
-        Action::Await { futures: [future], invariant } => {
-            format!("await {} invariant {}", notation.text(future), notation.condition(invariant))
+        Action::Await { futures: futures @ [_, ..], invariant } => {
+            let futures: Vec<_> = futures.iter().map(|future| notation.text(future)).collect();
+            format!("await {} invariant {}", futures.join(", "), notation.condition(invariant))
         }
         other => panic!("only an annotation has {other:?}"),
     }

@@ -11,8 +11,8 @@ use crate::diagnostic::counted;
 use crate::ids::Table;
 use crate::model::{Protocol, StepId, StepKind};
 
-/// A shared role's processes take turns in at least this many lanes, so that none seems to follow the
-/// one before it.
+/// A shared role's processes take turns in at least this many lanes, so that none seems to follow
+/// the one before it.
 const FEWEST_LANES: usize = 3;
 
 #[derive(Default)]
