@@ -126,6 +126,7 @@ impl ProtocolGenerator {
                         roles.running = &roles.running - &callable;
                         let mut inside = Roles { running: roles.running.clone(), callable };
                         StepKind::Repeat {
+                            family: None,
                             invariant: None,
                             block: self.block(&mut inside, inner + 1, depth + 1),
                         }

@@ -100,7 +100,9 @@ fn callees<'a>(steps: &Steps<'a>, found: &mut BTreeSet<&'a str>) {
                 found.insert(call.callee.text);
                 call.block.iter().for_each(|block| callees(block, found));
             }
-            StepKind::Awaits { block, .. } | StepKind::Repeat(_, block) => callees(block, found),
+            StepKind::Awaits { block, .. }
+            | StepKind::Repeat(_, block)
+            | StepKind::Each(.., block) => callees(block, found),
             StepKind::Choice(_, branches) => {
                 branches.iter().for_each(|branch| callees(branch, found))
             }

@@ -19,7 +19,8 @@ pub struct Repetition {
     /// that block is inside the loop, do not count.
     pub called: Vec<RoleId>,
     /// The invariant weakened for each role that it speaks of. Conjuncts that name no role are the
-    /// driver's.
+    /// driver's. An `each` has a part for its family, with the conjuncts that name only the member's
+    /// fields, and one for its driver with the rest, which may name those fields too.
     pub invariants: BTreeMap<RoleId, Expr>,
 }
 

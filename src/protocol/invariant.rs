@@ -69,6 +69,41 @@ pub fn split(
     Ok(parts.into_iter().filter_map(|(role, parts)| Some((role, conjunction(parts)?))).collect())
 }
 
+/// The parts of an `each`'s invariant: the member's, and the driver's.
+pub fn of_each(
+    invariant: &Expr,
+    driver: RoleId,
+    family: RoleId,
+    protocol: &Protocol,
+    sources: &Sources,
+) -> Result<BTreeMap<RoleId, Expr>, Box<Diagnostic>> {
+    let invariant = with_fields_of_idle_roles(invariant, driver);
+    let name = |role: RoleId| &protocol.roles[role].name;
+    let mut parts: BTreeMap<RoleId, Vec<Expr>> = BTreeMap::new();
+    for conjunct in invariant.conjuncts() {
+        let mut named = Vec::new();
+        conjunct.walk(&mut |expr| named.extend(StateLocation::of(expr).map(|it| (it, expr.span))));
+        named.retain(|(location, _)| !location.is_constant());
+        let is_of_member = |location: &StateLocation| matches!(location, StateLocation::Field(of, _) if *of == family);
+        let is_foreign = |(it, _): &&(StateLocation, _)| {
+            !is_of_member(it) && it.owner().is_some_and(|of| of != driver)
+        };
+        if let Some((_, span)) = named.iter().find(is_foreign) {
+            let message =
+                format!("the invariant of this `each` cannot name `{}`", sources.text(*span));
+            let error = Diagnostic::error(Code::SplitInvariant, message)
+                .at(*span, "")
+                .note(format!("it may name the state of the driver, `{}`, the fields of `{}`, and the member's futures", name(driver), name(family)))
+                .help("say it in an `ensures`, or in the invariant of a shared role");
+            return Err(Box::new(error));
+        }
+        let is_members =
+            !named.is_empty() && named.iter().all(|(location, _)| is_of_member(location));
+        parts.entry(if is_members { family } else { driver }).or_default().push(conjunct.clone());
+    }
+    Ok(parts.into_iter().filter_map(|(role, parts)| Some((role, conjunction(parts)?))).collect())
+}
+
 /// Between two iterations only the driver has a process, so a name of any other role is its field.
 fn with_fields_of_idle_roles(invariant: &Expr, driver: RoleId) -> Expr {
     let mut invariant = invariant.clone();

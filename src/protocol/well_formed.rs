@@ -48,9 +48,15 @@ pub fn well_formed<'a>(
         let repetition = participants.driver(protocol, id).and_then(|driver| {
             let called = participants.called.into_keys().collect();
             let mut repetition = Repetition { driver, called, invariants: BTreeMap::new() };
-            if let StepKind::Repeat { invariant: Some(formula), .. } = &protocol.steps[id].kind {
-                repetition.invariants =
-                    invariant::split(formula, &repetition, protocol, sources, decide)?;
+            if let StepKind::Repeat { invariant: Some(formula), family, .. } =
+                &protocol.steps[id].kind
+            {
+                repetition.invariants = match *family {
+                    Some(family) => {
+                        invariant::of_each(formula, repetition.driver, family, protocol, sources)?
+                    }
+                    None => invariant::split(formula, &repetition, protocol, sources, decide)?,
+                };
             }
             Ok(repetition)
         });

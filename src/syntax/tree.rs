@@ -362,6 +362,7 @@ pub struct Protocol<'a> {
     pub bindings: Vec<(Word<'a>, Word<'a>)>,
     /// Each `shared` line's role and invariant.
     pub shared: Vec<(Word<'a>, Option<Expr<'a>>)>,
+    pub families: Vec<Word<'a>>,
     pub ignored: Vec<IgnoreTarget<'a>>,
     pub body: Steps<'a>,
 }
@@ -391,6 +392,7 @@ pub enum StepKind<'a> {
     Awaits { role: Word<'a>, futures: Vec<Expr<'a>>, invariant: Option<Expr<'a>>, block: Steps<'a> },
     Choice(Word<'a>, Vec<Steps<'a>>),
     Repeat(Option<Expr<'a>>, Steps<'a>),
+    Each(Word<'a>, Option<Expr<'a>>, Steps<'a>),
 }
 
 pub struct CallStep<'a> {

@@ -61,6 +61,9 @@ pub struct Role {
 pub enum RoleKind {
     /// One object, whose processes come in the order of the text.
     Ordered,
+    /// All objects of a class, each of them an ordered role. In a step and as a value it is the
+    /// member whose turn it is in the `each` around it.
+    Family,
     /// Objects whose processes come in any order. In a well-formed protocol no step names this
     /// role: each names one of its processes. The invariant names fields as those of this role.
     Shared { invariant: Option<Expr> },
@@ -76,7 +79,7 @@ pub enum Player {
     Object(ObjectId),
     /// The object made by this `new`, which stands in the main block and in no loop.
     Created(SiteId),
-    /// The objects of this class, wherever they are made. An ordered role is played by the first.
+    /// The objects of this class, wherever they are made. `RoleKind::Ordered` has the first.
     Class(ClassId),
 }
 
@@ -123,7 +126,11 @@ pub enum StepKind {
         role: RoleId,
         branches: Vec<Block>,
     },
+    /// With a family it is an `each`: its iterations are *turns*, one for each member, in any order.
+    /// For all but the members that is a repeat like any other. An `as` name that a turn gives means,
+    /// in a later turn of the same member, that member's future.
     Repeat {
+        family: Option<RoleId>,
         invariant: Option<Expr>,
         block: Block,
     },
@@ -163,8 +170,13 @@ pub fn written_name(name: &str) -> Option<&str> {
 }
 
 impl Role {
+    /// Whether the processes of each of its objects come in the order of the text.
     pub fn is_ordered(&self) -> bool {
-        matches!(self.kind, RoleKind::Ordered)
+        matches!(self.kind, RoleKind::Ordered | RoleKind::Family)
+    }
+
+    pub fn is_family(&self) -> bool {
+        matches!(self.kind, RoleKind::Family)
     }
 
     /// Whether this is one process of a shared role, and so no role of the text.
@@ -174,7 +186,7 @@ impl Role {
 
     /// Whether several objects may play it.
     pub fn has_many_objects(&self) -> bool {
-        !self.is_ordered() && matches!(self.player, Player::Class(_))
+        !matches!(self.kind, RoleKind::Ordered) && matches!(self.player, Player::Class(_))
     }
 }
 
@@ -187,9 +199,9 @@ impl Protocol {
         }
     }
 
-    /// Whether it has no shared role and ignores nothing.
+    /// Whether it has no shared role and no family, and ignores nothing.
     pub fn has_only_ordered_roles(&self) -> bool {
-        self.ignored.is_empty() && self.roles.iter().all(Role::is_ordered)
+        self.ignored.is_empty() && self.roles.iter().all(|it| matches!(it.kind, RoleKind::Ordered))
     }
 
     /// The roles of the text.
@@ -243,6 +255,11 @@ impl Step {
             | StepKind::Choice { role, .. } => Some(*role),
             StepKind::Repeat { .. } => None,
         }
+    }
+
+    /// The family, if this is an `each`.
+    pub fn family(&self) -> Option<RoleId> {
+        if let StepKind::Repeat { family, .. } = self.kind { family } else { None }
     }
 
     pub fn call(&self) -> Option<&Call> {

@@ -94,7 +94,7 @@ impl<'a> ProtocolLowering<'_, 'a> {
                     "`main` has started before the block".to_owned(),
                     "move this step out of the block".to_owned(),
                 ),
-                RoleKind::Ordered => (
+                RoleKind::Ordered | RoleKind::Family => (
                     format!("`{name}` is an ordered role"),
                     format!("add the line `shared {name};` before the first step"),
                 ),

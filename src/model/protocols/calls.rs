@@ -21,6 +21,12 @@ impl<'a> ProtocolLowering<'_, 'a> {
     /// The role that a name means as an actor or in a formula: in the block of a call to a shared
     /// role, that call's process.
     pub fn actor(&mut self, name: Word<'a>) -> Option<RoleId> {
+        let role = self.owner_of_state(name)?;
+        self.role_in_turn(name, role)
+    }
+
+    /// The same for `Role.name`, which in a repeat's invariant may speak of every member of a family.
+    pub fn owner_of_state(&mut self, name: Word<'a>) -> Option<RoleId> {
         let role = self.role(name)?;
         let open = self.scope.open_blocks.iter().rfind(|open| open.shared == role);
         Some(open.map_or(role, |open| open.process))
@@ -35,7 +41,7 @@ impl<'a> ProtocolLowering<'_, 'a> {
         steps: &mut Vec<StepId>,
     ) -> Option<Call> {
         let caller = self.actor(tree.caller);
-        let named = self.role(tree.callee)?;
+        let named = self.role(tree.callee).and_then(|it| self.role_in_turn(tree.callee, it))?;
         let method = self.method_of_role(named, tree.method)?;
         let callee = self.callee(id, named, tree)?;
         let again = match tree.again {

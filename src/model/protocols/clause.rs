@@ -17,6 +17,8 @@ pub enum Clause {
     Suspension(RoleId),
     /// The invariant of a shared role.
     Shared(RoleId),
+    /// The invariant of an `each`.
+    Each,
     /// The invariant of a `repeat`.
     #[default]
     Repeat,
@@ -35,7 +37,7 @@ impl Clause {
             | Clause::Future(role)
             | Clause::Suspension(role)
             | Clause::Shared(role) => Some(role),
-            Clause::Repeat => None,
+            Clause::Repeat | Clause::Each => None,
         }
     }
 
@@ -54,6 +56,9 @@ impl Clause {
             }
             Clause::Suspension(_) => "the invariant of an `awaits` names the fields of that role",
             Clause::Shared(_) => "the invariant of a shared role names the fields of its object",
+            Clause::Each => {
+                "the invariant of an `each` names state as `Role.name`, and the member's futures by their `as` names"
+            }
             Clause::Repeat => "the invariant of a `repeat` names state as `Role.name`",
         }
     }

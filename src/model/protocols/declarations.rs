@@ -1,4 +1,4 @@
-//! The `shared` and `ignore` lines.
+//! The `shared`, `family` and `ignore` lines.
 
 use super::ProtocolLowering;
 use super::clause::Clause;
@@ -10,7 +10,12 @@ use crate::syntax::tree::{self, IgnoreTarget, Word};
 impl<'a> ProtocolLowering<'_, 'a> {
     pub fn declarations(&mut self, tree: &'a tree::Protocol) {
         self.cx.require_distinct("shared role", tree.shared.iter().map(|&(name, _)| name));
-        tree.shared.iter().for_each(|&(name, _)| self.share(name));
+        for &(name, _) in &tree.shared {
+            if let Some(role) = self.role_of_all_objects(name) {
+                self.scope.roles[role].kind = RoleKind::Shared { invariant: None };
+            }
+        }
+        tree.families.iter().for_each(|&name| self.declare_family(name));
         for target in &tree.ignored {
             match *target {
                 IgnoreTarget::Others(span) => self.scope.ignored.others = Some(span),

@@ -29,6 +29,8 @@ pub struct NamedFuture {
     pub ty: Type,
     pub span: Span,
     pub in_every_unfolding: bool,
+    /// The families in whose turns it is given.
+    pub families: Vec<RoleId>,
 }
 
 impl StepEnvironment {
@@ -118,7 +120,7 @@ impl<'a> ProtocolLowering<'_, 'a> {
                 if let Some(repeated) = call.again {
                     self.copy_conditions(call, repeated);
                 }
-                self.scope.environment.futures.extend(self.named_future(call, tree));
+                self.scope.environment.futures.extend(self.named_future(id, call, tree));
             }
             (StepKind::Reads { role, future }, Tree::Reads(_, tree)) => {
                 *future = self.clause(Clause::Future(*role), tree)
@@ -153,7 +155,13 @@ impl<'a> ProtocolLowering<'_, 'a> {
                 }
                 self.scope.environment.put_back(after.unwrap_or(before));
             }
-            (StepKind::Repeat { invariant, block }, Tree::Repeat(tree, _)) => {
+            (
+                StepKind::Repeat { family: Some(family), invariant, block },
+                Tree::Each(_, tree, _),
+            ) => {
+                *invariant = self.each_formulas(*family, block, tree.as_ref());
+            }
+            (StepKind::Repeat { invariant, block, .. }, Tree::Repeat(tree, _)) => {
                 self.enter_repeat(block, &mut FxHashSet::default(), 0);
                 *invariant = tree.as_ref().map(|tree| self.clause(Clause::Repeat, tree));
                 let head = self.take_environment_of(std::slice::from_ref(block));
@@ -164,6 +172,36 @@ impl<'a> ProtocolLowering<'_, 'a> {
             }
             _ => {}
         }
+    }
+
+    /// Each member has its turn, so the names that the block gives outlast it. Returns the invariant.
+    fn each_formulas(
+        &mut self,
+        family: RoleId,
+        block: &Block,
+        invariant: Option<&'a tree::Expr>,
+    ) -> Option<Expr> {
+        let blocks = std::slice::from_ref(block);
+        self.enter_repeat(block, &mut FxHashSet::default(), 0);
+        let head = self.take_environment_of(blocks);
+        self.scope.environment.put_back(head.clone());
+        self.scope.open_families.push(family);
+        self.formulas(block);
+        let mut futures = self.take_environment_of(blocks).futures;
+        for future in futures.values_mut() {
+            // The futures of an inner family's turns are not kept for each member of this one.
+            future.in_every_unfolding &=
+                future.families.iter().skip_while(|&&it| it != family).count() <= 1;
+        }
+        self.scope.environment.put_back(StepEnvironment { running: head.running, futures });
+        let invariant = invariant.map(|tree| self.clause(Clause::Each, tree));
+        self.scope.open_families.pop();
+        invariant
+    }
+
+    /// Whether each member that the future belongs to has its turn at the present step.
+    pub fn is_in_turns_of(&self, future: &NamedFuture) -> bool {
+        future.families.iter().all(|family| self.scope.open_families.contains(family))
     }
 
     /// Removes and returns the entries that the blocks' calls can change. Copying only these keeps
@@ -181,13 +219,24 @@ impl<'a> ProtocolLowering<'_, 'a> {
         part
     }
 
-    fn named_future(&self, call: &Call, tree: &tree::CallStep) -> Option<(Name, NamedFuture)> {
+    fn named_future(
+        &self,
+        id: StepId,
+        call: &Call,
+        tree: &tree::CallStep,
+    ) -> Option<(Name, NamedFuture)> {
         let ty = Type::future(self.cx.program.methods[call.method].result.clone());
         let written = tree.future?;
         let name = call.future.clone()?;
         Some((
             written.text.into(),
-            NamedFuture { name, ty, span: written.span, in_every_unfolding: true },
+            NamedFuture {
+                name,
+                ty,
+                span: written.span,
+                in_every_unfolding: true,
+                families: self.scope.families_around[id].clone(),
+            },
         ))
     }
 
@@ -209,7 +258,7 @@ impl<'a> ProtocolLowering<'_, 'a> {
                     self.scope.environment.running.remove(&call.callee);
                 }
                 if let Some((name, later)) =
-                    self.named_future(call, tree).filter(|_| id.0 >= names_from)
+                    self.named_future(id, call, tree).filter(|_| id.0 >= names_from)
                 {
                     let known = self.scope.environment.futures.remove(&name);
                     let merged = self.either_future(later, known);
@@ -250,12 +299,15 @@ impl<'a> ProtocolLowering<'_, 'a> {
     }
 
     fn either_future(&self, one: NamedFuture, other: Option<NamedFuture>) -> NamedFuture {
-        let Some(other) = other.filter(|other| other.name == one.name) else {
+        let Some(other) =
+            other.filter(|other| (&other.name, &other.families) == (&one.name, &one.families))
+        else {
             return NamedFuture { in_every_unfolding: false, ..one };
         };
         let ty = self.join(&one.ty, &other.ty, &Type::Any).unwrap_or(Type::Any);
         NamedFuture {
             name: one.name,
+            families: one.families,
             ty,
             span: other.span,
             in_every_unfolding: one.in_every_unfolding && other.in_every_unfolding,

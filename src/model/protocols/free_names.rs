@@ -26,7 +26,7 @@ impl<'a> FreeNames<'a> for ProtocolLowering<'_, 'a> {
     fn qualified_variable(&mut self, path: &Path<'a>, hint: &Type) -> Typed {
         let clause = self.scope.clause;
         let name = path.word();
-        let Some(role) = self.cx.qualifier(path).and_then(|role| self.actor(role)) else {
+        let Some(role) = self.cx.qualifier(path).and_then(|role| self.owner_of_state(role)) else {
             return ERROR_EXPR;
         };
         if clause.owner().is_some_and(|owner| owner != role) {
@@ -133,6 +133,7 @@ impl<'a> ProtocolLowering<'_, 'a> {
             }
             Clause::Ensures(role) | Clause::Future(role) => self.own_state(role, name, true, hint),
             Clause::Suspension(role) | Clause::Shared(role) => self.role_field(role, name),
+            Clause::Each => self.as_future(name),
             Clause::Repeat => None,
         }
     }
@@ -141,7 +142,9 @@ impl<'a> ProtocolLowering<'_, 'a> {
     /// around it, or else in a `requires` the callee.
     fn one_object(&mut self, name: Word<'a>) -> Option<RoleId> {
         let role = self.actor(name)?;
-        if self.scope.roles[role].is_process() || !self.scope.roles[role].has_many_objects() {
+        let is_shared_class = matches!(self.scope.roles[role].kind, RoleKind::Shared { .. })
+            && self.scope.roles[role].has_many_objects();
+        if !is_shared_class {
             return Some(role);
         }
         match self.scope.clause {
@@ -170,7 +173,7 @@ impl<'a> ProtocolLowering<'_, 'a> {
             .environment
             .futures
             .get(name.text)
-            .filter(|future| future.in_every_unfolding)?
+            .filter(|future| future.in_every_unfolding && self.is_in_turns_of(future))?
             .clone();
         self.cx.refer(name.span, future.span);
         Some(state(State::NamedFuture(future.name), future.ty))
@@ -191,7 +194,7 @@ impl<'a> ProtocolLowering<'_, 'a> {
         let clause = self.scope.clause;
         let methods = match (self.running(role), clause) {
             (Some(methods), _) => methods,
-            (None, Clause::Repeat) => Methods::new(),
+            (None, Clause::Repeat | Clause::Each) => Methods::new(),
             // The check of well-formedness reports that the role has no process.
             (None, _) => return Some(self.process_variable(role, name, Type::Any, None)),
         };

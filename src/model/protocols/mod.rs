@@ -6,6 +6,7 @@ mod calls;
 mod clause;
 mod declarations;
 mod environment;
+mod families;
 mod free_names;
 mod hidden;
 mod roles;
@@ -56,6 +57,10 @@ struct ProtocolScope<'a> {
     ignored: Ignored,
     /// The blocks of calls around the step that is being lowered, outermost first.
     open_blocks: Vec<OpenBlock>,
+    /// The families of the `each` steps around the step that is being lowered, outermost first.
+    open_families: Vec<RoleId>,
+    /// Those families for each step.
+    families_around: Table<StepId, Vec<RoleId>>,
     /// For each `as` name in the text so far, what `State::NamedFuture` calls it, and in how many
     /// blocks of calls it stands. The innermost comes last.
     future_names: FxHashMap<&'a str, Vec<(Name, usize)>>,
@@ -131,10 +136,11 @@ impl<'a> ProtocolLowering<'_, 'a> {
 
     fn reserve_step(&mut self, tree: &'a tree::Step, steps: &mut Vec<StepId>) -> StepId {
         let id = self.scope.steps.push(Step {
-            kind: StepKind::Repeat { invariant: None, block: Block::default() },
+            kind: StepKind::Repeat { family: None, invariant: None, block: Block::default() },
             span: tree.span,
         });
         self.scope.trees.push(tree);
+        self.scope.families_around.push(self.scope.open_families.clone());
         steps.push(id);
         id
     }
@@ -165,8 +171,9 @@ impl<'a> ProtocolLowering<'_, 'a> {
                 StepKind::Choice { role: role?, branches }
             }
             Tree::Repeat(_, block) => {
-                StepKind::Repeat { invariant: None, block: self.block(block) }
+                StepKind::Repeat { family: None, invariant: None, block: self.block(block) }
             }
+            Tree::Each(name, _, block) => self.each(*name, block)?,
         })
     }
 

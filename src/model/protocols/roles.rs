@@ -150,7 +150,7 @@ impl<'a> ProtocolLowering<'_, 'a> {
                 );
         let error = match self.class_named(name) {
             Some(_) => error.help(format!(
-                "or add the line `shared {};`, which makes one role of all its objects",
+                "or make one role of all its objects, with the line `family {0};` or `shared {0};`",
                 name.text
             )),
             None => error,
@@ -228,8 +228,8 @@ impl<'a> ProtocolLowering<'_, 'a> {
         role
     }
 
-    /// Declares a shared role: an object, a name from a `role` line, or all objects of a class.
-    pub fn share(&mut self, name: Word<'a>) {
+    /// The role of an object, of a name from a `role` line, or else of all objects of a class.
+    pub fn role_of_all_objects(&mut self, name: Word<'a>) -> Option<RoleId> {
         let is_object = matches!(
             self.cx.lookup_definition(Namespace::Value, &name.into()),
             Some(Definition::Object(_))
@@ -240,9 +240,7 @@ impl<'a> ProtocolLowering<'_, 'a> {
             let role = self.add_role(name, Player::Class(class), Some(class));
             self.scope.role_names.insert(name.text, role);
         }
-        if let Some(role) = self.role(name) {
-            self.scope.roles[role].kind = RoleKind::Shared { invariant: None };
-        }
+        self.role(name)
     }
 
     /// The class of this name, or that of the `object`.

@@ -88,6 +88,15 @@ impl<'a> ProtocolLowering<'_, 'a> {
                 "bind it before the repeat or in every branch, or move the step next to its call",
             ));
         }
+        let future = self.scope.environment.futures.get(name.text);
+        if let Some(future) = future.filter(|future| !self.is_in_turns_of(future)) {
+            let family = future.families.last().map_or("", |&it| &self.scope.roles[it].name);
+            let error =
+                name_error(name.span, format!("`{}` means no single future here", name.text))
+                    .also(future.span, "each member has its own")
+                    .help(format!("put the step in `each {family} {{ ... }}`"));
+            return self.cx.report(error);
+        }
         let has_it = |role: &RoleId| {
             let name_of = |role: RoleId| &self.scope.roles[role].name;
             Some(name_of(*role)) != clause.owner().map(name_of)

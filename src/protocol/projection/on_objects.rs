@@ -47,7 +47,7 @@ pub fn project(notation: Notation) -> Table<RoleId, LocalType> {
         let projector =
             Projector { notation, outline, role, active: None, choosers: &mut choosers };
         match protocol.roles[role].kind {
-            RoleKind::Ordered => projector.protocol(),
+            RoleKind::Ordered | RoleKind::Family => projector.protocol(),
             RoleKind::Shared { .. } => LocalType::new(),
             RoleKind::Process { call, .. } => projector.process(call),
         }
@@ -139,7 +139,7 @@ impl Projector<'_> {
                 StepKind::Choice { role, branches } => {
                     self.branching(id, *role, branches, goes_on, local)
                 }
-                StepKind::Repeat { invariant, block } => {
+                StepKind::Repeat { invariant, block, .. } => {
                     self.repetition(id, invariant.as_ref(), block, local)
                 }
             }

@@ -13,8 +13,13 @@ impl<'a> Parser<'a> {
         let name = self.upper("a protocol's name")?;
         let start = self.span();
         let body = Steps { steps: Vec::new(), span: start };
-        let mut protocol =
-            Protocol { bindings: Vec::new(), shared: Vec::new(), ignored: Vec::new(), body };
+        let mut protocol = Protocol {
+            bindings: Vec::new(),
+            shared: Vec::new(),
+            families: Vec::new(),
+            ignored: Vec::new(),
+            body,
+        };
         self.braced(
             |_| false,
             |parser| {
@@ -28,7 +33,7 @@ impl<'a> Parser<'a> {
         Ok((name, DeclarationKind::Protocol(protocol)))
     }
 
-    /// Reads a `role`, `shared` or `ignore` line up to its `;`, and tells whether there is one.
+    /// Reads a `role`, `shared`, `family` or `ignore` line up to its `;`, and tells whether there is one.
     fn role_declaration(&mut self, protocol: &mut Protocol<'a>) -> Parsed<bool> {
         if self.eat_word("role") {
             let role = self.upper("a role's name")?;
@@ -40,6 +45,8 @@ impl<'a> Parser<'a> {
             if self.at(Kind::Comma) {
                 return self.expected_with_help("`;`", "give each shared role a line of its own");
             }
+        } else if self.eat_word("family") {
+            protocol.families.push(self.upper("a class's name")?);
         } else if self.eat_word("ignore") {
             if self.eat(Kind::Star) {
                 protocol.ignored.push(IgnoreTarget::Others(self.previous()));
@@ -84,16 +91,26 @@ impl<'a> Parser<'a> {
             let span = self.since(start);
             return Ok(Step { kind: StepKind::Repeat(invariant, self.steps()?), span });
         }
+        if self.eat_word("each") {
+            let family = self.upper("a family's name")?;
+            let invariant = self.clause("invariant")?;
+            let span = self.since(start);
+            return Ok(Step { kind: StepKind::Each(family, invariant, self.steps()?), span });
+        }
         if self.eat_word("choice") {
             return self.choice(start);
         }
-        if let Some(word) = ["role", "shared", "ignore"].into_iter().find(|it| self.at_word(it)) {
+        if let Some(word) =
+            ["role", "shared", "family", "ignore"].into_iter().find(|it| self.at_word(it))
+        {
             let help = format!("move the `{word}` lines before the protocol's first step");
             return self.expected_with_help("a step", &help);
         }
         if !self.at(Kind::Upper) && !self.at_word("main") {
-            return self
-                .expected_with_help("a step", "a step starts with a role, `choice` or `repeat`");
+            return self.expected_with_help(
+                "a step",
+                "a step starts with a role, `choice`, `repeat` or `each`",
+            );
         }
         let role = self.bump();
         let kind = if self.at(Kind::Arrow) || self.at(Kind::BothArrow) {

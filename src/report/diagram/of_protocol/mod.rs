@@ -172,7 +172,7 @@ impl<'a> ChartBuilder<'a> {
                 self.add(*role, Row::Close);
             }
             StepKind::Choice { role, branches } => self.choice(id, *role, branches),
-            StepKind::Repeat { invariant, block } => {
+            StepKind::Repeat { invariant, block, .. } => {
                 let label = TextBlock::new(Ink::Plain, "repeat");
                 let label = self.with(label, "invariant", invariant.as_ref());
                 let driver = self.subject.global.repetitions[&id].driver;
