@@ -142,7 +142,7 @@ impl ProtocolFlow {
             *known.entry(producer.clone()).or_insert_with(|| {
                 let location = locations.push(match producer {
                     Producer::Latest(_) => FutureLocation::Latest,
-                    Producer::Earlier(_) => FutureLocation::Earlier,
+                    Producer::Earlier(_) | Producer::OfMember(_) => FutureLocation::Earlier,
                     Producer::Later(call) => FutureLocation::Later(*call),
                     Producer::Untraced => FutureLocation::Untraced,
                 });

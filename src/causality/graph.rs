@@ -121,6 +121,9 @@ impl CausalityGraph {
                             ends.extend(calls.iter().filter_map(|&call| earlier(call).last()).max())
                         }
                         Producer::Earlier(call) => ends.extend(earlier(*call)),
+                        Producer::OfMember(calls) => {
+                            ends.extend(calls.iter().flat_map(|&call| earlier(call)))
+                        }
                         Producer::Later(call) => ends.extend(&processes[*call]),
                         Producer::Untraced => {}
                     }

@@ -15,6 +15,10 @@ pub enum Producer {
     Earlier(StepId),
     /// The one call of a step that is in no repeat and stands later in the text.
     Later(StepId),
+    /// For a step in a turn: the most recent call that one of these call steps (sorted) made in a
+    /// turn of the same member, in an earlier `each`. The innermost `each` around the calls tells
+    /// the family.
+    OfMember(Vec<StepId>),
     /// A call of which nothing is known. The step may pass with no edge, and a deadlock through
     /// that future has to be ruled out in another way.
     Untraced,
@@ -24,7 +28,7 @@ impl Producer {
     /// The steps that may have made the call.
     pub fn calls(&self) -> &[StepId] {
         match self {
-            Self::Latest(calls) => calls,
+            Self::Latest(calls) | Self::OfMember(calls) => calls,
             Self::Earlier(call) | Self::Later(call) => std::slice::from_ref(call),
             Self::Untraced => &[],
         }
