@@ -109,6 +109,17 @@ pub enum Remainder<T> {
     New(T),
 }
 
+/// How far the walk gets within one node.
+enum Scan {
+    Done(Remainder<ResidualNode>),
+    /// It has passed these items, and goes on in each of these nodes.
+    Branches {
+        passed: Vec<ResidualItem>,
+        changed: bool,
+        ways: Vec<(NodeId, PathState)>,
+    },
+}
+
 #[derive(Default)]
 struct WalkMemo {
     graph: ResidualGraph,
@@ -172,8 +183,37 @@ impl Derivative<'_, '_> {
         &mut self,
         walk: &mut WalkMemo,
         node: &ResidualNode,
-        mut path: PathState,
+        path: PathState,
     ) -> Result<Remainder<ResidualNode>, Interruption> {
+        let (passed, mut changed, ways) = match self.scan(walk, node, path)? {
+            Scan::Done(left) => return Ok(left),
+            Scan::Branches { passed, changed, ways } => (passed, changed, ways),
+        };
+        let mut next = Vec::new();
+        for (way, path) in ways {
+            let left = self.visit(walk, way, path)?;
+            changed |= !matches!(left, Remainder::Same);
+            match left {
+                Remainder::Nothing => {}
+                Remainder::Same => next.push(way),
+                Remainder::New(new) => next.push(new),
+            }
+        }
+        Ok(match (next.is_empty(), changed) {
+            (true, _) => Remainder::Nothing,
+            (false, false) => Remainder::Same,
+            (false, true) => Remainder::New(ResidualNode { items: passed, next }),
+        })
+    }
+
+    /// Goes through a node's own items. This is apart from `walk`, so that each level of that
+    /// recursion takes little stack.
+    fn scan(
+        &mut self,
+        walk: &mut WalkMemo,
+        node: &ResidualNode,
+        mut path: PathState,
+    ) -> Result<Scan, Interruption> {
         *self.walked += 1;
         let mut passed = Vec::with_capacity(node.items.len() + 3);
         let mut unfolded: SmallVec<[ResidualItem; 8]> = SmallVec::new();
@@ -188,14 +228,14 @@ impl Derivative<'_, '_> {
                     changed = true;
                     passed.extend(self.repeated_instance(repeated));
                 } else if !self.may_end() {
-                    return Ok(Remainder::Nothing);
+                    return Ok(Scan::Done(Remainder::Nothing));
                 }
                 self.findings.decisive.extend(path.overlooked);
-                return Ok(if changed {
+                return Ok(Scan::Done(if changed {
                     Remainder::New(ResidualNode { items: passed, next: Vec::new() })
                 } else {
                     Remainder::Same
-                });
+                }));
             };
             let last = match self.meet(item, &mut path)? {
                 Rewrite::Pass => {
@@ -221,30 +261,17 @@ impl Derivative<'_, '_> {
                         .map(|(items, path)| (walk.graph.add(node(items)), path))
                         .collect();
                 }
-                Rewrite::Refuse => return Ok(Remainder::Nothing),
+                Rewrite::Refuse => return Ok(Scan::Done(Remainder::Nothing)),
                 Rewrite::Take(items) => Some(items),
                 Rewrite::Stop => changed.then(|| smallvec![item]),
             };
             self.findings.decisive.extend(path.overlooked);
-            let Some(last) = last else { return Ok(Remainder::Same) };
+            let Some(last) = last else { return Ok(Scan::Done(Remainder::Same)) };
             passed.extend(last.into_iter().chain(unfolded.into_iter().rev()).chain(rest));
-            return Ok(Remainder::New(ResidualNode { items: passed, next: node.next.clone() }));
+            let left = ResidualNode { items: passed, next: node.next.clone() };
+            return Ok(Scan::Done(Remainder::New(left)));
         };
-        let mut next = Vec::new();
-        for (way, path) in ways {
-            let left = self.visit(walk, way, path)?;
-            changed |= !matches!(left, Remainder::Same);
-            match left {
-                Remainder::Nothing => {}
-                Remainder::Same => next.push(way),
-                Remainder::New(new) => next.push(new),
-            }
-        }
-        Ok(match (next.is_empty(), changed) {
-            (true, _) => Remainder::Nothing,
-            (false, false) => Remainder::Same,
-            (false, true) => Remainder::New(ResidualNode { items: passed, next }),
-        })
+        Ok(Scan::Branches { passed, changed, ways })
     }
 
     /// The item for a range of steps, if that is not empty.

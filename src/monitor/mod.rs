@@ -26,6 +26,8 @@ mod oracle;
 mod reference;
 mod requirements;
 mod residual;
+#[cfg(test)]
+mod shared_tests;
 mod state;
 #[cfg(test)]
 mod tests;

@@ -7,7 +7,10 @@ use crate::interpreter::{Conclusion, DenyStuck, Outcome, Scheduler, run};
 use crate::model::Expr;
 use crate::protocol::examples::{global_type, loaded, rendered};
 
-fn explored_with(text: &str, mut decide: impl FnMut(&Expr) -> Option<bool>) -> (Outcome, String) {
+pub fn explored_with(
+    text: &str,
+    mut decide: impl FnMut(&Expr) -> Option<bool>,
+) -> (Outcome, String) {
     let model = loaded(text);
     let global = global_type(&model);
     let bounds = Bounds { max_states: 20_000, ..Bounds::default() };
@@ -25,14 +28,14 @@ fn explored_with(text: &str, mut decide: impl FnMut(&Expr) -> Option<bool>) -> (
 }
 
 #[track_caller]
-fn adheres(text: &str) {
+pub fn adheres(text: &str) {
     let (outcome, message) = explored_with(text, |_| None);
     assert_eq!(outcome.conclusion, Conclusion::Clean, "{message}");
 }
 
 /// Returns the message.
 #[track_caller]
-fn breaks(code: Code, text: &str) -> String {
+pub fn breaks(code: Code, text: &str) -> String {
     let (outcome, message) = explored_with(text, |_| None);
     assert_eq!(outcome.conclusion, Conclusion::Violated, "{message}");
     assert_eq!(outcome.diagnostics[0].code, code, "{message}");
@@ -40,7 +43,7 @@ fn breaks(code: Code, text: &str) -> String {
 }
 
 #[track_caller]
-fn one_run_adheres(text: &str) {
+pub fn one_run_adheres(text: &str) {
     let model = loaded(text);
     let global = global_type(&model);
     let mut decide = |_: &Expr| None;

@@ -16,7 +16,7 @@ use crate::protocol::examples::{global_type, loaded};
 use crate::report::{Report, text};
 use crate::source::Sources;
 
-const MODELS: [&str; 8] = [
+const MODELS: [&str; 9] = [
     include_str!("../../tests/formats/v1/till.abs"),
     concat!(
         include_str!("../../tests/cases/abs/shop.abs"),
@@ -28,6 +28,7 @@ const MODELS: [&str; 8] = [
     include_str!("../../tests/cases/loops/nested.async"),
     include_str!("../../tests/cases/order/callback-deadlock.async"),
     include_str!("../../tests/cases/state/counter-chain.async"),
+    include_str!("../../tests/formats/v2/desk.abs"),
 ];
 
 /// Returns the outcome and the trace.

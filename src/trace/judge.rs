@@ -11,7 +11,7 @@ use super::version::{Version, classes_told_by_origin};
 use crate::diagnostic::{Code, Diagnostic, Severity};
 use crate::interpreter::{
     ActorView, Ages, Checkpoint, Checkpoints, Conclusion, Event, EventKind, FutureRef, Journal,
-    Judgement, Objection, Observer, Outcome, Value,
+    Judgement, Objection, Observer, Outcome, Value, has_contracts_under,
 };
 use crate::model::{ClassId, Program, Protocol};
 use crate::source::{Sources, Span};
@@ -213,7 +213,15 @@ fn replay<O: Observer>(
     let found =
         |error: Diagnostic, number| [error.note(format!("this is line {number} of the trace"))];
     // Whether a stuck run is wrong depends on the protocol that it is judged against.
-    let may_stop = objection.is_none() && reader.has_main_ended() && observer.may_stop(&state);
+    let may_stop = reader.has_main_ended()
+        && match objection {
+            None => observer.may_stop(&state),
+            // The observer has not seen the end, so it cannot tell who is left.
+            Some((_, Objection::Undecided(_))) => protocol.is_some_and(|protocol| {
+                program.classes.ids().any(|class| has_contracts_under(program, protocol, class))
+            }),
+            Some((_, Objection::Violation(_))) => false,
+        };
     let mut failure = failure;
     let stuck = failure.take_if(|failure| failure.code == Code::Stuck && may_stop);
     let mut outcome = match (objection.or(doubt), failure) {

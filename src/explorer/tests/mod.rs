@@ -4,6 +4,7 @@ mod coverage;
 mod exploring;
 mod generated;
 mod replaying;
+mod under_protocols;
 mod witness;
 
 use std::sync::atomic::AtomicBool;

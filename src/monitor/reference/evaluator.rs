@@ -249,7 +249,7 @@ impl<'a> ConstraintEvaluator<'a> {
                 self.plays(position, role) && *read == self.future(&future)
             }
             (Pattern::Await { role, future }, EventKind::Await { futures }) => {
-                self.plays(position, role) && *futures == [self.future(&future)]
+                self.plays(position, role) && futures.iter().all(|it| *it == self.future(&future))
             }
             (Pattern::Resume { role }, EventKind::Resume) => self.plays(position, role),
             _ => false,

@@ -1,8 +1,10 @@
 //! Holds the monitor against the trace constraint, decided by brute force, on right and on wrong
-//! traces.
+//! traces. The constraint has no shared roles, so for those a search of the unfoldings stands in.
 
 mod evaluator;
+mod protocols;
 mod traces;
+mod unfoldings;
 
 use std::collections::BTreeMap;
 
@@ -18,7 +20,7 @@ use crate::interpreter::{
 use crate::model::{Expr, LocalId, MethodId, Player, load_text};
 use crate::protocol::constraint::translate;
 use crate::protocol::examples::checked;
-use crate::protocol::generator;
+use crate::protocol::{GlobalType, generator};
 
 /// An event or a state of one object.
 #[derive(Debug)]
@@ -37,7 +39,7 @@ struct Position {
 enum Kind {
     Created(Player),
     Event(Event),
-    /// A `suspend` or its resumption, which the monitor sees though it is no event of the protocol.
+    /// A `suspend` or its resumption, or what concerns an ignored object, which the monitor sees though it is no event of the protocol.
     Pause(Event),
     State,
 }
@@ -89,6 +91,15 @@ fn watch(monitor: &mut Monitor, trace: &[Position]) -> Judgement {
     monitor.finished(&mut state, &AllPending)
 }
 
+fn players(global: &GlobalType) -> Vec<Option<ObjectRef>> {
+    let object = |player| match player {
+        Player::Main => Some(ObjectRef::MAIN),
+        Player::Object(id) => Some(ObjectRef::declared(global.program, id)),
+        Player::Created(_) | Player::Class(_) => None,
+    };
+    global.protocol.roles.iter().map(|role| object(role.player)).collect()
+}
+
 /// Counts the verdicts. `None` is a trace that adheres.
 fn compare(seeds: std::ops::Range<u64>, most_actions: usize) -> BTreeMap<Option<Code>, usize> {
     let mut verdicts = BTreeMap::new();
@@ -100,14 +111,7 @@ fn compare(seeds: std::ops::Range<u64>, most_actions: usize) -> BTreeMap<Option<
         let Ok(global) = checked(&model, |_| None) else { continue };
         let program = &model.program;
         let protocol = global.protocol;
-        let player = |player| {
-            if let Player::Object(id) = player {
-                ObjectRef::declared(program, id)
-            } else {
-                ObjectRef::MAIN
-            }
-        };
-        let players: Vec<_> = protocol.roles.iter().map(|role| Some(player(role.player))).collect();
+        let players = players(&global);
         let whole = translate(&global, &model.sources, None);
         let locals: Vec<_> = protocol
             .roles
@@ -172,4 +176,69 @@ fn the_same_on_many_more_traces() {
     let verdicts = compare(150..2_000, 7);
     println!("{verdicts:?}");
     assert!(verdicts[&None] > 5_000);
+}
+
+/// As `compare`, for protocols with shared roles. `limit` counts the traces in which a formula names
+/// the object of a call that is yet to come.
+fn compare_with_unfoldings(seeds: std::ops::Range<u64>) -> BTreeMap<Option<Code>, usize> {
+    let mut verdicts = BTreeMap::new();
+    for seed in seeds {
+        let mut random = fastrand::Rng::with_seed(seed);
+        let text = protocols::model(&mut random);
+        let model = load_text(&text);
+        if !model.diagnostics.is_empty() {
+            continue;
+        }
+        let Ok(global) = checked(&model, |_| None) else { continue };
+        let program = &model.program;
+        let players = players(&global);
+        let mut undecided = |_: &Expr| None;
+        let mut monitor = Monitor::new(&global, &model.sources, &mut undecided);
+        for trace in (0..12).filter_map(|_| traces::trace(program, &players, 14, &mut random)) {
+            let verdict = match watch(&mut monitor, &trace) {
+                Ok(()) => None,
+                Err(Objection::Violation(error) | Objection::Undecided(error)) => Some(error.code),
+            };
+            let mut undecided = |_: &Expr| None;
+            let oracle = Oracle::new(&mut undecided);
+            let mut search = unfoldings::Search {
+                global: &global,
+                conditions: ConditionChecker::new(program, global.protocol, oracle),
+                players: &players,
+                trace: &trace,
+                ignored: traces::ignored_object(program).unwrap(),
+            };
+            assert!(
+                verdict == Some(Code::Limit) || search.adheres() == verdict.is_none(),
+                "seed {seed}: {verdict:?}\n{text}\n{}",
+                trace.iter().map(|position| format!("{position:?}\n")).collect::<String>()
+            );
+            *verdicts.entry(verdict).or_default() += 1;
+        }
+    }
+    verdicts
+}
+
+#[test]
+fn with_shared_roles_the_monitor_accepts_exactly_the_traces_that_an_unfolding_explains() {
+    let verdicts = compare_with_unfoldings(0..400);
+    let codes = [
+        Code::UnexpectedAction,
+        Code::WrongFuture,
+        Code::Precondition,
+        Code::Postcondition,
+        Code::Invariant,
+        Code::Order,
+    ];
+    let count = |verdict| verdicts.get(&verdict).copied().unwrap_or_default();
+    assert!(count(None) > 1000 && count(Some(Code::Limit)) < 40, "{verdicts:?}");
+    assert!(codes.into_iter().all(|code| count(Some(code)) > 5), "{verdicts:?}");
+}
+
+#[test]
+#[ignore = "takes minutes"]
+fn the_same_with_shared_roles_on_many_more_traces() {
+    let verdicts = compare_with_unfoldings(400..20_000);
+    println!("{verdicts:?}");
+    assert!(verdicts[&None] > 50_000);
 }

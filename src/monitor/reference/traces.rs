@@ -15,7 +15,7 @@ enum PlannedAction {
     Call(usize),
     Read(usize),
     /// With the last process that is to start before the resumption.
-    Await(usize, usize),
+    Await([usize; 2], usize),
     Pause,
 }
 
@@ -48,6 +48,16 @@ pub struct Simulation<'s> {
     heaps: BTreeMap<ObjectRef, Vec<Value>>,
     futures: u32,
     trace: Vec<Position>,
+    /// The object that the protocol ignores, if any.
+    ignored: Option<ObjectRef>,
+}
+
+/// An unfolding that starts more processes is given up, since `again` may never end.
+const MOST_PROCESSES: usize = 64;
+
+pub fn ignored_object(program: &Program) -> Option<ObjectRef> {
+    let mut objects = program.objects.ids().map(|id| ObjectRef::declared(program, id));
+    objects.find(|it| it.class.is_some_and(|it| program.protocols[0].ignores_class(program, it)))
 }
 
 /// `None` if the trace would have more than `most` calls, reads and awaits.
@@ -70,19 +80,68 @@ pub fn trace(
         heaps,
         futures,
         trace,
+        ignored: ignored_object(program),
     };
     simulation.add(RoleId::MAIN, program.main?);
     simulation.unfold(&protocol.body);
     if simulation.random.u8(..4) == 0 {
         simulation.mutate();
     }
-    (simulation.processes.iter().map(|process| process.actions.len()).sum::<usize>() <= most)
-        .then(|| simulation.run())
+    let actions = simulation.processes.iter().map(|process| process.actions.len());
+    (actions.sum::<usize>() <= most).then(|| {
+        simulation.add_ignored_call();
+        simulation.run()
+    })
 }
 
 impl Simulation<'_> {
+    /// The objects of a role. A shared class has two.
+    fn objects_of(&self, role: RoleId) -> Vec<ObjectRef> {
+        let class = self.protocol.roles[role].class;
+        let made = |number| ObjectRef { index: self.program.objects.len() as u32 + number, class };
+        let only = self.players[self.protocol.declared(role).0 as usize];
+        only.map_or(vec![made(1), made(2)], |only| vec![only])
+    }
+
+    fn any_object(&mut self) -> Value {
+        let roles = self.protocol.declared_roles().skip(1);
+        let objects: Vec<_> = roles.flat_map(|(role, _)| self.objects_of(role)).collect();
+        Value::Object(self.random.choice(objects).unwrap())
+    }
+
+    /// A heap for a class with a number, a future and perhaps an object.
+    fn heap(&mut self, object: ObjectRef, future: Value) -> Vec<Value> {
+        let count = object.class.map_or(0, |class| self.program.classes[class].fields.len());
+        let mut heap = Vec::from_iter((count > 0).then(|| self.bit()));
+        heap.extend((count > 1).then_some(future));
+        heap.extend((count > 2).then(|| self.any_object()));
+        heap
+    }
+
+    /// Lets some process call the ignored object, and later wait for that.
+    fn add_ignored_call(&mut self) {
+        let Some(object) = self.ignored else { return };
+        let caller = self.random.usize(..self.processes.len());
+        let called = self.add_on(object, self.program.classes[object.class.unwrap()].methods[0]);
+        let actions = &mut self.processes[caller].actions;
+        let at = self.random.usize(..=actions.len());
+        match actions.get_mut(at) {
+            Some(PlannedAction::Await([first, second], _)) if first == second => *second = called,
+            _ if self.random.bool() => actions.insert(at, PlannedAction::Read(called)),
+            _ => actions.insert(at, PlannedAction::Await([called; 2], caller)),
+        }
+        actions.insert(self.random.usize(..=at), PlannedAction::Call(called));
+    }
+
     fn add(&mut self, role: RoleId, method: MethodId) -> usize {
-        let object = self.players[role.0 as usize].unwrap();
+        let objects = self.objects_of(role);
+        let object = objects[if objects.len() > 1 { self.random.usize(..2) } else { 0 }];
+        let added = self.add_on(object, method);
+        self.running.insert(role, added);
+        added
+    }
+
+    fn add_on(&mut self, object: ObjectRef, method: MethodId) -> usize {
         let argument = vec![self.bit(); self.program.methods[method].arity];
         self.processes.push(PlannedProcess {
             object,
@@ -92,7 +151,6 @@ impl Simulation<'_> {
             argument,
             phase: RunPhase::Unstarted,
         });
-        self.running.insert(role, self.processes.len() - 1);
         self.processes.len() - 1
     }
 
@@ -118,16 +176,31 @@ impl Simulation<'_> {
                     let called = self.add(call.callee, call.method);
                     self.processes[caller].actions.push(PlannedAction::Call(called));
                     self.names.extend(call.future.clone().map(|name| (name, called)));
+                    if let Some(repeated) = call.again.filter(|_| called < MOST_PROCESSES) {
+                        let repeated = self.protocol.steps[repeated].call().unwrap();
+                        let around = (self.running.clone(), self.names.clone());
+                        self.running.insert(repeated.callee, called);
+                        self.unfold(repeated.block.as_ref().unwrap());
+                        (self.running, self.names) = around;
+                    }
                 }
-                StepKind::Reads { role, future } | StepKind::Waits { role, future } => {
+                StepKind::Waits { role, future } => {
+                    let called = self.named(future);
+                    let process = self.running[role];
+                    let both =
+                        [PlannedAction::Await([called; 2], process), PlannedAction::Read(called)];
+                    let form = [0..1, 1..2, 0..2][self.random.usize(..3)].clone();
+                    self.processes[process].actions.extend(&both[form]);
+                }
+                StepKind::Reads { role, future } => {
                     let read = PlannedAction::Read(self.named(future));
                     self.processes[self.running[role]].actions.push(read);
                 }
                 StepKind::Ensures { .. } => {}
                 StepKind::Awaits { role, futures, block, .. } => {
-                    let future = &futures[0];
                     let suspended = self.running[role];
-                    let awaited = self.named(future);
+                    let awaited =
+                        [&futures[futures.len() - 1], &futures[0]].map(|it| self.named(it));
                     self.unfold(block);
                     let last = self.processes.len() - 1;
                     self.processes[suspended].actions.push(PlannedAction::Await(awaited, last));
@@ -172,11 +245,14 @@ impl Simulation<'_> {
         };
         let is_free = peers().all(|(_, peer)| peer.phase != RunPhase::Running);
         let is_over = |peer: &PlannedProcess| peer.phase == RunPhase::Ended;
-        match (process.phase, process.actions.first()) {
-            (
-                RunPhase::Running,
-                Some(PlannedAction::Read(other) | PlannedAction::Await(other, _)),
-            ) => Some(self.processes[*other].future.is_some()),
+        let is_made = |other: &usize| self.processes[*other].future.is_some();
+        let mut roles = self.protocol.roles.iter().zip(self.players);
+        let is_ordered = roles.any(|(role, it)| role.is_ordered() && *it == Some(process.object));
+        let in_turn = match (process.phase, process.actions.first()) {
+            (RunPhase::Running, Some(PlannedAction::Read(other))) => return Some(is_made(other)),
+            (RunPhase::Running, Some(PlannedAction::Await(others, _))) => {
+                return Some(others.iter().all(is_made));
+            }
             (RunPhase::Running, _) => Some(true),
             (RunPhase::Unstarted, _) if process.future.is_some() && is_free => {
                 let has_room = |phase| matches!(phase, RunPhase::Suspended(last) if index <= last);
@@ -191,19 +267,28 @@ impl Simulation<'_> {
             }
             (RunPhase::Paused, _) if is_free => Some(true),
             _ => None,
-        }
+        };
+        in_turn.map(|in_turn| in_turn || !is_ordered)
     }
 
     fn run(mut self) -> Vec<Position> {
-        for (role, object) in self.protocol.roles.iter().zip(self.players.iter().flatten().copied())
-        {
-            let heap =
-                if object == ObjectRef::MAIN { Vec::new() } else { vec![self.bit(), Value::Null] };
+        let roles = self.protocol.declared_roles();
+        let mut objects: Vec<_> = roles.flat_map(|(role, _)| self.objects_of(role)).collect();
+        objects.extend(self.ignored);
+        for object in objects {
+            let origin = match object.index.checked_sub(1) {
+                None => Player::Main,
+                Some(id) if (id as usize) < self.program.objects.len() => {
+                    Player::Object(ObjectId(id))
+                }
+                Some(site) => Player::Created(SiteId(site)),
+            };
+            let heap = self.heap(object, Value::Null);
             self.heaps.insert(object, heap.clone());
             self.trace.push(Position {
                 object,
                 acting: FutureRef::MAIN,
-                kind: Kind::Created(role.player),
+                kind: Kind::Created(origin),
                 heap,
                 method: None,
                 locals: Vec::new(),
@@ -227,7 +312,7 @@ impl Simulation<'_> {
         if phase == RunPhase::Running && object != ObjectRef::MAIN && self.random.bool() {
             for last in [false, true] {
                 let future = Value::Future(FutureRef(self.random.u32(..=self.futures)));
-                let heap = vec![self.bit(), future];
+                let heap = self.heap(object, future);
                 self.heaps.insert(object, heap);
                 if !last {
                     self.record(index, Kind::State);
@@ -249,8 +334,8 @@ impl Simulation<'_> {
                 EventKind::Read { future: made(other), result: Ok(Value::Unit) },
                 RunPhase::Running,
             ),
-            (_, Some(PlannedAction::Await(other, last))) => {
-                (EventKind::Await { futures: vec![made(other)] }, RunPhase::Suspended(last))
+            (_, Some(PlannedAction::Await(others, last))) => {
+                (EventKind::Await { futures: others.map(made).into() }, RunPhase::Suspended(last))
             }
             (_, Some(PlannedAction::Pause)) => {
                 (EventKind::Await { futures: Vec::new() }, RunPhase::Paused)
@@ -279,9 +364,22 @@ impl Simulation<'_> {
             }
             (_, None) => (EventKind::End { result: Ok(self.bit()) }, RunPhase::Ended),
         };
+        let is_ignored = |future: &FutureRef| {
+            let mut processes = self.processes.iter();
+            processes.any(|it| it.future == Some(*future) && Some(it.object) == self.ignored)
+        };
+        let (is_hidden, phase) = match &kind {
+            EventKind::Await { futures } if futures.iter().all(is_ignored) => {
+                (true, RunPhase::Paused)
+            }
+            EventKind::Call { future, .. } | EventKind::Read { future, .. } => {
+                (is_ignored(future), phase)
+            }
+            _ => (Some(object) == self.ignored, phase),
+        };
         let process = &mut self.processes[index];
-        let is_pause = std::mem::replace(&mut process.phase, phase) == RunPhase::Paused
-            || phase == RunPhase::Paused;
+        let is_pause =
+            std::mem::replace(&mut process.phase, phase) == RunPhase::Paused || is_hidden;
         let event =
             Event { object, process: process.future.unwrap(), span: Default::default(), kind };
         self.record(index, if is_pause { Kind::Pause(event) } else { Kind::Event(event) });
