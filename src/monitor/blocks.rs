@@ -1,8 +1,9 @@
 //! How the blocks of calls to shared roles nest, which the protocol's flat list of steps leaves
 //! implicit.
 //!
-//! A block is *closed* if each of its steps belongs to a process that starts with its call or inside
-//! it. Nothing can happen in such a block before the call, so the monitor keeps it folded till then.
+//! A block is *closed* if each of its steps belongs to a process that starts with its call or
+//! inside it. Nothing can happen in such a block before the call, so the monitor keeps it folded
+//! till then.
 
 use crate::ids::Table;
 use crate::model::{Call, Protocol, RoleId, RoleKind, StepId};
@@ -58,7 +59,8 @@ impl<'a> CallBlocks<'a> {
         self.is_closed[call]
     }
 
-    /// The steps in a call's block. For another step, or a call without one, an empty range after it.
+    /// The steps in a call's block. For another step, or a call without one, an empty range after
+    /// it.
     pub fn block(&self, step: StepId) -> StepRange {
         let call = self.protocol.steps[step].call();
         let after = StepId(step.0 + 1 + u32::from(call.is_some_and(|call| call.is_awaited)));

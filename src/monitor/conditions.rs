@@ -16,7 +16,8 @@ pub struct FormulaContext<'s> {
     pub object: Option<ObjectRef>,
     /// At a call: the step's callee, and the object that is called.
     pub callee: Option<(RoleId, ObjectRef)>,
-    /// The object of each role that has one, indexed by `RoleId`. `None` if it has not been made yet.
+    /// The object of each role that has one, indexed by `RoleId`. `None` if it has not been made
+    /// yet.
     pub players: &'s [Option<ObjectRef>],
     pub view: ActorView<'s>,
     /// At a call: what the callee gets.
@@ -129,9 +130,9 @@ impl<'a> ConditionChecker<'a> {
     }
 }
 
-/// Whether a true formula stays so while pending futures are resolved, on which the explorer relies.
-/// `valueOf` of a pending future fails a whole formula, but only one instance of a quantifier, so
-/// such a quantifier must not be negated.
+/// Whether a true formula stays so while pending futures are resolved, on which the explorer
+/// relies. `valueOf` of a pending future fails a whole formula, but only one instance of a
+/// quantifier, so such a quantifier must not be negated.
 pub fn stays_true(formula: &Expr) -> bool {
     let has = |expr: &Expr, is_wanted: &dyn Fn(&Expr) -> bool| {
         let mut found = false;

@@ -24,7 +24,8 @@ pub type Items = SmallVec<[ResidualItem; 3]>;
 /// What the walk knows of the path that it came by.
 #[derive(Clone, Default, PartialEq, Eq, Hash)]
 pub struct PathState {
-    /// The acting role. A shared process has its role of the text until the walk finds its instance.
+    /// The acting role. A shared process has its role of the text until the walk finds its
+    /// instance.
     pub role: RoleId,
     /// What each followed name means. `None` while the call that binds it has not been made.
     pub bound: SmallVec<[Option<Bound>; 2]>,

@@ -5,8 +5,8 @@
 //! item. From there to the end of the instance it has the call's process role. So instances may
 //! overlap in time as they like, and still stand in the order of the unfolding.
 //!
-//! An instance that is on every path and needs nothing around it is *detached* into a residual of its
-//! own. Its events then cost the same however many there are, and their order is forgotten.
+//! An instance that is on every path and needs nothing around it is *detached* into a residual of
+//! its own. Its events then cost the same however many there are, and their order is forgotten.
 
 use smallvec::smallvec;
 

@@ -1,5 +1,5 @@
-//! The names whose meaning depends on the unfolding: those after `as`, and in the block of a call to
-//! a shared class, the name of that class.
+//! The names whose meaning depends on the unfolding: those after `as`, and in the block of a call
+//! to a shared class, the name of that class.
 
 use rustc_hash::{FxHashMap, FxHashSet};
 

@@ -37,8 +37,8 @@ impl Monitor<'_> {
         }
     }
 
-    /// Whether the event is a call to what is ignored, or a read of such a call's future. The future
-    /// of a call is marked.
+    /// Whether the event is a call to what is ignored, or a read of such a call's future. The
+    /// future of a call is marked.
     fn is_about_ignored(&self, state: &mut MonitorState, event: &Event) -> bool {
         match event.kind {
             EventKind::Call { callee, method, future, .. } => {

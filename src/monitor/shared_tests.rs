@@ -67,22 +67,25 @@ fn an_await_is_for_just_the_futures_that_are_not_ignored() {
 
 #[test]
 fn whether_a_future_is_ignored_is_part_of_a_state() {
-    let main = "Fut<Int> f = Log!note(); Fut<Int> g = C!m(1); await f? & g?;
-                if (random(2) == 1) f = g; g = null; random(2); f.get;";
-    let steps = "ignore Log; main <-> C.m as h; main -> B.x;";
-    breaks(Code::UnexpectedAction, &with_main(&main.replace("g = null;", "B!x();"), steps));
+    let main = "Fut<Int> f = Log!note(); Fut<Int> g = C!m(1); await f? & g?; B!x();
+                if (random(2) == 1) f = g; random(2); f.get;";
+    let steps = "ignore Log; main <-> C.m; main -> B.x;";
+    breaks(Code::UnexpectedAction, &with_main(main, steps));
 }
 
 #[test]
 fn an_ignored_method_may_call_only_what_is_ignored() {
     let model = |call: &str| {
         format!(
-            "object S {{ Unit work() {{ this!tick(); }} Unit tick() {{ {call} }} Unit tock() {{ }} }}
+            "object S {{ Unit work() {{ this!tick(); }} Unit tick() {{ {call} }}
+                        Unit tock() {{ }} }}
              main {{ S!work(); }} protocol P {{ shared S; ignore S.tick, S.tock; main -> S.work; }}"
         )
     };
     adheres(&model("await this!tock();"));
     insta::assert_snapshot!(breaks(Code::UnexpectedAction, &model("this!work();")));
+    let message = breaks(Code::UnexpectedAction, &model("this!tock();").replace(", S.tock", ""));
+    assert!(message.contains("`ignore S.tock;`"), "{message}");
 }
 
 #[test]
@@ -98,7 +101,8 @@ fn each_instance_of_a_block_has_its_own_names_and_object() {
              main {{ N first = new N(); first!walk(3); }}
              protocol P {{ shared N; shared T; main -> N.walk {{
                N -> T.see as f ensures who == N;
-               choice at N {{ N -> N.walk again; N awaits f; N -> T.see ensures who == N; }} or {{ }}
+               choice at N {{ N -> N.walk again; N awaits f; N -> T.see ensures who == N; }}
+               or {{ }}
              }} }}"
         )
     };
@@ -216,6 +220,52 @@ fn a_callee_may_start_before_its_caller_ends() {
         );
         breaks(Code::Postcondition, &text);
     }
+}
+
+/// Whichever of the two calls is the older, the explorer must not let it go first for good.
+#[test]
+fn value_of_sees_a_call_within_a_cog_that_is_yet_to_be_made() {
+    for [first, second] in [["A", "D"], ["D", "A"]] {
+        let text = format!(
+            "{SERVERS} interface K {{ Int m(); }} class K implements K {{ Int m() {{ return 1; }} }}
+             object A {{ Unit go() {{ K k = new local K(); k.m(); }} }}
+             object D {{ Unit go() {{ C!x(); }} }}
+             main {{ {first}!go(); {second}!go(); }}
+             protocol P {{ main -> {first}.go; main -> {second}.go;
+                           A <-> K.m as f; D -> C.x requires valueOf(f) == 1; }}"
+        );
+        breaks(Code::Precondition, &text);
+    }
+}
+
+#[test]
+fn a_move_that_only_a_formula_tells_from_the_next_is_not_made_at_once() {
+    let model = |look: &str, steps: &str| {
+        format!(
+            "{SERVERS} object S {{ Int n = 0; Fut<Int> kept; Bool open = True;
+               Unit look(Fut<Int> f) {{ {look} }}
+               Unit set(Fut<Int> f) {{ kept = f; }}
+               Unit add(Fut<Int> g) {{ n = 1; kept = g; }} }}
+             main {{ Fut<Int> f = B!m(1); Fut<Int> g = C!m(1); await S!set(f);
+                     S!look(f); S!add(g); }}
+             protocol P {{ shared S; main -> B.m as h; main -> C.m; main <-> S.set;
+                           main -> S.look {steps} main -> S.add; }}"
+        )
+    };
+    breaks(Code::Postcondition, &model("", "ensures n == 0;"));
+    breaks(Code::WrongFuture, &model("await kept? & open;", "{ S awaits h; }"));
+}
+
+#[test]
+fn what_a_shared_process_owes_is_part_of_a_state() {
+    let text = "
+        object S { Bool open = False; Unit wait() { await open; } Unit go() { open = True; } }
+        object T { Unit x() { } }
+        main { S!wait(); if (random(2) == 1) await T!x(); await T!x(); random(2); S!go(); }
+        protocol P { shared S; shared T;
+          choice at main { main -> S.wait; } or { main -> S.wait ensures !open; main <-> T.x; }
+          main <-> T.x; main -> S.go; }";
+    breaks(Code::Postcondition, text);
 }
 
 #[test]

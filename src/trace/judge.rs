@@ -5,7 +5,8 @@ use serde_json::Value as Json;
 
 use super::FORMAT;
 use super::line::{Line, LineError, excerpt};
-use super::reader::{OwnedCheckpoint, Record, TraceReader};
+use super::reader::TraceReader;
+use super::record::{OwnedCheckpoint, Record};
 use super::unrecorded::Unrecorded;
 use super::version::{Version, classes_told_by_origin};
 use crate::diagnostic::{Code, Diagnostic, Severity};

@@ -7,6 +7,7 @@ mod judge;
 mod line;
 mod names;
 mod reader;
+mod record;
 mod recorder;
 mod unrecorded;
 mod values;

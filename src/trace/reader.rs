@@ -9,65 +9,15 @@ use serde_json::Value as Json;
 use super::contract_names::{NamedContract, OCCASIONS, named_contracts};
 use super::line::{Line, LineError, excerpt};
 use super::names::TraceNames;
+use super::record::{OwnedCheckpoint, OwnedView, Record};
 use super::values::{ValueReader, future};
 use super::version::Version;
 use super::{FAILURES, KnownValues};
 use crate::diagnostic::Diagnostic;
 use crate::ids::Id;
-use crate::interpreter::{
-    ActorView, Event, EventKind, FutureRef, Futures, Input, ObjectRef, Occasion, Schedule, Subject,
-    Value,
-};
+use crate::interpreter::{Event, EventKind, FutureRef, Futures, ObjectRef, Value};
 use crate::model::{FieldId, MethodId, Place, Player, Program, Protocol, Scope, SiteId, Type};
 use crate::source::{Sources, Span};
-
-pub enum Record {
-    Part,
-    New(Player, ObjectRef),
-    Create(Player, ObjectRef, Vec<Value>),
-    Event(Event, OwnedView),
-    /// With the process, unless the object has none that runs.
-    State(ObjectRef, Option<FutureRef>, OwnedView),
-    /// `None` if the model no longer has the contract.
-    Check(Option<OwnedCheckpoint>),
-    Stop {
-        finished: bool,
-        failure: Option<Diagnostic>,
-        schedule: Schedule,
-    },
-}
-
-#[derive(Default)]
-pub struct OwnedView {
-    pub heap: Vec<Value>,
-    method: Option<MethodId>,
-    locals: Vec<Value>,
-    scope: Scope,
-    clock: Option<Value>,
-}
-
-impl OwnedView {
-    pub fn view<'v>(&'v self, futures: &'v dyn Futures) -> ActorView<'v> {
-        ActorView {
-            heap: &self.heap,
-            method: self.method,
-            locals: &self.locals,
-            scope: self.scope,
-            clock: self.clock.as_ref(),
-            futures,
-        }
-    }
-}
-
-pub struct OwnedCheckpoint {
-    pub subject: Subject,
-    pub occasion: Option<(Occasion, Option<MethodId>)>,
-    pub object: ObjectRef,
-    /// `None` at a `create` line, which does not name its process.
-    pub process: Option<FutureRef>,
-    pub span: Span,
-    pub inputs: Vec<(Input, Value)>,
-}
 
 /// The futures as a formula sees them.
 pub struct TracedFutures<'f> {

@@ -4,7 +4,7 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::contract_names::NamedContract;
-use super::reader::{OwnedCheckpoint, Record};
+use super::record::{OwnedCheckpoint, Record};
 use crate::diagnostic::{Code, Diagnostic};
 use crate::interpreter::{
     CodeUnit, Event, EventKind, FutureRef, Input, Moment, ObjectRef, Occasion, Subject, Value,

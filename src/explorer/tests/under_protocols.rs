@@ -1,5 +1,5 @@
-//! Holds the explorer against a search of every order of moves where a monitor watches, and a stored
-//! trace against its run. Each program is written together with its protocol.
+//! Holds the explorer against a search of every order of moves where a monitor watches, and a
+//! stored trace against its run. Each program is written together with its protocol.
 
 use std::collections::BTreeSet;
 use std::ops::ControlFlow::{Break, Continue};

@@ -4,7 +4,7 @@
 use super::action;
 use crate::diagnostic::{Code, Diagnostic};
 use crate::interpreter::{ActorView, Event, EventKind, ObjectRef, Objection};
-use crate::model::RoleId;
+use crate::model::{RoleId, Step};
 use crate::monitor::assignment::ObjectKind;
 use crate::monitor::index::ProtocolIndex;
 
@@ -64,7 +64,8 @@ pub fn outsider(index: &ProtocolIndex, event: &Event, view: &ActorView) -> Objec
     }))
 }
 
-/// The error for a call from an ignored process to a role. `kinds` are the caller's and the callee's.
+/// The error for a call from an ignored process to a role. `kinds` are the caller's and the
+/// callee's.
 pub fn call_from_ignored(
     index: &ProtocolIndex,
     event: &Event,
@@ -92,7 +93,9 @@ pub fn call_from_ignored(
             (line.map(|&(_, span)| span).or(ignored.others), help)
         }
     };
-    if let (ObjectKind::Shared(role), EventKind::Call { method, .. }) = (kinds[1], &event.kind) {
+    if let (ObjectKind::Shared(role), EventKind::Call { method, .. }) = (kinds[1], &event.kind)
+        && protocol.steps.iter().filter_map(Step::call).all(|call| call.method != *method)
+    {
         let callee = format!("{}.{}", protocol.roles[role].name, program.methods[*method].name);
         help += &format!(", or leave out the callee too with `ignore {callee};`");
     }

@@ -39,7 +39,8 @@ struct Position {
 enum Kind {
     Created(Player),
     Event(Event),
-    /// A `suspend` or its resumption, or what concerns an ignored object, which the monitor sees though it is no event of the protocol.
+    /// A `suspend` or its resumption, or what concerns an ignored object, which the monitor sees
+    /// though it is no event of the protocol.
     Pause(Event),
     State,
 }
@@ -178,8 +179,8 @@ fn the_same_on_many_more_traces() {
     assert!(verdicts[&None] > 5_000);
 }
 
-/// As `compare`, for protocols with shared roles. `limit` counts the traces in which a formula names
-/// the object of a call that is yet to come.
+/// As `compare`, for protocols with shared roles. `limit` counts the traces in which a formula
+/// names the object of a call that is yet to come.
 fn compare_with_unfoldings(seeds: std::ops::Range<u64>) -> BTreeMap<Option<Code>, usize> {
     let mut verdicts = BTreeMap::new();
     for seed in seeds {

@@ -122,21 +122,23 @@ impl<'a> Search<'_, 'a> {
         })
     }
 
-    /// Takes the next event in the process's sequence, which must be that process's own. The end of
-    /// another process may come before it.
+    /// Takes the next event in the process's sequence, which must be that process's own. Before a
+    /// start or a resumption, the process before must have ended or be at an `awaits` step.
     fn explain(&self, attempt: &mut Attempt, process: FutureRef) -> Option<usize> {
-        for may_be_end in [true, false] {
-            let at = self.next(attempt, process)?;
-            attempt.explained.insert(self.sequence(process), at);
-            attempt.count += 1;
-            if self.trace[at].acting == process {
-                return Some(at);
-            }
-            if !may_be_end || !matches!(self.trace[at].event()?, EventKind::End { .. }) {
-                break;
-            }
+        let sequence = self.sequence(process);
+        let mut at = self.next(attempt, process)?;
+        if self.trace[at].acting != process {
+            matches!(self.trace[at].event()?, EventKind::End { .. }).then_some(())?;
+            attempt.explained.insert(sequence, at);
+            at = self.next(attempt, process)?;
         }
-        None
+        let before = attempt.explained.insert(sequence, at).and_then(|it| self.trace[it].event());
+        let is_free =
+            matches!(before, None | Some(EventKind::End { .. } | EventKind::Await { .. }));
+        let takes_turn =
+            matches!(self.trace[at].event()?, EventKind::Start { .. } | EventKind::Resume);
+        attempt.count += 1;
+        (self.trace[at].acting == process && is_free == takes_turn).then_some(at)
     }
 
     fn value(
