@@ -11,6 +11,7 @@ use absolve::{ClaimKind, Report, Severity, Verdict, Verifier};
 
 use crate::claims::{CLAIMS, Standing};
 use crate::judgement::{Fault, Judgement, minimised, verifier};
+use crate::shared::Form;
 use crate::subjects::{Origin, Subject, Subjects, Suite};
 
 /// Minimising is slow, and one bug can fail thousands of programs.
@@ -39,6 +40,7 @@ const COLUMNS: [(Outcome, &str); 5] = [
 #[derive(Default)]
 pub struct Tally {
     outcomes: BTreeMap<(Origin, Outcome), usize>,
+    forms: BTreeMap<Form, BTreeMap<Outcome, usize>>,
     claims: BTreeMap<(String, Standing), usize>,
     /// Wrong programs for which `check` showed no run.
     wrong_without_run: usize,
@@ -117,6 +119,9 @@ impl Tally {
             _ => Outcome::Open,
         };
         *self.outcomes.entry((subject.origin, outcome)).or_default() += 1;
+        for &form in &subject.forms {
+            *self.forms.entry(form).or_default().entry(outcome).or_default() += 1;
+        }
         self.wrong_without_run +=
             usize::from(judgement.verdicts() == (Verdict::Unproven, Verdict::Violated));
         if let Some(blunder) = &subject.blunder {
@@ -147,6 +152,12 @@ impl Tally {
         self.outcomes.get(&(origin, outcome)).copied().unwrap_or_default()
     }
 
+    /// The forms that no program with this outcome has, though others do.
+    pub fn forms_without(&self, outcome: Outcome) -> Vec<Form> {
+        let forms = self.forms.iter().filter(|(_, counts)| !counts.contains_key(&outcome));
+        forms.map(|(&form, _)| form).collect()
+    }
+
     pub fn of_claim(&self, claim: ClaimKind, standing: Standing) -> usize {
         self.claims.get(&(format!("{claim:?}"), standing)).copied().unwrap_or_default()
     }
@@ -174,12 +185,22 @@ impl fmt::Display for Tally {
                 self.share_proved(origin)
             )?;
         }
+        if !self.forms.is_empty() {
+            writeln!(out, "\n{:20}{heads}", "programs with")?;
+        }
+        for (form, counts) in &self.forms {
+            let counts = COLUMNS.map(|(it, _)| format!("{:16}", counts.get(&it).unwrap_or(&0)));
+            writeln!(out, "{:20}{}", format!("{form:?}"), counts.concat())?;
+        }
         if !self.claims.is_empty() {
             let heads = Standing::ALL.map(|standing| format!("{:>16}", format!("{standing:?}")));
             writeln!(out, "\n{:14}{}", "", heads.concat())?;
             for claim in CLAIMS {
-                let counts = Standing::ALL.map(|it| format!("{:16}", self.of_claim(claim, it)));
-                writeln!(out, "{:14}{}", format!("{claim:?}"), counts.concat())?;
+                let counts = Standing::ALL.map(|it| self.of_claim(claim, it));
+                if counts.iter().any(|&count| count > 0) {
+                    let counts = counts.map(|count| format!("{count:16}"));
+                    writeln!(out, "{:14}{}", format!("{claim:?}"), counts.concat())?;
+                }
             }
         }
         writeln!(

@@ -1,4 +1,4 @@
-//! Holds each claim of `check` by itself against the runs of a model with no protocol.
+//! Holds each claim of `check` by itself against the runs of a model.
 
 use std::fmt;
 use std::process::Command;
@@ -7,10 +7,16 @@ use absolve::{Claim, ClaimKind, Code, Evidence, Report, Severity, Verdict, Verif
 use serde_json::Value;
 
 use crate::judgement::Fault;
-use crate::subjects::source;
+use crate::outline::Outline;
+use crate::subjects::{Suite, source};
 
-pub const CLAIMS: [ClaimKind; 4] =
-    [ClaimKind::Contracts, ClaimKind::NoRuntimeError, ClaimKind::NoDeadlock, ClaimKind::NoHang];
+pub const CLAIMS: [ClaimKind; 5] = [
+    ClaimKind::Protocol,
+    ClaimKind::Contracts,
+    ClaimKind::NoRuntimeError,
+    ClaimKind::NoDeadlock,
+    ClaimKind::NoHang,
+];
 
 const ANNOTATIONS: [&str; 6] = ["Requires", "Ensures", "ObjInv", "WhileInv", "Nonnull", "Resolves"];
 
@@ -41,31 +47,84 @@ pub struct Witnesses {
     broken: Vec<ClaimKind>,
     /// The claims that all runs were held against.
     searched: Vec<ClaimKind>,
-    /// `explore` on the model without its annotations. It has the same runs, and a broken contract
-    /// does not hide what comes after it.
-    bare: Option<Report>,
-    /// What the schedule of `check` breaks when `absolve run` follows it.
-    replayed: Option<ClaimKind>,
+    /// `explore` on the model without some of its conditions. It has the same runs, and a broken
+    /// condition does not hide what comes after it.
+    reduced: Vec<(&'static str, Report)>,
+    /// The claims of which the schedule of `check` breaks one when `absolve run` follows it.
+    replayed: &'static [ClaimKind],
 }
 
 impl Witnesses {
-    pub fn of(text: &str, checked: &Report, explored: &Report, verifier: &mut Verifier) -> Self {
-        let mut broken = broken_by(explored);
-        let bare = (broken.contains(&ClaimKind::Contracts))
-            .then(|| verifier.explore(&source(&without_annotations(text))));
-        broken.extend(bare.iter().flat_map(broken_by));
-        let searched = match (explored.verdict(), bare.as_ref().map(Report::verdict)) {
-            (Verdict::Verified, _) => &CLAIMS[..],
-            (_, Some(Verdict::Verified)) => &CLAIMS[1..],
-            _ => &[],
-        };
+    pub fn of(
+        suite: Suite,
+        text: &str,
+        checked: &Report,
+        explored: &Report,
+        verifier: &mut Verifier,
+    ) -> Self {
+        let has_protocol = suite != Suite::Contracts;
         let replayed = checked.schedule().and_then(|schedule| {
             let is_hang =
                 |it: &Claim| it.kind == ClaimKind::NoHang && it.verdict == Verdict::Violated;
-            replay(text, schedule, checked.claims().iter().any(is_hang))
+            let denies_stuck = !has_protocol && checked.claims().iter().any(is_hang);
+            Some(claims_of(&replay(text, schedule, denies_stuck)?, has_protocol))
         });
-        broken.extend(replayed);
-        Witnesses { broken, searched: searched.to_vec(), bare, replayed }
+        let replayed = replayed.unwrap_or_default();
+        let mut witnesses =
+            Witnesses { broken: Vec::new(), searched: Vec::new(), reduced: Vec::new(), replayed };
+        if let [claim] = replayed {
+            witnesses.broken.push(*claim);
+        }
+        if !has_protocol {
+            witnesses.add_contracts(text, explored, verifier);
+        } else if explored.verdict() == Verdict::Violated {
+            witnesses.add_protocol(text, explored, verifier);
+            let text = Outline::of(text).contracts_only();
+            let explored = verifier.explore(&source(&text));
+            witnesses.add_contracts(&text, &explored, verifier);
+            witnesses.reduced.push(("the protocol", explored));
+        } else if explored.verdict() == Verdict::Verified {
+            witnesses.searched.extend(CLAIMS);
+        }
+        witnesses
+    }
+
+    /// Adds what the runs of a model with no protocol show.
+    fn add_contracts(&mut self, text: &str, explored: &Report, verifier: &mut Verifier) {
+        let broken = broken_by(explored);
+        if explored.verdict() == Verdict::Verified {
+            self.searched.extend(&CLAIMS[1..]);
+        } else if broken.contains(&ClaimKind::Contracts) {
+            let bare = verifier.explore(&source(&without_annotations(text)));
+            self.broken.extend(broken_by(&bare));
+            if bare.verdict() == Verdict::Verified {
+                self.searched.extend(&CLAIMS[2..]);
+            }
+            self.reduced.push(("any condition", bare));
+        }
+        self.broken.extend(broken);
+    }
+
+    /// Adds what the runs of a wrong model with a protocol show, once its annotations are gone.
+    fn add_protocol(&mut self, text: &str, explored: &Report, verifier: &mut Verifier) {
+        let bare = without_annotations(text);
+        let again = (bare != text).then(|| verifier.explore(&source(&bare)));
+        let explored = again.as_ref().unwrap_or(explored);
+        let error = explored.findings().into_iter().find(|it| it.severity == Severity::Error);
+        match error.filter(|_| explored.verdict() == Verdict::Violated) {
+            Some(error) if error.code == Code::RuntimeError => {
+                self.broken.push(ClaimKind::NoRuntimeError);
+                if error.location.is_some_and(|at| Outline::of(&bare).is_in_role(at.line)) {
+                    self.broken.push(ClaimKind::Protocol);
+                }
+            }
+            Some(error) => self.broken.push(claims_of(error.code.name(), true)[0]),
+            None if explored.verdict() == Verdict::Verified => {
+                self.searched.push(ClaimKind::Protocol)
+            }
+            None => {}
+        }
+        self.reduced.extend(again.map(|report| ("annotations", report)));
     }
 
     pub fn standing(&self, claim: &Claim) -> Standing {
@@ -79,22 +138,26 @@ impl Witnesses {
     }
 
     pub fn fault(&self, checked: &Report) -> Option<Fault> {
-        if self.bare.iter().any(|it| matches!(it.verdict(), Verdict::Error | Verdict::Invalid)) {
+        if self
+            .reduced
+            .iter()
+            .any(|(_, it)| matches!(it.verdict(), Verdict::Error | Verdict::Invalid))
+        {
             return Some(Fault::Crash);
         }
         let with = |verdict| checked.claims().iter().filter(move |it| it.verdict == verdict);
         if let Some(claim) = with(Verdict::Verified).find(|it| self.broken.contains(&it.kind)) {
             return Some(Fault::FalseClaim(claim.kind));
         }
-        let replays = with(Verdict::Violated).any(|it| Some(it.kind) == self.replayed);
+        let replays = with(Verdict::Violated).any(|it| self.replayed.contains(&it.kind));
         (checked.verdict() == Verdict::Violated && !replays).then_some(Fault::NoReplay)
     }
 }
 
 impl fmt::Display for Witnesses {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        if let Some(bare) = &self.bare {
-            write!(out, "\nexplore, without annotations:\n{bare}")?;
+        for (left_out, report) in &self.reduced {
+            write!(out, "\nexplore, without {left_out}:\n{report}")?;
         }
         write!(out, "\nbroken: {:?}, by the replay: {:?}", self.broken, self.replayed)
     }
@@ -112,20 +175,27 @@ pub fn hangs(explored: &Report) -> bool {
 fn broken_by(explored: &Report) -> Vec<ClaimKind> {
     let error = first_error(explored).filter(|_| explored.verdict() == Verdict::Violated);
     let hang = hangs(explored).then_some(ClaimKind::NoHang);
-    error.and_then(|code| claim_of(code.name())).into_iter().chain(hang).collect()
+    let broken = error.into_iter().flat_map(|code| claims_of(code.name(), false));
+    broken.copied().chain(hang).collect()
 }
 
-fn claim_of(code: &str) -> Option<ClaimKind> {
-    match code {
-        "precondition" | "postcondition" | "invariant" => Some(ClaimKind::Contracts),
-        "runtime-error" => Some(ClaimKind::NoRuntimeError),
-        "deadlock" => Some(ClaimKind::NoDeadlock),
-        "stuck" => Some(ClaimKind::NoHang),
-        _ => None,
+/// The claims of which a run with this error breaks one.
+fn claims_of(code: &str, has_protocol: bool) -> &'static [ClaimKind] {
+    use ClaimKind::{Contracts, NoDeadlock, NoHang, NoRuntimeError, Protocol};
+    match (code, has_protocol) {
+        ("deadlock", _) => &[NoDeadlock],
+        ("stuck", _) => &[NoHang],
+        ("precondition" | "postcondition" | "invariant", false) => &[Contracts],
+        ("precondition" | "postcondition" | "invariant", true) => &[Protocol, Contracts],
+        ("runtime-error", false) => &[NoRuntimeError],
+        ("runtime-error", true) => &[Protocol, NoRuntimeError],
+        (_, true) => &[Protocol],
+        (_, false) => &[],
     }
 }
 
-fn replay(text: &str, schedule: &str, denies_stuck: bool) -> Option<ClaimKind> {
+/// The code of the error, if the run is wrong.
+fn replay(text: &str, schedule: &str, denies_stuck: bool) -> Option<String> {
     let folder = tempfile::tempdir().unwrap();
     std::fs::write(folder.path().join("model.async"), text).unwrap();
     let mut command = Command::new(env!("CARGO_BIN_EXE_absolve"));
@@ -136,10 +206,10 @@ fn replay(text: &str, schedule: &str, denies_stuck: bool) -> Option<ClaimKind> {
     let output = command.current_dir(&folder).output().unwrap();
     let answer: Value = serde_json::from_slice(&output.stdout).ok()?;
     let error = answer["diagnostics"].as_array()?.iter().find(|it| it["severity"] == "error")?;
-    claim_of(error["code"].as_str()?).filter(|_| answer["verdict"] == "violated")
+    error["code"].as_str().map(str::to_owned).filter(|_| answer["verdict"] == "violated")
 }
 
-fn without_annotations(text: &str) -> String {
+pub fn without_annotations(text: &str) -> String {
     let mut bare = String::new();
     let mut depth = 0;
     for (at, letter) in text.char_indices() {

@@ -29,7 +29,7 @@ pub struct Judgement {
     /// Missing where `explore` hit a bound: nothing could contradict `check`, and its own search
     /// would take long.
     pub checked: Option<Report>,
-    /// Only for a model with no protocol.
+    /// Missing for the suite `protocols`, in which all claims are proved together.
     witnesses: Option<Witnesses>,
 }
 
@@ -47,8 +47,8 @@ impl Judgement {
         let explored = verifier.explore(&source(text));
         let checked =
             (explored.verdict() != Verdict::Unproven).then(|| verifier.check(&source(text)));
-        let witnesses = (checked.as_ref().filter(|_| suite == Suite::Contracts))
-            .map(|checked| Witnesses::of(text, checked, &explored, verifier));
+        let witnesses = (checked.as_ref().filter(|_| suite != Suite::Protocols))
+            .map(|checked| Witnesses::of(suite, text, checked, &explored, verifier));
         Judgement { explored, checked, witnesses }
     }
 
@@ -124,7 +124,9 @@ pub fn minimised(text: &str, mut keeps: impl FnMut(&str) -> bool) -> String {
 /// Whether the code may be what performs the step.
 fn is_pair(code: &str, step: &str) -> bool {
     match crate::pieces::words(step)[..] {
-        [_, " ", "->", " ", _, ".", method, ..] => code.contains(&format!("!{method}(")),
+        [_, " ", "->" | "<->", " ", _, ".", method, ..] => {
+            ["!", "."].iter().any(|form| code.contains(&format!("{form}{method}(")))
+        }
         [_, " ", "reads", " ", future, ..] => code.contains(&format!("{future}.get")),
         [_, " ", "awaits", " ", future, ..] => code.contains(&format!("{future}?")),
         ["repeat", ..] => code.contains("while (") || code.contains("foreach ("),

@@ -15,7 +15,9 @@ mod generator;
 mod inference;
 mod judgement;
 mod mutation;
+mod outline;
 mod pieces;
+mod shared;
 mod subjects;
 
 use std::path::{Path, PathBuf};
@@ -33,8 +35,10 @@ fn failures_folder(suite: Suite) -> PathBuf {
 
 fn chosen_suite() -> Suite {
     let Ok(name) = std::env::var("SOUNDNESS_SUITE") else { return Suite::Protocols };
-    let suite = [Suite::Protocols, Suite::Contracts].into_iter().find(|it| it.name() == name);
-    suite.expect("SOUNDNESS_SUITE must be `protocols` or `contracts`")
+    let suite = [Suite::Protocols, Suite::Contracts, Suite::Shared]
+        .into_iter()
+        .find(|it| it.name() == name);
+    suite.expect("SOUNDNESS_SUITE must be `protocols`, `contracts` or `shared`")
 }
 
 fn setting(name: &str, default: u64) -> u64 {
@@ -65,6 +69,19 @@ fn quick_batch_of_contracts() {
     assert!(tally.share_proved(Origin::Careful) > 50.0, "{tally}");
     use ClaimKind::{Contracts, NoDeadlock, NoHang, NoRuntimeError};
     for claim in [Contracts, NoRuntimeError, NoDeadlock, NoHang] {
+        for standing in [Standing::Proved, Standing::Broken] {
+            assert!(tally.of_claim(claim, standing) > 0, "{claim:?} {standing:?}\n{tally}");
+        }
+    }
+}
+
+#[test]
+fn quick_batch_of_shared_roles() {
+    let tally = batch::run(Suite::Shared, 0..200, &failures_folder(Suite::Shared));
+    assert!(tally.failures.is_empty(), "{tally}");
+    assert!(tally.share_proved(Origin::Careful) > 70.0, "{tally}");
+    assert_eq!(tally.forms_without(Outcome::Proved), [], "{tally}");
+    for claim in claims::CLAIMS {
         for standing in [Standing::Proved, Standing::Broken] {
             assert!(tally.of_claim(claim, standing) > 0, "{claim:?} {standing:?}\n{tally}");
         }

@@ -1,18 +1,22 @@
 //! The model that each seed stands for.
 
+use std::collections::BTreeSet;
 use std::fmt::Debug;
 use std::path::{Path, PathBuf};
 
 use absolve::{Code, Source, Verdict, Verifier};
 use fastrand::Rng;
 
-use crate::{contracts, generator, mutation};
+use crate::pieces::laid_out;
+use crate::{contracts, generator, mutation, shared};
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Suite {
     Protocols,
     /// Models with no protocol.
     Contracts,
+    /// Protocols with shared and ignored objects.
+    Shared,
 }
 
 impl Suite {
@@ -20,6 +24,7 @@ impl Suite {
         match self {
             Suite::Protocols => "protocols",
             Suite::Contracts => "contracts",
+            Suite::Shared => "shared",
         }
     }
 }
@@ -38,6 +43,8 @@ pub struct Subject {
     pub blunder: Option<String>,
     /// The only ways in which it may go wrong, if it is correct by construction.
     pub tolerated: Option<&'static [Code]>,
+    /// What a program of the suite `shared` has. A mutant counts with those of its original.
+    pub forms: BTreeSet<shared::Form>,
     pub text: String,
 }
 
@@ -57,6 +64,7 @@ impl Subject {
             origin: if blunder.is_some() { Origin::Careless } else { Origin::Careful },
             tolerated: blunder.is_none().then_some(tolerated),
             blunder: blunder.map(|blunder| format!("{blunder:?}")),
+            forms: BTreeSet::new(),
             text,
         }
     }
@@ -65,22 +73,26 @@ impl Subject {
 impl Subjects {
     pub fn new(suite: Suite) -> Subjects {
         let mut folders = entries(&Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/cases"));
-        if suite == Suite::Contracts {
-            folders.retain(|path| path.ends_with("contracts") || path.ends_with("deadlock"));
-        }
+        folders.retain(|path| match suite {
+            Suite::Protocols => !path.ends_with("shared"),
+            Suite::Contracts => path.ends_with("contracts") || path.ends_with("deadlock"),
+            Suite::Shared => path.ends_with("shared"),
+        });
         let files = folders.iter().filter(|path| path.is_dir()).flat_map(|folder| entries(folder));
         let read = |path: &Path| std::fs::read_to_string(path).unwrap_or_default();
         let models =
             files.filter(|path| path.extension().is_some_and(|it| it == "abs" || it == "async"));
         let models = models.map(|path| read(&path) + &read(&path.with_extension("protocol")));
         let has_protocol = |model: &String| model.contains("protocol ");
+        // The cases draw large numbers to keep a search from settling them.
+        let small = |model: String| model.replace("random(1000000)", "random(3)");
         let cases = match suite {
             Suite::Protocols => models.filter(has_protocol).collect(),
-            // The cases draw large numbers to keep a search from settling them.
             Suite::Contracts => models
                 .filter(|model| !has_protocol(model) && !model.contains("Local("))
-                .map(|model| model.replace("random(1000000)", "random(3)"))
+                .map(small)
                 .collect(),
+            Suite::Shared => models.map(|model| laid_out(&small(model))).collect(),
         };
         Subjects { suite, cases }
     }
@@ -89,6 +101,7 @@ impl Subjects {
         match self.suite {
             Suite::Protocols => self.with_protocol(seed, verifier),
             Suite::Contracts => self.with_contracts(seed, verifier),
+            Suite::Shared => self.with_shared_roles(seed, verifier),
         }
     }
 
@@ -122,6 +135,27 @@ impl Subjects {
         };
         mutant(origin, original, contracts::mutate, &mut rng, verifier)
     }
+
+    fn with_shared_roles(&self, seed: u64, verifier: &mut Verifier) -> Subject {
+        let mut rng = Rng::with_seed(seed);
+        let generated = |it: shared::Generated| Subject {
+            forms: it.forms,
+            ..Subject::generated(it.text, it.blunder, &[])
+        };
+        let mut mutant =
+            |origin, text, rng: &mut Rng| mutant(origin, text, shared::mutate, rng, verifier);
+        match seed % 20 {
+            0..11 => generated(shared::careful(seed)),
+            11..17 => generated(shared::careless(seed)),
+            19 if !self.cases.is_empty() => {
+                mutant(Origin::MutantOfCase, rng.choice(&self.cases).unwrap().clone(), &mut rng)
+            }
+            _ => {
+                let original = shared::careful(rng.u64(..));
+                Subject { forms: original.forms, ..mutant(Origin::Mutant, original.text, &mut rng) }
+            }
+        }
+    }
 }
 
 /// The text after one to three edits.
@@ -139,7 +173,7 @@ fn mutant(
             .find(|it| verifier.typecheck(&source(it)).verdict() != Verdict::Invalid)
             .unwrap_or(text);
     }
-    Subject { origin, blunder: None, tolerated: None, text }
+    Subject { origin, blunder: None, tolerated: None, forms: BTreeSet::new(), text }
 }
 
 fn entries(folder: &Path) -> Vec<PathBuf> {
