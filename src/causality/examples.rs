@@ -171,3 +171,11 @@ fn many_clients_share_a_server() {
         assert_eq!(found.len(), races);
     }
 }
+
+#[test]
+fn a_yield_after_an_await_does_not_let_its_callback_in_early() {
+    let model = with_steps("main -> A.x; A -> B.x as f; A awaits f { B <-> A.m; }");
+    assert_eq!(errors_with(&model, |_, _, yielding| yielding.at_end.extend([StepId(0)])), []);
+    let found = errors_with(&model, |_, _, yielding| yielding.before_end.extend([StepId(0)]));
+    assert_eq!(found.len(), 1);
+}

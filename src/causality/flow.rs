@@ -85,8 +85,9 @@ pub struct ProcessStart {
     pub locations: Vec<LocationId>,
     /// A read or await before this call may get its future.
     pub is_awaited_early: bool,
-    /// See [`Yielding`].
-    pub yields: bool,
+    /// It may have yielded when it suspends, and when it ends: see [`Yielding`].
+    pub yields_before_awaits: bool,
+    pub yields_before_end: bool,
     /// The process may call, read or await.
     pub acts: bool,
     /// A later process may have to be ordered after this one.
@@ -186,13 +187,14 @@ impl FlowBuilder<'_> {
                         self.locations[location] != FutureLocation::Later(step)
                     });
                     self.processes[process].locations.extend(&locations);
-                    let yields = self.yielding.before_end.contains(&step);
+
                     let start = ProcessStart {
                         step,
                         process,
                         locations,
                         is_awaited_early,
-                        yields,
+                        yields_before_awaits: self.yielding.before_end.contains(&step),
+                        yields_before_end: self.yielding.yields_until_end(step),
                         acts: true,
                         is_followed: true,
                     };

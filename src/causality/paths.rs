@@ -94,7 +94,11 @@ impl CausalityGraph {
     /// The event from which a process holds its object without a break, between its start or
     /// resumption and `last`.
     fn last_hold(&self, first: EventId, last: EventId, yielding: &Yielding) -> EventId {
-        if self.events[first].process.is_some_and(|call| yielding.before_end.contains(&call)) {
+        let has_yielded_late = |call: StepId| match self.events[last].kind {
+            CausalEventKind::End => yielding.yields_until_end(call),
+            _ => yielding.before_end.contains(&call),
+        };
+        if self.events[first].process.is_some_and(has_yielded_late) {
             return last;
         }
         let has_yielded = |event: &CausalEvent| {

@@ -78,6 +78,16 @@ pub struct Yielding {
     /// The call steps whose process may have yielded between its last call and its end or a
     /// suspension.
     pub before_end: BTreeSet<StepId>,
+    /// The call steps whose process may have yielded between its last call or resumption and its
+    /// end. Unlike `before_end`, this lets nothing in early during its awaits.
+    pub at_end: BTreeSet<StepId>,
     /// The `Waits` steps at which the code may await. At the others it only reads.
     pub awaited: BTreeSet<StepId>,
+}
+
+impl Yielding {
+    /// Whether the process of this call may have yielded since its last call when it ends.
+    pub fn yields_until_end(&self, call: StepId) -> bool {
+        self.before_end.contains(&call) || self.at_end.contains(&call)
+    }
 }

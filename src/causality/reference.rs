@@ -60,7 +60,12 @@ impl ProtocolGenerator {
         let mut some = |one_in: u8| {
             generator.protocol.steps.ids().filter(|_| generator.rng.u8(0..one_in) == 0).collect()
         };
-        let yielding = Yielding { before_call: some(8), before_end: some(8), awaited: some(2) };
+        let yielding = Yielding {
+            before_call: some(8),
+            before_end: some(12),
+            at_end: some(8),
+            awaited: some(2),
+        };
         (generator.protocol, generator.producers, yielding)
     }
 

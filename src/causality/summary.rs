@@ -137,8 +137,9 @@ pub struct Reachability {
     /// The pending ends that a read or await has waited for. Any other is only in the locations
     /// that its call filled.
     pub awaited: Bits,
-    /// The unfinished processes that may let others run at any time.
-    pub yielding: Bits,
+    /// The unfinished processes that may have let others run when they suspend, and when they end.
+    pub yielding_before_awaits: Bits,
+    pub yielding_before_end: Bits,
 }
 
 #[derive(Clone, Debug, Default)]
@@ -220,7 +221,8 @@ impl GraphSummary {
         }
         mine.sources.add(&theirs.sources);
         mine.awaited.add(&theirs.awaited);
-        mine.yielding.add(&theirs.yielding);
+        mine.yielding_before_awaits.add(&theirs.yielding_before_awaits);
+        mine.yielding_before_end.add(&theirs.yielding_before_end);
         for (mark, origin) in other.origins {
             self.origins.entry(mark).or_insert(origin);
         }

@@ -50,8 +50,11 @@ impl Transfer<'_> {
         let running = Pending::Running(start.process).mark();
         if start.acts {
             end.pending.insert(running);
-            if start.yields {
-                summary.known.yielding.insert(start.process.0);
+            if start.yields_before_awaits {
+                summary.known.yielding_before_awaits.insert(start.process.0);
+            }
+            if start.yields_before_end {
+                summary.known.yielding_before_end.insert(start.process.0);
             }
             if self.question == Question::Deadlock {
                 summary.origins.insert(running, start.step);
@@ -168,10 +171,10 @@ impl Transfer<'_> {
         }
     }
 
-    /// The process suspends or ends. If it may have yielded, it has not held its object all along,
-    /// so the path to the next process must start here.
-    pub fn release(&self, summary: &mut GraphSummary, process: AbstractProcessId) {
-        if summary.known.yielding.contains(process.0) {
+    /// The process suspends. If it may have yielded, it has not held its object all along, so the
+    /// path to the next process must start here.
+    pub fn suspend(&self, summary: &mut GraphSummary, process: AbstractProcessId) {
+        if summary.known.yielding_before_awaits.contains(process.0) {
             self.reactivate(summary, process);
         }
     }
@@ -246,8 +249,10 @@ impl Transfer<'_> {
     fn end(&mut self, summary: &mut GraphSummary, id: AbstractProcessId) {
         let process = &self.flow.processes[id];
         let mark = Pending::Running(id).mark();
-        self.release(summary, id);
-        summary.known.yielding.remove(id.0);
+        summary.known.yielding_before_awaits.remove(id.0);
+        if summary.known.yielding_before_end.remove(id.0) {
+            self.reactivate(summary, id);
+        }
         let end = last_event(summary, process.role).clone();
         let origin =
             if self.question == Question::Deadlock { summary.origins.remove(&mark) } else { None };

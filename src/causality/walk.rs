@@ -67,7 +67,7 @@ impl<'a> SummaryWalk<'a> {
                 }
                 FlowOp::Suspend { process, futures, awaited, .. } => {
                     for summary in &mut summaries {
-                        transfer.release(summary, *process);
+                        transfer.suspend(summary, *process);
                         let ends = transfer.last_ends(summary, futures);
                         summary.known.futures.insert(*awaited, ends);
                     }

@@ -30,7 +30,7 @@ impl Messages<'_> {
         let first_call = self.call(first);
         let second_call = self.call(second);
         let done = match first_call {
-            _ if self.yielding.before_end.contains(&first) => "ended",
+            _ if self.yielding.yields_until_end(first) => "ended",
             Some(_) => "started",
             None => "resumed",
         };
@@ -95,7 +95,7 @@ impl Messages<'_> {
     fn may_yield(&self, step: StepId, call: &Call) -> bool {
         let later = self.global.protocol.steps.entries().skip(step.0 as usize + 1);
         let calls = later.filter_map(|(id, step)| Some((id, step.call()?)));
-        self.yielding.before_end.contains(&step)
+        self.yielding.yields_until_end(step)
             || calls
                 .take_while(|(_, next)| next.callee != call.callee || next.caller == call.callee)
                 .any(|(id, next)| {

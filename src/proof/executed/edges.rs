@@ -65,6 +65,9 @@ impl ExecutedProgram<'_, '_, '_> {
                             yielding.before_call.extend(process.matched_step(pair))
                         }
                         (Move::Match(Some(_)), Some(EventKind::Read { .. })) => {}
+                        (Move::Match(_), Some(EventKind::End { .. })) => {
+                            yielding.at_end.extend(process.call())
+                        }
                         // A yield counts also on a path that is cut off, since the process may
                         // loop for ever between the yield and the cut.
                         (Move::Match(_) | Move::Mismatch, _) => {
