@@ -97,6 +97,14 @@ blunders! {
     ThisAsStep => call_peer,
     /// A `try` block always runs to its end.
     NothingThrown => choice,
+    /// A read of an ignored future throws nothing.
+    IgnoredNeverThrows => catch_from_ignored,
+    /// A shared object outlives an exception in an ignored method.
+    NeverDies => outlive_exception,
+    /// An object that may be no role is that role.
+    MistakenTwin => mistake_twin,
+    /// Each future in a list is of one of the calls that filled it.
+    OneKindInList => gather,
     /// A `get` waits for a process that needs the reader's cog.
     BlockedCog => block_own_cog,
     /// Two objects of a shared class call each other synchronously.

@@ -23,12 +23,21 @@ pub enum Wait {
     AwaitAndGet,
 }
 
+/// What a call starts.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Entry {
+    Method,
+    Run,
+    /// An init block, which only an ignored class gets.
+    Init,
+}
+
 #[derive(Clone)]
 pub struct Call {
     pub target: ObjectId,
     pub wait: Wait,
     pub is_ignored: bool,
-    pub is_run: bool,
+    pub entry: Entry,
     /// The argument for `x`, and what the callee believes of it.
     pub parameter: Number,
     /// The precondition, if it is not the parameter's range.
@@ -42,6 +51,8 @@ pub struct Call {
     /// The same for the future. It then has a variable and an `as` name.
     pub future_name: Option<String>,
     pub is_recursive: bool,
+    /// The method is `[Atomic]`, so that an init block may call it synchronously.
+    pub is_atomic: bool,
     pub keeps_turns: bool,
     /// The callee calls the caller's role, so the wait must stand before its steps.
     pub calls_back: bool,
@@ -61,7 +72,7 @@ impl Writer {
             target,
             wait,
             is_ignored: self.process.is_ignored || self.class_of(target).kind == Kind::Ignored,
-            is_run: false,
+            entry: Entry::Method,
             parameter: Number::constant(1),
             requires: None,
             lent: Vec::new(),
@@ -69,6 +80,7 @@ impl Writer {
             method: None,
             future_name: None,
             is_recursive: false,
+            is_atomic: false,
             keeps_turns: false,
             calls_back: false,
         }

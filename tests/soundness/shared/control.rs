@@ -1,6 +1,7 @@
 //! Choices, loops and exceptions.
 
-use super::objects::Kind;
+use super::calls::{Call, Wait};
+use super::objects::{Kind, ObjectId, Place};
 use super::{Blunder, Body, Form, Process, Writer, Written, provided};
 use crate::generator::Range;
 
@@ -151,5 +152,48 @@ impl Writer {
             "Int {counter} = {start}; {hint}while ({counter} > 0) {{ {} {counter} = {counter} - 1; }}",
             block.code
         ));
+    }
+
+    /// The body of a `try`: a call on an ignored method that may throw, a read, and then the `rest`.
+    fn try_ignored(&mut self, target: ObjectId, rest: Body) -> (Written, Process) {
+        let wait = self.wait_for_value(target);
+        let call = Call { is_ignored: true, ..self.call_on(target, wait) };
+        self.before_release();
+        self.after_release();
+
+        self.block(&|writer| {
+            // An object that may die takes no other call.
+            let reusable = writer.reusable.len();
+            writer.call(call.clone(), &|it| it.code("if (random(2) == 0) { throw Oops; }"));
+            writer.reusable.truncate(reusable);
+            writer.process.objects.retain(|&object| object != target);
+            rest(writer);
+        })
+    }
+
+    /// An exception from an ignored future decides whether a role is called.
+    pub fn catch_from_ignored(&mut self, _: Option<Blunder>) -> Option<()> {
+        provided(!self.process.is_ignored && self.process.nesting < DEEPEST_NESTING)?;
+        let role = self.create_apart(Kind::Shared);
+        let target = self.create(Kind::Ignored, Place::New);
+        let (block, end) = self.try_ignored(target, &|writer| {
+            writer.call(writer.call_on(role, Wait::Never), &Self::local_body);
+        });
+        self.process.objects.retain(|&object| object != target);
+        self.process.field = self.process.field.hull(end.field);
+        self.code(&format!("try {{ {} }} catch {{ Oops => skip; }}", block.code));
+        self.step(&block.steps);
+        self.uses(Form::Try);
+        Some(())
+    }
+
+    pub fn outlive_exception(&mut self, _: Option<Blunder>) -> Option<()> {
+        provided(!self.process.is_ignored && self.process.nesting < DEEPEST_NESTING)?;
+        let target = self.create_apart(Kind::Shared);
+        let (block, _) = self.try_ignored(target, &|_| {});
+        self.code(&format!("try {{ {} }} catch {{ Oops => skip; }}", block.code));
+        let call = Call { is_ignored: false, ..self.any_call_on(target) };
+        self.call(call, &Self::local_body);
+        Some(())
     }
 }

@@ -1,6 +1,6 @@
 //! Numbers, the field `n` and its invariant, and what becomes of it while others may run.
 
-use super::calls::{Call, Wait};
+use super::calls::{Call, Entry, Wait};
 use super::methods::Ending;
 use super::objects::{Kind, Place};
 use super::{Blunder, Body, Form, Writer, provided};
@@ -143,7 +143,8 @@ impl Writer {
     }
 
     pub fn suspend(&mut self) {
-        self.release("suspend;");
+        let is_in_helper = self.process.object.is_some() && self.chance(25);
+        self.release(if is_in_helper { "this.rest();" } else { "suspend;" });
         self.uses(Form::Suspend);
     }
 
@@ -204,9 +205,15 @@ impl Writer {
     fn reenter(&mut self, body: Body) {
         let Some(object) = self.process.object else { return };
         let kind = self.shared_or_ignored();
-        self.call_in_cog(kind, &|writer| {
-            drop(writer.call(writer.call_on(object, Wait::Sync), body))
-        });
+        let is_by_init = self.chance(25);
+        let call_back = |writer: &mut Writer| {
+            writer.call(Call { is_atomic: is_by_init, ..writer.call_on(object, Wait::Sync) }, body);
+        };
+        if is_by_init {
+            self.start(Kind::Ignored, Place::NewLocal, Entry::Init, &call_back);
+        } else {
+            self.call_in_cog(kind, &call_back);
+        }
         self.uses(Form::Reentry);
     }
 

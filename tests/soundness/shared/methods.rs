@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::calls::{Call, Wait};
+use super::calls::{Call, Entry, Wait};
 use super::heap::Number;
 use super::objects::{Kind, ObjectId};
 use super::{Body, Form, Process, Writer};
@@ -70,20 +70,20 @@ impl Writer {
     /// Adds the call's method to its target's class. The caller loses the turns that it lends.
     pub fn define(&mut self, call: &Call, body: Body) -> Method {
         self.calls_left = self.calls_left.saturating_sub(1);
+        let is_start = call.entry != Entry::Method;
         let name = match &call.method {
-            _ if call.is_run => "run".to_owned(),
+            _ if is_start => "run".to_owned(),
             Some(name) => name.clone(),
             None => self.name("m"),
         };
         let is_ordered = self.class_of(call.target).kind == Kind::Ordered;
         let callee = self.callee(call);
-        let is_reusable =
-            !callee.is_once && !is_ordered && !call.is_run && call.is_self_contained();
+        let is_reusable = !callee.is_once && !is_ordered && !is_start && call.is_self_contained();
         let first_heap = callee.field;
         let caller = std::mem::replace(&mut self.process, callee);
         let outer = std::mem::take(&mut self.written);
         body(self);
-        let ending = self.end(first_heap, call.is_run);
+        let ending = self.end(first_heap, is_start);
         let callee = std::mem::replace(&mut self.process, caller);
         let written = std::mem::replace(&mut self.written, outer);
 
@@ -129,7 +129,7 @@ impl Writer {
             nesting: 0,
             objects: self.process.objects.clone(),
             futures: call.future.iter().cloned().collect(),
-            numbers: (!call.is_run)
+            numbers: (call.entry == Entry::Method)
                 .then(|| Number { name: "x".into(), ..call.parameter.clone() })
                 .into_iter()
                 .collect(),
@@ -138,7 +138,7 @@ impl Writer {
         }
     }
 
-    fn end(&mut self, first_heap: Range, is_run: bool) -> Ending {
+    fn end(&mut self, first_heap: Range, is_start: bool) -> Ending {
         if let Some(ending) = self.written.ending.take() {
             return ending;
         }
@@ -147,7 +147,7 @@ impl Writer {
             0 => ("n".to_owned(), self.process.field),
             _ => self.value_within(Range::ANY),
         };
-        let mut ensures = if is_run { Vec::new() } else { range.conjuncts("result") };
+        let mut ensures = if is_start { Vec::new() } else { range.conjuncts("result") };
         // A field that a process cannot assign keeps its value with no word on that.
         let is_kept = self.process.field == first_heap
             && !self.written.code.contains("n = ")
@@ -185,7 +185,7 @@ impl Writer {
     /// Writes the method out, with its conditions as a contract or for its step.
     fn declare(&mut self, method: &mut Method, call: &Call, code: &str, ending: &Ending) {
         let requires = match &call.requires {
-            _ if call.is_run => Vec::new(),
+            _ if call.entry != Entry::Method => Vec::new(),
             Some(requires) => vec![requires.clone()],
             None => method.parameter.conjuncts("x"),
         };
@@ -216,12 +216,14 @@ impl Writer {
         let has_interface = self.classes[class].declared.is_none();
         let is_on_signature = has_interface && !words(&contract).contains(&"n") && self.chance(30);
         let class = &mut self.classes[class];
-        if call.is_run {
-            class.methods += &format!("{contract}Unit run() {{ {code} }} ");
-            return;
+        match call.entry {
+            Entry::Method => {}
+            Entry::Run => return class.methods += &format!("{contract}Unit run() {{ {code} }} "),
+            Entry::Init => return class.methods.insert_str(0, &format!("{{ {code} }} ")),
         }
         let (outer, inner) = if is_on_signature { (&*contract, "") } else { ("", &*contract) };
-        let signature = format!("Int {}(Int x{})", method.name, method.parameters());
+        let atomic = if call.is_atomic { "[Atomic] " } else { "" };
+        let signature = format!("{atomic}Int {}(Int x{})", method.name, method.parameters());
         let needs: String = method.needs.iter().map(|need| format!(", {}", need.name)).collect();
         let code = code.replace(OWN_NEEDS, &needs);
         class.signatures += &format!("{outer}{signature}; ");

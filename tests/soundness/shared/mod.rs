@@ -79,6 +79,8 @@ struct Writer {
     reusable: Vec<Method>,
     /// The `role` and `ignore R.m` lines.
     declarations: String,
+    /// Whether the protocol must have `ignore *`.
+    ignores_all: bool,
     process: Process,
     written: Written,
 }
@@ -134,6 +136,7 @@ impl Writer {
             objects: Vec::new(),
             reusable: Vec::new(),
             declarations: String::new(),
+            ignores_all: false,
             process: Process {
                 object: None,
                 is_ignored: false,
@@ -179,8 +182,9 @@ impl Writer {
                 26..38 => self.wait_for_earlier(),
                 38..42 => self.catch_locally(),
                 _ if self.calls_left == 0 => None,
-                42..62 => self.any_call(),
-                62..67 => self.call_again(),
+                42..58 => self.any_call(),
+                58..60 => self.gather(None),
+                60..67 => self.call_again(),
                 67..73 => self.choice(None),
                 73..78 => self.any_loop(),
                 78..80 => self.start_by_run(),

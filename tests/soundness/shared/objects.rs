@@ -1,6 +1,6 @@
 //! Classes and objects, which are made where a process first wants them.
 
-use super::calls::{Call, Wait};
+use super::calls::{Call, Entry, Wait};
 use super::{Blunder, Form, Writer, provided};
 use crate::generator::Range;
 
@@ -33,7 +33,7 @@ pub struct Class {
     pub has_role_names: bool,
     /// What the init block adds to `n`.
     pub increase: i64,
-    /// The class parameters after `n`, if it has a `run` that needs them.
+    /// The class parameters after `n`, if it has a `run` or an init block that needs them.
     pub run_needs: Option<String>,
     pub signatures: String,
     pub methods: String,
@@ -208,11 +208,12 @@ impl Writer {
     pub fn start_by_run(&mut self) -> Option<()> {
         let kind = if self.process.is_ignored { Kind::Ignored } else { self.any_kind() };
         let place = if self.chance(30) { Place::NewLocal } else { Place::New };
-        self.start(kind, place, &Self::any_body);
+        self.start(kind, place, Entry::Run, &Self::any_body);
         Some(())
     }
 
-    fn start(&mut self, kind: Kind, place: Place, body: super::Body) {
+    /// Makes an object whose `run` or init block has this body.
+    pub fn start(&mut self, kind: Kind, place: Place, entry: Entry, body: super::Body) {
         let class = self.add_class(kind, place);
         self.classes[class].run_needs = Some(String::new());
         let object = self.add_object(class, place);
@@ -221,15 +222,22 @@ impl Writer {
         if kind == Kind::Ordered {
             self.process.turns.insert(object, range.plus(Range::exactly(increase)));
         }
-        let mut call = Call { is_run: true, ..self.call_on(object, Wait::Never) };
+        let mut call = Call { entry, ..self.call_on(object, Wait::Never) };
         call.is_ignored = kind == Kind::Ignored;
         self.lend_some(&mut call);
         let method = self.define(&call, body);
         self.classes[class].run_needs = Some(method.parameters());
         let arguments = argument + &self.arguments_for(&method);
+        let releases = entry == Entry::Init && method.lets_others_in;
+        if releases {
+            self.before_release();
+        }
         self.write_new(object, place, &arguments, true);
+        if releases {
+            self.after_release();
+        }
         self.call_step(&method, "->", "");
-        self.uses(Form::Run);
+        self.uses(if entry == Entry::Run { Form::Run } else { Form::InitBlockCalls });
     }
 
     pub fn create_broken(&mut self, _: Option<Blunder>) -> Option<()> {
@@ -287,15 +295,16 @@ impl Writer {
             if self.may_make_role() && self.rng.bool() { Kind::Ordered } else { Kind::Shared };
         let role = self.create_apart(kind);
         let wait = self.immediate_wait(role)?;
-        let call = self.call_on(role, wait);
+        let call = Call { is_atomic: true, ..self.call_on(role, wait) };
         let method = self.call(call.clone(), &Self::local_body);
         let call_role = |writer: &mut Writer| {
-            let wait = if writer.rng.bool() { Wait::Never } else { Wait::Await };
+            let wait = if writer.rng.bool() { Wait::Never } else { Wait::Sync };
             writer.invoke(&method, &Call { wait, ..call.clone() });
             writer.process.turns.clear();
         };
         if self.chance(25) {
-            self.start(Kind::Ignored, Place::New, &call_role);
+            let entry = if self.rng.bool() { Entry::Run } else { Entry::Init };
+            self.start(Kind::Ignored, Place::New, entry, &call_role);
             return Some(());
         }
         let kind = if self.chance(30) { Kind::Shared } else { Kind::Ignored };
@@ -303,6 +312,27 @@ impl Writer {
         let ignored = self.create(kind, place);
         let call = Call { is_ignored: true, ..self.any_call_on(ignored) };
         self.call(call, &call_role);
+        Some(())
+    }
+
+    /// A call that the protocol gives to a named role goes to it or to another object of its class.
+    pub fn mistake_twin(&mut self, _: Option<Blunder>) -> Option<()> {
+        provided(self.process.object.is_none() && self.process.nesting == 0)?;
+        let kind = if self.rng.bool() { Kind::Ordered } else { Kind::Shared };
+        let class = self.add_class(kind, Place::New);
+        self.classes[class].has_role_names = true;
+        self.classes[class].is_annotated = false;
+        let role = self.instantiate(class, Place::New, None);
+        let Class { name, bounds, .. } = &self.classes[class];
+        let twin = format!("new {name}({})", bounds.low.unwrap_or(0));
+        let either = self.name("either");
+        let variable = std::mem::replace(&mut self.objects[role].variable, either.clone());
+        self.code(&format!(
+            "I{class} {either} = {variable}; if (random(2) == 0) {{ {either} = {twin}; }}"
+        ));
+        self.ignores_all = true;
+        let call = Call { is_ignored: false, ..self.any_call_on(role) };
+        self.call(call, &Self::local_body);
         Some(())
     }
 }

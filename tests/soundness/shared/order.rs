@@ -1,7 +1,7 @@
 //! Moves that pass an ordered role's turn through other processes.
 
 use super::calls::{Call, Wait};
-use super::methods::Ending;
+
 use super::objects::{Kind, Place};
 use super::{Blunder, Form, Writer, provided};
 
@@ -45,9 +45,7 @@ impl Writer {
             }
             _ => {}
         }
-        let (value, range) = self.value_within(self.process.field);
-        let ensures = [range.conjuncts("result"), self.process.field.conjuncts("n")].concat();
-        self.written.ending = Some(Ending { value, range, ensures });
+
         self.written.has_handed_over = true;
         self.uses(Form::Callback);
         Some(())

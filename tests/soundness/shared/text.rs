@@ -39,6 +39,9 @@ impl Writer {
             members += &format!("{{ n = n + {increase}; }} ");
         }
         members += methods;
+        if words.contains(&"rest") {
+            members += "Unit rest() { suspend; } ";
+        }
         match class.declared {
             Some(first) => format!("{contract}object {name} {{ Int n = {first}; {members} }} "),
             None => format!(
@@ -74,10 +77,10 @@ impl Writer {
     fn ignore_line(&mut self) -> String {
         let ignored = self.classes.iter().filter(|class| class.kind == Kind::Ignored);
         let names: Vec<String> = ignored.map(|class| class.name.clone()).collect();
-        if names.is_empty() {
+        if names.is_empty() && !self.ignores_all {
             return String::new();
         }
-        if self.chance(40) {
+        if self.ignores_all || self.chance(40) {
             self.uses(Form::IgnoreAll);
             return "ignore *;".into();
         }

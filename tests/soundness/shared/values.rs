@@ -138,6 +138,8 @@ impl Writer {
         let wait = self.wait_for_value(method.target);
         let wait = if future_name.is_some() && wait == Wait::Sync { Wait::Get } else { wait };
         self.invoke(&method, &Call { future_name, ..self.call_on(method.target, wait) });
+        // Only the reader learns of the heap, so `valueOf` would tell a callee less.
+        self.process.numbers.last_mut().unwrap().future = None;
         self.last_number()
     }
 
@@ -189,6 +191,29 @@ impl Writer {
             writer.branch(&format!("{last} != null"), &read_last, &|_| {});
             writer.code(&format!("{last} = {future};"));
         });
+        Some(())
+    }
+
+    /// A loop collects the futures of two calls in a list, and another reads them.
+    pub fn gather(&mut self, blunder: Option<Blunder>) -> Option<()> {
+        provided(!self.process.is_ignored && self.process.nesting == 0)?;
+        let target = self.create_apart(Kind::Shared);
+        let list = self.name("list");
+        self.code(&format!("List<Fut<Int>> {list} = Nil;"));
+        let collect = |writer: &mut Writer, value: i64| {
+            let future = writer.echo(target, Wait::Later, Number::constant(value));
+            writer.process.futures.pop();
+            writer.code(&format!("{list} = Cons({future}, {list});"));
+        };
+        collect(self, 1);
+        self.repeat(1, &|writer| collect(writer, 2));
+        let each = self.name("each");
+        let value = self.name("v");
+        self.code(&format!("foreach ({each} in {list}) {{ Int {value} = {each}.get;"));
+        self.assert(&value, Range::between(if blunder.is_some() { 2 } else { 1 }, 2));
+        self.code("}");
+        self.step(&format!("repeat {{ {} reads {each}; }}", self.own_role()));
+        self.uses(Form::ListOfFutures);
         Some(())
     }
 }
