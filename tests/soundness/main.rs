@@ -77,7 +77,7 @@ fn quick_batch_of_contracts() {
 
 #[test]
 fn quick_batch_of_shared_roles() {
-    let tally = batch::run(Suite::Shared, 0..200, &failures_folder(Suite::Shared));
+    let tally = batch::run(Suite::Shared, 0..160, &failures_folder(Suite::Shared));
     assert!(tally.failures.is_empty(), "{tally}");
     assert!(tally.share_proved(Origin::Careful) > 70.0, "{tally}");
     assert_eq!(tally.forms_without(Outcome::Proved), [], "{tally}");

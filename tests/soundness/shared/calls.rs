@@ -363,7 +363,8 @@ impl Writer {
         if blunder.is_some() {
             as_step(self);
         } else {
-            self.branch(&format!("{either} != this"), &as_step, &|writer| writer.code(&code));
+            let own = if self.chance(25) { code.clone() } else { code.replace(&either, "this") };
+            self.branch(&format!("{either} != this"), &as_step, &|writer| writer.code(&own));
         }
         self.after_release();
         self.uses(Form::CallOnThis);

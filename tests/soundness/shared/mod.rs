@@ -176,7 +176,7 @@ impl Writer {
             self.planned = Some(blunder);
         }
         for _ in 0..10 {
-            let made = match self.rng.u32(..100) {
+            let made = match self.rng.u32(..112) {
                 0..20 => self.compute(),
                 20..26 => self.pause(),
                 26..38 => self.wait_for_earlier(),
@@ -189,16 +189,17 @@ impl Writer {
                 73..78 => self.any_loop(),
                 78..80 => self.start_by_run(),
                 80..82 => self.recur(None),
-                82..84 => self.call_peer(None),
-                84..86 => self.call_back_in(),
+                82..86 => self.call_back_in(),
                 86..88 => self.follow_heap(None),
                 88..90 => self.keep_last_future(None),
                 90..92 => self.pass_value_of(None),
                 92..94 => self.promise_value_of(None),
                 94..96 => self.await_both(None),
-                96..98 => self.serve_meanwhile(None),
-                98 => self.order_through_shared(None),
-                _ => self.lazy_value_of(None),
+                96..98 => self.order_through_shared(None),
+                98..100 => self.lazy_value_of(None),
+                // These fit few processes, so they get more tries.
+                100..107 => self.serve_meanwhile(None),
+                _ => self.call_peer(None),
             };
             if made.is_some() {
                 return;
