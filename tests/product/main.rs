@@ -20,6 +20,7 @@ mod language_server;
 mod modular_proof;
 mod projection;
 mod proofs;
+mod shared_inference;
 mod shared_runs;
 mod shared_views;
 mod solver;
