@@ -56,7 +56,8 @@ impl<'a> CommandContext<'a> {
 
         let mut report = Report::new(Verdict::Unproven, "");
         if !searches {
-            attempts.iter_mut().skip(1).for_each(keep_what_an_editor_shows);
+            let open = attempts.iter_mut().skip(1).filter(|_| !self.options.keeps_open_errors);
+            open.for_each(keep_what_an_editor_shows);
         } else if attempts.iter().any(|attempt| attempt.claim.is_open()) {
             hints.delayed = waits.hints().delayed;
             let outcome = self.search_open_system(protocol, hints, is_proved)?;

@@ -47,11 +47,12 @@ impl CommandContext<'_> {
         let name = infer::protocol_name(program, main, sources);
         let file = Path::new(&sources.files[program.methods[main].span.file].name)
             .with_extension("protocol");
-        let options = Options { protocol: Some(name.clone()), ..self.options.clone() };
+        let unnamed = Options { keeps_open_errors: true, ..self.options.clone() };
+        let named = Options { protocol: Some(name.clone()), ..unnamed.clone() };
         let check = |solver: &mut Solver, draft: &str, searches: bool| {
             let draft = Source::new(file.to_string_lossy(), draft);
             let Model { sources, program, diagnostics, .. } = load(&[files, &[draft]].concat());
-            let options = if program.protocols.len() > 1 { &options } else { self.options };
+            let options = if program.protocols.len() > 1 { &named } else { &unnamed };
             let mut context =
                 CommandContext { program: &program, sources: &sources, options, solver, cancel };
             let is_valid = !diagnostics.iter().any(Diagnostic::is_error);

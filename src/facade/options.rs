@@ -33,6 +33,8 @@ pub struct Options {
     /// `--deny stuck`.
     pub deny_stuck: bool,
     pub(crate) dump_smt: Option<PathBuf>,
+    /// Whether a check with no search keeps the errors that a search might settle.
+    pub(crate) keeps_open_errors: bool,
 }
 
 impl Default for Options {
@@ -45,6 +47,7 @@ impl Default for Options {
             timeout: None,
             deny_stuck: false,
             dump_smt: None,
+            keeps_open_errors: false,
         }
     }
 }

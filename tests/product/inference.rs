@@ -165,29 +165,13 @@ fn a_race_is_told_and_its_run_replays_with_the_draft() {
 
 #[test]
 fn where_no_protocol_fits_the_message_says_why() {
-    for (program, reason) in [
-        ("object A { Unit go() { A!go(); } } main { A!go(); }", "calls recur"),
-        (
-            "object A { Unit go() { A!m(); B!m(); } Unit m() { } } object B { Unit m() { } } main \
-             { A!go(); }",
-            "own object",
-        ),
-        ("object A { Unit go() { suspend; } } main { A!go(); }", "`suspend`"),
-        (
-            "interface I { Unit m(); } class C implements I { Unit m() { } } { I c = new C(); c = \
-             new C(); c!m(); }",
-            "no role",
-        ),
-    ] {
-        let answer = ask(&["infer"], program);
-        answer.assert("unsupported", &["unsupported"]);
-        assert!(
-            answer.json["diagnostics"][0]["message"].as_str().unwrap().contains(reason),
-            "{:#}",
-            answer.json
-        );
-        assert!(answer.json["protocol"].is_null());
-    }
+    let program =
+        "interface I { Unit go(); } class C implements I { Unit go() { movecogto thisDC(); } }
+        { I c = new C(); c!go(); }";
+    let answer = ask(&["infer"], program);
+    answer.assert("unsupported", &["unsupported"]);
+    let message = answer.json["diagnostics"][0]["message"].as_str().unwrap();
+    assert!(message.contains("`movecogto`") && answer.json["protocol"].is_null(), "{answer:?}");
     ask(
         &["infer"],
         "object A { Unit go() { Fut<Unit> f = A!m(); f.get; } Unit m() { } } main { A!go(); }",

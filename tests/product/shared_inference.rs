@@ -160,7 +160,7 @@ fn helpers_and_their_futures_stand_in_place() {
             Unit wait(Fut<Unit> given) { Fut<Unit> own = C!m(); given.get; own.get; }
             Unit go() { suspend; Fut<Unit> f = this.start(); this.wait(f); } }
         main { A!go(); }";
-    assert_eq!(steps(program), "main -> A.go; A -> B.m; A -> C.m as m; A reads f; A reads m;");
+    assert_eq!(steps(program), "main -> A.go; A -> B.m; A -> C.m as m2; A reads f; A reads m2;");
 }
 
 #[test]
@@ -194,17 +194,46 @@ fn objects_get_roles_of_their_own_where_the_proof_needs_their_order() {
 }
 
 #[test]
-fn only_the_method_that_has_no_proof_is_ignored() {
+fn only_the_class_whose_code_may_throw_is_ignored() {
     let program = "object Book { Map<Int, Int> pages = map[];
             Unit put(Int key) { pages = put(pages, key, 1); }
             Int look(Int key) { return lookupUnsafe(pages, key); } }
-        main { suspend; Book!put(1); Book.put(2); Book.look(2); }";
+        object Reader { Unit study() { Book!put(1); Book.put(2); Book.look(2); } }
+        main { Reader!study(); }";
     let draft = verified(&["infer", "--shared"], program);
-    assert_eq!(
-        one_line(&draft),
-        "shared Book; ignore Book.look; main -> Book.put; main <-> Book.put;"
-    );
+    assert_eq!(one_line(&draft), "ignore Book; main -> Reader.study;");
     assert!(draft.contains("the map may lack the key (model.async:3)"), "{draft}");
+}
+
+#[test]
+fn a_role_that_may_wait_for_ever_is_shared() {
+    let program = "object Gate { Bool open = False; Unit pass() { await open; } }
+        object Guest { Unit visit() { await Gate!pass(); } }
+        main { Guest!visit(); }";
+    assert_eq!(
+        steps(program),
+        "shared Gate; shared Guest; main -> Guest.visit { Guest <-> Gate.pass; }"
+    );
+    let answer = ask(&["infer"], &program.replace("Guest!visit", "Guest.visit"));
+    assert_eq!((answer.verdict(), answer.errors().contains(&"stuck")), ("violated", true));
+    assert!(draft(&answer).contains("the program can hang"), "{}", draft(&answer));
+}
+
+#[test]
+fn a_role_that_calls_itself_and_goes_on_is_shared() {
+    let program = "object A { Unit go() { A!m(); B!m(); } Unit m() { } } object B { Unit m() { } }
+        main { A!go(); }";
+    assert_eq!(steps(program), "shared A; main -> A.go { A -> A.m; A -> B.m; }");
+}
+
+#[test]
+fn a_synchronous_call_along_a_chain_is_again() {
+    let program = "interface N { Int size(); }
+        class Node(N next) implements N {
+            Int size() { Int n = 0; if (next != null) n = next.size(); return n + 1; } }
+        { N first = null; Int i = 3; while (i > 0) { first = new local Node(first); i = i - 1; }
+          if (first != null) first.size(); }";
+    assert!(steps(program).contains("choice at Node { Node <-> Node.size again; } or { }"));
 }
 
 #[test]

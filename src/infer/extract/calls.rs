@@ -1,8 +1,9 @@
 //! The steps of a call: one for each role that the callee may be, with those of its process.
 
+use super::callees::{Callee, Origin};
 use super::guesses::SlotKind;
 use super::paths::{Paths, choice};
-use super::process::{Frame, ReadProcess};
+use super::process::ReadProcess;
 use super::walk::{Obstacle, Walk};
 use crate::infer::formula::{self, is_declared};
 use crate::infer::roles::numbered;
@@ -11,14 +12,8 @@ use crate::model::{
     ClassId, Effect, ExprKind, Guard, Invocation, LocalId, MethodId, Place, Stmt, StmtKind, Type,
     walk_statements,
 };
-use crate::points_to::program::{ActivationId, Routine, Site};
+use crate::points_to::program::Routine;
 use crate::source::Span;
-
-/// A role and a method that a call may go to.
-struct Callee {
-    role: String,
-    frame: Frame,
-}
 
 impl<'p> Walk<'_, 'p> {
     pub fn asynchronous_call(
@@ -29,7 +24,7 @@ impl<'p> Walk<'_, 'p> {
     ) -> Result<Vec<Step>, Obstacle> {
         let future = target.map(|place| self.future_name(process, place, call));
         let methods = self.survey.callees(call);
-        let mut branches = self.calls(process, Site::of_call(call), &methods, None)?;
+        let mut branches = self.calls(process, Origin::Call(call), &methods)?;
         // `await o!m()` is one step, unless its callee calls back meanwhile.
         let is_called_back = branches.iter().flatten().any(|step| step.calls(&process.role));
         let awaited = self.awaited_temporary(process, target).filter(|_| !is_called_back);
@@ -54,7 +49,7 @@ impl<'p> Walk<'_, 'p> {
         if self.survey.class(routine).is_some_and(|class| !self.survey.has_many_objects(class)) {
             methods.retain(|&method| Some(method) != helper);
         }
-        let mut branches = self.calls(process, Site::of_call(call), &methods, None)?;
+        let mut branches = self.calls(process, Origin::Call(call), &methods)?;
         first_calls(&mut branches).for_each(|call| call.wait = Wait::Read);
         let mut arms: Vec<_> = branches.into_iter().map(Paths::of).collect();
         // A recursion through other objects is left to conditions which say that none is `this`.
@@ -74,7 +69,7 @@ impl<'p> Walk<'_, 'p> {
         span: Span,
     ) -> Result<Vec<Step>, Obstacle> {
         let run = Vec::from_iter(self.survey.program.classes[class].run);
-        let branches = self.calls(process, Site::of_effect(effect), &run, Some(span))?;
+        let branches = self.calls(process, Origin::New(effect, span), &run)?;
         Ok(choice(&process.role, branches))
     }
 
@@ -93,7 +88,7 @@ impl<'p> Walk<'_, 'p> {
         if !declared.result.is_future() && self.is_silent(method) {
             return Ok(Paths { throws: process.tries > 0, ..Paths::of(Vec::new()) });
         }
-        let mut frame = Frame::new(method, self.targets(process, Site::of_call(call), method));
+        let mut frame = self.frame(process.frame(), Origin::Call(call), method);
         let arguments = declared.body.locals.ids().zip(&call.arguments);
         frame.views.extend(arguments.filter_map(|(local, it)| Some((local, process.view(it)?))));
         process.frames.push(frame);
@@ -126,9 +121,8 @@ impl<'p> Walk<'_, 'p> {
     fn calls(
         &mut self,
         process: &mut ReadProcess<'p>,
-        site: Site,
+        origin: Origin,
         methods: &[MethodId],
-        new: Option<Span>,
     ) -> Result<Vec<Vec<Step>>, Obstacle> {
         let mut branches = Vec::new();
         for &method in methods {
@@ -137,44 +131,11 @@ impl<'p> Walk<'_, 'p> {
                 continue;
             }
             process.partners.push(method);
-            for callee in self.roles(method, self.targets(process, site, method), new) {
+            for callee in self.callees(process.frame(), origin, method) {
                 branches.push(self.call(&process.role, callee)?);
             }
         }
         Ok(branches)
-    }
-
-    /// The activations of the method that the call at this site leads to.
-    fn targets(&self, process: &ReadProcess, site: Site, method: MethodId) -> Vec<ActivationId> {
-        let Ok((_, all)) = self.survey.points_to.call_graph() else { return Vec::new() };
-        let calls = process.frame().activations.iter().flat_map(|&id| &all[id].calls);
-        let mut targets: Vec<_> =
-            calls.filter(|call| call.site == Some(site)).map(|call| call.target).collect();
-        targets.retain(|&target| all[target].routine == Routine::Method(method));
-        targets.sort_unstable();
-        targets.dedup();
-        targets
-    }
-
-    /// The roles that these activations belong to. `new` is the place that has just made the object.
-    fn roles(&self, method: MethodId, all: Vec<ActivationId>, new: Option<Span>) -> Vec<Callee> {
-        let program = self.survey.program;
-        let Some(class) = program.methods[method].class else { return Vec::new() };
-        let (Some(actors), Ok((instances, activations))) =
-            (self.plan.split.get(&class), self.survey.points_to.call_graph())
-        else {
-            let role = program.classes[class].name.to_string();
-            return vec![Callee { role, frame: Frame::new(method, all) }];
-        };
-        let callees = actors.iter().filter_map(|actor| {
-            let is_own =
-                |id: &ActivationId| instances[activations[*id].instance].span == Some(actor.span);
-            let own: Vec<_> = all.iter().copied().filter(is_own).collect();
-            let is_called = new.map_or(!own.is_empty(), |span| span == actor.span);
-            let role = actor.name.clone().filter(|_| is_called)?;
-            Some(Callee { role, frame: Frame::new(method, own) })
-        });
-        callees.collect()
     }
 
     fn call(

@@ -2,10 +2,11 @@
 //! schedule: the block of each call is the steps of the callee's body.
 //!
 //! `survey` finds what the code calls and creates. A `plan` says which classes are shared and what
-//! is ignored, and `walk` turns it into steps, with `calls`, `process` and `paths`. All roles start
-//! as shared, and `ordering` makes those ordered for which the check still passes. Where the proof
+//! is ignored, and `walk` turns it into steps, with `calls`, `callees`, `process` and `paths`.
+//! All roles start as shared, and `ordering` makes those ordered for which the check still passes. Where the proof
 //! needs conditions, `guesses` proposes them. `omissions` ignores what is left.
 
+mod callees;
 mod calls;
 mod guesses;
 mod omissions;
@@ -72,7 +73,7 @@ impl Extractor<'_, '_> {
                 return Ok(last.unwrap_or(first));
             }
             match self.without_failures(draft) {
-                Some(plan) if !self.is_program_wrong(&first)? => last = Some(self.best_for(plan)?),
+                Some(plan) if !self.checker.is_program_wrong => last = Some(self.best_for(plan)?),
                 _ => return Ok(first),
             }
         }
@@ -203,10 +204,5 @@ impl Extractor<'_, '_> {
     fn is_verified(&mut self, draft: &Candidate) -> Result<bool, NoDraft> {
         Ok(self.failing_classes(draft).is_empty()
             && draft.checked.is_verified(self.checker).map_err(NoDraft::Environment)?)
-    }
-
-    fn is_program_wrong(&mut self, draft: &Candidate) -> Result<bool, NoDraft> {
-        let findings = self.checker.search(&draft.checked.text.text);
-        Ok(findings.map_err(NoDraft::Environment)?.is_program_wrong)
     }
 }

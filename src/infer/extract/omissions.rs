@@ -70,12 +70,10 @@ impl Extractor<'_, '_> {
             return Vec::new();
         };
         let owners = survey.routines_at(code);
-        let is_of_role = |routine: &Routine| match *routine {
-            Routine::Method(method) => {
-                method == self.request.main
-                    || survey.called.contains(&method) && !plan.ignores(method)
-            }
-            Routine::Init(class) | Routine::Recover(class) => !plan.ignores_class(survey, class),
+        // An exception ends its object, so the ignored methods of a role count too.
+        let is_of_role = |&routine: &Routine| {
+            let starts = !matches!(routine, Routine::Method(it) if !survey.called.contains(&it));
+            survey.class(routine).is_none_or(|class| starts && !plan.ignores_class(survey, class))
         };
         let routines = survey.reached.iter().copied().filter(is_of_role);
         routines
@@ -91,14 +89,15 @@ impl Extractor<'_, '_> {
     }
 
     /// A plan that also ignores the code whose proof fails, if there is such code and all of it can
-    /// be ignored.
+    /// be ignored. Where a method fails though it is ignored, its whole class is.
     pub(super) fn without_failures(&self, draft: &Candidate) -> Option<Plan> {
         let mut plan = draft.plan.clone();
         let mut is_new = false;
         for error in &draft.checked.errors {
             let mut routines = self.failing_routines(&draft.plan, error);
             for routine in &mut routines {
-                if let (Routine::Recover(_), class) = (*routine, self.survey.class(*routine)?) {
+                let class = self.survey.class(*routine)?;
+                if !matches!(*routine, Routine::Method(method) if !draft.plan.ignores(method)) {
                     *routine = Routine::Init(class);
                 }
             }

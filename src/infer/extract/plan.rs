@@ -63,7 +63,10 @@ impl Plan {
             pending.extend(more.into_iter().rev().map(Routine::Method));
         }
         let is_new = !routines.is_empty();
-        self.omissions.extend(is_new.then_some(Omission { reason, routines }));
+        match self.omissions.iter_mut().find(|omission| omission.reason == reason) {
+            Some(known) => known.routines.extend(routines),
+            None => self.omissions.extend(is_new.then_some(Omission { reason, routines })),
+        }
         is_new
     }
 

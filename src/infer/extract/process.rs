@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use crate::infer::formula;
 use crate::infer::print::print;
 use crate::model::{Expr, ExprKind, LocalId, MethodId, Name, Pattern, Place, Program, State};
-use crate::points_to::program::ActivationId;
+use crate::points_to::program::{ActivationId, InstanceId};
 
 pub struct ReadProcess<'p> {
     program: &'p Program,
@@ -22,6 +22,8 @@ pub struct Frame {
     pub method: MethodId,
     /// What points-to has for the method in this process.
     pub activations: Vec<ActivationId>,
+    /// The objects that this call passes for each parameter. Points-to may mix up several calls.
+    pub objects: BTreeMap<LocalId, Vec<InstanceId>>,
     /// The values of the variables that a protocol cannot name, over those that it can. The latest
     /// assignment in the text counts, and `check` tells whether that is right.
     pub views: BTreeMap<LocalId, Expr>,
@@ -36,8 +38,17 @@ pub struct Frame {
 
 impl Frame {
     pub fn new(method: MethodId, activations: Vec<ActivationId>) -> Frame {
-        let (views, names, waited_for, result) = Default::default();
-        Frame { method, activations, views, names, waited_for, result, is_recursive: false }
+        let (objects, views, names, waited_for, result) = Default::default();
+        Frame {
+            method,
+            activations,
+            objects,
+            views,
+            names,
+            waited_for,
+            result,
+            is_recursive: false,
+        }
     }
 }
 
