@@ -9,7 +9,7 @@ use crate::explorer::{self, SEARCH_BUDGET, SearchHints};
 use crate::infer::{self, Checker, Findings, NoDraft, Request, is_race_or_deadlock};
 use crate::interpreter::Unobserved;
 use crate::model::Model;
-use crate::report::{Report, Verdict};
+use crate::report::{ClaimKind, Report, Verdict};
 use crate::smt::Solver;
 
 const SHARING: &str = "if either order is right, `absolve infer --shared` makes the role shared";
@@ -64,10 +64,17 @@ impl CommandContext<'_> {
             let mut report = check(solver, draft, searches);
             let has_wrong_run = matches!(fault_shown(&report), Some(Code::Order | Code::Deadlock));
             let is_program_wrong = fault_shown(&report).is_some();
+            let is_protocol_proved = (report.claims.iter())
+                .any(|it| it.kind == ClaimKind::Protocol && it.verdict == Verdict::Verified);
             report.diagnostics.retain(Diagnostic::is_error);
             match report.verdict {
                 Verdict::Error => Err(report.diagnostics.remove(0)),
-                _ => Ok(Findings { errors: report.diagnostics, has_wrong_run, is_program_wrong }),
+                _ => Ok(Findings {
+                    errors: report.diagnostics,
+                    is_protocol_proved,
+                    has_wrong_run,
+                    is_program_wrong,
+                }),
             }
         };
         let mut checker = Checker::new(self.solver, files.len().into(), findings);

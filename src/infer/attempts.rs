@@ -143,7 +143,7 @@ impl Drafter<'_, '_> {
                 .checker
                 .known
                 .get(&bare)
-                .is_some_and(|errors| errors.iter().all(is_race_or_deadlock));
+                .is_some_and(|known| known.errors.iter().all(is_race_or_deadlock));
             if is_settled || !self.tried.insert((strategy.follows_data, bare)) {
                 return Ok(None);
             }

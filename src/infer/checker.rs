@@ -16,6 +16,8 @@ const WORK_PER_SEARCH: u64 = 1_000_000;
 #[derive(Clone)]
 pub struct Findings {
     pub errors: Vec<Diagnostic>,
+    /// Whether the claim `protocol` is proved. A search may settle the others.
+    pub is_protocol_proved: bool,
     /// Whether a run has shown a race or a deadlock.
     pub has_wrong_run: bool,
     /// Whether a run has shown that, a hang or a runtime error. No draft can then be proved.
@@ -32,8 +34,8 @@ pub struct Checker<'j> {
     /// The id that the draft's text has in the errors' spans. The model's files have smaller ids.
     pub(super) file: FileId,
     check: Check<'j>,
-    /// The errors of each text that has been checked. Two strategies often give the same draft.
-    pub(super) known: FxHashMap<String, Vec<Diagnostic>>,
+    /// The findings of each text that has been checked. Two strategies often give the same draft.
+    pub(super) known: FxHashMap<String, Findings>,
     searched: FxHashMap<String, Findings>,
     /// Whether any search has shown that the program itself is wrong.
     pub(super) is_program_wrong: bool,
@@ -51,11 +53,11 @@ impl<'j> Checker<'j> {
         self.solver.budget.has_spent_percent(percent)
     }
 
-    /// Returns the errors that the proof finds in the draft.
-    pub(super) fn errors(&mut self, text: &str) -> Result<Vec<Diagnostic>, Diagnostic> {
+    /// Returns what the proof finds in the draft.
+    pub(super) fn prove(&mut self, text: &str) -> Result<Findings, Diagnostic> {
         if !self.known.contains_key(text) {
             self.solver.budget.charge(WORK_PER_CHECK);
-            self.known.insert(text.to_owned(), (self.check)(self.solver, text, false)?.errors);
+            self.known.insert(text.to_owned(), (self.check)(self.solver, text, false)?);
         }
         Ok(self.known[text].clone())
     }

@@ -1,9 +1,9 @@
 //! Keeps those of the true conditions that `check` can prove and needs.
 
-use super::Checker;
 use super::sketch::SlotId;
 use super::steps::{Conditions, Header, Step};
 use super::text::{Text, write};
+use super::{Checker, Findings};
 use crate::diagnostic::{Code, Diagnostic};
 use crate::source::{FileId, Span};
 
@@ -24,6 +24,7 @@ pub struct CheckedDraft {
     pub conditions: Conditions,
     pub text: Text,
     pub errors: Vec<Diagnostic>,
+    pub is_protocol_proved: bool,
 }
 
 /// Chooses the conditions for one list of steps.
@@ -71,11 +72,8 @@ impl CheckedDraft {
 
     /// Whether `check` accepts the draft, with its search if that may settle what is open.
     pub fn is_verified(&self, checker: &mut Checker) -> Result<bool, Diagnostic> {
-        let errors = &self.errors;
-        let is_open =
-            |error: &Diagnostic| is_about_waits(error) || error.code == Code::RuntimeError;
-        Ok(errors.is_empty()
-            || errors.iter().all(is_open) && checker.search(&self.text.text)?.errors.is_empty())
+        Ok(self.errors.is_empty()
+            || self.is_protocol_proved && checker.search(&self.text.text)?.errors.is_empty())
     }
 
     /// Returns the conjunct that the error is about, if it is about one.
@@ -101,7 +99,8 @@ impl Refiner<'_, '_> {
     /// Writes the draft with these conditions and checks it.
     pub fn check(&mut self, conditions: Conditions) -> Result<CheckedDraft, Diagnostic> {
         let text = write(self.steps, &conditions, self.header);
-        Ok(CheckedDraft { errors: self.checker.errors(&text.text)?, conditions, text })
+        let Findings { errors, is_protocol_proved, .. } = self.checker.prove(&text.text)?;
+        Ok(CheckedDraft { conditions, text, errors, is_protocol_proved })
     }
 
     /// Drops the conjuncts that `check` cannot prove until it proves all the rest, as Houdini does.

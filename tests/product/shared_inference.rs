@@ -198,10 +198,13 @@ fn only_the_class_whose_code_may_throw_is_ignored() {
     let program = "object Book { Map<Int, Int> pages = map[];
             Unit put(Int key) { pages = put(pages, key, 1); }
             Int look(Int key) { return lookupUnsafe(pages, key); } }
-        object Reader { Unit study() { Book!put(1); Book.put(2); Book.look(2); } }
+        object Reader { Unit study() { await Book!put(1); Book!put(2); Book!look(1); } }
         main { Reader!study(); }";
     let draft = verified(&["infer", "--shared"], program);
     assert_eq!(one_line(&draft), "ignore Book; main -> Reader.study;");
+    // An exception would come to the reader, which then cannot be a role.
+    let reading = program.replace("Book!look", "Book.look");
+    assert_eq!(shared_steps(&reading), "ignore Book; ignore Reader;");
     assert!(draft.contains("the map may lack the key (model.async:3)"), "{draft}");
 }
 
@@ -266,7 +269,8 @@ fn what_no_step_can_say_is_ignored() {
 fn a_draft_stays_short_where_calls_double_at_each_level() {
     let level = |n| format!("Unit m{n}() {{ this!m{0}(); this!m{0}(); }}", n + 1);
     let methods: String = (0..14).map(level).collect();
-    let program = format!("object A {{ {methods} Unit m14() {{ skip; }} }} main {{ A!m0(); }}");
+    let program =
+        format!("object A {{ {methods} Unit m14() {{ skip; }} }} main {{ suspend; A!m0(); }}");
     let answer = ask(&["infer"], &program);
     assert_eq!(answer.verdict(), "verified");
     assert!(draft(&answer).lines().count() < 200, "{}", draft(&answer));

@@ -200,9 +200,7 @@ impl Extractor<'_, '_> {
         Ok(draft)
     }
 
-    /// Whether `check` accepts the draft. Its search settles no failure in a role's code.
     fn is_verified(&mut self, draft: &Candidate) -> Result<bool, NoDraft> {
-        Ok(self.failing_classes(draft).is_empty()
-            && draft.checked.is_verified(self.checker).map_err(NoDraft::Environment)?)
+        draft.checked.is_verified(self.checker).map_err(NoDraft::Environment)
     }
 }

@@ -10,7 +10,7 @@ use crate::diagnostic::{Code, Diagnostic};
 use crate::infer::comments::{code_of, place};
 use crate::infer::refine::is_about_waits;
 use crate::infer::{NoDraft, inexpressible};
-use crate::model::ClassId;
+use crate::model::{ClassId, Effect};
 use crate::points_to::program::Routine;
 
 impl Extractor<'_, '_> {
@@ -91,6 +91,9 @@ impl Extractor<'_, '_> {
     /// A plan that also ignores the code whose proof fails, if there is such code and all of it can
     /// be ignored. Where a method fails though it is ignored, its whole class is.
     pub(super) fn without_failures(&self, draft: &Candidate) -> Option<Plan> {
+        if draft.checked.is_protocol_proved {
+            return None;
+        }
         let mut plan = draft.plan.clone();
         let mut is_new = false;
         for error in &draft.checked.errors {
@@ -110,6 +113,33 @@ impl Extractor<'_, '_> {
             };
             is_new |= plan.ignore(self.survey, routines, reason);
         }
+        if !is_new && draft.checked.errors.iter().any(|error| error.code == Code::RuntimeError) {
+            let reason = "An exception of an ignored object may come to these.".to_owned();
+            is_new = plan.ignore(self.survey, self.readers_of_ignored(&draft.plan)?, reason);
+        }
         is_new.then_some(plan)
+    }
+
+    /// The roles' classes, as their init blocks, that read what an ignored method returns. There
+    /// are none to ignore if the main block does so too.
+    fn readers_of_ignored(&self, plan: &Plan) -> Option<Vec<Routine>> {
+        let survey = self.survey;
+        let mut readers = Vec::new();
+        for &routine in &survey.reached {
+            let mut producers = Vec::new();
+            routine.walk(survey.program, &mut |statement| match statement.effect() {
+                Some(Effect::Get { future, .. }) => producers.extend(survey.producers(future)),
+                Some(Effect::SyncCall(call)) => {
+                    producers.extend(survey.synchronous_callees(routine, call).1);
+                }
+                _ => {}
+            });
+            if producers.into_iter().any(|method| plan.ignores(method)) {
+                let class = survey.class(routine)?;
+                readers
+                    .extend((!plan.ignores_class(survey, class)).then_some(Routine::Init(class)));
+            }
+        }
+        Some(readers)
     }
 }
