@@ -7,7 +7,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::references::Steps;
 use super::{Flow, Source, Variable};
 use crate::logic::Logic;
-use crate::model::{Program, RoleId};
+use crate::model::{Program, RoleId, StepId};
 use crate::product::{Move, PairId, Reachability, TypedProcess};
 use crate::protocol::{Boundary, StepIndex};
 use crate::smt::{Sort, Term};
@@ -25,6 +25,8 @@ pub struct BackwardFlow<'t, 'a, 'l> {
     pub process: &'t TypedProcess<'t, 'a>,
     pub reachability: &'t Reachability,
     pub role: RoleId,
+    /// For each family, the step of the process that makes its members. The main block has none.
+    pub creators: &'t FxHashMap<RoleId, Option<StepId>>,
 }
 
 #[derive(Default)]
@@ -61,7 +63,7 @@ impl BackwardFlow<'_, '_, '_> {
             let since = walk.seen[&(pair, symbol)].clone();
             self.step_back(&mut walk, pair, symbol, &since);
         }
-        walk.found.into_iter().collect()
+        walk.found.into_iter().chain(self.trace_list(value)).collect()
     }
 
     /// Pure functions make no reference but `null`, so a value holds only those of the terms that

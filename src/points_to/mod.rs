@@ -5,6 +5,7 @@
 //! heap of a shared role, or through an ignored object, is unknown here and left to [`program`].
 
 mod backward;
+mod lists;
 pub mod program;
 mod references;
 
@@ -13,6 +14,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use rustc_hash::FxHashMap;
 
 pub use self::backward::BackwardFlow;
+pub use self::lists::ListKind;
 pub use self::references::References;
 use self::references::Steps;
 use crate::causality::Producer;
@@ -41,6 +43,10 @@ pub enum Source {
     Variable(Variable),
     /// The value that a `reads` step gets.
     ResultOf(StepId),
+    /// This and the next two are sources of a list as a whole, not of the references in it.
+    List(ListKind),
+    WholeOf(Variable),
+    WholeResultOf(StepId),
 }
 
 /// Each source of a value, with the steps that may pass on the way from it.
@@ -59,6 +65,10 @@ impl Equation {
     fn new(variable: Variable, flow: Flow) -> Self {
         Self { variable, flow, only: None, is_recursive: false }
     }
+}
+
+fn unchanged(from: Variable, passed: Steps) -> Flow {
+    vec![(Source::Variable(from), passed), (Source::WholeOf(from), Steps::default())]
 }
 
 pub struct PointsTo<'s, 'a> {
@@ -85,9 +95,11 @@ impl<'s, 'a> PointsTo<'s, 'a> {
             }
         }
         for (&repeat, repetition) in &projection.global.repetitions {
+            let family = projection.global.protocol.steps[repeat].family();
             repetition
                 .called
                 .iter()
+                .filter(|&&role| Some(role) != family)
                 .for_each(|&role| points_to.idle(Boundary::Repeat(repeat), role));
         }
         points_to
@@ -96,9 +108,9 @@ impl<'s, 'a> PointsTo<'s, 'a> {
     /// Nothing runs on an ordered role while it waits in a `<->`.
     fn keep_heap(&mut self, wait: StepId, role: RoleId) {
         for field in self.reference_fields(role) {
-            let before = Source::Variable(Variable::Heap(role, Boundary::Suspension(wait), field));
+            let before = Variable::Heap(role, Boundary::Suspension(wait), field);
             let after = Variable::Heap(role, Boundary::Resumption(wait), field);
-            self.equations.push(Equation::new(after, vec![(before, Steps::default())]));
+            self.equations.push(Equation::new(after, unchanged(before, Steps::default())));
         }
     }
 
@@ -125,9 +137,7 @@ impl<'s, 'a> PointsTo<'s, 'a> {
         while let Some((position, mut passed)) = pending.pop_last() {
             passed.add(idle.nodes[position].passes());
             if let Node::Put(to) = idle.nodes[position] {
-                let flow = |field| {
-                    vec![(Source::Variable(Variable::Heap(role, from, field)), passed.clone())]
-                };
+                let flow = |field| unchanged(Variable::Heap(role, from, field), passed.clone());
                 self.equations.extend(
                     fields
                         .iter()
@@ -304,7 +314,11 @@ impl<'s, 'a> PointsTo<'s, 'a> {
         if let Some(calls) = &equation.only {
             value.futures.retain(|call, _| calls.binary_search(call).is_ok());
         }
-        if equation.is_recursive {
+        // A member's type does not pass the turns of the others.
+        let roles = &self.projection.global.protocol.roles;
+        if equation.is_recursive
+            || matches!(variable, Variable::Heap(role, ..) if roles[role].is_family())
+        {
             value.forget_ages();
         }
         if let Variable::Heap(role, Boundary::Beginning, _) = variable
@@ -315,6 +329,7 @@ impl<'s, 'a> PointsTo<'s, 'a> {
         }
         let known = self.values.entry(variable).or_default();
         value.absorb(known, &Steps::default());
+        value.lists.extend(&known.lists);
         value != std::mem::replace(known, value.clone())
     }
 
@@ -356,9 +371,23 @@ impl<'s, 'a> PointsTo<'s, 'a> {
                     .into_iter()
                     .for_each(|value| references.absorb(value, since)),
                 Source::ResultOf(step) => references.absorb(&self.result_of(*step), since),
+                Source::List(kind) => references.lists.extend([kind]),
+                Source::WholeOf(variable) => references.lists.extend(self.lists(*variable)),
+                Source::WholeResultOf(step) => {
+                    let operand = self.operand(*step);
+                    references.lists.extend(operand.unknown.then_some(ListKind::Other));
+                    for &call in operand.futures.keys() {
+                        let call = self.repeated_call(call).unwrap_or(call);
+                        references.lists.extend(self.lists(Variable::Result(call)));
+                    }
+                }
             }
         }
         references
+    }
+
+    fn lists(&self, variable: Variable) -> impl Iterator<Item = &ListKind> {
+        self.values.get(&variable).into_iter().flat_map(|value| &value.lists)
     }
 
     /// What a read may get. The steps passed since each future in it are known up to the end of the

@@ -3,6 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
+use super::ListKind;
 use crate::causality::Producer;
 use crate::model::StepId;
 use crate::protocol::{ProcessProjection, StepIndex};
@@ -28,6 +29,8 @@ pub struct References {
     /// the events of different roles. Each maps to the call of the same iteration whose process
     /// returned the future, if that is the only way in which it can arrive early.
     pub ahead: BTreeMap<StepId, Option<StepId>>,
+    /// What the value may be as a whole, if it is a list and the protocol has a family.
+    pub lists: BTreeSet<ListKind>,
 }
 
 impl Steps {

@@ -190,6 +190,11 @@ impl Builder<'_, '_> {
             Node::Choice { branches, .. } => {
                 Move::Offer(branches.iter().map(|&branch| self.pair(to(branch))).collect())
             }
+            // An `each` is run by one loop, and each iteration of that is one turn.
+            Node::Head { family: Some(_), .. } if !enters || self.is_running(key) => Move::Mismatch,
+            Node::Head { family: Some(_), .. } => {
+                self.select([(RUN_AS_LOOP, Key { has_stopped: true, begun: 0, ..key })].into_iter())
+            }
             Node::Head { iterate, exit, .. } => {
                 let stay =
                     enters.then_some((RUN_AS_LOOP, Key { has_stopped: true, begun: 0, ..key }));
@@ -226,6 +231,13 @@ impl Builder<'_, '_> {
             .map(|(number, _)| number)
     }
 
+    /// Whether a loop around the point already runs the repeat at this position.
+    fn is_running(&self, key: Key) -> bool {
+        let cut_points = &self.product.cut_points;
+        let mut around = std::iter::successors(key.cut_point, |&id| cut_points[id].outer);
+        around.any(|id| cut_points[id].position == key.position)
+    }
+
     fn viable(&mut self, key: Key) -> Option<PairId> {
         Some(self.pair(key))
             .filter(|&pair| !matches!(self.product.pairs[pair].next_move, Move::Mismatch))
@@ -249,12 +261,12 @@ impl Builder<'_, '_> {
             closes: Vec::new(),
         };
         let cut_point = self.product.cut_points.push(cut_point);
-        let iteration = self.enter(iteration, key.position, Some(cut_point));
-        Move::EnterLoop {
-            cut_point,
-            iteration,
-            exit: self.enter(exit, key.position, key.cut_point),
-        }
+        let (first, after) = match self.local_type.nodes[key.position] {
+            Node::Head { family: Some(_), iterate, exit, .. } if key.has_stopped => (iterate, exit),
+            _ => (key.position, key.position),
+        };
+        let iteration = self.enter(iteration, first, Some(cut_point));
+        Move::EnterLoop { cut_point, iteration, exit: self.enter(exit, after, key.cut_point) }
     }
 
     fn has_shape(&self, event: &EventKind, action: &Action) -> bool {

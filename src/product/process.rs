@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::{Move, PairId, Product};
 use crate::ids::Table;
-use crate::model::{Name, StepId};
+use crate::model::{Name, RoleId, StepId};
 use crate::protocol::{Node, ProcessType};
 use crate::smt::Term;
 use crate::symbolic::{EventGraph, Point, Start};
@@ -73,6 +73,22 @@ impl<'p, 'a> TypedProcess<'p, 'a> {
         match (self.move_at(pair), self.node(pair)) {
             (Move::Match(_), Node::Act { step, .. }) => *step,
             _ => None,
+        }
+    }
+
+    /// The `each` and its family, if the code's loop starts to run one at this pair.
+    pub fn each_at(&self, pair: PairId) -> Option<(StepId, RoleId)> {
+        match (self.move_at(pair), self.node(pair)) {
+            (Move::EnterLoop { .. }, &Node::Head { step, family, .. }) => step.zip(family),
+            _ => None,
+        }
+    }
+
+    /// The pairs at which an iteration ends, of the loop that starts at this pair.
+    pub fn iteration_ends(&self, pair: PairId) -> &[PairId] {
+        match self.move_at(pair) {
+            Move::EnterLoop { cut_point, .. } => &self.product.cut_points[*cut_point].closes,
+            _ => &[],
         }
     }
 

@@ -10,6 +10,7 @@ use super::messages::{Subject, diagnose, statement};
 use super::process_table::ProcessTable;
 use super::prover::{LoopMatch, Prover};
 use super::rules::Premises;
+use super::typing::Lemma;
 use super::{Decided, Proof};
 use crate::diagnostic::Diagnostic;
 use crate::logic::{Answer, Logic};
@@ -87,7 +88,7 @@ impl Results {
         table: Option<&ProcessTable<'a>>,
         others: &[FactSlice],
     ) -> Result<FactBase, SolverFailure> {
-        let Premises { mut facts, obligations: mut open, reachability } = premises;
+        let Premises { mut facts, obligations: mut open, lemmas, reachability } = premises;
         let graph = &process.graph;
         let subject = &Subject { role: &process.owner, process: Some(process), table };
         facts.extend(counters(&mut prover.logic.terms, graph));
@@ -95,6 +96,11 @@ impl Results {
         open.sort_by_key(|obligation| obligation.time);
 
         if !graph.loops.is_empty() {
+            let proved = proved_lemmas(&mut prover.logic, lemmas, &base, others)?;
+            if !proved.is_empty() {
+                facts.extend(proved);
+                base = FactBase::timed(&prover.logic.terms, facts.iter().copied());
+            }
             // Invariants are guessed only for the obligations that fail without them.
             let sifted = sift_conjuncts(&mut prover.logic, &open, &base, others)?;
             for (obligation, holds) in std::mem::take(&mut open).into_iter().zip(sifted) {
@@ -120,7 +126,11 @@ impl Results {
             let feeds_roles =
                 creations.any(|it| graph.loops.iter().any(|of| of.entry.point < it.point));
             if (!open.is_empty() || feeds_roles) && prover.logic.answer_if_spent().is_none() {
-                let candidates = Candidates { prover, process }.for_goals(&open);
+                let mut candidates = Candidates { prover, process }.for_goals(&open);
+                let nodes = &process.local_type.nodes;
+                if nodes.iter().any(|node| matches!(node, Node::Head { family: Some(_), .. })) {
+                    candidates.retain(|candidate| !prover.is_about_member(candidate.formula));
+                }
                 facts.extend(houdini(&mut prover.logic, graph, candidates, &base, others)?);
                 base = FactBase::timed(&prover.logic.terms, facts);
             }
@@ -192,6 +202,25 @@ impl Results {
             });
         }
     }
+}
+
+/// The facts of the lemmas whose premise a short attempt proves.
+fn proved_lemmas(
+    logic: &mut Logic,
+    lemmas: Vec<Lemma>,
+    base: &FactBase,
+    others: &[FactSlice],
+) -> Result<Vec<(Time, Term)>, SolverFailure> {
+    let mut proved = Vec::new();
+    for Lemma { premise, facts } in lemmas {
+        let slices = [&[base.before(premise.time)], others].concat();
+        if prove(logic, &slices, premise.given, premise.goal, Effort::Guess)?.answer
+            == Answer::Proved
+        {
+            proved.extend(facts);
+        }
+    }
+    Ok(proved)
 }
 
 /// Tries the obligations of each moment together, as the conjuncts of one condition are. For each,

@@ -7,6 +7,7 @@
 //! |---|---|
 //! | `step_names`, `unfolding`, `process_table`, `prover` | what all processes of one proof share |
 //! | `call_structure`, `role_map`, `surroundings` | what one method's proof knows of the whole program |
+//! | `turns` | how a loop goes through the members of a family |
 //! | `typing` | the derivation for one process, to which the rules add facts and obligations |
 //! | `object_kind` | the interface for what a process assumes and shows besides its type |
 //! | `rules` | one file for each rule of the paper |
@@ -31,6 +32,7 @@ mod rules;
 mod step_names;
 mod surroundings;
 mod t_main;
+mod turns;
 mod typing;
 mod unfolding;
 

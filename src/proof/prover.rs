@@ -2,12 +2,15 @@
 
 use std::collections::BTreeSet;
 
-use super::unfolding::Unfolding;
+use rustc_hash::FxHashMap;
+
+use super::unfolding::{NamedReferences, Unfolding};
 use crate::logic::Logic;
 use crate::model::{Name, Program, RoleId, StepId};
 use crate::points_to::BackwardFlow;
 use crate::product::{PairId, Product, Reachability, TypeSource, TypedProcess};
 use crate::protocol::{Position, ProcessType};
+use crate::smt::Term;
 use crate::symbolic::{Entry, Executor, Players, PointId, Start, WholeProgram};
 
 pub struct Prover<'a, 'l> {
@@ -17,6 +20,8 @@ pub struct Prover<'a, 'l> {
     pub unfolding: Unfolding,
     /// The matches of loops with repeats that have failed in an earlier attempt.
     pub rejected: BTreeSet<LoopMatch>,
+    /// For each family, the step of the process that makes its members. The main block has none.
+    pub creators: FxHashMap<RoleId, Option<StepId>>,
     /// The number of calls executed so far, by which their futures are numbered.
     calls: u64,
 }
@@ -39,7 +44,15 @@ impl<'a, 'l> Prover<'a, 'l> {
         players: Players,
         unfolding: Unfolding,
     ) -> Self {
-        Self { logic, program, players, unfolding, rejected: BTreeSet::new(), calls: 0 }
+        Self {
+            logic,
+            program,
+            players,
+            unfolding,
+            rejected: BTreeSet::new(),
+            creators: FxHashMap::default(),
+            calls: 0,
+        }
     }
 
     /// Executes a process, and pairs its events with its type.
@@ -69,13 +82,35 @@ impl<'a, 'l> Prover<'a, 'l> {
         TypedProcess { owner, name, source, start, local_type, graph, product }
     }
 
+    /// What the formulas of a step name, when it is made in this iteration of its innermost repeat.
+    pub fn named_at(&mut self, step: StepId, iteration: Option<Term>) -> NamedReferences {
+        let terms = &mut self.logic.terms;
+        let mut named = self.unfolding.named_at(terms, step, iteration);
+        if !self.players.families.is_empty()
+            && self.unfolding.is_of_arbitrary_members(terms, step, iteration)
+        {
+            named.objects.extend(self.players.members());
+        }
+        named
+    }
+
+    /// Whether the term speaks of a family's arbitrary member, and so differs from turn to turn.
+    pub fn is_about_member(&self, term: Term) -> bool {
+        let is_of_member = |part: &Term| {
+            self.unfolding.member_symbols.contains(part)
+                || self.players.members().any(|it| it.1 == *part)
+        };
+        !self.players.families.is_empty()
+            && self.logic.terms.subterms(&[term]).iter().any(is_of_member)
+    }
+
     pub fn flows<'t>(
         &'t mut self,
         role: RoleId,
         process: &'t TypedProcess<'t, 'a>,
         reachability: &'t Reachability,
     ) -> BackwardFlow<'t, 'a, 'l> {
-        let Self { logic, program, players, unfolding, .. } = self;
+        let Self { logic, program, players, unfolding, creators, .. } = self;
         BackwardFlow {
             logic,
             program,
@@ -84,6 +119,7 @@ impl<'a, 'l> Prover<'a, 'l> {
             process,
             reachability,
             role,
+            creators,
         }
     }
 }

@@ -10,8 +10,8 @@ use rustc_hash::FxHashMap;
 use super::call_structure::CallStructure;
 use crate::ids::{Id, Table};
 use crate::model::{
-    ClassId, Effect, Expr, Invocation, MethodId, ObjectId, Player, Program, Protocol, RoleId,
-    SiteId, StmtKind, walk_statements,
+    ClassId, Effect, Expr, Invocation, MethodId, ObjectId, Player, Program, Protocol, Role, RoleId,
+    SiteId, StmtKind, Type, walk_statements,
 };
 use crate::points_to::program::{InstanceId, ProgramPointsTo, Referent, Routine, fitting_classes};
 use crate::source::Span;
@@ -73,7 +73,8 @@ impl<'s, 'a> RoleMap<'s, 'a> {
     }
 
     pub fn is_shared_class(&self, class: ClassId) -> bool {
-        self.by_class[class].iter().any(|&role| self.protocol.roles[role].has_many_objects())
+        let is_shared_class = |role: &Role| role.has_many_objects() && !role.is_family();
+        self.by_class[class].iter().any(|&role| is_shared_class(&self.protocol.roles[role]))
     }
 
     /// Whether the contracts of the group's objects count.
@@ -132,8 +133,7 @@ impl<'s, 'a> RoleMap<'s, 'a> {
 
     /// Whether the class may have objects whose init block is proved by itself.
     pub fn may_be_made_by_contract(&self, class: ClassId) -> bool {
-        let is_by_contract =
-            |group: Group| group.role.is_none_or(|it| self.protocol.roles[it].has_many_objects());
+        let is_by_contract = |group: Group| group.role.is_none() || self.is_shared_class(class);
         self.groups_of_class(class).into_iter().any(is_by_contract)
     }
 
@@ -181,17 +181,17 @@ impl<'s, 'a> RoleMap<'s, 'a> {
 
     fn ordered_class(&self, class: ClassId) -> Option<Player> {
         let role = self.by_player.get(&Player::Class(class))?;
-        self.protocol.roles[*role].is_ordered().then_some(Player::Class(class))
+        (!self.protocol.roles[*role].has_many_objects()).then_some(Player::Class(class))
     }
 
     fn made(&self, class: ClassId, role: Option<RoleId>, player: Option<Player>) -> NewObject {
         let group = Group { class, role };
         let run = self.program.classes[class].run;
-        let is_one_of_many =
-            role.map_or(self.is_ignored[class], |it| self.protocol.roles[it].has_many_objects());
+        let is_by_contract = role
+            .map_or(self.is_ignored[class] || player.is_none(), |_| self.is_shared_class(class));
         NewObject {
             player,
-            is_initialised_in_place: player.is_some() && !is_one_of_many,
+            is_initialised_in_place: !is_by_contract,
             keeps_contracts: self.keeps_contracts(group),
             starts_role: run.is_some() && !self.is_ignored_method(group, run),
         }
@@ -265,6 +265,15 @@ impl ProtocolRoles for RoleMap<'_, '_> {
         let class = self.program.objects[object].class;
         let player = Some(Player::Object(object));
         self.made(class, self.role_of(class, player), player)
+    }
+
+    fn may_be_member(&self, ty: &Type) -> bool {
+        let is_family = |class: ClassId| {
+            self.by_class[class].iter().any(|&it| self.protocol.roles[it].is_family())
+        };
+        ty.is_reference()
+            && !ty.is_future()
+            && fitting_classes(self.program, ty).into_iter().any(is_family)
     }
 
     fn ignores_class(&self, class: ClassId) -> bool {

@@ -42,7 +42,10 @@ pub fn step_names(
         for formula in formulas(step) {
             formula.walk(&mut |part| match &part.kind {
                 ExprKind::State(State::NamedFuture(name)) if with_futures => {
-                    let binder = index.only_binder(name, id, outline);
+                    // The invariant of an `each` is about the end of a turn.
+                    let is_bound_inside =
+                        step.family().is_some() && index.binds(name, &outline.extent(id));
+                    let binder = index.only_binder(name, id, outline).filter(|_| !is_bound_inside);
                     names.futures.extend(binder.map(|binder| (name.clone(), binder)));
                 }
                 ExprKind::State(State::Role(role)) if protocol.roles[*role].has_many_objects() => {

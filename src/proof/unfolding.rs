@@ -1,7 +1,8 @@
 //! The one unfolding that a run follows, as symbols that all processes share.
 //!
 //! In the block of a call that `again` repeats, the symbols are those of one arbitrary run of the
-//! block. Whoever speaks of another run gives it an iteration of its own.
+//! block. Whoever speaks of another run gives it an iteration of its own. In an `each` they are
+//! those of the turn of the family's arbitrary member, who is the same in every `each`.
 
 use std::rc::Rc;
 
@@ -16,8 +17,11 @@ use crate::smt::{Sort, Term, Terms};
 #[derive(Default)]
 pub struct Unfolding {
     pub steps: StepIndex,
-    /// Whether a formula has `valueOf`. Only then do futures get symbols that all processes share.
+    /// Whether a formula has `valueOf`, or there is a family. Only then do futures get symbols that
+    /// all processes share.
     pub has_value_of: bool,
+    /// The symbols that are about one member's turn.
+    pub member_symbols: FxHashSet<Term>,
     names: FxHashMap<StepId, Rc<StepNames>>,
     named_callees: FxHashSet<StepId>,
     branch_counts: Table<StepId, usize>,
@@ -27,6 +31,9 @@ pub struct Unfolding {
     /// The results of `takes`.
     selections: FxHashMap<(StepId, usize, Option<Term>), Term>,
     iterations: FxHashMap<StepId, Term>,
+    /// The arbitrary member's turn in each `each`, by the iteration of the repeat around that.
+    turns: FxHashMap<(StepId, Option<Term>), Term>,
+    sizes: FxHashMap<RoleId, Term>,
     /// The futures and the callees of calls.
     references: FxHashMap<(OfCall, StepId, Option<Term>), Term>,
     /// The call and the iteration of each symbol for a future.
@@ -50,7 +57,8 @@ impl Unfolding {
     pub fn of(program: &Program, protocol: &Protocol, outline: &Outline) -> Self {
         let branch_counts = protocol.steps.iter().map(|step| step.blocks().len()).collect();
         let steps = StepIndex::of(protocol, outline);
-        let has_value_of = uses_value_of(protocol);
+        let has_value_of =
+            uses_value_of(protocol) || protocol.roles.iter().any(|role| role.is_family());
         let names = step_names(program, protocol, outline, &steps, has_value_of);
         let named_callees =
             names.values().flat_map(|it| &it.objects).map(|&(_, call)| call).collect();
@@ -92,6 +100,9 @@ impl Unfolding {
                 future
             }
         };
+        if self.steps.is_in_turn(call) {
+            self.member_symbols.insert(reference);
+        }
         self.references.insert((of, call, iteration), reference);
         reference
     }
@@ -138,7 +149,38 @@ impl Unfolding {
 
     /// The iteration in which a process inside the repeat is typed.
     pub fn iteration(&mut self, terms: &mut Terms, repeat: StepId) -> Term {
+        if self.steps.families[repeat].is_some() {
+            let outer = self.typed_iteration(terms, repeat);
+            return self.turn(terms, repeat, outer);
+        }
         *self.iterations.entry(repeat).or_insert_with(|| some_iteration(terms))
+    }
+
+    /// The iteration of an `each` that is the arbitrary member's turn.
+    pub fn turn(&mut self, terms: &mut Terms, each: StepId, outer: Option<Term>) -> Term {
+        if let Some((condition, first, second)) = outer.and_then(|term| terms.as_ite(term)) {
+            let [first, second] = [first, second].map(|it| self.turn(terms, each, Some(it)));
+            return terms.ite(condition, first, second);
+        }
+        let turn = *self.turns.entry((each, outer)).or_insert_with(|| some_iteration(terms));
+        self.member_symbols.insert(turn);
+        turn
+    }
+
+    /// The number of the family's members.
+    pub fn size(&mut self, terms: &mut Terms, family: RoleId) -> Term {
+        *self.sizes.entry(family).or_insert_with(|| terms.fresh("members", Sort::INT))
+    }
+
+    /// Whether the step, made in this iteration of its repeat, is in the arbitrary members' turns.
+    pub fn is_of_arbitrary_members(
+        &mut self,
+        terms: &mut Terms,
+        step: StepId,
+        iteration: Option<Term>,
+    ) -> bool {
+        iteration.is_some_and(|it| self.member_symbols.contains(&it))
+            || iteration == self.typed_iteration(terms, step)
     }
 
     /// The formula that the choice takes this branch. Exactly one branch is taken, whatever the symbol's value.
@@ -163,6 +205,9 @@ impl Unfolding {
                 .branches
                 .entry((choice, iteration))
                 .or_insert_with(|| terms.fresh("branch", Sort::INT));
+            if self.steps.is_in_turn(choice) {
+                self.member_symbols.insert(taken);
+            }
             let number = terms.int(branch);
             let before = terms.int(branch as i64 - 1);
             let from = if branch == 0 { Term::TRUE } else { terms.lt(before, taken) };

@@ -34,7 +34,7 @@ pub struct Outline<'a> {
     parents: Table<StepId, Option<(StepId, usize)>>,
     /// For each step, the first id after it and all that it holds.
     ends: Table<StepId, StepId>,
-    /// For each role, the steps that name it as an actor or a callee, sorted.
+    /// For each role, the steps that name it as an actor, a callee or the family of an `each`, sorted.
     concerns: Table<RoleId, Vec<StepId>>,
 }
 
@@ -48,7 +48,11 @@ impl<'a> Outline<'a> {
                 block.steps.iter().for_each(|&child| parents[child] = Some((id, index)));
             }
             let callee = step.call().map(|call| call.callee);
-            step.owner().into_iter().chain(callee).for_each(|role| concerns[role].push(id));
+            step.owner()
+                .into_iter()
+                .chain(callee)
+                .chain(step.family())
+                .for_each(|role| concerns[role].push(id));
         }
         let ends = protocol.steps.entries().map(|(id, step)| {
             StepId(step.blocks().iter().map(|block| block.ids.end).fold(id.0 + 1, u32::max))

@@ -172,6 +172,14 @@ impl<'p, 'a> AutomatonBuilder<'p, 'a> {
     fn block_end(&mut self, parent: Option<StepId>) -> Position {
         let Some(parent) = parent else { return self.push(Node::Put(Boundary::End)) };
         match self.projection.global.protocol.steps[parent].kind {
+            StepKind::Repeat { family: Some(family), .. } if family == self.role => {
+                let next = self.after(parent);
+                let invariant = self.projection.global.repetitions[&parent].invariants.get(&family);
+                match invariant.filter(|_| !self.idle) {
+                    Some(formula) => self.promise(formula, PromiseKind::EachInvariant, None, next),
+                    None => next,
+                }
+            }
             StepKind::Repeat { .. } => {
                 self.again.get(&parent).copied().unwrap_or_else(|| self.end_at_repeat(parent))
             }
@@ -228,8 +236,16 @@ impl<'p, 'a> AutomatonBuilder<'p, 'a> {
                     branches,
                 });
             }
+            // For a member an `each` is its block once.
+            StepKind::Repeat { family: Some(family), block, .. } if *family == self.role => {
+                return self.block(block, Some(id));
+            }
             StepKind::Repeat { .. } if self.projection.is_called_in(id, self.role) => {
                 return self.end_at_repeat(id);
+            }
+            StepKind::Repeat { .. } if global.repetitions[&id].driver != self.role => {
+                let next = self.after(id);
+                return self.pass(self.projection.outline.extent(id), next);
             }
             StepKind::Repeat { block, .. } => return self.driven_repeat(id, block),
         };
@@ -254,12 +270,14 @@ impl<'p, 'a> AutomatonBuilder<'p, 'a> {
 
     fn driven_repeat(&mut self, id: StepId, block: &Block) -> Position {
         let invariant = self.projection.global.repetitions[&id].invariants.get(&self.role);
+        let family = self.projection.global.protocol.steps[id].family();
+        let invariant = invariant.filter(|_| family.is_none());
         let exit = self.after(id);
-        let head = self.push(Node::Head { step: Some(id), invariant, iterate: exit, exit });
+        let head = self.push(Node::Head { step: Some(id), family, invariant, iterate: exit, exit });
         let again = self.push(Node::Arrive { again: true, head });
         self.again.insert(id, again);
         let iterate = self.block(block, Some(id));
-        self.process.nodes[head] = Node::Head { step: Some(id), invariant, iterate, exit };
+        self.process.nodes[head] = Node::Head { step: Some(id), family, invariant, iterate, exit };
         self.push(Node::Arrive { again: false, head })
     }
 }

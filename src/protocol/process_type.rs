@@ -52,6 +52,8 @@ pub enum Node<'a> {
     /// The head of a repeat that the process drives.
     Head {
         step: Option<StepId>,
+        /// Set for an `each`, whose invariant is not given here.
+        family: Option<RoleId>,
         invariant: Option<&'a Expr>,
         iterate: Position,
         exit: Position,
@@ -95,6 +97,7 @@ pub struct Promise<'a> {
 pub enum PromiseKind {
     Ensures,
     RepeatInvariant,
+    EachInvariant,
     AwaitInvariant,
 }
 
@@ -198,10 +201,21 @@ impl<'a> ProcessType<'a> {
         exit: Position,
         body: impl FnOnce(&mut Self, Position) -> Position,
     ) -> Position {
-        let head = self.nodes.push(Node::Head { step: None, invariant: None, iterate: exit, exit });
+        let head = self.nodes.push(Node::Head {
+            step: None,
+            family: None,
+            invariant: None,
+            iterate: exit,
+            exit,
+        });
         let again = self.nodes.push(Node::Arrive { again: true, head });
-        self.nodes[head] =
-            Node::Head { step: None, invariant: None, iterate: body(self, again), exit };
+        self.nodes[head] = Node::Head {
+            step: None,
+            family: None,
+            invariant: None,
+            iterate: body(self, again),
+            exit,
+        };
         self.nodes.push(Node::Arrive { again: false, head })
     }
 }

@@ -6,12 +6,14 @@ use rustc_hash::FxHashMap;
 
 use super::Outline;
 use crate::ids::Table;
-use crate::model::{Name, Protocol, StepId};
+use crate::model::{Name, Protocol, RoleId, StepId};
 
 #[derive(Default)]
 pub struct StepIndex {
     /// The innermost repeat around each step.
     pub repeats: Table<StepId, Option<StepId>>,
+    /// For each step, the family if it is an `each`.
+    pub families: Table<StepId, Option<RoleId>>,
     /// Whether each step stands in the block of a call that an `again` repeats.
     pub is_in_recursion: Table<StepId, bool>,
     /// Whether each step is an `again`, or a call that one repeats.
@@ -40,7 +42,8 @@ impl StepIndex {
                 inside.for_each(|step| is_in_recursion[StepId(step)] = true);
             }
         }
-        Self { repeats, is_in_recursion, is_recursive_call, binders }
+        let families = protocol.steps.iter().map(|step| step.family()).collect();
+        Self { repeats, families, is_in_recursion, is_recursive_call, binders }
     }
 
     /// Whether a run makes this step at most once.
@@ -48,13 +51,24 @@ impl StepIndex {
         self.repeats[step].is_none() && !self.is_in_recursion[step]
     }
 
+    /// Whether the step stands in an `each`.
+    pub fn is_in_turn(&self, step: StepId) -> bool {
+        let mut repeats = std::iter::successors(self.repeats[step], |&it| self.repeats[it]);
+        repeats.any(|repeat| self.families[repeat].is_some())
+    }
+
     /// The call that the name means at a step, if that is the same step in every unfolding.
     pub fn only_binder(&self, name: &str, at: StepId, outline: &Outline) -> Option<StepId> {
         let binders = self.binders(name);
         let binder = *binders[..binders.partition_point(|&binder| binder < at)].last()?;
         let mut inner_repeats = outline.repeats(at).take_while(|&repeat| repeat > binder);
-        let comes_round = inner_repeats.any(|repeat| self.binds(name, &outline.extent(repeat)));
-        (outline.dominates(binder, at) && !comes_round).then_some(binder)
+        let comes_round = inner_repeats
+            .any(|it| self.families[it].is_none() && self.binds(name, &outline.extent(it)));
+        // A name from a turn stands only in later turns of that member, who has had the earlier one.
+        let each = outline
+            .parent(binder)
+            .filter(|&it| self.families[it].is_some() && !outline.extent(it).contains(&at.0));
+        (outline.dominates(each.unwrap_or(binder), at) && !comes_round).then_some(binder)
     }
 
     pub fn binders(&self, name: &str) -> &[StepId] {

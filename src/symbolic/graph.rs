@@ -128,6 +128,8 @@ pub type EarlierState<'a> = (Term, SymbolicState<'a>);
 pub struct Loop<'a> {
     pub span: Span,
     pub condition: Option<&'a Expr>,
+    /// What a `foreach` walks.
+    pub foreach: Option<Foreach>,
     pub modified: Vec<(Place, Type)>,
     /// A Boolean symbol in the path condition of the arbitrary iteration. It is the loop's first
     /// symbol, so all older ones keep their value while the loop runs.
@@ -143,6 +145,31 @@ pub struct Loop<'a> {
     /// The end of that iteration, or `None` where no path gets there.
     pub again: Option<Checkpoint<'a>>,
     pub exit: Checkpoint<'a>,
+    /// The times by which the loop's test is known to hold in the iteration, and to fail at the exit.
+    pub tested: [Time; 2],
+}
+
+#[derive(Clone, Copy)]
+pub struct Foreach {
+    pub list: Term,
+    /// The element of the arbitrary iteration, and the number of iterations before it.
+    pub element: Term,
+    pub count: Term,
+}
+
+impl Loop<'_> {
+    /// Whether the point is in the arbitrary iteration.
+    pub fn contains(&self, point: PointId) -> bool {
+        self.entry.point < point && point < self.exit.point
+    }
+
+    /// A term of the arbitrary iteration, with the loop's variables as they are at another place.
+    pub fn at(&self, terms: &mut Terms, term: Term, place: &Checkpoint) -> Term {
+        let values = |&(variable, _): &(Place, Type)| {
+            self.head.state.get(variable).zip(place.state.get(variable))
+        };
+        terms.replace(term, self.modified.iter().filter_map(values).collect())
+    }
 }
 
 /// A point of a loop, with the state there.
@@ -254,6 +281,11 @@ impl<'a> EventGraph<'a> {
 
     pub fn events(&self) -> impl Iterator<Item = (PointId, &Point<'a>, &Event<'a>)> {
         self.points.entries().filter_map(|(id, point)| Some((id, point, point.event()?)))
+    }
+
+    /// The innermost loop whose iteration has this point.
+    pub fn loop_around(&self, point: PointId) -> Option<LoopId> {
+        self.loops.entries().filter(|(_, of)| of.contains(point)).map(|(id, _)| id).last()
     }
 
     /// The events, with the ignored ones.

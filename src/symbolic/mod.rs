@@ -20,11 +20,11 @@ mod whole_program;
 pub use effects::{Effects, fields_in, helper};
 pub use executor::Executor;
 pub use graph::{
-    Checkpoint, Creation, EarlierState, Event, EventGraph, EventKind, Loop, LoopId, New, Origin,
-    OriginKind, Point, PointId, PointKind, Reentry,
+    Checkpoint, Creation, EarlierState, Event, EventGraph, EventKind, Foreach, Loop, LoopId, New,
+    Origin, OriginKind, Point, PointId, PointKind, Reentry,
 };
 pub use obligation::{
-    InvariantOf, LoopMisfit, Moment, NamedValue, Obligation, ObligationKind, Phase, Time,
+    InvariantOf, LoopMisfit, Moment, NamedValue, Obligation, ObligationKind, Phase, Time, TurnFault,
 };
 pub use policy::Policy;
 pub use references::{

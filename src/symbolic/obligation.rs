@@ -56,6 +56,8 @@ pub enum ObligationKind {
     Ignored(Name),
     /// No other object of this ordered role's class is made.
     OnlyObject(Name),
+    /// A loop gives each member of this family exactly one turn.
+    Turns(Name, TurnFault),
     /// A construct that is not modelled is not reached.
     NotReached(&'static str),
     /// A path on which the code does what its type does not allow is not taken.
@@ -86,6 +88,22 @@ pub enum ObligationKind {
     Invariant(InvariantOf, Moment),
 }
 
+/// What may be wrong with the turns of a family's members.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub enum TurnFault {
+    /// The loop walks no list and makes no member.
+    NoList,
+    /// The list, which this variable holds, may lack a member or have one twice.
+    NotEachOnce(Option<Name>),
+    /// The loop may skip an element of its list, or run past its end.
+    Bounds,
+    LeavesEarly,
+    /// The loop makes members, but not just one in each iteration, or not all.
+    NotOnePerIteration,
+    /// A member is made by another process than the others, or where that cannot be followed.
+    MadeElsewhere,
+}
+
 /// A loop whose iterations are not those of a repeat.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct LoopMisfit {
@@ -100,6 +118,7 @@ pub struct LoopMisfit {
 pub enum InvariantOf {
     While,
     Repeat,
+    Each,
     Await,
     Object,
     SharedRole,

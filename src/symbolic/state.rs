@@ -1,7 +1,7 @@
 //! The symbolic state of one process: its object's heap and its frames.
 
 use super::store::Store;
-use crate::model::{Body, ClassId, LocalId, Method, Place, Scope};
+use crate::model::{Body, ClassId, LocalId, Method, Name, Place, Program, Scope};
 use crate::smt::Term;
 
 #[derive(Clone)]
@@ -44,6 +44,17 @@ impl<'a> SymbolicState<'a> {
             Place::Local(local) => self.frame().locals.get(local.0),
             Place::Field(field) => self.heap.get(field.0),
         }
+    }
+
+    /// The name of a variable of this frame, or else of a field, that has this value.
+    pub fn name_of(&self, program: &Program, value: Term, frame: &SymbolicFrame) -> Option<Name> {
+        let locals = frame
+            .body
+            .in_scope(frame.scope)
+            .map(|id| (&frame.body.locals[id].name, frame.locals.get(id.0)));
+        let fields = self.class.iter().flat_map(|&class| program.classes[class].fields.entries());
+        let mut places = locals.chain(fields.map(|(id, field)| (&field.name, self.heap.get(id.0))));
+        places.find(|(_, held)| *held == Some(value)).map(|(name, _)| name.clone())
     }
 
     pub fn set(&mut self, place: Place, value: Term) {

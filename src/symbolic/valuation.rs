@@ -18,10 +18,11 @@ pub type Argument = (Name, Term, Type);
 /// The objects that play the roles.
 #[derive(Default)]
 pub struct Players {
-    /// A role with many objects has `null` here.
+    /// A shared class has `null` here, and a family the symbol for its arbitrary member.
     pub roles: Table<RoleId, (Name, Term)>,
     /// The class of each role with many objects.
     pub classes: FxHashMap<RoleId, ClassId>,
+    pub families: Vec<RoleId>,
     /// The objects of a class's `Role` annotations.
     pub annotated: Vec<(Name, Term)>,
 }
@@ -33,7 +34,11 @@ impl Players {
             let object = match role.class {
                 Some(class) if role.has_many_objects() => {
                     players.classes.insert(id, class);
-                    null(&mut logic.terms)
+                    players.families.extend(role.is_family().then_some(id));
+                    match role.is_family() {
+                        true => logic.fresh("member", &Type::Class(class)),
+                        false => null(&mut logic.terms),
+                    }
                 }
                 class => {
                     let object = player_object(&mut logic.terms, program, role.player);
@@ -44,6 +49,11 @@ impl Players {
             players.roles.push((role.name.clone(), object));
         }
         players
+    }
+
+    /// Each family with its arbitrary member.
+    pub fn members(&self) -> impl Iterator<Item = (RoleId, Term)> {
+        self.families.iter().map(|&family| (family, self.roles[family].1))
     }
 
     pub fn callee(&self, callee: Callee) -> (Term, Name) {
@@ -75,6 +85,8 @@ pub struct Valuation<'r, 'a> {
     pub futures: &'r [(Name, Term)],
     /// The objects that roles with many objects mean here.
     pub objects: &'r [(RoleId, Term)],
+    /// In the invariant of an `each`, its family and the heap of a member.
+    pub member_heap: Option<(RoleId, &'r [Term])>,
     /// With this, a name that has no value here stands for some unknown value. That is sound only
     /// in an assumption. Without it, such a name makes the formula fail.
     pub weaken: bool,
@@ -102,6 +114,7 @@ impl<'r, 'a> Valuation<'r, 'a> {
             arguments: &[],
             futures: &[],
             objects: &[],
+            member_heap: None,
             weaken: true,
             shown: Vec::new(),
             missed: Vec::new(),
@@ -195,6 +208,9 @@ impl Environment for Valuation<'_, '_> {
             State::This => self.this.or_else(|| self.hidden(logic, "#this".into(), false, ty)),
             State::Destiny => {
                 self.destiny.or_else(|| self.hidden(logic, "#destiny".into(), false, ty))
+            }
+            State::RoleField(role, field) if self.member_heap.is_some_and(|it| it.0 == *role) => {
+                self.member_heap?.1.get(field.index()).copied()
             }
             State::Field(field) | State::RoleField(_, field) => self.field(logic, *field, ty, old),
             State::Object(object) => Some(declared_object(&mut logic.terms, *object)),

@@ -1,7 +1,7 @@
 //! What the executor must know of the whole program to execute one method by itself.
 
 use crate::model::{
-    ClassId, Effect, Expr, FieldId, Invocation, MethodId, ObjectId, Player, SiteId, Stmt,
+    ClassId, Effect, Expr, FieldId, Invocation, MethodId, ObjectId, Player, SiteId, Stmt, Type,
 };
 
 /// Each answer holds in every run. An executor that has these answers executes all of ABS, where
@@ -50,6 +50,9 @@ pub trait ProtocolRoles {
     fn new_object(&self, site: SiteId, class: ClassId) -> NewObject;
 
     fn declared_object(&self, object: ObjectId) -> NewObject;
+
+    /// Whether a value of this type may be a member of a family.
+    fn may_be_member(&self, ty: &Type) -> bool;
 
     /// Whether the objects of the class that play no role are ignored.
     fn ignores_class(&self, class: ClassId) -> bool;

@@ -1,7 +1,7 @@
 //! Lists as terms. The elements that a term spells out are counted and indexed at once, and only
 //! the unknown rest is left to `length` and `nth`.
 
-use crate::logic::Logic;
+use crate::logic::{Logic, Meaning};
 use crate::smt::{Op, Sort, Term};
 
 /// `nth` at an unknown index is split into cases only for a list of at most this many elements.
@@ -56,6 +56,46 @@ impl Logic<'_> {
         self.constructor_of(rest).map(|_| elements)
     }
 
+    /// Splits a list into the elements that it spells out and the other lists that it is joined
+    /// from, with no regard to their order.
+    pub fn pieces(&self, list: Term) -> (Vec<Term>, Vec<Term>) {
+        let mut elements = Vec::new();
+        let mut lists = Vec::new();
+        let mut pending = vec![list];
+        while let Some(list) = pending.pop() {
+            let (spelt, rest) = self.spine(list);
+            elements.extend(spelt);
+            match self.as_library_call(rest) {
+                Some(("appendright", &[front, last])) => {
+                    pending.push(front);
+                    elements.push(last);
+                }
+                Some(("concatenate" | "reverse", parts)) => pending.extend(parts),
+                _ if self.constructor_of(rest).is_some() => {}
+                _ => lists.push(rest),
+            }
+        }
+        (elements, lists)
+    }
+
+    /// Returns the list and the index, if the term applies `nth`.
+    pub fn as_nth(&self, term: Term) -> Option<(Term, Term)> {
+        match self.as_library_call(term)? {
+            ("nth", &[list, index]) => Some((list, index)),
+            _ => None,
+        }
+    }
+
+    /// Returns the first element. The result is meaningful only for a list that has one.
+    pub fn head(&mut self, list: Term) -> Option<Term> {
+        self.destructure(self.program.library.cons, list).1.first().copied()
+    }
+
+    fn as_library_call(&self, term: Term) -> Option<(&str, &[Term])> {
+        matches!(self.meaning(term), Some(Meaning::Result(_))).then_some(())?;
+        Some((self.library_name(term)?, self.arguments(term)))
+    }
+
     /// Splits a list into the elements that the term spells out, and the `Nil` or unknown list
     /// behind them.
     pub(super) fn spine(&self, mut list: Term) -> (Vec<Term>, Term) {
@@ -79,7 +119,7 @@ impl Logic<'_> {
         self.construct(self.program.library.nil, sort, &[])
     }
 
-    pub(in crate::logic) fn is_empty(&mut self, list: Term) -> Term {
+    pub fn is_empty(&mut self, list: Term) -> Term {
         self.destructure(self.program.library.nil, list).0
     }
 
@@ -102,7 +142,7 @@ impl Logic<'_> {
     }
 
     /// Returns the closed list of which the term is the tail.
-    pub(in crate::logic) fn as_tail(&self, term: Term) -> Option<Term> {
+    pub fn as_tail(&self, term: Term) -> Option<Term> {
         let whole =
             *self.terms.children(term).first().filter(|&&whole| self.terms.is_closed(whole))?;
         (matches!(self.terms.op(term), Op::Select(_, 1)) && self.is_list(self.terms.sort(whole)))

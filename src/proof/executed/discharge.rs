@@ -84,7 +84,7 @@ impl<'a> ExecutedProcesses<'_, 'a> {
         let mut first_facts: Table<RoleId, Vec<Term>> = heaps.iter().map(|_| Vec::new()).collect();
         let mut all = RoleResults::default();
         let mut warnings = Vec::new();
-        for ExecutedProcess { role, process, choices, surroundings, creates } in processes {
+        for ExecutedProcess { role, process, choices, surroundings, creates, turns } in processes {
             let client = surroundings
                 .as_ref()
                 .zip(invariants)
@@ -98,6 +98,7 @@ impl<'a> ExecutedProcesses<'_, 'a> {
                 histories,
                 learnt,
                 creates: &creates,
+                turns: &turns,
                 client,
             };
             let mut premises = match client.filter(|_| !protocol.roles[role].is_ordered()) {

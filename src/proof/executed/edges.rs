@@ -1,6 +1,6 @@
 //! What the executed processes tell the causality graph, and which waits that graph lacks.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 
 use super::{ExecutedProcess, ExecutedProgram};
 use crate::causality::{Producer, Producers, Yielding};
@@ -11,16 +11,53 @@ use crate::symbolic::{EventGraph, EventKind, ObligationKind, PointKind};
 
 impl ExecutedProgram<'_, '_, '_> {
     pub fn producers(&self) -> Producers {
-        let steps = self.executed.table.protocol.steps.ids();
-        let producers = steps
-            .map(|id| (id, self.executed.points_to.producers(id, &self.prover.unfolding.steps)));
-        let is_traced = |futures: &Vec<_>| {
-            futures.iter().all(|it: &BTreeSet<_>| !it.contains(&Producer::Untraced))
-        };
-        // In a closed system an untraced future is an error, which should cause no others.
-        producers
-            .filter(|(_, it)| !it.is_empty() && (self.roles.is_some() || is_traced(it)))
-            .collect()
+        let mut of_members = self.futures_of_members();
+        let mut all = Producers::new();
+        for id in self.executed.table.protocol.steps.ids() {
+            let mut futures = self.executed.points_to.producers(id, &self.prover.unfolding.steps);
+            if let ([only], Some(Some(calls))) = (&mut futures[..], of_members.remove(&id)) {
+                *only = [Producer::OfMember(calls)].into();
+            }
+            // In a closed system an untraced future is an error, which should cause no others.
+            let is_traced = futures.iter().all(|it| !it.contains(&Producer::Untraced));
+            if !futures.is_empty() && (is_traced || self.roles.is_some()) {
+                all.insert(id, futures);
+            }
+        }
+        all
+    }
+
+    /// For each step that waits, the calls if it always gets its own member's future of those.
+    fn futures_of_members(&self) -> BTreeMap<StepId, Option<Vec<StepId>>> {
+        let mut found = BTreeMap::new();
+        for ExecutedProcess { process, choices, turns, .. } in
+            self.executed.processes.iter().filter(|it| !it.turns.is_empty())
+        {
+            for (id, _, event) in process.graph.events() {
+                for step in choices
+                    .reachability()
+                    .live(&process.product.at[id])
+                    .filter_map(|it| process.matched_step(it))
+                {
+                    let outline = &self.executed.table.projection.outline;
+                    let is_around = |pair| {
+                        process
+                            .each_at(pair)
+                            .is_some_and(|(each, _)| outline.extent(each).contains(&step.0))
+                    };
+                    let around = turns
+                        .iter()
+                        .filter(|&(&pair, _)| is_around(pair))
+                        .filter_map(|(_, turns)| turns.as_ref().ok());
+                    let calls = around
+                        .filter(|it| Some(it.element) == event.kind.operand())
+                        .find_map(|it| it.calls.clone());
+                    let known = found.entry(step).or_insert_with(|| calls.clone());
+                    *known = calls.filter(|calls| known.as_ref() == Some(calls));
+                }
+            }
+        }
+        found
     }
 
     /// The statements that may perform each step.
@@ -96,13 +133,15 @@ impl ExecutedProgram<'_, '_, '_> {
     }
 
     /// The causality graph has each wait of a role for a traced future, and for the cog of an ordered
-    /// role. It lacks those for a cog that objects share, or that a shared process blocks.
+    /// role. It lacks those for a cog that objects share, or that a shared process blocks,
+    /// and the cycles through several members of a family.
     pub fn has_other_waits(&self, producers: &Producers) -> bool {
         let blocks_shared_cog = |it: &ExecutedProcess| {
             let graph = &it.process.graph;
             graph.shares_cog || it.process.start.policy.keeps_contracts && may_block(graph)
         };
-        producers.values().flatten().any(|of_future| of_future.contains(&Producer::Untraced))
+        !self.prover.players.families.is_empty()
+            || producers.values().flatten().any(|of_future| of_future.contains(&Producer::Untraced))
             || self.executed.processes.iter().any(blocks_shared_cog)
     }
 

@@ -13,16 +13,17 @@ use super::prover::{LoopMatch, Prover};
 use super::role_map::RoleMap;
 use super::rules::{Choices, HeapFacts, ProcessStart, decide_choices, propagation};
 use super::surroundings::{Assignments, Surroundings, keeps_last_heap};
+use super::turns::{Turns, turns};
 use super::unfolding::Unfolding;
 use crate::ids::Table;
 use crate::logic::Logic;
 use crate::model::{ClassId, MethodId, Player, RoleId, StepId};
 use crate::points_to::PointsTo;
-use crate::product::{TypeSource, TypedProcess};
+use crate::product::{PairId, TypeSource, TypedProcess};
 use crate::protocol::ProcessType;
 use crate::smt::{Solver, Term};
 use crate::symbolic::{
-    Entry, Players, Policy, Start, Store, WholeProgram, holds_futures, holds_references,
+    Entry, Players, Policy, Start, Store, TurnFault, WholeProgram, holds_futures, holds_references,
 };
 
 pub struct ExecutedProgram<'s, 'a, 'l> {
@@ -30,7 +31,7 @@ pub struct ExecutedProgram<'s, 'a, 'l> {
     /// `None` in a closed system.
     pub roles: Option<&'s RoleMap<'s, 'a>>,
     assignments: BTreeMap<Option<ClassId>, Assignments>,
-    /// The ordered classes that no process has been found to make so far, with their call steps.
+    /// The ordered classes and the families that no process has been found to make so far, with their call steps.
     unmade: BTreeMap<RoleId, Vec<StepId>>,
     executed: ExecutedProcesses<'s, 'a>,
 }
@@ -52,6 +53,8 @@ struct ExecutedProcess<'s, 'a> {
     surroundings: Option<Surroundings<'s, 'a>>,
     /// The roles whose objects it makes.
     creates: Vec<RoleId>,
+    /// For each pair at which a loop starts to run an `each`, how it gives the members their turns.
+    turns: BTreeMap<PairId, Result<Turns, TurnFault>>,
 }
 
 impl<'s, 'a: 'l, 'l> ExecutedProgram<'s, 'a, 'l> {
@@ -105,7 +108,25 @@ impl<'s, 'a: 'l, 'l> ExecutedProgram<'s, 'a, 'l> {
             steps.into_iter().for_each(|step| this.execute(step));
         }
         this.executed.points_to.solve();
+        this.find_turns();
         this
+    }
+
+    fn find_turns(&mut self) {
+        for executed in &mut self.executed.processes {
+            let process = &executed.process;
+            let reachability = executed.choices.reachability();
+            let mut flows = self.prover.flows(executed.role, process, reachability);
+            for (id, of) in process.graph.loops.entries() {
+                for pair in reachability.live(&process.product.at[of.entry.point]) {
+                    if let Some((_, family)) = process.each_at(pair) {
+                        executed
+                            .turns
+                            .insert(pair, turns(&mut flows, &self.executed.points_to, id, family));
+                    }
+                }
+            }
+        }
     }
 
     pub fn into_parts(self) -> (Prover<'a, 'l>, ExecutedProcesses<'s, 'a>) {
@@ -146,11 +167,17 @@ impl<'s, 'a: 'l, 'l> ExecutedProgram<'s, 'a, 'l> {
         let whole = surroundings.as_ref().map(|it| it as &dyn WholeProgram);
         let process = self.prover.execute(owner, source, start, local_type, whole);
         let choices = decide_choices(&mut self.prover, &process, facts);
-        let mut flows = self.prover.flows(role, &process, choices.reachability());
-        self.executed.points_to.add_process(&mut flows);
-        let mut executed =
-            ExecutedProcess { role, process, choices, surroundings, creates: Vec::new() };
+        let mut executed = ExecutedProcess {
+            role,
+            process,
+            choices,
+            surroundings,
+            creates: Vec::new(),
+            turns: BTreeMap::new(),
+        };
         executed.creates = self.note_first_heaps(&executed);
+        let mut flows = self.prover.flows(role, &executed.process, executed.choices.reachability());
+        self.executed.points_to.add_process(&mut flows);
         let made =
             executed.creates.iter().filter_map(|role| self.unmade.remove_entry(role)).collect();
         self.executed.processes.push(executed);

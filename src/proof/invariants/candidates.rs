@@ -20,7 +20,7 @@ const MAX_RATES: usize = 5;
 #[derive(Clone, Copy)]
 pub struct Candidate<'g, 'a> {
     pub of: &'g Loop<'a>,
-    formula: Term,
+    pub formula: Term,
 }
 
 impl Candidate<'_, '_> {

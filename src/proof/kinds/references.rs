@@ -112,7 +112,9 @@ impl RoleProcess<'_, '_> {
             references.futures.contains_key(&call) && self.table.call(call).caller == self.role
         });
         let steps = &typing.prover.unfolding.steps;
+        // In a turn a name means the arbitrary member's future, which need not be the latest.
         let is_named = typing.derivation.named.contains(name)
+            && !steps.binders(name).iter().any(|&binder| steps.is_in_turn(binder))
             && references.is_named(name, steps)
             && (!(may_be_from_start && is_of_self_call) || steps.is_bound_once(name));
         is_named.then(|| typing.named_future(future.valued_at, name))

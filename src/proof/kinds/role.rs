@@ -4,18 +4,24 @@
 //! its references, and the postconditions of the calls that it reads. In an open system it is also
 //! a client of the contracts that count.
 
+use std::collections::BTreeMap;
+
 use super::ignored::{ContractClient, Invariants};
 use crate::model::{Player, RoleId};
 use crate::points_to::PointsTo;
+use crate::product::PairId;
 use crate::proof::process_table::ProcessTable;
 use crate::proof::rules::{
     Histories, Learnt, assume_history, assume_named_futures, assume_results, assume_values,
-    require_known_producers,
+    each_invariant, each_loops, guess_monotonicity, require_known_producers, t_each,
 };
+use crate::proof::turns::Turns;
 use crate::proof::typing::{Goal, Typing};
 use crate::proof::unfolding::OfCall;
 use crate::smt::Term;
-use crate::symbolic::{Creation, EventKind, Moment, ObligationKind, PointId, SymbolicState};
+use crate::symbolic::{
+    Creation, EventKind, Moment, ObligationKind, PointId, SymbolicState, Time, TurnFault, is_null,
+};
 
 pub struct RoleProcess<'o, 'a> {
     pub table: &'o ProcessTable<'a>,
@@ -25,6 +31,8 @@ pub struct RoleProcess<'o, 'a> {
     pub learnt: Learnt,
     /// The roles whose one object this process, and no other, may make.
     pub creates: &'o [RoleId],
+    /// How the loop at each pair gives the members of an `each` their turns.
+    pub turns: &'o BTreeMap<PairId, Result<Turns, TurnFault>>,
     /// `None` in a closed system.
     pub client: Option<ContractClient<'o, 'a>>,
 }
@@ -33,6 +41,7 @@ impl<'a> RoleProcess<'_, 'a> {
     pub(super) fn start(&self, typing: &mut Typing<'_, 'a, '_>) {
         self.assume_origins(typing);
         let Some(client) = &self.client else { return };
+        self.give_turns(typing);
         let creations = &typing.process.graph.creations;
         for (index, creation) in creations.iter().enumerate() {
             let objects = &typing.prover.players.roles;
@@ -45,6 +54,59 @@ impl<'a> RoleProcess<'_, 'a> {
                 require_first_invariant(typing, client.invariants, id, creation);
             } else if let Player::Class(_) = role.player {
                 self.require_only_object(typing, id, creation, &creations[..index]);
+            }
+        }
+    }
+
+    /// Applies T-Each, and requires that all members are made where that can follow them.
+    fn give_turns(&self, typing: &mut Typing<'_, 'a, '_>) {
+        let process = typing.process;
+        let protocol = self.table.protocol;
+        if protocol.roles[self.role].is_family() {
+            let is_null = is_null(&mut typing.prover.logic.terms, process.start.this);
+            let has_class = typing
+                .prover
+                .logic
+                .is_null_or_of(process.start.this, protocol.roles[self.role].class.as_slice());
+            let facts = [typing.prover.logic.terms.not(is_null), has_class];
+            facts.into_iter().for_each(|fact| typing.assume(Time::default(), Term::TRUE, fact));
+        }
+        let loops = each_loops(typing);
+        for (index, &each) in loops.iter().enumerate() {
+            let turns = &self.turns[&each.pair];
+            t_each(typing, each, &loops[..index], turns, protocol.steps[each.step].span);
+            let has_later = loops[index..]
+                .iter()
+                .any(|it| it.family == each.family && it.of.entry.point >= each.of.exit.point);
+            if let (Ok(turns), true) = (turns, has_later) {
+                guess_monotonicity(typing, each, turns);
+            }
+            let is_in_repeat = typing.prover.unfolding.steps.repeats[each.step].is_some();
+            let heap = self.histories.heaps[each.family].after_turns.get(&each.step);
+            each_invariant(
+                typing,
+                self.table,
+                each,
+                heap.filter(|_| !is_in_repeat).map(Vec::as_slice),
+            );
+        }
+        for Creation { new, .. } in &process.graph.creations {
+            let players = &typing.prover.players;
+            let Some(&family) =
+                players.families.iter().find(|it| players.classes[*it] == new.class)
+            else {
+                continue;
+            };
+            let is_in_other_turn =
+                loops.iter().any(|it| it.family != family && it.of.contains(new.point));
+            if is_in_other_turn || !self.creates.contains(&family) {
+                let kind = ObligationKind::Turns(
+                    protocol.roles[family].name.clone(),
+                    TurnFault::MadeElsewhere,
+                );
+                let point = &process.graph.points[new.point];
+                let goal = Goal { goal: Term::FALSE, kind, required_by: None, shown: Vec::new() };
+                typing.require_at(point, new.span, point.path_condition, vec![goal]);
             }
         }
     }

@@ -9,7 +9,7 @@ use crate::proof::typing::{Goal, Typing};
 use crate::protocol::{Action, Node, Position};
 use crate::smt::Term;
 use crate::source::Span;
-use crate::symbolic::{Event, EventKind, LoopMisfit, ObligationKind, Point};
+use crate::symbolic::{EventKind, LoopMisfit, ObligationKind, Point};
 
 const MAX_EXPECTED: usize = 4;
 /// Advice looks at this many choices of a type, since each costs a search of the type.
@@ -17,6 +17,9 @@ const MAX_CHOICES: usize = 16;
 const AFTER_SELF_CALL: &str = "a call of a role to itself is the caller's last step: make that \
                                call last, or write `this.m()`, which needs no step, if the caller \
                                has to wait for it";
+
+const AT_EACH: &str = "an `each` is proved only as one loop of its driver, in which every iteration \
+                       is one member's turn";
 
 const IN_OTHER_BRANCH: &str = "another branch of the `choice` has this call: check the condition \
                                under which the code makes it";
@@ -40,6 +43,7 @@ pub fn mismatch(typing: &Typing, pair: PairId) -> Goal {
         false => misfit.event,
     };
     let help = match addition {
+        _ if is_at_each(typing, pair) => Some(AT_EACH.into()),
         Some(_) if follows_self_call(typing, pair) => Some(AFTER_SELF_CALL.into()),
         Some(_) if is_in_another_branch(typing, pair) => Some(IN_OTHER_BRANCH.into()),
         Some(addition) if head.is_some() => {
@@ -55,6 +59,23 @@ pub fn mismatch(typing: &Typing, pair: PairId) -> Goal {
         in_loop: blamed.map(|it| LoopMisfit { event: event(it.misfit), ..it.misfit }),
     };
     Goal { goal: Term::FALSE, kind, required_by: None, shown: Vec::new() }
+}
+
+/// Whether the type comes to the head of an `each` next, or stands at the start of a turn while an
+/// iteration ends.
+fn is_at_each(typing: &Typing, pair: PairId) -> bool {
+    let nodes = &typing.process.local_type.nodes;
+    let skip = |&position: &Position| match nodes[position] {
+        Node::Pass { next, .. } | Node::Promise { next, .. } | Node::Arrive { head: next, .. } => {
+            Some(next)
+        }
+        _ => None,
+    };
+    let here = typing.process.product.pairs[pair].position;
+    let is_turn = |node: &Node| matches!(*node, Node::Head { family: Some(_), iterate, .. } if iterate == here);
+    let next = std::iter::successors(Some(here), skip).last().unwrap_or(here);
+    matches!(nodes[next], Node::Head { family: Some(_), .. })
+        || typing.process.point(pair).event().is_none() && nodes.iter().any(is_turn)
 }
 
 /// What the code calls at the pair, as in `B.open`.
@@ -171,20 +192,8 @@ fn follows_self_call(typing: &Typing, pair: PairId) -> bool {
 
 /// The variable or field under which a step can name the future.
 fn holder(typing: &Typing, point: &Point, future: Option<Term>) -> Option<Name> {
-    point.event().and_then(|Event { state, .. }| {
-        let frame = state.frames.first()?;
-        let locals = frame
-            .body
-            .in_scope(frame.scope)
-            .map(|id| (&frame.body.locals[id].name, frame.locals.get(id.0)));
-        let fields = state
-            .class
-            .iter()
-            .flat_map(|&class| typing.prover.program.classes[class].fields.entries());
-        let mut places =
-            locals.chain(fields.map(|(id, field)| (&field.name, state.heap.get(id.0))));
-        places.find(|(_, value)| *value == future).map(|(name, _)| name.clone())
-    })
+    let state = &point.event()?.state;
+    state.name_of(typing.prover.program, future?, state.frames.first()?)
 }
 
 fn role_of<'t>(typing: &'t Typing, object: Term) -> Option<&'t Name> {

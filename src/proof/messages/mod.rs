@@ -4,6 +4,7 @@ mod advice;
 mod diagnosis;
 mod loops;
 mod mismatch;
+mod turns;
 mod wording;
 
 pub use diagnosis::{Subject, diagnose};

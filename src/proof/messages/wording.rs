@@ -1,5 +1,6 @@
 //! The words for each kind of obligation, proved or not.
 
+use super::turns::missing_turns;
 use crate::diagnostic::{Code, Diagnostic};
 use crate::symbolic::{InvariantOf, LoopMisfit, Moment, Obligation, ObligationKind};
 
@@ -14,6 +15,7 @@ pub fn statement(kind: &ObligationKind) -> String {
         ObligationKind::OtherObject => "the callee is another object".into(),
         ObligationKind::Ignored(_) => "the callee is ignored".into(),
         ObligationKind::OnlyObject(role) => format!("this is the only object of `{role}`"),
+        ObligationKind::Turns(family, _) => format!("each `{family}` gets one turn"),
         ObligationKind::NotReached(_) => "the construct is never reached".into(),
         ObligationKind::Expected { found, .. } => format!("{found} only where its type does"),
         ObligationKind::Callee(role) => format!("the callee is `{role}`"),
@@ -36,6 +38,7 @@ fn invariant(of: InvariantOf) -> &'static str {
     match of {
         InvariantOf::While => "loop invariant",
         InvariantOf::Repeat => "repeat's invariant",
+        InvariantOf::Each => "invariant of the `each`",
         InvariantOf::Await => "await's condition",
         InvariantOf::Object => "object invariant",
         InvariantOf::SharedRole => "shared role's invariant",
@@ -108,6 +111,7 @@ pub fn headline(obligation: &Obligation, process: &str, has_protocol: bool) -> D
         )
         .note("an ordered role is one object, which one process of the protocol makes, outside any loop or repeat")
         .help(format!("if there may be several, add the line `shared {role};`")),
+        ObligationKind::Turns(family, fault) => demanded(missing_turns(fault, family, process, obligation.span), "each member must have one turn here"),
         ObligationKind::NotReached(what) => error(
             Code::Unsupported,
             format!("`check` does not model {what}"),

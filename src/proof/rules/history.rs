@@ -57,7 +57,13 @@ pub fn assume_history<'a>(
     let role = table.call(call.step).callee;
     let whole = &histories.heaps[role];
     let from = (read.time(Phase::After), call.given);
-    let repeats: Vec<_> = table.projection.outline.repeats(call.step).collect();
+    let mut repeats: Vec<_> = table.projection.outline.repeats(call.step).collect();
+    if table.protocol.roles[role].is_family() {
+        // The history is that of the arbitrary member, for whom an `each` is no repeat.
+        let typed =
+            typing.prover.unfolding.typed_iteration(&mut typing.prover.logic.terms, call.step);
+        (repeats.len() == 1 && call.known.iteration == typed).then(|| repeats.clear())?;
+    }
     let Learnt { iterations, prefixes } = learnt;
     let (stretch, history) = match (repeats.first().zip(repeats.last()), call.known.iteration) {
         (Some((&inner, &outer)), Some(iteration)) => {

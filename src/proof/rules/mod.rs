@@ -11,6 +11,7 @@
 //! | T-Select | [`t_select::t_select`] |
 //! | T-Offer | [`t_offer::t_offer`] |
 //! | T-Await, which the paper lacks | [`t_await::t_await`] |
+//! | T-Each, which the paper lacks | [`t_each()`] |
 //! | weakening | [`weakening::weakening`] |
 //! | propagation | [`propagation()`] |
 //! | `valueOf`, which the paper lacks | [`value_of`] |
@@ -42,6 +43,7 @@ mod propagation;
 mod scores;
 mod t_await;
 mod t_call;
+mod t_each;
 mod t_get;
 mod t_object;
 mod t_offer;
@@ -55,6 +57,7 @@ pub use choices::{Choices, decide_choices};
 pub use history::{Histories, Learnt, assume_history};
 pub use propagation::{FactPrefix, HeapFacts, ProcessStart, propagation};
 pub use t_await::assume_resumption;
+pub use t_each::{each_invariant, each_loops, guess_monotonicity, t_each};
 pub use t_get::{assume_results, require_known_producers};
 pub use t_object::{Premises, t_object};
 pub use value_of::{assume_named_futures, assume_values};

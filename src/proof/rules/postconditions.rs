@@ -45,17 +45,7 @@ pub fn call_instance<'a>(
 ) -> CallInstance {
     let step = table.call(step).again.unwrap_or(step);
     let call = table.call(step);
-    let callee = match prover.players.classes.contains_key(&call.callee) {
-        true => known.callee.unwrap_or_else(|| {
-            prover.unfolding.reference(
-                &mut prover.logic.terms,
-                OfCall::Callee,
-                step,
-                known.iteration,
-            )
-        }),
-        false => prover.players.roles[call.callee].1,
-    };
+    let callee = known.callee.unwrap_or_else(|| callee_of(prover, table, step, known.iteration));
     let local_type = &table.types[&step];
     let program = prover.program;
     let method = &program.methods[call.method];
@@ -100,6 +90,24 @@ pub fn call_instance<'a>(
     let is_assignable = |index| assignable.contains(&FieldId::from(index));
     solve(&prover.logic.terms, ensures, &mut heap, is_assignable);
     CallInstance { arguments, heap, callee, result, requires, ensures }
+}
+
+/// The object that a step calls in this iteration.
+fn callee_of(
+    prover: &mut Prover,
+    table: &ProcessTable,
+    step: StepId,
+    iteration: Option<Term>,
+) -> Term {
+    let role = table.call(step).callee;
+    let declared = &table.protocol.roles[role];
+    let terms = &mut prover.logic.terms;
+    let is_known = !declared.has_many_objects()
+        || declared.is_family() && prover.unfolding.is_of_arbitrary_members(terms, step, iteration);
+    match is_known {
+        true => prover.players.roles[role].1,
+        false => prover.unfolding.reference(terms, OfCall::Callee, step, iteration),
+    }
 }
 
 /// post(c, x): what holds once a call of the step has ended with this value.
@@ -203,9 +211,7 @@ impl<'a> Ending<'_, 'a> {
             Node::Promise { promise, next } => {
                 let method = &prover.program.methods[self.call.method];
                 let frame = SymbolicFrame::first(method, self.arguments.iter().copied());
-                let terms = &mut prover.logic.terms;
-                let named =
-                    promise.step.map(|it| prover.unfolding.named_at(terms, it, self.iteration));
+                let named = promise.step.map(|it| prover.named_at(it, self.iteration));
                 let mut named = named.unwrap_or_default();
                 named.objects.insert(0, (self.call.callee, self.callee));
                 let mut valuation = Valuation {

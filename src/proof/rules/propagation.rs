@@ -30,6 +30,8 @@ pub struct HeapFacts {
     pub starts: BTreeMap<StepId, ProcessStart>,
     /// The heap before each repeat that calls the role, and what is known of it.
     pub before_repeats: BTreeMap<StepId, (Vec<Term>, FactPrefix)>,
+    /// For a family, the member's heap once its turn in each `each` is over.
+    pub after_turns: BTreeMap<StepId, Vec<Term>>,
     /// Invariants that are due while the role runs no process.
     pub obligations: Vec<(FactPrefix, Obligation)>,
     /// The indices of the facts that are guessed bounds.
@@ -222,7 +224,8 @@ impl<'p, 'a, 'l> Propagation<'p, 'a, 'l> {
         let mut from = block.ids.start;
         let outline = &table.projection.outline;
         while let Some(step) = outline.next_for(self.role, block, from) {
-            if table.calls_to(self.role, outline.extent(step)).next().is_some() {
+            let is_family = table.protocol.roles[self.role].is_family();
+            if is_family || table.calls_to(self.role, outline.extent(step)).next().is_some() {
                 heap = self.step(step, heap, context);
             }
             from = outline.extent(step).end;
@@ -232,9 +235,16 @@ impl<'p, 'a, 'l> Propagation<'p, 'a, 'l> {
 
     fn step(&mut self, id: StepId, heap: Heap, context: &Context<'a>) -> Heap {
         match &self.table.protocol.steps[id].kind {
-            StepKind::Call(Call { again: Some(_), .. }) => heap,
+            StepKind::Call(Call { again, callee, .. })
+                if again.is_some() || *callee != self.role =>
+            {
+                heap
+            }
             StepKind::Call(_) => self.call(id, heap, context),
             StepKind::Choice { branches, .. } => self.choice(id, branches, &heap, context),
+            StepKind::Repeat { family, block, .. } if *family == Some(self.role) => {
+                self.turn(id, block, heap, context)
+            }
             StepKind::Repeat { block, .. } => self.repeat(id, block, heap, context),
             StepKind::Awaits { role, invariant, block, .. } if *role == self.role => {
                 if self.is_whole_protocol {
@@ -329,6 +339,23 @@ impl<'p, 'a, 'l> Propagation<'p, 'a, 'l> {
         joined.running.sort_by_key(|(step, _)| *step);
         joined.running.dedup();
         joined
+    }
+
+    /// For a member an `each` is its block once.
+    fn turn(&mut self, each: StepId, block: &'a Block, heap: Heap, context: &Context<'a>) -> Heap {
+        let turn =
+            self.prover.unfolding.turn(&mut self.prover.logic.terms, each, context.iteration);
+        let end = self.block(block, heap, &Context { iteration: Some(turn), ..context.clone() });
+        let invariant = self.table.projection.global.repetitions[&each].invariants.get(&self.role);
+        self.require(
+            each,
+            invariant.as_slice(),
+            &end,
+            context,
+            (InvariantOf::Each, Moment::AfterIteration),
+        );
+        self.output.after_turns.insert(each, end.fields.clone());
+        end
     }
 
     fn repeat(
@@ -463,6 +490,7 @@ impl<'p, 'a, 'l> Propagation<'p, 'a, 'l> {
         );
         let mut valuation = Valuation {
             this: Some(prover.players.roles[self.role].1),
+            objects: &[(self.role, prover.players.roles[self.role].1)],
             heap: Some(&heap),
             weaken,
             ..valuation
@@ -487,14 +515,24 @@ impl<'p, 'a, 'l> Propagation<'p, 'a, 'l> {
         context: &Context<'a>,
         moment: Moment,
     ) {
-        for conjunct in invariants
-            .iter()
-            .filter(|_| heap.may_be_idle)
-            .flat_map(|invariant| invariant.conjuncts())
-        {
+        if heap.may_be_idle {
+            self.require(repeat, invariants, heap, context, (InvariantOf::Repeat, moment));
+        }
+    }
+
+    /// Requires that the invariants follow from what is known of the heap.
+    fn require(
+        &mut self,
+        step: StepId,
+        invariants: &[&'a Expr],
+        heap: &Heap,
+        context: &Context<'a>,
+        (of, moment): (InvariantOf, Moment),
+    ) {
+        for conjunct in invariants.iter().flat_map(|invariant| invariant.conjuncts()) {
             let (goal, shown) = self.holds(conjunct, &heap.fields, false);
-            let kind = ObligationKind::Invariant(InvariantOf::Repeat, moment);
-            let span = self.table.protocol.steps[repeat].span;
+            let kind = ObligationKind::Invariant(of, moment);
+            let span = self.table.protocol.steps[step].span;
             let obligation = Obligation::new(Time::default(), context.reached, goal, kind, span);
             let obligation = Obligation { required_by: Some(conjunct.span), shown, ..obligation };
             self.output.obligations.push((self.known(context), obligation));

@@ -205,6 +205,10 @@ fn is_visible(typing: &Typing, term: Term, outside_loop: Option<LoopId>) -> bool
     let graph = &typing.process.graph;
     let terms = &typing.prover.logic.terms;
     outside_loop.is_none_or(|id| {
-        terms.subterms(&[term]).into_iter().all(|it| graph.is_fixed_in(terms, &graph.loops[id], it))
+        !typing.prover.is_about_member(term)
+            && terms
+                .subterms(&[term])
+                .into_iter()
+                .all(|it| graph.is_fixed_in(terms, &graph.loops[id], it))
     })
 }

@@ -59,6 +59,7 @@ pub fn t_call<'a>(
 /// A `null` has an obligation of its own and should not be reported twice, so it passes here.
 fn plays_role(prover: &mut Prover, object: Term, role: Callee) -> Term {
     if let Callee::Role(role) = role
+        && !prover.players.families.contains(&role)
         && let Some(&class) = prover.players.classes.get(&role)
     {
         return prover.logic.is_null_or_of(object, &[class]);

@@ -214,8 +214,11 @@ fn alternatives(typing: &Typing, future: Term) -> Vec<Term> {
     let mut seen = FxHashSet::default();
     let mut pending = vec![future];
     while let Some(term) = pending.pop() {
-        match (typing.prover.logic.terms.as_ite(term), typing.process.graph.definitions.get(&term))
-        {
+        let definition = typing.process.graph.definitions.get(&term);
+        match (
+            typing.prover.logic.terms.as_ite(term),
+            definition.or(typing.derivation.elements.get(&term)),
+        ) {
             _ if !seen.insert(term) => {}
             (Some((_, then, otherwise)), _) => pending.extend([then, otherwise]),
             (_, Some(&value)) => pending.push(value),

@@ -8,7 +8,7 @@ use crate::product::{Move, Reachability, TypedProcess};
 use crate::proof::messages::mismatch;
 use crate::proof::object_kind::ObjectKind;
 use crate::proof::prover::Prover;
-use crate::proof::typing::{Lookup, Typing};
+use crate::proof::typing::{Lemma, Lookup, Typing};
 use crate::protocol::Node;
 use crate::smt::Term;
 use crate::symbolic::{EventKind, Obligation, Time};
@@ -17,6 +17,7 @@ use crate::symbolic::{EventKind, Obligation, Time};
 pub struct Premises {
     pub facts: Vec<(Time, Term)>,
     pub obligations: Vec<Obligation>,
+    pub lemmas: Vec<Lemma>,
     pub reachability: Reachability,
 }
 
@@ -63,6 +64,7 @@ pub fn t_object<'a>(
             .cloned()
             .chain(derivation.obligations)
             .collect(),
+        lemmas: derivation.lemmas,
         reachability: derivation.reachability,
     }
 }

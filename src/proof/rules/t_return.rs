@@ -33,6 +33,7 @@ pub fn t_return<'a>(
         let kind = match promise.kind {
             PromiseKind::Ensures => ObligationKind::Ensures,
             PromiseKind::RepeatInvariant => invariant_of(InvariantOf::Repeat),
+            PromiseKind::EachInvariant => invariant_of(InvariantOf::Each),
             PromiseKind::AwaitInvariant => invariant_of(InvariantOf::Await),
         };
         let passed = typing.here(pair);

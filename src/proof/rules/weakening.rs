@@ -25,7 +25,7 @@ pub fn weakening(
     let Some(written) = &call.requires else { return Term::TRUE };
     let names = prover.unfolding.names(step);
     let requires = names.as_ref().and_then(|names| names.requires.as_ref()).unwrap_or(written);
-    let mut named = prover.unfolding.named_at(&mut prover.logic.terms, step, iteration);
+    let mut named = prover.named_at(step, iteration);
     named.objects.insert(0, (call.callee, callee));
     let mut valuation = Valuation {
         arguments,

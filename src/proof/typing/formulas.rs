@@ -152,7 +152,7 @@ impl<'a> Typing<'_, 'a, '_> {
     ) -> Option<Vec<(RoleId, Term)>> {
         let start = &self.process.start;
         let mut objects = Vec::from_iter(start.role.map(|role| (role, start.this)));
-        objects.extend(view.callee);
+        objects.extend(self.prover.players.members().chain(view.callee));
         for &(role, call) in names.iter().flat_map(|names| &names.objects) {
             if objects.iter().all(|&(known, _)| known != role) {
                 if view.lookup == Lookup::Ahead {

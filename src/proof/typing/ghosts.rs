@@ -23,9 +23,23 @@ impl Typing<'_, '_, '_> {
         self.ghost(pair, &Ghost::Future(name.clone()))
     }
 
+    /// The future that a name in the invariant of an `each` means, at the end of a turn.
+    pub fn future_in_turn(&mut self, pair: PairId, each: StepId, name: &Name) -> Term {
+        let future = self.named_future(pair, name);
+        let names = self.prover.unfolding.names(each);
+        if let Some(&(_, call)) = names.iter().flat_map(|it| &it.futures).find(|it| it.0 == *name) {
+            self.identify(pair, OfCall::Future, call, future);
+        }
+        future
+    }
+
     /// The current iteration of the innermost repeat around the step, if there is one.
     pub fn iteration(&mut self, pair: PairId, step: StepId) -> Option<Term> {
         let repeat = self.prover.unfolding.steps.repeats[step]?;
+        if self.prover.unfolding.steps.families[repeat].is_some() {
+            let outer = self.iteration(pair, repeat);
+            return Some(self.prover.unfolding.turn(&mut self.prover.logic.terms, repeat, outer));
+        }
         Some(self.ghost(pair, &Ghost::Iteration(repeat)))
     }
 
@@ -58,7 +72,7 @@ impl Typing<'_, '_, '_> {
         for edge in self.derivation.reachability.edges[pair].clone() {
             let arriving = match self.own_future(edge.from, ghost) {
                 Some(future) => future,
-                None if self.rebinds(edge, ghost) => self.unknown_ghost(ghost),
+                None if self.rebinds(edge, ghost) => self.rebound(edge, ghost),
                 None => self.ghost(edge.from, ghost),
             };
             let guard = self.process.point(edge.from).path_condition;
@@ -114,6 +128,27 @@ impl Typing<'_, '_, '_> {
         Some(calls.into_iter().rfold(oldest, |older, (made, future)| {
             self.prover.logic.terms.ite(made, future, older)
         }))
+    }
+
+    /// A name that an `each` binds means the arbitrary member's future: at the start of its turn the
+    /// one from before the loop, and after the loop the one from the end of its turn.
+    fn rebound(&mut self, edge: Edge, ghost: &Ghost) -> Term {
+        let process = self.process;
+        if process.each_at(edge.from).is_none() || matches!(ghost, Ghost::Iteration(_)) {
+            return self.unknown_ghost(ghost);
+        } else if edge.option == 0 {
+            return self.ghost(edge.from, ghost);
+        }
+        let after = self.unknown_ghost(ghost);
+        let ends =
+            Vec::from_iter(self.derivation.reachability.live(process.iteration_ends(edge.from)));
+        for end in ends {
+            let at_end = self.ghost(end, ghost);
+            let same = self.prover.logic.terms.eq(after, at_end);
+            let here = self.here(end);
+            self.assume(process.point(end).time(Phase::After), here, same);
+        }
+        after
     }
 
     fn unknown_ghost(&mut self, ghost: &Ghost) -> Term {

@@ -31,7 +31,16 @@ pub struct Derivation {
     /// Symbols for the heap and the result with which the process will end, once T-Select has
     /// looked ahead to them.
     pub ending: Option<(Store, Term)>,
+    /// For the element of each loop that runs an `each`, what it is in the arbitrary member's turn.
+    pub elements: FxHashMap<Term, Term>,
+    /// Facts that hold if their obligation does, which the proof does not insist on.
+    pub lemmas: Vec<Lemma>,
     ghosts: FxHashMap<(PairId, Ghost), Term>,
+}
+
+pub struct Lemma {
+    pub premise: Obligation,
+    pub facts: Vec<(Time, Term)>,
 }
 
 impl<'t, 'a, 'l> Typing<'t, 'a, 'l> {
@@ -48,6 +57,8 @@ impl<'t, 'a, 'l> Typing<'t, 'a, 'l> {
             obligations: Vec::new(),
             named: BTreeSet::new(),
             ending: None,
+            elements: FxHashMap::default(),
+            lemmas: Vec::new(),
             ghosts: FxHashMap::default(),
         };
         Self { prover, process, derivation }

@@ -11,7 +11,7 @@ use crate::smt::{Sort, Term};
 use crate::source::Span;
 use crate::symbolic::{
     Creation, EventGraph, New, NewObject, ObligationKind, PointKind, Store, SymbolicFrame,
-    SymbolicState, declared_object, null, player_object,
+    SymbolicState, TurnFault, declared_object, null, player_object,
 };
 
 /// A new object is known to differ from this many variables, and from as many fields.
@@ -120,6 +120,9 @@ impl<'a> Executor<'_, 'a, '_> {
         let kind = match made {
             _ if self.start.policy.is_role => return Some(made),
             NewObject { player: Some(_), .. } => ObligationKind::OnlyObject(declared.name.clone()),
+            NewObject { is_initialised_in_place: true, .. } => {
+                ObligationKind::Turns(declared.name.clone(), TurnFault::MadeElsewhere)
+            }
             NewObject { starts_role: true, .. } => self.call_of_no_role("run"),
             _ => return Some(made),
         };
@@ -160,13 +163,11 @@ impl<'a> Executor<'_, 'a, '_> {
     ) -> Option<Path<'a>> {
         let class = &self.program.classes[new.class];
         if self.initialising.contains(&new.class) && self.whole.is_some() {
-            self.require(
+            return self.unsupported(
                 &path,
-                Term::FALSE,
-                ObligationKind::OnlyObject(class.name.clone()),
+                "a role whose init block makes another of its class",
                 new.span,
             );
-            return None;
         }
         if self.whole.is_some() {
             self.advance(&mut path, PointKind::Plain);

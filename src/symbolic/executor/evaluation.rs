@@ -3,7 +3,7 @@
 use super::path::Path;
 use super::{Evaluated, Executor};
 use crate::logic::Logic;
-use crate::model::{Expr, ExprKind, LocalId, Pattern, Place, State, Type};
+use crate::model::{Effect, Expr, ExprKind, LocalId, Pattern, Place, State, Type, walk_statements};
 use crate::smt::{Sort, Term};
 use crate::source::Span;
 use crate::symbolic::semantics::ProcessState;
@@ -116,6 +116,16 @@ impl<'a, 'l> ProcessState<'a, 'l> for OnPath<'_, '_, 'a, 'l> {
         let Executor { program, players, start, .. } = *self.executor;
         let mut valuation = Valuation::at(program, players, &self.path.state, &start.heap);
         self.executor.logic.matches(pattern, subject, &mut valuation)
+    }
+
+    /// An `each` is run by one loop, however many members there are.
+    fn wants_unrolled(&self, _: &Evaluated, element: &Type) -> bool {
+        let Some(roles) = self.executor.roles() else { return true };
+        let mut makes_member = false;
+        walk_statements(self.executor.statement.map_or(&[], std::slice::from_ref), &mut |it| {
+            makes_member |= matches!(it.effect(), Some(&Effect::New { class, .. }) if roles.may_be_member(&Type::Class(class)));
+        });
+        !makes_member && !roles.may_be_member(element)
     }
 
     fn require_not_null(&mut self, reference: Term, operation: &'static str, span: Span) {

@@ -7,8 +7,8 @@ use crate::model::{Expr, LocalId, Place, Stmt, Type};
 use crate::smt::{Sort, Term};
 use crate::symbolic::semantics::{LoopHeader, LoopTest, Traversal};
 use crate::symbolic::{
-    Effects, InvariantOf, Loop, LoopId, Moment, NamedValue, ObligationKind, OriginKind, PointKind,
-    Valuation,
+    Effects, Foreach, InvariantOf, Loop, LoopId, Moment, NamedValue, ObligationKind, OriginKind,
+    Phase, PointKind, Time, Valuation,
 };
 
 /// A loop, with the place in which it counts its iterations if it is a `foreach`.
@@ -54,6 +54,8 @@ impl<'a> Executor<'_, 'a, '_> {
         self.graph.loops.push(Loop {
             span: header.span,
             condition: if let LoopTest::While(test) = header.test { Some(test) } else { None },
+            foreach: None,
+            tested: Default::default(),
             modified,
             in_iteration,
             communicates: false,
@@ -72,6 +74,15 @@ impl<'a> Executor<'_, 'a, '_> {
         iteration.earlier.clear();
         let head = iteration.checkpoint();
         let iteration = self.assume_test(iteration, counted, true);
+        let goes_on = Time(self.tick(), Phase::During);
+        let foreach = match header.test {
+            LoopTest::Foreach(Traversal { list, element, .. }) => {
+                let count = counted.counter.and_then(|counter| head.state.get(counter));
+                let element = iteration.state.get(Place::Local(element));
+                element.zip(count).map(|(element, count)| Foreach { list, element, count })
+            }
+            LoopTest::While(_) => None,
+        };
         self.loop_depth += 1;
         let again = self.block(header.body, iteration).map(|mut path| {
             path.state.frame_mut().scope = scope;
@@ -96,6 +107,7 @@ impl<'a> Executor<'_, 'a, '_> {
             after.earlier.clear();
         }
         let of = &mut self.graph.loops[id];
+        of.foreach = foreach;
         of.head = head;
         of.again = again;
         of.exit = after.checkpoint();
@@ -103,7 +115,9 @@ impl<'a> Executor<'_, 'a, '_> {
         of.returns = returns;
         of.escapes = throws || returns && !self.helpers.is_empty();
         self.note_merges(id);
-        Some(Path { keeps_next_state: true, ..self.assume_test(after, counted, false) })
+        let after = self.assume_test(after, counted, false);
+        self.graph.loops[id].tested = [goes_on, Time(self.tick(), Phase::During)];
+        Some(Path { keeps_next_state: true, ..after })
     }
 
     /// A `foreach` counts in its index, or in a slot past the frame's variables if it has no index
