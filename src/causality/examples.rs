@@ -2,12 +2,14 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use super::producer::each_around;
 use super::{Producer, Producers, Yielding, admissibility};
 use crate::diagnostic::Diagnostic;
 use crate::model::{Model, Protocol, StepId, StepKind};
 use crate::protocol::examples::{global_type, loaded, with_steps};
 
-/// Each future is of the latest call with its `as` name, and a wait is for the call before it.
+/// Each future is of the latest call with its `as` name, or of the member's if that is in
+/// another `each`. A wait is for the call before it.
 fn by_name(model: &Model) -> Producers {
     let steps = &model.program.protocols[0].steps;
     let mut producers = Producers::new();
@@ -26,7 +28,13 @@ fn by_name(model: &Model) -> Producers {
             let is_named = |&id: &StepId| {
                 steps[id].call().is_some_and(|call| call.written_name() == Some(name))
             };
-            BTreeSet::from([Producer::Latest(steps.ids().filter(is_named).collect())])
+            let calls: Vec<_> = steps.ids().filter(is_named).collect();
+            let each = |step| each_around(&model.program.protocols[0], step);
+            let is_of_member = each(id).zip(each(calls[0])).is_some_and(|(own, its)| own != its);
+            BTreeSet::from([match is_of_member {
+                true => Producer::OfMember(calls),
+                false => Producer::Latest(calls),
+            }])
         });
         producers.insert(id, futures.collect());
     }
@@ -178,4 +186,73 @@ fn a_yield_after_an_await_does_not_let_its_callback_in_early() {
     assert_eq!(errors_with(&model, |_, _, yielding| yielding.at_end.extend([StepId(0)])), []);
     let found = errors_with(&model, |_, _, yielding| yielding.before_end.extend([StepId(0)]));
     assert_eq!(found.len(), 1);
+}
+
+fn family_errors(steps: &str) -> Vec<Diagnostic> {
+    let model = loaded(&format!(
+        "class C {{ Unit x() {{ }} Unit m() {{ }} }} class D {{ Unit x() {{ }} Unit m() {{ }} }}
+         object S {{ Unit x() {{ }} Unit m() {{ }} }} main {{ }}
+         protocol P {{ family C; family D; {steps} }}"
+    ));
+    errors_with(&model, |_, _, _| {})
+}
+
+#[test]
+fn a_member_is_ordered_by_its_own_future() {
+    let steps = |between: &str| {
+        format!("each C {{ main -> C.x as f; }} {between} each C {{ main -> C.m; }}")
+    };
+    assert_eq!(family_errors(&steps("each C { main reads f; }")), []);
+    let found = family_errors(&steps(""));
+    assert_eq!(messages(&found), ["`C.m` may start before `C.x`"]);
+    let help = "wait for each member's future first: keep those of `x` in a list, `get` them all, \
+                and add `each C { main reads f; }` to the protocol";
+    assert_eq!(found[0].helps, [help]);
+    assert_eq!(
+        family_errors("each C { main -> C.x as f; } each C { main reads f; main -> C.m; }"),
+        []
+    );
+}
+
+#[test]
+fn a_member_is_ordered_from_round_to_round() {
+    assert_eq!(family_errors("repeat { each C { main <-> C.x; } }"), []);
+    let found = family_errors("repeat { each C { main -> C.x; } }");
+    assert_eq!(
+        messages(&found),
+        ["`C.x` may start before `C.x` of the previous iteration has started"]
+    );
+    assert_eq!(family_errors("each D { main <-> D.x; each C { D <-> C.x; } }").len(), 0);
+    let found = family_errors("each D { main -> D.x; each C { D <-> C.x; } }");
+    assert_eq!(messages(&found), ["`C.x` may start before `C.x` of the previous turn has started"]);
+}
+
+#[test]
+fn members_race_for_an_ordered_role() {
+    let found = family_errors("each C { main -> C.x; C <-> S.x; }");
+    assert_eq!(messages(&found), ["`S.x` may start before `S.x` of the previous turn has started"]);
+    assert_eq!(
+        found[0].notes[0],
+        "the members of `C` run side by side, so their calls come in no order"
+    );
+    let helps = [
+        "wait for the end of `C.x` before the next turn",
+        "or, if `S` works in any order, add the line `shared S;`",
+    ];
+    assert_eq!(found[0].helps, helps);
+    assert_eq!(family_errors("each C { main <-> C.x; C <-> S.x; }"), []);
+    assert_eq!(family_errors("shared S; each C { main -> C.x; C <-> S.x; }"), []);
+}
+
+#[test]
+fn a_family_with_no_member_orders_nothing() {
+    let found = family_errors("main -> S.x as f; each C { main reads f; } main -> S.m;");
+    assert_eq!(messages(&found), ["`S.m` may start before `S.x`"]);
+}
+
+#[test]
+fn a_cycle_through_two_turns_of_one_member_is_found() {
+    let found =
+        family_errors("main -> S.x as f; each C { S -> C.x; C reads f; } each C { S <-> C.m; }");
+    assert_eq!(found[0].message, "`C.x`, `S.x` and `C.m` wait for each other in a cycle");
 }

@@ -4,11 +4,12 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use super::flow::ProtocolFlow;
 use super::liveness::forget_early;
+use super::member::MemberView;
 use super::summary::Question;
 use super::transfer::Alarm;
 use super::walk::SummaryWalk;
 use super::{CausalEventKind, Producers, Unfolding, Yielding};
-use crate::model::{Protocol, StepId};
+use crate::model::{Protocol, RoleId, StepId};
 
 /// What may go wrong, in terms of the protocol's steps.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -40,16 +41,64 @@ pub fn width_for(protocol: &Protocol) -> usize {
     (500_000 / (protocol.roles.len() * forks).max(1)).clamp(4, 1024)
 }
 
+/// The role on which a call starts a process, or on which an await resumes one.
+pub fn role_taken(protocol: &Protocol, step: StepId) -> Option<RoleId> {
+    let step = &protocol.steps[step];
+    step.call().map(|call| call.callee).or(step.owner())
+}
+
+/// The members' order is checked for one arbitrary member of each family, and that of all other
+/// roles with each `each` as a repeat.
 pub fn faults(
     protocol: &Protocol,
     producers: &Producers,
     yielding: &Yielding,
     width: usize,
 ) -> Vec<CausalityFault> {
+    let is_single = |role: RoleId| !protocol.roles[role].is_family();
+    let mut faults = with_any_members(protocol, producers, yielding, width, is_single);
+    for (family, _) in protocol.roles.entries().filter(|(_, role)| role.is_family()) {
+        let view = MemberView::new(protocol, producers, yielding, family);
+        let MemberView { protocol, producers, yielding, member, .. } = &view;
+        for fault in with_any_members(protocol, producers, yielding, width, |it| it == *member) {
+            let fault = view.in_text(fault);
+            if !faults.iter().any(|known| known.hazard.is_same_cycle(&fault.hazard)) {
+                faults.push(fault);
+            }
+        }
+    }
+    faults.sort_by_key(|fault| match fault.hazard {
+        Hazard::Deadlock { call, .. } => (0, call),
+        Hazard::Order { second, .. } => (1, second),
+    });
+    faults
+}
+
+impl Hazard {
+    fn is_same_cycle(&self, other: &Self) -> bool {
+        let (Self::Deadlock { call, cycle }, Self::Deadlock { call: its_call, cycle: its_cycle }) =
+            (self, other)
+        else {
+            return false;
+        };
+        call == its_call
+            || !cycle.is_empty() && BTreeSet::from_iter(cycle) == BTreeSet::from_iter(its_cycle)
+    }
+}
+
+/// The faults if each turn is of a member that has had none before. Only the roles that
+/// `is_checked` picks need an order.
+fn with_any_members(
+    protocol: &Protocol,
+    producers: &Producers,
+    yielding: &Yielding,
+    width: usize,
+    is_checked: impl Fn(RoleId) -> bool,
+) -> Vec<CausalityFault> {
     let flow = forget_early(ProtocolFlow::new(protocol, producers, yielding));
     let mut faults = Vec::new();
 
-    let walk = ask(&flow, Question::Deadlock, width);
+    let walk = ask(&flow, Question::Deadlock, width, |_| true);
     let mut explained = BTreeSet::new();
     for alarm in one_for_each_step(&walk) {
         if faults.len() == MOST_CYCLES || explained.contains(&alarm.step) {
@@ -79,8 +128,9 @@ pub fn faults(
         });
     }
 
-    let walk = ask(&flow, Question::Order, width);
-    for alarm in one_for_each_step(&walk) {
+    let matters = |alarm: &Alarm| role_taken(protocol, alarm.step).is_none_or(&is_checked);
+    let walk = ask(&flow, Question::Order, width, matters);
+    for alarm in one_for_each_step(&walk).filter(matters) {
         let unfolding = walk.unfolding(&alarm);
         let second = alarm.step;
         let mut first = alarm.after.unwrap_or(second);
@@ -103,10 +153,15 @@ pub fn faults(
 }
 
 /// First merges all unfoldings into one summary, which decides most protocols. They are kept apart
-/// only if that raises an uncertain alarm.
-fn ask(flow: &ProtocolFlow, question: Question, width: usize) -> SummaryWalk<'_> {
+/// only if that raises an uncertain alarm that `matters`.
+fn ask(
+    flow: &ProtocolFlow,
+    question: Question,
+    width: usize,
+    matters: impl Fn(&Alarm) -> bool,
+) -> SummaryWalk<'_> {
     let quick = SummaryWalk::new(flow, question, 1);
-    if quick.alarms().iter().all(|alarm| alarm.is_certain) {
+    if quick.alarms().iter().all(|alarm| alarm.is_certain || !matters(alarm)) {
         quick
     } else {
         SummaryWalk::new(flow, question, width)

@@ -67,6 +67,9 @@ pub enum FlowOp {
         awaited: LocationId,
         is_followed: bool,
     },
+    /// Starts a turn of some member. Nothing is known of its earlier processes, so liveness forgets
+    /// those of the turn before.
+    NextMember(AbstractProcessId),
     /// Drops a part of the summary that no later operation uses.
     Forget(SummaryPart),
     Choice(StepId, Vec<Vec<FlowOp>>),
@@ -219,11 +222,11 @@ impl FlowBuilder<'_> {
                     step,
                     branches.iter().map(|branch| self.block(branch)).collect(),
                 )),
-                StepKind::Repeat { block, .. } => ops.push(FlowOp::Repeat {
-                    step,
-                    body: self.block(block),
-                    needs: Bits::default(),
-                }),
+                StepKind::Repeat { family, block, .. } => {
+                    let turn = family.map(|family| FlowOp::NextMember(self.current[family]));
+                    let body = turn.into_iter().chain(self.block(block)).collect();
+                    ops.push(FlowOp::Repeat { step, body, needs: Bits::default() })
+                }
             }
         }
         ops

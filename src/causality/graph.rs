@@ -1,8 +1,8 @@
 //! The causality graph of one unfolding, to explain a fault and to draw it.
 
-use rustc_hash::FxHashSet;
+use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::producer::with_recursion;
+use super::producer::{family_of, with_recursion};
 use super::{Producer, Producers, Yielding};
 use crate::ids::{Table, ids};
 use crate::model::{Block, Protocol, RoleId, StepId, StepKind};
@@ -11,6 +11,9 @@ ids!(EventId);
 
 /// The decisions of an unfolding in the order in which it meets them: a choice's branch, and at the
 /// head of a repeat 1 to go round and 0 to leave. Those that are missing at the end are 0.
+///
+/// At the head of an `each`, 1 is a turn of some member, which has no edge from its other turns.
+/// [`Unfolding::turn_of`] gives the turn of a member that is told apart from the others.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Unfolding(pub Vec<(StepId, usize)>);
 
@@ -62,13 +65,45 @@ struct GraphBuilder<'a, D> {
     last: Table<RoleId, Option<EventId>>,
     /// The start of each role's running process.
     running: Table<RoleId, Option<EventId>>,
-    /// For each call step, the start of each of its processes, and the end once there is one.
-    processes: Table<StepId, Vec<(EventId, Option<EventId>)>>,
-    /// Each read or resumption, with the event at which its future was picked.
-    waits: Vec<(EventId, EventId, StepId)>,
+    /// The processes of each call step.
+    processes: Table<StepId, Vec<Started>>,
+    waits: Vec<Wait>,
+    /// The turns that are under way, from the outermost in.
+    turns: Vec<Turn>,
+    /// The last event of each member that is told apart, by its family and number.
+    members: FxHashMap<(RoleId, usize), EventId>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Started {
+    start: EventId,
+    end: Option<EventId>,
+    /// The member of the innermost turn around its call, if that is told apart.
+    member: Option<usize>,
+}
+
+/// A read or a resumption.
+struct Wait {
+    event: EventId,
+    step: StepId,
+    /// The event at which its future was picked.
+    picked_at: EventId,
+    turns: Vec<Turn>,
+}
+
+#[derive(Clone, Copy)]
+struct Turn {
+    family: RoleId,
+    member: Option<usize>,
+    first_event: EventId,
 }
 
 impl Unfolding {
+    /// The decision that gives the next turn to the member with this number.
+    pub fn turn_of(member: usize) -> usize {
+        member + 2
+    }
+
     pub fn graph(
         &self,
         protocol: &Protocol,
@@ -91,16 +126,17 @@ impl CausalityGraph {
     ) -> Self {
         let none: Table<RoleId, _> = protocol.roles.iter().map(|_| None).collect();
         let processes = protocol.steps.iter().map(|_| Vec::new()).collect();
-        let (events, waits) = Default::default();
         let mut builder = GraphBuilder {
             protocol,
             yielding,
             decide,
-            events,
+            events: Table::default(),
             last: none.clone(),
             running: none,
             processes,
-            waits,
+            waits: Vec::new(),
+            turns: Vec::new(),
+            members: FxHashMap::default(),
         };
         builder.start(RoleId::MAIN, None);
         builder.block(&protocol.body);
@@ -108,13 +144,13 @@ impl CausalityGraph {
 
         let GraphBuilder { mut events, processes, waits, .. } = builder;
         let producers = with_recursion(protocol, producers);
-        for (waiter, picked_at, step) in waits {
+        for Wait { event, step, picked_at, turns } in waits {
             let earlier = |call: StepId| {
-                &processes[call][..processes[call].partition_point(|&(start, _)| start < picked_at)]
+                &processes[call][..processes[call].partition_point(|it| it.start < picked_at)]
             };
-            let event = &mut events[waiter];
+            let event = &mut events[event];
             for future in producers.get(&step).into_iter().flatten() {
-                let mut ends: Vec<&(EventId, Option<EventId>)> = Vec::new();
+                let mut ends: Vec<&Started> = Vec::new();
                 for producer in future {
                     match producer {
                         Producer::Latest(calls) => {
@@ -122,7 +158,16 @@ impl CausalityGraph {
                         }
                         Producer::Earlier(call) => ends.extend(earlier(*call)),
                         Producer::OfMember(calls) => {
-                            ends.extend(calls.iter().flat_map(|&call| earlier(call)))
+                            let family = family_of(protocol, calls);
+                            let turn = turns.iter().find(|turn| Some(turn.family) == family);
+                            let all = calls.iter().flat_map(|&call| earlier(call));
+                            let all = all.filter(|it| turn.is_none_or(|of| of.member == it.member));
+                            match turn.filter(|turn| turn.member.is_some()) {
+                                Some(turn) => {
+                                    ends.extend(all.filter(|it| it.start < turn.first_event).max())
+                                }
+                                None => ends.extend(all),
+                            }
                         }
                         Producer::Later(call) => ends.extend(&processes[*call]),
                         Producer::Untraced => {}
@@ -131,7 +176,7 @@ impl CausalityGraph {
                 ends.sort();
                 ends.dedup();
                 event.triggers.push(Trigger {
-                    events: ends.into_iter().filter_map(|&(_, end)| end).collect(),
+                    events: ends.into_iter().filter_map(|it| it.end).collect(),
                     is_untraced: future.contains(&Producer::Untraced),
                 });
             }
@@ -173,7 +218,8 @@ impl<D: FnMut(StepId) -> usize> GraphBuilder<'_, D> {
                     self.events[start]
                         .triggers
                         .push(Trigger { events: vec![sent], is_untraced: false });
-                    self.processes[id].push((start, None));
+                    let member = self.turns.last().and_then(|turn| turn.member);
+                    self.processes[id].push(Started { start, end: None, member });
                 }
                 StepKind::Awaits { role, block, .. } => self.awaits(id, *role, block),
                 StepKind::Waits { role, .. } if self.yielding.awaited.contains(&id) => {
@@ -181,13 +227,16 @@ impl<D: FnMut(StepId) -> usize> GraphBuilder<'_, D> {
                 }
                 StepKind::Reads { role, .. } | StepKind::Waits { role, .. } => {
                     let read = self.event(CausalEventKind::Read, *role, Some(id));
-                    self.waits.push((read, read, id));
+                    self.wait(read, read, id);
                 }
                 StepKind::Ensures { .. } => {}
                 StepKind::Choice { branches, .. } => branches
                     .get((self.decide)(id))
                     .into_iter()
                     .for_each(|branch| self.block(branch)),
+                StepKind::Repeat { family: Some(family), block, .. } => {
+                    self.each(id, *family, block)
+                }
                 StepKind::Repeat { block, .. } => {
                     while (self.decide)(id) == 1 {
                         self.block(block);
@@ -204,7 +253,25 @@ impl<D: FnMut(StepId) -> usize> GraphBuilder<'_, D> {
         self.end(role);
         self.running[role] = suspended;
         let resumption = self.event(CausalEventKind::Resume, role, Some(step));
-        self.waits.push((resumption, suspension, step));
+        self.wait(resumption, suspension, step);
+    }
+
+    fn wait(&mut self, event: EventId, picked_at: EventId, step: StepId) {
+        self.waits.push(Wait { event, step, picked_at, turns: self.turns.clone() });
+    }
+
+    fn each(&mut self, step: StepId, family: RoleId, block: &Block) {
+        while let way @ 1.. = (self.decide)(step) {
+            let member = way.checked_sub(Unfolding::turn_of(0));
+            let key = member.map(|member| (family, member));
+            self.last[family] = key.and_then(|key| self.members.get(&key).copied());
+            let first_event = EventId(self.events.len() as u32);
+            self.turns.push(Turn { family, member, first_event });
+            self.block(block);
+            self.end(family);
+            self.turns.pop();
+            self.members.extend(key.zip(self.last[family]));
+        }
     }
 
     fn event(&mut self, kind: CausalEventKind, role: RoleId, step: Option<StepId>) -> EventId {
@@ -235,7 +302,7 @@ impl<D: FnMut(StepId) -> usize> GraphBuilder<'_, D> {
         self.running[role] = None;
         // Each process of a step is ended before the next is added, so this one is its latest.
         if let Some(process) = call.and_then(|call| self.processes[call].last_mut()) {
-            process.1 = Some(end);
+            process.end = Some(end);
         }
     }
 }

@@ -154,6 +154,11 @@ fn step_back(flow: &ProtocolFlow, op: &FlowOp, live: &mut Bits) -> Bits {
             uses.push(SummaryPart::Activation(*inner));
             (vec![SummaryPart::Activation(*process)], uses)
         }
+        FlowOp::NextMember(process) => {
+            let mut sets: Vec<_> = acting(*process);
+            sets.push(SummaryPart::Activation(*process));
+            (sets, Vec::new())
+        }
         FlowOp::Forget(_) | FlowOp::Choice(..) | FlowOp::Repeat { .. } => Default::default(),
     };
     let dead =

@@ -4,7 +4,7 @@
 //! There are too many unfoldings to list, so this is a dataflow analysis. `flow` turns the protocol
 //! into operations, `summary` is the abstract state, `transfer` has the transfer functions, and
 //! `walk` computes the fixpoint. The `graph` of one unfolding is built only to explain or draw a
-//! fault.
+//! fault. For a family, the analysis also runs on the protocol as one `member` sees it.
 
 mod bits;
 #[cfg(test)]
@@ -13,6 +13,7 @@ mod fault;
 mod flow;
 mod graph;
 mod liveness;
+mod member;
 mod message;
 mod paths;
 mod producer;
@@ -70,6 +71,9 @@ pub struct ExplainedFault {
 ///   object with no step the path must start later: see [`Yielding`].
 /// - The paper has no shared roles. Their processes have no edges but those above, so none leads
 ///   from one to the next. The process that `again` starts has no steps here.
+/// - The paper has no families. Each member is an ordered role, and order is shown for every number
+///   of members and every order of turns. A cycle through several members may be missed. Order does
+///   not depend on that: up to its first wrong start, a run keeps to every edge.
 /// - Where a read has no producer in `U`, no run gets past it, so what follows it needs no path.
 ///
 /// Where too many unfoldings differ, some are merged, which can raise a false alarm but hide no

@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 use std::collections::{BTreeMap, BTreeSet};
 
-use crate::model::{Protocol, StepId, StepKind};
+use crate::model::{Protocol, RoleId, StepId, StepKind};
 
 /// Calls of an unfolding, named as seen from one of its steps. Where an unfolding has no such call,
 /// the step does not get its future there.
@@ -33,6 +33,22 @@ impl Producer {
             Self::Untraced => &[],
         }
     }
+}
+
+/// The innermost `each` around a step.
+pub fn each_around(protocol: &Protocol, inner: StepId) -> Option<StepId> {
+    (0..inner.0).rev().map(StepId).find(|&id| {
+        let step = &protocol.steps[id];
+        step.family().is_some() && step.blocks()[0].ids.contains(&inner.0)
+    })
+}
+
+/// The family of a [`Producer::OfMember`]. If its calls have none in common, or the reader stands in
+/// no turn of it, it may be any earlier call of these steps.
+pub fn family_of(protocol: &Protocol, calls: &[StepId]) -> Option<RoleId> {
+    let family = |&call: &StepId| protocol.steps[each_around(protocol, call)?].family();
+    let first = family(calls.first()?);
+    first.filter(|_| calls.iter().all(|call| family(call) == first))
 }
 
 /// For each step that reads or awaits, the possible producers of each of its futures. Where an

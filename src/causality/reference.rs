@@ -5,7 +5,8 @@ use std::collections::BTreeSet;
 use fastrand::Rng;
 
 use super::fault::{faults, width_for};
-use super::{CausalityFault, CausalityGraph, Hazard, Producer, Producers, Yielding};
+use super::producer::each_around;
+use super::{CausalityFault, CausalityGraph, Hazard, Producer, Producers, Unfolding, Yielding};
 use crate::model::*;
 use crate::source::Span;
 
@@ -20,6 +21,8 @@ struct ProtocolGenerator {
     read_rate: f64,
     /// How likely a call is to go to a shared role.
     shared_rate: f64,
+    /// The families that no `each` around the next step is of.
+    families: Vec<RoleId>,
 }
 
 #[derive(Clone)]
@@ -33,7 +36,7 @@ fn future() -> Expr {
 }
 
 impl ProtocolGenerator {
-    fn generate(seed: u64, with_later: bool) -> (Protocol, Producers, Yielding) {
+    fn generate(seed: u64, with_later: bool, families: usize) -> (Protocol, Producers, Yielding) {
         let mut rng = Rng::with_seed(seed);
         let role = Role {
             name: "R".into(),
@@ -43,18 +46,28 @@ impl ProtocolGenerator {
             span: Span::default(),
         };
         let (steps, body, span) = Default::default();
-        let roles = std::iter::repeat_n(role, rng.usize(3..7)).collect();
-        let protocol =
+        let roles = std::iter::repeat_n(role.clone(), rng.usize(3..7)).collect();
+        let mut protocol =
             Protocol { name: "P".into(), roles, steps, body, ignored: Default::default(), span };
         let mut roles = Roles {
             running: [RoleId::MAIN].into(),
             callable: protocol.roles.ids().skip(1).collect(),
         };
-        let steps_left = rng.usize(3..16);
+        // Turns in every order multiply the unfoldings, so these protocols are shorter.
+        let steps_left = rng.usize(3..if families == 0 { 16 } else { 9 });
+        let family = Role { kind: RoleKind::Family, ..role };
+        let families = (0..families).map(|_| protocol.roles.push(family.clone())).collect();
         let read_rate = rng.f64();
         let shared_rate = [0.0, 0.3, 0.6][rng.usize(0..3)];
-        let mut generator =
-            Self { rng, protocol, producers: Producers::new(), steps_left, read_rate, shared_rate };
+        let mut generator = Self {
+            rng,
+            protocol,
+            producers: Producers::new(),
+            steps_left,
+            read_rate,
+            shared_rate,
+            families,
+        };
         generator.protocol.body = generator.block(&mut roles, steps_left, 0);
         generator.add_producers(with_later);
         let mut some = |one_in: u8| {
@@ -84,6 +97,9 @@ impl ProtocolGenerator {
             let inner = self.rng.usize(0..4);
             self.protocol.steps[id].kind =
                 match (self.rng.u8(0..12), self.rng.choice(&roles.callable)) {
+                    _ if depth < 3 && !self.families.is_empty() && self.rng.u8(0..5) < 2 => {
+                        self.each(role, roles, inner + 1, depth)
+                    }
                     (0..6, _) if depth < 4 && self.rng.f64() < self.shared_rate => {
                         // The analysis does not ask which shared role this is a process of.
                         let kind = RoleKind::Process { shared: RoleId::MAIN, call: id };
@@ -142,6 +158,18 @@ impl ProtocolGenerator {
         Block { steps, ids: first..self.protocol.steps.len() as u32, span: Span::default() }
     }
 
+    fn each(&mut self, driver: RoleId, roles: &mut Roles, length: usize, depth: usize) -> StepKind {
+        let family = self.families.swap_remove(self.rng.usize(..self.families.len()));
+        let mut callable = roles.callable.clone();
+        callable.retain(|&other| other != driver && self.rng.u8(0..4) == 0);
+        callable.insert(family);
+        roles.running = &roles.running - &callable;
+        let mut inside = Roles { running: roles.running.clone(), callable };
+        let block = self.block(&mut inside, length, depth + 1);
+        self.families.push(family);
+        StepKind::Repeat { family: Some(family), invariant: None, block }
+    }
+
     /// The call step `id`. It may be followed by its wait, which is added to `steps`.
     fn call(
         &mut self,
@@ -194,13 +222,17 @@ impl ProtocolGenerator {
                     else {
                         return;
                     };
+                    let both = Vec::from_iter(BTreeSet::from([call, other]));
+                    let is_in_turn = |step| each_around(&self.protocol, step).is_some();
                     future.insert(match self.rng.u8(0..9) {
+                        3 if is_in_turn(call) => Producer::OfMember(both),
+                        4..=7 if is_in_turn(call) && is_in_turn(id) => {
+                            Producer::OfMember(vec![call])
+                        }
                         8 => Producer::Untraced,
                         _ if with_later && call > id && !is_repeated(call) => Producer::Later(call),
                         0 | 1 => Producer::Earlier(call),
-                        2 | 3 => {
-                            Producer::Latest(BTreeSet::from([call, other]).into_iter().collect())
-                        }
+                        2 | 3 => Producer::Latest(both),
                         _ => Producer::Latest(vec![call]),
                     });
                 }
@@ -233,32 +265,56 @@ impl FoundFaults {
     }
 }
 
-/// Looks at the graph of each unfolding with up to three iterations of each repeat. `None` if there
-/// are too many.
+/// How many unfoldings are listed.
+struct Limits {
+    members: usize,
+    iterations: usize,
+    unfoldings: usize,
+}
+
+const NO_FAMILY: Limits = Limits { members: 0, iterations: 3, unfoldings: 100 };
+
+/// Looks at the graph of each unfolding within the limits, with the members' turns in every order.
+/// `None` if there are too many.
 fn by_listing(
     protocol: &Protocol,
     producers: &Producers,
     yielding: &Yielding,
+    limits: Limits,
 ) -> Option<FoundFaults> {
     let mut answer = FoundFaults::default();
     // Each decision with the number of ways that it has, counted through like an odometer.
     let mut decisions: Vec<(usize, usize)> = Vec::new();
-    for _ in 0..100 {
+    for _ in 0..limits.unfoldings {
         let mut made = 0;
+        let mut decide = |ways: usize| {
+            if made == decisions.len() {
+                decisions.push((0, ways));
+            }
+            made += 1;
+            decisions[made - 1].0
+        };
         let mut rounds = vec![0; protocol.steps.len()];
+        let all = Vec::from_iter(0..limits.members);
+        let mut waiting = vec![all.clone(); protocol.steps.len()];
         let graph = CausalityGraph::new(protocol, producers, yielding, |step| {
             let round = &mut rounds[step.0 as usize];
-            if made == decisions.len() {
-                decisions.push((0, if *round == 3 { 1 } else { 2 }));
+            let waiting = &mut waiting[step.0 as usize];
+            match protocol.steps[step].kind {
+                StepKind::Repeat { family: Some(_), .. } if waiting.is_empty() => {
+                    waiting.clone_from(&all);
+                    0
+                }
+                StepKind::Repeat { family: Some(_), .. } => {
+                    Unfolding::turn_of(waiting.remove(decide(waiting.len())))
+                }
+                StepKind::Repeat { .. } => {
+                    let way = decide(if *round == limits.iterations { 1 } else { 2 });
+                    *round = way * (*round + 1);
+                    way
+                }
+                _ => decide(2),
             }
-            let way = decisions[made].0;
-            made += 1;
-            *round = if matches!(protocol.steps[step].kind, StepKind::Repeat { .. }) {
-                way * (*round + 1)
-            } else {
-                0
-            };
-            way
         });
         answer.deadlocks |= protocol.steps.ids().any(|step| graph.cycle(step).is_some());
         answer
@@ -281,8 +337,10 @@ fn finds_exactly_the_faults_that_listing_finds() {
     let mut deadlocking = 0;
     let mut racing = 0;
     for seed in SEEDS {
-        let (protocol, producers, yielding) = ProtocolGenerator::generate(seed, false);
-        let Some(mut expected) = by_listing(&protocol, &producers, &yielding) else { continue };
+        let (protocol, producers, yielding) = ProtocolGenerator::generate(seed, false, 0);
+        let Some(mut expected) = by_listing(&protocol, &producers, &yielding, NO_FAMILY) else {
+            continue;
+        };
         let mut found = faults(&protocol, &producers, &yielding, width_for(&protocol));
         // Order is only defined on a graph without a cycle.
         if expected.deadlocks {
@@ -311,8 +369,10 @@ fn finds_exactly_the_faults_that_listing_finds() {
 #[test]
 fn misses_no_fault_when_it_merges_or_a_call_comes_later() {
     for seed in SEEDS {
-        let (protocol, producers, yielding) = ProtocolGenerator::generate(seed, seed % 2 == 0);
-        let Some(expected) = by_listing(&protocol, &producers, &yielding) else { continue };
+        let (protocol, producers, yielding) = ProtocolGenerator::generate(seed, seed % 2 == 0, 0);
+        let Some(expected) = by_listing(&protocol, &producers, &yielding, NO_FAMILY) else {
+            continue;
+        };
         for width in [1, 2, 3, 1024] {
             let found = FoundFaults::of(&faults(&protocol, &producers, &yielding, width));
             assert!(
@@ -321,4 +381,47 @@ fn misses_no_fault_when_it_merges_or_a_call_comes_later() {
             );
         }
     }
+}
+
+#[test]
+fn finds_the_races_of_every_number_of_members() {
+    let mut listed = 0;
+    let mut exact = 0;
+    let mut racing = 0;
+    let mut only_with_several = 0;
+    for seed in 0..400 {
+        let families = if seed % 4 == 0 { 2 } else { 1 };
+        let (protocol, producers, yielding) =
+            ProtocolGenerator::generate(seed, seed % 3 == 0, families);
+        let sizes: Vec<FoundFaults> = (0..=3)
+            .map_while(|members| {
+                let limits = Limits { members, iterations: 2, unfoldings: 80 };
+                by_listing(&protocol, &producers, &yielding, limits)
+            })
+            .collect();
+        let mut expected = FoundFaults::default();
+        for (members, size) in sizes.iter().enumerate() {
+            expected.deadlocks |= size.deadlocks && members * families <= 1;
+            expected.overtaking.extend(&size.overtaking);
+        }
+        let mut found = FoundFaults::default();
+        for width in [1, 3, 32] {
+            found = FoundFaults::of(&faults(&protocol, &producers, &yielding, width));
+            assert!(
+                found.covers(&expected),
+                "seed {seed}, width {width}: {found:?} misses some of {expected:?}"
+            );
+        }
+        if sizes.len() > 2 && !found.deadlocks {
+            listed += 1;
+            exact += usize::from(found == expected);
+            racing += usize::from(!expected.overtaking.is_empty());
+            let few = &sizes[0].overtaking | &sizes[1].overtaking;
+            only_with_several += usize::from(few != expected.overtaking);
+        }
+    }
+    let counts = format!("{exact} of {listed} exact, {racing} racing, {only_with_several} by two");
+    println!("{counts}");
+    // An `each` that runs never beside one that does not can raise a false alarm.
+    assert!(exact * 100 >= listed * 95 && racing > 10 && only_with_several > 5, "{counts}");
 }

@@ -59,6 +59,7 @@ impl<'a> SummaryWalk<'a> {
                 FlowOp::Start(start) => {
                     summaries.iter_mut().for_each(|summary| transfer.start(summary, start))
                 }
+                FlowOp::NextMember(_) => {}
                 FlowOp::Forget(part) => {
                     summaries.iter_mut().for_each(|summary| transfer.forget(summary, *part))
                 }

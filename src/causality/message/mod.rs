@@ -1,6 +1,7 @@
 //! The `order` and `deadlock` diagnostics.
 
 mod deadlock;
+mod family;
 mod order;
 
 use std::collections::BTreeMap;

@@ -3,6 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::Messages;
+use crate::causality::fault::role_taken;
 use crate::causality::{CausalityFault, Producer};
 use crate::diagnostic::{Code, Diagnostic};
 use crate::model::{
@@ -44,7 +45,8 @@ impl Messages<'_> {
         let message = match first_call {
             _ if is_inside => format!("{late} may {verb} before {early} has {done}"),
             _ if first >= second => {
-                format!("{late} may {verb} before {early} of the previous iteration has {done}")
+                let round = self.round(first, second);
+                format!("{late} may {verb} before {early} of the previous {round} has {done}")
             }
             Some(_) if done == "ended" => format!("{late} may {verb} before {early} has ended"),
             Some(_) if early == late => format!("two calls of {late} may start in either order"),
@@ -71,6 +73,7 @@ impl Messages<'_> {
             let role = &self.global.protocol.roles[call.caller].name;
             error = error.note(format!("`{role}` is shared, so its processes come in no order"));
         }
+        error = self.with_family_note(error, first, second);
         error = match second_call {
             Some(_) if first_call.is_some() => {
                 error.note("an object starts its pending calls in any order")
@@ -81,12 +84,12 @@ impl Messages<'_> {
         };
         error = error.help(match first_call.zip(shared_caller) {
             Some((call, (one, other))) => self.shared_caller_help(call, one, other),
-            None => self.order_help(first, second),
+            None => self.family_help(first, second).unwrap_or(self.order_help(first, second)),
         });
-        let step = &self.global.protocol.steps[second];
-        let role = second_call.map(|call| call.callee).or(step.owner());
-        role.into_iter().fold(error, |error, role| {
-            let name = &self.global.protocol.roles[role].name;
+        let role = role_taken(self.global.protocol, second);
+        let role = role.map(|role| &self.global.protocol.roles[role]);
+        role.filter(|role| !role.is_family()).into_iter().fold(error, |error, role| {
+            let name = &role.name;
             error.help(format!("or, if `{name}` works in any order, add the line `shared {name};`"))
         })
     }
@@ -180,7 +183,7 @@ impl Messages<'_> {
     /// `other`.
     fn shared_caller_help(&self, early: &Call, one: StepId, other: StepId) -> String {
         let next = if one == other {
-            "the next iteration".to_owned()
+            format!("the next {}", self.round(one, other))
         } else {
             format!("{} is called", self.process(other))
         };
@@ -230,7 +233,8 @@ impl Messages<'_> {
             ),
             Some(late) if late.caller == early.caller && first >= second => {
                 format!(
-                    "keep the future of {call}, `get` it before the next iteration, and {}",
+                    "keep the future of {call}, `get` it before the next {}, and {}",
+                    self.round(first, second),
                     reads(caller)
                 )
             }
@@ -276,6 +280,8 @@ impl Messages<'_> {
         if producers.len() > 1 || matches!(producers.first(), Some(Producer::Earlier(_))) {
             error =
                 self.label_step(error, read, "this may get the future of another call".into(), "");
+        } else if self.gets_one_turn(read, producers, first) {
+            error = self.label_step(error, read, "this waits for one turn only".into(), "");
         }
         let around = |step: StepId| {
             steps[step].blocks().iter().position(|block| block.ids.contains(&read.0))
@@ -294,6 +300,9 @@ impl Messages<'_> {
             StepKind::Choice { .. } if around(step) != Some(way) => {
                 error.also(steps[step].span, format!("branch {} does not wait for it", way + 1))
             }
+            StepKind::Repeat { family: Some(_), .. } if way == 0 => {
+                error.also(steps[step].span, "the family may have no member")
+            }
             StepKind::Repeat { .. } if way == 0 => {
                 error.also(steps[step].span, "this may be repeated zero times")
             }
@@ -301,7 +310,7 @@ impl Messages<'_> {
         })
     }
 
-    fn is_started_by_new(&self, call: StepId) -> bool {
+    pub(super) fn is_started_by_new(&self, call: StepId) -> bool {
         matches!(self.effect_of(call), Some(Effect::New { .. }))
     }
 }
