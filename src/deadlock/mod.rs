@@ -183,11 +183,14 @@ fn hangs(
     work: &mut u64,
 ) -> Vec<WaitChain> {
     let roles = FxHashSet::from_iter(roles);
-    let must_end = calls.activations.entries().filter(|(id, activation)| {
-        let class = calls.instances[activation.instance].class;
-        class.is_none_or(|class| roles.contains(&class) && calls.starts_process(*id))
+    let of_roles = calls.activations.entries().filter(|(_, activation)| {
+        calls.instances[activation.instance].class.is_none_or(|class| roles.contains(&class))
     });
-    let roots = Vec::from_iter(must_end.map(|(id, _)| Node::Process(id)));
+    // A synchronous call within a cog starts no process there, yet it is one of the role's.
+    let roots = Vec::from_iter(of_roles.map(|(id, _)| match calls.starts_process(id) {
+        true => Node::Process(id),
+        false => Node::Within(id),
+    }));
     let mut chains = walks::chains_to_guards(graph, &roots, work);
     let guard_of = |wait| graph.waits[wait].condition.map(|condition| condition.span);
     chains.sort_by_key(|(wait, walk)| (guard_of(*wait), walk.len()));

@@ -59,6 +59,8 @@ pub struct EventGraph<'a> {
     /// For each Boolean guard, that all of its await hold wherever the process may resume. No proof
     /// needs that, but such a guard cannot make a run hang.
     pub guards: Vec<Obligation>,
+    /// An init block that is executed in place waits for a call, while its cog can start nothing.
+    pub waits_in_init_block: bool,
     /// There is a `new local`.
     pub shares_cog: bool,
 }

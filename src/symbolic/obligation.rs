@@ -83,6 +83,8 @@ pub enum ObligationKind {
     Nonnull,
     /// Points-to confirms a `Resolves` annotation.
     Resolves,
+    /// The guards of an await hold wherever its process may resume. See `EventGraph::guards`.
+    Guard,
     /// A guessed invariant of a class, by its number, holds. Where it fails the guess is dropped.
     Guess(ClassId, usize),
     Invariant(InvariantOf, Moment),

@@ -164,7 +164,7 @@ impl RoleResults {
         facts: &FactBase,
         known: &[FactSlice],
     ) -> Result<(), SolverFailure> {
-        let is_guard = !matches!(optional.kind, ObligationKind::Guess(..));
+        let is_guard = optional.kind == ObligationKind::Guard;
         if is_guard && self.open_guards.contains(&optional.span) {
             return Ok(());
         }

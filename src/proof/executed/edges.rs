@@ -133,16 +133,18 @@ impl ExecutedProgram<'_, '_, '_> {
     }
 
     /// The causality graph has each wait of a role for a traced future, and for the cog of an ordered
-    /// role. It lacks those for a cog that objects share, or that a shared process blocks,
-    /// and the cycles through several members of a family.
+    /// role. It lacks those for a cog that objects share, or that a shared process or an
+    /// init block holds up, and the cycles through several members of a family.
     pub fn has_other_waits(&self, producers: &Producers) -> bool {
-        let blocks_shared_cog = |it: &ExecutedProcess| {
+        let has_wait_for_cog = |it: &ExecutedProcess| {
             let graph = &it.process.graph;
-            graph.shares_cog || it.process.start.policy.keeps_contracts && may_block(graph)
+            graph.shares_cog
+                || graph.waits_in_init_block
+                || it.process.start.policy.keeps_contracts && may_block(graph)
         };
         !self.prover.players.families.is_empty()
             || producers.values().flatten().any(|of_future| of_future.contains(&Producer::Untraced))
-            || self.executed.processes.iter().any(blocks_shared_cog)
+            || self.executed.processes.iter().any(has_wait_for_cog)
     }
 
     fn graphs(&self) -> impl Iterator<Item = &EventGraph<'_>> {

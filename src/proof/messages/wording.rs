@@ -27,6 +27,7 @@ pub fn statement(kind: &ObligationKind) -> String {
         ObligationKind::ClassRequires(class) => format!("the precondition of `{class}` holds"),
         ObligationKind::Nonnull => "the value is not `null`".into(),
         ObligationKind::Resolves => "the future is of the named method".into(),
+        ObligationKind::Guard => "the guard holds".into(),
         ObligationKind::Guess(..) => "the guessed invariant holds".into(),
         ObligationKind::Invariant(of, moment) => {
             format!("the {} holds {}", invariant(*of), when(*moment))
@@ -227,6 +228,7 @@ pub fn headline(obligation: &Obligation, process: &str, has_protocol: bool) -> D
             format!("`{process}` may read the future of another method"),
             "at this read",
         ),
+        ObligationKind::Guard => error(Code::Stuck, format!("`{process}` may have to wait"), "this may be false"),
         ObligationKind::Guess(..) => error(
             Code::Invariant,
             format!("`{process}` may break a guessed invariant"),

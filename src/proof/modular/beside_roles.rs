@@ -6,20 +6,21 @@ use std::collections::BTreeSet;
 use super::units::LocalTypes;
 use super::{ModularProof, ModularProver};
 use crate::model::{ClassId, Guard, Stmt, StmtKind};
+use crate::proof::discharge::Results;
 use crate::proof::kinds::Invariants;
 use crate::proof::prover::Prover;
 use crate::proof::role_map::RoleMap;
 use crate::smt::SolverFailure;
 use crate::source::Span;
-use crate::symbolic::{Event, EventKind, ProtocolRoles};
+use crate::symbolic::{Event, EventKind, ObligationKind, ProtocolRoles};
 
 pub struct IgnoredProof {
     pub modular: ModularProof,
-    /// All Boolean guards in this code.
+    /// The Boolean guards at which this code may have to wait.
     pub guards: BTreeSet<Span>,
     /// Whether this code waits for a future, or shares a cog.
     pub waits: bool,
-    /// Whether code whose exceptions may reach a role reads a future, and so may get any exception.
+    /// Whether code whose exceptions may reach a role calls on other code, and so may get any exception.
     pub passes_exceptions_on: bool,
 }
 
@@ -54,13 +55,23 @@ pub fn prove_beside_roles<'a, T>(
         waits: false,
         passes_exceptions_on: false,
     };
-    for unit in this.units.iter().filter(|unit| unit.surroundings.is_reached) {
+    for number in 0..this.units.len() {
+        let unit = &this.units[number];
+        if !unit.surroundings.is_reached {
+            continue;
+        }
         let graph = &unit.process.graph;
         let reads = graph.events().any(|(_, _, it)| matches!(it.kind, EventKind::Read { .. }));
-        proof.guards.extend(graph.guards.iter().map(|guard| guard.span));
         proof.waits |=
             reads || graph.shares_cog || graph.events().any(|(_, _, it)| awaits_future(it));
-        proof.passes_exceptions_on |= reads && unit.may_reach_role();
+        // A helper that is known by its contract is proved by itself, like a callee.
+        proof.passes_exceptions_on |=
+            (reads || !graph.reentries.is_empty()) && unit.may_reach_role();
+        if !graph.guards.is_empty() {
+            let tried =
+                this.discharge(number, Results::trial(), |it| *it == ObligationKind::Guard)?;
+            proof.guards.extend(tried.failures.iter().map(|failure| failure.span));
+        }
     }
     Ok((of_roles, proof))
 }

@@ -125,7 +125,7 @@ struct Trial {
 }
 
 fn is_declared(kind: &ObligationKind) -> bool {
-    !matches!(kind, ObligationKind::Guess(..))
+    !matches!(kind, ObligationKind::Guess(..) | ObligationKind::Guard)
 }
 
 impl<'s, 'a, 'l> ModularProver<'s, 'a, 'l> {
@@ -215,6 +215,7 @@ impl<'s, 'a, 'l> ModularProver<'s, 'a, 'l> {
         let mut kind = IgnoredObject { client, role: process.start.role, first, is_helper };
         let choices = decide_choices(prover, process, Vec::new());
         let mut premises = t_object(prover, &mut kind, process, choices);
+        premises.obligations.extend_from_slice(&process.graph.guards);
         premises.obligations.retain(|obligation| wanted(&obligation.kind));
         results.discharge(prover, process, premises, None, &[])?;
         Ok(results)

@@ -158,6 +158,7 @@ impl<'a> Executor<'_, 'a, '_> {
         visibility: Visibility,
     ) -> Option<Path<'a>> {
         self.note_foreign_code();
+        self.graph.waits_in_init_block |= !self.initialising.is_empty();
         let mut value = self.logic.fresh("read", ty);
         if !holds_references(self.program, ty) {
             value = *self.values.entry((future, self.logic.sort(ty))).or_insert(value);
@@ -199,7 +200,7 @@ impl<'a> Executor<'_, 'a, '_> {
             if !self.handlers.is_empty() {
                 self.unsupported(&path, "a recursive helper inside `try`", method.span)?;
             }
-            return Some(self.summarise(path, id));
+            return Some(self.summarise(path, &call));
         }
         let condition = path.condition;
         let returns = self.counts.returns;
@@ -223,9 +224,10 @@ impl<'a> Executor<'_, 'a, '_> {
         Some((path, result))
     }
 
-    /// A recursive call may return and assign any value. Its body is checked once, from any state,
-    /// and must not communicate.
-    fn summarise(&mut self, mut path: Path<'a>, id: MethodId) -> (Path<'a>, Term) {
+    /// A recursive call may return and assign any value that its contract allows, if that counts.
+    /// Its body is checked once, from any state, and must not communicate.
+    fn summarise(&mut self, mut path: Path<'a>, actual: &Helper<'a>) -> (Path<'a>, Term) {
+        let id = actual.method;
         let method = &self.program.methods[id];
         let mut fields = Effects::of(self.program, method.class, &method.body.statements).fields;
         if self.keeps_contracts && self.whole.is_some_and(|it| it.may_free(&method.body.statements))
@@ -238,11 +240,13 @@ impl<'a> Executor<'_, 'a, '_> {
             check.condition = self.logic.terms.and(path.condition, in_recursion);
             check.last = self.detached_point(check.condition);
             self.havoc(&mut check, &fields);
+            self.note_resumption(&mut check);
             let parameters = method.body.locals.iter().take(method.arity);
             let arguments =
                 parameters.map(|it| (it.name.clone(), self.unknown(&check, &it.ty), it.ty.clone()));
             let arguments = arguments.collect();
             let call = Helper::new(id, &check, arguments);
+            self.assume_conditions(&check, &call, &method.contract.requires, None);
             check.state.frames.push(SymbolicFrame::first(method, call.values()));
             let outer =
                 self.unmodelled_events.replace("communication in a recursive helper method");
@@ -258,6 +262,8 @@ impl<'a> Executor<'_, 'a, '_> {
         fields.retain(|field| path.state.heap.get(field.0).is_some());
         self.havoc(&mut path, &fields);
         let result = self.unknown(&path, &method.result);
+        self.forget_last_heap(&mut path);
+        self.assume_conditions(&path, actual, &method.contract.ensures, Some(result));
         let values = fields.iter().filter_map(|field| path.state.heap.get(field.0)).chain([result]);
         self.graph.recursive_results.extend(values.map(|value| (value, id)));
         (path, result)

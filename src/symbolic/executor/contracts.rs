@@ -170,11 +170,22 @@ impl<'a> Executor<'_, 'a, '_> {
             self.forget_last_heap(&mut path);
         }
         let result = self.unknown(&path, &method.result);
-        for formula in &method.contract.ensures {
-            let (holds, _) = self.condition_holds(&path, call, formula, Some(result));
-            self.assume(&path, holds);
-        }
+        self.assume_conditions(&path, call, &method.contract.ensures, Some(result));
         (path, result)
+    }
+
+    /// Assumes these conditions of a helper, if its object's contracts count.
+    pub(super) fn assume_conditions(
+        &mut self,
+        path: &Path<'a>,
+        call: &Helper<'a>,
+        formulas: &[Expr],
+        result: Option<Term>,
+    ) {
+        for formula in if self.keeps_contracts { formulas } else { &[] } {
+            let (holds, _) = self.condition_holds(path, call, formula, result);
+            self.assume(path, holds);
+        }
     }
 
     /// Shows the `Ensures` of the innermost helper, which is executed in place.

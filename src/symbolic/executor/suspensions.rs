@@ -124,7 +124,7 @@ impl<'a> Executor<'_, 'a, '_> {
         let time = Time(self.tick(), Phase::During);
         let all_hold = self.logic.terms.all(conditions.iter().map(|&(holds, _)| holds).collect());
         for (holds, span) in conditions {
-            let kind = ObligationKind::Assertion;
+            let kind = ObligationKind::Guard;
             self.graph.guards.push(Obligation::new(time, path.condition, all_hold, kind, span));
             self.assume(&path, holds);
         }
