@@ -6,6 +6,7 @@ use crate::measure::{Bench, against, answer, in_turn, table};
 use crate::{contracts, families};
 
 const EXAMPLE_STARTS: f64 = 1.5;
+const FAMILY_STARTS: f64 = 10.0;
 const FILE_STARTS: f64 = 5.0;
 const GROWTH_STARTS: f64 = 100.0;
 const GROWTH_MEBIBYTES: f64 = 200.0;
@@ -24,6 +25,19 @@ pub fn examples(bench: &Bench) {
     let models = ["gui.async", "login.async", "progress.async"].map(|name| folder.join(name));
     models.iter().for_each(|model| drop(expect(bench, "check", model, "verified")));
     beside_solver(bench, &models, EXAMPLE_STARTS);
+}
+
+/// The proofs for any number of members.
+pub fn members(bench: &Bench) {
+    let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/cases/families");
+    let files = std::fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path());
+    let is_proved = |model: &PathBuf| {
+        std::fs::read_to_string(model).unwrap().starts_with("// expect: verified")
+    };
+    let mut models: Vec<_> = files.filter(is_proved).collect();
+    models.sort();
+    models.iter().for_each(|model| drop(expect(bench, "check", model, "verified")));
+    beside_solver(bench, &models, FAMILY_STARTS);
 }
 
 pub fn files(bench: &Bench, files: &[String]) {

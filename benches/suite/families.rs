@@ -13,6 +13,8 @@ pub const GROWING: &[Family] = &[
     ("pipeline, a condition each", 2_000, |roles| pipeline(roles, |stage| stage)),
     ("choices, no conditions", 200, |choices| choices_in_a_row(choices, false)),
     ("choices, chained heap", 200, |choices| choices_in_a_row(choices, true)),
+    ("clients of a shared server", 200, |clients| shared_clients(clients, false)),
+    ("clients, a condition each", 200, |clients| shared_clients(clients, true)),
 ];
 
 /// Right programs whose protocols say too little, so that each assertion is unproven.
@@ -106,6 +108,36 @@ main { Reader!follow(null); }";
 
 pub fn lines(count: usize, line: impl Fn(usize) -> String) -> String {
     (0..count).map(|index| line(index) + "\n").collect()
+}
+
+/// Independent clients, which all take tickets from one server.
+fn shared_clients(count: usize, has_own_conditions: bool) -> String {
+    let least = |index: usize| if has_own_conditions { index + 1 } else { 1 };
+    let objects = lines(count, |index| {
+        let least = least(index);
+        format!(
+            "object Client{index} {{ Unit work() {{
+  Int ticket = await Server!take({least} + random(3)); assert ticket >= {least}; }} }}"
+        )
+    });
+    let calls = lines(count, |index| format!("  Client{index}!work();"));
+    let steps = lines(count, |index| {
+        format!(
+            "  main -> Client{index}.work;
+  Client{index} <-> Server.take requires count >= {} ensures result >= count;",
+            least(index)
+        )
+    });
+    format!(
+        "object Server {{ Int issued = 0;
+  Int take(Int count) {{ issued = issued + count; return issued; }} }}
+{objects}main {{
+{calls}}}
+protocol Tickets {{
+  shared Server invariant issued >= 0;
+{steps}}}
+"
+    )
 }
 
 /// One method calls a counter again and again. The last condition follows only from all that went

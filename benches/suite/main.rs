@@ -25,6 +25,7 @@ type Section = (&'static str, fn(&Bench));
 const SECTIONS: &[Section] = &[
     ("examples", check::examples),
     ("growth", check::growth),
+    ("members", check::members),
     ("failures", check::failures),
     ("hard", check::hard),
     ("contracts", check::contracts),

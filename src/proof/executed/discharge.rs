@@ -81,7 +81,10 @@ impl<'a> ExecutedProcesses<'_, 'a> {
             heaps.iter().map(|it| FactBase::of(&prover.logic.terms, it.facts.clone())).collect();
         let mut past =
             Past { protocol, histories, first_heaps: &first_heaps, processes: Vec::new() };
-        let mut first_facts: Table<RoleId, Vec<Term>> = heaps.iter().map(|_| Vec::new()).collect();
+        let mut first_facts: Table<RoleId, _> = first_heaps
+            .iter()
+            .map(|first| first.as_ref().is_none_or(|it| !it.shares_iteration).then(Vec::new))
+            .collect();
         let mut all = RoleResults::default();
         let mut warnings = Vec::new();
         for ExecutedProcess { role, process, choices, surroundings, creates, turns } in processes {
@@ -139,9 +142,10 @@ impl<'a> ExecutedProcesses<'_, 'a> {
             for (role, first) in
                 creates.into_iter().filter_map(|it| Some((it, first_heaps[it].as_ref()?)))
             {
-                first_facts[role] =
-                    connected(&prover.logic.terms, &past.of_creator(role), &first.fields);
-                first_facts[role].truncate(MAX_FIRST_FACTS);
+                if let Some(facts) = &mut first_facts[role] {
+                    *facts = connected(&prover.logic.terms, &past.of_creator(role), &first.fields);
+                    facts.truncate(MAX_FIRST_FACTS);
+                }
             }
         }
         for (role, heap) in heaps.entries() {

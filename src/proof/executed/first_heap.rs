@@ -16,6 +16,9 @@ pub struct FirstHeap {
     pub creator: usize,
     pub time: Time,
     pub path_condition: FactBase,
+    /// One loop makes the members of this family and of another. Their first heaps then have the
+    /// symbols of one iteration, though two arbitrary members need not be made in the same.
+    pub shares_iteration: bool,
 }
 
 impl<'s, 'a> ExecutedProgram<'s, 'a, '_> {
@@ -53,8 +56,16 @@ impl<'s, 'a> ExecutedProgram<'s, 'a, '_> {
                 .iter()
                 .for_each(|it| self.executed.points_to.add_creation(&mut flows, *id, it));
             let number = self.executed.processes.len();
+            let others = made.iter().filter(|other| other.0 != *id).flat_map(|other| &other.2);
+            let mut loops = process
+                .graph
+                .loops
+                .iter()
+                .filter(|of| creations.iter().any(|it| of.contains(it.point)));
+            let shares_iteration = loops.any(|of| others.clone().any(|it| of.contains(it.point)));
             self.executed.first_heaps[*id] =
-                merged(&mut self.prover.logic.terms, &process.graph, *object, creations, number);
+                merged(&mut self.prover.logic.terms, &process.graph, *object, creations, number)
+                    .map(|first| FirstHeap { shares_iteration, ..first });
         }
         made.into_iter().map(|(id, ..)| id).collect()
     }
@@ -84,5 +95,11 @@ fn merged(
     }
     let conjuncts = terms.conjuncts(is_made).into_iter().map(|fact| (Time::default(), fact));
     let time = graph.points[first.point].time(Phase::After);
-    Some(FirstHeap { fields, creator, time, path_condition: FactBase::timed(terms, conjuncts) })
+    Some(FirstHeap {
+        fields,
+        creator,
+        time,
+        path_condition: FactBase::timed(terms, conjuncts),
+        shares_iteration: false,
+    })
 }

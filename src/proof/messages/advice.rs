@@ -215,8 +215,9 @@ fn last_assignment(table: &ProcessTable, call: StepId, field: FieldId) -> Option
             && table.assigned_in(role, outline.extent(repeat)).contains(&field)
     };
     let is_left = |repeat: &StepId| !outline.extent(*repeat).contains(&call.0);
-    let repeat =
-        outline.repeats(call).find(comes_round).or_else(|| outline.repeats(last?).find(is_left));
+    let repeats =
+        |step| outline.repeats(step).filter(|&it| table.protocol.steps[it].family() != Some(role));
+    let repeat = repeats(call).find(comes_round).or_else(|| repeats(last?).find(is_left));
     repeat.map(|repeat| (Source::Repeat, repeat)).or(last.map(|last| (Source::Ensures, last)))
 }
 

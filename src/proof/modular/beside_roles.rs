@@ -39,8 +39,10 @@ pub fn prove_beside_roles<'a, T>(
     let rejected = std::mem::take(&mut prover.rejected);
     let mut this = ModularProver::new(prover, roles.points_to, &roles.calls, Some(roles));
     this.execute_beside_roles(roles, &types);
+    let shared = program.classes.ids().filter(|&it| roles.is_shared_class(it));
+    let with_guards = this.units.iter().filter(|unit| !unit.process.graph.guards.is_empty());
     let trial =
-        this.try_units(program.classes.ids().filter(|&it| roles.is_shared_class(it)).collect())?;
+        this.try_units(shared.chain(with_guards.filter_map(|unit| unit.first.class)).collect())?;
     this.prover.players.annotated.clear();
     this.prover.rejected = rejected;
     let (of_roles, broken) = prove_roles(this.prover, &this.invariants)?;

@@ -29,8 +29,8 @@ const MAX_LEARNT: usize = 256;
 #[derive(Clone, Copy)]
 pub struct Histories<'h> {
     pub heaps: &'h Table<RoleId, HeapFacts>,
-    /// What each role's creator knew of its first heap.
-    pub first_facts: &'h Table<RoleId, Vec<Term>>,
+    /// What each role's creator knew of its first heap, or `None` if no reader may learn its history.
+    pub first_facts: &'h Table<RoleId, Option<Vec<Term>>>,
 }
 
 /// A role's history in the whole protocol, or in one iteration of a repeat.
@@ -56,6 +56,7 @@ pub fn assume_history<'a>(
     table.ties_result_to_heap(call.step).then_some(())?;
     let role = table.call(call.step).callee;
     let whole = &histories.heaps[role];
+    let mut facts = histories.first_facts[role].clone()?;
     let from = (read.time(Phase::After), call.given);
     let mut repeats: Vec<_> = table.projection.outline.repeats(call.step).collect();
     if table.protocol.roles[role].is_family() {
@@ -97,7 +98,6 @@ pub fn assume_history<'a>(
     let terms = &mut typing.prover.logic.terms;
     let passed = call.known.arguments.iter().flatten().zip(&process.arguments);
     let values = passed.chain([(value, &process.result)]);
-    let mut facts = histories.first_facts[role].clone();
     for (&own, &symbol) in values {
         facts.extend((terms.sort(own) == terms.sort(symbol)).then(|| terms.eq(own, symbol)));
     }
