@@ -12,8 +12,18 @@ use crate::source::FileId;
 use crate::syntax::tree::DeclarationKind;
 use crate::syntax::{TokenKind, decode, lexemes, parse, without_layout};
 
-const FIRST_WORDS: [&str; 8] =
-    ["main", "choice at", "or", "repeat", "invariant", "role", "shared", "ignore"];
+const FIRST_WORDS: [&str; 10] = [
+    "main",
+    "choice at",
+    "or",
+    "repeat",
+    "each",
+    "invariant",
+    "family",
+    "role",
+    "shared",
+    "ignore",
+];
 const LATER_WORDS: [&str; 11] = [
     "reads",
     "awaits",
@@ -50,6 +60,7 @@ fn after(before: &str, model: &Model, protocol: Option<&Protocol>) -> Vec<Comple
     let mut roles = roles(model, protocol);
     let declared = || protocol.into_iter().flat_map(|it| it.declared_roles().map(|(_, role)| role));
     let is_shared = |name: &str| declared().any(|role| *role.name == *name && !role.is_ordered());
+    let is_family = |name: &str| declared().any(|role| *role.name == *name && role.is_family());
     let first_word = &before[word_at(before, 0)];
     if let Some(qualified) = before.strip_suffix('.') {
         let role = word_at(qualified, qualified.len());
@@ -61,10 +72,25 @@ fn after(before: &str, model: &Model, protocol: Option<&Protocol>) -> Vec<Comple
     let words = match before.split(' ').collect::<Vec<_>>()[..] {
         [""] => FIRST_WORDS.to_vec(),
         ["shared"] => {
-            roles.retain(|name, _| !is_shared(name));
+            roles.retain(|name, _| !is_shared(name) && !is_family(name));
             Vec::new()
         }
-        ["shared", _] => return keywords(&["invariant"]),
+        ["family"] => {
+            let program = &model.program;
+            roles.retain(|name, class| {
+                *program.classes[*class].name == **name
+                    && program.objects.iter().all(|object| object.class != *class)
+                    && !is_shared(name)
+                    && !is_family(name)
+            });
+            Vec::new()
+        }
+        ["family", ..] => return Vec::new(),
+        ["each"] => {
+            roles.retain(|name, _| is_family(name));
+            Vec::new()
+        }
+        ["shared" | "each", _] => return keywords(&["invariant"]),
         ["shared", role, ..] => {
             let fields = roles.get(role).into_iter().flat_map(|&class| fields(model, class));
             return fields.chain(keywords(&["exists", "forall"])).collect();

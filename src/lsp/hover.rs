@@ -1,5 +1,5 @@
 //! Hover on a method, with its local types and what it may assume under each, and on a protocol's
-//! shared roles and keywords.
+//! shared roles, families and keywords.
 
 use lsp_types::{Hover, HoverContents, MarkupContent, MarkupKind};
 
@@ -82,6 +82,13 @@ impl ProtocolHover<'_> {
                       It must not call a role's method that is not ignored.";
         let text = match meaning {
             ProtocolWord::Shared(role) => return self.shared(role),
+            ProtocolWord::Family(role) => return self.family(role),
+            ProtocolWord::Each(role) => format!(
+                "`each {0}` is its block once for every member, in any order. In it `{0}` means \
+                 the member whose turn it is. Before each turn and after the last, its invariant \
+                 holds for every member that has had its turn.",
+                protocol.roles[role].name
+            ),
             ProtocolWord::Again(repeated) => {
                 let intro = "`again` means this call's conditions and block once more:";
                 let head = without_layout(model.sources.text(protocol.steps[repeated].span));
@@ -130,6 +137,21 @@ impl ProtocolHover<'_> {
             });
             let types = shown(self.protocol, all, |it| it.role == role, "No step calls it.");
             invariant.chain(types).collect()
+        }));
+        paragraphs
+    }
+
+    fn family(self, role: RoleId) -> Vec<Paragraph> {
+        let intro = format!(
+            "`{}` is a family: all objects of the class, of which there may be any number. The \
+             processes of each member come in the order of the text.",
+            self.protocol.roles[role].name
+        );
+        let mut paragraphs = vec![Paragraph::Prose(intro)];
+        paragraphs.extend(self.projected(|all| {
+            let types = all.types(Stage::Propagated).into_iter().filter(|it| it.role == role);
+            let heading = || Paragraph::Prose("The local type of each member:".to_owned());
+            types.flat_map(|it| [heading(), Paragraph::Code(it.text)]).collect()
         }));
         paragraphs
     }

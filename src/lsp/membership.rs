@@ -60,6 +60,7 @@ impl IndexedFile {
                         let mut roles = BTreeSet::new();
                         callees(&protocol.body, &mut roles);
                         roles.extend(protocol.shared.iter().map(|(role, _)| role.text));
+                        roles.extend(protocol.families.iter().map(|family| family.text));
                         roles.extend(protocol.ignored.iter().filter_map(|target| match target {
                             IgnoreTarget::Class(name) => Some(name.text),
                             IgnoreTarget::Method(..) | IgnoreTarget::Others(_) => None,

@@ -1,12 +1,16 @@
 //! What a word in a protocol stands for, where the index of names does not tell.
 
-use crate::model::{ClassId, Model, Protocol, RoleId, StepId};
+use crate::model::{ClassId, Model, Protocol, RoleId, RoleKind, StepId};
 use crate::source::Span;
 use crate::syntax::{TokenKind, lexemes};
 
 pub enum ProtocolWord {
     /// The keyword of a `shared` line, or the role's name anywhere.
     Shared(RoleId),
+    /// The keyword of a `family` line, or the family's name anywhere.
+    Family(RoleId),
+    /// The keyword of an `each` of this family.
+    Each(RoleId),
     Ignore,
     IgnoredClass(ClassId),
     /// The `<->` of this call.
@@ -35,19 +39,29 @@ impl ProtocolWord {
             }
             ("valueOf", Some((TokenKind::OpenParen, _))) if !is_name => Self::ValueOf,
             ("ignore", Some((TokenKind::Upper | TokenKind::Star, _))) if !is_name => Self::Ignore,
-            ("shared", Some((TokenKind::Upper, name))) => Self::shared(protocol, &text[name])?,
+            ("shared" | "family", Some((TokenKind::Upper, name))) => {
+                Self::role(protocol, &text[name])?
+            }
+            ("each", Some((TokenKind::Upper, _))) => {
+                let mut steps = protocol.steps.iter();
+                Self::Each(steps.find(|step| step.span.start == word.start)?.family()?)
+            }
             (name, _) => match protocol.ignored.classes.iter().find(|(_, span)| *span == word) {
                 Some(&(class, _)) => Self::IgnoredClass(class),
-                None => Self::shared(protocol, name)?,
+                None => Self::role(protocol, name)?,
             },
         };
         Some((protocol, found))
     }
 
-    fn shared(protocol: &Protocol, name: &str) -> Option<Self> {
+    fn role(protocol: &Protocol, name: &str) -> Option<Self> {
         let mut roles = protocol.declared_roles();
-        let (role, _) = roles.find(|(_, role)| *role.name == *name && !role.is_ordered())?;
-        Some(Self::Shared(role))
+        let (id, role) = roles.find(|(_, role)| *role.name == *name)?;
+        match role.kind {
+            RoleKind::Shared { .. } => Some(Self::Shared(id)),
+            RoleKind::Family => Some(Self::Family(id)),
+            RoleKind::Ordered | RoleKind::Process { .. } => None,
+        }
     }
 }
 

@@ -92,7 +92,8 @@ fn outline(declaration: &tree::Declaration) -> Symbol {
             let bound = protocol.bindings.iter().map(|&(role, _)| role);
             let shared = protocol.shared.iter().map(|&(role, _)| role);
             let shared = shared.filter(|role| bound.clone().all(|it| it.text != role.text));
-            let mut roles: Vec<Word> = bound.clone().chain(shared).collect();
+            let mut roles: Vec<Word> =
+                bound.clone().chain(shared).chain(protocol.families.iter().copied()).collect();
             roles.sort_by_key(|role| role.span);
             (SymbolKind::Protocol, roles.into_iter().map(|it| leaf(it, SymbolKind::Role)).collect())
         }

@@ -53,3 +53,10 @@ test("the words for shared and ignored objects are keywords only in their places
   assert.deepEqual(scopes(line, "<->"), ["keyword.operator.abs"]);
   assert.deepEqual(new Set(scopes(line, "size|m as")), new Set(["entity.name.function.abs"]));
 });
+
+test("family and each are keywords only before a class's name", () => {
+  const keyword = "keyword.control.protocol.abs";
+  const line = "protocol P { family C; each C invariant each > family { } } { Int each = family; }";
+  assert.deepEqual(scopes(line, "family"), [keyword, "source.abs", "source.abs"]);
+  assert.deepEqual(scopes(line, "each"), [keyword, "source.abs", "source.abs"]);
+});

@@ -565,3 +565,65 @@ fn every_request_is_answered_while_shared_roles_are_typed() {
         }
     }
 }
+
+fn with_auction() -> (Editor, String) {
+    let text = std::fs::read_to_string(in_repository("tests/models/family.async")).unwrap();
+    let mut editor = Editor::start(Folder::new(), &[]);
+    editor.write("auction.async", &text);
+    (editor, text)
+}
+
+#[test]
+fn a_family_has_hovers_definitions_and_a_symbol() {
+    let (mut editor, _) = with_auction();
+    for (excerpt, expected) in [
+        ("fam|ily Bidder", "`Bidder` is a family"),
+        ("each Bid|der {", "Put result ≐ self.offer"),
+        ("ea|ch Bidder {", "once for every member"),
+        ("Bidder.clo|se", "Put self.offer ≐ 0"),
+    ] {
+        let hover = editor.ask("hover", "auction.async", excerpt);
+        let text = hover["contents"]["value"].as_str().unwrap_or_default();
+        assert!(text.contains(expected), "{excerpt}: {text}");
+    }
+    for (from, to) in [
+        ("family Bid|der", "class |Bidder"),
+        ("each Bid|der", "class |Bidder"),
+        (">= Bidder.of|fer", "Int |offer"),
+    ] {
+        let found = editor.ask("definition", "auction.async", from);
+        assert_eq!(found[0]["range"]["start"], editor.position("auction.async", to), "{from}");
+    }
+    let symbols = editor.ask("documentSymbol", "auction.async", "|");
+    let protocol = symbols.as_array().unwrap().last().unwrap();
+    assert_eq!(each(&protocol["children"], "name"), ["Bidder"]);
+}
+
+#[test]
+fn family_and_each_are_completed() {
+    let (mut editor, text) = with_auction();
+    let text = text.replace("object Ledger", "class Spare { } object Ledger");
+    let mut complete = |line: &str| {
+        let typed = format!("family Bidder;\n  {line}\n");
+        editor.write("auction.async", &text.replace("family Bidder;\n", &typed.replace('|', "")));
+        each(&editor.ask("completion", "auction.async", &typed), "label").join(" ")
+    };
+    assert!(complete("e|").contains("repeat each invariant family"));
+    assert_eq!(complete("family |"), "Spare");
+    assert_eq!(complete("shared |"), "Ledger Spare");
+    assert_eq!(complete("each |"), "Bidder");
+    assert_eq!(complete("each Bidder |"), "invariant");
+    assert_eq!(complete("each Bidder invariant Bidder.|"), "offer");
+    assert_eq!(complete("each Bidder { main -> Bidder.|; }"), "bid close");
+}
+
+#[test]
+fn every_request_is_answered_while_a_family_is_typed() {
+    let (mut editor, text) = with_auction();
+    for end in (text.find("protocol Auction").unwrap()..text.len()).step_by(7) {
+        editor.write("auction.async", &text[..end]);
+        for method in ["hover", "definition", "completion"] {
+            editor.ask(method, "auction.async", &format!("{}|", &text[..end]));
+        }
+    }
+}

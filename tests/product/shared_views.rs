@@ -16,7 +16,7 @@ fn with_steps(steps: &str) -> String {
     format!("{}main {{ }}\nprotocol P {{ {steps} }}", objects.concat())
 }
 
-fn printed(arguments: &[&str], model: &str) -> String {
+pub fn printed(arguments: &[&str], model: &str) -> String {
     let folder = Folder::new().with("model.async", model);
     let printed = folder.run(&[arguments, &["model.async"]].concat());
     assert_eq!(printed.exit, 0, "{printed:?}");
@@ -176,7 +176,7 @@ fn a_run_with_many_objects_of_a_class_has_one_lifeline_for_them() {
 }
 
 /// The types on one line each.
-fn types(answer: &Answer) -> Vec<String> {
+pub fn types(answer: &Answer) -> Vec<String> {
     let types = answer.assert("ok", &[]).json["types"].as_array().unwrap().iter();
     let text = |one: &serde_json::Value| one["type"].as_str().unwrap().to_owned();
     types.map(|one| text(one).split_whitespace().collect::<Vec<_>>().join(" ")).collect()

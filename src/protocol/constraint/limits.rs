@@ -10,6 +10,8 @@ pub fn unsupported(protocol: &Protocol) -> Vec<Diagnostic> {
     for (_, role) in protocol.declared_roles() {
         if !role.is_ordered() {
             found.push((role.span, "a shared role"));
+        } else if role.is_family() {
+            found.push((role.span, "a family"));
         } else if matches!(role.player, Player::Class(_)) {
             found.push((role.span, "a role that is not made by one `new` of the main block"));
         }

@@ -98,6 +98,7 @@ fn printed_step(step: &LocalStep, path: TypePath, notation: Notation) -> Paths {
         LocalStep::Await { futures, invariant, .. } => {
             path.then(&format!("await {} invariant {invariant}", futures.join(", ")))
         }
+        LocalStep::Holds(_) => path,
         LocalStep::Ensure(ensures) => path.ensuring(parts(ensures.formula())),
         LocalStep::Put(ensures) => {
             TypePath { has_ended: true, ..path.ensuring(parts(ensures.formula())) }

@@ -5,7 +5,7 @@ use std::rc::Rc;
 
 use super::formula::{Precedence, print};
 use super::simplification::simplified;
-use crate::model::{Expr, ExprKind, Operator, Quantifier};
+use crate::model::{Expr, ExprKind, Operator, Quantifier, RoleId};
 use crate::protocol::GlobalType;
 use crate::protocol::weakening::{StateLocation, conjunction, connect, quantify};
 use crate::source::Sources;
@@ -81,20 +81,28 @@ pub struct Notation<'a> {
 
 impl Notation<'_> {
     pub fn text(self, expr: &Expr) -> String {
-        print(expr, Precedence::Binder, self.global, self.sources)
+        print(expr, Precedence::Binder, None, self.global, self.sources)
     }
 
     pub fn condition<'e>(self, formulas: impl IntoIterator<Item = &'e Expr>) -> Condition {
+        self.about_member(formulas, None)
+    }
+
+    /// A condition that may name the fields of a family's member beside the role's own.
+    pub fn about_member<'e>(
+        self,
+        formulas: impl IntoIterator<Item = &'e Expr>,
+        family: Option<RoleId>,
+    ) -> Condition {
         let conjuncts = formulas.into_iter().flat_map(Expr::conjuncts);
         let conjuncts = conjuncts
             .filter(|formula| !matches!(formula.kind, ExprKind::Bool(true)))
             .map(|formula| {
-                let among_others =
-                    print(formula, Precedence::Conjunction, self.global, self.sources);
+                let at = |place| print(formula, place, family, self.global, self.sources);
                 Rc::new(Conjunct {
                     formula: formula.clone(),
-                    alone: self.text(formula),
-                    among_others,
+                    alone: at(Precedence::Binder),
+                    among_others: at(Precedence::Conjunction),
                 })
             });
         Condition(conjuncts.collect())

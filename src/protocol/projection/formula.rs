@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use crate::model::{Expr, ExprKind, LocalId, Operator, Pattern, Quantifier, State};
+use crate::model::{Expr, ExprKind, LocalId, Operator, Pattern, Quantifier, Role, RoleId, State};
 use crate::protocol::GlobalType;
 use crate::source::Sources;
 
@@ -20,8 +20,16 @@ pub enum Precedence {
     Prefix,
 }
 
-pub fn print(formula: &Expr, place: Precedence, global: &GlobalType, sources: &Sources) -> String {
+/// The fields of `family` are another object's, and so have its name in place of `self`.
+pub fn print(
+    formula: &Expr,
+    place: Precedence,
+    family: Option<RoleId>,
+    global: &GlobalType,
+    sources: &Sources,
+) -> String {
     let mut printer = FormulaPrinter {
+        family,
         global,
         sources,
         names: bound_names(formula, sources),
@@ -59,6 +67,7 @@ fn bound_names(formula: &Expr, sources: &Sources) -> BTreeMap<LocalId, String> {
 }
 
 struct FormulaPrinter<'a> {
+    family: Option<RoleId>,
     global: &'a GlobalType<'a>,
     sources: &'a Sources,
     names: BTreeMap<LocalId, String>,
@@ -122,8 +131,9 @@ impl FormulaPrinter<'_> {
             ExprKind::Null => self.text += "null",
             ExprKind::Local(variable) => self.text += &self.name(*variable),
             ExprKind::State(State::RoleField(role, field)) => {
-                let class = self.global.protocol.roles[*role].class;
-                self.text += "self.";
+                let Role { name, class, .. } = &self.global.protocol.roles[*role];
+                self.text += if self.family == Some(*role) { name } else { "self" };
+                self.text += ".";
                 self.text += class.map_or("_", |class| &program.classes[class].fields[*field].name);
             }
             ExprKind::State(_) => self.text.extend(self.sources.text(expr.span).split_whitespace()),

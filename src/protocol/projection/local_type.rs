@@ -25,6 +25,8 @@ pub enum LocalStep {
     Read(String),
     /// Beyond the paper: in a branch that the process outlives, `Ensure φ` adds `φ` to its `Put`.
     Ensure(Condition),
+    /// Beyond the paper: `Holds φ` ends a member's turn, and says what its heap satisfies there.
+    Holds(Condition),
     /// Beyond the paper: the process is suspended while those of `meanwhile` run.
     Await {
         futures: Vec<String>,
@@ -43,6 +45,8 @@ pub enum LocalStep {
         invariant: Condition,
         body: LocalType,
         is_driven: bool,
+        /// Beyond the paper: `each C (L)_⟨φ⟩`, with one iteration for each member of a family.
+        family: Option<Name>,
     },
 }
 
@@ -107,6 +111,7 @@ impl TypePrinter<'_> {
             LocalStep::Put(condition) => self.line(depth, &format!("Put {condition}")),
             LocalStep::Read(future) => self.line(depth, &format!("Read {future}")),
             LocalStep::Ensure(condition) => self.line(depth, &format!("Ensure {condition}")),
+            LocalStep::Holds(condition) => self.line(depth, &format!("Holds {condition}")),
             LocalStep::Await { futures, invariant, meanwhile } => {
                 self.line(depth, &format!("Await {}⟨{invariant}⟩", futures.join(", ")));
                 if !meanwhile.is_empty() {
@@ -117,10 +122,12 @@ impl TypePrinter<'_> {
             }
             LocalStep::Select(branches) => self.branches("⊕{", &[], branches, depth),
             LocalStep::Offer { guards, branches } => self.branches("&{", guards, branches, depth),
-            LocalStep::Repetition { invariant, body, .. } => {
-                self.line(depth, "(");
+            LocalStep::Repetition { invariant, body, family, .. } => {
+                let each = family.as_ref().map(|it| format!("each {it} ")).unwrap_or_default();
+                let star = if family.is_some() { "" } else { "*" };
+                self.line(depth, &format!("{each}("));
                 self.sequence(body, depth + 1);
-                self.line(depth, &format!(")*_⟨{invariant}⟩"));
+                self.line(depth, &format!("){star}_⟨{invariant}⟩"));
             }
         }
     }

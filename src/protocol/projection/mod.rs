@@ -266,6 +266,9 @@ impl<'a> Projection<'a> {
                 "{}.{}",
                 global.protocol.roles[role].name, global.program.methods[method].name
             ),
+            None if global.protocol.roles[role].is_family() => {
+                format!("{}, each member", global.protocol.roles[role].name)
+            }
             None => global.protocol.roles[role].name.to_string(),
         }
     }

@@ -39,7 +39,8 @@ fn processes<'a>(
             LocalStep::Send { .. }
             | LocalStep::Put(_)
             | LocalStep::Read(_)
-            | LocalStep::Ensure(_) => {}
+            | LocalStep::Ensure(_)
+            | LocalStep::Holds(_) => {}
         }
         following.pop();
     }
@@ -70,13 +71,14 @@ fn until_put(sequence: &[LocalStep], body: &mut LocalType) -> bool {
             });
             false
         }
-        LocalStep::Repetition { invariant, body: inner, is_driven } => {
+        LocalStep::Repetition { invariant, body: inner, is_driven, family } => {
             let mut own = LocalType::new();
             until_put(inner, &mut own);
             body.push(LocalStep::Repetition {
                 invariant: invariant.clone(),
                 body: own,
                 is_driven: *is_driven,
+                family: family.clone(),
             });
             false
         }
@@ -90,6 +92,7 @@ fn until_put(sequence: &[LocalStep], body: &mut LocalType) -> bool {
             offer(guards, branches, body);
             ends
         }
+        LocalStep::Holds(_) => false,
         LocalStep::Receive(_)
         | LocalStep::Send { .. }
         | LocalStep::Read(_)

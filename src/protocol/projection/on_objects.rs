@@ -6,7 +6,7 @@ use super::condition::{Condition, Notation};
 use super::local_type::{LocalStep, LocalType, Receive};
 use crate::ids::Table;
 use crate::model::{Block, Call, Expr, MethodId, Name, RoleId, RoleKind, StepId, StepKind};
-use crate::protocol::Outline;
+use crate::protocol::outline::{Outline, StepRange};
 use crate::protocol::weakening::StateLocation;
 
 /// The paper's `ac(X)`: the postcondition of the running process that no `Put` or `Ensure` has
@@ -38,7 +38,8 @@ struct Projector<'a> {
 /// ```
 ///
 /// Unlike in the paper, `main` is a role, steps may follow a choice, and `awaits` is a step. A shared
-/// role has no type as a whole: each of its processes has one.
+/// role has no type as a whole: each of its processes has one. A family has the type of one
+/// member, for which each of the family's `each` steps is its block once.
 pub fn project(notation: Notation) -> Table<RoleId, LocalType> {
     let protocol = notation.global.protocol;
     let mut choosers = BTreeMap::new();
@@ -103,7 +104,7 @@ impl Projector<'_> {
 
     /// `goes_on` tells whether the process that runs at the block's end has a step after it.
     fn block(&mut self, block: &Block, goes_on: bool, local: &mut LocalType) {
-        let steps = self.outline.steps_for(self.role, block);
+        let steps = self.steps_in(block);
         let mut goes_on_before = vec![goes_on; steps.len() + 1];
         for (index, &id) in steps.iter().enumerate().rev() {
             goes_on_before[index] = self.takes_part(id, goes_on_before[index + 1]);
@@ -139,11 +140,39 @@ impl Projector<'_> {
                 StepKind::Choice { role, branches } => {
                     self.branching(id, *role, branches, goes_on, local)
                 }
+                StepKind::Repeat { family, block, .. } if *family == Some(self.role) => {
+                    local.extend(self.whole_processes(block));
+                    let invariant = self.notation.condition(self.invariant_part(id));
+                    local.extend((!invariant.is_trivial()).then_some(LocalStep::Holds(invariant)));
+                }
                 StepKind::Repeat { invariant, block, .. } => {
                     self.repetition(id, invariant.as_ref(), block, local)
                 }
             }
         }
+    }
+
+    /// The block's steps that concern the role. An invariant concerns a member even where its turn
+    /// does not call it.
+    fn steps_in(&self, block: &Block) -> Vec<StepId> {
+        let global = self.notation.global;
+        let mut steps = self.outline.steps_for(self.role, block);
+        if global.protocol.roles[self.role].is_family() {
+            let range = StepRange::of(block);
+            let eaches = global.repetitions.range(range.first..range.end).filter(|&(&id, it)| {
+                global.protocol.steps[id].family() == Some(self.role)
+                    && it.invariants.contains_key(&self.role)
+            });
+            steps.extend(eaches.map(|(&id, _)| self.outline.holder(range, id)));
+            steps.sort();
+            steps.dedup();
+        }
+        steps
+    }
+
+    /// The role's part of the invariant of an `each`.
+    fn invariant_part(&self, each: StepId) -> Option<&Expr> {
+        self.notation.global.repetitions[&each].invariants.get(&self.role)
     }
 
     /// Whether the process that runs before this step may have a step in it or after it.
@@ -228,10 +257,15 @@ impl Projector<'_> {
             true => self.block(block, true, &mut body),
             false => body = self.whole_processes(block),
         }
-        let invariant = self
-            .notation
-            .weakened(invariant, |at, _| at.owner().is_some_and(|role| role != self.role));
-        local.push(LocalStep::Repetition { invariant, body, is_driven });
+        let protocol = self.notation.global.protocol;
+        let family = protocol.steps[id].family();
+        let is_hidden = |at: &StateLocation, _| at.owner().is_some_and(|role| role != self.role);
+        let invariant = match family {
+            Some(_) => self.notation.about_member(self.invariant_part(id), family),
+            None => self.notation.weakened(invariant, is_hidden),
+        };
+        let family = family.map(|family| protocol.roles[family].name.clone());
+        local.push(LocalStep::Repetition { invariant, body, is_driven, family });
     }
 
     fn branching(

@@ -20,7 +20,7 @@ const MOST_CASES: usize = 8;
 /// Unlike in the paper, only what a formula says of fields is passed on, since the next process has
 /// its own parameters and result. The fourth rule adds `κ` to the last `Put`s of `L`, and leaves
 /// the printed invariant as it is. After a choice, a process assumes the disjunction over the
-/// branches.
+/// branches. A member's `Holds ι` joins the `Put` before it and the `?m` after it.
 pub fn propagate(object_type: &LocalType, notation: Notation) -> LocalType {
     let mut propagated = object_type.clone();
     require(&mut propagated, Condition::default(), &Condition::default(), notation);
@@ -39,7 +39,10 @@ pub fn keep(invariant: &Condition, sequence: &mut [LocalStep]) {
             LocalStep::Select(branches) | LocalStep::Offer { branches, .. } => {
                 branches.iter_mut().for_each(|branch| keep(invariant, branch))
             }
-            LocalStep::Send { .. } | LocalStep::Read(_) | LocalStep::Ensure(_) => {}
+            LocalStep::Send { .. }
+            | LocalStep::Read(_)
+            | LocalStep::Ensure(_)
+            | LocalStep::Holds(_) => {}
         }
     }
 }
@@ -59,7 +62,8 @@ fn require(
                 ensures.add(&std::mem::take(&mut required));
                 ensures.add(always);
             }
-            LocalStep::Repetition { invariant, body, is_driven } => {
+            LocalStep::Holds(invariant) => required.add(invariant),
+            LocalStep::Repetition { invariant, body, is_driven, .. } => {
                 if !*is_driven {
                     required.add(&notation.about_fields(invariant));
                     required.add(&due_first(body, notation));
@@ -88,9 +92,14 @@ fn require(
 fn due_first(body: &[LocalStep], notation: Notation) -> Condition {
     let mut due = Condition::default();
     for local in body {
-        let LocalStep::Repetition { invariant, body, is_driven: false } = local else { break };
-        due.add(&notation.about_fields(invariant));
-        due.add(&due_first(body, notation));
+        match local {
+            LocalStep::Repetition { invariant, body, is_driven: false, .. } => {
+                due.add(&notation.about_fields(invariant));
+                due.add(&due_first(body, notation));
+            }
+            LocalStep::Holds(invariant) => due.add(invariant),
+            _ => break,
+        }
     }
     due
 }
@@ -111,10 +120,10 @@ fn assume(
                 receive.requires.add(&notation.any_of(&on_heap));
                 cases = vec![Condition::default()];
             }
-            LocalStep::Put(ensures) | LocalStep::Ensure(ensures) => {
+            LocalStep::Put(ensures) | LocalStep::Ensure(ensures) | LocalStep::Holds(ensures) => {
                 cases.iter_mut().for_each(|case| case.add(ensures))
             }
-            LocalStep::Repetition { invariant, body, is_driven } => {
+            LocalStep::Repetition { invariant, body, is_driven, .. } => {
                 if !*is_driven {
                     cases = vec![invariant.clone()];
                 }

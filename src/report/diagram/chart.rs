@@ -18,6 +18,8 @@ pub struct Lifeline {
     pub heading: String,
     /// Whether its processes overlap freely, so that their bars stand side by side.
     pub is_shared: bool,
+    /// Whether it stands for a family or a crowd, so that its head is a stack.
+    pub is_stack: bool,
 }
 
 #[derive(Debug)]

@@ -13,6 +13,8 @@ const DEEPEST_BAR: usize = 4;
 /// On a shared lifeline it moves clear of its neighbour.
 const SHARED_BAR_SHIFT: i32 = BAR_WIDTH + 4;
 const FRAME_INSET: i32 = 8;
+/// The boxes behind a stacked head each stand this far up and right of the one before.
+const STACK_SHIFT: i32 = 3;
 /// How far a call to oneself swings out.
 const LOOP_WIDTH: i32 = 28;
 /// In a chart taller than this the heads may have scrolled away, so its foot repeats them.
@@ -38,11 +40,17 @@ pub fn draw(chart: &Chart, room: i32) -> (Drawing, Vec<Range<i32>>) {
     let is_tall = bottom > TALL;
     let height = bottom + if is_tall { layout.top() } else { MARGIN };
     let mut drawing = Drawing { size: (layout.width, height), ..Drawing::default() };
-    for (head, &middle) in layout.heads.iter().zip(&layout.middles) {
+    for ((head, &middle), lifeline) in
+        layout.heads.iter().zip(&layout.middles).zip(&chart.lifelines)
+    {
         drawing.line(Ink::Faint, &[(middle, MARGIN), (middle, bottom)], true);
-        drawing.boxed_label(Ink::Process, (middle, MARGIN), head);
-        if is_tall {
-            drawing.boxed_label(Ink::Process, (middle, bottom), head);
+        let size = boxed_size(head);
+        for top in std::iter::once(MARGIN).chain(is_tall.then_some(bottom)) {
+            for shift in [2 * STACK_SHIFT, STACK_SHIFT].into_iter().filter(|_| lifeline.is_stack) {
+                let corner = (middle - size.0 / 2 + shift, top - shift);
+                drawing.rectangle(Ink::Process, corner, size, true);
+            }
+            drawing.boxed_label(Ink::Process, (middle, top), head);
         }
     }
     layout.bars(&mut drawing);

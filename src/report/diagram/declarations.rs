@@ -1,8 +1,8 @@
-//! What a diagram says of a protocol's `shared` and `ignore` lines.
+//! What a diagram says of a protocol's `shared`, `family` and `ignore` lines.
 
 use super::DiagramSubject;
 use crate::ids::Table;
-use crate::model::{Protocol, Role, RoleId};
+use crate::model::{Protocol, Role, RoleId, RoleKind};
 
 /// The place of each role among those of the text. A process has that of its shared role.
 pub fn columns(protocol: &Protocol) -> Table<RoleId, usize> {
@@ -12,9 +12,10 @@ pub fn columns(protocol: &Protocol) -> Table<RoleId, usize> {
 }
 
 pub fn heading(role: &Role) -> String {
-    match role.is_ordered() {
-        true => role.name.to_string(),
-        false => format!("{} (shared)", role.name),
+    match role.kind {
+        RoleKind::Ordered => role.name.to_string(),
+        RoleKind::Family => format!("{} (family)", role.name),
+        RoleKind::Shared { .. } | RoleKind::Process { .. } => format!("{} (shared)", role.name),
     }
 }
 

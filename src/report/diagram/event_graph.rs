@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet, BinaryHeap};
 
 use super::{DiagramSubject, declarations};
 use crate::causality::{
-    CausalEvent, CausalEventKind, CausalityGraph, EventId, Hazard, admissibility,
+    CausalEvent, CausalEventKind, CausalityGraph, EventId, Hazard, Unfolding, admissibility,
 };
 use crate::diagnostic::counted;
 use crate::ids::Table;
@@ -14,6 +14,9 @@ use crate::model::{Protocol, StepId, StepKind};
 /// A shared role's processes take turns in at least this many lanes, so that none seems to follow
 /// the one before it.
 const FEWEST_LANES: usize = 3;
+
+/// A typical unfolding has this many members in each family.
+const MEMBERS_DRAWN: usize = 2;
 
 #[derive(Default)]
 pub struct EventGraph {
@@ -27,7 +30,7 @@ pub struct EventGraph {
 
 pub struct EventNode {
     pub column: usize,
-    /// The processes of a shared role stand side by side in its column, each in a lane.
+    /// The processes of a shared role, or the members of a family, each have a lane in its column.
     pub lane: usize,
     pub text: String,
     pub is_marked: bool,
@@ -81,6 +84,7 @@ impl EventGraph {
         let mut caption: Vec<String> =
             finding.iter().map(|found| found.diagnostic.message.replace('`', "")).collect();
         let untraced = untraced(subject);
+        let has_family = global.protocol.roles.iter().any(|role| role.is_family());
         let mut marked = BTreeSet::new();
         let mut marked_edges = BTreeSet::new();
         let mut missing = Vec::new();
@@ -99,6 +103,11 @@ impl EventGraph {
                 }
             }
             None if untraced.is_some() => {}
+            None if has_family => caption.push(
+                "No unfolding, of any size, has an unordered pair. Cycles through several members \
+                 are not looked for here."
+                    .to_owned(),
+            ),
             None => caption.push("No unfolding has a cycle or an unordered pair.".to_owned()),
         }
         caption.extend(untraced);
@@ -110,11 +119,19 @@ impl EventGraph {
                 Some(_) => {
                     "The unfoldings are too many to tell apart, so this may be a false alarm."
                 }
+                None if has_family => {
+                    "This unfolding takes the longest branches, each repeat once, and two members \
+                     of each family."
+                }
                 None => "This unfolding takes the longest branches, and each repeat once.",
             };
             caption.push(shown.to_owned());
         }
 
+        caption.extend(global.protocol.roles.iter().filter(|role| role.is_family()).map(|role| {
+            let rest = if finding.is_some() { ", whose other turns may be left out" } else { "" };
+            format!("A lane of {} is one member{rest}.", role.name)
+        }));
         caption.extend(shared_roles(subject));
         if global.protocol.roles.iter().any(|role| role.is_process()) {
             caption.push("Waits for a shared object's cog are not in this graph.".to_owned());
@@ -175,21 +192,21 @@ fn shared_roles(subject: DiagramSubject) -> impl Iterator<Item = String> {
     })
 }
 
-/// The lane of each event. A process of a shared role has its lane to itself from its start to its
-/// end.
+/// The lane of each event. A process of a shared role, or a member, has its lane to itself from its
+/// first event to its last.
 fn lanes(
     graph: &CausalityGraph,
     rows: &Table<EventId, usize>,
     protocol: &Protocol,
 ) -> Table<EventId, usize> {
     let mut starts: Table<EventId, EventId> = graph.events.ids().collect();
-    // The first and the last row of each shared process, by its start.
+    // The first and the last row of each shared process and each member, by its start.
     let mut extents = BTreeMap::new();
     for (id, event) in graph.events.entries() {
-        if let Some(previous) = event.previous.filter(|_| event.kind != CausalEventKind::Start) {
+        if let Some(previous) = event.previous {
             starts[id] = starts[previous];
         }
-        if protocol.roles[event.role].is_process() {
+        if protocol.roles[event.role].is_process() || protocol.roles[event.role].is_family() {
             let (first, last) = extents.entry(starts[id]).or_insert((rows[id], rows[id]));
             *first = rows[id].min(*first);
             *last = rows[id].max(*last);
@@ -197,7 +214,7 @@ fn lanes(
     }
     let mut extents = Vec::from_iter(extents);
     extents.sort_by_key(|&(_, extent)| extent);
-    // For each shared role, the last row that each lane is taken for.
+    // For each shared role and family, the last row that each lane is taken for.
     let mut taken = BTreeMap::<_, Vec<usize>>::new();
     let mut lanes = BTreeMap::new();
     for (start, (first, last)) in extents {
@@ -231,13 +248,21 @@ fn untraced(subject: DiagramSubject) -> Option<String> {
 
 fn typical(subject: DiagramSubject) -> CausalityGraph {
     let protocol = subject.global.protocol;
-    let mut entered = BTreeSet::new();
+    let mut rounds: Table<StepId, usize> = protocol.steps.iter().map(|_| 0).collect();
     CausalityGraph::new(protocol, subject.producers, subject.yielding, |step| {
         match &protocol.steps[step].kind {
             StepKind::Choice { branches, .. } => (0..branches.len())
                 .min_by_key(|&branch| Reverse(branches[branch].ids.len()))
                 .unwrap_or(0),
-            _ => usize::from(entered.insert(step)),
+            kind => {
+                let is_each = matches!(kind, StepKind::Repeat { family: Some(_), .. });
+                let round = std::mem::take(&mut rounds[step]);
+                if round == if is_each { MEMBERS_DRAWN } else { 1 } {
+                    return 0;
+                }
+                rounds[step] = round + 1;
+                if is_each { Unfolding::turn_of(round) } else { 1 }
+            }
         }
     })
 }

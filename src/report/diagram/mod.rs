@@ -136,7 +136,8 @@ impl Picture {
 }
 
 /// A run as a sequence diagram that tries to fit into `room` pixels, and how far each event reaches
-/// from its top. `overlaps` tells whether the protocol lets processes of one object overlap freely.
+/// from its top. `overlaps` tells whether the protocol lets processes of one object or of one
+/// family overlap freely.
 pub fn draw_run(events: &[&ShownEvent], room: i32, overlaps: bool) -> (Picture, Vec<Range<i32>>) {
     let (chart, rows) = of_run::chart(events, overlaps);
     let (drawing, bands) = chart_layout::draw(&chart, room);

@@ -40,7 +40,8 @@ pub fn chart(events: &[&ShownEvent], overlaps: bool) -> (Chart, Vec<usize>) {
                 None => name.clone(),
             };
             *lifelines.entry(heading.clone()).or_insert_with(|| {
-                chart.lifelines.push(Lifeline { heading, is_shared: overlaps });
+                let is_stack = crowd_of(name).is_some();
+                chart.lifelines.push(Lifeline { heading, is_shared: overlaps, is_stack });
                 chart.lifelines.len() - 1
             })
         };

@@ -26,7 +26,7 @@ pub fn render(WrongRun { replay, error, run, .. }: &WrongRun, page: &Page) -> St
     let overlaps = page.protocol.is_some_and(|subject| {
         let Protocol { roles, ignored, .. } = subject.global.protocol;
         let ignores = ignored.others.is_some() || !ignored.classes.is_empty();
-        ignores || roles.iter().any(|role| !role.is_ordered())
+        ignores || roles.iter().any(|role| !role.is_ordered() || role.is_family())
     });
     let (picture, bands) = draw_run(&shown, ROOM, overlaps);
     let percent = |pixels: i32| 100.0 * f64::from(pixels) / f64::from(picture.height);

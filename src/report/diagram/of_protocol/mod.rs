@@ -78,7 +78,8 @@ impl<'a> ChartBuilder<'a> {
         self.chart.rows.extend(ignored.map(|text| Row::Remark(TextBlock::new(Ink::Plain, &text))));
         for (lifeline, (id, role)) in protocol.declared_roles().enumerate() {
             let heading = declarations::heading(role);
-            self.chart.lifelines.push(Lifeline { heading, is_shared: !role.is_ordered() });
+            let is_shared = !role.is_ordered();
+            self.chart.lifelines.push(Lifeline { heading, is_shared, is_stack: role.is_family() });
             if let Some(invariant) = protocol.invariant(id) {
                 let label = self.with(TextBlock::default(), "invariant", Some(invariant));
                 self.chart.rows.push(Row::Note { lifeline, label });
@@ -172,8 +173,9 @@ impl<'a> ChartBuilder<'a> {
                 self.add(*role, Row::Close);
             }
             StepKind::Choice { role, branches } => self.choice(id, *role, branches),
-            StepKind::Repeat { invariant, block, .. } => {
-                let label = TextBlock::new(Ink::Plain, "repeat");
+            StepKind::Repeat { family, invariant, block } => {
+                let each = family.map(|family| format!("each {}", protocol.roles[family].name));
+                let label = TextBlock::new(Ink::Plain, each.as_deref().unwrap_or("repeat"));
                 let label = self.with(label, "invariant", invariant.as_ref());
                 let driver = self.subject.global.repetitions[&id].driver;
                 self.add(driver, Row::Open(FragmentKind::Repeat, label));
