@@ -12,8 +12,6 @@ use crate::model::Model;
 use crate::report::{ClaimKind, Report, Verdict};
 use crate::smt::Solver;
 
-const SHARING: &str = "if either order is right, `absolve infer --shared` makes the role shared";
-
 impl Verifier {
     /// With `shares_races`, a role whose processes have a race is made shared.
     pub(crate) fn infer(&mut self, sources: &[Source], shares_races: bool) -> Report {
@@ -91,8 +89,8 @@ impl CommandContext<'_> {
             return Err(report);
         }
         report.summary = conclude(&mut report).to_owned();
-        if let Some(race) = report.diagnostics.iter_mut().find(|it| it.code == Code::Order) {
-            race.helps.extend((!shares_races).then(|| SHARING.to_owned()));
+        if !shares_races {
+            offer_sharing(&mut report);
         }
         // The claims are about the draft, and the verdict is about the program.
         report.claims.clear();
@@ -127,6 +125,17 @@ impl CommandContext<'_> {
         };
         report.with_field("protocol", None::<&str>)
     }
+}
+
+/// Adds a help to the first race. A wrong run finds its error by a copy, which gets the help too.
+fn offer_sharing(report: &mut Report) {
+    let Some(race) = report.diagnostics.iter_mut().find(|it| it.code == Code::Order) else {
+        return;
+    };
+    let copy = report.counterexample.as_mut().and_then(|wrong| wrong.error.as_mut());
+    let help = "`absolve infer --shared` drafts a protocol that allows either order";
+    copy.filter(|copy| *copy == race).into_iter().for_each(|copy| copy.helps.push(help.into()));
+    race.helps.push(help.into());
 }
 
 /// What the report's run shows to be wrong with the program. A run that breaks only a faulty draft

@@ -167,8 +167,17 @@ impl Drafter<'_, '_> {
         let mut refiner = Refiner { checker: self.checker, header: &header, steps: &steps };
         let checked = refiner.provable(conditions).map_err(NoDraft::Environment)?;
         let has_wrong_run = self.has_wrong_run(&checked).map_err(NoDraft::Environment)?;
+        let is_verified = checked.errors.is_empty();
         let methods = sketch.calls.iter().map(|call| call.method).collect();
-        Ok(Some(Draft { methods, needs: sketch.needs, header, steps, checked, has_wrong_run }))
+        Ok(Some(Draft {
+            methods,
+            needs: sketch.needs,
+            header,
+            steps,
+            checked,
+            has_wrong_run,
+            is_verified,
+        }))
     }
 
     /// Whether a run confirms a race or a deadlock that `check` reports for the draft.

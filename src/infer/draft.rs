@@ -38,6 +38,8 @@ pub struct Draft {
     pub checked: CheckedDraft,
     /// Whether a run has confirmed one of its races or deadlocks.
     pub has_wrong_run: bool,
+    /// Whether `check` accepts it, perhaps since its search settles the errors.
+    pub is_verified: bool,
 }
 
 impl Draft {

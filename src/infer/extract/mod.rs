@@ -53,13 +53,16 @@ struct Candidate {
 }
 
 pub fn extracted(request: Request, checker: &mut Checker) -> Result<Draft, NoDraft> {
+    // A race that a run has shown is no fault once its role is shared.
+    checker.is_program_wrong = false;
     let survey = &Survey::of(request.program, request.main)?;
     let mut extractor = Extractor { request, survey, guesser: Guesser::new(survey), checker };
     let best = extractor.best()?;
+    let is_verified = extractor.is_verified(&best)?;
     let Candidate { extraction, header, checked, .. } = best;
     let needs = extractor.guesser.needs(&extraction);
     let Extraction { methods, steps, .. } = extraction;
-    Ok(Draft { methods, needs, header, steps, checked, has_wrong_run: false })
+    Ok(Draft { methods, needs, header, steps, checked, has_wrong_run: false, is_verified })
 }
 
 impl Extractor<'_, '_> {
