@@ -88,6 +88,11 @@ impl CommandContext<'_> {
         if report.verdict == Verdict::Error {
             return Err(report);
         }
+        // A faulty draft stops the search early, or keeps it from starting.
+        let is_refused = matches!(report.verdict, Verdict::Unsupported | Verdict::Invalid);
+        if is_refused || report.counterexample.is_some() && fault_shown(&report).is_none() {
+            report = self.wrong_run().unwrap_or(report);
+        }
         report.summary = conclude(&mut report).to_owned();
         if !shares_races {
             offer_sharing(&mut report);
@@ -98,28 +103,28 @@ impl CommandContext<'_> {
         Ok(report.with_field("protocol", text.as_str()).with_output(text))
     }
 
-    /// The report where no draft could be made. It still searches for a deadlock or a runtime
-    /// error, which needs no protocol.
-    fn without_draft(&self, reason: Diagnostic) -> Report {
+    /// Searches for a deadlock or a runtime error, which needs no protocol.
+    fn wrong_run(&self) -> Option<Report> {
+        let hints = SearchHints::default();
         let found = explorer::search(
             self.program,
             None,
             &mut Unobserved,
-            &SearchHints::default(),
+            &hints,
             SEARCH_BUDGET,
             self.cancel,
         );
+        Some(self.report_of(found?, Report::new(Verdict::Unproven, "")))
+    }
+
+    /// The report where no draft could be made.
+    fn without_draft(&self, reason: Diagnostic) -> Report {
         let reason = reason.help("`absolve check` and `absolve explore` need no protocol");
-        let report = match found {
-            Some(outcome) => {
+        let report = match self.wrong_run() {
+            Some(report) => {
                 let warning = Diagnostic { severity: crate::Severity::Warning, ..reason };
                 let summary = "there is no draft, and a run of the program goes wrong".to_owned();
-                Report {
-                    summary,
-                    ..self
-                        .report_of(outcome, Report::new(Verdict::Unproven, ""))
-                        .with_diagnostics([warning])
-                }
+                Report { summary, ..report.with_diagnostics([warning]) }
             }
             None => reason.into(),
         };

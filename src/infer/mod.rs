@@ -85,6 +85,9 @@ pub fn draft(request: Request, checker: &mut Checker) -> Result<String, NoDraft>
         Err(failure) => return Err(failure),
     };
     best.simplify(checker).map_err(NoDraft::Environment)?;
+    if best.is_verified {
+        return Ok(best.checked.text.text);
+    }
     let Request { program, sources, .. } = request;
     let Draft { methods, needs, checked, .. } = &best;
     Ok(Annotator { program, sources, methods, needs, file: checker.file }.annotate(checked))
@@ -102,12 +105,7 @@ fn improved(simulated: Draft, request: Request, checker: &mut Checker) -> Result
         return Ok(simulated);
     }
     match extract::extracted(request, checker) {
-        Ok(draft)
-            if must_share
-                || draft.checked.is_verified(checker).map_err(NoDraft::Environment)? =>
-        {
-            Ok(draft)
-        }
+        Ok(draft) if must_share || draft.is_verified => Ok(draft),
         Ok(_) | Err(NoDraft::Program(_)) => Ok(simulated),
         Err(failure) => Err(failure),
     }

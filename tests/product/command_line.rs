@@ -345,7 +345,9 @@ fn the_manual_has_every_command_and_option() {
             help.lines().filter_map(|line| line.split_whitespace().next()?.split(',').next());
         for option in names.filter(|name| name.starts_with('-') && *name != "-h") {
             assert!(
-                format!("{row}{shared}").contains(&format!("`{option} ")),
+                [' ', '`']
+                    .iter()
+                    .any(|end| format!("{row}{shared}").contains(&format!("`{option}{end}"))),
                 "{command} {option}"
             );
         }

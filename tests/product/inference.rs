@@ -28,7 +28,9 @@ fn each_verified_case_gets_a_verified_draft_and_each_race_and_deadlock_is_told()
         let has_hazard = expected.verdict == "violated"
             && (expected.codes == ["order"] || expected.codes == ["deadlock"]);
         let has_protocol = command == "check" && (program != text || files.len() > 1);
-        if !has_protocol || !has_hazard && expected.verdict != "verified" {
+        // `infer` drafts no families.
+        let has_family = text.lines().any(|line| line.trim_start().starts_with("family "));
+        if has_family || !has_protocol || !has_hazard && expected.verdict != "verified" {
             continue;
         }
         let mut answer = ask(&["infer"], program);

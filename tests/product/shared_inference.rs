@@ -1,7 +1,7 @@
 //! `absolve infer` on programs that need shared roles, `again` or `ignore`. Each verified draft is
 //! judged by a `check` and an `explore` of its own.
 
-use crate::support::{Answer, ask};
+use crate::support::{Answer, ask, in_repository};
 
 fn draft(answer: &Answer) -> &str {
     answer.json["protocol"].as_str().unwrap()
@@ -287,4 +287,13 @@ fn an_argument_is_told_to_be_the_value_of_a_future() {
         "main <-> Seller.quote as quote ensures result == price; \
          main -> Seller.buy requires payment == valueOf(quote);"
     );
+}
+
+#[test]
+fn a_deadlock_is_told_where_the_draft_is_not_supported() {
+    for case in ["awaited-field-changes", "finally-leaves-a-call-running"] {
+        let path = in_repository(&format!("tests/cases/deadlock/{case}.abs"));
+        let answer = ask(&["infer"], &std::fs::read_to_string(path).unwrap());
+        answer.assert("violated", &["deadlock"]);
+    }
 }

@@ -81,7 +81,7 @@ impl<'p> Walk<'_, 'p> {
     ) -> Result<Paths, Obstacle> {
         let mut steps = Vec::new();
         for (index, statement) in statements.iter().enumerate() {
-            self.spend(statement.span)?;
+            self.spend()?;
             let mut arms = self.statement(process, statement, &mut steps)?;
             if process.tries > 0 && self.may_throw(statement) {
                 arms.push(Paths { throws: true, ..Paths::NONE });
@@ -105,7 +105,7 @@ impl<'p> Walk<'_, 'p> {
     }
 
     /// Gives up on a draft that grows too long, and blames the method that it calls most often.
-    fn spend(&mut self, span: Span) -> Result<(), Obstacle> {
+    fn spend(&mut self) -> Result<(), Obstacle> {
         self.fuel = self.fuel.saturating_sub(1);
         if self.fuel > 0 && self.found.methods.len() <= self.max_calls() {
             return Ok(());
@@ -113,6 +113,7 @@ impl<'p> Walk<'_, 'p> {
         let mut counts = BTreeMap::<MethodId, usize>::new();
         self.found.methods.iter().skip(1).for_each(|&it| *counts.entry(it).or_default() += 1);
         let methods = Vec::from_iter(counts.keys().copied().max_by_key(|method| counts[method]));
+        let span = self.survey.program.methods[self.found.methods[CallId(0)]].span;
         Err(Obstacle { reason: "the draft would be too long", span, methods })
     }
 
