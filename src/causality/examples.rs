@@ -145,7 +145,8 @@ fn the_message_says_how_a_process_frees_its_object() {
     ];
     for (code, way) in ways {
         let model = loaded(&format!(
-            "object A {{ Bool open = True; Unit x() {{ B!x(); {code} }} Unit m() {{ }} Unit pause() {{ await open; }} }}
+            "object A {{ Bool open = True; Unit x() {{ B!x(); {code} }} Unit m() {{ }}
+                         Unit pause() {{ await open; }} }}
              object B {{ Unit x() {{ A!m(); }} }}
              main {{ A!x(); }}
              protocol P {{ main -> A.x; A -> B.x; B -> A.m; }}"
@@ -185,7 +186,7 @@ fn a_yield_after_an_await_does_not_let_its_callback_in_early() {
     let model = with_steps("main -> A.x; A -> B.x as f; A awaits f { B <-> A.m; }");
     assert_eq!(errors_with(&model, |_, _, yielding| yielding.at_end.extend([StepId(0)])), []);
     let found = errors_with(&model, |_, _, yielding| yielding.before_end.extend([StepId(0)]));
-    assert_eq!(found.len(), 1);
+    assert_eq!(messages(&found), ["`A.m` may start before `A.x` has reached its `await`"]);
 }
 
 fn family_errors(steps: &str) -> Vec<Diagnostic> {

@@ -30,7 +30,9 @@ impl Messages<'_> {
         let late = self.process(second);
         let first_call = self.call(first);
         let second_call = self.call(second);
+        let is_callback = self.is_callback_during(first, second);
         let done = match first_call {
+            _ if is_callback => "reached its `await`",
             _ if self.yielding.yields_until_end(first) => "ended",
             Some(_) => "started",
             None => "resumed",
@@ -48,7 +50,7 @@ impl Messages<'_> {
                 let round = self.round(first, second);
                 format!("{late} may {verb} before {early} of the previous {round} has {done}")
             }
-            Some(_) if done == "ended" => format!("{late} may {verb} before {early} has ended"),
+            Some(_) if done != "started" => format!("{late} may {verb} before {early} has {done}"),
             Some(_) if early == late => format!("two calls of {late} may start in either order"),
             Some(_) => format!("{late} may {verb} before {early}"),
             None => format!("{late} may {verb} before {early} has resumed"),
@@ -83,6 +85,10 @@ impl Messages<'_> {
             ),
         };
         error = error.help(match first_call.zip(shared_caller) {
+            _ if is_callback => format!(
+                "let {early} free its object only before it does what leads to this call, or by \
+                 the `await` whose block has this step"
+            ),
             Some((call, (one, other))) => self.shared_caller_help(call, one, other),
             None => self.family_help(first, second).unwrap_or(self.order_help(first, second)),
         });
@@ -92,6 +98,22 @@ impl Messages<'_> {
             let name = &role.name;
             error.help(format!("or, if `{name}` works in any order, add the line `shared {name};`"))
         })
+    }
+
+    /// Whether `second` is called in an await block of the process of `first`, which may yield
+    /// before that await.
+    fn is_callback_during(&self, first: StepId, second: StepId) -> bool {
+        let Some(call) = self.call(first).filter(|_| self.call(second).is_some()) else {
+            return false;
+        };
+        let steps = &self.global.protocol.steps;
+        let is_around = |id: u32| match &steps[StepId(id)].kind {
+            StepKind::Awaits { role, block, .. } => {
+                *role == call.callee && block.ids.contains(&second.0)
+            }
+            _ => false,
+        };
+        self.yielding.before_end.contains(&first) && (first.0..second.0).any(is_around)
     }
 
     /// Whether the process of this call may yield before one of its calls or before its end.

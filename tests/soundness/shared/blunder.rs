@@ -99,6 +99,8 @@ blunders! {
     NothingThrown => choice,
     /// A read of an ignored future throws nothing.
     IgnoredNeverThrows => catch_from_ignored,
+    /// The init block of an ignored object throws nothing.
+    InitNeverThrows => catch_from_init,
     /// A shared object outlives an exception in an ignored method.
     NeverDies => outlive_exception,
     /// An object that may be no role is that role.
@@ -107,8 +109,12 @@ blunders! {
     OneKindInList => gather,
     /// A `get` waits for a process that needs the reader's cog.
     BlockedCog => block_own_cog,
+    /// An init block may call its creator's cog, or an `object` that is initialised later.
+    BlockedInit => block_in_init,
     /// Two objects of a shared class call each other synchronously.
     MutualCalls => block_each_other,
     /// A guard that the main block or an ordered role waits for may stay false.
     Hang => hang,
+    /// An ordered role may be left waiting if no role waits for it.
+    HangUnnoticed => hang_role,
 }

@@ -245,7 +245,7 @@ impl Writer {
         if suspends && method.is_ignored && !self.process.is_ignored {
             self.uses(Form::AwaitOfIgnored);
         }
-        let (range, turns, is_ignored) = (method.result, method.turns.clone(), method.is_ignored);
+        let Method { result: range, turns, is_ignored, .. } = method.clone();
         match wait {
             Wait::Never => {}
             Wait::Later => {

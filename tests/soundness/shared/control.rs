@@ -1,6 +1,6 @@
 //! Choices, loops and exceptions.
 
-use super::calls::{Call, Wait};
+use super::calls::{Call, Entry, Wait};
 use super::objects::{Kind, ObjectId, Place};
 use super::{Blunder, Body, Form, Process, Writer, Written, provided};
 use crate::generator::Range;
@@ -130,16 +130,13 @@ impl Writer {
         let has_steps = !block.steps.trim().is_empty();
         let is_annotated = self.process.object.is_some_and(|it| self.class_of(it).is_annotated);
         let own = self.process.field.conjuncts("n").join(" && ");
+        let mut hint = String::new();
         if has_steps && !is_annotated && (self.own_kind() == Some(Kind::Ordered) || self.rng.bool())
         {
             invariant.extend(self.process.field.conjuncts(&format!("{}.n", self.own_role())));
+        } else if !own.is_empty() {
+            hint = format!("[Spec: WhileInv({own})] ");
         }
-        let hint = match own.is_empty()
-            || invariant.iter().any(|it| it.starts_with(&format!("{}.", self.own_role())))
-        {
-            true => String::new(),
-            false => format!("[Spec: WhileInv({own})] "),
-        };
         if has_steps {
             let invariant = invariant.join(" && ");
             let keyword = if invariant.is_empty() { "" } else { "invariant" };
@@ -149,12 +146,13 @@ impl Writer {
         let counter = self.name("i");
         let start = if count == 2 { "2".to_owned() } else { format!("random({})", count + 2) };
         self.code(&format!(
-            "Int {counter} = {start}; {hint}while ({counter} > 0) {{ {} {counter} = {counter} - 1; }}",
+            "Int {counter} = {start}; {hint}while ({counter} > 0) {{ \
+             {} {counter} = {counter} - 1; }}",
             block.code
         ));
     }
 
-    /// The body of a `try`: a call on an ignored method that may throw, a read, and then the `rest`.
+    /// The body of a `try`: a call on an ignored method that may throw, a read, and the `rest`.
     fn try_ignored(&mut self, target: ObjectId, rest: Body) -> (Written, Process) {
         let wait = self.wait_for_value(target);
         let call = Call { is_ignored: true, ..self.call_on(target, wait) };
@@ -194,6 +192,31 @@ impl Writer {
         self.code(&format!("try {{ {} }} catch {{ Oops => skip; }}", block.code));
         let call = Call { is_ignored: false, ..self.any_call_on(target) };
         self.call(call, &Self::local_body);
+        Some(())
+    }
+
+    /// The init block of an ignored object may throw, and the creator goes on to a step.
+    pub fn catch_from_init(&mut self, _: Option<Blunder>) -> Option<()> {
+        provided(!self.process.is_ignored && self.process.nesting < DEEPEST_NESTING)?;
+        let role = self.create_apart(Kind::Shared);
+        let place = if self.rng.bool() { Place::New } else { Place::NewLocal };
+        let throw = "assert random(2) == 0;";
+        let (block, _) = self.block(&|writer| {
+            writer.start(Kind::Ignored, place, Entry::Init, &|writer| {
+                if writer.rng.bool() {
+                    return writer.code(throw);
+                }
+                writer.code("this.descend(1);");
+                writer.classes.last_mut().unwrap().methods += &format!(
+                    "[Atomic] Unit descend(Int x) {{ if (x > 0) {{ this.descend(x - 1); }} \
+                     else {{ {throw} }} }}"
+                );
+            });
+            writer.call(writer.call_on(role, Wait::Never), &Self::local_body);
+        });
+        self.code(&format!("try {{ {} }} catch {{ _ => skip; }}", block.code));
+        self.step(&block.steps);
+        self.uses(Form::Try);
         Some(())
     }
 }

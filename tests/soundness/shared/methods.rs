@@ -219,7 +219,7 @@ impl Writer {
         match call.entry {
             Entry::Method => {}
             Entry::Run => return class.methods += &format!("{contract}Unit run() {{ {code} }} "),
-            Entry::Init => return class.methods.insert_str(0, &format!("{{ {code} }} ")),
+            Entry::Init => return class.init += code,
         }
         let (outer, inner) = if is_on_signature { (&*contract, "") } else { ("", &*contract) };
         let atomic = if call.is_atomic { "[Atomic] " } else { "" };

@@ -33,6 +33,8 @@ pub struct Class {
     pub has_role_names: bool,
     /// What the init block adds to `n`.
     pub increase: i64,
+    /// What else the init block does.
+    pub init: String,
     /// The class parameters after `n`, if it has a `run` or an init block that needs them.
     pub run_needs: Option<String>,
     pub signatures: String,
@@ -119,6 +121,7 @@ impl Writer {
                 || kind == Kind::Shared && !has_role_names && self.chance(30),
             has_role_names,
             increase: i64::from(kind == Kind::Ordered && self.chance(20)),
+            init: String::new(),
             run_needs: None,
             signatures: String::new(),
             methods: String::new(),

@@ -6,8 +6,8 @@ use super::objects::{Kind, Place};
 use super::{Blunder, Form, Writer, provided};
 
 impl Writer {
-    /// As its last step, an ordered process lets a callee call its role. Nothing may free the object
-    /// after that.
+    /// As its last step, an ordered process lets a callee call its role. Nothing may free the
+    /// object after that.
     pub fn hand_over(&mut self, blunder: Option<Blunder>) -> Option<()> {
         provided(self.own_kind() == Some(Kind::Ordered) && !self.process.keeps_turns)?;
         provided(self.calls_left > 0 || blunder.is_some())?;

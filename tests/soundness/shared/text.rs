@@ -21,7 +21,7 @@ impl Writer {
     fn class_text(&mut self, number: usize) -> String {
         let has_requires = self.chance(40);
         let class = &self.classes[number];
-        let Class { name, methods, signatures, increase, .. } = class;
+        let Class { name, methods, signatures, increase, init, .. } = class;
         let invariant = class.bounds.conjuncts("n").join(" && ");
         let mut contract = String::new();
         if class.is_annotated && !invariant.is_empty() {
@@ -35,8 +35,9 @@ impl Writer {
         let fields = [("open", "Bool open = True; "), ("k", "Int k = 7; ")];
         let fields = fields.into_iter().filter(|(name, _)| words.contains(name));
         let mut members: String = fields.map(|(_, declaration)| declaration).collect();
-        if *increase != 0 {
-            members += &format!("{{ n = n + {increase}; }} ");
+        let increase = if *increase == 0 { String::new() } else { format!("n = n + {increase};") };
+        if !(increase.is_empty() && init.is_empty()) {
+            members += &format!("{{ {increase} {init} }} ");
         }
         members += methods;
         if words.contains(&"rest") {

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::calls::{Call, Wait};
+use super::calls::{Call, Entry, Wait};
 use super::heap::Number;
 use super::objects::{Kind, ObjectId, Place};
 use super::{Blunder, Form, Writer, provided};
@@ -176,6 +176,22 @@ impl Writer {
         Some(())
     }
 
+    /// Calls a new ordered role that hangs. Nobody need wait for the caller.
+    pub fn hang_role(&mut self, _: Option<Blunder>) -> Option<()> {
+        provided(self.may_make_role() && self.process.object.is_some())?;
+        let place = self.any_place();
+        let role = self.create(Kind::Ordered, place);
+        let call = self.any_call_on(role);
+        self.call(call, &|writer| {
+            if writer.rng.bool() {
+                writer.release("await !open;");
+            } else {
+                writer.hang(None);
+            }
+        });
+        Some(())
+    }
+
     pub fn hang(&mut self, _: Option<Blunder>) -> Option<()> {
         provided(self.own_kind().is_none_or(|kind| kind == Kind::Ordered))?;
         let kind = self.any_kind();
@@ -195,6 +211,29 @@ impl Writer {
             writer.call(close, &|writer| writer.code("open = False;"));
             writer.release("await open;");
         });
+        Some(())
+    }
+
+    /// An init block calls synchronously on a cog that is not free until that block has ended.
+    pub fn block_in_init(&mut self, _: Option<Blunder>) -> Option<()> {
+        if self.rng.bool() {
+            let near = self.create(Kind::Ignored, Place::NewLocal);
+            self.start(Kind::Ignored, Place::New, Entry::Init, &|writer| {
+                let call = Call { is_atomic: true, ..writer.call_on(near, Wait::Sync) };
+                writer.call(call, &Self::local_body);
+            });
+            return Some(());
+        }
+        let kind = self.any_kind();
+        let first = self.create(kind, Place::Declared);
+        let later = self.create(Kind::Ignored, Place::Declared);
+        let call = Call { is_atomic: true, ..self.call_on(later, Wait::Sync) };
+        let method = self.define(&call, &Self::local_body);
+        let init = format!("{}.{}(1);", self.reference(later), method.name);
+        self.classes[self.objects[first].class].init = init;
+        self.classes[self.objects[later].class].init = "n = n + 0;".into();
+        let call = self.any_call_on(first);
+        self.call(call, &Self::local_body);
         Some(())
     }
 }
