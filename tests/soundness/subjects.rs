@@ -74,9 +74,9 @@ impl Subjects {
     pub fn new(suite: Suite) -> Subjects {
         let mut folders = entries(&Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/cases"));
         folders.retain(|path| match suite {
-            Suite::Protocols => !path.ends_with("shared"),
+            Suite::Protocols => !path.ends_with("shared") && !path.ends_with("families"),
             Suite::Contracts => path.ends_with("contracts") || path.ends_with("deadlock"),
-            Suite::Shared => path.ends_with("shared"),
+            Suite::Shared => path.ends_with("shared") || path.ends_with("families"),
         });
         let files = folders.iter().filter(|path| path.is_dir()).flat_map(|folder| entries(folder));
         let read = |path: &Path| std::fs::read_to_string(path).unwrap_or_default();
