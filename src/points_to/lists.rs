@@ -21,14 +21,6 @@ pub enum ListKind {
     Other,
 }
 
-/// A list to which each turn of an `each` in this process has added one element.
-pub struct Gathered {
-    /// The element that the arbitrary iteration has added.
-    pub element: Term,
-    /// The loops that may have built it.
-    pub loops: Vec<LoopId>,
-}
-
 /// Lists are looked into this deeply. Each `if` around an assignment is a level.
 const MAX_DEPTH: usize = 24;
 
@@ -92,11 +84,10 @@ impl<'t, 'a> BackwardFlow<'t, 'a, '_> {
             if self.holds_each_member_once(list, family) {
                 return Some(ListKind::Members(family));
             }
-            let calls = self.gathered(list, family).and_then(|it| self.calls_of(it.element))?;
-            let each = self.steps.repeats[*calls.first().filter(|_| calls.len() == 1)?]?;
-            let is_once =
-                self.steps.families[each] == Some(family) && self.steps.happens_once(each);
-            is_once.then_some(ListKind::Futures(calls[0]))
+            let gathered = self.gathered(list, family)?;
+            let (_, calls) = self.calls_of(gathered, family)?;
+            let &[call] = &calls[..] else { return None };
+            self.steps.happens_once(self.steps.repeats[call]?).then_some(ListKind::Futures(call))
         })
     }
 
@@ -188,24 +179,24 @@ impl<'t, 'a> BackwardFlow<'t, 'a, '_> {
         })
     }
 
-    pub fn gathered(&mut self, list: Term, family: RoleId) -> Option<Gathered> {
-        let mut loops = Vec::new();
-        let element = self.for_each_way(list, MAX_DEPTH, &mut |this, list| {
+    /// If each turn of an `each` in this process has added one element to the list, the element that
+    /// the arbitrary iteration has added.
+    pub fn gathered(&mut self, list: Term, family: RoleId) -> Option<Term> {
+        self.for_each_way(list, MAX_DEPTH, &mut |this, list| {
             let (elements, parts) = this.logic.pieces(list);
             let ([], &[exit]) = (&elements[..], &parts[..]) else { return None };
             let (id, [entry, head, again]) = this.built_by_loop(exit)?;
             let is_empty = this.logic.elements(entry).is_some_and(|it| it.is_empty());
-            (is_empty && this.family_of(id) == Some(family)).then(|| loops.push(id))?;
+            (is_empty && this.family_of(id) == Some(family)).then_some(())?;
             this.for_each_way(again, MAX_DEPTH, &mut |this, list| match this.logic.pieces(list) {
                 (elements, parts) if elements.len() == 1 && parts == [head] => Some(elements[0]),
                 _ => None,
             })
-        })?;
-        Some(Gathered { element, loops })
+        })
     }
 
     /// The family whose `each` the loop runs, wherever the type is.
-    pub fn family_of(&self, id: LoopId) -> Option<RoleId> {
+    fn family_of(&self, id: LoopId) -> Option<RoleId> {
         let process = self.process;
         let pairs =
             self.reachability.live(&process.product.at[process.graph.loops[id].entry.point]);
@@ -215,22 +206,24 @@ impl<'t, 'a> BackwardFlow<'t, 'a, '_> {
         families.all(|family| family == Some(first)).then_some(first)
     }
 
-    /// The steps whose future a term may be, if this process has made each of those calls.
-    pub fn calls_of(&mut self, future: Term) -> Option<Vec<StepId>> {
-        let mut calls = BTreeSet::new();
+    /// The calls whose future a term may be, and their steps, if this process makes each of those once
+    /// in a turn of the family.
+    pub fn calls_of(
+        &mut self,
+        future: Term,
+        family: RoleId,
+    ) -> Option<(Vec<PointId>, Vec<StepId>)> {
+        let mut points = Vec::new();
         self.for_each_way(future, MAX_DEPTH, &mut |this, future| {
             let origin = this.process.graph.origins.get(&future)?;
-            let is_in_turn = this
-                .process
-                .graph
-                .loop_around(origin.point)
-                .and_then(|it| this.family_of(it))
-                .is_some();
-            (matches!(origin.kind, OriginKind::Call) && is_in_turn)
-                .then(|| calls.extend(this.steps_at(origin.point)))?;
+            matches!(origin.kind, OriginKind::Call).then(|| points.push(origin.point))?;
             Some(future)
         })?;
-        Some(Vec::from_iter(calls))
+        let steps: BTreeSet<_> = points.iter().flat_map(|&point| self.steps_at(point)).collect();
+        let is_in_turn = |&step: &StepId| {
+            self.steps.repeats[step].is_some_and(|it| self.steps.families[it] == Some(family))
+        };
+        steps.iter().all(is_in_turn).then(|| (points, Vec::from_iter(steps)))
     }
 
     /// Applies `leaf` to each value that paths have been merged from, and merges the results alike.

@@ -4,7 +4,7 @@
 use crate::model::{Name, Place, RoleId, StepId, Type};
 use crate::points_to::{BackwardFlow, ListKind, PointsTo};
 use crate::smt::Term;
-use crate::symbolic::{EventKind, Loop, LoopId, TurnFault};
+use crate::symbolic::{EventKind, Loop, LoopId, PointId, TurnFault};
 
 /// A loop that has one iteration for each member, provided that its `bounds` hold.
 pub struct Turns {
@@ -90,10 +90,10 @@ fn of_member(
     list: Term,
 ) -> Option<(OfMember, Option<Vec<StepId>>)> {
     if let Some(gathered) = flows.gathered(list, family) {
-        let calls = flows.calls_of(gathered.element);
-        let calls =
-            calls.filter(|calls| gathered.loops.iter().all(|&it| are_latest(flows, calls, it, id)));
-        return Some((OfMember::Gathered(gathered.element), calls));
+        let calls = flows.calls_of(gathered, family);
+        let calls = calls
+            .filter(|(points, steps)| points.iter().all(|&it| is_latest(flows, it, steps, id)));
+        return Some((OfMember::Gathered(gathered), calls.map(|(_, steps)| steps)));
     }
     let kinds = points_to.evaluate(&flows.trace_list(list)).lists;
     match *kinds.first().filter(|_| kinds.len() == 1)? {
@@ -108,19 +108,18 @@ fn of_member(
     }
 }
 
-/// Whether no run makes one of these calls between the end of the loop that has `built` a list and
-/// an iteration of the one that `walks` it.
-fn are_latest(flows: &mut BackwardFlow, calls: &[StepId], built: LoopId, walks: LoopId) -> bool {
+/// Whether the member gets no other call of these steps between this one and its turn in the loop
+/// that `walks` the futures.
+fn is_latest(flows: &mut BackwardFlow, call: PointId, steps: &[StepId], walks: LoopId) -> bool {
     let graph = &flows.process.graph;
-    let [built, walks] = [built, walks].map(|id| &graph.loops[id]);
-    let comes_round =
-        |of: &&Loop| of.contains(walks.entry.point) && !of.contains(built.entry.point);
+    let walks = &graph.loops[walks];
+    let comes_round = |of: &&Loop| of.contains(walks.entry.point) && !of.contains(call);
     let end = graph.loops.iter().find(comes_round).unwrap_or(walks).exit.point;
-    let path = flows.logic.terms.conjuncts(graph.points[built.entry.point].path_condition);
+    let path = flows.logic.terms.conjuncts(graph.points[call].path_condition);
     let negated: Vec<_> = path.into_iter().map(|part| flows.logic.terms.not(part)).collect();
-    let mut between = graph.events().filter(|&(id, ..)| built.exit.point < id && id < end);
+    let mut between = graph.events().filter(|&(id, ..)| call < id && id < end);
     between.all(|(id, point, _)| {
-        !flows.steps_at(id).any(|step| calls.contains(&step))
+        !flows.steps_at(id).any(|step| steps.contains(&step))
             || flows
                 .logic
                 .terms

@@ -225,7 +225,7 @@ fn expected(typing: &Typing, pair: PairId, head: Option<Position>) -> Vec<(Strin
             }
             Node::Act { span, .. } => ("more after its `Put`".into(), Some(*span)),
             Node::Put(_) => ("the end of the process".into(), None),
-            Node::Head { iterate, .. } if Some(position) == head => {
+            Node::Head { iterate, family, .. } if Some(position) == head || family.is_some() => {
                 pending.push(*iterate);
                 continue;
             }

@@ -4,6 +4,7 @@ use rustc_hash::FxHashMap;
 
 use crate::model::{Expr, ExprKind, Name, RoleId, State, StepId, Type};
 use crate::product::PairId;
+use crate::proof::facts::symbols;
 use crate::proof::process_table::ProcessTable;
 use crate::proof::turns::{OfMember, Turns, Walk};
 use crate::proof::typing::{Goal, Lemma, Typing};
@@ -195,11 +196,8 @@ pub fn each_invariant<'a>(
     };
     let process = typing.process;
     let other = OtherMember::new(typing, table, each.family, invariant);
-    typing
-        .prover
-        .unfolding
-        .member_symbols
-        .extend(heap.into_iter().flatten().filter(|&&it| typing.prover.logic.terms.is_symbol(it)));
+    let unknowns = symbols(&typing.prover.logic.terms, heap.unwrap_or_default());
+    typing.prover.unfolding.member_symbols.extend(unknowns);
     let ends =
         Vec::from_iter(typing.derivation.reachability.live(process.iteration_ends(each.pair)));
     for end in ends {

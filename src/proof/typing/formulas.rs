@@ -8,7 +8,7 @@ use crate::model::{Expr, RoleId};
 use crate::product::{PairId, TypeSource};
 use crate::proof::step_names::StepNames;
 use crate::proof::unfolding::OfCall;
-use crate::protocol::Node;
+use crate::protocol::{Node, PromiseKind};
 use crate::smt::Term;
 use crate::source::Span;
 use crate::symbolic::{Argument, NamedValue, ObligationKind, SymbolicState, Valuation};
@@ -152,7 +152,9 @@ impl<'a> Typing<'_, 'a, '_> {
     ) -> Option<Vec<(RoleId, Term)>> {
         let start = &self.process.start;
         let mut objects = Vec::from_iter(start.role.map(|role| (role, start.this)));
-        objects.extend(self.prover.players.members().chain(view.callee));
+        // A repeat's invariant that is due at the end of a process may be for the next member's turn.
+        let is_handed_on = matches!(self.process.node(pair), Node::Promise { promise, .. } if promise.kind == PromiseKind::RepeatInvariant);
+        objects.extend(self.prover.players.members().filter(|_| !is_handed_on).chain(view.callee));
         for &(role, call) in names.iter().flat_map(|names| &names.objects) {
             if objects.iter().all(|&(known, _)| known != role) {
                 if view.lookup == Lookup::Ahead {
