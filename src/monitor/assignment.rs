@@ -10,6 +10,7 @@ use crate::model::{ClassId, MethodId, Player, Program, Protocol, RoleId};
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum ObjectKind {
     Ordered(RoleId),
+    Member(RoleId),
     Shared(RoleId),
     Ignored,
     /// The object may have no events.
@@ -34,7 +35,9 @@ pub fn player(protocol: &Protocol, players: &[Option<ObjectRef>], role: RoleId) 
 impl ObjectKind {
     pub fn role(self) -> Option<RoleId> {
         match self {
-            ObjectKind::Ordered(role) | ObjectKind::Shared(role) => Some(role),
+            ObjectKind::Ordered(role) | ObjectKind::Member(role) | ObjectKind::Shared(role) => {
+                Some(role)
+            }
             ObjectKind::Ignored | ObjectKind::Outsider => None,
         }
     }
@@ -100,6 +103,7 @@ impl<'a> Declarations<'a> {
             self.protocol.roles[*role].has_many_objects().then_some(role)
         };
         match assignment.roles.get(&object.index).or_else(of_class) {
+            Some(&role) if self.protocol.roles[role].is_family() => ObjectKind::Member(role),
             Some(&role) if self.protocol.roles[role].is_ordered() => ObjectKind::Ordered(role),
             Some(&role) => ObjectKind::Shared(role),
             None if object.class.is_some_and(|class| self.ignored_classes.contains(&class)) => {
@@ -114,7 +118,7 @@ impl<'a> Declarations<'a> {
         match kind {
             ObjectKind::Ignored => true,
             ObjectKind::Shared(role) => self.protocol.ignores_method(role, method),
-            ObjectKind::Ordered(_) | ObjectKind::Outsider => false,
+            ObjectKind::Ordered(_) | ObjectKind::Member(_) | ObjectKind::Outsider => false,
         }
     }
 }

@@ -2,6 +2,7 @@
 
 use super::assignment::player;
 use super::closing::close;
+use super::families::DriverState;
 use super::oracle::Oracle;
 use crate::interpreter::{
     ActorView, FormulaEnvironment, FormulaEvaluator, FutureRef, Moment, ObjectRef, Undefined, Value,
@@ -12,7 +13,7 @@ use crate::model::{Expr, ExprKind, LocalId, Operator, Program, Protocol, RoleId,
 #[derive(Clone, Copy)]
 pub struct FormulaContext<'s> {
     pub role: RoleId,
-    /// The acting object, if it is one of a shared role's.
+    /// The acting object, if it is a member or one of a shared role's.
     pub object: Option<ObjectRef>,
     /// At a call: the step's callee, and the object that is called.
     pub callee: Option<(RoleId, ObjectRef)>,
@@ -25,6 +26,9 @@ pub struct FormulaContext<'s> {
     /// At the end of a process: its heap at the start, and its result.
     pub old_heap: &'s [Value],
     pub result: Option<&'s Value>,
+    /// In the driver's part of an `each`'s invariant: what it reads of the driver, and the state
+    /// that has those values. `view` is then the member's.
+    pub driver: Option<(&'s [&'s Expr], &'s DriverState)>,
 }
 
 impl<'s> FormulaContext<'s> {
@@ -38,7 +42,13 @@ impl<'s> FormulaContext<'s> {
             arguments: &[],
             old_heap: view.heap,
             result: None,
+            driver: None,
         }
+    }
+
+    pub fn result_of(&self, future: FutureRef) -> Option<Result<Value, Value>> {
+        let was_pending = self.driver.is_some_and(|(_, state)| state.pending.contains(&future));
+        self.view.futures.result_of(future).filter(|_| !was_pending)
     }
 
     /// The context of an `ensures`: the only variables are the parameters, with these values.
@@ -170,8 +180,20 @@ struct StateLookup<'l, 'a> {
 impl FormulaEnvironment for StateLookup<'_, '_> {
     fn state(&mut self, state: &State, ty: &Type, moment: Moment) -> Option<Value> {
         let StateLookup { program, protocol, .. } = *self;
-        let FormulaContext { role, object, callee, players, view, arguments, old_heap, result } =
-            *self.context;
+        let FormulaContext {
+            role,
+            object,
+            callee,
+            players,
+            view,
+            arguments,
+            old_heap,
+            result,
+            driver,
+        } = *self.context;
+        if let Some(recorded) = driver.and_then(|(reads, driver)| driver.value(reads, state)) {
+            return recorded;
+        }
         let heap = if moment == Moment::Old { old_heap } else { view.heap };
         let this = || object.unwrap_or_else(|| player(protocol, players, role));
         match state {
@@ -187,7 +209,7 @@ impl FormulaEnvironment for StateLookup<'_, '_> {
             State::Object(id) => Some(Value::Object(ObjectRef::declared(program, *id))),
             State::Field(field) => heap.get(field.0 as usize).cloned(),
             State::RoleField(owner, field) => {
-                heap.get(field.0 as usize).filter(|_| *owner == role).cloned()
+                heap.get(field.0 as usize).filter(|_| *owner == role || driver.is_some()).cloned()
             }
             State::Result => result.cloned(),
             State::Argument(index) => arguments.get(*index).cloned(),
@@ -219,6 +241,6 @@ impl FormulaEnvironment for StateLookup<'_, '_> {
     }
 
     fn value_of(&mut self, future: FutureRef) -> Option<Value> {
-        self.context.view.futures.result_of(future)?.ok()
+        self.context.result_of(future)?.ok()
     }
 }

@@ -9,15 +9,22 @@ use smallvec::{SmallVec, smallvec};
 
 use super::conditions::{ConditionChecker, FormulaContext};
 use super::exclusions::{ExclusionId, Exclusions};
+use super::families::{DriverStateId, FamilyTables, Members, TurnsOnPath};
 use super::goal::{FailedCondition, Goal};
 use super::index::ProtocolIndex;
 use super::names::{Bound, NameId};
 use super::residual::{NodeId, Residual, ResidualGraph, ResidualItem, ResidualNode};
-use super::state::DueInvariant;
+use super::state::{Actor, DueInvariant};
 use crate::interpreter::FutureRef;
 use crate::model::{RoleId, StepId, StepKind};
 use crate::protocol::StepRange;
 use crate::source::Span;
+
+/// The nodes that one walk may visit in a protocol with families. It comes near this only by
+/// trying the ways to give many turns to their members.
+const MAX_NODES: usize = 1 << 17;
+/// The items that cost as much as a node, where a node may have some for each member.
+const ITEMS_PER_NODE: usize = 16;
 
 pub type Items = SmallVec<[ResidualItem; 3]>;
 
@@ -25,7 +32,7 @@ pub type Items = SmallVec<[ResidualItem; 3]>;
 #[derive(Clone, Default, PartialEq, Eq, Hash)]
 pub struct PathState {
     /// The acting role. A shared process has its role of the text until the walk finds its
-    /// instance.
+    /// instance, and a member is nobody until it finds its process.
     pub role: RoleId,
     /// What each followed name means. `None` while the call that binds it has not been made.
     pub bound: SmallVec<[Option<Bound>; 2]>,
@@ -39,6 +46,9 @@ pub struct PathState {
     /// When explaining: the first fault that was overlooked, by its index in
     /// `WalkFindings::faults`.
     pub overlooked: Option<usize>,
+    pub turns: TurnsOnPath,
+    /// Whether the walk only goes on to write down what it has learnt of turns.
+    pub is_past_goal: bool,
 }
 
 /// What becomes of an item.
@@ -46,6 +56,8 @@ pub enum Rewrite {
     Pass,
     /// The item is replaced, and the walk goes on behind it.
     Replace(Items),
+    /// The item is replaced, and the walk goes through what replaces it.
+    Amend(Items),
     /// The item is expanded, and the walk goes through its parts.
     Unfold(Items),
     /// The item is one of these alternatives, each of which is walked with its own path.
@@ -58,10 +70,17 @@ pub enum Rewrite {
 }
 
 /// Why a walk was broken off.
+#[derive(Clone, Copy)]
 pub enum Interruption {
     /// A formula used a name whose bindings were not being followed.
     Follow(NameId),
     Undecided(Span),
+    /// A formula named the member of a turn that may be that of several.
+    UnknownMember(RoleId, Span),
+    /// A member has gone on before the driver has come to this invariant.
+    RanAhead(Span),
+    /// The walk would have to try too many ways to give turns to members.
+    TooManyTurns(Span),
 }
 
 /// What a walk has seen on its way.
@@ -86,6 +105,14 @@ pub struct Derivative<'d, 'a> {
     pub exclusions: &'d mut Exclusions,
     pub conditions: &'d mut ConditionChecker<'a>,
     pub walked: &'d mut u64,
+    pub tables: &'d mut FamilyTables,
+    pub members: &'d Members,
+    /// `None` for `Goal::Members`.
+    pub actor: Option<Actor>,
+    /// Whether the actor has a process that has started.
+    pub has_process: bool,
+    /// The states that the driver of each of these `each` steps has been in since its last event.
+    pub driver_states: &'d [(StepId, DriverStateId)],
     /// Its role is that of the path which is being walked.
     pub context: FormulaContext<'d>,
     /// The acting process, if it is a shared role's.
@@ -128,13 +155,15 @@ struct WalkMemo {
 }
 
 impl Derivative<'_, '_> {
-    /// What is left of the residual after the goal. `Err` is the place of a formula that could not
-    /// be decided.
-    pub fn derive(&mut self, residual: &Residual) -> Result<Remainder<Residual>, Span> {
+    /// What is left of the residual after the goal. `Err` says why that is not known.
+    pub fn derive(&mut self, residual: &Residual) -> Result<Remainder<Residual>, Interruption> {
         loop {
             let mut walk = WalkMemo { graph: residual.graph(), ..WalkMemo::default() };
             let path = PathState {
-                role: self.index.protocol.declared(self.context.role),
+                role: match self.actor {
+                    None | Some(Actor::Member(..)) => self.index.nobody,
+                    Some(_) => self.index.protocol.declared(self.context.role),
+                },
                 bound: smallvec![None; self.followed.len()],
                 ..PathState::default()
             };
@@ -144,6 +173,7 @@ impl Derivative<'_, '_> {
                     self.findings.names.dedup();
                     return Ok(Remainder::New(Residual::new(
                         self.index,
+                        self.tables,
                         root,
                         walk.graph,
                         &self.findings.names,
@@ -151,11 +181,11 @@ impl Derivative<'_, '_> {
                 }
                 Ok(Remainder::Same) => return Ok(Remainder::Same),
                 Ok(Remainder::Nothing) => return Ok(Remainder::Nothing),
-                Err(Interruption::Undecided(span)) => return Err(span),
                 Err(Interruption::Follow(name)) => {
                     self.followed.push(name);
                     self.findings = WalkFindings::default();
                 }
+                Err(other) => return Err(other),
             }
         }
     }
@@ -169,6 +199,9 @@ impl Derivative<'_, '_> {
         let key = (id, path);
         if let Some(&left) = walk.visited.get(&key) {
             return Ok(left);
+        }
+        if walk.visited.len() > MAX_NODES && !self.index.families.is_empty() {
+            return Err(Interruption::TooManyTurns(self.index.protocol.span));
         }
         let node = walk.graph.nodes[id].clone();
         let left = match self.walk(walk, &node, key.1.clone())? {
@@ -216,6 +249,9 @@ impl Derivative<'_, '_> {
         mut path: PathState,
     ) -> Result<Scan, Interruption> {
         *self.walked += 1;
+        if !self.index.families.is_empty() {
+            *self.walked += (node.items.len() / ITEMS_PER_NODE) as u64;
+        }
         let mut passed = Vec::with_capacity(node.items.len() + 3);
         let mut unfolded: SmallVec<[ResidualItem; 8]> = SmallVec::new();
         let mut rest = node.items.iter().copied();
@@ -228,7 +264,7 @@ impl Derivative<'_, '_> {
                 if let Some(repeated) = path.again {
                     changed = true;
                     passed.extend(self.repeated_instance(repeated));
-                } else if !self.may_end() {
+                } else if !path.is_past_goal && !self.may_end() {
                     return Ok(Scan::Done(Remainder::Nothing));
                 }
                 self.findings.decisive.extend(path.overlooked);
@@ -248,6 +284,11 @@ impl Derivative<'_, '_> {
                     passed.extend(items);
                     continue;
                 }
+                Rewrite::Amend(items) => {
+                    changed = true;
+                    unfolded.extend(items.into_iter().rev());
+                    continue;
+                }
                 Rewrite::Unfold(items) => {
                     unfolded.extend(items.into_iter().rev());
                     continue;
@@ -263,6 +304,16 @@ impl Derivative<'_, '_> {
                         .collect();
                 }
                 Rewrite::Refuse => return Ok(Scan::Done(Remainder::Nothing)),
+                Rewrite::Take(items) if path.turns.has_news() => {
+                    (path.is_past_goal, path.again, changed) = (true, None, true);
+                    unfolded.extend(items.into_iter().rev());
+                    continue;
+                }
+                Rewrite::Stop if path.turns.has_news() => {
+                    path.is_past_goal = true;
+                    unfolded.push(item);
+                    continue;
+                }
                 Rewrite::Take(items) => Some(items),
                 Rewrite::Stop => changed.then(|| smallvec![item]),
             };
@@ -311,11 +362,14 @@ impl Derivative<'_, '_> {
                         .collect(),
                 )
             }
+            StepKind::Repeat { family: Some(_), .. } => {
+                Rewrite::Unfold(smallvec![self.first_turns(step, exclusion)])
+            }
             StepKind::Repeat { .. } => Rewrite::Unfold(self.loop_head(step, exclusion)),
             StepKind::Choice { branches, .. } => {
                 let mut ways = Vec::with_capacity(branches.len());
                 for branch in branches.iter().map(StepRange::of) {
-                    if self.exclusions.obstacle(index, exclusion, branch).is_none() {
+                    if self.obstacle(exclusion, branch).is_none() {
                         ways.push((
                             self.steps(branch, exclusion).into_iter().collect(),
                             path.clone(),
@@ -335,16 +389,19 @@ impl Derivative<'_, '_> {
     /// checked already.
     fn loop_head(&mut self, step: StepId, exclusion: ExclusionId) -> Items {
         self.findings.repeats.push(step);
-        let owing = self
-            .index
-            .repetition(step)
-            .invariants
-            .keys()
-            .filter(|&&role| !self.is_excluded(role, exclusion));
-        owing
-            .map(|&role| ResidualItem::Invariant(step, role))
-            .chain([ResidualItem::Iterations(step, exclusion)])
-            .collect()
+        let repetition = self.index.repetition(step);
+        let mut items = Items::new();
+        for &role in repetition.invariants.keys() {
+            if self.is_excluded(role, exclusion) {
+                continue;
+            }
+            items.extend(match self.index.is_family(role) && role != repetition.driver {
+                true => self.members_debt(step, role, exclusion),
+                false => Some(ResidualItem::Invariant(step, role)),
+            });
+        }
+        items.push(ResidualItem::Iterations(step, exclusion));
+        items
     }
 
     /// One more iteration and all after it, unless the exclusion leaves no way through it.
@@ -355,12 +412,16 @@ impl Derivative<'_, '_> {
         path: &PathState,
     ) -> Option<(Items, PathState)> {
         let body = self.index.outline.inside(step);
-        if self.exclusions.obstacle(self.index, exclusion, body).is_some() {
+        if self.obstacle(exclusion, body).is_some() {
             return None;
         }
         let mut items: Items = smallvec![self.steps(body, exclusion)?];
         items.extend(self.loop_head(step, exclusion));
         Some((items, PathState { entered: Some(step), ..path.clone() }))
+    }
+
+    pub fn obstacle(&self, exclusion: ExclusionId, range: StepRange) -> Option<StepId> {
+        self.exclusions.obstacle(self.index, exclusion, range, &|it| self.members.has_any(it))
     }
 
     pub fn is_excluded(&self, role: RoleId, exclusion: ExclusionId) -> bool {

@@ -5,6 +5,7 @@
 
 use rustc_hash::FxHashMap;
 
+use super::families::MemberSet;
 use super::index::ProtocolIndex;
 use super::names::NameId;
 use crate::ids::{Table, ids};
@@ -26,6 +27,10 @@ pub struct Exclusion {
     /// The repeats that must not be reached, since their invariant did not hold of an excluded
     /// role's heap.
     pub repeats: Vec<StepId>,
+    /// The members that must not be called.
+    pub members: MemberSet,
+    /// The repeats that must not be reached in the turn of such a member.
+    pub repeats_of_members: Vec<(StepId, u32)>,
 }
 
 /// Interns exclusions, so that a residual holds only their ids.
@@ -58,6 +63,7 @@ impl Exclusions {
         exclusion.names.sort();
         exclusion.repeats.sort();
         exclusion.repeats.dedup();
+        exclusion.repeats_of_members.sort();
         *self.ids.entry(exclusion).or_insert_with_key(|exclusion| self.all.push(exclusion.clone()))
     }
 
@@ -75,20 +81,28 @@ impl Exclusions {
             exclusion.roles.retain(|&role| !range.among(&index.role_uses[role].steps).is_empty());
             exclusion.names.retain(|&name| !range.among(&index.names[name].bindings).is_empty());
             exclusion.repeats = range.among(&exclusion.repeats).to_vec();
+            exclusion.repeats_of_members.retain(|it| (range.first..range.end).contains(&it.0));
+            let mut families = index.families.iter();
+            if families.all(|&family| range.among(&index.role_uses[family].steps).is_empty()) {
+                exclusion.members = MemberSet::default();
+            }
         })
     }
 
-    /// A step that the exclusion rules out, if every way through the range has one.
+    /// A step that the exclusion rules out, if every way through the range has one. No way leads
+    /// round the block of an `each` whose family has members.
     pub fn obstacle(
         &self,
         index: &ProtocolIndex,
         id: ExclusionId,
         range: StepRange,
+        has_members: &dyn Fn(RoleId) -> bool,
     ) -> Option<StepId> {
         if id == ExclusionId::NONE {
             return None;
         }
         let exclusion = &self.all[id];
+        let inside = |step| self.obstacle(index, id, index.outline.inside(step), has_members);
         index.outline.steps(range).find_map(|step| match index.outline.kind(step) {
             StepKind::Call(call) => {
                 let binds =
@@ -96,11 +110,15 @@ impl Exclusions {
                 (binds || exclusion.roles.contains(&call.callee)).then_some(step)
             }
             StepKind::Reads { .. } | StepKind::Waits { .. } | StepKind::Ensures { .. } => None,
-            StepKind::Awaits { .. } => self.obstacle(index, id, index.outline.inside(step)),
-            StepKind::Repeat { .. } => exclusion.repeats.contains(&step).then_some(step),
+            StepKind::Awaits { .. } => inside(step),
+            StepKind::Repeat { .. } if exclusion.repeats.contains(&step) => Some(step),
+            StepKind::Repeat { family, .. } => {
+                family.filter(|&family| has_members(family)).and_then(|_| inside(step))
+            }
             StepKind::Choice { branches, .. } => {
-                let mut obstacles =
-                    branches.iter().map(|branch| self.obstacle(index, id, StepRange::of(branch)));
+                let mut obstacles = branches
+                    .iter()
+                    .map(|branch| self.obstacle(index, id, StepRange::of(branch), has_members));
                 let first = obstacles.next().flatten();
                 first.filter(|_| obstacles.all(|obstacle| obstacle.is_some()))
             }

@@ -1,6 +1,7 @@
 //! What the monitor looks for in a residual, and how a condition on the way to it can fail.
 
 use super::conditions::Unmet;
+use super::families::{DriverStateId, TurnFault};
 use super::names::{Bound, NameId};
 use crate::interpreter::{FutureRef, ObjectRef, Value};
 use crate::model::{Expr, MethodId, Place, RoleId, Scope, StepId};
@@ -28,6 +29,16 @@ pub enum Goal<'g> {
     Idle,
     /// No event: the monitor asks which invariants the role may have to meet before its next event.
     LookAhead,
+    /// No event, and no role acts: what is asked of all members is checked.
+    Members(Occasion),
+}
+
+#[derive(Clone, Copy, Debug)]
+pub enum Occasion {
+    /// Invariants may have come due.
+    Event,
+    Made(ObjectRef),
+    RunEnds,
 }
 
 /// A condition that did not hold on some path.
@@ -39,6 +50,8 @@ pub struct FailedCondition<'a> {
     pub role: RoleId,
     /// The followed names, as they were bound there.
     pub names: Vec<(NameId, Option<Bound>)>,
+    /// A family whose member the step names, in a turn that may be that of several.
+    pub unknown_member: Option<RoleId>,
 }
 
 #[derive(Clone, Debug)]
@@ -52,4 +65,13 @@ pub enum FailureKind<'a> {
     UnnamedFuture(FutureRef),
     /// The future should have gone to this place.
     NotStored(Place),
+    Turn(TurnFault),
+    /// An invariant does not hold for this member. For the driver's part, `state` is the last that
+    /// was tried.
+    OfMember {
+        unmet: Unmet<'a>,
+        family: RoleId,
+        member: u32,
+        state: Option<DriverStateId>,
+    },
 }

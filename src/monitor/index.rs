@@ -4,9 +4,9 @@
 use rustc_hash::FxHashMap;
 
 use super::blocks::{CallBlocks, call_of};
-use super::names::{NameId, Names, Occurrences, Spelling};
+use super::names::{NameId, Names, Occurrences, Spelling, turn_around};
 use crate::ids::Table;
-use crate::interpreter::{ObjectNames, ValueOfUse};
+use crate::interpreter::{ObjectNames, ObjectRef, ValueOfUse};
 use crate::model::{
     Call, Expr, ExprKind, FieldId, MethodId, Name, Program, Protocol, RoleId, State, StepId,
     StepKind,
@@ -25,12 +25,14 @@ pub struct RoleUse {
     pub idle_invariants: Vec<StepId>,
     /// This and what follows are kept with the role of the text, also for its process roles.
     pub drives_invariant: bool,
+    /// Whether an invariant names its fields while it is idle.
+    pub has_watched_heaps: bool,
     pub old_fields: Vec<FieldId>,
     pub ensured_parameters: Vec<Name>,
 }
 
 #[derive(Default)]
-pub struct StepUse {
+pub struct StepUse<'a> {
     /// The step's `as` name, and the name of its callee, if any formula uses them.
     pub binds: Option<NameId>,
     pub binds_callee: Option<NameId>,
@@ -47,6 +49,13 @@ pub struct StepUse {
     pub is_independent: bool,
     /// For an independent call with no block: the first call that asks the same of its process.
     pub like: Option<StepId>,
+    /// The rest is for an `each`. These are the driver's variables and fields in its invariant.
+    pub driver_reads: Vec<&'a Expr>,
+    /// Whether the driver's part names the member, its fields or its futures.
+    pub invariant_names_member: bool,
+    /// Whether that part names the member's fields.
+    pub invariant_joins_heaps: bool,
+    pub invariant_has_value_of: bool,
 }
 
 pub struct ProtocolIndex<'a> {
@@ -56,7 +65,10 @@ pub struct ProtocolIndex<'a> {
     pub blocks: CallBlocks<'a>,
     pub protocol: &'a Protocol,
     pub role_uses: Table<RoleId, RoleUse>,
-    pub step_uses: Table<StepId, StepUse>,
+    pub step_uses: Table<StepId, StepUse<'a>>,
+    pub families: Vec<RoleId>,
+    /// A role that has no steps, with an entry in `role_uses` and none in the protocol.
+    pub nobody: RoleId,
     pub names: Names,
     /// The fields that formulas read in the shared processes of each method.
     pub watched_fields: FxHashMap<MethodId, Vec<FieldId>>,
@@ -78,7 +90,9 @@ impl<'a> ProtocolIndex<'a> {
             names: Names::new(protocol, &blocks),
             blocks,
             protocol,
-            role_uses: protocol.roles.iter().map(|_| RoleUse::default()).collect(),
+            role_uses: (0..=protocol.roles.len()).map(|_| RoleUse::default()).collect(),
+            families: protocol.roles.ids().filter(|&it| protocol.roles[it].is_family()).collect(),
+            nobody: RoleId::from(protocol.roles.len()),
             step_uses: protocol.steps.iter().map(|_| StepUse::default()).collect(),
             watched_fields: FxHashMap::default(),
             value_of_use: ValueOfUse::None,
@@ -164,11 +178,17 @@ impl<'a> ProtocolIndex<'a> {
             }
             let scope = self.blocks.around(id).next();
             let future = call.future.clone().map(Spelling::Future);
+            let turn = turn_around(self.protocol, &self.outline, id, scope);
+            let family = turn.map(|each| self.family(each));
+            let mut inside = call.block.iter().flat_map(|block| block.ids.clone());
+            let has_each = inside.any(|step| self.protocol.steps[StepId(step)].family().is_some());
             let own = &mut self.step_uses[id];
-            own.binds = future.and_then(|future| self.names.bind(id, scope, future));
-            own.binds_callee = self.names.bind(id, Some(id), Spelling::Object(call.callee));
-            own.is_independent =
-                self.blocks.is_closed(id) && outer.is_empty() && own.ensured.is_empty();
+            own.binds = future.and_then(|future| self.names.bind(id, scope, family, future));
+            own.binds_callee = self.names.bind(id, Some(id), None, Spelling::Object(call.callee));
+            own.is_independent = self.blocks.is_closed(id)
+                && outer.is_empty()
+                && own.ensured.is_empty()
+                && !has_each;
             if own.is_independent && self.blocks.block(id).is_empty() {
                 let ensures = call.ensures.as_ref().map(|formula| sources.text(formula.span));
                 let demand = (self.protocol.declared(call.callee), call.method, ensures);
@@ -203,7 +223,37 @@ impl<'a> ProtocolIndex<'a> {
             } else {
                 self.role_uses[role].steps.push(id);
                 self.role_uses[role].idle_invariants.push(id);
+                self.role_uses[role].has_watched_heaps = true;
             }
+        }
+        if let Some(family) = self.protocol.steps[id].family()
+            && let Some(invariant) = repetition.invariants.get(&repetition.driver)
+        {
+            self.add_drivers_part(id, family, invariant);
+        }
+    }
+
+    fn add_drivers_part(&mut self, each: StepId, family: RoleId, invariant: &'a Expr) {
+        let own = &mut self.step_uses[each];
+        invariant.walk(&mut |expr| match expr.kind {
+            ExprKind::State(State::RoleField(of, _)) if of == family => {
+                own.invariant_joins_heaps = true
+            }
+            ExprKind::State(State::RoleField(..) | State::Variable { .. }) => {
+                own.driver_reads.push(expr)
+            }
+            ExprKind::ValueOf(_) => own.invariant_has_value_of = true,
+            _ => {}
+        });
+        let is_of_member = |&name: &NameId| {
+            let Occurrences { spelling, kept_for, .. } = &self.names[name];
+            *kept_for == Some(family) || *spelling == Spelling::Object(family)
+        };
+        own.invariant_names_member = own.invariant_joins_heaps || own.uses.iter().any(is_of_member);
+        if own.invariant_joins_heaps {
+            let of_family = &mut self.role_uses[family];
+            of_family.has_watched_heaps = true;
+            add_once(&mut of_family.steps, each);
         }
     }
 
@@ -228,6 +278,7 @@ impl<'a> ProtocolIndex<'a> {
                     add_once(&mut part.ensured_parameters, name.clone());
                 }
             }
+            &ExprKind::State(State::RoleField(of, _)) if protocol.roles[of].is_family() => {}
             &ExprKind::State(State::RoleField(_, field) | State::Field(field)) => {
                 if let Some(process) = process {
                     add_once(self.watched_fields.entry(process.method).or_default(), field);
@@ -235,7 +286,8 @@ impl<'a> ProtocolIndex<'a> {
             }
             ExprKind::State(state) => {
                 let Some(spelling) = Spelling::of(state) else { return };
-                let name = self.names.resolve(protocol, &self.blocks, step, spelling);
+                let name =
+                    self.names.resolve(protocol, &self.outline, &self.blocks, step, spelling);
                 self.names.all[name].is_evaluated |= has_value_of;
                 add_once(&mut self.step_uses[step].uses, name);
             }
@@ -285,16 +337,51 @@ impl<'a> ProtocolIndex<'a> {
         &self.global.repetitions[&step]
     }
 
+    /// The family of an `each`.
+    pub fn family(&self, each: StepId) -> RoleId {
+        self.protocol.steps[each].family().unwrap_or(self.nobody)
+    }
+
+    pub fn is_each(&self, step: StepId) -> bool {
+        self.protocol.steps[step].family().is_some()
+    }
+
+    pub fn is_family(&self, role: RoleId) -> bool {
+        self.families.contains(&role)
+    }
+
+    pub fn member(&self, family: RoleId, index: u32) -> ObjectRef {
+        ObjectRef { index, class: self.protocol.roles[family].class }
+    }
+
+    /// Whether the step stands in an `each` of this family.
+    pub fn is_in_turn(&self, step: StepId, family: RoleId) -> bool {
+        self.outline.repeats(step).any(|each| self.family(each) == family)
+    }
+
+    pub fn calls(&self, range: StepRange, role: RoleId) -> bool {
+        let mut steps = range.among(&self.role_uses[role].steps).iter();
+        steps.any(|&step| self.protocol.steps[step].call().is_some_and(|it| it.callee == role))
+    }
+
+    /// Whether every way through the range binds the name. If it is kept for members, it is bound
+    /// for each.
+    pub fn is_sure_to_bind(&self, range: StepRange, name: NameId) -> bool {
+        let Occurrences { bindings, kept_for, .. } = &self.names[name];
+        let parent = self.outline.parent(range.first);
+        range.among(bindings).iter().any(|&step| {
+            let own = self.outline.parent(step);
+            let each = own.filter(|&each| Some(self.family(each)) == *kept_for);
+            own == parent || each.is_some_and(|each| self.outline.parent(each) == parent)
+        })
+    }
+
     /// Whether a name's earlier binding may be used in a range (`true`), or is surely replaced
     /// first (`false`). `None` if the steps after the range decide.
     pub fn needs(&self, range: StepRange, name: NameId) -> Option<bool> {
-        let Occurrences { bindings, uses, .. } = &self.names[name];
-        let first_use = range.among(uses).first();
+        let first_use = range.among(&self.names[name].uses).first();
         let before_use = StepRange { end: first_use.copied().unwrap_or(range.end), ..range };
-        let parent = self.outline.parent(range.first);
-        let replaced =
-            before_use.among(bindings).iter().any(|&step| self.outline.parent(step) == parent);
-        if replaced { Some(false) } else { first_use.map(|_| true) }
+        if self.is_sure_to_bind(before_use, name) { Some(false) } else { first_use.map(|_| true) }
     }
 }
 

@@ -34,6 +34,12 @@ impl Derivative<'_, '_> {
     ) -> Rewrite {
         let own = &self.index.step_uses[step];
         let binding = own.binds.map(|name| ResidualItem::Binding(name, Bound::Future(future)));
+        if let Some(name) = own.binds
+            && let Some(family) = self.index.names[name].kept_for
+            && let Some(member) = path.turns.member(family)
+        {
+            self.tables.named_futures.insert(future, (name, self.index.member(family, member)));
+        }
         let wait = call.is_awaited.then_some(ResidualItem::Wait(StepId(step.0 + 1), future));
         let mut items: Items = binding.into_iter().chain(wait).collect();
         self.findings.names.extend(own.uses.iter().chain(&own.binds).chain(&own.binds_callee));
@@ -42,7 +48,11 @@ impl Derivative<'_, '_> {
             return Rewrite::Replace(items);
         }
         if self.index.protocol.roles[call.callee].is_ordered() {
-            items.insert(0, ResidualItem::Start(step, future));
+            let start = match self.index.is_family(call.callee) {
+                true => ResidualItem::MemberStart(step, future, callee.index),
+                false => ResidualItem::Start(step, future),
+            };
+            items.insert(0, start);
             return Rewrite::Take(items);
         }
         let mut instance = self.instance(step, future, callee);
@@ -73,9 +83,14 @@ impl Derivative<'_, '_> {
         self.instance(call, future, object)
     }
 
-    pub fn meet_after_again(&mut self, item: ResidualItem, call: StepId) -> Rewrite {
+    pub fn meet_after_again(
+        &mut self,
+        item: ResidualItem,
+        call: StepId,
+        path: &mut PathState,
+    ) -> Rewrite {
         if self.index.is_in_instance(item, call) {
-            return Rewrite::Pass;
+            return self.track_turns(item, path).unwrap_or(Rewrite::Pass);
         }
         Rewrite::Take(self.repeated_instance(call).into_iter().chain([item]).collect())
     }
@@ -108,10 +123,14 @@ impl Derivative<'_, '_> {
 
     /// Whether the walk of a shared process has come to an item after its instance.
     pub fn leaves_instance(&self, item: ResidualItem, path: &PathState) -> bool {
-        let Some(call) = call_of(self.index.protocol, path.role) else { return false };
+        let call = self.process.and_then(|_| call_of(self.index.protocol, path.role));
+        let Some(call) = call else { return false };
         let may_have_steps = matches!(
             item,
-            ResidualItem::Steps(..) | ResidualItem::Iterations(..) | ResidualItem::Process(..)
+            ResidualItem::Steps(..)
+                | ResidualItem::Iterations(..)
+                | ResidualItem::Process(..)
+                | ResidualItem::Turns(..)
         );
         may_have_steps && !self.index.is_in_instance(item, call)
     }
@@ -130,8 +149,17 @@ impl ProtocolIndex<'_> {
             | ResidualItem::Suspend(step)
             | ResidualItem::Resume(step)
             | ResidualItem::Invariant(step, _)
+            | ResidualItem::Turn(step, _)
+            | ResidualItem::TurnEnd(step, _)
+            | ResidualItem::Turns(step, ..)
+            | ResidualItem::Over(step, _)
+            | ResidualItem::MemberStart(step, ..)
+            | ResidualItem::Active(step, _)
+            | ResidualItem::Debt(step, _)
             | ResidualItem::Iterations(step, _) => self.blocks.holds(call, step),
-            ResidualItem::Binding(name, _) => self.ends_with(name, call),
+            ResidualItem::Binding(name, _) | ResidualItem::Kept(name, ..) => {
+                self.ends_with(name, call)
+            }
             ResidualItem::Suspended(role) => call_of(self.protocol, role)
                 .is_some_and(|start| start == call || self.blocks.holds(call, start)),
         }

@@ -5,12 +5,13 @@ use smallvec::smallvec;
 use super::conditions::Unmet;
 use super::derivative::{Derivative, Interruption, Items, PathState, Rewrite};
 use super::exclusions::ExclusionId;
+use super::families::MemberSet;
 use super::goal::{FailureKind, Goal};
 use super::names::{Bound, NameId};
 use super::residual::ResidualItem;
-use super::state::DueInvariant;
+use super::state::{Actor, DueInvariant};
 use crate::interpreter::{FutureRef, Value};
-use crate::model::{StepId, StepKind};
+use crate::model::{RoleId, StepId, StepKind};
 use crate::protocol::StepRange;
 
 pub type Met = Result<Rewrite, Interruption>;
@@ -21,14 +22,14 @@ impl<'d, 'a> Derivative<'d, 'a> {
         matches!(self.process_ends(), Rewrite::Stop)
     }
 
-    fn process_ends(&mut self) -> Rewrite {
+    pub fn process_ends(&mut self) -> Rewrite {
         match self.goal {
-            Goal::End(_) | Goal::Idle => Rewrite::Stop,
+            Goal::End(_) | Goal::Idle | Goal::Members(_) => Rewrite::Stop,
             _ => self.expect(None),
         }
     }
 
-    fn expect(&mut self, step: Option<StepId>) -> Rewrite {
+    pub fn expect(&mut self, step: Option<StepId>) -> Rewrite {
         if self.explaining && !self.findings.expected.contains(&step) {
             self.findings.expected.push(step);
         }
@@ -43,20 +44,27 @@ impl<'d, 'a> Derivative<'d, 'a> {
         }
     }
 
-    fn starts(&self, process: FutureRef) -> bool {
+    pub fn starts(&self, process: FutureRef) -> bool {
         matches!(self.goal, Goal::Start(future) if future == process)
     }
 
-    fn takes_turn(&self) -> bool {
+    pub fn takes_turn(&self) -> bool {
         matches!(self.goal, Goal::Start(_) | Goal::Resume)
     }
 
     pub fn meet(&mut self, item: ResidualItem, path: &mut PathState) -> Met {
         let index = self.index;
         let role = path.role;
-        self.context.role = role;
+        if role != index.nobody {
+            self.context.role = role;
+        }
         if let Some(repeated) = path.again {
-            return Ok(self.meet_after_again(item, repeated));
+            return Ok(self.meet_after_again(item, repeated, path));
+        }
+        if !index.families.is_empty()
+            && let Some(rewrite) = self.meet_for_members(item, path)?
+        {
+            return Ok(rewrite);
         }
         if self.leaves_instance(item, path) {
             return Ok(self.process_ends());
@@ -73,7 +81,16 @@ impl<'d, 'a> Derivative<'d, 'a> {
             ResidualItem::Invariant(step, owing) if owing == role => {
                 self.meet_invariant(step, path)
             }
-            ResidualItem::Invariant(..) => Ok(Rewrite::Pass),
+            ResidualItem::Turns(each, roster, exclusion) => {
+                self.meet_turns(each, roster, exclusion, path)
+            }
+            ResidualItem::Over(each, roster) => Ok(self.meet_over(each, roster, path)),
+            ResidualItem::Debt(step, debt) => self.meet_debt(step, debt, path),
+            ResidualItem::Invariant(..)
+            | ResidualItem::Turn(..)
+            | ResidualItem::TurnEnd(..)
+            | ResidualItem::Active(..)
+            | ResidualItem::Kept(..) => Ok(Rewrite::Pass),
             ResidualItem::Suspended(suspended) if suspended == role => {
                 path.depth += 1;
                 let resumes = matches!(self.goal, Goal::Resume) && path.depth > self.depth;
@@ -85,6 +102,7 @@ impl<'d, 'a> Derivative<'d, 'a> {
                 Ok(Rewrite::Pass)
             }
             ResidualItem::Start(step, _)
+            | ResidualItem::MemberStart(step, ..)
             | ResidualItem::Wait(step, _)
             | ResidualItem::MayRead(step, _)
             | ResidualItem::Postcondition(step)
@@ -95,7 +113,7 @@ impl<'d, 'a> Derivative<'d, 'a> {
                 Ok(Rewrite::Pass)
             }
             ResidualItem::Postcondition(step) => self.meet_postcondition(step, path),
-            ResidualItem::Suspend(step) => self.meet_action(step, path),
+            ResidualItem::Suspend(step) => self.meet_action(step, ExclusionId::NONE, path),
             ResidualItem::Wait(step, future) => Ok(self.meet_wait(step, future, path)),
             // The read may also be that of a later step.
             ResidualItem::MayRead(step, future) => Ok(match self.goal {
@@ -105,23 +123,55 @@ impl<'d, 'a> Derivative<'d, 'a> {
                 ]),
                 _ => Rewrite::Replace(Items::new()),
             }),
-            ResidualItem::Start(step, future) if self.starts(future) => {
-                let ensures =
-                    index.protocol.steps[step].call().is_some_and(|call| call.ensures.is_some());
-                let promises = ensures || !index.step_uses[step].awaited_in.is_empty();
-                Ok(self.take(
-                    step,
-                    promises.then_some(ResidualItem::Postcondition(step)).into_iter().collect(),
-                ))
+            ResidualItem::Start(step, future) | ResidualItem::MemberStart(step, future, _)
+                if self.starts(future) =>
+            {
+                Ok(self.take(step, self.postcondition(step).into_iter().collect()))
             }
             ResidualItem::Resume(_) if matches!(self.goal, Goal::Resume) => {
                 Ok(Rewrite::Take(Items::new()))
             }
-            ResidualItem::Start(step, _) | ResidualItem::Resume(step) if self.takes_turn() => {
+            ResidualItem::Start(step, _)
+            | ResidualItem::MemberStart(step, ..)
+            | ResidualItem::Resume(step)
+                if self.takes_turn() =>
+            {
                 Ok(self.expect(Some(step)))
             }
-            ResidualItem::Start(..) | ResidualItem::Resume(_) => Ok(self.process_ends()),
+            ResidualItem::Start(..) | ResidualItem::MemberStart(..) | ResidualItem::Resume(_) => {
+                Ok(self.process_ends())
+            }
         }
+    }
+
+    /// What families ask of an item first. `None` if it is then met as in any protocol.
+    fn meet_for_members(
+        &mut self,
+        item: ResidualItem,
+        path: &mut PathState,
+    ) -> Result<Option<Rewrite>, Interruption> {
+        if path.is_past_goal && !path.turns.has_news() {
+            return Ok(Some(Rewrite::Stop));
+        }
+        if let Some(rewrite) = self.track_turns(item, path) {
+            return Ok(Some(rewrite));
+        }
+        match self.actor {
+            _ if path.is_past_goal => return Ok(Some(Rewrite::Pass)),
+            Some(Actor::Member(family, member)) if path.role != family => {
+                return self.meet_before_process(family, member, item, path);
+            }
+            None => self.note_busy(item, path),
+            Some(_) => {}
+        }
+        Ok(None)
+    }
+
+    /// The item for what a call asks of the end of its process, if it asks anything.
+    pub fn postcondition(&self, step: StepId) -> Option<ResidualItem> {
+        let ensures = self.index.protocol.steps[step].call().is_some_and(|it| it.ensures.is_some());
+        let promises = ensures || !self.index.step_uses[step].awaited_in.is_empty();
+        promises.then_some(ResidualItem::Postcondition(step))
     }
 
     fn meet_steps(
@@ -131,7 +181,7 @@ impl<'d, 'a> Derivative<'d, 'a> {
         path: &mut PathState,
     ) -> Met {
         let index = self.index;
-        let role = self.context.role;
+        let role = path.role;
         self.end_scopes(range, path);
         let part = &index.role_uses[role];
         let first = |steps: &[StepId]| range.among(steps).first().copied();
@@ -143,6 +193,7 @@ impl<'d, 'a> Derivative<'d, 'a> {
             .filter_map(|name| first(&index.names[name].bindings))
             .min();
         let Some(step) = [own, ensures, binding].into_iter().flatten().min() else {
+            self.unbind_kept(range, &MemberSet::all(), path);
             return Ok(Rewrite::Pass);
         };
         if let Some(unfolded) = self.unfold(range, exclusion, step, path) {
@@ -160,7 +211,7 @@ impl<'d, 'a> Derivative<'d, 'a> {
                     .for_each(|name| self.bind(name, None, path));
                 Ok(Rewrite::Pass)
             }
-            _ => self.meet_action(step, path),
+            _ => self.meet_action(step, exclusion, path),
         }
     }
 
@@ -187,7 +238,7 @@ impl<'d, 'a> Derivative<'d, 'a> {
         path: &mut PathState,
     ) -> Met {
         let index = self.index;
-        let role = self.context.role;
+        let role = path.role;
         let repetition = index.repetition(step);
         let body = index.outline.inside(step);
         self.end_scopes(body, path);
@@ -231,17 +282,17 @@ impl<'d, 'a> Derivative<'d, 'a> {
     /// call its role.
     fn overtake(&mut self, range: StepRange, exclusion: ExclusionId, path: &mut PathState) -> Met {
         let index = self.index;
-        let role = self.context.role;
+        let role = path.role;
         if self.is_excluded(role, exclusion) || range.among(&index.role_uses[role].steps).is_empty()
         {
             return Ok(Rewrite::Pass);
         }
         let no_calls = self.exclusions.with(exclusion, |exclusion| exclusion.roles.push(role));
-        if let Some(step) = self.exclusions.obstacle(index, no_calls, range) {
+        if let Some(step) = self.obstacle(no_calls, range) {
             return Ok(self.expect(Some(step)));
         }
         let exclusion = self.exclude_role(range, exclusion)?;
-        if let Some(repeat) = self.exclusions.obstacle(index, exclusion, range) {
+        if let Some(repeat) = self.exclusions.obstacle(index, exclusion, range, &|_| false) {
             let invariant = index.repetition(repeat).invariants.get(&role);
             self.require(repeat, invariant, self.context, FailureKind::Invariant, path)?;
             if !self.explaining {
@@ -253,13 +304,26 @@ impl<'d, 'a> Derivative<'d, 'a> {
 
     /// Excludes the calls to the role in a range, and the repeats there whose invariant its heap
     /// does not meet.
-    fn exclude_role(
+    pub fn exclude_role(
         &mut self,
         range: StepRange,
         exclusion: ExclusionId,
     ) -> Result<ExclusionId, Interruption> {
-        let index = self.index;
         let role = self.context.role;
+        let broken = self.broken_invariants(role, range)?;
+        Ok(self.exclusions.with(exclusion, |exclusion| {
+            exclusion.roles.push(role);
+            exclusion.repeats.extend(broken);
+        }))
+    }
+
+    /// The repeats in a range whose invariant the acting role's heap does not meet.
+    pub fn broken_invariants(
+        &mut self,
+        role: RoleId,
+        range: StepRange,
+    ) -> Result<Vec<StepId>, Interruption> {
+        let index = self.index;
         let mut broken = Vec::new();
         for &repeat in range.among(&index.role_uses[role].idle_invariants) {
             match self.conditions.check(
@@ -274,13 +338,10 @@ impl<'d, 'a> Derivative<'d, 'a> {
                 Err(_) => broken.push(repeat),
             }
         }
-        Ok(self.exclusions.with(exclusion, |exclusion| {
-            exclusion.roles.push(role);
-            exclusion.repeats.extend(broken);
-        }))
+        Ok(broken)
     }
 
-    fn meet_invariant(&mut self, step: StepId, path: &mut PathState) -> Met {
+    pub fn meet_invariant(&mut self, step: StepId, path: &mut PathState) -> Met {
         let repetition = self.index.repetition(step);
         let role = self.context.role;
         let is_due = match self.goal {
@@ -307,6 +368,9 @@ impl<'d, 'a> Derivative<'d, 'a> {
         path: &PathState,
     ) -> Result<DueInvariant, Interruption> {
         let objects = self.index.step_uses[repeat].uses.iter().map(|&name| {
+            if let Some(family) = self.family_named(name) {
+                return Ok(path.turns.member(family).map(|it| self.index.member(family, it)));
+            }
             let position = self.followed.iter().position(|&followed| followed == name);
             Ok(match path.bound[position.ok_or(Interruption::Follow(name))?] {
                 Some(Bound::Object(object)) => Some(object),
@@ -344,7 +408,7 @@ impl<'d, 'a> Derivative<'d, 'a> {
     }
 
     /// Matches the goal with the role's next call, read or await.
-    fn meet_action(&mut self, step: StepId, path: &mut PathState) -> Met {
+    fn meet_action(&mut self, step: StepId, exclusion: ExclusionId, path: &mut PathState) -> Met {
         let protocol = self.index.protocol;
         let (fits, left) = match (self.index.outline.kind(step), self.goal) {
             (
@@ -353,7 +417,9 @@ impl<'d, 'a> Derivative<'d, 'a> {
             ) if callee == Some(protocol.declared(call.callee)) && method == call.method => {
                 let requires = call.requires.as_ref();
                 let context = self.context_at(step);
-                let fits = self.require(step, requires, context, FailureKind::Requires, path)?
+                let fits = (!self.index.is_family(call.callee)
+                    || self.call_member(step, object, exclusion, path))
+                    && self.require(step, requires, context, FailureKind::Requires, path)?
                     && self.is_stored(step, call, target, scope_after, path);
                 return Ok(match fits {
                     true => self.meet_made_call(step, call, future, object, path),
@@ -396,7 +462,7 @@ impl<'d, 'a> Derivative<'d, 'a> {
         if fits { Rewrite::Take(left) } else { Rewrite::Refuse }
     }
 
-    fn take(&mut self, step: StepId, left: Items) -> Rewrite {
+    pub fn take(&mut self, step: StepId, left: Items) -> Rewrite {
         let site = &self.index.step_uses[step];
         self.findings.names.extend(site.uses.iter().chain(&site.binds));
         Rewrite::Take(left)

@@ -15,6 +15,7 @@ mod contracts;
 mod derivative;
 mod exclusions;
 mod explanation;
+mod families;
 mod goal;
 mod index;
 mod instances;
@@ -40,22 +41,25 @@ use rustc_hash::FxHashMap;
 use self::assignment::Declarations;
 use self::conditions::{ConditionChecker, FormulaContext, Unmet};
 pub use self::contracts::ContractMonitor;
-use self::derivative::{Derivative, Remainder, WalkFindings};
+use self::derivative::{Derivative, Interruption, Remainder, WalkFindings};
 use self::exclusions::Exclusions;
 use self::explanation::Refusal;
-use self::goal::Goal;
+use self::families::FamilyTables;
+use self::goal::{FailureKind, Goal, Occasion};
 use self::index::ProtocolIndex;
 use self::oracle::Oracle;
+use self::residual::ResidualItem;
 use self::state::{Actor, MonitorState, StartedProcess, only};
 use crate::interpreter::{ActorView, Event, EventKind, Futures, Judgement, Objection, Value};
 use crate::model::{Expr, ExprKind, FieldId, LocalId, MethodId, RoleId, State};
 use crate::protocol::{Decide, GlobalType};
-use crate::source::{Sources, Span};
+use crate::source::Sources;
 
 pub struct Monitor<'a> {
     index: ProtocolIndex<'a>,
     declarations: Declarations<'a>,
     exclusions: Exclusions,
+    tables: FamilyTables,
     conditions: ConditionChecker<'a>,
     contracts: ContractMonitor<'a>,
     /// The invariant of each shared role that has one, written as an `ObjInv` is.
@@ -90,6 +94,7 @@ impl<'a> Monitor<'a> {
             index: ProtocolIndex::new(global, sources),
             declarations: Declarations::new(program, protocol),
             exclusions: Exclusions::default(),
+            tables: FamilyTables::default(),
             conditions: ConditionChecker::new(program, protocol, oracle.clone()),
             contracts: ContractMonitor::under(program, Some(protocol), sources, oracle),
             invariants: invariants.collect(),
@@ -101,28 +106,34 @@ impl<'a> Monitor<'a> {
     fn derivative<'d>(
         &'d mut self,
         state: &'d MonitorState,
-        actor: Actor,
+        actor: Option<Actor>,
         context: FormulaContext<'d>,
         goal: Goal<'d>,
     ) -> Derivative<'d, 'a> {
+        let process = actor.and_then(|actor| state.process(actor));
         Derivative {
             index: &self.index,
             exclusions: &mut self.exclusions,
             conditions: &mut self.conditions,
             walked: &mut self.walked,
             context,
-            process: actor.shared_process(),
+            tables: &mut self.tables,
+            members: &state.members,
+            actor,
+            has_process: process.is_some(),
+            process: actor.and_then(Actor::shared_process),
             goal,
-            unmet: state.process(actor).map_or(&[], |process| &process.unmet),
-            depth: state.depth(actor),
+            unmet: process.map_or(&[], |process| &process.unmet),
+            driver_states: process.map_or(&[], |process| &process.states),
+            depth: actor.map_or(0, |actor| state.depth(actor)),
             explaining: false,
             followed: Vec::new(),
             findings: WalkFindings::default(),
         }
     }
 
-    fn undecided(&self, formula: Span) -> Objection {
-        explanation::undecided(&self.index, formula, self.conditions.unknown_callee)
+    fn undecided(&self, reason: Interruption) -> Objection {
+        explanation::undecided(&self.index, reason, self.conditions.unknown_callee)
     }
 
     /// Keeps the unfoldings in which the actor can reach the goal. Returns the idle roles that may
@@ -130,15 +141,15 @@ impl<'a> Monitor<'a> {
     fn advance(
         &mut self,
         state: &mut MonitorState,
-        actor: Actor,
+        actor: Option<Actor>,
         context: FormulaContext,
         goal: Goal,
         event: Option<&Event>,
     ) -> Result<Vec<RoleId>, Objection> {
-        let before = state.residual_of(actor);
+        let before = actor.map_or(&state.residual, |actor| state.residual_of(actor));
         let mut derivative = self.derivative(state, actor, context, goal);
         let residual = match derivative.derive(before) {
-            Err(formula) => return Err(self.undecided(formula)),
+            Err(reason) => return Err(self.undecided(reason)),
             Ok(Remainder::Same) => return Ok(Vec::new()),
             Ok(Remainder::New(residual)) => residual,
             Ok(Remainder::Nothing) => {
@@ -151,8 +162,9 @@ impl<'a> Monitor<'a> {
             }
         };
         let WalkFindings { failures, mut repeats, .. } = derivative.findings;
-        state.set_residual(&self.index, actor, residual);
-        for failure in failures {
+        let process = actor.and_then(Actor::shared_process);
+        state.set_residual(&self.index, &self.tables, process, residual);
+        for failure in failures.iter().filter(|it| !matches!(it.kind, FailureKind::Turn(_))) {
             state.ruled_out.rotate_right(1);
             state.ruled_out[0] = Some(failure.step);
         }
@@ -181,15 +193,45 @@ impl<'a> Monitor<'a> {
                 let assignment = state.assignment.clone();
                 let view = ActorView::of_heap(&heap, futures);
                 let context = FormulaContext::new(role, &assignment.players, view);
-                self.advance(state, Actor::Ordered(role), context, Goal::Idle, event)?;
+                self.advance(state, Some(Actor::Ordered(role)), context, Goal::Idle, event)?;
             }
         }
         Ok(())
     }
 
-    fn set_idle_heap(&self, state: &mut MonitorState, role: RoleId, heap: Option<&[Value]>) {
-        if !self.index.role_uses[role].idle_invariants.is_empty() {
-            Rc::make_mut(&mut state.idle_heaps)[role.0 as usize] = heap.map(Rc::from);
+    /// Checks the invariants that have come due for members, and that each has had its turns.
+    fn settle_members(
+        &mut self,
+        state: &mut MonitorState,
+        occasion: Occasion,
+        futures: &dyn Futures,
+        event: Option<&Event>,
+    ) -> Judgement {
+        let is_due = |item| match item {
+            ResidualItem::Debt(..) => true,
+            ResidualItem::Over(..) => !matches!(occasion, Occasion::Event),
+            _ => false,
+        };
+        if !self.index.families.is_empty() && state.residual.items().any(is_due) {
+            let assignment = state.assignment.clone();
+            let view = ActorView::of_heap(&[], futures);
+            let context = FormulaContext::new(RoleId::MAIN, &assignment.players, view);
+            self.advance(state, None, context, Goal::Members(occasion), event)?;
+        }
+        Ok(())
+    }
+
+    fn set_idle_heap(&self, state: &mut MonitorState, actor: Actor, heap: Option<&[Value]>) {
+        match actor {
+            Actor::Ordered(role) if self.index.role_uses[role].has_watched_heaps => {
+                Rc::make_mut(&mut state.idle_heaps)[role.0 as usize] = heap.map(Rc::from);
+            }
+            // The old heap does no harm while the member is busy.
+            Actor::Member(family, member) if self.index.role_uses[family].has_watched_heaps => {
+                let heaps = heap.map(|heap| (member.index, Rc::from(heap)));
+                Rc::make_mut(&mut state.members).idle_heaps.extend(heaps);
+            }
+            _ => {}
         }
     }
 
@@ -201,14 +243,14 @@ impl<'a> Monitor<'a> {
         context: FormulaContext,
     ) -> Judgement {
         if self.index.role_uses[context.role].drives_invariant {
-            let mut derivative = self.derivative(state, actor, context, Goal::LookAhead);
-            if let Err(formula) = derivative.derive(state.residual_of(actor)) {
-                return Err(self.undecided(formula));
+            let mut derivative = self.derivative(state, Some(actor), context, Goal::LookAhead);
+            if let Err(reason) = derivative.derive(state.residual_of(actor)) {
+                return Err(self.undecided(reason));
             }
             let mut unmet = derivative.findings.invariants;
             unmet.sort();
             unmet.dedup();
-            state.change(actor, |process| process.unmet = unmet);
+            state.change(actor, |process| (process.unmet, process.states) = (unmet, Vec::new()));
         }
         Ok(())
     }
@@ -220,9 +262,10 @@ impl<'a> Monitor<'a> {
         actor: Actor,
         context: FormulaContext,
     ) -> Judgement {
+        self.record_driver_state(state, actor, context);
         let Some(process) = state.process(actor).cloned() else { return Ok(()) };
         let index = &self.index;
-        for due in &process.unmet {
+        for due in process.unmet.iter().filter(|it| !index.is_each(it.repeat)) {
             let repetition = index.repetition(due.repeat);
             let context = FormulaContext { role: repetition.driver, ..context };
             let mut names = |state: &State| {
@@ -233,7 +276,9 @@ impl<'a> Monitor<'a> {
             let invariant = &repetition.invariants[&repetition.driver];
             match self.conditions.check(invariant, &context, &mut names) {
                 Ok(()) => state.change(actor, |process| process.unmet.retain(|other| other != due)),
-                Err(Unmet::Undecided(conjunct)) => return Err(self.undecided(conjunct.span)),
+                Err(Unmet::Undecided(conjunct)) => {
+                    return Err(self.undecided(Interruption::Undecided(conjunct.span)));
+                }
                 Err(_) => {}
             }
         }
@@ -262,6 +307,7 @@ impl<'a> Monitor<'a> {
             }),
             suspended: false,
             unmet: Vec::new(),
+            states: Vec::new(),
         }
     }
 
@@ -273,15 +319,16 @@ impl<'a> Monitor<'a> {
         event: &Event,
         process: StartedProcess,
     ) -> Judgement {
-        if let Actor::Ordered(role) = actor {
+        if let Actor::Ordered(role) | Actor::Member(role, _) = actor {
             if let Some(running) = state.process(actor).filter(|process| !process.suspended) {
                 let method = process.method;
                 return Err(explanation::interleaved(&self.index, event, method, running, state));
             }
             if role != RoleId::MAIN {
-                self.advance(state, actor, context, Goal::Start(event.process), Some(event))?;
+                self.advance(state, Some(actor), context, Goal::Start(event.process), Some(event))?;
+                self.settle_members(state, Occasion::Event, context.view.futures, Some(event))?;
             }
-            self.set_idle_heap(state, role, None);
+            self.set_idle_heap(state, actor, None);
         }
         state.start(actor, process);
         self.look_ahead(state, actor, context)
@@ -333,26 +380,35 @@ impl<'a> Monitor<'a> {
             }
             EventKind::Resume | EventKind::Start { .. } => return Ok(()),
         };
-        let mut owing = self.advance(state, actor, context, goal, Some(event))?;
+        self.record_driver_state(state, actor, context);
+        let mut owing = self.advance(state, Some(actor), context, goal, Some(event))?;
         match goal {
             Goal::End(_) => {
                 state.end(actor);
-                self.set_idle_heap(state, role, Some(heap));
+                self.set_idle_heap(state, actor, Some(heap));
             }
             Goal::Await(_) => {
                 state.change(actor, |process| {
-                    (process.suspended, process.unmet) = (true, Vec::new())
+                    process.suspended = true;
+                    process.unmet.clear();
+                    process.states.clear();
                 });
-                self.set_idle_heap(state, role, Some(heap));
+                self.set_idle_heap(state, actor, Some(heap));
                 owing.push(role);
+                if matches!(actor, Actor::Member(..))
+                    && self.index.role_uses[role].has_watched_heaps
+                {
+                    self.advance(state, Some(actor), context, Goal::Idle, Some(event))?;
+                }
             }
             Goal::Resume => {
                 state.change(actor, |process| process.suspended = false);
-                self.set_idle_heap(state, role, None);
+                self.set_idle_heap(state, actor, None);
                 self.look_ahead(state, actor, context)?;
             }
             _ => self.look_ahead(state, actor, context)?,
         }
-        self.settle(state, owing, futures, Some(event))
+        self.settle(state, owing, futures, Some(event))?;
+        self.settle_members(state, Occasion::Event, futures, Some(event))
     }
 }

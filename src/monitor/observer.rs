@@ -1,9 +1,11 @@
 //! The monitor as the machine sees it: which of a run's events are the protocol's, and whose.
 
 use std::collections::BTreeSet;
+use std::rc::Rc;
 
 use super::assignment::ObjectKind;
 use super::conditions::FormulaContext;
+use super::goal::Occasion;
 use super::state::{Actor, MonitorState};
 use super::{Monitor, explanation};
 use crate::diagnostic::{Code, Diagnostic};
@@ -32,6 +34,7 @@ impl Monitor<'_> {
     ) -> Option<(Actor, RoleId)> {
         match self.kind(state, object) {
             ObjectKind::Ordered(role) => Some((Actor::Ordered(role), role)),
+            ObjectKind::Member(family) => Some((Actor::Member(family, object), family)),
             ObjectKind::Shared(role) => Some((Actor::Shared(process), role)),
             ObjectKind::Ignored | ObjectKind::Outsider => None,
         }
@@ -79,7 +82,7 @@ fn context<'s>(
     players: &'s [Option<ObjectRef>],
     view: &ActorView<'s>,
 ) -> FormulaContext<'s> {
-    let object = actor.shared_process().map(|_| object);
+    let object = (!matches!(actor, Actor::Ordered(_))).then_some(object);
     FormulaContext { object, ..FormulaContext::new(role, players, *view) }
 }
 
@@ -88,6 +91,7 @@ impl Observer for Monitor<'_> {
 
     fn begin(&mut self) -> MonitorState {
         self.index.objects.begin();
+        self.tables.named_futures.clear();
         MonitorState::new(&self.index, self.declarations.first_assignment())
     }
 
@@ -106,9 +110,18 @@ impl Observer for Monitor<'_> {
         for player in object.class.map(Player::Class).into_iter().chain([origin]) {
             self.declarations.assign(&mut state.assignment, player, object);
         }
-        let ObjectKind::Ordered(role) = self.kind(state, object) else { return Ok(()) };
-        self.set_idle_heap(state, role, Some(view.heap));
-        self.settle(state, vec![role], view.futures, None)
+        match self.kind(state, object) {
+            ObjectKind::Ordered(role) => {
+                self.set_idle_heap(state, Actor::Ordered(role), Some(view.heap));
+                self.settle(state, vec![role], view.futures, None)
+            }
+            ObjectKind::Member(family) => {
+                Rc::make_mut(&mut state.members).add(family, object);
+                self.set_idle_heap(state, Actor::Member(family, object), Some(view.heap));
+                self.settle_members(state, Occasion::Made(object), view.futures, None)
+            }
+            _ => Ok(()),
+        }
     }
 
     fn event(&mut self, state: &mut MonitorState, event: &Event, view: &ActorView) -> Judgement {
@@ -165,7 +178,9 @@ impl Observer for Monitor<'_> {
     ) -> Judgement {
         let Some(state) = state else { return Ok(()) };
         let invariant = match (self.kind(state, checkpoint.object), checkpoint.subject) {
-            (ObjectKind::Ordered(_) | ObjectKind::Outsider, _) => return Ok(()),
+            (ObjectKind::Ordered(_) | ObjectKind::Member(_) | ObjectKind::Outsider, _) => {
+                return Ok(());
+            }
             (ObjectKind::Shared(role), Subject::ObjectInvariant(_)) => self.invariants.get(&role),
             _ => None,
         };
@@ -207,7 +222,7 @@ impl Observer for Monitor<'_> {
     fn finished(&mut self, state: &mut MonitorState, futures: &dyn Futures) -> Judgement {
         self.settle(state, self.index.protocol.roles.ids().collect(), futures, None)?;
         if !state.has_ordered_process() && !state.has_shared_process() {
-            return Ok(());
+            return self.settle_members(state, Occasion::RunEnds, futures, None);
         }
         let error = Diagnostic::error(
             Code::UnexpectedAction,
@@ -229,7 +244,7 @@ impl Observer for Monitor<'_> {
     fn visit_values(&self, state: &MonitorState, visit: &mut dyn FnMut(&Value)) {
         state.visit_evaluated(&self.index, visit);
         if self.index.value_of_use == ValueOfUse::Any {
-            state.visit_remembered(visit);
+            state.visit_remembered(&self.tables, visit);
         }
     }
 
@@ -247,7 +262,7 @@ impl Observer for Monitor<'_> {
         method: MethodId,
     ) -> Option<&[FieldId]> {
         match self.kind(state, object) {
-            ObjectKind::Ordered(_) | ObjectKind::Outsider => None,
+            ObjectKind::Ordered(_) | ObjectKind::Member(_) | ObjectKind::Outsider => None,
             ObjectKind::Ignored => Some(&[]),
             ObjectKind::Shared(_) => {
                 Some(self.index.watched_fields.get(&method).map_or(&[], Vec::as_slice))
@@ -260,7 +275,7 @@ impl Observer for Monitor<'_> {
     }
 
     fn encode(&self, state: &MonitorState, encoder: &mut Encoder) {
-        state.encode(&self.index, encoder);
+        state.encode(&self.index, &self.tables, encoder);
     }
 
     fn tracks_processes(&self) -> bool {
@@ -268,6 +283,6 @@ impl Observer for Monitor<'_> {
     }
 
     fn encode_process(&self, state: &MonitorState, process: FutureRef, encoder: &mut Encoder) {
-        state.encode_process(&self.index, process, encoder);
+        state.encode_process(&self.index, &self.tables, process, encoder);
     }
 }

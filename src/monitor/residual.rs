@@ -7,6 +7,7 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::exclusions::ExclusionId;
+use super::families::{DebtId, FamilyTables, RosterId, SetId, fold_turns, forget_of_members};
 use super::index::ProtocolIndex;
 use super::names::{Bound, NameId};
 use crate::ids::{Id, Table, ids};
@@ -43,6 +44,21 @@ pub enum ResidualItem {
     Iterations(StepId, ExclusionId),
     /// From here on, the name means this.
     Binding(NameId, Bound),
+    /// The two ends of a turn of an `each`, with its candidates. The start may have too many.
+    Turn(StepId, SetId),
+    TurnEnd(StepId, SetId),
+    /// The further turns of an `each`, after those on this roster.
+    Turns(StepId, RosterId, ExclusionId),
+    /// An `each` that its driver has left.
+    Over(StepId, RosterId),
+    /// As `Start`, on the member with this index.
+    MemberStart(StepId, FutureRef, u32),
+    /// The start of the oldest process of this member that has not ended.
+    Active(StepId, u32),
+    /// In the later turns of this member, the name means this future.
+    Kept(NameId, u32, FutureRef),
+    /// A part of an invariant that speaks of members.
+    Debt(StepId, DebtId),
 }
 
 /// Some items, and then any one of the `next` nodes. With none, the protocol ends.
@@ -96,11 +112,18 @@ impl Residual {
     /// more are dropped.
     pub fn new(
         index: &ProtocolIndex,
+        tables: &FamilyTables,
         mut root: ResidualNode,
         mut graph: ResidualGraph,
         names: &[NameId],
     ) -> Residual {
-        for &name in names {
+        for (name, occurrences) in index.names.all.entries().filter(|_| !index.families.is_empty())
+        {
+            if let Some(family) = occurrences.kept_for {
+                forget_of_members(index, tables, &mut root, &mut graph, name, family);
+            }
+        }
+        for &name in names.iter().filter(|&&name| index.names[name].kept_for.is_none()) {
             let mut needed = Vec::with_capacity(graph.nodes.len());
             for node in graph.nodes.iter_mut() {
                 needed.push(forget(index, node, name, &needed));
@@ -109,6 +132,7 @@ impl Residual {
         }
         let mut normaliser = Normaliser {
             index,
+            tables,
             old: &graph.nodes,
             new: ResidualGraph::default(),
             moved: FxHashMap::default(),
@@ -139,16 +163,18 @@ impl Residual {
     /// step that it may belong to.
     pub fn pending(&self) -> impl Iterator<Item = (StepId, FutureRef)> {
         self.items().filter_map(|item| match item {
-            ResidualItem::Start(step, future) => Some((step, future)),
+            ResidualItem::Start(step, future) | ResidualItem::MemberStart(step, future, _) => {
+                Some((step, future))
+            }
             _ => None,
         })
     }
 
-    pub fn encode(&self, encoder: &mut Encoder) {
+    pub fn encode(&self, tables: &FamilyTables, encoder: &mut Encoder) {
         encoder.number(self.nodes.len() as u64);
         for node in self.all_nodes() {
             encoder.number(node.items.len() as u64);
-            node.items.iter().for_each(|item| item.encode(encoder));
+            node.items.iter().for_each(|item| item.encode(tables, encoder));
             encoder.number(node.next.len() as u64);
             node.next.iter().for_each(|next| encoder.number(next.0.into()));
         }
@@ -156,7 +182,7 @@ impl Residual {
 }
 
 impl ResidualItem {
-    fn encode(self, encoder: &mut Encoder) {
+    fn encode(self, tables: &FamilyTables, encoder: &mut Encoder) {
         let (tag, id) = match self {
             ResidualItem::Steps(range, _) => (0, range.first.0),
             ResidualItem::Start(step, _) => (1, step.0),
@@ -170,8 +196,16 @@ impl ResidualItem {
             ResidualItem::Process(step, _) => (9, step.0),
             ResidualItem::Wait(step, _) => (10, step.0),
             ResidualItem::MayRead(step, _) => (11, step.0),
+            ResidualItem::Turn(step, _) => (12, step.0),
+            ResidualItem::TurnEnd(step, _) => (13, step.0),
+            ResidualItem::Turns(step, ..) => (14, step.0),
+            ResidualItem::Over(step, _) => (15, step.0),
+            ResidualItem::MemberStart(step, ..) => (16, step.0),
+            ResidualItem::Active(step, _) => (17, step.0),
+            ResidualItem::Kept(name, ..) => (18, name.0),
+            ResidualItem::Debt(step, _) => (19, step.0),
         };
-        encoder.number(u64::from(id) * 12 + tag);
+        encoder.number(u64::from(id) * 20 + tag);
         match self {
             ResidualItem::Steps(range, exclusion) => {
                 [range.end.0, exclusion.0].into_iter().for_each(|id| encoder.number(id.into()))
@@ -182,13 +216,58 @@ impl ResidualItem {
             | ResidualItem::MayRead(_, future)
             | ResidualItem::Binding(_, Bound::Future(future)) => encoder.future(future),
             ResidualItem::Binding(_, Bound::Object(object)) => encoder.number(object.index.into()),
+            ResidualItem::Turns(_, roster, exclusion) => {
+                [roster.0, exclusion.0].into_iter().for_each(|id| encoder.number(id.into()))
+            }
+            ResidualItem::MemberStart(_, future, member)
+            | ResidualItem::Kept(_, member, future) => {
+                encoder.number(member.into());
+                encoder.future(future);
+            }
+            ResidualItem::Debt(_, debt) => tables.encode_debt(debt, encoder),
             ResidualItem::Invariant(_, RoleId(id))
+            | ResidualItem::Turn(_, SetId(id))
+            | ResidualItem::TurnEnd(_, SetId(id))
+            | ResidualItem::Over(_, RosterId(id))
+            | ResidualItem::Active(_, id)
             | ResidualItem::Iterations(_, ExclusionId(id)) => encoder.number(id.into()),
             ResidualItem::Postcondition(_)
             | ResidualItem::Suspend(_)
             | ResidualItem::Resume(_)
+            | ResidualItem::Binding(_, Bound::Kept)
             | ResidualItem::Suspended(_) => {}
         }
+    }
+
+    /// Whether the item may use the name's earlier binding (`true`), or surely replaces it first
+    /// (`false`), with a step that shows where it stands. `None` if the items after it decide.
+    pub fn need_of(self, index: &ProtocolIndex, name: NameId) -> Option<(StepId, bool)> {
+        let uses = |step: StepId| index.step_uses[step].uses.contains(&name);
+        let (step, is_used) = match self {
+            ResidualItem::Steps(range, _) => return Some((range.first, index.needs(range, name)?)),
+            ResidualItem::Iterations(step, _) | ResidualItem::Turns(step, ..) => {
+                let body = index.outline.inside(step);
+                (step, uses(step) || !body.is_empty() && index.needs(body, name) == Some(true))
+            }
+            ResidualItem::Start(step, _)
+            | ResidualItem::MemberStart(step, ..)
+            | ResidualItem::Postcondition(step)
+            | ResidualItem::Suspend(step)
+            | ResidualItem::Invariant(step, _)
+            | ResidualItem::Debt(step, _) => (step, uses(step)),
+            ResidualItem::Process(step, _) => (step, index.step_uses[step].ensured.contains(&name)),
+            ResidualItem::Binding(..)
+            | ResidualItem::Resume(_)
+            | ResidualItem::Suspended(_)
+            | ResidualItem::Wait(..)
+            | ResidualItem::MayRead(..)
+            | ResidualItem::Turn(..)
+            | ResidualItem::TurnEnd(..)
+            | ResidualItem::Over(..)
+            | ResidualItem::Active(..)
+            | ResidualItem::Kept(..) => return None,
+        };
+        is_used.then_some((step, true))
     }
 }
 
@@ -207,26 +286,7 @@ fn forget(
                     node.items.remove(at);
                 }
             }
-            ResidualItem::Steps(range, _) => needed = index.needs(range, name).unwrap_or(needed),
-            ResidualItem::Iterations(step, _) => {
-                let body = index.outline.inside(step);
-                needed |= !body.is_empty() && index.needs(body, name) == Some(true);
-                needed |= index.step_uses[step].uses.contains(&name);
-            }
-            ResidualItem::Start(step, _)
-            | ResidualItem::Postcondition(step)
-            | ResidualItem::Suspend(step)
-            | ResidualItem::Invariant(step, _) => {
-                needed |= index.step_uses[step].uses.contains(&name)
-            }
-            ResidualItem::Process(step, _) => {
-                needed |= index.step_uses[step].ensured.contains(&name)
-            }
-            ResidualItem::Binding(..)
-            | ResidualItem::Resume(_)
-            | ResidualItem::Suspended(_)
-            | ResidualItem::Wait(..)
-            | ResidualItem::MayRead(..) => {}
+            item => needed = item.need_of(index, name).map_or(needed, |(_, needs)| needs),
         }
     }
     needed
@@ -234,6 +294,7 @@ fn forget(
 
 struct Normaliser<'t> {
     index: &'t ProtocolIndex<'t>,
+    tables: &'t FamilyTables,
     old: &'t Table<NodeId, ResidualNode>,
     new: ResidualGraph,
     moved: FxHashMap<NodeId, NodeId>,
@@ -268,6 +329,7 @@ impl Normaliser<'_> {
             node.items.extend(&self.new.nodes[only].items);
             node.next.clone_from(&self.new.nodes[only].next);
         }
+        fold_turns(self.index, self.tables, &mut node.items);
         self.drop_repeated_invariants(&mut node.items);
         node.items.dedup_by(|second, first| match (first, *second) {
             (ResidualItem::Steps(first, exclusion), ResidualItem::Steps(second, other))
@@ -307,11 +369,18 @@ impl Normaliser<'_> {
                 ResidualItem::Steps(range, _) => {
                     owed.retain(|&role, _| range.among(&index.role_uses[role].steps).is_empty())
                 }
-                ResidualItem::Iterations(..) | ResidualItem::Binding(_, Bound::Object(_)) => {
-                    owed.clear()
-                }
+                ResidualItem::Iterations(..)
+                | ResidualItem::Binding(_, Bound::Object(_))
+                | ResidualItem::Turn(..)
+                | ResidualItem::TurnEnd(..)
+                | ResidualItem::Turns(..)
+                | ResidualItem::MemberStart(..) => owed.clear(),
                 ResidualItem::Postcondition(_)
                 | ResidualItem::Binding(..)
+                | ResidualItem::Over(..)
+                | ResidualItem::Active(..)
+                | ResidualItem::Kept(..)
+                | ResidualItem::Debt(..)
                 | ResidualItem::Suspended(_) => {}
             }
             true

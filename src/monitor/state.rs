@@ -6,6 +6,7 @@ use std::rc::Rc;
 use smallvec::SmallVec;
 
 use super::assignment::RoleAssignment;
+use super::families::{DriverStateId, FamilyTables, Members, fold_turns};
 use super::index::ProtocolIndex;
 use super::names::Bound;
 use super::residual::{Residual, ResidualItem};
@@ -18,8 +19,8 @@ pub struct MonitorState {
     /// The residuals of detached instances, each under all of its processes.
     pub(super) detached: BTreeMap<FutureRef, Rc<Residual>>,
     pub(super) assignment: Rc<RoleAssignment>,
-    /// The processes of ordered roles that have started and not ended, by role, and for one role
-    /// from the oldest to the newest.
+    /// The processes of ordered roles that have started and not ended, by role and object, and
+    /// for one object from the oldest to the newest.
     pub(super) processes: Vec<Rc<StartedProcess>>,
     /// The same for shared roles, with those of their ignored methods.
     pub(super) shared: BTreeMap<FutureRef, Rc<StartedProcess>>,
@@ -28,6 +29,7 @@ pub struct MonitorState {
     /// The heap of each idle role that owes a repeat's invariant. It is not encoded, since the
     /// machine's state has the same heap.
     pub(super) idle_heaps: Rc<Vec<Option<Rc<[Value]>>>>,
+    pub(super) members: Rc<Members>,
     /// The latest steps whose conditions ruled out a branch. They only serve messages.
     pub(super) ruled_out: [Option<StepId>; 4],
 }
@@ -37,6 +39,8 @@ pub struct MonitorState {
 pub enum Actor {
     /// The newest process of an ordered role, or that role while it is idle.
     Ordered(RoleId),
+    /// The same for a member of this family.
+    Member(RoleId, ObjectRef),
     Shared(FutureRef),
 }
 
@@ -63,9 +67,19 @@ pub struct StartedProcess {
     /// The invariants that it may have to meet before its next event, and has not met since its
     /// last one.
     pub unmet: Vec<DueInvariant>,
+    /// For those of an `each`, which are judged later: the states that it has been in since then.
+    pub states: Vec<(StepId, DriverStateId)>,
 }
 
 impl Actor {
+    fn owns(self, process: &StartedProcess) -> bool {
+        match self {
+            Actor::Ordered(role) => process.role == role,
+            Actor::Member(_, member) => process.object == member,
+            Actor::Shared(future) => process.future == future,
+        }
+    }
+
     pub fn shared_process(self) -> Option<FutureRef> {
         if let Actor::Shared(process) = self { Some(process) } else { None }
     }
@@ -80,14 +94,18 @@ impl DueInvariant {
 }
 
 impl StartedProcess {
-    fn encode(&self, encoder: &mut Encoder) {
+    fn encode(&self, tables: &FamilyTables, encoder: &mut Encoder) {
         encoder.number(u64::from(self.role.0) << 1 | u64::from(self.suspended));
         encoder.future(self.future);
         for values in [&self.arguments, &self.old_heap] {
             encoder.number(values.len() as u64);
             values.iter().for_each(|value| encoder.value(value));
         }
-        encoder.number(self.unmet.len() as u64);
+        encoder.number((self.states.len() as u64) << 32 | self.unmet.len() as u64);
+        for &(each, state) in &self.states {
+            encoder.number(each.0.into());
+            tables.driver_states[state].encode(encoder);
+        }
         for DueInvariant { repeat, objects } in &self.unmet {
             encoder.number(repeat.0.into());
             objects.iter().for_each(|it| encoder.number(it.map_or(0, |it| it.index.into())));
@@ -112,38 +130,41 @@ impl MonitorState {
             shared: BTreeMap::new(),
             ignored: BTreeSet::new(),
             idle_heaps: Rc::new(vec![None; roles]),
+            members: Rc::default(),
             ruled_out: [None; 4],
         }
     }
 
-    fn after(&self, role: RoleId) -> usize {
-        self.processes.partition_point(|process| process.role <= role)
+    /// The position in `processes` after those of an ordered role or a member.
+    fn after(&self, actor: Actor) -> usize {
+        self.processes.partition_point(|process| match actor {
+            Actor::Ordered(role) => process.role <= role,
+            Actor::Member(family, member) => (process.role, process.object) <= (family, member),
+            Actor::Shared(_) => false,
+        })
     }
 
     /// For an ordered role, its newest process, which is the only one that may act.
     pub(super) fn process(&self, actor: Actor) -> Option<&Rc<StartedProcess>> {
         match actor {
-            Actor::Ordered(role) => {
-                self.processes[..self.after(role)].last().filter(|process| process.role == role)
-            }
             Actor::Shared(process) => self.shared.get(&process),
+            _ => self.processes[..self.after(actor)].last().filter(|process| actor.owns(process)),
         }
     }
 
     /// How many processes of an ordered role are suspended under its newest one.
     pub(super) fn depth(&self, actor: Actor) -> usize {
-        let Actor::Ordered(role) = actor else { return 0 };
-        let older = self.processes[..self.after(role)].iter().rev().skip(1);
-        older.take_while(|process| process.role == role).count()
+        let own = self.processes[..self.after(actor)].iter().rev();
+        own.take_while(|process| actor.owns(process)).skip(1).count()
     }
 
     pub(super) fn change(&mut self, actor: Actor, change: impl FnOnce(&mut StartedProcess)) {
         let process = match actor {
-            Actor::Ordered(role) => {
-                let end = self.after(role);
-                self.processes[..end].last_mut().filter(|process| process.role == role)
-            }
             Actor::Shared(process) => self.shared.get_mut(&process),
+            _ => {
+                let end = self.after(actor);
+                self.processes[..end].last_mut().filter(|process| actor.owns(process))
+            }
         };
         if let Some(process) = process {
             change(Rc::make_mut(process));
@@ -152,14 +173,18 @@ impl MonitorState {
 
     pub(super) fn start(&mut self, actor: Actor, process: StartedProcess) {
         match actor {
-            Actor::Ordered(role) => self.processes.insert(self.after(role), Rc::new(process)),
+            Actor::Ordered(_) | Actor::Member(..) => {
+                self.processes.insert(self.after(actor), Rc::new(process))
+            }
             Actor::Shared(future) => _ = self.shared.insert(future, Rc::new(process)),
         }
     }
 
     pub(super) fn end(&mut self, actor: Actor) {
         match actor {
-            Actor::Ordered(role) => _ = self.processes.remove(self.after(role) - 1),
+            Actor::Ordered(_) | Actor::Member(..) => {
+                _ = self.processes.remove(self.after(actor) - 1)
+            }
             Actor::Shared(process) => _ = self.shared.remove(&process),
         }
     }
@@ -174,12 +199,21 @@ impl MonitorState {
         detached.unwrap_or(&self.residual)
     }
 
-    /// Replaces the actor's residual. A detached one is dropped with its last process, since no one
+    /// Replaces the residual of a shared process, or else the main one. A detached one is dropped with its last process, since no one
     /// is left to owe anything in it.
-    pub(super) fn set_residual(&mut self, index: &ProtocolIndex, actor: Actor, mut new: Residual) {
+    pub(super) fn set_residual(
+        &mut self,
+        index: &ProtocolIndex,
+        tables: &FamilyTables,
+        process: Option<FutureRef>,
+        mut new: Residual,
+    ) {
         let mut detached = Vec::new();
         new.detach(index, &mut detached);
-        match actor.shared_process().and_then(|process| self.detached.remove(&process)) {
+        if !detached.is_empty() {
+            fold_turns(index, tables, &mut new.root.items);
+        }
+        match process.and_then(|process| self.detached.remove(&process)) {
             Some(old) => {
                 old.shared_processes().for_each(|process| _ = self.detached.remove(&process));
                 detached.push(new);
@@ -204,7 +238,8 @@ impl MonitorState {
     /// Visits the futures whose names a formula with `valueOf` has.
     pub(super) fn visit_evaluated(&self, index: &ProtocolIndex, visit: &mut dyn FnMut(&Value)) {
         for item in self.detached.values().chain([&self.residual]).flat_map(|it| it.items()) {
-            if let ResidualItem::Binding(name, Bound::Future(future)) = item
+            if let ResidualItem::Binding(name, Bound::Future(future))
+            | ResidualItem::Kept(name, _, future) = item
                 && index.names[name].is_evaluated
             {
                 visit(&Value::Future(future));
@@ -212,23 +247,38 @@ impl MonitorState {
         }
     }
 
-    /// Visits what the processes remember of their starts.
-    pub(super) fn visit_remembered(&self, visit: &mut dyn FnMut(&Value)) {
+    /// Visits what the processes remember of their starts, and the drivers' earlier states.
+    pub(super) fn visit_remembered(&self, tables: &FamilyTables, visit: &mut dyn FnMut(&Value)) {
+        let processes = self.processes.iter().chain(self.shared.values());
+        let mut states: Vec<_> = processes.flat_map(|it| &it.states).map(|it| it.1).collect();
+        for item in self.residual.items() {
+            if let ResidualItem::Debt(_, debt) = item {
+                states.extend(tables.debts[debt].states.iter().flatten());
+            }
+        }
+        let values = states.into_iter().flat_map(|state| &tables.driver_states[state].values);
+        values.flatten().for_each(&mut *visit);
         let processes = self.processes.iter().chain(self.shared.values());
         processes.flat_map(|it| it.arguments.iter().chain(&it.old_heap)).for_each(visit);
     }
 
-    pub(super) fn encode(&self, index: &ProtocolIndex, encoder: &mut Encoder) {
+    pub(super) fn encode(
+        &self,
+        index: &ProtocolIndex,
+        tables: &FamilyTables,
+        encoder: &mut Encoder,
+    ) {
         self.assignment.encode(index.protocol, encoder);
-        self.residual.encode(encoder);
+        self.residual.encode(tables, encoder);
         // A process of a dead object is gone without an end, and `encode_process` misses it.
         encoder.number((self.detached.len() as u64) << 32 | self.processes.len() as u64);
-        self.processes.iter().for_each(|process| process.encode(encoder));
+        self.processes.iter().for_each(|process| process.encode(tables, encoder));
     }
 
     pub(super) fn encode_process(
         &self,
         index: &ProtocolIndex,
+        tables: &FamilyTables,
         process: FutureRef,
         encoder: &mut Encoder,
     ) {
@@ -242,7 +292,7 @@ impl MonitorState {
         });
         let form = like.map_or(residual.is_some().into(), |like| u64::from(like.0) + 2);
         encoder.number(form << 1 | u64::from(started.is_some()));
-        residual.filter(|_| like.is_none()).into_iter().for_each(|it| it.encode(encoder));
-        started.into_iter().for_each(|started| started.encode(encoder));
+        residual.filter(|_| like.is_none()).into_iter().for_each(|it| it.encode(tables, encoder));
+        started.into_iter().for_each(|started| started.encode(tables, encoder));
     }
 }

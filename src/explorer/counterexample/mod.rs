@@ -1,6 +1,7 @@
 //! The search for a wrong run where a proof has failed. It is bounded by work, so it gives the same
 //! answer each time.
 
+mod families;
 mod shorten;
 mod walk;
 
@@ -16,7 +17,7 @@ use crate::diagnostic::{Code, Diagnostic};
 use crate::interpreter::{
     Conclusion, DenyStuck, Machine, MemoryGauge, Move, Observer, Outcome, replay,
 };
-use crate::model::{MethodId, Program, Protocol, StepId};
+use crate::model::{MethodId, Program, Protocol, Role, StepId};
 
 /// The work that takes about a second.
 pub const SEARCH_BUDGET: u64 = 8_000_000;
@@ -52,10 +53,11 @@ pub fn search(
 ) -> Option<Outcome> {
     let mut machine = Machine::new(program, protocol, observer).ok()?;
     machine.deny_stuck = hints.deny_stuck;
-    let moves = CounterexampleSearch::new(&mut machine, hints, budget, true, &|| {
-        cancel.load(Ordering::Relaxed)
-    })
-    .run()?;
+    let is_over = || cancel.load(Ordering::Relaxed);
+    let moves = match protocol.is_some_and(|it| it.roles.iter().any(Role::is_family)) {
+        true => families::smallest_wrong_run(&mut machine, hints, budget, &is_over),
+        false => CounterexampleSearch::new(&mut machine, hints, budget, true, &is_over).run(),
+    }?;
     Some(shorten_and_replay(&mut machine, moves, budget / 8))
         .filter(|outcome| outcome.conclusion == Conclusion::Violated)
 }
@@ -143,8 +145,11 @@ impl<'h, 'a, O: Observer> CounterexampleSearch<'h, 'a, O> {
         while !self.is_spent() {
             match self.breadth_first(if all_draws { u64::MAX } else { 4 * work }, all_draws) {
                 (SearchEnd::Wrong(moves), _) => return Some(moves),
-                (SearchEnd::Exhausted, true) => all_draws = true,
-                (SearchEnd::Exhausted, false) => return None,
+                // With a bound on members, the other draws would mostly make too many.
+                (SearchEnd::Exhausted, true) if self.machine.max_members.is_none() => {
+                    all_draws = true
+                }
+                (SearchEnd::Exhausted, _) => return None,
                 (SearchEnd::Stopped, _) => all_draws = false,
             }
             if let Some(moves) = self.walks(work) {

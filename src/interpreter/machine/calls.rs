@@ -7,6 +7,7 @@ use super::{
     CALLS_PER_MOVE, CallFrame, ClassId, CodeUnit, FrameKind, FutureRef, Halt, Life, Machine,
     MethodId, ObjectRef, Observer, Player, Resolution, SLICE, Timing, Value, ValueOfUse, Wait,
 };
+use crate::diagnostic::{Code, Diagnostic};
 use crate::interpreter::code::{Opcode, ProcessOp};
 use crate::interpreter::contracts::Occasion;
 use crate::interpreter::fault::RuntimeFault;
@@ -180,6 +181,7 @@ impl<'a, O: Observer> Turn<'_, 'a, O> {
     }
 
     pub fn create(&mut self, site: SiteId, class: ClassId, local: bool) -> TurnResult {
+        self.count_member(class)?;
         let cog = local.then(|| self.config.cog_of(self.process.frame().object));
         let object = self.machine.allocate(self.config, Some(class), cog);
         self.machine.worker.ages.objects.note_creation(object.index, self.process.future);
@@ -195,6 +197,18 @@ impl<'a, O: Observer> Turn<'_, 'a, O> {
         self.note_rival(object, class);
         self.machine.observer.allocated(self.observer_state, Player::Created(site), object);
         self.initialise(object, FrameKind::Init(Player::Created(site)))
+    }
+
+    /// Gives up a run that is about to make more members than the search wants.
+    fn count_member(&mut self, class: ClassId) -> Result<(), Halt> {
+        let Some(bound) = self.machine.max_members else { return Ok(()) };
+        if !self.machine.is_family(Some(class)) || self.machine.members(self.config) < bound {
+            return Ok(());
+        }
+        self.machine.has_more_members = true;
+        let limit =
+            Diagnostic::error(Code::Limit, "the run has more members than the search tries");
+        Err(Halt::Undecided(limit.into()))
     }
 
     /// An ordered role is played by the first object of its class. So once there is a second, the

@@ -92,6 +92,9 @@ pub struct Machine<'a, O> {
     main: MethodId,
     /// The classes whose first object plays an ordered role.
     classes_of_one: Vec<ClassId>,
+    /// How many members of families a run may make, and whether one has been given up for that.
+    pub max_members: Option<usize>,
+    pub has_more_members: bool,
     /// A cache of the method that each call runs on each class.
     methods: FxHashMap<(Pc, ClassId), MethodId>,
     /// Buffers for the running process and for reading guards.
@@ -135,6 +138,8 @@ impl<'a, O: Observer> Machine<'a, O> {
             deny_stuck: DenyStuck::Never,
             has_other_timings: false,
             main,
+            max_members: None,
+            has_more_members: false,
             classes_of_one: of_one.filter_map(|role| role.class).collect(),
             methods: FxHashMap::default(),
             scratch: Vec::new(),
@@ -240,6 +245,16 @@ impl<'a, O: Observer> Machine<'a, O> {
             && (config.has_main() || !self.observer.may_stop(&state.observer_state));
         let stuck = self.stuck(config, breaks_protocol);
         if stuck.is_error() { Err(Halt::Wrong(stuck.into())) } else { Ok(Some(stuck)) }
+    }
+
+    fn is_family(&self, class: Option<ClassId>) -> bool {
+        let mut roles = self.protocol.iter().flat_map(|protocol| protocol.roles.iter());
+        roles.any(|role| role.is_family() && role.class == class)
+    }
+
+    /// How many members of families there are.
+    pub fn members(&self, config: &Configuration) -> usize {
+        config.objects.iter().filter(|object| self.is_family(object.heap.owner.class)).count()
     }
 
     pub fn point(&mut self, unit: CodeUnit, pc: Pc) -> &PointFacts {

@@ -12,9 +12,12 @@ impl<'a> Refusal<'_, 'a> {
     pub(super) fn failure(&mut self, failure: &FailedCondition<'a>) -> Diagnostic {
         let index = self.derivative.index;
         self.derivative.context.role = failure.role;
+        if let Some(error) = self.about_members(failure) {
+            return error;
+        }
         let process = self.process_name();
         let role = self.role_name();
-        let callee = self.callee(failure.step).unwrap_or_default();
+        let callee = self.called_process(failure.step).unwrap_or_default();
         let (code, message, here) =
             match (&failure.kind, index.outline.kind(failure.step), self.derivative.goal) {
                 (FailureKind::Requires(_), ..) => (
@@ -49,7 +52,10 @@ impl<'a> Refusal<'_, 'a> {
                         "it held in no state since the last event; the values are those here",
                     )
                 }
-                (FailureKind::Invariant(_), ..) => (
+                (
+                    FailureKind::Invariant(_) | FailureKind::OfMember { .. } | FailureKind::Turn(_),
+                    ..,
+                ) => (
                     Code::Invariant,
                     format!("`{role}` does not meet the invariant of a `repeat`"),
                     "it is due from here on",
@@ -83,7 +89,11 @@ impl<'a> Refusal<'_, 'a> {
             _ => here.into(),
         };
         let (span, text) = self.blame(failure);
-        let error = Diagnostic::error(code, message);
+        let mut error = Diagnostic::error(code, message);
+        if let Some(family) = failure.unknown_member {
+            let family = &index.protocol.roles[family].name;
+            error = error.note(format!("this is so for each `{family}` whose turn this could be"));
+        }
         match self.event {
             Some(event) => error.at(event.span, here).also(span, text),
             None => error
@@ -103,7 +113,15 @@ impl<'a> Refusal<'_, 'a> {
         let unmet = match &failure.kind {
             FailureKind::Requires(unmet)
             | FailureKind::Ensures(unmet)
-            | FailureKind::Invariant(unmet) => *unmet,
+            | FailureKind::Invariant(unmet)
+            | FailureKind::OfMember { unmet, .. } => *unmet,
+            FailureKind::Turn(_) => return (self.span(failure.step), String::new()),
+            FailureKind::OtherFuture(expr, _) if failure.unknown_member.is_some() => {
+                return (
+                    expr.span,
+                    "this is the future of a member that has not had its turn".into(),
+                );
+            }
             FailureKind::OtherFuture(expr, Some(Value::Future(future)))
                 if future.0 > u32::MAX / 2 =>
             {
@@ -156,6 +174,12 @@ impl<'a> Refusal<'_, 'a> {
         let index = self.derivative.index;
         let mut context = self.derivative.context_at(failure.step);
         context.role = failure.role;
+        let driver;
+        if let FailureKind::OfMember { family, member, state, .. } = failure.kind {
+            driver = state.map(|id| self.derivative.tables.driver_states[id].clone());
+            context =
+                self.derivative.context_of_member(failure.step, family, member, driver.as_deref());
+        }
         if let (Goal::End(parameters), FailureKind::Ensures(_)) =
             (self.derivative.goal, &failure.kind)
         {
@@ -188,7 +212,7 @@ impl<'a> Refusal<'_, 'a> {
                     }
                     Ok(Value::Future(future)) if has_value_of => {
                         let show = |value| index.objects.show(index.program, &value);
-                        match context.view.futures.result_of(future) {
+                        match context.result_of(future) {
                             None => format!("`{name}` is still pending"),
                             Some(Ok(value)) => format!("`{name}` is resolved with {}", show(value)),
                             Some(Err(it)) => format!("`{name}` holds the exception {}", show(it)),
@@ -197,6 +221,7 @@ impl<'a> Refusal<'_, 'a> {
                     Ok(value) => {
                         format!("`{name}` is {}", index.objects.show(index.program, &value))
                     }
+                    Err(_) if failure.unknown_member.is_some() => return,
                     Err(_) => format!("`{name}` has no value there"),
                 };
                 if !values.contains(&text) {
@@ -226,6 +251,14 @@ impl<'a> Refusal<'_, 'a> {
                 .get(*position)?
                 .name
                 .to_string(),
+            State::RoleField(role, field)
+                if index.is_family(*role) && self.acting_member().is_none() =>
+            {
+                format!(
+                    "{}.{}",
+                    roles[*role].name, program.classes[roles[*role].class?].fields[*field].name
+                )
+            }
             State::RoleField(role, field) => {
                 own(&program.classes[roles[*role].class?].fields[*field].name)
             }

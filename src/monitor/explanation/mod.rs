@@ -2,17 +2,18 @@
 
 mod failed_condition;
 mod objects;
+mod turns;
 
 pub use self::objects::{call_from_ignored, outsider};
 use self::objects::{with_no_role, with_shared_line};
 use super::blocks::call_of;
 use super::conditions::FormulaContext;
-use super::derivative::Derivative;
-use super::goal::Goal;
+use super::derivative::{Derivative, Interruption};
+use super::goal::{FailedCondition, FailureKind, Goal};
 use super::index::ProtocolIndex;
 use super::state::{Actor, MonitorState, StartedProcess};
 use crate::diagnostic::{Code, Diagnostic};
-use crate::interpreter::{Event, EventKind, Objection};
+use crate::interpreter::{Event, EventKind, ObjectRef, Objection};
 use crate::model::{Call, MethodId, Name, RoleId, StepId, StepKind};
 use crate::protocol::StepRange;
 use crate::source::Span;
@@ -23,9 +24,21 @@ const LISTED: usize = 4;
 /// `unknown_callee` is the shared process whose object the formula names, if that is the reason.
 pub fn undecided(
     index: &ProtocolIndex,
-    formula: Span,
+    reason: Interruption,
     unknown_callee: Option<RoleId>,
 ) -> Objection {
+    let formula = match reason {
+        Interruption::Undecided(formula) => formula,
+        Interruption::Follow(_) => index.protocol.span,
+        Interruption::UnknownMember(family, span) => {
+            return turns::unknown_member(index, family, span);
+        }
+        Interruption::RanAhead(span) => return turns::ran_ahead(span),
+        Interruption::TooManyTurns(span) => return turns::too_many_turns(span),
+    };
+    if let Some(family) = unknown_callee.filter(|&role| index.is_family(role)) {
+        return turns::unknown_member(index, family, formula);
+    }
     if let Some(role) = unknown_callee {
         let name = &index.protocol.roles[role].name;
         let error =
@@ -57,8 +70,9 @@ pub fn interleaved(
     state: &MonitorState,
 ) -> Objection {
     let verb = if matches!(event.kind, EventKind::Start { .. }) { "starts" } else { "resumes" };
-    let early = qualified(index, paused.role, method);
-    let late = qualified(index, paused.role, paused.method);
+    let member = index.is_family(paused.role).then_some(paused.object);
+    let early = process_of(index, paused.role, member, method);
+    let late = process_of(index, paused.role, member, paused.method);
     let error =
         Diagnostic::error(Code::Order, format!("`{early}` {verb} before `{late}` has ended"))
             .at(event.span, format!("{verb} out of turn"))
@@ -79,6 +93,17 @@ fn qualified(index: &ProtocolIndex, role: RoleId, method: MethodId) -> String {
         RoleId::MAIN => "main".into(),
         _ => format!("{}.{}", index.protocol.roles[role].name, index.program.methods[method].name),
     }
+}
+
+/// As `qualified`, but a member is named in the place of its family.
+fn process_of(
+    index: &ProtocolIndex,
+    role: RoleId,
+    member: Option<ObjectRef>,
+    method: MethodId,
+) -> String {
+    let Some(member) = member else { return qualified(index, role, method) };
+    format!("{}.{}", index.objects.of(index.program, member), index.program.methods[method].name)
 }
 
 fn action(index: &ProtocolIndex, event: &Event) -> String {
@@ -120,7 +145,15 @@ impl<'a> Refusal<'_, 'a> {
         if blamed.is_empty() && findings.expected.is_empty() {
             blamed.extend(0..findings.failures.len());
         }
-        let mut failures = blamed.iter().map(|&index| &findings.failures[index]);
+        let mut failures: Vec<_> = blamed.iter().map(|&index| &findings.failures[index]).collect();
+        // Any step fails somehow in a turn too many, or after an `each` that is left too early.
+        let is_of_turns = |it: &&FailedCondition| matches!(it.kind, FailureKind::Turn(_));
+        if failures.first().is_some_and(is_of_turns) {
+            failures.truncate(1);
+        } else {
+            failures.retain(|it| !is_of_turns(it));
+        }
+        let mut failures = failures.into_iter();
         match (failures.next(), self.event) {
             (Some(first), _) => {
                 failures.take(LISTED - 1).fold(self.failure(first), |error, other| {
@@ -149,8 +182,12 @@ impl<'a> Refusal<'_, 'a> {
     fn process_name(&self) -> String {
         let FormulaContext { role, view, .. } = self.derivative.context;
         view.method.map_or(self.role_name().to_string(), |method| {
-            qualified(self.derivative.index, role, method)
+            process_of(self.derivative.index, role, self.acting_member(), method)
         })
+    }
+
+    fn acting_member(&self) -> Option<ObjectRef> {
+        if let Some(Actor::Member(_, member)) = self.derivative.actor { Some(member) } else { None }
     }
 
     fn call(&self, step: StepId) -> Option<&'a Call> {
@@ -159,6 +196,18 @@ impl<'a> Refusal<'_, 'a> {
 
     fn callee(&self, step: StepId) -> Option<String> {
         self.call(step).map(|call| qualified(self.derivative.index, call.callee, call.method))
+    }
+
+    /// As `callee`, with the member that the event is about if the step calls its family.
+    fn called_process(&self, step: StepId) -> Option<String> {
+        let index = self.derivative.index;
+        let call = self.call(step)?;
+        let member = match self.derivative.goal {
+            Goal::Call { object, .. } => Some(object),
+            _ => self.acting_member(),
+        };
+        let member = member.filter(|_| index.is_family(call.callee));
+        Some(process_of(index, call.callee, member, call.method))
     }
 
     fn span(&self, step: StepId) -> Span {
@@ -271,15 +320,16 @@ impl<'a> Refusal<'_, 'a> {
             .pending()
             .find(|&(_, future)| future == event.process)
             .map(|(step, _)| step);
-        let (late, label) = match first.and_then(|step| self.callee(step)) {
+        let (late, label) = match first.and_then(|step| self.called_process(step)) {
             Some(callee) if callee == early => {
                 (format!("an earlier call of `{callee}`"), "must start first")
             }
             Some(callee) => (format!("`{callee}`"), "must start first"),
             None => {
-                let suspended = self.state.process(Actor::Ordered(self.derivative.context.role));
-                let name = suspended
-                    .map(|process| qualified(self.derivative.index, process.role, process.method));
+                let suspended = self.derivative.actor.and_then(|actor| self.state.process(actor));
+                let name = suspended.map(|it| {
+                    process_of(self.derivative.index, it.role, self.acting_member(), it.method)
+                });
                 (
                     format!("`{}` has resumed", name.unwrap_or_default()),
                     "its block has no room for the process",

@@ -13,6 +13,10 @@ pub fn with_shared_line(index: &ProtocolIndex, role: RoleId, error: Diagnostic) 
     let name = &index.protocol.roles[role].name;
     match role {
         RoleId::MAIN => error,
+        _ if index.is_family(role) => error.help(format!(
+            "wait for each member's process before it gets the next; or, if they may come in any \
+             order, write `shared {name};` in place of `family {name};`"
+        )),
         _ => error.help(format!(
             "if the processes of `{name}` may come in any order, add the line `shared {name};`"
         )),
