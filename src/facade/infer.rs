@@ -152,6 +152,7 @@ fn fault_shown(report: &Report) -> Option<Code> {
     let mut proof_errors = others.filter(|other| other.is_error());
     match error.code {
         Code::Order | Code::Deadlock | Code::Stuck | Code::RuntimeError => Some(error.code),
+        _ if error.breaks_contract => Some(error.code),
         // If the proof found only races and deadlocks, each process follows its type when they
         // start in order. So any other error of the run comes from a race.
         _ => proof_errors.all(is_race_or_deadlock).then_some(Code::Order),
@@ -167,7 +168,8 @@ fn conclude(report: &mut Report) -> &'static str {
         (_, Some(Code::Deadlock)) => return "the program can deadlock",
         (_, Some(Code::Stuck)) => return "the program can hang",
         (_, Some(Code::Order)) => return "the program has a race",
-        (_, Some(_)) => return "the program can stop with a runtime error",
+        (_, Some(Code::RuntimeError)) => return "the program can stop with a runtime error",
+        (_, Some(_)) => return "the program can break a contract",
         (Verdict::Invalid, _) => "it is ill-formed as it stands",
         _ if has(Code::Deadlock) => "the program may deadlock, though no such run was found",
         _ if has(Code::Order) => "the program may have a race, though no such run was found",

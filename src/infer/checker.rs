@@ -20,7 +20,7 @@ pub struct Findings {
     pub is_protocol_proved: bool,
     /// Whether a run has shown a race or a deadlock.
     pub has_wrong_run: bool,
-    /// Whether a run has shown that, a hang or a runtime error. No draft can then be proved.
+    /// Whether a run has shown that, or any other fault of the program itself.
     pub is_program_wrong: bool,
 }
 

@@ -297,3 +297,11 @@ fn a_deadlock_is_told_where_the_draft_is_not_supported() {
         answer.assert("violated", &["deadlock"]);
     }
 }
+
+#[test]
+fn a_broken_contract_of_a_shared_role_is_a_fault_of_the_program() {
+    let path = in_repository("tests/cases/contracts/check-then-wait.abs");
+    let answer = ask(&["infer", "--shared"], &std::fs::read_to_string(path).unwrap());
+    answer.assert("violated", &["invariant"]);
+    assert!(draft(&answer).contains("the program can break a contract"), "{}", draft(&answer));
+}
