@@ -11,6 +11,8 @@ mod bits;
 mod examples;
 mod fault;
 mod flow;
+#[cfg(test)]
+mod generator;
 mod graph;
 mod liveness;
 mod member;
