@@ -153,7 +153,7 @@ impl Layout<'_> {
                     steps.push(Step::Choice { role: self.role(role), branches });
                 }
                 Item::Repeat(invariant, body) => {
-                    steps.push(Step::Repeat { invariant, block: self.steps(body) })
+                    steps.push(Step::Repeat { family: None, invariant, block: self.steps(body) })
                 }
                 Item::Await(..) | Item::Resumption(..) => {}
             }

@@ -10,7 +10,7 @@ pub struct Header {
     pub declarations: Vec<Declaration>,
 }
 
-/// A `role`, `shared` or `ignore` line.
+/// A `role`, `family`, `shared` or `ignore` line.
 #[derive(Clone)]
 pub struct Declaration {
     pub text: String,
@@ -23,11 +23,30 @@ pub struct Declaration {
 #[derive(Clone, Debug)]
 pub enum Step {
     Call(CallStep),
-    Reads { role: String, future: String },
-    Ensures { role: String, formula: SlotId },
-    Awaits { role: String, futures: Vec<String>, invariant: SlotId, block: Vec<Step> },
-    Choice { role: String, branches: Vec<Vec<Step>> },
-    Repeat { invariant: SlotId, block: Vec<Step> },
+    Reads {
+        role: String,
+        future: String,
+    },
+    Ensures {
+        role: String,
+        formula: SlotId,
+    },
+    Awaits {
+        role: String,
+        futures: Vec<String>,
+        invariant: SlotId,
+        block: Vec<Step>,
+    },
+    Choice {
+        role: String,
+        branches: Vec<Vec<Step>>,
+    },
+    /// With a family it is an `each`.
+    Repeat {
+        family: Option<String>,
+        invariant: SlotId,
+        block: Vec<Step>,
+    },
 }
 
 #[derive(Clone, Debug)]

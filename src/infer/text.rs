@@ -99,8 +99,8 @@ impl Writer<'_> {
                 self.clause("invariant", *invariant);
             }
             Step::Choice { role, .. } => self.begin(&format!("choice at {role}")),
-            Step::Repeat { invariant, .. } => {
-                self.begin("repeat");
+            Step::Repeat { family, invariant, .. } => {
+                self.begin(&family.as_ref().map_or("repeat".to_owned(), |it| format!("each {it}")));
                 self.clause("invariant", *invariant);
             }
         }

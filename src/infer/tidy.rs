@@ -31,13 +31,17 @@ pub fn tidy(steps: &[Step], conditions: &Conditions, hoists: bool) -> Vec<Step> 
     for step in steps {
         match step {
             Step::Ensures { formula, .. } if conditions[*formula].is_empty() => {}
-            Step::Repeat { invariant, block } => match &inner(block)[..] {
-                [only @ Step::Repeat { invariant: own, .. }]
+            Step::Repeat { family: None, invariant, block } => match &inner(block)[..] {
+                [only @ Step::Repeat { family: None, invariant: own, .. }]
                     if hoists && conditions[*own] == conditions[*invariant] =>
                 {
                     tidied.push(only.clone())
                 }
-                block => tidied.push(Step::Repeat { invariant: *invariant, block: block.to_vec() }),
+                block => tidied.push(Step::Repeat {
+                    family: None,
+                    invariant: *invariant,
+                    block: block.to_vec(),
+                }),
             },
             Step::Choice { role, branches } => {
                 let flat = branches.iter().map(|branch| inner(branch)).flat_map(|branch| {
@@ -129,7 +133,7 @@ pub fn fold(steps: &mut Vec<Step>, conditions: &Conditions, none: SlotId) {
         let (text, first) = &row[0];
         let lines = text.as_ref().map_or(0, |text| text.lines().count());
         if lines * (row.len() - 1) >= MIN_FOLDED_LINES {
-            steps.push(Step::Repeat { invariant: none, block: vec![first.clone()] });
+            steps.push(Step::Repeat { family: None, invariant: none, block: vec![first.clone()] });
         } else {
             steps.extend(row.iter().map(|(_, step)| step.clone()));
         }

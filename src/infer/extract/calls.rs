@@ -22,7 +22,9 @@ impl<'p> Walk<'_, 'p> {
         target: Option<Place>,
         call: &Invocation,
     ) -> Result<Vec<Step>, Obstacle> {
-        let future = target.map(|place| self.future_name(process, place, call));
+        let of_member = self.name_member_future(process, target, call);
+        let own = || Some(self.future_name(process, target?, call));
+        let future = of_member.clone().or_else(own);
         let methods = self.survey.callees(call);
         let mut branches = self.calls(process, Origin::Call(call), &methods)?;
         // `await o!m()` is one step, unless its callee calls back meanwhile.
@@ -31,7 +33,10 @@ impl<'p> Walk<'_, 'p> {
         process.frame_mut().waited_for.extend(awaited);
         for call in first_calls(&mut branches) {
             match awaited {
-                Some(_) => call.wait = Wait::Read,
+                Some(_) => {
+                    call.wait = Wait::Read;
+                    call.future.clone_from(&of_member);
+                }
                 None => call.future.clone_from(&future),
             }
         }
@@ -50,7 +55,12 @@ impl<'p> Walk<'_, 'p> {
             methods.retain(|&method| Some(method) != helper);
         }
         let mut branches = self.calls(process, Origin::Call(call), &methods)?;
-        first_calls(&mut branches).for_each(|call| call.wait = Wait::Read);
+        let is_step = !methods.is_empty();
+        let of_member = is_step.then(|| self.name_member_future(process, None, call)).flatten();
+        for call in first_calls(&mut branches) {
+            call.wait = Wait::Read;
+            call.future.clone_from(&of_member);
+        }
         let mut arms: Vec<_> = branches.into_iter().map(Paths::of).collect();
         // A recursion through other objects is left to conditions which say that none is `this`.
         let is_open = |helper| process.frames.iter().any(|frame| frame.method == helper);
@@ -131,6 +141,7 @@ impl<'p> Walk<'_, 'p> {
                 continue;
             }
             process.partners.push(method);
+            self.note_member(method);
             for callee in self.callees(process.frame(), origin, method) {
                 branches.push(self.call(&process.role, callee)?);
             }

@@ -6,6 +6,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::plan::Plan;
 use super::process::as_written;
 use super::survey::Survey;
+use super::turn_guesses;
 use super::walk::Extraction;
 use crate::infer::formula::{self, relation};
 use crate::infer::hints::{Hints, definedness, fill};
@@ -124,7 +125,8 @@ impl<'g> Guesser<'g> {
         };
         let mut guesses: Vec<_> = extraction.slots.iter().map(of_slot).collect();
         steps::walk(&extraction.steps, &mut |step| {
-            let (Step::Repeat { invariant, block } | Step::Awaits { invariant, block, .. }) = step
+            let (Step::Repeat { family: None, invariant, block }
+            | Step::Awaits { invariant, block, .. }) = step
             else {
                 return;
             };
@@ -145,6 +147,7 @@ impl<'g> Guesser<'g> {
                 guesses[invariant.0 as usize].extend(more.into_iter().flatten());
             }
         });
+        turn_guesses::add(program, plan, extraction, &mut guesses);
         let texts = |guesses: Vec<Expr>| {
             let mut seen = BTreeSet::new();
             let texts = guesses.iter().map(|guess| print(program, guess));

@@ -5,9 +5,13 @@
 //! is ignored, and `walk` turns it into steps, with `calls`, `callees`, `process` and `paths`.
 //! All roles start as shared, and `ordering` makes those ordered for which the check still passes. Where the proof
 //! needs conditions, `guesses` proposes them. `omissions` ignores what is left.
+//!
+//! Before all that, `families` tries the classes with many objects as families. `turns` finds their
+//! loops for the walk, and `turn_guesses` proposes conditions on the members' answers.
 
 mod callees;
 mod calls;
+mod families;
 mod guesses;
 mod omissions;
 mod ordering;
@@ -15,10 +19,13 @@ mod paths;
 mod plan;
 mod process;
 mod survey;
+mod turn_guesses;
+mod turns;
 mod walk;
 
 use std::collections::BTreeSet;
 
+use self::families::FAMILY_PERCENT;
 use self::guesses::{Guesser, Scope, SlotKind};
 use self::plan::Plan;
 use self::survey::Survey;
@@ -68,7 +75,11 @@ pub fn extracted(request: Request, checker: &mut Checker) -> Result<Draft, NoDra
 impl Extractor<'_, '_> {
     /// Ignores what the proof fails on, but only if that leads to a verified draft.
     fn best(&mut self) -> Result<Candidate, NoDraft> {
-        let first = self.best_for(self.necessary_omissions())?;
+        let mut plan = self.necessary_omissions();
+        if let Some(draft) = self.with_families(&mut plan)? {
+            return Ok(draft);
+        }
+        let first = self.best_for(plan)?;
         let mut last = None;
         loop {
             let draft = last.as_ref().unwrap_or(&first);
@@ -84,7 +95,13 @@ impl Extractor<'_, '_> {
 
     /// The best draft that ignores what the plan does.
     fn best_for(&mut self, plan: Plan) -> Result<Candidate, NoDraft> {
-        let shared = self.all_shared(plan)?;
+        let (plan, extraction) = self.plan_all_shared(plan)?;
+        let shared = self.checked(plan, extraction)?;
+        self.best_from(shared)
+    }
+
+    /// The best draft that comes of ordering roles of this one, and of adding conditions.
+    fn best_from(&mut self, shared: Candidate) -> Result<Candidate, NoDraft> {
         let (ordered, races) = self.most_ordered(&shared)?;
         if !self.request.shares_races && !races.is_empty() {
             let mut plan = ordered.plan.clone();
@@ -121,6 +138,9 @@ impl Extractor<'_, '_> {
         let mut split = draft.plan.clone();
         let mut shared = draft.plan.clone();
         for class in self.failing_classes(draft).into_iter().flatten() {
+            if draft.plan.families.contains(&class) {
+                continue;
+            }
             if !draft.plan.shared.contains_key(&class) {
                 shared.shared.insert(class, "Its proof needs an invariant.".to_owned());
             } else if let Some(actors) = self.named_objects(class)
@@ -166,6 +186,11 @@ impl Extractor<'_, '_> {
     fn header(&self, plan: &Plan, extraction: &mut Extraction) -> Header {
         let actors = plan.split.values().flatten();
         let mut declarations: Vec<_> = actors.filter_map(Actor::declaration).collect();
+        declarations.extend(plan.families.iter().map(|&class| Declaration {
+            text: format!("family {}", self.request.program.classes[class].name),
+            invariant: None,
+            comment: None,
+        }));
         for (&class, reason) in &plan.shared {
             declarations.push(Declaration {
                 text: format!("shared {}", self.request.program.classes[class].name),
@@ -193,7 +218,8 @@ impl Extractor<'_, '_> {
             let scope = Scope { failing: &failing, is_wide };
             let guesses = self.guesser.conditions(plan, extraction, scope);
             let mut refiner = Refiner { checker: self.checker, header, steps: &extraction.steps };
-            let proved = refiner.provable_within(guesses, GUESSING_PERCENT);
+            let percent = if plan.families.is_empty() { GUESSING_PERCENT } else { FAMILY_PERCENT };
+            let proved = refiner.provable_within(guesses, percent);
             if let Some(proved) = proved.map_err(NoDraft::Environment)?
                 && proved.rank() < draft.checked.rank()
             {

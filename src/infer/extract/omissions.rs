@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use super::ordering::UNTRIED;
 use super::plan::{Plan, is_nameable};
-use super::walk::{self, Obstacle};
+use super::walk::{self, Extraction, Obstacle};
 use super::{Candidate, Extractor};
 use crate::diagnostic::{Code, Diagnostic};
 use crate::infer::comments::{code_of, place};
@@ -34,8 +34,8 @@ impl Extractor<'_, '_> {
         plan
     }
 
-    /// The draft in which every role is shared. It also ignores what stands in the way of any draft.
-    pub(super) fn all_shared(&mut self, mut plan: Plan) -> Result<Candidate, NoDraft> {
+    /// The plan in which every role is shared. It also ignores what stands in the way of any draft.
+    pub(super) fn plan_all_shared(&self, mut plan: Plan) -> Result<(Plan, Extraction), NoDraft> {
         let survey = self.survey;
         let program = survey.program;
         plan.split.clear();
@@ -55,10 +55,11 @@ impl Extractor<'_, '_> {
         };
         for class in Vec::from_iter(plan.shared.keys().copied()) {
             let many = survey.has_many_objects(class).then(|| "It has many objects.".to_owned());
+            let many = plan.no_families.get(&class).cloned().or(many);
             let reason = many.or_else(|| self.must_stay_shared(&plan, &extraction, class));
             plan.shared.extend(reason.map(|reason| (class, reason)));
         }
-        self.checked(plan, extraction)
+        Ok((plan, extraction))
     }
 
     /// The processes and init blocks of roles whose proof has this error.

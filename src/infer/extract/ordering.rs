@@ -45,7 +45,7 @@ impl Extractor<'_, '_> {
         // Callers come first, since the order of a role often rests on theirs.
         let mut open = Vec::new();
         for class in shared.extraction.methods.iter().filter_map(|&it| program.methods[it].class) {
-            if plan.shared[&class] == UNTRIED && !open.contains(&class) {
+            if plan.shared.get(&class).is_some_and(|it| it == UNTRIED) && !open.contains(&class) {
                 open.push(class);
             }
         }

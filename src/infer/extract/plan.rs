@@ -1,4 +1,4 @@
-//! Which classes a draft has as ordered roles and which as shared ones, and what it ignores.
+//! Which classes a draft has as ordered roles, as families and as shared roles, and what it ignores.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -15,6 +15,9 @@ pub struct Plan {
     pub shared: BTreeMap<ClassId, String>,
     /// The classes whose objects are each an ordered role, with a `role` line.
     pub split: BTreeMap<ClassId, Vec<Actor>>,
+    pub families: BTreeSet<ClassId>,
+    /// The classes that were tried as families, each with the sentence that says why it is none.
+    pub no_families: BTreeMap<ClassId, String>,
     omissions: Vec<Omission>,
     ignored: BTreeSet<MethodId>,
 }
@@ -35,6 +38,12 @@ pub fn is_nameable(program: &Program, class: ClassId) -> bool {
 }
 
 impl Plan {
+    pub fn with_families(&self, families: &BTreeSet<ClassId>) -> Plan {
+        let mut plan = Plan { families: families.clone(), ..self.clone() };
+        plan.shared.retain(|class, _| !families.contains(class));
+        plan
+    }
+
     pub fn ignores(&self, method: MethodId) -> bool {
         self.ignored.contains(&method)
     }

@@ -7,6 +7,7 @@ use super::paths::{Paths, choice};
 use super::plan::Plan;
 use super::process::{Frame, ReadProcess};
 use super::survey::Survey;
+use super::turns::Turns;
 use crate::ids::Table;
 use crate::infer::sketch::{CallId, SlotId};
 use crate::infer::steps::Step;
@@ -37,6 +38,8 @@ pub struct Extraction {
     pub methods: Table<CallId, MethodId>,
     /// The classes that take part in a block that `again` repeats.
     pub recursive: BTreeSet<ClassId>,
+    /// The families that a step is about outside their turns.
+    pub used_outside_turns: BTreeSet<ClassId>,
 }
 
 pub struct Walk<'w, 'p> {
@@ -47,12 +50,13 @@ pub struct Walk<'w, 'p> {
     pub open: Vec<(CallId, bool)>,
     /// The `as` names that those processes have made up.
     pub names: Vec<String>,
+    pub turns: Turns,
     fuel: usize,
 }
 
 pub fn extract(survey: &Survey, plan: &Plan, main: MethodId) -> Result<Extraction, Obstacle> {
-    let (found, open, names) = Default::default();
-    let mut walk = Walk { survey, plan, found, open, names, fuel: 0 };
+    let (found, open, names, turns) = Default::default();
+    let mut walk = Walk { survey, plan, found, open, names, turns, fuel: 0 };
     walk.fuel = walk.max_calls() * STATEMENTS_PER_CALL;
     walk.found.methods.push(main);
     let activations = survey.activations(Routine::Method(main)).to_vec();
@@ -133,10 +137,12 @@ impl<'p> Walk<'_, 'p> {
                 return branches.iter().map(|(_, body)| self.block(process, body)).collect();
             }
             StmtKind::While { body, .. } | StmtKind::Foreach { body, .. } => {
+                let is_turn = self.begin_turn(statement);
                 let mut paths = self.block(process, body)?;
+                let family = is_turn.then(|| self.end_turn()).flatten();
                 if !paths.steps.is_empty() {
                     let invariant = self.found.slots.push(SlotKind::Repeat);
-                    paths.steps = vec![Step::Repeat { invariant, block: paths.steps }];
+                    paths.steps = vec![Step::Repeat { family, invariant, block: paths.steps }];
                 }
                 Paths { goes_on: true, ..paths }
             }
@@ -222,7 +228,7 @@ impl<'p> Walk<'_, 'p> {
 
     /// How a step names the future, or `None` if a wait for it needs no step.
     fn future(
-        &self,
+        &mut self,
         process: &mut ReadProcess<'p>,
         future: &Expr,
     ) -> Result<Option<Operand>, Obstacle> {
@@ -233,7 +239,8 @@ impl<'p> Walk<'_, 'p> {
         }
         process.partners.extend(&methods);
         let reason = "no step can name a future that a helper method waits for";
-        let text = process.spoken(future).ok_or(Obstacle { reason, span: future.span, methods })?;
+        let text = self.member_future(process, future, &methods).or_else(|| process.spoken(future));
+        let text = text.ok_or(Obstacle { reason, span: future.span, methods })?;
         Ok(Some(Operand { text, may_be_ignored: !ignored.is_empty() }))
     }
 
