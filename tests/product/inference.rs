@@ -28,9 +28,10 @@ fn each_verified_case_gets_a_verified_draft_and_each_race_and_deadlock_is_told()
         let has_hazard = expected.verdict == "violated"
             && (expected.codes == ["order"] || expected.codes == ["deadlock"]);
         let has_protocol = command == "check" && (program != text || files.len() > 1);
-        // `infer` drafts no families.
-        let has_family = text.lines().any(|line| line.trim_start().starts_with("family "));
-        if has_family || !has_protocol || !has_hazard && expected.verdict != "verified" {
+        // The race of this case is among the processes of a class with many objects. Such a class
+        // is shared without `--shared`, so the draft is verified and a comment names the race.
+        let is_shared_anyway = files[0].ends_with("no-gathering.async");
+        if is_shared_anyway || !has_protocol || !has_hazard && expected.verdict != "verified" {
             continue;
         }
         let mut answer = ask(&["infer"], program);

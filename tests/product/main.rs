@@ -14,6 +14,7 @@ mod codes;
 mod command_line;
 mod contracts;
 mod diagrams;
+mod family_inference;
 mod family_views;
 mod inference;
 mod input;

@@ -3,12 +3,12 @@
 
 use crate::support::{Answer, ask, in_repository};
 
-fn draft(answer: &Answer) -> &str {
+pub fn draft(answer: &Answer) -> &str {
     answer.json["protocol"].as_str().unwrap()
 }
 
 #[track_caller]
-fn verified(arguments: &[&str], program: &str) -> String {
+pub fn verified(arguments: &[&str], program: &str) -> String {
     let answer = ask(arguments, program);
     assert_eq!(
         answer.verdict(),
@@ -31,12 +31,12 @@ fn one_line(draft: &str) -> String {
 }
 
 #[track_caller]
-fn steps(program: &str) -> String {
+pub fn steps(program: &str) -> String {
     one_line(&verified(&["infer"], program))
 }
 
 #[track_caller]
-fn shared_steps(program: &str) -> String {
+pub fn shared_steps(program: &str) -> String {
     one_line(&verified(&["infer", "--shared"], program))
 }
 
@@ -70,7 +70,7 @@ fn a_race_is_told_also_beside_shared_roles() {
     assert!(draft(&answer).contains("shared Worker;  // It has many objects."));
     assert_eq!(
         shared_steps(program),
-        "shared Worker; shared Log; repeat { main -> Worker.work { Worker -> Log.add; } }"
+        "family Worker; shared Log; each Worker { main -> Worker.work; Worker -> Log.add; }"
     );
 }
 

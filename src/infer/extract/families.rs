@@ -47,7 +47,7 @@ impl Extractor<'_, '_> {
                 continue;
             }
             let (is_faulty, ..) = ordered.checked.rank();
-            if is_faulty {
+            if is_faulty || self.lacks_turns(&ordered) {
                 continue;
             }
             let best = self.best_from(first)?;
@@ -56,8 +56,19 @@ impl Extractor<'_, '_> {
             }
             // What a run has shown may be no fault once the class is shared.
             self.checker.is_program_wrong = false;
+            // The steps were right, and with fewer families the proof would know less.
+            break;
         }
         Ok(None)
+    }
+
+    /// Whether `check` finds that some loop is no `each`. No guessed condition would mend that.
+    fn lacks_turns(&self, draft: &Candidate) -> bool {
+        let errors = draft.checked.errors.iter().filter(|it| it.code == Code::UnexpectedAction);
+        let spans = errors.flat_map(|error| &error.related).map(|label| label.span);
+        let starts = spans.filter(|span| span.file == self.checker.file).map(|span| span.start);
+        let mut steps = starts.filter_map(|start| draft.checked.text.text.get(start as usize..));
+        steps.any(|step| step.starts_with("each ") || step.starts_with("family "))
     }
 
     /// Those of the classes whose objects are called and waited for in their turns only.

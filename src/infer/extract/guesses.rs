@@ -14,7 +14,9 @@ use crate::infer::print::print;
 use crate::infer::sketch::Need;
 use crate::infer::steps::{self, CallStep, Conditions, Process, Step};
 use crate::model::Operator::{Equal, Greater, GreaterOrEqual, NotEqual};
-use crate::model::{ClassId, Expr, ExprKind, Guard, MethodId, Pattern, Stmt, StmtKind, Type};
+use crate::model::{
+    ClassId, ConstructorId, Expr, ExprKind, Guard, MethodId, Pattern, Program, Stmt, StmtKind, Type,
+};
 use crate::points_to::program::{Routine, fitting_classes, operands};
 use crate::source::Span;
 use crate::symbolic::Effects;
@@ -253,16 +255,11 @@ impl<'g> Guesser<'g> {
                 Type::Data(data, _) => {
                     let constructors = &program.data_types[*data].constructors;
                     if (2..=MAX_CONSTRUCTORS).contains(&constructors.len()) {
-                        guesses.extend(constructors.iter().map(|&id| {
-                            let parts =
-                                vec![Pattern::Wildcard; program.constructors[id].arguments.len()];
-                            formula::case(
-                                subject,
-                                Pattern::Construct(id, parts),
-                                formula::truth(false),
-                                true,
-                            )
-                        }));
+                        guesses.extend(
+                            constructors
+                                .iter()
+                                .map(|&id| lacks(program, subject, constructors, id)),
+                        );
                     }
                 }
                 _ => {}
@@ -286,6 +283,16 @@ impl<'g> Guesser<'g> {
         let renamed = |test| formula::replace(test, &mut |part| find(known, part, prefix).cloned());
         tests.filter(is_known).filter_map(renamed).flat_map(|it| [formula::not(&it), it]).collect()
     }
+}
+
+/// Says that the subject is not made by the constructor, which is one of `all` that its type has.
+fn lacks(program: &Program, subject: &Expr, all: &[ConstructorId], id: ConstructorId) -> Expr {
+    let arity = |id: ConstructorId| program.constructors[id].arguments.len();
+    // `x == Nothing` is plainer than a `case` that rules out `Just(_)`.
+    let other = all.iter().find(|&&it| all.len() == 2 && arity(id) > 0 && arity(it) == 0);
+    let id = other.copied().unwrap_or(id);
+    let pattern = Pattern::Construct(id, vec![Pattern::Wildcard; arity(id)]);
+    formula::case(subject, pattern, formula::truth(other.is_some()), other.is_none())
 }
 
 /// The known value that has this name after the prefix.
