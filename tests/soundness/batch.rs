@@ -11,7 +11,6 @@ use absolve::{ClaimKind, Report, Severity, Verdict, Verifier};
 
 use crate::claims::{CLAIMS, Standing};
 use crate::judgement::{Fault, Judgement, minimised, verifier};
-use crate::shared::Form;
 use crate::subjects::{Origin, Subject, Subjects, Suite};
 
 /// Minimising is slow, and one bug can fail thousands of programs.
@@ -40,12 +39,11 @@ const COLUMNS: [(Outcome, &str); 5] = [
 #[derive(Default)]
 pub struct Tally {
     outcomes: BTreeMap<(Origin, Outcome), usize>,
-    forms: BTreeMap<Form, BTreeMap<Outcome, usize>>,
+    forms: BTreeMap<String, BTreeMap<Outcome, usize>>,
     claims: BTreeMap<(String, Standing), usize>,
     /// Wrong programs for which `check` showed no run.
     wrong_without_run: usize,
-    /// For each blunder, how many programs had it and how many of those were wrong or refused.
-    blunders: BTreeMap<String, (usize, usize)>,
+    blunders: BTreeMap<String, BTreeMap<Outcome, usize>>,
     /// The seeds of the safe programs that were not proved, by the code of the first error.
     unproven: BTreeMap<(Origin, &'static str), Vec<u64>>,
     slowest: (Duration, u64),
@@ -119,15 +117,13 @@ impl Tally {
             _ => Outcome::Open,
         };
         *self.outcomes.entry((subject.origin, outcome)).or_default() += 1;
-        for &form in &subject.forms {
-            *self.forms.entry(form).or_default().entry(outcome).or_default() += 1;
+        for form in &subject.forms {
+            *self.forms.entry(form.clone()).or_default().entry(outcome).or_default() += 1;
         }
         self.wrong_without_run +=
             usize::from(judgement.verdicts() == (Verdict::Unproven, Verdict::Violated));
         if let Some(blunder) = &subject.blunder {
-            let (made, harmful) = self.blunders.entry(blunder.clone()).or_default();
-            *made += 1;
-            *harmful += usize::from(matches!(outcome, Outcome::Wrong | Outcome::Refused));
+            *self.blunders.entry(blunder.clone()).or_default().entry(outcome).or_default() += 1;
         }
         if outcome == Outcome::SafeUnproven {
             let error = judgement
@@ -153,9 +149,9 @@ impl Tally {
     }
 
     /// The forms that no program with this outcome has, though others do.
-    pub fn forms_without(&self, outcome: Outcome) -> Vec<Form> {
+    pub fn forms_without(&self, outcome: Outcome) -> Vec<&str> {
         let forms = self.forms.iter().filter(|(_, counts)| !counts.contains_key(&outcome));
-        forms.map(|(&form, _)| form).collect()
+        forms.map(|(form, _)| form.as_str()).collect()
     }
 
     pub fn of_claim(&self, claim: ClaimKind, standing: Standing) -> usize {
@@ -185,12 +181,14 @@ impl fmt::Display for Tally {
                 self.share_proved(origin)
             )?;
         }
-        if !self.forms.is_empty() {
-            writeln!(out, "\n{:20}{heads}", "programs with")?;
-        }
-        for (form, counts) in &self.forms {
-            let counts = COLUMNS.map(|(it, _)| format!("{:16}", counts.get(&it).unwrap_or(&0)));
-            writeln!(out, "{:20}{}", format!("{form:?}"), counts.concat())?;
+        for (title, rows) in [("programs with", &self.forms), ("blunders", &self.blunders)] {
+            if !rows.is_empty() {
+                writeln!(out, "\n{title:28}{heads}")?;
+            }
+            for (name, counts) in rows {
+                let counts = COLUMNS.map(|(it, _)| format!("{:16}", counts.get(&it).unwrap_or(&0)));
+                writeln!(out, "{name:28}{}", counts.concat())?;
+            }
         }
         if !self.claims.is_empty() {
             let heads = Standing::ALL.map(|standing| format!("{:>16}", format!("{standing:?}")));
@@ -203,14 +201,7 @@ impl fmt::Display for Tally {
                 }
             }
         }
-        writeln!(
-            out,
-            "\nwrong, but `check` showed no run: {}\n\nblunders (wrong or refused, of all):",
-            self.wrong_without_run
-        )?;
-        for (blunder, (made, harmful)) in &self.blunders {
-            writeln!(out, "  {blunder}: {harmful} of {made}")?;
-        }
+        writeln!(out, "\nwrong, but `check` showed no run: {}", self.wrong_without_run)?;
         writeln!(out, "\nsafe but unproven, by the first error:")?;
         for ((origin, code), seeds) in &self.unproven {
             writeln!(

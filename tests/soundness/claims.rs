@@ -55,8 +55,10 @@ pub struct Witnesses {
 }
 
 impl Witnesses {
+    /// The two texts are those that `check` and `explore` got.
     pub fn of(
         suite: Suite,
+        checked_text: &str,
         text: &str,
         checked: &Report,
         explored: &Report,
@@ -67,7 +69,7 @@ impl Witnesses {
             let is_hang =
                 |it: &Claim| it.kind == ClaimKind::NoHang && it.verdict == Verdict::Violated;
             let denies_stuck = !has_protocol && checked.claims().iter().any(is_hang);
-            Some(claims_of(&replay(text, schedule, denies_stuck)?, has_protocol))
+            Some(claims_of(&replay(checked_text, schedule, denies_stuck)?, has_protocol))
         });
         let replayed = replayed.unwrap_or_default();
         let mut witnesses =

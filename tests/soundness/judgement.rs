@@ -5,6 +5,7 @@ use std::time::Duration;
 use absolve::{ClaimKind, Code, Evidence, Options, Report, Verdict, Verifier};
 
 use crate::claims::{self, Standing, Witnesses};
+use crate::families::with_size;
 use crate::pieces::{end_of, joined, pieces};
 use crate::subjects::{Suite, source};
 
@@ -44,12 +45,38 @@ pub fn verifier(suite: Suite) -> Verifier {
 
 impl Judgement {
     pub fn of(suite: Suite, text: &str, verifier: &mut Verifier) -> Judgement {
+        if suite == Suite::Families {
+            return Judgement::of_families(text, verifier);
+        }
         let explored = verifier.explore(&source(text));
         let checked =
             (explored.verdict() != Verdict::Unproven).then(|| verifier.check(&source(text)));
         let witnesses = (checked.as_ref().filter(|_| suite != Suite::Protocols))
-            .map(|checked| Witnesses::of(suite, text, checked, &explored, verifier));
+            .map(|checked| Witnesses::of(suite, text, text, checked, &explored, verifier));
         Judgement { explored, checked, witnesses }
+    }
+
+    /// `check` gets families of any size. `explore` gets those of up to three members, or of up to
+    /// two if that is too much for it.
+    fn of_families(text: &str, verifier: &mut Verifier) -> Judgement {
+        let mut small = with_size(text, 3);
+        let mut explored = verifier.explore(&source(&small));
+        if explored.verdict() == Verdict::Unproven {
+            small = with_size(text, 2);
+            explored = verifier.explore(&source(&small));
+        }
+        if explored.verdict() == Verdict::Unproven {
+            return Judgement { explored, checked: None, witnesses: None };
+        }
+        let mut text = text;
+        let mut checked = verifier.check(&source(text));
+        // A wrong run may need more members than `explore` had.
+        if (checked.verdict(), explored.verdict()) == (Verdict::Violated, Verdict::Verified) {
+            text = &small;
+            checked = verifier.check(&source(text));
+        }
+        let witnesses = Witnesses::of(Suite::Families, text, &small, &checked, &explored, verifier);
+        Judgement { explored, checked: Some(checked), witnesses: Some(witnesses) }
     }
 
     pub fn rests_on_search(&self) -> bool {

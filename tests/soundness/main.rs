@@ -11,6 +11,7 @@ mod batch;
 mod claims;
 mod contracts;
 mod extraction;
+mod families;
 mod generator;
 mod inference;
 mod judgement;
@@ -35,10 +36,10 @@ fn failures_folder(suite: Suite) -> PathBuf {
 
 fn chosen_suite() -> Suite {
     let Ok(name) = std::env::var("SOUNDNESS_SUITE") else { return Suite::Protocols };
-    let suite = [Suite::Protocols, Suite::Contracts, Suite::Shared]
+    let suite = [Suite::Protocols, Suite::Contracts, Suite::Shared, Suite::Families]
         .into_iter()
         .find(|it| it.name() == name);
-    suite.expect("SOUNDNESS_SUITE must be `protocols`, `contracts` or `shared`")
+    suite.expect("SOUNDNESS_SUITE must be `protocols`, `contracts`, `shared` or `families`")
 }
 
 fn setting(name: &str, default: u64) -> u64 {
@@ -80,11 +81,21 @@ fn quick_batch_of_shared_roles() {
     let tally = batch::run(Suite::Shared, 0..160, &failures_folder(Suite::Shared));
     assert!(tally.failures.is_empty(), "{tally}");
     assert!(tally.share_proved(Origin::Careful) > 70.0, "{tally}");
-    assert_eq!(tally.forms_without(Outcome::Proved), [], "{tally}");
+    assert!(tally.forms_without(Outcome::Proved).is_empty(), "{tally}");
     for claim in claims::CLAIMS {
         for standing in [Standing::Proved, Standing::Broken] {
             assert!(tally.of_claim(claim, standing) > 0, "{claim:?} {standing:?}\n{tally}");
         }
+    }
+}
+
+#[test]
+fn quick_batch_of_families() {
+    let tally = batch::run(Suite::Families, 0..120, &failures_folder(Suite::Families));
+    assert!(tally.failures.is_empty(), "{tally}");
+    assert!(tally.share_proved(Origin::Careful) > 70.0, "{tally}");
+    for origin in [Origin::Careless, Origin::Mutant] {
+        assert!(tally.of(origin, Outcome::Wrong) > 0, "{tally}");
     }
 }
 

@@ -8,7 +8,7 @@ use absolve::{Code, Source, Verdict, Verifier};
 use fastrand::Rng;
 
 use crate::pieces::laid_out;
-use crate::{contracts, generator, mutation, shared};
+use crate::{contracts, families, generator, mutation, shared};
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Suite {
@@ -17,6 +17,8 @@ pub enum Suite {
     Contracts,
     /// Protocols with shared and ignored objects.
     Shared,
+    /// Protocols with families of any size.
+    Families,
 }
 
 impl Suite {
@@ -25,6 +27,7 @@ impl Suite {
             Suite::Protocols => "protocols",
             Suite::Contracts => "contracts",
             Suite::Shared => "shared",
+            Suite::Families => "families",
         }
     }
 }
@@ -43,8 +46,8 @@ pub struct Subject {
     pub blunder: Option<String>,
     /// The only ways in which it may go wrong, if it is correct by construction.
     pub tolerated: Option<&'static [Code]>,
-    /// What a program of the suite `shared` has. A mutant counts with those of its original.
-    pub forms: BTreeSet<shared::Form>,
+    /// What a program of `shared` or `families` has. A mutant counts with those of its original.
+    pub forms: BTreeSet<String>,
     pub text: String,
 }
 
@@ -77,6 +80,7 @@ impl Subjects {
             Suite::Protocols => !path.ends_with("shared") && !path.ends_with("families"),
             Suite::Contracts => path.ends_with("contracts") || path.ends_with("deadlock"),
             Suite::Shared => path.ends_with("shared") || path.ends_with("families"),
+            Suite::Families => path.ends_with("families"),
         });
         let files = folders.iter().filter(|path| path.is_dir()).flat_map(|folder| entries(folder));
         let read = |path: &Path| std::fs::read_to_string(path).unwrap_or_default();
@@ -93,6 +97,7 @@ impl Subjects {
                 .map(small)
                 .collect(),
             Suite::Shared => models.map(|model| laid_out(&small(model))).collect(),
+            Suite::Families => models.map(|model| laid_out(&model)).collect(),
         };
         Subjects { suite, cases }
     }
@@ -102,6 +107,7 @@ impl Subjects {
             Suite::Protocols => self.with_protocol(seed, verifier),
             Suite::Contracts => self.with_contracts(seed, verifier),
             Suite::Shared => self.with_shared_roles(seed, verifier),
+            Suite::Families => self.with_families(seed, verifier),
         }
     }
 
@@ -139,7 +145,7 @@ impl Subjects {
     fn with_shared_roles(&self, seed: u64, verifier: &mut Verifier) -> Subject {
         let mut rng = Rng::with_seed(seed);
         let generated = |it: shared::Generated| Subject {
-            forms: it.forms,
+            forms: names(it.forms),
             ..Subject::generated(it.text, it.blunder, &[])
         };
         let mut mutant =
@@ -152,10 +158,37 @@ impl Subjects {
             }
             _ => {
                 let original = shared::careful(rng.u64(..));
-                Subject { forms: original.forms, ..mutant(Origin::Mutant, original.text, &mut rng) }
+                Subject {
+                    forms: names(original.forms),
+                    ..mutant(Origin::Mutant, original.text, &mut rng)
+                }
             }
         }
     }
+
+    fn with_families(&self, seed: u64, verifier: &mut Verifier) -> Subject {
+        let mut rng = Rng::with_seed(seed);
+        let generated = |it: families::Generated| Subject {
+            forms: names(it.forms),
+            ..Subject::generated(it.text, it.blunder, &[])
+        };
+        let mut mutant =
+            |origin, text, rng: &mut Rng| mutant(origin, text, families::mutate, rng, verifier);
+        match seed % 20 {
+            0..11 => generated(families::careful(seed)),
+            11..17 => generated(families::careless(seed)),
+            19 => mutant(Origin::MutantOfCase, rng.choice(&self.cases).unwrap().clone(), &mut rng),
+            _ => {
+                let original = families::careful(rng.u64(..));
+                let forms = names(original.forms);
+                Subject { forms, ..mutant(Origin::Mutant, original.text, &mut rng) }
+            }
+        }
+    }
+}
+
+fn names(forms: BTreeSet<impl Debug>) -> BTreeSet<String> {
+    forms.iter().map(|form| format!("{form:?}")).collect()
 }
 
 /// The text after one to three edits.
