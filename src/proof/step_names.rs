@@ -64,16 +64,16 @@ pub fn step_names(
     all
 }
 
-fn formulas(step: &Step) -> impl Iterator<Item = &Expr> {
-    let formulas = match &step.kind {
-        StepKind::Call(call) => [call.requires.as_ref(), call.ensures.as_ref()],
-        StepKind::Ensures { formula, .. } => [Some(formula), None],
-        StepKind::Awaits { invariant, .. } | StepKind::Repeat { invariant, .. } => {
-            [invariant.as_ref(), None]
+fn formulas(step: &Step) -> Vec<&Expr> {
+    match &step.kind {
+        StepKind::Call(call) => call.requires.iter().chain(&call.ensures).collect(),
+        StepKind::Reads { future: formula, .. } | StepKind::Ensures { formula, .. } => {
+            vec![formula]
         }
-        _ => [None, None],
-    };
-    formulas.into_iter().flatten()
+        StepKind::Awaits { futures, invariant, .. } => futures.iter().chain(invariant).collect(),
+        StepKind::Repeat { invariant, .. } => invariant.iter().collect(),
+        StepKind::Waits { .. } | StepKind::Choice { .. } => Vec::new(),
+    }
 }
 
 fn with_named_futures(

@@ -140,7 +140,7 @@ impl Generator {
 }
 
 /// The fields at the end of each run, with how many processes are left. `None` if a run is wrong.
-type Ends = Option<BTreeSet<(Vec<Value>, usize)>>;
+pub type Ends = Option<BTreeSet<(Vec<Value>, usize)>>;
 
 fn end_of(config: &Configuration) -> (Vec<Value>, usize) {
     let fields = config.objects.iter().flat_map(|object| object.heap.fields.iter().cloned());
@@ -148,7 +148,7 @@ fn end_of(config: &Configuration) -> (Vec<Value>, usize) {
 }
 
 /// `None` if there are too many runs.
-fn every_order(machine: &mut Machine<Monitor>) -> Option<Ends> {
+pub fn every_order(machine: &mut Machine<Monitor>) -> Option<Ends> {
     let mut ends = BTreeSet::new();
     let mut pending = vec![machine.start()];
     for _ in 0..2000 {
@@ -174,7 +174,7 @@ fn every_order(machine: &mut Machine<Monitor>) -> Option<Ends> {
     None
 }
 
-fn breadth_first(machine: &mut Machine<Monitor>, reduce: bool) -> Option<(Ends, u64)> {
+pub fn breadth_first(machine: &mut Machine<Monitor>, reduce: bool) -> Option<(Ends, u64)> {
     let mut ends = BTreeSet::new();
     let searched = BreadthFirst::run(machine, reduce, Draws::All, &mut |_, state, stats| {
         ends.extend(state.config.enabled().next().is_none().then(|| end_of(&state.config)));
@@ -225,24 +225,31 @@ fn reduction_and_canonical_states_keep_all_that_a_monitor_sees() {
     assert!(states[1] * 2 < states[0]);
 }
 
+/// The outcomes of one run of a well-formed model, and of judging its stored trace.
+pub fn run_and_judge_trace(model: &crate::model::Model, seed: u64) -> [Outcome; 2] {
+    let program = &model.program;
+    let protocol = program.protocols.first();
+    let global = checked(model, |_| None).unwrap();
+    let mut undecided = |_: &Expr| None;
+    let monitor = Monitor::new(&global, &model.sources, &mut undecided);
+    let mut trace = Vec::new();
+    let mut recorder = Recorder::new(program, protocol, &model.sources, monitor, &mut trace);
+    let scheduler = Scheduler::Seed(seed);
+    let deny = DenyStuck::Never;
+    let ran = run(program, protocol, &mut recorder, scheduler, deny, &mut |_| {}, &NEVER);
+    recorder.close(&ran).unwrap();
+
+    let mut undecided = |_: &Expr| None;
+    let mut monitor = Monitor::new(&global, &model.sources, &mut undecided);
+    let mut sources = model.sources.clone();
+    [ran, judge_trace(program, protocol, &mut sources, "t", &trace, &mut monitor)]
+}
+
 #[test]
 fn a_stored_trace_gets_the_verdict_of_its_run() {
     let mut seen = BTreeSet::new();
-    for_each_model(|text, model, monitor| {
-        let program = &model.program;
-        let protocol = program.protocols.first();
-        let mut trace = Vec::new();
-        let mut recorder = Recorder::new(program, protocol, &model.sources, monitor, &mut trace);
-        let scheduler = Scheduler::Seed(text.len() as u64);
-        let deny = DenyStuck::Never;
-        let ran = run(program, protocol, &mut recorder, scheduler, deny, &mut |_| {}, &NEVER);
-        recorder.close(&ran).unwrap();
-
-        let global = checked(model, |_| None).unwrap();
-        let mut undecided = |_: &Expr| None;
-        let mut monitor = Monitor::new(&global, &model.sources, &mut undecided);
-        let mut sources = model.sources.clone();
-        let judged = judge_trace(program, protocol, &mut sources, "t", &trace, &mut monitor);
+    for_each_model(|text, model, _| {
+        let [ran, judged] = run_and_judge_trace(model, text.len() as u64);
         assert_eq!(summary(&judged), summary(&ran), "{text}");
         let codes = summary(&ran).1;
         // The code makes the protocol's steps, so only an ordered role can be out of step.

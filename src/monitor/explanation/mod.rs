@@ -146,9 +146,9 @@ impl<'a> Refusal<'_, 'a> {
             blamed.extend(0..findings.failures.len());
         }
         let mut failures: Vec<_> = blamed.iter().map(|&index| &findings.failures[index]).collect();
-        // Any step fails somehow in a turn too many, or after an `each` that is left too early.
+        // An unfolding whose turns are right is the one that was meant.
         let is_of_turns = |it: &&FailedCondition| matches!(it.kind, FailureKind::Turn(_));
-        if failures.first().is_some_and(is_of_turns) {
+        if failures.iter().all(is_of_turns) {
             failures.truncate(1);
         } else {
             failures.retain(|it| !is_of_turns(it));

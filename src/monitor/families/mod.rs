@@ -15,6 +15,8 @@ mod member_set;
 mod processes;
 mod roster;
 mod tables;
+#[cfg(test)]
+mod tests;
 mod turns;
 
 use std::collections::BTreeMap;

@@ -260,6 +260,11 @@ impl Derivative<'_, '_> {
         if !roster.has_member_for_each_turn(&MemberSet::all(), &self.tables.sets) {
             fault = fault.or(Some(TurnFault::Spare { turns }));
         }
+        // A member's futures are forgotten after its turn, so conditions fail in a second one.
+        if fault.is_some() {
+            let failures = &self.findings.failures;
+            path.overlooked.take_if(|&mut at| !matches!(failures[at].kind, FailureKind::Turn(_)));
+        }
         let goes_on = fault.is_none_or(|it| self.failure(each, FailureKind::Turn(it), path));
         goes_on.then(|| self.tables.rosters.id(roster))
     }
