@@ -89,7 +89,7 @@ fn a_loop_that_does_not_fit_is_blamed_as_a_loop() {
             "B.open(); B.close();",
             &format!("repeat {{ {open} }}"),
             "this loop does not fit",
-            "add `A -> B.close as close; A reads close;` to the repeat",
+            "add `A <-> B.close;` to the repeat",
         ),
     ] {
         // With no iteration there is no wrong run, and with two there is.

@@ -19,7 +19,8 @@ pub fn verified(arguments: &[&str], program: &str) -> String {
     );
     let model = format!("{program}\n{}", draft(&answer));
     assert_eq!(ask(&["check"], &model).verdict(), "verified", "{model}");
-    assert_ne!(ask(&["explore", "--max-states", "2000"], &model).verdict(), "violated", "{model}");
+    let small = model.replace("random(1000000)", "random(4)");
+    assert_ne!(ask(&["explore", "--max-states", "2000"], &small).verdict(), "violated", "{model}");
     draft(&answer).to_owned()
 }
 

@@ -110,8 +110,10 @@ fn printed_step(step: &LocalStep, path: TypePath, notation: Notation) -> Paths {
             });
             return paths.collect();
         }
-        LocalStep::Repetition { invariant, body, .. } => {
-            let path = path.then(&format!("invariant {:?}", parts(invariant.formula())));
+        LocalStep::Repetition { invariant, body, family, .. } => {
+            // T-Each takes the invariant of an `each` from the protocol, not from the automaton.
+            let invariant = invariant.formula().filter(|_| family.is_none());
+            let path = path.then(&format!("invariant {:?}", parts(invariant)));
             let iterated = path.clone().iterating().into_iter();
             let again = iterated
                 .flat_map(|path| printed_paths(body, path, notation))
