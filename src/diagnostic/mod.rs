@@ -57,6 +57,7 @@ codes! {
     Usage = "usage",
     Environment = "environment",
     Internal = "internal",
+    Property = "property",
 }
 
 /// Whether a diagnostic bears on the verdict.

@@ -36,6 +36,7 @@ fn convert(symbols: &[Symbol], sources: &Sources) -> Vec<DocumentSymbol> {
             SymbolKind::Role => Kind::CONSTANT,
             SymbolKind::Field => Kind::FIELD,
             SymbolKind::Method => Kind::METHOD,
+            SymbolKind::Property => Kind::PROPERTY,
             SymbolKind::Protocol => Kind::NAMESPACE,
         },
         range: range(

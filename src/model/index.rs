@@ -42,6 +42,7 @@ pub enum SymbolKind {
     /// Also the main block.
     Method,
     Protocol,
+    Property,
     Role,
 }
 
@@ -97,6 +98,7 @@ fn outline(declaration: &tree::Declaration) -> Symbol {
             roles.sort_by_key(|role| role.span);
             (SymbolKind::Protocol, roles.into_iter().map(|it| leaf(it, SymbolKind::Role)).collect())
         }
+        DeclarationKind::Property(..) => (SymbolKind::Property, Vec::new()),
         DeclarationKind::Exception(_) => (SymbolKind::Constructor, Vec::new()),
         DeclarationKind::Synonym(_) => (SymbolKind::Type, Vec::new()),
         DeclarationKind::Function(_) => (SymbolKind::Function, Vec::new()),

@@ -7,12 +7,13 @@
 //! | `signatures` | the supertypes, and the types of constructors, functions, fields and methods |
 //! | `bodies` | the typed expressions and statements, and the contracts that annotate them |
 //! | `protocols` | roles, steps and formulas |
+//! | `properties` | formulas about all objects |
 //!
 //! What is wrong gets the type `Any`, which fits everywhere, so that one mistake gives one error.
 
 use super::context::LoweringContext;
 use super::findings::Findings;
-use super::{Program, bodies, names, protocols, signatures};
+use super::{Program, bodies, names, properties, protocols, signatures};
 use crate::diagnostic::{Code, Diagnostic};
 use crate::syntax::limits;
 use crate::syntax::tree;
@@ -28,6 +29,7 @@ pub fn lower(
     let signatures = signatures::lower(&mut cx);
     let bodies = bodies::lower(&mut cx, &signatures);
     protocols::lower(&mut cx, &signatures, &bodies);
+    properties::lower(&mut cx, &signatures, &bodies);
 
     let Findings { errors, warnings, .. } = &mut cx.findings;
     // With two modules of one name, it is open what any name means.

@@ -9,6 +9,7 @@ mod ir;
 mod library;
 mod lower;
 mod names;
+mod properties;
 mod protocols;
 mod signatures;
 

@@ -84,6 +84,27 @@ pub enum DeclarationKind<'a> {
     Trait(Vec<TraitOperation<'a>>),
     Main(Block<'a>),
     Protocol(Protocol<'a>),
+    Property(Modality, Expr<'a>),
+}
+
+/// In which states a property has to hold.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Modality {
+    Always,
+    Finally,
+    Sometimes,
+}
+
+impl Modality {
+    pub const ALL: [Self; 3] = [Self::Always, Self::Finally, Self::Sometimes];
+
+    pub fn word(self) -> &'static str {
+        match self {
+            Self::Always => "always",
+            Self::Finally => "finally",
+            Self::Sometimes => "sometimes",
+        }
+    }
 }
 
 pub struct Annotation<'a> {
@@ -317,6 +338,30 @@ pub enum ExprKind<'a> {
     Implements(Box<Expr<'a>>, Path<'a>),
     Cast(Box<Expr<'a>>, Path<'a>),
     Quantified(Quantifier, Box<Variable<'a>>, Box<Expr<'a>>),
+    /// In a property, where the variable's type may be a class.
+    Aggregated(Aggregate, Box<Variable<'a>>, Box<Expr<'a>>),
+}
+
+/// How a property combines a value for each object of a class.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Aggregate {
+    Forall,
+    Exists,
+    Sum,
+    Count,
+}
+
+impl Aggregate {
+    pub const ALL: [Self; 4] = [Self::Forall, Self::Exists, Self::Sum, Self::Count];
+
+    pub fn word(self) -> &'static str {
+        match self {
+            Self::Forall => "forall",
+            Self::Exists => "exists",
+            Self::Sum => "sum",
+            Self::Count => "count",
+        }
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]

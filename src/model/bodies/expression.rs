@@ -73,6 +73,9 @@ where
             Tree::Quantified(quantifier, variable, body) => {
                 self.quantified(*quantifier, variable, body)
             }
+            Tree::Aggregated(aggregate, variable, body) => {
+                self.aggregated(*aggregate, variable, body)
+            }
         };
         at(span, typed)
     }
@@ -277,7 +280,7 @@ where
         self.cx.interface_named(interface).map_or(ERROR_EXPR, |id| build(subject, id))
     }
 
-    fn quantified(
+    pub fn quantified(
         &mut self,
         quantifier: Quantifier,
         variable: &tree::Variable<'a>,

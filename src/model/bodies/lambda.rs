@@ -100,6 +100,15 @@ where
                     error.at(expr.span, "").help("name the value with a `let` outside the lambda"),
                 );
             }
+            ExprKind::Aggregated { .. } | ExprKind::FieldOf(..) => {
+                let error = Diagnostic::error(
+                    Code::Unsupported,
+                    "a lambda cannot range over objects or read their fields",
+                );
+                self.cx.report(
+                    error.at(expr.span, "").help("name the value with a `let` outside the lambda"),
+                );
+            }
             // A variable's fallback is captured with it.
             ExprKind::State(_) if fallback.is_some_and(|fallback| std::ptr::eq(fallback, expr)) => {
             }

@@ -31,7 +31,7 @@ use self::partial::{OpenType, Recursion};
 use super::context::{DeclarationScope, LoweringContext, Variables};
 use super::names::{ItemKind, ModuleId};
 use super::signatures::Signatures;
-use crate::model::{Expr, ExprKind, FunctionId, LocalId, MethodId, Name, State, Type};
+use crate::model::{Aggregate, Expr, ExprKind, FunctionId, LocalId, MethodId, Name, State, Type};
 use crate::source::Span;
 use crate::syntax::tree::{self, Path, Word};
 
@@ -111,6 +111,11 @@ pub trait FreeNames<'a> {
     /// The role that an upper-case name stands for, if any.
     fn role_as_value(&mut self, _: &Path<'a>, _hint: &Type) -> Option<Typed> {
         None
+    }
+
+    /// Lowers `sum C x: body` and its like, which the parser makes only in a property.
+    fn aggregated(&mut self, _: Aggregate, _: &tree::Variable<'a>, _body: &'a tree::Expr) -> Typed {
+        ERROR_EXPR
     }
 
     /// Checks a name in a pattern, which compares if its meaning is `known` and else binds.

@@ -3,7 +3,7 @@
 use dashu::integer::IBig;
 
 use super::{
-    ConstructorId, FieldId, FunctionId, InterfaceId, LocalId, Name, ObjectId, Place, RoleId, Type,
+    Aggregate, ClassId, ConstructorId, FieldId, FunctionId, InterfaceId, LocalId, Name, ObjectId, Place, RoleId, Type,
 };
 use crate::source::Span;
 pub use crate::syntax::tree::{Operator, Quantifier};
@@ -60,6 +60,16 @@ pub enum ExprKind {
         ty: Type,
         body: Box<Expr>,
     },
+    /// Properties only: combines the body's values for the objects of a class so far. It fails if
+    /// the body fails for any of them.
+    Aggregated {
+        aggregate: Aggregate,
+        variable: LocalId,
+        class: ClassId,
+        body: Box<Expr>,
+    },
+    /// Properties only: a field of an object, whose type is its class.
+    FieldOf(Box<Expr>, FieldId),
 }
 
 #[derive(Clone, Debug)]
@@ -89,6 +99,10 @@ pub enum State {
     },
     /// In annotations: `hasRole(e, "name")`, with the role's index in `Contract::roles`.
     HasRole(Box<Expr>, usize),
+    /// In properties: the object of a class. It fails unless there is exactly one.
+    OnlyObject(ClassId),
+    /// In properties: a variable at the top level of the main block.
+    MainVariable(LocalId),
 }
 
 #[derive(Clone, Debug)]
@@ -134,6 +148,8 @@ impl Expr {
             | ExprKind::Old(inner)
             | ExprKind::Last(inner)
             | ExprKind::ValueOf(inner)
+            | ExprKind::FieldOf(inner, _)
+            | ExprKind::Aggregated { body: inner, .. }
             | ExprKind::Quantified { body: inner, .. }
             | ExprKind::State(
                 State::Variable { otherwise: Some(inner), .. } | State::HasRole(inner, _),
@@ -183,6 +199,8 @@ impl Expr {
             | ExprKind::Old(inner)
             | ExprKind::Last(inner)
             | ExprKind::ValueOf(inner)
+            | ExprKind::FieldOf(inner, _)
+            | ExprKind::Aggregated { body: inner, .. }
             | ExprKind::Quantified { body: inner, .. } => vec![inner],
             ExprKind::Binary(_, first, second) | ExprKind::Let(_, first, second) => {
                 vec![first, second]

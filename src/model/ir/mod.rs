@@ -5,6 +5,7 @@ mod contract;
 mod expr;
 mod global;
 mod program;
+mod property;
 mod stmt;
 mod types;
 
@@ -12,6 +13,7 @@ pub use contract::*;
 pub use expr::*;
 pub use global::*;
 pub use program::*;
+pub use property::*;
 pub use stmt::*;
 pub use types::*;
 

@@ -4,7 +4,7 @@ use rustc_hash::FxHashMap;
 
 use super::{
     AnnotatedType, Body, ClassId, Conditions, ConstructorId, Contract, DataId, Expr, FieldId,
-    FunctionId, InterfaceId, Local, LocalId, MethodId, Name, ObjectId, Pattern, Protocol, Resolves,
+    FunctionId, InterfaceId, Local, LocalId, MethodId, Name, ObjectId, Pattern, Property, Protocol, Resolves,
     Stmt, Type,
 };
 use crate::diagnostic::Diagnostic;
@@ -23,6 +23,7 @@ pub struct Program {
     /// The main block, as a method named `main` that has no class.
     pub main: Option<MethodId>,
     pub protocols: Vec<Protocol>,
+    pub properties: Vec<Property>,
     pub library: Library,
     /// Whether the user's code builds a set with `Insert`, so that its members may be out of order.
     pub builds_sets_by_hand: bool,

@@ -138,6 +138,7 @@ impl<'a> NameCollector<'a> {
             }
             DeclarationKind::Main(block) => ItemKind::Main(block),
             DeclarationKind::Protocol(protocol) => ItemKind::Protocol(protocol),
+            DeclarationKind::Property(modality, formula) => ItemKind::Property(*modality, formula),
         }
     }
 

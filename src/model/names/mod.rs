@@ -59,6 +59,7 @@ pub enum ItemKind<'a> {
     Trait(&'a [tree::TraitOperation<'a>]),
     Main(&'a tree::Block<'a>),
     Protocol(&'a tree::Protocol<'a>),
+    Property(tree::Modality, &'a tree::Expr<'a>),
 }
 
 /// One name can mean one thing in each namespace.

@@ -1,4 +1,4 @@
-//! The last phase: protocols. Roles and steps are lowered first and formulas after them, since the
+//! The fourth phase: protocols. Roles and steps are lowered first and formulas after them, since the
 //! names in a formula depend on which processes run at its step.
 
 mod again;

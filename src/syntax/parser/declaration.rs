@@ -96,6 +96,7 @@ impl<'a> Parser<'a> {
             Kind::Trait => self.trait_declaration()?,
             _ if self.at_word("object") => self.class()?,
             _ if self.at_word("protocol") => self.in_dialect(Dialect::Formula, Self::protocol)?,
+            _ if self.at_word("property") => self.in_dialect(Dialect::Property, Self::property)?,
             kind if kind == Kind::OpenBrace || self.eat_word("main") => {
                 (Word { text: "main", span: start }, DeclarationKind::Main(self.block()?))
             }
@@ -126,7 +127,7 @@ impl<'a> Parser<'a> {
                     Kind::CloseBrace | Kind::Semicolon => "remove it",
                     _ => {
                         "a declaration starts with `data`, `type`, `def`, `interface`, `class`, \
-                         `object` or `protocol`"
+                         `object`, `protocol` or `property`"
                     }
                 };
                 return self.expected_with_help("a declaration", help);

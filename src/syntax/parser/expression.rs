@@ -110,6 +110,11 @@ impl<'a> Parser<'a> {
     }
 
     fn named(&mut self) -> Parsed<ExprKind<'a>> {
+        if self.dialect == Dialect::Property
+            && let Some(operand) = self.property_operand()?
+        {
+            return Ok(operand);
+        }
         if self.dialect != Dialect::Code {
             if (self.at_word("exists") || self.at_word("forall")) && self.peek(1) == Kind::Upper {
                 return self.quantified();

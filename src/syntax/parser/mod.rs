@@ -5,6 +5,7 @@ mod class;
 mod declaration;
 mod expression;
 mod local_type;
+mod property;
 mod protocol;
 mod recovery;
 mod statement;
@@ -50,6 +51,8 @@ enum Dialect {
     Formula,
     /// A formula in which `=` compares.
     LocalType,
+    /// A formula that may also range over objects, and read their fields.
+    Property,
 }
 
 #[derive(Default)]
