@@ -80,6 +80,10 @@ impl<'a, 'p> Exceptions<'a, 'p> {
             StmtKind::Assign { value: Effect::Call(call) | Effect::SyncCall(call), .. } => {
                 may_be_null(&call.callee)
             }
+            StmtKind::Assign { value: Effect::New { placement, .. }, .. } => {
+                placement.component.as_deref().is_some_and(may_be_null)
+            }
+            StmtKind::Deployment(deployment) => deployment.component().is_some_and(may_be_null),
             StmtKind::Await(guards) => {
                 guards.iter().any(|guard| matches!(guard, Guard::Future(it) if may_be_null(it)))
             }

@@ -6,8 +6,11 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::WaitKind;
 use super::call_graph::CallGraph;
 use super::resolved::pending_operands;
+use super::starvation::may_run_out;
 use crate::ids::{Table, ids};
-use crate::model::{Effect, Expr, ExprKind, Guard, Operator, Stmt, StmtKind};
+use crate::model::{
+    DeploymentStmt, Effect, Expr, ExprKind, Guard, Operator, Resource, Stmt, StmtKind,
+};
 use crate::points_to::program::{ActivationId, Age, CallKind, InstanceId, Routine, Site};
 use crate::source::Span;
 
@@ -44,14 +47,18 @@ pub struct Wait<'p> {
     pub statement: &'p Stmt,
     pub kind: WaitKind,
     pub span: Span,
-    /// A Boolean guard that may be false.
+    /// A Boolean guard that may be false, or an amount of a resource that may never come.
     pub condition: Option<&'p Expr>,
+    /// For such an amount, the place because of which a component may have none.
+    pub shortage: Option<Span>,
 }
 
 #[derive(Default)]
 pub struct WaitGraph<'p> {
     pub waits: Table<WaitId, Wait<'p>>,
     pub edges: Vec<Edge>,
+    /// What `may_run_out` says of each resource that was asked about.
+    shortages: FxHashMap<Resource, Option<Span>>,
 }
 
 impl<'p> WaitGraph<'p> {
@@ -116,6 +123,7 @@ impl<'p> WaitGraph<'p> {
         let mut futures = Vec::new();
         let mut awaited = Vec::new();
         let mut condition = None;
+        let mut shortage = None;
         let (kind, span) = match &statement.kind {
             StmtKind::Assign { value: Effect::Get { future, span }, .. } => {
                 futures.push(future);
@@ -139,6 +147,13 @@ impl<'p> WaitGraph<'p> {
                 }
                 (WaitKind::Await, statement.span)
             }
+            StmtKind::Deployment(DeploymentStmt::Consume { amount, purpose }) => {
+                let resource = purpose.resource();
+                let known = self.shortages.entry(resource);
+                shortage = *known.or_insert_with(|| may_run_out(calls.program, resource));
+                condition = shortage.map(|_| amount);
+                (WaitKind::Resource, statement.span)
+            }
             _ => return,
         };
         futures.retain(|future| pending.contains(&Site::of_expression(future)));
@@ -147,7 +162,7 @@ impl<'p> WaitGraph<'p> {
         if awaited.is_empty() && condition.is_none() {
             return;
         }
-        let wait = Wait { activation, statement, kind, span, condition };
+        let wait = Wait { activation, statement, kind, span, condition, shortage };
         let wait = Node::Wait(self.waits.push(wait));
         self.add(Node::Within(activation), wait, Age::Same, Age::Same);
         if kind != WaitKind::Await {

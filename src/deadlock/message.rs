@@ -5,6 +5,7 @@ use super::graph::{Node, WaitGraph};
 use super::{Link, WaitKind};
 use crate::diagnostic::{Code, Diagnostic};
 use crate::points_to::program::{ActivationId, Failure, Routine};
+use crate::source::Span;
 
 /// The most processes that a message names.
 const MOST_SHOWN: usize = 12;
@@ -73,6 +74,7 @@ fn label(link: &Link, own: &str, next: &str) -> String {
         WaitKind::Cog => format!("{own} cannot run while {next} holds its cog"),
         WaitKind::Init => format!("{own} cannot start before {next} has ended"),
         WaitKind::Guard => format!("{own} waits until this is true"),
+        WaitKind::Resource => format!("{own} blocks its cog until it has this amount"),
     }
 }
 
@@ -154,7 +156,17 @@ pub fn possible_hang(links: &[Link]) -> Diagnostic {
     if links.len() > 1 {
         hang = hang.note(format!("the chain: {}", route(&names, links.len() > names.len())));
     }
-    hang.note("nothing shows that another process makes the guard true")
+    match guard.kind {
+        WaitKind::Resource => hang,
+        _ => hang.note("nothing shows that another process makes the guard true"),
+    }
+}
+
+/// Adds why a wait for a resource may last for ever.
+pub fn with_shortage(diagnostic: Diagnostic, cause: Span) -> Diagnostic {
+    diagnostic
+        .also(cause, "this may leave a component with none of the resource")
+        .note("the wait is proved to end only where each budget is positive, and none is lowered")
 }
 
 /// Why nothing is known of the waits. `claim` is as in "deadlocks".

@@ -2,7 +2,7 @@
 //!
 //! `graph` has the waits between the abstract processes and cogs of points-to. `harmless` rules
 //! out its cycles by the ages of processes and cogs, and by `parallel`. A hang is a path from the
-//! main block to a Boolean guard.
+//! main block to a Boolean guard, or to the use of a resource that may never come.
 
 mod ancestors;
 mod call_graph;
@@ -16,6 +16,7 @@ mod outstanding;
 mod parallel;
 mod partial;
 mod resolved;
+mod starvation;
 #[cfg(test)]
 mod tests;
 mod walks;
@@ -25,6 +26,8 @@ use rustc_hash::FxHashSet;
 use self::call_graph::CallGraph;
 use self::graph::{Node, WaitGraph};
 use self::harmless::Rules;
+pub use self::message::with_shortage;
+pub use self::starvation::may_run_out;
 use crate::diagnostic::Diagnostic;
 use crate::explorer::SearchHints;
 use crate::model::{ClassId, MethodId, Program};
@@ -81,9 +84,16 @@ pub enum WaitKind {
     /// The next process is an init block, before whose end the cog starts nothing.
     Init,
     Guard,
+    /// A `Cost` or a `DataSize`, where a component may have none of the resource.
+    Resource,
 }
 
 impl WaitKind {
+    /// Whether it is for no other process, so that it ends a chain.
+    pub fn ends_chain(self) -> bool {
+        matches!(self, WaitKind::Guard | WaitKind::Resource)
+    }
+
     pub fn is_for_future(self) -> bool {
         matches!(self, WaitKind::Get | WaitKind::Call | WaitKind::Await)
     }
@@ -197,6 +207,10 @@ fn hangs(
     chains.dedup_by_key(|(wait, _)| guard_of(*wait));
     let hang = |(wait, walk): (_, Vec<Node>)| {
         let mut links = message::links(calls, graph, &walk);
+        if let Some(cause) = graph.waits[wait].shortage {
+            let diagnostic = with_shortage(message::possible_hang(&links), cause);
+            return WaitChain { diagnostic, links };
+        }
         if let (Some(last), Some(span)) = (links.last_mut(), guard_of(wait)) {
             last.kind = WaitKind::Guard;
             last.span = span;

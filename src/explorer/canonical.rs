@@ -58,6 +58,9 @@ impl Canonicaliser {
         if machine.code.summary.reads_clock {
             self.key.value(&config.clock);
         }
+        if let Some(deployment) = &config.deployment {
+            deployment.encode(config, &mut self.key);
+        }
         self.order.clear();
         self.remembered.clear();
         for (position, process) in (0..).zip(&config.processes) {
@@ -208,6 +211,8 @@ impl Canonicaliser {
             Wait::Random(_) => 4,
             Wait::Paused => 5,
             Wait::Halted => 6,
+            Wait::Contended => 7,
+            Wait::Resource => 8,
         });
         part.number(process.frames.len() as u64);
         for (frame, pc) in process.points() {
@@ -225,6 +230,14 @@ impl Canonicaliser {
         }
         let deadline = process.timing.as_ref().and_then(|timing| timing.deadline.as_ref());
         part.value(deadline.unwrap_or(&Value::Null));
+        if let Some(timing) = &process.timing
+            && (timing.arrival.is_some() || timing.caller.is_some())
+        {
+            // No timer starts with `Unit`.
+            part.value(&Value::Unit);
+            part.value(timing.arrival.as_ref().unwrap_or(&Value::Null));
+            part.number(timing.caller.map_or(0, |cog| u64::from(cog) + 1));
+        }
         match process.timer() {
             Some((min, max)) => {
                 [min, max].into_iter().for_each(|bound| part.value(&bound.clone().into()))

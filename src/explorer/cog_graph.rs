@@ -14,7 +14,7 @@ pub struct CogGraph {
     enabled: Cogs,
     /// The cogs whose running process waits for a future, so that a new call cannot start on them.
     blocked: Cogs,
-    /// The cogs of `object`s, and those that the results of futures name.
+    /// The cogs of `object`s and of the components that `thisDC()` may give, and those that the results of futures name.
     known_to_all: Cogs,
 }
 
@@ -64,6 +64,7 @@ impl CogGraph {
         {
             cog_graph.known_to_all |= named(value);
         }
+        config.hosts().for_each(|host| cog_graph.known_to_all |= 1 << config.cog_of(host));
         for object in &config.objects {
             let node = &mut cog_graph.nodes[object.cog as usize];
             object

@@ -56,7 +56,15 @@ fn races_across_cogs<O: Observer>(
     state: &RunState<O::State>,
     process: &ProcessState,
 ) -> bool {
-    races_for_age(machine, &state.config, process) || races_with_value_of(machine, state, process)
+    races_in_deployment(machine, process)
+        || races_for_age(machine, &state.config, process)
+        || races_with_value_of(machine, state, process)
+}
+
+/// Cogs compete for the budgets of components. And a user scheduler sees the order in which calls
+/// come and futures are resolved, so with one no moves are taken to commute.
+fn races_in_deployment<O: Observer>(machine: &Machine<O>, process: &ProcessState) -> bool {
+    process.wait == Wait::Contended || !machine.program.schedulers.is_empty()
 }
 
 /// A formula with `valueOf` may be broken only as long as a future is pending. So a move that may
@@ -122,6 +130,11 @@ pub fn segment<O: Observer>(
     let watched = machine.observer.watched_fields(&state.observer_state, frame.object, method);
     let is_mutable = |&field| summary.is_mutable(frame.object.class, field);
     let is_order_seen = watched.is_none_or(|fields| fields.iter().any(is_mutable));
+    // A call may meet a shutdown, `thisDC()` may change, and a scheduler sees each move.
+    let is_order_seen = is_order_seen
+        || summary.deployment.shuts_down
+        || summary.deployment.moves_cogs
+        || !machine.program.schedulers.is_empty();
     if is_order_seen || summary.survives_exceptions || process.has_changeable_guard() {
         return Segment::Stateful;
     }
@@ -168,7 +181,8 @@ impl Reduction {
         if let Some(safe) = enabled.iter().find(|process| is_safe(machine, state, process)) {
             return Some(Ample::Process(safe.future));
         }
-        if let Some(drawing) = enabled.iter().find(|process| process.is_running()) {
+        let is_contended = |process: &ProcessState| process.wait == Wait::Contended;
+        if let Some(drawing) = enabled.iter().find(|it| it.is_running() && !is_contended(it)) {
             return Some(Ample::Process(drawing.future));
         }
         let mut cogs: SmallVec<[u32; 16]> = enabled.iter().map(|process| process.cog).collect();
@@ -186,11 +200,15 @@ impl Reduction {
                 process.awaited().iter().any(|&future| config.position(future).is_some())
             })
         };
-        let candidates = by_size.iter().map(|&(_, cog)| cog);
+        let contends = |cog: &u32| enabled.iter().any(|it| it.cog == *cog && is_contended(it));
+        let candidates = by_size.iter().map(|&(_, cog)| cog).filter(|cog| !contends(cog));
         if let Some(cog) =
             candidates.clone().find(|&cog| !is_called(machine, config, cog) && !awaits(cog))
         {
             return Some(Ample::Cog(cog));
+        }
+        if enabled.iter().any(|process| is_contended(process)) {
+            return None;
         }
         if self.pause > 0 {
             self.pause -= 1;

@@ -4,6 +4,7 @@
 use super::check::methods_field;
 use super::claims::{Attempted, claim_broken_by};
 use super::context::{Attempt, CommandContext};
+use super::deployment::possible_use_after_shutdown;
 use crate::deadlock;
 use crate::diagnostic::{Code, Diagnostic, Severity, listed};
 use crate::explorer::{self, SEARCH_BUDGET, SearchHints};
@@ -98,10 +99,11 @@ impl CommandContext<'_> {
 /// The claims of the modular proof. That of no runtime error rests on the contracts.
 fn claims_of_methods(program: &Program, modular: ModularProof) -> Vec<Attempted> {
     let contracts = Claim::new(ClaimKind::Contracts, modular.proves_contracts());
-    let no_error = Claim::new(ClaimKind::NoRuntimeError, modular.proves_no_runtime_error());
+    let mut of_errors = Vec::from_iter(possible_use_after_shutdown(program));
+    let throws_nothing = modular.proves_no_runtime_error() && of_errors.is_empty();
+    let no_error = Claim::new(ClaimKind::NoRuntimeError, throws_nothing);
     let has_contracts = program.has_contracts();
     let mut of_contracts = Vec::new();
-    let mut of_errors = Vec::new();
     for fault in modular.faults {
         match (has_contracts, fault.is_runtime_error) {
             (true, false) => of_contracts.push(fault.diagnostic),

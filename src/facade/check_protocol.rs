@@ -2,6 +2,7 @@
 
 use super::annotations::unused_annotations;
 use super::context::{Attempt, CommandContext};
+use super::deployment::{possible_starvation, possible_use_after_shutdown};
 use crate::causality::Hazard;
 use crate::diagnostic::{Code, Diagnostic};
 use crate::explorer::{self, Bounds, SEARCH_BUDGET, SearchHints};
@@ -28,6 +29,8 @@ impl<'a> CommandContext<'a> {
         {
             return Err(Report::refusal(proof.diagnostics));
         }
+        proof.diagnostics.extend(possible_starvation(self.program));
+        proof.diagnostics.extend(possible_use_after_shutdown(self.program));
         let mut hints = SearchHints {
             integers: std::mem::take(&mut proof.integers),
             deny_stuck: self.deny_stuck(),

@@ -1,6 +1,7 @@
 //! Claims that a proof has left open, and how a search settles them.
 
 use super::context::CommandContext;
+use super::deployment::possible_starvation;
 use crate::deadlock::{self, Waits};
 use crate::diagnostic::{Code, Diagnostic, Severity};
 use crate::interpreter::{Conclusion, Outcome};
@@ -38,6 +39,9 @@ impl CommandContext<'_> {
                     .at(guard, "this may stay false")
                     .note("under `--deny stuck` only a complete search can rule that out")
             }));
+        }
+        if self.options.deny_stuck && hangs.is_empty() {
+            hangs.extend(possible_starvation(self.program));
         }
         let cannot_hang = hangs.is_empty() && waits.cycles.is_empty();
         [

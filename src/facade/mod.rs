@@ -10,6 +10,7 @@ mod check_protocol;
 mod claims;
 mod constraint;
 mod context;
+mod deployment;
 mod diagram;
 mod editor;
 mod execution;

@@ -4,14 +4,14 @@ use std::io::{self, Write};
 
 use super::{Source, Verifier};
 use crate::diagnostic::{Code, Diagnostic};
-use crate::interpreter::{self, Budget, DenyStuck, Observer, Outcome, Scheduler};
+use crate::interpreter::{self, Budget, DenyStuck, Observer, Outcome, RunOptions, Scheduler};
 use crate::model::{Program, Protocol};
-use crate::report::{Report, Verdict};
+use crate::report::{Report, Simulation, Verdict};
 use crate::source::Sources;
 use crate::trace::Recorder;
 
 pub struct RunRequest<'a> {
-    pub scheduler: Scheduler,
+    pub options: RunOptions<'a>,
     /// Takes what the model prints.
     pub print: &'a mut (dyn FnMut(&str) + Send),
     pub trace: Option<&'a mut (dyn Write + Send)>,
@@ -20,8 +20,12 @@ pub struct RunRequest<'a> {
 impl Verifier {
     pub(crate) fn run(&mut self, sources: &[Source], request: RunRequest) -> Report {
         self.answer(sources, |context| {
-            let seed =
-                if let Scheduler::Seed(seed) = request.scheduler { Some(seed) } else { None };
+            let seed = if let Scheduler::Seed(seed) = request.options.scheduler {
+                Some(seed)
+            } else {
+                None
+            };
+            let until = request.options.until.clone();
             let protocol = context.picked_protocol()?;
             let program = context.program;
             let sources = context.sources;
@@ -34,17 +38,24 @@ impl Verifier {
                 }
                 None => context.with_contract_monitor(|monitor| run.observed_by(monitor))?,
             };
-            let outcome = outcome.map_err(|error| {
+            let mut outcome = outcome.map_err(|error| {
                 Diagnostic::error(Code::Environment, format!("cannot write the trace: {error}"))
             })?;
             let run =
                 seed.map_or("this run".to_owned(), |seed| format!("the run with seed {seed}"));
-            let fate = protocol
-                .map_or("ends without an error".to_owned(), |it| format!("follows `{}`", it.name));
+            let fate = match (protocol, until.filter(|_| outcome.has_reached_until)) {
+                (None, None) => "ends without an error".to_owned(),
+                (None, Some(time)) => format!("gets to time {time} without an error"),
+                (Some(it), None) => format!("follows `{}`", it.name),
+                (Some(it), Some(time)) => format!("follows `{}` up to time {time}", it.name),
+            };
+            let simulation = outcome.usage.take().zip(outcome.run.as_ref());
+            let simulation = simulation.map(|(usage, run)| Simulation { usage, run: run.clone() });
             let hangs = outcome.hang.is_some();
             let moves = outcome.stats.transitions;
             let mut report =
                 context.report_of(outcome, Report::new(Verdict::Ok, format!("{run} {fate}")));
+            report.simulation = simulation;
             match report.verdict {
                 _ if hangs => {}
                 Verdict::Violated => report.summary = format!("{run} goes wrong"),
@@ -73,29 +84,22 @@ impl PreparedRun<'_, '_> {
             protocol,
             budget,
             deny_stuck,
-            request: RunRequest { scheduler, print, trace },
+            request: RunRequest { options, print, trace },
         } = self;
         let Some(trace) = trace else {
             return Ok(interpreter::run(
                 program,
                 protocol,
                 &mut observer,
-                scheduler,
+                options,
                 deny_stuck,
                 print,
                 budget,
             ));
         };
         let mut recorder = Recorder::new(program, protocol, sources, observer, trace);
-        let outcome = interpreter::run(
-            program,
-            protocol,
-            &mut recorder,
-            scheduler,
-            deny_stuck,
-            print,
-            budget,
-        );
+        let outcome =
+            interpreter::run(program, protocol, &mut recorder, options, deny_stuck, print, budget);
         recorder.close(&outcome).map(|()| outcome)
     }
 }

@@ -5,7 +5,7 @@ use dashu::rational::RBig;
 use super::display;
 use super::fault::{EvalError, RuntimeFault};
 use super::operators::{self, ILL_TYPED, MAX_STRING_BYTES};
-use super::value::Value;
+use super::value::{FutureRef, Value};
 use crate::model::Program;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -41,6 +41,9 @@ pub enum Pure {
     Reverse,
     /// The wall clock is always 0, since real time would make runs unrepeatable.
     WallClock,
+    /// The library's `anyValue`, which keeps runs out of code that is only for the proof.
+    False,
+    NumberedFuture,
 }
 
 impl Builtin {
@@ -68,6 +71,8 @@ impl Builtin {
             "toString" => Pure::ToString,
             "reverse" => Pure::Reverse,
             "ms_since_model_start" => Pure::WallClock,
+            "anyValue" => Pure::False,
+            "numberedFuture" => Pure::NumberedFuture,
             _ => return None,
         }))
     }
@@ -76,7 +81,7 @@ impl Builtin {
 impl Pure {
     pub fn arity(self) -> usize {
         match self {
-            Pure::WallClock => 0,
+            Pure::WallClock | Pure::False => 0,
             Pure::Min | Pure::Max => 2,
             Pure::Substr => 3,
             _ => 1,
@@ -101,6 +106,10 @@ impl Pure {
         let rational = |value: &Value| value.number().ok_or(ILL_TYPED);
         Ok(match (self, arguments) {
             (Pure::WallClock, _) => Value::Int(0),
+            (Pure::False, _) => Value::Bool(false),
+            (Pure::NumberedFuture, [Value::Int(number)]) => {
+                Value::Future(FutureRef(*number as u32))
+            }
             (Pure::Min, [a, b]) => {
                 if operators::order(program, a, b).is_lt() { a } else { b }.clone()
             }

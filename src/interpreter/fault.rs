@@ -11,6 +11,7 @@ pub enum RuntimeFault {
     ZeroDivisor,
     CallOnNull,
     NullFuture,
+    NullComponent,
     DeadObject,
     EmptyRandom,
     OutsideString,
@@ -24,7 +25,9 @@ impl RuntimeFault {
                 "PatternMatchFailException"
             }
             RuntimeFault::ZeroDivisor => "DivisionByZeroException",
-            RuntimeFault::CallOnNull | RuntimeFault::NullFuture => "NullPointerException",
+            RuntimeFault::CallOnNull | RuntimeFault::NullFuture | RuntimeFault::NullComponent => {
+                "NullPointerException"
+            }
             RuntimeFault::DeadObject => "ObjectDeadException",
         };
         // The library's exceptions are declared first, so a user's of the same name is not taken
@@ -43,6 +46,7 @@ impl RuntimeFault {
             RuntimeFault::ZeroDivisor => "division by zero",
             RuntimeFault::CallOnNull => "call on `null`",
             RuntimeFault::NullFuture => "the future is `null`",
+            RuntimeFault::NullComponent => "the deployment component is `null`",
             RuntimeFault::DeadObject => "the object has died of an exception",
             RuntimeFault::EmptyRandom => "`random` needs a bound above 0",
             RuntimeFault::OutsideString => "`substr` reaches outside its string",

@@ -24,6 +24,7 @@ mod schedule;
 #[cfg(test)]
 pub mod tests;
 mod thread;
+mod usage;
 mod value;
 
 pub use ages::Ages;
@@ -48,6 +49,7 @@ pub use observer::{
     ActorView, Event, EventKind, Judgement, Objection, Observer, Unobserved, ValueOfUse,
 };
 pub use outcome::{Conclusion, Outcome, Run, Stats};
-pub use run::{Scheduler, replay, run};
+pub use run::{RunOptions, Scheduler, replay, run};
 pub use schedule::Schedule;
+pub use usage::{ComponentUsage, ResourceUsage, Usage};
 pub use value::{FutureRef, ObjectRef, Value};

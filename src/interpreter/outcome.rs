@@ -3,6 +3,7 @@
 use super::journal::ShownEvent;
 use super::machine::Halt;
 use super::schedule::Schedule;
+use super::usage::Usage;
 use crate::diagnostic::{Code, Diagnostic};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -28,6 +29,10 @@ pub struct Outcome {
     pub is_denied_stuck: bool,
     /// Whether a run met a `duration` whose bounds differ. Only one of its timings was tried.
     pub has_other_timings: bool,
+    /// Whether the run was stopped at the time that `RunOptions::until` gives.
+    pub has_reached_until: bool,
+    /// The use of the components, where `RunOptions` asks for it.
+    pub usage: Option<Usage>,
     pub stats: Stats,
 }
 
@@ -64,6 +69,8 @@ impl Outcome {
             hang: None,
             is_denied_stuck: false,
             has_other_timings: false,
+            has_reached_until: false,
+            usage: None,
             stats: Stats::default(),
         }
     }

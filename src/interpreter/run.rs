@@ -2,15 +2,18 @@
 
 use std::sync::atomic::AtomicBool;
 
+use dashu::rational::RBig;
+
 use super::budget::{Budget, Cutoff};
 use super::journal::Journal;
-use super::machine::{Configuration, DenyStuck, Machine, Move, Wait};
+use super::machine::{Configuration, DenyStuck, LineInput, Machine, Move, Wait};
 use super::memory::MemoryGauge;
 use super::observer::Observer;
 use super::outcome::{Conclusion, Outcome};
 use super::schedule::{Choice, Schedule, ScheduleWriter};
+use super::usage::Usage;
 use super::value::FutureRef;
-use crate::diagnostic::{Code, Diagnostic};
+use crate::diagnostic::{Code, Diagnostic, Severity};
 use crate::model::{Program, Protocol};
 
 /// The most choices that a schedule records. A longer run can be replayed only from its seed.
@@ -29,12 +32,28 @@ pub enum Scheduler {
     Given(Schedule),
 }
 
+/// What `absolve run` may ask of a run, beyond its schedule.
+pub struct RunOptions<'a> {
+    pub scheduler: Scheduler,
+    /// The run stops when the clock would pass this time.
+    pub until: Option<RBig>,
+    /// Gives the next line for `readln`, or `None` at the end of the input.
+    pub read_line: Option<&'a mut (dyn FnMut() -> Option<String> + Send)>,
+    pub keeps_usage: bool,
+}
+
+impl From<Scheduler> for RunOptions<'_> {
+    fn from(scheduler: Scheduler) -> Self {
+        Self { scheduler, until: None, read_line: None, keeps_usage: false }
+    }
+}
+
 /// Runs the main block once.
-pub fn run<'l>(
+pub fn run<'l, 'i>(
     program: &Program,
     protocol: Option<&Protocol>,
     observer: &mut impl Observer,
-    scheduler: Scheduler,
+    options: impl Into<RunOptions<'i>>,
     deny_stuck: DenyStuck,
     print: &mut dyn FnMut(&str),
     budget: impl Into<Budget<'l>>,
@@ -44,16 +63,28 @@ pub fn run<'l>(
         Err(halt) => return halt.into(),
     };
     machine.deny_stuck = deny_stuck;
+    let RunOptions { scheduler, until, mut read_line, keeps_usage } = options.into();
+    machine.until = until;
+    machine.usage = keeps_usage.then(Usage::default);
+    machine.input = if read_line.is_some() { LineInput::Idle } else { LineInput::Absent };
+    let read_line = &mut || read_line.as_mut()?();
     match scheduler {
         Scheduler::Seed(seed) => follow(
             &mut machine,
             &mut RandomChooser(fastrand::Rng::with_seed(seed)),
             print,
+            read_line,
             budget.into(),
         ),
         Scheduler::Given(schedule) => {
             machine.ends_are_moves = schedule.ends_are_moves;
-            follow(&mut machine, &mut ScheduleChooser::new(schedule.choices), print, budget.into())
+            follow(
+                &mut machine,
+                &mut ScheduleChooser::new(schedule.choices),
+                print,
+                read_line,
+                budget.into(),
+            )
         }
     }
 }
@@ -69,6 +100,7 @@ pub fn replay<O: Observer>(machine: &mut Machine<O>, moves: &[Move]) -> Outcome 
         machine,
         &mut ScheduleChooser::new(choices.collect()),
         &mut print,
+        &mut || None,
         (&AtomicBool::new(false)).into(),
     );
     outcome.run.iter_mut().for_each(|run| run.output = std::mem::take(&mut output));
@@ -92,6 +124,7 @@ fn follow<O: Observer>(
     machine: &mut Machine<O>,
     chooser: &mut dyn Chooser,
     print: &mut dyn FnMut(&str),
+    read_line: &mut dyn FnMut() -> Option<String>,
     budget: Budget,
 ) -> Outcome {
     machine.journal = Some(Journal::new(machine.program, machine.protocol));
@@ -128,6 +161,12 @@ fn follow<O: Observer>(
         if let Err(halt) = result {
             break halt.into();
         }
+        if machine.has_reached_until {
+            break stopped_at_until(machine, &state.config);
+        }
+        if machine.input == LineInput::Wanted {
+            machine.input = read_line().map_or(LineInput::Ended, LineInput::Ready);
+        }
         let (obstacle, help) = match budget.cutoff(machine.work < chooser.max_work()) {
             Some(Cutoff::Cancelled) => ("it was interrupted", "let it run to its end"),
             Some(Cutoff::Time) => {
@@ -156,6 +195,7 @@ fn follow<O: Observer>(
         );
     };
     outcome.stats.transitions = moves;
+    outcome.usage = machine.usage.take().map(|usage| usage.ended(&state.config.clock));
     outcome.has_other_timings = machine.has_other_timings;
     if outcome.diagnostics.iter().any(|diagnostic| diagnostic.code == Code::Stuck) {
         outcome.hang = state.config.has_main().then(|| machine.stuck_names(&state.config));
@@ -170,7 +210,19 @@ fn follow<O: Observer>(
     outcome
 }
 
-const ENDLESS: &str = "the model may never end; say with `--timeout SECONDS` how long it may run";
+/// The outcome of a run that was stopped on purpose. What might have become an error is a warning.
+fn stopped_at_until<O: Observer>(machine: &Machine<O>, config: &Configuration) -> Outcome {
+    let unsettled = machine.unsettled(config).map(|error| {
+        Diagnostic { severity: Severity::Warning, ..error }.note("so it stands at `--until`")
+    });
+    let conclusion =
+        if machine.gave_up.is_some() { Conclusion::Unproven } else { Conclusion::Clean };
+    let diagnostics = machine.gave_up.clone().into_iter().chain(unsettled);
+    Outcome { has_reached_until: true, ..Outcome::new(conclusion, diagnostics) }
+}
+
+const ENDLESS: &str = "the model may never end; say with `--timeout SECONDS` how long it may run, or \
+                       with `--until TIME` how far its clock may go";
 
 struct RandomChooser(fastrand::Rng);
 

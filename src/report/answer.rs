@@ -4,7 +4,7 @@ use serde_json::{Map, Value};
 
 use super::{Claim, Verdict};
 use crate::diagnostic::{Code, Diagnostic, Severity};
-use crate::interpreter::Run;
+use crate::interpreter::{Run, Usage};
 use crate::proof::Decided;
 use crate::source::Sources;
 
@@ -20,6 +20,8 @@ pub struct Report {
     pub(crate) counterexample: Option<WrongRun>,
     /// A run in which the main block hangs, where that is only a warning.
     pub(crate) hang: Option<WrongRun>,
+    /// The run that `run` has made, for the page of `--report`.
+    pub(crate) simulation: Option<Simulation>,
     /// What the proof had to show, for the page of `--report`.
     pub(crate) obligations: Vec<Decided>,
     /// What the command was asked to print, such as local types or a diagram.
@@ -28,6 +30,13 @@ pub struct Report {
     pub(crate) fields: Map<String, Value>,
     pub(crate) stats: Map<String, Value>,
     pub(crate) sources: Sources,
+}
+
+/// A run, with what its components had and used.
+#[derive(Clone, Debug)]
+pub(crate) struct Simulation {
+    pub run: Run,
+    pub usage: Usage,
 }
 
 /// A run that was executed and went wrong.
@@ -81,6 +90,7 @@ impl Report {
             diagnostics,
             counterexample,
             hang: None,
+            simulation: None,
             obligations,
             output,
             fields,

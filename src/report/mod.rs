@@ -14,8 +14,8 @@ pub mod text;
 pub mod uri;
 mod verdict;
 
-pub(crate) use answer::WrongRun;
 pub use answer::{Finding, Location, Report};
+pub(crate) use answer::{Simulation, WrongRun};
 pub use claim::{Claim, ClaimKind, Evidence};
 pub use explanation::explanation;
 pub use verdict::Verdict;

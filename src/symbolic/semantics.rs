@@ -218,6 +218,14 @@ pub fn step<'a, 'l, S: ProcessState<'a, 'l>>(
             evaluate_for_errors(state, [min, max]);
             Operation::Skip
         }
+        // Like a `duration`, these only let time pass. `deadlock/starvation.rs` asks for how long.
+        StmtKind::Deployment(statement) => {
+            match statement.component() {
+                Some(component) => require_component(state, component),
+                None => evaluate_for_errors(state, statement.operands()),
+            }
+            Operation::Skip
+        }
         StmtKind::Throw(value) if policy.models_try => {
             Operation::Throw(state.evaluate(value, &value.ty))
         }
@@ -265,10 +273,11 @@ fn effect<'a, 'l, S: ProcessState<'a, 'l>>(
             let call = EvaluatedCall { invocation, is_synchronous, callee, arguments };
             Operation::Call { target, call }
         }
-        &Effect::New { site, class, ref arguments, local, span } => {
+        &Effect::New { site, class, ref arguments, local, ref placement, span } => {
             let parameters = arguments.iter().zip(program.classes[class].fields.iter());
             let arguments =
                 parameters.map(|(argument, field)| state.evaluate(argument, &field.ty)).collect();
+            placement.component.iter().for_each(|component| require_component(state, component));
             let what = match policy.creations {
                 Creations::ByMainBlock if local => {
                     "`new local`, which makes two objects share a cog"
@@ -332,6 +341,11 @@ fn await_guards<'a, 'l, S: ProcessState<'a, 'l>>(
         _ if futures.len() == 1 => Ok(futures.remove(0)),
         _ => Err(Unmodelled { what: "an `await` on several futures at once", span }),
     }
+}
+
+fn require_component<'a, 'l>(state: &mut impl ProcessState<'a, 'l>, component: &Expr) {
+    let value = state.evaluate(component, &component.ty);
+    state.require_not_null(*value.as_ref(), "deployment", component.span);
 }
 
 /// Evaluates expressions whose values are not modelled, since evaluating them may fail.

@@ -437,6 +437,9 @@ impl<'r> TraceReader<'r> {
         let fields = self.names.fields(object);
         let mut heap = std::mem::take(&mut self.known.entry(object).or_default().fields);
         heap.resize(fields.len(), None);
+        // A class of the library may have gained fields since the trace was stored.
+        let is_library = object.class.is_some_and(|it| self.names.program.classes[it].in_library);
+        let absent = is_library.then_some(Value::Null);
         for (name, json) in line.members("fields")? {
             let field = self
                 .field(object, &name)
@@ -446,7 +449,9 @@ impl<'r> TraceReader<'r> {
         let values = heap
             .iter()
             .zip(fields)
-            .map(|(value, field)| value.clone().ok_or_else(|| unset(&field.name)))
+            .map(|(value, field)| {
+                value.clone().or(absent.clone()).ok_or_else(|| unset(&field.name))
+            })
             .collect();
         self.known.entry(object).or_default().fields = heap;
         values

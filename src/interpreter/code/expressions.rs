@@ -115,7 +115,10 @@ impl<'p> Compiler<'_, 'p> {
             || self.code.contracts.has(Subject::FunctionEnsures(id));
         let op = match Builtin::named(&function.name).filter(|_| function.in_library) {
             Some(builtin) => Opcode::Builtin(builtin),
-            _ if function.body.is_none() => Opcode::Act(ProcessOp::Unsupported(&function.name)),
+            _ if function.body.is_none() => {
+                let op = ProcessOp::of_builtin(&function.name).filter(|_| function.in_library);
+                Opcode::Act(op.unwrap_or(ProcessOp::Unsupported(&function.name)))
+            }
             // A broken contract is blamed on its application, which therefore keeps its frame.
             _ if has_contract => Opcode::Apply(id),
             // A failure inside the library is blamed on the call that entered it, so that call

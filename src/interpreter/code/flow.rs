@@ -283,6 +283,7 @@ impl<'p> CompiledProgram<'p> {
         self.guard_ops(pc).any(|op| match op {
             Opcode::Field(field) => self.summary.is_mutable(class, *field),
             Opcode::Apply(_) | Opcode::Builtin(_) => self.summary.has_durations,
+            Opcode::Act(ProcessOp::Deployment(_)) => self.summary.deployment.moves_cogs,
             _ => false,
         })
     }

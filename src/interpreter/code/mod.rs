@@ -1,6 +1,7 @@
 //! Flat code for a stack machine. It is compiled once, before any run.
 
 mod checks;
+mod deployment;
 mod expressions;
 mod flow;
 mod statements;
@@ -10,6 +11,7 @@ use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
 use checks::CompiledContracts;
+pub use deployment::DeploymentOp;
 pub use flow::{FlowCache, PointFacts, Segment};
 pub use summary::{ClassSet, ProgramSummary, walk_unit};
 
@@ -20,7 +22,7 @@ use super::value::ObjectRef;
 use crate::ids::Table;
 use crate::model::{
     Body, ClassId, ConstructorId, ExprKind, FieldId, FunctionId, InterfaceId, Invocation, MethodId,
-    ObjectId, Operator, Program, Protocol, Scope, SiteId,
+    ObjectId, Operator, Placement, Program, Protocol, Scope, SiteId,
 };
 use crate::source::Span;
 
@@ -82,6 +84,7 @@ pub enum ProcessOp<'p> {
         site: SiteId,
         class: ClassId,
         local: bool,
+        placement: &'p Placement,
     },
     /// Runs the init block of an `object`, ahead of the main block.
     Initialise(ObjectId),
@@ -97,6 +100,8 @@ pub enum ProcessOp<'p> {
     GuardCondition,
     GuardEnd,
     Duration,
+    Deployment(DeploymentOp<'p>),
+    ReadLine,
     Throw,
     /// Passes on an exception that no `catch` took.
     Rethrow,

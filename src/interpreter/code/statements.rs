@@ -154,6 +154,7 @@ impl<'p> Compiler<'_, 'p> {
                 self.act(ProcessOp::Die);
             }
             StmtKind::Try { body, catches, finally } => self.try_catch(body, catches, finally),
+            StmtKind::Deployment(statement) => self.deployment(statement),
             StmtKind::Unsupported(what) => self.act(ProcessOp::Unsupported(what)),
         }
     }
@@ -181,12 +182,10 @@ impl<'p> Compiler<'_, 'p> {
             Effect::SyncCall(call) => {
                 self.invocation(call, &[ProcessOp::SyncCall(call), ProcessOp::Get])
             }
-            Effect::New { site, class, arguments, local, span } => {
+            &Effect::New { site, class, ref arguments, local, ref placement, span } => {
                 self.expressions(arguments);
-                self.emit_at(
-                    *span,
-                    Opcode::Act(ProcessOp::New { site: *site, class: *class, local: *local }),
-                );
+                placement.component.iter().for_each(|component| self.expression(component));
+                self.emit_at(span, Opcode::Act(ProcessOp::New { site, class, local, placement }));
             }
         }
     }

@@ -5,6 +5,7 @@ use std::collections::BTreeSet;
 use dashu::integer::IBig;
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::deployment::DeploymentSummary;
 use super::{CodeUnit, Opcode};
 
 use crate::interpreter::builtin::Builtin;
@@ -46,6 +47,7 @@ pub struct ProgramSummary {
     pub has_durations: bool,
     pub reads_clock: bool,
     pub draws: bool,
+    pub deployment: DeploymentSummary,
     pub uses_destiny: bool,
     /// Whether there is a `new local`.
     pub shares_cogs: bool,
@@ -80,7 +82,10 @@ fn operands(statement: &StmtKind) -> Vec<&Expr> {
         StmtKind::Assign { value: Effect::Call(call) | Effect::SyncCall(call), .. } => {
             call.arguments.iter().chain([&call.callee]).chain(call.deadline.as_deref()).collect()
         }
-        StmtKind::Assign { value: Effect::New { arguments, .. }, .. } => arguments.iter().collect(),
+        StmtKind::Assign { value: Effect::New { arguments, placement, .. }, .. } => {
+            arguments.iter().chain(placement.component.as_deref()).collect()
+        }
+        StmtKind::Deployment(statement) => statement.operands(),
         StmtKind::Assign {
             value: Effect::Pure(expr) | Effect::Get { future: expr, .. }, ..
         }
@@ -112,7 +117,7 @@ fn operands(statement: &StmtKind) -> Vec<&Expr> {
 
 impl ProgramSummary {
     pub fn new(program: &Program) -> Self {
-        let mut summary = Self::default();
+        let mut summary = Self { deployment: DeploymentSummary::new(program), ..Self::default() };
         let mut units: Vec<CodeUnit> = program.main.map(CodeUnit::Method).into_iter().collect();
         program
             .objects
@@ -123,6 +128,9 @@ impl ProgramSummary {
             let in_library = unit.is_in_library(program);
             walk_unit(program, unit, &mut |statement| {
                 summary.statement(program, unit, &statement.kind, &mut units);
+                if !in_library {
+                    summary.deployment.statement(program, &statement.kind);
+                }
                 exprs.extend(operands(&statement.kind).into_iter().map(|expr| (expr, in_library)));
             });
         }
@@ -210,6 +218,7 @@ impl ProgramSummary {
         let mut blocks = false;
         match statement {
             StmtKind::Try { .. } | StmtKind::Die(_) => self.survives_exceptions = true,
+            StmtKind::Deployment(_) => (self.has_durations, blocks) = (true, true),
             StmtKind::Duration { .. } => (self.has_durations, blocks) = (true, true),
             StmtKind::Await(guards) => {
                 self.has_durations |=

@@ -27,7 +27,7 @@ pub struct ShownEvent {
     pub number: usize,
     pub object: String,
     /// `call`, `start`, `end`, `read`, `await` or `resume`; or, for what is no event of a trace,
-    /// `block`, `random` or `fail`.
+    /// `block`, `random`, `resource` or `fail`.
     pub kind: &'static str,
     /// As in "calls B.open()".
     pub text: String,

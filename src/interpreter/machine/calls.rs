@@ -15,10 +15,18 @@ use crate::interpreter::journal::EntryKind;
 use crate::interpreter::observer::EventKind;
 use crate::interpreter::operators::ILL_TYPED;
 use crate::interpreter::thread::TOO_DEEP;
-use crate::model::{Invocation, LocalId, Place, Scope, SiteId, Stmt, StmtKind};
+use crate::model::{Invocation, LocalId, Place, Placement, Scope, SiteId, Stmt, StmtKind};
 
 impl<'a, O: Observer> Turn<'_, 'a, O> {
     pub fn call(&mut self, call: &Invocation, synchronous: bool) -> TurnResult {
+        if self.machine.code.summary.deployment.shuts_down
+            && let Some(&Value::Object(callee)) =
+                self.process.thread.stack.iter().nth_back(call.deadline.iter().len())
+            && !(synchronous && callee == self.process.frame().object)
+            && let Err(next) = self.admit_call(callee)?
+        {
+            return Ok(next);
+        }
         let deadline = call.deadline.as_ref().and_then(|_| match self.process.thread.pop() {
             Value::Data(_, span) => span.first().cloned(),
             _ => None,
@@ -39,6 +47,12 @@ impl<'a, O: Observer> Turn<'_, 'a, O> {
         let stored = if synchronous { None } else { self.destination() };
         let future = self.send(callee, method, deadline, stored)?;
         self.process.thread.stack.push(Value::Future(future));
+        // The callee's scheduler may be asked before the next call comes.
+        let cog = self.config.cog_of(callee);
+        if cog != self.process.cog && self.config.has_scheduler(cog) {
+            self.process.slices = 0;
+            return Ok(Next::Wait(Wait::Paused));
+        }
         Ok(Next::Continue)
     }
 
@@ -110,8 +124,12 @@ impl<'a, O: Observer> Turn<'_, 'a, O> {
             method,
             self.process.thread.stack.drain(first..),
         );
-        process.timing =
-            deadline.map(|deadline| Box::new(Timing { timer: None, deadline: Some(deadline) }));
+        let arrival = self.config.has_scheduler(process.cog).then(|| self.config.clock.clone());
+        let sizes_replies = self.machine.code.summary.deployment.sizes_replies;
+        let caller = sizes_replies.then(|| self.config.cog_of(self.process.frame().object));
+        if deadline.is_some() || arrival.is_some() || caller.is_some() {
+            process.timing = Some(Box::new(Timing { timer: None, deadline, arrival, caller }));
+        }
         let future = process.future;
         self.machine.worker.ages.futures.note_creation(future.0, self.process.future);
         self.config.processes.push(Rc::new(process));
@@ -180,7 +198,17 @@ impl<'a, O: Observer> Turn<'_, 'a, O> {
             (left.resume, self.process.frame().base as usize);
     }
 
-    pub fn create(&mut self, site: SiteId, class: ClassId, local: bool) -> TurnResult {
+    pub fn create(
+        &mut self,
+        site: SiteId,
+        class: ClassId,
+        local: bool,
+        placement: &Placement,
+    ) -> TurnResult {
+        let host = match self.admit_creation(class, placement)? {
+            Ok(host) => host,
+            Err(next) => return Ok(next),
+        };
         self.count_member(class)?;
         let cog = local.then(|| self.config.cog_of(self.process.frame().object));
         let object = self.machine.allocate(self.config, Some(class), cog);
@@ -193,6 +221,7 @@ impl<'a, O: Observer> Turn<'_, 'a, O> {
             .iter_mut()
             .zip(arguments)
             .for_each(|(field, value)| *field = value);
+        self.deploy(object, host, placement.scheduler);
         self.fuel -= 16;
         self.note_rival(object, class);
         self.machine.observer.allocated(self.observer_state, Player::Created(site), object);

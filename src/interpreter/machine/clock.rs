@@ -4,7 +4,10 @@
 use dashu::rational::RBig;
 
 use super::turn::{Next, Turn};
-use super::{Configuration, Machine, Observer, Timing, Value, Wait};
+use super::{Code, Configuration, Diagnostic, Machine, Observer, Timing, Value, Wait};
+
+/// The most intervals that the clock goes through one by one between two moves.
+const MOST_STEPS: u32 = 1 << 18;
 
 impl<O: Observer> Turn<'_, '_, O> {
     /// Pops the bounds of a duration.
@@ -27,12 +30,19 @@ impl<O: Observer> Turn<'_, '_, O> {
 
 impl<O: Observer> Machine<'_, O> {
     pub(super) fn pass_time(&mut self, config: &mut Configuration) {
+        let mut steps = 0;
         while config.enabled().next().is_none()
             && config.processes.iter().all(|process| process.wait != Wait::Halted)
         {
             self.work += 8 * config.cost_of_scan();
             let latest = config.processes.iter().filter_map(|process| Some(&process.timer()?.1));
-            let Some(leap) = latest.min().cloned() else { return };
+            steps += 1;
+            let supply = self.time_to_next_refill(config, steps);
+            let Some(leap) = latest.chain(&supply).min().cloned() else { return };
+            if self.stop_at_until(config, &leap) {
+                return;
+            }
+            self.refill(config, &leap);
             config.clock = (config.clock.number().unwrap_or_default() + &leap).into();
             for position in 0..config.processes.len() {
                 if config.processes[position].timing.is_some() {
@@ -45,6 +55,35 @@ impl<O: Observer> Machine<'_, O> {
             }
             self.review_guards(config, None);
         }
+    }
+
+    /// How far the clock may go for the processes that wait for resources. A guard that reads the
+    /// time sees the start of each interval meanwhile. `steps` counts the leaps since the last move.
+    fn time_to_next_refill(&mut self, config: &Configuration, steps: u32) -> Option<RBig> {
+        if !self.code.summary.deployment.consumes {
+            return None;
+        }
+        let is_watched = config.processes.iter().any(|process| {
+            process.has_changeable_guard() && self.code.guard_may_read_time(process.thread.pc)
+        });
+        let time = config.time_to_supply(is_watched && steps <= MOST_STEPS)?;
+        if is_watched && steps > MOST_STEPS {
+            let message = "a guard reads the time while a process waits very long for a resource";
+            self.gave_up.get_or_insert_with(|| Diagnostic::error(Code::Limit, message));
+        }
+        Some(time)
+    }
+
+    /// If the leap would take the clock past `until`, takes it only that far and wakes nobody.
+    fn stop_at_until(&mut self, config: &mut Configuration, leap: &RBig) -> bool {
+        let Some(until) = self.until.clone() else { return false };
+        let left = &until - config.clock.number().unwrap_or_default();
+        self.has_reached_until = left < *leap;
+        if self.has_reached_until {
+            self.refill(config, &left);
+            config.clock = until.into();
+        }
+        self.has_reached_until
     }
 }
 

@@ -7,7 +7,7 @@ use super::turn::{Next, Turn, TurnResult};
 use super::{
     Code, Configuration, Diagnostic, FutureRef, Machine, Observer, ProcessState, Value, Wait,
 };
-use crate::interpreter::code::ProcessOp;
+use crate::interpreter::code::{DeploymentOp, ProcessOp};
 use crate::interpreter::fault::EvalError;
 use crate::interpreter::observer::EventKind;
 use crate::interpreter::thread::ThreadStop;
@@ -54,6 +54,10 @@ impl<O: Observer> Machine<'_, O> {
                     guards.throws = !self.passes_in_guard(config, process, &guard_thread, check)
                 }
                 ThreadStop::Print { .. } => *guard_thread.top() = Value::Unit,
+                ThreadStop::Act(ProcessOp::Deployment(DeploymentOp::ThisDc)) => {
+                    let host = config.host_of(config.cog_of(process.frame().object));
+                    guard_thread.stack.push(host.map_or(Value::Null, Value::Object));
+                }
                 ThreadStop::Random => {
                     (guards.throws, guards.unsupported) = (true, Some("`random` in a guard"))
                 }

@@ -8,16 +8,23 @@ mod assertion;
 mod calls;
 mod checks;
 mod clock;
+mod components;
 mod deadlock;
+mod deployment;
 mod exceptions;
 mod garbage;
 mod guards;
+mod input;
+mod meter;
+mod schedulers;
 mod state;
 mod stuck;
 mod turn;
 
 use std::rc::Rc;
 
+use dashu::rational::RBig;
+pub use input::LineInput;
 use rustc_hash::FxHashMap;
 pub use state::{
     Cached, CallFrame, Configuration, Digest, ExceptionOrigin, FrameKind, Life, ObjectHeap,
@@ -30,6 +37,7 @@ use super::display::{object_name, show};
 use super::journal::Journal;
 use super::observer::{Objection, Observer, ValueOfUse};
 use super::thread::{Thread, WorkerData};
+use super::usage::Usage;
 use super::value::{FutureRef, ObjectRef, Value};
 use crate::diagnostic::{Code, Diagnostic};
 use crate::model::{ClassId, MethodId, Player, Program, Protocol};
@@ -75,6 +83,12 @@ pub struct Machine<'a, O> {
     pub journal: Option<Journal<'a>>,
     /// What the model has printed, where that is kept.
     pub output: Option<String>,
+    pub input: LineInput,
+    /// What the components have had and supplied, where that is kept.
+    pub usage: Option<Usage>,
+    /// The time past which the clock does not go, and whether it has been stopped there.
+    pub until: Option<RBig>,
+    pub has_reached_until: bool,
     /// A measure of the time spent that is the same on every computer.
     pub work: u64,
     /// The slices of fuel after which a process that never waits is halted.
@@ -87,7 +101,8 @@ pub struct Machine<'a, O> {
     /// Whether a process that has just made a call takes a move of its own to end. Its callee may
     /// start before that, and a formula's `valueOf` can tell.
     pub(super) ends_are_moves: bool,
-    /// Whether a run has met a `duration` whose bounds differ. The machine takes one timing only.
+    /// Whether a run has met a `duration` whose bounds differ, or a scheduler's pick has depended
+    /// on when calls arrive. The machine takes one timing only.
     pub has_other_timings: bool,
     main: MethodId,
     /// The classes whose first object plays an ordered role.
@@ -131,6 +146,10 @@ impl<'a, O: Observer> Machine<'a, O> {
             flow: FlowCache::default(),
             journal: None,
             output: None,
+            input: LineInput::Absent,
+            usage: None,
+            until: None,
+            has_reached_until: false,
             work: 0,
             max_slices: u32::MAX,
             gave_up: None,
@@ -218,9 +237,11 @@ impl<'a, O: Observer> Machine<'a, O> {
         // Removing an ended process shifts the later ones, which takes time in a large state.
         self.work += state.config.processes.len() as u64 / 256;
         turn::take(self, state, step)?;
+        state.config.forget_picks();
         if self.code.summary.has_durations {
             self.pass_time(&mut state.config);
         }
+        self.ask_schedulers(&mut state.config)?;
         self.find_deadlock(&state.config, step.process)?;
         self.find_lost_exception(&state.config)
     }

@@ -7,6 +7,7 @@ use dashu::rational::RBig;
 use smallvec::SmallVec;
 
 use super::assertion::AssertionState;
+use super::components::Deployment;
 use crate::interpreter::code::{CodeUnit, Pc};
 use crate::interpreter::fault::RuntimeFault;
 use crate::interpreter::thread::Thread;
@@ -40,6 +41,8 @@ pub struct Configuration {
     /// How many of the results are exceptions that nobody has dealt with.
     pub unhandled: u32,
     pub clock: Value,
+    /// `None` until a run has a deployment component or a user scheduler.
+    pub deployment: Option<Rc<Deployment>>,
 }
 
 #[derive(Clone)]
@@ -94,6 +97,10 @@ pub enum Wait {
     },
     Get(FutureRef),
     Duration,
+    /// The process stands at an op that may race with one of another cog, on a component.
+    Contended,
+    /// The process holds its cog, and is in the queue of a component's resource.
+    Resource,
     /// The process stands at a `random` with this bound.
     Random(u64),
     /// The process has used up its slice of fuel, so that other cogs get a turn.
@@ -102,12 +109,16 @@ pub enum Wait {
     Halted,
 }
 
-/// A process's timer and deadline, as durations from now.
+/// A process's timer and deadline, as durations from now, and what else bears on its timing.
 #[derive(Clone, Default)]
 pub struct Timing {
     /// The earliest and the latest moment to wake up.
     pub timer: Option<(RBig, RBig)>,
     pub deadline: Option<Value>,
+    /// The time of its call, where its cog has a scheduler.
+    pub arrival: Option<Value>,
+    /// The cog of its caller, where a reply may use bandwidth.
+    pub caller: Option<u32>,
 }
 
 #[derive(Clone, Copy)]
@@ -261,8 +272,8 @@ impl Configuration {
                 && process.awaited().iter().all(|&f| self.position(f).is_none())
         };
         let holds = match process.wait {
-            Wait::Random(_) | Wait::Paused => return true,
-            Wait::Halted => return false,
+            Wait::Random(_) | Wait::Paused | Wait::Contended => return true,
+            Wait::Halted | Wait::Resource => return false,
             Wait::Get(_) | Wait::Duration => return is_over(),
             Wait::Start => true,
             Wait::Guard { holds, .. } => holds,
@@ -271,6 +282,7 @@ impl Configuration {
         cog.holder.is_none()
             && cog.heap.life != Life::Initialising
             && (holds && is_over() || self.first_dead_frame(process).is_some())
+            && !self.is_passed_over(process)
     }
 
     pub fn first_dead_frame(&self, process: &ProcessState) -> Option<usize> {

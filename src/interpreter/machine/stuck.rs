@@ -86,11 +86,17 @@ impl<O: Observer> Machine<'_, O> {
         if config.processes.len() > 1 {
             stuck = stuck.note(format!("left waiting: {}", self.stuck_names(config).join(", ")));
         }
+        let starves = config.processes.iter().any(|process| process.wait == Wait::Resource);
+        if starves {
+            stuck = stuck.note("a component has none of a resource, and nobody will give it any");
+        }
         if breaks_protocol || self.is_denied(config) {
             return stuck;
         }
         stuck.severity = Severity::Warning;
-        if config.has_main() {
+        if starves {
+            stuck.help("`--deny stuck` makes this an error")
+        } else if config.has_main() {
             stuck
                 .note("no cycle is to blame: no process is left that could make the guard true")
                 .help("`--deny stuck` makes this an error")
@@ -104,7 +110,9 @@ impl<O: Observer> Machine<'_, O> {
     /// Where the processes wait, and for what. The false guards are the cause, so they come first.
     fn stuck_places(&self, config: &Configuration) -> Vec<(Span, String)> {
         let mut processes = config.processes_from_main();
-        processes.sort_by_key(|process| (process.may_run(), process.future != FutureRef::MAIN));
+        processes.sort_by_key(|process| {
+            (process.may_run() && process.wait != Wait::Resource, process.future != FutureRef::MAIN)
+        });
         let mut places: Vec<(Span, String)> = Vec::new();
         for process in processes {
             let place = self.waiting_place(process);
@@ -122,6 +130,9 @@ impl<O: Observer> Machine<'_, O> {
             Some(needed) if !matches!(process.wait, Wait::Guard { holds: false, .. }) => {
                 let how = self.how_it_waits(config, process, needed);
                 format!("`{name}` {how} `{}`", self.process_name(needed))
+            }
+            _ if process.wait == Wait::Resource => {
+                format!("`{name}` blocks its cog and waits for {}", self.shortage(config, process))
             }
             _ => format!("`{name}` waits for this guard"),
         }

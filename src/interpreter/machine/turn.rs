@@ -212,10 +212,14 @@ impl<'a, O: Observer> Turn<'_, 'a, O> {
             ProcessOp::Call(call) => self.call(call, false),
             ProcessOp::SyncCall(call) => self.call(call, true),
             ProcessOp::Get => self.get(),
-            ProcessOp::New { site, class, local } => self.create(site, class, local),
+            ProcessOp::New { site, class, local, placement } => {
+                self.create(site, class, local, placement)
+            }
             ProcessOp::Initialise(object) => {
                 let kind = FrameKind::Init(Player::Object(object));
-                self.initialise(ObjectRef::declared(self.machine.program, object), kind)
+                let object = ObjectRef::declared(self.machine.program, object);
+                self.deploy(object, None, None);
+                self.initialise(object, kind)
             }
             ProcessOp::BeginMain => {
                 self.created(Player::Main, ObjectRef::MAIN)?;
@@ -237,6 +241,8 @@ impl<'a, O: Observer> Turn<'_, 'a, O> {
             }
             ProcessOp::GuardEnd => Ok(Next::Continue),
             ProcessOp::Duration => Ok(self.block_for_duration()),
+            ProcessOp::Deployment(op) => self.deployment(op),
+            ProcessOp::ReadLine => self.read_line(),
             ProcessOp::Throw => self.throw(),
             ProcessOp::Rethrow => {
                 let exception = self.process.thread.pop();

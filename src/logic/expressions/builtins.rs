@@ -32,6 +32,17 @@ const PURE: &[&str] = &[
 /// The impure builtins that never fail, and whose results have no range.
 const OBSERVERS: &[&str] = &["currentms", "lowlevelDeadline", "ms_since_model_start", "readln"];
 
+/// The builtins of deployment and scheduling, which never fail and may give any value.
+const TOTAL: &[&str] = &[
+    "anyValue",
+    "componentAdjust",
+    "componentLoad",
+    "componentShutsDown",
+    "componentStartsAt",
+    "componentTotal",
+    "thisDC",
+];
+
 /// Returns the function's name if it is one of the library's pure builtins.
 pub fn pure_name(builtin: &Function) -> Option<&'static str> {
     PURE.iter().copied().find(|&name| builtin.in_library && name == &*builtin.name)
@@ -110,8 +121,11 @@ impl Evaluator<'_, '_> {
             }
             _ => {
                 let call = logic.terms.fresh(name, Sort::INT);
-                let succeeds = logic.terms.fresh(name, Sort::BOOL);
-                self.check(succeeds, span, &format!("`{name}` has no definition, so it may fail"));
+                if !(function.in_library && TOTAL.contains(&name)) {
+                    let succeeds = logic.terms.fresh(name, Sort::BOOL);
+                    let reason = format!("`{name}` has no definition, so it may fail");
+                    self.check(succeeds, span, &reason);
+                }
                 self.logic.primitive(Primitive::Drawn, &[&[call], arguments].concat(), result)
             }
         }

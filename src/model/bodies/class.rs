@@ -82,7 +82,7 @@ impl<'a> BodyLowering<'_, 'a> {
         annotations: &'a [Annotation],
     ) {
         let mut statements = Vec::new();
-        self.unsupported_annotations(annotations, &mut statements);
+        self.cx.program.classes[id].scheduler = self.scheduler(id, annotations, &mut statements);
         self.scope.restrictions = Restrictions {
             atomic: Some("an init block"),
             forbids_throw: true,

@@ -5,7 +5,7 @@ use super::{BodyLowering, ERROR_EXPR, at, state};
 use crate::diagnostic::{Code, Diagnostic};
 use crate::model::names::{Definition, Namespace};
 use crate::model::{
-    Class, Effect, Expr, ExprKind, Guard, Invocation, SiteId, State, Stmt, StmtKind, Type,
+    Class, Effect, Expr, Guard, Invocation, Placement, SiteId, State, Stmt, StmtKind, Type,
 };
 use crate::source::Span;
 use crate::syntax::tree::{self, CallMode, Path, Word};
@@ -84,26 +84,9 @@ impl<'a> BodyLowering<'_, 'a> {
                 let callee = self.expression(callee, &Type::Any);
                 self.call(statement, callee, WrittenCall { mode, method, arguments, span }, out)
             }
-            tree::Effect::New { class, local, arguments, span } => {
-                for component in
-                    statement.annotations.iter().filter(|annotation| annotation.is_tagged("DC"))
-                {
-                    // The deployment component is not modelled, but evaluating it may throw.
-                    let value = self.expect(&component.value, &self.cx.object_type());
-                    if let ExprKind::Apply { arguments, function, .. } = &value.kind
-                        && arguments.is_empty()
-                        && self.cx.program.functions[*function].in_library
-                    {
-                        continue;
-                    }
-                    out.push(self.stmt(
-                        StmtKind::Assign { target: None, value: Effect::Pure(value) },
-                        component.span,
-                    ));
-                }
-                self.creation(statement, class, arguments, *local, *span)
-                    .unwrap_or_else(|| error_effect(*span))
-            }
+            tree::Effect::New { class, local, arguments, span } => self
+                .creation(statement, class, arguments, *local, *span, out)
+                .unwrap_or_else(|| error_effect(*span)),
         }
     }
 
@@ -134,9 +117,10 @@ impl<'a> BodyLowering<'_, 'a> {
     ) -> (Effect, Type) {
         let mode = message.mode;
         let span = message.span;
-        let Some(invocation) = self.invocation(statement, callee, message) else {
+        let Some(mut invocation) = self.invocation(statement, callee, message) else {
             return error_effect(span);
         };
+        self.transmission(statement, &mut invocation, out);
         let result = invocation.result.clone();
         match mode {
             CallMode::Synchronous => (Effect::SyncCall(invocation), result),
@@ -220,7 +204,9 @@ impl<'a> BodyLowering<'_, 'a> {
         arguments: &'a [tree::Expr],
         local: bool,
         span: Span,
+        out: &mut Vec<Stmt>,
     ) -> Option<(Effect, Type)> {
+        let component = self.component(statement, local, out);
         let Some(Definition::Class(class)) =
             self.cx.resolve(Namespace::Class, path).map(|binding| binding.definition)
         else {
@@ -228,6 +214,8 @@ impl<'a> BodyLowering<'_, 'a> {
             return None;
         };
         self.warn_about_creation(statement, class, local, span);
+        let scheduler = self.scheduler(class, &statement.annotations, out);
+        let placement = Placement { component, scheduler };
         let Class { fields, arity, span: declared, .. } = &self.cx.program.classes[class];
         let scheme = Scheme::fixed(
             fields.iter().take(*arity).map(|field| field.ty.clone()).collect(),
@@ -239,7 +227,14 @@ impl<'a> BodyLowering<'_, 'a> {
         self.scope.sites += 1;
         let arguments = applied.map(|applied| applied.arguments).unwrap_or_default();
         Some((
-            Effect::New { site: SiteId(self.scope.sites - 1), class, arguments, local, span },
+            Effect::New {
+                site: SiteId(self.scope.sites - 1),
+                class,
+                arguments,
+                local,
+                placement,
+                span,
+            },
             scheme.result,
         ))
     }

@@ -9,6 +9,7 @@ mod class;
 mod code_scope;
 mod conditions;
 mod contract;
+mod deployment;
 mod effect;
 mod expression;
 mod formula_words;
@@ -66,6 +67,7 @@ pub fn lower<'a>(cx: &mut LoweringContext<'a>, signatures: &Signatures<'a>) -> B
             _ => {}
         }
     }
+    lowering.add_prologue();
     lowering.all_conditions();
     lowering.scope.bodies
 }

@@ -44,20 +44,8 @@ impl<'a> BodyLowering<'_, 'a> {
             .collect()
     }
 
-    pub fn unsupported_annotations(&mut self, annotations: &[Annotation], out: &mut Vec<Stmt>) {
-        for annotation in annotations {
-            let construct = match annotation.tag.map(|tag| tag.text) {
-                Some("Cost") => "a `[Cost: ...]` annotation",
-                Some("DataSize") => "a `[DataSize: ...]` annotation",
-                Some("Scheduler") => "a user-defined scheduler",
-                _ => continue,
-            };
-            out.push(self.stmt(StmtKind::Unsupported(construct), annotation.span));
-        }
-    }
-
     fn statement(&mut self, tree: &'a tree::Stmt, out: &mut Vec<Stmt>) {
-        self.unsupported_annotations(&tree.annotations, out);
+        self.consumption(tree, out);
         self.warn_about_statement(tree);
         let span = tree.span;
         let scope = self.variables.scope;
@@ -132,10 +120,7 @@ impl<'a> BodyLowering<'_, 'a> {
             Tree::Die(exception) => {
                 StmtKind::Die(self.expect(exception, &self.cx.exception_type()))
             }
-            Tree::MoveCogTo(component) => {
-                self.expect(component, &self.cx.object_type());
-                StmtKind::Unsupported("`movecogto`")
-            }
+            Tree::MoveCogTo(component) => self.move_cog(component),
         };
         out.push(Stmt { kind, span, scope });
     }

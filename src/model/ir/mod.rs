@@ -2,6 +2,7 @@
 //! gone from it.
 
 mod contract;
+mod deployment;
 mod expr;
 mod global;
 mod program;
@@ -9,6 +10,7 @@ mod stmt;
 mod types;
 
 pub use contract::*;
+pub use deployment::*;
 pub use expr::*;
 pub use global::*;
 pub use program::*;

@@ -5,7 +5,7 @@ use rustc_hash::FxHashMap;
 use super::{
     AnnotatedType, Body, ClassId, Conditions, ConstructorId, Contract, DataId, Expr, FieldId,
     FunctionId, InterfaceId, Local, LocalId, MethodId, Name, ObjectId, Pattern, Protocol, Resolves,
-    Stmt, Type,
+    Stmt, Type, UserScheduler,
 };
 use crate::diagnostic::Diagnostic;
 use crate::ids::Table;
@@ -23,6 +23,7 @@ pub struct Program {
     /// The main block, as a method named `main` that has no class.
     pub main: Option<MethodId>,
     pub protocols: Vec<Protocol>,
+    pub schedulers: Vec<UserScheduler>,
     pub library: Library,
     /// Whether the user's code builds a set with `Insert`, so that its members may be out of order.
     pub builds_sets_by_hand: bool,
@@ -112,6 +113,8 @@ pub struct Class {
     /// `Unit run()`, which creating an instance calls. An `object` has none: its `run` is an
     /// ordinary method.
     pub run: Option<MethodId>,
+    /// The scheduler of the cogs that are made for it, as an index in `Program::schedulers`.
+    pub scheduler: Option<usize>,
     pub contract: Contract,
     pub span: Span,
 }

@@ -1,6 +1,8 @@
 //! Statements and the bodies that hold them.
 
-use super::{ClassId, Expr, FieldId, LocalId, Name, Pattern, SiteId, Type};
+use super::{
+    ClassId, DeploymentStmt, Expr, FieldId, LocalId, Name, Pattern, Placement, SiteId, Type,
+};
 use crate::ids::Table;
 use crate::source::Span;
 
@@ -90,7 +92,8 @@ pub enum StmtKind {
         catches: Vec<(Pattern, Vec<Stmt>)>,
         finally: Vec<Stmt>,
     },
-    /// Valid ABS that no command runs, such as `movecogto` or a `[Cost: ...]`; the text names it.
+    Deployment(DeploymentStmt),
+    /// What no command runs, such as a `[Cost: ...]` that is a `Float`. The text names it.
     Unsupported(&'static str),
 }
 
@@ -116,6 +119,7 @@ pub enum Effect {
         class: ClassId,
         arguments: Vec<Expr>,
         local: bool,
+        placement: Placement,
         span: Span,
     },
 }
@@ -140,6 +144,44 @@ pub enum Guard {
 }
 
 impl Stmt {
+    /// The expressions that the statement itself evaluates, apart from those in patterns.
+    pub fn operands(&self) -> Vec<&Expr> {
+        match &self.kind {
+            StmtKind::Assign { value, .. } => match value {
+                Effect::Pure(operand) | Effect::Get { future: operand, .. } => vec![operand],
+                Effect::Call(call) | Effect::SyncCall(call) => call
+                    .arguments
+                    .iter()
+                    .chain([&call.callee])
+                    .chain(call.deadline.as_deref())
+                    .collect(),
+                Effect::New { arguments, placement, .. } => {
+                    arguments.iter().chain(placement.component.as_deref()).collect()
+                }
+            },
+            StmtKind::Return(operand)
+            | StmtKind::Assert(operand)
+            | StmtKind::Throw(operand)
+            | StmtKind::Die(operand)
+            | StmtKind::If { condition: operand, .. }
+            | StmtKind::While { condition: operand, .. }
+            | StmtKind::Switch { subject: operand, .. }
+            | StmtKind::Foreach { list: operand, .. } => vec![operand],
+            StmtKind::Await(guards) => (guards.iter())
+                .flat_map(|guard| match guard {
+                    Guard::Future(operand) | Guard::Condition(operand) => vec![operand],
+                    Guard::Duration { min, max } => vec![min, max],
+                })
+                .collect(),
+            StmtKind::Duration { min, max } => vec![min, max],
+            StmtKind::Deployment(statement) => statement.operands(),
+            StmtKind::Skip
+            | StmtKind::Suspend
+            | StmtKind::Try { .. }
+            | StmtKind::Unsupported(_) => Vec::new(),
+        }
+    }
+
     pub fn effect(&self) -> Option<&Effect> {
         if let StmtKind::Assign { value, .. } = &self.kind { Some(value) } else { None }
     }

@@ -98,7 +98,8 @@ fn a_name_means_the_future_of_the_member() {
 
 #[test]
 fn a_second_turn_is_told_from_a_broken_condition() {
-    let steps = "each C { main <-> C.set as v; } each C { main <-> C.set requires j == valueOf(v); }";
+    let steps =
+        "each C { main <-> C.set as v; } each C { main <-> C.set requires j == valueOf(v); }";
     let model = |rest: &str| with_two(&format!("a.set(1); b.set(2); {rest}"), steps);
     breaks(Code::Precondition, &model("a.set(2);"));
     says(Code::UnexpectedAction, &model("a.set(1); a.set(1);"), "`a` gets a second turn");

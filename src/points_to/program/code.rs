@@ -1,8 +1,7 @@
 //! The pieces of code that run on an object, and the places in them.
 
 use crate::model::{
-    Body, ClassId, Effect, Expr, Guard, Invocation, MethodId, Program, Stmt, StmtKind,
-    walk_statements,
+    Body, ClassId, Effect, Expr, Invocation, MethodId, Program, Stmt, StmtKind, walk_statements,
 };
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -58,36 +57,7 @@ impl Routine {
 
 /// The expressions that a statement itself evaluates, apart from those in patterns.
 pub fn operands(statement: &Stmt) -> Vec<&Expr> {
-    match &statement.kind {
-        StmtKind::Assign { value, .. } => match value {
-            Effect::Pure(operand) | Effect::Get { future: operand, .. } => vec![operand],
-            Effect::Call(call) | Effect::SyncCall(call) => call
-                .arguments
-                .iter()
-                .chain([&call.callee])
-                .chain(call.deadline.as_deref())
-                .collect(),
-            Effect::New { arguments, .. } => arguments.iter().collect(),
-        },
-        StmtKind::Return(operand)
-        | StmtKind::Assert(operand)
-        | StmtKind::Throw(operand)
-        | StmtKind::Die(operand)
-        | StmtKind::If { condition: operand, .. }
-        | StmtKind::While { condition: operand, .. }
-        | StmtKind::Switch { subject: operand, .. }
-        | StmtKind::Foreach { list: operand, .. } => vec![operand],
-        StmtKind::Await(guards) => (guards.iter())
-            .flat_map(|guard| match guard {
-                Guard::Future(operand) | Guard::Condition(operand) => vec![operand],
-                Guard::Duration { min, max } => vec![min, max],
-            })
-            .collect(),
-        StmtKind::Duration { min, max } => vec![min, max],
-        StmtKind::Skip | StmtKind::Suspend | StmtKind::Try { .. } | StmtKind::Unsupported(_) => {
-            Vec::new()
-        }
-    }
+    statement.operands()
 }
 
 /// A node of the IR, told by its address. A span would not do, since a trait's methods and the

@@ -65,6 +65,8 @@ pub struct Solver<'p> {
     pub declared: Table<ObjectId, InstanceId>,
     /// What any exception may hold.
     pub thrown: SetId,
+    /// The components that cogs are put on, of which `thisDC()` gives one.
+    pub hosts: SetId,
     /// The value of each expression in each activation, in the order of the activations.
     pub expressions: FxHashMap<Site, Vec<(ActivationId, Option<SetId>)>>,
     /// The activations that have each call and each `new`.
@@ -99,6 +101,7 @@ impl<'p> Solver<'p> {
             program,
             types: ReferenceTypes::of(program),
             thrown: constraints.fresh(),
+            hosts: constraints.fresh(),
             constraints,
             instances: Table::default(),
             activations: Table::default(),
@@ -380,6 +383,7 @@ impl<'p> Solver<'p> {
             None if function.in_library && matches!(&*function.name, "min" | "max" | "abs") => {
                 self.constraints.union(parameters.into_iter().map(Some))
             }
+            None if function.in_library && &*function.name == "thisDC" => Some(self.hosts),
             None => self.give_up(function.span),
         };
         if let Some(result) = result {

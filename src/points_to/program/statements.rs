@@ -139,6 +139,10 @@ impl<'p> Walk<'_, 'p> {
                 }
             }
             StmtKind::Suspend => self.suspend(),
+            StmtKind::Deployment(deployment) => match deployment.component() {
+                Some(component) => self.host(component),
+                None => self.evaluate_operands(statement),
+            },
             StmtKind::Skip | StmtKind::Assert(_) | StmtKind::Duration { .. } => {
                 self.evaluate_operands(statement)
             }
@@ -148,6 +152,14 @@ impl<'p> Walk<'_, 'p> {
     fn suspend(&mut self) {
         self.pass.solver.activations[self.id].suspends = true;
         self.forget_fields();
+    }
+
+    fn host(&mut self, component: &'p Expr) {
+        let component = self.pass.expression(component);
+        let solver = &mut *self.pass.solver;
+        let component = solver.constraints.derive(component, Transfer::NotNull);
+        let anywhere = Transfer::pass(Age::Unknown, Age::Unknown);
+        solver.constraints.flow(component, anywhere, Some(solver.hosts));
     }
 
     fn evaluate_operands(&mut self, statement: &'p Stmt) {
@@ -173,8 +185,9 @@ impl<'p> Walk<'_, 'p> {
                 let is_synchronous = matches!(effect, Effect::SyncCall(_));
                 self.pass.solver.call(self.id, call, is_synchronous, callee, arguments)
             }
-            Effect::New { class, arguments, local, span, .. } => {
+            Effect::New { class, arguments, local, placement, span, .. } => {
                 let arguments = self.pass.expressions(arguments);
+                placement.component.iter().for_each(|component| self.host(component));
                 let site = Site::of_effect(effect);
                 Some(self.pass.solver.create(self.id, site, *span, *class, *local, &arguments))
             }

@@ -139,8 +139,14 @@ impl Picture {
 /// from its top. `overlaps` tells whether the protocol lets processes of one object or of one
 /// family overlap freely.
 pub fn draw_run(events: &[&ShownEvent], room: i32, overlaps: bool) -> (Picture, Vec<Range<i32>>) {
-    let (chart, rows) = of_run::chart(events, overlaps);
+    let (chart, rows) = of_run::chart(events, overlaps, true);
     let (drawing, bands) = chart_layout::draw(&chart, room);
     let bands = rows.into_iter().map(|row| bands[row].clone()).collect();
     (Picture::of(&drawing, "A run that goes wrong"), bands)
+}
+
+/// A run in which nothing has gone wrong, as a sequence diagram that tries to fit into `room` pixels.
+pub fn draw_right_run(events: &[&ShownEvent], room: i32) -> Picture {
+    let (chart, _) = of_run::chart(events, true, false);
+    Picture::of(&chart_layout::draw(&chart, room).0, "The run")
 }

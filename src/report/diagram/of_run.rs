@@ -12,7 +12,7 @@ use crate::report::causes::with_gaps;
 const MOST_OBJECTS: usize = 10;
 
 /// The chart, and the row of each event. With `overlaps`, an object's processes stand side by side.
-pub fn chart(events: &[&ShownEvent], overlaps: bool) -> (Chart, Vec<usize>) {
+pub fn chart(events: &[&ShownEvent], overlaps: bool, is_wrong: bool) -> (Chart, Vec<usize>) {
     let crowds = if overlaps { crowds(events) } else { FxHashMap::default() };
     let crowd_of = |object: &str| crowds.get_key_value(class_of(object)?);
     let mut rows = Vec::new();
@@ -48,7 +48,7 @@ pub fn chart(events: &[&ShownEvent], overlaps: bool) -> (Chart, Vec<usize>) {
         let lifeline = lifeline_of(&event.object);
         let peer = event.peer.as_ref().map(lifeline_of);
         let is_fault = rows.len() == events.len() || ends_blocked && event.kind == "block";
-        let ink = if is_fault { Ink::Fault } else { Ink::Plain };
+        let ink = if is_wrong && is_fault { Ink::Fault } else { Ink::Plain };
         let mut label = TextBlock::default();
         if let Some(time) = event.time.as_ref().filter(|&time| clock.replace(time) != Some(time)) {
             label = label.and(Ink::Condition, &format!("t={time}"));

@@ -67,7 +67,7 @@ impl WaitsSubject<'_> {
         graph: &mut EventGraph,
     ) {
         let mut links = Vec::from_iter(&chain.links);
-        let is_cycle = links.last().is_some_and(|link| link.kind != WaitKind::Guard);
+        let is_cycle = links.last().is_some_and(|link| !link.kind.ends_chain());
         // A wait for a cog is drawn straight down, so it cannot be the one that closes the cycle.
         if is_cycle && let Some(last) = links.iter().rposition(|link| link.kind.is_for_future()) {
             links.rotate_left(last + 1);
@@ -77,7 +77,7 @@ impl WaitsSubject<'_> {
             let column = index_of(cogs, (&link.cog, link.cog_made_at));
             graph.nodes.push(EventNode { column, lane: 0, text: self.text(link), is_marked: true });
         }
-        for (index, link) in links.iter().enumerate().filter(|it| it.1.kind != WaitKind::Guard) {
+        for (index, link) in links.iter().enumerate().filter(|it| !it.1.kind.ends_chain()) {
             let from = first + index;
             let to = first + (index + 1) % links.len();
             let is_straight = to == from + 1 && graph.nodes[from].column == graph.nodes[to].column;
@@ -98,6 +98,7 @@ impl WaitsSubject<'_> {
             WaitKind::Get | WaitKind::Call => format!("{process} blocks at {code} (line {line})"),
             WaitKind::Await => format!("{process} is at {code} (line {line})"),
             WaitKind::Guard => format!("{process} awaits {code} (line {line})"),
+            WaitKind::Resource => format!("{process} needs {code} (line {line})"),
             WaitKind::Cog => format!("{process} needs the cog"),
             WaitKind::Init => format!("{process} needs its object initialised"),
         }

@@ -1,5 +1,7 @@
 //! The page of `--report`: one HTML file with no script and nothing to load.
 
+mod load;
+mod simulation;
 mod stepper;
 
 use super::diagram::{DiagramSubject, Picture, ProtocolView, escaped};
@@ -17,7 +19,7 @@ const MOST_STEPS_DRAWN: usize = 2000;
 const LONGEST_QUOTE: usize = 300;
 
 pub struct Page<'a> {
-    /// `check` or `explore`.
+    /// `check`, `explore` or `run`.
     pub command: &'a str,
     pub report: &'a Report,
     /// The protocol, if there is a well-formed one.
@@ -37,6 +39,12 @@ impl Page<'_> {
         let sections = [
             ("claims", "Claims", self.claims().filter(|_| !has_run)),
             ("messages", "Messages", self.messages(&first)),
+            (
+                "load",
+                "Load",
+                self.report.simulation.as_ref().and_then(|it| load::render(&it.usage)),
+            ),
+            ("events", "The run", simulation::render(self.report)),
             (
                 "run",
                 "A run that goes wrong",
