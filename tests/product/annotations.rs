@@ -209,7 +209,7 @@ fn a_local_type_rests_on_no_fault_that_is_only_a_warning() {
     check(broken, "s!ask(0); return 1;", "").assert("unproven", &["precondition"]);
     let inverse = "[Spec: Ensures(True)] def Rat inverse(Int x) = 1 / x;";
     check(inverse, "inverse(0); return 1;", "").assert("unproven", &["runtime-error"]);
-    for main in ["[Spec: WhileInv(k > 0)] while (random(2) == 0) k = k * 2;", "[Cost: 1] skip;"] {
+    for main in ["[Spec: WhileInv(k > 0)] while (random(2) == 0) k = k * 2;", "[Cost: 1.5] skip;"] {
         check("", "return n;", main).assert("unproven", &["postcondition"]);
     }
 }

@@ -169,7 +169,7 @@ fn a_race_is_told_and_its_run_replays_with_the_draft() {
 #[test]
 fn where_no_protocol_fits_the_message_says_why() {
     let program = "module M; import * from ABS.DC;
-        interface I { Unit go(); } class C implements I { Unit go() { movecogto thisDC(); } }
+        interface I { Unit go(); } class C implements I { Unit go() { movecogto this; } }
         { I c = new C(); c!go(); }";
     let answer = ask(&["infer"], program);
     answer.assert("unsupported", &["unsupported"]);

@@ -5,6 +5,7 @@ mod exploring;
 mod generated;
 mod replaying;
 mod under_protocols;
+mod with_components;
 mod with_families;
 mod witness;
 

@@ -1,6 +1,7 @@
 //! Tests on models without a protocol, and the helpers that the explorer's tests use too.
 
 mod concurrency;
+mod resources;
 mod sequential;
 
 use std::sync::atomic::AtomicBool;

@@ -98,13 +98,13 @@ fn reversing_takes_linear_time() {
 
 #[test]
 fn a_missing_method_of_the_library_is_refused_at_its_call() {
-    let text = "module M; import * from ABS.DC; { CloudProvider p = new CloudProvider(\"p\"); \
-                p!launchInstance(map[]); }";
+    let text =
+        "module M; import * from ABS.Meta; { Runtime r = new Runtime(); r!getProductLine(); }";
     let refusal =
         &assert_explored(text, Conclusion::Unsupported, &[Code::Unsupported]).diagnostics[0];
     assert_eq!(
         refusal.message,
-        "Absolve cannot run `CloudProvider.launchInstance` of the standard library"
+        "Absolve cannot run `Runtime.getProductLine` of the standard library"
     );
 }
 

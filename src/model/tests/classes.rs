@@ -10,6 +10,7 @@ fn kinds(statements: &[Stmt]) -> Vec<&'static str> {
         StmtKind::Await(_) => "await",
         StmtKind::Return(_) => "return",
         StmtKind::Duration { .. } => "duration",
+        StmtKind::Deployment(_) => "deployment",
         StmtKind::Unsupported(_) => "unsupported",
         _ => "other",
     };
@@ -25,7 +26,9 @@ fn sugar_becomes_plain_statements() {
         ("Int x = A.n();", &["sync"]),
         ("duration(2);", &["duration"]),
         ("duration(random(2));", &["assign", "duration"]),
-        ("[Cost: 1] skip;", &["unsupported", "other"]),
+        ("[Cost: 1] skip;", &["deployment", "other"]),
+        ("[Cost: 1, DataSize: 2] await A!n();", &["deployment", "deployment", "call", "await"]),
+        ("[Cost: 1.5] skip;", &["unsupported", "other"]),
     ] {
         let model =
             accepts(&format!("object A {{ Int n() {{ return 1; }} Unit m() {{ {body} }} }}"));
