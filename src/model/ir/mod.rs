@@ -2,6 +2,7 @@
 //! gone from it.
 
 mod contract;
+mod deployment;
 mod expr;
 mod global;
 mod program;
@@ -10,6 +11,7 @@ mod stmt;
 mod types;
 
 pub use contract::*;
+pub use deployment::*;
 pub use expr::*;
 pub use global::*;
 pub use program::*;

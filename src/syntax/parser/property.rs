@@ -8,12 +8,14 @@ impl<'a> Parser<'a> {
     pub fn property(&mut self) -> Parsed<Named<'a>> {
         self.bump();
         let name = self.upper("a property's name")?;
-        let Some(modality) = Modality::ALL.into_iter().find(|it| self.eat_word(it.word())) else {
+        let Some(modality) = Modality::ALL.into_iter().find(|it| self.text_ahead(0) == it.word())
+        else {
             return self.expected_with_help(
                 "`always`, `finally` or `sometimes`",
                 "a property is written `property Name always formula;`",
             );
         };
+        self.bump();
         let formula = self.expression()?;
         self.semicolon()?;
         Ok((name, DeclarationKind::Property(modality, formula)))
