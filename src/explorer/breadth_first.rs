@@ -44,6 +44,10 @@ pub struct BreadthFirst<'s, 'a, O: Observer> {
     queue: Frontier<O::State>,
     /// The moves of the current transition.
     moves: Vec<Move>,
+    /// The state that the current transition starts from.
+    from: Option<StateId>,
+    /// Whether a property can see a move of those that were made from that state.
+    is_visible: bool,
     pub findings: SearchFindings,
 }
 
@@ -77,6 +81,8 @@ impl<'s, 'a, O: Observer> BreadthFirst<'s, 'a, O> {
             store,
             queue,
             moves,
+            from: None,
+            is_visible: false,
             findings,
         };
         let ending = search.search().break_value().unwrap_or(SearchEnd::Exhausted);
@@ -131,11 +137,14 @@ impl<'s, 'a, O: Observer> BreadthFirst<'s, 'a, O> {
         let ample = reduction.and_then(|reduction| reduction.ample(self.machine, state, &enabled));
         let is_first = |process: &ProcessState| ample.is_some_and(|ample| ample.has(process));
         let mut deferred = false;
+        (self.from, self.is_visible) = (Some(id), false);
         for process in enabled.iter().filter(|process| is_first(process)) {
             self.try_process(id, state, process, |store, next| {
                 deferred = deferred || store.defer(id, next)
             })?;
         }
+        // A property may tell apart the orders of the moves that it sees.
+        deferred &= !self.is_visible;
         // The cycle proviso: no move is put off round a cycle, so each state leads to one where all
         // moves are made.
         for process in enabled.iter().filter(|process| !deferred && !is_first(process)) {
@@ -194,7 +203,7 @@ impl<'s, 'a, O: Observer> BreadthFirst<'s, 'a, O> {
 
     /// Makes a move, then the safe ones that follow without storing the states between.
     fn advance(&mut self, state: &mut RunState<O::State>, first: Move) -> Result<(), Halt> {
-        self.make(state, first)?;
+        self.is_visible |= self.make(state, first)?;
         // One move for each cog ends the chain even where safe moves go round for ever.
         let mut moved: SmallVec<[u32; 8]> = SmallVec::new();
         while self.reduction.is_some() && self.moves.len() < MAX_CHAIN {
@@ -210,25 +219,41 @@ impl<'s, 'a, O: Observer> BreadthFirst<'s, 'a, O> {
             };
             let Some(process) = config.enabled().find(|process| is_due(process)) else { break };
             let step = Move { process: process.future, draw: None };
-            self.make(state, step)?;
+            // Only making a move shows whether a property sees it. If so, it is taken back.
+            let has_properties = self.machine.properties.is_on_the_way();
+            let before = has_properties.then(|| (state.clone(), self.moves.len()));
+            if self.make(state, step)?
+                && let Some((earlier, count)) = before
+            {
+                *state = earlier;
+                self.moves.truncate(count);
+                break;
+            }
         }
         Ok(())
     }
 
     /// Makes one move. A process that has only run out of fuel goes on until it waits or is halted.
-    fn make(&mut self, state: &mut RunState<O::State>, mut step: Move) -> Result<(), Halt> {
+    /// Returns whether a property can see the move.
+    fn make(&mut self, state: &mut RunState<O::State>, mut step: Move) -> Result<bool, Halt> {
+        let mut is_visible = false;
         loop {
             self.moves.push(step);
             self.machine.work += state.config.cost_of_scan();
             self.machine.step(state, step)?;
+            is_visible |= self.machine.properties.is_move_visible;
+            self.machine.properties.note_witness(|| {
+                let earlier = self.from.map_or(Vec::new(), |from| self.store.path(from));
+                [&earlier[..], &self.moves].concat()
+            });
             let process = state.config.process(step.process);
             if !process.is_some_and(|process| process.wait == Wait::Paused && process.slices > 0) {
-                return Ok(());
+                return Ok(is_visible);
             }
             step.draw = None;
             if self.report(state).is_break() {
                 // The callback asks to stop again when the transition is over.
-                return Ok(());
+                return Ok(is_visible);
             }
         }
     }

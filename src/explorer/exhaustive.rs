@@ -141,6 +141,7 @@ fn without_wrong_run<O: Observer>(
         false => (Conclusion::Unproven, Vec::new()),
     };
     let mut outcome = Outcome::new(conclusion, doubts);
+    outcome.properties = counterexample::replay_witnesses(machine);
     let mut stuck = findings.stuck;
     if let Some(moves) = findings.hang {
         // The replay keeps a journal, so its warning names objects as its events do.

@@ -34,11 +34,15 @@ impl Verifier {
     pub(crate) fn check_with(&mut self, sources: &[Source], searches: bool) -> Report {
         // The solver starts up while the model is read.
         self.solver.start();
-        self.answer_within_budget(sources, |context| context.check(searches))
+        self.answer_within_budget(sources, |context| {
+            let report = context.check(searches)?;
+            context.check_properties(report, searches)
+        })
     }
 }
 
 impl CommandContext<'_> {
+    /// Settles all claims but `properties`.
     pub(super) fn check(&mut self, searches: bool) -> Attempt {
         let program = self.program;
         let before = self.solver.counts();

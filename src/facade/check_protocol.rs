@@ -100,6 +100,7 @@ impl<'a> CommandContext<'a> {
                 let broken = match report.run_error().map(|error| error.code) {
                     Some(Code::Deadlock) => ClaimKind::NoDeadlock,
                     Some(Code::Stuck) => ClaimKind::NoHang,
+                    Some(Code::Property) => ClaimKind::Properties,
                     _ => ClaimKind::Protocol,
                 };
                 settle(broken, Verdict::Violated);

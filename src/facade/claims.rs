@@ -101,6 +101,7 @@ pub fn claim_broken_by(code: Code) -> ClaimKind {
         Code::Precondition | Code::Postcondition | Code::Invariant => ClaimKind::Contracts,
         Code::Deadlock => ClaimKind::NoDeadlock,
         Code::Stuck => ClaimKind::NoHang,
+        Code::Property => ClaimKind::Properties,
         _ => ClaimKind::NoRuntimeError,
     }
 }

@@ -2,7 +2,7 @@
 
 use super::context::CommandContext;
 use crate::diagnostic::{Code, Diagnostic};
-use crate::interpreter::{Conclusion, DenyStuck, Outcome};
+use crate::interpreter::{Conclusion, DenyStuck, Outcome, Run};
 use crate::report::{Report, Verdict, WrongRun};
 
 /// The most names of stuck processes in a summary. The diagnostic has them all.
@@ -28,22 +28,32 @@ impl CommandContext<'_> {
             Conclusion::Unsupported => Report::new(Verdict::Unsupported, ""),
             Conclusion::Invalid => Report::new(Verdict::Invalid, ""),
         };
+        report = self.with_properties(report, outcome.properties);
         let is_violated = report.verdict == Verdict::Violated;
         if let Some(run) = outcome.run.filter(|_| is_violated || outcome.hang.is_some()) {
-            let schedule = run.schedule.to_string();
             let is_cause = |diagnostic: &&Diagnostic| match is_violated {
                 true => diagnostic.is_error(),
                 false => diagnostic.code == Code::Stuck,
             };
             let error = outcome.diagnostics.iter().find(is_cause).cloned();
-            let replay = self.replay_command(&schedule, outcome.is_denied_stuck);
             let shown = if is_violated { &mut report.counterexample } else { &mut report.hang };
-            *shown = Some(WrongRun { replay, schedule, error, merged: Vec::new(), run });
+            *shown = Some(self.shown_run(run, error, outcome.is_denied_stuck));
         }
         if let Some(stuck) = &outcome.hang {
             report.summary = after_hang(stuck, &report.summary);
         }
         report.with_diagnostics(outcome.diagnostics)
+    }
+
+    pub(super) fn shown_run(
+        &self,
+        run: Run,
+        error: Option<Diagnostic>,
+        denies_stuck: bool,
+    ) -> WrongRun {
+        let schedule = run.schedule.to_string();
+        let replay = self.replay_command(&schedule, denies_stuck);
+        WrongRun { replay, schedule, error, merged: Vec::new(), run }
     }
 
     fn replay_command(&self, schedule: &str, denies_stuck: bool) -> String {

@@ -62,6 +62,10 @@ impl CommandContext<'_> {
             }
             None => "no run has a deadlock or a runtime error".to_owned(),
         };
+        let claim = match program.properties.is_empty() {
+            true => claim,
+            false => format!("{claim}, and each property holds"),
+        };
         let one_timing = outcome.has_other_timings;
         let summary = format!(
             "{claim} ({}); this is about this main block only{}",

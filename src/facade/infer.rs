@@ -99,6 +99,7 @@ impl CommandContext<'_> {
         }
         // The claims are about the draft, and the verdict is about the program.
         report.claims.clear();
+        report.properties.clear();
         let text = format!("// Drafted by `absolve infer`: {}.\n{draft}", report.summary);
         Ok(report.with_field("protocol", text.as_str()).with_output(text))
     }
@@ -151,7 +152,9 @@ fn fault_shown(report: &Report) -> Option<Code> {
     let others = report.other_diagnostics().into_iter().chain(merged);
     let mut proof_errors = others.filter(|other| other.is_error());
     match error.code {
-        Code::Order | Code::Deadlock | Code::Stuck | Code::RuntimeError => Some(error.code),
+        Code::Order | Code::Deadlock | Code::Stuck | Code::RuntimeError | Code::Property => {
+            Some(error.code)
+        }
         _ if error.breaks_contract => Some(error.code),
         // If the proof found only races and deadlocks, each process follows its type when they
         // start in order. So any other error of the run comes from a race.
@@ -169,6 +172,7 @@ fn conclude(report: &mut Report) -> &'static str {
         (_, Some(Code::Stuck)) => return "the program can hang",
         (_, Some(Code::Order)) => return "the program has a race",
         (_, Some(Code::RuntimeError)) => return "the program can stop with a runtime error",
+        (_, Some(Code::Property)) => return "the program can break a property",
         (_, Some(_)) => return "the program can break a contract",
         (Verdict::Invalid, _) => "it is ill-formed as it stands",
         _ if has(Code::Deadlock) => "the program may deadlock, though no such run was found",

@@ -22,6 +22,7 @@ mod merging;
 mod monitor;
 mod options;
 mod project;
+mod properties;
 mod run;
 mod typecheck;
 

@@ -9,7 +9,7 @@ impl Verifier {
         self.answer(sources, |context| {
             let program = context.program;
             let protocol = match context.picked_protocol()? {
-                None if program.has_contracts() => None,
+                None if program.has_contracts() || !program.properties.is_empty() => None,
                 _ => Some(context.protocol()?),
             };
             // The trace is added to a copy of the sources, so that a message can show a damaged
@@ -24,8 +24,12 @@ impl Verifier {
                     judge_trace(program, None, &mut sources, name, bytes, &mut monitor)
                 })?,
             };
-            let fate =
-                protocol.map_or("breaks no contract".into(), |it| format!("follows `{}`", it.name));
+            let fate = match (protocol, program.properties.is_empty()) {
+                (None, true) => "breaks no contract".into(),
+                (None, false) => "breaks no contract and no property".into(),
+                (Some(it), true) => format!("follows `{}`", it.name),
+                (Some(it), false) => format!("follows `{}`, and breaks no property", it.name),
+            };
             let clean = Report::new(Verdict::Ok, format!("the trace {fate}"));
             Ok(Report { sources, ..context.report_of(outcome, clean) })
         })

@@ -44,6 +44,7 @@ impl Verifier {
             let run =
                 seed.map_or("this run".to_owned(), |seed| format!("the run with seed {seed}"));
             let fate = match (protocol, until.filter(|_| outcome.has_reached_until)) {
+                _ if outcome.stops_at_witness => "stops where a `sometimes` property holds".into(),
                 (None, None) => "ends without an error".to_owned(),
                 (None, Some(time)) => format!("gets to time {time} without an error"),
                 (Some(it), None) => format!("follows `{}`", it.name),

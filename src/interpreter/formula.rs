@@ -6,7 +6,10 @@ use super::fault::EvalError;
 use super::operators;
 use super::thread::{ProcessContext, Thread, ThreadStop, WorkerData};
 use super::value::{FutureRef, ObjectRef, Value};
-use crate::model::{Expr, ExprKind, FunctionId, LocalId, Operator, Pattern, Program, State, Type};
+use crate::model::{
+    Aggregate, ClassId, Expr, ExprKind, FieldId, FunctionId, LocalId, Operator, Pattern, Program,
+    State, Type,
+};
 
 /// The fuel for one application of a function in a formula.
 const FUEL: i64 = 10_000_000;
@@ -39,6 +42,16 @@ pub trait FormulaEnvironment {
 
     /// The value of a future that is resolved with one.
     fn value_of(&mut self, _: FutureRef) -> Option<Value> {
+        None
+    }
+
+    /// The objects of a class, for a property.
+    fn objects(&self, _: ClassId) -> Vec<ObjectRef> {
+        Vec::new()
+    }
+
+    /// A field of any object, for a property.
+    fn field(&self, _: ObjectRef, _: FieldId) -> Option<Value> {
         None
     }
 
@@ -184,10 +197,46 @@ impl Evaluation<'_, '_> {
                     .quantified(expr, &self.bound, self.moment)
                     .ok_or(Undefined::Undecided)?,
             ),
+            ExprKind::Aggregated { aggregate, variable, class, body } => {
+                self.aggregated(*aggregate, *variable, *class, body)?
+            }
+            ExprKind::FieldOf(object, field) => match self.value(object)? {
+                Value::Object(it) => self.environment.field(it, *field).ok_or(Undefined::Fails)?,
+                _ => return Err(Undefined::Fails),
+            },
             literal => Value::of_literal(literal).ok_or(Undefined::Undecided)?,
         };
         self.bound.truncate(depth);
         Ok(value)
+    }
+
+    /// The body is evaluated for every object, so that their order does not matter.
+    fn aggregated(
+        &mut self,
+        aggregate: Aggregate,
+        variable: LocalId,
+        class: ClassId,
+        body: &Expr,
+    ) -> Result<Value, Undefined> {
+        let program = self.evaluator.code.program;
+        let objects = self.environment.objects(class);
+        let all = Value::Int(objects.len() as i64);
+        self.evaluator.used_fuel += 4 * objects.len() as u64;
+        let mut total = Value::Int(0);
+        for object in objects {
+            self.bound.push((variable, Value::Object(object)));
+            let value = match self.value(body)? {
+                Value::Bool(truth) => Value::Int(truth.into()),
+                number => number,
+            };
+            self.bound.pop();
+            total = operators::binary(program, Operator::Add, &total, &value)?;
+        }
+        Ok(match aggregate {
+            Aggregate::Forall => Value::Bool(total == all),
+            Aggregate::Exists => Value::Bool(total != Value::Int(0)),
+            Aggregate::Sum | Aggregate::Count => total,
+        })
     }
 
     fn value_at(&mut self, expr: &Expr, moment: Moment) -> Result<Value, Undefined> {

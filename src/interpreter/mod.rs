@@ -21,6 +21,7 @@ mod operators;
 mod outcome;
 mod run;
 mod schedule;
+mod system_state;
 #[cfg(test)]
 pub mod tests;
 mod thread;
@@ -48,8 +49,9 @@ pub use names::ObjectNames;
 pub use observer::{
     ActorView, Event, EventKind, Judgement, Objection, Observer, Unobserved, ValueOfUse,
 };
-pub use outcome::{Conclusion, Outcome, Run, Stats};
+pub use outcome::{Conclusion, Outcome, PropertyOutcome, Run, Stats};
 pub use run::{RunOptions, Scheduler, replay, run};
 pub use schedule::Schedule;
+pub use system_state::{PropertyProgress, SystemState, SystemUse};
 pub use usage::{ComponentUsage, ResourceUsage, Usage};
 pub use value::{FutureRef, ObjectRef, Value};

@@ -5,6 +5,7 @@ use std::collections::BTreeSet;
 use super::ages::Ages;
 use super::contracts::{Checkpoint, Checkpoints, Futures};
 use super::encoder::Encoder;
+use super::system_state::{PropertyProgress, SystemState, SystemUse};
 use super::value::{FutureRef, ObjectRef, Value};
 use crate::diagnostic::Diagnostic;
 use crate::model::{FieldId, MethodId, Place, Player, Scope};
@@ -143,6 +144,21 @@ pub trait Observer {
         &mut self,
         _state: Option<&Self::State>,
         _checkpoint: &Checkpoint,
+        _ages: &mut Ages,
+    ) -> Judgement {
+        Ok(())
+    }
+
+    /// This must not change.
+    fn system_use(&self) -> SystemUse {
+        SystemUse::None
+    }
+
+    /// Properties are due. `progress` has an entry for each property of the program.
+    fn system_state(
+        &mut self,
+        _system: &SystemState,
+        _progress: &mut [PropertyProgress],
         _ages: &mut Ages,
     ) -> Judgement {
         Ok(())

@@ -3,6 +3,7 @@
 use super::journal::ShownEvent;
 use super::machine::Halt;
 use super::schedule::Schedule;
+use super::system_state::PropertyProgress;
 use super::usage::Usage;
 use crate::diagnostic::{Code, Diagnostic};
 
@@ -33,7 +34,24 @@ pub struct Outcome {
     pub has_reached_until: bool,
     /// The use of the components, where `RunOptions` asks for it.
     pub usage: Option<Usage>,
+    /// Whether the run's schedule ends early, at a state in which a `sometimes` holds.
+    pub stops_at_witness: bool,
+    /// One for each property of the program, if they were judged.
+    pub properties: Vec<PropertyOutcome>,
     pub stats: Stats,
+}
+
+#[derive(Clone, Debug)]
+pub struct PropertyOutcome {
+    pub progress: PropertyProgress,
+    /// After a search: a run up to a state in which this `sometimes` holds.
+    pub witness: Option<Run>,
+}
+
+impl From<PropertyProgress> for PropertyOutcome {
+    fn from(progress: PropertyProgress) -> Self {
+        Self { progress, witness: None }
+    }
 }
 
 #[derive(Clone, Debug)]
@@ -71,6 +89,8 @@ impl Outcome {
             has_other_timings: false,
             has_reached_until: false,
             usage: None,
+            stops_at_witness: false,
+            properties: Vec::new(),
             stats: Stats::default(),
         }
     }

@@ -118,6 +118,11 @@ trait Chooser {
     fn max_work(&self) -> u64 {
         u64::MAX
     }
+
+    /// Whether it has no choices left.
+    fn is_spent(&self) -> bool {
+        false
+    }
 }
 
 fn follow<O: Observer>(
@@ -129,6 +134,7 @@ fn follow<O: Observer>(
 ) -> Outcome {
     machine.journal = Some(Journal::new(machine.program, machine.protocol));
     machine.output = Some(String::new());
+    machine.properties.take_outcomes();
     let mut state = machine.start();
     let mut writer = ScheduleWriter::default();
     let mut gauge = MemoryGauge::new(MemoryGauge::default_bound());
@@ -160,6 +166,12 @@ fn follow<O: Observer>(
         }
         if let Err(halt) = result {
             break halt.into();
+        }
+        if machine.properties.has_just_met
+            && chooser.is_spent()
+            && state.config.enabled().next().is_some()
+        {
+            break Outcome { stops_at_witness: true, ..Outcome::new(Conclusion::Clean, []) };
         }
         if machine.has_reached_until {
             break stopped_at_until(machine, &state.config);
@@ -195,6 +207,7 @@ fn follow<O: Observer>(
         );
     };
     outcome.stats.transitions = moves;
+    outcome.properties = machine.properties.take_outcomes();
     outcome.usage = machine.usage.take().map(|usage| usage.ended(&state.config.clock));
     outcome.has_other_timings = machine.has_other_timings;
     if outcome.diagnostics.iter().any(|diagnostic| diagnostic.code == Code::Stuck) {
@@ -266,6 +279,10 @@ fn misfit(reason: String) -> Box<Diagnostic> {
 }
 
 impl Chooser for ScheduleChooser {
+    fn is_spent(&self) -> bool {
+        self.next == self.choices.len()
+    }
+
     fn choose(
         &mut self,
         config: &Configuration,

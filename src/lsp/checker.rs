@@ -122,8 +122,11 @@ impl Worker {
     }
 }
 
-/// A model with no protocol is not searched, since that takes seconds where it has many runs.
+/// A model with no protocol and no property is not searched, since that takes seconds where it has many runs.
 fn is_worth_a_search(report: &Report) -> bool {
     report.verdict == Verdict::Unproven
-        && report.claims.iter().any(|claim| claim.kind == ClaimKind::Protocol)
+        && report
+            .claims
+            .iter()
+            .any(|claim| matches!(claim.kind, ClaimKind::Protocol | ClaimKind::Properties))
 }

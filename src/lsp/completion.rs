@@ -1,4 +1,5 @@
-//! Completion inside a protocol: roles, their methods and fields, and the protocol's own words.
+//! Completion inside a protocol: roles, their methods and fields, and the protocol's own words. In
+//! a property it is that of `properties`.
 
 use std::collections::BTreeMap;
 use std::ops::Range;
@@ -6,6 +7,7 @@ use std::ops::Range;
 use lsp_types::{CompletionItem, CompletionItemKind as Kind};
 
 use super::position::word_at;
+use super::properties;
 use crate::facade::{Source, load};
 use crate::model::{ClassId, Method, Model, Program, Protocol};
 use crate::source::FileId;
@@ -44,15 +46,23 @@ pub fn at(mut sources: Vec<Source>, name: &str, offset: usize) -> Vec<Completion
     };
     let text = decode(std::mem::take(&mut document.bytes)).text;
     let Some(step) = step_around(&text, offset) else { return Vec::new() };
+    let property = properties::being_typed(&text, offset);
+    let step = property.clone().unwrap_or(step);
     // The step that is being typed is blanked out. It does not parse yet, so its protocol's roles
     // would be lost.
     let blanked = format!("{}{}{}", &text[..step.start], " ".repeat(step.len()), &text[step.end..]);
-    let Some(protocol) = protocol_around(&blanked, offset) else { return Vec::new() };
+    let protocol = protocol_around(&blanked, offset);
+    if protocol.is_none() && property.is_none() {
+        return Vec::new();
+    }
     document.bytes = blanked.as_bytes().to_vec();
     let model = load(&sources);
-    let protocol = model.program.protocols.iter().find(|it| *it.name == *protocol);
+    let protocol = model.program.protocols.iter().find(|it| Some(&*it.name) == protocol);
     let before = without_layout(&text[step.start..word_at(&text, offset).start.max(step.start)]);
-    after(&before, &model, protocol)
+    match property {
+        Some(_) => properties::completions(&before, &model),
+        None => after(&before, &model, protocol),
+    }
 }
 
 /// What may follow the beginning of a step or a declaration.
@@ -119,7 +129,7 @@ fn bare_callee(before: &str) -> Option<&str> {
     matches!(words[..], [_] | [_, "as", _]).then(|| callee.trim())
 }
 
-fn keywords(words: &[&str]) -> Vec<CompletionItem> {
+pub fn keywords(words: &[&str]) -> Vec<CompletionItem> {
     words.iter().map(|word| item(word, Kind::KEYWORD, "")).collect()
 }
 
@@ -194,7 +204,7 @@ fn methods(model: &Model, class: ClassId) -> Vec<CompletionItem> {
         .collect()
 }
 
-fn fields(model: &Model, class: ClassId) -> Vec<CompletionItem> {
+pub fn fields(model: &Model, class: ClassId) -> Vec<CompletionItem> {
     let fields = model.program.classes[class].fields.iter();
     fields
         .map(|field| item(&field.name, Kind::FIELD, &model.program.type_name(&field.ty, &[])))
@@ -212,7 +222,7 @@ pub fn signature(program: &Program, method: &Method) -> String {
     )
 }
 
-fn item(label: &str, kind: Kind, detail: &str) -> CompletionItem {
+pub fn item(label: &str, kind: Kind, detail: &str) -> CompletionItem {
     let detail = (!detail.is_empty() && detail != label).then(|| detail.to_owned());
     CompletionItem { label: label.to_owned(), kind: Some(kind), detail, ..Default::default() }
 }

@@ -1,11 +1,12 @@
 //! Hover on a method, with its local types and what it may assume under each, and on a protocol's
-//! shared roles, families and keywords.
+//! shared roles, families and keywords, and on those of properties.
 
 use lsp_types::{Hover, HoverContents, MarkupContent, MarkupKind};
 
 use super::completion::signature;
 use super::definition::methods_at;
 use super::position::range;
+use super::properties;
 use super::protocol_words::{ProtocolWord, call_around};
 use crate::diagnostic::Diagnostic;
 use crate::model::{MethodId, Model, Protocol, RoleId, StepId};
@@ -26,7 +27,8 @@ pub fn at(model: &Model, word: Span, kind: MarkupKind) -> Option<Hover> {
         Some((protocol, meaning)) => ProtocolHover { model, protocol }.word(meaning),
         None => {
             let methods = methods_at(model, word).into_iter();
-            methods.flat_map(|method| describe(model, method, word)).collect()
+            let of_property = properties::meaning(model, word).map(Paragraph::Prose);
+            methods.flat_map(|method| describe(model, method, word)).chain(of_property).collect()
         }
     };
     let texts: Vec<String> = paragraphs.into_iter().map(|it| it.render(&kind)).collect();

@@ -76,6 +76,10 @@ impl IndexedFile {
                         needs.insert(Dependency::MainBlock);
                         has_protocol = true;
                     }
+                    DeclarationKind::Property(..) => {
+                        needs.insert(Dependency::MainBlock);
+                        has_protocol = true;
+                    }
                     _ => {}
                 }
             }

@@ -10,6 +10,7 @@ mod hover;
 mod membership;
 mod messages;
 mod position;
+mod properties;
 mod protocol_words;
 mod server;
 mod symbols;

@@ -7,7 +7,8 @@ use super::names::{Definition, ItemKind, Namespace};
 use super::signatures::Signatures;
 use crate::diagnostic::listed;
 use crate::model::{
-    Aggregate, ClassId, ExprKind, InterfaceId, Local, LocalId, Modality, Property, Quantifier, State, Type,
+    Aggregate, ClassId, ExprKind, InterfaceId, Local, LocalId, Modality, Property, Quantifier,
+    State, Type,
 };
 use crate::source::Span;
 use crate::syntax::tree::{self, Path, Word};
@@ -95,7 +96,8 @@ impl<'a> PropertyLowering<'_, 'a> {
     fn main_variable(&mut self, name: Word<'a>) -> Typed {
         let found = self.main_variables().find(|(_, local)| *local.name == *name.text);
         let Some((id, local)) = found.map(|(id, local)| (id, local.clone())) else {
-            let message = format!("the main block has no variable `{}` at its top level", name.text);
+            let message =
+                format!("the main block has no variable `{}` at its top level", name.text);
             let names = self.main_variables().map(|(_, local)| &*local.name);
             self.cx.report(suggesting(name_error(name.span, message), name.text, names));
             return ERROR_EXPR;

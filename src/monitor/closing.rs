@@ -1,8 +1,13 @@
 //! Puts a run's values into a quantified formula, so that a solver can decide it.
 
 use crate::interpreter::{FormulaEnvironment, Moment, Value};
-use crate::model::{Expr, ExprKind, LocalId, ObjectId, Operator, Pattern, Program, State, Type};
+use crate::model::{
+    Aggregate, Expr, ExprKind, LocalId, ObjectId, Operator, Pattern, Program, State, Type,
+};
 use crate::source::Span;
+
+/// A sum of more objects than this would nest too deeply.
+const MOST_WRITTEN_OUT: usize = 256;
 
 /// `None` if the formula names something that has no value, has a `valueOf` whose futures cannot be
 /// listed, or quantifies over a generic type: a run does not know what a type parameter stands for.
@@ -19,7 +24,7 @@ pub fn close(
         binds_futures |=
             matches!(&part.kind, ExprKind::Quantified { ty, .. } if !is_plain(program, ty));
     });
-    Closer { program, bound, environment, references: Vec::new(), binds_futures }
+    Closer { program, bound: bound.to_vec(), environment, references: Vec::new(), binds_futures }
         .close(&mut closed, moment)?;
     Some(closed)
 }
@@ -48,7 +53,7 @@ fn is_plain(program: &Program, ty: &Type) -> bool {
 
 struct Closer<'c> {
     program: &'c Program,
-    bound: &'c [(LocalId, Value)],
+    bound: Vec<(LocalId, Value)>,
     environment: &'c mut dyn FormulaEnvironment,
     /// The futures and created objects met so far. Each becomes a constant after those of the
     /// `object`s.
@@ -61,10 +66,21 @@ impl Closer<'_> {
     fn close(&mut self, expr: &mut Expr, moment: Moment) -> Option<()> {
         match &mut expr.kind {
             ExprKind::Local(local) => {
-                if let Some((_, value)) = self.bound.iter().rfind(|(bound, _)| bound == local) {
-                    *expr = self.literal(value, &expr.ty, expr.span);
+                if let Some(value) = self.value_of_bound(*local) {
+                    *expr = self.literal(&value, &expr.ty, expr.span);
                 }
             }
+            ExprKind::FieldOf(object, field) => {
+                let object = match &object.kind {
+                    ExprKind::Local(local) => self.value_of_bound(*local),
+                    ExprKind::State(state) => self.environment.state(state, &object.ty, moment),
+                    _ => None,
+                };
+                let Value::Object(object) = object? else { return None };
+                let value = self.environment.field(object, *field)?;
+                *expr = self.literal(&value, &expr.ty, expr.span);
+            }
+            ExprKind::Aggregated { .. } => *expr = self.written_out(expr, moment)?,
             ExprKind::State(state @ State::HasRole(..)) => {
                 let role = self.environment.state(state, &Type::Any, moment)?;
                 let State::HasRole(object, _) = state else { return None };
@@ -129,6 +145,39 @@ impl Closer<'_> {
             _ => {}
         }
         Some(())
+    }
+
+    fn value_of_bound(&self, local: LocalId) -> Option<Value> {
+        self.bound.iter().rfind(|(bound, _)| *bound == local).map(|(_, value)| value.clone())
+    }
+
+    /// An aggregate as a sum with a term for each object. Unlike `&&`, that evaluates them all.
+    fn written_out(&mut self, whole: &Expr, moment: Moment) -> Option<Expr> {
+        let &ExprKind::Aggregated { aggregate, variable, class, ref body } = &whole.kind else {
+            return None;
+        };
+        let typed = |kind, ty: &Type| Expr { kind, ty: ty.clone(), span: whole.span };
+        let integer = |value: usize| Box::new(typed(ExprKind::Int(value.into()), &Type::Int));
+        let objects = self.environment.objects(class);
+        let count = Some(objects.len()).filter(|&count| count <= MOST_WRITTEN_OUT)?;
+        let mut total = integer(0);
+        for object in objects {
+            let mut term = body.clone();
+            self.bound.push((variable, Value::Object(object)));
+            self.close(&mut term, moment)?;
+            self.bound.pop();
+            if aggregate != Aggregate::Sum {
+                term = Box::new(typed(ExprKind::When(term, integer(1), integer(0)), &Type::Int));
+            }
+            let ty = term.ty.clone();
+            total = Box::new(typed(ExprKind::Binary(Operator::Add, total, term), &ty));
+        }
+        let (operator, other) = match aggregate {
+            Aggregate::Forall => (Operator::Equal, count),
+            Aggregate::Exists => (Operator::NotEqual, 0),
+            Aggregate::Sum | Aggregate::Count => return Some(*total),
+        };
+        Some(typed(ExprKind::Binary(operator, total, integer(other)), &Type::Bool))
     }
 
     /// A branch for each future met so far that has a value. Any other future matches none, so that

@@ -219,7 +219,9 @@ impl FormulaEnvironment for StateLookup<'_, '_> {
                 let local = program.methods[method].body.variable(view.scope, name, ty)?;
                 view.locals.get(local.0 as usize).cloned()
             }
-            State::Destiny | State::HasRole(..) => None,
+            State::Destiny | State::HasRole(..) | State::OnlyObject(_) | State::MainVariable(_) => {
+                None
+            }
         }
     }
 

@@ -5,7 +5,7 @@
 //! The run is wrong as soon as no unfolding is left.
 //!
 //! [`ContractMonitor`] judges the contracts: all of them where there is no protocol, and else those
-//! of shared and ignored objects.
+//! of shared and ignored objects. Both monitors also judge the model's properties.
 
 mod assignment;
 mod blocks;
@@ -23,6 +23,7 @@ mod matching;
 mod names;
 mod observer;
 mod oracle;
+mod properties;
 #[cfg(test)]
 mod reference;
 mod requirements;

@@ -11,7 +11,8 @@ use super::{Monitor, explanation};
 use crate::diagnostic::{Code, Diagnostic};
 use crate::interpreter::{
     ActorView, Ages, Checkpoint, Checkpoints, Encoder, Event, EventKind, FutureRef, Futures,
-    Judgement, ObjectRef, Objection, Observer, Subject, Value, ValueOfUse,
+    Judgement, ObjectRef, Objection, Observer, PropertyProgress, Subject, SystemState, SystemUse,
+    Value, ValueOfUse,
 };
 use crate::model::{FieldId, MethodId, Player, RoleId};
 
@@ -193,6 +194,19 @@ impl Observer for Monitor<'_> {
             | (Err(Objection::Undecided(_)), of_class @ Err(Objection::Violation(_))) => of_class,
             (of_role, _) => of_role,
         }
+    }
+
+    fn system_use(&self) -> SystemUse {
+        self.contracts.system_use()
+    }
+
+    fn system_state(
+        &mut self,
+        system: &SystemState,
+        progress: &mut [PropertyProgress],
+        ages: &mut Ages,
+    ) -> Judgement {
+        self.contracts.system_state(system, progress, ages)
     }
 
     fn take_work(&mut self) -> u64 {

@@ -33,6 +33,7 @@ impl StateLocation {
             State::Role(role) => Self::Role(*role),
             State::Object(object) => Self::Object(*object),
             State::This | State::Destiny | State::Field(_) | State::HasRole(..) => return None,
+            State::OnlyObject(_) | State::MainVariable(_) => return None,
         })
     }
 

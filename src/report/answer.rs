@@ -2,7 +2,7 @@
 
 use serde_json::{Map, Value};
 
-use super::{Claim, Verdict};
+use super::{Claim, PropertyResult, Verdict};
 use crate::diagnostic::{Code, Diagnostic, Severity};
 use crate::interpreter::{Run, Usage};
 use crate::proof::Decided;
@@ -16,6 +16,7 @@ pub struct Report {
     /// What follows the verdict on the last line of the text.
     pub(crate) summary: String,
     pub(crate) claims: Vec<Claim>,
+    pub(crate) properties: Vec<PropertyResult>,
     pub(crate) diagnostics: Vec<Diagnostic>,
     pub(crate) counterexample: Option<WrongRun>,
     /// A run in which the main block hangs, where that is only a warning.
@@ -39,7 +40,7 @@ pub(crate) struct Simulation {
     pub usage: Usage,
 }
 
-/// A run that was executed and went wrong.
+/// A run that was executed, and that goes wrong, hangs or meets a `sometimes`.
 #[derive(Clone, Debug)]
 pub(crate) struct WrongRun {
     pub schedule: String,
@@ -87,6 +88,7 @@ impl Report {
             verdict,
             summary,
             claims: Vec::new(),
+            properties: Vec::new(),
             diagnostics,
             counterexample,
             hang: None,

@@ -28,6 +28,8 @@ pub enum ClaimKind {
     NoDeadlock,
     /// No run stops with the main block or a role still waiting.
     NoHang,
+    /// Each `property` holds.
+    Properties,
 }
 
 /// What has settled a [`Claim`].
@@ -75,6 +77,7 @@ impl ClaimKind {
             Self::NoRuntimeError => "no-runtime-error",
             Self::NoDeadlock => "no-deadlock",
             Self::NoHang => "no-hang",
+            Self::Properties => "properties",
         }
     }
 
@@ -85,6 +88,7 @@ impl ClaimKind {
             Self::NoRuntimeError => "no exception goes unhandled",
             Self::NoDeadlock => "no processes wait for each other in a cycle",
             Self::NoHang => "the main block and the roles do not wait for ever",
+            Self::Properties => "each property holds",
         }
     }
 }

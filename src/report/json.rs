@@ -2,7 +2,7 @@
 
 use serde_json::{Map, Value, json};
 
-use super::{Claim, Evidence, Report, WrongRun};
+use super::{Claim, Evidence, PropertyResult, Report, WrongRun};
 use crate::diagnostic::{Diagnostic, Label};
 use crate::interpreter::ShownEvent;
 use crate::source::{Sources, Span};
@@ -30,6 +30,10 @@ pub fn render(report: &Report) -> Value {
     if !report.claims.is_empty() {
         object.insert("claims".into(), report.claims.iter().map(claim).collect());
     }
+    if !report.properties.is_empty() {
+        let properties = report.properties.iter().map(|it| property(it, &report.sources));
+        object.insert("properties".into(), properties.collect());
+    }
     object.extend(report.fields.clone());
     object.insert("stats".into(), report.stats.clone().into());
     object.into()
@@ -37,6 +41,15 @@ pub fn render(report: &Report) -> Value {
 
 fn claim(Claim { kind, verdict, by }: &Claim) -> Value {
     json!({ "claim": kind.name(), "verdict": verdict.name(), "by": by.map(Evidence::name) })
+}
+
+fn property(property: &PropertyResult, sources: &Sources) -> Value {
+    json!({
+        "name": *property.name,
+        "when": property.modality.word(),
+        "verdict": property.verdict.name(),
+        "witness": property.witness.as_ref().map(|run| counterexample(run, sources)),
+    })
 }
 
 fn counterexample(WrongRun { schedule, run, .. }: &WrongRun, sources: &Sources) -> Value {

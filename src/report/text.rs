@@ -28,7 +28,8 @@ impl std::fmt::Display for Report {
 /// A wrong run after its error, the other diagnostics, and a last line with the verdict.
 pub fn render(report: &Report, colour: bool) -> String {
     let Some(run) = report.shown_run() else {
-        return diagnostics(report, colour) + &claims(report) + &verdict_line(report, colour);
+        let end = witnesses(report) + &claims(report) + &verdict_line(report, colour);
+        return diagnostics(report, colour) + &end;
     };
     let mut others = report.other_diagnostics();
     let first = Vec::from_iter(report.run_error());
@@ -38,8 +39,16 @@ pub fn render(report: &Report, colour: bool) -> String {
             headlines(others.extract_if(.., |other| other.is_error()).collect(), &report.sources);
     }
     let in_full = |diagnostics| in_full(diagnostics, &report.sources, colour);
-    let end = claims(report) + &verdict_line(report, colour);
-    [in_full(&first), wrong_run(run), in_full(&others), list, end].concat()
+    let end = witnesses(report) + &claims(report) + &verdict_line(report, colour);
+    [in_full(&first), shown_run("a run that goes wrong", run), in_full(&others), list, end].concat()
+}
+
+fn witnesses(report: &Report) -> String {
+    let shown = report.properties.iter().filter_map(|property| {
+        let heading = format!("a run that gets to `{}`", printable(&property.name));
+        Some(shown_run(&heading, property.witness.as_ref()?))
+    });
+    shown.collect()
 }
 
 /// The claims by where they stand, unless all are proved or there is only one.
@@ -132,11 +141,11 @@ fn group<'a>(diagnostic: &'a Diagnostic, sources: &'a Sources) -> Group<'a> {
         .elements(footer(Level::HELP, &diagnostic.helps))
 }
 
-fn wrong_run(WrongRun { replay, run, .. }: &WrongRun) -> String {
+fn shown_run(heading: &str, WrongRun { replay, run, .. }: &WrongRun) -> String {
     let mut text = if replay.len() > LONGEST_COMMAND {
-        "a run that goes wrong (`--format json` gives its long schedule):\n".to_owned()
+        format!("{heading} (`--format json` gives its long schedule):\n")
     } else {
-        format!("a run that goes wrong (replay it with `{}`):\n", printable(replay))
+        format!("{heading} (replay it with `{}`):\n", printable(replay))
     };
     let events = leading_events(run, MOST_EVENTS);
     let one_line = |text: &str| abridged(text, LONGEST_EVENT).replace('\n', "\\n");

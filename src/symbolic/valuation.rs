@@ -221,6 +221,7 @@ impl Environment for Valuation<'_, '_> {
                     .or_else(|| self.hidden(logic, format!("#role{}", role.0), false, ty))
             }
             State::Role(role) => self.players.roles.get(role.index()).map(|(_, object)| *object),
+            State::OnlyObject(_) | State::MainVariable(_) => None,
             State::HasRole(_, role) => self.players.annotated.get(*role).map(|(_, object)| *object),
             State::Result => match self.result {
                 Some(result) => Some(self.show(&"result".into(), false, result, ty)),

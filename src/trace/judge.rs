@@ -5,6 +5,7 @@ use serde_json::Value as Json;
 
 use super::FORMAT;
 use super::line::{Line, LineError, excerpt};
+use super::marks::Coverage;
 use super::reader::TraceReader;
 use super::record::{OwnedCheckpoint, Record};
 use super::unrecorded::Unrecorded;
@@ -12,7 +13,7 @@ use super::version::{Version, classes_told_by_origin};
 use crate::diagnostic::{Code, Diagnostic, Severity};
 use crate::interpreter::{
     ActorView, Ages, Checkpoint, Checkpoints, Conclusion, Event, EventKind, FutureRef, Journal,
-    Judgement, Objection, Observer, Outcome, Value, has_contracts_under,
+    Judgement, Objection, Observer, Outcome, PropertyProgress, Value, has_contracts_under,
 };
 use crate::model::{ClassId, Program, Protocol};
 use crate::source::{Sources, Span};
@@ -56,23 +57,33 @@ fn check_encoding(decoded: &Decoded) -> Result<(), (usize, LineError)> {
     Err((number, "this line is not valid UTF-8".into()))
 }
 
-/// Returns the version, and the names of the contracts for which the trace has `check` lines.
-fn read_header(bytes: &[u8]) -> Result<(Version, FxHashSet<String>), LineError> {
+struct Header {
+    version: Version,
+    /// The names of the contracts for which the trace has `check` lines.
+    recorded: FxHashSet<String>,
+    marks: Option<Coverage>,
+}
+
+fn read_header(bytes: &[u8]) -> Result<Header, LineError> {
     let mut line = Line::parse(bytes).map_err(|_| "this is not the first line of a trace")?;
     line.required("format", &format!("`\"{FORMAT}\"`"), |json| (json == FORMAT).then_some(()))?;
     let version = match line.required("version", "a number", Json::as_u64)? {
         1 => Version::One,
         2 => Version::Two,
+        3 => Version::Three,
         other => {
             return Err(format!(
-                "the trace has version {other}, and this Absolve reads versions 1 and 2"
+                "the trace has version {other}, and this Absolve reads versions 1 to 3"
             ));
         }
     };
     let contracts = line.optional("contracts", "a list of names", |json| {
         json.as_array()?.iter().map(|name| name.as_str().map(str::to_owned)).collect()
     })?;
-    line.finish().map(|()| (version, contracts.unwrap_or_default()))
+    let marks = (version >= Version::Three)
+        .then(|| line.required("marks", "what the `due` lines cover", Coverage::read))
+        .transpose()?;
+    line.finish().map(|()| Header { version, recorded: contracts.unwrap_or_default(), marks })
 }
 
 /// Objects to a line about an object of one of these classes whose origin no line has given yet.
@@ -125,7 +136,11 @@ fn show_record<O: Observer>(
             observer.between(state, object, process, &snapshot.view(&futures))
         }
         Record::Stop { finished: true, .. } => observer.finished(state, &futures),
-        Record::Part | Record::State(..) | Record::Check(_) | Record::Stop { .. } => Ok(()),
+        Record::Part
+        | Record::State(..)
+        | Record::Check(_)
+        | Record::Due { .. }
+        | Record::Stop { .. } => Ok(()),
     }
 }
 
@@ -163,11 +178,17 @@ fn replay<O: Observer>(
     let numbered = (1..).zip(text.lines().map(str::as_bytes));
     let mut lines = numbered.filter(|(_, bytes)| !bytes.trim_ascii().is_empty());
     let (mut number, header) = lines.next().unwrap_or((1, &[]));
-    let (version, recorded) = read_header(header).map_err(|damage| (number, damage))?;
+    let Header { version, recorded, marks } =
+        read_header(header).map_err(|damage| (number, damage))?;
     let mut reader = TraceReader::new(program, protocol, sources, version, recorded);
     let told_by_origin = protocol.map_or(Vec::new(), |it| classes_told_by_origin(program, it));
     let judges_contracts = observer.checkpoints() != Checkpoints::None;
     let mut unrecorded = Unrecorded::new(program, reader.unrecorded().filter(|_| judges_contracts));
+    let gaps = program.properties.iter().map(|it| Coverage::gap(marks.as_ref(), program, it));
+    let gaps: Vec<_> = gaps.collect();
+    let progress =
+        |gap: &Option<_>| PropertyProgress { is_left_out: gap.is_some(), ..Default::default() };
+    let mut progress: Vec<_> = gaps.iter().map(progress).collect();
     let mut doubt = None;
     let mut journal = Journal::new(program, protocol);
     let mut state = observer.begin();
@@ -186,6 +207,13 @@ fn replay<O: Observer>(
         if objection.is_none() {
             let judgement = require_origins(&record, &reader, &told_by_origin)
                 .and_then(|()| show_record(&record, &reader, &mut journal, observer, &mut state));
+            objection = judgement.err().map(|objection| (number, objection));
+        }
+        if let (&Record::Due { is_final }, None) = (&record, &objection) {
+            let show = |value: &Value| journal.names.show(program, value);
+            let judgement = reader.system.with_state(is_final, &show, |system| {
+                observer.system_state(system, &mut progress, &mut Ages::default())
+            });
             objection = judgement.err().map(|objection| (number, objection));
         }
         let implied = unrecorded.checkpoints(&record);
@@ -216,7 +244,7 @@ fn replay<O: Observer>(
     // Whether a stuck run is wrong depends on the protocol that it is judged against.
     let may_stop = reader.has_main_ended()
         && match objection {
-            None => observer.may_stop(&state),
+            None => protocol.is_none() || observer.may_stop(&state),
             // The observer has not seen the end, so it cannot tell who is left.
             Some((_, Objection::Undecided(_))) => protocol.is_some_and(|protocol| {
                 program.classes.ids().any(|class| has_contracts_under(program, protocol, class))
@@ -233,11 +261,16 @@ fn replay<O: Observer>(
         (Some((number, Objection::Undecided(error))), _) => {
             Outcome::new(Conclusion::Unproven, found(*error, number))
         }
-        (None, None) => match unrecorded.doubt() {
-            Some(doubt) => Outcome::new(Conclusion::Unproven, [doubt]),
-            None => Outcome::new(Conclusion::Clean, []),
-        },
+        (None, None) => {
+            let doubts =
+                Vec::from_iter(unrecorded.doubt().into_iter().chain(gaps.into_iter().flatten()));
+            Outcome::new(
+                if doubts.is_empty() { Conclusion::Clean } else { Conclusion::Unproven },
+                doubts,
+            )
+        }
     };
+    outcome.properties = progress.into_iter().map(Into::into).collect();
     outcome.diagnostics.extend(stuck.map(|mut warning| {
         warning.severity = Severity::Warning;
         warning

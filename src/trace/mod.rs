@@ -5,6 +5,7 @@ mod contract_names;
 mod fuzz;
 mod judge;
 mod line;
+mod marks;
 mod names;
 mod reader;
 mod record;

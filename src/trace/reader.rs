@@ -8,6 +8,7 @@ use serde_json::Value as Json;
 
 use super::contract_names::{NamedContract, OCCASIONS, named_contracts};
 use super::line::{Line, LineError, excerpt};
+use super::marks::MarkedSystem;
 use super::names::TraceNames;
 use super::record::{OwnedCheckpoint, OwnedView, Record};
 use super::values::{ValueReader, future};
@@ -75,6 +76,7 @@ pub struct TraceReader<'r> {
     places: FxHashMap<Json, Option<Span>>,
     /// The latest `time` that a line has given.
     clock: Option<Value>,
+    pub system: MarkedSystem,
 }
 
 const OBJECT: &str = "an object of this program";
@@ -112,6 +114,7 @@ impl<'r> TraceReader<'r> {
             processes,
             places,
             clock: None,
+            system: MarkedSystem::default(),
         }
     }
 
@@ -149,7 +152,10 @@ impl<'r> TraceReader<'r> {
                 Record::Part
             }
             "create" => self.create(&mut line)?,
-            "new" if self.version == Version::Two => self.allocation(&mut line)?,
+            "new" if self.version >= Version::Two => self.allocation(&mut line)?,
+            "due" if self.version >= Version::Three => Record::Due {
+                is_final: self.system.read(&mut line, &self.names, &mut self.values)?,
+            },
             "state" => self.state(&mut line)?,
             "check" => Record::Check(self.checkpoint(&mut line)?),
             "stop" => self.stop(&mut line)?,
@@ -169,7 +175,7 @@ impl<'r> TraceReader<'r> {
         let object = self.object(line, "object")?;
         let process = match self.version {
             Version::One => self.running.get(&object).and_then(|running| running.last().copied()),
-            Version::Two => Some(line.required("process", "a future that exists", |json| {
+            _ => Some(line.required("process", "a future that exists", |json| {
                 future(json).filter(|it| self.processes.contains_key(it))
             })?),
         };

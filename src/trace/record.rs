@@ -16,6 +16,10 @@ pub enum Record {
     State(ObjectRef, Option<FutureRef>, OwnedView),
     /// `None` if the model no longer has the contract.
     Check(Option<OwnedCheckpoint>),
+    /// Properties are due in the reader's `system`.
+    Due {
+        is_final: bool,
+    },
     Stop {
         finished: bool,
         failure: Option<Diagnostic>,

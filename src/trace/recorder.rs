@@ -7,6 +7,7 @@ use rustc_hash::FxHashMap;
 use serde_json::{Map, Value as Json, json};
 
 use super::contract_names::{NamedContract, OCCASIONS, named_contracts};
+use super::marks::{Coverage, MarkedSystem};
 use super::names::TraceNames;
 use super::values::ValueWriter;
 use super::version::Version;
@@ -14,7 +15,8 @@ use super::{FAILURES, FORMAT, KnownValues};
 use crate::ids::Id;
 use crate::interpreter::{
     ActorView, Ages, Checkpoint, Checkpoints, Encoder, Event, EventKind, FutureRef, Futures,
-    Judgement, ObjectRef, Observer, Outcome, Subject, Value, ValueOfUse,
+    Judgement, ObjectRef, Observer, Outcome, PropertyProgress, Subject, SystemState, SystemUse,
+    Value, ValueOfUse,
 };
 use crate::model::{MethodId, Place, Player, Program, Protocol, Scope};
 use crate::source::{Sources, Span};
@@ -31,6 +33,7 @@ pub struct Recorder<'r, O> {
     known: FxHashMap<ObjectRef, KnownValues>,
     /// The object and scope of the last line, if that is a `state`.
     last_state: Option<(ObjectRef, Scope)>,
+    system: MarkedSystem,
     /// The time of the last event.
     clock: Value,
     output: &'r mut dyn Write,
@@ -63,6 +66,9 @@ impl<'r, O: Observer> Recorder<'r, O> {
             header
                 .insert("contracts".into(), contracts.iter().map(|it| it.name.as_str()).collect());
         }
+        if version >= Version::Three {
+            header.insert("marks".into(), Coverage::write(program));
+        }
         let (values, known, last_state) = Default::default();
         let mut recorder = Recorder {
             inner,
@@ -73,6 +79,7 @@ impl<'r, O: Observer> Recorder<'r, O> {
             values,
             known,
             last_state,
+            system: MarkedSystem::default(),
             clock: Value::Int(0),
             output,
             written: Ok(()),
@@ -272,7 +279,7 @@ impl<O: Observer> Observer for Recorder<'_, O> {
     }
 
     fn allocated(&mut self, state: &mut O::State, origin: Player, object: ObjectRef) {
-        if self.version == Version::Two {
+        if self.version >= Version::Two {
             self.write("new", self.origin(origin, object));
         }
         self.inner.allocated(state, origin, object);
@@ -325,6 +332,23 @@ impl<O: Observer> Observer for Recorder<'_, O> {
         self.inner.checkpoint(state, checkpoint, ages)
     }
 
+    /// All objects are recorded, since the trace may be judged against other properties later.
+    fn system_use(&self) -> SystemUse {
+        if self.version >= Version::Three { SystemUse::All } else { SystemUse::None }
+    }
+
+    fn system_state(
+        &mut self,
+        system: &SystemState,
+        progress: &mut [PropertyProgress],
+        ages: &mut Ages,
+    ) -> Judgement {
+        if let Some(line) = self.system.write(system, &self.names, &mut self.values) {
+            self.write("due", line);
+        }
+        self.inner.system_state(system, progress, ages)
+    }
+
     /// Only checkpoints count, since a loop can pass any number of them without an event.
     fn take_work(&mut self) -> u64 {
         if self.contracts.is_empty() { 0 } else { self.inner.take_work() }
@@ -347,7 +371,7 @@ impl<O: Observer> Observer for Recorder<'_, O> {
             && rest.keys().all(|key| key == "in" || key == "scope");
         if !repeats && !rest.is_empty() {
             let mut line = members([("object", self.names.object_name(object).into())]);
-            if self.version == Version::Two {
+            if self.version >= Version::Two {
                 line.insert("process".into(), process.0.into());
             }
             line.extend(rest);

@@ -1,18 +1,23 @@
-//! The versions of the format, and the protocols that need the later one.
+//! The versions of the format, and the models that need the later ones.
 
 use crate::interpreter::{CodeUnit, has_contracts_under, walk_unit};
 use crate::model::{ClassId, Effect, Player, Program, Protocol, RoleKind, StepId, StepKind};
 
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Version {
     One = 1,
     /// Adds `new` lines, and the `process` of a `state` line.
     Two = 2,
+    /// Adds `due` lines, for properties.
+    Three = 3,
 }
 
 impl Version {
-    /// The lowest version that has all that the protocol asks about.
+    /// The lowest version that has all that the protocol and the properties ask about.
     pub fn needed(program: &Program, protocol: Option<&Protocol>) -> Version {
+        if !program.properties.is_empty() {
+            return Version::Three;
+        }
         let needs_more = protocol.is_some_and(|protocol| {
             !classes_told_by_origin(program, protocol).is_empty()
                 || has_shared_loop_invariant(protocol) && shares_cogs(program)

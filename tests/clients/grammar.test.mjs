@@ -60,3 +60,10 @@ test("family and each are keywords only before a class's name", () => {
   assert.deepEqual(scopes(line, "family"), [keyword, "source.abs", "source.abs"]);
   assert.deepEqual(scopes(line, "each"), [keyword, "source.abs", "source.abs"]);
 });
+
+test("the words of a property are keywords only inside it", () => {
+  const keyword = "keyword.control.protocol.abs";
+  const line = "property P always (count C c: c.count > 0) <= 1; { Int count = always; }";
+  assert.deepEqual(scopes(line, "count"), [keyword, "source.abs", "source.abs"]);
+  assert.deepEqual(scopes(line, "always"), [keyword, "source.abs"]);
+});

@@ -41,7 +41,10 @@ fn each_verified_case_gets_a_verified_draft_and_each_race_and_deadlock_is_told()
             && (expected.codes == ["order"] || expected.codes == ["deadlock"]);
         let has_protocol = command == "check" && (program != text || files.len() > 1);
         let is_among = |names: &[&str]| names.iter().any(|name| files[0].ends_with(name));
-        if is_among(&SHARED_ANYWAY) || !has_protocol || !has_hazard && expected.verdict != "verified" {
+        if is_among(&SHARED_ANYWAY)
+            || !has_protocol
+            || !has_hazard && expected.verdict != "verified"
+        {
             continue;
         }
         let mut answer = ask(&["infer"], program);

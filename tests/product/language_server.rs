@@ -627,3 +627,29 @@ fn every_request_is_answered_while_a_family_is_typed() {
         }
     }
 }
+
+#[test]
+fn a_property_is_completed_explained_and_searched() {
+    let program = "class Node { Bool leads = True; } { Int size = 2; new Node(); new Node(); }\n";
+    let mut editor = Editor::start(Folder::new(), &[]);
+    let mut complete = |typed: &str| {
+        editor.write("nodes.async", &format!("{program}{}", typed.replace('|', "")));
+        each(&editor.ask("completion", "nodes.async", typed), "label").join(" ")
+    };
+    assert_eq!(complete("property One |"), "always finally sometimes");
+    assert_eq!(complete("property One always |;"), "Node forall exists sum count main");
+    assert_eq!(complete("property One always (count |"), "Node");
+    assert_eq!(complete("property One always (count Node n: n.le|) <= 1;"), "leads");
+    assert_eq!(complete("property One always main.|"), "size");
+    assert_eq!(complete("property One always True; |"), "");
+
+    let text = format!("{program}property One always (count Node n: n.leads) <= 1;");
+    editor.write("nodes.async", &text);
+    for (excerpt, expected) in [("alw|ays", "in every run"), ("cou|nt", "objects of `Node`")] {
+        let hover = editor.ask("hover", "nodes.async", excerpt);
+        assert!(hover["contents"]["value"].as_str().unwrap().contains(expected), "{hover}");
+    }
+    let found = editor.ask("definition", "nodes.async", "n.le|ads");
+    assert_eq!(found[0]["range"]["start"], editor.position("nodes.async", "Bool |leads"));
+    assert_eq!(each(&editor.ask("documentSymbol", "nodes.async", "|"), "name")[2], "One");
+}

@@ -22,6 +22,7 @@ mod language_server;
 mod modular_proof;
 mod projection;
 mod proofs;
+mod properties;
 mod resources;
 mod shared_inference;
 mod shared_runs;

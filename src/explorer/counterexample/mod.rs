@@ -15,7 +15,7 @@ use walk::{Order, Policy, Walked};
 use super::breadth_first::{BreadthFirst, Draws, SearchEnd};
 use crate::diagnostic::{Code, Diagnostic};
 use crate::interpreter::{
-    Conclusion, DenyStuck, Machine, MemoryGauge, Move, Observer, Outcome, replay,
+    Conclusion, DenyStuck, Machine, MemoryGauge, Move, Observer, Outcome, PropertyOutcome, replay,
 };
 use crate::model::{MethodId, Program, Protocol, Role, StepId};
 
@@ -95,6 +95,27 @@ pub(super) fn shorten_and_replay_hang<O: Observer>(
     let moves = shorten::shorten(machine, moves, SHORTENING);
     machine.deny_stuck = before;
     replay(machine, &moves)
+}
+
+/// What a search has shown of each property. A `sometimes` counts as met only if the run to it,
+/// shortened, meets it again when it is replayed.
+pub(super) fn replay_witnesses<O: Observer>(machine: &mut Machine<O>) -> Vec<PropertyOutcome> {
+    let mut outcomes = machine.properties.take_outcomes();
+    let around = (std::mem::replace(&mut machine.max_slices, u32::MAX), machine.gave_up.take());
+    for (number, outcome) in outcomes.iter_mut().enumerate() {
+        if let Some(moves) = machine.properties.witnesses[number].take() {
+            machine.properties.sought = Some(number);
+            let shorter = shorten::shorten(machine, moves.clone(), SHORTENING);
+            machine.properties.sought = None;
+            outcome.witness = [shorter, moves].iter().find_map(|moves| {
+                let replayed = replay(machine, moves);
+                replayed.run.filter(|_| replayed.properties[number].progress.was_met)
+            });
+        }
+        outcome.progress.was_met = outcome.witness.is_some();
+    }
+    (machine.max_slices, machine.gave_up) = around;
+    outcomes
 }
 
 /// Alternates between breadth-first search and single runs under several policies, with more work

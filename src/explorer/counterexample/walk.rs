@@ -43,7 +43,10 @@ impl<O: Observer> CounterexampleSearch<'_, '_, O> {
                 None => self.machine.finish(&mut state).map(|_| false),
             };
             match result {
-                Ok(true) => self.machine.collect_garbage(&mut state, &mut threshold),
+                Ok(true) => {
+                    self.machine.properties.note_witness(|| moves.clone());
+                    self.machine.collect_garbage(&mut state, &mut threshold);
+                }
                 Err(Halt::Wrong(_)) => return Walked::Wrong(moves),
                 Ok(false) | Err(_) => return Walked::Ended,
             }

@@ -31,7 +31,7 @@ const INVARIANTS: [&str; 2] = ["ObjInv(x >= 0)", "ObjInv(valueOf(kept) >= x)"];
 
 /// Writes programs with two interfaces, in which a method calls only later ones, so that every run
 /// ends, but for a `SPINNER`.
-struct Generator {
+pub struct Generator {
     rng: Rng,
     /// The kinds of statement that this program uses. Few kinds leave room for reduction.
     kinds: Vec<u32>,
@@ -122,7 +122,7 @@ impl Generator {
         text + "}\n"
     }
 
-    fn program(seed: u64, has_contracts: bool) -> String {
+    pub fn program(seed: u64, has_contracts: bool) -> String {
         let mut rng = Rng::with_seed(seed);
         let mut kinds: Vec<_> = [0, 8].into_iter().chain((0..3).map(|_| rng.u32(..16))).collect();
         let mut conditions = Vec::new();

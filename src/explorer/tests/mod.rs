@@ -7,6 +7,7 @@ mod replaying;
 mod under_protocols;
 mod with_components;
 mod with_families;
+mod with_properties;
 mod witness;
 
 use std::sync::atomic::AtomicBool;

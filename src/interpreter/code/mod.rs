@@ -21,8 +21,8 @@ use super::fault::RuntimeFault;
 use super::value::ObjectRef;
 use crate::ids::Table;
 use crate::model::{
-    Body, ClassId, ConstructorId, ExprKind, FieldId, FunctionId, InterfaceId, Invocation, MethodId,
-    ObjectId, Operator, Placement, Program, Protocol, Scope, SiteId,
+    Body, ClassId, ConstructorId, ExprKind, FieldId, FunctionId, InterfaceId, Invocation, LocalId,
+    MethodId, ObjectId, Operator, Placement, Program, PropertyInputs, Protocol, Scope, SiteId,
 };
 use crate::source::Span;
 
@@ -171,6 +171,8 @@ pub struct CompiledProgram<'p> {
     pub literals: Vec<ExprKind>,
     /// The place of each compiled `assert`.
     pub assertions: Vec<Span>,
+    /// The variables of the main block that properties name.
+    main_variables: Vec<LocalId>,
     /// Whether the code has `Opcode::Between`.
     observed: bool,
     /// A function that is not compiled has an empty routine.
@@ -191,6 +193,7 @@ impl<'p> CompiledProgram<'p> {
     ) -> Self {
         let mut code =
             Self { summary: ProgramSummary::new(program), observed, ..Self::empty(program) };
+        code.main_variables = PropertyInputs::of(&program.properties).main_variables;
         code.check_contracts(protocol, checkpoints);
         for unit in code.summary.units(program) {
             let body = unit.body(program);
@@ -216,6 +219,7 @@ impl<'p> CompiledProgram<'p> {
             sites,
             literals,
             assertions,
+            main_variables: Vec::new(),
             observed: false,
             functions,
             units,

@@ -102,6 +102,9 @@ impl<'p> Compiler<'_, 'p> {
                     None => Opcode::Pop,
                 });
                 target.iter().for_each(|&place| self.check_non_null(place));
+                if let Some(Place::Local(local)) = *target {
+                    self.copy_for_properties(local);
+                }
             }
             StmtKind::Return(value) => {
                 self.expression(value);
@@ -156,6 +159,17 @@ impl<'p> Compiler<'_, 'p> {
             StmtKind::Try { body, catches, finally } => self.try_catch(body, catches, finally),
             StmtKind::Deployment(statement) => self.deployment(statement),
             StmtKind::Unsupported(what) => self.act(ProcessOp::Unsupported(what)),
+        }
+    }
+
+    /// A variable that a property names must outlast the main block, so its object keeps a copy.
+    fn copy_for_properties(&mut self, local: LocalId) {
+        if self.unit == self.code.program.main.map(CodeUnit::Method)
+            && let Ok(field) = self.code.main_variables.binary_search(&local)
+        {
+            self.emit(Opcode::Load(local.0));
+            self.emit(Opcode::List(1));
+            self.act(ProcessOp::SetField(field.into()));
         }
     }
 

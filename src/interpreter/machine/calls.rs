@@ -257,6 +257,7 @@ impl<'a, O: Observer> Turn<'_, 'a, O> {
 
     pub fn initialise(&mut self, object: ObjectRef, kind: FrameKind) -> TurnResult {
         let Some(class) = object.class else { return self.on_error(ILL_TYPED) };
+        self.machine.properties.note_creation(object.class);
         // An error in the init block needs the object's name already.
         if let (Some(journal), FrameKind::Init(origin)) = (&mut self.machine.journal, kind) {
             journal.names.created(object, origin);
@@ -324,6 +325,13 @@ impl<'a, O: Observer> Turn<'_, 'a, O> {
             self.write_journal(None, |journal, view| {
                 journal.add(object, process, span, EntryKind::Blocked(future), view)
             });
+            self.process.thread.pc -= 1;
+            return Ok(Next::Wait(Wait::Get(future)));
+        }
+        // A property is due before each `get`, unless this move has begun there.
+        if self.machine.properties.is_on_the_way()
+            && !matches!(std::mem::replace(&mut self.process.wait, Wait::Paused), Wait::Get(_))
+        {
             self.process.thread.pc -= 1;
             return Ok(Next::Wait(Wait::Get(future)));
         }

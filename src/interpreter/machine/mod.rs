@@ -16,6 +16,7 @@ mod garbage;
 mod guards;
 mod input;
 mod meter;
+mod properties;
 mod schedulers;
 mod state;
 mod stuck;
@@ -25,6 +26,7 @@ use std::rc::Rc;
 
 use dashu::rational::RBig;
 pub use input::LineInput;
+use properties::PropertyWatch;
 use rustc_hash::FxHashMap;
 pub use state::{
     Cached, CallFrame, Configuration, Digest, ExceptionOrigin, FrameKind, Life, ObjectHeap,
@@ -81,6 +83,7 @@ pub struct Machine<'a, O> {
     pub worker: WorkerData,
     pub flow: FlowCache,
     pub journal: Option<Journal<'a>>,
+    pub properties: PropertyWatch,
     /// What the model has printed, where that is kept.
     pub output: Option<String>,
     pub input: LineInput,
@@ -145,6 +148,7 @@ impl<'a, O: Observer> Machine<'a, O> {
             worker,
             flow: FlowCache::default(),
             journal: None,
+            properties: PropertyWatch::new(program),
             output: None,
             input: LineInput::Absent,
             usage: None,
@@ -188,7 +192,8 @@ impl<'a, O: Observer> Machine<'a, O> {
         cog: Option<u32>,
     ) -> ObjectRef {
         let owner = ObjectRef { index: config.objects.len() as u32, class };
-        let count = class.map_or(0, |class| self.program.classes[class].fields.len());
+        let of_main = self.properties.inputs.main_variables.len();
+        let count = class.map_or(of_main, |class| self.program.classes[class].fields.len());
         let fields = smallvec::smallvec![Value::Null; count];
         let heap = Rc::new(ObjectHeap {
             owner,
@@ -236,7 +241,11 @@ impl<'a, O: Observer> Machine<'a, O> {
     pub fn step(&mut self, state: &mut RunState<O::State>, step: Move) -> Result<(), Halt> {
         // Removing an ended process shifts the later ones, which takes time in a large state.
         self.work += state.config.processes.len() as u64 / 256;
+        let was_at_rest = self.properties.begin_move(&state.config, step.process);
         turn::take(self, state, step)?;
+        if let Some(was_at_rest) = was_at_rest {
+            self.judge_on_the_way(&state.config, step.process, was_at_rest)?;
+        }
         state.config.forget_picks();
         if self.code.summary.has_durations {
             self.pass_time(&mut state.config);
@@ -260,12 +269,15 @@ impl<'a, O: Observer> Machine<'a, O> {
         }
         if config.processes.is_empty() {
             self.observer.finished(&mut state.observer_state, config)?;
-            return Ok(None);
+            return self.judge_properties(config, true).map(|()| None);
         }
         let breaks_protocol = self.protocol.is_some()
             && (config.has_main() || !self.observer.may_stop(&state.observer_state));
         let stuck = self.stuck(config, breaks_protocol);
-        if stuck.is_error() { Err(Halt::Wrong(stuck.into())) } else { Ok(Some(stuck)) }
+        if stuck.is_error() {
+            return Err(Halt::Wrong(stuck.into()));
+        }
+        self.judge_properties(config, true).map(|()| Some(stuck))
     }
 
     fn is_family(&self, class: Option<ClassId>) -> bool {

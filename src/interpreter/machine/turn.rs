@@ -207,6 +207,7 @@ impl<'a, O: Observer> Turn<'_, 'a, O> {
                 let value = self.process.thread.pop();
                 self.config.heap_mut(object).fields[field.index()] = value;
                 self.wrote_fields = true;
+                self.machine.properties.note_write(object.class, field);
                 Ok(Next::Continue)
             }
             ProcessOp::Call(call) => self.call(call, false),

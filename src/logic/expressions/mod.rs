@@ -212,6 +212,10 @@ impl<'e, 'a> Evaluator<'e, 'a> {
             ExprKind::Quantified { quantifier, variable, ty, body } => {
                 self.quantified(*quantifier, *variable, ty, body)
             }
+            // Only a property has these, and the monitor puts a run's values in their place.
+            ExprKind::Aggregated { .. } | ExprKind::FieldOf(..) => {
+                self.logic.terms.fresh("objects", sort)
+            }
         };
         self.logic.widen(term, sort)
     }

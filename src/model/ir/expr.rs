@@ -3,7 +3,8 @@
 use dashu::integer::IBig;
 
 use super::{
-    Aggregate, ClassId, ConstructorId, FieldId, FunctionId, InterfaceId, LocalId, Name, ObjectId, Place, RoleId, Type,
+    Aggregate, ClassId, ConstructorId, FieldId, FunctionId, InterfaceId, LocalId, Name, ObjectId,
+    Place, RoleId, Type,
 };
 use crate::source::Span;
 pub use crate::syntax::tree::{Operator, Quantifier};

@@ -74,6 +74,7 @@ impl FormulaEnvironment for Environment<'_, '_> {
                 Some(Value::Object(player(protocol, &assignment.players, role)))
             }
             State::RoleField(..) | State::NamedFuture(_) | State::Variable { .. } => None,
+            State::OnlyObject(_) | State::MainVariable(_) => None,
         }
     }
 

@@ -11,9 +11,10 @@ use rustc_hash::FxHashSet;
 use super::assignment::RoleAssignment;
 use super::conditions::stays_true;
 use super::oracle::Oracle;
+use super::properties::PropertyMonitor;
 use crate::interpreter::{
     Ages, Checkpoint, Checkpoints, Contracts, Encoder, FormulaEvaluator, Input, Judgement, Moment,
-    Objection, Observer, Subject, Undefined, Value,
+    Objection, Observer, PropertyProgress, Subject, SystemState, SystemUse, Undefined, Value,
 };
 use crate::model::{Expr, Program, Protocol};
 use crate::protocol::Decide;
@@ -29,6 +30,7 @@ pub struct ContractMonitor<'a> {
     sources: &'a Sources,
     evaluator: FormulaEvaluator<'a>,
     oracle: Oracle<'a>,
+    properties: PropertyMonitor<'a>,
     /// The conjuncts that were undecided after much computing, which a run may meet very often.
     hopeless: FxHashSet<Span>,
     /// The fuel that formulas have used since `take_work`.
@@ -62,6 +64,7 @@ impl<'a> ContractMonitor<'a> {
             contracts: Contracts::new(program, protocol),
             sources,
             evaluator: FormulaEvaluator::new(program),
+            properties: PropertyMonitor::new(program, sources, oracle.clone()),
             oracle,
             hopeless: FxHashSet::default(),
             fuel: 0,
@@ -191,8 +194,22 @@ impl Observer for ContractMonitor<'_> {
         judgement
     }
 
+    fn system_use(&self) -> SystemUse {
+        self.properties.system_use()
+    }
+
+    fn system_state(
+        &mut self,
+        system: &SystemState,
+        progress: &mut [PropertyProgress],
+        ages: &mut Ages,
+    ) -> Judgement {
+        self.properties.judge(system, progress, ages)
+    }
+
     fn take_work(&mut self) -> u64 {
-        (std::mem::take(&mut self.fuel) + self.evaluator.take_fuel()) / 4 + self.oracle.take_work()
+        let of_contracts = std::mem::take(&mut self.fuel) + self.evaluator.take_fuel();
+        (of_contracts + self.properties.take_fuel()) / 4 + self.oracle.take_work()
     }
 
     fn begin(&mut self) {}

@@ -104,6 +104,8 @@ impl<'p> Pass<'_, 'p> {
             ExprKind::Old(_)
             | ExprKind::Last(_)
             | ExprKind::ValueOf(_)
+            | ExprKind::Aggregated { .. }
+            | ExprKind::FieldOf(..)
             | ExprKind::Quantified { .. } => self.solver.give_up(expr.span),
         }
     }

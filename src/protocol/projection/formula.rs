@@ -159,6 +159,8 @@ impl FormulaPrinter<'_> {
             ExprKind::Old(inner) => self.applied("old", std::slice::from_ref(inner)),
             ExprKind::Last(inner) => self.applied("last", std::slice::from_ref(inner)),
             ExprKind::ValueOf(inner) => self.applied("valueOf", std::slice::from_ref(inner)),
+            // Only a property has these, and no type holds one.
+            ExprKind::Aggregated { .. } | ExprKind::FieldOf(..) => self.text += "…",
             ExprKind::When(condition, then, otherwise) => {
                 self.after("when ", condition, free);
                 self.after(" then ", then, free);

@@ -1,6 +1,7 @@
 //! The page of `--report`: one HTML file with no script and nothing to load.
 
 mod load;
+mod properties;
 mod simulation;
 mod stepper;
 
@@ -56,6 +57,7 @@ impl Page<'_> {
                 self.report.hang.as_ref().map(|run| stepper::render(run, self)),
             ),
             ("claims", "Claims", self.claims().filter(|_| has_run)),
+            ("properties", "Properties", properties::render(self.report)),
             ("more", "Other messages", self.messages(&later)),
             ("waits", "Waits", self.waits.map(|picture| framed(picture, ""))),
             ("protocol", "Protocol", self.figure(ProtocolView::Sequence)),

@@ -228,7 +228,10 @@ impl Parser<'_> {
             }
             Kind::Lower => match self.peek(1) {
                 Kind::Upper => {
-                    matches!(self.text_ahead(0), "object" | "protocol" | "property" | "delta" | "productline")
+                    matches!(
+                        self.text_ahead(0),
+                        "object" | "protocol" | "property" | "delta" | "productline"
+                    )
                 }
                 Kind::OpenBrace => self.text_ahead(0) == "main" && !self.after_operand(),
                 _ => false,
