@@ -21,6 +21,12 @@ pub struct ExploreCommand {
     /// Stop with `unproven` after this time, rather than after a fixed amount of work
     #[arg(long, value_name = "SECONDS", value_parser = seconds)]
     timeout: Option<Duration>,
+    /// Use this many threads rather than all cores; the answer is the same
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u8).range(1..=64))]
+    threads: Option<u8>,
+    /// Try every order of moves and tell all objects and data apart, which is much slower
+    #[arg(long)]
+    no_reduction: bool,
     #[command(flatten)]
     deny: DenyOption,
     #[command(flatten)]
@@ -40,6 +46,8 @@ impl Command for ExploreCommand {
         let options = Options {
             max_states: self.max_states,
             timeout: self.timeout,
+            threads: self.threads.map(usize::from),
+            reduces: !self.no_reduction,
             ..self.deny.apply(self.model.options())
         };
         // The spinner draws itself only on a terminal.

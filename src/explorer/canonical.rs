@@ -1,40 +1,63 @@
-//! The key of a state: the same for states that differ only in dead variables, in results that
-//! nobody can read, in the names of futures and in the order in which pending calls were made.
+//! The key of a state. It is the same for states that differ only in dead variables and objects, in
+//! data that is not relevant, in the names of futures and objects, and in the order in which pending
+//! calls were made.
 
 use std::collections::BTreeSet;
+use std::rc::Rc;
 
-use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
+use super::shapes::{ShapeKind, Shapes};
+use super::symmetry::{Holders, Symmetry, mix};
 use crate::interpreter::{
-    Configuration, Digest, Encoder, FrameKind, FutureRef, Futures, Machine, ObjectHeap, Observer,
-    ProcessState, Resolution, RunState, Value, Wait,
+    Configuration, Digest, Encoder, FrameKind, FutureRef, Futures, Machine, ObjectState, ObjectUse,
+    Observer, ProcessState, Relevance, Resolution, RunState, Value, Wait,
 };
+use crate::model::Program;
 
-/// Builds keys. It gives each distinct heap, process and observer's state a small number, its
-/// shape, so that a key holds only numbers. SPIN calls this collapse compression.
-#[derive(Default)]
 pub struct Canonicaliser {
-    shapes: [FxHashMap<Box<[u8]>, u32>; 3],
-    pub bytes: u64,
+    pub shapes: Shapes,
+    relevance: Rc<Relevance>,
     /// The bytes of parts that were written for the current key.
     written: u64,
     part: Encoder,
     key: Encoder,
-    /// The shapes and the position of each process, in the key's order.
+    symmetry: Symmetry,
+    /// How many of the key's objects have their heaps written.
+    heaps_written: usize,
+    /// A hash of the shapes and objects of each process, and its position, in the key's order.
     order: Vec<(u64, u32)>,
     /// What the observer remembers of each process, by position. Empty if it tracks none.
     remembered: Vec<Digest>,
 }
 
-#[derive(Clone, Copy)]
-enum ShapeKind {
-    Heap,
-    Process,
-    Observer,
-}
-
 impl Canonicaliser {
+    pub fn new<O: Observer>(machine: &Machine<O>, shapes: Shapes) -> Self {
+        let relevance = machine.relevance.clone();
+        // The main block and the `object`s have names. A monitor uses the highest indices for
+        // objects that are yet to be made.
+        let renamed = match relevance.object_use {
+            ObjectUse::Number => 0..0,
+            _ => machine.program.objects.len() as u32 + 1..u32::MAX / 2,
+        };
+        let encoder = || Encoder {
+            renamed: renamed.clone(),
+            irrelevant_parts: relevance.irrelevant_parts(machine.program),
+            ..Encoder::default()
+        };
+        Self {
+            shapes,
+            written: 0,
+            part: encoder(),
+            key: encoder(),
+            symmetry: Symmetry::default(),
+            heaps_written: 0,
+            order: Vec::new(),
+            remembered: Vec::new(),
+            relevance,
+        }
+    }
+
     /// The state's key, or `None` if a value is too large to write. The results that the key leaves
     /// out are dropped from the state.
     pub fn key<O: Observer>(
@@ -44,47 +67,32 @@ impl Canonicaliser {
     ) -> Option<&[u8]> {
         let config = &mut state.config;
         self.key.clear();
-        self.key.number(config.objects.len() as u64);
-        for object in &config.objects {
-            let digest = object.heap.digest.0.get_or_init(|| self.heap(&object.heap, object.cog));
-            self.key.digest(digest);
+        self.remembered.clear();
+        for process in &config.processes {
+            process.digest.0.get_or_init(|| self.process(machine, process));
+            if machine.observer.tracks_processes() {
+                let digest = self.observed(machine.observer, &state.observer_state, process);
+                self.remembered.push(digest);
+            }
         }
-        if O::WATCHES {
+        let observer = O::WATCHES.then(|| {
             self.part.clear();
             machine.observer.encode(&state.observer_state, &mut self.part);
-            let digest = self.intern(ShapeKind::Observer);
-            self.key.digest(&digest);
-        }
-        if machine.code.summary.reads_clock {
+            self.intern(ShapeKind::Observer)
+        });
+        self.objects(machine, config, observer.as_ref());
+        observer.iter().for_each(|digest| self.key.digest(digest));
+        if machine.code.summary.reads_clock && self.relevance.has_clock() {
             self.key.value(&config.clock);
         }
         if let Some(deployment) = &config.deployment {
             deployment.encode(config, &mut self.key);
         }
-        self.order.clear();
-        self.remembered.clear();
-        for (position, process) in (0..).zip(&config.processes) {
-            let shape = process.digest.0.get_or_init(|| self.process(machine, process)).shape;
-            let mut shapes = u64::from(shape) << 32;
-            if machine.observer.tracks_processes() {
-                let digest = self.observed(machine.observer, &state.observer_state, process);
-                shapes |= u64::from(digest.shape);
-                self.remembered.push(digest);
-            }
-            self.order.push((shapes, position));
-        }
-        self.order.sort_unstable();
-        let has_ties = self.number_futures(config);
-        self.results(config);
-        if has_ties {
-            self.break_ties(config);
-        }
-        for &(_, position) in &self.order {
-            let process = &config.processes[position as usize];
-            digests(config, &self.remembered, position).for_each(|it| self.key.digest(it));
-            self.key.number(
-                self.key.futures.find(process.future).map_or(0, |number| number as u64 + 1),
-            );
+        self.processes(machine.program, config);
+        if self.relevance.object_use == ObjectUse::Age {
+            let mut objects: SmallVec<[u32; 16]> = self.key.objects.order[..].into();
+            objects.sort_unstable();
+            objects.into_iter().for_each(|object| self.key.object(object));
         }
         if machine.worker.ages.are_in_key {
             self.ages(config, machine.code.summary.uses_destiny);
@@ -95,8 +103,87 @@ impl Canonicaliser {
         if let Some(marked) = machine.observer.marked_futures(&mut state.observer_state) {
             self.marks(config, marked);
         }
-        machine.work += (self.key.bytes.len() as u64 + std::mem::take(&mut self.written)) / 16;
+        // The key's length depends on the ids of shapes, and so on the threads.
+        let size = config.objects.len() + 3 * config.processes.len() + self.key.futures.order.len();
+        machine.work += (size as u64 + std::mem::take(&mut self.written)) / 16;
         (!self.key.overflowed && !self.part.overflowed).then_some(&self.key.bytes)
+    }
+
+    /// Numbers the objects that anything but a result can still get at, and writes their heaps.
+    fn objects<O: Observer>(
+        &mut self,
+        machine: &Machine<O>,
+        config: &Configuration,
+        observer: Option<&Digest>,
+    ) {
+        let fixed = match self.key.renamed.is_empty() {
+            true => config.objects.len(),
+            false => self.key.renamed.start as usize,
+        };
+        let (named, others) = config.objects.split_at(fixed);
+        named.iter().for_each(|object| _ = self.heap(object));
+        if !others.is_empty() {
+            let heaps = named.iter().filter_map(|object| object.heap.digest.0.get());
+            let processes = config.processes.iter().filter_map(|process| process.digest.0.get());
+            let roots = heaps.chain(processes).chain(observer).chain(&self.remembered);
+            let live = &mut self.key.objects;
+            roots.flat_map(|digest| &digest.objects).for_each(|&object| _ = live.number(object));
+            // A property sees the objects of its classes, whoever holds them.
+            let classes = &machine.properties.inputs.classes;
+            let owners = others.iter().filter(|_| !classes.is_empty()).map(|it| it.heap.owner);
+            let seen = owners.filter(|owner| owner.class.is_some_and(|it| classes.contains(&it)));
+            seen.for_each(|owner| _ = live.number(owner.index));
+            let mut next = 0;
+            while let Some(&index) = self.key.objects.order.get(next) {
+                let heap = self.heap(&config.objects[index as usize]);
+                heap.objects.iter().for_each(|&object| _ = self.key.objects.number(object));
+                next += 1;
+            }
+            let result = |future| result_hash(config, future, &self.relevance, machine.program);
+            let remembered = &self.remembered;
+            let holders = Holders { config, fixed, observer, remembered, result: &result };
+            self.symmetry.arrange(&holders, &mut self.key.objects);
+        }
+        self.key.number((fixed + self.key.objects.order.len()) as u64);
+        for object in named {
+            let heap = self.heap(object);
+            self.key.digest(heap);
+        }
+        self.heaps_written = 0;
+        self.further_heaps(config);
+    }
+
+    fn further_heaps(&mut self, config: &Configuration) {
+        while let Some(&index) = self.key.objects.order.get(self.heaps_written) {
+            let heap = self.heap(&config.objects[index as usize]);
+            self.key.digest(heap);
+            self.heaps_written += 1;
+        }
+    }
+
+    fn processes(&mut self, program: &Program, config: &mut Configuration) {
+        self.order.clear();
+        for position in 0..config.processes.len() as u32 {
+            let hash = digests(config, &self.remembered, position).fold(0, |hash, digest| {
+                let objects = digest.objects.iter().filter_map(|&it| self.key.objects.find(it));
+                objects.fold(mix(hash, digest.hash.into()), |hash, it| mix(hash, it as u64))
+            });
+            self.order.push((hash, position));
+        }
+        self.order.sort_unstable();
+        let has_ties = self.number_futures(config);
+        self.results(program, config);
+        if has_ties {
+            self.break_ties(config);
+        }
+        self.key.number(self.order.len() as u64);
+        for &(_, position) in &self.order {
+            let process = &config.processes[position as usize];
+            digests(config, &self.remembered, position).for_each(|it| self.key.digest(it));
+            self.key.number(
+                self.key.futures.find(process.future).map_or(0, |number| number as u64 + 1),
+            );
+        }
     }
 
     /// Writes the futures that something holds, or may get as its `destiny`, from the oldest to the
@@ -172,32 +259,59 @@ impl Canonicaliser {
         }
     }
 
-    fn results(&mut self, config: &mut Configuration) {
+    /// Writes the results that can be read, each with the heaps of the objects that only it holds.
+    fn results(&mut self, program: &Program, config: &mut Configuration) {
         let mut number = 0;
         while let Some(&future) =
             self.key.futures.order.get(number).filter(|_| !config.results.is_empty())
         {
             number += 1;
             let (tag, value) = match config.result(future) {
-                None => continue,
-                Some(Resolution::Value(value)) => (0, value),
+                Some(Resolution::Value(value)) if self.relevance.has_result(program, value) => {
+                    (0, value)
+                }
+                None | Some(Resolution::Value(_)) => continue,
                 Some(Resolution::Thrown { exception, handled, .. }) => {
                     (1 + u64::from(*handled), exception)
                 }
             };
             self.key.number(3 * number as u64 + tag);
             self.key.value(value);
+            self.further_heaps(config);
         }
         self.key.number(0);
-        config.results.retain(|(future, _)| self.key.futures.find(*future).is_some());
+        // An exception stays an error even if only irrelevant data holds its future.
+        let mut has_unread_exception = false;
+        config.results.retain(|(future, result)| {
+            let is_held = self.key.futures.find(*future).is_some();
+            let is_unread = !is_held && matches!(result, Resolution::Thrown { handled: false, .. });
+            has_unread_exception |= is_unread;
+            is_held || is_unread
+        });
+        if config.unhandled > 0 {
+            self.key.number(u64::from(has_unread_exception) + (1 << 40));
+        }
     }
 
-    fn heap(&mut self, heap: &ObjectHeap, cog: u32) -> Digest {
-        self.part.clear();
-        self.part.number(heap.owner.class.map_or(0, |class| u64::from(class.0) + 1));
-        self.part.number(u64::from(heap.owner.index - cog) * 3 + heap.life as u64);
-        heap.fields.iter().for_each(|field| self.part.value(field));
-        self.intern(ShapeKind::Heap)
+    #[inline]
+    fn heap<'c>(&mut self, object: &'c ObjectState) -> &'c Digest {
+        object.heap.digest.0.get_or_init(|| {
+            let heap = &object.heap;
+            let class = heap.owner.class;
+            let is_first = heap.owner.index == object.cog;
+            self.part.clear();
+            self.part.number(class.map_or(0, |class| u64::from(class.0) + 1));
+            self.part.number(u64::from(is_first) * 3 + heap.life as u64);
+            if !is_first {
+                self.part.object(object.cog);
+            }
+            for (field, value) in heap.fields.iter().enumerate() {
+                if self.relevance.has_field(class, field.into()) {
+                    self.part.value(value);
+                }
+            }
+            self.intern(ShapeKind::Heap)
+        })
     }
 
     fn process<O: Observer>(&mut self, machine: &mut Machine<O>, process: &ProcessState) -> Digest {
@@ -217,7 +331,7 @@ impl Canonicaliser {
         part.number(process.frames.len() as u64);
         for (frame, pc) in process.points() {
             part.number(pc.into());
-            part.number(frame.object.index.into());
+            part.object(frame.object.index);
             if let FrameKind::SyncCall(future) = frame.kind {
                 part.future(future);
             }
@@ -244,7 +358,8 @@ impl Canonicaliser {
             }
             None => part.value(&Value::Null),
         }
-        machine.visit_live(process, |value| part.value(value));
+        let is_relevant = |unit, local| self.relevance.has_variable(unit, local);
+        machine.visit_live_where(process, is_relevant, |value| part.value(value));
         self.intern(ShapeKind::Process)
     }
 
@@ -268,20 +383,29 @@ impl Canonicaliser {
     }
 
     fn intern(&mut self, kind: ShapeKind) -> Digest {
-        let shapes = &mut self.shapes[kind as usize];
-        let bytes = &self.part.bytes[..];
-        self.written += bytes.len() as u64;
-        let shape = shapes.get(bytes).copied().unwrap_or_else(|| {
-            self.bytes += bytes.len() as u64 + SHAPE_OVERHEAD;
-            shapes.insert(bytes.into(), shapes.len() as u32);
-            shapes.len() as u32 - 1
-        });
-        Digest { shape, futures: SmallVec::from_slice(&self.part.futures.order) }
+        self.written += self.part.bytes.len() as u64;
+        let (shape, hash) = self.shapes.intern(kind, &self.part.bytes);
+        let futures = SmallVec::from_slice(&self.part.futures.order);
+        Digest { shape, hash, futures, objects: SmallVec::from_slice(&self.part.objects.order) }
     }
 }
 
-/// The bytes that a shape takes besides its own: a table's slot and an allocation's header.
-const SHAPE_OVERHEAD: u64 = 56;
+/// Tells apart most results that are numbers or truth values.
+fn result_hash(
+    config: &Configuration,
+    future: FutureRef,
+    relevance: &Relevance,
+    program: &Program,
+) -> u64 {
+    match config.result(future) {
+        Some(Resolution::Value(value)) if relevance.has_result(program, value) => match *value {
+            Value::Int(number) => mix(1, number as u64),
+            Value::Bool(truth) => mix(2, truth.into()),
+            _ => 3,
+        },
+        _ => 0,
+    }
+}
 
 fn digests<'d>(
     config: &'d Configuration,
@@ -305,5 +429,9 @@ impl Encoder {
     fn digest(&mut self, digest: &Digest) {
         self.number(digest.shape.into());
         digest.futures.iter().for_each(|&future| self.future(future));
+        for &object in &digest.objects {
+            let number = self.objects.number(object);
+            self.number(number as u64);
+        }
     }
 }

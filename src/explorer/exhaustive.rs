@@ -8,6 +8,7 @@ use super::breadth_first::{BreadthFirst, Draws, SearchEnd, SearchFindings};
 use super::counterexample::{self, CounterexampleSearch, SEARCH_BUDGET, SearchHints};
 use super::store::StateStore;
 use super::unreached::unreached_assertions;
+use super::workers::{Pool, Worker};
 use crate::diagnostic::{Code, Diagnostic};
 use crate::interpreter::{
     Budget, Conclusion, Cutoff, DenyStuck, Halt, Machine, MemoryGauge, Move, Observer, Outcome,
@@ -24,7 +25,7 @@ pub struct Bounds {
     pub max_work: u64,
     /// The bound on memory, in bytes.
     pub max_memory: u64,
-    /// Whether to use partial-order reduction, which only tests turn off.
+    /// Whether to leave out orders of moves, and to take like states for one.
     pub reduce: bool,
     pub deny_stuck: DenyStuck,
 }
@@ -41,6 +42,17 @@ impl Default for Bounds {
         }
     }
 }
+
+/// The threads of a search with no protocol.
+#[derive(Clone, Copy)]
+pub struct Threads<'t> {
+    pub count: usize,
+    /// Calls `Worker::serve` with an observer of its own.
+    pub serve: &'t (dyn Fn(Worker) + Sync),
+}
+
+/// Compiling an expression takes a frame for each level of its nesting.
+const WORKER_STACK: usize = 64 << 20;
 
 pub const MAX_STATES: u64 = 10_000_000;
 /// The slices of fuel after which a process that never waits is halted. Once one has been halted
@@ -75,12 +87,28 @@ pub fn explore(
     progress: &mut dyn FnMut(&Stats),
     cancel: &AtomicBool,
 ) -> Outcome {
+    explore_on(None, program, protocol, observer, bounds, progress, cancel)
+}
+
+/// The outcome is the same for any number of threads.
+pub fn explore_on(
+    threads: Option<Threads>,
+    program: &Program,
+    protocol: Option<&Protocol>,
+    observer: &mut impl Observer,
+    bounds: &Bounds,
+    progress: &mut dyn FnMut(&Stats),
+    cancel: &AtomicBool,
+) -> Outcome {
     let mut machine = match Machine::new(program, protocol, observer) {
         Ok(machine) => machine,
         Err(halt) => return halt.into(),
     };
     machine.max_slices = MAX_SLICES;
     machine.deny_stuck = bounds.deny_stuck;
+    if bounds.reduce {
+        machine.find_relevance();
+    }
     let gauge = MemoryGauge::new(bounds.max_memory.min(StateStore::MAX_BYTES));
     let budget = Budget::new(cancel, bounds.timeout);
 
@@ -95,10 +123,21 @@ pub fn explore(
         found: None,
     };
     let (ending, findings) = loop {
-        let searched =
-            BreadthFirst::run(&mut machine, bounds.reduce, Draws::All, &mut |machine, _, stats| {
-                checker.check(machine, stats)
-            });
+        let searched = std::thread::scope(|scope| {
+            let spawn = |worker| {
+                let thread = std::thread::Builder::new().stack_size(WORKER_STACK);
+                threads.is_some_and(|it| {
+                    thread.spawn_scoped(scope, move || (it.serve)(worker)).is_ok()
+                })
+            };
+            let pool = threads.map(|threads| Pool::new(threads.count, &spawn));
+            BreadthFirst::run_with(
+                &mut machine,
+                bounds.reduce,
+                (Draws::All, pool),
+                &mut |machine, _, stats| checker.check(machine, stats),
+            )
+        });
         if !matches!(searched.0, SearchEnd::Exhausted)
             || !machine.worker.ages.keep_those_that_mattered()
         {

@@ -14,14 +14,25 @@ const SHORT: usize = if cfg!(test) { 8 } else { 1024 };
 
 pub struct Frontier<W> {
     queue: VecDeque<(StateId, Option<Box<RunState<W>>>)>,
+    pub replayer: Replayer<W>,
+}
+
+pub struct Replayer<W> {
     /// The state that was last replayed, after all the states that led to it.
     path: Vec<(StateId, RunState<W>)>,
-    replayed_moves: u64,
+    /// The moves that were replayed so far.
+    pub moves: u64,
 }
 
 impl<W> Default for Frontier<W> {
     fn default() -> Self {
-        Self { queue: VecDeque::new(), path: Vec::new(), replayed_moves: 0 }
+        Self { queue: VecDeque::new(), replayer: Replayer::default() }
+    }
+}
+
+impl<W> Default for Replayer<W> {
+    fn default() -> Self {
+        Self { path: Vec::new(), moves: 0 }
     }
 }
 
@@ -30,36 +41,41 @@ impl<W: Clone> Frontier<W> {
         self.queue.len()
     }
 
-    /// Queues a state. It is kept in full if the queue is short, or if replaying has cost more
-    /// moves than the search itself, as happens where paths share little.
-    pub fn push(&mut self, id: StateId, state: RunState<W>, moves_of_search: u64) {
-        let keeps = self.queue.len() < SHORT || self.replayed_moves > moves_of_search;
-        self.queue.push_back((id, keeps.then(|| Box::new(state))));
+    /// Whether states are better replayed than kept: the queue is long, and replaying has not cost
+    /// more moves than the search itself, as happens where paths share little.
+    pub fn replays(&self, moves_of_search: u64) -> bool {
+        self.queue.len() >= SHORT && self.replayer.moves <= moves_of_search
     }
 
-    /// The next state. It is `None` if its replay came out otherwise, as when `Machine::max_slices`
-    /// has been lowered since.
-    pub fn pop<O: Observer<State = W>>(
-        &mut self,
-        machine: &mut Machine<O>,
-        canonicaliser: &mut Canonicaliser,
-        store: &StateStore,
-    ) -> Option<(StateId, Option<RunState<W>>)> {
-        let (id, kept) = self.queue.pop_front()?;
-        Some((
-            id,
-            kept.map(|state| *state).or_else(|| self.replay(id, machine, canonicaliser, store)),
-        ))
+    pub fn push(&mut self, id: StateId, state: Option<RunState<W>>) {
+        self.queue.push_back((id, state.map(Box::new)));
     }
 
-    fn replay<O: Observer<State = W>>(
+    pub fn pop(&mut self) -> Option<(StateId, Option<RunState<W>>)> {
+        self.queue.pop_front().map(|(id, kept)| (id, kept.map(|state| *state)))
+    }
+
+    /// Takes the first states off the queue.
+    pub fn take(&mut self, most: usize) -> Vec<StateId> {
+        self.queue.drain(..most.min(self.queue.len())).map(|(id, _)| id).collect()
+    }
+
+    pub fn put_back(&mut self, ids: &[StateId]) {
+        ids.iter().rev().for_each(|&id| self.queue.push_front((id, None)));
+    }
+}
+
+impl<W: Clone> Replayer<W> {
+    /// `None` if the replay comes out otherwise, as when `Machine::max_slices` has been lowered
+    /// since.
+    pub fn state<O: Observer<State = W>>(
         &mut self,
         id: StateId,
         machine: &mut Machine<O>,
         canonicaliser: &mut Canonicaliser,
         store: &StateStore,
-    ) -> Option<RunState<W>> {
-        let mut missing = Vec::new();
+    ) -> Option<&RunState<W>> {
+        let mut missing = smallvec::SmallVec::<[_; 8]>::new();
         for ancestor in store.ancestors(id) {
             self.path.truncate(self.path.partition_point(|(known, _)| *known <= ancestor));
             if self.path.last().is_some_and(|(known, _)| *known == ancestor) {
@@ -71,7 +87,7 @@ impl<W: Clone> Frontier<W> {
             let mut state =
                 self.path.last().map_or_else(|| machine.start(), |(_, parent)| parent.clone());
             for step in store.moves(next) {
-                self.replayed_moves += 1;
+                self.moves += 1;
                 state
                     .config
                     .process(step.process)
@@ -81,6 +97,6 @@ impl<W: Clone> Frontier<W> {
             canonicaliser.key(machine, &mut state).filter(|key| *key == store.key(next))?;
             self.path.push((next, state));
         }
-        self.path.last().map(|(_, state)| state.clone())
+        self.path.last().map(|(_, state)| state)
     }
 }

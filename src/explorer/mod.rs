@@ -11,10 +11,14 @@ mod counterexample;
 mod exhaustive;
 mod frontier;
 mod reduction;
+mod shapes;
 mod store;
+mod symmetry;
 #[cfg(test)]
 mod tests;
+mod transition;
 mod unreached;
+mod workers;
 
 pub use counterexample::{SEARCH_BUDGET, SearchHints, search};
-pub use exhaustive::{Bounds, MAX_STATES, complete_search, explore};
+pub use exhaustive::{Bounds, MAX_STATES, Threads, complete_search, explore, explore_on};

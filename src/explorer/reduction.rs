@@ -3,7 +3,8 @@
 //!
 //! Moves of different cogs commute. So the enabled moves of some cogs will do if, while these stand
 //! still, no other can give them a new one, by calling into them or by resolving a future that they
-//! await.
+//! await. Within a cog, a move commutes with the others if none of them can touch its fields, or
+//! block the cog.
 
 use smallvec::SmallVec;
 
@@ -21,10 +22,15 @@ pub fn is_safe<O: Observer>(
     state: &RunState<O::State>,
     process: &ProcessState,
 ) -> bool {
+    is_independent(machine, state, process) && !races_across_cogs(machine, state, process)
+}
+
+fn is_independent<O: Observer>(
+    machine: &mut Machine<O>,
+    state: &RunState<O::State>,
+    process: &ProcessState,
+) -> bool {
     let config = &state.config;
-    if races_across_cogs(machine, state, process) {
-        return false;
-    }
     if process.is_running() {
         return !matches!(process.wait, Wait::Random(_));
     }
@@ -40,6 +46,7 @@ pub fn is_safe<O: Observer>(
         {
             true
         }
+        Segment::Stateless | Segment::OnFields if commutes_in_cog(machine, config, process) => true,
         _ => {
             // The processes of a dead object can run whatever their guards say.
             let may_die = machine.code.summary.survives_exceptions;
@@ -48,6 +55,34 @@ pub fn is_safe<O: Observer>(
                 && !others.any(|other| other.cog == process.cog && (may_die || other.may_run()))
         }
     }
+}
+
+/// Whether nothing that the other processes may do or set off conflicts with this one's segment, or
+/// shuts it out of its cog.
+fn commutes_in_cog<O: Observer>(
+    machine: &mut Machine<O>,
+    config: &Configuration,
+    process: &ProcessState,
+) -> bool {
+    let own = process.frame();
+    let access = machine.point(own.unit, process.thread.pc).access;
+    // A formula may read a field that the code of its process does not.
+    if access.writes != 0 && (O::WATCHES || !machine.code.contracts.annotations().is_empty()) {
+        return false;
+    }
+    let mut classes = machine.code.summary.local_classes;
+    let first = config.objects[process.cog as usize].heap.owner;
+    first.class.into_iter().for_each(|class| classes |= ClassSet::of(class));
+    machine.work += config.processes.len() as u64 / 8;
+    config.processes.iter().filter(|other| other.future != process.future).all(|other| {
+        other.points().all(|(frame, pc)| {
+            let rest = machine.flow.footprints.at(&machine.code, frame.unit, pc);
+            !(rest.blocks_own_cog && other.cog == process.cog
+                || rest.blocks_elsewhere.meets(classes)
+                || rest.elsewhere.conflicts_with(access)
+                || frame.object == own.object && rest.own.conflicts_with(access))
+        })
+    })
 }
 
 /// Whether the move may fail to commute with one of another cog.
@@ -135,10 +170,11 @@ pub fn segment<O: Observer>(
         || summary.deployment.shuts_down
         || summary.deployment.moves_cogs
         || !machine.program.schedulers.is_empty();
-    if is_order_seen || summary.survives_exceptions || process.has_changeable_guard() {
+    if is_order_seen || summary.survives_exceptions {
         return Segment::Stateful;
     }
-    machine.point(frame.unit, process.thread.pc).segment
+    let least = if process.has_changeable_guard() { Segment::OnFields } else { Segment::Silent };
+    machine.point(frame.unit, process.thread.pc).segment.max(least)
 }
 
 /// Whether the code that is left to other cogs may call an object of this cog's classes.

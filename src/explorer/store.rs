@@ -40,6 +40,12 @@ fn split(records: &[u8], id: StateId) -> (&[u8], &[u8]) {
     record.split_at(length as usize)
 }
 
+fn hash_of(key: &[u8]) -> u32 {
+    let mut hasher = rustc_hash::FxHasher::default();
+    hasher.write(key);
+    hasher.finish() as u32
+}
+
 fn widen(hash: u32) -> u64 {
     u64::from(hash).wrapping_mul(0x9e37_79b9_7f4a_7c15)
 }
@@ -55,6 +61,12 @@ impl StateStore {
         (self.records.len() + self.table.allocation_size()) as u64
     }
 
+    pub fn find(&self, key: &[u8]) -> Option<StateId> {
+        let hash = hash_of(key);
+        let is_same = |&(other, id): &(u32, StateId)| other == hash && self.key(id) == key;
+        self.table.find(widen(hash), is_same).map(|&(_, id)| id)
+    }
+
     /// Stores a state. `Err` has the id of an equal state that was there already.
     pub fn insert(
         &mut self,
@@ -62,9 +74,7 @@ impl StateStore {
         parent: Option<StateId>,
         moves: &[Move],
     ) -> Result<StateId, StateId> {
-        let mut hasher = rustc_hash::FxHasher::default();
-        hasher.write(key);
-        let hash = hasher.finish() as u32;
+        let hash = hash_of(key);
         let records = &mut self.records;
         let is_same = |&(other, id): &(u32, StateId)| other == hash && split(records, id).0 == key;
         let slot = match self.table.entry(widen(hash), is_same, |&(hash, _)| widen(hash)) {

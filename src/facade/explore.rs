@@ -3,9 +3,13 @@
 use super::context::{Attempt, CommandContext};
 use super::{Source, Verifier};
 use crate::diagnostic::counted;
-use crate::explorer::{self, Bounds};
+use crate::explorer::{self, Bounds, Threads};
 use crate::interpreter::Stats;
+use crate::monitor::ContractMonitor;
 use crate::report::{Report, Verdict};
+
+/// One thread takes in what all others find, and cannot keep up with more than these.
+const MOST_THREADS: usize = 16;
 
 impl Verifier {
     /// Tries every schedule and every `random` value of the main block, up to the bounds in the
@@ -44,14 +48,33 @@ impl CommandContext<'_> {
             max_states: self.options.max_states,
             timeout: self.options.timeout,
             deny_stuck: self.deny_stuck(),
+            reduce: self.options.reduces,
             ..Bounds::default()
+        };
+        let sources = self.sources;
+        let cores =
+            || std::thread::available_parallelism().map_or(1, usize::from).min(MOST_THREADS);
+        let threads = Threads {
+            count: self.options.threads.unwrap_or_else(cores),
+            // A formula that needs the solver is left to the search's own thread.
+            serve: &|worker| {
+                worker.serve(program, &mut ContractMonitor::new(program, sources, &mut |_| None))
+            },
         };
         let outcome = match protocol {
             Some(watched) => self.with_monitor(watched, |mut monitor| {
                 explorer::explore(program, protocol, &mut monitor, &bounds, progress, cancel)
             })?,
             None => self.with_contract_monitor(|mut monitor| {
-                explorer::explore(program, None, &mut monitor, &bounds, progress, cancel)
+                explorer::explore_on(
+                    Some(threads),
+                    program,
+                    None,
+                    &mut monitor,
+                    &bounds,
+                    progress,
+                    cancel,
+                )
             })?,
         };
         let Stats { states, transitions, depth, bytes } = outcome.stats;

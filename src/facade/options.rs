@@ -32,6 +32,10 @@ pub struct Options {
     /// Whether each run that ends with processes left on false guards is `violated`, as with
     /// `--deny stuck`.
     pub deny_stuck: bool,
+    /// The threads of `explore`, if not one for each core.
+    pub(crate) threads: Option<usize>,
+    /// Whether `explore` uses its reductions.
+    pub(crate) reduces: bool,
     pub(crate) dump_smt: Option<PathBuf>,
     /// Whether a check with no search keeps the errors that a search might settle.
     pub(crate) keeps_open_errors: bool,
@@ -46,6 +50,8 @@ impl Default for Options {
             max_states: MAX_STATES,
             timeout: None,
             deny_stuck: false,
+            threads: None,
+            reduces: true,
             dump_smt: None,
             keeps_open_errors: false,
         }

@@ -4,7 +4,7 @@
 use super::code::ClassSet;
 use super::value::{FutureRef, Value};
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Ages {
     pub objects: AgeUse,
     pub futures: AgeUse,
@@ -15,7 +15,7 @@ pub struct Ages {
 
 /// How the runs so far have used the ages of one kind of reference. A reference's number is its
 /// age.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct AgeUse {
     youngest_ordered: Option<u32>,
     oldest_not_by_main: Option<u32>,
@@ -57,6 +57,17 @@ impl Ages {
             [(&mut self.objects, &other.objects), (&mut self.futures, &other.futures)]
         {
             own.youngest_ordered = own.youngest_ordered.max(other.youngest_ordered);
+        }
+    }
+
+    /// Notes all that another thread of the same search has ordered and made.
+    pub fn merge(&mut self, other: &Ages) {
+        self.note_orders_of(other);
+        for (own, other) in
+            [(&mut self.objects, &other.objects), (&mut self.futures, &other.futures)]
+        {
+            let oldest = own.oldest_not_by_main.into_iter().chain(other.oldest_not_by_main);
+            own.oldest_not_by_main = oldest.min();
         }
     }
 

@@ -1,51 +1,103 @@
-//! Writes a part of a state as bytes, with its futures numbered in the order in which they occur.
+//! Writes a part of a state as bytes, with its futures and objects numbered in the order in which
+//! they occur.
 
-use rustc_hash::FxHashMap;
+use std::ops::Range;
 
-use super::value::{FutureRef, Value};
+use smallvec::SmallVec;
+
+use super::value::{FutureRef, ObjectRef, Value};
+use crate::ids::Id;
 
 const MAX_BYTES: usize = 1 << 26;
 
 #[derive(Default)]
 pub struct Encoder {
     pub bytes: Vec<u8>,
-    pub futures: Numbering,
+    pub futures: Numbering<FutureRef>,
+    /// The indices of the objects in `renamed`.
+    pub objects: Numbering<u32>,
+    /// The objects that are numbered as futures are. The others are written by their indices.
+    pub renamed: Range<u32>,
+    /// For each constructor, a bit for each argument that is left out.
+    pub irrelevant_parts: Vec<u64>,
     /// Whether a value was too large to write, which makes the bytes meaningless. Shared parts can
     /// make a small value huge when written out.
     pub overflowed: bool,
 }
 
-/// Numbers futures from 0. Most states have a handful, for which a scan beats a table.
-#[derive(Default)]
-pub struct Numbering {
-    pub order: Vec<FutureRef>,
-    beyond_scan: FxHashMap<FutureRef, usize>,
+/// Numbers things from 0. A table by their low bits finds nearly all at once.
+pub struct Numbering<T> {
+    pub order: Vec<T>,
+    /// The position of the first in `order` with these low bits. An entry counts only if it fits.
+    first: [u32; SLOTS],
+    /// The positions of those whose slot was taken.
+    others: rustc_hash::FxHashMap<T, u32>,
 }
 
-impl Numbering {
-    const SCAN: usize = 48;
+const SLOTS: usize = 256;
 
+pub trait Numbered: Copy + Eq + std::hash::Hash {
+    fn slot(self) -> usize;
+}
+
+impl Numbered for u32 {
+    fn slot(self) -> usize {
+        self as usize % SLOTS
+    }
+}
+
+impl Numbered for FutureRef {
+    fn slot(self) -> usize {
+        self.0.slot()
+    }
+}
+
+impl<T> Default for Numbering<T> {
+    fn default() -> Self {
+        Self { order: Vec::new(), first: [0; SLOTS], others: Default::default() }
+    }
+}
+
+impl<T: Numbered> Numbering<T> {
     pub fn clear(&mut self) {
         self.order.clear();
-        self.beyond_scan.clear();
+        self.others.clear();
     }
 
-    pub fn find(&self, future: FutureRef) -> Option<usize> {
-        let scanned = self.order.iter().take(Self::SCAN).position(|&known| known == future);
-        scanned.or_else(|| self.beyond_scan.get(&future).copied())
+    #[inline]
+    fn in_slot_of(&self, item: T) -> Option<(usize, T)> {
+        let position = self.first[item.slot()] as usize;
+        let holder = *self.order.get(position)?;
+        (holder.slot() == item.slot()).then_some((position, holder))
     }
 
-    pub fn number(&mut self, future: FutureRef) -> usize {
-        self.find(future).unwrap_or_else(|| {
-            if self.order.len() >= Self::SCAN {
-                self.beyond_scan.insert(future, self.order.len());
+    #[inline]
+    pub fn find(&self, item: T) -> Option<usize> {
+        match self.in_slot_of(item)? {
+            (position, holder) if holder == item => Some(position),
+            _ => self.others.get(&item).map(|&position| position as usize),
+        }
+    }
+
+    #[inline]
+    pub fn number(&mut self, item: T) -> usize {
+        let next = self.order.len();
+        match self.in_slot_of(item) {
+            Some((position, holder)) if holder == item => return position,
+            Some(_) => {
+                let position = *self.others.entry(item).or_insert(next as u32) as usize;
+                if position != next {
+                    return position;
+                }
             }
-            self.order.push(future);
-            self.order.len() - 1
-        })
+            None => self.first[item.slot()] = next as u32,
+        }
+        self.order.push(item);
+        next
     }
 }
 
+#[inline]
 pub fn write_number(bytes: &mut Vec<u8>, mut number: u64) {
     while number >= 0x80 {
         bytes.push(number as u8 | 0x80);
@@ -58,33 +110,64 @@ impl Encoder {
     pub fn clear(&mut self) {
         self.bytes.clear();
         self.futures.clear();
+        self.objects.clear();
     }
 
     /// Writes a count, a tag or an id. A sequence needs its length written before it.
+    #[inline]
     pub fn number(&mut self, number: u64) {
         write_number(&mut self.bytes, number);
     }
 
+    #[inline]
     pub fn future(&mut self, future: FutureRef) {
         let number = self.futures.number(future);
         self.number(number as u64);
     }
 
+    /// Writes the object with this index.
+    #[inline]
+    pub fn object(&mut self, index: u32) {
+        let number = match self.renamed.contains(&index) {
+            true => (self.objects.number(index) as u64) << 1 | 1,
+            false => u64::from(index) << 1,
+        };
+        self.number(number);
+    }
+
+    /// The main block's object stands for none.
+    pub fn optional_object(&mut self, object: Option<ObjectRef>) {
+        self.object(object.unwrap_or(ObjectRef::MAIN).index);
+    }
+
+    #[inline]
     pub fn value(&mut self, value: &Value) {
         match value {
-            Value::Data(_, arguments) if !arguments.is_empty() => {
-                for part in value.parts() {
-                    self.overflowed |= self.bytes.len() > MAX_BYTES;
-                    if self.overflowed {
-                        return;
-                    }
-                    self.head(part);
-                }
-            }
+            Value::Data(_, arguments) if !arguments.is_empty() => self.data(value),
             _ => self.head(value),
         }
     }
 
+    fn data(&mut self, value: &Value) {
+        let mut pending: SmallVec<[&Value; 8]> = smallvec::smallvec![value];
+        while let Some(part) = pending.pop() {
+            self.overflowed |= self.bytes.len() > MAX_BYTES;
+            if self.overflowed {
+                return;
+            }
+            self.head(part);
+            if let Value::Data(constructor, arguments) = part {
+                let left_out = self.irrelevant_parts.get(constructor.index()).copied().unwrap_or(0);
+                for (position, argument) in arguments.iter().enumerate().rev() {
+                    if position >= 64 || left_out >> position & 1 == 0 {
+                        pending.push(argument);
+                    }
+                }
+            }
+        }
+    }
+
+    #[inline]
     fn head(&mut self, value: &Value) {
         match value {
             Value::Unit => self.bytes.push(0),
@@ -95,7 +178,10 @@ impl Encoder {
             Value::Number(big) => self.text(5, &big.to_string()),
             Value::Float(float) => self.tagged(6, float.to_bits().swap_bytes()),
             Value::String(text) => self.text(7, text),
-            Value::Object(object) => self.tagged(8, object.index.into()),
+            Value::Object(object) => {
+                self.bytes.push(8);
+                self.object(object.index);
+            }
             Value::Future(future) => {
                 self.bytes.push(9);
                 self.future(*future);

@@ -19,6 +19,7 @@ mod names;
 mod observer;
 mod operators;
 mod outcome;
+mod relevance;
 mod run;
 mod schedule;
 mod system_state;
@@ -37,11 +38,11 @@ pub use contracts::{
     Annotation, Checkpoint, Checkpoints, Contracts, Futures, Input, Occasion, Subject,
     has_contracts_under, walk_with_moments,
 };
-pub use encoder::{Encoder, write_number};
+pub use encoder::{Encoder, Numbering, write_number};
 pub use formula::{FormulaEnvironment, FormulaEvaluator, Moment, Undefined};
 pub use journal::{Journal, ShownEvent};
 pub use machine::{
-    Configuration, DenyStuck, Digest, FrameKind, Halt, Machine, Move, ObjectHeap, ProcessState,
+    Configuration, DenyStuck, Digest, FrameKind, Halt, Machine, Move, ObjectState, ProcessState,
     Resolution, RunState, Wait,
 };
 pub use memory::MemoryGauge;
@@ -50,6 +51,7 @@ pub use observer::{
     ActorView, Event, EventKind, Judgement, Objection, Observer, Unobserved, ValueOfUse,
 };
 pub use outcome::{Conclusion, Outcome, PropertyOutcome, Run, Stats};
+pub use relevance::{ObjectUse, Relevance};
 pub use run::{RunOptions, Scheduler, replay, run};
 pub use schedule::Schedule;
 pub use system_state::{PropertyProgress, SystemState, SystemUse};

@@ -235,8 +235,8 @@ pub trait Observer {
     }
 
     /// Writes the state for the explorer, which takes two states with one encoding to be the same.
-    /// The encoder renames futures, so the order in which things are written should not depend on
-    /// their numbers.
+    /// The encoder renames futures and objects, so each must go through it, and the order in which
+    /// things are written should not depend on their numbers.
     fn encode(&self, state: &Self::State, encoder: &mut Encoder);
 
     /// Whether to call `encode_process`. This must not change.

@@ -76,6 +76,12 @@ impl Drop for DataNode {
     }
 }
 
+impl DataArguments {
+    fn is_shared(&self) -> bool {
+        self.0.as_ref().is_some_and(|node| Rc::strong_count(node) > 1)
+    }
+}
+
 impl std::ops::Deref for DataArguments {
     type Target = [Value];
     fn deref(&self) -> &[Value] {
@@ -201,6 +207,9 @@ impl Value {
     ) -> (Ordering, (&'v Value, &'v Value)) {
         let mut pending: SmallVec<[(&Value, &Value); 8]> = SmallVec::new();
         let mut pair = (self, other);
+        // Shared parts can make small values huge. A pair that comes again has been found equal.
+        let mut unnoted = 256u32;
+        let mut entered = FxHashSet::default();
         loop {
             let order = match pair {
                 (Value::Bool(a), Value::Bool(b)) => a.cmp(b),
@@ -216,7 +225,10 @@ impl Value {
                 (Value::Object(a), Value::Object(b)) => a.cmp(b),
                 (Value::Future(a), Value::Future(b)) => a.cmp(b),
                 (Value::Data(a, left), Value::Data(b, right)) if a == b => {
-                    if left.as_ptr() != right.as_ptr() {
+                    unnoted = unnoted.saturating_sub(1);
+                    let nodes = (left.as_ptr(), right.as_ptr());
+                    let may_recur = unnoted == 0 && (left.is_shared() || right.is_shared());
+                    if nodes.0 != nodes.1 && (!may_recur || entered.insert(nodes)) {
                         pending.extend(left.iter().zip(right.iter()).rev());
                     }
                     Ordering::Equal

@@ -48,7 +48,7 @@ impl RoleAssignment {
         for (role, player) in protocol.roles.iter().zip(&self.players) {
             let is_made = matches!(role.player, Player::Created(_) | Player::Class(_));
             if is_made && !role.is_process() {
-                encoder.number(player.map_or(0, |object| object.index.into()));
+                encoder.optional_object(*player);
             }
         }
     }

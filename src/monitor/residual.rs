@@ -215,7 +215,7 @@ impl ResidualItem {
             | ResidualItem::Wait(_, future)
             | ResidualItem::MayRead(_, future)
             | ResidualItem::Binding(_, Bound::Future(future)) => encoder.future(future),
-            ResidualItem::Binding(_, Bound::Object(object)) => encoder.number(object.index.into()),
+            ResidualItem::Binding(_, Bound::Object(object)) => encoder.object(object.index),
             ResidualItem::Turns(_, roster, exclusion) => {
                 [roster.0, exclusion.0].into_iter().for_each(|id| encoder.number(id.into()))
             }

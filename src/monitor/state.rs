@@ -108,7 +108,7 @@ impl StartedProcess {
         }
         for DueInvariant { repeat, objects } in &self.unmet {
             encoder.number(repeat.0.into());
-            objects.iter().for_each(|it| encoder.number(it.map_or(0, |it| it.index.into())));
+            objects.iter().for_each(|&object| encoder.optional_object(object));
         }
     }
 }

@@ -4,7 +4,7 @@ use rustc_hash::FxHashMap;
 
 use crate::model::{
     Expr, ExprKind, Name, Place, Program, Protocol, RoleId, RoleKind, State, Step, StepId,
-    StepKind, StmtKind, walk_statements,
+    StmtKind, walk_statements,
 };
 use crate::protocol::{Outline, StepIndex};
 
@@ -21,7 +21,7 @@ pub struct StepNames {
 
 pub fn uses_value_of(protocol: &Protocol) -> bool {
     let mut found = false;
-    for formula in protocol.steps.iter().flat_map(formulas) {
+    for formula in protocol.steps.iter().flat_map(Step::formulas) {
         formula.walk(&mut |part| found |= matches!(part.kind, ExprKind::ValueOf(_)));
     }
     found
@@ -39,7 +39,7 @@ pub fn step_names(
     let mut all = FxHashMap::default();
     for (id, step) in protocol.steps.entries() {
         let mut names = StepNames::default();
-        for formula in formulas(step) {
+        for formula in step.formulas() {
             formula.walk(&mut |part| match &part.kind {
                 ExprKind::State(State::NamedFuture(name)) if with_futures => {
                     // The invariant of an `each` is about the end of a turn.
@@ -62,18 +62,6 @@ pub fn step_names(
         }
     }
     all
-}
-
-fn formulas(step: &Step) -> Vec<&Expr> {
-    match &step.kind {
-        StepKind::Call(call) => call.requires.iter().chain(&call.ensures).collect(),
-        StepKind::Reads { future: formula, .. } | StepKind::Ensures { formula, .. } => {
-            vec![formula]
-        }
-        StepKind::Awaits { futures, invariant, .. } => futures.iter().chain(invariant).collect(),
-        StepKind::Repeat { invariant, .. } => invariant.iter().collect(),
-        StepKind::Waits { .. } | StepKind::Choice { .. } => Vec::new(),
-    }
 }
 
 fn with_named_futures(

@@ -7,8 +7,7 @@ use crate::causality::fault::role_taken;
 use crate::causality::{CausalityFault, Producer};
 use crate::diagnostic::{Code, Diagnostic};
 use crate::model::{
-    Call, Effect, ExprKind, Guard, MethodId, RoleKind, State, StepId, StepKind, StmtKind,
-    walk_statements,
+    Call, Effect, Guard, MethodId, RoleKind, StepId, StepKind, StmtKind, walk_statements,
 };
 
 /// A way to free an object that a method's text shows.
@@ -169,9 +168,7 @@ impl Messages<'_> {
                             Guard::Duration { .. } => Some(Yield::Duration),
                         }))
                     }
-                    StmtKind::Assign { value: Effect::SyncCall(call), .. }
-                        if matches!(call.callee.kind, ExprKind::State(State::This)) =>
-                    {
+                    StmtKind::Assign { value: Effect::SyncCall(call), .. } if call.is_on_this() => {
                         let mut helpers = siblings.into_iter().flatten().copied();
                         let helper = helpers.find(|&it| program.methods[it].name == call.method);
                         pending.extend(helper.filter(|&helper| seen.insert(helper)));

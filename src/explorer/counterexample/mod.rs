@@ -53,6 +53,7 @@ pub fn search(
 ) -> Option<Outcome> {
     let mut machine = Machine::new(program, protocol, observer).ok()?;
     machine.deny_stuck = hints.deny_stuck;
+    machine.find_relevance();
     let is_over = || cancel.load(Ordering::Relaxed);
     let moves = match protocol.is_some_and(|it| it.roles.iter().any(Role::is_family)) {
         true => families::smallest_wrong_run(&mut machine, hints, budget, &is_over),

@@ -229,10 +229,11 @@ fn breadth_first_results(
     machine.worker.reached.fill(false);
     machine.observer.seen.clear();
     let mut ends = BTreeSet::new();
-    let mut on_transition = |_: &mut Machine<Witness>, state: &RunState<()>, stats: &Stats| {
-        ends.extend(state.config.enabled().next().is_none().then(|| end_of(state)));
-        if stats.states > 3000 { Break(SearchEnd::Stopped) } else { Continue(()) }
-    };
+    let mut on_transition =
+        |_: &mut Machine<Witness>, state: Option<&RunState<()>>, stats: &Stats| {
+            ends.extend(state.filter(|it| it.config.enabled().next().is_none()).map(end_of));
+            if stats.states > 3000 { Break(SearchEnd::Stopped) } else { Continue(()) }
+        };
     match BreadthFirst::run(machine, reduce, Draws::All, &mut on_transition) {
         (SearchEnd::Exhausted, findings) => {
             assert!(

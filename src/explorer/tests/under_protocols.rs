@@ -177,7 +177,8 @@ pub fn every_order(machine: &mut Machine<Monitor>) -> Option<Ends> {
 pub fn breadth_first(machine: &mut Machine<Monitor>, reduce: bool) -> Option<(Ends, u64)> {
     let mut ends = BTreeSet::new();
     let searched = BreadthFirst::run(machine, reduce, Draws::All, &mut |_, state, stats| {
-        ends.extend(state.config.enabled().next().is_none().then(|| end_of(&state.config)));
+        let config = state.map(|state| &state.config);
+        ends.extend(config.filter(|it| it.enabled().next().is_none()).map(end_of));
         if stats.states > 1500 { Break(SearchEnd::Stopped) } else { Continue(()) }
     });
     match searched {

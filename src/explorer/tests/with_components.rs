@@ -101,10 +101,11 @@ fn every_order(machine: &mut Machine<Unobserved>) -> Option<Ends> {
 /// Also gives the number of states. `None` if there are too many.
 fn searched(machine: &mut Machine<Unobserved>, reduce: bool) -> Option<(Ends, u64)> {
     let mut ends = BTreeSet::new();
-    let mut on_transition = |_: &mut Machine<Unobserved>, state: &RunState<()>, stats: &Stats| {
-        ends.extend(end_of(&state.config));
-        if stats.states > 3000 { Break(SearchEnd::Stopped) } else { Continue(()) }
-    };
+    let mut on_transition =
+        |_: &mut Machine<Unobserved>, state: Option<&RunState<()>>, stats: &Stats| {
+            ends.extend(state.and_then(|it| end_of(&it.config)));
+            if stats.states > 3000 { Break(SearchEnd::Stopped) } else { Continue(()) }
+        };
     match BreadthFirst::run(machine, reduce, Draws::All, &mut on_transition) {
         (SearchEnd::Exhausted, findings) => Some((Some(ends), findings.stats.states)),
         (SearchEnd::Wrong(_), _) => Some((None, 0)),

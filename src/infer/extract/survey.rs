@@ -5,9 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::infer::{NoDraft, unmodelled};
-use crate::model::{
-    ClassId, Effect, Expr, ExprKind, Guard, Invocation, MethodId, Program, State, Stmt, StmtKind,
-};
+use crate::model::{ClassId, Effect, Expr, Guard, Invocation, MethodId, Program, Stmt, StmtKind};
 use crate::points_to::program::{ActivationId, Age, ProgramPointsTo, Referent, Routine};
 use crate::source::Span;
 
@@ -187,7 +185,7 @@ impl<'p> Survey<'p> {
         call: &Invocation,
     ) -> (Option<MethodId>, Vec<MethodId>) {
         let own = self.class(routine).and_then(|it| self.program.method_named(it, &call.method));
-        if matches!(call.callee.kind, ExprKind::State(State::This)) {
+        if call.is_on_this() {
             return (own, Vec::new());
         }
         let callees = self.callees(call);

@@ -9,9 +9,7 @@ use super::world::{At, Fork, Status, Task, Value, World};
 use super::{Progress, Simulator, unmodelled};
 use crate::infer::sketch::CallId;
 use crate::infer::{NoDraft, formula};
-use crate::model::{
-    ClassId, Effect, Expr, ExprKind, Pattern, Place, State, Stmt, StmtKind, Type, walk_statements,
-};
+use crate::model::{ClassId, Effect, Expr, Pattern, Place, Stmt, StmtKind, Type, walk_statements};
 use crate::smt::Term;
 use crate::symbolic::semantics::{Arm, Operation, Unmodelled, step};
 use crate::symbolic::{Policy, created_object, helper};
@@ -243,9 +241,7 @@ impl<'a: 'l, 'l> Simulator<'a, 'l> {
         while let Some(statements) = pending.pop() {
             walk_statements(statements, &mut |statement| match &statement.kind {
                 StmtKind::Assign { value: Effect::Pure(_), .. } => {}
-                StmtKind::Assign { value: Effect::SyncCall(call), .. }
-                    if matches!(call.callee.kind, ExprKind::State(State::This)) =>
-                {
+                StmtKind::Assign { value: Effect::SyncCall(call), .. } if call.is_on_this() => {
                     let method = class
                         .and_then(|class| helper(self.program, class, call))
                         .filter(|&it| seen.insert(it));

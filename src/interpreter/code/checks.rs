@@ -54,7 +54,11 @@ impl<'p> CompiledContracts<'p> {
         visible.filter(move |input| is_full || annotation.reads.contains(input))
     }
 
-    pub(super) fn has(&self, subject: Subject) -> bool {
+    pub fn annotations(&self) -> &[Annotation<'p>] {
+        &self.contracts.annotations
+    }
+
+    pub fn has(&self, subject: Subject) -> bool {
         self.contracts.get(subject).is_some()
     }
 }

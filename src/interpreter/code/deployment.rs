@@ -50,6 +50,8 @@ impl<'p> Compiler<'_, 'p> {
 #[derive(Default)]
 pub struct DeploymentSummary {
     pub component_class: Option<ClassId>,
+    /// Whether a run may have a component.
+    pub has_components: bool,
     pub consumes: bool,
     /// Whether a `return` has a `DataSize`, so that a process must remember its caller.
     pub sizes_replies: bool,

@@ -4,6 +4,7 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::{SmallVec, smallvec};
 
+use super::footprint::{Access, Footprints};
 use super::summary::walk_unit;
 use super::{ClassSet, CodeUnit, CompiledProgram, Opcode, Pc, ProcessOp, Routine, StackSlot};
 use crate::ids::Id;
@@ -16,6 +17,8 @@ pub enum Segment {
     Silent,
     /// The process may also make asynchronous calls, or end.
     Stateless,
+    /// The process may also read and write the fields in `PointFacts::access`.
+    OnFields,
     Stateful,
 }
 
@@ -25,6 +28,8 @@ pub struct PointFacts {
     pub live: Vec<StackSlot>,
     pub calls: ClassSet,
     pub segment: Segment,
+    /// What that segment reads and writes, unless it is stateful.
+    pub access: Access,
 }
 
 /// The results of the analysis so far. They follow from the code alone, and are computed on demand.
@@ -34,6 +39,7 @@ pub struct FlowCache {
     /// The points that were asked about, indexed by `Pc`.
     points: Vec<Option<PointFacts>>,
     pub callees: Callees,
+    pub footprints: Footprints,
 }
 
 /// For each unit that was asked about, the classes that it may call.
@@ -92,7 +98,7 @@ struct Dataflow {
     calls: Vec<ClassSet>,
 }
 
-fn successors(op: Opcode, pc: Pc) -> SmallVec<[Pc; 2]> {
+pub(super) fn successors(op: Opcode, pc: Pc) -> SmallVec<[Pc; 2]> {
     match op {
         Opcode::Jump(to) | Opcode::Loop(to) => smallvec![to],
         Opcode::JumpUnless(to) | Opcode::JumpUnlessBuiltBy(_, _, to) => smallvec![pc + 1, to],
@@ -113,7 +119,14 @@ impl FlowCache {
             self.points.resize_with(code.ops.len(), || None);
         }
         self.points[pc as usize].get_or_insert_with(|| {
-            PointFacts::new(&mut self.routines, code, &mut self.callees, unit, pc)
+            PointFacts::new(
+                &mut self.routines,
+                code,
+                &mut self.callees,
+                &mut self.footprints,
+                unit,
+                pc,
+            )
         })
     }
 }
@@ -124,6 +137,7 @@ impl PointFacts {
         routines: &mut FxHashMap<Pc, Dataflow>,
         code: &CompiledProgram,
         callees: &mut Callees,
+        footprints: &mut Footprints,
         unit: CodeUnit,
         pc: Pc,
     ) -> Self {
@@ -138,7 +152,9 @@ impl PointFacts {
         let mut calls = dataflow.calls[row];
         class.into_iter().for_each(|class| calls |= callees.of(code, CodeUnit::Recover(class)));
         let live = (0..routine.slots).filter(is_live).collect();
-        PointFacts { live, calls, segment: segment(code, unit, pc) }
+        let (segment, access) =
+            segment(code, footprints, unit, pc).unwrap_or((Segment::Stateful, Access::default()));
+        PointFacts { live, calls, segment, access }
     }
 }
 
@@ -187,13 +203,15 @@ impl Dataflow {
     }
 }
 
-/// The classes that one op may call, or have others call.
-fn callees_of_op(code: &CompiledProgram, callees: &mut Callees, pc: Pc) -> ClassSet {
-    let mut called = ClassSet::default();
-    let mut units = Vec::new();
-    match code.op(pc) {
+/// Adds the units that an op may start. Returns the classes that it calls itself.
+pub(super) fn started_by(
+    code: &CompiledProgram,
+    op: Opcode,
+    units: &mut Vec<CodeUnit>,
+) -> ClassSet {
+    match op {
         Opcode::Act(ProcessOp::Call(call) | ProcessOp::SyncCall(call)) => {
-            called = code.summary.targets(code.program, call, &mut units)
+            return code.summary.targets(code.program, call, units);
         }
         Opcode::Act(ProcessOp::New { class, .. }) => units.push(CodeUnit::Init(class)),
         Opcode::Act(ProcessOp::Initialise(object)) => {
@@ -201,16 +219,32 @@ fn callees_of_op(code: &CompiledProgram, callees: &mut Callees, pc: Pc) -> Class
         }
         _ => {}
     }
+    ClassSet::default()
+}
+
+/// The classes that one op may call, or have others call.
+fn callees_of_op(code: &CompiledProgram, callees: &mut Callees, pc: Pc) -> ClassSet {
+    let mut units = Vec::new();
+    let mut called = started_by(code, code.op(pc), &mut units);
     units.into_iter().for_each(|unit| called |= callees.of(code, unit));
     called
 }
 
-/// An object's invariant makes no segment stateful: one that writes no field cannot break it.
-fn segment(code: &CompiledProgram, unit: CodeUnit, start: Pc) -> Segment {
+/// `None` if the segment is stateful. An object's invariant makes none so: one that writes no field
+/// cannot break it.
+fn segment(
+    code: &CompiledProgram,
+    footprints: &mut Footprints,
+    unit: CodeUnit,
+    start: Pc,
+) -> Option<(Segment, Access)> {
     let class = unit.class(code.program);
     let mut last_slots = code.contracts.last_slots.get(&unit).into_iter().flatten();
     let resumption_reads = last_slots.any(|&(field, _)| code.summary.is_mutable(class, field));
+    // A move that ends before a `get` keeps the cog from the other processes.
+    let stops_at_gets = code.program.properties_on_the_way().next().is_some();
     let mut found = Segment::Silent;
+    let mut access = Access::default();
     let mut seen = FxHashSet::default();
     let mut pending = vec![start];
     while let Some(pc) = pending.pop() {
@@ -219,7 +253,7 @@ fn segment(code: &CompiledProgram, unit: CodeUnit, start: Pc) -> Segment {
             Opcode::Act(ProcessOp::Await { only_futures: true, .. })
                 if code.guard_can_change(class, pc + 1) =>
             {
-                return Segment::Stateful;
+                return None;
             }
             // An observer sees which futures the fields hold at that moment.
             Opcode::Act(ProcessOp::Await { .. })
@@ -227,26 +261,38 @@ fn segment(code: &CompiledProgram, unit: CodeUnit, start: Pc) -> Segment {
                     && code.guard_has_future(pc + 1)
                     && code.guard_can_change(class, pc + 1) =>
             {
-                return Segment::Stateful;
+                return None;
             }
             Opcode::Act(ProcessOp::Await { durations: 0, .. }) => continue,
             Opcode::Field(field) if code.summary.is_mutable(class, field) => {
-                return Segment::Stateful;
+                found = Segment::OnFields;
+                access.reads |= code.summary.bit_of(class, field);
             }
-            op if code.summary.is_order_sensitive(op) => return Segment::Stateful,
-            Opcode::Act(ProcessOp::Call(_) | ProcessOp::Return) => found = Segment::Stateless,
-            Opcode::Act(ProcessOp::GuardEnd) if resumption_reads => return Segment::Stateful,
+            Opcode::Act(ProcessOp::SetField(field)) => {
+                found = Segment::OnFields;
+                access.writes |= code.summary.bit_of(class, field);
+            }
+            op if code.summary.is_order_sensitive(op) => return None,
+            Opcode::Act(ProcessOp::Call(_) | ProcessOp::Return) => {
+                found = found.max(Segment::Stateless)
+            }
+            Opcode::Act(ProcessOp::Get)
+                if !stops_at_gets && footprints.is_ready_get(code, unit, pc) =>
+            {
+                found = found.max(Segment::Stateless)
+            }
+            Opcode::Act(ProcessOp::GuardEnd) if resumption_reads => return None,
             Opcode::Act(
                 ProcessOp::GuardFuture | ProcessOp::GuardCondition | ProcessOp::GuardEnd,
             ) => {}
             Opcode::Act(ProcessOp::Check(check))
                 if !code.contracts.checks[check as usize].reads_mutable_field => {}
-            Opcode::Act(_) => return Segment::Stateful,
+            Opcode::Act(_) => return None,
             _ => {}
         }
         pending.extend(successors(code.op(pc), pc).into_iter().filter(|&next| seen.insert(next)));
     }
-    found
+    Some((found, access))
 }
 
 impl<'p> CompiledProgram<'p> {

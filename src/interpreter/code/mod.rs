@@ -4,6 +4,7 @@ mod checks;
 mod deployment;
 mod expressions;
 mod flow;
+mod footprint;
 mod statements;
 mod summary;
 

@@ -24,6 +24,8 @@ impl ClassSet {
     /// The code may make a future. Making an object counts too, since that may call `run`.
     pub const NEW_FUTURE: Self = Self(2);
 
+    pub const ALL: Self = Self(u128::MAX);
+
     pub fn of(class: ClassId) -> Self {
         Self(4 << (class.0 % (u128::BITS - 2)))
     }
@@ -51,6 +53,8 @@ pub struct ProgramSummary {
     pub uses_destiny: bool,
     /// Whether there is a `new local`.
     pub shares_cogs: bool,
+    /// The classes that `new local` makes objects of.
+    pub local_classes: ClassSet,
     /// The integer literals of the user's code.
     pub literals: BTreeSet<IBig>,
     /// The methods of the classes that may have instances.
@@ -61,7 +65,8 @@ pub struct ProgramSummary {
     /// deadline.
     order_sensitive: FxHashSet<FunctionId>,
     /// The fields that are assigned after the init block.
-    mutable: FxHashSet<(ClassId, FieldId)>,
+    /// Each has a bit for `Access`, which several share if there are more than 64.
+    mutable: FxHashMap<(ClassId, FieldId), u64>,
     /// The classes whose processes may keep their cog while they wait, or bring other objects into
     /// it.
     blocking: FxHashSet<ClassId>,
@@ -149,6 +154,9 @@ impl ProgramSummary {
                 _ => {}
             });
         }
+        let deployment = &mut summary.deployment;
+        deployment.has_components |=
+            summary.classes.iter().any(|&class| program.classes[class].in_library);
         summary.methods.sort();
         if summary.draws || summary.has_durations {
             summary.find_order_sensitive(program);
@@ -218,7 +226,9 @@ impl ProgramSummary {
         let mut blocks = false;
         match statement {
             StmtKind::Try { .. } | StmtKind::Die(_) => self.survives_exceptions = true,
-            StmtKind::Deployment(_) => (self.has_durations, blocks) = (true, true),
+            StmtKind::Deployment(_) => {
+                (self.deployment.has_components, self.has_durations, blocks) = (true, true, true)
+            }
             StmtKind::Duration { .. } => (self.has_durations, blocks) = (true, true),
             StmtKind::Await(guards) => {
                 self.has_durations |=
@@ -228,14 +238,17 @@ impl ProgramSummary {
                 if let (Some(Place::Field(field)), Some(class)) = (target, class)
                     && !matches!(unit, CodeUnit::Init(_))
                 {
-                    self.mutable.insert((class, *field));
+                    let bit = 1 << (self.mutable.len() % 64);
+                    self.mutable.entry((class, *field)).or_insert(bit);
                 }
                 blocks = match value {
                     Effect::Pure(_) | Effect::Call(_) => false,
-                    Effect::SyncCall(call) => !is_on_this(call),
+                    Effect::SyncCall(call) => !call.is_on_this(),
                     Effect::Get { .. } => true,
                     Effect::New { class, local, .. } => {
                         self.shares_cogs |= local;
+                        self.local_classes |=
+                            if *local { ClassSet::of(*class) } else { ClassSet::default() };
                         self.instantiate(program, *class, units);
                         true
                     }
@@ -247,7 +260,12 @@ impl ProgramSummary {
     }
 
     pub fn is_mutable(&self, class: Option<ClassId>, field: FieldId) -> bool {
-        class.is_some_and(|class| self.mutable.contains(&(class, field)))
+        self.bit_of(class, field) != 0
+    }
+
+    /// No bit if the field is never assigned after the init block.
+    pub fn bit_of(&self, class: Option<ClassId>, field: FieldId) -> u64 {
+        class.and_then(|class| self.mutable.get(&(class, field))).copied().unwrap_or(0)
     }
 
     pub fn may_block(&self, class: Option<ClassId>) -> bool {
@@ -284,10 +302,6 @@ impl ProgramSummary {
                 classes |= ClassSet::of(class);
             }
         }
-        if is_on_this(call) { ClassSet::NEW_FUTURE } else { classes }
+        if call.is_on_this() { ClassSet::NEW_FUTURE } else { classes }
     }
-}
-
-fn is_on_this(call: &Invocation) -> bool {
-    matches!(call.callee.kind, ExprKind::State(State::This))
 }

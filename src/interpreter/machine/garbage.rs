@@ -3,9 +3,10 @@
 use rustc_hash::FxHashSet;
 
 use super::{
-    Configuration, FrameKind, FutureRef, Machine, Observer, ProcessState, Resolution, RunState,
-    Value, ValueOfUse, Wait,
+    CodeUnit, Configuration, FrameKind, FutureRef, Machine, Observer, ProcessState, Resolution,
+    RunState, Value, ValueOfUse, Wait,
 };
+use crate::model::LocalId;
 
 impl Configuration {
     /// Forgets the methods of the resolved futures that nothing holds.
@@ -18,15 +19,27 @@ impl Configuration {
 
 impl<O: Observer> Machine<'_, O> {
     /// Visits the values that a process may still read, in an order that its frames and points fix.
-    pub fn visit_live(&mut self, process: &ProcessState, mut visit: impl FnMut(&Value)) {
+    pub fn visit_live(&mut self, process: &ProcessState, visit: impl FnMut(&Value)) {
+        self.visit_live_where(process, |_, _| true, visit);
+    }
+
+    /// The same, without the variables that are not wanted.
+    pub fn visit_live_where(
+        &mut self,
+        process: &ProcessState,
+        is_wanted: impl Fn(CodeUnit, LocalId) -> bool,
+        mut visit: impl FnMut(&Value),
+    ) {
         if process.wait == Wait::Halted {
             return;
         }
         let stack = &process.thread.stack;
         for (frame, pc) in process.points() {
+            let variables = frame.unit.body(self.program).locals.len() as u32;
             self.point(frame.unit, pc)
                 .live
                 .iter()
+                .filter(|&&slot| slot >= variables || is_wanted(frame.unit, LocalId(slot)))
                 .for_each(|slot| visit(&stack[(frame.base + slot) as usize]));
         }
         // Only the innermost frame can be in the middle of an expression.

@@ -38,6 +38,7 @@ use super::code::{CodeUnit, CompiledProgram, FlowCache, Pc, PointFacts};
 use super::display::{object_name, show};
 use super::journal::Journal;
 use super::observer::{Objection, Observer, ValueOfUse};
+use super::relevance::Relevance;
 use super::thread::{Thread, WorkerData};
 use super::usage::Usage;
 use super::value::{FutureRef, ObjectRef, Value};
@@ -82,6 +83,8 @@ pub struct Machine<'a, O> {
     pub code: CompiledProgram<'a>,
     pub worker: WorkerData,
     pub flow: FlowCache,
+    /// What the keys of states must have. That is everything, until `find_relevance`.
+    pub relevance: Rc<Relevance>,
     pub journal: Option<Journal<'a>>,
     pub properties: PropertyWatch,
     /// What the model has printed, where that is kept.
@@ -147,6 +150,7 @@ impl<'a, O: Observer> Machine<'a, O> {
             code,
             worker,
             flow: FlowCache::default(),
+            relevance: Rc::new(Relevance::of_everything()),
             journal: None,
             properties: PropertyWatch::new(program),
             output: None,
@@ -168,6 +172,11 @@ impl<'a, O: Observer> Machine<'a, O> {
             scratch: Vec::new(),
             guard_thread: Thread::default(),
         })
+    }
+
+    /// Lets a search take states for one that no run can tell apart.
+    pub fn find_relevance(&mut self) {
+        self.relevance = Rc::new(Relevance::of(&self.code, self.protocol));
     }
 
     /// The state before the first move, which is the main block's.

@@ -159,11 +159,15 @@ pub struct ExceptionOrigin {
 
 /// A heap or a process as the explorer's keys hold it.
 pub struct Digest {
-    /// An id that is the same for two that differ only in dead variables and in the names of
-    /// futures.
+    /// An id that is the same for two that differ only in what is dead or irrelevant, and in the
+    /// names of futures and objects.
     pub shape: u32,
+    /// A hash of the shape. Unlike the id, it does not depend on which thread has met it first.
+    pub hash: u32,
     /// The futures that it holds, in the order in which the shape has them.
-    pub futures: SmallVec<[FutureRef; 3]>,
+    pub futures: SmallVec<[FutureRef; 4]>,
+    /// The same for the indices of its objects, as far as those are renamed.
+    pub objects: SmallVec<[u32; 4]>,
 }
 
 /// A cached digest. A clone starts empty, since a heap or a process is cloned only to be changed.

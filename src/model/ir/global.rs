@@ -234,6 +234,21 @@ impl Protocol {
 }
 
 impl Step {
+    /// The formulas and the futures that stand in its text.
+    pub fn formulas(&self) -> Vec<&Expr> {
+        match &self.kind {
+            StepKind::Call(call) => call.requires.iter().chain(&call.ensures).collect(),
+            StepKind::Reads { future: formula, .. } | StepKind::Ensures { formula, .. } => {
+                vec![formula]
+            }
+            StepKind::Awaits { futures, invariant, .. } => {
+                futures.iter().chain(invariant).collect()
+            }
+            StepKind::Repeat { invariant, .. } => invariant.iter().collect(),
+            StepKind::Waits { .. } | StepKind::Choice { .. } => Vec::new(),
+        }
+    }
+
     pub fn blocks(&self) -> &[Block] {
         match &self.kind {
             StepKind::Awaits { block, .. } | StepKind::Repeat { block, .. } => {

@@ -1,7 +1,8 @@
 //! Statements and the bodies that hold them.
 
 use super::{
-    ClassId, DeploymentStmt, Expr, FieldId, LocalId, Name, Pattern, Placement, SiteId, Type,
+    ClassId, DeploymentStmt, Expr, ExprKind, FieldId, LocalId, Name, Pattern, Placement, SiteId,
+    State, Type,
 };
 use crate::ids::Table;
 use crate::source::Span;
@@ -230,5 +231,11 @@ pub fn walk_statements<'a>(statements: &'a [Stmt], visit: &mut impl FnMut(&'a St
             }
             _ => {}
         }
+    }
+}
+
+impl Invocation {
+    pub fn is_on_this(&self) -> bool {
+        matches!(self.callee.kind, ExprKind::State(State::This))
     }
 }

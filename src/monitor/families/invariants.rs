@@ -41,7 +41,7 @@ pub struct DriverState {
 
 impl DriverState {
     pub fn encode(&self, encoder: &mut Encoder) {
-        encoder.number(self.object.map_or(0, |object| object.index.into()));
+        encoder.optional_object(self.object);
         encoder.number(self.values.len() as u64);
         for value in &self.values {
             encoder.number(value.is_some().into());

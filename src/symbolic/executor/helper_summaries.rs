@@ -8,7 +8,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::path::Path;
 use super::{Executor, Helper};
-use crate::model::{Effect, ExprKind, FieldId, MethodId, Place, State, StmtKind, walk_statements};
+use crate::model::{Effect, FieldId, MethodId, Place, StmtKind, walk_statements};
 use crate::smt::Term;
 use crate::symbolic::{Obligation, SymbolicFrame, SymbolicState, holds_references};
 
@@ -203,7 +203,7 @@ impl<'a> Executor<'_, 'a, '_> {
                         false
                     }
                     StmtKind::Assign { value: Effect::SyncCall(call), .. } => {
-                        matches!(call.callee.kind, ExprKind::State(State::This))
+                        call.is_on_this()
                             && program
                                 .method_named(class, &call.method)
                                 .is_some_and(|callee| self.only_computes(callee, callers, accepted))

@@ -1,17 +1,18 @@
 //! The breadth-first search over states.
 
-use std::ops::ControlFlow::{self, Break, Continue};
+mod batches;
 
-use smallvec::SmallVec;
+use std::ops::ControlFlow::{self, Break, Continue};
 
 use super::canonical::Canonicaliser;
 use super::frontier::Frontier;
-use super::reduction::{self, Processes, Reduction};
+use super::reduction::Processes;
+use super::shapes::Shapes;
 use super::store::{StateId, StateStore};
+use super::transition::Transitions;
+use super::workers::Pool;
 use crate::diagnostic::{Code, Diagnostic};
-use crate::interpreter::{
-    Halt, Machine, Move, Observer, ProcessState, RunState, Segment, Stats, Wait,
-};
+use crate::interpreter::{Halt, Machine, Move, Observer, ProcessState, RunState, Stats, Wait};
 
 /// Which values of a `random` to try.
 #[derive(Clone, Copy)]
@@ -30,24 +31,24 @@ pub enum SearchEnd {
     Stopped,
 }
 
-/// Called after each transition, with the state that it led to. It may end the search.
+/// Called after each transition, with the state that it led to if the search has that at hand. It
+/// may end the search.
 pub type OnTransition<'s, 'a, O, S> =
-    dyn FnMut(&mut Machine<'a, O>, &RunState<S>, &Stats) -> ControlFlow<SearchEnd> + 's;
+    dyn FnMut(&mut Machine<'a, O>, Option<&RunState<S>>, &Stats) -> ControlFlow<SearchEnd> + 's;
 
 pub struct BreadthFirst<'s, 'a, O: Observer> {
     machine: &'s mut Machine<'a, O>,
     on_transition: &'s mut OnTransition<'s, 'a, O, O::State>,
-    reduction: Option<Reduction>,
     draws: Draws<'s>,
+    pool: Option<Pool<'s>>,
     canonicaliser: Canonicaliser,
     store: StateStore,
     queue: Frontier<O::State>,
-    /// The moves of the current transition.
-    moves: Vec<Move>,
-    /// The state that the current transition starts from.
-    from: Option<StateId>,
-    /// Whether a property can see a move of those that were made from that state.
+    transitions: Transitions,
+    /// Whether a property can see a move of those that were made from the current state.
     is_visible: bool,
+    /// How many states of the current depth are yet to be expanded.
+    left_in_level: usize,
     pub findings: SearchFindings,
 }
 
@@ -70,53 +71,72 @@ impl<'s, 'a, O: Observer> BreadthFirst<'s, 'a, O> {
         draws: Draws<'s>,
         on_transition: &'s mut OnTransition<'s, 'a, O, O::State>,
     ) -> (SearchEnd, SearchFindings) {
-        let (canonicaliser, store, queue, moves, findings) = Default::default();
-        let reduction = reduce.then(Reduction::default);
+        Self::run_with(machine, reduce, (draws, None), on_transition)
+    }
+
+    /// A pool's workers try all values of each `random`.
+    pub fn run_with(
+        machine: &'s mut Machine<'a, O>,
+        reduce: bool,
+        (draws, pool): (Draws<'s>, Option<Pool<'s>>),
+        on_transition: &'s mut OnTransition<'s, 'a, O, O::State>,
+    ) -> (SearchEnd, SearchFindings) {
         let mut search = Self {
+            canonicaliser: Canonicaliser::new(machine, Shapes::default()),
             machine,
             on_transition,
-            reduction,
             draws,
-            canonicaliser,
-            store,
-            queue,
-            moves,
-            from: None,
+            pool,
+            store: StateStore::default(),
+            queue: Frontier::default(),
+            transitions: Transitions::new(reduce),
             is_visible: false,
-            findings,
+            left_in_level: 1,
+            findings: SearchFindings::default(),
         };
         let ending = search.search().break_value().unwrap_or(SearchEnd::Exhausted);
+        search.findings.stats.bytes = search.store.bytes() + search.canonicaliser.shapes.bytes();
         (ending, search.findings)
     }
 
     fn search(&mut self) -> ControlFlow<SearchEnd> {
         let start = self.machine.start();
         self.admit(start, None)?;
-        let mut left_in_level = 1;
-        while let Some((id, state)) =
-            self.queue.pop(self.machine, &mut self.canonicaliser, &self.store)
-        {
-            match state {
-                Some(state) => self.examine(id, state)?,
-                None => {
-                    _ = self
-                        .findings
-                        .doubt
-                        .get_or_insert_with(|| Diagnostic::error(Code::Limit, LOST))
-                }
+        loop {
+            if self.is_time_for_batch() {
+                self.expand_batch()?;
+                continue;
             }
-            left_in_level -= 1;
-            if left_in_level == 0 && self.queue.len() > 0 {
-                left_in_level = self.queue.len();
-                self.findings.stats.depth += 1;
-            }
+            let Some((id, state)) = self.queue.pop() else { return Continue(()) };
+            self.examine(id, state, true)?;
+            self.count_expanded(0);
         }
-        Continue(())
     }
 
-    fn examine(&mut self, id: StateId, mut state: RunState<O::State>) -> ControlFlow<SearchEnd> {
-        if !self.expand(id, &state)? {
-            self.moves.clear();
+    /// `taken` states are off the queue, and not yet expanded.
+    fn count_expanded(&mut self, taken: usize) {
+        self.left_in_level -= 1;
+        if self.left_in_level == 0 && self.queue.len() + taken > 0 {
+            self.left_in_level = self.queue.len() + taken;
+            self.findings.stats.depth += 1;
+        }
+    }
+
+    fn examine(
+        &mut self,
+        id: StateId,
+        kept: Option<RunState<O::State>>,
+        may_defer: bool,
+    ) -> ControlFlow<SearchEnd> {
+        let replayer = &mut self.queue.replayer;
+        let Some(mut state) = kept.or_else(|| {
+            replayer.state(id, self.machine, &mut self.canonicaliser, &self.store).cloned()
+        }) else {
+            self.findings.doubt.get_or_insert_with(|| Diagnostic::error(Code::Limit, LOST));
+            return Continue(());
+        };
+        if !self.expand(id, &state, may_defer)? {
+            self.transitions.moves.clear();
             match self.machine.finish(&mut state) {
                 Ok(None) => {}
                 Ok(stuck) if state.config.has_main() && self.findings.hang.is_none() => {
@@ -131,13 +151,18 @@ impl<'s, 'a, O: Observer> BreadthFirst<'s, 'a, O> {
     }
 
     /// Makes the moves of an ample set, or else all enabled ones. Returns whether any was enabled.
-    fn expand(&mut self, id: StateId, state: &RunState<O::State>) -> ControlFlow<SearchEnd, bool> {
+    fn expand(
+        &mut self,
+        id: StateId,
+        state: &RunState<O::State>,
+        may_defer: bool,
+    ) -> ControlFlow<SearchEnd, bool> {
         let enabled: Processes = state.config.enabled().collect();
-        let reduction = self.reduction.as_mut().filter(|_| enabled.len() > 1);
-        let ample = reduction.and_then(|reduction| reduction.ample(self.machine, state, &enabled));
+        let ample =
+            may_defer.then(|| self.transitions.ample(self.machine, state, &enabled)).flatten();
         let is_first = |process: &ProcessState| ample.is_some_and(|ample| ample.has(process));
         let mut deferred = false;
-        (self.from, self.is_visible) = (Some(id), false);
+        self.is_visible = false;
         for process in enabled.iter().filter(|process| is_first(process)) {
             self.try_process(id, state, process, |store, next| {
                 deferred = deferred || store.defer(id, next)
@@ -189,79 +214,29 @@ impl<'s, 'a, O: Observer> BreadthFirst<'s, 'a, O> {
         first: Move,
     ) -> ControlFlow<SearchEnd, Option<StateId>> {
         let mut next = state.clone();
-        self.moves.clear();
-        let result = self.advance(&mut next, first);
-        self.findings.stats.transitions += self.moves.len() as u64;
+        let Self { machine, transitions, store, on_transition, findings, .. } = self;
+        let result = transitions.make(machine, &mut next, first, &mut |machine, moves, is_cut| {
+            machine.properties.note_witness(|| [&store.path(from)[..], moves].concat());
+            // The callback asks to stop again when the transition is over.
+            is_cut && on_transition(machine, None, &findings.stats).is_continue()
+        });
+        self.findings.stats.transitions += self.transitions.moves.len() as u64;
         match result {
-            Ok(()) => self.admit(next, Some(from)).map_continue(Some),
+            Ok(is_visible) => {
+                self.is_visible |= is_visible;
+                self.admit(next, Some(from)).map_continue(Some)
+            }
             Err(halt) => {
                 self.halt(halt, from)?;
-                self.report(state).map_continue(|()| None)
+                self.report(None).map_continue(|()| None)
             }
         }
     }
 
-    /// Makes a move, then the safe ones that follow without storing the states between.
-    fn advance(&mut self, state: &mut RunState<O::State>, first: Move) -> Result<(), Halt> {
-        self.is_visible |= self.make(state, first)?;
-        // One move for each cog ends the chain even where safe moves go round for ever.
-        let mut moved: SmallVec<[u32; 8]> = SmallVec::new();
-        while self.reduction.is_some() && self.moves.len() < MAX_CHAIN {
-            let machine = &mut *self.machine;
-            let config = &state.config;
-            let mut is_due = |process: &ProcessState| {
-                let is_free = process.wait == Wait::Start
-                    && reduction::segment(machine, state, process) == Segment::Silent;
-                let is_due = is_free
-                    || !moved.contains(&process.cog) && reduction::is_safe(machine, state, process);
-                moved.extend((is_due && !is_free).then_some(process.cog));
-                is_due
-            };
-            let Some(process) = config.enabled().find(|process| is_due(process)) else { break };
-            let step = Move { process: process.future, draw: None };
-            // Only making a move shows whether a property sees it. If so, it is taken back.
-            let has_properties = self.machine.properties.is_on_the_way();
-            let before = has_properties.then(|| (state.clone(), self.moves.len()));
-            if self.make(state, step)?
-                && let Some((earlier, count)) = before
-            {
-                *state = earlier;
-                self.moves.truncate(count);
-                break;
-            }
-        }
-        Ok(())
-    }
-
-    /// Makes one move. A process that has only run out of fuel goes on until it waits or is halted.
-    /// Returns whether a property can see the move.
-    fn make(&mut self, state: &mut RunState<O::State>, mut step: Move) -> Result<bool, Halt> {
-        let mut is_visible = false;
-        loop {
-            self.moves.push(step);
-            self.machine.work += state.config.cost_of_scan();
-            self.machine.step(state, step)?;
-            is_visible |= self.machine.properties.is_move_visible;
-            self.machine.properties.note_witness(|| {
-                let earlier = self.from.map_or(Vec::new(), |from| self.store.path(from));
-                [&earlier[..], &self.moves].concat()
-            });
-            let process = state.config.process(step.process);
-            if !process.is_some_and(|process| process.wait == Wait::Paused && process.slices > 0) {
-                return Ok(is_visible);
-            }
-            step.draw = None;
-            if self.report(state).is_break() {
-                // The callback asks to stop again when the transition is over.
-                return Ok(is_visible);
-            }
-        }
-    }
-
-    fn report(&mut self, state: &RunState<O::State>) -> ControlFlow<SearchEnd> {
+    fn report(&mut self, state: Option<&RunState<O::State>>) -> ControlFlow<SearchEnd> {
         let stats = &mut self.findings.stats;
-        (stats.states, stats.bytes) =
-            (self.store.len(), self.store.bytes() + self.canonicaliser.bytes);
+        stats.states = self.store.len();
+        stats.bytes = self.store.bytes() + self.canonicaliser.shapes.bytes();
         (self.on_transition)(self.machine, state, stats)
     }
 
@@ -276,10 +251,13 @@ impl<'s, 'a, O: Observer> BreadthFirst<'s, 'a, O> {
             self.findings.doubt.get_or_insert_with(limit);
             return Break(SearchEnd::Stopped);
         };
-        let stored = self.store.insert(key, parent, &self.moves);
-        self.report(&state)?;
+        let stored = self.store.insert(key, parent, &self.transitions.moves);
+        self.report(Some(&state))?;
         match stored {
-            Ok(id) => self.queue.push(id, state, self.findings.stats.transitions),
+            Ok(id) => {
+                let replays = self.queue.replays(self.findings.stats.transitions);
+                self.queue.push(id, (!replays).then_some(state));
+            }
             // A transition to an earlier state may close a cycle, and each cycle has one.
             Err(known) if Some(known) <= parent && self.findings.doubt.is_none() => {
                 self.findings.doubt =
@@ -293,7 +271,7 @@ impl<'s, 'a, O: Observer> BreadthFirst<'s, 'a, O> {
     fn halt(&mut self, halt: Halt, from: StateId) -> ControlFlow<SearchEnd> {
         match halt {
             Halt::Wrong(_) => Break(SearchEnd::Wrong(
-                [self.store.path(from), std::mem::take(&mut self.moves)].concat(),
+                [self.store.path(from), std::mem::take(&mut self.transitions.moves)].concat(),
             )),
             Halt::Unsupported(refusal) => {
                 self.machine.refused.get_or_insert(refusal);
@@ -310,5 +288,3 @@ impl<'s, 'a, O: Observer> BreadthFirst<'s, 'a, O> {
 const LOST: &str = "the search could not get back to a state, and has left out what follows it";
 const ENDLESS: &str =
     "this may last for ever while other processes run, and Absolve cannot tell whether it does";
-/// The most moves in one transition, which keeps its record small.
-const MAX_CHAIN: usize = 256;
