@@ -69,18 +69,8 @@ impl Judgement {
             return Judgement { explored, checked: None, witnesses: None };
         }
         // Where a safe program is not proved, a search of all sizes would take seconds in vain.
-        let is_proved = |it: &Report| it.claims().iter().all(|it| it.by == Some(Evidence::Proof));
-        let of_small =
-            (explored.verdict() == Verdict::Verified).then(|| verifier.check(&source(&small)));
-        let (text, checked) = match of_small.filter(|report| !is_proved(report)) {
-            Some(checked) => (&small[..], checked),
-            None => (text, verifier.check(&source(text))),
-        };
-        // A wrong run may need more members than `explore` had.
-        let (text, checked) = match (checked.verdict(), explored.verdict()) {
-            (Verdict::Violated, Verdict::Verified) => (&small[..], verifier.check(&source(&small))),
-            _ => (text, checked),
-        };
+        let text = if explored.verdict() == Verdict::Verified { &small } else { text };
+        let checked = verifier.check(&source(text));
         let witnesses = Witnesses::of(Suite::Families, text, &small, &checked, &explored, verifier);
         Judgement { explored, checked: Some(checked), witnesses: Some(witnesses) }
     }
