@@ -6,7 +6,8 @@ use super::annotations::has_counting_contracts;
 use super::check_protocol::COMPLETE_SEARCH;
 use super::claims::{Attempted, claim_broken_by};
 use super::context::{Attempt, CommandContext};
-use crate::deadlock::{self, Waits};
+use super::deployment::{possible_starvation, possible_use_after_shutdown};
+use crate::deadlock::{self, WaitChain, Waits};
 use crate::diagnostic::{Code, Diagnostic, Severity};
 use crate::explorer::{self, Bounds, SEARCH_BUDGET, SearchHints};
 use crate::interpreter::Outcome;
@@ -25,8 +26,13 @@ impl<'a> CommandContext<'a> {
     ) -> Attempt {
         let program = self.program;
         let is_proved = !proof.diagnostics.iter().any(Diagnostic::is_error);
-        let waits = waits(program, protocol, &system, is_proved);
-        let remainder = system.remainder;
+        let mut waits = waits(program, protocol, &system, is_proved);
+        let starvation = possible_starvation(program);
+        waits
+            .hangs
+            .extend(starvation.map(|diagnostic| WaitChain { links: Vec::new(), diagnostic }));
+        let mut remainder = system.remainder;
+        remainder.runtime_errors.extend(possible_use_after_shutdown(program));
         let has_contracts = has_counting_contracts(program, protocol);
         let throws_nothing = is_proved && remainder.runtime_errors.is_empty();
         let errors = std::mem::take(&mut proof.diagnostics);

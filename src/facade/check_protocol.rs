@@ -29,8 +29,6 @@ impl<'a> CommandContext<'a> {
         {
             return Err(Report::refusal(proof.diagnostics));
         }
-        proof.diagnostics.extend(possible_starvation(self.program));
-        proof.diagnostics.extend(possible_use_after_shutdown(self.program));
         let mut hints = SearchHints {
             integers: std::mem::take(&mut proof.integers),
             deny_stuck: self.deny_stuck(),
@@ -47,6 +45,8 @@ impl<'a> CommandContext<'a> {
             let report = self.check_open_system(protocol, proof, system, hints, searches)?;
             return Ok(report.with_diagnostics(unused));
         }
+        proof.diagnostics.extend(possible_starvation(self.program));
+        proof.diagnostics.extend(possible_use_after_shutdown(self.program));
         let is_proved = !proof.diagnostics.iter().any(Diagnostic::is_error);
         // Each of these is proved on the assumption of the others.
         let kinds = [

@@ -195,7 +195,8 @@ fn follow<O: Observer>(
         );
     };
     outcome.stats.transitions = moves;
-    outcome.usage = machine.usage.take().map(|usage| usage.ended(&state.config.clock));
+    outcome.usage =
+        machine.usage.take().map(|usage| usage.ended(&state.config.clock, |id| machine.name(id)));
     outcome.has_other_timings = machine.has_other_timings;
     if outcome.diagnostics.iter().any(|diagnostic| diagnostic.code == Code::Stuck) {
         outcome.hang = state.config.has_main().then(|| machine.stuck_names(&state.config));

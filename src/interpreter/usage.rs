@@ -19,6 +19,8 @@ pub struct Usage {
 #[derive(Clone, Debug, Default)]
 pub struct ComponentUsage {
     pub name: String,
+    /// What the events of the run call its object.
+    pub object: String,
     pub created: f64,
     pub shut_down: Option<f64>,
     /// The resources that it has a limit on, or of which it has supplied any.
@@ -52,7 +54,8 @@ impl Usage {
         self.components.values()
     }
 
-    pub(super) fn ended(self, clock: &Value) -> Self {
+    pub(super) fn ended(mut self, clock: &Value, name: impl Fn(ObjectRef) -> String) -> Self {
+        self.components.iter_mut().for_each(|(&id, component)| component.object = name(id));
         Self { end: time(clock), ..self }
     }
 
@@ -70,7 +73,8 @@ impl Usage {
             (resource, ResourceUsage { totals, used: Vec::new() })
         };
         let resources = totals.map(first).collect();
-        self.components.insert(id, ComponentUsage { name, created, shut_down: None, resources });
+        self.components
+            .insert(id, ComponentUsage { name, created, resources, ..Default::default() });
     }
 
     pub(super) fn shut_down(&mut self, id: ObjectRef, clock: &Value) {

@@ -8,7 +8,7 @@ use rustc_hash::FxHashMap;
 use crate::interpreter::ObjectRef;
 use crate::model::{
     ClassId, ConstructorId, Effect, Field, FunctionId, LocalId, MethodId, Name, ObjectId, Program,
-    SiteId, StmtKind, walk_statements,
+    SiteId, Stmt, walk_statements,
 };
 use crate::source::Span;
 
@@ -61,12 +61,14 @@ impl<'p> TraceNames<'p> {
     pub fn new(program: &'p Program) -> Self {
         let mut sites = Vec::new();
         let main = program.main.map_or(&[][..], |main| &program.methods[main].body.statements);
-        walk_statements(main, &mut |statement| {
-            if let StmtKind::Assign { value: Effect::New { site, class, .. }, .. } = statement.kind
-            {
+        let mut add_site = |statement: &Stmt| {
+            if let Some(&Effect::New { site, class, .. }) = statement.effect() {
                 sites.push((site, class));
             }
-        });
+        };
+        // The prologue has no place in the text, so it comes last.
+        let (prologue, text) = main.split_at(program.prologue);
+        [text, prologue].into_iter().for_each(|part| walk_statements(part, &mut add_site));
         let objects = program
             .objects
             .entries()

@@ -48,7 +48,7 @@ fn a_budget_that_may_be_0_is_a_hang_if_the_main_block_waits() {
             positive,
             "CloudProvider p = new CloudProvider(\"\");
              p.addInstanceDescription(Pair(\"s\", map[Pair(Speed, 0)]));
-             dc = p.launchInstanceNamed(\"s\");",
+             DC named = p.launchInstanceNamed(\"s\"); if (named != null) dc = named;",
         ),
     ] {
         let rest = |call| format!("{change} [DC: dc] w = new Worker(); {call}");
@@ -61,12 +61,26 @@ fn a_budget_that_may_be_0_is_a_hang_if_the_main_block_waits() {
 
 #[test]
 fn a_protocol_is_proved_only_if_no_role_may_starve() {
-    let check = |speed| {
-        let model = deployed(&format!("map[Pair(Speed, {speed})]"), "w!work(9);");
-        ask(&["check"], &format!("{model} protocol P {{ main -> Worker.work; }}"))
-    };
-    check(1).assert("verified", &[]);
-    check(0).assert("violated", &["stuck"]);
+    // The first system is closed, and the second open.
+    for (open, ignore) in [("", ""), ("dc!getName();", "ignore DeploymentComponent;")] {
+        let check = |speed: u32, before: &str| {
+            let main = format!("{open} {before} w!work(9);");
+            let model = deployed(&format!("map[Pair(Speed, {speed})]"), &main);
+            ask(&["check"], &format!("{model} protocol P {{ {ignore} main -> Worker.work; }}"))
+        };
+        check(1, "").assert("verified", &[]);
+        check(0, "").assert("violated", &["stuck"]);
+        if !open.is_empty() {
+            check(1, "dc!shutdown();").assert("violated", &["runtime-error"]);
+        }
+    }
+}
+
+#[test]
+fn the_initial_component_does_not_count_as_an_object_of_a_role() {
+    let model = deployed("map[]", "DC first = thisDC(); dc!getName();");
+    let protocol = "protocol P { main -> DeploymentComponent.getName; }";
+    ask(&["check"], &format!("{model} {protocol}")).assert("verified", &[]);
 }
 
 #[test]

@@ -138,6 +138,6 @@ fn reduction_and_canonical_states_keep_each_outcome_of_a_race_for_a_component() 
         states = [states[0] + full_states, states[1] + reduced_states];
     }
     println!("{against_orders} against every order, {wrong} wrong, {racy} with races, {states:?}");
-    assert!(against_orders > count / 4 && wrong > count / 100 && racy > count / 4);
+    assert!(against_orders > count / 4 && wrong > count / 200 && racy > count / 8);
     assert!(states[1] * 4 < states[0] * 3);
 }

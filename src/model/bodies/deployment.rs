@@ -155,6 +155,7 @@ impl<'a> BodyLowering<'_, 'a> {
             ];
             prologue.extend(kinds.map(|kind| Stmt { kind, span, scope: None }));
         }
+        program.prologue = prologue.len();
         program.methods[main].body.statements.splice(..0, prologue);
     }
 }

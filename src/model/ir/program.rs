@@ -22,6 +22,9 @@ pub struct Program {
     pub objects: Table<ObjectId, Object>,
     /// The main block, as a method named `main` that has no class.
     pub main: Option<MethodId>,
+    /// How many of the main block's first statements are not the user's. They make the initial
+    /// deployment component, and show the schedulers to the proof.
+    pub prologue: usize,
     pub protocols: Vec<Protocol>,
     pub schedulers: Vec<UserScheduler>,
     pub library: Library,

@@ -81,7 +81,8 @@ impl MainBlock {
 
 impl<'a> ProtocolLowering<'_, 'a> {
     pub fn start_roles(&mut self, main: MethodId, span: Span, bindings: &[(Word<'a>, Word<'a>)]) {
-        self.scope.main.scan(&self.cx.program.methods[main].body.statements);
+        let program = &self.cx.program;
+        self.scope.main.scan(&program.methods[main].body.statements[program.prologue..]);
         let role = self.add_role(Word { text: "main", span }, Player::Main, None);
         self.scope.role_names.insert("main", role);
         self.cx.require_distinct("role", bindings.iter().map(|&(role, _)| role));

@@ -140,10 +140,10 @@ fn traits_are_flattened() {
 #[test]
 fn what_the_library_does_not_model_is_marked() {
     let model = accepts(
-        r#"import * from ABS.DC; class C {}
+        r#"import * from ABS.DC; import * from ABS.Meta; class C {}
            { DC dc = new DeploymentComponent("a", map[Pair(Speed, 1)]); [DC: dc] new C(); }"#,
     );
-    assert_eq!(kinds(&method(&model, "main").body.statements), ["new", "assign", "new"]);
+    assert_eq!(kinds(&method(&model, "main").body.statements), ["new", "new"]);
     assert_eq!(kinds(&method(&model, "getName").body.statements), ["return"]);
-    assert_eq!(kinds(&method(&model, "transfer").body.statements), ["unsupported"]);
+    assert_eq!(kinds(&method(&model, "getProductLine").body.statements), ["unsupported"]);
 }

@@ -110,7 +110,7 @@ impl<'a> Chart<'a> {
         let title = format!("{}: {}", escaped(&abridged(&self.component.name, 80)), self.resource);
         let used = self.bars.iter().fold(0.0, |sum, bar| sum + bar.used);
         let had = self.bars.iter().filter_map(|bar| bar.had).reduce(|sum, had| sum + had);
-        let mut caption = share(used, had);
+        let mut caption = format!("{} {}", escaped(&self.component.object), share(used, had));
         if let Some(time) = self.component.shut_down {
             caption += &format!("; shut down at time {}", number(time));
         }
