@@ -287,7 +287,7 @@ impl<'a> EventGraph<'a> {
 
     /// The innermost loop whose iteration has this point.
     pub fn loop_around(&self, point: PointId) -> Option<LoopId> {
-        self.loops.entries().filter(|(_, of)| of.contains(point)).map(|(id, _)| id).last()
+        self.loops.entries().rfind(|(_, of)| of.contains(point)).map(|(id, _)| id)
     }
 
     /// The events, with the ignored ones.

@@ -21,6 +21,8 @@ use crate::monitor::names::{Bound, NameId};
 use crate::monitor::residual::ResidualItem;
 use crate::protocol::StepRange;
 
+type KeptNames = BTreeMap<(NameId, u32), Option<Bound>>;
+
 /// What a walk knows of the turns on its path.
 #[derive(Clone, Default, PartialEq, Eq, Hash)]
 pub struct TurnsOnPath {
@@ -30,7 +32,7 @@ pub struct TurnsOnPath {
     /// and after.
     narrowed: Vec<(StepId, SetId, SetId)>,
     /// What each followed name has meant for each member, at the end of its latest turn.
-    pub kept: Option<Rc<BTreeMap<(NameId, u32), Option<Bound>>>>,
+    pub kept: Option<Rc<KeptNames>>,
     /// The `each` of a turn that has given a followed name, and whose member is yet to be made.
     pub unkept: Option<StepId>,
     /// The members that have or may get a process before this place.
