@@ -38,6 +38,7 @@ use super::code::{CodeUnit, CompiledProgram, FlowCache, Pc, PointFacts};
 use super::display::{object_name, show};
 use super::journal::Journal;
 use super::observer::{Objection, Observer, ValueOfUse};
+use super::schedule::Version;
 use super::thread::{Thread, WorkerData};
 use super::usage::Usage;
 use super::value::{FutureRef, ObjectRef, Value};
@@ -103,7 +104,9 @@ pub struct Machine<'a, O> {
     pub deny_stuck: DenyStuck,
     /// Whether a process that has just made a call takes a move of its own to end. Its callee may
     /// start before that, and a formula's `valueOf` can tell.
-    pub(super) ends_are_moves: bool,
+    ends_are_moves: bool,
+    /// Whether a call or a `new` that may race with a shutdown starts a move of its own.
+    calls_are_moves: bool,
     /// Whether a run has met a `duration` whose bounds differ, or a scheduler's pick has depended
     /// on when calls arrive. The machine takes one timing only.
     pub has_other_timings: bool,
@@ -141,6 +144,7 @@ impl<'a, O: Observer> Machine<'a, O> {
         Ok(Self {
             program,
             protocol,
+            calls_are_moves: code.summary.deployment.shuts_down,
             ends_are_moves: code.contracts.sees_pending
                 || observer.value_of_use() != ValueOfUse::None,
             observer,
@@ -168,6 +172,21 @@ impl<'a, O: Observer> Machine<'a, O> {
             scratch: Vec::new(),
             guard_thread: Thread::default(),
         })
+    }
+
+    pub(super) fn schedule_version(&self) -> Version {
+        match (self.calls_are_moves, self.ends_are_moves) {
+            (true, _) => Version::Three,
+            (false, true) => Version::Two,
+            (false, false) => Version::One,
+        }
+    }
+
+    /// Ends moves where a schedule of this version has them end.
+    pub(super) fn follow_version(&mut self, version: Version) {
+        if version != Version::Three {
+            (self.calls_are_moves, self.ends_are_moves) = (false, version == Version::Two);
+        }
     }
 
     /// The state before the first move, which is the main block's.
