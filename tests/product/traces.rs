@@ -131,3 +131,13 @@ fn the_constraint_of_a_role_has_only_its_steps() {
     assert!(local.contains("invocR(Vault") && !local.contains("Log"), "{local}");
     folder.ask(&["constraint", "till.abs", "--role", "Nobody"]).assert("invalid", &["usage"]);
 }
+
+#[test]
+fn a_schedule_keeps_the_moves_of_its_version_where_a_component_may_be_shut_down() {
+    let folder = Folder::new().with("shutdown.abs", stored("shutdown.abs"));
+    let replay = |schedule: &str| folder.ask(&["run", "shutdown.abs", "--schedule", schedule]);
+    replay(&stored("shutdown.schedule")).assert("ok", &[]);
+    // Each of the two calls and the `new` take one more move in version 3.
+    replay("v3.0.1.2.0").assert("invalid", &["usage"]);
+    replay("v3.0.0.0.0.1.2.0").assert("ok", &[]);
+}
