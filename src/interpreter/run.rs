@@ -77,7 +77,7 @@ pub fn run<'l, 'i>(
             budget.into(),
         ),
         Scheduler::Given(schedule) => {
-            machine.ends_are_moves = schedule.ends_are_moves;
+            machine.follow_version(schedule.version);
             follow(
                 &mut machine,
                 &mut ScheduleChooser::new(schedule.choices),
@@ -208,7 +208,8 @@ fn follow<O: Observer>(
     };
     outcome.stats.transitions = moves;
     outcome.properties = machine.properties.take_outcomes();
-    outcome.usage = machine.usage.take().map(|usage| usage.ended(&state.config.clock));
+    outcome.usage =
+        machine.usage.take().map(|usage| usage.ended(&state.config.clock, |id| machine.name(id)));
     outcome.has_other_timings = machine.has_other_timings;
     if outcome.diagnostics.iter().any(|diagnostic| diagnostic.code == Code::Stuck) {
         outcome.hang = state.config.has_main().then(|| machine.stuck_names(&state.config));
@@ -217,7 +218,7 @@ fn follow<O: Observer>(
     if let Some(journal) =
         machine.journal.as_ref().filter(|_| outcome.conclusion != Conclusion::Invalid)
     {
-        outcome.run = Some(journal.run(writer.finish(machine.ends_are_moves)));
+        outcome.run = Some(journal.run(writer.finish(machine.schedule_version())));
     }
     (machine.journal, machine.output) = (None, None);
     outcome

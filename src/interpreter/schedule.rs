@@ -9,9 +9,18 @@ use std::str::FromStr;
 use super::machine::Move;
 use crate::diagnostic::{Code, Diagnostic};
 
-const VERSION_1: &str = "v1";
-/// As version 1, but a process that has just made a call takes a move of its own to end.
-const VERSION_2: &str = "v2";
+/// Where moves end, which a schedule depends on.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(super) enum Version {
+    #[default]
+    One = 1,
+    /// A process that has just made a call takes a move of its own to end.
+    Two = 2,
+    /// As version 2 if the model has `valueOf`, else as version 1. Besides, each call and `new` on a
+    /// component starts a move, since it may race with a shutdown.
+    Three = 3,
+}
+
 /// The shortest streak of moves of the oldest process that is written as `aN`. A shorter one is
 /// written out, which lets a replay notice a changed program sooner.
 const MIN_AUTOMATIC: usize = 16;
@@ -19,8 +28,7 @@ const MIN_AUTOMATIC: usize = 16;
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Schedule {
     pub(super) choices: Vec<Choice>,
-    /// Whether this is version 2.
-    pub(super) ends_are_moves: bool,
+    pub(super) version: Version,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -56,14 +64,14 @@ impl ScheduleWriter {
         self.schedule.choices.len()
     }
 
-    pub fn finish(self, ends_are_moves: bool) -> Schedule {
-        Schedule { ends_are_moves, ..self.schedule }
+    pub fn finish(self, version: Version) -> Schedule {
+        Schedule { version, ..self.schedule }
     }
 }
 
 impl fmt::Display for Schedule {
     fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
-        formatter.write_str(if self.ends_are_moves { VERSION_2 } else { VERSION_1 })?;
+        write!(formatter, "v{}", self.version as u8)?;
         self.choices.iter().try_for_each(|choice| match choice {
             Choice::Process(number) => write!(formatter, ".{number}"),
             Choice::Draw(value) => write!(formatter, ".r{value}"),
@@ -77,29 +85,27 @@ impl FromStr for Schedule {
 
     fn from_str(text: &str) -> Result<Self, Diagnostic> {
         let refuse = |message: String| {
-            Diagnostic::error(Code::Usage, message).help(format!(
+            Diagnostic::error(Code::Usage, message).help(
                 "copy the schedule from the output of `check` or `explore`; it looks like \
-                 `{VERSION_1}.0.2.1`"
-            ))
+                 `v1.0.2.1`",
+            )
         };
         let excerpt =
             |part: &str| part.chars().take(20).flat_map(char::escape_debug).collect::<String>();
         // A long schedule may have been wrapped, or saved in a file with a byte order mark.
         let text = text.replace(['\r', '\n', '\u{feff}'], "");
         let mut parts = text.trim().split('.');
-        let ends_are_moves = match parts.next().unwrap_or_default() {
-            VERSION_1 => false,
-            VERSION_2 => true,
+        let version = match parts.next().unwrap_or_default() {
+            "v1" => Version::One,
+            "v2" => Version::Two,
+            "v3" => Version::Three,
             other if other.strip_prefix('v').and_then(number).is_some() => {
                 return Err(refuse(format!(
-                    "this schedule has version `{other}`, and Absolve reads `{VERSION_1}` and \
-                     `{VERSION_2}`"
+                    "this schedule has version `{other}`, and Absolve reads `v1` to `v3`"
                 )));
             }
             _ => {
-                return Err(refuse(format!(
-                    "a schedule starts with its version, such as `{VERSION_1}`"
-                )));
+                return Err(refuse("a schedule starts with its version, such as `v1`".into()));
             }
         };
         let choices = parts.enumerate().map(|(index, part)| {
@@ -116,7 +122,7 @@ impl FromStr for Schedule {
                 ))
             })
         });
-        Ok(Schedule { choices: choices.collect::<Result<_, _>>()?, ends_are_moves })
+        Ok(Schedule { choices: choices.collect::<Result<_, _>>()?, version })
     }
 }
 

@@ -68,13 +68,9 @@ impl Judgement {
         if explored.verdict() == Verdict::Unproven {
             return Judgement { explored, checked: None, witnesses: None };
         }
-        let mut text = text;
-        let mut checked = verifier.check(&source(text));
-        // A wrong run may need more members than `explore` had.
-        if (checked.verdict(), explored.verdict()) == (Verdict::Violated, Verdict::Verified) {
-            text = &small;
-            checked = verifier.check(&source(text));
-        }
+        // Where a safe program is not proved, a search of all sizes would take seconds in vain.
+        let text = if explored.verdict() == Verdict::Verified { &small } else { text };
+        let checked = verifier.check(&source(text));
         let witnesses = Witnesses::of(Suite::Families, text, &small, &checked, &explored, verifier);
         Judgement { explored, checked: Some(checked), witnesses: Some(witnesses) }
     }

@@ -311,6 +311,11 @@ fn compare_searches(has_contracts: bool) {
             assert_eq!(full, reference, "seed {seed}:\n{text}");
             against_orders += 1;
         }
+        // Dead objects and irrelevant fields may end otherwise.
+        machine.find_relevance();
+        let (merged, _) = breadth_first_results(&mut machine, true).unwrap();
+        assert!(merged.ends.is_subset(&full.ends), "seed {seed}:\n{text}");
+        assert_eq!(RunResults { ends: full.ends.clone(), ..merged }, full, "seed {seed}:\n{text}");
         (wrong, racy) = (wrong + u64::from(full.is_wrong), racy + u64::from(full.ends.len() > 1));
         pending += u64::from(full.checkpoints.iter().any(|seen| seen.ends_with("pending")));
         states = [states[0] + full_states, states[1] + reduced_states];

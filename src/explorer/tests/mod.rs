@@ -3,6 +3,8 @@
 mod coverage;
 mod exploring;
 mod generated;
+mod like_states;
+mod on_threads;
 mod replaying;
 mod under_protocols;
 mod with_components;

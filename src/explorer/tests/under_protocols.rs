@@ -218,6 +218,9 @@ fn reduction_and_canonical_states_keep_all_that_a_monitor_sees() {
             assert_eq!(full, reference, "{text}");
             against_orders += 1;
         }
+        machine.find_relevance();
+        let (merged, _) = breadth_first(&mut machine, true).unwrap();
+        assert_eq!(merged.is_some(), full.is_some(), "{text}");
         wrong += u64::from(full.is_none());
         states = [states[0] + full_states, states[1] + reduced_states];
     });

@@ -97,6 +97,8 @@ fn reduction_and_canonical_states_keep_all_that_properties_see() {
         let Some((full, full_states)) = search(&mut machine, false) else { continue };
         let (reduced, reduced_states) = search(&mut machine, true).unwrap();
         assert_eq!(reduced, full, "seed {seed}:\n{text}");
+        machine.find_relevance();
+        assert_eq!(search(&mut machine, true).unwrap().0, full, "seed {seed}:\n{text}");
         with_many_views += u64::from(full.len() > 3);
         states = [states[0] + full_states, states[1] + reduced_states];
     }

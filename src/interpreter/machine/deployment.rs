@@ -201,7 +201,7 @@ impl<O: Observer> Turn<'_, '_, O> {
     pub fn admit_call(&mut self, callee: ObjectRef) -> Admission<()> {
         let host = self.config.host_of(self.config.cog_of(callee));
         if self.may_be_shut_down(callee.class, host) {
-            if let Some(wait) = self.contend() {
+            if let Some(wait) = self.machine.calls_are_moves.then(|| self.contend()).flatten() {
                 return Ok(Err(wait));
             }
             self.require_running(host, "calls an object on")?;
@@ -224,7 +224,7 @@ impl<O: Observer> Turn<'_, '_, O> {
             return Ok(Err(wait));
         }
         if self.may_be_shut_down(Some(class), host) {
-            if let Some(wait) = self.contend() {
+            if let Some(wait) = self.machine.calls_are_moves.then(|| self.contend()).flatten() {
                 return Ok(Err(wait));
             }
             self.require_running(host, "creates an object on")?;
