@@ -14,6 +14,7 @@ mod editor;
 mod explore;
 mod families;
 mod measure;
+mod real_systems;
 mod systems;
 
 use std::path::Path;
@@ -32,6 +33,8 @@ const SECTIONS: &[Section] = &[
     ("typecheck", check::typecheck),
     ("editor", editor::edits),
     ("explore", explore::beside_spin),
+    ("explore-moves", explore::moves_beside_spin),
+    ("explore-systems", real_systems::beside_baseline),
 ];
 
 fn main() {

@@ -106,8 +106,9 @@ pub fn table(columns: &[&str]) {
     println!("| {} |\n|{}", columns.join(" | "), "---|".repeat(columns.len()));
 }
 
-/// A figure, marked if it is above its target.
+/// A figure, in bold if it is above its bound.
 pub fn against(figure: f64, target: f64) -> String {
     let digits = if figure < 10.0 { 2 } else { 0 };
-    format!("{figure:.digits$}{}", if figure > target { " (missed)" } else { "" })
+    let mark = if figure > target { "**" } else { "" };
+    format!("{mark}{figure:.digits$}{mark}")
 }
