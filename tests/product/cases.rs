@@ -175,7 +175,12 @@ fn explore_finds_a_wrong_run_in_just_the_violated_cases() {
 
 #[test]
 fn the_examples_are_verified() {
-    let example = |model: &PathBuf| Case::read("// expect: verified", with_its_protocol(model));
+    let example = |model: &PathBuf| {
+        // Only a search settles a property.
+        let has_property = std::fs::read_to_string(model).unwrap().contains("\nproperty ");
+        let header = if has_property { "verified by-search" } else { "verified" };
+        Case::read(&format!("// expect: {header}"), with_its_protocol(model))
+    };
     let examples: Vec<Case> = models_in(&in_repository("examples")).iter().map(example).collect();
     assert_no_complaints(&examples, |case| case.mismatch(&[]));
 }

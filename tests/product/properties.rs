@@ -138,7 +138,8 @@ fn check_settles_properties_by_search_beside_a_proved_protocol() {
 
 #[test]
 fn one_timing_settles_a_sometimes_but_no_always() {
-    let program = "object A { Int n = 0; Unit run() { await duration(1, 2); n = 1; } } main { }";
+    let program = "object A { Int n = 0; Unit run() { await duration(1, 2); n = 1; } }
+        main { A!run(); }";
     ask(&["check"], &with(program, "always A.n <= 1")).assert("unproven", &["limit"]);
     ask(&["check"], &with(program, "sometimes A.n == 1")).assert("verified", &[]);
 }

@@ -171,3 +171,17 @@ fn readln_reads_the_standard_input() {
     assert_eq!(run(b"one\r\nt\xffo").assert("ok", &[]).json["output"], "t\u{fffd}o|one");
     run(b"one\n").assert("invalid", &["usage"]);
 }
+
+#[test]
+fn a_scheduler_must_pick_even_where_there_is_no_main_block() {
+    let check = |pick: &str| {
+        let model = format!(
+            "module M; import * from ABS.Scheduler;
+            def Process pick(List<Process> q) = {pick};
+            [Scheduler: pick(queue)] class C {{ Unit run() {{ }} }}"
+        );
+        ask(&["check"], &model)
+    };
+    check("head(q)").assert("verified", &[]);
+    check("head(tail(q))").assert("unproven", &["runtime-error"]);
+}

@@ -90,7 +90,7 @@ fn a_cut_or_damaged_trace_gets_its_line_number() {
     };
     for ((damaged, line), reason) in [
         ((String::new(), 1), "not the first line of a trace"),
-        (changed("\"version\":1", "\"version\":3"), "has version 3"),
+        (changed("\"version\":1", "\"version\":99"), "has version 99"),
         ((lines[..20].concat(), 20), "no `stop` line"),
         ((lines[..20].concat() + &lines[20][..30], 21), "cut short"),
         ((lines[..20].concat() + &lines[21..].concat(), 21), "this was line 22"),

@@ -157,6 +157,8 @@ impl ProgramSummary {
         let deployment = &mut summary.deployment;
         deployment.has_components |=
             summary.classes.iter().any(|&class| program.classes[class].in_library);
+        // Budgets are refilled by the clock, and a scheduler sees when each call arrived.
+        summary.reads_clock |= deployment.has_components || !program.schedulers.is_empty();
         summary.methods.sort();
         if summary.draws || summary.has_durations {
             summary.find_order_sensitive(program);

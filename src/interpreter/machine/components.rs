@@ -172,7 +172,8 @@ impl<O: Observer> Machine<'_, O> {
         for position in 0..config.processes.len() {
             let process = &config.processes[position];
             if process.wait == Wait::Resource && !waiting.contains(&process.future) {
-                config.process_mut(position).wait = Wait::Paused;
+                // Like one whose `duration` is over, it is at rest until it moves.
+                config.process_mut(position).wait = Wait::Duration;
             }
         }
     }

@@ -50,6 +50,8 @@ impl<O: Observer> Machine<'_, O> {
                     && config.first_dead_frame(process) != Some(0)
             };
             let ready: Vec<_> = config.enabled().filter(is_ready).collect();
+            // Had a call taken longer on its way, the scheduler would have seen another queue.
+            self.has_other_timings |= ready.len() > 1;
             if !ready.is_empty() {
                 let picks = self.picks(config, &self.program.schedulers[scheduler], &ready)?;
                 passed_over
@@ -57,8 +59,6 @@ impl<O: Observer> Machine<'_, O> {
             }
         }
         if !passed_over.is_empty() {
-            // Had a call taken longer on its way, the scheduler would have seen another queue.
-            self.has_other_timings = true;
             passed_over.sort_unstable();
             config.deployment_mut().passed_over = passed_over;
         }

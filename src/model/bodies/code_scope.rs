@@ -22,8 +22,8 @@ pub struct CodeScope {
     pub finals: FxHashSet<Span>,
     /// How many `new` expressions have been numbered.
     pub sites: u32,
-    /// For each user scheduler, the statement by which the proof checks it.
-    pub scheduler_calls: Vec<crate::model::Stmt>,
+    /// For each user scheduler, the statement by which the proof checks it, if there is a main block.
+    pub scheduler_calls: Option<Vec<crate::model::Stmt>>,
     /// Whether a method has a `Local` annotation. That is known once all bodies are lowered.
     pub has_local_types: bool,
     pub bodies: Bodies,

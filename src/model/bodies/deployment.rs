@@ -132,7 +132,8 @@ impl<'a> BodyLowering<'_, 'a> {
             out.push(self.stmt(refusal, annotation.span));
             return None;
         };
-        self.scope.scheduler_calls.push(call);
+        // Without a main block there is no prologue.
+        self.scope.scheduler_calls.as_mut().unwrap_or(out).push(call);
         self.cx.program.schedulers.push(scheduler);
         Some(self.cx.program.schedulers.len() - 1)
     }
@@ -140,7 +141,7 @@ impl<'a> BodyLowering<'_, 'a> {
     /// Puts ahead of the main block what the runtime system does besides the model's code.
     pub fn add_prologue(&mut self) {
         let Some(main) = self.cx.program.main else { return };
-        let mut prologue = std::mem::take(&mut self.scope.scheduler_calls);
+        let mut prologue = self.scope.scheduler_calls.take().unwrap_or_default();
         let program = &mut self.cx.program;
         let span = program.methods[main].span;
         if uses_this_dc(program)

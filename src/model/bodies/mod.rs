@@ -48,6 +48,8 @@ pub struct Bodies {
 pub fn lower<'a>(cx: &mut LoweringContext<'a>, signatures: &Signatures<'a>) -> Bodies {
     let declarations = &cx.names.declarations;
     let mut lowering = BodyLowering::new(cx, signatures, CodeScope::default());
+    let has_main = declarations.iter().any(|declared| matches!(declared.kind, ItemKind::Main(_)));
+    lowering.scope.scheduler_calls = has_main.then(Vec::new);
     // Functions come first, since a contract may only use those whose bodies are pure.
     for declared in declarations {
         if let ItemKind::Function(id, function) = declared.kind {
