@@ -178,7 +178,7 @@ fn a_scheduler_must_pick_even_where_there_is_no_main_block() {
         let model = format!(
             "module M; import * from ABS.Scheduler;
             def Process pick(List<Process> q) = {pick};
-            [Scheduler: pick(queue)] class C {{ Unit run() {{ }} }}"
+            [Scheduler: pick(queue)] class C {{ [Spec: Ensures(result == 1)] Int one() {{ return 1; }} }}"
         );
         ask(&["check"], &model)
     };

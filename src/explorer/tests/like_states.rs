@@ -148,7 +148,8 @@ fn like_clients_are_interchangeable() {
 fn what_is_only_written_or_printed_makes_no_states() {
     let text = "object A { Int count = 0; List<Rat> log = Nil; Unit go() { while (True) {
           await duration(1, 1);
-          count = count + random(9); log = appendright(log, timeValue(now())); println(toString(count));
+          Int drawn = random(9); count = count + drawn;
+          log = appendright(log, timeValue(now())); println(toString(count));
         } } } { A!go(); }";
     assert!(states(text) < 10);
 }

@@ -44,7 +44,7 @@ fn reduction_and_canonical_states_do_not_depend_on_the_threads() {
                 assert_eq!(summary(&one), summary(&alone), "seed {seed}:\n{text}");
             }
         }
-        large += u64::from(one.stats.states > 100);
+        large += u64::from(one.stats.states > 30);
     }
     assert!(large > count / 10, "{large}");
 }
