@@ -10,8 +10,8 @@ use smallvec::SmallVec;
 use super::shapes::{ShapeKind, Shapes};
 use super::symmetry::{Holders, Symmetry, mix};
 use crate::interpreter::{
-    Configuration, Digest, Encoder, FrameKind, FutureRef, Futures, Machine, ObjectState, ObjectUse,
-    Observer, ProcessState, Relevance, Resolution, RunState, Value, Wait,
+    AgeView, Configuration, Digest, Encoder, FrameKind, FutureRef, Futures, Machine, ObjectState,
+    ObjectUse, Observer, ProcessState, Relevance, Resolution, RunState, Value, Wait,
 };
 use crate::model::Program;
 
@@ -94,8 +94,8 @@ impl Canonicaliser {
             objects.sort_unstable();
             objects.into_iter().for_each(|object| self.key.object(object));
         }
-        if machine.worker.ages.are_in_key {
-            self.ages(config, machine.code.summary.uses_destiny);
+        if machine.worker.ages.in_key != AgeView::Nothing {
+            self.ages(config, machine.worker.ages.in_key, machine.code.summary.uses_destiny);
         }
         if machine.code.contracts.sees_producers {
             self.producers(config);
@@ -133,6 +133,14 @@ impl Canonicaliser {
             let owners = others.iter().filter(|_| !classes.is_empty()).map(|it| it.heap.owner);
             let seen = owners.filter(|owner| owner.class.is_some_and(|it| classes.contains(&it)));
             seen.for_each(|owner| _ = live.number(owner.index));
+            if machine.code.summary.survives_exceptions {
+                // An exception is lost, which is an error, only once no object holds its future.
+                for object in others {
+                    if !self.heap(object).futures.is_empty() {
+                        self.key.objects.number(object.heap.owner.index);
+                    }
+                }
+            }
             let mut next = 0;
             while let Some(&index) = self.key.objects.order.get(next) {
                 let heap = self.heap(&config.objects[index as usize]);
@@ -188,13 +196,17 @@ impl Canonicaliser {
 
     /// Writes the futures that something holds, or may get as its `destiny`, from the oldest to the
     /// youngest.
-    fn ages(&mut self, config: &Configuration, uses_destiny: bool) {
+    fn ages(&mut self, config: &Configuration, view: AgeView, uses_destiny: bool) {
         for &(_, position) in self.order.iter().filter(|_| uses_destiny) {
             self.key.future(config.processes[position as usize].future);
         }
         let mut futures = self.key.futures.order.clone();
         futures.sort_unstable();
-        futures.into_iter().for_each(|future| self.key.future(future));
+        futures.iter().for_each(|&future| self.key.future(future));
+        if view == AgeView::Number {
+            let numbers = futures.iter().map(|future| future.0).chain([config.next_future]);
+            numbers.for_each(|number| self.key.number(number.into()));
+        }
     }
 
     /// Writes the method of each future that something holds, or may get as its `destiny`.
@@ -280,17 +292,7 @@ impl Canonicaliser {
             self.further_heaps(config);
         }
         self.key.number(0);
-        // An exception stays an error even if only irrelevant data holds its future.
-        let mut has_unread_exception = false;
-        config.results.retain(|(future, result)| {
-            let is_held = self.key.futures.find(*future).is_some();
-            let is_unread = !is_held && matches!(result, Resolution::Thrown { handled: false, .. });
-            has_unread_exception |= is_unread;
-            is_held || is_unread
-        });
-        if config.unhandled > 0 {
-            self.key.number(u64::from(has_unread_exception) + (1 << 40));
-        }
+        config.results.retain(|(future, _)| self.key.futures.find(*future).is_some());
     }
 
     #[inline]
@@ -306,8 +308,14 @@ impl Canonicaliser {
                 self.part.object(object.cog);
             }
             for (field, value) in heap.fields.iter().enumerate() {
-                if self.relevance.has_field(class, field.into()) {
-                    self.part.value(value);
+                match (class, value) {
+                    // The main block has a list of one value for each variable that a property names.
+                    (None, Value::Data(_, cell)) => {
+                        self.part.value(&Value::Unit);
+                        cell.first().into_iter().for_each(|value| self.part.value(value));
+                    }
+                    _ if self.relevance.has_field(class, field.into()) => self.part.value(value),
+                    _ => {}
                 }
             }
             self.intern(ShapeKind::Heap)

@@ -43,7 +43,6 @@ impl Default for Bounds {
     }
 }
 
-/// The threads of a search with no protocol.
 #[derive(Clone, Copy)]
 pub struct Threads<'t> {
     pub count: usize,
@@ -138,8 +137,9 @@ pub fn explore_on(
                 &mut |machine, _, stats| checker.check(machine, stats),
             )
         });
+        machine.observer.note_ages(&mut machine.worker.ages);
         if !matches!(searched.0, SearchEnd::Exhausted)
-            || !machine.worker.ages.keep_those_that_mattered()
+            || !machine.worker.ages.keep_those_that_mattered(machine.relevance.shows_references)
         {
             break searched;
         }

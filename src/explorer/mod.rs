@@ -22,3 +22,4 @@ mod workers;
 
 pub use counterexample::{SEARCH_BUDGET, SearchHints, search};
 pub use exhaustive::{Bounds, MAX_STATES, Threads, complete_search, explore, explore_on};
+pub use workers::Worker;

@@ -86,7 +86,7 @@ fn commutes_in_cog<O: Observer>(
 }
 
 /// Whether the move may fail to commute with one of another cog.
-fn races_across_cogs<O: Observer>(
+pub fn races_across_cogs<O: Observer>(
     machine: &mut Machine<O>,
     state: &RunState<O::State>,
     process: &ProcessState,

@@ -31,8 +31,8 @@ pub struct Symmetry {
     colours: Vec<u64>,
     refined: Vec<u64>,
     of_processes: Vec<u64>,
-    /// Each object's colour and index.
-    sorted: Vec<(u64, u32)>,
+    /// The high half of each object's colour, and below it the object's index.
+    sorted: Vec<u64>,
 }
 
 impl Holders<'_> {
@@ -51,7 +51,7 @@ impl Symmetry {
     pub fn arrange(&mut self, holders: &Holders, live: &mut Numbering<u32>) {
         let hashes = live.order.iter().map(|&index| holders.heap(index).map_or(0, |it| it.hash));
         self.colours.clear();
-        self.colours.extend(hashes.map(u64::from));
+        self.colours.extend(hashes.map(|hash| mix(0, hash.into())));
         let mut ties = self.sort(live);
         for _ in 0..ROUNDS {
             if ties > 0 {
@@ -61,7 +61,7 @@ impl Symmetry {
             }
         }
         live.clear();
-        for &(_, index) in &self.sorted {
+        for index in self.sorted.iter().map(|&entry| entry as u32) {
             // Of like objects, each is followed by those that it holds, which are alike too.
             live.number(index);
             let held = holders.heap(index).into_iter().flat_map(|heap| &heap.objects);
@@ -72,9 +72,10 @@ impl Symmetry {
     /// Returns how many objects have the colour of another.
     fn sort(&mut self, live: &Numbering<u32>) -> usize {
         self.sorted.clear();
-        self.sorted.extend(self.colours.iter().copied().zip(live.order.iter().copied()));
+        let objects = self.colours.iter().zip(&live.order);
+        self.sorted.extend(objects.map(|(colour, &index)| colour >> 32 << 32 | u64::from(index)));
         self.sorted.sort_unstable();
-        self.sorted.windows(2).filter(|pair| pair[0].0 == pair[1].0).count()
+        self.sorted.windows(2).filter(|pair| pair[0] >> 32 == pair[1] >> 32).count()
     }
 
     fn refine(&mut self, holders: &Holders, live: &Numbering<u32>) {

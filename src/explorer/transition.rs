@@ -9,6 +9,9 @@ use crate::interpreter::{Halt, Machine, Move, Observer, ProcessState, RunState, 
 /// The most moves in one transition, which keeps its record small.
 const MAX_CHAIN: usize = 256;
 
+/// A `random` with at most this many values has each of them tried by every search.
+pub const SMALL_BOUND: u64 = 16;
+
 /// Called after each move, with the transition's moves so far. The flag says that the process has
 /// only run out of fuel, and it goes on only if the answer is yes.
 pub type AfterMove<'c, 'a, O> = dyn FnMut(&mut Machine<'a, O>, &[Move], bool) -> bool + 'c;
@@ -38,15 +41,36 @@ impl Transitions {
         self.reduction.as_mut().filter(|_| enabled.len() > 1)?.ample(machine, state, enabled)
     }
 
-    /// Returns whether a property can see the first move. It can see none of the others.
+    /// The draws with which a transition that has got to this state goes on, each in a branch of its
+    /// own. That spares the storing of a state in the middle of an expression.
+    pub fn draws<O: Observer>(
+        &self,
+        machine: &mut Machine<O>,
+        state: &RunState<O::State>,
+    ) -> Option<impl Iterator<Item = Move> + use<O>> {
+        let may_draw = self.is_reduced() && machine.code.summary.draws;
+        if !may_draw || machine.properties.is_on_the_way() {
+            return None;
+        }
+        let (process, bound) = state.config.processes.iter().find_map(|it| match it.wait {
+            Wait::Random(bound @ ..=SMALL_BOUND) => Some((it, bound)),
+            _ => None,
+        })?;
+        let future = process.future;
+        let draws = (0..bound).map(move |draw| Move { process: future, draw: Some(draw) });
+        (!reduction::races_across_cogs(machine, state, process)).then_some(draws)
+    }
+
+    /// Goes on from the first `made` moves of the latest transition. Returns whether a property can
+    /// see the move `first`. It can see none of the others.
     pub fn make<'a, O: Observer>(
         &mut self,
         machine: &mut Machine<'a, O>,
         state: &mut RunState<O::State>,
-        first: Move,
+        (made, first): (usize, Move),
         after_move: &mut AfterMove<'_, 'a, O>,
     ) -> Result<bool, Halt> {
-        self.moves.clear();
+        self.moves.truncate(made);
         let is_visible = self.make_move(machine, state, first, after_move)?;
         // One move for each cog ends the chain even where safe moves go round for ever.
         let mut moved: SmallVec<[u32; 8]> = SmallVec::new();

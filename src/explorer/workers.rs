@@ -17,7 +17,7 @@ use super::transition::Transitions;
 use crate::interpreter::{
     Ages, DenyStuck, Machine, Move, Observer, PropertyProgress, RunState, Wait,
 };
-use crate::model::Program;
+use crate::model::{Program, Protocol};
 
 /// The states that a worker takes at a time.
 pub const CHUNK: usize = if cfg!(test) { 4 } else { 128 };
@@ -145,9 +145,14 @@ impl<'s> Pool<'s> {
 
 impl Worker {
     /// Works until the search is over. The observer must judge as that of the search does, apart
-    /// from leaving formulas undecided.
-    pub fn serve<O: Observer>(self, program: &Program, observer: &mut O) {
-        let Ok(mut machine) = Machine::new(program, None, observer) else { return };
+    /// from leaving formulas undecided, and encode a state as that does.
+    pub fn serve<O: Observer>(
+        self,
+        program: &Program,
+        protocol: Option<&Protocol>,
+        observer: &mut O,
+    ) {
+        let Ok(mut machine) = Machine::new(program, protocol, observer) else { return };
         if self.reduce {
             machine.find_relevance();
         }
@@ -184,7 +189,8 @@ impl<O: Observer> Expander<'_, O> {
             let progress = were_due.iter_mut().zip(&self.machine.properties.progress);
             progress.for_each(|(was_due, progress)| *was_due |= progress.was_due);
         }
-        let machine = &self.machine;
+        let machine = &mut self.machine;
+        machine.observer.note_ages(&mut machine.worker.ages);
         WorkerReport {
             chunks,
             reached: machine.worker.reached.clone(),
@@ -247,7 +253,7 @@ impl<O: Observer> Expander<'_, O> {
                 };
                 for draw in 0..bound {
                     let step = Move { process: process.future, draw: draws.then_some(draw) };
-                    defers &= !self.transition(id, &state, step, store, chunk)?;
+                    defers &= !self.transition(id, &state, (0, step), store, chunk)?;
                 }
             }
             if defers {
@@ -262,25 +268,38 @@ impl<O: Observer> Expander<'_, O> {
         &mut self,
         from: StateId,
         state: &RunState<O::State>,
-        step: Move,
+        (made, step): (usize, Move),
         store: &StateStore,
         chunk: &mut Chunk,
     ) -> Result<bool, Obstacle> {
         let mut next = state.clone();
         let mut obstacle = None;
-        let made =
-            self.transitions.make(&mut self.machine, &mut next, step, &mut |machine, _, is_cut| {
+        let result = self.transitions.make(
+            &mut self.machine,
+            &mut next,
+            (made, step),
+            &mut |machine, _, is_cut| {
                 obstacle = obstacle
                     .or(is_cut.then_some(Obstacle::Trouble))
                     .or(machine.properties.has_just_met.then_some(Obstacle::Witness));
                 false
-            });
-        let is_visible = made.ok().filter(|_| self.machine.gave_up.is_none());
+            },
+        );
+        let is_visible = result.ok().filter(|_| self.machine.gave_up.is_none());
         let is_visible = is_visible.ok_or(Obstacle::Trouble)?;
         obstacle.map_or(Ok(()), Err)?;
+        let all_made = self.transitions.moves.len();
+        chunk.transitions += (all_made - made) as u64;
+        if made == 0
+            && let Some(draws) = self.transitions.draws(&mut self.machine, &next)
+        {
+            for draw in draws {
+                self.transition(from, &next, (all_made, draw), store, chunk)?;
+            }
+            return Ok(is_visible);
+        }
         let key = self.canonicaliser.key(&mut self.machine, &mut next).ok_or(Obstacle::Trouble)?;
         let moves = &self.transitions.moves;
-        chunk.transitions += moves.len() as u64;
         chunk.successors.push(match store.find(key) {
             Some(known) if known <= from && self.machine.unsettled(&next.config).is_some() => {
                 return Err(Obstacle::Trouble);

@@ -3,9 +3,10 @@
 use super::context::{Attempt, CommandContext};
 use super::{Source, Verifier};
 use crate::diagnostic::counted;
-use crate::explorer::{self, Bounds, Threads};
+use crate::explorer::{Bounds, Threads, Worker, explore_on};
 use crate::interpreter::Stats;
-use crate::monitor::ContractMonitor;
+use crate::model::Role;
+use crate::monitor::{ContractMonitor, Monitor};
 use crate::report::{Report, Verdict};
 
 /// One thread takes in what all others find, and cannot keep up with more than these.
@@ -54,28 +55,37 @@ impl CommandContext<'_> {
         let sources = self.sources;
         let cores =
             || std::thread::available_parallelism().map_or(1, usize::from).min(MOST_THREADS);
-        let threads = Threads {
-            count: self.options.threads.unwrap_or_else(cores),
-            // A formula that needs the solver is left to the search's own thread.
-            serve: &|worker| {
-                worker.serve(program, &mut ContractMonitor::new(program, sources, &mut |_| None))
-            },
-        };
+        let count = self.options.threads.unwrap_or_else(cores);
+        // A formula that needs the solver is left to the search's own thread.
         let outcome = match protocol {
-            Some(watched) => self.with_monitor(watched, |mut monitor| {
-                explorer::explore(program, protocol, &mut monitor, &bounds, progress, cancel)
-            })?,
-            None => self.with_contract_monitor(|mut monitor| {
-                explorer::explore_on(
-                    Some(threads),
-                    program,
-                    None,
-                    &mut monitor,
-                    &bounds,
-                    progress,
-                    cancel,
-                )
-            })?,
+            Some(watched) => {
+                let global = &self.global_type(watched)?;
+                let serve = &|worker: Worker| {
+                    let undecided = &mut |_: &_| None;
+                    worker.serve(program, protocol, &mut Monitor::new(global, sources, undecided))
+                };
+                // Each monitor numbers the sets of a family's members in its own way.
+                let has_family = watched.roles.iter().any(Role::is_family);
+                let threads = (!has_family).then_some(Threads { count, serve });
+                self.with_decider(|decide| {
+                    let monitor = &mut Monitor::new(global, sources, decide);
+                    explore_on(threads, program, protocol, monitor, &bounds, progress, cancel)
+                })?
+            }
+            None => {
+                let serve = &|worker: Worker| {
+                    let undecided = &mut |_: &_| None;
+                    worker.serve(
+                        program,
+                        None,
+                        &mut ContractMonitor::new(program, sources, undecided),
+                    )
+                };
+                let threads = Some(Threads { count, serve });
+                self.with_contract_monitor(|mut monitor| {
+                    explore_on(threads, program, None, &mut monitor, &bounds, progress, cancel)
+                })?
+            }
         };
         let Stats { states, transitions, depth, bytes } = outcome.stats;
         let claim = match protocol {

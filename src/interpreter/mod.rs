@@ -29,7 +29,7 @@ mod thread;
 mod usage;
 mod value;
 
-pub use ages::Ages;
+pub use ages::{AgeView, Ages};
 pub use budget::{Budget, Cutoff};
 pub use code::{ClassSet, CodeUnit, Segment, walk_unit};
 #[cfg(test)]

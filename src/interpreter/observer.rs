@@ -139,13 +139,7 @@ pub trait Observer {
     }
 
     /// A contract is due. There is no state for a function in the guard of a suspended process.
-    /// `ages` must learn of each pair of references that a formula orders.
-    fn checkpoint(
-        &mut self,
-        _state: Option<&Self::State>,
-        _checkpoint: &Checkpoint,
-        _ages: &mut Ages,
-    ) -> Judgement {
+    fn checkpoint(&mut self, _state: Option<&Self::State>, _checkpoint: &Checkpoint) -> Judgement {
         Ok(())
     }
 
@@ -159,10 +153,12 @@ pub trait Observer {
         &mut self,
         _system: &SystemState,
         _progress: &mut [PropertyProgress],
-        _ages: &mut Ages,
     ) -> Judgement {
         Ok(())
     }
+
+    /// Tells a search what its formulas have seen of the ages of references so far.
+    fn note_ages(&self, _ages: &mut Ages) {}
 
     /// The extra work that the events since the last call have cost, which counts against a
     /// search's budget.

@@ -225,9 +225,12 @@ impl Thread {
                 }
                 Opcode::Builtin(Builtin::Pure(function)) => {
                     let first = self.stack.len() - function.arity();
-                    if let (Pure::Min | Pure::Max, [left, right]) = (function, &self.stack[first..])
-                    {
-                        worker.ages.note_order(left, right);
+                    match (function, &self.stack[first..]) {
+                        (Pure::Min | Pure::Max, [left, right]) => {
+                            worker.ages.note_order(left, right)
+                        }
+                        (Pure::ToString, [value]) => worker.ages.note_shown(value),
+                        _ => {}
                     }
                     let result = function.apply(program, &self.stack[first..])?;
                     *fuel -= function.cost(&result);

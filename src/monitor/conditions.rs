@@ -5,7 +5,8 @@ use super::closing::close;
 use super::families::DriverState;
 use super::oracle::Oracle;
 use crate::interpreter::{
-    ActorView, FormulaEnvironment, FormulaEvaluator, FutureRef, Moment, ObjectRef, Undefined, Value,
+    ActorView, Ages, FormulaEnvironment, FormulaEvaluator, FutureRef, Moment, ObjectRef, Undefined,
+    Value,
 };
 use crate::model::{Expr, ExprKind, LocalId, Operator, Program, Protocol, RoleId, State, Type};
 
@@ -112,6 +113,10 @@ impl<'a> ConditionChecker<'a> {
             }
             value => value,
         }
+    }
+
+    pub fn ages(&self) -> &Ages {
+        self.evaluator.ages()
     }
 
     pub fn check(

@@ -9,6 +9,7 @@ use super::families::MemberSet;
 use super::index::ProtocolIndex;
 use super::names::NameId;
 use crate::ids::{Table, ids};
+use crate::interpreter::Encoder;
 use crate::model::{RoleId, StepId, StepKind};
 use crate::protocol::StepRange;
 
@@ -56,6 +57,23 @@ impl std::ops::Index<ExclusionId> for Exclusions {
 }
 
 impl Exclusions {
+    /// Writes the exclusion and not its id, which differs from one thread's monitor to another's.
+    pub fn encode(&self, id: ExclusionId, encoder: &mut Encoder) {
+        encoder.number((id != ExclusionId::NONE).into());
+        if id == ExclusionId::NONE {
+            return;
+        }
+        let Exclusion { roles, names, repeats, members, repeats_of_members } = &self.all[id];
+        let lengths = [roles.len(), names.len(), repeats.len(), repeats_of_members.len()];
+        lengths.into_iter().for_each(|length| encoder.number(length as u64));
+        let ids = (roles.iter().map(|role| role.0))
+            .chain(names.iter().map(|name| name.0))
+            .chain(repeats.iter().map(|repeat| repeat.0))
+            .chain(repeats_of_members.iter().flat_map(|&(repeat, member)| [repeat.0, member]));
+        ids.for_each(|id| encoder.number(id.into()));
+        members.encode(encoder);
+    }
+
     pub fn with(&mut self, id: ExclusionId, change: impl FnOnce(&mut Exclusion)) -> ExclusionId {
         let mut exclusion = self.all[id].clone();
         change(&mut exclusion);

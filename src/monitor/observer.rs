@@ -171,12 +171,7 @@ impl Observer for Monitor<'_> {
         self.contracts.checkpoints()
     }
 
-    fn checkpoint(
-        &mut self,
-        state: Option<&MonitorState>,
-        checkpoint: &Checkpoint,
-        ages: &mut Ages,
-    ) -> Judgement {
+    fn checkpoint(&mut self, state: Option<&MonitorState>, checkpoint: &Checkpoint) -> Judgement {
         let Some(state) = state else { return Ok(()) };
         let invariant = match (self.kind(state, checkpoint.object), checkpoint.subject) {
             (ObjectKind::Ordered(_) | ObjectKind::Member(_) | ObjectKind::Outsider, _) => {
@@ -189,7 +184,7 @@ impl Observer for Monitor<'_> {
         let of_role = invariant.map_or(Ok(()), |invariant| {
             self.contracts.judge_role_invariant(invariant, protocol, &state.assignment, checkpoint)
         });
-        match (of_role, self.contracts.checkpoint(None, checkpoint, ages)) {
+        match (of_role, self.contracts.checkpoint(None, checkpoint)) {
             (Ok(()), of_class)
             | (Err(Objection::Undecided(_)), of_class @ Err(Objection::Violation(_))) => of_class,
             (of_role, _) => of_role,
@@ -204,9 +199,13 @@ impl Observer for Monitor<'_> {
         &mut self,
         system: &SystemState,
         progress: &mut [PropertyProgress],
-        ages: &mut Ages,
     ) -> Judgement {
-        self.contracts.system_state(system, progress, ages)
+        self.contracts.system_state(system, progress)
+    }
+
+    fn note_ages(&self, ages: &mut Ages) {
+        ages.merge(self.conditions.ages());
+        self.contracts.note_ages(ages);
     }
 
     fn take_work(&mut self) -> u64 {
@@ -289,7 +288,7 @@ impl Observer for Monitor<'_> {
     }
 
     fn encode(&self, state: &MonitorState, encoder: &mut Encoder) {
-        state.encode(&self.index, &self.tables, encoder);
+        state.encode(self, encoder);
     }
 
     fn tracks_processes(&self) -> bool {
@@ -297,6 +296,6 @@ impl Observer for Monitor<'_> {
     }
 
     fn encode_process(&self, state: &MonitorState, process: FutureRef, encoder: &mut Encoder) {
-        state.encode_process(&self.index, &self.tables, process, encoder);
+        state.encode_process(self, process, encoder);
     }
 }

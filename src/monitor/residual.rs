@@ -6,7 +6,7 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::exclusions::ExclusionId;
+use super::exclusions::{ExclusionId, Exclusions};
 use super::families::{DebtId, FamilyTables, RosterId, SetId, fold_turns, forget_of_members};
 use super::index::ProtocolIndex;
 use super::names::{Bound, NameId};
@@ -170,11 +170,11 @@ impl Residual {
         })
     }
 
-    pub fn encode(&self, tables: &FamilyTables, encoder: &mut Encoder) {
+    pub fn encode(&self, exclusions: &Exclusions, tables: &FamilyTables, encoder: &mut Encoder) {
         encoder.number(self.nodes.len() as u64);
         for node in self.all_nodes() {
             encoder.number(node.items.len() as u64);
-            node.items.iter().for_each(|item| item.encode(tables, encoder));
+            node.items.iter().for_each(|item| item.encode(exclusions, tables, encoder));
             encoder.number(node.next.len() as u64);
             node.next.iter().for_each(|next| encoder.number(next.0.into()));
         }
@@ -182,7 +182,7 @@ impl Residual {
 }
 
 impl ResidualItem {
-    fn encode(self, tables: &FamilyTables, encoder: &mut Encoder) {
+    fn encode(self, exclusions: &Exclusions, tables: &FamilyTables, encoder: &mut Encoder) {
         let (tag, id) = match self {
             ResidualItem::Steps(range, _) => (0, range.first.0),
             ResidualItem::Start(step, _) => (1, step.0),
@@ -208,8 +208,10 @@ impl ResidualItem {
         encoder.number(u64::from(id) * 20 + tag);
         match self {
             ResidualItem::Steps(range, exclusion) => {
-                [range.end.0, exclusion.0].into_iter().for_each(|id| encoder.number(id.into()))
+                encoder.number(range.end.0.into());
+                exclusions.encode(exclusion, encoder);
             }
+            ResidualItem::Iterations(_, exclusion) => exclusions.encode(exclusion, encoder),
             ResidualItem::Start(_, future)
             | ResidualItem::Process(_, future)
             | ResidualItem::Wait(_, future)
@@ -229,8 +231,7 @@ impl ResidualItem {
             | ResidualItem::Turn(_, SetId(id))
             | ResidualItem::TurnEnd(_, SetId(id))
             | ResidualItem::Over(_, RosterId(id))
-            | ResidualItem::Active(_, id)
-            | ResidualItem::Iterations(_, ExclusionId(id)) => encoder.number(id.into()),
+            | ResidualItem::Active(_, id) => encoder.number(id.into()),
             ResidualItem::Postcondition(_)
             | ResidualItem::Suspend(_)
             | ResidualItem::Resume(_)

@@ -5,6 +5,7 @@ use std::rc::Rc;
 
 use smallvec::SmallVec;
 
+use super::Monitor;
 use super::assignment::RoleAssignment;
 use super::families::{DriverStateId, FamilyTables, Members, fold_turns};
 use super::index::ProtocolIndex;
@@ -262,14 +263,10 @@ impl MonitorState {
         processes.flat_map(|it| it.arguments.iter().chain(&it.old_heap)).for_each(visit);
     }
 
-    pub(super) fn encode(
-        &self,
-        index: &ProtocolIndex,
-        tables: &FamilyTables,
-        encoder: &mut Encoder,
-    ) {
+    pub(super) fn encode(&self, monitor: &Monitor, encoder: &mut Encoder) {
+        let Monitor { index, exclusions, tables, .. } = monitor;
         self.assignment.encode(index.protocol, encoder);
-        self.residual.encode(tables, encoder);
+        self.residual.encode(exclusions, tables, encoder);
         // A process of a dead object is gone without an end, and `encode_process` misses it.
         encoder.number((self.detached.len() as u64) << 32 | self.processes.len() as u64);
         self.processes.iter().for_each(|process| process.encode(tables, encoder));
@@ -277,11 +274,11 @@ impl MonitorState {
 
     pub(super) fn encode_process(
         &self,
-        index: &ProtocolIndex,
-        tables: &FamilyTables,
+        monitor: &Monitor,
         process: FutureRef,
         encoder: &mut Encoder,
     ) {
+        let Monitor { index, exclusions, tables, .. } = monitor;
         let residual = self.detached.get(&process);
         let started = self.shared.get(&process);
         let like = residual.and_then(|residual| match residual.root.items[..] {
@@ -292,7 +289,10 @@ impl MonitorState {
         });
         let form = like.map_or(residual.is_some().into(), |like| u64::from(like.0) + 2);
         encoder.number(form << 1 | u64::from(started.is_some()));
-        residual.filter(|_| like.is_none()).into_iter().for_each(|it| it.encode(tables, encoder));
+        residual
+            .filter(|_| like.is_none())
+            .into_iter()
+            .for_each(|it| it.encode(exclusions, tables, encoder));
         started.into_iter().for_each(|started| started.encode(tables, encoder));
     }
 }

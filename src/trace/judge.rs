@@ -12,7 +12,7 @@ use super::unrecorded::Unrecorded;
 use super::version::{Version, classes_told_by_origin};
 use crate::diagnostic::{Code, Diagnostic, Severity};
 use crate::interpreter::{
-    ActorView, Ages, Checkpoint, Checkpoints, Conclusion, Event, EventKind, FutureRef, Journal,
+    ActorView, Checkpoint, Checkpoints, Conclusion, Event, EventKind, FutureRef, Journal,
     Judgement, Objection, Observer, Outcome, PropertyProgress, Value, has_contracts_under,
 };
 use crate::model::{ClassId, Program, Protocol};
@@ -162,7 +162,7 @@ fn show_checkpoint<O: Observer>(
         show,
         is_tentative: false,
     };
-    observer.checkpoint(Some(state), &checkpoint, &mut Ages::default())
+    observer.checkpoint(Some(state), &checkpoint)
 }
 
 /// Shows each line to the observer. It reads on after an objection, since nothing in a damaged
@@ -211,9 +211,9 @@ fn replay<O: Observer>(
         }
         if let (&Record::Due { is_final }, None) = (&record, &objection) {
             let show = |value: &Value| journal.names.show(program, value);
-            let judgement = reader.system.with_state(is_final, &show, |system| {
-                observer.system_state(system, &mut progress, &mut Ages::default())
-            });
+            let judgement = reader
+                .system
+                .with_state(is_final, &show, |system| observer.system_state(system, &mut progress));
             objection = judgement.err().map(|objection| (number, objection));
         }
         let implied = unrecorded.checkpoints(&record);

@@ -14,9 +14,9 @@ use super::version::Version;
 use super::{FAILURES, FORMAT, KnownValues};
 use crate::ids::Id;
 use crate::interpreter::{
-    ActorView, Ages, Checkpoint, Checkpoints, Encoder, Event, EventKind, FutureRef, Futures,
-    Judgement, ObjectRef, Observer, Outcome, PropertyProgress, Subject, SystemState, SystemUse,
-    Value, ValueOfUse,
+    ActorView, Checkpoint, Checkpoints, Encoder, Event, EventKind, FutureRef, Futures, Judgement,
+    ObjectRef, Observer, Outcome, PropertyProgress, Subject, SystemState, SystemUse, Value,
+    ValueOfUse,
 };
 use crate::model::{MethodId, Place, Player, Program, Protocol, Scope};
 use crate::source::{Sources, Span};
@@ -320,16 +320,11 @@ impl<O: Observer> Observer for Recorder<'_, O> {
         if self.contracts.is_empty() { Checkpoints::None } else { Checkpoints::Full }
     }
 
-    fn checkpoint(
-        &mut self,
-        state: Option<&O::State>,
-        checkpoint: &Checkpoint,
-        ages: &mut Ages,
-    ) -> Judgement {
+    fn checkpoint(&mut self, state: Option<&O::State>, checkpoint: &Checkpoint) -> Judgement {
         if !checkpoint.is_tentative {
             self.write_checkpoint(checkpoint);
         }
-        self.inner.checkpoint(state, checkpoint, ages)
+        self.inner.checkpoint(state, checkpoint)
     }
 
     /// All objects are recorded, since the trace may be judged against other properties later.
@@ -341,12 +336,11 @@ impl<O: Observer> Observer for Recorder<'_, O> {
         &mut self,
         system: &SystemState,
         progress: &mut [PropertyProgress],
-        ages: &mut Ages,
     ) -> Judgement {
         if let Some(line) = self.system.write(system, &self.names, &mut self.values) {
             self.write("due", line);
         }
-        self.inner.system_state(system, progress, ages)
+        self.inner.system_state(system, progress)
     }
 
     /// Only checkpoints count, since a loop can pass any number of them without an event.

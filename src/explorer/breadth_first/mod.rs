@@ -9,7 +9,7 @@ use super::frontier::Frontier;
 use super::reduction::Processes;
 use super::shapes::Shapes;
 use super::store::{StateId, StateStore};
-use super::transition::Transitions;
+use super::transition::{SMALL_BOUND, Transitions};
 use super::workers::Pool;
 use crate::diagnostic::{Code, Diagnostic};
 use crate::interpreter::{Halt, Machine, Move, Observer, ProcessState, RunState, Stats, Wait};
@@ -21,8 +21,6 @@ pub enum Draws<'a> {
     /// Every value if the bound is small. Otherwise these values, and the greatest.
     Likely(&'a [u64]),
 }
-
-const SMALL_BOUND: u64 = 16;
 
 pub enum SearchEnd {
     /// No state is left.
@@ -187,9 +185,7 @@ impl<'s, 'a, O: Observer> BreadthFirst<'s, 'a, O> {
         mut reached: impl FnMut(&mut StateStore, StateId),
     ) -> ControlFlow<SearchEnd> {
         let mut try_move = |search: &mut Self, draw| {
-            let next = search.transition(id, state, Move { process: process.future, draw })?;
-            next.into_iter().for_each(|next| reached(&mut search.store, next));
-            Continue(())
+            search.transition(id, state, (0, Move { process: process.future, draw }), &mut reached)
         };
         let Wait::Random(bound) = process.wait else { return try_move(self, None) };
         let (all, likely) = match self.draws {
@@ -205,32 +201,40 @@ impl<'s, 'a, O: Observer> BreadthFirst<'s, 'a, O> {
             .try_for_each(|draw| try_move(self, Some(draw)))
     }
 
-    /// Makes a transition and stores the state that it leads to. `None` if the run cannot be judged
-    /// from there on.
+    /// Makes a transition, of which `made` moves have led to `state`, and stores the states that it
+    /// leads to.
     fn transition(
         &mut self,
         from: StateId,
         state: &RunState<O::State>,
-        first: Move,
-    ) -> ControlFlow<SearchEnd, Option<StateId>> {
+        (made, first): (usize, Move),
+        reached: &mut impl FnMut(&mut StateStore, StateId),
+    ) -> ControlFlow<SearchEnd> {
         let mut next = state.clone();
         let Self { machine, transitions, store, on_transition, findings, .. } = self;
-        let result = transitions.make(machine, &mut next, first, &mut |machine, moves, is_cut| {
-            machine.properties.note_witness(|| [&store.path(from)[..], moves].concat());
-            // The callback asks to stop again when the transition is over.
-            is_cut && on_transition(machine, None, &findings.stats).is_continue()
-        });
-        self.findings.stats.transitions += self.transitions.moves.len() as u64;
+        let result =
+            transitions.make(machine, &mut next, (made, first), &mut |machine, moves, is_cut| {
+                machine.properties.note_witness(|| [&store.path(from)[..], moves].concat());
+                // The callback asks to stop again when the transition is over.
+                is_cut && on_transition(machine, None, &findings.stats).is_continue()
+            });
+        let all_made = self.transitions.moves.len();
+        self.findings.stats.transitions += (all_made - made) as u64;
         match result {
-            Ok(is_visible) => {
-                self.is_visible |= is_visible;
-                self.admit(next, Some(from)).map_continue(Some)
-            }
+            Ok(is_visible) => self.is_visible |= is_visible,
             Err(halt) => {
                 self.halt(halt, from)?;
-                self.report(None).map_continue(|()| None)
+                return self.report(None);
             }
         }
+        if made == 0
+            && let Some(mut draws) = self.transitions.draws(self.machine, &next)
+        {
+            return draws.try_for_each(|it| self.transition(from, &next, (all_made, it), reached));
+        }
+        let id = self.admit(next, Some(from))?;
+        reached(&mut self.store, id);
+        Continue(())
     }
 
     fn report(&mut self, state: Option<&RunState<O::State>>) -> ControlFlow<SearchEnd> {

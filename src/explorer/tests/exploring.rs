@@ -64,7 +64,7 @@ fn every_value_of_random_is_tried() {
 #[test]
 fn each_bound_gives_unproven_and_says_what_was_covered() {
     let text = "object L { List<Int> l = Nil; Unit grow() { l = Cons(random(2), l); \
-                assert head(l) < 2; this!grow(); } } { L!grow(); }";
+                assert head(l) < 1 + length(l); this!grow(); } } { L!grow(); }";
     for (bounds, reason) in [
         (Bounds { max_states: 100, ..Bounds::default() }, "100 states"),
         (Bounds { max_memory: 1 << 20, ..Bounds::default() }, "memory bound of 1 MiB"),

@@ -190,7 +190,7 @@ pub fn breadth_first(machine: &mut Machine<Monitor>, reduce: bool) -> Option<(En
 
 /// Gives `test` each well-formed model with a monitor. `ABSOLVE_TEST_PROGRAMS` sets their number,
 /// which is returned.
-fn for_each_model(mut test: impl FnMut(&str, &crate::model::Model, Monitor)) -> u64 {
+pub fn for_each_model(mut test: impl FnMut(&str, &crate::model::Model, Monitor)) -> u64 {
     let count = std::env::var("ABSOLVE_TEST_PROGRAMS").map_or(150, |count| count.parse().unwrap());
     for seed in 0..count {
         let text = Generator::model(seed);

@@ -47,12 +47,7 @@ impl Observer for Viewer {
     }
 
     /// The objects' numbers depend on the schedule, so they are left out.
-    fn system_state(
-        &mut self,
-        system: &SystemState,
-        _: &mut [PropertyProgress],
-        _: &mut Ages,
-    ) -> Judgement {
+    fn system_state(&mut self, system: &SystemState, _: &mut [PropertyProgress]) -> Judgement {
         assert!(system.is_final || self.is_on_the_way);
         let objects = system.objects.iter().map(|(object, heap)| {
             let fields =

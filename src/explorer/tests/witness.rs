@@ -3,9 +3,7 @@
 
 use std::collections::BTreeSet;
 
-use crate::interpreter::{
-    Ages, Checkpoint, Checkpoints, Encoder, Input, Judgement, Observer, Value,
-};
+use crate::interpreter::{Checkpoint, Checkpoints, Encoder, Input, Judgement, Observer, Value};
 
 #[derive(Default)]
 pub struct Witness {
@@ -22,7 +20,7 @@ impl Observer for Witness {
 
     /// References are left out, since their numbers depend on the schedule. A search may skip a
     /// checkpoint with a resolved future, if it has seen the same with that future pending.
-    fn checkpoint(&mut self, _: Option<&()>, checkpoint: &Checkpoint, _: &mut Ages) -> Judgement {
+    fn checkpoint(&mut self, _: Option<&()>, checkpoint: &Checkpoint) -> Judgement {
         let mut text = format!("{:?}", checkpoint.subject);
         let mut is_pending = false;
         for (input, value) in checkpoint.inputs {

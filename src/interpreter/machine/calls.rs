@@ -131,7 +131,7 @@ impl<'a, O: Observer> Turn<'_, 'a, O> {
             process.timing = Some(Box::new(Timing { timer: None, deadline, arrival, caller }));
         }
         let future = process.future;
-        self.machine.worker.ages.futures.note_creation(future.0, self.process.future);
+        self.machine.worker.ages.futures.note_creation(self.process.future);
         self.config.processes.push(Rc::new(process));
         if self.machine.code.contracts.sees_producers {
             self.config.producers.push((future, method));
@@ -212,7 +212,7 @@ impl<'a, O: Observer> Turn<'_, 'a, O> {
         self.count_member(class)?;
         let cog = local.then(|| self.config.cog_of(self.process.frame().object));
         let object = self.machine.allocate(self.config, Some(class), cog);
-        self.machine.worker.ages.objects.note_creation(object.index, self.process.future);
+        self.machine.worker.ages.objects.note_creation(self.process.future);
         let stack = &mut self.process.thread.stack;
         let arguments = stack.drain(stack.len() - self.machine.program.classes[class].arity..);
         self.config

@@ -100,8 +100,7 @@ impl<O: Observer> Machine<'_, O> {
             },
             is_tentative: due.is_tentative,
         };
-        let judgement =
-            self.observer.checkpoint(observer_state, &checkpoint, &mut self.worker.ages);
+        let judgement = self.observer.checkpoint(observer_state, &checkpoint);
         self.work += WORK_PER_CHECK + self.observer.take_work();
         match judgement {
             Err(Objection::Undecided(doubt)) => _ = self.gave_up.get_or_insert(*doubt),

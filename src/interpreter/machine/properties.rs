@@ -175,7 +175,7 @@ impl<O: Observer> Machine<'_, O> {
             main_variables: &main_variables,
             show: &show,
         };
-        let judgement = self.observer.system_state(&system, progress, &mut self.worker.ages);
+        let judgement = self.observer.system_state(&system, progress);
         self.work += 4 + config.objects.len() as u64 / 4 + self.observer.take_work();
         Ok(judgement?)
     }

@@ -235,7 +235,12 @@ impl Analysis<'_, '_> {
     fn inspect(&mut self, ty: &Type, how: ObjectUse, owner: Owner, inside: &mut Vec<DataId>) {
         match (ty, owner) {
             (Type::Interface(_) | Type::Class(_), _) => {
-                self.found.object_use = self.found.object_use.max(how)
+                self.found.object_use = self.found.object_use.max(how);
+                self.found.shows_references |= how == ObjectUse::Number;
+            }
+            (Type::Future(_), _) => self.found.shows_references |= how == ObjectUse::Number,
+            (Type::Data(id, _), _) if *id == self.program.library.destiny => {
+                self.found.shows_references |= how == ObjectUse::Number
             }
             (&Type::Parameter(parameter), Owner::Function(id)) => {
                 let known = self.inspected_parameters.get(&(id, parameter));

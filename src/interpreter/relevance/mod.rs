@@ -65,15 +65,27 @@ pub struct Relevance {
     results: FxHashSet<ValueKind>,
     reads_clock: bool,
     pub object_use: ObjectUse,
+    /// Whether the text that `toString` makes of an object or a future may be needed.
+    pub shows_references: bool,
 }
 
 impl Relevance {
     pub fn of(code: &CompiledProgram, protocol: Option<&Protocol>) -> Self {
-        let program = code.program;
+        let mut found = Self::analysed(code, protocol);
         // The machine itself reads the state of components and schedulers, by the objects' numbers.
-        if code.summary.deployment.has_components || !program.schedulers.is_empty() {
-            return Self::of_everything();
+        let is_deployed =
+            code.summary.deployment.has_components || !code.program.schedulers.is_empty();
+        // The monitor knows the members of a family by their numbers.
+        if is_deployed || protocol.is_some_and(|it| it.roles.iter().any(Role::is_family)) {
+            found.object_use = ObjectUse::Number;
         }
+        // Any place that holds a future keeps its exception from being lost.
+        found.keeps_all |= is_deployed || code.summary.survives_exceptions;
+        found
+    }
+
+    fn analysed(code: &CompiledProgram, protocol: Option<&Protocol>) -> Self {
+        let program = code.program;
         let mut analysis = Analysis {
             code,
             program,
@@ -87,10 +99,6 @@ impl Relevance {
             named_variables: FxHashSet::default(),
             has_grown: false,
         };
-        // The monitor knows the members of a family by their numbers.
-        if protocol.is_some_and(|it| it.roles.iter().any(Role::is_family)) {
-            analysis.found.object_use = ObjectUse::Number;
-        }
         let units = code.summary.units(program);
         for _ in 0..MAX_PASSES {
             analysis.pass(&units);
@@ -102,7 +110,12 @@ impl Relevance {
     }
 
     pub fn of_everything() -> Self {
-        Self { keeps_all: true, object_use: ObjectUse::Number, ..Self::default() }
+        Self {
+            keeps_all: true,
+            object_use: ObjectUse::Number,
+            shows_references: true,
+            ..Self::default()
+        }
     }
 
     pub fn has_field(&self, class: Option<ClassId>, field: FieldId) -> bool {
@@ -364,6 +377,7 @@ impl Analysis<'_, '_> {
     /// Gives up, for a value whose type does not say what it may hold.
     fn keep_all(&mut self) {
         self.found.keeps_all = true;
+        self.found.shows_references = true;
         self.found.object_use = ObjectUse::Number;
     }
 }

@@ -180,17 +180,11 @@ impl Observer for ContractMonitor<'_> {
         if self.contracts.annotations.is_empty() { Checkpoints::None } else { Checkpoints::Sparse }
     }
 
-    fn checkpoint(
-        &mut self,
-        _: Option<&()>,
-        checkpoint: &Checkpoint,
-        ages: &mut Ages,
-    ) -> Judgement {
+    fn checkpoint(&mut self, _: Option<&()>, checkpoint: &Checkpoint) -> Judgement {
         let mut judgement = self.judge(checkpoint);
         if let Err(Objection::Violation(error)) = &mut judgement {
             error.breaks_contract = true;
         }
-        ages.note_orders_of(self.evaluator.ages());
         judgement
     }
 
@@ -202,9 +196,13 @@ impl Observer for ContractMonitor<'_> {
         &mut self,
         system: &SystemState,
         progress: &mut [PropertyProgress],
-        ages: &mut Ages,
     ) -> Judgement {
-        self.properties.judge(system, progress, ages)
+        self.properties.judge(system, progress)
+    }
+
+    fn note_ages(&self, ages: &mut Ages) {
+        ages.merge(self.evaluator.ages());
+        ages.merge(self.properties.ages());
     }
 
     fn take_work(&mut self) -> u64 {

@@ -47,12 +47,7 @@ impl<'a> PropertyMonitor<'a> {
     }
 
     /// A property that is not decided hides no later one that is broken.
-    pub fn judge(
-        &mut self,
-        system: &SystemState,
-        progress: &mut [PropertyProgress],
-        ages: &mut Ages,
-    ) -> Judgement {
+    pub fn judge(&mut self, system: &SystemState, progress: &mut [PropertyProgress]) -> Judgement {
         let mut judgement = Ok(());
         for (number, (property, progress)) in
             self.program.properties.iter().zip(progress).enumerate()
@@ -79,8 +74,11 @@ impl<'a> PropertyMonitor<'a> {
                 }
             }
         }
-        ages.note_orders_of(self.evaluator.ages());
         judgement
+    }
+
+    pub fn ages(&self) -> &Ages {
+        self.evaluator.ages()
     }
 
     fn value(
