@@ -18,6 +18,9 @@ pub enum ShapeKind {
     Observer,
 }
 
+/// Its bytes and its id.
+type Shape = (Arc<[u8]>, u32);
+
 #[derive(Default)]
 struct Table {
     ids: [FxHashMap<Arc<[u8]>, u32>; 3],
@@ -29,7 +32,7 @@ struct Table {
 pub struct Shapes {
     table: Arc<Mutex<Table>>,
     /// For each kind, a recent shape by the low bits of its hash.
-    caches: [Vec<Option<(Arc<[u8]>, u32)>>; 3],
+    caches: [Vec<Option<Shape>>; 3],
     lookups: usize,
 }
 
