@@ -8,7 +8,7 @@ use std::rc::Rc;
 use smallvec::SmallVec;
 
 use super::shapes::{ShapeKind, Shapes};
-use super::symmetry::{Holders, Symmetry, mix};
+use super::symmetry::{Holders, Symmetry, mix, with_objects};
 use crate::interpreter::{
     AgeView, Configuration, Digest, Encoder, FrameKind, FutureRef, Futures, Machine, ObjectState,
     ObjectUse, Observer, ProcessState, Relevance, Resolution, RunState, Value, Wait,
@@ -40,7 +40,9 @@ impl Canonicaliser {
             ObjectUse::Number => 0..0,
             _ => machine.program.objects.len() as u32 + 1..u32::MAX / 2,
         };
+        let has_bags = relevance.lists_are_bags && machine.worker.ages.in_key == AgeView::Nothing;
         let encoder = || Encoder {
+            bag_constructor: has_bags.then_some(machine.program.library.cons),
             renamed: renamed.clone(),
             irrelevant_parts: relevance.irrelevant_parts(machine.program),
             ..Encoder::default()
@@ -127,7 +129,7 @@ impl Canonicaliser {
             let processes = config.processes.iter().filter_map(|process| process.digest.0.get());
             let roots = heaps.chain(processes).chain(observer).chain(&self.remembered);
             let live = &mut self.key.objects;
-            roots.flat_map(|digest| &digest.objects).for_each(|&object| _ = live.number(object));
+            roots.flat_map(Digest::all_objects).for_each(|object| _ = live.number(object));
             // A property sees the objects of its classes, whoever holds them.
             let classes = &machine.properties.inputs.classes;
             let owners = others.iter().filter(|_| !classes.is_empty()).map(|it| it.heap.owner);
@@ -144,7 +146,7 @@ impl Canonicaliser {
             let mut next = 0;
             while let Some(&index) = self.key.objects.order.get(next) {
                 let heap = self.heap(&config.objects[index as usize]);
-                heap.objects.iter().for_each(|&object| _ = self.key.objects.number(object));
+                heap.all_objects().for_each(|object| _ = self.key.objects.number(object));
                 next += 1;
             }
             let result = |future| result_hash(config, future, &self.relevance, machine.program);
@@ -173,8 +175,7 @@ impl Canonicaliser {
         self.order.clear();
         for position in 0..config.processes.len() as u32 {
             let hash = digests(config, &self.remembered, position).fold(0, |hash, digest| {
-                let objects = digest.objects.iter().filter_map(|&it| self.key.objects.find(it));
-                objects.fold(mix(hash, digest.hash.into()), |hash, it| mix(hash, it as u64))
+                mix(hash, with_objects(digest, |it| Some(self.key.objects.find(it)? as u64)))
             });
             self.order.push((hash, position));
         }
@@ -314,7 +315,7 @@ impl Canonicaliser {
                         self.part.value(&Value::Unit);
                         cell.first().into_iter().for_each(|value| self.part.value(value));
                     }
-                    _ if self.relevance.has_field(class, field.into()) => self.part.value(value),
+                    _ if self.relevance.has_field(class, field.into()) => self.part.place(value),
                     _ => {}
                 }
             }
@@ -367,7 +368,9 @@ impl Canonicaliser {
             None => part.value(&Value::Null),
         }
         let is_relevant = |unit, local| self.relevance.has_variable(unit, local);
-        machine.visit_live_where(process, is_relevant, |value| part.value(value));
+        // A function may take apart a list of its own making.
+        let write = if process.thread.callers.is_empty() { Encoder::place } else { Encoder::value };
+        machine.visit_live_where(process, is_relevant, |value| write(part, value));
         self.intern(ShapeKind::Process)
     }
 
@@ -394,7 +397,8 @@ impl Canonicaliser {
         self.written += self.part.bytes.len() as u64;
         let (shape, hash) = self.shapes.intern(kind, &self.part.bytes);
         let futures = SmallVec::from_slice(&self.part.futures.order);
-        Digest { shape, hash, futures, objects: SmallVec::from_slice(&self.part.objects.order) }
+        let objects = SmallVec::from_slice(&self.part.objects.order);
+        Digest { shape, hash, futures, objects, bags: std::mem::take(&mut self.part.bags) }
     }
 }
 
@@ -440,6 +444,12 @@ impl Encoder {
         for &object in &digest.objects {
             let number = self.objects.number(object);
             self.number(number as u64);
+        }
+        for bag in &digest.bags {
+            let mut numbers: SmallVec<[_; 16]> =
+                bag.iter().map(|&object| self.objects.number(object)).collect();
+            numbers.sort_unstable();
+            numbers.into_iter().for_each(|number| self.number(number as u64));
         }
     }
 }

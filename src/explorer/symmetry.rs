@@ -13,6 +13,16 @@ pub fn mix(one: u64, other: u64) -> u64 {
     (one.rotate_left(26) ^ other).wrapping_mul(0x9e37_79b9_7f4a_7c15)
 }
 
+/// A hash of a digest's shape and of its objects' colours.
+#[inline]
+pub fn with_objects(digest: &Digest, colour_of: impl Fn(u32) -> Option<u64>) -> u64 {
+    let colours = digest.objects.iter().filter_map(|&object| colour_of(object));
+    digest.bags.iter().fold(colours.fold(digest.hash.into(), mix), |hash, bag| {
+        let colours = bag.iter().filter_map(|&object| colour_of(object));
+        mix(hash, colours.fold(0, |sum, colour| sum.wrapping_add(mix(mix(1, colour), 1))))
+    })
+}
+
 /// The parts of a state that hold objects. The heaps of all live objects have their digests.
 pub struct Holders<'s> {
     pub config: &'s Configuration,
@@ -81,10 +91,7 @@ impl Symmetry {
     fn refine(&mut self, holders: &Holders, live: &Numbering<u32>) {
         let Self { colours, refined, of_processes, .. } = self;
         let config = holders.config;
-        let with_objects = |digest: &Digest| {
-            let objects = digest.objects.iter().filter_map(|&object| live.find(object));
-            objects.fold(digest.hash.into(), |colour, object| mix(colour, colours[object]))
-        };
+        let with_objects = |digest| with_objects(digest, |it| Some(colours[live.find(it)?]));
         of_processes.clear();
         of_processes.extend((0..config.processes.len()).map(|position| {
             holders.of_process(position).fold(1, |colour, digest| mix(colour, with_objects(digest)))
@@ -100,9 +107,11 @@ impl Symmetry {
         // A sum does not depend on the order of the holders.
         let spread = |digest: &Digest, colour: u64, refined: &mut [u64]| {
             let colour = with_futures(digest, colour);
-            for (place, object) in (1..).zip(digest.objects.iter().filter_map(|&it| live.find(it)))
-            {
-                refined[object] = refined[object].wrapping_add(mix(mix(colour, place), place));
+            let places = digest.objects.chunks(1).chain(digest.bags.iter().map(|bag| &bag[..]));
+            for (place, objects) in (1..).zip(places) {
+                for object in objects.iter().filter_map(|&it| live.find(it)) {
+                    refined[object] = refined[object].wrapping_add(mix(mix(colour, place), place));
+                }
             }
             colour
         };

@@ -153,7 +153,7 @@ impl Pure {
     }
 }
 
-fn elements(mut list: &Value) -> impl Iterator<Item = &Value> {
+pub fn elements(mut list: &Value) -> impl Iterator<Item = &Value> {
     std::iter::from_fn(move || {
         let Value::Data(_, parts) = list else { return None };
         let [first, rest] = &parts[..] else { return None };

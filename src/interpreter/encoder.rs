@@ -5,10 +5,14 @@ use std::ops::Range;
 
 use smallvec::SmallVec;
 
+use super::builtin::elements;
 use super::value::{FutureRef, ObjectRef, Value};
 use crate::ids::Id;
+use crate::model::ConstructorId;
 
 const MAX_BYTES: usize = 1 << 26;
+
+pub type Bag = SmallVec<[u32; 8]>;
 
 #[derive(Default)]
 pub struct Encoder {
@@ -20,6 +24,10 @@ pub struct Encoder {
     pub renamed: Range<u32>,
     /// For each constructor, a bit for each argument that is left out.
     pub irrelevant_parts: Vec<u64>,
+    /// The constructor of the lists that `place` takes for bags, if it does.
+    pub bag_constructor: Option<ConstructorId>,
+    /// The indices of each bag's objects. The bytes have only how many those are.
+    pub bags: Vec<Bag>,
     /// Whether a value was too large to write, which makes the bytes meaningless. Shared parts can
     /// make a small value huge when written out.
     pub overflowed: bool,
@@ -111,6 +119,7 @@ impl Encoder {
         self.bytes.clear();
         self.futures.clear();
         self.objects.clear();
+        self.bags.clear();
     }
 
     /// Writes a count, a tag or an id. A sequence needs its length written before it.
@@ -146,6 +155,29 @@ impl Encoder {
             Value::Data(_, arguments) if !arguments.is_empty() => self.data(value),
             _ => self.head(value),
         }
+    }
+
+    /// Writes the whole value of a field or of a method's variable.
+    #[inline]
+    pub fn place(&mut self, value: &Value) {
+        match self.as_bag(value) {
+            Some(bag) => {
+                self.tagged(11, bag.len() as u64);
+                self.bags.push(bag);
+            }
+            None => self.value(value),
+        }
+    }
+
+    #[inline]
+    fn as_bag(&self, value: &Value) -> Option<Bag> {
+        let Value::Data(constructor, _) = value else { return None };
+        self.bag_constructor.filter(|it| it == constructor)?;
+        let index = |element: &Value| match element {
+            Value::Object(object) if self.renamed.contains(&object.index) => Some(object.index),
+            _ => None,
+        };
+        elements(value).map(index).collect()
     }
 
     fn data(&mut self, value: &Value) {

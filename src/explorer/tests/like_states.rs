@@ -93,8 +93,61 @@ fn searched(machine: &mut Machine<Unobserved>, reduce: bool) -> Option<(Option<V
     }
 }
 
-#[test]
-fn reduction_and_canonical_states_keep_all_data_that_bears_on_a_run() {
+/// Each makes the order of `all` differ from run to run.
+const SHUFFLES: [&str; 6] = [
+    "if (random(2) == 1) all = reverse(all);",
+    "all = when random(2) == 1 then list[x, y] else list[y, x];",
+    "if (random(2) == 1) all = Cons(x, without(all, x));",
+    "all = when random(2) == 1 then appendright(all, y) else Cons(y, all);",
+    "if (random(2) == 1) all = concatenate(list[y], without(all, y));",
+    "x!mark(random(2));",
+];
+
+/// Some of these can tell the order of `all`.
+const LIST_USES: [&str; 16] = [
+    "foreach (e in all) e!mark(1);",
+    "foreach (e in all) if (e != x) e!mark(random(2));",
+    "foreach (e in all) e!note(all);",
+    "if (length(all) == 3 && all != Nil) assert True;",
+    "foreach (e, i in all) e!mark(i);",
+    "foreach (e in all) last = e;",
+    "foreach (e in all) { Int n = e.next(); e!mark(n); }",
+    "last = head(all);",
+    "last = nth(all, random(1) + 1);",
+    "last = first(all);",
+    "if (all == list[y, x]) assert True;",
+    "last = case all { Cons(e, _) => e };",
+    "switch (all) { Cons(e, _) => last = e; }",
+    "switch (just(x, y)) { Just(all) => skip; _ => assert True; }",
+    "last = head(fromJust(Just(all)));",
+    "last = drawn(when random(2) == 1 then Pair(x, y) else Pair(y, x));",
+];
+
+fn program_with_lists(seed: u64) -> String {
+    let mut rng = Rng::with_seed(seed);
+    let [shuffle, other] = [(); 2].map(|()| SHUFFLES[rng.usize(..SHUFFLES.len())]);
+    let [send, list_use] = [4, LIST_USES.len()].map(|end| LIST_USES[rng.usize(..end)]);
+    format!(
+        "def I first(List<I> l) = head(l);
+         def Maybe<List<I>> just(I a, I b) = Just(list[a, b]);
+         def I drawn(Pair<I, I> p) = let List<I> l = list[fst(p), snd(p)] in nth(l, random(1));
+         interface I {{ Unit mark(Int n); Unit note(List<I> all); Int next(); }}
+         object Count {{ Int n = 0; Int next() {{ n = n + 1; return n % 2; }} }}
+         class C(Bool is_x) implements I {{
+           Unit mark(Int n) {{ if (is_x && n == 1) assert True; if (!is_x && n == 1) assert True; }}
+           Unit note(List<I> all) {{ if (length(all) == 3) assert True; }}
+           Int next() {{ Int n = Count.next(); return n; }}
+         }}
+         class Hub(I x, I y) {{ List<I> all = list[x, y]; I last = x;
+           Unit run() {{ {shuffle} {other} suspend; random(2); random(2); {list_use} {send}
+             if (last == y) assert True; }}
+         }}
+         {{ I x = new C(True); I y = new C(False); new Hub(x, y); }}"
+    )
+}
+
+/// Returns the share of the programs that are wrong, and that of the states which are left.
+fn hold_keys_against_full_ones(program: fn(u64) -> String) -> (f64, f64) {
     let count = std::env::var("ABSOLVE_TEST_PROGRAMS").map_or(200, |count| count.parse().unwrap());
     let mut wrong = 0;
     let mut states = [0, 0];
@@ -112,8 +165,31 @@ fn reduction_and_canonical_states_keep_all_data_that_bears_on_a_run() {
         wrong += u64::from(full.is_none());
         states = [states[0] + full_states, states[1] + merged_states];
     }
-    println!("{wrong} wrong, states {states:?}");
-    assert!(wrong > count / 20 && states[1] * 2 < states[0]);
+    (wrong as f64 / count as f64, states[1] as f64 / states[0] as f64)
+}
+
+#[test]
+fn reduction_and_canonical_states_keep_all_data_that_bears_on_a_run() {
+    let (wrong, states) = hold_keys_against_full_ones(program);
+    assert!(wrong > 0.05 && states < 0.5, "{wrong} {states}");
+}
+
+#[test]
+fn reduction_and_canonical_states_keep_each_order_of_a_list_that_a_run_can_tell() {
+    let (wrong, states) = hold_keys_against_full_ones(program_with_lists);
+    assert!(wrong == 0.0 && states < 0.9, "{wrong} {states}");
+}
+
+#[test]
+fn objects_in_a_list_that_only_gets_messages_are_interchangeable() {
+    let text = "interface P { Unit ask(); Unit tell(Bool all); }
+        class P implements P { Bool own = False;
+          Unit ask() { own = random(2) == 1; Chair!vote(own); } Unit tell(Bool all) { assert own || !all; } }
+        object Chair { Int votes = 0; Bool all = True;
+          Unit vote(Bool yes) { votes = votes + 1; all = all && yes; }
+          Unit poll(List<P> ps) { foreach (p in ps) p!ask(); await votes == length(ps); foreach (p in ps) p!tell(all); } }
+        { List<P> ps = Nil; while (length(ps) < 8) { P p = new P(); ps = Cons(p, ps); } Chair!poll(ps); }";
+    assert!(states(text) < 1000);
 }
 
 #[track_caller]

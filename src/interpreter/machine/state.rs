@@ -9,6 +9,7 @@ use smallvec::SmallVec;
 use super::assertion::AssertionState;
 use super::components::Deployment;
 use crate::interpreter::code::{CodeUnit, Pc};
+use crate::interpreter::encoder::Bag;
 use crate::interpreter::fault::RuntimeFault;
 use crate::interpreter::thread::Thread;
 use crate::interpreter::value::{FutureRef, ObjectRef, Value};
@@ -168,6 +169,14 @@ pub struct Digest {
     pub futures: SmallVec<[FutureRef; 4]>,
     /// The same for the indices of its objects, as far as those are renamed.
     pub objects: SmallVec<[u32; 4]>,
+    /// The objects of its lists, where their order does not count.
+    pub bags: Vec<Bag>,
+}
+
+impl Digest {
+    pub fn all_objects(&self) -> impl Iterator<Item = u32> {
+        self.objects.iter().chain(self.bags.iter().flatten()).copied()
+    }
 }
 
 /// A cached digest. A clone starts empty, since a heap or a process is cloned only to be changed.

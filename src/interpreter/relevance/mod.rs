@@ -4,6 +4,7 @@
 //! into a place that is relevant. Two states that differ only in other places have the same runs,
 //! apart from what they print. The analysis ignores the order of statements.
 
+mod bags;
 mod expressions;
 mod totality;
 
@@ -67,6 +68,8 @@ pub struct Relevance {
     pub object_use: ObjectUse,
     /// Whether the text that `toString` makes of an object or a future may be needed.
     pub shows_references: bool,
+    /// Whether the order of a list of objects cannot bear on a run, unless futures' ages do.
+    pub lists_are_bags: bool,
 }
 
 impl Relevance {
@@ -81,6 +84,9 @@ impl Relevance {
         }
         // Any place that holds a future keeps its exception from being lost.
         found.keeps_all |= is_deployed || code.summary.survives_exceptions;
+        found.lists_are_bags = !found.keeps_all
+            && protocol.is_none()
+            && bags::lists_are_bags(code, &code.summary.units(code.program));
         found
     }
 
