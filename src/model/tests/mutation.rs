@@ -2,7 +2,7 @@
 
 use super::*;
 
-const SEED_TEXT: &str = r#"
+const CLOSED_SYSTEM: &str = r#"
 module M; export *; import * from ABS.DC;
 data T<A> = L | N(A top, List<T<A>>); type U = Pair<Int, String>; exception E(Int code);
 def B fold<A, B>(f)(T<A> t, B b) = case t { L => b
@@ -25,14 +25,46 @@ protocol P { role X = c; main -> X.run; main -> O.g as f requires i == X
   choice at O { O -> X.m as h; O awaits h { } } or { } repeat invariant X.n > 0 { main reads f; } }
 "#;
 
+const OPEN_SYSTEM: &str = r#"
+module M; import * from ABS.DC; import * from ABS.Scheduler;
+def Process pick(List<Process> queue, Int n) = nth(queue, n);
+interface W { Int work(Int n); }
+[Scheduler: pick(queue, first)] class Worker(Int first) implements W {
+  Int done = 0;
+  Int work(Int n) { [Cost: 2 * n] done = Store.take(); [DataSize: n] return done; }
+}
+object Store { Int left = 3; Int take() { await left > 0; this!fill(); return left; } Unit fill() { Log!note(); } }
+object Log { Unit note() { } Unit other() { } }
+{ DC dc = new DeploymentComponent("dc", map[Pair(Speed, 2)]); movecogto dc; Int total = 1;
+  [DC: dc] W w = new Worker(0); foreach (v in list[w]) { Fut<Int> f = v!work(1); await f?; } }
+protocol P {
+  family Worker; shared Store invariant left >= 0; shared Log; ignore Log.other; ignore *;
+  each Worker invariant Worker.done >= 0 && main.total > 0 {
+    main -> Worker.work as f requires n > 0;
+    Worker <-> Store.take as g ensures result > 0 { Store -> Store.fill { Store -> Store.take again; } }
+    main awaits f, g;
+  }
+  main <-> Store.take requires valueOf(f) > 0;
+}
+property A always forall Worker w: w.done >= 0 && (count Worker v: v != w) < main.total;
+property B finally (sum Worker w: w.done) == Store.left;
+property C sometimes exists Worker w: w.done > 0;
+"#;
+
+/// `ABSOLVE_TEST_PROGRAMS` sets the number of mutants of each text.
 #[test]
 fn mutated_texts_load() {
-    accepts(SEED_TEXT);
+    let count = std::env::var("ABSOLVE_TEST_PROGRAMS").map_or(300, |count| count.parse().unwrap());
+    [CLOSED_SYSTEM, OPEN_SYSTEM].into_iter().for_each(|text| load_mutants(text, count));
+}
+
+fn load_mutants(text: &str, count: usize) {
+    accepts(text);
     let pieces: Vec<&str> =
-        SEED_TEXT.split_inclusive(|character: char| !character.is_alphanumeric()).collect();
+        text.split_inclusive(|character: char| !character.is_alphanumeric()).collect();
     let mut random = fastrand::Rng::with_seed(7);
     let mut refused = 0;
-    for _ in 0..300 {
+    for _ in 0..count {
         let mut mutant = pieces.clone();
         for _ in 0..random.usize(1..4) {
             let at = random.usize(..pieces.len());
@@ -52,5 +84,5 @@ fn mutated_texts_load() {
         }
         refused += usize::from(model.diagnostics.iter().any(Diagnostic::is_error));
     }
-    assert!((150..300).contains(&refused), "{refused} were refused");
+    assert!((count / 2..count).contains(&refused), "{refused} were refused");
 }
