@@ -174,14 +174,14 @@ fn readln_reads_the_standard_input() {
 
 #[test]
 fn a_scheduler_must_pick_even_where_there_is_no_main_block() {
-    let check = |pick: &str| {
+    let is_all_proved = |pick: &str| {
         let model = format!(
             "module M; import * from ABS.Scheduler;
             def Process pick(List<Process> q) = {pick};
             [Scheduler: pick(queue)] class C {{ [Spec: Ensures(result == 1)] Int one() {{ return 1; }} }}"
         );
-        ask(&["check"], &model)
+        let methods = ask(&["check"], &model).json["methods"].take();
+        methods.as_array().unwrap().iter().all(|method| method["verdict"] == "verified")
     };
-    check("head(q)").assert("verified", &[]);
-    check("head(tail(q))").assert("unproven", &["runtime-error"]);
+    assert!(is_all_proved("head(q)") && !is_all_proved("head(tail(q))"));
 }

@@ -192,6 +192,10 @@ impl ProgramSummary {
         }
     }
 
+    pub fn may_draw(&self, function: FunctionId) -> bool {
+        self.draws && self.order_sensitive.contains(&function)
+    }
+
     fn is_order_sensitive_builtin(&self, builtin: Builtin) -> bool {
         builtin == Builtin::Random
             || self.has_durations && matches!(builtin, Builtin::Clock | Builtin::Deadline)

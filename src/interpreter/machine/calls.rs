@@ -150,6 +150,7 @@ impl<'a, O: Observer> Turn<'_, 'a, O> {
             FrameKind::Helper
         } else {
             self.announce_call(callee, method, None)?;
+            self.machine.worker.ages.futures.note_creation(self.process.future);
             FrameKind::SyncCall(self.config.fresh_future())
         };
         let next = self.push_frame(

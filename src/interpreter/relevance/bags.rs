@@ -3,7 +3,7 @@
 //! That is so if the code only builds such lists, counts them, and sends each element a message.
 //! Pending calls have no order either, so no run can tell one order of a list from another.
 
-use crate::interpreter::code::{CodeUnit, CompiledProgram, walk_unit};
+use crate::interpreter::code::{CodeUnit, CompiledProgram, ProgramSummary, walk_unit};
 use crate::model::{
     Effect, Expr, ExprKind, LocalId, Operator, Program, Stmt, StmtKind, Type, walk_statements,
 };
@@ -22,10 +22,12 @@ const ON_BAGS: [(&str, usize); 6] = [
 /// of functions need no look, since no list of objects gets into one but those of `ON_BAGS`.
 pub fn lists_are_bags(code: &CompiledProgram, units: &[CodeUnit]) -> bool {
     let program = code.program;
-    let mut uses = ListUses { program, sees_order: false };
+    let mut uses = ListUses { program, summary: &code.summary, sees_order: false };
     let contracts = code.contracts.annotations().iter().flat_map(|it| it.formulas);
     let properties = program.properties.iter().map(|property| &property.formula);
-    contracts.chain(properties).for_each(|formula| uses.operand(formula));
+    let roles = program.classes.iter().flat_map(|class| &class.contract.roles);
+    let formulas = contracts.chain(properties).chain(roles.map(|(_, object)| object));
+    formulas.for_each(|formula| uses.operand(formula));
     for &unit in units {
         walk_unit(program, unit, &mut |statement| uses.statement(statement));
     }
@@ -34,6 +36,7 @@ pub fn lists_are_bags(code: &CompiledProgram, units: &[CodeUnit]) -> bool {
 
 struct ListUses<'p> {
     program: &'p Program,
+    summary: &'p ProgramSummary,
     sees_order: bool,
 }
 
@@ -42,7 +45,7 @@ impl ListUses<'_> {
         statement.operands().into_iter().for_each(|operand| self.operand(operand));
         match &statement.kind {
             StmtKind::Foreach { list, index, invariants, body, .. } if self.is_bag(list) => {
-                self.sees_order |= !invariants.is_empty() || !only_sends(body, *index)
+                self.sees_order |= !invariants.is_empty() || !self.only_sends(body, *index)
             }
             StmtKind::Switch { subject, branches } => {
                 self.sees_order |= self.is_bag(subject);
@@ -52,6 +55,31 @@ impl ListUses<'_> {
             }
             _ => {}
         }
+    }
+
+    /// Whether a loop's body only makes calls whose futures it drops, and never reads its index.
+    fn only_sends(&self, body: &[Stmt], index: Option<LocalId>) -> bool {
+        let sees_order = |expr: &Expr| match expr.kind {
+            ExprKind::Local(local) => Some(local) == index,
+            // One that draws for ever has few states, and leaves the later elements with no message.
+            ExprKind::Apply { function, .. } => {
+                self.summary.may_draw(function) && self.program.functions[function].body.is_some()
+            }
+            _ => false,
+        };
+        let mut only_sends = true;
+        walk_statements(body, &mut |statement| {
+            only_sends &= matches!(
+                statement.kind,
+                StmtKind::Skip
+                    | StmtKind::If { .. }
+                    | StmtKind::Assign { target: None, value: Effect::Call(_) | Effect::Pure(_) }
+            );
+            for operand in statement.operands() {
+                operand.walk(&mut |expr| only_sends &= !sees_order(expr));
+            }
+        });
+        only_sends
     }
 
     /// A list that is a whole operand is only handed on.
@@ -98,23 +126,4 @@ impl ListUses<'_> {
 
 fn is_empty(expr: &Expr) -> bool {
     matches!(&expr.kind, ExprKind::Construct(_, parts) | ExprKind::List(parts) if parts.is_empty())
-}
-
-/// Whether a loop's body only makes calls whose futures it drops, and never reads its index.
-fn only_sends(body: &[Stmt], index: Option<LocalId>) -> bool {
-    let mut only_sends = true;
-    walk_statements(body, &mut |statement| {
-        only_sends &= matches!(
-            statement.kind,
-            StmtKind::Skip
-                | StmtKind::If { .. }
-                | StmtKind::Assign { target: None, value: Effect::Call(_) | Effect::Pure(_) }
-        );
-        for operand in statement.operands() {
-            operand.walk(&mut |expr| {
-                only_sends &= !matches!(expr.kind, ExprKind::Local(local) if Some(local) == index)
-            });
-        }
-    });
-    only_sends
 }
