@@ -52,11 +52,12 @@ pub fn moves_beside_spin(bench: &Bench) {
         &format!("`pan` is faster by (at most {TIME_PER_MOVE})"),
         &format!("Bytes a state (at most {BYTES_PER_STATE})"),
     ]);
-    SYSTEMS.iter().for_each(|system| compare_moves(bench, system));
+    for system in SYSTEMS {
+        system.unreduced_sizes.iter().for_each(|&size| compare_moves(bench, system, size));
+    }
 }
 
-fn compare_moves(bench: &Bench, system: &System) {
-    let size = system.unreduced_size;
+fn compare_moves(bench: &Bench, system: &System, size: usize) {
     let folder = write_promela(bench, system, size);
     let (pan, searched, _) = sized_pan(&folder, &format!("{BUILD} -DNOREDUCE"));
     let model = bench.file("system.abs", &(system.abs)(size));

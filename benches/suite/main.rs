@@ -32,7 +32,7 @@ const SECTIONS: &[Section] = &[
     ("contracts", check::contracts),
     ("typecheck", check::typecheck),
     ("editor", editor::edits),
-    ("explore", explore::beside_spin),
+    ("explore-spin", explore::beside_spin),
     ("explore-moves", explore::moves_beside_spin),
     ("explore-systems", real_systems::beside_baseline),
 ];

@@ -37,9 +37,9 @@ pub fn beside_baseline(bench: &Bench) {
         alone.args(["--threads", "1"]);
         let [ours, alone] =
             in_turn([bench.absolve("explore", model), alone]).map(|it| it.milliseconds);
-        // The baseline takes seconds, so it runs once.
+        // The baseline takes seconds, so it runs once. It is stopped after a minute.
         let before = baseline.as_ref().map_or(f64::NAN, |binary| {
-            once(Command::new(binary).arg("explore").arg(model).args(["--timeout", "300"]))
+            once(Command::new(binary).arg("explore").arg(model).args(["--timeout", "60"]))
                 .milliseconds
         });
         product *= before / ours;

@@ -5,8 +5,8 @@
 pub struct System {
     pub name: &'static str,
     pub sizes: &'static [usize],
-    /// A size at which a search with no reduction takes a second or so.
-    pub unreduced_size: usize,
+    /// The sizes for a search with no reduction.
+    pub unreduced_sizes: &'static [usize],
     pub abs: fn(usize) -> String,
     pub promela: &'static str,
 }
@@ -15,21 +15,21 @@ pub const SYSTEMS: &[System] = &[
     System {
         name: "clients",
         sizes: &[2, 3, 4],
-        unreduced_size: 4,
+        unreduced_sizes: &[3, 4],
         abs: clients,
         promela: CLIENTS,
     },
     System {
         name: "philosophers",
         sizes: &[2, 4, 6, 7, 8],
-        unreduced_size: 6,
+        unreduced_sizes: &[5, 6],
         abs: philosophers,
         promela: PHILOSOPHERS,
     },
     System {
         name: "token ring",
         sizes: &[4, 10, 13, 16],
-        unreduced_size: 13,
+        unreduced_sizes: &[10, 13],
         abs: token_ring,
         promela: TOKEN_RING,
     },
