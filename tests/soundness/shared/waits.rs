@@ -88,7 +88,9 @@ impl Writer {
         match blunder {
             None => self.await_all(&[other, future.clone()]),
             Some(_) if self.chance(30) => {
-                self.release(&format!("await {}?;", other.name));
+                let third = self.rng.bool().then(|| self.send_to_new(Kind::Shared).1.name);
+                let third = third.map_or(String::new(), |name| format!(" & {name}?"));
+                self.release(&format!("await {}?{third};", other.name));
                 self.step(&format!("{own} awaits {}, {};", other.name, future.name));
             }
             Some(_) => {
