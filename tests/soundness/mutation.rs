@@ -197,3 +197,18 @@ fn write_out_iteration(pieces: &mut Vec<String>, at: usize, rng: &mut Rng) -> Op
     pieces.insert(if rng.bool() { start } else { end }, body);
     Some(())
 }
+
+/// The model after one change that `may_become` allows, which is an `edit` half of the time. It need
+/// not be well-typed.
+pub fn mutate_or_edit(
+    text: &str,
+    rng: &mut Rng,
+    edit: fn(&str, &mut Rng) -> Option<String>,
+    may_become: fn(&str, &str) -> bool,
+) -> String {
+    let text = &laid_out(text);
+    let is_general = rng.bool();
+    let mut mutants =
+        (0..100).filter_map(|_| if is_general { Some(mutate(text, rng)) } else { edit(text, rng) });
+    mutants.find(|mutant| may_become(text, mutant)).unwrap_or(text.to_owned())
+}

@@ -2,7 +2,8 @@
 
 use fastrand::Rng;
 
-use crate::pieces::{joined, laid_out, pieces, words};
+use crate::mutation::mutate_or_edit;
+use crate::pieces::{joined, pieces, words};
 
 /// The first text of a pair may be replaced with the second.
 const REPLACEMENTS: [(&str, &str); 14] = [
@@ -32,15 +33,8 @@ const INSERTIONS: [&str; 6] = [
     "if (random(2) == 0) { throw Oops; }",
 ];
 
-/// The model after one edit, which is one of those for any model half of the time. It need not be
-/// well-typed.
 pub fn mutate(text: &str, rng: &mut Rng) -> String {
-    let text = &laid_out(text);
-    let is_general = rng.bool();
-    let mut mutants = (0..100).filter_map(|_| {
-        if is_general { Some(crate::mutation::mutate(text, rng)) } else { edit(text, rng) }
-    });
-    mutants.find(|mutant| limits(mutant) == limits(text)).unwrap_or(text.to_owned())
+    mutate_or_edit(text, rng, edit, |text, mutant| limits(mutant) == limits(text))
 }
 
 fn edit(text: &str, rng: &mut Rng) -> Option<String> {
